@@ -1,0 +1,21 @@
+"""What the package raises and warns."""
+
+
+class InputError(ValueError):
+    """An argument or a file is wrong. The message names it, and the cure."""
+
+
+class TooLargeError(InputError):
+    """The request would not fit in memory, or passes a stated size limit."""
+
+
+class MeshError(InputError):
+    """The structure could not be meshed, or a given mesh is unusable."""
+
+
+class SolverError(RuntimeError):
+    """The eigensolver could not produce a complete, verified answer."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result missed its tolerance, or comes from a method known to mislead."""

@@ -1,0 +1,1 @@
+"""Lattices, shapes and crystals: the physics, with no mesh in it."""

@@ -1,0 +1,49 @@
+"""Does the slice fill the unit cell? (The appendix of Rodriguez et al., 2008.)"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from .crystal import Crystal
+from .lattice import reduction
+
+
+@dataclass(frozen=True, eq=False)
+class SliceClosure:
+    """The part of the unit cell that the folded slice comes arbitrarily close to.
+
+    dense: whether that is the whole cell.
+    dimension: its dimension, from dim (a periodic structure) to n.
+    relations: integer rows m, shape (n - dimension, n). Each gives a reciprocal vector with no
+        physical part, which confines the slice to a family of planes.
+    tolerance: a physical part below this, in units of 1/a, counted as none.
+    max_index: relations with an entry above this were not looked for.
+    """
+
+    dense: bool
+    dimension: int
+    relations: Array
+    tolerance: float
+    max_index: int
+
+
+def slice_closure(crystal: Crystal, tolerance: float = 1e-10) -> SliceClosure:
+    """Find in how many dimensions the slice is dense, for any d and n.
+
+    Every slope is rational to some precision, so the answer holds to a tolerance. A relation
+    is accepted only if it is ten times shorter than those that arise by chance at it.
+    """
+    checks.instance("crystal", crystal, Crystal)
+    if not 1e-14 <= checks.number("tolerance", tolerance) <= 1e-3:
+        raise InputError(f"tolerance must be from 1e-14 to 1e-3, not {tolerance:g}")
+    dim, size = crystal.dim, crystal.ndim
+    physical = np.linalg.inv(crystal.lattice / crystal._scales).T[:, :dim]
+    # An integer row of length h reaches |G_x| of about h^(1 - n/d) by chance alone.
+    most = max(1, int(min(0.1 * tolerance ** (-1 / max(size - dim, 1)), 0.1 / tolerance**0.5)))
+    rows = reduction(np.hstack([np.eye(size) / most, physical / tolerance]))
+    exact = np.linalg.norm(rows @ physical, axis=1) <= tolerance
+    relations = rows[exact & (np.abs(rows).max(axis=1) <= most)]
+    return SliceClosure(not len(relations), size - len(relations), relations, tolerance, most)

@@ -1,0 +1,78 @@
+"""Lattice reduction, and the lattice points in a region. Lattice vectors are rows."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import ragged
+from ..checks import Array
+from ..limits import require_memory
+
+
+def exact_vectors(lattice: Array, cells: Array) -> Array:
+    """cells @ lattice, free of the cancellation that would swamp a small component."""
+    if np.abs(cells).max() <= 1:
+        return cells @ lattice
+    exact = np.array([[Fraction(value) for value in row] for row in lattice.tolist()])
+    return (np.array(cells.tolist(), dtype=object) @ exact).astype(float)
+
+
+def reduction(basis: Array) -> Array:
+    """The unimodular matrix U for which U @ basis is short and nearly orthogonal (LLL)."""
+    rows = np.array(basis, dtype=float)
+    change = np.eye(len(rows), dtype=np.int64)
+    i = 1
+    while i < len(rows):
+        r = np.asarray(np.linalg.qr(rows[: i + 1].T, mode="r"))
+        for j in range(i - 1, -1, -1):
+            ratio = r[j, i] / r[j, j]
+            if abs(ratio) > 0.5 + 1e-9:  # the margin leaves a hexagonal basis as it was given
+                step = round(float(ratio))
+                rows[i] -= step * rows[j]
+                change[i] -= step * change[j]
+                r[:, i] -= step * r[:, j]
+        if r[i, i] ** 2 + r[i - 1, i] ** 2 >= 0.99 * r[i - 1, i - 1] ** 2:
+            i += 1
+        else:
+            rows[[i - 1, i]] = rows[[i, i - 1]]
+            change[[i - 1, i]] = change[[i, i - 1]]
+            i = max(i - 1, 1)
+    return change
+
+
+def reduced(basis: Array, scales: Array | float = 1.0) -> Array:
+    """A short basis of the same lattice, when each axis is measured in its own scale."""
+    return reduction(basis / scales) @ basis
+
+
+def points_near(basis: Array, centers: Array, half: Array) -> tuple[Array, Array]:
+    """Lattice points R with |R - center| <= half on every axis, for many centres at once.
+
+    Returns each point's centre, as an index, and its integer coordinates. The cost follows the
+    number of points however long and thin the box is, as the basis is reduced to the box.
+    """
+    size = len(basis)
+    half = half * (1 + 1e-9)
+    expected = len(centers) * np.prod(2 * half) / abs(np.linalg.det(basis))
+    require_memory(
+        expected * 40.0 * size**2,
+        f"a region with {expected:.3g} copies of a shape",
+        lambda _: "check that the shapes and the lattice use one length unit",
+    )
+    change = reduction(basis / half)
+    q, r = np.linalg.qr((exact_vectors(basis, change) / half).T)
+    rest = (centers / half) @ q
+    owner = np.arange(len(centers))
+    room = np.full(len(centers), size * (1 + 1e-6))
+    found = np.zeros((len(centers), 0), dtype=np.int64)
+    for axis in reversed(range(size)):
+        middle, reach = rest[:, axis] / r[axis, axis], np.sqrt(room) / abs(r[axis, axis])
+        first = np.ceil(middle - reach).astype(np.int64)
+        parent, step = ragged(np.floor(middle + reach).astype(np.int64) - first + 1)
+        value = first[parent] + step
+        rest = rest[parent, : axis + 1] - value[:, None] * r[: axis + 1, axis]
+        room = np.maximum(room[parent] - rest[:, axis] ** 2, 0.0)
+        owner, found = owner[parent], np.column_stack([value, found[parent]])
+    found = found @ change
+    inside = (np.abs(found @ basis - centers[owner]) <= half).all(axis=1)
+    return owner[inside], found[inside]

@@ -1,0 +1,55 @@
+"""The layers that lines along x pass through, in a crystal with one physical dimension."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .crystal import Crystal
+from .lattice import points_near
+
+THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the caller's numbers
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Layers in order along each line. `epsilon` is NaN where the background is a function."""
+
+    line: Array
+    start: Array  # measured from the line's own start
+    thickness: Array
+    epsilon: Array
+
+
+def layers(crystal: Crystal, starts: Array, lengths: Array) -> Layers:
+    """Cut lines, given by superspace start points and lengths, at every change of material."""
+    lines = np.arange(len(starts))
+    parts = [(np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int))]
+    for number, shape in enumerate(crystal.shapes, start=1):
+        center, half = shape._bounds()
+        along = np.eye(crystal.ndim)[0] * lengths.max() / 2
+        owner, cells = points_near(crystal.lattice, starts + along - center, half + along)
+        relative = starts[owner] - cells @ crystal.lattice
+        hit, entry, leave = shape._chords(relative[:, 1:])
+        line = np.tile(owner[hit], 2)
+        place = np.append(entry, leave) - np.tile(relative[hit, 0], 2)
+        event = np.repeat([number, -number], len(hit))
+        parts.append((line, np.clip(place, 0, lengths[line]), event))
+    line, place, event = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.lexsort((place, line))
+    line, place, event = line[order], place[order], event[order]
+
+    materials = crystal._materials
+    epsilon = np.full(len(line), materials[-1])
+    for number in range(1, len(materials)):
+        depth = np.cumsum(np.sign(event) * (np.abs(event) == number))
+        epsilon[depth > 0] = materials[number - 1]
+
+    keep = np.flatnonzero(np.diff(place) > THINNEST * crystal.length_scale)
+    line, place, epsilon = line[keep], place[keep], epsilon[keep]
+    first = np.diff(line, prepend=-1) != 0
+    new = first | (np.diff(np.nan_to_num(epsilon), prepend=-1) != 0)
+    line, place, epsilon, first = line[new], place[new], epsilon[new], first[new]
+    place[first] = 0.0
+    end = np.where(np.roll(first, -1), lengths[line], np.roll(place, -1))
+    return Layers(line, place, end - place, epsilon)

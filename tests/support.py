@@ -1,0 +1,71 @@
+"""Reference values, closed forms and sample structures that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+
+import fequasi as fq
+
+DATA = Path(__file__).parent / "data"
+ROOT = DATA.parents[1]
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def edges(gaps):
+    return np.array([[gap.lower, gap.upper] for gap in gaps]).reshape(-1, 2)
+
+
+def reference_edges(case=0, min_width=0.0):
+    rows = np.array([[g["lower"], g["upper"]] for g in reference("stacks")[case]["gaps"]])
+    return rows[np.diff(rows)[:, 0] >= min_width]
+
+
+def bragg_frequencies(layers, cosine, top):
+    """Where a two-layer stack [(eps, thickness), ...] has this cosine of the Bloch phase."""
+    (n1, d1), (n2, d2) = ((np.sqrt(eps), thickness) for eps, thickness in layers)
+
+    def misfit(f):
+        a, b = 2 * np.pi * f * n1 * d1, 2 * np.pi * f * n2 * d2
+        return np.cos(a) * np.cos(b) - (n1 / n2 + n2 / n1) / 2 * np.sin(a) * np.sin(b) - cosine
+
+    grid = np.linspace(1e-4, top, 4001)
+    cells = np.flatnonzero(np.diff(np.sign(misfit(grid))))
+    return np.array([brentq(misfit, grid[i], grid[i + 1], xtol=1e-14) for i in cells])
+
+
+def bragg_gaps(layers, top):
+    roots = [bragg_frequencies(layers, cosine, top) for cosine in (1, -1)]
+    return np.sort(np.concatenate(roots)).reshape(-1, 2)
+
+
+def random_stack(seed):
+    """A random lattice with one to three boxes, and a contrast of up to 13."""
+    random = np.random.default_rng(seed)
+    angle = random.uniform(0, np.pi)
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    boxes = [
+        fq.Box(random.uniform(-1, 1, 2), random.uniform(0.2, 1, 2), random.uniform(3, 13))
+        for _ in range(random.integers(1, 4))
+    ]
+    return fq.Crystal((np.eye(2) + random.uniform(-0.3, 0.3, (2, 2))) @ turn, 1, boxes, 1.0)
+
+
+def grating(lattice=None):
+    """The two-colour grating."""
+    lattice = fq.fibonacci().lattice if lattice is None else lattice
+    dual = np.linalg.inv(lattice)
+    return fq.Crystal(lattice, 1, background=lambda z: 4 + np.cos(2 * np.pi * z @ dual).sum(-1))
+
+
+def assert_orthonormal_eigenvectors(problem, modes):
+    stiffness, mass = problem.matrices(modes.k)
+    vectors = modes.vectors
+    values = (2 * np.pi * modes.frequencies * problem.crystal.length_scale) ** 2
+    assert np.abs(vectors.conj().T @ (mass @ vectors) - np.eye(len(modes))).max() < 1e-8
+    assert np.abs(stiffness @ vectors - (mass @ vectors) * values).max() < 1e-8
+    assert modes.residuals.max() < 1e-8
