@@ -1,0 +1,1 @@
+"""Counts and eigenvalue windows of a Hermitian pencil. This package knows matrices only."""

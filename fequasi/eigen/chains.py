@@ -1,0 +1,148 @@
+"""Counts for pieces that are joined end to end, at many shifts at once.
+
+A condensed piece relates (value, flux) at its two ends by a 2 x 2 matrix. Neighbours are merged
+in pairs, and each merge eliminates one unknown, whose pivot's sign adds to the count. Equal
+pairs are merged once, so a quasiperiodic chain of N pieces costs about sqrt(N).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import distinct, ragged
+from ..checks import Array
+from .blocks import Block
+
+_BATCH = 100_000  # pieces times shifts held at once; more would fall out of the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """For each shift and piece: the matrix [[a, b], [c, d]] exp(log), and the modes below the
+    shift when both ends are clamped. Every array has shape (shifts, pieces)."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    log: Array
+    clamped: Array
+
+    def take(self, rows: Array) -> "Links":
+        return Links(*(part.take(rows, axis=1) for part in vars(self).values()))
+
+    def then(self, other: "Links") -> "Links":
+        """These pieces, each followed by one of the others."""
+        a, b = other.a * self.a + other.b * self.c, other.a * self.b + other.b * self.d
+        c, d = other.c * self.a + other.d * self.c, other.c * self.b + other.d * self.d
+        size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d) + 1e-300
+        negative = (b < 0) ^ (self.b < 0) ^ (other.b < 0)
+        clamped = self.clamped + other.clamped + negative
+        log = self.log + other.log + np.log(size)
+        return Links(a / size, b / size, c / size, d / size, log, clamped)
+
+
+class Chains:
+    """Chains of a block's pieces, which have two shared unknowns each and come in order."""
+
+    def __init__(self, block: Block, chain: Array) -> None:
+        self._block = block
+        self._merges: list[tuple[Array, Array]] = []
+        kind, lengths = block.kind + 1, np.bincount(chain)  # kind 0 is a piece of no length
+        while lengths.max() > 1:
+            owner, step = ragged((lengths + 1) // 2)
+            first = (np.cumsum(lengths) - lengths)[owner] + 2 * step
+            left = np.append(0, kind[first])
+            right = np.append(kind, 0)[first + 1] * (2 * step + 1 < lengths[owner])
+            right = np.append(0, right)
+            unique, kind = distinct(left, right)
+            self._merges.append((left[unique], right[unique]))
+            kind, lengths = kind[1:], (lengths + 1) // 2
+        self._result = kind
+        self.cost = len(block.stiffness) + sum(len(left) for left, _ in self._merges)
+
+    def _condense(self, shifts: Array) -> Iterator[Links]:
+        batch = max(1, _BATCH // max(self.cost, len(self._result)))
+        for start in range(0, max(len(shifts), 1), batch):
+            links = self._pieces(shifts[start : start + batch])
+            for left, right in self._merges:
+                links = links.take(left).then(links.take(right))
+            yield links.take(self._result)
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array, Array]:
+        """Each piece's two row sums and its off-diagonal entry, as partial fractions in the shift.
+
+        An entry is constant + shift (slope + shift sum(residue / (pole - shift))). Row sums are
+        used because the stiffness annihilates constants, and that must cancel exactly.
+        """
+        block, interior = self._block, self._block.interior
+        mix, column = np.array([[1.0, 1.0], [1.0, 1.0], [1.0, 0.0]]), [0, 1, 1]
+        poles = interior.values[:, None]
+        k1, m1 = mix @ interior.stiffness, mix @ interior.mass
+        k2, m2 = interior.stiffness[:, column], interior.mass[:, column]
+        stiffness, mass = (
+            (m[:, column, :2] * mix).sum(axis=2) for m in (block.stiffness, block.mass)
+        )
+        constant = stiffness - (k1 * k2 / poles).sum(axis=2)
+        slope = -mass + ((k1 * m2 + m1 * k2 - k1 * k2 / poles) / poles).sum(axis=2)
+        residue = -(m1 - k1 / poles) * (m2 - k2 / poles)
+        parts = constant.T[:, None], slope.T[:, None], residue.T, interior.values.T[:, None]
+        return tuple(np.ascontiguousarray(part) for part in parts)  # type: ignore[return-value]
+
+    def _pieces(self, shifts: Array) -> Links:
+        constant, slope, residue, poles = self._terms
+        shifts = shifts[:, None]
+        distance = poles - shifts
+        distance[distance == 0] = 1e-16
+        fractions = np.einsum("pek,psk->esk", residue, 1 / distance)
+        left, right, cross = constant + shifts * (slope + shifts * fractions)
+        inverse = -1 / np.where(cross == 0, -1e-100, cross)
+        table = np.zeros((6, len(shifts), left.shape[1] + 1))
+        table[[0, 3], :, 0] = 1.0
+        table[0, :, 1:], table[3, :, 1:] = 1 + left * inverse, 1 + right * inverse
+        table[1, :, 1:], table[2, :, 1:] = inverse, left + right + left * right * inverse
+        table[5, :, 1:] = (distance < 0).sum(axis=0)
+        return Links(*table)
+
+    def rotations(self, shifts: Array) -> Array:
+        """States below each shift in one period of each chain, were it repeated without end.
+
+        Shape (chains, shifts). The value is an integer exactly when the shift is in a gap.
+        """
+        parts = []
+        for links in self._condense(shifts):
+            trace = (links.a + links.d) * np.exp(np.minimum(links.log, 500)) / 2
+            turn = np.arccos(np.clip(np.where(links.clamped % 2, -trace, trace), -1, 1))
+            parts.append(links.clamped + turn / np.pi)
+        return np.concatenate(parts).T
+
+    def growths(self, shifts: Array) -> Array:
+        """The log of a solution's growth over one period of each chain, shape (chains, shifts)."""
+        parts = self._condense(shifts)
+        logs = [links.log + np.log(np.abs(links.a + links.d) + 1e-300) for links in parts]
+        return np.maximum(np.concatenate(logs).T, 0)
+
+    def counts(self, shifts: Array, phases: Array, joint: Array | None) -> Array:
+        """Eigenvalues below each shift when end_i = phase_i sum_j joint[i, j] start_j.
+
+        `phases` has shape (cases, chains), and the result (cases, shifts).
+        """
+        return np.concatenate([_close(part, phases, joint) for part in self._condense(shifts)]).T
+
+
+def _close(links: Links, phases: Array, joint: Array | None) -> Array:
+    """Counts of shape (shifts, cases), with the chains' ends eliminated too."""
+    clamped = links.clamped.sum(axis=1, keepdims=True).astype(int)
+    unit = np.exp(-np.maximum(links.log, -500))
+    if joint is None:
+        pivot = (links.a + links.d)[:, None] - 2 * unit[:, None] * phases.real
+        return clamped + ((pivot < 0) ^ (links.b < 0)[:, None]).sum(axis=2)
+    b = np.where(links.b == 0, 1e-100, links.b)
+    start, cross, end = ((part / b)[:, None, :, None] for part in (links.a, -unit, links.d))
+    glue = phases[..., None] * joint
+    half = cross * glue
+    seam = start * np.eye(len(joint)) + half + half.conj().mT + glue.conj().mT @ (end * glue)
+    return clamped + (np.linalg.eigvalsh(seam) < 0).sum(axis=2)

@@ -1,0 +1,159 @@
+"""The pencil (P^H K P, P^H M P) of glued pieces, worked on through its condensed skeleton."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..checks import Array
+from ..errors import SolverError
+from .blocks import Block, Repeated
+from .factor import Factor, UnstableError, superlu
+
+Factorizer = Callable[[sparse.csc_array, bool], Factor]
+
+
+class Pencil:
+    """Vectors list the skeleton's unknowns, then each block's interiors, copy by copy.
+
+    `glue` holds, for each block, the sparse map from the skeleton to its copies' shared
+    unknowns. Iterations use modal coordinates for the interiors; `nodal` converts them.
+    `counter`, if given, counts at many shifts without a factorisation.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        glue: Sequence[sparse.csr_array],
+        factorize: Factorizer = superlu,
+        counter: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.blocks, self.glue = blocks, glue
+        self.counts_are_cheap = counter is not None
+        self._factorize, self._counter = factorize, counter
+        self.known_counts: dict[float, int] = {}
+        self.dtype = np.result_type(*(part.dtype for part in glue))
+        self.skeleton = glue[0].shape[1]
+        self.size = self.skeleton + sum(len(block.kind) * block.inner for block in blocks)
+        self._shared = _slices([part.shape[0] for part in glue])
+        self._inner = _slices([len(b.kind) * b.inner for b in blocks])
+
+    @cached_property
+    def _spread(self) -> sparse.csr_array:
+        return sparse.vstack(self.glue, format="csr")
+
+    @cached_property
+    def _gather(self) -> sparse.csr_array:
+        return self._spread.conj().T.tocsr()
+
+    def _assemble(self, local: Sequence[Array]) -> sparse.csr_array:
+        parts = zip(self.blocks, local, self.glue, strict=True)
+        rows = [Repeated(matrices, block.kind).sparse @ glue for block, matrices, glue in parts]
+        return self._gather @ sparse.vstack(rows, format="csr")
+
+    @cached_property
+    def _skeleton_mass(self) -> sparse.csr_array:
+        return self._assemble([block.shared_mass() for block in self.blocks])
+
+    def mass(self, vectors: Array) -> Array:
+        """M times vectors in modal coordinates."""
+        cut = self.skeleton
+        return np.concatenate([self._skeleton_mass @ vectors[:cut], vectors[cut:]])
+
+    def _factor(self, shift: float, inertia: bool) -> tuple[float, Factor]:
+        """The skeleton's factor at the shift, or just below it if that is singular."""
+        for nudge in (0, 1e-12, 1e-10, 1e-8):
+            moved = shift - nudge * abs(shift)
+            if any((block.interior.values == moved).any() for block in self.blocks):
+                continue
+            matrix = self._assemble([block.schur(moved) for block in self.blocks]).tocsc()
+            try:
+                return moved, self._factorize(matrix, inertia)
+            except UnstableError:
+                continue
+        raise SolverError(f"K - shift M has no stable factorisation near shift {shift:.12g}")
+
+    def counts(self, shifts: Array) -> Array:
+        """Eigenvalues below each shift, by Sylvester's law of inertia."""
+        if self._counter:
+            return self._counter(shifts)
+        for shift in shifts.tolist():
+            if shift not in self.known_counts:
+                moved, factor = self._factor(shift, inertia=True)
+                inside = sum(block.count(moved) for block in self.blocks)
+                self.known_counts[shift] = factor.negative + inside
+        return np.array([self.known_counts[shift] for shift in shifts.tolist()], dtype=int)
+
+    def inverse(self, shift: float) -> tuple[float, Callable[[Array], Array]]:
+        """The shift that was used, and the solver of K - shift M in modal coordinates."""
+        shift, factor = self._factor(shift, inertia=False)
+        forward, backward, values = zip(*(block.operators for block in self.blocks), strict=True)
+        scale = 1 / (np.concatenate(values) - shift)[:, None]
+        cut = self.skeleton
+
+        def solve(load: Array) -> Array:
+            if cut == self.size:
+                return factor.solve(load)
+            inner = scale * load[cut:]
+            pushed = [part @ inner[rows] for part, rows in zip(forward, self._inner, strict=True)]
+            outer = factor.solve(load[:cut] - self._gather @ np.concatenate(pushed))
+            shared = self._spread @ outer
+            pulled = [
+                part @ shared[rows] for part, rows in zip(backward, self._shared, strict=True)
+            ]
+            inner -= scale * np.concatenate(pulled)
+            return np.concatenate([outer, inner])
+
+        return shift, solve
+
+    def nodal(self, vectors: Array) -> Array:
+        """Vectors in the elements' own bases, from modal coordinates."""
+        outer, inner = vectors[: self.skeleton], vectors[self.skeleton :]
+        parts = zip(self.blocks, self.glue, self._inner, strict=True)
+        inside = [block.nodal(glue @ outer, inner[rows]) for block, glue, rows in parts]
+        return np.concatenate([outer, *inside])
+
+    @cached_property
+    def prolongations(self) -> list[sparse.csr_array]:
+        """P for each block: from nodal vectors to every unknown of every copy."""
+        result = []
+        for block, glue, rows in zip(self.blocks, self.glue, self._inner, strict=True):
+            copies, count = len(block.kind), rows.stop - rows.start
+            wide = sparse.csr_array(
+                (glue.data, glue.indices, glue.indptr), (glue.shape[0], self.size)
+            )
+            own = sparse.eye_array(count, self.size, k=self.skeleton + rows.start, format="csr")
+            shared = np.arange(glue.shape[0]).reshape(copies, block.shared)
+            inner = glue.shape[0] + np.arange(count).reshape(copies, block.inner)
+            result.append(sparse.vstack([wide, own], "csr")[np.hstack([shared, inner]).ravel()])
+        return result
+
+    def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """K and M for nodal vectors, assembled with no condensation."""
+        stiffness, mass = (
+            sum(
+                (part.conj().T.tocsr() @ (Repeated(getattr(block, name), block.kind).sparse @ part))
+                for block, part in zip(self.blocks, self.prolongations, strict=True)
+            )
+            for name in ("stiffness", "mass")
+        )
+        return stiffness, mass
+
+    @cached_property
+    def _plain(self) -> list[tuple[Repeated, Repeated]]:
+        return [(Repeated(b.stiffness, b.kind), Repeated(b.mass, b.kind)) for b in self.blocks]
+
+    def apply(self, vectors: Array) -> tuple[Array, Array]:
+        """K and M times nodal vectors, from the pieces' own matrices."""
+        stiff, heavy = np.zeros((2, *vectors.shape), np.result_type(self.dtype, vectors))
+        for (stiffness, mass), part in zip(self._plain, self.prolongations, strict=True):
+            local, back = part @ vectors, part.conj().T
+            stiff += back @ (stiffness @ local)
+            heavy += back @ (mass @ local)
+        return stiff, heavy
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    ends = np.cumsum(sizes)
+    return [slice(int(end - size), int(end)) for end, size in zip(ends, sizes, strict=True)]

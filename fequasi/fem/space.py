@@ -1,0 +1,86 @@
+"""A finite-element space: matrices of pieces, and the map P(k) that glues them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..checks import Array
+from ..eigen.blocks import Block
+from ..eigen.pencil import Pencil
+from ..mesh.base import Mesh
+from .forms import Equation
+
+
+def bloch_phases(turns: Array) -> Array:
+    """exp(2 pi i turns), as a real array if every phase is +1 or -1."""
+    if np.abs(2 * turns - np.round(2 * turns)).max(initial=0) < 1e-12:
+        return 1.0 - 2.0 * (np.round(2 * turns) % 2)
+    return np.exp(2j * np.pi * (turns % 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Glue:
+    """One block's rows of P(k): entry (row, column) is value * exp(2 pi i k . shifts[shift])."""
+
+    row: Array
+    column: Array
+    value: Array
+    shift: Array
+    shape: tuple[int, int]
+
+    def matrix(self, phases: Array) -> sparse.csr_array:
+        place = self.row.astype(np.int32), self.column.astype(np.int32)
+        return sparse.csr_array((self.value * phases[self.shift], place), shape=self.shape)
+
+
+class Space(ABC):
+    """The discrete problem on a mesh, with lengths in units of a."""
+
+    mesh: Mesh
+    equation: Equation
+    order: int
+    blocks: Sequence[Block]
+    glue: Sequence[Glue]
+    shifts: Array  # (shifts, n): the lattice vectors that the glue crosses
+    floor: float  # eigenvalues below this cannot be told from zero
+    gradients = 0  # the null space's dimension, which no count or band index includes
+    dense_work = False  # whether factorisations are large enough to gain from threads
+
+    @property
+    def unknowns(self) -> int:
+        return self.glue[0].shape[1] + sum(len(block.kind) * block.inner for block in self.blocks)
+
+    @abstractmethod
+    def pencil(self, k: Array) -> Pencil:
+        """The pencil at a superspace wavevector."""
+
+    def zone_sample(self) -> Array:
+        """Wavevectors, shape (m, n), whose plain average stands for the Brillouin zone."""
+        return np.zeros((1, self.mesh.crystal.ndim))
+
+    def _glue_at(self, k: Array) -> list[sparse.csr_array]:
+        phases = bloch_phases(self.shifts @ k)
+        return [part.matrix(phases) for part in self.glue]
+
+    @abstractmethod
+    def coefficients(self, pencil: Pencil, vector: Array) -> Array:
+        """A nodal vector's coefficients in each element, shape (elements, functions)."""
+
+    @abstractmethod
+    def evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+        """The field and its curl, each of shape (m, 3), at one reference point in each element."""
+
+    @abstractmethod
+    def quadrature(self) -> tuple[Array, Array]:
+        """Reference points, shape (m, d), and physical weights, shape (elements, m)."""
+
+    def _scalar_fields(self, value: Array, gradient: Array) -> tuple[Array, Array]:
+        """The vector u z and its curl, from u and its gradient along X."""
+        zero = np.zeros_like(value)
+        across = gradient[:, 1] if self.equation.dim == 2 else 1j * self.equation.in_plane * value
+        return np.column_stack([zero, zero, value]), np.column_stack(
+            [across, -gradient[:, 0], zero]
+        )

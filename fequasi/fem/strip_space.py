@@ -1,0 +1,100 @@
+"""The space on a strip mesh: continuous along each tower, and unitary across the seam."""
+
+from functools import cached_property
+
+import numpy as np
+import skfem
+
+from ..arrays import distinct
+from ..checks import Array
+from ..eigen.blocks import Block
+from ..eigen.chains import Chains
+from ..eigen.pencil import Pencil
+from ..mesh.strips import StripMesh
+from .forms import Equation
+from .space import Glue, Space, bloch_phases
+from .strip_element import StripElement
+
+_CHUNK = 20_000  # elements in one scikit-fem basis
+
+
+class StripSpace(Space):
+    """Unknowns are scaled by the root of the strip's width, so every Y-cell has width one."""
+
+    mesh: StripMesh
+    floor = 1e-12
+
+    def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
+        self.mesh, self.equation, self.order = mesh, equation, order
+        self.element = StripElement(order)
+        first = distinct(mesh.kind)[0]
+        parts = [self._assemble(first[i : i + _CHUNK]) for i in range(0, len(first), _CHUNK)]
+        stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
+        self.blocks = [Block(stiffness, mass, 2, mesh.kind)]
+        self._tower = mesh.towers.tower[mesh.strip]
+        returns = mesh.towers.cells @ mesh.crystal.lattice
+        self.shifts = np.vstack([returns, np.zeros(mesh.crystal.ndim)])
+
+    def _assemble(self, elements: Array) -> tuple[Array, Array]:
+        corners = self.mesh.corners[self.mesh.kind[elements]]
+        cells = np.arange(4 * len(elements)).reshape(-1, 4)
+        quads = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), cells.T.copy())
+        local, weights = self.element.quadrature()
+        rule = np.array([local[:, 0], np.full(len(local), 0.5)]), weights
+        basis = skfem.Basis(quads, self.element, quadrature=rule, disable_doflocs=True)
+        return self.equation.matrices(basis, self.mesh.epsilon_at(elements, local))
+
+    @cached_property
+    def glue(self) -> list[Glue]:  # type: ignore[override]
+        """Each element owns its left end. Its right end is the next one's, or the seam's."""
+        count, joint = len(self._tower), self.mesh.towers.joint
+        first = np.flatnonzero(np.diff(self._tower, prepend=-1))
+        last = np.append(first[1:], count) - 1
+        # The seam's unknowns come last, so that elimination along a tower fills in little.
+        unknown = np.argsort(np.append(np.delete(np.arange(count), first), first))
+        inner = np.delete(np.arange(count), last)
+        if joint is None:
+            end, start, weight = np.arange(len(first)), np.arange(len(first)), np.ones(len(first))
+        else:
+            end, start = np.nonzero(joint)
+            weight = joint[end, start]
+        plain = count + len(inner)
+        return [
+            Glue(
+                np.concatenate([2 * np.arange(count), 2 * inner + 1, 2 * last[end] + 1]),
+                unknown[np.concatenate([np.arange(count), inner + 1, first[start]])],
+                np.append(np.ones(plain), weight),
+                np.append(np.full(plain, len(first)), end),
+                (2 * count, count),
+            )
+        ]
+
+    @cached_property
+    def tower_chains(self) -> Chains:
+        return Chains(self.blocks[0], self._tower)
+
+    @cached_property
+    def strip_chains(self) -> Chains:
+        same = len(self.mesh.towers.tower) == len(self.mesh.towers.cells)
+        return self.tower_chains if same else Chains(self.blocks[0], self.mesh.strip)
+
+    def pencil(self, k: Array) -> Pencil:
+        phases = bloch_phases(self.shifts[:-1] @ k)[None]
+
+        def counter(shifts: Array) -> Array:
+            return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
+
+        return Pencil(self.blocks, self._glue_at(k), counter=counter)
+
+    def coefficients(self, pencil: Pencil, vector: Array) -> Array:
+        return (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)
+
+    def evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+        values, slopes = self.element.tabulate(local)
+        own, lengths = coefficients[elements], self.mesh.corners[self.mesh.kind[elements], 1, :1]
+        gradient = np.einsum("mi,mid->md", own, slopes) / lengths
+        return self._scalar_fields(np.einsum("mi,mi->m", own, values), gradient)
+
+    def quadrature(self) -> tuple[Array, Array]:
+        local, weights = self.element.quadrature()
+        return local, np.outer(self.mesh.sizes, weights)

@@ -1,0 +1,1 @@
+"""Cutting the cell into prisms, each an X-piece times a Y-cell, and meshing them."""

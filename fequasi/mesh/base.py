@@ -1,0 +1,97 @@
+"""What every mesh offers, whatever its dimension."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from ..checks import Array
+from ..geometry.crystal import Crystal
+from .export import write_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Each element split into flat cells, for pictures and files."""
+
+    cell_type: str  # as meshio names it
+    points: Array  # (elements, points, axes)
+    cells: Array  # (cells, corners): the same in every element
+    local: Array  # (points, d): reference coordinates
+    shifts: Array  # (elements, n): the lattice vector by which each element was moved
+
+    @property
+    def connectivity(self) -> Array:
+        """The cells of all elements, as indices into the flattened points."""
+        count, each = self.points.shape[:2]
+        return (self.cells + each * np.arange(count)[:, None, None]).reshape(
+            -1, self.cells.shape[1]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(ABC):
+    """Elements that are each an X-piece times a Y-cell. Equal elements share a kind."""
+
+    crystal: Crystal
+    kind: Array  # (elements,)
+    material: Array  # (kinds,): the permittivity, or NaN where the background is a function
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """Whatever was approximated or chosen on the caller's behalf."""
+
+    @property
+    @abstractmethod
+    def measure(self) -> float:
+        """The physical length, area or volume of all elements together."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Array:
+        """Each element's longest edge along X."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Array:
+        """Each element's Y-cell over the unit cell's volume: these turn sums into cell means."""
+
+    @abstractmethod
+    def points(self, elements: Array, local: Array) -> Array:
+        """Superspace points, shape (elements, m, n), at reference coordinates.
+
+        Those have shape (m, d), or (elements, m, d) if each element has its own.
+        """
+
+    @abstractmethod
+    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+        """For superspace points: the element, reference coordinates, and the lattice shift."""
+
+    @abstractmethod
+    def distances(self, element: int) -> Array:
+        """The physical distance from one element to each; infinite if no slice joins them."""
+
+    @abstractmethod
+    def drawing(self, divisions: int = 1) -> Drawing:
+        """The mesh as flat cells, with each element's edges cut into `divisions`."""
+
+    def epsilon_at(self, elements: Array, local: Array) -> Array:
+        """The permittivity that the forms use, shape (elements, m)."""
+        values = np.repeat(self.material[self.kind[elements], None], local.shape[-2], axis=1)
+        if (smooth := np.isnan(values[:, 0])).any():
+            local = local[smooth] if local.ndim == 3 else local
+            values[smooth] = self.crystal._background_at(self.points(elements[smooth], local))
+        return values
+
+    @property
+    def epsilon(self) -> Array:
+        """The permittivity at each element's centre."""
+        dim = self.crystal.dim
+        return self.epsilon_at(np.arange(len(self.kind)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element."""
+        drawing = self.drawing()
+        write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, self.epsilon)

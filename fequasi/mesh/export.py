@@ -1,0 +1,36 @@
+"""Mesh files for Gmsh and ParaView, through meshio."""
+
+from collections.abc import Mapping
+from os import PathLike
+
+import numpy as np
+
+from ..checks import Array
+from ..paths import replacing, suffix
+
+
+def write_cells(
+    path: str | PathLike[str],
+    cell_type: str,
+    points: Array,
+    cells: Array,
+    epsilon: Array,
+    point_data: Mapping[str, Array] | None = None,
+) -> None:
+    """Write cells with their permittivity, and any real data on their points."""
+    import meshio
+
+    kind = suffix(path, (".vtu", ".msh"))
+    flat = points.reshape(-1, points.shape[-1])
+    flat = np.pad(flat, [(0, 0), (0, 3 - flat.shape[1])])
+    data = {"epsilon": [epsilon]}
+    if kind == ".msh":
+        values, group = np.unique(epsilon, return_inverse=True)
+        group = group + 1 if len(values) <= 100 else np.ones_like(group)
+        data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
+    mesh = meshio.Mesh(flat, [(cell_type, cells)], dict(point_data or {}), data)
+    with replacing(path) as scratch:
+        if kind == ".msh":  # meshio's ASCII data sections are corrupt under NumPy 2
+            meshio.gmsh.write(scratch, mesh, fmt_version="2.2", binary=True)
+        else:
+            meshio.vtu.write(scratch, mesh)

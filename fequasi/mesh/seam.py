@@ -1,0 +1,95 @@
+"""The seam: a short segment along Y, its two return vectors, and the unitary joint across it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import scattered
+from ..checks import Array
+from ..geometry.crystal import Crystal
+from ..geometry.lattice import exact_vectors, points_near, reduced, reduction
+
+RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X
+_CANDIDATES = 400
+
+
+@dataclass(frozen=True)
+class Returns:
+    """A lattice basis of two vectors near the X axis, on opposite sides of it, the shorter first.
+
+    A seam of length |y_1| + |y_2|, followed along x, returns to itself by one or the other.
+    If the slope is rational, the first vector lies on the axis and `periodic` is set.
+    """
+
+    cells: Array  # integer coordinates, shape (2, 2)
+    vectors: Array
+    periodic: bool
+
+    @property
+    def seam(self) -> float:
+        return float(np.abs(self.vectors[:, 1]).sum())
+
+
+def find_returns(crystal: Crystal, seam: float, length: float) -> Returns:
+    """The first pair, in Euclid's algorithm, with a seam this short and towers this long."""
+    lattice, scales = crystal.lattice, crystal._scales
+    cells = reduction(lattice / scales)
+    cells *= np.where(np.linalg.inv(cells @ lattice)[0] < 0, -1, 1)[:, None]
+    while True:
+        vectors = exact_vectors(lattice, cells)
+        flat, steep = np.argsort(np.abs(vectors[:, 1]))
+        (run, small), (reach, large) = vectors[flat], vectors[steep]
+        small, large = abs(small), abs(large)
+        if small / scales[1] <= RATIONAL * max(abs(run) / scales[0], 1):
+            vectors[flat, 1] = 0.0
+            return Returns(cells[[flat, steep]], vectors[[flat, steep]], periodic=True)
+        if small + large <= seam and run + reach >= length and min(run, reach) > 0:
+            order = np.argsort(vectors[:, 0])
+            return Returns(cells[order], vectors[order], periodic=False)
+        wanted = max((small + large - seam) / small, (length - run - reach) / run if run > 0 else 1)
+        cells[steep] += max(1, int(min(np.ceil(wanted), large // small))) * cells[flat]
+
+
+def ledges_in(ledges: Array, basis: Array, centers: Array, half: Array) -> tuple[Array, Array]:
+    """Copies of slice-parallel edges that meet boxes: (box, rows (x from, x to, y) within it)."""
+    owners, rows = [np.zeros(0, int)], [np.zeros((0, 3))]
+    for start, end, height in ledges:
+        relative = centers - [(start + end) / 2, height]
+        owner, cells = points_near(basis, relative, half + np.array([(end - start) / 2, 0]))
+        x, y = (cells @ basis - relative[owner]).T
+        owners.append(owner)
+        rows.append(np.column_stack([x - (end - start) / 2, x + (end - start) / 2, y]))
+    return np.concatenate(owners), np.concatenate(rows)
+
+
+def place_seam(crystal: Crystal, ledges: Array, seam: float) -> tuple[Array, float]:
+    """The seam's lower end, and how far on both sides no slice-parallel edge runs into it."""
+    basis = reduced(crystal.lattice, crystal._scales)
+    trial = scattered(_CANDIDATES, 2) @ basis
+    reach = 2 * crystal.volume / seam
+    owner, found = ledges_in(ledges, basis, trial, np.array([reach, 0.505 * seam]))
+    ahead, behind = np.full((2, _CANDIDATES), reach)
+    np.minimum.at(ahead, owner, np.where(found[:, 1] > 0, found[:, 0], reach))
+    np.minimum.at(behind, owner, np.where(found[:, 0] < 0, -found[:, 1], reach))
+    room = (ahead + behind) / 2
+    best = np.argmax(room >= room.max() * (1 - 1e-6))  # the first of equals, on any machine
+    point = trial[best] + [(ahead[best] - behind[best]) / 2, -seam / 2]
+    return point - np.floor(point @ np.linalg.inv(basis)) @ basis, max(float(room[best]), 0.0)
+
+
+def joint(starts: Array, ends: Array, widths: Array) -> Array:
+    """The unitary U with end_i = sum_j U[i, j] start_j, given the towers' lower edges.
+
+    U is the polar factor of the normalised overlaps. Where those are rank-deficient, it is
+    completed by the polar factor of the fixed matrix sin((i + 1) (j + sqrt 2)^2), restricted to
+    the two null spaces. That depends on the spaces alone, and not on LAPACK's bases for them.
+    """
+    top = np.minimum.outer(ends + widths, starts + widths)
+    overlap = np.maximum(top - np.maximum.outer(ends, starts), 0.0)
+    overlap[overlap < 1e-9 * np.minimum.outer(widths, widths)] = 0.0
+    left, values, right = np.linalg.svd(overlap / np.sqrt(np.outer(widths, widths)))
+    rank = int((values > 1e-9).sum())
+    index = np.arange(len(widths))
+    fixed = np.sin(np.outer(index + 1, (index + np.sqrt(2)) ** 2))
+    inner_left, _, inner_right = np.linalg.svd(left[:, rank:].T @ fixed @ right[rank:].T)
+    return left[:, :rank] @ right[:rank] + left[:, rank:] @ inner_left @ inner_right @ right[rank:]

@@ -1,0 +1,52 @@
+"""How large an element may be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import scattered
+from ..checks import Array
+from ..geometry.crystal import Crystal
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """Element sizes along X, in the crystal's own length unit."""
+
+    order: int
+    optical: float = math.inf  # the largest size times refractive index
+    largest: float = math.inf  # the largest size in any material
+    detail: float = 1.0  # scales the size on curves and at corners; below one is finer
+
+    def size(self, epsilon: Array | float) -> Array:
+        """The size allowed in a material."""
+        return np.minimum(self.optical / np.sqrt(epsilon), self.largest)
+
+
+def phase_per_element(order: int, error: float) -> float:
+    """Radians of a plane wave across one element, for this relative error in its frequency."""
+    constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (4 * order + 2)
+    return float((error / constant) ** (0.5 / order))
+
+
+def smooth_size(crystal: Crystal, order: int, error: float) -> float:
+    """A size at which polynomials of this order follow a smooth background along X.
+
+    An eigenvalue's error goes as the square of the misfit. A function with jumps never gets
+    there, so the size stops at a / 32.
+    """
+    if not crystal._smooth:
+        return math.inf
+    nodes, _ = np.polynomial.legendre.leggauss(order + 4)
+    fit = np.linalg.inv(np.polynomial.legendre.legvander(nodes, order + 3))[order:]
+    centers = scattered(200, crystal.ndim) @ crystal.lattice
+    axes = np.eye(crystal.ndim)[np.arange(len(centers)) % crystal.dim]
+    size = 2 * crystal.length_scale
+    for _ in range(12):
+        values = crystal._smooth(centers[:, None] + axes[:, None] * nodes[:, None] * size / 2)
+        misfit = ((values @ fit.T / values.mean(axis=1, keepdims=True)) ** 2).sum(axis=1)
+        if misfit.mean() / (2 * order + 1) <= error:
+            break
+        size /= math.sqrt(2)
+    return size

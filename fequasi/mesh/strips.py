@@ -1,0 +1,142 @@
+"""The strip mesh for one physical dimension."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import cluster, distinct, ragged
+from ..checks import Array
+from ..geometry.crystal import Crystal
+from ..geometry.lattice import points_near, reduced
+from ..geometry.layers import layers
+from ..limits import require_memory
+from .base import Drawing, Mesh
+from .engine.ribbon import extrude
+from .sizing import Sizing
+from .towers import Towers
+
+
+@dataclass(frozen=True, eq=False)
+class StripMesh(Mesh):
+    """Quadrilaterals, each a piece of x times a strip's Y-cell, in order along the towers."""
+
+    towers: Towers
+    strip: Array  # (elements,)
+    position: Array  # (elements,): of the left end, from its strip's start
+    corners: Array  # (kinds, 4, 2): Gmsh's quadrilateral, in units of a and of the strip's width
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.towers.notes
+
+    @property
+    def measure(self) -> float:
+        return float(self.towers.length.sum())
+
+    @property
+    def sizes(self) -> Array:
+        return self.corners[self.kind, 1, 0] * self.crystal.length_scale
+
+    @property
+    def weights(self) -> Array:
+        widths = self.towers.width
+        return widths[self.strip] / (widths @ self.towers.length)
+
+    def points(self, elements: Array, local: Array) -> Array:
+        result = np.repeat(self.towers.start[self.strip[elements], None], local.shape[-2], axis=1)
+        result[..., 0] += self.position[elements, None] + self.sizes[elements, None] * local[..., 0]
+        return result
+
+    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+        towers = self.towers
+        if self.crystal.ndim == 2:
+            strip, shifts = self._strips_of(points)
+        else:
+            strip = np.zeros(len(points), dtype=int)
+            turns = np.floor((points[:, 0] - towers.start[0, 0]) / towers.length[0])
+            shifts = np.outer(turns, towers.cells[0] @ self.crystal.lattice)
+        before = np.cumsum(towers.length) - towers.length
+        x = points[:, 0] - shifts[:, 0] - towers.start[strip, 0]
+        element = np.searchsorted(before[self.strip] + self.position, before[strip] + x) - 1
+        first, after = np.searchsorted(self.strip, [strip, strip + 1])
+        element = np.clip(element, first, after - 1)
+        return element, ((x - self.position[element]) / self.sizes[element])[:, None], shifts
+
+    def _strips_of(self, points: Array) -> tuple[Array, Array]:
+        """Each point's strip, and the lattice vector that carries the strip to the point."""
+        towers, crystal = self.towers, self.crystal
+        basis = reduced(crystal.lattice, crystal._scales)
+        strip, shifts = np.zeros(len(points), dtype=int), np.zeros_like(points)
+        best = np.full(len(points), np.inf)
+        low, high = towers.start[:, 1] - towers.width / 2, towers.start[:, 1] + towers.width / 2
+        column = cluster(towers.length, 1e-9 * crystal.length_scale)
+        for label in range(column.max() + 1):
+            members = np.flatnonzero(column == label)
+            members = members[np.argsort(low[members])]
+            bottom, top = low[members[0]], high[members].max()
+            half = np.array([towers.length[members[0]], top - bottom]) / 2
+            center = np.array([towers.start[members[0], 0], bottom]) + half
+            owner, cells = points_near(basis, points - center, half + 1e-9 * crystal._scales)
+            x, y = (points[owner] - cells @ basis).T
+            found = members[np.maximum(np.searchsorted(low[members], y, "right") - 1, 0)]
+            outside = np.maximum(
+                np.abs(y - towers.start[found, 1]) / towers.width[found],
+                np.abs(x - center[0]) / half[0] / 2,
+            )
+            np.minimum.at(best, owner, outside)
+            won = outside == best[owner]
+            strip[owner[won]], shifts[owner[won]] = found[won], cells[won] @ basis
+        return strip, shifts
+
+    def distances(self, element: int) -> Array:
+        middle, tower = np.cumsum(self.sizes) - self.sizes / 2, self.towers.tower[self.strip]
+        return np.where(tower == tower[element], np.abs(middle - middle[element]), np.inf)
+
+    def drawing(self, divisions: int = 1) -> Drawing:
+        """Elements folded into the unit cell by their centres; lines along x if n is not 2."""
+        local = np.linspace(0, 1, divisions + 1)[:, None]
+        points = self.points(np.arange(len(self.kind)), local)
+        step = np.arange(divisions)[:, None]
+        if self.crystal.ndim != 2:
+            return Drawing(
+                "line", points[..., :1], step + np.array([0, 1]), local, 0 * points[:, 0]
+            )
+        lattice = self.crystal.lattice
+        shifts = -np.round(points.mean(axis=1) @ np.linalg.inv(lattice)) @ lattice
+        half = np.outer(self.towers.width[self.strip] / 2, [0, 1])[:, None]
+        points = np.concatenate([points - half, points + half], axis=1) + shifts[:, None]
+        cells = step + np.array([0, 1, divisions + 2, divisions + 1])
+        return Drawing("quad", points, cells, np.tile(local, (2, 1)), shifts)
+
+
+def require_strip_memory(crystal: Crystal, elements: float, order: int) -> None:
+    """Refuse a strip mesh that could be built, but not solved on."""
+    each = 600 + 60 * order**2 * (3 if crystal._smooth else 0.5)
+    require_memory(
+        elements * each,
+        f"a mesh of {elements:.3g} elements",
+        lambda share: (
+            f"lower resolution or max_frequency, or raise mesh_size, by a factor of {1 / share:.3g}"
+        ),
+    )
+
+
+def mesh_strips(crystal: Crystal, towers: Towers, sizing: Sizing) -> StripMesh:
+    """Cut each strip at its interfaces and by optical length, and have Gmsh mesh the pieces."""
+    scale, densest = crystal.length_scale, crystal._epsilon_range[1]
+    require_strip_memory(
+        crystal, towers.length.sum() * (1 / sizing.size(densest) + 1 / scale), sizing.order
+    )
+    found = layers(crystal, towers.start, towers.length)
+    allowed = sizing.size(np.nan_to_num(found.epsilon, nan=densest))
+    counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)
+    layer, step = ragged(counts)
+    lengths, epsilon = (found.thickness / counts)[layer], found.epsilon[layer]
+    corners = extrude(lengths / scale)
+    material = np.unique(epsilon, return_inverse=True, equal_nan=False)[1]
+    rounding = 1e-11 * scale + 2e-15 * towers.length.max()
+    first, kind = distinct(cluster(lengths, rounding), material)
+    position = found.start[layer] + step * lengths
+    return StripMesh(
+        crystal, kind, epsilon[first], towers, found.line[layer], position, corners[first]
+    )

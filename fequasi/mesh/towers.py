@@ -1,0 +1,176 @@
+"""Cut a 2-D superspace cell into towers: long thin rectangles along the slice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import cluster
+from ..checks import Array
+from ..geometry.crystal import Crystal
+from ..geometry.lattice import exact_vectors, reduced
+from .seam import Returns, find_returns, joint, ledges_in, place_seam
+
+NARROWEST = 1e-9  # of the cell's height; edges closer than this along Y are taken to coincide
+
+
+@dataclass(frozen=True)
+class Towers:
+    """Strips that tile the unit cell, in the order in which towers run through them.
+
+    A tower is one strip, unless it was shortened. It ends at its start plus a lattice vector.
+    """
+
+    start: Array  # (strips, n): where each strip's centre line begins
+    length: Array  # (strips,)
+    width: Array  # (strips,): the measure of its Y-cell
+    tower: Array  # (strips,)
+    cells: Array  # (towers, n): each tower's return vector, in lattice coordinates
+    joint: Array | None  # (towers, towers); None if each tower closes on itself
+    span: float  # the length that a higher resolution must pass in order to add anything
+    clearance: float = np.inf  # how far the towers agree on both sides of the seam
+    periodic: bool = False  # the structure has a true period along x
+    exact: bool = False  # a higher resolution would change nothing
+    notes: tuple[str, ...] = ()
+
+
+def cut_towers(crystal: Crystal, resolution: int) -> Towers:
+    """Towers with a total length of at least `resolution` lattice constants, if it is needed."""
+    ledges = np.concatenate([np.zeros((0, 3)), *(shape._ledges() for shape in crystal.shapes)])
+    length = resolution * crystal.length_scale
+    returns = find_returns(crystal, 2 * crystal.volume / length, length)
+    if returns.periodic:
+        return _uncoupled(crystal, ledges, returns, length)
+    return _coupled(crystal, ledges, returns, length)
+
+
+def _tolerance(crystal: Crystal, length: float) -> float:
+    return float(crystal._scales[1] * (NARROWEST + 1e-15 * length / crystal.length_scale))
+
+
+def _uncoupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float) -> Towers:
+    """A rational slope: one closed strip for each slice offset that differs from the others."""
+    cell = returns.cells[0] * int(np.sign(returns.vectors[0, 0]))
+    period = abs(returns.vectors[0, 0])
+    height = crystal.volume / period
+    upright = crystal._upright
+    if crystal.offset is not None:
+        edges = crystal.offset[0] + np.array([-height, height]) / 2
+    else:
+        cuts = np.sort(ledges[:, 2] % height) if len(ledges) else np.zeros(1)
+        cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(crystal, period)]
+        edges = np.append(cuts, cuts[0] + height)
+        if not upright:
+            edges = _graded(edges, budget / period)
+    count = len(edges) - 1
+    note = f"The slope is rational, with period {period:.9g}: " + (
+        "this is the one slice at the given offset."
+        if crystal.offset is not None
+        else f"the spectrum is the union over {count} slice offset{'s' * (count > 1)}."
+    )
+    # An arbitrary x keeps the ends off interfaces and centres of symmetry.
+    x = np.full(count, -0.3183 * crystal.length_scale)
+    return Towers(
+        np.column_stack([x, (edges[1:] + edges[:-1]) / 2]),
+        np.full(count, period),
+        np.diff(edges),
+        np.arange(count),
+        np.tile(cell, (count, 1)),
+        None,
+        count * period,
+        periodic=True,
+        exact=upright or crystal.offset is not None,
+        notes=(note,),
+    )
+
+
+def _graded(cuts: Array, total: float) -> Array:
+    """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
+    parts = [cuts[-1:]]
+    for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
+        count = int(np.ceil(total * max(span / np.ptp(cuts), 0.25 / len(cuts)))) + 1
+        parts.append(low + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
+    return np.sort(np.concatenate(parts))
+
+
+def _coupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float) -> Towers:
+    """An irrational slope: the seam's two towers, cut again at every slice-parallel edge."""
+    origin, clearance = place_seam(crystal, ledges, returns.seam)
+    short = returns.vectors[0]
+    periods = int(returns.vectors[1, 0] // short[0])
+    basis = exact_vectors(crystal.lattice, np.array([[1, 0], [-periods, 1]]) @ returns.cells)
+    allowed = max(int(budget / short[0]), 16)  # periods kept between two interfaces
+    tolerance = min(_tolerance(crystal, 64 * budget), 0.01 * abs(short[1]))
+    strips, cells, lower, landing, widths, notes = [], [], [], [], [], []
+    for which, (run, rise) in enumerate(returns.vectors):
+        bottom, height = max(rise, 0.0), abs(returns.vectors[1 - which, 1])
+        half = np.array([run, height]) / 2
+        shorten = which == 1 and periods > 8 * allowed
+        _, found = ledges_in(
+            ledges,
+            basis if shorten else reduced(crystal.lattice, crystal._scales),
+            (origin + half + [0, bottom])[None],
+            half,
+        )
+        found += half[[0, 0, 1]]
+        cuts = np.sort(found[(found[:, 2] > tolerance) & (found[:, 2] < height - tolerance), 2])
+        cuts = cuts[np.diff(cluster(cuts, tolerance), prepend=-1) > 0]
+        edges = np.concatenate([[0.0], cuts, [height]])
+        blocks = _kept_periods(found[:, :2] / short[0], periods, allowed) if shorten else None
+        cell = returns.cells[which]
+        if blocks is not None:
+            cell = cell - (periods - len(blocks) + 1) * returns.cells[0]
+            notes.append(
+                f"The slope is nearly rational: the slice drifts across the cell once in "
+                f"{periods:,} periods of {short[0]:.6g}. The mesh keeps {len(blocks) - 1:,} of "
+                "them, with every one beside an interface, and widens them to fill the cell."
+            )
+        for low, width in zip(edges[:-1], np.diff(edges), strict=True):
+            if blocks is None:
+                rows = np.array([[0.0, low + width / 2, run, width]])
+            else:
+                rows = _folded(blocks, short, basis[1, 0], low, width)
+            strips.append(rows + np.array([origin[0], origin[1] + bottom, 0, 0]))
+            cells.append(cell)
+            lower.append(bottom + low)
+            landing.append(bottom + low - rise)
+            widths.append(width)
+    table = np.concatenate(strips)
+    return Towers(
+        table[:, :2],
+        table[:, 2],
+        table[:, 3],
+        np.repeat(np.arange(len(strips)), [len(rows) for rows in strips]),
+        np.array(cells),
+        joint(np.array(lower), np.array(landing), np.array(widths)),
+        allowed * short[0] if notes else returns.vectors[:, 0].sum(),
+        clearance,
+        notes=tuple(notes),
+    )
+
+
+def _kept_periods(events: Array, periods: int, allowed: int) -> Array:
+    """Edges of blocks of periods. One period stands for a block; beside an edge, it is alone."""
+    near = [np.arange(np.floor(start) - 3, np.ceil(end) + 4) for start, end in events]
+    cuts = np.unique(np.clip(np.append(events[:, 0].round(), [0, periods]), 0, periods))
+    steps = (1 - np.cos(np.linspace(0, np.pi, allowed + 1))) / 2
+    runs = [
+        low + (np.arange(span + 1) if span <= allowed else (span * steps).round())
+        for low, span in zip(cuts[:-1], np.diff(cuts), strict=True)
+    ]
+    edges = np.concatenate(runs + near)
+    return np.unique(np.clip(edges, 0, periods))
+
+
+def _folded(blocks: Array, short: Array, remainder: float, low: float, width: float) -> Array:
+    """Rows (x, y, length, width) for a shortened tower.
+
+    Period j of the tower is a lattice copy of period 0 moved along Y by -j short_y, so a block of
+    periods fills one wider strip.
+    """
+    counts = np.append(np.diff(blocks), 1)
+    bottom = np.minimum(-blocks * short[1], -(blocks + counts - 1) * short[1])
+    lengths = np.append(np.full(len(blocks) - 1, short[0]), remainder)
+    rows = np.column_stack(
+        [0 * bottom, bottom + counts * (low + width / 2), lengths, counts * width]
+    )
+    return rows[lengths > 1e-8 * short[0]]

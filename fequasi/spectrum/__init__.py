@@ -1,0 +1,1 @@
+"""Counts, modes, fields, densities of states and gaps."""

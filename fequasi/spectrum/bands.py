@@ -1,0 +1,53 @@
+"""Band diagrams along a path of wavevectors."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from ..geometry.crystal import Crystal
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class BandDiagram:
+    """Frequencies of shape (wavevectors, bands), with NaN where a band is outside the window.
+
+    distance: the length of the path up to each wavevector.
+    corners: the distance at each of the path's given points.
+    """
+
+    k: Array
+    distance: Array
+    corners: Array
+    bands: Array
+    frequencies: Array
+    settings: dict[str, Any]
+    crystal: Crystal = field(repr=False)
+
+
+def band_diagram(
+    problem: Problem, path: Any, low: float, high: float, steps: int = 10
+) -> BandDiagram:
+    """Every band in the window, at `steps` wavevectors on each leg of a path through `path`."""
+    checks.instance("problem", problem, Problem)
+    steps = checks.integer("steps", steps, 1, 10_000)
+    corners = checks.array("path", path)
+    if corners.ndim == 1 and problem.crystal.dim == 1:
+        corners = corners[:, None]
+    if corners.ndim != 2 or len(corners) < 2:
+        raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
+    corners = checks.padded("path", corners, problem.crystal.dim, problem.crystal.ndim)
+    legs = np.linspace(corners[:-1], corners[1:], steps, endpoint=False, axis=1)
+    points = np.vstack([*legs, corners[-1:]])
+    distance = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    rows = [(m.bands, m.frequencies) for m in (problem.modes(low, high, k) for k in points)]
+    bands = np.unique(np.concatenate([indices for indices, _ in rows]))
+    table = np.full((len(points), len(bands)), np.nan)
+    for row, (indices, frequencies) in zip(table, rows, strict=True):
+        row[np.searchsorted(bands, indices)] = frequencies
+    settings = problem._settings | {"low": float(low), "high": float(high)}
+    return BandDiagram(points, distance, distance[::steps], bands, table, settings, problem.crystal)

@@ -1,0 +1,70 @@
+"""Integer labels of the gaps of a structure with one physical dimension."""
+
+import itertools
+
+import numpy as np
+
+from ..checks import Array
+from ..geometry.crystal import Crystal
+from ..geometry.lattice import points_near
+from ..mesh.towers import Towers
+
+
+def gap_label(
+    crystal: Crystal, towers: Towers, turns: Array, density: float
+) -> tuple[Array, float]:
+    """The label, and the states per unit length that it leaves unexplained.
+
+    `turns` holds each tower's count. A label m satisfies turns = m . (return vector) for every
+    tower; of those that do, the one with the least |G_y| is taken.
+    """
+    reciprocal = np.linalg.inv(crystal.lattice).T
+    turns = np.round(turns).astype(np.int64)
+    if towers.joint is not None:
+        label = _solve(towers.cells, turns)
+    elif (turns == turns[0]).all():
+        label = _nearest(crystal, turns[0] / towers.length[0], 0.25 / towers.length[0])
+    else:
+        label = None
+    if label is not None:
+        return label, 0.0
+    label = _without_shapes(crystal, density)
+    return label, float(density - label @ reciprocal[:, 0])
+
+
+def _solve(cells: Array, turns: Array) -> Array | None:
+    (a, b), (c, d) = cells[[0, -1]].tolist()  # a lattice basis, so the determinant is +-1
+    first, last = turns[[0, -1]].tolist()
+    label = [(a * d - b * c) * value for value in (d * first - b * last, a * last - c * first)]
+    return np.array(label) if (cells @ label == turns).all() else None
+
+
+def _nearest(crystal: Crystal, density: float, slack: float) -> Array | None:
+    """The reciprocal vector with the least |G_y| whose physical part is within the slack."""
+    reciprocal = np.linalg.inv(crystal.lattice).T
+    center = density * np.eye(crystal.ndim)[:1]
+    for reach in 2.0 ** np.arange(1, 24):
+        half = np.append(slack, reach / crystal._scales[1:])
+        if len(found := points_near(reciprocal, center, half)[1]):
+            size = np.linalg.norm((found @ reciprocal * crystal._scales)[:, 1:], axis=1)
+            return found[np.lexsort((*found.T, size.round(9)))[0]]
+    return None
+
+
+def _without_shapes(crystal: Crystal, density: float) -> Array:
+    """The label that is left when up to two states for each passage through a shape are removed.
+
+    If no such split is exact, the label is the nearest of low order.
+    """
+    passages = [2 * shape._bounds()[1][1:].prod() / crystal.volume for shape in crystal.shapes]
+    unit = 1 / crystal.length_scale
+    reciprocal = np.linalg.inv(crystal.lattice).T
+    counts = np.array(list(itertools.product(range(-2, 3), repeat=min(len(passages), 3))))
+    rest = density - counts @ np.array(passages[len(passages) - counts.shape[1] :])
+    half = np.append(1e-10 * unit, 300 / crystal._scales[1:])
+    option, found = points_near(reciprocal, np.outer(rest, np.eye(crystal.ndim)[0]), half)
+    if len(found):
+        size = np.linalg.norm((found @ reciprocal * crystal._scales)[:, 1:], axis=1)
+        return found[(size + 10 * np.abs(counts[option]).sum(axis=1)).argmin()]
+    label = _nearest(crystal, density, 0.05 * unit)
+    return np.zeros(crystal.ndim, dtype=int) if label is None else label

@@ -1,0 +1,167 @@
+"""Modes, and the fields that they carry."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from ..fem.space import Space
+from ..geometry.crystal import Crystal
+from ..mesh.export import write_cells
+from .localization import decay_length
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """One mode at some points. H and E have shape (..., 3), and time dependence exp(-i omega t).
+
+    The means of |H|^2 and of eps |E|^2 over the unit cell are both 1, and E is in units of the
+    vacuum impedance times H.
+    """
+
+    points: Array  # (..., n)
+    H: Array
+    E: Array
+    epsilon: Array  # (...)
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Modes at one wavevector, sorted by frequency. `modes[2:5]` selects some of them.
+
+    bands: absolute band indices; the lowest band is 1.
+    residuals: |K v - lambda M v| / |M v|, over the eigenvalue at the window's high end.
+    vectors: shape (unknowns, modes), orthonormal in the M of `Problem.matrices(k)`.
+    """
+
+    frequencies: Array
+    bands: Array
+    residuals: Array
+    vectors: Array = field(repr=False)
+    k: Array
+    settings: dict[str, Any] = field(repr=False)
+    crystal: Crystal = field(repr=False)
+    _space: Space = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def __getitem__(self, which: Any) -> "Modes":
+        rows = np.atleast_1d(np.arange(len(self))[which])
+        return replace(
+            self,
+            frequencies=self.frequencies[rows],
+            bands=self.bands[rows],
+            residuals=self.residuals[rows],
+            vectors=self.vectors[:, rows],
+        )
+
+    def fields(self, index: int, points: Any) -> Fields:
+        """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
+        full = self.crystal._lift(points)
+        elements, local, shifts = self._space.mesh.locate(full.reshape(-1, self.crystal.ndim))
+        magnetic, electric, epsilon = self._sample(index, elements, local, shifts)
+        shape = full.shape[:-1]
+        return Fields(
+            full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon.reshape(shape)
+        )
+
+    def along_slice(self, index: int, x: Any, offset: Any = None) -> Fields:
+        """Mode `index` on the slice at Y = offset. `x` has shape (..., d), or (m,) when d = 1."""
+        crystal = self.crystal
+        physical = checks.array("x", x)
+        if crystal.dim == 1 and physical.ndim < 2:
+            physical = physical.reshape(-1, 1)
+        if physical.shape[-1:] != (crystal.dim,):
+            raise InputError(f"x must have shape (..., {crystal.dim}), not {physical.shape}")
+        points = crystal._lift(physical)
+        if offset is not None:
+            points[..., crystal.dim :] = checks.vector("offset", offset, crystal.ndim - crystal.dim)
+        return self.fields(index, points)
+
+    @cached_property
+    def centers(self) -> Array:
+        """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
+        peaks = np.array([energy.argmax() for energy in self._energies], dtype=int)
+        dim = self.crystal.dim
+        return self._space.mesh.points(peaks, np.full((1, dim), 1 / (dim + 1)))[:, 0]
+
+    @cached_property
+    def participation_ratios(self) -> Array:
+        """The share of the mesh's length, area or volume that each mode fills, from 0 to 1.
+
+        It is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2.
+        """
+        weights = self._space.quadrature()[1]
+        densities = map(self._density, range(len(self)))
+        ratios = [(weights * u).sum() ** 2 / (weights * u**2).sum() for u in densities]
+        return np.array(ratios) / weights.sum()
+
+    @cached_property
+    def decay_lengths(self) -> Array:
+        """The distance in which each mode's amplitude falls by e; infinite if it does not."""
+        mesh = self._space.mesh
+        step = mesh.sizes.max()
+        return np.array(
+            [decay_length(mesh.distances(int(u.argmax())), u, step) for u in self._energies]
+        )
+
+    def write(self, path: str | PathLike[str], index: int = 0) -> None:
+        """Write mode `index` as a .vtu file for ParaView, with real and imaginary parts apart."""
+        mesh = self._space.mesh
+        drawing = mesh.drawing(self._space.order)
+        count, each = drawing.points.shape[:2]
+        elements = np.repeat(np.arange(count), each)
+        local = np.tile(drawing.local, (count, 1))
+        magnetic, electric, _ = self._sample(index, elements, local, drawing.shifts[elements])
+        data = {
+            "H_real": magnetic.real,
+            "H_imag": magnetic.imag,
+            "E_real": electric.real,
+            "E_imag": electric.imag,
+        }
+        epsilon = np.repeat(mesh.epsilon, len(drawing.cells))
+        write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, data)
+
+    @cached_property
+    def _pencil(self) -> Any:
+        return self._space.pencil(self.k)
+
+    def _sample(
+        self, index: int, elements: Array, local: Array, shifts: Array
+    ) -> tuple[Array, Array, Array]:
+        """H, E and eps at a reference point in each of the elements, moved by lattice vectors."""
+        if not len(self):
+            raise InputError("index cannot select a mode: this window holds none")
+        index = checks.integer("index", index, -len(self), len(self) - 1)
+        space, scale = self._space, self.crystal.length_scale
+        coefficients = space.coefficients(self._pencil, self.vectors[:, index])
+        value, curl = space.evaluate(coefficients, elements, local)
+        size = np.sqrt(space.mesh.weights[elements] * scale**self.crystal.dim)
+        factor = (np.exp(2j * np.pi * shifts @ self.k) / size)[:, None]
+        omega = 2 * np.pi * self.frequencies[index] * scale
+        value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)
+        epsilon = space.mesh.epsilon_at(elements, local[:, None])
+        if space.equation.field == "H":
+            return value, curl / epsilon, epsilon[:, 0]
+        return -curl, value, epsilon[:, 0]
+
+    def _density(self, index: int) -> Array:
+        """The energy density at the quadrature points, with unit weight on every Y-cell."""
+        local, weights = self._space.quadrature()
+        elements = np.repeat(np.arange(len(weights)), len(local))
+        unmoved = np.zeros((len(elements), self.crystal.ndim))
+        h, e, epsilon = self._sample(index, elements, np.tile(local, (len(weights), 1)), unmoved)
+        density = (np.abs(h) ** 2).sum(axis=1) + epsilon * (np.abs(e) ** 2).sum(axis=1)
+        return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
+
+    @cached_property
+    def _energies(self) -> list[Array]:
+        """For each mode, the mean energy density of each element."""
+        weights = self._space.quadrature()[1]
+        return [(weights * self._density(i)).sum(1) / weights.sum(1) for i in range(len(self))]

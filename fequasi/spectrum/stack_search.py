@@ -1,0 +1,151 @@
+"""Refine strip meshes until the gaps stop moving."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import Array
+from ..errors import TooLargeError
+from ..fem.strip_space import StripSpace
+from ..mesh.sizing import Sizing
+from .density import stack_density
+from .discretize import build_space, default_sizing
+from .gap import Gap, Request, Search
+from .labels import gap_label
+from .stack_level import Counter, Level, Scan
+
+_GROWTH = 2.5
+_MOST_ELEMENTS = 2_000_000  # with few kinds of element
+_MOST_KINDS = 150_000
+_ROUNDING = 2e-12  # relative; counts are not reliable closer to an eigenvalue than this
+
+
+def search_stack(request: Request) -> Search:
+    """The gaps of a structure with one physical dimension."""
+    crystal, tol = request.crystal, request.tol
+    index = math.sqrt(np.mean(crystal._epsilon_range))
+    # In the middle of a gap of width w, a field decays over 1 / (pi n w).
+    decay = 1 / (math.pi * index * request.min_width)
+    resolution = math.ceil(min(max(8 * decay / crystal.length_scale, 40), 20_000))
+    resolution = min(resolution, max((request.max_resolution or resolution * 3) // 3, 1))
+    top = 1.1 * request.high
+    precision = max(min(tol / 32, request.min_width / 1e3), _ROUNDING * top / 4)
+    scan = Scan(request.low, request.high, request.min_width)
+    sizing = default_sizing(crystal, request.equation, 8, top)
+    history: list[Level] = []
+    refinements = 0
+    counter = _counter(request, sizing, resolution)
+    while True:
+        level = scan.level(counter, precision, history[-1] if history else None)
+        if (highest := level.edges.max(initial=0)) > top:
+            top = 1.1 * min(highest, 2 * top)
+            sizing = default_sizing(crystal, request.equation, 8, top)
+            counter = _counter(request, sizing, resolution)
+            continue
+        errors = _errors(level, history, counter.towers.exact) + precision + _ROUNDING * top
+        wanted = _wanted(request, level, errors)
+        resolved = counter.towers.exact or (bool(history) and counter.towers.clearance > 2 * decay)
+        worst = errors[wanted].max(initial=0)
+        following = _next_resolution(request, counter, resolution, worst)
+        request.progress(_share(worst, tol, history), f"resolution {resolution:,}")
+        if following and not (resolved and worst <= 0.9 * tol):
+            try:
+                finer = _counter(request, sizing, following)
+            except TooLargeError:
+                following = None
+            else:
+                history.append(level)
+                counter, resolution = finer, following
+                continue
+        along = _error_along_x(counter, level, wanted, precision)
+        if along.max(initial=0) > 0.1 * tol + 2 * precision and refinements < 3:
+            size = 0.6 * float(counter.space.mesh.sizes.max())
+            sizing = replace(sizing, optical=0.6 * sizing.optical, largest=size)
+            if len(counter.space.mesh.material) < _MOST_KINDS:
+                counter, refinements = _counter(request, sizing, resolution), refinements + 1
+                continue
+        return _result(request, counter, level, errors + along, resolution, resolved)
+
+
+def _counter(request: Request, sizing: Sizing, resolution: int) -> Counter:
+    space = build_space(request.crystal, request.equation, sizing, resolution)
+    assert isinstance(space, StripSpace)
+    return Counter(space)
+
+
+def _wanted(request: Request, level: Level, errors: Array) -> Array:
+    """The gaps that are to be reported, or might be once their edges have settled."""
+    slack = np.minimum(errors, request.min_width / 8)
+    return np.array(list(map(request.wants, *level.edges.T, slack)), bool)
+
+
+def _errors(level: Level, history: list[Level], exact: bool) -> Array:
+    """Each gap's spread over k, plus its change from the last two resolutions."""
+    if exact:
+        return np.zeros(len(level.states))
+    widths = np.diff(level.edges)
+    changes = [widths + 0 * level.edges]  # a gap that no other mesh shows may not exist
+    for older in history[:-3:-1]:
+        match = older.edges[older.nearest(level.edges)] if len(older.states) else np.inf
+        changes.append(np.minimum(np.abs(level.edges - match), widths))
+    # Two meshes can agree by chance. The one before them then shows it.
+    change = np.maximum(changes[1], changes[2] / 16) if len(changes) > 2 else 2 * changes[-1]
+    return (level.spread + change).max(axis=1, initial=0)
+
+
+def _next_resolution(request: Request, counter: Counter, current: int, worst: float) -> int | None:
+    """The next resolution that adds anything, or None if the limit on effort is reached."""
+    mesh = counter.space.mesh
+    if counter.towers.exact or 0 < worst < 20 * _ROUNDING * request.high:
+        return None
+    reached = max(current, 0.6 * counter.towers.span / request.crystal.length_scale)
+    if request.max_resolution:
+        most = float(request.max_resolution)
+    else:
+        most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
+    return int(min(_GROWTH * reached, most)) if most >= 1.9 * reached else None
+
+
+def _share(worst: float, tol: float, history: list[Level]) -> float:
+    """The share of the work that is done, given that cost goes as error^(-1/2)."""
+    return min(0.9, math.sqrt(tol / max(worst, tol))) if history else 0.0
+
+
+def _error_along_x(counter: Counter, level: Level, wanted: Array, precision: float) -> Array:
+    """Twice the move of each gap's edges when the order rises by two on the same mesh."""
+    space, result = counter.space, np.zeros(len(wanted))
+    if wanted.any():
+        richer = Counter(StripSpace(space.mesh, space.equation, space.order + 2))
+        edges = level.edges[wanted]
+        middle = np.repeat(edges.mean(axis=1, keepdims=True), 2, axis=1)
+        moved = richer.edges_near(edges, 2 * precision, middle, level.states[wanted], precision)
+        result[wanted] = 2 * np.maximum(np.abs(moved - edges).max(axis=1) - precision / 2, 0)
+    return result
+
+
+def _result(
+    request: Request, counter: Counter, level: Level, errors: Array, resolution: int, resolved: bool
+) -> Search:
+    space, gaps = counter.space, []
+    keep = np.array([request.wants(*edges) for edges in level.edges], dtype=bool)
+    shifts = counter.shifts(level.edges[keep].mean(axis=1))
+    turns, densities = space.tower_chains.rotations(shifts).T, stack_density(space, shifts)
+    rows = zip(level.edges[keep].tolist(), errors[keep].tolist(), turns, densities, strict=True)
+    for (lower, upper), error, counts, density in rows:
+        label, excess = gap_label(request.crystal, counter.towers, counts, density)
+        met = error <= request.tol
+        gaps.append(Gap(lower, upper, error, tuple(label.tolist()), met, float(density), excess))
+    shortfall = None
+    if missed := [gap.error for gap in gaps if not gap.converged]:
+        shortfall = (
+            f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e} at "
+            f"resolution {resolution:,}; raise tol or max_resolution"
+        )
+    elif not resolved:
+        shortfall = (
+            f"resolution {resolution:,} is too low to be sure of every gap as narrow as "
+            "min_width; raise min_width or max_resolution"
+        )
+    mesh = {"resolution": resolution, "order": space.order, "unknowns": space.unknowns}
+    return Search(gaps, mesh, space.mesh.notes, shortfall)

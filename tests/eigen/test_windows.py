@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from support import assert_orthonormal_eigenvectors, bragg_frequencies, reference
+
+import fequasi as fq
+from fequasi.eigen import windows
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return fq.discretize(fq.fibonacci(), 300, 0.4)
+
+
+@pytest.mark.parametrize("k", [None, (0.1, 0.3)])
+@pytest.mark.parametrize("window", [(0, 0.02), (0.19, 0.23), (0.39, 0.4)])
+def test_a_window_is_complete_and_orthonormal(problem, window, k):
+    modes = problem.modes(*window, k)
+    below, upto = (problem.count(f, k) for f in window)
+    assert modes.bands.tolist() == list(range(below + 1, upto + 1))
+    assert (np.diff(modes.frequencies) >= 0).all()
+    assert window[0] <= modes.frequencies[0] < modes.frequencies[-1] < window[1]
+    assert_orthonormal_eigenvectors(problem, modes)
+
+
+def test_the_static_mode_is_at_zero_and_is_not_below_zero(problem):
+    assert problem.modes(0, 1e-9).frequencies.tolist() == [0]
+    assert (problem.count(0), problem.count(1e-9)) == (0, 1)
+
+
+def test_an_empty_window(problem):
+    modes = problem.modes(0.2, 0.21)
+    assert modes.frequencies.shape == (0,)
+    assert modes.vectors.shape == (problem.unknowns, 0)
+
+
+def test_a_thousand_modes():
+    problem = fq.discretize(fq.fibonacci(), 400, 0.4)
+    modes = problem.modes(0, 0.4)
+    assert len(modes) == problem.count(0.4) > 1000
+    assert_orthonormal_eigenvectors(problem, modes)
+
+
+def test_two_runs_agree_exactly_and_leave_the_random_state(problem):
+    before = np.random.get_state()[1].copy()
+    first = problem.modes(0.1, 0.12, 0.1)
+    second = fq.discretize(fq.fibonacci(), 300, 0.4).modes(0.1, 0.12, 0.1)
+    assert (first.frequencies == second.frequencies).all()
+    assert (first.vectors == second.vectors).all()
+    assert (np.random.get_state()[1] == before).all()
+
+
+def test_a_window_that_ends_on_an_eigenvalue(problem):
+    f = problem.modes(0.1, 0.11).frequencies
+    left, right = problem.modes(0.1, f[5]), problem.modes(f[5], 0.11)
+    assert np.append(left.frequencies, right.frequencies) == pytest.approx(f, abs=1e-12)
+
+
+def test_bands_by_index(problem):
+    modes = problem.modes(0.19, 0.23, 0.1)
+    chosen = problem.bands(modes.bands[7], modes.bands[11], 0.1)
+    assert chosen.frequencies == pytest.approx(modes.frequencies[7:12], abs=1e-12)
+
+
+@pytest.mark.parametrize("copies", [3, 60])
+def test_exactly_repeated_eigenvalues_are_all_found(copies):
+    boxes = [fq.Box((0, i / copies), (0.3, 1 / copies), 9) for i in range(copies)]
+    problem = fq.discretize(fq.Crystal(np.eye(2), 1, boxes), 10, mesh_size=0.1)
+    modes = problem.modes(0, 0.7, k=0.2)
+    expected = bragg_frequencies([(9, 0.3), (1, 0.7)], np.cos(0.4 * np.pi), 0.7)
+    assert modes.frequencies == pytest.approx(np.repeat(expected, copies), abs=1e-9)
+    assert_orthonormal_eigenvectors(problem, modes)
+
+
+@pytest.mark.parametrize("band", [0, 1])
+def test_defect_bands(band):
+    case = reference("defects")[0]
+    boxes = [fq.Box(**box) for box in case["boxes"]]
+    problem = fq.discretize(fq.Crystal(case["lattice"], 1, boxes, case["background"]), 2000, 0.4)
+    expected = case["bands"][band]
+    modes = problem.modes(*expected["window"])
+    assert len(modes) > 90
+    ends = expected["lowest"], expected["highest"]
+    assert modes.frequencies[[0, -1]] == pytest.approx(ends, abs=1e-6)
+    assert_orthonormal_eigenvectors(problem, modes)
+
+
+def test_a_window_that_cannot_be_completed_is_an_error(problem, monkeypatch):
+    monkeypatch.setattr(windows, "_arpack", lambda pencil, *_: np.zeros((pencil.size, 0)))
+    with pytest.raises(fq.SolverError, match="the count says"):
+        problem.modes(0.1, 0.101)
