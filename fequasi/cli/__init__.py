@@ -1,0 +1,56 @@
+"""The `fequasi` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..errors import AccuracyWarning, InputError, SolverError
+from ..mesh.engine.session import GmshMissingError
+from ..version import __version__
+from . import spectra
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fequasi",
+        description="Spectra of photonic quasicrystals, by finite elements in superspace.",
+        epilog="Start with: fequasi gaps fibonacci",
+    )
+    parser.add_argument("--version", action="version", version=f"fequasi {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in (spectra,):
+        module.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. The status is 0, 1 for a failure, 2 for bad input, or 130 for Ctrl-C."""
+    try:
+        args = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the output carries it as a note
+            return args.run(args) or 0
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (GmshMissingError, SolverError) as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("out of memory; lower the resolution or narrow the window", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:  # as in `fequasi ... | head`; Python would complain again on exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"fequasi: {' '.join(message.splitlines())}", file=sys.stderr)
+    return status

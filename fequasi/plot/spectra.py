@@ -1,0 +1,80 @@
+"""Pictures of gaps, bands and densities of states."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..spectrum.bands import BandDiagram
+from ..spectrum.density import DensityOfStates
+from ..spectrum.gap import Gaps
+from .axes import GAP_COLOR, LINE_COLOR, axes, frequency_label, length_unit
+
+
+def gaps(result: Gaps, ax: Any = None) -> Any:
+    """Each gap as a bar as high as it is wide; hatched if it missed its tolerance."""
+    checks.instance("result", result, Gaps)
+    ax = axes(ax)
+    labelled = sorted(result, key=lambda gap: -gap.width)[:8]
+    for gap in result:
+        hatch = None if gap.converged else "//"
+        ax.bar(gap.center, gap.width, gap.width, color=GAP_COLOR, ec="k", lw=0.4, hatch=hatch)
+        if gap.label and gap in labelled:
+            place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(str(gap.label), (gap.center, gap.width), fontsize=8, **place)
+    low, high, least = (result.settings[key] for key in ("low", "high", "min_width"))
+    ax.set(
+        xlim=(min([low, *(g.lower for g in result)]), max([high, *(g.upper for g in result)])),
+        yscale="log",
+        ylim=(0.7 * least, 2 * max([5 * least, *(gap.width for gap in result)])),
+        xlabel=frequency_label(result.crystal),
+        ylabel=f"gap width (1/{length_unit(result.crystal)})",
+    )
+    return ax
+
+
+def bands(diagram: BandDiagram, ax: Any = None) -> Any:
+    """Frequency along the path of wavevectors."""
+    checks.instance("diagram", diagram, BandDiagram)
+    ax = axes(ax)
+    thin = len(diagram.bands) > 60
+    if len(diagram.bands):
+        ax.plot(diagram.distance, diagram.frequencies, color=LINE_COLOR, lw=0.3 if thin else 1.2)
+    for corner in diagram.corners[1:-1]:
+        ax.axvline(corner, color="0.7", lw=0.5)
+    ax.margins(x=0)
+    ax.set(
+        ylim=(diagram.settings["low"], diagram.settings["high"]),
+        xlabel=f"distance along the k path (2π/{length_unit(diagram.crystal)})",
+        ylabel=frequency_label(diagram.crystal),
+    )
+    return ax
+
+
+def density(states: DensityOfStates, ax: Any = None, *, vertical: bool = False) -> Any:
+    """The density of states. With `vertical`, frequency runs upwards, to stand beside bands."""
+    checks.instance("states", states, DensityOfStates)
+    ax = axes(ax)
+    orientation = "horizontal" if vertical else "vertical"
+    ax.stairs(
+        states.density, states.frequencies, orientation=orientation, fill=True, color=LINE_COLOR
+    )
+    unit, dim = length_unit(states.crystal), states.crystal.dim
+    units = ("states per length and frequency", f"1/{unit}", f"1/{unit}²")[dim - 1]
+    labels = frequency_label(states.crystal), f"density of states\n({units})"
+    ax.set(
+        **dict(zip(("ylabel", "xlabel") if vertical else ("xlabel", "ylabel"), labels, strict=True))
+    )
+    ax.margins(**{"y" if vertical else "x": 0})
+    return ax
+
+
+def bands_and_density(diagram: BandDiagram, states: DensityOfStates, ax: Any = None) -> Any:
+    """Bands beside the density of states; `ax` is a pair of axes."""
+    ax = axes(ax, ncols=2, sharey=True, width_ratios=(2, 1))
+    if np.shape(ax) != (2,):
+        raise InputError("ax must be a pair of axes, such as plt.subplots(1, 2, sharey=True)[1]")
+    density(states, ax[1], vertical=True).set_ylabel("")
+    bands(diagram, ax[0])
+    return ax

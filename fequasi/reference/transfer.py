@@ -1,0 +1,236 @@
+"""Transfer matrices along one slice of a crystal with one physical dimension.
+
+The state is (u, a u'), where u is H and a = 1/eps for TM, and u is E and a = 1 for TE.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import cluster, ragged
+from ..checks import Array
+from ..errors import InputError
+from ..geometry.crystal import Crystal
+from ..geometry.layers import layers
+from ..limits import require_memory
+
+_WORD = 8  # layers multiplied in one step; equal words are multiplied once
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """A finite stack of uniform layers. Frequencies are 1/wavelength in its length unit."""
+
+    thickness: Array
+    epsilon: Array
+    polarization: str = "TM"
+    in_plane: float = 0.0
+
+    @property
+    def length(self) -> float:
+        return float(self.thickness.sum())
+
+    def transmission(self, frequencies: Any, ambient: float = 1.0) -> Array:
+        """The share of power that passes, with a medium of permittivity `ambient` on both sides."""
+        values = self._checked(frequencies)
+        ambient = checks.permittivity("ambient", ambient)
+        square = ambient * values**2 - self.in_plane**2
+        if (square <= 0).any():
+            raise InputError("frequencies must lie above the ambient medium's light line, and 0")
+        ratio = 2 * np.pi * np.sqrt(square) * self._weight(ambient)
+        matrix, growth, _ = self._product(values)
+        (a, b), (c, d) = matrix
+        return 4 * np.exp(-2 * growth) / ((a + d) ** 2 + (b * ratio - c / ratio) ** 2)
+
+    def integrated_density(self, frequencies: Any) -> Array:
+        """States per unit length below each frequency, from the number of nodes of a solution."""
+        return self._product(self._checked(frequencies))[2] / self.length
+
+    def decay_length(self, frequencies: Any) -> Array:
+        """The distance in which a solution's amplitude grows or falls by e, on average."""
+        return self.length / np.maximum(self._product(self._checked(frequencies))[1], 1e-100)
+
+    def gaps(self, low: float, high: float, min_width: float) -> Array:
+        """Rows (lower, upper) for the gaps that overlap the window. The error goes as 1/length^2.
+
+        A finite stack has states at its two ends, inside its gaps. They move when the boundary
+        condition does, so a gap is a union of intervals that are empty under one of three.
+        """
+        low, high = checks.window(low, high)
+        min_width = checks.positive("min_width", min_width)
+        least = 5 / (min_width * np.average(np.sqrt(self.epsilon), weights=self.thickness))
+        if self.length < least:
+            raise InputError(f"length must be at least {least:.4g} for gaps of this min_width")
+        step, pad = min_width / 8, min_width + 0.15 * high
+        grid = np.arange(max(low - pad, step), high + pad, step)
+        counts = self._robin_counts(grid, high)
+        runs = []
+        for case, row in enumerate(counts):
+            values, first, sizes = np.unique(row, return_index=True, return_counts=True)
+            keep = (sizes > 1) & (first > 0)
+            runs += [
+                (case, *run) for run in zip(values[keep], first[keep], sizes[keep], strict=True)
+            ]
+        case, value, first, size = np.array(runs, dtype=int).reshape(-1, 4).T
+        inside = grid[np.append(first, first + size - 1)]
+        outside = inside + np.repeat([-step, step], len(first))
+        for _ in range(int(np.log2(self.length * min_width) * 2) + 6):  # to below the error
+            middle = (inside + outside) / 2
+            found = self._robin_counts(middle, high)[np.tile(case, 2), np.arange(len(middle))]
+            same = found == np.tile(value, 2)
+            inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
+        merged: list[list[float]] = []
+        for lower, upper in sorted(inside.reshape(2, -1).T.tolist()):
+            if merged and lower < merged[-1][1] - 1e-3 * step:
+                merged[-1][1] = max(merged[-1][1], upper)
+            else:
+                merged.append([lower, upper])
+        edges = np.array(merged).reshape(-1, 2)
+        return edges[
+            (np.diff(edges)[:, 0] >= min_width) & (edges[:, 0] < high) & (edges[:, 1] > low)
+        ]
+
+    def propagate(self, frequency: float, state: Any, x: Any) -> Array:
+        """The state (u, a u') at the positions x, shape (m, 2), from its value at x = 0."""
+        value = self._checked([checks.number("frequency", frequency)])
+        places = checks.vector("x", x)
+        if np.shape(state) != (2,) or places.min() < 0 or places.max() > self.length * (1 + 1e-12):
+            raise InputError("state must hold two numbers, and x must lie within the stack")
+        starts = np.cumsum(self.thickness) - self.thickness
+        layer = np.searchsorted(starts, places, "right") - 1
+        states = [np.asarray(state, dtype=complex)]
+        matrices = self._layers(self.thickness, self.epsilon, value)[0][..., : layer.max(), 0]
+        for matrix in matrices.transpose(2, 0, 1):
+            states.append(matrix @ states[-1])
+        rest = self._layers(places - starts[layer], self.epsilon[layer], value)[0][..., 0]
+        return np.einsum("ijm,mj->mi", rest, np.array(states)[layer])
+
+    def _checked(self, frequencies: Any) -> Array:
+        values = checks.vector("frequencies", frequencies)
+        if (values < 0).any() or values.max(initial=0) * np.median(self.thickness) > 1e4:
+            raise InputError(
+                "frequencies must be 1/wavelength in the length unit, not hertz or < 0"
+            )
+        return values
+
+    def _weight(self, epsilon: Any) -> Any:
+        return 1 / epsilon if self.polarization == "TM" else 1 + 0 * epsilon
+
+    def _layers(self, thickness: Array, epsilon: Array, frequencies: Array) -> tuple[Array, Array]:
+        """Matrices, shape (2, 2, layers, frequencies), and nodes of the solution with u(0) = 0."""
+        thickness, weight = thickness[:, None], self._weight(epsilon)[:, None]
+        square = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - self.in_plane**2)
+        phase = np.sqrt(np.abs(square)) * thickness + 1e-300
+        cosine, sine, nodes = np.cos(phase), np.sin(phase), (phase / np.pi).astype(int)
+        if (fading := square < 0).any():
+            cosine[fading], sine[fading] = np.cosh(phase[fading]), np.sinh(phase[fading])
+            nodes[fading] = 0
+        wrong = (sine < 0) != (nodes & 1)  # rounding, when a node falls on the layer's end
+        nodes[wrong] += np.where(phase[wrong] / np.pi - nodes[wrong] > 0.5, 1, -1)
+        sine *= thickness / phase
+        return np.array([[cosine, sine / weight], [-weight * square * sine, cosine]]), nodes
+
+    @cached_property
+    def _grammar(self) -> tuple[Array, list[Array]]:
+        """The distinct layers, then at each stage the distinct words of the stage before."""
+        tolerance = 1e-14 * self.length
+        rows = np.column_stack([cluster(self.thickness, tolerance), self.epsilon])
+        _, first, text = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        stages: list[Array] = []
+        while len(text) > 1 or not stages:
+            padded = np.append(text, np.full(-len(text) % _WORD, -1)).reshape(-1, _WORD)
+            words, text = np.unique(padded, axis=0, return_inverse=True)
+            stages.append(words)
+        return first, stages
+
+    def _product(self, frequencies: Array) -> tuple[Array, Array, Array]:
+        """The whole stack's matrix scaled to size one, the log of that scale, and its nodes."""
+        first, stages = self._grammar
+        parts = []
+        batches = min(
+            1 + len(frequencies) * max(len(first), len(stages[0])) // 50_000, len(frequencies)
+        )
+        for batch in np.array_split(frequencies, max(batches, 1)):
+            matrix, nodes = self._layers(self.thickness[first], self.epsilon[first], batch)
+            growth = np.zeros(nodes.shape)
+            for words in stages:
+                # The letter -1 pads the last word, and stands for no layer.
+                blank = np.eye(2)[..., None, None] * np.ones((1, len(batch)))
+                matrix = np.concatenate([matrix, blank], axis=2)
+                nodes = np.pad(nodes, [(0, 1), (0, 0)])
+                growth = np.pad(growth, [(0, 1), (0, 0)])[words].sum(axis=1)
+                total, count = matrix.take(words[:, 0], axis=2), nodes[words[:, 0]]
+                for letter in words.T[1:]:
+                    step = matrix.take(letter, axis=2)
+                    total = step[:, :1] * total[0] + step[:, 1:] * total[1]
+                    # Sturm: joining adds one node or none, and the last sign says which.
+                    count += nodes[letter]
+                    count += (total[0, 1] < 0) != (count & 1)
+                size = np.abs(total).sum(axis=(0, 1)) + 1e-300
+                matrix, growth, nodes = total / size, growth + np.log(size), count
+            parts.append((matrix[:, :, 0], growth[0], nodes[0]))
+        matrix, growth, nodes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        return matrix, growth, nodes
+
+    def _robin_counts(self, frequencies: Array, typical: float) -> Array:
+        """States below each frequency, up to a constant, under three boundary conditions."""
+        matrix, _, nodes = self._product(frequencies)
+        rows = [nodes]
+        for slope in (0.0, 2 * np.pi * typical * self._weight(self.epsilon.mean())):
+            value, flux = matrix[:, 0] + slope * matrix[:, 1]
+            extra = (value < 0) != (nodes % 2 == 1)
+            rows.append(nodes + extra + (np.sign(value) * (flux - slope * value) < 0))
+        return np.array(rows)
+
+
+def transfer_matrix(
+    crystal: Crystal,
+    length: float | None = None,
+    *,
+    start: float = 0.0,
+    offset: Any = None,
+    polarization: str = "TM",
+    in_plane: float = 0.0,
+    step: float | None = None,
+) -> Stack:
+    """The stack that the slice at Y = offset passes, from x = start on.
+
+    length: defaults to 20,000 lattice constants.
+    step: a smooth background is cut into steps of this size, by default a / 16. Each becomes
+        two uniform layers, which is exact to fourth order at normal incidence.
+    """
+    checks.instance("crystal", crystal, Crystal)
+    if crystal.dim != 1:
+        raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
+    scale = crystal.length_scale
+    length = checks.positive("length", 20_000 * scale if length is None else length)
+    step = checks.positive("step", scale / 16 if step is None else step)
+    if length < 1e-6 * scale:
+        raise InputError(
+            f"length ({length:g}) must be in the crystal's unit, in which a = {scale:g}"
+        )
+    pieces = length / (step if crystal._smooth else scale)
+    require_memory(500 * pieces, f"a stack of length {length:g}", lambda _: "lower length")
+    origin = (crystal if offset is None else replace(crystal, offset=offset))._origin
+    origin[0] = checks.number("start", start)
+    found = layers(crystal, origin[None], np.array([length]))
+    smooth = np.isnan(found.epsilon)
+    counts = np.where(smooth, 2 * np.ceil(found.thickness / step), 1).astype(int)
+    layer, place = ragged(counts)
+    thickness, epsilon, smooth = (
+        (found.thickness / counts)[layer],
+        found.epsilon[layer],
+        smooth[layer],
+    )
+    if smooth.any():
+        # Commutator-free Magnus: mix the values at the step's two Gauss points.
+        gauss = (place - place % 2) + 1 + (2 * (place % 2) - 1) / np.sqrt(3)
+        x = (found.start[layer] + gauss * thickness)[smooth]
+        pairs = crystal._background_at(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
+        mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
+        epsilon[smooth] = np.where(mixed > 0, mixed, pairs).ravel()
+    name = checks.choice("polarization", polarization, ("TM", "TE"))
+    return Stack(thickness, epsilon, name, checks.number("in_plane", in_plane))
