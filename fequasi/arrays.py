@@ -1,6 +1,9 @@
 """Small array operations that NumPy lacks."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from .checks import Array
 
@@ -28,6 +31,30 @@ def distinct(*labels: Array) -> tuple[Array, Array]:
         key = key * (column.max(initial=0) + 1) + column
         _, first, key = np.unique(key, return_index=True, return_inverse=True)
     return first, key
+
+
+def linked(count: int, pairs: Array) -> Array:
+    """A label for each of `count` things, equal for those that the pairs of indices join."""
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def coincident(points: Array, tolerance: float, periods: Array | None = None) -> Array:
+    """A label for each point, equal for those within the tolerance, modulo any periods."""
+    if periods is None:
+        return linked(len(points), KDTree(points).query_pairs(tolerance, output_type="ndarray"))
+    lengths = np.linalg.norm(periods, axis=1)
+    place = (points @ np.linalg.inv(periods) + 0.123456789) % 1.0 * lengths % lengths
+    tree = KDTree(place, boxsize=lengths)
+    return linked(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
+
+
+def set_labels(count: int, owner: Array, member: Array) -> Array:
+    """A label for each of `count` sets, equal for those with the same members."""
+    tokens = np.random.default_rng(0).integers(2**63, size=member.max(initial=0) + 1, dtype="u8")
+    sums = np.zeros(count, dtype="u8")
+    np.add.at(sums, owner, tokens[member])
+    return np.unique(sums, return_inverse=True)[1]
 
 
 def scattered(count: int, dim: int) -> Array:

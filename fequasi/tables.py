@@ -21,6 +21,8 @@ def _text(name: str, value: Any) -> str:
         return "-" if value is None else str(value)
     if name.endswith(_ROUGH):
         return f"{1.05 * value:.1e}" if 0 < float(f"{value:.1e}") < value else f"{value:.1e}"
+    if name == "seconds":
+        return f"{value:.2f}"
     if name == "width":
         return f"{value:.3e}"
     return f"{value:.9f}" if 0.01 <= abs(value) < 10 or not value else f"{value:#.9g}"

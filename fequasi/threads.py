@@ -18,15 +18,12 @@ def _controller() -> ThreadpoolController:
 
 
 @contextmanager
-def blas_threads(dense_work: bool = False) -> Iterator[None]:
-    """One BLAS thread, unless the work is large and dense. The caller's setting is restored.
+def blas_threads() -> Iterator[None]:
+    """One BLAS thread. The caller's setting is restored.
 
     NumPy and SciPy each ship a BLAS. When calls alternate between them, the idle threads of one
     spin on the cores that the other needs.
     """
-    if dense_work:
-        yield
-        return
     with _LOCK:
         _users.append(_users[0] if _users else _controller().limit(limits=1, user_api="blas"))
     try:
@@ -36,3 +33,17 @@ def blas_threads(dense_work: bool = False) -> Iterator[None]:
             limiter = _users.pop()
             if not _users:
                 limiter.restore_original_limits()
+
+
+@contextmanager
+def all_blas_threads() -> Iterator[None]:
+    """Within `blas_threads`, go back to the caller's setting for a spell of large dense work."""
+    with _LOCK:
+        alone = len(_users) == 1
+        if alone:
+            _users[0].restore_original_limits()
+    try:
+        yield
+    finally:
+        if alone:
+            _controller().limit(limits=1, user_api="blas")

@@ -11,11 +11,23 @@ from .. import checks
 from ..checks import Array
 from ..errors import InputError
 from ..units import length_unit
+from .extrusion import Extrusion
+from .given_mesh import GivenMesh
 from .lattice import points_near, reduced
 from .material import Profile
 from .shapes import Shape
+from .tiling import Tiling
 
 MAX_DIMENSIONS = 6
+
+
+@dataclass(frozen=True)
+class Defect:
+    """One copy of a shape, named by its lattice coordinates, and what stands in its place."""
+
+    shape: int
+    cell: tuple[int, ...]
+    replacement: Shape | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +50,15 @@ class Crystal:
     background: float | Callable[..., Any] = 1.0
     offset: Any = field(default=None, kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
+    _tiling: Tiling | None = field(default=None, kw_only=True, repr=False)
+    _defects: tuple[Defect, ...] = field(default=(), kw_only=True, repr=False)
+    _mesh: GivenMesh | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         lattice = _lattice(self.lattice)
         size = len(lattice)
         dim = checks.integer("dim", self.dim, 1, min(size, 3))
-        values = {"lattice": lattice, "dim": dim, "shapes": _shapes(self.shapes, size)}
+        values = {"lattice": lattice, "dim": dim, "shapes": _shapes(self.shapes, dim, size)}
         if callable(self.background):
             values["_profile"] = Profile(self.background, lattice)
         else:
@@ -75,10 +90,20 @@ class Crystal:
         full = self._lift(points)
         flat = full.reshape(-1, self.ndim)
         values = self._background_at(flat)
-        for shape in self.shapes:
+        if self._mesh:
+            values = self._mesh.epsilon_at(flat, self.lattice)
+        for index, shape in enumerate(self.shapes):
             center, half = shape._bounds()
             owner, cells = points_near(self.lattice, flat - center, half)
-            values[owner[shape._contains(flat[owner] - cells @ self.lattice)]] = shape.epsilon
+            inside = shape._contains(flat[owner] - cells @ self.lattice)
+            changed = [defect for defect in self._defects if defect.shape == index]
+            for defect in changed:
+                inside &= (cells != defect.cell).any(axis=1)
+            values[owner[inside]] = shape.epsilon
+            for defect in changed:
+                if new := defect.replacement:
+                    relative = (flat - defect.cell @ self.lattice)[:, : self.dim]
+                    values[new._contains(relative)] = new.epsilon
         return values.reshape(full.shape[:-1])
 
     def _lift(self, points: Any) -> Array:
@@ -116,12 +141,16 @@ class Crystal:
     @property
     def _epsilon_range(self) -> tuple[float, float]:
         values = np.append(self._materials, self._smooth.range if self._smooth else [])
+        values = np.append(values, [d.replacement.epsilon for d in self._defects if d.replacement])
+        values = self._mesh.epsilon if self._mesh else values
         return float(np.nanmin(values)), float(np.nanmax(values))
 
     @cached_property
     def _scales(self) -> Array:
         """For each axis, the length that makes the cell of order one. X and Y may differ."""
         dim, size = self.dim, self.ndim
+        if self._tiling:
+            return np.full(size, np.linalg.norm(self.lattice[0, :dim]))
         if size == dim:
             lengths = np.linalg.norm(reduced(self.lattice), axis=1)
             return np.full(size, np.exp(np.log(lengths).mean()))
@@ -131,6 +160,13 @@ class Crystal:
             return np.sqrt(np.repeat([spans[:dim].mean(), spans[dim:].mean()], [dim, size - dim]))
 
         return measure(reduced(self.lattice, measure(self.lattice)))
+
+
+def unit_name(crystal: Crystal | None) -> str:
+    """What to call the unit of its lengths. A loaded result may have no crystal."""
+    if crystal and crystal.unit:
+        return crystal.unit
+    return "a" if crystal and abs(crystal.length_scale - 1) < 1e-6 else "length unit"
 
 
 def _lattice(value: Any) -> Array:
@@ -148,15 +184,22 @@ def _lattice(value: Any) -> Array:
     return lattice
 
 
-def _shapes(value: Any, size: int) -> tuple[Shape, ...]:
+def _shapes(value: Any, dim: int, size: int) -> tuple[Shape, ...]:
     if not isinstance(value, Iterable):
         raise InputError(f"shapes must be a list of shapes, not {checks.brief(value)}")
     shapes = tuple(value)
     for index, shape in enumerate(shapes):
-        checks.instance(f"shapes[{index}]", shape, Shape)
-        if (found := len(shape._bounds()[0])) != size:
-            raise InputError(
-                f"shapes[{index}] has {found} dimensions, but the lattice has {size}; "
-                "shapes live in superspace"
-            )
+        require_fit(f"shapes[{index}]", shape, dim, size)
     return shapes
+
+
+def require_fit(name: str, shape: Shape, dim: int, size: int) -> None:
+    """Refuse a shape that does not belong in a superspace with these dimensions."""
+    checks.instance(name, shape, Shape)
+    if (found := len(shape._bounds()[0])) != size:
+        raise InputError(
+            f"{name} has {found} dimensions, but the lattice has {size}; give its center and "
+            "other vectors one number for each axis of superspace"
+        )
+    if isinstance(shape, Extrusion) and len(shape.shape._bounds()[0]) != dim:
+        raise InputError(f"{name} must extrude a shape with dim = {dim} dimensions")

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -26,9 +27,18 @@ class Shape(ABC):
     def _contains(self, points: Array) -> Array:
         """Which of the points, shape (m, n), lie inside."""
 
-    @abstractmethod
     def _moved(self, shift: Array, scale: float = 1.0) -> Self:
-        """The shape translated, then scaled about the origin."""
+        """A physical shape, translated and then scaled about the origin."""
+        raise TypeError(f"a {type(self).__name__} is not a physical shape")
+
+    def _hull(self) -> tuple[Array, float]:
+        """Points and a radius: the shape lies within that distance of their convex hull."""
+        center, half = self._bounds()
+        return center + half * np.array(list(product((-1, 1), repeat=len(half)))), 0.0
+
+    def _sheared(self, shear: Array) -> Self:
+        """The shape to put on a lattice whose Y-parts have lost X @ shear."""
+        return self
 
     def _chords(self, y: Array) -> Chords:
         """Where lines along x at heights y, shape (m, n - 1), pass: (line, entry, exit)."""
@@ -39,25 +49,27 @@ class Shape(ABC):
         (x, y), (wide, high) = self._bounds()
         return np.array([[x - wide, x + wide, y - high], [x - wide, x + wide, y + high]])
 
-    def _section(self, y: Array) -> "Shape | None":
-        """The physical shape in which the slice at y cuts this one."""
-        if len(y):
+    def _sections(self, y: Array) -> tuple[list["Shape"], Array]:
+        """The physical shapes that slices at heights y cut out, and each slice's one, or -1."""
+        if y.shape[1]:
             raise InputError(
-                f"a {type(self).__name__} is a physical shape here; wrap it in an Extrusion"
+                f"a {type(self).__name__} must be a physical shape here; wrap it in an Extrusion"
             )
-        return self
+        return [self], np.zeros(len(y), dtype=int)
 
     @property
     def _upright(self) -> bool:
         """Whether the section is the same at every height at which there is one."""
         return False
 
-    def _store(self, **values: Any) -> None:
-        for name, value in values.items():
-            if isinstance(value, np.ndarray):
-                rows = value.tolist()
-                value = tuple(map(tuple, rows)) if value.ndim == 2 else tuple(rows)
-            object.__setattr__(self, name, value)
+
+def store(frozen: object, **values: Any) -> None:
+    """Set checked fields on a frozen dataclass, with arrays as tuples so that it compares."""
+    for name, value in values.items():
+        if isinstance(value, np.ndarray):
+            rows = value.tolist()
+            value = tuple(map(tuple, rows)) if value.ndim == 2 else tuple(rows)
+        object.__setattr__(frozen, name, value)
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,7 @@ class Box(Shape):
         size = checks.vector("Box size", self.size, len(center))
         if (size <= 0).any():
             raise InputError(f"Box size must be positive on every axis, not {size.tolist()}")
-        self._store(center=center, size=size, epsilon=checks.permittivity("epsilon", self.epsilon))
+        store(self, center=center, size=size, epsilon=checks.permittivity("epsilon", self.epsilon))
 
     def _bounds(self) -> tuple[Array, Array]:
         return np.array(self.center), np.array(self.size) / 2
@@ -97,11 +109,10 @@ class Box(Shape):
         half = np.full(len(line), self.size[0] / 2)
         return line, self.center[0] - half, self.center[0] + half
 
-    def _section(self, y: Array) -> Shape | None:
-        dim = len(self.center) - len(y)
-        if not self._spans(y[None], slice(dim, None))[0]:
-            return None
-        return Box(self.center[:dim], self.size[:dim], self.epsilon)
+    def _sections(self, y: Array) -> tuple[list[Shape], Array]:
+        dim = len(self.center) - y.shape[1]
+        section = Box(self.center[:dim], self.size[:dim], self.epsilon)
+        return [section], np.where(self._spans(y, slice(dim, None)), 0, -1)
 
     @property
     def _upright(self) -> bool:
@@ -117,7 +128,8 @@ class Ball(Shape):
     epsilon: float
 
     def __post_init__(self) -> None:
-        self._store(
+        store(
+            self,
             center=checks.vector("Ball center", self.center),
             radius=checks.positive("Ball radius", self.radius),
             epsilon=checks.permittivity("epsilon", self.epsilon),
@@ -142,12 +154,17 @@ class Ball(Shape):
         x, y = self.center
         return np.array([[x, x, y - self.radius], [x, x, y + self.radius]])
 
-    def _section(self, y: Array) -> Shape | None:
-        dim = len(self.center) - len(y)
-        square = self.radius**2 - ((y - self.center[dim:]) ** 2).sum()
-        if square <= 1e-10 * self.radius**2:
-            return None
-        return Ball(self.center[:dim], np.sqrt(square), self.epsilon)
+    def _hull(self) -> tuple[Array, float]:
+        return np.array([self.center]), self.radius
+
+    def _sections(self, y: Array) -> tuple[list[Shape], Array]:
+        dim = len(self.center) - y.shape[1]
+        square = self.radius**2 - ((y - self.center[dim:]) ** 2).sum(axis=1)
+        cut = square > 1e-8 * self.radius**2
+        balls: list[Shape] = [
+            Ball(self.center[:dim], r, self.epsilon) for r in np.sqrt(square[cut])
+        ]
+        return balls, np.where(cut, np.cumsum(cut) - 1, -1)
 
 
 @dataclass(frozen=True)
@@ -169,11 +186,14 @@ class Polygon(Shape):
         straddles = turn * np.roll(turn, -1, axis=1) < 0
         if (straddles & straddles.T).any():
             raise InputError("Polygon vertices describe sides that cross; list them in order")
-        self._store(vertices=points, epsilon=checks.permittivity("epsilon", self.epsilon))
+        store(self, vertices=points, epsilon=checks.permittivity("epsilon", self.epsilon))
 
     def _bounds(self) -> tuple[Array, Array]:
         low, high = np.min(self.vertices, axis=0), np.max(self.vertices, axis=0)
         return (low + high) / 2, (high - low) / 2
+
+    def _hull(self) -> tuple[Array, float]:
+        return np.array(self.vertices), 0.0
 
     def _crossings(self, y: Array) -> tuple[Array, Array]:
         start = np.array(self.vertices)
@@ -207,3 +227,43 @@ class Polygon(Shape):
     def _upright(self) -> bool:
         steps = np.abs(np.diff(self.vertices, axis=0, append=self.vertices[:1]))
         return bool((steps.min(axis=1) == 0).all())
+
+
+@dataclass(frozen=True)
+class Cylinder(Shape):
+    """A round rod in three dimensions, with flat ends at `start` and `end`."""
+
+    start: Any
+    end: Any
+    radius: float
+    epsilon: float
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            start=checks.vector("Cylinder start", self.start, 3),
+            end=checks.vector("Cylinder end", self.end, 3),
+            radius=checks.positive("Cylinder radius", self.radius),
+            epsilon=checks.permittivity("epsilon", self.epsilon),
+        )
+        if self.start == self.end:
+            raise InputError("Cylinder start and end must be different points")
+
+    @property
+    def _axis(self) -> Array:
+        return np.subtract(self.end, self.start)
+
+    def _bounds(self) -> tuple[Array, Array]:
+        return self.start + self._axis / 2, np.abs(self._axis) / 2 + self.radius
+
+    def _contains(self, points: Array) -> Array:
+        along = (points - self.start) @ self._axis / (self._axis @ self._axis) + 1e-10
+        across = points - self.start - np.outer(along, self._axis)
+        return (along >= 0) & (along < 1) & ((across**2).sum(axis=1) < self.radius**2)
+
+    def _moved(self, shift: Array, scale: float = 1.0) -> Self:
+        start, end = (self.start + shift) * scale, (self.end + shift) * scale
+        return replace(self, start=start, end=end, radius=self.radius * scale)
+
+    def _hull(self) -> tuple[Array, float]:
+        return np.array([self.start, self.end]), self.radius

@@ -1,0 +1,132 @@
+"""Curved triangles and tetrahedra: Lagrange polynomials on them, and finding a point in them."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.spatial import KDTree
+
+from ..checks import Array
+
+
+class Lagrange:
+    """The nodal basis of one degree on the unit simplex, at Lobatto-like nodes.
+
+    Nodes come vertices first, then edges, faces and the interior.
+    """
+
+    def __init__(self, dim: int, degree: int) -> None:
+        self.dim, self.degree = dim, degree
+        rows = [r for r in product(range(degree, -1, -1), repeat=dim + 1) if sum(r) == degree]
+        self.index = np.array(sorted(rows, key=lambda r: (np.count_nonzero(r), *np.equal(r, 0))))
+        inner = np.array(legendre.Legendre.basis(degree).deriv().roots(), dtype=float)
+        lobatto = np.concatenate([[0], (inner + 1) / 2, [1]])[self.index]
+        self.barycentric = lobatto + (1 - lobatto.sum(axis=1, keepdims=True)) / (dim + 1)
+        self.barycentric[self.index == 0] = 0.0
+        self.nodes = self.barycentric[:, 1:]
+        self._inverse = np.linalg.inv(self._monomials(self.nodes)[0])
+
+    def _monomials(self, local: Array) -> tuple[Array, Array]:
+        """Bernstein monomials, which are far better conditioned than powers of x."""
+        weights = np.column_stack([1 - local.sum(axis=1), local])
+        powers = weights[..., None] ** np.arange(self.degree + 1)
+        axis = np.arange(self.dim + 1)
+        factors = powers[:, axis, self.index]
+        slopes = self.index * powers[:, axis, np.maximum(self.index - 1, 0)]
+        partial = [slopes[..., i] * factors[..., axis != i].prod(axis=2) for i in axis]
+        return factors.prod(axis=2), np.stack(partial[1:], axis=2) - partial[0][..., None]
+
+    def tabulate(self, local: Array) -> tuple[Array, Array]:
+        """Values, shape (m, nodes), and gradients, shape (m, nodes, d), at points (m, d)."""
+        values, gradients = self._monomials(local)
+        return values @ self._inverse, self._inverse.T @ gradients
+
+    def reordered(self, nodes: Array, vertices: Array) -> Array:
+        """Elements' nodes, shape (m, nodes, d), after their vertices are taken in a new order."""
+        weights = (self.degree + 1) ** np.arange(self.dim + 1)
+        keys = self.index @ weights
+        order = np.argsort(keys)
+        old = order[np.searchsorted(keys[order], weights[vertices] @ self.index.T)]
+        return np.take_along_axis(nodes, old[..., None], axis=1)
+
+    def jacobians(self, nodes: Array, local: Array) -> Array:
+        """dx/d(local), shape (elements, m, d, d), at the same reference points in each element."""
+        return np.einsum("eni,mnj->emij", nodes, self.tabulate(local)[1], optimize=True)
+
+    def tangled(self, nodes: Array) -> Array:
+        """Which elements fold over themselves. A cusp's corner alone may have no area."""
+        probe = lagrange(self.dim, 6 if self.dim == 2 else 4).nodes
+        probe = probe + 0.02 * (1 / (self.dim + 1) - probe)
+        volumes = np.linalg.det(self.jacobians(nodes, probe))
+        straight = np.linalg.det(nodes[:, 1 : self.dim + 1] - nodes[:, :1])
+        return (volumes * np.sign(straight)[:, None]).min(axis=1) <= 1e-3 * np.abs(straight)
+
+
+@cache
+def lagrange(dim: int, degree: int) -> Lagrange:
+    return Lagrange(dim, degree)
+
+
+class Locator:
+    """Finds points in a periodic mesh whose element i has the nodes nodes[kind[i]] + shift[i]."""
+
+    def __init__(
+        self, basis: Lagrange, nodes: Array, kind: Array, shift: Array, periods: Array
+    ) -> None:
+        self._basis, self._nodes, self._kind, self._shift = basis, nodes, kind, shift
+        self._periods, self._dual = periods, np.linalg.inv(periods)
+        centers = nodes[:, : basis.dim + 1].mean(axis=1)[kind] + shift
+        home = -np.floor(centers @ self._dual)
+        margin = np.ptp(nodes @ self._dual, axis=1).max(axis=0)
+        cells = home[:, None] + np.array(list(product((-1, 0, 1), repeat=basis.dim)))
+        near = (np.abs((centers @ self._dual)[:, None] + cells - 0.5) <= 0.5 + margin).all(axis=2)
+        self._element, self._moves = np.nonzero(near)[0], cells[near] @ periods
+        self._tree = KDTree(centers[self._element] + self._moves)
+
+    def find(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's element, its reference coordinates, and the period that carries it there."""
+        folds = np.floor(points @ self._dual) @ self._periods
+        points = points - folds
+        found, local = np.zeros(len(points), dtype=int), np.zeros_like(points)
+        depth = np.full(len(points), -np.inf)
+        tried = 0
+        for count in (1, 4, 16, 64, 512):
+            lost = np.flatnonzero(depth < -1e-9)
+            count = min(count, self._tree.n)
+            if not len(lost) or count == tried:
+                break
+            for candidate in self._tree.query(points[lost], range(tried + 1, count + 1))[1].T:
+                rows = lost[depth[lost] < -1e-9]
+                candidate = candidate[depth[lost] < -1e-9]
+                place, score = self._invert(candidate, points[rows])
+                better = score > depth[rows]
+                rows = rows[better]
+                found[rows], local[rows], depth[rows] = (
+                    candidate[better],
+                    place[better],
+                    score[better],
+                )
+            tried = count
+        return self._element[found], local, folds + self._moves[found]
+
+    def _invert(self, candidate: Array, points: Array) -> tuple[Array, Array]:
+        """Reference coordinates by Newton's method, and how deep inside the element they are."""
+        element, dim = self._element[candidate], self._basis.dim
+        nodes = self._nodes[self._kind[element]]
+        target = points - self._moves[candidate] - self._shift[element]
+        edges = (nodes[:, 1 : dim + 1] - nodes[:, :1]).mT
+        local = np.linalg.solve(edges, (target - nodes[:, 0])[..., None])[..., 0]
+        rows = np.flatnonzero(np.abs(local - 0.3).max(axis=1, initial=0) < 3)
+        for _ in range(12):
+            values, gradients = self._basis.tabulate(local[rows])
+            misfit = target[rows] - np.einsum("mn,mni->mi", values, nodes[rows])
+            jacobian = nodes[rows].mT @ gradients + 1e-12 * edges[rows]
+            step = np.linalg.solve(jacobian, misfit[..., None])[..., 0]
+            local[rows] = np.clip(local[rows] + step, -0.5, 1.5)
+            rows = rows[np.abs(step).max(axis=1, initial=0) > 1e-10]
+            if not len(rows):
+                break
+        depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
+        depth[rows] = np.minimum(depth[rows], -0.5)
+        return local, depth

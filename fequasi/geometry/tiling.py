@@ -1,0 +1,108 @@
+"""The catalogue's tilings, described in lattice coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, product
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ..checks import Array
+from .extrusion import Window
+
+_GOLDEN = (1 + np.sqrt(5)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """A tiling with edges of length one. A tile is present wherever all its vertices are.
+
+    hull: the points whose shadow on Y is the acceptance window.
+    edges: one lattice vector for each direction of edge.
+    tiles: each tile's vertices, up to translation; in order round it when d = 2.
+    periods, inflation: approximant j has the periods `periods @ inflation^j`.
+    """
+
+    name: str
+    dim: int
+    lattice: Array
+    hull: Array
+    edges: Array
+    tiles: tuple[Array, ...]
+    periods: Array
+    inflation: Array
+
+    def window(self, lattice: Array, shift: Array | float = 0.0) -> Window:
+        """The acceptance window on a scaled or sheared copy of the lattice."""
+        points = (self.hull + shift) @ lattice
+        return Window(points[:, self.dim :], points[:, : self.dim])
+
+    @cached_property
+    def density(self) -> float:
+        """Sites per unit area or volume."""
+        volume = ConvexHull(self.hull @ self.lattice[:, self.dim :]).volume
+        return float(volume / abs(np.linalg.det(self.lattice)))
+
+
+def _star(angles: Array) -> Array:
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _rhombic(
+    name: str, dim: int, lattice: Array, centered: bool, periods: Array, inflation: Array
+) -> Tiling:
+    """The tiling by projected faces of the unit cube, whose shadow is the window."""
+    steps = np.eye(len(lattice), dtype=int)
+    corners = [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
+    tiles = tuple(corners @ steps[list(axes)] for axes in combinations(range(len(steps)), dim))
+    cube = np.array(list(product((0.0, 1.0), repeat=len(steps)))) - 0.5 * centered
+    return Tiling(name, dim, lattice, cube, steps, tiles, np.array(periods), inflation)
+
+
+def _octagonal() -> Tiling:
+    angles = np.arange(4) * np.pi / 4
+    turn = np.eye(4, k=1) - np.eye(4, k=-3)
+    inflation = np.eye(4) + turn + turn.T  # by 1 + sqrt 2
+    lattice = np.hstack([_star(angles), _star(3 * angles)])
+    return _rhombic("ammann_beenker", 2, lattice, True, inflation[[0, 2]], inflation)
+
+
+def _penrose() -> Tiling:
+    angles = np.arange(5) * 2 * np.pi / 5
+    turn = np.roll(np.eye(5), 1, axis=1)
+    inflation = np.eye(5) + turn + turn.T  # by the golden ratio
+    lattice = np.column_stack([_star(angles), _star(2 * angles), np.full(5, np.sqrt(0.5))])
+    periods = np.array([[0, 1, 0, 0, -1], [-1, 0, 1, 0, 0]]) @ inflation
+    return _rhombic("penrose", 2, lattice, False, periods, inflation)
+
+
+def _shield() -> Tiling:
+    """Gähler's tiling by triangles, squares and shields: Z[z] with z^4 = z^2 - 1."""
+    angles = np.arange(4) * np.pi / 6
+    turn = np.vstack([np.eye(4, dtype=int)[1:], [-1, 0, 1, 0]])
+    star = np.array([np.linalg.matrix_power(turn, power)[0] for power in range(12)])
+    outlines = (((0, 4, 8), 4), ((0, 3, 6, 9), 3), ((0, 1, 4, 5, 8, 9), 4))
+    tiles = tuple(
+        np.cumsum(star[(np.array(sides) + start) % 12], axis=0) - star[(sides[0] + start) % 12]
+        for sides, orientations in outlines
+        for start in range(orientations)
+    )
+    inflation = np.eye(4) + turn  # by sqrt(2 + sqrt 3), with a turn of 15 degrees
+    lattice = np.hstack([_star(angles), _star(5 * angles)])
+    periods = star[[0, 3]] @ inflation @ inflation
+    return Tiling("dodecagonal", 2, lattice, star, star[:6], tiles, periods, inflation)
+
+
+def _icosahedral() -> Tiling:
+    def star(ratio: float) -> Array:
+        rows = [np.roll([ratio, sign, 0], axis) for axis in range(3) for sign in (1, -1)]
+        return np.array(rows) / np.hypot(1, ratio)
+
+    physical = star(_GOLDEN)
+    lattice = np.hstack([physical, star(-1 / _GOLDEN)])
+    stretch = np.diag([_GOLDEN] * 3 + [-1 / _GOLDEN] * 3)
+    inflation = np.round(2 * lattice @ stretch @ np.linalg.inv(lattice)) / 2
+    return _rhombic("icosahedral", 3, lattice, True, np.sign(physical.T), inflation)
+
+
+TILINGS = {t.name: t for t in (_octagonal(), _penrose(), _shield(), _icosahedral())}

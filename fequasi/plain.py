@@ -1,0 +1,34 @@
+"""Values in JSON's own types."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def plain(value: Any) -> Any:
+    """Lists, dictionaries and Python numbers; infinity and NaN become None."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def alike(first: Any, second: Any) -> bool:
+    """Whether two such values are equal, apart from the rounding in which machines differ."""
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(alike(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        if len(first) != len(second):
+            return False
+        if all(isinstance(item, float) for item in (*first, *second)):
+            scale = max(map(abs, first), default=0.0)
+            return all(abs(a - b) <= 1e-12 * scale for a, b in zip(first, second, strict=True))
+        return all(map(alike, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-12)
+    return bool(first == second)
