@@ -74,6 +74,8 @@ class Block:
 
     def schur(self, shift: float) -> Array:
         """K - shift M on the shared unknowns, with the interior eliminated."""
+        if not self.inner:
+            return self.stiffness - shift * self.mass
         cut, interior = self.shared, self.interior
         coupling = interior.stiffness - shift * interior.mass
         direct = self.stiffness[:, :cut, :cut] - shift * self.mass[:, :cut, :cut]
@@ -95,6 +97,7 @@ class Block:
         pair = Repeated(coupling, self.kind), Repeated(coupling.mT, self.kind)
         return *pair, interior.values[self.kind].ravel()
 
+    @cached_property
     def shared_mass(self) -> Array:
         """The mass matrix of the shared functions in those coordinates."""
         cut, coupling = self.shared, self.interior.mass

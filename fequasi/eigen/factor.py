@@ -1,13 +1,13 @@
-"""Factorise a sparse Hermitian matrix, whose unknowns are already in a good order."""
+"""What a factorisation of glued pieces gives, and the plain one by SuperLU."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
 from ..checks import Array
+from .blocks import Block, Repeated
 
 
 class UnstableError(ArithmeticError):
@@ -22,30 +22,26 @@ class Factor:
     negative: int
 
 
-def superlu(matrix: sparse.csc_array, inertia: bool) -> Factor:
-    """SuperLU. Its pivots give the inertia only if it never leaves the diagonal."""
+# (blocks, each kind's matrix, glue, whether solves will follow)
+Factorizer = Callable[[Sequence[Block], Sequence[Array], Sequence[sparse.csr_array], bool], Factor]
+
+
+def assemble(
+    blocks: Sequence[Block], local: Sequence[Array], glue: Sequence[sparse.csr_array]
+) -> sparse.csr_array:
+    """The sum of P^H A P over the blocks."""
+    parts = zip(blocks, local, glue, strict=True)
+    rows = [Repeated(matrices, block.kind).sparse @ part for block, matrices, part in parts]
+    return sparse.vstack(glue, format="csr").conj().T.tocsr() @ sparse.vstack(rows, format="csr")
+
+
+def superlu(
+    blocks: Sequence[Block], local: Sequence[Array], glue: Sequence[sparse.csr_array], solving: bool
+) -> Factor:
+    """For chains, which are nearly tridiagonal as they stand, and are counted without factors."""
+    assert solving, "with pivoting, SuperLU does not give the inertia"
+    matrix = assemble(blocks, local, glue).tocsc()
     try:
-        lu = splu(
-            matrix,
-            permc_spec="NATURAL",
-            diag_pivot_thresh=0.0 if inertia else 0.01,
-            relax=1,
-            options={"SymmetricMode": True},
-        )
+        return Factor(splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1).solve, -1)
     except RuntimeError as error:
         raise UnstableError(str(error)) from None
-    if not inertia:
-        return Factor(lu.solve, -1)
-    if (lu.perm_r != lu.perm_c).any():
-        raise UnstableError("a pivot was zero")
-    return verified(matrix, Factor(lu.solve, int((lu.U.diagonal().real < 0).sum())))
-
-
-def verified(matrix: sparse.csc_array, factor: Factor) -> Factor:
-    """The factor, once a trial solve shows a small backward error."""
-    load = np.random.default_rng(0).standard_normal((matrix.shape[0], 1)).astype(matrix.dtype)
-    answer = factor.solve(load)
-    scale = np.abs(matrix.data).max() * np.abs(answer).max()
-    if not np.abs(matrix @ answer - load).max() <= 1e-9 * scale:
-        raise UnstableError("the factorisation is inaccurate")
-    return factor

@@ -9,9 +9,7 @@ import scipy.sparse as sparse
 from ..checks import Array
 from ..errors import SolverError
 from .blocks import Block, Repeated
-from .factor import Factor, UnstableError, superlu
-
-Factorizer = Callable[[sparse.csc_array, bool], Factor]
+from .factor import Factor, Factorizer, UnstableError, assemble, superlu
 
 
 class Pencil:
@@ -47,29 +45,37 @@ class Pencil:
     def _gather(self) -> sparse.csr_array:
         return self._spread.conj().T.tocsr()
 
-    def _assemble(self, local: Sequence[Array]) -> sparse.csr_array:
-        parts = zip(self.blocks, local, self.glue, strict=True)
-        rows = [Repeated(matrices, block.kind).sparse @ glue for block, matrices, glue in parts]
-        return self._gather @ sparse.vstack(rows, format="csr")
+    @cached_property
+    def _skeleton_mass(self) -> list[Repeated]:
+        return [Repeated(block.shared_mass, block.kind) for block in self.blocks]
 
     @cached_property
-    def _skeleton_mass(self) -> sparse.csr_array:
-        return self._assemble([block.shared_mass() for block in self.blocks])
+    def _assembled_mass(self) -> sparse.csr_array | None:
+        """Small pieces multiply faster as one sparse matrix, and large ones as dense blocks."""
+        if self.blocks[0].shared > 32:
+            return None
+        return assemble(self.blocks, [block.shared_mass for block in self.blocks], self.glue)
 
     def mass(self, vectors: Array) -> Array:
         """M times vectors in modal coordinates."""
-        cut = self.skeleton
-        return np.concatenate([self._skeleton_mass @ vectors[:cut], vectors[cut:]])
+        outer, inner = vectors[: self.skeleton], vectors[self.skeleton :]
+        if self._assembled_mass is not None:
+            return np.concatenate([self._assembled_mass @ outer, inner])
+        shared = self._spread @ outer
+        parts = [
+            m @ shared[rows] for m, rows in zip(self._skeleton_mass, self._shared, strict=True)
+        ]
+        return np.concatenate([self._gather @ np.concatenate(parts), inner])
 
-    def _factor(self, shift: float, inertia: bool) -> tuple[float, Factor]:
+    def _factor(self, shift: float, solving: bool) -> tuple[float, Factor]:
         """The skeleton's factor at the shift, or just below it if that is singular."""
-        for nudge in (0, 1e-12, 1e-10, 1e-8):
+        for nudge in (0, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6):
             moved = shift - nudge * abs(shift)
             if any((block.interior.values == moved).any() for block in self.blocks):
                 continue
-            matrix = self._assemble([block.schur(moved) for block in self.blocks]).tocsc()
+            local = [block.schur(moved) for block in self.blocks]
             try:
-                return moved, self._factorize(matrix, inertia)
+                return moved, self._factorize(self.blocks, local, self.glue, solving)
             except UnstableError:
                 continue
         raise SolverError(f"K - shift M has no stable factorisation near shift {shift:.12g}")
@@ -80,14 +86,14 @@ class Pencil:
             return self._counter(shifts)
         for shift in shifts.tolist():
             if shift not in self.known_counts:
-                moved, factor = self._factor(shift, inertia=True)
+                moved, factor = self._factor(shift, solving=False)
                 inside = sum(block.count(moved) for block in self.blocks)
                 self.known_counts[shift] = factor.negative + inside
         return np.array([self.known_counts[shift] for shift in shifts.tolist()], dtype=int)
 
     def inverse(self, shift: float) -> tuple[float, Callable[[Array], Array]]:
         """The shift that was used, and the solver of K - shift M in modal coordinates."""
-        shift, factor = self._factor(shift, inertia=False)
+        shift, factor = self._factor(shift, solving=True)
         forward, backward, values = zip(*(block.operators for block in self.blocks), strict=True)
         scale = 1 / (np.concatenate(values) - shift)[:, None]
         cut = self.skeleton
@@ -131,14 +137,11 @@ class Pencil:
 
     def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """K and M for nodal vectors, assembled with no condensation."""
-        stiffness, mass = (
-            sum(
-                (part.conj().T.tocsr() @ (Repeated(getattr(block, name), block.kind).sparse @ part))
-                for block, part in zip(self.blocks, self.prolongations, strict=True)
-            )
-            for name in ("stiffness", "mass")
+        stiffness, mass = zip(
+            *((block.stiffness, block.mass) for block in self.blocks), strict=True
         )
-        return stiffness, mass
+        glue = self.prolongations
+        return assemble(self.blocks, stiffness, glue), assemble(self.blocks, mass, glue)
 
     @cached_property
     def _plain(self) -> list[tuple[Repeated, Repeated]]:

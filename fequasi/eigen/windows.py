@@ -92,6 +92,18 @@ def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> 
             )
 
 
+def polished(pencil: Pencil, load: Array, gap: float) -> Array:
+    """Eigenvectors near zero that the loads excite, when all others lie above `gap`.
+
+    The shift is negative, so that the null space gains nothing on them.
+    """
+    solve = pencil.inverse(-1e-3 * gap)[1]
+    for _ in range(5):
+        guess = _orthonormal(pencil, solve(load.astype(pencil.dtype)))
+        load = pencil.mass(guess)
+    return guess @ np.linalg.eigh(guess.conj().T @ pencil.apply(guess)[0])[1]
+
+
 def _dense(pencil: Pencil, interval: Interval) -> Pairs:
     mass = pencil.mass(np.eye(pencil.size, dtype=pencil.dtype))
     basis = pencil.nodal(np.eye(pencil.size, dtype=pencil.dtype))

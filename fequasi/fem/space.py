@@ -47,15 +47,24 @@ class Space(ABC):
     shifts: Array  # (shifts, n): the lattice vectors that the glue crosses
     floor: float  # eigenvalues below this cannot be told from zero
     gradients = 0  # the null space's dimension, which no count or band index includes
-    dense_work = False  # whether factorisations are large enough to gain from threads
 
     @property
     def unknowns(self) -> int:
-        return self.glue[0].shape[1] + sum(len(block.kind) * block.inner for block in self.blocks)
+        return int(self.glue[0].shape[1]) + sum(
+            len(block.kind) * block.inner for block in self.blocks
+        )
 
     @abstractmethod
     def pencil(self, k: Array) -> Pencil:
         """The pencil at a superspace wavevector."""
+
+    def lowest(self, k: Array) -> tuple[float, int]:
+        """A shift above the null space, and the number of static modes, which lie below it."""
+        return 0.0, 0
+
+    def static_loads(self, pencil: Pencil, k: Array) -> Array:
+        """Right-hand sides that excite those static modes, and no gradient."""
+        return np.zeros((pencil.size, 0))
 
     def zone_sample(self) -> Array:
         """Wavevectors, shape (m, n), whose plain average stands for the Brillouin zone."""

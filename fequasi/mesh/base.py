@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 from os import PathLike
 
 import numpy as np
@@ -20,6 +21,18 @@ class Drawing:
     cells: Array  # (cells, corners): the same in every element
     local: Array  # (points, d): reference coordinates
     shifts: Array  # (elements, n): the lattice vector by which each element was moved
+
+    @property
+    def rim(self) -> Array:
+        """For an element in a plane, the points of its boundary, in order."""
+        sides = [(a, b) for cell in self.cells.tolist() for a, b in pairwise([*cell, cell[0]])]
+        outer = [(a, b) for a, b in sides if sides.count((a, b)) + sides.count((b, a)) == 1]
+        path = list(outer.pop())
+        while len(outer) > 1:
+            side = next(side for side in outer if path[-1] in side)
+            outer.remove(side)
+            path.append(sum(side) - path[-1])
+        return np.array(path)
 
     @property
     def connectivity(self) -> Array:

@@ -17,7 +17,13 @@ class Sizing:
     order: int
     optical: float = math.inf  # the largest size times refractive index
     largest: float = math.inf  # the largest size in any material
-    detail: float = 1.0  # scales the size on curves and at corners; below one is finer
+    arc: float = 1.0  # the largest angle, in radians, that an element spans on a curved interface
+    corner: float = math.inf  # the size at a corner of an interface
+
+    def scaled(self, factor: float) -> "Sizing":
+        """The same sizes in another length unit."""
+        lengths = (self.optical * factor, self.largest * factor)
+        return Sizing(self.order, *lengths, self.arc, self.corner * factor)
 
     def size(self, epsilon: Array | float) -> Array:
         """The size allowed in a material."""

@@ -6,10 +6,12 @@ import numpy as np
 
 from ..arrays import cluster
 from ..checks import Array
+from ..geometry.approximant import Approximant
 from ..geometry.crystal import Crystal
 from ..geometry.lattice import exact_vectors, reduced
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
 
+_ASIDE = -0.3183  # where a closed tower starts: off interfaces and centres of symmetry
 NARROWEST = 1e-9  # of the cell's height; edges closer than this along Y are taken to coincide
 
 
@@ -43,6 +45,25 @@ def cut_towers(crystal: Crystal, resolution: int) -> Towers:
     return _coupled(crystal, ledges, returns, length)
 
 
+def closed_tower(cell: Approximant) -> Towers:
+    """One period of an approximant, or of an ordinary stack, as one tower that closes on itself."""
+    crystal, length, exact = cell.crystal, cell.volume, not cell.strain
+    start = crystal._origin
+    start[0] = _ASIDE * crystal.length_scale
+    return Towers(
+        start[None],
+        np.array([length]),
+        np.array([crystal.volume / length]),
+        np.zeros(1, dtype=int),
+        cell.cells * int(np.sign(cell.periods[0, 0])),
+        None,
+        length,
+        periodic=exact,
+        exact=exact,
+        notes=cell.notes,
+    )
+
+
 def _tolerance(crystal: Crystal, length: float) -> float:
     return float(crystal._scales[1] * (NARROWEST + 1e-15 * length / crystal.length_scale))
 
@@ -67,8 +88,7 @@ def _uncoupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float)
         if crystal.offset is not None
         else f"the spectrum is the union over {count} slice offset{'s' * (count > 1)}."
     )
-    # An arbitrary x keeps the ends off interfaces and centres of symmetry.
-    x = np.full(count, -0.3183 * crystal.length_scale)
+    x = np.full(count, _ASIDE * crystal.length_scale)
     return Towers(
         np.column_stack([x, (edges[1:] + edges[:-1]) / 2]),
         np.full(count, period),

@@ -1,6 +1,7 @@
 """The density of states, from counts alone, and the local density of states, from modes."""
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..checks import Array
 from ..errors import InputError
 from ..fem.strip_space import StripSpace
 from ..geometry.crystal import Crystal
+from ..progress import Progress, reporter
 from .problem import HEADROOM, Problem
 
 
@@ -46,6 +48,8 @@ def stack_density(space: StripSpace, shifts: Array) -> Array:
 def rising(problem: Problem, frequencies: Any) -> Array:
     """A checked list of frequencies."""
     checks.instance("problem", problem, Problem)
+    if problem.mesh.crystal.dim != problem.crystal.dim:
+        raise InputError("problem uses method 'triangles', whose states have no density along x")
     values = checks.vector("frequencies", frequencies)
     if not len(values) or (np.diff(values) <= 0).any():
         raise InputError("frequencies must be a rising list, such as np.linspace(0, 0.4, 401)")
@@ -54,18 +58,28 @@ def rising(problem: Problem, frequencies: Any) -> Array:
     return values
 
 
-def density_of_states(problem: Problem, frequencies: Any, k: Any = None) -> DensityOfStates:
+def density_of_states(
+    problem: Problem, frequencies: Any, k: Any = None, *, progress: Progress | bool | None = None
+) -> DensityOfStates:
     """The density of states and its integral, with no eigenvector computed.
 
     `k` lists the wavevectors to average over. By default the average is over the whole zone.
+    `progress` is as for `find_gaps`.
     """
     values = rising(problem, frequencies)
     space = problem._space
     if k is None and isinstance(space, StripSpace):
         integrated = np.where(values > 0, stack_density(space, problem._shifts(values)), 0.0)
     else:
-        counts = [problem._counts(values, point) for point in wavevectors(problem, k)]
-        integrated = np.mean(counts, axis=0) / problem.mesh.measure
+        points, counts = wavevectors(problem, k), []
+        parts = np.array_split(values, 1 if isinstance(space, StripSpace) else len(values))
+        with reporter(progress) as report:
+            for done, (point, part) in enumerate(product(points, parts)):
+                report(done / (len(points) * len(parts)), "counting")
+                counts.append(problem._counts(part, point))
+        integrated = (
+            np.concatenate(counts).reshape(len(points), -1).mean(axis=0) / problem.mesh.measure
+        )
     return DensityOfStates(values, integrated, problem._settings, problem.crystal)
 
 

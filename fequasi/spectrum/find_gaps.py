@@ -1,15 +1,19 @@
 """The main job: the gaps in a window, each with an error bar."""
 
+import itertools
 import warnings
 from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..errors import AccuracyWarning, InputError, TooLargeError
+from ..errors import AccuracyWarning, TooLargeError
+from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
+from ..progress import Progress, reporter
 from ..threads import blas_threads
 from . import settings
-from .gap import Gaps, Progress, Request
+from .closed_search import search_closed
+from .gap import Gaps, Request, Search, shortfall
 from .stack_search import search_stack
 
 MOST_WIDTHS = 100_000  # times that min_width may fit into the window
@@ -26,25 +30,48 @@ def find_gaps(
     in_plane: float = 0.0,
     offset: Any = None,
     max_resolution: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Gaps:
     """Every gap at least `min_width` wide that overlaps the window, reported whole.
 
     The mesh is refined until each edge's estimated error is below `tol`. If that is out of reach,
     the result says so, and an AccuracyWarning is given.
 
-    polarization, in_plane, offset: as for `discretize`.
+    polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
+    in_plane, offset: as for `discretize`.
     max_resolution: the finest resolution to try, in place of the built-in limit on effort.
-    progress: called with the share of the work that is done, and a few words on it.
+    progress: True for a bar on standard error, or a function of (share done, text).
     """
+    options = {"polarization": polarization, "in_plane": in_plane, "offset": offset}
+    with reporter(progress) as report:
+        gaps = quiet_gaps(crystal, low, high, min_width, tol, max_resolution, report, **options)
+    if not gaps.converged:
+        warnings.warn(gaps.notes[-1], AccuracyWarning, stacklevel=2)
+    return gaps
+
+
+def quiet_gaps(
+    crystal: Crystal,
+    low: float,
+    high: float,
+    min_width: float | None = None,
+    tol: float | None = None,
+    max_resolution: int | None = None,
+    report: Progress = lambda share, text: None,
+    *,
+    polarization: str | None = None,
+    in_plane: float = 0.0,
+    offset: Any = None,
+) -> Gaps:
+    """`find_gaps` without the warning, for callers that pass the notes on themselves."""
     checks.instance("crystal", crystal, Crystal)
     if offset is not None:
         crystal = replace(crystal, offset=offset)
     low, high = checks.window(low, high)
     settings.frequency("the window's high end", high, crystal)
-    scale = crystal.length_scale
-    min_width = checks.positive("min_width", 1e-3 / scale if min_width is None else min_width)
-    tol = checks.positive("tol", settings.TOLERANCE[crystal.dim] / scale if tol is None else tol)
+    usual_width, usual_tol = settings.gap_defaults(crystal)
+    min_width = checks.positive("min_width", usual_width if min_width is None else min_width)
+    tol = checks.positive("tol", usual_tol if tol is None else tol)
     if (high - low) > MOST_WIDTHS * min_width:
         raise TooLargeError(
             f"min_width ({min_width:g}) is too small: it must be at least 1/{MOST_WIDTHS:,} of "
@@ -52,19 +79,58 @@ def find_gaps(
         )
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of (share, text), or None")
-    equation = settings.equation(crystal, polarization, in_plane)
-    report = progress or (lambda share, text: None)
-    request = Request(crystal, equation, low, high, min_width, tol, max_resolution, report)
+    complete = isinstance(polarization, str) and polarization.lower() == "both"
+    equations = [
+        settings.equation(crystal, name, in_plane)
+        for name in (("TM", "TE") if complete else (polarization,))
+    ]
+    request = Request(crystal, equations[0], low, high, min_width, tol, max_resolution, report)
     with blas_threads():
-        search = search_stack(request)
+        search = _complete(request, equations[1]) if complete else _search(request)
     report(1.0, "done")
 
     notes = search.notes
     if search.shortfall:
         notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
-        warnings.warn(notes[-1], AccuracyWarning, stacklevel=2)
     asked: dict[str, object] = {"low": low, "high": high, "min_width": min_width, "tol": tol}
     asked |= {"polarization": polarization, "in_plane": float(in_plane)}
-    return Gaps(tuple(search.gaps), not search.shortfall, notes, asked | search.mesh, crystal)
+    return Gaps(
+        tuple(search.gaps), not search.shortfall, notes, asked | search.mesh, crystal, search.states
+    )
+
+
+def _search(request: Request) -> Search:
+    return search_stack(request) if request.crystal.dim == 1 else search_closed(request)
+
+
+def _complete(request: Request, other: Equation) -> Search:
+    """The overlaps of two polarisations' gaps. The second is searched where the first has any."""
+    first = _search(request)
+    if not first.gaps:
+        return first
+    low, high = max(request.low, first.gaps[0].lower), min(request.high, first.gaps[-1].upper)
+    second = _search(replace(request, equation=other, low=low, high=high))
+    gaps = []
+    for a, b in itertools.product(first.gaps, second.gaps):
+        lower, upper, error = max(a.lower, b.lower), min(a.upper, b.upper), max(a.error, b.error)
+        if request.wants(lower, upper):
+            both: dict[str, Any] = {"band": a.band + b.band, "density": a.density + b.density}
+            held = [s for s in first.states + second.states if s.isolated]
+            inside = sum(lower < f < upper for group in held for f in group.frequencies)
+            met = error <= request.tol
+            gaps.append(
+                replace(
+                    a,
+                    lower=lower,
+                    upper=upper,
+                    error=error,
+                    converged=met,
+                    states_inside=inside,
+                    **both,
+                )
+            )
+    missed = shortfall(gaps, "raise tol or max_resolution")
+    if not gaps:  # gaps that are not settled might overlap after all
+        missed = first.shortfall or second.shortfall
+    notes = tuple(dict.fromkeys(first.notes + second.notes))
+    return Search(gaps, second.mesh, notes, missed, first.states + second.states)

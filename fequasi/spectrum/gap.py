@@ -1,13 +1,12 @@
 """What a search for gaps is asked, and what it returns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, overload
 
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
-
-Progress = Callable[[float, str], None]
+from ..progress import Progress
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,8 @@ class Gap:
     density: the states below the gap, per unit length, area or volume.
     excess: the part of the density that the label does not account for. It is zero unless a
         shape, such as a defect strip, adds states of its own.
+    band: the number of bands below the gap, on the finest mesh.
+    states_inside: isolated states that lie inside the gap; `Gaps.states` describes them.
     """
 
     lower: float
@@ -30,6 +31,8 @@ class Gap:
     converged: bool
     density: float
     excess: float = 0.0
+    band: int = 0
+    states_inside: int = 0
 
     @property
     def width(self) -> float:
@@ -40,12 +43,52 @@ class Gap:
         return (self.lower + self.upper) / 2
 
 
+@dataclass(frozen=True)
+class StatesInGap:
+    """A thin group of states with no others near it in frequency, for d > 1.
+
+    counts: their number on the approximant of each of the `resolutions`.
+    growth: g in count ~ sites^g. It is 1 for states of the infinite structure and lower for those
+        of a defect or of the shear; NaN if some approximant has none.
+    frequencies, positions: of each state at k = 0, and where its energy peaks.
+    """
+
+    lower: float
+    upper: float
+    resolutions: tuple[int, ...]
+    counts: tuple[int, ...]
+    growth: float
+    frequencies: tuple[float, ...]
+    positions: tuple[tuple[float, ...], ...]
+
+    @property
+    def isolated(self) -> bool:
+        """Whether they are too few to belong to the bulk, so that the gap is said to hold them."""
+        return self.growth < 0.35
+
+    def __str__(self) -> str:
+        counts = ", ".join(
+            f"{n} at {size:,}" for n, size in zip(self.counts, self.resolutions, strict=True)
+        )
+        places = "; ".join(", ".join(f"{x:.3g}" for x in place) for place in self.positions[:3])
+        verdict = (
+            "lie inside a gap; they do not grow with the sites, so a defect or the shear makes them"
+            if self.isolated
+            else "may belong to the infinite structure, so they divide the gap"
+        )
+        return (
+            f"States from {self.lower:.6g} to {self.upper:.6g} (count by resolution: {counts}; "
+            f"peaks at {places}) {verdict}."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Gaps(Sequence[Gap]):
     """The gaps in a window, sorted by frequency.
 
     converged: whether the search met its tolerance; if not, `notes` says why.
     settings: the request, and the finest mesh that was used.
+    states: thin groups of states that lie inside a gap or between two.
     """
 
     gaps: tuple[Gap, ...]
@@ -53,6 +96,7 @@ class Gaps(Sequence[Gap]):
     notes: tuple[str, ...]
     settings: dict[str, Any]
     crystal: Crystal = field(repr=False)
+    states: tuple[StatesInGap, ...] = ()
 
     @overload
     def __getitem__(self, index: int) -> Gap: ...
@@ -98,3 +142,12 @@ class Search:
     mesh: dict[str, Any]
     notes: tuple[str, ...]
     shortfall: str | None
+    states: tuple[StatesInGap, ...] = ()
+
+
+def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:
+    """What to say of the gaps that missed the tolerance, if any did."""
+    missed = [gap.error for gap in gaps if not gap.converged]
+    if not missed:
+        return None
+    return f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e}; {cure}"

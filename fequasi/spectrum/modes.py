@@ -1,5 +1,6 @@
 """Modes, and the fields that they carry."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -46,7 +47,11 @@ class Modes:
     k: Array
     settings: dict[str, Any] = field(repr=False)
     crystal: Crystal = field(repr=False)
-    _space: Space = field(repr=False)
+    _source: Space | Callable[[], Space] = field(repr=False)  # saved modes are meshed on demand
+
+    @cached_property
+    def _space(self) -> Space:
+        return self._source() if callable(self._source) else self._source
 
     def __len__(self) -> int:
         return len(self.frequencies)
@@ -63,8 +68,8 @@ class Modes:
 
     def fields(self, index: int, points: Any) -> Fields:
         """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
-        full = self.crystal._lift(points)
-        elements, local, shifts = self._space.mesh.locate(full.reshape(-1, self.crystal.ndim))
+        mesh, full = self._space.mesh, self.crystal._lift(points)
+        elements, local, shifts = mesh.locate(full.reshape(-1, self.crystal.ndim))
         magnetic, electric, epsilon = self._sample(index, elements, local, shifts)
         shape = full.shape[:-1]
         return Fields(
@@ -73,22 +78,22 @@ class Modes:
 
     def along_slice(self, index: int, x: Any, offset: Any = None) -> Fields:
         """Mode `index` on the slice at Y = offset. `x` has shape (..., d), or (m,) when d = 1."""
-        crystal = self.crystal
+        dim, crystal = self._space.equation.dim, self.crystal
         physical = checks.array("x", x)
-        if crystal.dim == 1 and physical.ndim < 2:
+        if dim == 1 and physical.ndim < 2:
             physical = physical.reshape(-1, 1)
-        if physical.shape[-1:] != (crystal.dim,):
-            raise InputError(f"x must have shape (..., {crystal.dim}), not {physical.shape}")
+        if physical.shape[-1:] != (dim,):
+            raise InputError(f"x must have shape (..., {dim}), not {physical.shape}")
         points = crystal._lift(physical)
         if offset is not None:
-            points[..., crystal.dim :] = checks.vector("offset", offset, crystal.ndim - crystal.dim)
+            points[..., dim:] = checks.vector("offset", offset, crystal.ndim - dim)
         return self.fields(index, points)
 
     @cached_property
     def centers(self) -> Array:
         """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
         peaks = np.array([energy.argmax() for energy in self._energies], dtype=int)
-        dim = self.crystal.dim
+        dim = self._space.mesh.crystal.dim
         return self._space.mesh.points(peaks, np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
     @cached_property
@@ -132,17 +137,20 @@ class Modes:
     def _pencil(self) -> Any:
         return self._space.pencil(self.k)
 
+    def _index(self, index: Any) -> int:
+        if not len(self):
+            raise InputError("index cannot select a mode: this window holds none")
+        return checks.integer("index", index, -len(self), len(self) - 1)
+
     def _sample(
         self, index: int, elements: Array, local: Array, shifts: Array
     ) -> tuple[Array, Array, Array]:
         """H, E and eps at a reference point in each of the elements, moved by lattice vectors."""
-        if not len(self):
-            raise InputError("index cannot select a mode: this window holds none")
-        index = checks.integer("index", index, -len(self), len(self) - 1)
+        index = self._index(index)
         space, scale = self._space, self.crystal.length_scale
         coefficients = space.coefficients(self._pencil, self.vectors[:, index])
         value, curl = space.evaluate(coefficients, elements, local)
-        size = np.sqrt(space.mesh.weights[elements] * scale**self.crystal.dim)
+        size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.crystal.dim)
         factor = (np.exp(2j * np.pi * shifts @ self.k) / size)[:, None]
         omega = 2 * np.pi * self.frequencies[index] * scale
         value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)

@@ -1,5 +1,6 @@
 """One discretisation of a crystal, and the questions that it answers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import scipy.sparse as sparse
 from .. import checks
 from ..checks import Array
 from ..eigen.pencil import Pencil
-from ..eigen.windows import Interval, eigenpairs
+from ..eigen.windows import Interval, eigenpairs, polished
 from ..errors import InputError
 from ..fem.space import Space
 from ..geometry.crystal import Crystal
@@ -117,7 +118,7 @@ class Problem:
 
     def _counts(self, frequencies: Array, k: Array) -> Array:
         result = np.zeros(len(frequencies), dtype=int)
-        with blas_threads(self._space.dense_work):
+        with blas_threads():
             counts = self._pencil(k).counts(self._shifts(frequencies[frequencies > 0]))
         result[frequencies > 0] = counts - self._space.gradients
         return result
@@ -145,6 +146,21 @@ class Problem:
                 inner_high = max(inner_high, middle)
         return self._modes(low, high, k)[first - 1 - below : last - below]
 
+    def _vectors(self, k: Array, wanted: Interval) -> Iterator[Array]:
+        """Modal vectors, slice by slice, with no gradient among them."""
+        space, pencil = self._space, self._pencil(k)
+        clear, static = space.lowest(k)
+        if wanted.below < min(static, wanted.upto):
+            yield polished(pencil, space.static_loads(pencil, k), clear)[
+                :, wanted.below : wanted.upto
+            ]
+        below, upto = (
+            max(count, static) + space.gradients for count in (wanted.below, wanted.upto)
+        )
+        rest = Interval(max(wanted.low, clear), wanted.high, below, upto)
+        for _, vectors in eigenpairs(pencil, rest, space.gradients > 0):
+            yield vectors
+
     def _modes(self, low: float, high: float, k: Array) -> Modes:
         space, pencil = self._space, self._pencil(k)
         below, upto = self._counts(np.array([low, high]), k).tolist()
@@ -155,17 +171,18 @@ class Problem:
             lambda share: f"ask for about {int(share * count)} modes at a time",
         )
         start, end = self._shifts(np.array([low, high])).tolist()
-        interval = Interval(start if low else 0.0, end, below, below + count)
         vectors = np.zeros((pencil.size, count), pencil.dtype, order="F")
         values, residuals, done = np.zeros(count), np.zeros(count), 0
-        with blas_threads(space.dense_work):
-            for _, modal in eigenpairs(pencil, interval):
+        with blas_threads():
+            for modal in self._vectors(
+                k, Interval(start if low else 0.0, end, below, below + count)
+            ):
                 part = slice(done, done + modal.shape[1])
                 vectors[:, part] = nodal = _real_at_peak(pencil.nodal(modal))
                 values[part], residuals[part] = _rayleigh(pencil, nodal, end)
                 done = part.stop
         if pencil.dtype.kind == "f":
-            values[values < 0.1 * space.floor] = 0.0  # the static mode, to rounding
+            values[values < min(0.1 * space.floor, 1e-9)] = 0.0  # the static mode, to rounding
         frequencies = np.sqrt(np.maximum(values, 0)) / (2 * np.pi * self.crystal.length_scale)
         order = np.argsort(frequencies, kind="stable")
         moved = np.flatnonzero(order != np.arange(count))

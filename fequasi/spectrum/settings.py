@@ -9,7 +9,6 @@ from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
 
 MOST_WAVELENGTHS = 1000  # in one lattice constant; a higher frequency is in the wrong unit
-TOLERANCE = {1: 1e-6, 2: 1e-4, 3: 2e-3}  # by dimension, in units of 1/a
 
 
 def frequency(name: str, value: Any, crystal: Crystal) -> float:
@@ -26,6 +25,17 @@ def frequency(name: str, value: Any, crystal: Crystal) -> float:
     return result
 
 
+def gap_defaults(crystal: Crystal) -> tuple[float, float]:
+    """The default min_width and tol of a search for gaps."""
+    if crystal.dim == 1:
+        width, tol = 1e-3, 1e-6
+    elif crystal.dim == 3:
+        width, tol = 1e-2, 2e-3
+    else:
+        width, tol = (2e-3, 1e-4) if crystal.ndim == 2 else (1e-2, 1e-3)
+    return width / crystal.length_scale, tol / crystal.length_scale
+
+
 def equation(crystal: Crystal, polarization: Any, in_plane: Any) -> Equation:
     """The field to solve for. TM has E along the rods (d = 2), or H along the layers (d = 1)."""
     dim = crystal.dim
@@ -37,7 +47,7 @@ def equation(crystal: Crystal, polarization: Any, in_plane: Any) -> Equation:
         if dim == 2 or across:
             where = "when dim is 2" if dim == 2 else "at oblique incidence"
             raise InputError(f"polarization is required {where}: pass 'TM' or 'TE'")
-        return Equation(dim)
+        return Equation(dim, "H" if dim == 1 else "E")  # in 3-D, E converges faster at creases
     name = checks.choice("polarization", polarization, ("TM", "TE"))
     if dim == 3:
         raise InputError("polarization has no meaning when dim is 3; leave it out")

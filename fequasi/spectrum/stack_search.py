@@ -11,7 +11,7 @@ from ..fem.strip_space import StripSpace
 from ..mesh.sizing import Sizing
 from .density import stack_density
 from .discretize import build_space, default_sizing
-from .gap import Gap, Request, Search
+from .gap import Gap, Request, Search, shortfall
 from .labels import gap_label
 from .stack_level import Counter, Level, Scan
 
@@ -131,21 +131,16 @@ def _result(
     keep = np.array([request.wants(*edges) for edges in level.edges], dtype=bool)
     shifts = counter.shifts(level.edges[keep].mean(axis=1))
     turns, densities = space.tower_chains.rotations(shifts).T, stack_density(space, shifts)
-    rows = zip(level.edges[keep].tolist(), errors[keep].tolist(), turns, densities, strict=True)
-    for (lower, upper), error, counts, density in rows:
+    for row, counts, density in zip(np.flatnonzero(keep), turns, densities.tolist(), strict=True):
         label, excess = gap_label(request.crystal, counter.towers, counts, density)
-        met = error <= request.tol
-        gaps.append(Gap(lower, upper, error, tuple(label.tolist()), met, float(density), excess))
-    shortfall = None
-    if missed := [gap.error for gap in gaps if not gap.converged]:
-        shortfall = (
-            f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e} at "
-            f"resolution {resolution:,}; raise tol or max_resolution"
-        )
-    elif not resolved:
-        shortfall = (
+        (lower, upper), error = level.edges[row].tolist(), float(errors[row])
+        met, band = error <= request.tol, int(level.states[row])
+        gaps.append(Gap(lower, upper, error, tuple(label.tolist()), met, density, excess, band))
+    missed = shortfall(gaps, f"the resolution is {resolution:,}; raise tol or max_resolution")
+    if not missed and not resolved:
+        missed = (
             f"resolution {resolution:,} is too low to be sure of every gap as narrow as "
             "min_width; raise min_width or max_resolution"
         )
     mesh = {"resolution": resolution, "order": space.order, "unknowns": space.unknowns}
-    return Search(gaps, mesh, space.mesh.notes, shortfall)
+    return Search(gaps, mesh, space.mesh.notes, missed)

@@ -1,0 +1,56 @@
+"""Which elements share which vertices, edges and faces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import coincident, distinct
+from ..checks import Array
+from ..mesh.solid import SAME
+
+_SAME = {2: 1e-9, 3: SAME}  # in units of a
+
+
+class Topology:
+    """Simplices with vertices of shape (elements, d + 1, d), joined modulo any periods."""
+
+    def __init__(self, vertices: Array, periods: Array | None = None) -> None:
+        flat = vertices.reshape(-1, vertices.shape[2])
+        first, label = distinct(coincident(flat, _SAME[flat.shape[1]], periods))
+        away = 0 * flat if periods is None else (flat - flat[first][label]) @ np.linalg.inv(periods)
+        self.vertex = label.reshape(vertices.shape[:2])
+        self.cell = away.round().astype(int).reshape(vertices.shape)  # of each vertex's own copy
+
+    def entities(self, corners: Sequence[tuple[int, ...]]) -> Array:
+        """Labels, shape (elements, len(corners)), of the entities with these local vertices."""
+        index: Array = np.array(corners)
+        if index.shape[1] == self.vertex.shape[1]:
+            return np.arange(len(self.vertex))[:, None]
+        vertex, cell = self.vertex[:, index], self.cell[:, index]
+        # In a small cell, different entities can join the same vertices by different periods.
+        steps = (cell[:, :, 1:] - cell[:, :, :1]).reshape(vertex[..., 0].size, -1)
+        keys = *vertex.reshape(len(steps), -1).T, steps @ 16 ** np.arange(steps.shape[1])
+        return distinct(*keys)[1].reshape(vertex.shape[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class Numbering:
+    """For each element's functions: the unknown, and the period by which it is moved."""
+
+    unknown: Array  # (elements, functions)
+    cell: Array  # (elements, functions, d)
+
+
+def number(topology: Topology, layout: Sequence[tuple[int, ...]]) -> Numbering:
+    """Give every function on the same place of the same entity the same unknown."""
+    unknown, used = np.zeros((len(topology.vertex), len(layout)), dtype=int), 0
+    for size in sorted(set(map(len, layout))):
+        corners = sorted({entity for entity in layout if len(entity) == size})
+        labels, each = topology.entities(corners), layout.count(corners[0])
+        for function, entity in enumerate(layout):
+            if len(entity) == size:
+                place = layout[:function].count(entity)
+                unknown[:, function] = used + labels[:, corners.index(entity)] * each + place
+        used += (labels.max() + 1) * each
+    return Numbering(unknown, topology.cell[:, [entity[0] for entity in layout]])

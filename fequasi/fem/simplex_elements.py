@@ -1,0 +1,131 @@
+"""Elements on curved triangles and tetrahedra.
+
+All unknowns count as interior for scikit-fem, and P(k) joins them. `layout` names, for each
+function, the vertices of the entity that owns it. Neighbours list a shared entity's vertices in
+the same order, so its functions match one to one, with no sign or permutation.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import roots_jacobi
+from skfem.element import ElementH1, ElementHcurl
+from skfem.mapping import Mapping
+from skfem.quadrature import get_quadrature
+from skfem.refdom import RefTet, RefTri
+
+from ..checks import Array
+from ..geometry.simplices import Lagrange, lagrange
+
+
+class _Tabulated:
+    """An element whose functions at its quadrature points come from one table."""
+
+    layout: list[tuple[int, ...]]
+    maxdeg: int
+
+    def _finish(self, dim: int) -> None:
+        self.interior_dofs = len(self.layout)
+        self.dofnames = ["u"] * len(self.layout)
+        self.doflocs = np.full((len(self.layout), dim), 1 / (dim + 1))
+        self._table = self.tabulate(self.quadrature()[0])
+
+    def tabulate(self, local: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def quadrature(self) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
+        values, derivatives = self._table
+        return values[:, i].T, derivatives[:, i].T
+
+
+class LagrangeTriangle(_Tabulated, ElementH1):
+    """Continuous polynomials of any order."""
+
+    refdom = RefTri
+
+    def __init__(self, order: int) -> None:
+        self.maxdeg, self._basis = order, lagrange(2, order)
+        self.layout = [tuple(np.flatnonzero(row).tolist()) for row in self._basis.index]
+        self._finish(2)
+
+    def tabulate(self, local: Array) -> tuple[Array, Array]:
+        """Values, shape (m, functions), and gradients, shape (m, functions, 2)."""
+        return self._basis.tabulate(local)
+
+    def quadrature(self) -> tuple[Array, Array]:
+        """A collapsed Gauss rule: unlike some tabulated ones, it has no negative weight."""
+        (x, u), (y, v) = (roots_jacobi(self.maxdeg + 2, power, 0) for power in (1, 0))
+        x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
+        return np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), np.outer(u, v).ravel() / 8
+
+
+class NedelecTetrahedron(_Tabulated, ElementHcurl):
+    """Edge elements of the first kind, of order 1 (6 functions) or 2 (20).
+
+    With w_ij = l_i grad l_j - l_j grad l_i, an edge has w_ij and grad(l_i l_j), and a face has
+    l_k w_ij and l_j w_ik.
+    """
+
+    refdom = RefTet
+    _SLOPES = np.vstack([-np.ones(3), np.eye(3)])
+
+    def __init__(self, order: int) -> None:
+        self.maxdeg = order
+        edges, faces = list(combinations(range(4), 2)), list(combinations(range(4), 3))
+        self.layout = list(edges) if order == 1 else [*edges, *edges, *faces, *faces]
+        self._finish(3)
+
+    def orient(self, mapping: Any, i: int, tind: Any = None) -> Array:
+        return np.ones(mapping.mesh.t.shape[1])
+
+    def tabulate(self, local: Array) -> tuple[Array, Array]:
+        """Values and curls, each of shape (m, functions, 3)."""
+        weight, slope = np.vstack([1 - local.sum(axis=1), local.T])[..., None], self._SLOPES
+
+        def whitney(i: int, j: int) -> tuple[Array, Array]:
+            value = weight[i] * slope[j] - weight[j] * slope[i]
+            return value, 2 * np.cross(slope[i], slope[j]) + 0 * value
+
+        def face(i: int, j: int, k: int) -> tuple[Array, Array]:
+            value, curl = whitney(i, j)
+            return weight[k] * value, weight[k] * curl + np.cross(slope[k], value)
+
+        edges, faces = self.layout[:6], self.layout[12:16]
+        pairs = [whitney(*edge) for edge in edges]
+        if self.maxdeg == 2:
+            pairs += [(weight[i] * slope[j] + weight[j] * slope[i], 0 * local) for i, j in edges]
+            pairs += [face(i, j, k) for i, j, k in faces] + [face(i, k, j) for i, j, k in faces]
+        values, curls = (np.stack(column, axis=1) for column in zip(*pairs, strict=True))
+        return values, curls
+
+    def quadrature(self) -> tuple[Array, Array]:
+        points, weights = get_quadrature(RefTet, 2 if self.maxdeg == 1 else 6)
+        return points.T, weights
+
+
+class CurvedMapping(Mapping):
+    """The map from the reference simplex, of any degree, at one set of quadrature points."""
+
+    def __init__(self, mesh: Any, basis: Lagrange, nodes: Array, local: Array) -> None:
+        self.mesh = mesh
+        jacobians = basis.jacobians(nodes, local)
+        self._points = (basis.tabulate(local)[0] @ nodes).transpose(2, 0, 1)
+        self._forward = np.ascontiguousarray(jacobians.transpose(2, 3, 0, 1))
+        self._inverse = np.ascontiguousarray(np.linalg.inv(jacobians).transpose(2, 3, 0, 1))
+        self._determinant = np.linalg.det(jacobians)
+
+    def F(self, X: Array, tind: Any = None) -> Array:
+        return self._points
+
+    def DF(self, X: Array, tind: Any = None) -> Array:
+        return self._forward
+
+    def invDF(self, X: Array, tind: Any = None) -> Array:
+        return self._inverse
+
+    def detDF(self, X: Array, tind: Any = None) -> Array:
+        return self._determinant

@@ -1,0 +1,156 @@
+"""The closed mesh for two and three physical dimensions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, permutations, product
+
+import numpy as np
+
+from ..checks import Array
+from ..geometry.approximant import Approximant
+from ..geometry.crystal import Crystal
+from ..geometry.simplices import Lagrange, Locator, lagrange
+from ..limits import require_memory
+from .base import Drawing, Mesh
+from .patches import cut_patches
+from .planar import mesh_planar
+from .sizing import Sizing
+from .solid import mesh_solid
+
+# Vertices are sorted along this direction, so that neighbours agree on every edge and face.
+_UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedMesh(Mesh):
+    """Curved simplices that fill one period of an approximant. Lengths are in units of a.
+
+    Elements come patch by patch, and within a patch copy by copy.
+    """
+
+    cell: Approximant
+    basis: Lagrange  # of the geometry
+    nodes: Array  # (kinds, nodes, d)
+    shift: Array  # (elements, d)
+    patches: Array  # (patches, 2): elements in each, and copies of it
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.cell.notes
+
+    @property
+    def measure(self) -> float:
+        return self.cell.volume
+
+    @property
+    def periods(self) -> Array:
+        return self.cell.periods / self.crystal.length_scale
+
+    @property
+    def vertices(self) -> Array:
+        """Shape (elements, d + 1, d)."""
+        return self.nodes[self.kind, : self.crystal.dim + 1] + self.shift[:, None]
+
+    @property
+    def sizes(self) -> Array:
+        a, b = np.array(list(combinations(range(self.crystal.dim + 1), 2))).T
+        longest = np.linalg.norm(self.nodes[:, a] - self.nodes[:, b], axis=2).max(axis=1)
+        return longest[self.kind] * self.crystal.length_scale
+
+    @property
+    def weights(self) -> Array:
+        return np.full(len(self.kind), 1 / self.measure)
+
+    def points(self, elements: Array, local: Array) -> Array:
+        values = self.basis.tabulate(local.reshape(-1, self.crystal.dim))[0]
+        values = values.reshape(*local.shape[:-1], values.shape[1])
+        x = values @ self.nodes[self.kind[elements]] + self.shift[elements, None]
+        return self.crystal._lift(x * self.crystal.length_scale)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.basis, self.nodes, self.kind, self.shift, self.periods)
+
+    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+        dim, scale = self.crystal.dim, self.crystal.length_scale
+        shifts = self.cell.to_slice(points)
+        elements, local, moves = self._locator.find((points - shifts)[:, :dim] / scale)
+        shifts[:, :dim] += moves * scale
+        return elements, local, shifts
+
+    def distances(self, element: int) -> Array:
+        centers = self.vertices.mean(axis=1)
+        away = (centers - centers[element]) @ np.linalg.inv(self.periods)
+        return np.linalg.norm((away - away.round()) @ self.cell.periods, axis=1)
+
+    def drawing(self, divisions: int = 1) -> Drawing:
+        """One period in physical space, with each simplex cut by Freudenthal's rule."""
+        dim = self.crystal.dim
+        grid = [p for p in product(range(divisions + 1), repeat=dim) if list(p) == sorted(p)]
+        index = {point: i for i, point in enumerate(grid)}
+        cells = []
+        for point, order in product(grid, permutations(np.eye(dim, dtype=int))):
+            path = list(map(tuple, point + np.cumsum([0 * order[0], *order], axis=0)))
+            if all(corner in index for corner in path):
+                cells.append([index[corner] for corner in path])
+        local = np.diff(grid, axis=1, prepend=0) / divisions
+        points = self.points(np.arange(len(self.kind)), local)[..., :dim]
+        unmoved = np.zeros((len(self.kind), self.crystal.ndim))
+        return Drawing("triangle" if dim == 2 else "tetra", points, np.array(cells), local, unmoved)
+
+
+def require_closed_memory(crystal: Crystal, elements: float, order: int) -> None:
+    """Refuse a mesh that could be built, but on which not even a count would fit."""
+    if crystal.dim == 2:
+        functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
+        repeats = crystal._tiling and not crystal._smooth
+        needed = elements * functions * (150 if repeats else 60 * functions) + 400 * unknowns
+    else:
+        needed = elements * 3000 * order**2 + 400 * (elements * order**2.5) ** (4 / 3)
+    cure = "resolution" if crystal.ndim > crystal.dim else "max_frequency"
+    require_memory(
+        needed,
+        f"a mesh of {elements:.3g} elements",
+        lambda share: f"about {share * elements:.3g} would fit: lower {cure}, or raise mesh_size",
+    )
+
+
+def estimate_elements(crystal: Crystal, sizing: Sizing, resolution: int) -> float:
+    """About the fewest elements that a mesh can have, known before anything is built."""
+    dim, scale = crystal.dim, crystal.length_scale
+    cells = crystal.volume / scale**dim if crystal.ndim == dim else float(resolution)
+    size = min(float(sizing.size(crystal._epsilon_range[0])) / scale, 0.3 if dim == 2 else 0.5)
+    return len(crystal._mesh.epsilon) if crystal._mesh else cells * (2.3, 4.0)[dim - 2] / size**dim
+
+
+def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
+    """Mesh each distinct patch once, and place its copies."""
+    crystal, dim = cell.crystal, cell.crystal.dim
+    scale = crystal.length_scale
+    sizing = sizing.scaled(1 / scale)
+    densest = crystal._smooth.range[1] if crystal._smooth else 0.0
+    if given := crystal._mesh:
+        degree, copies = given.degree, [np.zeros((1, dim))]
+        parts = [(given.nodes / scale, given.epsilon)]
+    else:
+        if dim == 2:
+            degree, patches = sizing.order + 1, cut_patches(cell)
+            parts = mesh_planar(patches, cell.periods / scale, sizing, densest, degree)
+        else:
+            degree = sizing.order
+            patches, parts = mesh_solid(cell, sizing, densest, degree)
+        copies = [patch.copies for patch in patches]
+    basis = lagrange(dim, degree)
+    nodes, material = (np.concatenate(column) for column in zip(*parts, strict=True))
+    nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ _UPWARD[:dim], axis=1))
+    sizes = np.array([[len(part[1]), len(own)] for part, own in zip(parts, copies, strict=True)])
+    require_closed_memory(crystal, sizes.prod(axis=1).sum(), sizing.order)
+    starts = np.cumsum(sizes[:, 0]) - sizes[:, 0]
+    kind = [
+        np.tile(first + np.arange(size), count)
+        for first, (size, count) in zip(starts, sizes, strict=True)
+    ]
+    shift = [np.repeat(own, size, axis=0) for own, size in zip(copies, sizes[:, 0], strict=True)]
+    return ClosedMesh(
+        crystal, np.concatenate(kind), material, cell, basis, nodes, np.concatenate(shift), sizes
+    )

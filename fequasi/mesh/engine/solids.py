@@ -1,0 +1,83 @@
+"""Tiles and the shapes in them as OpenCASCADE solids."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...checks import Array
+from ...geometry.shapes import Ball, Box, Cylinder, Shape
+from ..patches import Patch, nearest_point
+
+# The corners of a parallelepiped's six sides, in order round each; sides 2i and 2i + 1 face.
+SIDES = np.array(
+    [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]
+)
+
+
+def build_patch(occ: Any, patch: Patch, turn: Array | None, fuse: bool) -> dict[int, float]:
+    """Add the patch, cut into regions of one material. Returns each volume's permittivity.
+
+    A curved solid has a seam, which leaves stray vertices where it crosses a side. All seams are
+    turned the same way if `turn` is given, and otherwise out of the tile.
+    """
+    tile = _parallelepiped(occ, patch.corners)
+    tools, materials = [], []
+    for epsilon, run in groupby(patch.shapes, key=lambda shape: shape.epsilon):
+        solids = [(3, _solid(occ, shape, patch.corners, turn)) for shape in run]
+        if fuse and len(solids) > 1:  # faces inside one material would only force small elements
+            solids = occ.fuse(solids[:1], solids[1:])[0]
+        tools += solids
+        materials += [epsilon] * len(solids)
+    if not tools:
+        return {tile: patch.background}
+    everything, (inside, *parts) = occ.fragment([(3, tile)], tools)
+    volumes = {tag: patch.background for _, tag in inside}
+    for epsilon, part in zip(materials, parts, strict=True):
+        volumes |= {tag: epsilon for _, tag in part if tag in volumes}
+    occ.remove([entity for entity in everything if entity[1] not in volumes], recursive=True)
+    return volumes
+
+
+def _parallelepiped(occ: Any, corners: Array) -> int:
+    points = [occ.addPoint(*corner) for corner in corners]
+    lines: dict[frozenset[int], int] = {}
+    faces = []
+    for side in SIDES.tolist():
+        edges = list(map(frozenset, zip(side, side[1:] + side[:1], strict=True)))
+        for edge in edges:
+            if edge not in lines:
+                lines[edge] = occ.addLine(*(points[i] for i in sorted(edge)))
+        faces.append(occ.addPlaneSurface([occ.addCurveLoop([lines[edge] for edge in edges])]))
+    return int(occ.addVolume([occ.addSurfaceLoop(faces)]))
+
+
+def _solid(occ: Any, shape: Shape, corners: Array, turn: Array | None) -> int:
+    if isinstance(shape, Box):
+        center, half = shape._bounds()
+        return int(occ.addBox(*(center - half), *(2 * half)))
+    if isinstance(shape, Ball):
+        origin, tag = np.array(shape.center), occ.addSphere(0, 0, 0, shape.radius)
+        seam = _away(corners - origin) if turn is None else turn
+        axis = np.cross(seam, [0.36, 0.48, 0.8])
+    else:
+        assert isinstance(shape, Cylinder)
+        origin, length = np.array(shape.start), np.linalg.norm(shape._axis)
+        axis, tag = shape._axis / length, occ.addCylinder(0, 0, 0, 0, 0, length, shape.radius)
+        seam = _away(np.cross(np.cross(axis, corners - origin), axis)) if turn is None else turn
+        seam = np.cross(np.cross(axis, seam), axis)
+    # As made, the axis is along z and the seam is towards +x.
+    frame = np.array([seam, np.cross(axis, seam), axis])
+    rotation = Rotation.from_matrix((frame / np.linalg.norm(frame, axis=1)[:, None]).T).as_rotvec()
+    if angle := np.linalg.norm(rotation):
+        occ.rotate([(3, tag)], 0, 0, 0, *rotation, angle)
+    occ.translate([(3, tag)], *origin)
+    return int(tag)
+
+
+def _away(rays: Array) -> Array:
+    """The direction that points furthest from all the rays."""
+    lengths = np.linalg.norm(rays, axis=1, keepdims=True)
+    inward = nearest_point((rays / np.maximum(lengths, 1e-300))[lengths[:, 0] > 1e-9])
+    return -inward if np.linalg.norm(inward) > 1e-6 else np.array([0.53, -0.71, 0.46])

@@ -1,0 +1,63 @@
+"""Fill polygons with triangles, keeping the nodes and edges that are given."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import Array
+from .session import node_table, session
+
+_TRIANGLE = 2
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """Points, of which the first `rim` go round the polygon, and edges to keep inside it."""
+
+    points: Array
+    rim: int
+    edges: Array
+    size: Callable[[float, float], float]  # of the triangles at a point
+
+
+def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Array, Array]]:
+    """For each skeleton, the points (its own first) and the triangles."""
+    # The frontal algorithm can leave a region inside a closed embedded curve unrefined.
+    options: dict[str, float] = {
+        "Mesh.Algorithm": 5,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.Smoothing": 5,
+    }
+    options |= {
+        "Mesh.MeshSizeFromPoints": 0,
+        "Geometry.Tolerance": 1e-13,
+        "Mesh.RandomFactor": 1e-12,
+    }
+    with session(options) as gmsh:
+        geo, parts = gmsh.model.geo, []
+        for skeleton in skeletons:
+            tags = [geo.addPoint(x, y, 0) for x, y in skeleton.points.tolist()]
+            rim = [(i, (i + 1) % skeleton.rim) for i in range(skeleton.rim)]
+            lines = [geo.addLine(tags[a], tags[b]) for a, b in rim + skeleton.edges.tolist()]
+            for line in lines:
+                geo.mesh.setTransfiniteCurve(line, 2)
+            surface = geo.addPlaneSurface([geo.addCurveLoop(lines[: skeleton.rim])])
+            parts.append((surface, tags, lines[skeleton.rim :]))
+        geo.synchronize()
+        for surface, _, inner in parts:
+            gmsh.model.mesh.embed(1, inner, 2, surface)
+        sizes = {part[0]: one.size for part, one in zip(parts, skeletons, strict=True)}
+        gmsh.model.mesh.setSizeCallback(
+            lambda dim, tag, x, y, z, usual: sizes[tag](x, y) if dim == 2 else usual
+        )
+        gmsh.model.mesh.generate(2)
+        table, result = node_table(gmsh), []
+        for surface, tags, _ in parts:
+            given = [gmsh.model.mesh.getNodes(0, tag)[0] for tag in tags]
+            nodes = np.concatenate([*given, gmsh.model.mesh.getNodes(2, surface)[0]])
+            order = np.argsort(nodes)
+            corners = gmsh.model.mesh.getElementsByType(_TRIANGLE, surface)[1]
+            triangles = order[np.searchsorted(nodes[order], corners)].reshape(-1, 3)
+            result.append((table[nodes, :2], triangles))
+    return result

@@ -1,0 +1,148 @@
+"""Curved tetrahedra in 3-D patches, with the same triangles on sides that meet."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import scattered
+from ...checks import Array
+from ...errors import MeshError
+from ..patches import Patch
+from ..sizing import Sizing
+from .session import node_table, session
+from .solids import SIDES, build_patch
+
+_TETRAHEDRON, _NODE_ORDER = {1: 4, 2: 11}, [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]
+_NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
+
+
+def tetrahedralize(
+    patches: Sequence[Patch],
+    groups: Array,
+    sizing: Sizing,
+    densest: float,
+    degree: int,
+    attempt: int,
+) -> list[tuple[Array, Array]]:
+    """For each patch, its elements' nodes and permittivities.
+
+    `groups`, shape (patches, 6), is equal for sides that must match. Attempts differ in choices
+    on which OpenCASCADE may or may not stumble.
+    """
+    options = {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc, "Mesh.MeshSizeFromPoints": 0}
+    options |= {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.OptimizeThreshold": 0.4}
+    options |= {"Geometry.OCCBooleanPreserveNumbering": 1, "Geometry.OCCUnionUnify": 1}
+    turn = scattered(attempt + 2, 3)[-1] - 0.5 if len(patches) == 1 or attempt % 2 else None
+    with session(options) as gmsh:
+        model = gmsh.model
+        volumes = [build_patch(model.occ, patch, turn, attempt % 4 < 2) for patch in patches]
+        model.occ.synchronize()
+        sizes: dict[tuple[int, int], float] = {}
+        for patch, own in zip(patches, volumes, strict=True):
+            sizes |= _sizes(model, patch, own, sizing, densest)
+        if len(patches) == 1 and math.isfinite(sizing.corner):
+            _grade_creases(model, volumes[0], sizing.corner)
+        _match_sides(model, patches, volumes, groups)
+        model.mesh.setSizeCallback(
+            lambda dim, tag, x, y, z, usual: min(usual, sizes.get((dim, tag), math.inf))
+        )
+        model.mesh.generate(3)
+        model.mesh.setOrder(degree)
+        table, result = node_table(gmsh), []
+        order = _NODE_ORDER[: 4 if degree == 1 else 10]
+        for own in volumes:
+            cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in own]
+            if not all(map(len, cells)):
+                raise MeshError("Gmsh left a region without elements")
+            nodes = table[np.concatenate(cells).reshape(-1, len(order))[:, order]]
+            counts = [len(part) // len(order) for part in cells]
+            result.append((nodes, np.repeat(list(own.values()), counts)))
+    return result
+
+
+def _sizes(
+    model: Any, patch: Patch, volumes: dict[int, float], sizing: Sizing, densest: float
+) -> dict[tuple[int, int], float]:
+    """Sizes on the patch's volumes and faces. Its curves are cut evenly, by their geometry alone,
+    so that every tile round an edge agrees on it."""
+    sizes: dict[tuple[int, int], float] = {}
+    curves = set()
+    for tag, epsilon in volumes.items():
+        size = sizes[3, tag] = float(sizing.size(densest if math.isnan(epsilon) else epsilon))
+        for face in model.getAdjacencies(3, tag)[1].tolist():
+            sizes[2, face] = min(sizes.get((2, face), size), size)
+            curves |= set(model.getAdjacencies(2, face)[1].tolist())
+    for curve in sorted(curves):
+        length = model.occ.getMass(1, curve)
+        if length < 1e-9:  # a sphere's pole
+            continue
+        (start,), (stop,) = model.getParametrizationBounds(1, curve)
+        steps = np.linspace(start, stop, 9)
+        points = model.getValue(1, curve, steps).reshape(-1, 3)
+        chords = np.diff(points, axis=0)
+        chords /= np.linalg.norm(chords, axis=1, keepdims=True)
+        angle = 16 / 7 * np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2).sum()
+        around = np.nan_to_num(
+            patch.epsilon(points[4] + 2e-4 * (scattered(12, 3) - 0.5)), nan=densest
+        )
+        count = max(length / sizing.size(around.max()), angle / sizing.arc)
+        model.mesh.setTransfiniteCurve(curve, max(math.ceil(count - 0.0537), 1) + 1)
+    return sizes
+
+
+def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
+    """Refine towards the lines where interfaces meet, on which the field is singular."""
+
+    def materials(face: int) -> list[float]:
+        return np.nan_to_num([volumes[tag] for tag in model.getAdjacencies(2, face)[0]]).tolist()
+
+    creases = []
+    for _, curve in model.getEntities(1):
+        around = list(map(materials, set(model.getAdjacencies(1, curve)[0].tolist())))
+        if sum(len(set(pair)) == 2 for pair in around) > 1 and min(map(len, around)) == 2:
+            creases.append(curve)
+            model.mesh.setTransfiniteCurve(curve, math.ceil(model.occ.getMass(1, curve) / size) + 1)
+    if creases:
+        field = model.mesh.field
+        distance, threshold = field.add("Distance"), field.add("Threshold")
+        field.setNumbers(distance, "CurvesList", creases)
+        field.setNumber(distance, "Sampling", 60)
+        settings = {
+            "InField": distance,
+            "SizeMin": size,
+            "SizeMax": size + 1,
+            "DistMin": 0,
+            "DistMax": 1.3,
+        }
+        for name, value in settings.items():
+            field.setNumber(threshold, name, value)
+        field.setAsBackgroundMesh(threshold)
+
+
+def _match_sides(
+    model: Any, patches: Sequence[Patch], volumes: list[dict[int, float]], groups: Array
+) -> None:
+    """Make each side a periodic copy of the first in its group, face by face."""
+    leaders: dict[int, tuple[Array, Array, Array]] = {}
+    for patch, own, labels in zip(patches, volumes, groups, strict=True):
+        boundary = model.getBoundary([(3, tag) for tag in own], combined=True, oriented=False)
+        tags = np.array([tag for _, tag in boundary])
+        marks = np.array(
+            [[*model.occ.getCenterOfMass(2, t), model.occ.getMass(2, t)] for t in tags]
+        )
+        for corners, label in zip(patch.corners[SIDES], labels.tolist(), strict=True):
+            normal, middle = np.cross(*(corners[1:3] - corners[0])), corners.mean(axis=0)
+            on = np.abs((marks[:, :3] - middle) @ normal) < _NEAR * np.linalg.norm(normal)
+            faces, places = tags[on], marks[on] - np.append(middle, 0)
+            if label not in leaders:
+                leaders[label] = faces, places, middle
+                continue
+            first_faces, first_places, first_middle = leaders[label]
+            distance = np.linalg.norm(places[:, None] - first_places, axis=2)
+            if len(faces) != len(first_faces) or distance.min(axis=1).max() > 10 * _NEAR:
+                raise MeshError("opposite sides of the cell were cut differently")
+            move = np.eye(4)
+            move[:3, 3] = middle - first_middle
+            model.mesh.setPeriodic(2, faces, first_faces[distance.argmin(axis=1)], move.ravel())

@@ -1,0 +1,146 @@
+"""Cut an approximant into tiles, and keep one of each differently decorated tile."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import ConvexHull, KDTree
+
+from ..arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
+from ..checks import Array
+from ..errors import MeshError
+from ..geometry.approximant import Approximant
+from ..geometry.lattice import points_near
+from ..geometry.shapes import Shape
+from ..geometry.sites import tiles_on
+
+TOUCH = 1e-8  # in units of a; closer than this counts as touching
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A convex tile and the shapes that reach it, in rising priority. Lengths are in units of a.
+
+    Corners go round anticlockwise when d = 2, and in binary order when d = 3.
+    """
+
+    corners: Array
+    shapes: list[Shape]
+    background: float  # NaN if it is a function
+    copies: Array  # (copies, d): the translations at which it occurs
+
+    def epsilon(self, points: Array) -> Array:
+        values = np.full(len(points), self.background)
+        if not self.shapes or not len(points):
+            return values
+        tree = KDTree(points) if len(self.shapes) > 30 else None
+        for shape in self.shapes:
+            rows = np.arange(len(points))
+            if tree:
+                center, half = shape._bounds()
+                rows = np.array(tree.query_ball_point(center, np.linalg.norm(half) + TOUCH), int)
+            values[rows[shape._contains(points[rows])]] = shape.epsilon
+        return values
+
+
+def cut_patches(cell: Approximant, attempt: int = 0) -> list[Patch]:
+    """A tiling's own tiles, or else the whole period, placed differently at each attempt."""
+    crystal, dim = cell.crystal, cell.crystal.dim
+    scale = crystal.length_scale
+    sections, which, positions = cell.shapes()
+    sections = [shape._moved(np.zeros(dim), 1 / scale) for shape in sections]
+    positions, periods = positions / scale, cell.periods / scale
+    if crystal._tiling:
+        steps = crystal.lattice[:, :dim] / scale
+        outlines = [tile @ steps for tile in crystal._tiling.tiles]
+        tile, site = tiles_on(crystal, cell.sites)
+        anchors = cell.sites[site] @ steps
+        covered = np.array([ConvexHull(outline).volume for outline in outlines])[tile].sum()
+        if abs(covered * scale**dim / cell.volume - 1) > 1e-9:
+            raise MeshError("the tiles do not cover this approximant; raise resolution")
+    else:
+        square = [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
+        outlines, tile = [square @ periods], np.zeros(1, dtype=int)
+        anchors = _origins(periods, sections, which, positions)[attempt][None]
+    if dim == 2:
+        outlines = [o if np.linalg.det(o[1:3] - o[:2]) > 0 else o[::-1] for o in outlines]
+
+    hulls = [shape._hull() for shape in sections]
+    owner, shape, place = _neighbours(outlines, tile, anchors, hulls, which, positions, periods)
+    first, relation = distinct(tile[owner], shape, *(cluster(x, 1e-11) for x in place.T))
+    touching = np.array(
+        [_gap(outlines[tile[owner[i]]] - place[i], *hulls[shape[i]]) < TOUCH for i in first], bool
+    )[relation]
+    owner, shape, place, relation = (part[touching] for part in (owner, shape, place, relation))
+    examples, kind = distinct(tile, set_labels(len(tile), owner, relation))
+    patches = []
+    for number, example in enumerate(examples):
+        own = np.flatnonzero(owner == example)
+        shapes = [sections[shape[i]]._moved(place[i]) for i in own[np.argsort(relation[own])]]
+        copies = anchors[kind == number]
+        patches.append(Patch(outlines[tile[example]], shapes, crystal._materials[-1], copies))
+    return patches
+
+
+def _neighbours(
+    outlines: list[Array],
+    tile: Array,
+    anchors: Array,
+    hulls: list[tuple[Array, float]],
+    which: Array,
+    positions: Array,
+    periods: Array,
+) -> tuple[Array, Array, Array]:
+    """Shapes that may reach each tile: the tile, the shape, and its place relative to the tile."""
+    if not len(which):
+        return which, which, positions
+    middles = np.array([outline.mean(axis=0) for outline in outlines])[tile] + anchors
+    centers = np.array([points.mean(axis=0) for points, _ in hulls])[which] + positions
+    radius = np.array([np.linalg.norm(p - p.mean(axis=0), axis=1).max() + r for p, r in hulls])
+    reach = max(np.linalg.norm(o - o.mean(axis=0), axis=1).max() for o in outlines)
+    reach += radius[which].max() + 2 * TOUCH
+    low, high = middles.min(axis=0) - reach, middles.max(axis=0) + reach
+    copy, cells = points_near(periods, (low + high) / 2 - centers, (high - low) / 2)
+    near = KDTree(centers[copy] + cells @ periods).query_ball_point(middles, reach)
+    owner, image = ragged(np.array(list(map(len, near))))[0], np.concatenate(near).astype(int)
+    place = positions[copy[image]] + cells[image] @ periods - anchors[owner]
+    return owner, which[copy[image]], place
+
+
+def _gap(corners: Array, points: Array, radius: float) -> float:
+    """The distance between two convex hulls, less the radius."""
+    differences = (corners[:, None] - points).reshape(-1, corners.shape[1])
+    return float(np.linalg.norm(nearest_point(differences)) - radius)
+
+
+def nearest_point(points: Array) -> Array:
+    """The point of a convex hull that is nearest to the origin."""
+    system = np.vstack([points.T, np.ones(len(points))])
+    weights = nnls(system, np.eye(len(system))[-1], maxiter=1000)[0]
+    return weights @ points / weights.sum()
+
+
+def side_groups(middles: list[Array], periods: Array) -> Array:
+    """A label for each side of each patch, given its middle in every copy; equal if they meet."""
+    owner = ragged(np.array(list(map(len, middles))))[0]
+    first, label = distinct(coincident(np.concatenate(middles), 1e-7, periods))
+    return linked(len(middles), np.column_stack([owner, owner[first][label]]))
+
+
+def _origins(periods: Array, shapes: list[Shape], which: Array, positions: Array) -> Array:
+    """Corners for the cell, best first: those whose faces and edges graze no shape."""
+    dim, dual = len(periods), np.linalg.inv(periods)
+    trial = scattered(200, dim)
+    clearance = np.full(len(trial), np.inf)
+    spacing = 1 / np.linalg.norm(dual, axis=0)
+    for number in np.unique(which):
+        points, radius = shapes[number]._hull()
+        places = (positions[which == number, None] + points).reshape(-1, dim)[:2000] @ dual
+        away = (places[:, None] - trial + 0.5) % 1.0 - 0.5
+        distances = [np.abs(away) * spacing, np.linalg.norm(away @ periods, axis=2)[..., None]]
+        for axis in periods / np.linalg.norm(periods, axis=1, keepdims=True) if dim == 3 else ():
+            distances.append(np.linalg.norm(np.cross(away @ periods, axis), axis=2)[..., None])
+        grazing = np.abs(np.concatenate(distances, axis=2) - radius)
+        clearance = np.minimum(clearance, grazing.min(axis=(0, 2)))
+    return (trial[np.argsort(-clearance.round(9), kind="stable")] - 1) @ periods

@@ -1,0 +1,152 @@
+"""Mesh 2-D patches with curved triangles, so that neighbouring patches share their edge nodes."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import cluster, distinct
+from ..checks import Array
+from ..errors import MeshError
+from ..geometry.simplices import lagrange
+from .curves import to_complex, to_real
+from .engine.surfaces import Skeleton, triangulate
+from .outline import Outline, samples, spaced
+from .patches import TOUCH, Patch, side_groups
+from .sizing import Sizing
+
+_ROUNDS = 24  # of splitting arcs that come too close to something else
+
+
+def mesh_planar(
+    patches: list[Patch], periods: Array, sizing: Sizing, densest: float, degree: int
+) -> list[tuple[Array, Array]]:
+    """For each patch, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
+    outlines = [Outline(patch, sizing, densest) for patch in patches]
+    frames = [_Frame(*pair) for pair in zip(outlines, _rims(outlines, periods), strict=True)]
+    done: dict[int, tuple[Array, Array]] = {}
+    for _ in range(_ROUNDS):
+        todo = [i for i in range(len(frames)) if i not in done]
+        if not todo:
+            return [done[i] for i in range(len(frames))]
+        todo = [i for i in todo if not frames[i].split(frames[i].crowded())]
+        meshes = triangulate([frames[i].skeleton() for i in todo]) if todo else []
+        for i, (points, triangles) in zip(todo, meshes, strict=True):
+            nodes, arcs = frames[i].curved(to_complex(points), triangles, degree)
+            basis = lagrange(2, degree)
+            if not frames[i].split(np.unique(arcs[basis.tangled(nodes)[:, None] & (arcs >= 0)])):
+                centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
+                done[i] = nodes, patches[i].epsilon(centers)
+    raise MeshError(
+        "curved elements stay tangled where two shapes almost touch; make them touch or move "
+        "them apart"
+    )
+
+
+def _rims(outlines: list[Outline], periods: Array) -> list[Array]:
+    """The nodes round each patch. Sides that ever meet get the same ones."""
+    sides = [(outline, number) for outline in outlines for number in range(len(outline.sides))]
+    middles = [o.patch.copies + to_real(o.sides[n].at(np.array(0.5))) for o, n in sides]
+    group = side_groups(middles, periods)
+    nodes: dict[int, Array] = {}
+    for number in range(group.max() + 1):
+        members = np.flatnonzero(group == number).tolist()
+        own = [sides[i] for i in members]
+        forward = [(o.sides[n].span / own[0][0].sides[own[0][1]].span).real > 0 for o, n in own]
+        breaks = [
+            np.abs(np.array(o.breaks[n]) - (not f)) for (o, n), f in zip(own, forward, strict=True)
+        ]
+        length = own[0][0].sides[own[0][1]].length
+        stops = np.sort(np.concatenate([[0.0], *breaks, [1.0]]))
+        stops = stops[distinct(cluster(stops, 10 * TOUCH / length))[0]]
+        t = samples(np.append(stops[:-1], 1.0))
+        sizes = [
+            o.size(o.sides[n], t if f else 1 - t) for (o, n), f in zip(own, forward, strict=True)
+        ]
+        shared = spaced(t, np.min(sizes, axis=0), length)
+        for i, (o, n), f in zip(members, own, forward, strict=True):
+            nodes[i] = o.sides[n].at(shared if f else 1 - shared[::-1])[:-1]
+    counts = np.cumsum([0, *(len(outline.sides) for outline in outlines)])
+    return [np.concatenate([nodes[i] for i in range(a, b)]) for a, b in pairwise(counts)]
+
+
+class _Frame:
+    """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
+
+    def __init__(self, outline: Outline, rim: Array) -> None:
+        self._rim, self._outline = len(rim), outline
+        starts, ends, angles = [rim[:0]], [rim[:0]], [np.zeros(0)]
+        for piece in outline.pieces:
+            curve = piece.curve
+            t = samples(np.array([piece.start[0], piece.end[0]]))
+            t = spaced(t, outline.size(curve, t), curve.length)
+            points = curve.at(t)
+            points[[0, -1]] = outline.vertices[[piece.start[1], piece.end[1]]]
+            starts.append(points[:-1])
+            ends.append(points[1:])
+            angles.append(np.pi * np.diff(t) * bool(curve.radius))
+        points = np.concatenate([rim, *starts, *ends])
+        # Only the pieces' ends are vertices that the rim may hold too, to within rounding.
+        distance, nearest = KDTree(to_real(rim)).query(to_real(points))
+        snap = (distance < 30 * TOUCH) & np.isin(points, outline.vertices)
+        points[snap] = rim[nearest[snap]]
+        first, label = np.unique(points, return_index=True, return_inverse=True)[1:]
+        first, label = np.unique(first[label], return_inverse=True)
+        self.points, self.angles = points[first], np.concatenate(angles)
+        self.edges = label[len(rim) :].reshape(2, -1).T
+
+    def skeleton(self) -> Skeleton:
+        return Skeleton(to_real(self.points), self._rim, self.edges, self._outline.size_at)
+
+    def split(self, arcs: Array) -> bool:
+        """Halve these arcs, and say whether there were any."""
+        a, b = self.edges[arcs].T
+        chord, new = self.points[b] - self.points[a], len(self.points) + np.arange(len(arcs))
+        middles = self.points[a] + chord / 2 * (1 - 1j * np.tan(self.angles[arcs] / 2))
+        self.angles[arcs] /= 2
+        self.edges[arcs, 1] = new
+        self.points = np.append(self.points, middles)
+        self.edges = np.vstack([self.edges, np.column_stack([new, b])])
+        self.angles = np.append(self.angles, self.angles[arcs])
+        return len(arcs) > 0
+
+    def crowded(self) -> Array:
+        """Arcs with a node between them and their chord, or whose chord is another edge too."""
+        arcs = np.flatnonzero(self.angles)
+        if not len(arcs):
+            return arcs
+        start, end = self.points[self.edges[arcs]].T
+        near = KDTree(to_real(self.points)).query_ball_point(
+            to_real(start + end) / 2, abs(end - start) / 2
+        )
+        owner, node = (
+            np.repeat(np.arange(len(arcs)), list(map(len, near))),
+            np.concatenate(near).astype(int),
+        )
+        other = (node[:, None] != self.edges[arcs[owner]]).all(axis=1)
+        owner, node = owner[other], node[other]
+        turn = np.angle((end[owner] - self.points[node]) / (self.points[node] - start[owner]))
+        squeezed = arcs[owner[(turn > -1e-6) & (turn < 1.2 * self.angles[arcs[owner]])]]
+        rim = np.column_stack([np.arange(self._rim), np.roll(np.arange(self._rim), -1)])
+        label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
+        return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
+
+    def curved(self, points: Array, triangles: Array, degree: int) -> tuple[Array, Array]:
+        """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
+        weights = lagrange(2, degree).barycentric
+        nodes = points[triangles] @ weights.T
+        known = {(a, b): i for i, (a, b) in enumerate(self.edges.tolist()) if self.angles[i]}
+        arcs = np.full((len(triangles), 3), -1)
+        for side, (i, j) in enumerate(combinations(range(3), 2)):
+            for a, b in ((i, j), (j, i)):
+                arc = np.array(
+                    [known.get(pair, -1) for pair in map(tuple, triangles[:, [a, b]].tolist())]
+                )
+                rows = np.flatnonzero(arc >= 0)
+                arcs[rows, side] = arc[rows]
+                angle, t = self.angles[arc[rows], None], weights[:, b] - weights[:, a]
+                bow = (np.sin(angle * t) - 1j * (np.cos(angle * t) - np.cos(angle))) / np.sin(angle)
+                blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, 1e-12)
+                chord = points[triangles[rows, b]] - points[triangles[rows, a]]
+                nodes[rows] += chord[:, None] / 2 * (bow - t) * blend
+        return to_real(nodes), arcs

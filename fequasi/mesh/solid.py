@@ -1,0 +1,83 @@
+"""Mesh 3-D patches, check that the result closes, and try again in another way if not."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import coincident, distinct, linked
+from ..checks import Array
+from ..errors import MeshError
+from ..geometry.approximant import Approximant
+from .engine.solids import SIDES
+from .engine.volumes import tetrahedralize
+from .patches import Patch, cut_patches, side_groups
+from .sizing import Sizing
+from .untangle import EDGES, untangle
+
+SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this
+_ATTEMPTS = 8
+
+
+def mesh_solid(
+    cell: Approximant, sizing: Sizing, densest: float, degree: int
+) -> tuple[list[Patch], list[tuple[Array, Array]]]:
+    """The patches, and for each its elements' nodes and permittivities."""
+    periods, faults = cell.periods / cell.crystal.length_scale, []
+    for attempt in range(4 if cell.crystal._tiling else _ATTEMPTS):
+        patches = cut_patches(cell, attempt)
+        middles = [p.copies + middle for p in patches for middle in p.corners[SIDES].mean(axis=1)]
+        groups = side_groups(middles, periods).reshape(-1, 6)
+        try:
+            parts = tetrahedralize(patches, groups, sizing, densest, degree, attempt)
+            _require_closed(patches, parts, periods)
+            return patches, _untangled(patches, parts, periods) if degree == 2 else parts
+        except MeshError as error:
+            faults.append(str(error))
+    raise MeshError(
+        f"the structure could not be meshed in {len(faults)} attempts ({faults[0]}). Shapes that "
+        "just touch are the usual cause; change a size by a per cent"
+    )
+
+
+def _everywhere(patches: list[Patch], points: list[Array]) -> tuple[Array, Array]:
+    """Each patch's points in all its copies, and which of the given points each one is."""
+    starts = np.cumsum([0, *map(len, points)])
+    placed = [
+        (own + patch.copies[:, None]).reshape(-1, 3)
+        for patch, own in zip(patches, points, strict=True)
+    ]
+    source = [
+        np.tile(np.arange(a, b), len(p.copies))
+        for a, b, p in zip(starts, starts[1:], patches, strict=False)
+    ]
+    return np.concatenate(placed), np.concatenate(source)
+
+
+def _require_closed(patches: list[Patch], parts: list[tuple[Array, Array]], periods: Array) -> None:
+    """Gmsh can pair no nodes, or flatten an element, and say nothing."""
+    faces = list(combinations(range(4), 3))
+    middles = [nodes[:, faces].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
+    if (np.bincount(coincident(_everywhere(patches, middles)[0], SAME, periods)) != 2).any():
+        raise MeshError("the triangles on opposite sides do not match")
+    for nodes, _ in parts:
+        edges = nodes[:, 1:4] - nodes[:, :1]
+        lengths = np.linalg.norm(edges, axis=2)
+        if (
+            lengths.min() < 10 * SAME
+            or (np.abs(np.linalg.det(edges)) < 1e-7 * lengths.prod(axis=1)).any()
+        ):
+            raise MeshError("an element is flat")
+
+
+def _untangled(
+    patches: list[Patch], parts: list[tuple[Array, Array]], periods: Array
+) -> list[tuple[Array, Array]]:
+    """Unfold curved elements, moving an edge alike wherever copies of patches share it."""
+    nodes = np.concatenate([own for own, _ in parts])
+    straight = nodes[:, EDGES].mean(axis=2)
+    cuts = np.cumsum([len(own) for own, _ in parts])[:-1]
+    placed, source = _everywhere(patches, np.split(straight.reshape(-1, 3), 6 * cuts))
+    first, label = distinct(coincident(placed, SAME, periods))
+    edge = linked(6 * len(nodes), np.column_stack([source, source[first][label]])).reshape(-1, 6)
+    nodes = untangle(nodes, edge, np.concatenate([epsilon for _, epsilon in parts]))
+    return [(own, part[1]) for own, part in zip(np.split(nodes, cuts), parts, strict=True)]

@@ -1,0 +1,69 @@
+import importlib.util
+import sys
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sparse
+
+import fequasi as fq
+from fequasi.eigen.blocks import Block
+from fequasi.eigen.factor import assemble
+from fequasi.eigen.frontal import Frontal
+from fequasi.eigen.tree import dissect
+
+HAS_PARDISO = importlib.util.find_spec("pymklpardiso") is not None
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("seed", range(3))
+def test_frontal_inertia_and_solves_match_dense_ones(dtype, seed):
+    """Zero diagonals force 2 x 2 pivots and interchanges in every front."""
+    random, side = np.random.default_rng(seed), 14
+    grid = np.arange(side**2).reshape(side, side)
+    corners = np.stack(
+        [np.roll(grid, step, (0, 1)) for step in [(0, 0), (0, 1), (1, 0), (1, 1)]], -1
+    )
+    unknowns = (4 * corners[..., None] + np.arange(4)).reshape(side**2, 16)
+    local = random.standard_normal((5, 16, 16))
+    local = (local + local.mT) * (1 - 0.99 * np.eye(16))
+    block = Block(local, local, 16, random.integers(5, size=side**2))
+    phases = (
+        np.exp(2j * random.uniform(0, 3, unknowns.size))
+        if dtype is complex
+        else random.choice([-1.0, 1.0], unknowns.size)
+    )
+    glue = sparse.csr_array((phases, (np.arange(unknowns.size), unknowns.ravel())))
+    tree = dissect([unknowns])
+    factor = Frontal(tree)([block], [local], [glue], True)
+    matrix = assemble([block], [local], [glue]).toarray()
+    load = random.standard_normal((len(matrix), 2)).astype(dtype)
+    assert len(tree.fronts) > 4
+    assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()
+    assert matrix @ factor.solve(load) == pytest.approx(load, abs=1e-7)
+
+
+@pytest.mark.skipif(not HAS_PARDISO, reason="py-mkl-pardiso has no wheel for this platform")
+@pytest.mark.parametrize("k", [0, 0.2])
+@pytest.mark.parametrize(
+    ("crystal", "options"),
+    [
+        (fq.ammann_beenker(), {"resolution": 41, "polarization": "TM"}),
+        (fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 12)]), {"mesh_size": 0.35}),
+    ],
+)
+def test_pardiso_agrees_with_scipy(crystal, options, k, capfd):
+    problems = [
+        fq.discretize(crystal, max_frequency=0.5, solver=s, **options) for s in ("scipy", "pardiso")
+    ]
+    ours, theirs = (problem.modes(0, 0.5, [k] * crystal.dim) for problem in problems)
+    assert len(ours) > 1
+    assert theirs.bands.tolist() == ours.bands.tolist()
+    assert theirs.frequencies == pytest.approx(ours.frequencies, abs=1e-9)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_missing_pardiso_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymklpardiso", None)
+    with pytest.raises(ValueError, match="pip install py-mkl-pardiso"):
+        fq.discretize(fq.Crystal(np.eye(2), 2), polarization="TM", solver="pardiso")

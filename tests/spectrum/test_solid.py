@@ -1,0 +1,141 @@
+from itertools import product
+
+import meshio
+import numpy as np
+import pytest
+from support import assert_orthonormal_eigenvectors, bragg_frequencies, reference
+
+import fequasi as fq
+from fequasi.reference import transfer_matrix
+
+EMPTY = fq.Crystal(np.eye(3), 3)
+DIAMONDS = [case for case in reference("crystals") if case["name"] == "diamond"]
+DIAMOND = fq.Crystal(
+    DIAMONDS[0]["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in DIAMONDS[0]["centers"]]
+)
+
+
+def light_lines(k, top):
+    sizes = np.linalg.norm(np.array(list(product(range(-3, 4), repeat=3))) + k, axis=1)
+    return np.sort(np.repeat(sizes[sizes < top], 2))
+
+
+@pytest.mark.parametrize(
+    "k", [(0, 0, 0), (1e-6, 0, 0), (1e-3, 0, 2e-3), (1, 0, 0), (0.5, 0, 0), (0.1, 0.2, 0.3)]
+)
+def test_the_empty_lattice_has_the_light_lines_and_nothing_else(k):
+    problem = fq.discretize(EMPTY, max_frequency=1.06)
+    modes, expected = problem.modes(0, 1.06, k), light_lines(k, 1.06)
+    assert modes.frequencies == pytest.approx(expected, rel=2e-3, abs=1e-7)
+    assert modes.bands.tolist() == list(range(1, len(expected) + 1))
+    assert problem.count(0.01, k) == (expected < 0.01).sum()
+    assert_orthonormal_eigenvectors(problem, modes)
+
+
+@pytest.mark.parametrize(("order", "sizes"), [(1, (0.17, 0.1, 0.07)), (2, (0.34, 0.2, 0.126))])
+def test_edge_elements_converge_at_twice_their_order(order, sizes):
+    k, errors, unknowns = (0.3, 0.2, 0.4), [], []
+    for size in sizes:
+        problem = fq.discretize(EMPTY, mesh_size=size, order=order)
+        errors.append(np.abs(problem.modes(0, 0.9, k).frequencies - light_lines(k, 0.9)).mean())
+        unknowns.append(problem.unknowns)
+    assert -3 * np.polyfit(np.log(unknowns), np.log(errors), 1)[0] == pytest.approx(
+        2 * order, abs=0.4
+    )
+
+
+def test_a_layered_crystal_matches_the_transfer_matrix():
+    layered = fq.Crystal(np.diag([1, 0.4, 0.4]), 3, [fq.Box((0, 0, 0), (0.3, 0.4, 0.4), 9)], 2)
+    problem = fq.discretize(layered, max_frequency=0.5)
+    normal = bragg_frequencies([(9, 0.3), (2, 0.7)], np.cos(0.4 * np.pi), 0.5)
+    assert problem.modes(0, 0.5, (0.2, 0, 0)).frequencies == pytest.approx(
+        np.repeat(normal, 2), abs=5e-4
+    )
+    stack = fq.Crystal([[1]], 1, [fq.Box([0], [0.3], 9)], 2)
+    oblique = [
+        transfer_matrix(stack, 3000, polarization=p, in_plane=0.15).gaps(0.15, 0.3, 0.01)
+        for p in ("TE", "TM")
+    ]
+    found = problem.bands(1, 4, (0.5, 0.15, 0)).frequencies
+    assert found == pytest.approx(np.sort(np.ravel(oblique)), abs=5e-4)
+
+
+def test_an_extruded_crystal_has_the_union_of_tm_and_te():
+    rods = fq.Crystal(np.diag([1, 1, 0.3]), 3, [fq.Cylinder((0, 0, 0), (0, 0, 0.3), 0.2, 12)])
+    both = [f for case in reference("crystals")[0:3:2] for f in case["frequencies"] if f < 0.6]
+    found = fq.discretize(rods, max_frequency=0.6).modes(0, 0.6, (0.5, 0, 0)).frequencies
+    assert found == pytest.approx(sorted(both), abs=1e-3)
+
+
+@pytest.mark.parametrize("case", DIAMONDS, ids=["L", "W"])
+def test_diamond(case):
+    modes = fq.discretize(DIAMOND, max_frequency=0.5).modes(0, 0.5, case["k"])
+    assert modes.frequencies[:4] == pytest.approx(case["frequencies"], abs=2e-3)
+
+
+def test_a_gap_in_three_dimensions_with_its_error_bar():
+    (gap,) = fq.find_gaps(DIAMOND, 0.3, 0.45, 0.02, tol=4e-3)
+    assert gap.band == 2
+    assert abs(gap.upper - 0.4449) < gap.error <= 4e-3
+    # Band 2 is 0.3970 at W, and peaks a little higher beside it.
+    peak = fq.discretize(DIAMOND, max_frequency=0.5).bands(2, 2, (1, 0.1, 0.4)).frequencies[0]
+    assert 0.3975 < peak < gap.lower + gap.error < 0.407
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_overlapping_shapes_across_the_faces(seed):
+    random = np.random.default_rng(seed)
+    place = iter(random.uniform(-1, 1, (4, 3)))
+    start = next(place)
+    shapes = [
+        fq.Box(next(place), random.uniform(0.3, 0.8, 3), 4),
+        fq.Ball(next(place), random.uniform(0.2, 0.55), 9),
+        fq.Cylinder(start, start + 0.7 * next(place), random.uniform(0.1, 0.25), 6),
+    ]
+    crystal = fq.Crystal(np.eye(3) + random.uniform(-0.2, 0.2, (3, 3)), 3, shapes)
+    problem = fq.discretize(crystal, mesh_size=0.3)
+    volumes = problem._space.quadrature()[1].sum(axis=1)
+    sampled = crystal.epsilon(random.uniform(0, 1, (100_000, 3)) @ crystal.lattice)
+    assert volumes.sum() == pytest.approx(crystal.volume, rel=1e-6)
+    assert np.average(problem.mesh.epsilon, weights=volumes) == pytest.approx(
+        sampled.mean(), rel=0.02
+    )
+
+
+def test_fields_of_a_plane_wave_and_their_export(tmp_path):
+    k = np.array([0.1, 0.2, 0.15])
+    modes = fq.discretize(fq.Crystal(2 * np.eye(3), 3, background=4), max_frequency=0.4).bands(
+        1, 1, k
+    )
+    points = np.random.default_rng(0).uniform(-3, 3, (200, 3))
+    fields = modes.fields(0, points)
+    amplitude = fields.E * np.exp(-2j * np.pi * points @ k)[:, None]
+    assert np.abs(amplitude - amplitude.mean(axis=0)).max() < 0.02
+    assert np.linalg.norm(amplitude, axis=1) == pytest.approx(0.5, abs=0.02)
+    assert pytest.approx(np.cross(k, fields.E) / modes.frequencies[0], abs=0.06) == fields.H
+    modes.write(tmp_path / "mode.vtu")
+    grid = meshio.vtu.read(tmp_path / "mode.vtu")
+    corners = grid.points[grid.cells_dict["tetra"]]
+    assert np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 6 == pytest.approx(8)
+
+
+def test_the_density_of_states_of_empty_space():
+    states = fq.density_of_states(
+        fq.discretize(EMPTY, max_frequency=1, order=1, mesh_size=0.12), [0.9]
+    )
+    assert states.integrated == pytest.approx(8 * np.pi / 3 * 0.9**3, rel=0.15)
+
+
+def test_icosahedral_spheres_mesh_each_prototile_once():
+    problem = fq.discretize(fq.icosahedral(0.25, 9), 32, mesh_size=0.6)
+    volumes = problem._space.quadrature()[1].sum(axis=1)
+    assert problem.mesh.patches[:, 1].sum() == 32 > len(problem.mesh.patches)
+    assert volumes[problem.mesh.epsilon == 9].sum() == pytest.approx(32 * np.pi / 48, rel=0.02)
+    assert problem.count(0.25) == 2
+
+
+def test_a_factorisation_that_would_not_fit_says_what_would(monkeypatch):
+    problem = fq.discretize(DIAMOND, max_frequency=0.5)
+    monkeypatch.setenv("FEQUASI_MEMORY_GB", "0.05")
+    with pytest.raises(fq.TooLargeError, match=r"factorisation.*GB.*would fit.*mesh_size"):
+        problem.count(0.3, (0.1, 0, 0))
