@@ -2,17 +2,27 @@
 
 from . import plot, reference
 from .errors import AccuracyWarning, InputError, MeshError, SolverError, TooLargeError
+from .files.gmsh_mesh import read_mesh
+from .files.results import load, save
+from .files.structure import read_structure
 from .geometry.crystal import Crystal
+from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose
+from .geometry.defects import point_defect
 from .geometry.density import SliceClosure, slice_closure
-from .geometry.shapes import Ball, Box, Polygon
+from .geometry.extrusion import Extrusion, Window
+from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_patch
+from .geometry.shapes import Ball, Box, Cylinder, Polygon
 from .geometry.stacks import cut_angle, defect_strip, fibonacci
 from .spectrum.bands import BandDiagram, band_diagram
 from .spectrum.density import DensityOfStates, density_of_states, local_density_of_states
 from .spectrum.discretize import discretize
 from .spectrum.find_gaps import find_gaps
-from .spectrum.gap import Gap, Gaps
+from .spectrum.gap import Gap, Gaps, StatesInGap
 from .spectrum.modes import Fields, Modes
 from .spectrum.problem import Problem
+from .studies.convergence import Convergence, convergence
+from .sweeps.sweep import sweep
+from .units import from_frequency, to_frequency
 from .version import __version__
 
 __all__ = [
@@ -20,8 +30,12 @@ __all__ = [
     "Ball",
     "BandDiagram",
     "Box",
+    "Convergence",
     "Crystal",
+    "Cylinder",
     "DensityOfStates",
+    "Diffraction",
+    "Extrusion",
     "Fields",
     "Gap",
     "Gaps",
@@ -32,17 +46,35 @@ __all__ = [
     "Problem",
     "SliceClosure",
     "SolverError",
+    "StatesInGap",
+    "TilingPatch",
     "TooLargeError",
+    "Window",
     "__version__",
+    "ammann_beenker",
     "band_diagram",
+    "convergence",
     "cut_angle",
     "defect_strip",
     "density_of_states",
+    "diffraction",
     "discretize",
+    "dodecagonal",
     "fibonacci",
     "find_gaps",
+    "from_frequency",
+    "icosahedral",
+    "load",
     "local_density_of_states",
+    "penrose",
     "plot",
+    "point_defect",
+    "read_mesh",
+    "read_structure",
     "reference",
+    "save",
     "slice_closure",
+    "sweep",
+    "tiling_patch",
+    "to_frequency",
 ]

@@ -1,7 +1,12 @@
 """What the validation scripts share: reference values, figures, tables and the exit status."""
 
 import json
+import os
+import subprocess
 import sys
+import tempfile
+import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -44,3 +49,20 @@ def conclude(agreed: bool) -> None:
     """Exit with a status that says whether everything agreed."""
     print("agreed" if agreed else "DISAGREED")
     sys.exit(0 if agreed else 1)
+
+
+def measured(command: list[str], cap: float, **options: Any) -> tuple[str | None, float, float]:
+    """Run a command alone: its output (None if stopped at the cap), seconds, and peak GB."""
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, stdin=subprocess.DEVNULL, **options)
+        timer = threading.Timer(cap, process.kill)
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        timer.cancel()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode and seconds < cap:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        output.seek(0)
+        return None if process.returncode else output.read(), seconds, usage.ru_maxrss / 1e6

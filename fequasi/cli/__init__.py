@@ -10,7 +10,7 @@ from typing import NoReturn
 from ..errors import AccuracyWarning, InputError, SolverError
 from ..mesh.engine.session import GmshMissingError
 from ..version import __version__
-from . import spectra
+from . import spectra, structures, studies
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fequasi {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (spectra,):
+    for module in (spectra, structures, studies):
         module.register(commands)
     return parser
 

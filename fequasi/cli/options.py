@@ -1,33 +1,205 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and the job that they add up to."""
 
 import argparse
+import json
+import re
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from .. import checks
+import numpy as np
+
+from .. import checks, units
+from ..errors import InputError
+from ..files.document import Table, read_document
+from ..files.results import save
+from ..files.structure import build_crystal
 from ..geometry.catalogue import CATALOGUE
-from ..geometry.crystal import Crystal
 from ..paths import suffix, writable
+from ..spectrum.discretize import discretize
+from ..spectrum.problem import Problem
 from .output import PICTURES
 
 
+def number(text: str) -> float:
+    """A number from the command line."""
+    try:
+        return float(text)
+    except ValueError:
+        hint = "; write decimals with a point" if re.search(r"\d,\d", text) else ""
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number{hint}") from None
+
+
+def value(text: str) -> Any:
+    """A number, a list such as [0.5,0], or else the text itself."""
+    try:
+        return json.loads(text, parse_constant=float)
+    except (ValueError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "window": {
+        "nargs": 2,
+        "type": number,
+        "metavar": ("LOW", "HIGH"),
+        "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a)",
+    },
+    "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m or THz"},
+    "polarization": {"help": "TM or TE; for gaps, also both"},
+    "in_plane": {"type": number, "metavar": "K", "help": "wavevector along the layers of a stack"},
+    "min_width": {"type": number, "help": "the narrowest gap to report, as 1/wavelength"},
+    "tol": {"type": number, "help": "the error to reach, as 1/wavelength"},
+    "max_resolution": {"type": int, "metavar": "N", "help": "the finest resolution to try"},
+    "resolution": {
+        "type": int,
+        "metavar": "N",
+        "help": "strips across the cell, or sites of a tiling",
+    },
+    "order": {"type": int, "help": "polynomial order of the elements"},
+    "mesh_size": {"type": number, "help": "the longest element"},
+    "k": {"nargs": "+", "type": number, "help": "wavevector, in 2 pi over the length unit"},
+    "solver": {"help": "scipy (default) or pardiso"},
+}
+WAVE = ("polarization", "in_plane")
+SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
+MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
+
+
 def command(
-    commands: Any, name: str, run: Callable[[argparse.Namespace], Any], *examples: str
+    commands: Any,
+    name: str,
+    run: Callable[[argparse.Namespace], Any],
+    *examples: str,
+    flags: tuple[str, ...] | None = None,
+    results: bool = True,
 ) -> argparse.ArgumentParser:
-    """A sub-command that takes a structure; its help is the docstring of `run`."""
+    """A sub-command whose help is the docstring of `run`. With flags, it takes a structure."""
     parser = commands.add_parser(
         name,
         help=run.__doc__,
         description=run.__doc__,
         epilog="examples:\n" + "\n".join(f"  fequasi {name} {line}" for line in examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.set_defaults(run=run)
-    parser.add_argument("structure", help=f"one of: {', '.join(CATALOGUE)}")
+    # argparse would take -1e-3 for an option.
+    parser._negative_number_matcher = re.compile(r"^-[\d.]")
+    if flags is None:
+        return parser
+    parser.add_argument("structure", help=f"a TOML file, or one of: {', '.join(CATALOGUE)}")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter, such as radius=0.25 or shapes.0.epsilon=9",
+    )
+    for flag in flags:
+        parser.add_argument("--" + flag.replace("_", "-"), **_FLAGS[flag])
+    if results:
+        formats = parser.add_mutually_exclusive_group()
+        formats.add_argument("--json", action="store_true", help="print one JSON object")
+        formats.add_argument("--csv", action="store_true", help="print comma-separated values")
+        parser.add_argument("--plot", metavar="FILE", help="write a picture (.png, .pdf or .svg)")
+        parser.add_argument("--save", metavar="FILE", help="write the result as NetCDF (.nc)")
     return parser
 
 
-def structure(args: argparse.Namespace) -> Crystal:
-    if args.plot:
-        suffix(writable(args.plot), PICTURES)
-    return CATALOGUE[checks.choice("structure", args.structure, CATALOGUE)]()
+class Job:
+    """A structure with its settings: those of the command line, and else of the file's [solve]."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args, self.notes, self.progress = args, list[str](), sys.stderr.isatty()
+        for name, endings in (("plot", PICTURES), ("save", (".nc", ".h5", ".hdf5"))):
+            if path := getattr(args, name, None):
+                suffix(writable(path), endings)
+        self.document = _document(args.structure)
+        for assignment in args.set:
+            name, equals, text = assignment.partition("=")
+            if not equals:
+                raise InputError(f"--set needs NAME=VALUE, not '{assignment}'")
+            self.document = self.changed({name.strip(): value(text)})
+        self.crystal = build_crystal(self.document)
+        stored = self.document.table("solve")
+        self._settings = {key: stored.get(key) for key in stored if hasattr(args, key)}
+        if args.command not in ("preview", "mesh") and (
+            unused := [key for key in stored if not hasattr(args, key)]
+        ):
+            self.notes.append(f"Not used by this command: {', '.join(unused)} in [solve].")
+        self._window_unit = self._settings.get("unit")
+        self._settings |= {
+            key: item for key in _FLAGS if (item := getattr(args, key, None)) is not None
+        }
+        if getattr(args, "window", None):
+            self._window_unit = args.unit
+        self.unit = (
+            units.spectral_unit("unit", self._settings["unit"])
+            if "unit" in self._settings
+            else None
+        )
+        if self.unit:
+            units.from_frequency(
+                1.0, self.unit, self.crystal.unit
+            )  # refuse now, not after the work
+        named = self.document.source in CATALOGUE
+        if named and self.crystal.dim == 2 and "polarization" not in self._settings:
+            self._settings["polarization"] = "TM"
+            self.notes.append("The polarization is TM; choose another with --polarization.")
+
+    def changed(self, values: dict[str, Any]) -> Table:
+        """The structure's document with some values set; a bare name is a catalogue parameter."""
+        document = self.document
+        for name, item in values.items():
+            bare = "catalogue" in document and "." not in name and name != "unit"
+            document = document.changed(f"parameters.{name}" if bare else name, item)
+        return document
+
+    def settings(self, *names: str) -> dict[str, Any]:
+        """Those of these settings that were given."""
+        return {name: self._settings[name] for name in names if name in self._settings}
+
+    @property
+    def window(self) -> tuple[float, float]:
+        if "window" not in self._settings:
+            return 0.0, (0.4 if self.crystal.dim == 1 else 0.5) / self.crystal.length_scale
+        ends = checks.vector("window", self._settings["window"], 2)
+        if self._window_unit:
+            ends = units.to_frequency(ends, self._window_unit, self.crystal.unit)
+            ends = ends if self._window_unit.lower() == "thz" else np.sort(ends)
+        return checks.window(*ends)
+
+    def problem(self) -> Problem:
+        problem = discretize(self.crystal, max_frequency=self.window[1], **self.settings(*MESH))
+        self.notes += problem.notes
+        return problem
+
+    def converted(self, name: str, frequency: float) -> dict[str, float]:
+        """A column with the frequency in the chosen unit, if one was chosen."""
+        if not self.unit:
+            return {}
+        return {
+            f"{name}_{self.unit}": float(
+                units.from_frequency(frequency, self.unit, self.crystal.unit)
+            )
+        }
+
+    def save(self, result: Any) -> None:
+        if self.args.save:
+            save(result, self.args.save)
+
+
+def _document(name: str) -> Table:
+    if name.lower() not in CATALOGUE and (Path(name).exists() or re.search(r"[./\\]", name)):
+        return read_document(name)
+    name = checks.choice("structure (unless it is a file)", name, CATALOGUE)
+    return Table(
+        {"catalogue": name, "parameters": {"degrees": 22.5} if name == "cut_angle" else {}},
+        name,
+        [],
+    )

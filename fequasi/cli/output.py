@@ -3,17 +3,12 @@
 import argparse
 import csv
 import json
-import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from tqdm import tqdm
-
 from ..paths import replacing
-from ..spectrum.gap import Progress
+from ..plain import plain
 from ..tables import Row, format_table
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -29,7 +24,7 @@ def emit(
 ) -> None:
     """Print the rows in the format that was asked for. Notes never mix with JSON or CSV."""
     if args.json:
-        print(json.dumps(_plain({name: rows, **extra, "notes": notes}), indent=2))
+        print(json.dumps(plain({name: rows, **extra, "notes": notes}), indent=2))
     elif args.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(columns)
@@ -41,18 +36,7 @@ def emit(
 
 
 def _cell(value: Any) -> Any:
-    return " ".join(map(str, value)) if isinstance(value, tuple) else _plain(value)
-
-
-def _plain(value: Any) -> Any:
-    """The value in JSON's own types; infinity and NaN become null."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return " ".join(map(str, value)) if isinstance(value, tuple) else plain(value)
 
 
 def save_picture(path: str | None, draw: Callable[[Any], Any], panels: int = 1) -> None:
@@ -64,16 +48,3 @@ def save_picture(path: str | None, draw: Callable[[Any], Any], panels: int = 1) 
         draw(figure.subplots(1, panels))
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=150)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar on standard error, if that is a terminal."""
-    shape = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
-    with tqdm(total=1.0, bar_format=shape, leave=False, disable=None) as bar:
-
-        def report(share: float, text: str) -> None:
-            bar.n = max(bar.n, share)
-            bar.set_description_str(text)
-
-        yield report

@@ -4,30 +4,164 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
-from .. import plot
+import numpy as np
+
+from .. import checks, plot
+from ..errors import InputError
+from ..paths import suffix, writable
+from ..spectrum.bands import band_diagram
+from ..spectrum.density import density_of_states
 from ..spectrum.find_gaps import find_gaps
-from . import options
-from .output import emit, progress_bar, save_picture
+from .options import MESH, SEARCH, Job, command, number
+from .output import emit, save_picture
+
+WINDOW = ("window", "unit")
 
 
 def register(commands: Any) -> None:
-    parser = options.command(commands, "gaps", gaps, "fibonacci")
-    parser.add_argument("--window", nargs=2, type=float, default=(0, 0.4), metavar=("LOW", "HIGH"))
-    parser.add_argument("--min-width", type=float)
-    parser.add_argument("--tol", type=float)
-    parser.add_argument("--plot", metavar="FILE")
-    parser.add_argument("--json", action="store_true")
-    parser.add_argument("--csv", action="store_true")
+    command(
+        commands,
+        "gaps",
+        gaps,
+        "fibonacci",
+        "penrose --polarization TM --set radius=0.22 --plot gaps.png",
+        "stack.toml --window 1200 1700 --unit nm --json",
+        flags=(*WINDOW, *SEARCH),
+    )
+    parser = command(
+        commands,
+        "modes",
+        modes,
+        "fibonacci --window 0.196 0.198 --k 0.1 --resolution 500",
+        "ammann_beenker --window 0.28 0.3 --plot mode.png --fields mode.vtu",
+        flags=(*WINDOW, *MESH, "k"),
+    )
+    parser.add_argument("--fields", metavar="FILE", help="write one mode for ParaView (.vtu)")
+    parser.add_argument("--index", type=int, default=0, help="which mode to draw or write, from 0")
+    parser = command(
+        commands,
+        "dos",
+        dos,
+        "fibonacci --bins 400 --plot dos.png",
+        "penrose --bins 25 --csv",
+        flags=(*WINDOW, *MESH, "k"),
+    )
+    parser.add_argument("--bins", type=int, help="default: 200, 50 or 10, for 1, 2 or 3 dimensions")
+    parser = command(
+        commands,
+        "bands",
+        bands,
+        "fibonacci --resolution 30 --through 0 --through 0.02 --plot bands.png",
+        "rods.toml --through 0 0 --through 0.5 0 --through 0.5 0.5 --csv",
+        flags=(*WINDOW, *MESH),
+    )
+    parser.add_argument(
+        "--through",
+        action="append",
+        nargs="+",
+        type=number,
+        metavar="K",
+        required=True,
+        help="a corner of the path; give two or more",
+    )
+    parser.add_argument("--steps", type=int, default=10, help="wavevectors on each leg")
 
 
 def gaps(args: argparse.Namespace) -> None:
     """List the gaps in a window, each with an error bar."""
-    crystal = options.structure(args)
-    with progress_bar() as progress:
-        found = find_gaps(
-            crystal, args.window[0], args.window[1], args.min_width, args.tol, progress=progress
-        )
+    job = Job(args)
+    low, high = job.window
+    found = find_gaps(job.crystal, low, high, **job.settings(*SEARCH), progress=job.progress)
+    job.save(found)
     save_picture(args.plot, lambda ax: plot.gaps(found, ax))
-    rows = [asdict(gap) | {"width": gap.width} for gap in found]
-    columns = ["lower", "upper", "width", "error", "label", "converged"]
-    emit(args, "gaps", rows, columns, {"converged": found.converged}, found.notes)
+    rows = []
+    for gap in found:
+        edges = job.converted("lower", gap.lower) | job.converted("upper", gap.upper)
+        moved = job.converted("lower", gap.lower - gap.error)
+        errors = {f"{job.unit}_error": abs(item - edges[name]) for name, item in moved.items()}
+        rows.append(asdict(gap) | {"width": gap.width} | edges | errors)
+    columns = [
+        "lower",
+        "upper",
+        "width",
+        "error",
+        *(["label"] if job.crystal.dim == 1 else ["band", "states_inside"]),
+        "converged",
+    ]
+    columns += [f"lower_{job.unit}", f"upper_{job.unit}", f"{job.unit}_error"] if job.unit else []
+    extra = {
+        "converged": found.converged,
+        "settings": found.settings,
+        "states": list(map(asdict, found.states)),
+    }
+    emit(args, "gaps", rows, columns, extra, [*job.notes, *found.notes])
+
+
+def modes(args: argparse.Namespace) -> None:
+    """List every mode in a window, at one wavevector."""
+    job = Job(args)
+    if args.fields:
+        suffix(writable(args.fields), (".vtu",))
+    found = job.problem().modes(*job.window, **job.settings("k"))
+    job.save(found)
+    if args.fields:
+        found.write(args.fields, args.index)
+    draw = plot.mode if job.crystal.dim > 1 or job.crystal.ndim == 2 else plot.mode_along_slice
+    save_picture(args.plot, lambda ax: draw(found, args.index, ax))
+    columns = zip(
+        found.bands.tolist(), found.frequencies.tolist(), found.residuals.tolist(), strict=True
+    )
+    rows = [
+        {"band": band, "frequency": f, **job.converted("in", f), "residual": residual}
+        for band, f, residual in columns
+    ]
+    names = ["band", "frequency", *job.converted("in", 1.0), "residual"]
+    emit(args, "modes", rows, names, {"k": found.k, "settings": found.settings}, job.notes)
+
+
+def dos(args: argparse.Namespace) -> None:
+    """Tabulate the density of states and its integral, from counts alone."""
+    job = Job(args)
+    usual = (200, 50, 10)[job.crystal.dim - 1]
+    bins = checks.integer("--bins", usual if args.bins is None else args.bins, 1, 1_000_000)
+    grid = np.linspace(*job.window, bins + 1)
+    states = density_of_states(job.problem(), grid, **job.settings("k"), progress=job.progress)
+    job.save(states)
+    save_picture(args.plot, lambda ax: plot.density(states, ax))
+    columns = zip(
+        grid.tolist(),
+        grid[1:].tolist(),
+        states.density.tolist(),
+        states.integrated[1:].tolist(),
+        strict=False,
+    )
+    rows = [
+        {"lower": a, "upper": b, "density": density, "states_below_upper": total}
+        | job.converted("lower", a)
+        | job.converted("upper", b)
+        for a, b, density, total in columns
+    ]
+    emit(args, "bins", rows, list(rows[0]), {"settings": states.settings}, job.notes)
+
+
+def bands(args: argparse.Namespace) -> None:
+    """Follow the bands in a window along a path of wavevectors."""
+    job = Job(args)
+    if len(set(map(len, args.through))) > 1:
+        raise InputError("every --through must have the same number of components")
+    diagram = band_diagram(job.problem(), args.through, *job.window, args.steps)
+    job.save(diagram)
+    save_picture(args.plot, lambda ax: plot.bands(diagram, ax))
+    rows = [
+        {"distance": distance, "k": tuple(k), "band": band, "frequency": f} | job.converted("in", f)
+        for distance, k, levels in zip(
+            diagram.distance.tolist(),
+            diagram.k.round(12).tolist(),
+            diagram.frequencies.tolist(),
+            strict=True,
+        )
+        for band, f in zip(diagram.bands.tolist(), levels, strict=True)
+        if np.isfinite(f)
+    ]
+    names = ["distance", "k", "band", "frequency", *job.converted("in", 1.0)]
+    emit(args, "bands", rows, names, {"settings": diagram.settings}, job.notes)

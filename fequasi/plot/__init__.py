@@ -3,6 +3,25 @@
 None of them calls `show`, or changes a Matplotlib setting.
 """
 
-from .spectra import gaps
+from .fields import mode, mode_along_slice, mode_perpendicular
+from .spectra import bands, bands_and_density, density, gaps
+from .structures import cell, diffraction, mesh, slice, tiling, window
+from .studies import convergence, gap_map
 
-__all__ = ["gaps"]
+__all__ = [
+    "bands",
+    "bands_and_density",
+    "cell",
+    "convergence",
+    "density",
+    "diffraction",
+    "gap_map",
+    "gaps",
+    "mesh",
+    "mode",
+    "mode_along_slice",
+    "mode_perpendicular",
+    "slice",
+    "tiling",
+    "window",
+]

@@ -6,10 +6,11 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
+from ..geometry.crystal import unit_name
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.gap import Gaps
-from .axes import GAP_COLOR, LINE_COLOR, axes, frequency_label, length_unit
+from .axes import GAP_COLOR, LINE_COLOR, axes, frequency_label
 
 
 def gaps(result: Gaps, ax: Any = None) -> Any:
@@ -29,7 +30,7 @@ def gaps(result: Gaps, ax: Any = None) -> Any:
         yscale="log",
         ylim=(0.7 * least, 2 * max([5 * least, *(gap.width for gap in result)])),
         xlabel=frequency_label(result.crystal),
-        ylabel=f"gap width (1/{length_unit(result.crystal)})",
+        ylabel=f"gap width (1/{unit_name(result.crystal)})",
     )
     return ax
 
@@ -44,9 +45,10 @@ def bands(diagram: BandDiagram, ax: Any = None) -> Any:
     for corner in diagram.corners[1:-1]:
         ax.axvline(corner, color="0.7", lw=0.5)
     ax.margins(x=0)
+    ax.locator_params(axis="x", nbins=5)
     ax.set(
         ylim=(diagram.settings["low"], diagram.settings["high"]),
-        xlabel=f"distance along the k path (2π/{length_unit(diagram.crystal)})",
+        xlabel=f"distance along the k path (2π/{unit_name(diagram.crystal)})",
         ylabel=frequency_label(diagram.crystal),
     )
     return ax
@@ -60,8 +62,13 @@ def density(states: DensityOfStates, ax: Any = None, *, vertical: bool = False) 
     ax.stairs(
         states.density, states.frequencies, orientation=orientation, fill=True, color=LINE_COLOR
     )
-    unit, dim = length_unit(states.crystal), states.crystal.dim
-    units = ("states per length and frequency", f"1/{unit}", f"1/{unit}²")[dim - 1]
+    unit, dim = unit_name(states.crystal), states.crystal.dim if states.crystal else 0
+    units = (
+        "states per length and frequency",
+        f"1/{unit}",
+        f"1/{unit}²",
+        "states per volume and frequency",
+    )[dim - 1]
     labels = frequency_label(states.crystal), f"density of states\n({units})"
     ax.set(
         **dict(zip(("ylabel", "xlabel") if vertical else ("xlabel", "ylabel"), labels, strict=True))

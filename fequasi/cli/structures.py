@@ -1,0 +1,83 @@
+"""Commands that write or show a structure."""
+
+import argparse
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from .. import plot
+from ..errors import InputError
+from ..geometry.catalogue import CATALOGUE
+from ..paths import as_path, replacing, suffix, writable
+from .options import MESH, Job, command
+from .output import PICTURES, save_picture
+
+
+def register(commands: Any) -> None:
+    parser = command(commands, "new", new, "penrose", "my_crystal", "coating --like fibonacci")
+    parser.add_argument(
+        "name", help="the file to write; a catalogue name starts from that structure"
+    )
+    parser.add_argument(
+        "--like", choices=[*CATALOGUE, "crystal"], help="the structure to start from"
+    )
+    parser = command(
+        commands,
+        "preview",
+        preview,
+        "penrose penrose.png",
+        "stack.toml stack.pdf",
+        flags=(),
+        results=False,
+    )
+    parser.add_argument("output", help="the picture to write (.png, .pdf or .svg)")
+    parser = command(
+        commands,
+        "mesh",
+        mesh,
+        "fibonacci cell.msh --resolution 50",
+        "icosahedral cell.vtu",
+        flags=("window", "unit", *MESH),
+        results=False,
+    )
+    parser.add_argument("output", help="the file to write (.msh for Gmsh, or .vtu for ParaView)")
+
+
+def new(args: argparse.Namespace) -> None:
+    """Write a commented structure file to start from."""
+    path = as_path(args.name)
+    path = writable(path if path.suffix.lower() == ".toml" else f"{path}.toml")
+    if path.exists():
+        raise InputError(f"'{path}' exists already; choose another name, or remove it")
+    like = args.like or (path.stem.lower() if path.stem.lower() in CATALOGUE else "crystal")
+    with replacing(path) as scratch:
+        scratch.write_bytes((files("fequasi.files") / "templates" / f"{like}.toml").read_bytes())
+    print(f"Wrote {path}. Edit it, then run: fequasi gaps {path}")
+
+
+def preview(args: argparse.Namespace) -> None:
+    """Draw the structure, without solving anything."""
+    suffix(writable(args.output), PICTURES)
+    crystal = Job(args).crystal
+    views: list[Any] = [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
+    if crystal.dim == 3:
+        views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, 0.25)]
+    elif crystal._tiling:
+        views += [plot.window, plot.diffraction]
+
+    def draw(axes: Any) -> None:
+        for view, ax in zip(views, axes if len(views) > 1 else [axes], strict=True):
+            view(crystal, ax)
+
+    save_picture(args.output, draw, len(views))
+    print(f"Wrote {args.output}.")
+
+
+def mesh(args: argparse.Namespace) -> None:
+    """Write the mesh, with the permittivity of each element."""
+    suffix(writable(args.output), (".msh", ".vtu"))
+    job = Job(args)
+    problem = job.problem()
+    problem.mesh.write(args.output)
+    size = f"{len(problem.mesh.kind):,} elements, {problem.unknowns:,} unknowns"
+    print(f"Wrote {args.output}: {size}.", *job.notes, sep="\n")

@@ -1,0 +1,182 @@
+"""Commands that run many solves."""
+
+import argparse
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from .. import checks, plot, units
+from ..errors import InputError
+from ..files.structure import build_crystal
+from ..studies.convergence import SETTINGS, convergence
+from ..sweeps import sweep as sweeps
+from .options import MESH, SEARCH, Job, command, number, value
+from .output import emit, save_picture
+
+
+def register(commands: Any) -> None:
+    parser = command(
+        commands,
+        "converge",
+        converge,
+        "fibonacci --frequency 0.21 --vary resolution 30 100 300 1000",
+        "fibonacci --frequency 0.21 --vary mesh_size 0.2 0.1 0.05 --order 2 --plot rates.png",
+        flags=("unit", *MESH, "k"),
+    )
+    parser.add_argument(
+        "--frequency",
+        type=number,
+        required=True,
+        help="follow the modes just below and above this, such as the edges of a gap",
+    )
+    parser.add_argument(
+        "--vary",
+        nargs="+",
+        required=True,
+        metavar=("SETTING", "VALUE"),
+        help=f"one of {', '.join(SETTINGS)}, then its values",
+    )
+    parser = command(
+        commands,
+        "sweep",
+        sweep,
+        "cut_angle --vary degrees 0:45:46 --tol 1e-4 --store angles --plot map.png",
+        "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
+        flags=tuple(dict.fromkeys(("window", "unit", *SEARCH, *MESH, "k"))),
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        nargs="+",
+        required=True,
+        metavar=("NAME", "VALUE"),
+        help="a parameter or setting, then its values, or START:STOP:COUNT; may be repeated",
+    )
+    parser.add_argument(
+        "--store", metavar="FOLDER", help="keep each point here, and resume from it"
+    )
+    parser.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+
+def _values(words: list[str]) -> tuple[str, list[Any]]:
+    name, *texts = words
+    values: list[Any] = []
+    for text in texts:
+        parts = list(map(value, text.split(":")))
+        if len(parts) == 3:
+            count = checks.integer(f"the count in {text}", parts[2], 1, sweeps.MOST_POINTS)
+            start, stop = checks.vector(f"the range {text}", parts[:2])
+            values += np.linspace(start, stop, count).tolist()
+        else:
+            values.append(value(text))
+    if not values:
+        raise InputError(f"--vary {name} needs values after the name, such as 1 2 3 or 0:1:11")
+    return name.replace("-", "_"), values
+
+
+def converge(args: argparse.Namespace) -> None:
+    """Refine one setting, and fit the rate of convergence."""
+    job, (vary, values) = Job(args), _values(args.vary)
+    frequency = args.frequency
+    if args.unit:
+        frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
+    options = job.settings(*(name for name in (*MESH, "k") if name != vary or getattr(args, name)))
+    study = convergence(job.crystal, frequency, vary, values, **options)
+    job.save(study)
+    save_picture(args.plot, lambda ax: plot.convergence(study, ax))
+    rows = study.rows()
+    notes = [*job.notes, "Fitted rates: {:.2f} (lower), {:.2f} (upper).".format(*study.rates)]
+    emit(
+        args,
+        "runs",
+        rows,
+        list(rows[0]),
+        {"rates": study.rates, "reference": study.reference},
+        notes,
+    )
+
+
+def sweep(args: argparse.Namespace) -> int:
+    """Compute gaps or modes over a grid of parameters, in parallel."""
+    job, axes = Job(args), dict(map(_values, args.vary))
+    if len(axes) < len(args.vary):
+        raise InputError("a name is given to --vary twice; list all its values after one")
+    names = [
+        name
+        for name in dict.fromkeys((*SEARCH, *MESH, "k"))
+        if name not in axes or getattr(args, name)
+    ]
+    options: dict[str, Any] = job.settings(*names) | {
+        "store": args.store,
+        "workers": args.workers,
+        "progress": job.progress,
+    }
+    if args.plot and (
+        len(axes) > 1 or {"k", "resolution", "order", "mesh_size"} & {*axes, *options}
+    ):
+        raise InputError(
+            "--plot draws the gaps of a sweep over one parameter; use --save for others"
+        )
+    with _client(args.scheduler) as executor:
+        result = sweeps.sweep(
+            lambda **values: build_crystal(job.changed(values)),
+            axes,
+            *job.window,
+            executor=executor,
+            **options,
+        )
+    job.save(result)
+    save_picture(args.plot, lambda ax: plot.gap_map(result, ax))
+    columns = (
+        ["lower", "upper", "error", "band"]
+        if "gap" in result.dims
+        else ["frequency", "band", "residual"]
+    )
+    edges = columns[: columns.index("error" if "gap" in result.dims else "band")]
+    rows, failures, notes = (
+        [],
+        [],
+        [n for n in job.notes if "polarization" not in n or "polarization" not in axes],
+    )
+    for index in np.ndindex(result.failure.shape):
+        place = {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
+        place = {
+            name: tuple(item) if isinstance(item, list) else item for name, item in place.items()
+        }
+        for items in zip(*(result[name].values[index].tolist() for name in columns), strict=True):
+            if np.isfinite(items[0]):
+                row = place | dict(zip(columns, items, strict=True))
+                rows.append(
+                    row
+                    | {k: v for name in edges for k, v in job.converted(name, row[name]).items()}
+                )
+        if failure := result.failure.values[index]:
+            failures.append(place | {"failure": failure})
+            notes.append(f"Failed at {place}: {failure}")
+        elif not result.converged.values[index]:
+            notes.append(f"At {place}: {result.notes.values[index]}")
+    columns += [key for name in edges for key in job.converted(name, 1.0)]
+    emit(
+        args,
+        "gaps" if "gap" in result.dims else "modes",
+        rows,
+        [*axes, *columns],
+        {"failures": failures},
+        notes,
+    )
+    return int(bool(failures))
+
+
+def _client(address: str | None) -> Any:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address} cannot be reached: {error}") from None

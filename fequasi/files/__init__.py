@@ -1,0 +1,1 @@
+"""Structure files, mesh files and saved results."""

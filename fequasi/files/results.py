@@ -1,0 +1,205 @@
+"""Results in NetCDF-4 files. The format is described in docs/files.md."""
+
+import json
+from dataclasses import asdict, fields
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from ..fem.space import Space
+from ..geometry.crystal import Crystal
+from ..limits import require_memory
+from ..paths import as_path, replacing
+from ..plain import alike, plain
+from ..spectrum.bands import BandDiagram
+from ..spectrum.density import DensityOfStates
+from ..spectrum.discretize import discretize
+from ..spectrum.gap import Gap, Gaps, StatesInGap
+from ..spectrum.modes import Modes
+from ..studies.convergence import Convergence
+from ..version import __version__
+from .description import describe
+from .document import Table
+from .structure import build_crystal
+
+FORMAT_VERSION = 1
+
+# For each kind of result: its class, and the dimensions of each of its arrays.
+_KINDS: dict[str, tuple[type, dict[str, str]]] = {
+    "gaps": (Gaps, {f.name: "gap" for f in fields(Gap)} | {"label": "gap axis"}),
+    "modes": (
+        Modes,
+        {
+            "frequencies": "mode",
+            "bands": "mode",
+            "residuals": "mode",
+            "k": "axis",
+            "vectors": "unknown mode part",
+        },
+    ),
+    "density_of_states": (DensityOfStates, {"frequencies": "point", "integrated": "point"}),
+    "band_diagram": (
+        BandDiagram,
+        {
+            "k": "point axis",
+            "distance": "point",
+            "corners": "corner",
+            "bands": "band",
+            "frequencies": "point band",
+        },
+    ),
+    "convergence": (
+        Convergence,
+        dict.fromkeys(("values", "measures", "unknowns", "seconds"), "run")
+        | {"frequencies": "run edge", "reference": "edge"},
+    ),
+}
+
+
+def save(result: Any, path: str | PathLike[str]) -> None:
+    """Write gaps, modes, a density of states, a band diagram, a convergence study or a sweep.
+
+    The file holds the structure, the settings and the package version too. It appears whole or
+    not at all, and an older file of that name stays until then.
+    """
+    import xarray
+
+    kind = next((name for name, (cls, _) in _KINDS.items() if isinstance(result, cls)), None)
+    if kind:
+        arrays, details = _arrays(result, kind)
+        dataset = xarray.Dataset(
+            {name: (dims.split(), arrays[name]) for name, dims in _KINDS[kind][1].items()}
+        )
+        texts = {
+            "structure": describe(result.crystal) if result.crystal else None,
+            "settings": result.settings,
+            "details": details,
+        }
+        dataset.attrs = {name: json.dumps(plain(value)) for name, value in texts.items()}
+    elif isinstance(result, xarray.Dataset) and result.attrs.get("kind") == "sweep":
+        kind, dataset = "sweep", result.copy()
+    else:
+        raise InputError(f"result must be a result of fequasi, not {checks.brief(result)}")
+    stamp = {"format": "fequasi", "format_version": FORMAT_VERSION, "kind": kind}
+    dataset.attrs = {"package_version": __version__} | dataset.attrs | stamp
+    with replacing(path) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf")
+
+
+def _arrays(result: Any, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
+    names = _KINDS[kind][1]
+    if kind == "gaps":
+        arrays = {name: np.array([getattr(gap, name) for gap in result]) for name in names}
+        arrays["label"] = (
+            arrays["label"].astype(int).reshape(len(result), len(result[0].label) if result else 0)
+        )
+        states = [asdict(group) for group in result.states]
+        return arrays, {"converged": result.converged, "notes": result.notes, "states": states}
+    arrays = {name: getattr(result, name) for name in names}
+    if kind == "modes":
+        parts = (np.real, np.imag) if np.iscomplexobj(result.vectors) else (np.real,)
+        arrays["vectors"] = np.stack([part(result.vectors) for part in parts], axis=-1)
+    return arrays, {"vary": result.vary} if kind == "convergence" else {}
+
+
+def load(path: str | PathLike[str], crystal: Crystal | None = None) -> Any:
+    """The result that `save` wrote, as the same kind of object.
+
+    A permittivity function is not stored, so such a result has `crystal` None unless it is
+    passed here. Modes need it to give their fields.
+    """
+    import xarray
+
+    if crystal is not None:
+        checks.instance("crystal", crystal, Crystal)
+    try:
+        with as_path(path).open("rb") as file:
+            signature = file.read(8)
+    except OSError as error:
+        raise InputError(f"cannot read '{path}': {error.strerror}") from None
+    if signature != b"\x89HDF\r\n\x1a\n":
+        raise InputError(f"'{path}' is not a fequasi result: it is not a NetCDF-4 file")
+    try:
+        with xarray.open_dataset(
+            as_path(path), engine="h5netcdf", phony_dims="sort", decode_timedelta=False
+        ) as dataset:
+            if dataset.attrs.get("format") != "fequasi":
+                raise InputError(f"'{path}' is not a fequasi result: another program wrote it")
+            if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"'{path}' has format version {version}; upgrade fequasi to read it"
+                )
+            require_memory(
+                2.0 * dataset.nbytes, f"'{path}'", lambda _: "read it in parts with xarray"
+            )
+            dataset.load()
+        return dataset if dataset.attrs["kind"] == "sweep" else _result(dataset, str(path), crystal)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"'{path}' is truncated or damaged ({error}); save or copy it again"
+        ) from None
+
+
+def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
+    kind = dataset.attrs["kind"]
+    cls, names = _KINDS[kind]
+    structure, settings, details = (
+        json.loads(dataset.attrs[name]) for name in ("structure", "settings", "details")
+    )
+    if crystal is not None and structure and not alike(describe(crystal), structure):
+        raise InputError(f"crystal is not the structure that '{path}' was computed for")
+    if crystal is None and structure and not isinstance(structure.get("background"), dict):
+        crystal = build_crystal(Table(structure, path, []))
+    values = {name: dataset[name].values for name in names}
+    if kind == "gaps":
+        columns = (_frozen(values[name].tolist()) for name in names)
+        states = tuple(map(_states, details["states"]))
+        values = {"gaps": tuple(map(Gap, *columns))}
+        details |= {"notes": tuple(details["notes"]), "states": states}
+    if kind == "modes":
+        parts = values["vectors"]
+        values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
+        details["_source"] = partial(_remesh, crystal, settings, values)
+    return cls(**values, **details, settings=settings, crystal=crystal)
+
+
+def _states(group: dict[str, Any]) -> StatesInGap:
+    growth = {"growth": np.nan} if group["growth"] is None else {}
+    return StatesInGap(**{key: _frozen(value) for key, value in (group | growth).items()})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _remesh(crystal: Crystal | None, settings: dict[str, Any], saved: dict[str, Array]) -> Space:
+    """The space that saved vectors belong to, once they are seen to be its eigenvectors."""
+    if crystal is None:
+        raise InputError("these modes have a permittivity function; pass their crystal to load")
+    names = (
+        "resolution",
+        "max_frequency",
+        "order",
+        "mesh_size",
+        "polarization",
+        "in_plane",
+        "method",
+    )
+    problem = discretize(crystal, **{name: settings[name] for name in names})
+    vector = saved["vectors"][:, -1:]
+    if problem.unknowns == len(vector):
+        stiff, heavy = problem._pencil(saved["k"]).apply(vector)
+        value = (2 * np.pi * crystal.length_scale * saved["frequencies"][-1:]) ** 2
+        if np.linalg.norm(stiff - heavy * value) <= 1e-6 * np.linalg.norm(heavy * (1 + value)):
+            return problem._space
+    raise InputError(
+        "this installation meshes the structure differently from the one that saved these modes; "
+        "their frequencies stand, but compute them again to get their fields"
+    )

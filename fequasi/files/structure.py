@@ -1,0 +1,173 @@
+"""Structure files: a Crystal from TOML tables."""
+
+import inspect
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..geometry.catalogue import CATALOGUE
+from ..geometry.crystal import Crystal, require_fit
+from ..geometry.defects import point_defect
+from ..geometry.extrusion import Extrusion, Window
+from ..geometry.shapes import Ball, Box, Cylinder, Polygon, Shape
+from ..geometry.stacks import defect_strip
+from ..geometry.tiling import TILINGS
+from .document import Table, read_document
+from .gmsh_mesh import crystal_of_elements, read_mesh
+
+SHAPES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Box, Ball, Polygon, Cylinder)}
+SOLVE_KEYS: tuple[str, ...] = (
+    "window",
+    "unit",
+    "polarization",
+    "in_plane",
+    "min_width",
+    "tol",
+    "max_resolution",
+)
+SOLVE_KEYS += ("resolution", "order", "mesh_size", "k")
+_MATERIALS = ("epsilon", "background", "eps_a", "eps_b")
+
+
+def read_structure(path: str | PathLike[str]) -> Crystal:
+    """The crystal in a TOML structure file. Its [solve] table is for the command line."""
+    return build_crystal(read_document(path))
+
+
+def build_crystal(top: Table) -> Crystal:
+    """A crystal from the catalogue, a mesh or a lattice, with any further shapes and defects."""
+    own = {
+        "catalogue": ["catalogue", "parameters", "shapes", "defects", "offset"],
+        "mesh": ["mesh", "lattice"],
+        "lattice": ["lattice", "dim", "background", "shapes", "defects", "offset", "tiling"],
+    }
+    top.allow(dict.fromkeys(["unit", "solve", *(key for keys in own.values() for key in keys)]))
+    source = next((key for key in own if key in top), None)
+    if source is None:
+        raise top.error(None, "the file needs one of the keys catalogue, lattice and mesh")
+    for key in top:
+        if key not in ("unit", "solve", *own[source]):
+            cure = (
+                "move it under [parameters]"
+                if key == "background" and source == "catalogue"
+                else "remove one"
+            )
+            raise top.error(key, f"'{key}' does not go with '{source}'; {cure}")
+    top.table("solve").allow(SOLVE_KEYS)
+    with top.blamed():
+        crystal = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}[
+            source
+        ](top)
+        if "offset" in top and "offset" in top.table("parameters"):
+            raise InputError("offset is given twice, here and under [parameters]")
+        crystal = replace(crystal, unit=top.get("unit"), offset=top.get("offset", crystal.offset))
+    shapes = list(crystal.shapes)
+    for table in top.tables("shapes"):
+        with table.blamed():
+            shapes.append(_shape(table))
+            require_fit("this shape", shapes[-1], crystal.dim, crystal.ndim)
+    crystal = replace(crystal, shapes=shapes)
+    for table in top.tables("defects"):
+        with table.blamed():
+            crystal = _with_defect(crystal, table)
+    return crystal
+
+
+def _permittivity(table: Table, key: str) -> float:
+    """A material: a permittivity, or a table { index = n } or { epsilon = e }."""
+    with table.blamed(key):
+        if key == "index":
+            return checks.positive("index", table.get(key)) ** 2
+        if not isinstance(table.get(key), dict):
+            return checks.permittivity(key, table.get(key))
+    inner = table.table(key)
+    inner.allow(["index", "epsilon"])
+    return _arguments(inner, required=True)["epsilon"]
+
+
+def _arguments(table: Table, required: bool = False) -> dict[str, Any]:
+    """The table's values, with each material as a permittivity."""
+    if ("index" in table) + ("epsilon" in table) not in ((1,) if required else (0, 1)):
+        raise table.error("index", "give one of epsilon (the permittivity) and index")
+    return {
+        "epsilon" if key == "index" else key: _permittivity(table, key)
+        if key in (*_MATERIALS, "index")
+        else table.get(key)
+        for key in table
+    }
+
+
+def _signature(function: Any, skip: int = 0) -> tuple[list[str], list[str]]:
+    """The keys that a builder takes, and those other than epsilon that it needs."""
+    parameters = list(inspect.signature(function).parameters.values())[skip:]
+    names = [parameter.name for parameter in parameters]
+    needed = [p.name for p in parameters if p.default is p.empty and p.name != "epsilon"]
+    return names + ["index"] * ("epsilon" in names), needed
+
+
+def _from_catalogue(top: Table) -> Crystal:
+    builder = CATALOGUE[checks.choice("catalogue", top.get("catalogue"), CATALOGUE)]
+    parameters = top.table("parameters")
+    parameters.allow(*_signature(builder))
+    with parameters.blamed():
+        return builder(**_arguments(parameters))
+
+
+def _from_lattice(top: Table) -> Crystal:
+    top.allow(top, ["dim"])
+    background = _permittivity(top, "background") if "background" in top else 1.0
+    crystal = Crystal(top.get("lattice"), top.get("dim"), (), background)
+    if "tiling" not in top:
+        return crystal
+    tiling = TILINGS[checks.choice("tiling", top.get("tiling"), TILINGS)]
+    result = replace(crystal, _tiling=tiling)
+    same = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
+    if not same or not np.allclose(crystal.lattice / result.length_scale, tiling.lattice, 0, 1e-12):
+        raise InputError(f"tiling '{tiling.name}' needs the lattice of that catalogue structure")
+    return result
+
+
+def _from_mesh(top: Table) -> Crystal:
+    table = top.table("mesh")
+    inline = "nodes" in table
+    keys = ["nodes", "epsilon"] if inline else ["file", "materials"]
+    table.allow(keys, keys)
+    with table.blamed():
+        if inline:
+            return crystal_of_elements(table.get("nodes"), table.get("epsilon"), top.get("lattice"))
+        if not isinstance(name := table.get("file"), str):
+            raise InputError("file must be a file name in quotes")
+        materials = table.table("materials")
+        values = {materials.spelling(key): _permittivity(materials, key) for key in materials}
+        return read_mesh(
+            Path(top.source).parent / name.replace("\\", "/"), values, top.get("lattice")
+        )
+
+
+def _shape(table: Table) -> Shape:
+    if "type" not in table:
+        table.allow(
+            ["type", "window", "windows", *(k for s in SHAPES.values() for k in _signature(s)[0])],
+            ["type"],
+        )
+    kind = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
+    keys, needed = _signature(kind)
+    table.allow(["type", *keys, "window", "windows"], needed)
+    values = _arguments(table, required=True)
+    shape = kind(**{key: values[key] for key in keys if key in values})
+    windows = [Window(table.get("window"))] if "window" in table else []
+    for window in table.tables("windows"):
+        window.allow(*_signature(Window))
+        windows.append(Window(**_arguments(window)))
+    return Extrusion(shape, windows) if windows else shape
+
+
+def _with_defect(crystal: Crystal, table: Table) -> Crystal:
+    function: Any = defect_strip if crystal.dim == 1 else point_defect
+    table.allow(*_signature(function, skip=1))
+    return function(crystal, **_arguments(table, required=crystal.dim == 1))

@@ -1,0 +1,109 @@
+"""Pictures of a mode."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from ..geometry.crystal import unit_name
+from ..mesh.closed import ClosedMesh
+from ..spectrum.modes import Fields, Modes
+from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
+
+QUANTITIES = ("Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy")
+
+
+def _values(modes: Modes, fields: Fields, quantity: str | None) -> tuple[Array, str, bool]:
+    """The numbers to draw, their name, and whether they have a sign."""
+    usual = "energy" if modes.crystal.dim == 3 else modes._space.equation.field + "z"
+    name = checks.choice("quantity", quantity or usual, QUANTITIES)
+    if name == "energy":
+        return fields.epsilon * (np.abs(fields.E) ** 2).sum(axis=-1), "ε|E|² (cell mean 1)", False
+    vector = getattr(fields, name[0])
+    if len(name) == 1:
+        return np.linalg.norm(vector, axis=-1), f"|{name}| (normalised)", False
+    part = vector[..., "xyz".index(name[1])]
+    part = part * np.exp(-0.5j * np.angle((part**2).sum()))  # the instant of the largest swing
+    return part.real, f"Re ${name[0]}_{name[1]}$ (normalised)", True
+
+
+def _title(modes: Modes, index: int) -> str:
+    return f"band {modes.bands[index]}, f = {modes.frequencies[index]:.6g}"
+
+
+def mode(
+    modes: Modes, index: int = 0, ax: Any = None, *, quantity: str | None = None, z: float = 0.0
+) -> Any:
+    """A mode in the superspace cell (d = 1), in one period (d = 2), or on a plane z (d = 3).
+
+    quantity: a component such as "Hz" or "Ex", the size "H" or "E", or "energy".
+    """
+    checks.instance("modes", modes, Modes)
+    crystal, mesh = modes.crystal, modes._space.mesh
+    if crystal.dim == 1 and crystal.ndim != 2:
+        raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
+    if crystal.dim == 1:
+        grid = cell_grid(crystal.lattice)
+    else:
+        assert isinstance(mesh, ClosedMesh)
+        periods = mesh.cell.periods
+        rows = periods if crystal.dim == 2 else np.eye(2) * np.abs(periods).sum(axis=0).max()
+        grid = plane_grid(rows, crystal.dim, z, 300 if crystal.dim == 2 else 160)
+    fields = modes.fields(index, grid)
+    values, name, signed = _values(modes, fields, quantity)
+    ax, peak = axes(ax), max(np.abs(values).max(), 1e-12)
+    colors = {"cmap": "RdBu_r" if signed else "magma_r", "vmin": -peak * signed, "vmax": peak}
+    image = ax.pcolormesh(*grid.T[:2], values.T, rasterized=True, **colors)
+    if np.ptp(fields.epsilon) > 0:
+        level = [(fields.epsilon.min() + fields.epsilon.max()) / 2]
+        ax.contour(*grid.T[:2], fields.epsilon.T, level, colors="0.3", linewidths=0.4)
+    ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
+    ax.set_title(_title(modes, index), fontsize="medium")
+    return label_plane(ax, crystal)
+
+
+def mode_along_slice(
+    modes: Modes,
+    index: int = 0,
+    ax: Any = None,
+    *,
+    x: Any = None,
+    offset: Any = None,
+    log: bool = False,
+) -> Any:
+    """|H| along x, for d = 1. By default, for 200 lattice constants round the mode's peak."""
+    checks.instance("modes", modes, Modes)
+    if modes.crystal.dim != 1:
+        raise InputError("modes must have dim 1 for this picture; use plot.mode")
+    if x is None:
+        center = modes[modes._index(index)].centers[0]
+        x = center[0] + np.linspace(-100, 100, 6000) * modes.crystal.length_scale
+        offset = center[1:] if offset is None else offset
+    fields = modes.along_slice(index, x, offset)
+    ax = axes(ax)
+    ax.plot(fields.points[:, 0], np.linalg.norm(fields.H, axis=1), color=LINE_COLOR, lw=0.6)
+    ax.set(xlabel=f"x ({unit_name(modes.crystal)})", ylabel="|H| (normalised)")
+    ax.set_title(_title(modes, index), fontsize="medium")
+    ax.set_yscale("log" if log else "linear")
+    ax.margins(x=0)
+    return ax
+
+
+def mode_perpendicular(modes: Modes, index: int = 0, ax: Any = None) -> Any:
+    """The energy density at each site, drawn where the site falls in the acceptance window."""
+    checks.instance("modes", modes, Modes)
+    mesh, dim = modes._space.mesh, modes.crystal.dim
+    if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2 or not len(mesh.cell.sites):
+        raise InputError("modes must belong to a structure with sites, and two or more Y axes")
+    sites = mesh.cell.sites @ mesh.crystal.lattice
+    fields = modes.fields(index, sites[:, :dim])
+    energy = ((np.abs(fields.H) ** 2).sum(1) + fields.epsilon * (np.abs(fields.E) ** 2).sum(1)) / 2
+    order, ax = np.argsort(energy), axes(ax)
+    places = (mesh.crystal._origin - sites)[order, dim : dim + 2]
+    size = min(150, 14_000 / len(sites))
+    dots = ax.scatter(*places.T, size, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
+    ax.figure.colorbar(dots, ax=ax, label="energy density at the site (cell mean 1)", shrink=0.8)
+    ax.set_title(_title(modes, index), fontsize="medium")
+    return label_plane(ax, modes.crystal, ("perpendicular y₁", "perpendicular y₂"))

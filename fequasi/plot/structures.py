@@ -1,0 +1,131 @@
+"""Pictures of a structure and of its mesh."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from .. import checks
+from ..errors import InputError
+from ..geometry import patterns
+from ..geometry.crystal import Crystal, unit_name
+from ..geometry.extrusion import Extrusion
+from ..geometry.sites import site_marker
+from ..spectrum.problem import Problem
+from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
+
+
+def _shades(crystal: Crystal) -> dict[str, Any]:
+    low, high = crystal._epsilon_range
+    span = max(high - low, 0.1)
+    return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
+
+
+def _color_bar(ax: Any, artist: Any, crystal: Crystal) -> None:
+    bar = ax.figure.colorbar(artist, ax=ax, label="permittivity", shrink=0.8)
+    low, high = crystal._epsilon_range
+    if high > low:
+        bar.ax.set_ylim(low, high)
+
+
+def cell(crystal: Crystal, ax: Any = None) -> Any:
+    """The unit cell of a 2-D superspace; for d = 1, with the first turns of the slice in it."""
+    checks.instance("crystal", crystal, Crystal)
+    if crystal.ndim != 2:
+        raise InputError("crystal must have a 2-D lattice to draw its cell; use plot.slice")
+    ax, grid = axes(ax), cell_grid(crystal.lattice)
+    image = ax.pcolormesh(*grid.T, crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
+    if crystal.dim == 1:
+        line = crystal._lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
+        turns = np.round(line @ np.linalg.inv(crystal.lattice))
+        line -= turns @ crystal.lattice
+        line[1:][np.diff(turns, axis=0).any(axis=1)] = np.nan
+        ax.plot(*line.T, color="crimson", lw=1)
+    _color_bar(ax, image, crystal)
+    return label_plane(ax, crystal)
+
+
+def slice(crystal: Crystal, ax: Any = None, *, size: float | None = None, z: float = 0.0) -> Any:
+    """The permittivity on the physical slice, over a length `size`; for d = 3, on a plane z."""
+    checks.instance("crystal", crystal, Crystal)
+    usual = 20 if crystal.dim == 1 else 3 if crystal.ndim == crystal.dim else 10
+    size = checks.positive("size", usual * crystal.length_scale if size is None else size)
+    ax = axes(ax)
+    if crystal.dim == 1:
+        x = np.linspace(0, size, 4000)
+        ax.fill_between(x, crystal.epsilon(x[:, None]), step="mid", color=LINE_COLOR, lw=0)
+        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel="permittivity", xlim=(0, size))
+        ax.set_ylim(bottom=0)
+        return ax
+    grid = plane_grid(np.eye(2) * size, crystal.dim, z)
+    image = ax.pcolormesh(*grid.T[:2], crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
+    _color_bar(ax, image, crystal)
+    return label_plane(ax, crystal)
+
+
+def mesh(problem: Problem, ax: Any = None) -> Any:
+    """The elements, coloured by permittivity: strips folded into the cell, or one period."""
+    from matplotlib.collections import PolyCollection
+
+    checks.instance("problem", problem, Problem)
+    crystal, drawing = problem.crystal, problem.mesh.drawing(5)
+    if drawing.points.shape[2] != 2:
+        raise InputError("only a mesh in a plane can be drawn; write this one with mesh.write")
+    outlines = drawing.points[:, drawing.rim]
+    ax, shades = axes(ax), _shades(crystal)
+    width = min(0.5, 12 / np.sqrt(len(outlines)))
+    artist = PolyCollection(list(outlines), cmap=shades["cmap"], edgecolor="0.15", lw=width)
+    artist.set(array=problem.mesh.epsilon, clim=(shades["vmin"], shades["vmax"]))
+    ax.add_collection(artist)
+    ax.autoscale_view()
+    _color_bar(ax, artist, crystal)
+    return label_plane(ax, crystal)
+
+
+def tiling(crystal: Crystal, ax: Any = None, *, radius: float | None = None) -> Any:
+    """The tiles and sites round the origin."""
+    from matplotlib.collections import PolyCollection
+
+    _require_plane(crystal)
+    radius = checks.positive("radius", 8 * crystal.length_scale if radius is None else radius)
+    patch, ax = patterns.tiling_patch(crystal, 1.5 * radius + 2 * crystal.length_scale), axes(ax)
+    areas = [ConvexHull(tile / crystal.length_scale).volume for tile in patch.tiles]
+    kinds = np.unique(np.round(areas, 6), return_inverse=True)[1]
+    colors = np.array(["#9ecae1", "#fdd9a0", "#c7e9c0"])[kinds]
+    ax.add_collection(PolyCollection(patch.tiles, facecolor=colors, edgecolor="0.2", lw=0.5))
+    ax.plot(*patch.sites.T, ".", color="0.1", ms=3)
+    ax.set(xlim=(-radius, radius), ylim=(-radius, radius))
+    return label_plane(ax, crystal)
+
+
+def window(crystal: Crystal, ax: Any = None) -> Any:
+    """The acceptance window in the first two Y axes, filled by the sites of a patch."""
+    _require_plane(crystal)
+    marker = site_marker(crystal)
+    if not isinstance(marker, Extrusion) or crystal.ndim < 4:
+        raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
+    ax, corners = axes(ax), np.array(marker._windows[0].vertices)
+    points = patterns.tiling_patch(crystal, 25 * crystal.length_scale).perpendicular
+    levels = corners[:, 2].round(9) if crystal._tiling and crystal.ndim == 5 else 0 * corners[:, 0]
+    for level in np.unique(levels):  # the Penrose window is met in four pentagons
+        own = corners[levels == level, :2]
+        if len(own) > 2:
+            (outline,) = ax.fill(*own[ConvexHull(own).vertices].T, fill=False, lw=1.2)
+            mine = points[np.isclose(points[:, 2], level)] if levels.any() else points
+            outline.set_edgecolor(ax.plot(*mine.T[:2], ".", ms=2)[0].get_color())
+    return label_plane(ax, crystal, ("perpendicular y₁", "perpendicular y₂"))
+
+
+def diffraction(crystal: Crystal, ax: Any = None, *, reach: float | None = None) -> Any:
+    """The Bragg peaks of the sites, as discs with area in proportion to intensity."""
+    _require_plane(crystal)
+    peaks, ax, unit = patterns.diffraction(crystal, reach), axes(ax), unit_name(crystal)
+    ax.scatter(*peaks.wavevectors.T, s=90 * peaks.intensities, color="k", lw=0)
+    ax.set(aspect="equal", xlabel=f"$k_x$ (2π/{unit})", ylabel=f"$k_y$ (2π/{unit})")
+    return ax
+
+
+def _require_plane(crystal: Crystal) -> None:
+    checks.instance("crystal", crystal, Crystal)
+    if crystal.dim != 2:
+        raise InputError(f"crystal must have dim 2 for this picture, not {crystal.dim}")

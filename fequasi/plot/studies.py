@@ -1,0 +1,53 @@
+"""Pictures of convergence studies and sweeps."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..geometry.crystal import unit_name
+from ..studies.convergence import Convergence
+from .axes import LINE_COLOR, axes
+
+
+def convergence(study: Convergence, ax: Any = None) -> Any:
+    """The error of the two tracked frequencies, with their fitted rates."""
+    checks.instance("study", study, Convergence)
+    ax, unit = axes(ax), unit_name(study.crystal)
+    for errors, rate, name in zip(study.errors.T, study.rates, ("lower", "upper"), strict=True):
+        shown = errors > 0
+        ax.plot(study.measures[shown], errors[shown], "o-", label=f"{name}: rate {rate:.2f}")
+    names = {"mesh_size": f"typical element size ({unit})", "resolution": "resolution reached"}
+    ax.set(xscale="linear" if study.vary == "order" else "log", yscale="log")
+    ax.set(xlabel=names.get(study.vary, "order"), ylabel=f"frequency error (1/{unit})")
+    ax.legend()
+    return ax
+
+
+def gap_map(sweep: Any, ax: Any = None) -> Any:
+    """The gaps of a sweep over one parameter. A point that failed is marked with a cross."""
+    if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
+        raise InputError("sweep must be the dataset of a sweep over gaps")
+    sweep = sweep.squeeze(
+        [d for d in sweep.lower.dims[:-1] if sweep.sizes[d] == 1][: sweep.lower.ndim - 2]
+    )
+    if sweep.lower.ndim != 2 or sweep[sweep.lower.dims[0]].dtype.kind not in "iuf":
+        raise InputError("sweep must vary one number; pick values of the others with .sel()")
+    name = sweep.lower.dims[0]
+    sweep, ax = sweep.sortby(name), axes(ax)
+    x = sweep[name].values.astype(float)
+    widths = np.gradient(x) if len(x) > 1 else np.ones(1)
+    for place, width, lower, upper in zip(
+        x, widths, sweep.lower.values, sweep.upper.values, strict=True
+    ):
+        found = np.isfinite(lower)
+        ax.bar(
+            place, (upper - lower)[found], width, lower[found], color=LINE_COLOR, lw=0, snap=False
+        )
+    low, high = sweep.attrs["window"]
+    failed = sweep.failure.values != ""
+    ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")
+    ax.set(xlabel=name, ylabel=f"frequency 1/λ (1/{sweep.attrs['length_unit']})", ylim=(low, high))
+    ax.margins(x=0)
+    return ax

@@ -1,0 +1,159 @@
+"""Refine one setting, and fit the rate at which two frequencies converge."""
+
+import inspect
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from ..fem.strip_space import StripSpace
+from ..geometry.crystal import Crystal
+from ..mesh.closed import ClosedMesh
+from ..spectrum.discretize import MAX_ORDER, discretize
+from ..spectrum.problem import Problem
+from ..spectrum.stack_level import Counter
+from ..tables import Row, format_table
+
+SETTINGS = ("resolution", "mesh_size", "order")
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """One row for each run; the two columns are the modes below and above a frequency.
+
+    measures: what the rate is fitted against: the resolution reached, the typical element size,
+        or the order.
+    rates: r in error ~ size^r or resolution^-r; for the order, digits gained by each step.
+        NaN if fewer than two errors stand above rounding.
+    """
+
+    vary: str
+    values: Array
+    measures: Array
+    unknowns: Array
+    seconds: Array
+    frequencies: Array
+    reference: Array
+    settings: dict[str, Any]
+    crystal: Crystal = field(repr=False)
+
+    @property
+    def errors(self) -> Array:
+        return np.abs(self.frequencies - self.reference)
+
+    @property
+    def rates(self) -> Array:
+        x = self.measures if self.vary == "order" else np.log10(self.measures)
+        sign, rates = 1 if self.vary == "mesh_size" else -1, np.full(2, np.nan)
+        for column, errors in enumerate(self.errors.T):
+            usable = errors > 1e-12 * self.reference[column]
+            if len(np.unique(x[usable])) > 1:
+                rates[column] = sign * np.polyfit(x[usable], np.log10(errors[usable]), 1)[0]
+        return rates
+
+    def rows(self) -> list[Row]:
+        """The table, as one dictionary for each run."""
+        names = (self.vary, "unknowns", "seconds", "lower", "upper", "lower_error", "upper_error")
+        columns = (self.values, self.unknowns, self.seconds, *self.frequencies.T, *self.errors.T)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def __str__(self) -> str:
+        rows, (lower, upper) = self.rows(), self.rates
+        return f"{format_table(rows, list(rows[0]))}\nfitted rates: {lower:.2f}, {upper:.2f}"
+
+
+def convergence(
+    crystal: Crystal,
+    frequency: float,
+    vary: str,
+    values: Sequence[float],
+    *,
+    k: Any = None,
+    reference: Any = None,
+    **options: Any,
+) -> Convergence:
+    """Follow the modes just below and above `frequency`, such as a gap's edges, under refinement.
+
+    vary: "resolution", "mesh_size" or "order"; `values` lists its settings.
+    k: by default zero; but the edges of a stack's gap are taken over all k as resolution varies.
+    reference: the two exact frequencies. By default they come from one more run of higher order
+        or resolution, or from the finest run where such a run would be too costly.
+    options: passed on to `discretize`.
+    """
+    checks.instance("crystal", crystal, Crystal)
+    vary = checks.choice("vary", vary, SETTINGS)
+    frequency = checks.positive("frequency", frequency)
+    steps = np.unique(checks.vector("values", values))[:: -1 if vary == "mesh_size" else 1]
+    if len(steps) < 2:
+        raise InputError(f"values must hold two or more different settings of {vary}")
+    known = [
+        name for name in inspect.signature(discretize).parameters if name not in ("crystal", vary)
+    ]
+    for name in options:
+        checks.choice("an option", name, known)
+    if vary == "resolution" and crystal.ndim == crystal.dim:
+        raise InputError("an ordinary crystal has no resolution; vary mesh_size or order")
+    if vary != "mesh_size":
+        steps = np.array([checks.integer(vary, step) for step in steps])
+    options.setdefault("max_frequency", 2 * frequency)
+    if crystal.dim == 1 and vary != "resolution":
+        options.setdefault("resolution", 50)
+    if vary == "order":  # the same elements for every order
+        options.setdefault("mesh_size", 0.25 / frequency / np.sqrt(crystal._epsilon_range[1]))
+
+    finest = options | {vary: steps[-1].item()}
+    problem = discretize(crystal, **finest)
+    band = None if vary == "resolution" else problem.count(frequency, k)
+    if reference is not None:
+        reference = checks.vector("reference", reference, 2)
+    elif vary == "resolution" and crystal.dim == 1:
+        finer = finest | {vary: 10 * finest[vary]}
+        reference = _pair(discretize(crystal, **finer), frequency, band, k)
+    elif vary != "resolution" and problem.order < MAX_ORDER[crystal.dim]:
+        finer = finest | {"order": min(problem.order + 3, MAX_ORDER[crystal.dim])}
+        reference = _pair(discretize(crystal, **finer), frequency, band, k)
+    runs = []
+    for step in steps.tolist():
+        start = time.perf_counter()
+        problem = discretize(crystal, **(options | {vary: step}))
+        pair = _pair(problem, frequency, band, k)
+        runs.append((_measure(problem, vary), problem.unknowns, time.perf_counter() - start, pair))
+    measures, unknowns, seconds, pairs = (np.array(column) for column in zip(*runs, strict=True))
+    exact = pairs[-1] if reference is None else reference
+    settings = options | {"frequency": frequency, "k": problem._wavevector(k).tolist()}
+    return Convergence(vary, steps, measures, unknowns, seconds, pairs, exact, settings, crystal)
+
+
+def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array:
+    space = problem._space
+    if band is None and k is None and isinstance(space, StripSpace):
+        counter = Counter(space)
+        fewest, most = counter.range(np.array([frequency]))
+        if fewest == most and most > 0:
+            return counter.edges(
+                np.full((1, 2), frequency), most, frequency / 100, 1e-12 * frequency
+            )[0]
+    band = problem.count(frequency, k) if band is None else band
+    if not band:
+        raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
+    return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])
+
+
+def _measure(problem: Problem, vary: str) -> float:
+    mesh = problem.mesh
+    if vary == "order":
+        return problem.order
+    if vary == "resolution":
+        closed = isinstance(mesh, ClosedMesh)
+        return mesh.cell.resolution if closed else mesh.measure / mesh.crystal.length_scale  # type: ignore[attr-defined]
+    # Each element adds error in proportion to its volume times optical size^(2p).
+    volumes, power = problem._space.quadrature()[1].sum(axis=1), 2 * problem.order
+    sizes = mesh.sizes * np.sqrt(mesh.epsilon / mesh.epsilon.max())
+    largest = sizes.max()
+    return float(largest * np.average((sizes / largest) ** power, weights=volumes) ** (1 / power))

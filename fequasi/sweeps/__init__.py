@@ -1,0 +1,1 @@
+"""Sweeps over parameters, on local processes or a cluster, that survive interruption."""

@@ -1,0 +1,49 @@
+"""The points of a sweep as an xarray Dataset."""
+
+from typing import Any
+
+import numpy as np
+
+# Each row's fields, and the value that pads a point with fewer rows.
+_COLUMNS: dict[str, dict[str, Any]] = {
+    "gaps": {
+        "lower": np.nan,
+        "upper": np.nan,
+        "error": np.nan,
+        "density": np.nan,
+        "excess": np.nan,
+        "band": 0,
+        "states_inside": 0,
+    },
+    "modes": {"frequency": np.nan, "band": 0, "residual": np.nan},
+}
+_POINT = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
+
+
+def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity: str) -> Any:
+    """One dimension for each parameter, and a last one for the gaps or modes at a point."""
+    import xarray
+
+    names, shape, along = list(axes), [len(values) for values in axes.values()], quantity[:-1]
+    rows = [result.get("rows", []) for result in results]
+    most = max(map(len, rows))
+
+    def column(name: str, padding: Any) -> Any:
+        table = [[row[name] for row in own] + [padding] * (most - len(own)) for own in rows]
+        return np.array(table, np.array(padding).dtype).reshape(*shape, most, *np.shape(padding))
+
+    data = {name: ([*names, along], column(name, pad)) for name, pad in _COLUMNS[quantity].items()}
+    if size := max((len(row.get("label", ())) for own in rows for row in own), default=0):
+        data["label"] = [*names, along, "axis"], column("label", [0] * size)
+    for name, padding in _POINT.items():
+        values = np.array(
+            [result.get(name, padding) for result in results], object if padding == "" else None
+        )
+        data[name] = names, values.reshape(shape)
+    coordinates: dict[str, Any] = {}
+    for name, given in axes.items():
+        if np.ndim(given) == 1:
+            coordinates[name] = given
+        else:  # vectors cannot index a dimension, so they stand beside it
+            coordinates[f"{name}_vector"] = [name, f"{name}_axis"], given
+    return xarray.Dataset(data, coordinates)

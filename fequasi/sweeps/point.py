@@ -1,0 +1,35 @@
+"""The work for one point of a sweep, as it runs in a worker."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+from ..geometry.crystal import Crystal
+from ..plain import plain
+from ..spectrum.discretize import discretize
+from ..spectrum.find_gaps import quiet_gaps
+from ..threads import blas_threads
+
+
+def compute(
+    crystal: Crystal, quantity: str, low: float, high: float, options: dict[str, Any]
+) -> dict[str, Any]:
+    """One row for each gap or mode, as plain data. BLAS stays on one thread throughout."""
+    start = time.perf_counter()
+    with blas_threads():
+        if quantity == "gaps":
+            gaps = quiet_gaps(crystal, low, high, **options)
+            rows, notes, converged = [asdict(gap) for gap in gaps], gaps.notes, gaps.converged
+        else:
+            settings: dict[str, Any] = {"max_frequency": high} | options
+            k = settings.pop("k", None)
+            problem = discretize(crystal, **settings)
+            modes, notes, converged = problem.modes(low, high, k), problem.notes, True
+            columns = zip(modes.frequencies, modes.bands, modes.residuals, strict=True)
+            rows = [
+                dict(zip(("frequency", "band", "residual"), row, strict=True)) for row in columns
+            ]
+    seconds = time.perf_counter() - start
+    return plain(
+        {"rows": rows, "notes": " ".join(notes), "converged": converged, "seconds": seconds}
+    )

@@ -1,0 +1,188 @@
+"""One call for a sweep."""
+
+import inspect
+import json
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
+from itertools import product
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import AccuracyWarning, InputError, TooLargeError
+from ..files.description import describe
+from ..geometry.crystal import Crystal, unit_name
+from ..plain import plain
+from ..progress import Progress, reporter
+from ..spectrum.discretize import discretize
+from ..spectrum.find_gaps import find_gaps
+from ..version import __version__
+from . import point
+from .labelled import labelled
+from .store import Store
+from .workers import Job, run_locally, run_on
+
+MOST_POINTS = 100_000
+OPTIONS = {
+    "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
+    "modes": [*list(inspect.signature(discretize).parameters)[1:], "k"],
+}
+
+
+def sweep(
+    structure: Crystal | Callable[..., Crystal],
+    parameters: Mapping[str, Any],
+    low: float,
+    high: float,
+    *,
+    quantity: str | None = None,
+    store: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | bool | None = None,
+    **options: Any,
+) -> Any:
+    """The gaps or modes in a window, at every combination of the parameters, as an xarray Dataset.
+
+    structure: a crystal, or a function that builds one from keyword arguments.
+    parameters: a list of values for each name. A name is one of that function's arguments, or a
+        setting such as k, resolution or polarization.
+    quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `modes`). By default it is
+        "modes" if k, resolution, order or mesh_size is given.
+    store: a folder in which each point is kept as it finishes. The same call again, or one with
+        more values, computes only what is missing.
+    workers: the number of local processes, by default one for each core.
+    executor: any concurrent.futures executor or a Dask client, in place of local processes.
+    progress: True for a bar on standard error, or a function of (share done, text).
+    options: settings that are the same at every point.
+
+    A point that fails holds NaN, with the reason in the variable "failure", and gives a warning.
+    """
+    low, high = checks.window(low, high)
+    axes = _axes(parameters)
+    if quantity is None:
+        quantity = (
+            "modes" if {"k", "resolution", "order", "mesh_size"} & {*axes, *options} else "gaps"
+        )
+    quantity = checks.choice("quantity", quantity, OPTIONS)
+    built = _builder_names(structure, axes, options, OPTIONS[quantity])
+    if workers is not None:
+        workers = checks.integer("workers", workers, 1, 4096)
+    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if executor is not None and (workers or not hasattr(executor, "submit")):
+        raise InputError(
+            "executor must be a concurrent.futures executor or a Dask client, without workers"
+        )
+    settings = plain(
+        {"quantity": quantity, "low": low, "high": high, "parameters": sorted(axes)} | options
+    )
+    kept = None if store is None else Store(store, settings)
+
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    results: dict[int, Any] = {}
+    described: dict[int, Any] = {}
+    jobs: dict[int, Job] = {}
+    crystal = None
+    for key, values in enumerate(points):
+        try:
+            crystal = (
+                structure(**{name: values[name] for name in built})
+                if callable(structure)
+                else structure
+            )
+            checks.instance("what structure returns", crystal, Crystal)
+        except Exception as error:
+            results[key] = error
+            continue
+        described[key] = plain(describe(crystal))
+        if kept and (stored := kept.get(values, described[key])):
+            results[key] = stored
+        else:
+            own = options | {name: value for name, value in values.items() if name not in built}
+            jobs[key] = partial(point.compute, crystal, quantity, low, high, own)
+
+    outcomes = run_locally(jobs, workers) if executor is None else run_on(executor, jobs)
+    with reporter(progress) as report, closing(outcomes):  # type: ignore[type-var]
+        report(len(results) / len(points), f"{len(results)} of {len(points)} points")
+        for key, outcome in outcomes:
+            results[key] = outcome
+            if kept and isinstance(outcome, dict):
+                kept.put(points[key], described[key], outcome)
+            report(len(results) / len(points), f"{len(results)} of {len(points)} points")
+
+    dataset = labelled(axes, _records(points, results, described), quantity)
+    dataset.attrs = {"kind": "sweep", "window": [low, high], "settings": json.dumps(settings)}
+    dataset.attrs |= {"length_unit": unit_name(crystal), "package_version": __version__}
+    return dataset
+
+
+def _axes(parameters: Any) -> dict[str, list[Any]]:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise InputError('parameters must map names to lists, such as {"degrees": [10, 20]}')
+    for name, values in parameters.items():
+        listed = isinstance(values, list | tuple | range) or np.ndim(values) > 0
+        if not isinstance(name, str) or not listed or not len(values):
+            raise InputError(f"parameters[{name!r}] must be a list of one or more values")
+    if (count := math.prod(map(len, parameters.values()))) > MOST_POINTS:
+        raise TooLargeError(f"parameters make {count:,} points; the limit is {MOST_POINTS:,}")
+    axes = {
+        name: [v.tolist() if hasattr(v, "tolist") else v for v in values]
+        for name, values in parameters.items()
+    }
+    for name, values in axes.items():
+        if (
+            not all(isinstance(value, str) for value in values)
+            and checks.array(f"parameters[{name!r}]", values).ndim > 2
+        ):
+            raise InputError(f"parameters[{name!r}] must list numbers, vectors or names")
+    return axes
+
+
+def _builder_names(
+    structure: Any, axes: dict[str, Any], options: dict[str, Any], settings: list[str]
+) -> list[str]:
+    """The parameters that go to the builder. Every other name must be a setting."""
+    if not callable(structure):
+        checks.instance("structure", structure, Crystal)
+    arguments = inspect.signature(structure).parameters if callable(structure) else {}
+    open_ended = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    built = [name for name in axes if name in arguments or (open_ended and name not in settings)]
+    for name in [*options, *(name for name in axes if name not in built)]:
+        if name in options and name in axes:
+            raise InputError(f"'{name}' is both swept and fixed; give it once")
+        if name not in settings:
+            known = [*settings, *(arguments if name in axes else ())]
+            hint = checks.suggestion(name, known) or f"; the names here are {', '.join(known)}"
+            raise InputError(f"'{name}' is not a parameter of this sweep{hint}")
+    return built
+
+
+def _records(
+    points: list[dict[str, Any]], results: dict[int, Any], described: dict[int, Any]
+) -> list[dict[str, Any]]:
+    """Each point's result or failure, with a warning for any that fell short."""
+    failed = {key: error for key, error in sorted(results.items()) if isinstance(error, Exception)}
+    if len(failed) == len(points) and all(isinstance(e, InputError) for e in failed.values()):
+        raise failed[0]
+    records = [
+        {"failure": f"{type(failed[key]).__name__}: {failed[key]}"}
+        if key in failed
+        else results[key]
+        for key in range(len(points))
+    ]
+    if failed:
+        first = min(failed)
+        text = f"{len(failed)} of {len(points)} points failed, first {points[first]}: "
+        text += records[first]["failure"]
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    if missed := sum(not record.get("converged", True) for record in records):
+        text = f"{missed} of {len(points)} points missed the tolerance; see 'converged' and 'notes'"
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    return [
+        record | {"structure": json.dumps(described.get(key))} for key, record in enumerate(records)
+    ]

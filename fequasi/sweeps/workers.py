@@ -1,0 +1,93 @@
+"""Run jobs on an executor, or on local processes that are replaced when they die."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, as_completed, wait
+from typing import Any
+
+Job = Callable[[], Any]
+Outcome = tuple[int, Any]  # the job's key, and its value or its exception
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _outcome(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+def run_on(executor: Any, jobs: Mapping[int, Job]) -> Iterator[Outcome]:
+    """On the caller's executor, which is left running. Jobs that still wait are cancelled."""
+    futures: dict[Future[Any], int] = {}
+    try:
+        for key, job in jobs.items():
+            try:
+                futures[executor.submit(job)] = key
+            except RuntimeError as error:  # it is broken, or shut down
+                yield key, error
+        for future in as_completed(futures):
+            yield futures[future], _outcome(future)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcome]:
+    """On new processes. Those of loky are not forked, and need no `__main__` guard.
+
+    A dead worker takes the whole pool with it. The jobs that were running are then tried one at
+    a time, so that only one that kills its worker again is given up.
+    """
+    import loky
+
+    waiting, suspects = deque(jobs), deque[int]()
+    count = min(workers or loky.cpu_count(), len(jobs))
+    while waiting or suspects:
+        queue, width = (suspects, 1) if suspects else (waiting, count)
+        pool = loky.ProcessPoolExecutor(
+            width, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        running: dict[Future[Any], int] = {}
+        lost: list[int] = []
+        broken = False
+        try:
+            while running or (queue and not broken):
+                while queue and len(running) < width and not broken:
+                    try:
+                        running[pool.submit(jobs[queue[0]])] = queue[0]
+                        queue.popleft()
+                    except BrokenExecutor:
+                        broken = True
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    key, outcome = running.pop(future), _outcome(future)
+                    if isinstance(outcome, BrokenExecutor):
+                        broken = True
+                        lost.append(key)
+                    else:
+                        yield key, outcome
+        finally:
+            pool.shutdown(kill_workers=bool(running))
+        for key in lost:
+            if queue is suspects:
+                yield key, RuntimeError("its worker process died twice; was it out of memory?")
+            else:
+                suspects.append(key)
+
+
+def _start(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

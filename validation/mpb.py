@@ -1,0 +1,80 @@
+"""Run MPB on the same periodic structure that a fequasi mesh holds.
+
+MPB is a peer for validation only. On Debian: apt-get install mpb libopenblas0-pthread
+"""
+
+import re
+import shutil
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from common import measured
+
+import fequasi as fq
+
+
+@dataclass(frozen=True)
+class Run:
+    """`frequencies` is None if the run was stopped at its cap, so that `seconds` is a bound."""
+
+    frequencies: np.ndarray | None
+    seconds: float
+    gigabytes: float
+
+
+def _numbers(values) -> str:
+    return " ".join(f"{value:.15g}" for value in np.pad(values, (0, 3 - len(values))))
+
+
+def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | None) -> str:
+    """A control file for the problem's own approximant of rods or spheres."""
+    cell, dim = problem.mesh.cell, problem.crystal.dim
+    periods, lengths = cell.periods, np.linalg.norm(cell.periods, axis=1)
+    shapes, which, positions = cell.shapes()
+    # MPB's positions are in the lattice's directions, with unit basis vectors.
+    places = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
+    kind = "cylinder (height infinity)" if dim == 2 else "sphere"
+    objects = "\n".join(
+        f"(make {kind} (center {_numbers(place)}) (radius {shapes[i].radius}) "
+        f"(material (make dielectric (epsilon {shapes[i].epsilon}))))"
+        for i, place in zip(which, places, strict=True)
+    )
+    size = " ".join([*(f"{length:.15g}" for length in lengths), "no-size"][:3])
+    basis = " ".join(f"(basis{i + 1} {_numbers(row)})" for i, row in enumerate(periods))
+    run = {"TM": "run-tm", "TE": "run-te", None: "run"}[problem._settings["polarization"]]
+    return f"""
+(set! geometry-lattice (make lattice (size {size}) {basis}))
+(set! default-material (make dielectric (epsilon {problem.crystal.background})))
+(set! geometry (list {objects}))
+(set! k-points (list (vector3 {_numbers(periods @ k)})))
+(set! resolution {resolution})
+(set! num-bands {bands})
+(set! target-freq {target or 0})
+(set! tolerance 1e-6)
+(set! output-epsilon (lambda () (print "")))
+({run})
+"""
+
+
+def run(
+    problem: fq.Problem,
+    bands: int,
+    resolution: int,
+    k=None,
+    target: float | None = None,
+    cap: float = 600,
+) -> Run:
+    """The lowest bands, or with a target those nearest to it."""
+    if not shutil.which("mpb"):
+        sys.exit("MPB is not installed. On Debian: apt-get install mpb libopenblas0-pthread")
+    k = np.zeros(problem.crystal.dim) if k is None else np.array(k)
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "run.ctl").write_text(script(problem, bands, resolution, k, target))
+        output, seconds, gigabytes = measured(["mpb", "run.ctl"], cap, cwd=folder)
+    if output is None:
+        return Run(None, seconds, gigabytes)
+    line = re.findall(r"^\w*freqs:, 1,(.*)$", output, re.MULTILINE)[0]
+    return Run(np.sort([float(value) for value in line.split(",")[4:]]), seconds, gigabytes)
