@@ -20,7 +20,7 @@ from .factor import Factor, UnstableError
 from .tree import Front, Tree
 
 _GROWTH = 1e7  # of an update over the matrix itself; beyond it, the shift is too near a pole
-_LARGE = 600  # the size of a front that gains from more threads
+_LARGE = 1200  # the size of a front that gains from more threads
 
 
 def too_large(share: float) -> str:

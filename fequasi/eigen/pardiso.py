@@ -15,9 +15,9 @@ from .frontal import too_large
 from .tree import Tree
 
 # Zero-based iparm: our own settings, METIS, no refinement unless pivots were perturbed,
-# perturbation below 1e-13, and Bunch-Kaufman pivoting.
-_SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13, 20: 1}
-_PERTURBED, _NEGATIVE = 13, 22
+# and perturbation below 1e-13.
+_SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13}
+_PERTURBED, _TWO_BY_TWO, _POSITIVE, _NEGATIVE = 13, 20, 21, 22
 
 
 class Pardiso:
@@ -54,15 +54,18 @@ class Pardiso:
                 require_memory(1.2 * upper.dtype.itemsize * self._entries, what, too_large)
                 real = upper.dtype.kind == "f"
                 kind = library.MTYPE_REAL_SYM_INDEF if real else library.MTYPE_COMPLEX_HERM_INDEF
+                # With 2 x 2 pivots, a Hermitian matrix's inertia is reported as zero.
+                settings = _SETTINGS | {_TWO_BY_TWO: int(real)}
                 held |= {
-                    "solver": library.PardisoSolver(upper, kind, _SETTINGS),
+                    "solver": library.PardisoSolver(upper, kind, settings),
                     "pattern": pattern,
                 }
         except RuntimeError as error:
             held.clear()
             raise UnstableError(str(error)) from None
         solver = held["solver"]
-        if solver.get_iparm_value(_PERTURBED):
+        signed = solver.get_iparm_value(_POSITIVE) + solver.get_iparm_value(_NEGATIVE)
+        if solver.get_iparm_value(_PERTURBED) or signed != upper.shape[0]:
             raise UnstableError("a pivot was perturbed, so the inertia is in doubt")
         return Factor(
             lambda load: solver.solve(np.asfortranarray(load)).reshape(load.shape),

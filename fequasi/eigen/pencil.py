@@ -30,7 +30,7 @@ class Pencil:
         self.blocks, self.glue = blocks, glue
         self.counts_are_cheap = counter is not None
         self._factorize, self._counter = factorize, counter
-        self.known_counts: dict[float, int] = {}
+        self._known_counts: dict[float, int] = {}
         self.dtype = np.result_type(*(part.dtype for part in glue))
         self.skeleton = glue[0].shape[1]
         self.size = self.skeleton + sum(len(block.kind) * block.inner for block in blocks)
@@ -75,9 +75,13 @@ class Pencil:
                 continue
             local = [block.schur(moved) for block in self.blocks]
             try:
-                return moved, self._factorize(self.blocks, local, self.glue, solving)
+                factor = self._factorize(self.blocks, local, self.glue, solving)
             except UnstableError:
                 continue
+            if not self._counter:
+                count = factor.negative + sum(block.count(moved) for block in self.blocks)
+                self._known_counts[shift] = self._known_counts[moved] = count
+            return moved, factor
         raise SolverError(f"K - shift M has no stable factorisation near shift {shift:.12g}")
 
     def counts(self, shifts: Array) -> Array:
@@ -85,11 +89,9 @@ class Pencil:
         if self._counter:
             return self._counter(shifts)
         for shift in shifts.tolist():
-            if shift not in self.known_counts:
-                moved, factor = self._factor(shift, solving=False)
-                inside = sum(block.count(moved) for block in self.blocks)
-                self.known_counts[shift] = factor.negative + inside
-        return np.array([self.known_counts[shift] for shift in shifts.tolist()], dtype=int)
+            if shift not in self._known_counts:
+                self._factor(shift, solving=False)
+        return np.array([self._known_counts[shift] for shift in shifts.tolist()], dtype=int)
 
     def inverse(self, shift: float) -> tuple[float, Callable[[Array], Array]]:
         """The shift that was used, and the solver of K - shift M in modal coordinates."""

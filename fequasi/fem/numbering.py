@@ -25,7 +25,7 @@ class Topology:
     def entities(self, corners: Sequence[tuple[int, ...]]) -> Array:
         """Labels, shape (elements, len(corners)), of the entities with these local vertices."""
         index: Array = np.array(corners)
-        if index.shape[1] == self.vertex.shape[1]:
+        if len(corners[0]) == self.vertex.shape[1]:
             return np.arange(len(self.vertex))[:, None]
         vertex, cell = self.vertex[:, index], self.cell[:, index]
         # In a small cell, different entities can join the same vertices by different periods.

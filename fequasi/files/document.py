@@ -80,7 +80,7 @@ class Table:
 
     def allow(self, keys: Iterable[str], required: Iterable[str] = ()) -> None:
         """Refuse a key that is not among these, and the lack of one that is required."""
-        keys = list(keys)
+        keys = list(dict.fromkeys(keys))
         for key in self._values:
             if key not in keys:
                 hint = checks.suggestion(key, keys) or f"; the keys here are {', '.join(keys)}"

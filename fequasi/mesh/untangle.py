@@ -21,11 +21,13 @@ def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
     bow[edge], low[edge], high[edge] = nodes[:, 4:] - straight, np.inf, -np.inf
     np.minimum.at(low, edge, material[:, None])
     np.maximum.at(high, edge, material[:, None])
-    if (folded := basis.tangled(nodes)).any():
-        near = np.isin(edge, edge[folded]).any(axis=1)
-        moving = np.unique(edge[near])
-        rows = np.isin(edge, moving).any(axis=1)
-        bow[moving] += _relaxed(nodes[rows], edge[rows], moving, (low != high)[moving])
+    for wider in (False, True):
+        if (folded := basis.tangled(nodes)).any():
+            near = np.isin(edge, edge[folded]).any(axis=1) if wider else folded
+            moving = np.unique(edge[near])
+            rows = np.isin(edge, moving).any(axis=1)
+            bow[moving] += _relaxed(nodes[rows], edge[rows], moving, (low != high)[moving])
+            nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
     for _ in range(40):  # what is left can only be straightened, at the geometry's cost
         nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
         if not (folded := basis.tangled(nodes)).any():
@@ -36,7 +38,7 @@ def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
 
 def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Array:
     """Moves of the chosen edges' middles that lift every Jacobian, with interfaces held stiff."""
-    probe = lagrange(3, 4).nodes
+    probe = lagrange(3, 3).nodes
     slopes = lagrange(3, 2).tabulate(probe)[1]
     base = lagrange(3, 2).jacobians(nodes, probe)
     volume = np.linalg.det(nodes[:, 1:4] - nodes[:, :1])[:, None]
@@ -61,6 +63,6 @@ def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Arra
         return (lack**2).sum() + 0.01 * flat @ flat, (gradient[:-1] * reach).ravel() + 0.02 * flat
 
     best = minimize(
-        cost, np.zeros(3 * len(moving)), jac=True, method="L-BFGS-B", options={"maxiter": 120}
+        cost, np.zeros(3 * len(moving)), jac=True, method="L-BFGS-B", options={"maxiter": 40}
     )
     return best.x.reshape(-1, 3) * reach

@@ -19,6 +19,7 @@ from ..mesh.closed import estimate_elements, mesh_closed, require_closed_memory
 from ..mesh.sizing import Sizing, phase_per_element, smooth_size
 from ..mesh.strips import mesh_strips, require_strip_memory
 from ..mesh.towers import closed_tower, cut_towers
+from ..threads import blas_threads
 from . import settings
 from .problem import Problem
 
@@ -116,6 +117,7 @@ def default_sizing(
     scale, dim = crystal.length_scale, crystal.dim
     order = order or _ORDER[dim]
     error = _DISPERSION[dim] / max(frequency * scale, 0.5)
+    error *= 2.5 if crystal._tiling and dim == 3 else 1  # or few sites would fit in memory
     # An order above the default refines; a low one would need more elements than memory holds.
     phase = max(phase_per_element(min(order, _ORDER[dim]), error), (0.25, 0.4, 0.7)[dim - 1])
     fading = abs(equation.in_plane) / scale / math.sqrt(crystal._epsilon_range[0])
@@ -147,6 +149,7 @@ def _graded(sizing: Sizing, crystal: Crystal, equation: Equation, detail: float 
     return replace(sizing, arc=0.8 * detail, corner=corner * crystal.length_scale)
 
 
+@blas_threads()
 def build_space(
     crystal: Crystal,
     equation: Equation,

@@ -9,6 +9,7 @@ import scipy.sparse as sparse
 
 from .. import checks
 from ..checks import Array
+from ..eigen.edges import neighbours
 from ..eigen.pencil import Pencil
 from ..eigen.windows import Interval, eigenpairs, polished
 from ..errors import InputError
@@ -89,6 +90,27 @@ class Problem:
                 f"there are {most} bands; discretize with a higher max_frequency"
             )
         return self._bands(first, last, wavevector, 0.0, top)
+
+    def gap_edges(self, frequency: float, k: Any = None, tol: float | None = None) -> Array:
+        """The nearest frequencies below and above this one at k, each within `tol` on this mesh.
+
+        No eigenvector is computed, so it is the fast way to the edges of a known gap. By default
+        `tol` is 1e-8 of the frequency.
+        """
+        value = self._frequency("frequency", checks.positive("frequency", frequency))
+        tol = max(checks.positive("tol", 1e-8 * value if tol is None else tol), 1e-11 * value)
+        wavevector, unit = self._wavevector(k), 2 * np.pi * self.crystal.length_scale
+        pencil, shift = self._pencil(wavevector), float(self._shifts(np.array(value)))
+        with blas_threads():
+            # An error e in f is 2 f e in f^2; half the frequency is allowed for below.
+            found = neighbours(pencil, shift, unit**2 * value * tol * np.array([1.0, 2.0]))
+        edges = np.sqrt(np.maximum(found, 0)) / unit
+        if not (band := self.count(value, k)):
+            raise InputError(f"frequency ({value:g}) has no mode below it at this k; raise it")
+        if edges[0] < value / 2:
+            edges[0] = self._bands(band, band, wavevector, 0.0, value).frequencies[0]
+        self._frequency("the next mode above frequency", edges[1])
+        return edges
 
     def _frequency(self, name: str, value: Any) -> float:
         result = settings.frequency(name, value, self.crystal)

@@ -139,9 +139,8 @@ def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array
             return counter.edges(
                 np.full((1, 2), frequency), most, frequency / 100, 1e-12 * frequency
             )[0]
-    band = problem.count(frequency, k) if band is None else band
     if not band:
-        raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
+        return problem.gap_edges(frequency, k)
     return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])
 
 

@@ -88,3 +88,12 @@ def test_a_window_that_cannot_be_completed_is_an_error(problem, monkeypatch):
     monkeypatch.setattr(windows, "_arpack", lambda pencil, *_: np.zeros((pencil.size, 0)))
     with pytest.raises(fq.SolverError, match="the count says"):
         problem.modes(0.1, 0.101)
+
+
+@pytest.mark.parametrize("k", [None, (0.1, 0.3)])
+@pytest.mark.parametrize("tol", [1e-4, 1e-10])
+@pytest.mark.parametrize("frequency", [0.002, 0.1, 0.21, 0.345])
+def test_gap_edges_are_the_modes_on_either_side(problem, frequency, tol, k):
+    band = problem.count(frequency, k)
+    expected = problem.bands(band, band + 1, k).frequencies
+    assert problem.gap_edges(frequency, k, tol) == pytest.approx(expected, abs=tol)

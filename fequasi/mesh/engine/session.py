@@ -10,6 +10,7 @@ import numpy as np
 
 from ...checks import Array
 from ...errors import MeshError
+from .process import process_kept
 
 _LOCK = threading.RLock()
 _MODEL = "fequasi scratch model"
@@ -94,7 +95,8 @@ def session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
     with _LOCK:
         guest = gmsh.isInitialized()
         if not guest:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            with process_kept():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
         previous = gmsh.model.getCurrent()
         saved = {name: gmsh.option.getNumber(name) for name in settings}
         try:

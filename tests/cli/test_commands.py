@@ -1,0 +1,145 @@
+import csv
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from support import edges, reference
+
+import fequasi as fq
+from fequasi.cli import main
+from fequasi.geometry.catalogue import CATALOGUE
+
+COMMANDS = ("gaps", "modes", "dos", "bands", "new", "preview", "mesh", "converge", "sweep")
+STACK = """unit = "nm"
+catalogue = "fibonacci"
+[parameters]
+eps_a = { index = 2.2 }
+eps_b = { index = 1.6 }
+thickness_a = 170
+thickness_b = 234
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("stack.toml").write_text(STACK)
+
+    def call(line, status=0):
+        assert main(shlex.split(line)) == status
+        output = capsys.readouterr()
+        return output.err if status else output.out
+
+    return call
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_examples_in_the_help_run(command, run, capsys):
+    run("new rods")
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    examples = re.findall(r"^  fequasi (.*)$", capsys.readouterr().out, re.MULTILINE)
+    assert len(examples) >= 2
+    for line in examples:
+        assert run(line).strip()
+        for name in re.findall(r"\S+\.(?:png|pdf|vtu|msh)", line):
+            assert Path(name).stat().st_size > 1000
+
+
+@pytest.mark.parametrize(
+    ("window", "unit"), [("1300 1100", "nm"), ("1.1 1.3", "um"), ("230 270", "THz")]
+)
+def test_a_window_in_wavelengths_or_terahertz(window, unit, run):
+    (gap,) = json.loads(
+        run(f"gaps stack.toml --window {window} --unit {unit} --min-width 5e-5 --json")
+    )["gaps"]
+    expected = reference("stacks")[1]["gaps"][11]["lower"] / 1000
+    assert abs(gap["lower"] - expected) <= gap["error"]
+    shown = {"nm": 1 / expected, "um": 1e-3 / expected, "THz": 299_792.458 * expected}[unit]
+    assert abs(gap[f"lower_{unit}"] - shown) <= gap[f"{unit}_error"] < 1e-5 * shown
+
+
+def test_settings_come_from_the_file_unless_given(run):
+    Path("stack.toml").write_text(
+        STACK + "[solve]\nwindow = [1100, 1300]\nunit = 'nm'\nmin_width = 5e-5\norder = 3"
+    )
+    own = json.loads(run("gaps stack.toml --json"))
+    assert [gap["label"] for gap in own["gaps"]] == [[1, 0]]
+    assert "order" in own["notes"][0]
+    other = json.loads(run("gaps stack.toml --json --window 4e-4 6e-4"))
+    assert [gap["label"] for gap in other["gaps"]] == [[0, 1]]
+
+
+def test_csv_json_and_saved_modes_agree_with_python(run):
+    line = "modes fibonacci --set eps_a=6 --resolution 40 --window 0.1 0.15 --k -1e-1 0"
+    expected = fq.discretize(fq.fibonacci(6), 40, 0.15).modes(0.1, 0.15, -0.1).frequencies
+    rows = list(csv.DictReader(run(f"{line} --csv --save modes.nc").splitlines()))
+    assert [float(row["frequency"]) for row in rows] == pytest.approx(expected)
+    assert [m["frequency"] for m in json.loads(run(f"{line} --json"))["modes"]] == pytest.approx(
+        expected
+    )
+    assert fq.load("modes.nc").frequencies == pytest.approx(expected)
+
+
+def test_a_new_file_runs_and_can_be_swept_by_a_path(run):
+    run("new 'my rods'")
+    (gap,) = json.loads(run("gaps 'my rods.toml' --json"))["gaps"]
+    assert gap["lower"] == pytest.approx(0.28066173, abs=1e-5)
+    rows = json.loads(run("sweep 'my rods.toml' --vary shapes.0.radius 0.2 0.25 --json"))["gaps"]
+    assert rows[0]["lower"] == pytest.approx(gap["lower"])
+    assert rows[1]["lower"] < gap["lower"] - 0.01
+    assert "exists already" in run("new 'my rods'", 2)
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_every_starting_file_previews_with_its_comments_switched_on(name, run):
+    run(f"new {name}")
+    path = Path(f"{name}.toml")
+    path.write_text(re.sub(r"^# (\w+ = |\[\[)", r"\1", path.read_text(), flags=re.MULTILINE))
+    assert fq.read_structure(path).unit == "um"
+    assert "Wrote" in run(f"preview {path} picture.png")
+
+
+def test_a_missed_tolerance_is_printed(run):
+    output = run("gaps fibonacci --min-width 0.01 --tol 1e-9 --max-resolution 200 --save gaps.nc")
+    assert "was not met" in output
+    assert output.count(" NO") == len(edges(fq.load("gaps.nc"))) == 3
+
+
+def test_a_sweep_with_a_failed_point_says_so_and_has_status_one(run):
+    assert "Failed at {'degrees': 100}" in run("sweep cut_angle --vary degrees 0 100 --csv", 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("", "COMMAND"),
+        ("gaps absent.toml", "cannot read"),
+        ("gaps .", "cannot read"),
+        ("gaps fibonacci --window 0 0,4", "with a point"),
+        ("gaps fibonacci --window 1e14 2e14", "hertz"),
+        ("gaps fibonacci --window 1 2 --unit nm", "length unit"),
+        ("gaps stack.toml --window 0 2 --unit nm", "positive"),
+        ("gaps stack.toml --window 1100 1300", "1/wavelength"),
+        ("gaps fibonacci --set eps_a=2+1j", "real number"),
+        ("gaps fibonacci --set epsa=2", "did you mean 'eps_a'"),
+        ("gaps fibonacci --set shapes.3.size=2", "unknown key"),
+        ("gaps fibonacci --set eps_a", "NAME=VALUE"),
+        ("gaps fibonacci --save gaps.txt", ".nc"),
+        ("modes fibonacci --resolution 10000000000", "memory"),
+        ("modes fibonacci --window 0.2 0.21 --plot mode.png", "holds none"),
+        ("modes icosahedral --polarization TM", "no meaning"),
+        ("dos fibonacci --bins 0", "--bins"),
+        ("bands fibonacci --through 0", "two or more"),
+        ("converge fibonacci --frequency 0.2 --vary order", "needs values"),
+        ("sweep fibonacci --vary eps_a 1:2:x", "count"),
+        ("sweep fibonacci --vary epsa 1 2", "did you mean 'eps_a'"),
+        ("mesh fibonacci cell.stl", ".msh"),
+    ],
+)
+def test_bad_input_gives_one_line(line, words, run):
+    message = run(line, 2)
+    assert message.count("\n") == 1
+    assert re.search(words, message)

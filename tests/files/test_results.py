@@ -1,0 +1,127 @@
+import json
+import shutil
+from dataclasses import asdict, fields, replace
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from support import DATA, grating, reference_edges
+
+import fequasi as fq
+
+SAVED = DATA / "format-1"
+
+
+def round_trip(result, folder, **options):
+    fq.save(result, folder / "résultat 1.nc")
+    return fq.load(folder / "résultat 1.nc", **options)
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return fq.discretize(fq.fibonacci(), 30, 0.4)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda p: p.modes(0.1, 0.12),
+        lambda p: p.modes(0.1, 0.12, k=0.1),
+        lambda p: p.modes(0.205, 0.21),
+        lambda p: fq.density_of_states(p, [0, 0.1, 0.2]),
+        lambda p: fq.band_diagram(p, [0, 0.1], 0.1, 0.12, 2),
+        lambda p: fq.convergence(p.crystal, 0.21, "order", [2, 3]),
+    ],
+)
+def test_results_come_back_whole(make, problem, tmp_path):
+    result = make(problem)
+    loaded = round_trip(result, tmp_path)
+    assert type(loaded) is type(result)
+    assert loaded.crystal.shapes == result.crystal.shapes
+    for name in {field.name for field in fields(result)} - {"crystal", "_source"}:
+        np.testing.assert_equal(getattr(loaded, name), getattr(result, name))
+
+
+def test_gaps_come_back_whole(tmp_path):
+    gaps = fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)
+    states = (fq.StatesInGap(0.2, 0.21, (41, 239), (0, 1), np.nan, (0.205,), ((1.0, 2.0),)),)
+    for result in (replace(gaps, states=states), replace(gaps, gaps=()), gaps):
+        loaded = round_trip(result, tmp_path)
+        assert (loaded, loaded.settings, loaded.notes) == (result, result.settings, result.notes)
+        np.testing.assert_equal([*map(asdict, loaded.states)], [*map(asdict, result.states)])
+    with h5py.File(tmp_path / "résultat 1.nc") as file:
+        assert file["lower"][1] == gaps[1].lower
+        assert file.attrs["package_version"] == fq.__version__
+        assert json.loads(file.attrs["structure"])["background"] == 2.56
+
+
+def test_loaded_modes_give_fields(tmp_path):
+    modes = fq.discretize(fq.penrose(), 11, 0.4, polarization="TE").bands(2, 3, (0.1, 0))
+    loaded = round_trip(modes, tmp_path)
+    assert pytest.approx(modes.fields(1, (0.3, 0.4)).E) == loaded.fields(1, (0.3, 0.4)).E
+    shuffled = round_trip(replace(modes, vectors=modes.vectors[::-1]), tmp_path)
+    with pytest.raises(ValueError, match="meshes the structure differently"):
+        shuffled.fields(0, (0, 0))
+
+
+def test_a_permittivity_function_must_be_given_again(tmp_path):
+    modes = fq.discretize(grating(), 20, 0.4).bands(3, 3)
+    with pytest.raises(ValueError, match="pass their crystal"):
+        round_trip(modes, tmp_path).fields(0, [0.1])
+    with pytest.raises(ValueError, match="not the structure"):
+        round_trip(modes, tmp_path, crystal=fq.fibonacci())
+    loaded = round_trip(modes, tmp_path, crystal=grating())
+    assert pytest.approx(modes.fields(0, [0.1]).H) == loaded.fields(0, [0.1]).H
+
+
+def test_a_failed_write_leaves_the_old_file(problem, tmp_path, monkeypatch):
+    path = tmp_path / "result.nc"
+    path.write_text("old")
+
+    def full_disk(self, scratch, **_):
+        scratch.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xarray.Dataset, "to_netcdf", full_disk)
+    with pytest.raises(ValueError, match="No space left"):
+        fq.save(problem.modes(0.1, 0.11), path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.nc", "old")]
+
+
+def test_truncated_foreign_and_newer_files(tmp_path):
+    path, data = tmp_path / "file.nc", (SAVED / "gaps.nc").read_bytes()
+    for content, words in [
+        (data[:-200], "truncated"),
+        (data[:20], "truncated"),
+        (b"", "not a NetCDF"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match=words):
+            fq.load(path)
+    with h5py.File(path, "w") as file:
+        file["x"] = [1, 2]
+    with pytest.raises(ValueError, match="another program"):
+        fq.load(path)
+    path.write_bytes(data)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match="upgrade fequasi"):
+        fq.load(path)
+
+
+def test_files_of_format_one_still_open(tmp_path):
+    main = reference_edges(0, 0.02)[0]
+    (gap,) = fq.load(SAVED / "gaps.nc")
+    assert ((gap.lower, gap.upper), gap.label) == (pytest.approx(main, abs=1e-6), (1, 0))
+    modes = fq.load(SAVED / "modes.nc")
+    assert modes.frequencies == pytest.approx([0.05])
+    assert np.abs(modes.fields(0, [0.3]).H[2]) == pytest.approx(1)
+    assert fq.load(SAVED / "density_of_states.nc").integrated == pytest.approx([0.4, 0.8])
+    assert fq.load(SAVED / "band_diagram.nc").frequencies[:, 0] == pytest.approx([0.05, 0.1])
+    assert fq.load(SAVED / "convergence.nc").rates == pytest.approx([2, 2], abs=0.1)
+    saved = fq.load(SAVED / "sweep.nc")
+    assert saved.lower.sel(eps_a=4.84).item() == pytest.approx(main[0], abs=1e-6)
+    store = shutil.copytree(SAVED / "store", tmp_path / "store")
+    resumed = fq.sweep(fq.fibonacci, {"eps_a": [4.84]}, 0.2, 0.21, min_width=0.01, store=store)
+    assert resumed.seconds.item() == saved.seconds.item()  # read, and not computed again

@@ -1,0 +1,139 @@
+"""The library as a guest, the layering of its packages, and the manual's examples."""
+
+import ast
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import ROOT
+
+import fequasi as fq
+from fequasi.cli import main
+
+# A package may import only from those before it. Modules at the top come first of all.
+LAYERS = [
+    "geometry",
+    "reference",
+    "eigen",
+    "mesh",
+    "fem",
+    "spectrum",
+    "studies",
+    "files",
+    "sweeps",
+    "plot",
+    "cli",
+]
+NARROWER = {"reference": {"geometry"}, "eigen": set(), "mesh": {"geometry"}}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(path):
+    """The full name of everything that a module imports."""
+    package = path.relative_to(ROOT).parent.parts
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            yield from (
+                (*base, *filter(None, (node.module or "").split(".")), a.name) for a in node.names
+            )
+
+
+def test_imports_flow_one_way():
+    seen = 0
+    for path in (ROOT / "fequasi").rglob("*.py"):
+        own = path.relative_to(ROOT).parts[1]
+        if own in ("__init__.py", "__main__.py"):
+            continue
+        assert own in LAYERS or own.endswith(".py")
+        allowed = NARROWER.get(own, LAYERS[: LAYERS.index(own)] if own in LAYERS else ())
+        for name in imports(path):
+            if name[0] == "fequasi" and name[1] in LAYERS:
+                seen += 1
+                assert name[1] in {own, *allowed}, f"{path} imports {'.'.join(name)}"
+            assert name[0] != "gmsh" or path.name == "session.py"
+    assert seen > 100
+
+
+def test_the_library_is_silent_and_leaves_the_process_as_it_was():
+    script = """
+import locale, os, random, signal, sys, warnings
+import numpy as np, threadpoolctl
+import fequasi as fq
+assert not {"gmsh", "matplotlib", "xarray"} & set(sys.modules)
+
+def state():
+    threads = {p["filepath"]: p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"}
+    environment = os.popen("/usr/bin/env").read()
+    return (random.getstate(), np.random.get_state()[1].tolist(), np.geterr(), os.getcwd(), environment,
+            locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT), threads)
+
+before = state()
+fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)
+fq.discretize(fq.penrose(), 11, 0.4, polarization="TE").modes(0, 0.3, (0.1, 0))
+fq.discretize(fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 9)])).modes(0, 0.3)
+for old, new in zip(before, state()):
+    assert old == new, (old, new)
+read, write = os.pipe()
+os.close(read)
+try:
+    os.write(write, b"x")  # this kills the process if SIGPIPE is no longer ignored
+except BrokenPipeError:
+    pass
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env={})
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_ctrl_c_interrupts_a_solve_and_the_library_works_afterwards():
+    script = """
+import signal, fequasi as fq
+signal.signal(signal.SIGINT, signal.default_int_handler)
+problem = fq.discretize(fq.fibonacci(), 3000, 0.4)
+try:
+    print("ready", flush=True)
+    problem.modes(0, 0.1)
+except KeyboardInterrupt:
+    print(len(fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)))
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as run:
+        assert run.stdout.readline() == "ready\n"
+        time.sleep(0.3)
+        run.send_signal(signal.SIGINT)
+        assert run.communicate(timeout=120)[0] == "3\n"
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("```(python|console|toml)", p.read_text())],
+    ids=lambda p: p.name,
+)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    """A TOML block is saved under the name in its first comment, for later blocks to use."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    names = {}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "toml":
+            (path := tmp_path / text.split()[1]).write_text(text)
+            assert fq.read_structure(path).volume > 0
+        elif language == "console":
+            for line in re.findall(r"^\$ fequasi (.*)$", text, re.MULTILINE):
+                assert main(shlex.split(line)) == 0
+
+
+def test_the_manual_names_everything_public_and_its_links_hold():
+    api = (ROOT / "docs" / "api.md").read_text()
+    for name in {*fq.__all__, *fq.plot.__all__, *fq.reference.__all__}:
+        assert re.search(rf"`(\w+\.)?{name}\b", api), name
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"

@@ -1,0 +1,160 @@
+"""One timed job of the benchmark, run in a process of its own: contenders.py NAME ARGUMENT...
+
+It prints one JSON object. Imports are not timed; meshing and assembly are, unless a job says not.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+import psutil
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+import fequasi as fq
+from fequasi.reference import plane_waves, transfer_matrix
+
+OCTAGONAL = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
+ICOSAHEDRAL_WINDOWS = {"low": (0.1, 0.34), "resonant": (0.572, 0.578)}
+
+
+def fibonacci_gaps():
+    return [[gap.lower, gap.upper] for gap in fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01, 5e-7)]
+
+
+def fibonacci_waves():
+    """Real arithmetic, and only the three wavevectors at which the main gaps have their edges."""
+    crystal = fq.fibonacci()
+    waves, (first, second) = plane_waves(crystal, 51), np.linalg.inv(crystal.lattice)[0]
+    levels = np.concatenate([waves.frequencies(k / 2) for k in (first, second, first - second)])
+    return levels[levels < 0.4]
+
+
+def fibonacci_transfer():
+    return transfer_matrix(fq.fibonacci(), 5000).gaps(0, 0.4, 0.01)
+
+
+def window(dim, count, method):
+    """The problem is made first, and the job returned: only the eigensolver is timed."""
+    if dim == "1":
+        problem, first = fq.discretize(fq.fibonacci(), 1500, 0.4), 3000
+    else:
+        problem, first = fq.discretize(fq.ammann_beenker(), 1393, 0.5, **OCTAGONAL), 700
+    ends = [_frequency_of(problem, band) for band in (first, first + int(count))]
+    if method == "ours":
+        return lambda: problem.modes(*ends).frequencies
+    stiffness, mass = (matrix.tocsc() for matrix in problem.matrices())
+    middle = np.mean((2 * np.pi * np.array(ends)) ** 2)
+    return lambda: (
+        np.sort(np.sqrt(eigsh(stiffness, int(count), mass, sigma=middle)[0])) / (2 * np.pi)
+    )
+
+
+def _frequency_of(problem, count):
+    """A frequency with this many modes below it."""
+    low, high = 0.0, problem.max_frequency
+    while (found := problem.count(middle := (low + high) / 2)) != count and high - low > 1e-12:
+        low, high = (middle, high) if found < count else (low, middle)
+    return middle
+
+
+def stack_growth(resolution):
+    problem = fq.discretize(fq.fibonacci(), int(resolution), 0.4)
+    band = problem.count(0.27)
+    return [problem.unknowns, *problem.bands(band, band + 4).frequencies]
+
+
+def octagonal_count(sites):
+    return fq.discretize(fq.ammann_beenker(), int(sites), 0.45, polarization="TM").count(0.3)
+
+
+def octagonal_edges(sites):
+    return fq.discretize(fq.ammann_beenker(), int(sites), 0.5, **OCTAGONAL).gap_edges(
+        0.37, tol=4e-5
+    )
+
+
+def octagonal_ngsolve(sites):
+    """Curved cubic elements on the whole period, with a shift placed beside each edge."""
+    import ngsolve as ng
+    from netgen import occ
+
+    cell = fq.discretize(fq.ammann_beenker(), int(sites), 0.5, **OCTAGONAL).mesh.cell
+    side, places = cell.periods[0, 0], cell.shapes()[2]
+    # Put the cell's sides in the widest lanes between rods, so that they cut none.
+    columns = np.sort(places % side, axis=0)
+    widest = np.diff(columns, axis=0).argmax(axis=0)
+    images = (places - (columns[widest, [0, 1]] + columns[widest + 1, [0, 1]]) / 2) % side
+
+    def job():
+        square = occ.Rectangle(side, side).Face()
+        discs = occ.Compound([occ.Circle(tuple(place), 0.2).Face() for place in images])
+        rods, air = discs, square - discs
+        rods.faces.name, air.faces.name = "rod", "air"
+        shape = occ.Glue([rods, air])
+        for axis, name, step in ((occ.X, "x", (side, 0, 0)), (occ.Y, "y", (0, side, 0))):
+            low, high = shape.edges[axis < 1e-6], shape.edges[axis > side - 1e-6]
+            low.Identify(high, name, occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation(step))
+        with ng.TaskManager():
+            mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=0.6, curvaturesafety=1))
+            mesh.Curve(5)
+            space = ng.Compress(ng.Periodic(ng.H1(mesh, order=3)))
+            (u, v), epsilon = space.TnT(), mesh.MaterialCF({"rod": 11.56, "air": 1})
+            mass = ng.BilinearForm(epsilon * u * v * ng.dx(bonus_intorder=2)).Assemble().mat
+            source, target, edges = mass.CreateColVector(), mass.CreateColVector(), []
+
+            def operator(matrix):
+                def apply(vector):
+                    source.FV().NumPy()[:] = vector
+                    target.data = matrix * source
+                    return target.FV().NumPy().copy()
+
+                return LinearOperator((space.ndof, space.ndof), apply, dtype=float)
+
+            for shift in (2 * np.pi * np.array([0.294, 0.442])) ** 2:
+                form = (ng.grad(u) * ng.grad(v) - shift * epsilon * u * v) * ng.dx(bonus_intorder=2)
+                inverse = (
+                    ng.BilinearForm(form, symmetric=True)
+                    .Assemble()
+                    .mat.Inverse(inverse="sparsecholesky")
+                )
+                heavy = operator(mass)
+                edges.append(eigsh(heavy, 1, heavy, shift, OPinv=operator(inverse), tol=1e-5)[0][0])
+        return np.sqrt(edges) / (2 * np.pi)
+
+    return job
+
+
+def icosahedral_window(name, solver):
+    problem = fq.discretize(fq.icosahedral(), 32, mesh_size=0.6, solver=solver)
+    modes = problem.modes(*ICOSAHEDRAL_WINDOWS[name])
+    return [modes.bands, modes.frequencies]
+
+
+def sweep(workers):
+    angles = {"degrees": np.linspace(1, 44, 60)}
+    return fq.sweep(fq.cut_angle, angles, 0, 0.5, min_width=2e-3, workers=int(workers)).lower.size
+
+
+def main(name, *arguments):
+    import gmsh  # noqa: F401
+    import pymetis  # noqa: F401
+    import xarray  # noqa: F401
+
+    resting, times = psutil.Process().memory_info().rss / 1e9, []
+    while len(times) < 5 and sum(times) < 4:  # a short job is repeated, and its median taken
+        start = time.perf_counter()
+        value = globals()[name](*arguments)
+        if callable(value):
+            start = time.perf_counter()
+            value = value()
+        times.append(time.perf_counter() - start)
+    print(
+        json.dumps(
+            {"value": np.asarray(value).tolist(), "seconds": np.median(times), "resting": resting}
+        )
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

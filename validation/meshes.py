@@ -1,0 +1,23 @@
+"""Remake the meshes folder: each catalogue structure's file, and a small mesh of it."""
+
+import shutil
+
+from common import ROOT
+
+from fequasi.cli import main
+
+SETTINGS = {
+    "fibonacci": "--resolution 30",
+    "cut_angle": "--resolution 30",
+    "ammann_beenker": "--resolution 7",
+    "penrose": "--resolution 11",
+    "dodecagonal": "--resolution 14",
+    "icosahedral": "--mesh-size 0.8 --order 1",
+}
+
+if __name__ == "__main__":
+    for name, settings in SETTINGS.items():
+        path = shutil.copy(
+            ROOT / "fequasi" / "files" / "templates" / f"{name}.toml", ROOT / "meshes"
+        )
+        assert main(["mesh", path, path.replace(".toml", ".msh"), *settings.split()]) == 0
