@@ -69,10 +69,10 @@ import fequasi as fq
 assert not {"gmsh", "matplotlib", "xarray"} & set(sys.modules)
 
 def state():
-    threads = {p["filepath"]: p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"}
+    threads = [p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"]
     environment = os.popen("/usr/bin/env").read()
-    return (random.getstate(), np.random.get_state()[1].tolist(), np.geterr(), os.getcwd(), environment,
-            locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT), threads)
+    return (random.getstate(), np.random.get_state()[1].tolist(), np.geterr(), os.getcwd(),
+            environment, locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT), threads)
 
 before = state()
 fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)
@@ -87,7 +87,9 @@ try:
 except BrokenPipeError:
     pass
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env={})
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env={"LANG": "C.UTF-8"}
+    )
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 

@@ -108,14 +108,12 @@ def growth() -> None:
     show([row(f"stack, {run.value[0]:,.0f} unknowns", run, small) for run in (small, large)])
     sizes = np.log(large.value[0] / small.value[0])
     memory = np.log((large.gigabytes - large.resting) / (small.gigabytes - small.resting))
-    print(
-        f"exponents: time {np.log(large.seconds / small.seconds) / sizes:.2f}, memory {memory / sizes:.2f}\n"
-    )
+    seconds = np.log(large.seconds / small.seconds)
+    print(f"exponents: time {seconds / sizes:.2f}, memory {memory / sizes:.2f}\n")
     runs = {sites: timed("octagonal_count", sites) for sites in (239, 1393, 8119)}
     show([row(f"{sites} sites: count {run.value}", run, runs[239]) for sites, run in runs.items()])
-    print(
-        f"exponent from 1,393 to 8,119 sites: {np.log(runs[8119].seconds / runs[1393].seconds) / np.log(8119 / 1393):.2f}\n"
-    )
+    exponent = np.log(runs[8119].seconds / runs[1393].seconds) / np.log(8119 / 1393)
+    print(f"exponent from 1,393 to 8,119 sites: {exponent:.2f}\n")
     edges = timed("octagonal_edges", 8119)
     show([row(f"8119 sites: edges {edges.value.round(5)}", edges, edges)])
 

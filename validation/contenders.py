@@ -93,7 +93,7 @@ def octagonal_ngsolve(sites):
         rods.faces.name, air.faces.name = "rod", "air"
         shape = occ.Glue([rods, air])
         for axis, name, step in ((occ.X, "x", (side, 0, 0)), (occ.Y, "y", (0, side, 0))):
-            low, high = shape.edges[axis < 1e-6], shape.edges[axis > side - 1e-6]
+            low, high = shape.edges[axis < 1e-2], shape.edges[axis > float(side) - 1e-2]
             low.Identify(high, name, occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation(step))
         with ng.TaskManager():
             mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=0.6, curvaturesafety=1))

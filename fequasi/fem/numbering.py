@@ -16,15 +16,15 @@ class Topology:
     """Simplices with vertices of shape (elements, d + 1, d), joined modulo any periods."""
 
     def __init__(self, vertices: Array, periods: Array | None = None) -> None:
-        flat = vertices.reshape(-1, vertices.shape[2])
-        first, label = distinct(coincident(flat, _SAME[flat.shape[1]], periods))
+        flat = vertices.reshape(-1, vertices.shape[-1])
+        first, label = distinct(coincident(flat, _SAME[vertices.shape[-1]], periods))
         away = 0 * flat if periods is None else (flat - flat[first][label]) @ np.linalg.inv(periods)
-        self.vertex = label.reshape(vertices.shape[:2])
+        self.vertex: Array = label.reshape(vertices.shape[:2])
         self.cell = away.round().astype(int).reshape(vertices.shape)  # of each vertex's own copy
 
     def entities(self, corners: Sequence[tuple[int, ...]]) -> Array:
         """Labels, shape (elements, len(corners)), of the entities with these local vertices."""
-        index: Array = np.array(corners)
+        index = np.array(corners)
         if len(corners[0]) == self.vertex.shape[1]:
             return np.arange(len(self.vertex))[:, None]
         vertex, cell = self.vertex[:, index], self.cell[:, index]

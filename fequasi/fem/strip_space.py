@@ -1,6 +1,6 @@
 """The space on a strip mesh: continuous along each tower, and unitary across the seam."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import skfem
@@ -79,12 +79,11 @@ class StripSpace(Space):
         return self.tower_chains if same else Chains(self.blocks[0], self.mesh.strip)
 
     def pencil(self, k: Array) -> Pencil:
+        return Pencil(self.blocks, self._glue_at(k), counter=partial(self._counts, k))
+
+    def _counts(self, k: Array, shifts: Array) -> Array:
         phases = bloch_phases(self.shifts[:-1] @ k)[None]
-
-        def counter(shifts: Array) -> Array:
-            return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
-
-        return Pencil(self.blocks, self._glue_at(k), counter=counter)
+        return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
 
     def coefficients(self, pencil: Pencil, vector: Array) -> Array:
         return (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)

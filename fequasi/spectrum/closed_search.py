@@ -102,6 +102,8 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
     along, precision = None, min(request.tol, width) / (16 if crystal.dim == 2 else 2)
     if crystal.dim == 2 and request.tol >= 5e-4 * top:
         sizing = replace(sizing, order=3, optical=1.3 * sizing.optical)
+    if crystal.dim == 3:  # the approximant's error is the larger one
+        sizing = replace(sizing, optical=2 * sizing.optical, arc=1.4 * sizing.arc)
     while True:
         zone = _zone(
             request, sizing, min(resolution, request.max_resolution or resolution), top, precision
@@ -115,7 +117,7 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         zones.append(zone)
         levels.append(found)
         if along is None and found:
-            along = _error_along_x(request, sizing, top)
+            along = _error_along_x(request, sizing, zone, found)
         merged, groups = _with_states(request, zones, found)
         gaps = [
             _gap(
@@ -160,10 +162,13 @@ def _change(gap: ZoneGap, earlier: list[list[ZoneGap]]) -> float:
     return max(changes[0], changes[1] / 4)
 
 
-def _error_along_x(request: Request, sizing: Sizing, top: float) -> float:
-    """The elements' relative error, from finer ones on the smallest approximant."""
+def _error_along_x(request: Request, sizing: Sizing, zone: Zone, found: list[ZoneGap]) -> float:
+    """The elements' relative error, from finer ones on the smallest approximant, or from H."""
     if request.crystal.dim == 3:
-        return 0.01  # what the default elements were measured to reach; a finer mesh costs minutes
+        return float(
+            (_between_fields(zone, found, request.min_width)[1] / _edges(found)[:, 1]).max()
+        )
+    top = zone.top
     finer = refined_sizing(sizing, request.crystal, 1)
     coarse, fine = (_zone(request, one, 7, 1.3 * top).problem for one in (sizing, finer))
     ours = coarse.modes(0, top, [0.01 * top] * 2).frequencies

@@ -70,6 +70,10 @@ def discretize(
         resolution = checks.integer("resolution", resolution)
     if mesh_size is not None:
         mesh_size = checks.positive("mesh_size", mesh_size)
+        if crystal._mesh:
+            raise InputError(
+                "mesh_size cannot change a mesh that was read from a file; raise order"
+            )
     if max_frequency is not None:
         checks.positive("max_frequency", max_frequency)
         limit = settings.frequency("max_frequency", max_frequency, crystal)

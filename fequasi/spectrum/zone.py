@@ -11,7 +11,8 @@ from ..checks import Array
 from ..mesh.closed import ClosedMesh
 from .problem import Problem
 
-_FEW = 40  # bands; up to this many, all are computed at each k, and beyond it only gap edges
+# Up to this many bands, all are computed at each k; beyond it, only the edges of gaps.
+_FEW = {2: 40, 3: 100}
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,13 @@ class Zone:
     """Band edges of a problem, as functions of k. A band above max_frequency is infinite."""
 
     def __init__(self, problem: Problem, precision: float = 0.0) -> None:
-        """With a precision, edges come from counts alone, and from a grid of k."""
+        """With a precision, a grid of k is enough, and edges may come from counts alone."""
         assert isinstance(problem.mesh, ClosedMesh)
         self.problem, self.mesh, self.top = problem, problem.mesh, problem.max_frequency
         self.dim, self.precision = problem.crystal.dim, precision
         self._levels: dict[tuple[float, ...], Array] = {}
-        self.few = not precision and self.count(self.top, np.full(self.dim, 0.5)) <= _FEW
+        cheap_counts = precision > 0 and self.dim == 2
+        self.few = not cheap_counts and self.count(self.top, np.zeros(self.dim)) <= _FEW[self.dim]
 
     def wavevector(self, place: Array) -> Array:
         return self.problem._wavevector(place @ np.linalg.inv(self.mesh.cell.periods).T)

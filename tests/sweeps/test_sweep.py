@@ -108,7 +108,7 @@ def test_a_failing_point_and_one_that_kills_its_worker_cost_nothing_else(tmp_pat
     assert len(list(tmp_path.glob("point-*"))) == 2
 
 
-COMMAND = "sweep cut_angle --vary degrees 5:40:12 --min-width 0.004 --workers 2 --csv --store"
+COMMAND = "sweep cut_angle --vary degrees 5:40:12 --min-width 0.02 --workers 2 --csv --store"
 
 
 def stamps(store):
