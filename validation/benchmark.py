@@ -119,7 +119,7 @@ def growth() -> None:
 
 
 def sweeps() -> None:
-    """Sixty cut angles."""
+    """The gaps at 120 cut angles, with the start of the workers."""
     one, two = timed("sweep", 1), timed("sweep", 2)
     show([row("one worker", one, two), row("two workers", two, two)])
 

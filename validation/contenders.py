@@ -39,7 +39,7 @@ def window(dim, count, method):
     if dim == "1":
         problem, first = fq.discretize(fq.fibonacci(), 1500, 0.4), 3000
     else:
-        problem, first = fq.discretize(fq.ammann_beenker(), 1393, 0.5, **OCTAGONAL), 700
+        problem, first = fq.discretize(fq.ammann_beenker(), 239, 0.8, **OCTAGONAL), 240
     ends = [_frequency_of(problem, band) for band in (first, first + int(count))]
     if method == "ours":
         return lambda: problem.modes(*ends).frequencies
@@ -132,7 +132,7 @@ def icosahedral_window(name, solver):
 
 
 def sweep(workers):
-    angles = {"degrees": np.linspace(1, 44, 60)}
+    angles = {"degrees": np.linspace(1, 44, 120)}
     return fq.sweep(fq.cut_angle, angles, 0, 0.5, min_width=2e-3, workers=int(workers)).lower.size
 
 
