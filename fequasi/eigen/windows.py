@@ -122,6 +122,14 @@ def _tightened(pencil: Pencil, part: Interval) -> Interval:
     return part
 
 
+def _crowded(pencil: Pencil, part: Interval) -> bool:
+    """Whether many modes lie just outside, as when a slice spans a gap. ARPACK would stall."""
+    if not (pencil.counts_are_cheap and part.divisible and part.low > part.width):
+        return False
+    ends = np.array([part.low - part.width / 4, part.high + part.width / 4])
+    return bool(np.diff(pencil.counts(ends))[0] > 2.5 * part.count + 6)
+
+
 def _extract(pencil: Pencil, part: Interval, locked: Array) -> Pairs | None:
     """All of a slice's eigenpairs, or None if it should be split first."""
     block = 0
@@ -130,7 +138,7 @@ def _extract(pencil: Pencil, part: Interval, locked: Array) -> Pairs | None:
         block = int(np.diff(pencil.counts(np.array([part.low - margin, part.high + margin])))[0])
         if part.divisible and block > 1.5 * part.count:
             block = 0
-    if part.count > 1.5 * slice_size(pencil) and not block:
+    if not block and (part.count > 1.5 * slice_size(pencil) or _crowded(pencil, part)):
         return None
     shift, solve = pencil.inverse(part.low + 0.5031 * part.width)
     random = np.random.default_rng(part.below)

@@ -148,7 +148,7 @@ class Problem:
     def _bands(self, first: int, last: int, k: Array, low: float, high: float) -> Modes:
         """Bands that lie between two frequencies, after closing in on them by counts."""
         below, upto = self._counts(np.array([low, high]), k)
-        spare = max(6, (last - first) // 4)
+        spare = 0 if self._pencil(k).counts_are_cheap else max(6, (last - first) // 4)
         inner_low, inner_high = high, low
         while True:
             if first - 1 - below > spare and inner_low - low > 1e-9 * high:

@@ -84,6 +84,21 @@ def test_defect_bands(band):
     assert_orthonormal_eigenvectors(problem, modes)
 
 
+def test_bands_on_both_sides_of_a_gap_do_not_stall_arpack(monkeypatch):
+    fine, arpack, found = fq.discretize(fq.fibonacci(), 2000, 0.25), windows._arpack, []
+
+    def watched(pencil, invert, shift, wanted, start):
+        basis = arpack(pencil, invert, shift, wanted, start)
+        found.append(basis.shape[1] == wanted)
+        return basis
+
+    monkeypatch.setattr(windows, "_arpack", watched)
+    band = fine.count(0.21)
+    modes = fine.bands(band - 1, band + 2)
+    assert (modes.frequencies > 0.21).tolist() == [False, False, True, True]
+    assert found == [True, True]
+
+
 def test_a_window_that_cannot_be_completed_is_an_error(problem, monkeypatch):
     monkeypatch.setattr(windows, "_arpack", lambda pencil, *_: np.zeros((pencil.size, 0)))
     with pytest.raises(fq.SolverError, match="the count says"):
