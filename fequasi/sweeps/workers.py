@@ -13,6 +13,8 @@ Job = Callable[[], Any]
 Outcome = tuple[int, Any]  # the job's key, and its value or its exception
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Points differ widely in size. loky would take a large one for a leak, warn, and restart.
+_NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 
 
 def _outcome(future: Future[Any]) -> Any:
@@ -51,7 +53,7 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
     while waiting or suspects:
         queue, width = (suspects, 1) if suspects else (waiting, count)
         pool = loky.ProcessPoolExecutor(
-            width, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
+            width, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_RESTARTS
         )
         running: dict[Future[Any], int] = {}
         lost: list[int] = []

@@ -88,6 +88,17 @@ def test_workers_have_one_thread_each():
         assert dict(run_locally({0: threads}, 1)) == {0: {1}}
 
 
+def test_a_worker_that_has_grown_is_kept_without_a_warning(recwarn):
+    def grow():
+        sys.ballast = np.ones(50_000_000)
+        time.sleep(1.1)  # loky looks at a worker's memory once a second
+        return os.getpid()
+
+    workers = dict(run_locally({0: os.getpid, 1: grow, 2: os.getpid}, 1))
+    assert len(set(workers.values())) == 1
+    assert not recwarn
+
+
 def test_a_failing_point_and_one_that_kills_its_worker_cost_nothing_else(tmp_path):
     parent, dual = os.getpid(), np.linalg.inv(fq.fibonacci().lattice)
 
