@@ -1,11 +1,10 @@
 """What the validation scripts share: reference values, figures, tables and the exit status."""
 
 import json
-import os
+import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -54,15 +53,23 @@ def conclude(agreed: bool) -> None:
 def measured(command: list[str], cap: float, **options: Any) -> tuple[str | None, float, float]:
     """Run a command alone: its output (None if stopped at the cap), seconds, and peak GB."""
     with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
+        start, peak = time.perf_counter(), 0.0
         process = subprocess.Popen(command, stdout=output, stdin=subprocess.DEVNULL, **options)
-        timer = threading.Timer(cap, process.kill)
-        timer.start()
-        _, status, usage = os.wait4(process.pid, 0)
+        while process.poll() is None and time.perf_counter() - start < cap:
+            peak = max(peak, peak_gigabytes(process.pid))
+            time.sleep(0.01)
         seconds = time.perf_counter() - start
-        timer.cancel()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode and seconds < cap:
+        if process.returncode is None:
+            process.kill()
+            process.wait()
+            return None, seconds, peak
+        if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
         output.seek(0)
-        return None if process.returncode else output.read(), seconds, usage.ru_maxrss / 1e6
+        return output.read(), seconds, peak
+
+
+def peak_gigabytes(pid: int | str = "self") -> float:
+    """Linux's high-water mark of resident memory. That of getrusage includes the parent's."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e9 if found else 0.0

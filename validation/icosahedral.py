@@ -4,14 +4,13 @@
 With no name on the command line, both run.
 """
 
-import resource
 import sys
 import time
 from dataclasses import replace
 
 import numpy as np
 from benchmark import Timed, by_mpb, timed
-from common import conclude, figure, save, show
+from common import conclude, figure, peak_gigabytes, save, show
 from contenders import ICOSAHEDRAL_WINDOWS
 
 import fequasi as fq
@@ -33,7 +32,7 @@ def against_mpb() -> bool:
         runs = {job: replace(run, value=run.value[1]) for job, run in runs.items()}
         start = time.perf_counter()
         ours = problem.bands(bands[0], bands[-1]).frequencies
-        runs["fequasi, default"] = Timed(ours, meshing + time.perf_counter() - start, np.nan)
+        runs["fequasi, default"] = Timed(ours, meshing + time.perf_counter() - start, peak_gigabytes())
         for size in resolutions:
             run = by_mpb(problem, bands[-1], size, cap=900)
             runs[f"MPB {size}, plain"] = replace(
@@ -67,10 +66,7 @@ def density() -> bool:
     start = time.perf_counter()
     problem = fq.discretize(fq.icosahedral(), 136, mesh_size=0.6)
     states = fq.density_of_states(problem, GRID, k=(0, 0, 0))
-    seconds, peak = (
-        time.perf_counter() - start,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
-    )
+    seconds, peak = time.perf_counter() - start, peak_gigabytes()
     show(
         [
             {
