@@ -32,7 +32,9 @@ def against_mpb() -> bool:
         runs = {job: replace(run, value=run.value[1]) for job, run in runs.items()}
         start = time.perf_counter()
         ours = problem.bands(bands[0], bands[-1]).frequencies
-        runs["fequasi, default"] = Timed(ours, meshing + time.perf_counter() - start, peak_gigabytes())
+        runs["fequasi, default"] = Timed(
+            ours, meshing + time.perf_counter() - start, peak_gigabytes()
+        )
         for size in resolutions:
             run = by_mpb(problem, bands[-1], size, cap=900)
             runs[f"MPB {size}, plain"] = replace(

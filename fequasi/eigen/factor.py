@@ -19,7 +19,7 @@ class Factor:
     """A solver for right-hand sides of shape (n, m), and the number of negative eigenvalues."""
 
     solve: Callable[[Array], Array]
-    negative: int
+    negative: int | None  # may be None if the factor was made for solving
 
 
 # (blocks, each kind's matrix, glue, whether solves will follow)
@@ -42,6 +42,7 @@ def superlu(
     assert solving, "with pivoting, SuperLU does not give the inertia"
     matrix = assemble(blocks, local, glue).tocsc()
     try:
-        return Factor(splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1).solve, -1)
+        factor = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1)
     except RuntimeError as error:
         raise UnstableError(str(error)) from None
+    return Factor(factor.solve, None)

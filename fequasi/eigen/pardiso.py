@@ -1,7 +1,8 @@
 """The optional factorisation by Intel's PARDISO, from the py-mkl-pardiso wheel."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,9 +16,9 @@ from .frontal import too_large
 from .tree import Tree
 
 # Zero-based iparm: our own settings, METIS, no refinement unless pivots were perturbed,
-# and perturbation below 1e-13.
-_SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13}
-_PERTURBED, _TWO_BY_TWO, _POSITIVE, _NEGATIVE = 13, 20, 21, 22
+# perturbation below 1e-13, and 2 x 2 pivots, without which Hermitian factors are wrong.
+_SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13, 20: 1}
+_PERTURBED, _NEGATIVE = 13, 22
 
 
 class Pardiso:
@@ -40,7 +41,23 @@ class Pardiso:
         glue: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
-        upper = sparse.triu(assemble(blocks, local, glue), format="csr")
+        matrix, copies = assemble(blocks, local, glue), 1
+        if matrix.dtype.kind == "c" and not solving:
+            # PARDISO gives no Hermitian inertia. This real matrix has each eigenvalue twice.
+            imaginary = sparse.kron(matrix.imag, [[0, -1], [1, 0]], format="csr")
+            matrix, copies = sparse.kron(matrix.real, np.eye(2), format="csr") + imaginary, 2
+        solver = self._factorized(matrix, copies**2 * self._entries)
+
+        def solve(load: Array) -> Array:
+            return solver.solve(np.asfortranarray(load)).reshape(load.shape)
+
+        if solver.get_iparm_value(_PERTURBED) or not _is_accurate(matrix, solve):
+            raise UnstableError("a pivot was perturbed or lost digits, so the inertia is in doubt")
+        real = matrix.dtype.kind == "f"
+        return Factor(solve, int(solver.get_iparm_value(_NEGATIVE)) // copies if real else None)
+
+    def _factorized(self, matrix: sparse.csr_array, entries: float) -> Any:
+        upper = sparse.triu(matrix, format="csr")
         upper.setdiag(upper.diagonal().real)  # PARDISO refuses even a rounded imaginary part
         upper.sort_indices()
         pattern = upper.dtype, upper.indptr.tobytes(), upper.indices.tobytes()
@@ -51,23 +68,19 @@ class Pardiso:
             else:
                 held.clear()
                 what = f"a factorisation of {upper.shape[0]:,} unknowns"
-                require_memory(1.2 * upper.dtype.itemsize * self._entries, what, too_large)
+                require_memory(1.2 * upper.dtype.itemsize * entries, what, too_large)
                 real = upper.dtype.kind == "f"
                 kind = library.MTYPE_REAL_SYM_INDEF if real else library.MTYPE_COMPLEX_HERM_INDEF
-                # With 2 x 2 pivots, a Hermitian matrix's inertia is reported as zero.
-                settings = _SETTINGS | {_TWO_BY_TWO: int(real)}
-                held |= {
-                    "solver": library.PardisoSolver(upper, kind, settings),
-                    "pattern": pattern,
-                }
+                held.update(solver=library.PardisoSolver(upper, kind, _SETTINGS), pattern=pattern)
         except RuntimeError as error:
             held.clear()
             raise UnstableError(str(error)) from None
-        solver = held["solver"]
-        signed = solver.get_iparm_value(_POSITIVE) + solver.get_iparm_value(_NEGATIVE)
-        if solver.get_iparm_value(_PERTURBED) or signed != upper.shape[0]:
-            raise UnstableError("a pivot was perturbed, so the inertia is in doubt")
-        return Factor(
-            lambda load: solver.solve(np.asfortranarray(load)).reshape(load.shape),
-            int(solver.get_iparm_value(_NEGATIVE)),
-        )
+        return held["solver"]
+
+
+def _is_accurate(matrix: sparse.csr_array, solve: Callable[[Array], Array]) -> bool:
+    """Whether one solve has a small backward error. PARDISO does not report a loss of digits."""
+    load = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
+    answer = solve(load)
+    scale = np.abs(matrix.data).max() * np.abs(answer).max()
+    return bool(np.abs(matrix @ answer - load).max() <= 1e-8 * scale)

@@ -78,7 +78,7 @@ class Pencil:
                 factor = self._factorize(self.blocks, local, self.glue, solving)
             except UnstableError:
                 continue
-            if not self._counter:
+            if factor.negative is not None:
                 count = factor.negative + sum(block.count(moved) for block in self.blocks)
                 self._known_counts[shift] = self._known_counts[moved] = count
             return moved, factor

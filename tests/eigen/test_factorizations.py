@@ -63,6 +63,15 @@ def test_pardiso_agrees_with_scipy(crystal, options, k, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.skipif(not HAS_PARDISO, reason="py-mkl-pardiso has no wheel for this platform")
+def test_pardiso_counts_the_diamond_gap_on_a_large_hermitian_matrix():
+    """With 1 x 1 pivots alone, PARDISO's inertia is right only on small meshes."""
+    balls = [fq.Ball([x, x, x], 0.25, 11.56) for x in (0.125, -0.125)]
+    diamond = fq.Crystal((1 - np.eye(3)) / 2, 3, balls)
+    problem = fq.discretize(diamond, max_frequency=0.8, solver="pardiso")
+    assert problem.count(0.42, (0.1, 0.2, 0.3)) == 2
+
+
 def test_a_missing_pardiso_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymklpardiso", None)
     with pytest.raises(ValueError, match="pip install py-mkl-pardiso"):
