@@ -45,7 +45,7 @@ def crystals() -> bool:
 
 
 def rates() -> bool:
-    picture, rows = figure(6, 4.2), []
+    picture, rows = figure(8, 4.2), []
     ax = picture.subplots()
     for order, largest in zip((1, 2, 3, 4), (0.05, 0.1, 0.2, 0.35), strict=True):
         sizes = np.geomspace(largest, largest / 4, 5)
@@ -53,6 +53,7 @@ def rates() -> bool:
         rows.append({"order": order, "lower rate": study.rates[0], "upper rate": study.rates[1]})
         fq.plot.convergence(study, ax)
     show(rows)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), title="orders 1 to 4")
     save(picture, "rates")
     return all(
         abs(r[edge] - 2 * r["order"]) < 0.2 for r in rows for edge in ("lower rate", "upper rate")

@@ -61,7 +61,8 @@ def preview(args: argparse.Namespace) -> None:
     crystal = Job(args).crystal
     views: list[Any] = [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
     if crystal.dim == 3:
-        views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, 0.25)]
+        second = 0.5 if crystal._tiling else 0.25  # a tiling has no sites near 0.25
+        views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
     elif crystal._tiling:
         views += [plot.window, plot.diffraction]
 

@@ -60,6 +60,8 @@ def slice(crystal: Crystal, ax: Any = None, *, size: float | None = None, z: flo
     grid = plane_grid(np.eye(2) * size, crystal.dim, z)
     image = ax.pcolormesh(*grid.T[:2], crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
     _color_bar(ax, image, crystal)
+    if crystal.dim == 3:
+        ax.set_title(f"z = {z:.3g}", fontsize="medium")
     return label_plane(ax, crystal)
 
 
