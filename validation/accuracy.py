@@ -61,11 +61,17 @@ def rates() -> bool:
 
 
 def error_bars() -> bool:
-    """Random lattices and boxes, against transfer matrices over a million lattice constants."""
+    """Random lattices and boxes, against transfer matrices over a million lattice constants.
+
+    A state bound to a slice's end can narrow its gap, so the truth is the union over two slices.
+    """
     ratios: dict[float, list[float]] = {1e-3: [], 1e-4: [], 1e-5: []}
     for seed in range(100, 140):
         crystal = random_stack(seed)
-        truth = transfer_matrix(crystal, 1e6).gaps(0, 0.4, 4e-3)
+        truth, other = (transfer_matrix(crystal, 1e6, start=x).gaps(0, 0.4, 4e-3) for x in (0, 777))
+        for row in truth:
+            for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
+                row[:] = min(row[0], lower), max(row[1], upper)
         for tol, own in ratios.items():
             gaps = fq.find_gaps(crystal, 0, 0.4, 5e-3, tol)
             errors = np.abs(edges(gaps)[:, None] - truth).max(axis=2).min(axis=1, initial=np.inf)

@@ -57,7 +57,9 @@ class Stack:
         """Rows (lower, upper) for the gaps that overlap the window. The error goes as 1/length^2.
 
         A finite stack has states at its two ends, inside its gaps. They move when the boundary
-        condition does, so a gap is a union of intervals that are empty under one of three.
+        condition does, so a gap is a union of intervals that are empty under one of three. A state
+        that is bound just inside an end hardly moves, and can still narrow a gap; another `start`
+        shows it.
         """
         low, high = checks.window(low, high)
         min_width = checks.positive("min_width", min_width)
@@ -65,6 +67,12 @@ class Stack:
         if self.length < least:
             raise InputError(f"length must be at least {least:.4g} for gaps of this min_width")
         step, pad = min_width / 8, min_width + 0.15 * high
+        while pad < 8 * high:  # until the grid reaches past any gap that holds an end of the window
+            ends = np.array([max(low - pad, 0), low, high, high + pad])
+            below, _, above = np.diff(self._product(ends)[2])
+            if above > 4 and (below > 4 or pad >= low):
+                break
+            pad *= 2
         grid = np.arange(max(low - pad, step), high + pad, step)
         counts = self._robin_counts(grid, high)
         runs = []

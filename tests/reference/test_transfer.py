@@ -36,3 +36,10 @@ def test_a_uniform_stack_has_two_n_f_states_per_length():
 def test_a_short_stack_is_refused_for_narrow_gaps():
     with pytest.raises(ValueError, match="length must be at least"):
         transfer_matrix(fq.fibonacci(), 100).gaps(0, 0.4, 1e-3)
+
+
+@pytest.mark.parametrize("window", [(0.15, 0.2), (0.43, 0.44)])
+def test_a_gap_that_reaches_far_beyond_the_window_is_given_whole(window):
+    crystal = fq.Crystal([[1.0]], 1, [fq.Box([0], [0.22], 13)])
+    expected = bragg_gaps([(13, 0.22), (1, 0.78)], 0.5)
+    assert transfer_matrix(crystal, 2000).gaps(*window, 0.01) == pytest.approx(expected, abs=1e-5)
