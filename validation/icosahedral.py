@@ -23,7 +23,7 @@ def against_mpb() -> bool:
     start = time.perf_counter()
     problem = fq.discretize(fq.icosahedral(), 32, 0.6)
     meshing, agreed = time.perf_counter() - start, True
-    for name, resolutions in (("low", (8, 16)), ("resonant", (8,))):
+    for name, resolutions in (("low", (8, 16)), ("resonant", (8, 14))):
         runs = {
             f"fequasi, coarse, {s}": timed("icosahedral_window", name, s)
             for s in ("scipy", "pardiso")
@@ -59,7 +59,9 @@ def against_mpb() -> bool:
                 for job, run in runs.items()
             ]
         )
-        agreed &= shares.get("MPB 16, plain", 0) < 1
+        # In the resonant window MPB is far from converged, and need only approach our values.
+        coarse, fine = (shares[f"MPB {size}, plain"] for size in resolutions)
+        agreed &= fine is not None and fine < (1 if name == "low" else coarse)
     return agreed
 
 
