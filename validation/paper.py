@@ -90,10 +90,10 @@ def spurious() -> None:
         left.semilogx([r["unknowns"] for r in own], [r["share %"] for r in own], "o-", label=method)
     left.set(xlabel="unknowns", ylabel="eigenvalues inside the main gaps (%)")
     left.legend()
-    waves = plane_waves(CRYSTAL, 21)
+    waves, (low, high) = plane_waves(CRYSTAL, 21), inner.T
     k, f = min(
-        ((k, f) for k in np.linspace(0, 0.5, 26) for f in waves.frequencies(k)),
-        key=lambda pair: abs(pair[1] - inner[1].mean()),
+        ((k, f) for k in points for f in waves.frequencies(k) if any((low < f) & (f < high))),
+        key=lambda pair: np.abs(pair[1] - inner.mean(axis=1)).min(),
     )
     steps = np.linspace(-0.5, 0.5, 200)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1) @ CRYSTAL.lattice
