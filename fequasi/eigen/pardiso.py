@@ -18,7 +18,7 @@ from .tree import Tree
 # Zero-based iparm: our own settings, METIS, no refinement unless pivots were perturbed,
 # perturbation below 1e-13, and 2 x 2 pivots, without which Hermitian factors are wrong.
 _SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13, 20: 1}
-_PERTURBED, _NEGATIVE = 13, 22
+_PERTURBED, _POSITIVE, _NEGATIVE = 13, 21, 22
 
 
 class Pardiso:
@@ -53,8 +53,12 @@ class Pardiso:
 
         if solver.get_iparm_value(_PERTURBED) or not _is_accurate(matrix, solve):
             raise UnstableError("a pivot was perturbed or lost digits, so the inertia is in doubt")
-        real = matrix.dtype.kind == "f"
-        return Factor(solve, int(solver.get_iparm_value(_NEGATIVE)) // copies if real else None)
+        if matrix.dtype.kind == "c":
+            return Factor(solve, None)
+        negative = int(solver.get_iparm_value(_NEGATIVE))
+        if solver.get_iparm_value(_POSITIVE) + negative != matrix.shape[0]:
+            raise UnstableError("the inertia does not account for every unknown")
+        return Factor(solve, negative // copies)
 
     def _factorized(self, matrix: sparse.csr_array, entries: float) -> Any:
         upper = sparse.triu(matrix, format="csr")
