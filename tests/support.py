@@ -55,6 +55,12 @@ def random_stack(seed):
     return fq.Crystal((np.eye(2) + random.uniform(-0.3, 0.3, (2, 2))) @ turn, 1, boxes, 1.0)
 
 
+def diamond():
+    """The diamond lattice of spheres of the reference cases."""
+    case = next(case for case in reference("crystals") if case["name"] == "diamond")
+    return fq.Crystal(case["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in case["centers"]])
+
+
 def grating(lattice=None):
     """The two-colour grating."""
     lattice = fq.fibonacci().lattice if lattice is None else lattice

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sparse
+from support import diamond
 
 import fequasi as fq
 from fequasi.eigen.blocks import Block
@@ -66,9 +67,7 @@ def test_pardiso_agrees_with_scipy(crystal, options, k, capfd):
 @pytest.mark.skipif(not HAS_PARDISO, reason="py-mkl-pardiso has no wheel for this platform")
 def test_pardiso_counts_the_diamond_gap_on_a_large_hermitian_matrix():
     """With 1 x 1 pivots alone, PARDISO's inertia is right only on small meshes."""
-    balls = [fq.Ball([x, x, x], 0.25, 11.56) for x in (0.125, -0.125)]
-    diamond = fq.Crystal((1 - np.eye(3)) / 2, 3, balls)
-    problem = fq.discretize(diamond, max_frequency=0.8, solver="pardiso")
+    problem = fq.discretize(diamond(), max_frequency=0.8, solver="pardiso")
     assert problem.count(0.42, (0.1, 0.2, 0.3)) == 2
 
 

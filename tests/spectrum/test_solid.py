@@ -3,16 +3,14 @@ from itertools import product
 import meshio
 import numpy as np
 import pytest
-from support import assert_orthonormal_eigenvectors, bragg_frequencies, reference
+from support import assert_orthonormal_eigenvectors, bragg_frequencies, diamond, reference
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
 
 EMPTY = fq.Crystal(np.eye(3), 3)
 DIAMONDS = [case for case in reference("crystals") if case["name"] == "diamond"]
-DIAMOND = fq.Crystal(
-    DIAMONDS[0]["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in DIAMONDS[0]["centers"]]
-)
+DIAMOND = diamond()
 
 
 def light_lines(k, top):
