@@ -1,5 +1,6 @@
 """Run jobs on an executor, or on local processes that are replaced when they die."""
 
+import math
 import os
 import signal
 import threading
@@ -7,12 +8,17 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, as_completed, wait
+from contextlib import suppress
 from typing import Any
+
+import psutil
+
+from ..limits import CrowdedError, available_memory, memory_share
+from ..threads import ONE_THREAD
 
 Job = Callable[[], Any]
 Outcome = tuple[int, Any]  # the job's key, and its value or its exception
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Points differ widely in size. loky would take a large one for a leak, warn, and restart.
 _NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 
@@ -44,7 +50,8 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
     """On new processes. Those of loky are not forked, and need no `__main__` guard.
 
     A dead worker takes the whole pool with it. The jobs that were running are then tried one at
-    a time, so that only one that kills its worker again is given up.
+    a time, so that only one that kills its worker again is given up. A job that needs more than
+    a worker's share of the memory also runs alone.
     """
     import loky
 
@@ -53,8 +60,9 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
     while waiting or suspects:
         queue, width = (suspects, 1) if suspects else (waiting, count)
         pool = loky.ProcessPoolExecutor(
-            width, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_RESTARTS
+            width, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD | _NO_RESTARTS
         )
+        share = available_memory() / width if width > 1 else math.inf
         running: dict[Future[Any], int] = {}
         lost: list[int] = []
         broken = False
@@ -62,7 +70,7 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
             while running or (queue and not broken):
                 while queue and len(running) < width and not broken:
                     try:
-                        running[pool.submit(jobs[queue[0]])] = queue[0]
+                        running[pool.submit(_within, share, jobs[queue[0]])] = queue[0]
                         queue.popleft()
                     except BrokenExecutor:
                         broken = True
@@ -71,6 +79,8 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
                     if isinstance(outcome, BrokenExecutor):
                         broken = True
                         lost.append(key)
+                    elif isinstance(outcome, CrowdedError):
+                        suspects.append(key)
                     else:
                         yield key, outcome
         finally:
@@ -82,14 +92,21 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
                 suspects.append(key)
 
 
+def _within(share: float, job: Job) -> Any:
+    with memory_share(share):
+        return job()
+
+
 def _start(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # Windows gives an orphan no new parent, so os.getppid would never change there.
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
