@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.sparse.linalg import spilu
 
 from ..arrays import set_labels
 from ..checks import Array
@@ -99,17 +100,29 @@ def dissect(unknowns: Sequence[Array]) -> Tree:
     return Tree(order, fronts)
 
 
-def _metis(incidence: sparse.csr_array, weights: Array) -> list[int]:
-    import pymetis
-
+def _elimination_order(incidence: sparse.csr_array, weights: Array) -> list[int]:
+    """By METIS, or by minimum degree where pymetis is absent, as on Windows."""
     graph = (incidence @ incidence.T).tocsr()
     graph.setdiag(0)
     graph.eliminate_zeros()
     if weights.sum() <= _SMALL or not graph.nnz:
         return list(range(len(weights)))
+    try:
+        import pymetis
+    except ImportError:
+        return _minimum_degree(graph)
     with _METIS:
         adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
         return np.asarray(pymetis.nested_dissection(adjacency, vweights=weights)[0]).tolist()
+
+
+def _minimum_degree(graph: sparse.csr_array) -> list[int]:
+    """SciPy gives SuperLU's order only with a factorisation, so make one that drops every entry."""
+    dominant = (graph + sparse.diags_array(2.0 * graph.sum(axis=1) + 1)).tocsc()
+    dominant.indices, dominant.indptr = sparse.safely_cast_index_arrays(dominant, np.intc)
+    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    factor = spilu(dominant, drop_tol=1.0, fill_factor=1, diag_pivot_thresh=0, **options)
+    return np.argsort(factor.perm_c).tolist()
 
 
 def _merge(incidence: sparse.csr_array, weights: Array) -> list[_Node]:
@@ -128,7 +141,7 @@ def _merge(incidence: sparse.csr_array, weights: Array) -> list[_Node]:
             piece = parent[piece]
         return piece
 
-    for group in _metis(incidence, weights):
+    for group in _elimination_order(incidence, weights):
         roots = sorted({root(piece) for piece in members[pointers[group] : pointers[group + 1]]})
         if len(roots) > 1 or roots[0] not in cluster:
             node = _Node(pieces=[piece for piece in roots if piece not in cluster])

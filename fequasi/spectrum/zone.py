@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from itertools import product
 
+import cobyqa
 import numpy as np
 from scipy.ndimage import maximum_filter
-from scipy.optimize import minimize
 
 from ..checks import Array
 from ..mesh.closed import ClosedMesh
@@ -192,12 +192,13 @@ class Zone:
             starts = list(grid[peaks][best[: 5 - self.dim]])
         radius = 0.4 / max(grid.shape[:-1])
         options = {
-            "initial_tr_radius": radius,
-            "final_tr_radius": min(0.1 * np.sqrt(tol / edge), radius / 4),
-            "f_target": -sign * ((gap.upper, gap.lower)[side] - 0.99 * sign * width),
+            "radius_init": radius,
+            "radius_final": min(0.1 * np.sqrt(tol / edge), radius / 4),
+            "target": -sign * ((gap.upper, gap.lower)[side] - 0.99 * sign * width),
             "maxfev": 60 if self.dim == 2 else 24,
         }
         for start in starts:
-            top = minimize(lambda place: -height(place), start, method="COBYQA", options=options)
+            # SciPy's copy of COBYQA holds a global lock, which a caller's optimisation may have.
+            top = cobyqa.minimize(lambda place: -height(place), start, options=options)
             gap = gap.moved(side, float(-sign * top.fun), top.x)
         return gap
