@@ -1,7 +1,7 @@
 """Shapes in superspace. A point lists its physical coordinates first."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any, Self
 
@@ -30,6 +30,10 @@ class Shape(ABC):
     def _moved(self, shift: Array, scale: float = 1.0) -> Self:
         """A physical shape, translated and then scaled about the origin."""
         raise TypeError(f"a {type(self).__name__} is not a physical shape")
+
+    def _swollen(self, swell: float) -> Self:
+        """With its radius, if it has one, changed by this share."""
+        return self
 
     def _hull(self) -> tuple[Array, float]:
         """Points and a radius: the shape lies within that distance of their convex hull."""
@@ -61,6 +65,17 @@ class Shape(ABC):
     def _upright(self) -> bool:
         """Whether the section is the same at every height at which there is one."""
         return False
+
+
+def unextended(value: Any) -> Any:
+    """A shape or a window as the class of ours that a caller's subclass extends.
+
+    The subclass can be neither stored in a file nor sent to the Gmsh helper.
+    """
+    ours = next(kind for kind in type(value).__mro__ if kind.__module__.startswith("fequasi."))
+    if type(value) is ours or ours is Shape:
+        return value
+    return ours(**{field.name: getattr(value, field.name) for field in fields(ours)})
 
 
 def store(frozen: object, **values: Any) -> None:
@@ -143,6 +158,9 @@ class Ball(Shape):
 
     def _moved(self, shift: Array, scale: float = 1.0) -> Self:
         return replace(self, center=(self.center + shift) * scale, radius=self.radius * scale)
+
+    def _swollen(self, swell: float) -> Self:
+        return replace(self, radius=self.radius * (1 + swell))
 
     def _chords(self, y: Array) -> Chords:
         square = self.radius**2 - ((y - self.center[1:]) ** 2).sum(axis=1)
@@ -264,6 +282,9 @@ class Cylinder(Shape):
     def _moved(self, shift: Array, scale: float = 1.0) -> Self:
         start, end = (self.start + shift) * scale, (self.end + shift) * scale
         return replace(self, start=start, end=end, radius=self.radius * scale)
+
+    def _swollen(self, swell: float) -> Self:
+        return replace(self, radius=self.radius * (1 + swell))
 
     def _hull(self) -> tuple[Array, float]:
         return np.array([self.start, self.end]), self.radius

@@ -1,7 +1,7 @@
 """What every mesh offers, whatever its dimension."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from os import PathLike
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import Array
 from ..geometry.crystal import Crystal
+from ..geometry.jumps import with_jumps_moved
 from .export import write_cells
 
 
@@ -50,6 +51,8 @@ class Mesh(ABC):
     crystal: Crystal
     kind: Array  # (elements,)
     material: Array  # (kinds,): the permittivity, or NaN where the background is a function
+    # For error bars: how far that function's jumps are moved, as a share of each element's size.
+    jump_shift: float = field(default=0.0, kw_only=True)
 
     @property
     @abstractmethod
@@ -95,8 +98,15 @@ class Mesh(ABC):
         values = np.repeat(self.material[self.kind[elements], None], local.shape[-2], axis=1)
         if (smooth := np.isnan(values[:, 0])).any():
             local = local[smooth] if local.ndim == 3 else local
-            values[smooth] = self.crystal._background_at(self.points(elements[smooth], local))
+            values[smooth] = self._function_at(elements[smooth], local)
         return values
+
+    def _function_at(self, elements: Array, local: Array) -> Array:
+        crystal, points = self.crystal, self.points(elements, local)
+        if not self.jump_shift or not crystal._smooth:
+            return crystal._background_at(points)
+        distance = self.jump_shift * self.sizes[elements, None]
+        return with_jumps_moved(crystal._smooth, points, crystal.dim, distance)
 
     @property
     def epsilon(self) -> Array:

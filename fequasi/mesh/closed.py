@@ -12,13 +12,14 @@ from ..geometry.crystal import Crystal
 from ..geometry.simplices import Lagrange, Locator, lagrange
 from ..limits import require_memory
 from .base import Drawing, Mesh
-from .patches import cut_patches
 from .planar import mesh_planar
 from .sizing import Sizing
 from .solid import mesh_solid
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 _UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
+# d log f / d log r where shapes touch, with a margin: see `contacts` in validation/accuracy.py.
+_PER_SWELL = {2: 20.0, 3: 5.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,24 @@ class ClosedMesh(Mesh):
     nodes: Array  # (kinds, nodes, d)
     shift: Array  # (elements, d)
     patches: Array  # (patches, 2): elements in each, and copies of it
+    sizing: Sizing  # as it was asked for, in the crystal's unit
+    swell: float  # the share by which every radius was changed
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.cell.notes
+        if not self.swell:
+            return self.cell.notes
+        change = "raised" if self.swell > 0 else "lowered"
+        return (
+            *self.cell.notes,
+            f"Shapes touch to within rounding, so radii were {change} by a share of "
+            f"{abs(self.swell):.1e} in order to mesh them.",
+        )
+
+    @property
+    def geometry_error(self) -> float:
+        """A bound on the relative change of a frequency that the swell causes."""
+        return _PER_SWELL[self.crystal.dim] * abs(self.swell)
 
     @property
     def measure(self) -> float:
@@ -127,19 +142,15 @@ def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
     """Mesh each distinct patch once, and place its copies."""
     crystal, dim = cell.crystal, cell.crystal.dim
     scale = crystal.length_scale
-    sizing = sizing.scaled(1 / scale)
+    asked, sizing = sizing, sizing.scaled(1 / scale)
     densest = crystal._smooth.range[1] if crystal._smooth else 0.0
     if given := crystal._mesh:
-        degree, copies = given.degree, [np.zeros((1, dim))]
+        degree, copies, swell = given.degree, [np.zeros((1, dim))], 0.0
         parts = [(given.nodes / scale, given.epsilon)]
     else:
-        if dim == 2:
-            degree, patches = sizing.order + 1, cut_patches(cell)
-            parts = mesh_planar(patches, cell.periods / scale, sizing, densest, degree)
-        else:
-            degree = sizing.order
-            patches, parts = mesh_solid(cell, sizing, densest, degree)
-        copies = [patch.copies for patch in patches]
+        degree = sizing.order + 1 if dim == 2 else sizing.order
+        meshed = (mesh_planar if dim == 2 else mesh_solid)(cell, sizing, densest, degree)
+        parts, copies, swell = meshed.parts, [p.copies for p in meshed.patches], meshed.swell
     basis = lagrange(dim, degree)
     nodes, material = (np.concatenate(column) for column in zip(*parts, strict=True))
     nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ _UPWARD[:dim], axis=1))
@@ -151,6 +162,5 @@ def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
         for first, (size, count) in zip(starts, sizes, strict=True)
     ]
     shift = [np.repeat(own, size, axis=0) for own, size in zip(copies, sizes[:, 0], strict=True)]
-    return ClosedMesh(
-        crystal, np.concatenate(kind), material, cell, basis, nodes, np.concatenate(shift), sizes
-    )
+    kinds, shifts = np.concatenate(kind), np.concatenate(shift)
+    return ClosedMesh(crystal, kinds, material, cell, basis, nodes, shifts, sizes, asked, swell)

@@ -65,8 +65,7 @@ class Outline:
             if radius := piece.curve.radius:
                 places = piece.curve.at(np.linspace(piece.start[0], piece.end[0], 5))
                 spots += [(place, sizing.arc * radius) for place in places]
-        values = [patch.background, densest, *(shape.epsilon for shape in patch.shapes)]
-        self._smallest = sizing.size(np.nanmax(values))
+        self.smallest = float(sizing.size(max(patch.densest, densest)))
         self._spots = np.array([size for _, size in spots])
         self._tree = KDTree(to_real(np.array([place for place, _ in spots]))) if spots else None
 
@@ -91,7 +90,7 @@ class Outline:
         """The element size at a point inside."""
         point = np.array([[x, y]])
         size = self._graded(point)[0]
-        if size > self._smallest:
+        if size > self.smallest:
             size = min(size, self._material_size(point)[0])
         return float(size)
 

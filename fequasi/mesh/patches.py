@@ -12,7 +12,7 @@ from ..checks import Array
 from ..errors import MeshError
 from ..geometry.approximant import Approximant
 from ..geometry.lattice import points_near
-from ..geometry.shapes import Shape
+from ..geometry.shapes import Shape, unextended
 from ..geometry.sites import tiles_on
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
@@ -30,6 +30,11 @@ class Patch:
     background: float  # NaN if it is a function
     copies: Array  # (copies, d): the translations at which it occurs
 
+    @property
+    def densest(self) -> float:
+        """The highest permittivity that is a number, or zero."""
+        return float(np.nanmax([0.0, self.background, *(shape.epsilon for shape in self.shapes)]))
+
     def epsilon(self, points: Array) -> Array:
         values = np.full(len(points), self.background)
         if not self.shapes or not len(points):
@@ -44,12 +49,24 @@ class Patch:
         return values
 
 
-def cut_patches(cell: Approximant, attempt: int = 0) -> list[Patch]:
-    """A tiling's own tiles, or else the whole period, placed differently at each attempt."""
+@dataclass(frozen=True, eq=False)
+class Meshed:
+    """Patches, each one's elements as (nodes, permittivities), and the swell of their radii."""
+
+    patches: list[Patch]
+    parts: list[tuple[Array, Array]]
+    swell: float
+
+
+def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list[Patch]:
+    """A tiling's own tiles, or else the whole period, placed differently at each attempt.
+
+    `swell` is a relative change of every radius.
+    """
     crystal, dim = cell.crystal, cell.crystal.dim
     scale = crystal.length_scale
     sections, which, positions = cell.shapes()
-    sections = [shape._moved(np.zeros(dim), 1 / scale) for shape in sections]
+    sections = [unextended(s)._moved(np.zeros(dim), 1 / scale)._swollen(swell) for s in sections]
     positions, periods = positions / scale, cell.periods / scale
     if crystal._tiling:
         steps = crystal.lattice[:, :dim] / scale

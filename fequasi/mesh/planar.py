@@ -8,17 +8,37 @@ from scipy.spatial import KDTree
 from ..arrays import cluster, distinct
 from ..checks import Array
 from ..errors import MeshError
+from ..geometry.approximant import Approximant
 from ..geometry.simplices import lagrange
+from .attempts import first_success
 from .curves import to_complex, to_real
+from .engine.helper import run
 from .engine.surfaces import Skeleton, triangulate
 from .outline import Outline, samples, spaced
-from .patches import TOUCH, Patch, side_groups
+from .patches import TOUCH, Meshed, Patch, cut_patches, side_groups
 from .sizing import Sizing
 
 _ROUNDS = 24  # of splitting arcs that come too close to something else
+# For each attempt, a relative change of every radius. Arcs stay tangled across a gap of 1e-8 to
+# 1e-7, which is rounding; these close it.
+_SWELLS = (0.0, 0.0, 3e-7, 3e-6)
+# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
+_SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
 
 
-def mesh_planar(
+def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
+    """Curved triangles for each distinct patch."""
+    periods = cell.periods / cell.crystal.length_scale
+
+    def attempt(number: int) -> Meshed:
+        patches = cut_patches(cell, number, _SWELLS[number])
+        return Meshed(patches, _parts(patches, periods, sizing, densest, degree), _SWELLS[number])
+
+    advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
+    return first_success(attempt, range(len(_SWELLS)), advice)
+
+
+def _parts(
     patches: list[Patch], periods: Array, sizing: Sizing, densest: float, degree: int
 ) -> list[tuple[Array, Array]]:
     """For each patch, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
@@ -30,17 +50,18 @@ def mesh_planar(
         if not todo:
             return [done[i] for i in range(len(frames))]
         todo = [i for i in todo if not frames[i].split(frames[i].crowded())]
-        meshes = triangulate([frames[i].skeleton() for i in todo]) if todo else []
+        skeletons, seconds = (
+            [frames[i].skeleton() for i in todo],
+            sum(frames[i].seconds for i in todo),
+        )
+        meshes = run(triangulate, skeletons, seconds=seconds) if todo else []
         for i, (points, triangles) in zip(todo, meshes, strict=True):
             nodes, arcs = frames[i].curved(to_complex(points), triangles, degree)
             basis = lagrange(2, degree)
             if not frames[i].split(np.unique(arcs[basis.tangled(nodes)[:, None] & (arcs >= 0)])):
                 centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
                 done[i] = nodes, patches[i].epsilon(centers)
-    raise MeshError(
-        "curved elements stay tangled where two shapes almost touch; make them touch or move "
-        "them apart"
-    )
+    raise MeshError("curved elements stay tangled")
 
 
 def _rims(outlines: list[Outline], periods: Array) -> list[Array]:
@@ -94,6 +115,13 @@ class _Frame:
         first, label = np.unique(first[label], return_inverse=True)
         self.points, self.angles = points[first], np.concatenate(angles)
         self.edges = label[len(rim) :].reshape(2, -1).T
+
+    @property
+    def seconds(self) -> float:
+        """The processor time that Gmsh is allowed for it."""
+        area = np.ptp(to_real(self.points), axis=0).prod()
+        elements = 3 * area / self._outline.smallest**2
+        return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
 
     def skeleton(self) -> Skeleton:
         return Skeleton(to_real(self.points), self._rim, self.edges, self._outline.size_at)

@@ -1,7 +1,7 @@
 """How large an element may be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,11 +19,12 @@ class Sizing:
     largest: float = math.inf  # the largest size in any material
     arc: float = 1.0  # the largest angle, in radians, that an element spans on a curved interface
     corner: float = math.inf  # the size at a corner of an interface
+    rounding: float = 3e-4  # spheres this near to touching, in radii, touch; four digits give that
 
     def scaled(self, factor: float) -> "Sizing":
         """The same sizes in another length unit."""
-        lengths = (self.optical * factor, self.largest * factor)
-        return Sizing(self.order, *lengths, self.arc, self.corner * factor)
+        lengths = {name: getattr(self, name) * factor for name in ("optical", "largest", "corner")}
+        return replace(self, **lengths)
 
     def size(self, epsilon: Array | float) -> Array:
         """The size allowed in a material."""
@@ -40,7 +41,7 @@ def smooth_size(crystal: Crystal, order: int, error: float) -> float:
     """A size at which polynomials of this order follow a smooth background along X.
 
     An eigenvalue's error goes as the square of the misfit. A function with jumps never gets
-    there, so the size stops at a / 32.
+    there, so the size stops at a / 32, or in three dimensions at a / 8.
     """
     if not crystal._smooth:
         return math.inf
@@ -49,7 +50,7 @@ def smooth_size(crystal: Crystal, order: int, error: float) -> float:
     centers = scattered(200, crystal.ndim) @ crystal.lattice
     axes = np.eye(crystal.ndim)[np.arange(len(centers)) % crystal.dim]
     size = 2 * crystal.length_scale
-    for _ in range(12):
+    for _ in range(8 if crystal.dim == 3 and crystal._has_jumps else 12):
         values = crystal._smooth(centers[:, None] + axes[:, None] * nodes[:, None] * size / 2)
         misfit = ((values @ fit.T / values.mean(axis=1, keepdims=True)) ** 2).sum(axis=1)
         if misfit.mean() / (2 * order + 1) <= error:

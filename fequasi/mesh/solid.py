@@ -8,35 +8,57 @@ from ..arrays import coincident, distinct, linked
 from ..checks import Array
 from ..errors import MeshError
 from ..geometry.approximant import Approximant
+from .attempts import first_success
+from .contacts import touching_swell
+from .engine.helper import run
 from .engine.solids import SIDES
 from .engine.volumes import tetrahedralize
-from .patches import Patch, cut_patches, side_groups
+from .patches import Meshed, Patch, cut_patches, side_groups
 from .sizing import Sizing
 from .untangle import EDGES, untangle
 
 SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this
-_ATTEMPTS = 8
+_WIDER_ROUNDING = 4  # once two attempts have failed; overlaps of up to 1e-3 of the radii can fail
+# For the last attempts: relative changes of every radius, which open or widen contacts that just
+# fail, such as of a sphere with a plane. The error bar of a gap allows for them.
+_SWELLS = (-3e-4, -1e-3, 1e-3)
+# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
+_SECONDS_PER_SHAPE, _SECONDS_PER_ELEMENT = 3.0, 2e-3
 
 
-def mesh_solid(
-    cell: Approximant, sizing: Sizing, densest: float, degree: int
-) -> tuple[list[Patch], list[tuple[Array, Array]]]:
-    """The patches, and for each its elements' nodes and permittivities."""
-    periods, faults = cell.periods / cell.crystal.length_scale, []
-    for attempt in range(4 if cell.crystal._tiling else _ATTEMPTS):
-        patches = cut_patches(cell, attempt)
+def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
+    """Curved tetrahedra for each distinct patch."""
+    periods, first = cell.periods / cell.crystal.length_scale, cut_patches(cell)
+
+    def attempt(way: tuple[int, float]) -> Meshed:
+        number, swell = way
+        patches = cut_patches(cell, number, swell) if number or swell else first
         middles = [p.copies + middle for p in patches for middle in p.corners[SIDES].mean(axis=1)]
         groups = side_groups(middles, periods).reshape(-1, 6)
-        try:
-            parts = tetrahedralize(patches, groups, sizing, densest, degree, attempt)
-            _require_closed(patches, parts, periods)
-            return patches, _untangled(patches, parts, periods) if degree == 2 else parts
-        except MeshError as error:
-            faults.append(str(error))
-    raise MeshError(
-        f"the structure could not be meshed in {len(faults)} attempts ({faults[0]}). Shapes that "
-        "just touch are the usual cause; change a size by a per cent"
-    )
+        arguments = patches, groups, sizing, densest, degree, number
+        parts = run(tetrahedralize, *arguments, seconds=_allowance(patches, sizing, densest))
+        _require_closed(patches, parts, periods)
+        return Meshed(patches, _untangled(patches, parts, periods) if degree == 2 else parts, swell)
+
+    swell, wider = (touching_swell(first, n * sizing.rounding) for n in (1, _WIDER_ROUNDING))
+    ways = [(number, swell) for number in range(4 if cell.crystal._tiling else 8)]
+    if wider != swell:
+        ways[2:2] = [(0, wider), (1, wider)]
+    if any(shape._hull()[1] for patch in first for shape in patch.shapes):
+        ways += enumerate(_SWELLS)
+    advice = "Shapes that just touch are the usual cause; change a size by a per cent"
+    return first_success(attempt, ways, advice)
+
+
+def _allowance(patches: list[Patch], sizing: Sizing, densest: float) -> float:
+    """Processor seconds, from the shapes and from the most elements that the patches can take."""
+    seconds = 0.0
+    for patch in patches:
+        volume = abs(np.linalg.det(patch.corners[[1, 2, 4]] - patch.corners[0]))
+        elements = 5 * volume / sizing.size(max(patch.densest, densest)) ** 3
+        seconds += _SECONDS_PER_ELEMENT * float(elements)
+        seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc, 1) ** 2
+    return seconds
 
 
 def _everywhere(patches: list[Patch], points: list[Array]) -> tuple[Array, Array]:

@@ -11,9 +11,12 @@ from ..geometry.lattice import points_near, reduced
 from ..geometry.layers import layers
 from ..limits import require_memory
 from .base import Drawing, Mesh
+from .engine.helper import run
 from .engine.ribbon import extrude
 from .sizing import Sizing
 from .towers import Towers
+
+_SECONDS_PER_ELEMENT = 1e-3  # of processor time, after which Gmsh has stalled; it takes a hundredth
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +135,7 @@ def mesh_strips(crystal: Crystal, towers: Towers, sizing: Sizing) -> StripMesh:
     counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)
     layer, step = ragged(counts)
     lengths, epsilon = (found.thickness / counts)[layer], found.epsilon[layer]
-    corners = extrude(lengths / scale)
+    corners = run(extrude, lengths / scale, seconds=_SECONDS_PER_ELEMENT * len(lengths))
     material = np.unique(epsilon, return_inverse=True, equal_nan=False)[1]
     rounding = 1e-11 * scale + 2e-15 * towers.length.max()
     first, kind = distinct(cluster(lengths, rounding), material)

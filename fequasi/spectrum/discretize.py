@@ -15,7 +15,7 @@ from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..geometry.approximant import approximant
 from ..geometry.crystal import Crystal
-from ..mesh.closed import estimate_elements, mesh_closed, require_closed_memory
+from ..mesh.closed import ClosedMesh, estimate_elements, mesh_closed, require_closed_memory
 from ..mesh.sizing import Sizing, phase_per_element, smooth_size
 from ..mesh.strips import mesh_strips, require_strip_memory
 from ..mesh.towers import closed_tower, cut_towers
@@ -95,6 +95,13 @@ def discretize(
     asked |= {"mesh_size": mesh_size, "polarization": polarization, "in_plane": float(in_plane)}
     asked |= {"method": "triangles" if triangles else "strips"}
     return Problem(crystal, space, limit, asked | {"unknowns": space.unknowns})
+
+
+def unrounded(space: Space) -> Space:
+    """The space with spheres that almost touch left as they are, as in result files of format 1."""
+    if not isinstance(mesh := space.mesh, ClosedMesh) or not mesh.swell:
+        return space
+    return space.on(mesh_closed(mesh.cell, replace(mesh.sizing, rounding=0.0)))
 
 
 def _triangles(crystal: Crystal, equation: Equation, sizing: Sizing) -> Space:

@@ -2,10 +2,12 @@
 
 import sys
 
-from .session import GmshMissingError, load
+from ...errors import MeshError
+from .helper import run
+from .session import GmshMissingError, version
 
 if __name__ == "__main__":
     try:
-        load()
-    except GmshMissingError as error:
+        run(version)
+    except (GmshMissingError, MeshError) as error:
         sys.exit(str(error))

@@ -1,8 +1,8 @@
-"""Borrow Gmsh's global state, and hand it back as it was."""
+"""Load Gmsh, and give each job a fresh state of it."""
 
+import os
 import platform
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,10 +10,6 @@ import numpy as np
 
 from ...checks import Array
 from ...errors import MeshError
-from .process import process_kept
-
-_LOCK = threading.RLock()
-_MODEL = "fequasi scratch model"
 
 _DEBIAN = (
     "sudo apt-get update && sudo apt-get install -y libglu1-mesa libgl1 libxcursor1 libxft2 "
@@ -24,7 +20,7 @@ _FEDORA = (
     "libXfixes fontconfig libgomp"
 )
 
-# Everything that shapes a mesh is set, so that a caller's own options cannot change a result.
+# Everything that shapes a mesh is set, so that no new default of Gmsh's can change a result.
 _OPTIONS = {
     "General.Terminal": 0,
     "General.Verbosity": 1,
@@ -87,35 +83,45 @@ def _install_line() -> str:
     return _FEDORA if "fedora" in family or "rhel" in family else _DEBIAN
 
 
+def version() -> str:
+    """The smallest job: it shows that Gmsh loads."""
+    return str(load().__version__)
+
+
 @contextmanager
 def session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
-    """The gmsh module with an empty current model, under a lock. Its failures become MeshError."""
+    """The gmsh module with an empty model. Its failures become MeshError."""
     gmsh = load()
-    settings = _OPTIONS | dict(options or {})
-    with _LOCK:
-        guest = gmsh.isInitialized()
-        if not guest:
-            with process_kept():
-                gmsh.initialize(readConfigFiles=False, interruptible=False)
-        previous = gmsh.model.getCurrent()
-        saved = {name: gmsh.option.getNumber(name) for name in settings}
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    for name in ("PATH", "PYTHONPATH"):  # each start lengthens them, where os.environ cannot see
+        os.putenv(name, os.environ.get(name, ""))
+    try:
+        for name, value in (_OPTIONS | dict(options or {})).items():
+            gmsh.option.setNumber(name, value)
+        yield gmsh
+    except Exception as error:
+        if type(error) is not Exception:  # Gmsh raises the bare base class
+            raise
+        raise MeshError(f"Gmsh could not mesh the structure: {error}") from None
+    finally:
+        gmsh.finalize()
+
+
+def generate(gmsh: Any, dim: int, size: Callable[..., float]) -> None:
+    """Mesh with a size callback. ctypes would print an exception in it, and let Gmsh go on."""
+    errors: list[Exception] = []
+
+    def guarded(*arguments: float) -> float:
         try:
-            for name, value in settings.items():
-                gmsh.option.setNumber(name, value)
-            gmsh.model.add(_MODEL)
-            yield gmsh
+            return size(*arguments)
         except Exception as error:
-            if type(error) is not Exception:  # Gmsh raises the bare base class
-                raise
-            raise MeshError(f"Gmsh could not mesh the structure: {error}") from None
-        finally:
-            if guest:
-                gmsh.model.remove()
-                gmsh.model.setCurrent(previous)
-                for name, value in reversed(saved.items()):
-                    gmsh.option.setNumber(name, value)
-            else:
-                gmsh.finalize()
+            errors.append(error)
+            return arguments[-1]  # the size that Gmsh proposed
+
+    gmsh.model.mesh.setSizeCallback(guarded)
+    gmsh.model.mesh.generate(dim)
+    if errors:
+        raise errors[0]
 
 
 def node_table(gmsh: Any) -> Array:

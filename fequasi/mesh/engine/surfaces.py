@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks import Array
-from .session import node_table, session
+from .session import generate, node_table, session
 
 _TRIANGLE = 2
 
@@ -48,10 +48,7 @@ def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Array, Array]]:
         for surface, _, inner in parts:
             gmsh.model.mesh.embed(1, inner, 2, surface)
         sizes = {part[0]: one.size for part, one in zip(parts, skeletons, strict=True)}
-        gmsh.model.mesh.setSizeCallback(
-            lambda dim, tag, x, y, z, usual: sizes[tag](x, y) if dim == 2 else usual
-        )
-        gmsh.model.mesh.generate(2)
+        generate(gmsh, 2, lambda dim, tag, x, y, z, usual: sizes[tag](x, y) if dim == 2 else usual)
         table, result = node_table(gmsh), []
         for surface, tags, _ in parts:
             given = [gmsh.model.mesh.getNodes(0, tag)[0] for tag in tags]

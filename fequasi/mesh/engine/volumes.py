@@ -11,7 +11,7 @@ from ...checks import Array
 from ...errors import MeshError
 from ..patches import Patch
 from ..sizing import Sizing
-from .session import node_table, session
+from .session import generate, node_table, session
 from .solids import SIDES, build_patch
 
 _TETRAHEDRON, _NODE_ORDER = {1: 4, 2: 11}, [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]
@@ -45,10 +45,9 @@ def tetrahedralize(
         if len(patches) == 1 and math.isfinite(sizing.corner):
             _grade_creases(model, volumes[0], sizing.corner)
         _match_sides(model, patches, volumes, groups)
-        model.mesh.setSizeCallback(
-            lambda dim, tag, x, y, z, usual: min(usual, sizes.get((dim, tag), math.inf))
+        generate(
+            gmsh, 3, lambda dim, tag, x, y, z, usual: min(usual, sizes.get((dim, tag), math.inf))
         )
-        model.mesh.generate(3)
         model.mesh.setOrder(degree)
         table, result = node_table(gmsh), []
         order = _NODE_ORDER[: 4 if degree == 1 else 10]

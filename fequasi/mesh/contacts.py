@@ -1,0 +1,33 @@
+"""Spheres that touch to within rounding, and the change of radius that makes them touch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..checks import Array
+from ..geometry.shapes import Ball
+from .patches import TOUCH, Patch
+
+
+def touching_swell(patches: Sequence[Patch], most: float) -> float:
+    """The relative change of all radii, of at most this size, that makes two spheres touch.
+
+    Of several such contacts the tightest is made exact, which leaves the others a small gap. A gap
+    of any width meshes, but a slight overlap meets in a circle too small for OpenCASCADE.
+    """
+    outer, inner = (np.concatenate(part) for part in zip(*map(_swells, patches), strict=True))
+    outer, inner = outer[np.abs(outer) < most], inner[np.abs(inner) < most]
+    swell = outer.min() if len(outer) else inner.max() if len(inner) else 0.0
+    return float(swell) if abs(swell) > TOUCH else 0.0
+
+
+def _swells(patch: Patch) -> tuple[Array, Array]:
+    """The changes at which each two spheres touch: side by side, and one within the other."""
+    balls = [shape for shape in patch.shapes if isinstance(shape, Ball)]
+    if len(balls) < 2:
+        return np.zeros(0), np.zeros(0)
+    centers, radii = np.array([b.center for b in balls]), np.array([b.radius for b in balls])
+    a, b = KDTree(centers).query_pairs(2.1 * radii.max(), output_type="ndarray").T
+    distance, slack = np.linalg.norm(centers[a] - centers[b], axis=1), np.abs(radii[a] - radii[b])
+    return distance / (radii[a] + radii[b]) - 1, distance / np.maximum(slack, TOUCH) - 1
