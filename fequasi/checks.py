@@ -90,6 +90,16 @@ def vector(name: str, value: Any, size: int | None = None) -> Array:
     return array(name, [value] if isinstance(value, numbers.Number) else value, size)
 
 
+def complex_vector(name: str, value: Any, size: int) -> Array:
+    """The same for complex numbers."""
+    try:
+        raw = np.atleast_1d(value)
+    except ValueError:
+        raise InputError(f"{name} must be a list of numbers, not {brief(value)}") from None
+    real, imaginary = (raw.real, raw.imag) if raw.dtype.kind == "c" else (value, np.zeros(size))
+    return vector(name, real, size) + 1j * vector(name, imaginary, size)
+
+
 def padded(name: str, value: Any, dim: int, ndim: int) -> Array:
     """Superspace vectors, shape (..., ndim), from ones with dim or ndim components."""
     result = np.atleast_1d(array(name, value))

@@ -3,6 +3,7 @@
 The state is (u, a u'), where u is H and a = 1/eps for TM, and u is E and a = 1 for TE.
 """
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from .. import checks
 from ..arrays import cluster, ragged
 from ..checks import Array
-from ..errors import InputError
+from ..errors import AccuracyWarning, InputError
 from ..geometry.crystal import Crystal
 from ..geometry.layers import layers
 from ..limits import require_memory
@@ -22,12 +23,32 @@ _WORD = 8  # layers multiplied in one step; equal words are multiplied once
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """A finite stack of uniform layers. Frequencies are 1/wavelength in its length unit."""
+    """A finite stack of uniform layers. Frequencies are 1/wavelength in its length unit.
+
+    A layer may be a metal, or absorb: its epsilon is then negative, or has a positive imaginary
+    part. Such a stack has a transmission, a decay length and fields, but no states to count.
+    """
 
     thickness: Array
     epsilon: Array
     polarization: str = "TM"
     in_plane: float = 0.0
+
+    def __post_init__(self) -> None:
+        thickness = checks.vector("thickness", self.thickness)
+        if (thickness < 0).any() or not thickness.any():
+            raise InputError(
+                "thickness must list one or more layers, with none negative and not all zero, "
+                f"not {checks.brief(self.thickness)}"
+            )
+        values = {
+            "thickness": thickness,
+            "epsilon": _permittivities(self.epsilon, len(thickness)),
+            "polarization": checks.choice("polarization", self.polarization, ("TM", "TE")),
+            "in_plane": checks.number("in_plane", self.in_plane),
+        }
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     @property
     def length(self) -> float:
@@ -43,10 +64,11 @@ class Stack:
         ratio = 2 * np.pi * np.sqrt(square) * self._weight(ambient)
         matrix, growth, _ = self._product(values)
         (a, b), (c, d) = matrix
-        return 4 * np.exp(-2 * growth) / ((a + d) ** 2 + (b * ratio - c / ratio) ** 2)
+        return 4 * np.exp(-2 * growth) / np.abs(a + d - 1j * (b * ratio - c / ratio)) ** 2
 
     def integrated_density(self, frequencies: Any) -> Array:
         """States per unit length below each frequency, from the number of nodes of a solution."""
+        self._require_dielectric("states")
         return self._product(self._checked(frequencies))[2] / self.length
 
     def decay_length(self, frequencies: Any) -> Array:
@@ -61,6 +83,7 @@ class Stack:
         that is bound just inside an end hardly moves, and can still narrow a gap; another `start`
         shows it.
         """
+        self._require_dielectric("gaps")
         low, high = checks.window(low, high)
         min_width = checks.positive("min_width", min_width)
         least = 5 / (min_width * np.average(np.sqrt(self.epsilon), weights=self.thickness))
@@ -105,16 +128,23 @@ class Stack:
         """The state (u, a u') at the positions x, shape (m, 2), from its value at x = 0."""
         value = self._checked([checks.number("frequency", frequency)])
         places = checks.vector("x", x)
-        if np.shape(state) != (2,) or places.min() < 0 or places.max() > self.length * (1 + 1e-12):
-            raise InputError("state must hold two numbers, and x must lie within the stack")
+        if not len(places) or places.min() < 0 or places.max() > self.length * (1 + 1e-12):
+            raise InputError(f"x must list positions within the stack, from 0 to {self.length:g}")
         starts = np.cumsum(self.thickness) - self.thickness
         layer = np.searchsorted(starts, places, "right") - 1
-        states = [np.asarray(state, dtype=complex)]
-        matrices = self._layers(self.thickness, self.epsilon, value)[0][..., : layer.max(), 0]
+        states = [checks.complex_vector("state", state, 2)]
+        matrices = self._unscaled(self.thickness[: layer.max()], self.epsilon[: layer.max()], value)
         for matrix in matrices.transpose(2, 0, 1):
             states.append(matrix @ states[-1])
-        rest = self._layers(places - starts[layer], self.epsilon[layer], value)[0][..., 0]
+        rest = self._unscaled(places - starts[layer], self.epsilon[layer], value)
         return np.einsum("ijm,mj->mi", rest, np.array(states)[layer])
+
+    def _require_dielectric(self, what: str) -> None:
+        if np.iscomplexobj(self.epsilon) or (self.epsilon < 0).any():
+            raise InputError(
+                f"a stack with a lossy (complex) or negative epsilon has no {what} to count; "
+                "use transmission, or pass a real, positive epsilon"
+            )
 
     def _checked(self, frequencies: Any) -> Array:
         values = checks.vector("frequencies", frequencies)
@@ -127,25 +157,42 @@ class Stack:
     def _weight(self, epsilon: Any) -> Any:
         return 1 / epsilon if self.polarization == "TM" else 1 + 0 * epsilon
 
-    def _layers(self, thickness: Array, epsilon: Array, frequencies: Array) -> tuple[Array, Array]:
-        """Matrices, shape (2, 2, layers, frequencies), and nodes of the solution with u(0) = 0."""
+    def _layers(
+        self, thickness: Array, epsilon: Array, frequencies: Array
+    ) -> tuple[Array, Array, Array]:
+        """Scaled matrices, shape (2, 2, layers, frequencies), the logs of their scales, and the
+        nodes of the solution with u(0) = 0. Unscaled, an opaque layer would overflow."""
         thickness, weight = thickness[:, None], self._weight(epsilon)[:, None]
         square = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - self.in_plane**2)
         phase = np.sqrt(np.abs(square)) * thickness + 1e-300
         cosine, sine, nodes = np.cos(phase), np.sin(phase), (phase / np.pi).astype(int)
-        if (fading := square < 0).any():
-            cosine[fading], sine[fading] = np.cosh(phase[fading]), np.sinh(phase[fading])
-            nodes[fading] = 0
         wrong = (sine < 0) != (nodes & 1)  # rounding, when a node falls on the layer's end
         nodes[wrong] += np.where(phase[wrong] / np.pi - nodes[wrong] > 0.5, 1, -1)
-        sine *= thickness / phase
-        return np.array([[cosine, sine / weight], [-weight * square * sine, cosine]]), nodes
+        sine, growth = sine / phase, np.zeros(phase.shape)
+        if (fading := (square.real < 0) | (square.imag != 0)).any():
+            cosine, sine = cosine.astype(square.dtype), sine.astype(square.dtype)
+            rate = (
+                np.sqrt(-square[fading]) * np.broadcast_to(thickness, phase.shape)[fading]
+            ) + 1e-300
+            turn = np.exp(rate - rate.real)
+            cosine[fading] = turn * (1 + np.exp(-2 * rate)) / 2
+            sine[fading] = -turn * np.expm1(-2 * rate) / (2 * rate)
+            growth[fading], nodes[fading] = rate.real, 0
+        sine *= thickness
+        return np.array([[cosine, sine / weight], [-weight * square * sine, cosine]]), growth, nodes
+
+    def _unscaled(self, thickness: Array, epsilon: Array, frequency: Array) -> Array:
+        """Matrices, shape (2, 2, layers), at one frequency."""
+        matrices, growth, _ = self._layers(thickness, epsilon, frequency)
+        return (matrices * np.exp(growth))[..., 0]
 
     @cached_property
     def _grammar(self) -> tuple[Array, list[Array]]:
         """The distinct layers, then at each stage the distinct words of the stage before."""
         tolerance = 1e-14 * self.length
-        rows = np.column_stack([cluster(self.thickness, tolerance), self.epsilon])
+        rows = np.column_stack(
+            [cluster(self.thickness, tolerance), self.epsilon.real, self.epsilon.imag]
+        )
         _, first, text = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         stages: list[Array] = []
         while len(text) > 1 or not stages:
@@ -162,8 +209,7 @@ class Stack:
             1 + len(frequencies) * max(len(first), len(stages[0])) // 50_000, len(frequencies)
         )
         for batch in np.array_split(frequencies, max(batches, 1)):
-            matrix, nodes = self._layers(self.thickness[first], self.epsilon[first], batch)
-            growth = np.zeros(nodes.shape)
+            matrix, growth, nodes = self._layers(self.thickness[first], self.epsilon[first], batch)
             for words in stages:
                 # The letter -1 pads the last word, and stands for no layer.
                 blank = np.eye(2)[..., None, None] * np.ones((1, len(batch)))
@@ -176,7 +222,7 @@ class Stack:
                     total = step[:, :1] * total[0] + step[:, 1:] * total[1]
                     # Sturm: joining adds one node or none, and the last sign says which.
                     count += nodes[letter]
-                    count += (total[0, 1] < 0) != (count & 1)
+                    count += (total[0, 1].real < 0) != (count & 1)
                 size = np.abs(total).sum(axis=(0, 1)) + 1e-300
                 matrix, growth, nodes = total / size, growth + np.log(size), count
             parts.append((matrix[:, :, 0], growth[0], nodes[0]))
@@ -192,6 +238,18 @@ class Stack:
             extra = (value < 0) != (nodes % 2 == 1)
             rows.append(nodes + extra + (np.sign(value) * (flux - slope * value) < 0))
         return np.array(rows)
+
+
+def _permittivities(value: Any, count: int) -> Array:
+    epsilon = checks.complex_vector("epsilon (one for each thickness)", value, count)
+    if (epsilon.imag < 0).any():
+        raise InputError(
+            "epsilon has a negative imaginary part, which is gain, as time goes as "
+            "exp(-i omega t); for a lossy layer, pass (n + i k)^2"
+        )
+    if not epsilon.all():
+        raise InputError("epsilon must not be zero")
+    return epsilon if epsilon.imag.any() else epsilon.real.copy()
 
 
 def transfer_matrix(
@@ -215,6 +273,9 @@ def transfer_matrix(
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
     scale = crystal.length_scale
     length = checks.positive("length", 20_000 * scale if length is None else length)
+    if step is None and crystal._has_jumps:
+        text = "The background function has jumps, which steps of a / 16 misplace"
+        warnings.warn(f"{text}; give the layers as shapes.", AccuracyWarning, stacklevel=2)
     step = checks.positive("step", scale / 16 if step is None else step)
     if length < 1e-6 * scale:
         raise InputError(
@@ -240,5 +301,4 @@ def transfer_matrix(
         pairs = crystal._background_at(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
         mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
         epsilon[smooth] = np.where(mixed > 0, mixed, pairs).ravel()
-    name = checks.choice("polarization", polarization, ("TM", "TE"))
-    return Stack(thickness, epsilon, name, checks.number("in_plane", in_plane))
+    return Stack(thickness, epsilon, polarization, in_plane)
