@@ -35,7 +35,7 @@ class ClosedSpace(Space):
     def __init__(
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: str = "scipy"
     ) -> None:
-        self.mesh, self.equation, self.order = mesh, equation, order
+        super().__init__(mesh, equation, order)
         dim = mesh.crystal.dim
         self.element = LagrangeTriangle(order) if dim == 2 else NedelecTetrahedron(order)
         self.floor = 1e-9 if dim == 2 else 1e-6
@@ -167,14 +167,10 @@ class ClosedSpace(Space):
         unweighted = self._assemble(distinct(mesh.kind)[0], Equation(3, "H"))[1]
         return pencil.glue[0].conj().T @ (Repeated(unweighted, mesh.kind) @ fields.reshape(-1, 2))
 
-    def zone_sample(self) -> Array:
-        """A grid, finer for a smaller period. The quarter step makes k and -k interleave."""
-        periods, crystal = self.mesh.periods, self.mesh.crystal
-        reach = 12 if crystal.dim == 2 else 3
-        counts = np.maximum(np.round(reach / 2 / np.linalg.norm(periods, axis=1)), 1).astype(int)
-        grid = [(np.arange(count) + 0.25) / count for count in counts]
-        points = np.array(list(product(*grid))) @ np.linalg.inv(self.mesh.cell.periods).T
-        return np.pad(points, [(0, 0), (0, crystal.ndim - crystal.dim)])
+    def zone_axes(self) -> tuple[Array, Array]:
+        periods, crystal = self.mesh.cell.periods, self.mesh.crystal
+        dual = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, crystal.ndim - crystal.dim)])
+        return np.linalg.norm(periods, axis=1), dual
 
     def coefficients(self, pencil: Pencil, vector: Array) -> Array:
         parts = zip(self.blocks, pencil.prolongations, self._functions, strict=True)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sparse
@@ -48,11 +49,18 @@ class Space(ABC):
     floor: float  # eigenvalues below this cannot be told from zero
     gradients = 0  # the null space's dimension, which no count or band index includes
 
+    def __init__(self, mesh: Mesh, equation: Equation, order: int) -> None:
+        self.mesh, self.equation, self.order = mesh, equation, order
+
     @property
     def unknowns(self) -> int:
         return int(self.glue[0].shape[1]) + sum(
             len(block.kind) * block.inner for block in self.blocks
         )
+
+    def on(self, mesh: Mesh) -> Self:
+        """The same equation and order on another mesh of this kind."""
+        return type(self)(mesh, self.equation, self.order)
 
     @abstractmethod
     def pencil(self, k: Array) -> Pencil:
@@ -66,9 +74,9 @@ class Space(ABC):
         """Right-hand sides that excite those static modes, and no gradient."""
         return np.zeros((pencil.size, 0))
 
-    def zone_sample(self) -> Array:
-        """Wavevectors, shape (m, n), whose plain average stands for the Brillouin zone."""
-        return np.zeros((1, self.mesh.crystal.ndim))
+    @abstractmethod
+    def zone_axes(self) -> tuple[Array, Array]:
+        """The lengths of the d periods, and wavevectors (d, n) that each turn one's phase once."""
 
     def _glue_at(self, k: Array) -> list[sparse.csr_array]:
         phases = bloch_phases(self.shifts @ k)

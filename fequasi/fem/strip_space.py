@@ -25,7 +25,7 @@ class StripSpace(Space):
     floor = 1e-12
 
     def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
-        self.mesh, self.equation, self.order = mesh, equation, order
+        super().__init__(mesh, equation, order)
         self.element = StripElement(order)
         first = distinct(mesh.kind)[0]
         parts = [self._assemble(first[i : i + _CHUNK]) for i in range(0, len(first), _CHUNK)]
@@ -84,6 +84,13 @@ class StripSpace(Space):
     def _counts(self, k: Array, shifts: Array) -> Array:
         phases = bloch_phases(self.shifts[:-1] @ k)[None]
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
+
+    def zone_axes(self) -> tuple[Array, Array]:
+        """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
+        towers, scales = self.mesh.towers, self.mesh.crystal._scales
+        returns = np.unique(self.shifts[:-1], axis=0) / scales
+        wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=1e-15)[0] / scales
+        return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
     def coefficients(self, pencil: Pencil, vector: Array) -> Array:
         return (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)

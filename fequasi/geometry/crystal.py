@@ -1,7 +1,7 @@
 """The structure: a periodic permittivity in superspace, and which axes are physical."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..units import length_unit
 from .extrusion import Extrusion
 from .given_mesh import GivenMesh
+from .jumps import has_jumps
 from .lattice import points_near, reduced
 from .material import Profile
 from .shapes import Shape
@@ -96,7 +97,7 @@ class Crystal:
             center, half = shape._bounds()
             owner, cells = points_near(self.lattice, flat - center, half)
             inside = shape._contains(flat[owner] - cells @ self.lattice)
-            changed = [defect for defect in self._defects if defect.shape == index]
+            changed = [defect for defect in self._placed_defects if defect.shape == index]
             for defect in changed:
                 inside &= (cells != defect.cell).any(axis=1)
             values[owner[inside]] = shape.epsilon
@@ -105,6 +106,30 @@ class Crystal:
                     relative = (flat - defect.cell @ self.lattice)[:, : self.dim]
                     values[new._contains(relative)] = new.epsilon
         return values.reshape(full.shape[:-1])
+
+    @cached_property
+    def _placed_defects(self) -> list[Defect]:
+        """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
+        dim, placed = self.dim, {}
+        for defect in self._defects:
+            shape = self.shapes[defect.shape]
+            middle, extent = shape._bounds()
+            place, height = defect.cell @ self.lattice[:, :dim], self._origin[dim:]
+            reach = np.append(self._site_reach, extent[dim:])
+            cells = points_near(self.lattice, np.append(place, height - middle[dim:])[None], reach)[
+                1
+            ]
+            cells = cells[shape._sections(height - cells @ self.lattice[:, dim:])[1] >= 0]
+            if len(cells):
+                distances = np.linalg.norm(cells @ self.lattice[:, :dim] - place, axis=1)
+                cell = tuple(cells[distances.argmin()].tolist())
+                placed[defect.shape, cell] = replace(defect, cell=cell)
+        return list(placed.values())
+
+    @property
+    def _site_reach(self) -> Array:
+        """The half-widths of a physical box in which to look for the site nearest to a point."""
+        return 4 * np.abs(self.lattice[:, : self.dim]).max(axis=0)
 
     def _lift(self, points: Any) -> Array:
         """Superspace points, from ones that may give their physical coordinates alone."""
@@ -121,6 +146,12 @@ class Crystal:
     @property
     def _smooth(self) -> Profile | None:
         return self.__dict__.get("_profile")
+
+    @cached_property
+    def _has_jumps(self) -> bool:
+        """Whether the background is a function that is not in fact smooth."""
+        profile = self._smooth
+        return profile is not None and has_jumps(profile, self.lattice, self.dim, self.length_scale)
 
     @property
     def _upright(self) -> bool:

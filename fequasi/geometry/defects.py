@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError
 from .crystal import Crystal, Defect
-from .shapes import Ball, Shape
+from .shapes import Ball, Shape, unextended
 from .sites import copies_in
 
 
@@ -34,8 +34,7 @@ def point_defect(
     repeat = checks.integer("repeat", repeat, 2, 100 if dim == 2 else 10)
     options = []
     for index, shape in enumerate(crystal.shapes):
-        reach = 4 * np.abs(crystal.lattice[:, :dim]).max(axis=0)
-        found = copies_in(crystal, shape, near - shape._bounds()[0][:dim], reach)
+        found = copies_in(crystal, shape, near - shape._bounds()[0][:dim], crystal._site_reach)
         for section, cell in zip(found.section, found.cells, strict=True):
             if isinstance(ball := found.sections[section], Ball):
                 distance = np.linalg.norm(cell @ crystal.lattice[:, :dim] + ball.center - near)
@@ -45,16 +44,37 @@ def point_defect(
     if not options:
         raise InputError("crystal has no rod or sphere (Ball) near that point to remove or change")
     _, index, cell, ball = min(options, key=lambda option: option[:3])
-    new = None
     if radius is not None or epsilon is not None:
-        size = ball.radius if radius is None else radius
-        new = Ball(ball.center, size, ball.epsilon if epsilon is None else epsilon)
+        radius = ball.radius if radius is None else radius
+        epsilon = ball.epsilon if epsilon is None else epsilon
     if crystal.ndim > dim:
-        others = [d for d in crystal._defects if (d.shape, d.cell) != (index, cell)]
-        return replace(crystal, _defects=(*others, Defect(index, cell, new)))
+        return defect_at(crystal, index, cell, radius, epsilon)
+    new = _replacement(ball.center, radius, epsilon)
     shapes: list[Shape] = []
     for number, shape in enumerate(crystal.shapes):
         for step in product(range(repeat), repeat=dim):
             if chosen := (new if number == index and not any(step) else shape):
-                shapes.append(chosen._moved(np.add(cell, step) @ crystal.lattice))
+                shapes.append(unextended(chosen)._moved(np.add(cell, step) @ crystal.lattice))
     return replace(crystal, lattice=repeat * crystal.lattice, shapes=shapes)
+
+
+def defect_at(
+    crystal: Crystal,
+    shape: int,
+    cell: Any,
+    radius: float | None = None,
+    epsilon: float | None = None,
+) -> Crystal:
+    """The quasicrystal with the copy of shapes[shape] on one lattice point removed or changed."""
+    shape = checks.integer("shape", shape, 0, len(crystal.shapes) - 1)
+    place = checks.vector("cell", cell, crystal.ndim)
+    if (place != place.round()).any():
+        raise InputError(f"cell must hold whole numbers, not {place.tolist()}")
+    cell = tuple(map(int, place))
+    new = _replacement(crystal.shapes[shape]._bounds()[0][: crystal.dim], radius, epsilon)
+    others = [d for d in crystal._defects if (d.shape, d.cell) != (shape, cell)]
+    return replace(crystal, _defects=(*others, Defect(shape, cell, new)))
+
+
+def _replacement(center: Any, radius: Any, epsilon: Any) -> Ball | None:
+    return None if radius is None and epsilon is None else Ball(center, radius, epsilon)

@@ -18,12 +18,12 @@ class Profile:
 
     def __init__(self, function: Callable[..., Any], lattice: Array) -> None:
         self._function = function
-        self._pointwise = False
+        self.pointwise = False
         probe = scattered(11, len(lattice)) @ lattice
         try:
             self(probe)
         except (TypeError, IndexError, ValueError) as error:
-            self._pointwise = True
+            self.pointwise = True
             try:
                 self(probe)
             except InputError as fault:
@@ -46,7 +46,7 @@ class Profile:
     def __call__(self, points: Array) -> Array:
         """The permittivity at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
-        if self._pointwise:
+        if self.pointwise:
             values = np.array([self._function(point) for point in flat])
         else:
             values = np.asarray(self._function(flat.copy()))

@@ -12,6 +12,7 @@ from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
 from ..geometry.approximant import approximant
 from ..mesh.sizing import Sizing
+from . import jumps
 from .discretize import MAX_ORDER, build_space, default_sizing, refined_sizing
 from .gap import Gap, Request, Search, StatesInGap, shortfall
 from .problem import Problem
@@ -19,6 +20,7 @@ from .zone import Zone, ZoneGap
 
 # Limits on effort that keep a default search to about a minute on two cores.
 _MOST_UNKNOWNS = {2: 400_000, 3: 60_000}
+_JUMP_PRECISION = 0.005  # of min_width; under a tenth of the default tol
 
 
 def search_closed(request: Request) -> Search:
@@ -26,7 +28,7 @@ def search_closed(request: Request) -> Search:
     crystal, top = request.crystal, 1.15 * request.high
     periodic = not approximant(crystal, 1).strain
     while True:
-        sizing = default_sizing(crystal, request.equation, None, top)
+        sizing = jumps.affordable(default_sizing(crystal, request.equation, None, top), crystal)
         search = (_periodic if periodic else _quasiperiodic)(request, sizing, top)
         if search:
             return search
@@ -54,7 +56,11 @@ def _periodic(request: Request, sizing: Sizing, top: float) -> Search | None:
     if any(gap.upper >= top for gap in found):
         return None
     errors = np.array([gap.width for gap in found])
-    for step in range((MAX_ORDER[2] - sizing.order) // 2 if dim == 2 else 4):
+    steps = (MAX_ORDER[2] - sizing.order) // 2 if dim == 2 else 4
+    if request.crystal._has_jumps:  # more would cost much, and gain little
+        steps = 1
+        sizing = replace(sizing, largest=sizing.largest / 2) if dim == 2 else sizing
+    for step in range(steps):
         too_costly = dim == 3 and step and zone.problem.unknowns * 2.5 > _MOST_UNKNOWNS[3]
         if errors.max(initial=0) <= request.tol or too_costly:
             break
@@ -70,6 +76,7 @@ def _periodic(request: Request, sizing: Sizing, top: float) -> Search | None:
         else:
             finer, errors = _between_fields(zone, finer, request.min_width)
         found, errors = finer, errors + request.tol / 20  # which is for the search over k
+    errors = errors + _jump_errors(zone, found, request.min_width)
     gaps = [_gap(request, zone, gap, error) for gap, error in zip(found, errors, strict=True)]
     return _search(request, zone, gaps, (), "the elements are at their limit; raise tol")
 
@@ -85,6 +92,18 @@ def _between_fields(zone: Zone, found: list[ZoneGap], width: float) -> tuple[lis
     means = zip(found, (ours + theirs) / 2, strict=True)
     gaps = [replace(gap, lower=lower, upper=upper) for gap, (lower, upper) in means]
     return gaps, 0.75 * np.abs(ours - theirs).max(axis=1) + 3e-4 * ours[:, 1]
+
+
+def _jump_errors(zone: Zone, found: list[ZoneGap], width: float) -> Array:
+    """How far each gap's edges move with the jumps of the background function, if it has any."""
+    if not found or not zone.problem.crystal._has_jumps:
+        return np.zeros(len(found))
+    # With twice the top, no edge leaves the range in which levels are looked for.
+    problem = replace(zone.problem, max_frequency=2 * zone.top)
+    precision = zone.precision or _JUMP_PRECISION * width
+    twins = [Zone(replace(problem, _space=s), precision) for s in jumps.brackets(problem._space)]
+    high, low = (_edges([_recomputed(twin, gap, width) for gap in found]) for twin in twins[::-1])
+    return np.maximum(high - _edges(found), _edges(found) - low).max(axis=1) + precision
 
 
 def _recomputed(zone: Zone, gap: ZoneGap, width: float) -> ZoneGap:
@@ -104,12 +123,13 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         sizing = replace(sizing, order=3, optical=1.3 * sizing.optical)
     if crystal.dim == 3:  # the approximant's error is the larger one
         sizing = replace(sizing, optical=2 * sizing.optical, arc=1.4 * sizing.arc)
+    effort = _MOST_UNKNOWNS[crystal.dim] * (jumps.EFFORT if crystal._has_jumps else 1)
     while True:
         zone = _zone(
             request, sizing, min(resolution, request.max_resolution or resolution), top, precision
         )
         size, unknowns = zone.mesh.cell.resolution, zone.problem.unknowns
-        request.progress(min(0.6, unknowns / _MOST_UNKNOWNS[crystal.dim]), f"resolution {size:,}")
+        request.progress(min(0.6, unknowns / effort), f"resolution {size:,}")
         # Less than the width, to keep both sides of a gap that a few states have split.
         found = zone.gaps(windows, 0.6 * width, request.tol)
         if any(gap.upper >= top for gap in found):
@@ -117,7 +137,8 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         zones.append(zone)
         levels.append(found)
         if along is None and found:
-            along = _error_along_x(request, sizing, zone, found)
+            jump = float((_jump_errors(zone, found, width) / _edges(found)[:, 1]).max())
+            along = _error_along_x(request, sizing, zone, found) + jump
         merged, groups = _with_states(request, zones, found)
         gaps = [
             _gap(
@@ -132,7 +153,7 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         gaps = [gap for gap in gaps if request.wants(gap.lower, gap.upper)]
         resolution = math.ceil(1.9 * size)
         following = approximant(crystal, resolution).resolution
-        most = request.max_resolution or size * _MOST_UNKNOWNS[crystal.dim] / unknowns
+        most = request.max_resolution or size * effort / unknowns
         if following > most or (len(zones) > 1 and all(gap.converged for gap in gaps)):
             break
         if len(zones) > 1:  # more sites add states, so a gap opens only where one nearly was
@@ -213,6 +234,7 @@ def _with_states(
 
 
 def _gap(request: Request, zone: Zone, gap: ZoneGap, error: float, inside: int = 0) -> Gap:
+    error += zone.mesh.geometry_error * gap.upper
     density, met = gap.band / zone.mesh.measure, bool(error <= request.tol)
     return Gap(
         float(gap.lower), float(gap.upper), float(error), (), met, density, 0.0, gap.band, inside

@@ -11,7 +11,7 @@ from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
 from ..progress import Progress, reporter
 from ..threads import blas_threads
-from . import settings
+from . import jumps, settings
 from .closed_search import search_closed
 from .gap import Gaps, Request, Search, shortfall
 from .stack_search import search_stack
@@ -100,7 +100,15 @@ def quiet_gaps(
 
 
 def _search(request: Request) -> Search:
-    return search_stack(request) if request.crystal.dim == 1 else search_closed(request)
+    search = search_stack(request) if request.crystal.dim == 1 else search_closed(request)
+    if not request.crystal._has_jumps:
+        return search
+    missed = shortfall(search.gaps, jumps.CURE) or search.shortfall
+    if not search.gaps:
+        missed = f"no gap was found, but a narrow one may be hidden, as {jumps.CURE}"
+    return replace(
+        search, notes=tuple(dict.fromkeys((*search.notes, jumps.NOTE))), shortfall=missed
+    )
 
 
 def _complete(request: Request, other: Equation) -> Search:
@@ -129,7 +137,8 @@ def _complete(request: Request, other: Equation) -> Search:
                     **both,
                 )
             )
-    missed = shortfall(gaps, "raise tol or max_resolution")
+    cure = jumps.CURE if request.crystal._has_jumps else "raise tol or max_resolution"
+    missed = shortfall(gaps, cure)
     if not gaps:  # gaps that are not settled might overlap after all
         missed = first.shortfall or second.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))

@@ -85,6 +85,17 @@ class Counter:
             result = np.maximum(result, self._distance(edges, target, 4 * precision, False) / 4)
         return result
 
+    def moves(self, edges: Array, states: Array, least: float, down: bool) -> Array:
+        """A bound, within a quarter, on how far our edges lie below, or above, those given."""
+        near, far = np.full(edges.shape, least), np.maximum(edges, least)
+        while (far > 1.25 * near).any():
+            trial = np.sqrt(near * far)
+            places = np.maximum(edges + (-trial if down else trial), 0).ravel()
+            fewest, most = (count.reshape(-1, 2) for count in self.range(places))
+            above = np.column_stack([fewest[:, 0] >= states, most[:, 1] > states])
+            near, far = np.where(above == down, trial, near), np.where(above == down, far, trial)
+        return far
+
     def _seam_effect(self, edges: Array, margin: Array) -> Array:
         """How far the seam, or a shortened tower, can move an edge state that k does not reach.
 

@@ -9,6 +9,7 @@ from ..checks import Array
 from ..errors import TooLargeError
 from ..fem.strip_space import StripSpace
 from ..mesh.sizing import Sizing
+from . import jumps
 from .density import stack_density
 from .discretize import build_space, default_sizing
 from .gap import Gap, Request, Search, shortfall
@@ -18,6 +19,7 @@ from .stack_level import Counter, Level, Scan
 _GROWTH = 2.5
 _MOST_ELEMENTS = 2_000_000  # with few kinds of element
 _MOST_KINDS = 150_000
+_FIRST_WITH_JUMPS = 600  # a first resolution that leaves room for a second within the lower limit
 _ROUNDING = 2e-12  # relative; counts are not reliable closer to an eigenvalue than this
 
 
@@ -27,12 +29,13 @@ def search_stack(request: Request) -> Search:
     index = math.sqrt(np.mean(crystal._epsilon_range))
     # In the middle of a gap of width w, a field decays over 1 / (pi n w).
     decay = 1 / (math.pi * index * request.min_width)
-    resolution = math.ceil(min(max(8 * decay / crystal.length_scale, 40), 20_000))
+    most = _FIRST_WITH_JUMPS if crystal._has_jumps else 20_000
+    resolution = math.ceil(min(max(8 * decay / crystal.length_scale, 40), most))
     resolution = min(resolution, max((request.max_resolution or resolution * 3) // 3, 1))
     top = 1.1 * request.high
     precision = max(min(tol / 32, request.min_width / 1e3), _ROUNDING * top / 4)
     scan = Scan(request.low, request.high, request.min_width)
-    sizing = default_sizing(crystal, request.equation, 8, top)
+    sizing = _sizing(request, top)
     history: list[Level] = []
     refinements = 0
     counter = _counter(request, sizing, resolution)
@@ -40,16 +43,19 @@ def search_stack(request: Request) -> Search:
         level = scan.level(counter, precision, history[-1] if history else None)
         if (highest := level.edges.max(initial=0)) > top:
             top = 1.1 * min(highest, 2 * top)
-            sizing = default_sizing(crystal, request.equation, 8, top)
+            sizing = _sizing(request, top)
             counter = _counter(request, sizing, resolution)
             continue
         errors = _errors(level, history, counter.towers.exact) + precision + _ROUNDING * top
         wanted = _wanted(request, level, errors)
         resolved = counter.towers.exact or (bool(history) and counter.towers.clearance > 2 * decay)
         worst = errors[wanted].max(initial=0)
+        # Refining is pointless once the error is below that which the jumps leave.
+        jump = _jump_errors(counter, level, wanted, precision)
+        settled = (errors <= np.maximum(0.9 * tol, jump))[wanted].all()
         following = _next_resolution(request, counter, resolution, worst)
         request.progress(_share(worst, tol, history), f"resolution {resolution:,}")
-        if following and not (resolved and worst <= 0.9 * tol):
+        if following and not (resolved and settled):
             try:
                 finer = _counter(request, sizing, following)
             except TooLargeError:
@@ -59,13 +65,18 @@ def search_stack(request: Request) -> Search:
                 counter, resolution = finer, following
                 continue
         along = _error_along_x(counter, level, wanted, precision)
-        if along.max(initial=0) > 0.1 * tol + 2 * precision and refinements < 3:
+        if (along > 0.1 * tol + 2 * precision + jump).any() and refinements < 3:
             size = 0.6 * float(counter.space.mesh.sizes.max())
             sizing = replace(sizing, optical=0.6 * sizing.optical, largest=size)
             if len(counter.space.mesh.material) < _MOST_KINDS:
                 counter, refinements = _counter(request, sizing, resolution), refinements + 1
                 continue
-        return _result(request, counter, level, errors + along, resolution, resolved)
+        return _result(request, counter, level, errors + along + jump, resolution, resolved)
+
+
+def _sizing(request: Request, top: float) -> Sizing:
+    crystal = request.crystal
+    return jumps.affordable(default_sizing(crystal, request.equation, 8, top), crystal)
 
 
 def _counter(request: Request, sizing: Sizing, resolution: int) -> Counter:
@@ -104,6 +115,7 @@ def _next_resolution(request: Request, counter: Counter, current: int, worst: fl
         most = float(request.max_resolution)
     else:
         most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
+        most *= jumps.EFFORT if request.crystal._has_jumps else 1
     return int(min(_GROWTH * reached, most)) if most >= 1.9 * reached else None
 
 
@@ -121,6 +133,20 @@ def _error_along_x(counter: Counter, level: Level, wanted: Array, precision: flo
         middle = np.repeat(edges.mean(axis=1, keepdims=True), 2, axis=1)
         moved = richer.edges_near(edges, 2 * precision, middle, level.states[wanted], precision)
         result[wanted] = 2 * np.maximum(np.abs(moved - edges).max(axis=1) - precision / 2, 0)
+    return result
+
+
+def _jump_errors(counter: Counter, level: Level, wanted: Array, precision: float) -> Array:
+    """How far each gap's edges move with the jumps of the background function, if it has any."""
+    result = np.zeros(len(wanted))
+    if wanted.any() and counter.crystal._has_jumps:
+        edges, states = level.edges[wanted], level.states[wanted]
+        denser, lighter = map(Counter, jumps.brackets(counter.space))
+        moves = [
+            twin.moves(edges, states, precision, down)
+            for twin, down in ((denser, True), (lighter, False))
+        ]
+        result[wanted] = np.maximum(*moves).max(axis=1)
     return result
 
 
