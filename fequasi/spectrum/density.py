@@ -1,7 +1,6 @@
-"""The density of states, from counts alone, and the local density of states, from modes."""
+"""The density of states."""
 
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,16 @@ from ..errors import InputError
 from ..fem.strip_space import StripSpace
 from ..geometry.crystal import Crystal
 from ..progress import Progress, reporter
-from .problem import HEADROOM, Problem
+from .problem import Problem
+from .sampling import grid_counts, most_wavevectors, shifted_grid
+from .tetrahedra import states_below
+
+# Bands times wavevectors; `sum_rules` in validation/accuracy.py shows the errors that they leave.
+# In three dimensions, interpolation gains nothing on a grid that can be afforded.
+_INTERPOLATED_STATES, _COUNTED_STATES = 600, 150
+_FEW_BANDS = 40  # up to here, bands are interpolated in two dimensions
+_INTERLEAVED = 0.25  # a grid moved by this share of a step falls between its own opposites, -k
+_COUNTS_PER_WINDOW = 5  # a window costs about this many counts, and one more for each mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +29,14 @@ class DensityOfStates:
 
     integrated: the states below each of the frequencies.
     density: its slope in each bin between two frequencies; `centers` holds the bins' middles.
+    notes: whatever was approximated, and how the zone was sampled.
     """
 
     frequencies: Array
     integrated: Array
     settings: dict[str, Any]
     crystal: Crystal = field(repr=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def centers(self) -> Array:
@@ -61,62 +71,87 @@ def rising(problem: Problem, frequencies: Any) -> Array:
 def density_of_states(
     problem: Problem, frequencies: Any, k: Any = None, *, progress: Progress | bool | None = None
 ) -> DensityOfStates:
-    """The density of states and its integral, with no eigenvector computed.
+    """The density of states and its integral.
 
-    `k` lists the wavevectors to average over. By default the average is over the whole zone.
-    `progress` is as for `find_gaps`.
+    `k` lists the wavevectors to average over. By default the average is over the whole zone, and
+    the result's `notes` say how that was sampled. `progress` is as for `find_gaps`.
     """
     values = rising(problem, frequencies)
-    space = problem._space
-    if k is None and isinstance(space, StripSpace):
-        integrated = np.where(values > 0, stack_density(space, problem._shifts(values)), 0.0)
-    else:
-        points, counts = wavevectors(problem, k), []
-        parts = np.array_split(values, 1 if isinstance(space, StripSpace) else len(values))
-        with reporter(progress) as report:
-            for done, (point, part) in enumerate(product(points, parts)):
-                report(done / (len(points) * len(parts)), "counting")
-                counts.append(problem._counts(part, point))
-        integrated = (
-            np.concatenate(counts).reshape(len(points), -1).mean(axis=0) / problem.mesh.measure
-        )
-    return DensityOfStates(values, integrated, problem._settings, problem.crystal)
+    space, notes = problem._space, problem.notes
+    with reporter(progress) as report:
+        if k is not None:
+            integrated = _counted(problem, values, wavevectors(problem, k), report)
+        elif isinstance(space, StripSpace):
+            integrated = np.where(values > 0, stack_density(space, problem._shifts(values)), 0.0)
+        else:
+            integrated, note = _over_the_zone(problem, values, report)
+            notes += (note,)
+    return DensityOfStates(values, integrated, problem._settings, problem.crystal, notes)
+
+
+def _over_the_zone(problem: Problem, values: Array, report: Progress) -> tuple[Array, str]:
+    """The integrated density on a closed mesh. The more bands, the fewer wavevectors it takes."""
+    dim, measure = problem.crystal.dim, problem.mesh.measure
+    single = shifted_grid(problem, np.ones(dim, dtype=int), _INTERLEAVED)[0]
+    bands = max(problem.count(values[-1], single), 1)
+    if dim == 2 and bands <= _FEW_BANDS:
+        counts = grid_counts(problem, min(_INTERPOLATED_STATES / bands, most_wavevectors(problem)))
+        counts += counts % 2  # so that the zone's corners, where bands end, are on the grid
+        levels = _levels(problem, values[-1], counts, report)
+        note = f"The bands are interpolated on a grid of {counts[0]} x {counts[1]} wavevectors."
+        return states_below(levels, values) / measure, note
+    counts = grid_counts(problem, min(_COUNTED_STATES / bands, most_wavevectors(problem)))
+    points = shifted_grid(problem, counts, _INTERLEAVED)
+    return _counted(problem, values, points, report), (
+        f"States are counted at {len(points)} wavevector{'s' * (len(points) > 1)}, so they come in "
+        f"steps of {1 / (len(points) * measure):.2g}: a bin with few is rough, and an empty one "
+        "need not be a gap."
+    )
+
+
+def _counted(problem: Problem, values: Array, points: Array, report: Progress) -> Array:
+    """The integrated density at some wavevectors: by counts, or from the modes if they are few."""
+    total, cheap = np.zeros(len(values)), isinstance(problem._space, StripSpace)
+    for done, point in enumerate(points):
+        report(done / len(points), "counting")
+        below, upto = problem._counts(values[[0, -1]], point)
+        if cheap:
+            total += problem._counts(values, point)
+        elif upto - below + _COUNTS_PER_WINDOW < len(values):
+            levels = problem._modes(values[0], values[-1], point).frequencies
+            total += np.concatenate([[0], np.searchsorted(levels, values[1:-1]), [len(levels)]])
+            total += below
+        else:
+            for index in range(len(values)):
+                report((done + index / len(values)) / len(points), "counting")
+                total[index] += problem._counts(values[[index]], point)[0]
+    return total / (len(points) * problem.mesh.measure)
+
+
+def _levels(problem: Problem, top: float, counts: Array, report: Progress) -> Array:
+    """Every band that gets below the top, on a grid of k, shape (*counts, bands)."""
+    points = shifted_grid(problem, counts, 0.0)
+    index = np.arange(len(points))
+    opposite = np.ravel_multi_index(-np.array(np.unravel_index(index, counts)), counts, "wrap")
+    own, source = np.unique(np.minimum(index, opposite), return_inverse=True)  # time reversal
+
+    def count(frequency: float, point: Array) -> int:
+        return int(problem._counts(np.array([frequency]), point)[0])
+
+    bands = max(count(top, point) for point in points[own])
+    levels = np.zeros((len(own), bands))
+    for done, point in enumerate(points[own] if bands else ()):
+        report(done / len(own), "solving")
+        high = top
+        while count(high, point) < bands:
+            high *= 1.25
+        levels[done] = problem._modes(0.0, high, point).frequencies[:bands]
+    return levels[source].reshape(*counts, bands)
 
 
 def wavevectors(problem: Problem, k: Any) -> Array:
     """Superspace wavevectors, shape (m, n), from one or from a list of them."""
-    if k is None:
-        return problem._space.zone_sample()
     points = np.atleast_2d(checks.array("k", k))
     if points.ndim != 2 or not points.size:
         raise InputError(f"k must be a list of wavevectors, not of shape {points.shape}")
     return checks.padded("k", points, problem.crystal.dim, problem.crystal.ndim)
-
-
-def local_density_of_states(
-    problem: Problem, frequencies: Any, points: Any, broadening: float, k: Any = None
-) -> Array:
-    """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
-
-    `points` has shape (..., n), or (..., d) on the slice, and `broadening` is the Gaussian's
-    standard deviation. The mean over the cell is the density of states.
-    """
-    values = rising(problem, frequencies)
-    broadening = checks.positive("broadening", broadening)
-    low, high = max(values[0] - 5 * broadening, 0.0), values[-1] + 5 * broadening
-    if high > HEADROOM * problem.max_frequency:
-        raise InputError(
-            f"the broadened window reaches {high:g}, above this mesh's max_frequency "
-            f"({problem.max_frequency:g}); raise that, or lower broadening"
-        )
-    full = problem.crystal._lift(points)
-    located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
-    total, sample = np.zeros((len(values), len(located[0]))), wavevectors(problem, k)
-    for point in sample:
-        modes = problem.modes(low, high, point)
-        for index, frequency in enumerate(modes.frequencies):
-            _, electric, epsilon = modes._sample(index, *located)
-            line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
-            total += np.outer(line, epsilon * (np.abs(electric) ** 2).sum(axis=1))
-    total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))
-    return total.reshape(len(values), *full.shape[:-1])

@@ -18,7 +18,7 @@ from ..geometry.crystal import Crystal
 from ..limits import require_memory
 from ..mesh.base import Mesh
 from ..threads import blas_threads
-from . import settings
+from . import jumps, settings
 from .modes import Modes
 
 HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its upper edge
@@ -62,7 +62,7 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """Whatever was approximated or chosen on the caller's behalf."""
-        return self.mesh.notes
+        return self.mesh.notes + (jumps.NOTE,) * self.crystal._has_jumps
 
     def matrices(self, k: Any = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """K and M, whose eigenvalues are (2 pi f a)^2, with a = crystal.length_scale."""

@@ -1,0 +1,48 @@
+"""The local density of states, from modes."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import InputError
+from .density import rising, wavevectors
+from .problem import HEADROOM, Problem
+from .sampling import broadened_sample
+
+
+def local_density_of_states(
+    problem: Problem, frequencies: Any, points: Any, broadening: float, k: Any = None
+) -> Array:
+    """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
+
+    `points` has shape (..., n), or (..., d) on the slice, and `broadening` is the Gaussian's
+    standard deviation. The mean over the cell is the density of states.
+
+    `k` lists the wavevectors to average over. By default there are enough to resolve the
+    broadening, so a narrow one costs more; past the limit on effort, an AccuracyWarning says so.
+    """
+    values = rising(problem, frequencies)
+    broadening = checks.positive("broadening", broadening)
+    low, high = max(values[0] - 5 * broadening, 0.0), values[-1] + 5 * broadening
+    if high > HEADROOM * problem.max_frequency:
+        raise InputError(
+            f"the broadened window reaches {high:g}, above this mesh's max_frequency "
+            f"({problem.max_frequency:g}); raise that, or lower broadening"
+        )
+    full = problem.crystal._lift(points)
+    located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
+    total = np.zeros((len(values), len(located[0])))
+    if k is None:
+        sample = broadened_sample(problem, float(values.mean()), broadening)
+    else:
+        sample = wavevectors(problem, k)
+    for point in sample:
+        modes = problem.modes(low, high, point)
+        for index, frequency in enumerate(modes.frequencies):
+            _, electric, epsilon = modes._sample(index, *located)
+            line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
+            total += np.outer(line, epsilon * (np.abs(electric) ** 2).sum(axis=1))
+    total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))
+    return total.reshape(len(values), *full.shape[:-1])
