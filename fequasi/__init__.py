@@ -14,10 +14,11 @@ from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_pat
 from .geometry.shapes import Ball, Box, Cylinder, Polygon
 from .geometry.stacks import cut_angle, defect_strip, fibonacci
 from .spectrum.bands import BandDiagram, band_diagram
-from .spectrum.density import DensityOfStates, density_of_states, local_density_of_states
+from .spectrum.density import DensityOfStates, density_of_states
 from .spectrum.discretize import discretize
 from .spectrum.find_gaps import find_gaps
 from .spectrum.gap import Gap, Gaps, StatesInGap
+from .spectrum.local_density import local_density_of_states
 from .spectrum.modes import Fields, Modes
 from .spectrum.problem import Problem
 from .studies.convergence import Convergence, convergence

@@ -13,6 +13,10 @@ class MeshError(InputError):
     """The structure could not be meshed, or a given mesh is unusable."""
 
 
+class WriteError(InputError):
+    """A file could not be written. Any older file of that name is as it was."""
+
+
 class SolverError(RuntimeError):
     """The eigensolver could not produce a complete, verified answer."""
 

@@ -1,14 +1,15 @@
 """File names, and writes that never leave half a file."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from .checks import brief
-from .errors import InputError
+from .errors import InputError, WriteError
 
 
 def as_path(path: Any) -> Path:
@@ -29,24 +30,35 @@ def suffix(path: Any, known: Sequence[str]) -> str:
 def writable(path: Any) -> Path:
     """The path, once it is clear that a file can be made there."""
     target = as_path(path)
-    if target.is_dir():
+    if os.path.isdir(target):
         raise InputError(f"cannot write '{target}': it is a folder; give a file name")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise InputError(f"cannot write '{target}': the folder '{target.parent}' does not exist")
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"cannot write '{target}': it is a device or a pipe; give a file name")
     return target
 
 
 @contextmanager
 def replacing(path: Any) -> Iterator[Path]:
     """A scratch path beside the target, which takes the target's place only on success."""
-    target = writable(path).resolve()
+    target = Path(os.path.realpath(writable(path)))
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix.lower()}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        with suppress(OSError):  # there may be no old file, or no modes on this file system
+            shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"cannot write '{path}': {error.strerror or error}") from None
+        raise WriteError(f"cannot write '{path}': {error.strerror or error}") from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_bytes(path: Any, data: bytes | memoryview) -> None:
+    """Write a file that was made in memory. On a full disk, HDF5 crashes and Pillow is silent."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)

@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 
+_ROUNDING = 1e-12  # relative
+# Of a vector's largest entry, for one that should be zero. No more, as X and Y may differ in unit.
+_CANCELLATION = 4e-15
+
 
 def plain(value: Any) -> Any:
     """Lists, dictionaries and Python numbers; infinity and NaN become None."""
@@ -26,9 +30,10 @@ def alike(first: Any, second: Any) -> bool:
         if len(first) != len(second):
             return False
         if all(isinstance(item, float) for item in (*first, *second)):
-            scale = max(map(abs, first), default=0.0)
-            return all(abs(a - b) <= 1e-12 * scale for a, b in zip(first, second, strict=True))
+            noise = _CANCELLATION * max(map(abs, first), default=0.0)
+            pairs = zip(first, second, strict=True)
+            return all(math.isclose(a, b, rel_tol=_ROUNDING, abs_tol=noise) for a, b in pairs)
         return all(map(alike, first, second))
     if isinstance(first, float) and isinstance(second, float):
-        return math.isclose(first, second, rel_tol=1e-12)
+        return math.isclose(first, second, rel_tol=_ROUNDING)
     return bool(first == second)

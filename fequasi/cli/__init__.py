@@ -1,6 +1,7 @@
 """The `fequasi` command."""
 
 import argparse
+import errno
 import os
 import sys
 import warnings
@@ -37,7 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser().parse_args(argv)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # the output carries it as a note
-            return args.run(args) or 0
+            status = args.run(args) or 0
+        print(end="", flush=True)  # so that a full disk is reported here, and not on exit
+        return status
     except InputError as error:
         return _fail(str(error), 2)
     except (GmshMissingError, SolverError) as error:
@@ -46,9 +49,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("out of memory; lower the resolution or narrow the window", 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
-    except BrokenPipeError:  # as in `fequasi ... | head`; Python would complain again on exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit complains again
+        quiet = error.errno == errno.EPIPE  # as in `fequasi ... | head`
+        return 1 if quiet else _fail(f"cannot write the output: {error.strerror}", 1)
 
 
 def _fail(message: str, status: int) -> int:

@@ -2,12 +2,15 @@
 
 import argparse
 import csv
+import io
 import json
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from ..paths import replacing
+from ..errors import WriteError
+from ..paths import as_path, write_bytes
 from ..plain import plain
 from ..tables import Row, format_table
 
@@ -33,6 +36,17 @@ def emit(
         print(format_table(rows, columns) if rows else f"No {name} in this window.")
     for note in notes:
         print(note, file=sys.stderr if args.json or args.csv else sys.stdout)
+    if error := getattr(args, "unwritten", None):
+        raise error
+
+
+@contextmanager
+def writing(args: argparse.Namespace) -> Iterator[None]:
+    """If a file cannot be written, `emit` still prints what was computed, and then says so."""
+    try:
+        yield
+    except WriteError as error:
+        args.unwritten = error
 
 
 def _cell(value: Any) -> Any:
@@ -46,5 +60,6 @@ def save_picture(path: str | None, draw: Callable[[Any], Any], panels: int = 1) 
 
         figure = Figure(figsize=(4 + 4 * panels, 4.8), layout="constrained")
         draw(figure.subplots(1, panels))
-        with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=150)
+        image = io.BytesIO()
+        figure.savefig(image, format=as_path(path).suffix[1:].lower(), dpi=150)
+        write_bytes(path, image.getbuffer())

@@ -13,7 +13,7 @@ from ..spectrum.bands import band_diagram
 from ..spectrum.density import density_of_states
 from ..spectrum.find_gaps import find_gaps
 from .options import MESH, SEARCH, Job, command, number
-from .output import emit, save_picture
+from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
 
@@ -72,8 +72,9 @@ def gaps(args: argparse.Namespace) -> None:
     job = Job(args)
     low, high = job.window
     found = find_gaps(job.crystal, low, high, **job.settings(*SEARCH), progress=job.progress)
-    job.save(found)
-    save_picture(args.plot, lambda ax: plot.gaps(found, ax))
+    with writing(args):
+        job.save(found)
+        save_picture(args.plot, lambda ax: plot.gaps(found, ax))
     rows = []
     for gap in found:
         edges = job.converted("lower", gap.lower) | job.converted("upper", gap.upper)
@@ -103,11 +104,12 @@ def modes(args: argparse.Namespace) -> None:
     if args.fields:
         suffix(writable(args.fields), (".vtu",))
     found = job.problem().modes(*job.window, **job.settings("k"))
-    job.save(found)
-    if args.fields:
-        found.write(args.fields, args.index)
-    draw = plot.mode if job.crystal.dim > 1 or job.crystal.ndim == 2 else plot.mode_along_slice
-    save_picture(args.plot, lambda ax: draw(found, args.index, ax))
+    with writing(args):
+        job.save(found)
+        if args.fields:
+            found.write(args.fields, args.index)
+        draw = plot.mode if job.crystal.dim > 1 or job.crystal.ndim == 2 else plot.mode_along_slice
+        save_picture(args.plot, lambda ax: draw(found, args.index, ax))
     columns = zip(
         found.bands.tolist(), found.frequencies.tolist(), found.residuals.tolist(), strict=True
     )
@@ -120,14 +122,15 @@ def modes(args: argparse.Namespace) -> None:
 
 
 def dos(args: argparse.Namespace) -> None:
-    """Tabulate the density of states and its integral, from counts alone."""
+    """Tabulate the density of states and its integral."""
     job = Job(args)
     usual = (200, 50, 10)[job.crystal.dim - 1]
     bins = checks.integer("--bins", usual if args.bins is None else args.bins, 1, 1_000_000)
     grid = np.linspace(*job.window, bins + 1)
     states = density_of_states(job.problem(), grid, **job.settings("k"), progress=job.progress)
-    job.save(states)
-    save_picture(args.plot, lambda ax: plot.density(states, ax))
+    with writing(args):
+        job.save(states)
+        save_picture(args.plot, lambda ax: plot.density(states, ax))
     columns = zip(
         grid.tolist(),
         grid[1:].tolist(),
@@ -141,7 +144,8 @@ def dos(args: argparse.Namespace) -> None:
         | job.converted("upper", b)
         for a, b, density, total in columns
     ]
-    emit(args, "bins", rows, list(rows[0]), {"settings": states.settings}, job.notes)
+    notes = list(dict.fromkeys([*job.notes, *states.notes]))
+    emit(args, "bins", rows, list(rows[0]), {"settings": states.settings}, notes)
 
 
 def bands(args: argparse.Namespace) -> None:
@@ -150,8 +154,9 @@ def bands(args: argparse.Namespace) -> None:
     if len(set(map(len, args.through))) > 1:
         raise InputError("every --through must have the same number of components")
     diagram = band_diagram(job.problem(), args.through, *job.window, args.steps)
-    job.save(diagram)
-    save_picture(args.plot, lambda ax: plot.bands(diagram, ax))
+    with writing(args):
+        job.save(diagram)
+        save_picture(args.plot, lambda ax: plot.bands(diagram, ax))
     rows = [
         {"distance": distance, "k": tuple(k), "band": band, "frequency": f} | job.converted("in", f)
         for distance, k, levels in zip(

@@ -8,7 +8,7 @@ from typing import Any
 from .. import plot
 from ..errors import InputError
 from ..geometry.catalogue import CATALOGUE
-from ..paths import as_path, replacing, suffix, writable
+from ..paths import as_path, suffix, writable, write_bytes
 from .options import MESH, Job, command
 from .output import PICTURES, save_picture
 
@@ -50,8 +50,7 @@ def new(args: argparse.Namespace) -> None:
     if path.exists():
         raise InputError(f"'{path}' exists already; choose another name, or remove it")
     like = args.like or (path.stem.lower() if path.stem.lower() in CATALOGUE else "crystal")
-    with replacing(path) as scratch:
-        scratch.write_bytes((files("fequasi.files") / "templates" / f"{like}.toml").read_bytes())
+    write_bytes(path, (files("fequasi.files") / "templates" / f"{like}.toml").read_bytes())
     print(f"Wrote {path}. Edit it, then run: fequasi gaps {path}")
 
 

@@ -12,7 +12,7 @@ from ..files.structure import build_crystal
 from ..studies.convergence import SETTINGS, convergence
 from ..sweeps import sweep as sweeps
 from .options import MESH, SEARCH, Job, command, number, value
-from .output import emit, save_picture
+from .output import emit, save_picture, writing
 
 
 def register(commands: Any) -> None:
@@ -84,8 +84,9 @@ def converge(args: argparse.Namespace) -> None:
         frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
     options = job.settings(*(name for name in (*MESH, "k") if name != vary or getattr(args, name)))
     study = convergence(job.crystal, frequency, vary, values, **options)
-    job.save(study)
-    save_picture(args.plot, lambda ax: plot.convergence(study, ax))
+    with writing(args):
+        job.save(study)
+        save_picture(args.plot, lambda ax: plot.convergence(study, ax))
     rows = study.rows()
     notes = [*job.notes, "Fitted rates: {:.2f} (lower), {:.2f} (upper).".format(*study.rates)]
     emit(
@@ -127,8 +128,9 @@ def sweep(args: argparse.Namespace) -> int:
             executor=executor,
             **options,
         )
-    job.save(result)
-    save_picture(args.plot, lambda ax: plot.gap_map(result, ax))
+    with writing(args):
+        job.save(result)
+        save_picture(args.plot, lambda ax: plot.gap_map(result, ax))
     columns = (
         ["lower", "upper", "error", "band"]
         if "gap" in result.dims

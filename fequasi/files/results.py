@@ -1,7 +1,8 @@
 """Results in NetCDF-4 files. The format is described in docs/files.md."""
 
+import io
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -14,20 +15,21 @@ from ..errors import InputError
 from ..fem.space import Space
 from ..geometry.crystal import Crystal
 from ..limits import require_memory
-from ..paths import as_path, replacing
-from ..plain import alike, plain
+from ..paths import as_path, writable, write_bytes
+from ..plain import plain
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
-from ..spectrum.discretize import discretize
+from ..spectrum.discretize import discretize, unrounded
 from ..spectrum.gap import Gap, Gaps, StatesInGap
 from ..spectrum.modes import Modes
 from ..studies.convergence import Convergence
 from ..version import __version__
-from .description import describe
+from .description import describe, describes, upgraded
 from .document import Table
+from .fingerprint import same_sums, value_sums
 from .structure import build_crystal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # For each kind of result: its class, and the dimensions of each of its arrays.
 _KINDS: dict[str, tuple[type, dict[str, str]]] = {
@@ -69,6 +71,7 @@ def save(result: Any, path: str | PathLike[str]) -> None:
     """
     import xarray
 
+    writable(path)
     kind = next((name for name, (cls, _) in _KINDS.items() if isinstance(result, cls)), None)
     if kind:
         arrays, details = _arrays(result, kind)
@@ -77,6 +80,7 @@ def save(result: Any, path: str | PathLike[str]) -> None:
         )
         texts = {
             "structure": describe(result.crystal) if result.crystal else None,
+            "sums": value_sums(result.crystal) if result.crystal else None,
             "settings": result.settings,
             "details": details,
         }
@@ -87,8 +91,13 @@ def save(result: Any, path: str | PathLike[str]) -> None:
         raise InputError(f"result must be a result of fequasi, not {checks.brief(result)}")
     stamp = {"format": "fequasi", "format_version": FORMAT_VERSION, "kind": kind}
     dataset.attrs = {"package_version": __version__} | dataset.attrs | stamp
-    with replacing(path) as scratch:
-        dataset.to_netcdf(scratch, engine="h5netcdf")
+    require_memory(2.0 * dataset.nbytes, f"'{path}'", lambda _: "save it in parts, as modes[:100]")
+    image = io.BytesIO()
+    try:
+        dataset.to_netcdf(image, engine="h5netcdf")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"result holds something that NetCDF cannot store: {error}") from None
+    write_bytes(path, image.getbuffer())
 
 
 def _arrays(result: Any, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -104,6 +113,8 @@ def _arrays(result: Any, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
     if kind == "modes":
         parts = (np.real, np.imag) if np.iscomplexobj(result.vectors) else (np.real,)
         arrays["vectors"] = np.stack([part(result.vectors) for part in parts], axis=-1)
+    if kind == "density_of_states":
+        return arrays, {"notes": result.notes}
     return arrays, {"vary": result.vary} if kind == "convergence" else {}
 
 
@@ -153,20 +164,27 @@ def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
     structure, settings, details = (
         json.loads(dataset.attrs[name]) for name in ("structure", "settings", "details")
     )
-    if crystal is not None and structure and not alike(describe(crystal), structure):
-        raise InputError(f"crystal is not the structure that '{path}' was computed for")
+    if crystal is not None and structure:
+        sums = json.loads(dataset.attrs.get("sums", "null"))
+        same = describes(structure, describe(crystal))
+        if not same or (sums and not same_sums(sums, value_sums(crystal) or [])):
+            raise InputError(f"crystal is not the structure that '{path}' was computed for")
     if crystal is None and structure and not isinstance(structure.get("background"), dict):
-        crystal = build_crystal(Table(structure, path, []))
+        crystal = build_crystal(Table(upgraded(structure), path, []))
     values = {name: dataset[name].values for name in names}
     if kind == "gaps":
         columns = (_frozen(values[name].tolist()) for name in names)
         states = tuple(map(_states, details["states"]))
         values = {"gaps": tuple(map(Gap, *columns))}
-        details |= {"notes": tuple(details["notes"]), "states": states}
+        details["states"] = states
+    if "notes" in details:
+        details["notes"] = tuple(details["notes"])
     if kind == "modes":
         parts = values["vectors"]
         values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
-        details["_source"] = partial(_remesh, crystal, settings, values)
+        details["_source"] = partial(
+            _remesh, crystal, settings, values, dataset.attrs["format_version"]
+        )
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
@@ -179,7 +197,9 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _remesh(crystal: Crystal | None, settings: dict[str, Any], saved: dict[str, Array]) -> Space:
+def _remesh(
+    crystal: Crystal | None, settings: dict[str, Any], saved: dict[str, Array], version: int
+) -> Space:
     """The space that saved vectors belong to, once they are seen to be its eigenvectors."""
     if crystal is None:
         raise InputError("these modes have a permittivity function; pass their crystal to load")
@@ -193,6 +213,8 @@ def _remesh(crystal: Crystal | None, settings: dict[str, Any], saved: dict[str, 
         "method",
     )
     problem = discretize(crystal, **{name: settings[name] for name in names})
+    if version == 1:
+        problem = replace(problem, _space=unrounded(problem._space))
     vector = saved["vectors"][:, -1:]
     if problem.unknowns == len(vector):
         stiff, heavy = problem._pencil(saved["k"]).apply(vector)

@@ -12,7 +12,7 @@ from .. import checks
 from ..errors import InputError
 from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import Crystal, require_fit
-from ..geometry.defects import point_defect
+from ..geometry.defects import defect_at, point_defect
 from ..geometry.extrusion import Extrusion, Window
 from ..geometry.shapes import Ball, Box, Cylinder, Polygon, Shape
 from ..geometry.stacks import defect_strip
@@ -168,6 +168,10 @@ def _shape(table: Table) -> Shape:
 
 
 def _with_defect(crystal: Crystal, table: Table) -> Crystal:
+    if "cell" in table and crystal.ndim > crystal.dim > 1:  # as a saved result names it
+        table.allow(["near", "shape", "cell", "radius", "epsilon", "index"], ["shape"])
+        values = {key: value for key, value in _arguments(table).items() if key != "near"}
+        return defect_at(crystal, **values)
     function: Any = defect_strip if crystal.dim == 1 else point_defect
     table.allow(*_signature(function, skip=1))
     return function(crystal, **_arguments(table, required=crystal.dim == 1))

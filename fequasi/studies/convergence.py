@@ -127,7 +127,9 @@ def convergence(
     measures, unknowns, seconds, pairs = (np.array(column) for column in zip(*runs, strict=True))
     exact = pairs[-1] if reference is None else reference
     settings = options | {"frequency": frequency, "k": problem._wavevector(k).tolist()}
-    return Convergence(vary, steps, measures, unknowns, seconds, pairs, exact, settings, crystal)
+    return Convergence(
+        vary, steps, measures, unknowns, seconds, pairs, exact, settings, problem.crystal
+    )
 
 
 def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+
 # Each row's fields, and the value that pads a point with fewer rows.
 _COLUMNS: dict[str, dict[str, Any]] = {
     "gaps": {
@@ -20,6 +22,24 @@ _COLUMNS: dict[str, dict[str, Any]] = {
 _POINT = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
 
 
+def require_labels(axes: dict[str, list[Any]], quantity: str, gap_labels: bool) -> None:
+    """Refuse parameters whose names the Dataset needs for itself, before anything is computed."""
+    taken = {
+        *_COLUMNS[quantity],
+        *_POINT,
+        quantity[:-1],
+        *(("label", "axis") if gap_labels else ()),
+    }
+    for name, values in axes.items():
+        taken |= {f"{name}_vector", f"{name}_axis"} if np.ndim(values) > 1 else set()
+    for name in axes:
+        if name in taken:
+            raise InputError(
+                f"'{name}' cannot be a parameter, as the result has a variable or a dimension of "
+                f"that name; call it something else, such as '{name}_value'"
+            )
+
+
 def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity: str) -> Any:
     """One dimension for each parameter, and a last one for the gaps or modes at a point."""
     import xarray
@@ -34,6 +54,8 @@ def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity
 
     data = {name: ([*names, along], column(name, pad)) for name, pad in _COLUMNS[quantity].items()}
     if size := max((len(row.get("label", ())) for own in rows for row in own), default=0):
+        # Crystals may differ in n, and so in the length of their labels.
+        rows = [[{"label": [*row["label"], *[0] * size][:size]} for row in own] for own in rows]
         data["label"] = [*names, along, "axis"], column("label", [0] * size)
     for name, padding in _POINT.items():
         values = np.array(

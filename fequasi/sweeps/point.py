@@ -4,17 +4,32 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from ..errors import InputError
+from ..files.description import describe
 from ..geometry.crystal import Crystal
-from ..plain import plain
+from ..plain import alike, plain
 from ..spectrum.discretize import discretize
 from ..spectrum.find_gaps import quiet_gaps
 from ..threads import blas_threads
 
 
 def compute(
-    crystal: Crystal, quantity: str, low: float, high: float, options: dict[str, Any]
+    crystal: Crystal,
+    background: Any,
+    quantity: str,
+    low: float,
+    high: float,
+    options: dict[str, Any],
 ) -> dict[str, Any]:
-    """One row for each gap or mode, as plain data. BLAS stays on one thread throughout."""
+    """One row for each gap or mode, as plain data. BLAS stays on one thread throughout.
+
+    `background` is as the crystal's description gave it when the crystal was built.
+    """
+    if crystal._smooth and not alike(describe(crystal)["background"], background):
+        raise InputError(
+            "the background function gives other values now than when its crystal was built; "
+            "bind each point's parameters to it, and do not pass them in a shared variable"
+        )
     start = time.perf_counter()
     with blas_threads():
         if quantity == "gaps":

@@ -2,47 +2,91 @@
 
 import hashlib
 import json
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from ..errors import InputError
-from ..paths import as_path, replacing
-from ..plain import alike
+from ..files.description import describes
+from ..files.fingerprint import recipe, same_sums, value_sums
+from ..geometry.crystal import Crystal
+from ..paths import as_path, write_bytes
+from ..plain import alike, plain
 from ..version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Identity:
+    """All that decides a point's result. The fields are keys of its file."""
+
+    parameters: dict[str, Any]
+    structure: dict[str, Any]
+    settings: dict[str, Any]  # the sweep's, with this point's values of those that are swept
+    sums: list[float] | None
+    recipe: str | None
+
+    @classmethod
+    def of(
+        cls,
+        parameters: dict[str, Any],
+        crystal: Crystal,
+        structure: dict[str, Any],
+        settings: dict[str, Any],
+    ) -> Self:
+        return cls(parameters, structure, plain(settings), value_sums(crystal), recipe(crystal))
 
 
 class Store:
-    """Files appear whole or not at all, so a kill at any moment loses only unfinished points."""
+    """Files appear whole or not at all, so a kill at any moment loses only unfinished points.
+
+    A store takes on its settings with its first point, so a call that computes none binds nothing.
+    """
 
     def __init__(self, folder: Any, settings: dict[str, Any]) -> None:
+        self._name, self._settings = folder, settings
         self._folder = as_path(folder)
-        index = self._folder / "sweep.json"
+        self._index = self._folder / "sweep.json"
+        self._current = False  # whether the index is known to be ours, and of today's format
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
+            names = [path.name for path in self._folder.iterdir() if not path.name.startswith(".")]
         except OSError as error:
             raise InputError(f"store '{folder}' cannot be a folder: {error.strerror}") from None
-        if not index.exists():
-            if any(not path.name.startswith(".") for path in self._folder.iterdir()):
-                raise InputError(f"store '{folder}' holds other files; name a new or empty folder")
-            _write(
-                index,
-                {"format": "fequasi sweep", "format_version": FORMAT_VERSION, "settings": settings},
-            )
-        stored = _read(index)
+        if names and self._index.name not in names:
+            raise InputError(f"store '{folder}' holds other files; name a new or empty folder")
+        self._check_index()
+
+    def _check_index(self) -> None:
+        if not self._index.exists():
+            return
+        stored = _read(self._index)
         if stored.get("format") != "fequasi sweep" or not isinstance(stored.get("settings"), dict):
             raise InputError(
-                f"store '{folder}' has a damaged or foreign sweep.json; name a new folder"
+                f"store '{self._name}' has a damaged or foreign sweep.json; name a new folder"
             )
-        if stored.get("format_version") != FORMAT_VERSION:
-            raise InputError(f"store '{folder}' has a newer format; upgrade fequasi to use it")
-        for name in sorted(settings.keys() | stored["settings"].keys()):
-            if not alike(old := stored["settings"].get(name), new := settings.get(name)):
+        if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"store '{self._name}' has a newer format; upgrade fequasi to use it")
+        if any(self._folder.glob("point-*.json")):
+            self._require_same(stored["settings"], self._settings)
+
+    def _require_same(self, stored: dict[str, Any], settings: dict[str, Any]) -> None:
+        for name in sorted(settings.keys() | stored.keys()):
+            if not alike(old := stored.get(name), new := settings.get(name)):
                 raise InputError(
-                    f"store '{folder}' was made with other settings: {name} was {old}, and is now "
-                    f"{new}; restore that, or name a new folder"
+                    f"store '{self._name}' was made with other settings: {name} was {old}, and is "
+                    f"now {new}; restore that, or name a new folder"
                 )
+
+    def require_writable(self) -> None:
+        """Refuse before anything is computed, if it could not be kept."""
+        try:
+            with tempfile.TemporaryFile(buffering=0, prefix=".", dir=self._folder) as probe:
+                probe.write(b" ")
+        except OSError as error:
+            raise InputError(f"cannot write to store '{self._name}': {error.strerror}") from None
 
     def _path(self, parameters: dict[str, Any]) -> Path:
         # Twelve digits, so that 5 and 5.0, or a value of two different grids, name one point.
@@ -52,23 +96,30 @@ class Store:
             self._folder / f"point-{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:20]}.json"
         )
 
-    def get(self, parameters: dict[str, Any], structure: dict[str, Any]) -> dict[str, Any] | None:
-        """The point's result, or None if it is missing or unreadable."""
-        stored = _read(self._path(parameters))
-        if not {"structure", "result"} <= stored.keys():
+    def get(self, point: Identity) -> dict[str, Any] | None:
+        """The point's result, or None if it is missing, unreadable or not surely this point's."""
+        stored = _read(self._path(point.parameters))
+        if not all(isinstance(stored.get(key), dict) for key in ("structure", "result")):
             return None
-        if not alike(stored["structure"], structure):
+        if not describes(stored["structure"], point.structure) or not same_sums(
+            stored.get("sums") or [], point.sums or []
+        ):
             raise InputError(
-                f"store '{self._folder}' was made with other settings: the structure at "
-                f"{parameters} is not the same; restore it, or name a new folder"
+                f"store '{self._name}' was made with other settings: the structure at "
+                f"{point.parameters} is not the same; restore it, or name a new folder"
             )
-        return dict(stored["result"])
+        self._require_same(stored.get("settings", point.settings), point.settings)
+        # Format 1 has no recipe, and too few samples to vouch for a function.
+        return dict(stored["result"]) if stored.get("recipe") == point.recipe else None
 
-    def put(
-        self, parameters: dict[str, Any], structure: dict[str, Any], result: dict[str, Any]
-    ) -> None:
-        record = {"parameters": parameters, "structure": structure, "result": result}
-        _write(self._path(parameters), record | {"package_version": __version__})
+    def put(self, point: Identity, result: dict[str, Any]) -> None:
+        if not self._current:
+            self._check_index()  # another sweep may have begun since
+            stamp = {"format": "fequasi sweep", "format_version": FORMAT_VERSION}
+            _write(self._index, stamp | {"settings": self._settings})
+            self._current = True
+        record = vars(point) | {"result": result, "package_version": __version__}
+        _write(self._path(point.parameters), record)
 
 
 def _digits(number: str) -> str:
@@ -76,8 +127,7 @@ def _digits(number: str) -> str:
 
 
 def _write(path: Path, record: dict[str, Any]) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps(record), encoding="utf-8")
+    write_bytes(path, json.dumps(record).encode())
 
 
 def _read(path: Path) -> dict[str, Any]:

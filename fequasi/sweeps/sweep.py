@@ -23,8 +23,8 @@ from ..spectrum.discretize import discretize
 from ..spectrum.find_gaps import find_gaps
 from ..version import __version__
 from . import point
-from .labelled import labelled
-from .store import Store
+from .labelled import labelled, require_labels
+from .store import Identity, Store
 from .workers import Job, run_locally, run_on
 
 MOST_POINTS = 100_000
@@ -81,30 +81,38 @@ def sweep(
     settings = plain(
         {"quantity": quantity, "low": low, "high": high, "parameters": sorted(axes)} | options
     )
-    kept = None if store is None else Store(store, settings)
+    try:
+        attributes = {"kind": "sweep", "window": [low, high], "settings": json.dumps(settings)}
+    except TypeError as error:
+        raise InputError(f"options must be numbers, names or lists of them: {error}") from None
 
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    kept = None if store is None else Store(store, settings)
     results: dict[int, Any] = {}
     described: dict[int, Any] = {}
+    identities: dict[int, Identity] = {}
     jobs: dict[int, Job] = {}
-    crystal = None
+    units, dims = set(), set()
     for key, values in enumerate(points):
+        own = options | {name: value for name, value in values.items() if name not in built}
         try:
-            crystal = (
-                structure(**{name: values[name] for name in built})
-                if callable(structure)
-                else structure
-            )
-            checks.instance("what structure returns", crystal, Crystal)
+            crystal = _build(structure, {name: values[name] for name in built})
+            described[key] = plain(describe(crystal))
+            if kept:
+                identities[key] = Identity.of(values, crystal, described[key], settings | own)
         except Exception as error:
             results[key] = error
             continue
-        described[key] = plain(describe(crystal))
-        if kept and (stored := kept.get(values, described[key])):
+        units.add(unit_name(crystal))
+        dims.add(crystal.dim)
+        if kept and (stored := kept.get(identities[key])):
             results[key] = stored
         else:
-            own = options | {name: value for name, value in values.items() if name not in built}
-            jobs[key] = partial(point.compute, crystal, quantity, low, high, own)
+            background = described[key].get("background")
+            jobs[key] = partial(point.compute, crystal, background, quantity, low, high, own)
+    require_labels(axes, quantity, gap_labels=quantity == "gaps" and 1 in dims)
+    if kept and jobs:
+        kept.require_writable()
 
     outcomes = run_locally(jobs, workers) if executor is None else run_on(executor, jobs)
     with reporter(progress) as report, closing(outcomes):  # type: ignore[type-var]
@@ -112,13 +120,19 @@ def sweep(
         for key, outcome in outcomes:
             results[key] = outcome
             if kept and isinstance(outcome, dict):
-                kept.put(points[key], described[key], outcome)
+                kept.put(identities[key], outcome)
             report(len(results) / len(points), f"{len(results)} of {len(points)} points")
 
     dataset = labelled(axes, _records(points, results, described), quantity)
-    dataset.attrs = {"kind": "sweep", "window": [low, high], "settings": json.dumps(settings)}
-    dataset.attrs |= {"length_unit": unit_name(crystal), "package_version": __version__}
+    unit = units.pop() if len(units) == 1 else unit_name(None)
+    dataset.attrs = attributes | {"length_unit": unit, "package_version": __version__}
     return dataset
+
+
+def _build(structure: Crystal | Callable[..., Crystal], arguments: dict[str, Any]) -> Crystal:
+    crystal = structure(**arguments) if callable(structure) else structure
+    checks.instance("what structure returns", crystal, Crystal)
+    return crystal
 
 
 def _axes(parameters: Any) -> dict[str, list[Any]]:
