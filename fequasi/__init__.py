@@ -2,7 +2,7 @@
 
 from . import plot, reference
 from .errors import AccuracyWarning, InputError, MeshError, SolverError, TooLargeError
-from .files.gmsh_mesh import read_mesh
+from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
 from .geometry.crystal import Crystal

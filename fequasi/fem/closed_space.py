@@ -9,7 +9,7 @@ import skfem
 
 from ..arrays import cluster, distinct
 from ..checks import Array
-from ..eigen.blocks import Block, Repeated
+from ..eigen.blocks import Block
 from ..eigen.factor import Factorizer
 from ..eigen.frontal import Frontal
 from ..eigen.pardiso import Pardiso
@@ -153,19 +153,15 @@ class ClosedSpace(Space):
         """
         mesh, wave = self.mesh, self._shortest(k)[0]
         across = np.linalg.svd(wave[None])[2][1:] if np.linalg.norm(wave) > 1e-11 else np.eye(3)[:2]
-        ends = mesh.vertices[:, np.array(self.element.layout[:6])]
-        steps = np.zeros((len(ends), len(self.element.layout), 3))
-        steps[:, :6] = ends[:, :, 1] - ends[:, :, 0]
-        if self.order == mesh.basis.degree == 2:
-            steps[:, 6:12] = 4 * (
-                mesh.nodes[mesh.kind, 4:] + mesh.shift[:, None] - ends.mean(axis=2)
-            )
-        fields = steps @ across.T
+        local, weights = self.element.quadrature()
+        jacobians = mesh.basis.jacobians(mesh.nodes, local)
+        weights, phases = weights * np.abs(np.linalg.det(jacobians)), np.ones(len(mesh.kind))
         if pencil.dtype.kind == "c":
-            corners = mesh.vertices[:, [entity[0] for entity in self.element.layout]]
-            fields = fields * np.exp(1j * corners @ wave)[..., None]
-        unweighted = self._assemble(distinct(mesh.kind)[0], Equation(3, "H"))[1]
-        return pencil.glue[0].conj().T @ (Repeated(unweighted, mesh.kind) @ fields.reshape(-1, 2))
+            weights = weights * np.exp(1j * mesh.basis.tabulate(local)[0] @ mesh.nodes @ wave)
+            phases = np.exp(1j * mesh.shift @ wave)
+        currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ across.T)
+        loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
+        return pencil.glue[0].conj().T @ (phases[:, None, None] * loads[mesh.kind]).reshape(-1, 2)
 
     def zone_axes(self) -> tuple[Array, Array]:
         periods, crystal = self.mesh.cell.periods, self.mesh.crystal

@@ -18,7 +18,8 @@ from ..geometry.shapes import Ball, Box, Cylinder, Polygon, Shape
 from ..geometry.stacks import defect_strip
 from ..geometry.tiling import TILINGS
 from .document import Table, read_document
-from .gmsh_mesh import crystal_of_elements, read_mesh
+from .msh import read_mesh
+from .periodic_cell import crystal_of_elements
 
 SHAPES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Box, Ball, Polygon, Cylinder)}
 SOLVE_KEYS: tuple[str, ...] = (

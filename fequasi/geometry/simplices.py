@@ -22,9 +22,11 @@ class Lagrange:
         self.index = np.array(sorted(rows, key=lambda r: (np.count_nonzero(r), *np.equal(r, 0))))
         inner = np.array(legendre.Legendre.basis(degree).deriv().roots(), dtype=float)
         lobatto = np.concatenate([[0], (inner + 1) / 2, [1]])[self.index]
-        self.barycentric = lobatto + (1 - lobatto.sum(axis=1, keepdims=True)) / (dim + 1)
-        self.barycentric[self.index == 0] = 0.0
+        missing, present = 1 - lobatto.sum(axis=1, keepdims=True), self.index > 0
+        self.barycentric = present * (lobatto + missing / present.sum(axis=1, keepdims=True))
         self.nodes = self.barycentric[:, 1:]
+        # Where to look for folds: on the edges, and on or just inside the faces.
+        self.probes = (present * (lobatto + missing / (dim + 1)))[:, 1:]
         self._inverse = np.linalg.inv(self._monomials(self.nodes)[0])
 
     def _monomials(self, local: Array) -> tuple[Array, Array]:
@@ -56,7 +58,7 @@ class Lagrange:
 
     def tangled(self, nodes: Array) -> Array:
         """Which elements fold over themselves. A cusp's corner alone may have no area."""
-        probe = lagrange(self.dim, 6 if self.dim == 2 else 4).nodes
+        probe = lagrange(self.dim, 6 if self.dim == 2 else 4).probes
         probe = probe + 0.02 * (1 / (self.dim + 1) - probe)
         volumes = np.linalg.det(self.jacobians(nodes, probe))
         straight = np.linalg.det(nodes[:, 1 : self.dim + 1] - nodes[:, :1])

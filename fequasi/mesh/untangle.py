@@ -38,7 +38,7 @@ def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
 
 def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Array:
     """Moves of the chosen edges' middles that lift every Jacobian, with interfaces held stiff."""
-    probe = lagrange(3, 3).nodes
+    probe = lagrange(3, 3).probes
     slopes = lagrange(3, 2).tabulate(probe)[1]
     base = lagrange(3, 2).jacobians(nodes, probe)
     volume = np.linalg.det(nodes[:, 1:4] - nodes[:, :1])[:, None]

@@ -1,0 +1,21 @@
+"""Jobs that look up Gmsh's element types, whose nodes are numbered in a way of its own."""
+
+import numpy as np
+
+from ...checks import Array
+from .session import session
+
+
+def properties(code: int) -> tuple[int, int, int, Array]:
+    """A type's dimension, order, number of nodes, and the reference coordinates of its corners."""
+    with session() as gmsh:
+        _, dim, order, count, local, corners = gmsh.model.mesh.getElementProperties(code)
+    return dim, order, count, np.reshape(local, (count, -1))[:corners]
+
+
+def shape_functions(code: int, local: Array) -> Array:
+    """The weight of each node, shape (m, nodes), at reference points (m, d)."""
+    points = np.pad(local, [(0, 0), (0, 3 - local.shape[1])])
+    with session() as gmsh:
+        values = gmsh.model.mesh.getBasisFunctions(code, points.ravel(), "Lagrange")[1]
+    return np.reshape(values, (len(local), -1))
