@@ -52,7 +52,8 @@ def replacing(path: Any) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise WriteError(f"cannot write '{path}': {error.strerror or error}") from None
+        cause = error.strerror or f"{error}; is the disk full?"  # NumPy gives only a count
+        raise WriteError(f"cannot write '{path}': {cause}") from None
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -1,6 +1,8 @@
 """Reference values, closed forms and sample structures that several test files use."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +68,22 @@ def grating(lattice=None):
     lattice = fq.fibonacci().lattice if lattice is None else lattice
     dual = np.linalg.inv(lattice)
     return fq.Crystal(lattice, 1, background=lambda z: 4 + np.cos(2 * np.pi * z @ dual).sum(-1))
+
+
+def bumped(height):
+    """A periodic grating with a bump that is a twenty-fifth of its period wide."""
+
+    def epsilon(z):
+        bump = np.maximum(1 - ((z[:, 0] % 1 - 0.7487) / 0.019) ** 2, 0) ** 2
+        return 4 + 2 * np.cos(2 * np.pi * z[:, 0]) + height * bump
+
+    return fq.Crystal([[1.0]], 1, background=epsilon)
+
+
+def run_script(script, **options):
+    """Run Python code in a new process, for what could crash, hang or change this one."""
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
 
 
 def assert_orthonormal_eigenvectors(problem, modes):

@@ -63,7 +63,7 @@ def test_imports_flow_one_way():
 
 def test_the_library_is_silent_and_leaves_the_process_as_it_was():
     script = """
-import locale, os, random, signal, sys, warnings
+import locale, os, pickle, random, resource, signal, sys, warnings
 import numpy as np, threadpoolctl
 import fequasi as fq
 assert not {"gmsh", "matplotlib", "xarray"} & set(sys.modules)
@@ -71,7 +71,8 @@ assert not {"gmsh", "matplotlib", "xarray"} & set(sys.modules)
 def state():
     threads = [p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"]
     environment = os.popen("/usr/bin/env").read()
-    return (random.getstate(), np.random.get_state()[1].tolist(), np.geterr(), os.getcwd(),
+    return (random.getstate(), pickle.dumps(np.random.get_state()), np.geterr(), os.getcwd(),
+            resource.getrlimit(resource.RLIMIT_STACK), "gmsh" in sys.modules,
             environment, locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT), threads)
 
 before = state()

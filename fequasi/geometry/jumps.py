@@ -12,7 +12,9 @@ from ..arrays import scattered
 from ..checks import Array
 from .material import Profile
 
-_LINES, _STEPS = 256, 128  # short lines all over the cell, and the steps along each
+# Lines all over the cell, and the steps along each. They are short, so that a kink on the same
+# line seldom hides a small jump.
+_LINES, _STEPS = 2048, 16
 # The first step, in units of a. Two zooms divide it by 16. A change within that last step is a
 # jump to the finest elements, which are of higher order in one dimension.
 _FIRST_STEP = {1: 1 / 1024, 2: 1 / 128, 3: 1 / 128}
@@ -24,9 +26,10 @@ def has_jumps(profile: Profile, lattice: Array, dim: int, scale: float) -> bool:
     """Whether the function jumps along X somewhere. `scale` is the lattice constant."""
     centers = scattered(_LINES, len(lattice)) @ lattice
     steps = np.eye(len(lattice))[np.arange(_LINES) % dim] * _FIRST_STEP[dim] * scale
-    first, centers = _sharpest(profile, centers, steps, _STEPS // 2)
+    centers = _sharpest(profile, centers, steps, _STEPS // 2)[1]
     for zoom in (_ZOOM, _ZOOM**2):
         last, centers = _sharpest(profile, centers, steps / zoom, _ZOOM + 2)
+    first = _sharpest(profile, centers, steps, 1)[0]
     return bool((last > np.maximum(first / 2, _SMALLEST)).any())
 
 

@@ -19,7 +19,7 @@ from .solid import mesh_solid
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 _UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
 # d log f / d log r where shapes touch, with a margin: see `contacts` in validation/accuracy.py.
-_PER_SWELL = {2: 20.0, 3: 5.0}
+PER_SWELL = {2: 20.0, 3: 5.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class ClosedMesh(Mesh):
     @property
     def geometry_error(self) -> float:
         """A bound on the relative change of a frequency that the swell causes."""
-        return _PER_SWELL[self.crystal.dim] * abs(self.swell)
+        return PER_SWELL[self.crystal.dim] * abs(self.swell)
 
     @property
     def measure(self) -> float:

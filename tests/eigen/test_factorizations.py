@@ -8,10 +8,10 @@ import scipy.sparse as sparse
 from support import diamond
 
 import fequasi as fq
+from fequasi.eigen import tree
 from fequasi.eigen.blocks import Block
 from fequasi.eigen.factor import assemble
 from fequasi.eigen.frontal import Frontal
-from fequasi.eigen.tree import dissect
 
 HAS_PARDISO = importlib.util.find_spec("pymklpardiso") is not None
 
@@ -35,11 +35,11 @@ def test_frontal_inertia_and_solves_match_dense_ones(dtype, seed):
         else random.choice([-1.0, 1.0], unknowns.size)
     )
     glue = sparse.csr_array((phases, (np.arange(unknowns.size), unknowns.ravel())))
-    tree = dissect([unknowns])
-    factor = Frontal(tree)([block], [local], [glue], True)
+    order = tree.dissect([unknowns])
+    factor = Frontal(order)([block], [local], [glue], True)
     matrix = assemble([block], [local], [glue]).toarray()
     load = random.standard_normal((len(matrix), 2)).astype(dtype)
-    assert len(tree.fronts) > 4
+    assert len(order.fronts) > 4
     assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()
     assert matrix @ factor.solve(load) == pytest.approx(load, abs=1e-7)
 
@@ -69,6 +69,18 @@ def test_pardiso_counts_the_diamond_gap_on_a_large_hermitian_matrix():
     """With 1 x 1 pivots alone, PARDISO's inertia is right only on small meshes."""
     problem = fq.discretize(diamond(), max_frequency=0.8, solver="pardiso")
     assert problem.count(0.42, (0.1, 0.2, 0.3)) == 2
+
+
+def test_minimum_degree_stands_in_where_metis_is_absent(monkeypatch):
+    def solve():
+        problem = fq.discretize(fq.ammann_beenker(), 41, 0.3, polarization="TM")
+        return problem.modes(0.1, 0.2, (0.1, 0.2)).frequencies
+
+    expected, ordered, fallback = solve(), [], tree._minimum_degree
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    monkeypatch.setattr(tree, "_minimum_degree", lambda g: ordered.append(g) or fallback(g))
+    assert solve() == pytest.approx(expected, abs=1e-10)
+    assert ordered and len(expected)
 
 
 def test_a_missing_pardiso_says_what_to_install(monkeypatch):

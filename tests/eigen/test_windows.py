@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from support import assert_orthonormal_eigenvectors, bragg_frequencies, reference
 
 import fequasi as fq
@@ -13,12 +14,15 @@ def problem():
 
 @pytest.mark.parametrize("k", [None, (0.1, 0.3)])
 @pytest.mark.parametrize("window", [(0, 0.02), (0.19, 0.23), (0.39, 0.4)])
-def test_a_window_is_complete_and_orthonormal(problem, window, k):
+def test_a_window_is_complete_and_orthonormal(window, k):
+    problem = fq.discretize(fq.fibonacci(), 60, 0.4)
+    values = scipy.linalg.eigvalsh(*(matrix.toarray() for matrix in problem.matrices(k)))
+    dense = np.sqrt(values.clip(0)) / (2 * np.pi * problem.crystal.length_scale)
+    inside = np.flatnonzero((window[0] <= dense) & (dense < window[1]))
     modes = problem.modes(*window, k)
-    below, upto = (problem.count(f, k) for f in window)
-    assert modes.bands.tolist() == list(range(below + 1, upto + 1))
-    assert (np.diff(modes.frequencies) >= 0).all()
-    assert window[0] <= modes.frequencies[0] < modes.frequencies[-1] < window[1]
+    assert len(inside) > 1
+    assert modes.bands.tolist() == (inside + 1).tolist()
+    assert modes.frequencies**2 == pytest.approx(dense[inside] ** 2, abs=1e-11)
     assert_orthonormal_eigenvectors(problem, modes)
 
 
@@ -36,17 +40,19 @@ def test_an_empty_window(problem):
 def test_a_thousand_modes():
     problem = fq.discretize(fq.fibonacci(), 400, 0.4)
     modes = problem.modes(0, 0.4)
-    assert len(modes) == problem.count(0.4) > 1000
+    nodes = fq.reference.transfer_matrix(problem.crystal).integrated_density([0.4])[0]
+    assert len(modes) == pytest.approx(nodes * problem.mesh.measure, abs=3)
+    assert len(modes) > 1000
     assert_orthonormal_eigenvectors(problem, modes)
 
 
 def test_two_runs_agree_exactly_and_leave_the_random_state(problem):
-    before = np.random.get_state()[1].copy()
+    before = np.random.get_state()
     first = problem.modes(0.1, 0.12, 0.1)
     second = fq.discretize(fq.fibonacci(), 300, 0.4).modes(0.1, 0.12, 0.1)
     assert (first.frequencies == second.frequencies).all()
     assert (first.vectors == second.vectors).all()
-    assert (np.random.get_state()[1] == before).all()
+    np.testing.assert_equal(np.random.get_state(), before)  # the key, and the position in it
 
 
 def test_a_window_that_ends_on_an_eigenvalue(problem):

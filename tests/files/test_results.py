@@ -1,16 +1,14 @@
 import json
+import re
 import shutil
 from dataclasses import asdict, fields, replace
 
 import h5py
 import numpy as np
 import pytest
-import xarray
-from support import DATA, grating, reference_edges
+from support import DATA, bumped, grating, reference_edges, run_script
 
 import fequasi as fq
-
-SAVED = DATA / "format-1"
 
 
 def round_trip(result, folder, **options):
@@ -75,22 +73,61 @@ def test_a_permittivity_function_must_be_given_again(tmp_path):
     assert pytest.approx(modes.fields(0, [0.1]).H) == loaded.fields(0, [0.1]).H
 
 
-def test_a_failed_write_leaves_the_old_file(problem, tmp_path, monkeypatch):
-    path = tmp_path / "result.nc"
-    path.write_text("old")
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("modes.nc", "fq.save(modes, name)"),
+        ("mode.vtu", "modes.write(name)"),
+        ("cell.msh", "problem.mesh.write(name)"),
+        ("gaps.png", "assert main(['gaps', 'fibonacci', '--plot', name]) == 0"),
+        ("gaps.pdf", "assert main(['gaps', 'fibonacci', '--plot', name]) == 0"),
+    ],
+)
+def test_a_write_that_really_fails_leaves_the_old_file_and_no_other(name, write, tmp_path):
+    (tmp_path / name).write_text("old")
+    script = f"""
+import resource, fequasi as fq, matplotlib.pyplot
+from fequasi.cli import main
+problem, name = fq.discretize(fq.fibonacci(), 100, 0.4), {name!r}
+modes = problem.modes(0, 0.1)
+resource.setrlimit(resource.RLIMIT_FSIZE, (4000, resource.RLIM_INFINITY))
+{write}
+"""
+    done = run_script(script, cwd=tmp_path)
+    assert done.returncode == 1
+    assert re.search(f"cannot write '{name}': (File too large|.*disk full)", done.stderr)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "old")]
 
-    def full_disk(self, scratch, **_):
-        scratch.write_text("half")
-        raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", full_disk)
-    with pytest.raises(ValueError, match="No space left"):
-        fq.save(problem.modes(0.1, 0.11), path)
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.nc", "old")]
+class Slab(fq.Box):
+    """A caller's own class of shape."""
+
+
+@pytest.mark.parametrize(
+    ("crystal", "options"),
+    [
+        (fq.point_defect(fq.ammann_beenker(), [3, 1]), {"resolution": 41, "offset": [0.9, 0.5]}),
+        (fq.point_defect(fq.penrose(), [1, 2]), {"resolution": 29}),
+        (fq.Crystal(np.eye(2), 2, [Slab((0, 0), (0.5, 0.3), 9)]), {}),
+    ],
+    ids=["moved slice", "defect", "subclass"],
+)
+def test_what_is_loaded_is_the_structure_that_was_saved(crystal, options, tmp_path):
+    modes = fq.discretize(crystal, max_frequency=0.8, polarization="TM", **options).bands(2, 3)
+    loaded = round_trip(modes, tmp_path)
+    points = np.random.default_rng(0).uniform(-1, 6, (20_000, 2))
+    assert (loaded.crystal.epsilon(points) == modes.crystal.epsilon(points)).all()
+    assert pytest.approx(modes.fields(0, points[:9]).E) == loaded.fields(0, points[:9]).E
+
+
+def test_a_function_that_differs_in_a_small_place_is_not_the_saved_one(tmp_path):
+    modes = fq.discretize(bumped(0), max_frequency=0.4).bands(1, 1, 0.3)
+    with pytest.raises(ValueError, match="not the structure"):
+        round_trip(modes, tmp_path, crystal=bumped(40))
 
 
 def test_truncated_foreign_and_newer_files(tmp_path):
-    path, data = tmp_path / "file.nc", (SAVED / "gaps.nc").read_bytes()
+    path, data = tmp_path / "file.nc", (DATA / "format-1" / "gaps.nc").read_bytes()
     for content, words in [
         (data[:-200], "truncated"),
         (data[:20], "truncated"),
@@ -110,18 +147,20 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-def test_files_of_format_one_still_open(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_every_format_still_open(version, tmp_path):
+    folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]
-    (gap,) = fq.load(SAVED / "gaps.nc")
+    (gap,) = fq.load(folder / "gaps.nc")
     assert ((gap.lower, gap.upper), gap.label) == (pytest.approx(main, abs=1e-6), (1, 0))
-    modes = fq.load(SAVED / "modes.nc")
+    modes = fq.load(folder / "modes.nc")
     assert modes.frequencies == pytest.approx([0.05])
     assert np.abs(modes.fields(0, [0.3]).H[2]) == pytest.approx(1)
-    assert fq.load(SAVED / "density_of_states.nc").integrated == pytest.approx([0.4, 0.8])
-    assert fq.load(SAVED / "band_diagram.nc").frequencies[:, 0] == pytest.approx([0.05, 0.1])
-    assert fq.load(SAVED / "convergence.nc").rates == pytest.approx([2, 2], abs=0.1)
-    saved = fq.load(SAVED / "sweep.nc")
+    assert fq.load(folder / "density_of_states.nc").integrated == pytest.approx([0.4, 0.8])
+    assert fq.load(folder / "band_diagram.nc").frequencies[:, 0] == pytest.approx([0.05, 0.1])
+    assert fq.load(folder / "convergence.nc").rates == pytest.approx([2, 2], abs=0.1)
+    saved = fq.load(folder / "sweep.nc")
     assert saved.lower.sel(eps_a=4.84).item() == pytest.approx(main[0], abs=1e-6)
-    store = shutil.copytree(SAVED / "store", tmp_path / "store")
+    store = shutil.copytree(folder / "store", tmp_path / "store")
     resumed = fq.sweep(fq.fibonacci, {"eps_a": [4.84]}, 0.2, 0.21, min_width=0.01, store=store)
     assert resumed.seconds.item() == saved.seconds.item()  # read, and not computed again

@@ -1,6 +1,3 @@
-import builtins
-from concurrent.futures import ThreadPoolExecutor
-
 import meshio
 import numpy as np
 import pytest
@@ -8,7 +5,6 @@ from support import random_stack
 
 import fequasi as fq
 from fequasi.mesh import seam
-from fequasi.mesh.engine import session
 
 CRYSTALS = [
     fq.fibonacci(),
@@ -33,6 +29,7 @@ def test_elements_tile_the_cell_and_hold_one_material_each(crystal, ending, tmp_
     assert size.prod(axis=1).sum() == pytest.approx(crystal.volume, rel=1e-9)
     assert np.abs((low + size / 2) @ np.linalg.inv(crystal.lattice)).max() <= 0.5 + 1e-9
     wide = size[:, 1] > 1e-7  # in a narrower strip, a corner is within rounding of the edge
+    assert wide.any()
     for place in ([0.01, 0.01], [0.99, 0.01], [0.01, 0.99], [0.99, 0.99]):
         assert (crystal.epsilon(low + size * place) == epsilon)[wide].all()
 
@@ -70,46 +67,3 @@ def test_the_joint_is_unitary_keeps_constants_and_ignores_the_null_bases(monkeyp
     monkeypatch.setattr(np.linalg, "svd", other_null_vectors)
     assert seam.joint(starts, ends, widths) == pytest.approx(joint)
     assert flips[0] > 0
-
-
-def test_a_callers_gmsh_session_is_left_alone_and_changes_nothing():
-    expected = fq.discretize(fq.fibonacci(), 50, 0.4).modes(0.1, 0.2).frequencies
-    gmsh = session.load()
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.model.add("first")
-        gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
-        gmsh.model.occ.synchronize()
-        gmsh.model.add("second")
-        gmsh.model.setCurrent("first")
-        gmsh.option.setNumber("Mesh.ElementOrder", 3)
-        models = gmsh.model.list()
-        found = fq.discretize(fq.fibonacci(), 50, 0.4).modes(0.1, 0.2).frequencies
-        assert (gmsh.model.getCurrent(), gmsh.model.list()) == ("first", models)
-        assert gmsh.model.getEntities(3) == [(3, 1)]
-        assert gmsh.option.getNumber("Mesh.ElementOrder") == 3
-    finally:
-        gmsh.finalize()
-    assert (found == expected).all()
-
-
-def test_threads_give_the_same_modes():
-    def solve(_):
-        return fq.discretize(fq.fibonacci(), 200, 0.4).modes(0.1, 0.12, k=0.1).frequencies
-
-    with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(solve, range(4)))
-    assert np.abs(np.array(results) - solve(0)).max() < 1e-14
-
-
-def test_missing_libraries_give_the_line_that_installs_them(monkeypatch):
-    real = builtins.__import__
-
-    def failing(name, *args, **options):
-        if name == "gmsh":
-            raise OSError("libGLU.so.1: cannot open shared object file")
-        return real(name, *args, **options)
-
-    monkeypatch.setattr(builtins, "__import__", failing)
-    with pytest.raises(ImportError, match=r"libGLU\.so\.1.*install -y .*(libglu1-mesa|libGLU)"):
-        fq.discretize(fq.fibonacci(), 10)

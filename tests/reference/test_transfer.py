@@ -4,7 +4,7 @@ import tmm
 from support import bragg_gaps, random_stack, reference_edges
 
 import fequasi as fq
-from fequasi.reference import transfer_matrix
+from fequasi.reference import Stack, transfer_matrix
 
 
 @pytest.mark.parametrize("crystal", [fq.fibonacci(), random_stack(3)])
@@ -19,6 +19,48 @@ def test_transmission_matches_tmm(crystal, name, letter, in_plane):
         for f in frequencies
     ]
     assert stack.transmission(frequencies, ambient=4) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("name", "letter"), [("TE", "s"), ("TM", "p")])
+@pytest.mark.parametrize("in_plane", [0, 0.3])
+def test_lossy_and_metal_layers_match_tmm(name, letter, in_plane):
+    indices = np.tile([2.3 + 0.01j, 1.4, 0.2 + 3j, 2j, 1.1 + 0.2j], 3)
+    depths = np.tile([0.4, 0.7, 0.02, 0.01, 0.3], 3)
+    frequencies = np.linspace(0.35, 1.2, 12)
+    expected = [
+        tmm.coh_tmm(
+            letter, [1, *indices, 1], [np.inf, *depths, np.inf], np.arcsin(in_plane / f), 1 / f
+        )["T"]
+        for f in frequencies
+    ]
+    found = Stack(depths, indices**2, name, in_plane).transmission(frequencies)
+    assert found.dtype == float
+    assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_one_lossy_layer_and_an_opaque_one():
+    assert Stack([1.0], [(2.3 + 0.01j) ** 2]).transmission(1.0) == pytest.approx(0.5081, abs=1e-4)
+    assert Stack([1e3], [-10 + 1j]).transmission(1.0) == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Stack([1, -1], [2, 2]), "thickness"),
+        (lambda: Stack([], []), "thickness"),
+        (lambda: Stack([1, np.nan], [2, 2]), "thickness"),
+        (lambda: Stack([1, 1], [2]), "one for each thickness"),
+        (lambda: Stack([1], [0]), "zero"),
+        (lambda: Stack([1], [2 - 0.1j]), "gain"),
+        (lambda: Stack([1], [2], "s"), "TM, TE"),
+        (lambda: Stack([1], [2], in_plane="steep"), "in_plane"),
+        (lambda: Stack([1], [2 + 0.1j]).integrated_density([0.3]), "lossy"),
+        (lambda: Stack([1], [-2]).gaps(0, 1, 0.1), "negative"),
+    ],
+)
+def test_bad_stacks_are_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
 
 
 def test_gaps_match_the_reference_and_a_closed_form():

@@ -174,5 +174,7 @@ def test_a_defect_band_splits_a_gap_and_shows_as_an_excess():
 @pytest.mark.parametrize("seed", [1, 5, 6, 8])
 def test_coarse_error_bars_cover_a_fine_result_when_edge_states_are_localised(seed):
     fine = edges(fq.find_gaps(random_stack(seed), 0, 0.4, 4e-3, 1e-6))
-    for gap in fq.find_gaps(random_stack(seed), 0, 0.4, 5e-3, 1e-3):
+    coarse = fq.find_gaps(random_stack(seed), 0, 0.4, 5e-3, 1e-3)
+    assert len(coarse)
+    for gap in coarse:
         assert np.abs(fine - [gap.lower, gap.upper]).max(axis=1).min() <= gap.error

@@ -1,0 +1,86 @@
+"""A sweep loses no work, and returns none that belongs to another structure."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import bumped, run_script
+
+import fequasi as fq
+
+OPTIONS = {"min_width": 0.02, "tol": 1e-3}
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    with ThreadPoolExecutor(1) as executor:
+        options = {"store": tmp_path, "executor": executor}
+        yield lambda build, axes, **more: fq.sweep(build, axes, 0, 0.4, **options, **OPTIONS | more)
+
+
+def test_a_function_that_changes_in_a_small_place_is_refused(sweep):
+    first = sweep(lambda run: bumped(0), {"run": [1]})
+    assert sweep(lambda run: bumped(0), {"run": [1]}).seconds.item() == first.seconds.item()
+    with pytest.raises(fq.InputError, match="the structure at"):
+        sweep(lambda run: bumped(40), {"run": [1]})
+
+
+def test_a_change_that_no_sample_meets_is_computed_again(sweep):
+    def builder(height):
+        def epsilon(z):
+            return 4 + 2 * np.cos(2 * np.pi * z[:, 0]) + height * (np.abs(z[:, 0] - 0.3) < 1e-13)
+
+        return lambda run: fq.Crystal([[1.0]], 1, background=epsilon)
+
+    first, second = (sweep(builder(height), {"run": [1]}) for height in (1, 2))
+    assert first.seconds.item() != second.seconds.item()
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_small_change_of_a_shape_is_seen_in_any_unit(unit, tmp_path):
+    def run(width):
+        crystal = fq.Crystal([[unit]], 1, [fq.Box([0], [width * unit], 9)])
+        with ThreadPoolExecutor(1) as pool:
+            fq.sweep(crystal, {"order": [4]}, 0, 0.4 / unit, store=tmp_path, executor=pool)
+
+    run(0.3)
+    with pytest.raises(fq.InputError, match="the structure at"):
+        run(0.3000001)
+
+
+def test_a_refused_call_leaves_the_store_free(sweep):
+    def rods(radius):
+        return fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), radius, 12)])
+
+    with pytest.raises(fq.InputError, match="polarization"):
+        sweep(rods, {"radius": [0.2]})
+    found = sweep(rods, {"radius": [0.2]}, polarization="TM")
+    assert found.lower.item() == pytest.approx(0.28066, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["density", "error", "band", "label", "gap", "axis", "seconds"])
+def test_a_name_that_the_result_needs_is_refused_before_any_work(name, sweep, tmp_path):
+    with pytest.raises(fq.InputError, match=f"'{name}' cannot be a parameter"):
+        sweep(lambda **values: fq.fibonacci(values[name]), {name: [4.0, 5.0]})
+    assert not list(tmp_path.iterdir())
+
+
+def test_crystals_of_different_superspace_dimensions_in_one_sweep(sweep):
+    crystals = {1: fq.Crystal([[1.0]], 1, [fq.Box([0], [0.3], 4)]), 2: fq.fibonacci()}
+    found = sweep(lambda n: crystals[n], {"n": [1, 2]})
+    assert found.label.sel(n=1).values[0].tolist() == [1, 0]
+    assert found.lower.sel(n=2).values[0] == pytest.approx(0.198153, abs=1e-3)
+
+
+def test_a_store_on_a_full_disk_is_an_error_and_keeps_its_points(tmp_path):
+    script = """
+import resource, fequasi as fq
+from concurrent.futures import ThreadPoolExecutor
+def run(values):
+    fq.sweep(fq.fibonacci, {"eps_a": values}, 0, 0.4, store=".", executor=ThreadPoolExecutor(1))
+run([4.0])
+resource.setrlimit(resource.RLIMIT_FSIZE, (500, resource.RLIM_INFINITY))
+run([4.0, 5.0])
+"""
+    assert "File too large" in run_script(script, cwd=tmp_path).stderr
+    assert sorted(path.name[:5] for path in tmp_path.iterdir()) == ["point", "sweep"]

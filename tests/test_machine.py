@@ -1,0 +1,125 @@
+"""Threads and memory, as a job, a container or another caller leaves them."""
+
+import os
+
+import pytest
+from support import run_script
+
+import fequasi as fq
+from fequasi import limits
+from fequasi.cgroups import cgroup_room
+from fequasi.sweeps.workers import run_locally
+
+GB = 10**9
+
+
+def test_overlapping_calls_from_two_threads_give_blas_its_threads_back():
+    script = """
+import threading, threadpoolctl, fequasi as fq
+def threads():
+    return {p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"}
+
+def search(reached, wait_for):
+    def pause(share, text):
+        reached.set()
+        wait_for.wait()
+    fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.02, progress=pause)
+
+first_in, second_in, first_out = (threading.Event() for _ in range(3))
+first = threading.Thread(target=search, args=(first_in, second_in))
+second = threading.Thread(target=search, args=(second_in, first_out))
+before = threads()
+first.start(), first_in.wait(), second.start(), first.join()
+during = threads()
+first_out.set(), second.join()
+print(before, during, threads())
+"""
+    if len(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else "ab") < 2:
+        pytest.skip("BLAS has one thread on one core")
+    done = run_script(script, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
+    assert (done.stdout, done.stderr) == ("{2} {1} {2}\n", "")
+
+
+def test_a_search_runs_inside_a_callers_cobyqa():
+    script = """
+import numpy as np, fequasi as fq
+from scipy.optimize import minimize
+def width(radius):
+    rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), radius[0], 8.9)])
+    return -fq.find_gaps(rods, 0.3, 0.45, 0.02, 1e-3, polarization="TM")[0].width
+print(minimize(width, [0.2], method="COBYQA", options={"maxfev": 2, "initial_tr_radius": 0.01}).fun)
+"""
+    assert float(run_script(script).stdout) == pytest.approx(-0.12, abs=0.005)
+
+
+SLURM = "sys/fs/cgroup/system.slice/slurmstepd.scope/job_7"
+SLURM_1 = "sys/fs/cgroup/memory/slurm/uid_1/job_7"
+
+
+@pytest.mark.parametrize(
+    ("files", "room"),
+    [
+        (
+            {
+                "proc/self/cgroup": "0::/system.slice/slurmstepd.scope/job_7/step_0/user/task_0",
+                f"{SLURM}/memory.max": 4 * GB,
+                f"{SLURM}/memory.current": 3 * GB,
+                f"{SLURM}/step_0/user/task_0/memory.max": "max",
+            },
+            1 * GB,
+        ),
+        (
+            {
+                "proc/self/cgroup": "5:cpu:/other\n4:memory:/slurm/uid_1/job_7/step_0",
+                f"{SLURM_1}/memory.limit_in_bytes": 4 * GB,
+                f"{SLURM_1}/memory.usage_in_bytes": 2 * GB,
+                f"{SLURM_1}/step_0/memory.limit_in_bytes": 2**63 - 4096,
+            },
+            2 * GB,
+        ),
+        (
+            {
+                "proc/self/cgroup": "0::/",
+                "sys/fs/cgroup/memory.max": 8 * GB,
+                "sys/fs/cgroup/memory.current": 7 * GB,
+                "sys/fs/cgroup/memory.stat": f"anon {5 * GB}\ninactive_file {2 * GB}",
+            },
+            3 * GB,
+        ),
+        (
+            {
+                "proc/self/cgroup": "4:memory:/docker/abc/inner",
+                "proc/self/mountinfo": "9 8 0:3 /docker/abc /groups rw - cgroup cgroup rw,memory",
+                "groups/inner/memory.limit_in_bytes": 5 * GB,
+            },
+            5 * GB - 100,
+        ),
+        ({}, None),
+    ],
+    ids=["Slurm", "Slurm on version 1", "shared container", "mounted branch", "no limit"],
+)
+def test_the_room_under_a_control_group(files, room, tmp_path):
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    assert min(cgroup_room(100, tmp_path), default=None) == room
+
+
+def test_the_guard_obeys_the_control_group(monkeypatch):
+    monkeypatch.setattr(limits, "cgroup_room", lambda own: iter([1e7]))
+    with pytest.raises(fq.TooLargeError, match=r"0\.01 GB is available"):
+        fq.discretize(fq.fibonacci(), 100_000)
+
+
+def test_workers_share_the_memory_and_a_large_job_runs_alone(monkeypatch):
+    def job(needed):
+        def run():
+            limits.require_memory(needed * GB, "the job", lambda share: "")
+            return limits._ceiling.get() < float("inf")
+
+        return run
+
+    monkeypatch.setenv("FEQUASI_MEMORY_GB", "1")
+    shared = dict(run_locally(dict(enumerate(map(job, [0.3, 0.8, 0.3, 1.2]))), 2))
+    assert [shared[key] for key in range(3)] == [True, False, True]
+    assert isinstance(shared[3], fq.TooLargeError)
