@@ -2,15 +2,17 @@
 
 import sys
 import time
+import warnings
 
 import numpy as np
 from common import ROOT, conclude, figure, reference, save, show
 
 import fequasi as fq
+from fequasi.mesh.closed import PER_SWELL
 from fequasi.reference import transfer_matrix
 
 sys.path.insert(0, str(ROOT / "tests"))
-from support import edges, random_stack
+from support import diamond, edges, random_stack
 
 
 def crystals() -> bool:
@@ -90,6 +92,91 @@ def error_bars() -> bool:
     return all(max(own) <= 1 for own in ratios.values())
 
 
+def contacts() -> bool:
+    """How fast the lowest bands move with the radius, just short of contact."""
+    fcc = [[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
+    cases = {
+        "rods, TE": (np.eye(2), 0.5, 12, 1, "TE", 1e-3),
+        "holes, TE": (np.eye(2), 0.5, 1, 12, "TE", 1e-3),
+        "rods, TM": (np.eye(2), 0.5, 12, 1, "TM", 1e-3),
+        "inverse opal": (fcc, 2**0.5 / 4, 1, 13, None, 1e-2),
+        "opal": (fcc, 2**0.5 / 4, 13, 1, None, 1e-2),
+    }
+    rows = []
+    for name, (lattice, radius, inside, outside, polarization, step) in cases.items():
+        dim, levels = len(lattice), []
+        for share in (1 - 2 * step, 1 - step):
+            ball = fq.Ball([0] * dim, share * radius, inside)
+            crystal = fq.Crystal(lattice, dim, [ball], outside)
+            problem = fq.discretize(crystal, max_frequency=0.7, polarization=polarization)
+            levels.append(problem.bands(1, 2, [0.5] * dim).frequencies)
+        rate = np.abs(np.log(levels[1] / levels[0])).max() / step
+        rows.append({"structure": name, "rate": rate, "allowed for": PER_SWELL[dim]})
+    show(rows)
+    return all(row["rate"] < row["allowed for"] for row in rows)
+
+
+def jumps() -> bool:
+    """Structures given as functions, against the same ones made of shapes."""
+    triangular, both = [[1, 0], [0.5, 0.75**0.5]], {"polarization": "TM", "max_resolution": 41}
+    cases = {
+        "Bragg stack": (fq.Crystal([[1]], 1, [fq.Box([0.1], [0.37], 12)]), (0, 0.5, 0.01), {}),
+        "Fibonacci stack": (fq.fibonacci(), (0, 0.4, 0.01), {}),
+        "rods, TM": (
+            fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)]),
+            (0, 0.5),
+            {"polarization": "TM"},
+        ),
+        "holes, TE": (
+            fq.Crystal(triangular, 2, [fq.Ball((0, 0), 0.4, 1)], 12),
+            (0, 0.4),
+            {"polarization": "TE"},
+        ),
+        "octagonal rods, TM": (fq.ammann_beenker(), (0.3, 0.4, 0.05), both),
+        "diamond": (diamond(), (0.3, 0.45, 0.02), {}),
+    }
+    rows = []
+    for name, (shapes, window, options) in cases.items():
+        function = fq.Crystal(shapes.lattice, shapes.dim, background=shapes.epsilon)
+        with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+            truth, start = edges(fq.find_gaps(shapes, *window, **options)), time.perf_counter()
+            gaps = fq.find_gaps(function, *window, **options)
+        errors = np.abs(edges(gaps)[:, None] - truth).max(axis=2).min(axis=1)
+        bars = np.array([gap.error for gap in gaps])
+        row = {"structure": name, "seconds": time.perf_counter() - start, "error": errors.max()}
+        rows.append(row | {"error bar": bars.max(), "largest ratio": (errors / bars).max()})
+    show(rows)
+    return all(row["largest ratio"] <= 1 for row in rows)
+
+
+def sum_rules() -> bool:
+    """The default samples of k in a medium of index 2, whose states are known."""
+    lattices = {
+        "periodic stack": [[1.0]],
+        "irrational cut": fq.fibonacci().lattice,
+        "square": np.eye(2),
+        "skew": [[0.6, 0], [0.3, 1.7]],
+        "cubic": np.eye(3),
+        "fcc": diamond().lattice,
+    }
+    rows = []
+    for (name, lattice), dim in zip(lattices.items(), (1, 1, 2, 2, 3, 3), strict=True):
+        crystal, polarization = fq.Crystal(lattice, dim, background=4), "TM" if dim == 2 else None
+        problem = fq.discretize(crystal, 300, 0.7, polarization=polarization)
+        factor, width = (2, np.pi, 8 * np.pi / 3)[dim - 1] * 2**dim, (0.01, 0.02, 0.05)[dim - 1]
+        grid, start = np.linspace(0.25, 0.45, 5), time.perf_counter()
+        total, exact = fq.density_of_states(problem, grid).integrated, factor * grid**dim
+        middle = time.perf_counter()
+        local = fq.local_density_of_states(problem, grid, [[0.1, 0.3, 0.45][:dim]], width)[:, 0]
+        local /= dim * factor * (grid ** (dim - 1) + (dim == 3) * width**2)
+        row = {"lattice": name, "total, %": 100 * abs(total[-1] / exact[-1] - 1)}
+        row |= {"bins, %": 100 * np.abs(np.diff(total) / np.diff(exact) - 1).max()}
+        row |= {"seconds": middle - start, "local, %": 100 * np.abs(local - 1).max()}
+        rows.append(row | {"local seconds": time.perf_counter() - middle})
+    show(rows)
+    return all(row["local, %"] < 5 and row["total, %"] < 5 for row in rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (crystals, rates, error_bars)}
+    parts = {p.__name__: p for p in (crystals, rates, error_bars, contacts, jumps, sum_rules)}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

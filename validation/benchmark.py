@@ -118,13 +118,20 @@ def growth() -> None:
     show([row(f"8119 sites: edges {edges.value.round(5)}", edges, edges)])
 
 
+def orderings() -> None:
+    """One count with METIS, and with the minimum-degree order that stands in for it on Windows."""
+    for dim, name in ((2, "octagonal, 8119 sites"), (3, "icosahedral, 32 sites")):
+        runs = {order: timed("ordered_count", dim, order) for order in ("METIS", "minimum degree")}
+        show([row(f"{name}, {order}", run, runs["METIS"]) for order, run in runs.items()])
+
+
 def sweeps() -> None:
     """The gaps at 120 cut angles, with the start of the workers."""
     one, two = timed("sweep", 1), timed("sweep", 2)
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PARTS = (fibonacci, windows, octagonal_41, octagonal_239, growth, sweeps)
+PARTS = (fibonacci, windows, octagonal_41, octagonal_239, growth, orderings, sweeps)
 
 if __name__ == "__main__":
     chosen = {part.__name__: part for part in PARTS}

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from matplotlib.figure import Figure
 
 from fequasi.tables import Row, format_table
@@ -57,7 +59,7 @@ def measured(command: list[str], cap: float, **options: Any) -> tuple[str | None
         process = subprocess.Popen(command, stdout=output, stdin=subprocess.DEVNULL, **options)
         while process.poll() is None and time.perf_counter() - start < cap:
             peak = max(peak, peak_gigabytes(process.pid))
-            time.sleep(0.01)
+            time.sleep(0.05)
         seconds = time.perf_counter() - start
         if process.returncode is None:
             process.kill()
@@ -69,7 +71,12 @@ def measured(command: list[str], cap: float, **options: Any) -> tuple[str | None
         return output.read(), seconds, peak
 
 
-def peak_gigabytes(pid: int | str = "self") -> float:
-    """Linux's high-water mark of resident memory. That of getrusage includes the parent's."""
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e9 if found else 0.0
+def peak_gigabytes(pid: int | None = None) -> float:
+    """Linux's high-water marks of resident memory, summed over a process and those it started."""
+    total = 0
+    with suppress(psutil.Error, OSError):  # any of them may have just ended
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            total += int(found[1]) if found else 0
+    return total * 1024 / 1e9

@@ -12,6 +12,7 @@ import psutil
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import fequasi as fq
+from fequasi.mesh.engine import helper, session
 from fequasi.reference import plane_waves, transfer_matrix
 
 OCTAGONAL = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
@@ -66,6 +67,14 @@ def stack_growth(resolution):
 
 def octagonal_count(sites):
     return fq.discretize(fq.ammann_beenker(), int(sites), 0.45, polarization="TM").count(0.3)
+
+
+def ordered_count(dim, ordering):
+    if ordering != "METIS":
+        sys.modules["pymetis"] = None
+    if dim == "2":
+        return octagonal_count(8119)
+    return fq.discretize(fq.icosahedral(), 32, mesh_size=0.6).count(0.3)
 
 
 def octagonal_edges(sites):
@@ -137,11 +146,12 @@ def sweep(workers):
 
 
 def main(name, *arguments):
-    import gmsh  # noqa: F401
     import pymetis  # noqa: F401
     import xarray  # noqa: F401
 
-    resting, times = psutil.Process().memory_info().rss / 1e9, []
+    helper.run(session.version)  # Gmsh's import
+    ours = [psutil.Process(), *psutil.Process().children()]
+    resting, times = sum(process.memory_info().rss for process in ours) / 1e9, []
     while len(times) < 5 and sum(times) < 4:  # a short job is repeated, and its median taken
         start = time.perf_counter()
         value = globals()[name](*arguments)

@@ -17,7 +17,7 @@ from .sizing import Sizing
 from .solid import mesh_solid
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
-_UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
+UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
 # d log f / d log r where shapes touch, with a margin: see `contacts` in validation/accuracy.py.
 PER_SWELL = {2: 20.0, 3: 5.0}
 
@@ -153,7 +153,7 @@ def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
         parts, copies, swell = meshed.parts, [p.copies for p in meshed.patches], meshed.swell
     basis = lagrange(dim, degree)
     nodes, material = (np.concatenate(column) for column in zip(*parts, strict=True))
-    nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ _UPWARD[:dim], axis=1))
+    nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1))
     sizes = np.array([[len(part[1]), len(own)] for part, own in zip(parts, copies, strict=True)])
     require_closed_memory(crystal, sizes.prod(axis=1).sum(), sizing.order)
     starts = np.cumsum(sizes[:, 0]) - sizes[:, 0]

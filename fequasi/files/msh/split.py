@@ -7,6 +7,7 @@ import numpy as np
 from ...checks import Array
 from ...errors import MeshError
 from ...geometry.simplices import Lagrange, lagrange
+from ...mesh.closed import UPWARD
 from ...mesh.engine import elements, helper
 from ..periodic_cell import MOST_DEGREE
 from .kinds import Kind
@@ -19,9 +20,6 @@ _SIDES: dict[tuple[int, int], list[tuple[int, ...]]] = {
     (3, 6): [(0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5), (0, 1, 2), (3, 4, 5)],
     (3, 8): [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
 }
-# A face is cut from its lowest corner along this direction. Its neighbour, and its periodic
-# image, then cut it alike, and a cell has a corner from which all its faces are cut.
-_UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
 # A cut is given up for one that is this many times better. Regular shapes tie at no such ratio.
 _FAR_BETTER = 4.669
 
@@ -76,12 +74,16 @@ def _split(kind: Kind, nodes: Array, basis: Lagrange) -> tuple[Array, Array]:
 
 
 def _second_diagonal(face: Array) -> Array:
-    """Which faces, shape (m, 4, 3), to cut from corner 1 to 3. It depends on their shape alone."""
+    """Which faces, shape (m, 4, 3), to cut from corner 1 to 3.
+
+    A face is cut from its lowest corner, unless that is far worse. Its neighbour and its periodic
+    image then cut it alike, and a cell has a corner from which all its faces are cut.
+    """
     normal = np.cross(face[:, 2] - face[:, 0], face[:, 3] - face[:, 1])
     turns = np.cross(np.roll(face, -1, axis=1) - face, np.roll(face, 1, axis=1) - face)
     areas = np.einsum("mci,mi->mc", turns, normal)  # of the triangle at each corner
     first, second = areas[:, 1::2].min(axis=1), areas[:, ::2].min(axis=1)
-    lowest_is_odd = (face @ _UPWARD).argmin(axis=1) % 2 == 1
+    lowest_is_odd = (face @ UPWARD).argmin(axis=1) % 2 == 1
     return np.where(lowest_is_odd, first < _FAR_BETTER * second, _FAR_BETTER * first < second)
 
 

@@ -1,0 +1,66 @@
+"""Check that every dependency has a wheel on each platform: wheels.py [PYTHON_VERSION ...]
+
+`pip download --platform` reads markers as on the machine that it runs on. So requirements are
+followed here one by one, with the markers of the target.
+"""
+
+import email
+import subprocess
+import sys
+import tempfile
+import tomllib
+import zipfile
+from pathlib import Path
+
+from common import ROOT, conclude, show
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+_MARKERS = ("sys_platform", "platform_system", "os_name", "platform_machine")
+PLATFORMS = {  # pip's tags, and the values of the markers
+    "Linux x86-64": (
+        [f"manylinux_2_{minor}_x86_64" for minor in range(28, 16, -1)] + ["manylinux2014_x86_64"],
+        ("linux", "Linux", "posix", "x86_64"),
+    ),
+    "macOS on Apple silicon": (["macosx_14_0_arm64"], ("darwin", "Darwin", "posix", "arm64")),
+    "macOS on Intel": (["macosx_14_0_x86_64"], ("darwin", "Darwin", "posix", "x86_64")),
+    "Windows x86-64": (["win_amd64"], ("win32", "Windows", "nt", "AMD64")),
+}
+
+
+def needs(requirement: Requirement, tags: list[str], python: str) -> list[str] | None:
+    """What the newest wheel for the target requires, or None if there is no wheel."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:"]
+        command += ["--dest", folder, "--python-version", python]
+        command += [f"--platform={tag}" for tag in tags]
+        wanted = f"{requirement.name}{requirement.specifier}"
+        if subprocess.run([*command, wanted], capture_output=True).returncode:
+            return None
+        with zipfile.ZipFile(next(Path(folder).iterdir())) as wheel:
+            name = min((n for n in wheel.namelist() if n.endswith(".dist-info/METADATA")), key=len)
+            return email.message_from_bytes(wheel.read(name)).get_all("Requires-Dist", [])
+
+
+def check(platform: str, python: str) -> dict:
+    tags, values = PLATFORMS[platform]
+    target = dict(zip(_MARKERS, values, strict=True))
+    target |= {"python_version": python, "python_full_version": f"{python}.0", "extra": ""}
+    waiting = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    found: dict[str, list[str] | None] = {}
+    while waiting:
+        requirement = Requirement(waiting.pop(0))
+        name = canonicalize_name(requirement.name)
+        if name not in found and (not requirement.marker or requirement.marker.evaluate(target)):
+            found[name] = needs(requirement, tags, python)
+            waiting += found[name] or []
+    missing = ", ".join(name for name, own in found.items() if own is None)
+    return {"platform": platform, "Python": python, "packages": len(found), "no wheel": missing}
+
+
+if __name__ == "__main__":
+    rows = [
+        check(name, python) for python in sys.argv[1:] or ("3.11", "3.14") for name in PLATFORMS
+    ]
+    show(rows)
+    conclude(not any(row["no wheel"] for row in rows))
