@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -19,7 +19,7 @@ from ..paths import as_path, writable, write_bytes
 from ..plain import plain
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
-from ..spectrum.discretize import discretize, unrounded
+from ..spectrum.discretize import discretize, discretize_as_format_one
 from ..spectrum.gap import Gap, Gaps, StatesInGap
 from ..spectrum.modes import Modes
 from ..studies.convergence import Convergence
@@ -212,9 +212,8 @@ def _remesh(
         "in_plane",
         "method",
     )
-    problem = discretize(crystal, **{name: settings[name] for name in names})
-    if version == 1:
-        problem = replace(problem, _space=unrounded(problem._space))
+    build = discretize_as_format_one if version == 1 else discretize
+    problem = build(crystal, **{name: settings[name] for name in names})
     vector = saved["vectors"][:, -1:]
     if problem.unknowns == len(vector):
         stiff, heavy = problem._pencil(saved["k"]).apply(vector)

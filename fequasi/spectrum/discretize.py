@@ -97,11 +97,16 @@ def discretize(
     return Problem(crystal, space, limit, asked | {"unknowns": space.unknowns})
 
 
-def unrounded(space: Space) -> Space:
-    """The space with spheres that almost touch left as they are, as in result files of format 1."""
-    if not isinstance(mesh := space.mesh, ClosedMesh) or not mesh.swell:
-        return space
-    return space.on(mesh_closed(mesh.cell, replace(mesh.sizing, rounding=0.0)))
+def discretize_as_format_one(crystal: Crystal, **settings: Any) -> Problem:
+    """With the mesh of a result file of format 1, which allows for neither jumps nor contacts."""
+    if crystal._has_jumps:
+        crystal = replace(crystal)
+        crystal.__dict__["_has_jumps"] = False
+    problem = discretize(crystal, **settings)
+    if not isinstance(mesh := problem.mesh, ClosedMesh) or not mesh.swell:
+        return problem
+    exact = mesh_closed(mesh.cell, replace(mesh.sizing, rounding=0.0))
+    return replace(problem, _space=problem._space.on(exact))
 
 
 def _triangles(crystal: Crystal, equation: Equation, sizing: Sizing) -> Space:
