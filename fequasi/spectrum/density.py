@@ -17,9 +17,12 @@ from .tetrahedra import states_below
 
 # Bands times wavevectors; `sum_rules` in validation/accuracy.py shows the errors that they leave.
 # In three dimensions, interpolation gains nothing on a grid that can be afforded.
-_INTERPOLATED_STATES, _COUNTED_STATES = 600, 150
+_INTERPOLATED_STATES, _COUNTED_STATES = 600, (150, 600)
+_EASY = 1 / 8  # more than the least are counted only within this share of the limit on effort
 _FEW_BANDS = 40  # up to here, bands are interpolated in two dimensions
-_INTERLEAVED = 0.25  # a grid moved by this share of a step falls between its own opposites, -k
+# Shares of a step by which a grid is moved, so that it falls between its own opposites, -k. Unequal
+# shares also keep cubic symmetry from repeating levels, which halves the error.
+_INTERLEAVED = {2: np.array([0.25, 0.25]), 3: np.array([0.2, 0.3, 0.62])}
 _COUNTS_PER_WINDOW = 5  # a window costs about this many counts, and one more for each mode
 
 
@@ -92,16 +95,17 @@ def density_of_states(
 def _over_the_zone(problem: Problem, values: Array, report: Progress) -> tuple[Array, str]:
     """The integrated density on a closed mesh. The more bands, the fewer wavevectors it takes."""
     dim, measure = problem.crystal.dim, problem.mesh.measure
-    single = shifted_grid(problem, np.ones(dim, dtype=int), _INTERLEAVED)[0]
-    bands = max(problem.count(values[-1], single), 1)
+    single = shifted_grid(problem, np.ones(dim, dtype=int), _INTERLEAVED[dim])[0]
+    bands, most = max(problem.count(values[-1], single), 1), most_wavevectors(problem)
     if dim == 2 and bands <= _FEW_BANDS:
-        counts = grid_counts(problem, min(_INTERPOLATED_STATES / bands, most_wavevectors(problem)))
+        counts = grid_counts(problem, min(_INTERPOLATED_STATES / bands, most))
         counts += counts % 2  # so that the zone's corners, where bands end, are on the grid
         levels = _levels(problem, values[-1], counts, report)
         note = f"The bands are interpolated on a grid of {counts[0]} x {counts[1]} wavevectors."
         return states_below(levels, values) / measure, note
-    counts = grid_counts(problem, min(_COUNTED_STATES / bands, most_wavevectors(problem)))
-    points = shifted_grid(problem, counts, _INTERLEAVED)
+    states = np.clip(_EASY * most * bands, *_COUNTED_STATES) if dim == 3 else _COUNTED_STATES[0]
+    counts = grid_counts(problem, min(states / bands, most))
+    points = shifted_grid(problem, counts, _INTERLEAVED[dim])
     return _counted(problem, values, points, report), (
         f"States are counted at {len(points)} wavevector{'s' * (len(points) > 1)}, so they come in "
         f"steps of {1 / (len(points) * measure):.2g}: a bin with few is rough, and an empty one "

@@ -42,9 +42,9 @@ def _finer(counts: Array, lengths: Array) -> Array:
     return counts + (counts * lengths <= 1.001 * (counts * lengths).min())
 
 
-def shifted_grid(problem: Problem, counts: Array, shift: float) -> Array:
+def shifted_grid(problem: Problem, counts: Array, shift: float | Array) -> Array:
     """Superspace wavevectors, shape (m, n), with the grid moved by a share of its step."""
-    turns = np.array(list(product(*((np.arange(count) + shift) / count for count in counts))))
+    turns = (np.array(list(product(*map(range, counts)))) + shift) / counts
     return turns @ problem._space.zone_axes()[1]
 
 
