@@ -10,6 +10,7 @@ from ..geometry.crystal import Crystal
 from ..geometry.lattice import points_near, reduced
 from ..geometry.layers import layers
 from ..limits import require_memory
+from .attempts import first_success
 from .base import Drawing, Mesh
 from .engine.helper import run
 from .engine.ribbon import extrude
@@ -17,6 +18,7 @@ from .sizing import Sizing
 from .towers import Towers
 
 _SECONDS_PER_ELEMENT = 1e-3  # of processor time, after which Gmsh has stalled; it takes a hundredth
+_ATTEMPTS = 2  # an extrusion has no choices to vary, so the second only gets past a stall
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,11 @@ def mesh_strips(crystal: Crystal, towers: Towers, sizing: Sizing) -> StripMesh:
     counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)
     layer, step = ragged(counts)
     lengths, epsilon = (found.thickness / counts)[layer], found.epsilon[layer]
-    corners = run(extrude, lengths / scale, seconds=_SECONDS_PER_ELEMENT * len(lengths))
+    corners = first_success(
+        lambda _: run(extrude, lengths / scale, seconds=_SECONDS_PER_ELEMENT * len(lengths)),
+        range(_ATTEMPTS),
+        "Try another resolution",
+    )
     material = np.unique(epsilon, return_inverse=True, equal_nan=False)[1]
     rounding = 1e-11 * scale + 2e-15 * towers.length.max()
     first, kind = distinct(cluster(lengths, rounding), material)

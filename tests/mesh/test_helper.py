@@ -14,7 +14,7 @@ import pytest
 from support import run_script
 
 import fequasi as fq
-from fequasi.mesh import planar
+from fequasi.mesh import planar, strips
 from fequasi.mesh.engine import helper, session
 
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
@@ -91,6 +91,25 @@ def test_a_crash_or_a_stall_is_another_attempt_and_then_an_error(job, words, mon
     failures += [1] * 99
     with pytest.raises(fq.MeshError, match=f"attempts.*{words}"):
         band()
+
+
+def test_a_stall_on_a_stack_is_another_attempt_too(monkeypatch):
+    expected, stalls = fq.discretize(fq.fibonacci(), 30, 0.4).count(0.3), [1]
+
+    def stalling(*arguments, seconds):
+        if not stalls:
+            return helper.run(*arguments, seconds=seconds)
+        stalls.pop()
+        with monkeypatch.context() as patch:
+            patch.setattr(helper, "IDLE_SECONDS", 0.3)
+            return helper.run(time.sleep, 1000)
+
+    monkeypatch.setattr(strips, "run", stalling)
+    assert fq.discretize(fq.fibonacci(), 30, 0.4).count(0.3) == expected
+    assert not stalls
+    stalls += [1] * 9
+    with pytest.raises(fq.MeshError, match=r"2 attempts.*stalled"):
+        fq.discretize(fq.fibonacci(), 30, 0.4)
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "interrupt", "kill"])
