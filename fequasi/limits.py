@@ -54,11 +54,11 @@ def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> No
     """Raise unless `needed` bytes are free. `cure` is told the share that would fit."""
     if needed < _UNCHECKED:
         return
+    free = max(available_memory(), 1.0)
     if (ceiling := _ceiling.get()) < math.inf:
         resident = psutil.Process().memory_info().rss
-        if needed > min(ceiling - resident, available_memory()):
+        if needed > min(ceiling - resident, free):
             raise CrowdedError(what)
-    free = max(available_memory(), 1.0)
     if needed > free:
         raise TooLargeError(
             f"{what} is too large: it needs about {needed / GIGABYTE:.3g} GB of memory, and "

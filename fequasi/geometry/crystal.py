@@ -112,19 +112,22 @@ class Crystal:
         """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
         dim, placed = self.dim, {}
         for defect in self._defects:
-            shape = self.shapes[defect.shape]
-            middle, extent = shape._bounds()
-            place, height = defect.cell @ self.lattice[:, :dim], self._origin[dim:]
-            reach = np.append(self._site_reach, extent[dim:])
-            cells = points_near(self.lattice, np.append(place, height - middle[dim:])[None], reach)[
-                1
-            ]
-            cells = cells[shape._sections(height - cells @ self.lattice[:, dim:])[1] >= 0]
+            place = defect.cell @ self.lattice[:, :dim]
+            cells = self._cut(self.shapes[defect.shape], place, self._site_reach)[2]
             if len(cells):
                 distances = np.linalg.norm(cells @ self.lattice[:, :dim] - place, axis=1)
                 cell = tuple(cells[distances.argmin()].tolist())
                 placed[defect.shape, cell] = replace(defect, cell=cell)
         return list(placed.values())
+
+    def _cut(self, shape: Shape, center: Array, half: Array) -> tuple[list[Shape], Array, Array]:
+        """The fields of `sites.copies_in`: sections, each copy's section, and its lattice point."""
+        dim, (middle, extent) = self.dim, shape._bounds()
+        height = self._origin[dim:]
+        box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
+        cells = points_near(self.lattice, *box)[1]
+        sections, section = shape._sections(height - cells @ self.lattice[:, dim:])
+        return sections, section[section >= 0], cells[section >= 0]
 
     @property
     def _site_reach(self) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 from ..checks import Array
 from .crystal import Crystal
 from .extrusion import Extrusion
-from .lattice import points_near
 from .shapes import Ball, Shape
 
 
@@ -22,12 +21,7 @@ class Copies:
 
 def copies_in(crystal: Crystal, shape: Shape, center: Array, half: Array) -> Copies:
     """The copies that the slice cuts, of those whose lattice point has its X-part in a box."""
-    dim, (middle, extent) = crystal.dim, shape._bounds()
-    height = crystal._origin[dim:]
-    box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
-    cells = points_near(crystal.lattice, *box)[1]
-    sections, section = shape._sections(height - cells @ crystal.lattice[:, dim:])
-    return Copies(sections, section[section >= 0], cells[section >= 0])
+    return Copies(*crystal._cut(shape, center, half))
 
 
 def site_marker(crystal: Crystal) -> Shape | None:

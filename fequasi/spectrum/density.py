@@ -118,10 +118,11 @@ def _counted(problem: Problem, values: Array, points: Array, report: Progress) -
     total, cheap = np.zeros(len(values)), isinstance(problem._space, StripSpace)
     for done, point in enumerate(points):
         report(done / len(points), "counting")
-        below, upto = problem._counts(values[[0, -1]], point)
         if cheap:
             total += problem._counts(values, point)
-        elif upto - below + _COUNTS_PER_WINDOW < len(values):
+            continue
+        below, upto = problem._counts(values[[0, -1]], point)
+        if upto - below + _COUNTS_PER_WINDOW < len(values):
             levels = problem._modes(values[0], values[-1], point).frequencies
             total += np.concatenate([[0], np.searchsorted(levels, values[1:-1]), [len(levels)]])
             total += below

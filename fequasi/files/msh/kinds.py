@@ -33,7 +33,7 @@ _COMMON = [
     _simplex(2, 2, 1, [0, 1, 2]),
     _simplex(9, 2, 2, [0, 1, 2, 3, 5, 4]),
     _simplex(4, 3, 1, [0, 1, 2, 3]),
-    _simplex(11, 3, 2, [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]),
+    _simplex(11, 3, 2, elements.TETRAHEDRON_NODES),
 ]
 _LAST_CODE = 200  # Gmsh numbers its types up to 140
 

@@ -82,7 +82,7 @@ class Sections:
         self._types: dict[str, str] | None = None
         self.binary = header[2] == b"1"
         if self.binary:  # the integer 1 follows, to show the byte order
-            order = "<" if data[header.end() :][:1] == b"\1" else ">"
+            order = "<" if data.startswith(b"\1", header.end()) else ">"
             size = "i4" if header[3] == b"4" else "i8"
             self._types = {"int": order + "i4", "size": order + size, "real": order + "f8"}
         self.bodies = _bodies(data, path)

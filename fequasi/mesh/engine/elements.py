@@ -5,6 +5,9 @@ import numpy as np
 from ...checks import Array
 from .session import session
 
+# Where each node of `lagrange(3, 2)` is among those of Gmsh's tetrahedron of order 2.
+TETRAHEDRON_NODES = [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]
+
 
 def properties(code: int) -> tuple[int, int, int, Array]:
     """A type's dimension, order, number of nodes, and the reference coordinates of its corners."""

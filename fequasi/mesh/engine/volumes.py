@@ -11,10 +11,11 @@ from ...checks import Array
 from ...errors import MeshError
 from ..patches import Patch
 from ..sizing import Sizing
+from .elements import TETRAHEDRON_NODES
 from .session import generate, node_table, session
 from .solids import SIDES, build_patch
 
-_TETRAHEDRON, _NODE_ORDER = {1: 4, 2: 11}, [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]
+_TETRAHEDRON = {1: 4, 2: 11}
 _NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
 
 
@@ -50,7 +51,7 @@ def tetrahedralize(
         )
         model.mesh.setOrder(degree)
         table, result = node_table(gmsh), []
-        order = _NODE_ORDER[: 4 if degree == 1 else 10]
+        order = TETRAHEDRON_NODES[: 4 if degree == 1 else 10]
         for own in volumes:
             cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in own]
             if not all(map(len, cells)):
