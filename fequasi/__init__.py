@@ -1,10 +1,11 @@
 """Finite-element spectra of photonic quasicrystals, on one superspace unit cell."""
 
 from . import plot, reference
-from .errors import AccuracyWarning, InputError, MeshError, SolverError, TooLargeError
 from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
+from .gaps.find_gaps import find_gaps
+from .gaps.gap import Gap, Gaps, StatesInGap
 from .geometry.crystal import Crystal
 from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose
 from .geometry.defects import point_defect
@@ -16,14 +17,13 @@ from .geometry.stacks import cut_angle, defect_strip, fibonacci
 from .spectrum.bands import BandDiagram, band_diagram
 from .spectrum.density import DensityOfStates, density_of_states
 from .spectrum.discretize import discretize
-from .spectrum.find_gaps import find_gaps
-from .spectrum.gap import Gap, Gaps, StatesInGap
 from .spectrum.local_density import local_density_of_states
 from .spectrum.modes import Fields, Modes
 from .spectrum.problem import Problem
 from .studies.convergence import Convergence, convergence
+from .support.errors import AccuracyWarning, InputError, MeshError, SolverError, TooLargeError
+from .support.units import from_frequency, to_frequency
 from .sweeps.sweep import sweep
-from .units import from_frequency, to_frequency
 from .version import __version__
 
 __all__ = [

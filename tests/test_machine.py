@@ -6,8 +6,8 @@ import pytest
 from support import run_script
 
 import fequasi as fq
-from fequasi import limits
-from fequasi.cgroups import cgroup_room
+from fequasi.support import limits
+from fequasi.support.cgroups import cgroup_room
 from fequasi.sweeps.workers import run_locally
 
 GB = 10**9

@@ -14,21 +14,27 @@ from support import ROOT
 import fequasi as fq
 from fequasi.cli import main
 
-# A package may import only from those before it. Modules at the top come first of all.
+# A package may import only from those before it.
 LAYERS = [
+    "support",
     "geometry",
     "reference",
     "eigen",
     "mesh",
     "fem",
     "spectrum",
+    "gaps",
     "studies",
     "files",
     "sweeps",
     "plot",
     "cli",
 ]
-NARROWER = {"reference": {"geometry"}, "eigen": set(), "mesh": {"geometry"}}
+NARROWER = {
+    "reference": {"support", "geometry"},
+    "eigen": {"support"},
+    "mesh": {"support", "geometry"},
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from common import ROOT, conclude, figure, reference, save, show
 
 import fequasi as fq
-from fequasi.mesh.closed import PER_SWELL
+from fequasi.mesh.closed.mesh import PER_SWELL
 from fequasi.reference import transfer_matrix
 
 sys.path.insert(0, str(ROOT / "tests"))

@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 from matplotlib.figure import Figure
 
-from fequasi.tables import Row, format_table
+from fequasi.support.tables import Row, format_table
 
 ROOT = Path(__file__).resolve().parents[1]
 

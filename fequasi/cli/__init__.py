@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ..errors import AccuracyWarning, InputError, SolverError
 from ..mesh.engine.session import GmshMissingError
+from ..support.errors import AccuracyWarning, InputError, SolverError
 from ..version import __version__
 from . import spectra, structures, studies
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..errors import InputError
 from ..files.document import Table, read_document
 from ..files.results import save
 from ..files.structure import build_crystal
 from ..geometry.catalogue import CATALOGUE
-from ..paths import suffix, writable
 from ..spectrum.discretize import discretize
 from ..spectrum.problem import Problem
+from ..support import checks, units
+from ..support.errors import InputError
+from ..support.paths import suffix, writable
 from .output import PICTURES
 
 

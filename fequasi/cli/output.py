@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import WriteError
-from ..paths import as_path, write_bytes
-from ..plain import plain
-from ..tables import Row, format_table
+from ..support.errors import WriteError
+from ..support.paths import as_path, write_bytes
+from ..support.plain import plain
+from ..support.tables import Row, format_table
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 

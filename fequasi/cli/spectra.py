@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, plot
-from ..errors import InputError
-from ..paths import suffix, writable
+from .. import plot
+from ..gaps.find_gaps import find_gaps
 from ..spectrum.bands import band_diagram
 from ..spectrum.density import density_of_states
-from ..spectrum.find_gaps import find_gaps
+from ..support import checks
+from ..support.errors import InputError
+from ..support.paths import suffix, writable
 from .options import MESH, SEARCH, Job, command, number
 from .output import emit, save_picture, writing
 

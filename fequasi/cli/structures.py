@@ -6,9 +6,9 @@ from importlib.resources import files
 from typing import Any
 
 from .. import plot
-from ..errors import InputError
 from ..geometry.catalogue import CATALOGUE
-from ..paths import as_path, suffix, writable, write_bytes
+from ..support.errors import InputError
+from ..support.paths import as_path, suffix, writable, write_bytes
 from .options import MESH, Job, command
 from .output import PICTURES, save_picture
 

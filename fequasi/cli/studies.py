@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, plot, units
-from ..errors import InputError
+from .. import plot
 from ..files.structure import build_crystal
 from ..studies.convergence import SETTINGS, convergence
+from ..support import checks, units
+from ..support.errors import InputError
 from ..sweeps import sweep as sweeps
 from .options import MESH, SEARCH, Job, command, number, value
 from .output import emit, save_picture, writing

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from ..checks import Array
+from ..support.types import Array
 
 
 class Repeated:

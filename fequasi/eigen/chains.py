@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import distinct, ragged
-from ..checks import Array
+from ..support.arrays import distinct, ragged
+from ..support.types import Array
 from .blocks import Block
 
 _BATCH = 100_000  # pieces times shifts held at once; more would fall out of the cache

@@ -7,7 +7,7 @@ shows how near that cannot be. The two close in on it from both sides, in a few 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from ..checks import Array
+from ..support.types import Array
 from .pencil import Pencil
 
 _STEPS = 40  # of Lanczos; beyond this, a nearer shift gains more

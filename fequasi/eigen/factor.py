@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from ..checks import Array
+from ..support.types import Array
 from .blocks import Block, Repeated
 
 

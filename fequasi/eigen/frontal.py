@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ..checks import Array
-from ..limits import require_memory
-from ..threads import all_blas_threads
+from ..support.limits import require_memory
+from ..support.threads import all_blas_threads
+from ..support.types import Array
 from .blocks import Block
 from .factor import Factor, UnstableError
 from .tree import Front, Tree

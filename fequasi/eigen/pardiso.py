@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..errors import InputError
-from ..limits import require_memory
+from ..support.errors import InputError
+from ..support.limits import require_memory
+from ..support.types import Array
 from .blocks import Block
 from .factor import Factor, UnstableError, assemble
 from .frontal import too_large

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..errors import SolverError
+from ..support.errors import SolverError
+from ..support.types import Array
 from .blocks import Block, Repeated
 from .factor import Factor, Factorizer, UnstableError, assemble, superlu
 

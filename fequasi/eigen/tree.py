@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import spilu
 
-from ..arrays import set_labels
-from ..checks import Array
+from ..support.arrays import set_labels
+from ..support.types import Array
 
 _SMALL = 120  # pivots; smaller fronts are merged, as each costs a fixed overhead
 _METIS = threading.Lock()  # its random state is global

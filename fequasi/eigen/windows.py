@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs, eigsh
 
-from ..checks import Array
-from ..errors import SolverError
+from ..support.errors import SolverError
+from ..support.types import Array
 from .pencil import Pencil
 
 _DENSE = 200  # unknowns; ARPACK cannot take a window that is most of the spectrum

@@ -7,16 +7,16 @@ from itertools import combinations, product
 import numpy as np
 import skfem
 
-from ..arrays import cluster, distinct
-from ..checks import Array
 from ..eigen.blocks import Block
 from ..eigen.factor import Factorizer
 from ..eigen.frontal import Frontal
 from ..eigen.pardiso import Pardiso
 from ..eigen.pencil import Pencil
 from ..eigen.tree import Tree, dissect
-from ..errors import MeshError
-from ..mesh.closed import ClosedMesh
+from ..mesh.closed.mesh import ClosedMesh
+from ..support.arrays import cluster, distinct
+from ..support.errors import MeshError
+from ..support.types import Array
 from .forms import Equation
 from .numbering import Topology, number
 from .simplex_elements import CurvedMapping, LagrangeTriangle, NedelecTetrahedron

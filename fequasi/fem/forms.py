@@ -7,7 +7,7 @@ import numpy as np
 from skfem import BilinearForm
 from skfem.helpers import dot
 
-from ..checks import Array
+from ..support.types import Array
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import coincident, distinct
-from ..checks import Array
-from ..mesh.solid import SAME
+from ..mesh.closed.solid import SAME
+from ..support.arrays import coincident, distinct
+from ..support.types import Array
 
 _SAME = {2: 1e-9, 3: SAME}  # in units of a
 

@@ -15,8 +15,8 @@ from skfem.mapping import Mapping
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
-from ..checks import Array
 from ..geometry.simplices import Lagrange, lagrange
+from ..support.types import Array
 
 
 class _Tabulated:

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
 from ..eigen.blocks import Block
 from ..eigen.pencil import Pencil
 from ..mesh.base import Mesh
+from ..support.types import Array
 from .forms import Equation
 
 

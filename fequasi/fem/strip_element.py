@@ -5,7 +5,7 @@ from numpy.polynomial import legendre
 from skfem.element import ElementH1
 from skfem.refdom import RefQuad
 
-from ..checks import Array
+from ..support.types import Array
 
 
 class StripElement(ElementH1):

@@ -5,12 +5,12 @@ from functools import cached_property, partial
 import numpy as np
 import skfem
 
-from ..arrays import distinct
-from ..checks import Array
 from ..eigen.blocks import Block
 from ..eigen.chains import Chains
 from ..eigen.pencil import Pencil
-from ..mesh.strips import StripMesh
+from ..mesh.strips.mesh import StripMesh
+from ..support.arrays import distinct
+from ..support.types import Array
 from .forms import Equation
 from .space import Glue, Space, bloch_phases
 from .strip_element import StripElement

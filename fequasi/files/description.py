@@ -3,12 +3,12 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..arrays import scattered
-from ..errors import InputError
 from ..geometry.crystal import Crystal
 from ..geometry.extrusion import Extrusion, Window
 from ..geometry.shapes import Ball, unextended
-from ..plain import alike, plain
+from ..support.arrays import scattered
+from ..support.errors import InputError
+from ..support.plain import alike, plain
 from .structure import SHAPES
 
 _SAMPLES = 32  # of a function; fixed by the file formats

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import scattered
 from ..geometry.crystal import Crystal
-from ..plain import alike
+from ..support.arrays import scattered
+from ..support.plain import alike
 
 # Values are summed in blocks of 4,096; fixed by the file formats. A function written for a single
 # point is slow, and gets fewer blocks.

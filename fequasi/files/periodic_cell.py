@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from .. import checks
-from ..arrays import coincident, distinct
-from ..checks import Array
-from ..errors import InputError, MeshError
 from ..geometry.crystal import Crystal
 from ..geometry.given_mesh import GivenMesh
 from ..geometry.lattice import reduced
 from ..geometry.simplices import lagrange
+from ..support import checks
+from ..support.arrays import coincident, distinct
+from ..support.errors import InputError, MeshError
+from ..support.types import Array
 
 MATCH = 1e-6  # of the cell's size; nodes this near to being periodic images are made so
 MOST_DEGREE = {2: 10, 3: 3}  # Gmsh's highest; in 3-D, what the edge elements' rule integrates

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..fem.space import Space
+from ..gaps.gap import Gap, Gaps, StatesInGap
 from ..geometry.crystal import Crystal
-from ..limits import require_memory
-from ..paths import as_path, writable, write_bytes
-from ..plain import plain
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.discretize import discretize, discretize_as_format_one
-from ..spectrum.gap import Gap, Gaps, StatesInGap
 from ..spectrum.modes import Modes
 from ..studies.convergence import Convergence
+from ..support import checks
+from ..support.errors import InputError
+from ..support.limits import require_memory
+from ..support.paths import as_path, writable, write_bytes
+from ..support.plain import plain
+from ..support.types import Array
 from ..version import __version__
 from .description import describe, describes, upgraded
 from .document import Table

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
 from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import Crystal, require_fit
 from ..geometry.defects import defect_at, point_defect
@@ -17,6 +15,8 @@ from ..geometry.extrusion import Extrusion, Window
 from ..geometry.shapes import Ball, Box, Cylinder, Polygon, Shape
 from ..geometry.stacks import defect_strip
 from ..geometry.tiling import TILINGS
+from ..support import checks
+from ..support.errors import InputError
 from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements

@@ -4,8 +4,8 @@ import codecs
 import os
 from typing import Any
 
-from ..errors import InputError
-from ..paths import as_path
+from ..support.errors import InputError
+from ..support.paths import as_path
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..checks import Array
+from ..support.types import Array
 from .crystal import Crystal
 from .density import slice_closure
 from .lattice import exact_vectors, reduction

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
-from ..units import length_unit
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
+from ..support.units import length_unit
 from .extrusion import Extrusion
 from .given_mesh import GivenMesh
 from .jumps import has_jumps

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
 from .crystal import Crystal
 from .extrusion import Extrusion
 from .shapes import Ball, Cylinder, Polygon, Shape

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
 from .crystal import Crystal, Defect
 from .shapes import Ball, Shape, unextended
 from .sites import copies_in

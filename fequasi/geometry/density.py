@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .crystal import Crystal
 from .lattice import reduction
 

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .shapes import Chords, Shape, store
 
 # A point on a window's face counts as inside if a step this way takes it in. The last component is

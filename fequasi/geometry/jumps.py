@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import scattered
-from ..checks import Array
+from ..support.arrays import scattered
+from ..support.types import Array
 from .material import Profile
 
 # Lines all over the cell, and the steps along each. They are short, so that a kink on the same

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import ragged
-from ..checks import Array
-from ..limits import require_memory
+from ..support.arrays import ragged
+from ..support.limits import require_memory
+from ..support.types import Array
 
 
 def exact_vectors(lattice: Array, cells: Array) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
+from ..support.types import Array
 from .crystal import Crystal
 from .lattice import points_near
 

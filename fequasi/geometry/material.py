@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import scattered
-from ..checks import Array
-from ..errors import InputError
+from ..support.arrays import scattered
+from ..support.errors import InputError
+from ..support.types import Array
 
 
 class Profile:

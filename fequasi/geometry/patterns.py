@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..arrays import coincident, distinct
-from ..checks import Array
-from ..errors import InputError
+from ..support import checks
+from ..support.arrays import coincident, distinct
+from ..support.errors import InputError
+from ..support.types import Array
 from .crystal import Crystal
 from .lattice import points_near
 from .sites import copies_in, site_marker, tiles_on

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 
 Chords = tuple[Array, Array, Array]
 

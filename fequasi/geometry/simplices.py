@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
-from ..checks import Array
+from ..support.types import Array
 
 
 class Lagrange:

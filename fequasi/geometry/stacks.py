@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from .. import checks
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
 from .crystal import Crystal
 from .shapes import Box
 

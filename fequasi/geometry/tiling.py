@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..checks import Array
+from ..support.types import Array
 from .extrusion import Window
 
 _GOLDEN = (1 + np.sqrt(5)) / 2

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from ..errors import MeshError
+from ..support.errors import MeshError
 from .engine.helper import StallError, StartError
 
 Way = TypeVar("Way")

@@ -7,9 +7,9 @@ from os import PathLike
 
 import numpy as np
 
-from ..checks import Array
 from ..geometry.crystal import Crystal
 from ..geometry.jumps import with_jumps_moved
+from ..support.types import Array
 from .export import write_cells
 
 

@@ -5,8 +5,8 @@ from os import PathLike
 
 import numpy as np
 
-from ..checks import Array
-from ..paths import replacing, suffix
+from ..support.paths import replacing, suffix
+from ..support.types import Array
 
 
 def write_cells(

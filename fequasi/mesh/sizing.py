@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import scattered
-from ..checks import Array
 from ..geometry.crystal import Crystal
+from ..support.arrays import scattered
+from ..support.types import Array
 
 
 @dataclass(frozen=True)

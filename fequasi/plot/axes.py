@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..geometry.crystal import Crystal, unit_name
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 
 GAP_COLOR = "#f2c14e"
 LINE_COLOR = "#1f4e79"

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..geometry.crystal import unit_name
-from ..mesh.closed import ClosedMesh
+from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.modes import Fields, Modes
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
 QUANTITIES = ("Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy")

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
+from ..gaps.gap import Gaps
 from ..geometry.crystal import unit_name
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
-from ..spectrum.gap import Gaps
+from ..support import checks
+from ..support.errors import InputError
 from .axes import GAP_COLOR, LINE_COLOR, axes, frequency_label
 
 

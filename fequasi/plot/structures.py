@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from .. import checks
-from ..errors import InputError
 from ..geometry import patterns
 from ..geometry.crystal import Crystal, unit_name
 from ..geometry.extrusion import Extrusion
 from ..geometry.sites import site_marker
 from ..spectrum.problem import Problem
+from ..support import checks
+from ..support.errors import InputError
 from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
 from ..geometry.crystal import unit_name
 from ..studies.convergence import Convergence
+from ..support import checks
+from ..support.errors import InputError
 from .axes import LINE_COLOR, axes
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .. import checks
-from ..arrays import ragged
-from ..checks import Array
-from ..errors import InputError
 from ..geometry.crystal import Crystal
 from ..geometry.lattice import points_near, reduced
 from ..geometry.layers import layers
-from ..limits import require_memory
+from ..support import checks
+from ..support.arrays import ragged
+from ..support.errors import InputError
+from ..support.limits import require_memory
+from ..support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

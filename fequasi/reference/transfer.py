@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import cluster, ragged
-from ..checks import Array
-from ..errors import AccuracyWarning, InputError
 from ..geometry.crystal import Crystal
 from ..geometry.layers import layers
-from ..limits import require_memory
+from ..support import checks
+from ..support.arrays import cluster, ragged
+from ..support.errors import AccuracyWarning, InputError
+from ..support.limits import require_memory
+from ..support.types import Array
 
 _WORD = 8  # layers multiplied in one step; equal words are multiplied once
 

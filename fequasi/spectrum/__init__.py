@@ -1,1 +1,1 @@
-"""Counts, modes, fields, densities of states and gaps."""
+"""One discretisation, and what it answers: counts, modes, bands and densities of states."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..geometry.crystal import Crystal
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .problem import Problem
 
 

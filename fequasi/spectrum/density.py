@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..fem.strip_space import StripSpace
 from ..geometry.crystal import Crystal
-from ..progress import Progress, reporter
+from ..support import checks
+from ..support.errors import InputError
+from ..support.progress import Progress, reporter
+from ..support.types import Array
 from .problem import Problem
 from .sampling import grid_counts, most_wavevectors, shifted_grid
 from .tetrahedra import states_below

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import AccuracyWarning, InputError
 from ..fem.closed_space import SOLVERS, ClosedSpace
 from ..fem.forms import Equation
 from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..geometry.approximant import approximant
 from ..geometry.crystal import Crystal
-from ..mesh.closed import ClosedMesh, estimate_elements, mesh_closed, require_closed_memory
+from ..mesh.closed.mesh import ClosedMesh, estimate_elements, mesh_closed, require_closed_memory
 from ..mesh.sizing import Sizing, phase_per_element, smooth_size
-from ..mesh.strips import mesh_strips, require_strip_memory
-from ..mesh.towers import closed_tower, cut_towers
-from ..threads import blas_threads
+from ..mesh.strips.mesh import mesh_strips, require_strip_memory
+from ..mesh.strips.towers import closed_tower, cut_towers
+from ..support import checks
+from ..support.errors import AccuracyWarning, InputError
+from ..support.threads import blas_threads
 from . import settings
 from .problem import Problem
 

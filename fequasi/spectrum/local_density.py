@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .density import rising, wavevectors
 from .problem import HEADROOM, Problem
 from .sampling import broadened_sample

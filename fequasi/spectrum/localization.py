@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks import Array
+from ..support.types import Array
 
 
 def decay_length(distances: Array, energy: Array, step: float) -> float:

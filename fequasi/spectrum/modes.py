@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..fem.space import Space
 from ..geometry.crystal import Crystal
 from ..mesh.export import write_cells
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Array
 from .localization import decay_length
 
 

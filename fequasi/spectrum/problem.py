@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from .. import checks
-from ..checks import Array
 from ..eigen.edges import neighbours
 from ..eigen.pencil import Pencil
 from ..eigen.windows import Interval, eigenpairs, polished
-from ..errors import InputError
 from ..fem.space import Space
 from ..geometry.crystal import Crystal
-from ..limits import require_memory
 from ..mesh.base import Mesh
-from ..threads import blas_threads
+from ..support import checks
+from ..support.errors import InputError
+from ..support.limits import require_memory
+from ..support.threads import blas_threads
+from ..support.types import Array
 from . import jumps, settings
 from .modes import Modes
 

@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import AccuracyWarning
+from ..support.errors import AccuracyWarning
+from ..support.types import Array
 from .problem import Problem
 
 # Wavevectors times unknowns. That is a few minutes; each solve also has a fixed cost.

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from .. import checks
-from ..errors import InputError
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
+from ..support import checks
+from ..support.errors import InputError
 
 MOST_WAVELENGTHS = 1000  # in one lattice constant; a higher frequency is in the wrong unit
 

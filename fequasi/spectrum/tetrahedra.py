@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..checks import Array
+from ..support.types import Array
 
 
 def states_below(levels: Array, frequencies: Array) -> Array:

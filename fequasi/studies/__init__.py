@@ -1,1 +1,1 @@
-"""Convergence studies and sweeps."""
+"""Convergence studies."""

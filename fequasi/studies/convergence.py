@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
 from ..fem.strip_space import StripSpace
+from ..gaps.stack_level import Counter
 from ..geometry.crystal import Crystal
-from ..mesh.closed import ClosedMesh
+from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.discretize import MAX_ORDER, discretize
 from ..spectrum.problem import Problem
-from ..spectrum.stack_level import Counter
-from ..tables import Row, format_table
+from ..support import checks
+from ..support.errors import InputError
+from ..support.tables import Row, format_table
+from ..support.types import Array
 
 SETTINGS = ("resolution", "mesh_size", "order")
 

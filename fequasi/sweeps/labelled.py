@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 # Each row's fields, and the value that pads a point with fewer rows.
 _COLUMNS: dict[str, dict[str, Any]] = {

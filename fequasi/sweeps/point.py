@@ -4,13 +4,13 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from ..errors import InputError
 from ..files.description import describe
+from ..gaps.find_gaps import quiet_gaps
 from ..geometry.crystal import Crystal
-from ..plain import alike, plain
 from ..spectrum.discretize import discretize
-from ..spectrum.find_gaps import quiet_gaps
-from ..threads import blas_threads
+from ..support.errors import InputError
+from ..support.plain import alike, plain
+from ..support.threads import blas_threads
 
 
 def compute(

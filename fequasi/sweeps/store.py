@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import InputError
 from ..files.description import describes
 from ..files.fingerprint import recipe, same_sums, value_sums
 from ..geometry.crystal import Crystal
-from ..paths import as_path, write_bytes
-from ..plain import alike, plain
+from ..support.errors import InputError
+from ..support.paths import as_path, write_bytes
+from ..support.plain import alike, plain
 from ..version import __version__
 
 FORMAT_VERSION = 2

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..files.description import describe
+from ..gaps.find_gaps import find_gaps
 from ..geometry.crystal import Crystal, unit_name
-from ..plain import plain
-from ..progress import Progress, reporter
 from ..spectrum.discretize import discretize
-from ..spectrum.find_gaps import find_gaps
+from ..support import checks
+from ..support.errors import AccuracyWarning, InputError, TooLargeError
+from ..support.plain import plain
+from ..support.progress import Progress, reporter
 from ..version import __version__
 from . import point
 from .labelled import labelled, require_labels

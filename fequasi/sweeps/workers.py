@@ -13,8 +13,8 @@ from typing import Any
 
 import psutil
 
-from ..limits import CrowdedError, available_memory, memory_share
-from ..threads import ONE_THREAD
+from ..support.limits import CrowdedError, available_memory, memory_share
+from ..support.threads import ONE_THREAD
 
 Job = Callable[[], Any]
 Outcome = tuple[int, Any]  # the job's key, and its value or its exception

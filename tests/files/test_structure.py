@@ -8,7 +8,7 @@ from fequasi.files.document import Table
 from fequasi.files.structure import build_crystal
 from fequasi.geometry.catalogue import CATALOGUE
 from fequasi.mesh.engine.session import session
-from fequasi.plain import alike, plain
+from fequasi.support.plain import alike, plain
 
 CLEAN = """# Stäbe, 0.4 µm
 unit = "µm"

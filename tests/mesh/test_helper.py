@@ -14,8 +14,9 @@ import pytest
 from support import run_script
 
 import fequasi as fq
-from fequasi.mesh import planar, strips
+from fequasi.mesh.closed import planar
 from fequasi.mesh.engine import helper, session
+from fequasi.mesh.strips import mesh as strips
 
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
 LONG_MESH = """

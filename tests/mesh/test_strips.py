@@ -4,7 +4,7 @@ import pytest
 from support import random_stack
 
 import fequasi as fq
-from fequasi.mesh import seam
+from fequasi.mesh.strips import seam
 
 CRYSTALS = [
     fq.fibonacci(),

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
-from ...checks import Array
-from ...errors import MeshError
 from ...geometry.crystal import Crystal
+from ...support import checks
+from ...support.errors import MeshError
+from ...support.types import Array
 from ..periodic_cell import MATCH, UNSAVED, UnfilledError, crystal_of_elements
 from .groups import permittivities
 from .parse import MeshFile, parse

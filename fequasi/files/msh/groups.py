@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
-from ...checks import Array
-from ...errors import InputError, MeshError
+from ...support import checks
+from ...support.errors import InputError, MeshError
+from ...support.types import Array
 from ..periodic_cell import UNSAVED
 from .parse import MeshFile
 

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import MeshError
 from ...mesh.engine import elements, helper
+from ...support.errors import MeshError
+from ...support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

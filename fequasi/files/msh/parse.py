@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import distinct
-from ...checks import Array
-from ...errors import MeshError
+from ...support.arrays import distinct
+from ...support.errors import MeshError
+from ...support.types import Array
 from ..text import decode
 from .kinds import Kind, kind_of
 from .sections import Numbers, Sections

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import MeshError
+from ...support.errors import MeshError
+from ...support.types import Array
 from ..text import decode, read_bytes
 
 MOST_BYTES = 500e6

@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import MeshError
 from ...geometry.simplices import Lagrange, lagrange
-from ...mesh.closed import UPWARD
+from ...mesh.closed.mesh import UPWARD
 from ...mesh.engine import elements, helper
+from ...support.errors import MeshError
+from ...support.types import Array
 from ..periodic_cell import MOST_DEGREE
 from .kinds import Kind
 from .parse import MeshFile

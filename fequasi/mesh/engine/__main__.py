@@ -2,7 +2,7 @@
 
 import sys
 
-from ...errors import MeshError
+from ...support.errors import MeshError
 from .helper import run
 from .session import GmshMissingError, version
 

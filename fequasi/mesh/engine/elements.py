@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...checks import Array
+from ...support.types import Array
 from .session import session
 
 # Where each node of `lagrange(3, 2)` is among those of Gmsh's tetrahedron of order 2.

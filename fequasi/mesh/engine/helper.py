@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 import psutil
 
-from ...errors import MeshError
-from ...threads import ONE_THREAD
+from ...support.errors import MeshError
+from ...support.threads import ONE_THREAD
 from . import server
 
 Result = TypeVar("Result")

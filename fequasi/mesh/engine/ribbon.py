@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import MeshError
+from ...support.errors import MeshError
+from ...support.types import Array
 from .session import node_table, session
 
 _ROW = 4000  # quadrilaterals in one extrusion; a longer one would blur its thinnest layers

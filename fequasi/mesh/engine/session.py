@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Array
-from ...errors import MeshError
+from ...support.errors import MeshError
+from ...support.types import Array
 
 _DEBIAN = (
     "sudo apt-get update && sudo apt-get install -y libglu1-mesa libgl1 libxcursor1 libxft2 "

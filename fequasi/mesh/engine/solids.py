@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...checks import Array
 from ...geometry.shapes import Ball, Box, Cylinder, Shape
-from ..patches import Patch, nearest_point
+from ...support.types import Array
+from ..closed.patches import Patch, nearest_point
 
 # The corners of a parallelepiped's six sides, in order round each; sides 2i and 2i + 1 face.
 SIDES = np.array(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...checks import Array
+from ...support.types import Array
 from .session import generate, node_table, session
 
 _TRIANGLE = 2

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import scattered
-from ...checks import Array
-from ...errors import MeshError
-from ..patches import Patch
+from ...support.arrays import scattered
+from ...support.errors import MeshError
+from ...support.types import Array
+from ..closed.patches import Patch
 from ..sizing import Sizing
 from .elements import TETRAHEDRON_NODES
 from .session import generate, node_table, session

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from ..checks import Array
 from ..geometry.crystal import Crystal
 from ..geometry.lattice import points_near
-from ..mesh.towers import Towers
+from ..mesh.strips.towers import Towers
+from ..support.types import Array
 
 
 def gap_label(

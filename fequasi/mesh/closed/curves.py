@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
-from ..geometry.shapes import Ball, Box, Shape
+from ...geometry.shapes import Ball, Box, Shape
+from ...support.types import Array
 from .patches import TOUCH
 
 

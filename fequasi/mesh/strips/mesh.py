@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import cluster, distinct, ragged
-from ..checks import Array
-from ..geometry.crystal import Crystal
-from ..geometry.lattice import points_near, reduced
-from ..geometry.layers import layers
-from ..limits import require_memory
-from .attempts import first_success
-from .base import Drawing, Mesh
-from .engine.helper import run
-from .engine.ribbon import extrude
-from .sizing import Sizing
+from ...geometry.crystal import Crystal
+from ...geometry.lattice import points_near, reduced
+from ...geometry.layers import layers
+from ...support.arrays import cluster, distinct, ragged
+from ...support.limits import require_memory
+from ...support.types import Array
+from ..attempts import first_success
+from ..base import Drawing, Mesh
+from ..engine.helper import run
+from ..engine.ribbon import extrude
+from ..sizing import Sizing
 from .towers import Towers
 
 _SECONDS_PER_ELEMENT = 1e-3  # of processor time, after which Gmsh has stalled; it takes a hundredth

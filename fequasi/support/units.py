@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .checks import Array
 from .errors import InputError
+from .types import Array
 
 METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 SPECTRAL_UNITS = (*METRES, "THz")

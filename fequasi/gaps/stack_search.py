@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import TooLargeError
 from ..fem.strip_space import StripSpace
 from ..mesh.sizing import Sizing
-from . import jumps
-from .density import stack_density
-from .discretize import build_space, default_sizing
+from ..spectrum import jumps
+from ..spectrum.density import stack_density
+from ..spectrum.discretize import build_space, default_sizing
+from ..support.errors import TooLargeError
+from ..support.types import Array
 from .gap import Gap, Request, Search, shortfall
 from .labels import gap_label
 from .stack_level import Counter, Level, Scan

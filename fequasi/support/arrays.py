@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .checks import Array
+from .types import Array
 
 
 def ragged(counts: Array) -> tuple[Array, Array]:

@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import TooLargeError
 from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
 from ..geometry.approximant import approximant
 from ..mesh.sizing import Sizing
-from . import jumps
-from .discretize import MAX_ORDER, build_space, default_sizing, refined_sizing
+from ..spectrum import jumps
+from ..spectrum.discretize import MAX_ORDER, build_space, default_sizing, refined_sizing
+from ..spectrum.problem import Problem
+from ..support.errors import TooLargeError
+from ..support.types import Array
 from .gap import Gap, Request, Search, StatesInGap, shortfall
-from .problem import Problem
 from .zone import Zone, ZoneGap
 
 # Limits on effort that keep a default search to about a minute on two cores.

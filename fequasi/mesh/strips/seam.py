@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import scattered
-from ..checks import Array
-from ..geometry.crystal import Crystal
-from ..geometry.lattice import exact_vectors, points_near, reduced, reduction
+from ...geometry.crystal import Crystal
+from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
+from ...support.arrays import scattered
+from ...support.types import Array
 
 RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X
 _CANDIDATES = 400

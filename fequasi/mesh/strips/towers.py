@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import cluster
-from ..checks import Array
-from ..geometry.approximant import Approximant
-from ..geometry.crystal import Crystal
-from ..geometry.lattice import exact_vectors, reduced
+from ...geometry.approximant import Approximant
+from ...geometry.crystal import Crystal
+from ...geometry.lattice import exact_vectors, reduced
+from ...support.arrays import cluster
+from ...support.types import Array
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
 
 _ASIDE = -0.3183  # where a closed tower starts: off interfaces and centres of symmetry

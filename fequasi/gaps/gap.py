@@ -6,7 +6,7 @@ from typing import Any, overload
 
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
-from ..progress import Progress
+from ..support.progress import Progress
 
 
 @dataclass(frozen=True)

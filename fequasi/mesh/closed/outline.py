@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import coincident, distinct
-from ..checks import Array
+from ...support.arrays import coincident, distinct
+from ...support.types import Array
+from ..sizing import Sizing
 from .curves import Curve, boundary, meetings, sides, to_real
 from .patches import TOUCH, Patch
-from .sizing import Sizing
 
 _GROWTH = 0.9  # an element may be this many times its distance from a finer one, plus that size
 

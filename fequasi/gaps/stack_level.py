@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
 from ..fem.space import bloch_phases
 from ..fem.strip_space import StripSpace
+from ..support.types import Array
 
 # Phases of the two return vectors, in turns: the four real cases, and two with no symmetry.
 _TURNS = np.array([[0, 0], [0.5, 0], [0, 0.5], [0.5, 0.5], [0.21, 0.37], [0.62, 0.13]])

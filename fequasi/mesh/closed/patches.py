@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, KDTree
 
-from ..arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
-from ..checks import Array
-from ..errors import MeshError
-from ..geometry.approximant import Approximant
-from ..geometry.lattice import points_near
-from ..geometry.shapes import Shape, unextended
-from ..geometry.sites import tiles_on
+from ...geometry.approximant import Approximant
+from ...geometry.lattice import points_near
+from ...geometry.shapes import Shape, unextended
+from ...geometry.sites import tiles_on
+from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
+from ...support.errors import MeshError
+from ...support.types import Array
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
 

@@ -5,13 +5,13 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-from .. import checks
-from ..errors import AccuracyWarning, TooLargeError
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
-from ..progress import Progress, reporter
-from ..threads import blas_threads
-from . import jumps, settings
+from ..spectrum import jumps, settings
+from ..support import checks
+from ..support.errors import AccuracyWarning, TooLargeError
+from ..support.progress import Progress, reporter
+from ..support.threads import blas_threads
 from .closed_search import search_closed
 from .gap import Gaps, Request, Search, shortfall
 from .stack_search import search_stack

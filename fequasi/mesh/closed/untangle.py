@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import minimize
 
-from ..checks import Array
-from ..errors import MeshError
-from ..geometry.simplices import lagrange
+from ...geometry.simplices import lagrange
+from ...support.errors import MeshError
+from ...support.types import Array
 
 EDGES = list(combinations(range(4), 2))
 _ENOUGH = 0.15  # the least Jacobian to aim for, over that of the straight element

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..checks import Array
-from ..geometry.shapes import Ball
+from ...geometry.shapes import Ball
+from ...support.types import Array
 from .patches import TOUCH, Patch
 
 

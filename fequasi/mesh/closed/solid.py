@@ -4,17 +4,17 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import coincident, distinct, linked
-from ..checks import Array
-from ..errors import MeshError
-from ..geometry.approximant import Approximant
-from .attempts import first_success
+from ...geometry.approximant import Approximant
+from ...support.arrays import coincident, distinct, linked
+from ...support.errors import MeshError
+from ...support.types import Array
+from ..attempts import first_success
+from ..engine.helper import run
+from ..engine.solids import SIDES
+from ..engine.volumes import tetrahedralize
+from ..sizing import Sizing
 from .contacts import touching_swell
-from .engine.helper import run
-from .engine.solids import SIDES
-from .engine.volumes import tetrahedralize
 from .patches import Meshed, Patch, cut_patches, side_groups
-from .sizing import Sizing
 from .untangle import EDGES, untangle
 
 SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this

@@ -5,18 +5,18 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import cluster, distinct
-from ..checks import Array
-from ..errors import MeshError
-from ..geometry.approximant import Approximant
-from ..geometry.simplices import lagrange
-from .attempts import first_success
+from ...geometry.approximant import Approximant
+from ...geometry.simplices import lagrange
+from ...support.arrays import cluster, distinct
+from ...support.errors import MeshError
+from ...support.types import Array
+from ..attempts import first_success
+from ..engine.helper import run
+from ..engine.surfaces import Skeleton, triangulate
+from ..sizing import Sizing
 from .curves import to_complex, to_real
-from .engine.helper import run
-from .engine.surfaces import Skeleton, triangulate
 from .outline import Outline, samples, spaced
 from .patches import TOUCH, Meshed, Patch, cut_patches, side_groups
-from .sizing import Sizing
 
 _ROUNDS = 24  # of splitting arcs that come too close to something else
 # For each attempt, a relative change of every radius. Arcs stay tangled across a gap of 1e-8 to

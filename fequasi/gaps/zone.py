@@ -7,9 +7,9 @@ import cobyqa
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..checks import Array
-from ..mesh.closed import ClosedMesh
-from .problem import Problem
+from ..mesh.closed.mesh import ClosedMesh
+from ..spectrum.problem import Problem
+from ..support.types import Array
 
 # Up to this many bands, all are computed at each k; beyond it, only the edges of gaps.
 _FEW = {2: 40, 3: 100}

@@ -7,11 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .errors import InputError
-
-Array = NDArray[Any]
+from .types import Array
 
 
 def number(name: str, value: Any) -> float:

@@ -6,14 +6,14 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from ..checks import Array
-from ..geometry.approximant import Approximant
-from ..geometry.crystal import Crystal
-from ..geometry.simplices import Lagrange, Locator, lagrange
-from ..limits import require_memory
-from .base import Drawing, Mesh
+from ...geometry.approximant import Approximant
+from ...geometry.crystal import Crystal
+from ...geometry.simplices import Lagrange, Locator, lagrange
+from ...support.limits import require_memory
+from ...support.types import Array
+from ..base import Drawing, Mesh
+from ..sizing import Sizing
 from .planar import mesh_planar
-from .sizing import Sizing
 from .solid import mesh_solid
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.

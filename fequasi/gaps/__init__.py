@@ -1,0 +1,1 @@
+"""The searches for gaps, with their error bars and labels."""

@@ -1,0 +1,1 @@
+"""Towers and strips: the mesh for one physical dimension."""
