@@ -10,9 +10,8 @@ from .geometry.crystal import Crystal
 from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose
 from .geometry.defects import point_defect
 from .geometry.density import SliceClosure, slice_closure
-from .geometry.extrusion import Extrusion, Window
 from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_patch
-from .geometry.shapes import Ball, Box, Cylinder, Polygon
+from .geometry.shapes import Ball, Box, Cylinder, Extrusion, Polygon, Window
 from .geometry.stacks import cut_angle, defect_strip, fibonacci
 from .spectrum.bands import BandDiagram, band_diagram
 from .spectrum.density import DensityOfStates, density_of_states

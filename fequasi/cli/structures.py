@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import plot
 from ..geometry.catalogue import CATALOGUE
+from ..geometry.crystal import model_of
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from .options import MESH, Job, command
@@ -60,9 +61,9 @@ def preview(args: argparse.Namespace) -> None:
     crystal = Job(args).crystal
     views: list[Any] = [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
     if crystal.dim == 3:
-        second = 0.5 if crystal._tiling else 0.25  # a tiling has no sites near 0.25
+        second = 0.5 if model_of(crystal).tiling else 0.25  # a tiling has no sites near 0.25
         views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
-    elif crystal._tiling:
+    elif model_of(crystal).tiling:
         views += [plot.window, plot.diffraction]
 
     def draw(axes: Any) -> None:

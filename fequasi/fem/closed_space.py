@@ -36,7 +36,7 @@ class ClosedSpace(Space):
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: str = "scipy"
     ) -> None:
         super().__init__(mesh, equation, order)
-        dim = mesh.crystal.dim
+        dim = mesh.model.dim
         self.element = LagrangeTriangle(order) if dim == 2 else NedelecTetrahedron(order)
         self.floor = 1e-9 if dim == 2 else 1e-6
         topology = Topology(mesh.vertices, mesh.periods)
@@ -51,7 +51,7 @@ class ClosedSpace(Space):
             self.gradients = int(topology.vertex.max() + 1 + scalar)
         self._numbering = numbering = number(topology, self.element.layout)
 
-        repeated = len(mesh.material) * 3 <= len(mesh.kind) and not mesh.crystal._smooth
+        repeated = len(mesh.material) * 3 <= len(mesh.kind) and not mesh.model.profile
         small = mesh.patches[:, 0].max() * order**2 / 2 <= _LARGEST_TILE
         pieces = self._tiles() if dim == 2 and repeated and small else [self._elements()]
         self.blocks, rows, self._functions = map(list, zip(*pieces, strict=True))
@@ -59,9 +59,7 @@ class ClosedSpace(Space):
         column = distinct(numbering.unknown.ravel()[flat])[1]
         cells = numbering.cell.reshape(-1, dim)[flat]
         first, shift = distinct(cells @ 64 ** np.arange(dim))
-        self.shifts = np.pad(
-            cells[first] @ mesh.cell.periods, [(0, 0), (0, mesh.crystal.ndim - dim)]
-        )
+        self.shifts = np.pad(cells[first] @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - dim)])
         cuts = np.cumsum([part.size for part in rows])[:-1]
         self.glue = [
             Glue(np.arange(len(own)), own, np.ones(len(own)), moved, (len(own), column.max() + 1))
@@ -76,7 +74,7 @@ class ClosedSpace(Space):
 
     def _assemble(self, elements: Array, equation: Equation) -> tuple[Array, Array]:
         """The stiffness and mass matrices of these elements."""
-        mesh, dim, (local, weights) = self.mesh, self.mesh.crystal.dim, self.element.quadrature()
+        mesh, dim, (local, weights) = self.mesh, self.mesh.model.dim, self.element.quadrature()
         parts = []
         for some in np.array_split(elements, 1 + len(elements) * len(local) // _CHUNK):
             nodes = mesh.nodes[mesh.kind[some]]
@@ -95,7 +93,7 @@ class ClosedSpace(Space):
         mesh, layout = self.mesh, self.element.layout
         varies = np.isnan(mesh.material[mesh.kind])
         first, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
-        shared = sum(len(entity) <= mesh.crystal.dim for entity in layout)
+        shared = sum(len(entity) <= mesh.model.dim for entity in layout)
         rows = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))[:, :shared]
         return (
             Block(*self._assemble(first, self.equation), shared, kind),
@@ -142,7 +140,7 @@ class ClosedSpace(Space):
         if not self.gradients:
             return super().lowest(k)
         first, second = (
-            0.5 * (self._shortest(k) ** 2).sum(axis=1) / self.mesh.crystal._epsilon_range[1]
+            0.5 * (self._shortest(k) ** 2).sum(axis=1) / self.mesh.model.epsilon_range[1]
         )
         return (float(first), 0) if first > self.floor else (float(second), 2)
 
@@ -164,8 +162,8 @@ class ClosedSpace(Space):
         return pencil.glue[0].conj().T @ (phases[:, None, None] * loads[mesh.kind]).reshape(-1, 2)
 
     def zone_axes(self) -> tuple[Array, Array]:
-        periods, crystal = self.mesh.cell.periods, self.mesh.crystal
-        dual = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, crystal.ndim - crystal.dim)])
+        periods, model = self.mesh.cell.periods, self.mesh.model
+        dual = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, model.ndim - model.dim)])
         return np.linalg.norm(periods, axis=1), dual
 
     def coefficients(self, pencil: Pencil, vector: Array) -> Array:
@@ -203,4 +201,4 @@ class ClosedSpace(Space):
     def _volumes(self) -> Array:
         mesh, (local, weights) = self.mesh, self.element.quadrature()
         volumes = np.abs(np.linalg.det(mesh.basis.jacobians(mesh.nodes, local))) * weights
-        return volumes[mesh.kind] * mesh.crystal.length_scale**mesh.crystal.dim
+        return volumes[mesh.kind] * mesh.model.length_scale**mesh.model.dim

@@ -32,8 +32,8 @@ class StripSpace(Space):
         stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.blocks = [Block(stiffness, mass, 2, mesh.kind)]
         self._tower = mesh.towers.tower[mesh.strip]
-        returns = mesh.towers.cells @ mesh.crystal.lattice
-        self.shifts = np.vstack([returns, np.zeros(mesh.crystal.ndim)])
+        returns = mesh.towers.cells @ mesh.model.lattice
+        self.shifts = np.vstack([returns, np.zeros(mesh.model.ndim)])
 
     def _assemble(self, elements: Array) -> tuple[Array, Array]:
         corners = self.mesh.corners[self.mesh.kind[elements]]
@@ -87,7 +87,7 @@ class StripSpace(Space):
 
     def zone_axes(self) -> tuple[Array, Array]:
         """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
-        towers, scales = self.mesh.towers, self.mesh.crystal._scales
+        towers, scales = self.mesh.towers, self.mesh.model.scales
         returns = np.unique(self.shifts[:-1], axis=0) / scales
         wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=1e-15)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]

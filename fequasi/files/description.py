@@ -3,13 +3,11 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..geometry.crystal import Crystal
-from ..geometry.extrusion import Extrusion, Window
-from ..geometry.shapes import Ball, unextended
+from ..geometry.crystal import Crystal, model_of
+from ..geometry.shapes import SHAPES, ExtrusionRegion, Region, Window
 from ..support.arrays import scattered
 from ..support.errors import InputError
 from ..support.plain import alike, plain
-from .structure import SHAPES
 
 _SAMPLES = 32  # of a function; fixed by the file formats
 
@@ -19,22 +17,23 @@ def describe(crystal: Crystal) -> dict[str, Any]:
 
     A function cannot be stored. A few of its values stand in for it; see `fingerprint` for more.
     """
+    model = model_of(crystal)
     result: dict[str, Any] = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
-    if mesh := crystal._mesh:
+    if mesh := model.given_mesh:
         result["mesh"] = {"nodes": mesh.nodes.tolist(), "epsilon": mesh.epsilon.tolist()}
         return _given(result)
     background: Any = crystal.background
-    if crystal._smooth:
+    if model.profile:
         points = scattered(_SAMPLES, crystal.ndim) @ crystal.lattice
-        background = {"samples": crystal._smooth(points).tolist()}
+        background = {"samples": model.profile(points).tolist()}
     result |= {"dim": crystal.dim, "background": background, "offset": crystal.offset}
-    result["tiling"] = crystal._tiling.name if crystal._tiling else None
-    result["shapes"] = [_shape(shape) for shape in crystal.shapes]
+    result["tiling"] = model.tiling.name if model.tiling else None
+    result["shapes"] = [_shape(region) for region in model.regions]
     result["defects"] = []
-    for defect in crystal._defects:
-        center = crystal.shapes[defect.shape]._bounds()[0] + defect.cell @ crystal.lattice
+    for defect in model.defects:
+        center = model.regions[defect.shape].bounds()[0] + defect.cell @ crystal.lattice
         entry = {"near": center[: crystal.dim].tolist(), "shape": defect.shape, "cell": defect.cell}
-        if isinstance(new := defect.replacement, Ball):
+        if new := defect.replacement:
             entry |= {"radius": new.radius, "epsilon": new.epsilon}
         result["defects"].append(entry)
     return _given(result)
@@ -44,14 +43,14 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _shape(shape: Any) -> dict[str, Any]:
-    if isinstance(shape, Extrusion):
-        windows = [_given(asdict(unextended(window))) for window in shape._windows]
-        return _shape(shape.shape) | {"windows": windows}
+def _shape(region: Region) -> dict[str, Any]:
+    if isinstance(region, ExtrusionRegion):
+        windows = [_given(asdict(acceptance.window)) for acceptance in region.windows]
+        return _shape(region.base) | {"windows": windows}
     for name, kind in SHAPES.items():
-        if isinstance(shape, kind):
-            return {"type": name, **asdict(unextended(shape))}
-    raise InputError(f"a {type(shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
+        if isinstance(shape := region.shape, kind):
+            return {"type": name, **asdict(shape)}
+    raise InputError(f"a {type(region.shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
 
 
 def upgraded(stored: dict[str, Any]) -> dict[str, Any]:

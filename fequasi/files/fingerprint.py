@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..support.arrays import scattered
 from ..support.plain import alike
 
@@ -22,7 +22,7 @@ _MOST_PARTS = 100_000  # objects that one recipe takes in
 
 def value_sums(crystal: Crystal) -> list[float] | None:
     """Weighted sums of the function's values all over the cell, or None if there is no function."""
-    if not (profile := crystal._smooth):
+    if not (profile := model_of(crystal).profile):
         return None
     count = _POINTWISE_BLOCKS if profile.pointwise else _BLOCKS
     blocks = np.split(scattered(count * _BLOCK, crystal.ndim) @ crystal.lattice, count)
@@ -40,7 +40,7 @@ def recipe(crystal: Crystal) -> str | None:
     It changes with a feature too small for any sample to hit. It also changes with much that is
     harmless, such as the version of Python.
     """
-    if not crystal._smooth:
+    if not model_of(crystal).profile:
         return None
     digest, waiting = hashlib.sha256(), [crystal.background]
     seen: dict[int, Any] = {}  # keeps each object alive, so that no other gets its id
@@ -91,8 +91,9 @@ def _parts(item: Any) -> list[Any]:
         return [len(item), *item, *item.values()]
     if isinstance(item, list | tuple):
         return [len(item), *item]
-    if isinstance(item, Crystal):  # its other attributes are caches
-        return [item.lattice, repr(item.shapes), item.background, item.offset, repr(item._defects)]
+    if isinstance(item, Crystal):  # its model holds caches
+        defects = model_of(item).defects
+        return [item.lattice, repr(item.shapes), item.background, item.offset, repr(defects)]
     attributes = dict(getattr(item, "__dict__", {}))
     kept = [attributes[name] for name in attributes if name == "__call__" or name[:2] != "__"]
     return [type(item), *kept]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, with_extras
 from ..geometry.given_mesh import GivenMesh
 from ..geometry.lattice import reduced
 from ..geometry.simplices import lagrange
@@ -42,7 +42,8 @@ def crystal_of_elements(
     if lattice is None:
         lattice = _find_lattice(nodes, np.reshape(translations, (-1, 3))[:, :dim], name)
     lattice = Crystal(checks.array("lattice", lattice, dim, dim), dim).lattice
-    return Crystal(lattice, dim, _mesh=GivenMesh(_closed(nodes, lattice, name), degree, values))
+    mesh = GivenMesh(_closed(nodes, lattice, name), degree, values)
+    return with_extras(Crystal(lattice, dim), given_mesh=mesh)
 
 
 def _place(point: Array) -> str:

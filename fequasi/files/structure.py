@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..geometry.catalogue import CATALOGUE
-from ..geometry.crystal import Crystal, require_fit
+from ..geometry.crystal import Crystal, require_fit, with_extras
 from ..geometry.defects import defect_at, point_defect
-from ..geometry.extrusion import Extrusion, Window
-from ..geometry.shapes import Ball, Box, Cylinder, Polygon, Shape
+from ..geometry.shapes import SHAPES, Extrusion, Shape, Window
 from ..geometry.stacks import defect_strip
 from ..geometry.tiling import TILINGS
 from ..support import checks
@@ -21,7 +20,6 @@ from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
 
-SHAPES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Box, Ball, Polygon, Cylinder)}
 SOLVE_KEYS: tuple[str, ...] = (
     "window",
     "unit",
@@ -126,7 +124,7 @@ def _from_lattice(top: Table) -> Crystal:
     if "tiling" not in top:
         return crystal
     tiling = TILINGS[checks.choice("tiling", top.get("tiling"), TILINGS)]
-    result = replace(crystal, _tiling=tiling)
+    result = with_extras(crystal, tiling=tiling)
     same = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
     if not same or not np.allclose(crystal.lattice / result.length_scale, tiling.lattice, 0, 1e-12):
         raise InputError(f"tiling '{tiling.name}' needs the lattice of that catalogue structure")

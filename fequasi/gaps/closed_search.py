@@ -9,6 +9,7 @@ import numpy as np
 from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
 from ..geometry.approximant import approximant
+from ..geometry.crystal import model_of
 from ..mesh.sizing import Sizing
 from ..spectrum import jumps
 from ..spectrum.discretize import MAX_ORDER, build_space, default_sizing, refined_sizing
@@ -26,7 +27,7 @@ _JUMP_PRECISION = 0.005  # of min_width; under a tenth of the default tol
 def search_closed(request: Request) -> Search:
     """The gaps of a structure with two or three physical dimensions."""
     crystal, top = request.crystal, 1.15 * request.high
-    periodic = not approximant(crystal, 1).strain
+    periodic = not approximant(model_of(crystal), 1).strain
     while True:
         sizing = jumps.affordable(default_sizing(crystal, request.equation, None, top), crystal)
         search = (_periodic if periodic else _quasiperiodic)(request, sizing, top)
@@ -38,7 +39,7 @@ def search_closed(request: Request) -> Search:
 def _zone(
     request: Request, sizing: Sizing, resolution: int, top: float, precision: float = 0.0
 ) -> Zone:
-    space = build_space(request.crystal, request.equation, sizing, resolution)
+    space = build_space(model_of(request.crystal), request.equation, sizing, resolution)
     return Zone(Problem(request.crystal, space, top, {}), precision)
 
 
@@ -57,7 +58,7 @@ def _periodic(request: Request, sizing: Sizing, top: float) -> Search | None:
         return None
     errors = np.array([gap.width for gap in found])
     steps = (MAX_ORDER[2] - sizing.order) // 2 if dim == 2 else 4
-    if request.crystal._has_jumps:  # more would cost much, and gain little
+    if model_of(request.crystal).has_jumps:  # more would cost much, and gain little
         steps = 1
         sizing = replace(sizing, largest=sizing.largest / 2) if dim == 2 else sizing
     for step in range(steps):
@@ -96,7 +97,7 @@ def _between_fields(zone: Zone, found: list[ZoneGap], width: float) -> tuple[lis
 
 def _jump_errors(zone: Zone, found: list[ZoneGap], width: float) -> Array:
     """How far each gap's edges move with the jumps of the background function, if it has any."""
-    if not found or not zone.problem.crystal._has_jumps:
+    if not found or not model_of(zone.problem.crystal).has_jumps:
         return np.zeros(len(found))
     # With twice the top, no edge leaves the range in which levels are looked for.
     problem = replace(zone.problem, max_frequency=2 * zone.top)
@@ -123,7 +124,7 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         sizing = replace(sizing, order=3, optical=1.3 * sizing.optical)
     if crystal.dim == 3:  # the approximant's error is the larger one
         sizing = replace(sizing, optical=2 * sizing.optical, arc=1.4 * sizing.arc)
-    effort = _MOST_UNKNOWNS[crystal.dim] * (jumps.EFFORT if crystal._has_jumps else 1)
+    effort = _MOST_UNKNOWNS[crystal.dim] * (jumps.EFFORT if model_of(crystal).has_jumps else 1)
     while True:
         zone = _zone(
             request, sizing, min(resolution, request.max_resolution or resolution), top, precision
@@ -152,7 +153,7 @@ def _quasiperiodic(request: Request, sizing: Sizing, top: float) -> Search | Non
         ]
         gaps = [gap for gap in gaps if request.wants(gap.lower, gap.upper)]
         resolution = math.ceil(1.9 * size)
-        following = approximant(crystal, resolution).resolution
+        following = approximant(model_of(crystal), resolution).resolution
         most = request.max_resolution or size * effort / unknowns
         if following > most or (len(zones) > 1 and all(gap.converged for gap in gaps)):
             break

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..fem.forms import Equation
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..spectrum import jumps, settings
 from ..support import checks
 from ..support.errors import AccuracyWarning, TooLargeError
@@ -64,9 +64,7 @@ def quiet_gaps(
     offset: Any = None,
 ) -> Gaps:
     """`find_gaps` without the warning, for callers that pass the notes on themselves."""
-    checks.instance("crystal", crystal, Crystal)
-    if offset is not None:
-        crystal = replace(crystal, offset=offset)
+    crystal = sliced_at(crystal, offset)
     low, high = checks.window(low, high)
     settings.frequency("the window's high end", high, crystal)
     usual_width, usual_tol = settings.gap_defaults(crystal)
@@ -101,7 +99,7 @@ def quiet_gaps(
 
 def _search(request: Request) -> Search:
     search = search_stack(request) if request.crystal.dim == 1 else search_closed(request)
-    if not request.crystal._has_jumps:
+    if not model_of(request.crystal).has_jumps:
         return search
     missed = shortfall(search.gaps, jumps.CURE) or search.shortfall
     if not search.gaps:
@@ -137,7 +135,7 @@ def _complete(request: Request, other: Equation) -> Search:
                     **both,
                 )
             )
-    cure = jumps.CURE if request.crystal._has_jumps else "raise tol or max_resolution"
+    cure = jumps.CURE if model_of(request.crystal).has_jumps else "raise tol or max_resolution"
     missed = shortfall(gaps, cure)
     if not gaps:  # gaps that are not settled might overlap after all
         missed = first.shortfall or second.shortfall

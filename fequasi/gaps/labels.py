@@ -4,31 +4,29 @@ import itertools
 
 import numpy as np
 
-from ..geometry.crystal import Crystal
 from ..geometry.lattice import points_near
+from ..geometry.model import Model
 from ..mesh.strips.towers import Towers
 from ..support.types import Array
 
 
-def gap_label(
-    crystal: Crystal, towers: Towers, turns: Array, density: float
-) -> tuple[Array, float]:
+def gap_label(model: Model, towers: Towers, turns: Array, density: float) -> tuple[Array, float]:
     """The label, and the states per unit length that it leaves unexplained.
 
     `turns` holds each tower's count. A label m satisfies turns = m . (return vector) for every
     tower; of those that do, the one with the least |G_y| is taken.
     """
-    reciprocal = np.linalg.inv(crystal.lattice).T
+    reciprocal = np.linalg.inv(model.lattice).T
     turns = np.round(turns).astype(np.int64)
     if towers.joint is not None:
         label = _solve(towers.cells, turns)
     elif (turns == turns[0]).all():
-        label = _nearest(crystal, turns[0] / towers.length[0], 0.25 / towers.length[0])
+        label = _nearest(model, turns[0] / towers.length[0], 0.25 / towers.length[0])
     else:
         label = None
     if label is not None:
         return label, 0.0
-    label = _without_shapes(crystal, density)
+    label = _without_shapes(model, density)
     return label, float(density - label @ reciprocal[:, 0])
 
 
@@ -39,32 +37,32 @@ def _solve(cells: Array, turns: Array) -> Array | None:
     return np.array(label) if (cells @ label == turns).all() else None
 
 
-def _nearest(crystal: Crystal, density: float, slack: float) -> Array | None:
+def _nearest(model: Model, density: float, slack: float) -> Array | None:
     """The reciprocal vector with the least |G_y| whose physical part is within the slack."""
-    reciprocal = np.linalg.inv(crystal.lattice).T
-    center = density * np.eye(crystal.ndim)[:1]
+    reciprocal = np.linalg.inv(model.lattice).T
+    center = density * np.eye(model.ndim)[:1]
     for reach in 2.0 ** np.arange(1, 24):
-        half = np.append(slack, reach / crystal._scales[1:])
+        half = np.append(slack, reach / model.scales[1:])
         if len(found := points_near(reciprocal, center, half)[1]):
-            size = np.linalg.norm((found @ reciprocal * crystal._scales)[:, 1:], axis=1)
+            size = np.linalg.norm((found @ reciprocal * model.scales)[:, 1:], axis=1)
             return found[np.lexsort((*found.T, size.round(9)))[0]]
     return None
 
 
-def _without_shapes(crystal: Crystal, density: float) -> Array:
+def _without_shapes(model: Model, density: float) -> Array:
     """The label that is left when up to two states for each passage through a shape are removed.
 
     If no such split is exact, the label is the nearest of low order.
     """
-    passages = [2 * shape._bounds()[1][1:].prod() / crystal.volume for shape in crystal.shapes]
-    unit = 1 / crystal.length_scale
-    reciprocal = np.linalg.inv(crystal.lattice).T
+    passages = [2 * shape.bounds()[1][1:].prod() / model.volume for shape in model.regions]
+    unit = 1 / model.length_scale
+    reciprocal = np.linalg.inv(model.lattice).T
     counts = np.array(list(itertools.product(range(-2, 3), repeat=min(len(passages), 3))))
     rest = density - counts @ np.array(passages[len(passages) - counts.shape[1] :])
-    half = np.append(1e-10 * unit, 300 / crystal._scales[1:])
-    option, found = points_near(reciprocal, np.outer(rest, np.eye(crystal.ndim)[0]), half)
+    half = np.append(1e-10 * unit, 300 / model.scales[1:])
+    option, found = points_near(reciprocal, np.outer(rest, np.eye(model.ndim)[0]), half)
     if len(found):
-        size = np.linalg.norm((found @ reciprocal * crystal._scales)[:, 1:], axis=1)
+        size = np.linalg.norm((found @ reciprocal * model.scales)[:, 1:], axis=1)
         return found[(size + 10 * np.abs(counts[option]).sum(axis=1)).argmin()]
-    label = _nearest(crystal, density, 0.05 * unit)
-    return np.zeros(crystal.ndim, dtype=int) if label is None else label
+    label = _nearest(model, density, 0.05 * unit)
+    return np.zeros(model.ndim, dtype=int) if label is None else label

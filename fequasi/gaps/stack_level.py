@@ -30,13 +30,13 @@ class Counter:
 
     def __init__(self, space: StripSpace) -> None:
         self.space, self.towers = space, space.mesh.towers
-        self.crystal = space.mesh.crystal
+        self.model = space.mesh.model
         if self.towers.joint is not None:
             returns = np.unique(self.towers.cells, axis=0, return_inverse=True)[1]
             self._phases = bloch_phases(_TURNS[:, returns.ravel()])
 
     def shifts(self, frequencies: Array) -> Array:
-        return np.maximum((2 * np.pi * self.crystal.length_scale * frequencies) ** 2, 1e-12)
+        return np.maximum((2 * np.pi * self.model.length_scale * frequencies) ** 2, 1e-12)
 
     def range(self, frequencies: Array) -> tuple[Array, Array]:
         """The fewest and the most modes below each frequency, over k."""
@@ -78,7 +78,7 @@ class Counter:
             result += self._distance(edges, np.repeat(states, 2), precision, True)
         if towers.joint is not None:
             result += self._seam_effect(edges, result + precision)
-        if not self.crystal._upright:
+        if not self.model.upright:
             # A localised level is flat in k, but samples a smooth curve over Y near its extremum.
             skip = 4 if towers.joint is None else 2 * len(towers.joint)
             target = np.maximum(states[:, None] + [-skip, skip], 1).ravel()
@@ -108,8 +108,8 @@ class Counter:
         growth = self.space.tower_chains.growths(self.shifts(inside.ravel())).mean(axis=0)
         growth = growth.reshape(-1, 2)
         localised = growth > (6 if len(towers.cells) <= 3 else 2)
-        confinement = 1 / (8 * np.mean(self.crystal._epsilon_range) * widths)
-        apart = 2 * towers.clearance + self.crystal.length_scale
+        confinement = 1 / (8 * np.mean(self.model.epsilon_range) * widths)
+        apart = 2 * towers.clearance + self.model.length_scale
         tail = np.exp(-growth * len(towers.cells) / self.space.mesh.measure * apart / 4)
         effect = np.minimum(widths * tail, confinement / apart**2)
         if len(towers.tower) > len(towers.cells):

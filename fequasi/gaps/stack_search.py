@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.strip_space import StripSpace
+from ..geometry.crystal import model_of
 from ..mesh.sizing import Sizing
 from ..spectrum import jumps
 from ..spectrum.density import stack_density
@@ -26,10 +27,10 @@ _ROUNDING = 2e-12  # relative; counts are not reliable closer to an eigenvalue t
 def search_stack(request: Request) -> Search:
     """The gaps of a structure with one physical dimension."""
     crystal, tol = request.crystal, request.tol
-    index = math.sqrt(np.mean(crystal._epsilon_range))
+    index = math.sqrt(np.mean(model_of(crystal).epsilon_range))
     # In the middle of a gap of width w, a field decays over 1 / (pi n w).
     decay = 1 / (math.pi * index * request.min_width)
-    most = _FIRST_WITH_JUMPS if crystal._has_jumps else 20_000
+    most = _FIRST_WITH_JUMPS if model_of(crystal).has_jumps else 20_000
     resolution = math.ceil(min(max(8 * decay / crystal.length_scale, 40), most))
     resolution = min(resolution, max((request.max_resolution or resolution * 3) // 3, 1))
     top = 1.1 * request.high
@@ -80,7 +81,7 @@ def _sizing(request: Request, top: float) -> Sizing:
 
 
 def _counter(request: Request, sizing: Sizing, resolution: int) -> Counter:
-    space = build_space(request.crystal, request.equation, sizing, resolution)
+    space = build_space(model_of(request.crystal), request.equation, sizing, resolution)
     assert isinstance(space, StripSpace)
     return Counter(space)
 
@@ -115,7 +116,7 @@ def _next_resolution(request: Request, counter: Counter, current: int, worst: fl
         most = float(request.max_resolution)
     else:
         most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
-        most *= jumps.EFFORT if request.crystal._has_jumps else 1
+        most *= jumps.EFFORT if model_of(request.crystal).has_jumps else 1
     return int(min(_GROWTH * reached, most)) if most >= 1.9 * reached else None
 
 
@@ -139,7 +140,7 @@ def _error_along_x(counter: Counter, level: Level, wanted: Array, precision: flo
 def _jump_errors(counter: Counter, level: Level, wanted: Array, precision: float) -> Array:
     """How far each gap's edges move with the jumps of the background function, if it has any."""
     result = np.zeros(len(wanted))
-    if wanted.any() and counter.crystal._has_jumps:
+    if wanted.any() and counter.model.has_jumps:
         edges, states = level.edges[wanted], level.states[wanted]
         denser, lighter = map(Counter, jumps.brackets(counter.space))
         moves = [
@@ -158,7 +159,7 @@ def _result(
     shifts = counter.shifts(level.edges[keep].mean(axis=1))
     turns, densities = space.tower_chains.rotations(shifts).T, stack_density(space, shifts)
     for row, counts, density in zip(np.flatnonzero(keep), turns, densities.tolist(), strict=True):
-        label, excess = gap_label(request.crystal, counter.towers, counts, density)
+        label, excess = gap_label(model_of(request.crystal), counter.towers, counts, density)
         (lower, upper), error = level.edges[row].tolist(), float(errors[row])
         met, band = error <= request.tol, int(level.states[row])
         gaps.append(Gap(lower, upper, error, tuple(label.tolist()), met, density, excess, band))

@@ -1,34 +1,37 @@
-"""The structure: a periodic permittivity in superspace, and which axes are physical."""
+"""The structure as its user describes it: a periodic permittivity in superspace."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Floats
 from ..support.units import length_unit
-from .extrusion import Extrusion
 from .given_mesh import GivenMesh
-from .jumps import has_jumps
-from .lattice import points_near, reduced
-from .material import Profile
-from .shapes import Shape
+from .lattice import axis_scales
+from .material import Background, Profile
+from .model import Defect, Model
+from .shapes import ExtrusionRegion, Shape, region_of
 from .tiling import Tiling
 
 MAX_DIMENSIONS = 6
+_SINGULAR = 1e9  # a lattice's condition number, at which seven digits are left of a position
+_EXTREME = 1e150  # the square of a length beyond this, or below its inverse, is out of range
+_UNIT_LENGTH = 1e-6  # a lattice constant this near to 1 was meant to be the unit
 
 
-@dataclass(frozen=True)
-class Defect:
-    """One copy of a shape, named by its lattice coordinates, and what stands in its place."""
+class Extras(TypedDict, total=False):
+    """What the catalogue, defects and files add to a description. `Model` explains each."""
 
-    shape: int
-    cell: tuple[int, ...]
-    replacement: Shape | None
+    tiling: Tiling | None
+    defects: tuple[Defect, ...]
+    given_mesh: GivenMesh | None
+    heed_jumps: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +48,35 @@ class Crystal:
         labels plots, and lets the command line convert to wavelengths and THz.
     """
 
-    lattice: Any
+    lattice: Floats
     dim: int
     shapes: Sequence[Shape] = ()
-    background: float | Callable[..., Any] = 1.0
-    offset: Any = field(default=None, kw_only=True)
+    background: Background = 1.0
+    offset: tuple[float, ...] | None = field(default=None, kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
-    _tiling: Tiling | None = field(default=None, kw_only=True, repr=False)
-    _defects: tuple[Defect, ...] = field(default=(), kw_only=True, repr=False)
-    _mesh: GivenMesh | None = field(default=None, kw_only=True, repr=False)
+    _extras: Extras = field(default_factory=lambda: Extras(), kw_only=True, repr=False)
+
+    if TYPE_CHECKING:  # what may be passed is wider than what is kept
+        _model: Model = field(init=False)
+
+        def __init__(
+            self,
+            lattice: ArrayLike,
+            dim: int,
+            shapes: Iterable[Shape] = (),
+            background: Background = 1.0,
+            *,
+            offset: ArrayLike | None = None,
+            unit: str | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         lattice = _lattice(self.lattice)
         size = len(lattice)
         dim = checks.integer("dim", self.dim, 1, min(size, 3))
         values = {"lattice": lattice, "dim": dim, "shapes": _shapes(self.shapes, dim, size)}
-        if callable(self.background):
-            values["_profile"] = Profile(self.background, lattice)
-        else:
+        profile = Profile(self.background, lattice) if callable(self.background) else None
+        if not profile:
             values["background"] = checks.permittivity("background", self.background)
         if self.offset is not None:
             values["offset"] = tuple(checks.vector("offset", self.offset, size - dim).tolist())
@@ -70,140 +84,86 @@ class Crystal:
             values["unit"] = length_unit("unit", self.unit)
         for name, value in values.items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "_model", _modelled(self, profile))
 
     @property
     def ndim(self) -> int:
         """n, the dimension of superspace."""
-        return len(self.lattice)
+        return self._model.ndim
 
     @property
     def volume(self) -> float:
         """The n-dimensional volume of the unit cell."""
-        return float(abs(np.linalg.det(self.lattice)))
+        return self._model.volume
 
     @property
     def length_scale(self) -> float:
         """The lattice constant a, or a tiling's edge. Default tolerances are in units of 1/a."""
-        return float(self._scales[0])
+        return self._model.length_scale
 
-    def epsilon(self, points: Any) -> Array:
+    def epsilon(self, points: ArrayLike) -> Floats:
         """The permittivity at points of shape (..., n), or (..., dim) for ones on the slice."""
-        full = self._lift(points)
-        flat = full.reshape(-1, self.ndim)
-        values = self._background_at(flat)
-        if self._mesh:
-            values = self._mesh.epsilon_at(flat, self.lattice)
-        for index, shape in enumerate(self.shapes):
-            center, half = shape._bounds()
-            owner, cells = points_near(self.lattice, flat - center, half)
-            inside = shape._contains(flat[owner] - cells @ self.lattice)
-            changed = [defect for defect in self._placed_defects if defect.shape == index]
-            for defect in changed:
-                inside &= (cells != defect.cell).any(axis=1)
-            values[owner[inside]] = shape.epsilon
-            for defect in changed:
-                if new := defect.replacement:
-                    relative = (flat - defect.cell @ self.lattice)[:, : self.dim]
-                    values[new._contains(relative)] = new.epsilon
-        return values.reshape(full.shape[:-1])
+        return self._model.epsilon_at(self._model.lift(points))
 
-    @cached_property
-    def _placed_defects(self) -> list[Defect]:
-        """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
-        dim, placed = self.dim, {}
-        for defect in self._defects:
-            place = defect.cell @ self.lattice[:, :dim]
-            cells = self._cut(self.shapes[defect.shape], place, self._site_reach)[2]
-            if len(cells):
-                distances = np.linalg.norm(cells @ self.lattice[:, :dim] - place, axis=1)
-                cell = tuple(cells[distances.argmin()].tolist())
-                placed[defect.shape, cell] = replace(defect, cell=cell)
-        return list(placed.values())
 
-    def _cut(self, shape: Shape, center: Array, half: Array) -> tuple[list[Shape], Array, Array]:
-        """The fields of `sites.copies_in`: sections, each copy's section, and its lattice point."""
-        dim, (middle, extent) = self.dim, shape._bounds()
-        height = self._origin[dim:]
-        box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
-        cells = points_near(self.lattice, *box)[1]
-        sections, section = shape._sections(height - cells @ self.lattice[:, dim:])
-        return sections, section[section >= 0], cells[section >= 0]
+def model_of(crystal: Crystal) -> Model:
+    """The solver's view of a crystal, which was made with it. Anything else is refused."""
+    checks.instance("crystal", crystal, Crystal)
+    return crystal._model
 
-    @property
-    def _site_reach(self) -> Array:
-        """The half-widths of a physical box in which to look for the site nearest to a point."""
-        return 4 * np.abs(self.lattice[:, : self.dim]).max(axis=0)
 
-    def _lift(self, points: Any) -> Array:
-        """Superspace points, from ones that may give their physical coordinates alone."""
-        given = np.atleast_1d(checks.array("points", points))
-        full = checks.padded("points", given, self.dim, self.ndim)
-        return full + self._origin if given.shape[-1] < self.ndim else full
+def crystal_of(model: Model) -> Crystal:
+    """A description of a model, such as of a sheared one."""
+    shapes, background = [r.shape for r in model.regions], model.profile or model.background
+    bare = Crystal(
+        model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
+    )
+    return with_extras(
+        bare, tiling=model.tiling, defects=model.defects, given_mesh=model.given_mesh
+    )
 
-    @property
-    def _origin(self) -> Array:
-        """The superspace point at x = 0 on the slice."""
-        height = np.zeros(self.ndim - self.dim) if self.offset is None else self.offset
-        return np.concatenate([np.zeros(self.dim), height])
 
-    @property
-    def _smooth(self) -> Profile | None:
-        return self.__dict__.get("_profile")
+def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
+    """A copy with these added. `dataclasses.replace` keeps them."""
+    return replace(crystal, _extras=crystal._extras | extras)
 
-    @cached_property
-    def _has_jumps(self) -> bool:
-        """Whether the background is a function that is not in fact smooth."""
-        profile = self._smooth
-        return profile is not None and has_jumps(profile, self.lattice, self.dim, self.length_scale)
 
-    @property
-    def _upright(self) -> bool:
-        """Whether the permittivity changes along Y only in jumps."""
-        return not self._smooth and all(shape._upright for shape in self.shapes)
-
-    def _background_at(self, points: Array) -> Array:
-        if self._smooth:
-            return self._smooth(points)
-        return np.full(points.shape[:-1], self.background, dtype=float)
-
-    @property
-    def _materials(self) -> Array:
-        """Each shape's permittivity, then the background's, which is NaN if it is a function."""
-        last = np.nan if self._smooth else self.background
-        return np.array([*(shape.epsilon for shape in self.shapes), last])
-
-    @property
-    def _epsilon_range(self) -> tuple[float, float]:
-        values = np.append(self._materials, self._smooth.range if self._smooth else [])
-        values = np.append(values, [d.replacement.epsilon for d in self._defects if d.replacement])
-        values = self._mesh.epsilon if self._mesh else values
-        return float(np.nanmin(values)), float(np.nanmax(values))
-
-    @cached_property
-    def _scales(self) -> Array:
-        """For each axis, the length that makes the cell of order one. X and Y may differ."""
-        dim, size = self.dim, self.ndim
-        if self._tiling:
-            return np.full(size, np.linalg.norm(self.lattice[0, :dim]))
-        if size == dim:
-            lengths = np.linalg.norm(reduced(self.lattice), axis=1)
-            return np.full(size, np.exp(np.log(lengths).mean()))
-
-        def measure(rows: Array) -> Array:
-            spans = (rows**2).sum(axis=0)
-            return np.sqrt(np.repeat([spans[:dim].mean(), spans[dim:].mean()], [dim, size - dim]))
-
-        return measure(reduced(self.lattice, measure(self.lattice)))
+def sliced_at(crystal: Crystal, offset: ArrayLike | None) -> Crystal:
+    """The crystal of a call that takes an `offset` of its own."""
+    checks.instance("crystal", crystal, Crystal)
+    return crystal if offset is None else replace(crystal, offset=offset)  # type: ignore[arg-type]
 
 
 def unit_name(crystal: Crystal | None) -> str:
     """What to call the unit of its lengths. A loaded result may have no crystal."""
     if crystal and crystal.unit:
         return crystal.unit
-    return "a" if crystal and abs(crystal.length_scale - 1) < 1e-6 else "length unit"
+    return "a" if crystal and abs(crystal.length_scale - 1) < _UNIT_LENGTH else "length unit"
 
 
-def _lattice(value: Any) -> Array:
+def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
+    lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
+    if tiling := extras.get("tiling"):
+        scales = np.full(len(lattice), np.linalg.norm(lattice[0, :dim]))  # the tiles' edge
+    else:
+        scales = axis_scales(lattice, dim)
+    return Model(
+        lattice=lattice,
+        dim=dim,
+        regions=tuple(map(region_of, crystal.shapes)),
+        background=math.nan if callable(crystal.background) else crystal.background,
+        profile=profile,
+        offset=crystal.offset,
+        unit=crystal.unit,
+        scales=scales,
+        tiling=tiling,
+        defects=extras.get("defects", ()),
+        given_mesh=extras.get("given_mesh"),
+        heed_jumps=extras.get("heed_jumps", True),
+    )
+
+
+def _lattice(value: ArrayLike) -> Floats:
     lattice = checks.array("lattice", value, None, None)
     rows, columns = lattice.shape
     if rows != columns or not 1 <= rows <= MAX_DIMENSIONS:
@@ -212,13 +172,15 @@ def _lattice(value: Any) -> Array:
             f"not {rows} rows of {columns}"
         )
     spans = np.abs(lattice).max(axis=0)
-    if not spans.all() or np.linalg.cond(lattice / spans) > 1e9:
+    if not spans.all() or np.linalg.cond(lattice / spans) > _SINGULAR:
         raise InputError("lattice is singular: its rows must be linearly independent")
+    if spans.max() > _EXTREME or spans.min() < 1 / _EXTREME:
+        raise InputError("lattice is too large or too small to compute with; use another unit")
     lattice.flags.writeable = False
     return lattice
 
 
-def _shapes(value: Any, dim: int, size: int) -> tuple[Shape, ...]:
+def _shapes(value: Iterable[Shape], dim: int, size: int) -> tuple[Shape, ...]:
     if not isinstance(value, Iterable):
         raise InputError(f"shapes must be a list of shapes, not {checks.brief(value)}")
     shapes = tuple(value)
@@ -230,10 +192,11 @@ def _shapes(value: Any, dim: int, size: int) -> tuple[Shape, ...]:
 def require_fit(name: str, shape: Shape, dim: int, size: int) -> None:
     """Refuse a shape that does not belong in a superspace with these dimensions."""
     checks.instance(name, shape, Shape)
-    if (found := len(shape._bounds()[0])) != size:
+    region = region_of(shape)
+    if region.ndim != size:
         raise InputError(
-            f"{name} has {found} dimensions, but the lattice has {size}; give its center and "
+            f"{name} has {region.ndim} dimensions, but the lattice has {size}; give its center and "
             "other vectors one number for each axis of superspace"
         )
-    if isinstance(shape, Extrusion) and len(shape.shape._bounds()[0]) != dim:
+    if isinstance(region, ExtrusionRegion) and region.base.ndim != dim:
         raise InputError(f"{name} must extrude a shape with dim = {dim} dimensions")

@@ -1,14 +1,13 @@
 """Ready-made quasicrystals in two and three dimensions: decorated tilings."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
-from .crystal import Crystal
-from .extrusion import Extrusion
-from .shapes import Ball, Cylinder, Polygon, Shape
+from .crystal import Crystal, with_extras
+from .material import Background
+from .shapes import Ball, Cylinder, Extrusion, Polygon, Shape
 from .tiling import TILINGS
 
 _LARGEST = 3.0  # edges; far beyond the radius at which the shapes cover everything
@@ -17,10 +16,10 @@ _LARGEST = 3.0  # edges; far beyond the radius at which the shapes cover everyth
 def ammann_beenker(
     radius: float = 0.2,
     epsilon: float = 11.56,
-    background: Any = 1.0,
+    background: Background = 1.0,
     *,
     wall: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
     """The octagonal tiling by squares and rhombi, with a rod on each vertex (n = 4).
@@ -37,10 +36,10 @@ def ammann_beenker(
 def penrose(
     radius: float = 0.2,
     epsilon: float = 11.56,
-    background: Any = 1.0,
+    background: Background = 1.0,
     *,
     wall: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
     """The Penrose rhombus tiling (n = 5); the arguments are those of `ammann_beenker`.
@@ -55,10 +54,10 @@ def penrose(
 def dodecagonal(
     radius: float = 0.2,
     epsilon: float = 11.56,
-    background: Any = 1.0,
+    background: Background = 1.0,
     *,
     wall: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
     """Gähler's shield tiling (n = 4); the arguments are those of `ammann_beenker`."""
@@ -68,10 +67,10 @@ def dodecagonal(
 def icosahedral(
     radius: float = 0.25,
     epsilon: float = 11.56,
-    background: Any = 1.0,
+    background: Background = 1.0,
     *,
     rod_radius: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
     """The tiling of space by two golden rhombohedra, with a sphere on each vertex (n = 6).
@@ -84,7 +83,13 @@ def icosahedral(
 
 
 def _decorate(
-    name: str, radius: float, epsilon: float, background: Any, bond: float, offset: Any, edge: float
+    name: str,
+    radius: float,
+    epsilon: float,
+    background: Background,
+    bond: float,
+    offset: ArrayLike | None,
+    edge: float,
 ) -> Crystal:
     tiling = TILINGS[name]
     dim, lattice = tiling.dim, tiling.lattice * checks.positive("edge", edge)
@@ -107,4 +112,4 @@ def _decorate(
         shapes.append(Extrusion(shape, [window, tiling.window(lattice, step)]))
     if radius:
         shapes.append(Extrusion(Ball(np.zeros(dim), radius, epsilon), window))
-    return Crystal(lattice, dim, shapes, background, offset=offset, _tiling=tiling)
+    return with_extras(Crystal(lattice, dim, shapes, background, offset=offset), tiling=tiling)

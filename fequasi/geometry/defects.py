@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
-from .crystal import Crystal, Defect
-from .shapes import Ball, Shape, unextended
-from .sites import copies_in
+from .crystal import Crystal, model_of, with_extras
+from .model import Defect
+from .shapes import Ball, BallRegion, Shape, region_of
+
+_MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
+_TIE_DIGITS = 9  # of a distance in units of a; the first of equally near sites is taken
 
 
 def point_defect(
     crystal: Crystal,
-    near: Any = None,
+    near: ArrayLike | None = None,
     *,
     radius: float | None = None,
     epsilon: float | None = None,
@@ -26,55 +29,57 @@ def point_defect(
     With neither `radius` nor `epsilon`, it is removed. A quasicrystal gets one defect in each
     closed mesh. An ordinary crystal becomes a supercell of `repeat` cells along each axis.
     """
-    checks.instance("crystal", crystal, Crystal)
-    dim = crystal.dim
+    model = model_of(crystal)
+    dim = model.dim
     if dim == 1:
         raise InputError("crystal must have dim 2 or 3; in a stack, use defect_strip or a Box")
     near = np.zeros(dim) if near is None else checks.vector("near", near, dim)
-    repeat = checks.integer("repeat", repeat, 2, 100 if dim == 2 else 10)
+    repeat = checks.integer("repeat", repeat, 2, _MOST_REPEATS[dim])
     options = []
-    for index, shape in enumerate(crystal.shapes):
-        found = copies_in(crystal, shape, near - shape._bounds()[0][:dim], crystal._site_reach)
+    for index, region in enumerate(model.regions):
+        found = model.copies_near(region, near - region.bounds()[0][:dim])
         for section, cell in zip(found.section, found.cells, strict=True):
-            if isinstance(ball := found.sections[section], Ball):
-                distance = np.linalg.norm(cell @ crystal.lattice[:, :dim] + ball.center - near)
-                options.append(
-                    (round(distance / crystal.length_scale, 9), index, tuple(cell.tolist()), ball)
-                )
+            if isinstance(cut := found.sections[section], BallRegion):
+                distance = np.linalg.norm(cell @ model.lattice[:, :dim] + cut.shape.center - near)
+                rounded = round(distance / model.length_scale, _TIE_DIGITS)
+                options.append((rounded, index, tuple(cell.tolist()), cut.shape))
     if not options:
         raise InputError("crystal has no rod or sphere (Ball) near that point to remove or change")
     _, index, cell, ball = min(options, key=lambda option: option[:3])
     if radius is not None or epsilon is not None:
         radius = ball.radius if radius is None else radius
         epsilon = ball.epsilon if epsilon is None else epsilon
-    if crystal.ndim > dim:
+    if not model.ordinary:
         return defect_at(crystal, index, cell, radius, epsilon)
     new = _replacement(ball.center, radius, epsilon)
     shapes: list[Shape] = []
     for number, shape in enumerate(crystal.shapes):
         for step in product(range(repeat), repeat=dim):
             if chosen := (new if number == index and not any(step) else shape):
-                shapes.append(unextended(chosen)._moved(np.add(cell, step) @ crystal.lattice))
+                shapes.append(region_of(chosen).moved(np.add(cell, step) @ model.lattice).shape)
     return replace(crystal, lattice=repeat * crystal.lattice, shapes=shapes)
 
 
 def defect_at(
     crystal: Crystal,
     shape: int,
-    cell: Any,
+    cell: ArrayLike,
     radius: float | None = None,
     epsilon: float | None = None,
 ) -> Crystal:
     """The quasicrystal with the copy of shapes[shape] on one lattice point removed or changed."""
-    shape = checks.integer("shape", shape, 0, len(crystal.shapes) - 1)
-    place = checks.vector("cell", cell, crystal.ndim)
+    model = model_of(crystal)
+    shape = checks.integer("shape", shape, 0, len(model.regions) - 1)
+    place = checks.vector("cell", cell, model.ndim)
     if (place != place.round()).any():
         raise InputError(f"cell must hold whole numbers, not {place.tolist()}")
     cell = tuple(map(int, place))
-    new = _replacement(crystal.shapes[shape]._bounds()[0][: crystal.dim], radius, epsilon)
-    others = [d for d in crystal._defects if (d.shape, d.cell) != (shape, cell)]
-    return replace(crystal, _defects=(*others, Defect(shape, cell, new)))
+    new = _replacement(model.regions[shape].bounds()[0][: model.dim], radius, epsilon)
+    others = [d for d in model.defects if (d.shape, d.cell) != (shape, cell)]
+    return with_extras(crystal, defects=(*others, Defect(shape, cell, new)))
 
 
-def _replacement(center: Any, radius: Any, epsilon: Any) -> Ball | None:
-    return None if radius is None and epsilon is None else Ball(center, radius, epsilon)
+def _replacement(center: ArrayLike, radius: float | None, epsilon: float | None) -> Ball | None:
+    if radius is None and epsilon is None:
+        return None
+    return Ball(center, radius, epsilon)  # type: ignore[arg-type]  # it refuses a lone None

@@ -7,8 +7,13 @@ import numpy as np
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
-from .crystal import Crystal
+from .crystal import Crystal, model_of
 from .lattice import reduction
+from .model import Model
+
+_TOLERANCE = 1e-10  # well above the rounding of a lattice that was computed in double precision
+_TIGHTEST, _LOOSEST = 1e-14, 1e-3  # rounding itself, and where nearly any slope would pass
+_BELOW_CHANCE = 0.1  # a relation's length, over that of those which arise by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +35,25 @@ class SliceClosure:
     max_index: int
 
 
-def slice_closure(crystal: Crystal, tolerance: float = 1e-10) -> SliceClosure:
+def slice_closure(crystal: Crystal, tolerance: float = _TOLERANCE) -> SliceClosure:
     """Find in how many dimensions the slice is dense, for any d and n.
 
     Every slope is rational to some precision, so the answer holds to a tolerance. A relation
     is accepted only if it is ten times shorter than those that arise by chance at it.
     """
-    checks.instance("crystal", crystal, Crystal)
-    if not 1e-14 <= checks.number("tolerance", tolerance) <= 1e-3:
+    model = model_of(crystal)
+    if not _TIGHTEST <= checks.number("tolerance", tolerance) <= _LOOSEST:
         raise InputError(f"tolerance must be from 1e-14 to 1e-3, not {tolerance:g}")
-    dim, size = crystal.dim, crystal.ndim
-    physical = np.linalg.inv(crystal.lattice / crystal._scales).T[:, :dim]
+    return closure_of(model, tolerance)
+
+
+def closure_of(model: Model, tolerance: float = _TOLERANCE) -> SliceClosure:
+    """The same for a model."""
+    dim, size = model.dim, model.ndim
+    physical = np.linalg.inv(model.lattice / model.scales).T[:, :dim]
     # An integer row of length h reaches |G_x| of about h^(1 - n/d) by chance alone.
-    most = max(1, int(min(0.1 * tolerance ** (-1 / max(size - dim, 1)), 0.1 / tolerance**0.5)))
+    unlikely = _BELOW_CHANCE * tolerance ** (-1 / max(size - dim, 1))
+    most = max(1, int(min(unlikely, _BELOW_CHANCE / tolerance**0.5)))
     rows = reduction(np.hstack([np.eye(size) / most, physical / tolerance]))
     exact = np.linalg.norm(rows @ physical, axis=1) <= tolerance
     relations = rows[exact & (np.abs(rows).max(axis=1) <= most)]

@@ -1,12 +1,20 @@
 """Lattice reduction, and the lattice points in a region. Lattice vectors are rows."""
 
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
 from ..support.arrays import ragged
 from ..support.limits import require_memory
 from ..support.types import Array
+
+_ROUNDING = (
+    1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as it was given
+)
+_LOVASZ = 0.99  # LLL's parameter; the nearer to 1, the shorter the basis
+_SPARE_ROOM = 1e-6  # by which the ball round a box is enlarged, so that rounding loses no corner
+_BYTES = 40.0  # for each point, times n^2: that ball holds many more points than the box
 
 
 def exact_vectors(lattice: Array, cells: Array) -> Array:
@@ -26,12 +34,12 @@ def reduction(basis: Array) -> Array:
         r = np.asarray(np.linalg.qr(rows[: i + 1].T, mode="r"))
         for j in range(i - 1, -1, -1):
             ratio = r[j, i] / r[j, j]
-            if abs(ratio) > 0.5 + 1e-9:  # the margin leaves a hexagonal basis as it was given
+            if abs(ratio) > 0.5 + _ROUNDING:
                 step = round(float(ratio))
                 rows[i] -= step * rows[j]
                 change[i] -= step * change[j]
                 r[:, i] -= step * r[:, j]
-        if r[i, i] ** 2 + r[i - 1, i] ** 2 >= 0.99 * r[i - 1, i - 1] ** 2:
+        if r[i, i] ** 2 + r[i - 1, i] ** 2 >= _LOVASZ * r[i - 1, i - 1] ** 2:
             i += 1
         else:
             rows[[i - 1, i]] = rows[[i, i - 1]]
@@ -45,6 +53,27 @@ def reduced(basis: Array, scales: Array | float = 1.0) -> Array:
     return reduction(basis / scales) @ basis
 
 
+def axis_scales(lattice: Array, dim: int) -> Array:
+    """For each axis, the length that makes the cell of order one: one for X, and one for Y."""
+    size = len(lattice)
+    if size == dim:
+        lengths = np.linalg.norm(reduced(lattice), axis=1)
+        return np.full(size, np.exp(np.log(lengths).mean()))
+
+    def measure(rows: Array) -> Array:
+        spans = (rows**2).sum(axis=0)
+        return np.sqrt(np.repeat([spans[:dim].mean(), spans[dim:].mean()], [dim, size - dim]))
+
+    return measure(reduced(lattice, measure(lattice)))
+
+
+def cell_corners(dim: int) -> Array:
+    """Those of the unit square, in order round it, or of the unit cube, in binary order."""
+    return np.array(
+        [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
+    )
+
+
 def points_near(basis: Array, centers: Array, half: Array) -> tuple[Array, Array]:
     """Lattice points R with |R - center| <= half on every axis, for many centres at once.
 
@@ -52,10 +81,10 @@ def points_near(basis: Array, centers: Array, half: Array) -> tuple[Array, Array
     number of points however long and thin the box is, as the basis is reduced to the box.
     """
     size = len(basis)
-    half = half * (1 + 1e-9)
+    half = half * (1 + _ROUNDING)
     expected = len(centers) * np.prod(2 * half) / abs(np.linalg.det(basis))
     require_memory(
-        expected * 40.0 * size**2,
+        expected * _BYTES * size**2,
         f"a region with {expected:.3g} copies of a shape",
         lambda _: "check that the shapes and the lattice use one length unit",
     )
@@ -63,7 +92,7 @@ def points_near(basis: Array, centers: Array, half: Array) -> tuple[Array, Array
     q, r = np.linalg.qr((exact_vectors(basis, change) / half).T)
     rest = (centers / half) @ q
     owner = np.arange(len(centers))
-    room = np.full(len(centers), size * (1 + 1e-6))
+    room = np.full(len(centers), size * (1 + _SPARE_ROOM))
     found = np.zeros((len(centers), 0), dtype=np.int64)
     for axis in reversed(range(size)):
         middle, reach = rest[:, axis] / r[axis, axis], np.sqrt(room) / abs(r[axis, axis])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.types import Array
-from .crystal import Crystal
 from .lattice import points_near
+from .model import Model
 
 THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the caller's numbers
 
@@ -21,16 +21,16 @@ class Layers:
     epsilon: Array
 
 
-def layers(crystal: Crystal, starts: Array, lengths: Array) -> Layers:
+def layers(model: Model, starts: Array, lengths: Array) -> Layers:
     """Cut lines, given by superspace start points and lengths, at every change of material."""
     lines = np.arange(len(starts))
     parts = [(np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int))]
-    for number, shape in enumerate(crystal.shapes, start=1):
-        center, half = shape._bounds()
-        along = np.eye(crystal.ndim)[0] * lengths.max() / 2
-        owner, cells = points_near(crystal.lattice, starts + along - center, half + along)
-        relative = starts[owner] - cells @ crystal.lattice
-        hit, entry, leave = shape._chords(relative[:, 1:])
+    for number, shape in enumerate(model.regions, start=1):
+        center, half = shape.bounds()
+        along = np.eye(model.ndim)[0] * lengths.max() / 2
+        owner, cells = points_near(model.lattice, starts + along - center, half + along)
+        relative = starts[owner] - cells @ model.lattice
+        hit, entry, leave = shape.chords(relative[:, 1:])
         line = np.tile(owner[hit], 2)
         place = np.append(entry, leave) - np.tile(relative[hit, 0], 2)
         event = np.repeat([number, -number], len(hit))
@@ -39,13 +39,13 @@ def layers(crystal: Crystal, starts: Array, lengths: Array) -> Layers:
     order = np.lexsort((place, line))
     line, place, event = line[order], place[order], event[order]
 
-    materials = crystal._materials
+    materials = model.materials
     epsilon = np.full(len(line), materials[-1])
     for number in range(1, len(materials)):
         depth = np.cumsum(np.sign(event) * (np.abs(event) == number))
         epsilon[depth > 0] = materials[number - 1]
 
-    keep = np.flatnonzero(np.diff(place) > THINNEST * crystal.length_scale)
+    keep = np.flatnonzero(np.diff(place) > THINNEST * model.length_scale)
     line, place, epsilon = line[keep], place[keep], epsilon[keep]
     first = np.diff(line, prepend=-1) != 0
     new = first | (np.diff(np.nan_to_num(epsilon), prepend=-1) != 0)

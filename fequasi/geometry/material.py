@@ -1,13 +1,19 @@
 """A permittivity given as a function of superspace points."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support.arrays import scattered
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Array, Floats
+
+Background = float | Callable[[Floats], ArrayLike]
+
+_PROBES = 11  # points at which a function is tried; more than n, so that (m, n) is not square
+_PERIODIC = 1e-7  # the relative change over a period that is taken for rounding
+_RANGE_SAMPLES = 2000  # for its extremes, which only size the elements
 
 
 class Profile:
@@ -16,10 +22,10 @@ class Profile:
     It is best written for an array of shape (m, n). One written for a single point works too.
     """
 
-    def __init__(self, function: Callable[..., Any], lattice: Array) -> None:
+    def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Array) -> None:
         self._function = function
         self.pointwise = False
-        probe = scattered(11, len(lattice)) @ lattice
+        probe = scattered(_PROBES, len(lattice)) @ lattice
         try:
             self(probe)
         except (TypeError, IndexError, ValueError) as error:
@@ -35,12 +41,12 @@ class Profile:
                 ) from error
         values = self(probe)
         for index, row in enumerate(lattice):
-            if not np.allclose(self(probe + row), values, rtol=1e-7, atol=0):
+            if not np.allclose(self(probe + row), values, rtol=_PERIODIC, atol=0):
                 raise InputError(
                     f"background is not periodic along lattice row {index}; build it from "
                     "lattice coordinates, points @ inv(lattice), with period 1 in each"
                 )
-        sample = self(scattered(2000, len(lattice)) @ lattice)
+        sample = self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
         self.range = float(sample.min()), float(sample.max())
 
     def __call__(self, points: Array) -> Array:

@@ -8,9 +8,16 @@ from ..support import checks
 from ..support.arrays import coincident, distinct
 from ..support.errors import InputError
 from ..support.types import Array
-from .crystal import Crystal
+from .crystal import Crystal, model_of
 from .lattice import points_near
-from .sites import copies_in, site_marker, tiles_on
+from .sites import site_marker, tiles_on
+
+_REACH = 2.5  # in units of 1/a; it takes in the brightest rings of the catalogue's tilings
+_PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}  # in units of a; each holds some thousands of sites
+# A peak fades as its wavevector's Y-part grows, and faster the more axes Y has. In units of 1/a.
+_PHASON_REACH = {1: 12, 2: 2.5, 3: 1.2}
+_SAME_PEAK = 1e-9  # in units of 1/a
+_CHUNK = 200  # peaks that are summed at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +35,18 @@ class TilingPatch:
 
 def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
     """The patch of this radius. Outside the catalogue, the sites are the first shape's copies."""
-    checks.instance("crystal", crystal, Crystal)
-    radius, dim = checks.positive("radius", radius), crystal.dim
-    if (marker := site_marker(crystal)) is None:
+    model = model_of(crystal)
+    radius, dim = checks.positive("radius", radius), model.dim
+    if (marker := site_marker(model)) is None:
         raise InputError("crystal has no shapes, and so no sites")
-    cells = copies_in(crystal, marker, np.zeros(dim), np.full(dim, radius)).cells
-    cells = cells[np.linalg.norm(cells @ crystal.lattice[:, :dim], axis=1) <= radius]
-    points, tiles = cells @ crystal.lattice, []
-    if crystal._tiling:
-        outlines = [tile @ crystal.lattice[:, :dim] for tile in crystal._tiling.tiles]
-        pairs = zip(*tiles_on(crystal, cells), strict=True)
+    cells = model.copies_in(marker, np.zeros(dim), np.full(dim, radius)).cells
+    cells = cells[np.linalg.norm(cells @ model.lattice[:, :dim], axis=1) <= radius]
+    points, tiles = cells @ model.lattice, []
+    if model.tiling:
+        outlines = [tile @ model.lattice[:, :dim] for tile in model.tiling.tiles]
+        pairs = zip(*tiles_on(model, cells), strict=True)
         tiles = [outlines[tile] + points[site, :dim] for tile, site in pairs]
-    return TilingPatch(points[:, :dim], (crystal._origin - points)[:, dim:], tiles)
+    return TilingPatch(points[:, :dim], (model.origin - points)[:, dim:], tiles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +62,25 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
 
     They are summed over a tapered patch of some thousands of sites, which is good to about 1%.
     """
-    checks.instance("crystal", crystal, Crystal)
-    scale, dim = crystal.length_scale, crystal.dim
-    reach = checks.positive("reach", 2.5 / scale if reach is None else reach)
+    model = model_of(crystal)
+    scale, dim = model.length_scale, model.dim
+    reach = checks.positive("reach", _REACH / scale if reach is None else reach)
     floor = checks.positive("floor", floor)
-    radius = (4000, 50, 14)[dim - 1] * scale
+    radius = _PATCH_RADIUS[dim] * scale
     sites = tiling_patch(crystal, radius).sites
     taper = np.cos(np.pi / 2 * np.linalg.norm(sites, axis=1) / radius) ** 2
     dual = np.linalg.inv(crystal.lattice).T
-    across = (12, 2.5, 1.2)[dim - 1] / crystal._scales[-1]
+    across = _PHASON_REACH[dim] / model.scales[-1]
     half = np.where(np.arange(crystal.ndim) < dim, reach, across)
     peaks = points_near(dual, np.zeros((1, crystal.ndim)), half)[1] @ dual
     # The third Y axis of the Penrose lattice is no phason, and a ball must not be cut along it.
-    phason = peaks[:, dim : 2 * dim] if crystal._tiling else peaks[:, dim:]
+    phason = peaks[:, dim : 2 * dim] if model.tiling else peaks[:, dim:]
     keep = (np.linalg.norm(peaks[:, :dim], axis=1) <= reach) & (
         np.linalg.norm(phason, axis=1) <= across
     )
     peaks = peaks[keep, :dim]
-    peaks = peaks[distinct(coincident(peaks * scale, 1e-9))[0]]
-    parts = np.array_split(peaks, 1 + len(peaks) // 200)
+    peaks = peaks[distinct(coincident(peaks * scale, _SAME_PEAK))[0]]
+    parts = np.array_split(peaks, 1 + len(peaks) // _CHUNK)
     sums = np.concatenate([np.exp(2j * np.pi * part @ sites.T) @ taper for part in parts])
     intensities = np.abs(sums / taper.sum()) ** 2
     return Diffraction(peaks[intensities >= floor], intensities[intensities >= floor])

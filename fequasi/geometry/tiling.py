@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..support.types import Array
-from .extrusion import Window
+from .lattice import cell_corners
+from .shapes import Window
 
 _GOLDEN = (1 + np.sqrt(5)) / 2
 
@@ -53,7 +54,7 @@ def _rhombic(
 ) -> Tiling:
     """The tiling by projected faces of the unit cube, whose shadow is the window."""
     steps = np.eye(len(lattice), dtype=int)
-    corners = [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
+    corners = cell_corners(dim)
     tiles = tuple(corners @ steps[list(axes)] for axes in combinations(range(len(steps)), dim))
     cube = np.array(list(product((0.0, 1.0), repeat=len(steps)))) - 0.5 * centered
     return Tiling(name, dim, lattice, cube, steps, tiles, np.array(periods), inflation)

@@ -7,8 +7,9 @@ from os import PathLike
 
 import numpy as np
 
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, crystal_of
 from ..geometry.jumps import with_jumps_moved
+from ..geometry.model import Model
 from ..support.types import Array
 from .export import write_cells
 
@@ -48,11 +49,16 @@ class Drawing:
 class Mesh(ABC):
     """Elements that are each an X-piece times a Y-cell. Equal elements share a kind."""
 
-    crystal: Crystal
+    model: Model
     kind: Array  # (elements,)
     material: Array  # (kinds,): the permittivity, or NaN where the background is a function
     # For error bars: how far that function's jumps are moved, as a share of each element's size.
     jump_shift: float = field(default=0.0, kw_only=True)
+
+    @property
+    def crystal(self) -> Crystal:
+        """The structure that was meshed, which for an approximant has the sheared lattice."""
+        return crystal_of(self.model)
 
     @property
     @abstractmethod
@@ -102,16 +108,16 @@ class Mesh(ABC):
         return values
 
     def _function_at(self, elements: Array, local: Array) -> Array:
-        crystal, points = self.crystal, self.points(elements, local)
-        if not self.jump_shift or not crystal._smooth:
-            return crystal._background_at(points)
+        model, points = self.model, self.points(elements, local)
+        if not self.jump_shift or not model.profile:
+            return model.background_at(points)
         distance = self.jump_shift * self.sizes[elements, None]
-        return with_jumps_moved(crystal._smooth, points, crystal.dim, distance)
+        return with_jumps_moved(model.profile, points, model.dim, distance)
 
     @property
     def epsilon(self) -> Array:
         """The permittivity at each element's centre."""
-        dim = self.crystal.dim
+        dim = self.model.dim
         return self.epsilon_at(np.arange(len(self.kind)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
     def write(self, path: str | PathLike[str]) -> None:

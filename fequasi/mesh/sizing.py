@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.crystal import Crystal
+from ..geometry.model import Model
 from ..support.arrays import scattered
 from ..support.types import Array
 
@@ -37,21 +37,21 @@ def phase_per_element(order: int, error: float) -> float:
     return float((error / constant) ** (0.5 / order))
 
 
-def smooth_size(crystal: Crystal, order: int, error: float) -> float:
+def smooth_size(model: Model, order: int, error: float) -> float:
     """A size at which polynomials of this order follow a smooth background along X.
 
     An eigenvalue's error goes as the square of the misfit. A function with jumps never gets
     there, so the size stops at a / 32, or in three dimensions at a / 8.
     """
-    if not crystal._smooth:
+    if not model.profile:
         return math.inf
     nodes, _ = np.polynomial.legendre.leggauss(order + 4)
     fit = np.linalg.inv(np.polynomial.legendre.legvander(nodes, order + 3))[order:]
-    centers = scattered(200, crystal.ndim) @ crystal.lattice
-    axes = np.eye(crystal.ndim)[np.arange(len(centers)) % crystal.dim]
-    size = 2 * crystal.length_scale
-    for _ in range(8 if crystal.dim == 3 and crystal._has_jumps else 12):
-        values = crystal._smooth(centers[:, None] + axes[:, None] * nodes[:, None] * size / 2)
+    centers = scattered(200, model.ndim) @ model.lattice
+    axes = np.eye(model.ndim)[np.arange(len(centers)) % model.dim]
+    size = 2 * model.length_scale
+    for _ in range(8 if model.dim == 3 and model.has_jumps else 12):
+        values = model.profile(centers[:, None] + axes[:, None] * nodes[:, None] * size / 2)
         misfit = ((values @ fit.T / values.mean(axis=1, keepdims=True)) ** 2).sum(axis=1)
         if misfit.mean() / (2 * order + 1) <= error:
             break

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, unit_name
+from ..geometry.crystal import Crystal, model_of, unit_name
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
@@ -31,7 +31,7 @@ def frequency_label(crystal: Crystal) -> str:
 def label_plane(ax: Any, crystal: Crystal, names: tuple[str, str] | None = None) -> Any:
     """Name the axes of a picture of space, and keep angles true unless the units differ."""
     names = names or (("x", "y") if crystal.dim > 1 else ("physical x", "perpendicular y"))
-    unit, scales = unit_name(crystal), crystal._scales
+    unit, scales = unit_name(crystal), model_of(crystal).scales
     same = crystal.dim > 1 or 0.2 < scales[0] / scales[-1] < 5
     ax.set(xlabel=f"{names[0]} ({unit})", ylabel=names[1] + f" ({unit})" * int(same))
     ax.set_aspect("equal" if same else "auto")

@@ -97,11 +97,11 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Any = None) -> Any:
     mesh, dim = modes._space.mesh, modes.crystal.dim
     if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2 or not len(mesh.cell.sites):
         raise InputError("modes must belong to a structure with sites, and two or more Y axes")
-    sites = mesh.cell.sites @ mesh.crystal.lattice
+    sites = mesh.cell.sites @ mesh.model.lattice
     fields = modes.fields(index, sites[:, :dim])
     energy = ((np.abs(fields.H) ** 2).sum(1) + fields.epsilon * (np.abs(fields.E) ** 2).sum(1)) / 2
     order, ax = np.argsort(energy), axes(ax)
-    places = (mesh.crystal._origin - sites)[order, dim : dim + 2]
+    places = (mesh.model.origin - sites)[order, dim : dim + 2]
     size = min(150, 14_000 / len(sites))
     dots = ax.scatter(*places.T, size, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
     ax.figure.colorbar(dots, ax=ax, label="energy density at the site (cell mean 1)", shrink=0.8)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..geometry import patterns
-from ..geometry.crystal import Crystal, unit_name
-from ..geometry.extrusion import Extrusion
+from ..geometry.crystal import Crystal, model_of, unit_name
+from ..geometry.shapes import ExtrusionRegion
 from ..geometry.sites import site_marker
 from ..spectrum.problem import Problem
 from ..support import checks
@@ -16,14 +16,14 @@ from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
 
 def _shades(crystal: Crystal) -> dict[str, Any]:
-    low, high = crystal._epsilon_range
+    low, high = model_of(crystal).epsilon_range
     span = max(high - low, 0.1)
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
 
 def _color_bar(ax: Any, artist: Any, crystal: Crystal) -> None:
     bar = ax.figure.colorbar(artist, ax=ax, label="permittivity", shrink=0.8)
-    low, high = crystal._epsilon_range
+    low, high = model_of(crystal).epsilon_range
     if high > low:
         bar.ax.set_ylim(low, high)
 
@@ -36,7 +36,7 @@ def cell(crystal: Crystal, ax: Any = None) -> Any:
     ax, grid = axes(ax), cell_grid(crystal.lattice)
     image = ax.pcolormesh(*grid.T, crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
     if crystal.dim == 1:
-        line = crystal._lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
+        line = model_of(crystal).lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
         turns = np.round(line @ np.linalg.inv(crystal.lattice))
         line -= turns @ crystal.lattice
         line[1:][np.diff(turns, axis=0).any(axis=1)] = np.nan
@@ -103,12 +103,16 @@ def tiling(crystal: Crystal, ax: Any = None, *, radius: float | None = None) -> 
 def window(crystal: Crystal, ax: Any = None) -> Any:
     """The acceptance window in the first two Y axes, filled by the sites of a patch."""
     _require_plane(crystal)
-    marker = site_marker(crystal)
-    if not isinstance(marker, Extrusion) or crystal.ndim < 4:
+    marker = site_marker(model_of(crystal))
+    if not isinstance(marker, ExtrusionRegion) or crystal.ndim < 4:
         raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
-    ax, corners = axes(ax), np.array(marker._windows[0].vertices)
+    ax, corners = axes(ax), marker.windows[0].vertices
     points = patterns.tiling_patch(crystal, 25 * crystal.length_scale).perpendicular
-    levels = corners[:, 2].round(9) if crystal._tiling and crystal.ndim == 5 else 0 * corners[:, 0]
+    levels = (
+        corners[:, 2].round(9)
+        if model_of(crystal).tiling and crystal.ndim == 5
+        else 0 * corners[:, 0]
+    )
     for level in np.unique(levels):  # the Penrose window is met in four pentagons
         own = corners[levels == level, :2]
         if len(own) > 2:

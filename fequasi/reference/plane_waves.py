@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..geometry.lattice import points_near, reduced
 from ..geometry.layers import layers
+from ..geometry.model import Model
 from ..support import checks
 from ..support.arrays import ragged
 from ..support.errors import InputError
@@ -48,7 +49,7 @@ class PlaneWaves:
 
 def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     """A basis of resolution x resolution waves, real if the crystal is symmetric about 0."""
-    checks.instance("crystal", crystal, Crystal)
+    model = model_of(crystal)
     if (crystal.dim, crystal.ndim) != (1, 2):
         raise InputError("crystal must have dim 1 and a 2-D lattice for the plane-wave method")
     size = checks.integer("resolution", resolution, 2)
@@ -57,9 +58,9 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
         f"a dense matrix of {size} x {size} plane waves",
         lambda share: f"a resolution of {int(size * share**0.25)} would fit",
     )
-    basis = reduced(crystal.lattice, crystal._scales)
+    basis = reduced(crystal.lattice, model.scales)
     dual = np.linalg.inv(basis).T
-    table = (_sampled if crystal._smooth else _integrated)(crystal, basis, size)
+    table = (_sampled if model.profile else _integrated)(model, basis, size)
     if np.abs(table.imag).max() < 1e-9 * np.abs(table).max():
         table = table.real
     first, second = np.divmod(np.arange(size**2), size)
@@ -68,15 +69,15 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     return PlaneWaves(waves, scipy.linalg.inv(toeplitz, overwrite_a=True, check_finite=False))
 
 
-def _sampled(crystal: Crystal, basis: Array, size: int) -> Array:
+def _sampled(model: Model, basis: Array, size: int) -> Array:
     """Fourier coefficients of eps for indices from 1 - size to size - 1, by FFT."""
-    count = 1024 if crystal.shapes else 4 * size
+    count = 1024 if model.regions else 4 * size
     grid = np.stack(np.meshgrid(*[np.arange(count) / count] * 2, indexing="ij"), axis=-1)
     index = np.arange(1 - size, size)
-    return np.fft.fft2(crystal.epsilon(grid @ basis), norm="forward")[np.ix_(index, index)]
+    return np.fft.fft2(model.epsilon_at(grid @ basis), norm="forward")[np.ix_(index, index)]
 
 
-def _integrated(crystal: Crystal, basis: Array, size: int) -> Array:
+def _integrated(model: Model, basis: Array, size: int) -> Array:
     """The same, exactly along x and by Gauss quadrature between edges along y.
 
     The cell used is the parallelogram of one lattice vector, swept along x.
@@ -86,10 +87,10 @@ def _integrated(crystal: Crystal, basis: Array, size: int) -> Array:
     side, other = side * np.sign(side[1]), other * (np.sign(other[1]) or 1.0)
     corners = np.array([0.0, other[1], side[1], side[1] + other[1]])
     heights = [corners]
-    for shape in crystal.shapes:
-        for start, _, height in shape._ledges():
+    for region in model.regions:
+        for start, _, height in region.ledges():
             center = (side + other) / 2 - [start, height]
-            half = np.abs(basis).sum(axis=0) / 2 + [2 * shape._bounds()[1][0], 0]
+            half = np.abs(basis).sum(axis=0) / 2 + [2 * region.bounds()[1][0], 0]
             heights.append(points_near(basis, center[None], half)[1] @ basis[:, 1] + height)
     cuts = np.unique(np.clip(np.concatenate(heights), 0, corners[3]))
     panel, step = ragged(np.ceil(np.diff(cuts) / corners[3] * size / 2 - 1e-9).astype(int))
@@ -103,9 +104,9 @@ def _integrated(crystal: Crystal, basis: Array, size: int) -> Array:
     with np.errstate(divide="ignore", over="ignore"):
         limits = np.sort((np.array([0, 1]) - np.outer(y, dual[1])[..., None]) / dual[0, :, None])
     left, right = limits[..., 0].max(axis=1), limits[..., 1].min(axis=1)
-    found = layers(crystal, np.column_stack([left, y]), right - left)
+    found = layers(model, np.column_stack([left, y]), right - left)
     middle = np.column_stack([left[found.line] + found.start + found.thickness / 2, y[found.line]])
-    mass = found.epsilon * found.thickness * weights[found.line] / crystal.volume
+    mass = found.epsilon * found.thickness * weights[found.line] / model.volume
 
     index, dual = np.arange(1 - size, size), np.linalg.inv(basis).T
     first, second = (np.exp(-2j * np.pi * np.outer(index, middle @ row)) for row in dual)

@@ -4,13 +4,13 @@ The state is (u, a u'), where u is H and a = 1/eps for TM, and u is E and a = 1 
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.layers import layers
 from ..support import checks
 from ..support.arrays import cluster, ragged
@@ -268,12 +268,12 @@ def transfer_matrix(
     step: a smooth background is cut into steps of this size, by default a / 16. Each becomes
         two uniform layers, which is exact to fourth order at normal incidence.
     """
-    checks.instance("crystal", crystal, Crystal)
+    model = model_of(crystal)
     if crystal.dim != 1:
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
     scale = crystal.length_scale
     length = checks.positive("length", 20_000 * scale if length is None else length)
-    if step is None and crystal._has_jumps:
+    if step is None and model.has_jumps:
         text = "The background function has jumps, which steps of a / 16 misplace"
         warnings.warn(f"{text}; give the layers as shapes.", AccuracyWarning, stacklevel=2)
     step = checks.positive("step", scale / 16 if step is None else step)
@@ -281,11 +281,11 @@ def transfer_matrix(
         raise InputError(
             f"length ({length:g}) must be in the crystal's unit, in which a = {scale:g}"
         )
-    pieces = length / (step if crystal._smooth else scale)
+    pieces = length / (step if model.profile else scale)
     require_memory(500 * pieces, f"a stack of length {length:g}", lambda _: "lower length")
-    origin = (crystal if offset is None else replace(crystal, offset=offset))._origin
+    origin = model_of(sliced_at(crystal, offset)).origin
     origin[0] = checks.number("start", start)
-    found = layers(crystal, origin[None], np.array([length]))
+    found = layers(model, origin[None], np.array([length]))
     smooth = np.isnan(found.epsilon)
     counts = np.where(smooth, 2 * np.ceil(found.thickness / step), 1).astype(int)
     layer, place = ragged(counts)
@@ -298,7 +298,7 @@ def transfer_matrix(
         # Commutator-free Magnus: mix the values at the step's two Gauss points.
         gauss = (place - place % 2) + 1 + (2 * (place % 2) - 1) / np.sqrt(3)
         x = (found.start[layer] + gauss * thickness)[smooth]
-        pairs = crystal._background_at(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
+        pairs = model.background_at(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
         mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
         epsilon[smooth] = np.where(mixed > 0, mixed, pairs).ravel()
     return Stack(thickness, epsilon, polarization, in_plane)

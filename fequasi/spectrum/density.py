@@ -61,7 +61,7 @@ def stack_density(space: StripSpace, shifts: Array) -> Array:
 def rising(problem: Problem, frequencies: Any) -> Array:
     """A checked list of frequencies."""
     checks.instance("problem", problem, Problem)
-    if problem.mesh.crystal.dim != problem.crystal.dim:
+    if problem.mesh.model.dim != problem.crystal.dim:
         raise InputError("problem uses method 'triangles', whose states have no density along x")
     values = checks.vector("frequencies", frequencies)
     if not len(values) or (np.diff(values) <= 0).any():

@@ -12,7 +12,8 @@ from ..fem.forms import Equation
 from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..geometry.approximant import approximant
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
+from ..geometry.model import Model
 from ..mesh.closed.mesh import ClosedMesh, estimate_elements, mesh_closed, require_closed_memory
 from ..mesh.sizing import Sizing, phase_per_element, smooth_size
 from ..mesh.strips.mesh import mesh_strips, require_strip_memory
@@ -56,9 +57,7 @@ def discretize(
         the interfaces, `resolution` of them across the cell. It fills gaps with spurious modes.
     solver: "pardiso" factorises with the optional package py-mkl-pardiso, when d is 2 or 3.
     """
-    checks.instance("crystal", crystal, Crystal)
-    if offset is not None:
-        crystal = replace(crystal, offset=offset)
+    crystal = sliced_at(crystal, offset)
     equation = settings.equation(crystal, polarization, in_plane)
     dim = crystal.dim
     solver = checks.choice("solver", solver, SOLVERS)
@@ -70,7 +69,7 @@ def discretize(
         resolution = checks.integer("resolution", resolution)
     if mesh_size is not None:
         mesh_size = checks.positive("mesh_size", mesh_size)
-        if crystal._mesh:
+        if model_of(crystal).given_mesh:
             raise InputError(
                 "mesh_size cannot change a mesh that was read from a file; raise order"
             )
@@ -80,7 +79,7 @@ def discretize(
     elif mesh_size is None:
         limit = (1.0 if dim == 1 or crystal.ndim == dim == 2 else 0.5) / crystal.length_scale
     else:  # two unknowns to a wavelength; no mesh holds more than that
-        limit = order / (2 * mesh_size * math.sqrt(crystal._epsilon_range[0]))
+        limit = order / (2 * mesh_size * math.sqrt(model_of(crystal).epsilon_range[0]))
     if mesh_size is None:
         sizing = default_sizing(crystal, equation, order, limit)
     else:
@@ -90,7 +89,7 @@ def discretize(
         size = mesh_size or crystal.length_scale / (resolution or 20)
         space = _triangles(crystal, equation, Sizing(order, largest=size))
     else:
-        space = build_space(crystal, equation, sizing, resolution, solver)
+        space = build_space(model_of(crystal), equation, sizing, resolution, solver)
     asked: dict[str, object] = {"resolution": resolution, "max_frequency": limit, "order": order}
     asked |= {"mesh_size": mesh_size, "polarization": polarization, "in_plane": float(in_plane)}
     asked |= {"method": "triangles" if triangles else "strips"}
@@ -99,9 +98,8 @@ def discretize(
 
 def discretize_as_format_one(crystal: Crystal, **settings: Any) -> Problem:
     """With the mesh of a result file of format 1, which allows for neither jumps nor contacts."""
-    if crystal._has_jumps:
-        crystal = replace(crystal)
-        crystal.__dict__["_has_jumps"] = False
+    if model_of(crystal).has_jumps:
+        crystal = with_extras(crystal, heed_jumps=False)
     problem = discretize(crystal, **settings)
     if not isinstance(mesh := problem.mesh, ClosedMesh) or not mesh.swell:
         return problem
@@ -111,7 +109,7 @@ def discretize_as_format_one(crystal: Crystal, **settings: Any) -> Problem:
 
 def _triangles(crystal: Crystal, equation: Equation, sizing: Sizing) -> Space:
     """Mesh the superspace cell as an ordinary 2-D crystal; the form still sees x only."""
-    if (crystal.dim, crystal.ndim) != (1, 2) or not 0.1 < np.divide(*crystal._scales) < 10:
+    if (crystal.dim, crystal.ndim) != (1, 2) or not 0.1 < np.divide(*model_of(crystal).scales) < 10:
         raise InputError(
             "method 'triangles' needs dim 1, and a 2-D lattice with X and Y alike in size"
         )
@@ -121,8 +119,8 @@ def _triangles(crystal: Crystal, equation: Equation, sizing: Sizing) -> Space:
         AccuracyWarning,
         stacklevel=3,
     )
-    plane = replace(crystal, dim=2, offset=None)
-    plane.__dict__["_scales"] = np.full(2, crystal.length_scale)
+    plane = model_of(replace(crystal, dim=2, offset=None))
+    plane = replace(plane, scales=np.full(2, crystal.length_scale))
     return build_space(plane, equation, sizing, 1)
 
 
@@ -133,12 +131,14 @@ def default_sizing(
     scale, dim = crystal.length_scale, crystal.dim
     order = order or _ORDER[dim]
     error = _DISPERSION[dim] / max(frequency * scale, 0.5)
-    error *= 2.5 if crystal._tiling and dim == 3 else 1  # or few sites would fit in memory
+    error *= 2.5 if model_of(crystal).tiling and dim == 3 else 1  # or few sites would fit in memory
     # An order above the default refines; a low one would need more elements than memory holds.
     phase = max(phase_per_element(min(order, _ORDER[dim]), error), (0.25, 0.4, 0.7)[dim - 1])
-    fading = abs(equation.in_plane) / scale / math.sqrt(crystal._epsilon_range[0])
+    fading = abs(equation.in_plane) / scale / math.sqrt(model_of(crystal).epsilon_range[0])
     optical = phase / max(2 * math.pi * frequency, fading)
-    largest = min(smooth_size(crystal, min(order, _ORDER[dim]), error), _LARGEST[dim] * scale)
+    largest = min(
+        smooth_size(model_of(crystal), min(order, _ORDER[dim]), error), _LARGEST[dim] * scale
+    )
     return _graded(Sizing(order, optical, largest), crystal, equation)
 
 
@@ -156,7 +156,7 @@ def _graded(sizing: Sizing, crystal: Crystal, equation: Equation, detail: float 
     if crystal.dim == 1:
         return sizing
     if crystal.dim == 3:
-        if crystal._tiling:
+        if model_of(crystal).tiling:
             return replace(sizing, arc=0.8 * detail)
         return replace(sizing, arc=0.6 * detail, corner=0.045 * detail * crystal.length_scale)
     if equation.field == "E":
@@ -167,23 +167,23 @@ def _graded(sizing: Sizing, crystal: Crystal, equation: Equation, detail: float 
 
 @blas_threads()
 def build_space(
-    crystal: Crystal,
+    model: Model,
     equation: Equation,
     sizing: Sizing,
     resolution: int | None,
     solver: str = "scipy",
 ) -> Space:
     """The one place where the dimensions differ: how the cell is cut, and the element."""
-    if crystal.dim == 1:
+    if model.dim == 1:
         resolution = resolution or 2000
-        require_strip_memory(crystal, resolution * (crystal.ndim > 1), sizing.order)
-        if crystal.ndim == 2:
-            towers = cut_towers(crystal, resolution)
+        require_strip_memory(model, resolution * (model.ndim > 1), sizing.order)
+        if model.ndim == 2:
+            towers = cut_towers(model, resolution)
         else:
-            cell = approximant(crystal, resolution)
-            crystal, towers = cell.crystal, closed_tower(cell)
-        return StripSpace(mesh_strips(crystal, towers, sizing), equation, sizing.order)
+            cell = approximant(model, resolution)
+            model, towers = cell.model, closed_tower(cell)
+        return StripSpace(mesh_strips(model, towers, sizing), equation, sizing.order)
     resolution = resolution or 30
-    require_closed_memory(crystal, estimate_elements(crystal, sizing, resolution), sizing.order)
-    mesh = mesh_closed(approximant(crystal, resolution), sizing)
+    require_closed_memory(model, estimate_elements(model, sizing, resolution), sizing.order)
+    mesh = mesh_closed(approximant(model, resolution), sizing)
     return ClosedSpace(mesh, equation, sizing.order, solver)

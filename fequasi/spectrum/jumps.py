@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..fem.space import Space
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..mesh.sizing import Sizing
 
 AnySpace = TypeVar("AnySpace", bound=Space)
@@ -33,7 +33,7 @@ EFFORT = 0.25  # the share of the usual limit on a quasicrystal's size
 
 def affordable(sizing: Sizing, crystal: Crystal) -> Sizing:
     """The sizes for a search; the same ones if there are no jumps."""
-    if not crystal._has_jumps:
+    if not model_of(crystal).has_jumps:
         return sizing
     if crystal.ndim == 1:
         return replace(sizing, largest=_CRYSTAL_SIZE[1] * crystal.length_scale)

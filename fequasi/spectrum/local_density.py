@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.crystal import model_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
@@ -31,7 +32,7 @@ def local_density_of_states(
             f"the broadened window reaches {high:g}, above this mesh's max_frequency "
             f"({problem.max_frequency:g}); raise that, or lower broadening"
         )
-    full = problem.crystal._lift(points)
+    full = model_of(problem.crystal).lift(points)
     located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
     total = np.zeros((len(values), len(located[0])))
     if k is None:

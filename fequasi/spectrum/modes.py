@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..fem.space import Space
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..mesh.export import write_cells
 from ..support import checks
 from ..support.errors import InputError
@@ -68,7 +68,7 @@ class Modes:
 
     def fields(self, index: int, points: Any) -> Fields:
         """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
-        mesh, full = self._space.mesh, self.crystal._lift(points)
+        mesh, full = self._space.mesh, model_of(self.crystal).lift(points)
         elements, local, shifts = mesh.locate(full.reshape(-1, self.crystal.ndim))
         magnetic, electric, epsilon = self._sample(index, elements, local, shifts)
         shape = full.shape[:-1]
@@ -84,7 +84,7 @@ class Modes:
             physical = physical.reshape(-1, 1)
         if physical.shape[-1:] != (dim,):
             raise InputError(f"x must have shape (..., {dim}), not {physical.shape}")
-        points = crystal._lift(physical)
+        points = model_of(crystal).lift(physical)
         if offset is not None:
             points[..., dim:] = checks.vector("offset", offset, crystal.ndim - dim)
         return self.fields(index, points)
@@ -93,7 +93,7 @@ class Modes:
     def centers(self) -> Array:
         """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
         peaks = np.array([energy.argmax() for energy in self._energies], dtype=int)
-        dim = self._space.mesh.crystal.dim
+        dim = self._space.mesh.model.dim
         return self._space.mesh.points(peaks, np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
     @cached_property
@@ -150,7 +150,7 @@ class Modes:
         space, scale = self._space, self.crystal.length_scale
         coefficients = space.coefficients(self._pencil, self.vectors[:, index])
         value, curl = space.evaluate(coefficients, elements, local)
-        size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.crystal.dim)
+        size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.model.dim)
         factor = (np.exp(2j * np.pi * shifts @ self.k) / size)[:, None]
         omega = 2 * np.pi * self.frequencies[index] * scale
         value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)

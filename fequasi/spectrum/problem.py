@@ -11,7 +11,7 @@ from ..eigen.edges import neighbours
 from ..eigen.pencil import Pencil
 from ..eigen.windows import Interval, eigenpairs, polished
 from ..fem.space import Space
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..mesh.base import Mesh
 from ..support import checks
 from ..support.errors import InputError
@@ -62,7 +62,7 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """Whatever was approximated or chosen on the caller's behalf."""
-        return self.mesh.notes + (jumps.NOTE,) * self.crystal._has_jumps
+        return self.mesh.notes + (jumps.NOTE,) * model_of(self.crystal).has_jumps
 
     def matrices(self, k: Any = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """K and M, whose eigenvalues are (2 pi f a)^2, with a = crystal.length_scale."""

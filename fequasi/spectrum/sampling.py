@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from ..geometry.crystal import model_of
 from ..support.errors import AccuracyWarning
 from ..support.types import Array
 from .problem import Problem
@@ -83,6 +84,6 @@ def _echo(problem: Problem, distance: float, frequency: float, broadening: float
     A Gaussian in frequency is a Gaussian window in time, which the echo must reach within.
     """
     dim = problem.crystal.dim
-    delay = distance * math.sqrt(problem.crystal._epsilon_range[0])
+    delay = distance * math.sqrt(model_of(problem.crystal).epsilon_range[0])
     spreading = max(2 * math.pi * frequency * delay, 1.0) ** ((1 - dim) / 2)
     return 2 * dim * spreading * math.exp(-0.5 * (2 * math.pi * broadening * delay) ** 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..fem.strip_space import StripSpace
 from ..gaps.stack_level import Counter
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.discretize import MAX_ORDER, discretize
 from ..spectrum.problem import Problem
@@ -105,7 +105,9 @@ def convergence(
     if crystal.dim == 1 and vary != "resolution":
         options.setdefault("resolution", 50)
     if vary == "order":  # the same elements for every order
-        options.setdefault("mesh_size", 0.25 / frequency / np.sqrt(crystal._epsilon_range[1]))
+        options.setdefault(
+            "mesh_size", 0.25 / frequency / np.sqrt(model_of(crystal).epsilon_range[1])
+        )
 
     finest = options | {vary: steps[-1].item()}
     problem = discretize(crystal, **finest)
@@ -152,7 +154,7 @@ def _measure(problem: Problem, vary: str) -> float:
         return problem.order
     if vary == "resolution":
         closed = isinstance(mesh, ClosedMesh)
-        return mesh.cell.resolution if closed else mesh.measure / mesh.crystal.length_scale  # type: ignore[attr-defined]
+        return mesh.cell.resolution if closed else mesh.measure / mesh.model.length_scale  # type: ignore[attr-defined]
     # Each element adds error in proportion to its volume times optical size^(2p).
     volumes, power = problem._space.quadrature()[1].sum(axis=1), 2 * problem.order
     sizes = mesh.sizes * np.sqrt(mesh.epsilon / mesh.epsilon.max())

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..files.description import describe
 from ..gaps.find_gaps import quiet_gaps
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, model_of
 from ..spectrum.discretize import discretize
 from ..support.errors import InputError
 from ..support.plain import alike, plain
@@ -25,7 +25,7 @@ def compute(
 
     `background` is as the crystal's description gave it when the crystal was built.
     """
-    if crystal._smooth and not alike(describe(crystal)["background"], background):
+    if model_of(crystal).profile and not alike(describe(crystal)["background"], background):
         raise InputError(
             "the background function gives other values now than when its crystal was built; "
             "bind each point's parameters to it, and do not pass them in a shared variable"

@@ -5,6 +5,7 @@ import pytest
 from support import bragg_gaps, edges, grating, reference_edges
 
 import fequasi as fq
+from fequasi.geometry.crystal import model_of
 
 
 def distance(z):
@@ -35,7 +36,7 @@ def search(crystal, *window, **options):
     ids=["step", "small step", "kink", "steep", "single precision"],
 )
 def test_jumps_are_told_from_kinks_and_steep_slopes(profile, jumps, dim):
-    assert rod(profile, dim)._has_jumps == jumps
+    assert model_of(rod(profile, dim)).has_jumps == jumps
 
 
 def test_a_smooth_function_gets_no_note_and_a_step_does():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fequasi as fq
+from fequasi.geometry.crystal import model_of
 from fequasi.geometry.lattice import points_near
 from fequasi.geometry.layers import layers
 
@@ -24,6 +25,8 @@ SQUARE = np.eye(2)
         (lambda: fq.Ball((0, 0), -1, 4), "radius"),
         (lambda: fq.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)], 4), "cross"),
         (lambda: fq.Crystal([[1, 2], [2, 4]], 1), "lattice is singular"),
+        (lambda: fq.Crystal(1e200 * np.eye(2), 1), "lattice is too large or too small"),
+        (lambda: fq.Crystal(1e-200 * np.eye(2), 1), "lattice is too large or too small"),
         (lambda: fq.Crystal([[1, 0], [0]], 1), "lattice"),
         (lambda: fq.Crystal(SQUARE, 3), "dim"),
         (lambda: fq.Crystal(SQUARE, 1, [fq.Ball((0, 0, 0), 1, 2)]), r"shapes\[0\] has 3"),
@@ -45,7 +48,9 @@ def test_bad_structures_are_refused_by_name(make, words):
 
 
 def test_the_fibonacci_slice_is_a_factor_of_the_fibonacci_word():
-    found = layers(fq.fibonacci(4, 2, 0.17, 0.234), np.array([[0.0, 0.01]]), np.array([200.0]))
+    found = layers(
+        model_of(fq.fibonacci(4, 2, 0.17, 0.234)), np.array([[0.0, 0.01]]), np.array([200.0])
+    )
     runs = list(zip(found.thickness, found.epsilon, strict=True))[1:-1]
     text = "".join("A" * round(t / 0.17) if eps == 4 else "B" * round(t / 0.234) for t, eps in runs)
     word = "A"
@@ -59,7 +64,7 @@ def test_layers_agree_with_the_permittivity_at_points():
     notch = fq.Polygon([(0, 0), (0.9, 0.1), (0.8, 0.7), (0.4, 0.2), (0.1, 0.8)], 7)
     shapes = [fq.Box((0, 0), (1.5, 0.4), 3), notch, fq.Ball((0.3, 0.2), 0.25, 9)]
     crystal = fq.Crystal(fq.fibonacci().lattice, 1, shapes, 1.5)
-    found = layers(crystal, np.zeros((1, 2)), np.array([300.0]))
+    found = layers(model_of(crystal), np.zeros((1, 2)), np.array([300.0]))
     x = np.random.default_rng(0).uniform(0, 300, 5000)
     expected = found.epsilon[np.searchsorted(found.start, x) - 1]
     assert set(expected) == {1.5, 3, 7, 9}

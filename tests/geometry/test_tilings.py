@@ -6,6 +6,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 import fequasi as fq
 from fequasi.geometry.approximant import approximant
+from fequasi.geometry.crystal import model_of
 from fequasi.geometry.sites import tiles_on
 
 ROOT3, GOLDEN = 3**0.5, (1 + 5**0.5) / 2
@@ -13,10 +14,10 @@ BUILDERS = [fq.ammann_beenker, fq.penrose, fq.dodecagonal, fq.icosahedral]
 
 
 def tiles_of(cell):
-    crystal = cell.crystal
-    steps = crystal.lattice[:, : crystal.dim]
-    pairs = zip(*tiles_on(crystal, cell.sites), strict=True)
-    return [(crystal._tiling.tiles[tile] + cell.sites[site]) @ steps for tile, site in pairs]
+    model = cell.model
+    steps = model.lattice[:, : model.dim]
+    pairs = zip(*tiles_on(model, cell.sites), strict=True)
+    return [(model.tiling.tiles[tile] + cell.sites[site]) @ steps for tile, site in pairs]
 
 
 @pytest.mark.parametrize("builder", BUILDERS)
@@ -25,7 +26,7 @@ def test_every_point_lies_in_exactly_one_tile_at_any_offset(builder, resolution)
     random, dim = np.random.default_rng(resolution), builder().dim
     singular = [np.zeros(dim), np.full(dim, 0.5), builder().lattice[1, dim : 2 * dim] / 2]
     for offset in [*singular, *random.uniform(-2, 2, (3, dim))]:
-        cell = approximant(builder(offset=offset), resolution)
+        cell = approximant(model_of(builder(offset=offset)), resolution)
         assert len(cell.sites) >= resolution
         images = np.array(list(product((-1, 0, 1), repeat=dim)))
         points = (random.uniform(-0.5, 0.5, (150, 1, dim)) + images) @ cell.periods
@@ -53,7 +54,8 @@ def test_tile_frequencies_tend_to_their_known_values(builder, shares):
     errors = []
     for resolution in (30, 2000):
         volumes = [
-            round(ConvexHull(t).volume, 6) for t in tiles_of(approximant(builder(), resolution))
+            round(ConvexHull(t).volume, 6)
+            for t in tiles_of(approximant(model_of(builder()), resolution))
         ]
         errors.append(
             np.abs(np.unique(volumes, return_counts=True)[1] / len(volumes) - shares).max()
@@ -63,13 +65,14 @@ def test_tile_frequencies_tend_to_their_known_values(builder, shares):
 
 def test_octagonal_approximants():
     sizes = [
-        approximant(fq.ammann_beenker(), n).resolution for n in (7, 8, 41, 42, 239, 1393, 8119)
+        approximant(model_of(fq.ammann_beenker()), n).resolution
+        for n in (7, 8, 41, 42, 239, 1393, 8119)
     ]
     assert sizes == [7, 41, 41, 239, 239, 1393, 8119]
 
 
 def test_penrose_vertices_take_four_indices_as_in_the_tiling_proper():
-    cell = approximant(fq.penrose(offset=(0.3, -0.2)), 500)
+    cell = approximant(model_of(fq.penrose(offset=(0.3, -0.2))), 500)
     assert len(set(cell.sites.sum(axis=1))) == 4
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.crystal import Crystal
+from ...geometry.crystal import Crystal, model_of, with_extras
 from ...support import checks
 from ...support.errors import MeshError
 from ...support.types import Array
@@ -45,9 +45,10 @@ def read_mesh(
             raise UnfilledError
     except UnfilledError as error:
         raise MeshError(_missing_part(file, name) or str(error)) from None
-    assert cell._mesh
+    mesh = model_of(cell).given_mesh
+    assert mesh
     values = permittivities(epsilon, file, name)[owner]
-    return replace(cell, unit=unit, _mesh=replace(cell._mesh, epsilon=values))
+    return with_extras(replace(cell, unit=unit), given_mesh=replace(mesh, epsilon=values))
 
 
 def _flattened(nodes: Array, name: str) -> Array:

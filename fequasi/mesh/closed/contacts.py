@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...geometry.shapes import Ball
+from ...geometry.shapes import BallRegion
 from ...support.types import Array
 from .patches import TOUCH, Patch
 
@@ -24,7 +24,7 @@ def touching_swell(patches: Sequence[Patch], most: float) -> float:
 
 def _swells(patch: Patch) -> tuple[Array, Array]:
     """The changes at which each two spheres touch: side by side, and one within the other."""
-    balls = [shape for shape in patch.shapes if isinstance(shape, Ball)]
+    balls = [region.shape for region in patch.shapes if isinstance(region, BallRegion)]
     if len(balls) < 2:
         return np.zeros(0), np.zeros(0)
     centers, radii = np.array([b.center for b in balls]), np.array([b.radius for b in balls])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.shapes import Ball, Box, Shape
+from ...geometry.shapes import BallRegion, BoxRegion, Region
 from ...support.types import Array
 from .patches import TOUCH
 
@@ -64,11 +64,11 @@ def sides(corners: Array) -> list[Curve]:
     return [Curve(a, b - a) for a, b in zip(points, points[1:] + points[:1], strict=True)]
 
 
-def boundary(shape: Shape) -> list[Curve]:
-    if isinstance(shape, Ball):
-        return [Curve(complex(*shape.center), radius=shape.radius)]
-    corners = shape._hull()[0]
-    return sides(corners[[0, 1, 3, 2]] if isinstance(shape, Box) else corners)
+def boundary(shape: Region) -> list[Curve]:
+    if isinstance(shape, BallRegion):
+        return [Curve(complex(*shape.shape.center), radius=shape.shape.radius)]
+    corners = shape.hull()[0]
+    return sides(corners[[0, 1, 3, 2]] if isinstance(shape, BoxRegion) else corners)
 
 
 def meetings(a: Curve, b: Curve) -> list[complex]:

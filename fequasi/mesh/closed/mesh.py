@@ -7,7 +7,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from ...geometry.approximant import Approximant
-from ...geometry.crystal import Crystal
+from ...geometry.model import Model
 from ...geometry.simplices import Lagrange, Locator, lagrange
 from ...support.limits import require_memory
 from ...support.types import Array
@@ -51,7 +51,7 @@ class ClosedMesh(Mesh):
     @property
     def geometry_error(self) -> float:
         """A bound on the relative change of a frequency that the swell causes."""
-        return PER_SWELL[self.crystal.dim] * abs(self.swell)
+        return PER_SWELL[self.model.dim] * abs(self.swell)
 
     @property
     def measure(self) -> float:
@@ -59,35 +59,35 @@ class ClosedMesh(Mesh):
 
     @property
     def periods(self) -> Array:
-        return self.cell.periods / self.crystal.length_scale
+        return self.cell.periods / self.model.length_scale
 
     @property
     def vertices(self) -> Array:
         """Shape (elements, d + 1, d)."""
-        return self.nodes[self.kind, : self.crystal.dim + 1] + self.shift[:, None]
+        return self.nodes[self.kind, : self.model.dim + 1] + self.shift[:, None]
 
     @property
     def sizes(self) -> Array:
-        a, b = np.array(list(combinations(range(self.crystal.dim + 1), 2))).T
+        a, b = np.array(list(combinations(range(self.model.dim + 1), 2))).T
         longest = np.linalg.norm(self.nodes[:, a] - self.nodes[:, b], axis=2).max(axis=1)
-        return longest[self.kind] * self.crystal.length_scale
+        return longest[self.kind] * self.model.length_scale
 
     @property
     def weights(self) -> Array:
         return np.full(len(self.kind), 1 / self.measure)
 
     def points(self, elements: Array, local: Array) -> Array:
-        values = self.basis.tabulate(local.reshape(-1, self.crystal.dim))[0]
+        values = self.basis.tabulate(local.reshape(-1, self.model.dim))[0]
         values = values.reshape(*local.shape[:-1], values.shape[1])
         x = values @ self.nodes[self.kind[elements]] + self.shift[elements, None]
-        return self.crystal._lift(x * self.crystal.length_scale)
+        return self.model.lift(x * self.model.length_scale)
 
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.basis, self.nodes, self.kind, self.shift, self.periods)
 
     def locate(self, points: Array) -> tuple[Array, Array, Array]:
-        dim, scale = self.crystal.dim, self.crystal.length_scale
+        dim, scale = self.model.dim, self.model.length_scale
         shifts = self.cell.to_slice(points)
         elements, local, moves = self._locator.find((points - shifts)[:, :dim] / scale)
         shifts[:, :dim] += moves * scale
@@ -100,7 +100,7 @@ class ClosedMesh(Mesh):
 
     def drawing(self, divisions: int = 1) -> Drawing:
         """One period in physical space, with each simplex cut by Freudenthal's rule."""
-        dim = self.crystal.dim
+        dim = self.model.dim
         grid = [p for p in product(range(divisions + 1), repeat=dim) if list(p) == sorted(p)]
         index = {point: i for i, point in enumerate(grid)}
         cells = []
@@ -110,19 +110,19 @@ class ClosedMesh(Mesh):
                 cells.append([index[corner] for corner in path])
         local = np.diff(grid, axis=1, prepend=0) / divisions
         points = self.points(np.arange(len(self.kind)), local)[..., :dim]
-        unmoved = np.zeros((len(self.kind), self.crystal.ndim))
+        unmoved = np.zeros((len(self.kind), self.model.ndim))
         return Drawing("triangle" if dim == 2 else "tetra", points, np.array(cells), local, unmoved)
 
 
-def require_closed_memory(crystal: Crystal, elements: float, order: int) -> None:
+def require_closed_memory(model: Model, elements: float, order: int) -> None:
     """Refuse a mesh that could be built, but on which not even a count would fit."""
-    if crystal.dim == 2:
+    if model.dim == 2:
         functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
-        repeats = crystal._tiling and not crystal._smooth
+        repeats = model.tiling and not model.profile
         needed = elements * functions * (150 if repeats else 60 * functions) + 400 * unknowns
     else:
         needed = elements * 3000 * order**2 + 400 * (elements * order**2.5) ** (4 / 3)
-    cure = "resolution" if crystal.ndim > crystal.dim else "max_frequency"
+    cure = "resolution" if model.ndim > model.dim else "max_frequency"
     require_memory(
         needed,
         f"a mesh of {elements:.3g} elements",
@@ -130,21 +130,25 @@ def require_closed_memory(crystal: Crystal, elements: float, order: int) -> None
     )
 
 
-def estimate_elements(crystal: Crystal, sizing: Sizing, resolution: int) -> float:
+def estimate_elements(model: Model, sizing: Sizing, resolution: int) -> float:
     """About the fewest elements that a mesh can have, known before anything is built."""
-    dim, scale = crystal.dim, crystal.length_scale
-    cells = crystal.volume / scale**dim if crystal.ndim == dim else float(resolution)
-    size = min(float(sizing.size(crystal._epsilon_range[0])) / scale, 0.3 if dim == 2 else 0.5)
-    return len(crystal._mesh.epsilon) if crystal._mesh else cells * (2.3, 4.0)[dim - 2] / size**dim
+    dim, scale = model.dim, model.length_scale
+    cells = model.volume / scale**dim if model.ndim == dim else float(resolution)
+    size = min(float(sizing.size(model.epsilon_range[0])) / scale, 0.3 if dim == 2 else 0.5)
+    return (
+        len(model.given_mesh.epsilon)
+        if model.given_mesh
+        else cells * (2.3, 4.0)[dim - 2] / size**dim
+    )
 
 
 def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
     """Mesh each distinct patch once, and place its copies."""
-    crystal, dim = cell.crystal, cell.crystal.dim
-    scale = crystal.length_scale
+    model, dim = cell.model, cell.model.dim
+    scale = model.length_scale
     asked, sizing = sizing, sizing.scaled(1 / scale)
-    densest = crystal._smooth.range[1] if crystal._smooth else 0.0
-    if given := crystal._mesh:
+    densest = model.profile.range[1] if model.profile else 0.0
+    if given := model.given_mesh:
         degree, copies, swell = given.degree, [np.zeros((1, dim))], 0.0
         parts = [(given.nodes / scale, given.epsilon)]
     else:
@@ -155,7 +159,7 @@ def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
     nodes, material = (np.concatenate(column) for column in zip(*parts, strict=True))
     nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1))
     sizes = np.array([[len(part[1]), len(own)] for part, own in zip(parts, copies, strict=True)])
-    require_closed_memory(crystal, sizes.prod(axis=1).sum(), sizing.order)
+    require_closed_memory(model, sizes.prod(axis=1).sum(), sizing.order)
     starts = np.cumsum(sizes[:, 0]) - sizes[:, 0]
     kind = [
         np.tile(first + np.arange(size), count)
@@ -163,4 +167,4 @@ def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
     ]
     shift = [np.repeat(own, size, axis=0) for own, size in zip(copies, sizes[:, 0], strict=True)]
     kinds, shifts = np.concatenate(kind), np.concatenate(shift)
-    return ClosedMesh(crystal, kinds, material, cell, basis, nodes, shifts, sizes, asked, swell)
+    return ClosedMesh(model, kinds, material, cell, basis, nodes, shifts, sizes, asked, swell)

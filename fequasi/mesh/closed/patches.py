@@ -1,15 +1,14 @@
 """Cut an approximant into tiles, and keep one of each differently decorated tile."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, KDTree
 
 from ...geometry.approximant import Approximant
-from ...geometry.lattice import points_near
-from ...geometry.shapes import Shape, unextended
+from ...geometry.lattice import cell_corners, points_near
+from ...geometry.shapes import Region
 from ...geometry.sites import tiles_on
 from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
 from ...support.errors import MeshError
@@ -26,7 +25,7 @@ class Patch:
     """
 
     corners: Array
-    shapes: list[Shape]
+    shapes: list[Region]
     background: float  # NaN if it is a function
     copies: Array  # (copies, d): the translations at which it occurs
 
@@ -43,9 +42,9 @@ class Patch:
         for shape in self.shapes:
             rows = np.arange(len(points))
             if tree:
-                center, half = shape._bounds()
+                center, half = shape.bounds()
                 rows = np.array(tree.query_ball_point(center, np.linalg.norm(half) + TOUCH), int)
-            values[rows[shape._contains(points[rows])]] = shape.epsilon
+            values[rows[shape.contains(points[rows])]] = shape.epsilon
         return values
 
 
@@ -63,27 +62,26 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
 
     `swell` is a relative change of every radius.
     """
-    crystal, dim = cell.crystal, cell.crystal.dim
-    scale = crystal.length_scale
-    sections, which, positions = cell.shapes()
-    sections = [unextended(s)._moved(np.zeros(dim), 1 / scale)._swollen(swell) for s in sections]
+    model, dim = cell.model, cell.model.dim
+    scale = model.length_scale
+    sections, which, positions = cell.regions()
+    sections = [s.moved(np.zeros(dim), 1 / scale).swollen(swell) for s in sections]
     positions, periods = positions / scale, cell.periods / scale
-    if crystal._tiling:
-        steps = crystal.lattice[:, :dim] / scale
-        outlines = [tile @ steps for tile in crystal._tiling.tiles]
-        tile, site = tiles_on(crystal, cell.sites)
+    if model.tiling:
+        steps = model.lattice[:, :dim] / scale
+        outlines = [tile @ steps for tile in model.tiling.tiles]
+        tile, site = tiles_on(model, cell.sites)
         anchors = cell.sites[site] @ steps
         covered = np.array([ConvexHull(outline).volume for outline in outlines])[tile].sum()
         if abs(covered * scale**dim / cell.volume - 1) > 1e-9:
             raise MeshError("the tiles do not cover this approximant; raise resolution")
     else:
-        square = [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
-        outlines, tile = [square @ periods], np.zeros(1, dtype=int)
+        outlines, tile = [cell_corners(dim) @ periods], np.zeros(1, dtype=int)
         anchors = _origins(periods, sections, which, positions)[attempt][None]
     if dim == 2:
         outlines = [o if np.linalg.det(o[1:3] - o[:2]) > 0 else o[::-1] for o in outlines]
 
-    hulls = [shape._hull() for shape in sections]
+    hulls = [shape.hull() for shape in sections]
     owner, shape, place = _neighbours(outlines, tile, anchors, hulls, which, positions, periods)
     first, relation = distinct(tile[owner], shape, *(cluster(x, 1e-11) for x in place.T))
     touching = np.array(
@@ -94,9 +92,9 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
     patches = []
     for number, example in enumerate(examples):
         own = np.flatnonzero(owner == example)
-        shapes = [sections[shape[i]]._moved(place[i]) for i in own[np.argsort(relation[own])]]
+        shapes = [sections[shape[i]].moved(place[i]) for i in own[np.argsort(relation[own])]]
         copies = anchors[kind == number]
-        patches.append(Patch(outlines[tile[example]], shapes, crystal._materials[-1], copies))
+        patches.append(Patch(outlines[tile[example]], shapes, model.materials[-1], copies))
     return patches
 
 
@@ -145,14 +143,14 @@ def side_groups(middles: list[Array], periods: Array) -> Array:
     return linked(len(middles), np.column_stack([owner, owner[first][label]]))
 
 
-def _origins(periods: Array, shapes: list[Shape], which: Array, positions: Array) -> Array:
+def _origins(periods: Array, shapes: list[Region], which: Array, positions: Array) -> Array:
     """Corners for the cell, best first: those whose faces and edges graze no shape."""
     dim, dual = len(periods), np.linalg.inv(periods)
     trial = scattered(200, dim)
     clearance = np.full(len(trial), np.inf)
     spacing = 1 / np.linalg.norm(dual, axis=0)
     for number in np.unique(which):
-        points, radius = shapes[number]._hull()
+        points, radius = shapes[number].hull()
         places = (positions[which == number, None] + points).reshape(-1, dim)[:2000] @ dual
         away = (places[:, None] - trial + 0.5) % 1.0 - 0.5
         distances = [np.abs(away) * spacing, np.linalg.norm(away @ periods, axis=2)[..., None]]

@@ -28,7 +28,7 @@ _SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
 
 def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
     """Curved triangles for each distinct patch."""
-    periods = cell.periods / cell.crystal.length_scale
+    periods = cell.periods / cell.model.length_scale
 
     def attempt(number: int) -> Meshed:
         patches = cut_patches(cell, number, _SWELLS[number])

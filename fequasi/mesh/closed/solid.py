@@ -28,7 +28,7 @@ _SECONDS_PER_SHAPE, _SECONDS_PER_ELEMENT = 3.0, 2e-3
 
 def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
     """Curved tetrahedra for each distinct patch."""
-    periods, first = cell.periods / cell.crystal.length_scale, cut_patches(cell)
+    periods, first = cell.periods / cell.model.length_scale, cut_patches(cell)
 
     def attempt(way: tuple[int, float]) -> Meshed:
         number, swell = way
@@ -41,10 +41,10 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
         return Meshed(patches, _untangled(patches, parts, periods) if degree == 2 else parts, swell)
 
     swell, wider = (touching_swell(first, n * sizing.rounding) for n in (1, _WIDER_ROUNDING))
-    ways = [(number, swell) for number in range(4 if cell.crystal._tiling else 8)]
+    ways = [(number, swell) for number in range(4 if cell.model.tiling else 8)]
     if wider != swell:
         ways[2:2] = [(0, wider), (1, wider)]
-    if any(shape._hull()[1] for patch in first for shape in patch.shapes):
+    if any(shape.hull()[1] for patch in first for shape in patch.shapes):
         ways += enumerate(_SWELLS)
     advice = "Shapes that just touch are the usual cause; change a size by a per cent"
     return first_success(attempt, ways, advice)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...geometry.shapes import Ball, Box, Cylinder, Shape
+from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, Region
 from ...support.types import Array
 from ..closed.patches import Patch, nearest_point
 
@@ -53,18 +53,18 @@ def _parallelepiped(occ: Any, corners: Array) -> int:
     return int(occ.addVolume([occ.addSurfaceLoop(faces)]))
 
 
-def _solid(occ: Any, shape: Shape, corners: Array, turn: Array | None) -> int:
-    if isinstance(shape, Box):
-        center, half = shape._bounds()
+def _solid(occ: Any, shape: Region, corners: Array, turn: Array | None) -> int:
+    if isinstance(shape, BoxRegion):
+        center, half = shape.bounds()
         return int(occ.addBox(*(center - half), *(2 * half)))
-    if isinstance(shape, Ball):
-        origin, tag = np.array(shape.center), occ.addSphere(0, 0, 0, shape.radius)
+    if isinstance(shape, BallRegion):
+        origin, tag = np.array(shape.shape.center), occ.addSphere(0, 0, 0, shape.shape.radius)
         seam = _away(corners - origin) if turn is None else turn
         axis = np.cross(seam, [0.36, 0.48, 0.8])
     else:
-        assert isinstance(shape, Cylinder)
-        origin, length = np.array(shape.start), np.linalg.norm(shape._axis)
-        axis, tag = shape._axis / length, occ.addCylinder(0, 0, 0, 0, 0, length, shape.radius)
+        assert isinstance(shape, CylinderRegion)
+        origin, length = np.array(shape.shape.start), np.linalg.norm(shape.axis)
+        axis, tag = shape.axis / length, occ.addCylinder(0, 0, 0, 0, 0, length, shape.shape.radius)
         seam = _away(np.cross(np.cross(axis, corners - origin), axis)) if turn is None else turn
         seam = np.cross(np.cross(axis, seam), axis)
     # As made, the axis is along z and the seam is towards +x.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.crystal import Crystal
 from ...geometry.lattice import points_near, reduced
 from ...geometry.layers import layers
+from ...geometry.model import Model
 from ...support.arrays import cluster, distinct, ragged
 from ...support.limits import require_memory
 from ...support.types import Array
@@ -40,7 +40,7 @@ class StripMesh(Mesh):
 
     @property
     def sizes(self) -> Array:
-        return self.corners[self.kind, 1, 0] * self.crystal.length_scale
+        return self.corners[self.kind, 1, 0] * self.model.length_scale
 
     @property
     def weights(self) -> Array:
@@ -54,12 +54,12 @@ class StripMesh(Mesh):
 
     def locate(self, points: Array) -> tuple[Array, Array, Array]:
         towers = self.towers
-        if self.crystal.ndim == 2:
+        if self.model.ndim == 2:
             strip, shifts = self._strips_of(points)
         else:
             strip = np.zeros(len(points), dtype=int)
             turns = np.floor((points[:, 0] - towers.start[0, 0]) / towers.length[0])
-            shifts = np.outer(turns, towers.cells[0] @ self.crystal.lattice)
+            shifts = np.outer(turns, towers.cells[0] @ self.model.lattice)
         before = np.cumsum(towers.length) - towers.length
         x = points[:, 0] - shifts[:, 0] - towers.start[strip, 0]
         element = np.searchsorted(before[self.strip] + self.position, before[strip] + x) - 1
@@ -69,19 +69,19 @@ class StripMesh(Mesh):
 
     def _strips_of(self, points: Array) -> tuple[Array, Array]:
         """Each point's strip, and the lattice vector that carries the strip to the point."""
-        towers, crystal = self.towers, self.crystal
-        basis = reduced(crystal.lattice, crystal._scales)
+        towers, model = self.towers, self.model
+        basis = reduced(model.lattice, model.scales)
         strip, shifts = np.zeros(len(points), dtype=int), np.zeros_like(points)
         best = np.full(len(points), np.inf)
         low, high = towers.start[:, 1] - towers.width / 2, towers.start[:, 1] + towers.width / 2
-        column = cluster(towers.length, 1e-9 * crystal.length_scale)
+        column = cluster(towers.length, 1e-9 * model.length_scale)
         for label in range(column.max() + 1):
             members = np.flatnonzero(column == label)
             members = members[np.argsort(low[members])]
             bottom, top = low[members[0]], high[members].max()
             half = np.array([towers.length[members[0]], top - bottom]) / 2
             center = np.array([towers.start[members[0], 0], bottom]) + half
-            owner, cells = points_near(basis, points - center, half + 1e-9 * crystal._scales)
+            owner, cells = points_near(basis, points - center, half + 1e-9 * model.scales)
             x, y = (points[owner] - cells @ basis).T
             found = members[np.maximum(np.searchsorted(low[members], y, "right") - 1, 0)]
             outside = np.maximum(
@@ -102,11 +102,11 @@ class StripMesh(Mesh):
         local = np.linspace(0, 1, divisions + 1)[:, None]
         points = self.points(np.arange(len(self.kind)), local)
         step = np.arange(divisions)[:, None]
-        if self.crystal.ndim != 2:
+        if self.model.ndim != 2:
             return Drawing(
                 "line", points[..., :1], step + np.array([0, 1]), local, 0 * points[:, 0]
             )
-        lattice = self.crystal.lattice
+        lattice = self.model.lattice
         shifts = -np.round(points.mean(axis=1) @ np.linalg.inv(lattice)) @ lattice
         half = np.outer(self.towers.width[self.strip] / 2, [0, 1])[:, None]
         points = np.concatenate([points - half, points + half], axis=1) + shifts[:, None]
@@ -114,9 +114,9 @@ class StripMesh(Mesh):
         return Drawing("quad", points, cells, np.tile(local, (2, 1)), shifts)
 
 
-def require_strip_memory(crystal: Crystal, elements: float, order: int) -> None:
+def require_strip_memory(model: Model, elements: float, order: int) -> None:
     """Refuse a strip mesh that could be built, but not solved on."""
-    each = 600 + 60 * order**2 * (3 if crystal._smooth else 0.5)
+    each = 600 + 60 * order**2 * (3 if model.profile else 0.5)
     require_memory(
         elements * each,
         f"a mesh of {elements:.3g} elements",
@@ -126,13 +126,13 @@ def require_strip_memory(crystal: Crystal, elements: float, order: int) -> None:
     )
 
 
-def mesh_strips(crystal: Crystal, towers: Towers, sizing: Sizing) -> StripMesh:
+def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
     """Cut each strip at its interfaces and by optical length, and have Gmsh mesh the pieces."""
-    scale, densest = crystal.length_scale, crystal._epsilon_range[1]
+    scale, densest = model.length_scale, model.epsilon_range[1]
     require_strip_memory(
-        crystal, towers.length.sum() * (1 / sizing.size(densest) + 1 / scale), sizing.order
+        model, towers.length.sum() * (1 / sizing.size(densest) + 1 / scale), sizing.order
     )
-    found = layers(crystal, towers.start, towers.length)
+    found = layers(model, towers.start, towers.length)
     allowed = sizing.size(np.nan_to_num(found.epsilon, nan=densest))
     counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)
     layer, step = ragged(counts)
@@ -147,5 +147,5 @@ def mesh_strips(crystal: Crystal, towers: Towers, sizing: Sizing) -> StripMesh:
     first, kind = distinct(cluster(lengths, rounding), material)
     position = found.start[layer] + step * lengths
     return StripMesh(
-        crystal, kind, epsilon[first], towers, found.line[layer], position, corners[first]
+        model, kind, epsilon[first], towers, found.line[layer], position, corners[first]
     )

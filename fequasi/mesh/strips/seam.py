@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.crystal import Crystal
 from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
+from ...geometry.model import Model
 from ...support.arrays import scattered
 from ...support.types import Array
 
@@ -30,9 +30,9 @@ class Returns:
         return float(np.abs(self.vectors[:, 1]).sum())
 
 
-def find_returns(crystal: Crystal, seam: float, length: float) -> Returns:
+def find_returns(model: Model, seam: float, length: float) -> Returns:
     """The first pair, in Euclid's algorithm, with a seam this short and towers this long."""
-    lattice, scales = crystal.lattice, crystal._scales
+    lattice, scales = model.lattice, model.scales
     cells = reduction(lattice / scales)
     cells *= np.where(np.linalg.inv(cells @ lattice)[0] < 0, -1, 1)[:, None]
     while True:
@@ -62,11 +62,11 @@ def ledges_in(ledges: Array, basis: Array, centers: Array, half: Array) -> tuple
     return np.concatenate(owners), np.concatenate(rows)
 
 
-def place_seam(crystal: Crystal, ledges: Array, seam: float) -> tuple[Array, float]:
+def place_seam(model: Model, ledges: Array, seam: float) -> tuple[Array, float]:
     """The seam's lower end, and how far on both sides no slice-parallel edge runs into it."""
-    basis = reduced(crystal.lattice, crystal._scales)
+    basis = reduced(model.lattice, model.scales)
     trial = scattered(_CANDIDATES, 2) @ basis
-    reach = 2 * crystal.volume / seam
+    reach = 2 * model.volume / seam
     owner, found = ledges_in(ledges, basis, trial, np.array([reach, 0.505 * seam]))
     ahead, behind = np.full((2, _CANDIDATES), reach)
     np.minimum.at(ahead, owner, np.where(found[:, 1] > 0, found[:, 0], reach))

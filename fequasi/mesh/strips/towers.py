@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.approximant import Approximant
-from ...geometry.crystal import Crystal
 from ...geometry.lattice import exact_vectors, reduced
+from ...geometry.model import Model
 from ...support.arrays import cluster
 from ...support.types import Array
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
@@ -35,25 +35,25 @@ class Towers:
     notes: tuple[str, ...] = ()
 
 
-def cut_towers(crystal: Crystal, resolution: int) -> Towers:
+def cut_towers(model: Model, resolution: int) -> Towers:
     """Towers with a total length of at least `resolution` lattice constants, if it is needed."""
-    ledges = np.concatenate([np.zeros((0, 3)), *(shape._ledges() for shape in crystal.shapes)])
-    length = resolution * crystal.length_scale
-    returns = find_returns(crystal, 2 * crystal.volume / length, length)
+    ledges = np.concatenate([np.zeros((0, 3)), *(shape.ledges() for shape in model.regions)])
+    length = resolution * model.length_scale
+    returns = find_returns(model, 2 * model.volume / length, length)
     if returns.periodic:
-        return _uncoupled(crystal, ledges, returns, length)
-    return _coupled(crystal, ledges, returns, length)
+        return _uncoupled(model, ledges, returns, length)
+    return _coupled(model, ledges, returns, length)
 
 
 def closed_tower(cell: Approximant) -> Towers:
     """One period of an approximant, or of an ordinary stack, as one tower that closes on itself."""
-    crystal, length, exact = cell.crystal, cell.volume, not cell.strain
-    start = crystal._origin
-    start[0] = _ASIDE * crystal.length_scale
+    model, length, exact = cell.model, cell.volume, not cell.strain
+    start = model.origin
+    start[0] = _ASIDE * model.length_scale
     return Towers(
         start[None],
         np.array([length]),
-        np.array([crystal.volume / length]),
+        np.array([model.volume / length]),
         np.zeros(1, dtype=int),
         cell.cells * int(np.sign(cell.periods[0, 0])),
         None,
@@ -64,31 +64,31 @@ def closed_tower(cell: Approximant) -> Towers:
     )
 
 
-def _tolerance(crystal: Crystal, length: float) -> float:
-    return float(crystal._scales[1] * (NARROWEST + 1e-15 * length / crystal.length_scale))
+def _tolerance(model: Model, length: float) -> float:
+    return float(model.scales[1] * (NARROWEST + 1e-15 * length / model.length_scale))
 
 
-def _uncoupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float) -> Towers:
+def _uncoupled(model: Model, ledges: Array, returns: Returns, budget: float) -> Towers:
     """A rational slope: one closed strip for each slice offset that differs from the others."""
     cell = returns.cells[0] * int(np.sign(returns.vectors[0, 0]))
     period = abs(returns.vectors[0, 0])
-    height = crystal.volume / period
-    upright = crystal._upright
-    if crystal.offset is not None:
-        edges = crystal.offset[0] + np.array([-height, height]) / 2
+    height = model.volume / period
+    upright = model.upright
+    if model.offset is not None:
+        edges = model.offset[0] + np.array([-height, height]) / 2
     else:
         cuts = np.sort(ledges[:, 2] % height) if len(ledges) else np.zeros(1)
-        cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(crystal, period)]
+        cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(model, period)]
         edges = np.append(cuts, cuts[0] + height)
         if not upright:
             edges = _graded(edges, budget / period)
     count = len(edges) - 1
     note = f"The slope is rational, with period {period:.9g}: " + (
         "this is the one slice at the given offset."
-        if crystal.offset is not None
+        if model.offset is not None
         else f"the spectrum is the union over {count} slice offset{'s' * (count > 1)}."
     )
-    x = np.full(count, _ASIDE * crystal.length_scale)
+    x = np.full(count, _ASIDE * model.length_scale)
     return Towers(
         np.column_stack([x, (edges[1:] + edges[:-1]) / 2]),
         np.full(count, period),
@@ -98,7 +98,7 @@ def _uncoupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float)
         None,
         count * period,
         periodic=True,
-        exact=upright or crystal.offset is not None,
+        exact=upright or model.offset is not None,
         notes=(note,),
     )
 
@@ -112,14 +112,14 @@ def _graded(cuts: Array, total: float) -> Array:
     return np.sort(np.concatenate(parts))
 
 
-def _coupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float) -> Towers:
+def _coupled(model: Model, ledges: Array, returns: Returns, budget: float) -> Towers:
     """An irrational slope: the seam's two towers, cut again at every slice-parallel edge."""
-    origin, clearance = place_seam(crystal, ledges, returns.seam)
+    origin, clearance = place_seam(model, ledges, returns.seam)
     short = returns.vectors[0]
     periods = int(returns.vectors[1, 0] // short[0])
-    basis = exact_vectors(crystal.lattice, np.array([[1, 0], [-periods, 1]]) @ returns.cells)
+    basis = exact_vectors(model.lattice, np.array([[1, 0], [-periods, 1]]) @ returns.cells)
     allowed = max(int(budget / short[0]), 16)  # periods kept between two interfaces
-    tolerance = min(_tolerance(crystal, 64 * budget), 0.01 * abs(short[1]))
+    tolerance = min(_tolerance(model, 64 * budget), 0.01 * abs(short[1]))
     strips, cells, lower, landing, widths, notes = [], [], [], [], [], []
     for which, (run, rise) in enumerate(returns.vectors):
         bottom, height = max(rise, 0.0), abs(returns.vectors[1 - which, 1])
@@ -127,7 +127,7 @@ def _coupled(crystal: Crystal, ledges: Array, returns: Returns, budget: float) -
         shorten = which == 1 and periods > 8 * allowed
         _, found = ledges_in(
             ledges,
-            basis if shorten else reduced(crystal.lattice, crystal._scales),
+            basis if shorten else reduced(model.lattice, model.scales),
             (origin + half + [0, bottom])[None],
             half,
         )

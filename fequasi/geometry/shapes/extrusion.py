@@ -1,21 +1,23 @@
 """Cut and project: physical shapes, extruded along Y by acceptance windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
-from ..support import checks
-from ..support.errors import InputError
-from ..support.types import Array
-from .shapes import Chords, Shape, store
+from ...support import checks
+from ...support.errors import InputError
+from ...support.types import Bools, Floats, Ints
+from .base import Chords, Region, Shape, Vector, region_of, store, unextended
 
 # A point on a window's face counts as inside if a step this way takes it in. The last component is
 # small, so that the step keeps a Penrose slice on the level at which its grid offsets sum to zero.
 _TIE_BREAK = np.array([1.0, 0.31830989, 0.00113, 0.00007, 0.000003])
+_ON_FACE = 1e-10  # of the window's size; far above the rounding of a distant lattice point
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,12 @@ class Window:
     shape (m, d). It then follows the shear of a closed mesh, as the window of a tiling must.
     """
 
-    vertices: Any
-    physical: Any = None
+    vertices: tuple[Vector, ...]
+    physical: tuple[Vector, ...] | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, vertices: ArrayLike, physical: ArrayLike | None = None) -> None: ...
 
     def __post_init__(self) -> None:
         points = checks.array("Window vertices", self.vertices)
@@ -38,24 +44,33 @@ class Window:
         if self.physical is not None:
             store(self, physical=checks.array("Window physical", self.physical, len(points), None))
 
+
+class Acceptance:
+    """The solver's view of a window."""
+
+    def __init__(self, window: Window) -> None:
+        self.window = unextended(window)
+        self.vertices: Floats = np.array(window.vertices)
+
     @cached_property
-    def _faces(self) -> Array:
+    def faces(self) -> Floats:
         """Rows (normal, offset): inside, normal . y + offset is negative."""
-        points = np.array(self.vertices)
-        size = np.ptp(points)
+        points, size = self.vertices, np.ptp(self.vertices)
         if points.shape[1] == 1:
             return np.array([[-1, points.min()], [1, -points.max()]]) / size
         return ConvexHull(points / size).equations / [*[size] * points.shape[1], 1]
 
-    def _contains(self, y: Array) -> Array:
-        normals, offsets = self._faces[:, :-1], self._faces[:, -1]
-        slack = -1e-10 * np.sign(normals @ _TIE_BREAK[: y.shape[1]])
+    def contains(self, y: Floats) -> Bools:
+        """Which of the heights, shape (m, n - d), lie inside."""
+        normals, offsets = self.faces[:, :-1], self.faces[:, -1]
+        slack = -_ON_FACE * np.sign(normals @ _TIE_BREAK[: y.shape[1]])
         return (y @ normals.T + offsets < slack).all(axis=1)
 
-    def _sheared(self, shear: Array) -> "Window":
-        if self.physical is None:
-            return self
-        return Window(self.vertices - np.array(self.physical) @ shear, self.physical)
+    def sheared(self, shear: Floats) -> Window:
+        """The window on a lattice whose Y-parts have lost X @ shear."""
+        if (physical := self.window.physical) is None:
+            return self.window
+        return Window(self.vertices - np.array(physical) @ shear, physical)
 
 
 @dataclass(frozen=True)
@@ -76,7 +91,7 @@ class Extrusion(Shape):
             store(self, window=tuple(self.window))
         for window in self._windows:
             checks.instance("Extrusion window", window, Window)
-            if window.physical and len(window.physical[0]) != len(self.shape._bounds()[0]):
+            if window.physical and len(window.physical[0]) != region_of(self.shape).ndim:
                 raise InputError("Window physical must have as many columns as the shape has axes")
         if len({len(window.vertices[0]) for window in self._windows}) > 1:
             raise InputError("Extrusion windows must all have the same dimension")
@@ -89,34 +104,52 @@ class Extrusion(Shape):
     def _windows(self) -> tuple[Window, ...]:
         return self.window if isinstance(self.window, tuple) else (self.window,)  # type: ignore[return-value]
 
-    def _accepts(self, y: Array) -> Array:
-        return np.logical_and.reduce([window._contains(y) for window in self._windows])
+    def _region(self) -> Region:
+        return ExtrusionRegion(self)
 
-    def _bounds(self) -> tuple[Array, Array]:
-        center, half = self.shape._bounds()
-        low, high = (extreme(self._windows[0].vertices, axis=0) for extreme in (np.min, np.max))
-        return np.append(center, (low + high) / 2), np.append(half, (high - low) / 2)
 
-    def _contains(self, points: Array) -> Array:
-        dim = len(self.shape._bounds()[0])
-        return self.shape._contains(points[:, :dim]) & self._accepts(points[:, dim:])
+class ExtrusionRegion(Region):
+    shape: Extrusion
 
-    def _chords(self, y: Array) -> Chords:
-        line = np.flatnonzero(self._accepts(y))
-        _, entry, leave = self.shape._chords(y[line, :0])
-        return line, entry, leave
+    @cached_property
+    def base(self) -> Region:
+        """The physical shape."""
+        return region_of(self.shape.shape)
 
-    def _ledges(self) -> Array:
-        (x,), (half,) = self.shape._bounds()
-        ends = [f(window.vertices) for window in self._windows for f in (np.min, np.max)]
-        return np.array([[x - half, x + half, y] for y in ends])
+    @cached_property
+    def windows(self) -> list[Acceptance]:
+        """A copy is present where all of them accept it."""
+        return list(map(Acceptance, self.shape._windows))
 
-    def _sections(self, y: Array) -> tuple[list[Shape], Array]:
-        return [self.shape], np.where(self._accepts(y), 0, -1)
-
-    def _sheared(self, shear: Array) -> Self:
-        return replace(self, window=[window._sheared(shear) for window in self._windows])
+    def _accepts(self, y: Floats) -> Bools:
+        return np.logical_and.reduce([window.contains(y) for window in self.windows])
 
     @property
-    def _upright(self) -> bool:
+    def upright(self) -> bool:
         return True
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        (center, half), corners = self.base.bounds(), self.windows[0].vertices
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        return np.append(center, (low + high) / 2), np.append(half, (high - low) / 2)
+
+    def contains(self, points: Floats) -> Bools:
+        dim = self.base.ndim
+        return self.base.contains(points[:, :dim]) & self._accepts(points[:, dim:])
+
+    def chords(self, y: Floats) -> Chords:
+        line = np.flatnonzero(self._accepts(y))
+        _, entry, leave = self.base.chords(y[line, :0])
+        return line, entry, leave
+
+    def ledges(self) -> Floats:
+        (x,), (half,) = self.base.bounds()
+        ends = [f(window.vertices) for window in self.windows for f in (np.min, np.max)]
+        return np.array([[x - half, x + half, y] for y in ends])
+
+    def sections(self, y: Floats) -> tuple[list[Region], Ints]:
+        return [self.base], np.where(self._accepts(y), 0, -1)
+
+    def sheared(self, shear: Floats) -> Self:
+        windows = [window.sheared(shear) for window in self.windows]
+        return type(self)(Extrusion(self.base.shape, windows))

@@ -1,0 +1,189 @@
+"""The solver's view of a crystal. `model_of` in crystal.py gives it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..support.types import Floats, Ints
+from .given_mesh import GivenMesh
+from .jumps import has_jumps
+from .lattice import points_near
+from .material import Profile
+from .shapes import Ball, Region, region_of
+from .tiling import Tiling
+
+_SITE_REACH = 4  # lattice vectors; every point of the catalogue's tilings has a site within one
+
+
+@dataclass(frozen=True)
+class Defect:
+    """One copy of a shape, named by its lattice coordinates, and what stands in its place."""
+
+    shape: int
+    cell: tuple[int, ...]
+    replacement: Ball | None
+
+
+@dataclass(frozen=True, eq=False)
+class Copies:
+    """Physical shapes `sections[section]`, each moved to the X-part of a lattice point."""
+
+    sections: list[Region]
+    section: Ints  # (copies,)
+    cells: Ints  # (copies, n): lattice coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A checked structure, with all that the solver asks of it. Lengths are in the caller's unit.
+
+    regions: the shapes, in rising priority.
+    background, profile: a permittivity and None, or else NaN and the caller's function.
+    scales: for each axis, the length that makes the cell of order one. X and Y may differ. A
+        sheared copy keeps them, so that units do not drift with the resolution.
+    tiling: the catalogue's tiling that the shapes decorate, whose tiles are then meshed.
+    defects: copies of shapes that are removed or changed.
+    given_mesh: a caller's own mesh, which stands in for the shapes and the background.
+    heed_jumps: False if the profile is to be taken for smooth, whatever it is.
+    """
+
+    lattice: Floats
+    dim: int
+    regions: tuple[Region, ...]
+    background: float
+    profile: Profile | None
+    offset: tuple[float, ...] | None
+    unit: str | None
+    scales: Floats
+    tiling: Tiling | None
+    defects: tuple[Defect, ...]
+    given_mesh: GivenMesh | None
+    heed_jumps: bool
+
+    @property
+    def ndim(self) -> int:
+        """n, the dimension of superspace."""
+        return len(self.lattice)
+
+    @property
+    def ordinary(self) -> bool:
+        """Whether it is an ordinary crystal, which has no Y."""
+        return self.ndim == self.dim
+
+    @property
+    def volume(self) -> float:
+        """The n-dimensional volume of the unit cell."""
+        return float(abs(np.linalg.det(self.lattice)))
+
+    @property
+    def length_scale(self) -> float:
+        """a, the scale of X."""
+        return float(self.scales[0])
+
+    @property
+    def origin(self) -> Floats:
+        """The superspace point at x = 0 on the slice."""
+        height = np.zeros(self.ndim - self.dim) if self.offset is None else self.offset
+        return np.concatenate([np.zeros(self.dim), height])
+
+    def lift(self, points: ArrayLike) -> Floats:
+        """Superspace points, from ones that may give their physical coordinates alone."""
+        given = np.atleast_1d(checks.array("points", points))
+        full = checks.padded("points", given, self.dim, self.ndim)
+        return full + self.origin if given.shape[-1] < self.ndim else full
+
+    def wavevector(self, k: ArrayLike | None) -> Floats:
+        """A superspace wavevector, from one with d or n components; zero from None."""
+        if k is None:
+            return np.zeros(self.ndim)
+        return checks.padded("k", checks.vector("k", k), self.dim, self.ndim)
+
+    @property
+    def materials(self) -> Floats:
+        """Each shape's permittivity, then the background's, which is NaN if it is a function."""
+        return np.array([*(region.epsilon for region in self.regions), self.background])
+
+    @property
+    def epsilon_range(self) -> tuple[float, float]:
+        """The lowest permittivity and the highest."""
+        values = np.append(self.materials, self.profile.range if self.profile else [])
+        values = np.append(values, [d.replacement.epsilon for d in self.defects if d.replacement])
+        values = self.given_mesh.epsilon if self.given_mesh else values
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether the background is a function that is not in fact smooth."""
+        if not (self.profile and self.heed_jumps):
+            return False
+        return has_jumps(self.profile, self.lattice, self.dim, self.length_scale)
+
+    @property
+    def upright(self) -> bool:
+        """Whether the permittivity changes along Y only in jumps."""
+        return not self.profile and all(region.upright for region in self.regions)
+
+    def background_at(self, points: Floats) -> Floats:
+        """The background's permittivity at points of shape (..., n)."""
+        return self.profile(points) if self.profile else np.full(points.shape[:-1], self.background)
+
+    def epsilon_at(self, points: Floats) -> Floats:
+        """The permittivity at points of shape (..., n)."""
+        flat = points.reshape(-1, self.ndim)
+        values = self.background_at(flat)
+        if self.given_mesh:
+            values = self.given_mesh.epsilon_at(flat, self.lattice)
+        for index, region in enumerate(self.regions):
+            center, half = region.bounds()
+            owner, cells = points_near(self.lattice, flat - center, half)
+            inside = region.contains(flat[owner] - cells @ self.lattice)
+            changed = [defect for defect in self._placed_defects if defect.shape == index]
+            for defect in changed:
+                inside &= (cells != defect.cell).any(axis=1)
+            values[owner[inside]] = region.epsilon
+            for defect in changed:
+                if new := defect.replacement:
+                    relative = (flat - defect.cell @ self.lattice)[:, : self.dim]
+                    values[region_of(new).contains(relative)] = new.epsilon
+        return values.reshape(points.shape[:-1])
+
+    def copies_in(self, region: Region, center: Floats, half: Floats) -> Copies:
+        """The copies that the slice cuts, of those whose lattice point has its X-part in a box."""
+        dim, (middle, extent) = self.dim, region.bounds()
+        height = self.origin[dim:]
+        box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
+        cells = points_near(self.lattice, *box)[1]
+        sections, section = region.sections(height - cells @ self.lattice[:, dim:])
+        return Copies(sections, section[section >= 0], cells[section >= 0])
+
+    def copies_near(self, region: Region, place: Floats) -> Copies:
+        """The copies among which to look for the one that is nearest to a physical point."""
+        reach = _SITE_REACH * np.abs(self.lattice[:, : self.dim]).max(axis=0)
+        return self.copies_in(region, place, reach)
+
+    @cached_property
+    def _placed_defects(self) -> list[Defect]:
+        """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
+        steps, placed = self.lattice[:, : self.dim], {}
+        for defect in self.defects:
+            place = defect.cell @ steps
+            cells = self.copies_near(self.regions[defect.shape], place).cells
+            if len(cells):
+                cell = tuple(cells[np.linalg.norm(cells @ steps - place, axis=1).argmin()].tolist())
+                placed[defect.shape, cell] = replace(defect, cell=cell)
+        return list(placed.values())
+
+    def sheared(self, shear: Floats) -> "Model":
+        """The same physical shapes, on the lattice whose Y-parts have lost X @ shear."""
+        forward = np.eye(self.ndim)
+        forward[: self.dim, self.dim :] = shear
+        lattice, profile = self.lattice @ np.linalg.inv(forward), self.profile
+        return replace(
+            self,
+            lattice=lattice,
+            regions=tuple(region.sheared(shear) for region in self.regions),
+            profile=Profile(lambda points: profile(points @ forward), lattice) if profile else None,
+        )

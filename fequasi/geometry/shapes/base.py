@@ -1,0 +1,125 @@
+"""What every shape is to its user, and to the solver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from itertools import product
+from typing import Self, TypeVar
+
+import numpy as np
+
+from ...support.errors import InputError
+from ...support.types import Bools, Floats, Ints
+
+Chords = tuple[Ints, Floats, Floats]
+Vector = tuple[float, ...]
+Description = TypeVar("Description")
+
+# Flat faces are half-open, and moved by this share of the half-width, which is more than rounding.
+# Shapes that abut then leave no crack and no overlap, even for a slice along their common face.
+FACE_SHIFT = 2e-10
+
+
+class Shape(ABC):
+    """A region of one permittivity, repeated on every point of a crystal's lattice."""
+
+    epsilon: float
+
+    @abstractmethod
+    def _region(self) -> "Region":
+        """For `region_of`."""
+
+
+@dataclass(frozen=True)
+class Region(ABC):
+    """The solver's view of a shape.
+
+    Every region has `bounds` and `contains`. One for d = 1 needs `chords` and `ledges`, and one for
+    d > 1 needs `moved`, and `sections` if it may reach along Y.
+    """
+
+    shape: Shape
+
+    @property
+    def epsilon(self) -> float:
+        return self.shape.epsilon
+
+    @property
+    def ndim(self) -> int:
+        """The number of its axes."""
+        return len(self.bounds()[0])
+
+    @property
+    def upright(self) -> bool:
+        """Whether the section is the same at every height at which there is one."""
+        return False
+
+    @abstractmethod
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The centre and the half-widths of a box around the shape."""
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Bools:
+        """Which of the points, shape (m, n), lie inside."""
+
+    def hull(self) -> tuple[Floats, float]:
+        """Points and a radius: the shape lies within that distance of their convex hull."""
+        center, half = self.bounds()
+        return center + half * np.array(list(product((-1, 1), repeat=len(half)))), 0.0
+
+    def chords(self, y: Floats) -> Chords:
+        """Where lines along x at heights y, shape (m, n - 1), pass: (line, entry, exit)."""
+        raise InputError(f"a {self._name} cannot be used when dim is 1")
+
+    def ledges(self) -> Floats:
+        """For n = 2, the edges and tangents parallel to x, as rows (x from, x to, y)."""
+        (x, y), (wide, high) = self.bounds()
+        return np.array([[x - wide, x + wide, y - high], [x - wide, x + wide, y + high]])
+
+    def sections(self, y: Floats) -> tuple[list["Region"], Ints]:
+        """The physical shapes that slices at heights y cut out, and each slice's one, or -1."""
+        if y.shape[1]:
+            raise InputError(
+                f"a {self._name} must be a physical shape here; wrap it in an Extrusion"
+            )
+        return [self], np.zeros(len(y), dtype=int)
+
+    def moved(self, shift: Floats, scale: float = 1.0) -> Self:
+        """A physical shape, translated and then scaled about the origin."""
+        raise TypeError(f"a {self._name} is not a physical shape")
+
+    def swollen(self, swell: float) -> Self:
+        """With its radius, if it has one, changed by this share."""
+        return self
+
+    def sheared(self, shear: Floats) -> Self:
+        """The shape to put on a lattice whose Y-parts have lost X @ shear."""
+        return self
+
+    @property
+    def _name(self) -> str:
+        return type(self.shape).__name__
+
+
+def region_of(shape: Shape) -> Region:
+    """The solver's view of a shape."""
+    return unextended(shape)._region()
+
+
+def unextended(value: Description) -> Description:
+    """A shape or a window as the class of ours that a caller's subclass extends.
+
+    The subclass can be neither stored in a file nor sent to the Gmsh helper.
+    """
+    ours = next(kind for kind in type(value).__mro__ if kind.__module__.startswith("fequasi."))
+    if type(value) is ours or ours is Shape:
+        return value
+    return ours(**{field.name: getattr(value, field.name) for field in fields(ours)})
+
+
+def store(frozen: object, **values: object) -> None:
+    """Set checked fields in `__post_init__`, with arrays as tuples so that the object compares."""
+    for name, value in values.items():
+        if isinstance(value, np.ndarray):
+            rows = value.tolist()
+            value = tuple(map(tuple, rows)) if value.ndim == 2 else tuple(rows)
+        object.__setattr__(frozen, name, value)
