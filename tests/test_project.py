@@ -22,6 +22,7 @@ LAYERS = [
     "eigen",
     "mesh",
     "fem",
+    "schemes",
     "spectrum",
     "gaps",
     "studies",

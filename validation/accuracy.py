@@ -8,8 +8,8 @@ import numpy as np
 from common import ROOT, conclude, figure, reference, save, show
 
 import fequasi as fq
-from fequasi.mesh.closed.mesh import PER_SWELL
 from fequasi.reference import transfer_matrix
+from fequasi.schemes import CLOSED_SCHEMES
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import diamond, edges, random_stack
@@ -111,7 +111,7 @@ def contacts() -> bool:
             problem = fq.discretize(crystal, max_frequency=0.7, polarization=polarization)
             levels.append(problem.bands(1, 2, [0.5] * dim).frequencies)
         rate = np.abs(np.log(levels[1] / levels[0])).max() / step
-        rows.append({"structure": name, "rate": rate, "allowed for": PER_SWELL[dim]})
+        rows.append({"structure": name, "rate": rate, "allowed for": CLOSED_SCHEMES[dim].per_swell})
     show(rows)
     return all(row["rate"] < row["allowed for"] for row in rows)
 

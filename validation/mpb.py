@@ -14,6 +14,7 @@ import numpy as np
 from common import measured
 
 import fequasi as fq
+from fequasi.spectrum.problem import system_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | 
     )
     size = " ".join([*(f"{length:.15g}" for length in lengths), "no-size"][:3])
     basis = " ".join(f"(basis{i + 1} {_numbers(row)})" for i, row in enumerate(periods))
-    run = {"TM": "run-tm", "TE": "run-te", None: "run"}[problem._settings["polarization"]]
+    run = {"TM": "run-tm", "TE": "run-te", None: "run"}[system_of(problem).settings["polarization"]]
     return f"""
 (set! geometry-lattice (make lattice (size {size}) {basis}))
 (set! default-material (make dielectric (epsilon {problem.crystal.background})))

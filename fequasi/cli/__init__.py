@@ -3,10 +3,11 @@
 import argparse
 import errno
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..mesh.engine.session import GmshMissingError
 from ..support.errors import AccuracyWarning, InputError, SolverError
@@ -15,6 +16,10 @@ from . import spectra, structures, studies
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"^-[\d.]")  # or -1e-3 is taken for an option
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 

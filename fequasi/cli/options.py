@@ -14,6 +14,8 @@ from ..files.document import Table, read_document
 from ..files.results import save
 from ..files.structure import build_crystal
 from ..geometry.catalogue import CATALOGUE
+from ..geometry.crystal import model_of
+from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
 from ..spectrum.problem import Problem
 from ..support import checks, units
@@ -88,8 +90,6 @@ def command(
         allow_abbrev=False,
     )
     parser.set_defaults(run=run)
-    # argparse would take -1e-3 for an option.
-    parser._negative_number_matcher = re.compile(r"^-[\d.]")
     if flags is None:
         return parser
     parser.add_argument("structure", help=f"a TOML file, or one of: {', '.join(CATALOGUE)}")
@@ -126,6 +126,7 @@ class Job:
                 raise InputError(f"--set needs NAME=VALUE, not '{assignment}'")
             self.document = self.changed({name.strip(): value(text)})
         self.crystal = build_crystal(self.document)
+        self.scheme = scheme_for(model_of(self.crystal))
         stored = self.document.table("solve")
         self._settings = {key: stored.get(key) for key in stored if hasattr(args, key)}
         if args.command not in ("preview", "mesh") and (
@@ -148,7 +149,7 @@ class Job:
                 1.0, self.unit, self.crystal.unit
             )  # refuse now, not after the work
         named = self.document.source in CATALOGUE
-        if named and self.crystal.dim == 2 and "polarization" not in self._settings:
+        if named and self.scheme.needs_polarization and "polarization" not in self._settings:
             self._settings["polarization"] = "TM"
             self.notes.append("The polarization is TM; choose another with --polarization.")
 
@@ -167,7 +168,7 @@ class Job:
     @property
     def window(self) -> tuple[float, float]:
         if "window" not in self._settings:
-            return 0.0, (0.4 if self.crystal.dim == 1 else 0.5) / self.crystal.length_scale
+            return 0.0, self.scheme.default_window / self.crystal.length_scale
         ends = checks.vector("window", self._settings["window"], 2)
         if self._window_unit:
             ends = units.to_frequency(ends, self._window_unit, self.crystal.unit)

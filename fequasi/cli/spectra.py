@@ -17,6 +17,7 @@ from .options import MESH, SEARCH, Job, command, number
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
+_MOST_BINS = 1_000_000  # each is a row of the output
 
 
 def register(commands: Any) -> None:
@@ -87,7 +88,7 @@ def gaps(args: argparse.Namespace) -> None:
         "upper",
         "width",
         "error",
-        *(["label"] if job.crystal.dim == 1 else ["band", "states_inside"]),
+        *(["label"] if job.scheme.labels_gaps else ["band", "states_inside"]),
         "converged",
     ]
     columns += [f"lower_{job.unit}", f"upper_{job.unit}", f"{job.unit}_error"] if job.unit else []
@@ -125,8 +126,8 @@ def modes(args: argparse.Namespace) -> None:
 def dos(args: argparse.Namespace) -> None:
     """Tabulate the density of states and its integral."""
     job = Job(args)
-    usual = (200, 50, 10)[job.crystal.dim - 1]
-    bins = checks.integer("--bins", usual if args.bins is None else args.bins, 1, 1_000_000)
+    bins = job.scheme.default_bins if args.bins is None else args.bins
+    bins = checks.integer("--bins", bins, 1, _MOST_BINS)
     grid = np.linspace(*job.window, bins + 1)
     states = density_of_states(job.problem(), grid, **job.settings("k"), progress=job.progress)
     with writing(args):

@@ -1,8 +1,10 @@
-"""The space on a closed mesh: Lagrange triangles, or Nedelec tetrahedra."""
+"""What the spaces on a closed mesh share: numbering, assembly, condensed pieces and their glue."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations
+from typing import ClassVar, Literal
 
 import numpy as np
 import skfem
@@ -17,48 +19,45 @@ from ..mesh.closed.mesh import ClosedMesh
 from ..support.arrays import cluster, distinct
 from ..support.errors import MeshError
 from ..support.types import Array
-from .forms import Equation
+from .forms import Equation, Forms
 from .numbering import Topology, number
-from .simplex_elements import CurvedMapping, LagrangeTriangle, NedelecTetrahedron
+from .simplex_elements import CurvedMapping, SimplexElement
 from .space import Glue, Space
 
-SOLVERS: dict[str, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
+Solver = Literal["scipy", "pardiso"]
+SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
 _CHUNK = 20_000  # elements times quadrature points in one scikit-fem basis
-_LARGEST_TILE = 1200  # unknowns; condensing a tile costs their cube
+_CELL_BASE = 64  # packs a period's coordinates into one key; a piece reaches over a few at most
 
 
 class ClosedSpace(Space):
-    """A piece is a whole tile where tiles repeat, and otherwise one element."""
+    """A piece is a whole tile where a subclass says so, and otherwise one element."""
 
     mesh: ClosedMesh
+    element_type: ClassVar[type[SimplexElement]]
+    mesh_type: ClassVar[type[skfem.Mesh]]
+    forms: ClassVar[Forms]
+    same_vertex: ClassVar[float]  # in units of a; how far apart the mesher may leave one's copies
 
     def __init__(
-        self, mesh: ClosedMesh, equation: Equation, order: int, solver: str = "scipy"
+        self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
     ) -> None:
         super().__init__(mesh, equation, order)
         dim = mesh.model.dim
-        self.element = LagrangeTriangle(order) if dim == 2 else NedelecTetrahedron(order)
-        self.floor = 1e-9 if dim == 2 else 1e-6
-        topology = Topology(mesh.vertices, mesh.periods)
-        if (
-            np.bincount(topology.entities(list(combinations(range(dim + 1), dim))).ravel()) != 2
-        ).any():
+        self.element = self.element_type(order)
+        topology = Topology(mesh.vertices, self.same_vertex, mesh.periods)
+        facets = topology.entities(list(combinations(range(dim + 1), dim)))
+        if (np.bincount(facets.ravel()) != 2).any():
             raise MeshError("the mesh does not close on itself; try another mesh_size")
-        if dim == 3:
-            scalar = (
-                order * (order - 1) // 2 * (topology.entities(self.element.layout[:6]).max() + 1)
-            )
-            self.gradients = int(topology.vertex.max() + 1 + scalar)
+        self.gradients = self._null_space(topology)
         self._numbering = numbering = number(topology, self.element.layout)
 
-        repeated = len(mesh.material) * 3 <= len(mesh.kind) and not mesh.model.profile
-        small = mesh.patches[:, 0].max() * order**2 / 2 <= _LARGEST_TILE
-        pieces = self._tiles() if dim == 2 and repeated and small else [self._elements()]
+        pieces = self._tiles() if self._condenses_tiles() else [self._elements()]
         self.blocks, rows, self._functions = map(list, zip(*pieces, strict=True))
         flat = np.concatenate([part.ravel() for part in rows])
         column = distinct(numbering.unknown.ravel()[flat])[1]
         cells = numbering.cell.reshape(-1, dim)[flat]
-        first, shift = distinct(cells @ 64 ** np.arange(dim))
+        first, shift = distinct(cells @ _CELL_BASE ** np.arange(dim))
         self.shifts = np.pad(cells[first] @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - dim)])
         cuts = np.cumsum([part.size for part in rows])[:-1]
         self.glue = [
@@ -72,7 +71,18 @@ class ClosedSpace(Space):
         ]
         self._factorize = SOLVERS[solver](dissect(unknowns))
 
-    def _assemble(self, elements: Array, equation: Equation) -> tuple[Array, Array]:
+    def _null_space(self, topology: Topology) -> int:
+        """The number of functions with no curl, which are no modes."""
+        return 0
+
+    def _condenses_tiles(self) -> bool:
+        return False
+
+    @abstractmethod
+    def _mapped(self, value: Array, derivative: Array, jacobian: Array) -> tuple[Array, Array]:
+        """The field and its curl, from the value and derivative in the reference element."""
+
+    def _assemble(self, elements: Array) -> tuple[Array, Array]:
         """The stiffness and mass matrices of these elements."""
         mesh, dim, (local, weights) = self.mesh, self.mesh.model.dim, self.element.quadrature()
         parts = []
@@ -80,11 +90,11 @@ class ClosedSpace(Space):
             nodes = mesh.nodes[mesh.kind[some]]
             corners = nodes[:, : dim + 1].reshape(-1, dim)
             cells = np.arange(len(corners)).reshape(-1, dim + 1)
-            apart = (skfem.MeshTri if dim == 2 else skfem.MeshTet)(corners.T.copy(), cells.T.copy())
+            apart = self.mesh_type(corners.T.copy(), cells.T.copy())
             mapping = CurvedMapping(apart, mesh.basis, nodes, local)
             rule = local.T, weights
             basis = skfem.Basis(apart, self.element, mapping, quadrature=rule, disable_doflocs=True)
-            parts.append(equation.matrices(basis, mesh.epsilon_at(some, local)))
+            parts.append(self.equation.matrices(basis, mesh.epsilon_at(some, local), self.forms))
         stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
         return stiffness, mass
 
@@ -96,7 +106,7 @@ class ClosedSpace(Space):
         shared = sum(len(entity) <= mesh.model.dim for entity in layout)
         rows = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))[:, :shared]
         return (
-            Block(*self._assemble(first, self.equation), shared, kind),
+            Block(*self._assemble(first), shared, kind),
             rows,
             np.arange(len(layout))[None],
         )
@@ -104,12 +114,13 @@ class ClosedSpace(Space):
     def _tiles(self) -> list[tuple[Block, Array, Array]]:
         """The same for each patch, whose elements are summed into one dense piece."""
         mesh, unknown = self.mesh, self._numbering.unknown
-        matrices = self._assemble(distinct(mesh.kind)[0], self.equation)
+        matrices = self._assemble(distinct(mesh.kind)[0])
         uses = np.bincount(unknown.ravel())
         result, start, kind = [], 0, 0
         for size, copies in mesh.patches.tolist():
             own = slice(kind, kind + size)
-            local = number(Topology(mesh.nodes[own, :3]), self.element.layout).unknown
+            alone = Topology(mesh.nodes[own, : mesh.model.dim + 1], self.same_vertex)
+            local = number(alone, self.element.layout).unknown
             place = distinct(local.ravel())[0]
             shared = np.bincount(local.ravel()) < uses[unknown[start : start + size].ravel()[place]]
             order = np.argsort(~shared, kind="stable")
@@ -127,39 +138,6 @@ class ClosedSpace(Space):
 
     def pencil(self, k: Array) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), self._factorize)
-
-    def _shortest(self, k: Array) -> Array:
-        """The two shortest k + G, in radians over a."""
-        dual = 2 * np.pi * np.linalg.inv(self.mesh.periods).T
-        turns = self.mesh.cell.periods @ k[:3]
-        waves = (turns - turns.round() + np.array(list(product(range(-2, 3), repeat=3)))) @ dual
-        return waves[np.argsort(np.linalg.norm(waves, axis=1))[:2]]
-
-    def lowest(self, k: Array) -> tuple[float, int]:
-        """No mode lies below the light line of the densest material; the half is a margin."""
-        if not self.gradients:
-            return super().lowest(k)
-        first, second = (
-            0.5 * (self._shortest(k) ** 2).sum(axis=1) / self.mesh.model.epsilon_range[1]
-        )
-        return (float(first), 0) if first > self.floor else (float(second), 2)
-
-    def static_loads(self, pencil: Pencil, k: Array) -> Array:
-        """Uniform transverse currents, which have no divergence and so excite no gradient.
-
-        The third uniform field is a gradient in the limit of small k, and no mode.
-        """
-        mesh, wave = self.mesh, self._shortest(k)[0]
-        across = np.linalg.svd(wave[None])[2][1:] if np.linalg.norm(wave) > 1e-11 else np.eye(3)[:2]
-        local, weights = self.element.quadrature()
-        jacobians = mesh.basis.jacobians(mesh.nodes, local)
-        weights, phases = weights * np.abs(np.linalg.det(jacobians)), np.ones(len(mesh.kind))
-        if pencil.dtype.kind == "c":
-            weights = weights * np.exp(1j * mesh.basis.tabulate(local)[0] @ mesh.nodes @ wave)
-            phases = np.exp(1j * mesh.shift @ wave)
-        currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ across.T)
-        loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
-        return pencil.glue[0].conj().T @ (phases[:, None, None] * loads[mesh.kind]).reshape(-1, 2)
 
     def zone_axes(self) -> tuple[Array, Array]:
         periods, model = self.mesh.cell.periods, self.mesh.model
@@ -188,11 +166,7 @@ class ClosedSpace(Space):
             np.einsum("mi,mi...->m...", coefficients[elements], part)
             for part in (values, derivatives)
         )
-        pull = np.linalg.inv(jacobian)
-        if self.equation.dim < 3:
-            return self._scalar_fields(value, np.einsum("mi,mij->mj", derivative, pull))
-        curl = np.einsum("mij,mj->mi", jacobian, derivative) / np.linalg.det(jacobian)[:, None]
-        return np.einsum("mi,mij->mj", value, pull), curl
+        return self._mapped(value, derivative, jacobian)
 
     def quadrature(self) -> tuple[Array, Array]:
         return self.element.quadrature()[0], self._volumes

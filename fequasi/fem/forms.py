@@ -1,13 +1,16 @@
 """The weak forms. Derivatives run along the physical space only."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from skfem import BilinearForm
+from skfem import Basis, BilinearForm
 from skfem.helpers import dot
 
 from ..support.types import Array
+
+Field = Literal["E", "H"]
+Forms = tuple[BilinearForm, BilinearForm]  # the stiffness, and the mass
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Equation:
     """
 
     dim: int
-    field: str = "H"
+    field: Field = "H"
     in_plane: float = 0.0
 
     def coefficients(self, epsilon: Array) -> tuple[Array, Array]:
@@ -27,14 +30,21 @@ class Equation:
         one = np.ones_like(epsilon)
         return (1 / epsilon, one) if self.field == "H" else (one, epsilon)
 
-    def matrices(self, basis: Any, epsilon: Array) -> tuple[Array, Array]:
+    def matrices(self, basis: Basis, epsilon: Array, forms: Forms) -> tuple[Array, Array]:
         """Each element's stiffness and mass matrices, for eps at the quadrature points."""
         a, b = self.coefficients(epsilon)
-        stiffness, mass = (curl_curl, vector_mass) if self.dim == 3 else (grad_grad, scalar_mass)
+        stiffness, mass = forms
         local = stiffness.elemental(basis, a=a, dim=self.dim).tolocal()
         if self.in_plane:
             local = local + mass.elemental(basis, b=a * self.in_plane**2).tolocal()
         return local, mass.elemental(basis, b=b).tolocal()
+
+    def along_z(self, value: Array, gradient: Array) -> tuple[Array, Array]:
+        """The vector u z and its curl, from u and its gradient in the element."""
+        # After the physical axes comes the one along the layers, on which u is a plane wave.
+        along_x, along_y = [*gradient.T[: self.dim], 1j * self.in_plane * value][:2]
+        zero = np.zeros_like(value)
+        return np.column_stack([zero, zero, value]), np.column_stack([along_y, -along_x, zero])
 
 
 @BilinearForm
@@ -55,3 +65,7 @@ def curl_curl(u: Any, v: Any, w: Any) -> Any:
 @BilinearForm
 def vector_mass(u: Any, v: Any, w: Any) -> Any:
     return w.b * dot(u, v)
+
+
+SCALAR_FORMS: Forms = grad_grad, scalar_mass
+VECTOR_FORMS: Forms = curl_curl, vector_mass

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..mesh.closed.solid import SAME
 from ..support.arrays import coincident, distinct
 from ..support.types import Array
 
-_SAME = {2: 1e-9, 3: SAME}  # in units of a
+_STEP_BASE = 16  # packs the periods between an entity's vertices into one key; each is 0, 1 or 2
 
 
 class Topology:
     """Simplices with vertices of shape (elements, d + 1, d), joined modulo any periods."""
 
-    def __init__(self, vertices: Array, periods: Array | None = None) -> None:
+    def __init__(self, vertices: Array, tolerance: float, periods: Array | None = None) -> None:
         flat = vertices.reshape(-1, vertices.shape[-1])
-        first, label = distinct(coincident(flat, _SAME[vertices.shape[-1]], periods))
+        first, label = distinct(coincident(flat, tolerance, periods))
         away = 0 * flat if periods is None else (flat - flat[first][label]) @ np.linalg.inv(periods)
         self.vertex: Array = label.reshape(vertices.shape[:2])
         self.cell = away.round().astype(int).reshape(vertices.shape)  # of each vertex's own copy
@@ -30,7 +29,7 @@ class Topology:
         vertex, cell = self.vertex[:, index], self.cell[:, index]
         # In a small cell, different entities can join the same vertices by different periods.
         steps = (cell[:, :, 1:] - cell[:, :, :1]).reshape(vertex[..., 0].size, -1)
-        keys = *vertex.reshape(len(steps), -1).T, steps @ 16 ** np.arange(steps.shape[1])
+        keys = *vertex.reshape(len(steps), -1).T, steps @ _STEP_BASE ** np.arange(steps.shape[1])
         return distinct(*keys)[1].reshape(vertex.shape[:2])
 
 

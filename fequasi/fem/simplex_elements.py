@@ -6,12 +6,12 @@ the same order, so its functions match one to one, with no sign or permutation.
 """
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.special import roots_jacobi
 from skfem.element import ElementH1, ElementHcurl
 from skfem.mapping import Mapping
+from skfem.mesh import Mesh
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
@@ -19,11 +19,14 @@ from ..geometry.simplices import Lagrange, lagrange
 from ..support.types import Array
 
 
-class _Tabulated:
+class SimplexElement:
     """An element whose functions at its quadrature points come from one table."""
 
     layout: list[tuple[int, ...]]
     maxdeg: int
+
+    def __init__(self, order: int) -> None:
+        raise NotImplementedError
 
     def _finish(self, dim: int) -> None:
         self.interior_dofs = len(self.layout)
@@ -32,9 +35,11 @@ class _Tabulated:
         self._table = self.tabulate(self.quadrature()[0])
 
     def tabulate(self, local: Array) -> tuple[Array, Array]:
+        """Its functions, and their gradients or curls, at reference points of shape (m, d)."""
         raise NotImplementedError
 
     def quadrature(self) -> tuple[Array, Array]:
+        """Reference points and their weights."""
         raise NotImplementedError
 
     def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
@@ -42,7 +47,7 @@ class _Tabulated:
         return values[:, i].T, derivatives[:, i].T
 
 
-class LagrangeTriangle(_Tabulated, ElementH1):
+class LagrangeTriangle(SimplexElement, ElementH1):
     """Continuous polynomials of any order."""
 
     refdom = RefTri
@@ -63,7 +68,7 @@ class LagrangeTriangle(_Tabulated, ElementH1):
         return np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), np.outer(u, v).ravel() / 8
 
 
-class NedelecTetrahedron(_Tabulated, ElementHcurl):
+class NedelecTetrahedron(SimplexElement, ElementHcurl):
     """Edge elements of the first kind, of order 1 (6 functions) or 2 (20).
 
     With w_ij = l_i grad l_j - l_j grad l_i, an edge has w_ij and grad(l_i l_j), and a face has
@@ -79,7 +84,7 @@ class NedelecTetrahedron(_Tabulated, ElementHcurl):
         self.layout = list(edges) if order == 1 else [*edges, *edges, *faces, *faces]
         self._finish(3)
 
-    def orient(self, mapping: Any, i: int, tind: Any = None) -> Array:
+    def orient(self, mapping: Mapping, i: int, tind: object = None) -> Array:
         return np.ones(mapping.mesh.t.shape[1])
 
     def tabulate(self, local: Array) -> tuple[Array, Array]:
@@ -110,7 +115,7 @@ class NedelecTetrahedron(_Tabulated, ElementHcurl):
 class CurvedMapping(Mapping):
     """The map from the reference simplex, of any degree, at one set of quadrature points."""
 
-    def __init__(self, mesh: Any, basis: Lagrange, nodes: Array, local: Array) -> None:
+    def __init__(self, mesh: Mesh, basis: Lagrange, nodes: Array, local: Array) -> None:
         self.mesh = mesh
         jacobians = basis.jacobians(nodes, local)
         self._points = (basis.tabulate(local)[0] @ nodes).transpose(2, 0, 1)
@@ -118,14 +123,14 @@ class CurvedMapping(Mapping):
         self._inverse = np.ascontiguousarray(np.linalg.inv(jacobians).transpose(2, 3, 0, 1))
         self._determinant = np.linalg.det(jacobians)
 
-    def F(self, X: Array, tind: Any = None) -> Array:
+    def F(self, X: Array, tind: object = None) -> Array:
         return self._points
 
-    def DF(self, X: Array, tind: Any = None) -> Array:
+    def DF(self, X: Array, tind: object = None) -> Array:
         return self._forward
 
-    def invDF(self, X: Array, tind: Any = None) -> Array:
+    def invDF(self, X: Array, tind: object = None) -> Array:
         return self._inverse
 
-    def detDF(self, X: Array, tind: Any = None) -> Array:
+    def detDF(self, X: Array, tind: object = None) -> Array:
         return self._determinant

@@ -14,10 +14,12 @@ from ..mesh.base import Mesh
 from ..support.types import Array
 from .forms import Equation
 
+_REAL = 1e-12  # half-turns; a phase this near to +1 or -1 is that, and halves the memory
+
 
 def bloch_phases(turns: Array) -> Array:
     """exp(2 pi i turns), as a real array if every phase is +1 or -1."""
-    if np.abs(2 * turns - np.round(2 * turns)).max(initial=0) < 1e-12:
+    if np.abs(2 * turns - np.round(2 * turns)).max(initial=0) < _REAL:
         return 1.0 - 2.0 * (np.round(2 * turns) % 2)
     return np.exp(2j * np.pi * (turns % 1.0))
 
@@ -58,6 +60,15 @@ class Space(ABC):
             len(block.kind) * block.inner for block in self.blocks
         )
 
+    @property
+    def unit(self) -> float:
+        """The root of an eigenvalue, over its frequency."""
+        return 2 * np.pi * self.mesh.model.length_scale
+
+    def eigenvalues(self, frequencies: Array) -> Array:
+        """Shifts at these frequencies, kept above the floor."""
+        return np.maximum((self.unit * frequencies) ** 2, self.floor)
+
     def on(self, mesh: Mesh) -> Self:
         """The same equation and order on another mesh of this kind."""
         return type(self)(mesh, self.equation, self.order)
@@ -93,11 +104,3 @@ class Space(ABC):
     @abstractmethod
     def quadrature(self) -> tuple[Array, Array]:
         """Reference points, shape (m, d), and physical weights, shape (elements, m)."""
-
-    def _scalar_fields(self, value: Array, gradient: Array) -> tuple[Array, Array]:
-        """The vector u z and its curl, from u and its gradient along X."""
-        zero = np.zeros_like(value)
-        across = gradient[:, 1] if self.equation.dim == 2 else 1j * self.equation.in_plane * value
-        return np.column_stack([zero, zero, value]), np.column_stack(
-            [across, -gradient[:, 0], zero]
-        )

@@ -11,11 +11,12 @@ from ..eigen.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.arrays import distinct
 from ..support.types import Array
-from .forms import Equation
+from .forms import SCALAR_FORMS, Equation
 from .space import Glue, Space, bloch_phases
 from .strip_element import StripElement
 
 _CHUNK = 20_000  # elements in one scikit-fem basis
+_ROTATIONS = 1_000_000  # strips times shifts that are held at once
 
 
 class StripSpace(Space):
@@ -42,7 +43,7 @@ class StripSpace(Space):
         local, weights = self.element.quadrature()
         rule = np.array([local[:, 0], np.full(len(local), 0.5)]), weights
         basis = skfem.Basis(quads, self.element, quadrature=rule, disable_doflocs=True)
-        return self.equation.matrices(basis, self.mesh.epsilon_at(elements, local))
+        return self.equation.matrices(basis, self.mesh.epsilon_at(elements, local), SCALAR_FORMS)
 
     @cached_property
     def glue(self) -> list[Glue]:  # type: ignore[override]
@@ -78,6 +79,13 @@ class StripSpace(Space):
         same = len(self.mesh.towers.tower) == len(self.mesh.towers.cells)
         return self.tower_chains if same else Chains(self.blocks[0], self.mesh.strip)
 
+    def density(self, frequencies: Array) -> Array:
+        """States per unit length below each frequency, over all k. Strips count by their width."""
+        towers, shifts = self.mesh.towers, self.eigenvalues(frequencies)
+        parts = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _ROTATIONS)
+        states = [towers.width @ self.strip_chains.rotations(part) for part in parts]
+        return np.concatenate(states) / (towers.width @ towers.length)
+
     def pencil(self, k: Array) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), counter=partial(self._counts, k))
 
@@ -99,7 +107,7 @@ class StripSpace(Space):
         values, slopes = self.element.tabulate(local)
         own, lengths = coefficients[elements], self.mesh.corners[self.mesh.kind[elements], 1, :1]
         gradient = np.einsum("mi,mid->md", own, slopes) / lengths
-        return self._scalar_fields(np.einsum("mi,mi->m", own, values), gradient)
+        return self.equation.along_z(np.einsum("mi,mi->m", own, values), gradient)
 
     def quadrature(self) -> tuple[Array, Array]:
         local, weights = self.element.quadrature()

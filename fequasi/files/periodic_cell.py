@@ -11,13 +11,14 @@ from ..geometry.crystal import Crystal, with_extras
 from ..geometry.given_mesh import GivenMesh
 from ..geometry.lattice import reduced
 from ..geometry.simplices import lagrange
+from ..schemes import CLOSED_SCHEMES
 from ..support import checks
 from ..support.arrays import coincident, distinct
 from ..support.errors import InputError, MeshError
 from ..support.types import Array
 
 MATCH = 1e-6  # of the cell's size; nodes this near to being periodic images are made so
-MOST_DEGREE = {2: 10, 3: 3}  # Gmsh's highest; in 3-D, what the edge elements' rule integrates
+MOST_DEGREE = {dim: scheme.max_given_degree for dim, scheme in CLOSED_SCHEMES.items()}
 UNSAVED = "Gmsh saves only the regions that are in a physical group, so put each material in one"
 _SAME_VOLUME = 1e-4  # far above what moving nodes by MATCH can change
 

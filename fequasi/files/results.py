@@ -15,7 +15,8 @@ from ..geometry.crystal import Crystal
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.discretize import discretize, discretize_as_format_one
-from ..spectrum.modes import Modes
+from ..spectrum.modes import NO_CRYSTAL, Modes
+from ..spectrum.problem import system_of
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
@@ -30,6 +31,7 @@ from .fingerprint import same_sums, value_sums
 from .structure import build_crystal
 
 FORMAT_VERSION = 2
+_SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
 # For each kind of result: its class, and the dimensions of each of its arrays.
 _KINDS: dict[str, tuple[type, dict[str, str]]] = {
@@ -182,9 +184,9 @@ def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
     if kind == "modes":
         parts = values["vectors"]
         values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
-        details["_source"] = partial(
-            _remesh, crystal, settings, values, dataset.attrs["format_version"]
-        )
+        remesh = partial(_remesh, crystal, settings, values, dataset.attrs["format_version"])
+        arrays = (values[name] for name in ("frequencies", "bands", "residuals", "vectors", "k"))
+        return cls(*arrays, settings, crystal, remesh)
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
@@ -202,7 +204,7 @@ def _remesh(
 ) -> Space:
     """The space that saved vectors belong to, once they are seen to be its eigenvectors."""
     if crystal is None:
-        raise InputError("these modes have a permittivity function; pass their crystal to load")
+        raise InputError(NO_CRYSTAL)
     names = (
         "resolution",
         "max_frequency",
@@ -213,13 +215,15 @@ def _remesh(
         "method",
     )
     build = discretize_as_format_one if version == 1 else discretize
-    problem = build(crystal, **{name: settings[name] for name in names})
+    system = system_of(build(crystal, **{name: settings[name] for name in names}))
     vector = saved["vectors"][:, -1:]
-    if problem.unknowns == len(vector):
-        stiff, heavy = problem._pencil(saved["k"]).apply(vector)
-        value = (2 * np.pi * crystal.length_scale * saved["frequencies"][-1:]) ** 2
-        if np.linalg.norm(stiff - heavy * value) <= 1e-6 * np.linalg.norm(heavy * (1 + value)):
-            return problem._space
+    if system.space.unknowns == len(vector):
+        stiff, heavy = system.pencil(saved["k"]).apply(vector)
+        value = (system.space.unit * saved["frequencies"][-1:]) ** 2
+        if np.linalg.norm(stiff - heavy * value) <= _SAME_MESH * np.linalg.norm(
+            heavy * (1 + value)
+        ):
+            return system.space
     raise InputError(
         "this installation meshes the structure differently from the one that saved these modes; "
         "their frequencies stand, but compute them again to get their fields"

@@ -3,18 +3,26 @@
 import itertools
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal, model_of, sliced_at
-from ..spectrum import jumps, settings
+from ..schemes import ClosedScheme, Strips, scheme_for
+from ..spectrum import settings
+from ..spectrum.settings import Settings
+from ..spectrum.system import JUMPS_NOTE
 from ..support import checks
 from ..support.errors import AccuracyWarning, TooLargeError
 from ..support.progress import Progress, reporter
 from ..support.threads import blas_threads
-from .closed_search import search_closed
-from .gap import Gaps, Request, Search, shortfall
-from .stack_search import search_stack
+from ..support.types import Polarization
+from . import jumps
+from .closed.search import search_closed
+from .gap import Gaps
+from .request import Request, Search, shortfall
+from .strips.search import StackSearch
 
 MOST_WIDTHS = 100_000  # times that min_width may fit into the window
 
@@ -26,9 +34,9 @@ def find_gaps(
     min_width: float | None = None,
     tol: float | None = None,
     *,
-    polarization: str | None = None,
+    polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
     max_resolution: int | None = None,
     progress: Progress | bool | None = None,
 ) -> Gaps:
@@ -42,9 +50,19 @@ def find_gaps(
     max_resolution: the finest resolution to try, in place of the built-in limit on effort.
     progress: True for a bar on standard error, or a function of (share done, text).
     """
-    options = {"polarization": polarization, "in_plane": in_plane, "offset": offset}
     with reporter(progress) as report:
-        gaps = quiet_gaps(crystal, low, high, min_width, tol, max_resolution, report, **options)
+        gaps = quiet_gaps(
+            crystal,
+            low,
+            high,
+            min_width,
+            tol,
+            max_resolution,
+            report,
+            polarization=polarization,
+            in_plane=in_plane,
+            offset=offset,
+        )
     if not gaps.converged:
         warnings.warn(gaps.notes[-1], AccuracyWarning, stacklevel=2)
     return gaps
@@ -59,15 +77,17 @@ def quiet_gaps(
     max_resolution: int | None = None,
     report: Progress = lambda share, text: None,
     *,
-    polarization: str | None = None,
+    polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
-    offset: Any = None,
+    offset: ArrayLike | None = None,
 ) -> Gaps:
     """`find_gaps` without the warning, for callers that pass the notes on themselves."""
     crystal = sliced_at(crystal, offset)
+    model = model_of(crystal)
     low, high = checks.window(low, high)
-    settings.frequency("the window's high end", high, crystal)
-    usual_width, usual_tol = settings.gap_defaults(crystal)
+    settings.frequency("the window's high end", high, model)
+    defaults, scale = scheme_for(model).defaults, model.length_scale
+    usual_width, usual_tol = defaults.min_width / scale, defaults.tol / scale
     min_width = checks.positive("min_width", usual_width if min_width is None else min_width)
     tol = checks.positive("tol", usual_tol if tol is None else tol)
     if (high - low) > MOST_WIDTHS * min_width:
@@ -79,7 +99,7 @@ def quiet_gaps(
         max_resolution = checks.integer("max_resolution", max_resolution)
     complete = isinstance(polarization, str) and polarization.lower() == "both"
     equations = [
-        settings.equation(crystal, name, in_plane)
+        settings.equation(model, name, in_plane)
         for name in (("TM", "TE") if complete else (polarization,))
     ]
     request = Request(crystal, equations[0], low, high, min_width, tol, max_resolution, report)
@@ -90,22 +110,27 @@ def quiet_gaps(
     notes = search.notes
     if search.shortfall:
         notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
-    asked: dict[str, object] = {"low": low, "high": high, "min_width": min_width, "tol": tol}
-    asked |= {"polarization": polarization, "in_plane": float(in_plane)}
+    asked = Settings(low=low, high=high, min_width=min_width, tol=tol)
+    asked |= Settings(polarization=polarization, in_plane=float(in_plane))
     return Gaps(
         tuple(search.gaps), not search.shortfall, notes, asked | search.mesh, crystal, search.states
     )
 
 
 def _search(request: Request) -> Search:
-    search = search_stack(request) if request.crystal.dim == 1 else search_closed(request)
-    if not model_of(request.crystal).has_jumps:
+    scheme = scheme_for(request.model)
+    if isinstance(scheme, Strips):
+        search = StackSearch(request, scheme).run()
+    else:
+        assert isinstance(scheme, ClosedScheme)
+        search = search_closed(request, scheme)
+    if not request.model.has_jumps:
         return search
     missed = shortfall(search.gaps, jumps.CURE) or search.shortfall
     if not search.gaps:
         missed = f"no gap was found, but a narrow one may be hidden, as {jumps.CURE}"
     return replace(
-        search, notes=tuple(dict.fromkeys((*search.notes, jumps.NOTE))), shortfall=missed
+        search, notes=tuple(dict.fromkeys((*search.notes, JUMPS_NOTE))), shortfall=missed
     )
 
 
@@ -116,28 +141,24 @@ def _complete(request: Request, other: Equation) -> Search:
         return first
     low, high = max(request.low, first.gaps[0].lower), min(request.high, first.gaps[-1].upper)
     second = _search(replace(request, equation=other, low=low, high=high))
-    gaps = []
+    gaps, states = [], first.states + second.states
+    held = [frequency for group in states if group.isolated for frequency in group.frequencies]
     for a, b in itertools.product(first.gaps, second.gaps):
         lower, upper, error = max(a.lower, b.lower), min(a.upper, b.upper), max(a.error, b.error)
         if request.wants(lower, upper):
-            both: dict[str, Any] = {"band": a.band + b.band, "density": a.density + b.density}
-            held = [s for s in first.states + second.states if s.isolated]
-            inside = sum(lower < f < upper for group in held for f in group.frequencies)
-            met = error <= request.tol
+            overlap = replace(a, lower=lower, upper=upper, error=error)
             gaps.append(
                 replace(
-                    a,
-                    lower=lower,
-                    upper=upper,
-                    error=error,
-                    converged=met,
-                    states_inside=inside,
-                    **both,
+                    overlap,
+                    converged=error <= request.tol,
+                    density=a.density + b.density,
+                    band=a.band + b.band,
+                    states_inside=sum(lower < frequency < upper for frequency in held),
                 )
             )
-    cure = jumps.CURE if model_of(request.crystal).has_jumps else "raise tol or max_resolution"
+    cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
     missed = shortfall(gaps, cure)
     if not gaps:  # gaps that are not settled might overlap after all
         missed = first.shortfall or second.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Search(gaps, second.mesh, notes, missed, first.states + second.states)
+    return Search(gaps, second.mesh, notes, missed, states)

@@ -1,12 +1,16 @@
-"""What a search for gaps is asked, and what it returns."""
+"""What `find_gaps` returns."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, overload
+from typing import overload
 
-from ..fem.forms import Equation
 from ..geometry.crystal import Crystal
-from ..support.progress import Progress
+from ..spectrum.settings import Settings
+
+# The growth is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0, as a
+# doubtful group must divide the gap.
+_ISOLATED = 0.35
+_PLACES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -64,13 +68,15 @@ class StatesInGap:
     @property
     def isolated(self) -> bool:
         """Whether they are too few to belong to the bulk, so that the gap is said to hold them."""
-        return self.growth < 0.35
+        return self.growth < _ISOLATED
 
     def __str__(self) -> str:
         counts = ", ".join(
             f"{n} at {size:,}" for n, size in zip(self.counts, self.resolutions, strict=True)
         )
-        places = "; ".join(", ".join(f"{x:.3g}" for x in place) for place in self.positions[:3])
+        places = "; ".join(
+            ", ".join(f"{x:.3g}" for x in place) for place in self.positions[:_PLACES_SHOWN]
+        )
         verdict = (
             "lie inside a gap; they do not grow with the sites, so a defect or the shear makes them"
             if self.isolated
@@ -94,7 +100,7 @@ class Gaps(Sequence[Gap]):
     gaps: tuple[Gap, ...]
     converged: bool
     notes: tuple[str, ...]
-    settings: dict[str, Any]
+    settings: Settings
     crystal: Crystal = field(repr=False)
     states: tuple[StatesInGap, ...] = ()
 
@@ -113,41 +119,3 @@ class Gaps(Sequence[Gap]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self.gaps == tuple(other)
-
-
-@dataclass(frozen=True)
-class Request:
-    """The checked arguments of `find_gaps`."""
-
-    crystal: Crystal
-    equation: Equation
-    low: float
-    high: float
-    min_width: float
-    tol: float
-    max_resolution: int | None
-    progress: Progress
-
-    def wants(self, lower: float, upper: float, slack: float = 0.0) -> bool:
-        """Whether a gap is to be reported, if its edges may each move by the slack."""
-        overlaps = lower - slack < self.high and upper + slack > self.low
-        return overlaps and upper - lower + 2 * slack >= self.min_width
-
-
-@dataclass(frozen=True)
-class Search:
-    """What one of the searches found. `shortfall` says why it stopped early, if it did."""
-
-    gaps: list[Gap]
-    mesh: dict[str, Any]
-    notes: tuple[str, ...]
-    shortfall: str | None
-    states: tuple[StatesInGap, ...] = ()
-
-
-def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:
-    """What to say of the gaps that missed the tolerance, if any did."""
-    missed = [gap.error for gap in gaps if not gap.converged]
-    if not missed:
-        return None
-    return f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e}; {cure}"

@@ -95,6 +95,10 @@ class Model:
         full = checks.padded("points", given, self.dim, self.ndim)
         return full + self.origin if given.shape[-1] < self.ndim else full
 
+    def as_rows(self, values: Floats) -> Floats:
+        """Physical vectors as rows. With one dimension, a caller may list bare numbers."""
+        return values.reshape(-1, 1) if self.dim == 1 and values.ndim < 2 else values
+
     def wavevector(self, k: ArrayLike | None) -> Floats:
         """A superspace wavevector, from one with d or n components; zero from None."""
         if k is None:

@@ -72,6 +72,11 @@ class Mesh(ABC):
 
     @property
     @abstractmethod
+    def resolution(self) -> float:
+        """The resolution that was reached."""
+
+    @property
+    @abstractmethod
     def sizes(self) -> Array:
         """Each element's longest edge along X."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry.crystal import unit_name
 from ..mesh.closed.mesh import ClosedMesh
-from ..spectrum.modes import Fields, Modes
+from ..spectrum.modes import Fields, Modes, mode_index, space_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
@@ -17,7 +17,7 @@ QUANTITIES = ("Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy")
 
 def _values(modes: Modes, fields: Fields, quantity: str | None) -> tuple[Array, str, bool]:
     """The numbers to draw, their name, and whether they have a sign."""
-    usual = "energy" if modes.crystal.dim == 3 else modes._space.equation.field + "z"
+    usual = "energy" if modes.crystal.dim == 3 else space_of(modes).equation.field + "z"
     name = checks.choice("quantity", quantity or usual, QUANTITIES)
     if name == "energy":
         return fields.epsilon * (np.abs(fields.E) ** 2).sum(axis=-1), "ε|E|² (cell mean 1)", False
@@ -41,7 +41,7 @@ def mode(
     quantity: a component such as "Hz" or "Ex", the size "H" or "E", or "energy".
     """
     checks.instance("modes", modes, Modes)
-    crystal, mesh = modes.crystal, modes._space.mesh
+    crystal, mesh = modes.crystal, space_of(modes).mesh
     if crystal.dim == 1 and crystal.ndim != 2:
         raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
     if crystal.dim == 1:
@@ -78,7 +78,7 @@ def mode_along_slice(
     if modes.crystal.dim != 1:
         raise InputError("modes must have dim 1 for this picture; use plot.mode")
     if x is None:
-        center = modes[modes._index(index)].centers[0]
+        center = modes[mode_index(modes, index)].centers[0]
         x = center[0] + np.linspace(-100, 100, 6000) * modes.crystal.length_scale
         offset = center[1:] if offset is None else offset
     fields = modes.along_slice(index, x, offset)
@@ -94,7 +94,7 @@ def mode_along_slice(
 def mode_perpendicular(modes: Modes, index: int = 0, ax: Any = None) -> Any:
     """The energy density at each site, drawn where the site falls in the acceptance window."""
     checks.instance("modes", modes, Modes)
-    mesh, dim = modes._space.mesh, modes.crystal.dim
+    mesh, dim = space_of(modes).mesh, modes.crystal.dim
     if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2 or not len(mesh.cell.sites):
         raise InputError("modes must belong to a structure with sites, and two or more Y axes")
     sites = mesh.cell.sites @ mesh.model.lattice

@@ -1,15 +1,18 @@
 """Band diagrams along a path of wavevectors."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
-from .problem import Problem
+from .problem import Problem, system_of
+from .settings import Settings
+
+_MOST_STEPS = 10_000  # on one leg; each is a window of modes, so more is a slip
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +28,17 @@ class BandDiagram:
     corners: Array
     bands: Array
     frequencies: Array
-    settings: dict[str, Any]
+    settings: Settings
     crystal: Crystal = field(repr=False)
 
 
 def band_diagram(
-    problem: Problem, path: Any, low: float, high: float, steps: int = 10
+    problem: Problem, path: ArrayLike, low: float, high: float, steps: int = 10
 ) -> BandDiagram:
     """Every band in the window, at `steps` wavevectors on each leg of a path through `path`."""
-    checks.instance("problem", problem, Problem)
-    steps = checks.integer("steps", steps, 1, 10_000)
-    corners = checks.array("path", path)
-    if corners.ndim == 1 and problem.crystal.dim == 1:
-        corners = corners[:, None]
+    system = system_of(problem)
+    steps = checks.integer("steps", steps, 1, _MOST_STEPS)
+    corners = system.model.as_rows(checks.array("path", path))
     if corners.ndim != 2 or len(corners) < 2:
         raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
     corners = checks.padded("path", corners, problem.crystal.dim, problem.crystal.ndim)
@@ -49,5 +50,5 @@ def band_diagram(
     table = np.full((len(points), len(bands)), np.nan)
     for row, (indices, frequencies) in zip(table, rows, strict=True):
         row[np.searchsorted(bands, indices)] = frequencies
-    settings = problem._settings | {"low": float(low), "high": float(high)}
+    settings = system.settings | Settings(low=float(low), high=float(high))
     return BandDiagram(points, distance, distance[::steps], bands, table, settings, problem.crystal)

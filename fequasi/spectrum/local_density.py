@@ -1,20 +1,25 @@
 """The local density of states, from modes."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..geometry.crystal import model_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Array
 from .density import rising, wavevectors
-from .problem import HEADROOM, Problem
+from .modes import sampled
+from .problem import HEADROOM, Problem, system_of
 from .sampling import broadened_sample
+
+_REACH = 5  # standard deviations; a Gaussian has under a millionth of its weight beyond them
 
 
 def local_density_of_states(
-    problem: Problem, frequencies: Any, points: Any, broadening: float, k: Any = None
+    problem: Problem,
+    frequencies: ArrayLike,
+    points: ArrayLike,
+    broadening: float,
+    k: ArrayLike | None = None,
 ) -> Array:
     """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
 
@@ -24,25 +29,25 @@ def local_density_of_states(
     `k` lists the wavevectors to average over. By default there are enough to resolve the
     broadening, so a narrow one costs more; past the limit on effort, an AccuracyWarning says so.
     """
-    values = rising(problem, frequencies)
+    values, system = rising(problem, frequencies), system_of(problem)
     broadening = checks.positive("broadening", broadening)
-    low, high = max(values[0] - 5 * broadening, 0.0), values[-1] + 5 * broadening
+    low, high = max(values[0] - _REACH * broadening, 0.0), values[-1] + _REACH * broadening
     if high > HEADROOM * problem.max_frequency:
         raise InputError(
             f"the broadened window reaches {high:g}, above this mesh's max_frequency "
             f"({problem.max_frequency:g}); raise that, or lower broadening"
         )
-    full = model_of(problem.crystal).lift(points)
+    full = system.model.lift(points)
     located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
     total = np.zeros((len(values), len(located[0])))
     if k is None:
-        sample = broadened_sample(problem, float(values.mean()), broadening)
+        sample = broadened_sample(system, float(values.mean()), broadening)
     else:
-        sample = wavevectors(problem, k)
+        sample = wavevectors(system.model, k)
     for point in sample:
         modes = problem.modes(low, high, point)
         for index, frequency in enumerate(modes.frequencies):
-            _, electric, epsilon = modes._sample(index, *located)
+            _, electric, epsilon = sampled(modes, index, *located)
             line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
             total += np.outer(line, epsilon * (np.abs(electric) ** 2).sum(axis=1))
     total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))

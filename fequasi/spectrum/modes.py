@@ -4,17 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..eigen.pencil import Pencil
 from ..fem.space import Space
 from ..geometry.crystal import Crystal, model_of
+from ..geometry.model import Model
 from ..mesh.export import write_cells
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Array, Bools, Complexes, Floats, Ints
 from .localization import decay_length
+from .settings import Settings
+
+NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class Modes:
     residuals: Array
     vectors: Array = field(repr=False)
     k: Array
-    settings: dict[str, Any] = field(repr=False)
+    settings: Settings = field(repr=False)
     crystal: Crystal = field(repr=False)
     _source: Space | Callable[[], Space] = field(repr=False)  # saved modes are meshed on demand
 
@@ -53,10 +58,16 @@ class Modes:
     def _space(self) -> Space:
         return self._source() if callable(self._source) else self._source
 
+    @property
+    def _model(self) -> Model:
+        if self.crystal is None:
+            raise InputError(NO_CRYSTAL)
+        return model_of(self.crystal)
+
     def __len__(self) -> int:
         return len(self.frequencies)
 
-    def __getitem__(self, which: Any) -> "Modes":
+    def __getitem__(self, which: int | slice | list[int] | Ints | Bools) -> "Modes":
         rows = np.atleast_1d(np.arange(len(self))[which])
         return replace(
             self,
@@ -66,27 +77,25 @@ class Modes:
             vectors=self.vectors[:, rows],
         )
 
-    def fields(self, index: int, points: Any) -> Fields:
+    def fields(self, index: int, points: ArrayLike) -> Fields:
         """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
-        mesh, full = self._space.mesh, model_of(self.crystal).lift(points)
+        mesh, full = self._space.mesh, self._model.lift(points)
         elements, local, shifts = mesh.locate(full.reshape(-1, self.crystal.ndim))
-        magnetic, electric, epsilon = self._sample(index, elements, local, shifts)
+        magnetic, electric, epsilon = sampled(self, index, elements, local, shifts)
         shape = full.shape[:-1]
         return Fields(
             full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon.reshape(shape)
         )
 
-    def along_slice(self, index: int, x: Any, offset: Any = None) -> Fields:
+    def along_slice(self, index: int, x: ArrayLike, offset: ArrayLike | None = None) -> Fields:
         """Mode `index` on the slice at Y = offset. `x` has shape (..., d), or (m,) when d = 1."""
-        dim, crystal = self._space.equation.dim, self.crystal
-        physical = checks.array("x", x)
-        if dim == 1 and physical.ndim < 2:
-            physical = physical.reshape(-1, 1)
+        model = self._model
+        dim, physical = model.dim, model.as_rows(checks.array("x", x))
         if physical.shape[-1:] != (dim,):
             raise InputError(f"x must have shape (..., {dim}), not {physical.shape}")
-        points = model_of(crystal).lift(physical)
+        points = model.lift(physical)
         if offset is not None:
-            points[..., dim:] = checks.vector("offset", offset, crystal.ndim - dim)
+            points[..., dim:] = checks.vector("offset", offset, model.ndim - dim)
         return self.fields(index, points)
 
     @cached_property
@@ -123,7 +132,7 @@ class Modes:
         count, each = drawing.points.shape[:2]
         elements = np.repeat(np.arange(count), each)
         local = np.tile(drawing.local, (count, 1))
-        magnetic, electric, _ = self._sample(index, elements, local, drawing.shifts[elements])
+        magnetic, electric, _ = sampled(self, index, elements, local, drawing.shifts[elements])
         data = {
             "H_real": magnetic.real,
             "H_imag": magnetic.imag,
@@ -134,37 +143,15 @@ class Modes:
         write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, data)
 
     @cached_property
-    def _pencil(self) -> Any:
+    def _pencil(self) -> Pencil:
         return self._space.pencil(self.k)
-
-    def _index(self, index: Any) -> int:
-        if not len(self):
-            raise InputError("index cannot select a mode: this window holds none")
-        return checks.integer("index", index, -len(self), len(self) - 1)
-
-    def _sample(
-        self, index: int, elements: Array, local: Array, shifts: Array
-    ) -> tuple[Array, Array, Array]:
-        """H, E and eps at a reference point in each of the elements, moved by lattice vectors."""
-        index = self._index(index)
-        space, scale = self._space, self.crystal.length_scale
-        coefficients = space.coefficients(self._pencil, self.vectors[:, index])
-        value, curl = space.evaluate(coefficients, elements, local)
-        size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.model.dim)
-        factor = (np.exp(2j * np.pi * shifts @ self.k) / size)[:, None]
-        omega = 2 * np.pi * self.frequencies[index] * scale
-        value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)
-        epsilon = space.mesh.epsilon_at(elements, local[:, None])
-        if space.equation.field == "H":
-            return value, curl / epsilon, epsilon[:, 0]
-        return -curl, value, epsilon[:, 0]
 
     def _density(self, index: int) -> Array:
         """The energy density at the quadrature points, with unit weight on every Y-cell."""
         local, weights = self._space.quadrature()
         elements = np.repeat(np.arange(len(weights)), len(local))
         unmoved = np.zeros((len(elements), self.crystal.ndim))
-        h, e, epsilon = self._sample(index, elements, np.tile(local, (len(weights), 1)), unmoved)
+        h, e, epsilon = sampled(self, index, elements, np.tile(local, (len(weights), 1)), unmoved)
         density = (np.abs(h) ** 2).sum(axis=1) + epsilon * (np.abs(e) ** 2).sum(axis=1)
         return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
 
@@ -173,3 +160,34 @@ class Modes:
         """For each mode, the mean energy density of each element."""
         weights = self._space.quadrature()[1]
         return [(weights * self._density(i)).sum(1) / weights.sum(1) for i in range(len(self))]
+
+
+def space_of(modes: Modes) -> Space:
+    """The space that the modes' vectors belong to. Anything else is refused."""
+    checks.instance("modes", modes, Modes)
+    return modes._space
+
+
+def mode_index(modes: Modes, index: int) -> int:
+    """The checked index of one of the modes."""
+    if not len(modes):
+        raise InputError("index cannot select a mode: this window holds none")
+    return checks.integer("index", index, -len(modes), len(modes) - 1)
+
+
+def sampled(
+    modes: Modes, index: int, elements: Ints, local: Floats, shifts: Floats
+) -> tuple[Complexes, Complexes, Floats]:
+    """H, E and eps at a reference point in each of the elements, moved by lattice vectors."""
+    index = mode_index(modes, index)
+    space, scale = modes._space, modes.crystal.length_scale
+    coefficients = space.coefficients(modes._pencil, modes.vectors[:, index])
+    value, curl = space.evaluate(coefficients, elements, local)
+    size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.model.dim)
+    factor = (np.exp(2j * np.pi * shifts @ modes.k) / size)[:, None]
+    omega = 2 * np.pi * modes.frequencies[index] * scale
+    value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)
+    epsilon = space.mesh.epsilon_at(elements, local[:, None])
+    if space.equation.field == "H":
+        return value, curl / epsilon, epsilon[:, 0]
+    return -curl, value, epsilon[:, 0]

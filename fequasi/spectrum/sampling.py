@@ -10,26 +10,26 @@ from itertools import product
 
 import numpy as np
 
-from ..geometry.crystal import model_of
+from ..schemes import scheme_for
 from ..support.errors import AccuracyWarning
 from ..support.types import Array
-from .problem import Problem
+from .system import System
 
-# Wavevectors times unknowns. That is a few minutes; each solve also has a fixed cost.
-_EFFORT, _FIXED_COST = {1: 3e6, 2: 3e6, 3: 1.2e6}, 300
-# The echo's share of a broadened density: aimed at, and warned of. In three dimensions the images
-# are seldom in phase, so the error is under half of it; see `sum_rules` in validation/accuracy.py.
-_AIM, _TOLERATED = {1: 0.01, 2: 0.02, 3: 0.08}, 0.1
+_FIXED_COST = 300  # of each solve, in unknowns
+_TOLERATED = 0.1  # an echo above this share of a broadened density is warned of
+_EQUAL_SIDES = 1.001  # sides of the supercell within this ratio are refined together
+_QUARTER_STEP = 0.25  # a lone wavevector there has no echo from the nearest images
+_WIDEN = 1.1  # the step in which a broadening that would do is sought
 
 
-def most_wavevectors(problem: Problem) -> float:
+def most_wavevectors(system: System) -> float:
     """The limit on effort."""
-    return max(_EFFORT[problem.crystal.dim] / (problem.unknowns + _FIXED_COST), 1.0)
+    return max(scheme_for(system.model).zone_effort / (system.space.unknowns + _FIXED_COST), 1.0)
 
 
-def grid_counts(problem: Problem, points: float) -> Array:
+def grid_counts(system: System, points: float) -> Array:
     """Wavevectors along each period: about this many in all, for a supercell of equal sides."""
-    lengths = problem._space.zone_axes()[0]
+    lengths = system.space.zone_axes()[0]
     counts = np.ones(len(lengths), dtype=int)
     while True:
         more = _finer(counts, lengths)
@@ -40,34 +40,34 @@ def grid_counts(problem: Problem, points: float) -> Array:
 
 def _finer(counts: Array, lengths: Array) -> Array:
     """One more wavevector along the supercell's shortest sides."""
-    return counts + (counts * lengths <= 1.001 * (counts * lengths).min())
+    return counts + (counts * lengths <= _EQUAL_SIDES * (counts * lengths).min())
 
 
-def shifted_grid(problem: Problem, counts: Array, shift: float | Array) -> Array:
+def shifted_grid(system: System, counts: Array, shift: float | Array) -> Array:
     """Superspace wavevectors, shape (m, n), with the grid moved by a share of its step."""
     turns = (np.array(list(product(*map(range, counts)))) + shift) / counts
-    return turns @ problem._space.zone_axes()[1]
+    return turns @ system.space.zone_axes()[1]
 
 
-def broadened_sample(problem: Problem, frequency: float, broadening: float) -> Array:
+def broadened_sample(system: System, frequency: float, broadening: float) -> Array:
     """Wavevectors that resolve a Gaussian of this width, or a warning if they would be too many."""
-    lengths, most = problem._space.zone_axes()[0], most_wavevectors(problem)
-    counts, aim = np.ones(len(lengths), dtype=int), _AIM[problem.crystal.dim]
-    if _echo(problem, lengths.min(), frequency, broadening) <= aim:
-        return shifted_grid(problem, counts, 0.25)  # which cancels the nearest images too
+    lengths, most = system.space.zone_axes()[0], most_wavevectors(system)
+    counts, aim = np.ones(len(lengths), dtype=int), scheme_for(system.model).echo
+    if _echo(system, lengths.min(), frequency, broadening) <= aim:
+        return shifted_grid(system, counts, _QUARTER_STEP)
     while True:
         # Time reversal pairs k with -k, so half of a symmetric grid serves. It needs an even axis.
         reach, more = (counts * lengths).min(), _finer(counts, lengths)
-        echo = _echo(problem, reach, frequency, broadening)
+        echo = _echo(system, reach, frequency, broadening)
         if echo <= aim or more.prod() > 2 * most:
             break
         counts = more
     counts[0] += counts[0] % 2
-    sample = shifted_grid(problem, counts, 0.5)[: counts.prod() // 2]
+    sample = shifted_grid(system, counts, 0.5)[: counts.prod() // 2]
     if echo > _TOLERATED:
         enough = broadening
-        while _echo(problem, reach, frequency, enough) > _TOLERATED:
-            enough *= 1.1
+        while _echo(system, reach, frequency, enough) > _TOLERATED:
+            enough *= _WIDEN
         warnings.warn(
             f"The limit on effort allows {len(sample):,} wavevectors, which may be too few for a "
             f"broadening of {broadening:g}: the result can ripple. Raise broadening to "
@@ -78,12 +78,12 @@ def broadened_sample(problem: Problem, frequency: float, broadening: float) -> A
     return sample
 
 
-def _echo(problem: Problem, distance: float, frequency: float, broadening: float) -> float:
+def _echo(system: System, distance: float, frequency: float, broadening: float) -> float:
     """The relative error from images at this distance, if all were of the fastest material.
 
     A Gaussian in frequency is a Gaussian window in time, which the echo must reach within.
     """
-    dim = problem.crystal.dim
-    delay = distance * math.sqrt(model_of(problem.crystal).epsilon_range[0])
+    dim = system.model.dim
+    delay = distance * math.sqrt(system.model.epsilon_range[0])
     spreading = max(2 * math.pi * frequency * delay, 1.0) ** ((1 - dim) / 2)
     return 2 * dim * spreading * math.exp(-0.5 * (2 * math.pi * broadening * delay) ** 2)

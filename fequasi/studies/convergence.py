@@ -9,17 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..fem.strip_space import StripSpace
-from ..gaps.stack_level import Counter
+from ..gaps.strips.level import Counter
 from ..geometry.crystal import Crystal, model_of
-from ..mesh.closed.mesh import ClosedMesh
-from ..spectrum.discretize import MAX_ORDER, discretize
-from ..spectrum.problem import Problem
+from ..schemes import scheme_for
+from ..spectrum.discretize import discretize
+from ..spectrum.problem import Problem, system_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.tables import Row, format_table
 from ..support.types import Array
 
 SETTINGS = ("resolution", "mesh_size", "order")
+_ROUNDING = 1e-12  # of a frequency; edges are located to this, and a smaller error is not fitted
+_HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide gap is in range
+_WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
+_MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
+_FIRST_STEP = 0.01  # of the frequency, on the way to a gap's edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,7 @@ class Convergence:
         x = self.measures if self.vary == "order" else np.log10(self.measures)
         sign, rates = 1 if self.vary == "mesh_size" else -1, np.full(2, np.nan)
         for column, errors in enumerate(self.errors.T):
-            usable = errors > 1e-12 * self.reference[column]
+            usable = errors > _ROUNDING * self.reference[column]
             if len(np.unique(x[usable])) > 1:
                 rates[column] = sign * np.polyfit(x[usable], np.log10(errors[usable]), 1)[0]
         return rates
@@ -86,7 +91,8 @@ def convergence(
         or resolution, or from the finest run where such a run would be too costly.
     options: passed on to `discretize`.
     """
-    checks.instance("crystal", crystal, Crystal)
+    model = model_of(crystal)
+    scheme = scheme_for(model)
     vary = checks.choice("vary", vary, SETTINGS)
     frequency = checks.positive("frequency", frequency)
     steps = np.unique(checks.vector("values", values))[:: -1 if vary == "mesh_size" else 1]
@@ -97,28 +103,26 @@ def convergence(
     ]
     for name in options:
         checks.choice("an option", name, known)
-    if vary == "resolution" and crystal.ndim == crystal.dim:
+    if vary == "resolution" and model.ordinary:
         raise InputError("an ordinary crystal has no resolution; vary mesh_size or order")
     if vary != "mesh_size":
         steps = np.array([checks.integer(vary, step) for step in steps])
-    options.setdefault("max_frequency", 2 * frequency)
-    if crystal.dim == 1 and vary != "resolution":
-        options.setdefault("resolution", 50)
+    options.setdefault("max_frequency", _HEADROOM * frequency)
+    if scheme.study_resolution and vary != "resolution":
+        options.setdefault("resolution", scheme.study_resolution)
     if vary == "order":  # the same elements for every order
-        options.setdefault(
-            "mesh_size", 0.25 / frequency / np.sqrt(model_of(crystal).epsilon_range[1])
-        )
+        options.setdefault("mesh_size", _WAVELENGTHS / frequency / np.sqrt(model.epsilon_range[1]))
 
     finest = options | {vary: steps[-1].item()}
     problem = discretize(crystal, **finest)
     band = None if vary == "resolution" else problem.count(frequency, k)
     if reference is not None:
         reference = checks.vector("reference", reference, 2)
-    elif vary == "resolution" and crystal.dim == 1:
-        finer = finest | {vary: 10 * finest[vary]}
+    elif vary == "resolution" and scheme.reference_resolution:
+        finer = finest | {vary: scheme.reference_resolution * finest[vary]}
         reference = _pair(discretize(crystal, **finer), frequency, band, k)
-    elif vary != "resolution" and problem.order < MAX_ORDER[crystal.dim]:
-        finer = finest | {"order": min(problem.order + 3, MAX_ORDER[crystal.dim])}
+    elif vary != "resolution" and problem.order < scheme.max_order:
+        finer = finest | {"order": min(problem.order + _MORE_ORDERS, scheme.max_order)}
         reference = _pair(discretize(crystal, **finer), frequency, band, k)
     runs = []
     for step in steps.tolist():
@@ -128,20 +132,20 @@ def convergence(
         runs.append((_measure(problem, vary), problem.unknowns, time.perf_counter() - start, pair))
     measures, unknowns, seconds, pairs = (np.array(column) for column in zip(*runs, strict=True))
     exact = pairs[-1] if reference is None else reference
-    settings = options | {"frequency": frequency, "k": problem._wavevector(k).tolist()}
+    settings = options | {"frequency": frequency, "k": model.wavevector(k).tolist()}
     return Convergence(
         vary, steps, measures, unknowns, seconds, pairs, exact, settings, problem.crystal
     )
 
 
 def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array:
-    space = problem._space
+    space = system_of(problem).space
     if band is None and k is None and isinstance(space, StripSpace):
         counter = Counter(space)
         fewest, most = counter.range(np.array([frequency]))
         if fewest == most and most > 0:
             return counter.edges(
-                np.full((1, 2), frequency), most, frequency / 100, 1e-12 * frequency
+                np.full((1, 2), frequency), most, _FIRST_STEP * frequency, _ROUNDING * frequency
             )[0]
     if not band:
         return problem.gap_edges(frequency, k)
@@ -153,10 +157,9 @@ def _measure(problem: Problem, vary: str) -> float:
     if vary == "order":
         return problem.order
     if vary == "resolution":
-        closed = isinstance(mesh, ClosedMesh)
-        return mesh.cell.resolution if closed else mesh.measure / mesh.model.length_scale  # type: ignore[attr-defined]
+        return mesh.resolution
     # Each element adds error in proportion to its volume times optical size^(2p).
-    volumes, power = problem._space.quadrature()[1].sum(axis=1), 2 * problem.order
+    volumes, power = system_of(problem).space.quadrature()[1].sum(axis=1), 2 * problem.order
     sizes = mesh.sizes * np.sqrt(mesh.epsilon / mesh.epsilon.max())
     largest = sizes.max()
     return float(largest * np.average((sizes / largest) ** power, weights=volumes) ** (1 / power))

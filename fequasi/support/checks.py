@@ -4,12 +4,14 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .errors import InputError
 from .types import Array
+
+Name = TypeVar("Name", bound=str)
 
 
 def number(name: str, value: Any) -> float:
@@ -118,7 +120,7 @@ def window(low: Any, high: Any) -> tuple[float, float]:
     return low, high
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[Name]) -> Name:
     """One of some names, in any letter case."""
     known = {option.lower(): option for option in options}
     if isinstance(value, str) and value.strip().lower() in known:

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..files.description import describe
 from ..gaps.find_gaps import find_gaps
-from ..geometry.crystal import Crystal, unit_name
+from ..geometry.crystal import Crystal, model_of, unit_name
+from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
@@ -92,7 +93,7 @@ def sweep(
     described: dict[int, Any] = {}
     identities: dict[int, Identity] = {}
     jobs: dict[int, Job] = {}
-    units, dims = set(), set()
+    units, with_labels = set(), False
     for key, values in enumerate(points):
         own = options | {name: value for name, value in values.items() if name not in built}
         try:
@@ -104,13 +105,13 @@ def sweep(
             results[key] = error
             continue
         units.add(unit_name(crystal))
-        dims.add(crystal.dim)
+        with_labels |= scheme_for(model_of(crystal)).labels_gaps
         if kept and (stored := kept.get(identities[key])):
             results[key] = stored
         else:
             background = described[key].get("background")
             jobs[key] = partial(point.compute, crystal, background, quantity, low, high, own)
-    require_labels(axes, quantity, gap_labels=quantity == "gaps" and 1 in dims)
+    require_labels(axes, quantity, gap_labels=quantity == "gaps" and with_labels)
     if kept and jobs:
         kept.require_writable()
 

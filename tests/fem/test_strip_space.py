@@ -6,6 +6,7 @@ from support import bragg_frequencies, grating, random_stack
 
 import fequasi as fq
 from fequasi.fem.strip_element import StripElement
+from fequasi.spectrum.problem import system_of
 
 
 def test_a_uniform_medium_on_an_irrational_lattice_has_the_light_line():
@@ -47,7 +48,10 @@ def test_fast_paths_match_plain_assembly_on_the_whole_mesh(crystal, k):
     stiffness = skfem.BilinearForm(lambda u, v, w: (u.grad[0] * v.grad[0] + beta**2 * u * v) / eps)
     mass = skfem.BilinearForm(lambda u, v, w: u * v)
     widths = np.repeat(problem.mesh.towers.width[problem.mesh.strip], 9)
-    glue = problem._pencil(np.array(k, float)).prolongations[0].toarray() / np.sqrt(widths)[:, None]
+    glue = (
+        system_of(problem).pencil(np.array(k, float)).prolongations[0].toarray()
+        / np.sqrt(widths)[:, None]
+    )
     plain = [glue.conj().T @ (form.assemble(basis) @ glue) for form in (stiffness, mass)]
     expected = np.sqrt(scipy.linalg.eigvalsh(*plain)) / (2 * np.pi)
     assert problem.modes(0, 0.4, k).frequencies == pytest.approx(expected[expected < 0.4], abs=1e-9)

@@ -5,8 +5,9 @@ from scipy.special import mathieu_a, mathieu_b
 from support import assert_orthonormal_eigenvectors, bragg_frequencies, edges, reference
 
 import fequasi as fq
-from fequasi.fem import closed_space
+from fequasi.fem import triangle_space
 from fequasi.reference import transfer_matrix
+from fequasi.spectrum.problem import system_of
 
 CASES = [case for case in reference("crystals") if "polarization" in case]
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
@@ -42,9 +43,9 @@ def test_octagonal_rods_have_one_state_for_each_site_below_the_gap(sites):
 def test_condensed_tiles_match_single_elements_and_a_plain_solve(k, monkeypatch):
     options = {"polarization": "TE", "order": 2, "mesh_size": 0.5}
     tiles = fq.discretize(fq.penrose(), 29, 0.5, **options)
-    monkeypatch.setattr(closed_space, "_LARGEST_TILE", 0)
+    monkeypatch.setattr(triangle_space, "_LARGEST_TILE", 0)
     plain = fq.discretize(fq.penrose(), 29, 0.5, **options)
-    assert len(tiles._space.blocks) > len(plain._space.blocks) == 1
+    assert len(system_of(tiles).space.blocks) > len(system_of(plain).space.blocks) == 1
     stiffness, mass = plain.matrices(k)
     values = eigsh(stiffness, 60, mass, sigma=-1, return_eigenvectors=False)  # by SuperLU
     expected = np.sqrt(np.abs(np.sort(values))) / (2 * np.pi)
@@ -85,7 +86,7 @@ def test_rods_that_touch_or_overlap_keep_their_area(radius):
     problem = fq.discretize(
         fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), radius, 4)]), None, 0.4, polarization="TE"
     )
-    areas = problem._space.quadrature()[1].sum(axis=1)
+    areas = system_of(problem).space.quadrature()[1].sum(axis=1)
     assert areas.sum() == pytest.approx(1, abs=1e-9)
     assert areas[problem.mesh.epsilon == 4].sum() == pytest.approx(disc_union(radius), rel=1e-7)
 
@@ -99,7 +100,7 @@ def test_decorated_tilings_mesh_with_the_right_material_everywhere(builder, radi
     problem = fq.discretize(
         builder(radius, 9, wall=wall, offset=(0.1, 0.23)), 7, 0.3, polarization="TM"
     )
-    mesh, weights = problem.mesh, problem._space.quadrature()[1]
+    mesh, weights = problem.mesh, system_of(problem).space.quadrature()[1]
     assert weights.sum() == pytest.approx(mesh.measure, rel=1e-8)
     points = mesh.points(np.arange(len(weights)), np.array([[0.1, 0.1], [0.8, 0.1], [0.1, 0.8]]))
     assert (mesh.crystal.epsilon(points) == mesh.epsilon[:, None]).all()

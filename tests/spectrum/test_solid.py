@@ -7,6 +7,7 @@ from support import assert_orthonormal_eigenvectors, bragg_frequencies, diamond,
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
+from fequasi.spectrum.problem import system_of
 
 EMPTY = fq.Crystal(np.eye(3), 3)
 DIAMONDS = [case for case in reference("crystals") if case["name"] == "diamond"]
@@ -92,7 +93,7 @@ def test_random_overlapping_shapes_across_the_faces(seed):
     ]
     crystal = fq.Crystal(np.eye(3) + random.uniform(-0.2, 0.2, (3, 3)), 3, shapes)
     problem = fq.discretize(crystal, mesh_size=0.3)
-    volumes = problem._space.quadrature()[1].sum(axis=1)
+    volumes = system_of(problem).space.quadrature()[1].sum(axis=1)
     sampled = crystal.epsilon(random.uniform(0, 1, (100_000, 3)) @ crystal.lattice)
     assert volumes.sum() == pytest.approx(crystal.volume, rel=1e-6)
     assert np.average(problem.mesh.epsilon, weights=volumes) == pytest.approx(
@@ -126,7 +127,7 @@ def test_the_density_of_states_of_empty_space():
 
 def test_icosahedral_spheres_mesh_each_prototile_once():
     problem = fq.discretize(fq.icosahedral(0.25, 9), 32, mesh_size=0.6)
-    volumes = problem._space.quadrature()[1].sum(axis=1)
+    volumes = system_of(problem).space.quadrature()[1].sum(axis=1)
     assert problem.mesh.patches[:, 1].sum() == 32 > len(problem.mesh.patches)
     assert volumes[problem.mesh.epsilon == 9].sum() == pytest.approx(32 * np.pi / 48, rel=0.02)
     assert problem.count(0.25) == 2

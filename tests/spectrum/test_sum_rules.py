@@ -5,7 +5,7 @@ import pytest
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
-from fequasi.spectrum import sampling
+from fequasi.schemes import Strips
 
 INDEX = 2.0
 UNIFORM = {
@@ -75,6 +75,6 @@ def test_the_local_density_of_a_bragg_stack_averages_to_that_of_its_transfer_mat
 
 
 def test_a_broadening_that_the_effort_cannot_resolve_warns(monkeypatch):
-    monkeypatch.setitem(sampling._EFFORT, 1, 2000)
+    monkeypatch.setattr(Strips, "zone_effort", 2000)
     with pytest.warns(fq.AccuracyWarning, match="Raise broadening to"):
         fq.local_density_of_states(uniform("periodic")[0], [0.3], [[0.1]], 1e-3)

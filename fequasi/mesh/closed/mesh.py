@@ -7,19 +7,16 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from ...geometry.approximant import Approximant
-from ...geometry.model import Model
+from ...geometry.given_mesh import GivenMesh
 from ...geometry.simplices import Lagrange, Locator, lagrange
-from ...support.limits import require_memory
 from ...support.types import Array
 from ..base import Drawing, Mesh
 from ..sizing import Sizing
-from .planar import mesh_planar
-from .solid import mesh_solid
+from .patches import Meshed
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
-# d log f / d log r where shapes touch, with a margin: see `contacts` in validation/accuracy.py.
-PER_SWELL = {2: 20.0, 3: 5.0}
+_CELL_TYPES = {3: "triangle", 4: "tetra"}  # as meshio names them, by their corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +46,8 @@ class ClosedMesh(Mesh):
         )
 
     @property
-    def geometry_error(self) -> float:
-        """A bound on the relative change of a frequency that the swell causes."""
-        return PER_SWELL[self.model.dim] * abs(self.swell)
+    def resolution(self) -> int:
+        return self.cell.resolution
 
     @property
     def measure(self) -> float:
@@ -111,60 +107,27 @@ class ClosedMesh(Mesh):
         local = np.diff(grid, axis=1, prepend=0) / divisions
         points = self.points(np.arange(len(self.kind)), local)[..., :dim]
         unmoved = np.zeros((len(self.kind), self.model.ndim))
-        return Drawing("triangle" if dim == 2 else "tetra", points, np.array(cells), local, unmoved)
+        return Drawing(_CELL_TYPES[dim + 1], points, np.array(cells), local, unmoved)
 
 
-def require_closed_memory(model: Model, elements: float, order: int) -> None:
-    """Refuse a mesh that could be built, but on which not even a count would fit."""
-    if model.dim == 2:
-        functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
-        repeats = model.tiling and not model.profile
-        needed = elements * functions * (150 if repeats else 60 * functions) + 400 * unknowns
-    else:
-        needed = elements * 3000 * order**2 + 400 * (elements * order**2.5) ** (4 / 3)
-    cure = "resolution" if model.ndim > model.dim else "max_frequency"
-    require_memory(
-        needed,
-        f"a mesh of {elements:.3g} elements",
-        lambda share: f"about {share * elements:.3g} would fit: lower {cure}, or raise mesh_size",
-    )
+def given_patch(given: GivenMesh, scale: float) -> Meshed:
+    """A caller's own mesh, as one patch with one copy."""
+    unmoved = np.zeros((1, given.nodes.shape[2]))
+    return Meshed([(given.nodes / scale, given.epsilon)], [unmoved], given.degree, 0.0)
 
 
-def estimate_elements(model: Model, sizing: Sizing, resolution: int) -> float:
-    """About the fewest elements that a mesh can have, known before anything is built."""
-    dim, scale = model.dim, model.length_scale
-    cells = model.volume / scale**dim if model.ndim == dim else float(resolution)
-    size = min(float(sizing.size(model.epsilon_range[0])) / scale, 0.3 if dim == 2 else 0.5)
-    return (
-        len(model.given_mesh.epsilon)
-        if model.given_mesh
-        else cells * (2.3, 4.0)[dim - 2] / size**dim
-    )
-
-
-def mesh_closed(cell: Approximant, sizing: Sizing) -> ClosedMesh:
-    """Mesh each distinct patch once, and place its copies."""
-    model, dim = cell.model, cell.model.dim
-    scale = model.length_scale
-    asked, sizing = sizing, sizing.scaled(1 / scale)
-    densest = model.profile.range[1] if model.profile else 0.0
-    if given := model.given_mesh:
-        degree, copies, swell = given.degree, [np.zeros((1, dim))], 0.0
-        parts = [(given.nodes / scale, given.epsilon)]
-    else:
-        degree = sizing.order + 1 if dim == 2 else sizing.order
-        meshed = (mesh_planar if dim == 2 else mesh_solid)(cell, sizing, densest, degree)
-        parts, copies, swell = meshed.parts, [p.copies for p in meshed.patches], meshed.swell
-    basis = lagrange(dim, degree)
-    nodes, material = (np.concatenate(column) for column in zip(*parts, strict=True))
+def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMesh:
+    """The mesh of all copies of the patches."""
+    dim, sizes = cell.model.dim, meshed.sizes
+    basis = lagrange(dim, meshed.degree)
+    nodes, material = (np.concatenate(column) for column in zip(*meshed.parts, strict=True))
     nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1))
-    sizes = np.array([[len(part[1]), len(own)] for part, own in zip(parts, copies, strict=True)])
-    require_closed_memory(model, sizes.prod(axis=1).sum(), sizing.order)
-    starts = np.cumsum(sizes[:, 0]) - sizes[:, 0]
-    kind = [
-        np.tile(first + np.arange(size), count)
-        for first, (size, count) in zip(starts, sizes, strict=True)
-    ]
-    shift = [np.repeat(own, size, axis=0) for own, size in zip(copies, sizes[:, 0], strict=True)]
-    kinds, shifts = np.concatenate(kind), np.concatenate(shift)
-    return ClosedMesh(model, kinds, material, cell, basis, nodes, shifts, sizes, asked, swell)
+    kinds, shifts, first = [], [], 0
+    for (size, count), copies in zip(sizes, meshed.copies, strict=True):
+        kinds.append(np.tile(first + np.arange(size), count))
+        shifts.append(np.repeat(copies, size, axis=0))
+        first += size
+    kind, shift = np.concatenate(kinds), np.concatenate(shifts)
+    return ClosedMesh(
+        cell.model, kind, material, cell, basis, nodes, shift, sizes, sizing, meshed.swell
+    )

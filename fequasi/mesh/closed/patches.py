@@ -50,11 +50,23 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Meshed:
-    """Patches, each one's elements as (nodes, permittivities), and the swell of their radii."""
+    """The elements of each distinct patch."""
 
-    patches: list[Patch]
-    parts: list[tuple[Array, Array]]
-    swell: float
+    parts: list[tuple[Array, Array]]  # their nodes, and their permittivities
+    copies: list[Array]  # the translations at which it occurs
+    degree: int  # of the geometry
+    swell: float  # the share by which every radius was changed
+
+    @property
+    def sizes(self) -> Array:
+        """Shape (patches, 2): the elements in each, and the copies of it."""
+        pairs = zip(self.parts, self.copies, strict=True)
+        return np.array([[len(part[1]), len(copies)] for part, copies in pairs])
+
+    @property
+    def elements(self) -> int:
+        """Their number, over all copies."""
+        return int(self.sizes.prod(axis=1).sum())
 
 
 def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list[Patch]:

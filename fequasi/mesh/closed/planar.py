@@ -32,7 +32,8 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
 
     def attempt(number: int) -> Meshed:
         patches = cut_patches(cell, number, _SWELLS[number])
-        return Meshed(patches, _parts(patches, periods, sizing, densest, degree), _SWELLS[number])
+        parts = _parts(patches, periods, sizing, densest, degree)
+        return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
     return first_success(attempt, range(len(_SWELLS)), advice)

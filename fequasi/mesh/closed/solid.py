@@ -38,7 +38,8 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
         arguments = patches, groups, sizing, densest, degree, number
         parts = run(tetrahedralize, *arguments, seconds=_allowance(patches, sizing, densest))
         _require_closed(patches, parts, periods)
-        return Meshed(patches, _untangled(patches, parts, periods) if degree == 2 else parts, swell)
+        parts = _untangled(patches, parts, periods) if degree == 2 else parts
+        return Meshed(parts, [patch.copies for patch in patches], degree, swell)
 
     swell, wider = (touching_swell(first, n * sizing.rounding) for n in (1, _WIDER_ROUNDING))
     ways = [(number, swell) for number in range(4 if cell.model.tiling else 8)]

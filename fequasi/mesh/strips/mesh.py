@@ -8,7 +8,6 @@ from ...geometry.lattice import points_near, reduced
 from ...geometry.layers import layers
 from ...geometry.model import Model
 from ...support.arrays import cluster, distinct, ragged
-from ...support.limits import require_memory
 from ...support.types import Array
 from ..attempts import first_success
 from ..base import Drawing, Mesh
@@ -37,6 +36,10 @@ class StripMesh(Mesh):
     @property
     def measure(self) -> float:
         return float(self.towers.length.sum())
+
+    @property
+    def resolution(self) -> float:
+        return self.measure / self.model.length_scale
 
     @property
     def sizes(self) -> Array:
@@ -114,24 +117,9 @@ class StripMesh(Mesh):
         return Drawing("quad", points, cells, np.tile(local, (2, 1)), shifts)
 
 
-def require_strip_memory(model: Model, elements: float, order: int) -> None:
-    """Refuse a strip mesh that could be built, but not solved on."""
-    each = 600 + 60 * order**2 * (3 if model.profile else 0.5)
-    require_memory(
-        elements * each,
-        f"a mesh of {elements:.3g} elements",
-        lambda share: (
-            f"lower resolution or max_frequency, or raise mesh_size, by a factor of {1 / share:.3g}"
-        ),
-    )
-
-
 def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
     """Cut each strip at its interfaces and by optical length, and have Gmsh mesh the pieces."""
     scale, densest = model.length_scale, model.epsilon_range[1]
-    require_strip_memory(
-        model, towers.length.sum() * (1 / sizing.size(densest) + 1 / scale), sizing.order
-    )
     found = layers(model, towers.start, towers.length)
     allowed = sizing.size(np.nan_to_num(found.epsilon, nan=densest))
     counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)

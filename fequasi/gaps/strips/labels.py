@@ -4,10 +4,22 @@ import itertools
 
 import numpy as np
 
-from ..geometry.lattice import points_near
-from ..geometry.model import Model
-from ..mesh.strips.towers import Towers
-from ..support.types import Array
+from ...geometry.lattice import points_near
+from ...geometry.model import Model
+from ...mesh.strips.towers import Towers
+from ...support.types import Array
+
+_STATE_SLACK = 0.25  # states in one period, by which a label's may differ from the count
+_REACHES = 2.0 ** np.arange(1, 24)  # of G_y, in cell units; ever wider, until a label is found
+_TIE_DIGITS = 9  # of |G_y|; the first of equal labels is taken, on any machine
+# A shape that adds states, such as a defect strip, is among the last few, and adds or takes a few
+# at each passage.
+_LAST_SHAPES, _STATES_PER_PASSAGE = 3, range(-2, 3)
+# A split is exact if it gives the density to this, in units of 1/a, with a G_y below this. Together
+# they are too small for one to arise by chance.
+_EXACT, _EXACT_REACH = 1e-10, 300
+_COST_OF_A_STATE = 10  # as much G_y; of two exact splits, the one with fewer such states is taken
+_ROUGH = 0.05  # in units of 1/a; wide enough to hold a label of low order
 
 
 def gap_label(model: Model, towers: Towers, turns: Array, density: float) -> tuple[Array, float]:
@@ -21,7 +33,7 @@ def gap_label(model: Model, towers: Towers, turns: Array, density: float) -> tup
     if towers.joint is not None:
         label = _solve(towers.cells, turns)
     elif (turns == turns[0]).all():
-        label = _nearest(model, turns[0] / towers.length[0], 0.25 / towers.length[0])
+        label = _nearest(model, turns[0] / towers.length[0], _STATE_SLACK / towers.length[0])
     else:
         label = None
     if label is not None:
@@ -41,11 +53,11 @@ def _nearest(model: Model, density: float, slack: float) -> Array | None:
     """The reciprocal vector with the least |G_y| whose physical part is within the slack."""
     reciprocal = np.linalg.inv(model.lattice).T
     center = density * np.eye(model.ndim)[:1]
-    for reach in 2.0 ** np.arange(1, 24):
+    for reach in _REACHES:
         half = np.append(slack, reach / model.scales[1:])
         if len(found := points_near(reciprocal, center, half)[1]):
             size = np.linalg.norm((found @ reciprocal * model.scales)[:, 1:], axis=1)
-            return found[np.lexsort((*found.T, size.round(9)))[0]]
+            return found[np.lexsort((*found.T, size.round(_TIE_DIGITS)))[0]]
     return None
 
 
@@ -57,12 +69,13 @@ def _without_shapes(model: Model, density: float) -> Array:
     passages = [2 * shape.bounds()[1][1:].prod() / model.volume for shape in model.regions]
     unit = 1 / model.length_scale
     reciprocal = np.linalg.inv(model.lattice).T
-    counts = np.array(list(itertools.product(range(-2, 3), repeat=min(len(passages), 3))))
+    shapes = min(len(passages), _LAST_SHAPES)
+    counts = np.array(list(itertools.product(_STATES_PER_PASSAGE, repeat=shapes)))
     rest = density - counts @ np.array(passages[len(passages) - counts.shape[1] :])
-    half = np.append(1e-10 * unit, 300 / model.scales[1:])
+    half = np.append(_EXACT * unit, _EXACT_REACH / model.scales[1:])
     option, found = points_near(reciprocal, np.outer(rest, np.eye(model.ndim)[0]), half)
     if len(found):
         size = np.linalg.norm((found @ reciprocal * model.scales)[:, 1:], axis=1)
-        return found[(size + 10 * np.abs(counts[option]).sum(axis=1)).argmin()]
-    label = _nearest(model, density, 0.05 * unit)
+        return found[(size + _COST_OF_A_STATE * np.abs(counts[option]).sum(axis=1)).argmin()]
+    label = _nearest(model, density, _ROUGH * unit)
     return np.zeros(model.ndim, dtype=int) if label is None else label

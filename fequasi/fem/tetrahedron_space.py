@@ -1,0 +1,69 @@
+"""The space of the whole vector field, on a closed mesh of tetrahedra."""
+
+from itertools import combinations, product
+
+import numpy as np
+import skfem
+
+from ..eigen.pencil import Pencil
+from ..mesh.closed.solid import SAME
+from ..support.types import Floats, Scalars
+from .closed_space import ClosedSpace
+from .forms import VECTOR_FORMS
+from .numbering import Topology
+from .simplex_elements import NedelecTetrahedron
+
+_EDGES = list(combinations(range(4), 2))
+_NEAR_CELLS = np.array(list(product(range(-2, 3), repeat=3)))  # enough for a reduced basis
+_LIGHT_LINE_MARGIN = 0.5  # of its eigenvalue
+_NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to speak of
+
+
+class TetrahedronSpace(ClosedSpace):
+    """Nedelec tetrahedra. Their gradients are a null space, which counts and shifts avoid."""
+
+    element_type, mesh_type, forms = NedelecTetrahedron, skfem.MeshTet, VECTOR_FORMS
+    same_vertex = SAME
+    floor = 1e-6  # above the rounding of so large a null space
+
+    def _null_space(self, topology: Topology) -> int:
+        """The gradients of the scalar space of the same order."""
+        on_edges = self.order * (self.order - 1) // 2 * (topology.entities(_EDGES).max() + 1)
+        return int(topology.vertex.max() + 1 + on_edges)
+
+    def _mapped(
+        self, value: Scalars, derivative: Scalars, jacobian: Floats
+    ) -> tuple[Scalars, Scalars]:
+        curl = np.einsum("mij,mj->mi", jacobian, derivative) / np.linalg.det(jacobian)[:, None]
+        return np.einsum("mi,mij->mj", value, np.linalg.inv(jacobian)), curl
+
+    def _shortest(self, k: Floats) -> Floats:
+        """The two shortest k + G, in radians over a."""
+        dual = 2 * np.pi * np.linalg.inv(self.mesh.periods).T
+        turns = self.mesh.cell.periods @ k[:3]
+        waves = (turns - turns.round() + _NEAR_CELLS) @ dual
+        return waves[np.argsort(np.linalg.norm(waves, axis=1))[:2]]
+
+    def lowest(self, k: Floats) -> tuple[float, int]:
+        """No mode lies below the light line of the densest material."""
+        squares = (self._shortest(k) ** 2).sum(axis=1)
+        first, second = _LIGHT_LINE_MARGIN * squares / self.mesh.model.epsilon_range[1]
+        return (float(first), 0) if first > self.floor else (float(second), 2)
+
+    def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
+        """Uniform transverse currents, which have no divergence and so excite no gradient.
+
+        The third uniform field is a gradient in the limit of small k, and no mode.
+        """
+        mesh, wave = self.mesh, self._shortest(k)[0]
+        directed = np.linalg.norm(wave) > _NO_WAVE
+        across = np.linalg.svd(wave[None])[2][1:] if directed else np.eye(3)[:2]
+        local, weights = self.element.quadrature()
+        jacobians = mesh.basis.jacobians(mesh.nodes, local)
+        weights, phases = weights * np.abs(np.linalg.det(jacobians)), np.ones(len(mesh.kind))
+        if pencil.dtype.kind == "c":
+            weights = weights * np.exp(1j * mesh.basis.tabulate(local)[0] @ mesh.nodes @ wave)
+            phases = np.exp(1j * mesh.shift @ wave)
+        currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ across.T)
+        loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
+        return pencil.glue[0].conj().T @ (phases[:, None, None] * loads[mesh.kind]).reshape(-1, 2)

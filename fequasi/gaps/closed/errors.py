@@ -1,0 +1,105 @@
+"""The parts of the error bars on closed meshes.
+
+The factors are margins on estimates, not bounds. validation/error_bars.py shows what they leave,
+in the part that is named beside each.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...mesh.sizing import Sizing
+from ...support.types import Floats
+from .. import jumps
+from .task import Task
+from .zone import Zone, ZoneGap, edges_of
+
+# `solids`. The mean of two opposite spaces is within half their distance of the truth, if they
+# bracket it. Both share the error of the curved geometry, so the bar is wider, and has a floor
+# that is a share of the frequency.
+_OF_DISTANCE, _GEOMETRY_FLOOR = 0.75, 3e-4
+
+# `approximants`.
+_LONE_CHANGE = 2  # times a change that no earlier one can confirm
+# Two approximants can agree by chance, and the one before them then shows it. Its change is
+# divided by this, since the error falls about as the sites grow.
+_OLDER_CHANGE = 4
+# The elements' error is that of a few tiles, so the smallest approximant of a tiling shows it.
+_PROBE_RESOLUTION = 7
+_PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
+_PROBE_HEADROOM = 1.3  # so that the finer space's window holds every mode of the coarser one's
+_PROBE_CHANGE = 2  # times the largest change there, for the tiles that it lacks
+
+_JUMP_PRECISION = 0.005  # of min_width; under a tenth of the default tol
+_JUMP_HEADROOM = 2  # so that no edge leaves the range in which levels are looked for
+
+
+def refined_edges(
+    zone: Zone, coarser: Sequence[ZoneGap], width: float
+) -> tuple[list[ZoneGap], Floats]:
+    """A crystal's gaps on a finer mesh, and the error of its elements."""
+    finer = zone.recomputed(coarser, width)
+    change = np.abs(edges_of(finer) - edges_of(coarser)).max(axis=1)
+    return _bracketed(zone, finer, width) or (finer, change)
+
+
+def _bracketed(
+    zone: Zone, found: Sequence[ZoneGap], width: float
+) -> tuple[list[ZoneGap], Floats] | None:
+    """The mean of the edges with those that err the other way, and its error, if there are such."""
+    if not (space := zone.scheme.opposite(zone.space)):
+        return None
+    ours, theirs = edges_of(found), edges_of(zone.on(space, zone.top).recomputed(found, width))
+    means = zip(found, (ours + theirs) / 2, strict=True)
+    gaps = [replace(gap, lower=lower, upper=upper) for gap, (lower, upper) in means]
+    return gaps, _OF_DISTANCE * np.abs(ours - theirs).max(axis=1) + _GEOMETRY_FLOOR * ours[:, 1]
+
+
+def element_share(task: Task, sizing: Sizing, zone: Zone, found: Sequence[ZoneGap]) -> float:
+    """The elements' error on an approximant, as a share of the frequency."""
+    if bracketed := _bracketed(zone, found, task.request.min_width):
+        return largest_share(bracketed[1], found)
+    coarse, fine = (
+        task.system(own, _PROBE_RESOLUTION) for own in (sizing, task.scheme.refined(sizing, 1))
+    )
+    k = coarse.model.wavevector([_PROBE_K * task.top] * coarse.model.dim)
+    ours = coarse.modes(0.0, task.top, k).frequencies
+    better = fine.modes(0.0, _PROBE_HEADROOM * task.top, k).frequencies[: len(ours)]
+    return float(_PROBE_CHANGE * np.abs(ours / better - 1).max())
+
+
+def largest_share(errors: Floats, found: Sequence[ZoneGap]) -> float:
+    """Of their gaps' upper edges."""
+    return float((errors / edges_of(found)[:, 1]).max())
+
+
+def approximant_error(found: Sequence[ZoneGap], earlier: Sequence[Sequence[ZoneGap]]) -> Floats:
+    """From how far the edges have moved. A gap that the last approximant lacks may not exist."""
+    edges = edges_of(found)
+    widths = edges[:, 1] - edges[:, 0]
+
+    def change_from(older: Sequence[ZoneGap]) -> Floats:
+        moves = np.abs(edges[:, None] - edges_of(older)).min(axis=1, initial=np.inf)
+        return np.minimum(moves.max(axis=1), widths)
+
+    if len(earlier) > 1:
+        return np.maximum(change_from(earlier[-1]), change_from(earlier[-2]) / _OLDER_CHANGE)
+    return np.minimum(_LONE_CHANGE * change_from(earlier[-1]), widths) if earlier else widths
+
+
+def jump_error(zone: Zone, found: Sequence[ZoneGap], width: float) -> Floats:
+    """How far each gap's edges move with the jumps of the background function, if it has any."""
+    if not found or not zone.system.model.has_jumps:
+        return np.zeros(len(found))
+    edges, precision = edges_of(found), zone.precision or _JUMP_PRECISION * width
+    low, high = (
+        edges_of(zone.on(space, _JUMP_HEADROOM * zone.top, precision).recomputed(found, width))
+        for space in jumps.brackets(zone.space)
+    )
+    return np.maximum(high - edges, edges - low).max(axis=1) + precision
+
+
+def contact_error(zone: Zone, found: Sequence[ZoneGap]) -> Floats:
+    """From the change of radius, if any, with which the shapes were meshed."""
+    return zone.scheme.per_swell * abs(zone.mesh.swell) * edges_of(found)[:, 1]

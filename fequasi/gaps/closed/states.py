@@ -1,0 +1,53 @@
+"""Thin groups of states between two gaps: do they belong to the infinite structure?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..gap import StatesInGap
+from .zone import Zone, ZoneGap
+
+# A group with more states than this, and than this share of the sites, is a band like any other.
+_MOST_STATES, _MOST_SHARE = 6, 0.03
+_INTO_THE_GAPS = 1e-6  # relative; the window of a group's modes reaches this far past its ends
+
+
+def with_states(
+    zones: Sequence[Zone], found: Sequence[ZoneGap]
+) -> tuple[list[ZoneGap], tuple[StatesInGap, ...]]:
+    """The last zone's gaps, joined across states that do not grow in number; and every group."""
+    joined, groups = list(found[:1]), []
+    most = max(_MOST_STATES, _MOST_SHARE * zones[-1].mesh.resolution)
+    for below, above in pairwise(found):
+        inside = above.band - below.band
+        if inside <= most and above.lower - below.upper < max(below.width, above.width):
+            groups.append(_group(zones, below, above))
+            if groups[-1].isolated:
+                held = joined[-1].states_inside + inside
+                joined[-1] = replace(joined[-1], upper=above.upper, states_inside=held)
+                continue
+        joined.append(above)
+    return joined, tuple(groups)
+
+
+def _group(zones: Sequence[Zone], below: ZoneGap, above: ZoneGap) -> StatesInGap:
+    """The states between two gaps, counted at k = 0 on each approximant."""
+    last, sizes = zones[-1].system, [zone.mesh.resolution for zone in zones]
+    k = last.model.wavevector(None)
+    low, high = ((gap.lower + gap.upper) / 2 for gap in (below, above))
+    counts = [zone.system.count(high, k) - zone.system.count(low, k) for zone in zones]
+    known = len(zones) > 1 and min(counts) > 0
+    growth = float(np.polyfit(np.log(sizes), np.log(counts), 1)[0]) if known else math.nan
+    modes = last.modes(below.upper * (1 - _INTO_THE_GAPS), above.lower * (1 + _INTO_THE_GAPS), k)
+    return StatesInGap(
+        below.upper,
+        above.lower,
+        tuple(sizes),
+        tuple(counts),
+        growth,
+        tuple(modes.frequencies.tolist()),
+        tuple(map(tuple, modes.centers[:, : last.model.dim].tolist())),
+    )

@@ -1,0 +1,247 @@
+"""The gaps of one closed mesh, over its whole Brillouin zone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import cobyqa
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from ...fem.closed_space import ClosedSpace
+from ...schemes import ClosedScheme
+from ...spectrum.system import System
+from ...support.types import Floats, Ints
+
+LOWER, UPPER = 0, 1  # a gap's sides
+_INWARD = {LOWER: 1, UPPER: -1}  # the sign of a step from that edge into the gap
+
+_SAME_K_DIGITS = 9  # of reciprocal coordinates
+_STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
+# First steps towards a level, as shares of the least width: from another mesh, and from another k.
+_MESH_STEP, _K_STEP = 1 / 8, 1 / 16
+_STEP_GROWTH = 3  # until the level is bracketed
+_INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
+
+# A band's extremum is sought from the grid's peaks within this share of its range from the best.
+_RIVAL_PEAKS = 0.15
+_EQUAL_PEAKS = 10  # times tol; peaks this close in height are images under the crystal's symmetry
+_FIRST_RADIUS = 0.4  # of the grid's step, so that a climb starts within its own cell
+# The last step in k is this times the root of tol over the frequency, as the band is a parabola,
+# and at most this share of the first.
+_LAST_RADIUS, _LAST_SHARE = 0.1, 0.25
+_TOO_NARROW = 0.99  # of the least width; a climb that leaves less has closed the gap, and can stop
+
+
+@dataclass(frozen=True)
+class ZoneGap:
+    """The gap above band `band`. `where` holds the k of each edge, in reciprocal coordinates."""
+
+    band: int
+    lower: float
+    upper: float
+    where: tuple[Floats, Floats]
+    states_inside: int = 0
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    def edge(self, side: int) -> float:
+        return (self.lower, self.upper)[side]
+
+    def moved(self, side: int, value: float, place: Floats) -> "ZoneGap":
+        """The gap once a level at this k is known, if that narrows it."""
+        if side == LOWER and value > self.lower:
+            return replace(self, lower=value, where=(place, self.where[UPPER]))
+        if side == UPPER and value < self.upper:
+            return replace(self, upper=value, where=(self.where[LOWER], place))
+        return self
+
+
+def edges_of(gaps: Sequence[ZoneGap]) -> Floats:
+    """Rows (lower, upper)."""
+    return np.array([[gap.lower, gap.upper] for gap in gaps]).reshape(-1, 2)
+
+
+def _key(place: Floats) -> tuple[float, ...]:
+    """The same for wavevectors that time reversal or a reciprocal vector relates."""
+    images = ((sign * place).round(_SAME_K_DIGITS) % 1.0 for sign in (1, -1))
+    return min(tuple(image.round(_SAME_K_DIGITS)) for image in images)
+
+
+class Zone:
+    """Band edges of a system, as functions of k. A band above `top` is infinite."""
+
+    def __init__(
+        self, system: System, scheme: ClosedScheme, top: float, precision: float = 0.0
+    ) -> None:
+        """With a precision, a grid of k is enough, and edges may come from counts alone."""
+        assert isinstance(system.space, ClosedSpace)
+        self.system, self.space, self.mesh = system, system.space, system.space.mesh
+        self.scheme, self.top, self.precision = scheme, top, precision
+        self._levels: dict[tuple[float, ...], Floats] = {}
+        by_counts, origin = precision > 0 and scheme.cheap_counts, np.zeros(system.model.dim)
+        self._few = not by_counts and self._count(top, origin) <= scheme.few_bands
+
+    def on(self, space: ClosedSpace, top: float, precision: float = 0.0) -> "Zone":
+        """The zone of another space for the same structure."""
+        return Zone(replace(self.system, space=space), self.scheme, top, precision)
+
+    def gaps(self, windows: Floats, width: float, tol: float) -> list[ZoneGap]:
+        """The gaps at least this wide that reach into any of the windows, rows (low, high)."""
+        grid = self._grid()
+        # Real wavevectors first: they are cheaper, and hold most of the extrema.
+        places = sorted(grid.reshape(-1, grid.shape[-1]), key=lambda place: (2 * place % 1).any())
+        origin, *others = {_key(place): place for place in places}.values()
+
+        def alive(gaps: list[ZoneGap]) -> list[ZoneGap]:
+            low, high = windows.T
+            reaching = [g for g in gaps if ((g.lower < high) & (g.upper > low)).any()]
+            return [gap for gap in reaching if gap.width >= width]
+
+        found = alive(self._candidates(origin, windows, width))
+        for place in others:
+            found = alive([self._narrowed(gap, place, width) for gap in found])
+        for side in (LOWER, UPPER) if not self.precision else ():
+            found = alive([self._extremum(gap, side, grid, width, tol) for gap in found])
+        return found
+
+    def recomputed(self, gaps: Sequence[ZoneGap], width: float) -> list[ZoneGap]:
+        """Another zone's gaps, with each edge computed again at its own k."""
+        result = []
+        for gap in gaps:
+            lower, upper = (
+                self._level(gap.band, side, gap.where[side], gap.edge(side), _MESH_STEP * width)
+                for side in (LOWER, UPPER)
+            )
+            result.append(replace(gap, lower=lower, upper=min(upper, self.top)))
+        return result
+
+    def _wavevector(self, place: Floats) -> Floats:
+        return self.system.model.wavevector(place @ np.linalg.inv(self.mesh.cell.periods).T)
+
+    def _count(self, frequency: float, place: Floats) -> int:
+        return self.system.count(frequency, self._wavevector(place))
+
+    def _all_levels(self, place: Floats) -> Floats:
+        if (key := _key(place)) not in self._levels:
+            self._levels[key] = self.system.modes(
+                0.0, self.top, self._wavevector(place)
+            ).frequencies
+        return self._levels[key]
+
+    def _level(self, band: int, side: int, place: Floats, near: float, step: float) -> float:
+        """The level on one side of a band's gap, likely a step from `near`."""
+        band += side == UPPER
+        if self._few:
+            levels = self._all_levels(place)
+            return float(levels[band - 1]) if band <= len(levels) else np.inf
+        low = high = min(near, self.top)
+        while self._count(low, place) >= band:
+            high, low, step = low, max(low - step, 0.0), _STEP_GROWTH * step
+        while self._count(high, place) < band:
+            if high >= self.top:
+                return np.inf
+            low, high, step = high, min(high + step, self.top), _STEP_GROWTH * step
+        if not self.precision:
+            modes = self.system.bands(band, band, self._wavevector(place), low, high)
+            return float(modes.frequencies[0])
+        while high - low > self.precision:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._count(middle, place) < band else (low, middle)
+        return high if side == LOWER else low  # the end that is known to be in the gap
+
+    def _grid(self) -> Floats:
+        """Reciprocal coordinates, shape (*counts, d), with the zone's corners among them."""
+        counts = self.scheme.zone_grid(np.linalg.norm(self.mesh.periods, axis=1))
+        points = np.array(list(product(*(np.arange(count) / count for count in counts))))
+        return points.reshape(*counts, len(counts))
+
+    def _candidates(self, origin: Floats, windows: Floats, width: float) -> list[ZoneGap]:
+        """The empty intervals at one k."""
+        where = origin, origin
+        if self._few:
+            levels = np.append(self._all_levels(origin), np.inf).tolist()
+            return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
+        step = width / _STEPS_PER_WIDTH
+        inside: dict[int, tuple[float, float]] = {}
+        spans = [
+            (max(low - width, 0.0) // step, min(high + width, self.top) // step)
+            for low, high in windows
+        ]
+        while spans:
+            first, last = spans.pop()
+            below, upto = (self._count(index * step, origin) for index in (first, last))
+            if below == upto and first < last:
+                lower, upper = inside.get(below, (np.inf, 0.0))
+                inside[below] = min(lower, first * step), max(upper, last * step)
+            elif last - first > 1:
+                spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
+        return [
+            ZoneGap(
+                band,
+                self._level(band, LOWER, origin, lower, step),
+                self._level(band, UPPER, origin, upper, step),
+                where,
+            )
+            for band, (lower, upper) in sorted(inside.items())
+            if band
+        ]
+
+    def _narrowed(self, gap: ZoneGap, place: Floats, width: float) -> ZoneGap:
+        """The gap, given one more k. A count is enough to show that an edge stays."""
+        for side, inward in _INWARD.items():
+            edge = min(gap.edge(side), self.top)
+            if not self._few:
+                if not self._passes(gap.band, side, edge * (1 + inward * _INSIDE), place):
+                    continue
+                last = min(gap.upper - width, self.top) if side == LOWER else gap.lower + width
+                if np.isfinite(gap.upper) and self._passes(gap.band, side, last, place):
+                    return replace(gap, upper=gap.lower)  # too narrow; how narrow is no matter
+            step = 2 * self.precision or _K_STEP * width
+            gap = gap.moved(side, self._level(gap.band, side, place, edge, step), place)
+            if gap.width < width:
+                break
+        return gap
+
+    def _passes(self, band: int, side: int, frequency: float, place: Floats) -> bool:
+        """Whether the level on one side of a band's gap reaches past a frequency, at this k."""
+        count = self._count(frequency, place)
+        return count < band if side == LOWER else count > band
+
+    def _extremum(self, gap: ZoneGap, side: int, grid: Floats, width: float, tol: float) -> ZoneGap:
+        """Climb from the best points of the grid to the band's true top or bottom."""
+        inward, edge = _INWARD[side], gap.edge(side)
+        if not np.isfinite(edge):
+            return gap
+
+        def height(place: Floats) -> float:
+            """It rises as the level moves into the gap."""
+            return inward * min(self._level(gap.band, side, place, edge, _K_STEP * width), self.top)
+
+        starts = [gap.where[side]]
+        if self._few:
+            heights = np.apply_along_axis(height, -1, grid)
+            starts = list(grid[_peaks(heights, tol)][: self.scheme.climbs])
+        radius = _FIRST_RADIUS / max(grid.shape[:-1])
+        closing = gap.edge(UPPER if side == LOWER else LOWER) - _TOO_NARROW * inward * width
+        options = {
+            "radius_init": radius,
+            "radius_final": min(_LAST_RADIUS * np.sqrt(tol / edge), _LAST_SHARE * radius),
+            "target": -inward * closing,
+            "maxfev": self.scheme.climb_steps,
+        }
+        for start in starts:
+            # SciPy's copy of COBYQA holds a global lock, which a caller's optimisation may have.
+            best = cobyqa.minimize(lambda place: -height(place), start, options=options)
+            gap = gap.moved(side, float(-inward * best.fun), best.x)
+        return gap
+
+
+def _peaks(heights: Floats, tol: float) -> tuple[Ints, ...]:
+    """The indices of a periodic grid's high peaks, highest first, with one of each equal set."""
+    peaks = heights >= maximum_filter(heights, size=3, mode="wrap")
+    peaks &= heights >= heights.max() - _RIVAL_PEAKS * np.ptp(heights)
+    best = np.unique(np.round(-heights[peaks] / (_EQUAL_PEAKS * tol)), return_index=True)[1]
+    return tuple(index[best] for index in np.nonzero(peaks))

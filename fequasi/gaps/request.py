@@ -1,0 +1,53 @@
+"""What a search for gaps is asked, and what it hands back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..fem.forms import Equation
+from ..geometry.crystal import Crystal, model_of
+from ..geometry.model import Model
+from ..spectrum.settings import Settings
+from ..support.progress import Progress
+from .gap import Gap, StatesInGap
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `find_gaps`."""
+
+    crystal: Crystal
+    equation: Equation
+    low: float
+    high: float
+    min_width: float
+    tol: float
+    max_resolution: int | None
+    progress: Progress
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.crystal)
+
+    def wants(self, lower: float, upper: float, slack: float = 0.0) -> bool:
+        """Whether a gap is to be reported, if its edges may each move by the slack."""
+        overlaps = lower - slack < self.high and upper + slack > self.low
+        return overlaps and upper - lower + 2 * slack >= self.min_width
+
+
+@dataclass(frozen=True)
+class Search:
+    """What one of the searches found. `shortfall` says why it stopped early, if it did."""
+
+    gaps: list[Gap]
+    mesh: Settings  # the finest that was used
+    notes: tuple[str, ...]
+    shortfall: str | None
+    states: tuple[StatesInGap, ...] = ()
+
+
+def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:
+    """What to say of the gaps that missed the tolerance, if any did."""
+    missed = [gap.error for gap in gaps if not gap.converged]
+    if not missed:
+        return None
+    return f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e}; {cure}"

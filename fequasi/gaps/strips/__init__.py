@@ -1,0 +1,1 @@
+"""The search in one physical dimension, by counts on strip meshes."""

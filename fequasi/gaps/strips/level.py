@@ -1,0 +1,107 @@
+"""Gap edges on one strip mesh, from counts alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...fem.space import bloch_phases
+from ...fem.strip_space import StripSpace
+from ...support.types import Array
+
+# Phases of the two return vectors, in turns: the four real cases, and two with no symmetry.
+_TURNS = np.array([[0, 0], [0.5, 0], [0, 0.5], [0.5, 0.5], [0.21, 0.37], [0.62, 0.13]])
+_STEP_GROWTH = 4  # until an edge is bracketed
+_WITHIN = 1.25  # the ratio to which a distance is bounded; it only goes into an error bar
+_FARTHEST = 1 / 16  # of an edge's frequency; a spread is not followed further
+_ENDLESS = 100  # times its start; a gap that reaches this far is taken to have no end
+
+
+@dataclass(frozen=True)
+class Level:
+    """Intervals that are empty at every k. Arrays of shape (gaps, 2) hold (lower, upper)."""
+
+    states: Array  # (gaps,): the count in each
+    edges: Array
+    spread: Array  # how far the mesh's own sampling may have left each edge from the true one
+
+    def nearest(self, edges: Array) -> Array:
+        """For each of some intervals, which of these is most like it."""
+        return np.abs(edges[:, None] - self.edges).max(axis=2).argmin(axis=1)
+
+
+class Counter:
+    """Counts on a strip mesh, over a set of wavevectors that reaches the ends of every band."""
+
+    def __init__(self, space: StripSpace) -> None:
+        self.space, self.towers = space, space.mesh.towers
+        self.model = space.mesh.model
+        if self.towers.joint is not None:
+            returns = np.unique(self.towers.cells, axis=0, return_inverse=True)[1]
+            self._phases = bloch_phases(_TURNS[:, returns.ravel()])
+
+    def range(self, frequencies: Array) -> tuple[Array, Array]:
+        """The fewest and the most modes below each frequency, over k."""
+        chains, shifts = self.space.tower_chains, self.space.eigenvalues(frequencies)
+        if self.towers.joint is None:
+            turns = chains.rotations(shifts)
+            return np.floor(turns).sum(axis=0).astype(int), np.ceil(turns).sum(axis=0).astype(int)
+        counts = chains.counts(shifts, self._phases, self.towers.joint)
+        return counts.min(axis=0), counts.max(axis=0)
+
+    def edges(self, inside: Array, states: Array, step: Array | float, precision: float) -> Array:
+        """Where the count first differs from `states`, below and above a point in each gap."""
+        start, target = inside.ravel(), np.repeat(states, 2)
+        step = np.broadcast_to(step, inside.shape).ravel()
+        near, far = np.zeros(len(start)), np.full(len(start), np.inf)
+        while (active := np.flatnonzero(far - near > precision)).size:
+            a, b = near[active], far[active]
+            trial = np.where(np.isinf(b), np.maximum(_STEP_GROWTH * a, step[active]), (a + b) / 2)
+            passed = self._passed(start[active], active % 2 == 0, trial, target[active], False)
+            near[active], far[active] = np.where(passed, a, trial), np.where(passed, trial, b)
+        return np.maximum(inside + (near + far).reshape(-1, 2) * [-0.5, 0.5], 0)
+
+    def edges_near(
+        self, guess: Array, margin: Array | float, inside: Array, states: Array, precision: float
+    ) -> Array:
+        """The same, in fewer steps if each edge is within the margin of its guess."""
+        start = guess + margin * np.array([1, -1])
+        fewest, most = (count.reshape(-1, 2) for count in self.range(np.maximum(start.ravel(), 0)))
+        good = (fewest == states[:, None]) & (most == states[:, None])
+        step = np.where(good, 2 * margin, np.abs(inside - guess) + 2 * margin)
+        return self.edges(np.where(good, start, inside), states, step, precision)
+
+    def moves(self, edges: Array, states: Array, least: float, down: bool) -> Array:
+        """A bound, within a quarter, on how far our edges lie below, or above, those given."""
+        near, far = np.full(edges.shape, least), np.maximum(edges, least)
+        while (far > _WITHIN * near).any():
+            trial = np.sqrt(near * far)
+            places = np.maximum(edges + (-trial if down else trial), 0).ravel()
+            fewest, most = (count.reshape(-1, 2) for count in self.range(places))
+            above = np.column_stack([fewest[:, 0] >= states, most[:, 1] > states])
+            near, far = np.where(above == down, trial, near), np.where(above == down, far, trial)
+        return far
+
+    def distance(self, edges: Array, target: Array, least: float, every: bool) -> Array:
+        """A bound, within a quarter, on how far out from each edge the count passes the target.
+
+        That is at some k, or with `every` at all of them.
+        """
+        start = edges.ravel()
+        near, far = np.full(len(start), least), np.maximum(_FARTHEST * start, least)
+        while (far > _WITHIN * near).any():
+            trial = np.sqrt(near * far)
+            passed = self._passed(start, np.arange(len(start)) % 2 == 0, trial, target, every)
+            near, far = np.where(passed, near, trial), np.where(passed, trial, far)
+        return far.reshape(-1, 2)
+
+    def _passed(self, start: Array, down: Array, step: Array, target: Array, every: bool) -> Array:
+        """Whether, one step on, the count has left the target at some k, or at every k."""
+        place = start + np.where(down, -step, step)
+        fewest, most = self.range(np.maximum(place, 0))
+        # Going down, the fewest leave the target first and the most last; going up, the reverse.
+        count = np.where(down == every, most, fewest)
+        return (
+            np.where(down, count < target, count > target)
+            | (place <= 0)
+            | (place > _ENDLESS * start)
+        )

@@ -1,0 +1,138 @@
+"""What every kind of discretisation is asked. Numbers are in units of a, or of 1/a."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Generic, TypeVar
+
+from ..fem.closed_space import Solver
+from ..fem.forms import Equation, Field
+from ..fem.space import Space
+from ..geometry.model import Model
+from ..mesh.sizing import Sizing
+from ..support.errors import InputError
+from ..support.threads import blas_threads
+from .sizes import phase_per_element, smooth_size
+
+OwnSpace = TypeVar("OwnSpace", bound=Space)
+
+# A dispersion is an absolute error from this frequency up. Below it, it is a relative one, so that
+# the mesh of a low window is not left too coarse for the shapes.
+_LOWEST_FREQUENCY = 0.5
+# The mesh_size that goes with the default sizes on curves and at corners. They shrink with it.
+_USUAL_SIZE = 0.25
+_SMOOTH_STEPS = 12  # to a / 32, which is where a function with jumps ends
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a caller who gives no value gets. docs/conventions.md lists them."""
+
+    max_frequency: float
+    min_width: float  # of a gap
+    tol: float  # of its edges
+    # A search's element size where the background has jumps. The error only falls in proportion to
+    # it, so it is set by cost; `jumps` in validation/accuracy.py shows both.
+    size_with_jumps: float
+
+
+class Scheme(ABC, Generic[OwnSpace]):
+    """One kind of discretisation, applied to one structure."""
+
+    # The element.
+    default_order: ClassVar[int]
+    max_order: ClassVar[int]
+    needs_polarization: ClassVar[bool] = False
+
+    # Sizes. `crystals` in validation/accuracy.py shows the errors that they leave.
+    dispersion: float  # the error that is aimed at in a plane wave's frequency
+    least_phase: ClassVar[float]  # radians in one element; a low order would need too many
+    largest_element: ClassVar[float]
+    coarsest_detail: ClassVar[float] = 1.0  # how far a large mesh_size may coarsen the curves
+
+    # Defaults.
+    crystal_defaults: ClassVar[Defaults]
+    quasicrystal_defaults: ClassVar[Defaults]
+    default_resolution: ClassVar[int]
+    default_window: ClassVar[float]  # the high end, on the command line
+    default_bins: ClassVar[int]  # of a density of states, on the command line
+    labels_gaps: ClassVar[bool] = False
+
+    # Convergence studies: the resolution while something else varies, and how much higher that of
+    # the reference run is. None leaves the default, and takes the finest run as the reference.
+    study_resolution: ClassVar[int | None] = None
+    reference_resolution: ClassVar[int | None] = None
+
+    # Averages over the zone. `sum_rules` in validation/accuracy.py shows their errors and times.
+    zone_effort: ClassVar[float]  # wavevectors times unknowns, for a few minutes at most
+    echo: ClassVar[float]  # the share of a broadened density that a grid's images may make
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @property
+    def defaults(self) -> Defaults:
+        return self.crystal_defaults if self.model.ordinary else self.quasicrystal_defaults
+
+    def equation(self, polarization: str | None, in_plane: float) -> Equation:
+        """The equation for a polarisation, and for a wavevector along the layers."""
+        if in_plane:
+            raise InputError("in_plane is for layered structures (dim 1); leave it out")
+        return Equation(self.model.dim, self.field(polarization))
+
+    @abstractmethod
+    def field(self, polarization: str | None) -> Field:
+        """The unknown to solve for."""
+
+    def default_sizing(self, equation: Equation, order: int, frequency: float) -> Sizing:
+        """Element sizes that meet the default tolerance up to this frequency."""
+        model, scale = self.model, self.model.length_scale
+        error = self.dispersion / max(frequency * scale, _LOWEST_FREQUENCY)
+        sized_for = min(order, self.default_order)  # so that a higher order refines
+        phase = max(phase_per_element(sized_for, error), self.least_phase)
+        fading = abs(equation.in_plane) / scale / math.sqrt(model.epsilon_range[0])
+        optical = phase / max(2 * math.pi * frequency, fading)
+        smooth = smooth_size(model, sized_for, error, self.smooth_steps)
+        largest = min(smooth, self.largest_element * scale)
+        return self.graded(Sizing(order, optical, largest), equation, 1.0)
+
+    @property
+    def smooth_steps(self) -> int:
+        """Steps by which `smooth_size` may shrink."""
+        return _SMOOTH_STEPS
+
+    def given_sizing(self, equation: Equation, order: int, mesh_size: float) -> Sizing:
+        """The sizes for a caller's mesh_size."""
+        detail = min(mesh_size / (_USUAL_SIZE * self.model.length_scale), self.coarsest_detail)
+        return self.graded(Sizing(order, largest=mesh_size), equation, detail)
+
+    def search_sizing(self, equation: Equation, frequency: float) -> Sizing:
+        """The sizes at which a search for gaps starts."""
+        sizing = self.default_sizing(equation, self.default_order, frequency)
+        return self.with_jumps(sizing) if self.model.has_jumps else sizing
+
+    def with_jumps(self, sizing: Sizing) -> Sizing:
+        """Sizes that a search can afford, where the background has jumps."""
+        size = self.defaults.size_with_jumps * self.model.length_scale
+        return replace(sizing, largest=max(sizing.largest, size))
+
+    @abstractmethod
+    def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
+        """With sizes on curves and at corners, which are the default ones at a detail of 1."""
+
+    @blas_threads()
+    def space(
+        self, equation: Equation, sizing: Sizing, resolution: int | None, solver: Solver = "scipy"
+    ) -> OwnSpace:
+        """Cut the cell, mesh it and assemble, or refuse what would not fit in memory."""
+        return self.build(equation, sizing, resolution or self.default_resolution, solver)
+
+    @abstractmethod
+    def build(
+        self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
+    ) -> OwnSpace:
+        """The work of `space`."""
+
+    @abstractmethod
+    def bytes_needed(self, elements: float, order: int) -> float:
+        """About the memory for a mesh and one count; `memory` in validation/benchmark.py."""

@@ -1,0 +1,131 @@
+"""What the discretisations of one closed period share, and what their searches ask of them."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.forms import Equation
+from ..geometry.approximant import Approximant, approximant
+from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
+from ..mesh.closed.patches import Meshed
+from ..mesh.sizing import Sizing
+from ..support.limits import require_memory
+from ..support.types import Floats, Ints
+from .base import Scheme
+
+_LEAST_GROWTH = (
+    1.9  # in sites; a nearer approximant could agree with the last for that reason alone
+)
+_EFFORT_WITH_JUMPS = 0.25  # the share of the usual limit on an approximant's size
+
+
+class ClosedScheme(Scheme[ClosedSpace]):
+    """Curved simplices on one period of a crystal, or of an approximant."""
+
+    default_resolution = 30
+    default_window = 0.5  # it takes in the first gap of the catalogue's rods
+    largest_element = 0.6  # a short period is still cut into several
+
+    # The element, and its mesh.
+    space_type: ClassVar[type[ClosedSpace]]
+    max_given_degree: ClassVar[int]  # of the geometry in a caller's own mesh
+    # d log f / d log r where shapes touch, with a margin: `contacts` in validation/accuracy.py.
+    per_swell: ClassVar[float]
+    # To refuse a mesh before it is made: elements in a cube of their size, and the size to which
+    # shapes hold them whatever the frequency.
+    packing: ClassVar[float]
+    size_at_shapes: ClassVar[float]
+
+    # The search over one mesh's zone.
+    few_bands: ClassVar[int]  # up to here, all are computed at each k; beyond, the edges alone
+    cheap_counts: ClassVar[bool]  # whether a rough edge costs less by counts than by modes
+    climbs: ClassVar[int]  # starts from which a band's extremum is sought
+    climb_steps: ClassVar[int]  # wavevectors in each
+
+    # The search for gaps. validation/error_bars.py shows how the errors compare with their bars.
+    most_unknowns: ClassVar[int]  # keeps a default search to about a minute on two cores
+    first_slack: ClassVar[float]  # of min_width; how far a crystal's first mesh may be off
+    first_resolution: ClassVar[int]
+    edge_precision: ClassVar[float]  # of tol; how closely an approximant's edges are located
+
+    # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
+    interpolated_bands: ClassVar[int]  # up to this many, bands are interpolated; beyond, counted
+    counted_states: ClassVar[tuple[int, int]]  # bands times wavevectors, at least and at most
+    grid_shift: ClassVar[Floats]  # in steps; it puts a grid of k between its own opposites, -k
+
+    def build(
+        self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
+    ) -> ClosedSpace:
+        self._require_memory(self._fewest_elements(sizing, resolution), sizing.order)
+        mesh = self.mesh(approximant(self.model, resolution), sizing)
+        return self.space_type(mesh, equation, sizing.order, solver)
+
+    def mesh(self, cell: Approximant, sizing: Sizing) -> ClosedMesh:
+        """Mesh each distinct patch once, and place its copies."""
+        model = cell.model
+        if model.given_mesh:
+            meshed = given_patch(model.given_mesh, model.length_scale)
+        else:
+            densest = model.profile.range[1] if model.profile else 0.0
+            meshed = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale), densest)
+        self._require_memory(meshed.elements, sizing.order)
+        return place_patches(cell, meshed, sizing)
+
+    @abstractmethod
+    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
+        """The elements of each distinct patch. `densest` stands for a smooth background."""
+
+    def _fewest_elements(self, sizing: Sizing, resolution: int) -> float:
+        model, scale = self.model, self.model.length_scale
+        if model.given_mesh:
+            return len(model.given_mesh.epsilon)
+        cells = model.volume / scale**model.dim if model.ordinary else float(resolution)
+        size = min(float(sizing.size(model.epsilon_range[0])) / scale, self.size_at_shapes)
+        return cells * self.packing / size**model.dim
+
+    def _require_memory(self, elements: float, order: int) -> None:
+        cure = (
+            f"lower {'max_frequency' if self.model.ordinary else 'resolution'}, or raise mesh_size"
+        )
+        require_memory(
+            self.bytes_needed(elements, order),
+            f"a mesh of {elements:.3g} elements",
+            lambda share: f"about {share * elements:.3g} would fit: {cure}",
+        )
+
+    @abstractmethod
+    def zone_grid(self, lengths: Floats) -> Ints:
+        """Wavevectors along periods of these lengths. Even numbers take in the zone's corners."""
+
+    @abstractmethod
+    def refined(self, sizing: Sizing, steps: int) -> Sizing:
+        """Sizes with a far smaller error; with negative steps, a larger one."""
+
+    def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
+        """A space on the same mesh whose frequencies err the other way, if there is one.
+
+        The two then give the elements' error. Otherwise it comes from `refined`.
+        """
+        return None
+
+    @abstractmethod
+    def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
+        """For a crystal: the sizes on which to search the zone, then those for the edges alone."""
+
+    def may_refine(self, unknowns: int) -> bool:
+        """Whether the next of those is within the limit on effort."""
+        return True
+
+    @abstractmethod
+    def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        """The sizes for approximants, whose own error leaves room for coarser elements."""
+
+    @property
+    def approximant_effort(self) -> float:
+        """The most unknowns of an approximant, unless the caller gives max_resolution."""
+        return self.most_unknowns * (_EFFORT_WITH_JUMPS if self.model.has_jumps else 1)
+
+    def next_resolution(self, reached: int) -> int:
+        """What to ask for after an approximant of this resolution."""
+        return math.ceil(_LEAST_GROWTH * reached)

@@ -1,0 +1,135 @@
+"""One physical dimension: strips along x, with polynomials of high order on them."""
+
+import math
+from dataclasses import replace
+
+from ..fem.closed_space import Solver
+from ..fem.forms import Equation, Field
+from ..fem.strip_space import StripSpace
+from ..geometry.approximant import approximant
+from ..mesh.sizing import Sizing
+from ..mesh.strips.mesh import StripMesh, mesh_strips
+from ..mesh.strips.towers import closed_tower, cut_towers
+from ..support import checks
+from ..support.errors import InputError
+from ..support.limits import require_memory
+from .base import Defaults, Scheme
+
+_FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
+
+# A search starts with towers this many decay lengths long, for the narrowest gap that is wanted.
+_DECAY_LENGTHS = 8
+# Bounds on that first resolution. The one with jumps leaves room for a second within its limit.
+_LEAST_FIRST, _MOST_FIRST, _MOST_FIRST_WITH_JUMPS = 40, 20_000, 600
+_ROOM_TO_GROW = 3  # a caller's max_resolution over the first, so that there is a second to compare
+_GROWTH = 2.5  # of the resolution at each step; the error goes as its inverse square
+_LEAST_GROWTH = 1.9  # a smaller step could agree with the last for that reason alone
+# Towers are often longer than was asked for. Growth counts from this share of their span at least,
+# so that the next ones pass it.
+_SPAN_SHARE = 0.6
+# Limits on effort, which keep a default search to about a minute: elements, and kinds of them.
+_MOST_ELEMENTS, _MOST_KINDS = 2_000_000, 150_000
+_EFFORT_WITH_JUMPS = 0.25  # the share of those; each mesh is then assembled three times
+_SHRINK = 0.6  # of every element, when their error is too large; at order 8 that gains 3,000-fold
+_MORE_ORDERS = 2  # for a space in which the elements' error is negligible beside this one's
+
+# Bytes for each element: a fixed part, and one for each entry of its matrices. Equal elements share
+# them, but with a smooth background none are equal.
+_BYTES, _ENTRY_BYTES, _SMOOTH_ENTRY_BYTES = 600, 30, 180
+
+
+class Strips(Scheme[StripSpace]):
+    """Elements are cheap along a line, so their error is put far below that of the resolution."""
+
+    default_order, max_order = 8, 16
+
+    dispersion = 5e-9
+    least_phase = 0.25
+    largest_element = math.inf
+
+    crystal_defaults = Defaults(1.0, min_width=1e-3, tol=1e-6, size_with_jumps=1 / 1024)
+    quasicrystal_defaults = replace(crystal_defaults, size_with_jumps=1 / 8)
+    default_resolution = 2000
+    default_window, default_bins = 0.4, 200  # the paper's range
+    labels_gaps = True
+
+    study_resolution, reference_resolution = 50, 10
+
+    zone_effort, echo = 3e6, 0.01
+
+    def equation(self, polarization: str | None, in_plane: float) -> Equation:
+        if in_plane and polarization is None:
+            raise InputError("polarization is required at oblique incidence: pass 'TM' or 'TE'")
+        radians = 2 * math.pi * in_plane * self.model.length_scale
+        return Equation(self.model.dim, self.field(polarization), radians)
+
+    def field(self, polarization: str | None) -> Field:
+        if polarization is None:  # at normal incidence the two agree
+            return "H"
+        return _FIELDS[checks.choice("polarization", polarization, _FIELDS)]
+
+    def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
+        return sizing  # a line has neither curves nor corners
+
+    def with_jumps(self, sizing: Sizing) -> Sizing:
+        if self.model.ordinary:  # one period is so cheap that it is refined, not coarsened
+            return replace(sizing, largest=self.defaults.size_with_jumps * self.model.length_scale)
+        return super().with_jumps(sizing)
+
+    def build(
+        self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
+    ) -> StripSpace:
+        model = self.model
+        self._require_memory(0 if model.ordinary else resolution, sizing.order)
+        if model.ndim == 2:  # a plane alone can be cut at its exact, irrational slope
+            towers = cut_towers(model, resolution)
+        else:
+            cell = approximant(model, resolution)
+            model, towers = cell.model, closed_tower(cell)
+        per_length = 1 / float(sizing.size(model.epsilon_range[1])) + 1 / model.length_scale
+        self._require_memory(towers.length.sum() * per_length, sizing.order)
+        return StripSpace(mesh_strips(model, towers, sizing), equation, sizing.order)
+
+    def bytes_needed(self, elements: float, order: int) -> float:
+        entry = _SMOOTH_ENTRY_BYTES if self.model.profile else _ENTRY_BYTES
+        return elements * (_BYTES + entry * order**2)
+
+    def _require_memory(self, elements: float, order: int) -> None:
+        cure = "lower resolution or max_frequency, or raise mesh_size"
+        require_memory(
+            self.bytes_needed(elements, order),
+            f"a mesh of {elements:.3g} elements",
+            lambda share: f"{cure}, by a factor of {1 / share:.3g}",
+        )
+
+    def first_resolution(self, decay: float, max_resolution: int | None) -> int:
+        """Where a search starts, given the decay length in the narrowest gap that is wanted."""
+        most = _MOST_FIRST_WITH_JUMPS if self.model.has_jumps else _MOST_FIRST
+        wanted = _DECAY_LENGTHS * decay / self.model.length_scale
+        first = math.ceil(min(max(wanted, _LEAST_FIRST), most))
+        return min(first, max(max_resolution // _ROOM_TO_GROW, 1)) if max_resolution else first
+
+    def next_resolution(
+        self, mesh: StripMesh, current: int, max_resolution: int | None
+    ) -> int | None:
+        """The next resolution that adds anything, or None at the limit on effort."""
+        if mesh.towers.exact:
+            return None
+        reached = max(current, _SPAN_SHARE * mesh.towers.span / self.model.length_scale)
+        if max_resolution:
+            most = float(max_resolution)
+        else:
+            most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
+            most *= _EFFORT_WITH_JUMPS if self.model.has_jumps else 1
+        return int(min(_GROWTH * reached, most)) if most >= _LEAST_GROWTH * reached else None
+
+    def refined(self, sizing: Sizing, mesh: StripMesh) -> Sizing | None:
+        """Sizes for elements shorter than this mesh's, or None at the limit on effort."""
+        if len(mesh.material) >= _MOST_KINDS:
+            return None
+        largest = _SHRINK * float(mesh.sizes.max())
+        return replace(sizing, optical=_SHRINK * sizing.optical, largest=largest)
+
+    def richer(self, space: StripSpace) -> StripSpace:
+        """A space on the same mesh, against which to measure this one's error along x."""
+        return StripSpace(space.mesh, space.equation, space.order + _MORE_ORDERS)

@@ -1,0 +1,117 @@
+"""Two physical dimensions: curved Lagrange triangles, refined by raising their order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..fem.forms import Equation, Field
+from ..fem.triangle_space import TriangleSpace
+from ..geometry.approximant import Approximant
+from ..mesh.closed.patches import Meshed
+from ..mesh.closed.planar import mesh_planar
+from ..mesh.sizing import Sizing
+from ..support import checks
+from ..support.errors import InputError
+from ..support.types import Floats, Ints
+from .base import Defaults
+from .closed import ClosedScheme
+
+_FIELDS: dict[str, Field] = {"TM": "E", "TE": "H"}  # the one along the rods
+
+# Radians of an interface in one element: six to a circle for E, and eight for H, which has a kink
+# there. `crystals` in validation/accuracy.py shows the errors that they leave.
+_ARC = {"E": 1.06, "H": 0.8}
+# H is singular at a corner, where E is smooth enough. The size there falls with each order above
+# the default, and as the cube of mesh_size, so that it does not set the rate of convergence.
+_CORNER, _CORNER_PER_ORDER, _CORNER_POWER = 0.015, 0.4, 3
+_SMALLEST_CORNER = 1e-4  # each tenfold finer adds a ring of elements, and rounding to the counts
+# One step of refinement. The corners keep pace with its two orders.
+_ORDERS_PER_STEP, _CORNER_PER_STEP = 2, 0.15
+
+# Approximants at a tol of at least this share of the frequency get cubic elements, a little longer.
+# `approximants` in validation/error_bars.py shows that the bars still hold.
+_LOOSE_TOL, _LOOSE_ORDER, _LOOSE_LENGTH = 5e-4, 3, 1.3
+
+# Wavevectors along a period shorter than each length, and along any other. Bands flatten as the
+# period grows and the zone shrinks.
+_ZONE_GRID, _ZONE_CORNERS = {1.8: 12, 4: 6, 10: 4}, 2
+
+# Bytes for each entry of an element's matrices; for each of its functions, where tiles repeat and
+# share those; and for each unknown in a count.
+_ENTRY_BYTES, _REPEATED_BYTES, _UNKNOWN_BYTES = 60, 150, 400
+
+
+class Triangles(ClosedScheme):
+    """The unknown is the one component along the rods."""
+
+    space_type = TriangleSpace
+    default_order, max_order = 4, 10
+    max_given_degree = 10  # Gmsh's highest
+    needs_polarization = True
+
+    dispersion = 4e-6
+    least_phase = 0.4
+    per_swell = 20.0
+    packing, size_at_shapes = 2.3, 0.3  # equilateral triangles
+
+    crystal_defaults = Defaults(1.0, min_width=2e-3, tol=1e-4, size_with_jumps=1 / 12)
+    # Approximants of a few thousand sites settle an edge to about 1e-3.
+    quasicrystal_defaults = Defaults(0.5, min_width=1e-2, tol=1e-3, size_with_jumps=1 / 6)
+    default_bins = 50
+
+    few_bands, cheap_counts = 40, True
+    climbs, climb_steps = 3, 60
+
+    most_unknowns = 400_000
+    first_slack = 0.2
+    first_resolution = 20  # the smaller approximants say little of the tiling
+    edge_precision = 1 / 16
+
+    zone_effort, echo = 3e6, 0.02
+    interpolated_bands, counted_states = 40, (150, 150)
+    grid_shift = np.array([0.25, 0.25])
+
+    def field(self, polarization: str | None) -> Field:
+        if polarization is None:
+            raise InputError("polarization is required when dim is 2: pass 'TM' or 'TE'")
+        return _FIELDS[checks.choice("polarization", polarization, _FIELDS)]
+
+    def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
+        sizing = replace(sizing, arc=_ARC[equation.field] * detail)
+        if equation.field == "E":
+            return sizing
+        higher = max(sizing.order - self.default_order, 0)
+        corner = max(_CORNER * detail**_CORNER_POWER * _CORNER_PER_ORDER**higher, _SMALLEST_CORNER)
+        return replace(sizing, corner=corner * self.model.length_scale)
+
+    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
+        # Curved to one degree more than the field, so that the geometry adds little to its error.
+        return mesh_planar(cell, sizing, densest, sizing.order + 1)
+
+    def bytes_needed(self, elements: float, order: int) -> float:
+        functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
+        repeats = self.model.tiling and not self.model.profile
+        each = _REPEATED_BYTES if repeats else _ENTRY_BYTES * functions
+        return elements * functions * each + _UNKNOWN_BYTES * unknowns
+
+    def zone_grid(self, lengths: Floats) -> Ints:
+        shorter = [lengths < length for length in _ZONE_GRID]
+        return np.select(shorter, list(_ZONE_GRID.values()), _ZONE_CORNERS)
+
+    def refined(self, sizing: Sizing, steps: int) -> Sizing:
+        smallest = _SMALLEST_CORNER * self.model.length_scale
+        corner = max(sizing.corner * _CORNER_PER_STEP**steps, smallest)
+        return replace(sizing, order=sizing.order + _ORDERS_PER_STEP * steps, corner=corner)
+
+    def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
+        if self.model.has_jumps:  # only the size helps; more steps would cost much, and gain little
+            return [sizing, self.refined(replace(sizing, largest=sizing.largest / 2), 1)]
+        sizings = [sizing]
+        while sizings[-1].order + _ORDERS_PER_STEP <= self.max_order:
+            sizings.append(self.refined(sizings[-1], 1))
+        return sizings
+
+    def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        if tol < _LOOSE_TOL * top:
+            return sizing
+        return replace(sizing, order=_LOOSE_ORDER, optical=_LOOSE_LENGTH * sizing.optical)
