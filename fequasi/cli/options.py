@@ -23,6 +23,9 @@ from ..support.errors import InputError
 from ..support.paths import suffix, writable
 from .output import PICTURES
 
+# For a catalogue name alone, where the builder has no default: the middle of the paper's range.
+_PARAMETERS = {"cut_angle": {"degrees": 22.5}}
+
 
 def number(text: str) -> float:
     """A number from the command line."""
@@ -199,8 +202,4 @@ def _document(name: str) -> Table:
     if name.lower() not in CATALOGUE and (Path(name).exists() or re.search(r"[./\\]", name)):
         return read_document(name)
     name = checks.choice("structure (unless it is a file)", name, CATALOGUE)
-    return Table(
-        {"catalogue": name, "parameters": {"degrees": 22.5} if name == "cut_angle" else {}},
-        name,
-        [],
-    )
+    return Table({"catalogue": name, "parameters": _PARAMETERS.get(name, {})}, name, [])

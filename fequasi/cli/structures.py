@@ -13,6 +13,9 @@ from ..support.paths import as_path, suffix, writable, write_bytes
 from .options import MESH, Job, command
 from .output import PICTURES, save_picture
 
+# The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
+_CRYSTAL_PLANE, _TILING_PLANE = 0.25, 0.5
+
 
 def register(commands: Any) -> None:
     parser = command(commands, "new", new, "penrose", "my_crystal", "coating --like fibonacci")
@@ -61,7 +64,7 @@ def preview(args: argparse.Namespace) -> None:
     crystal = Job(args).crystal
     views: list[Any] = [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
     if crystal.dim == 3:
-        second = 0.5 if model_of(crystal).tiling else 0.25  # a tiling has no sites near 0.25
+        second = _TILING_PLANE if model_of(crystal).tiling else _CRYSTAL_PLANE
         views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
     elif model_of(crystal).tiling:
         views += [plot.window, plot.diffraction]

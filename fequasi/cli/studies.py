@@ -15,6 +15,8 @@ from ..sweeps import sweep as sweeps
 from .options import MESH, SEARCH, Job, command, number, value
 from .output import emit, save_picture, writing
 
+_CONNECT_SECONDS = 10  # a scheduler that is up answers at once
+
 
 def register(commands: Any) -> None:
     parser = command(
@@ -180,6 +182,6 @@ def _client(address: str | None) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install distributed") from None
     try:
-        return Client(address, timeout=10)
+        return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address} cannot be reached: {error}") from None

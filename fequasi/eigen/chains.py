@@ -6,16 +6,20 @@ pairs are merged once, so a quasiperiodic chain of N pieces costs about sqrt(N).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from ..support.arrays import distinct, ragged
+from ..support.arrays import TINY, distinct, ragged
 from ..support.types import Array
 from .blocks import Block
 
 _BATCH = 100_000  # pieces times shifts held at once; more would fall out of the cache
+# Stand-ins for an exact zero: for a distance to a pole, and for an entry that is divided by. The
+# latter leaves room for products of a few such quotients.
+_OFF_POLE, _OFF_ZERO = 1e-16, 1e-100
+_LARGEST_LOG = 500  # its exponential is finite, and far beyond deciding a sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,8 @@ class Links:
         """These pieces, each followed by one of the others."""
         a, b = other.a * self.a + other.b * self.c, other.a * self.b + other.b * self.d
         c, d = other.c * self.a + other.d * self.c, other.c * self.b + other.d * self.d
-        size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d) + 1e-300
+        size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d) + TINY
+        # The eliminated unknown's pivot is b / (self.b other.b), so it has their signs' product.
         negative = (b < 0) ^ (self.b < 0) ^ (other.b < 0)
         clamped = self.clamped + other.clamped + negative
         log = self.log + other.log + np.log(size)
@@ -96,16 +101,16 @@ class Chains:
         constant, slope, residue, poles = self._terms
         shifts = shifts[:, None]
         distance = poles - shifts
-        distance[distance == 0] = 1e-16
+        distance[distance == 0] = _OFF_POLE
         fractions = np.einsum("pek,psk->esk", residue, 1 / distance)
         left, right, cross = constant + shifts * (slope + shifts * fractions)
-        inverse = -1 / np.where(cross == 0, -1e-100, cross)
-        table = np.zeros((6, len(shifts), left.shape[1] + 1))
-        table[[0, 3], :, 0] = 1.0
-        table[0, :, 1:], table[3, :, 1:] = 1 + left * inverse, 1 + right * inverse
-        table[1, :, 1:], table[2, :, 1:] = inverse, left + right + left * right * inverse
-        table[5, :, 1:] = (distance < 0).sum(axis=0)
-        return Links(*table)
+        inverse = -1 / np.where(cross == 0, -_OFF_ZERO, cross)
+        links = Links(*np.zeros((len(fields(Links)), len(shifts), left.shape[1] + 1)))
+        links.a[:, 0] = links.d[:, 0] = 1.0  # kind 0, the piece of no length
+        links.a[:, 1:], links.d[:, 1:] = 1 + left * inverse, 1 + right * inverse
+        links.b[:, 1:], links.c[:, 1:] = inverse, left + right + left * right * inverse
+        links.clamped[:, 1:] = (distance < 0).sum(axis=0)
+        return links
 
     def rotations(self, shifts: Array) -> Array:
         """States below each shift in one period of each chain, were it repeated without end.
@@ -114,7 +119,7 @@ class Chains:
         """
         parts = []
         for links in self._condense(shifts):
-            trace = (links.a + links.d) * np.exp(np.minimum(links.log, 500)) / 2
+            trace = (links.a + links.d) * np.exp(np.minimum(links.log, _LARGEST_LOG)) / 2
             turn = np.arccos(np.clip(np.where(links.clamped % 2, -trace, trace), -1, 1))
             parts.append(links.clamped + turn / np.pi)
         return np.concatenate(parts).T
@@ -122,7 +127,7 @@ class Chains:
     def growths(self, shifts: Array) -> Array:
         """The log of a solution's growth over one period of each chain, shape (chains, shifts)."""
         parts = self._condense(shifts)
-        logs = [links.log + np.log(np.abs(links.a + links.d) + 1e-300) for links in parts]
+        logs = [links.log + np.log(np.abs(links.a + links.d) + TINY) for links in parts]
         return np.maximum(np.concatenate(logs).T, 0)
 
     def counts(self, shifts: Array, phases: Array, joint: Array | None) -> Array:
@@ -136,11 +141,12 @@ class Chains:
 def _close(links: Links, phases: Array, joint: Array | None) -> Array:
     """Counts of shape (shifts, cases), with the chains' ends eliminated too."""
     clamped = links.clamped.sum(axis=1, keepdims=True).astype(int)
-    unit = np.exp(-np.maximum(links.log, -500))
+    unit = np.exp(-np.maximum(links.log, -_LARGEST_LOG))
     if joint is None:
-        pivot = (links.a + links.d)[:, None] - 2 * unit[:, None] * phases.real
-        return clamped + ((pivot < 0) ^ (links.b < 0)[:, None]).sum(axis=2)
-    b = np.where(links.b == 0, 1e-100, links.b)
+        # Each chain has one unknown left, whose pivot is (trace - 2 cos(phase)) / b.
+        numerator = (links.a + links.d)[:, None] - 2 * unit[:, None] * phases.real
+        return clamped + ((numerator < 0) ^ (links.b < 0)[:, None]).sum(axis=2)
+    b = np.where(links.b == 0, _OFF_ZERO, links.b)
     start, cross, end = ((part / b)[:, None, :, None] for part in (links.a, -unit, links.d))
     glue = phases[..., None] * joint
     half = cross * glue

@@ -9,6 +9,8 @@ from scipy.sparse.linalg import splu
 from ..support.types import Array
 from .blocks import Block, Repeated
 
+_PIVOT_THRESHOLD = 0.01  # of its column; low, so that rows are seldom swapped and little fills in
+
 
 class UnstableError(ArithmeticError):
     """The matrix is singular, or its factorisation lost too many digits."""
@@ -42,7 +44,7 @@ def superlu(
     assert solving, "with pivoting, SuperLU does not give the inertia"
     matrix = assemble(blocks, local, glue).tocsc()
     try:
-        factor = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1)
+        factor = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1)
     except RuntimeError as error:
         raise UnstableError(str(error)) from None
     return Factor(factor.solve, None)

@@ -21,13 +21,23 @@ from .tree import Front, Tree
 
 _GROWTH = 1e7  # of an update over the matrix itself; beyond it, the shift is too near a pole
 _LARGE = 1200  # the size of a front that gains from more threads
+_LEAST_GROWTH = (
+    10  # over its largest entry, which is always allowed: a sum of pieces can reach that
+)
+_FILL_POWER = 4 / 3  # a factor's entries go as this power of the unknowns, in three dimensions
+_FRONTS_HELD = 3  # at once: the front, its update, and those that wait
+# An update is added entry by entry if its runs are shorter than this on average, by columns if they
+# are shorter than this, and else by blocks. Each call has a fixed cost.
+_SHORT_RUN, _LONG_RUN = 6, 40
+_PANEL = 64  # columns of workspace, with which LAPACK works by blocks
 
 
 def too_large(share: float) -> str:
     """What would fit, given the share of a factorisation that does."""
+    unknowns = share ** (1 / _FILL_POWER)
     return (
-        f"about {share**0.75:.0%} of these unknowns would fit: lower resolution by that much, "
-        f"or raise mesh_size by a factor of {share**-0.25:.2f}"
+        f"about {unknowns:.0%} of these unknowns would fit: lower resolution by that much, "
+        f"or raise mesh_size by a factor of {unknowns ** (-1 / 3):.2f}"
     )
 
 
@@ -48,7 +58,7 @@ class Frontal:
         """Without `solving`, the factors are dropped as they are made."""
         dtype = np.result_type(*(part.dtype for part in glue))
         require_memory(
-            dtype.itemsize * (solving * self._entries[0] + 3 * self._entries[1]),
+            dtype.itemsize * (solving * self._entries[0] + _FRONTS_HELD * self._entries[1]),
             f"a factorisation of {len(self.tree.order):,} unknowns",
             too_large,
         )
@@ -56,7 +66,7 @@ class Frontal:
             part.data.reshape(-1, block.shared) for block, part in zip(blocks, glue, strict=True)
         ]
         limit = _GROWTH * max(np.median(np.abs(part.diagonal(axis1=1, axis2=2))) for part in local)
-        limit = max(limit, 10 * max(np.abs(part).max() for part in local))
+        limit = max(limit, _LEAST_GROWTH * max(np.abs(part).max() for part in local))
         kernel, updates, kept, negative = _Kernel(dtype), list[Array](), [], 0
         scratch = np.empty(int(self._entries[1]), dtype)  # fresh pages for each front cost more
         for front in self.tree.fronts:
@@ -89,12 +99,12 @@ class Frontal:
 def _add(dense: Array, places: Array, update: Array) -> None:
     """dense[places, places] += update, on the upper triangle, by runs of adjacent columns."""
     cuts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
-    if 6 * len(cuts) > len(places):
+    if _SHORT_RUN * len(cuts) > len(places):
         np.add.at(dense.ravel(), (places[:, None] * len(dense) + places).ravel(), update.ravel())
         return
     runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
     for count, (own, wider) in enumerate(runs, start=1):
-        if 40 * len(cuts) > len(places):
+        if _LONG_RUN * len(cuts) > len(places):
             dense[places[: own.stop], wider] += update[: own.stop, own]
             continue
         for own_rows, wider_rows in runs[:count]:
@@ -116,7 +126,7 @@ class _Kernel:
         self, front: Array, pivots: int, solving: bool
     ) -> tuple[Array, Array, Array, Array]:
         """Signs s, G and V with inv(A) = G s G^H and V = B G, and the update C - V s V^H."""
-        lower, swaps, info = self._ldl(front[:pivots, :pivots], lower=1, lwork=64 * pivots)
+        lower, swaps, info = self._ldl(front[:pivots, :pivots], lower=1, lwork=_PANEL * pivots)
         if info:
             raise UnstableError("a pivot is zero")
         lower, off, _ = self._convert(lower, swaps, lower=1, overwrite_a=1)

@@ -19,6 +19,8 @@ from .tree import Tree
 # perturbation below 1e-13, and 2 x 2 pivots, without which Hermitian factors are wrong.
 _SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13, 20: 1}
 _PERTURBED, _POSITIVE, _NEGATIVE = 13, 21, 22
+_OVERHEAD = 1.2  # its memory over that of the entries in our own elimination tree
+_BACKWARD_ERROR = 1e-8  # half of the digits; a sound factorisation loses a few
 
 
 class Pardiso:
@@ -72,7 +74,7 @@ class Pardiso:
             else:
                 held.clear()
                 what = f"a factorisation of {upper.shape[0]:,} unknowns"
-                require_memory(1.2 * upper.dtype.itemsize * entries, what, too_large)
+                require_memory(_OVERHEAD * upper.dtype.itemsize * entries, what, too_large)
                 real = upper.dtype.kind == "f"
                 kind = library.MTYPE_REAL_SYM_INDEF if real else library.MTYPE_COMPLEX_HERM_INDEF
                 held.update(solver=library.PardisoSolver(upper, kind, _SETTINGS), pattern=pattern)
@@ -87,4 +89,4 @@ def _is_accurate(matrix: sparse.csr_array, solve: Callable[[Array], Array]) -> b
     load = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     answer = solve(load)
     scale = np.abs(matrix.data).max() * np.abs(answer).max()
-    return bool(np.abs(matrix @ answer - load).max() <= 1e-8 * scale)
+    return bool(np.abs(matrix @ answer - load).max() <= _BACKWARD_ERROR * scale)

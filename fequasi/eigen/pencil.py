@@ -11,6 +11,10 @@ from ..support.types import Array
 from .blocks import Block, Repeated
 from .factor import Factor, Factorizer, UnstableError, assemble, superlu
 
+# Relative steps down from a shift at which the factorisation is unstable, the smallest first.
+_NUDGES = (0, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6)
+_SMALL_PIECE = 32  # shared unknowns; up to here a sparse product is the faster
+
 
 class Pencil:
     """Vectors list the skeleton's unknowns, then each block's interiors, copy by copy.
@@ -51,8 +55,8 @@ class Pencil:
 
     @cached_property
     def _assembled_mass(self) -> sparse.csr_array | None:
-        """Small pieces multiply faster as one sparse matrix, and large ones as dense blocks."""
-        if self.blocks[0].shared > 32:
+        """The skeleton's mass as one matrix, or None if large pieces stay dense blocks."""
+        if self.blocks[0].shared > _SMALL_PIECE:
             return None
         return assemble(self.blocks, [block.shared_mass for block in self.blocks], self.glue)
 
@@ -69,7 +73,7 @@ class Pencil:
 
     def _factor(self, shift: float, solving: bool) -> tuple[float, Factor]:
         """The skeleton's factor at the shift, or just below it if that is singular."""
-        for nudge in (0, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6):
+        for nudge in _NUDGES:
             moved = shift - nudge * abs(shift)
             if any((block.interior.values == moved).any() for block in self.blocks):
                 continue

@@ -11,10 +11,39 @@ from ..support.errors import SolverError
 from ..support.types import Array
 from .pencil import Pencil
 
-_DENSE = 200  # unknowns; ARPACK cannot take a window that is most of the spectrum
+# ARPACK cannot take a window that is most of the spectrum. LAPACK does, up to this many unknowns or
+# from one mode in this many.
+_DENSE, _DENSE_ONE_IN = 200, 3
 _NARROWEST = 1e-11  # relative width below which counts are rounding
 _NEAR = 3e-5  # relative distance within which vectors of two slices are made orthogonal
-_MARGIN = 10  # widths on each side of a cluster that must be nearly empty
+
+# What is accepted. A pair may be off in its value, or outside its slice, by a share of the slice's
+# top, plus rounding at zero. One whose vector is off by more than _MISFIT is a mixture of modes.
+_ACCURACY, _ACCURACY_AT_ZERO, _MISFIT = 1e-9, 1e-12, 0.01
+# Of a Gram matrix's largest eigenvalue. A direction below the first is rounding; if one is below
+# the second, a pass has lost digits and another follows.
+_DEPENDENT, _INDEPENDENT = 1e-14, 1e-2
+
+# How slices are cut. These set the cost alone, since every slice is checked against its count.
+_CHEAP_SLICE, _COSTLY_SLICE = 8, 24  # modes; ARPACK's cost for each grows, but it saves factoring
+_OVERFULL = 1.5  # times the size that was aimed at; a slice up to this is not worth splitting
+# Cuts and shifts keep off exact fractions, on which symmetric structures like to have eigenvalues.
+_CUT_ASIDE, _MIDDLE = 0.0137, 0.5031
+# A slice that starts below its top over the first is cut at its top over the second. The null space
+# is then further from each shift than the slice's own modes.
+_NEAR_NULL, _NULL_CUT = 25, 20
+_TRIM_PARTS, _TRIM_GAIN = 8, 0.3  # a slice is trimmed again while one round leaves under this share
+# A slice is crowded if, widened by this share on each side, it holds over so many times its own
+# modes and so many more.
+_CROWD_REACH, _CROWD_FACTOR, _CROWD_MORE = 1 / 4, 2.5, 6
+# A cluster is more modes than this within this relative width. So many widths on each side of it
+# must be nearly empty, and each step of block iteration then gains a digit or more.
+_CLUSTER_MODES, _CLUSTER_WIDTH, _MARGIN = 4, 1e-5, 10
+_BLOCK_STEPS, _BLOCK_SPARE = 10, 2
+_PASSES = 4  # for the copies of an eigenvalue that ARPACK missed, before the slice is split
+# ARPACK's spare vectors, its restarts, and its tolerance, which is well within _ACCURACY.
+_SPARE_VECTORS, _RESTARTS, _ARPACK_TOL = 10, 12, 1e-12
+_POLISH_SHIFT, _POLISH_STEPS = -1e-3, 5  # as a share of the gap; each step gains three digits
 
 Pairs = tuple[Array, Array]
 Operator = Callable[[Array], Array]
@@ -49,13 +78,14 @@ class Interval:
         return [part for part in parts if part.count]
 
     def divide(self, pencil: Pencil, parts: int) -> list["Interval"]:
-        # Off the exact fractions, on which the eigenvalues of a symmetric structure like to sit.
-        return self.split(pencil, self.low + self.width * (np.arange(1, parts) + 0.0137) / parts)
+        return self.split(
+            pencil, self.low + self.width * (np.arange(1, parts) + _CUT_ASIDE) / parts
+        )
 
 
 def slice_size(pencil: Pencil) -> int:
-    """Modes in one ARPACK call. Its cost for each grows with their number, but saves factoring."""
-    return 8 if pencil.counts_are_cheap else 24
+    """Modes in one ARPACK call."""
+    return _CHEAP_SLICE if pencil.counts_are_cheap else _COSTLY_SLICE
 
 
 def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> Iterator[Pairs]:
@@ -65,15 +95,15 @@ def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> 
     """
     if not interval.count:
         return
-    if pencil.size <= _DENSE or interval.count > pencil.size // 3:
+    if pencil.size <= _DENSE or interval.count > pencil.size // _DENSE_ONE_IN:
         yield _dense(pencil, interval)
         return
     recent: list[Pairs] = []
     pending = [interval]
     while pending:
         part = pending.pop()
-        if null_space and part.low < part.high / 25:
-            pending += reversed(part.split(pencil, np.array([part.high / 20])))
+        if null_space and part.low < part.high / _NEAR_NULL:
+            pending += reversed(part.split(pencil, np.array([part.high / _NULL_CUT])))
             continue
         part = _tightened(pencil, part)
         recent = [pairs for pairs in recent if pairs[0][-1] > part.low - _NEAR * part.high]
@@ -97,8 +127,8 @@ def polished(pencil: Pencil, load: Array, gap: float) -> Array:
 
     The shift is negative, so that the null space gains nothing on them.
     """
-    solve = pencil.inverse(-1e-3 * gap)[1]
-    for _ in range(5):
+    solve = pencil.inverse(_POLISH_SHIFT * gap)[1]
+    for _ in range(_POLISH_STEPS):
         guess = _orthonormal(pencil, solve(load.astype(pencil.dtype)))
         load = pencil.mass(guess)
     return guess @ np.linalg.eigh(guess.conj().T @ pencil.apply(guess)[0])[1]
@@ -113,10 +143,10 @@ def _dense(pencil: Pencil, interval: Interval) -> Pairs:
 
 def _tightened(pencil: Pencil, part: Interval) -> Interval:
     """Trim the empty ends, where counts are cheap, so that the shift lands among the modes."""
-    while pencil.counts_are_cheap and part.divisible and part.width > 1e-9 * part.high:
-        pieces = part.divide(pencil, 8)
+    while pencil.counts_are_cheap and part.divisible and part.width > _ACCURACY * part.high:
+        pieces = part.divide(pencil, _TRIM_PARTS)
         tight = Interval(pieces[0].low, pieces[-1].high, part.below, part.upto)
-        if tight.width > 0.3 * part.width or part.count == 1:
+        if tight.width > _TRIM_GAIN * part.width or part.count == 1:
             return tight
         part = tight
     return part
@@ -126,30 +156,31 @@ def _crowded(pencil: Pencil, part: Interval) -> bool:
     """Whether many modes lie just outside, as when a slice spans a gap. ARPACK would stall."""
     if not (pencil.counts_are_cheap and part.divisible and part.low > part.width):
         return False
-    ends = np.array([part.low - part.width / 4, part.high + part.width / 4])
-    return bool(np.diff(pencil.counts(ends))[0] > 2.5 * part.count + 6)
+    reach = _CROWD_REACH * part.width
+    ends = np.array([part.low - reach, part.high + reach])
+    return bool(np.diff(pencil.counts(ends))[0] > _CROWD_FACTOR * part.count + _CROWD_MORE)
 
 
 def _extract(pencil: Pencil, part: Interval, locked: Array) -> Pairs | None:
     """All of a slice's eigenpairs, or None if it should be split first."""
     block = 0
-    if part.count > 4 and part.width < 1e-5 * part.high:
+    if part.count > _CLUSTER_MODES and part.width < _CLUSTER_WIDTH * part.high:
         margin = _MARGIN * part.width
         block = int(np.diff(pencil.counts(np.array([part.low - margin, part.high + margin])))[0])
-        if part.divisible and block > 1.5 * part.count:
+        if part.divisible and block > _OVERFULL * part.count:
             block = 0
-    if not block and (part.count > 1.5 * slice_size(pencil) or _crowded(pencil, part)):
+    if not block and (part.count > _OVERFULL * slice_size(pencil) or _crowded(pencil, part)):
         return None
-    shift, solve = pencil.inverse(part.low + 0.5031 * part.width)
+    shift, solve = pencil.inverse(part.low + _MIDDLE * part.width)
     random = np.random.default_rng(part.below)
     found: Pairs = (np.zeros(0), locked[:, :0])
-    for _ in range(4):
+    for _ in range(_PASSES):
         missing = part.count - len(found[0])
         invert = _deflated(pencil, solve, np.hstack([locked, found[1]]))
         if block:
             # A Krylov space holds one vector of a repeated eigenvalue; a block holds them all.
-            basis = random.standard_normal((pencil.size, block + 2)).astype(pencil.dtype)
-            for _ in range(10):
+            basis = random.standard_normal((pencil.size, block + _BLOCK_SPARE)).astype(pencil.dtype)
+            for _ in range(_BLOCK_STEPS):
                 basis = _orthonormal(pencil, invert(pencil.mass(basis)))
         else:
             start = random.standard_normal((pencil.size, 1)).astype(pencil.dtype)
@@ -184,13 +215,14 @@ def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: 
     def operator(action: Operator) -> LinearOperator:
         return LinearOperator((size, size), lambda v: action(v[:, None]), dtype=pencil.dtype)
 
-    options = {"k": wanted, "ncv": min(2 * wanted + 10, size - 1), "v0": start, "maxiter": 12}
+    vectors = min(2 * wanted + _SPARE_VECTORS, size - 1)
+    options = {"k": wanted, "ncv": vectors, "v0": start, "maxiter": _RESTARTS, "tol": _ARPACK_TOL}
     try:
         if pencil.dtype.kind == "c":  # eigsh would call this too, with more products by M
-            _, basis = eigs(operator(lambda v: invert(pencil.mass(v))), tol=1e-12, **options)
+            _, basis = eigs(operator(lambda v: invert(pencil.mass(v))), **options)
         else:
             mass, inverse = operator(pencil.mass), operator(invert)
-            _, basis = eigsh(mass, M=mass, sigma=shift, OPinv=inverse, tol=1e-12, **options)
+            _, basis = eigsh(mass, M=mass, sigma=shift, OPinv=inverse, **options)
     except ArpackNoConvergence as stop:
         basis = stop.eigenvectors
     except ArpackError:
@@ -204,9 +236,9 @@ def _orthonormal(pencil: Pencil, basis: Array) -> Array:
         gram = basis.conj().T @ pencil.mass(basis)
         scale = 1 / np.sqrt(gram.diagonal().real)
         weights, turn = np.linalg.eigh(gram * np.outer(scale, scale))
-        keep = weights > 1e-14 * weights[-1]
+        keep = weights > _DEPENDENT * weights[-1]
         basis = basis @ (scale[:, None] * turn[:, keep] / np.sqrt(weights[keep]))
-        if weights[0] > 1e-2 * weights[-1]:
+        if weights[0] > _INDEPENDENT * weights[-1]:
             break
     return basis
 
@@ -226,7 +258,8 @@ def _converged(
     misfit = np.sqrt(np.abs(np.einsum("ij,ij->j", misfit.conj(), pencil.mass(misfit))))
     values = shift + 1 / inverse
     outside = np.abs(values - (part.low + part.high) / 2) - part.width / 2
-    accurate = misfit * np.abs(1 / inverse) <= 1e-9 * part.high + 1e-12
-    keep = np.flatnonzero(accurate & (misfit < 0.01) & (outside <= 1e-9 * part.high + 1e-12))
+    allowed = _ACCURACY * part.high + _ACCURACY_AT_ZERO
+    accurate = misfit * np.abs(1 / inverse) <= allowed
+    keep = np.flatnonzero(accurate & (misfit < _MISFIT) & (outside <= allowed))
     keep = keep[np.argsort(outside[keep])]
     return values[keep], vectors[:, keep]

@@ -5,8 +5,6 @@ function, the vertices of the entity that owns it. Neighbours list a shared enti
 the same order, so its functions match one to one, with no sign or permutation.
 """
 
-from itertools import combinations
-
 import numpy as np
 from scipy.special import roots_jacobi
 from skfem.element import ElementH1, ElementHcurl
@@ -15,8 +13,11 @@ from skfem.mesh import Mesh
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
-from ..geometry.simplices import Lagrange, lagrange
+from ..geometry.simplices import EDGES, FACES, Lagrange, lagrange
 from ..support.types import Array
+
+_MORE_POINTS = 2  # than a triangle's order: one for the mass matrix, and one for its curved sides
+_TETRAHEDRON_RULE = {1: 2, 2: 6}  # the degree, by order: the mass matrix's, and more if curved
 
 
 class SimplexElement:
@@ -63,7 +64,7 @@ class LagrangeTriangle(SimplexElement, ElementH1):
 
     def quadrature(self) -> tuple[Array, Array]:
         """A collapsed Gauss rule: unlike some tabulated ones, it has no negative weight."""
-        (x, u), (y, v) = (roots_jacobi(self.maxdeg + 2, power, 0) for power in (1, 0))
+        (x, u), (y, v) = (roots_jacobi(self.maxdeg + _MORE_POINTS, power, 0) for power in (1, 0))
         x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
         return np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), np.outer(u, v).ravel() / 8
 
@@ -80,8 +81,7 @@ class NedelecTetrahedron(SimplexElement, ElementHcurl):
 
     def __init__(self, order: int) -> None:
         self.maxdeg = order
-        edges, faces = list(combinations(range(4), 2)), list(combinations(range(4), 3))
-        self.layout = list(edges) if order == 1 else [*edges, *edges, *faces, *faces]
+        self.layout = [*EDGES] if order == 1 else [*EDGES, *EDGES, *FACES, *FACES]
         self._finish(3)
 
     def orient(self, mapping: Mapping, i: int, tind: object = None) -> Array:
@@ -99,16 +99,15 @@ class NedelecTetrahedron(SimplexElement, ElementHcurl):
             value, curl = whitney(i, j)
             return weight[k] * value, weight[k] * curl + np.cross(slope[k], value)
 
-        edges, faces = self.layout[:6], self.layout[12:16]
-        pairs = [whitney(*edge) for edge in edges]
+        pairs = [whitney(*edge) for edge in EDGES]
         if self.maxdeg == 2:
-            pairs += [(weight[i] * slope[j] + weight[j] * slope[i], 0 * local) for i, j in edges]
-            pairs += [face(i, j, k) for i, j, k in faces] + [face(i, k, j) for i, j, k in faces]
+            pairs += [(weight[i] * slope[j] + weight[j] * slope[i], 0 * local) for i, j in EDGES]
+            pairs += [face(i, j, k) for i, j, k in FACES] + [face(i, k, j) for i, j, k in FACES]
         values, curls = (np.stack(column, axis=1) for column in zip(*pairs, strict=True))
         return values, curls
 
     def quadrature(self) -> tuple[Array, Array]:
-        points, weights = get_quadrature(RefTet, 2 if self.maxdeg == 1 else 6)
+        points, weights = get_quadrature(RefTet, _TETRAHEDRON_RULE[self.maxdeg])
         return points.T, weights
 
 

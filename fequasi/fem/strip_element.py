@@ -7,6 +7,8 @@ from skfem.refdom import RefQuad
 
 from ..support.types import Array
 
+_MORE_POINTS = 3  # than the order: one for the mass matrix, and two for a smooth permittivity
+
 
 class StripElement(ElementH1):
     """Order p along x and constant along y: two end values, then integrated Legendre bubbles.
@@ -37,5 +39,5 @@ class StripElement(ElementH1):
 
     def quadrature(self) -> tuple[Array, Array]:
         """Gauss points, shape (m, 1), and weights along the strip's centre line."""
-        points, weights = legendre.leggauss(self.maxdeg + 3)
+        points, weights = legendre.leggauss(self.maxdeg + _MORE_POINTS)
         return (points[:, None] + 1) / 2, weights / 2

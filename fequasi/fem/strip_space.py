@@ -17,6 +17,7 @@ from .strip_element import StripElement
 
 _CHUNK = 20_000  # elements in one scikit-fem basis
 _ROTATIONS = 1_000_000  # strips times shifts that are held at once
+_RCOND = 1e-15  # only rounding is dropped, as return vectors are all but parallel
 
 
 class StripSpace(Space):
@@ -97,7 +98,7 @@ class StripSpace(Space):
         """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
         towers, scales = self.mesh.towers, self.mesh.model.scales
         returns = np.unique(self.shifts[:-1], axis=0) / scales
-        wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=1e-15)[0] / scales
+        wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=_RCOND)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
     def coefficients(self, pencil: Pencil, vector: Array) -> Array:

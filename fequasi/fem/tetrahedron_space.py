@@ -1,11 +1,12 @@
 """The space of the whole vector field, on a closed mesh of tetrahedra."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import skfem
 
 from ..eigen.pencil import Pencil
+from ..geometry.simplices import EDGES
 from ..mesh.closed.solid import SAME
 from ..support.types import Floats, Scalars
 from .closed_space import ClosedSpace
@@ -13,7 +14,6 @@ from .forms import VECTOR_FORMS
 from .numbering import Topology
 from .simplex_elements import NedelecTetrahedron
 
-_EDGES = list(combinations(range(4), 2))
 _NEAR_CELLS = np.array(list(product(range(-2, 3), repeat=3)))  # enough for a reduced basis
 _LIGHT_LINE_MARGIN = 0.5  # of its eigenvalue
 _NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to speak of
@@ -28,7 +28,7 @@ class TetrahedronSpace(ClosedSpace):
 
     def _null_space(self, topology: Topology) -> int:
         """The gradients of the scalar space of the same order."""
-        on_edges = self.order * (self.order - 1) // 2 * (topology.entities(_EDGES).max() + 1)
+        on_edges = self.order * (self.order - 1) // 2 * (topology.entities(EDGES).max() + 1)
         return int(topology.vertex.max() + 1 + on_edges)
 
     def _mapped(

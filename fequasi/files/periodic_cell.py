@@ -1,7 +1,7 @@
 """Check that a caller's triangles or tetrahedra tile one periodic cell, and find its lattice."""
 
 from itertools import combinations
-from math import comb
+from math import comb, factorial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ MATCH = 1e-6  # of the cell's size; nodes this near to being periodic images are
 MOST_DEGREE = {dim: scheme.max_given_degree for dim, scheme in CLOSED_SCHEMES.items()}
 UNSAVED = "Gmsh saves only the regions that are in a physical group, so put each material in one"
 _SAME_VOLUME = 1e-4  # far above what moving nodes by MATCH can change
+_DIRECTIONS = 400  # in which corners are sought; enough for the bluntest of a skew cell
+_MOST_CORNERS = 12  # a parallelepiped has eight, and rounding may add a few
 
 
 class UnfilledError(MeshError):
@@ -54,7 +56,7 @@ def _place(point: Array) -> str:
 def _volume(vertices: Array) -> float:
     """Of straight-sided simplices. In a periodic mesh, what curved sides add and take cancels."""
     volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
-    return float(volumes.sum() / (2, 6)[vertices.shape[2] - 2])
+    return float(volumes.sum() / factorial(vertices.shape[2]))
 
 
 def _open_facets(vertices: Array, periods: Array | None = None) -> tuple[Array, Array]:
@@ -78,9 +80,9 @@ def _find_lattice(nodes: Array, steps: Array, name: str) -> Array:
     except QhullError:
         raise MeshError(f"{name} is flat, or has a node far from all the others") from None
     # Rounding leaves nodes of a straight side on the hull; a corner is extreme in some direction.
-    directions = np.random.default_rng(0).standard_normal((400, dim))
+    directions = np.random.default_rng(0).standard_normal((_DIRECTIONS, dim))
     corners = hull[np.unique((directions @ hull.T).argmax(axis=1))]
-    for vectors in (steps, corners[1:12] - corners[0]):
+    for vectors in (steps, corners[1:_MOST_CORNERS] - corners[0]):
         vectors = (
             vectors[distinct(coincident(vectors, MATCH * size))[0]] if len(vectors) else vectors
         )

@@ -29,6 +29,7 @@ SOLVE_KEYS: tuple[str, ...] = (
     "tol",
     "max_resolution",
 )
+_SAME_LATTICE = 1e-12  # in units of the edge; a tiling's windows allow only for rounding
 SOLVE_KEYS += ("resolution", "order", "mesh_size", "k")
 _MATERIALS = ("epsilon", "background", "eps_a", "eps_b")
 
@@ -126,7 +127,9 @@ def _from_lattice(top: Table) -> Crystal:
     tiling = TILINGS[checks.choice("tiling", top.get("tiling"), TILINGS)]
     result = with_extras(crystal, tiling=tiling)
     same = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
-    if not same or not np.allclose(crystal.lattice / result.length_scale, tiling.lattice, 0, 1e-12):
+    if not same or not np.allclose(
+        crystal.lattice / result.length_scale, tiling.lattice, 0, _SAME_LATTICE
+    ):
         raise InputError(f"tiling '{tiling.name}' needs the lattice of that catalogue structure")
     return result
 

@@ -9,9 +9,7 @@ from ..support.arrays import ragged
 from ..support.limits import require_memory
 from ..support.types import Array
 
-_ROUNDING = (
-    1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as it was given
-)
+_ROUNDING = 1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as given
 _LOVASZ = 0.99  # LLL's parameter; the nearer to 1, the shorter the basis
 _SPARE_ROOM = 1e-6  # by which the ball round a box is enlarged, so that rounding loses no corner
 _BYTES = 40.0  # for each point, times n^2: that ball holds many more points than the box

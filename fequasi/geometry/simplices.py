@@ -1,13 +1,25 @@
 """Curved triangles and tetrahedra: Lagrange polynomials on them, and finding a point in them."""
 
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
 from ..support.types import Array
+
+EDGES, FACES = list(combinations(range(4), 2)), list(combinations(range(4), 3))  # of a tetrahedron
+# Folds are looked for at the nodes of this degree, by dimension, drawn in by this share from the
+# corners. A Jacobian below this share of the straight element's counts as one.
+_PROBE_DEGREE, _PROBE_INSET, _FOLDED = {2: 6, 3: 4}, 0.02, 1e-3
+_CANDIDATES = (1, 4, 16, 64, 512)  # nearest elements tried for a point; graded meshes need many
+# In reference coordinates: a point this far outside an element is on its face; Newton's method ends
+# at a step this short; and it keeps within this of the element, where the map does not fold.
+_ON_FACE, _CONVERGED, _OUTSIDE = 1e-9, 1e-10, 0.5
+_CENTER, _FAR = 0.3, 3  # no curved side reaches a point that is this far from about the centre
+_NEWTON_STEPS = 12  # a point inside takes a few
+_REGULAR = 1e-12  # of the straight Jacobian; it keeps that of a cusp from being singular
 
 
 class Lagrange:
@@ -58,11 +70,11 @@ class Lagrange:
 
     def tangled(self, nodes: Array) -> Array:
         """Which elements fold over themselves. A cusp's corner alone may have no area."""
-        probe = lagrange(self.dim, 6 if self.dim == 2 else 4).probes
-        probe = probe + 0.02 * (1 / (self.dim + 1) - probe)
+        probe = lagrange(self.dim, _PROBE_DEGREE[self.dim]).probes
+        probe = probe + _PROBE_INSET * (1 / (self.dim + 1) - probe)
         volumes = np.linalg.det(self.jacobians(nodes, probe))
         straight = np.linalg.det(nodes[:, 1 : self.dim + 1] - nodes[:, :1])
-        return (volumes * np.sign(straight)[:, None]).min(axis=1) <= 1e-3 * np.abs(straight)
+        return (volumes * np.sign(straight)[:, None]).min(axis=1) <= _FOLDED * np.abs(straight)
 
 
 @cache
@@ -93,14 +105,14 @@ class Locator:
         found, local = np.zeros(len(points), dtype=int), np.zeros_like(points)
         depth = np.full(len(points), -np.inf)
         tried = 0
-        for count in (1, 4, 16, 64, 512):
-            lost = np.flatnonzero(depth < -1e-9)
+        for count in _CANDIDATES:
+            lost = np.flatnonzero(depth < -_ON_FACE)
             count = min(count, self._tree.n)
             if not len(lost) or count == tried:
                 break
             for candidate in self._tree.query(points[lost], range(tried + 1, count + 1))[1].T:
-                rows = lost[depth[lost] < -1e-9]
-                candidate = candidate[depth[lost] < -1e-9]
+                rows = lost[depth[lost] < -_ON_FACE]
+                candidate = candidate[depth[lost] < -_ON_FACE]
                 place, score = self._invert(candidate, points[rows])
                 better = score > depth[rows]
                 rows = rows[better]
@@ -119,16 +131,16 @@ class Locator:
         target = points - self._moves[candidate] - self._shift[element]
         edges = (nodes[:, 1 : dim + 1] - nodes[:, :1]).mT
         local = np.linalg.solve(edges, (target - nodes[:, 0])[..., None])[..., 0]
-        rows = np.flatnonzero(np.abs(local - 0.3).max(axis=1, initial=0) < 3)
-        for _ in range(12):
+        rows = np.flatnonzero(np.abs(local - _CENTER).max(axis=1, initial=0) < _FAR)
+        for _ in range(_NEWTON_STEPS):
             values, gradients = self._basis.tabulate(local[rows])
             misfit = target[rows] - np.einsum("mn,mni->mi", values, nodes[rows])
-            jacobian = nodes[rows].mT @ gradients + 1e-12 * edges[rows]
+            jacobian = nodes[rows].mT @ gradients + _REGULAR * edges[rows]
             step = np.linalg.solve(jacobian, misfit[..., None])[..., 0]
-            local[rows] = np.clip(local[rows] + step, -0.5, 1.5)
-            rows = rows[np.abs(step).max(axis=1, initial=0) > 1e-10]
+            local[rows] = np.clip(local[rows] + step, -_OUTSIDE, 1 + _OUTSIDE)
+            rows = rows[np.abs(step).max(axis=1, initial=0) > _CONVERGED]
             if not len(rows):
                 break
         depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
-        depth[rows] = np.minimum(depth[rows], -0.5)
+        depth[rows] = np.minimum(depth[rows], -_OUTSIDE)
         return local, depth

@@ -10,6 +10,8 @@ from .shapes import Box
 
 _ANGLE = math.atan(2 / (1 + math.sqrt(5)))
 _COS, _SIN = math.cos(_ANGLE), math.sin(_ANGLE)
+_MOST_RATIO = 1e5  # of two thicknesses; a larger one is a slip in the units
+_RIGHT_ANGLE = 90
 
 
 def fibonacci(
@@ -23,7 +25,7 @@ def fibonacci(
     eps_a, eps_b = checks.permittivity("eps_a", eps_a), checks.permittivity("eps_b", eps_b)
     a = checks.positive("thickness_a", thickness_a)
     b = checks.positive("thickness_b", thickness_b)
-    if max(a, b) > 1e5 * min(a, b):
+    if max(a, b) > _MOST_RATIO * min(a, b):
         raise InputError(f"thickness_a ({a:g}) and thickness_b ({b:g}) must use one length unit")
     unit = math.hypot(a, b)
     lattice = [[a, -_SIN * unit], [b, _COS * unit]]
@@ -37,7 +39,7 @@ def cut_angle(
 
     The lattice rows are (c, -s) and (s, c), and the one box has size (thickness, c + s).
     """
-    if not 0 <= checks.number("degrees", degrees) <= 90:
+    if not 0 <= checks.number("degrees", degrees) <= _RIGHT_ANGLE:
         raise InputError(f"degrees must be from 0 to 90, not {degrees:g}")
     c, s = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     box = Box((0, 0), (checks.positive("thickness", thickness), c + s), epsilon)

@@ -8,6 +8,8 @@ import numpy as np
 from ..support.paths import replacing, suffix
 from ..support.types import Array
 
+_MOST_GROUPS = 100  # more materials than this are samples of a function, and share one group
+
 
 def write_cells(
     path: str | PathLike[str],
@@ -26,7 +28,7 @@ def write_cells(
     data = {"epsilon": [epsilon]}
     if kind == ".msh":
         values, group = np.unique(epsilon, return_inverse=True)
-        group = group + 1 if len(values) <= 100 else np.ones_like(group)
+        group = group + 1 if len(values) <= _MOST_GROUPS else np.ones_like(group)
         data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
     mesh = meshio.Mesh(flat, [(cell_type, cells)], dict(point_data or {}), data)
     with replacing(path) as scratch:

@@ -16,6 +16,15 @@ from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.types import Array
 
+_BYTES = 50.0  # for each entry: three complex matrices are held at once
+_CHUNK = 2000  # coordinates at which a field is summed at once
+_SYMMETRIC = 1e-9  # relative; smaller imaginary parts are the rounding of a real table
+# Samples along each side of the cell: where shapes make jumps, and otherwise for each wave, which
+# is twice what the table's indices need.
+_SAMPLES_WITH_SHAPES, _SAMPLES_PER_WAVE = 1024, 4
+_GAUSS_POINTS = 20  # on a panel, which spans about two periods of the shortest wave
+_WHOLE = 1e-9  # a number of panels this near to a whole one is that
+
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaves:
@@ -38,7 +47,7 @@ class PlaneWaves:
         index = int(np.abs(self.frequencies(k) - checks.number("frequency", frequency)).argmin())
         vector = scipy.linalg.eigh(self._operator(k), subset_by_index=(index, index))[1][:, 0]
         places = checks.padded("points", points, 2, 2)
-        rows = np.array_split(places.reshape(-1, 2), 1 + places.size // 2000)
+        rows = np.array_split(places.reshape(-1, 2), 1 + places.size // _CHUNK)
         waves = [np.exp(2j * np.pi * part @ self.reciprocal.T) @ vector for part in rows]
         return np.concatenate(waves).reshape(places.shape[:-1])
 
@@ -54,14 +63,14 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
         raise InputError("crystal must have dim 1 and a 2-D lattice for the plane-wave method")
     size = checks.integer("resolution", resolution, 2)
     require_memory(
-        50.0 * size**4,
+        _BYTES * size**4,
         f"a dense matrix of {size} x {size} plane waves",
-        lambda share: f"a resolution of {int(size * share**0.25)} would fit",
+        lambda share: f"a resolution of {int(size * np.sqrt(np.sqrt(share)))} would fit",
     )
     basis = reduced(crystal.lattice, model.scales)
     dual = np.linalg.inv(basis).T
     table = (_sampled if model.profile else _integrated)(model, basis, size)
-    if np.abs(table.imag).max() < 1e-9 * np.abs(table).max():
+    if np.abs(table.imag).max() < _SYMMETRIC * np.abs(table).max():
         table = table.real
     first, second = np.divmod(np.arange(size**2), size)
     toeplitz = table[first[:, None] - first + size - 1, second[:, None] - second + size - 1]
@@ -71,7 +80,7 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
 
 def _sampled(model: Model, basis: Array, size: int) -> Array:
     """Fourier coefficients of eps for indices from 1 - size to size - 1, by FFT."""
-    count = 1024 if model.regions else 4 * size
+    count = _SAMPLES_WITH_SHAPES if model.regions else _SAMPLES_PER_WAVE * size
     grid = np.stack(np.meshgrid(*[np.arange(count) / count] * 2, indexing="ij"), axis=-1)
     index = np.arange(1 - size, size)
     return np.fft.fft2(model.epsilon_at(grid @ basis), norm="forward")[np.ix_(index, index)]
@@ -93,9 +102,9 @@ def _integrated(model: Model, basis: Array, size: int) -> Array:
             half = np.abs(basis).sum(axis=0) / 2 + [2 * region.bounds()[1][0], 0]
             heights.append(points_near(basis, center[None], half)[1] @ basis[:, 1] + height)
     cuts = np.unique(np.clip(np.concatenate(heights), 0, corners[3]))
-    panel, step = ragged(np.ceil(np.diff(cuts) / corners[3] * size / 2 - 1e-9).astype(int))
+    panel, step = ragged(np.ceil(np.diff(cuts) / corners[3] * size / 2 - _WHOLE).astype(int))
     spans = np.diff(cuts)[panel] / np.bincount(panel)[panel]
-    nodes, weights = np.polynomial.legendre.leggauss(20)
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     y = (cuts[panel, None] + spans[:, None] * (step[:, None] + (nodes + 1) / 2)).ravel()
     weights = np.outer(spans, weights / 2).ravel()
 

@@ -13,12 +13,29 @@ import numpy as np
 from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.layers import layers
 from ..support import checks
-from ..support.arrays import cluster, ragged
+from ..support.arrays import TINY, cluster, ragged
 from ..support.errors import AccuracyWarning, InputError
 from ..support.limits import require_memory
 from ..support.types import Array
 
 _WORD = 8  # layers multiplied in one step; equal words are multiplied once
+_BATCH = 50_000  # words times frequencies held at once; more would fall out of the cache
+_SAME_THICKNESS = 1e-14  # of the stack's length, which is the rounding of a position in it
+_PAST_THE_END = 1e-12  # likewise, for a caller's last position
+_MOST_WAVELENGTHS = 1e4  # in a typical layer; a higher frequency is in the wrong unit
+_LEAST_GROWTH = 1e-100  # keeps a decay length finite
+# The defaults of `transfer_matrix`, in units of a. `Stack.gaps` says how the length matters.
+_LENGTH, _STEP = 20_000, 1 / 16
+_SHORTEST = 1e-6  # in units of a; a shorter stack is in the wrong unit
+_BYTES = 500  # for each layer, while the slice is cut
+# For `gaps`. A band's levels are 1 / (2 n length) apart, so the least length puts ten in min_width.
+_LEAST_LENGTH = 5
+_STEPS_PER_WIDTH = 8  # so that an end state leaves several grid points on one side of it
+# The grid reaches past the window by a share of its top, doubled up to a limit until it has passed
+# more states than the two ends can bind.
+_FIRST_PAD, _MOST_PAD, _END_STATES = 0.15, 8, 4
+_MORE_HALVINGS = 6  # of an edge's bracket, beyond those that reach the error of the finite length
+_ABUTTING = 1e-3  # of a step; intervals that overlap by less have a state between them
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +90,7 @@ class Stack:
 
     def decay_length(self, frequencies: Any) -> Array:
         """The distance in which a solution's amplitude grows or falls by e, on average."""
-        return self.length / np.maximum(self._product(self._checked(frequencies))[1], 1e-100)
+        return self.length / np.maximum(self._product(self._checked(frequencies))[1], _LEAST_GROWTH)
 
     def gaps(self, low: float, high: float, min_width: float) -> Array:
         """Rows (lower, upper) for the gaps that overlap the window. The error goes as 1/length^2.
@@ -86,14 +103,16 @@ class Stack:
         self._require_dielectric("gaps")
         low, high = checks.window(low, high)
         min_width = checks.positive("min_width", min_width)
-        least = 5 / (min_width * np.average(np.sqrt(self.epsilon), weights=self.thickness))
+        least = _LEAST_LENGTH / (
+            min_width * np.average(np.sqrt(self.epsilon), weights=self.thickness)
+        )
         if self.length < least:
             raise InputError(f"length must be at least {least:.4g} for gaps of this min_width")
-        step, pad = min_width / 8, min_width + 0.15 * high
-        while pad < 8 * high:  # until the grid reaches past any gap that holds an end of the window
+        step, pad = min_width / _STEPS_PER_WIDTH, min_width + _FIRST_PAD * high
+        while pad < _MOST_PAD * high:
             ends = np.array([max(low - pad, 0), low, high, high + pad])
             below, _, above = np.diff(self._product(ends)[2])
-            if above > 4 and (below > 4 or pad >= low):
+            if above > _END_STATES and (below > _END_STATES or pad >= low):
                 break
             pad *= 2
         grid = np.arange(max(low - pad, step), high + pad, step)
@@ -108,14 +127,14 @@ class Stack:
         case, value, first, size = np.array(runs, dtype=int).reshape(-1, 4).T
         inside = grid[np.append(first, first + size - 1)]
         outside = inside + np.repeat([-step, step], len(first))
-        for _ in range(int(np.log2(self.length * min_width) * 2) + 6):  # to below the error
+        for _ in range(int(np.log2(self.length * min_width) * 2) + _MORE_HALVINGS):
             middle = (inside + outside) / 2
             found = self._robin_counts(middle, high)[np.tile(case, 2), np.arange(len(middle))]
             same = found == np.tile(value, 2)
             inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
         merged: list[list[float]] = []
         for lower, upper in sorted(inside.reshape(2, -1).T.tolist()):
-            if merged and lower < merged[-1][1] - 1e-3 * step:
+            if merged and lower < merged[-1][1] - _ABUTTING * step:
                 merged[-1][1] = max(merged[-1][1], upper)
             else:
                 merged.append([lower, upper])
@@ -128,7 +147,7 @@ class Stack:
         """The state (u, a u') at the positions x, shape (m, 2), from its value at x = 0."""
         value = self._checked([checks.number("frequency", frequency)])
         places = checks.vector("x", x)
-        if not len(places) or places.min() < 0 or places.max() > self.length * (1 + 1e-12):
+        if not len(places) or places.min() < 0 or places.max() > self.length * (1 + _PAST_THE_END):
             raise InputError(f"x must list positions within the stack, from 0 to {self.length:g}")
         starts = np.cumsum(self.thickness) - self.thickness
         layer = np.searchsorted(starts, places, "right") - 1
@@ -148,7 +167,9 @@ class Stack:
 
     def _checked(self, frequencies: Any) -> Array:
         values = checks.vector("frequencies", frequencies)
-        if (values < 0).any() or values.max(initial=0) * np.median(self.thickness) > 1e4:
+        if (values < 0).any() or values.max(initial=0) * np.median(
+            self.thickness
+        ) > _MOST_WAVELENGTHS:
             raise InputError(
                 "frequencies must be 1/wavelength in the length unit, not hertz or < 0"
             )
@@ -164,7 +185,7 @@ class Stack:
         nodes of the solution with u(0) = 0. Unscaled, an opaque layer would overflow."""
         thickness, weight = thickness[:, None], self._weight(epsilon)[:, None]
         square = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - self.in_plane**2)
-        phase = np.sqrt(np.abs(square)) * thickness + 1e-300
+        phase = np.sqrt(np.abs(square)) * thickness + TINY
         cosine, sine, nodes = np.cos(phase), np.sin(phase), (phase / np.pi).astype(int)
         wrong = (sine < 0) != (nodes & 1)  # rounding, when a node falls on the layer's end
         nodes[wrong] += np.where(phase[wrong] / np.pi - nodes[wrong] > 0.5, 1, -1)
@@ -173,7 +194,7 @@ class Stack:
             cosine, sine = cosine.astype(square.dtype), sine.astype(square.dtype)
             rate = (
                 np.sqrt(-square[fading]) * np.broadcast_to(thickness, phase.shape)[fading]
-            ) + 1e-300
+            ) + TINY
             turn = np.exp(rate - rate.real)
             cosine[fading] = turn * (1 + np.exp(-2 * rate)) / 2
             sine[fading] = -turn * np.expm1(-2 * rate) / (2 * rate)
@@ -189,7 +210,7 @@ class Stack:
     @cached_property
     def _grammar(self) -> tuple[Array, list[Array]]:
         """The distinct layers, then at each stage the distinct words of the stage before."""
-        tolerance = 1e-14 * self.length
+        tolerance = _SAME_THICKNESS * self.length
         rows = np.column_stack(
             [cluster(self.thickness, tolerance), self.epsilon.real, self.epsilon.imag]
         )
@@ -206,7 +227,7 @@ class Stack:
         first, stages = self._grammar
         parts = []
         batches = min(
-            1 + len(frequencies) * max(len(first), len(stages[0])) // 50_000, len(frequencies)
+            1 + len(frequencies) * max(len(first), len(stages[0])) // _BATCH, len(frequencies)
         )
         for batch in np.array_split(frequencies, max(batches, 1)):
             matrix, growth, nodes = self._layers(self.thickness[first], self.epsilon[first], batch)
@@ -223,7 +244,7 @@ class Stack:
                     # Sturm: joining adds one node or none, and the last sign says which.
                     count += nodes[letter]
                     count += (total[0, 1].real < 0) != (count & 1)
-                size = np.abs(total).sum(axis=(0, 1)) + 1e-300
+                size = np.abs(total).sum(axis=(0, 1)) + TINY
                 matrix, growth, nodes = total / size, growth + np.log(size), count
             parts.append((matrix[:, :, 0], growth[0], nodes[0]))
         matrix, growth, nodes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
@@ -272,17 +293,17 @@ def transfer_matrix(
     if crystal.dim != 1:
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
     scale = crystal.length_scale
-    length = checks.positive("length", 20_000 * scale if length is None else length)
+    length = checks.positive("length", _LENGTH * scale if length is None else length)
     if step is None and model.has_jumps:
         text = "The background function has jumps, which steps of a / 16 misplace"
         warnings.warn(f"{text}; give the layers as shapes.", AccuracyWarning, stacklevel=2)
-    step = checks.positive("step", scale / 16 if step is None else step)
-    if length < 1e-6 * scale:
+    step = checks.positive("step", _STEP * scale if step is None else step)
+    if length < _SHORTEST * scale:
         raise InputError(
             f"length ({length:g}) must be in the crystal's unit, in which a = {scale:g}"
         )
     pieces = length / (step if model.profile else scale)
-    require_memory(500 * pieces, f"a stack of length {length:g}", lambda _: "lower length")
+    require_memory(_BYTES * pieces, f"a stack of length {length:g}", lambda _: "lower length")
     origin = model_of(sliced_at(crystal, offset)).origin
     origin[0] = checks.number("start", start)
     found = layers(model, origin[None], np.array([length]))

@@ -14,9 +14,7 @@ from ..support.limits import require_memory
 from ..support.types import Floats, Ints
 from .base import Scheme
 
-_LEAST_GROWTH = (
-    1.9  # in sites; a nearer approximant could agree with the last for that reason alone
-)
+_LEAST_GROWTH = 1.9  # in sites; a nearer approximant could agree with the last for that alone
 _EFFORT_WITH_JUMPS = 0.25  # the share of the usual limit on an approximant's size
 
 

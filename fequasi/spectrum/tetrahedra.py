@@ -6,6 +6,8 @@ import numpy as np
 
 from ..support.types import Array
 
+_FLAT = 1e-14  # of the level; a band that varies less over a simplex is flat there
+
 
 def states_below(levels: Array, frequencies: Array) -> Array:
     """States per cell, from sorted bands, shape (*grid, bands), on a periodic grid.
@@ -32,5 +34,5 @@ def _share(values: Array, level: float) -> Array:
     low, high = values[:, 0], values[:, -1]
     if values.shape[1] == 1:
         return (low < level).astype(float)
-    weight = np.clip((level - low) / np.maximum(high - low, 1e-14 * level), 0, 1)
+    weight = np.clip((level - low) / np.maximum(high - low, _FLAT * level), 0, 1)
     return weight * _share(values[:, :-1], level) + (1 - weight) * _share(values[:, 1:], level)

@@ -7,6 +7,10 @@ from scipy.spatial import KDTree
 
 from .types import Array
 
+TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
+_OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
+_PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)  # no rational relation holds between their roots
+
 
 def ragged(counts: Array) -> tuple[Array, Array]:
     """For groups of the given sizes, each member's group and its place in the group."""
@@ -44,7 +48,7 @@ def coincident(points: Array, tolerance: float, periods: Array | None = None) ->
     if periods is None:
         return linked(len(points), KDTree(points).query_pairs(tolerance, output_type="ndarray"))
     lengths = np.linalg.norm(periods, axis=1)
-    place = (points @ np.linalg.inv(periods) + 0.123456789) % 1.0 * lengths % lengths
+    place = (points @ np.linalg.inv(periods) + _OFF_FACES) % 1.0 * lengths % lengths
     tree = KDTree(place, boxsize=lengths)
     return linked(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
 
@@ -59,5 +63,5 @@ def set_labels(count: int, owner: Array, member: Array) -> Array:
 
 def scattered(count: int, dim: int) -> Array:
     """Evenly spread points in the unit cube that lie on no rational plane, shape (count, dim)."""
-    steps = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0][:dim])
+    steps = np.sqrt(_PRIMES[:dim])
     return np.outer(np.arange(1, count + 1), steps) % 1.0

@@ -12,6 +12,7 @@ from .errors import InputError
 from .types import Array
 
 Name = TypeVar("Name", bound=str)
+_BRIEF = 60  # characters
 
 
 def number(name: str, value: Any) -> float:
@@ -146,4 +147,4 @@ def suggestion(word: str, options: Iterable[str]) -> str:
 def brief(value: Any) -> str:
     """A value as it fits in a one-line message."""
     text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."

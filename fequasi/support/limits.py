@@ -14,6 +14,7 @@ from .errors import InputError, TooLargeError
 GIGABYTE = 1e9
 _UNCHECKED = 0.02 * GIGABYTE  # less is not worth the time that it takes to ask
 _ceiling = ContextVar("the resident bytes that this process may reach", default=math.inf)
+_SPARE = 0.8  # a cure aims at this share of what is free, as estimates are rough
 
 
 class CrowdedError(Exception):
@@ -62,5 +63,5 @@ def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> No
     if needed > free:
         raise TooLargeError(
             f"{what} is too large: it needs about {needed / GIGABYTE:.3g} GB of memory, and "
-            f"{free / GIGABYTE:.3g} GB is available; {cure(0.8 * free / needed)}"
+            f"{free / GIGABYTE:.3g} GB is available; {cure(_SPARE * free / needed)}"
         )

@@ -5,6 +5,8 @@ from typing import Any
 
 Row = Mapping[str, Any]
 _ROUGH = ("error", "residual")  # columns for which two digits say it all
+_ROUND_UP = 1.05  # raises the second digit, so that an error is never shown too small
+_FIXED_POINT = 0.01, 10  # within this range, nine decimals show eight digits or more
 
 
 def format_table(rows: Sequence[Row], columns: Sequence[str]) -> str:
@@ -20,9 +22,10 @@ def _text(name: str, value: Any) -> str:
     if not isinstance(value, float):
         return "-" if value is None else str(value)
     if name.endswith(_ROUGH):
-        return f"{1.05 * value:.1e}" if 0 < float(f"{value:.1e}") < value else f"{value:.1e}"
+        return f"{_ROUND_UP * value:.1e}" if 0 < float(f"{value:.1e}") < value else f"{value:.1e}"
     if name == "seconds":
         return f"{value:.2f}"
     if name == "width":
         return f"{value:.3e}"
-    return f"{value:.9f}" if 0.01 <= abs(value) < 10 or not value else f"{value:#.9g}"
+    low, high = _FIXED_POINT
+    return f"{value:.9f}" if low <= abs(value) < high or not value else f"{value:#.9g}"

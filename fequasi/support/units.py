@@ -11,6 +11,7 @@ from .types import Array
 METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 SPECTRAL_UNITS = (*METRES, "THz")
 _LIGHT = 299_792_458.0
+_TERA = 1e12
 
 
 def _plain(value: Any) -> Any:
@@ -43,7 +44,7 @@ def to_frequency(values: Any, unit: str, length: str | None) -> Array:
     if (given < 0).any() or (unit != "THz" and not given.all()):
         raise InputError(f"values in {unit} must be positive, not {given.tolist()}")
     return _metres(length) * (
-        given * 1e12 / _LIGHT if unit == "THz" else 1 / (given * METRES[unit])
+        given * _TERA / _LIGHT if unit == "THz" else 1 / (given * METRES[unit])
     )
 
 
@@ -52,4 +53,4 @@ def from_frequency(frequencies: Any, unit: str, length: str | None) -> Array:
     per_metre = checks.array("frequencies", frequencies) / _metres(length)
     unit = spectral_unit("unit", unit)
     with np.errstate(divide="ignore"):
-        return per_metre * _LIGHT / 1e12 if unit == "THz" else 1 / (per_metre * METRES[unit])
+        return per_metre * _LIGHT / _TERA if unit == "THz" else 1 / (per_metre * METRES[unit])

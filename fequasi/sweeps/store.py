@@ -16,6 +16,7 @@ from ..support.plain import alike, plain
 from ..version import __version__
 
 FORMAT_VERSION = 2
+_NAME_DIGITS = 20  # of a point's digest; fixed by the format
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,8 @@ class Store:
         # Twelve digits, so that 5 and 5.0, or a value of two different grids, name one point.
         text = json.dumps(parameters, sort_keys=True)
         key = json.loads(text, parse_int=_digits, parse_float=_digits)
-        return (
-            self._folder / f"point-{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:20]}.json"
-        )
+        digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
+        return self._folder / f"point-{digest[:_NAME_DIGITS]}.json"
 
     def get(self, point: Identity) -> dict[str, Any] | None:
         """The point's result, or None if it is missing, unreadable or not surely this point's."""

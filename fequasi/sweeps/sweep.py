@@ -33,6 +33,7 @@ OPTIONS = {
     "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
     "modes": [*list(inspect.signature(discretize).parameters)[1:], "k"],
 }
+_MOST_WORKERS = 4096  # more than any one machine has cores
 
 
 def sweep(
@@ -73,7 +74,7 @@ def sweep(
     quantity = checks.choice("quantity", quantity, OPTIONS)
     built = _builder_names(structure, axes, options, OPTIONS[quantity])
     if workers is not None:
-        workers = checks.integer("workers", workers, 1, 4096)
+        workers = checks.integer("workers", workers, 1, _MOST_WORKERS)
     executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     if executor is not None and (workers or not hasattr(executor, "submit")):
         raise InputError(

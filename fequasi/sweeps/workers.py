@@ -21,6 +21,7 @@ Outcome = tuple[int, Any]  # the job's key, and its value or its exception
 
 # Points differ widely in size. loky would take a large one for a leak, warn, and restart.
 _NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+_WATCH_SECONDS = 0.5  # how long a worker may outlive its parent
 
 
 def _outcome(future: Future[Any]) -> Any:
@@ -106,7 +107,7 @@ def _start(parent: int) -> None:
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -16,6 +16,8 @@ from .groups import permittivities
 from .parse import MeshFile, parse
 from .split import simplices
 
+_SAME_EXTENT = 1e-3  # relative; a bounding box in a file is padded, and curved sides are cut short
+
 
 def read_mesh(
     path: str | PathLike[str],
@@ -63,10 +65,13 @@ def _flattened(nodes: Array, name: str) -> Array:
 def _surrounded(file: MeshFile, nodes: Array) -> bool:
     """Whether the mesh is inside a region that was left out: a square rod alone is a cell too."""
     points, steps = nodes.reshape(-1, file.dim), file.translations[:, : file.dim]
-    if len(steps) and (np.ptp(points @ steps.T, axis=0) > 0.999 * (steps**2).sum(axis=1)).all():
+    if (
+        len(steps)
+        and (np.ptp(points @ steps.T, axis=0) > (1 - _SAME_EXTENT) * (steps**2).sum(axis=1)).all()
+    ):
         return False  # it spans the model's own periods
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = 1e-3 * (high - low)
+    margin = _SAME_EXTENT * (high - low)
     return any(
         (box[: file.dim] < low - margin).all() and (box[3 : 3 + file.dim] > high + margin).all()
         for box in file.unsaved.values()

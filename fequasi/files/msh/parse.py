@@ -22,6 +22,7 @@ from .sections import Numbers, Sections
 Entity = tuple[int, int]  # a dimension and a tag
 _NAME = re.compile(r'^ *(\d)[ \t]+-?(\d{1,18})[ \t]+"?(.*?)"? *$', re.MULTILINE)
 _PART = re.compile(r"_part\{[\d,]+\}_physical\{(\d{1,18})\}")  # a partition's share of a group
+_LARGEST = 1e100  # of a coordinate, so that a volume stays finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ class _Reader:
             raise ValueError("an element's node is missing")
         known, first, same = np.unique(tags, return_index=True, return_inverse=True)
         nodes = points[first[np.searchsorted(known, cells)]]
-        if not (np.abs(nodes) < 1e100).all():
+        if not (np.abs(nodes) < _LARGEST).all():
             raise ValueError("an element's node is not finite")
         if not np.array_equal(points[first][same], points, equal_nan=True):
             raise ValueError("two nodes have one tag")

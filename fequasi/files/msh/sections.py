@@ -12,6 +12,7 @@ from ..text import decode, read_bytes
 MOST_BYTES = 500e6
 _START = re.compile(rb"^\$(\w+)\r?\n", re.MULTILINE)
 _NEEDED = {"MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Periodic"}
+_HEADER_BYTES = 10_000  # room for comments before $MeshFormat
 _NEEDED |= {"Nodes", "ParametricNodes", "Elements"}
 
 
@@ -68,10 +69,12 @@ class Sections:
 
     def __init__(self, path: Any) -> None:
         data = read_bytes(path, MOST_BYTES, "a mesh file")
-        if not re.search(rb"^\$MeshFormat\r?\n\S+ 1 ", data[:10_000], re.MULTILINE):
+        if not re.search(rb"^\$MeshFormat\r?\n\S+ 1 ", data[:_HEADER_BYTES], re.MULTILINE):
             lines = filter(None, map(str.strip, decode(data).split("\n")))
             data = "\n".join(lines).encode() + b"\n"
-        header = re.search(rb"^\$MeshFormat\s+(\S+)\s+(\S+)\s+(\S+)\r?\n", data[:10_000], re.M)
+        header = re.search(
+            rb"^\$MeshFormat\s+(\S+)\s+(\S+)\s+(\S+)\r?\n", data[:_HEADER_BYTES], re.M
+        )
         if not header:
             raise MeshError(f"'{path}' is not a Gmsh mesh: it does not start with $MeshFormat")
         self.version = header[1].decode(errors="replace")

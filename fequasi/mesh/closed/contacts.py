@@ -9,6 +9,8 @@ from ...geometry.shapes import BallRegion
 from ...support.types import Array
 from .patches import TOUCH, Patch
 
+_REACH = 2.1  # times the largest radius; a little more than the distance at which any two touch
+
 
 def touching_swell(patches: Sequence[Patch], most: float) -> float:
     """The relative change of all radii, of at most this size, that makes two spheres touch.
@@ -28,6 +30,6 @@ def _swells(patch: Patch) -> tuple[Array, Array]:
     if len(balls) < 2:
         return np.zeros(0), np.zeros(0)
     centers, radii = np.array([b.center for b in balls]), np.array([b.radius for b in balls])
-    a, b = KDTree(centers).query_pairs(2.1 * radii.max(), output_type="ndarray").T
+    a, b = KDTree(centers).query_pairs(_REACH * radii.max(), output_type="ndarray").T
     distance, slack = np.linalg.norm(centers[a] - centers[b], axis=1), np.abs(radii[a] - radii[b])
     return distance / (radii[a] + radii[b]) - 1, distance / np.maximum(slack, TOUCH) - 1

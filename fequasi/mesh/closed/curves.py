@@ -10,6 +10,10 @@ from ...geometry.shapes import BallRegion, BoxRegion, Region
 from ...support.types import Array
 from .patches import TOUCH
 
+# Curves that touch meet in a point up to TOUCH from each, so each later test is wider still.
+_ON_CURVE, SAME_POINT, ON_RIM = 3 * TOUCH, 10 * TOUCH, 30 * TOUCH
+_PARALLEL = 1e-9  # radians
+
 
 def to_complex(points: Array) -> Array:
     return points[..., 0] + 1j * points[..., 1]
@@ -43,14 +47,14 @@ class Curve:
         """Where a point lies on the curve, if it does."""
         away = point - self.origin
         if self.radius:
-            on = abs(abs(away) - self.radius) < 3 * TOUCH
+            on = abs(abs(away) - self.radius) < _ON_CURVE
             return cmath.phase(away) / (2 * math.pi) % 1.0 if on else None
         t = min(max((away / self.span).real, 0.0), 1.0)
-        return t if abs(away - t * self.span) < 3 * TOUCH else None
+        return t if abs(away - t * self.span) < _ON_CURVE else None
 
     def box(self) -> tuple[float, float, float, float]:
         """Its centre and half-widths."""
-        middle, pad = self.origin + self.span / 2, self.radius + 3 * TOUCH
+        middle, pad = self.origin + self.span / 2, self.radius + _ON_CURVE
         return (
             middle.real,
             middle.imag,
@@ -78,7 +82,7 @@ def meetings(a: Curve, b: Curve) -> list[complex]:
     if not b.radius:
         ends = [a.origin, a.origin + a.span, b.origin, b.origin + b.span]
         slope = b.span / a.span
-        if abs(slope.imag) < 1e-9 * abs(slope):
+        if abs(slope.imag) < _PARALLEL * abs(slope):
             return ends
         return [*ends, b.origin - b.span * ((b.origin - a.origin) / a.span).imag / slope.imag]
     if not a.radius:

@@ -11,12 +11,25 @@ from scipy.spatial import KDTree
 from ...support.arrays import coincident, distinct
 from ...support.types import Array
 from ..sizing import Sizing
-from .curves import Curve, boundary, meetings, sides, to_real
+from .curves import SAME_POINT, Curve, boundary, meetings, sides, to_real
 from .patches import TOUCH, Patch
 
 _GROWTH = 0.9  # an element may be this many times its distance from a finer one, plus that size
 
 Stop = tuple[float, int]  # a curve's parameter, and the vertex that is there
+_NEAREST_SPOTS = 8  # corners and points of arcs that may set the size at a place
+_SPOTS_PER_ARC = 5
+_OFF_MIDDLE = (
+    0.63,
+    0.37,
+)  # weights of a piece's ends; another curve is likeliest to graze its middle
+_KINK = 1e-3  # radians; interfaces that meet at a smaller angle make no corner
+_BESIDE = 0.4  # of TOUCH; a step to the side that crosses no curve which does not touch
+_SLACK = 0.02  # a piece that needs this much over a whole number of elements gets no more
+# Samples along a piece: crowded towards its ends, to within 2e-6, to follow any grading there; and
+# evenly in between.
+_CROWDED = (1 + np.tanh(np.linspace(-6.5, 6.5, 41)) / math.tanh(6.5)) / 2
+_SAMPLES = np.sort(np.append(_CROWDED, np.linspace(0.03, 0.97, 18)))
 
 
 @dataclass(frozen=True)
@@ -29,8 +42,8 @@ class Piece:
 
     @property
     def inner(self) -> float:
-        """A parameter inside it, off the middle, where another curve is likeliest to graze it."""
-        return 0.63 * self.start[0] + 0.37 * self.end[0]
+        """A parameter inside it."""
+        return _OFF_MIDDLE[0] * self.start[0] + _OFF_MIDDLE[1] * self.end[0]
 
 
 class Outline:
@@ -52,7 +65,7 @@ class Outline:
         for piece in pieces:
             directions[piece.start[1]].append(piece.curve.tangent(piece.start[0]))
             directions[piece.end[1]].append(-piece.curve.tangent(piece.end[0]))
-        corners = {v for v, rays in directions.items() if len(rays) != 2 or abs(sum(rays)) > 1e-3}
+        corners = {v for v, rays in directions.items() if len(rays) != 2 or abs(sum(rays)) > _KINK}
         self.breaks = [[t for t, v in own[1:-1] if v in directions] for own in stops[:count]]
         rim = {v for own in stops[:count] for _, v in own}
         middles = np.array([p.curve.at(np.array(p.inner)) for p in pieces], dtype=complex)
@@ -63,7 +76,7 @@ class Outline:
         spots = [(self.vertices[v], sizing.corner) for v in corners & own]
         for piece in self.pieces:
             if radius := piece.curve.radius:
-                places = piece.curve.at(np.linspace(piece.start[0], piece.end[0], 5))
+                places = piece.curve.at(np.linspace(piece.start[0], piece.end[0], _SPOTS_PER_ARC))
                 spots += [(place, sizing.arc * radius) for place in places]
         self.smallest = float(sizing.size(max(patch.densest, densest)))
         self._spots = np.array([size for _, size in spots])
@@ -78,12 +91,12 @@ class Outline:
         if not pieces:
             return []
         points = np.array([p.curve.at(np.array(p.inner)) for p in pieces])
-        step = np.array([1j * p.curve.tangent(p.inner) for p in pieces]) * 0.4 * TOUCH
+        step = np.array([1j * p.curve.tangent(p.inner) for p in pieces]) * _BESIDE * TOUCH
         both = self.patch.epsilon(to_real(np.append(points + step, points - step)))
         left, right = np.nan_to_num(both).reshape(2, -1)
         middles = np.array([p.curve.at(np.array(p.start[0] + p.end[0]) / 2) for p in pieces])
         ends = np.sort([[p.start[1], p.end[1]] for p in pieces], axis=1)
-        first = distinct(coincident(to_real(middles), 10 * TOUCH), *ends.T)[0]
+        first = distinct(coincident(to_real(middles), SAME_POINT), *ends.T)[0]
         return [pieces[i] for i in np.sort(first) if left[i] != right[i]]
 
     def size_at(self, x: float, y: float) -> float:
@@ -102,7 +115,7 @@ class Outline:
         """The size that small arcs and corners allow nearby."""
         if not self._tree:
             return np.full(points.shape[:-1], np.inf)
-        distance, spot = self._tree.query(points, range(1, min(self._tree.n, 8) + 1))
+        distance, spot = self._tree.query(points, range(1, min(self._tree.n, _NEAREST_SPOTS) + 1))
         return (self._spots[spot] + _GROWTH * distance).min(axis=-1)
 
     def size(self, curve: Curve, t: Array) -> Array:
@@ -120,11 +133,6 @@ class Outline:
         return np.minimum(sizes, self._graded(to_real(points)))
 
 
-# Samples along a piece, crowded towards its ends to follow any grading there.
-_SAMPLES = (1 + np.tanh(np.linspace(-6.5, 6.5, 41)) / math.tanh(6.5)) / 2
-_SAMPLES = np.sort(np.append(_SAMPLES, np.linspace(0.03, 0.97, 18)))
-
-
 def samples(stops: Array) -> Array:
     """Rows of parameters, one between each two stops, at which to ask for sizes."""
     return stops[:-1, None] + np.diff(stops)[:, None] * _SAMPLES
@@ -135,7 +143,7 @@ def spaced(t: Array, sizes: Array, length: float) -> Array:
     nodes = [t[0, :1]]
     for row, size in zip(t, sizes, strict=True):
         steps = np.append(0, np.cumsum(np.diff(row) * length * 2 / (size[1:] + size[:-1])))
-        count = max(math.ceil(steps[-1] - 0.02), 1)
+        count = max(math.ceil(steps[-1] - _SLACK), 1)
         nodes.append(np.interp(np.arange(1, count + 1) * steps[-1] / count, steps, row))
     return np.concatenate(nodes)
 
@@ -159,7 +167,7 @@ def _arrange(curves: list[Curve]) -> tuple[Array, list[list[Stop]]]:
     lonely = set(range(len(curves))) - {event[0] for event in events}
     events += [(i, 0.0, curves[i].origin + curves[i].radius) for i in sorted(lonely)]
     points = np.array([event[2] for event in events])
-    first, vertex = distinct(coincident(to_real(points), 10 * TOUCH))
+    first, vertex = distinct(coincident(to_real(points), SAME_POINT))
     found: list[dict[int, float]] = [{} for _ in curves]
     for (curve, t, _), label in zip(events, vertex.tolist(), strict=True):
         found[curve].setdefault(label, t)

@@ -15,6 +15,14 @@ from ...support.errors import MeshError
 from ...support.types import Array
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
+_MANY_SHAPES = 30  # from here, a tree of the points costs less than testing each against each
+_COVERED = 1e-9  # relative rounding in the tiles' total volume; a missing one leaves far more
+# In units of a: shapes this close to one place in their tiles are alike, and sides this close meet.
+_SAME_PLACE, _SAME_SIDE = 1e-11, 1e-7
+_NNLS_STEPS = 1000  # far more than it takes; SciPy raises an error at its limit
+# Corners that are tried for a cell, and the most points of a shape's copies that judge them.
+_ORIGINS, _MOST_POINTS = 200, 2000
+_TIE_DIGITS = 9  # of a clearance; the first of equal corners is taken, on any machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,7 @@ class Patch:
         values = np.full(len(points), self.background)
         if not self.shapes or not len(points):
             return values
-        tree = KDTree(points) if len(self.shapes) > 30 else None
+        tree = KDTree(points) if len(self.shapes) > _MANY_SHAPES else None
         for shape in self.shapes:
             rows = np.arange(len(points))
             if tree:
@@ -85,7 +93,7 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
         tile, site = tiles_on(model, cell.sites)
         anchors = cell.sites[site] @ steps
         covered = np.array([ConvexHull(outline).volume for outline in outlines])[tile].sum()
-        if abs(covered * scale**dim / cell.volume - 1) > 1e-9:
+        if abs(covered * scale**dim / cell.volume - 1) > _COVERED:
             raise MeshError("the tiles do not cover this approximant; raise resolution")
     else:
         outlines, tile = [cell_corners(dim) @ periods], np.zeros(1, dtype=int)
@@ -95,7 +103,7 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
 
     hulls = [shape.hull() for shape in sections]
     owner, shape, place = _neighbours(outlines, tile, anchors, hulls, which, positions, periods)
-    first, relation = distinct(tile[owner], shape, *(cluster(x, 1e-11) for x in place.T))
+    first, relation = distinct(tile[owner], shape, *(cluster(x, _SAME_PLACE) for x in place.T))
     touching = np.array(
         [_gap(outlines[tile[owner[i]]] - place[i], *hulls[shape[i]]) < TOUCH for i in first], bool
     )[relation]
@@ -144,30 +152,30 @@ def _gap(corners: Array, points: Array, radius: float) -> float:
 def nearest_point(points: Array) -> Array:
     """The point of a convex hull that is nearest to the origin."""
     system = np.vstack([points.T, np.ones(len(points))])
-    weights = nnls(system, np.eye(len(system))[-1], maxiter=1000)[0]
+    weights = nnls(system, np.eye(len(system))[-1], maxiter=_NNLS_STEPS)[0]
     return weights @ points / weights.sum()
 
 
 def side_groups(middles: list[Array], periods: Array) -> Array:
     """A label for each side of each patch, given its middle in every copy; equal if they meet."""
     owner = ragged(np.array(list(map(len, middles))))[0]
-    first, label = distinct(coincident(np.concatenate(middles), 1e-7, periods))
+    first, label = distinct(coincident(np.concatenate(middles), _SAME_SIDE, periods))
     return linked(len(middles), np.column_stack([owner, owner[first][label]]))
 
 
 def _origins(periods: Array, shapes: list[Region], which: Array, positions: Array) -> Array:
     """Corners for the cell, best first: those whose faces and edges graze no shape."""
     dim, dual = len(periods), np.linalg.inv(periods)
-    trial = scattered(200, dim)
+    trial = scattered(_ORIGINS, dim)
     clearance = np.full(len(trial), np.inf)
     spacing = 1 / np.linalg.norm(dual, axis=0)
     for number in np.unique(which):
         points, radius = shapes[number].hull()
-        places = (positions[which == number, None] + points).reshape(-1, dim)[:2000] @ dual
+        places = (positions[which == number, None] + points).reshape(-1, dim)[:_MOST_POINTS] @ dual
         away = (places[:, None] - trial + 0.5) % 1.0 - 0.5
         distances = [np.abs(away) * spacing, np.linalg.norm(away @ periods, axis=2)[..., None]]
         for axis in periods / np.linalg.norm(periods, axis=1, keepdims=True) if dim == 3 else ():
             distances.append(np.linalg.norm(np.cross(away @ periods, axis), axis=2)[..., None])
         grazing = np.abs(np.concatenate(distances, axis=2) - radius)
         clearance = np.minimum(clearance, grazing.min(axis=(0, 2)))
-    return (trial[np.argsort(-clearance.round(9), kind="stable")] - 1) @ periods
+    return (trial[np.argsort(-clearance.round(_TIE_DIGITS), kind="stable")] - 1) @ periods

@@ -14,9 +14,9 @@ from ..attempts import first_success
 from ..engine.helper import run
 from ..engine.surfaces import Skeleton, triangulate
 from ..sizing import Sizing
-from .curves import to_complex, to_real
+from .curves import ON_RIM, SAME_POINT, to_complex, to_real
 from .outline import Outline, samples, spaced
-from .patches import TOUCH, Meshed, Patch, cut_patches, side_groups
+from .patches import Meshed, Patch, cut_patches, side_groups
 
 _ROUNDS = 24  # of splitting arcs that come too close to something else
 # For each attempt, a relative change of every radius. Arcs stay tangled across a gap of 1e-8 to
@@ -24,6 +24,11 @@ _ROUNDS = 24  # of splitting arcs that come too close to something else
 _SWELLS = (0.0, 0.0, 3e-7, 3e-6)
 # Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
 _SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
+_ELEMENTS_PER_SQUARE = 3  # of their size
+# Seen from a node, an arc's ends turn by zero on its chord, and by its half-angle on the arc. A
+# node crowds it from just outside the chord to a little beyond the arc.
+_ON_CHORD, _PAST_ARC = -1e-6, 1.2
+_AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 
 
 def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
@@ -80,7 +85,7 @@ def _rims(outlines: list[Outline], periods: Array) -> list[Array]:
         ]
         length = own[0][0].sides[own[0][1]].length
         stops = np.sort(np.concatenate([[0.0], *breaks, [1.0]]))
-        stops = stops[distinct(cluster(stops, 10 * TOUCH / length))[0]]
+        stops = stops[distinct(cluster(stops, SAME_POINT / length))[0]]
         t = samples(np.append(stops[:-1], 1.0))
         sizes = [
             o.size(o.sides[n], t if f else 1 - t) for (o, n), f in zip(own, forward, strict=True)
@@ -110,7 +115,7 @@ class _Frame:
         points = np.concatenate([rim, *starts, *ends])
         # Only the pieces' ends are vertices that the rim may hold too, to within rounding.
         distance, nearest = KDTree(to_real(rim)).query(to_real(points))
-        snap = (distance < 30 * TOUCH) & np.isin(points, outline.vertices)
+        snap = (distance < ON_RIM) & np.isin(points, outline.vertices)
         points[snap] = rim[nearest[snap]]
         first, label = np.unique(points, return_index=True, return_inverse=True)[1:]
         first, label = np.unique(first[label], return_inverse=True)
@@ -121,7 +126,7 @@ class _Frame:
     def seconds(self) -> float:
         """The processor time that Gmsh is allowed for it."""
         area = np.ptp(to_real(self.points), axis=0).prod()
-        elements = 3 * area / self._outline.smallest**2
+        elements = _ELEMENTS_PER_SQUARE * area / self._outline.smallest**2
         return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
 
     def skeleton(self) -> Skeleton:
@@ -155,7 +160,7 @@ class _Frame:
         other = (node[:, None] != self.edges[arcs[owner]]).all(axis=1)
         owner, node = owner[other], node[other]
         turn = np.angle((end[owner] - self.points[node]) / (self.points[node] - start[owner]))
-        squeezed = arcs[owner[(turn > -1e-6) & (turn < 1.2 * self.angles[arcs[owner]])]]
+        squeezed = arcs[owner[(turn > _ON_CHORD) & (turn < _PAST_ARC * self.angles[arcs[owner]])]]
         rim = np.column_stack([np.arange(self._rim), np.roll(np.arange(self._rim), -1)])
         label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
         return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
@@ -175,7 +180,7 @@ class _Frame:
                 arcs[rows, side] = arc[rows]
                 angle, t = self.angles[arc[rows], None], weights[:, b] - weights[:, a]
                 bow = (np.sin(angle * t) - 1j * (np.cos(angle * t) - np.cos(angle))) / np.sin(angle)
-                blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, 1e-12)
+                blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, _AT_VERTEX)
                 chord = points[triangles[rows, b]] - points[triangles[rows, a]]
                 nodes[rows] += chord[:, None] / 2 * (bow - t) * blend
         return to_real(nodes), arcs

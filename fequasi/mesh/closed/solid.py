@@ -1,10 +1,9 @@
 """Mesh 3-D patches, check that the result closes, and try again in another way if not."""
 
-from itertools import combinations
-
 import numpy as np
 
 from ...geometry.approximant import Approximant
+from ...geometry.simplices import EDGES, FACES
 from ...support.arrays import coincident, distinct, linked
 from ...support.errors import MeshError
 from ...support.types import Array
@@ -15,7 +14,7 @@ from ..engine.volumes import tetrahedralize
 from ..sizing import Sizing
 from .contacts import touching_swell
 from .patches import Meshed, Patch, cut_patches, side_groups
-from .untangle import EDGES, untangle
+from .untangle import untangle
 
 SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this
 _WIDER_ROUNDING = 4  # once two attempts have failed; overlaps of up to 1e-3 of the radii can fail
@@ -24,6 +23,12 @@ _WIDER_ROUNDING = 4  # once two attempts have failed; overlaps of up to 1e-3 of 
 _SWELLS = (-3e-4, -1e-3, 1e-3)
 # Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
 _SECONDS_PER_SHAPE, _SECONDS_PER_ELEMENT = 3.0, 2e-3
+_ELEMENTS_PER_CUBE = 5  # of their size
+# Attempts before any radius is changed. A cell can be placed anew in each; a tiling has four ways.
+_CELL_ATTEMPTS, _TILING_ATTEMPTS = 8, 4
+# An element is flat if an edge is too short to tell its ends apart, or its volume is below this
+# share of a cube on its edges.
+_SHORTEST, _FLAT = 10 * SAME, 1e-7
 
 
 def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
@@ -34,7 +39,7 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
         number, swell = way
         patches = cut_patches(cell, number, swell) if number or swell else first
         middles = [p.copies + middle for p in patches for middle in p.corners[SIDES].mean(axis=1)]
-        groups = side_groups(middles, periods).reshape(-1, 6)
+        groups = side_groups(middles, periods).reshape(-1, len(SIDES))
         arguments = patches, groups, sizing, densest, degree, number
         parts = run(tetrahedralize, *arguments, seconds=_allowance(patches, sizing, densest))
         _require_closed(patches, parts, periods)
@@ -42,7 +47,8 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
         return Meshed(parts, [patch.copies for patch in patches], degree, swell)
 
     swell, wider = (touching_swell(first, n * sizing.rounding) for n in (1, _WIDER_ROUNDING))
-    ways = [(number, swell) for number in range(4 if cell.model.tiling else 8)]
+    attempts = _TILING_ATTEMPTS if cell.model.tiling else _CELL_ATTEMPTS
+    ways = [(number, swell) for number in range(attempts)]
     if wider != swell:
         ways[2:2] = [(0, wider), (1, wider)]
     if any(shape.hull()[1] for patch in first for shape in patch.shapes):
@@ -56,7 +62,7 @@ def _allowance(patches: list[Patch], sizing: Sizing, densest: float) -> float:
     seconds = 0.0
     for patch in patches:
         volume = abs(np.linalg.det(patch.corners[[1, 2, 4]] - patch.corners[0]))
-        elements = 5 * volume / sizing.size(max(patch.densest, densest)) ** 3
+        elements = _ELEMENTS_PER_CUBE * volume / sizing.size(max(patch.densest, densest)) ** 3
         seconds += _SECONDS_PER_ELEMENT * float(elements)
         seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc, 1) ** 2
     return seconds
@@ -78,16 +84,15 @@ def _everywhere(patches: list[Patch], points: list[Array]) -> tuple[Array, Array
 
 def _require_closed(patches: list[Patch], parts: list[tuple[Array, Array]], periods: Array) -> None:
     """Gmsh can pair no nodes, or flatten an element, and say nothing."""
-    faces = list(combinations(range(4), 3))
-    middles = [nodes[:, faces].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
+    middles = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
     if (np.bincount(coincident(_everywhere(patches, middles)[0], SAME, periods)) != 2).any():
         raise MeshError("the triangles on opposite sides do not match")
     for nodes, _ in parts:
         edges = nodes[:, 1:4] - nodes[:, :1]
         lengths = np.linalg.norm(edges, axis=2)
         if (
-            lengths.min() < 10 * SAME
-            or (np.abs(np.linalg.det(edges)) < 1e-7 * lengths.prod(axis=1)).any()
+            lengths.min() < _SHORTEST
+            or (np.abs(np.linalg.det(edges)) < _FLAT * lengths.prod(axis=1)).any()
         ):
             raise MeshError("an element is flat")
 
@@ -99,8 +104,9 @@ def _untangled(
     nodes = np.concatenate([own for own, _ in parts])
     straight = nodes[:, EDGES].mean(axis=2)
     cuts = np.cumsum([len(own) for own, _ in parts])[:-1]
-    placed, source = _everywhere(patches, np.split(straight.reshape(-1, 3), 6 * cuts))
+    placed, source = _everywhere(patches, np.split(straight.reshape(-1, 3), len(EDGES) * cuts))
     first, label = distinct(coincident(placed, SAME, periods))
-    edge = linked(6 * len(nodes), np.column_stack([source, source[first][label]])).reshape(-1, 6)
+    pairs = np.column_stack([source, source[first][label]])
+    edge = linked(len(EDGES) * len(nodes), pairs).reshape(-1, len(EDGES))
     nodes = untangle(nodes, edge, np.concatenate([epsilon for _, epsilon in parts]))
     return [(own, part[1]) for own, part in zip(np.split(nodes, cuts), parts, strict=True)]

@@ -1,16 +1,17 @@
 """Unfold second-order tetrahedra by bending the edges that lie on no interface."""
 
-from itertools import combinations
-
 import numpy as np
 from scipy.optimize import minimize
 
-from ...geometry.simplices import lagrange
+from ...geometry.simplices import EDGES, lagrange
 from ...support.errors import MeshError
 from ...support.types import Array
 
-EDGES = list(combinations(range(4), 2))
 _ENOUGH = 0.15  # the least Jacobian to aim for, over that of the straight element
+_STIFF = 0.01  # how freely an edge on an interface moves, beside any other
+_RESTRAINT = 0.01  # the weight of the moves' squares, so that the smallest that serve are taken
+_RELAXING_STEPS = 40  # a rough minimum is enough, as any fold that is left is found again
+_STRAIGHTEN, _STRAIGHTENING_STEPS = 0.8, 40  # in the end, 1e-4 of an edge's bow is left
 
 
 def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
@@ -28,11 +29,13 @@ def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
             rows = np.isin(edge, moving).any(axis=1)
             bow[moving] += _relaxed(nodes[rows], edge[rows], moving, (low != high)[moving])
             nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
-    for _ in range(40):  # what is left can only be straightened, at the geometry's cost
+    for _ in range(
+        _STRAIGHTENING_STEPS
+    ):  # what is left can only be straightened, at the geometry's cost
         nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
         if not (folded := basis.tangled(nodes)).any():
             return nodes
-        bow[np.unique(edge[folded])] *= 0.8
+        bow[np.unique(edge[folded])] *= _STRAIGHTEN
     raise MeshError("curved elements stay folded")
 
 
@@ -45,7 +48,7 @@ def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Arra
     slot = np.where(np.isin(edge, moving), np.searchsorted(moving, edge), len(moving))
     reach = np.full(len(moving) + 1, np.inf)
     np.minimum.at(reach, slot, np.abs(volume) ** (1 / 3))
-    reach = (reach[:-1] * np.where(interface, 0.01, 1.0))[:, None]
+    reach = (reach[:-1] * np.where(interface, _STIFF, 1.0))[:, None]
 
     def cost(flat: Array) -> tuple[float, Array]:
         moves = np.vstack([flat.reshape(-1, 3) * reach, np.zeros(3)])
@@ -60,9 +63,14 @@ def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Arra
         )
         gradient = np.zeros_like(moves)
         np.add.at(gradient, slot, pull)
-        return (lack**2).sum() + 0.01 * flat @ flat, (gradient[:-1] * reach).ravel() + 0.02 * flat
+        value = (lack**2).sum() + _RESTRAINT * flat @ flat
+        return value, (gradient[:-1] * reach).ravel() + 2 * _RESTRAINT * flat
 
     best = minimize(
-        cost, np.zeros(3 * len(moving)), jac=True, method="L-BFGS-B", options={"maxiter": 40}
+        cost,
+        np.zeros(3 * len(moving)),
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": _RELAXING_STEPS},
     )
     return best.x.reshape(-1, 3) * reach

@@ -8,6 +8,8 @@ from .session import node_table, session
 
 _ROW = 4000  # quadrilaterals in one extrusion; a longer one would blur its thinnest layers
 _QUADRILATERAL = 3
+_OPTIONS = {"Geometry.Tolerance": 1e-15}  # so that Gmsh merges no thin layer
+_RTOL, _ATOL = 1e-9, 1e-10  # of a layer's length, in units of a: above the rounding of one row
 
 
 def extrude(lengths: Array) -> Array:
@@ -16,7 +18,7 @@ def extrude(lengths: Array) -> Array:
     Returns corners, shape (m, 4, 2), anticlockwise from the lower left, which is put at (0, 0).
     """
     rows = [np.cumsum(lengths[i : i + _ROW]) for i in range(0, len(lengths), _ROW)]
-    with session({"Geometry.Tolerance": 1e-15}) as gmsh:
+    with session(_OPTIONS) as gmsh:
         geo = gmsh.model.geo
         for index, ends in enumerate(rows):
             side = geo.addLine(geo.addPoint(0, 2 * index, 0), geo.addPoint(0, 2 * index + 1, 0))
@@ -29,6 +31,6 @@ def extrude(lengths: Array) -> Array:
     corners = corners.reshape(-1, 4, 2)
     low, high = corners.min(axis=1), corners.max(axis=1)
     size = (high - low)[np.lexsort((low[:, 0], low[:, 1].round()))]
-    if len(size) != len(lengths) or not np.allclose(size[:, 0], lengths, rtol=1e-9, atol=1e-10):
+    if len(size) != len(lengths) or not np.allclose(size[:, 0], lengths, _RTOL, _ATOL):
         raise MeshError("Gmsh lost a layer of the strip mesh; is one thinner than 1e-9 a?")
     return size[:, None] * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, Region
+from ...support.arrays import TINY
 from ...support.types import Array
 from ..closed.patches import Patch, nearest_point
 
@@ -14,6 +15,10 @@ from ..closed.patches import Patch, nearest_point
 SIDES = np.array(
     [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]
 )
+# Two directions in no special place: to set a sphere's axis, and for a seam with no way out.
+_ASKEW, _ANY_SEAM = (0.36, 0.48, 0.8), (0.53, -0.71, 0.46)
+_NO_RAY = 1e-9  # in units of a; a shape that is centred this near to a corner is on it
+_SURROUNDED = 1e-6  # unit rays whose hull is this near to the origin point every way
 
 
 def build_patch(occ: Any, patch: Patch, turn: Array | None, fuse: bool) -> dict[int, float]:
@@ -60,7 +65,7 @@ def _solid(occ: Any, shape: Region, corners: Array, turn: Array | None) -> int:
     if isinstance(shape, BallRegion):
         origin, tag = np.array(shape.shape.center), occ.addSphere(0, 0, 0, shape.shape.radius)
         seam = _away(corners - origin) if turn is None else turn
-        axis = np.cross(seam, [0.36, 0.48, 0.8])
+        axis = np.cross(seam, _ASKEW)
     else:
         assert isinstance(shape, CylinderRegion)
         origin, length = np.array(shape.shape.start), np.linalg.norm(shape.axis)
@@ -79,5 +84,5 @@ def _solid(occ: Any, shape: Region, corners: Array, turn: Array | None) -> int:
 def _away(rays: Array) -> Array:
     """The direction that points furthest from all the rays."""
     lengths = np.linalg.norm(rays, axis=1, keepdims=True)
-    inward = nearest_point((rays / np.maximum(lengths, 1e-300))[lengths[:, 0] > 1e-9])
-    return -inward if np.linalg.norm(inward) > 1e-6 else np.array([0.53, -0.71, 0.46])
+    inward = nearest_point((rays / np.maximum(lengths, TINY))[lengths[:, 0] > _NO_RAY])
+    return -inward if np.linalg.norm(inward) > _SURROUNDED else np.array(_ANY_SEAM)

@@ -9,6 +9,16 @@ from ...support.types import Array
 from .session import generate, node_table, session
 
 _TRIANGLE = 2
+_OPTIONS: dict[str, float] = {
+    "Mesh.Algorithm": 5,  # Delaunay; the frontal one can leave the inside of a circle unrefined
+    "Mesh.Smoothing": 5,
+    # Sizes come from the callback alone.
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    # Points are neither merged nor perturbed on the scale of the narrowest gap between shapes.
+    "Geometry.Tolerance": 1e-13,
+    "Mesh.RandomFactor": 1e-12,
+}
 
 
 @dataclass(frozen=True)
@@ -23,18 +33,7 @@ class Skeleton:
 
 def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Array, Array]]:
     """For each skeleton, the points (its own first) and the triangles."""
-    # The frontal algorithm can leave a region inside a closed embedded curve unrefined.
-    options: dict[str, float] = {
-        "Mesh.Algorithm": 5,
-        "Mesh.MeshSizeExtendFromBoundary": 0,
-        "Mesh.Smoothing": 5,
-    }
-    options |= {
-        "Mesh.MeshSizeFromPoints": 0,
-        "Geometry.Tolerance": 1e-13,
-        "Mesh.RandomFactor": 1e-12,
-    }
-    with session(options) as gmsh:
+    with session(_OPTIONS) as gmsh:
         geo, parts = gmsh.model.geo, []
         for skeleton in skeletons:
             tags = [geo.addPoint(x, y, 0) for x, y in skeleton.points.tolist()]

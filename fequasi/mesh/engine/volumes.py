@@ -17,6 +17,26 @@ from .solids import SIDES, build_patch
 
 _TETRAHEDRON = {1: 4, 2: 11}
 _NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
+_SAME_FACE = 10 * _NEAR  # in its centre and its area, which OpenCASCADE only integrates
+_OPTIONS: dict[str, float] = {
+    # Sizes come from the callback and the curvature alone.
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.OptimizeThreshold": 0.4,  # above Gmsh's 0.3, as a poor element folds when it is curved
+    "Geometry.OCCBooleanPreserveNumbering": 1,
+    "Geometry.OCCUnionUnify": 1,
+}
+_POLE = 1e-9  # in units of a; a shorter curve is a sphere's pole
+_CHORDS = 8  # along a curve, to measure how far it turns
+_PROBES, _PROBE_BOX = (
+    12,
+    2e-4,
+)  # points, in a box wider than _NEAR, to find a curve's materials
+# A curve that needs this much over a whole number of elements gets no more. It is no round number,
+# so that copies of a curve never fall on both sides of it.
+_SLACK = 0.0537
+# Beside a crease, the size grows by a over this distance, taken to so many points on it.
+_GRADING, _CREASE_POINTS = 1.3, 60
 
 
 def tetrahedralize(
@@ -32,13 +52,13 @@ def tetrahedralize(
     `groups`, shape (patches, 6), is equal for sides that must match. Attempts differ in choices
     on which OpenCASCADE may or may not stumble.
     """
-    options = {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc, "Mesh.MeshSizeFromPoints": 0}
-    options |= {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.OptimizeThreshold": 0.4}
-    options |= {"Geometry.OCCBooleanPreserveNumbering": 1, "Geometry.OCCUnionUnify": 1}
+    options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc}
+    # The attempts go through both ways to turn the seams, with shapes fused and then apart.
     turn = scattered(attempt + 2, 3)[-1] - 0.5 if len(patches) == 1 or attempt % 2 else None
+    fuse = attempt // 2 % 2 == 0
     with session(options) as gmsh:
         model = gmsh.model
-        volumes = [build_patch(model.occ, patch, turn, attempt % 4 < 2) for patch in patches]
+        volumes = [build_patch(model.occ, patch, turn, fuse) for patch in patches]
         model.occ.synchronize()
         sizes: dict[tuple[int, int], float] = {}
         for patch, own in zip(patches, volumes, strict=True):
@@ -51,7 +71,7 @@ def tetrahedralize(
         )
         model.mesh.setOrder(degree)
         table, result = node_table(gmsh), []
-        order = TETRAHEDRON_NODES[: 4 if degree == 1 else 10]
+        order = TETRAHEDRON_NODES[: math.comb(degree + 3, 3)]
         for own in volumes:
             cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in own]
             if not all(map(len, cells)):
@@ -76,19 +96,21 @@ def _sizes(
             curves |= set(model.getAdjacencies(2, face)[1].tolist())
     for curve in sorted(curves):
         length = model.occ.getMass(1, curve)
-        if length < 1e-9:  # a sphere's pole
+        if length < _POLE:
             continue
         (start,), (stop,) = model.getParametrizationBounds(1, curve)
-        steps = np.linspace(start, stop, 9)
+        steps = np.linspace(start, stop, _CHORDS + 1)
         points = model.getValue(1, curve, steps).reshape(-1, 3)
         chords = np.diff(points, axis=0)
         chords /= np.linalg.norm(chords, axis=1, keepdims=True)
-        angle = 16 / 7 * np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2).sum()
-        around = np.nan_to_num(
-            patch.epsilon(points[4] + 2e-4 * (scattered(12, 3) - 0.5)), nan=densest
-        )
+        half_turns = np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2)
+        angle = (
+            2 * _CHORDS / (_CHORDS - 1) * half_turns.sum()
+        )  # there is one turn fewer than chords
+        probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
+        around = np.nan_to_num(patch.epsilon(probes), nan=densest)
         count = max(length / sizing.size(around.max()), angle / sizing.arc)
-        model.mesh.setTransfiniteCurve(curve, max(math.ceil(count - 0.0537), 1) + 1)
+        model.mesh.setTransfiniteCurve(curve, max(math.ceil(count - _SLACK), 1) + 1)
     return sizes
 
 
@@ -108,13 +130,13 @@ def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
         field = model.mesh.field
         distance, threshold = field.add("Distance"), field.add("Threshold")
         field.setNumbers(distance, "CurvesList", creases)
-        field.setNumber(distance, "Sampling", 60)
+        field.setNumber(distance, "Sampling", _CREASE_POINTS)
         settings = {
             "InField": distance,
             "SizeMin": size,
             "SizeMax": size + 1,
             "DistMin": 0,
-            "DistMax": 1.3,
+            "DistMax": _GRADING,
         }
         for name, value in settings.items():
             field.setNumber(threshold, name, value)
@@ -141,7 +163,7 @@ def _match_sides(
                 continue
             first_faces, first_places, first_middle = leaders[label]
             distance = np.linalg.norm(places[:, None] - first_places, axis=2)
-            if len(faces) != len(first_faces) or distance.min(axis=1).max() > 10 * _NEAR:
+            if len(faces) != len(first_faces) or distance.min(axis=1).max() > _SAME_FACE:
                 raise MeshError("opposite sides of the cell were cut differently")
             move = np.eye(4)
             move[:3, 3] = middle - first_middle

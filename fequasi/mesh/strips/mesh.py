@@ -18,6 +18,11 @@ from .towers import Towers
 
 _SECONDS_PER_ELEMENT = 1e-3  # of processor time, after which Gmsh has stalled; it takes a hundredth
 _ATTEMPTS = 2  # an extrusion has no choices to vary, so the second only gets past a stall
+_ON_EDGE = 1e-9  # in cell units; lengths this close are equal, and a point this far out is inside
+_WHOLE = 1e-8  # relative; a layer that takes a whole number of elements to within this gets no more
+# Elements are of one kind if their lengths agree to this in units of a, plus the rounding of a
+# position on the longest tower.
+_SAME_LENGTH, _POSITION_ROUNDING = 1e-11, 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +82,14 @@ class StripMesh(Mesh):
         strip, shifts = np.zeros(len(points), dtype=int), np.zeros_like(points)
         best = np.full(len(points), np.inf)
         low, high = towers.start[:, 1] - towers.width / 2, towers.start[:, 1] + towers.width / 2
-        column = cluster(towers.length, 1e-9 * model.length_scale)
+        column = cluster(towers.length, _ON_EDGE * model.length_scale)
         for label in range(column.max() + 1):
             members = np.flatnonzero(column == label)
             members = members[np.argsort(low[members])]
             bottom, top = low[members[0]], high[members].max()
             half = np.array([towers.length[members[0]], top - bottom]) / 2
             center = np.array([towers.start[members[0], 0], bottom]) + half
-            owner, cells = points_near(basis, points - center, half + 1e-9 * model.scales)
+            owner, cells = points_near(basis, points - center, half + _ON_EDGE * model.scales)
             x, y = (points[owner] - cells @ basis).T
             found = members[np.maximum(np.searchsorted(low[members], y, "right") - 1, 0)]
             outside = np.maximum(
@@ -122,7 +127,7 @@ def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
     scale, densest = model.length_scale, model.epsilon_range[1]
     found = layers(model, towers.start, towers.length)
     allowed = sizing.size(np.nan_to_num(found.epsilon, nan=densest))
-    counts = np.ceil(found.thickness / allowed * (1 - 1e-8)).astype(int)
+    counts = np.ceil(found.thickness / allowed * (1 - _WHOLE)).astype(int)
     layer, step = ragged(counts)
     lengths, epsilon = (found.thickness / counts)[layer], found.epsilon[layer]
     corners = first_success(
@@ -131,7 +136,7 @@ def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
         "Try another resolution",
     )
     material = np.unique(epsilon, return_inverse=True, equal_nan=False)[1]
-    rounding = 1e-11 * scale + 2e-15 * towers.length.max()
+    rounding = _SAME_LENGTH * scale + _POSITION_ROUNDING * towers.length.max()
     first, kind = distinct(cluster(lengths, rounding), material)
     position = found.start[layer] + step * lengths
     return StripMesh(

@@ -10,7 +10,10 @@ from ...support.arrays import scattered
 from ...support.types import Array
 
 RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X
-_CANDIDATES = 400
+_CANDIDATES = 400  # places tried for the seam, all over the cell
+_PAST_THE_ENDS = 0.505  # of the seam, from its middle; an edge that just misses it counts too
+_TIE = 1e-6  # relative; the first of equally good places is taken, on any machine
+_NO_OVERLAP = 1e-9  # a smaller share of a tower's width, or singular value, is rounding
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,12 @@ def place_seam(model: Model, ledges: Array, seam: float) -> tuple[Array, float]:
     basis = reduced(model.lattice, model.scales)
     trial = scattered(_CANDIDATES, 2) @ basis
     reach = 2 * model.volume / seam
-    owner, found = ledges_in(ledges, basis, trial, np.array([reach, 0.505 * seam]))
+    owner, found = ledges_in(ledges, basis, trial, np.array([reach, _PAST_THE_ENDS * seam]))
     ahead, behind = np.full((2, _CANDIDATES), reach)
     np.minimum.at(ahead, owner, np.where(found[:, 1] > 0, found[:, 0], reach))
     np.minimum.at(behind, owner, np.where(found[:, 0] < 0, -found[:, 1], reach))
     room = (ahead + behind) / 2
-    best = np.argmax(room >= room.max() * (1 - 1e-6))  # the first of equals, on any machine
+    best = np.argmax(room >= room.max() * (1 - _TIE))
     point = trial[best] + [(ahead[best] - behind[best]) / 2, -seam / 2]
     return point - np.floor(point @ np.linalg.inv(basis)) @ basis, max(float(room[best]), 0.0)
 
@@ -86,9 +89,9 @@ def joint(starts: Array, ends: Array, widths: Array) -> Array:
     """
     top = np.minimum.outer(ends + widths, starts + widths)
     overlap = np.maximum(top - np.maximum.outer(ends, starts), 0.0)
-    overlap[overlap < 1e-9 * np.minimum.outer(widths, widths)] = 0.0
+    overlap[overlap < _NO_OVERLAP * np.minimum.outer(widths, widths)] = 0.0
     left, values, right = np.linalg.svd(overlap / np.sqrt(np.outer(widths, widths)))
-    rank = int((values > 1e-9).sum())
+    rank = int((values > _NO_OVERLAP).sum())
     index = np.arange(len(widths))
     fixed = np.sin(np.outer(index + 1, (index + np.sqrt(2)) ** 2))
     inner_left, _, inner_right = np.linalg.svd(left[:, rank:].T @ fixed @ right[rank:].T)

@@ -13,6 +13,16 @@ from .seam import Returns, find_returns, joint, ledges_in, place_seam
 
 _ASIDE = -0.3183  # where a closed tower starts: off interfaces and centres of symmetry
 NARROWEST = 1e-9  # of the cell's height; edges closer than this along Y are taken to coincide
+_ROUNDING = 1e-15  # a height gains this much rounding for each lattice constant along x
+_LEAST_SHARE = 0.25  # of an equal share of the strips, so that a thin span of Y still gets some
+# Near a rational slope, one tower runs through very many periods. It is shortened once it has this
+# many times those that are allowed, of which there are at least this many.
+_SHORTEN_FROM, _LEAST_PERIODS = 8, 16
+_BESIDE_AN_EDGE = 3  # periods kept on each side, as a slip there can bind a state
+# Edges coincide within the rounding of a tower this many times the budget, but never beyond this
+# share of the drift in one period.
+_LONGEST, _OF_THE_DRIFT = 64, 0.01
+_NO_REMAINDER = 1e-8  # of a period; a shorter last strip is rounding
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ def closed_tower(cell: Approximant) -> Towers:
 
 
 def _tolerance(model: Model, length: float) -> float:
-    return float(model.scales[1] * (NARROWEST + 1e-15 * length / model.length_scale))
+    return float(model.scales[1] * (NARROWEST + _ROUNDING * length / model.length_scale))
 
 
 def _uncoupled(model: Model, ledges: Array, returns: Returns, budget: float) -> Towers:
@@ -107,7 +117,7 @@ def _graded(cuts: Array, total: float) -> Array:
     """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
     parts = [cuts[-1:]]
     for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
-        count = int(np.ceil(total * max(span / np.ptp(cuts), 0.25 / len(cuts)))) + 1
+        count = int(np.ceil(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
         parts.append(low + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
     return np.sort(np.concatenate(parts))
 
@@ -118,13 +128,13 @@ def _coupled(model: Model, ledges: Array, returns: Returns, budget: float) -> To
     short = returns.vectors[0]
     periods = int(returns.vectors[1, 0] // short[0])
     basis = exact_vectors(model.lattice, np.array([[1, 0], [-periods, 1]]) @ returns.cells)
-    allowed = max(int(budget / short[0]), 16)  # periods kept between two interfaces
-    tolerance = min(_tolerance(model, 64 * budget), 0.01 * abs(short[1]))
+    allowed = max(int(budget / short[0]), _LEAST_PERIODS)  # periods kept between two interfaces
+    tolerance = min(_tolerance(model, _LONGEST * budget), _OF_THE_DRIFT * abs(short[1]))
     strips, cells, lower, landing, widths, notes = [], [], [], [], [], []
     for which, (run, rise) in enumerate(returns.vectors):
         bottom, height = max(rise, 0.0), abs(returns.vectors[1 - which, 1])
         half = np.array([run, height]) / 2
-        shorten = which == 1 and periods > 8 * allowed
+        shorten = which == 1 and periods > _SHORTEN_FROM * allowed
         _, found = ledges_in(
             ledges,
             basis if shorten else reduced(model.lattice, model.scales),
@@ -170,7 +180,10 @@ def _coupled(model: Model, ledges: Array, returns: Returns, budget: float) -> To
 
 def _kept_periods(events: Array, periods: int, allowed: int) -> Array:
     """Edges of blocks of periods. One period stands for a block; beside an edge, it is alone."""
-    near = [np.arange(np.floor(start) - 3, np.ceil(end) + 4) for start, end in events]
+    near = [
+        np.arange(np.floor(start) - _BESIDE_AN_EDGE, np.ceil(end) + _BESIDE_AN_EDGE + 1)
+        for start, end in events
+    ]
     cuts = np.unique(np.clip(np.append(events[:, 0].round(), [0, periods]), 0, periods))
     steps = (1 - np.cos(np.linspace(0, np.pi, allowed + 1))) / 2
     runs = [
@@ -193,4 +206,4 @@ def _folded(blocks: Array, short: Array, remainder: float, low: float, width: fl
     rows = np.column_stack(
         [0 * bottom, bottom + counts * (low + width / 2), lengths, counts * width]
     )
-    return rows[lengths > 1e-8 * short[0]]
+    return rows[lengths > _NO_REMAINDER * short[0]]
