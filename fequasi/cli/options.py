@@ -6,12 +6,12 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..files.document import Table, read_document
-from ..files.results import save
+from ..files.results import Result, save
 from ..files.structure import build_crystal
 from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import model_of
@@ -21,7 +21,12 @@ from ..spectrum.problem import Problem
 from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
+from ..support.types import Record
+from ..sweeps.labelled import Value
 from .output import PICTURES
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 # For a catalogue name alone, where the builder has no default: the middle of the paper's range.
 _PARAMETERS = {"cut_angle": {"degrees": 22.5}}
@@ -36,7 +41,7 @@ def number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number{hint}") from None
 
 
-def value(text: str) -> Any:
+def value(text: str) -> Value:
     """A number, a list such as [0.5,0], or else the text itself."""
     try:
         return json.loads(text, parse_constant=float)
@@ -47,7 +52,7 @@ def value(text: str) -> Any:
             return text
 
 
-_FLAGS: dict[str, dict[str, Any]] = {
+_FLAGS: dict[str, Record] = {
     "window": {
         "nargs": 2,
         "type": number,
@@ -75,10 +80,17 @@ SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
 MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
 
 
+class Commands(Protocol):
+    """What `add_subparsers` returns."""
+
+    @property
+    def add_parser(self) -> Callable[..., argparse.ArgumentParser]: ...
+
+
 def command(
-    commands: Any,
+    commands: Commands,
     name: str,
-    run: Callable[[argparse.Namespace], Any],
+    run: Callable[[argparse.Namespace], int | None],
     *examples: str,
     flags: tuple[str, ...] | None = None,
     results: bool = True,
@@ -156,7 +168,7 @@ class Job:
             self._settings["polarization"] = "TM"
             self.notes.append("The polarization is TM; choose another with --polarization.")
 
-    def changed(self, values: dict[str, Any]) -> Table:
+    def changed(self, values: Record) -> Table:
         """The structure's document with some values set; a bare name is a catalogue parameter."""
         document = self.document
         for name, item in values.items():
@@ -164,7 +176,7 @@ class Job:
             document = document.changed(f"parameters.{name}" if bare else name, item)
         return document
 
-    def settings(self, *names: str) -> dict[str, Any]:
+    def settings(self, *names: str) -> Record:
         """Those of these settings that were given."""
         return {name: self._settings[name] for name in names if name in self._settings}
 
@@ -193,7 +205,7 @@ class Job:
             )
         }
 
-    def save(self, result: Any) -> None:
+    def save(self, result: "Result | Dataset") -> None:
         if self.args.save:
             save(result, self.args.save)
 

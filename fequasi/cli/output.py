@@ -7,7 +7,6 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from ..support.errors import WriteError
 from ..support.paths import as_path, write_bytes
@@ -22,7 +21,7 @@ def emit(
     name: str,
     rows: Sequence[Row],
     columns: Sequence[str],
-    extra: Mapping[str, Any],
+    extra: Mapping[str, object],
     notes: Sequence[str] = (),
 ) -> None:
     """Print the rows in the format that was asked for. Notes never mix with JSON or CSV."""
@@ -49,17 +48,17 @@ def writing(args: argparse.Namespace) -> Iterator[None]:
         args.unwritten = error
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     return " ".join(map(str, value)) if isinstance(value, tuple) else plain(value)
 
 
-def save_picture(path: str | None, draw: Callable[[Any], Any], panels: int = 1) -> None:
-    """Draw on a figure that needs no screen, and write it."""
+def save_picture(path: str | None, draw: Callable[..., object], panels: int = 1) -> None:
+    """Draw on a figure that needs no screen, and write it. `draw` is given each panel."""
     if path:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(4 + 4 * panels, 4.8), layout="constrained")
-        draw(figure.subplots(1, panels))
+        draw(*figure.subplots(1, panels, squeeze=False)[0])
         image = io.BytesIO()
         figure.savefig(image, format=as_path(path).suffix[1:].lower(), dpi=150)
         write_bytes(path, image.getbuffer())

@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,14 @@ from ..spectrum.density import density_of_states
 from ..support import checks
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from .options import MESH, SEARCH, Job, command, number
+from .options import MESH, SEARCH, Commands, Job, command, number
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
 _MOST_BINS = 1_000_000  # each is a row of the output
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     command(
         commands,
         "gaps",

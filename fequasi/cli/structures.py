@@ -1,23 +1,23 @@
 """Commands that write or show a structure."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
-from typing import Any
 
 from .. import plot
 from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import model_of
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
-from .options import MESH, Job, command
+from .options import MESH, Commands, Job, command
 from .output import PICTURES, save_picture
 
 # The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
 _CRYSTAL_PLANE, _TILING_PLANE = 0.25, 0.5
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = command(commands, "new", new, "penrose", "my_crystal", "coating --like fibonacci")
     parser.add_argument(
         "name", help="the file to write; a catalogue name starts from that structure"
@@ -62,15 +62,17 @@ def preview(args: argparse.Namespace) -> None:
     """Draw the structure, without solving anything."""
     suffix(writable(args.output), PICTURES)
     crystal = Job(args).crystal
-    views: list[Any] = [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
+    views: list[Callable[..., object]] = (
+        [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
+    )
     if crystal.dim == 3:
         second = _TILING_PLANE if model_of(crystal).tiling else _CRYSTAL_PLANE
         views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
     elif model_of(crystal).tiling:
         views += [plot.window, plot.diffraction]
 
-    def draw(axes: Any) -> None:
-        for view, ax in zip(views, axes if len(views) > 1 else [axes], strict=True):
+    def draw(*axes: object) -> None:
+        for view, ax in zip(views, axes, strict=True):
             view(crystal, ax)
 
     save_picture(args.output, draw, len(views))

@@ -1,8 +1,7 @@
 """Commands that run many solves."""
 
 import argparse
-from contextlib import nullcontext
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -11,14 +10,16 @@ from ..files.structure import build_crystal
 from ..studies.convergence import SETTINGS, convergence
 from ..support import checks, units
 from ..support.errors import InputError
+from ..support.types import Record
 from ..sweeps import sweep as sweeps
-from .options import MESH, SEARCH, Job, command, number, value
+from ..sweeps.labelled import Value
+from .options import MESH, SEARCH, Commands, Job, command, number, value
 from .output import emit, save_picture, writing
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = command(
         commands,
         "converge",
@@ -63,9 +64,9 @@ def register(commands: Any) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 
 
-def _values(words: list[str]) -> tuple[str, list[Any]]:
+def _values(words: list[str]) -> tuple[str, list[Value]]:
     name, *texts = words
-    values: list[Any] = []
+    values: list[Value] = []
     for text in texts:
         parts = list(map(value, text.split(":")))
         if len(parts) == 3:
@@ -86,7 +87,9 @@ def converge(args: argparse.Namespace) -> None:
     if args.unit:
         frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
     options = job.settings(*(name for name in (*MESH, "k") if name != vary or getattr(args, name)))
-    study = convergence(job.crystal, frequency, vary, values, **options)
+    study = convergence(
+        job.crystal, frequency, checks.choice("vary", vary, SETTINGS), values, **options
+    )
     with writing(args):
         job.save(study)
         save_picture(args.plot, lambda ax: plot.convergence(study, ax))
@@ -112,7 +115,7 @@ def sweep(args: argparse.Namespace) -> int:
         for name in dict.fromkeys((*SEARCH, *MESH, "k"))
         if name not in axes or getattr(args, name)
     ]
-    options: dict[str, Any] = job.settings(*names) | {
+    options: Record = job.settings(*names) | {
         "store": args.store,
         "workers": args.workers,
         "progress": job.progress,
@@ -174,7 +177,7 @@ def sweep(args: argparse.Namespace) -> int:
     return int(bool(failures))
 
 
-def _client(address: str | None) -> Any:
+def _client(address: str | None) -> AbstractContextManager[sweeps.DaskClient | None]:
     if address is None:
         return nullcontext()
     try:

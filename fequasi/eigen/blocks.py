@@ -7,13 +7,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 
 
 class Repeated:
     """The real block-diagonal matrix diag(matrices[kind[0]], matrices[kind[1]], ...)."""
 
-    def __init__(self, matrices: Array, kind: Array) -> None:
+    def __init__(self, matrices: Floats, kind: Ints) -> None:
         self.matrices, self.kind = matrices, kind
 
     @cached_property
@@ -23,7 +23,7 @@ class Repeated:
         data = (self.matrices[self.kind], index[:-1], index)
         return sparse.bsr_array(data, shape=(count * rows, count * columns)).tocsr()
 
-    def __matmul__(self, vectors: Array) -> Array:
+    def __matmul__(self, vectors: Scalars) -> Scalars:
         count, (kinds, rows, columns) = len(self.kind), self.matrices.shape
         if not rows or not columns:
             return np.zeros((count * rows, vectors.shape[1]), vectors.dtype)
@@ -40,20 +40,20 @@ class Repeated:
 class Interior:
     """A piece's interior modes, and how its shared unknowns couple to them."""
 
-    values: Array  # (kinds, inner)
-    vectors: Array  # (kinds, inner, inner), mass-orthonormal columns
-    stiffness: Array  # (kinds, shared, inner)
-    mass: Array  # (kinds, shared, inner)
+    values: Floats  # (kinds, inner)
+    vectors: Floats  # (kinds, inner, inner), mass-orthonormal columns
+    stiffness: Floats  # (kinds, shared, inner)
+    mass: Floats  # (kinds, shared, inner)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """Copies of a few kinds of piece. A piece's first `shared` unknowns are glued to others."""
 
-    stiffness: Array  # (kinds, size, size)
-    mass: Array
+    stiffness: Floats  # (kinds, size, size)
+    mass: Floats
     shared: int
-    kind: Array  # (copies,)
+    kind: Ints  # (copies,)
 
     @property
     def inner(self) -> int:
@@ -72,7 +72,7 @@ class Block:
         couple = self.stiffness[:, :cut, cut:] @ vectors, self.mass[:, :cut, cut:] @ vectors
         return Interior(values, vectors, *couple)
 
-    def schur(self, shift: float) -> Array:
+    def schur(self, shift: float) -> Floats:
         """K - shift M on the shared unknowns, with the interior eliminated."""
         if not self.inner:
             return self.stiffness - shift * self.mass
@@ -86,7 +86,7 @@ class Block:
         return int((self.interior.values < shift).sum(axis=1)[self.kind].sum())
 
     @cached_property
-    def operators(self) -> tuple[Repeated, Repeated, Array]:
+    def operators(self) -> tuple[Repeated, Repeated, Floats]:
         """The coupling, its transpose, and the interior eigenvalue of each modal unknown.
 
         These hold in coordinates where the shared functions are mass-orthogonal to the
@@ -98,12 +98,12 @@ class Block:
         return *pair, interior.values[self.kind].ravel()
 
     @cached_property
-    def shared_mass(self) -> Array:
+    def shared_mass(self) -> Floats:
         """The mass matrix of the shared functions in those coordinates."""
         cut, coupling = self.shared, self.interior.mass
         return self.mass[:, :cut, :cut] - coupling @ coupling.mT
 
-    def nodal(self, shared: Array, modal: Array) -> Array:
+    def nodal(self, shared: Scalars, modal: Scalars) -> Scalars:
         """Interior coefficients in the element's own basis, from those coordinates."""
         interior = self.interior
         modal = modal - Repeated(interior.mass.mT, self.kind) @ shared

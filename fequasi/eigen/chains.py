@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.arrays import TINY, distinct, ragged
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
 
 _BATCH = 100_000  # pieces times shifts held at once; more would fall out of the cache
@@ -27,14 +27,14 @@ class Links:
     """For each shift and piece: the matrix [[a, b], [c, d]] exp(log), and the modes below the
     shift when both ends are clamped. Every array has shape (shifts, pieces)."""
 
-    a: Array
-    b: Array
-    c: Array
-    d: Array
-    log: Array
-    clamped: Array
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+    log: Floats
+    clamped: Floats
 
-    def take(self, rows: Array) -> "Links":
+    def take(self, rows: Ints) -> "Links":
         return Links(*(part.take(rows, axis=1) for part in vars(self).values()))
 
     def then(self, other: "Links") -> "Links":
@@ -52,9 +52,9 @@ class Links:
 class Chains:
     """Chains of a block's pieces, which have two shared unknowns each and come in order."""
 
-    def __init__(self, block: Block, chain: Array) -> None:
+    def __init__(self, block: Block, chain: Ints) -> None:
         self._block = block
-        self._merges: list[tuple[Array, Array]] = []
+        self._merges: list[tuple[Ints, Ints]] = []
         kind, lengths = block.kind + 1, np.bincount(chain)  # kind 0 is a piece of no length
         while lengths.max() > 1:
             owner, step = ragged((lengths + 1) // 2)
@@ -68,7 +68,7 @@ class Chains:
         self._result = kind
         self.cost = len(block.stiffness) + sum(len(left) for left, _ in self._merges)
 
-    def _condense(self, shifts: Array) -> Iterator[Links]:
+    def _condense(self, shifts: Floats) -> Iterator[Links]:
         batch = max(1, _BATCH // max(self.cost, len(self._result)))
         for start in range(0, max(len(shifts), 1), batch):
             links = self._pieces(shifts[start : start + batch])
@@ -77,7 +77,7 @@ class Chains:
             yield links.take(self._result)
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array, Array]:
+    def _terms(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each piece's two row sums and its off-diagonal entry, as partial fractions in the shift.
 
         An entry is constant + shift (slope + shift sum(residue / (pole - shift))). Row sums are
@@ -97,7 +97,7 @@ class Chains:
         parts = constant.T[:, None], slope.T[:, None], residue.T, interior.values.T[:, None]
         return tuple(np.ascontiguousarray(part) for part in parts)  # type: ignore[return-value]
 
-    def _pieces(self, shifts: Array) -> Links:
+    def _pieces(self, shifts: Floats) -> Links:
         constant, slope, residue, poles = self._terms
         shifts = shifts[:, None]
         distance = poles - shifts
@@ -112,7 +112,7 @@ class Chains:
         links.clamped[:, 1:] = (distance < 0).sum(axis=0)
         return links
 
-    def rotations(self, shifts: Array) -> Array:
+    def rotations(self, shifts: Floats) -> Floats:
         """States below each shift in one period of each chain, were it repeated without end.
 
         Shape (chains, shifts). The value is an integer exactly when the shift is in a gap.
@@ -124,13 +124,13 @@ class Chains:
             parts.append(links.clamped + turn / np.pi)
         return np.concatenate(parts).T
 
-    def growths(self, shifts: Array) -> Array:
+    def growths(self, shifts: Floats) -> Floats:
         """The log of a solution's growth over one period of each chain, shape (chains, shifts)."""
         parts = self._condense(shifts)
         logs = [links.log + np.log(np.abs(links.a + links.d) + TINY) for links in parts]
         return np.maximum(np.concatenate(logs).T, 0)
 
-    def counts(self, shifts: Array, phases: Array, joint: Array | None) -> Array:
+    def counts(self, shifts: Floats, phases: Scalars, joint: Floats | None) -> Ints:
         """Eigenvalues below each shift when end_i = phase_i sum_j joint[i, j] start_j.
 
         `phases` has shape (cases, chains), and the result (cases, shifts).
@@ -138,7 +138,7 @@ class Chains:
         return np.concatenate([_close(part, phases, joint) for part in self._condense(shifts)]).T
 
 
-def _close(links: Links, phases: Array, joint: Array | None) -> Array:
+def _close(links: Links, phases: Scalars, joint: Floats | None) -> Ints:
     """Counts of shape (shifts, cases), with the chains' ends eliminated too."""
     clamped = links.clamped.sum(axis=1, keepdims=True).astype(int)
     unit = np.exp(-np.maximum(links.log, -_LARGEST_LOG))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from ..support.types import Array
+from ..support.types import Floats, Scalars
 from .blocks import Block, Repeated
 
 _PIVOT_THRESHOLD = 0.01  # of its column; low, so that rows are seldom swapped and little fills in
@@ -20,16 +20,16 @@ class UnstableError(ArithmeticError):
 class Factor:
     """A solver for right-hand sides of shape (n, m), and the number of negative eigenvalues."""
 
-    solve: Callable[[Array], Array]
+    solve: Callable[[Scalars], Scalars]
     negative: int | None  # may be None if the factor was made for solving
 
 
 # (blocks, each kind's matrix, glue, whether solves will follow)
-Factorizer = Callable[[Sequence[Block], Sequence[Array], Sequence[sparse.csr_array], bool], Factor]
+Factorizer = Callable[[Sequence[Block], Sequence[Floats], Sequence[sparse.csr_array], bool], Factor]
 
 
 def assemble(
-    blocks: Sequence[Block], local: Sequence[Array], glue: Sequence[sparse.csr_array]
+    blocks: Sequence[Block], local: Sequence[Floats], glue: Sequence[sparse.csr_array]
 ) -> sparse.csr_array:
     """The sum of P^H A P over the blocks."""
     parts = zip(blocks, local, glue, strict=True)
@@ -38,7 +38,10 @@ def assemble(
 
 
 def superlu(
-    blocks: Sequence[Block], local: Sequence[Array], glue: Sequence[sparse.csr_array], solving: bool
+    blocks: Sequence[Block],
+    local: Sequence[Floats],
+    glue: Sequence[sparse.csr_array],
+    solving: bool,
 ) -> Factor:
     """For chains, which are nearly tridiagonal as they stand, and are counted without factors."""
     assert solving, "with pivoting, SuperLU does not give the inertia"

@@ -14,7 +14,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from ..support.limits import require_memory
 from ..support.threads import all_blas_threads
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
 from .factor import Factor, UnstableError
 from .tree import Front, Tree
@@ -51,7 +51,7 @@ class Frontal:
     def __call__(
         self,
         blocks: Sequence[Block],
-        local: Sequence[Array],
+        local: Sequence[Floats],
         glue: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
@@ -67,7 +67,7 @@ class Frontal:
         ]
         limit = _GROWTH * max(np.median(np.abs(part.diagonal(axis1=1, axis2=2))) for part in local)
         limit = max(limit, _LEAST_GROWTH * max(np.abs(part).max() for part in local))
-        kernel, updates, kept, negative = _Kernel(dtype), list[Array](), [], 0
+        kernel, updates, kept, negative = _Kernel(dtype), list[Scalars](), [], 0
         scratch = np.empty(int(self._entries[1]), dtype)  # fresh pages for each front cost more
         for front in self.tree.fronts:
             size = front.stop - front.start + len(front.border)
@@ -96,7 +96,7 @@ class Frontal:
         return Factor(lambda load: _solve(self.tree.order, kept, load), negative)
 
 
-def _add(dense: Array, places: Array, update: Array) -> None:
+def _add(dense: Scalars, places: Ints, update: Scalars) -> None:
     """dense[places, places] += update, on the upper triangle, by runs of adjacent columns."""
     cuts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
     if _SHORT_RUN * len(cuts) > len(places):
@@ -105,10 +105,10 @@ def _add(dense: Array, places: Array, update: Array) -> None:
     runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
     for count, (own, wider) in enumerate(runs, start=1):
         if _LONG_RUN * len(cuts) > len(places):
-            dense[places[: own.stop], wider] += update[: own.stop, own]
+            dense[places[: own.stop], wider] += update[: own.stop, own]  # type: ignore[arg-type]
             continue
         for own_rows, wider_rows in runs[:count]:
-            dense[wider_rows, wider] += update[own_rows, own]
+            dense[wider_rows, wider] += update[own_rows, own]  # type: ignore[arg-type]
 
 
 class _Kernel:
@@ -123,8 +123,8 @@ class _Kernel:
         )
 
     def __call__(
-        self, front: Array, pivots: int, solving: bool
-    ) -> tuple[Array, Array, Array, Array]:
+        self, front: Scalars, pivots: int, solving: bool
+    ) -> tuple[Floats, Scalars, Scalars, Scalars]:
         """Signs s, G and V with inv(A) = G s G^H and V = B G, and the update C - V s V^H."""
         lower, swaps, info = self._ldl(front[:pivots, :pivots], lower=1, lwork=_PANEL * pivots)
         if info:
@@ -138,7 +138,7 @@ class _Kernel:
         values[pair], turns = np.linalg.eigh(twos)
         signs, scale = np.sign(values), 1 / np.sqrt(np.abs(values))
 
-        def rotated(columns: Array) -> Array:
+        def rotated(columns: Scalars) -> Scalars:
             if len(pairs):
                 a, b = columns[:, pairs], columns[:, pairs + 1]
                 columns[:, pairs] = a * turns[:, 0, 0] + b * turns[:, 1, 0]
@@ -162,7 +162,7 @@ class _Kernel:
         return signs, inverse, coupling, update
 
 
-def _permutation(swaps: Array) -> tuple[Array, Array]:
+def _permutation(swaps: Ints) -> tuple[Ints, Ints]:
     """LAPACK's interchanges as an order, and the first row of each 2 x 2 pivot."""
     order = np.arange(len(swaps))
     pairs = np.flatnonzero(swaps < 0)[::2]
@@ -173,12 +173,14 @@ def _permutation(swaps: Array) -> tuple[Array, Array]:
     return order, pairs
 
 
-def _solve(order: Array, kept: list[tuple[Front, Array, Array, Array]], load: Array) -> Array:
+def _solve(
+    order: Ints, kept: list[tuple[Front, Floats, Scalars, Scalars]], load: Scalars
+) -> Scalars:
     work = load[order]
     for front, signs, inverse, coupling in kept:
         own = work[front.start : front.stop]
         own[:] = signs * (inverse.T @ own.conj()).conj()
-        work[front.border] -= coupling @ own
+        work[front.border] -= coupling @ own  # type: ignore[arg-type]
     for front, signs, inverse, coupling in reversed(kept):
         own = work[front.start : front.stop]
         own[:] = inverse @ (own - signs * (coupling.T @ work[front.border].conj()).conj())

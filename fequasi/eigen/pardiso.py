@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 
 from ..support.errors import InputError
 from ..support.limits import require_memory
-from ..support.types import Array
+from ..support.types import Floats, Scalars
 from .blocks import Block
 from .factor import Factor, UnstableError, assemble
 from .frontal import too_large
@@ -39,7 +39,7 @@ class Pardiso:
     def __call__(
         self,
         blocks: Sequence[Block],
-        local: Sequence[Array],
+        local: Sequence[Floats],
         glue: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
@@ -50,7 +50,7 @@ class Pardiso:
             matrix, copies = sparse.kron(matrix.real, np.eye(2), format="csr") + imaginary, 2
         solver = self._factorized(matrix, copies**2 * self._entries)
 
-        def solve(load: Array) -> Array:
+        def solve(load: Scalars) -> Scalars:
             return solver.solve(np.asfortranarray(load)).reshape(load.shape)
 
         if solver.get_iparm_value(_PERTURBED) or not _is_accurate(matrix, solve):
@@ -84,7 +84,7 @@ class Pardiso:
         return held["solver"]
 
 
-def _is_accurate(matrix: sparse.csr_array, solve: Callable[[Array], Array]) -> bool:
+def _is_accurate(matrix: sparse.csr_array, solve: Callable[[Scalars], Scalars]) -> bool:
     """Whether one solve has a small backward error. PARDISO does not report a loss of digits."""
     load = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     answer = solve(load)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..support.errors import SolverError
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .blocks import Block, Repeated
 from .factor import Factor, Factorizer, UnstableError, assemble, superlu
 
@@ -29,7 +29,7 @@ class Pencil:
         blocks: Sequence[Block],
         glue: Sequence[sparse.csr_array],
         factorize: Factorizer = superlu,
-        counter: Callable[[Array], Array] | None = None,
+        counter: Callable[[Floats], Ints] | None = None,
     ) -> None:
         self.blocks, self.glue = blocks, glue
         self.counts_are_cheap = counter is not None
@@ -60,7 +60,7 @@ class Pencil:
             return None
         return assemble(self.blocks, [block.shared_mass for block in self.blocks], self.glue)
 
-    def mass(self, vectors: Array) -> Array:
+    def mass(self, vectors: Scalars) -> Scalars:
         """M times vectors in modal coordinates."""
         outer, inner = vectors[: self.skeleton], vectors[self.skeleton :]
         if self._assembled_mass is not None:
@@ -88,7 +88,7 @@ class Pencil:
             return moved, factor
         raise SolverError(f"K - shift M has no stable factorisation near shift {shift:.12g}")
 
-    def counts(self, shifts: Array) -> Array:
+    def counts(self, shifts: Floats) -> Ints:
         """Eigenvalues below each shift, by Sylvester's law of inertia."""
         if self._counter:
             return self._counter(shifts)
@@ -97,14 +97,14 @@ class Pencil:
                 self._factor(shift, solving=False)
         return np.array([self._known_counts[shift] for shift in shifts.tolist()], dtype=int)
 
-    def inverse(self, shift: float) -> tuple[float, Callable[[Array], Array]]:
+    def inverse(self, shift: float) -> tuple[float, Callable[[Scalars], Scalars]]:
         """The shift that was used, and the solver of K - shift M in modal coordinates."""
         shift, factor = self._factor(shift, solving=True)
         forward, backward, values = zip(*(block.operators for block in self.blocks), strict=True)
         scale = 1 / (np.concatenate(values) - shift)[:, None]
         cut = self.skeleton
 
-        def solve(load: Array) -> Array:
+        def solve(load: Scalars) -> Scalars:
             if cut == self.size:
                 return factor.solve(load)
             inner = scale * load[cut:]
@@ -119,7 +119,7 @@ class Pencil:
 
         return shift, solve
 
-    def nodal(self, vectors: Array) -> Array:
+    def nodal(self, vectors: Scalars) -> Scalars:
         """Vectors in the elements' own bases, from modal coordinates."""
         outer, inner = vectors[: self.skeleton], vectors[self.skeleton :]
         parts = zip(self.blocks, self.glue, self._inner, strict=True)
@@ -153,7 +153,7 @@ class Pencil:
     def _plain(self) -> list[tuple[Repeated, Repeated]]:
         return [(Repeated(b.stiffness, b.kind), Repeated(b.mass, b.kind)) for b in self.blocks]
 
-    def apply(self, vectors: Array) -> tuple[Array, Array]:
+    def apply(self, vectors: Scalars) -> tuple[Scalars, Scalars]:
         """K and M times nodal vectors, from the pieces' own matrices."""
         stiff, heavy = np.zeros((2, *vectors.shape), np.result_type(self.dtype, vectors))
         for (stiffness, mass), part in zip(self._plain, self.prolongations, strict=True):

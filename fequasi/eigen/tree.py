@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import spilu
 
 from ..support.arrays import set_labels
-from ..support.types import Array
+from ..support.types import Floats, Ints
 
 _SMALL = 120  # pivots; smaller fronts are merged, as each costs a fixed overhead
 _METIS = threading.Lock()  # its random state is global
@@ -33,20 +33,20 @@ class Front:
 
     start: int
     stop: int
-    border: Array
-    pieces: list[tuple[int, Array, Array]]
-    children: list[Array]
+    border: Ints
+    pieces: list[tuple[int, Ints, Ints]]
+    children: list[Ints]
 
 
 @dataclass(frozen=True, eq=False)
 class Tree:
     """Fronts in the order of elimination; `order` lists the unknowns in that order."""
 
-    order: Array
+    order: Ints
     fronts: list[Front]
 
     @property
-    def _sizes(self) -> Array:
+    def _sizes(self) -> Floats:
         return np.array([(f.stop - f.start, len(f.border)) for f in self.fronts], dtype=float).T
 
     @property
@@ -60,7 +60,7 @@ class Tree:
         return float(self._sizes.sum(axis=0).max() ** 2)
 
 
-def dissect(unknowns: Sequence[Array]) -> Tree:
+def dissect(unknowns: Sequence[Ints]) -> Tree:
     """Nested dissection, from the unknowns of each block's copies, shape (copies, shared)."""
     counts = np.array([len(part) for part in unknowns])
     offsets = np.cumsum(counts) - counts
@@ -81,7 +81,7 @@ def dissect(unknowns: Sequence[Array]) -> Tree:
     rank = np.argsort(order)
 
     fronts: list[Front] = []
-    waiting: list[Array] = []
+    waiting: list[Ints] = []
     start = 0
     for node in nodes:
         own = np.array(node.pieces, dtype=int)
@@ -93,14 +93,14 @@ def dissect(unknowns: Sequence[Array]) -> Tree:
         pieces = [
             (b, rows, np.searchsorted(held, p)) for (b, rows), p in zip(copies, places, strict=True)
         ]
-        children = [np.searchsorted(held, border) for border in below]
+        children: list[Ints] = [np.searchsorted(held, border) for border in below]
         fronts.append(Front(start, start + node.size, held[node.size :], pieces, children))
         waiting.append(held[node.size :])
         start += node.size
     return Tree(order, fronts)
 
 
-def _elimination_order(incidence: sparse.csr_array, weights: Array) -> list[int]:
+def _elimination_order(incidence: sparse.csr_array, weights: Ints) -> list[int]:
     """By METIS, or by minimum degree where pymetis is absent, as on Windows."""
     graph = (incidence @ incidence.T).tocsr()
     graph.setdiag(0)
@@ -125,7 +125,7 @@ def _minimum_degree(graph: sparse.csr_array) -> list[int]:
     return np.argsort(factor.perm_c).tolist()
 
 
-def _merge(incidence: sparse.csr_array, weights: Array) -> list[_Node]:
+def _merge(incidence: sparse.csr_array, weights: Ints) -> list[_Node]:
     """Eliminate group after group. Each one joins the clusters of pieces that hold it."""
     parent = list(range(incidence.shape[1]))
     cluster: dict[int, _Node] = {}

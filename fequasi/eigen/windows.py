@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs, eigsh
 
 from ..support.errors import SolverError
-from ..support.types import Array
+from ..support.types import Floats, Scalars
 from .pencil import Pencil
 
 # ARPACK cannot take a window that is most of the spectrum. LAPACK does, up to this many unknowns or
@@ -45,8 +45,8 @@ _PASSES = 4  # for the copies of an eigenvalue that ARPACK missed, before the sl
 _SPARE_VECTORS, _RESTARTS, _ARPACK_TOL = 10, 12, 1e-12
 _POLISH_SHIFT, _POLISH_STEPS = -1e-3, 5  # as a share of the gap; each step gains three digits
 
-Pairs = tuple[Array, Array]
-Operator = Callable[[Array], Array]
+Pairs = tuple[Floats, Scalars]
+Operator = Callable[[Scalars], Scalars]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Interval:
     def divisible(self) -> bool:
         return self.width > _NARROWEST * self.high
 
-    def split(self, pencil: Pencil, shifts: Array) -> list["Interval"]:
+    def split(self, pencil: Pencil, shifts: Floats) -> list["Interval"]:
         """The parts between the shifts that hold any eigenvalue."""
         inside = np.maximum.accumulate(np.clip(pencil.counts(shifts), self.below, self.upto))
         ends, counts = [self.low, *shifts, self.high], [self.below, *inside.tolist(), self.upto]
@@ -122,7 +122,7 @@ def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> 
             )
 
 
-def polished(pencil: Pencil, load: Array, gap: float) -> Array:
+def polished(pencil: Pencil, load: Scalars, gap: float) -> Scalars:
     """Eigenvectors near zero that the loads excite, when all others lie above `gap`.
 
     The shift is negative, so that the null space gains nothing on them.
@@ -161,7 +161,7 @@ def _crowded(pencil: Pencil, part: Interval) -> bool:
     return bool(np.diff(pencil.counts(ends))[0] > _CROWD_FACTOR * part.count + _CROWD_MORE)
 
 
-def _extract(pencil: Pencil, part: Interval, locked: Array) -> Pairs | None:
+def _extract(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
     """All of a slice's eigenpairs, or None if it should be split first."""
     block = 0
     if part.count > _CLUSTER_MODES and part.width < _CLUSTER_WIDTH * part.high:
@@ -195,20 +195,20 @@ def _extract(pencil: Pencil, part: Interval, locked: Array) -> Pairs | None:
     return None
 
 
-def _deflated(pencil: Pencil, solve: Operator, locked: Array) -> Operator:
+def _deflated(pencil: Pencil, solve: Operator, locked: Scalars) -> Operator:
     """The solver, kept M-orthogonal to vectors that have converged already."""
     if not locked.shape[1]:
         return solve
     dual = pencil.mass(locked).conj().T
 
-    def invert(load: Array) -> Array:
+    def invert(load: Scalars) -> Scalars:
         answer = solve(load)
         return answer - locked @ (dual @ answer)
 
     return invert
 
 
-def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: Array) -> Array:
+def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: Scalars) -> Scalars:
     """A basis for the eigenvectors nearest the shift, or for those that converged in time."""
     size = pencil.size
 
@@ -230,7 +230,7 @@ def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: 
     return _orthonormal(pencil, np.ascontiguousarray(basis))
 
 
-def _orthonormal(pencil: Pencil, basis: Array) -> Array:
+def _orthonormal(pencil: Pencil, basis: Scalars) -> Scalars:
     """An M-orthonormal basis of the span. Complex ARPACK's vectors are skew within a cluster."""
     while basis.shape[1]:
         gram = basis.conj().T @ pencil.mass(basis)
@@ -244,7 +244,7 @@ def _orthonormal(pencil: Pencil, basis: Array) -> Array:
 
 
 def _converged(
-    pencil: Pencil, invert: Operator, shift: float, basis: Array, part: Interval
+    pencil: Pencil, invert: Operator, shift: float, basis: Scalars, part: Interval
 ) -> Pairs:
     """Rayleigh-Ritz, keeping the accurate pairs of the slice, nearest to its middle first."""
     if not basis.shape[1]:

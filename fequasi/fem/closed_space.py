@@ -18,7 +18,7 @@ from ..eigen.tree import Tree, dissect
 from ..mesh.closed.mesh import ClosedMesh
 from ..support.arrays import cluster, distinct
 from ..support.errors import MeshError
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .forms import Equation, Forms
 from .numbering import Topology, number
 from .simplex_elements import CurvedMapping, SimplexElement
@@ -79,10 +79,12 @@ class ClosedSpace(Space):
         return False
 
     @abstractmethod
-    def _mapped(self, value: Array, derivative: Array, jacobian: Array) -> tuple[Array, Array]:
+    def _mapped(
+        self, value: Scalars, derivative: Scalars, jacobian: Floats
+    ) -> tuple[Scalars, Scalars]:
         """The field and its curl, from the value and derivative in the reference element."""
 
-    def _assemble(self, elements: Array) -> tuple[Array, Array]:
+    def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
         """The stiffness and mass matrices of these elements."""
         mesh, dim, (local, weights) = self.mesh, self.mesh.model.dim, self.element.quadrature()
         parts = []
@@ -98,7 +100,7 @@ class ClosedSpace(Space):
         stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
         return stiffness, mass
 
-    def _elements(self) -> tuple[Block, Array, Array]:
+    def _elements(self) -> tuple[Block, Ints, Ints]:
         """A block of single elements, where its shared functions are, and the order of its own."""
         mesh, layout = self.mesh, self.element.layout
         varies = np.isnan(mesh.material[mesh.kind])
@@ -111,12 +113,13 @@ class ClosedSpace(Space):
             np.arange(len(layout))[None],
         )
 
-    def _tiles(self) -> list[tuple[Block, Array, Array]]:
+    def _tiles(self) -> list[tuple[Block, Ints, Ints]]:
         """The same for each patch, whose elements are summed into one dense piece."""
         mesh, unknown = self.mesh, self._numbering.unknown
         matrices = self._assemble(distinct(mesh.kind)[0])
         uses = np.bincount(unknown.ravel())
-        result, start, kind = [], 0, 0
+        result: list[tuple[Block, Ints, Ints]] = []
+        start, kind = 0, 0
         for size, copies in mesh.patches.tolist():
             own = slice(kind, kind + size)
             alone = Topology(mesh.nodes[own, : mesh.model.dim + 1], self.same_vertex)
@@ -127,7 +130,9 @@ class ClosedSpace(Space):
             local, count = np.argsort(order)[local], len(order)
             entry = (local[:, :, None] * count + local[:, None]).ravel()
             stiffness, mass = (
-                np.bincount(entry, part[own].ravel(), count**2).reshape(1, count, count)
+                np.bincount(entry, part[own].ravel(), count**2)
+                .astype(float, copy=False)
+                .reshape(1, count, count)
                 for part in matrices
             )
             block = Block(stiffness, mass, int(shared.sum()), np.zeros(copies, dtype=int))
@@ -136,28 +141,32 @@ class ClosedSpace(Space):
             start, kind = start + size * copies, kind + size
         return result
 
-    def pencil(self, k: Array) -> Pencil:
+    def pencil(self, k: Floats) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), self._factorize)
 
-    def zone_axes(self) -> tuple[Array, Array]:
+    def zone_axes(self) -> tuple[Floats, Floats]:
         periods, model = self.mesh.cell.periods, self.mesh.model
         dual = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, model.ndim - model.dim)])
         return np.linalg.norm(periods, axis=1), dual
 
-    def coefficients(self, pencil: Pencil, vector: Array) -> Array:
+    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
         parts = zip(self.blocks, pencil.prolongations, self._functions, strict=True)
         own = [
             (glue @ vector).reshape(len(block.kind), -1)[:, order] for block, glue, order in parts
         ]
         return np.concatenate([part.reshape(-1, part.shape[2]) for part in own])
 
-    def evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+    def evaluate(
+        self, coefficients: Scalars, elements: Ints, local: Floats
+    ) -> tuple[Scalars, Scalars]:
         chunks = np.array_split(np.arange(len(elements)), 1 + len(elements) // _CHUNK)
         parts = [self._evaluate(coefficients, elements[rows], local[rows]) for rows in chunks]
         value, curl = (np.concatenate(part) for part in zip(*parts, strict=True))
         return value, curl
 
-    def _evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+    def _evaluate(
+        self, coefficients: Scalars, elements: Ints, local: Floats
+    ) -> tuple[Scalars, Scalars]:
         first, same = distinct(*(cluster(axis, 0.0) for axis in local.T))
         values, derivatives = (part[same] for part in self.element.tabulate(local[first]))
         slopes = self.mesh.basis.tabulate(local[first])[1][same]
@@ -168,11 +177,11 @@ class ClosedSpace(Space):
         )
         return self._mapped(value, derivative, jacobian)
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         return self.element.quadrature()[0], self._volumes
 
     @cached_property
-    def _volumes(self) -> Array:
+    def _volumes(self) -> Floats:
         mesh, (local, weights) = self.mesh, self.element.quadrature()
         volumes = np.abs(np.linalg.det(mesh.basis.jacobians(mesh.nodes, local))) * weights
         return volumes[mesh.kind] * mesh.model.length_scale**mesh.model.dim

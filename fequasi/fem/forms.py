@@ -7,7 +7,7 @@ import numpy as np
 from skfem import Basis, BilinearForm
 from skfem.helpers import dot
 
-from ..support.types import Array
+from ..support.types import Floats, Scalars
 
 Field = Literal["E", "H"]
 Forms = tuple[BilinearForm, BilinearForm]  # the stiffness, and the mass
@@ -25,12 +25,12 @@ class Equation:
     field: Field = "H"
     in_plane: float = 0.0
 
-    def coefficients(self, epsilon: Array) -> tuple[Array, Array]:
+    def coefficients(self, epsilon: Floats) -> tuple[Floats, Floats]:
         """The weights of the curl and of the field."""
         one = np.ones_like(epsilon)
         return (1 / epsilon, one) if self.field == "H" else (one, epsilon)
 
-    def matrices(self, basis: Basis, epsilon: Array, forms: Forms) -> tuple[Array, Array]:
+    def matrices(self, basis: Basis, epsilon: Floats, forms: Forms) -> tuple[Floats, Floats]:
         """Each element's stiffness and mass matrices, for eps at the quadrature points."""
         a, b = self.coefficients(epsilon)
         stiffness, mass = forms
@@ -39,7 +39,7 @@ class Equation:
             local = local + mass.elemental(basis, b=a * self.in_plane**2).tolocal()
         return local, mass.elemental(basis, b=b).tolocal()
 
-    def along_z(self, value: Array, gradient: Array) -> tuple[Array, Array]:
+    def along_z(self, value: Scalars, gradient: Scalars) -> tuple[Scalars, Scalars]:
         """The vector u z and its curl, from u and its gradient in the element."""
         # After the physical axes comes the one along the layers, on which u is a plane wave.
         along_x, along_y = [*gradient.T[: self.dim], 1j * self.in_plane * value][:2]

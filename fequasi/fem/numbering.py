@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import coincident, distinct
-from ..support.types import Array
+from ..support.types import Floats, Ints
 
 _STEP_BASE = 16  # packs the periods between an entity's vertices into one key; each is 0, 1 or 2
 
@@ -14,14 +14,14 @@ _STEP_BASE = 16  # packs the periods between an entity's vertices into one key; 
 class Topology:
     """Simplices with vertices of shape (elements, d + 1, d), joined modulo any periods."""
 
-    def __init__(self, vertices: Array, tolerance: float, periods: Array | None = None) -> None:
+    def __init__(self, vertices: Floats, tolerance: float, periods: Floats | None = None) -> None:
         flat = vertices.reshape(-1, vertices.shape[-1])
         first, label = distinct(coincident(flat, tolerance, periods))
         away = 0 * flat if periods is None else (flat - flat[first][label]) @ np.linalg.inv(periods)
-        self.vertex: Array = label.reshape(vertices.shape[:2])
+        self.vertex: Ints = label.reshape(vertices.shape[:2])
         self.cell = away.round().astype(int).reshape(vertices.shape)  # of each vertex's own copy
 
-    def entities(self, corners: Sequence[tuple[int, ...]]) -> Array:
+    def entities(self, corners: Sequence[tuple[int, ...]]) -> Ints:
         """Labels, shape (elements, len(corners)), of the entities with these local vertices."""
         index = np.array(corners)
         if len(corners[0]) == self.vertex.shape[1]:
@@ -37,8 +37,8 @@ class Topology:
 class Numbering:
     """For each element's functions: the unknown, and the period by which it is moved."""
 
-    unknown: Array  # (elements, functions)
-    cell: Array  # (elements, functions, d)
+    unknown: Ints  # (elements, functions)
+    cell: Ints  # (elements, functions, d)
 
 
 def number(topology: Topology, layout: Sequence[tuple[int, ...]]) -> Numbering:

@@ -14,7 +14,7 @@ from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
 from ..geometry.simplices import EDGES, FACES, Lagrange, lagrange
-from ..support.types import Array
+from ..support.types import Floats
 
 _MORE_POINTS = 2  # than a triangle's order: one for the mass matrix, and one for its curved sides
 _TETRAHEDRON_RULE = {1: 2, 2: 6}  # the degree, by order: the mass matrix's, and more if curved
@@ -35,15 +35,15 @@ class SimplexElement:
         self.doflocs = np.full((len(self.layout), dim), 1 / (dim + 1))
         self._table = self.tabulate(self.quadrature()[0])
 
-    def tabulate(self, local: Array) -> tuple[Array, Array]:
+    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Its functions, and their gradients or curls, at reference points of shape (m, d)."""
         raise NotImplementedError
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         """Reference points and their weights."""
         raise NotImplementedError
 
-    def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
+    def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
         values, derivatives = self._table
         return values[:, i].T, derivatives[:, i].T
 
@@ -58,11 +58,11 @@ class LagrangeTriangle(SimplexElement, ElementH1):
         self.layout = [tuple(np.flatnonzero(row).tolist()) for row in self._basis.index]
         self._finish(2)
 
-    def tabulate(self, local: Array) -> tuple[Array, Array]:
+    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Values, shape (m, functions), and gradients, shape (m, functions, 2)."""
         return self._basis.tabulate(local)
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         """A collapsed Gauss rule: unlike some tabulated ones, it has no negative weight."""
         (x, u), (y, v) = (roots_jacobi(self.maxdeg + _MORE_POINTS, power, 0) for power in (1, 0))
         x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
@@ -84,18 +84,18 @@ class NedelecTetrahedron(SimplexElement, ElementHcurl):
         self.layout = [*EDGES] if order == 1 else [*EDGES, *EDGES, *FACES, *FACES]
         self._finish(3)
 
-    def orient(self, mapping: Mapping, i: int, tind: object = None) -> Array:
+    def orient(self, mapping: Mapping, i: int, tind: object = None) -> Floats:
         return np.ones(mapping.mesh.t.shape[1])
 
-    def tabulate(self, local: Array) -> tuple[Array, Array]:
+    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Values and curls, each of shape (m, functions, 3)."""
         weight, slope = np.vstack([1 - local.sum(axis=1), local.T])[..., None], self._SLOPES
 
-        def whitney(i: int, j: int) -> tuple[Array, Array]:
+        def whitney(i: int, j: int) -> tuple[Floats, Floats]:
             value = weight[i] * slope[j] - weight[j] * slope[i]
             return value, 2 * np.cross(slope[i], slope[j]) + 0 * value
 
-        def face(i: int, j: int, k: int) -> tuple[Array, Array]:
+        def face(i: int, j: int, k: int) -> tuple[Floats, Floats]:
             value, curl = whitney(i, j)
             return weight[k] * value, weight[k] * curl + np.cross(slope[k], value)
 
@@ -106,7 +106,7 @@ class NedelecTetrahedron(SimplexElement, ElementHcurl):
         values, curls = (np.stack(column, axis=1) for column in zip(*pairs, strict=True))
         return values, curls
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         points, weights = get_quadrature(RefTet, _TETRAHEDRON_RULE[self.maxdeg])
         return points.T, weights
 
@@ -114,7 +114,7 @@ class NedelecTetrahedron(SimplexElement, ElementHcurl):
 class CurvedMapping(Mapping):
     """The map from the reference simplex, of any degree, at one set of quadrature points."""
 
-    def __init__(self, mesh: Mesh, basis: Lagrange, nodes: Array, local: Array) -> None:
+    def __init__(self, mesh: Mesh, basis: Lagrange, nodes: Floats, local: Floats) -> None:
         self.mesh = mesh
         jacobians = basis.jacobians(nodes, local)
         self._points = (basis.tabulate(local)[0] @ nodes).transpose(2, 0, 1)
@@ -122,14 +122,14 @@ class CurvedMapping(Mapping):
         self._inverse = np.ascontiguousarray(np.linalg.inv(jacobians).transpose(2, 3, 0, 1))
         self._determinant = np.linalg.det(jacobians)
 
-    def F(self, X: Array, tind: object = None) -> Array:
+    def F(self, X: Floats, tind: object = None) -> Floats:
         return self._points
 
-    def DF(self, X: Array, tind: object = None) -> Array:
+    def DF(self, X: Floats, tind: object = None) -> Floats:
         return self._forward
 
-    def invDF(self, X: Array, tind: object = None) -> Array:
+    def invDF(self, X: Floats, tind: object = None) -> Floats:
         return self._inverse
 
-    def detDF(self, X: Array, tind: object = None) -> Array:
+    def detDF(self, X: Floats, tind: object = None) -> Floats:
         return self._determinant

@@ -11,13 +11,13 @@ import scipy.sparse as sparse
 from ..eigen.blocks import Block
 from ..eigen.pencil import Pencil
 from ..mesh.base import Mesh
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .forms import Equation
 
 _REAL = 1e-12  # half-turns; a phase this near to +1 or -1 is that, and halves the memory
 
 
-def bloch_phases(turns: Array) -> Array:
+def bloch_phases(turns: Floats) -> Scalars:
     """exp(2 pi i turns), as a real array if every phase is +1 or -1."""
     if np.abs(2 * turns - np.round(2 * turns)).max(initial=0) < _REAL:
         return 1.0 - 2.0 * (np.round(2 * turns) % 2)
@@ -28,13 +28,13 @@ def bloch_phases(turns: Array) -> Array:
 class Glue:
     """One block's rows of P(k): entry (row, column) is value * exp(2 pi i k . shifts[shift])."""
 
-    row: Array
-    column: Array
-    value: Array
-    shift: Array
+    row: Ints
+    column: Ints
+    value: Floats
+    shift: Ints
     shape: tuple[int, int]
 
-    def matrix(self, phases: Array) -> sparse.csr_array:
+    def matrix(self, phases: Scalars) -> sparse.csr_array:
         place = self.row.astype(np.int32), self.column.astype(np.int32)
         return sparse.csr_array((self.value * phases[self.shift], place), shape=self.shape)
 
@@ -47,7 +47,7 @@ class Space(ABC):
     order: int
     blocks: Sequence[Block]
     glue: Sequence[Glue]
-    shifts: Array  # (shifts, n): the lattice vectors that the glue crosses
+    shifts: Floats  # (shifts, n): the lattice vectors that the glue crosses
     floor: float  # eigenvalues below this cannot be told from zero
     gradients = 0  # the null space's dimension, which no count or band index includes
 
@@ -65,7 +65,7 @@ class Space(ABC):
         """The root of an eigenvalue, over its frequency."""
         return 2 * np.pi * self.mesh.model.length_scale
 
-    def eigenvalues(self, frequencies: Array) -> Array:
+    def eigenvalues(self, frequencies: Floats) -> Floats:
         """Shifts at these frequencies, kept above the floor."""
         return np.maximum((self.unit * frequencies) ** 2, self.floor)
 
@@ -74,33 +74,35 @@ class Space(ABC):
         return type(self)(mesh, self.equation, self.order)
 
     @abstractmethod
-    def pencil(self, k: Array) -> Pencil:
+    def pencil(self, k: Floats) -> Pencil:
         """The pencil at a superspace wavevector."""
 
-    def lowest(self, k: Array) -> tuple[float, int]:
+    def lowest(self, k: Floats) -> tuple[float, int]:
         """A shift above the null space, and the number of static modes, which lie below it."""
         return 0.0, 0
 
-    def static_loads(self, pencil: Pencil, k: Array) -> Array:
+    def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
         """Right-hand sides that excite those static modes, and no gradient."""
         return np.zeros((pencil.size, 0))
 
     @abstractmethod
-    def zone_axes(self) -> tuple[Array, Array]:
+    def zone_axes(self) -> tuple[Floats, Floats]:
         """The lengths of the d periods, and wavevectors (d, n) that each turn one's phase once."""
 
-    def _glue_at(self, k: Array) -> list[sparse.csr_array]:
+    def _glue_at(self, k: Floats) -> list[sparse.csr_array]:
         phases = bloch_phases(self.shifts @ k)
         return [part.matrix(phases) for part in self.glue]
 
     @abstractmethod
-    def coefficients(self, pencil: Pencil, vector: Array) -> Array:
+    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
         """A nodal vector's coefficients in each element, shape (elements, functions)."""
 
     @abstractmethod
-    def evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+    def evaluate(
+        self, coefficients: Scalars, elements: Ints, local: Floats
+    ) -> tuple[Scalars, Scalars]:
         """The field and its curl, each of shape (m, 3), at one reference point in each element."""
 
     @abstractmethod
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         """Reference points, shape (m, d), and physical weights, shape (elements, m)."""

@@ -10,7 +10,7 @@ from ..eigen.chains import Chains
 from ..eigen.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.arrays import distinct
-from ..support.types import Array
+from ..support.types import Floats, Ints, Scalars
 from .forms import SCALAR_FORMS, Equation
 from .space import Glue, Space, bloch_phases
 from .strip_element import StripElement
@@ -37,7 +37,7 @@ class StripSpace(Space):
         returns = mesh.towers.cells @ mesh.model.lattice
         self.shifts = np.vstack([returns, np.zeros(mesh.model.ndim)])
 
-    def _assemble(self, elements: Array) -> tuple[Array, Array]:
+    def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
         corners = self.mesh.corners[self.mesh.kind[elements]]
         cells = np.arange(4 * len(elements)).reshape(-1, 4)
         quads = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), cells.T.copy())
@@ -55,6 +55,7 @@ class StripSpace(Space):
         # The seam's unknowns come last, so that elimination along a tower fills in little.
         unknown = np.argsort(np.append(np.delete(np.arange(count), first), first))
         inner = np.delete(np.arange(count), last)
+        weight: Floats
         if joint is None:
             end, start, weight = np.arange(len(first)), np.arange(len(first)), np.ones(len(first))
         else:
@@ -80,36 +81,38 @@ class StripSpace(Space):
         same = len(self.mesh.towers.tower) == len(self.mesh.towers.cells)
         return self.tower_chains if same else Chains(self.blocks[0], self.mesh.strip)
 
-    def density(self, frequencies: Array) -> Array:
+    def density(self, frequencies: Floats) -> Floats:
         """States per unit length below each frequency, over all k. Strips count by their width."""
         towers, shifts = self.mesh.towers, self.eigenvalues(frequencies)
         parts = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _ROTATIONS)
         states = [towers.width @ self.strip_chains.rotations(part) for part in parts]
         return np.concatenate(states) / (towers.width @ towers.length)
 
-    def pencil(self, k: Array) -> Pencil:
+    def pencil(self, k: Floats) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), counter=partial(self._counts, k))
 
-    def _counts(self, k: Array, shifts: Array) -> Array:
+    def _counts(self, k: Floats, shifts: Floats) -> Ints:
         phases = bloch_phases(self.shifts[:-1] @ k)[None]
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
 
-    def zone_axes(self) -> tuple[Array, Array]:
+    def zone_axes(self) -> tuple[Floats, Floats]:
         """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
         towers, scales = self.mesh.towers, self.mesh.model.scales
         returns = np.unique(self.shifts[:-1], axis=0) / scales
         wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=_RCOND)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
-    def coefficients(self, pencil: Pencil, vector: Array) -> Array:
+    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
         return (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)
 
-    def evaluate(self, coefficients: Array, elements: Array, local: Array) -> tuple[Array, Array]:
+    def evaluate(
+        self, coefficients: Scalars, elements: Ints, local: Floats
+    ) -> tuple[Scalars, Scalars]:
         values, slopes = self.element.tabulate(local)
         own, lengths = coefficients[elements], self.mesh.corners[self.mesh.kind[elements], 1, :1]
         gradient = np.einsum("mi,mid->md", own, slopes) / lengths
         return self.equation.along_z(np.einsum("mi,mi->m", own, values), gradient)
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self) -> tuple[Floats, Floats]:
         local, weights = self.element.quadrature()
         return local, np.outer(self.mesh.sizes, weights)

@@ -1,28 +1,28 @@
 """A crystal as plain data, with the keys of a structure file."""
 
 from dataclasses import asdict, fields
-from typing import Any
 
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.shapes import SHAPES, ExtrusionRegion, Region, Window
 from ..support.arrays import scattered
 from ..support.errors import InputError
 from ..support.plain import alike, plain
+from ..support.types import Record
 
 _SAMPLES = 32  # of a function; fixed by the file formats
 
 
-def describe(crystal: Crystal) -> dict[str, Any]:
+def describe(crystal: Crystal) -> Record:
     """What `build_crystal` turns back into this crystal.
 
     A function cannot be stored. A few of its values stand in for it; see `fingerprint` for more.
     """
     model = model_of(crystal)
-    result: dict[str, Any] = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
+    result: Record = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
     if mesh := model.given_mesh:
         result["mesh"] = {"nodes": mesh.nodes.tolist(), "epsilon": mesh.epsilon.tolist()}
         return _given(result)
-    background: Any = crystal.background
+    background: object = crystal.background
     if model.profile:
         points = scattered(_SAMPLES, crystal.ndim) @ crystal.lattice
         background = {"samples": model.profile(points).tolist()}
@@ -39,11 +39,11 @@ def describe(crystal: Crystal) -> dict[str, Any]:
     return _given(result)
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _given(values: Record) -> Record:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _shape(region: Region) -> dict[str, Any]:
+def _shape(region: Region) -> Record:
     if isinstance(region, ExtrusionRegion):
         windows = [_given(asdict(acceptance.window)) for acceptance in region.windows]
         return _shape(region.base) | {"windows": windows}
@@ -53,15 +53,15 @@ def _shape(region: Region) -> dict[str, Any]:
     raise InputError(f"a {type(region.shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
 
 
-def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+def upgraded(stored: Record) -> Record:
     """A description of any format, in today's. Format 1 named a caller's subclass of a shape."""
     return (
         stored | {"shapes": list(map(_known, stored["shapes"]))} if "shapes" in stored else stored
     )
 
 
-def _known(shape: dict[str, Any]) -> dict[str, Any]:
-    def own(kind: type, values: dict[str, Any]) -> dict[str, Any]:
+def _known(shape: Record) -> Record:
+    def own(kind: type, values: Record) -> Record:
         return {field.name: values[field.name] for field in fields(kind) if field.name in values}
 
     fitting = [name for name, kind in SHAPES.items() if len(own(kind, shape)) == len(fields(kind))]
@@ -72,7 +72,7 @@ def _known(shape: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
-def describes(stored: dict[str, Any], description: dict[str, Any]) -> bool:
+def describes(stored: Record, description: Record) -> bool:
     """Whether a stored description is of the same structure. Format 1 placed defects by `near`."""
     stored, description = upgraded(stored), plain(description)
     if any("cell" not in defect for defect in stored.get("defects", ())):

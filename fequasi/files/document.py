@@ -8,6 +8,7 @@ from typing import Any
 
 from ..support import checks
 from ..support.errors import InputError
+from ..support.types import FileName, Record
 from .text import decode, read_bytes
 
 MOST_BYTES = 2e6
@@ -32,10 +33,10 @@ class Table:
     """Keys in any letter case. `lines` are the file's, and the table starts at line `first`."""
 
     def __init__(
-        self, values: Any, source: str, lines: list[str], name: str = "", first: int = 0
+        self, values: object, source: str, lines: list[str], name: str = "", first: int = 0
     ) -> None:
         self.source, self._lines, self._name, self._first = source, lines, name, first
-        self._values: dict[str, Any] = {}
+        self._values: Record = {}
         self._spelling: dict[str, str] = {}
         if not isinstance(values, Mapping):
             raise self.error(None, f"a table of keys is needed here, not {checks.brief(values)}")
@@ -51,7 +52,7 @@ class Table:
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
 
-    def get(self, key: str, default: Any = None) -> Any:
+    def get(self, key: str, default: object = None) -> Any:
         return self._values.get(key, default)
 
     def spelling(self, key: str) -> str:
@@ -99,7 +100,7 @@ class Table:
         items = items if isinstance(items, list) else [items]
         return [self._child(key, item, i, f"{key}.{i}") for i, item in enumerate(items)]
 
-    def _child(self, key: str, values: Any, index: int, name: str) -> "Table":
+    def _child(self, key: str, values: object, index: int, name: str) -> "Table":
         name = f"{self._name}.{name}" if self._name else name
         return Table(values, self.source, self._lines, name, self._line(key, index) or self._first)
 
@@ -114,13 +115,13 @@ class Table:
             named = [word for word in re.findall(r"\w+", str(error)) if word in self._values]
             raise self.error(key or next(iter(named), None), str(error)) from None
 
-    def changed(self, path: str, value: Any) -> "Table":
+    def changed(self, path: str, value: object) -> "Table":
         """A copy with one value set, named by a path such as shapes.0.radius."""
         values = _with(self._values, path.lower().split("."), value, path)
         return Table(values, self.source, self._lines, self._name, self._first)
 
 
-def _with(node: Any, steps: list[str], value: Any, path: str) -> Any:
+def _with(node: object, steps: list[str], value: object, path: str) -> object:
     if not steps:
         return value
     step, rest = steps[0], steps[1:]
@@ -135,7 +136,7 @@ def _with(node: Any, steps: list[str], value: Any, path: str) -> Any:
     return plain | {step: _with(plain.get(step, {}), rest, value, path)}
 
 
-def read_document(path: Any) -> Table:
+def read_document(path: FileName) -> Table:
     """Parse a TOML file, or say where it is wrong and what would probably mend it."""
     text = decode(read_bytes(path, MOST_BYTES, "a structure file")).translate(_TYPOGRAPHY)
     if "\0" in text or text.startswith("$MeshFormat"):

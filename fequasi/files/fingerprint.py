@@ -6,7 +6,6 @@ import sys
 import types
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -42,8 +41,8 @@ def recipe(crystal: Crystal) -> str | None:
     """
     if not model_of(crystal).profile:
         return None
-    digest, waiting = hashlib.sha256(), [crystal.background]
-    seen: dict[int, Any] = {}  # keeps each object alive, so that no other gets its id
+    digest, waiting = hashlib.sha256(), list[object]([crystal.background])
+    seen: dict[int, object] = {}  # keeps each object alive, so that no other gets its id
     while waiting and len(seen) < _MOST_PARTS:
         item = waiting.pop()
         if (content := _content(item)) is not None:
@@ -54,7 +53,7 @@ def recipe(crystal: Crystal) -> str | None:
     return digest.hexdigest()
 
 
-def _content(item: Any) -> bytes | None:
+def _content(item: object) -> bytes | None:
     """The bytes of an object that refers to no others, or the name of one from a library."""
     if item is None or isinstance(item, int | float | complex | str | bytes | range | np.generic):
         return repr(item).encode()
@@ -75,7 +74,7 @@ def _installed(module: str | None) -> bool:
     return top in ("fequasi", *sys.stdlib_module_names) or "-packages" in path
 
 
-def _parts(item: Any) -> list[Any]:
+def _parts(item: object) -> list[object]:
     if isinstance(item, types.CodeType):
         return [item.co_code, item.co_consts, item.co_names]
     if isinstance(item, types.FunctionType):

@@ -2,9 +2,9 @@
 
 from itertools import combinations
 from math import comb, factorial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 
 from ..geometry.crystal import Crystal, with_extras
@@ -15,7 +15,7 @@ from ..schemes import CLOSED_SCHEMES
 from ..support import checks
 from ..support.arrays import coincident, distinct
 from ..support.errors import InputError, MeshError
-from ..support.types import Array
+from ..support.types import Floats, Ints
 
 MATCH = 1e-6  # of the cell's size; nodes this near to being periodic images are made so
 MOST_DEGREE = {dim: scheme.max_given_degree for dim, scheme in CLOSED_SCHEMES.items()}
@@ -30,7 +30,11 @@ class UnfilledError(MeshError):
 
 
 def crystal_of_elements(
-    nodes: Any, epsilon: Any, lattice: Any, translations: Any = (), name: str = "the mesh"
+    nodes: ArrayLike,
+    epsilon: ArrayLike,
+    lattice: ArrayLike | None,
+    translations: ArrayLike = (),
+    name: str = "the mesh",
 ) -> Crystal:
     """A crystal from each element's nodes and permittivity, if they tile a periodic cell."""
     nodes = checks.array("nodes", nodes, None, None, None)
@@ -49,27 +53,27 @@ def crystal_of_elements(
     return with_extras(Crystal(lattice, dim), given_mesh=mesh)
 
 
-def _place(point: Array) -> str:
+def _place(point: Floats) -> str:
     return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
-def _volume(vertices: Array) -> float:
+def _volume(vertices: Floats) -> float:
     """Of straight-sided simplices. In a periodic mesh, what curved sides add and take cancels."""
     volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
     return float(volumes.sum() / factorial(vertices.shape[2]))
 
 
-def _open_facets(vertices: Array, periods: Array | None = None) -> tuple[Array, Array]:
+def _open_facets(vertices: Floats, periods: Floats | None = None) -> tuple[Floats, Ints]:
     """The vertices of facets that two elements do not share, and how many elements have each."""
     dim = vertices.shape[2]
     corners = list(combinations(range(dim + 1), dim))
     facets = vertices[:, corners].reshape(-1, dim, dim)
-    label = coincident(facets.mean(axis=1), MATCH * np.ptp(vertices), periods)
+    label = coincident(facets.mean(axis=1), MATCH * float(np.ptp(vertices)), periods)
     uses = np.bincount(label)[label]
     return facets[uses != 2], uses[uses != 2]
 
 
-def _find_lattice(nodes: Array, steps: Array, name: str) -> Array:
+def _find_lattice(nodes: Floats, steps: Floats, name: str) -> Floats:
     """From the file's translations, or else from the corners of a cell with parallel sides."""
     dim, vertices = nodes.shape[2], nodes[:, : nodes.shape[2] + 1]
     size = np.ptp(vertices.reshape(-1, dim), axis=0).max()
@@ -101,7 +105,7 @@ def _find_lattice(nodes: Array, steps: Array, name: str) -> Array:
     )
 
 
-def _closed(nodes: Array, lattice: Array, name: str) -> Array:
+def _closed(nodes: Floats, lattice: Floats, name: str) -> Floats:
     """The nodes with periodic images made exact, once every facet is seen to have a partner."""
     dim, periods = nodes.shape[2], reduced(lattice)
     flat = nodes.reshape(-1, dim)

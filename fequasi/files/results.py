@@ -4,8 +4,7 @@ import io
 import json
 from dataclasses import asdict, fields
 from functools import partial
-from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,13 +22,17 @@ from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.paths import as_path, writable, write_bytes
 from ..support.plain import plain
-from ..support.types import Array
+from ..support.types import FileName, Record
 from ..version import __version__
 from .description import describe, describes, upgraded
 from .document import Table
 from .fingerprint import same_sums, value_sums
 from .structure import build_crystal
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Result = Gaps | Modes | DensityOfStates | BandDiagram | Convergence
 FORMAT_VERSION = 2
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
@@ -65,7 +68,7 @@ _KINDS: dict[str, tuple[type, dict[str, str]]] = {
 }
 
 
-def save(result: Any, path: str | PathLike[str]) -> None:
+def save(result: "Result | Dataset", path: FileName) -> None:
     """Write gaps, modes, a density of states, a band diagram, a convergence study or a sweep.
 
     The file holds the structure, the settings and the package version too. It appears whole or
@@ -74,8 +77,8 @@ def save(result: Any, path: str | PathLike[str]) -> None:
     import xarray
 
     writable(path)
-    kind = next((name for name, (cls, _) in _KINDS.items() if isinstance(result, cls)), None)
-    if kind:
+    if isinstance(result, Result):
+        kind = next(name for name, (cls, _) in _KINDS.items() if isinstance(result, cls))
         arrays, details = _arrays(result, kind)
         dataset = xarray.Dataset(
             {name: (dims.split(), arrays[name]) for name, dims in _KINDS[kind][1].items()}
@@ -102,9 +105,9 @@ def save(result: Any, path: str | PathLike[str]) -> None:
     write_bytes(path, image.getbuffer())
 
 
-def _arrays(result: Any, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
+def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
     names = _KINDS[kind][1]
-    if kind == "gaps":
+    if isinstance(result, Gaps):
         arrays = {name: np.array([getattr(gap, name) for gap in result]) for name in names}
         arrays["label"] = (
             arrays["label"].astype(int).reshape(len(result), len(result[0].label) if result else 0)
@@ -112,15 +115,15 @@ def _arrays(result: Any, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
         states = [asdict(group) for group in result.states]
         return arrays, {"converged": result.converged, "notes": result.notes, "states": states}
     arrays = {name: getattr(result, name) for name in names}
-    if kind == "modes":
+    if isinstance(result, Modes):
         parts = (np.real, np.imag) if np.iscomplexobj(result.vectors) else (np.real,)
         arrays["vectors"] = np.stack([part(result.vectors) for part in parts], axis=-1)
-    if kind == "density_of_states":
+    if isinstance(result, DensityOfStates):
         return arrays, {"notes": result.notes}
-    return arrays, {"vary": result.vary} if kind == "convergence" else {}
+    return arrays, {"vary": result.vary} if isinstance(result, Convergence) else {}
 
 
-def load(path: str | PathLike[str], crystal: Crystal | None = None) -> Any:
+def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     """The result that `save` wrote, as the same kind of object.
 
     A permittivity function is not stored, so such a result has `crystal` None unless it is
@@ -160,7 +163,7 @@ def load(path: str | PathLike[str], crystal: Crystal | None = None) -> Any:
         ) from None
 
 
-def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
+def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
     kind = dataset.attrs["kind"]
     cls, names = _KINDS[kind]
     structure, settings, details = (
@@ -173,7 +176,7 @@ def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
             raise InputError(f"crystal is not the structure that '{path}' was computed for")
     if crystal is None and structure and not isinstance(structure.get("background"), dict):
         crystal = build_crystal(Table(upgraded(structure), path, []))
-    values = {name: dataset[name].values for name in names}
+    values: Record = {name: dataset[name].values for name in names}
     if kind == "gaps":
         columns = (_frozen(values[name].tolist()) for name in names)
         states = tuple(map(_states, details["states"]))
@@ -190,7 +193,7 @@ def _result(dataset: Any, path: str, crystal: Crystal | None) -> Any:
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
-def _states(group: dict[str, Any]) -> StatesInGap:
+def _states(group: Record) -> StatesInGap:
     growth = {"growth": np.nan} if group["growth"] is None else {}
     return StatesInGap(**{key: _frozen(value) for key, value in (group | growth).items()})
 
@@ -199,9 +202,7 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _remesh(
-    crystal: Crystal | None, settings: dict[str, Any], saved: dict[str, Array], version: int
-) -> Space:
+def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: int) -> Space:
     """The space that saved vectors belong to, once they are seen to be its eigenvectors."""
     if crystal is None:
         raise InputError(NO_CRYSTAL)

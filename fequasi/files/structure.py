@@ -1,10 +1,9 @@
 """Structure files: a Crystal from TOML tables."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ..geometry.stacks import defect_strip
 from ..geometry.tiling import TILINGS
 from ..support import checks
 from ..support.errors import InputError
+from ..support.types import FileName, Record
 from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
@@ -34,7 +34,7 @@ SOLVE_KEYS += ("resolution", "order", "mesh_size", "k")
 _MATERIALS = ("epsilon", "background", "eps_a", "eps_b")
 
 
-def read_structure(path: str | PathLike[str]) -> Crystal:
+def read_structure(path: FileName) -> Crystal:
     """The crystal in a TOML structure file. Its [solve] table is for the command line."""
     return build_crystal(read_document(path))
 
@@ -90,7 +90,7 @@ def _permittivity(table: Table, key: str) -> float:
     return _arguments(inner, required=True)["epsilon"]
 
 
-def _arguments(table: Table, required: bool = False) -> dict[str, Any]:
+def _arguments(table: Table, required: bool = False) -> Record:
     """The table's values, with each material as a permittivity."""
     if ("index" in table) + ("epsilon" in table) not in ((1,) if required else (0, 1)):
         raise table.error("index", "give one of epsilon (the permittivity) and index")
@@ -102,7 +102,7 @@ def _arguments(table: Table, required: bool = False) -> dict[str, Any]:
     }
 
 
-def _signature(function: Any, skip: int = 0) -> tuple[list[str], list[str]]:
+def _signature(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
     """The keys that a builder takes, and those other than epsilon that it needs."""
     parameters = list(inspect.signature(function).parameters.values())[skip:]
     names = [parameter.name for parameter in parameters]
@@ -174,6 +174,6 @@ def _with_defect(crystal: Crystal, table: Table) -> Crystal:
         table.allow(["near", "shape", "cell", "radius", "epsilon", "index"], ["shape"])
         values = {key: value for key, value in _arguments(table).items() if key != "near"}
         return defect_at(crystal, **values)
-    function: Any = defect_strip if crystal.dim == 1 else point_defect
+    function: Callable[..., Crystal] = defect_strip if crystal.dim == 1 else point_defect
     table.allow(*_signature(function, skip=1))
     return function(crystal, **_arguments(table, required=crystal.dim == 1))

@@ -2,10 +2,10 @@
 
 import codecs
 import os
-from typing import Any
 
 from ..support.errors import InputError
 from ..support.paths import as_path
+from ..support.types import FileName
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,7 +15,7 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Any, most: float, what: str) -> bytes:
+def read_bytes(path: FileName, most: float, what: str) -> bytes:
     """The whole file, unless it is missing, unreadable or above `most` bytes."""
     try:
         with as_path(path).open("rb") as file:

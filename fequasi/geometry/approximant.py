@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..support.types import Floats, Ints
+from ..support.types import Floats, Ints, Reals
 from .crystal import Crystal, crystal_of
 from .density import closure_of
 from .lattice import exact_vectors, reduction
@@ -141,11 +141,11 @@ def approximant(model: Model, resolution: int) -> Approximant:
         while (result := _sheared(model, cells)).resolution < resolution:
             cells = cells @ tiling.inflation
         return result
-    cells = _periods(model, resolution)
-    return _sheared(model, reduction(cells @ model.lattice[:, :dim]) @ cells)
+    periods = _periods(model, resolution)
+    return _sheared(model, reduction(periods @ model.lattice[:, :dim]) @ periods)
 
 
-def _sheared(model: Model, cells: Floats | Ints) -> Approximant:
+def _sheared(model: Model, cells: Reals) -> Approximant:
     whole = np.round(cells).astype(np.int64)
     vectors = exact_vectors(model.lattice, whole)
     shear = np.linalg.solve(vectors[:, : model.dim], vectors[:, model.dim :])

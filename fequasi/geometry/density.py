@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Ints
 from .crystal import Crystal, model_of
 from .lattice import reduction
 from .model import Model
@@ -30,7 +30,7 @@ class SliceClosure:
 
     dense: bool
     dimension: int
-    relations: Array
+    relations: Ints
     tolerance: float
     max_index: int
 

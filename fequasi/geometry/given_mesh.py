@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.types import Array
+from ..support.types import Floats
 from .simplices import Locator, lagrange
 
 
@@ -12,11 +12,11 @@ from .simplices import Locator, lagrange
 class GivenMesh:
     """Triangles or tetrahedra that fill one unit cell."""
 
-    nodes: Array  # (elements, nodes, d), in the order of `lagrange(d, degree)`
+    nodes: Floats  # (elements, nodes, d), in the order of `lagrange(d, degree)`
     degree: int
-    epsilon: Array  # (elements,)
+    epsilon: Floats  # (elements,)
 
-    def epsilon_at(self, points: Array, lattice: Array) -> Array:
+    def epsilon_at(self, points: Floats, lattice: Floats) -> Floats:
         count, _, dim = self.nodes.shape
         basis = lagrange(dim, self.degree)
         locator = Locator(basis, self.nodes, np.arange(count), np.zeros((count, dim)), lattice)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ..support.arrays import scattered
-from ..support.types import Array
+from ..support.types import Floats
 from .material import Profile
 
 # Lines all over the cell, and the steps along each. They are short, so that a kink on the same
@@ -22,9 +22,9 @@ _ZOOM = 4
 _SMALLEST = 1e-5  # relative; a smaller jump is the rounding of single precision
 
 
-def has_jumps(profile: Profile, lattice: Array, dim: int, scale: float) -> bool:
+def has_jumps(profile: Profile, lattice: Floats, dim: int, scale: float) -> bool:
     """Whether the function jumps along X somewhere. `scale` is the lattice constant."""
-    centers = scattered(_LINES, len(lattice)) @ lattice
+    centers: Floats = scattered(_LINES, len(lattice)) @ lattice
     steps = np.eye(len(lattice))[np.arange(_LINES) % dim] * _FIRST_STEP[dim] * scale
     centers = _sharpest(profile, centers, steps, _STEPS // 2)[1]
     for zoom in (_ZOOM, _ZOOM**2):
@@ -33,7 +33,9 @@ def has_jumps(profile: Profile, lattice: Array, dim: int, scale: float) -> bool:
     return bool((last > np.maximum(first / 2, _SMALLEST)).any())
 
 
-def _sharpest(profile: Profile, centers: Array, steps: Array, reach: int) -> tuple[Array, Array]:
+def _sharpest(
+    profile: Profile, centers: Floats, steps: Floats, reach: int
+) -> tuple[Floats, Floats]:
     """On each line, the largest second difference of the logarithm, and where it is."""
     points = centers[:, None] + np.arange(-reach, reach + 1)[:, None] * steps[:, None]
     values = np.log(profile(points))
@@ -41,7 +43,7 @@ def _sharpest(profile: Profile, centers: Array, steps: Array, reach: int) -> tup
     return bends.max(axis=1), points[np.arange(len(points)), bends.argmax(axis=1) + 1]
 
 
-def with_jumps_moved(profile: Profile, points: Array, dim: int, distance: Array) -> Array:
+def with_jumps_moved(profile: Profile, points: Floats, dim: int, distance: Floats) -> Floats:
     """The function at points (..., n), with each jump moved by about a distance (...).
 
     A positive distance widens the denser side, and a negative one the other.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import ragged
 from ..support.limits import require_memory
-from ..support.types import Array
+from ..support.types import Floats, Ints
 
 _ROUNDING = 1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as given
 _LOVASZ = 0.99  # LLL's parameter; the nearer to 1, the shorter the basis
@@ -15,7 +15,7 @@ _SPARE_ROOM = 1e-6  # by which the ball round a box is enlarged, so that roundin
 _BYTES = 40.0  # for each point, times n^2: that ball holds many more points than the box
 
 
-def exact_vectors(lattice: Array, cells: Array) -> Array:
+def exact_vectors(lattice: Floats, cells: Ints) -> Floats:
     """cells @ lattice, free of the cancellation that would swamp a small component."""
     if np.abs(cells).max() <= 1:
         return cells @ lattice
@@ -23,7 +23,7 @@ def exact_vectors(lattice: Array, cells: Array) -> Array:
     return (np.array(cells.tolist(), dtype=object) @ exact).astype(float)
 
 
-def reduction(basis: Array) -> Array:
+def reduction(basis: Floats) -> Ints:
     """The unimodular matrix U for which U @ basis is short and nearly orthogonal (LLL)."""
     rows = np.array(basis, dtype=float)
     change = np.eye(len(rows), dtype=np.int64)
@@ -46,33 +46,33 @@ def reduction(basis: Array) -> Array:
     return change
 
 
-def reduced(basis: Array, scales: Array | float = 1.0) -> Array:
+def reduced(basis: Floats, scales: Floats | float = 1.0) -> Floats:
     """A short basis of the same lattice, when each axis is measured in its own scale."""
     return reduction(basis / scales) @ basis
 
 
-def axis_scales(lattice: Array, dim: int) -> Array:
+def axis_scales(lattice: Floats, dim: int) -> Floats:
     """For each axis, the length that makes the cell of order one: one for X, and one for Y."""
     size = len(lattice)
     if size == dim:
         lengths = np.linalg.norm(reduced(lattice), axis=1)
         return np.full(size, np.exp(np.log(lengths).mean()))
 
-    def measure(rows: Array) -> Array:
+    def measure(rows: Floats) -> Floats:
         spans = (rows**2).sum(axis=0)
         return np.sqrt(np.repeat([spans[:dim].mean(), spans[dim:].mean()], [dim, size - dim]))
 
     return measure(reduced(lattice, measure(lattice)))
 
 
-def cell_corners(dim: int) -> Array:
+def cell_corners(dim: int) -> Ints:
     """Those of the unit square, in order round it, or of the unit cube, in binary order."""
     return np.array(
         [(0, 0), (1, 0), (1, 1), (0, 1)] if dim == 2 else list(product((0, 1), repeat=3))
     )
 
 
-def points_near(basis: Array, centers: Array, half: Array) -> tuple[Array, Array]:
+def points_near(basis: Floats, centers: Floats, half: Floats) -> tuple[Ints, Ints]:
     """Lattice points R with |R - center| <= half on every axis, for many centres at once.
 
     Returns each point's centre, as an index, and its integer coordinates. The cost follows the

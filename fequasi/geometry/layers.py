@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.types import Array
+from ..support.types import Floats, Ints
 from .lattice import points_near
 from .model import Model
 
@@ -15,16 +15,17 @@ THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the c
 class Layers:
     """Layers in order along each line. `epsilon` is NaN where the background is a function."""
 
-    line: Array
-    start: Array  # measured from the line's own start
-    thickness: Array
-    epsilon: Array
+    line: Ints
+    start: Floats  # measured from the line's own start
+    thickness: Floats
+    epsilon: Floats
 
 
-def layers(model: Model, starts: Array, lengths: Array) -> Layers:
+def layers(model: Model, starts: Floats, lengths: Floats) -> Layers:
     """Cut lines, given by superspace start points and lengths, at every change of material."""
     lines = np.arange(len(starts))
-    parts = [(np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int))]
+    ends = np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int)
+    parts: list[tuple[Ints, Floats, Ints]] = [ends]
     for number, shape in enumerate(model.regions, start=1):
         center, half = shape.bounds()
         along = np.eye(model.ndim)[0] * lengths.max() / 2

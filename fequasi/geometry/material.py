@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import scattered
 from ..support.errors import InputError
-from ..support.types import Array, Floats
+from ..support.types import Floats
 
 Background = float | Callable[[Floats], ArrayLike]
 
@@ -22,7 +22,7 @@ class Profile:
     It is best written for an array of shape (m, n). One written for a single point works too.
     """
 
-    def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Array) -> None:
+    def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Floats) -> None:
         self._function = function
         self.pointwise = False
         probe = scattered(_PROBES, len(lattice)) @ lattice
@@ -49,7 +49,7 @@ class Profile:
         sample = self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
         self.range = float(sample.min()), float(sample.max())
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Floats) -> Floats:
         """The permittivity at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
         if self.pointwise:

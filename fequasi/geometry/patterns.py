@@ -7,7 +7,7 @@ import numpy as np
 from ..support import checks
 from ..support.arrays import coincident, distinct
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Floats
 from .crystal import Crystal, model_of
 from .lattice import points_near
 from .sites import site_marker, tiles_on
@@ -28,9 +28,9 @@ class TilingPatch:
     tiles: each tile's vertices; empty for a structure that is not one of the catalogue's tilings.
     """
 
-    sites: Array  # (sites, d)
-    perpendicular: Array  # (sites, n - d)
-    tiles: list[Array]
+    sites: Floats  # (sites, d)
+    perpendicular: Floats  # (sites, n - d)
+    tiles: list[Floats]
 
 
 def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
@@ -53,8 +53,8 @@ def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
 class Diffraction:
     """Bragg peaks of point scatterers on the sites. The central peak has intensity 1."""
 
-    wavevectors: Array  # (peaks, d), in units of 2 pi over the length unit
-    intensities: Array
+    wavevectors: Floats  # (peaks, d), in units of 2 pi over the length unit
+    intensities: Floats
 
 
 def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-3) -> Diffraction:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
-from ..support.types import Array
+from ..support.types import Bools, Floats, Ints
 
 EDGES, FACES = list(combinations(range(4), 2)), list(combinations(range(4), 3))  # of a tetrahedron
 # Folds are looked for at the nodes of this degree, by dimension, drawn in by this share from the
@@ -41,7 +41,7 @@ class Lagrange:
         self.probes = (present * (lobatto + missing / (dim + 1)))[:, 1:]
         self._inverse = np.linalg.inv(self._monomials(self.nodes)[0])
 
-    def _monomials(self, local: Array) -> tuple[Array, Array]:
+    def _monomials(self, local: Floats) -> tuple[Floats, Floats]:
         """Bernstein monomials, which are far better conditioned than powers of x."""
         weights = np.column_stack([1 - local.sum(axis=1), local])
         powers = weights[..., None] ** np.arange(self.degree + 1)
@@ -51,12 +51,12 @@ class Lagrange:
         partial = [slopes[..., i] * factors[..., axis != i].prod(axis=2) for i in axis]
         return factors.prod(axis=2), np.stack(partial[1:], axis=2) - partial[0][..., None]
 
-    def tabulate(self, local: Array) -> tuple[Array, Array]:
+    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Values, shape (m, nodes), and gradients, shape (m, nodes, d), at points (m, d)."""
         values, gradients = self._monomials(local)
         return values @ self._inverse, self._inverse.T @ gradients
 
-    def reordered(self, nodes: Array, vertices: Array) -> Array:
+    def reordered(self, nodes: Floats, vertices: Ints) -> Floats:
         """Elements' nodes, shape (m, nodes, d), after their vertices are taken in a new order."""
         weights = (self.degree + 1) ** np.arange(self.dim + 1)
         keys = self.index @ weights
@@ -64,11 +64,11 @@ class Lagrange:
         old = order[np.searchsorted(keys[order], weights[vertices] @ self.index.T)]
         return np.take_along_axis(nodes, old[..., None], axis=1)
 
-    def jacobians(self, nodes: Array, local: Array) -> Array:
+    def jacobians(self, nodes: Floats, local: Floats) -> Floats:
         """dx/d(local), shape (elements, m, d, d), at the same reference points in each element."""
         return np.einsum("eni,mnj->emij", nodes, self.tabulate(local)[1], optimize=True)
 
-    def tangled(self, nodes: Array) -> Array:
+    def tangled(self, nodes: Floats) -> Bools:
         """Which elements fold over themselves. A cusp's corner alone may have no area."""
         probe = lagrange(self.dim, _PROBE_DEGREE[self.dim]).probes
         probe = probe + _PROBE_INSET * (1 / (self.dim + 1) - probe)
@@ -86,7 +86,7 @@ class Locator:
     """Finds points in a periodic mesh whose element i has the nodes nodes[kind[i]] + shift[i]."""
 
     def __init__(
-        self, basis: Lagrange, nodes: Array, kind: Array, shift: Array, periods: Array
+        self, basis: Lagrange, nodes: Floats, kind: Ints, shift: Floats, periods: Floats
     ) -> None:
         self._basis, self._nodes, self._kind, self._shift = basis, nodes, kind, shift
         self._periods, self._dual = periods, np.linalg.inv(periods)
@@ -98,7 +98,7 @@ class Locator:
         self._element, self._moves = np.nonzero(near)[0], cells[near] @ periods
         self._tree = KDTree(centers[self._element] + self._moves)
 
-    def find(self, points: Array) -> tuple[Array, Array, Array]:
+    def find(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """Each point's element, its reference coordinates, and the period that carries it there."""
         folds = np.floor(points @ self._dual) @ self._periods
         points = points - folds
@@ -124,7 +124,7 @@ class Locator:
             tried = count
         return self._element[found], local, folds + self._moves[found]
 
-    def _invert(self, candidate: Array, points: Array) -> tuple[Array, Array]:
+    def _invert(self, candidate: Ints, points: Floats) -> tuple[Floats, Floats]:
         """Reference coordinates by Newton's method, and how deep inside the element they are."""
         element, dim = self._element[candidate], self._basis.dim
         nodes = self._nodes[self._kind[element]]

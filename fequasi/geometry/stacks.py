@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 from ..support import checks
 from ..support.errors import InputError
@@ -47,7 +48,7 @@ def cut_angle(
 
 
 def defect_strip(
-    crystal: Crystal, epsilon: float, width: float = 0.02, layer: str = "B"
+    crystal: Crystal, epsilon: float, width: float = 0.02, layer: Literal["A", "B"] = "B"
 ) -> Crystal:
     """A Fibonacci crystal in which a strip along the slice gives some layers a new permittivity.
 

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..support.types import Array
+from ..support.types import Floats, Ints, Reals
 from .lattice import cell_corners
 from .shapes import Window
 
@@ -26,14 +26,14 @@ class Tiling:
 
     name: str
     dim: int
-    lattice: Array
-    hull: Array
-    edges: Array
-    tiles: tuple[Array, ...]
-    periods: Array
-    inflation: Array
+    lattice: Floats
+    hull: Reals
+    edges: Ints
+    tiles: tuple[Ints, ...]
+    periods: Floats
+    inflation: Floats
 
-    def window(self, lattice: Array, shift: Array | float = 0.0) -> Window:
+    def window(self, lattice: Floats, shift: Ints | float = 0.0) -> Window:
         """The acceptance window on a scaled or sheared copy of the lattice."""
         points = (self.hull + shift) @ lattice
         return Window(points[:, self.dim :], points[:, : self.dim])
@@ -45,12 +45,12 @@ class Tiling:
         return float(volume / abs(np.linalg.det(self.lattice)))
 
 
-def _star(angles: Array) -> Array:
+def _star(angles: Floats) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _rhombic(
-    name: str, dim: int, lattice: Array, centered: bool, periods: Array, inflation: Array
+    name: str, dim: int, lattice: Floats, centered: bool, periods: Floats, inflation: Floats
 ) -> Tiling:
     """The tiling by projected faces of the unit cube, whose shadow is the window."""
     steps = np.eye(len(lattice), dtype=int)
@@ -95,7 +95,7 @@ def _shield() -> Tiling:
 
 
 def _icosahedral() -> Tiling:
-    def star(ratio: float) -> Array:
+    def star(ratio: float) -> Floats:
         rows = [np.roll([ratio, sign, 0], axis) for axis in range(3) for sign in (1, -1)]
         return np.array(rows) / np.hypot(1, ratio)
 

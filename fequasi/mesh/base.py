@@ -3,14 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from itertools import pairwise
-from os import PathLike
 
 import numpy as np
 
 from ..geometry.crystal import Crystal, crystal_of
 from ..geometry.jumps import with_jumps_moved
 from ..geometry.model import Model
-from ..support.types import Array
+from ..support.types import FileName, Floats, Ints
 from .export import write_cells
 
 
@@ -19,13 +18,13 @@ class Drawing:
     """Each element split into flat cells, for pictures and files."""
 
     cell_type: str  # as meshio names it
-    points: Array  # (elements, points, axes)
-    cells: Array  # (cells, corners): the same in every element
-    local: Array  # (points, d): reference coordinates
-    shifts: Array  # (elements, n): the lattice vector by which each element was moved
+    points: Floats  # (elements, points, axes)
+    cells: Ints  # (cells, corners): the same in every element
+    local: Floats  # (points, d): reference coordinates
+    shifts: Floats  # (elements, n): the lattice vector by which each element was moved
 
     @property
-    def rim(self) -> Array:
+    def rim(self) -> Ints:
         """For an element in a plane, the points of its boundary, in order."""
         sides = [(a, b) for cell in self.cells.tolist() for a, b in pairwise([*cell, cell[0]])]
         outer = [(a, b) for a, b in sides if sides.count((a, b)) + sides.count((b, a)) == 1]
@@ -37,7 +36,7 @@ class Drawing:
         return np.array(path)
 
     @property
-    def connectivity(self) -> Array:
+    def connectivity(self) -> Ints:
         """The cells of all elements, as indices into the flattened points."""
         count, each = self.points.shape[:2]
         return (self.cells + each * np.arange(count)[:, None, None]).reshape(
@@ -50,8 +49,8 @@ class Mesh(ABC):
     """Elements that are each an X-piece times a Y-cell. Equal elements share a kind."""
 
     model: Model
-    kind: Array  # (elements,)
-    material: Array  # (kinds,): the permittivity, or NaN where the background is a function
+    kind: Ints  # (elements,)
+    material: Floats  # (kinds,): the permittivity, or NaN where the background is a function
     # For error bars: how far that function's jumps are moved, as a share of each element's size.
     jump_shift: float = field(default=0.0, kw_only=True)
 
@@ -77,34 +76,34 @@ class Mesh(ABC):
 
     @property
     @abstractmethod
-    def sizes(self) -> Array:
+    def sizes(self) -> Floats:
         """Each element's longest edge along X."""
 
     @property
     @abstractmethod
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         """Each element's Y-cell over the unit cell's volume: these turn sums into cell means."""
 
     @abstractmethod
-    def points(self, elements: Array, local: Array) -> Array:
+    def points(self, elements: Ints, local: Floats) -> Floats:
         """Superspace points, shape (elements, m, n), at reference coordinates.
 
         Those have shape (m, d), or (elements, m, d) if each element has its own.
         """
 
     @abstractmethod
-    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+    def locate(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         """For superspace points: the element, reference coordinates, and the lattice shift."""
 
     @abstractmethod
-    def distances(self, element: int) -> Array:
+    def distances(self, element: int) -> Floats:
         """The physical distance from one element to each; infinite if no slice joins them."""
 
     @abstractmethod
     def drawing(self, divisions: int = 1) -> Drawing:
         """The mesh as flat cells, with each element's edges cut into `divisions`."""
 
-    def epsilon_at(self, elements: Array, local: Array) -> Array:
+    def epsilon_at(self, elements: Ints, local: Floats) -> Floats:
         """The permittivity that the forms use, shape (elements, m)."""
         values = np.repeat(self.material[self.kind[elements], None], local.shape[-2], axis=1)
         if (smooth := np.isnan(values[:, 0])).any():
@@ -112,7 +111,7 @@ class Mesh(ABC):
             values[smooth] = self._function_at(elements[smooth], local)
         return values
 
-    def _function_at(self, elements: Array, local: Array) -> Array:
+    def _function_at(self, elements: Ints, local: Floats) -> Floats:
         model, points = self.model, self.points(elements, local)
         if not self.jump_shift or not model.profile:
             return model.background_at(points)
@@ -120,12 +119,12 @@ class Mesh(ABC):
         return with_jumps_moved(model.profile, points, model.dim, distance)
 
     @property
-    def epsilon(self) -> Array:
+    def epsilon(self) -> Floats:
         """The permittivity at each element's centre."""
         dim = self.model.dim
         return self.epsilon_at(np.arange(len(self.kind)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
-    def write(self, path: str | PathLike[str]) -> None:
+    def write(self, path: FileName) -> None:
         """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element."""
         drawing = self.drawing()
         write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, self.epsilon)

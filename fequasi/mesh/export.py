@@ -1,23 +1,22 @@
 """Mesh files for Gmsh and ParaView, through meshio."""
 
 from collections.abc import Mapping
-from os import PathLike
 
 import numpy as np
 
 from ..support.paths import replacing, suffix
-from ..support.types import Array
+from ..support.types import FileName, Floats, Ints, Reals
 
 _MOST_GROUPS = 100  # more materials than this are samples of a function, and share one group
 
 
 def write_cells(
-    path: str | PathLike[str],
+    path: FileName,
     cell_type: str,
-    points: Array,
-    cells: Array,
-    epsilon: Array,
-    point_data: Mapping[str, Array] | None = None,
+    points: Floats,
+    cells: Ints,
+    epsilon: Floats,
+    point_data: Mapping[str, Floats] | None = None,
 ) -> None:
     """Write cells with their permittivity, and any real data on their points."""
     import meshio
@@ -25,7 +24,7 @@ def write_cells(
     kind = suffix(path, (".vtu", ".msh"))
     flat = points.reshape(-1, points.shape[-1])
     flat = np.pad(flat, [(0, 0), (0, 3 - flat.shape[1])])
-    data = {"epsilon": [epsilon]}
+    data: dict[str, list[Reals]] = {"epsilon": [epsilon]}
     if kind == ".msh":
         values, group = np.unique(epsilon, return_inverse=True)
         group = group + 1 if len(values) <= _MOST_GROUPS else np.ones_like(group)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..support.types import Array
+from ..support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,6 @@ class Sizing:
         lengths = {name: getattr(self, name) * factor for name in ("optical", "largest", "corner")}
         return replace(self, **lengths)
 
-    def size(self, epsilon: Array | float) -> Array:
+    def size(self, epsilon: Floats | float) -> Floats:
         """The size allowed in a material."""
         return np.minimum(self.optical / np.sqrt(epsilon), self.largest)

@@ -1,24 +1,30 @@
 """Pictures of a mode."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.crystal import unit_name
 from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.modes import Fields, Modes, mode_index, space_of
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Floats
 from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
-QUANTITIES = ("Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Quantity = Literal["Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy"]
 
 
-def _values(modes: Modes, fields: Fields, quantity: str | None) -> tuple[Array, str, bool]:
+def _values(modes: Modes, fields: Fields, quantity: Quantity | None) -> tuple[Floats, str, bool]:
     """The numbers to draw, their name, and whether they have a sign."""
     usual = "energy" if modes.crystal.dim == 3 else space_of(modes).equation.field + "z"
-    name = checks.choice("quantity", quantity or usual, QUANTITIES)
+    name = checks.choice("quantity", quantity or usual, get_args(Quantity))
     if name == "energy":
         return fields.epsilon * (np.abs(fields.E) ** 2).sum(axis=-1), "ε|E|² (cell mean 1)", False
     vector = getattr(fields, name[0])
@@ -34,8 +40,13 @@ def _title(modes: Modes, index: int) -> str:
 
 
 def mode(
-    modes: Modes, index: int = 0, ax: Any = None, *, quantity: str | None = None, z: float = 0.0
-) -> Any:
+    modes: Modes,
+    index: int = 0,
+    ax: Axes | None = None,
+    *,
+    quantity: Quantity | None = None,
+    z: float = 0.0,
+) -> Axes:
     """A mode in the superspace cell (d = 1), in one period (d = 2), or on a plane z (d = 3).
 
     quantity: a component such as "Hz" or "Ex", the size "H" or "E", or "energy".
@@ -54,8 +65,10 @@ def mode(
     fields = modes.fields(index, grid)
     values, name, signed = _values(modes, fields, quantity)
     ax, peak = axes(ax), max(np.abs(values).max(), 1e-12)
-    colors = {"cmap": "RdBu_r" if signed else "magma_r", "vmin": -peak * signed, "vmax": peak}
-    image = ax.pcolormesh(*grid.T[:2], values.T, rasterized=True, **colors)
+    colors = "RdBu_r" if signed else "magma_r"
+    image = ax.pcolormesh(
+        *grid.T[:2], values.T, rasterized=True, cmap=colors, vmin=-peak * signed, vmax=peak
+    )
     if np.ptp(fields.epsilon) > 0:
         level = [(fields.epsilon.min() + fields.epsilon.max()) / 2]
         ax.contour(*grid.T[:2], fields.epsilon.T, level, colors="0.3", linewidths=0.4)
@@ -67,12 +80,12 @@ def mode(
 def mode_along_slice(
     modes: Modes,
     index: int = 0,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
-    x: Any = None,
-    offset: Any = None,
+    x: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     log: bool = False,
-) -> Any:
+) -> Axes:
     """|H| along x, for d = 1. By default, for 200 lattice constants round the mode's peak."""
     checks.instance("modes", modes, Modes)
     if modes.crystal.dim != 1:
@@ -91,7 +104,7 @@ def mode_along_slice(
     return ax
 
 
-def mode_perpendicular(modes: Modes, index: int = 0, ax: Any = None) -> Any:
+def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> Axes:
     """The energy density at each site, drawn where the site falls in the acceptance window."""
     checks.instance("modes", modes, Modes)
     mesh, dim = space_of(modes).mesh, modes.crystal.dim
@@ -103,7 +116,8 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Any = None) -> Any:
     order, ax = np.argsort(energy), axes(ax)
     places = (mesh.model.origin - sites)[order, dim : dim + 2]
     size = min(150, 14_000 / len(sites))
-    dots = ax.scatter(*places.T, size, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
+    y1, y2 = places.T
+    dots = ax.scatter(y1, y2, size, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
     ax.figure.colorbar(dots, ax=ax, label="energy density at the site (cell mean 1)", shrink=0.8)
     ax.set_title(_title(modes, index), fontsize="medium")
     return label_plane(ax, modes.crystal, ("perpendicular y₁", "perpendicular y₂"))

@@ -1,19 +1,22 @@
 """Pictures of gaps, bands and densities of states."""
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..gaps.gap import Gaps
 from ..geometry.crystal import unit_name
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..support import checks
-from ..support.errors import InputError
-from .axes import GAP_COLOR, LINE_COLOR, axes, frequency_label
+from .axes import GAP_COLOR, LINE_COLOR, axes, axes_pair, frequency_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def gaps(result: Gaps, ax: Any = None) -> Any:
+def gaps(result: Gaps, ax: Axes | None = None) -> Axes:
     """Each gap as a bar as high as it is wide; hatched if it missed its tolerance."""
     checks.instance("result", result, Gaps)
     ax = axes(ax)
@@ -22,8 +25,8 @@ def gaps(result: Gaps, ax: Any = None) -> Any:
         hatch = None if gap.converged else "//"
         ax.bar(gap.center, gap.width, gap.width, color=GAP_COLOR, ec="k", lw=0.4, hatch=hatch)
         if gap.label and gap in labelled:
-            place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
-            ax.annotate(str(gap.label), (gap.center, gap.width), fontsize=8, **place)
+            text, top = str(gap.label), (gap.center, gap.width)
+            ax.annotate(text, top, (0, 3), textcoords="offset points", ha="center", fontsize=8)
     low, high, least = (result.settings[key] for key in ("low", "high", "min_width"))
     ax.set(
         xlim=(min([low, *(g.lower for g in result)]), max([high, *(g.upper for g in result)])),
@@ -35,7 +38,7 @@ def gaps(result: Gaps, ax: Any = None) -> Any:
     return ax
 
 
-def bands(diagram: BandDiagram, ax: Any = None) -> Any:
+def bands(diagram: BandDiagram, ax: Axes | None = None) -> Axes:
     """Frequency along the path of wavevectors."""
     checks.instance("diagram", diagram, BandDiagram)
     ax = axes(ax)
@@ -54,13 +57,16 @@ def bands(diagram: BandDiagram, ax: Any = None) -> Any:
     return ax
 
 
-def density(states: DensityOfStates, ax: Any = None, *, vertical: bool = False) -> Any:
+def density(states: DensityOfStates, ax: Axes | None = None, *, vertical: bool = False) -> Axes:
     """The density of states. With `vertical`, frequency runs upwards, to stand beside bands."""
     checks.instance("states", states, DensityOfStates)
     ax = axes(ax)
-    orientation = "horizontal" if vertical else "vertical"
     ax.stairs(
-        states.density, states.frequencies, orientation=orientation, fill=True, color=LINE_COLOR
+        states.density,
+        states.frequencies,
+        orientation="horizontal" if vertical else "vertical",
+        fill=True,
+        color=LINE_COLOR,
     )
     unit, dim = unit_name(states.crystal), states.crystal.dim if states.crystal else 0
     units = (
@@ -73,15 +79,15 @@ def density(states: DensityOfStates, ax: Any = None, *, vertical: bool = False) 
     ax.set(
         **dict(zip(("ylabel", "xlabel") if vertical else ("xlabel", "ylabel"), labels, strict=True))
     )
-    ax.margins(**{"y" if vertical else "x": 0})
+    ax.margins(x=None if vertical else 0, y=0 if vertical else None)
     return ax
 
 
-def bands_and_density(diagram: BandDiagram, states: DensityOfStates, ax: Any = None) -> Any:
+def bands_and_density(
+    diagram: BandDiagram, states: DensityOfStates, ax: Sequence[Axes] | None = None
+) -> Sequence[Axes]:
     """Bands beside the density of states; `ax` is a pair of axes."""
-    ax = axes(ax, ncols=2, sharey=True, width_ratios=(2, 1))
-    if np.shape(ax) != (2,):
-        raise InputError("ax must be a pair of axes, such as plt.subplots(1, 2, sharey=True)[1]")
+    ax = axes_pair(ax)
     density(states, ax[1], vertical=True).set_ylabel("")
     bands(diagram, ax[0])
     return ax

@@ -1,6 +1,8 @@
 """Pictures of a structure and of its mesh."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -14,21 +16,31 @@ from ..support import checks
 from ..support.errors import InputError
 from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
 
-def _shades(crystal: Crystal) -> dict[str, Any]:
+
+class _Shades(TypedDict):
+    cmap: str
+    vmin: float
+    vmax: float
+
+
+def _shades(crystal: Crystal) -> _Shades:
     low, high = model_of(crystal).epsilon_range
     span = max(high - low, 0.1)
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
 
-def _color_bar(ax: Any, artist: Any, crystal: Crystal) -> None:
+def _color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
     bar = ax.figure.colorbar(artist, ax=ax, label="permittivity", shrink=0.8)
     low, high = model_of(crystal).epsilon_range
     if high > low:
         bar.ax.set_ylim(low, high)
 
 
-def cell(crystal: Crystal, ax: Any = None) -> Any:
+def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
     """The unit cell of a 2-D superspace; for d = 1, with the first turns of the slice in it."""
     checks.instance("crystal", crystal, Crystal)
     if crystal.ndim != 2:
@@ -45,7 +57,9 @@ def cell(crystal: Crystal, ax: Any = None) -> Any:
     return label_plane(ax, crystal)
 
 
-def slice(crystal: Crystal, ax: Any = None, *, size: float | None = None, z: float = 0.0) -> Any:
+def slice(
+    crystal: Crystal, ax: Axes | None = None, *, size: float | None = None, z: float = 0.0
+) -> Axes:
     """The permittivity on the physical slice, over a length `size`; for d = 3, on a plane z."""
     checks.instance("crystal", crystal, Crystal)
     usual = 20 if crystal.dim == 1 else 3 if crystal.ndim == crystal.dim else 10
@@ -65,7 +79,7 @@ def slice(crystal: Crystal, ax: Any = None, *, size: float | None = None, z: flo
     return label_plane(ax, crystal)
 
 
-def mesh(problem: Problem, ax: Any = None) -> Any:
+def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
     """The elements, coloured by permittivity: strips folded into the cell, or one period."""
     from matplotlib.collections import PolyCollection
 
@@ -84,7 +98,7 @@ def mesh(problem: Problem, ax: Any = None) -> Any:
     return label_plane(ax, crystal)
 
 
-def tiling(crystal: Crystal, ax: Any = None, *, radius: float | None = None) -> Any:
+def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = None) -> Axes:
     """The tiles and sites round the origin."""
     from matplotlib.collections import PolyCollection
 
@@ -100,7 +114,7 @@ def tiling(crystal: Crystal, ax: Any = None, *, radius: float | None = None) -> 
     return label_plane(ax, crystal)
 
 
-def window(crystal: Crystal, ax: Any = None) -> Any:
+def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     """The acceptance window in the first two Y axes, filled by the sites of a patch."""
     _require_plane(crystal)
     marker = site_marker(model_of(crystal))
@@ -122,11 +136,12 @@ def window(crystal: Crystal, ax: Any = None) -> Any:
     return label_plane(ax, crystal, ("perpendicular y₁", "perpendicular y₂"))
 
 
-def diffraction(crystal: Crystal, ax: Any = None, *, reach: float | None = None) -> Any:
+def diffraction(crystal: Crystal, ax: Axes | None = None, *, reach: float | None = None) -> Axes:
     """The Bragg peaks of the sites, as discs with area in proportion to intensity."""
     _require_plane(crystal)
     peaks, ax, unit = patterns.diffraction(crystal, reach), axes(ax), unit_name(crystal)
-    ax.scatter(*peaks.wavevectors.T, s=90 * peaks.intensities, color="k", lw=0)
+    kx, ky = peaks.wavevectors.T
+    ax.scatter(kx, ky, s=90 * peaks.intensities, color="k", lw=0)
     ax.set(aspect="equal", xlabel=f"$k_x$ (2π/{unit})", ylabel=f"$k_y$ (2π/{unit})")
     return ax
 

@@ -1,6 +1,8 @@
 """Pictures of convergence studies and sweeps."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +12,12 @@ from ..support import checks
 from ..support.errors import InputError
 from .axes import LINE_COLOR, axes
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import Dataset
 
-def convergence(study: Convergence, ax: Any = None) -> Any:
+
+def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
     """The error of the two tracked frequencies, with their fitted rates."""
     checks.instance("study", study, Convergence)
     ax, unit = axes(ax), unit_name(study.crystal)
@@ -25,7 +31,7 @@ def convergence(study: Convergence, ax: Any = None) -> Any:
     return ax
 
 
-def gap_map(sweep: Any, ax: Any = None) -> Any:
+def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
     """The gaps of a sweep over one parameter. A point that failed is marked with a cross."""
     if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
         raise InputError("sweep must be the dataset of a sweep over gaps")

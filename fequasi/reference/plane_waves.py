@@ -1,10 +1,10 @@
 """The plane-wave method of Rodriguez et al. (2008): dense, with the inverse rule."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.lattice import points_near, reduced
@@ -14,7 +14,7 @@ from ..support import checks
 from ..support.arrays import ragged
 from ..support.errors import InputError
 from ..support.limits import require_memory
-from ..support.types import Array
+from ..support.types import Complexes, Floats, Scalars
 
 _BYTES = 50.0  # for each entry: three complex matrices are held at once
 _CHUNK = 2000  # coordinates at which a field is summed at once
@@ -30,19 +30,19 @@ _WHOLE = 1e-9  # a number of panels this near to a whole one is that
 class PlaneWaves:
     """A plane-wave basis for d = 1 and n = 2. It leaves a few spurious modes in the gaps."""
 
-    reciprocal: Array  # (waves, 2), in units of 2 pi over the length unit
-    inverse_epsilon: Array  # the inverse of the Toeplitz matrix of eps, which converges fastest
+    reciprocal: Floats  # (waves, 2), in units of 2 pi over the length unit
+    inverse_epsilon: Scalars  # the inverse of the Toeplitz matrix of eps, which converges fastest
 
     @property
     def unknowns(self) -> int:
         return len(self.reciprocal)
 
-    def frequencies(self, k: Any = None) -> Array:
+    def frequencies(self, k: ArrayLike | None = None) -> Floats:
         """All frequencies, sorted. Only the physical part of k has any effect."""
         values = scipy.linalg.eigvalsh(self._operator(k), overwrite_a=True, check_finite=False)
         return np.sqrt(np.maximum(values, 0))
 
-    def field(self, frequency: float, points: Any, k: Any = None) -> Array:
+    def field(self, frequency: float, points: ArrayLike, k: ArrayLike | None = None) -> Complexes:
         """The periodic part of H at points of shape (..., 2), for the mode nearest a frequency."""
         index = int(np.abs(self.frequencies(k) - checks.number("frequency", frequency)).argmin())
         vector = scipy.linalg.eigh(self._operator(k), subset_by_index=(index, index))[1][:, 0]
@@ -51,7 +51,7 @@ class PlaneWaves:
         waves = [np.exp(2j * np.pi * part @ self.reciprocal.T) @ vector for part in rows]
         return np.concatenate(waves).reshape(places.shape[:-1])
 
-    def _operator(self, k: Any) -> Array:
+    def _operator(self, k: ArrayLike | None) -> Scalars:
         along = self.reciprocal[:, 0] + (0 if k is None else checks.padded("k", k, 1, 2)[0])
         return along[:, None] * self.inverse_epsilon * along
 
@@ -69,7 +69,7 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     )
     basis = reduced(crystal.lattice, model.scales)
     dual = np.linalg.inv(basis).T
-    table = (_sampled if model.profile else _integrated)(model, basis, size)
+    table: Scalars = (_sampled if model.profile else _integrated)(model, basis, size)
     if np.abs(table.imag).max() < _SYMMETRIC * np.abs(table).max():
         table = table.real
     first, second = np.divmod(np.arange(size**2), size)
@@ -78,7 +78,7 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     return PlaneWaves(waves, scipy.linalg.inv(toeplitz, overwrite_a=True, check_finite=False))
 
 
-def _sampled(model: Model, basis: Array, size: int) -> Array:
+def _sampled(model: Model, basis: Floats, size: int) -> Complexes:
     """Fourier coefficients of eps for indices from 1 - size to size - 1, by FFT."""
     count = _SAMPLES_WITH_SHAPES if model.regions else _SAMPLES_PER_WAVE * size
     grid = np.stack(np.meshgrid(*[np.arange(count) / count] * 2, indexing="ij"), axis=-1)
@@ -86,7 +86,7 @@ def _sampled(model: Model, basis: Array, size: int) -> Array:
     return np.fft.fft2(model.epsilon_at(grid @ basis), norm="forward")[np.ix_(index, index)]
 
 
-def _integrated(model: Model, basis: Array, size: int) -> Array:
+def _integrated(model: Model, basis: Floats, size: int) -> Complexes:
     """The same, exactly along x and by Gauss quadrature between edges along y.
 
     The cell used is the parallelogram of one lattice vector, swept along x.

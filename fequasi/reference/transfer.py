@@ -6,9 +6,10 @@ The state is (u, a u'), where u is H and a = 1/eps for TM, and u is E and a = 1 
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.layers import layers
@@ -16,7 +17,7 @@ from ..support import checks
 from ..support.arrays import TINY, cluster, ragged
 from ..support.errors import AccuracyWarning, InputError
 from ..support.limits import require_memory
-from ..support.types import Array
+from ..support.types import Complexes, Floats, Ints, Polarization, Scalars
 
 _WORD = 8  # layers multiplied in one step; equal words are multiplied once
 _BATCH = 50_000  # words times frequencies held at once; more would fall out of the cache
@@ -46,10 +47,20 @@ class Stack:
     part. Such a stack has a transmission, a decay length and fields, but no states to count.
     """
 
-    thickness: Array
-    epsilon: Array
-    polarization: str = "TM"
+    thickness: Floats
+    epsilon: Scalars
+    polarization: Polarization = "TM"
     in_plane: float = 0.0
+
+    if TYPE_CHECKING:  # what may be passed is wider than what is kept
+
+        def __init__(
+            self,
+            thickness: ArrayLike,
+            epsilon: ArrayLike,
+            polarization: Polarization = "TM",
+            in_plane: float = 0.0,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         thickness = checks.vector("thickness", self.thickness)
@@ -71,7 +82,7 @@ class Stack:
     def length(self) -> float:
         return float(self.thickness.sum())
 
-    def transmission(self, frequencies: Any, ambient: float = 1.0) -> Array:
+    def transmission(self, frequencies: ArrayLike, ambient: float = 1.0) -> Floats:
         """The share of power that passes, with a medium of permittivity `ambient` on both sides."""
         values = self._checked(frequencies)
         ambient = checks.permittivity("ambient", ambient)
@@ -83,16 +94,16 @@ class Stack:
         (a, b), (c, d) = matrix
         return 4 * np.exp(-2 * growth) / np.abs(a + d - 1j * (b * ratio - c / ratio)) ** 2
 
-    def integrated_density(self, frequencies: Any) -> Array:
+    def integrated_density(self, frequencies: ArrayLike) -> Floats:
         """States per unit length below each frequency, from the number of nodes of a solution."""
         self._require_dielectric("states")
         return self._product(self._checked(frequencies))[2] / self.length
 
-    def decay_length(self, frequencies: Any) -> Array:
+    def decay_length(self, frequencies: ArrayLike) -> Floats:
         """The distance in which a solution's amplitude grows or falls by e, on average."""
         return self.length / np.maximum(self._product(self._checked(frequencies))[1], _LEAST_GROWTH)
 
-    def gaps(self, low: float, high: float, min_width: float) -> Array:
+    def gaps(self, low: float, high: float, min_width: float) -> Floats:
         """Rows (lower, upper) for the gaps that overlap the window. The error goes as 1/length^2.
 
         A finite stack has states at its two ends, inside its gaps. They move when the boundary
@@ -143,7 +154,7 @@ class Stack:
             (np.diff(edges)[:, 0] >= min_width) & (edges[:, 0] < high) & (edges[:, 1] > low)
         ]
 
-    def propagate(self, frequency: float, state: Any, x: Any) -> Array:
+    def propagate(self, frequency: float, state: ArrayLike, x: ArrayLike) -> Complexes:
         """The state (u, a u') at the positions x, shape (m, 2), from its value at x = 0."""
         value = self._checked([checks.number("frequency", frequency)])
         places = checks.vector("x", x)
@@ -165,7 +176,7 @@ class Stack:
                 "use transmission, or pass a real, positive epsilon"
             )
 
-    def _checked(self, frequencies: Any) -> Array:
+    def _checked(self, frequencies: ArrayLike) -> Floats:
         values = checks.vector("frequencies", frequencies)
         if (values < 0).any() or values.max(initial=0) * np.median(
             self.thickness
@@ -175,12 +186,13 @@ class Stack:
             )
         return values
 
-    def _weight(self, epsilon: Any) -> Any:
-        return 1 / epsilon if self.polarization == "TM" else 1 + 0 * epsilon
+    def _weight(self, epsilon: ArrayLike) -> Scalars:
+        values = np.asarray(epsilon)
+        return 1 / values if self.polarization == "TM" else np.ones_like(values)
 
     def _layers(
-        self, thickness: Array, epsilon: Array, frequencies: Array
-    ) -> tuple[Array, Array, Array]:
+        self, thickness: Floats, epsilon: Scalars, frequencies: Floats
+    ) -> tuple[Scalars, Floats, Ints]:
         """Scaled matrices, shape (2, 2, layers, frequencies), the logs of their scales, and the
         nodes of the solution with u(0) = 0. Unscaled, an opaque layer would overflow."""
         thickness, weight = thickness[:, None], self._weight(epsilon)[:, None]
@@ -202,27 +214,27 @@ class Stack:
         sine *= thickness
         return np.array([[cosine, sine / weight], [-weight * square * sine, cosine]]), growth, nodes
 
-    def _unscaled(self, thickness: Array, epsilon: Array, frequency: Array) -> Array:
+    def _unscaled(self, thickness: Floats, epsilon: Scalars, frequency: Floats) -> Scalars:
         """Matrices, shape (2, 2, layers), at one frequency."""
         matrices, growth, _ = self._layers(thickness, epsilon, frequency)
         return (matrices * np.exp(growth))[..., 0]
 
     @cached_property
-    def _grammar(self) -> tuple[Array, list[Array]]:
+    def _grammar(self) -> tuple[Ints, list[Ints]]:
         """The distinct layers, then at each stage the distinct words of the stage before."""
         tolerance = _SAME_THICKNESS * self.length
         rows = np.column_stack(
             [cluster(self.thickness, tolerance), self.epsilon.real, self.epsilon.imag]
         )
         _, first, text = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        stages: list[Array] = []
+        stages: list[Ints] = []
         while len(text) > 1 or not stages:
             padded = np.append(text, np.full(-len(text) % _WORD, -1)).reshape(-1, _WORD)
             words, text = np.unique(padded, axis=0, return_inverse=True)
             stages.append(words)
         return first, stages
 
-    def _product(self, frequencies: Array) -> tuple[Array, Array, Array]:
+    def _product(self, frequencies: Floats) -> tuple[Scalars, Floats, Ints]:
         """The whole stack's matrix scaled to size one, the log of that scale, and its nodes."""
         first, stages = self._grammar
         parts = []
@@ -250,7 +262,7 @@ class Stack:
         matrix, growth, nodes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
         return matrix, growth, nodes
 
-    def _robin_counts(self, frequencies: Array, typical: float) -> Array:
+    def _robin_counts(self, frequencies: Floats, typical: float) -> Ints:
         """States below each frequency, up to a constant, under three boundary conditions."""
         matrix, _, nodes = self._product(frequencies)
         rows = [nodes]
@@ -261,7 +273,7 @@ class Stack:
         return np.array(rows)
 
 
-def _permittivities(value: Any, count: int) -> Array:
+def _permittivities(value: ArrayLike, count: int) -> Scalars:
     epsilon = checks.complex_vector("epsilon (one for each thickness)", value, count)
     if (epsilon.imag < 0).any():
         raise InputError(
@@ -278,8 +290,8 @@ def transfer_matrix(
     length: float | None = None,
     *,
     start: float = 0.0,
-    offset: Any = None,
-    polarization: str = "TM",
+    offset: ArrayLike | None = None,
+    polarization: Polarization = "TM",
     in_plane: float = 0.0,
     step: float | None = None,
 ) -> Stack:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..geometry.crystal import Crystal
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Floats, Ints
 from .problem import Problem, system_of
 from .settings import Settings
 
@@ -23,11 +23,11 @@ class BandDiagram:
     corners: the distance at each of the path's given points.
     """
 
-    k: Array
-    distance: Array
-    corners: Array
-    bands: Array
-    frequencies: Array
+    k: Floats
+    distance: Floats
+    corners: Floats
+    bands: Ints
+    frequencies: Floats
     settings: Settings
     crystal: Crystal = field(repr=False)
 

@@ -12,7 +12,7 @@ from ..schemes import CLOSED_SCHEMES
 from ..support import checks
 from ..support.errors import InputError
 from ..support.progress import Progress, reporter
-from ..support.types import Array, Floats, Ints
+from ..support.types import Floats, Ints
 from .problem import Problem, in_range, system_of
 from .sampling import grid_counts, most_wavevectors, shifted_grid
 from .settings import Settings
@@ -35,18 +35,18 @@ class DensityOfStates:
     notes: whatever was approximated, and how the zone was sampled.
     """
 
-    frequencies: Array
-    integrated: Array
+    frequencies: Floats
+    integrated: Floats
     settings: Settings
     crystal: Crystal = field(repr=False)
     notes: tuple[str, ...] = ()
 
     @property
-    def centers(self) -> Array:
+    def centers(self) -> Floats:
         return (self.frequencies[1:] + self.frequencies[:-1]) / 2
 
     @property
-    def density(self) -> Array:
+    def density(self) -> Floats:
         return np.diff(self.integrated) / np.diff(self.frequencies)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array
+from ..support.types import Floats
 from .density import rising, wavevectors
 from .modes import sampled
 from .problem import HEADROOM, Problem, system_of
@@ -20,7 +20,7 @@ def local_density_of_states(
     points: ArrayLike,
     broadening: float,
     k: ArrayLike | None = None,
-) -> Array:
+) -> Floats:
     """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
 
     `points` has shape (..., n), or (..., d) on the slice, and `broadening` is the Gaussian's

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.types import Array
+from ..support.types import Floats
 
 _NEXT_PEAK = 10  # the envelope's rise from its minimum; the ripple within a layer is less
 _ROUNDING = 1e-18  # of the peak's energy: the square of a vector's accuracy
@@ -10,7 +10,7 @@ _LEAST_SHELLS = 4  # fewer do not show a line
 _LOCALISED = 0.05  # of the peak's energy; a shallower fall is too short to fit
 
 
-def decay_length(distances: Array, energy: Array, step: float) -> float:
+def decay_length(distances: Floats, energy: Floats, step: float) -> float:
     """The amplitude's 1/e length, from a line through the logarithm of the energy's envelope.
 
     The fit runs from the peak to the envelope's first deep minimum, where the tail of the next

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from ..geometry.model import Model
 from ..mesh.export import write_cells
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Array, Bools, Complexes, Floats, Ints
+from ..support.types import Bools, Complexes, FileName, Floats, Ints, Scalars
 from .localization import decay_length
 from .settings import Settings
 
@@ -30,10 +29,10 @@ class Fields:
     vacuum impedance times H.
     """
 
-    points: Array  # (..., n)
-    H: Array
-    E: Array
-    epsilon: Array  # (...)
+    points: Floats  # (..., n)
+    H: Complexes
+    E: Complexes
+    epsilon: Floats  # (...)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +44,11 @@ class Modes:
     vectors: shape (unknowns, modes), orthonormal in the M of `Problem.matrices(k)`.
     """
 
-    frequencies: Array
-    bands: Array
-    residuals: Array
-    vectors: Array = field(repr=False)
-    k: Array
+    frequencies: Floats
+    bands: Ints
+    residuals: Floats
+    vectors: Scalars = field(repr=False)
+    k: Floats
     settings: Settings = field(repr=False)
     crystal: Crystal = field(repr=False)
     _source: Space | Callable[[], Space] = field(repr=False)  # saved modes are meshed on demand
@@ -99,14 +98,14 @@ class Modes:
         return self.fields(index, points)
 
     @cached_property
-    def centers(self) -> Array:
+    def centers(self) -> Floats:
         """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
         peaks = np.array([energy.argmax() for energy in self._energies], dtype=int)
         dim = self._space.mesh.model.dim
         return self._space.mesh.points(peaks, np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
     @cached_property
-    def participation_ratios(self) -> Array:
+    def participation_ratios(self) -> Floats:
         """The share of the mesh's length, area or volume that each mode fills, from 0 to 1.
 
         It is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2.
@@ -117,7 +116,7 @@ class Modes:
         return np.array(ratios) / weights.sum()
 
     @cached_property
-    def decay_lengths(self) -> Array:
+    def decay_lengths(self) -> Floats:
         """The distance in which each mode's amplitude falls by e; infinite if it does not."""
         mesh = self._space.mesh
         step = mesh.sizes.max()
@@ -125,7 +124,7 @@ class Modes:
             [decay_length(mesh.distances(int(u.argmax())), u, step) for u in self._energies]
         )
 
-    def write(self, path: str | PathLike[str], index: int = 0) -> None:
+    def write(self, path: FileName, index: int = 0) -> None:
         """Write mode `index` as a .vtu file for ParaView, with real and imaginary parts apart."""
         mesh = self._space.mesh
         drawing = mesh.drawing(self._space.order)
@@ -146,7 +145,7 @@ class Modes:
     def _pencil(self) -> Pencil:
         return self._space.pencil(self.k)
 
-    def _density(self, index: int) -> Array:
+    def _density(self, index: int) -> Floats:
         """The energy density at the quadrature points, with unit weight on every Y-cell."""
         local, weights = self._space.quadrature()
         elements = np.repeat(np.arange(len(weights)), len(local))
@@ -156,7 +155,7 @@ class Modes:
         return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
 
     @cached_property
-    def _energies(self) -> list[Array]:
+    def _energies(self) -> list[Floats]:
         """For each mode, the mean energy density of each element."""
         weights = self._space.quadrature()[1]
         return [(weights * self._density(i)).sum(1) / weights.sum(1) for i in range(len(self))]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..schemes import scheme_for
 from ..support.errors import AccuracyWarning
-from ..support.types import Array
+from ..support.types import Floats, Ints
 from .system import System
 
 _FIXED_COST = 300  # of each solve, in unknowns
@@ -27,7 +27,7 @@ def most_wavevectors(system: System) -> float:
     return max(scheme_for(system.model).zone_effort / (system.space.unknowns + _FIXED_COST), 1.0)
 
 
-def grid_counts(system: System, points: float) -> Array:
+def grid_counts(system: System, points: float) -> Ints:
     """Wavevectors along each period: about this many in all, for a supercell of equal sides."""
     lengths = system.space.zone_axes()[0]
     counts = np.ones(len(lengths), dtype=int)
@@ -38,18 +38,18 @@ def grid_counts(system: System, points: float) -> Array:
         counts = more
 
 
-def _finer(counts: Array, lengths: Array) -> Array:
+def _finer(counts: Ints, lengths: Floats) -> Ints:
     """One more wavevector along the supercell's shortest sides."""
     return counts + (counts * lengths <= _EQUAL_SIDES * (counts * lengths).min())
 
 
-def shifted_grid(system: System, counts: Array, shift: float | Array) -> Array:
+def shifted_grid(system: System, counts: Ints, shift: float | Floats) -> Floats:
     """Superspace wavevectors, shape (m, n), with the grid moved by a share of its step."""
     turns = (np.array(list(product(*map(range, counts)))) + shift) / counts
     return turns @ system.space.zone_axes()[1]
 
 
-def broadened_sample(system: System, frequency: float, broadening: float) -> Array:
+def broadened_sample(system: System, frequency: float, broadening: float) -> Floats:
     """Wavevectors that resolve a Gaussian of this width, or a warning if they would be too many."""
     lengths, most = system.space.zone_axes()[0], most_wavevectors(system)
     counts, aim = np.ones(len(lengths), dtype=int), scheme_for(system.model).echo

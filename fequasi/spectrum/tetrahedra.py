@@ -4,12 +4,12 @@ from itertools import permutations
 
 import numpy as np
 
-from ..support.types import Array
+from ..support.types import Floats
 
 _FLAT = 1e-14  # of the level; a band that varies less over a simplex is flat there
 
 
-def states_below(levels: Array, frequencies: Array) -> Array:
+def states_below(levels: Floats, frequencies: Floats) -> Floats:
     """States per cell, from sorted bands, shape (*grid, bands), on a periodic grid.
 
     Each band is linear on each simplex. It stays within its values on the grid, so the count is a
@@ -29,7 +29,7 @@ def states_below(levels: Array, frequencies: Array) -> Array:
     return np.array(shares) * levels.shape[-1] / max(len(values), 1)
 
 
-def _share(values: Array, level: float) -> Array:
+def _share(values: Floats, level: float) -> Floats:
     """The share of each simplex below the level, by the recurrence of B-splines."""
     low, high = values[:, 0], values[:, -1]
     if values.shape[1] == 1:

@@ -2,11 +2,11 @@
 
 import inspect
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal, Unpack, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
 from ..gaps.strips.level import Counter
@@ -14,12 +14,14 @@ from ..geometry.crystal import Crystal, model_of
 from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
 from ..spectrum.problem import Problem, system_of
+from ..spectrum.settings import MeshOptions, Settings
 from ..support import checks
 from ..support.errors import InputError
 from ..support.tables import Row, format_table
-from ..support.types import Array
+from ..support.types import Floats, Ints, Reals, Record
 
-SETTINGS = ("resolution", "mesh_size", "order")
+Varied = Literal["resolution", "mesh_size", "order"]
+SETTINGS: tuple[Varied, ...] = get_args(Varied)
 _ROUNDING = 1e-12  # of a frequency; edges are located to this, and a smaller error is not fitted
 _HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide gap is in range
 _WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
@@ -37,22 +39,22 @@ class Convergence:
         NaN if fewer than two errors stand above rounding.
     """
 
-    vary: str
-    values: Array
-    measures: Array
-    unknowns: Array
-    seconds: Array
-    frequencies: Array
-    reference: Array
-    settings: dict[str, Any]
+    vary: Varied
+    values: Reals
+    measures: Reals
+    unknowns: Ints
+    seconds: Floats
+    frequencies: Floats
+    reference: Floats
+    settings: Settings
     crystal: Crystal = field(repr=False)
 
     @property
-    def errors(self) -> Array:
+    def errors(self) -> Floats:
         return np.abs(self.frequencies - self.reference)
 
     @property
-    def rates(self) -> Array:
+    def rates(self) -> Floats:
         x = self.measures if self.vary == "order" else np.log10(self.measures)
         sign, rates = 1 if self.vary == "mesh_size" else -1, np.full(2, np.nan)
         for column, errors in enumerate(self.errors.T):
@@ -76,12 +78,12 @@ class Convergence:
 def convergence(
     crystal: Crystal,
     frequency: float,
-    vary: str,
-    values: Sequence[float],
+    vary: Varied,
+    values: ArrayLike,
     *,
-    k: Any = None,
-    reference: Any = None,
-    **options: Any,
+    k: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    **options: Unpack[MeshOptions],
 ) -> Convergence:
     """Follow the modes just below and above `frequency`, such as a gap's edges, under refinement.
 
@@ -113,7 +115,8 @@ def convergence(
     if vary == "order":  # the same elements for every order
         options.setdefault("mesh_size", _WAVELENGTHS / frequency / np.sqrt(model.epsilon_range[1]))
 
-    finest = options | {vary: steps[-1].item()}
+    fixed: Record = dict(options)
+    finest = fixed | {vary: steps[-1].item()}
     problem = discretize(crystal, **finest)
     band = None if vary == "resolution" else problem.count(frequency, k)
     if reference is not None:
@@ -127,18 +130,18 @@ def convergence(
     runs = []
     for step in steps.tolist():
         start = time.perf_counter()
-        problem = discretize(crystal, **(options | {vary: step}))
+        problem = discretize(crystal, **(fixed | {vary: step}))
         pair = _pair(problem, frequency, band, k)
         runs.append((_measure(problem, vary), problem.unknowns, time.perf_counter() - start, pair))
     measures, unknowns, seconds, pairs = (np.array(column) for column in zip(*runs, strict=True))
-    exact = pairs[-1] if reference is None else reference
-    settings = options | {"frequency": frequency, "k": model.wavevector(k).tolist()}
+    exact = pairs[-1] if reference is None else np.asarray(reference)
+    settings = Settings(**options, frequency=frequency, k=model.wavevector(k).tolist())
     return Convergence(
         vary, steps, measures, unknowns, seconds, pairs, exact, settings, problem.crystal
     )
 
 
-def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array:
+def _pair(problem: Problem, frequency: float, band: int | None, k: ArrayLike | None) -> Floats:
     space = system_of(problem).space
     if band is None and k is None and isinstance(space, StripSpace):
         counter = Counter(space)
@@ -152,7 +155,7 @@ def _pair(problem: Problem, frequency: float, band: int | None, k: Any) -> Array
     return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])
 
 
-def _measure(problem: Problem, vary: str) -> float:
+def _measure(problem: Problem, vary: Varied) -> float:
     mesh = problem.mesh
     if vary == "order":
         return problem.order

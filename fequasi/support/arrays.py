@@ -5,20 +5,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .types import Array
+from .types import Floats, Ints
 
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
 _OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)  # no rational relation holds between their roots
 
 
-def ragged(counts: Array) -> tuple[Array, Array]:
+def ragged(counts: Ints) -> tuple[Ints, Ints]:
     """For groups of the given sizes, each member's group and its place in the group."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def cluster(values: Array, tolerance: float) -> Array:
+def cluster(values: Floats, tolerance: float) -> Ints:
     """Integer labels in rising order, equal for values chained closer than the tolerance."""
     order = np.argsort(values, kind="stable")
     labels = np.zeros(len(values), dtype=np.int64)
@@ -26,7 +26,7 @@ def cluster(values: Array, tolerance: float) -> Array:
     return labels
 
 
-def distinct(*labels: Array) -> tuple[Array, Array]:
+def distinct(*labels: Ints) -> tuple[Ints, Ints]:
     """The first place of each distinct combination of labels, and each entry's combination."""
     key = np.zeros(len(labels[0]), dtype=np.int64)
     first = key
@@ -37,13 +37,13 @@ def distinct(*labels: Array) -> tuple[Array, Array]:
     return first, key
 
 
-def linked(count: int, pairs: Array) -> Array:
+def linked(count: int, pairs: Ints) -> Ints:
     """A label for each of `count` things, equal for those that the pairs of indices join."""
     graph = coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
-def coincident(points: Array, tolerance: float, periods: Array | None = None) -> Array:
+def coincident(points: Floats, tolerance: float, periods: Floats | None = None) -> Ints:
     """A label for each point, equal for those within the tolerance, modulo any periods."""
     if periods is None:
         return linked(len(points), KDTree(points).query_pairs(tolerance, output_type="ndarray"))
@@ -53,7 +53,7 @@ def coincident(points: Array, tolerance: float, periods: Array | None = None) ->
     return linked(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
 
 
-def set_labels(count: int, owner: Array, member: Array) -> Array:
+def set_labels(count: int, owner: Ints, member: Ints) -> Ints:
     """A label for each of `count` sets, equal for those with the same members."""
     tokens = np.random.default_rng(0).integers(2**63, size=member.max(initial=0) + 1, dtype="u8")
     sums = np.zeros(count, dtype="u8")
@@ -61,7 +61,7 @@ def set_labels(count: int, owner: Array, member: Array) -> Array:
     return np.unique(sums, return_inverse=True)[1]
 
 
-def scattered(count: int, dim: int) -> Array:
+def scattered(count: int, dim: int) -> Floats:
     """Evenly spread points in the unit cube that lie on no rational plane, shape (count, dim)."""
     steps = np.sqrt(_PRIMES[:dim])
     return np.outer(np.arange(1, count + 1), steps) % 1.0

@@ -4,18 +4,18 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from .errors import InputError
-from .types import Array
+from .types import Complexes, Floats
 
 Name = TypeVar("Name", bound=str)
 _BRIEF = 60  # characters
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     """A finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -26,7 +26,7 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """A finite real number above zero."""
     result = number(name, value)
     if result <= 0:
@@ -34,7 +34,7 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
-def integer(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+def integer(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
     """A whole number in a closed range."""
     result = number(name, value)
     if result != int(result) or not least <= result <= most:
@@ -43,7 +43,7 @@ def integer(name: str, value: Any, least: int = 1, most: float = math.inf) -> in
     return int(result)
 
 
-def permittivity(name: str, value: Any) -> float:
+def permittivity(name: str, value: object) -> float:
     """A lossless, non-dispersive, positive permittivity."""
     if callable(value):
         raise InputError(
@@ -67,7 +67,7 @@ def permittivity(name: str, value: Any) -> float:
     return result
 
 
-def array(name: str, value: Any, *shape: int | None) -> Array:
+def array(name: str, value: object, *shape: int | None) -> Floats:
     """A new, finite, real array. Any given shape is enforced; None matches every length."""
     try:
         raw = np.asarray(value)
@@ -86,22 +86,22 @@ def array(name: str, value: Any, *shape: int | None) -> Array:
     return raw.astype(float)
 
 
-def vector(name: str, value: Any, size: int | None = None) -> Array:
+def vector(name: str, value: object, size: int | None = None) -> Floats:
     """A one-dimensional array; a lone number counts as one component."""
     return array(name, [value] if isinstance(value, numbers.Number) else value, size)
 
 
-def complex_vector(name: str, value: Any, size: int) -> Array:
+def complex_vector(name: str, value: object, size: int) -> Complexes:
     """The same for complex numbers."""
     try:
-        raw = np.atleast_1d(value)
+        raw = np.atleast_1d(np.asarray(value))
     except ValueError:
         raise InputError(f"{name} must be a list of numbers, not {brief(value)}") from None
     real, imaginary = (raw.real, raw.imag) if raw.dtype.kind == "c" else (value, np.zeros(size))
     return vector(name, real, size) + 1j * vector(name, imaginary, size)
 
 
-def padded(name: str, value: Any, dim: int, ndim: int) -> Array:
+def padded(name: str, value: object, dim: int, ndim: int) -> Floats:
     """Superspace vectors, shape (..., ndim), from ones with dim or ndim components."""
     result = np.atleast_1d(array(name, value))
     if result.shape[-1] not in (dim, ndim):
@@ -110,7 +110,7 @@ def padded(name: str, value: Any, dim: int, ndim: int) -> Array:
     return np.concatenate([result, np.zeros((*result.shape[:-1], ndim - result.shape[-1]))], -1)
 
 
-def window(low: Any, high: Any) -> tuple[float, float]:
+def window(low: object, high: object) -> tuple[float, float]:
     """A frequency window with 0 <= low < high."""
     low, high = number("the window's low end", low), number("the window's high end", high)
     if low < 0:
@@ -132,7 +132,7 @@ def choice(name: str, value: object, options: Iterable[Name]) -> Name:
     )
 
 
-def instance(name: str, value: Any, kind: type) -> None:
+def instance(name: str, value: object, kind: type) -> None:
     """Refuse an object of the wrong class."""
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {brief(value)}")
@@ -144,7 +144,7 @@ def suggestion(word: str, options: Iterable[str]) -> str:
     return f"; did you mean '{close[0]}'?" if close else ""
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
     """A value as it fits in a one-line message."""
     text = " ".join(repr(value).split())
     return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."

@@ -6,20 +6,20 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from .checks import brief
 from .errors import InputError, WriteError
+from .types import FileName
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: FileName) -> Path:
     """A Path, from a string or a path."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"path must be a file name, not {brief(path)}")
     return Path(path).expanduser()
 
 
-def suffix(path: Any, known: Sequence[str]) -> str:
+def suffix(path: FileName, known: Sequence[str]) -> str:
     """The file's ending in lower case, which must be one of those known."""
     ending = as_path(path).suffix.lower()
     if ending not in known:
@@ -27,7 +27,7 @@ def suffix(path: Any, known: Sequence[str]) -> str:
     return ending
 
 
-def writable(path: Any) -> Path:
+def writable(path: FileName) -> Path:
     """The path, once it is clear that a file can be made there."""
     target = as_path(path)
     if os.path.isdir(target):
@@ -40,7 +40,7 @@ def writable(path: Any) -> Path:
 
 
 @contextmanager
-def replacing(path: Any) -> Iterator[Path]:
+def replacing(path: FileName) -> Iterator[Path]:
     """A scratch path beside the target, which takes the target's place only on success."""
     target = Path(os.path.realpath(writable(path)))
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix.lower()}")
@@ -59,7 +59,7 @@ def replacing(path: Any) -> Iterator[Path]:
             scratch.unlink()
 
 
-def write_bytes(path: Any, data: bytes | memoryview) -> None:
+def write_bytes(path: FileName, data: bytes | memoryview) -> None:
     """Write a file that was made in memory. On a full disk, HDF5 crashes and Pillow is silent."""
     with replacing(path) as scratch:
         scratch.write_bytes(data)

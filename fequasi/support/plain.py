@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import overload
 
 import numpy as np
+
+from .types import Record
 
 _ROUNDING = 1e-12  # relative
 # Of a vector's largest entry, for one that should be zero. No more, as X and Y may differ in unit.
 _CANCELLATION = 4e-15
 
 
-def plain(value: Any) -> Any:
+@overload
+def plain(value: Mapping[str, object]) -> Record: ...
+@overload
+def plain(value: object) -> object: ...
+def plain(value: object) -> object:
     """Lists, dictionaries and Python numbers; infinity and NaN become None."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
@@ -22,7 +28,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def alike(first: Any, second: Any) -> bool:
+def alike(first: object, second: object) -> bool:
     """Whether two such values are equal, apart from the rounding in which machines differ."""
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(alike(first[k], second[k]) for k in first)

@@ -1,9 +1,8 @@
 """Rows of results as aligned text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-Row = Mapping[str, Any]
+Row = Mapping[str, object]
 _ROUGH = ("error", "residual")  # columns for which two digits say it all
 _ROUND_UP = 1.05  # raises the second digit, so that an error is never shown too small
 _FIXED_POINT = 0.01, 10  # within this range, nine decimals show eight digits or more
@@ -16,7 +15,7 @@ def format_table(rows: Sequence[Row], columns: Sequence[str]) -> str:
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
-def _text(name: str, value: Any) -> str:
+def _text(name: str, value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "NO"
     if not isinstance(value, float):

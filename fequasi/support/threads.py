@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -27,7 +26,7 @@ def _libraries(per_thread: bool) -> list[LibController]:
     return [library for library in found if per_thread == _is_per_thread(library.info())]
 
 
-def _is_per_thread(info: dict[str, Any]) -> bool:
+def _is_per_thread(info: dict[str, str]) -> bool:
     """MKL, and OpenBLAS on OpenMP, have a setting for each thread; others, one for the process."""
     name = info["internal_api"]
     return name == "mkl" or (name == "openblas" and info["threading_layer"] == "openmp")

@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool]
 Complexes = NDArray[np.complexfloating]
-Scalars = NDArray[np.inexact]  # real wherever that is possible, and else complex
-
+Scalars = NDArray[np.inexact]  # real where that can be, else complex; `+=` on it confuses mypy
+Reals = NDArray[np.floating | np.integer]
 FileName = str | PathLike[str]
 Polarization = Literal["TM", "TE"]
+Record = dict[str, Any]  # parsed JSON or TOML, or keywords; each value is checked where it is used

@@ -1,13 +1,20 @@
 """The points of a sweep as an xarray Dataset."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
+from ..support.types import Reals, Record
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Value = float | str | list[float]  # of a parameter
+Grid = dict[str, list[Value]]
 # Each row's fields, and the value that pads a point with fewer rows.
-_COLUMNS: dict[str, dict[str, Any]] = {
+_COLUMNS: dict[str, dict[str, float]] = {
     "gaps": {
         "lower": np.nan,
         "upper": np.nan,
@@ -22,7 +29,7 @@ _COLUMNS: dict[str, dict[str, Any]] = {
 _POINT = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
 
 
-def require_labels(axes: dict[str, list[Any]], quantity: str, gap_labels: bool) -> None:
+def require_labels(axes: Grid, quantity: str, gap_labels: bool) -> None:
     """Refuse parameters whose names the Dataset needs for itself, before anything is computed."""
     taken = {
         *_COLUMNS[quantity],
@@ -40,7 +47,7 @@ def require_labels(axes: dict[str, list[Any]], quantity: str, gap_labels: bool) 
             )
 
 
-def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity: str) -> Any:
+def labelled(axes: Grid, results: list[Record], quantity: str) -> "Dataset":
     """One dimension for each parameter, and a last one for the gaps or modes at a point."""
     import xarray
 
@@ -48,7 +55,7 @@ def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity
     rows = [result.get("rows", []) for result in results]
     most = max(map(len, rows))
 
-    def column(name: str, padding: Any) -> Any:
+    def column(name: str, padding: ArrayLike) -> Reals:
         table = [[row[name] for row in own] + [padding] * (most - len(own)) for own in rows]
         return np.array(table, np.array(padding).dtype).reshape(*shape, most, *np.shape(padding))
 
@@ -62,7 +69,7 @@ def labelled(axes: dict[str, list[Any]], results: list[dict[str, Any]], quantity
             [result.get(name, padding) for result in results], object if padding == "" else None
         )
         data[name] = names, values.reshape(shape)
-    coordinates: dict[str, Any] = {}
+    coordinates: Record = {}
     for name, given in axes.items():
         if np.ndim(given) == 1:
             coordinates[name] = given

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import asdict
-from typing import Any
 
 from ..files.description import describe
 from ..gaps.find_gaps import quiet_gaps
@@ -11,16 +10,17 @@ from ..spectrum.discretize import discretize
 from ..support.errors import InputError
 from ..support.plain import alike, plain
 from ..support.threads import blas_threads
+from ..support.types import Record
 
 
 def compute(
     crystal: Crystal,
-    background: Any,
+    background: object,
     quantity: str,
     low: float,
     high: float,
-    options: dict[str, Any],
-) -> dict[str, Any]:
+    options: Record,
+) -> Record:
     """One row for each gap or mode, as plain data. BLAS stays on one thread throughout.
 
     `background` is as the crystal's description gave it when the crystal was built.
@@ -36,7 +36,7 @@ def compute(
             gaps = quiet_gaps(crystal, low, high, **options)
             rows, notes, converged = [asdict(gap) for gap in gaps], gaps.notes, gaps.converged
         else:
-            settings: dict[str, Any] = {"max_frequency": high} | options
+            settings: Record = {"max_frequency": high} | options
             k = settings.pop("k", None)
             problem = discretize(crystal, **settings)
             modes, notes, converged = problem.modes(low, high, k), problem.notes, True

@@ -5,7 +5,7 @@ import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from ..files.description import describes
 from ..files.fingerprint import recipe, same_sums, value_sums
@@ -13,6 +13,7 @@ from ..geometry.crystal import Crystal
 from ..support.errors import InputError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import alike, plain
+from ..support.types import FileName, Record
 from ..version import __version__
 
 FORMAT_VERSION = 2
@@ -23,19 +24,19 @@ _NAME_DIGITS = 20  # of a point's digest; fixed by the format
 class Identity:
     """All that decides a point's result. The fields are keys of its file."""
 
-    parameters: dict[str, Any]
-    structure: dict[str, Any]
-    settings: dict[str, Any]  # the sweep's, with this point's values of those that are swept
+    parameters: Record
+    structure: Record
+    settings: Record  # the sweep's, with this point's values of those that are swept
     sums: list[float] | None
     recipe: str | None
 
     @classmethod
     def of(
         cls,
-        parameters: dict[str, Any],
+        parameters: Record,
         crystal: Crystal,
-        structure: dict[str, Any],
-        settings: dict[str, Any],
+        structure: Record,
+        settings: Record,
     ) -> Self:
         return cls(parameters, structure, plain(settings), value_sums(crystal), recipe(crystal))
 
@@ -46,7 +47,7 @@ class Store:
     A store takes on its settings with its first point, so a call that computes none binds nothing.
     """
 
-    def __init__(self, folder: Any, settings: dict[str, Any]) -> None:
+    def __init__(self, folder: FileName, settings: Record) -> None:
         self._name, self._settings = folder, settings
         self._folder = as_path(folder)
         self._index = self._folder / "sweep.json"
@@ -73,7 +74,7 @@ class Store:
         if any(self._folder.glob("point-*.json")):
             self._require_same(stored["settings"], self._settings)
 
-    def _require_same(self, stored: dict[str, Any], settings: dict[str, Any]) -> None:
+    def _require_same(self, stored: Record, settings: Record) -> None:
         for name in sorted(settings.keys() | stored.keys()):
             if not alike(old := stored.get(name), new := settings.get(name)):
                 raise InputError(
@@ -89,14 +90,14 @@ class Store:
         except OSError as error:
             raise InputError(f"cannot write to store '{self._name}': {error.strerror}") from None
 
-    def _path(self, parameters: dict[str, Any]) -> Path:
+    def _path(self, parameters: Record) -> Path:
         # Twelve digits, so that 5 and 5.0, or a value of two different grids, name one point.
         text = json.dumps(parameters, sort_keys=True)
         key = json.loads(text, parse_int=_digits, parse_float=_digits)
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
         return self._folder / f"point-{digest[:_NAME_DIGITS]}.json"
 
-    def get(self, point: Identity) -> dict[str, Any] | None:
+    def get(self, point: Identity) -> Record | None:
         """The point's result, or None if it is missing, unreadable or not surely this point's."""
         stored = _read(self._path(point.parameters))
         if not all(isinstance(stored.get(key), dict) for key in ("structure", "result")):
@@ -112,7 +113,7 @@ class Store:
         # Format 1 has no recipe, and too few samples to vouch for a function.
         return dict(stored["result"]) if stored.get("recipe") == point.recipe else None
 
-    def put(self, point: Identity, result: dict[str, Any]) -> None:
+    def put(self, point: Identity, result: Record) -> None:
         if not self._current:
             self._check_index()  # another sweep may have begun since
             stamp = {"format": "fequasi sweep", "format_version": FORMAT_VERSION}
@@ -126,11 +127,11 @@ def _digits(number: str) -> str:
     return f"{float(number):.12g}"
 
 
-def _write(path: Path, record: dict[str, Any]) -> None:
+def _write(path: Path, record: Record) -> None:
     write_bytes(path, json.dumps(record).encode())
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> Record:
     try:
         record = json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -5,50 +5,82 @@ import json
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
 from itertools import product
-from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Literal, Protocol, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..fem.closed_space import Solver
 from ..files.description import describe
 from ..gaps.find_gaps import find_gaps
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
+from ..spectrum.settings import Method
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.plain import plain
 from ..support.progress import Progress, reporter
+from ..support.types import FileName, Polarization, Record
 from ..version import __version__
 from . import point
-from .labelled import labelled, require_labels
+from .labelled import Grid, labelled, require_labels
 from .store import Identity, Store
 from .workers import Job, run_locally, run_on
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 MOST_POINTS = 100_000
-OPTIONS = {
+Quantity = Literal["gaps", "modes"]
+OPTIONS: dict[Quantity, list[str]] = {
     "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
     "modes": [*list(inspect.signature(discretize).parameters)[1:], "k"],
 }
 _MOST_WORKERS = 4096  # more than any one machine has cores
 
 
+class Options(TypedDict, total=False):
+    """Settings that are the same at every point: those of `find_gaps`, or of `discretize` and k."""
+
+    polarization: Polarization | Literal["both"] | None
+    in_plane: float
+    offset: ArrayLike | None
+    min_width: float | None
+    tol: float | None
+    max_resolution: int | None
+    resolution: int | None
+    max_frequency: float | None
+    order: int | None
+    mesh_size: float | None
+    method: Method
+    solver: Solver
+    k: ArrayLike | None
+
+
+class DaskClient(Protocol):
+    """What is used of a `distributed.Client`, which need not be installed."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
 def sweep(
     structure: Crystal | Callable[..., Crystal],
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, ArrayLike],
     low: float,
     high: float,
     *,
-    quantity: str | None = None,
-    store: str | PathLike[str] | None = None,
+    quantity: Quantity | None = None,
+    store: FileName | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | DaskClient | None = None,
     progress: Progress | bool | None = None,
-    **options: Any,
-) -> Any:
+    **options: Unpack[Options],
+) -> "Dataset":
     """The gaps or modes in a window, at every combination of the parameters, as an xarray Dataset.
 
     structure: a crystal, or a function that builds one from keyword arguments.
@@ -66,22 +98,23 @@ def sweep(
     A point that fails holds NaN, with the reason in the variable "failure", and gives a warning.
     """
     low, high = checks.window(low, high)
-    axes = _axes(parameters)
+    axes, fixed = _axes(parameters), dict(options)
     if quantity is None:
         quantity = (
-            "modes" if {"k", "resolution", "order", "mesh_size"} & {*axes, *options} else "gaps"
+            "modes" if {"k", "resolution", "order", "mesh_size"} & {*axes, *fixed} else "gaps"
         )
     quantity = checks.choice("quantity", quantity, OPTIONS)
-    built = _builder_names(structure, axes, options, OPTIONS[quantity])
+    built = _builder_names(structure, axes, fixed, OPTIONS[quantity])
     if workers is not None:
         workers = checks.integer("workers", workers, 1, _MOST_WORKERS)
-    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
     if executor is not None and (workers or not hasattr(executor, "submit")):
         raise InputError(
             "executor must be a concurrent.futures executor or a Dask client, without workers"
         )
     settings = plain(
-        {"quantity": quantity, "low": low, "high": high, "parameters": sorted(axes)} | options
+        {"quantity": quantity, "low": low, "high": high, "parameters": sorted(axes)} | fixed
     )
     try:
         attributes = {"kind": "sweep", "window": [low, high], "settings": json.dumps(settings)}
@@ -90,13 +123,13 @@ def sweep(
 
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     kept = None if store is None else Store(store, settings)
-    results: dict[int, Any] = {}
-    described: dict[int, Any] = {}
+    results: dict[int, Record | Exception] = {}
+    described: dict[int, Record] = {}
     identities: dict[int, Identity] = {}
     jobs: dict[int, Job] = {}
     units, with_labels = set(), False
     for key, values in enumerate(points):
-        own = options | {name: value for name, value in values.items() if name not in built}
+        own = fixed | {name: value for name, value in values.items() if name not in built}
         try:
             crystal = _build(structure, {name: values[name] for name in built})
             described[key] = plain(describe(crystal))
@@ -117,7 +150,7 @@ def sweep(
         kept.require_writable()
 
     outcomes = run_locally(jobs, workers) if executor is None else run_on(executor, jobs)
-    with reporter(progress) as report, closing(outcomes):  # type: ignore[type-var]
+    with reporter(progress) as report, closing(outcomes):
         report(len(results) / len(points), f"{len(results)} of {len(points)} points")
         for key, outcome in outcomes:
             results[key] = outcome
@@ -131,13 +164,13 @@ def sweep(
     return dataset
 
 
-def _build(structure: Crystal | Callable[..., Crystal], arguments: dict[str, Any]) -> Crystal:
+def _build(structure: Crystal | Callable[..., Crystal], arguments: Record) -> Crystal:
     crystal = structure(**arguments) if callable(structure) else structure
     checks.instance("what structure returns", crystal, Crystal)
     return crystal
 
 
-def _axes(parameters: Any) -> dict[str, list[Any]]:
+def _axes(parameters: object) -> Grid:
     if not isinstance(parameters, Mapping) or not parameters:
         raise InputError('parameters must map names to lists, such as {"degrees": [10, 20]}')
     for name, values in parameters.items():
@@ -160,7 +193,7 @@ def _axes(parameters: Any) -> dict[str, list[Any]]:
 
 
 def _builder_names(
-    structure: Any, axes: dict[str, Any], options: dict[str, Any], settings: list[str]
+    structure: Crystal | Callable[..., Crystal], axes: Grid, options: Record, settings: list[str]
 ) -> list[str]:
     """The parameters that go to the builder. Every other name must be a setting."""
     if not callable(structure):
@@ -179,17 +212,17 @@ def _builder_names(
 
 
 def _records(
-    points: list[dict[str, Any]], results: dict[int, Any], described: dict[int, Any]
-) -> list[dict[str, Any]]:
+    points: list[Record], results: dict[int, Record | Exception], described: dict[int, Record]
+) -> list[Record]:
     """Each point's result or failure, with a warning for any that fell short."""
     failed = {key: error for key, error in sorted(results.items()) if isinstance(error, Exception)}
     if len(failed) == len(points) and all(isinstance(e, InputError) for e in failed.values()):
         raise failed[0]
     records = [
-        {"failure": f"{type(failed[key]).__name__}: {failed[key]}"}
-        if key in failed
-        else results[key]
-        for key in range(len(points))
+        {"failure": f"{type(result).__name__}: {result}"}
+        if isinstance(result, Exception)
+        else result
+        for _, result in sorted(results.items())
     ]
     if failed:
         first = min(failed)

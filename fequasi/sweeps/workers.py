@@ -6,34 +6,34 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, as_completed, wait
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import suppress
-from typing import Any
 
 import psutil
 
 from ..support.limits import CrowdedError, available_memory, memory_share
 from ..support.threads import ONE_THREAD
+from ..support.types import Record
 
-Job = Callable[[], Any]
-Outcome = tuple[int, Any]  # the job's key, and its value or its exception
+Job = Callable[[], Record]
+Outcome = tuple[int, Record | Exception]  # the job's key, and its value or its exception
 
 # Points differ widely in size. loky would take a large one for a leak, warn, and restart.
 _NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 _WATCH_SECONDS = 0.5  # how long a worker may outlive its parent
 
 
-def _outcome(future: Future[Any]) -> Any:
+def _outcome(future: Future[Record]) -> Record | Exception:
     try:
         return future.result()
     except Exception as error:
         return error
 
 
-def run_on(executor: Any, jobs: Mapping[int, Job]) -> Iterator[Outcome]:
+def run_on(executor: Executor, jobs: Mapping[int, Job]) -> Generator[Outcome, None, None]:
     """On the caller's executor, which is left running. Jobs that still wait are cancelled."""
-    futures: dict[Future[Any], int] = {}
+    futures: dict[Future[Record], int] = {}
     try:
         for key, job in jobs.items():
             try:
@@ -47,7 +47,7 @@ def run_on(executor: Any, jobs: Mapping[int, Job]) -> Iterator[Outcome]:
             future.cancel()
 
 
-def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcome]:
+def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Generator[Outcome, None, None]:
     """On new processes. Those of loky are not forked, and need no `__main__` guard.
 
     A dead worker takes the whole pool with it. The jobs that were running are then tried one at
@@ -64,7 +64,7 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
             width, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD | _NO_RESTARTS
         )
         share = available_memory() / width if width > 1 else math.inf
-        running: dict[Future[Any], int] = {}
+        running: dict[Future[Record], int] = {}
         lost: list[int] = []
         broken = False
         try:
@@ -93,7 +93,7 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Iterator[Outcom
                 suspects.append(key)
 
 
-def _within(share: float, job: Job) -> Any:
+def _within(share: float, job: Job) -> Record:
     with memory_share(share):
         return job()
 

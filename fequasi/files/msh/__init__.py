@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...geometry.crystal import Crystal, model_of, with_extras
 from ...support import checks
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import FileName, Floats
 from ..periodic_cell import MATCH, UNSAVED, UnfilledError, crystal_of_elements
-from .groups import permittivities
+from .groups import GroupValues, permittivities
 from .parse import MeshFile, parse
 from .split import simplices
 
@@ -20,9 +19,9 @@ _SAME_EXTENT = 1e-3  # relative; a bounding box in a file is padded, and curved 
 
 
 def read_mesh(
-    path: str | PathLike[str],
-    epsilon: Mapping[Any, float],
-    lattice: Any = None,
+    path: FileName,
+    epsilon: GroupValues,
+    lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,
 ) -> Crystal:
@@ -53,7 +52,7 @@ def read_mesh(
     return with_extras(replace(cell, unit=unit), given_mesh=replace(mesh, epsilon=values))
 
 
-def _flattened(nodes: Array, name: str) -> Array:
+def _flattened(nodes: Floats, name: str) -> Floats:
     if np.ptp(nodes[..., 2]) > MATCH * np.ptp(nodes[..., :2]):
         raise MeshError(
             f"{name} has no volume elements, and does not lie in a plane of constant z. "
@@ -62,7 +61,7 @@ def _flattened(nodes: Array, name: str) -> Array:
     return nodes[..., :2]
 
 
-def _surrounded(file: MeshFile, nodes: Array) -> bool:
+def _surrounded(file: MeshFile, nodes: Floats) -> bool:
     """Whether the mesh is inside a region that was left out: a square rod alone is a cell too."""
     points, steps = nodes.reshape(-1, file.dim), file.translations[:, : file.dim]
     if (

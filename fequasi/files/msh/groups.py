@@ -1,20 +1,20 @@
 """Each element's permittivity, from physical groups that may overlap or leave elements out."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ...support import checks
 from ...support.errors import InputError, MeshError
-from ...support.types import Array
+from ...support.types import Floats
 from ..periodic_cell import UNSAVED
 from .parse import MeshFile
 
+GroupValues = Mapping[str, float] | Mapping[int, float] | Mapping[str | int, float]
 _NO_GROUP = 0  # the key for elements in no group; Gmsh's own tags start at 1
 
 
-def permittivities(given: Mapping[Any, Any], file: MeshFile, name: str) -> Array:
+def permittivities(given: GroupValues, file: MeshFile, name: str) -> Floats:
     """Shape (elements,). Anything that leaves a material in doubt is an error that says why."""
     regions = [groups or frozenset([_NO_GROUP]) for groups in file.regions]
     members: dict[int, set[int]] = {}
@@ -66,11 +66,11 @@ def permittivities(given: Mapping[Any, Any], file: MeshFile, name: str) -> Array
     return np.array([values[tag] for tag in deciding])[file.region]
 
 
-def _by_tag(given: Mapping[Any, Any], label: dict[int, str]) -> dict[int, float]:
+def _by_tag(given: GroupValues, label: dict[int, str]) -> dict[int, float]:
     known = {str(tag): tag for tag in label} | {name: tag for tag, name in label.items()}
     values: dict[int, float] = {}
     for key, value in given.items():
-        name = key if key in known else checks.choice("a key of epsilon", str(key), known)
+        name = str(key) if key in known else checks.choice("a key of epsilon", str(key), known)
         if known[name] in values:
             raise InputError(f"epsilon gives the physical group '{name}' twice")
         values[known[name]] = checks.permittivity(f"epsilon[{key!r}]", value)

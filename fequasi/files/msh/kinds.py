@@ -7,7 +7,7 @@ import numpy as np
 
 from ...mesh.engine import elements, helper
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Kind:
     dim: int
     order: int
     nodes: int
-    corners: Array  # reference coordinates, shape (corners, dim)
+    corners: Floats  # reference coordinates, shape (corners, dim)
     ours: list[int] | None = None  # for a simplex: its nodes in the order of `lagrange`
 
 

@@ -8,13 +8,12 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...support.arrays import distinct
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import FileName, Floats, Ints
 from ..text import decode
 from .kinds import Kind, kind_of
 from .sections import Numbers, Sections
@@ -30,16 +29,16 @@ class MeshFile:
     """The elements of the highest dimension in a file, each once."""
 
     dim: int
-    blocks: list[tuple[Kind, Array]]  # coordinates, shape (elements, nodes, 3)
+    blocks: list[tuple[Kind, Floats]]  # coordinates, shape (elements, nodes, 3)
     regions: list[frozenset[int]]  # each distinct set of physical groups that elements are in
-    region: Array  # (elements,), block after block
+    region: Ints  # (elements,), block after block
     names: dict[int, str]  # of the physical groups of this dimension
-    translations: Array  # (m, 3), from the periodic transformations
-    unsaved: dict[Entity, Array]  # bounding boxes of regions that have no group and no elements
+    translations: Floats  # (m, 3), from the periodic transformations
+    unsaved: dict[Entity, Floats]  # bounding boxes of regions that have no group and no elements
     is_part: bool  # whether it holds some partitions of a mesh only
 
 
-def parse(path: Any) -> MeshFile:
+def parse(path: FileName) -> MeshFile:
     """What is in the file. Any damage is a MeshError that names its section."""
     file = Sections(path)
     reader = _Version2(file) if file.version == "2.2" else _Version4(file)
@@ -63,17 +62,17 @@ class _Reader:
     def __init__(self, file: Sections) -> None:
         self.file = file
         self.names: dict[Entity, str] = {}
-        self.nodes: list[tuple[Array, Array]] = [(np.zeros(0, dtype=np.int64), np.zeros((0, 3)))]
-        self.cells: dict[Kind, list[tuple[Array, frozenset[int]]]] = defaultdict(list)
-        self.affine: list[Array] = []
-        self.unsaved: dict[Entity, Array] = {}
+        self.nodes: list[tuple[Ints, Floats]] = [(np.zeros(0, dtype=np.int64), np.zeros((0, 3)))]
+        self.cells: dict[Kind, list[tuple[Ints, frozenset[int]]]] = defaultdict(list)
+        self.affine: list[Floats] = []
+        self.unsaved: dict[Entity, Floats] = {}
         self.is_part = False
 
     def read_names(self, body: bytes) -> None:
         for dim, tag, name in _NAME.findall(decode(body)):
             self.names[int(dim), int(tag)] = name
 
-    def add(self, kind: Kind, cells: Array, groups: list[int]) -> None:
+    def add(self, kind: Kind, cells: Ints, groups: list[int]) -> None:
         tags = {abs(tag) for tag in groups}  # a sign gives only an orientation
         for tag in list(tags):
             if part := _PART.match(self.names.get((kind.dim, tag), "")):
@@ -102,7 +101,7 @@ class _Reader:
             self.is_part,
         )
 
-    def _coordinates(self, cells: Array) -> Array:
+    def _coordinates(self, cells: Ints) -> Floats:
         tags, points = (np.concatenate(column) for column in zip(*self.nodes, strict=True))
         if not np.isin(cells, tags).all():
             raise ValueError("an element's node is missing")
@@ -115,7 +114,7 @@ class _Reader:
         return nodes
 
 
-def _each_once(parts: list[tuple[Array, frozenset[int]]]) -> tuple[Array, list[frozenset[int]]]:
+def _each_once(parts: list[tuple[Ints, frozenset[int]]]) -> tuple[Ints, list[frozenset[int]]]:
     """Elements and their groups. MSH 2.2 repeats an element for each group that it is in."""
     cells = np.concatenate([rows for rows, _ in parts])
     listed = [own for rows, own in parts for _ in range(len(rows))]

@@ -1,14 +1,16 @@
 """The sections of a mesh file, and the numbers in them, whether as text or in binary."""
 
 import re
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import FileName, Floats, Ints
 from ..text import decode, read_bytes
 
+Whole = Literal["int", "size"]
+NumberKind = Whole | Literal["real"]
 MOST_BYTES = 500e6
 _START = re.compile(rb"^\$(\w+)\r?\n", re.MULTILINE)
 _NEEDED = {"MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Periodic"}
@@ -23,8 +25,12 @@ class Numbers:
         self._types, self._place = types, 0
         self._data: Any = body if types else np.fromstring(body.strip(), sep=" ")  # type: ignore
 
-    def take(self, kind: str, count: int) -> Array:
-        """The next `count` numbers of a kind: "int", "size" or "real"."""
+    @overload
+    def take(self, kind: Whole, count: int) -> Ints: ...
+    @overload
+    def take(self, kind: Literal["real"], count: int) -> Floats: ...
+    def take(self, kind: NumberKind, count: int) -> Ints | Floats:
+        """The next `count` numbers of a kind."""
         width = np.dtype(self._types[kind]).itemsize if self._types else 1
         start, self._place = self._place, self._place + count * width
         if count < 0 or self._place > len(self._data):
@@ -37,26 +43,34 @@ class Numbers:
                 raise ValueError("a count or a tag is no integer")
         return values.astype(float if kind == "real" else np.int64)
 
-    def one(self, kind: str) -> int:
+    def one(self, kind: Whole) -> int:
         return int(self.take(kind, 1)[0])
 
-    def counted(self, kind: str) -> Array:
+    @overload
+    def counted(self, kind: Whole) -> Ints: ...
+    @overload
+    def counted(self, kind: Literal["real"]) -> Floats: ...
+    def counted(self, kind: NumberKind) -> Ints | Floats:
         """A list that its length precedes."""
         return self.take(kind, self.one("size"))
 
-    def rest(self, kind: str) -> Array:
+    @overload
+    def rest(self, kind: Whole) -> Ints: ...
+    @overload
+    def rest(self, kind: Literal["real"]) -> Floats: ...
+    def rest(self, kind: NumberKind) -> Ints | Floats:
         width = np.dtype(self._types[kind]).itemsize if self._types else 1
         return self.take(kind, (len(self._data) - self._place) // width)
 
-    def records(self, count: int) -> tuple[Array, Array]:
+    def records(self, count: int) -> tuple[Ints, Floats]:
         """The tags and coordinates of MSH 2's nodes."""
         if not self._types:
             rows = self.take("real", 4 * count).reshape(-1, 4)
             return np.nan_to_num(rows[:, 0]).clip(-1, 2**53).astype(np.int64), rows[:, 1:]
         record = np.dtype([("tag", self._types["int"]), ("place", self._types["real"], 3)])
-        rows = np.frombuffer(self._data, record, count, self._place)
-        self._place += rows.nbytes
-        return rows["tag"].astype(np.int64), rows["place"].astype(float)
+        nodes = np.frombuffer(self._data, record, count, self._place)
+        self._place += nodes.nbytes
+        return nodes["tag"].astype(np.int64), nodes["place"].astype(float)
 
     def finish(self) -> None:
         left = self._data[self._place :]
@@ -67,7 +81,7 @@ class Numbers:
 class Sections:
     """A file's sections by name. Those that hold nothing about the mesh are never parsed."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: FileName) -> None:
         data = read_bytes(path, MOST_BYTES, "a mesh file")
         if not re.search(rb"^\$MeshFormat\r?\n\S+ 1 ", data[:_HEADER_BYTES], re.MULTILINE):
             lines = filter(None, map(str.strip, decode(data).split("\n")))
@@ -94,7 +108,7 @@ class Sections:
         return Numbers(body, self._types)
 
 
-def _bodies(data: bytes, path: Any) -> dict[str, list[bytes]]:
+def _bodies(data: bytes, path: FileName) -> dict[str, list[bytes]]:
     bodies: dict[str, list[bytes]] = {}
     place, unended = 0, None
     while start := _START.search(data, place):

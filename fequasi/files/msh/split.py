@@ -8,7 +8,7 @@ from ...geometry.simplices import Lagrange, lagrange
 from ...mesh.closed.mesh import UPWARD
 from ...mesh.engine import elements, helper
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Bools, Floats, Ints
 from ..periodic_cell import MOST_DEGREE
 from .kinds import Kind
 from .parse import MeshFile
@@ -24,7 +24,7 @@ _SIDES: dict[tuple[int, int], list[tuple[int, ...]]] = {
 _FAR_BETTER = 4.669
 
 
-def simplices(file: MeshFile, name: str) -> tuple[Array, Array]:
+def simplices(file: MeshFile, name: str) -> tuple[Floats, Ints]:
     """The simplices' nodes, shape (m, nodes, 3), and the element that each is a part of."""
     orders = sorted({kind.order for kind, _ in file.blocks})
     if len(orders) > 1:
@@ -38,7 +38,7 @@ def simplices(file: MeshFile, name: str) -> tuple[Array, Array]:
     return nodes, owners
 
 
-def _blocks(file: MeshFile, basis: Lagrange, name: str) -> tuple[Array, Array]:
+def _blocks(file: MeshFile, basis: Lagrange, name: str) -> tuple[Floats, Ints]:
     nodes, owners, start = [], [], 0
     for kind, coordinates in file.blocks:
         if len(kind.corners) != kind.dim + 1 and (kind.dim, len(kind.corners)) not in _SIDES:
@@ -50,7 +50,7 @@ def _blocks(file: MeshFile, basis: Lagrange, name: str) -> tuple[Array, Array]:
     return np.concatenate(nodes), np.concatenate(owners)
 
 
-def _split(kind: Kind, nodes: Array, basis: Lagrange) -> tuple[Array, Array]:
+def _split(kind: Kind, nodes: Floats, basis: Lagrange) -> tuple[Floats, Ints]:
     if kind.ours:
         return nodes[:, kind.ours], np.arange(len(nodes))
     if len(kind.corners) == kind.dim + 1:
@@ -73,7 +73,7 @@ def _split(kind: Kind, nodes: Array, basis: Lagrange) -> tuple[Array, Array]:
     return np.concatenate(parts), np.concatenate(owners)
 
 
-def _second_diagonal(face: Array) -> Array:
+def _second_diagonal(face: Floats) -> Bools:
     """Which faces, shape (m, 4, 3), to cut from corner 1 to 3.
 
     A face is cut from its lowest corner, unless that is far worse. Its neighbour and its periodic
@@ -110,11 +110,11 @@ class _Shape:
             if all(apex in piece for side in self.sides if apex in side for piece in pieces[side])
         ]
 
-    def nodes(self, cut: list[tuple[int, ...]], nodes: Array) -> Array:
+    def nodes(self, cut: list[tuple[int, ...]], nodes: Floats) -> Floats:
         """Shape (elements, simplices, nodes, 3)."""
         return np.array([self._weights[simplex] for simplex in cut]) @ nodes[:, None]
 
-    def quality(self, cut: list[tuple[int, ...]], nodes: Array) -> Array:
+    def quality(self, cut: list[tuple[int, ...]], nodes: Floats) -> Floats:
         """For each element, the least Jacobian of this cut over the mean. Folds are negative."""
         dim, corners = self._basis.dim, self._points[np.array(cut)]
         own = self.nodes(cut, nodes)[..., :dim].reshape(len(nodes) * len(cut), -1, dim)

@@ -12,7 +12,7 @@ from .errors import contact_error, jump_error, refined_edges
 from .task import Task, report
 
 # Of tol, for an edge's k being that of the first mesh. The band is flat there, so this is of second
-# order; `planar` and `solids` in validation/error_bars.py show what it leaves.
+# order; `planar` in validation/error_bars.py shows what it leaves.
 _K_SHARE = 1 / 20
 _HEADROOM = 1.05  # an edge just below the top may pass it on a finer mesh
 _SEARCHING, _REFINING = 0.05, 0.8  # of the progress bar; the search over k is most of the work

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.lattice import points_near
 from ...geometry.model import Model
 from ...mesh.strips.towers import Towers
-from ...support.types import Array
+from ...support.types import Floats, Ints
 
 _STATE_SLACK = 0.25  # states in one period, by which a label's may differ from the count
 _REACHES = 2.0 ** np.arange(1, 24)  # of G_y, in cell units; ever wider, until a label is found
@@ -22,18 +22,18 @@ _COST_OF_A_STATE = 10  # as much G_y; of two exact splits, the one with fewer su
 _ROUGH = 0.05  # in units of 1/a; wide enough to hold a label of low order
 
 
-def gap_label(model: Model, towers: Towers, turns: Array, density: float) -> tuple[Array, float]:
+def gap_label(model: Model, towers: Towers, turns: Floats, density: float) -> tuple[Ints, float]:
     """The label, and the states per unit length that it leaves unexplained.
 
     `turns` holds each tower's count. A label m satisfies turns = m . (return vector) for every
     tower; of those that do, the one with the least |G_y| is taken.
     """
     reciprocal = np.linalg.inv(model.lattice).T
-    turns = np.round(turns).astype(np.int64)
+    whole = np.round(turns).astype(np.int64)
     if towers.joint is not None:
-        label = _solve(towers.cells, turns)
-    elif (turns == turns[0]).all():
-        label = _nearest(model, turns[0] / towers.length[0], _STATE_SLACK / towers.length[0])
+        label = _solve(towers.cells, whole)
+    elif (whole == whole[0]).all():
+        label = _nearest(model, whole[0] / towers.length[0], _STATE_SLACK / towers.length[0])
     else:
         label = None
     if label is not None:
@@ -42,14 +42,14 @@ def gap_label(model: Model, towers: Towers, turns: Array, density: float) -> tup
     return label, float(density - label @ reciprocal[:, 0])
 
 
-def _solve(cells: Array, turns: Array) -> Array | None:
+def _solve(cells: Ints, turns: Ints) -> Ints | None:
     (a, b), (c, d) = cells[[0, -1]].tolist()  # a lattice basis, so the determinant is +-1
     first, last = turns[[0, -1]].tolist()
     label = [(a * d - b * c) * value for value in (d * first - b * last, a * last - c * first)]
     return np.array(label) if (cells @ label == turns).all() else None
 
 
-def _nearest(model: Model, density: float, slack: float) -> Array | None:
+def _nearest(model: Model, density: float, slack: float) -> Ints | None:
     """The reciprocal vector with the least |G_y| whose physical part is within the slack."""
     reciprocal = np.linalg.inv(model.lattice).T
     center = density * np.eye(model.ndim)[:1]
@@ -61,7 +61,7 @@ def _nearest(model: Model, density: float, slack: float) -> Array | None:
     return None
 
 
-def _without_shapes(model: Model, density: float) -> Array:
+def _without_shapes(model: Model, density: float) -> Ints:
     """The label that is left when up to two states for each passage through a shape are removed.
 
     If no such split is exact, the label is the nearest of low order.

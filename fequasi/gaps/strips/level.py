@@ -6,7 +6,7 @@ import numpy as np
 
 from ...fem.space import bloch_phases
 from ...fem.strip_space import StripSpace
-from ...support.types import Array
+from ...support.types import Bools, Floats, Ints
 
 # Phases of the two return vectors, in turns: the four real cases, and two with no symmetry.
 _TURNS = np.array([[0, 0], [0.5, 0], [0, 0.5], [0.5, 0.5], [0.21, 0.37], [0.62, 0.13]])
@@ -20,11 +20,11 @@ _ENDLESS = 100  # times its start; a gap that reaches this far is taken to have 
 class Level:
     """Intervals that are empty at every k. Arrays of shape (gaps, 2) hold (lower, upper)."""
 
-    states: Array  # (gaps,): the count in each
-    edges: Array
-    spread: Array  # how far the mesh's own sampling may have left each edge from the true one
+    states: Ints  # (gaps,): the count in each
+    edges: Floats
+    spread: Floats  # how far the mesh's own sampling may have left each edge from the true one
 
-    def nearest(self, edges: Array) -> Array:
+    def nearest(self, edges: Floats) -> Ints:
         """For each of some intervals, which of these is most like it."""
         return np.abs(edges[:, None] - self.edges).max(axis=2).argmin(axis=1)
 
@@ -39,7 +39,7 @@ class Counter:
             returns = np.unique(self.towers.cells, axis=0, return_inverse=True)[1]
             self._phases = bloch_phases(_TURNS[:, returns.ravel()])
 
-    def range(self, frequencies: Array) -> tuple[Array, Array]:
+    def range(self, frequencies: Floats) -> tuple[Ints, Ints]:
         """The fewest and the most modes below each frequency, over k."""
         chains, shifts = self.space.tower_chains, self.space.eigenvalues(frequencies)
         if self.towers.joint is None:
@@ -48,7 +48,7 @@ class Counter:
         counts = chains.counts(shifts, self._phases, self.towers.joint)
         return counts.min(axis=0), counts.max(axis=0)
 
-    def edges(self, inside: Array, states: Array, step: Array | float, precision: float) -> Array:
+    def edges(self, inside: Floats, states: Ints, step: Floats | float, precision: float) -> Floats:
         """Where the count first differs from `states`, below and above a point in each gap."""
         start, target = inside.ravel(), np.repeat(states, 2)
         step = np.broadcast_to(step, inside.shape).ravel()
@@ -61,8 +61,8 @@ class Counter:
         return np.maximum(inside + (near + far).reshape(-1, 2) * [-0.5, 0.5], 0)
 
     def edges_near(
-        self, guess: Array, margin: Array | float, inside: Array, states: Array, precision: float
-    ) -> Array:
+        self, guess: Floats, margin: Floats | float, inside: Floats, states: Ints, precision: float
+    ) -> Floats:
         """The same, in fewer steps if each edge is within the margin of its guess."""
         start = guess + margin * np.array([1, -1])
         fewest, most = (count.reshape(-1, 2) for count in self.range(np.maximum(start.ravel(), 0)))
@@ -70,7 +70,7 @@ class Counter:
         step = np.where(good, 2 * margin, np.abs(inside - guess) + 2 * margin)
         return self.edges(np.where(good, start, inside), states, step, precision)
 
-    def moves(self, edges: Array, states: Array, least: float, down: bool) -> Array:
+    def moves(self, edges: Floats, states: Ints, least: float, down: bool) -> Floats:
         """A bound, within a quarter, on how far our edges lie below, or above, those given."""
         near, far = np.full(edges.shape, least), np.maximum(edges, least)
         while (far > _WITHIN * near).any():
@@ -81,7 +81,7 @@ class Counter:
             near, far = np.where(above == down, trial, near), np.where(above == down, far, trial)
         return far
 
-    def distance(self, edges: Array, target: Array, least: float, every: bool) -> Array:
+    def distance(self, edges: Floats, target: Ints, least: float, every: bool) -> Floats:
         """A bound, within a quarter, on how far out from each edge the count passes the target.
 
         That is at some k, or with `every` at all of them.
@@ -94,7 +94,7 @@ class Counter:
             near, far = np.where(passed, near, trial), np.where(passed, trial, far)
         return far.reshape(-1, 2)
 
-    def _passed(self, start: Array, down: Array, step: Array, target: Array, every: bool) -> Array:
+    def _passed(self, start: Floats, down: Bools, step: Floats, target: Ints, every: bool) -> Bools:
         """Whether, one step on, the count has left the target at some k, or at every k."""
         place = start + np.where(down, -step, step)
         fewest, most = self.range(np.maximum(place, 0))

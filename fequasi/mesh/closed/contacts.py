@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...geometry.shapes import BallRegion
-from ...support.types import Array
+from ...support.types import Floats
 from .patches import TOUCH, Patch
 
 _REACH = 2.1  # times the largest radius; a little more than the distance at which any two touch
@@ -24,7 +24,7 @@ def touching_swell(patches: Sequence[Patch], most: float) -> float:
     return float(swell) if abs(swell) > TOUCH else 0.0
 
 
-def _swells(patch: Patch) -> tuple[Array, Array]:
+def _swells(patch: Patch) -> tuple[Floats, Floats]:
     """The changes at which each two spheres touch: side by side, and one within the other."""
     balls = [region.shape for region in patch.shapes if isinstance(region, BallRegion)]
     if len(balls) < 2:

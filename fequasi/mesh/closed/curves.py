@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.shapes import BallRegion, BoxRegion, Region
-from ...support.types import Array
+from ...support.types import Complexes, Floats
 from .patches import TOUCH
 
 # Curves that touch meet in a point up to TOUCH from each, so each later test is wider still.
@@ -15,11 +15,11 @@ _ON_CURVE, SAME_POINT, ON_RIM = 3 * TOUCH, 10 * TOUCH, 30 * TOUCH
 _PARALLEL = 1e-9  # radians
 
 
-def to_complex(points: Array) -> Array:
+def to_complex(points: Floats) -> Complexes:
     return points[..., 0] + 1j * points[..., 1]
 
 
-def to_real(points: Array) -> Array:
+def to_real(points: Complexes) -> Floats:
     return np.stack([np.real(points), np.imag(points)], axis=-1)
 
 
@@ -35,7 +35,7 @@ class Curve:
     def length(self) -> float:
         return 2 * math.pi * self.radius or abs(self.span)
 
-    def at(self, t: Array) -> Array:
+    def at(self, t: Floats) -> Complexes:
         return self.origin + (
             self.radius * np.exp(2j * np.pi * t) if self.radius else self.span * t
         )
@@ -63,7 +63,7 @@ class Curve:
         )
 
 
-def sides(corners: Array) -> list[Curve]:
+def sides(corners: Floats) -> list[Curve]:
     points = to_complex(corners).tolist()
     return [Curve(a, b - a) for a, b in zip(points, points[1:] + points[:1], strict=True)]
 

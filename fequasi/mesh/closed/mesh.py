@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...geometry.given_mesh import GivenMesh
 from ...geometry.simplices import Lagrange, Locator, lagrange
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from ..base import Drawing, Mesh
 from ..sizing import Sizing
 from .patches import Meshed
@@ -28,9 +28,9 @@ class ClosedMesh(Mesh):
 
     cell: Approximant
     basis: Lagrange  # of the geometry
-    nodes: Array  # (kinds, nodes, d)
-    shift: Array  # (elements, d)
-    patches: Array  # (patches, 2): elements in each, and copies of it
+    nodes: Floats  # (kinds, nodes, d)
+    shift: Floats  # (elements, d)
+    patches: Ints  # (patches, 2): elements in each, and copies of it
     sizing: Sizing  # as it was asked for, in the crystal's unit
     swell: float  # the share by which every radius was changed
 
@@ -54,25 +54,25 @@ class ClosedMesh(Mesh):
         return self.cell.volume
 
     @property
-    def periods(self) -> Array:
+    def periods(self) -> Floats:
         return self.cell.periods / self.model.length_scale
 
     @property
-    def vertices(self) -> Array:
+    def vertices(self) -> Floats:
         """Shape (elements, d + 1, d)."""
         return self.nodes[self.kind, : self.model.dim + 1] + self.shift[:, None]
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> Floats:
         a, b = np.array(list(combinations(range(self.model.dim + 1), 2))).T
         longest = np.linalg.norm(self.nodes[:, a] - self.nodes[:, b], axis=2).max(axis=1)
         return longest[self.kind] * self.model.length_scale
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         return np.full(len(self.kind), 1 / self.measure)
 
-    def points(self, elements: Array, local: Array) -> Array:
+    def points(self, elements: Ints, local: Floats) -> Floats:
         values = self.basis.tabulate(local.reshape(-1, self.model.dim))[0]
         values = values.reshape(*local.shape[:-1], values.shape[1])
         x = values @ self.nodes[self.kind[elements]] + self.shift[elements, None]
@@ -82,14 +82,14 @@ class ClosedMesh(Mesh):
     def _locator(self) -> Locator:
         return Locator(self.basis, self.nodes, self.kind, self.shift, self.periods)
 
-    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+    def locate(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         dim, scale = self.model.dim, self.model.length_scale
         shifts = self.cell.to_slice(points)
         elements, local, moves = self._locator.find((points - shifts)[:, :dim] / scale)
         shifts[:, :dim] += moves * scale
         return elements, local, shifts
 
-    def distances(self, element: int) -> Array:
+    def distances(self, element: int) -> Floats:
         centers = self.vertices.mean(axis=1)
         away = (centers - centers[element]) @ np.linalg.inv(self.periods)
         return np.linalg.norm((away - away.round()) @ self.cell.periods, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...support.arrays import coincident, distinct
-from ...support.types import Array
+from ...support.types import Complexes, Floats
 from ..sizing import Sizing
 from .curves import SAME_POINT, Curve, boundary, meetings, sides, to_real
 from .patches import TOUCH, Patch
@@ -82,7 +82,7 @@ class Outline:
         self._spots = np.array([size for _, size in spots])
         self._tree = KDTree(to_real(np.array([place for place, _ in spots]))) if spots else None
 
-    def _depth(self, points: Array) -> Array:
+    def _depth(self, points: Complexes) -> Floats:
         heights = [((points - side.origin) / side.tangent(0)).imag for side in self.sides]
         return np.min(heights, axis=0)
 
@@ -107,18 +107,18 @@ class Outline:
             size = min(size, self._material_size(point)[0])
         return float(size)
 
-    def _material_size(self, points: Array) -> Array:
+    def _material_size(self, points: Floats) -> Floats:
         epsilon = self.patch.epsilon(points)
         return self._sizing.size(np.where(np.isnan(epsilon), self._densest, epsilon))
 
-    def _graded(self, points: Array) -> Array:
+    def _graded(self, points: Floats) -> Floats:
         """The size that small arcs and corners allow nearby."""
         if not self._tree:
             return np.full(points.shape[:-1], np.inf)
         distance, spot = self._tree.query(points, range(1, min(self._tree.n, _NEAREST_SPOTS) + 1))
         return (self._spots[spot] + _GROWTH * distance).min(axis=-1)
 
-    def size(self, curve: Curve, t: Array) -> Array:
+    def size(self, curve: Curve, t: Floats) -> Floats:
         """The element size along a curve, given parameters in rows that each span one material."""
         points = curve.at(t)
         probes = [
@@ -133,12 +133,12 @@ class Outline:
         return np.minimum(sizes, self._graded(to_real(points)))
 
 
-def samples(stops: Array) -> Array:
+def samples(stops: Floats) -> Floats:
     """Rows of parameters, one between each two stops, at which to ask for sizes."""
     return stops[:-1, None] + np.diff(stops)[:, None] * _SAMPLES
 
 
-def spaced(t: Array, sizes: Array, length: float) -> Array:
+def spaced(t: Floats, sizes: Floats, length: float) -> Floats:
     """Node parameters that follow the sizes at those samples, with every stop among them."""
     nodes = [t[0, :1]]
     for row, size in zip(t, sizes, strict=True):
@@ -148,7 +148,7 @@ def spaced(t: Array, sizes: Array, length: float) -> Array:
     return np.concatenate(nodes)
 
 
-def _arrange(curves: list[Curve]) -> tuple[Array, list[list[Stop]]]:
+def _arrange(curves: list[Curve]) -> tuple[Complexes, list[list[Stop]]]:
     """The vertices where curves end or meet, and each curve's stops in order."""
     events = [
         (i, t, complex(c.at(np.array(t))))

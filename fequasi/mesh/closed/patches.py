@@ -1,5 +1,6 @@
 """Cut an approximant into tiles, and keep one of each differently decorated tile."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...geometry.shapes import Region
 from ...geometry.sites import tiles_on
 from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats, Ints
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
 _MANY_SHAPES = 30  # from here, a tree of the points costs less than testing each against each
@@ -32,17 +33,17 @@ class Patch:
     Corners go round anticlockwise when d = 2, and in binary order when d = 3.
     """
 
-    corners: Array
+    corners: Floats
     shapes: list[Region]
     background: float  # NaN if it is a function
-    copies: Array  # (copies, d): the translations at which it occurs
+    copies: Floats  # (copies, d): the translations at which it occurs
 
     @property
     def densest(self) -> float:
         """The highest permittivity that is a number, or zero."""
         return float(np.nanmax([0.0, self.background, *(shape.epsilon for shape in self.shapes)]))
 
-    def epsilon(self, points: Array) -> Array:
+    def epsilon(self, points: Floats) -> Floats:
         values = np.full(len(points), self.background)
         if not self.shapes or not len(points):
             return values
@@ -60,13 +61,13 @@ class Patch:
 class Meshed:
     """The elements of each distinct patch."""
 
-    parts: list[tuple[Array, Array]]  # their nodes, and their permittivities
-    copies: list[Array]  # the translations at which it occurs
+    parts: list[tuple[Floats, Floats]]  # their nodes, and their permittivities
+    copies: list[Floats]  # the translations at which it occurs
     degree: int  # of the geometry
     swell: float  # the share by which every radius was changed
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> Ints:
         """Shape (patches, 2): the elements in each, and the copies of it."""
         pairs = zip(self.parts, self.copies, strict=True)
         return np.array([[len(part[1]), len(copies)] for part, copies in pairs])
@@ -119,14 +120,14 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
 
 
 def _neighbours(
-    outlines: list[Array],
-    tile: Array,
-    anchors: Array,
-    hulls: list[tuple[Array, float]],
-    which: Array,
-    positions: Array,
-    periods: Array,
-) -> tuple[Array, Array, Array]:
+    outlines: list[Floats],
+    tile: Ints,
+    anchors: Floats,
+    hulls: list[tuple[Floats, float]],
+    which: Ints,
+    positions: Floats,
+    periods: Floats,
+) -> tuple[Ints, Ints, Floats]:
     """Shapes that may reach each tile: the tile, the shape, and its place relative to the tile."""
     if not len(which):
         return which, which, positions
@@ -143,27 +144,27 @@ def _neighbours(
     return owner, which[copy[image]], place
 
 
-def _gap(corners: Array, points: Array, radius: float) -> float:
+def _gap(corners: Floats, points: Floats, radius: float) -> float:
     """The distance between two convex hulls, less the radius."""
     differences = (corners[:, None] - points).reshape(-1, corners.shape[1])
     return float(np.linalg.norm(nearest_point(differences)) - radius)
 
 
-def nearest_point(points: Array) -> Array:
+def nearest_point(points: Floats) -> Floats:
     """The point of a convex hull that is nearest to the origin."""
     system = np.vstack([points.T, np.ones(len(points))])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=_NNLS_STEPS)[0]
     return weights @ points / weights.sum()
 
 
-def side_groups(middles: list[Array], periods: Array) -> Array:
+def side_groups(middles: Sequence[Floats], periods: Floats) -> Ints:
     """A label for each side of each patch, given its middle in every copy; equal if they meet."""
     owner = ragged(np.array(list(map(len, middles))))[0]
     first, label = distinct(coincident(np.concatenate(middles), _SAME_SIDE, periods))
     return linked(len(middles), np.column_stack([owner, owner[first][label]]))
 
 
-def _origins(periods: Array, shapes: list[Region], which: Array, positions: Array) -> Array:
+def _origins(periods: Floats, shapes: list[Region], which: Ints, positions: Floats) -> Floats:
     """Corners for the cell, best first: those whose faces and edges graze no shape."""
     dim, dual = len(periods), np.linalg.inv(periods)
     trial = scattered(_ORIGINS, dim)

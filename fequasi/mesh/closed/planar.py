@@ -9,7 +9,7 @@ from ...geometry.approximant import Approximant
 from ...geometry.simplices import lagrange
 from ...support.arrays import cluster, distinct
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Complexes, Floats, Ints
 from ..attempts import first_success
 from ..engine.helper import run
 from ..engine.surfaces import Skeleton, triangulate
@@ -45,12 +45,12 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
 
 
 def _parts(
-    patches: list[Patch], periods: Array, sizing: Sizing, densest: float, degree: int
-) -> list[tuple[Array, Array]]:
+    patches: list[Patch], periods: Floats, sizing: Sizing, densest: float, degree: int
+) -> list[tuple[Floats, Floats]]:
     """For each patch, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
     outlines = [Outline(patch, sizing, densest) for patch in patches]
     frames = [_Frame(*pair) for pair in zip(outlines, _rims(outlines, periods), strict=True)]
-    done: dict[int, tuple[Array, Array]] = {}
+    done: dict[int, tuple[Floats, Floats]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]
         if not todo:
@@ -70,12 +70,12 @@ def _parts(
     raise MeshError("curved elements stay tangled")
 
 
-def _rims(outlines: list[Outline], periods: Array) -> list[Array]:
+def _rims(outlines: list[Outline], periods: Floats) -> list[Complexes]:
     """The nodes round each patch. Sides that ever meet get the same ones."""
     sides = [(outline, number) for outline in outlines for number in range(len(outline.sides))]
     middles = [o.patch.copies + to_real(o.sides[n].at(np.array(0.5))) for o, n in sides]
     group = side_groups(middles, periods)
-    nodes: dict[int, Array] = {}
+    nodes: dict[int, Complexes] = {}
     for number in range(group.max() + 1):
         members = np.flatnonzero(group == number).tolist()
         own = [sides[i] for i in members]
@@ -100,7 +100,7 @@ def _rims(outlines: list[Outline], periods: Array) -> list[Array]:
 class _Frame:
     """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
 
-    def __init__(self, outline: Outline, rim: Array) -> None:
+    def __init__(self, outline: Outline, rim: Complexes) -> None:
         self._rim, self._outline = len(rim), outline
         starts, ends, angles = [rim[:0]], [rim[:0]], [np.zeros(0)]
         for piece in outline.pieces:
@@ -132,7 +132,7 @@ class _Frame:
     def skeleton(self) -> Skeleton:
         return Skeleton(to_real(self.points), self._rim, self.edges, self._outline.size_at)
 
-    def split(self, arcs: Array) -> bool:
+    def split(self, arcs: Ints) -> bool:
         """Halve these arcs, and say whether there were any."""
         a, b = self.edges[arcs].T
         chord, new = self.points[b] - self.points[a], len(self.points) + np.arange(len(arcs))
@@ -144,7 +144,7 @@ class _Frame:
         self.angles = np.append(self.angles, self.angles[arcs])
         return len(arcs) > 0
 
-    def crowded(self) -> Array:
+    def crowded(self) -> Ints:
         """Arcs with a node between them and their chord, or whose chord is another edge too."""
         arcs = np.flatnonzero(self.angles)
         if not len(arcs):
@@ -165,7 +165,7 @@ class _Frame:
         label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
         return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
 
-    def curved(self, points: Array, triangles: Array, degree: int) -> tuple[Array, Array]:
+    def curved(self, points: Complexes, triangles: Ints, degree: int) -> tuple[Floats, Ints]:
         """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
         weights = lagrange(2, degree).barycentric
         nodes = points[triangles] @ weights.T

@@ -6,7 +6,7 @@ from ...geometry.approximant import Approximant
 from ...geometry.simplices import EDGES, FACES
 from ...support.arrays import coincident, distinct, linked
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..engine.helper import run
 from ..engine.solids import SIDES
@@ -68,7 +68,7 @@ def _allowance(patches: list[Patch], sizing: Sizing, densest: float) -> float:
     return seconds
 
 
-def _everywhere(patches: list[Patch], points: list[Array]) -> tuple[Array, Array]:
+def _everywhere(patches: list[Patch], points: list[Floats]) -> tuple[Floats, Ints]:
     """Each patch's points in all its copies, and which of the given points each one is."""
     starts = np.cumsum([0, *map(len, points)])
     placed = [
@@ -82,7 +82,9 @@ def _everywhere(patches: list[Patch], points: list[Array]) -> tuple[Array, Array
     return np.concatenate(placed), np.concatenate(source)
 
 
-def _require_closed(patches: list[Patch], parts: list[tuple[Array, Array]], periods: Array) -> None:
+def _require_closed(
+    patches: list[Patch], parts: list[tuple[Floats, Floats]], periods: Floats
+) -> None:
     """Gmsh can pair no nodes, or flatten an element, and say nothing."""
     middles = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
     if (np.bincount(coincident(_everywhere(patches, middles)[0], SAME, periods)) != 2).any():
@@ -98,8 +100,8 @@ def _require_closed(patches: list[Patch], parts: list[tuple[Array, Array]], peri
 
 
 def _untangled(
-    patches: list[Patch], parts: list[tuple[Array, Array]], periods: Array
-) -> list[tuple[Array, Array]]:
+    patches: list[Patch], parts: list[tuple[Floats, Floats]], periods: Floats
+) -> list[tuple[Floats, Floats]]:
     """Unfold curved elements, moving an edge alike wherever copies of patches share it."""
     nodes = np.concatenate([own for own, _ in parts])
     straight = nodes[:, EDGES].mean(axis=2)

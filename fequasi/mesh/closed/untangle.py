@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from ...geometry.simplices import EDGES, lagrange
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Bools, Floats, Ints
 
 _ENOUGH = 0.15  # the least Jacobian to aim for, over that of the straight element
 _STIFF = 0.01  # how freely an edge on an interface moves, beside any other
@@ -14,7 +14,7 @@ _RELAXING_STEPS = 40  # a rough minimum is enough, as any fold that is left is f
 _STRAIGHTEN, _STRAIGHTENING_STEPS = 0.8, 40  # in the end, 1e-4 of an edge's bow is left
 
 
-def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
+def untangle(nodes: Floats, edge: Ints, epsilon: Floats) -> Floats:
     """New nodes. `edge`, shape (elements, 6), is equal for edges that must move together."""
     basis, material = lagrange(3, 2), np.nan_to_num(epsilon)
     straight = nodes[:, EDGES].mean(axis=2)
@@ -39,7 +39,7 @@ def untangle(nodes: Array, edge: Array, epsilon: Array) -> Array:
     raise MeshError("curved elements stay folded")
 
 
-def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Array:
+def _relaxed(nodes: Floats, edge: Ints, moving: Ints, interface: Bools) -> Floats:
     """Moves of the chosen edges' middles that lift every Jacobian, with interfaces held stiff."""
     probe = lagrange(3, 3).probes
     slopes = lagrange(3, 2).tabulate(probe)[1]
@@ -50,7 +50,7 @@ def _relaxed(nodes: Array, edge: Array, moving: Array, interface: Array) -> Arra
     np.minimum.at(reach, slot, np.abs(volume) ** (1 / 3))
     reach = (reach[:-1] * np.where(interface, _STIFF, 1.0))[:, None]
 
-    def cost(flat: Array) -> tuple[float, Array]:
+    def cost(flat: Floats) -> tuple[float, Floats]:
         moves = np.vstack([flat.reshape(-1, 3) * reach, np.zeros(3)])
         jacobian = base + np.einsum("eni,mnj->emij", moves[slot], slopes[:, 4:], optimize=True)
         cofactor = np.cross(jacobian[..., [1, 2, 0], :], jacobian[..., [2, 0, 1], :])

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ...support.types import Array
+from ...support.types import Floats
 from .session import session
 
 # Where each node of `lagrange(3, 2)` is among those of Gmsh's tetrahedron of order 2.
 TETRAHEDRON_NODES = [0, 1, 2, 3, 4, 6, 7, 5, 9, 8]
 
 
-def properties(code: int) -> tuple[int, int, int, Array]:
+def properties(code: int) -> tuple[int, int, int, Floats]:
     """A type's dimension, order, number of nodes, and the reference coordinates of its corners."""
     with session() as gmsh:
         _, dim, order, count, local, corners = gmsh.model.mesh.getElementProperties(code)
     return dim, order, count, np.reshape(local, (count, -1))[:corners]
 
 
-def shape_functions(code: int, local: Array) -> Array:
+def shape_functions(code: int, local: Floats) -> Floats:
     """The weight of each node, shape (m, nodes), at reference points (m, d)."""
     points = np.pad(local, [(0, 0), (0, 3 - local.shape[1])])
     with session() as gmsh:

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import psutil
 
@@ -151,7 +151,7 @@ _helper: _Helper | None = None
 _lock = threading.Lock()
 
 
-def run(job: Callable[..., Result], *arguments: Any, seconds: float = 0.0) -> Result:
+def run(job: Callable[..., Result], *arguments: object, seconds: float = 0.0) -> Result:
     """The value of job(*arguments) in the helper, which is started if there is none.
 
     `seconds` is the processor time that the job is allowed, beyond BASE_SECONDS. After a crash it

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats
 from .session import node_table, session
 
 _ROW = 4000  # quadrilaterals in one extrusion; a longer one would blur its thinnest layers
@@ -12,7 +12,7 @@ _OPTIONS = {"Geometry.Tolerance": 1e-15}  # so that Gmsh merges no thin layer
 _RTOL, _ATOL = 1e-9, 1e-10  # of a layer's length, in units of a: above the rounding of one row
 
 
-def extrude(lengths: Array) -> Array:
+def extrude(lengths: Floats) -> Floats:
     """Mesh X-pieces of the given lengths, end to end, each across a Y-cell of width one.
 
     Returns corners, shape (m, 4, 2), anticlockwise from the lower left, which is put at (0, 0).

@@ -16,6 +16,7 @@ from typing import IO
 
 GREETING = b"fequasi helper "  # with its process id; anything before it is start-up noise
 _LENGTH = 8  # bytes
+_MOST_AT_ONCE = 1 << 20  # bytes; a read takes a buffer of the size that it asks for
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -33,7 +34,7 @@ def receive(pipe: IO[bytes]) -> bytes:
 def _exactly(pipe: IO[bytes], size: int) -> bytes:
     data = bytearray()
     while len(data) < size:
-        if not (part := pipe.read(min(size - len(data), 1 << 20))):
+        if not (part := pipe.read(min(size - len(data), _MOST_AT_ONCE))):
             raise EOFError
         data += part
     return bytes(data)

@@ -4,12 +4,12 @@ import os
 import platform
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats
 
 _DEBIAN = (
     "sudo apt-get update && sudo apt-get install -y libglu1-mesa libgl1 libxcursor1 libxft2 "
@@ -58,7 +58,7 @@ class GmshMissingError(ImportError):
     """Gmsh cannot be loaded. The message holds the line that installs what it lacks."""
 
 
-def load() -> Any:
+def load() -> ModuleType:
     """Import Gmsh, which needs graphics libraries even where there is no screen."""
     try:
         import gmsh
@@ -89,7 +89,7 @@ def version() -> str:
 
 
 @contextmanager
-def session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
+def session(options: Mapping[str, float] | None = None) -> Iterator[ModuleType]:
     """The gmsh module with an empty model. Its failures become MeshError."""
     gmsh = load()
     gmsh.initialize(readConfigFiles=False, interruptible=False)
@@ -107,7 +107,7 @@ def session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         gmsh.finalize()
 
 
-def generate(gmsh: Any, dim: int, size: Callable[..., float]) -> None:
+def generate(gmsh: ModuleType, dim: int, size: Callable[..., float]) -> None:
     """Mesh with a size callback. ctypes would print an exception in it, and let Gmsh go on."""
     errors: list[Exception] = []
 
@@ -124,7 +124,7 @@ def generate(gmsh: Any, dim: int, size: Callable[..., float]) -> None:
         raise errors[0]
 
 
-def node_table(gmsh: Any) -> Array:
+def node_table(gmsh: ModuleType) -> Floats:
     """Node coordinates, shape (largest tag + 1, 3), indexed by tag."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     table = np.zeros((int(tags.max()) + 1, 3))

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, Region
 from ...support.arrays import TINY
-from ...support.types import Array
+from ...support.types import Floats
 from ..closed.patches import Patch, nearest_point
 
 # The corners of a parallelepiped's six sides, in order round each; sides 2i and 2i + 1 face.
@@ -21,7 +21,7 @@ _NO_RAY = 1e-9  # in units of a; a shape that is centred this near to a corner i
 _SURROUNDED = 1e-6  # unit rays whose hull is this near to the origin point every way
 
 
-def build_patch(occ: Any, patch: Patch, turn: Array | None, fuse: bool) -> dict[int, float]:
+def build_patch(occ: Any, patch: Patch, turn: Floats | None, fuse: bool) -> dict[int, float]:
     """Add the patch, cut into regions of one material. Returns each volume's permittivity.
 
     A curved solid has a seam, which leaves stray vertices where it crosses a side. All seams are
@@ -45,7 +45,7 @@ def build_patch(occ: Any, patch: Patch, turn: Array | None, fuse: bool) -> dict[
     return volumes
 
 
-def _parallelepiped(occ: Any, corners: Array) -> int:
+def _parallelepiped(occ: Any, corners: Floats) -> int:
     points = [occ.addPoint(*corner) for corner in corners]
     lines: dict[frozenset[int], int] = {}
     faces = []
@@ -58,7 +58,7 @@ def _parallelepiped(occ: Any, corners: Array) -> int:
     return int(occ.addVolume([occ.addSurfaceLoop(faces)]))
 
 
-def _solid(occ: Any, shape: Region, corners: Array, turn: Array | None) -> int:
+def _solid(occ: Any, shape: Region, corners: Floats, turn: Floats | None) -> int:
     if isinstance(shape, BoxRegion):
         center, half = shape.bounds()
         return int(occ.addBox(*(center - half), *(2 * half)))
@@ -81,7 +81,7 @@ def _solid(occ: Any, shape: Region, corners: Array, turn: Array | None) -> int:
     return int(tag)
 
 
-def _away(rays: Array) -> Array:
+def _away(rays: Floats) -> Floats:
     """The direction that points furthest from all the rays."""
     lengths = np.linalg.norm(rays, axis=1, keepdims=True)
     inward = nearest_point((rays / np.maximum(lengths, TINY))[lengths[:, 0] > _NO_RAY])

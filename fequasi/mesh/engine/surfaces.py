@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from .session import generate, node_table, session
 
 _TRIANGLE = 2
@@ -25,13 +25,13 @@ _OPTIONS: dict[str, float] = {
 class Skeleton:
     """Points, of which the first `rim` go round the polygon, and edges to keep inside it."""
 
-    points: Array
+    points: Floats
     rim: int
-    edges: Array
+    edges: Ints
     size: Callable[[float, float], float]  # of the triangles at a point
 
 
-def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Array, Array]]:
+def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
     """For each skeleton, the points (its own first) and the triangles."""
     with session(_OPTIONS) as gmsh:
         geo, parts = gmsh.model.geo, []

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...support.arrays import scattered
 from ...support.errors import MeshError
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..sizing import Sizing
 from .elements import TETRAHEDRON_NODES
@@ -41,12 +41,12 @@ _GRADING, _CREASE_POINTS = 1.3, 60
 
 def tetrahedralize(
     patches: Sequence[Patch],
-    groups: Array,
+    groups: Ints,
     sizing: Sizing,
     densest: float,
     degree: int,
     attempt: int,
-) -> list[tuple[Array, Array]]:
+) -> list[tuple[Floats, Floats]]:
     """For each patch, its elements' nodes and permittivities.
 
     `groups`, shape (patches, 6), is equal for sides that must match. Attempts differ in choices
@@ -144,10 +144,10 @@ def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
 
 
 def _match_sides(
-    model: Any, patches: Sequence[Patch], volumes: list[dict[int, float]], groups: Array
+    model: Any, patches: Sequence[Patch], volumes: list[dict[int, float]], groups: Ints
 ) -> None:
     """Make each side a periodic copy of the first in its group, face by face."""
-    leaders: dict[int, tuple[Array, Array, Array]] = {}
+    leaders: dict[int, tuple[Ints, Floats, Floats]] = {}
     for patch, own, labels in zip(patches, volumes, groups, strict=True):
         boundary = model.getBoundary([(3, tag) for tag in own], combined=True, oriented=False)
         tags = np.array([tag for _, tag in boundary])

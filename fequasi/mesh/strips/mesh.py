@@ -8,7 +8,7 @@ from ...geometry.lattice import points_near, reduced
 from ...geometry.layers import layers
 from ...geometry.model import Model
 from ...support.arrays import cluster, distinct, ragged
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..base import Drawing, Mesh
 from ..engine.helper import run
@@ -30,9 +30,9 @@ class StripMesh(Mesh):
     """Quadrilaterals, each a piece of x times a strip's Y-cell, in order along the towers."""
 
     towers: Towers
-    strip: Array  # (elements,)
-    position: Array  # (elements,): of the left end, from its strip's start
-    corners: Array  # (kinds, 4, 2): Gmsh's quadrilateral, in units of a and of the strip's width
+    strip: Ints  # (elements,)
+    position: Floats  # (elements,): of the left end, from its strip's start
+    corners: Floats  # (kinds, 4, 2): Gmsh's quadrilateral, in units of a and of the strip's width
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -47,20 +47,20 @@ class StripMesh(Mesh):
         return self.measure / self.model.length_scale
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> Floats:
         return self.corners[self.kind, 1, 0] * self.model.length_scale
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         widths = self.towers.width
         return widths[self.strip] / (widths @ self.towers.length)
 
-    def points(self, elements: Array, local: Array) -> Array:
+    def points(self, elements: Ints, local: Floats) -> Floats:
         result = np.repeat(self.towers.start[self.strip[elements], None], local.shape[-2], axis=1)
         result[..., 0] += self.position[elements, None] + self.sizes[elements, None] * local[..., 0]
         return result
 
-    def locate(self, points: Array) -> tuple[Array, Array, Array]:
+    def locate(self, points: Floats) -> tuple[Ints, Floats, Floats]:
         towers = self.towers
         if self.model.ndim == 2:
             strip, shifts = self._strips_of(points)
@@ -75,7 +75,7 @@ class StripMesh(Mesh):
         element = np.clip(element, first, after - 1)
         return element, ((x - self.position[element]) / self.sizes[element])[:, None], shifts
 
-    def _strips_of(self, points: Array) -> tuple[Array, Array]:
+    def _strips_of(self, points: Floats) -> tuple[Ints, Floats]:
         """Each point's strip, and the lattice vector that carries the strip to the point."""
         towers, model = self.towers, self.model
         basis = reduced(model.lattice, model.scales)
@@ -101,7 +101,7 @@ class StripMesh(Mesh):
             strip[owner[won]], shifts[owner[won]] = found[won], cells[won] @ basis
         return strip, shifts
 
-    def distances(self, element: int) -> Array:
+    def distances(self, element: int) -> Floats:
         middle, tower = np.cumsum(self.sizes) - self.sizes / 2, self.towers.tower[self.strip]
         return np.where(tower == tower[element], np.abs(middle - middle[element]), np.inf)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
 from ...geometry.model import Model
 from ...support.arrays import scattered
-from ...support.types import Array
+from ...support.types import Floats, Ints
 
 RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X
 _CANDIDATES = 400  # places tried for the seam, all over the cell
@@ -24,8 +24,8 @@ class Returns:
     If the slope is rational, the first vector lies on the axis and `periodic` is set.
     """
 
-    cells: Array  # integer coordinates, shape (2, 2)
-    vectors: Array
+    cells: Ints  # integer coordinates, shape (2, 2)
+    vectors: Floats
     periodic: bool
 
     @property
@@ -53,7 +53,7 @@ def find_returns(model: Model, seam: float, length: float) -> Returns:
         cells[steep] += max(1, int(min(np.ceil(wanted), large // small))) * cells[flat]
 
 
-def ledges_in(ledges: Array, basis: Array, centers: Array, half: Array) -> tuple[Array, Array]:
+def ledges_in(ledges: Floats, basis: Floats, centers: Floats, half: Floats) -> tuple[Ints, Floats]:
     """Copies of slice-parallel edges that meet boxes: (box, rows (x from, x to, y) within it)."""
     owners, rows = [np.zeros(0, int)], [np.zeros((0, 3))]
     for start, end, height in ledges:
@@ -65,7 +65,7 @@ def ledges_in(ledges: Array, basis: Array, centers: Array, half: Array) -> tuple
     return np.concatenate(owners), np.concatenate(rows)
 
 
-def place_seam(model: Model, ledges: Array, seam: float) -> tuple[Array, float]:
+def place_seam(model: Model, ledges: Floats, seam: float) -> tuple[Floats, float]:
     """The seam's lower end, and how far on both sides no slice-parallel edge runs into it."""
     basis = reduced(model.lattice, model.scales)
     trial = scattered(_CANDIDATES, 2) @ basis
@@ -80,7 +80,7 @@ def place_seam(model: Model, ledges: Array, seam: float) -> tuple[Array, float]:
     return point - np.floor(point @ np.linalg.inv(basis)) @ basis, max(float(room[best]), 0.0)
 
 
-def joint(starts: Array, ends: Array, widths: Array) -> Array:
+def joint(starts: Floats, ends: Floats, widths: Floats) -> Floats:
     """The unitary U with end_i = sum_j U[i, j] start_j, given the towers' lower edges.
 
     U is the polar factor of the normalised overlaps. Where those are rank-deficient, it is

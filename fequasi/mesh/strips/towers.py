@@ -8,7 +8,7 @@ from ...geometry.approximant import Approximant
 from ...geometry.lattice import exact_vectors, reduced
 from ...geometry.model import Model
 from ...support.arrays import cluster
-from ...support.types import Array
+from ...support.types import Floats, Ints
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
 
 _ASIDE = -0.3183  # where a closed tower starts: off interfaces and centres of symmetry
@@ -32,12 +32,12 @@ class Towers:
     A tower is one strip, unless it was shortened. It ends at its start plus a lattice vector.
     """
 
-    start: Array  # (strips, n): where each strip's centre line begins
-    length: Array  # (strips,)
-    width: Array  # (strips,): the measure of its Y-cell
-    tower: Array  # (strips,)
-    cells: Array  # (towers, n): each tower's return vector, in lattice coordinates
-    joint: Array | None  # (towers, towers); None if each tower closes on itself
+    start: Floats  # (strips, n): where each strip's centre line begins
+    length: Floats  # (strips,)
+    width: Floats  # (strips,): the measure of its Y-cell
+    tower: Ints  # (strips,)
+    cells: Ints  # (towers, n): each tower's return vector, in lattice coordinates
+    joint: Floats | None  # (towers, towers); None if each tower closes on itself
     span: float  # the length that a higher resolution must pass in order to add anything
     clearance: float = np.inf  # how far the towers agree on both sides of the seam
     periodic: bool = False  # the structure has a true period along x
@@ -78,7 +78,7 @@ def _tolerance(model: Model, length: float) -> float:
     return float(model.scales[1] * (NARROWEST + _ROUNDING * length / model.length_scale))
 
 
-def _uncoupled(model: Model, ledges: Array, returns: Returns, budget: float) -> Towers:
+def _uncoupled(model: Model, ledges: Floats, returns: Returns, budget: float) -> Towers:
     """A rational slope: one closed strip for each slice offset that differs from the others."""
     cell = returns.cells[0] * int(np.sign(returns.vectors[0, 0]))
     period = abs(returns.vectors[0, 0])
@@ -113,7 +113,7 @@ def _uncoupled(model: Model, ledges: Array, returns: Returns, budget: float) -> 
     )
 
 
-def _graded(cuts: Array, total: float) -> Array:
+def _graded(cuts: Floats, total: float) -> Floats:
     """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
     parts = [cuts[-1:]]
     for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
@@ -122,7 +122,7 @@ def _graded(cuts: Array, total: float) -> Array:
     return np.sort(np.concatenate(parts))
 
 
-def _coupled(model: Model, ledges: Array, returns: Returns, budget: float) -> Towers:
+def _coupled(model: Model, ledges: Floats, returns: Returns, budget: float) -> Towers:
     """An irrational slope: the seam's two towers, cut again at every slice-parallel edge."""
     origin, clearance = place_seam(model, ledges, returns.seam)
     short = returns.vectors[0]
@@ -178,7 +178,7 @@ def _coupled(model: Model, ledges: Array, returns: Returns, budget: float) -> To
     )
 
 
-def _kept_periods(events: Array, periods: int, allowed: int) -> Array:
+def _kept_periods(events: Floats, periods: int, allowed: int) -> Floats:
     """Edges of blocks of periods. One period stands for a block; beside an edge, it is alone."""
     near = [
         np.arange(np.floor(start) - _BESIDE_AN_EDGE, np.ceil(end) + _BESIDE_AN_EDGE + 1)
@@ -194,7 +194,7 @@ def _kept_periods(events: Array, periods: int, allowed: int) -> Array:
     return np.unique(np.clip(edges, 0, periods))
 
 
-def _folded(blocks: Array, short: Array, remainder: float, low: float, width: float) -> Array:
+def _folded(blocks: Floats, short: Floats, remainder: float, low: float, width: float) -> Floats:
     """Rows (x, y, length, width) for a shortened tower.
 
     Period j of the tower is a lattice copy of period 0 moved along Y by -j short_y, so a block of
