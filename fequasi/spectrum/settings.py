@@ -17,21 +17,26 @@ Method = Literal["strips", "triangles"]
 MOST_WAVELENGTHS = 1000  # in one lattice constant; a higher frequency is in the wrong unit
 
 
-class MeshOptions(TypedDict, total=False):
-    """The arguments of `discretize`, for the functions that pass them on."""
+class CommonOptions(TypedDict, total=False):
+    """The arguments of `discretize` but for polarization, which a search may give as "both"."""
 
     resolution: int | None
     max_frequency: float | None
     order: int | None
     mesh_size: float | None
-    polarization: Polarization | None
     in_plane: float
     offset: ArrayLike | None
     method: Method
     solver: Solver
 
 
-class Settings(TypedDict, total=False):
+class MeshOptions(CommonOptions, total=False):
+    """The arguments of `discretize`, for the functions that pass them on."""
+
+    polarization: Polarization | None
+
+
+class Settings(CommonOptions, total=False):
     """How a result was made. Each kind of result has the keys that apply to it."""
 
     low: float
@@ -41,14 +46,6 @@ class Settings(TypedDict, total=False):
     min_width: float
     tol: float
     polarization: Polarization | Literal["both"] | None
-    in_plane: float
-    offset: ArrayLike | None
-    resolution: int | None
-    max_frequency: float | None
-    order: int | None
-    mesh_size: float | None
-    method: Method
-    solver: Solver
     unknowns: int
 
 

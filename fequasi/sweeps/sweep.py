@@ -9,18 +9,17 @@ from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Literal, Protocol, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, Protocol, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..fem.closed_space import Solver
 from ..files.description import describe
 from ..gaps.find_gaps import find_gaps
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
-from ..spectrum.settings import Method
+from ..spectrum.settings import CommonOptions
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.plain import plain
@@ -44,21 +43,13 @@ OPTIONS: dict[Quantity, list[str]] = {
 _MOST_WORKERS = 4096  # more than any one machine has cores
 
 
-class Options(TypedDict, total=False):
+class Options(CommonOptions, total=False):
     """Settings that are the same at every point: those of `find_gaps`, or of `discretize` and k."""
 
     polarization: Polarization | Literal["both"] | None
-    in_plane: float
-    offset: ArrayLike | None
     min_width: float | None
     tol: float | None
     max_resolution: int | None
-    resolution: int | None
-    max_frequency: float | None
-    order: int | None
-    mesh_size: float | None
-    method: Method
-    solver: Solver
     k: ArrayLike | None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +12,32 @@ from ...support import checks
 from ...support.errors import MeshError
 from ...support.types import FileName, Floats
 from ..periodic_cell import MATCH, UNSAVED, UnfilledError, crystal_of_elements
-from .groups import GroupValues, permittivities
+from .groups import Group, permittivities
 from .parse import MeshFile, parse
 from .split import simplices
 
 _SAME_EXTENT = 1e-3  # relative; a bounding box in a file is padded, and curved sides are cut short
 
 
+@overload
 def read_mesh(
     path: FileName,
-    epsilon: GroupValues,
+    epsilon: Mapping[str | int, float],
+    lattice: ArrayLike | None = None,
+    *,
+    unit: str | None = None,
+) -> Crystal: ...
+@overload
+def read_mesh(
+    path: FileName,
+    epsilon: Mapping[Group, float],
+    lattice: ArrayLike | None = None,
+    *,
+    unit: str | None = None,
+) -> Crystal: ...
+def read_mesh(
+    path: FileName,
+    epsilon: Mapping[Group, float],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,

@@ -1,6 +1,7 @@
 """Each element's permittivity, from physical groups that may overlap or leave elements out."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from ...support.types import Floats
 from ..periodic_cell import UNSAVED
 from .parse import MeshFile
 
-GroupValues = Mapping[str, float] | Mapping[int, float] | Mapping[str | int, float]
+Group = TypeVar("Group", bound=str | int)  # its name, or its number
 _NO_GROUP = 0  # the key for elements in no group; Gmsh's own tags start at 1
 
 
-def permittivities(given: GroupValues, file: MeshFile, name: str) -> Floats:
+def permittivities(given: Mapping[Group, float], file: MeshFile, name: str) -> Floats:
     """Shape (elements,). Anything that leaves a material in doubt is an error that says why."""
     regions = [groups or frozenset([_NO_GROUP]) for groups in file.regions]
     members: dict[int, set[int]] = {}
@@ -66,7 +67,7 @@ def permittivities(given: GroupValues, file: MeshFile, name: str) -> Floats:
     return np.array([values[tag] for tag in deciding])[file.region]
 
 
-def _by_tag(given: GroupValues, label: dict[int, str]) -> dict[int, float]:
+def _by_tag(given: Mapping[Group, float], label: dict[int, str]) -> dict[int, float]:
     known = {str(tag): tag for tag in label} | {name: tag for tag, name in label.items()}
     values: dict[int, float] = {}
     for key, value in given.items():

@@ -9,7 +9,7 @@ from .base import Region, Shape, region_of, unextended
 from .box import Box, BoxRegion
 from .cylinder import Cylinder, CylinderRegion
 from .extrusion import Acceptance, Extrusion, ExtrusionRegion, Window
-from .polygon import Polygon
+from .polygon import Polygon, PolygonRegion
 
 # By the name that structure files give them.
 SHAPES: dict[str, type[Box | Ball | Polygon | Cylinder]] = {
@@ -31,6 +31,7 @@ __all__ = [
     "Extrusion",
     "ExtrusionRegion",
     "Polygon",
+    "PolygonRegion",
     "Region",
     "Shape",
     "Window",

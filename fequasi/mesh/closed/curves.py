@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.shapes import BallRegion, BoxRegion, Region
+from ...geometry.shapes import BallRegion, BoxRegion, PolygonRegion, Region
 from ...support.types import Complexes, Floats
 from .patches import TOUCH
 
@@ -71,8 +71,10 @@ def sides(corners: Floats) -> list[Curve]:
 def boundary(shape: Region) -> list[Curve]:
     if isinstance(shape, BallRegion):
         return [Curve(complex(*shape.shape.center), radius=shape.shape.radius)]
-    corners = shape.hull()[0]
-    return sides(corners[[0, 1, 3, 2]] if isinstance(shape, BoxRegion) else corners)
+    if isinstance(shape, BoxRegion):
+        return sides(shape.hull()[0][[0, 1, 3, 2]])
+    assert isinstance(shape, PolygonRegion)
+    return sides(shape.hull()[0])
 
 
 def meetings(a: Curve, b: Curve) -> list[complex]:
