@@ -57,6 +57,18 @@ def random_stack(seed):
     return fq.Crystal((np.eye(2) + random.uniform(-0.3, 0.3, (2, 2))) @ turn, 1, boxes, 1.0)
 
 
+def two_discs(seed, polarization):
+    """A skew lattice with no symmetry: of rods for TM, and of holes for TE, so that it has gaps."""
+    random = np.random.default_rng(seed)
+    lattice = np.array([[1, 0], [0.5, 0.9]]) + random.uniform(-0.1, 0.1, (2, 2))
+    inside, outside, radius = (12, 1, 0.2) if polarization == "TM" else (1, 12, 0.36)
+    balls = [
+        fq.Ball((0, 0), radius * random.uniform(0.9, 1.1), inside),
+        fq.Ball(random.uniform(0.45, 0.55, 2) @ lattice, random.uniform(0.04, 0.08), inside),
+    ]
+    return fq.Crystal(lattice, 2, balls, outside)
+
+
 def diamond():
     """The diamond lattice of spheres of the reference cases."""
     case = next(case for case in reference("crystals") if case["name"] == "diamond")

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-import cobyqa
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from ...fem.closed_space import ClosedSpace
 from ...schemes import ClosedScheme
 from ...spectrum.system import System
-from ...support.types import Floats, Ints
+from ...support.types import Floats
+from .climbs import Climb, peaks
 
 LOWER, UPPER = 0, 1  # a gap's sides
 _INWARD = {LOWER: 1, UPPER: -1}  # the sign of a step from that edge into the gap
@@ -23,9 +22,6 @@ _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _STEP_GROWTH = 3  # until the level is bracketed
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
-# A band's extremum is sought from the grid's peaks within this share of its range from the best.
-_RIVAL_PEAKS = 0.15
-_EQUAL_PEAKS = 10  # times tol; peaks this close in height are images under the crystal's symmetry
 _FIRST_RADIUS = 0.4  # of the grid's step, so that a climb starts within its own cell
 # The last step in k is this times the root of tol over the frequency, as the band is a parabola,
 # and at most this share of the first.
@@ -223,25 +219,12 @@ class Zone:
         starts = [gap.where[side]]
         if self._few:
             heights = np.apply_along_axis(height, -1, grid)
-            starts = list(grid[_peaks(heights, tol)][: self.scheme.climbs])
+            starts = peaks(grid, heights, self._all_levels, tol)[: self.scheme.climbs]
         radius = _FIRST_RADIUS / max(grid.shape[:-1])
         closing = gap.edge(UPPER if side == LOWER else LOWER) - _TOO_NARROW * inward * width
-        options = {
-            "radius_init": radius,
-            "radius_final": min(_LAST_RADIUS * np.sqrt(tol / edge), _LAST_SHARE * radius),
-            "target": -inward * closing,
-            "maxfev": self.scheme.climb_steps,
-        }
+        last = min(_LAST_RADIUS * np.sqrt(tol / edge), _LAST_SHARE * radius)
+        climb = Climb(height, radius, last, inward * closing, self.scheme.climb_steps, tol)
         for start in starts:
-            # SciPy's copy of COBYQA holds a global lock, which a caller's optimisation may have.
-            best = cobyqa.minimize(lambda place: -height(place), start, options=options)
-            gap = gap.moved(side, float(-inward * best.fun), best.x)
+            summit, place = climb.summit(start)
+            gap = gap.moved(side, inward * summit, place)
         return gap
-
-
-def _peaks(heights: Floats, tol: float) -> tuple[Ints, ...]:
-    """The indices of a periodic grid's high peaks, highest first, with one of each equal set."""
-    peaks = heights >= maximum_filter(heights, size=3, mode="wrap")
-    peaks &= heights >= heights.max() - _RIVAL_PEAKS * np.ptp(heights)
-    best = np.unique(np.round(-heights[peaks] / (_EQUAL_PEAKS * tol)), return_index=True)[1]
-    return tuple(index[best] for index in np.nonzero(peaks))
