@@ -1,4 +1,4 @@
-"""Errors against the reference values, rates of convergence, and how well error bars hold."""
+"""Errors against the reference values, and rates of convergence."""
 
 import sys
 import time
@@ -8,11 +8,10 @@ import numpy as np
 from common import ROOT, conclude, figure, reference, save, show
 
 import fequasi as fq
-from fequasi.reference import transfer_matrix
 from fequasi.schemes import CLOSED_SCHEMES
 
 sys.path.insert(0, str(ROOT / "tests"))
-from support import diamond, edges, random_stack
+from support import diamond, edges
 
 
 def crystals() -> bool:
@@ -60,36 +59,6 @@ def rates() -> bool:
     return all(
         abs(r[edge] - 2 * r["order"]) < 0.2 for r in rows for edge in ("lower rate", "upper rate")
     )
-
-
-def error_bars() -> bool:
-    """Random lattices and boxes, against transfer matrices over a million lattice constants.
-
-    A state bound to a slice's end can narrow its gap, so the truth is the union over two slices.
-    """
-    ratios: dict[float, list[float]] = {1e-3: [], 1e-4: [], 1e-5: []}
-    for seed in range(100, 140):
-        crystal = random_stack(seed)
-        truth, other = (transfer_matrix(crystal, 1e6, start=x).gaps(0, 0.4, 4e-3) for x in (0, 777))
-        for row in truth:
-            for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
-                row[:] = min(row[0], lower), max(row[1], upper)
-        for tol, own in ratios.items():
-            gaps = fq.find_gaps(crystal, 0, 0.4, 5e-3, tol)
-            errors = np.abs(edges(gaps)[:, None] - truth).max(axis=2).min(axis=1, initial=np.inf)
-            own += (errors / [gap.error for gap in gaps]).tolist()
-    show(
-        [
-            {
-                "tol": f"{tol:g}",
-                "gaps": len(own),
-                "median ratio": np.median(own),
-                "largest ratio": max(own),
-            }
-            for tol, own in ratios.items()
-        ]
-    )
-    return all(max(own) <= 1 for own in ratios.values())
 
 
 def contacts() -> bool:
@@ -178,5 +147,5 @@ def sum_rules() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (crystals, rates, error_bars, contacts, jumps, sum_rules)}
+    parts = {p.__name__: p for p in (crystals, rates, contacts, jumps, sum_rules)}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

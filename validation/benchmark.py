@@ -13,7 +13,7 @@ from pathlib import Path
 import mpb
 import numpy as np
 from common import measured, reference, show
-from contenders import OCTAGONAL
+from contenders import MEMORY_CASES, OCTAGONAL
 
 import fequasi as fq
 
@@ -118,6 +118,18 @@ def growth() -> None:
     show([row(f"8119 sites: edges {edges.value.round(5)}", edges, edges)])
 
 
+def memory() -> None:
+    """The estimate by which a mesh is refused, beside what it and one count take."""
+    rows = []
+    for name in MEMORY_CASES:
+        run = timed("counted", name)
+        expected, taken = float(run.value) / 1e9, run.gigabytes - run.resting
+        rows.append(
+            {"job": name, "expected GB": expected, "taken GB": taken, "ratio": expected / taken}
+        )
+    show(rows)
+
+
 def orderings() -> None:
     """One count with METIS, and with the minimum-degree order that stands in for it on Windows."""
     for dim, name in ((2, "octagonal, 8119 sites"), (3, "icosahedral, 32 sites")):
@@ -131,7 +143,7 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PARTS = (fibonacci, windows, octagonal_41, octagonal_239, growth, orderings, sweeps)
+PARTS = (fibonacci, windows, octagonal_41, octagonal_239, growth, memory, orderings, sweeps)
 
 if __name__ == "__main__":
     chosen = {part.__name__: part for part in PARTS}

@@ -12,10 +12,22 @@ import psutil
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import fequasi as fq
+from fequasi.geometry.crystal import model_of
 from fequasi.mesh.engine import helper, session
 from fequasi.reference import plane_waves, transfer_matrix
+from fequasi.schemes import scheme_for
 
 OCTAGONAL = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
+MEMORY_CASES = {
+    "Fibonacci stack": (fq.fibonacci(), 100_000, {}),
+    "octagonal tiling": (fq.ammann_beenker(), 8119, {"polarization": "TM"}),
+    "one cell of triangles": (
+        fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)]),
+        None,
+        {"polarization": "TM", "mesh_size": 0.01},
+    ),
+    "icosahedral tiling": (fq.icosahedral(), 32, {}),
+}
 ICOSAHEDRAL_WINDOWS = {"low": (0.1, 0.34), "resonant": (0.572, 0.578)}
 
 
@@ -75,6 +87,14 @@ def ordered_count(dim, ordering):
     if dim == "2":
         return octagonal_count(8119)
     return fq.discretize(fq.icosahedral(), 32, mesh_size=0.6).count(0.3)
+
+
+def counted(name):
+    """A mesh and one count. Gives the bytes that its scheme expects them to take."""
+    crystal, resolution, options = MEMORY_CASES[name]
+    problem = fq.discretize(crystal, resolution, 0.45, **options)
+    problem.count(0.3)
+    return scheme_for(model_of(crystal)).bytes_needed(len(problem.mesh.kind), problem.order)
 
 
 def octagonal_edges(sites):
