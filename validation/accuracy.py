@@ -5,7 +5,7 @@ import time
 import warnings
 
 import numpy as np
-from common import ROOT, conclude, figure, reference, save, show
+from common import ROOT, conclude, distances, figure, reference, save, show
 
 import fequasi as fq
 from fequasi.schemes import CLOSED_SCHEMES
@@ -110,7 +110,7 @@ def jumps() -> bool:
         with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
             truth, start = edges(fq.find_gaps(shapes, *window, **options)), time.perf_counter()
             gaps = fq.find_gaps(function, *window, **options)
-        errors = np.abs(edges(gaps)[:, None] - truth).max(axis=2).min(axis=1)
+        errors = distances(edges(gaps), truth)
         bars = np.array([gap.error for gap in gaps])
         row = {"structure": name, "seconds": time.perf_counter() - start, "error": errors.max()}
         rows.append(row | {"error bar": bars.max(), "largest ratio": (errors / bars).max()})

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 from matplotlib.figure import Figure
 
@@ -21,6 +22,11 @@ ROOT = Path(__file__).resolve().parents[1]
 def reference(name: str) -> Any:
     """The independent values that the tests use too."""
     return json.loads((ROOT / "tests" / "data" / f"{name}.json").read_text())
+
+
+def distances(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """How far each gap's edges, a row (lower, upper), are from those of the nearest true gap."""
+    return np.abs(found[:, None] - truth).max(axis=2).min(axis=1, initial=np.inf)
 
 
 def figure(width: float, height: float) -> Figure:

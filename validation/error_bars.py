@@ -8,7 +8,7 @@ import warnings
 from itertools import product
 
 import numpy as np
-from common import ROOT, conclude, reference, show
+from common import ROOT, conclude, distances, reference, show
 from scipy.optimize import minimize
 
 import fequasi as fq
@@ -28,11 +28,6 @@ def summary(ratios: list[float]) -> dict:
     return {"gaps": len(ratios), "median ratio": np.median(ratios), "largest ratio": max(ratios)}
 
 
-def distances(gaps: fq.Gaps, truth: np.ndarray) -> np.ndarray:
-    """How far each gap's edges are from those of the nearest true gap."""
-    return np.abs(edges(gaps)[:, None] - truth).max(axis=2).min(axis=1, initial=np.inf)
-
-
 def stacks() -> bool:
     """Random lattices and boxes, against transfer matrices over a million lattice constants.
 
@@ -47,7 +42,7 @@ def stacks() -> bool:
                 row[:] = min(row[0], lower), max(row[1], upper)
         for tol, own in ratios.items():
             gaps = fq.find_gaps(crystal, 0, 0.4, 5e-3, tol)
-            own += (distances(gaps, truth) / [gap.error for gap in gaps]).tolist()
+            own += (distances(edges(gaps), truth) / [gap.error for gap in gaps]).tolist()
     show([{"tol": f"{tol:g}"} | summary(own) for tol, own in ratios.items()])
     return all(max(own) <= 1 for own in ratios.values())
 
@@ -57,7 +52,9 @@ def planar() -> bool:
     ratios: dict[str, list[float]] = {"TM": [], "TE": []}
     for seed, (polarization, own) in product(range(20), ratios.items()):
         gaps = fq.find_gaps(two_discs(seed, polarization), 0, 0.7, 5e-3, polarization=polarization)
-        own += (distances(gaps, _true_edges(gaps, polarization)) / [g.error for g in gaps]).tolist()
+        own += (
+            distances(edges(gaps), _true_edges(gaps, polarization)) / [g.error for g in gaps]
+        ).tolist()
     show([{"polarization": name} | summary(own) for name, own in ratios.items()])
     return all(max(own) <= 1 for own in ratios.values())
 
@@ -147,7 +144,7 @@ def approximants() -> bool:
                 for limit, tol in [(most, 3e-4), *product(limits, [None])]
             )
         for gaps in searches:
-            errors = distances(gaps, edges(truth))
+            errors = distances(edges(gaps), edges(truth))
             row = {"tiling": name, "sites": gaps.settings["resolution"], "error": errors.max()}
             row["largest ratio"] = (errors / [gap.error for gap in gaps]).max()
             row["judged by"] = truth.settings["resolution"]

@@ -21,10 +21,8 @@ from .tree import Front, Tree
 
 _GROWTH = 1e7  # of an update over the matrix itself; beyond it, the shift is too near a pole
 _LARGE = 1200  # the size of a front that gains from more threads
-_LEAST_GROWTH = (
-    10  # over its largest entry, which is always allowed: a sum of pieces can reach that
-)
-_FILL_POWER = 4 / 3  # a factor's entries go as this power of the unknowns, in three dimensions
+_LEAST_GROWTH = 10  # over its largest entry; always allowed, as a sum of pieces can reach it
+FILL_POWER = 4 / 3  # a factor's entries go as this power of the unknowns, in three dimensions
 _FRONTS_HELD = 3  # at once: the front, its update, and those that wait
 # An update is added entry by entry if its runs are shorter than this on average, by columns if they
 # are shorter than this, and else by blocks. Each call has a fixed cost.
@@ -34,7 +32,7 @@ _PANEL = 64  # columns of workspace, with which LAPACK works by blocks
 
 def too_large(share: float) -> str:
     """What would fit, given the share of a factorisation that does."""
-    unknowns = share ** (1 / _FILL_POWER)
+    unknowns = share ** (1 / FILL_POWER)
     return (
         f"about {unknowns:.0%} of these unknowns would fit: lower resolution by that much, "
         f"or raise mesh_size by a factor of {unknowns ** (-1 / 3):.2f}"

@@ -12,7 +12,6 @@ from .shapes import Box
 _ANGLE = math.atan(2 / (1 + math.sqrt(5)))
 _COS, _SIN = math.cos(_ANGLE), math.sin(_ANGLE)
 _MOST_RATIO = 1e5  # of two thicknesses; a larger one is a slip in the units
-_RIGHT_ANGLE = 90
 
 
 def fibonacci(
@@ -40,7 +39,7 @@ def cut_angle(
 
     The lattice rows are (c, -s) and (s, c), and the one box has size (thickness, c + s).
     """
-    if not 0 <= checks.number("degrees", degrees) <= _RIGHT_ANGLE:
+    if not 0 <= checks.number("degrees", degrees) <= 90:
         raise InputError(f"degrees must be from 0 to 90, not {degrees:g}")
     c, s = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     box = Box((0, 0), (checks.positive("thickness", thickness), c + s), epsilon)

@@ -51,8 +51,7 @@ def mode(
 
     quantity: a component such as "Hz" or "Ex", the size "H" or "E", or "energy".
     """
-    checks.instance("modes", modes, Modes)
-    crystal, mesh = modes.crystal, space_of(modes).mesh
+    mesh, crystal = space_of(modes).mesh, modes.crystal
     if crystal.dim == 1 and crystal.ndim != 2:
         raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
     if crystal.dim == 1:
@@ -106,7 +105,6 @@ def mode_along_slice(
 
 def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> Axes:
     """The energy density at each site, drawn where the site falls in the acceptance window."""
-    checks.instance("modes", modes, Modes)
     mesh, dim = space_of(modes).mesh, modes.crystal.dim
     if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2 or not len(mesh.cell.sites):
         raise InputError("modes must belong to a structure with sites, and two or more Y axes")

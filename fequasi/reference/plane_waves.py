@@ -65,7 +65,7 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     require_memory(
         _BYTES * size**4,
         f"a dense matrix of {size} x {size} plane waves",
-        lambda share: f"a resolution of {int(size * np.sqrt(np.sqrt(share)))} would fit",
+        lambda share: f"a resolution of {int(size * share ** (1 / 4))} would fit",
     )
     basis = reduced(crystal.lattice, model.scales)
     dual = np.linalg.inv(basis).T

@@ -178,9 +178,8 @@ class Stack:
 
     def _checked(self, frequencies: ArrayLike) -> Floats:
         values = checks.vector("frequencies", frequencies)
-        if (values < 0).any() or values.max(initial=0) * np.median(
-            self.thickness
-        ) > _MOST_WAVELENGTHS:
+        wavelengths = values.max(initial=0) * np.median(self.thickness)
+        if (values < 0).any() or wavelengths > _MOST_WAVELENGTHS:
             raise InputError(
                 "frequencies must be 1/wavelength in the length unit, not hertz or < 0"
             )

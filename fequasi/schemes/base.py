@@ -21,6 +21,8 @@ OwnSpace = TypeVar("OwnSpace", bound=Space)
 _LOWEST_FREQUENCY = 0.5
 # The mesh_size that goes with the default sizes on curves and at corners. They shrink with it.
 _USUAL_SIZE = 0.25
+# Of a search's resolution. After a smaller step, two meshes could agree for that reason alone.
+LEAST_GROWTH = 1.9
 _SMOOTH_STEPS = 12  # to a / 32, which is where a function with jumps ends
 
 

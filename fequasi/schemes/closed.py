@@ -12,9 +12,8 @@ from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..support.limits import require_memory
 from ..support.types import Floats, Ints
-from .base import Scheme
+from .base import LEAST_GROWTH, Scheme
 
-_LEAST_GROWTH = 1.9  # in sites; a nearer approximant could agree with the last for that alone
 _EFFORT_WITH_JUMPS = 0.25  # the share of the usual limit on an approximant's size
 
 
@@ -126,4 +125,4 @@ class ClosedScheme(Scheme[ClosedSpace]):
 
     def next_resolution(self, reached: int) -> int:
         """What to ask for after an approximant of this resolution."""
-        return math.ceil(_LEAST_GROWTH * reached)
+        return math.ceil(LEAST_GROWTH * reached)

@@ -13,7 +13,7 @@ from ..mesh.strips.towers import closed_tower, cut_towers
 from ..support import checks
 from ..support.errors import InputError
 from ..support.limits import require_memory
-from .base import Defaults, Scheme
+from .base import LEAST_GROWTH, Defaults, Scheme
 
 _FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
 
@@ -23,7 +23,6 @@ _DECAY_LENGTHS = 8
 _LEAST_FIRST, _MOST_FIRST, _MOST_FIRST_WITH_JUMPS = 40, 20_000, 600
 _ROOM_TO_GROW = 3  # a caller's max_resolution over the first, so that there is a second to compare
 _GROWTH = 2.5  # of the resolution at each step; the error goes as its inverse square
-_LEAST_GROWTH = 1.9  # a smaller step could agree with the last for that reason alone
 # Towers are often longer than was asked for. Growth counts from this share of their span at least,
 # so that the next ones pass it.
 _SPAN_SHARE = 0.6
@@ -121,7 +120,7 @@ class Strips(Scheme[StripSpace]):
         else:
             most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
             most *= _EFFORT_WITH_JUMPS if self.model.has_jumps else 1
-        return int(min(_GROWTH * reached, most)) if most >= _LEAST_GROWTH * reached else None
+        return int(min(_GROWTH * reached, most)) if most >= LEAST_GROWTH * reached else None
 
     def refined(self, sizing: Sizing, mesh: StripMesh) -> Sizing | None:
         """Sizes for elements shorter than this mesh's, or None at the limit on effort."""

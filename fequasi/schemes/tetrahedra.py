@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..eigen.frontal import FILL_POWER
 from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation, Field
 from ..fem.tetrahedron_space import TetrahedronSpace
@@ -34,9 +35,9 @@ _APPROXIMANT_LENGTH, _APPROXIMANT_ARC = 2, 1.4  # coarser, as the approximant's 
 
 _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS = 1.8, 4, 2  # wavevectors along such a period, and others
 
-# Bytes for each element, times the order squared. A count takes more: its factor has about the 4/3
-# power of the unknowns, which for each element go as the 2.5th power of the order.
-_ELEMENT_BYTES, _FILL_BYTES, _FILL_POWER, _ORDER_POWER = 3000, 400, 4 / 3, 2.5
+# Bytes for each element, times the order squared. A count takes more: its factor grows faster than
+# the unknowns, which for each element go as the 2.5th power of the order.
+_ELEMENT_BYTES, _FILL_BYTES, _ORDER_POWER = 3000, 400, 2.5
 
 
 class Tetrahedra(ClosedScheme):
@@ -93,7 +94,7 @@ class Tetrahedra(ClosedScheme):
         return mesh_solid(cell, sizing, densest, sizing.order)
 
     def bytes_needed(self, elements: float, order: int) -> float:
-        fill = (elements * order**_ORDER_POWER) ** _FILL_POWER
+        fill = (elements * order**_ORDER_POWER) ** FILL_POWER
         return elements * _ELEMENT_BYTES * order**2 + _FILL_BYTES * fill
 
     def zone_grid(self, lengths: Floats) -> Ints:

@@ -75,11 +75,11 @@ def discretize(
     space: Space
     if method == "triangles":
         space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
-    elif mesh_size is None:
-        sizing = scheme.default_sizing(equation, order, limit)
-        space = scheme.space(equation, sizing, resolution, solver)
     else:
-        sizing = scheme.given_sizing(equation, order, mesh_size)
+        if mesh_size is None:
+            sizing = scheme.default_sizing(equation, order, limit)
+        else:
+            sizing = scheme.given_sizing(equation, order, mesh_size)
         space = scheme.space(equation, sizing, resolution, solver)
     asked = Settings(
         resolution=resolution,

@@ -64,7 +64,7 @@ class Task:
 
 def report(zone: Zone, gaps: list[Gap], cure: str, states: tuple[StatesInGap, ...] = ()) -> Search:
     """The outcome on the finest mesh. `cure` is told if a gap missed the tolerance."""
-    space = zone.system.space
+    space = zone.space
     mesh = Settings(resolution=zone.mesh.resolution, order=space.order, unknowns=space.unknowns)
     notes = (*zone.system.notes, *map(str, states))
     return Search(gaps, mesh, notes, shortfall(gaps, cure), states)

@@ -76,6 +76,7 @@ class Zone:
         assert isinstance(system.space, ClosedSpace)
         self.system, self.space, self.mesh = system, system.space, system.space.mesh
         self.scheme, self.top, self.precision = scheme, top, precision
+        self._dual = self.space.zone_axes()[1]
         self._levels: dict[tuple[float, ...], Floats] = {}
         by_counts, origin = precision > 0 and scheme.cheap_counts, np.zeros(system.model.dim)
         self._few = not by_counts and self._count(top, origin) <= scheme.few_bands
@@ -115,7 +116,7 @@ class Zone:
         return result
 
     def _wavevector(self, place: Floats) -> Floats:
-        return self.system.model.wavevector(place @ np.linalg.inv(self.mesh.cell.periods).T)
+        return place @ self._dual
 
     def _count(self, frequency: float, place: Floats) -> int:
         return self.system.count(frequency, self._wavevector(place))

@@ -1,6 +1,8 @@
 """Gap edges on one strip mesh, from counts alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -72,14 +74,13 @@ class Counter:
 
     def moves(self, edges: Floats, states: Ints, least: float, down: bool) -> Floats:
         """A bound, within a quarter, on how far our edges lie below, or above, those given."""
-        near, far = np.full(edges.shape, least), np.maximum(edges, least)
-        while (far > _WITHIN * near).any():
-            trial = np.sqrt(near * far)
-            places = np.maximum(edges + (-trial if down else trial), 0).ravel()
+
+        def beyond(step: Floats) -> Bools:
+            places = np.maximum(edges + (-step if down else step), 0).ravel()
             fewest, most = (count.reshape(-1, 2) for count in self.range(places))
-            above = np.column_stack([fewest[:, 0] >= states, most[:, 1] > states])
-            near, far = np.where(above == down, trial, near), np.where(above == down, far, trial)
-        return far
+            return np.column_stack([fewest[:, 0] >= states, most[:, 1] > states]) != down
+
+        return _bound(beyond, least, edges)
 
     def distance(self, edges: Floats, target: Ints, least: float, every: bool) -> Floats:
         """A bound, within a quarter, on how far out from each edge the count passes the target.
@@ -87,12 +88,9 @@ class Counter:
         That is at some k, or with `every` at all of them.
         """
         start = edges.ravel()
-        near, far = np.full(len(start), least), np.maximum(_FARTHEST * start, least)
-        while (far > _WITHIN * near).any():
-            trial = np.sqrt(near * far)
-            passed = self._passed(start, np.arange(len(start)) % 2 == 0, trial, target, every)
-            near, far = np.where(passed, near, trial), np.where(passed, trial, far)
-        return far.reshape(-1, 2)
+        down = np.arange(len(start)) % 2 == 0
+        beyond = partial(self._passed, start, down, target=target, every=every)
+        return _bound(beyond, least, _FARTHEST * start).reshape(-1, 2)
 
     def _passed(self, start: Floats, down: Bools, step: Floats, target: Ints, every: bool) -> Bools:
         """Whether, one step on, the count has left the target at some k, or at every k."""
@@ -105,3 +103,13 @@ class Counter:
             | (place <= 0)
             | (place > _ENDLESS * start)
         )
+
+
+def _bound(beyond: Callable[[Floats], Bools], least: float, most: Floats) -> Floats:
+    """For each entry, about the shortest step that goes beyond something, by halving a ratio."""
+    near, far = np.full(most.shape, least), np.maximum(most, least)
+    while (far > _WITHIN * near).any():
+        trial = np.sqrt(near * far)
+        passed = beyond(trial)
+        near, far = np.where(passed, near, trial), np.where(passed, trial, far)
+    return far

@@ -19,10 +19,7 @@ _GROWTH = 0.9  # an element may be this many times its distance from a finer one
 Stop = tuple[float, int]  # a curve's parameter, and the vertex that is there
 _NEAREST_SPOTS = 8  # corners and points of arcs that may set the size at a place
 _SPOTS_PER_ARC = 5
-_OFF_MIDDLE = (
-    0.63,
-    0.37,
-)  # weights of a piece's ends; another curve is likeliest to graze its middle
+_OFF_MIDDLE = 0.63, 0.37  # weights of a piece's ends; its middle is likeliest to be grazed
 _KINK = 1e-3  # radians; interfaces that meet at a smaller angle make no corner
 _BESIDE = 0.4  # of TOUCH; a step to the side that crosses no curve which does not touch
 _SLACK = 0.02  # a piece that needs this much over a whole number of elements gets no more

@@ -29,9 +29,8 @@ def untangle(nodes: Floats, edge: Ints, epsilon: Floats) -> Floats:
             rows = np.isin(edge, moving).any(axis=1)
             bow[moving] += _relaxed(nodes[rows], edge[rows], moving, (low != high)[moving])
             nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
-    for _ in range(
-        _STRAIGHTENING_STEPS
-    ):  # what is left can only be straightened, at the geometry's cost
+    # What is left can only be straightened, at the geometry's cost.
+    for _ in range(_STRAIGHTENING_STEPS):
         nodes = np.concatenate([nodes[:, :4], straight + bow[edge]], axis=1)
         if not (folded := basis.tangled(nodes)).any():
             return nodes

@@ -28,10 +28,7 @@ _OPTIONS: dict[str, float] = {
 }
 _POLE = 1e-9  # in units of a; a shorter curve is a sphere's pole
 _CHORDS = 8  # along a curve, to measure how far it turns
-_PROBES, _PROBE_BOX = (
-    12,
-    2e-4,
-)  # points, in a box wider than _NEAR, to find a curve's materials
+_PROBES, _PROBE_BOX = 12, 2e-4  # points that find a curve's materials, in a box wider than _NEAR
 # A curve that needs this much over a whole number of elements gets no more. It is no round number,
 # so that copies of a curve never fall on both sides of it.
 _SLACK = 0.0537
@@ -104,9 +101,7 @@ def _sizes(
         chords = np.diff(points, axis=0)
         chords /= np.linalg.norm(chords, axis=1, keepdims=True)
         half_turns = np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2)
-        angle = (
-            2 * _CHORDS / (_CHORDS - 1) * half_turns.sum()
-        )  # there is one turn fewer than chords
+        angle = 2 * _CHORDS / (_CHORDS - 1) * half_turns.sum()  # one turn fewer than chords
         probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
         around = np.nan_to_num(patch.epsilon(probes), nan=densest)
         count = max(length / sizing.size(around.max()), angle / sizing.arc)
