@@ -6,10 +6,12 @@ from .files.results import load, save
 from .files.structure import read_structure
 from .gaps.find_gaps import find_gaps
 from .gaps.gap import Gap, Gaps, StatesInGap
+from .gaps.guarantee import Guarantee, guarantee_gap
 from .geometry.crystal import Crystal
 from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose
 from .geometry.defects import point_defect
 from .geometry.density import SliceClosure, slice_closure
+from .geometry.local_patterns import LocalPatterns, local_patterns
 from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_patch
 from .geometry.shapes import Ball, Box, Cylinder, Extrusion, Polygon, Window
 from .geometry.stacks import cut_angle, defect_strip, fibonacci
@@ -20,7 +22,14 @@ from .spectrum.local_density import local_density_of_states
 from .spectrum.modes import Fields, Modes
 from .spectrum.problem import Problem
 from .studies.convergence import Convergence, convergence
-from .support.errors import AccuracyWarning, InputError, MeshError, SolverError, TooLargeError
+from .support.errors import (
+    AccuracyWarning,
+    InputError,
+    MeshError,
+    NoGuaranteeError,
+    SolverError,
+    TooLargeError,
+)
 from .support.units import from_frequency, to_frequency
 from .sweeps.sweep import sweep
 from .version import __version__
@@ -39,9 +48,12 @@ __all__ = [
     "Fields",
     "Gap",
     "Gaps",
+    "Guarantee",
     "InputError",
+    "LocalPatterns",
     "MeshError",
     "Modes",
+    "NoGuaranteeError",
     "Polygon",
     "Problem",
     "SliceClosure",
@@ -63,9 +75,11 @@ __all__ = [
     "fibonacci",
     "find_gaps",
     "from_frequency",
+    "guarantee_gap",
     "icosahedral",
     "load",
     "local_density_of_states",
+    "local_patterns",
     "penrose",
     "plot",
     "point_defect",

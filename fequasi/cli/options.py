@@ -60,7 +60,7 @@ _FLAGS: dict[str, Record] = {
         "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a)",
     },
     "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m or THz"},
-    "polarization": {"help": "TM or TE; for gaps, also both"},
+    "polarization": {"help": "TM or TE; for gaps and guarantees, also both"},
     "in_plane": {"type": number, "metavar": "K", "help": "wavevector along the layers of a stack"},
     "min_width": {"type": number, "help": "the narrowest gap to report, as 1/wavelength"},
     "tol": {"type": number, "help": "the error to reach, as 1/wavelength"},
@@ -75,6 +75,7 @@ _FLAGS: dict[str, Record] = {
     "k": {"nargs": "+", "type": number, "help": "wavevector, in 2 pi over the length unit"},
     "solver": {"help": "scipy (default) or pardiso"},
 }
+GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # columns, shown if any gap has them
 WAVE = ("polarization", "in_plane")
 SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
 MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
@@ -94,6 +95,7 @@ def command(
     *examples: str,
     flags: tuple[str, ...] | None = None,
     results: bool = True,
+    saved: bool = True,
 ) -> argparse.ArgumentParser:
     """A sub-command whose help is the docstring of `run`. With flags, it takes a structure."""
     parser = commands.add_parser(
@@ -122,6 +124,7 @@ def command(
         formats.add_argument("--json", action="store_true", help="print one JSON object")
         formats.add_argument("--csv", action="store_true", help="print comma-separated values")
         parser.add_argument("--plot", metavar="FILE", help="write a picture (.png, .pdf or .svg)")
+    if results and saved:
         parser.add_argument("--save", metavar="FILE", help="write the result as NetCDF (.nc)")
     return parser
 
@@ -144,7 +147,7 @@ class Job:
         self.scheme = scheme_for(model_of(self.crystal))
         stored = self.document.table("solve")
         self._settings = {key: stored.get(key) for key in stored if hasattr(args, key)}
-        if args.command not in ("preview", "mesh") and (
+        if args.command not in ("preview", "mesh", "patterns") and (
             unused := [key for key in stored if not hasattr(args, key)]
         ):
             self.notes.append(f"Not used by this command: {', '.join(unused)} in [solve].")

@@ -7,12 +7,14 @@ import numpy as np
 
 from .. import plot
 from ..gaps.find_gaps import find_gaps
+from ..gaps.gap import gap_row
+from ..gaps.guarantee import guarantee_gap
 from ..spectrum.bands import band_diagram
 from ..spectrum.density import density_of_states
-from ..support import checks
+from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from .options import MESH, SEARCH, Commands, Job, command, number
+from .options import GUARANTEED, MESH, SEARCH, WAVE, Commands, Job, command, number
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
@@ -29,6 +31,15 @@ def register(commands: Commands) -> None:
         "stack.toml --window 1200 1700 --unit nm --json",
         flags=(*WINDOW, *SEARCH),
     )
+    parser = command(
+        commands,
+        "guarantee",
+        guarantee,
+        "ammann_beenker --frequency 0.36 --resolution 1393",
+        "fibonacci --frequency 0.21 --json",
+        flags=("unit", *WAVE, "resolution"),
+    )
+    parser.add_argument("--frequency", type=number, required=True, help="a frequency in the gap")
     parser = command(
         commands,
         "modes",
@@ -81,7 +92,7 @@ def gaps(args: argparse.Namespace) -> None:
         edges = job.converted("lower", gap.lower) | job.converted("upper", gap.upper)
         moved = job.converted("lower", gap.lower - gap.error)
         errors = {f"{job.unit}_error": abs(item - edges[name]) for name, item in moved.items()}
-        rows.append(asdict(gap) | {"width": gap.width} | edges | errors)
+        rows.append(gap_row(gap) | {"width": gap.width} | edges | errors)
     columns = [
         "lower",
         "upper",
@@ -91,12 +102,32 @@ def gaps(args: argparse.Namespace) -> None:
         "converged",
     ]
     columns += [f"lower_{job.unit}", f"upper_{job.unit}", f"{job.unit}_error"] if job.unit else []
+    if any(gap.guaranteed for gap in found):
+        columns += GUARANTEED
     extra = {
         "converged": found.converged,
         "settings": found.settings,
         "states": list(map(asdict, found.states)),
     }
     emit(args, "gaps", rows, columns, extra, [*job.notes, *found.notes])
+
+
+def guarantee(args: argparse.Namespace) -> None:
+    """Give the part of a gap in which the infinite structure is sure to have no state."""
+    job = Job(args)
+    frequency = args.frequency
+    if args.unit:
+        frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
+    options = job.settings(*WAVE, "resolution")
+    found = guarantee_gap(job.crystal, frequency, **options, progress=job.progress)
+    with writing(args):
+        job.save(found)
+        save_picture(args.plot, lambda ax: plot.guarantee(found, ax))
+    row = {"lower": found.lower, "upper": found.upper, "width": found.width}
+    row |= {"radius": found.radius, "error": found.error}
+    row |= job.converted("lower", found.lower) | job.converted("upper", found.upper)
+    extra = {"edges": found.edges, "slices": found.slices, "settings": found.settings}
+    emit(args, "guarantees", [row], list(row), extra, [*job.notes, *found.notes])
 
 
 def modes(args: argparse.Namespace) -> None:

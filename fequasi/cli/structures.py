@@ -8,10 +8,11 @@ from importlib.resources import files
 from .. import plot
 from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import model_of
+from ..geometry.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
-from .options import MESH, Commands, Job, command
-from .output import PICTURES, save_picture
+from .options import MESH, Commands, Job, command, number
+from .output import PICTURES, emit, save_picture, writing
 
 # The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
 _CRYSTAL_PLANE, _TILING_PLANE = 0.25, 0.5
@@ -35,6 +36,16 @@ def register(commands: Commands) -> None:
         results=False,
     )
     parser.add_argument("output", help="the picture to write (.png, .pdf or .svg)")
+    parser = command(
+        commands,
+        "patterns",
+        patterns,
+        "ammann_beenker --radius 1.01 --plot patterns.png",
+        "penrose --radius 3 --csv",
+        flags=(),
+        saved=False,
+    )
+    parser.add_argument("--radius", type=number, required=True, help="about each site")
     parser = command(
         commands,
         "mesh",
@@ -77,6 +88,25 @@ def preview(args: argparse.Namespace) -> None:
 
     save_picture(args.output, draw, len(views))
     print(f"Wrote {args.output}.")
+
+
+def patterns(args: argparse.Namespace) -> None:
+    """List the patterns of sites within a radius, with their exact shares."""
+    found = local_patterns(Job(args).crystal, args.radius)
+    with writing(args):
+        save_picture(args.plot, lambda *axes: plot.patterns(found, axes), panels=2)
+    rows = [
+        {
+            "pattern": index,
+            "share": share,
+            "sites": len(found.sites(index)),
+            "offset": tuple(offset),
+        }
+        for index, (share, offset) in enumerate(
+            zip(found.frequencies.tolist(), found.offsets.round(12).tolist(), strict=True)
+        )
+    ]
+    emit(args, "patterns", rows, list(rows[0]), {"radius": found.radius, "density": found.density})
 
 
 def mesh(args: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
 from ..sweeps.labelled import Value
-from .options import MESH, SEARCH, Commands, Job, command, number, value
+from .options import GUARANTEED, MESH, SEARCH, Commands, Job, command, number, value
 from .output import emit, save_picture, writing
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
@@ -143,6 +143,7 @@ def sweep(args: argparse.Namespace) -> int:
         else ["frequency", "band", "residual"]
     )
     edges = columns[: columns.index("error" if "gap" in result.dims else "band")]
+    sure = GUARANTEED if "gap" in result.dims and result.guaranteed_lower.notnull().any() else []
     rows, failures, notes = (
         [],
         [],
@@ -153,9 +154,10 @@ def sweep(args: argparse.Namespace) -> int:
         place = {
             name: tuple(item) if isinstance(item, list) else item for name, item in place.items()
         }
-        for items in zip(*(result[name].values[index].tolist() for name in columns), strict=True):
+        table = (result[name].values[index].tolist() for name in columns + sure)
+        for items in zip(*table, strict=True):
             if np.isfinite(items[0]):
-                row = place | dict(zip(columns, items, strict=True))
+                row = place | dict(zip(columns + sure, items, strict=True))
                 rows.append(
                     row
                     | {k: v for name in edges for k, v in job.converted(name, row[name]).items()}
@@ -170,7 +172,7 @@ def sweep(args: argparse.Namespace) -> int:
         args,
         "gaps" if "gap" in result.dims else "modes",
         rows,
-        [*axes, *columns],
+        [*axes, *columns, *sure],
         {"failures": failures},
         notes,
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..fem.space import Space
 from ..gaps.gap import Gap, Gaps, StatesInGap
-from ..geometry.crystal import Crystal
+from ..gaps.guarantee import Guarantee
+from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.discretize import discretize, discretize_as_format_one
@@ -32,13 +33,21 @@ from .structure import build_crystal
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Result = Gaps | Modes | DensityOfStates | BandDiagram | Convergence
-FORMAT_VERSION = 2
+Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
+FORMAT_VERSION = 3
+_WITH_GUARANTEES = 3  # the first format that has them
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
 # For each kind of result: its class, and the dimensions of each of its arrays.
 _KINDS: dict[str, tuple[type, dict[str, str]]] = {
-    "gaps": (Gaps, {f.name: "gap" for f in fields(Gap)} | {"label": "gap axis"}),
+    "gaps": (
+        Gaps,
+        {f.name: "gap" for f in fields(Gap)} | {"label": "gap axis", "guaranteed": "gap end"},
+    ),
+    "guarantee": (
+        Guarantee,
+        dict.fromkeys(("lower", "upper", "radius", "error", "slices"), "") | {"edges": "end"},
+    ),
     "modes": (
         Modes,
         {
@@ -69,7 +78,7 @@ _KINDS: dict[str, tuple[type, dict[str, str]]] = {
 
 
 def save(result: "Result | Dataset", path: FileName) -> None:
-    """Write gaps, modes, a density of states, a band diagram, a convergence study or a sweep.
+    """Write gaps, a guarantee, modes, a density of states, bands, a convergence study or a sweep.
 
     The file holds the structure, the settings and the package version too. It appears whole or
     not at all, and an older file of that name stays until then.
@@ -108,17 +117,19 @@ def save(result: "Result | Dataset", path: FileName) -> None:
 def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
     names = _KINDS[kind][1]
     if isinstance(result, Gaps):
-        arrays = {name: np.array([getattr(gap, name) for gap in result]) for name in names}
+        rows = [vars(gap) | {"guaranteed": gap.guaranteed or (np.nan,) * 2} for gap in result]
+        arrays = {name: np.array([row[name] for row in rows]) for name in names}
+        arrays["guaranteed"] = arrays["guaranteed"].reshape(len(result), 2)
         arrays["label"] = (
             arrays["label"].astype(int).reshape(len(result), len(result[0].label) if result else 0)
         )
         states = [asdict(group) for group in result.states]
         return arrays, {"converged": result.converged, "notes": result.notes, "states": states}
-    arrays = {name: getattr(result, name) for name in names}
+    arrays = {name: np.asarray(getattr(result, name)) for name in names}
     if isinstance(result, Modes):
         parts = (np.real, np.imag) if np.iscomplexobj(result.vectors) else (np.real,)
         arrays["vectors"] = np.stack([part(result.vectors) for part in parts], axis=-1)
-    if isinstance(result, DensityOfStates):
+    if isinstance(result, DensityOfStates | Guarantee):
         return arrays, {"notes": result.notes}
     return arrays, {"vary": result.vary} if isinstance(result, Convergence) else {}
 
@@ -176,11 +187,16 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
             raise InputError(f"crystal is not the structure that '{path}' was computed for")
     if crystal is None and structure and not isinstance(structure.get("background"), dict):
         crystal = build_crystal(Table(upgraded(structure), path, []))
+    if kind == "gaps" and dataset.attrs["format_version"] < _WITH_GUARANTEES:
+        dataset["guaranteed"] = ("gap", "end"), np.full((dataset.sizes["gap"], 2), np.nan)
     values: Record = {name: dataset[name].values for name in names}
+    if kind == "guarantee":
+        values = {name: _frozen(value.tolist()) for name, value in values.items()}
     if kind == "gaps":
-        columns = (_frozen(values[name].tolist()) for name in names)
+        columns = {name: _frozen(values[name].tolist()) for name in names}
+        columns["guaranteed"] = [None if np.isnan(e[0]) else e for e in columns["guaranteed"]]
         states = tuple(map(_states, details["states"]))
-        values = {"gaps": tuple(map(Gap, *columns))}
+        values = {"gaps": tuple(map(Gap, *columns.values()))}
         details["states"] = states
     if "notes" in details:
         details["notes"] = tuple(details["notes"])
@@ -215,15 +231,19 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
         "in_plane",
         "method",
     )
-    build = discretize_as_format_one if version == 1 else discretize
-    system = system_of(build(crystal, **{name: settings[name] for name in names}))
+    options = {name: settings[name] for name in names}
+    # Modes that were loaded from an older format, and saved again, keep that format's mesh.
+    older = with_extras(crystal, round_periods=False)
+    builds = [(discretize_as_format_one, older), (discretize, older), (discretize, crystal)]
     vector = saved["vectors"][:, -1:]
-    if system.space.unknowns == len(vector):
+    for build, structure in reversed(builds[:version]):
+        system = system_of(build(structure, **options))
+        if system.space.unknowns != len(vector):
+            continue
         stiff, heavy = system.pencil(saved["k"]).apply(vector)
         value = (system.space.unit * saved["frequencies"][-1:]) ** 2
-        if np.linalg.norm(stiff - heavy * value) <= _SAME_MESH * np.linalg.norm(
-            heavy * (1 + value)
-        ):
+        scale = np.linalg.norm(heavy * (1 + value))
+        if np.linalg.norm(stiff - heavy * value) <= _SAME_MESH * scale:
             return system.space
     raise InputError(
         "this installation meshes the structure differently from the one that saved these modes; "

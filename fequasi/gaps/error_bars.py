@@ -11,7 +11,8 @@ from ..support.types import Floats
 class ErrorBars:
     """Absolute errors of either edge: one for each gap, or one number for all.
 
-    resolution: from the sample of Y, which is the strips or the approximant.
+    resolution: from the strips, or from the shear of an approximant.
+    offsets: from the rest of Y: offsets between those that were solved, and patterns not met.
     search: from locating the edges on the mesh, in frequency and in k.
     rounding: from counts very near to an eigenvalue.
     elements: from the polynomials along X.
@@ -20,6 +21,7 @@ class ErrorBars:
     """
 
     resolution: Floats | float = 0.0
+    offsets: Floats | float = 0.0
     search: Floats | float = 0.0
     rounding: Floats | float = 0.0
     elements: Floats | float = 0.0

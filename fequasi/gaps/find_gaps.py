@@ -15,7 +15,7 @@ from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
 from ..support import checks
 from ..support.errors import AccuracyWarning, TooLargeError
-from ..support.progress import Progress, reporter
+from ..support.progress import Progress, reporter, rising
 from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
@@ -44,6 +44,9 @@ def find_gaps(
 
     The mesh is refined until each edge's estimated error is below `tol`. If that is out of reach,
     the result says so, and an AccuracyWarning is given.
+
+    The gaps are those of the infinite structure. For n >= 3, states that a rare pattern binds
+    divide a gap, and are listed in the result's `states`.
 
     polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
     in_plane, offset: as for `discretize`.
@@ -97,14 +100,10 @@ def quiet_gaps(
         )
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
-    complete = isinstance(polarization, str) and polarization.lower() == "both"
-    equations = [
-        settings.equation(model, name, in_plane)
-        for name in (("TM", "TE") if complete else (polarization,))
-    ]
-    request = Request(crystal, equations[0], low, high, min_width, tol, max_resolution, report)
+    first, *other = settings.equations(model, polarization, in_plane)
+    request = Request(crystal, first, low, high, min_width, tol, max_resolution, rising(report))
     with blas_threads():
-        search = _complete(request, equations[1]) if complete else _search(request)
+        search = _complete(request, *other) if other else _search(request)
     report(1.0, "done")
 
     notes = search.notes
@@ -134,6 +133,15 @@ def _search(request: Request) -> Search:
     )
 
 
+def _overlap(
+    first: tuple[float, float] | None, second: tuple[float, float] | None
+) -> tuple[float, float] | None:
+    if not first or not second:
+        return None
+    lower, upper = max(first[0], second[0]), min(first[1], second[1])
+    return (lower, upper) if lower < upper else None
+
+
 def _complete(request: Request, other: Equation) -> Search:
     """The overlaps of two polarisations' gaps. The second is searched where the first has any."""
     first = _search(request)
@@ -154,10 +162,11 @@ def _complete(request: Request, other: Equation) -> Search:
                     density=a.density + b.density,
                     band=a.band + b.band,
                     states_inside=sum(lower < frequency < upper for frequency in held),
+                    guaranteed=_overlap(a.guaranteed, b.guaranteed),
                 )
             )
     cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
-    missed = shortfall(gaps, cure)
+    missed = shortfall(gaps, first.unseen or second.unseen or cure)
     if not gaps:  # gaps that are not settled might overlap after all
         missed = first.shortfall or second.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))

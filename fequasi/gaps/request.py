@@ -43,6 +43,7 @@ class Search:
     notes: tuple[str, ...]
     shortfall: str | None
     states: tuple[StatesInGap, ...] = ()
+    unseen: str | None = None  # the part of Y that the effort did not reach
 
 
 def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:

@@ -1,34 +1,27 @@
 """Close the slice on itself by a small shear of Y: a rational approximant in the unit cell."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from ..support.types import Floats, Ints, Reals
 from .crystal import Crystal, crystal_of
-from .density import closure_of
 from .lattice import exact_vectors, reduction
 from .model import Copies, Model
+from .periods import TRUE_PERIOD, best_periods, flattest_first, resolution_unit, small_periods
 from .shapes import Region, Shape, region_of
 from .sites import site_marker
+
+ONE_SLICE = "The slice is periodic, so this is the exact structure at the given offset."
 
 _NO_STRAIN = 1e-11  # a smaller shear is the rounding of a lattice that is rational already
 # A period is searched a little past its faces, which are then moved by more than rounding, so that
 # a site on a face is counted once.
 _PAST_FACES, _FACE_SHIFT = 0.5001, 3.1e-7
-# Y is magnified before the lattice is reduced, which brings the vectors that lie in X to the front.
-# For a sheared lattice that takes _STRETCH times the period's volume squared; any more than the
-# limits would magnify rounding too.
-_STRETCH, _MOST_STRETCH, _RATIONAL_STRETCH = 1e3, 1e9, 1e8
-# Without a tiling, periods are sought at these magnifications, up to the reach of double precision.
-_MAGNIFICATIONS = 1.5 ** np.arange(90)
-# The search ends once the smallest, or the largest, of the periods on offer is this many times the
-# size that was asked for. None further on could make up for its cost.
-_SMALLEST_TOO_LARGE, _LARGEST_TOO_LARGE = 30, 1e4
-_TIE = 1e-9  # relative; the first of equal scores is taken, on any machine
+# Y is magnified by _STRETCH times the period's volume squared, which brings the vectors that lie in
+# X to the front of a reduced basis. Any more than the limit would magnify rounding too.
+_STRETCH, _MOST_STRETCH = 1e3, 1e9
 _DENSITY_MARGIN = 1.02  # a tiling's approximant has about its density, and is counted only if near
 
 
@@ -39,6 +32,8 @@ class Approximant:
     model: Model  # with the sheared lattice
     cells: Ints  # (d, n): the periods, in lattice coordinates
     strain: float  # the norm of the shear, in cell units; zero if nothing was approximated
+    rises: Floats  # (d, n - d): the periods' Y-parts before the shear
+    unit: float  # the length, area or volume that counts as one in the resolution
 
     @property
     def crystal(self) -> Crystal:
@@ -58,28 +53,65 @@ class Approximant:
     def sites(self) -> Ints:
         """The lattice coordinates of the sites in one period."""
         marker = site_marker(self.model)
-        return self._copies(marker).cells if marker else np.zeros((0, self.model.ndim), int)
+        return self.copies(marker).cells if marker else np.zeros((0, self.model.ndim), int)
 
     @property
     def resolution(self) -> int:
-        """Sites for a tiling, and otherwise the period's size in units of a^d."""
-        model = self.model
-        if model.tiling:
+        """Sites for a tiling, and otherwise the period's size in cells."""
+        if self.model.tiling:
             return len(self.sites)
-        return max(int(self.volume / model.length_scale**model.dim), 1)
+        return max(int(self.volume / self.unit * (1 + _NO_STRAIN)), 1)
+
+    @property
+    def width(self) -> float:
+        """The shortest distance from a point to a copy of itself."""
+        periods = self.periods
+        return float(np.linalg.norm(reduction(periods) @ periods, axis=1).min())
+
+    @property
+    def reach(self) -> float:
+        """The same, but for copies that the true slice has too; as far as it can follow that."""
+        false = np.linalg.norm(self.rises, axis=1) > TRUE_PERIOD * self.model.scales[-1]
+        if false.all() or not false.any():
+            return self.width
+        return float(np.linalg.norm(self.periods[false], axis=1).min())
+
+    @property
+    def y_cell(self) -> Floats:
+        """Rows that span the Y-cell. Moving the offset by one only translates the slice."""
+        return self._across[:, self.model.dim :]
+
+    @property
+    def drift(self) -> float:
+        """The Y-cells through which the true slice passes in one period."""
+        return float(np.linalg.norm(self.rises @ np.linalg.inv(self.y_cell), 2))
+
+    @property
+    def shear(self) -> Floats:
+        """The Y that the lattice has lost for each unit of X, shape (d, n - d)."""
+        return np.linalg.solve(self.periods, self.rises)
+
+    def at(self, offset: Floats) -> "Approximant":
+        """Another slice of the same sheared crystal. A point defect belongs to the first alone."""
+        return replace(self, model=replace(self.model, offset=tuple(offset.tolist()), defects=()))
 
     @property
     def notes(self) -> tuple[str, ...]:
         if self.model.ordinary:
             return ()
         if not self.strain:
-            return ("The slice is periodic, so this is the exact structure at the given offset.",)
+            return (ONE_SLICE,)
         size = f"{len(self.sites):,} sites" if self.model.tiling else f"size {self.volume:.6g}"
+        lengths = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.periods, axis=1))
+        steps = np.linalg.norm(self.y_cell, axis=1) / self.model.scales[-1]
+        steps = np.sort(steps)[: self.model.dim if self.model.tiling else None]
         return (
-            f"The mesh is a rational approximant of {size}: Y is sheared by {self.strain:.2g}.",
+            f"The mesh is a rational approximant of {size}: Y is sheared by {self.strain:.2g}. "
+            f"It measures {lengths}, and samples Y in steps of "
+            f"{' x '.join(f'{step:.2g}' for step in steps)} of the cell.",
         )
 
-    def _copies(self, region: Region) -> Copies:
+    def copies(self, region: Region) -> Copies:
         """The shape's copies in one period, which is centred on the origin."""
         periods, dim = self.periods, self.model.dim
         half = _PAST_FACES * np.abs(periods).sum(axis=0)
@@ -95,7 +127,7 @@ class Approximant:
         sections: list[Region] = []
         which, positions = [np.zeros(0, int)], [np.zeros((0, model.dim))]
         for index, region in enumerate(model.regions):
-            found = self._copies(region)
+            found = self.copies(region)
             section, places = found.section + len(sections), found.cells @ steps
             sections += found.sections
             for defect in model.defects:
@@ -118,7 +150,7 @@ class Approximant:
         """Lattice vectors, shape (n - d, n), whose Y-parts step from one Y-cell to the next."""
         model = self.model
         stretch = _STRETCH * (self.volume / model.length_scale**model.dim) ** 2
-        return _flattest_first(model, min(stretch, _MOST_STRETCH))[model.dim :] @ model.lattice
+        return flattest_first(model, min(stretch, _MOST_STRETCH))[model.dim :] @ model.lattice
 
     def to_slice(self, points: Floats) -> Floats:
         """For superspace points, the lattice vector that brings the slice's Y-cell to each."""
@@ -131,9 +163,26 @@ class Approximant:
 
 def approximant(model: Model, resolution: int) -> Approximant:
     """A good approximant with at least this resolution; the structure itself if it is periodic."""
+    return _chosen(model, resolution, repeats=True)
+
+
+def next_approximant(model: Model, resolution: int) -> Approximant:
+    """The same, but never a smaller one repeated, with which it would agree for no good reason."""
+    return _chosen(model, resolution, repeats=False)
+
+
+def drifting_approximant(model: Model, most_drift: float, largest: int) -> Approximant | None:
+    """The smallest that has less than this `drift`, if there is one up to that resolution."""
+    cells = [_sheared(model, periods) for periods in small_periods(model, largest)]
+    return next((cell for cell in cells if cell.drift < most_drift), None)
+
+
+def _chosen(model: Model, resolution: int, repeats: bool) -> Approximant:
     dim = model.dim
     if model.ordinary:
-        return Approximant(model, reduction(model.lattice), 0.0)
+        return Approximant(
+            model, reduction(model.lattice), 0.0, np.zeros((dim, 0)), model.length_scale**dim
+        )
     if tiling := model.tiling:
         cells, density = tiling.periods, _DENSITY_MARGIN * tiling.density
         while density * abs(np.linalg.det(cells @ tiling.lattice[:, :dim])) + 1 < resolution:
@@ -141,8 +190,7 @@ def approximant(model: Model, resolution: int) -> Approximant:
         while (result := _sheared(model, cells)).resolution < resolution:
             cells = cells @ tiling.inflation
         return result
-    periods = _periods(model, resolution)
-    return _sheared(model, reduction(periods @ model.lattice[:, :dim]) @ periods)
+    return _sheared(model, best_periods(model, resolution, repeats))
 
 
 def _sheared(model: Model, cells: Reals) -> Approximant:
@@ -150,51 +198,5 @@ def _sheared(model: Model, cells: Reals) -> Approximant:
     vectors = exact_vectors(model.lattice, whole)
     shear = np.linalg.solve(vectors[:, : model.dim], vectors[:, model.dim :])
     strain = float(np.linalg.norm(shear, 2) * model.scales[0] / model.scales[-1])
-    return Approximant(model.sheared(shear), whole, strain if strain > _NO_STRAIN else 0.0)
-
-
-def _magnified_basis(model: Model, stretch: float) -> Ints:
-    """A basis that is short once Y is magnified, in lattice coordinates."""
-    weights = np.where(np.arange(model.ndim) < model.dim, 1, stretch)
-    return reduction(model.lattice / model.scales * weights)
-
-
-def _flattest_first(model: Model, stretch: float) -> Ints:
-    """The same, in the order of their Y-parts' lengths."""
-    rows, heights = _magnified_basis(model, stretch), (model.lattice / model.scales)[:, model.dim :]
-    return rows[np.argsort(np.linalg.norm(rows @ heights, axis=1))]
-
-
-def _periods(model: Model, resolution: int) -> Ints:
-    """d primitive lattice vectors that span enough of X, with as little Y as can be."""
-    dim, size = model.dim, model.ndim
-    if closure_of(model).dimension == dim:
-        return _flattest_first(model, _RATIONAL_STRETCH)[:dim]
-    best, choice = np.inf, np.zeros((dim, size), dtype=int)
-    minors = np.array(list(combinations(range(size), dim)))
-    for stretch in _MAGNIFICATIONS:
-        rows = _magnified_basis(model, stretch)
-        pairs = [a + sign * b for a, b in combinations(rows, 2) for sign in (1, -1)]
-        rows = np.vstack([rows, *pairs])
-        sets = rows[np.array(list(combinations(range(len(rows)), dim)))]
-        vectors = sets @ (model.lattice / model.scales)
-        volumes = np.abs(np.linalg.det(vectors[..., :dim]))
-        divisors = np.gcd.reduce(
-            np.round(np.linalg.det(sets[:, :, minors].swapaxes(1, 2))).astype(np.int64), axis=1
-        )
-        usable = (volumes >= resolution) & (divisors == 1)
-        if not usable.any():
-            continue
-        sets, vectors, volumes = sets[usable], vectors[usable], volumes[usable]
-        shears = np.linalg.solve(vectors[..., :dim], vectors[..., dim:])
-        # A typical shear falls as volume^(-n / (d (n - d))); the 1 is for the cost.
-        scores = np.linalg.norm(shears, axis=(1, 2)) * volumes ** (size / (dim * (size - dim)) + 1)
-        if scores.min() < best * (1 - _TIE):
-            best, choice = scores.min(), sets[np.argmax(scores <= scores.min() * (1 + _TIE))]
-        if (
-            volumes.min() > _SMALLEST_TOO_LARGE * resolution
-            or volumes.max() > _LARGEST_TOO_LARGE * resolution
-        ):
-            break
-    assert math.isfinite(best)
-    return choice
+    strain, rises = strain if strain > _NO_STRAIN else 0.0, vectors[:, model.dim :]
+    return Approximant(model.sheared(shear), whole, strain, rises, resolution_unit(model))

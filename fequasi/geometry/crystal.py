@@ -32,6 +32,7 @@ class Extras(TypedDict, total=False):
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
     heed_jumps: bool
+    round_periods: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,9 @@ class Crystal:
     dim: 1, 2 or 3. With dim = n this is an ordinary crystal.
     shapes: repeated on every lattice point; where they overlap, the later one wins.
     background: a permittivity, or a periodic function of points of shape (m, n).
-    offset: the Y coordinates of the physical slice. If left out, a 2-D lattice with a rational
-        slope stands for all of its slices, and any other crystal is sliced at zero.
+    offset: the Y coordinates of the physical slice. If left out, a lattice with a rational slope
+        stands for all of its slices, in gaps and densities of states. A mesh for n >= 3 is of the
+        slice at zero.
     unit: the name of the length unit ("nm", "um", "mm", "cm" or "m"). It changes no number; it
         labels plots, and lets the command line convert to wavelengths and THz.
     """
@@ -160,6 +162,7 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         defects=extras.get("defects", ()),
         given_mesh=extras.get("given_mesh"),
         heed_jumps=extras.get("heed_jumps", True),
+        round_periods=extras.get("round_periods", True),
     )
 
 

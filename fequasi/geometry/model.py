@@ -48,6 +48,7 @@ class Model:
     defects: copies of shapes that are removed or changed.
     given_mesh: a caller's own mesh, which stands in for the shapes and the background.
     heed_jumps: False if the profile is to be taken for smooth, whatever it is.
+    round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
     """
 
     lattice: Floats
@@ -62,6 +63,7 @@ class Model:
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
     heed_jumps: bool
+    round_periods: bool
 
     @property
     def ndim(self) -> int:

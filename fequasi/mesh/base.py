@@ -6,11 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..geometry.approximant import Approximant
 from ..geometry.crystal import Crystal, crystal_of
 from ..geometry.jumps import with_jumps_moved
 from ..geometry.model import Model
 from ..support.types import FileName, Floats, Ints
 from .export import write_cells
+from .sizing import Sizing
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class Mesh(ABC):
     model: Model
     kind: Ints  # (elements,)
     material: Floats  # (kinds,): the permittivity, or NaN where the background is a function
+    sizing: Sizing  # as it was asked for, in the crystal's unit
     # For error bars: how far that function's jumps are moved, as a share of each element's size.
     jump_shift: float = field(default=0.0, kw_only=True)
 
@@ -58,6 +61,11 @@ class Mesh(ABC):
     def crystal(self) -> Crystal:
         """The structure that was meshed, which for an approximant has the sheared lattice."""
         return crystal_of(self.model)
+
+    @property
+    @abstractmethod
+    def period(self) -> Approximant | None:
+        """The one slice that it closes on, if it does."""
 
     @property
     @abstractmethod

@@ -3,8 +3,9 @@
 None of them calls `show`, or changes a Matplotlib setting.
 """
 
+from .domains import patterns
 from .fields import mode, mode_along_slice, mode_perpendicular
-from .spectra import bands, bands_and_density, density, gaps
+from .spectra import bands, bands_and_density, density, gaps, guarantee
 from .structures import cell, diffraction, mesh, slice, tiling, window
 from .studies import convergence, gap_map
 
@@ -17,10 +18,12 @@ __all__ = [
     "diffraction",
     "gap_map",
     "gaps",
+    "guarantee",
     "mesh",
     "mode",
     "mode_along_slice",
     "mode_perpendicular",
+    "patterns",
     "slice",
     "tiling",
     "window",

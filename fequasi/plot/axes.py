@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GAP_COLOR = "#f2c14e"
+SURE_COLOR = "#b5651d"  # of the guaranteed part of a gap
 LINE_COLOR = "#1f4e79"
 
 
@@ -29,11 +30,13 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def axes_pair(ax: Sequence[Axes] | None) -> Sequence[Axes]:
-    """The same for a wide panel and a narrow one beside it."""
+def axes_pair(ax: Sequence[Axes] | None, shared: bool = True) -> Sequence[Axes]:
+    """The same for a wide panel and a narrow one that shares its height, or for two equal ones."""
     if ax is None:
         import matplotlib.pyplot as plt
 
+        if not shared:
+            return plt.subplots(ncols=2, figsize=(12, 5.5), layout="constrained")[1]
         return plt.subplots(ncols=2, sharey=True, width_ratios=(2, 1), layout="constrained")[1]
     if _require_axes(ax) != (2,):
         raise InputError("ax must be a pair of axes, such as plt.subplots(1, 2, sharey=True)[1]")

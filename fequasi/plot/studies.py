@@ -10,7 +10,8 @@ from ..geometry.crystal import unit_name
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
-from .axes import LINE_COLOR, axes
+from ..support.types import Floats
+from .axes import LINE_COLOR, SURE_COLOR, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,10 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
 
 
 def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
-    """The gaps of a sweep over one parameter. A point that failed is marked with a cross."""
+    """The gaps of a sweep over one parameter. A point that failed is marked with a cross.
+
+    The guaranteed part of each gap has another colour.
+    """
     if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
         raise InputError("sweep must be the dataset of a sweep over gaps")
     sweep = sweep.squeeze(
@@ -44,16 +48,22 @@ def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
     sweep, ax = sweep.sortby(name), axes(ax)
     x = sweep[name].values.astype(float)
     widths = np.gradient(x) if len(x) > 1 else np.ones(1)
-    for place, width, lower, upper in zip(
-        x, widths, sweep.lower.values, sweep.upper.values, strict=True
-    ):
-        found = np.isfinite(lower)
-        ax.bar(
-            place, (upper - lower)[found], width, lower[found], color=LINE_COLOR, lw=0, snap=False
-        )
+    for row, (place, width) in enumerate(zip(x, widths, strict=True)):
+        lower, upper = _ends(sweep, "", row)
+        ax.bar(place, upper - lower, width, lower, color=LINE_COLOR, lw=0, snap=False)
+        for lower, upper in zip(*_ends(sweep, "guaranteed_", row), strict=True):
+            ax.fill_between([place - width / 2, place + width / 2], lower, upper, fc=SURE_COLOR)
     low, high = sweep.attrs["window"]
     failed = sweep.failure.values != ""
     ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")
     ax.set(xlabel=name, ylabel=f"frequency 1/λ (1/{sweep.attrs['length_unit']})", ylim=(low, high))
     ax.margins(x=0)
     return ax
+
+
+def _ends(sweep: Dataset, prefix: str, row: int) -> Floats:
+    """Rows of the lower and the upper ends at one point. An older file has no guaranteed ones."""
+    if f"{prefix}lower" not in sweep:
+        return np.zeros((2, 0))
+    ends = np.array([sweep[prefix + side].values[row] for side in ("lower", "upper")])
+    return ends[:, np.isfinite(ends[0])]

@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 from ..fem.closed_space import Solver
 from ..fem.forms import Equation, Field
 from ..fem.space import Space
+from ..geometry.approximant import Approximant
 from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..support.errors import InputError
@@ -64,6 +65,18 @@ class Scheme(ABC, Generic[OwnSpace]):
     # the reference run is. None leaves the default, and takes the finest run as the reference.
     study_resolution: ClassVar[int | None] = None
     reference_resolution: ClassVar[int | None] = None
+
+    # Further slices of one approximant: unknowns in all, for about a minute, and what a slice costs
+    # beyond its own, in meshing and in calls.
+    survey_effort: ClassVar[float]
+    slice_cost: ClassVar[float]
+
+    # The guarantee. `bump` is R |grad chi| for the best bump chi in a ball of radius R, less what
+    # the fields' directions save; zero if none is offered. If the zone's corners hold the ends of
+    # every band, the ball need not fit in a period.
+    bump: ClassVar[float] = 0.0
+    corners_bound_bands: ClassVar[bool] = False
+    probe_resolution: ClassVar[int]  # of the approximant on which the elements' error is measured
 
     # Averages over the zone. `sum_rules` in validation/accuracy.py shows their errors and times.
     zone_effort: ClassVar[float]  # wavevectors times unknowns, for a few minutes at most
@@ -134,6 +147,34 @@ class Scheme(ABC, Generic[OwnSpace]):
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
     ) -> OwnSpace:
         """The work of `space`."""
+
+    @abstractmethod
+    def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> OwnSpace:
+        """The same for one period of a given slice."""
+
+    def sibling(self, space: Space, cell: Approximant) -> OwnSpace:
+        """A space with the same elements on another slice."""
+        return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
+
+    def guarantee_sizing(self, equation: Equation, top: float) -> Sizing:
+        """Sizes whose error is small beside what a guarantee loses anyway."""
+        return self.search_sizing(equation, top)
+
+    @abstractmethod
+    def finer(self, sizing: Sizing) -> Sizing:
+        """Sizes against which to measure the error of these."""
+
+    def contact_share(self, space: Space) -> float:
+        """The share by which a change of radius, made in order to mesh, may move a frequency."""
+        return 0.0
+
+    @abstractmethod
+    def require_room(self, sizing: Sizing, resolution: int) -> None:
+        """Refuse at once a resolution that could not fit in memory."""
+
+    def slices_allowed(self, unknowns: int) -> int:
+        """How many further slices of this size a search may solve."""
+        return int(self.survey_effort / (unknowns + self.slice_cost))
 
     @abstractmethod
     def bytes_needed(self, elements: float, order: int) -> float:

@@ -2,15 +2,18 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
+from ..fem.space import Space
 from ..geometry.approximant import Approximant, approximant
 from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..support.limits import require_memory
+from ..support.threads import blas_threads
 from ..support.types import Floats, Ints
 from .base import LEAST_GROWTH, Scheme
 
@@ -21,6 +24,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     """Curved simplices on one period of a crystal, or of an approximant."""
 
     default_resolution = 30
+    probe_resolution = 7  # a tiling's smallest
     default_window = 0.5  # it takes in the first gap of the catalogue's rods
     largest_element = 0.6  # a short period is still cut into several
 
@@ -54,9 +58,20 @@ class ClosedScheme(Scheme[ClosedSpace]):
     def build(
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
     ) -> ClosedSpace:
-        self._require_memory(self._fewest_elements(sizing, resolution), sizing.order)
+        self.require_room(sizing, resolution)
         mesh = self.mesh(approximant(self.model, resolution), sizing)
         return self.space_type(mesh, equation, sizing.order, solver)
+
+    @blas_threads()
+    def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> ClosedSpace:
+        self.require_room(sizing, cell.resolution)
+        return self.space_type(self.mesh(cell, sizing), equation, sizing.order)
+
+    def sibling(self, space: Space, cell: Approximant) -> ClosedSpace:
+        if self.model.regions or self.model.tiling:
+            return super().sibling(space, cell)
+        assert isinstance(space, ClosedSpace)  # with no shapes, one mesh serves every offset
+        return space.on(replace(space.mesh, model=cell.model, cell=cell))
 
     def mesh(self, cell: Approximant, sizing: Sizing) -> ClosedMesh:
         """Mesh each distinct patch once, and place its copies."""
@@ -72,6 +87,9 @@ class ClosedScheme(Scheme[ClosedSpace]):
     @abstractmethod
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
         """The elements of each distinct patch. `densest` stands for a smooth background."""
+
+    def require_room(self, sizing: Sizing, resolution: int) -> None:
+        self._require_memory(self._fewest_elements(sizing, resolution), sizing.order)
 
     def _fewest_elements(self, sizing: Sizing, resolution: int) -> float:
         model, scale = self.model, self.model.length_scale
@@ -98,6 +116,17 @@ class ClosedScheme(Scheme[ClosedSpace]):
     @abstractmethod
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         """Sizes with a far smaller error; with negative steps, a larger one."""
+
+    def finer(self, sizing: Sizing) -> Sizing:
+        return self.refined(sizing, 1)
+
+    def guarantee_sizing(self, equation: Equation, top: float) -> Sizing:
+        tol = self.defaults.tol / self.model.length_scale
+        return self.approximant_sizing(self.search_sizing(equation, top), tol, top)
+
+    def contact_share(self, space: Space) -> float:
+        assert isinstance(space.mesh, ClosedMesh)
+        return self.per_swell * abs(space.mesh.swell)
 
     def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
         """A space on the same mesh whose frequencies err the other way, if there is one.

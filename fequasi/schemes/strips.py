@@ -6,13 +6,15 @@ from dataclasses import replace
 from ..fem.closed_space import Solver
 from ..fem.forms import Equation, Field
 from ..fem.strip_space import StripSpace
-from ..geometry.approximant import approximant
+from ..geometry.approximant import Approximant, approximant
+from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..mesh.strips.mesh import StripMesh, mesh_strips
-from ..mesh.strips.towers import closed_tower, cut_towers
+from ..mesh.strips.towers import Towers, closed_tower, cut_towers
 from ..support import checks
 from ..support.errors import InputError
 from ..support.limits import require_memory
+from ..support.threads import blas_threads
 from .base import LEAST_GROWTH, Defaults, Scheme
 
 _FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
@@ -54,6 +56,10 @@ class Strips(Scheme[StripSpace]):
 
     study_resolution, reference_resolution = 50, 10
 
+    bump, corners_bound_bands = math.pi / 2, True
+    probe_resolution = 10
+    survey_effort, slice_cost = 6e6, 10_000
+
     zone_effort, echo = 3e6, 0.01
 
     def equation(self, polarization: str | None, in_plane: float) -> Equation:
@@ -79,12 +85,23 @@ class Strips(Scheme[StripSpace]):
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
     ) -> StripSpace:
         model = self.model
-        self._require_memory(0 if model.ordinary else resolution, sizing.order)
-        if model.ndim == 2:  # a plane alone can be cut at its exact, irrational slope
-            towers = cut_towers(model, resolution)
-        else:
-            cell = approximant(model, resolution)
-            model, towers = cell.model, closed_tower(cell)
+        self.require_room(sizing, resolution)
+        if self.cuts_exactly:
+            return self._space(model, cut_towers(model, resolution), equation, sizing)
+        return self.space_on(approximant(model, resolution), equation, sizing)
+
+    @property
+    def cuts_exactly(self) -> bool:
+        """A plane alone can be cut at its irrational slope. All else is one closed tower."""
+        return self.model.ndim == 2
+
+    @blas_threads()
+    def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> StripSpace:
+        return self._space(cell.model, closed_tower(cell), equation, sizing)
+
+    def _space(
+        self, model: Model, towers: Towers, equation: Equation, sizing: Sizing
+    ) -> StripSpace:
         per_length = 1 / float(sizing.size(model.epsilon_range[1])) + 1 / model.length_scale
         self._require_memory(towers.length.sum() * per_length, sizing.order)
         return StripSpace(mesh_strips(model, towers, sizing), equation, sizing.order)
@@ -92,6 +109,9 @@ class Strips(Scheme[StripSpace]):
     def bytes_needed(self, elements: float, order: int) -> float:
         entry = _SMOOTH_ENTRY_BYTES if self.model.profile else _ENTRY_BYTES
         return elements * (_BYTES + entry * order**2)
+
+    def require_room(self, sizing: Sizing, resolution: int) -> None:
+        self._require_memory(0 if self.model.ordinary else resolution, sizing.order)
 
     def _require_memory(self, elements: float, order: int) -> None:
         cure = "lower resolution or max_frequency, or raise mesh_size"
@@ -128,6 +148,9 @@ class Strips(Scheme[StripSpace]):
             return None
         largest = _SHRINK * float(mesh.sizes.max())
         return replace(sizing, optical=_SHRINK * sizing.optical, largest=largest)
+
+    def finer(self, sizing: Sizing) -> Sizing:
+        return replace(sizing, order=sizing.order + _MORE_ORDERS)
 
     def richer(self, space: StripSpace) -> StripSpace:
         """A space on the same mesh, against which to measure this one's error along x."""

@@ -64,6 +64,8 @@ class Tetrahedra(ClosedScheme):
     first_resolution = 1  # the smallest approximant is often the only one that fits
     edge_precision = 1 / 2
 
+    survey_effort, slice_cost = 120_000, 2000
+
     # A grid's images are seldom in phase here, so the error is under half of this echo.
     zone_effort, echo = 1.2e6, 0.08
     # Interpolation gains nothing on a grid that can be afforded.

@@ -67,6 +67,9 @@ class Triangles(ClosedScheme):
     first_resolution = 20  # the smaller approximants say little of the tiling
     edge_precision = 1 / 16
 
+    bump = 2.404826 * 0.75**0.5  # the first zero of J0, rounded up
+    survey_effort, slice_cost = 3e6, 12_000
+
     zone_effort, echo = 3e6, 0.02
     interpolated_bands, counted_states = 40, (150, 150)
     grid_shift = np.array([0.25, 0.25])

@@ -1,14 +1,16 @@
 """The density of states."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
+from ..geometry.approximant import ONE_SLICE
 from ..geometry.crystal import Crystal
 from ..geometry.model import Model
-from ..schemes import CLOSED_SCHEMES
+from ..geometry.perpendicular.sampling import weighted_slices
+from ..schemes import CLOSED_SCHEMES, scheme_for
 from ..support import checks
 from ..support.errors import InputError
 from ..support.progress import Progress, reporter
@@ -73,18 +75,39 @@ def density_of_states(
 
     `k` lists the wavevectors to average over. By default the average is over the whole zone, and
     the result's `notes` say how that was sampled. `progress` is as for `find_gaps`.
+
+    For n >= 3 it is the mean over offsets too, so the states of a rare pattern have their true
+    weight, whether or not this problem's slice has it.
     """
     values, system = rising(problem, frequencies), system_of(problem)
-    notes = system.notes
+    points = None if k is None else wavevectors(system.model, k)
+    period, total = system.space.mesh.period, np.zeros(len(values))
+    slices, mean = weighted_slices(system.model, period) if period else ([], "")
+    notes = tuple(note for note in system.notes if note != ONE_SLICE or not mean)
+    scheme, count = scheme_for(system.model), max(len(slices), 1)
     with reporter(progress) as report:
-        if k is not None:
-            integrated = _counted(system, values, wavevectors(system.model, k), report)
-        elif isinstance(system.space, StripSpace):
-            integrated = np.where(values > 0, system.space.density(values), 0.0)
-        else:
-            integrated, note = _over_the_zone(system, values, report)
-            notes += (note,)
-    return DensityOfStates(values, integrated, system.settings, problem.crystal, notes)
+        for done, (cell, weight) in enumerate(slices if mean else [(None, 1.0)]):
+            space = scheme.sibling(system.space, cell) if cell else system.space
+            own = replace(system, space=space) if cell else system
+            part, note = _on_one_slice(own, values, points, _step(report, done, count))
+            total += weight * part
+    notes += tuple(text for text in (note, mean) if text)
+    return DensityOfStates(values, total, system.settings, problem.crystal, notes)
+
+
+def _step(report: Progress, done: int, count: int) -> Progress:
+    return lambda share, text: report((done + share) / count, text)
+
+
+def _on_one_slice(
+    system: System, values: Floats, points: Floats | None, report: Progress
+) -> tuple[Floats, str]:
+    """The integrated density, and how the zone was sampled if that needs saying."""
+    if points is not None:
+        return _counted(system, values, points, report), ""
+    if isinstance(system.space, StripSpace):
+        return np.where(values > 0, system.space.density(values), 0.0), ""
+    return _over_the_zone(system, values, report)
 
 
 def _over_the_zone(system: System, values: Floats, report: Progress) -> tuple[Floats, str]:

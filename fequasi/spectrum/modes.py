@@ -167,6 +167,12 @@ def space_of(modes: Modes) -> Space:
     return modes._space
 
 
+def element_energies(modes: Modes) -> list[tuple[Floats, Floats]]:
+    """For each mode, the energy in each element, and its mean density there."""
+    volumes = modes._space.quadrature()[1].sum(axis=1)
+    return [(density * volumes, density) for density in modes._energies]
+
+
 def mode_index(modes: Modes, index: int) -> int:
     """The checked index of one of the modes."""
     if not len(modes):

@@ -68,3 +68,9 @@ def equation(model: Model, polarization: str | None, in_plane: float) -> Equatio
     across = checks.number("in_plane", in_plane)
     frequency("in_plane", abs(across), model)
     return scheme_for(model).equation(polarization, across)
+
+
+def equations(model: Model, polarization: str | None, in_plane: float) -> list[Equation]:
+    """The same, where "both" stands for TM and then TE."""
+    both = isinstance(polarization, str) and polarization.lower() == "both"
+    return [equation(model, name, in_plane) for name in (("TM", "TE") if both else (polarization,))]

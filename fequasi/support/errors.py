@@ -13,6 +13,10 @@ class MeshError(InputError):
     """The structure could not be meshed, or a given mesh is unusable."""
 
 
+class NoGuaranteeError(InputError):
+    """No part of a gap can be guaranteed. The message says why, and what would help."""
+
+
 class WriteError(InputError):
     """A file could not be written. Any older file of that name is as it was."""
 

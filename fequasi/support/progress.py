@@ -27,3 +27,15 @@ def reporter(progress: Progress | bool | None) -> Iterator[Progress]:
             bar.set_description_str(text)
 
         yield report
+
+
+def rising(report: Progress) -> Progress:
+    """The same, with a share that never falls, so that a step need not know how far others got."""
+    most = 0.0
+
+    def rise(share: float, text: str) -> None:
+        nonlocal most
+        most = max(most, share)
+        report(most, text)
+
+    return rise

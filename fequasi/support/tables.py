@@ -1,5 +1,6 @@
 """Rows of results as aligned text."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 Row = Mapping[str, object]
@@ -20,6 +21,8 @@ def _text(name: str, value: object) -> str:
         return "yes" if value else "NO"
     if not isinstance(value, float):
         return "-" if value is None else str(value)
+    if name.startswith("guaranteed") and math.isnan(value):
+        return "-"
     if name.endswith(_ROUGH):
         return f"{_ROUND_UP * value:.1e}" if 0 < float(f"{value:.1e}") < value else f"{value:.1e}"
     if name == "seconds":

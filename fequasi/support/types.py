@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
+Codes = NDArray[np.uint64]  # hashes, whose sums wrap round
 Bools = NDArray[np.bool]
 Complexes = NDArray[np.complexfloating]
 Scalars = NDArray[np.inexact]  # real where that can be, else complex; `+=` on it confuses mypy

@@ -23,6 +23,8 @@ _COLUMNS: dict[str, dict[str, float]] = {
         "excess": np.nan,
         "band": 0,
         "states_inside": 0,
+        "guaranteed_lower": np.nan,
+        "guaranteed_upper": np.nan,
     },
     "modes": {"frequency": np.nan, "band": 0, "residual": np.nan},
 }
@@ -56,7 +58,9 @@ def labelled(axes: Grid, results: list[Record], quantity: str) -> "Dataset":
     most = max(map(len, rows))
 
     def column(name: str, padding: ArrayLike) -> Reals:
-        table = [[row[name] for row in own] + [padding] * (most - len(own)) for own in rows]
+        # A point of an older format lacks the newer columns, and NaN is stored as None.
+        table = [[padding if row.get(name) is None else row[name] for row in own] for own in rows]
+        table = [own + [padding] * (most - len(own)) for own in table]
         return np.array(table, np.array(padding).dtype).reshape(*shape, most, *np.shape(padding))
 
     data = {name: ([*names, along], column(name, pad)) for name, pad in _COLUMNS[quantity].items()}

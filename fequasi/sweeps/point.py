@@ -1,10 +1,10 @@
 """The work for one point of a sweep, as it runs in a worker."""
 
 import time
-from dataclasses import asdict
 
 from ..files.description import describe
 from ..gaps.find_gaps import quiet_gaps
+from ..gaps.gap import gap_row
 from ..geometry.crystal import Crystal, model_of
 from ..spectrum.discretize import discretize
 from ..support.errors import InputError
@@ -34,7 +34,7 @@ def compute(
     with blas_threads():
         if quantity == "gaps":
             gaps = quiet_gaps(crystal, low, high, **options)
-            rows, notes, converged = [asdict(gap) for gap in gaps], gaps.notes, gaps.converged
+            rows, notes, converged = list(map(gap_row, gaps)), gaps.notes, gaps.converged
         else:
             settings: Record = {"max_frequency": high} | options
             k = settings.pop("k", None)

@@ -16,7 +16,7 @@ from ..support.plain import alike, plain
 from ..support.types import FileName, Record
 from ..version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NAME_DIGITS = 20  # of a point's digest; fixed by the format
 
 
@@ -110,6 +110,8 @@ class Store:
                 f"{point.parameters} is not the same; restore it, or name a new folder"
             )
         self._require_same(stored.get("settings", point.settings), point.settings)
+        if "format_version" not in stored and _saw_one_slice(point):
+            return None
         # Format 1 has no recipe, and too few samples to vouch for a function.
         return dict(stored["result"]) if stored.get("recipe") == point.recipe else None
 
@@ -120,7 +122,21 @@ class Store:
             _write(self._index, stamp | {"settings": self._settings})
             self._current = True
         record = vars(point) | {"result": result, "package_version": __version__}
+        record["format_version"] = FORMAT_VERSION
         _write(self._path(point.parameters), record)
+
+
+def _saw_one_slice(point: Identity) -> bool:
+    """Whether formats 1 and 2 had this point's gaps from a part of Y, so that they may be wrong.
+
+    A tiling whose shapes all have its own windows has no rare pattern to miss.
+    """
+    structure, size = point.structure, len(point.structure["lattice"])
+    if point.settings["quantity"] != "gaps" or size < 3 or structure.get("dim", size) == size:
+        return False
+    windows = [window for shape in structure["shapes"] for window in shape.get("windows", [{}])]
+    plain_tiling = structure.get("tiling") and all("physical" in window for window in windows)
+    return not plain_tiling or point.sums is not None
 
 
 def _digits(number: str) -> str:

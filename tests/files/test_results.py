@@ -126,6 +126,14 @@ def test_a_function_that_differs_in_a_small_place_is_not_the_saved_one(tmp_path)
         round_trip(modes, tmp_path, crystal=bumped(40))
 
 
+def test_modes_of_an_older_choice_of_periods_keep_their_fields(tmp_path):
+    modes = fq.load(DATA / "format-2" / "ribbon.nc")
+    value = np.load(DATA / "format-2" / "ribbon.npy")
+    fq.save(modes, tmp_path / "again.nc")
+    for own in (modes, fq.load(tmp_path / "again.nc")):
+        assert pytest.approx(value) == own.fields(0, [0.3, 0.4]).E
+
+
 def test_truncated_foreign_and_newer_files(tmp_path):
     path, data = tmp_path / "file.nc", (DATA / "format-1" / "gaps.nc").read_bytes()
     for content, words in [
@@ -147,7 +155,7 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_files_of_every_format_still_open(version, tmp_path):
     folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]
@@ -164,3 +172,8 @@ def test_files_of_every_format_still_open(version, tmp_path):
     store = shutil.copytree(folder / "store", tmp_path / "store")
     resumed = fq.sweep(fq.fibonacci, {"eps_a": [4.84]}, 0.2, 0.21, min_width=0.01, store=store)
     assert resumed.seconds.item() == saved.seconds.item()  # read, and not computed again
+    assert gap.guaranteed is None
+    assert np.isnan(resumed.guaranteed_lower.item())
+    if version > 2:
+        sure = fq.load(folder / "guarantee.nc")
+        assert main[0] < sure.lower < main[0] + 1e-4

@@ -43,6 +43,7 @@ PICTURES = [
     (plot.mode_along_slice, lambda: stack().bands(9, 9)),
     (plot.mode_perpendicular, lambda: tiling().bands(7, 7)),
     (plot.gaps, lambda: fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)),
+    (plot.guarantee, lambda: fq.guarantee_gap(fq.fibonacci(), 0.21, 50)),
     (plot.bands, lambda: fq.band_diagram(stack(), [0, 0.1], 0, 0.1, 3)),
     (plot.density, lambda: fq.density_of_states(stack(), np.linspace(0, 0.4, 9))),
     (plot.convergence, lambda: fq.convergence(fq.fibonacci(), 0.21, "order", [2, 3])),
@@ -60,6 +61,17 @@ def test_a_plot_draws_on_the_given_axes_with_units_and_touches_nothing_else(draw
     assert (dict(matplotlib.rcParams), plt.get_fignums()) == (settings, figures)
     with pytest.raises(ValueError, match="must be"):
         draw("nonsense", ax=ax)
+
+
+@pytest.mark.parametrize("builder", [fq.penrose, fq.fibonacci])
+def test_each_domain_stands_beside_its_pattern_in_one_colour(builder):
+    found = fq.local_patterns(builder(), 1.01)
+    window, gallery = plot.patterns(found, Figure().subplots(1, 2))
+    colours = np.repeat(
+        [p.get_facecolor() for p in gallery.patches], list(map(len, found.domains)), 0
+    )
+    assert window.collections[0].get_facecolor() == pytest.approx(colours)
+    assert len(gallery.patches) == len(found)
 
 
 def test_bars_stand_on_the_gaps():

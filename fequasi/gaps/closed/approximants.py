@@ -1,17 +1,22 @@
 """A quasicrystal: compare its gaps on successive approximants."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.approximant import approximant
+from ...geometry.approximant import Approximant, next_approximant
 from ...mesh.sizing import Sizing
 from ...support.types import Floats
+from ..bound import covered_radius, with_guarantee
+from ..elements import element_share
 from ..error_bars import ErrorBars
-from ..gap import Gap
-from ..request import Search
-from .errors import approximant_error, contact_error, element_share, jump_error, largest_share
-from .states import with_states
+from ..gap import Gap, StatesInGap
+from ..offsets.spans import Span
+from ..offsets.survey import Findings, Survey
+from ..request import Request, Search
+from ..shears import change_factor
+from .errors import approximant_error, approximant_share, contact_error, jump_error, largest_share
+from .states import merged, with_states
 from .task import Task, report
 from .zone import Zone, ZoneGap, edges_of
 
@@ -22,23 +27,41 @@ _MOST_SHARE = 0.6  # of the progress bar; the last approximant is most of the wo
 
 def search_approximants(task: Task, sizing: Sizing) -> Search:
     """Add larger approximants until the gaps have converged, or the effort runs out."""
-    ladder, resolution = _Ladder(task, sizing), task.scheme.first_resolution
+    request, scheme = task.request, task.scheme
+    first = min(scheme.first_resolution, request.max_resolution or scheme.first_resolution)
+    ladder, cell = _Ladder(task, sizing), next_approximant(request.model, first)
     while True:
-        zone = ladder.climb(resolution)
-        found, states = with_states(ladder.zones, ladder.found[-1])
-        gaps = task.gaps(zone, found, ladder.error_bars(found))
-        resolution = task.scheme.next_resolution(zone.mesh.resolution)
-        following = approximant(task.request.model, resolution).resolution
-        if ladder.is_enough(gaps, following):
+        rung = ladder.climb(cell)
+        cell = next_approximant(request.model, scheme.next_resolution(cell.resolution))
+        if ladder.is_enough(rung.gaps, cell.resolution):
             break
     cure = (
-        f"resolution {zone.mesh.resolution:,} is the limit on effort; raise tol, or "
-        f"max_resolution to {following:,}"
+        f"resolution {rung.zone.mesh.resolution:,} is the limit on effort; raise tol, or "
+        f"max_resolution to {cell.resolution:,}"
     )
-    search = report(zone, gaps, cure, states)
-    if len(ladder.zones) == 1 and not search.shortfall:
+    if unseen := rung.findings.unseen:
+        cure = f"{unseen}; {cure}"
+    search = report(rung.zone, _guaranteed(request, rung), cure, rung.states)
+    search = replace(search, notes=rung.findings.amend(search.notes), unseen=unseen)
+    if ladder.rungs == 1 and not search.shortfall:
         return replace(search, shortfall=f"there is one approximant only, as {cure}")
     return search
+
+
+@dataclass(frozen=True)
+class _Rung:
+    """One approximant over all of Y. `level_error` is the gaps' as levels of its own slices."""
+
+    zone: Zone
+    findings: Findings
+    gaps: list[Gap]
+    states: tuple[StatesInGap, ...]
+    level_error: float
+
+
+def _guaranteed(request: Request, rung: _Rung) -> list[Gap]:
+    radius = covered_radius(request.model, rung.findings.slices) if rung.gaps else 0.0
+    return [with_guarantee(request.model, gap, rung.level_error, radius) for gap in rung.gaps]
 
 
 class _Ladder:
@@ -48,50 +71,88 @@ class _Ladder:
         request, scheme = task.request, task.scheme
         self._task, self._sizing = task, scheme.approximant_sizing(sizing, request.tol, task.top)
         self._precision = min(request.tol, request.min_width) * scheme.edge_precision
-        self.zones: list[Zone] = []
-        self.found: list[list[ZoneGap]] = []
+        self._survey = Survey(request)
+        self._zones: list[Zone] = []
+        self._found: list[ZoneGap] = []  # on the latest one's first slice
+        self._edges: list[Floats] = []  # of each, over all of Y
         # The errors of the elements and of jumps, as shares of the frequency. They are those of the
         # tiles, so they are measured once, on the first approximant that has a gap.
         self._shares: tuple[float, float] | None = None
+        self._rare_shares: dict[tuple[float, ...], float] = {}
 
-    def climb(self, resolution: int) -> Zone:
-        """Mesh one more approximant, and find its gaps."""
-        task, request = self._task, self._task.request
-        resolution = min(resolution, request.max_resolution or resolution)
-        zone = task.zone(self._sizing, resolution, self._precision)
+    @property
+    def rungs(self) -> int:
+        return len(self._zones)
+
+    def climb(self, cell: Approximant) -> _Rung:
+        """Mesh one more approximant, find its gaps, and narrow them by its other slices."""
+        task, request = self._task.on(cell), self._task.request
+        zone, narrowest = task.zone(self._sizing, self._precision), _NARROWEST * request.min_width
         share = min(_MOST_SHARE, zone.space.unknowns / task.scheme.approximant_effort)
         request.progress(share, f"resolution {zone.mesh.resolution:,}")
-        self.found.append(task.find(zone, self._windows(), _NARROWEST * request.min_width))
-        self.zones.append(zone)
-        return zone
+        self._found = task.find(zone, self._windows(), narrowest)
+        self._zones.append(zone)
+        own, states = with_states(self._zones, self._found, self._survey.patterns)
+        findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
+        held = [f for group in states if group.isolated for f in group.frequencies]
+        left = [_part(own[span.parent], span, held) for span in findings.spans]
+        states = merged(states, findings.groups)
+        bars = self._error_bars(left, findings)
+        self._edges.append(findings.edges)
+        gaps = findings.with_densities(task.gaps(zone, left, bars))
+        error = replace(bars, resolution=0.0, offsets=0.0).total.max(initial=0)
+        return _Rung(zone, findings, gaps, states, float(error))
 
     def _windows(self) -> Floats:
         """Where to look. More sites add states, so a gap opens only where one nearly was."""
         request = self._task.request
-        if len(self.found) < 2:
+        if self.rungs < 2:
             return np.array([[request.low, request.high]])
-        near = edges_of(self.found[-1]) + np.array([-request.min_width, request.min_width])
+        near = edges_of(self._found) + np.array([-request.min_width, request.min_width])
         return np.clip(near, request.low, request.high)
 
-    def error_bars(self, gaps: list[ZoneGap]) -> ErrorBars:
-        """For gaps of the last approximant, which may be joined across isolated states."""
-        task, zone, own = self._task, self.zones[-1], self.found[-1]
+    def _error_bars(self, gaps: list[ZoneGap], findings: Findings) -> ErrorBars:
+        """For what is left of the last approximant's gaps."""
+        task, zone, own = self._task, self._zones[-1], self._found
         if self._shares is None and own:
             jumps = largest_share(jump_error(zone, own, task.request.min_width), own)
-            self._shares = element_share(task, self._sizing, zone, own), jumps
-        (elements, jumps), uppers = self._shares or (0.0, 0.0), edges_of(gaps)[:, 1]
+            self._shares = approximant_share(task, zone, own), jumps
+        (elements, jumps), edges = self._shares or (0.0, 0.0), edges_of(gaps)
+        factor = change_factor(zone.mesh.cell, self._zones[-2].mesh.cell) if self.rungs > 1 else 1.0
+        sampling = findings.sampling
+        if self._survey.continuous and not task.request.model.has_jumps:
+            sampling = np.where(np.isnan(sampling), np.diff(edges) / 2, sampling)
         return ErrorBars(
-            resolution=approximant_error(gaps, self.found[:-1]),
+            resolution=approximant_error(edges, self._edges, factor),
+            offsets=findings.errors + np.nan_to_num(sampling).max(axis=1),
             search=self._precision,
-            elements=elements * uppers,
-            jumps=jumps * uppers,
+            elements=max(elements, self._rare_share(findings)) * edges[:, 1],
+            jumps=jumps * edges[:, 1],
             contacts=contact_error(zone, gaps),
         )
 
+    def _rare_share(self, findings: Findings) -> float:
+        """The elements' error for the shapes of rare patterns, which may be harder to mesh."""
+        task, request = self._task, self._task.request
+        for offset in (group.offset for group in findings.groups if task.scheme.cheap_counts):
+            if offset and offset not in self._rare_shares:
+                self._rare_shares[offset] = element_share(
+                    request.crystal, request.equation, self._sizing, task.top, np.array(offset)
+                )
+        return max(self._rare_shares.values(), default=0.0)
+
     def is_enough(self, gaps: list[Gap], following: int) -> bool:
         """Whether to stop short of the approximant of that resolution."""
-        task, zone = self._task, self.zones[-1]
+        task, zone = self._task, self._zones[-1]
         affordable = zone.mesh.resolution * task.scheme.approximant_effort / zone.space.unknowns
         if following > (task.request.max_resolution or affordable):
             return True
-        return len(self.zones) > 1 and all(gap.converged for gap in gaps)
+        return self.rungs > 1 and all(gap.converged for gap in gaps)
+
+
+def _part(parent: ZoneGap, span: Span, held: list[float]) -> ZoneGap:
+    """What is left of a gap, with those of its isolated states that are still inside."""
+    inside = parent.states_inside
+    if inside and (span.lower, span.upper) != (parent.lower, parent.upper):
+        inside = sum(span.lower < frequency < span.upper for frequency in held)
+    return replace(parent, lower=span.lower, upper=span.upper, states_inside=inside)

@@ -1,15 +1,18 @@
 """A periodic structure: find the edges on one mesh, and recompute them at their k on finer ones."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...mesh.sizing import Sizing
 from ...support.errors import TooLargeError
+from ..bound import with_guarantee
 from ..error_bars import ErrorBars
 from ..request import Search
 from .errors import contact_error, jump_error, refined_edges
 from .task import Task, report
+from .zone import Zone, ZoneGap
 
 # Of tol, for an edge's k being that of the first mesh. The band is flat there, so this is of second
 # order; `planar` in validation/error_bars.py shows what it leaves.
@@ -18,28 +21,52 @@ _HEADROOM = 1.05  # an edge just below the top may pass it on a finer mesh
 _SEARCHING, _REFINING = 0.05, 0.8  # of the progress bar; the search over k is most of the work
 
 
+@dataclass(frozen=True)
+class Refined:
+    """The gaps on the first mesh; and on the last, with their errors."""
+
+    first: list[ZoneGap]
+    zone: Zone
+    found: list[ZoneGap]
+    bars: ErrorBars
+
+
 def search_crystal(task: Task, sizing: Sizing) -> Search:
-    """Refine until the elements' error is within tol, or they reach their limit."""
+    """The gaps of one periodic slice."""
+    last = refine(task, sizing, *first_gaps(task, sizing))
+    model, radius = task.request.model, last.zone.supercell_width / 2
+    gaps = task.gaps(last.zone, last.found, last.bars)
+    gaps = [with_guarantee(model, gap, gap.error, radius) for gap in gaps]
+    return report(last.zone, gaps, "the elements are at their limit; raise tol")
+
+
+def first_gaps(
+    task: Task, sizing: Sizing, windows: ArrayLike | None = None
+) -> tuple[Zone, list[ZoneGap]]:
+    """Search the zone on the first mesh, in the request's window or in rows (low, high)."""
     request, scheme, width = task.request, task.scheme, task.request.min_width
-    first, *finer = scheme.crystal_sizings(sizing)
-    zone = task.zone(first)
+    zone = task.zone(scheme.crystal_sizings(sizing)[0])
     request.progress(_SEARCHING, "searching the Brillouin zone")
     slack = scheme.first_slack * width
-    window = np.array([[request.low - slack, request.high + slack]])
-    found = task.find(zone, window, width - 2 * slack)
+    if windows is None:
+        windows = [[request.low - slack, request.high + slack]]
+    return zone, task.find(zone, np.array(windows), width - 2 * slack)
 
+
+def refine(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refined:
+    """Refine until the elements' error is within tol, or they reach their limit."""
+    request, scheme, width, found = task.request, task.scheme, task.request.min_width, first
     bars = ErrorBars(elements=np.array([gap.width for gap in found]))  # as yet, they may not exist
-    for step, sizing in enumerate(finer):
+    for step, finer in enumerate(scheme.crystal_sizings(sizing)[1:]):
         affordable = not step or scheme.may_refine(zone.space.unknowns)
         if bars.total.max(initial=0) <= request.tol or not affordable:
             break
         request.progress(_REFINING, "refining the edges")
         try:
-            zone = task.zone(sizing, headroom=_HEADROOM)
+            zone = task.zone(finer, headroom=_HEADROOM)
         except TooLargeError:
             break
         found, elements = refined_edges(zone, found, width)
         bars = ErrorBars(elements=elements, search=_K_SHARE * request.tol)
-
     bars = replace(bars, jumps=jump_error(zone, found, width), contacts=contact_error(zone, found))
-    return report(zone, task.gaps(zone, found, bars), "the elements are at their limit; raise tol")
+    return Refined(first, zone, found, bars)

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...mesh.sizing import Sizing
 from ...support.types import Floats
 from .. import jumps
+from ..elements import element_share
 from .task import Task
 from .zone import Zone, ZoneGap, edges_of
 
@@ -25,11 +25,6 @@ _LONE_CHANGE = 2  # times a change that no earlier one can confirm
 # Two approximants can agree by chance, and the one before them then shows it. Its change is
 # divided by this, since the error falls about as the sites grow.
 _OLDER_CHANGE = 4
-# The elements' error is that of a few tiles, so the smallest approximant of a tiling shows it.
-_PROBE_RESOLUTION = 7
-_PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
-_PROBE_HEADROOM = 1.3  # so that the finer space's window holds every mode of the coarser one's
-_PROBE_CHANGE = 2  # times the largest change there, for the tiles that it lacks
 
 _JUMP_PRECISION = 0.005  # of min_width; under a tenth of the default tol
 _JUMP_HEADROOM = 2  # so that no edge leaves the range in which levels are looked for
@@ -56,17 +51,12 @@ def _bracketed(
     return gaps, _OF_DISTANCE * np.abs(ours - theirs).max(axis=1) + _GEOMETRY_FLOOR * ours[:, 1]
 
 
-def element_share(task: Task, sizing: Sizing, zone: Zone, found: Sequence[ZoneGap]) -> float:
+def approximant_share(task: Task, zone: Zone, found: Sequence[ZoneGap]) -> float:
     """The elements' error on an approximant, as a share of the frequency."""
     if bracketed := _bracketed(zone, found, task.request.min_width):
         return largest_share(bracketed[1], found)
-    coarse, fine = (
-        task.system(own, _PROBE_RESOLUTION) for own in (sizing, task.scheme.refined(sizing, 1))
-    )
-    k = coarse.model.wavevector([_PROBE_K * task.top] * coarse.model.dim)
-    ours = coarse.modes(0.0, task.top, k).frequencies
-    better = fine.modes(0.0, _PROBE_HEADROOM * task.top, k).frequencies[: len(ours)]
-    return float(_PROBE_CHANGE * np.abs(ours / better - 1).max())
+    request = task.request
+    return element_share(request.crystal, request.equation, zone.mesh.sizing, task.top)
 
 
 def largest_share(errors: Floats, found: Sequence[ZoneGap]) -> float:
@@ -74,18 +64,18 @@ def largest_share(errors: Floats, found: Sequence[ZoneGap]) -> float:
     return float((errors / edges_of(found)[:, 1]).max())
 
 
-def approximant_error(found: Sequence[ZoneGap], earlier: Sequence[Sequence[ZoneGap]]) -> Floats:
+def approximant_error(edges: Floats, earlier: Sequence[Floats], factor: float) -> Floats:
     """From how far the edges have moved. A gap that the last approximant lacks may not exist."""
-    edges = edges_of(found)
     widths = edges[:, 1] - edges[:, 0]
 
-    def change_from(older: Sequence[ZoneGap]) -> Floats:
-        moves = np.abs(edges[:, None] - edges_of(older)).min(axis=1, initial=np.inf)
-        return np.minimum(moves.max(axis=1), widths)
+    def change_from(older: Floats, times: float) -> Floats:
+        moves = np.abs(edges[:, None] - older).min(axis=1, initial=np.inf)
+        return np.minimum(times * moves.max(axis=1), widths)
 
     if len(earlier) > 1:
-        return np.maximum(change_from(earlier[-1]), change_from(earlier[-2]) / _OLDER_CHANGE)
-    return np.minimum(_LONE_CHANGE * change_from(earlier[-1]), widths) if earlier else widths
+        older = change_from(earlier[-2], 1.0) / _OLDER_CHANGE
+        return np.maximum(change_from(earlier[-1], factor), older)
+    return change_from(earlier[-1], _LONE_CHANGE * factor) if earlier else widths
 
 
 def jump_error(zone: Zone, found: Sequence[ZoneGap], width: float) -> Floats:
@@ -102,4 +92,4 @@ def jump_error(zone: Zone, found: Sequence[ZoneGap], width: float) -> Floats:
 
 def contact_error(zone: Zone, found: Sequence[ZoneGap]) -> Floats:
     """From the change of radius, if any, with which the shapes were meshed."""
-    return zone.scheme.per_swell * abs(zone.mesh.swell) * edges_of(found)[:, 1]
+    return zone.scheme.contact_share(zone.space) * edges_of(found)[:, 1]

@@ -1,22 +1,49 @@
 """Choose the search for a closed mesh, and the range of frequencies that it is sized for."""
 
-from ...geometry.approximant import approximant
+from ...geometry.approximant import approximant, drifting_approximant, next_approximant
+from ...geometry.perpendicular.family import whole_family
+from ...geometry.perpendicular.stamps import stamps_of
+from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
 from ..request import Request, Search
 from .approximants import search_approximants
 from .crystals import search_crystal
+from .stackings import search_stackings
 from .task import PastTopError, Task
 
 _HEADROOM = 1.15  # the elements are sized this far above the window, as a gap may reach past it
 _RAISE = 1.3  # if one reaches further still; each step starts the search again
+# A small approximant from which the slice drifts by less than this many Y-cells in a period can
+# stand for the structure by its offsets. Below the second, it is tried before any larger one.
+_DRIFTS, _DRIFTS_SLOWLY, _SMALL = 0.1, 0.03, 30
+# Larger approximants are of use if the first has under this share of the small one's shear, and is
+# no larger than this, which is a few minutes' work.
+_BETTER, _AFFORDABLE = 0.5, 600
 
 
 def search_closed(request: Request, scheme: ClosedScheme) -> Search:
     """The gaps of a structure with two or three physical dimensions."""
-    search = search_approximants if approximant(request.model, 1).strain else search_crystal
-    top = _HEADROOM * request.high
+    top, cell = _HEADROOM * request.high, approximant(request.model, 1)
     while True:
         try:
-            return search(Task(request, scheme, top), scheme.search_sizing(request.equation, top))
+            sizing = scheme.search_sizing(request.equation, top)
+            return _search(Task(request, scheme, top, cell), sizing)
         except PastTopError:
             top *= _RAISE
+
+
+def _search(task: Task, sizing: Sizing) -> Search:
+    model, limit = task.request.model, task.request.max_resolution
+    if not task.cell.strain:
+        alone = model.ordinary or model.defects or not len(whole_family(model).axes)
+        return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
+    windows = model.tiling or model.defects or stamps_of(model)
+    if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
+        return search_approximants(task, sizing)
+    large = next_approximant(model, task.scheme.first_resolution)
+    useful = large.strain < _BETTER * small.strain and large.resolution <= (limit or _AFFORDABLE)
+    if small.drift < _DRIFTS_SLOWLY or not useful:
+        search = search_stackings(task.on(small), sizing)
+        if not search.shortfall or not useful:
+            return search
+    return search_approximants(task, sizing)

@@ -1,8 +1,9 @@
 """The first and the last step of each search on closed meshes: meshing, and the report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ...geometry.approximant import Approximant
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
 from ...spectrum.settings import Settings
@@ -20,22 +21,23 @@ class PastTopError(Exception):
 
 @dataclass(frozen=True)
 class Task:
-    """A request, with the highest frequency at which its meshes are trusted."""
+    """A request, with the highest frequency at which its meshes are trusted, and their slice."""
 
     request: Request
     scheme: ClosedScheme
     top: float
+    cell: Approximant
 
-    def system(self, sizing: Sizing, resolution: int) -> System:
-        """Mesh and assemble."""
-        space = self.scheme.space(self.request.equation, sizing, resolution)
-        return System(self.request.crystal, space)
+    def on(self, cell: Approximant) -> "Task":
+        """The same for another slice."""
+        return replace(self, cell=cell)
 
-    def zone(
-        self, sizing: Sizing, resolution: int = 1, precision: float = 0.0, headroom: float = 1.0
-    ) -> Zone:
-        """The same, to be asked for band edges up to the top times the headroom."""
-        return Zone(self.system(sizing, resolution), self.scheme, self.top * headroom, precision)
+    def zone(self, sizing: Sizing, precision: float = 0.0, headroom: float = 1.0) -> Zone:
+        """Mesh and assemble, to be asked for band edges up to the top times the headroom."""
+        space = self.scheme.space_on(self.cell, self.request.equation, sizing)
+        return Zone(
+            System(self.request.crystal, space), self.scheme, self.top * headroom, precision
+        )
 
     def find(self, zone: Zone, windows: Floats, width: float) -> list[ZoneGap]:
         """The zone's gaps, all of which end below the top."""

@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 
 from ...fem.closed_space import ClosedSpace
+from ...geometry.lattice import reduced
 from ...schemes import ClosedScheme
 from ...spectrum.system import System
 from ...support.types import Floats
+from ..offsets.lookout import FirstSlice
+from ..sides import INWARD, LOWER, UPPER
 from .climbs import Climb, peaks
-
-LOWER, UPPER = 0, 1  # a gap's sides
-_INWARD = {LOWER: 1, UPPER: -1}  # the sign of a step from that edge into the gap
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
 _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
@@ -22,6 +22,9 @@ _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _STEP_GROWTH = 3  # until the level is bracketed
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
+_BEND_STEP = (
+    0.02  # in reciprocal coordinates; well inside the parabola beside a gap of a few per cent
+)
 _FIRST_RADIUS = 0.4  # of the grid's step, so that a climb starts within its own cell
 # The last step in k is this times the root of tol over the frequency, as the band is a parabola,
 # and at most this share of the first.
@@ -115,6 +118,28 @@ class Zone:
             result.append(replace(gap, lower=lower, upper=min(upper, self.top)))
         return result
 
+    @property
+    def supercell_width(self) -> float:
+        """The shortest period of the supercell whose k = 0 is this zone's grid."""
+        periods = np.array(self._grid().shape[:-1])[:, None] * self.mesh.cell.periods
+        return float(np.linalg.norm(reduced(periods), axis=1).min())
+
+    def first_slice(self, gaps: Sequence[ZoneGap], precision: float, width: float) -> FirstSlice:
+        """These gaps, for other offsets to narrow at k = 0, their edges' k and half the grid."""
+        coarse = self._grid()[(slice(None, None, 2),) * self.system.model.dim]
+        places = [np.zeros(coarse.shape[-1]), *(k for g in gaps for k in g.where)]
+        places += list(coarse.reshape(-1, coarse.shape[-1]))
+        wavevectors = self._wavevector(np.array(list({_key(k): k for k in places}.values())))
+        bands, held = np.array([[g.band, g.states_inside] for g in gaps], int).reshape(-1, 2).T
+        facts = edges_of(gaps), bands, wavevectors, precision, width, bool(held.any())
+        return FirstSlice(self.system, self.mesh.cell, *facts)
+
+    def bend(self, gap: ZoneGap, side: int) -> float:
+        """An edge's fall over a squared step in reciprocal coordinates, summed over the axes."""
+        edge, steps = gap.edge(side), _BEND_STEP * np.eye(self.system.model.dim)
+        near = [self._level(gap.band, side, gap.where[side] + s, edge, gap.width) for s in steps]
+        return float(np.abs(np.minimum(near, self.top) - edge).sum() / _BEND_STEP**2)
+
     def _wavevector(self, place: Floats) -> Floats:
         return place @ self._dual
 
@@ -188,7 +213,7 @@ class Zone:
 
     def _narrowed(self, gap: ZoneGap, place: Floats, width: float) -> ZoneGap:
         """The gap, given one more k. A count is enough to show that an edge stays."""
-        for side, inward in _INWARD.items():
+        for side, inward in INWARD.items():
             edge = min(gap.edge(side), self.top)
             if not self._few:
                 if not self._passes(gap.band, side, edge * (1 + inward * _INSIDE), place):
@@ -209,7 +234,7 @@ class Zone:
 
     def _extremum(self, gap: ZoneGap, side: int, grid: Floats, width: float, tol: float) -> ZoneGap:
         """Climb from the best points of the grid to the band's true top or bottom."""
-        inward, edge = _INWARD[side], gap.edge(side)
+        inward, edge = INWARD[side], gap.edge(side)
         if not np.isfinite(edge):
             return gap
 

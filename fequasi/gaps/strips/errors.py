@@ -31,8 +31,11 @@ _CONFINEMENT = 8  # a length L moves the edge of a gap of width w by 1 / (this e
 _TAIL_SHARE = 4  # of the growth in the gap, the share 1 / this is trusted to hold at its edge
 
 
-def resolution_error(level: Level, history: list[Level], exact: bool) -> Floats:
-    """Each gap's spread over k, plus its change from the last two resolutions."""
+def resolution_error(level: Level, history: list[Level], exact: bool, factor: float) -> Floats:
+    """Each gap's spread over k, plus its change from the last two resolutions.
+
+    The factor is on the change from the last.
+    """
     if exact:
         return np.zeros(len(level.states))
     widths = np.diff(level.edges)
@@ -42,17 +45,21 @@ def resolution_error(level: Level, history: list[Level], exact: bool) -> Floats:
         return np.minimum(np.abs(level.edges - match), widths)
 
     if len(history) > 1:
-        change = np.maximum(change_from(history[-1]), change_from(history[-2]) / _OLDER_CHANGE)
+        change = np.maximum(
+            factor * change_from(history[-1]), change_from(history[-2]) / _OLDER_CHANGE
+        )
     else:  # a gap that no other mesh shows may not exist
-        change = _LONE_CHANGE * (change_from(history[-1]) if history else widths)
+        change = _LONE_CHANGE * (factor * change_from(history[-1]) if history else widths)
     return (level.spread + change).max(axis=1, initial=0)
 
 
-def spread(counter: Counter, edges: Floats, states: Ints, precision: float) -> Floats:
-    """How far each edge's level moves with k; for a level that does not move, its spacing."""
+def spread(
+    counter: Counter, edges: Floats, states: Ints, precision: float
+) -> tuple[Floats, Floats]:
+    """How far each edge's level moves with k, or its spacing if more; and the first alone."""
     towers, result = counter.towers, np.zeros_like(edges)
     if towers.exact:
-        return result
+        return result, result
     if not towers.periodic:
         result += counter.distance(edges, np.repeat(states, 2), precision, every=True)
     if towers.joint is not None:
@@ -61,8 +68,8 @@ def spread(counter: Counter, edges: Floats, states: Ints, precision: float) -> F
         skip = _LEVELS if towers.joint is None else _LEVELS_PER_TOWER * len(towers.joint)
         target = np.maximum(states[:, None] + [-skip, skip], 1).ravel()
         spacing = counter.distance(edges, target, _SPACING_SHARE * precision, every=False)
-        result = np.maximum(result, spacing / _SPACING_SHARE)
-    return result
+        return np.maximum(result, spacing / _SPACING_SHARE), result
+    return result, result
 
 
 def _seam_effect(counter: Counter, edges: Floats, margin: Floats) -> Floats:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from ...geometry.approximant import Approximant
 from ...geometry.lattice import points_near
 from ...geometry.model import Model
 from ...mesh.strips.towers import Towers
@@ -19,6 +20,7 @@ _LAST_SHAPES, _STATES_PER_PASSAGE = 3, range(-2, 3)
 # they are too small for one to arise by chance.
 _EXACT, _EXACT_REACH = 1e-10, 300
 _COST_OF_A_STATE = 10  # as much G_y; of two exact splits, the one with fewer such states is taken
+_COST_IF_RARE = 0.5  # the same on an approximant, where some label fits any count
 _ROUGH = 0.05  # in units of 1/a; wide enough to hold a label of low order
 
 
@@ -40,6 +42,30 @@ def gap_label(model: Model, towers: Towers, turns: Floats, density: float) -> tu
         return label, 0.0
     label = _without_shapes(model, density)
     return label, float(density - label @ reciprocal[:, 0])
+
+
+def closed_label(
+    model: Model, cell: Approximant, states: int, rare: dict[int, float]
+) -> tuple[Ints, float, float]:
+    """From the count on one period of a slice: the label, the density, and the excess in it.
+
+    `rare` has the true density of each rare shape, by its index. The slice has too many of them or
+    too few, so the states that each one adds are taken from the count and put back at that density.
+    """
+    shapes = list(rare)[-_LAST_SHAPES:]
+    copies = np.array([len(cell.copies(cell.model.regions[i]).cells) for i in shapes], dtype=int)
+    reciprocal, options = np.linalg.inv(model.lattice).T * model.scales, []
+    for added in itertools.product(*(_STATES_PER_PASSAGE if n else [0] for n in copies)):
+        rest = (states - int(copies @ added)) / cell.volume
+        if (label := _nearest(model, rest, _STATE_SLACK / cell.volume)) is not None:
+            cost = np.linalg.norm((label @ reciprocal)[1:]) + _COST_IF_RARE * np.abs(added).sum()
+            excess = float(np.dot(added, [rare[i] for i in shapes]))
+            options.append((cost, (label, rest + excess, excess)))
+    if options:
+        return min(options, key=lambda option: option[0])[1]
+    density = states / cell.volume
+    label = _without_shapes(model, density)
+    return label, density, float(density - label @ reciprocal[:, 0] / model.length_scale)
 
 
 def _solve(cells: Ints, turns: Ints) -> Ints | None:

@@ -25,6 +25,7 @@ class Level:
     states: Ints  # (gaps,): the count in each
     edges: Floats
     spread: Floats  # how far the mesh's own sampling may have left each edge from the true one
+    over_k: Floats  # the part of that which does not come from the sampling of Y
 
     def nearest(self, edges: Floats) -> Ints:
         """For each of some intervals, which of these is most like it."""

@@ -36,4 +36,4 @@ class Scan:
             edges = counter.edges_near(guess, margin, inside, states, precision)
         wide = np.diff(edges)[:, 0] > 2 * self.step
         states, edges = states[wide], edges[wide]
-        return Level(states, edges, spread(counter, edges, states, precision))
+        return Level(states, edges, *spread(counter, edges, states, precision))

@@ -10,12 +10,14 @@ from ...schemes import Strips
 from ...spectrum.settings import Settings
 from ...support.errors import TooLargeError
 from ...support.types import Bools, Floats
+from ..bound import covered_radius, with_guarantee
 from ..error_bars import ErrorBars
 from ..gap import Gap
 from ..request import Request, Search, shortfall
+from ..shears import change_factor
 from .errors import ROUNDING, element_error, jump_error, resolution_error
-from .labels import gap_label
 from .level import Counter, Level
+from .offsets import Offsets, Whole
 from .scan import Scan
 
 _HEADROOM = 1.1  # the elements are sized this far above the window, as a gap may reach past it
@@ -40,7 +42,10 @@ class StackSearch:
         fine = min(request.tol / _PER_TOL, request.min_width / _PER_WIDTH)
         self._precision = max(fine, ROUNDING * self._top / _PER_ROUNDING)
         self._scan = Scan(request.low, request.high, request.min_width)
-        self._history: list[Level] = []
+        self._offsets = Offsets(request)
+        self._history: list[Level] = []  # over all of Y
+        self._previous: Level | None = None  # on the last mesh alone
+        self._factor = 1.0  # on the change from that mesh
         self._refinements = 0
         first = scheme.first_resolution(self._decay, request.max_resolution)
         self._mesh(scheme.search_sizing(request.equation, self._top), first)
@@ -48,19 +53,25 @@ class StackSearch:
     def run(self) -> Search:
         """Raise the resolution, then shorten the elements, until each error is in its share."""
         while True:
-            level, counter, precision = self._level(), self._counter, self._precision
+            own, counter, precision = self._level(), self._counter, self._precision
+            whole = self._offsets.over_y(counter, own, precision)
+            level, exact = whole.level, counter.towers.exact
             bars = ErrorBars(
-                resolution=resolution_error(level, self._history, counter.towers.exact),
+                resolution=resolution_error(level, self._history, exact, self._factor),
+                offsets=whole.errors,
                 search=precision,
                 rounding=ROUNDING * self._top,
             )
             wanted = self._wanted(level, bars.total)
-            jumps = jump_error(counter, level, wanted, precision)
-            if self._raised_resolution(level, bars.total[wanted], jumps[wanted]):
+            parents = np.isin(np.arange(len(own.states)), whole.parent[wanted])
+            jumps = jump_error(counter, own, parents, precision)[whole.parent]
+            starved = self._history and whole.findings and whole.findings.starved
+            if not starved and self._raised_resolution(level, bars.total[wanted], jumps[wanted]):
+                self._previous = own
                 continue
-            elements = element_error(self._scheme, counter, level, wanted, precision)
+            elements = element_error(self._scheme, counter, own, parents, precision)[whole.parent]
             if not self._shortened_elements(elements, jumps):
-                return self._result(level, replace(bars, elements=elements, jumps=jumps))
+                return self._result(whole, replace(bars, elements=elements, jumps=jumps))
 
     def _mesh(self, sizing: Sizing, resolution: int) -> None:
         self._counter = Counter(self._scheme.space(self._request.equation, sizing, resolution))
@@ -68,9 +79,8 @@ class StackSearch:
 
     def _level(self) -> Level:
         """The gaps at this resolution, on elements that are sized for the highest of them."""
-        previous = self._history[-1] if self._history else None
         while True:
-            level = self._scan.level(self._counter, self._precision, previous)
+            level = self._scan.level(self._counter, self._precision, self._previous)
             if (highest := level.edges.max(initial=0)) <= self._top:
                 return level
             self._top = _HEADROOM * min(highest, 2 * self._top)
@@ -107,6 +117,8 @@ class StackSearch:
         except TooLargeError:
             return False
         self._history.append(level)
+        if mesh.period and (cell := self._counter.space.mesh.period):
+            self._factor = change_factor(cell, mesh.period)
         return True
 
     def _shortened_elements(self, errors: Floats, jumps: Floats) -> bool:
@@ -120,21 +132,34 @@ class StackSearch:
         self._refinements += 1
         return True
 
-    def _result(self, level: Level, bars: ErrorBars) -> Search:
+    def _result(self, whole: Whole, bars: ErrorBars) -> Search:
         request, space, resolution = self._request, self._counter.space, self._resolution
+        level, findings, errors = whole.level, whole.findings, bars.total.tolist()
         rows = np.flatnonzero([request.wants(*edges) for edges in level.edges])
-        middles, errors, gaps = level.edges[rows].mean(axis=1), bars.total.tolist(), []
-        turns = space.tower_chains.rotations(space.eigenvalues(middles)).T
-        for row, counts, density in zip(rows, turns, space.density(middles).tolist(), strict=True):
-            label, excess = gap_label(request.model, space.mesh.towers, counts, density)
+        radius = self._radius(whole) if len(rows) else 0.0
+        levels, gaps = replace(bars, resolution=0.0, offsets=0.0).total, []
+        labels = self._offsets.labels(space, whole, rows)
+        for row, (label, density, excess) in zip(rows, labels, strict=True):
             (lower, upper), error = level.edges[row].tolist(), errors[row]
             met, band = error <= request.tol, int(level.states[row])
-            gaps.append(Gap(lower, upper, error, tuple(label.tolist()), met, density, excess, band))
-        missed = shortfall(gaps, f"the resolution is {resolution:,}; raise tol or max_resolution")
+            gap = Gap(lower, upper, error, tuple(label.tolist()), met, density, excess, band)
+            gaps.append(with_guarantee(request.model, gap, float(levels[row]), radius))
+        cure = f"the resolution is {resolution:,}; raise tol or max_resolution"
+        unseen = findings.unseen if findings else None
+        missed = shortfall(gaps, f"{unseen}; {cure}" if unseen else cure)
         if not missed and not self._resolved:
             missed = (
                 f"resolution {resolution:,} is too low to be sure of every gap as narrow as "
                 "min_width; raise min_width or max_resolution"
             )
         mesh = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
-        return Search(gaps, mesh, space.mesh.notes, missed)
+        if not findings:
+            return Search(gaps, mesh, space.mesh.notes, missed)
+        notes = findings.amend((*space.mesh.notes, *map(str, findings.groups)))
+        return Search(gaps, mesh, notes, missed, tuple(findings.groups), unseen)
+
+    def _radius(self, whole: Whole) -> float:
+        """That of the balls which the slices hold. Coupled towers are no approximant."""
+        if self._counter.towers.exact and not (whole.findings and whole.findings.notes):
+            return math.inf
+        return covered_radius(self._request.model, whole.findings.slices) if whole.findings else 0.0

@@ -34,7 +34,8 @@ class Region(ABC):
     """The solver's view of a shape.
 
     Every region has `bounds` and `contains`. One for d = 1 needs `chords` and `ledges`, and one for
-    d > 1 needs `moved`, and `sections` if it may reach along Y.
+    d > 1 needs `moved`, and `sections` if it may reach along Y. Without `extruded`, it is taken to
+    change continuously along Y.
     """
 
     shape: Shape
@@ -82,6 +83,13 @@ class Region(ABC):
                 f"a {self._name} must be a physical shape here; wrap it in an Extrusion"
             )
         return [self], np.zeros(len(y), dtype=int)
+
+    def extruded(self, dim: int) -> tuple["Region", Floats] | None:
+        """If it is a physical shape times a convex window: that shape, and the window's faces.
+
+        A face is a row (normal, offset). Inside, normal . y + offset is negative.
+        """
+        return None
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         """A physical shape, translated and then scaled about the origin."""

@@ -63,6 +63,14 @@ class BoxRegion(Region):
         section = Box(self.shape.center[:dim], self.shape.size[:dim], self.epsilon)
         return [BoxRegion(section)], np.where(self._spans(y, slice(dim, None)), 0, -1)
 
+    def extruded(self, dim: int) -> tuple[Region, Floats]:
+        center, half = (part[dim:] for part in self.bounds())
+        center, axes = center - FACE_SHIFT * half, np.eye(len(half))
+        faces = np.column_stack(
+            [np.vstack([-axes, axes]), np.append(center - half, -center - half)]
+        )
+        return self.sections(center[None])[0][0], faces
+
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         center, half = self.bounds()
         return type(self)(Box((center + shift) * scale, 2 * half * scale, self.epsilon))

@@ -54,17 +54,18 @@ class Acceptance:
 
     @cached_property
     def faces(self) -> Floats:
-        """Rows (normal, offset): inside, normal . y + offset is negative."""
+        """Rows (normal, offset): inside, normal . y + offset is negative. Ties are broken."""
         points, size = self.vertices, np.ptp(self.vertices)
         if points.shape[1] == 1:
-            return np.array([[-1, points.min()], [1, -points.max()]]) / size
-        return ConvexHull(points / size).equations / [*[size] * points.shape[1], 1]
+            faces = np.array([[-1, points.min()], [1, -points.max()]]) / size
+        else:
+            faces = ConvexHull(points / size).equations / [*[size] * points.shape[1], 1]
+        faces[:, -1] += _ON_FACE * np.sign(faces[:, :-1] @ _TIE_BREAK[: points.shape[1]])
+        return faces
 
     def contains(self, y: Floats) -> Bools:
         """Which of the heights, shape (m, n - d), lie inside."""
-        normals, offsets = self.faces[:, :-1], self.faces[:, -1]
-        slack = -_ON_FACE * np.sign(normals @ _TIE_BREAK[: y.shape[1]])
-        return (y @ normals.T + offsets < slack).all(axis=1)
+        return np.logical_and.reduce(y @ self.faces[:, :-1].T + self.faces[:, -1] < 0, axis=1)
 
     def sheared(self, shear: Floats) -> Window:
         """The window on a lattice whose Y-parts have lost X @ shear."""
@@ -149,6 +150,9 @@ class ExtrusionRegion(Region):
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         return [self.base], np.where(self._accepts(y), 0, -1)
+
+    def extruded(self, dim: int) -> tuple[Region, Floats]:
+        return self.base, np.vstack([window.faces for window in self.windows])
 
     def sheared(self, shear: Floats) -> Self:
         windows = [window.sheared(shear) for window in self.windows]

@@ -31,8 +31,11 @@ class ClosedMesh(Mesh):
     nodes: Floats  # (kinds, nodes, d)
     shift: Floats  # (elements, d)
     patches: Ints  # (patches, 2): elements in each, and copies of it
-    sizing: Sizing  # as it was asked for, in the crystal's unit
     swell: float  # the share by which every radius was changed
+
+    @property
+    def period(self) -> Approximant:
+        return self.cell
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -129,5 +132,5 @@ def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMe
         first += size
     kind, shift = np.concatenate(kinds), np.concatenate(shifts)
     return ClosedMesh(
-        cell.model, kind, material, cell, basis, nodes, shift, sizes, sizing, meshed.swell
+        cell.model, kind, material, sizing, cell, basis, nodes, shift, sizes, meshed.swell
     )

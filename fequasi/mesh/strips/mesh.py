@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...geometry.approximant import Approximant
 from ...geometry.lattice import points_near, reduced
 from ...geometry.layers import layers
 from ...geometry.model import Model
@@ -33,6 +34,10 @@ class StripMesh(Mesh):
     strip: Ints  # (elements,)
     position: Floats  # (elements,): of the left end, from its strip's start
     corners: Floats  # (kinds, 4, 2): Gmsh's quadrilateral, in units of a and of the strip's width
+
+    @property
+    def period(self) -> Approximant | None:
+        return self.towers.cell
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -140,5 +145,5 @@ def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
     first, kind = distinct(cluster(lengths, rounding), material)
     position = found.start[layer] + step * lengths
     return StripMesh(
-        model, kind, epsilon[first], towers, found.line[layer], position, corners[first]
+        model, kind, epsilon[first], sizing, towers, found.line[layer], position, corners[first]
     )

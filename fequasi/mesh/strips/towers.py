@@ -43,6 +43,7 @@ class Towers:
     periodic: bool = False  # the structure has a true period along x
     exact: bool = False  # a higher resolution would change nothing
     notes: tuple[str, ...] = ()
+    cell: Approximant | None = None  # the slice, if they are one period of one
 
 
 def cut_towers(model: Model, resolution: int) -> Towers:
@@ -71,6 +72,7 @@ def closed_tower(cell: Approximant) -> Towers:
         periodic=exact,
         exact=exact,
         notes=cell.notes,
+        cell=cell,
     )
 
 

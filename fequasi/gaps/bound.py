@@ -1,0 +1,51 @@
+"""From a gap of approximants to an interval in which the infinite structure has no state.
+
+docs/method.md gives the argument.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..geometry.approximant import Approximant
+from ..geometry.model import Model
+from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
+from ..schemes import scheme_for
+from .gap import Gap
+
+_MOST_SLICES = 12  # of a search's, whose patterns are compared; later ones add little to the radius
+
+
+def blur(model: Model, radius: float) -> float:
+    """The spread in frequency that a mode gains when it is confined to a ball of this radius."""
+    if not radius or not (bump := scheme_for(model).bump):
+        return math.inf
+    return bump / (2 * math.pi * radius * math.sqrt(model.epsilon_range[0]))
+
+
+def guaranteed_part(
+    model: Model, lower: float, upper: float, radius: float
+) -> tuple[float, float] | None:
+    """Of an interval that is empty on slices which hold every ball of this radius."""
+    center, half, spread = (lower + upper) / 2, (upper - lower) / 2, blur(model, radius)
+    if half <= spread:
+        return None
+    half = math.sqrt(half**2 - spread**2)
+    return center - half, center + half
+
+
+def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
+    """That of the balls which these slices hold; zero if no guarantee can rest on them."""
+    scheme = scheme_for(model)
+    if not scheme.bump or not has_finite_patterns(model):
+        return 0.0
+    radius = covering_radii(model, slices[:_MOST_SLICES])[-1][1]
+    return radius if scheme.corners_bound_bands else min(radius, slices[0].width / 2)
+
+
+def with_guarantee(model: Model, gap: Gap, error: float, radius: float) -> Gap:
+    """`error` is that of the edges as levels of the slices themselves."""
+    if gap.states_inside or model.has_jumps:
+        return gap
+    part = guaranteed_part(model, gap.lower + error, gap.upper - error, radius)
+    return replace(gap, guaranteed=part)

@@ -1,0 +1,40 @@
+"""The elements' error on an approximant. It is that of a few tiles, so the smallest one shows it.
+
+`approximants` in validation/error_bars.py shows the margin that is left.
+"""
+
+import numpy as np
+
+from ..fem.forms import Equation
+from ..geometry.approximant import approximant
+from ..geometry.crystal import Crystal, model_of
+from ..mesh.sizing import Sizing
+from ..schemes import scheme_for
+from ..spectrum.system import System
+from ..support.types import Floats
+
+_PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
+_PROBE_HEADROOM = 1.3  # so that the finer space's window holds every mode of the coarser one's
+_MOST_MODES = 24  # the highest, whose error is the largest
+_PROBE_CHANGE = 2  # times the largest change there, for the tiles that it lacks
+
+
+def element_share(
+    crystal: Crystal, equation: Equation, sizing: Sizing, top: float, offset: Floats | None = None
+) -> float:
+    """As a share of the frequency. An offset selects a slice with rarer shapes."""
+    model = model_of(crystal)
+    scheme, k = scheme_for(model), model.wavevector([_PROBE_K * top] * model.dim)
+    cell = approximant(model, scheme.probe_resolution)
+    cell = cell if offset is None else cell.at(offset)
+    coarse, fine = (
+        System(crystal, scheme.space_on(cell, equation, own))
+        for own in (sizing, scheme.finer(sizing))
+    )
+    if not (last := coarse.count(top, k)):
+        return 0.0
+    ours, better = (
+        system.bands(max(last - _MOST_MODES, 1), last, k, 0.0, _PROBE_HEADROOM * top).frequencies
+        for system in (coarse, fine)
+    )
+    return float(_PROBE_CHANGE * np.abs(ours / better - 1).max())

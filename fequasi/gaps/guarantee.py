@@ -1,0 +1,239 @@
+"""`guarantee_gap`: an interval in which the infinite structure has no state."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..fem.forms import Equation
+from ..geometry.approximant import Approximant, approximant, next_approximant
+from ..geometry.crystal import Crystal, model_of, sliced_at
+from ..geometry.lattice import reduced
+from ..geometry.model import Model
+from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
+from ..geometry.perpendicular.family import whole_family
+from ..mesh.sizing import Sizing
+from ..schemes import scheme_for
+from ..spectrum import settings
+from ..spectrum.settings import Settings
+from ..spectrum.system import System
+from ..support import checks
+from ..support.errors import NoGuaranteeError
+from ..support.progress import Progress, reporter
+from ..support.threads import blas_threads
+from ..support.types import Floats, Polarization
+from .bound import blur, guaranteed_part
+from .elements import element_share
+
+_RESOLUTION = 1000  # by default; the octagonal rods' gap is then guaranteed but for a tenth
+_EXTRA_SLICES = 8  # for patterns that the first lacks; each costs as much as the first
+_PRECISION = 1 / 64  # of the default tol, to which the edges are located
+_SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
+_WHOLE = 1e-9  # relative; a side this near to a whole number of periods takes no more
+_HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
+
+
+@dataclass(frozen=True, eq=False)
+class Guarantee:
+    """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
+
+    radius: R. Every ball of this radius in the structure is congruent to one that was solved.
+    edges: those of the gap that the approximant's slices have in common, at k = 0.
+    error: the estimated error of the elements, by which the edges were narrowed first.
+    slices: the number of the approximant's slices that were solved.
+    """
+
+    lower: float
+    upper: float
+    radius: float
+    edges: tuple[float, float]
+    error: float
+    slices: int
+    notes: tuple[str, ...]
+    settings: Settings
+    crystal: Crystal = field(repr=False)
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+
+def guarantee_gap(
+    crystal: Crystal,
+    frequency: float,
+    resolution: int | None = None,
+    polarization: Polarization | Literal["both"] | None = None,
+    *,
+    in_plane: float = 0.0,
+    offset: ArrayLike | None = None,
+    progress: Progress | bool | None = None,
+) -> Guarantee:
+    """The guaranteed part of the gap around a frequency. It raises NoGuaranteeError if none is.
+
+    The structure has d = 1 or 2, and finitely many patterns: it is made of extrusions and boxes,
+    or is periodic. The part grows with the resolution, which is 1,000 by default. For a periodic
+    structure that is the number of cells in the supercell which a grid of k stands for.
+
+    polarization, in_plane, offset, progress: as for `find_gaps`.
+    """
+    crystal = sliced_at(crystal, offset)
+    model = model_of(crystal)
+    frequency = settings.frequency("frequency", checks.positive("frequency", frequency), model)
+    resolution = _RESOLUTION if resolution is None else checks.integer("resolution", resolution)
+    _require_finite_patterns(model)
+    equations = settings.equations(model, polarization, in_plane)
+    scheme = scheme_for(model)
+    scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
+    with reporter(progress) as report, blas_threads():
+        report(0.0, "comparing patterns")
+        cell = next_approximant(model, resolution)
+        alone = model.ordinary or not len(whole_family(model).axes)
+        slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
+        attempt = _Attempt(crystal, frequency, resolution, slices, report)
+        parts = [attempt.guarantee(equation) for equation in equations]
+        report(1.0, "done")
+    asked = Settings(frequency=frequency, resolution=cell.resolution, polarization=polarization)
+    return replace(_common(parts), settings=asked | Settings(in_plane=float(in_plane)))
+
+
+def _require_finite_patterns(model: Model) -> None:
+    if not scheme_for(model).bump:
+        raise NoGuaranteeError("nothing can be guaranteed when dim is 3; use find_gaps")
+    periodic = model.ordinary or not len(whole_family(model).axes)
+    if model.has_jumps:
+        cause = "the background function has jumps, which no mesh follows"
+    elif model.defects and not periodic:
+        cause = "a point defect is no pattern of the infinite structure; leave it out"
+    elif not periodic and not has_finite_patterns(model):
+        cause = "the structure changes continuously along Y, so its patterns are endless"
+    else:
+        return
+    raise NoGuaranteeError(f"nothing can be guaranteed: {cause}")
+
+
+def _common(parts: list[Guarantee]) -> Guarantee:
+    """What the polarisations have in common."""
+    lower, upper = max(part.lower for part in parts), min(part.upper for part in parts)
+    if lower >= upper:
+        raise NoGuaranteeError(
+            "nothing can be guaranteed: the parts that are for TM and for TE do not overlap; "
+            "raise resolution"
+        )
+    return replace(
+        parts[0],
+        lower=lower,
+        upper=upper,
+        radius=min(part.radius for part in parts),
+        edges=(max(part.edges[0] for part in parts), min(part.edges[1] for part in parts)),
+        error=max(part.error for part in parts),
+        slices=max(part.slices for part in parts),
+    )
+
+
+class _Attempt:
+    """Slices, each with the radius that it and the earlier ones cover."""
+
+    def __init__(
+        self,
+        crystal: Crystal,
+        frequency: float,
+        resolution: int,
+        slices: list[tuple[Approximant, float]],
+        report: Progress,
+    ) -> None:
+        self._crystal, self._frequency, self._report = crystal, frequency, report
+        self._model, self._cell = model_of(crystal), slices[0][0]
+        self._scheme = scheme_for(self._model)
+        self._precision = _PRECISION * self._scheme.defaults.tol / self._model.length_scale
+        self._wavevectors, widest = self._grid(resolution, slices[-1][1])
+        self._slices = [(cell, min(radius, widest)) for cell, radius in slices]
+
+    def _grid(self, resolution: int, radius: float) -> tuple[Floats, float]:
+        """The wavevectors to solve at, and the radius of a ball that fits in their supercell."""
+        cell, dim = self._cell, self._model.dim
+        lengths = np.linalg.norm(cell.periods, axis=1)
+        side = min(2 * radius, cell.reach) if cell.strain else (resolution * cell.unit) ** (1 / dim)
+        counts = np.maximum(np.ceil(side / lengths * (1 - _WHOLE)), 1).astype(int)
+        widest = np.linalg.norm(reduced(counts[:, None] * cell.periods), axis=1).min() / 2
+        if self._scheme.corners_bound_bands:
+            counts, widest = np.full(dim, 2), math.inf
+        places = np.array(list(product(*map(range, counts))))
+        places = places[[tuple(p) <= tuple(-p % counts) for p in places]]  # time reversal
+        k = places / counts @ np.linalg.inv(cell.periods).T
+        return np.pad(k, [(0, 0), (0, self._model.ndim - dim)]), float(widest)
+
+    def guarantee(self, equation: Equation) -> Guarantee:
+        """From as many of the slices as give the widest interval."""
+        model, cell = self._model, self._cell
+        if not (most := self._slices[-1][1]):
+            raise self._too_small(most)
+        top = self._top(equation)
+        sizing = self._scheme.guarantee_sizing(equation, top)
+        offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
+        share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
+        edges, best = np.array([self._frequency / 2, top]), None
+        for count, (one, radius) in enumerate(self._slices, start=1):
+            self._report(count / (len(self._slices) + 1), f"slice {count}")
+            system = self._system(one, equation, sizing)
+            try:
+                edges = self._narrowed(system, edges)
+            except NoGuaranteeError:
+                if best:
+                    break
+                raise
+            share = max(share, self._scheme.contact_share(system.space))
+            (lower, upper), error = edges.tolist(), share * float(edges[1])
+            part = guaranteed_part(model, lower + error, upper - error, radius)
+            if part and (not best or part[1] - part[0] > best.width):
+                best = Guarantee(
+                    *part, radius, (lower, upper), error, count, cell.notes, {}, self._crystal
+                )
+            if np.ptp(edges) <= 2 * blur(model, most):
+                break
+        if not best:
+            raise self._too_small(most, edges)
+        return best
+
+    def _too_small(self, radius: float, edges: Floats | None = None) -> NoGuaranteeError:
+        cell = self._cell
+        text = f"resolution {cell.resolution:,} holds every pattern only up to radius {radius:.3g}"
+        if edges is not None:
+            needed = blur(self._model, 1.0) / (np.ptp(edges) / 2)
+            text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"
+        return NoGuaranteeError(f"nothing can be guaranteed: {text}; raise resolution")
+
+    def _system(self, cell: Approximant, equation: Equation, sizing: Sizing) -> System:
+        return System(self._crystal, self._scheme.space_on(cell, equation, sizing))
+
+    def _top(self, equation: Equation) -> float:
+        """A frequency a little above the gap, from a small approximant."""
+        highest = _HIGHEST * self._frequency
+        small = approximant(self._model, min(_SCOUT_RESOLUTION, self._cell.resolution))
+        system = self._system(small, equation, self._scheme.guarantee_sizing(equation, highest))
+        origin, trial = self._model.wavevector(None), self._frequency
+        below = system.count(trial, origin)
+        # A few states may be the small approximant's alone.
+        while trial < highest and system.count(trial, origin) <= below + 2:
+            trial *= math.sqrt(_HEADROOM)
+        return min(_HEADROOM * trial, highest)
+
+    def _narrowed(self, system: System, edges: Floats) -> Floats:
+        """The part of an interval about the frequency that is empty on one more slice."""
+        frequency, bands = self._frequency, set[int]()
+        inward = self._precision * np.array([1, -1])
+        for k in self._wavevectors:
+            fresh = not bands and edges[0] == frequency / 2
+            below, upto = (0, 1) if fresh else system.counts(edges, k).tolist()
+            if below != upto and (below := system.count(frequency, k)):
+                found = system.neighbours(frequency, k, self._precision) + inward
+                edges = np.array([max(edges[0], found[0]), min(edges[1], found[1])])
+            bands.add(below)
+            if len(bands) > 1 or not below or not edges[0] < frequency < edges[1]:
+                raise NoGuaranteeError(
+                    f"nothing can be guaranteed: frequency ({frequency:g}) lies in no gap between "
+                    "bands; find_gaps lists the gaps"
+                )
+        return edges

@@ -1,0 +1,1 @@
+"""The rest of Y: further slices of one approximant, which narrow and divide its gaps."""

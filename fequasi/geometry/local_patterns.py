@@ -1,0 +1,100 @@
+"""The patterns of sites in a quasicrystal, with their exact shares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..support import checks
+from ..support.errors import InputError, TooLargeError
+from ..support.types import Floats
+from .crystal import Crystal, model_of
+from .lattice import points_near
+from .perpendicular.census import Census
+from .perpendicular.family import slice_family
+from .perpendicular.polytopes import TooManyPiecesError
+from .perpendicular.stamps import point_stamp
+from .sites import site_marker
+
+MOST_PIECES = 200_000  # a minute's work
+_TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
+_AT_THE_RADIUS = 1 + 1e-9  # a site at just the radius counts
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPatterns:
+    """The distinct patterns of sites within `radius` of a site, the commonest first.
+
+    frequencies: the share of all sites that have each. They sum to 1.
+    domains: for each, the part of the window in which those sites fall, as the vertices of convex
+        pieces, each of shape (m, n - d).
+    offsets: for each, a slice that has it at the origin; shape (patterns, n - d).
+    density: the sites per unit length, area or volume.
+    """
+
+    radius: float
+    frequencies: Floats
+    domains: Sequence[Sequence[Floats]] = field(repr=False)
+    offsets: Floats = field(repr=False)
+    density: float
+    crystal: Crystal = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def sites(self, index: int) -> Floats:
+        """The sites of one pattern, shape (m, d), in order of distance. The first is at zero."""
+        model, height = model_of(self.crystal), self.offsets[self._checked(index)]
+        dim, marker = model.dim, site_marker(model)
+        assert marker
+        middle, half = (part[dim:] for part in marker.bounds())
+        reach = self.radius * _AT_THE_RADIUS
+        box = np.append(np.zeros(dim), height - middle)[None], np.append([reach] * dim, half)
+        points = points_near(model.lattice, *box)[1] @ model.lattice
+        places = points[marker.sections(height - points[:, dim:])[1] >= 0, :dim]
+        distances = np.linalg.norm(places, axis=1)
+        order = np.argsort(distances, kind="stable")
+        return places[order[distances[order] <= reach]]
+
+    def _checked(self, index: int) -> int:
+        return checks.integer("index", index, -len(self), len(self) - 1)
+
+
+def local_patterns(crystal: Crystal, radius: float) -> LocalPatterns:
+    """Cut the window by its own translates, into the domains of the patterns up to translation.
+
+    Nothing is sampled, so no pattern is too rare. Outside the catalogue, the sites are the copies
+    of the first shape, which must be an Extrusion or a Box.
+    """
+    model = model_of(crystal)
+    radius, marker = checks.positive("radius", radius), site_marker(model)
+    if model.ordinary:
+        raise InputError("crystal is periodic, so it has no window; every cell is the same")
+    if marker is None or not (stamp := point_stamp(model, marker)):
+        raise InputError(
+            "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
+        )
+    family = slice_family(model)
+    census = Census(model, family, [stamp], [stamp], np.eye(model.dim)[None])
+    if not len((windows := census.windows()).anchor):
+        raise InputError("crystal has no sites: its slice never passes through the first shape")
+    try:
+        domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
+    except (TooManyPiecesError, TooLargeError):
+        raise TooLargeError(
+            f"radius ({radius:g}) cuts the window into over {MOST_PIECES:,} pieces; lower it"
+        ) from None
+    pattern, volumes = np.unique(domains.codes, return_inverse=True)[1].ravel(), domains.volumes
+    shares = np.bincount(pattern, volumes) / volumes.sum()
+    order = np.argsort(-shares.round(_TIE_DIGITS), kind="stable")
+    by_pattern = np.lexsort((-volumes, pattern))
+    members = np.split(by_pattern, np.cumsum(np.bincount(pattern))[:-1])
+    vertices, scale = domains.pieces.vertices, model.scales[-1]
+    return LocalPatterns(
+        radius,
+        shares[order],
+        tuple(tuple(vertices[piece] * scale for piece in members[i]) for i in order),
+        domains.pieces.centers[[members[i][0] for i in order]] * scale,
+        float(volumes.sum() * family.density),
+        crystal,
+    )

@@ -1,0 +1,121 @@
+"""Physical shapes with their windows, and hashes that are equal for congruent placements.
+
+Lengths are in cell units. Two different patterns share a hash once in 2^64.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from ...support.types import Bools, Codes, Floats
+from ..lattice import cell_corners, reduced
+from ..model import Model
+from ..shapes import Ball, Extrusion, PolygonRegion, Region, Window, region_of
+from ..sites import site_marker
+
+_SAME_PLACE = 1e-7  # the smallest feature that a plane mesh resolves
+_OFF_GRID = 0.3183  # of that step, so that round coordinates lie on no boundary between two
+_SAME_TURN = 1e-9  # in the entries of an orthogonal matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Stamp:
+    """A shape, which is on a lattice point if the slice's height above it is in its window."""
+
+    region: Region
+    center: Floats  # of the physical shape
+    points: Floats  # about the centre; with `kind`, they fix the shape
+    extent: float  # it lies within this of the centre
+    kind: float  # its radius, permittivity and priority, as one number
+    faces: Floats  # rows (unit normal, offset)
+    middle: Floats  # and `half`: a box round the window
+    half: Floats
+
+    def accepts(self, heights: Floats) -> Bools:
+        return np.logical_and.reduce(heights @ self.faces[:, :-1].T + self.faces[:, -1] < 0, -1)
+
+    def tokens(self, places: Floats, turns: Floats) -> Codes:
+        """A hash for a copy centred on each place, under each turn; shape (places, turns)."""
+        points = (places[:, None] + self.points)[:, None] @ turns
+        whole = np.floor(points / _SAME_PLACE + _OFF_GRID).astype(np.int64).view(np.uint64)
+        hashed = np.full(whole.shape[:-1], np.float64(self.kind).view(np.uint64))
+        for axis in range(whole.shape[-1]):
+            hashed = _mixed(_mixed(hashed) + whole[..., axis])
+        return _mixed(hashed.sum(axis=-1))
+
+
+def _mixed(values: Codes) -> Codes:
+    """The finaliser of SplitMix64."""
+    values = (values ^ (values >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> 27)) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))
+
+
+def stamps_of(model: Model) -> list[Stamp]:
+    """Of every shape that is extruded. Neighbours of one permittivity share a priority."""
+    epsilon = [region.epsilon for region in model.regions]
+    priorities = np.cumsum(np.diff(epsilon, prepend=np.nan) != 0)
+    stamps = map(_stamp, [model] * len(epsilon), model.regions, priorities)
+    return [stamp for stamp in stamps if stamp]
+
+
+def point_stamp(model: Model, region: Region) -> Stamp | None:
+    """A bare point on the lattice point of each copy of a shape."""
+    if not (stamp := _stamp(model, region, 0)):
+        return None
+    origin = np.zeros(model.dim)
+    return Stamp(region, origin, origin[None], 0.0, 0.0, stamp.faces, stamp.middle, stamp.half)
+
+
+def _stamp(model: Model, region: Region, priority: int) -> Stamp | None:
+    if not (found := region.extruded(model.dim)):
+        return None
+    (base, faces), along, across = found, model.scales[0], model.scales[-1]
+    points, radius = base.hull()
+    if isinstance(base, PolygonRegion):  # its corners alone do not say how they are joined
+        points = np.vstack([points, (points + np.roll(points, 1, axis=0)) / 2])
+    center, radius = points.mean(axis=0) / along, radius / along
+    points = points / along - center
+    extent = float(np.linalg.norm(points, axis=1).max() + radius)
+    kind = float(hash((round(radius / _SAME_PLACE), region.epsilon, int(priority))))
+    faces = faces / np.linalg.norm(faces[:, :-1], axis=1, keepdims=True)
+    faces[:, -1] /= across
+    middle, half = (part[model.dim :] / across for part in region.bounds())
+    return Stamp(region, center, points, extent, kind, faces, middle, half)
+
+
+def vertex_marker(model: Model, spread: float = 1.0) -> tuple[Region, float]:
+    """A shape on the vertices of some tiling of X, and how far a point can be from the nearest.
+
+    It is the structure's own tiling, or else that by the faces of a reduced cell. The distance is
+    in units of a. `spread` enlarges the latter's window.
+    """
+    dim, scale = model.dim, model.length_scale
+    if model.tiling:
+        marker, tiles = site_marker(model), [t @ model.lattice[:, :dim] for t in model.tiling.tiles]
+        assert marker
+    else:
+        basis = reduced(model.lattice, model.scales)
+        corners = np.array(list(product((-0.5, 0.5), repeat=model.ndim))) @ basis * spread
+        window = Window(corners[:, dim:], corners[:, :dim])
+        marker = region_of(Extrusion(Ball(np.zeros(dim), scale, 1.0), window))
+        unit = cell_corners(dim) if dim > 1 else np.array([[0], [1]])
+        tiles = [unit @ np.array(rows) for rows in combinations(basis[:, :dim], dim)]
+    reach = max(np.linalg.norm(tile - tile.mean(axis=0), axis=1).max() for tile in tiles)
+    return marker, float(reach / scale)
+
+
+def turns_of(model: Model) -> Floats:
+    """Rotations and mirrors of X under which patterns may recur, shape (turns, d, d).
+
+    They carry lattice rows onto others. No more is needed, as hashes compare the shapes themselves.
+    """
+    dim = model.dim
+    rows = (model.tiling.edges @ model.lattice if model.tiling else model.lattice)[:, :dim]
+    rows = rows / model.length_scale
+    frames = np.array(list(combinations(rows, dim)))
+    frame = frames[np.abs(np.linalg.det(frames)).argmax()]
+    turns = np.linalg.solve(frame, np.array(list(product([*rows, *-rows], repeat=dim))))
+    turns = turns[np.abs(turns @ turns.mT - np.eye(dim)).max(axis=(1, 2)) < _SAME_TURN]
+    return turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]

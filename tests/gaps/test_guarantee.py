@@ -1,0 +1,124 @@
+import json
+
+import numpy as np
+import pytest
+from structures import bragg, rare_layer, rare_vacancy
+from support import edges, reference
+
+import fequasi as fq
+from fequasi.cli import main
+
+HOLES = fq.Crystal([[1, 0], [0.5, 0.75**0.5]], 2, [fq.Ball((0, 0), 0.48, 1)], 13)
+
+
+@pytest.mark.parametrize("resolution", [20, 60, 400])
+@pytest.mark.parametrize("case", reference("stacks")[:3])
+def test_the_bound_lies_within_the_exact_gaps_of_a_stack(case, resolution):
+    crystal = getattr(fq, case["builder"])(**case["arguments"])
+    widest = sorted(case["gaps"], key=lambda gap: gap["lower"] - gap["upper"])[:3]
+    margins = []
+    for gap in widest:
+        try:
+            found = fq.guarantee_gap(crystal, (gap["lower"] + gap["upper"]) / 2, resolution)
+        except fq.NoGuaranteeError:
+            continue
+        margins += [found.lower - gap["lower"], gap["upper"] - found.upper]
+    assert margins or resolution < 50
+    assert min(margins, default=0) > -1e-9
+    assert resolution < 400 or min(margins) < 1e-4
+
+
+def test_the_octagonal_guarantee_holds_at_other_offsets_and_wavevectors():
+    crystal, random = fq.ammann_beenker(), np.random.default_rng(0)
+    found = fq.guarantee_gap(crystal, 0.36, resolution=1393, polarization="TM")
+    assert 9 < found.radius < 12
+    assert found.edges == pytest.approx((0.29293, 0.44300), abs=1e-4)
+    blur = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
+    half = np.ptp(found.edges) / 2 - found.error
+    assert found.width / 2 == pytest.approx((half**2 - blur**2) ** 0.5, abs=1e-6)
+    other = fq.discretize(crystal, 1393, 0.45, polarization="TM", offset=random.random(2))
+    k = random.random(2)
+    assert other.count(found.lower, k) == other.count(found.upper, k) == 1393
+
+
+def test_a_rare_state_is_never_inside_a_guarantee():
+    found = fq.guarantee_gap(rare_vacancy(), 0.34, 1393, "TM")
+    assert found.slices > 1
+    assert found.edges[1] == pytest.approx(0.39699, abs=1e-4)
+    assert 0.2929 < found.lower < 0.34 < found.upper < 0.39699
+
+
+def test_a_complete_gap_of_a_crystal():
+    found = fq.guarantee_gap(HOLES, 0.47, 400, "both")
+    ((lower, upper),) = edges(fq.find_gaps(HOLES, 0.46, 0.48, polarization="both"))
+    assert lower < found.lower < lower + 0.03
+    assert upper - 0.03 < found.upper < upper
+
+
+@pytest.mark.parametrize(
+    ("crystal", "frequency", "options", "words"),
+    [
+        (fq.ammann_beenker(), 0.36, {"resolution": 41, "polarization": "TM"}, "raise resolution"),
+        (fq.fibonacci(), 0.15, {}, "in no gap|raise resolution"),
+        (rare_layer(), 0.25, {}, "continuously"),
+        (fq.icosahedral(), 0.3, {}, "dim is 3"),
+        (fq.point_defect(fq.penrose()), 0.36, {"polarization": "TM"}, "point defect"),
+    ],
+)
+def test_it_says_when_nothing_can_be_guaranteed(crystal, frequency, options, words):
+    with pytest.raises(fq.NoGuaranteeError, match=f"nothing can be guaranteed.*({words})"):
+        fq.guarantee_gap(crystal, frequency, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({}, "polarization"), ({"polarization": "TM", "resolution": 10**9}, "memory")],
+)
+def test_bad_requests(options, words):
+    with pytest.raises(fq.InputError, match=words):
+        fq.guarantee_gap(fq.penrose(), 0.36, **options)
+
+
+def stack(epsilon):
+    return bragg((0.5**0.5, 3**-0.5), [fq.Box((0.5, 0.3, 0.2), (0.3, 0.02, 0.02), epsilon)])
+
+
+def test_files_and_sweeps_carry_it(tmp_path):
+    gaps = fq.find_gaps(stack(6), 0.21, 0.36, 0.01, 1e-4)
+    fq.save(gaps, tmp_path / "gaps.nc")
+    loaded = fq.load(tmp_path / "gaps.nc")
+    assert all(gap.guaranteed for gap in gaps)
+    assert loaded == gaps
+    assert [(s.density, s.offset) for s in loaded.states] == [
+        (s.density, s.offset) for s in gaps.states
+    ]
+
+    found = fq.guarantee_gap(stack(6), 0.25, 300)
+    fq.save(found, tmp_path / "one.nc")
+    assert vars(fq.load(tmp_path / "one.nc")) | {"crystal": None} == vars(found) | {"crystal": None}
+
+    options = {"min_width": 0.01, "tol": 1e-4, "store": tmp_path / "store", "workers": 1}
+    for _ in range(2):  # computed, and then read
+        result = fq.sweep(stack, {"epsilon": [6]}, 0.21, 0.36, **options)
+        assert result.guaranteed_upper.values[0] == pytest.approx([g.guaranteed[1] for g in gaps])
+
+    # A point of format 2 came from one slice, and is not trusted.
+    (path,) = (tmp_path / "store").glob("point-*.json")
+    old = json.loads(path.read_text())
+    del old["format_version"], old["result"]["rows"][1]
+    path.write_text(json.dumps(old))
+    assert fq.sweep(stack, {"epsilon": [6]}, 0.21, 0.36, **options).sizes["gap"] == 2
+
+
+def test_the_command_line_shows_it(capsys, tmp_path):
+    picture = str(tmp_path / "picture.png")
+    assert main(["guarantee", "fibonacci", "--frequency", "0.21", "--json", "--plot", picture]) == 0
+    (row,) = json.loads(capsys.readouterr().out)["guarantees"]
+    assert (row["lower"], row["upper"]) == pytest.approx((0.198153, 0.219591), abs=1e-5)
+    assert main(["gaps", "cut_angle", "--set", "degrees=45", "--window", "0", "1"]) == 0
+    assert capsys.readouterr().out.split("\n")[0].split()[-2:] == [
+        "guaranteed_lower",
+        "guaranteed_upper",
+    ]
+    assert main(["patterns", "ammann_beenker", "--radius", "1.01", "--csv", "--plot", picture]) == 0
+    assert len(capsys.readouterr().out.splitlines()) == 1 + 41
