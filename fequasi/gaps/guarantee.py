@@ -14,7 +14,7 @@ from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.lattice import reduced
 from ..geometry.model import Model
 from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
-from ..geometry.perpendicular.family import whole_family
+from ..geometry.perpendicular.family import is_one_slice
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
@@ -90,7 +90,7 @@ def guarantee_gap(
     with reporter(progress) as report, blas_threads():
         report(0.0, "comparing patterns")
         cell = next_approximant(model, resolution)
-        alone = model.ordinary or not len(whole_family(model).axes)
+        alone = is_one_slice(model)
         slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
         attempt = _Attempt(crystal, frequency, resolution, slices, report)
         parts = [attempt.guarantee(equation) for equation in equations]
@@ -102,7 +102,7 @@ def guarantee_gap(
 def _require_finite_patterns(model: Model) -> None:
     if not scheme_for(model).bump:
         raise NoGuaranteeError("nothing can be guaranteed when dim is 3; use find_gaps")
-    periodic = model.ordinary or not len(whole_family(model).axes)
+    periodic = is_one_slice(model)
     if model.has_jumps:
         cause = "the background function has jumps, which no mesh follows"
     elif model.defects and not periodic:

@@ -10,7 +10,7 @@ from ..support.errors import InputError, TooLargeError
 from ..support.types import Floats
 from .crystal import Crystal, model_of
 from .lattice import points_near
-from .perpendicular.census import Census
+from .perpendicular.census import AT_THE_RADIUS, Census
 from .perpendicular.family import slice_family
 from .perpendicular.polytopes import TooManyPiecesError
 from .perpendicular.stamps import point_stamp
@@ -18,7 +18,6 @@ from .sites import site_marker
 
 MOST_PIECES = 200_000  # a minute's work
 _TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
-_AT_THE_RADIUS = 1 + 1e-9  # a site at just the radius counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class LocalPatterns:
         dim, marker = model.dim, site_marker(model)
         assert marker
         middle, half = (part[dim:] for part in marker.bounds())
-        reach = self.radius * _AT_THE_RADIUS
+        reach = self.radius * AT_THE_RADIUS
         box = np.append(np.zeros(dim), height - middle)[None], np.append([reach] * dim, half)
         points = points_near(model.lattice, *box)[1] @ model.lattice
         places = points[marker.sections(height - points[:, dim:])[1] >= 0, :dim]

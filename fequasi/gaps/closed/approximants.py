@@ -15,10 +15,11 @@ from ..offsets.spans import Span
 from ..offsets.survey import Findings, Survey
 from ..request import Request, Search
 from ..shears import change_factor
+from ..sides import edges_of
 from .errors import approximant_error, approximant_share, contact_error, jump_error, largest_share
 from .states import merged, with_states
 from .task import Task, report
-from .zone import Zone, ZoneGap, edges_of
+from .zone import Zone, ZoneGap
 
 # Of min_width. Narrower gaps are found too, to keep both sides of one that a few states have split.
 _NARROWEST = 0.6

@@ -12,8 +12,9 @@ import numpy as np
 from ...support.types import Floats
 from .. import jumps
 from ..elements import element_share
+from ..sides import edges_of
 from .task import Task
-from .zone import Zone, ZoneGap, edges_of
+from .zone import Zone, ZoneGap
 
 # `solids`. The mean of two opposite spaces is within half their distance of the truth, if they
 # bracket it. Both share the error of the curved geometry, so the bar is wider, and has a floor

@@ -1,7 +1,7 @@
 """Choose the search for a closed mesh, and the range of frequencies that it is sized for."""
 
 from ...geometry.approximant import approximant, drifting_approximant, next_approximant
-from ...geometry.perpendicular.family import whole_family
+from ...geometry.perpendicular.family import is_one_slice
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
@@ -35,7 +35,7 @@ def search_closed(request: Request, scheme: ClosedScheme) -> Search:
 def _search(task: Task, sizing: Sizing) -> Search:
     model, limit = task.request.model, task.request.max_resolution
     if not task.cell.strain:
-        alone = model.ordinary or model.defects or not len(whole_family(model).axes)
+        alone = model.defects or is_one_slice(model)
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
     windows = model.tiling or model.defects or stamps_of(model)
     if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):

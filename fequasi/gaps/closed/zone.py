@@ -12,7 +12,7 @@ from ...schemes import ClosedScheme
 from ...spectrum.system import System
 from ...support.types import Floats
 from ..offsets.lookout import FirstSlice
-from ..sides import INWARD, LOWER, UPPER
+from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
@@ -56,11 +56,6 @@ class ZoneGap:
         if side == UPPER and value < self.upper:
             return replace(self, upper=value, where=(self.where[LOWER], place))
         return self
-
-
-def edges_of(gaps: Sequence[ZoneGap]) -> Floats:
-    """Rows (lower, upper)."""
-    return np.array([[gap.lower, gap.upper] for gap in gaps]).reshape(-1, 2)
 
 
 def _key(place: Floats) -> tuple[float, ...]:

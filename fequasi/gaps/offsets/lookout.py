@@ -10,7 +10,7 @@ from ...schemes import scheme_for
 from ...spectrum.system import System
 from ...support.types import Floats, Ints
 from ..request import Request
-from ..sides import INWARD, LOWER, UPPER
+from ..sides import INWARD, LOWER, UPPER, edges_of
 from .spans import Edge, Span
 from .states import FEW_STATES, Patterns, State
 
@@ -100,14 +100,10 @@ class Lookout:
     def _inside(self, edges: Floats) -> Floats:
         return edges.reshape(-1, 2) + self.first.precision * np.array([1, -1])
 
-    @property
-    def _edges(self) -> Floats:
-        return np.array([[span.lower, span.upper] for span in self.spans]).reshape(-1, 2)
-
     def _narrow(self, system: System, cell: Approximant) -> bool:
         """With no windows, every band moves continuously, so a gap keeps its index or closes."""
         for k in self.first.wavevectors:
-            inside, kept = self._inside(self._edges), []
+            inside, kept = self._inside(edges_of(self.spans)), []
             counts = system.counts(inside.ravel(), k).reshape(-1, 2)
             for span, (low, high), (below, upto) in zip(self.spans, inside, counts, strict=True):
                 if not below <= span.band <= upto:
@@ -195,8 +191,8 @@ class Lookout:
 
     def _clear(self, system: System) -> Floats:
         """The nearest levels outside each span, over the wavevectors."""
-        edges, precision = self._edges.ravel(), self.first.precision
-        outward, middles = np.tile([-1, 1], len(self.spans)), self._edges.mean(axis=1)
+        edges, precision = edges_of(self.spans).ravel(), self.first.precision
+        outward, middles = np.tile([-1, 1], len(self.spans)), edges_of(self.spans).mean(axis=1)
         drops = _FARTHEST * edges
         for number, k in enumerate(self.first.wavevectors):
             band = np.repeat(system.counts(middles, k), 2)

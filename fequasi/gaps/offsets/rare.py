@@ -9,7 +9,7 @@ from ...geometry.perpendicular.cover import Cover
 from ...geometry.perpendicular.probe import WIDEST, probe
 from ...geometry.perpendicular.sampling import changes_continuously
 from ...support.types import Codes, Floats
-from ..sides import INWARD
+from ..sides import INWARD, edges_of
 from .lookout import Lookout
 from .spans import Span
 from .states import FEW_STATES, SURROUNDINGS, State
@@ -132,7 +132,7 @@ def depth(lookout: Lookout, state: State) -> float:
 def unmet_error(lookout: Lookout, met: dict[int, float]) -> Floats:
     """For each span, how far into it surroundings that were not met could move a rare state."""
     errors = np.zeros(len(lookout.spans))
-    edges = np.array([[span.lower, span.upper] for span in lookout.spans]).reshape(-1, 2)
+    edges = edges_of(lookout.spans)
     for state in lookout.states:
         if state.bound and state.code in met:
             outside = np.maximum(edges[:, 0] - state.frequency, state.frequency - edges[:, 1])

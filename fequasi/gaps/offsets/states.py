@@ -11,6 +11,7 @@ from ...geometry.perpendicular.census import Domains, Sightings, census_of
 from ...geometry.perpendicular.cover import Cover
 from ...geometry.perpendicular.family import whole_family
 from ...geometry.perpendicular.polytopes import TooManyPiecesError
+from ...geometry.perpendicular.probe import WINDOW_REACH
 from ...spectrum.modes import Modes, element_energies, space_of
 from ...support.types import Bools, Codes, Floats
 
@@ -26,7 +27,6 @@ _OUTER_SHELL = 1.5  # a state's tail at a radius is its energy from there to thi
 _BOUND = 0.25  # the amplitude of the tail, below which a state is bound to its pattern
 _SHELLS = 12  # radii at which the tail is measured
 _JUDGED = 2  # times the core: the radius within which a false pattern or a defect makes a state
-_WINDOW_REACH = 3.0  # in units of a; a window's vertices follow the shear from no further off
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ class Patterns:
         scales, anchor = self.model.scales, self.census.anchors[seen.anchor[0]]
         radius = np.array([min(_JUDGED * self.core, SURROUNDINGS * cell.reach / scales[0])])
         half = 2 * np.abs(self.family.steps(cell)).sum(axis=0) / scales[-1]
-        half += cell.strain * (radius[0] + _WINDOW_REACH)
+        half += cell.strain * (radius[0] + WINDOW_REACH)
         near = self.family.within(seen.heights[0], half).clipped(anchor.faces)
         if not len(near):
             return True

@@ -12,6 +12,7 @@ from ...schemes import scheme_for
 from ...support.types import Floats
 from ..gap import Gap, StatesInGap
 from ..request import Request
+from ..sides import edges_of
 from .extrema import Extrema
 from .groups import rare_groups
 from .lookout import FirstSlice, Lookout
@@ -44,7 +45,7 @@ class Findings:
 
     @property
     def edges(self) -> Floats:
-        return np.array([[span.lower, span.upper] for span in self.spans]).reshape(-1, 2)
+        return edges_of(self.spans)
 
     @property
     def sampling(self) -> Floats:

@@ -20,7 +20,7 @@ from .polytopes import Clouds, Groups, Polytopes, Windows, divided
 from .stamps import Stamp, stamps_of, turns_of
 
 _SAME_NORMAL = 11  # digits; parallel faces share a direction, which is the main saving
-_AT_THE_RADIUS = 1 + 1e-9  # a shape at just the radius counts, under every turn
+AT_THE_RADIUS = 1 + 1e-9  # a shape at just the radius counts, under every turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Census:
     def _tokens(self, stamp: Stamp, places: Floats, radii: Floats) -> Codes:
         """Shape (places, turns, radii); zero where the copy does not reach within the radius."""
         distances = np.linalg.norm(places, axis=1) - stamp.extent
-        reaches = distances[:, None, None] <= radii * _AT_THE_RADIUS
+        reaches = distances[:, None, None] <= radii * AT_THE_RADIUS
         return stamp.tokens(places, self.turns)[..., None] * reaches
 
     def _windows(
@@ -117,7 +117,7 @@ class Census:
         normals, offsets, tokens = faces[first, :-1], [], []
         directions = np.split(direction.ravel(), np.cumsum([len(s.faces) for s in stamps])[:-1])
         for stamp, own in zip(stamps, directions, strict=True):
-            reach = radii[-1] * _AT_THE_RADIUS + stamp.extent
+            reach = radii[-1] * AT_THE_RADIUS + stamp.extent
             middle = np.append(center - stamp.center, (low + high) / 2 - stamp.middle)
             half = np.append(np.full(dim, reach), (high - low) / 2 + stamp.half)
             points = points_near(lattice, middle[None], half)[1] @ lattice

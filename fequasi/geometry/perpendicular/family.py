@@ -53,6 +53,11 @@ def whole_family(model: Model) -> Family:
     return _family(model, np.zeros((0, model.ndim - model.dim)))
 
 
+def is_one_slice(model: Model) -> bool:
+    """Whether it is a single periodic structure, with no other offset to account for."""
+    return model.ordinary or not len(whole_family(model).axes)
+
+
 def _family(model: Model, waves: Floats) -> Family:
     across, scale = model.ndim - model.dim, model.scales[-1]
     axes = null_space(waves).T if len(waves) else np.eye(across)

@@ -23,7 +23,7 @@ _NEAR_MATTERS = 3  # a copy that differs counts as the inverse of its distance t
 # In units of a. A site that flips vanishes, and appears nearer than this. Half of a flip would be a
 # defect, so both are implanted even if one is past the radius.
 _FLIP = 0.7
-_WINDOW_REACH = 3.0  # in units of a; a window's vertices follow the shear from no further off
+WINDOW_REACH = 3.0  # in units of a; a window's vertices follow the shear from no further off
 _SAME_HEIGHT = 1e-3  # of the Y-cell's shortest step
 
 
@@ -43,7 +43,7 @@ def probe(
     offsets = height + np.vstack([0 * height, moves])
     true, bent = model.lattice / model.scales, cell.model.lattice / model.scales
     limit = WIDEST * cell.reach / model.length_scale
-    margin = np.abs(steps).sum(axis=0) + cell.strain * (np.sqrt(dim) * limit + _WINDOW_REACH)
+    margin = np.abs(steps).sum(axis=0) + cell.strain * (np.sqrt(dim) * limit + WINDOW_REACH)
     center, rows = census.anchors[anchor].center, []
     for stamp, other in zip(census.stamps, sheared, strict=True):
         middle = np.append(center - stamp.center, height - stamp.middle)
