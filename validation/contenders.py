@@ -94,7 +94,7 @@ def counted(name):
     crystal, resolution, options = MEMORY_CASES[name]
     problem = fq.discretize(crystal, resolution, 0.45, **options)
     problem.count(0.3)
-    return scheme_for(model_of(crystal)).bytes_needed(len(problem.mesh.kind), problem.order)
+    return scheme_for(model_of(crystal)).bytes_needed(len(problem.mesh.kind), problem.mesh.sizing)
 
 
 def octagonal_edges(sites):

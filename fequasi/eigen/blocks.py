@@ -18,7 +18,9 @@ class Repeated:
 
     @cached_property
     def sparse(self) -> sparse.csr_array:
-        count, (rows, columns) = len(self.kind), self.matrices.shape[1:]
+        count, (kinds, rows, columns) = len(self.kind), self.matrices.shape
+        if kinds == 1:  # a whole tile, most of whose entries are zero
+            return sparse.kron(sparse.eye_array(count), sparse.csr_array(self.matrices[0]), "csr")
         index = np.arange(count + 1, dtype=np.int32)
         data = (self.matrices[self.kind], index[:-1], index)
         return sparse.bsr_array(data, shape=(count * rows, count * columns)).tocsr()
@@ -58,6 +60,10 @@ class Block:
     @property
     def inner(self) -> int:
         return int(self.stiffness.shape[1] - self.shared)
+
+    def copied(self, copies: int) -> "Block":
+        """So many copies of its first kind."""
+        return Block(self.stiffness, self.mass, self.shared, np.zeros(copies, dtype=int))
 
     @cached_property
     def interior(self) -> Interior:

@@ -31,7 +31,7 @@ _CELL_BASE = 64  # packs a period's coordinates into one key; a piece reaches ov
 
 
 class ClosedSpace(Space):
-    """A piece is a whole tile where a subclass says so, and otherwise one element."""
+    """A piece is one element, unless a subclass makes it a whole tile."""
 
     mesh: ClosedMesh
     element_type: ClassVar[type[SimplexElement]]
@@ -43,8 +43,12 @@ class ClosedSpace(Space):
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
     ) -> None:
         super().__init__(mesh, equation, order)
-        dim = mesh.model.dim
         self.element = self.element_type(order)
+        self._connect(solver)
+
+    def _connect(self, solver: Solver) -> None:
+        """Make the blocks, their glue, and what factorises them."""
+        mesh, dim = self.mesh, self.mesh.model.dim
         topology = Topology(mesh.vertices, self.same_vertex, mesh.periods)
         facets = topology.entities(list(combinations(range(dim + 1), dim)))
         if (np.bincount(facets.ravel()) != 2).any():
@@ -52,8 +56,7 @@ class ClosedSpace(Space):
         self.gradients = self._null_space(topology)
         self._numbering = numbering = number(topology, self.element.layout)
 
-        pieces = self._tiles() if self._condenses_tiles() else [self._elements()]
-        self.blocks, rows, self._functions = map(list, zip(*pieces, strict=True))
+        self.blocks, rows, self._functions = map(list, zip(*self._pieces(), strict=True))
         flat = np.concatenate([part.ravel() for part in rows])
         column = distinct(numbering.unknown.ravel()[flat])[1]
         cells = numbering.cell.reshape(-1, dim)[flat]
@@ -61,7 +64,7 @@ class ClosedSpace(Space):
         self.shifts = np.pad(cells[first] @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - dim)])
         cuts = np.cumsum([part.size for part in rows])[:-1]
         self.glue = [
-            Glue(np.arange(len(own)), own, np.ones(len(own)), moved, (len(own), column.max() + 1))
+            Glue(None, own, np.ones(len(own)), moved, (len(own), column.max() + 1))
             for own, moved in zip(np.split(column, cuts), np.split(shift, cuts), strict=True)
         ]
 
@@ -75,9 +78,6 @@ class ClosedSpace(Space):
         """The number of functions with no curl, which are no modes."""
         return 0
 
-    def _condenses_tiles(self) -> bool:
-        return False
-
     @abstractmethod
     def _mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
@@ -86,60 +86,33 @@ class ClosedSpace(Space):
 
     def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
         """The stiffness and mass matrices of these elements."""
+        epsilon = self.mesh.epsilon_at(elements, self.element.quadrature()[0])
+        return self._integrals(self.mesh.nodes[self.mesh.kind[elements]], epsilon)
+
+    def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
+        """The same from elements' nodes, and their permittivities at the quadrature points."""
         mesh, dim, (local, weights) = self.mesh, self.mesh.model.dim, self.element.quadrature()
-        parts = []
-        for some in np.array_split(elements, 1 + len(elements) * len(local) // _CHUNK):
-            nodes = mesh.nodes[mesh.kind[some]]
+        epsilon, parts = np.broadcast_to(epsilon, (len(places), len(local))), []
+        for some in np.array_split(np.arange(len(places)), 1 + len(places) * len(local) // _CHUNK):
+            nodes = places[some]
             corners = nodes[:, : dim + 1].reshape(-1, dim)
             cells = np.arange(len(corners)).reshape(-1, dim + 1)
             apart = self.mesh_type(corners.T.copy(), cells.T.copy())
             mapping = CurvedMapping(apart, mesh.basis, nodes, local)
             rule = local.T, weights
             basis = skfem.Basis(apart, self.element, mapping, quadrature=rule, disable_doflocs=True)
-            parts.append(self.equation.matrices(basis, mesh.epsilon_at(some, local), self.forms))
+            parts.append(self.equation.matrices(basis, epsilon[some], self.forms))
         stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
         return stiffness, mass
 
-    def _elements(self) -> tuple[Block, Ints, Ints]:
-        """A block of single elements, where its shared functions are, and the order of its own."""
+    def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
+        """Blocks, each with where its shared functions are, and the order of its own."""
         mesh, layout = self.mesh, self.element.layout
         varies = np.isnan(mesh.material[mesh.kind])
         first, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
         shared = sum(len(entity) <= mesh.model.dim for entity in layout)
         rows = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))[:, :shared]
-        return (
-            Block(*self._assemble(first), shared, kind),
-            rows,
-            np.arange(len(layout))[None],
-        )
-
-    def _tiles(self) -> list[tuple[Block, Ints, Ints]]:
-        """The same for each patch, whose elements are summed into one dense piece."""
-        mesh, unknown = self.mesh, self._numbering.unknown
-        matrices = self._assemble(distinct(mesh.kind)[0])
-        uses = np.bincount(unknown.ravel())
-        result: list[tuple[Block, Ints, Ints]] = []
-        start, kind = 0, 0
-        for size, copies in mesh.patches.tolist():
-            own = slice(kind, kind + size)
-            alone = Topology(mesh.nodes[own, : mesh.model.dim + 1], self.same_vertex)
-            local = number(alone, self.element.layout).unknown
-            place = distinct(local.ravel())[0]
-            shared = np.bincount(local.ravel()) < uses[unknown[start : start + size].ravel()[place]]
-            order = np.argsort(~shared, kind="stable")
-            local, count = np.argsort(order)[local], len(order)
-            entry = (local[:, :, None] * count + local[:, None]).ravel()
-            stiffness, mass = (
-                np.bincount(entry, part[own].ravel(), count**2)
-                .astype(float, copy=False)
-                .reshape(1, count, count)
-                for part in matrices
-            )
-            block = Block(stiffness, mass, int(shared.sum()), np.zeros(copies, dtype=int))
-            corner = (start + size * np.arange(copies)[:, None]) * unknown.shape[1]
-            result.append((block, corner + place[order[: block.shared]], local))
-            start, kind = start + size * copies, kind + size
-        return result
+        return [(Block(*self._assemble(first), shared, kind), rows, np.arange(len(layout))[None])]
 
     def pencil(self, k: Floats) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), self._factorize)

@@ -28,13 +28,16 @@ def bloch_phases(turns: Floats) -> Scalars:
 class Glue:
     """One block's rows of P(k): entry (row, column) is value * exp(2 pi i k . shifts[shift])."""
 
-    row: Ints
+    row: Ints | None  # None if each has one entry, and they come in order
     column: Ints
     value: Floats
     shift: Ints
     shape: tuple[int, int]
 
     def matrix(self, phases: Scalars) -> sparse.csr_array:
+        if self.row is None:
+            arrays = self.column.astype(np.int32), np.arange(self.shape[0] + 1, dtype=np.int32)
+            return sparse.csr_array((self.value * phases[self.shift], *arrays), shape=self.shape)
         place = self.row.astype(np.int32), self.column.astype(np.int32)
         return sparse.csr_array((self.value * phases[self.shift], place), shape=self.shape)
 
@@ -72,6 +75,24 @@ class Space(ABC):
     def on(self, mesh: Mesh) -> Self:
         """The same equation and order on another mesh of this kind."""
         return type(self)(mesh, self.equation, self.order)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Whatever was approximated beyond the mesh."""
+        return ()
+
+    def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats | None:
+        """A mode's energy in each element, if there is a quicker way than from its fields."""
+        return None
+
+    @property
+    def unreduced(self) -> "Space":
+        """The space with all the functions of its elements, which is this one as a rule."""
+        return self
+
+    def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
+        """Nodal vectors as those of that space."""
+        return vectors
 
     @abstractmethod
     def pencil(self, k: Floats) -> Pencil:

@@ -3,6 +3,8 @@
 `approximants` in validation/error_bars.py shows the margin that is left.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..fem.forms import Equation
@@ -11,6 +13,7 @@ from ..geometry.crystal import Crystal, model_of
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.system import System
+from ..support.memo import remembered
 from ..support.types import Floats
 
 _PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
@@ -27,10 +30,17 @@ def element_share(
     scheme, k = scheme_for(model), model.wavevector([_PROBE_K * top] * model.dim)
     cell = approximant(model, scheme.probe_resolution)
     cell = cell if offset is None else cell.at(offset)
-    coarse, fine = (
-        System(crystal, scheme.space_on(cell, equation, own))
-        for own in (sizing, scheme.finer(sizing))
-    )
+    coarse = System(crystal, scheme.space_on(cell, equation, sizing))
+
+    def share() -> float:
+        fine = replace(coarse, space=scheme.space_on(cell, equation, scheme.finer(sizing)))
+        return _change(coarse, fine, top, k)
+
+    key = element_share, coarse.space.mesh.makeup, equation, sizing, top
+    return max(remembered(key, share), sizing.reduction)
+
+
+def _change(coarse: System, fine: System, top: float, k: Floats) -> float:
     if not (last := coarse.count(top, k)):
         return 0.0
     ours, better = (

@@ -15,6 +15,7 @@ from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
 from ..support import checks
 from ..support.errors import AccuracyWarning, TooLargeError
+from ..support.memo import remembering
 from ..support.progress import Progress, reporter, rising
 from ..support.threads import blas_threads
 from ..support.types import Polarization
@@ -102,7 +103,7 @@ def quiet_gaps(
         max_resolution = checks.integer("max_resolution", max_resolution)
     first, *other = settings.equations(model, polarization, in_plane)
     request = Request(crystal, first, low, high, min_width, tol, max_resolution, rising(report))
-    with blas_threads():
+    with blas_threads(), remembering():
         search = _complete(request, *other) if other else _search(request)
     report(1.0, "done")
 

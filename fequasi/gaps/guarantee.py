@@ -22,6 +22,7 @@ from ..spectrum.settings import Settings
 from ..spectrum.system import System
 from ..support import checks
 from ..support.errors import NoGuaranteeError
+from ..support.memo import remembering
 from ..support.progress import Progress, reporter
 from ..support.threads import blas_threads
 from ..support.types import Floats, Polarization
@@ -87,7 +88,7 @@ def guarantee_gap(
     equations = settings.equations(model, polarization, in_plane)
     scheme = scheme_for(model)
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
-    with reporter(progress) as report, blas_threads():
+    with reporter(progress) as report, blas_threads(), remembering():
         report(0.0, "comparing patterns")
         cell = next_approximant(model, resolution)
         alone = is_one_slice(model)

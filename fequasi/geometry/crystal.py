@@ -33,6 +33,7 @@ class Extras(TypedDict, total=False):
     given_mesh: GivenMesh | None
     heed_jumps: bool
     round_periods: bool
+    congruent_tiles: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +164,7 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         given_mesh=extras.get("given_mesh"),
         heed_jumps=extras.get("heed_jumps", True),
         round_periods=extras.get("round_periods", True),
+        congruent_tiles=extras.get("congruent_tiles", True),
     )
 
 

@@ -49,6 +49,7 @@ class Model:
     given_mesh: a caller's own mesh, which stands in for the shapes and the background.
     heed_jumps: False if the profile is to be taken for smooth, whatever it is.
     round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
+    congruent_tiles: False if a turned tile is to be meshed anew, as for those of formats 1 to 3.
     """
 
     lattice: Floats
@@ -64,6 +65,7 @@ class Model:
     given_mesh: GivenMesh | None
     heed_jumps: bool
     round_periods: bool
+    congruent_tiles: bool
 
     @property
     def ndim(self) -> int:

@@ -1,6 +1,7 @@
 """What every mesh offers, whatever its dimension."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -61,6 +62,11 @@ class Mesh(ABC):
     def crystal(self) -> Crystal:
         """The structure that was meshed, which for an approximant has the sheared lattice."""
         return crystal_of(self.model)
+
+    @property
+    def makeup(self) -> Hashable:
+        """It is equal for meshes that are known to be made of the same pieces."""
+        return self
 
     @property
     @abstractmethod

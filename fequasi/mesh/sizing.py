@@ -18,11 +18,14 @@ class Sizing:
     arc: float = 1.0  # the largest angle, in radians, that an element spans on a curved interface
     corner: float = math.inf  # the size at a corner of an interface
     rounding: float = 3e-4  # spheres this near to touching, in radii, touch; four digits give that
+    # The share by which frequencies up to `top` may rise, if tiles then need fewer functions.
+    reduction: float = 0.0
+    top: float = 0.0
 
     def scaled(self, factor: float) -> "Sizing":
         """The same sizes in another length unit."""
         lengths = {name: getattr(self, name) * factor for name in ("optical", "largest", "corner")}
-        return replace(self, **lengths)
+        return replace(self, **lengths, top=self.top / factor)
 
     def size(self, epsilon: Floats | float) -> Floats:
         """The size allowed in a material."""

@@ -19,7 +19,7 @@ OwnSpace = TypeVar("OwnSpace", bound=Space)
 
 # A dispersion is an absolute error from this frequency up. Below it, it is a relative one, so that
 # the mesh of a low window is not left too coarse for the shapes.
-_LOWEST_FREQUENCY = 0.5
+LOWEST_FREQUENCY = 0.5
 # The mesh_size that goes with the default sizes on curves and at corners. They shrink with it.
 _USUAL_SIZE = 0.25
 # Of a search's resolution. After a smaller step, two meshes could agree for that reason alone.
@@ -102,7 +102,7 @@ class Scheme(ABC, Generic[OwnSpace]):
     def default_sizing(self, equation: Equation, order: int, frequency: float) -> Sizing:
         """Element sizes that meet the default tolerance up to this frequency."""
         model, scale = self.model, self.model.length_scale
-        error = self.dispersion / max(frequency * scale, _LOWEST_FREQUENCY)
+        error = self.dispersion / max(frequency * scale, LOWEST_FREQUENCY)
         sized_for = min(order, self.default_order)  # so that a higher order refines
         phase = max(phase_per_element(sized_for, error), self.least_phase)
         fading = abs(equation.in_plane) / scale / math.sqrt(model.epsilon_range[0])
@@ -120,6 +120,10 @@ class Scheme(ABC, Generic[OwnSpace]):
         """The sizes for a caller's mesh_size."""
         detail = min(mesh_size / (_USUAL_SIZE * self.model.length_scale), self.coarsest_detail)
         return self.graded(Sizing(order, largest=mesh_size), equation, detail)
+
+    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+        """With fewer functions, where that pays. `usual` says that the caller chose no sizes."""
+        return sizing
 
     def search_sizing(self, equation: Equation, frequency: float) -> Sizing:
         """The sizes at which a search for gaps starts."""
@@ -177,5 +181,5 @@ class Scheme(ABC, Generic[OwnSpace]):
         return int(self.survey_effort / (unknowns + self.slice_cost))
 
     @abstractmethod
-    def bytes_needed(self, elements: float, order: int) -> float:
+    def bytes_needed(self, elements: float, sizing: Sizing) -> float:
         """About the memory for a mesh and one count; `memory` in validation/benchmark.py."""

@@ -60,12 +60,18 @@ class ClosedScheme(Scheme[ClosedSpace]):
     ) -> ClosedSpace:
         self.require_room(sizing, resolution)
         mesh = self.mesh(approximant(self.model, resolution), sizing)
-        return self.space_type(mesh, equation, sizing.order, solver)
+        return self.assembled(mesh, equation, solver)
 
     @blas_threads()
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> ClosedSpace:
         self.require_room(sizing, cell.resolution)
-        return self.space_type(self.mesh(cell, sizing), equation, sizing.order)
+        return self.assembled(self.mesh(cell, sizing), equation)
+
+    def assembled(
+        self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
+    ) -> ClosedSpace:
+        """The space on a mesh."""
+        return self.space_type(mesh, equation, mesh.sizing.order, solver)
 
     def sibling(self, space: Space, cell: Approximant) -> ClosedSpace:
         if self.model.regions or self.model.tiling:
@@ -81,7 +87,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         else:
             densest = model.profile.range[1] if model.profile else 0.0
             meshed = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale), densest)
-        self._require_memory(meshed.elements, sizing.order)
+        self._require_memory(meshed.elements, sizing)
         return place_patches(cell, meshed, sizing)
 
     @abstractmethod
@@ -89,7 +95,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """The elements of each distinct patch. `densest` stands for a smooth background."""
 
     def require_room(self, sizing: Sizing, resolution: int) -> None:
-        self._require_memory(self._fewest_elements(sizing, resolution), sizing.order)
+        self._require_memory(self._fewest_elements(sizing, resolution), sizing)
 
     def _fewest_elements(self, sizing: Sizing, resolution: int) -> float:
         model, scale = self.model, self.model.length_scale
@@ -99,12 +105,15 @@ class ClosedScheme(Scheme[ClosedSpace]):
         size = min(float(sizing.size(model.epsilon_range[0])) / scale, self.size_at_shapes)
         return cells * self.packing / size**model.dim
 
-    def _require_memory(self, elements: float, order: int) -> None:
+    def _require_memory(self, elements: float, sizing: Sizing) -> None:
+        self._require_bytes(self.bytes_needed(elements, sizing), elements)
+
+    def _require_bytes(self, needed: float, elements: float) -> None:
         cure = (
             f"lower {'max_frequency' if self.model.ordinary else 'resolution'}, or raise mesh_size"
         )
         require_memory(
-            self.bytes_needed(elements, order),
+            needed,
             f"a mesh of {elements:.3g} elements",
             lambda share: f"about {share * elements:.3g} would fit: {cure}",
         )

@@ -13,8 +13,13 @@ _MISFIT_TERMS = 4  # Legendre terms from the order up; what they hold is the mis
 
 def phase_per_element(order: int, error: float) -> float:
     """Radians of a plane wave across one element, for this relative error in its frequency."""
+    return float((error / dispersion(order, 1.0)) ** (0.5 / order))
+
+
+def dispersion(order: int, phase: float) -> float:
+    """That error, for so many radians."""
     constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (4 * order + 2)
-    return float((error / constant) ** (0.5 / order))
+    return constant * phase ** (2 * order)
 
 
 def smooth_size(model: Model, order: int, error: float, steps: int) -> float:

@@ -103,20 +103,20 @@ class Strips(Scheme[StripSpace]):
         self, model: Model, towers: Towers, equation: Equation, sizing: Sizing
     ) -> StripSpace:
         per_length = 1 / float(sizing.size(model.epsilon_range[1])) + 1 / model.length_scale
-        self._require_memory(towers.length.sum() * per_length, sizing.order)
+        self._require_memory(towers.length.sum() * per_length, sizing)
         return StripSpace(mesh_strips(model, towers, sizing), equation, sizing.order)
 
-    def bytes_needed(self, elements: float, order: int) -> float:
+    def bytes_needed(self, elements: float, sizing: Sizing) -> float:
         entry = _SMOOTH_ENTRY_BYTES if self.model.profile else _ENTRY_BYTES
-        return elements * (_BYTES + entry * order**2)
+        return elements * (_BYTES + entry * sizing.order**2)
 
     def require_room(self, sizing: Sizing, resolution: int) -> None:
-        self._require_memory(0 if self.model.ordinary else resolution, sizing.order)
+        self._require_memory(0 if self.model.ordinary else resolution, sizing)
 
-    def _require_memory(self, elements: float, order: int) -> None:
+    def _require_memory(self, elements: float, sizing: Sizing) -> None:
         cure = "lower resolution or max_frequency, or raise mesh_size"
         require_memory(
-            self.bytes_needed(elements, order),
+            self.bytes_needed(elements, sizing),
             f"a mesh of {elements:.3g} elements",
             lambda share: f"{cure}, by a factor of {1 / share:.3g}",
         )

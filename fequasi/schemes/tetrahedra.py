@@ -95,9 +95,9 @@ class Tetrahedra(ClosedScheme):
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
         return mesh_solid(cell, sizing, densest, sizing.order)
 
-    def bytes_needed(self, elements: float, order: int) -> float:
-        fill = (elements * order**_ORDER_POWER) ** FILL_POWER
-        return elements * _ELEMENT_BYTES * order**2 + _FILL_BYTES * fill
+    def bytes_needed(self, elements: float, sizing: Sizing) -> float:
+        fill = (elements * sizing.order**_ORDER_POWER) ** FILL_POWER
+        return elements * _ELEMENT_BYTES * sizing.order**2 + _FILL_BYTES * fill
 
     def zone_grid(self, lengths: Floats) -> Ints:
         return np.where(lengths < _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS)

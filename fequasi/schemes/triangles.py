@@ -1,9 +1,14 @@
 """Two physical dimensions: curved Lagrange triangles, refined by raising their order."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.older_tiles import OlderTileSpace
+from ..fem.tile_space import TileSpace
+from ..mesh.closed.mesh import ClosedMesh
 from ..fem.forms import Equation, Field
 from ..fem.triangle_space import TriangleSpace
 from ..geometry.approximant import Approximant
@@ -13,7 +18,8 @@ from ..mesh.sizing import Sizing
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
-from .base import Defaults
+from .base import LOWEST_FREQUENCY, Defaults
+from .sizes import dispersion
 from .closed import ClosedScheme
 
 _FIELDS: dict[str, Field] = {"TM": "E", "TE": "H"}  # the one along the rods
@@ -25,20 +31,34 @@ _ARC = {"E": 1.06, "H": 0.8}
 # the default, and as the cube of mesh_size, so that it does not set the rate of convergence.
 _CORNER, _CORNER_PER_ORDER, _CORNER_POWER = 0.015, 0.4, 3
 _SMALLEST_CORNER = 1e-4  # each tenfold finer adds a ring of elements, and rounding to the counts
-# One step of refinement. The corners keep pace with its two orders.
-_ORDERS_PER_STEP, _CORNER_PER_STEP = 2, 0.15
+# One step of refinement. The corners, and what tiles leave out, keep pace with its two orders.
+_ORDERS_PER_STEP, _CORNER_PER_STEP, _REDUCTION_PER_STEP = 2, 0.15, 1 / 20
 
 # Approximants at a tol of at least this share of the frequency get cubic elements, a little longer.
 # `approximants` in validation/error_bars.py shows that the bars still hold.
 _LOOSE_TOL, _LOOSE_ORDER, _LOOSE_LENGTH = 5e-4, 3, 1.3
 
+# Tiles keep fewer functions from this many sites, where the seconds begin to matter; but all of them
+# up to the second, if the caller chose the order or the size, as for a convergence study.
+_REDUCED_FROM, _STUDIES_UP_TO = 1000, 5000
+# The share of the frequency that this may cost. Any less is lost in rounding, and any more saves
+# little. A search allows it a share of tol.
+_LEAST_REDUCTION, _MOST_REDUCTION, _REDUCTION_OF_TOL = 1e-9, 2e-4, 1 / 8
+_EFFORT_WITH_TILES = 0.5  # of the usual limit on unknowns, since more of them then lie on edges
+
 # Wavevectors along a period shorter than each length, and along any other. Bands flatten as the
 # period grows and the zone shrinks.
 _ZONE_GRID, _ZONE_CORNERS = {1.8: 12, 4: 6, 10: 4}, 2
 
+# A tile with all its functions is condensed if it has no more unknowns than this, and the cubes of
+# those sum to no more than this for each unknown of the mesh, which is the cost of a few counts.
+_LARGEST_TILE, _CUBES_PER_UNKNOWN = 2500, 1e5
+
 # Bytes for each entry of an element's matrices; for each of its functions, where tiles repeat and
 # share those; and for each unknown in a count.
 _ENTRY_BYTES, _REPEATED_BYTES, _UNKNOWN_BYTES = 60, 150, 400
+# For each element where tiles are condensed: if they keep fewer functions, or else over order^2.
+_REDUCED_BYTES, _TILED_BYTES = 600, 150
 
 
 class Triangles(ClosedScheme):
@@ -87,11 +107,55 @@ class Triangles(ClosedScheme):
         corner = max(_CORNER * detail**_CORNER_POWER * _CORNER_PER_ORDER**higher, _SMALLEST_CORNER)
         return replace(sizing, corner=corner * self.model.length_scale)
 
+    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+        """The error that is allowed is the elements' own, so it falls at their rate."""
+        model = self.model
+        longest = min(sizing.optical, sizing.largest * math.sqrt(model.epsilon_range[0]))
+        phase = 2 * math.pi * max(top, LOWEST_FREQUENCY / model.length_scale) * longest
+        error = min(dispersion(sizing.order, phase), _MOST_REDUCTION)
+        if resolution < (_REDUCED_FROM if usual else _STUDIES_UP_TO):
+            return sizing
+        return self._with_reduction(sizing, error, top)
+
+    def _with_reduction(self, sizing: Sizing, error: float, top: float) -> Sizing:
+        if not self._has_tiles or error < _LEAST_REDUCTION:
+            return sizing
+        return replace(sizing, reduction=error, top=top)
+
+    @property
+    def _has_tiles(self) -> bool:
+        model = self.model
+        return bool(model.tiling and model.congruent_tiles and not model.profile)
+
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
         return mesh_planar(cell, sizing, densest, sizing.order + 1)
 
-    def bytes_needed(self, elements: float, order: int) -> float:
+    def assembled(
+        self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
+    ) -> ClosedSpace:
+        kind: type[ClosedSpace] = TriangleSpace if mesh.model.congruent_tiles else OlderTileSpace
+        if self._has_tiles and self._condenses(mesh):
+            kind = TileSpace
+        else:
+            self._require_bytes(self._bytes_apart(len(mesh.kind), mesh.sizing.order), len(mesh.kind))
+        return kind(mesh, equation, mesh.sizing.order, solver)
+
+    def _condenses(self, mesh: ClosedMesh) -> bool:
+        """Whether whole tiles cost less than single elements. Keeping all functions costs a cube."""
+        assert mesh.tiled
+        sizes = np.array([len(tile.nodes) for tile in mesh.tiled.tiles]) * mesh.sizing.order**2 / 2
+        whole = len(mesh.kind) * mesh.sizing.order**2 / 2
+        affordable = sizes.max() <= _LARGEST_TILE and (sizes**3).sum() <= _CUBES_PER_UNKNOWN * whole
+        return bool(mesh.sizing.reduction or affordable)
+
+    def bytes_needed(self, elements: float, sizing: Sizing) -> float:
+        if not self.model.tiling or self.model.profile:
+            return self._bytes_apart(elements, sizing.order)
+        each = _REDUCED_BYTES if sizing.reduction else _TILED_BYTES * sizing.order**2
+        return elements * each
+
+    def _bytes_apart(self, elements: float, order: int) -> float:
         functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
         repeats = self.model.tiling and not self.model.profile
         each = _REPEATED_BYTES if repeats else _ENTRY_BYTES * functions
@@ -103,8 +167,9 @@ class Triangles(ClosedScheme):
 
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         smallest = _SMALLEST_CORNER * self.model.length_scale
+        reduction = sizing.reduction * _REDUCTION_PER_STEP**steps
         corner = max(sizing.corner * _CORNER_PER_STEP**steps, smallest)
-        return replace(sizing, order=sizing.order + _ORDERS_PER_STEP * steps, corner=corner)
+        return replace(sizing, order=sizing.order + _ORDERS_PER_STEP * steps, corner=corner, reduction=reduction)
 
     def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
         if self.model.has_jumps:  # only the size helps; more steps would cost much, and gain little
@@ -114,7 +179,12 @@ class Triangles(ClosedScheme):
             sizings.append(self.refined(sizings[-1], 1))
         return sizings
 
+    @property
+    def approximant_effort(self) -> float:
+        return super().approximant_effort * (_EFFORT_WITH_TILES if self._has_tiles else 1)
+
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        if tol < _LOOSE_TOL * top:
+        sizing = self._with_reduction(sizing, _REDUCTION_OF_TOL * tol / top, top)
+        if sizing.reduction or tol < _LOOSE_TOL * top:
             return sizing
         return replace(sizing, order=_LOOSE_ORDER, optical=_LOOSE_LENGTH * sizing.optical)

@@ -80,6 +80,7 @@ def discretize(
             sizing = scheme.default_sizing(equation, order, limit)
         else:
             sizing = scheme.given_sizing(equation, order, mesh_size)
+        sizing = scheme.reduced(sizing, limit, resolution or 1, (order, mesh_size) == (usual, None))
         space = scheme.space(equation, sizing, resolution, solver)
     asked = Settings(
         resolution=resolution,

@@ -157,8 +157,14 @@ class Modes:
     @cached_property
     def _energies(self) -> list[Floats]:
         """For each mode, the mean energy density of each element."""
-        weights = self._space.quadrature()[1]
-        return [(weights * self._density(i)).sum(1) / weights.sum(1) for i in range(len(self))]
+        space, result = self._space, []
+        weights, values = space.quadrature()[1], (space.unit * self.frequencies) ** 2
+        for index, value in enumerate(values.tolist()):
+            energies = space.energies(self._pencil, self.vectors[:, index], value)
+            if energies is None:
+                energies = (weights * self._density(index)).sum(axis=1)
+            result.append(energies / weights.sum(axis=1))
+        return result
 
 
 def space_of(modes: Modes) -> Space:

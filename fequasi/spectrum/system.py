@@ -53,7 +53,7 @@ class System:
     @property
     def notes(self) -> tuple[str, ...]:
         """Whatever was approximated or chosen on the caller's behalf."""
-        return self.space.mesh.notes + (JUMPS_NOTE,) * self.model.has_jumps
+        return self.space.mesh.notes + self.space.notes + (JUMPS_NOTE,) * self.model.has_jumps
 
     def pencil(self, k: Floats) -> Pencil:
         """The pencil at k. The latest is kept, with the counts that it has made."""

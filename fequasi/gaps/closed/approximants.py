@@ -32,8 +32,8 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
     first = min(scheme.first_resolution, request.max_resolution or scheme.first_resolution)
     ladder, cell = _Ladder(task, sizing), next_approximant(request.model, first)
     while True:
-        rung = ladder.climb(cell)
-        cell = next_approximant(request.model, scheme.next_resolution(cell.resolution))
+        following = next_approximant(request.model, scheme.next_resolution(cell.resolution))
+        rung, cell = ladder.climb(cell, following), following
         if ladder.is_enough(rung.gaps, cell.resolution):
             break
     cure = (
@@ -75,6 +75,7 @@ class _Ladder:
         self._survey = Survey(request)
         self._zones: list[Zone] = []
         self._found: list[ZoneGap] = []  # on the latest one's first slice
+        self._ahead: tuple[Zone, list[ZoneGap]] | None = None  # the second, until its turn comes
         self._edges: list[Floats] = []  # of each, over all of Y
         # The errors of the elements and of jumps, as shares of the frequency. They are those of the
         # tiles, so they are measured once, on the first approximant that has a gap.
@@ -85,13 +86,17 @@ class _Ladder:
     def rungs(self) -> int:
         return len(self._zones)
 
-    def climb(self, cell: Approximant) -> _Rung:
+    def climb(self, cell: Approximant, following: Approximant) -> _Rung:
         """Mesh one more approximant, find its gaps, and narrow them by its other slices."""
         task, request = self._task.on(cell), self._task.request
-        zone, narrowest = task.zone(self._sizing, self._precision), _NARROWEST * request.min_width
+        ahead, self._ahead, narrowest = self._ahead, None, _NARROWEST * request.min_width
+        zone = ahead[0] if ahead else task.zone(self._sizing, self._precision)
         share = min(_MOST_SHARE, zone.space.unknowns / task.scheme.approximant_effort)
         request.progress(share, f"resolution {zone.mesh.resolution:,}")
-        self._found = task.find(zone, self._windows(), narrowest)
+        if not self.rungs and self._affords(zone, following.resolution):
+            second = task.on(following).zone(self._sizing, self._precision)
+            self._ahead = second, task.find(second, self._windows(), narrowest)
+        self._found = ahead[1] if ahead else task.find(zone, self._windows(), narrowest)
         self._zones.append(zone)
         own, states = with_states(self._zones, self._found, self._survey.patterns)
         findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
@@ -105,11 +110,15 @@ class _Ladder:
         return _Rung(zone, findings, gaps, states, float(error))
 
     def _windows(self) -> Floats:
-        """Where to look. More sites add states, so a gap opens only where one nearly was."""
+        """Where to look. The second approximant is searched whole, and the others near its gaps.
+
+        The first only serves to judge those. More sites add states, so on later ones a gap opens
+        only where one nearly was.
+        """
         request = self._task.request
-        if self.rungs < 2:
+        if not self.rungs and not self._ahead:
             return np.array([[request.low, request.high]])
-        near = edges_of(self._found) + np.array([-request.min_width, request.min_width])
+        near = edges_of(self._ahead[1] if self._ahead else self._found) + np.array([-request.min_width, request.min_width])
         return np.clip(near, request.low, request.high)
 
     def _error_bars(self, gaps: list[ZoneGap], findings: Findings) -> ErrorBars:
@@ -144,11 +153,14 @@ class _Ladder:
 
     def is_enough(self, gaps: list[Gap], following: int) -> bool:
         """Whether to stop short of the approximant of that resolution."""
-        task, zone = self._task, self._zones[-1]
-        affordable = zone.mesh.resolution * task.scheme.approximant_effort / zone.space.unknowns
-        if following > (task.request.max_resolution or affordable):
+        if not self._affords(self._zones[-1], following):
             return True
         return self.rungs > 1 and all(gap.converged for gap in gaps)
+
+    def _affords(self, zone: Zone, following: int) -> bool:
+        task = self._task
+        affordable = zone.mesh.resolution * task.scheme.approximant_effort / zone.space.unknowns
+        return following <= (task.request.max_resolution or affordable)
 
 
 def _part(parent: ZoneGap, span: Span, held: list[float]) -> ZoneGap:

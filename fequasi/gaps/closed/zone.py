@@ -20,6 +20,7 @@ _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _STEP_GROWTH = 3  # until the level is bracketed
+_KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
 _BEND_STEP = (
@@ -75,6 +76,7 @@ class Zone:
         self.system, self.space, self.mesh = system, system.space, system.space.mesh
         self.scheme, self.top, self.precision = scheme, top, precision
         self._dual = self.space.zone_axes()[1]
+        self._systems: dict[bytes, System] = {}
         self._levels: dict[tuple[float, ...], Floats] = {}
         by_counts, origin = precision > 0 and scheme.cheap_counts, np.zeros(system.model.dim)
         self._few = not by_counts and self._count(top, origin) <= scheme.few_bands
@@ -95,8 +97,8 @@ class Zone:
             reaching = [g for g in gaps if ((g.lower < high) & (g.upper > low)).any()]
             return [gap for gap in reaching if gap.width >= width]
 
-        found = alive(self._candidates(origin, windows, width))
-        for place in others:
+        found = alive(self._candidates(origin, others, windows, width))
+        for place in (origin, *others):
             found = alive([self._narrowed(gap, place, width) for gap in found])
         for side in (LOWER, UPPER) if not self.precision else ():
             found = alive([self._extremum(gap, side, grid, width, tol) for gap in found])
@@ -139,7 +141,10 @@ class Zone:
         return place @ self._dual
 
     def _count(self, frequency: float, place: Floats) -> int:
-        return self.system.count(frequency, self._wavevector(place))
+        """A count is cheapest just after one at the same frequency, so each k keeps its pencil."""
+        if (key := place.tobytes()) not in self._systems:
+            self._systems = dict([*self._systems.items(), (key, replace(self.system))][-_KEPT_K:])
+        return self._systems[key].count(frequency, self._wavevector(place))
 
     def _all_levels(self, place: Floats) -> Floats:
         if (key := _key(place)) not in self._levels:
@@ -175,14 +180,16 @@ class Zone:
         points = np.array(list(product(*(np.arange(count) / count for count in counts))))
         return points.reshape(*counts, len(counts))
 
-    def _candidates(self, origin: Floats, windows: Floats, width: float) -> list[ZoneGap]:
-        """The empty intervals at one k."""
+    def _candidates(
+        self, origin: Floats, others: list[Floats], windows: Floats, width: float
+    ) -> list[ZoneGap]:
+        """The empty intervals at one k, but for some that the others are soon seen to close."""
         where = origin, origin
         if self._few:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
         step = width / _STEPS_PER_WIDTH
-        inside: dict[int, tuple[float, float]] = {}
+        inside: dict[int, tuple[float, float]] = {}  # in steps
         spans = [
             (max(low - width, 0.0) // step, min(high + width, self.top) // step)
             for low, high in windows
@@ -192,19 +199,33 @@ class Zone:
             below, upto = (self._count(index * step, origin) for index in (first, last))
             if below == upto and first < last:
                 lower, upper = inside.get(below, (np.inf, 0.0))
-                inside[below] = min(lower, first * step), max(upper, last * step)
+                inside[below] = min(lower, first), max(upper, last)
             elif last - first > 1:
                 spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
-        return [
-            ZoneGap(
-                band,
-                self._level(band, LOWER, origin, lower, step),
-                self._level(band, UPPER, origin, upper, step),
-                where,
-            )
-            for band, (lower, upper) in sorted(inside.items())
-            if band
-        ]
+        shared = (self._shared(band, inside[band], step, origin, others) for band in sorted(inside) if band)
+        return [gap for gap in shared if gap]
+
+    def _shared(
+        self, band: int, ends: tuple[float, float], step: float, origin: Floats, others: list[Floats]
+    ) -> ZoneGap | None:
+        """A band's gap, if some whole step between these is in it at every k.
+
+        Each edge is that of the k which last took a step off it.
+        """
+        steps, where = list(ends), [origin, origin]
+        for place, (side, inward) in product(others, INWARD.items()):
+            clear, past = steps[1 - side] - inward, steps[side]
+            if not self._passes(band, side, past * step, place):
+                continue
+            if clear == past or self._passes(band, side, clear * step, place):
+                return None
+            while abs(clear - past) > 1:
+                trial = past + inward * min(abs(past - ends[side]) + 1, abs(clear - past) // 2)
+                passes = self._passes(band, side, trial * step, place)
+                clear, past = (clear, trial) if passes else (trial, past)
+            steps[side], where[side] = clear, place
+        lower, upper = (self._level(band, s, where[s], steps[s] * step, step) for s in INWARD)
+        return ZoneGap(band, lower, upper, (where[LOWER], where[UPPER]))
 
     def _narrowed(self, gap: ZoneGap, place: Floats, width: float) -> ZoneGap:
         """The gap, given one more k. A count is enough to show that an edge stays."""

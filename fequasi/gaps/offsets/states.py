@@ -13,6 +13,7 @@ from ...geometry.perpendicular.family import whole_family
 from ...geometry.perpendicular.polytopes import TooManyPiecesError
 from ...geometry.perpendicular.probe import WINDOW_REACH
 from ...spectrum.modes import Modes, element_energies, space_of
+from ...support.memo import remembered
 from ...support.types import Bools, Codes, Floats
 
 # The core of a pattern reaches _CORE * _CORE_POWER^(1 / d) times a past a shape's own extent. In a
@@ -179,7 +180,7 @@ class Patterns:
             1 / int((codes[:, -1] == code).sum()),
             radii,
             tails,
-            bool(beside) or self._is_false(cell, seen.take(np.array([row]))),
+            bool(beside) or remembered((self, cell, row), lambda: self._is_false(cell, seen.take(np.array([row])))),
             bool(self.rarity(cell)[row]),
         )
 

@@ -1,5 +1,6 @@
 """The closed mesh for two and three physical dimensions."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations, product
@@ -13,6 +14,7 @@ from ...support.types import Floats, Ints
 from ..base import Drawing, Mesh
 from ..sizing import Sizing
 from .patches import Meshed
+from .tiles import Tiled
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
@@ -32,10 +34,15 @@ class ClosedMesh(Mesh):
     shift: Floats  # (elements, d)
     patches: Ints  # (patches, 2): elements in each, and copies of it
     swell: float  # the share by which every radius was changed
+    tiled: Tiled | None  # if the patches of a plane tiling are copies of fewer tiles
 
     @property
     def period(self) -> Approximant:
         return self.cell
+
+    @property
+    def makeup(self) -> Hashable:
+        return tuple(self.tiled.tiles) if self.tiled and not self.model.profile else self
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,7 +85,10 @@ class ClosedMesh(Mesh):
     def points(self, elements: Ints, local: Floats) -> Floats:
         values = self.basis.tabulate(local.reshape(-1, self.model.dim))[0]
         values = values.reshape(*local.shape[:-1], values.shape[1])
-        x = values @ self.nodes[self.kind[elements]] + self.shift[elements, None]
+        kind = self.kind[elements]
+        repeated = local.ndim == 2 and len(elements) > len(self.nodes)
+        x = (values @ self.nodes)[kind] if repeated else values @ self.nodes[kind]
+        x += self.shift[elements, None]
         return self.model.lift(x * self.model.length_scale)
 
     @cached_property
@@ -131,6 +141,5 @@ def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMe
         shifts.append(np.repeat(copies, size, axis=0))
         first += size
     kind, shift = np.concatenate(kinds), np.concatenate(shifts)
-    return ClosedMesh(
-        cell.model, kind, material, sizing, cell, basis, nodes, shift, sizes, meshed.swell
-    )
+    placed = basis, nodes, shift, sizes, meshed.swell, meshed.tiled
+    return ClosedMesh(cell.model, kind, material, sizing, cell, *placed)

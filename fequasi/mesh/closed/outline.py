@@ -96,6 +96,24 @@ class Outline:
         first = distinct(coincident(to_real(middles), SAME_POINT), *ends.T)[0]
         return [pieces[i] for i in np.sort(first) if left[i] != right[i]]
 
+    def marks(self) -> tuple[Complexes, Floats]:
+        """Points with labels that fix what shows: each interface, and what lies on either side."""
+        rows: list[tuple[complex, float, float]] = [
+            (complex(self.sides[n].at(np.array(t))), 0, 0)
+            for n, own in enumerate(self.breaks)
+            for t in own
+        ]
+        beside = [complex(*self.patch.corners.mean(axis=0))] if not self.pieces else []
+        for piece in self.pieces:
+            t = np.linspace(piece.start[0], piece.end[0], _SPOTS_PER_ARC)
+            rows += [(point, 1, piece.curve.radius) for point in piece.curve.at(t).tolist()]
+            step = 1j * piece.curve.tangent(t.mean()) * _BESIDE * TOUCH
+            beside += [complex(piece.curve.at(t.mean())) + sign * step for sign in (1, -1)]
+        materials = np.nan_to_num(self.patch.epsilon(to_real(np.array(beside))))
+        rows += [(point, 2, epsilon) for point, epsilon in zip(beside, materials, strict=True)]
+        table = np.array(rows)
+        return table[:, 0], table[:, 1:].real
+
     def size_at(self, x: float, y: float) -> float:
         """The element size at a point inside."""
         point = np.array([[x, y]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import nnls
@@ -14,6 +15,9 @@ from ...geometry.sites import tiles_on
 from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
 from ...support.errors import MeshError
 from ...support.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from .tiles import Tiled
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
 _MANY_SHAPES = 30  # from here, a tree of the points costs less than testing each against each
@@ -65,6 +69,7 @@ class Meshed:
     copies: list[Floats]  # the translations at which it occurs
     degree: int  # of the geometry
     swell: float  # the share by which every radius was changed
+    tiled: "Tiled | None" = None  # if the patches of a plane tiling are copies of fewer tiles
 
     @property
     def sizes(self) -> Ints:

@@ -1,5 +1,6 @@
 """Mesh 2-D patches with curved triangles, so that neighbouring patches share their edge nodes."""
 
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -14,6 +15,10 @@ from ..attempts import first_success
 from ..engine.helper import run
 from ..engine.surfaces import Skeleton, triangulate
 from ..sizing import Sizing
+from ...support.memo import memory, remembered, remembering
+from ...geometry.lines import site_lines
+from .congruence import congruent_outlines
+from .tiles import Layout, SideGroups, Tile, Tiled
 from .curves import ON_RIM, SAME_POINT, to_complex, to_real
 from .outline import Outline, samples, spaced
 from .patches import Meshed, Patch, cut_patches, side_groups
@@ -28,6 +33,7 @@ _ELEMENTS_PER_SQUARE = 3  # of their size
 # Seen from a node, an arc's ends turn by zero on its chord, and by its half-angle on the arc. A
 # node crowds it from just outside the chord to a little beyond the arc.
 _ON_CHORD, _PAST_ARC = -1e-6, 1.2
+_RIM_DIGITS = 11  # to which a tile's rim must agree with an earlier one, for its mesh to serve
 _AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 
 
@@ -37,19 +43,57 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
 
     def attempt(number: int) -> Meshed:
         patches = cut_patches(cell, number, _SWELLS[number])
-        parts = _parts(patches, periods, sizing, densest, degree)
+        if cell.model.tiling and cell.model.congruent_tiles:
+            return _by_tiles(cell, patches, sizing, densest, degree, _SWELLS[number])
+        outlines = [Outline(patch, sizing, densest) for patch in patches]
+        parts = _parts(outlines, _rims(outlines, _parallel_sides(outlines, periods)), degree)
         return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
     return first_success(attempt, range(len(_SWELLS)), advice)
 
 
+def _by_tiles(
+    cell: Approximant,
+    patches: list[Patch],
+    sizing: Sizing,
+    densest: float,
+    degree: int,
+    swell: float,
+) -> Meshed:
+    """Mesh one of each set of congruent patches, and turn it for the others."""
+    with remembering():
+        outlines, kind, motions = congruent_outlines(patches, sizing, densest)
+    order = np.argsort(kind, kind="stable")
+    kind, motions, copies = kind[order], [motions[i] for i in order], [patches[i].copies for i in order]
+    corners = [to_complex(outline.patch.corners) for outline in outlines]
+    layout = Layout(
+        [motion(corners[own]) for own, motion in zip(kind, motions, strict=True)],
+        kind,
+        motions,
+        np.repeat(np.arange(len(copies)), list(map(len, copies))),
+        to_complex(np.concatenate(copies)),
+        cell.periods / cell.model.length_scale,
+        site_lines(cell),
+    )
+    rims, known = _rims(outlines, layout.groups), memory((Tile, degree))
+    keys = [(outline, rim.round(_RIM_DIGITS).tobytes()) for outline, rim in zip(outlines, rims, strict=True)]
+    new = [i for i, key in enumerate(keys) if key not in known]
+    made = _parts([outlines[i] for i in new], [rims[i] for i in new], degree)
+    known |= {keys[i]: Tile(corners[i], *part) for i, part in zip(new, made, strict=True)}
+    tiles = [known[key] for key in keys]
+    parts = [
+        (to_real(motion(to_complex(tiles[own].nodes))), tiles[own].material)
+        for own, motion in zip(kind, motions, strict=True)
+    ]
+    return Meshed(parts, copies, degree, swell, Tiled(tiles, layout))
+
+
 def _parts(
-    patches: list[Patch], periods: Floats, sizing: Sizing, densest: float, degree: int
+    outlines: list[Outline], rims: list[Complexes], degree: int
 ) -> list[tuple[Floats, Floats]]:
-    """For each patch, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
-    outlines = [Outline(patch, sizing, densest) for patch in patches]
-    frames = [_Frame(*pair) for pair in zip(outlines, _rims(outlines, periods), strict=True)]
+    """For each outline, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
+    frames = [_Frame(*pair) for pair in zip(outlines, rims, strict=True)]
     done: dict[int, tuple[Floats, Floats]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]
@@ -66,35 +110,43 @@ def _parts(
             basis = lagrange(2, degree)
             if not frames[i].split(np.unique(arcs[basis.tangled(nodes)[:, None] & (arcs >= 0)])):
                 centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
-                done[i] = nodes, patches[i].epsilon(centers)
+                done[i] = nodes, outlines[i].patch.epsilon(centers)
     raise MeshError("curved elements stay tangled")
 
 
-def _rims(outlines: list[Outline], periods: Floats) -> list[Complexes]:
-    """The nodes round each patch. Sides that ever meet get the same ones."""
+def _parallel_sides(outlines: list[Outline], periods: Floats) -> SideGroups:
+    """The groups of sides, for patches that are only ever translated."""
+    sides = [(outline.patch.copies, side) for outline in outlines for side in outline.sides]
+    group = side_groups([own + to_real(side.at(np.array(0.5))) for own, side in sides], periods)
+    spans, first = np.array([side.span for _, side in sides]), distinct(group)[0]
+    return SideGroups(group, (spans / spans[first][group]).real > 0, np.zeros(len(first), bool))
+
+
+def _rims(outlines: list[Outline], groups: SideGroups) -> list[Complexes]:
+    """The nodes round each patch. The sides of a group get the same ones."""
     sides = [(outline, number) for outline in outlines for number in range(len(outline.sides))]
-    middles = [o.patch.copies + to_real(o.sides[n].at(np.array(0.5))) for o, n in sides]
-    group = side_groups(middles, periods)
     nodes: dict[int, Complexes] = {}
-    for number in range(group.max() + 1):
-        members = np.flatnonzero(group == number).tolist()
-        own = [sides[i] for i in members]
-        forward = [(o.sides[n].span / own[0][0].sides[own[0][1]].span).real > 0 for o, n in own]
-        breaks = [
-            np.abs(np.array(o.breaks[n]) - (not f)) for (o, n), f in zip(own, forward, strict=True)
-        ]
-        length = own[0][0].sides[own[0][1]].length
-        stops = np.sort(np.concatenate([[0.0], *breaks, [1.0]]))
-        stops = stops[distinct(cluster(stops, SAME_POINT / length))[0]]
-        t = samples(np.append(stops[:-1], 1.0))
-        sizes = [
-            o.size(o.sides[n], t if f else 1 - t) for (o, n), f in zip(own, forward, strict=True)
-        ]
-        shared = spaced(t, np.min(sizes, axis=0), length)
-        for i, (o, n), f in zip(members, own, forward, strict=True):
+    for number, mirrored in enumerate(groups.mirrored):
+        members = np.flatnonzero(groups.group == number).tolist()
+        own = [(*sides[i], bool(groups.forward[i])) for i in members]
+        both = own + [(o, n, not f) for o, n, f in own if mirrored]
+        shared = remembered(tuple(both), partial(_side_nodes, both))
+        shared = (shared + 1 - shared[::-1]) / 2 if mirrored else shared
+        for i, (o, n, f) in zip(members, own, strict=True):
             nodes[i] = o.sides[n].at(shared if f else 1 - shared[::-1])[:-1]
     counts = np.cumsum([0, *(len(outline.sides) for outline in outlines)])
     return [np.concatenate([nodes[i] for i in range(a, b)]) for a, b in pairwise(counts)]
+
+
+def _side_nodes(sides: list[tuple[Outline, int, bool]]) -> Floats:
+    """Parameters that suit all these sides, each of which runs forward or not."""
+    breaks = [np.abs(np.array(o.breaks[n]) - (not f)) for o, n, f in sides]
+    length = sides[0][0].sides[sides[0][1]].length
+    stops = np.sort(np.concatenate([[0.0], *breaks, [1.0]]))
+    stops = stops[distinct(cluster(stops, SAME_POINT / length))[0]]
+    t = samples(np.append(stops[:-1], 1.0))
+    sizes = [o.size(o.sides[n], t if f else 1 - t) for o, n, f in sides]
+    return spaced(t, np.min(sizes, axis=0), length)
 
 
 class _Frame:

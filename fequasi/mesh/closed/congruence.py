@@ -1,0 +1,117 @@
+"""Which 2-D patches are one tile, turned or mirrored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...geometry.shapes import Ball, BallRegion, Polygon, Region, region_of
+from ...support.memo import remembered
+from ...support.types import Complexes, Floats, Ints
+from ..sizing import Sizing
+from .curves import boundary, to_complex, to_real
+from .outline import Outline
+from .patches import Patch
+
+# In units of a, the step to which places are compared; it is far above their rounding. The grid is
+# moved by a share of it, so that round numbers lie on no boundary between two steps.
+_STEP, _OFF_GRID = 1e-9, 0.3183
+
+Signature = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Motion:
+    """z -> origin + turn z, after a mirror in the real axis if `mirrored`."""
+
+    origin: complex
+    turn: complex
+    mirrored: bool
+
+    def __call__(self, points: Complexes) -> Complexes:
+        return self.origin + self.turn * (np.conj(points) if self.mirrored else points)
+
+    def after(self, other: "Motion") -> "Motion":
+        turn = other.turn.conjugate() if self.mirrored else other.turn
+        origin = complex(self(np.array(other.origin)))
+        return Motion(origin, self.turn * turn, self.mirrored != other.mirrored)
+
+    @property
+    def inverse(self) -> "Motion":
+        turn = self.turn if self.mirrored else self.turn.conjugate()
+        return Motion(0j, turn, self.mirrored).after(Motion(-self.origin, 1, False))
+
+
+def congruent_outlines(
+    patches: Sequence[Patch], sizing: Sizing, densest: float
+) -> tuple[list[Outline], Ints, list[Motion]]:
+    """One outline for each kind of tile; and each patch's kind, and the motion that places it.
+
+    Patches are compared by their shapes, which is quick, and then by what shows of them. The
+    latter joins the many tiles that differ only in walls which their own walls hide.
+    """
+    found = []
+    for patch in patches:
+        key, motion = _least(patch.corners, *_shape_marks(patch.shapes))
+        shown, outline, inner = remembered(
+            (Outline, key, sizing),
+            lambda p=patch, m=motion: _shown(_moved(p, m.inverse), sizing, densest),  # type: ignore[misc]
+        )
+        found.append((shown, outline, motion.after(inner)))
+    keys = sorted({shown for shown, _, _ in found})
+    kind = np.array([keys.index(shown) for shown, _, _ in found])
+    return [found[np.argmax(kind == i)][1] for i in range(len(keys))], kind, [f[2] for f in found]
+
+
+def _shown(patch: Patch, sizing: Sizing, densest: float) -> tuple[Signature, Outline, Motion]:
+    """What shows in a patch, the first outline that had it, and the motion from that to this."""
+    outline = Outline(patch, sizing, densest)
+    key, motion = _least(patch.corners, *outline.marks())
+    first, own = remembered((Motion, key, sizing), lambda: (outline, motion))
+    return key, first, motion.after(own.inverse)
+
+
+def _shape_marks(shapes: Sequence[Region]) -> tuple[Complexes, Floats]:
+    """Points with labels that fix the shapes. Neighbours of one permittivity share a priority."""
+    priorities = np.cumsum(np.diff([shape.epsilon for shape in shapes], prepend=np.nan) != 0)
+    rows = [
+        (curve.origin + curve.span / 2, curve.radius, abs(curve.span), shape.epsilon, priority, *w)
+        for shape, priority in zip(shapes, priorities, strict=True)
+        for middle in [complex(*shape.hull()[0].mean(axis=0))]
+        for curve in boundary(shape)
+        for w in [sorted(abs(curve.origin + t * curve.span - middle) for t in (0, 1))]
+    ]
+    ends = [
+        (curve.origin, 0, 0, shape.epsilon, priority, 0, 0)
+        for shape, priority in zip(shapes, priorities, strict=True)
+        for curve in boundary(shape)
+    ]
+    table = np.array(rows + ends, dtype=complex).reshape(len(rows + ends), -1 if rows else 1)
+    return table[:, 0], table[:, 1:].real
+
+
+def _least(corners: Floats, points: Complexes, labels: Floats) -> tuple[Signature, Motion]:
+    """The least description of a marked polygon in the frame of any side, and that frame."""
+    ring, best = to_complex(corners), list[tuple[Signature, int, Motion]]()
+    points = np.append(ring, points)
+    labels = np.vstack([np.full((len(ring), labels.shape[1]), -1.0), labels])
+    for step in (1, -1):
+        for start, end in zip(ring.tolist(), np.roll(ring, -step).tolist(), strict=True):
+            frame = Motion(start, (end - start) / abs(end - start), step < 0)
+            table = np.column_stack([labels, to_real(frame.inverse(points))])
+            rows = np.floor(table / _STEP + _OFF_GRID).astype(np.int64).tolist()
+            best.append((tuple(sorted(map(tuple, rows))), len(best), frame))
+    key, _, frame = min(best)
+    return key, frame
+
+
+def _moved(patch: Patch, motion: Motion) -> Patch:
+    def shape(region: Region) -> Region:
+        points = to_real(motion(np.array([curve.origin for curve in boundary(region)])))
+        if isinstance(region, BallRegion):
+            return region_of(Ball(points[0], region.shape.radius, region.epsilon))
+        return region_of(Polygon(points, region.epsilon))
+
+    corners = motion(to_complex(patch.corners))[:: -1 if motion.mirrored else 1]
+    corners = to_real(np.roll(corners, -np.abs(corners).argmin()))
+    return Patch(corners, list(map(shape, patch.shapes)), patch.background, np.zeros((1, 2)))
