@@ -5,18 +5,15 @@ million entries. Here each front is dense, and pivots within its own block (Bunc
 """
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from ..support.limits import require_memory
-from ..support.threads import all_blas_threads
 from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
-from .factor import Factor, UnstableError
+from .factor import Factor
 from .kernel import Kernel, growth_limit
 from .tree import Front, Tree
 

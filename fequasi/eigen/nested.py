@@ -139,7 +139,9 @@ def _solver(
         for inner, border, step in fronts:
             own = rows.take(inner, 1).reshape(-1, len(step.signs)) @ step.inverse * step.signs
             rows[:, inner] = own.reshape(len(rows), -1)
-            for row, values in zip(rows, (own @ step.coupling.T).reshape(len(rows), -1), strict=True):
+            for row, values in zip(
+                rows, (own @ step.coupling.T).reshape(len(rows), -1), strict=True
+            ):
                 np.subtract.at(row, border, values)
         outer = load[plan.root] + gather @ np.ascontiguousarray(rows[:, rim].T).view(work.dtype)
         outer = last.inverse @ (last.signs[:, None] * (last.inverse.T @ outer.conj()).conj())

@@ -19,6 +19,7 @@ from ..mesh.closed.mesh import ClosedMesh
 from ..support.arrays import cluster, distinct
 from ..support.errors import MeshError
 from ..support.types import Floats, Ints, Scalars
+from .cell_levels import CellLevels
 from .forms import Equation, Forms
 from .numbering import Topology, number
 from .simplex_elements import CurvedMapping, SimplexElement
@@ -116,6 +117,10 @@ class ClosedSpace(Space):
 
     def pencil(self, k: Floats) -> Pencil:
         return Pencil(self.blocks, self._glue_at(k), self._factorize)
+
+    def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+        """Frequencies below the top at any k, high by about that share; if there is such a way."""
+        return None
 
     def zone_axes(self) -> tuple[Floats, Floats]:
         periods, model = self.mesh.cell.periods, self.mesh.model

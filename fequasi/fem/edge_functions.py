@@ -31,14 +31,16 @@ class EdgeBasis:
     slope: Floats
     functions: Floats  # (sines, kept)
     odd: Bools  # those that change sign when the edge is reversed
-    shares: Floats  # the most that each holds of the energy about the edge
 
 
 def edge_bases(
     layout: Layout, blocks: Sequence[Block], widths: Sequence[Ints], top: float, tolerance: float
 ) -> list[EdgeBasis]:
     """One for each group of sides. Each misses at most this share of the energy about an edge."""
-    groups, known = layout.groups, memory((edge_bases, top, *blocks, layout.groups.forward.tobytes()))
+    groups, known = (
+        layout.groups,
+        memory((edge_bases, top, *blocks, layout.groups.forward.tobytes())),
+    )
     stars = _Stars(layout, blocks, widths, top)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     for key, slot in stars.surroundings().items():
@@ -52,7 +54,9 @@ def edge_bases(
         for end, width in zip(np.cumsum(own + 1), own, strict=True):
             group, forward = next(sides)
             flip = _reversal(width)[1:] if not forward else np.ones(width)
-            metrics[group].append(static[end - width : end, end - width : end] * np.outer(flip, flip))
+            metrics[group].append(
+                static[end - width : end, end - width : end] * np.outer(flip, flip)
+            )
     return [
         _basis(np.array(own), 2 * np.mean(metric, axis=0), mirrored, tolerance)
         for own, metric, mirrored in zip(samples, metrics, groups.mirrored, strict=True)
@@ -81,7 +85,7 @@ def _basis(samples: Floats, metric: Floats, mirrored: bool, tolerance: float) ->
     weights = ((samples @ functions) * functions).sum(axis=1)
     order = np.argsort(weights.sum(axis=0))
     kept = order[np.cumsum(weights[:, order], axis=1).max(axis=0) > tolerance][::-1]
-    return EdgeBasis(slope, functions[:, kept], odd[1:][kept], weights.max(axis=0)[kept])
+    return EdgeBasis(slope, functions[:, kept], odd[1:][kept])
 
 
 class _Stars:
@@ -127,10 +131,13 @@ class _Stars:
         skeleton = Skeleton(joints, layout.kind[patch[once]], self._odd)
         sizes, starts, upward = skeleton.sizes, skeleton.starts, int(whole.upward[slot])
         tail, head, middle = (
-            np.abs(joints.places - share * whole.steps[slot]).argmin() for share in (1 - upward, upward, 0.5)
+            np.abs(joints.places - share * whole.steps[slot]).argmin()
+            for share in (1 - upward, upward, 0.5)
         )
         lone = np.bincount(joints.edge)[joints.edge] == 1
-        rim = np.isin(np.arange(len(sizes)), [joints.joint[lone, 1], joints.vertex[lone], joints.head[lone]])
+        rim = np.isin(
+            np.arange(len(sizes)), [joints.joint[lone, 1], joints.vertex[lone], joints.head[lone]]
+        )
         outer, step = np.repeat(rim, sizes), np.arange(sizes.sum()) - np.repeat(starts, sizes)
         inner, given = np.flatnonzero(~outer), np.flatnonzero(outer & (step < _RIM_FUNCTIONS))
         used = np.append(inner, given)
@@ -144,7 +151,9 @@ class _Stars:
             total = np.zeros((len(used) + 1) ** 2)
             for own, sign, local in zip(unknowns, signs, self._local[shift], strict=True):
                 entries = place[own][:, :, None] * (len(used) + 1) + place[own][:, None]
-                np.add.at(total, entries.ravel(), (local * sign[:, :, None] * sign[:, None]).ravel())
+                np.add.at(
+                    total, entries.ravel(), (local * sign[:, :, None] * sign[:, None]).ravel()
+                )
             return total.reshape(len(used) + 1, -1)[:-1, :-1]
 
         sines, cut = place[starts[middle] + np.arange(sizes[middle])], len(inner)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sparse
 
 from ..support.arrays import coincident, distinct
 from ..support.types import Floats, Ints
@@ -53,3 +54,9 @@ def number(topology: Topology, layout: Sequence[tuple[int, ...]]) -> Numbering:
                 unknown[:, function] = used + labels[:, corners.index(entity)] * each + place
         used += (labels.max() + 1) * each
     return Numbering(unknown, topology.cell[:, [entity[0] for entity in layout]])
+
+
+def summed(local: Ints, matrices: Floats) -> sparse.csr_array:
+    """The sum of elements' matrices, given each one's unknowns."""
+    rows, columns = np.broadcast_arrays(local[..., None], local[:, None])
+    return sparse.csr_array((matrices.ravel(), (rows.ravel(), columns.ravel())))

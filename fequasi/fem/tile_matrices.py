@@ -15,6 +15,7 @@ from ..mesh.closed.curves import to_complex
 from ..mesh.closed.tiles import Joints, Tile
 from ..support.arrays import coincident, distinct, ragged
 from ..support.types import Bools, Complexes, Floats, Ints
+from .numbering import summed
 
 _SAME_NODE = 1e-10  # in units of a; far below the size of any element
 _ON_SIDE = 1e-11  # likewise; a side's nodes are computed on it
@@ -68,9 +69,9 @@ def tile_matrices(tile: Tile, order: int, stiffness: Floats, mass: Floats) -> Ti
     local = np.argsort(sequence)[label].reshape(len(tile.nodes), -1)
     nodal = sparse.block_diag([values, sparse.eye_array(len(places) - len(rim))], format="csr")
     nodal.eliminate_zeros()
-    rows, columns = (part.ravel() for part in np.broadcast_arrays(local[..., None], local[:, None]))
-    summed = (sparse.csr_array((part.ravel(), (rows, columns))) for part in (stiffness, mass))
-    own_stiffness, own_mass = ((nodal.T @ part @ nodal).tocsr() for part in summed)
+    own_stiffness, own_mass = (
+        (nodal.T @ summed(local, part) @ nodal).tocsr() for part in (stiffness, mass)
+    )
     nodes = places[sequence], nodal, local
     return TileMatrices(own_stiffness, own_mass, widths, *nodes, (stiffness, mass))
 

@@ -17,7 +17,7 @@ from ..eigen.tree import dissect
 from ..mesh.closed.clusters import clusters
 from ..mesh.closed.curves import to_real
 from ..mesh.closed.tiles import Tile, Tiled
-from ..support.arrays import distinct, ragged
+from ..support.arrays import ragged
 from ..support.memo import remembered
 from ..support.types import Floats, Ints, Scalars
 from .closed_space import SOLVERS, Solver
@@ -30,7 +30,6 @@ _LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fi
 # The energy that may be missed inside a tile, and about an edge, over the error that is allowed in
 # a frequency. `reduction` in validation/accuracy.py shows what they leave.
 _INTERIOR_SHARE, _EDGE_SHARE = 1.0, 1.0
-_STAR = 10  # tiles about an edge's ends, over which the share of energy on it is taken
 
 
 class TileSpace(TriangleSpace):
@@ -67,7 +66,8 @@ class TileSpace(TriangleSpace):
         inside, blocks = zip(
             *(
                 remembered(
-                    (own, *aim), partial(_with_fewer_inside, own.stiffness, own.mass, np.zeros(own.shared), *aim)
+                    (own, *aim),
+                    partial(_with_fewer_inside, own.stiffness, own.mass, own.shared, *aim),
                 )
                 for own in self._whole
             ),
@@ -81,8 +81,7 @@ class TileSpace(TriangleSpace):
             rim = _rim_functions(bases)
             fewer = scipy.linalg.block_diag(rim, np.eye(block.inner))
             matrices = [fewer.T @ part[0] @ fewer for part in (block.stiffness, block.mass)]
-            shares = np.concatenate([np.append(np.inf, edge.shares) for edge, _ in bases])
-            again, block = _with_fewer_inside(*map(sparse.csr_array, matrices), 1 / (_STAR * shares), *aim)
+            again, block = _with_fewer_inside(*map(sparse.csr_array, matrices), rim.shape[1], *aim)
             self.blocks.append(block)
             self._bases.append(basis @ (fewer @ again))
             odd.append([edge.odd for edge, _ in bases])
@@ -114,7 +113,9 @@ class TileSpace(TriangleSpace):
         places = to_real(layout.joints.places) @ np.linalg.inv(layout.periods) * lengths
         found, top = clusters(layout, _LEAF_UNKNOWNS * len(skeleton.kind) / sizes.sum())
         rows = [(cluster.parts, np.array(cluster.members)) for cluster in found]
-        self._nested = Nested(Plan(Pieces(unknowns, signs, places[joint], column, moves), rows, top))
+        self._nested = Nested(
+            Plan(Pieces(unknowns, signs, places[joint], column, moves), rows, top)
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -125,6 +126,9 @@ class TileSpace(TriangleSpace):
             f"The tiles keep {kept:.0%} of the functions on their edges, which may raise a "
             f"frequency by up to about {self.mesh.sizing.reduction:.0e} of itself.",
         )
+
+    def quick_levels(self, top: float, error: float, bands: int) -> None:
+        """There are none, as counts are quick already."""
 
     def pencil(self, k: Floats) -> Pencil:
         if not self._nested:
@@ -152,7 +156,9 @@ class TileSpace(TriangleSpace):
             stiffness, mass = own.elements
             local = np.ascontiguousarray(values.T).view(float)[own.local]
             both = mass + stiffness / value if value else mass
-            parts = np.einsum("eic,eic->ec", local, both @ local).reshape(len(both), len(values), -1)
+            parts = np.einsum("eic,eic->ec", local, both @ local).reshape(
+                len(both), len(values), -1
+            )
             result.append(parts.sum(axis=2).T.ravel())
         return np.concatenate(result)
 
@@ -203,10 +209,10 @@ def _block(stiffness: Floats, mass: Floats, shared: int) -> Block:
 
 
 def _with_fewer_inside(
-    stiffness: sparse.csr_array, mass: sparse.csr_array, rarity: Floats, top: float, tolerance: float
+    stiffness: sparse.csr_array, mass: sparse.csr_array, shared: int, top: float, tolerance: float
 ) -> tuple[Floats, Block]:
-    basis = reduced_basis(stiffness, mass, rarity, top, tolerance)
-    return basis, _block(basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), len(rarity))
+    basis = reduced_basis(stiffness, mass, shared, top, tolerance)
+    return basis, _block(basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), shared)
 
 
 def _rim_functions(sides: list[tuple[EdgeBasis, bool]]) -> Floats:

@@ -33,7 +33,7 @@ class Extras(TypedDict, total=False):
     given_mesh: GivenMesh | None
     heed_jumps: bool
     round_periods: bool
-    congruent_tiles: bool
+    older_planes: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         given_mesh=extras.get("given_mesh"),
         heed_jumps=extras.get("heed_jumps", True),
         round_periods=extras.get("round_periods", True),
-        congruent_tiles=extras.get("congruent_tiles", True),
+        older_planes=extras.get("older_planes", False),
     )
 
 

@@ -49,7 +49,7 @@ class Model:
     given_mesh: a caller's own mesh, which stands in for the shapes and the background.
     heed_jumps: False if the profile is to be taken for smooth, whatever it is.
     round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
-    congruent_tiles: False if a turned tile is to be meshed anew, as for those of formats 1 to 3.
+    older_planes: True if a plane is to be meshed and numbered as for those of formats 1 to 3.
     """
 
     lattice: Floats
@@ -65,7 +65,7 @@ class Model:
     given_mesh: GivenMesh | None
     heed_jumps: bool
     round_periods: bool
-    congruent_tiles: bool
+    older_planes: bool
 
     @property
     def ndim(self) -> int:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.forms import Equation, Field
 from ..fem.older_tiles import OlderTileSpace
 from ..fem.tile_space import TileSpace
-from ..mesh.closed.mesh import ClosedMesh
-from ..fem.forms import Equation, Field
 from ..fem.triangle_space import TriangleSpace
 from ..geometry.approximant import Approximant
+from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
 from ..mesh.closed.planar import mesh_planar
 from ..mesh.sizing import Sizing
@@ -19,8 +19,8 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
-from .sizes import dispersion
 from .closed import ClosedScheme
+from .sizes import dispersion
 
 _FIELDS: dict[str, Field] = {"TM": "E", "TE": "H"}  # the one along the rods
 
@@ -125,7 +125,7 @@ class Triangles(ClosedScheme):
     @property
     def _has_tiles(self) -> bool:
         model = self.model
-        return bool(model.tiling and model.congruent_tiles and not model.profile)
+        return bool(model.tiling and not model.older_planes and not model.profile)
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
@@ -134,11 +134,13 @@ class Triangles(ClosedScheme):
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:
-        kind: type[ClosedSpace] = TriangleSpace if mesh.model.congruent_tiles else OlderTileSpace
+        kind: type[ClosedSpace] = OlderTileSpace if mesh.model.older_planes else TriangleSpace
         if self._has_tiles and self._condenses(mesh):
             kind = TileSpace
         else:
-            self._require_bytes(self._bytes_apart(len(mesh.kind), mesh.sizing.order), len(mesh.kind))
+            self._require_bytes(
+                self._bytes_apart(len(mesh.kind), mesh.sizing.order), len(mesh.kind)
+            )
         return kind(mesh, equation, mesh.sizing.order, solver)
 
     def _condenses(self, mesh: ClosedMesh) -> bool:
@@ -169,7 +171,12 @@ class Triangles(ClosedScheme):
         smallest = _SMALLEST_CORNER * self.model.length_scale
         reduction = sizing.reduction * _REDUCTION_PER_STEP**steps
         corner = max(sizing.corner * _CORNER_PER_STEP**steps, smallest)
-        return replace(sizing, order=sizing.order + _ORDERS_PER_STEP * steps, corner=corner, reduction=reduction)
+        return replace(
+            sizing,
+            order=sizing.order + _ORDERS_PER_STEP * steps,
+            corner=corner,
+            reduction=reduction,
+        )
 
     def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
         if self.model.has_jumps:  # only the size helps; more steps would cost much, and gain little
@@ -185,6 +192,6 @@ class Triangles(ClosedScheme):
 
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         sizing = self._with_reduction(sizing, _REDUCTION_OF_TOL * tol / top, top)
-        if sizing.reduction or tol < _LOOSE_TOL * top:
+        if tol < _LOOSE_TOL * top:
             return sizing
         return replace(sizing, order=_LOOSE_ORDER, optical=_LOOSE_LENGTH * sizing.optical)

@@ -96,7 +96,9 @@ class _Ladder:
         if not self.rungs and self._affords(zone, following.resolution):
             second = task.on(following).zone(self._sizing, self._precision)
             self._ahead = second, task.find(second, self._windows(), narrowest)
-        self._found = ahead[1] if ahead else task.find(zone, self._windows(), narrowest)
+        self._found = (
+            ahead[1] if ahead else task.find(zone, self._windows(), narrowest, self._found)
+        )
         self._zones.append(zone)
         own, states = with_states(self._zones, self._found, self._survey.patterns)
         findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
@@ -118,7 +120,9 @@ class _Ladder:
         request = self._task.request
         if not self.rungs and not self._ahead:
             return np.array([[request.low, request.high]])
-        near = edges_of(self._ahead[1] if self._ahead else self._found) + np.array([-request.min_width, request.min_width])
+        near = edges_of(self._ahead[1] if self._ahead else self._found) + np.array(
+            [-request.min_width, request.min_width]
+        )
         return np.clip(near, request.low, request.high)
 
     def _error_bars(self, gaps: list[ZoneGap], findings: Findings) -> ErrorBars:

@@ -12,8 +12,9 @@ from ..offsets.groups import with_density
 from ..offsets.states import FEW_STATES, Patterns
 from .zone import Zone, ZoneGap
 
-# A group with more states than this, and than this share of the sites, is a band like any other.
-_MOST_STATES, _MOST_SHARE = 6, 0.03
+# A group with more states than this share of the sites is a band like any other. The number is held
+# between these two, since each state of a group is computed.
+_MOST_SHARE, _MOST_STATES = 0.03, (6, 72)
 _INTO_THE_GAPS = 1e-6  # relative; the window of a group's modes reaches this far past its ends
 
 
@@ -22,7 +23,7 @@ def with_states(
 ) -> tuple[list[ZoneGap], tuple[StatesInGap, ...]]:
     """The last zone's gaps, joined across states that are not the structure's; and every group."""
     joined, groups = list(found[:1]), []
-    most = max(_MOST_STATES, _MOST_SHARE * zones[-1].mesh.resolution)
+    most = np.clip(_MOST_SHARE * zones[-1].mesh.resolution, *_MOST_STATES)
     for below, above in pairwise(found):
         inside = above.band - below.band
         if inside <= most and above.lower - below.upper < max(below.width, above.width):

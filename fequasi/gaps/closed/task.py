@@ -39,9 +39,11 @@ class Task:
             System(self.request.crystal, space), self.scheme, self.top * headroom, precision
         )
 
-    def find(self, zone: Zone, windows: Floats, width: float) -> list[ZoneGap]:
+    def find(
+        self, zone: Zone, windows: Floats, width: float, alike: Sequence[ZoneGap] = ()
+    ) -> list[ZoneGap]:
         """The zone's gaps, all of which end below the top."""
-        found = zone.gaps(windows, width, self.request.tol)
+        found = zone.gaps(windows, width, self.request.tol, alike)
         if any(gap.upper >= self.top for gap in found):
             raise PastTopError
         return found

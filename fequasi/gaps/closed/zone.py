@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ...fem.cell_levels import CellLevels
 from ...fem.closed_space import ClosedSpace
 from ...geometry.lattice import reduced
 from ...schemes import ClosedScheme
@@ -20,6 +21,8 @@ _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _STEP_GROWTH = 3  # until the level is bracketed
+_QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
+_WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
@@ -76,6 +79,8 @@ class Zone:
         self.system, self.space, self.mesh = system, system.space, system.space.mesh
         self.scheme, self.top, self.precision = scheme, top, precision
         self._dual = self.space.zone_axes()[1]
+        self._guesses = edges_of(())
+        self._quick: CellLevels | None = None
         self._systems: dict[bytes, System] = {}
         self._levels: dict[tuple[float, ...], Floats] = {}
         by_counts, origin = precision > 0 and scheme.cheap_counts, np.zeros(system.model.dim)
@@ -85,8 +90,18 @@ class Zone:
         """The zone of another space for the same structure."""
         return Zone(replace(self.system, space=space), self.scheme, top, precision)
 
-    def gaps(self, windows: Floats, width: float, tol: float) -> list[ZoneGap]:
-        """The gaps at least this wide that reach into any of the windows, rows (low, high)."""
+    def gaps(
+        self, windows: Floats, width: float, tol: float, alike: Sequence[ZoneGap] = ()
+    ) -> list[ZoneGap]:
+        """The gaps at least this wide that reach into any of the windows, rows (low, high).
+
+        Their edges are sought first at those of `alike`, which only saves counts.
+        """
+        self._guesses = edges_of(alike)
+        if not self.precision:
+            bands = self._count(self.top, np.zeros(len(self._dual)))
+            self._quick = self.space.quick_levels(self.top, _QUICK_SHARE * tol / self.top, bands)
+            self._few |= self._quick is not None
         grid = self._grid()
         # Real wavevectors first: they are cheaper, and hold most of the extrema.
         places = sorted(grid.reshape(-1, grid.shape[-1]), key=lambda place: (2 * place % 1).any())
@@ -148,14 +163,20 @@ class Zone:
 
     def _all_levels(self, place: Floats) -> Floats:
         if (key := _key(place)) not in self._levels:
-            self._levels[key] = self.system.modes(
-                0.0, self.top, self._wavevector(place)
-            ).frequencies
+            k = self._wavevector(place)
+            quick = self._quick
+            self._levels[key] = (
+                quick.all(k) if quick else self.system.modes(0.0, self.top, k).frequencies
+            )
         return self._levels[key]
 
     def _level(self, band: int, side: int, place: Floats, near: float, step: float) -> float:
         """The level on one side of a band's gap, likely a step from `near`."""
         band += side == UPPER
+        if self._quick and (2 * place % 1).any():
+            return self._quick.one(
+                band, self._wavevector(np.array(_key(place))), min(near, self.top)
+            )
         if self._few:
             levels = self._all_levels(place)
             return float(levels[band - 1]) if band <= len(levels) else np.inf
@@ -202,11 +223,20 @@ class Zone:
                 inside[below] = min(lower, first), max(upper, last)
             elif last - first > 1:
                 spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
-        shared = (self._shared(band, inside[band], step, origin, others) for band in sorted(inside) if band)
+        shared = (
+            self._shared(band, inside[band], step, origin, others)
+            for band in sorted(inside)
+            if band
+        )
         return [gap for gap in shared if gap]
 
     def _shared(
-        self, band: int, ends: tuple[float, float], step: float, origin: Floats, others: list[Floats]
+        self,
+        band: int,
+        ends: tuple[float, float],
+        step: float,
+        origin: Floats,
+        others: list[Floats],
     ) -> ZoneGap | None:
         """A band's gap, if some whole step between these is in it at every k.
 
@@ -224,8 +254,15 @@ class Zone:
                 passes = self._passes(band, side, trial * step, place)
                 clear, past = (clear, trial) if passes else (trial, past)
             steps[side], where[side] = clear, place
-        lower, upper = (self._level(band, s, where[s], steps[s] * step, step) for s in INWARD)
+        lower, upper = (self._edge(band, s, where[s], steps[s] * step, step) for s in INWARD)
         return ZoneGap(band, lower, upper, (where[LOWER], where[UPPER]))
+
+    def _edge(self, band: int, side: int, place: Floats, clear: float, step: float) -> float:
+        """The level on one side of a gap, which is likely to be within a step of `clear`."""
+        depths = INWARD[side] * (clear - self._guesses[:, side])
+        if self.precision and (near := self._guesses[(depths > 0) & (depths < step), side]).size:
+            return self._level(band, side, place, float(near[0]), _WITHIN * self.precision)
+        return self._level(band, side, place, clear, step)
 
     def _narrowed(self, gap: ZoneGap, place: Floats, width: float) -> ZoneGap:
         """The gap, given one more k. A count is enough to show that an edge stays."""
@@ -237,7 +274,7 @@ class Zone:
                 last = min(gap.upper - width, self.top) if side == LOWER else gap.lower + width
                 if np.isfinite(gap.upper) and self._passes(gap.band, side, last, place):
                     return replace(gap, upper=gap.lower)  # too narrow; how narrow is no matter
-            step = 2 * self.precision or _K_STEP * width
+            step = _WITHIN * self.precision or _K_STEP * width
             gap = gap.moved(side, self._level(gap.band, side, place, edge, step), place)
             if gap.width < width:
                 break

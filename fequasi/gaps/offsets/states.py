@@ -180,7 +180,10 @@ class Patterns:
             1 / int((codes[:, -1] == code).sum()),
             radii,
             tails,
-            bool(beside) or remembered((self, cell, row), lambda: self._is_false(cell, seen.take(np.array([row])))),
+            bool(beside)
+            or remembered(
+                (self, cell, row), lambda: self._is_false(cell, seen.take(np.array([row])))
+            ),
             bool(self.rarity(cell)[row]),
         )
 

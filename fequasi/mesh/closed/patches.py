@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from .tiles import Tiled
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
-_MANY_SHAPES = 30  # from here, a tree of the points costs less than testing each against each
+_FEW_PAIRS = 50_000  # of a point and a shape; up to here, testing all costs less than a tree
 _COVERED = 1e-9  # relative rounding in the tiles' total volume; a missing one leaves far more
 # In units of a: shapes this close to one place in their tiles are alike, and sides this close meet.
 _SAME_PLACE, _SAME_SIDE = 1e-11, 1e-7
@@ -47,17 +48,26 @@ class Patch:
         """The highest permittivity that is a number, or zero."""
         return float(np.nanmax([0.0, self.background, *(shape.epsilon for shape in self.shapes)]))
 
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        centers, halves = map(
+            np.array, zip(*(shape.bounds() for shape in self.shapes), strict=True)
+        )
+        return centers, halves + TOUCH
+
     def epsilon(self, points: Floats) -> Floats:
         values = np.full(len(points), self.background)
         if not self.shapes or not len(points):
             return values
-        tree = KDTree(points) if len(self.shapes) > _MANY_SHAPES else None
-        for shape in self.shapes:
-            rows = np.arange(len(points))
-            if tree:
-                center, half = shape.bounds()
-                rows = np.array(tree.query_ball_point(center, np.linalg.norm(half) + TOUCH), int)
-            values[rows[shape.contains(points[rows])]] = shape.epsilon
+        (centers, halves), rows = self._bounds, np.arange(len(points))
+        if len(points) * len(self.shapes) <= _FEW_PAIRS:
+            near = (np.abs(points[:, None] - centers) <= halves).all(axis=2)
+            pairs = [(i, rows) for i in np.flatnonzero(near.any(axis=0)).tolist()]
+        else:
+            found = KDTree(points).query_ball_point(centers, np.linalg.norm(halves, axis=1))
+            pairs = [(i, np.array(own, int)) for i, own in enumerate(found) if own]
+        for i, own in pairs:
+            values[own[self.shapes[i].contains(points[own])]] = self.shapes[i].epsilon
         return values
 
 

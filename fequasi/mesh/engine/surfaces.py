@@ -49,9 +49,9 @@ def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
         sizes = {part[0]: one.size for part, one in zip(parts, skeletons, strict=True)}
         generate(gmsh, 2, lambda dim, tag, x, y, z, usual: sizes[tag](x, y) if dim == 2 else usual)
         table, result = node_table(gmsh), []
+        given = gmsh.model.mesh.getNodes(0, returnParametricCoord=False)[0]  # in the points' order
         for surface, tags, _ in parts:
-            given = [gmsh.model.mesh.getNodes(0, tag)[0] for tag in tags]
-            nodes = np.concatenate([*given, gmsh.model.mesh.getNodes(2, surface)[0]])
+            nodes = np.append(given[np.array(tags) - 1], gmsh.model.mesh.getNodes(2, surface)[0])
             order = np.argsort(nodes)
             corners = gmsh.model.mesh.getElementsByType(_TRIANGLE, surface)[1]
             triangles = order[np.searchsorted(nodes[order], corners)].reshape(-1, 3)

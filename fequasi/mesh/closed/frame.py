@@ -1,0 +1,163 @@
+"""A 2-D patch as Gmsh is given it, and its triangles once they follow the arcs."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...geometry.simplices import lagrange
+from ...support.arrays import distinct
+from ...support.types import Complexes, Floats, Ints
+from ..engine.surfaces import Skeleton
+from .cavities import cavities
+from .curves import ON_RIM, to_complex, to_real
+from .outline import Outline, samples, spaced
+
+# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
+_SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
+_ELEMENTS_PER_SQUARE = 3  # of their size
+# Seen from a node, an arc's ends turn by zero on its chord, and by its half-angle on the arc. A
+# node crowds it from just outside the chord to a little beyond the arc.
+_ON_CHORD, _PAST_ARC = -1e-6, 1.2
+_AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
+
+
+class Frame:
+    """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
+
+    def __init__(self, outline: Outline, rim: Complexes) -> None:
+        self._rim, self._outline = len(rim), outline
+        starts, ends, angles = [rim[:0]], [rim[:0]], [np.zeros(0)]
+        for piece in outline.pieces:
+            curve = piece.curve
+            t = samples(np.array([piece.start[0], piece.end[0]]))
+            t = spaced(t, outline.size(curve, t), curve.length)
+            points = curve.at(t)
+            points[[0, -1]] = outline.vertices[[piece.start[1], piece.end[1]]]
+            starts.append(points[:-1])
+            ends.append(points[1:])
+            angles.append(np.pi * np.diff(t) * bool(curve.radius))
+        points = np.concatenate([rim, *starts, *ends])
+        # Only the pieces' ends are vertices that the rim may hold too, to within rounding.
+        distance, nearest = KDTree(to_real(rim)).query(to_real(points))
+        snap = (distance < ON_RIM) & np.isin(points, outline.vertices)
+        points[snap] = rim[nearest[snap]]
+        first, label = np.unique(points, return_index=True, return_inverse=True)[1:]
+        first, label = np.unique(first[label], return_inverse=True)
+        self.points, self.angles = points[first], np.concatenate(angles)
+        self.edges = label[len(rim) :].reshape(2, -1).T
+        # The latest triangles, on these points; the frame's own among those; and the arcs split since.
+        self._nodes, self._triangles = self.points[:0], np.zeros((0, 3), int)
+        self._own, self._split = np.zeros(0, int), list[Ints]()
+        self._places: list[Ints] = []  # of the points of each skeleton, among the nodes
+
+    @property
+    def seconds(self) -> float:
+        """The processor time that Gmsh is allowed for it."""
+        area = np.ptp(to_real(self.points), axis=0).prod()
+        elements = _ELEMENTS_PER_SQUARE * area / self._outline.smallest**2
+        return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
+
+    def skeletons(self, mended_from: float) -> list[Skeleton]:
+        """What is to be meshed: the whole, or with so many triangles, the parts that have changed."""
+        if len(self._triangles) >= mended_from and (parts := self._changed()):
+            return parts
+        self._nodes, self._triangles = self.points, self._triangles[:0]
+        self._own, self._split = np.arange(len(self.points)), []
+        self._places = [self._own]
+        return [Skeleton(to_real(self.points), self._rim, self.edges, self._outline.size_at)]
+
+    def _changed(self) -> list[Skeleton]:
+        splits, known = np.concatenate(self._split), len(self._own)
+        own = np.append(self._own, len(self._nodes) + np.arange(len(self.points) - known))
+        if not (found := cavities(self._triangles, own[splits[:, :2]])):
+            return []
+        nodes = np.append(self._nodes, self.points[known:])
+        owner = np.full(len(nodes), -1)
+        for number, cavity in enumerate(found):
+            owner[self._triangles[cavity.triangles]] = number
+        for start, _, new in own[splits].tolist():
+            owner[new] = owner[start]
+        edges, result, self._places = own[self.edges], [], []
+        for number, cavity in enumerate(found):
+            sides = self._triangles[cavity.triangles][:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+            inner = edges[(owner[edges] == number).all(axis=1)]
+            keys, both = sides @ [len(nodes), 1], inner @ [[len(nodes), 1], [1, len(nodes)]]
+            inner = inner[np.isin(both, keys).all(axis=1) | (inner >= len(self._nodes)).any(axis=1)]
+            self._places.append(places := np.append(cavity.rim, np.setdiff1d(inner, cavity.rim)))
+            order = np.argsort(places)
+            local = order[np.searchsorted(places[order], inner)]
+            result.append(
+                Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._outline.size_at)
+            )
+        gone = np.concatenate([cavity.triangles for cavity in found])
+        self._nodes, self._triangles = nodes, np.delete(self._triangles, gone, axis=0)
+        self._own, self._split = own, []
+        return result
+
+    def fill(self, meshes: list[tuple[Floats, Ints]]) -> None:
+        """Take in the points and triangles of the latest skeletons."""
+        nodes, triangles, count = [self._nodes], [self._triangles], len(self._nodes)
+        for places, (points, own) in zip(self._places, meshes, strict=True):
+            nodes.append(to_complex(points[len(places) :]))
+            triangles.append(np.append(places, count + np.arange(len(nodes[-1])))[own])
+            count += len(nodes[-1])
+        self._nodes, self._triangles = np.concatenate(nodes), np.concatenate(triangles)
+
+    def split(self, arcs: Ints) -> bool:
+        """Halve these arcs, and say whether there were any."""
+        a, b = self.edges[arcs].T
+        chord, new = self.points[b] - self.points[a], len(self.points) + np.arange(len(arcs))
+        middles = self.points[a] + chord / 2 * (1 - 1j * np.tan(self.angles[arcs] / 2))
+        self._split.append(np.column_stack([a, b, new]))
+        self.angles[arcs] /= 2
+        self.edges[arcs, 1] = new
+        self.points = np.append(self.points, middles)
+        self.edges = np.vstack([self.edges, np.column_stack([new, b])])
+        self.angles = np.append(self.angles, self.angles[arcs])
+        return len(arcs) > 0
+
+    def crowded(self) -> Ints:
+        """Arcs with a node between them and their chord, or whose chord is another edge too."""
+        arcs = np.flatnonzero(self.angles)
+        if not len(arcs):
+            return arcs
+        start, end = self.points[self.edges[arcs]].T
+        near = KDTree(to_real(self.points)).query_ball_point(
+            to_real(start + end) / 2, abs(end - start) / 2
+        )
+        owner, node = (
+            np.repeat(np.arange(len(arcs)), list(map(len, near))),
+            np.concatenate(near).astype(int),
+        )
+        other = (node[:, None] != self.edges[arcs[owner]]).all(axis=1)
+        owner, node = owner[other], node[other]
+        turn = np.angle((end[owner] - self.points[node]) / (self.points[node] - start[owner]))
+        squeezed = arcs[owner[(turn > _ON_CHORD) & (turn < _PAST_ARC * self.angles[arcs[owner]])]]
+        rim = np.column_stack([np.arange(self._rim), np.roll(np.arange(self._rim), -1)])
+        label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
+        return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
+
+    def curved(self, degree: int) -> tuple[Floats, Ints]:
+        """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
+        points, triangles = self._nodes, self._triangles
+        weights = lagrange(2, degree).barycentric
+        nodes = points[triangles] @ weights.T
+        keys = self._own[self.edges] @ [len(points), 1]
+        known = np.flatnonzero(self.angles)
+        known = known[np.argsort(keys[known], kind="stable")]
+        keys, known = np.append(keys[known], -1), np.append(known, -1)
+        arcs = np.full((len(triangles), 3), -1)
+        for side, (i, j) in enumerate(combinations(range(3), 2)):
+            for a, b in ((i, j), (j, i)):
+                wanted = triangles[:, [a, b]] @ [len(points), 1]
+                place = np.searchsorted(keys[:-1], wanted)
+                arc = np.where(keys[place] == wanted, known[place], -1)
+                rows = np.flatnonzero(arc >= 0)
+                arcs[rows, side] = arc[rows]
+                angle, t = self.angles[arc[rows], None], weights[:, b] - weights[:, a]
+                bow = (np.sin(angle * t) - 1j * (np.cos(angle * t) - np.cos(angle))) / np.sin(angle)
+                blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, _AT_VERTEX)
+                chord = points[triangles[rows, b]] - points[triangles[rows, a]]
+                nodes[rows] += chord[:, None] / 2 * (bow - t) * blend
+        return to_real(nodes), arcs
