@@ -78,6 +78,7 @@ _FLAGS: dict[str, Record] = {
 GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # columns, shown if any gap has them
 WAVE = ("polarization", "in_plane")
 SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
+ELEMENTS = ("order", "mesh_size")
 MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
 
 
@@ -146,9 +147,13 @@ class Job:
         self.crystal = build_crystal(self.document)
         self.scheme = scheme_for(model_of(self.crystal))
         stored = self.document.table("solve")
-        self._settings = {key: stored.get(key) for key in stored if hasattr(args, key)}
+        # A file's elements are for its modes. A search takes them from the command line alone.
+        apart = ELEMENTS if args.command == "gaps" else ()
+        self._settings = {
+            key: stored.get(key) for key in stored if hasattr(args, key) and key not in apart
+        }
         if args.command not in ("preview", "mesh", "patterns") and (
-            unused := [key for key in stored if not hasattr(args, key)]
+            unused := [key for key in stored if key not in self._settings]
         ):
             self.notes.append(f"Not used by this command: {', '.join(unused)} in [solve].")
         self._window_unit = self._settings.get("unit")

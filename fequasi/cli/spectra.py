@@ -14,7 +14,7 @@ from ..spectrum.density import density_of_states
 from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from .options import GUARANTEED, MESH, SEARCH, WAVE, Commands, Job, command, number
+from .options import ELEMENTS, GUARANTEED, MESH, SEARCH, WAVE, Commands, Job, command, number
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
         "fibonacci",
         "penrose --polarization TM --set radius=0.22 --plot gaps.png",
         "stack.toml --window 1200 1700 --unit nm --json",
-        flags=(*WINDOW, *SEARCH),
+        flags=(*WINDOW, *SEARCH, *ELEMENTS),
     )
     parser = command(
         commands,
@@ -83,7 +83,9 @@ def gaps(args: argparse.Namespace) -> None:
     """List the gaps in a window, each with an error bar."""
     job = Job(args)
     low, high = job.window
-    found = find_gaps(job.crystal, low, high, **job.settings(*SEARCH), progress=job.progress)
+    found = find_gaps(
+        job.crystal, low, high, **job.settings(*SEARCH, *ELEMENTS), progress=job.progress
+    )
     with writing(args):
         job.save(found)
         save_picture(args.plot, lambda ax: plot.gaps(found, ax))

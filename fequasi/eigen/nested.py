@@ -73,7 +73,10 @@ class Nested:
             for part in {part for part in front.parts if plan.last_use[part] == index}:
                 del updates[part]
             step = kernel(*summed)
-            negative, updates[index] = negative + len(front.unknowns) * step.negative, step.update
+            negative, updates[index] = (
+                negative + len(front.unknowns) * step.negative,
+                step.update.real,
+            )
             if steps is not None:
                 steps.append(Eliminated(step.negative, np.zeros(0), *step[2:]))
         for half in updates.values():
@@ -83,7 +86,7 @@ class Nested:
     def _glued(self, triangles: list[Floats], phases: Scalars) -> Scalars:
         """The sum of P^H (T + T^T) P over the halves."""
         size = len(self.plan.root)
-        root = np.zeros((size, size), phases.dtype, order="F")
+        root: np.ndarray = np.zeros((size, size), phases.dtype, order="F")
         for half, triangle in zip(self.plan.halves, triangles, strict=True):
             own = phases[self.plan.shift[half.unknowns[[run.start for _, run in half.runs]]]]
             runs = list(zip(half.runs, own.tolist(), strict=True))

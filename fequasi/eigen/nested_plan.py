@@ -22,7 +22,7 @@ class Pieces:
 
     unknowns, signs: for each block, those of its copies' shared functions, shape (copies, shared).
     places: of the unknowns, along two axes that the clusters' sides follow.
-    column, shift: the unknown that each becomes once the periods are joined, and which phase it has.
+    column, shift: the unknown that each becomes once the periods are joined, and its phase.
     """
 
     unknowns: Sequence[Ints]
@@ -131,13 +131,13 @@ class Plan:
         """All the unknowns of each copy, the pivots among them, and the places of those given."""
         flat = np.hstack([own.reshape(len(own), -1) for own in unknowns])
         own, first, label = np.unique(flat[0], return_index=True, return_inverse=True)
-        count = np.bincount(label, held).astype(float)
+        count: Floats = np.bincount(label, held) * 1.0
         inner = count == self._uses[own]
         order, pivots = _along_sides(self._pieces.places[own], inner), int(inner.sum())
         cuts = np.cumsum([part[0].size for part in unknowns])[:-1]
         places = np.split(np.argsort(order)[label], cuts)
         places = [p.reshape(part.shape[1:]) for p, part in zip(places, unknowns, strict=True)]
-        return flat[:, first[order]], pivots, count[order[pivots:]], places
+        return flat[:, first[order]], pivots, count[order[pivots:]], list(places)
 
 
 def _along_sides(places: Floats, inner: Bools) -> Ints:

@@ -73,7 +73,7 @@ class _Model:
 
 
 class CellLevels:
-    """A Galerkin subspace, whose frequencies up to `top` are high by about the share `tolerance`."""
+    """A Galerkin subspace, whose frequencies up to `top` are high by at most about `tolerance`."""
 
     def __init__(
         self,

@@ -20,13 +20,13 @@ from .tile_matrices import Skeleton, sines_odd
 
 _SHIFTS = (0.1, 0.55, 1.0)  # of the top
 _RIM_FUNCTIONS = 2  # of each edge of the rim; rougher values hardly reach the middle
-# Angles and places are compared to this many digits, on a grid that is moved by this share of a step.
+# Angles and places are compared to this many digits, on a grid moved by this share of a step.
 _DIGITS, _OFF_GRID = 6, 0.3183
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeBasis:
-    """In terms of the sines: what the rise from end to end adds, and the functions that are kept."""
+    """In terms of the sines: what the rise from end to end adds, and the functions kept."""
 
     slope: Floats
     functions: Floats  # (sines, kept)

@@ -72,8 +72,8 @@ def tile_matrices(tile: Tile, order: int, stiffness: Floats, mass: Floats) -> Ti
     own_stiffness, own_mass = (
         (nodal.T @ summed(local, part) @ nodal).tocsr() for part in (stiffness, mass)
     )
-    nodes = places[sequence], nodal, local
-    return TileMatrices(own_stiffness, own_mass, widths, *nodes, (stiffness, mass))
+    elements = stiffness, mass
+    return TileMatrices(own_stiffness, own_mass, widths, places[sequence], nodal, local, elements)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from ..mesh.closed.curves import to_real
 from ..mesh.closed.tiles import Tile, Tiled
 from ..support.arrays import ragged
 from ..support.memo import remembered
-from ..support.types import Floats, Ints, Scalars
+from ..support.types import Bools, Floats, Ints, Scalars
 from .closed_space import SOLVERS, Solver
 from .edge_functions import EdgeBasis, edge_bases
 from .space import Glue, bloch_phases
@@ -59,7 +59,7 @@ class TileSpace(TriangleSpace):
     def _matrices(self, tile: Tile) -> TileMatrices:
         return tile_matrices(tile, self.order, *self._integrals(tile.nodes, tile.material[:, None]))
 
-    def _reduce(self, top: float, tolerance: float) -> list[list[np.ndarray]]:
+    def _reduce(self, top: float, tolerance: float) -> list[list[Bools]]:
         """Make the blocks and their bases. Gives the functions of each side that are odd."""
         layout, widths = self._tiled.layout, [own.widths for own in self._whole]
         aim = top, _INTERIOR_SHARE * tolerance
@@ -80,8 +80,11 @@ class TileSpace(TriangleSpace):
             bases = [(edges[group], forward) for group, forward in (next(sides) for _ in own)]
             rim = _rim_functions(bases)
             fewer = scipy.linalg.block_diag(rim, np.eye(block.inner))
-            matrices = [fewer.T @ part[0] @ fewer for part in (block.stiffness, block.mass)]
-            again, block = _with_fewer_inside(*map(sparse.csr_array, matrices), rim.shape[1], *aim)
+            stiffness, mass = (
+                sparse.csr_array(fewer.T @ part[0] @ fewer)
+                for part in (block.stiffness, block.mass)
+            )
+            again, block = _with_fewer_inside(stiffness, mass, rim.shape[1], *aim)
             self.blocks.append(block)
             self._bases.append(basis @ (fewer @ again))
             odd.append([edge.odd for edge, _ in bases])
@@ -192,7 +195,7 @@ class TileSpace(TriangleSpace):
         if not self._bases:
             return vectors
         pencil, spread = self.pencil(k), self.unreduced.pencil(k).prolongations
-        uses = sum((abs(part) ** 2).sum(axis=0) for part in spread)
+        uses = np.sum([(abs(part) ** 2).sum(axis=0) for part in spread], axis=0)
         result = np.zeros((len(uses), vectors.shape[1]), vectors.dtype)
         for column, vector in zip(result.T, vectors.T, strict=True):
             for part, rows in zip(spread, self._in_tiles(pencil, vector), strict=True):

@@ -15,7 +15,7 @@ from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.discretize import discretize, discretize_as_format_one
-from ..spectrum.modes import NO_CRYSTAL, Modes
+from ..spectrum.modes import NO_CRYSTAL, Modes, stored_vectors
 from ..spectrum.problem import system_of
 from ..studies.convergence import Convergence
 from ..support import checks
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _WITH_GUARANTEES = 3  # the first format that has them
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
@@ -127,8 +127,9 @@ def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
         return arrays, {"converged": result.converged, "notes": result.notes, "states": states}
     arrays = {name: np.asarray(getattr(result, name)) for name in names}
     if isinstance(result, Modes):
-        parts = (np.real, np.imag) if np.iscomplexobj(result.vectors) else (np.real,)
-        arrays["vectors"] = np.stack([part(result.vectors) for part in parts], axis=-1)
+        vectors = stored_vectors(result)
+        parts = (np.real, np.imag) if np.iscomplexobj(vectors) else (np.real,)
+        arrays["vectors"] = np.stack([part(vectors) for part in parts], axis=-1)
     if isinstance(result, DensityOfStates | Guarantee):
         return arrays, {"notes": result.notes}
     return arrays, {"vary": result.vary} if isinstance(result, Convergence) else {}
@@ -233,18 +234,24 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
     )
     options = {name: settings[name] for name in names}
     # Modes that were loaded from an older format, and saved again, keep that format's mesh.
-    older = with_extras(crystal, round_periods=False)
-    builds = [(discretize_as_format_one, older), (discretize, older), (discretize, crystal)]
+    third = with_extras(crystal, older_planes=True)
+    second = with_extras(third, round_periods=False)
+    builds = [
+        (discretize_as_format_one, second),
+        *((discretize, c) for c in (second, third, crystal)),
+    ]
     vector = saved["vectors"][:, -1:]
     for build, structure in reversed(builds[:version]):
-        system = system_of(build(structure, **options))
-        if system.space.unknowns != len(vector):
+        reduced = system_of(build(structure, **options)).space
+        if (space := reduced.unreduced).unknowns != len(vector):
             continue
-        stiff, heavy = system.pencil(saved["k"]).apply(vector)
-        value = (system.space.unit * saved["frequencies"][-1:]) ** 2
-        scale = np.linalg.norm(heavy * (1 + value))
-        if np.linalg.norm(stiff - heavy * value) <= _SAME_MESH * scale:
-            return system.space
+        stiff, heavy = space.pencil(saved["k"]).apply(vector)
+        value = (space.unit * saved["frequencies"][-1:]) ** 2
+        misfit, scale = stiff - heavy * value, heavy * (1 + value)
+        if space is not reduced:  # it is an eigenvector only within the functions that were kept
+            misfit, scale = vector.conj().T @ misfit, vector.conj().T @ scale
+        if np.linalg.norm(misfit) <= _SAME_MESH * np.linalg.norm(scale):
+            return space
     raise InputError(
         "this installation meshes the structure differently from the one that saved these modes; "
         "their frequencies stand, but compute them again to get their fields"

@@ -14,13 +14,14 @@ from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
 from ..support import checks
-from ..support.errors import AccuracyWarning, TooLargeError
+from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.memo import remembering
 from ..support.progress import Progress, reporter, rising
 from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
 from .closed.search import search_closed
+from .elements import element_share
 from .gap import Gaps
 from .request import Request, Search, shortfall
 from .strips.search import StackSearch
@@ -39,6 +40,8 @@ def find_gaps(
     in_plane: float = 0.0,
     offset: ArrayLike | None = None,
     max_resolution: int | None = None,
+    order: int | None = None,
+    mesh_size: float | None = None,
     progress: Progress | bool | None = None,
 ) -> Gaps:
     """Every gap at least `min_width` wide that overlaps the window, reported whole.
@@ -52,6 +55,8 @@ def find_gaps(
     polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
     in_plane, offset: as for `discretize`.
     max_resolution: the finest resolution to try, in place of the built-in limit on effort.
+    order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
+        gap's error holds what they leave.
     progress: True for a bar on standard error, or a function of (share done, text).
     """
     with reporter(progress) as report:
@@ -66,6 +71,8 @@ def find_gaps(
             polarization=polarization,
             in_plane=in_plane,
             offset=offset,
+            order=order,
+            mesh_size=mesh_size,
         )
     if not gaps.converged:
         warnings.warn(gaps.notes[-1], AccuracyWarning, stacklevel=2)
@@ -84,6 +91,8 @@ def quiet_gaps(
     polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
     offset: ArrayLike | None = None,
+    order: int | None = None,
+    mesh_size: float | None = None,
 ) -> Gaps:
     """`find_gaps` without the warning, for callers that pass the notes on themselves."""
     crystal = sliced_at(crystal, offset)
@@ -103,6 +112,7 @@ def quiet_gaps(
         max_resolution = checks.integer("max_resolution", max_resolution)
     first, *other = settings.equations(model, polarization, in_plane)
     request = Request(crystal, first, low, high, min_width, tol, max_resolution, rising(report))
+    request = _with_elements(request, order, mesh_size)
     with blas_threads(), remembering():
         search = _complete(request, *other) if other else _search(request)
     report(1.0, "done")
@@ -112,8 +122,38 @@ def quiet_gaps(
         notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
     asked = Settings(low=low, high=high, min_width=min_width, tol=tol)
     asked |= Settings(polarization=polarization, in_plane=float(in_plane))
+    if request.mesh_size:
+        asked |= Settings(mesh_size=request.mesh_size)
     return Gaps(
         tuple(search.gaps), not search.shortfall, notes, asked | search.mesh, crystal, search.states
+    )
+
+
+def _with_elements(request: Request, order: int | None, mesh_size: float | None) -> Request:
+    scheme = scheme_for(request.model)
+    order = None if order is None else checks.integer("order", order, 1, scheme.max_order)
+    if mesh_size := settings.mesh_size(mesh_size, request.model):
+        highest = scheme.highest_frequency(order or scheme.default_order, mesh_size)
+        if request.high > highest:
+            raise InputError(
+                f"mesh_size ({mesh_size:g}) holds no frequency above {highest:.3g} at this order, "
+                f"but the window ends at {request.high:g}; lower mesh_size or raise order"
+            )
+    return replace(request, order=order, mesh_size=mesh_size)
+
+
+def _with_kept_elements(request: Request, search: Search) -> Search:
+    """Say that the caller's elements may be why tol was missed, or why no gap was found."""
+    cure = "the elements are as they were given, so raise order or lower mesh_size"
+    if search.gaps:
+        return replace(search, shortfall=search.shortfall and f"{search.shortfall}; also, {cure}")
+    share = element_share(
+        request.crystal, request.equation, request.sizing(request.high), request.high
+    )
+    if search.shortfall or (error := share * request.high) <= request.tol:
+        return search
+    return replace(
+        search, shortfall=f"no gap was found, but levels err by up to {error:.1e}; {cure}"
     )
 
 
@@ -124,6 +164,8 @@ def _search(request: Request) -> Search:
     else:
         assert isinstance(scheme, ClosedScheme)
         search = search_closed(request, scheme)
+    if request.keeps_elements:
+        search = _with_kept_elements(request, search)
     if not request.model.has_jumps:
         return search
     missed = shortfall(search.gaps, jumps.CURE) or search.shortfall

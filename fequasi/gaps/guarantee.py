@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import Literal
 
@@ -19,7 +20,7 @@ from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
-from ..spectrum.system import System
+from ..spectrum.system import System, bracket
 from ..support import checks
 from ..support.errors import NoGuaranteeError
 from ..support.memo import remembering
@@ -33,6 +34,8 @@ _RESOLUTION = 1000  # by default; the octagonal rods' gap is then guaranteed but
 _EXTRA_SLICES = 8  # for patterns that the first lacks; each costs as much as the first
 _PRECISION = 1 / 64  # of the default tol, to which the edges are located
 _SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
+# From this resolution, edges are sought by counts from those of an approximant this much smaller.
+_GUESSED_FROM, _GUESS_RATIO = 5000, 35
 _WHOLE = 1e-9  # relative; a side this near to a whole number of periods takes no more
 _HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
 
@@ -172,7 +175,8 @@ class _Attempt:
         if not (most := self._slices[-1][1]):
             raise self._too_small(most)
         top = self._top(equation)
-        sizing = self._scheme.guarantee_sizing(equation, top)
+        loss = blur(model, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
+        sizing = self._scheme.guarantee_sizing(equation, top, loss)
         offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
         share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
         edges, best = np.array([self._frequency / 2, top]), None
@@ -221,15 +225,27 @@ class _Attempt:
             trial *= math.sqrt(_HEADROOM)
         return min(_HEADROOM * trial, highest)
 
+    def _edges(self, system: System, band: int, k: Floats, top: float) -> Floats:
+        """Frequencies just inside the levels on either side of ours, above so many bands."""
+        frequency, precision, resolution = self._frequency, self._precision, self._cell.resolution
+        if resolution < _GUESSED_FROM or not self._model.tiling:
+            return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
+        small = approximant(self._model, resolution // _GUESS_RATIO)
+        scout = replace(system, space=self._scheme.sibling(system.space, small))
+        near, count = scout.neighbours(frequency, 0 * k, precision), partial(system.count, k=k)
+        lower = bracket(count, band, near[0], precision, top, 2 * precision)[1]
+        return np.array(
+            [lower, bracket(count, band + 1, near[1], precision, top, 2 * precision)[0]]
+        )
+
     def _narrowed(self, system: System, edges: Floats) -> Floats:
         """The part of an interval about the frequency that is empty on one more slice."""
         frequency, bands = self._frequency, set[int]()
-        inward = self._precision * np.array([1, -1])
         for k in self._wavevectors:
             fresh = not bands and edges[0] == frequency / 2
             below, upto = (0, 1) if fresh else system.counts(edges, k).tolist()
             if below != upto and (below := system.count(frequency, k)):
-                found = system.neighbours(frequency, k, self._precision) + inward
+                found = self._edges(system, below, k, float(edges[1]))
                 edges = np.array([max(edges[0], found[0]), min(edges[1], found[1])])
             bands.add(below)
             if len(bands) > 1 or not below or not edges[0] < frequency < edges[1]:

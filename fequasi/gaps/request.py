@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.model import Model
+from ..mesh.sizing import Sizing
+from ..schemes import scheme_for
 from ..spectrum.settings import Settings
 from ..support.progress import Progress
 from .gap import Gap, StatesInGap
@@ -23,6 +25,20 @@ class Request:
     tol: float
     max_resolution: int | None
     progress: Progress
+    order: int | None = None
+    mesh_size: float | None = None
+
+    @property
+    def keeps_elements(self) -> bool:
+        """Whether the caller chose them, so that they are measured but never refined."""
+        return bool(self.order or self.mesh_size)
+
+    def sizing(self, top: float) -> Sizing:
+        """The elements with which a search up to this frequency starts."""
+        scheme = scheme_for(self.model)
+        if self.keeps_elements:
+            return scheme.chosen_sizing(self.equation, self.order, self.mesh_size, top)
+        return scheme.search_sizing(self.equation, top)
 
     @property
     def model(self) -> Model:

@@ -72,9 +72,16 @@ class Lagrange:
         """Which elements fold over themselves. A cusp's corner alone may have no area."""
         probe = lagrange(self.dim, _PROBE_DEGREE[self.dim]).probes
         probe = probe + _PROBE_INSET * (1 / (self.dim + 1) - probe)
-        volumes = np.linalg.det(self.jacobians(nodes, probe))
+        volumes = determinants(self.jacobians(nodes, probe))
         straight = np.linalg.det(nodes[:, 1 : self.dim + 1] - nodes[:, :1])
         return (volumes * np.sign(straight)[:, None]).min(axis=1) <= _FOLDED * np.abs(straight)
+
+
+def determinants(matrices: Floats) -> Floats:
+    """Those of a stack. LAPACK's call for each is slow for 2 x 2."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.det(matrices)
+    return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
 
 
 @cache

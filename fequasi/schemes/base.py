@@ -121,6 +121,19 @@ class Scheme(ABC, Generic[OwnSpace]):
         detail = min(mesh_size / (_USUAL_SIZE * self.model.length_scale), self.coarsest_detail)
         return self.graded(Sizing(order, largest=mesh_size), equation, detail)
 
+    def chosen_sizing(
+        self, equation: Equation, order: int | None, mesh_size: float | None, frequency: float
+    ) -> Sizing:
+        """The sizes for what a caller gave of these two."""
+        order = order or self.default_order
+        if mesh_size is None:
+            return self.default_sizing(equation, order, frequency)
+        return self.given_sizing(equation, order, mesh_size)
+
+    def highest_frequency(self, order: int, mesh_size: float) -> float:
+        """Two unknowns to a wavelength; no mesh holds more than that."""
+        return order / (2 * mesh_size * math.sqrt(self.model.epsilon_range[0]))
+
     def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
         """With fewer functions, where that pays. `usual` says that the caller chose no sizes."""
         return sizing
@@ -160,8 +173,8 @@ class Scheme(ABC, Generic[OwnSpace]):
         """A space with the same elements on another slice."""
         return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
 
-    def guarantee_sizing(self, equation: Equation, top: float) -> Sizing:
-        """Sizes whose error is small beside what a guarantee loses anyway."""
+    def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
+        """Sizes whose error is small beside `loss`, which a guarantee has anyway."""
         return self.search_sizing(equation, top)
 
     @abstractmethod

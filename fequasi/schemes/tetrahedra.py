@@ -107,6 +107,10 @@ class Tetrahedra(ClosedScheme):
         arc, corner = sizing.arc * factor, sizing.corner * factor**2
         return replace(sizing.scaled(factor), arc=arc, corner=corner)
 
+    def finer(self, sizing: Sizing) -> Sizing:
+        """Straight elements miss the shapes' volume, which smaller ones would hardly show."""
+        return super().finer(sizing) if sizing.order > 1 else replace(sizing, order=2)
+
     def opposite(self, space: ClosedSpace) -> ClosedSpace:
         return self.space_type(space.mesh, replace(space.equation, field="H"), space.order)
 

@@ -31,14 +31,14 @@ _ARC = {"E": 1.06, "H": 0.8}
 # the default, and as the cube of mesh_size, so that it does not set the rate of convergence.
 _CORNER, _CORNER_PER_ORDER, _CORNER_POWER = 0.015, 0.4, 3
 _SMALLEST_CORNER = 1e-4  # each tenfold finer adds a ring of elements, and rounding to the counts
-# One step of refinement. The corners, and what tiles leave out, keep pace with its two orders.
+# One step of refinement. The corners, and what tiles leave out, keep pace with its orders.
 _ORDERS_PER_STEP, _CORNER_PER_STEP, _REDUCTION_PER_STEP = 2, 0.15, 1 / 20
 
 # Approximants at a tol of at least this share of the frequency get cubic elements, a little longer.
 # `approximants` in validation/error_bars.py shows that the bars still hold.
 _LOOSE_TOL, _LOOSE_ORDER, _LOOSE_LENGTH = 5e-4, 3, 1.3
 
-# Tiles keep fewer functions from this many sites, where the seconds begin to matter; but all of them
+# Tiles keep fewer functions from this many sites, where seconds begin to matter; but all of them
 # up to the second, if the caller chose the order or the size, as for a convergence study.
 _REDUCED_FROM, _STUDIES_UP_TO = 1000, 5000
 # The share of the frequency that this may cost. Any less is lost in rounding, and any more saves
@@ -117,6 +117,9 @@ class Triangles(ClosedScheme):
             return sizing
         return self._with_reduction(sizing, error, top)
 
+    def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        return self._with_reduction(sizing, _REDUCTION_OF_TOL * tol / top, top)
+
     def _with_reduction(self, sizing: Sizing, error: float, top: float) -> Sizing:
         if not self._has_tiles or error < _LEAST_REDUCTION:
             return sizing
@@ -144,7 +147,7 @@ class Triangles(ClosedScheme):
         return kind(mesh, equation, mesh.sizing.order, solver)
 
     def _condenses(self, mesh: ClosedMesh) -> bool:
-        """Whether whole tiles cost less than single elements. Keeping all functions costs a cube."""
+        """Whether whole tiles cost less than single elements."""
         assert mesh.tiled
         sizes = np.array([len(tile.nodes) for tile in mesh.tiled.tiles]) * mesh.sizing.order**2 / 2
         whole = len(mesh.kind) * mesh.sizing.order**2 / 2
@@ -191,7 +194,7 @@ class Triangles(ClosedScheme):
         return super().approximant_effort * (_EFFORT_WITH_TILES if self._has_tiles else 1)
 
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        sizing = self._with_reduction(sizing, _REDUCTION_OF_TOL * tol / top, top)
+        sizing = self.within_tolerance(sizing, tol, top)
         if tol < _LOOSE_TOL * top:
             return sizing
         return replace(sizing, order=_LOOSE_ORDER, optical=_LOOSE_LENGTH * sizing.optical)

@@ -1,6 +1,5 @@
 """From a crystal to a discrete problem: choose element sizes, mesh, and assemble."""
 
-import math
 from dataclasses import replace
 from typing import Unpack, get_args
 
@@ -12,7 +11,6 @@ from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
 from ..mesh.closed.mesh import ClosedMesh
 from ..schemes import CLOSED_SCHEMES, baseline, scheme_for
 from ..support import checks
-from ..support.errors import InputError
 from ..support.types import Polarization
 from . import settings
 from .problem import Problem, system_of
@@ -38,7 +36,8 @@ def discretize(
     resolution: the least number of strips across the folded cell (d = 1), or of sites (a tiling).
         An ordinary crystal needs none.
     max_frequency: sizes the elements along X, and is the highest frequency that may be asked for.
-    order: the polynomial order along X.
+    order: the polynomial order along X. A large plane tiling keeps fewer functions on each tile, at
+        about the error of its elements; `notes` says so.
     mesh_size: the longest element along X. It overrides the size from max_frequency.
     polarization: "TM" or "TE". Required when d = 2, and at oblique incidence.
     in_plane: for d = 1, the wavevector along the layers, in units of 2 pi over the length unit.
@@ -58,28 +57,20 @@ def discretize(
     order = usual if order is None else checks.integer("order", order, 1, most)
     if resolution is not None:
         resolution = checks.integer("resolution", resolution)
-    if mesh_size is not None:
-        mesh_size = checks.positive("mesh_size", mesh_size)
-        if model.given_mesh:
-            raise InputError(
-                "mesh_size cannot change a mesh that was read from a file; raise order"
-            )
+    mesh_size = settings.mesh_size(mesh_size, model)
     if max_frequency is not None:
         checks.positive("max_frequency", max_frequency)
         limit = settings.frequency("max_frequency", max_frequency, model)
     elif mesh_size is None:
         limit = scheme.defaults.max_frequency / model.length_scale
-    else:  # two unknowns to a wavelength; no mesh holds more than that
-        limit = order / (2 * mesh_size * math.sqrt(model.epsilon_range[0]))
+    else:
+        limit = scheme.highest_frequency(order, mesh_size)
 
     space: Space
     if method == "triangles":
         space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
     else:
-        if mesh_size is None:
-            sizing = scheme.default_sizing(equation, order, limit)
-        else:
-            sizing = scheme.given_sizing(equation, order, mesh_size)
+        sizing = scheme.chosen_sizing(equation, order, mesh_size, limit)
         sizing = scheme.reduced(sizing, limit, resolution or 1, (order, mesh_size) == (usual, None))
         space = scheme.space(equation, sizing, resolution, solver)
     asked = Settings(

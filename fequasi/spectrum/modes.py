@@ -173,6 +173,12 @@ def space_of(modes: Modes) -> Space:
     return modes._space
 
 
+def stored_vectors(modes: Modes) -> Scalars:
+    """The vectors in terms of all the elements' functions, which no later release will change."""
+    space = modes._source
+    return modes.vectors if callable(space) else space.expanded(modes.k, modes.vectors)
+
+
 def element_energies(modes: Modes) -> list[tuple[Floats, Floats]]:
     """For each mode, the energy in each element, and its mean density there."""
     volumes = modes._space.quadrature()[1].sum(axis=1)

@@ -63,6 +63,16 @@ def frequency(name: str, value: float, model: Model) -> float:
     return result
 
 
+def mesh_size(value: float | None, model: Model) -> float | None:
+    """A caller's longest element, if one was given."""
+    if value is None:
+        return None
+    result = checks.positive("mesh_size", value)
+    if model.given_mesh:
+        raise InputError("mesh_size cannot change a mesh that was read from a file; raise order")
+    return result
+
+
 def equation(model: Model, polarization: str | None, in_plane: float) -> Equation:
     """The field to solve for. TM has E along the rods (d = 2), or H along the layers (d = 1)."""
     across = checks.number("in_plane", in_plane)

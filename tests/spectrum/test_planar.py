@@ -5,8 +5,8 @@ from scipy.special import mathieu_a, mathieu_b
 from support import assert_orthonormal_eigenvectors, bragg_frequencies, edges, reference
 
 import fequasi as fq
-from fequasi.fem import triangle_space
 from fequasi.reference import transfer_matrix
+from fequasi.schemes import triangles
 from fequasi.spectrum.problem import system_of
 
 CASES = [case for case in reference("crystals") if "polarization" in case]
@@ -43,7 +43,7 @@ def test_octagonal_rods_have_one_state_for_each_site_below_the_gap(sites):
 def test_condensed_tiles_match_single_elements_and_a_plain_solve(k, monkeypatch):
     options = {"polarization": "TE", "order": 2, "mesh_size": 0.5}
     tiles = fq.discretize(fq.penrose(), 29, 0.5, **options)
-    monkeypatch.setattr(triangle_space, "_LARGEST_TILE", 0)
+    monkeypatch.setattr(triangles, "_LARGEST_TILE", 0)
     plain = fq.discretize(fq.penrose(), 29, 0.5, **options)
     assert len(system_of(tiles).space.blocks) > len(system_of(plain).space.blocks) == 1
     stiffness, mass = plain.matrices(k)

@@ -34,7 +34,7 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
     while True:
         following = next_approximant(request.model, scheme.next_resolution(cell.resolution))
         rung, cell = ladder.climb(cell, following), following
-        if ladder.is_enough(rung.gaps, cell.resolution):
+        if ladder.is_enough(rung, cell.resolution):
             break
     cure = (
         f"resolution {rung.zone.mesh.resolution:,} is the limit on effort; raise tol, or "
@@ -58,6 +58,7 @@ class _Rung:
     gaps: list[Gap]
     states: tuple[StatesInGap, ...]
     level_error: float
+    settled: bool  # whether a larger approximant is needless
 
 
 def _guaranteed(request: Request, rung: _Rung) -> list[Gap]:
@@ -70,7 +71,8 @@ class _Ladder:
 
     def __init__(self, task: Task, sizing: Sizing) -> None:
         request, scheme = task.request, task.scheme
-        self._task, self._sizing = task, scheme.approximant_sizing(sizing, request.tol, task.top)
+        adapted = scheme.within_tolerance if request.keeps_elements else scheme.approximant_sizing
+        self._task, self._sizing = task, adapted(sizing, request.tol, task.top)
         self._precision = min(request.tol, request.min_width) * scheme.edge_precision
         self._survey = Survey(request)
         self._zones: list[Zone] = []
@@ -109,7 +111,12 @@ class _Ladder:
         self._edges.append(findings.edges)
         gaps = findings.with_densities(task.gaps(zone, left, bars))
         error = replace(bars, resolution=0.0, offsets=0.0).total.max(initial=0)
-        return _Rung(zone, findings, gaps, states, float(error))
+        # Elements that the caller chose may miss tol on any approximant.
+        fixed = request.keeps_elements * (bars.elements > request.tol)
+        errors = replace(bars, elements=np.where(fixed, 0.0, bars.elements)).total
+        wanted = [request.wants(gap.lower, gap.upper) for gap in left]
+        settled = bool((errors[np.array(wanted, bool)] <= request.tol).all())
+        return _Rung(zone, findings, gaps, states, float(error), settled)
 
     def _windows(self) -> Floats:
         """Where to look. The second approximant is searched whole, and the others near its gaps.
@@ -155,11 +162,11 @@ class _Ladder:
                 )
         return max(self._rare_shares.values(), default=0.0)
 
-    def is_enough(self, gaps: list[Gap], following: int) -> bool:
+    def is_enough(self, rung: _Rung, following: int) -> bool:
         """Whether to stop short of the approximant of that resolution."""
         if not self._affords(self._zones[-1], following):
             return True
-        return self.rungs > 1 and all(gap.converged for gap in gaps)
+        return self.rungs > 1 and rung.settled
 
     def _affords(self, zone: Zone, following: int) -> bool:
         task = self._task

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from ...mesh.sizing import Sizing
 from ...support.errors import TooLargeError
+from ...support.types import Floats
 from ..bound import with_guarantee
 from ..error_bars import ErrorBars
 from ..request import Search
+from ..sides import edges_of
 from .errors import contact_error, jump_error, refined_edges
 from .task import Task, report
 from .zone import Zone, ZoneGap
@@ -45,7 +47,7 @@ def first_gaps(
 ) -> tuple[Zone, list[ZoneGap]]:
     """Search the zone on the first mesh, in the request's window or in rows (low, high)."""
     request, scheme, width = task.request, task.scheme, task.request.min_width
-    zone = task.zone(scheme.crystal_sizings(sizing)[0])
+    zone = task.zone(sizing if request.keeps_elements else scheme.crystal_sizings(sizing)[0])
     request.progress(_SEARCHING, "searching the Brillouin zone")
     slack = scheme.first_slack * width
     if windows is None:
@@ -56,6 +58,8 @@ def first_gaps(
 def refine(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refined:
     """Refine until the elements' error is within tol, or they reach their limit."""
     request, scheme, width, found = task.request, task.scheme, task.request.min_width, first
+    if request.keeps_elements:
+        return _measured(task, sizing, zone, first)
     bars = ErrorBars(elements=np.array([gap.width for gap in found]))  # as yet, they may not exist
     for step, finer in enumerate(scheme.crystal_sizings(sizing)[1:]):
         affordable = not step or scheme.may_refine(zone.space.unknowns)
@@ -69,4 +73,23 @@ def refine(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refi
         found, elements = refined_edges(zone, found, width)
         bars = ErrorBars(elements=elements, search=_K_SHARE * request.tol)
     bars = replace(bars, jumps=jump_error(zone, found, width), contacts=contact_error(zone, found))
+    return Refined(first, zone, found, bars)
+
+
+def _measured(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refined:
+    """The caller's own elements. Their error is the distance to finer ones, plus that of those."""
+    request, width = task.request, task.request.min_width
+    zone = zone.on(zone.space, _HEADROOM * zone.top)  # which has not used the quick levels
+    found = zone.recomputed(first, width)
+    elements: Floats = np.zeros(0)
+    if found:
+        finer = task.zone(task.scheme.finer(sizing), headroom=_HEADROOM)
+        better, elements = refined_edges(finer, found, width)
+        elements = elements + np.abs(edges_of(better) - edges_of(found)).max(axis=1)
+    bars = ErrorBars(
+        search=_K_SHARE * request.tol,
+        elements=elements,
+        jumps=jump_error(zone, found, width),
+        contacts=contact_error(zone, found),
+    )
     return Refined(first, zone, found, bars)

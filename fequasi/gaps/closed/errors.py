@@ -54,10 +54,12 @@ def _bracketed(
 
 def approximant_share(task: Task, zone: Zone, found: Sequence[ZoneGap]) -> float:
     """The elements' error on an approximant, as a share of the frequency."""
-    if bracketed := _bracketed(zone, found, task.request.min_width):
-        return largest_share(bracketed[1], found)
-    request = task.request
-    return element_share(request.crystal, request.equation, zone.mesh.sizing, task.top)
+    request, share = task.request, 0.0
+    if bracketed := _bracketed(zone, found, request.min_width):
+        share = largest_share(bracketed[1], found)
+        if zone.space.order == task.scheme.default_order:  # below it, both miss the shapes alike
+            return share
+    return share + element_share(request.crystal, request.equation, zone.mesh.sizing, task.top)
 
 
 def largest_share(errors: Floats, found: Sequence[ZoneGap]) -> float:

@@ -26,7 +26,7 @@ def search_closed(request: Request, scheme: ClosedScheme) -> Search:
     top, cell = _HEADROOM * request.high, approximant(request.model, 1)
     while True:
         try:
-            sizing = scheme.search_sizing(request.equation, top)
+            sizing = request.sizing(top)
             return _search(Task(request, scheme, top, cell), sizing)
         except PastTopError:
             top *= _RAISE

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...fem.cell_levels import CellLevels
 from ...fem.closed_space import ClosedSpace
 from ...geometry.lattice import reduced
 from ...schemes import ClosedScheme
-from ...spectrum.system import System
+from ...spectrum.system import System, bracket
 from ...support.types import Floats
 from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
@@ -20,7 +21,6 @@ _SAME_K_DIGITS = 9  # of reciprocal coordinates
 _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
-_STEP_GROWTH = 3  # until the level is bracketed
 _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
 _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
@@ -180,19 +180,13 @@ class Zone:
         if self._few:
             levels = self._all_levels(place)
             return float(levels[band - 1]) if band <= len(levels) else np.inf
-        low = high = min(near, self.top)
-        while self._count(low, place) >= band:
-            high, low, step = low, max(low - step, 0.0), _STEP_GROWTH * step
-        while self._count(high, place) < band:
-            if high >= self.top:
-                return np.inf
-            low, high, step = high, min(high + step, self.top), _STEP_GROWTH * step
+        count = partial(self._count, place=place)
+        low, high = bracket(count, band, near, step, self.top, self.precision or np.inf)
+        if high == np.inf:
+            return high
         if not self.precision:
             modes = self.system.bands(band, band, self._wavevector(place), low, high)
             return float(modes.frequencies[0])
-        while high - low > self.precision:
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._count(middle, place) < band else (low, middle)
         return high if side == LOWER else low  # the end that is known to be in the gap
 
     def _grid(self) -> Floats:

@@ -207,7 +207,9 @@ class Patterns:
         near = self.family.within(seen.heights[0], half).clipped(anchor.faces)
         if not len(near):
             return True
-        domains = Domains(near, np.repeat(seen.anchor, len(near)), np.zeros((len(near), 0), "u8"))
+        domains = Domains(
+            near, np.repeat(seen.anchor, len(near)), np.zeros((len(near), 1, 0), "u8")
+        )
         try:
             true = self.census.divide(domains, radius, _MOST_PIECES).codes
         except TooManyPiecesError:

@@ -102,6 +102,11 @@ def element_error(
         middle = np.repeat(edges.mean(axis=1, keepdims=True), 2, axis=1)
         moved = richer.edges_near(edges, 2 * precision, middle, level.states[wanted], precision)
         change = np.abs(moved - edges).max(axis=1) - precision / 2
+        fewest, most = richer.range(middle[:, 0])
+        if (far := (fewest != level.states[wanted]) | (most != fewest)).any():  # by half its width
+            change[far] = richer.moves(edges[far], level.states[wanted][far], precision, True).max(
+                1
+            )
         result[wanted] = _ORDER_CHANGE * np.maximum(change, 0)
     return result
 

@@ -48,7 +48,7 @@ class StackSearch:
         self._factor = 1.0  # on the change from that mesh
         self._refinements = 0
         first = scheme.first_resolution(self._decay, request.max_resolution)
-        self._mesh(scheme.search_sizing(request.equation, self._top), first)
+        self._mesh(request.sizing(self._top), first)
 
     def run(self) -> Search:
         """Raise the resolution, then shorten the elements, until each error is in its share."""
@@ -70,7 +70,7 @@ class StackSearch:
                 self._previous = own
                 continue
             elements = element_error(self._scheme, counter, own, parents, precision)[whole.parent]
-            if not self._shortened_elements(elements, jumps):
+            if self._request.keeps_elements or not self._shortened_elements(elements, jumps):
                 return self._result(whole, replace(bars, elements=elements, jumps=jumps))
 
     def _mesh(self, sizing: Sizing, resolution: int) -> None:
@@ -84,8 +84,7 @@ class StackSearch:
             if (highest := level.edges.max(initial=0)) <= self._top:
                 return level
             self._top = _HEADROOM * min(highest, 2 * self._top)
-            sizing = self._scheme.search_sizing(self._request.equation, self._top)
-            self._mesh(sizing, self._resolution)
+            self._mesh(self._request.sizing(self._top), self._resolution)
 
     def _wanted(self, level: Level, errors: Floats) -> Bools:
         """The gaps that are to be reported, or might be once their edges have settled."""

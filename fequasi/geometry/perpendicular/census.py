@@ -29,10 +29,15 @@ class Domains:
 
     pieces: Polytopes
     anchor: Ints  # whose window each is in
-    codes: Codes  # (pieces, radii)
+    turned: Codes  # (pieces, turns, radii)
+
+    @cached_property
+    def codes(self) -> Codes:
+        """Shape (pieces, radii); they are equal for congruent patterns."""
+        return self.turned.min(axis=1)
 
     def take(self, chosen: Bools) -> "Domains":
-        return Domains(self.pieces.take(chosen), self.anchor[chosen], self.codes[chosen])
+        return Domains(self.pieces.take(chosen), self.anchor[chosen], self.turned[chosen])
 
     @cached_property
     def volumes(self) -> Floats:
@@ -61,11 +66,14 @@ class Census:
     stamps: list[Stamp]
     turns: Floats
 
-    def windows(self) -> Domains:
-        """Each anchor's window, undivided."""
+    def windows(self, within: Floats | None = None) -> Domains:
+        """Each anchor's window, undivided; or its part within some more faces."""
         parts = [self.family.within(a.middle, a.half).clipped(a.faces) for a in self.anchors]
+        parts = parts if within is None else [part.clipped(within) for part in parts]
         anchor = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-        return Domains(parts[0].joined(*parts[1:]), anchor, np.zeros((len(anchor), 0), np.uint64))
+        return Domains(
+            parts[0].joined(*parts[1:]), anchor, np.zeros((len(anchor), 1, 0), np.uint64)
+        )
 
     def divide(self, domains: Domains, radii: Floats, most: float) -> Domains:
         """Those of the patterns at each radius. More than `most` raise TooManyPiecesError."""
@@ -76,7 +84,7 @@ class Census:
             windows = self._windows(self.model, self.stamps, number, pieces, radii)
             pieces, sums = divided(pieces, windows, most - sum(len(part) for part in parts))
             parts.append(pieces)
-            codes.append(sums.min(axis=1))
+            codes.append(sums)
             anchors.append(np.full(len(pieces), number))
         return Domains(parts[0].joined(*parts[1:]), np.concatenate(anchors), np.concatenate(codes))
 

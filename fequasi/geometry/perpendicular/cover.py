@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .family import whole_family
 from .polytopes import TooManyPiecesError
 from .probe import WIDEST, probe
 from .stamps import Stamp, point_stamp, vertex_marker
+from .symmetry import height_turns, sector
 
 _COMPARED = 200  # pieces among which the largest is sought; each volume is a call to Qhull
 # The radius that slices cover is sought in rungs of this ratio, each cut into shells 4% apart.
@@ -59,9 +61,11 @@ class Cover:
             self._met = np.maximum(self._met, first_unseen(self.domains.codes, codes))
 
     def add(self, cell: Approximant, seen: Sightings) -> None:
-        """Take in a slice."""
+        """Take in a slice. The pieces are known under every turn, so it needs only one."""
         if len(self.radii) and len(self._met):
-            self.meet(self.census.codes(cell, seen, self.radii))
+            codes = replace(self.census, turns=self.census.turns[:1]).codes(cell, seen, self.radii)
+            met = first_unseen(self.domains.turned.reshape(-1, len(self.radii)), codes)
+            self._met = np.maximum(self._met, met.reshape(len(self._met), -1).max(axis=1))
 
     @property
     def radius(self) -> float:
@@ -111,14 +115,14 @@ def covering_radii(
     spare = point_stamp(first.model, vertex_marker(model, _SPARE_WINDOW)[0].sheared(first.shear))
     assert vertex and spare
     census = about(census_of(model, whole_family(model)), vertex)
-    width = first.reach / scale
+    width, windows = first.reach / scale, census.windows(sector(height_turns(census)))
     whole = float(np.linalg.norm(first.periods, axis=1).sum()) / scale + reach
     slices, radii, top = list(cells), [0.0] * len(cells), reach
     seen = [_vertices(cell, spare) for cell in slices]
     while top < whole:
         shells = top * _RUNG ** (np.arange(1, _SHELLS + 1) / _SHELLS)
         most = _PIECES_PER_SIGHTING * len(seen[0].anchor) * len(census.turns) * (len(cells) + extra)
-        cover = Cover(census, census.windows(), shells, min(most, _MOST_PIECES))
+        cover = Cover(census, windows, shells, min(most, _MOST_PIECES))
         targets = cover.targets(_AMPLE * width if first.strain else np.inf)
         for index in range(len(cells) + extra):
             if index == len(slices):

@@ -4,11 +4,12 @@ Polygon libraries stop at two dimensions, where Y has up to five. Qhull gives fa
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Self, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 from scipy.spatial import ConvexHull
 
 from ...support.arrays import ragged
@@ -17,7 +18,7 @@ from ...support.types import Bools, Codes, Floats, Ints
 # In cell units; a plane that cuts off less than this is taken to miss. It is well above the steps
 # by which faces are moved to break ties, which would otherwise leave slivers.
 THIN = 2e-8
-_BATCH = 300_000  # pairs of a polytope and a window that are held at once
+_BATCH = 100_000  # pairs of a polytope and a window that are held at once
 _ONE = np.uint64(1)
 
 Groups = TypeVar("Groups", bound="Clouds")
@@ -166,6 +167,11 @@ class Windows:
     offsets: Floats  # (windows, faces); minus infinity for a face that the window lacks
     tokens: Codes  # (windows, ...)
 
+    @cached_property
+    def by_face(self) -> Floats:
+        """The offsets' transpose, as NumPy reduces a short axis quickly only if it comes first."""
+        return np.ascontiguousarray(self.offsets.T)
+
 
 def divided(groups: Groups, windows: Windows, most: float = np.inf) -> tuple[Groups, Codes]:
     """Pieces that no window's boundary crosses, and for each the sum of its windows' tokens.
@@ -188,37 +194,49 @@ def divided(groups: Groups, windows: Windows, most: float = np.inf) -> tuple[Gro
                 continue
             if not len(some):
                 continue
-            inside, depth, face = _sorted_out(some, windows, group, window)
+            inside, crossing, depth = _sorted_out(some, windows, group, window)
             entries = np.ones(inside.sum(), np.uint64), (group[inside], window[inside])
-            sums = sums + csr_array(entries, shape=(len(some), count)) @ tokens
-            crossing = np.flatnonzero(depth >= 0)
-            crossed = np.bincount(group[crossing], minlength=len(some)) > 0
+            sums = sums + coo_array(entries, shape=(len(some), count)) @ tokens
+            group, window = group[crossing], window[crossing]
+            crossed = np.bincount(group, minlength=len(some)) > 0
             pieces.append(some.take(~crossed))
             totals.append(sums[~crossed])
             finished += len(totals[-1])
             if finished + crossed.sum() > most:
                 raise TooManyPiecesError
             if len(crossing):
-                order = crossing[np.lexsort((-depth[crossing], group[crossing]))]
-                best = order[np.diff(group[order], prepend=-1) > 0]  # the most central plane
-                plane = windows.normals[face[best]], windows.offsets[window[best], face[best]]
-                rest = _part(some, sums, group[crossing], window[crossing], crossed)
-                todo.append(_halves(*rest, *plane))
+                pair, face = _deepest(group, depth)
+                plane = windows.normals[face], windows.offsets[window[pair], face]
+                todo.append(_halves(*_part(some, sums, group, window, crossed), *plane))
     return pieces[0].joined(*pieces[1:]), np.concatenate(totals).reshape(-1, *shape)
 
 
 def _sorted_out(
     groups: Clouds, windows: Windows, group: Ints, window: Ints
-) -> tuple[Bools, Floats, Ints]:
-    """For each pair: whether the window holds the group; else its deepest cut, or -1; its face."""
-    offsets = windows.offsets[window]
-    low, high = (end[group] + offsets for end in groups.reach(windows.normals))
+) -> tuple[Bools, Ints, Floats]:
+    """For each pair, whether the window holds the group; those that it cuts; and how deeply.
+
+    The last has a row for each face, and is -1 where that does not cut.
+    """
+    offsets = windows.by_face.take(window, axis=1)
+    low, high = (end.T.take(group, axis=1) for end in groups.reach(windows.normals))
+    low += offsets
+    high += offsets
     cuts = (low < -groups.thin) & (high >= groups.thin)
-    outside = (~cuts & (low + high >= 0)).any(axis=1)
-    depths = np.where(cuts, np.minimum(-low, high), -1.0)
-    face = depths.argmax(axis=1)
-    depth = np.where(outside, -1.0, depths[np.arange(len(face)), face])
-    return ~outside & (depth < 0), depth, face
+    within: Bools = np.logical_and.reduce(cuts | (low < -high))
+    crossing = np.flatnonzero(within & cuts.any(axis=0))
+    within[crossing] = False
+    depths = np.minimum(np.negative(low, out=low), high, out=low)
+    return within, crossing, np.where(cuts.take(crossing, 1), depths.take(crossing, 1), -1.0)
+
+
+def _deepest(group: Ints, depths: Floats) -> tuple[Ints, Ints]:
+    """For each group, the first pair with the most central plane, and which face that is."""
+    depth, most = depths.max(axis=0), np.full(group.max() + 1, -1.0)
+    np.maximum.at(most, group, depth)
+    best = np.flatnonzero(depth == most[group])
+    best = best[np.unique(group[best], return_index=True)[1]]
+    return best, depths[:, best].argmax(axis=0)
 
 
 def _part(

@@ -75,18 +75,18 @@ def _shape_marks(shapes: Sequence[Region]) -> tuple[Complexes, Floats]:
     """Points with labels that fix the shapes. Neighbours of one permittivity share a priority."""
     priorities = np.cumsum(np.diff([shape.epsilon for shape in shapes], prepend=np.nan) != 0)
     rows = [
-        (curve.origin + curve.span / 2, curve.radius, abs(curve.span), shape.epsilon, priority, *w)
-        for shape, priority in zip(shapes, priorities, strict=True)
-        for middle in [complex(*shape.hull()[0].mean(axis=0))]
+        (
+            curve.origin + t * curve.span,
+            curve.radius,
+            abs(curve.span) * (t > 0),
+            shape.epsilon,
+            rank,
+        )
+        for shape, rank in zip(shapes, priorities, strict=True)
         for curve in boundary(shape)
-        for w in [sorted(abs(curve.origin + t * curve.span - middle) for t in (0, 1))]
+        for t in (0, 0.5)
     ]
-    ends = [
-        (curve.origin, 0, 0, shape.epsilon, priority, 0, 0)
-        for shape, priority in zip(shapes, priorities, strict=True)
-        for curve in boundary(shape)
-    ]
-    table = np.array(rows + ends, dtype=complex).reshape(len(rows + ends), -1 if rows else 1)
+    table = np.array(rows, dtype=complex) if rows else np.zeros((0, 1), complex)
     return table[:, 0], table[:, 1:].real
 
 
@@ -112,6 +112,6 @@ def _moved(patch: Patch, motion: Motion) -> Patch:
             return region_of(Ball(points[0], region.shape.radius, region.epsilon))
         return region_of(Polygon(points, region.epsilon))
 
-    corners = motion(to_complex(patch.corners))[:: -1 if motion.mirrored else 1]
-    corners = to_real(np.roll(corners, -np.abs(corners).argmin()))
+    ring = motion(to_complex(patch.corners))[:: -1 if motion.mirrored else 1]
+    corners = to_real(np.roll(ring, -np.abs(ring).argmin()))
     return Patch(corners, list(map(shape, patch.shapes)), patch.background, np.zeros((1, 2)))

@@ -46,7 +46,7 @@ class Frame:
         first, label = np.unique(first[label], return_inverse=True)
         self.points, self.angles = points[first], np.concatenate(angles)
         self.edges = label[len(rim) :].reshape(2, -1).T
-        # The latest triangles, on these points; the frame's own among those; and the arcs split since.
+        # The latest nodes and triangles; the frame's points among those; and the arcs split since.
         self._nodes, self._triangles = self.points[:0], np.zeros((0, 3), int)
         self._own, self._split = np.zeros(0, int), list[Ints]()
         self._places: list[Ints] = []  # of the points of each skeleton, among the nodes
@@ -59,7 +59,7 @@ class Frame:
         return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
 
     def skeletons(self, mended_from: float) -> list[Skeleton]:
-        """What is to be meshed: the whole, or with so many triangles, the parts that have changed."""
+        """What is to be meshed: the whole, or from so many triangles, the parts that changed."""
         if len(self._triangles) >= mended_from and (parts := self._changed()):
             return parts
         self._nodes, self._triangles = self.points, self._triangles[:0]

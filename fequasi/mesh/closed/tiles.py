@@ -32,7 +32,8 @@ class Joints:
     tile, points: each slot's polygon, and its corner's place.
     steps: its side, as a vector.
     upward: whether that runs the way of its edge.
-    vertex, edge: its labels, which are equal where polygons meet.
+    side: its number among the sides of all the outlines.
+    vertex, head, edge: labels of its corner, the next one and its side, equal where polygons meet.
     """
 
     def __init__(self, outlines: Sequence[Complexes], outline: Ints, places: Complexes) -> None:
@@ -81,7 +82,7 @@ def wrapped(places: Complexes, periods: Floats) -> tuple[Ints, Ints]:
 class SideGroups:
     """Sides of tiles that ever meet, or are linked by others that do, have the same nodes.
 
-    group, forward: for each side of each kind of tile, its group and whether it runs that one's way.
+    group, forward: for each side of each kind of tile, its group, and if it runs that one's way.
     mirrored: for each group, whether it also meets itself the other way round.
     """
 
@@ -96,9 +97,7 @@ class Layout:
 
     outlines, kind, motions: for each patch, its corners, its kind of tile and how that is placed.
     patch, places: for each tile.
-    moved: the periods by which each tile is moved to lie between the lines `origin` and one on.
-    marks: for each axis, the shares of a period at which lines of sites lie, past that origin, and
-        a measure of each that is small for lines which the inflated tilings have too.
+    lines: as `site_lines` gives them.
     """
 
     outlines: list[Complexes]
@@ -127,6 +126,7 @@ class Layout:
 
     @cached_property
     def moved(self) -> Ints:
+        """The periods that bring each tile between those lines and their next copies."""
         return -np.floor(self._shares).astype(int)
 
     @cached_property
