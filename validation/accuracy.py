@@ -3,12 +3,14 @@
 import sys
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from common import ROOT, conclude, distances, figure, reference, save, show
 
 import fequasi as fq
-from fequasi.schemes import CLOSED_SCHEMES
+from fequasi.schemes import CLOSED_SCHEMES, scheme_for
+from fequasi.spectrum.problem import system_of
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import diamond, edges
@@ -59,6 +61,37 @@ def rates() -> bool:
     return all(
         abs(r[edge] - 2 * r["order"]) < 0.2 for r in rows for edge in ("lower rate", "upper rate")
     )
+
+
+def reduction() -> bool:
+    """Tiles with fewer functions, against those with all: the rise of every level below 0.5."""
+    cases = {
+        "octagonal rods": (fq.ammann_beenker(), "TM", 41),
+        "Penrose rods": (fq.penrose(), "TM", 29),
+        "dodecagonal rods": (fq.dodecagonal(), "TM", 14),
+        "octagonal holes": (fq.ammann_beenker(0.35, 1, 12), "TE", 41),
+        "octagonal walls": (fq.ammann_beenker(0, wall=0.15), "TE", 7),
+        "Penrose rods and walls": (fq.penrose(0.42, 9, wall=0.1), "TM", 29),
+        "octagonal rods, one changed": (fq.point_defect(fq.ammann_beenker(), radius=0.3), "TM", 41),
+    }
+    rows, agreed = [], True
+    for name, (crystal, polarization, sites) in cases.items():
+        problem = fq.discretize(crystal, sites, 0.5, polarization=polarization, order=3)
+        system = system_of(problem)
+        mesh, k = system.space.mesh, system.model.wavevector([0.013, 0.021])
+        levels, row = system.modes(0, 0.5, k).frequencies, {"structure": name}
+        for allowed in (2e-4, 1e-5, 1e-7):
+            sizing = replace(mesh.sizing, reduction=allowed, top=0.5)
+            space = scheme_for(mesh.model).assembled(
+                replace(mesh, sizing=sizing), system.space.equation
+            )
+            fewer = replace(system, space=space).modes(0, 0.51, k).frequencies
+            rises = fewer[: len(levels)] / levels - 1
+            row[f"{allowed:g}: ratio"] = float(rises.max() / allowed)
+            agreed &= bool(rises.min() > -1e-10 and rises.max() < allowed)
+        rows.append(row)
+    show(rows)
+    return agreed
 
 
 def contacts() -> bool:
@@ -147,5 +180,5 @@ def sum_rules() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (crystals, rates, contacts, jumps, sum_rules)}
+    parts = {p.__name__: p for p in (crystals, reduction, rates, contacts, jumps, sum_rules)}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

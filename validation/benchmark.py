@@ -4,18 +4,29 @@ With names on the command line, only those parts run. A peer that is stopped at 
 bound, marked ">". NGSolve (pip install ngsolve) is skipped if it is absent.
 """
 
+import atexit
 import importlib.util
+import io
 import json
+import os
+import shutil
+import subprocess
 import sys
+import tempfile
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import mpb
 import numpy as np
-from common import measured, reference, show
+from common import ROOT, measured, reference, show
 from contenders import MEMORY_CASES, OCTAGONAL
 
 import fequasi as fq
+
+BASELINE = "a42ef1a"
 
 
 @dataclass(frozen=True)
@@ -27,12 +38,40 @@ class Timed:
 
 
 def timed(name: str, *arguments, cap: float = 1500) -> Timed:
-    command = [sys.executable, str(Path(__file__).with_name("contenders.py")), name]
-    output, seconds, gigabytes = measured([*command, *map(str, arguments)], cap)
+    return _run("contenders.py", ROOT, name, arguments, cap)
+
+
+def plane(name: str, *arguments, source: Path = ROOT) -> Timed:
+    return _run("planes.py", source, name, arguments, cap=1500)
+
+
+def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
+    command = [sys.executable, str(ROOT / "validation" / script), name, *map(str, arguments)]
+    output, seconds, gigabytes = measured(
+        command, cap, env=os.environ | {"PYTHONPATH": str(source)}
+    )
     if output is None:
         return Timed(None, seconds, gigabytes)
     result = json.loads(output.splitlines()[-1])
+    if not Path(result.get("source", source)).is_relative_to(source):
+        sys.exit(f"{name} ran on {result['source']}, and not on {source}")
     return Timed(np.array(result["value"]), result["seconds"], gigabytes, result["resting"])
+
+
+@cache
+def baseline() -> Path:
+    """The source of the first release, from git."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    command = ["git", "archive", "--format=zip", BASELINE, "fequasi"]
+    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    return folder
+
+
+@cache
+def before(name: str, *arguments) -> Timed:
+    return plane(name, *arguments, source=baseline())
 
 
 def by_mpb(*arguments, **options) -> Timed:
@@ -50,6 +89,53 @@ def row(name: str, run: Timed, ours: Timed, truth=None) -> dict:
         "ratio": f"{bound}{run.seconds / ours.seconds:.3g}",
     }
     return {"job": name, **times, "peak GB": run.gigabytes, "error": error}
+
+
+def _beside(name: str, ours: Timed, theirs: Timed) -> dict:
+    times = {"seconds": ours.seconds, "baseline seconds": theirs.seconds}
+    sizes = {"peak GB": ours.gigabytes, "baseline GB": theirs.gigabytes}
+    return {"job": name, **times, "ratio": theirs.seconds / ours.seconds, **sizes}
+
+
+def _searches(*names: str) -> None:
+    rows = []
+    for name in names:
+        ours, theirs = plane("search", name), before("search", name)
+        widest = ours.value[:2]
+        facts = {"error bar": widest[:, 2].max(), "converged": bool(widest[:, 3].all())}
+        facts["difference"] = np.abs(widest[:, :2] - theirs.value[:2, :2]).max()
+        rows.append(_beside(name, ours, theirs) | facts)
+    show(rows)
+
+
+def searches() -> None:
+    """find_gaps at its defaults, from 0 to 0.5; the last columns are for the two widest gaps."""
+    _searches("octagonal rods", "Penrose rods", "dodecagonal rods", "15 holes")
+
+
+def walls() -> None:
+    """The same on octagonal walls, TE."""
+    _searches("octagonal walls")
+
+
+def large() -> None:
+    """The octagonal tiling: meshing and one count, beside the baseline's on 47,321 sites."""
+    runs = {sites: plane("count", sites) for sites in (47_321, 275_807)}
+    theirs = before("count", 47_321)
+    show([_beside(f"{n:,} sites: count {run.value}", run, theirs) for n, run in runs.items()])
+
+
+def guarantee() -> None:
+    """The octagonal gap guaranteed from 47,321 sites, beside the baseline's plain search."""
+    ours, theirs = plane("guarantee", 47_321), before("search", "octagonal rods")
+    inside = np.abs(ours.value - theirs.value[0, :2]).max()
+    show([_beside(f"{ours.value.round(5)}", ours, theirs) | {"inside the edges": inside}])
+
+
+def supercells() -> None:
+    """Meshing and assembly of twisted lattices of holes, beside the baseline's for 182."""
+    runs, theirs = [plane("supercell", m) for m in (5, 8, 13)], before("supercell", 5)
+    show([_beside(f"{run.value} holes", run, theirs) for run in runs])
 
 
 def fibonacci() -> None:
@@ -79,9 +165,11 @@ def octagonal(sites: int, resolution: int, factor: float) -> None:
     """MPB's cap is a little above the factor that is to be shown."""
     truth, ours = reference("octagonal")[str(sites)], timed("octagonal_edges", sites)
     problem = fq.discretize(fq.ammann_beenker(), sites, 0.5, **OCTAGONAL)
-    plain = by_mpb(problem, sites + 1, resolution, cap=factor * ours.seconds)
-    # Aimed at the gap's middle, four bands are the fewest that hold both edges.
-    aimed = by_mpb(problem, 4, resolution, target=np.mean(truth), cap=plain.seconds)
+    # Aimed at the gap's middle, four bands are the fewest that hold both edges. MPB uses one core.
+    with ThreadPoolExecutor(2) as pool:
+        ways = {"bands": sites + 1}, {"bands": 4, "target": np.mean(truth)}
+        shared = {"resolution": resolution, "cap": factor * ours.seconds}
+        plain, aimed = pool.map(lambda way: by_mpb(problem, **way, **shared), ways)
     rows = [row(f"fequasi, {sites} sites", ours, ours, truth)]
     rows += [
         row(f"MPB {resolution}, {name}", run, ours, truth)
@@ -94,12 +182,12 @@ def octagonal(sites: int, resolution: int, factor: float) -> None:
 
 def octagonal_41() -> None:
     """Octagonal TM gap edges at k = 0."""
-    octagonal(41, 32, 500)
+    octagonal(41, 32, 600)
 
 
 def octagonal_239() -> None:
     """The same with 239 sites."""
-    octagonal(239, 16, 550)
+    octagonal(239, 16, 2050)
 
 
 def growth() -> None:
@@ -132,7 +220,7 @@ def memory() -> None:
 
 def orderings() -> None:
     """One count with METIS, and with the minimum-degree order that stands in for it on Windows."""
-    for dim, name in ((2, "octagonal, 8119 sites"), (3, "icosahedral, 32 sites")):
+    for dim, name in ((2, "434 holes"), (3, "icosahedral, 32 sites")):
         runs = {order: timed("ordered_count", dim, order) for order in ("METIS", "minimum degree")}
         show([row(f"{name}, {order}", run, runs["METIS"]) for order, run in runs.items()])
 
@@ -143,7 +231,18 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PARTS = (fibonacci, windows, octagonal_41, octagonal_239, growth, memory, orderings, sweeps)
+PLANES = (searches, walls, large, guarantee, supercells)
+PARTS = (
+    *PLANES,
+    fibonacci,
+    windows,
+    octagonal_41,
+    octagonal_239,
+    growth,
+    memory,
+    orderings,
+    sweeps,
+)
 
 if __name__ == "__main__":
     chosen = {part.__name__: part for part in PARTS}

@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import psutil
+from planes import twisted
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import fequasi as fq
@@ -85,7 +86,7 @@ def ordered_count(dim, ordering):
     if ordering != "METIS":
         sys.modules["pymetis"] = None
     if dim == "2":
-        return octagonal_count(8119)
+        return fq.discretize(twisted(8), max_frequency=0.3, polarization="TE").count(0.2)
     return fq.discretize(fq.icosahedral(), 32, mesh_size=0.6).count(0.3)
 
 

@@ -109,6 +109,8 @@ class CellLevels:
         """A band's frequency, which is infinite above the top. It is quick if that is near."""
         small = len(self._whole.values) < _FOLD_FROM or (None, k.tobytes()) in self._known
         step = None if small else round(np.log(near) / _FOLD_STEP)
+        if step is not None:
+            step = next((s for s in (step - 1, step + 1) if (s, k.tobytes()) in self._known), step)
         levels = self._frequencies(step, k)
         if step is not None and (band > len(levels) or abs(levels[band - 1] / near - 1) > _FAR):
             levels = self._frequencies(None, k)

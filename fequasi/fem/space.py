@@ -85,6 +85,10 @@ class Space(ABC):
         """A mode's energy in each element, if there is a quicker way than from its fields."""
         return None
 
+    def within(self, error: float, top: float) -> "Space":
+        """A quicker space if there is one, whose levels up to the top are high by that share."""
+        return self
+
     @property
     def unreduced(self) -> "Space":
         """The space with all the functions of its elements, which is this one as a rule."""

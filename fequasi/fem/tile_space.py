@@ -1,5 +1,6 @@
 """The space on a plane tiling: each kind of tile is assembled and condensed once."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -27,6 +28,8 @@ from .tile_matrices import Skeleton, TileMatrices, node_places, sines_odd, tile_
 from .triangle_space import TriangleSpace
 
 _LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fixed overhead
+# For one rough answer, fewer functions pay for their finding from this many tiles and this error.
+_MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
 # The energy that may be missed inside a tile, and about an edge, over the error that is allowed in
 # a frequency. `reduction` in validation/accuracy.py shows what they leave.
 _INTERIOR_SHARE, _EDGE_SHARE = 1.0, 1.0
@@ -41,11 +44,15 @@ class TileSpace(TriangleSpace):
         return self.mesh.tiled
 
     def _connect(self, solver: Solver) -> None:
-        layout, sizing = self._tiled.layout, self.mesh.sizing
+        self._solver = solver
         self._whole = [
             remembered((tile, self.equation, self.order), partial(self._matrices, tile))
             for tile in self._tiled.tiles
         ]
+        self._condense(solver)
+
+    def _condense(self, solver: Solver) -> None:
+        layout, sizing = self._tiled.layout, self.mesh.sizing
         self._bases: list[Floats] = []  # from a tile's functions to all of them, if those are more
         if sizing.reduction:
             odd = self._reduce(float((self.unit * sizing.top) ** 2), sizing.reduction)
@@ -57,7 +64,9 @@ class TileSpace(TriangleSpace):
         self._glue(Skeleton(layout.joints, kind, odd), solver)
 
     def _matrices(self, tile: Tile) -> TileMatrices:
-        return tile_matrices(tile, self.order, *self._integrals(tile.nodes, tile.material[:, None]))
+        return tile_matrices(
+            tile, self.order, *self._by_products(tile.nodes, tile.material[:, None])
+        )
 
     def _reduce(self, top: float, tolerance: float) -> list[list[Bools]]:
         """Make the blocks and their bases. Gives the functions of each side that are odd."""
@@ -185,7 +194,17 @@ class TileSpace(TriangleSpace):
             for own, kind, motion in zip(places, layout.kind, layout.motions, strict=True)
         ]
 
-    @cached_property
+    def within(self, error: float, top: float) -> "TileSpace":
+        sizing = self.mesh.sizing
+        if sizing.reduction or error < _LEAST_ERROR or len(self._tiled.layout.patch) < _MANY_TILES:
+            return self
+        sizing = replace(sizing, reduction=min(error, _MOST_ERROR), top=top)
+        space = copy(self)
+        space.mesh = replace(self.mesh, sizing=sizing)
+        space._condense(self._solver)
+        return space
+
+    @property
     def unreduced(self) -> "TileSpace":
         if not self._bases:
             return self

@@ -23,9 +23,12 @@ class TriangleSpace(ClosedSpace):
     floor = 1e-9
 
     def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
-        """For many elements, the same forms as two matrix products over the quadrature points."""
         if len(places) * len(self.element.layout) ** 2 < _BY_PRODUCTS or self.equation.in_plane:
             return super()._integrals(places, epsilon)
+        return self._by_products(places, epsilon)
+
+    def _by_products(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
+        """The same forms as two matrix products over the quadrature points."""
         local, weights = self.element.quadrature()
         values, gradients = self.element.tabulate(local)
         (a, b), (c, d) = self.mesh.basis.jacobians(places, local).transpose(2, 3, 0, 1)

@@ -1,6 +1,6 @@
 """One discretisation of a crystal, as its user sees it: checked questions to a `System`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .system import System
 HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its upper edge
 # Of `gap_edges`, as shares of the frequency: the default, and the rounding of a count.
 _EDGE_TOL, _LEAST_EDGE_TOL = 1e-8, 1e-11
+_QUICK_SHARE = 0.5  # of its tol, which tiles with fewer functions may take
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +95,15 @@ class Problem:
         value = in_range(self, "frequency", checks.positive("frequency", frequency))
         tol = checks.positive("tol", _EDGE_TOL * value if tol is None else tol)
         system, wavevector = self._system, self._wavevector(k)
-        edges = system.neighbours(value, wavevector, max(tol, _LEAST_EDGE_TOL * value))
+        tol, top = max(tol, _LEAST_EDGE_TOL * value), self.max_frequency * HEADROOM
+        if (fewer := system.space.within(_QUICK_SHARE * tol / top, top)) is not system.space:
+            edges = replace(system, space=fewer).neighbours(
+                value, wavevector, (1 - _QUICK_SHARE) * tol
+            )
+            # A level just above the frequency might belong below it.
+            if value / 2 < edges[0] and value + tol < edges[1] < top:
+                return edges
+        edges = system.neighbours(value, wavevector, tol)
         if not (band := system.count(value, wavevector)):
             raise InputError(f"frequency ({value:g}) has no mode below it at this k; raise it")
         if edges[0] < value / 2:

@@ -55,3 +55,13 @@ def test_bad_input_is_one_line_and_status_two(arguments, words, capsys):
     assert output.out == ""
     assert output.err.count("\n") == 1
     assert words in output.err
+
+
+def test_elements_come_from_the_command_line_and_not_from_the_file(capsys, tmp_path):
+    path = tmp_path / "stack.toml"
+    path.write_text('catalogue = "fibonacci"\n[solve]\norder = 1\nmin_width = 0.02\n')
+    for flags, order in ([], 8), (["--order", "3", "--mesh-size", "0.2"], 3):
+        assert main(["gaps", str(path), "--json", *flags]) == 0
+        result = json.loads(capsys.readouterr().out)
+        assert result["settings"]["order"] == order
+        assert "Not used by this command: order in [solve]." in result["notes"]

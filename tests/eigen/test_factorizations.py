@@ -73,7 +73,8 @@ def test_pardiso_counts_the_diamond_gap_on_a_large_hermitian_matrix():
 
 def test_minimum_degree_stands_in_where_metis_is_absent(monkeypatch):
     def solve():
-        problem = fq.discretize(fq.ammann_beenker(), 41, 0.3, polarization="TM")
+        holes = fq.Crystal(3 * np.eye(2), 2, [fq.Ball((0, 0), 1, 1)], 12)
+        problem = fq.discretize(holes, max_frequency=0.3, polarization="TM")
         return problem.modes(0.1, 0.2, (0.1, 0.2)).frequencies
 
     expected, ordered, fallback = solve(), [], tree._minimum_degree

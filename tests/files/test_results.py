@@ -134,6 +134,16 @@ def test_modes_of_an_older_choice_of_periods_keep_their_fields(tmp_path):
         assert pytest.approx(value) == own.fields(0, [0.3, 0.4]).E
 
 
+@pytest.mark.parametrize("name", ["tiling", "supercell"])
+@pytest.mark.parametrize("version", [3, 4])
+def test_modes_of_each_way_of_meshing_a_plane_keep_their_fields(version, name, tmp_path):
+    path = DATA / f"format-{version}" / f"{name}.nc"
+    fq.save(modes := fq.load(path), tmp_path / "again.nc")
+    for own in (modes, fq.load(tmp_path / "again.nc")):
+        fields = own.fields(0, [[0.3, 0.4], [1.7, -2.1]])
+        assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
+
+
 def test_truncated_foreign_and_newer_files(tmp_path):
     path, data = tmp_path / "file.nc", (DATA / "format-1" / "gaps.nc").read_bytes()
     for content, words in [
@@ -155,7 +165,7 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_files_of_every_format_still_open(version, tmp_path):
     folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]
@@ -169,7 +179,7 @@ def test_files_of_every_format_still_open(version, tmp_path):
     assert fq.load(folder / "convergence.nc").rates == pytest.approx([2, 2], abs=0.1)
     saved = fq.load(folder / "sweep.nc")
     assert saved.lower.sel(eps_a=4.84).item() == pytest.approx(main[0], abs=1e-6)
-    store = shutil.copytree(folder / "store", tmp_path / "store")
+    store = shutil.copytree(DATA / f"format-{min(version, 3)}" / "store", tmp_path / "store")
     resumed = fq.sweep(fq.fibonacci, {"eps_a": [4.84]}, 0.2, 0.21, min_width=0.01, store=store)
     assert resumed.seconds.item() == saved.seconds.item()  # read, and not computed again
     assert gap.guaranteed is None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...support.types import Floats
 from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
+from .runs import empty_runs
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
 _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
@@ -23,6 +24,7 @@ _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
 _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
+_CORNERS = 3  # of the zone, at which a count may show that a frequency is in a band
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
@@ -204,19 +206,18 @@ class Zone:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
         step = width / _STEPS_PER_WIDTH
-        inside: dict[int, tuple[float, float]] = {}  # in steps
+        corners = [place for place in others[::-1] if not (2 * place % 1).any()][:_CORNERS]
+
+        @cache
+        def sample(index: int) -> tuple[int, bool]:
+            count = self._count(index * step, origin)
+            return count, any(self._count(index * step, place) != count for place in corners)
+
         spans = [
-            (max(low - width, 0.0) // step, min(high + width, self.top) // step)
+            (int(max(low - width, 0.0) // step), int(min(high + width, self.top) // step))
             for low, high in windows
         ]
-        while spans:
-            first, last = spans.pop()
-            below, upto = (self._count(index * step, origin) for index in (first, last))
-            if below == upto and first < last:
-                lower, upper = inside.get(below, (np.inf, 0.0))
-                inside[below] = min(lower, first), max(upper, last)
-            elif last - first > 1:
-                spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
+        inside = empty_runs(sample, spans)
         shared = (
             self._shared(band, inside[band], step, origin, others)
             for band in sorted(inside)
@@ -227,7 +228,7 @@ class Zone:
     def _shared(
         self,
         band: int,
-        ends: tuple[float, float],
+        ends: tuple[int, int],
         step: float,
         origin: Floats,
         others: list[Floats],

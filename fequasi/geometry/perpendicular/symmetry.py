@@ -6,7 +6,7 @@ from ...support.types import Floats
 from .census import Census
 from .stamps import Stamp
 
-# In cell units: faces are compared to this step, which is far above the moves that break their ties,
+# In cell units: faces are compared to this step, which is far above the moves that break ties,
 # on a grid that is moved by this share of it.
 _STEP, _OFF_GRID = 1e-7, 0.3183
 _INSIDE = np.array([0.9, 0.1234, 0.0, 0.0, 0.0])  # a height on no mirror line of the catalogue

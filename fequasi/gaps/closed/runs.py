@@ -1,0 +1,27 @@
+"""Where, on an even grid of frequencies, a gap of over two steps may lie."""
+
+from collections.abc import Callable
+
+Span = tuple[int, int]
+
+
+def empty_runs(sample: Callable[[int], tuple[int, bool]], spans: list[Span]) -> dict[int, Span]:
+    """For each count, the first and last points of a run of steps with no level in them.
+
+    sample: a point's count at one k, and whether another k shows that it lies in a band.
+    """
+    runs: dict[int, Span] = {}
+    spans = list(spans)
+    while spans:
+        first, last = spans.pop()
+        (below, starts_in_band), (upto, ends_in_band) = sample(first), sample(last)
+        if starts_in_band and ends_in_band and last - first <= 2:
+            continue  # any gap that reached in here would hold an end
+        if below == upto and first < last:
+            lower, upper = runs.get(below, (first, last))
+            runs[below] = min(lower, first), max(upper, last)
+        elif last - first > 1:
+            middle = (first + last) // 2
+            middle += middle % 2 * (middle + 1 < last)  # even, so that most spans end as two steps
+            spans += [(first, middle), (middle, last)]
+    return runs

@@ -1,0 +1,80 @@
+"""One timed job in two dimensions, in a process of its own: planes.py NAME ARGUMENT...
+
+It uses public names alone, so it also runs on the baseline's source. It prints one JSON object.
+"""
+
+import json
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import fequasi as fq
+
+
+def wheel() -> fq.Crystal:
+    """Stampfli's wheel of 15 holes, in a square."""
+    side, turns = 2 + np.sqrt(3), np.exp(1j * np.pi * np.arange(24) / 12)
+    outer = turns[1::2] / (2 * np.sin(np.pi / 12))
+    outer = outer[np.maximum(outer.real, outer.imag) < 0.499 * side]  # the rest are their copies
+    sites = np.concatenate([[0], turns[::4], outer]).view(float).reshape(-1, 2)
+    return fq.Crystal(side * np.eye(2), 2, [fq.Ball(p, 75 / 260, 1.0) for p in sites], 2.02**2)
+
+
+def twisted(m: int) -> fq.Crystal:
+    """Two triangular lattices of holes, at the twist whose period has 6 m (m + 1) + 2 of them."""
+    turn, steps = np.exp(1j * np.pi / 3), np.arange(-6 * m, 6 * m)
+    period, layer = m + (m + 1) * turn, (steps[:, None] + turn * steps).ravel()
+    sites = np.append(layer, layer * period / (m + 1 + m * turn)).view(float).reshape(-1, 2)
+    lattice = np.array([period, period * turn]).view(float).reshape(2, 2)
+    inside = (np.floor(sites @ np.linalg.inv(lattice) + 1e-9) == 0).all(axis=1)
+    return fq.Crystal(lattice, 2, [fq.Ball(p, 0.2, 1.0) for p in sites[inside]], 12.0)
+
+
+SEARCHES = {
+    "octagonal rods": (fq.ammann_beenker, "TM"),
+    "Penrose rods": (fq.penrose, "TM"),
+    "dodecagonal rods": (fq.dodecagonal, "TM"),
+    "15 holes": (wheel, "TE"),
+    "octagonal walls": (lambda: fq.ammann_beenker(radius=0, wall=0.15), "TE"),
+}
+
+
+def search(name):
+    build, polarization = SEARCHES[name]
+    gaps = fq.find_gaps(build(), 0, 0.5, polarization=polarization)
+    return [[g.lower, g.upper, g.error, g.converged] for g in sorted(gaps, key=lambda g: -g.width)]
+
+
+def count(sites):
+    options = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
+    return fq.discretize(fq.ammann_beenker(), int(sites), 0.5, **options).count(0.37)
+
+
+def guarantee(sites):
+    sure = fq.guarantee_gap(fq.ammann_beenker(), 0.37, int(sites), "TM")
+    return [sure.lower, sure.upper]
+
+
+def supercell(m):
+    crystal = twisted(int(m))
+    fq.discretize(crystal, max_frequency=0.3, polarization="TE")
+    return len(crystal.shapes)
+
+
+def main(name, *arguments):
+    warnings.simplefilter("ignore", fq.AccuracyWarning)
+    rod = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
+    fq.discretize(rod, max_frequency=0.1, polarization="TM")  # Gmsh's import
+    times = []
+    while len(times) < 3 and sum(times) < 10:  # a short job is repeated, and its median taken
+        start = time.perf_counter()
+        value = globals()[name](*arguments)
+        times.append(time.perf_counter() - start)
+    result = {"value": value, "seconds": np.median(times), "resting": 0, "source": fq.__file__}
+    print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
