@@ -14,8 +14,7 @@ from .factor import UnstableError
 _GROWTH = 1e7  # of an update over the matrix itself; beyond it, the shift is too near a pole
 _LEAST_GROWTH = 10  # over its largest entry; always allowed, as a sum of pieces can reach it
 _LARGE = 700  # the size of a front that gains from more threads
-# Columns of workspace, with which LAPACK works by blocks: for a front of that size, and any other.
-_WIDE_PANEL, _PANEL = 64, 16
+_PANEL = 48  # columns of workspace, with which LAPACK works by blocks
 
 
 class Eliminated(NamedTuple):
@@ -53,7 +52,7 @@ class Kernel:
             return Eliminated(0, border, coupling=coupling)
         large = len(pivots) + len(border) > _LARGE
         with all_blas_threads() if large else nullcontext():
-            work = len(pivots) * (_WIDE_PANEL if len(pivots) > _LARGE else _PANEL)
+            work = _PANEL * len(pivots)
             lower, swaps, info = self._ldl(pivots, lower=1, lwork=work, overwrite_a=1)
             if info:
                 raise UnstableError("a pivot is zero")
