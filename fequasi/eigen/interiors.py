@@ -12,7 +12,7 @@ _SHIFTS = (0.55, 0.95)  # of the top; with zero, those at which that response is
 _FAINT = 0.1  # of the tolerance; a load with less static response than this is left out
 _SMOOTH = 2  # mass over energy is one half for a function whose own frequency is the top
 _DENSE, _DENSE_ONE_IN = 150, 4  # LAPACK takes this many unknowns, or one mode in this many
-_SPARE_MODES, _ARPACK_TOL = 2, 1e-8  # an eigenvalue errs as the square of that
+_SPARE_MODES, _ARPACK_TOL = 2, 1e-7  # an eigenvalue errs as the square of that
 
 
 def _factor(matrix: sparse.csr_array, threshold: float) -> SuperLU:

@@ -17,7 +17,7 @@ from .factor import Factor
 from .kernel import Eliminated, Kernel, growth_limit
 from .nested_plan import Front, Plan
 
-_KEPT_SHIFTS, _KEPT_BYTES = 16, 4e8  # the latest halves that wait for another k
+_KEPT_SHIFTS, _KEPT_BYTES = 48, 2e8  # the latest halves that wait for another k
 _SOLVING_ROOTS = 3  # copies of the root's matrix, while it is inverted
 _PANEL = 128  # columns of the root that are made Hermitian at once
 _REAL = np.dtype(float)

@@ -12,16 +12,16 @@ import numpy as np
 import scipy.linalg
 
 from ..eigen.blocks import Block
+from ..mesh.closed.curves import to_real
 from ..mesh.closed.tiles import Joints, Layout
-from ..support.arrays import distinct
+from ..support.arrays import distinct, snapped
 from ..support.memo import memory
 from ..support.types import Bools, Floats, Ints
 from .tile_matrices import Skeleton, sines_odd
 
 _SHIFTS = (0.1, 0.55, 1.0)  # of the top
 _RIM_FUNCTIONS = 2  # of each edge of the rim; rougher values hardly reach the middle
-# Angles and places are compared to this many digits, on a grid moved by this share of a step.
-_DIGITS, _OFF_GRID = 6, 0.3183
+_STEP = 1e-6  # to which angles and places are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,8 @@ def edge_bases(
     layout: Layout, blocks: Sequence[Block], widths: Sequence[Ints], top: float, tolerance: float
 ) -> list[EdgeBasis]:
     """One for each group of sides. Each misses at most this share of the energy about an edge."""
-    groups, known = (
-        layout.groups,
-        memory((edge_bases, top, *blocks, layout.groups.forward.tobytes())),
-    )
+    groups = layout.groups
+    known = memory((edge_bases, top, *blocks, groups.group.tobytes(), groups.forward.tobytes()))
     stars = _Stars(layout, blocks, widths, top)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     for key, slot in stars.surroundings().items():
@@ -108,7 +106,7 @@ class _Stars:
         steps = [np.roll(layout.outlines[i], -1) - layout.outlines[i] for i in first]
         angles = np.concatenate([np.abs(np.angle(own / np.roll(own, 1))) for own in steps])
         kinds = np.repeat(np.arange(len(first)), list(map(len, steps)))
-        corner = distinct(kinds, np.rint(angles * 10**_DIGITS).astype(int))[1]
+        corner = distinct(kinds, snapped(angles, _STEP))[1]
         tokens = np.random.default_rng(0).integers(2**31, size=len(corner))
         (start, end), side = self._ends, layout.side
         vertex = np.bincount(start, tokens[corner][side]).astype(int)
@@ -125,8 +123,7 @@ class _Stars:
         slots, ends = np.concatenate(near), np.repeat([0, whole.steps[slot]], list(map(len, near)))
         patch = layout.patch[whole.tile[slots]]
         places = layout.anchors[whole.tile[slots]] - whole.points[slots] + ends
-        rounded = np.rint(places[:, None].view(float) * 10**_DIGITS + _OFF_GRID).astype(int)
-        once = distinct(patch, *rounded.T)[0]
+        once = distinct(patch, *snapped(to_real(places), _STEP).T)[0]
         joints = Joints(layout.outlines, patch[once], places[once])
         skeleton = Skeleton(joints, layout.kind[patch[once]], self._odd)
         sizes, starts, upward = skeleton.sizes, skeleton.starts, int(whole.upward[slot])

@@ -30,9 +30,6 @@ from .triangle_space import TriangleSpace
 _LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fixed overhead
 # For one rough answer, fewer functions pay for their finding from this many tiles and this error.
 _MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
-# The energy that may be missed inside a tile, and about an edge, over the error that is allowed in
-# a frequency. `reduction` in validation/accuracy.py shows what they leave.
-_INTERIOR_SHARE, _EDGE_SHARE = 1.0, 1.0
 
 
 class TileSpace(TriangleSpace):
@@ -71,7 +68,7 @@ class TileSpace(TriangleSpace):
     def _reduce(self, top: float, tolerance: float) -> list[list[Bools]]:
         """Make the blocks and their bases. Gives the functions of each side that are odd."""
         layout, widths = self._tiled.layout, [own.widths for own in self._whole]
-        aim = top, _INTERIOR_SHARE * tolerance
+        aim = top, tolerance
         inside, blocks = zip(
             *(
                 remembered(
@@ -82,7 +79,7 @@ class TileSpace(TriangleSpace):
             ),
             strict=True,
         )
-        edges = edge_bases(layout, blocks, widths, top, _EDGE_SHARE * tolerance)
+        edges = edge_bases(layout, blocks, widths, *aim)
         sides = iter(zip(layout.groups.group, layout.groups.forward, strict=True))
         self.blocks, odd = [], []
         for basis, block, own in zip(inside, blocks, widths, strict=True):

@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 from .types import Floats, Ints
 
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
-_OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
+OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
+_OFF_GRID = 0.3183  # of a step, so that round numbers lie on no boundary between two
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)  # no rational relation holds between their roots
 
 
@@ -24,6 +25,11 @@ def cluster(values: Floats, tolerance: float) -> Ints:
     labels = np.zeros(len(values), dtype=np.int64)
     labels[order[1:]] = np.cumsum(np.diff(values[order]) > tolerance)
     return labels
+
+
+def snapped(values: Floats, step: float) -> Ints:
+    """Whole steps, which are all but surely equal for values that agree to rounding."""
+    return np.floor(values / step + _OFF_GRID).astype(np.int64)
 
 
 def distinct(*labels: Ints) -> tuple[Ints, Ints]:
@@ -48,7 +54,7 @@ def coincident(points: Floats, tolerance: float, periods: Floats | None = None) 
     if periods is None:
         return linked(len(points), KDTree(points).query_pairs(tolerance, output_type="ndarray"))
     lengths = np.linalg.norm(periods, axis=1)
-    place = (points @ np.linalg.inv(periods) + _OFF_FACES) % 1.0 * lengths % lengths
+    place = (points @ np.linalg.inv(periods) + OFF_FACES) % 1.0 * lengths % lengths
     tree = KDTree(place, boxsize=lengths)
     return linked(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
 

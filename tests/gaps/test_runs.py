@@ -11,10 +11,8 @@ def test_no_gap_of_over_two_steps_is_skipped(seed):
     here = np.sort(random.uniform(0, 200, 120))
     there = np.sort(here + random.normal(0, 1.5, 120))
 
-    def sample(index):
-        return int((here < index).sum()), (here < index).sum() != (there < index).sum()
-
-    runs = empty_runs(sample, [(-11, 211)])
+    count = here.searchsorted
+    runs = empty_runs(count, lambda index: count(index) != there.searchsorted(index), [(-11, 211)])
     tops, bottoms = np.maximum(here, there)[:-1], np.minimum(here, there)[1:]
     wide = np.flatnonzero(bottoms - tops > 2)
     assert len(wide)

@@ -121,15 +121,18 @@ class _Ladder:
     def _windows(self) -> Floats:
         """Where to look. The second approximant is searched whole, and the others near its gaps.
 
-        The first only serves to judge those. More sites add states, so on later ones a gap opens
-        only where one nearly was.
+        The first only judges those that are reported. More sites add states, so on later ones a gap
+        opens only where one nearly was.
         """
         request = self._task.request
         if not self.rungs and not self._ahead:
             return np.array([[request.low, request.high]])
-        near = edges_of(self._ahead[1] if self._ahead else self._found) + np.array(
-            [-request.min_width, request.min_width]
+        gaps = (
+            [g for g in self._ahead[1] if g.width >= request.min_width]
+            if self._ahead
+            else self._found
         )
+        near = edges_of(gaps) + np.array([-request.min_width, request.min_width])
         return np.clip(near, request.low, request.high)
 
     def _error_bars(self, gaps: list[ZoneGap], findings: Findings) -> ErrorBars:

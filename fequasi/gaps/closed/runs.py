@@ -5,17 +5,19 @@ from collections.abc import Callable
 Span = tuple[int, int]
 
 
-def empty_runs(sample: Callable[[int], tuple[int, bool]], spans: list[Span]) -> dict[int, Span]:
+def empty_runs(
+    count: Callable[[int], int], in_band: Callable[[int], bool], spans: list[Span]
+) -> dict[int, Span]:
     """For each count, the first and last points of a run of steps with no level in them.
 
-    sample: a point's count at one k, and whether another k shows that it lies in a band.
+    count, in_band: a point's count at one k; and whether another k shows that it lies in a band.
     """
     runs: dict[int, Span] = {}
     spans = list(spans)
     while spans:
         first, last = spans.pop()
-        (below, starts_in_band), (upto, ends_in_band) = sample(first), sample(last)
-        if starts_in_band and ends_in_band and last - first <= 2:
+        below, upto = count(first), count(last)
+        if last - first == 2 and in_band(last) and in_band(first):
             continue  # any gap that reached in here would hold an end
         if below == upto and first < last:
             lower, upper = runs.get(below, (first, last))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -24,7 +24,7 @@ _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
 _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
-_CORNERS = 3  # of the zone, at which a count may show that a frequency is in a band
+_CORNERS = 3  # of the zone, at which a count of tiles may cheaply show a frequency to be in a band
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 
@@ -158,7 +158,9 @@ class Zone:
         return place @ self._dual
 
     def _count(self, frequency: float, place: Floats) -> int:
-        """A count is cheapest just after one at the same frequency, so each k keeps its pencil."""
+        """Tiles share most of a count among all k, so each k keeps its pencil."""
+        if not (self.mesh.tiled and self.precision):
+            return self.system.count(frequency, self._wavevector(place))
         if (key := place.tobytes()) not in self._systems:
             self._systems = dict([*self._systems.items(), (key, replace(self.system))][-_KEPT_K:])
         return self._systems[key].count(frequency, self._wavevector(place))
@@ -206,18 +208,20 @@ class Zone:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
         step = width / _STEPS_PER_WIDTH
-        corners = [place for place in others[::-1] if not (2 * place % 1).any()][:_CORNERS]
+        corners = [place for place in others[::-1] if not (2 * place % 1).any()]
+        corners = corners[: _CORNERS if self.mesh.tiled else 0]
 
-        @cache
-        def sample(index: int) -> tuple[int, bool]:
-            count = self._count(index * step, origin)
-            return count, any(self._count(index * step, place) != count for place in corners)
+        def count(index: int) -> int:
+            return self._count(index * step, origin)
+
+        def in_band(index: int) -> bool:
+            return any(self._count(index * step, place) != count(index) for place in corners)
 
         spans = [
             (int(max(low - width, 0.0) // step), int(min(high + width, self.top) // step))
             for low, high in windows
         ]
-        inside = empty_runs(sample, spans)
+        inside = empty_runs(count, in_band, spans)
         shared = (
             self._shared(band, inside[band], step, origin, others)
             for band in sorted(inside)

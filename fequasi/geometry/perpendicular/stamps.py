@@ -8,6 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from ...support.arrays import snapped
 from ...support.types import Bools, Codes, Floats
 from ..lattice import cell_corners, reduced
 from ..model import Model
@@ -15,7 +16,6 @@ from ..shapes import Ball, Extrusion, PolygonRegion, Region, Window, region_of
 from ..sites import site_marker
 
 _SAME_PLACE = 1e-7  # the smallest feature that a plane mesh resolves
-_OFF_GRID = 0.3183  # of that step, so that round coordinates lie on no boundary between two
 _SAME_TURN = 1e-9  # in the entries of an orthogonal matrix
 
 
@@ -38,7 +38,7 @@ class Stamp:
     def tokens(self, places: Floats, turns: Floats) -> Codes:
         """A hash for a copy centred on each place, under each turn; shape (places, turns)."""
         points = (places[:, None] + self.points)[:, None] @ turns
-        whole = np.floor(points / _SAME_PLACE + _OFF_GRID).astype(np.int64).view(np.uint64)
+        whole = snapped(points, _SAME_PLACE).view(np.uint64)
         hashed = np.full(whole.shape[:-1], np.float64(self.kind).view(np.uint64))
         for axis in range(whole.shape[-1]):
             hashed = _mixed(_mixed(hashed) + whole[..., axis])

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from ...support.arrays import snapped
 from ...support.types import Floats
 from .census import Census
 from .stamps import Stamp
 
-# In cell units: faces are compared to this step, which is far above the moves that break ties,
-# on a grid that is moved by this share of it.
-_STEP, _OFF_GRID = 1e-7, 0.3183
+_STEP = 1e-7  # in cell units, to which faces are compared; far above the moves that break ties
 _INSIDE = np.array([0.9, 0.1234, 0.0, 0.0, 0.0])  # a height on no mirror line of the catalogue
 
 
@@ -56,4 +55,4 @@ def _placed(stamp: Stamp, turn: Floats, move: Floats) -> tuple[int, frozenset[tu
     token = stamp.tokens(stamp.center[None] + move[:dim], turn[None, :dim, :dim]).item()
     normals = stamp.faces[:, :-1] @ turn[dim:, dim:]
     faces = np.column_stack([normals, stamp.faces[:, -1] - normals @ move[dim:]])
-    return token, frozenset(map(tuple, np.floor(faces / _STEP + _OFF_GRID).astype(int).tolist()))
+    return token, frozenset(map(tuple, snapped(faces, _STEP).tolist()))

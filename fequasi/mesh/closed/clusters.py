@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...support.arrays import distinct, set_labels
+from ...support.arrays import distinct, set_labels, snapped
 from ...support.types import Floats, Ints
 from .curves import to_real
 from .tiles import Layout
 
 _LEAST_PART = 0.28  # of an interval; the octagonal tiling's lines divide one at 0.29 or 0.41
 _SHORTEST = 2.0  # in units of a; a shorter interval is not cut
-# In units of a, the step to which places are compared, and the share of it by which it is moved.
-_STEP, _OFF_GRID = 1e-5, 0.3183
+_STEP = 1e-5  # in units of a, to which the places of tiles are compared
 
 
 @dataclass(eq=False)
@@ -55,10 +54,6 @@ def _halved(shares: Floats, marks: Floats, length: float, longest: float) -> tup
     return span(0.0, 1.0), np.array(ends)
 
 
-def _rounded(values: Floats) -> Ints:
-    return np.floor(values / _STEP + _OFF_GRID).astype(np.int64)
-
-
 def clusters(layout: Layout, most: float) -> tuple[list[Cluster], list[tuple[int, int]]]:
     """Clusters, each after its parts; and the copies, one or two, that make up the period.
 
@@ -77,7 +72,7 @@ def clusters(layout: Layout, most: float) -> tuple[list[Cluster], list[tuple[int
     first, cell = distinct(cells[0] * columns + cells[1])
     sizes, places = np.bincount(cell), to_real(layout.anchors)
     centers = np.column_stack([np.bincount(cell, axis) for axis in places.T]) / sizes[:, None]
-    token = distinct(layout.patch, *_rounded(places - centers[cell]).T)[1]
+    token = distinct(layout.patch, *snapped(places - centers[cell], _STEP).T)[1]
     kinds = set_labels(len(sizes), cell, token).tolist()
     tiles = np.split(np.lexsort((token, cell)), np.cumsum(sizes)[:-1])
     keys = zip(cells[0][first].tolist(), cells[1][first].tolist(), strict=True)
@@ -107,7 +102,7 @@ def clusters(layout: Layout, most: float) -> tuple[list[Cluster], list[tuple[int
         if len(both := halves(across, along)) < 2:
             return both
         parts, copies, (here, there) = zip(*both, strict=True)
-        kind = added((parts, _rounded(there - here).tobytes()), parts, copies)
+        kind = added((parts, snapped(there - here, _STEP).tobytes()), parts, copies)
         return [(kind, len(found[kind].members) - 1, here)]
 
     top = [(kind, copy) for kind, copy, _ in halves(*spans)]

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...geometry.shapes import Ball, BallRegion, Polygon, Region, region_of
+from ...support.arrays import snapped
 from ...support.memo import remembered
 from ...support.types import Complexes, Floats, Ints
 from ..sizing import Sizing
@@ -13,9 +15,7 @@ from .curves import boundary, to_complex, to_real
 from .outline import Outline
 from .patches import Patch
 
-# In units of a, the step to which places are compared; it is far above their rounding. The grid is
-# moved by a share of it, so that round numbers lie on no boundary between two steps.
-_STEP, _OFF_GRID = 1e-9, 0.3183
+_STEP = 1e-9  # in units of a, to which places are compared; it is far above their rounding
 
 Signature = tuple[tuple[int, ...], ...]
 
@@ -54,8 +54,8 @@ def congruent_outlines(
     for patch in patches:
         key, motion = _least(patch.corners, *_shape_marks(patch.shapes))
         shown, outline, inner = remembered(
-            (Outline, key, sizing),
-            lambda p=patch, m=motion: _shown(_moved(p, m.inverse), sizing, densest),  # type: ignore[misc]
+            (Outline, key, sizing, densest, str(patch.background)),  # which may be NaN
+            partial(_shown, patch, motion, sizing, densest),
         )
         found.append((shown, outline, motion.after(inner)))
     keys = sorted({shown for shown, _, _ in found})
@@ -63,11 +63,13 @@ def congruent_outlines(
     return [found[np.argmax(kind == i)][1] for i in range(len(keys))], kind, [f[2] for f in found]
 
 
-def _shown(patch: Patch, sizing: Sizing, densest: float) -> tuple[Signature, Outline, Motion]:
-    """What shows in a patch, the first outline that had it, and the motion from that to this."""
-    outline = Outline(patch, sizing, densest)
-    key, motion = _least(patch.corners, *outline.marks())
-    first, own = remembered((Motion, key, sizing), lambda: (outline, motion))
+def _shown(
+    patch: Patch, frame: Motion, sizing: Sizing, densest: float
+) -> tuple[Signature, Outline, Motion]:
+    """What shows in a patch; the first outline that had it; and its motion within the frame."""
+    outline = Outline(_moved(patch, frame.inverse), sizing, densest)
+    key, motion = _least(outline.patch.corners, *outline.marks())
+    first, own = remembered((Motion, key, sizing, densest), lambda: (outline, motion))
     return key, first, motion.after(own.inverse)
 
 
@@ -99,7 +101,7 @@ def _least(corners: Floats, points: Complexes, labels: Floats) -> tuple[Signatur
         for start, end in zip(ring.tolist(), np.roll(ring, -step).tolist(), strict=True):
             frame = Motion(start, (end - start) / abs(end - start), step < 0)
             table = np.column_stack([labels, to_real(frame.inverse(points))])
-            rows = np.floor(table / _STEP + _OFF_GRID).astype(np.int64).tolist()
+            rows = snapped(table, _STEP).tolist()
             best.append((tuple(sorted(map(tuple, rows))), len(best), frame))
     key, _, frame = min(best)
     return key, frame

@@ -62,11 +62,8 @@ def _by_tiles(
     with remembering():
         outlines, kind, motions = congruent_outlines(patches, sizing, densest)
     order = np.argsort(kind, kind="stable")
-    kind, motions, copies = (
-        kind[order],
-        [motions[i] for i in order],
-        [patches[i].copies for i in order],
-    )
+    kind, motions = kind[order], [motions[i] for i in order]
+    copies = [patches[i].copies for i in order]
     corners = [to_complex(outline.patch.corners) for outline in outlines]
     layout = Layout(
         [motion(corners[own]) for own, motion in zip(kind, motions, strict=True)],

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...support.arrays import cluster, distinct, linked, ragged
+from ...support.arrays import OFF_FACES, cluster, distinct, linked, ragged
 from ...support.errors import MeshError
 from ...support.types import Bools, Complexes, Floats, Ints
 from .congruence import Motion
@@ -14,7 +14,6 @@ from .curves import to_real
 
 _SAME = 1e-7  # far above the rounding of a distant corner, and far below the gap between any two
 _ALONG = 0.8 + 0.6j  # no edge of a tiling is square to this, so it gives each one a direction
-_OFF_FACES = 0.123456789  # of a period; it moves the cell's faces to where no corner lies
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +64,16 @@ class Joints:
         return np.column_stack([self.vertex, self.edge + self.vertex.max() + 1])
 
 
-def _labels(points: Floats, within: float = _SAME) -> tuple[Ints, Ints]:
-    x, y = (cluster(axis, within) for axis in points.T)
+def _labels(points: Floats) -> tuple[Ints, Ints]:
+    x, y = (cluster(axis, _SAME) for axis in points.T)
     return distinct(x * len(points) + y)
 
 
-def wrapped(places: Complexes, periods: Floats) -> tuple[Ints, Ints]:
+def _wrapped(places: Complexes, periods: Floats) -> tuple[Ints, Ints]:
     """A label for each place, equal for those that periods join; and the periods from the first."""
     shares = to_real(places) @ np.linalg.inv(periods)
     lengths = np.linalg.norm(periods, axis=1)
-    first, label = _labels((shares + _OFF_FACES) % 1.0 * lengths)
+    first, label = _labels((shares + OFF_FACES) % 1.0 * lengths)
     return label, (shares - shares[first][label]).round().astype(int)
 
 
@@ -142,7 +141,7 @@ class Layout:
     @cached_property
     def closed(self) -> tuple[Ints, Ints]:
         """For each of those joints, its label once the rim is closed, and the periods crossed."""
-        label, cells = wrapped(self.joints.places, self.periods)
+        label, cells = _wrapped(self.joints.places, self.periods)
         if (np.bincount(label[self.joints.joint[:, 1]])[label[self.joints.joint[:, 1]]] != 2).any():
             raise MeshError("the tiles do not meet side to side; raise resolution")
         return label, cells
