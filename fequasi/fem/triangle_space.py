@@ -12,6 +12,7 @@ from .simplex_elements import LagrangeTriangle
 _BY_PRODUCTS = (
     50_000  # entries of elements' matrices, from which scikit-fem's loop over them is slow
 )
+_CHUNK = 1000  # elements whose products stay in the cache
 _LEAST_ERROR = 1e-10  # of a frequency, for the quick levels; their rounding is not far below
 
 
@@ -25,7 +26,11 @@ class TriangleSpace(ClosedSpace):
     def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
         if len(places) * len(self.element.layout) ** 2 < _BY_PRODUCTS or self.equation.in_plane:
             return super()._integrals(places, epsilon)
-        return self._by_products(places, epsilon)
+        chunks = np.array_split(np.arange(len(places)), 1 + len(places) // _CHUNK)
+        stiffness, mass = np.empty((2, len(places), *[len(self.element.layout)] * 2))
+        for rows in chunks:
+            stiffness[rows], mass[rows] = self._by_products(places[rows], epsilon[rows])
+        return stiffness, mass
 
     def _by_products(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
         """The same forms as two matrix products over the quadrature points."""

@@ -49,6 +49,7 @@ class Frame:
         # The latest nodes and triangles; the frame's points among those; and the arcs split since.
         self._nodes, self._triangles = self.points[:0], np.zeros((0, 3), int)
         self._own, self._split = np.zeros(0, int), list[Ints]()
+        self._kept = 0  # triangles from earlier rounds
         self._places: list[Ints] = []  # of the points of each skeleton, among the nodes
 
     @property
@@ -97,6 +98,7 @@ class Frame:
 
     def fill(self, meshes: list[tuple[Floats, Ints]]) -> None:
         """Take in the points and triangles of the latest skeletons."""
+        self._kept = len(self._triangles)
         nodes, triangles, count = [self._nodes], [self._triangles], len(self._nodes)
         for places, (points, own) in zip(self._places, meshes, strict=True):
             nodes.append(to_complex(points[len(places) :]))
@@ -138,9 +140,14 @@ class Frame:
         label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
         return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
 
-    def curved(self, degree: int) -> tuple[Floats, Ints]:
+    def tangled(self, degree: int) -> Ints:
+        """The arcs of those among the latest triangles that fold over."""
+        nodes, arcs = self.curved(degree, self._kept)
+        return np.unique(arcs[lagrange(2, degree).tangled(nodes)[:, None] & (arcs >= 0)])
+
+    def curved(self, degree: int, first: int = 0) -> tuple[Floats, Ints]:
         """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
-        points, triangles = self._nodes, self._triangles
+        points, triangles = self._nodes, self._triangles[first:]
         weights = lagrange(2, degree).barycentric
         nodes = points[triangles] @ weights.T
         keys = self._own[self.edges] @ [len(points), 1]

@@ -106,9 +106,8 @@ def _parts(
         meshes = iter(run(triangulate, list(chain(*skeletons)), seconds=seconds) if todo else [])
         for i, own in zip(todo, skeletons, strict=True):
             frames[i].fill([next(meshes) for _ in own])
-            nodes, arcs = frames[i].curved(degree)
-            basis = lagrange(2, degree)
-            if not frames[i].split(np.unique(arcs[basis.tangled(nodes)[:, None] & (arcs >= 0)])):
+            if not frames[i].split(frames[i].tangled(degree)):
+                nodes, basis = frames[i].curved(degree)[0], lagrange(2, degree)
                 centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
                 done[i] = nodes, outlines[i].patch.epsilon(centers)
     raise MeshError("curved elements stay tangled")
