@@ -21,6 +21,9 @@ from .tile_matrices import Skeleton, sines_odd
 
 _SHIFTS = (0.1, 0.55, 1.0)  # of the top
 _RIM_FUNCTIONS = 2  # of each edge of the rim; rougher values hardly reach the middle
+# Rough values on the rim overstate what a few functions miss, but not what many do. Below this
+# tolerance a mode can lose nearly twice the share that was sampled, so less is allowed.
+_TIGHT, _TIGHT_SHARE = 3e-5, 1 / 3
 _STEP = 1e-6  # to which angles and places are compared
 
 
@@ -39,6 +42,7 @@ def edge_bases(
     """One for each group of sides. Each misses at most this share of the energy about an edge."""
     groups = layout.groups
     known = memory((edge_bases, top, *blocks, groups.group.tobytes(), groups.forward.tobytes()))
+    tolerance *= _TIGHT_SHARE if tolerance < _TIGHT else 1
     stars = _Stars(layout, blocks, widths, top)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     for key, slot in stars.surroundings().items():

@@ -30,6 +30,9 @@ from .triangle_space import TriangleSpace
 _LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fixed overhead
 # For one rough answer, fewer functions pay for their finding from this many tiles and this error.
 _MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
+# Of the allowed error, for each of the two cuts inside a tile; those functions cost little.
+# `reduction` in validation/accuracy.py shows what is left.
+_INTERIOR_SHARE = 0.25
 
 
 class TileSpace(TriangleSpace):
@@ -68,7 +71,7 @@ class TileSpace(TriangleSpace):
     def _reduce(self, top: float, tolerance: float) -> list[list[Bools]]:
         """Make the blocks and their bases. Gives the functions of each side that are odd."""
         layout, widths = self._tiled.layout, [own.widths for own in self._whole]
-        aim = top, tolerance
+        aim = top, _INTERIOR_SHARE * tolerance
         inside, blocks = zip(
             *(
                 remembered(
@@ -79,7 +82,7 @@ class TileSpace(TriangleSpace):
             ),
             strict=True,
         )
-        edges = edge_bases(layout, blocks, widths, *aim)
+        edges = edge_bases(layout, blocks, widths, top, tolerance)
         sides = iter(zip(layout.groups.group, layout.groups.forward, strict=True))
         self.blocks, odd = [], []
         for basis, block, own in zip(inside, blocks, widths, strict=True):
