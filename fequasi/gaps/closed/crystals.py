@@ -39,7 +39,8 @@ def search_crystal(task: Task, sizing: Sizing) -> Search:
     model, radius = task.request.model, last.zone.supercell_width / 2
     gaps = task.gaps(last.zone, last.found, last.bars)
     gaps = [with_guarantee(model, gap, gap.error, radius) for gap in gaps]
-    return report(last.zone, gaps, "the elements are at their limit; raise tol")
+    cause = "" if task.request.keeps_elements else "the elements are at their limit; "
+    return report(last.zone, gaps, f"{cause}raise tol")
 
 
 def first_gaps(
