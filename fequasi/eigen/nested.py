@@ -17,7 +17,7 @@ from .factor import Factor
 from .kernel import Eliminated, Kernel, growth_limit
 from .nested_plan import Front, Plan
 
-_KEPT_SHIFTS, _KEPT_BYTES = 48, 2e8  # the latest halves that wait for another k
+_KEPT_SHIFTS, KEPT_BYTES = 48, 2e8  # the latest halves that wait for another k
 _SOLVING_ROOTS = 3  # copies of the root's matrix, while it is inverted
 _PANEL = 128  # columns of the root that are made Hermitian at once
 _REAL = np.dtype(float)
@@ -55,7 +55,7 @@ class Nested:
         return Factor(_solver(plan, steps, last, phases), negative + last.negative)
 
     def _keep(self, key: bytes, negative: int, halves: list[Floats]) -> None:
-        room = min(_KEPT_SHIFTS, int(_KEPT_BYTES // sum(half.nbytes for half in halves)))
+        room = min(_KEPT_SHIFTS, int(KEPT_BYTES // sum(half.nbytes for half in halves)))
         recent = [item for item in list(self._kept.items()) if item[0] != key]
         self._kept = dict([*recent, (key, (negative, halves))][-room:] if room else [])
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..eigen.nested import KEPT_BYTES
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation, Field
 from ..fem.older_tiles import OlderTileSpace
@@ -158,7 +159,7 @@ class Triangles(ClosedScheme):
         if not self.model.tiling or self.model.profile:
             return self._bytes_apart(elements, sizing.order)
         each = _REDUCED_BYTES if sizing.reduction else _TILED_BYTES * sizing.order**2
-        return elements * each
+        return elements * each + min(elements * each, KEPT_BYTES)
 
     def _bytes_apart(self, elements: float, order: int) -> float:
         functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
