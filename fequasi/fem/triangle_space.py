@@ -9,9 +9,8 @@ from .closed_space import ClosedSpace
 from .forms import SCALAR_FORMS
 from .simplex_elements import LagrangeTriangle
 
-_BY_PRODUCTS = (
-    50_000  # entries of elements' matrices, from which scikit-fem's loop over them is slow
-)
+# Entries of elements' matrices, from which scikit-fem's loop over them is slow.
+_BY_PRODUCTS = 50_000
 _CHUNK = 1000  # elements whose products stay in the cache
 _LEAST_ERROR = 1e-10  # of a frequency, for the quick levels; their rounding is not far below
 

@@ -147,14 +147,14 @@ def _with_kept_elements(request: Request, search: Search) -> Search:
     cure = "the elements are as they were given, so raise order or lower mesh_size"
     if search.gaps:
         return replace(search, shortfall=search.shortfall and f"{search.shortfall}; also, {cure}")
-    share = element_share(
-        request.crystal, request.equation, request.sizing(request.high), request.high
-    )
-    if search.shortfall or (error := share * request.high) <= request.tol:
+    if search.shortfall:
         return search
-    return replace(
-        search, shortfall=f"no gap was found, but levels err by up to {error:.1e}; {cure}"
-    )
+    top = request.high
+    error = top * element_share(request.crystal, request.equation, request.sizing(top), top)
+    if error <= request.tol:
+        return search
+    missed = f"no gap was found, but levels err by up to {error:.1e}; {cure}"
+    return replace(search, shortfall=missed)
 
 
 def _search(request: Request) -> Search:
