@@ -1,6 +1,7 @@
 """Finite-element spectra of photonic quasicrystals, on one superspace unit cell."""
 
 from . import plot, reference
+from .files.images import pixel_map
 from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
@@ -8,13 +9,29 @@ from .gaps.find_gaps import find_gaps
 from .gaps.gap import Gap, Gaps, StatesInGap
 from .gaps.guarantee import Guarantee, guarantee_gap
 from .geometry.crystal import Crystal
-from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose
+from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
 from .geometry.defects import point_defect
 from .geometry.density import SliceClosure, slice_closure
+from .geometry.interference import interference
 from .geometry.local_patterns import LocalPatterns, local_patterns
+from .geometry.moire import Twist, commensurate_angles, moire
+from .geometry.networks import network
 from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_patch
-from .geometry.shapes import Ball, Box, Cylinder, Extrusion, Polygon, Window
+from .geometry.shapes import (
+    Ball,
+    Box,
+    Cylinder,
+    Ellipse,
+    Ellipsoid,
+    Extrusion,
+    LevelSet,
+    Moving,
+    Polygon,
+    Window,
+)
 from .geometry.stacks import cut_angle, defect_strip, fibonacci
+from .geometry.supercell import supercell
+from .geometry.words import stack, substitute
 from .spectrum.bands import BandDiagram, band_diagram
 from .spectrum.density import DensityOfStates, density_of_states
 from .spectrum.discretize import discretize
@@ -44,15 +61,19 @@ __all__ = [
     "Cylinder",
     "DensityOfStates",
     "Diffraction",
+    "Ellipse",
+    "Ellipsoid",
     "Extrusion",
     "Fields",
     "Gap",
     "Gaps",
     "Guarantee",
     "InputError",
+    "LevelSet",
     "LocalPatterns",
     "MeshError",
     "Modes",
+    "Moving",
     "NoGuaranteeError",
     "Polygon",
     "Problem",
@@ -61,10 +82,12 @@ __all__ = [
     "StatesInGap",
     "TilingPatch",
     "TooLargeError",
+    "Twist",
     "Window",
     "__version__",
     "ammann_beenker",
     "band_diagram",
+    "commensurate_angles",
     "convergence",
     "cut_angle",
     "defect_strip",
@@ -77,10 +100,14 @@ __all__ = [
     "from_frequency",
     "guarantee_gap",
     "icosahedral",
+    "interference",
     "load",
     "local_density_of_states",
     "local_patterns",
+    "moire",
+    "network",
     "penrose",
+    "pixel_map",
     "plot",
     "point_defect",
     "read_mesh",
@@ -88,6 +115,10 @@ __all__ = [
     "reference",
     "save",
     "slice_closure",
+    "stack",
+    "stampfli",
+    "substitute",
+    "supercell",
     "sweep",
     "tiling_patch",
     "to_frequency",

@@ -1,19 +1,21 @@
 """Arguments that several commands share, and the job that they add up to."""
 
 import argparse
+import inspect
 import json
 import re
 import sys
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from ..files.catalogue import CATALOGUE, template
 from ..files.document import Table, read_document
 from ..files.results import Result, save
 from ..files.structure import build_crystal
-from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import model_of
 from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
@@ -27,9 +29,6 @@ from .output import PICTURES
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-# For a catalogue name alone, where the builder has no default: the middle of the paper's range.
-_PARAMETERS = {"cut_angle": {"degrees": 22.5}}
 
 
 def number(text: str) -> float:
@@ -222,4 +221,9 @@ def _document(name: str) -> Table:
     if name.lower() not in CATALOGUE and (Path(name).exists() or re.search(r"[./\\]", name)):
         return read_document(name)
     name = checks.choice("structure (unless it is a file)", name, CATALOGUE)
-    return Table({"catalogue": name, "parameters": _PARAMETERS.get(name, {})}, name, [])
+    # If the builder needs any argument, the starting file's are taken.
+    example = tomllib.loads(template(name).decode())["parameters"]
+    needed = any(
+        p.default is p.empty for p in inspect.signature(CATALOGUE[name]).parameters.values()
+    )
+    return Table({"catalogue": name, "parameters": example if needed else {}}, name, [])

@@ -3,10 +3,9 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
 
 from .. import plot
-from ..geometry.catalogue import CATALOGUE
+from ..files.catalogue import CATALOGUE, template
 from ..geometry.crystal import model_of
 from ..geometry.local_patterns import local_patterns
 from ..support.errors import InputError
@@ -65,7 +64,7 @@ def new(args: argparse.Namespace) -> None:
     if path.exists():
         raise InputError(f"'{path}' exists already; choose another name, or remove it")
     like = args.like or (path.stem.lower() if path.stem.lower() in CATALOGUE else "crystal")
-    write_bytes(path, (files("fequasi.files") / "templates" / f"{like}.toml").read_bytes())
+    write_bytes(path, template(like))
     print(f"Wrote {path}. Edit it, then run: fequasi gaps {path}")
 
 

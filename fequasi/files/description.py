@@ -1,14 +1,18 @@
 """A crystal as plain data, with the keys of a structure file."""
 
+from collections.abc import Callable
 from dataclasses import asdict, fields
 
 from ..geometry.crystal import Crystal, model_of
-from ..geometry.shapes import SHAPES, ExtrusionRegion, Region, Window
+from ..geometry.formulas import FORMULAS
+from ..geometry.on_sites import OnSitesRegion
+from ..geometry.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, Window
 from ..support.arrays import scattered
 from ..support.errors import InputError
 from ..support.plain import alike, plain
-from ..support.types import Record
+from ..support.types import Floats, Record
 
+CARRIERS = ("window", "windows", "motion", "sites", "tiling")  # keys that take a shape along Y
 _SAMPLES = 32  # of a function; fixed by the file formats
 
 
@@ -24,11 +28,11 @@ def describe(crystal: Crystal) -> Record:
         return _given(result)
     background: object = crystal.background
     if model.profile:
-        points = scattered(_SAMPLES, crystal.ndim) @ crystal.lattice
-        background = {"samples": model.profile(points).tolist()}
+        background = _function(model.profile.function, model.profile, crystal)
     result |= {"dim": crystal.dim, "background": background, "offset": crystal.offset}
     result["tiling"] = model.tiling.name if model.tiling else None
-    result["shapes"] = [_shape(region) for region in model.regions]
+    result["length_scale"] = model.given_scale
+    result["shapes"] = [_shape(region, crystal) for region in model.regions]
     result["defects"] = []
     for defect in model.defects:
         center = model.regions[defect.shape].bounds()[0] + defect.cell @ crystal.lattice
@@ -43,13 +47,44 @@ def _given(values: Record) -> Record:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _shape(region: Region) -> Record:
+def _function(
+    function: object, checked: Callable[[Floats], Floats] | None, crystal: Crystal
+) -> Record:
+    for name, kind in FORMULAS.items():
+        if isinstance(function, kind):
+            return {"type": name, **plain(asdict(function))}
+    assert checked
+    return {"samples": checked(scattered(_SAMPLES, crystal.ndim) @ crystal.lattice).tolist()}
+
+
+def samples_in(description: Record) -> list[object]:
+    """The values that stand for its functions. With none, `build_crystal` can make it again."""
+    parts = [description, *description.get("shapes", ())]
+    values = [part.get(key) for part in parts for key in ("background", "function", "motion")]
+    return [own["samples"] for own in values if isinstance(own, dict) and "samples" in own]
+
+
+def _shape(region: Region, crystal: Crystal) -> Record:
     if isinstance(region, ExtrusionRegion):
         windows = [_given(asdict(acceptance.window)) for acceptance in region.windows]
-        return _shape(region.base) | {"windows": windows}
+        return _shape(region.base, crystal) | {"windows": windows}
+    if isinstance(region, OnSitesRegion):
+        return _shape(region.base, crystal) | {
+            "tiling": region.shape.tiling,
+            "sites": region.shape.sites,
+        }
+    if isinstance(region, MovingRegion):
+        motion, own = region.shape.motion, region.callers_function
+        return _shape(region.base, crystal) | {
+            "motion": _function(motion, own, crystal) if own else motion
+        }
     for name, kind in SHAPES.items():
         if isinstance(shape := region.shape, kind):
-            return {"type": name, **asdict(shape)}
+            # What is at its default is left out, as in the formats that did not have it.
+            values = {f.name: v for f in fields(kind) if (v := getattr(shape, f.name)) != f.default}
+            if "function" in values:
+                values["function"] = _function(values["function"], region.callers_function, crystal)
+            return {"type": name, **values}
     raise InputError(f"a {type(region.shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
 
 
@@ -64,9 +99,16 @@ def _known(shape: Record) -> Record:
     def own(kind: type, values: Record) -> Record:
         return {field.name: values[field.name] for field in fields(kind) if field.name in values}
 
-    fitting = [name for name, kind in SHAPES.items() if len(own(kind, shape)) == len(fields(kind))]
-    name = shape["type"] if shape["type"] in fitting or not fitting else fitting[0]
-    result = {"type": name, **own(SHAPES[name], shape)}
+    names = {field.name for field in fields(SHAPES.get(shape["type"], Window))}
+    if shape["type"] in SHAPES and shape.keys() <= {"type", *names, *CARRIERS}:
+        result = dict(shape)
+    else:
+        needed = {
+            name: {f.name for f in fields(kind) if not f.kw_only} for name, kind in SHAPES.items()
+        }
+        fitting = [name for name in SHAPES if needed[name] <= shape.keys()]
+        name = shape["type"] if shape["type"] in fitting or not fitting else fitting[0]
+        result = {"type": name, **{key: shape[key] for key in shape if key in needed[name]}}
     if "windows" in shape:
         result["windows"] = [own(Window, window) for window in shape["windows"]]
     return result

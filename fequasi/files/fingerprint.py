@@ -1,4 +1,4 @@
-"""Tell one permittivity function from another, although neither can be stored."""
+"""Tell one of a caller's functions from another, although neither can be stored."""
 
 import dis
 import hashlib
@@ -20,13 +20,13 @@ _MOST_PARTS = 100_000  # objects that one recipe takes in
 
 
 def value_sums(crystal: Crystal) -> list[float] | None:
-    """Weighted sums of the function's values all over the cell, or None if there is no function."""
-    if not (profile := model_of(crystal).profile):
-        return None
-    count = _POINTWISE_BLOCKS if profile.pointwise else _BLOCKS
-    blocks = np.split(scattered(count * _BLOCK, crystal.ndim) @ crystal.lattice, count)
-    weights = np.linspace(1, 2, _BLOCK)  # so that moving a feature changes the sum
-    return [float(profile(block) @ weights) for block in blocks]
+    """Weighted sums of its functions' values all over the cell, or None if it has none."""
+    weights, sums = np.linspace(1, 2, _BLOCK), []  # so that moving a feature changes the sum
+    for function in model_of(crystal).functions:
+        count = _POINTWISE_BLOCKS if getattr(function, "pointwise", False) else _BLOCKS
+        blocks = np.split(scattered(count * _BLOCK, crystal.ndim) @ crystal.lattice, count)
+        sums += [float(function(block) @ weights) for block in blocks]
+    return sums or None
 
 
 def same_sums(first: list[float], second: list[float]) -> bool:
@@ -34,14 +34,16 @@ def same_sums(first: list[float], second: list[float]) -> bool:
 
 
 def recipe(crystal: Crystal) -> str | None:
-    """A digest of the function's code and of the data that it refers to, or None.
+    """A digest of its functions' code and of the data that they refer to, or None.
 
     It changes with a feature too small for any sample to hit. It also changes with much that is
     harmless, such as the version of Python.
     """
-    if not model_of(crystal).profile:
+    if not (model := model_of(crystal)).functions:
         return None
-    digest, waiting = hashlib.sha256(), list[object]([crystal.background])
+    digest = hashlib.sha256()
+    waiting: list[object] = [crystal.background]
+    waiting += [region.shape for region in model.regions if region.callers_function]
     seen: dict[int, object] = {}  # keeps each object alive, so that no other gets its id
     while waiting and len(seen) < _MOST_PARTS:
         item = waiting.pop()

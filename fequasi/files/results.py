@@ -25,7 +25,7 @@ from ..support.paths import as_path, writable, write_bytes
 from ..support.plain import plain
 from ..support.types import FileName, Record
 from ..version import __version__
-from .description import describe, describes, upgraded
+from .description import describe, describes, samples_in, upgraded
 from .document import Table
 from .fingerprint import same_sums, value_sums
 from .structure import build_crystal
@@ -138,7 +138,7 @@ def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
 def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     """The result that `save` wrote, as the same kind of object.
 
-    A permittivity function is not stored, so such a result has `crystal` None unless it is
+    A Python function is not stored, so such a result has `crystal` None unless it is
     passed here. Modes need it to give their fields.
     """
     import xarray
@@ -186,7 +186,7 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
         same = describes(structure, describe(crystal))
         if not same or (sums and not same_sums(sums, value_sums(crystal) or [])):
             raise InputError(f"crystal is not the structure that '{path}' was computed for")
-    if crystal is None and structure and not isinstance(structure.get("background"), dict):
+    if crystal is None and structure and not samples_in(structure):
         crystal = build_crystal(Table(upgraded(structure), path, []))
     if kind == "gaps" and dataset.attrs["format_version"] < _WITH_GUARANTEES:
         dataset["guaranteed"] = ("gap", "end"), np.full((dataset.sizes["gap"], 2), np.nan)

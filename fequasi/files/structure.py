@@ -7,15 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry.catalogue import CATALOGUE
 from ..geometry.crystal import Crystal, require_fit, with_extras
 from ..geometry.defects import defect_at, point_defect
-from ..geometry.shapes import SHAPES, Extrusion, Shape, Window
+from ..geometry.formulas import FORMULAS, Function
+from ..geometry.material import Background
+from ..geometry.on_sites import OnSites
+from ..geometry.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
 from ..geometry.stacks import defect_strip
 from ..geometry.tiling import TILINGS
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import FileName, Record
+from .catalogue import CATALOGUE
+from .description import CARRIERS
 from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
@@ -31,6 +35,7 @@ SOLVE_KEYS: tuple[str, ...] = (
 )
 _SAME_LATTICE = 1e-12  # in units of the edge; a tiling's windows allow only for rounding
 SOLVE_KEYS += ("resolution", "order", "mesh_size", "k")
+_STRUCTURES = ("first", "second", "tiling")  # parameters that may be tables of a whole structure
 _MATERIALS = ("epsilon", "background", "eps_a", "eps_b")
 
 
@@ -44,7 +49,16 @@ def build_crystal(top: Table) -> Crystal:
     own = {
         "catalogue": ["catalogue", "parameters", "shapes", "defects", "offset"],
         "mesh": ["mesh", "lattice"],
-        "lattice": ["lattice", "dim", "background", "shapes", "defects", "offset", "tiling"],
+        "lattice": [
+            "lattice",
+            "dim",
+            "background",
+            "shapes",
+            "defects",
+            "offset",
+            "tiling",
+            "length_scale",
+        ],
     }
     top.allow(dict.fromkeys(["unit", "solve", *(key for keys in own.values() for key in keys)]))
     source = next((key for key in own if key in top), None)
@@ -71,6 +85,7 @@ def build_crystal(top: Table) -> Crystal:
         with table.blamed():
             shapes.append(_shape(table))
             require_fit("this shape", shapes[-1], crystal.dim, crystal.ndim)
+            region_of(shapes[-1]).on(crystal.lattice, crystal.dim)
     crystal = replace(crystal, shapes=shapes)
     for table in top.tables("defects"):
         with table.blamed():
@@ -115,13 +130,41 @@ def _from_catalogue(top: Table) -> Crystal:
     parameters = top.table("parameters")
     parameters.allow(*_signature(builder))
     with parameters.blamed():
-        return builder(**_arguments(parameters))
+        values = _arguments(parameters)
+        for key in _STRUCTURES:
+            if isinstance(values.get(key), dict):
+                values[key] = build_crystal(parameters.table(key))
+        if isinstance(values.get("pixels"), str):
+            values["pixels"] = _beside(top, values["pixels"])
+        return builder(**values)
+
+
+def _beside(top: Table, name: str) -> Path:
+    """A file that is named relative to the structure's own."""
+    return Path(top.source).parent / name.replace("\\", "/")
+
+
+def _formula(table: Table) -> Function:
+    table.allow(table, ["type"])
+    kind = FORMULAS[checks.choice("type", table.get("type"), FORMULAS)]
+    keys, needed = _signature(kind)
+    table.allow(["type", *keys], needed)
+    with table.blamed():
+        return kind(**{key: table.get(key) for key in keys if key in table})
 
 
 def _from_lattice(top: Table) -> Crystal:
     top.allow(top, ["dim"])
-    background = _permittivity(top, "background") if "background" in top else 1.0
+    background: Background = 1.0
+    if isinstance(top.get("background"), dict) and "type" in top.table("background"):
+        background = _formula(top.table("background"))
+    elif "background" in top:
+        background = _permittivity(top, "background")
     crystal = Crystal(top.get("lattice"), top.get("dim"), (), background)
+    if "length_scale" in top:
+        crystal = with_extras(
+            crystal, length_scale=checks.positive("length_scale", top.get("length_scale"))
+        )
     if "tiling" not in top:
         return crystal
     tiling = TILINGS[checks.choice("tiling", top.get("tiling"), TILINGS)]
@@ -146,22 +189,27 @@ def _from_mesh(top: Table) -> Crystal:
             raise InputError("file must be a file name in quotes")
         materials = table.table("materials")
         values = {materials.spelling(key): _permittivity(materials, key) for key in materials}
-        return read_mesh(
-            Path(top.source).parent / name.replace("\\", "/"), values, top.get("lattice")
-        )
+        return read_mesh(_beside(top, name), values, top.get("lattice"))
 
 
 def _shape(table: Table) -> Shape:
     if "type" not in table:
         table.allow(
-            ["type", "window", "windows", *(k for s in SHAPES.values() for k in _signature(s)[0])],
+            ["type", *CARRIERS, *(k for s in SHAPES.values() for k in _signature(s)[0])],
             ["type"],
         )
     kind = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
     keys, needed = _signature(kind)
-    table.allow(["type", *keys, "window", "windows"], needed)
+    table.allow(["type", *keys, *CARRIERS], needed)
     values = _arguments(table, required=True)
-    shape = kind(**{key: values[key] for key in keys if key in values})
+    if "function" in table:
+        values["function"] = _formula(table.table("function"))
+    shape: Shape = kind(**{key: values[key] for key in keys if key in values})
+    if "motion" in table:
+        shape = Moving(shape, table.get("motion"))
+    if "sites" in table or "tiling" in table:
+        table.allow(table, ["sites", "tiling"])
+        shape = OnSites(shape, table.get("tiling"), table.get("sites"))
     windows = [Window(table.get("window"))] if "window" in table else []
     for window in table.tables("windows"):
         window.allow(*_signature(Window))

@@ -12,7 +12,7 @@ from ..fem.space import Space
 
 AnySpace = TypeVar("AnySpace", bound=Space)
 
-CURE = "the background function has jumps; give the regions as shapes"
+CURE = "the background function has jumps; give the regions as shapes, such as a LevelSet"
 
 # How far jumps are moved, in element sizes over the order. `jumps` in validation/accuracy.py
 # shows the margin that this leaves against the same structures made of shapes.

@@ -118,21 +118,20 @@ class Approximant:
         found = self.model.copies_in(region, np.zeros(dim), half)
         place = found.cells @ self.model.lattice[:, :dim] @ np.linalg.inv(periods)
         keep = (np.floor(place + 0.5 + _FACE_SHIFT) == 0).all(axis=1)
-        return Copies(found.sections, found.section[keep], found.cells[keep])
+        return found.take(keep)
 
     def regions(self) -> tuple[list[Region], Ints, Floats]:
         """Physical shapes in rising priority, then each copy's shape and position."""
         model, periods = self.model, self.periods
-        steps = model.lattice[:, : model.dim]
         sections: list[Region] = []
-        which, positions = [np.zeros(0, int)], [np.zeros((0, model.dim))]
+        which, positions = [np.zeros(0, int)], list[Floats]([np.zeros((0, model.dim))])
         for index, region in enumerate(model.regions):
             found = self.copies(region)
-            section, places = found.section + len(sections), found.cells @ steps
+            section, places = found.section + len(sections), found.places
             sections += found.sections
             for defect in model.defects:
                 if defect.shape == index and len(places):
-                    away = (places - defect.cell @ steps) @ np.linalg.inv(periods)
+                    away = (places - model.place_of(defect)) @ np.linalg.inv(periods)
                     nearest = np.linalg.norm((away - away.round()) @ periods, axis=1).argmin()
                     section[nearest] = len(sections) if defect.replacement else -1
                     sections += [region_of(defect.replacement)] if defect.replacement else []

@@ -34,6 +34,7 @@ class Extras(TypedDict, total=False):
     heed_jumps: bool
     round_periods: bool
     older_planes: bool
+    length_scale: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +122,8 @@ def crystal_of(model: Model) -> Crystal:
     bare = Crystal(
         model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
     )
-    return with_extras(
-        bare, tiling=model.tiling, defects=model.defects, given_mesh=model.given_mesh
-    )
+    extras = Extras(tiling=model.tiling, defects=model.defects, given_mesh=model.given_mesh)
+    return with_extras(bare, **extras | Extras(length_scale=model.given_scale))
 
 
 def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
@@ -150,15 +150,17 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         scales = np.full(len(lattice), np.linalg.norm(lattice[0, :dim]))  # the tiles' edge
     else:
         scales = axis_scales(lattice, dim)
+    scales[:dim] = extras.get("length_scale") or scales[0]
     return Model(
         lattice=lattice,
         dim=dim,
-        regions=tuple(map(region_of, crystal.shapes)),
+        regions=tuple(region_of(shape).on(lattice, dim) for shape in crystal.shapes),
         background=math.nan if callable(crystal.background) else crystal.background,
         profile=profile,
         offset=crystal.offset,
         unit=crystal.unit,
         scales=scales,
+        given_scale=extras.get("length_scale"),
         tiling=tiling,
         defects=extras.get("defects", ()),
         given_mesh=extras.get("given_mesh"),
@@ -198,7 +200,7 @@ def require_fit(name: str, shape: Shape, dim: int, size: int) -> None:
     """Refuse a shape that does not belong in a superspace with these dimensions."""
     checks.instance(name, shape, Shape)
     region = region_of(shape)
-    if region.ndim != size:
+    if region.ndim not in (size, 0):
         raise InputError(
             f"{name} has {region.ndim} dimensions, but the lattice has {size}; give its center and "
             "other vectors one number for each axis of superspace"

@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
+from ..support.types import Floats, Ints
 from .crystal import Crystal, with_extras
 from .material import Background
+from .on_sites import OnSites
 from .shapes import Ball, Cylinder, Extrusion, Polygon, Shape
 from .tiling import TILINGS
 
@@ -64,6 +66,24 @@ def dodecagonal(
     return _decorate("dodecagonal", radius, epsilon, background, wall, offset, edge)
 
 
+def stampfli(
+    radius: float = 0.2,
+    epsilon: float = 11.56,
+    background: Background = 1.0,
+    *,
+    wall: float = 0.0,
+    offset: ArrayLike | None = None,
+    edge: float = 1.0,
+) -> Crystal:
+    """Stampfli's tiling by squares and triangles (n = 4); the arguments are `ammann_beenker`'s.
+
+    Every wheel has a spoke along x. The tiling then has six-fold axes and mirrors: its edges take
+    all twelve directions, but its diffraction is twelve-fold only in the places of the peaks.
+    Its approximants are inflations of one square, of 15, 209, 2,911, ... sites.
+    """
+    return _decorate("stampfli", radius, epsilon, background, wall, offset, edge)
+
+
 def icosahedral(
     radius: float = 0.25,
     epsilon: float = 11.56,
@@ -82,6 +102,21 @@ def icosahedral(
     return _decorate("icosahedral", radius, epsilon, background, rod_radius, offset, edge)
 
 
+def require_sizes(edge: float, **sizes: float) -> None:
+    """Refuse radii and thicknesses that cannot be in the unit of the edge."""
+    for label, value in sizes.items():
+        if not 0 <= checks.number(label, value) <= _LARGEST * edge:
+            raise InputError(
+                f"{label} must be from 0 to {_LARGEST:g} times the edge ({edge:g}), not {value:g}; "
+                "to use another length unit, give edge too"
+            )
+
+
+def wall_between(start: Floats, end: Floats, side: Floats, epsilon: float) -> Polygon:
+    """A rectangle that reaches by a vector to either side of a segment."""
+    return Polygon([start - side, end - side, end + side, start + side], epsilon)
+
+
 def _decorate(
     name: str,
     radius: float,
@@ -93,23 +128,24 @@ def _decorate(
 ) -> Crystal:
     tiling = TILINGS[name]
     dim, lattice = tiling.dim, tiling.lattice * checks.positive("edge", edge)
-    epsilon = checks.permittivity("epsilon", epsilon)
-    for label, value in (("radius", radius), ("wall" if dim == 2 else "rod_radius", bond)):
-        if not 0 <= checks.number(label, value) <= _LARGEST * edge:
-            raise InputError(
-                f"{label} must be from 0 to {_LARGEST:g} times the edge ({edge:g}), not {value:g}; "
-                "to use another length unit, give edge too"
-            )
-    window = tiling.window(lattice)
+    epsilon, origin = checks.permittivity("epsilon", epsilon), 0 * tiling.edges[0]
+    require_sizes(edge, radius=radius, **{"wall" if dim == 2 else "rod_radius": bond})
+
+    def on(shape: Shape, *sites: Ints) -> Shape:
+        if tiling.fractal:
+            return OnSites(shape, name, tuple(map(tuple, sites)))
+        windows = [tiling.window(lattice, site) for site in sites]
+        return Extrusion(shape, windows if len(windows) > 1 else windows[0])
+
     shapes: list[Shape] = []
     for step in tiling.edges if bond else ():
         end = (step @ lattice)[:dim]
         if dim == 2:
             side = np.array([-end[1], end[0]]) * bond / (2 * edge)
-            shape: Shape = Polygon([-side, end - side, end + side, side], epsilon)
+            shape: Shape = wall_between(0 * end, end, side, epsilon)
         else:
             shape = Cylinder(np.zeros(3), end, bond, epsilon)
-        shapes.append(Extrusion(shape, [window, tiling.window(lattice, step)]))
+        shapes.append(on(shape, origin, step))
     if radius:
-        shapes.append(Extrusion(Ball(np.zeros(dim), radius, epsilon), window))
+        shapes.append(on(Ball(np.zeros(dim), radius, epsilon), origin))
     return with_extras(Crystal(lattice, dim, shapes, background, offset=offset), tiling=tiling)

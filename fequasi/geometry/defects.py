@@ -10,7 +10,7 @@ from ..support import checks
 from ..support.errors import InputError
 from .crystal import Crystal, model_of, with_extras
 from .model import Defect
-from .shapes import Ball, BallRegion, Shape, region_of
+from .shapes import Ball, BallRegion, LevelSet, Shape, region_of
 
 _MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
 _TIE_DIGITS = 9  # of a distance in units of a; the first of equally near sites is taken
@@ -38,9 +38,9 @@ def point_defect(
     options = []
     for index, region in enumerate(model.regions):
         found = model.copies_near(region, near - region.bounds()[0][:dim])
-        for section, cell in zip(found.section, found.cells, strict=True):
+        for section, cell, place in zip(found.section, found.cells, found.places, strict=True):
             if isinstance(cut := found.sections[section], BallRegion):
-                distance = np.linalg.norm(cell @ model.lattice[:, :dim] + cut.shape.center - near)
+                distance = np.linalg.norm(place + cut.shape.center - near)
                 rounded = round(distance / model.length_scale, _TIE_DIGITS)
                 options.append((rounded, index, tuple(cell.tolist()), cut.shape))
     if not options:
@@ -53,7 +53,10 @@ def point_defect(
         return defect_at(crystal, index, cell, radius, epsilon)
     new = _replacement(ball.center, radius, epsilon)
     shapes: list[Shape] = []
-    for number, shape in enumerate(crystal.shapes):
+    for number, shape in enumerate(region.shape for region in model.regions):
+        if isinstance(shape, LevelSet):
+            shapes.append(shape)
+            continue
         for step in product(range(repeat), repeat=dim):
             if chosen := (new if number == index and not any(step) else shape):
                 shapes.append(region_of(chosen).moved(np.add(cell, step) @ model.lattice).shape)

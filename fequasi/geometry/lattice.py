@@ -4,6 +4,7 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ..support.arrays import ragged
 from ..support.limits import require_memory
@@ -12,6 +13,9 @@ from ..support.types import Floats, Ints
 _ROUNDING = 1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as given
 _LOVASZ = 0.99  # LLL's parameter; the nearer to 1, the shorter the basis
 _SPARE_ROOM = 1e-6  # by which the ball round a box is enlarged, so that rounding loses no corner
+# A lattice vector lies in a subspace if this share of it is outside. The search magnifies that part
+# by so much that no other vector is short enough to pass by chance.
+_IN_SUBSPACE, _MAGNIFIED = 1e-10, 1e7
 _BYTES = 40.0  # for each point, times n^2: that ball holds many more points than the box
 
 
@@ -63,6 +67,16 @@ def axis_scales(lattice: Floats, dim: int) -> Floats:
         return np.sqrt(np.repeat([spans[:dim].mean(), spans[dim:].mean()], [dim, size - dim]))
 
     return measure(reduced(lattice, measure(lattice)))
+
+
+def vectors_along(lattice: Floats, directions: Floats, scales: Floats) -> Floats | None:
+    """A short basis of the lattice vectors in the span of these rows; None if they span less."""
+    rows = lattice / scales
+    across = rows @ null_space(directions / scales)
+    change = reduction(np.hstack([rows, _MAGNIFIED * across]))
+    outside, lengths = (np.linalg.norm(change @ part, axis=1) for part in (across, rows))
+    found = change[outside <= _IN_SUBSPACE * lengths] @ lattice
+    return found if len(found) == len(directions) else None
 
 
 def cell_corners(dim: int) -> Ints:

@@ -7,6 +7,8 @@ import numpy as np
 from ..support.types import Floats, Ints
 from .lattice import points_near
 from .model import Model
+from .shapes import LevelSetRegion, Region
+from .shapes.base import Chords
 
 THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the caller's numbers
 
@@ -21,20 +23,27 @@ class Layers:
     epsilon: Floats
 
 
+def _passages(model: Model, shape: Region, starts: Floats, lengths: Floats) -> Chords:
+    """Through every copy of a shape, measured from the lines' starts."""
+    if isinstance(shape, LevelSetRegion):
+        return shape.passages(starts, lengths)
+    center, half = shape.bounds()
+    along = np.eye(model.ndim)[0] * lengths.max() / 2
+    owner, cells = points_near(model.lattice, starts + along - center, half + along)
+    relative = starts[owner] - cells @ model.lattice
+    hit, entry, leave = shape.chords(relative[:, 1:])
+    return owner[hit], entry - relative[hit, 0], leave - relative[hit, 0]
+
+
 def layers(model: Model, starts: Floats, lengths: Floats) -> Layers:
     """Cut lines, given by superspace start points and lengths, at every change of material."""
     lines = np.arange(len(starts))
     ends = np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int)
     parts: list[tuple[Ints, Floats, Ints]] = [ends]
     for number, shape in enumerate(model.regions, start=1):
-        center, half = shape.bounds()
-        along = np.eye(model.ndim)[0] * lengths.max() / 2
-        owner, cells = points_near(model.lattice, starts + along - center, half + along)
-        relative = starts[owner] - cells @ model.lattice
-        hit, entry, leave = shape.chords(relative[:, 1:])
-        line = np.tile(owner[hit], 2)
-        place = np.append(entry, leave) - np.tile(relative[hit, 0], 2)
-        event = np.repeat([number, -number], len(hit))
+        line, entry, leave = _passages(model, shape, starts, lengths)
+        line, place = np.tile(line, 2), np.append(entry, leave)
+        event = np.repeat([number, -number], len(entry))
         parts.append((line, np.clip(place, 0, lengths[line]), event))
     line, place, event = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.lexsort((place, line))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..support import checks
 from ..support.errors import InputError, TooLargeError
@@ -12,11 +13,14 @@ from .crystal import Crystal, model_of
 from .lattice import points_near
 from .perpendicular.census import AT_THE_RADIUS, Census
 from .perpendicular.family import slice_family
+from .perpendicular.inflation import pattern_code, patterns_by_inflation
 from .perpendicular.polytopes import TooManyPiecesError
 from .perpendicular.stamps import point_stamp
 from .sites import site_marker
 
 MOST_PIECES = 200_000  # a minute's work
+_WIDEST_INFLATED = 30  # edges, for as much
+_SAMPLED = 40  # edges; the radius of the patch whose sites sample the domains of a fractal
 _TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
 
 
@@ -26,7 +30,7 @@ class LocalPatterns:
 
     frequencies: the share of all sites that have each. They sum to 1.
     domains: for each, the part of the window in which those sites fall, as the vertices of convex
-        pieces, each of shape (m, n - d).
+        pieces, each of shape (m, n - d). Stampfli's are fractals, and small hexagons sample them.
     offsets: for each, a slice that has it at the origin; shape (patterns, n - d).
     density: the sites per unit length, area or volume.
     """
@@ -62,13 +66,16 @@ class LocalPatterns:
 def local_patterns(crystal: Crystal, radius: float) -> LocalPatterns:
     """Cut the window by its own translates, into the domains of the patterns up to translation.
 
-    Nothing is sampled, so no pattern is too rare. Outside the catalogue, the sites are the copies
-    of the first shape, which must be an Extrusion or a Box.
+    Nothing is sampled, so no pattern is too rare. Stampfli's come from its inflation instead.
+    Outside the catalogue, the sites are the copies of the first shape, which must be an Extrusion
+    or a Box.
     """
     model = model_of(crystal)
     radius, marker = checks.positive("radius", radius), site_marker(model)
     if model.ordinary:
         raise InputError("crystal is periodic, so it has no window; every cell is the same")
+    if marker and model.tiling and model.tiling.fractal:
+        return _by_inflation(crystal, radius, model.tiling.density)
     if marker is None or not (stamp := point_stamp(model, marker)):
         raise InputError(
             "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
@@ -97,3 +104,26 @@ def local_patterns(crystal: Crystal, radius: float) -> LocalPatterns:
         float(volumes.sum() * family.density),
         crystal,
     )
+
+
+def _by_inflation(crystal: Crystal, radius: float, density: float) -> LocalPatterns:
+    model, scale = model_of(crystal), crystal.length_scale
+    if radius > _WIDEST_INFLATED * scale:
+        raise TooLargeError(f"radius ({radius:g}) must be at most {_WIDEST_INFLATED} edges")
+    found, marker = patterns_by_inflation(radius / scale), site_marker(model)
+    assert marker
+    copies = model.copies_in(marker, np.zeros(2), np.full(2, _SAMPLED * scale + radius))
+    rows = np.flatnonzero(np.abs(copies.places).max(axis=1) < _SAMPLED * scale)
+    near = KDTree(copies.places).query_ball_point(copies.places[rows], radius * AT_THE_RADIUS)
+    codes = [pattern_code(own).sum() for own in found.sites]
+    heights = {code: [height] for code, height in zip(codes, found.heights * scale, strict=True)}
+    for own, cell in zip(near, copies.cells[rows], strict=True):
+        height = (model.origin - cell @ model.lattice)[2:]
+        heights[pattern_code(copies.cells[own] - cell).sum()].append(height)
+    corners = (
+        np.exp(1j * np.pi * np.arange(6) / 3)[:, None].view(float) * scale / np.sqrt(len(rows))
+    )
+    order = np.argsort(-found.shares.round(_TIE_DIGITS), kind="stable")
+    domains = tuple(tuple(height + corners for height in heights[codes[i]]) for i in order)
+    offsets = found.heights[order] * scale
+    return LocalPatterns(radius, found.shares[order], domains, offsets, density / scale**2, crystal)

@@ -1,6 +1,8 @@
-"""A permittivity given as a function of superspace points."""
+"""A caller's functions of superspace points: a permittivity, or one that is cut at a level."""
 
 from collections.abc import Callable
+from copy import copy
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +18,16 @@ _PERIODIC = 1e-7  # the relative change over a period that is taken for rounding
 _RANGE_SAMPLES = 2000  # for its extremes, which only size the elements
 
 
-class Profile:
-    """A caller's function, checked to be real, positive and periodic on the lattice.
+class Periodic:
+    """A caller's function, checked to be real and periodic on the lattice.
 
     It is best written for an array of shape (m, n). One written for a single point works too.
     """
 
+    name, gives = "the LevelSet function", "numbers"
+
     def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Floats) -> None:
-        self._function = function
+        self.function = function
         self.pointwise = False
         probe = scattered(_PROBES, len(lattice)) @ lattice
         try:
@@ -36,36 +40,67 @@ class Profile:
                 raise (error if isinstance(error, InputError) else fault) from None
             except (TypeError, IndexError, ValueError):
                 raise InputError(
-                    f"background must take an array of points, shape (m, {len(lattice)}), and "
-                    f"return m permittivities; calling it gave: {error}"
+                    f"{self.name} must take an array of points, shape (m, {len(lattice)}), and "
+                    f"return m {self.gives}; calling it gave: {error}"
                 ) from error
-        values = self(probe)
+        values, sample = self(probe), self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
+        self.range = float(sample.min()), float(sample.max())
         for index, row in enumerate(lattice):
-            if not np.allclose(self(probe + row), values, rtol=_PERIODIC, atol=0):
+            if (np.abs(self(probe + row) - values) > _PERIODIC * self._size(values)).any():
                 raise InputError(
-                    f"background is not periodic along lattice row {index}; build it from "
+                    f"{self.name} is not periodic along lattice row {index}; build it from "
                     "lattice coordinates, points @ inv(lattice), with period 1 in each"
                 )
-        sample = self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
-        self.range = float(sample.min()), float(sample.max())
 
     def __call__(self, points: Floats) -> Floats:
-        """The permittivity at points of shape (..., n)."""
+        """The values at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
-        if self.pointwise:
-            values = np.array([self._function(point) for point in flat])
+        if self.pointwise or not len(flat):
+            values = np.array([self.function(point) for point in flat])
         else:
-            values = np.asarray(self._function(flat.copy()))
+            values = np.asarray(self.function(flat.copy()))
         if values.shape not in ((len(flat),), (len(flat), 1)):
             raise ValueError(f"shape {values.shape} for {len(flat)} points")
+        self._check(values.ravel(), flat)
+        return values.astype(float).reshape(points.shape[:-1])
+
+    def composed(self, function: Callable[[Floats], ArrayLike]) -> Self:
+        """For a function of arrays that is this one in other coordinates, and so needs no check."""
+        result = copy(self)
+        result.function, result.pointwise = function, False
+        return result
+
+    def _size(self, values: Floats) -> Floats | float:
+        """Against which a change is judged."""
+        return max(map(abs, self.range))
+
+    def _check(self, values: Floats, points: Floats) -> None:
+        if values.dtype.kind not in "iuf":
+            raise InputError(
+                f"{self.name} must return real numbers that vary smoothly, not {values.dtype}; "
+                "leave the comparison to level"
+            )
+        if (bad := ~np.isfinite(values)).any():
+            place = points[bad][0].round(6).tolist()
+            raise InputError(f"{self.name} is {values[bad][0]:g} at {place}; it must be finite")
+
+
+class Profile(Periodic):
+    """The same for a permittivity, which is positive."""
+
+    name, gives = "background", "permittivities"
+
+    def _size(self, values: Floats) -> Floats:
+        return values
+
+    def _check(self, values: Floats, points: Floats) -> None:
         if values.dtype.kind not in "iuf":
             raise InputError(
                 "background returned a complex or non-numeric permittivity; it must be real, "
                 "as lossy materials are not supported"
             )
-        if (bad := ~(np.isfinite(values) & (values > 0)).ravel()).any():
+        if (bad := ~(np.isfinite(values) & (values > 0))).any():
             raise InputError(
-                f"background is {values.ravel()[bad][0]:g} at {flat[bad][0].round(6).tolist()}: "
+                f"background is {values[bad][0]:g} at {points[bad][0].round(6).tolist()}: "
                 "the permittivity must be positive and finite everywhere"
             )
-        return values.astype(float).reshape(points.shape[:-1])

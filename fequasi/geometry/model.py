@@ -1,5 +1,6 @@
 """The solver's view of a crystal. `model_of` in crystal.py gives it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
-from ..support.types import Floats, Ints
+from ..support.types import Bools, Floats, Ints
+from .formulas import is_formula
 from .given_mesh import GivenMesh
 from .jumps import has_jumps
 from .lattice import points_near
 from .material import Profile
-from .shapes import Ball, Region, region_of
+from .shapes import Ball, LevelSetRegion, Region, region_of
 from .tiling import Tiling
 
 _SITE_REACH = 4  # lattice vectors; every point of the catalogue's tilings has a site within one
@@ -29,11 +31,15 @@ class Defect:
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """Physical shapes `sections[section]`, each moved to the X-part of a lattice point."""
+    """Physical shapes `sections[section]`, each on a lattice point."""
 
     sections: list[Region]
     section: Ints  # (copies,)
     cells: Ints  # (copies, n): lattice coordinates
+    places: Floats  # (copies, d): the point's X-part, plus any motion of the shape
+
+    def take(self, chosen: Bools) -> "Copies":
+        return Copies(self.sections, self.section[chosen], self.cells[chosen], self.places[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class Model:
     background, profile: a permittivity and None, or else NaN and the caller's function.
     scales: for each axis, the length that makes the cell of order one. X and Y may differ. A
         sheared copy keeps them, so that units do not drift with the resolution.
+    given_scale: that of X, if a builder has chosen it because the period holds many features.
     tiling: the catalogue's tiling that the shapes decorate, whose tiles are then meshed.
     defects: copies of shapes that are removed or changed.
     given_mesh: a caller's own mesh, which stands in for the shapes and the background.
@@ -60,6 +67,7 @@ class Model:
     offset: tuple[float, ...] | None
     unit: str | None
     scales: Floats
+    given_scale: float | None
     tiling: Tiling | None
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
@@ -134,6 +142,23 @@ class Model:
         """Whether the permittivity changes along Y only in jumps."""
         return not self.profile and all(region.upright for region in self.regions)
 
+    @property
+    def level_sets(self) -> list[LevelSetRegion]:
+        return [region for region in self.regions if isinstance(region, LevelSetRegion)]
+
+    @property
+    def functions(self) -> list[Callable[[Floats], Floats]]:
+        """The caller's own, which no file can hold. Each gives a number at superspace points."""
+        background = (
+            self.profile if self.profile and not is_formula(self.profile.function) else None
+        )
+        return [own for own in (background, *(r.callers_function for r in self.regions)) if own]
+
+    @property
+    def by_tiles(self) -> bool:
+        """Whether it is meshed tile by tile. A level set makes every tile different."""
+        return bool(self.tiling) and not self.level_sets
+
     def background_at(self, points: Floats) -> Floats:
         """The background's permittivity at points of shape (..., n)."""
         return self.profile(points) if self.profile else np.full(points.shape[:-1], self.background)
@@ -145,6 +170,9 @@ class Model:
         if self.given_mesh:
             values = self.given_mesh.epsilon_at(flat, self.lattice)
         for index, region in enumerate(self.regions):
+            if isinstance(region, LevelSetRegion):
+                values[region.contains(flat)] = region.epsilon
+                continue
             center, half = region.bounds()
             owner, cells = points_near(self.lattice, flat - center, half)
             inside = region.contains(flat[owner] - cells @ self.lattice)
@@ -154,7 +182,7 @@ class Model:
             values[owner[inside]] = region.epsilon
             for defect in changed:
                 if new := defect.replacement:
-                    relative = (flat - defect.cell @ self.lattice)[:, : self.dim]
+                    relative = flat[:, : self.dim] - self.place_of(defect)
                     values[region_of(new).contains(relative)] = new.epsilon
         return values.reshape(points.shape[:-1])
 
@@ -162,10 +190,22 @@ class Model:
         """The copies that the slice cuts, of those whose lattice point has its X-part in a box."""
         dim, (middle, extent) = self.dim, region.bounds()
         height = self.origin[dim:]
+        if isinstance(region, LevelSetRegion):  # it is periodic, so one copy is the whole
+            cells = np.zeros((1, self.ndim), int)
+            return Copies([region.section(height)], cells[:, 0], cells, np.zeros((1, dim)))
         box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
         cells = points_near(self.lattice, *box)[1]
         sections, section = region.sections(height - cells @ self.lattice[:, dim:])
-        return Copies(sections, section[section >= 0], cells[section >= 0])
+        cells = cells[section >= 0]
+        return Copies(sections, section[section >= 0], cells, self._places(region, cells))
+
+    def _places(self, region: Region, cells: Ints) -> Floats:
+        along, across = (cells @ part for part in np.split(self.lattice, [self.dim], axis=1))
+        return along + region.displacements(self.origin[self.dim :] - across, self.dim)
+
+    def place_of(self, defect: Defect) -> Floats:
+        """Where the copy lies that it changes."""
+        return self._places(self.regions[defect.shape], np.array([defect.cell]))[0]
 
     def copies_near(self, region: Region, place: Floats) -> Copies:
         """The copies among which to look for the one that is nearest to a physical point."""
@@ -175,12 +215,12 @@ class Model:
     @cached_property
     def _placed_defects(self) -> list[Defect]:
         """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
-        steps, placed = self.lattice[:, : self.dim], {}
+        placed = {}
         for defect in self.defects:
-            place = defect.cell @ steps
-            cells = self.copies_near(self.regions[defect.shape], place).cells
-            if len(cells):
-                cell = tuple(cells[np.linalg.norm(cells @ steps - place, axis=1).argmin()].tolist())
+            place = self.place_of(defect)
+            if len((near := self.copies_near(self.regions[defect.shape], place)).cells):
+                nearest = np.linalg.norm(near.places - place, axis=1).argmin()
+                cell = tuple(near.cells[nearest].tolist())
                 placed[defect.shape, cell] = replace(defect, cell=cell)
         return list(placed.values())
 

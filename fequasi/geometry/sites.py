@@ -4,21 +4,26 @@ import numpy as np
 
 from ..support.types import Ints
 from .model import Model
-from .shapes import Acceptance, Ball, Extrusion, Region, region_of
+from .on_sites import OnSites
+from .shapes import Ball, Extrusion, LevelSetRegion, Region, region_of
 
 
 def site_marker(model: Model) -> Region | None:
     """A shape that is present on exactly the structure's sites."""
     if model.tiling:
         point = Ball(np.zeros(model.dim), model.length_scale, 1.0)
+        if model.tiling.fractal:
+            return region_of(OnSites(point, model.tiling.name, ((0,) * model.ndim,))).on(
+                model.lattice, model.dim
+            )
         return region_of(Extrusion(point, model.tiling.window(model.lattice)))
-    return model.regions[0] if model.regions else None
+    return next((r for r in model.regions if not isinstance(r, LevelSetRegion)), None)
 
 
 def tiles_on(model: Model, cells: Ints) -> tuple[Ints, Ints]:
     """The tiles whose first vertex is one of these sites: (which prototile, which site)."""
     assert model.tiling
-    tiles, window = model.tiling.tiles, Acceptance(model.tiling.window(model.lattice))
+    tiles, window = model.tiling.tiles, model.tiling.acceptance(model.lattice)
     height, lattice = model.origin[model.dim :], model.lattice[:, model.dim :]
     steps, place = np.unique(np.vstack(tiles), axis=0, return_inverse=True)
     present = np.array([window.contains(height - (cells + step) @ lattice) for step in steps])

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..support.types import Floats, Ints, Reals
 from .lattice import cell_corners
-from .shapes import Window
+from .shapes import Acceptance, Window
+from .wheels import INFLATION, STAR, TURN, WheelWindow
 
 _GOLDEN = (1 + np.sqrt(5)) / 2
 
@@ -32,17 +34,35 @@ class Tiling:
     tiles: tuple[Ints, ...]
     periods: Floats
     inflation: Floats
+    fractal: ClassVar[bool] = False  # whether the window is, so that patterns come by inflation
 
     def window(self, lattice: Floats, shift: Ints | float = 0.0) -> Window:
         """The acceptance window on a scaled or sheared copy of the lattice."""
         points = (self.hull + shift) @ lattice
         return Window(points[:, self.dim :], points[:, : self.dim])
 
+    def acceptance(self, lattice: Floats) -> Acceptance | WheelWindow:
+        """What says which heights are those of sites, on such a lattice."""
+        return Acceptance(self.window(lattice))
+
     @cached_property
     def density(self) -> float:
         """Sites per unit area or volume."""
         volume = ConvexHull(self.hull @ self.lattice[:, self.dim :]).volume
         return float(volume / abs(np.linalg.det(self.lattice)))
+
+
+class WheelTiling(Tiling):
+    """Stampfli's. Its window is a fractal, so `hull` and `window` are of no use."""
+
+    fractal = True
+
+    def acceptance(self, lattice: Floats) -> WheelWindow:
+        return WheelWindow(lattice)
+
+    @cached_property
+    def density(self) -> float:
+        return 1 / 2 + 1 / np.sqrt(3)  # it has 4 / sqrt 3 triangles to a square
 
 
 def _star(angles: Floats) -> Floats:
@@ -77,21 +97,31 @@ def _penrose() -> Tiling:
     return _rhombic("penrose", 2, lattice, False, periods, inflation)
 
 
-def _shield() -> Tiling:
-    """Gähler's tiling by triangles, squares and shields: Z[z] with z^4 = z^2 - 1."""
+def _twelvefold(*outlines: tuple[tuple[int, ...], int]) -> tuple[Floats, tuple[Ints, ...]]:
+    """The lattice Z[z] with z^4 = z^2 - 1; and tiles, from their sides and their orientations."""
     angles = np.arange(4) * np.pi / 6
-    turn = np.vstack([np.eye(4, dtype=int)[1:], [-1, 0, 1, 0]])
-    star = np.array([np.linalg.matrix_power(turn, power)[0] for power in range(12)])
-    outlines = (((0, 4, 8), 4), ((0, 3, 6, 9), 3), ((0, 1, 4, 5, 8, 9), 4))
     tiles = tuple(
-        np.cumsum(star[(np.array(sides) + start) % 12], axis=0) - star[(sides[0] + start) % 12]
-        for sides, orientations in outlines
+        np.cumsum(STAR[(np.array(sides) + start) % 12], axis=0) - STAR[(sides[0] + start) % 12]
+        for sides, orientations in (((0, 4, 8), 4), ((0, 3, 6, 9), 3), *outlines)
         for start in range(orientations)
     )
-    inflation = np.eye(4) + turn  # by sqrt(2 + sqrt 3), with a turn of 15 degrees
-    lattice = np.hstack([_star(angles), _star(5 * angles)])
-    periods = star[[0, 3]] @ inflation @ inflation
-    return Tiling("dodecagonal", 2, lattice, star, star[:6], tiles, periods, inflation)
+    return np.hstack([_star(angles), _star(5 * angles)]), tiles
+
+
+def _shield() -> Tiling:
+    """Gähler's tiling by triangles, squares and shields."""
+    lattice, tiles = _twelvefold(((0, 1, 4, 5, 8, 9), 4))
+    inflation = np.eye(4) + TURN  # by sqrt(2 + sqrt 3), with a turn of 15 degrees
+    periods = STAR[[0, 3]] @ inflation @ inflation
+    return Tiling("dodecagonal", 2, lattice, STAR, STAR[:6], tiles, periods, inflation)
+
+
+def _stampfli() -> Tiling:
+    lattice, tiles = _twelvefold()
+    inflation = INFLATION.astype(float)
+    return WheelTiling(
+        "stampfli", 2, lattice, STAR, STAR[:6], tiles, STAR[[0, 3]] @ inflation, inflation
+    )
 
 
 def _icosahedral() -> Tiling:
@@ -106,4 +136,4 @@ def _icosahedral() -> Tiling:
     return _rhombic("icosahedral", 3, lattice, True, np.sign(physical.T), inflation)
 
 
-TILINGS = {t.name: t for t in (_octagonal(), _penrose(), _shield(), _icosahedral())}
+TILINGS = {t.name: t for t in (_octagonal(), _penrose(), _shield(), _stampfli(), _icosahedral())}

@@ -4,6 +4,7 @@ The state is (u, a u'), where u is H and a = 1/eps for TM, and u is E and a = 1 
 """
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.layers import layers
+from ..geometry.words import spelled
 from ..support import checks
 from ..support.arrays import TINY, cluster, ragged
 from ..support.errors import AccuracyWarning, InputError
@@ -24,6 +26,7 @@ _BATCH = 50_000  # words times frequencies held at once; more would fall out of 
 _SAME_THICKNESS = 1e-14  # of the stack's length, which is the rounding of a position in it
 _PAST_THE_END = 1e-12  # likewise, for a caller's last position
 _MOST_WAVELENGTHS = 1e4  # in a typical layer; a higher frequency is in the wrong unit
+_GRAZING = 90  # degrees
 _LEAST_GROWTH = 1e-100  # keeps a decay length finite
 # The defaults of `transfer_matrix`, in units of a. `Stack.gaps` says how the length matters.
 _LENGTH, _STEP = 20_000, 1 / 16
@@ -71,28 +74,80 @@ class Stack:
             )
         values = {
             "thickness": thickness,
-            "epsilon": _permittivities(self.epsilon, len(thickness)),
+            "epsilon": _permittivities("epsilon", self.epsilon, len(thickness)),
             "polarization": checks.choice("polarization", self.polarization, ("TM", "TE")),
             "in_plane": checks.number("in_plane", self.in_plane),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def from_word(
+        cls,
+        word: str,
+        layers: Mapping[str, ArrayLike],
+        polarization: Polarization = "TM",
+        in_plane: float = 0.0,
+    ) -> "Stack":
+        """One layer for each letter, given each letter's (thickness, epsilon); see `substitute`."""
+        return cls(*spelled(word, layers), polarization, in_plane)
+
     @property
     def length(self) -> float:
         return float(self.thickness.sum())
 
-    def transmission(self, frequencies: ArrayLike, ambient: float = 1.0) -> Floats:
-        """The share of power that passes, with a medium of permittivity `ambient` on both sides."""
-        values = self._checked(frequencies)
-        ambient = checks.permittivity("ambient", ambient)
-        square = ambient * values**2 - self.in_plane**2
-        if (square <= 0).any():
+    def transmission(
+        self,
+        frequencies: ArrayLike,
+        ambient: float = 1.0,
+        *,
+        substrate: complex | None = None,
+        degrees: float | None = None,
+    ) -> Floats:
+        """The share of power that passes into the substrate.
+
+        ambient: the permittivity of the medium from which light reaches the first layer.
+        substrate: that behind the last layer, which may absorb; by default the same.
+        degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+        """
+        return self._powers(frequencies, ambient, substrate, degrees)[0]
+
+    def reflection(
+        self,
+        frequencies: ArrayLike,
+        ambient: float = 1.0,
+        *,
+        substrate: complex | None = None,
+        degrees: float | None = None,
+    ) -> Floats:
+        """The share that returns; the arguments are those of `transmission`."""
+        return self._powers(frequencies, ambient, substrate, degrees)[1]
+
+    def _powers(
+        self,
+        frequencies: ArrayLike,
+        ambient: float,
+        substrate: complex | None,
+        degrees: float | None,
+    ) -> tuple[Floats, Floats]:
+        values, ambient = self._checked(frequencies), checks.permittivity("ambient", ambient)
+        behind = ambient if substrate is None else _permittivities("substrate", substrate, 1)[0]
+        along = np.full(len(values), self.in_plane)
+        if degrees is not None:
+            if self.in_plane or not abs(checks.number("degrees", degrees)) < _GRAZING:
+                raise InputError("degrees must be under 90, on a stack that has no in_plane")
+            along = values * np.sqrt(ambient) * np.sin(np.radians(degrees))
+        if (ambient * values**2 <= along**2).any():
             raise InputError("frequencies must lie above the ambient medium's light line, and 0")
-        ratio = 2 * np.pi * np.sqrt(square) * self._weight(ambient)
-        matrix, growth, _ = self._product(values)
-        (a, b), (c, d) = matrix
-        return 4 * np.exp(-2 * growth) / np.abs(a + d - 1j * (b * ratio - c / ratio)) ** 2
+        front, back = (
+            2 * np.pi * np.sqrt(medium * values**2 - along**2 + 0j) * self._weight(medium)
+            for medium in (ambient, behind)
+        )
+        ((a, b), (c, d)), growth, _ = self._product(values, along)
+        # The state at the front is (d - i b back, i (a back + i c)) times the wave that leaves.
+        value, flux = front * (d - 1j * b * back), a * back + 1j * c
+        passing = 4 * front.real * back.real * np.exp(-2 * growth)
+        return passing / np.abs(value + flux) ** 2, np.abs((value - flux) / (value + flux)) ** 2
 
     def integrated_density(self, frequencies: ArrayLike) -> Floats:
         """States per unit length below each frequency, from the number of nodes of a solution."""
@@ -190,12 +245,12 @@ class Stack:
         return 1 / values if self.polarization == "TM" else np.ones_like(values)
 
     def _layers(
-        self, thickness: Floats, epsilon: Scalars, frequencies: Floats
+        self, thickness: Floats, epsilon: Scalars, frequencies: Floats, along: Floats | float
     ) -> tuple[Scalars, Floats, Ints]:
         """Scaled matrices, shape (2, 2, layers, frequencies), the logs of their scales, and the
         nodes of the solution with u(0) = 0. Unscaled, an opaque layer would overflow."""
         thickness, weight = thickness[:, None], self._weight(epsilon)[:, None]
-        square = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - self.in_plane**2)
+        square = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - along**2)
         phase = np.sqrt(np.abs(square)) * thickness + TINY
         cosine, sine, nodes = np.cos(phase), np.sin(phase), (phase / np.pi).astype(int)
         wrong = (sine < 0) != (nodes & 1)  # rounding, when a node falls on the layer's end
@@ -215,7 +270,7 @@ class Stack:
 
     def _unscaled(self, thickness: Floats, epsilon: Scalars, frequency: Floats) -> Scalars:
         """Matrices, shape (2, 2, layers), at one frequency."""
-        matrices, growth, _ = self._layers(thickness, epsilon, frequency)
+        matrices, growth, _ = self._layers(thickness, epsilon, frequency, self.in_plane)
         return (matrices * np.exp(growth))[..., 0]
 
     @cached_property
@@ -233,15 +288,23 @@ class Stack:
             stages.append(words)
         return first, stages
 
-    def _product(self, frequencies: Floats) -> tuple[Scalars, Floats, Ints]:
-        """The whole stack's matrix scaled to size one, the log of that scale, and its nodes."""
+    def _product(
+        self, frequencies: Floats, along: Floats | None = None
+    ) -> tuple[Scalars, Floats, Ints]:
+        """The whole stack's matrix scaled to size one, the log of that scale, and its nodes.
+
+        `along` is the wavevector along the layers at each frequency, if it is not `in_plane`.
+        """
+        along = np.full(len(frequencies), self.in_plane) if along is None else along
         first, stages = self._grammar
         parts = []
         batches = min(
             1 + len(frequencies) * max(len(first), len(stages[0])) // _BATCH, len(frequencies)
         )
-        for batch in np.array_split(frequencies, max(batches, 1)):
-            matrix, growth, nodes = self._layers(self.thickness[first], self.epsilon[first], batch)
+        for batch, own in np.array_split(np.array([frequencies, along]), max(batches, 1), axis=1):
+            matrix, growth, nodes = self._layers(
+                self.thickness[first], self.epsilon[first], batch, own
+            )
             for words in stages:
                 # The letter -1 pads the last word, and stands for no layer.
                 blank = np.eye(2)[..., None, None] * np.ones((1, len(batch)))
@@ -272,15 +335,16 @@ class Stack:
         return np.array(rows)
 
 
-def _permittivities(value: ArrayLike, count: int) -> Scalars:
-    epsilon = checks.complex_vector("epsilon (one for each thickness)", value, count)
+def _permittivities(name: str, value: ArrayLike, count: int) -> Scalars:
+    each = " (one for each thickness)" * (name == "epsilon")
+    epsilon = checks.complex_vector(name + each, value, count)
     if (epsilon.imag < 0).any():
         raise InputError(
-            "epsilon has a negative imaginary part, which is gain, as time goes as "
+            f"{name} has a negative imaginary part, which is gain, as time goes as "
             "exp(-i omega t); for a lossy layer, pass (n + i k)^2"
         )
     if not epsilon.all():
-        raise InputError("epsilon must not be zero")
+        raise InputError(f"{name} must not be zero")
     return epsilon if epsilon.imag.any() else epsilon.real.copy()
 
 

@@ -129,7 +129,7 @@ class Triangles(ClosedScheme):
     @property
     def _has_tiles(self) -> bool:
         model = self.model
-        return bool(model.tiling and not model.older_planes and not model.profile)
+        return bool(model.by_tiles and not model.older_planes and not model.profile)
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
@@ -156,14 +156,14 @@ class Triangles(ClosedScheme):
         return bool(mesh.sizing.reduction or affordable)
 
     def bytes_needed(self, elements: float, sizing: Sizing) -> float:
-        if not self.model.tiling or self.model.profile:
+        if not self.model.by_tiles or self.model.profile:
             return self._bytes_apart(elements, sizing.order)
         each = _REDUCED_BYTES if sizing.reduction else _TILED_BYTES * sizing.order**2
         return elements * each + min(elements * each, KEPT_BYTES)
 
     def _bytes_apart(self, elements: float, order: int) -> float:
         functions, unknowns = (order + 1) * (order + 2) / 2, elements * order**2 / 2
-        repeats = self.model.tiling and not self.model.profile
+        repeats = self.model.by_tiles and not self.model.profile
         each = _REPEATED_BYTES if repeats else _ENTRY_BYTES * functions
         return elements * functions * each + _UNKNOWN_BYTES * unknowns
 

@@ -2,10 +2,10 @@
 
 import time
 
-from ..files.description import describe
+from ..files.description import describe, samples_in
 from ..gaps.find_gaps import quiet_gaps
 from ..gaps.gap import gap_row
-from ..geometry.crystal import Crystal, model_of
+from ..geometry.crystal import Crystal
 from ..spectrum.discretize import discretize
 from ..support.errors import InputError
 from ..support.plain import alike, plain
@@ -15,7 +15,7 @@ from ..support.types import Record
 
 def compute(
     crystal: Crystal,
-    background: object,
+    samples: list[object],
     quantity: str,
     low: float,
     high: float,
@@ -23,11 +23,11 @@ def compute(
 ) -> Record:
     """One row for each gap or mode, as plain data. BLAS stays on one thread throughout.
 
-    `background` is as the crystal's description gave it when the crystal was built.
+    `samples` are those of its functions when the crystal was built.
     """
-    if model_of(crystal).profile and not alike(describe(crystal)["background"], background):
+    if samples and not alike(samples_in(describe(crystal)), samples):
         raise InputError(
-            "the background function gives other values now than when its crystal was built; "
+            "a function of the structure gives other values now than when its crystal was built; "
             "bind each point's parameters to it, and do not pass them in a shared variable"
         )
     start = time.perf_counter()

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal, Protocol, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..files.description import describe
+from ..files.description import describe, samples_in
 from ..gaps.find_gaps import find_gaps
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
@@ -134,8 +134,8 @@ def sweep(
         if kept and (stored := kept.get(identities[key])):
             results[key] = stored
         else:
-            background = described[key].get("background")
-            jobs[key] = partial(point.compute, crystal, background, quantity, low, high, own)
+            samples = samples_in(described[key])
+            jobs[key] = partial(point.compute, crystal, samples, quantity, low, high, own)
     require_labels(axes, quantity, gap_labels=quantity == "gaps" and with_labels)
     if kept and jobs:
         kept.require_writable()

@@ -9,7 +9,7 @@ from support import edges, reference
 
 import fequasi as fq
 from fequasi.cli import main
-from fequasi.geometry.catalogue import CATALOGUE
+from fequasi.files.catalogue import CATALOGUE
 
 COMMANDS = ("gaps", "modes", "dos", "bands", "new", "preview", "mesh", "converge", "sweep")
 STACK = """unit = "nm"

@@ -3,10 +3,10 @@ import pytest
 from support import ROOT
 
 import fequasi as fq
+from fequasi.files.catalogue import CATALOGUE
 from fequasi.files.description import describe
 from fequasi.files.document import Table
 from fequasi.files.structure import build_crystal
-from fequasi.geometry.catalogue import CATALOGUE
 from fequasi.mesh.engine.session import session
 from fequasi.support.plain import alike, plain
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...geometry.approximant import ONE_SLICE, Approximant
 from ...geometry.perpendicular.cover import Cover
+from ...geometry.perpendicular.inflation import held_radius
 from ...geometry.perpendicular.sampling import changes_continuously
+from ...geometry.perpendicular.stamps import turns_of
 from ...schemes import scheme_for
 from ...support.types import Floats
 from ..gap import Gap, StatesInGap
@@ -110,7 +112,7 @@ class Survey:
             met = meet_surroundings(lookout)
         if extrema:
             self._climb(lookout, extrema, climbs or (lambda span, side: True))
-        unseen = self._unseen(cover, resolved) if lookout.spans else None
+        unseen = self._unseen(first.cell, cover, resolved) if lookout.spans else None
         short = len(lookout.looks) + 2 * patterns.model.ndim > allowed  # of one more round
         return Findings(
             lookout.spans,
@@ -144,7 +146,7 @@ class Survey:
             if edge.level
         ]
 
-    def _unseen(self, cover: Cover | None, resolved: bool) -> str | None:
+    def _unseen(self, cell: Approximant, cover: Cover | None, resolved: bool) -> str | None:
         patterns = self.patterns
         if cover and cover.radius < patterns.core:
             scales, unseen = patterns.model.scales, cover.unseen
@@ -157,11 +159,21 @@ class Survey:
                 f"{what}: those about a share of {share:.2g} of the shapes are missing, such as "
                 f"that at offset ({', '.join(f'{y:.8g}' for y in place)})"
             )
+        if self._held_by_inflation(cell) < patterns.core:
+            radius = patterns.core * patterns.model.length_scale
+            return f"patterns of radius {radius:.3g} were not all seen"
         if patterns.model.has_jumps:
             return "the regions of a function with jumps cannot be listed, so rare ones go unseen"
         if not resolved:
             return "the slices are too far apart in Y for the finest features to be seen"
         return None
+
+    def _held_by_inflation(self, cell: Approximant) -> float:
+        """The radius of the patterns that it has, if no offset could show others; else infinity."""
+        model = self.patterns.model
+        return (
+            held_radius(cell, turns_of(model)) if model.tiling and model.tiling.fractal else np.inf
+        )
 
     def _note(self, lookout: Lookout, cover: Cover | None, resolved: bool) -> str:
         """How much of Y was covered."""
@@ -170,6 +182,8 @@ class Survey:
         if cover:
             smaller = " (some on smaller approximants)" * bool(self._harmless)
             parts.append(f"every pattern of radius {cover.radius * scale:.3g} was met{smaller}")
+        if np.isfinite(held := self._held_by_inflation(lookout.first.cell)):
+            parts.append(f"every pattern of sites of radius {held * scale:.3g} was met")
         if self.continuous:
             parts.append(f"what changes continuously was {'' if resolved else 'not '}resolved")
         covered = f": {', and '.join(parts)}" if parts else ""

@@ -9,11 +9,13 @@ import numpy as np
 from ...support.types import Codes, Floats
 from ..approximant import Approximant
 from ..model import Model
+from ..on_sites import OnSitesRegion
 from .census import Census, Domains, Sightings, about, census_of, first_unseen, sightings
 from .family import whole_family
+from .inflation import held_radius
 from .polytopes import TooManyPiecesError
 from .probe import WIDEST, probe
-from .stamps import Stamp, point_stamp, vertex_marker
+from .stamps import Stamp, point_stamp, site_margin, turns_of, vertex_marker
 from .symmetry import height_turns, sector
 
 _COMPARED = 200  # pieces among which the largest is sought; each volume is a call to Qhull
@@ -95,8 +97,11 @@ class Cover:
 
 def has_finite_patterns(model: Model) -> bool:
     """Whether the structure is made of extruded shapes alone, and has no point defect."""
-    extruded = all(region.extruded(model.dim) for region in model.regions)
-    return extruded and not model.profile and not model.defects
+    on_sites = [isinstance(r, OnSitesRegion) and bool(model.tiling) for r in model.regions]
+    others = [r for r, own in zip(model.regions, on_sites, strict=True) if not own]
+    if model.profile or model.defects or (others and model.tiling and model.tiling.fractal):
+        return False
+    return all(region.extruded(model.dim) for region in others)
 
 
 def covering_radii(
@@ -111,6 +116,9 @@ def covering_radii(
     if not model.regions:
         return [(first, np.inf)]
     marker, reach = vertex_marker(model)
+    reach += site_margin(model)
+    if model.tiling and model.tiling.fractal:
+        return [(first, max(held_radius(first, turns_of(model)) - reach, 0.0) * scale)]
     vertex = point_stamp(model, marker)
     spare = point_stamp(first.model, vertex_marker(model, _SPARE_WINDOW)[0].sheared(first.shear))
     assert vertex and spare

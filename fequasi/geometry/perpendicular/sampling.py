@@ -8,7 +8,9 @@ import numpy as np
 from ...support.types import Bools, Floats
 from ..approximant import Approximant
 from ..lattice import points_near
+from ..material import Periodic
 from ..model import Model
+from ..shapes import LevelSetRegion, MovingRegion
 from .family import Family, whole_family
 from .polytopes import Polytopes, TooManyPiecesError, Windows, boxes, divided
 from .stamps import Stamp, stamps_of
@@ -21,6 +23,9 @@ _POINTS, _POINTWISE = 50_000, 4000
 _RESOLVED, _FAINT, _STANDS_OUT, _NEARLY_ALL = 0.4, 0.02, 3, 0.99
 _CONSTANT = 1e-9  # relative; a variation below this is rounding
 _MOST_OFFSETS = 100
+# A moving shape goes by its own half-width from one offset to the next, or by up to this share
+# more; but that stride is held between these, in units of a.
+_SLACK, _STRIDES = 0.25, (1 / 8, 1 / 4)
 
 _COMMON = 30  # copies in a period, from which one slice has their share to a few per cent
 _MOST_SLICES = 16  # in an average, each of which costs as much as the first
@@ -32,30 +37,46 @@ _STRETCH_POINTS = 2000
 
 def changes_continuously(model: Model) -> bool:
     """Whether the permittivity may change along Y other than where a window ends."""
-    return bool(model.profile) or not all(r.extruded(model.dim) for r in model.regions)
+    return bool(model.profile) or not all(r.is_stepwise(model.dim) for r in model.regions)
 
 
 def resolving_offsets(cell: Approximant, family: Family) -> tuple[Floats, bool]:
     """Further offsets that meet every feature which changes continuously; and whether they do.
 
-    They pass through the middle of each ball, and then through whichever point of the background
-    differs most from the slice that is nearest to it.
+    They pass through the middle of each ball, and keep up with each moving shape. Then they pass
+    through whichever point of a function differs most from the slice that is nearest to it.
     """
     model, dim, steps = cell.model, cell.model.dim, family.steps(cell)
     start = model.origin[dim:]
     if not len(steps):
         return np.zeros((0, len(start))), True
-    balls = [region.bounds()[0][dim:] for region in model.regions if not region.extruded(dim)]
+    balls = [
+        region.bounds()[0][dim:]
+        for region in model.regions
+        if not region.is_stepwise(dim) and not isinstance(region, LevelSetRegion | MovingRegion)
+    ]
     chosen = [(center - start) @ np.linalg.pinv(steps) for center in balls]
-    resolved = not model.profile or _resolve(cell, family, chosen)
+    chosen += _keeping_up(model, steps)
+    functions = [model.profile, *(region.field for region in model.level_sets)]
+    resolved = all(_resolve(cell, family, own, chosen) for own in functions if own)
     return start + np.reshape(chosen, (-1, len(steps))) @ steps, resolved
 
 
-def _resolve(cell: Approximant, family: Family, chosen: list[Floats]) -> bool:
+def _keeping_up(model: Model, steps: Floats) -> list[Floats]:
+    """A grid of offsets, in steps of the Y-cell, between which no shape jumps far."""
+    counts = np.ones(len(steps))
+    for region in model.regions:
+        if isinstance(region, MovingRegion):
+            stride = np.clip(
+                region.base.bounds()[1].min(), *np.multiply(_STRIDES, model.length_scale)
+            )
+            counts = np.maximum(counts, np.ceil(region.travel(steps) / stride * (1 - _SLACK)))
+    return [np.array(place) / counts for place in product(*map(range, counts.astype(int)))][1:]
+
+
+def _resolve(cell: Approximant, family: Family, profile: Periodic, chosen: list[Floats]) -> bool:
     """Add to the chosen offsets, which are in steps of the Y-cell."""
     model, steps, random = cell.model, family.steps(cell), np.random.default_rng(0)
-    profile = model.profile
-    assert profile
     count = _POINTWISE if profile.pointwise else _POINTS
     x, places = random.random((count, model.dim)) @ cell.periods, random.random((count, len(steps)))
 
@@ -64,7 +85,7 @@ def _resolve(cell: Approximant, family: Family, chosen: list[Floats]) -> bool:
 
     own = values(places @ steps)
     afar = random.standard_normal(places.shape) @ family.axes * model.scales[-1]
-    if (variation := np.abs(values(afar) - own).max()) < _CONSTANT * own.max():
+    if (variation := np.abs(values(afar) - own).max()) <= _CONSTANT * np.abs(own).max():
         return True
     distance, misfit = np.full((2, count), np.inf)
     for done in range(_MOST_OFFSETS):

@@ -3,19 +3,21 @@
 Lengths are in cell units. Two different patterns share a hash once in 2^64.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
 
 from ...support.arrays import snapped
-from ...support.types import Bools, Codes, Floats
+from ...support.types import Bools, Codes, Floats, Ints
 from ..lattice import cell_corners, reduced
 from ..model import Model
+from ..on_sites import OnSitesRegion
 from ..shapes import Ball, Extrusion, PolygonRegion, Region, Window, region_of
 from ..sites import site_marker
 
 _SAME_PLACE = 1e-7  # the smallest feature that a plane mesh resolves
+_SITE_EXTENT = 0.25  # of a site that stands for shapes; its core pattern is then that of a rod
 _SAME_TURN = 1e-9  # in the entries of an orthogonal matrix
 
 
@@ -31,6 +33,7 @@ class Stamp:
     faces: Floats  # rows (unit normal, offset)
     middle: Floats  # and `half`: a box round the window
     half: Floats
+    margin: float = 0.0  # for sites that stand for shapes: how much further out they must agree
 
     def accepts(self, heights: Floats) -> Bools:
         return np.logical_and.reduce(heights @ self.faces[:, :-1].T + self.faces[:, -1] < 0, -1)
@@ -41,11 +44,11 @@ class Stamp:
         whole = snapped(points, _SAME_PLACE).view(np.uint64)
         hashed = np.full(whole.shape[:-1], np.float64(self.kind).view(np.uint64))
         for axis in range(whole.shape[-1]):
-            hashed = _mixed(_mixed(hashed) + whole[..., axis])
-        return _mixed(hashed.sum(axis=-1))
+            hashed = mixed(mixed(hashed) + whole[..., axis])
+        return mixed(hashed.sum(axis=-1))
 
 
-def _mixed(values: Codes) -> Codes:
+def mixed(values: Codes) -> Codes:
     """The finaliser of SplitMix64."""
     values = (values ^ (values >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> 27)) * np.uint64(0x94D049BB133111EB)
@@ -53,11 +56,28 @@ def _mixed(values: Codes) -> Codes:
 
 
 def stamps_of(model: Model) -> list[Stamp]:
-    """Of every shape that is extruded. Neighbours of one permittivity share a priority."""
-    epsilon = [region.epsilon for region in model.regions]
-    priorities = np.cumsum(np.diff(epsilon, prepend=np.nan) != 0)
-    stamps = map(_stamp, [model] * len(epsilon), model.regions, priorities)
+    """Of every shape that is extruded, and of the sites if they stand for other shapes."""
+    stamps = [*map(_stamp, [model] * len(model.regions), model.regions, _priorities(model))]
+    if (margin := site_margin(model)) and (marker := site_marker(model)):
+        sites = point_stamp(model, marker)
+        stamps.append(sites and replace(sites, extent=_SITE_EXTENT, margin=margin))
     return [stamp for stamp in stamps if stamp]
+
+
+def _priorities(model: Model) -> Ints:
+    """Neighbours of one permittivity share one."""
+    return np.cumsum(np.diff([region.epsilon for region in model.regions], prepend=np.nan) != 0)
+
+
+def site_margin(model: Model) -> float:
+    """How far from a point the sites can lie that decide its material; zero if none do."""
+    margins = [0.0]
+    for region in model.regions:
+        if isinstance(region, OnSitesRegion) and model.tiling:
+            points, radius = region.base.hull()
+            apart = points[:, None] - region.steps[:, : model.dim]
+            margins.append(np.linalg.norm(apart, axis=2).max() + radius)
+    return float(max(margins) / model.length_scale)
 
 
 def point_stamp(model: Model, region: Region) -> Stamp | None:
@@ -71,7 +91,11 @@ def point_stamp(model: Model, region: Region) -> Stamp | None:
 def _stamp(model: Model, region: Region, priority: int) -> Stamp | None:
     if not (found := region.extruded(model.dim)):
         return None
-    (base, faces), along, across = found, model.scales[0], model.scales[-1]
+    return _stamp_of(model, region, priority, *found)
+
+
+def _stamp_of(model: Model, region: Region, priority: int, base: Region, faces: Floats) -> Stamp:
+    along, across = model.scales[0], model.scales[-1]
     points, radius = base.hull()
     if isinstance(base, PolygonRegion):  # its corners alone do not say how they are joined
         points = np.vstack([points, (points + np.roll(points, 1, axis=0)) / 2])
@@ -109,7 +133,8 @@ def vertex_marker(model: Model, spread: float = 1.0) -> tuple[Region, float]:
 def turns_of(model: Model) -> Floats:
     """Rotations and mirrors of X under which patterns may recur, shape (turns, d, d).
 
-    They carry lattice rows onto others. No more is needed, as hashes compare the shapes themselves.
+    They carry lattice rows onto others. No more is needed where hashes compare the shapes.
+    Where sites stand for the shapes, a turn must carry each of those onto another.
     """
     dim = model.dim
     rows = (model.tiling.edges @ model.lattice if model.tiling else model.lattice)[:, :dim]
@@ -118,4 +143,20 @@ def turns_of(model: Model) -> Floats:
     frame = frames[np.abs(np.linalg.det(frames)).argmax()]
     turns = np.linalg.solve(frame, np.array(list(product([*rows, *-rows], repeat=dim))))
     turns = turns[np.abs(turns @ turns.mT - np.eye(dim)).max(axis=(1, 2)) < _SAME_TURN]
-    return turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]
+    turns = turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]
+    codes = _motif_codes(model, np.concatenate([np.eye(dim)[None], turns]))
+    return turns[(codes[:, 1:] == codes[:, :1]).all(axis=0)]
+
+
+def _motif_codes(model: Model, turns: Floats) -> Codes:
+    """A hash of each shape on sites, together with those sites; sorted, for each turn."""
+    codes = [np.zeros(len(turns), np.uint64)]
+    for region, priority in zip(model.regions, _priorities(model), strict=True):
+        if isinstance(region, OnSitesRegion):
+            no_faces = np.zeros((0, model.ndim - model.dim + 1))
+            own = _stamp_of(model, region, priority, region.base, no_faces)
+            sites = region.steps[:, : model.dim] / model.length_scale - own.center
+            parts = own, replace(own, points=sites, kind=0.0)
+            shape, around = (part.tokens(0 * sites[:1], turns)[0] for part in parts)
+            codes.append(mixed(shape) + around)
+    return np.sort(codes, axis=0)

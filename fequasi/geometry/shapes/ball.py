@@ -11,7 +11,7 @@ from ...support.types import Bools, Floats, Ints
 from .base import Chords, Region, Shape, Vector, store
 
 # A section with less than this share of the ball's squared radius is too small to mesh.
-_GRAZING = 1e-8
+GRAZING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,16 @@ class BallRegion(Region):
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         center, radius, dim = self.shape.center, self.shape.radius, self.ndim - y.shape[1]
         square = radius**2 - ((y - center[dim:]) ** 2).sum(axis=1)
-        cut = square > _GRAZING * radius**2
+        cut = square > GRAZING * radius**2
         balls = [Ball(center[:dim], r, self.epsilon) for r in np.sqrt(square[cut])]
         return list(map(BallRegion, balls)), np.where(cut, np.cumsum(cut) - 1, -1)
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         ball = self.shape
         return type(self)(Ball((ball.center + shift) * scale, ball.radius * scale, ball.epsilon))
+
+    def turned(self, turn: Floats) -> Region:
+        return BallRegion(Ball(self.shape.center @ turn, self.shape.radius, self.epsilon))
 
     def swollen(self, swell: float) -> Self:
         return type(self)(replace(self.shape, radius=self.shape.radius * (1 + swell)))

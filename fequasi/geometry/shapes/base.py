@@ -1,12 +1,16 @@
 """What every shape is to its user, and to the solver."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from itertools import product
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
+from scipy.special import cosdg, sindg
 
+from ...support import checks
+from ...support.arrays import TINY
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 
@@ -17,6 +21,7 @@ Description = TypeVar("Description")
 # Flat faces are half-open, and moved by this share of the half-width, which is more than rounding.
 # Shapes that abut then leave no crack and no overlap, even for a slice along their common face.
 FACE_SHIFT = 2e-10
+_SQUARE = 1e-3  # in the cosine between a caller's axes, which may be typed to four digits
 
 
 class Shape(ABC):
@@ -34,11 +39,12 @@ class Region(ABC):
     """The solver's view of a shape.
 
     Every region has `bounds` and `contains`. One for d = 1 needs `chords` and `ledges`, and one for
-    d > 1 needs `moved`, and `sections` if it may reach along Y. Without `extruded`, it is taken to
-    change continuously along Y.
+    d > 1 needs `moved` and `turned`, and `sections` if it may reach along Y. Without `extruded`, it
+    is taken to change continuously along Y.
     """
 
     shape: Shape
+    can_be_carried: ClassVar[bool] = True  # along Y, as the physical shape of another
 
     @property
     def epsilon(self) -> float:
@@ -46,8 +52,17 @@ class Region(ABC):
 
     @property
     def ndim(self) -> int:
-        """The number of its axes."""
+        """The number of its axes; zero if it takes that from the lattice."""
         return len(self.bounds()[0])
+
+    @property
+    def callers_function(self) -> Callable[[Floats], Floats] | None:
+        """If it depends on Python code: a number at each superspace point that tells which."""
+        return None
+
+    def on(self, lattice: Floats, dim: int) -> "Region":
+        """The region as it is repeated on a lattice. One that does not fit it is refused."""
+        return self
 
     @property
     def upright(self) -> bool:
@@ -84,6 +99,14 @@ class Region(ABC):
             )
         return [self], np.zeros(len(y), dtype=int)
 
+    def displacements(self, y: Floats, dim: int) -> Floats:
+        """How far the section at each height is moved, shape (m, d)."""
+        return np.zeros((len(y), dim))
+
+    def is_stepwise(self, dim: int) -> bool:
+        """Whether it changes along Y only by being there or not."""
+        return self.extruded(dim) is not None
+
     def extruded(self, dim: int) -> tuple["Region", Floats] | None:
         """If it is a physical shape times a convex window: that shape, and the window's faces.
 
@@ -94,6 +117,10 @@ class Region(ABC):
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         """A physical shape, translated and then scaled about the origin."""
         raise TypeError(f"a {self._name} is not a physical shape")
+
+    def turned(self, turn: Floats) -> "Region":
+        """A physical shape in a plane, with each point z at z @ turn, which is orthogonal."""
+        raise TypeError(f"a {self._name} is not a shape in a plane")
 
     def swollen(self, swell: float) -> Self:
         """With its radius, if it has one, changed by this share."""
@@ -122,6 +149,44 @@ def unextended(value: Description) -> Description:
     if type(value) is ours or ours is Shape:
         return value
     return ours(**{field.name: getattr(value, field.name) for field in fields(ours)})
+
+
+def checked_axes(name: str, degrees: float, axes: object, size: int) -> dict[str, object]:
+    """The two fields that turn a shape, for `store`."""
+    degrees = checks.number(f"{name} degrees", degrees)
+    if degrees and size < 2:
+        raise InputError(f"{name} degrees needs a shape with at least two dimensions")
+    if axes is None:
+        return {"degrees": degrees}
+    rows = checks.array(f"{name} axes", axes, size, size)
+    units = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)
+    if not np.allclose(units @ units.T, np.eye(size), rtol=0, atol=_SQUARE):
+        raise InputError(f"{name} axes must be rows at right angles to each other, and none zero")
+    return {"degrees": degrees, "axes": rows}
+
+
+def rotation(degrees: float, size: int = 2) -> Floats:
+    """z @ this is z turned from the first axis towards the second."""
+    result = np.eye(size)
+    if degrees:
+        cosine, sine = cosdg(degrees), sindg(degrees)
+        result[:2, :2] = [[cosine, sine], [-sine, cosine]]
+    return result
+
+
+def frame_of(degrees: float, axes: tuple[Vector, ...] | None, size: int) -> Floats:
+    """A turned shape's own axes, as orthonormal rows."""
+    if axes is None:
+        return rotation(degrees, size)
+    left, _, right = np.linalg.svd(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    return left @ right @ rotation(degrees, size)
+
+
+def physical_base(owner: str, shape: Shape) -> None:
+    """Refuse what cannot be carried along Y."""
+    checks.instance(f"{owner} shape", shape, Shape)
+    if not region_of(shape).can_be_carried:
+        raise InputError(f"{owner} shape must be a physical shape, such as a Ball")
 
 
 def store(frozen: object, **values: object) -> None:

@@ -1,7 +1,7 @@
 """Cut and project: physical shapes, extruded along Y by acceptance windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
-from .base import Chords, Region, Shape, Vector, region_of, store, unextended
+from .base import Chords, Region, Shape, Vector, physical_base, region_of, store, unextended
 
 # A point on a window's face counts as inside if a step this way takes it in. The last component is
 # small, so that the step keeps a Penrose slice on the level at which its grid offsets sum to zero.
@@ -85,9 +85,7 @@ class Extrusion(Shape):
     window: Window | Sequence[Window]
 
     def __post_init__(self) -> None:
-        checks.instance("Extrusion shape", self.shape, Shape)
-        if isinstance(self.shape, Extrusion):
-            raise InputError("Extrusion shape must be a physical shape, such as a Ball")
+        physical_base("Extrusion", self.shape)
         if isinstance(self.window, list | tuple) and self.window:
             store(self, window=tuple(self.window))
         for window in self._windows:
@@ -111,6 +109,7 @@ class Extrusion(Shape):
 
 class ExtrusionRegion(Region):
     shape: Extrusion
+    can_be_carried = False
 
     @cached_property
     def base(self) -> Region:
@@ -121,6 +120,10 @@ class ExtrusionRegion(Region):
     def windows(self) -> list[Acceptance]:
         """A copy is present where all of them accept it."""
         return list(map(Acceptance, self.shape._windows))
+
+    def on(self, lattice: Floats, dim: int) -> Region:
+        base = self.base.on(lattice, dim)
+        return self if base is self.base else ExtrusionRegion(replace(self.shape, shape=base.shape))
 
     def _accepts(self, y: Floats) -> Bools:
         return np.logical_and.reduce([window.contains(y) for window in self.windows])

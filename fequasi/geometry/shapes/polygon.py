@@ -90,3 +90,6 @@ class PolygonRegion(Region):
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         return type(self)(Polygon((self._corners + shift) * scale, self.epsilon))
+
+    def turned(self, turn: Floats) -> Region:
+        return PolygonRegion(Polygon(self._corners @ turn, self.epsilon))

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ...geometry.shapes import Ball, BallRegion, Polygon, Region, region_of
+from ...geometry.shapes import Ball, BallRegion, EllipsoidRegion, Polygon, Region, region_of
 from ...support.arrays import snapped
 from ...support.memo import remembered
 from ...support.types import Complexes, Floats, Ints
 from ..sizing import Sizing
-from .curves import boundary, to_complex, to_real
+from .curves import plain_boundary, to_complex, to_real
 from .outline import Outline
 from .patches import Patch
 
@@ -77,19 +77,23 @@ def _shape_marks(shapes: Sequence[Region]) -> tuple[Complexes, Floats]:
     """Points with labels that fix the shapes. Neighbours of one permittivity share a priority."""
     priorities = np.cumsum(np.diff([shape.epsilon for shape in shapes], prepend=np.nan) != 0)
     rows = [
-        (
-            curve.origin + t * curve.span,
-            curve.radius,
-            abs(curve.span) * (t > 0),
-            shape.epsilon,
-            rank,
-        )
+        (*mark, shape.epsilon, rank)
         for shape, rank in zip(shapes, priorities, strict=True)
-        for curve in boundary(shape)
-        for t in (0, 0.5)
+        for mark in _marks(shape)
     ]
     table = np.array(rows, dtype=complex) if rows else np.zeros((0, 1), complex)
     return table[:, 0], table[:, 1:].real
+
+
+def _marks(shape: Region) -> list[tuple[complex, float, float]]:
+    if isinstance(shape, EllipsoidRegion):  # no side of a polygon has a negative length
+        points, radius = shape.hull()
+        return [(point, radius, -max(shape.shape.radii)) for point in to_complex(points).tolist()]
+    return [
+        (curve.origin + t * curve.span, curve.radius, abs(curve.span) * (t > 0))
+        for curve in plain_boundary(shape)
+        for t in (0, 0.5)
+    ]
 
 
 def _least(corners: Floats, points: Complexes, labels: Floats) -> tuple[Signature, Motion]:
@@ -109,7 +113,10 @@ def _least(corners: Floats, points: Complexes, labels: Floats) -> tuple[Signatur
 
 def _moved(patch: Patch, motion: Motion) -> Patch:
     def shape(region: Region) -> Region:
-        points = to_real(motion(np.array([curve.origin for curve in boundary(region)])))
+        if isinstance(region, EllipsoidRegion):
+            turn = to_real(motion(np.array([1, 1j])) - motion.origin)
+            return region.turned(turn).moved(to_real(np.array(motion.origin)))
+        points = to_real(motion(np.array([curve.origin for curve in plain_boundary(region)])))
         if isinstance(region, BallRegion):
             return region_of(Ball(points[0], region.shape.radius, region.epsilon))
         return region_of(Polygon(points, region.epsilon))

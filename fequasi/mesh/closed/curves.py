@@ -1,18 +1,34 @@
-"""Segments and circular arcs in the plane, as complex numbers, and where they cross."""
+"""Segments, circles and traced curves in the plane, as complex numbers, and where they cross."""
 
 import cmath
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.shapes import BallRegion, BoxRegion, PolygonRegion, Region
+from ...geometry.contours import contours
+from ...geometry.shapes import (
+    BallRegion,
+    BoxRegion,
+    ContourRegion,
+    EllipsoidRegion,
+    PolygonRegion,
+    Region,
+)
+from ...geometry.traces import Trace, onto_zero, unit
+from ...support.errors import MeshError
+from ...support.memo import remembered
 from ...support.types import Complexes, Floats
 from .patches import TOUCH
 
 # Curves that touch meet in a point up to TOUCH from each, so each later test is wider still.
 _ON_CURVE, SAME_POINT, ON_RIM = 3 * TOUCH, 10 * TOUCH, 30 * TOUCH
 _PARALLEL = 1e-9  # radians
+_ON_TRACE = 1e-2  # of the distance between its points; any other of the same field is further off
+_ELLIPSE_POINTS = 7  # on a quarter of a circle, and more as the root of the aspect ratio
+_CROSSING_STEP = 0.05  # in units of a, or a circle's radius if less; at which a trace is sampled
 
 
 def to_complex(points: Floats) -> Complexes:
@@ -34,6 +50,15 @@ class Curve:
     @property
     def length(self) -> float:
         return 2 * math.pi * self.radius or abs(self.span)
+
+    @property
+    def closed(self) -> bool:
+        return bool(self.radius)
+
+    def distance(self, points: Complexes) -> Floats:
+        """From the circle or the whole line, with the sign of the side."""
+        away = points - self.origin
+        return np.abs(away) - self.radius if self.radius else (away / self.tangent(0)).imag
 
     def at(self, t: Floats) -> Complexes:
         return self.origin + (
@@ -63,12 +88,63 @@ class Curve:
         )
 
 
+AnyCurve = Curve | Trace
+
+
+def box(curve: AnyCurve) -> tuple[float, float, float, float]:
+    """Its centre and half-widths."""
+    if isinstance(curve, Curve):
+        return curve.box()
+    points, pad = to_real(curve.points), np.abs(np.diff(curve.points)).max() / 4
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (*(low + high) / 2, *(high - low) / 2 + pad)
+
+
+def parameter(curve: AnyCurve, point: complex) -> float | None:
+    """Where a point lies on a curve, if it does."""
+    if isinstance(curve, Curve):
+        return curve.parameter(point)
+    t, away = curve.foot(point)
+    return t if away < _ON_TRACE and abs(curve.distance(np.array(point))) < _ON_CURVE else None
+
+
+def exact(curves: Sequence[AnyCurve], points: Complexes, tangents: Complexes) -> Complexes:
+    """Points that are each near a curve, moved onto it. Those of one field move together."""
+    groups, points = defaultdict(list), points.copy()
+    for row, curve in enumerate(curves):
+        if isinstance(curve, Trace):
+            groups[curve.field].append(row)
+    for field, rows in groups.items():
+        points[rows] = onto_zero(field, points[rows], 1j * tangents[rows], np.array(_CROSSING_STEP))
+    if np.isnan(points).any():
+        raise MeshError("a curved interface could not be followed")
+    return points
+
+
 def sides(corners: Floats) -> list[Curve]:
     points = to_complex(corners).tolist()
     return [Curve(a, b - a) for a, b in zip(points, points[1:] + points[:1], strict=True)]
 
 
-def boundary(shape: Region) -> list[Curve]:
+def boundary(shape: Region, corners: Floats) -> Sequence[AnyCurve]:
+    """A shape's outline. That of a level set is traced within these corners."""
+    if isinstance(shape, ContourRegion):
+        return contours(lambda z: shape.depth(to_real(z)), to_complex(corners), shape.step)
+    return [_ellipse(shape)] if isinstance(shape, EllipsoidRegion) else plain_boundary(shape)
+
+
+def _ellipse(shape: EllipsoidRegion) -> Trace:
+    (a, b), axis = shape.shape.radii, complex(*shape.frame[0])
+    count = 4 * math.ceil(_ELLIPSE_POINTS * math.sqrt(max(a / b, b / a)))
+    even = np.exp(2j * np.pi * (np.arange(count + 1) % count) / count)
+    turns = unit(math.sqrt(a) * even.real + 1j * math.sqrt(b) * even.imag)  # crowded at the tips
+    points = complex(*shape.shape.center) + axis * (a * turns.real + 1j * b * turns.imag)
+    tangents = axis * unit(1j * b * turns.real - a * turns.imag)
+    return Trace(lambda z: shape.depth(to_real(z)), points, tangents, True)
+
+
+def plain_boundary(shape: Region) -> list[Curve]:
+    """That of a disc, a box or a polygon."""
     if isinstance(shape, BallRegion):
         return [Curve(complex(*shape.shape.center), radius=shape.shape.radius)]
     if isinstance(shape, BoxRegion):
@@ -77,8 +153,32 @@ def boundary(shape: Region) -> list[Curve]:
     return sides(shape.hull()[0])
 
 
-def meetings(a: Curve, b: Curve) -> list[complex]:
+def runs_along(trace: Trace, other: AnyCurve) -> bool:
+    """Whether all of a trace lies on another's circle, line or field's zeros."""
+    return all(
+        np.abs(other.distance(own)).max() < TOUCH for own in (trace.points[:1], trace.points)
+    )
+
+
+def meetings(a: AnyCurve, b: AnyCurve) -> list[complex]:
     """Points that may lie on both curves. Curves that nearly touch meet in one point."""
+    if isinstance(a, Trace):
+        return _trace_meetings(a, b)
+    return _trace_meetings(b, a) if isinstance(b, Trace) else _plain_meetings(a, b)
+
+
+def _trace_meetings(trace: Trace, other: AnyCurve) -> list[complex]:
+    if isinstance(other, Trace) and other.field is trace.field:
+        return []
+    ends = [z for one in (trace, other) if not one.closed for z in one.at(np.arange(2.0)).tolist()]
+    if runs_along(trace, other):
+        return ends
+    step = _CROSSING_STEP if isinstance(other, Trace) else min(other.radius or 1, _CROSSING_STEP)
+    key = trace, other.field if isinstance(other, Trace) else other
+    return ends + remembered(key, lambda: trace.crossings(other.distance, TOUCH, step).tolist())
+
+
+def _plain_meetings(a: Curve, b: Curve) -> list[complex]:
     if a.radius and not b.radius:
         a, b = b, a
     if not b.radius:

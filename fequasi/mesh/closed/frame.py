@@ -6,12 +6,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...geometry.simplices import lagrange
+from ...geometry.traces import Trace
 from ...support.arrays import distinct
+from ...support.errors import MeshError
 from ...support.types import Complexes, Floats, Ints
 from ..engine.surfaces import Skeleton
+from . import bows
 from .cavities import cavities
-from .curves import ON_RIM, to_complex, to_real
-from .outline import Outline, samples, spaced
+from .curves import ON_RIM, SAME_POINT, exact, to_complex, to_real
+from .outline import Outline, spaced
 
 # Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
 _SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
@@ -19,24 +22,27 @@ _ELEMENTS_PER_SQUARE = 3  # of their size
 # Seen from a node, an arc's ends turn by zero on its chord, and by its half-angle on the arc. A
 # node crowds it from just outside the chord to a little beyond the arc.
 _ON_CHORD, _PAST_ARC = -1e-6, 1.2
+_SHORTEST = 1e-3  # in units of a; a shorter edge is not split for its misfit alone
 _AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 
 
 class Frame:
     """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
 
-    def __init__(self, outline: Outline, rim: Complexes) -> None:
-        self._rim, self._outline = len(rim), outline
-        starts, ends, angles = [rim[:0]], [rim[:0]], [np.zeros(0)]
+    def __init__(self, outline: Outline, rim: Complexes, degree: int) -> None:
+        self._rim, self._outline, self._degree = len(rim), outline, degree
+        starts, ends, angles, spans = [rim[:0]], [rim[:0]], [np.zeros(0)], [np.zeros((0, 2))]
+        self._traces: list[Trace | None] = []  # of each edge
         for piece in outline.pieces:
-            curve = piece.curve
-            t = samples(np.array([piece.start[0], piece.end[0]]))
+            curve, t = piece.curve, piece.samples()
             t = spaced(t, outline.size(curve, t), curve.length)
-            points = curve.at(t)
+            points = curve.exactly_at(t) if isinstance(curve, Trace) else curve.at(t)
             points[[0, -1]] = outline.vertices[[piece.start[1], piece.end[1]]]
             starts.append(points[:-1])
             ends.append(points[1:])
-            angles.append(np.pi * np.diff(t) * bool(curve.radius))
+            angles.append(np.pi * np.diff(t) * curve.closed)
+            spans.append(np.column_stack([t[:-1], t[1:]]))
+            self._traces += [curve if isinstance(curve, Trace) else None] * (len(t) - 1)
         points = np.concatenate([rim, *starts, *ends])
         # Only the pieces' ends are vertices that the rim may hold too, to within rounding.
         distance, nearest = KDTree(to_real(rim)).query(to_real(points))
@@ -51,12 +57,34 @@ class Frame:
         self._own, self._split = np.zeros(0, int), list[Ints]()
         self._kept = 0  # triangles from earlier rounds
         self._places: list[Ints] = []  # of the points of each skeleton, among the nodes
+        # Each edge's parameters; and the `added` and `lens` of its bow, if it is on a trace.
+        self._spans = np.concatenate(spans)
+        self._added = np.zeros((len(self.edges), degree - 1), complex)
+        self._lens = np.zeros((len(self.edges), 2))
+        self._fit(np.arange(len(self.edges)))
+
+    def _on_traces(self, edges: Ints) -> tuple[Ints, list[Trace]]:
+        found = [(edge, trace) for edge in edges.tolist() if (trace := self._traces[edge])]
+        return np.array([edge for edge, _ in found], int), [trace for _, trace in found]
+
+    def _fit(self, edges: Ints) -> None:
+        """Bend those of these edges that are on traces, and split any that follow them badly."""
+        edges, traces = self._on_traces(edges)
+        if not traces:
+            return
+        ends, spans = self.points[self.edges[edges]], self._spans[edges]
+        if not (np.abs(np.diff(ends)) > SAME_POINT).all():
+            raise MeshError("a curved interface could not be followed")
+        tangents = np.array([own.tangents_at(t) for own, t in zip(traces, spans, strict=True)])
+        fit = bows.fitted(traces, ends, tangents, self._degree, self._outline.sizing.arc)
+        self.angles[edges], self._added[edges], self._lens[edges] = fit.angles, fit.added, fit.lens
+        self.split(edges[fit.poor & (np.abs(np.diff(ends))[:, 0] > _SHORTEST)])
 
     @property
     def seconds(self) -> float:
         """The processor time that Gmsh is allowed for it."""
         area = np.ptp(to_real(self.points), axis=0).prod()
-        elements = _ELEMENTS_PER_SQUARE * area / self._outline.smallest**2
+        elements = _ELEMENTS_PER_SQUARE * area / self._outline.grading.smallest**2
         return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
 
     def skeletons(self, mended_from: float) -> list[Skeleton]:
@@ -66,7 +94,7 @@ class Frame:
         self._nodes, self._triangles = self.points, self._triangles[:0]
         self._own, self._split = np.arange(len(self.points)), []
         self._places = [self._own]
-        return [Skeleton(to_real(self.points), self._rim, self.edges, self._outline.size_at)]
+        return [Skeleton(to_real(self.points), self._rim, self.edges, self._outline.grading)]
 
     def _changed(self) -> list[Skeleton]:
         splits, known = np.concatenate(self._split), len(self._own)
@@ -89,7 +117,7 @@ class Frame:
             order = np.argsort(places)
             local = order[np.searchsorted(places[order], inner)]
             result.append(
-                Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._outline.size_at)
+                Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._outline.grading)
             )
         gone = np.concatenate([cavity.triangles for cavity in found])
         self._nodes, self._triangles = nodes, np.delete(self._triangles, gone, axis=0)
@@ -111,12 +139,22 @@ class Frame:
         a, b = self.edges[arcs].T
         chord, new = self.points[b] - self.points[a], len(self.points) + np.arange(len(arcs))
         middles = self.points[a] + chord / 2 * (1 - 1j * np.tan(self.angles[arcs] / 2))
+        halves, (traced, traces) = self._spans[arcs].mean(axis=1), self._on_traces(arcs)
+        if traces:
+            pairs = list(zip(traces, self._spans[traced].mean(axis=1), strict=True))
+            near = np.array([(trace.at(t), trace.tangent(t)) for trace, t in pairs])
+            middles[np.isin(arcs, traced)] = exact(traces, *near.T)
         self._split.append(np.column_stack([a, b, new]))
         self.angles[arcs] /= 2
         self.edges[arcs, 1] = new
         self.points = np.append(self.points, middles)
         self.edges = np.vstack([self.edges, np.column_stack([new, b])])
         self.angles = np.append(self.angles, self.angles[arcs])
+        self._spans = np.vstack([self._spans, np.column_stack([halves, self._spans[arcs, 1]])])
+        self._spans[arcs, 1] = halves
+        self._traces += [self._traces[arc] for arc in arcs.tolist()]
+        self._added, self._lens = (np.vstack([own, own[arcs]]) for own in (self._added, self._lens))
+        self._fit(np.append(arcs, len(self.edges) - len(arcs) + np.arange(len(arcs))))
         return len(arcs) > 0
 
     def crowded(self) -> Ints:
@@ -135,19 +173,22 @@ class Frame:
         other = (node[:, None] != self.edges[arcs[owner]]).all(axis=1)
         owner, node = owner[other], node[other]
         turn = np.angle((end[owner] - self.points[node]) / (self.points[node] - start[owner]))
-        squeezed = arcs[owner[(turn > _ON_CHORD) & (turn < _PAST_ARC * self.angles[arcs[owner]])]]
+        traced = np.array([trace is not None for trace in self._traces])[:, None]
+        low, high = _PAST_ARC * np.where(traced, self._lens, self.angles[:, None])[arcs[owner]].T
+        inside = (turn > np.minimum(low, _ON_CHORD)) & (turn < np.maximum(high, -_ON_CHORD))
+        squeezed = arcs[owner[inside]]
         rim = np.column_stack([np.arange(self._rim), np.roll(np.arange(self._rim), -1)])
         label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
         return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
 
-    def tangled(self, degree: int) -> Ints:
+    def tangled(self) -> Ints:
         """The arcs of those among the latest triangles that fold over."""
-        nodes, arcs = self.curved(degree, self._kept)
-        return np.unique(arcs[lagrange(2, degree).tangled(nodes)[:, None] & (arcs >= 0)])
+        nodes, arcs = self.curved(self._kept)
+        return np.unique(arcs[lagrange(2, self._degree).tangled(nodes)[:, None] & (arcs >= 0)])
 
-    def curved(self, degree: int, first: int = 0) -> tuple[Floats, Ints]:
+    def curved(self, first: int = 0) -> tuple[Floats, Ints]:
         """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
-        points, triangles = self._nodes, self._triangles[first:]
+        points, triangles, degree = self._nodes, self._triangles[first:], self._degree
         weights = lagrange(2, degree).barycentric
         nodes = points[triangles] @ weights.T
         keys = self._own[self.edges] @ [len(points), 1]
@@ -163,7 +204,7 @@ class Frame:
                 rows = np.flatnonzero(arc >= 0)
                 arcs[rows, side] = arc[rows]
                 angle, t = self.angles[arc[rows], None], weights[:, b] - weights[:, a]
-                bow = (np.sin(angle * t) - 1j * (np.cos(angle * t) - np.cos(angle))) / np.sin(angle)
+                bow = bows.arc(angle, t) + self._added[arc[rows]] @ bows.interpolation(degree, t)
                 blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, _AT_VERTEX)
                 chord = points[triangles[rows, b]] - points[triangles[rows, a]]
                 nodes[rows] += chord[:, None] / 2 * (bow - t) * blend

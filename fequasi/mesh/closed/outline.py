@@ -1,4 +1,4 @@
-"""The interfaces that show inside a 2-D patch, and the element size that they call for."""
+"""The interfaces that show inside a 2-D patch."""
 
 import math
 from collections import defaultdict
@@ -6,18 +6,28 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from ...geometry.traces import Trace
 from ...support.arrays import coincident, distinct
 from ...support.types import Complexes, Floats
 from ..sizing import Sizing
-from .curves import SAME_POINT, Curve, boundary, meetings, sides, to_real
+from .curves import (
+    SAME_POINT,
+    AnyCurve,
+    Curve,
+    boundary,
+    box,
+    exact,
+    meetings,
+    parameter,
+    runs_along,
+    sides,
+    to_real,
+)
+from .grading import Grading
 from .patches import TOUCH, Patch
 
-_GROWTH = 0.9  # an element may be this many times its distance from a finer one, plus that size
-
 Stop = tuple[float, int]  # a curve's parameter, and the vertex that is there
-_NEAREST_SPOTS = 8  # corners and points of arcs that may set the size at a place
 _SPOTS_PER_ARC = 5
 _OFF_MIDDLE = 0.63, 0.37  # weights of a piece's ends; its middle is likeliest to be grazed
 _KINK = 1e-3  # radians; interfaces that meet at a smaller angle make no corner
@@ -33,7 +43,7 @@ _SAMPLES = np.sort(np.append(_CROWDED, np.linspace(0.03, 0.97, 18)))
 class Piece:
     """A part of a curve between two vertices."""
 
-    curve: Curve
+    curve: AnyCurve
     start: Stop
     end: Stop
 
@@ -42,14 +52,30 @@ class Piece:
         """A parameter inside it."""
         return _OFF_MIDDLE[0] * self.start[0] + _OFF_MIDDLE[1] * self.end[0]
 
+    def bends(self) -> tuple[Complexes, Floats]:
+        """Points along it, with its radius of curvature at each; none if it is straight."""
+        curve, ends = self.curve, (self.start[0], self.end[0])
+        if isinstance(curve, Trace):
+            t = np.append(curve.middles(*ends), self.inner)
+            return curve.at(t), curve.radii(t)
+        t = np.linspace(*ends, _SPOTS_PER_ARC if curve.radius else 0)
+        return curve.at(t), np.full(len(t), curve.radius)
+
+    def samples(self) -> Floats:
+        """One row of parameters, at which to ask for sizes."""
+        t = samples(np.array([self.start[0], self.end[0]]))
+        if isinstance(self.curve, Trace):
+            return np.union1d(t, self.curve.middles(self.start[0], self.end[0]))[None]
+        return t
+
 
 class Outline:
     """vertices: complex. sides: the tile's, with `breaks` on each. pieces: interfaces inside."""
 
     def __init__(self, patch: Patch, sizing: Sizing, densest: float) -> None:
-        self.patch, self._sizing, self._densest = patch, sizing, densest
+        self.patch, self.sizing = patch, sizing
         self.sides = sides(patch.corners)
-        curves = self.sides + [curve for shape in patch.shapes for curve in boundary(shape)]
+        curves = [*self.sides, *_interfaces(patch)]
         self.vertices, stops = _arrange(curves)
         count = len(self.sides)
         pieces = [
@@ -72,12 +98,10 @@ class Outline:
         own = rim | {v for piece in inside for _, v in (piece.start, piece.end)}
         spots = [(self.vertices[v], sizing.corner) for v in corners & own]
         for piece in self.pieces:
-            if radius := piece.curve.radius:
-                places = piece.curve.at(np.linspace(piece.start[0], piece.end[0], _SPOTS_PER_ARC))
-                spots += [(place, sizing.arc * radius) for place in places]
-        self.smallest = float(sizing.size(max(patch.densest, densest)))
-        self._spots = np.array([size for _, size in spots])
-        self._tree = KDTree(to_real(np.array([place for place, _ in spots]))) if spots else None
+            places, radii = piece.bends()
+            spots += zip(places, sizing.arc * radii, strict=True)
+        table = np.array(spots, dtype=complex).reshape(-1, 2)
+        self.grading = Grading(patch, sizing, densest, to_real(table[:, 0]), table[:, 1].real)
 
     def _depth(self, points: Complexes) -> Floats:
         heights = [((points - side.origin) / side.tangent(0)).imag for side in self.sides]
@@ -87,9 +111,7 @@ class Outline:
         """The pieces that have a different material on each side, with repeats removed."""
         if not pieces:
             return []
-        points = np.array([p.curve.at(np.array(p.inner)) for p in pieces])
-        step = np.array([1j * p.curve.tangent(p.inner) for p in pieces]) * _BESIDE * TOUCH
-        both = self.patch.epsilon(to_real(np.append(points + step, points - step)))
+        both = self.patch.epsilon(to_real(_beside(pieces, [piece.inner for piece in pieces])))
         left, right = np.nan_to_num(both).reshape(2, -1)
         middles = np.array([p.curve.at(np.array(p.start[0] + p.end[0]) / 2) for p in pieces])
         ends = np.sort([[p.start[1], p.end[1]] for p in pieces], axis=1)
@@ -106,46 +128,63 @@ class Outline:
         beside = [complex(*self.patch.corners.mean(axis=0))] if not self.pieces else []
         for piece in self.pieces:
             t = np.linspace(piece.start[0], piece.end[0], _SPOTS_PER_ARC)
-            rows += [(point, 1, piece.curve.radius) for point in piece.curve.at(t).tolist()]
-            step = 1j * piece.curve.tangent(t.mean()) * _BESIDE * TOUCH
-            beside += [complex(piece.curve.at(t.mean())) + sign * step for sign in (1, -1)]
+            radius = piece.curve.radius if isinstance(piece.curve, Curve) else -1.0
+            rows += [(point, 1, radius) for point in piece.curve.at(t).tolist()]
+            beside += _beside([piece], [t.mean()]).tolist()
         materials = np.nan_to_num(self.patch.epsilon(to_real(np.array(beside))))
         rows += [(point, 2, epsilon) for point, epsilon in zip(beside, materials, strict=True)]
         table = np.array(rows)
         return table[:, 0], table[:, 1:].real
 
-    def size_at(self, x: float, y: float) -> float:
-        """The element size at a point inside."""
-        point = np.array([[x, y]])
-        size = self._graded(point)[0]
-        if size > self.smallest:
-            size = min(size, self._material_size(point)[0])
-        return float(size)
-
-    def _material_size(self, points: Floats) -> Floats:
-        epsilon = self.patch.epsilon(points)
-        return self._sizing.size(np.where(np.isnan(epsilon), self._densest, epsilon))
-
-    def _graded(self, points: Floats) -> Floats:
-        """The size that small arcs and corners allow nearby."""
-        if not self._tree:
-            return np.full(points.shape[:-1], np.inf)
-        distance, spot = self._tree.query(points, range(1, min(self._tree.n, _NEAREST_SPOTS) + 1))
-        return (self._spots[spot] + _GROWTH * distance).min(axis=-1)
-
-    def size(self, curve: Curve, t: Floats) -> Floats:
+    def size(self, curve: AnyCurve, t: Floats) -> Floats:
         """The element size along a curve, given parameters in rows that each span one material."""
         points = curve.at(t)
+        if isinstance(curve, Trace):
+            sizes = np.minimum(self.grading.smallest, self.sizing.arc * curve.radii(t))
+            return np.minimum(sizes, self.grading.near_spots(to_real(points)))
         probes = [
             (curve.at(row[len(row) // 2]), 1j * curve.tangent(row[len(row) // 2])) for row in t
         ]
         both = np.array(
             [[point + sign * TOUCH * normal for sign in (1, -1)] for point, normal in probes]
         )
-        sizes = self._material_size(to_real(both.ravel())).reshape(-1, 2).min(axis=1, keepdims=True)
+        sizes = self.grading.in_material(self.patch.epsilon(to_real(both.ravel())))
+        sizes = sizes.reshape(-1, 2).min(axis=1, keepdims=True)
         if curve.radius:
-            sizes = np.minimum(sizes, self._sizing.arc * curve.radius)
-        return np.minimum(sizes, self._graded(to_real(points)))
+            sizes = np.minimum(sizes, self.sizing.arc * curve.radius)
+        return np.minimum(sizes, self.grading.near_spots(to_real(points)))
+
+
+def _beside(pieces: list[Piece], t: list[float]) -> Complexes:
+    """A point just to the left of each piece at its parameter, then one to the right of each."""
+    curves = [piece.curve for piece in pieces]
+    points = np.array([curve.at(np.array(own)) for curve, own in zip(curves, t, strict=True)])
+    tangents = np.array([curve.tangent(own) for curve, own in zip(curves, t, strict=True)])
+    points, step = exact(curves, points, tangents), 1j * tangents * _BESIDE * TOUCH
+    return np.append(points + step, points - step)
+
+
+def _interfaces(patch: Patch) -> list[AnyCurve]:
+    """The shapes' outlines, but for a trace that another shape has too."""
+    curves = [curve for shape in patch.shapes for curve in boundary(shape, patch.corners)]
+    boxes, repeated = np.array(list(map(box, curves))), set()
+    for i, trace in enumerate(curves):
+        if isinstance(trace, Trace):
+            others = [curves[j] for j in _near(boxes, i) if j not in repeated]
+            others = [
+                other
+                for other in others
+                if (other.field is not trace.field if isinstance(other, Trace) else other.closed)
+            ]
+            repeated |= {i} if any(runs_along(trace, other) for other in others) else set()
+    return [curve for i, curve in enumerate(curves) if i not in repeated]
+
+
+def _near(boxes: Floats, index: int, before: int | None = None) -> list[int]:
+    """Those of the first boxes that overlap one."""
+    others, own = boxes[:before], boxes[index]
+    overlap = np.abs(others[:, :2] - own[:2]) <= others[:, 2:] + own[2:]
+    return np.flatnonzero(overlap.all(axis=1)).tolist()
 
 
 def samples(stops: Floats) -> Floats:
@@ -163,24 +202,23 @@ def spaced(t: Floats, sizes: Floats, length: float) -> Floats:
     return np.concatenate(nodes)
 
 
-def _arrange(curves: list[Curve]) -> tuple[Complexes, list[list[Stop]]]:
+def _arrange(curves: list[AnyCurve]) -> tuple[Complexes, list[list[Stop]]]:
     """The vertices where curves end or meet, and each curve's stops in order."""
     events = [
         (i, t, complex(c.at(np.array(t))))
         for i, c in enumerate(curves)
         for t in (0.0, 1.0)
-        if not c.radius
+        if not c.closed
     ]
-    boxes = np.array([curve.box() for curve in curves])
+    boxes = np.array(list(map(box, curves)))
     for i, a in enumerate(curves):
-        near = (np.abs(boxes[:i, :2] - boxes[i, :2]) <= boxes[:i, 2:] + boxes[i, 2:]).all(axis=1)
-        for j in np.flatnonzero(near).tolist():
+        for j in _near(boxes, i, i):
             for point in meetings(a, curves[j]):
-                s, t = a.parameter(point), curves[j].parameter(point)
+                s, t = parameter(a, point), parameter(curves[j], point)
                 if s is not None and t is not None:
                     events += [(i, s, point), (j, t, point)]
     lonely = set(range(len(curves))) - {event[0] for event in events}
-    events += [(i, 0.0, curves[i].origin + curves[i].radius) for i in sorted(lonely)]
+    events += [(i, 0.0, complex(curves[i].at(np.array(0.0)))) for i in sorted(lonely)]
     points = np.array([event[2] for event in events])
     first, vertex = distinct(coincident(to_real(points), SAME_POINT))
     found: list[dict[int, float]] = [{} for _ in curves]
@@ -188,7 +226,7 @@ def _arrange(curves: list[Curve]) -> tuple[Complexes, list[list[Stop]]]:
         found[curve].setdefault(label, t)
     stops = [sorted((t, label) for label, t in own.items()) for own in found]
     for circle, own in zip(curves, stops, strict=True):
-        own += [(own[0][0] + 1, own[0][1])] if circle.radius else []
+        own += [(own[0][0] + 1, own[0][1])] if circle.closed else []
     return points[first], stops
 
 

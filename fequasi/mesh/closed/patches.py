@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from ...geometry.approximant import Approximant
 from ...geometry.lattice import cell_corners, points_near
-from ...geometry.shapes import Region
+from ...geometry.shapes import ContourRegion, Region
 from ...geometry.sites import tiles_on
 from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
 from ...support.errors import MeshError
@@ -102,8 +103,11 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
     scale = model.length_scale
     sections, which, positions = cell.regions()
     sections = [s.moved(np.zeros(dim), 1 / scale).swollen(swell) for s in sections]
-    positions, periods = positions / scale, cell.periods / scale
-    if model.tiling:
+    everywhere = [i for i, shape in enumerate(sections) if isinstance(shape, ContourRegion)]
+    placed = ~np.isin(which, everywhere)
+    which, positions, periods = which[placed], positions[placed] / scale, cell.periods / scale
+    if model.by_tiles:
+        assert model.tiling
         steps = model.lattice[:, :dim] / scale
         outlines = [tile @ steps for tile in model.tiling.tiles]
         tile, site = tiles_on(model, cell.sites)
@@ -117,7 +121,7 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
     if dim == 2:
         outlines = [o if np.linalg.det(o[1:3] - o[:2]) > 0 else o[::-1] for o in outlines]
 
-    hulls = [shape.hull() for shape in sections]
+    hulls = [(periods, 0.0) if i in everywhere else s.hull() for i, s in enumerate(sections)]
     owner, shape, place = _neighbours(outlines, tile, anchors, hulls, which, positions, periods)
     first, relation = distinct(tile[owner], shape, *(cluster(x, _SAME_PLACE) for x in place.T))
     touching = np.array(
@@ -128,7 +132,9 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
     patches = []
     for number, example in enumerate(examples):
         own = np.flatnonzero(owner == example)
-        shapes = [sections[shape[i]].moved(place[i]) for i in own[np.argsort(relation[own])]]
+        ranked = [(shape[i], place[i]) for i in own[np.argsort(relation[own])]]
+        ranked += [(index, -anchors[example]) for index in everywhere]
+        shapes = [sections[i].moved(move) for i, move in sorted(ranked, key=itemgetter(0))]
         copies = anchors[kind == number]
         patches.append(Patch(outlines[tile[example]], shapes, model.materials[-1], copies))
     return patches

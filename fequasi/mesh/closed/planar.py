@@ -37,7 +37,7 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
 
     def attempt(number: int) -> Meshed:
         patches = cut_patches(cell, number, _SWELLS[number])
-        if cell.model.tiling and not cell.model.older_planes:
+        if cell.model.by_tiles and not cell.model.older_planes:
             return _by_tiles(cell, patches, sizing, densest, degree, _SWELLS[number])
         outlines = [Outline(patch, sizing, densest) for patch in patches]
         rims = _rims(outlines, _parallel_sides(outlines, periods))
@@ -47,7 +47,8 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
         return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
-    return first_success(attempt, range(len(_SWELLS)), advice)
+    with remembering():
+        return first_success(attempt, range(len(_SWELLS)), advice)
 
 
 def _by_tiles(
@@ -59,8 +60,7 @@ def _by_tiles(
     swell: float,
 ) -> Meshed:
     """Mesh one of each set of congruent patches, and turn it for the others."""
-    with remembering():
-        outlines, kind, motions = congruent_outlines(patches, sizing, densest)
+    outlines, kind, motions = congruent_outlines(patches, sizing, densest)
     order = np.argsort(kind, kind="stable")
     kind, motions = kind[order], [motions[i] for i in order]
     copies = [patches[i].copies for i in order]
@@ -94,7 +94,7 @@ def _parts(
     outlines: list[Outline], rims: list[Complexes], degree: int, mended_from: float = np.inf
 ) -> list[tuple[Floats, Floats]]:
     """For each outline, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
-    frames = [Frame(*pair) for pair in zip(outlines, rims, strict=True)]
+    frames = [Frame(*pair, degree) for pair in zip(outlines, rims, strict=True)]
     done: dict[int, tuple[Floats, Floats]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]
@@ -106,8 +106,8 @@ def _parts(
         meshes = iter(run(triangulate, list(chain(*skeletons)), seconds=seconds) if todo else [])
         for i, own in zip(todo, skeletons, strict=True):
             frames[i].fill([next(meshes) for _ in own])
-            if not frames[i].split(frames[i].tangled(degree)):
-                nodes, basis = frames[i].curved(degree)[0], lagrange(2, degree)
+            if not frames[i].split(frames[i].tangled()):
+                nodes, basis = frames[i].curved()[0], lagrange(2, degree)
                 centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
                 done[i] = nodes, outlines[i].patch.epsilon(centers)
     raise MeshError("curved elements stay tangled")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, Region
+from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, EllipsoidRegion, Region
+from ...geometry.shapes.box import TurnedBoxRegion
 from ...support.arrays import TINY
 from ...support.types import Floats
 from ..closed.patches import Patch, nearest_point
@@ -59,6 +60,10 @@ def _parallelepiped(occ: Any, corners: Floats) -> int:
 
 
 def _solid(occ: Any, shape: Region, corners: Floats, turn: Floats | None) -> int:
+    if isinstance(shape, TurnedBoxRegion):
+        return _parallelepiped(occ, shape.hull()[0])
+    if isinstance(shape, EllipsoidRegion):
+        return _ellipsoid(occ, shape)
     if isinstance(shape, BoxRegion):
         center, half = shape.bounds()
         return int(occ.addBox(*(center - half), *(2 * half)))
@@ -73,7 +78,17 @@ def _solid(occ: Any, shape: Region, corners: Floats, turn: Floats | None) -> int
         seam = _away(np.cross(np.cross(axis, corners - origin), axis)) if turn is None else turn
         seam = np.cross(np.cross(axis, seam), axis)
     # As made, the axis is along z and the seam is towards +x.
-    frame = np.array([seam, np.cross(axis, seam), axis])
+    return _placed(occ, tag, np.array([seam, np.cross(axis, seam), axis]), origin)
+
+
+def _ellipsoid(occ: Any, shape: EllipsoidRegion) -> int:
+    tag, (x, y, _) = occ.addSphere(0, 0, 0, 1), shape.frame
+    occ.dilate([(3, tag)], 0, 0, 0, *shape.shape.radii)
+    return _placed(occ, tag, np.array([x, y, np.cross(x, y)]), np.array(shape.shape.center))
+
+
+def _placed(occ: Any, tag: int, frame: Floats, origin: Floats) -> int:
+    """Turn a solid's axes onto these rows, and move it."""
     rotation = Rotation.from_matrix((frame / np.linalg.norm(frame, axis=1)[:, None]).T).as_rotvec()
     if angle := np.linalg.norm(rotation):
         occ.rotate([(3, tag)], 0, 0, 0, *rotation, angle)

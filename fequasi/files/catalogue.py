@@ -1,0 +1,25 @@
+"""The structures that have a name."""
+
+from collections.abc import Callable
+from importlib.resources import files
+
+from ..geometry.crystal import Crystal
+from ..geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
+from ..geometry.interference import interference
+from ..geometry.moire import moire
+from ..geometry.networks import network
+from ..geometry.stacks import cut_angle, fibonacci
+from ..geometry.words import stack
+from .images import pixel_map
+
+_BUILDERS: tuple[Callable[..., Crystal], ...] = (
+    *(fibonacci, cut_angle, stack),
+    *(ammann_beenker, penrose, dodecagonal, stampfli, network, moire, interference, pixel_map),
+    icosahedral,
+)
+CATALOGUE = {builder.__name__: builder for builder in _BUILDERS}
+
+
+def template(name: str) -> bytes:
+    """The commented file to start from, for one of those or for "crystal"."""
+    return (files("fequasi.files") / "templates" / f"{name}.toml").read_bytes()

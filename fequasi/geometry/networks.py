@@ -1,0 +1,123 @@
+"""Trivalent networks: a rod in each Delaunay triangle of some sites, and walls between them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from ..support import checks
+from ..support.arrays import OFF_FACES
+from ..support.errors import InputError
+from ..support.types import Floats, Ints
+from .crystal import Crystal, model_of, with_extras
+from .decorations import require_sizes, wall_between
+from .lattice import reduced
+from .material import Background
+from .on_sites import OnSites
+from .shapes import Ball, Shape, rotation
+from .tiling import TILINGS, Tiling
+
+# Sites are squeezed by this share along a direction just above x before they are triangulated. Of a
+# square's diagonals, that shortens the one which is nearer to x, or else the one that rises.
+_SQUEEZE, _DEGREES = 1e-6, 10.0
+_SQUEEZED = rotation(-_DEGREES) * [1 - _SQUEEZE, 1]
+_CELLS_AROUND = 3  # of a periodic crystal; its triangles do not reach further
+
+_PLANE_TILINGS = [name for name, tiling in TILINGS.items() if tiling.dim == 2]
+
+
+def network(
+    tiling: Crystal | str,
+    radius: float = 0.157,
+    wall: float = 0.042,
+    epsilon: float = 11.56,
+    background: Background = 1.0,
+) -> Crystal:
+    """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring ones.
+
+    tiling: a plane tiling of the catalogue, or its name. Its edge, offset and unit are kept, and
+        its shapes are not. A periodic 2-D crystal serves too, with its shapes' centres as sites.
+    radius, wall: the rods' radius and the walls' thickness; 0 for none.
+
+    A square is cut by the diagonal that is nearer to the x axis, or at 45 degrees by the one that
+    rises. So a network on a tiling with squares has only two-fold symmetry.
+    """
+    if isinstance(tiling, str):
+        named = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]
+        tiling = with_extras(Crystal(named.lattice, 2), tiling=named)
+    if not isinstance(tiling, Crystal):
+        raise InputError(
+            f"tiling must be a Crystal such as penrose(), or its name, not {checks.brief(tiling)}"
+        )
+    model = model_of(tiling)
+    if model.dim != 2 or not (model.tiling or (model.ordinary and model.regions)):
+        raise InputError(
+            f"tiling must be one of {', '.join(_PLANE_TILINGS)}, or a periodic crystal with dim 2 "
+            "and some shapes"
+        )
+    epsilon = checks.permittivity("epsilon", epsilon)
+    require_sizes(model.length_scale, radius=radius, wall=wall)
+
+    def between(start: Floats, end: Floats) -> Shape:
+        side = (end - start)[::-1] * [-1, 1] * wall / (2 * np.linalg.norm(end - start))
+        return wall_between(start, end, side, epsilon)
+
+    if own := model.tiling:
+        steps = model.lattice[:, :2]
+
+        def on(shape: Shape, sites: Ints) -> Shape:
+            return OnSites(shape, own.name, tuple(map(tuple, np.unique(sites, axis=0))))
+
+        triangles = _triangles_of(own)
+        rods = [
+            on(Ball(c.mean(axis=0) @ steps, radius, epsilon), t) for t, c in triangles if radius
+        ]
+        walls = [on(between(*(ends @ steps)), sites) for ends, sites in _pairs(triangles) if wall]
+    else:
+        centers, links = _periodic_network(tiling)
+        rods = [Ball(center, radius, epsilon) for center in centers if radius]
+        walls = [between(*ends) for ends in links if wall]
+    return replace(with_extras(tiling, defects=()), shapes=walls + rods, background=background)
+
+
+def _triangles_of(tiling: Tiling) -> list[tuple[Ints, Ints]]:
+    """Each tile's vertices, with those of one of its triangles. No triangle straddles an edge."""
+    return [
+        (tile, tile[corners])
+        for tile in tiling.tiles
+        for corners in Delaunay(tile @ tiling.lattice[:, :2] @ _SQUEEZED).simplices
+    ]
+
+
+def _pairs(triangles: list[tuple[Ints, Ints]]) -> Iterator[tuple[Floats, Ints]]:
+    """Triangles that may share a side: their centroids, and the sites of their tiles."""
+    sides = [
+        (tile, corners, tail, tuple(head - tail))
+        for tile, corners in triangles
+        for tail, head in zip(corners, np.roll(corners, -1, axis=0), strict=True)
+    ]
+    for (tile, corners, tail, step), (other, far, head, back) in product(sides, repeat=2):
+        if step > back and not np.add(step, back).any():
+            move = tail + step - head
+            ends = np.array([corners.mean(axis=0), far.mean(axis=0) + move])
+            yield ends, np.vstack([tile, other + move])
+
+
+def _periodic_network(crystal: Crystal) -> tuple[Floats, Floats]:
+    """The centroids in one cell, and the ends of one of each wall."""
+    model = model_of(crystal)
+    if model.level_sets:
+        raise InputError("tiling has a LevelSet, which has no centre to serve as a site")
+    basis, span = reduced(model.lattice), range(-_CELLS_AROUND, _CELLS_AROUND + 1)
+    dual = np.linalg.inv(basis)
+    sites = np.array([region.bounds()[0] for region in model.regions]) @ dual % 1.0
+    sites = (sites[:, None] + np.array(list(product(span, repeat=2)))).reshape(-1, 2) @ basis
+    mesh = Delaunay(sites @ _SQUEEZED)
+    centers = sites[mesh.simplices].mean(axis=1)
+    rows = np.flatnonzero((np.floor(centers @ dual + OFF_FACES) == 0).all(axis=1))
+    links = np.stack(
+        [np.repeat(centers[rows], 3, axis=0), centers[mesh.neighbors[rows].ravel()]], 1
+    )
+    return centers[rows], links[(links[:, 1] - links[:, 0]) @ [1, OFF_FACES] > 0]
