@@ -63,6 +63,15 @@ def neighbours(pencil: Pencil, shift: float, tolerance: Floats) -> Floats:
     return np.array(sides)
 
 
+def estimate(pencil: Pencil, shift: float, side: int, tolerance: float) -> tuple[int, float]:
+    """The count at a shift, and a value that the next eigenvalue on one side is no further than.
+
+    It is most likely within the tolerance of that, but no count has confirmed it.
+    """
+    ritz = _lanczos(pencil, shift, np.where(np.arange(2) == side, tolerance, np.inf))
+    return _count(pencil, ritz.shift), float(ritz.values[side])
+
+
 def _count(pencil: Pencil, shift: float) -> int:
     return int(pencil.counts(np.array([shift]))[0])
 

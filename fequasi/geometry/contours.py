@@ -7,7 +7,7 @@ side that a narrow band crosses. Each triangle then holds at most one simple arc
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import Delaunay
+from scipy.spatial import Delaunay, KDTree
 
 from ..support.arrays import TINY, coincident, distinct
 from ..support.errors import MeshError
@@ -35,20 +35,21 @@ def contours(field: Field, corners: Complexes, step: float) -> list[Trace]:
     """Those in a parallelogram and a little beyond. `step` must resolve the function's bends."""
     grid = _grid(corners, step)
     values = field(grid)
-    points = np.append(grid, _critical(field, grid, values, step))
+    added = _critical(field, grid, values, step)
     for _ in range(_MENDS):
-        triangles, values = Delaunay(_real(points)).simplices, field(points)
-        sides = np.linalg.norm(np.diff(_real(points)[triangles[:, [0, 1, 2, 0]]], axis=1), axis=2)
-        triangles = triangles[sides.max(axis=1) < 2 * step]  # those of the ragged rim are long
+        points, triangles = np.append(grid, added), _triangles(grid, added, step)
+        values = np.append(values, field(points[values.size :]))
         if not len(new := _in_bands(field, points, values, triangles)):
             break
-        points = np.append(points, new)
+        added = np.append(added, new)
     found, following = _crossed(field, points, values, triangles)
     found, tangents, following = _refined(field, found, following)
     return [
         trace
         for chain in _chains(following)
-        for trace in _smooth_parts(field, found[chain], tangents[chain], chain[0] == chain[-1])
+        for trace in _smooth_parts(
+            field, found[chain], tangents[chain], chain[0] == chain[-1], step
+        )
     ]
 
 
@@ -70,6 +71,31 @@ def _grid(corners: Complexes, step: float) -> Complexes:
     )
     first = np.floor(rows * rise * across.real / across.imag / step) + rows % 2 / 2 - _MARGIN
     return corners[0] + axis * ((first + np.arange(count)) * step + 1j * rows * rise)
+
+
+def _triangles(grid: Complexes, added: Complexes, step: float) -> Ints:
+    """The Delaunay triangles, anticlockwise. Qhull makes only those of the added points."""
+    index, points = np.arange(grid.size).reshape(grid.shape), np.append(grid, added)
+    # Each row lies a whole number of steps and a half along from the one before.
+    axis = unit(grid[0, 1] - grid[0, 0])
+    ahead = np.floor((np.diff(grid[:, 0]) / axis).real / step).astype(int)[:, None]
+    above = np.arange(grid.shape[1]) - ahead - 1
+    row, place = np.nonzero((above >= 0) & (above < grid.shape[1] - 1))
+    lower, upper = index[row, place], index[row + 1, above[row, place]]
+    last = place == grid.shape[1] - 1
+    found = np.column_stack([lower, upper + 1, upper])
+    found = np.vstack([found, np.column_stack([lower, lower + 1, upper + 1])[~last]])
+    if len(added):
+        tree, radius = KDTree(_real(added)), step / np.sqrt(3)
+        broken = np.isfinite(
+            tree.query(_real(points[found].mean(axis=1)), distance_upper_bound=radius)[0]
+        )
+        around = np.append(np.unique(found[broken]), grid.size + np.arange(len(added)))
+        new = around[Delaunay(_real(points[around])).simplices]
+        short = np.abs(points[new] - points[np.roll(new, 1, axis=1)]).max(axis=1) < 2 * step
+        found = np.vstack([found[~broken], new[short & (new >= grid.size).any(axis=1)]])
+    a, b, c = points[found].T
+    return np.where((((c - a) / (b - a)).imag > 0)[:, None], found, found[:, ::-1])
 
 
 def _critical(field: Field, grid: Complexes, values: Floats, step: float) -> Complexes:
@@ -194,14 +220,14 @@ def _chains(following: Ints) -> list[list[int]]:
 
 
 def _smooth_parts(
-    field: Field, points: Complexes, tangents: Complexes, closed: bool
+    field: Field, points: Complexes, tangents: Complexes, closed: bool, step: float
 ) -> list[Trace]:
     """A curve, cut at its corners. Points that crowd each other are thinned."""
     if np.abs(points - points[0]).max() < _SPECK:
         return []
     crowded = np.abs(np.diff(points)) <= _SHARP
     if not crowded.any():
-        return [Trace(field, points, tangents, closed)]
+        return [Trace(field, points, tangents, closed, step)]
     if closed:  # start after a long arc, so that no crowd is split
         order = (np.argmin(crowded) + 1 + np.arange(len(points))) % len(crowded)
         points, tangents, crowded = points[order], tangents[order], crowded[order[:-1]]
@@ -218,7 +244,11 @@ def _smooth_parts(
     cuts = np.union1d(np.flatnonzero(corner), [0, len(points) - 1]).tolist()
     return [
         Trace(
-            field, points[i : j + 1], np.append(depart[i:j], arrive[j]), closed and not corner.any()
+            field,
+            points[i : j + 1],
+            np.append(depart[i:j], arrive[j]),
+            closed and not corner.any(),
+            step,
         )
         for i, j in pairwise(cuts)
     ]

@@ -66,13 +66,15 @@ def deviations(chords: Complexes, start: Complexes, end: Complexes) -> Floats:
 class Trace:
     """Exact points with their tangents, joined by cubics. If it is closed, the last is the first.
 
-    The parameter runs from 0 to 1, nearly in proportion to length.
+    The parameter runs from 0 to 1, nearly in proportion to length. Samples that are `step` apart
+    resolve the field.
     """
 
     field: Field
     points: Complexes
     tangents: Complexes
     closed: bool
+    step: float
 
     @cached_property
     def _turns(self) -> Floats:

@@ -48,6 +48,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     most_unknowns: ClassVar[int]  # keeps a default search to about a minute on two cores
     first_slack: ClassVar[float]  # of min_width; how far a crystal's first mesh may be off
     first_resolution: ClassVar[int]
+    follows_edges: ClassVar[bool] = False  # whether gaps/continuous serves; it needs scalar fields
     edge_precision: ClassVar[float]  # of tol; how closely an approximant's edges are located
 
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.

@@ -87,6 +87,7 @@ class Triangles(ClosedScheme):
     first_slack = 0.2
     first_resolution = 20  # the smaller approximants say little of the tiling
     edge_precision = 1 / 16
+    follows_edges = True
 
     bump = 2.404826 * 0.75**0.5  # the first zero of J0, rounded up
     survey_effort, slice_cost = 3e6, 12_000

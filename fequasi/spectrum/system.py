@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..eigen.edges import neighbours
+from ..eigen.edges import estimate, neighbours
 from ..eigen.pencil import Pencil
 from ..eigen.windows import Interval, eigenpairs, polished
 from ..fem.space import Space
@@ -105,6 +105,14 @@ class System:
             # An error e in f is 2 f e in f^2; half the frequency is allowed for below.
             found = neighbours(pencil, shift, unit**2 * frequency * tol * np.array([1.0, 2.0]))
         return np.sqrt(np.maximum(found, 0)) / unit
+
+    def estimate(self, frequency: float, k: Floats, side: int, tol: float) -> tuple[int, float]:
+        """The count, and the next frequency below (side 0) or above, which may be a little far."""
+        pencil, unit = self.pencil(k), self.space.unit
+        shift = float(self.space.eigenvalues(np.array(frequency)))
+        with blas_threads():
+            count, value = estimate(pencil, shift, side, 2 * unit**2 * frequency * tol)
+        return count - self.space.gradients, float(np.sqrt(max(value, 0)) / unit)
 
     def bands(self, first: int, last: int, k: Floats, low: float, high: float) -> Modes:
         """Bands that lie between two frequencies, after closing in on them by counts."""

@@ -2,9 +2,11 @@
 
 from ...geometry.approximant import approximant, drifting_approximant, next_approximant
 from ...geometry.perpendicular.family import is_one_slice
+from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
+from ..continuous.search import search_continuous
 from ..request import Request, Search
 from .approximants import search_approximants
 from .crystals import search_crystal
@@ -38,12 +40,14 @@ def _search(task: Task, sizing: Sizing) -> Search:
         alone = model.defects or is_one_slice(model)
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
     windows = model.tiling or model.defects or stamps_of(model)
+    follows = task.scheme.follows_edges and changes_continuously(model) and not model.has_jumps
+    by_approximants = search_continuous if follows and not windows else search_approximants
     if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
-        return search_approximants(task, sizing)
+        return by_approximants(task, sizing)
     large = next_approximant(model, task.scheme.first_resolution)
     useful = large.strain < _BETTER * small.strain and large.resolution <= (limit or _AFFORDABLE)
     if small.drift < _DRIFTS_SLOWLY or not useful:
         search = search_stackings(task.on(small), sizing)
         if not search.shortfall or not useful:
             return search
-    return search_approximants(task, sizing)
+    return by_approximants(task, sizing)

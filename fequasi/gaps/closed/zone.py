@@ -104,10 +104,7 @@ class Zone:
             bands = self._count(self.top, np.zeros(len(self._dual)))
             self._quick = self.space.quick_levels(self.top, _QUICK_SHARE * tol / self.top, bands)
             self._few |= self._quick is not None
-        grid = self._grid()
-        # Real wavevectors first: they are cheaper, and hold most of the extrema.
-        places = sorted(grid.reshape(-1, grid.shape[-1]), key=lambda place: (2 * place % 1).any())
-        origin, *others = {_key(place): place for place in places}.values()
+        grid, (origin, *others) = self._grid(), self._places()
 
         def alive(gaps: list[ZoneGap]) -> list[ZoneGap]:
             low, high = windows.T
@@ -153,6 +150,17 @@ class Zone:
         edge, steps = gap.edge(side), _BEND_STEP * np.eye(self.system.model.dim)
         near = [self._level(gap.band, side, gap.where[side] + s, edge, gap.width) for s in steps]
         return float(np.abs(np.minimum(near, self.top) - edge).sum() / _BEND_STEP**2)
+
+    @property
+    def wavevectors(self) -> Floats:
+        """Those of its grid that differ, with zero first."""
+        return self._wavevector(np.array(self._places()))
+
+    def _places(self) -> list[Floats]:
+        """Real wavevectors come first: they are cheaper, and hold most of the extrema."""
+        grid = self._grid()
+        places = sorted(grid.reshape(-1, grid.shape[-1]), key=lambda place: (2 * place % 1).any())
+        return list({_key(place): place for place in places}.values())
 
     def _wavevector(self, place: Floats) -> Floats:
         return place @ self._dual

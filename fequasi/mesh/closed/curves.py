@@ -17,9 +17,10 @@ from ...geometry.shapes import (
     PolygonRegion,
     Region,
 )
-from ...geometry.traces import Trace, onto_zero, unit
+from ...geometry.traces import Trace, gradient, onto_zero, unit
 from ...support.errors import MeshError
 from ...support.memo import remembered
+from ...support.roots import zeros
 from ...support.types import Complexes, Floats
 from .patches import TOUCH
 
@@ -28,7 +29,8 @@ _ON_CURVE, SAME_POINT, ON_RIM = 3 * TOUCH, 10 * TOUCH, 30 * TOUCH
 _PARALLEL = 1e-9  # radians
 _ON_TRACE = 1e-2  # of the distance between its points; any other of the same field is further off
 _ELLIPSE_POINTS = 7  # on a quarter of a circle, and more as the root of the aspect ratio
-_CROSSING_STEP = 0.05  # in units of a, or a circle's radius if less; at which a trace is sampled
+_LEAST_SAMPLES = 16  # along a segment or a circle, for its crossings with traces
+_REACH = 0.05  # in units of a; the longest step onto a trace, from a point that is all but on it
 
 
 def to_complex(points: Floats) -> Complexes:
@@ -115,7 +117,7 @@ def exact(curves: Sequence[AnyCurve], points: Complexes, tangents: Complexes) ->
         if isinstance(curve, Trace):
             groups[curve.field].append(row)
     for field, rows in groups.items():
-        points[rows] = onto_zero(field, points[rows], 1j * tangents[rows], np.array(_CROSSING_STEP))
+        points[rows] = onto_zero(field, points[rows], 1j * tangents[rows], np.array(_REACH))
     if np.isnan(points).any():
         raise MeshError("a curved interface could not be followed")
     return points
@@ -140,7 +142,7 @@ def _ellipse(shape: EllipsoidRegion) -> Trace:
     turns = unit(math.sqrt(a) * even.real + 1j * math.sqrt(b) * even.imag)  # crowded at the tips
     points = complex(*shape.shape.center) + axis * (a * turns.real + 1j * b * turns.imag)
     tangents = axis * unit(1j * b * turns.real - a * turns.imag)
-    return Trace(lambda z: shape.depth(to_real(z)), points, tangents, True)
+    return Trace(lambda z: shape.depth(to_real(z)), points, tangents, True, min(a, b))
 
 
 def plain_boundary(shape: Region) -> list[Curve]:
@@ -173,9 +175,25 @@ def _trace_meetings(trace: Trace, other: AnyCurve) -> list[complex]:
     ends = [z for one in (trace, other) if not one.closed for z in one.at(np.arange(2.0)).tolist()]
     if runs_along(trace, other):
         return ends
-    step = _CROSSING_STEP if isinstance(other, Trace) else min(other.radius or 1, _CROSSING_STEP)
-    key = trace, other.field if isinstance(other, Trace) else other
-    return ends + remembered(key, lambda: trace.crossings(other.distance, TOUCH, step).tolist())
+    if isinstance(other, Trace):
+        found = remembered(
+            (trace, other.field), lambda: trace.crossings(other.distance, TOUCH, other.step)
+        )
+    else:
+        found = remembered((other, trace.field), lambda: _field_crossings(other, trace))
+    x, y, wide, high = box(other if isinstance(other, Trace) else trace)
+    return (
+        ends + found[(np.abs(found.real - x) <= wide) & (np.abs(found.imag - y) <= high)].tolist()
+    )
+
+
+def _field_crossings(curve: Curve, trace: Trace) -> Complexes:
+    """With all the traces of one field."""
+    count = max(math.ceil(2 * curve.length / trace.step), _LEAST_SAMPLES)
+    t, slope = np.arange(-1, count + 2) / count, abs(gradient(trace.field, trace.points[:1])[0])
+    return curve.at(
+        zeros(lambda t, _: trace.field(curve.at(t)), t, 0 * t.astype(int), TOUCH * slope)[0]
+    )
 
 
 def _plain_meetings(a: Curve, b: Curve) -> list[complex]:

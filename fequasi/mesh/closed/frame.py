@@ -29,8 +29,9 @@ _AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 class Frame:
     """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
 
-    def __init__(self, outline: Outline, rim: Complexes, degree: int) -> None:
+    def __init__(self, outline: Outline, rim: Complexes, degree: int, tabulated: bool) -> None:
         self._rim, self._outline, self._degree = len(rim), outline, degree
+        self._size = outline.grading.tabulated() if tabulated else outline.grading
         starts, ends, angles, spans = [rim[:0]], [rim[:0]], [np.zeros(0)], [np.zeros((0, 2))]
         self._traces: list[Trace | None] = []  # of each edge
         for piece in outline.pieces:
@@ -89,12 +90,12 @@ class Frame:
 
     def skeletons(self, mended_from: float) -> list[Skeleton]:
         """What is to be meshed: the whole, or from so many triangles, the parts that changed."""
-        if len(self._triangles) >= mended_from and (parts := self._changed()):
+        if len(self._triangles) >= max(mended_from, 1) and (parts := self._changed()):
             return parts
         self._nodes, self._triangles = self.points, self._triangles[:0]
         self._own, self._split = np.arange(len(self.points)), []
         self._places = [self._own]
-        return [Skeleton(to_real(self.points), self._rim, self.edges, self._outline.grading)]
+        return [Skeleton(to_real(self.points), self._rim, self.edges, self._size)]
 
     def _changed(self) -> list[Skeleton]:
         splits, known = np.concatenate(self._split), len(self._own)
@@ -116,9 +117,7 @@ class Frame:
             self._places.append(places := np.append(cavity.rim, np.setdiff1d(inner, cavity.rim)))
             order = np.argsort(places)
             local = order[np.searchsorted(places[order], inner)]
-            result.append(
-                Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._outline.grading)
-            )
+            result.append(Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._size))
         gone = np.concatenate([cavity.triangles for cavity in found])
         self._nodes, self._triangles = nodes, np.delete(self._triangles, gone, axis=0)
         self._own, self._split = own, []

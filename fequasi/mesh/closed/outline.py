@@ -24,7 +24,7 @@ from .curves import (
     sides,
     to_real,
 )
-from .grading import Grading
+from .grading import Grading, Spots
 from .patches import TOUCH, Patch
 
 Stop = tuple[float, int]  # a curve's parameter, and the vertex that is there
@@ -101,7 +101,9 @@ class Outline:
             places, radii = piece.bends()
             spots += zip(places, sizing.arc * radii, strict=True)
         table = np.array(spots, dtype=complex).reshape(-1, 2)
-        self.grading = Grading(patch, sizing, densest, to_real(table[:, 0]), table[:, 1].real)
+        self.grading = Grading(
+            patch, sizing, densest, Spots(to_real(table[:, 0]), table[:, 1].real)
+        )
 
     def _depth(self, points: Complexes) -> Floats:
         heights = [((points - side.origin) / side.tangent(0)).imag for side in self.sides]
@@ -141,18 +143,18 @@ class Outline:
         points = curve.at(t)
         if isinstance(curve, Trace):
             sizes = np.minimum(self.grading.smallest, self.sizing.arc * curve.radii(t))
-            return np.minimum(sizes, self.grading.near_spots(to_real(points)))
+            return np.minimum(sizes, self.grading.spots(to_real(points)))
         probes = [
             (curve.at(row[len(row) // 2]), 1j * curve.tangent(row[len(row) // 2])) for row in t
         ]
         both = np.array(
             [[point + sign * TOUCH * normal for sign in (1, -1)] for point, normal in probes]
         )
-        sizes = self.grading.in_material(self.patch.epsilon(to_real(both.ravel())))
+        sizes = self.grading.in_material(to_real(both.ravel()))
         sizes = sizes.reshape(-1, 2).min(axis=1, keepdims=True)
         if curve.radius:
             sizes = np.minimum(sizes, self.sizing.arc * curve.radius)
-        return np.minimum(sizes, self.grading.near_spots(to_real(points)))
+        return np.minimum(sizes, self.grading.spots(to_real(points)))
 
 
 def _beside(pieces: list[Piece], t: list[float]) -> Complexes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...geometry.approximant import Approximant
 from ...geometry.lines import site_lines
+from ...geometry.shapes import LevelSetRegion, MovingRegion
 from ...geometry.simplices import lagrange
 from ...support.arrays import cluster, distinct
 from ...support.errors import MeshError
@@ -43,7 +44,10 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
         rims = _rims(outlines, _parallel_sides(outlines, periods))
         # A cavity that Gmsh cannot fill must not fail every attempt.
         mends = not cell.model.older_planes and number < len(_SWELLS) - 1
-        parts = _parts(outlines, rims, degree, _MENDED_FROM if mends else np.inf)
+        # Saved modes of any other structure are on meshes whose sizes were not tabulated.
+        tabulated = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
+        least = _MENDED_FROM * (not tabulated) if mends else np.inf
+        parts = _parts(outlines, rims, degree, least, tabulated)
         return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
@@ -91,10 +95,14 @@ def _by_tiles(
 
 
 def _parts(
-    outlines: list[Outline], rims: list[Complexes], degree: int, mended_from: float = np.inf
+    outlines: list[Outline],
+    rims: list[Complexes],
+    degree: int,
+    mended_from: float = np.inf,
+    tabulated: bool = False,
 ) -> list[tuple[Floats, Floats]]:
     """For each outline, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
-    frames = [Frame(*pair, degree) for pair in zip(outlines, rims, strict=True)]
+    frames = [Frame(*pair, degree, tabulated) for pair in zip(outlines, rims, strict=True)]
     done: dict[int, tuple[Floats, Floats]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]

@@ -1,0 +1,1 @@
+"""Plane quasicrystals that change continuously along Y: moire layers, level sets and functions."""

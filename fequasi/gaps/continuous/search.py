@@ -1,0 +1,170 @@
+"""Search one approximant over all its offsets, and follow its edges onto larger ones.
+
+`continuous` in validation/error_bars.py shows what the margins leave.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry.approximant import Approximant, next_approximant
+from ...mesh.sizing import Sizing
+from ...support.types import Floats
+from ..closed.errors import contact_error
+from ..closed.task import Task, report
+from ..closed.zone import ZoneGap
+from ..error_bars import ErrorBars
+from ..request import Search
+from ..sides import edges_of
+from .rung import Rung
+from .summits import carried, follow
+
+_FIRST = 38  # cells, or more; such an approximant has every gap that is not too narrow to report
+_LEAST = 4  # of one that it is compared with, if no larger one can be afforded
+_BETTER = 0.6  # of another's shear; two that are more alike say little of each other
+_EFFORT = 0.3  # of the usual limit on unknowns, since no two cells are alike
+# The shear moves an edge by between these multiples of itself, as a share of the frequency; unless
+# the last change was more than that, in which case it is scaled to the shear and gets the margin.
+# It is never more than the second margin times that change.
+_LEAST_PER_SHEAR, _PER_SHEAR, _SCALED_CHANGE, _LONE_CHANGE = 0.25, 2.0, 3.0, 2.0
+_ORDER_CHANGE = 2  # times the change with the order, for the finer elements' own error
+_SEARCHED = 0.6  # of the progress bar
+_UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
+
+
+def search_continuous(task: Task, sizing: Sizing) -> Search:
+    """Add larger approximants until the gaps have converged, or the effort runs out."""
+    request, scheme = task.request, task.scheme
+    if not request.keeps_elements:
+        sizing = scheme.approximant_sizing(sizing, request.tol, task.top)
+    *smaller, cell = _up_to_first(task)
+    rung = Rung(task, sizing, cell)
+    rung.scan(np.array([[request.low - rung.narrowest, request.high + rung.narrowest]]))
+    resolved = not rung.tracks or follow(rung)
+    rung.require_room()
+    slices, elements = len(rung.visited), _element_share(rung)
+    request.progress(_SEARCHED, f"resolution {cell.resolution:,}")
+    affordable = cell.resolution * _EFFORT * scheme.approximant_effort / rung.zone.space.unknowns
+    most, bars = request.max_resolution or affordable, _bars(rung, None, elements)
+    compared = False
+    for cell in _larger(task, rung.cell):
+        if not rung.tracks or cell.resolution > most or (compared and _is_settled(rung, bars)):
+            break
+        earlier, rung, compared = rung, _followed(rung, sizing, cell), True
+        bars = _bars(rung, earlier, elements)
+    if rung.tracks and not compared and smaller:
+        earlier, compared = Rung(task, sizing, smaller[-1]), True
+        earlier.scan(edges_of(rung.tracks))
+        follow(earlier)
+        bars = _bars(rung, earlier, elements)
+    if not resolved:
+        bars = replace(bars, offsets=np.diff(edges_of(rung.tracks))[:, 0] / 2)
+    cure = (
+        f"resolution {rung.cell.resolution:,} is the limit on effort; raise tol, or "
+        f"max_resolution to {cell.resolution:,}"
+    )
+    unseen = None if resolved else _UNRESOLVED
+    search = report(rung.zone, task.gaps(rung.zone, _gaps(rung), bars), unseen or cure)
+    covered = f"what changes continuously was {'' if resolved else 'not '}resolved"
+    notes = (*search.notes, f"Y was covered by {slices} slice{'s' * (slices > 1)}: {covered}.")
+    if not search.shortfall and not compared and rung.cell.resolution < _FIRST:
+        search = replace(search, shortfall=f"there is one approximant only, as {cure}")
+    return replace(search, notes=notes, unseen=unseen)
+
+
+def _up_to_first(task: Task) -> list[Approximant]:
+    """The one to search, after any smaller ones that differ enough from it."""
+    model, most = task.request.model, task.request.max_resolution or np.inf
+    cells = [next_approximant(model, min(_LEAST, task.request.max_resolution or _LEAST))]
+    while cells[-1].resolution < _FIRST:
+        wanted = min(task.scheme.next_resolution(cells[-1].resolution), _FIRST)
+        if (cell := next_approximant(model, wanted)).resolution > most:
+            break
+        cells.append(cell)
+    return [cell for cell in cells if _BETTER * cell.strain > cells[-1].strain] + cells[-1:]
+
+
+def _larger(task: Task, cell: Approximant) -> Iterator[Approximant]:
+    """Each with much less shear than the last, without end."""
+    strain = cell.strain
+    while True:
+        cell = next_approximant(task.request.model, task.scheme.next_resolution(cell.resolution))
+        if cell.strain < _BETTER * strain or cell.resolution > task.scheme.approximant_effort:
+            strain = cell.strain
+            yield cell
+
+
+def _followed(earlier: Rung, sizing: Sizing, cell: Approximant) -> Rung:
+    """A larger approximant, at the offsets that have the surroundings of each edge's state."""
+    offsets = {
+        edge: carried(earlier, track, side, cell)
+        for track in earlier.tracks
+        for side, edge in enumerate(track.edges)
+        if edge.local
+    }
+    rung = Rung(earlier.task, sizing, cell.at(next(iter(offsets.values()))) if offsets else cell)
+    rung.find_again(edges_of(earlier.tracks))
+    # An extended state averages over Y, and its spread falls faster than this.
+    shrink = (earlier.cell.resolution / cell.resolution) ** 2
+    for track in rung.tracks:
+        for side, edge in enumerate(track.edges):
+            olders = [old.edges[side] for old in earlier.tracks]
+            older = olders[np.argmin([abs(old.frequency - edge.frequency) for old in olders])]
+            edge.local, edge.spread = older.local, older.spread * shrink
+            edge.sampling = older.sampling if edge.local else edge.spread
+            if edge.local:
+                rung.level(track, side, rung.place_of(offsets[older]), 0, older.frequency)
+            rung.confirm(track, side, edge.place)
+    rung.drop_closed()
+    return rung
+
+
+def _element_share(rung: Rung) -> float:
+    """From each edge's own slice with finer elements, as a share of the frequency."""
+    task, finer, share = rung.task, dict[bytes, Rung](), 0.0
+    sizing = task.scheme.finer(rung.zone.mesh.sizing)
+    for track in rung.tracks:
+        for side, edge in enumerate(track.edges):
+            if (key := edge.place.tobytes()) not in finer:
+                finer = {key: Rung(task, sizing, rung.slice_at(edge.place))}
+            edges = (replace(own, levels={}) for own in track.edges)
+            copy = replace(track, edges=(next(edges), next(edges)))
+            level = finer[key].level(copy, side, rung.start, edge.k)
+            share = max(share, abs(level / edge.frequency - 1))
+    return _ORDER_CHANGE * share
+
+
+def _gaps(rung: Rung) -> list[ZoneGap]:
+    return [ZoneGap(t.band, t.lower, t.upper, (rung.start, rung.start)) for t in rung.tracks]
+
+
+def _bars(rung: Rung, earlier: Rung | None, elements: float) -> ErrorBars:
+    edges = edges_of(rung.tracks)
+    return ErrorBars(
+        resolution=_shear_error(rung, earlier) if earlier else np.diff(edges)[:, 0],
+        offsets=np.array([max(edge.sampling for edge in t.edges) for t in rung.tracks]),
+        search=rung.precision,
+        elements=elements * edges[:, 1],
+        contacts=contact_error(rung.zone, _gaps(rung)),
+    )
+
+
+def _shear_error(rung: Rung, earlier: Rung) -> Floats:
+    """A gap that the other approximant lacks has changed by its width."""
+    edges, older = edges_of(rung.tracks), edges_of(earlier.tracks)
+    change = np.abs(edges[:, None] - older).min(axis=1, initial=np.inf).max(axis=1)
+    change, usual = np.minimum(change, np.diff(edges)[:, 0]), rung.cell.strain * edges[:, 1]
+    ratio = np.linalg.norm(rung.cell.shear) / np.linalg.norm(rung.cell.shear - earlier.cell.shear)
+    scaled = np.maximum(_PER_SHEAR * usual, _SCALED_CHANGE * ratio * change)
+    return np.maximum(
+        np.minimum(scaled, _LONE_CHANGE * max(float(ratio), 1) * change), _LEAST_PER_SHEAR * usual
+    )
+
+
+def _is_settled(rung: Rung, bars: ErrorBars) -> bool:
+    """Whether a larger approximant is needless, or could not bring the error within tol."""
+    request = rung.task.request
+    wanted = np.array([request.wants(track.lower, track.upper) for track in rung.tracks])
+    hopeless = replace(bars, resolution=0.0).total > np.maximum(request.tol, bars.resolution)
+    return bool(((bars.total <= request.tol) | hopeless)[wanted].all())
