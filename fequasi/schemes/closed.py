@@ -47,7 +47,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     # The search for gaps. validation/error_bars.py shows how the errors compare with their bars.
     most_unknowns: ClassVar[int]  # keeps a default search to about a minute on two cores
     first_slack: ClassVar[float]  # of min_width; how far a crystal's first mesh may be off
-    first_resolution: ClassVar[int]
+    first_resolution: int
     follows_edges: ClassVar[bool] = False  # whether gaps/continuous serves; it needs scalar fields
     edge_precision: ClassVar[float]  # of tol; how closely an approximant's edges are located
 

@@ -12,6 +12,7 @@ from ..fem.older_tiles import OlderTileSpace
 from ..fem.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
 from ..geometry.approximant import Approximant
+from ..geometry.model import Model
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
 from ..mesh.closed.planar import mesh_planar
@@ -45,6 +46,7 @@ _REDUCED_FROM, _STUDIES_UP_TO = 1000, 5000
 # The share of the frequency that this may cost. Any less is lost in rounding, and any more saves
 # little. A search allows it a share of tol.
 _LEAST_REDUCTION, _MOST_REDUCTION, _REDUCTION_OF_TOL = 1e-9, 2e-4, 1 / 8
+_FIRST_SITES, _FIRST_CELLS = 15, 20  # of a search; smaller approximants say little of the structure
 _EFFORT_WITH_TILES = 0.5  # of the usual limit on unknowns, since more of them then lie on edges
 
 # Wavevectors along a period shorter than each length, and along any other. Bands flatten as the
@@ -85,7 +87,6 @@ class Triangles(ClosedScheme):
 
     most_unknowns = 400_000
     first_slack = 0.2
-    first_resolution = 20  # the smaller approximants say little of the tiling
     edge_precision = 1 / 16
     follows_edges = True
 
@@ -95,6 +96,10 @@ class Triangles(ClosedScheme):
     zone_effort, echo = 3e6, 0.02
     interpolated_bands, counted_states = 40, (150, 150)
     grid_shift = np.array([0.25, 0.25])
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.first_resolution = _FIRST_SITES if model.tiling else _FIRST_CELLS
 
     def field(self, polarization: str | None) -> Field:
         if polarization is None:

@@ -19,8 +19,9 @@ from ..closed.runs import empty_runs
 from ..closed.task import PastTopError, Task
 from ..sides import INWARD, LOWER, UPPER
 
-# Of min_width. Narrower gaps are kept too, since the shear moves their edges.
-_NARROWEST = 0.7
+# The shear may narrow a gap by this share of itself, times the frequency. So narrower gaps than
+# min_width are kept too, down to a share of it between these.
+_NARROWING, _NARROWEST = 0.5, (0.6, 0.85)
 _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 _SHORT_RUN = 3  # steps; a longer run with one count is seldom no gap, and is cheap to follow
 _DEPTH, _DEPTH_GROWTH = 1 / 4, 3  # of that width: a shift's first distance from its edge
@@ -77,7 +78,8 @@ class Rung:
         request = task.request
         self.task, self.cell = task.on(cell), cell
         self.precision = min(request.tol, request.min_width) * task.scheme.edge_precision
-        self.narrowest = _NARROWEST * request.min_width
+        share = 1 - _NARROWING * cell.strain * request.high / request.min_width
+        self.narrowest = float(np.clip(share, *_NARROWEST)) * request.min_width
         self._step = self.narrowest / _STEPS_PER_WIDTH
         self.steps = whole_family(request.model).steps(cell)
         self.start = np.zeros(len(self.steps))

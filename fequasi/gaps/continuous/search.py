@@ -27,7 +27,7 @@ _EFFORT = 0.3  # of the usual limit on unknowns, since no two cells are alike
 # The shear moves an edge by between these multiples of itself, as a share of the frequency; unless
 # the last change was more than that, in which case it is scaled to the shear and gets the margin.
 # It is never more than the second margin times that change.
-_LEAST_PER_SHEAR, _PER_SHEAR, _SCALED_CHANGE, _LONE_CHANGE = 0.25, 2.0, 3.0, 2.0
+_LEAST_PER_SHEAR, _PER_SHEAR, _SCALED_CHANGE, _LONE_CHANGE = 0.25, 1.0, 3.0, 2.0
 _ORDER_CHANGE = 2  # times the change with the order, for the finer elements' own error
 _SEARCHED = 0.6  # of the progress bar
 _UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
