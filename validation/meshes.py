@@ -12,6 +12,12 @@ SETTINGS = {
     "ammann_beenker": "--resolution 7",
     "penrose": "--resolution 11",
     "dodecagonal": "--resolution 14",
+    "stack": "",
+    "stampfli": "--resolution 15",
+    "network": "--resolution 11 --mesh-size 0.8 --order 1",
+    "moire": "--resolution 4",
+    "interference": "--resolution 8",
+    "pixel_map": "",
     "icosahedral": "--mesh-size 0.8 --order 1",
 }
 

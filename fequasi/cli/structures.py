@@ -80,6 +80,8 @@ def preview(args: argparse.Namespace) -> None:
         views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
     elif model_of(crystal).tiling:
         views += [plot.window, plot.diffraction]
+    elif (crystal.dim, crystal.ndim) == (2, 4):
+        views += [plot.diffraction]
 
     def draw(*axes: object) -> None:
         for view, ax in zip(views, axes, strict=True):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from ..support import checks
 from ..support.types import Bools, Floats, Ints
@@ -17,6 +18,8 @@ from .material import Profile
 from .shapes import Ball, LevelSetRegion, Region, region_of
 from .tiling import Tiling
 
+_CROWD = 30  # points in a cell, from which each copy looks for its points, and not the reverse
+_ROOM = 1.001  # for rounding, in the search for those
 _SITE_REACH = 4  # lattice vectors; every point of the catalogue's tilings has a site within one
 
 
@@ -169,12 +172,12 @@ class Model:
         values = self.background_at(flat)
         if self.given_mesh:
             values = self.given_mesh.epsilon_at(flat, self.lattice)
+        tree = self._crowd(flat)
         for index, region in enumerate(self.regions):
             if isinstance(region, LevelSetRegion):
                 values[region.contains(flat)] = region.epsilon
                 continue
-            center, half = region.bounds()
-            owner, cells = points_near(self.lattice, flat - center, half)
+            owner, cells = self._within_bounds(region, flat, tree)
             inside = region.contains(flat[owner] - cells @ self.lattice)
             changed = [defect for defect in self._placed_defects if defect.shape == index]
             for defect in changed:
@@ -185,6 +188,28 @@ class Model:
                     relative = flat[:, : self.dim] - self.place_of(defect)
                     values[region_of(new).contains(relative)] = new.epsilon
         return values.reshape(points.shape[:-1])
+
+    def _crowd(self, points: Floats) -> KDTree | None:
+        """A tree of points on one slice of a tiling, if they far outnumber the sites among them."""
+        x, y = np.split(points, [self.dim], axis=1)
+        if not self.tiling or not len(points) or np.ptp(y, axis=0).any():
+            return None
+        cells = (np.ptp(x, axis=0) / self.length_scale + 1).prod()
+        return KDTree(x) if len(points) > _CROWD * cells else None
+
+    def _within_bounds(
+        self, region: Region, points: Floats, tree: KDTree | None
+    ) -> tuple[Ints, Ints]:
+        """Each point with each cell whose copy may hold it."""
+        center, half = region.bounds()
+        if tree is None:
+            return points_near(self.lattice, points - center, half)
+        middle, reach = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0) / 2
+        cells = points_near(self.lattice, middle[None] - center, half + reach)[1]
+        places = (center + cells @ self.lattice)[:, : self.dim]
+        near = tree.query_ball_point(places, np.linalg.norm(half[: self.dim]) * _ROOM)
+        owner = np.concatenate([[], *near]).astype(int)
+        return owner, np.repeat(cells, list(map(len, near)), axis=0)
 
     def copies_in(self, region: Region, center: Floats, half: Floats) -> Copies:
         """The copies that the slice cuts, of those whose lattice point has its X-part in a box."""

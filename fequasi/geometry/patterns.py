@@ -9,7 +9,9 @@ from ..support.arrays import coincident, distinct
 from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, model_of
-from .lattice import points_near
+from .lattice import points_near, reduced
+from .model import Model
+from .shapes import MovingRegion
 from .sites import site_marker, tiles_on
 
 _REACH = 2.5  # in units of 1/a; it takes in the brightest rings of the catalogue's tilings
@@ -17,6 +19,7 @@ _PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}  # in units of a; each holds some thousa
 # A peak fades as its wavevector's Y-part grows, and faster the more axes Y has. In units of 1/a.
 _PHASON_REACH = {1: 12, 2: 2.5, 3: 1.2}
 _SAME_PEAK = 1e-9  # in units of 1/a
+_GRID = 24**4  # points of the superspace cell, at which the permittivity is transformed
 _CHUNK = 200  # peaks that are summed at once
 
 
@@ -51,7 +54,7 @@ def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
 
 @dataclass(frozen=True, eq=False)
 class Diffraction:
-    """Bragg peaks of point scatterers on the sites. The central peak has intensity 1."""
+    """Bragg peaks with their intensities. The central peak has intensity 1."""
 
     wavevectors: Floats  # (peaks, d), in units of 2 pi over the length unit
     intensities: Floats
@@ -61,11 +64,15 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
     """The peaks stronger than `floor` out to the wavevector `reach`, by default 2.5 / a.
 
     They are summed over a tapered patch of some thousands of sites, which is good to about 1%.
+    Twisted layers, level sets and smooth structures have no such sites. They give the peaks of the
+    permittivity above its lowest value, from a grid on the superspace cell.
     """
     model = model_of(crystal)
     scale, dim = model.length_scale, model.dim
     reach = checks.positive("reach", _REACH / scale if reach is None else reach)
     floor = checks.positive("floor", floor)
+    if not model.tiling and isinstance(site_marker(model), MovingRegion | None):
+        return _of_permittivity(model, reach, floor)
     radius = _PATCH_RADIUS[dim] * scale
     sites = tiling_patch(crystal, radius).sites
     taper = np.cos(np.pi / 2 * np.linalg.norm(sites, axis=1) / radius) ** 2
@@ -84,3 +91,20 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
     sums = np.concatenate([np.exp(2j * np.pi * part @ sites.T) @ taper for part in parts])
     intensities = np.abs(sums / taper.sum()) ** 2
     return Diffraction(peaks[intensities >= floor], intensities[intensities >= floor])
+
+
+def _of_permittivity(model: Model, reach: float, floor: float) -> Diffraction:
+    basis, side = reduced(model.lattice, model.scales), round(_GRID ** (1 / model.ndim))
+    index = np.indices((side,) * model.ndim).reshape(model.ndim, -1).T
+    values = model.epsilon_at(model.origin + index @ basis / side)
+    if not np.ptp(values):
+        raise InputError("crystal is uniform, so it has no Bragg peaks")
+    terms = np.fft.fftn((values - values.min()).reshape((side,) * model.ndim)).ravel()
+    peaks = (((index + side // 2) % side - side // 2) @ np.linalg.inv(basis).T)[:, : model.dim]
+    keep = np.linalg.norm(peaks, axis=1) <= reach
+    # On a periodic slice, several terms fall on one peak.
+    first, label = distinct(coincident(peaks[keep] * model.length_scale, _SAME_PEAK))
+    sums = np.zeros(len(first), complex)
+    np.add.at(sums, label, terms[keep])
+    intensities = np.abs(sums / sums[label[0]]) ** 2
+    return Diffraction(peaks[keep][first][intensities >= floor], intensities[intensities >= floor])

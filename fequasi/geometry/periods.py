@@ -20,6 +20,7 @@ _RATIONAL_STRETCH = 1e8  # for a slice that is periodic; any more would magnify 
 _SMALLEST_TOO_LARGE, _LARGEST_TOO_LARGE = 30, 1e4
 TRUE_PERIOD = 1e-11  # in cell units; a lattice vector with a smaller Y-part lies in X
 _TIE = 1e-9  # relative; the first of equal scores is taken, on any machine
+_ROUNDING = 1e-14  # of the product of some vectors' lengths; they span no X if that is all they do
 # A period up to this many times as long as it is wide is round. Beyond that its score grows as the
 # cube, since a ribbon holds no pattern that is wider than itself.
 _ROUND, _RIBBON_POWER = 2.0, 3
@@ -55,7 +56,8 @@ def best_periods(model: Model, resolution: int, repeats: bool) -> Ints:
     for sets in _primitive_sets(model):
         sizes = _volumes(model, sets)
         if model.round_periods and dim > 1:
-            sets = _shortened_all(model, sets[(sizes > _TIE) & (repeats | (sizes >= wanted))])
+            spans = sizes > _TIE + _ROUNDING * np.linalg.norm(sets, axis=2).prod(axis=1)
+            sets = _shortened_all(model, sets[spans & (repeats | (sizes >= wanted))])
             sets = _repeated(model, sets, wanted) if repeats else sets
         volumes = _volumes(model, sets)
         usable = volumes >= wanted * (1 - _TIE * model.round_periods)

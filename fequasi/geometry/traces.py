@@ -151,7 +151,8 @@ class Trace:
             t = t + ((point - self.at(t)) / self.tangents_at(t)).real / self.length
             t = t % 1.0 if self.closed else np.clip(t, 0, 1)
         away = np.abs(self.at(t) - point)
-        return float(t[away.argmin()]), float(away.min() / self._lengths[near[away.argmin()]])
+        best = float(t[away.argmin()])
+        return best, float(away.min() / self._lengths[self._place(best)[0]])
 
     def crossings(
         self, distance: Callable[[Complexes], Floats], touch: float, step: float

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry.crystal import unit_name
+from ..geometry.shapes import Box, region_of
 from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.modes import Fields, Modes, mode_index, space_of
 from ..support import checks
@@ -18,6 +19,7 @@ from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NEAR_SLICE = 2.0  # cells; the width in Y of the window that a structure with none is given
 Quantity = Literal["Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy"]
 
 
@@ -104,16 +106,22 @@ def mode_along_slice(
 
 
 def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> Axes:
-    """The energy density at each site, drawn where the site falls in the acceptance window."""
+    """The energy density at each site, drawn where the site falls in the acceptance window.
+
+    For a level set or a smooth structure, the lattice points near the slice stand for sites.
+    """
     mesh, dim = space_of(modes).mesh, modes.crystal.dim
-    if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2 or not len(mesh.cell.sites):
-        raise InputError("modes must belong to a structure with sites, and two or more Y axes")
-    sites = mesh.cell.sites @ mesh.model.lattice
+    if not isinstance(mesh, ClosedMesh) or modes.crystal.ndim < dim + 2:
+        raise InputError("modes must belong to a structure with two or more Y axes")
+    if not len(cells := mesh.cell.sites):
+        near = Box(0 * mesh.model.scales, _NEAR_SLICE * mesh.model.scales, 1.0)
+        cells = mesh.cell.copies(region_of(near).on(mesh.model.lattice, dim)).cells
+    sites = cells @ mesh.model.lattice
     fields = modes.fields(index, sites[:, :dim])
     energy = ((np.abs(fields.H) ** 2).sum(1) + fields.epsilon * (np.abs(fields.E) ** 2).sum(1)) / 2
     order, ax = np.argsort(energy), axes(ax)
     places = (mesh.model.origin - sites)[order, dim : dim + 2]
-    size = min(150, 14_000 / len(sites))
+    size = min(150, 14_000 / max(len(sites), 1))
     y1, y2 = places.T
     dots = ax.scatter(y1, y2, size, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
     ax.figure.colorbar(dots, ax=ax, label="energy density at the site (cell mean 1)", shrink=0.8)

@@ -118,6 +118,13 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     """The acceptance window in the first two Y axes, filled by the sites of a patch."""
     _require_plane(crystal)
     marker = site_marker(model_of(crystal))
+    names = "perpendicular y₁", "perpendicular y₂"
+    if (
+        tiles := model_of(crystal).tiling
+    ) and tiles.fractal:  # many sites stand for its outline
+        points = patterns.tiling_patch(crystal, 60 * crystal.length_scale).perpendicular
+        (ax := axes(ax)).plot(*points.T, ".", ms=1, mew=0)
+        return label_plane(ax, crystal, names)
     if not isinstance(marker, ExtrusionRegion) or crystal.ndim < 4:
         raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
     ax, corners = axes(ax), marker.windows[0].vertices
@@ -133,11 +140,11 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
             (outline,) = ax.fill(*own[ConvexHull(own).vertices].T, fill=False, lw=1.2)
             mine = points[np.isclose(points[:, 2], level)] if levels.any() else points
             outline.set_edgecolor(ax.plot(*mine.T[:2], ".", ms=2)[0].get_color())
-    return label_plane(ax, crystal, ("perpendicular y₁", "perpendicular y₂"))
+    return label_plane(ax, crystal, names)
 
 
 def diffraction(crystal: Crystal, ax: Axes | None = None, *, reach: float | None = None) -> Axes:
-    """The Bragg peaks of the sites, as discs with area in proportion to intensity."""
+    """The Bragg peaks, as discs with area in proportion to intensity."""
     _require_plane(crystal)
     peaks, ax, unit = patterns.diffraction(crystal, reach), axes(ax), unit_name(crystal)
     kx, ky = peaks.wavevectors.T

@@ -95,6 +95,7 @@ def test_a_new_file_runs_and_can_be_swept_by_a_path(run):
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_starting_file_previews_with_its_comments_switched_on(name, run):
+    Path("stack.toml").unlink()
     run(f"new {name}")
     path = Path(f"{name}.toml")
     path.write_text(re.sub(r"^# (\w+ = |\[\[)", r"\1", path.read_text(), flags=re.MULTILINE))

@@ -113,6 +113,14 @@ def test_missing_and_oversized_files(tmp_path):
         fq.point_defect(fq.dodecagonal()),
         fq.icosahedral(rod_radius=0.1),
         fq.Crystal(np.eye(2), 1, [fq.Polygon([(0, 0), (1, 0), (0, 1)], 3)], offset=0.3),
+        fq.point_defect(fq.moire(EXPECTED, 12.5), (1, 0)),
+        fq.moire(fq.pixel_map(np.eye(6), 4), 20, fq.pixel_map(np.arange(1, 17).reshape(4, 4))),
+        fq.interference(10, 0.3, wavelength=2, offset=(0.1, 0.4)),
+        fq.stampfli(wall=0.1),
+        fq.network("ammann_beenker"),
+        fq.stack("ABBA", {"A": (1, 4), "B": (2, 9)}),
+        fq.Crystal(np.eye(2), 2, [fq.Ellipse((0, 0), (0.3, 0.2), 4, degrees=10)]),
+        fq.Crystal(np.eye(2), 2, [fq.Box((0, 0), (np.inf, 0.2), 4, degrees=45)]),
     ],
 )
 def test_a_structure_file_can_say_all_that_a_crystal_can(crystal):
@@ -126,8 +134,9 @@ def test_a_structure_file_can_say_all_that_a_crystal_can(crystal):
 def test_the_meshes_folder_has_each_catalogue_structure(name):
     path = ROOT / "meshes" / f"{name}.toml"
     assert path.read_text() == (ROOT / "fequasi/files/templates" / path.name).read_text()
-    expected = CATALOGUE[name](*[22.5][: name == "cut_angle"])
-    assert fq.read_structure(path).lattice == pytest.approx(expected.lattice)
+    if name not in ("stack", "network", "moire", "pixel_map"):  # those have no defaults
+        expected = CATALOGUE[name](*[22.5][: name == "cut_angle"])
+        assert fq.read_structure(path).lattice == pytest.approx(expected.lattice)
     with session() as gmsh:
         gmsh.merge(str(path.with_suffix(".msh")))
         assert len(gmsh.model.getPhysicalGroups()) == 2

@@ -85,3 +85,21 @@ def test_a_gap_that_reaches_far_beyond_the_window_is_given_whole(window):
     crystal = fq.Crystal([[1.0]], 1, [fq.Box([0], [0.22], 13)])
     expected = bragg_gaps([(13, 0.22), (1, 0.78)], 0.5)
     assert transfer_matrix(crystal, 2000).gaps(*window, 0.01) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("name", "letter"), [("TE", "s"), ("TM", "p")])
+@pytest.mark.parametrize(
+    ("ambient", "substrate", "degrees"),
+    [(1, 1.52, 0), (1, 1.52, 55), (1.3, 3.5 + 0.2j, 40), (1.5, 1, 60)],
+    ids=["glass", "oblique", "absorbing", "total reflection"],
+)
+def test_a_word_on_a_substrate_matches_tmm(name, letter, ambient, substrate, degrees):
+    word, layers = fq.substitute("fibonacci", 6), {"A": (120, 1.45), "B": (76, 2.3 + 0.002j)}
+    stack = Stack.from_word(word, {key: (d, n**2) for key, (d, n) in layers.items()}, name)
+    depths, indices = zip(*map(layers.get, word), strict=True)
+    wavelengths = np.linspace(450, 1100, 14)
+    media = [ambient, *indices, substrate], [np.inf, *depths, np.inf]
+    expected = [tmm.coh_tmm(letter, *media, np.radians(degrees), own) for own in wavelengths]
+    for method, key in ((stack.transmission, "T"), (stack.reflection, "R")):
+        found = method(1 / wavelengths, ambient**2, substrate=substrate**2, degrees=degrees)
+        assert found == pytest.approx([own[key] for own in expected], rel=1e-8, abs=1e-12)

@@ -23,15 +23,23 @@ _ELEMENTS_PER_SQUARE = 3  # of their size
 # node crowds it from just outside the chord to a little beyond the arc.
 _ON_CHORD, _PAST_ARC = -1e-6, 1.2
 _SHORTEST = 1e-3  # in units of a; a shorter edge is not split for its misfit alone
+# An arc that bulges by under this share of another of its triangle is not why that folds. Halving
+# it, across a slit, would make the triangle thinner still.
+_SLIGHT = 0.01
 _AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 
 
 class Frame:
-    """A patch's rim and interfaces as straight edges, each with half the angle of its arc."""
+    """A patch's rim and interfaces as straight edges, each with half the angle of its arc.
 
-    def __init__(self, outline: Outline, rim: Complexes, degree: int, tabulated: bool) -> None:
+    overlaid: whether it has moving shapes or level sets, which cross each other in every way. Saved
+        modes of any other structure are on meshes that were made without the measures for those.
+    """
+
+    def __init__(self, outline: Outline, rim: Complexes, degree: int, overlaid: bool) -> None:
         self._rim, self._outline, self._degree = len(rim), outline, degree
-        self._size = outline.grading.tabulated() if tabulated else outline.grading
+        self._overlaid = overlaid
+        self._size = outline.grading.tabulated() if overlaid else outline.grading
         starts, ends, angles, spans = [rim[:0]], [rim[:0]], [np.zeros(0)], [np.zeros((0, 2))]
         self._traces: list[Trace | None] = []  # of each edge
         for piece in outline.pieces:
@@ -183,7 +191,12 @@ class Frame:
     def tangled(self) -> Ints:
         """The arcs of those among the latest triangles that fold over."""
         nodes, arcs = self.curved(self._kept)
-        return np.unique(arcs[lagrange(2, self._degree).tangled(nodes)[:, None] & (arcs >= 0)])
+        arcs = arcs[lagrange(2, self._degree).tangled(nodes)]
+        if self._overlaid and len(arcs):
+            bulges = np.abs(np.diff(self.points[self.edges[arcs]])[..., 0] * self.angles[arcs])
+            bulges[arcs < 0] = 0
+            arcs[bulges < _SLIGHT * bulges.max(axis=1, keepdims=True)] = -1
+        return np.unique(arcs[arcs >= 0])
 
     def curved(self, first: int = 0) -> tuple[Floats, Ints]:
         """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""

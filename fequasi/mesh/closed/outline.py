@@ -9,9 +9,11 @@ import numpy as np
 
 from ...geometry.traces import Trace
 from ...support.arrays import coincident, distinct
+from ...support.errors import MeshError
 from ...support.types import Complexes, Floats
 from ..sizing import Sizing
 from .curves import (
+    ON_RIM,
     SAME_POINT,
     AnyCurve,
     Curve,
@@ -91,6 +93,8 @@ class Outline:
         corners = {v for v, rays in directions.items() if len(rays) != 2 or abs(sum(rays)) > _KINK}
         self.breaks = [[t for t, v in own[1:-1] if v in directions] for own in stops[:count]]
         rim = {v for own in stops[:count] for _, v in own}
+        if any(isinstance(curve, Trace) for curve in curves):
+            self._require_no_loose_end([v for v, rays in directions.items() if len(rays) == 1])
         middles = np.array([p.curve.at(np.array(p.inner)) for p in pieces], dtype=complex)
         inside = [p for p, depth in zip(pieces, self._depth(middles), strict=True) if depth > TOUCH]
         self.pieces = _joined(inside, corners | rim)
@@ -108,6 +112,11 @@ class Outline:
     def _depth(self, points: Complexes) -> Floats:
         heights = [((points - side.origin) / side.tangent(0)).imag for side in self.sides]
         return np.min(heights, axis=0)
+
+    def _require_no_loose_end(self, ends: list[int]) -> None:
+        """Interfaces close. One that stops means that a crossing was missed, and a piece lost."""
+        if (self._depth(self.vertices[ends]) > ON_RIM).any():
+            raise MeshError("an interface ends inside the cell")
 
     def _visible(self, pieces: list[Piece]) -> list[Piece]:
         """The pieces that have a different material on each side, with repeats removed."""

@@ -26,8 +26,9 @@ from .tiles import Layout, SideGroups, Tile, Tiled
 
 _ROUNDS = 24  # of splitting arcs that come too close to something else
 # For each attempt, a relative change of every radius. Arcs stay tangled across a gap of 1e-8 to
-# 1e-7, which is rounding; these close it.
-_SWELLS = (0.0, 0.0, 3e-7, 3e-6)
+# 1e-7, which is rounding; these close it. The last two are for a slit that a third shape crosses.
+_SWELLS = (0.0, 0.0, 3e-7, 3e-6, -1e-5, 3e-5)
+_MENDING = 3  # attempts; a cavity that Gmsh cannot fill must not fail the rest
 _RIM_DIGITS = 11  # to which a tile's rim must agree with an earlier one, for its mesh to serve
 _MENDED_FROM = 1500  # triangles; a smaller patch is meshed again whole
 
@@ -42,12 +43,10 @@ def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
             return _by_tiles(cell, patches, sizing, densest, degree, _SWELLS[number])
         outlines = [Outline(patch, sizing, densest) for patch in patches]
         rims = _rims(outlines, _parallel_sides(outlines, periods))
-        # A cavity that Gmsh cannot fill must not fail every attempt.
-        mends = not cell.model.older_planes and number < len(_SWELLS) - 1
-        # Saved modes of any other structure are on meshes whose sizes were not tabulated.
-        tabulated = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
-        least = _MENDED_FROM * (not tabulated) if mends else np.inf
-        parts = _parts(outlines, rims, degree, least, tabulated)
+        mends = not cell.model.older_planes and number < _MENDING
+        overlaid = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
+        least = _MENDED_FROM * (not overlaid) if mends else np.inf
+        parts = _parts(outlines, rims, degree, least, overlaid)
         return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
@@ -99,10 +98,10 @@ def _parts(
     rims: list[Complexes],
     degree: int,
     mended_from: float = np.inf,
-    tabulated: bool = False,
+    overlaid: bool = False,
 ) -> list[tuple[Floats, Floats]]:
     """For each outline, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
-    frames = [Frame(*pair, degree, tabulated) for pair in zip(outlines, rims, strict=True)]
+    frames = [Frame(*pair, degree, overlaid) for pair in zip(outlines, rims, strict=True)]
     done: dict[int, tuple[Floats, Floats]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from support import edges
+
+import fequasi as fq
+
+LAYERS = {"A": (0.5, 4.84), "B": (0.7, 2.56)}
+
+
+def test_the_standard_words():
+    assert fq.substitute("fibonacci", 5) == "ABAABABAABAAB"
+    assert fq.substitute("period_doubling", 3) == "ABAAABAB"
+    parities = "".join("AB"[n.bit_count() % 2] for n in range(256))
+    assert fq.substitute("thue_morse", 8) == parities
+    assert fq.substitute({"H": "HL"}, 2, "HC") == "HLLC"
+
+
+def test_a_periodic_word_has_the_gaps_of_its_trace():
+    word = fq.substitute("thue_morse", 3)
+    gaps = fq.find_gaps(fq.stack(word, LAYERS), 0.05, 0.4, 5e-3)
+    finite = fq.reference.Stack.from_word(word, LAYERS)
+
+    def half_trace(f):
+        ends = [finite.propagate(f, state, [finite.length])[0] for state in np.eye(2)]
+        return abs(np.trace(ends)) / 2
+
+    assert len(gaps) > 1
+    assert list(map(half_trace, edges(gaps).ravel())) == pytest.approx([1] * 2 * len(gaps), abs=1e-4)
+    assert all(half_trace(gap.center) > 1 for gap in gaps)
+
+
+def test_generations_tend_to_the_infinite_stack():
+    thin, thick = sorted(fq.fibonacci().lattice[:, 0] ** 2)
+    infinite = fq.fibonacci(4.84, 2.56, thick, thin)
+    crystal = fq.stack("A", {"A": (thick, 4.84), "B": (thin, 2.56)}, rule="fibonacci", generation=9)
+    ours, truth = (edges(fq.find_gaps(c, 0.2, 0.5, 0.02, 1e-5)) for c in (crystal, infinite))
+    assert len(ours) and ours == pytest.approx(truth, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("build", "words"),
+    [
+        (lambda: fq.stack("ABC", LAYERS), "letter 'C'"),
+        (lambda: fq.stack("AB", {"A": (1, 2), "B": (-1, 2)}), "thickness in layers.'B'"),
+        (lambda: fq.stack("AB", LAYERS, generation=3), "needs a rule"),
+        (lambda: fq.substitute("fibonacci", 200), "generation must be at most"),
+        (lambda: fq.substitute({"AB": "A"}, 1), "single letters"),
+    ],
+)
+def test_bad_words_are_refused(build, words):
+    with pytest.raises(fq.InputError, match=words):
+        build()
