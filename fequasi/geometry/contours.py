@@ -4,6 +4,7 @@ The function is sampled on triangles that have its summits and saddles among the
 side that a narrow band crosses. Each triangle then holds at most one simple arc.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -44,12 +45,23 @@ def contours(field: Field, corners: Complexes, step: float) -> list[Trace]:
         added = np.append(added, new)
     found, following = _crossed(field, points, values, triangles)
     found, tangents, following = _refined(field, found, following)
-    return [
-        trace
+    parts = [
+        _smooth_parts(field, found[chain], tangents[chain], chain[0] == chain[-1], step)
         for chain in _chains(following)
-        for trace in _smooth_parts(
-            field, found[chain], tangents[chain], chain[0] == chain[-1], step
-        )
+    ]
+    return _meeting([trace for own in parts for trace in own])
+
+
+def _meeting(traces: list[Trace]) -> list[Trace]:
+    """Corners that face each other across a saddle become one point."""
+    closed, cut = ([trace for trace in traces if trace.closed == own] for own in (True, False))
+    if not cut:
+        return closed
+    ends = np.concatenate([trace.points[[0, -1]] for trace in cut])
+    first, label = distinct(coincident(_real(ends), _SHARP))
+    return closed + [
+        replace(trace, points=np.hstack([start, trace.points[1:-1], end]))
+        for trace, (start, end) in zip(cut, ends[first][label].reshape(-1, 2), strict=True)
     ]
 
 

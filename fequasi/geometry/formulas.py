@@ -1,7 +1,7 @@
 """Functions of points that are plain data, so that a file can hold them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -89,3 +89,14 @@ def composed(function: Function, matrix: Floats, shift: Floats | None = None) ->
         own = function.matrix
         return replace(function, matrix=matrix @ own, shift=function.shift + move @ own)
     return lambda points: function(points @ matrix + move)
+
+
+def mean_of(functions: list[Function]) -> Function:
+    """It is plain data if there is one such function, or if all are waves."""
+    waves = [function for function in functions if isinstance(function, Waves)]
+    if len(waves) == len(functions):
+        rows, sizes, phases = map(np.concatenate, zip(*map(astuple, waves), strict=True))
+        return Waves(rows, sizes / len(waves), phases)
+    if len(functions) == 1:
+        return functions[0]
+    return lambda points: np.array([function(points) for function in functions]).mean(axis=0)

@@ -10,7 +10,7 @@ from ..support.arrays import cluster, distinct
 from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, model_of, with_extras
-from .formulas import composed
+from .formulas import composed, is_formula, mean_of
 from .lattice import points_near, reduced
 from .material import Background
 from .model import Model
@@ -39,15 +39,11 @@ def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crys
     views = np.vstack([one, zero]), np.vstack([turn.T, -turn.T])
     shapes = _carried(lower, one, zero, views[0]) + _carried(upper, turn, one, views[1])
     smooth = [
-        composed(m.profile, view)
-        for m, view in zip((lower, upper), views, strict=True)
-        if m.profile
+        composed(own.function if is_formula(own.function) else own, view)
+        for own, view in zip((lower.profile, upper.profile), views, strict=True)
+        if own
     ]
-
-    def mean(points: Floats) -> Floats:
-        return np.array([part(points) for part in smooth]).mean(axis=0)
-
-    background: Background = mean if smooth else lower.background
+    background: Background = mean_of(smooth) if smooth else lower.background
     crystal = Crystal(lattice, 2, shapes, background, unit=lower.unit or upper.unit)
     return with_extras(crystal, length_scale=lower.length_scale)
 

@@ -138,7 +138,10 @@ class Locator:
         target = points - self._moves[candidate] - self._shift[element]
         edges = (nodes[:, 1 : dim + 1] - nodes[:, :1]).mT
         local = np.linalg.solve(edges, (target - nodes[:, 0])[..., None])[..., 0]
-        rows = np.flatnonzero(np.abs(local - _CENTER).max(axis=1, initial=0) < _FAR)
+        near = np.abs(local - _CENTER).max(axis=1, initial=0) < _FAR
+        # A sliver may bend further than it is wide, so that its corners say little of it.
+        sliver = ~near & (np.abs(target - nodes.mean(axis=1)) < np.ptp(nodes, axis=1) / 2).all(1)
+        local[sliver], rows = _CENTER, np.flatnonzero(near | sliver)
         for _ in range(_NEWTON_STEPS):
             values, gradients = self._basis.tabulate(local[rows])
             misfit = target[rows] - np.einsum("mn,mni->mi", values, nodes[rows])

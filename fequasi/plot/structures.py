@@ -119,9 +119,7 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     _require_plane(crystal)
     marker = site_marker(model_of(crystal))
     names = "perpendicular y₁", "perpendicular y₂"
-    if (
-        tiles := model_of(crystal).tiling
-    ) and tiles.fractal:  # many sites stand for its outline
+    if (tiles := model_of(crystal).tiling) and tiles.fractal:  # many sites stand for its outline
         points = patterns.tiling_patch(crystal, 60 * crystal.length_scale).perpendicular
         (ax := axes(ax)).plot(*points.T, ".", ms=1, mew=0)
         return label_plane(ax, crystal, names)

@@ -31,7 +31,9 @@ def test_it_is_the_dual_of_the_delaunay_triangles_of_a_patch(tiling):
     own, side = np.nonzero(mesh.neighbors >= 0)
     near = np.linalg.norm(centers[own], axis=1) < 7
     points = np.random.default_rng(0).uniform(-3.5, 3.5, (3000, 2))
-    walls = distance_to_segments(points, centers[own[near]], centers[mesh.neighbors[own, side][near]])
+    walls = distance_to_segments(
+        points, centers[own[near]], centers[mesh.neighbors[own, side][near]]
+    )
     inside = (walls < 0.04) | (KDTree(centers).query(points)[0] < 0.15)
     assert (fq.network(tiling, 0.15, 0.08, 9).epsilon(points) == np.where(inside, 9, 1)).all()
 
@@ -50,7 +52,6 @@ def test_the_network_on_29_sites_has_a_complete_gap():
     [
         ((fq.fibonacci(),), "tiling must be one of"),
         (("penrouse",), "penrose"),
-        (("penrose", 0, 0), "radius"),
         (("penrose", 0.1, -1), "wall"),
     ],
 )

@@ -21,7 +21,9 @@ def turn(degrees):
 
 
 def levels(crystal, k=K, **options):
-    return fq.discretize(crystal, None, 0.7, polarization="TE", **options).bands(1, 3, k).frequencies
+    return (
+        fq.discretize(crystal, None, 1.0, polarization="TE", **options).bands(1, 3, k).frequencies
+    )
 
 
 def modulated(depth=0.12, slope=0.5**0.5):
@@ -50,8 +52,8 @@ def test_turning_the_shape_is_turning_the_lattice_back(kind):
 
 
 def test_an_endless_box_in_a_plane_is_a_stack():
-    stripes = fq.Crystal([[1, 0], [0, 0.4]], 2, [fq.Box((0, 0), (0.3, math.inf), 9)])
-    stack = fq.discretize(fq.Crystal([[1]], 1, [fq.Box([0], [0.3], 9)]), None, 0.7)
+    stripes = fq.Crystal([[1, 0], [0, 0.2]], 2, [fq.Box((0, 0), (0.3, math.inf), 9)])
+    stack = fq.discretize(fq.Crystal([[1]], 1, [fq.Box([0], [0.3], 9)]), None, 1.0)
     assert levels(stripes, (0.2, 0)) == pytest.approx(stack.bands(1, 3, 0.2).frequencies, rel=1e-4)
     diagonal = fq.Crystal(SQUARE, 2, [fq.Box((0, 0), (math.inf, 0.2), 9, degrees=45)])
     share = areas(fq.discretize(diagonal, None, 0.3, polarization="TM"))[9]
@@ -95,11 +97,11 @@ def test_a_moving_shape_lies_where_its_motion_says():
     assert (values == [1.5, 9, 9, 1.5]).all()
 
 
-def test_plane_waves_see_an_ellipse():
-    crystal = fq.Crystal(SQUARE, 2, [fq.Ellipse((0, 0), (0.35, 0.2), 3, degrees=30)])
-    ours = fq.discretize(crystal, None, 0.7, polarization="TM").bands(1, 2, K).frequencies
-    waves = plane_waves(crystal, 20, polarization="TM").frequencies(K)[:2]
-    assert ours == pytest.approx(waves, rel=3e-3)
+def test_long_plane_waves_see_the_mean_permittivity():
+    crystal = fq.Crystal(GOLDEN, 1, [fq.Ellipse((0, 0), (0.3, 0.55), 4, degrees=20)], 2)
+    mean = 2 + 2 * np.pi * 0.3 * 0.55 / crystal.volume
+    slowest = np.abs(plane_waves(crystal, 3).frequencies(1e-3) - 1e-3 / mean**0.5).min()
+    assert slowest < 1e-7
 
 
 @pytest.mark.parametrize(

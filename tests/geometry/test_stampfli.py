@@ -9,7 +9,9 @@ FACTOR = 2 + 3**0.5
 
 
 def among(points, sites):
-    return KDTree(sites.view(float).reshape(-1, 2)).query(points.view(float).reshape(-1, 2))[0] < 1e-9
+    return (
+        KDTree(sites.view(float).reshape(-1, 2)).query(points.view(float).reshape(-1, 2))[0] < 1e-9
+    )
 
 
 @pytest.fixture(scope="module")

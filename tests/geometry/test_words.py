@@ -25,7 +25,9 @@ def test_a_periodic_word_has_the_gaps_of_its_trace():
         return abs(np.trace(ends)) / 2
 
     assert len(gaps) > 1
-    assert list(map(half_trace, edges(gaps).ravel())) == pytest.approx([1] * 2 * len(gaps), abs=1e-4)
+    assert list(map(half_trace, edges(gaps).ravel())) == pytest.approx(
+        [1] * 2 * len(gaps), abs=1e-4
+    )
     assert all(half_trace(gap.center) > 1 for gap in gaps)
 
 

@@ -6,9 +6,11 @@ from published import OVERLAYS, areas, fill_error, misplaced, random_overlay, ro
 
 import fequasi as fq
 from fequasi.geometry.traces import Trace
+from fequasi.mesh.closed.outline import Outline
 
-# A contour that crosses an ellipse beside a very short arc, and one that crosses a slit.
-HARD = [("twist", 86), ("twist", 126)]
+# A contour that crosses an ellipse beside a very short arc; one that crosses a slit; and arcs that
+# bulge past a neighbour's node.
+HARD = [("twist", seed) for seed in (86, 126, 297, 310)]
 
 
 def meshed(crystal, resolution=8):
@@ -35,9 +37,20 @@ def test_the_upper_layer_keeps_its_exact_area(seed):
     assert areas(problem)[4] == pytest.approx(count * np.pi * radius**2 / cell.volume, rel=1e-4)
 
 
-def test_a_missed_crossing_is_an_error_and_not_another_structure(monkeypatch):
-    crossings = Trace.crossings
-    monkeypatch.setattr(Trace, "crossings", lambda *own: crossings(*own)[1:])
-    layer = fq.Crystal(np.eye(2), 2, [fq.Ellipse((0, 0), (0.4, 0.2), 9)])
-    with pytest.raises(fq.MeshError):
-        meshed(fq.moire(layer, 30))
+def test_a_lost_piece_is_an_error_and_not_another_structure(monkeypatch):
+    visible = Outline._visible
+
+    def losing(outline, pieces):
+        return [p for p in visible(outline, pieces) if not isinstance(p.curve, Trace)]
+
+    monkeypatch.setattr(Outline, "_visible", losing)
+    shapes = [fq.Ellipse((0, 0), (0.3, 0.1), 9), fq.Ball((0.2, 0), 0.15, 9)]
+    with pytest.raises(fq.MeshError, match="ends inside"):
+        meshed(fq.Crystal(np.eye(2), 2, shapes))
+
+
+def test_points_are_found_in_a_thin_curved_shell():
+    shapes = [fq.Ball((0, 0), 0.403, 9), fq.Ball((0, 0), 0.4, 4)]
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((300, 1)))
+    modes = meshed(fq.Crystal(np.eye(2), 2, shapes)).bands(1, 1)
+    assert (modes.fields(0, (0.4015 * turns).view(float)).epsilon == 9).all()

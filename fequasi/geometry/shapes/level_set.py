@@ -180,7 +180,8 @@ class LevelSetRegion(Region):
         onto = np.eye(size)[: size - len(height)]
         origin = np.append(np.zeros(len(onto)), height)
         shape = replace(self.shape, function=composed(self.function, onto, origin))
-        return ContourRegion(shape, lambda x: self.depth(x @ onto + origin), self.step)
+        span = float(np.ptp(self.field.range))
+        return ContourRegion(shape, lambda x: self.depth(x @ onto + origin), self.step, span)
 
     def sheared(self, shear: Floats) -> Self:
         forward = np.eye(len(self.lattice))
@@ -194,11 +195,12 @@ class LevelSetRegion(Region):
 
 @dataclass(frozen=True, eq=False)
 class ContourRegion(Region):
-    """A level set on one slice. It reaches all over the plane."""
+    """A level set on one slice. It reaches all over the plane. `span` is the function's range."""
 
     shape: LevelSet
     depth: Callable[[Floats], Floats]
     step: float
+    span: float
 
     def bounds(self) -> tuple[Floats, Floats]:
         return np.zeros(2), np.full(2, np.inf)
@@ -210,4 +212,8 @@ class ContourRegion(Region):
         shape = replace(
             self.shape, function=composed(self.shape.function, np.eye(2) / scale, -shift)
         )
-        return type(self)(shape, lambda x: self.depth(x / scale - shift), self.step * scale)
+        step = self.step * scale
+        return type(self)(shape, lambda x: self.depth(x / scale - shift), step, self.span)
+
+    def swollen(self, swell: float) -> Self:
+        return replace(self, depth=lambda x: self.depth(x) + swell * self.span) if swell else self

@@ -108,9 +108,15 @@ class Frame:
     def _changed(self) -> list[Skeleton]:
         splits, known = np.concatenate(self._split), len(self._own)
         own = np.append(self._own, len(self._nodes) + np.arange(len(self.points) - known))
-        if not (found := cavities(self._triangles, own[splits[:, :2]])):
+        nodes, seeds = np.append(self._nodes, self.points[known:]), own[splits[:, :2]]
+        if self._overlaid:  # a halved arc may pass beyond the triangles at its ends
+            ends = nodes[seeds]
+            near = KDTree(to_real(self._nodes)).query_ball_point(
+                to_real(ends.mean(axis=1)), np.abs(ends[:, 1] - ends[:, 0]) / 2
+            )
+            seeds = np.append(seeds, np.concatenate(near)).astype(int)
+        if not (found := cavities(self._triangles, seeds)):
             return []
-        nodes = np.append(self._nodes, self.points[known:])
         owner = np.full(len(nodes), -1)
         for number, cavity in enumerate(found):
             owner[self._triangles[cavity.triangles]] = number

@@ -49,9 +49,10 @@ class ClosedMesh(Mesh):
         if not self.swell:
             return self.cell.notes
         change = "raised" if self.swell > 0 else "lowered"
+        what = "radii and level functions" if self.model.level_sets else "radii"
         return (
             *self.cell.notes,
-            f"Shapes touch to within rounding, so radii were {change} by a share of "
+            f"Shapes touch to within rounding, so {what} were {change} by a share of "
             f"{abs(self.swell):.1e} in order to mesh them.",
         )
 
