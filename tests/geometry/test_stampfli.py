@@ -49,8 +49,8 @@ def test_patterns_have_the_shares_that_a_patch_has(patch):
     found = fq.local_patterns(fq.stampfli(), 1.01)
     six = np.array([len(found.sites(i)) == 7 for i in range(len(found))])
     assert found.frequencies.sum() == pytest.approx(1)
-    # Euler's formula fixes the mean number of edges at a site, and each site has five or six.
-    assert found.frequencies[six].sum() == pytest.approx(FACTOR**-2 + 0.0, rel=1e-9)
+    # The sites with six edges are the hubs, and so the sites of the inflated tiling.
+    assert found.frequencies[six].sum() == pytest.approx(FACTOR**-2, rel=1e-9)
     inner = patch.sites[np.linalg.norm(patch.sites, axis=1) < 43]
     counts = KDTree(patch.sites).query_ball_point(inner, 1.01, return_length=True)
     assert (counts == 7).mean() == pytest.approx(FACTOR**-2, abs=3e-3)

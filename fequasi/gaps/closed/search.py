@@ -6,7 +6,7 @@ from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
-from ..continuous.search import search_continuous
+from ..continuous.search import search_continuous, up_to_first
 from ..request import Request, Search
 from .approximants import search_approximants
 from .crystals import search_crystal
@@ -41,13 +41,15 @@ def _search(task: Task, sizing: Sizing) -> Search:
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
     windows = model.tiling or model.defects or stamps_of(model)
     follows = task.scheme.follows_edges and changes_continuously(model) and not model.has_jumps
-    by_approximants = search_continuous if follows and not windows else search_approximants
+    follows = follows and not windows
+    by_approximants = search_continuous if follows else search_approximants
     if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
         return by_approximants(task, sizing)
-    large = next_approximant(model, task.scheme.first_resolution)
+    usual = task.scheme.first_resolution
+    large = up_to_first(task)[-1] if follows else next_approximant(model, usual)
     useful = large.strain < _BETTER * small.strain and large.resolution <= (limit or _AFFORDABLE)
     if small.drift < _DRIFTS_SLOWLY or not useful:
-        search = search_stackings(task.on(small), sizing)
+        search = task.on(small).with_hidden_gaps(search_stackings(task.on(small), sizing))
         if not search.shortfall or not useful:
             return search
     return by_approximants(task, sizing)

@@ -14,6 +14,9 @@ from ..gap import Gap, StatesInGap
 from ..request import Request, Search, shortfall
 from .zone import Zone, ZoneGap
 
+_NARROWING = 0.5  # of the shear, times the frequency; a gap's width changes by up to about this
+_BORDERLINE = 0.5  # of min_width; a smaller change only moves gaps across that threshold
+
 
 class PastTopError(Exception):
     """A gap reaches beyond the frequency that the mesh was made for."""
@@ -31,6 +34,22 @@ class Task:
     def on(self, cell: Approximant) -> "Task":
         """The same for another slice."""
         return replace(self, cell=cell)
+
+    @property
+    def narrowing(self) -> float:
+        """What its shear may take from a gap that changes continuously, as a share of min_width."""
+        return _NARROWING * self.cell.strain * self.request.high / self.request.min_width
+
+    def with_hidden_gaps(self, search: Search) -> Search:
+        """A search that started on this slice, with a shortfall if its shear may close a gap."""
+        if self.narrowing <= _BORDERLINE:
+            return search
+        width = (1 + self.narrowing) * self.request.min_width
+        hidden = f"gaps narrower than {width:.2g} may be missing"
+        if search.shortfall:
+            return replace(search, shortfall=f"{hidden}, and {search.shortfall}")
+        cause = f"Y is sheared by {self.cell.strain:.2g}; raise min_width or max_resolution"
+        return replace(search, shortfall=f"{hidden}, since {cause}")
 
     def zone(self, sizing: Sizing, precision: float = 0.0, headroom: float = 1.0) -> Zone:
         """Mesh and assemble, to be asked for band edges up to the top times the headroom."""

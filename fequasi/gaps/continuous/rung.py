@@ -19,9 +19,9 @@ from ..closed.runs import empty_runs
 from ..closed.task import PastTopError, Task
 from ..sides import INWARD, LOWER, UPPER
 
-# The shear may narrow a gap by this share of itself, times the frequency. So narrower gaps than
-# min_width are kept too, down to a share of it between these.
-_NARROWING, _NARROWEST = 0.5, (0.6, 0.85)
+# The shear may narrow a gap. So narrower ones than min_width are kept too, down to a share of it
+# between these.
+NARROWEST = 0.6, 0.85
 _STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 _SHORT_RUN = 3  # steps; a longer run with one count is seldom no gap, and is cheap to follow
 _DEPTH, _DEPTH_GROWTH = 1 / 4, 3  # of that width: a shift's first distance from its edge
@@ -78,8 +78,7 @@ class Rung:
         request = task.request
         self.task, self.cell = task.on(cell), cell
         self.precision = min(request.tol, request.min_width) * task.scheme.edge_precision
-        share = 1 - _NARROWING * cell.strain * request.high / request.min_width
-        self.narrowest = float(np.clip(share, *_NARROWEST)) * request.min_width
+        self.narrowest = float(np.clip(1 - self.task.narrowing, *NARROWEST)) * request.min_width
         self._step = self.narrowest / _STEPS_PER_WIDTH
         self.steps = whole_family(request.model).steps(cell)
         self.start = np.zeros(len(self.steps))

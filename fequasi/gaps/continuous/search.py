@@ -17,10 +17,12 @@ from ..closed.zone import ZoneGap
 from ..error_bars import ErrorBars
 from ..request import Search
 from ..sides import edges_of
-from .rung import Rung
+from .rung import NARROWEST, Rung
 from .summits import carried, follow
 
-_FIRST = 38  # cells, or more; such an approximant has every gap that is not too narrow to report
+# The first approximant has at least so many cells; and up to this many, which is a few minutes'
+# work, until its shear can close no gap that is to be reported.
+_FIRST, _LARGEST_FIRST = 38, 450
 _LEAST = 4  # of one that it is compared with, if no larger one can be afforded
 _BETTER = 0.6  # of another's shear; two that are more alike say little of each other
 _EFFORT = 0.3  # of the usual limit on unknowns, since no two cells are alike
@@ -38,8 +40,8 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     request, scheme = task.request, task.scheme
     if not request.keeps_elements:
         sizing = scheme.approximant_sizing(sizing, request.tol, task.top)
-    *smaller, cell = _up_to_first(task)
-    rung = Rung(task, sizing, cell)
+    *smaller, cell = up_to_first(task)
+    rung, first = Rung(task, sizing, cell), task.on(cell)
     rung.scan(np.array([[request.low - rung.narrowest, request.high + rung.narrowest]]))
     resolved = not rung.tracks or follow(rung)
     rung.require_room()
@@ -70,19 +72,23 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     notes = (*search.notes, f"Y was covered by {slices} slice{'s' * (slices > 1)}: {covered}.")
     if not search.shortfall and not compared and rung.cell.resolution < _FIRST:
         search = replace(search, shortfall=f"there is one approximant only, as {cure}")
-    return replace(search, notes=notes, unseen=unseen)
+    return first.with_hidden_gaps(replace(search, notes=notes, unseen=unseen))
 
 
-def _up_to_first(task: Task) -> list[Approximant]:
+def up_to_first(task: Task) -> list[Approximant]:
     """The one to search, after any smaller ones that differ enough from it."""
-    model, most = task.request.model, task.request.max_resolution or np.inf
-    cells = [next_approximant(model, min(_LEAST, task.request.max_resolution or _LEAST))]
-    while cells[-1].resolution < _FIRST:
-        wanted = min(task.scheme.next_resolution(cells[-1].resolution), _FIRST)
-        if (cell := next_approximant(model, wanted)).resolution > most:
+    model, most = task.request.model, task.request.max_resolution or _LARGEST_FIRST
+    cells = [next_approximant(model, min(_LEAST, most))]
+    while cells[-1].resolution < _FIRST or task.on(cells[-1]).narrowing > 1 - min(NARROWEST):
+        wanted = task.scheme.next_resolution(reached := cells[-1].resolution)
+        cell = next_approximant(model, min(wanted, _FIRST) if reached < _FIRST else wanted)
+        if cell.resolution > most:
             break
         cells.append(cell)
-    return [cell for cell in cells if _BETTER * cell.strain > cells[-1].strain] + cells[-1:]
+    large = [cell for cell in cells if cell.resolution >= _FIRST] or cells[-1:]
+    first = min(large, key=lambda cell: cell.strain)
+    others = [cell for cell in cells[: cells.index(first)] if _BETTER * cell.strain > first.strain]
+    return [*sorted(others, key=lambda cell: -cell.strain), first]
 
 
 def _larger(task: Task, cell: Approximant) -> Iterator[Approximant]:

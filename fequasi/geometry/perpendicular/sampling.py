@@ -178,8 +178,19 @@ def stretch(model: Model, cell: Approximant) -> float:
 
     It is far less than the shear if that only turns them, as it does a twisted layer.
     """
-    if model.regions or not (profile := model.profile):
-        return cell.strain
+    parts = [_of_function(model.profile, model, cell)] if model.profile else []
+    for region in model.regions:
+        if isinstance(region, LevelSetRegion):
+            parts.append(_of_function(region.field, model, cell))
+        elif isinstance(region, MovingRegion) and not callable(region.shape.motion):
+            strain = cell.shear @ region.shape.motion  # of the places of its copies
+            parts.append(float(np.linalg.norm(strain + strain.T, 2)) / 2)
+        else:
+            return cell.strain
+    return max(parts, default=cell.strain)
+
+
+def _of_function(profile: Periodic, model: Model, cell: Approximant) -> float:
     dim, axes = model.dim, np.diag(model.scales) * _STEP
     points = np.random.default_rng(0).random((_STRETCH_POINTS, model.ndim)) @ model.lattice
 
