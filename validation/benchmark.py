@@ -21,6 +21,7 @@ from pathlib import Path
 
 import mpb
 import numpy as np
+import planes
 from common import ROOT, measured, reference, show
 from contenders import MEMORY_CASES, OCTAGONAL
 
@@ -138,6 +139,26 @@ def supercells() -> None:
     show([_beside(f"{run.value} holes", run, theirs) for run in runs])
 
 
+def overlaid() -> None:
+    """find_gaps at its defaults, beside the baseline's on octagonal rods."""
+    runs = {name: plane("search", name) for name in ("8-fold interference", "rods at 30 degrees")}
+    theirs = before("search", "octagonal rods")
+    show([_beside(n, run, theirs) | {"gap": str(run.value[0].round(5))} for n, run in runs.items()])
+
+
+def bilayer() -> None:
+    """The modes of a window of 1,094 twisted holes, TE, at k = 0. MPB is capped at 10 times."""
+    ours, problem = plane("window"), planes.bilayer()
+    bands, truth = ours.value
+    with ThreadPoolExecutor(2) as pool:
+        ways = {"bands": int(bands[-1])}, {"bands": len(truth), "target": np.mean(planes.WINDOW)}
+        shared = {"resolution": 16, "cap": 10 * ours.seconds}
+        plain, aimed = pool.map(lambda way: by_mpb(problem, **way, **shared), ways)
+    rows = [row(f"fequasi, bands {bands[0]:.0f} to {bands[-1]:.0f}", ours, ours)]
+    rows += [row("MPB 16, plain", plain, ours, truth), row("MPB 16, targeted", aimed, ours, truth)]
+    show(rows)
+
+
 def fibonacci() -> None:
     """The three main Fibonacci gaps."""
     gaps = reference("stacks")[0]["gaps"]
@@ -231,7 +252,7 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PLANES = (searches, walls, large, guarantee, supercells)
+PLANES = (searches, walls, large, guarantee, supercells, overlaid, bilayer)
 PARTS = (
     *PLANES,
     fibonacci,

@@ -21,6 +21,8 @@ from fequasi.schemes import Tetrahedra
 from fequasi.spectrum.system import System
 
 sys.path.insert(0, str(ROOT / "tests"))
+from published import holes, rods
+from structures import twisted
 from support import edges, random_stack, two_discs
 
 
@@ -153,6 +155,31 @@ def approximants() -> bool:
     return all(row["largest ratio"] <= 1 for row in rows)
 
 
+def continuous() -> bool:
+    """Twisted layers and level sets at the defaults, against a finer search on a larger cell."""
+    cases = {
+        "rods at 30": (fq.moire(rods(), 30), "TM", (0.31, 0.32), 800),
+        "unequal rods at 10": (fq.moire(rods(), 10, rods(0.08, 4)), "TM", (0.3, 0.4), 1000),
+        "unequal holes at 17": (fq.moire(holes(0.42), 17, holes(0.1)), "TE", (0.3, 0.35), 500),
+        "smooth layers at 25": (twisted(25), "TM", (0.3, 0.34), 1000),
+        "8-fold": (fq.interference(8), "TM", (0.24, 0.26), 1000),
+        "12-fold": (fq.interference(12), "TM", (0.24, 0.26), 800),
+    }
+    rows = []
+    for name, (crystal, field, window, most) in cases.items():
+        with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+            gaps, truth = (
+                fq.find_gaps(crystal, *window, 0.01, tol, polarization=field, max_resolution=limit)
+                for tol, limit in ((None, None), (2e-4, most))
+            )
+        errors, bars = distances(edges(gaps), edges(truth)), [gap.error for gap in gaps]
+        row = {"structure": name, "cells": gaps.settings["resolution"], "error": errors.max()}
+        row |= {"largest ratio": (errors / bars).max(), "judged by": truth.settings["resolution"]}
+        rows.append(row | {"its error": max(gap.error for gap in truth)})
+    show(rows)
+    return all(row["largest ratio"] <= 1 for row in rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (stacks, planar, solids, approximants)}
+    parts = {part.__name__: part for part in (stacks, planar, solids, approximants, continuous)}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

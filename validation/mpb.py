@@ -30,25 +30,46 @@ def _numbers(values) -> str:
     return " ".join(f"{value:.15g}" for value in np.pad(values, (0, 3 - len(values))))
 
 
+def _medium(epsilon: float) -> str:
+    return f"(make dielectric (epsilon {epsilon}))"
+
+
+def _waves(shape: fq.LevelSet, basis: np.ndarray, background: float) -> str:
+    """The level set of an interference pattern, as a function that MPB averages over its pixels."""
+    waves = shape.function
+    terms = " ".join(
+        f"(* {size} (cos (+ {phase} (vector3-dot p (vector3 {_numbers(row)})))))"
+        for row, size, phase in zip(
+            2 * np.pi * waves.wavevectors @ basis.T, waves.amplitudes, waves.phases, strict=True
+        )
+    )
+    choice = f"(if (>= (+ {terms}) {shape.level}) {shape.epsilon} {background})"
+    return f"(make material-function (epsilon-func (lambda (p) {choice})))"
+
+
 def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | None) -> str:
-    """A control file for the problem's own approximant of rods or spheres."""
-    cell, dim = problem.mesh.cell, problem.crystal.dim
+    """A control file for the problem's own approximant: of rods, spheres, or interference."""
+    cell, dim, background = problem.mesh.cell, problem.crystal.dim, problem.crystal.background
     periods, lengths = cell.periods, np.linalg.norm(cell.periods, axis=1)
     shapes, which, positions = cell.shapes()
     # MPB's positions are in the lattice's directions, with unit basis vectors.
     places = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
     kind = "cylinder (height infinity)" if dim == 2 else "sphere"
-    objects = "\n".join(
-        f"(make {kind} (center {_numbers(place)}) (radius {shapes[i].radius}) "
-        f"(material (make dielectric (epsilon {shapes[i].epsilon}))))"
-        for i, place in zip(which, places, strict=True)
-    )
+    if isinstance(shapes[0], fq.LevelSet):
+        material, objects = _waves(shapes[0], periods / lengths[:, None], background), ""
+    else:
+        material = _medium(background)
+        objects = "\n".join(
+            f"(make {kind} (center {_numbers(place)}) (radius {shapes[i].radius}) "
+            f"(material {_medium(shapes[i].epsilon)}))"
+            for i, place in zip(which, places, strict=True)
+        )
     size = " ".join([*(f"{length:.15g}" for length in lengths), "no-size"][:3])
     basis = " ".join(f"(basis{i + 1} {_numbers(row)})" for i, row in enumerate(periods))
     run = {"TM": "run-tm", "TE": "run-te", None: "run"}[system_of(problem).settings["polarization"]]
     return f"""
 (set! geometry-lattice (make lattice (size {size}) {basis}))
-(set! default-material (make dielectric (epsilon {problem.crystal.background})))
+(set! default-material {material})
 (set! geometry (list {objects}))
 (set! k-points (list (vector3 {_numbers(periods @ k)})))
 (set! resolution {resolution})

@@ -1,6 +1,6 @@
 """One timed job in two dimensions, in a process of its own: planes.py NAME ARGUMENT...
 
-It uses public names alone, so it also runs on the baseline's source. It prints one JSON object.
+It prints one JSON object. Jobs that have a baseline use only names that the baseline has.
 """
 
 import json
@@ -32,7 +32,21 @@ def twisted(m: int) -> fq.Crystal:
     return fq.Crystal(lattice, 2, [fq.Ball(p, 0.2, 1.0) for p in sites[inside]], 12.0)
 
 
+def layer(lattice, epsilon: float, background: float) -> fq.Crystal:
+    return fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.2, epsilon)], background)
+
+
+def bilayer() -> fq.Problem:
+    """The twist of `twisted(13)`, whose period has 1,094 holes."""
+    holes = layer([[1, 0], [0.5, 0.75**0.5]], 1.0, 12.0)
+    twist = next(t for t in fq.commensurate_angles(holes, max_cells=547) if t.cells[0] == 547)
+    return fq.discretize(fq.moire(holes, twist.degrees), max_frequency=0.25, polarization="TE")
+
+
+WINDOW = 0.2195, 0.2205  # of the bilayer, beside the lower edge of one layer's gap
 SEARCHES = {
+    "8-fold interference": (lambda: fq.interference(8), "TM"),
+    "rods at 30 degrees": (lambda: fq.moire(layer(np.eye(2), 11.56, 1.0), 30), "TM"),
     "octagonal rods": (fq.ammann_beenker, "TM"),
     "Penrose rods": (fq.penrose, "TM"),
     "dodecagonal rods": (fq.dodecagonal, "TM"),
@@ -61,6 +75,11 @@ def supercell(m):
     crystal = twisted(int(m))
     fq.discretize(crystal, max_frequency=0.3, polarization="TE")
     return len(crystal.shapes)
+
+
+def window():
+    modes = bilayer().modes(*WINDOW)
+    return [modes.bands.tolist(), modes.frequencies.tolist()]
 
 
 def main(name, *arguments):

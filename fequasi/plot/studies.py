@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +36,8 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
 def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
     """The gaps of a sweep over one parameter. A point that failed is marked with a cross.
 
-    The guaranteed part of each gap has another colour.
+    The guaranteed part of each gap has another colour. A point that missed the tolerance has
+    error bars.
     """
     if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
         raise InputError("sweep must be the dataset of a sweep over gaps")
@@ -47,12 +49,16 @@ def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
     name = sweep.lower.dims[0]
     sweep, ax = sweep.sortby(name), axes(ax)
     x = sweep[name].values.astype(float)
-    widths = np.gradient(x) if len(x) > 1 else np.ones(1)
-    for row, (place, width) in enumerate(zip(x, widths, strict=True)):
-        lower, upper = _ends(sweep, "", row)
-        ax.bar(place, upper - lower, width, lower, color=LINE_COLOR, lw=0, snap=False)
+    around = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.arange(-1, 2)
+    for row, (left, right) in enumerate(pairwise((around[1:] + around[:-1]) / 2)):
+        ends = lower, upper = _ends(sweep, "", row)
+        middle = (left + right) / 2
+        ax.bar(middle, upper - lower, right - left, lower, color=LINE_COLOR, lw=0, snap=False)
         for lower, upper in zip(*_ends(sweep, "guaranteed_", row), strict=True):
-            ax.fill_between([place - width / 2, place + width / 2], lower, upper, fc=SURE_COLOR)
+            ax.fill_between([left, right], lower, upper, fc=SURE_COLOR)
+        if ends.size and not sweep.converged.values[row]:
+            errors = np.tile(sweep.error.values[row, : ends.shape[1]], 2)
+            ax.errorbar(0 * errors + x[row], ends.ravel(), errors, fmt="none", color="k", lw=0.8)
     low, high = sweep.attrs["window"]
     failed = sweep.failure.values != ""
     ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")

@@ -1,4 +1,4 @@
-"""Shapes that overlap and graze in every way. `overlays` in validation/published.py tries more."""
+"""Shapes that overlap and graze in every way. `overlays` in validation/literature.py tries more."""
 
 import numpy as np
 import pytest

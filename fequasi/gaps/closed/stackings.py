@@ -30,7 +30,7 @@ _TURNING = 0.25
 _ZERO_POINT, _FIRST_ORDER = 1.5, 0.1
 _BETWEEN = (
     "the slice drifts too fast for a row of periodic crystals, and too slowly for an approximant "
-    "that can be afforded; raise tol"
+    "that can be afforded; raise tol or max_resolution"
 )
 
 
