@@ -161,8 +161,8 @@ def continuous() -> bool:
         "rods at 30": (fq.moire(rods(), 30), "TM", (0.31, 0.32), 800),
         "unequal rods at 10": (fq.moire(rods(), 10, rods(0.08, 4)), "TM", (0.3, 0.4), 1000),
         "unequal holes at 17": (fq.moire(holes(0.42), 17, holes(0.1)), "TE", (0.3, 0.35), 500),
-        "smooth layers at 25": (twisted(25), "TM", (0.3, 0.34), 1000),
-        "8-fold": (fq.interference(8), "TM", (0.24, 0.26), 1000),
+        "smooth layers at 17": (twisted(17), "TM", (0.3, 0.34), 1000),
+        "8-fold": (fq.interference(8), "TM", (0.24, 0.26), 1700),
         "12-fold": (fq.interference(12), "TM", (0.24, 0.26), 800),
     }
     rows = []
@@ -172,6 +172,7 @@ def continuous() -> bool:
                 fq.find_gaps(crystal, *window, 0.01, tol, polarization=field, max_resolution=limit)
                 for tol, limit in ((None, None), (2e-4, most))
             )
+        assert truth.settings["resolution"] > gaps.settings["resolution"], name
         errors, bars = distances(edges(gaps), edges(truth)), [gap.error for gap in gaps]
         row = {"structure": name, "cells": gaps.settings["resolution"], "error": errors.max()}
         row |= {"largest ratio": (errors / bars).max(), "judged by": truth.settings["resolution"]}

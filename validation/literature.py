@@ -113,6 +113,16 @@ def twists() -> bool:
     return not result.failure.astype(bool).any()
 
 
+def catalogue() -> bool:
+    """A picture of four of them."""
+    picture = figure(13, 3.1)
+    crystals = fq.moire(rods(), 30), fq.interference(), fq.stampfli(), fq.network("penrose")
+    for crystal, ax in zip(crystals, picture.subplots(1, 4), strict=True):
+        fq.plot.slice(crystal, ax, size=14)
+    save(picture, "catalogue")
+    return True
+
+
 def overlays() -> bool:
     """Random twists, radii and level sets: the mesh's materials against the structure's."""
     rows = []
@@ -130,6 +140,6 @@ def overlays() -> bool:
 
 
 if __name__ == "__main__":
-    chosen = (supercells, network, discs, with_mpb, twists, overlays)
+    chosen = (supercells, network, discs, with_mpb, twists, catalogue, overlays)
     parts = {part.__name__: part for part in chosen}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

@@ -179,7 +179,8 @@ class Job:
         """The structure's document with some values set; a bare name is a catalogue parameter."""
         document = self.document
         for name, item in values.items():
-            bare = "catalogue" in document and "." not in name and name != "unit"
+            inner = name.partition(".")[0] in document.table("parameters")
+            bare = "catalogue" in document and (inner or ("." not in name and name != "unit"))
             document = document.changed(f"parameters.{name}" if bare else name, item)
         return document
 

@@ -103,6 +103,13 @@ def test_every_starting_file_previews_with_its_comments_switched_on(name, run):
     assert "Wrote" in run(f"preview {path} picture.png")
 
 
+def test_a_layer_of_a_moire_is_changed_by_its_path(run):
+    line = "modes moire --set degrees=0 --resolution 1 --k 0.5 0 --window 0 0.3 --json"
+    changes = "--set first.shapes.0.epsilon=12"
+    (mode,) = json.loads(run(f"{line} {changes}"))["modes"]
+    assert mode["frequency"] == pytest.approx(reference("crystals")[0]["frequencies"][0], abs=1e-4)
+
+
 def test_a_missed_tolerance_is_printed(run):
     output = run("gaps fibonacci --min-width 0.01 --tol 1e-9 --max-resolution 200 --save gaps.nc")
     assert "was not met" in output

@@ -144,6 +144,13 @@ def test_modes_of_each_way_of_meshing_a_plane_keep_their_fields(version, name, t
         assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
+@pytest.mark.parametrize("name", ["moire", "interference", "network"])
+def test_modes_of_overlaid_shapes_keep_their_structure_and_fields(name):
+    path = DATA / "format-4" / f"{name}.nc"
+    fields = fq.load(path).fields(0, [[0.3, 0.4], [1.7, -2.1]])
+    assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
+
+
 def test_truncated_foreign_and_newer_files(tmp_path):
     path, data = tmp_path / "file.nc", (DATA / "format-1" / "gaps.nc").read_bytes()
     for content, words in [

@@ -21,6 +21,10 @@ def tiling():
     return fq.discretize(fq.ammann_beenker(), 7, 0.4, polarization="TM")
 
 
+def holographic():
+    return fq.discretize(fq.interference(), 8, 0.3, polarization="TM", order=2)
+
+
 def angles():
     with ThreadPoolExecutor(1) as pool:
         return fq.sweep(fq.cut_angle, {"degrees": [0, 45]}, 0, 0.5, executor=pool)
@@ -35,6 +39,8 @@ PICTURES = [
     (plot.tiling, fq.dodecagonal),
     (plot.window, fq.penrose),
     (plot.diffraction, fq.ammann_beenker),
+    (plot.window, fq.stampfli),
+    (plot.diffraction, fq.interference),
     (plot.mesh, stack),
     (plot.mesh, tiling),
     (plot.mode, lambda: stack().bands(9, 9)),
@@ -42,6 +48,7 @@ PICTURES = [
     (plot.mode, lambda: fq.discretize(BALL, mesh_size=0.4).bands(1, 1, (0.5, 0, 0))),
     (plot.mode_along_slice, lambda: stack().bands(9, 9)),
     (plot.mode_perpendicular, lambda: tiling().bands(7, 7)),
+    (plot.mode_perpendicular, lambda: holographic().bands(2, 2)),
     (plot.gaps, lambda: fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.01)),
     (plot.guarantee, lambda: fq.guarantee_gap(fq.fibonacci(), 0.21, 50)),
     (plot.bands, lambda: fq.band_diagram(stack(), [0, 0.1], 0, 0.1, 3)),

@@ -1,0 +1,39 @@
+"""Plane quasicrystals without windows. `continuous` in validation/error_bars.py tries more."""
+
+import numpy as np
+import pytest
+from published import rods
+from structures import intrusion
+
+import fequasi as fq
+
+
+def test_no_slice_of_another_approximant_has_a_state_in_the_gap():
+    crystal = fq.moire(rods(), 30, rods(0.08, 4))
+    gaps = fq.find_gaps(crystal, 0.33, 0.37, 0.05, 5e-3, polarization="TM", max_resolution=60)
+    assert len(gaps) == 1 and gaps.converged and gaps[0].density == pytest.approx(1)
+    problem = fq.discretize(crystal, 90, 0.45, polarization="TM", order=3, offset=(0.3, 0.1))
+    assert np.abs(intrusion(gaps, problem)).max() <= 1
+
+
+def test_a_shear_that_may_close_a_gap_is_named():
+    with pytest.warns(fq.AccuracyWarning, match="gaps narrower than 0.02.* may be missing"):
+        gaps = fq.find_gaps(fq.moire(rods(), 3), 0.3, 0.4, polarization="TM", max_resolution=30)
+    assert not gaps and not gaps.converged
+    assert fq.find_gaps(fq.moire(rods(), 0.1), 0.3, 0.4, polarization="TM").converged
+
+
+def test_a_sweep_over_twists_is_stored_and_drawn(tmp_path):
+    def bilayer(degrees):
+        return fq.moire(rods(), degrees, rods(0.08, 4))
+
+    angles = {"degrees": [0, np.degrees(np.arctan(3 / 4))]}
+    options = {"min_width": 0.05, "tol": 2e-3, "polarization": "TM", "offset": (0, 0)}
+    first, again = (fq.sweep(bilayer, angles, 0.33, 0.37, store=tmp_path, **options) for _ in "12")
+    assert first.band.values.ravel().tolist() == [1, 5] and first.converged.all()
+    assert (again.seconds == first.seconds).all()
+    cored = fq.Crystal(np.eye(2), 2, [*rods().shapes, *rods(0.08, 4).shapes])
+    (gap,) = fq.find_gaps(cored, 0.33, 0.37, 0.05, polarization="TM")
+    assert first.lower[0, 0] == pytest.approx(gap.lower, abs=2e-3)
+    left, right = fq.plot.gap_map(first).patches
+    assert left.get_x() + left.get_width() == pytest.approx(right.get_x())
