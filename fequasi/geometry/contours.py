@@ -97,11 +97,9 @@ def _triangles(grid: Complexes, added: Complexes, step: float) -> Ints:
     last = place == grid.shape[1] - 1
     found = np.column_stack([lower, upper + 1, upper])
     found = np.vstack([found, np.column_stack([lower, lower + 1, upper + 1])[~last]])
-    if len(added):
-        tree, radius = KDTree(_real(added)), step / np.sqrt(3)
-        broken = np.isfinite(
-            tree.query(_real(points[found].mean(axis=1)), distance_upper_bound=radius)[0]
-        )
+    centers, radius = _real(points[found].mean(axis=1)), step / np.sqrt(3)
+    broken = np.isfinite(KDTree(_real(added)).query(centers, distance_upper_bound=radius)[0])
+    if broken.any():
         around = np.append(np.unique(found[broken]), grid.size + np.arange(len(added)))
         new = around[Delaunay(_real(points[around])).simplices]
         short = np.abs(points[new] - points[np.roll(new, 1, axis=1)]).max(axis=1) < 2 * step

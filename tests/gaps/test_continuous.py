@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from published import rods
+from published import TRIANGULAR, rods
 from structures import intrusion
 
 import fequasi as fq
@@ -14,6 +14,14 @@ def test_no_slice_of_another_approximant_has_a_state_in_the_gap():
     assert len(gaps) == 1 and gaps.converged and gaps[0].density == pytest.approx(1)
     problem = fq.discretize(crystal, 90, 0.45, polarization="TM", order=3, offset=(0.3, 0.1))
     assert np.abs(intrusion(gaps, problem)).max() <= 1
+
+
+def test_an_edge_at_the_k_point_of_one_layer_is_found_between_the_grid():
+    layer = rods(0.22, 1.0, TRIANGULAR, 12.0)
+    crystal = fq.moire(layer, 30, fq.Crystal(TRIANGULAR, 2))
+    (gap,) = fq.find_gaps(crystal, 0.205, 0.21, polarization="TE")
+    at_k = fq.discretize(layer, polarization="TE").bands(1, 1, (2 / 3, 0)).frequencies[0]
+    assert gap.lower == pytest.approx(at_k, abs=1.5e-4)  # the grid alone is 4e-4 too low
 
 
 def test_a_shear_that_may_close_a_gap_is_named():

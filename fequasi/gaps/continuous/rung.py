@@ -36,6 +36,8 @@ class Edge:
     sampling: how much further other offsets may reach.
     spread: the range of the level over offsets.
     local: whether its state is, so that its own surroundings decide the level.
+    bend: the level falls by up to this times the square of a step in k.
+    climbed: how much further other k may reach, if it has been followed between those of the grid.
     """
 
     frequency: float
@@ -44,6 +46,8 @@ class Edge:
     sampling: float = 0.0
     spread: float = 0.0
     local: bool = False
+    bend: float = 0.0
+    climbed: float | None = None
     levels: dict[tuple[tuple[float, ...], int], float] = field(default_factory=dict)
 
 
@@ -88,6 +92,11 @@ class Rung:
         self.tracks: list[Track] = []
         self._systems = {_key(self.start): self.zone.system}
         self.visited = set(self._systems)
+
+    def added(self, k: Floats) -> int:
+        """The index of one more wavevector, off the grid."""
+        self.wavevectors = np.vstack([self.wavevectors, k])
+        return len(self.wavevectors) - 1
 
     def slice_at(self, place: Floats) -> Approximant:
         return self.cell.at(self.cell.model.origin[self.cell.model.dim :] + place @ self.steps)

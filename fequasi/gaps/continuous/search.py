@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from ..closed.task import Task, report
 from ..closed.zone import ZoneGap
 from ..error_bars import ErrorBars
 from ..request import Search
-from ..sides import edges_of
+from ..sides import INWARD, edges_of
+from .between import climb, measure_bend, unseen_rise
 from .rung import NARROWEST, Rung
 from .summits import carried, follow
 
@@ -44,22 +46,25 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     rung, first = Rung(task, sizing, cell), task.on(cell)
     rung.scan(np.array([[request.low - rung.narrowest, request.high + rung.narrowest]]))
     resolved = not rung.tracks or follow(rung)
+    for track, side in product(rung.tracks, INWARD):
+        measure_bend(rung, track, side)
+    rung.drop_closed()
     rung.require_room()
     slices, elements = len(rung.visited), _element_share(rung)
     request.progress(_SEARCHED, f"resolution {cell.resolution:,}")
     affordable = cell.resolution * _EFFORT * scheme.approximant_effort / rung.zone.space.unknowns
     most, bars = request.max_resolution or affordable, _bars(rung, None, elements)
-    compared = False
+    earlier = None
     for cell in _larger(task, rung.cell):
-        if not rung.tracks or cell.resolution > most or (compared and _is_settled(rung, bars)):
+        if not rung.tracks or cell.resolution > most or (earlier and _is_settled(rung, bars)):
             break
-        earlier, rung, compared = rung, _followed(rung, sizing, cell), True
+        earlier, rung = rung, _followed(rung, sizing, cell)
         bars = _bars(rung, earlier, elements)
-    if rung.tracks and not compared and smaller:
-        earlier, compared = Rung(task, sizing, smaller[-1]), True
+    if rung.tracks and not earlier and smaller:
+        earlier = Rung(task, sizing, smaller[-1])
         earlier.scan(edges_of(rung.tracks))
         follow(earlier)
-        bars = _bars(rung, earlier, elements)
+    bars = _with_climbs(rung, earlier, elements)
     if not resolved:
         bars = replace(bars, offsets=np.diff(edges_of(rung.tracks))[:, 0] / 2)
     cure = (
@@ -70,7 +75,7 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     search = report(rung.zone, task.gaps(rung.zone, _gaps(rung), bars), unseen or cure)
     covered = f"what changes continuously was {'' if resolved else 'not '}resolved"
     notes = (*search.notes, f"Y was covered by {slices} slice{'s' * (slices > 1)}: {covered}.")
-    if not search.shortfall and not compared and rung.cell.resolution < _FIRST:
+    if not search.shortfall and not earlier and rung.cell.resolution < _FIRST:
         search = replace(search, shortfall=f"there is one approximant only, as {cure}")
     return first.with_hidden_gaps(replace(search, notes=notes, unseen=unseen))
 
@@ -118,6 +123,7 @@ def _followed(earlier: Rung, sizing: Sizing, cell: Approximant) -> Rung:
             olders = [old.edges[side] for old in earlier.tracks]
             older = olders[np.argmin([abs(old.frequency - edge.frequency) for old in olders])]
             edge.local, edge.spread = older.local, older.spread * shrink
+            edge.bend = 0.0 if edge.local else older.bend
             edge.sampling = older.sampling if edge.local else edge.spread
             if edge.local:
                 rung.level(track, side, rung.place_of(offsets[older]), 0, older.frequency)
@@ -147,13 +153,27 @@ def _gaps(rung: Rung) -> list[ZoneGap]:
 
 def _bars(rung: Rung, earlier: Rung | None, elements: float) -> ErrorBars:
     edges = edges_of(rung.tracks)
+    parts = [[(e.sampling, unseen_rise(rung, e)) for e in track.edges] for track in rung.tracks]
+    over_y, over_k = np.reshape(parts, (-1, 2, 2)).T
     return ErrorBars(
         resolution=_shear_error(rung, earlier) if earlier else np.diff(edges)[:, 0],
-        offsets=np.array([max(edge.sampling for edge in t.edges) for t in rung.tracks]),
-        search=rung.precision,
+        offsets=over_y.max(axis=0),
+        search=rung.precision + (over_y + over_k).max(axis=0) - over_y.max(axis=0),
         elements=elements * edges[:, 1],
         contacts=contact_error(rung.zone, _gaps(rung)),
     )
+
+
+def _with_climbs(rung: Rung, earlier: Rung | None, elements: float) -> ErrorBars:
+    """The bars, once edges have been followed over k wherever that is what they need."""
+    bars, tol = _bars(rung, earlier, elements), rung.task.request.tol
+    shared = replace(bars, search=rung.precision, offsets=0.0).total
+    for (track, common), side in product(zip(rung.tracks, shared, strict=True), INWARD):
+        rest = common + track.edges[side].sampling
+        if unseen_rise(rung, track.edges[side]) > (tol - rest if rest < tol else rest):
+            climb(rung, track, side)
+    rung.drop_closed()
+    return _bars(rung, earlier, elements)
 
 
 def _shear_error(rung: Rung, earlier: Rung) -> Floats:
@@ -172,5 +192,6 @@ def _is_settled(rung: Rung, bars: ErrorBars) -> bool:
     """Whether a larger approximant is needless, or could not bring the error within tol."""
     request = rung.task.request
     wanted = np.array([request.wants(track.lower, track.upper) for track in rung.tracks])
+    bars = replace(bars, search=rung.precision)  # climbs over k can still lower the rest of that
     hopeless = replace(bars, resolution=0.0).total > np.maximum(request.tol, bars.resolution)
     return bool(((bars.total <= request.tol) | hopeless)[wanted].all())
