@@ -43,7 +43,7 @@ def bilayer() -> fq.Problem:
     return fq.discretize(fq.moire(holes, twist.degrees), max_frequency=0.25, polarization="TE")
 
 
-WINDOW = 0.2195, 0.2205  # of the bilayer, beside the lower edge of one layer's gap
+WINDOW = 0.215, 0.225  # of the bilayer; its first band of 547 states ends there
 SEARCHES = {
     "8-fold interference": (lambda: fq.interference(8), "TM"),
     "rods at 30 degrees": (lambda: fq.moire(layer(np.eye(2), 11.56, 1.0), 30), "TM"),

@@ -94,7 +94,7 @@ class Rung:
         self.visited = set(self._systems)
 
     def added(self, k: Floats) -> int:
-        """The index of one more wavevector, off the grid."""
+        """The index of one more wavevector, which may be off the grid."""
         self.wavevectors = np.vstack([self.wavevectors, k])
         return len(self.wavevectors) - 1
 

@@ -142,7 +142,8 @@ def _element_share(rung: Rung) -> float:
                 finer = {key: Rung(task, sizing, rung.slice_at(edge.place))}
             edges = (replace(own, levels={}) for own in track.edges)
             copy = replace(track, edges=(next(edges), next(edges)))
-            level = finer[key].level(copy, side, rung.start, edge.k)
+            k = finer[key].added(rung.wavevectors[edge.k])
+            level = finer[key].level(copy, side, rung.start, k)
             share = max(share, abs(level / edge.frequency - 1))
     return _ORDER_CHANGE * share
 
