@@ -8,9 +8,14 @@ from structures import intrusion
 import fequasi as fq
 
 
-def test_no_slice_of_another_approximant_has_a_state_in_the_gap():
+def test_the_gap_holds_a_defects_state_and_none_of_another_approximant():
     crystal = fq.moire(rods(), 30, rods(0.08, 4))
-    gaps = fq.find_gaps(crystal, 0.33, 0.37, 0.05, 5e-3, polarization="TM", max_resolution=60)
+    vacancy = fq.point_defect(crystal, (1, 0))
+    gaps = fq.find_gaps(vacancy, 0.33, 0.37, 0.05, 5e-3, polarization="TM", max_resolution=60)
+    (group,) = gaps.states
+    assert gaps[0].states_inside == 1 and group.isolated
+    lone = fq.discretize(fq.point_defect(rods()), None, 0.45, polarization="TM").modes(0.3, 0.4)
+    assert 0 < lone.frequencies[0] - group.lower < 0.03  # a thin rod nearby draws it down
     assert len(gaps) == 1 and gaps.converged and gaps[0].density == pytest.approx(1)
     problem = fq.discretize(crystal, 90, 0.45, polarization="TM", order=3, offset=(0.3, 0.1))
     assert np.abs(intrusion(gaps, problem)).max() <= 1

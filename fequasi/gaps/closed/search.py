@@ -1,11 +1,15 @@
 """Choose the search for a closed mesh, and the range of frequencies that it is sized for."""
 
+from dataclasses import replace
+
 from ...geometry.approximant import approximant, drifting_approximant, next_approximant
+from ...geometry.crystal import with_extras
 from ...geometry.perpendicular.family import is_one_slice
 from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
+from ..continuous.defects import with_defect_states
 from ..continuous.search import search_continuous, up_to_first
 from ..request import Request, Search
 from .approximants import search_approximants
@@ -39,9 +43,13 @@ def _search(task: Task, sizing: Sizing) -> Search:
     if not task.cell.strain:
         alone = model.defects or is_one_slice(model)
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
-    windows = model.tiling or model.defects or stamps_of(model)
     follows = task.scheme.follows_edges and changes_continuously(model) and not model.has_jumps
-    follows = follows and not windows
+    follows = follows and not model.tiling and not stamps_of(model)
+    if follows and model.defects:
+        host = replace(task.request, crystal=with_extras(task.request.crystal, defects=()))
+        own = replace(task, request=host, cell=approximant(host.model, 1))
+        return with_defect_states(task, sizing, _search(own, sizing))
+    windows = model.tiling or model.defects or stamps_of(model)
     by_approximants = search_continuous if follows else search_approximants
     if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
         return by_approximants(task, sizing)
