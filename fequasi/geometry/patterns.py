@@ -97,9 +97,8 @@ def _of_permittivity(model: Model, reach: float, floor: float) -> Diffraction:
     basis, side = reduced(model.lattice, model.scales), round(_GRID ** (1 / model.ndim))
     index = np.indices((side,) * model.ndim).reshape(model.ndim, -1).T
     values = model.epsilon_at(model.origin + index @ basis / side)
-    if not np.ptp(values):
-        raise InputError("crystal is uniform, so it has no Bragg peaks")
-    terms = np.fft.fftn((values - values.min()).reshape((side,) * model.ndim)).ravel()
+    values = values - values.min() if np.ptp(values) else values  # a uniform one has one peak
+    terms = np.fft.fftn(values.reshape((side,) * model.ndim)).ravel()
     peaks = (((index + side // 2) % side - side // 2) @ np.linalg.inv(basis).T)[:, : model.dim]
     keep = np.linalg.norm(peaks, axis=1) <= reach
     # On a periodic slice, several terms fall on one peak.
