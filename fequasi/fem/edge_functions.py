@@ -12,9 +12,8 @@ import numpy as np
 import scipy.linalg
 
 from ..eigen.blocks import Block
-from ..mesh.closed.curves import to_real
 from ..mesh.closed.tiles import Joints, Layout
-from ..support.arrays import distinct, snapped
+from ..support.arrays import distinct, snapped, to_real
 from ..support.memo import memory
 from ..support.types import Bools, Floats, Ints
 from .tile_matrices import Skeleton, sines_odd

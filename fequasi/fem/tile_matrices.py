@@ -11,9 +11,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..geometry.simplices import lagrange
-from ..mesh.closed.curves import to_complex
 from ..mesh.closed.tiles import Joints, Tile
-from ..support.arrays import coincident, distinct, ragged
+from ..support.arrays import coincident, distinct, ragged, to_complex
 from ..support.types import Bools, Complexes, Floats, Ints
 from .numbering import summed
 

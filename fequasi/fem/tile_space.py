@@ -16,9 +16,8 @@ from ..eigen.nested_plan import Pieces, Plan
 from ..eigen.pencil import Pencil
 from ..eigen.tree import dissect
 from ..mesh.closed.clusters import clusters
-from ..mesh.closed.curves import to_real
 from ..mesh.closed.tiles import Tile, Tiled
-from ..support.arrays import ragged
+from ..support.arrays import ragged, to_real
 from ..support.memo import remembered
 from ..support.types import Bools, Floats, Ints, Scalars
 from .closed_space import SOLVERS, Solver

@@ -68,3 +68,11 @@ def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:
     if not missed:
         return None
     return f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e}; {cure}"
+
+
+def effort_cure(reached: int, following: int) -> str:
+    """What to advise once no larger approximant is allowed."""
+    return (
+        f"resolution {reached:,} is the limit on effort; raise tol, or "
+        f"max_resolution to {following:,}"
+    )

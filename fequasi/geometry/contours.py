@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
-from ..support.arrays import TINY, coincident, distinct
+from ..support.arrays import TINY, coincident, distinct, to_real
 from ..support.errors import MeshError
 from ..support.limits import require_memory
 from ..support.roots import between, zeros
@@ -58,15 +58,11 @@ def _meeting(traces: list[Trace]) -> list[Trace]:
     if not cut:
         return closed
     ends = np.concatenate([trace.points[[0, -1]] for trace in cut])
-    first, label = distinct(coincident(_real(ends), _SHARP))
+    first, label = distinct(coincident(to_real(ends), _SHARP))
     return closed + [
         replace(trace, points=np.hstack([start, trace.points[1:-1], end]))
         for trace, (start, end) in zip(cut, ends[first][label].reshape(-1, 2), strict=True)
     ]
-
-
-def _real(points: Complexes) -> Floats:
-    return np.column_stack([points.real, points.imag])
 
 
 def _grid(corners: Complexes, step: float) -> Complexes:
@@ -97,11 +93,11 @@ def _triangles(grid: Complexes, added: Complexes, step: float) -> Ints:
     last = place == grid.shape[1] - 1
     found = np.column_stack([lower, upper + 1, upper])
     found = np.vstack([found, np.column_stack([lower, lower + 1, upper + 1])[~last]])
-    centers, radius = _real(points[found].mean(axis=1)), step / np.sqrt(3)
-    broken = np.isfinite(KDTree(_real(added)).query(centers, distance_upper_bound=radius)[0])
+    centers, radius = to_real(points[found].mean(axis=1)), step / np.sqrt(3)
+    broken = np.isfinite(KDTree(to_real(added)).query(centers, distance_upper_bound=radius)[0])
     if broken.any():
         around = np.append(np.unique(found[broken]), grid.size + np.arange(len(added)))
-        new = around[Delaunay(_real(points[around])).simplices]
+        new = around[Delaunay(to_real(points[around])).simplices]
         short = np.abs(points[new] - points[np.roll(new, 1, axis=1)]).max(axis=1) < 2 * step
         found = np.vstack([found[~broken], new[short & (new >= grid.size).any(axis=1)]])
     a, b, c = points[found].T
@@ -117,7 +113,7 @@ def _critical(field: Field, grid: Complexes, values: Floats, step: float) -> Com
     near = np.abs(values) < np.abs(around).max(axis=1)
     summits = _descended(field, points[lowest], sign[lowest], step)
     found = np.append(summits, _saddles(field, points[near], step))
-    first = distinct(coincident(_real(np.append(grid, found)), _SAME_POINT * step))[0]
+    first = distinct(coincident(to_real(np.append(grid, found)), _SAME_POINT * step))[0]
     return found[first[first >= grid.size] - grid.size]
 
 

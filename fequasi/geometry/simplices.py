@@ -17,7 +17,7 @@ _CANDIDATES = (1, 4, 16, 64, 512)  # nearest elements tried for a point; graded 
 # In reference coordinates: a point this far outside an element is on its face; Newton's method ends
 # at a step this short; and it keeps within this of the element, where the map does not fold.
 _ON_FACE, _CONVERGED, _OUTSIDE = 1e-9, 1e-10, 0.5
-_CENTER, _FAR = 0.3, 3  # no curved side reaches a point that is this far from about the centre
+_CENTER, _FAR = 0.3, 3  # only a sliver's curved side reaches this far from about the centre
 _NEWTON_STEPS = 12  # a point inside takes a few
 _REGULAR = 1e-12  # of the straight Jacobian; it keeps that of a cusp from being singular
 

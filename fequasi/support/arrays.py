@@ -5,12 +5,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .types import Floats, Ints
+from .types import Complexes, Floats, Ints
 
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
 OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
 _OFF_GRID = 0.3183  # of a step, so that round numbers lie on no boundary between two
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)  # no rational relation holds between their roots
+
+
+def to_complex(points: Floats) -> Complexes:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def to_real(points: Complexes) -> Floats:
+    return np.stack([np.real(points), np.imag(points)], axis=-1)
 
 
 def ragged(counts: Ints) -> tuple[Ints, Ints]:

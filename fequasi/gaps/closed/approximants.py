@@ -13,7 +13,7 @@ from ..error_bars import ErrorBars
 from ..gap import Gap, StatesInGap
 from ..offsets.spans import Span
 from ..offsets.survey import Findings, Survey
-from ..request import Request, Search
+from ..request import Request, Search, effort_cure
 from ..shears import change_factor
 from ..sides import edges_of
 from .errors import approximant_error, approximant_share, contact_error, jump_error, largest_share
@@ -36,10 +36,7 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
         rung, cell = ladder.climb(cell, following), following
         if ladder.is_enough(rung, cell.resolution):
             break
-    cure = (
-        f"resolution {rung.zone.mesh.resolution:,} is the limit on effort; raise tol, or "
-        f"max_resolution to {cell.resolution:,}"
-    )
+    cure = effort_cure(rung.zone.mesh.resolution, cell.resolution)
     if unseen := rung.findings.unseen:
         cure = f"{unseen}; {cure}"
     search = report(rung.zone, _guaranteed(request, rung), cure, rung.states)

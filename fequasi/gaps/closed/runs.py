@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 Span = tuple[int, int]
+STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 
 
 def empty_runs(

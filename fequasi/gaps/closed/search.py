@@ -43,15 +43,15 @@ def _search(task: Task, sizing: Sizing) -> Search:
     if not task.cell.strain:
         alone = model.defects or is_one_slice(model)
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
+    windows = model.tiling or stamps_of(model)
     follows = task.scheme.follows_edges and changes_continuously(model) and not model.has_jumps
-    follows = follows and not model.tiling and not stamps_of(model)
+    follows = follows and not windows
     if follows and model.defects:
         host = replace(task.request, crystal=with_extras(task.request.crystal, defects=()))
         own = replace(task, request=host, cell=approximant(host.model, 1))
         return with_defect_states(task, sizing, _search(own, sizing))
-    windows = model.tiling or model.defects or stamps_of(model)
     by_approximants = search_continuous if follows else search_approximants
-    if windows or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
+    if windows or model.defects or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
         return by_approximants(task, sizing)
     usual = task.scheme.first_resolution
     large = up_to_first(task)[-1] if follows else next_approximant(model, usual)

@@ -16,10 +16,9 @@ from ...support.types import Floats
 from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
-from .runs import empty_runs
+from .runs import STEPS_PER_WIDTH, empty_runs
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
-_STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
 _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
@@ -215,7 +214,7 @@ class Zone:
         if self._few:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
-        step = width / _STEPS_PER_WIDTH
+        step = width / STEPS_PER_WIDTH
         corners = [place for place in others[::-1] if not (2 * place % 1).any()]
         corners = corners[: _CORNERS if self.mesh.tiled else 0]
 

@@ -15,14 +15,13 @@ from ...geometry.perpendicular.family import whole_family
 from ...mesh.sizing import Sizing
 from ...spectrum.system import System
 from ...support.types import Floats
-from ..closed.runs import empty_runs
+from ..closed.runs import STEPS_PER_WIDTH, empty_runs
 from ..closed.task import PastTopError, Task
-from ..sides import INWARD, LOWER, UPPER
+from ..sides import INWARD, LOWER, UPPER, BetweenLevels
 
 # The shear may narrow a gap. So narrower ones than min_width are kept too, down to a share of it
 # between these.
 NARROWEST = 0.6, 0.85
-_STEPS_PER_WIDTH = 2.01  # just over two, so that a gap of the least width holds one whole step
 _SHORT_RUN = 3  # steps; a longer run with one count is seldom no gap, and is cheap to follow
 _DEPTH, _DEPTH_GROWTH = 1 / 4, 3  # of that width: a shift's first distance from its edge
 _SAME_DIGITS = 9  # of a place, in steps of the Y-cell
@@ -52,23 +51,11 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Track(BetweenLevels):
     """The gap above one band."""
 
     band: int
     edges: tuple[Edge, Edge]
-
-    @property
-    def lower(self) -> float:
-        return self.edges[LOWER].frequency
-
-    @property
-    def upper(self) -> float:
-        return self.edges[UPPER].frequency
-
-    @property
-    def width(self) -> float:
-        return self.upper - self.lower
 
 
 def _key(place: Floats) -> tuple[float, ...]:
@@ -83,7 +70,7 @@ class Rung:
         self.task, self.cell = task.on(cell), cell
         self.precision = min(request.tol, request.min_width) * task.scheme.edge_precision
         self.narrowest = float(np.clip(1 - self.task.narrowing, *NARROWEST)) * request.min_width
-        self._step = self.narrowest / _STEPS_PER_WIDTH
+        self._step = self.narrowest / STEPS_PER_WIDTH
         self.steps = whole_family(request.model).steps(cell)
         self.start = np.zeros(len(self.steps))
         self.zone = self.task.zone(sizing, self.precision)

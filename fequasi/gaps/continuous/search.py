@@ -16,7 +16,8 @@ from ..closed.errors import contact_error
 from ..closed.task import Task, report
 from ..closed.zone import ZoneGap
 from ..error_bars import ErrorBars
-from ..request import Search
+from ..offsets.survey import UNRESOLVED
+from ..request import Search, effort_cure
 from ..sides import INWARD, edges_of
 from .between import climb, measure_bend, unseen_rise
 from .rung import NARROWEST, Rung
@@ -34,7 +35,6 @@ _EFFORT = 0.3  # of the usual limit on unknowns, since no two cells are alike
 _LEAST_PER_SHEAR, _PER_SHEAR, _SCALED_CHANGE, _LONE_CHANGE = 0.25, 1.0, 3.0, 2.0
 _ORDER_CHANGE = 2  # times the change with the order, for the finer elements' own error
 _SEARCHED = 0.6  # of the progress bar
-_UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
 
 
 def search_continuous(task: Task, sizing: Sizing) -> Search:
@@ -67,11 +67,8 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     bars = _with_climbs(rung, earlier, elements)
     if not resolved:
         bars = replace(bars, offsets=np.diff(edges_of(rung.tracks))[:, 0] / 2)
-    cure = (
-        f"resolution {rung.cell.resolution:,} is the limit on effort; raise tol, or "
-        f"max_resolution to {cell.resolution:,}"
-    )
-    unseen = None if resolved else _UNRESOLVED
+    cure = effort_cure(rung.cell.resolution, cell.resolution)
+    unseen = None if resolved else UNRESOLVED
     search = report(rung.zone, task.gaps(rung.zone, _gaps(rung), bars), unseen or cure)
     covered = f"what changes continuously was {'' if resolved else 'not '}resolved"
     notes = (*search.notes, f"Y was covered by {slices} slice{'s' * (slices > 1)}: {covered}.")
@@ -140,8 +137,8 @@ def _element_share(rung: Rung) -> float:
         for side, edge in enumerate(track.edges):
             if (key := edge.place.tobytes()) not in finer:
                 finer = {key: Rung(task, sizing, rung.slice_at(edge.place))}
-            edges = (replace(own, levels={}) for own in track.edges)
-            copy = replace(track, edges=(next(edges), next(edges)))
+            lower, upper = (replace(own, levels={}) for own in track.edges)
+            copy = replace(track, edges=(lower, upper))
             k = finer[key].added(rung.wavevectors[edge.k])
             level = finer[key].level(copy, side, rung.start, k)
             share = max(share, abs(level / edge.frequency - 1))

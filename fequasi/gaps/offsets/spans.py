@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...geometry.approximant import Approximant
-from ..sides import LOWER, UPPER
+from ..sides import LOWER, UPPER, BetweenLevels
 from .states import State
 
 
@@ -28,25 +28,13 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class Span(BetweenLevels):
     """A part of the first slice's gap number `parent`. It is above `band` bands of `counted_on`."""
 
     edges: tuple[Edge, Edge]
     parent: int
     band: int
     counted_on: Approximant
-
-    @property
-    def lower(self) -> float:
-        return self.edges[LOWER].frequency
-
-    @property
-    def upper(self) -> float:
-        return self.edges[UPPER].frequency
-
-    @property
-    def width(self) -> float:
-        return self.upper - self.lower
 
     @property
     def middle(self) -> float:

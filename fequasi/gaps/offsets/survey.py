@@ -24,6 +24,7 @@ from .states import Patterns
 
 _MOST_MEASURED = 5000  # unseen pieces whose share is worked out for the message
 _LEAST_SLICES = 6  # where the caller has lifted the limit on effort; a few rare patterns' worth
+UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
 
@@ -165,7 +166,7 @@ class Survey:
         if patterns.model.has_jumps:
             return "the regions of a function with jumps cannot be listed, so rare ones go unseen"
         if not resolved:
-            return "the slices are too far apart in Y for the finest features to be seen"
+            return UNRESOLVED
         return None
 
     def _held_by_inflation(self, cell: Approximant) -> float:

@@ -59,9 +59,8 @@ def probe(
     best = int((((1 + distance) ** -_NEAR_MATTERS) @ differs).argmin())
     result = cell.at(offsets[best] * scale)
 
-    differs[np.array([stamp.margin > 0 for stamp in sheared])[owner]] = (
-        False  # sites cannot be moved
-    )
+    for_sites = np.array([stamp.margin > 0 for stamp in sheared])
+    differs[for_sites[owner]] = False  # sites cannot be moved
     changed = np.flatnonzero(differs[:, best] & (np.linalg.norm(places, axis=1) < limit))
     flips = linked(len(changed), KDTree(places[changed]).query_pairs(_FLIP, output_type="ndarray"))
     changed = changed[np.isin(flips, flips[distance[changed] <= radius])]

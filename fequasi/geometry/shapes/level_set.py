@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support import checks
-from ...support.arrays import TINY, coincident, distinct, ragged, scattered
+from ...support.arrays import TINY, coincident, distinct, ragged, scattered, to_real
 from ...support.errors import InputError
 from ...support.roots import zeros
 from ...support.types import Bools, Floats, Ints
@@ -158,7 +158,7 @@ class LevelSetRegion(Region):
         scales = axis_scales(self.lattice, 1)
         basis = reduced(self.lattice, scales) / scales
         traces = contours(
-            lambda z: self.depth(np.stack([z.real, z.imag], axis=-1) * scales),
+            lambda z: self.depth(to_real(z) * scales),
             cell_corners(2) @ basis @ np.array([1, 1j]),
             self.step / scales[0],
         )

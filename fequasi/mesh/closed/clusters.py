@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...support.arrays import distinct, set_labels, snapped
+from ...support.arrays import distinct, set_labels, snapped, to_real
 from ...support.types import Floats, Ints
-from .curves import to_real
 from .tiles import Layout
 
 _LEAST_PART = 0.28  # of an interval; the octagonal tiling's lines divide one at 0.29 or 0.41

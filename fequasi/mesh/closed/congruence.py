@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ...geometry.shapes import Ball, BallRegion, EllipsoidRegion, Polygon, Region, region_of
-from ...support.arrays import snapped
+from ...support.arrays import snapped, to_complex, to_real
 from ...support.memo import remembered
 from ...support.types import Complexes, Floats, Ints
 from ..sizing import Sizing
-from .curves import plain_boundary, to_complex, to_real
+from .curves import plain_boundary
 from .outline import Outline
 from .patches import Patch
 

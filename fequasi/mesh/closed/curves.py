@@ -18,6 +18,7 @@ from ...geometry.shapes import (
     Region,
 )
 from ...geometry.traces import Trace, gradient, onto_zero, unit
+from ...support.arrays import to_complex, to_real
 from ...support.errors import MeshError
 from ...support.memo import remembered
 from ...support.roots import zeros
@@ -31,14 +32,6 @@ _ON_TRACE = 1e-2  # of the distance between its points; any other of the same fi
 _ELLIPSE_POINTS = 7  # on a quarter of a circle, and more as the root of the aspect ratio
 _LEAST_SAMPLES = 16  # along a segment or a circle, for its crossings with traces
 _REACH = 0.05  # in units of a; the longest step onto a trace, from a point that is all but on it
-
-
-def to_complex(points: Floats) -> Complexes:
-    return points[..., 0] + 1j * points[..., 1]
-
-
-def to_real(points: Complexes) -> Floats:
-    return np.stack([np.real(points), np.imag(points)], axis=-1)
 
 
 @dataclass(frozen=True)

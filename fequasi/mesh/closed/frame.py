@@ -7,13 +7,13 @@ from scipy.spatial import KDTree
 
 from ...geometry.simplices import lagrange
 from ...geometry.traces import Trace
-from ...support.arrays import distinct
+from ...support.arrays import distinct, to_complex, to_real
 from ...support.errors import MeshError
 from ...support.types import Complexes, Floats, Ints
 from ..engine.surfaces import Skeleton
 from . import bows
 from .cavities import cavities
-from .curves import ON_RIM, SAME_POINT, exact, to_complex, to_real
+from .curves import ON_RIM, SAME_POINT, exact
 from .outline import Outline, spaced
 
 # Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...geometry.traces import Trace
-from ...support.arrays import coincident, distinct
+from ...support.arrays import coincident, distinct, to_real
 from ...support.errors import MeshError
 from ...support.types import Complexes, Floats
 from ..sizing import Sizing
@@ -24,7 +24,6 @@ from .curves import (
     parameter,
     runs_along,
     sides,
-    to_real,
 )
 from .grading import Grading, Spots
 from .patches import TOUCH, Patch

@@ -9,7 +9,7 @@ from ...geometry.approximant import Approximant
 from ...geometry.lines import site_lines
 from ...geometry.shapes import LevelSetRegion, MovingRegion
 from ...geometry.simplices import lagrange
-from ...support.arrays import cluster, distinct
+from ...support.arrays import cluster, distinct, to_complex, to_real
 from ...support.errors import MeshError
 from ...support.memo import memory, remembered, remembering
 from ...support.types import Complexes, Floats
@@ -18,7 +18,7 @@ from ..engine.helper import run
 from ..engine.surfaces import triangulate
 from ..sizing import Sizing
 from .congruence import congruent_outlines
-from .curves import SAME_POINT, to_complex, to_real
+from .curves import SAME_POINT
 from .frame import Frame
 from .outline import Outline, samples, spaced
 from .patches import Meshed, Patch, cut_patches, side_groups

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...support.arrays import OFF_FACES, cluster, distinct, linked, ragged
+from ...support.arrays import OFF_FACES, cluster, distinct, linked, ragged, to_real
 from ...support.errors import MeshError
 from ...support.types import Bools, Complexes, Floats, Ints
 from .congruence import Motion
-from .curves import to_real
 
 _SAME = 1e-7  # far above the rounding of a distant corner, and far below the gap between any two
 _ALONG = 0.8 + 0.6j  # no edge of a tiling is square to this, so it gives each one a direction
