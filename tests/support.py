@@ -75,6 +75,14 @@ def diamond():
     return fq.Crystal(case["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in case["centers"]])
 
 
+def single_gyroid():
+    def surface(points):
+        angles = 2 * np.pi * points
+        return (np.sin(angles) * np.roll(np.cos(angles), -1, axis=1)).sum(axis=1)
+
+    return fq.Crystal(0.5 - np.eye(3), 3, [fq.LevelSet(surface, 1.0, 13.0)])
+
+
 def grating(lattice=None):
     """The two-colour grating."""
     lattice = fq.fibonacci().lattice if lattice is None else lattice

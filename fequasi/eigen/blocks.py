@@ -9,6 +9,8 @@ import scipy.sparse as sparse
 
 from ..support.types import Floats, Ints, Scalars
 
+_LARGE = 120  # entries, from which a dense product for each copy is faster than one sparse one
+
 
 class Repeated:
     """The real block-diagonal matrix diag(matrices[kind[0]], matrices[kind[1]], ...)."""
@@ -25,14 +27,22 @@ class Repeated:
         data = (self.matrices[self.kind], index[:-1], index)
         return sparse.bsr_array(data, shape=(count * rows, count * columns)).tocsr()
 
+    @cached_property
+    def _copies(self) -> Floats:
+        in_order = np.array_equal(self.kind, np.arange(len(self.matrices)))
+        return self.matrices if in_order else self.matrices[self.kind]
+
     def __matmul__(self, vectors: Scalars) -> Scalars:
         count, (kinds, rows, columns) = len(self.kind), self.matrices.shape
         if not rows or not columns:
             return np.zeros((count * rows, vectors.shape[1]), vectors.dtype)
         real = np.ascontiguousarray(vectors).view(float)  # real and imaginary parts as columns
+        width = real.shape[1]
+        if kinds > 1 and rows * columns >= _LARGE:
+            product = self._copies @ real.reshape(count, columns, width)
+            return product.reshape(count * rows, width).view(vectors.dtype)
         if kinds > 1:
             return (self.sparse @ real).view(vectors.dtype)
-        width = real.shape[1]
         flat = real.reshape(count, columns, width).transpose(0, 2, 1).reshape(-1, columns)
         product = (flat @ self.matrices[0].T).reshape(count, width, rows).transpose(0, 2, 1)
         return np.ascontiguousarray(product).reshape(count * rows, width).view(vectors.dtype)
@@ -108,6 +118,12 @@ class Block:
         """The mass matrix of the shared functions in those coordinates."""
         cut, coupling = self.shared, self.interior.mass
         return self.mass[:, :cut, :cut] - coupling @ coupling.mT
+
+    def modal_loads(self, loads: Scalars) -> tuple[Scalars, Scalars]:
+        """The shared and modal parts of loads, shape (copies, size, m): `nodal`'s adjoint."""
+        interior, cut, width = self.interior, self.shared, loads.shape[2]
+        modal = Repeated(interior.vectors.mT, self.kind) @ loads[:, cut:].reshape(-1, width)
+        return loads[:, :cut].reshape(-1, width) - Repeated(interior.mass, self.kind) @ modal, modal
 
     def nodal(self, shared: Scalars, modal: Scalars) -> Scalars:
         """Interior coefficients in the element's own basis, from those coordinates."""

@@ -4,7 +4,7 @@ SuperLU works on both triangles, gives the inertia only if it does not pivot, an
 million entries. Here each front is dense, and pivots within its own block (Bunch-Kaufman).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -48,15 +48,31 @@ class Frontal:
         solving: bool,
     ) -> Factor:
         """Without `solving`, the factors are dropped as they are made."""
-        dtype = np.result_type(*(part.dtype for part in glue))
+        return self.factor([b.kind for b in blocks], local, [part.data for part in glue], solving)
+
+    def solver(
+        self, matrices: Sequence[Floats], phases: Sequence[Scalars]
+    ) -> Callable[[Scalars], Scalars]:
+        """For pieces that each have their own matrix."""
+        dtype = np.result_type(*phases)
+        solve = self.factor([np.arange(len(own)) for own in matrices], matrices, phases, True).solve
+        return lambda load: solve(load.astype(dtype, copy=False))
+
+    def factor(
+        self,
+        kinds: Sequence[Ints],
+        local: Sequence[Floats],
+        phases: Sequence[Scalars],
+        solving: bool,
+    ) -> Factor:
+        """From each block's kinds and matrices, and a phase for each copy's every function."""
+        dtype = np.result_type(*phases)
         require_memory(
             dtype.itemsize * (solving * self._entries[0] + _FRONTS_HELD * self._entries[1]),
             f"a factorisation of {len(self.tree.order):,} unknowns",
             too_large,
         )
-        phases = [
-            part.data.reshape(-1, block.shared) for block, part in zip(blocks, glue, strict=True)
-        ]
+        phases = [part.reshape(len(own), -1) for own, part in zip(kinds, phases, strict=True)]
         kernel = Kernel(dtype, solving, growth_limit(local))
         updates, kept, negative = list[Scalars](), [], 0
         scratch = np.empty(int(self._entries[1]), dtype)  # fresh pages for each front cost more
@@ -67,7 +83,7 @@ class Frontal:
             dense[:] = 0
             for block, copies, places in front.pieces:
                 phase = phases[block][copies]
-                values = local[block][blocks[block].kind[copies]]
+                values = local[block][kinds[block][copies]]
                 if (phase != 1).any():
                     values = values * phase[:, :, None] * phase.conj()[:, None]
                 entries = (places[:, :, None] * size + places[:, None]).ravel()

@@ -126,6 +126,11 @@ class Pencil:
         inside = [block.nodal(glue @ outer, inner[rows]) for block, glue, rows in parts]
         return np.concatenate([outer, *inside])
 
+    def modal_loads(self, loads: Sequence[Scalars]) -> Scalars:
+        """Right-hand sides in modal coordinates, from those on each block's copies."""
+        shared, inner = zip(*map(Block.modal_loads, self.blocks, loads), strict=True)
+        return np.concatenate([self._gather @ np.concatenate(shared), *inner])
+
     @cached_property
     def prolongations(self) -> list[sparse.csr_array]:
         """P for each block: from nodal vectors to every unknown of every copy."""

@@ -131,7 +131,8 @@ def polished(pencil: Pencil, load: Scalars, gap: float) -> Scalars:
     for _ in range(_POLISH_STEPS):
         guess = _orthonormal(pencil, solve(load.astype(pencil.dtype)))
         load = pencil.mass(guess)
-    return guess @ np.linalg.eigh(guess.conj().T @ pencil.apply(guess)[0])[1]
+    nodal = pencil.nodal(guess)
+    return guess @ np.linalg.eigh(nodal.conj().T @ pencil.apply(nodal)[0])[1]
 
 
 def _dense(pencil: Pencil, interval: Interval) -> Pairs:

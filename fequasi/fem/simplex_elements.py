@@ -7,17 +7,15 @@ the same order, so its functions match one to one, with no sign or permutation.
 
 import numpy as np
 from scipy.special import roots_jacobi
-from skfem.element import ElementH1, ElementHcurl
+from skfem.element import ElementH1
 from skfem.mapping import Mapping
 from skfem.mesh import Mesh
-from skfem.quadrature import get_quadrature
-from skfem.refdom import RefTet, RefTri
+from skfem.refdom import RefTri
 
-from ..geometry.simplices import EDGES, FACES, Lagrange, lagrange
+from ..geometry.simplices import Lagrange, lagrange
 from ..support.types import Floats
 
 _MORE_POINTS = 2  # than a triangle's order: one for the mass matrix, and one for its curved sides
-_TETRAHEDRON_RULE = {1: 2, 2: 6}  # the degree, by order: the mass matrix's, and more if curved
 
 
 class SimplexElement:
@@ -67,48 +65,6 @@ class LagrangeTriangle(SimplexElement, ElementH1):
         (x, u), (y, v) = (roots_jacobi(self.maxdeg + _MORE_POINTS, power, 0) for power in (1, 0))
         x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
         return np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), np.outer(u, v).ravel() / 8
-
-
-class NedelecTetrahedron(SimplexElement, ElementHcurl):
-    """Edge elements of the first kind, of order 1 (6 functions) or 2 (20).
-
-    With w_ij = l_i grad l_j - l_j grad l_i, an edge has w_ij and grad(l_i l_j), and a face has
-    l_k w_ij and l_j w_ik.
-    """
-
-    refdom = RefTet
-    _SLOPES = np.vstack([-np.ones(3), np.eye(3)])
-
-    def __init__(self, order: int) -> None:
-        self.maxdeg = order
-        self.layout = [*EDGES] if order == 1 else [*EDGES, *EDGES, *FACES, *FACES]
-        self._finish(3)
-
-    def orient(self, mapping: Mapping, i: int, tind: object = None) -> Floats:
-        return np.ones(mapping.mesh.t.shape[1])
-
-    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
-        """Values and curls, each of shape (m, functions, 3)."""
-        weight, slope = np.vstack([1 - local.sum(axis=1), local.T])[..., None], self._SLOPES
-
-        def whitney(i: int, j: int) -> tuple[Floats, Floats]:
-            value = weight[i] * slope[j] - weight[j] * slope[i]
-            return value, 2 * np.cross(slope[i], slope[j]) + 0 * value
-
-        def face(i: int, j: int, k: int) -> tuple[Floats, Floats]:
-            value, curl = whitney(i, j)
-            return weight[k] * value, weight[k] * curl + np.cross(slope[k], value)
-
-        pairs = [whitney(*edge) for edge in EDGES]
-        if self.maxdeg == 2:
-            pairs += [(weight[i] * slope[j] + weight[j] * slope[i], 0 * local) for i, j in EDGES]
-            pairs += [face(i, j, k) for i, j, k in FACES] + [face(i, k, j) for i, j, k in FACES]
-        values, curls = (np.stack(column, axis=1) for column in zip(*pairs, strict=True))
-        return values, curls
-
-    def quadrature(self) -> tuple[Floats, Floats]:
-        points, weights = get_quadrature(RefTet, _TETRAHEDRON_RULE[self.maxdeg])
-        return points.T, weights
 
 
 class CurvedMapping(Mapping):

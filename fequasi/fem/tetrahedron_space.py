@@ -6,16 +6,17 @@ import numpy as np
 import skfem
 
 from ..eigen.pencil import Pencil
-from ..geometry.simplices import EDGES
-from ..mesh.closed.solid import SAME
+from ..geometry.simplices import EDGES, adjugates
+from ..mesh.solid.tets import SAME
 from ..support.types import Floats, Scalars
 from .closed_space import ClosedSpace
 from .forms import VECTOR_FORMS
+from .nedelec import NedelecTetrahedron
 from .numbering import Topology
-from .simplex_elements import NedelecTetrahedron
 
 _NEAR_CELLS = np.array(list(product(range(-2, 3), repeat=3)))  # enough for a reduced basis
 _LIGHT_LINE_MARGIN = 0.5  # of its eigenvalue
+_CACHED = 200_000  # numbers in a product that stays in the cache
 _NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to speak of
 
 
@@ -23,13 +24,45 @@ class TetrahedronSpace(ClosedSpace):
     """Nedelec tetrahedra. Their gradients are a null space, which counts and shifts avoid."""
 
     element_type, mesh_type, forms = NedelecTetrahedron, skfem.MeshTet, VECTOR_FORMS
+    element: NedelecTetrahedron
     same_vertex = SAME
     floor = 1e-6  # above the rounding of so large a null space
 
     def _null_space(self, topology: Topology) -> int:
         """The gradients of the scalar space of the same order."""
-        on_edges = self.order * (self.order - 1) // 2 * (topology.entities(EDGES).max() + 1)
-        return int(topology.vertex.max() + 1 + on_edges)
+        counts = [
+            topology.entities(EDGES).max() + 1,
+            2 * len(topology.vertex),
+            len(topology.vertex),
+        ]
+        return int(topology.vertex.max() + 1 + np.dot(self.element.scalars, counts))
+
+    def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
+        """The forms as matrix products, as scikit-fem's loop over pairs of functions is slow."""
+        local, weights = self.element.quadrature()
+        values, curls = (part.mT.copy() for part in self.element.tabulate(local))
+        jacobians = self.mesh.basis.jacobians(places, local)
+        adjugate, sizes = adjugates(jacobians)
+        curl, field = (
+            np.sqrt(own * weights / np.abs(sizes)) for own in self.equation.coefficients(epsilon)
+        )
+        count = values.shape[2]
+        stiffness, mass = np.empty((2, len(places), count, count))
+        for rows in np.array_split(
+            np.arange(len(places)), 1 + len(places) * values.size // _CACHED
+        ):
+            for result, maps, weight, table in (
+                (stiffness, jacobians, curl, curls),
+                (mass, adjugate.mT, field, values),
+            ):
+                own = (maps[rows] * weight[rows, :, None, None]).transpose(1, 0, 2, 3)
+                mapped = own.reshape(len(local), -1, 3) @ table
+                for row, part in zip(
+                    rows, np.split(mapped, len(rows), axis=1) if len(rows) else (), strict=True
+                ):
+                    flat = part.reshape(-1, count)
+                    np.matmul(flat.T, flat, out=result[row])
+        return stiffness, mass
 
     def _mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
@@ -66,4 +99,8 @@ class TetrahedronSpace(ClosedSpace):
             phases = np.exp(1j * mesh.shift @ wave)
         currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ across.T)
         loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
-        return pencil.glue[0].conj().T @ (phases[:, None, None] * loads[mesh.kind]).reshape(-1, 2)
+        return pencil.modal_loads(self._by_pieces(phases[:, None, None] * loads[mesh.kind]))
+
+    def _by_pieces(self, loads: Scalars) -> list[Scalars]:
+        """Loads on each block's copies, from those on the elements."""
+        return [loads]

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
 from ..spectrum.discretize import discretize, discretize_as_format_one
-from ..spectrum.modes import NO_CRYSTAL, Modes, stored_vectors
+from ..spectrum.modes import NO_CRYSTAL, Modes, source_of, stored_vectors
 from ..spectrum.problem import system_of
 from ..studies.convergence import Convergence
 from ..support import checks
@@ -28,13 +29,14 @@ from ..version import __version__
 from .description import describe, describes, samples_in, upgraded
 from .document import Table
 from .fingerprint import same_sums, value_sums
+from .stored_mesh import DIMENSIONS, SavedSpace, mesh_arrays, space_from
 from .structure import build_crystal
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _WITH_GUARANTEES = 3  # the first format that has them
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
@@ -92,6 +94,10 @@ def save(result: "Result | Dataset", path: FileName) -> None:
         dataset = xarray.Dataset(
             {name: (dims.split(), arrays[name]) for name, dims in _KINDS[kind][1].items()}
         )
+        for name, array in (
+            mesh_arrays(source_of(result)).items() if isinstance(result, Modes) else ()
+        ):
+            dataset[name] = DIMENSIONS[name], array
         texts = {
             "structure": describe(result.crystal) if result.crystal else None,
             "sums": value_sums(result.crystal) if result.crystal else None,
@@ -204,9 +210,10 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
     if kind == "modes":
         parts = values["vectors"]
         values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
-        remesh = partial(_remesh, crystal, settings, values, dataset.attrs["format_version"])
+        mesh = {name: dataset[name].values for name in DIMENSIONS if name in dataset}
+        remesh = partial(_remesh, crystal, settings, values | mesh, dataset.attrs["format_version"])
         arrays = (values[name] for name in ("frequencies", "bands", "residuals", "vectors", "k"))
-        return cls(*arrays, settings, crystal, remesh)
+        return cls(*arrays, settings, crystal, SavedSpace(remesh, mesh))
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
@@ -234,21 +241,28 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
     )
     options = {name: settings[name] for name in names}
     # Modes that were loaded from an older format, and saved again, keep that format's mesh.
-    third = with_extras(crystal, older_planes=True)
+    fourth = with_extras(crystal, older_solids=True)
+    third = with_extras(fourth, older_planes=True)
     second = with_extras(third, round_periods=False)
     builds = [
         (discretize_as_format_one, second),
-        *((discretize, c) for c in (second, third, crystal)),
+        *((discretize, c) for c in (second, third, fourth)),
     ]
+    spaces: Iterable[Space] = (
+        system_of(build(structure, **options)).space
+        for build, structure in reversed(builds[:version])
+    )
+    if DIMENSIONS.keys() <= saved.keys():
+        spaces = [space_from(saved, crystal, settings)]
     vector = saved["vectors"][:, -1:]
-    for build, structure in reversed(builds[:version]):
-        reduced = system_of(build(structure, **options)).space
+    for reduced in spaces:
         if (space := reduced.unreduced).unknowns != len(vector):
             continue
         stiff, heavy = space.pencil(saved["k"]).apply(vector)
         value = (space.unit * saved["frequencies"][-1:]) ** 2
         misfit, scale = stiff - heavy * value, heavy * (1 + value)
-        if space is not reduced:  # it is an eigenvector only within the functions that were kept
+        # It may be an eigenvector only within the functions that its tiles kept.
+        if space is not reduced or DIMENSIONS.keys() <= saved.keys():
             misfit, scale = vector.conj().T @ misfit, vector.conj().T @ scale
         if np.linalg.norm(misfit) <= _SAME_MESH * np.linalg.norm(scale):
             return space

@@ -189,7 +189,7 @@ class _Attempt:
                 if best:
                     break
                 raise
-            share = max(share, self._scheme.contact_share(system.space))
+            share = max(share, self._scheme.shape_share(system.space))
             (lower, upper), error = edges.tolist(), share * float(edges[1])
             part = guaranteed_part(model, lower + error, upper - error, radius)
             if part and (not best or part[1] - part[0] > best.width):

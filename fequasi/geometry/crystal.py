@@ -34,6 +34,7 @@ class Extras(TypedDict, total=False):
     heed_jumps: bool
     round_periods: bool
     older_planes: bool
+    older_solids: bool
     length_scale: float | None
 
 
@@ -167,6 +168,7 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         heed_jumps=extras.get("heed_jumps", True),
         round_periods=extras.get("round_periods", True),
         older_planes=extras.get("older_planes", False),
+        older_solids=extras.get("older_solids", False),
     )
 
 

@@ -60,6 +60,7 @@ class Model:
     heed_jumps: False if the profile is to be taken for smooth, whatever it is.
     round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
     older_planes: True if a plane is to be meshed and numbered as for those of formats 1 to 3.
+    older_solids: True if space is to be meshed as for those of formats 1 to 4.
     """
 
     lattice: Floats
@@ -77,6 +78,7 @@ class Model:
     heed_jumps: bool
     round_periods: bool
     older_planes: bool
+    older_solids: bool
 
     @property
     def ndim(self) -> int:

@@ -78,10 +78,21 @@ class Lagrange:
 
 
 def determinants(matrices: Floats) -> Floats:
-    """Those of a stack. LAPACK's call for each is slow for 2 x 2."""
-    if matrices.shape[-1] != 2:
-        return np.linalg.det(matrices)
-    return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
+    """Those of a stack. LAPACK's call for each is slow for such small ones."""
+    if matrices.shape[-1] == 2:
+        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+        return a * d - b * c
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    return a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
+
+
+def adjugates(matrices: Floats) -> tuple[Floats, Floats]:
+    """Of a stack of 3 x 3 matrices: the inverses times the determinants, and those."""
+    result = np.empty_like(matrices)
+    for i, j in np.ndindex(3, 3):
+        (a, b), (c, d) = ([matrices[..., i - m, j - n] for n in (2, 1)] for m in (2, 1))
+        result[..., j, i] = a * d - b * c
+    return result, np.einsum("...j,...j->...", matrices[..., 0, :], result[..., 0])
 
 
 @cache

@@ -12,7 +12,9 @@ Result = TypeVar("Result")
 _MOST_STALLS = 3  # each takes half a minute or more, where other failures take seconds
 
 
-def first_success(attempt: Callable[[Way], Result], ways: Sequence[Way], advice: str) -> Result:
+def first_success(
+    attempt: Callable[[Way], Result], ways: Sequence[Way], advice: str, stalls: int = _MOST_STALLS
+) -> Result:
     """The result of the first way that raises no MeshError."""
     faults: list[MeshError] = []
     for way in ways:
@@ -22,7 +24,7 @@ def first_success(attempt: Callable[[Way], Result], ways: Sequence[Way], advice:
             raise
         except MeshError as error:
             faults.append(error)
-        if sum(isinstance(fault, StallError) for fault in faults) == _MOST_STALLS:
+        if sum(isinstance(fault, StallError) for fault in faults) == stalls:
             break
     raise MeshError(
         f"the structure could not be meshed in {len(faults)} attempts ({faults[0]}). {advice}"

@@ -46,6 +46,9 @@ class Scheme(ABC, Generic[OwnSpace]):
     default_order: ClassVar[int]
     max_order: ClassVar[int]
     needs_polarization: ClassVar[bool] = False
+    saves_mesh: ClassVar[bool] = (
+        False  # with its modes; any other is made again when they are loaded
+    )
 
     # Sizes. `crystals` in validation/accuracy.py shows the errors that they leave.
     dispersion: float  # the error that is aimed at in a plane wave's frequency
@@ -56,7 +59,7 @@ class Scheme(ABC, Generic[OwnSpace]):
     # Defaults.
     crystal_defaults: ClassVar[Defaults]
     quasicrystal_defaults: ClassVar[Defaults]
-    default_resolution: ClassVar[int]
+    default_resolution: int
     default_window: ClassVar[float]  # the high end, on the command line
     default_bins: ClassVar[int]  # of a density of states, on the command line
     labels_gaps: ClassVar[bool] = False
@@ -69,7 +72,7 @@ class Scheme(ABC, Generic[OwnSpace]):
     # Further slices of one approximant: unknowns in all, for about a minute, and what a slice costs
     # beyond its own, in meshing and in calls.
     survey_effort: ClassVar[float]
-    slice_cost: ClassVar[float]
+    slice_cost: float
 
     # The guarantee. `bump` is R |grad chi| for the best bump chi in a ball of radius R, less what
     # the fields' directions save; zero if none is offered. If the zone's corners hold the ends of
@@ -181,8 +184,8 @@ class Scheme(ABC, Generic[OwnSpace]):
     def finer(self, sizing: Sizing) -> Sizing:
         """Sizes against which to measure the error of these."""
 
-    def contact_share(self, space: Space) -> float:
-        """The share by which a change of radius, made in order to mesh, may move a frequency."""
+    def shape_share(self, space: Space) -> float:
+        """The share by which the mesh's departure from the shapes may move a frequency."""
         return 0.0
 
     @abstractmethod

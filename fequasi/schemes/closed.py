@@ -5,6 +5,8 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
 from ..fem.space import Space
@@ -123,6 +125,10 @@ class ClosedScheme(Scheme[ClosedSpace]):
     def zone_grid(self, lengths: Floats) -> Ints:
         """Wavevectors along periods of these lengths. Even numbers take in the zone's corners."""
 
+    def symmetries(self, cell: Approximant) -> Ints:
+        """Matrices that take reciprocal coordinates, as rows, to others with the same levels."""
+        return np.eye(self.model.dim, dtype=int)[None]
+
     @abstractmethod
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         """Sizes with a far smaller error; with negative steps, a larger one."""
@@ -143,7 +149,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """The same elements, with whatever saving costs a small share of tol."""
         return sizing
 
-    def contact_share(self, space: Space) -> float:
+    def shape_share(self, space: Space) -> float:
         assert isinstance(space.mesh, ClosedMesh)
         return self.per_swell * abs(space.mesh.swell)
 

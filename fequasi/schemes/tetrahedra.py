@@ -1,54 +1,72 @@
-"""Three physical dimensions: curved Nedelec tetrahedra, refined by making them smaller."""
+"""Three physical dimensions: curved Nedelec tetrahedra, refined by their order and by layers."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..eigen.frontal import FILL_POWER
-from ..fem.closed_space import ClosedSpace
+from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation, Field
+from ..fem.space import Space
+from ..fem.stack_space import StackSpace
 from ..fem.tetrahedron_space import TetrahedronSpace
 from ..geometry.approximant import Approximant
 from ..geometry.model import Model
+from ..geometry.symmetry import point_group
+from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
-from ..mesh.closed.solid import mesh_solid
 from ..mesh.sizing import Sizing
+from ..mesh.solid.period import mesh_period
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
-from .base import Defaults
+from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 
-# A crystal's dispersion, the radians of an interface in one element, and the size at a crease.
-# `crystals` in validation/accuracy.py shows the error that they leave.
-_DISPERSION, _ARC, _CREASE = 1e-3, 0.6, 0.045
-# A tiling is meshed more coarsely, and is not graded, or few sites would fit in memory.
-_TILING_DISPERSION, _TILING_ARC = 2.5e-3, 0.8
+# The dispersion, and the radians of an interface in one element at a detail of 1, for a crystal and
+# for a tiling. Elements of the default order or above are coarser, by the last. `solids` in
+# validation/benchmark.py and `accuracy` in validation/icosahedral.py show their errors.
+_DISPERSION, _ARC = 1e-3, 0.6
+_TILING_DISPERSION, _TILING_ARC = 5e-3, 0.74
+_COARSE = 1.5
+_LARGEST_IN_CRYSTAL = 0.38  # the error is mostly in the field that fades beside a dense shape
+_ORDERS_PER_LAYER = 2  # along a crease; each does about as much for the error there
+_MORE_DEGREES = 2  # of the geometry than of the field, so that it adds little to the error
 _STEPS_WITH_JUMPS = 8  # of `smooth_size`, to a / 8; at a / 32 no count would fit
 
-_SHRINK = 0.75  # of the elements in one step, which at order 2 divides the error by 3
-_UNKNOWNS_PER_STEP = 2.5  # about _SHRINK^-3
-# A crystal's zone is searched this many steps coarser than the default, as each k costs a solve.
-_COARSE_STEPS = 2
-_FINE_STEPS = 3  # past the default; most_unknowns seldom allows as many
-_APPROXIMANT_LENGTH, _APPROXIMANT_ARC = 2, 1.4  # coarser, as the approximant's error is the larger
+# A crystal's zone is searched at this order, with elements so much larger, as each k costs a solve.
+_SEARCH_ORDER, _SEARCH_SIZE = 2, 1.3
+_UNKNOWNS_PER_STEP = 2.5  # from one order to the next, without layers
+
+# The share of the frequency that tiles' fewer functions may cost, at the default sizes; and its
+# factor for each order. Below the least, a tile would keep them all.
+_REDUCTION, _REDUCTION_PER_ORDER, _LEAST_REDUCTION, _MOST_REDUCTION = 2e-3, 0.1, 1e-6, 4e-3
+_EFFORT_WITH_TILES = 2  # of the usual limit on unknowns; it takes in 136 sites
+_REDUCTION_OF_TOL = 1 / 2  # the most that a search allows
+# d log f over the share of the shapes that is missed: twice that if they held all the
+# electric energy, as the field is strong at the contacts where that happens.
+_PER_MISFIT = 1.0
+
+_CARVED_CELLS = 8  # the default resolution with a level set; each takes about 1,000 elements
+_TILED_SLICE = 20_000  # `slice_cost` for a tiling, whose tiles are condensed anew
 
 _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS = 1.8, 4, 2  # wavevectors along such a period, and others
 
-# Bytes for each element, times the order squared. A count takes more: its factor grows faster than
-# the unknowns, which for each element go as the 2.5th power of the order.
-_ELEMENT_BYTES, _FILL_BYTES, _ORDER_POWER = 3000, 400, 2.5
+# Bytes for each entry of an element's matrices, and for a count, which grows faster than the
+# unknowns; and the same for each element, where tiles are condensed.
+_ENTRY_BYTES, _FILL_BYTES = 50, 150
+_TILE_BYTES, _TILE_FILL_BYTES = 3000, 500
 
 
 class Tetrahedra(ClosedScheme):
     """The unknown is E, which converges faster than H at creases."""
 
-    space_type = TetrahedronSpace
-    default_order, max_order = 2, 2
+    space_type, saves_mesh = TetrahedronSpace, True
+    default_order, max_order = 3, 6
     max_given_degree = 3  # what the element's quadrature integrates
 
     least_phase = 0.7
-    coarsest_detail = 1.4
+    coarsest_detail = _COARSE
     per_swell = 5.0
     packing, size_at_shapes = 4.0, 0.5
 
@@ -61,7 +79,7 @@ class Tetrahedra(ClosedScheme):
 
     most_unknowns = 60_000
     first_slack = 0.4
-    first_resolution = 1  # the smallest approximant is often the only one that fits
+    first_resolution = 1  # few approximants fit, so the smallest counts too
     edge_precision = 1 / 2
 
     survey_effort, slice_cost = 120_000, 2000
@@ -76,6 +94,10 @@ class Tetrahedra(ClosedScheme):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.dispersion = _TILING_DISPERSION if model.tiling else _DISPERSION
+        if model.level_sets:
+            self.default_resolution = _CARVED_CELLS
+        if model.tiling:
+            self.slice_cost = _TILED_SLICE
 
     def field(self, polarization: str | None) -> Field:
         if polarization is not None:
@@ -87,43 +109,93 @@ class Tetrahedra(ClosedScheme):
     def smooth_steps(self) -> int:
         return _STEPS_WITH_JUMPS if self.model.has_jumps else super().smooth_steps
 
+    def default_sizing(self, equation: Equation, order: int, frequency: float) -> Sizing:
+        sizing, model = super().default_sizing(equation, order, frequency), self.model
+        if model.regions and not model.tiling:
+            largest = min(sizing.largest, _LARGEST_IN_CRYSTAL * model.length_scale)
+            sizing = replace(sizing, largest=largest)
+        return self.graded(sizing, equation, _COARSE if order >= self.default_order else 1.0)
+
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
-        if self.model.tiling:
+        if self.model.tiling:  # few sites would fit in memory with layers
             return replace(sizing, arc=_TILING_ARC * detail)
-        return replace(sizing, arc=_ARC * detail, corner=_CREASE * detail * self.model.length_scale)
+        return replace(sizing, arc=_ARC * detail, layers=sizing.order // _ORDERS_PER_LAYER)
+
+    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+        """The error that is allowed is about the elements' own, so it falls at their rate."""
+        model, detail = self.model, sizing.arc / (_COARSE * _TILING_ARC)
+        error = _REDUCTION * _REDUCTION_PER_ORDER ** (sizing.order - self.default_order)
+        error = min(error * detail ** (2 * sizing.order), _MOST_REDUCTION)
+        if not model.by_tiles or model.profile or error < _LEAST_REDUCTION:
+            return sizing
+        return replace(sizing, reduction=error, top=max(top, LOWEST_FREQUENCY / model.length_scale))
+
+    def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        sizing = self.reduced(sizing, top, 1, True)
+        error = max(min(sizing.reduction, _REDUCTION_OF_TOL * tol / top), _LEAST_REDUCTION)
+        return replace(sizing, reduction=error) if sizing.reduction else sizing
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
-        return mesh_solid(cell, sizing, densest, sizing.order)
+        return mesh_period(cell, sizing, densest, sizing.order + _MORE_DEGREES)
+
+    def assembled(
+        self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
+    ) -> ClosedSpace:
+        if mesh.sizing.reduction and mesh.stacked:
+            return StackSpace(mesh, equation, mesh.sizing.order, solver)
+        elements = len(mesh.kind)
+        self._require_bytes(self._bytes_apart(elements, mesh.sizing.order), elements)
+        return super().assembled(mesh, equation, solver)
 
     def bytes_needed(self, elements: float, sizing: Sizing) -> float:
-        fill = (elements * sizing.order**_ORDER_POWER) ** FILL_POWER
-        return elements * _ELEMENT_BYTES * sizing.order**2 + _FILL_BYTES * fill
+        if sizing.reduction:
+            return elements * _TILE_BYTES + _TILE_FILL_BYTES * elements**FILL_POWER
+        return self._bytes_apart(elements, sizing.order)
+
+    def _bytes_apart(self, elements: float, order: int) -> float:
+        functions, shared = order * (order + 2) * (order + 3) / 2, order * (2 * order - 1)
+        return (
+            elements * _ENTRY_BYTES * functions**2 + _FILL_BYTES * (elements * shared) ** FILL_POWER
+        )
 
     def zone_grid(self, lengths: Floats) -> Ints:
         return np.where(lengths < _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS)
 
-    def refined(self, sizing: Sizing, steps: int) -> Sizing:
-        factor = _SHRINK**steps  # the field is singular at a crease, so its size falls faster
-        arc, corner = sizing.arc * factor, sizing.corner * factor**2
-        return replace(sizing.scaled(factor), arc=arc, corner=corner)
+    def symmetries(self, cell: Approximant) -> Ints:
+        return point_group(cell)
 
-    def finer(self, sizing: Sizing) -> Sizing:
-        """Straight elements miss the shapes' volume, which smaller ones would hardly show."""
-        return super().finer(sizing) if sizing.order > 1 else replace(sizing, order=2)
+    def refined(self, sizing: Sizing, steps: int) -> Sizing:
+        order, reduction = sizing.order + steps, sizing.reduction * _REDUCTION_PER_ORDER**steps
+        return replace(sizing, order=order, reduction=reduction)
 
     def opposite(self, space: ClosedSpace) -> ClosedSpace:
-        return self.space_type(space.mesh, replace(space.equation, field="H"), space.order)
+        return type(space)(space.mesh, replace(space.equation, field="H"), space.order)
+
+    def shape_share(self, space: Space) -> float:
+        assert isinstance(space.mesh, ClosedMesh)
+        low, high = self.model.epsilon_range
+        return super().shape_share(space) + _PER_MISFIT * (1 - low / high) * space.mesh.misfit
 
     def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
-        coarse = self.refined(sizing, -_COARSE_STEPS)
-        sizings = [coarse, self.refined(coarse, _COARSE_STEPS)]
-        for _ in range(0 if self.model.has_jumps else _FINE_STEPS):  # jumps would gain little
-            sizings.append(self.refined(sizings[-1], 1))
-        return sizings
+        """The first have no layers, as the mean of E and H gains most of what they would."""
+        if self.model.has_jumps:  # only the size helps, and more steps would gain little
+            return [replace(sizing, order=order, layers=0) for order in (1, _SEARCH_ORDER)]
+        coarse = replace(sizing.scaled(_SEARCH_SIZE), arc=_SEARCH_SIZE * sizing.arc)
+        orders = range(self.default_order, self.max_order + 1)
+        finer = [replace(sizing, order=order, layers=order - orders[0]) for order in orders]
+        return [replace(coarse, order=_SEARCH_ORDER, layers=0), *finer]
 
     def may_refine(self, unknowns: int) -> bool:
         return unknowns * _UNKNOWNS_PER_STEP <= self.most_unknowns
 
+    @property
+    def approximant_effort(self) -> float:
+        """Most of a tile's unknowns are inside it, and cost little."""
+        tiled = self.model.by_tiles and not self.model.profile
+        return super().approximant_effort * (_EFFORT_WITH_TILES if tiled else 1)
+
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        optical, arc = _APPROXIMANT_LENGTH * sizing.optical, _APPROXIMANT_ARC * sizing.arc
-        return replace(sizing, optical=optical, arc=arc)
+        """A tiling's cost lies in the functions that its tiles keep, and not in their elements."""
+        if (reduced := self.within_tolerance(sizing, tol, top)).reduction:
+            return reduced
+        return replace(sizing, order=_SEARCH_ORDER, layers=0)

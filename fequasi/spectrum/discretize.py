@@ -9,7 +9,7 @@ from ..fem.closed_space import SOLVERS, Solver
 from ..fem.space import Space
 from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
 from ..mesh.closed.mesh import ClosedMesh
-from ..schemes import CLOSED_SCHEMES, baseline, scheme_for
+from ..schemes import ClosedScheme, baseline, scheme_for
 from ..support import checks
 from ..support.types import Polarization
 from . import settings
@@ -91,6 +91,7 @@ def discretize_as_format_one(crystal: Crystal, **options: Unpack[MeshOptions]) -
     problem = discretize(with_extras(crystal, heed_jumps=False), **options)
     if not isinstance(mesh := problem.mesh, ClosedMesh) or not mesh.swell:
         return problem
-    scheme, system = CLOSED_SCHEMES[mesh.model.dim](mesh.model), system_of(problem)
+    scheme, system = scheme_for(mesh.model), system_of(problem)
+    assert isinstance(scheme, ClosedScheme)
     exact = system.space.on(scheme.mesh(mesh.cell, replace(mesh.sizing, rounding=0.0)))
     return Problem(problem.crystal, replace(system, space=exact), problem.max_frequency)

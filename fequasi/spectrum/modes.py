@@ -179,6 +179,11 @@ def stored_vectors(modes: Modes) -> Scalars:
     return modes.vectors if callable(space) else space.expanded(modes.k, modes.vectors)
 
 
+def source_of(modes: Modes) -> Space | Callable[[], Space]:
+    """Their space, or what would make it if they were loaded."""
+    return modes._source
+
+
 def element_energies(modes: Modes) -> list[tuple[Floats, Floats]]:
     """For each mode, the energy in each element, and its mean density there."""
     volumes = modes._space.quadrature()[1].sum(axis=1)

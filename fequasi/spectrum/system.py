@@ -20,7 +20,7 @@ from .settings import Settings
 JUMPS_NOTE = (
     "The background function has jumps, which the mesh does not follow, so frequencies converge "
     "slowly. For full accuracy, give the regions as shapes, and keep the function for what is "
-    "smooth. For d = 1 and 2, LevelSet follows the contour of any smooth function."
+    "smooth. A LevelSet follows the contour of any smooth function."
 )
 
 # Where a count costs a factorisation, it is cheaper to compute some unwanted modes than to close in

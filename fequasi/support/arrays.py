@@ -10,6 +10,7 @@ from .types import Complexes, Floats, Ints
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
 OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
 _OFF_GRID = 0.3183  # of a step, so that round numbers lie on no boundary between two
+_MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # those of SplitMix64
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)  # no rational relation holds between their roots
 
 
@@ -73,6 +74,17 @@ def set_labels(count: int, owner: Ints, member: Ints) -> Ints:
     sums = np.zeros(count, dtype="u8")
     np.add.at(sums, owner, tokens[member])
     return np.unique(sums, return_inverse=True)[1]
+
+
+def hashed(rows: Ints) -> np.ndarray:
+    """A well-mixed unsigned number for each row of integers, shape (..., m)."""
+    result = np.zeros(rows.shape[:-1], np.uint64)
+    for column in np.moveaxis(rows, -1, 0):
+        result = result + column.astype(np.uint64)
+        for factor in _MIXERS:
+            result = (result ^ (result >> np.uint64(31))) * factor
+        result ^= result >> np.uint64(31)
+    return result
 
 
 def scattered(count: int, dim: int) -> Floats:

@@ -222,7 +222,7 @@ def test_curved_hexahedra_give_the_bands_of_the_rod_in_the_plane(order, tmp_path
 @pytest.fixture(scope="module")
 def sphere_bands():
     drawn = fq.Crystal(np.eye(3), 3, [fq.Ball((0.5, 0.5, 0.5), 0.3, 4)])
-    return fq.discretize(drawn, mesh_size=0.15).bands(1, 4, (0.5, 0, 0)).frequencies
+    return fq.discretize(drawn, order=4).bands(1, 4, (0.5, 0, 0)).frequencies
 
 
 @pytest.mark.parametrize(("order", "size"), [(2, 0.3), (3, 0.3), (3, 0.35)])
@@ -246,7 +246,7 @@ def test_curved_tetrahedra_give_the_bands_of_the_same_sphere(order, size, sphere
         gmsh.model.mesh.generate(3)
         gmsh.write(str(tmp_path / "ball.msh"))
     read = fq.read_mesh(tmp_path / "ball.msh", {"rod": 4, "air": 1})
-    found = fq.discretize(read).bands(1, 4, (0.5, 0, 0)).frequencies
+    found = fq.discretize(read, order=2).bands(1, 4, (0.5, 0, 0)).frequencies
     assert found == pytest.approx(sphere_bands, rel=2e-3)
 
 

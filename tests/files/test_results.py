@@ -144,6 +144,14 @@ def test_modes_of_each_way_of_meshing_a_plane_keep_their_fields(version, name, t
         assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
+@pytest.mark.parametrize(("version", "name"), [(4, "solid"), (4, "stack"), (5, "solid")])
+def test_modes_of_each_way_of_meshing_space_keep_their_fields(version, name, tmp_path):
+    path = DATA / f"format-{version}" / f"{name}.nc"
+    fq.save(fq.load(path), tmp_path / "again.nc")
+    fields = fq.load(tmp_path / "again.nc").fields(0, [[0.31, 0.42, 0.13], [1.7, -2.1, 0.4]])
+    assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
+
+
 @pytest.mark.parametrize("name", ["moire", "interference", "network"])
 def test_modes_of_overlaid_shapes_keep_their_structure_and_fields(name):
     path = DATA / "format-4" / f"{name}.nc"
@@ -172,7 +180,7 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_every_format_still_open(version, tmp_path):
     folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]

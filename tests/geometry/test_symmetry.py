@@ -1,38 +1,49 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from support import diamond, single_gyroid
 
 import fequasi as fq
 from fequasi.geometry.approximant import approximant
 from fequasi.geometry.crystal import model_of
-from fequasi.geometry.perpendicular import cover, symmetry
+from fequasi.geometry.symmetry import point_group
 
-RODS = fq.ammann_beenker()
-CORNER = fq.Window([(0.1, 0.3), (0.6, 0.3), (0.6, 0.9)])
+BALL, CUBE = fq.Ball((0, 0, 0), 0.2, 9), np.eye(3)
+
+
+def group(crystal):
+    return point_group(approximant(model_of(crystal), 1))
+
+
+def cubic(*shapes, background=1.0):
+    return fq.Crystal(CUBE, 3, shapes, background)
 
 
 @pytest.mark.parametrize(
-    "crystal, turns",
+    ("crystal", "count"),
     [
-        (RODS, 16),
-        (fq.ammann_beenker(0, wall=0.15), 16),
-        (fq.penrose(), 10),
-        (fq.dodecagonal(), 24),
-        (replace(RODS, shapes=[*RODS.shapes, fq.Extrusion(fq.Ball((0, 0), 0.1, 2), CORNER)]), 1),
-        (
-            replace(
-                RODS, shapes=[fq.Extrusion(fq.Box((0, 0), (0.2, 0.3), 9), RODS.shapes[0].window)]
-            ),
-            4,
-        ),
+        (cubic(fq.Ball((0.1, 0.23, 0.4), 0.2, 9)), 48),
+        (diamond(), 48),
+        (single_gyroid(), 24),
+        (cubic(fq.Box((0, 0, 0), (0.3, 0.3, 0.5), 9)), 16),
+        (cubic(fq.Box((0, 0, 0), (0.3, 0.4, 0.5), 9)), 8),
+        (cubic(fq.Ellipsoid((0, 0, 0), (0.2, 0.3, 0.4), 9)), 8),
+        (cubic(fq.Cylinder((0, 0, 0), (0.3, 0.3, 0.3), 0.1, 9)), 12),
+        (cubic(BALL, fq.Ball((0.5, 0.5, 0.5), 0.1, 4)), 48),
+        (cubic(BALL, fq.Ball((0.5, 0.5, 0.500001), 0.1, 4)), 8),
+        (cubic(BALL, fq.Ball((0.5, 0, 0), 0.1, 4), fq.Ball((0, 0.5, 0), 0.1, 4.1)), 8),
+        (cubic(BALL, background=lambda x: 2 + 1e-6 * np.cos(2 * np.pi * x[:, 0])), 16),
+        (fq.Crystal(np.diag([1, 1, 1.000001]), 3, [BALL]), 16),
     ],
 )
-def test_one_sector_of_the_window_gives_the_radius_of_all(crystal, turns, monkeypatch):
-    model, seen = model_of(crystal), []
-    cell = approximant(model, 190)
-    monkeypatch.setattr(cover, "sector", lambda own: seen.append(len(own)) or symmetry.sector(own))
-    radius = cover.covering_radii(model, [cell])[-1][1]
-    assert seen == [turns]
-    monkeypatch.setattr(cover, "height_turns", lambda census: np.eye(model.ndim - 2)[None])
-    assert cover.covering_radii(model, [cell])[-1][1] == radius
+def test_the_order_of_the_point_group(crystal, count):
+    assert len(group(crystal)) == count
+
+
+def test_related_wavevectors_have_the_same_levels_in_a_skew_basis():
+    lattice = np.array([[1, 0, 0], [1, 1, 0], [0, 1, 1.2]])
+    crystal = fq.Crystal(lattice, 3, [fq.Cylinder((0, 0, 0), (0.4, 0.4, 0), 0.2, 6)])
+    problem = fq.discretize(crystal, order=2, mesh_size=0.4)
+    dual, moves = np.linalg.inv(problem.mesh.cell.periods).T, group(crystal)
+    levels = [problem.bands(1, 2, k).frequencies for k in [0.1, 0.25, 0.35] @ moves @ dual]
+    assert len(moves) == 8
+    assert np.ptp(levels, axis=0).max() < 5e-4

@@ -81,7 +81,7 @@ def test_regions_that_meet_in_a_point_and_tiny_islands():
         (lambda x: 1.0 * (np.cos(2 * np.pi * x[:, 0]) > 0), SQUARE, "jumps across its level"),
         (lambda x: np.nan * x[:, 0], SQUARE, "finite"),
         (np.ones((4, 4)), SQUARE, "pixel_map"),
-        (lambda x: np.cos(2 * np.pi * x[:, 0]), np.eye(3), "dim 1 or 2"),
+        (lambda x: x[:, 2], np.eye(3), "periodic"),
     ],
 )
 def test_bad_functions_are_refused(function, lattice, words):

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import meshio
@@ -7,6 +8,7 @@ from support import assert_orthonormal_eigenvectors, bragg_frequencies, diamond,
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
+from fequasi.schemes import scheme_for
 from fequasi.spectrum.problem import system_of
 
 EMPTY = fq.Crystal(np.eye(3), 3)
@@ -92,7 +94,7 @@ def test_random_overlapping_shapes_across_the_faces(seed):
         fq.Cylinder(start, start + 0.7 * next(place), random.uniform(0.1, 0.25), 6),
     ]
     crystal = fq.Crystal(np.eye(3) + random.uniform(-0.2, 0.2, (3, 3)), 3, shapes)
-    problem = fq.discretize(crystal, mesh_size=0.3)
+    problem = fq.discretize(crystal, mesh_size=0.3, order=1)
     volumes = system_of(problem).space.quadrature()[1].sum(axis=1)
     sampled = crystal.epsilon(random.uniform(0, 1, (100_000, 3)) @ crystal.lattice)
     assert volumes.sum() == pytest.approx(crystal.volume, rel=1e-6)
@@ -125,12 +127,25 @@ def test_the_density_of_states_of_empty_space():
     assert states.integrated == pytest.approx(8 * np.pi / 3 * 0.9**3, rel=0.15)
 
 
-def test_icosahedral_spheres_mesh_each_prototile_once():
-    problem = fq.discretize(fq.icosahedral(0.25, 9), 32, mesh_size=0.6)
-    volumes = system_of(problem).space.quadrature()[1].sum(axis=1)
-    assert problem.mesh.patches[:, 1].sum() == 32 > len(problem.mesh.patches)
-    assert volumes[problem.mesh.epsilon == 9].sum() == pytest.approx(32 * np.pi / 48, rel=0.02)
-    assert problem.count(0.25) == 2
+def test_spheres_converge_with_the_order():
+    (case,) = reference("solids")
+    crystal = fq.Crystal(case["lattice"], 3, [fq.Ball((0, 0, 0), case["radius"], case["epsilon"])])
+    for order, allowed in ((None, 1e-3), (4, 1e-4), (5, 1e-5)):
+        found = fq.discretize(crystal, order=order).modes(0.3, 0.45, case["k"]).frequencies
+        assert found == pytest.approx(case["frequencies"], rel=allowed)
+
+
+def test_a_layer_along_the_creases_brings_e_and_h_together():
+    cube = fq.Crystal(np.eye(3), 3, [fq.Box((0, 0, 0), (0.5, 0.5, 0.5), 13)])
+    system = system_of(fq.discretize(cube, order=2, mesh_size=0.4))
+    scheme, mesh, k = scheme_for(system.model), system.space.mesh, np.array([0.5, 0, 0])
+    plain = scheme.space_on(mesh.cell, system.space.equation, replace(mesh.sizing, layers=0))
+    (e0, h0), (e1, h1) = (
+        [replace(system, space=own).modes(0.3, 0.4, k).frequencies[0] for own in pair]
+        for pair in ((s, scheme.opposite(s)) for s in (plain, system.space))
+    )
+    assert e0 < e1 < h1 < h0
+    assert 2 * (h1 - e1) < h0 - e0
 
 
 def test_a_factorisation_that_would_not_fit_says_what_would(monkeypatch):

@@ -92,7 +92,11 @@ class _Ladder:
         zone = ahead[0] if ahead else task.zone(self._sizing, self._precision)
         share = min(_MOST_SHARE, zone.space.unknowns / task.scheme.approximant_effort)
         request.progress(share, f"resolution {zone.mesh.resolution:,}")
-        if not self.rungs and self._affords(zone, following.resolution):
+        if (
+            not self.rungs
+            and task.scheme.cheap_counts
+            and self._affords(zone, following.resolution)
+        ):
             second = task.on(following).zone(self._sizing, self._precision)
             self._ahead = second, task.find(second, self._windows(), narrowest)
         self._found = (
@@ -119,7 +123,7 @@ class _Ladder:
         """Where to look. The second approximant is searched whole, and the others near its gaps.
 
         The first only judges those that are reported. More sites add states, so on later ones a gap
-        opens only where one nearly was.
+        opens only where one nearly was. If counts are costly, the first is searched whole.
         """
         request = self._task.request
         if not self.rungs and not self._ahead:

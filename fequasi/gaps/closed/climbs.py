@@ -102,7 +102,7 @@ class Climb:
         axes = np.eye(len(place))
         hessian = np.diag([curvature(axis) for axis in axes])
         for i, j in combinations(range(len(axes)), 2):
-            hessian[j, i] = (curvature(axes[i] + axes[j]) - curvature(axes[i] - axes[j])) / 4
+            hessian[j, i] = (curvature(axes[i] + axes[j]) - hessian[i, i] - hessian[j, j]) / 2
         values, directions = np.linalg.eigh(hessian)
         if values[-1] > 0:
             curvature(directions[:, -1])

@@ -19,6 +19,7 @@ from .zone import Zone, ZoneGap
 # Of tol, for an edge's k being that of the first mesh. The band is flat there, so this is of second
 # order; `planar` in validation/error_bars.py shows what it leaves.
 _K_SHARE = 1 / 20
+_K_PER_MOVE = 2  # at least this, times the square of that mesh's error, over the frequency
 _HEADROOM = 1.05  # an edge just below the top may pass it on a finer mesh
 _SEARCHING, _REFINING = 0.05, 0.8  # of the progress bar; the search over k is most of the work
 
@@ -72,7 +73,9 @@ def refine(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refi
         except TooLargeError:
             break
         found, elements = refined_edges(zone, found, width)
-        bars = ErrorBars(elements=elements, search=_K_SHARE * request.tol)
+        moves = (np.abs(edges_of(found) - edges_of(first)) ** 2 / edges_of(first)).max(axis=1)
+        search = np.maximum(_K_SHARE * request.tol, _K_PER_MOVE * moves)
+        bars = ErrorBars(elements=elements, search=search)
     bars = replace(bars, jumps=jump_error(zone, found, width), contacts=contact_error(zone, found))
     return Refined(first, zone, found, bars)
 

@@ -17,9 +17,9 @@ from .task import Task
 from .zone import Zone, ZoneGap
 
 # `solids`. The mean of two opposite spaces is within half their distance of the truth, if they
-# bracket it. Both share the error of the curved geometry, so the bar is wider, and has a floor
-# that is a share of the frequency.
-_OF_DISTANCE, _GEOMETRY_FLOOR = 0.75, 3e-4
+# bracket it. Where the field is smooth they may not, so the bar has a floor: a share of the
+# frequency, or the change from the order below if that is less.
+_OF_DISTANCE, _SHARED_FLOOR = 0.55, 3e-4
 
 # `approximants`.
 _LONE_CHANGE = 2  # times a change that no earlier one can confirm
@@ -37,29 +37,30 @@ def refined_edges(
     """A crystal's gaps on a finer mesh, and the error of its elements."""
     finer = zone.recomputed(coarser, width)
     change = np.abs(edges_of(finer) - edges_of(coarser)).max(axis=1)
-    return _bracketed(zone, finer, width) or (finer, change)
+    return _bracketed(zone, finer, width, edges_of(coarser)) or (finer, change)
 
 
 def _bracketed(
-    zone: Zone, found: Sequence[ZoneGap], width: float
+    zone: Zone, found: Sequence[ZoneGap], width: float, coarser: Floats | float = np.inf
 ) -> tuple[list[ZoneGap], Floats] | None:
     """The mean of the edges with those that err the other way, and its error, if there are such."""
-    if not (space := zone.scheme.opposite(zone.space)):
+    if not found or not (space := zone.scheme.opposite(zone.space)):
         return None
     ours, theirs = edges_of(found), edges_of(zone.on(space, zone.top).recomputed(found, width))
-    means = zip(found, (ours + theirs) / 2, strict=True)
-    gaps = [replace(gap, lower=lower, upper=upper) for gap, (lower, upper) in means]
-    return gaps, _OF_DISTANCE * np.abs(ours - theirs).max(axis=1) + _GEOMETRY_FLOOR * ours[:, 1]
+    means = (ours + theirs) / 2
+    gaps = [replace(gap, lower=a, upper=b) for gap, (a, b) in zip(found, means, strict=True)]
+    floor = np.minimum(_SHARED_FLOOR * ours[:, 1], np.abs(means - coarser).max(axis=1))
+    return gaps, _OF_DISTANCE * np.abs(ours - theirs).max(axis=1) + floor
 
 
 def approximant_share(task: Task, zone: Zone, found: Sequence[ZoneGap]) -> float:
     """The elements' error on an approximant, as a share of the frequency."""
-    request, share = task.request, 0.0
+    request, share, sizing = task.request, 0.0, zone.mesh.sizing
     if bracketed := _bracketed(zone, found, request.min_width):
         share = largest_share(bracketed[1], found)
-        if zone.space.order == task.scheme.default_order:  # below it, both miss the shapes alike
-            return share
-    return share + element_share(request.crystal, request.equation, zone.mesh.sizing, task.top)
+        if zone.space.order > 1:  # at the lowest, the two may err alike
+            return share / _OF_DISTANCE + sizing.reduction  # these edges are not the mean
+    return share + element_share(request.crystal, request.equation, sizing, task.top)
 
 
 def largest_share(errors: Floats, found: Sequence[ZoneGap]) -> float:
@@ -94,5 +95,5 @@ def jump_error(zone: Zone, found: Sequence[ZoneGap], width: float) -> Floats:
 
 
 def contact_error(zone: Zone, found: Sequence[ZoneGap]) -> Floats:
-    """From the change of radius, if any, with which the shapes were meshed."""
-    return zone.scheme.contact_share(zone.space) * edges_of(found)[:, 1]
+    """From any change of radius with which the shapes were meshed, and what the elements miss."""
+    return zone.scheme.shape_share(zone.space) * edges_of(found)[:, 1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -12,7 +12,8 @@ from ...fem.closed_space import ClosedSpace
 from ...geometry.lattice import reduced
 from ...schemes import ClosedScheme
 from ...spectrum.system import System, bracket
-from ...support.types import Floats
+from ...support.memo import remembered
+from ...support.types import Floats, Ints
 from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
@@ -26,6 +27,9 @@ _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too
 _CORNERS = 3  # of the zone, at which a count of tiles may cheaply show a frequency to be in a band
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
+# A shift lies this share of the frequency inside an edge. Of the least width: the accuracy of the
+# level beside it, and how near to that a count confirms it.
+_BESIDE, _BESIDE_ACCURACY, _CONFIRMED = 0.02, 1e-3, 2e-3
 
 _BEND_STEP = (
     0.02  # in reciprocal coordinates; well inside the parabola beside a gap of a few per cent
@@ -63,10 +67,11 @@ class ZoneGap:
         return self
 
 
-def _key(place: Floats) -> tuple[float, ...]:
-    """The same for wavevectors that time reversal or a reciprocal vector relates."""
-    images = ((sign * place).round(_SAME_K_DIGITS) % 1.0 for sign in (1, -1))
-    return min(tuple(image.round(_SAME_K_DIGITS)) for image in images)
+def _key(place: Floats, symmetries: Ints | None = None) -> tuple[float, ...]:
+    """The same for wavevectors that time reversal, a reciprocal vector or a symmetry relates."""
+    turned = place[None] if symmetries is None else place @ symmetries
+    images = np.vstack([turned, -turned]).round(_SAME_K_DIGITS) % 1.0
+    return min(map(tuple, images.round(_SAME_K_DIGITS).tolist()))
 
 
 class Zone:
@@ -84,8 +89,20 @@ class Zone:
         self._quick: CellLevels | None = None
         self._systems: dict[bytes, System] = {}
         self._levels: dict[tuple[float, ...], Floats] = {}
-        by_counts, origin = precision > 0 and scheme.cheap_counts, np.zeros(system.model.dim)
-        self._few = not by_counts and self._count(top, origin) <= scheme.few_bands
+        self._beside: dict[tuple[int, int, tuple[float, ...]], float] = {}
+
+    @cached_property
+    def _few(self) -> bool:
+        """Whether all levels are computed at each k of the grid."""
+        by_counts = self.precision > 0 and (self.scheme.cheap_counts or bool(self.mesh.stacked))
+        origin = np.zeros(self.system.model.dim)
+        return not by_counts and self._count(self.top, origin) <= self.scheme.few_bands
+
+    @cached_property
+    def _symmetries(self) -> Ints:
+        """Those of the structure. Its mesh has them to within the elements' error."""
+        cell = self.mesh.cell
+        return remembered((Zone, cell), partial(self.scheme.symmetries, cell))
 
     def on(self, space: ClosedSpace, top: float, precision: float = 0.0) -> "Zone":
         """The zone of another space for the same structure."""
@@ -103,7 +120,7 @@ class Zone:
             bands = self._count(self.top, np.zeros(len(self._dual)))
             self._quick = self.space.quick_levels(self.top, _QUICK_SHARE * tol / self.top, bands)
             self._few |= self._quick is not None
-        grid, (origin, *others) = self._grid(), self._places()
+        grid, (origin, *others) = self._grid(), self._places(self._symmetries)
 
         def alive(gaps: list[ZoneGap]) -> list[ZoneGap]:
             low, high = windows.T
@@ -122,7 +139,8 @@ class Zone:
         result = []
         for gap in gaps:
             lower, upper = (
-                self._level(gap.band, side, gap.where[side], gap.edge(side), _MESH_STEP * width)
+                self._from_inside(gap, side, gap.where[side], width, confirm=True)
+                or self._level(gap.band, side, gap.where[side], gap.edge(side), _MESH_STEP * width)
                 for side in (LOWER, UPPER)
             )
             result.append(replace(gap, lower=lower, upper=min(upper, self.top)))
@@ -155,11 +173,11 @@ class Zone:
         """Those of its grid that differ, with zero first."""
         return self._wavevector(np.array(self._places()))
 
-    def _places(self) -> list[Floats]:
+    def _places(self, symmetries: Ints | None = None) -> list[Floats]:
         """Real wavevectors come first: they are cheaper, and hold most of the extrema."""
         grid = self._grid()
         places = sorted(grid.reshape(-1, grid.shape[-1]), key=lambda place: (2 * place % 1).any())
-        return list({_key(place): place for place in places}.values())
+        return list({_key(place, symmetries): place for place in places}.values())
 
     def _wavevector(self, place: Floats) -> Floats:
         return place @ self._dual
@@ -173,7 +191,7 @@ class Zone:
         return self._systems[key].count(frequency, self._wavevector(place))
 
     def _all_levels(self, place: Floats) -> Floats:
-        if (key := _key(place)) not in self._levels:
+        if (key := _key(place, self._symmetries)) not in self._levels:
             k = self._wavevector(place)
             quick = self._quick
             self._levels[key] = (
@@ -199,6 +217,23 @@ class Zone:
             modes = self.system.bands(band, band, self._wavevector(place), low, high)
             return float(modes.frequencies[0])
         return high if side == LOWER else low  # the end that is known to be in the gap
+
+    def _from_inside(
+        self, gap: ZoneGap, side: int, place: Floats, width: float, confirm: bool = False
+    ) -> float | None:
+        """The same from one factorisation inside the gap, where those are costly and one serves."""
+        key, inward = _key(place, self._symmetries), INWARD[side]
+        if self.scheme.cheap_counts or key in self._levels or not 0 < gap.width < np.inf:
+            return None
+        if (gap.band, side, key) not in self._beside:
+            k, accuracy = self._wavevector(place), _BESIDE_ACCURACY * width
+            shift = gap.edge(side) + inward * min(gap.width / 2, _BESIDE * gap.edge(side))
+            count, level = self.system.estimate(shift, k, side, accuracy)
+            clear = level + inward * max(_CONFIRMED * width, self.precision)
+            if count != gap.band or (confirm and self.system.count(clear, k) != count):
+                return None
+            self._beside[gap.band, side, key] = level
+        return self._beside[gap.band, side, key]
 
     def _grid(self) -> Floats:
         """Reciprocal coordinates, shape (*counts, d), with the zone's corners among them."""
@@ -299,7 +334,9 @@ class Zone:
 
         def height(place: Floats) -> float:
             """It rises as the level moves into the gap."""
-            return inward * min(self._level(gap.band, side, place, edge, _K_STEP * width), self.top)
+            level = self._from_inside(gap, side, place, width)
+            level = level or self._level(gap.band, side, place, edge, _K_STEP * width)
+            return inward * min(level, self.top)
 
         starts = [gap.where[side]]
         if self._few:

@@ -37,8 +37,7 @@ _SAME_PLACE = 1e-2  # likewise along x, where a tangent is ill defined
 class LevelSet(Shape):
     """Where a smooth periodic function of superspace points, shape (m, n), is at least `level`.
 
-    The mesh follows the contour, for d = 1 and 2. The function may have kinks, but no jump across
-    the level.
+    The mesh follows the contour. The function may have kinks, but no jump across the level.
     """
 
     function: Callable[[Floats], ArrayLike]
@@ -76,8 +75,6 @@ class LevelSetRegion(Region):
         return 0
 
     def on(self, lattice: Floats, dim: int) -> Region:
-        if dim == 3:
-            raise InputError("a LevelSet needs dim 1 or 2; in space, give a smooth background")
         scale = float(axis_scales(lattice, dim)[0])
         region = LevelSetRegion(self.shape, lattice, Periodic(self.shape.function, lattice))
         region = replace(region, step=region._resolving_step(dim, scale))
@@ -181,7 +178,9 @@ class LevelSetRegion(Region):
         origin = np.append(np.zeros(len(onto)), height)
         shape = replace(self.shape, function=composed(self.function, onto, origin))
         span = float(np.ptp(self.field.range))
-        return ContourRegion(shape, lambda x: self.depth(x @ onto + origin), self.step, span)
+        return ContourRegion(
+            shape, lambda x: self.depth(x @ onto + origin), self.step, span, len(onto)
+        )
 
     def sheared(self, shear: Floats) -> Self:
         forward = np.eye(len(self.lattice))
@@ -195,25 +194,26 @@ class LevelSetRegion(Region):
 
 @dataclass(frozen=True, eq=False)
 class ContourRegion(Region):
-    """A level set on one slice. It reaches all over the plane. `span` is the function's range."""
+    """A level set on one slice. It has no bounds. `span` is the function's range."""
 
     shape: LevelSet
     depth: Callable[[Floats], Floats]
     step: float
     span: float
+    size: int  # of a point
 
     def bounds(self) -> tuple[Floats, Floats]:
-        return np.zeros(2), np.full(2, np.inf)
+        return np.zeros(self.size), np.full(self.size, np.inf)
 
     def contains(self, points: Floats) -> Bools:
         return self.depth(points) >= 0
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         shape = replace(
-            self.shape, function=composed(self.shape.function, np.eye(2) / scale, -shift)
+            self.shape, function=composed(self.shape.function, np.eye(self.size) / scale, -shift)
         )
         step = self.step * scale
-        return type(self)(shape, lambda x: self.depth(x / scale - shift), step, self.span)
+        return replace(self, shape=shape, depth=lambda x: self.depth(x / scale - shift), step=step)
 
     def swollen(self, swell: float) -> Self:
         return replace(self, depth=lambda x: self.depth(x) + swell * self.span) if swell else self

@@ -13,6 +13,7 @@ from ...geometry.simplices import Lagrange, Locator, lagrange
 from ...support.types import Floats, Ints
 from ..base import Drawing, Mesh
 from ..sizing import Sizing
+from ..solid.tiles import Stacked
 from .patches import Meshed
 from .tiles import Tiled
 
@@ -35,6 +36,9 @@ class ClosedMesh(Mesh):
     patches: Ints  # (patches, 2): elements in each, and copies of it
     swell: float  # the share by which every radius was changed
     tiled: Tiled | None  # if the patches of a plane tiling are copies of fewer tiles
+    stacked: Stacked | None  # the same in space
+    misfit: float  # the volume between interfaces and their elements, over that of the shapes
+    remarks: tuple[str, ...]  # the mesher's
 
     @property
     def period(self) -> Approximant:
@@ -47,13 +51,14 @@ class ClosedMesh(Mesh):
     @property
     def notes(self) -> tuple[str, ...]:
         if not self.swell:
-            return self.cell.notes
+            return self.cell.notes + self.remarks
         change = "raised" if self.swell > 0 else "lowered"
         what = "radii and level functions" if self.model.level_sets else "radii"
         return (
             *self.cell.notes,
             f"Shapes touch to within rounding, so {what} were {change} by a share of "
             f"{abs(self.swell):.1e} in order to mesh them.",
+            *self.remarks,
         )
 
     @property
@@ -142,5 +147,5 @@ def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMe
         shifts.append(np.repeat(copies, size, axis=0))
         first += size
     kind, shift = np.concatenate(kinds), np.concatenate(shifts)
-    placed = basis, nodes, shift, sizes, meshed.swell, meshed.tiled
-    return ClosedMesh(cell.model, kind, material, sizing, cell, *placed)
+    placed = basis, nodes, shift, sizes, meshed.swell, meshed.tiled, meshed.stacked, meshed.misfit
+    return ClosedMesh(cell.model, kind, material, sizing, cell, *placed, meshed.notes)

@@ -19,6 +19,7 @@ from ...support.errors import MeshError
 from ...support.types import Floats, Ints
 
 if TYPE_CHECKING:
+    from ..solid.tiles import Stacked
     from .tiles import Tiled
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
@@ -81,6 +82,9 @@ class Meshed:
     degree: int  # of the geometry
     swell: float  # the share by which every radius was changed
     tiled: "Tiled | None" = None  # if the patches of a plane tiling are copies of fewer tiles
+    misfit: float = 0.0  # the volume between interfaces and their elements, over the shapes'
+    stacked: "Stacked | None" = None  # as `tiled`, in space
+    notes: tuple[str, ...] = ()
 
     @property
     def sizes(self) -> Ints:
@@ -94,7 +98,9 @@ class Meshed:
         return int(self.sizes.prod(axis=1).sum())
 
 
-def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list[Patch]:
+def cut_patches(
+    cell: Approximant, attempt: int = 0, swell: float = 0.0, whole: bool = False
+) -> list[Patch]:
     """A tiling's own tiles, or else the whole period, placed differently at each attempt.
 
     `swell` is a relative change of every radius.
@@ -106,7 +112,7 @@ def cut_patches(cell: Approximant, attempt: int = 0, swell: float = 0.0) -> list
     everywhere = [i for i, shape in enumerate(sections) if isinstance(shape, ContourRegion)]
     placed = ~np.isin(which, everywhere)
     which, positions, periods = which[placed], positions[placed] / scale, cell.periods / scale
-    if model.by_tiles:
+    if model.by_tiles and not whole:
         assert model.tiling
         steps = model.lattice[:, :dim] / scale
         outlines = [tile @ steps for tile in model.tiling.tiles]

@@ -22,13 +22,16 @@ _NO_RAY = 1e-9  # in units of a; a shape that is centred this near to a corner i
 _SURROUNDED = 1e-6  # unit rays whose hull is this near to the origin point every way
 
 
-def build_patch(occ: Any, patch: Patch, turn: Floats | None, fuse: bool) -> dict[int, float]:
+def build_patch(
+    occ: Any, patch: Patch, turn: Floats | None, fuse: bool, hubs: Floats
+) -> dict[int, float]:
     """Add the patch, cut into regions of one material. Returns each volume's permittivity.
 
     A curved solid has a seam, which leaves stray vertices where it crosses a side. All seams are
-    turned the same way if `turn` is given, and otherwise out of the tile.
+    turned the same way if `turn` is given, and otherwise out of the tile. A side whose middle is
+    among the `hubs` is cut along its diagonals.
     """
-    tile = _parallelepiped(occ, patch.corners)
+    tile = _parallelepiped(occ, patch.corners, hubs)
     tools, materials = [], []
     for epsilon, run in groupby(patch.shapes, key=lambda shape: shape.epsilon):
         solids = [(3, _solid(occ, shape, patch.corners, turn)) for shape in run]
@@ -46,11 +49,17 @@ def build_patch(occ: Any, patch: Patch, turn: Floats | None, fuse: bool) -> dict
     return volumes
 
 
-def _parallelepiped(occ: Any, corners: Floats) -> int:
+def _parallelepiped(occ: Any, corners: Floats, hubs: Floats) -> int:
     points = [occ.addPoint(*corner) for corner in corners]
     lines: dict[frozenset[int], int] = {}
-    faces = []
-    for side in SIDES.tolist():
+    faces, polygons = [], []
+    for side, middle in zip(SIDES.tolist(), corners[SIDES].mean(axis=1), strict=True):
+        if (np.linalg.norm(hubs - middle, axis=1) < _NO_RAY).any():
+            polygons += [[side[i - 1], side[i], len(points)] for i in range(len(side))]
+            points.append(occ.addPoint(*middle))
+        else:
+            polygons.append(side)
+    for side in polygons:
         edges = list(map(frozenset, zip(side, side[1:] + side[:1], strict=True)))
         for edge in edges:
             if edge not in lines:
@@ -61,7 +70,7 @@ def _parallelepiped(occ: Any, corners: Floats) -> int:
 
 def _solid(occ: Any, shape: Region, corners: Floats, turn: Floats | None) -> int:
     if isinstance(shape, TurnedBoxRegion):
-        return _parallelepiped(occ, shape.hull()[0])
+        return _parallelepiped(occ, shape.hull()[0], corners[:0])
     if isinstance(shape, EllipsoidRegion):
         return _ellipsoid(occ, shape)
     if isinstance(shape, BoxRegion):

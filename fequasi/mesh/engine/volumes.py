@@ -1,7 +1,9 @@
 """Curved tetrahedra in 3-D patches, with the same triangles on sides that meet."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ from ..closed.patches import Patch
 from ..sizing import Sizing
 from .elements import TETRAHEDRON_NODES
 from .session import generate, node_table, session
-from .solids import SIDES, build_patch
+from .solids import build_patch
 
-_TETRAHEDRON = {1: 4, 2: 11}
+_TRIANGLE, _TETRAHEDRON = 2, {1: 4, 2: 11}  # as Gmsh numbers its types
+_SAMPLES = 6  # on a face, by which its surface is known
 _NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
 _SAME_FACE = 10 * _NEAR  # in its centre and its area, which OpenCASCADE only integrates
 _OPTIONS: dict[str, float] = {
@@ -34,58 +37,133 @@ _PROBES, _PROBE_BOX = 12, 2e-4  # points that find a curve's materials, in a box
 _SLACK = 0.0537
 # Beside a crease, the size grows by a over this distance, taken to so many points on it.
 _GRADING, _CREASE_POINTS = 1.3, 60
+_SPOT_GRADING = 0.8  # the size's growth with the distance from a spot
+_SPOT_PRECISION = 1e-3  # of the sizes along a curve; at Gmsh's 1e-9, they take most of the time
 
 
-def tetrahedralize(
-    patches: Sequence[Patch],
-    groups: Ints,
-    sizing: Sizing,
-    densest: float,
-    degree: int,
-    attempt: int,
-) -> list[tuple[Floats, Floats]]:
-    """For each patch, its elements' nodes and permittivities.
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Patches to mesh.
 
-    `groups`, shape (patches, 6), is equal for sides that must match. Attempts differ in choices
-    on which OpenCASCADE may or may not stumble.
+    matches: for each set of polygons on their sides that must have the same triangles, each one's
+        patch and corners. The corners correspond in order.
+    attempt: these differ in choices on which OpenCASCADE may or may not stumble.
+    spots: if the one patch is a period, rows of a place and the size that is wanted there.
     """
+
+    patches: Sequence[Patch]
+    matches: list[list[tuple[int, Floats]]]
+    sizing: Sizing
+    densest: float
+    attempt: int
+    spots: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+
+    def size_at(self, points: Floats) -> Floats:
+        """The most that the spots allow, in any period."""
+        corners = self.patches[0].corners
+        periods = corners[[1, 2, 4]] - corners[0]
+        away = (points[..., None, :] - self.spots[:, :3]) @ np.linalg.inv(periods)
+        distances = np.linalg.norm((away - away.round()) @ periods, axis=-1)
+        return (self.spots[:, 3] + _SPOT_GRADING * distances).min(axis=-1, initial=np.inf)
+
+    def hubs(self, patch: int) -> Floats:
+        """The middles of its sides that are matched by quarters."""
+        own = (ring for rings in self.matches for i, ring in rings if i == patch)
+        return np.array([ring[2] for ring in own if len(ring) == 3]).reshape(-1, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Straight:
+    """A patch's tetrahedra, and the triangles on its faces. Both index `points`.
+
+    face, samples: for each triangle, its face; and for each face, points on its whole surface.
+    """
+
+    points: Floats
+    tetrahedra: Ints
+    epsilon: Floats
+    triangles: Ints
+    face: Ints
+    samples: Floats
+
+
+@contextmanager
+def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, float]]]]:
+    """Gmsh with straight elements, and each patch's volumes with their permittivities."""
+    patches, sizing, attempt = job.patches, job.sizing, job.attempt
     options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc}
+    if len(job.spots):
+        options["Mesh.LcIntegrationPrecision"] = _SPOT_PRECISION
     # The attempts go through both ways to turn the seams, with shapes fused and then apart.
     turn = scattered(attempt + 2, 3)[-1] - 0.5 if len(patches) == 1 or attempt % 2 else None
     fuse = attempt // 2 % 2 == 0
     with session(options) as gmsh:
         model = gmsh.model
-        volumes = [build_patch(model.occ, patch, turn, fuse) for patch in patches]
+        volumes = [
+            build_patch(model.occ, patch, turn, fuse, job.hubs(i))
+            for i, patch in enumerate(patches)
+        ]
         model.occ.synchronize()
         sizes: dict[tuple[int, int], float] = {}
         for patch, own in zip(patches, volumes, strict=True):
-            sizes |= _sizes(model, patch, own, sizing, densest)
+            sizes |= _sizes(model, patch, own, job)
         if len(patches) == 1 and math.isfinite(sizing.corner):
             _grade_creases(model, volumes[0], sizing.corner)
-        _match_sides(model, patches, volumes, groups)
-        generate(
-            gmsh, 3, lambda dim, tag, x, y, z, usual: min(usual, sizes.get((dim, tag), math.inf))
-        )
-        model.mesh.setOrder(degree)
-        table, result = node_table(gmsh), []
-        order = TETRAHEDRON_NODES[: math.comb(degree + 3, 3)]
+        _match_sides(model, volumes, job.matches)
+
+        def size(dim: int, tag: int, x: float, y: float, z: float, usual: float) -> float:
+            near = float(job.size_at(np.array([x, y, z]))) if len(job.spots) else math.inf
+            return min(usual, near, sizes.get((dim, tag), math.inf))
+
+        generate(gmsh, 3, size)
+        yield gmsh, volumes
+
+
+def _elements(model: Any, degree: int, volumes: dict[int, float]) -> tuple[Ints, Floats]:
+    """Their nodes' tags, and their permittivities."""
+    order = TETRAHEDRON_NODES[: math.comb(degree + 3, 3)]
+    cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in volumes]
+    if not all(map(len, cells)):
+        raise MeshError("Gmsh left a region without elements")
+    tags = np.concatenate(cells).reshape(-1, len(order))[:, order].astype(int)
+    return tags, np.repeat(list(volumes.values()), [len(part) // len(order) for part in cells])
+
+
+def tetrahedralize(job: Job) -> list[Straight]:
+    with _meshed(job) as (gmsh, volumes):
+        model, table, result = gmsh.model, node_table(gmsh), []
         for own in volumes:
-            cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in own]
-            if not all(map(len, cells)):
-                raise MeshError("Gmsh left a region without elements")
-            nodes = table[np.concatenate(cells).reshape(-1, len(order))[:, order]]
-            counts = [len(part) // len(order) for part in cells]
-            result.append((nodes, np.repeat(list(own.values()), counts)))
+            faces = sorted({int(face) for tag in own for face in model.getAdjacencies(3, tag)[1]})
+            cells = [model.mesh.getElementsByType(_TRIANGLE, face)[1] for face in faces]
+            triangles = np.concatenate(cells).reshape(-1, 3).astype(int)
+            face = np.repeat(np.arange(len(faces)), [len(part) // 3 for part in cells])
+            samples = np.array([_samples(model, tag) for tag in faces])
+            result.append(Straight(table, *_elements(model, 1, own), triangles, face, samples))
     return result
 
 
+def _samples(model: Any, face: int) -> Floats:
+    low, high = model.getParametrizationBounds(2, face)
+    return model.getValue(2, face, (low + scattered(_SAMPLES, 2) * (high - low)).ravel()).reshape(
+        -1, 3
+    )
+
+
+def curved_by_gmsh(job: Job, degree: int) -> list[tuple[Floats, Floats]]:
+    """For each patch, its elements' nodes and permittivities."""
+    with _meshed(job) as (gmsh, volumes):
+        gmsh.model.mesh.setOrder(degree)
+        table, parts = node_table(gmsh), [_elements(gmsh.model, degree, own) for own in volumes]
+    return [(table[tags], epsilon) for tags, epsilon in parts]
+
+
 def _sizes(
-    model: Any, patch: Patch, volumes: dict[int, float], sizing: Sizing, densest: float
+    model: Any, patch: Patch, volumes: dict[int, float], job: Job
 ) -> dict[tuple[int, int], float]:
     """Sizes on the patch's volumes and faces. Its curves are cut evenly, by their geometry alone,
-    so that every tile round an edge agrees on it."""
+    so that every tile round an edge agrees on it; but for those beside a spot."""
     sizes: dict[tuple[int, int], float] = {}
-    curves = set()
+    curves, sizing, densest = set(), job.sizing, job.densest
     for tag, epsilon in volumes.items():
         size = sizes[3, tag] = float(sizing.size(densest if math.isnan(epsilon) else epsilon))
         for face in model.getAdjacencies(3, tag)[1].tolist():
@@ -105,7 +183,11 @@ def _sizes(
         probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
         around = np.nan_to_num(patch.epsilon(probes), nan=densest)
         count = max(length / sizing.size(around.max()), angle / sizing.arc)
-        model.mesh.setTransfiniteCurve(curve, max(math.ceil(count - _SLACK), 1) + 1)
+        count = max(math.ceil(count - _SLACK), 1)
+        if job.size_at(points).min() < length / count:
+            sizes[1, curve] = length / count
+        else:
+            model.mesh.setTransfiniteCurve(curve, count + 1)
     return sizes
 
 
@@ -122,10 +204,10 @@ def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
             creases.append(curve)
             model.mesh.setTransfiniteCurve(curve, math.ceil(model.occ.getMass(1, curve) / size) + 1)
     if creases:
-        field = model.mesh.field
-        distance, threshold = field.add("Distance"), field.add("Threshold")
-        field.setNumbers(distance, "CurvesList", creases)
-        field.setNumber(distance, "Sampling", _CREASE_POINTS)
+        fields = model.mesh.field
+        distance, threshold = fields.add("Distance"), fields.add("Threshold")
+        fields.setNumbers(distance, "CurvesList", creases)
+        fields.setNumber(distance, "Sampling", _CREASE_POINTS)
         settings = {
             "InField": distance,
             "SizeMin": size,
@@ -134,32 +216,43 @@ def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
             "DistMax": _GRADING,
         }
         for name, value in settings.items():
-            field.setNumber(threshold, name, value)
-        field.setAsBackgroundMesh(threshold)
+            fields.setNumber(threshold, name, value)
+        fields.setAsBackgroundMesh(threshold)
 
 
 def _match_sides(
-    model: Any, patches: Sequence[Patch], volumes: list[dict[int, float]], groups: Ints
+    model: Any, volumes: list[dict[int, float]], matches: list[list[tuple[int, Floats]]]
 ) -> None:
-    """Make each side a periodic copy of the first in its group, face by face."""
-    leaders: dict[int, tuple[Ints, Floats, Floats]] = {}
-    for patch, own, labels in zip(patches, volumes, groups, strict=True):
+    """Make each polygon a copy of the first in its set, face by face."""
+    outer: list[tuple[Ints, Floats]] = []
+    for own in volumes:
         boundary = model.getBoundary([(3, tag) for tag in own], combined=True, oriented=False)
         tags = np.array([tag for _, tag in boundary])
-        marks = np.array(
-            [[*model.occ.getCenterOfMass(2, t), model.occ.getMass(2, t)] for t in tags]
-        )
-        for corners, label in zip(patch.corners[SIDES], labels.tolist(), strict=True):
-            normal, middle = np.cross(*(corners[1:3] - corners[0])), corners.mean(axis=0)
-            on = np.abs((marks[:, :3] - middle) @ normal) < _NEAR * np.linalg.norm(normal)
-            faces, places = tags[on], marks[on] - np.append(middle, 0)
-            if label not in leaders:
-                leaders[label] = faces, places, middle
-                continue
-            first_faces, first_places, first_middle = leaders[label]
+        rows = [[*model.occ.getCenterOfMass(2, t), model.occ.getMass(2, t)] for t in tags]
+        outer.append((tags, np.array(rows)))
+    for polygons in matches:
+        found = []
+        for patch, corners in polygons:
+            (tags, marks), frame = outer[patch], _frame(corners)
+            places = marks[:, :3] @ frame[:3, :3] - frame[:3, 3] @ frame[:3, :3]
+            ring = (corners - frame[:3, 3]) @ frame[:3, :3]
+            within = np.cross(np.roll(ring, -1, axis=0) - ring, places[:, None] - ring)[..., 2] > 0
+            on = (np.abs(places[:, 2]) < _NEAR) & within.all(axis=1)
+            found.append((tags[on], np.column_stack([places[on], marks[on, 3]]), frame))
+        (first_faces, first_places, first_frame), *others = found
+        for faces, places, frame in others:
             distance = np.linalg.norm(places[:, None] - first_places, axis=2)
             if len(faces) != len(first_faces) or distance.min(axis=1).max() > _SAME_FACE:
                 raise MeshError("opposite sides of the cell were cut differently")
-            move = np.eye(4)
-            move[:3, 3] = middle - first_middle
+            move = frame @ np.linalg.inv(first_frame)
+            if np.allclose(move[:3, :3], np.eye(3)):
+                move[:3] = np.column_stack([np.eye(3), frame[:3, 3] - first_frame[:3, 3]])
             model.mesh.setPeriodic(2, faces, first_faces[distance.argmin(axis=1)], move.ravel())
+
+
+def _frame(corners: Floats) -> Floats:
+    """The affine map that lays the plane z = 0 on a polygon, which then runs anticlockwise."""
+    along, normal = corners[1] - corners[0], np.cross(*(corners[1:3] - corners[0]))
+    axes = np.column_stack([along, np.cross(normal, along), normal])
+    top = np.column_stack([axes / np.linalg.norm(axes, axis=0), corners.mean(axis=0)])
+    return np.vstack([top, np.eye(4)[3]])

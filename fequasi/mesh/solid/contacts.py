@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ...geometry.shapes import BallRegion
 from ...support.types import Floats
-from .patches import TOUCH, Patch
+from ..closed.patches import TOUCH, Patch
 
 _REACH = 2.1  # times the largest radius; a little more than the distance at which any two touch
 

@@ -1,4 +1,7 @@
-"""Unfold second-order tetrahedra by bending the edges that lie on no interface."""
+"""Unfold the second-order tetrahedra of result files of formats 1 to 4.
+
+The minimiser magnifies rounding, so those files keep their fields only while no sum here changes.
+"""
 
 import numpy as np
 from scipy.optimize import minimize

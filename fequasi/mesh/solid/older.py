@@ -1,34 +1,28 @@
-"""Mesh 3-D patches, check that the result closes, and try again in another way if not."""
+"""The meshes in space of result files of formats 1 to 4, which Gmsh curves to order 1 or 2."""
 
 import numpy as np
 
 from ...geometry.approximant import Approximant
 from ...geometry.simplices import EDGES, FACES
 from ...support.arrays import coincident, distinct, linked
-from ...support.errors import MeshError
 from ...support.types import Floats, Ints
 from ..attempts import first_success
+from ..closed.patches import Meshed, Patch, cut_patches, side_groups
 from ..engine.helper import run
 from ..engine.solids import SIDES
-from ..engine.volumes import tetrahedralize
+from ..engine.volumes import Job, curved_by_gmsh
 from ..sizing import Sizing
 from .contacts import touching_swell
-from .patches import Meshed, Patch, cut_patches, side_groups
-from .untangle import untangle
+from .exact import allowance, require_closed, require_solid
+from .older_untangle import untangle
+from .tets import SAME
 
-SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this
 _WIDER_ROUNDING = 4  # once two attempts have failed; overlaps of up to 1e-3 of the radii can fail
 # For the last attempts: relative changes of every radius, which open or widen contacts that just
 # fail, such as of a sphere with a plane. The error bar of a gap allows for them.
 _SWELLS = (-3e-4, -1e-3, 1e-3)
-# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
-_SECONDS_PER_SHAPE, _SECONDS_PER_ELEMENT = 3.0, 2e-3
-_ELEMENTS_PER_CUBE = 5  # of their size
 # Attempts before any radius is changed. A cell can be placed anew in each; a tiling has four ways.
 _CELL_ATTEMPTS, _TILING_ATTEMPTS = 8, 4
-# An element is flat if an edge is too short to tell its ends apart, or its volume is below this
-# share of a cube on its edges.
-_SHORTEST, _FLAT = 10 * SAME, 1e-7
 
 
 def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
@@ -40,9 +34,15 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
         patches = cut_patches(cell, number, swell) if number or swell else first
         middles = [p.copies + middle for p in patches for middle in p.corners[SIDES].mean(axis=1)]
         groups = side_groups(middles, periods).reshape(-1, len(SIDES))
-        arguments = patches, groups, sizing, densest, degree, number
-        parts = run(tetrahedralize, *arguments, seconds=_allowance(patches, sizing, densest))
-        _require_closed(patches, parts, periods)
+        matches = [
+            [(i, patches[i].corners[SIDES[side]]) for i, side in np.argwhere(groups == group)]
+            for group in dict.fromkeys(groups.ravel().tolist())
+        ]
+        job = Job(patches, matches, sizing, densest, number)
+        parts = run(curved_by_gmsh, job, degree, seconds=allowance(patches, sizing, densest))
+        middles = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
+        require_closed(_everywhere(patches, middles)[0], periods)
+        require_solid(np.concatenate([nodes for nodes, _ in parts]))
         parts = _untangled(patches, parts, periods) if degree == 2 else parts
         return Meshed(parts, [patch.copies for patch in patches], degree, swell)
 
@@ -57,17 +57,6 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
     return first_success(attempt, ways, advice)
 
 
-def _allowance(patches: list[Patch], sizing: Sizing, densest: float) -> float:
-    """Processor seconds, from the shapes and from the most elements that the patches can take."""
-    seconds = 0.0
-    for patch in patches:
-        volume = abs(np.linalg.det(patch.corners[[1, 2, 4]] - patch.corners[0]))
-        elements = _ELEMENTS_PER_CUBE * volume / sizing.size(max(patch.densest, densest)) ** 3
-        seconds += _SECONDS_PER_ELEMENT * float(elements)
-        seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc, 1) ** 2
-    return seconds
-
-
 def _everywhere(patches: list[Patch], points: list[Floats]) -> tuple[Floats, Ints]:
     """Each patch's points in all its copies, and which of the given points each one is."""
     starts = np.cumsum([0, *map(len, points)])
@@ -80,23 +69,6 @@ def _everywhere(patches: list[Patch], points: list[Floats]) -> tuple[Floats, Int
         for a, b, p in zip(starts, starts[1:], patches, strict=False)
     ]
     return np.concatenate(placed), np.concatenate(source)
-
-
-def _require_closed(
-    patches: list[Patch], parts: list[tuple[Floats, Floats]], periods: Floats
-) -> None:
-    """Gmsh can pair no nodes, or flatten an element, and say nothing."""
-    middles = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
-    if (np.bincount(coincident(_everywhere(patches, middles)[0], SAME, periods)) != 2).any():
-        raise MeshError("the triangles on opposite sides do not match")
-    for nodes, _ in parts:
-        edges = nodes[:, 1:4] - nodes[:, :1]
-        lengths = np.linalg.norm(edges, axis=2)
-        if (
-            lengths.min() < _SHORTEST
-            or (np.abs(np.linalg.det(edges)) < _FLAT * lengths.prod(axis=1)).any()
-        ):
-            raise MeshError("an element is flat")
 
 
 def _untangled(

@@ -1,0 +1,1 @@
+"""Curved tetrahedra: from Gmsh, or carved from a lattice."""
