@@ -3,12 +3,15 @@
 import json
 import subprocess
 import sys
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 
 import fequasi as fq
+from fequasi.geometry.crystal import with_extras
+from fequasi.geometry.given_mesh import GivenMesh
 
 DATA = Path(__file__).parent / "data"
 ROOT = DATA.parents[1]
@@ -73,6 +76,24 @@ def diamond():
     """The diamond lattice of spheres of the reference cases."""
     case = next(case for case in reference("crystals") if case["name"] == "diamond")
     return fq.Crystal(case["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in case["centers"]])
+
+
+def layered_rate(order, counts):
+    """The fitted rate for two layers at an oblique k, on similar meshes of so many cubes a side."""
+    stack, k = fq.Crystal([[1]], 1, [fq.Box([0], [0.5], 4)]), (0.4, 0.3, 0.2)
+    along = {"in_plane": np.hypot(*k[1:]), "order": 12}
+    exact = [fq.discretize(stack, polarization=p, **along).bands(1, 1, k[0]) for p in ("TE", "TM")]
+    exact, errors = np.sort([own.frequencies[0] for own in exact]), []
+    paths = np.array(
+        [np.cumsum([np.zeros(3), *steps], axis=0) for steps in permutations(np.eye(3))]
+    )
+    for count in counts:
+        cubes = np.indices((count,) * 3).reshape(3, -1).T
+        nodes = (cubes[:, None, None] + paths).reshape(-1, 4, 3) / count
+        mesh = GivenMesh(nodes, 1, np.where(nodes[..., 0].mean(axis=1) < 0.5, 4.0, 1.0))
+        problem = fq.discretize(with_extras(fq.Crystal(np.eye(3), 3), given_mesh=mesh), order=order)
+        errors.append(np.abs(problem.modes(0.25, 0.41, k).frequencies[:2] - exact).sum())
+    return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
 
 
 def single_gyroid():

@@ -13,7 +13,7 @@ from fequasi.schemes import CLOSED_SCHEMES, scheme_for
 from fequasi.spectrum.problem import system_of
 
 sys.path.insert(0, str(ROOT / "tests"))
-from support import diamond, edges
+from support import diamond, edges, layered_rate, single_gyroid
 
 
 def crystals() -> bool:
@@ -61,6 +61,21 @@ def rates() -> bool:
     return all(
         abs(r[edge] - 2 * r["order"]) < 0.2 for r in rows for edge in ("lower rate", "upper rate")
     )
+
+
+def solid_rates() -> bool:
+    """Rates in space: layers at an oblique k, against their stack."""
+    counts = {1: (6, 8, 12), 2: (4, 6, 8), 3: (2, 4, 6), 4: (2, 4, 6)}
+    rows = [{"order": order, "rate": layered_rate(order, own)} for order, own in counts.items()]
+    show(rows)
+    return all(abs(row["rate"] - 2 * row["order"]) < 0.3 for row in rows)
+
+
+def gyroid() -> bool:
+    """Bands 2 and 3 of a single gyroid, against MPB at resolution 24."""
+    found = fq.discretize(single_gyroid(), max_frequency=0.6).bands(2, 3, (0.5, 0.5, 0))
+    print(found.frequencies)
+    return bool(np.abs(found.frequencies - (0.371, 0.562)).max() < 3e-3)
 
 
 def reduction() -> bool:
@@ -180,5 +195,6 @@ def sum_rules() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (crystals, reduction, rates, contacts, jumps, sum_rules)}
+    parts = crystals, reduction, rates, solid_rates, gyroid, contacts, jumps, sum_rules
+    parts = {part.__name__: part for part in parts}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

@@ -22,6 +22,7 @@ from pathlib import Path
 import mpb
 import numpy as np
 import planes
+import volumes
 from common import ROOT, measured, reference, show
 from contenders import MEMORY_CASES, OCTAGONAL
 
@@ -44,6 +45,10 @@ def timed(name: str, *arguments, cap: float = 1500) -> Timed:
 
 def plane(name: str, *arguments, source: Path = ROOT) -> Timed:
     return _run("planes.py", source, name, arguments, cap=1500)
+
+
+def volume(name: str, *arguments, source: Path = ROOT, cap: float = 1500) -> Timed:
+    return _run("volumes.py", source, name, arguments, cap)
 
 
 def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
@@ -211,6 +216,45 @@ def octagonal_239() -> None:
     octagonal(239, 16, 2050)
 
 
+def solids() -> None:
+    """Four bands of spheres on a cubic lattice. Errors here are shares of the frequency."""
+    truth, problem = np.array(reference("solids")[0]["frequencies"]), fq.discretize(volumes.cubic())
+    runs = {f"fequasi, order {order}": volume("spheres", order) for order in (3, 4, 5)}
+    runs |= {f"MPB {size}": by_mpb(problem, 4, size, volumes.X) for size in (32, 64, 96)}
+    if importlib.util.find_spec("ngsolve"):
+        ways = (4, 0.5), (4, 0.3), (5, 0.5), (5, 0.3), (6, 0.5)
+        runs |= {f"NGSolve, order and size {way}": volume("spheres_ngsolve", *way) for way in ways}
+    show(
+        [
+            row(name, run, runs["fequasi, order 4"])
+            | {"error": np.abs(run.value / truth - 1).max()}
+            for name, run in runs.items()
+        ]
+    )
+
+
+def diamond() -> None:
+    """find_gaps at its defaults, on the diamond lattice of spheres."""
+    ours, theirs = volume("search"), volume("search", source=baseline())
+    show([_beside(f"{ours.value.round(5)}", ours, theirs) | {"its bar": theirs.value[2]}])
+
+
+def tilings(sites: int = 32, factor: float = 1000, orders=(3, 2)) -> None:
+    """Icosahedral spheres and rods on 32 sites: building and one count, at the default sizes."""
+    rows = []
+    for name in volumes.TILINGS:
+        ours = {order: volume("count", name, sites, order) for order in orders}
+        theirs = volume("count", name, sites, source=baseline(), cap=factor * ours[3].seconds)
+        rows += [row(f"{name}, order {order}", run, ours[3]) for order, run in ours.items()]
+        rows.append(row(f"{name}, baseline", theirs, ours[3]))
+    show(rows)
+
+
+def tilings_136() -> None:
+    """The same on 136 sites. The baseline is capped a little above 5 times."""
+    tilings(136, 5.2, (3,))
+
+
 def growth() -> None:
     """Cost against size: five modes of a stack, and one count of a tiling, with the mesh."""
     small, large = (timed("stack_growth", resolution) for resolution in (10_000, 100_000))
@@ -259,6 +303,7 @@ PARTS = (
     windows,
     octagonal_41,
     octagonal_239,
+    *(solids, diamond, tilings, tilings_136),
     growth,
     memory,
     orderings,

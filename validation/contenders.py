@@ -6,11 +6,13 @@ It prints one JSON object. Imports are not timed; meshing and assembly are, unle
 import json
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
+from jobs import ngsolve_operator
 from planes import twisted
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import eigsh
 
 import fequasi as fq
 from fequasi.geometry.crystal import model_of
@@ -27,7 +29,12 @@ MEMORY_CASES = {
         None,
         {"polarization": "TM", "mesh_size": 0.01},
     ),
-    "icosahedral tiling": (fq.icosahedral(), 32, {}),
+    "icosahedral tiling": (fq.icosahedral(), 136, {}),
+    "one cell of tetrahedra": (
+        fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 13)]),
+        None,
+        {"mesh_size": 0.12},
+    ),
 }
 ICOSAHEDRAL_WINDOWS = {"low": (0.1, 0.34), "resonant": (0.572, 0.578)}
 
@@ -87,7 +94,7 @@ def ordered_count(dim, ordering):
         sys.modules["pymetis"] = None
     if dim == "2":
         return fq.discretize(twisted(8), max_frequency=0.3, polarization="TE").count(0.2)
-    return fq.discretize(fq.icosahedral(), 32, mesh_size=0.6).count(0.3)
+    return fq.discretize(fq.icosahedral(), 32).count(0.3)
 
 
 def counted(name):
@@ -131,16 +138,7 @@ def octagonal_ngsolve(sites):
             space = ng.Compress(ng.Periodic(ng.H1(mesh, order=3)))
             (u, v), epsilon = space.TnT(), mesh.MaterialCF({"rod": 11.56, "air": 1})
             mass = ng.BilinearForm(epsilon * u * v * ng.dx(bonus_intorder=2)).Assemble().mat
-            source, target, edges = mass.CreateColVector(), mass.CreateColVector(), []
-
-            def operator(matrix):
-                def apply(vector):
-                    source.FV().NumPy()[:] = vector
-                    target.data = matrix * source
-                    return target.FV().NumPy().copy()
-
-                return LinearOperator((space.ndof, space.ndof), apply, dtype=float)
-
+            operator, edges = partial(ngsolve_operator, like=mass), []
             for shift in (2 * np.pi * np.array([0.294, 0.442])) ** 2:
                 form = (ng.grad(u) * ng.grad(v) - shift * epsilon * u * v) * ng.dx(bonus_intorder=2)
                 inverse = (
@@ -156,7 +154,7 @@ def octagonal_ngsolve(sites):
 
 
 def icosahedral_window(name, solver):
-    problem = fq.discretize(fq.icosahedral(), 32, mesh_size=0.6, solver=solver)
+    problem = fq.discretize(fq.icosahedral(), 32, 0.6, solver=solver)
     modes = problem.modes(*ICOSAHEDRAL_WINDOWS[name])
     return [modes.bands, modes.frequencies]
 

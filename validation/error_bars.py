@@ -12,7 +12,7 @@ from common import ROOT, conclude, distances, reference, show
 from scipy.optimize import minimize
 
 import fequasi as fq
-from fequasi.gaps.closed.errors import refined_edges
+from fequasi.gaps.closed.errors import contact_error, refined_edges
 from fequasi.gaps.closed.zone import Zone, ZoneGap
 from fequasi.geometry.approximant import approximant
 from fequasi.geometry.crystal import model_of
@@ -23,7 +23,7 @@ from fequasi.spectrum.system import System
 sys.path.insert(0, str(ROOT / "tests"))
 from published import holes, rods
 from structures import twisted
-from support import edges, random_stack, two_discs
+from support import diamond, edges, random_stack, two_discs
 
 
 def summary(ratios: list[float]) -> dict:
@@ -116,9 +116,15 @@ def solids() -> bool:
         equation = scheme.equation(None, 0.0)
         where = (approximant(scheme.model, 1).periods @ (0.5, 0, 0),) * 2
         pairs = [ZoneGap(band, truth[band - 1], truth[band], where) for band in (1, 2, 3)]
-        for sizing in scheme.crystal_sizings(scheme.search_sizing(equation, top))[1:]:
+        found = pairs
+        for step, sizing in enumerate(scheme.crystal_sizings(scheme.search_sizing(equation, top))):
             space = scheme.space(equation, sizing, 1)
-            found, bars = refined_edges(Zone(System(crystal, space), scheme, top), pairs, 0.01)
+            zone = Zone(System(crystal, space), scheme, top)
+            if not step:
+                found = zone.recomputed(found, 0.01)
+                continue
+            found, bars = refined_edges(zone, found, 0.01)
+            bars += contact_error(zone, found)
             errors = np.abs(edges(found) - edges(pairs)).max(axis=1)
             row = {"structure": name, "unknowns": space.unknowns, "error": errors.max()}
             rows.append(row | {"largest ratio": (errors / bars).max()})
@@ -126,6 +132,25 @@ def solids() -> bool:
                 break
     show(rows)
     return all(row["largest ratio"] <= 1 for row in rows)
+
+
+def diamonds() -> bool:
+    """Searches at the defaults, against ones that go on to order 4 with a layer at the creases."""
+    holes = [fq.Ball([x, x, x], 0.325, 1) for x in (0.125, -0.125)]
+    cases = {
+        "spheres": (diamond(), (0.3, 0.5)),
+        "holes": (fq.Crystal(diamond().lattice, 3, holes, 13), (0.6, 0.65)),
+    }
+    rows = []
+    for name, (crystal, window) in cases.items():
+        with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+            (gap,), truth = (fq.find_gaps(crystal, *window, tol=tol) for tol in (None, 5e-4))
+        error = distances(edges([gap]), edges(truth))[0]
+        row = {"structure": name, "edges": str(edges(truth).round(5)), "error": error}
+        row |= {"bar": gap.error, "order": truth.settings["order"], "its bar": truth[0].error}
+        rows.append(row)
+    show(rows)
+    return all(row["error"] + row["its bar"] <= row["bar"] for row in rows)
 
 
 def approximants() -> bool:
@@ -182,5 +207,6 @@ def continuous() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (stacks, planar, solids, approximants, continuous)}
+    parts = stacks, planar, solids, diamonds, approximants, continuous
+    parts = {part.__name__: part for part in parts}
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

@@ -1,7 +1,6 @@
-"""The icosahedral quasicrystal of spheres (radius 0.25, permittivity 11.56), at k = 0.
+"""The icosahedral quasicrystal: by default of spheres, of radius 0.25 and permittivity 11.56.
 
-"mpb" compares the 32-site structure with MPB, and "density" runs the 136-site one.
-With no name on the command line, both run.
+With names on the command line, only those parts run.
 """
 
 import sys
@@ -9,88 +8,129 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from benchmark import Timed, by_mpb, timed
+from benchmark import baseline, by_mpb, timed, volume
 from common import conclude, figure, peak_gigabytes, save, show
 from contenders import ICOSAHEDRAL_WINDOWS
+from volumes import TOP, tiling
 
 import fequasi as fq
+from fequasi.eigen.tree import dissect
+from fequasi.schemes import scheme_for
+from fequasi.spectrum.problem import system_of
 
-GRID = np.linspace(0.3, 0.7, 17)
+GRID = np.linspace(0.3, TOP, 7)
+# Of the zone's corners, those at which each size is counted.
+CORNERS = {
+    32: [(0, 0, 0), *np.eye(3), *(1 - np.eye(3)), (1, 1, 1)],
+    136: [(1, 0, 0), (1, 1, 0)],
+    576: [(1, 0, 0)],
+}
+PROMISED = 5e-3  # of the frequency
+
+
+def _errors(name: str, sites: int, runs: dict[str, np.ndarray]) -> list[dict]:
+    """Each run's rows (band, frequency), against the same bands at order 4."""
+    finer, rows = tiling(name, sites, order=4), []
+    known: dict[int, float] = {}
+    for job, levels in runs.items():
+        for band, near in levels:
+            if band not in known:
+                window = system_of(finer).bands(
+                    int(band), int(band), np.zeros(6), 0.985 * near, 1.015 * near
+                )
+                known[band] = window.frequencies[0]
+        shares = [abs(near / known[band] - 1) for band, near in levels]
+        rows.append({"structure": f"{name}, {sites}", "run": job, "error %": 100 * max(shares)})
+    return rows
+
+
+def accuracy(cases=(("spheres", 32), ("rods", 32))) -> bool:
+    """Five levels at k = 0: the lowest, and those on both sides of 0.5 and of 0.57."""
+    rows = []
+    for name, sites in cases:
+        runs = {f"order {order}": volume("levels", name, sites, order).value for order in (3, 2)}
+        if sites == 32:
+            runs["baseline"] = volume("levels", name, sites, source=baseline()).value
+        rows += _errors(name, sites, runs)
+    show(rows)
+    return all(row["error %"] < 100 * PROMISED for row in rows if row["run"] == "order 3")
+
+
+def accuracy_136() -> bool:
+    return accuracy([("spheres", 136)])
+
+
+def largest() -> bool:
+    """One count on 576 sites. The levels of H lie above the true ones, and those of E below."""
+    start = time.perf_counter()
+    problem = tiling("spheres", 576)
+    count, system = problem.count(0.5), system_of(problem)
+    row = {"count": count, "seconds": time.perf_counter() - start, "peak GB": peak_gigabytes()}
+    parts = zip(system.space.glue, system.space.blocks, strict=True)
+    unknowns = [glue.column.reshape(-1, block.shared) for glue, block in parts]
+    fronts = dissect(unknowns).fronts
+    pivots, border = np.array([(f.stop - f.start, len(f.border)) for f in fronts], float).T
+    work = (pivots + border) ** 3 - border**3
+    row["in fronts under 4,000, %"] = 100 * work[pivots + border < 4000].sum() / work.sum()
+    other = replace(system, space=scheme_for(system.model).opposite(system.space))
+    upper = other.count(0.5 * (1 + PROMISED), np.zeros(6))
+    show([row | {"count of H, 0.5% higher": upper}])
+    return upper >= count and row["peak GB"] < 16
 
 
 def against_mpb() -> bool:
-    """Differences are from our default mesh, band by band, as a share of the frequency."""
-    start = time.perf_counter()
-    problem = fq.discretize(fq.icosahedral(), 32, 0.6)
-    meshing, agreed = time.perf_counter() - start, True
-    for name, resolutions in (("low", (8, 16)), ("resonant", (8, 14))):
-        runs = {
-            f"fequasi, coarse, {s}": timed("icosahedral_window", name, s)
-            for s in ("scipy", "pardiso")
-        }
-        bands = runs["fequasi, coarse, scipy"].value[0].astype(int)
+    """On 32 sites. Differences are from our order 4, band by band, as a share of the frequency."""
+    finer, agreed = tiling("spheres", 32, order=4), True
+    for name, resolutions in (("low", (8, 16)), ("resonant", (8,))):
+        runs = {f"fequasi, {s}": timed("icosahedral_window", name, s) for s in ("scipy", "pardiso")}
+        bands = runs["fequasi, scipy"].value[0].astype(int)
         runs = {job: replace(run, value=run.value[1]) for job, run in runs.items()}
-        start = time.perf_counter()
-        ours = problem.bands(bands[0], bands[-1]).frequencies
-        runs["fequasi, default"] = Timed(
-            ours, meshing + time.perf_counter() - start, peak_gigabytes()
-        )
+        truth = finer.bands(bands[0], bands[-1]).frequencies
         for size in resolutions:
-            run = by_mpb(problem, bands[-1], size, cap=900)
-            runs[f"MPB {size}, plain"] = replace(
-                run, value=None if run.value is None else run.value[bands - 1]
-            )
-        if name == "resonant":
-            middle = runs["MPB 8, plain"].value[[0, -1]].mean()
-            runs["MPB 8, targeted"] = by_mpb(problem, len(bands), 8, target=middle, cap=run.seconds)
+            run = by_mpb(finer, bands[-1], size, cap=900)
+            runs[f"MPB {size}"] = replace(run, value=run.value[bands - 1])
         print(f"{name} window {ICOSAHEDRAL_WINDOWS[name]}, bands {bands[0]} to {bands[-1]}")
-        shares = {
-            job: None if run.value is None else 100 * np.abs(run.value / ours - 1).max()
-            for job, run in runs.items()
-        }
+        shares = {job: 100 * np.abs(run.value / truth - 1).max() for job, run in runs.items()}
         show(
             [
-                {
-                    "job": job,
-                    "seconds": f"{'>' * (run.value is None)}{run.seconds:.3g}",
-                    "peak GB": run.gigabytes,
-                    "difference %": shares[job],
-                }
-                for job, run in runs.items()
+                {"job": job, "seconds": r.seconds, "peak GB": r.gigabytes, "off %": shares[job]}
+                for job, r in runs.items()
             ]
         )
-        # In the resonant window MPB is far from converged, and need only approach our values.
-        coarse, fine = (shares[f"MPB {size}, plain"] for size in resolutions)
-        agreed &= fine is not None and fine < (1 if name == "low" else coarse)
+        agreed &= shares[f"MPB {resolutions[-1]}"] < (0.5 if name == "low" else 5)
     return agreed
 
 
 def density() -> bool:
-    """On the coarse mesh, whose accuracy the comparison on 32 sites measures."""
-    start = time.perf_counter()
-    problem = fq.discretize(fq.icosahedral(), 136, mesh_size=0.6)
-    states = fq.density_of_states(problem, GRID, k=(0, 0, 0))
-    seconds, peak = time.perf_counter() - start, peak_gigabytes()
-    show(
-        [
-            {
-                "sites": 136,
-                "unknowns": problem.unknowns,
-                "counts": len(GRID),
-                "seconds": seconds,
-                "peak GB": peak,
-            }
-        ]
-    )
-    picture = figure(10, 4)
+    """On all three sizes. The last column is the least density of any bin, over the mean."""
+    picture, rows = figure(10, 4), []
     left, right = picture.subplots(1, 2)
-    fq.plot.density(states, left).set_title("136 sites", fontsize="medium")
-    small = fq.discretize(fq.icosahedral(), 32, mesh_size=0.6)
-    fq.plot.mode(small.modes(0.574, 0.576), 0, right)
+    for sites, corners in CORNERS.items():
+        start, problem = time.perf_counter(), tiling("spheres", sites)
+        k = np.array(corners) / 2 @ np.linalg.inv(problem.mesh.cell.periods).T
+        states = fq.density_of_states(problem, GRID, k=k)
+        left.stairs(states.density, GRID, baseline=None, label=f"{sites} sites", linewidth=1.5)
+        row = {"sites": sites, "wavevectors": len(k), "seconds": time.perf_counter() - start}
+        rows.append(row | {"least ratio": states.density.min() / states.density.mean()})
+        print(sites, states.density.round(1), flush=True)
+    show(rows)
+    left.set(xlabel="frequency (1/a)", ylabel="states per volume and frequency", ylim=0)
+    left.legend(loc="upper left")
+    fq.plot.mode(tiling("spheres", 32).modes(0.574, 0.576), 0, right)
     save(picture, "icosahedral")
-    return peak < 16
+    return all(row["least ratio"] > 0 for row in rows)
+
+
+def search() -> bool:
+    """find_gaps at its defaults."""
+    start = time.perf_counter()
+    gaps = fq.find_gaps(fq.icosahedral(), 0, 0.5)
+    row = {"gaps": len(gaps), "sites": gaps.settings["resolution"], "converged": gaps.converged}
+    show([row | {"seconds": time.perf_counter() - start}])
+    return gaps.settings["resolution"] > 32
 
 
 if __name__ == "__main__":
-    parts = {"density": density, "mpb": against_mpb}
+    parts = {p.__name__: p for p in (largest, accuracy, accuracy_136, density, search)}
+    parts["mpb"] = against_mpb
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

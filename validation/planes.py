@@ -3,12 +3,11 @@
 It prints one JSON object. Jobs that have a baseline use only names that the baseline has.
 """
 
-import json
 import sys
-import time
 import warnings
 
 import numpy as np
+from jobs import report
 
 import fequasi as fq
 
@@ -86,13 +85,7 @@ def main(name, *arguments):
     warnings.simplefilter("ignore", fq.AccuracyWarning)
     rod = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
     fq.discretize(rod, max_frequency=0.1, polarization="TM")  # Gmsh's import
-    times = []
-    while len(times) < 3 and sum(times) < 10:  # a short job is repeated, and its median taken
-        start = time.perf_counter()
-        value = globals()[name](*arguments)
-        times.append(time.perf_counter() - start)
-    result = {"value": value, "seconds": np.median(times), "resting": 0, "source": fq.__file__}
-    print(json.dumps(result))
+    report(globals()[name], arguments)
 
 
 if __name__ == "__main__":

@@ -30,39 +30,18 @@ class TetrahedronSpace(ClosedSpace):
 
     def _null_space(self, topology: Topology) -> int:
         """The gradients of the scalar space of the same order."""
-        counts = [
-            topology.entities(EDGES).max() + 1,
-            2 * len(topology.vertex),
-            len(topology.vertex),
-        ]
-        return int(topology.vertex.max() + 1 + np.dot(self.element.scalars, counts))
+        edges, elements = topology.entities(EDGES).max() + 1, len(topology.vertex)
+        higher = np.dot(self.element.scalars, [edges, 2 * elements, elements])
+        return int(topology.vertex.max() + 1 + higher)
 
     def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
         """The forms as matrix products, as scikit-fem's loop over pairs of functions is slow."""
         local, weights = self.element.quadrature()
-        values, curls = (part.mT.copy() for part in self.element.tabulate(local))
+        values, curls = self.element.tabulate(local)
         jacobians = self.mesh.basis.jacobians(places, local)
         adjugate, sizes = adjugates(jacobians)
-        curl, field = (
-            np.sqrt(own * weights / np.abs(sizes)) for own in self.equation.coefficients(epsilon)
-        )
-        count = values.shape[2]
-        stiffness, mass = np.empty((2, len(places), count, count))
-        for rows in np.array_split(
-            np.arange(len(places)), 1 + len(places) * values.size // _CACHED
-        ):
-            for result, maps, weight, table in (
-                (stiffness, jacobians, curl, curls),
-                (mass, adjugate.mT, field, values),
-            ):
-                own = (maps[rows] * weight[rows, :, None, None]).transpose(1, 0, 2, 3)
-                mapped = own.reshape(len(local), -1, 3) @ table
-                for row, part in zip(
-                    rows, np.split(mapped, len(rows), axis=1) if len(rows) else (), strict=True
-                ):
-                    flat = part.reshape(-1, count)
-                    np.matmul(flat.T, flat, out=result[row])
-        return stiffness, mass
+        curl, field = (own * weights / np.abs(sizes) for own in self.equation.coefficients(epsilon))
+        return _products(curls, jacobians, curl), _products(values, adjugate.mT, field)
 
     def _mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
@@ -104,3 +83,17 @@ class TetrahedronSpace(ClosedSpace):
     def _by_pieces(self, loads: Scalars) -> list[Scalars]:
         """Loads on each block's copies, from those on the elements."""
         return [loads]
+
+
+def _products(table: Floats, maps: Floats, weights: Floats) -> Floats:
+    """For each element, the weighted sums over points of the mapped functions' dot products."""
+    (points, count, _), columns = table.shape, table.mT.copy()
+    result, step = np.empty((len(maps), count, count)), 1 + _CACHED // table.size
+    for start in range(0, len(maps), step):
+        rows = slice(start, start + step)
+        scaled = (maps[rows] * np.sqrt(weights[rows, :, None, None])).swapaxes(0, 1)
+        mapped = (scaled.reshape(points, -1, 3) @ columns).reshape(points, -1, 3, count)
+        for own, part in zip(result[rows], mapped.swapaxes(0, 1), strict=True):
+            flat = part.reshape(-1, count)
+            np.matmul(flat.T, flat, out=own)
+    return result

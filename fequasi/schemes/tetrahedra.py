@@ -43,8 +43,8 @@ _UNKNOWNS_PER_STEP = 2.5  # from one order to the next, without layers
 _REDUCTION, _REDUCTION_PER_ORDER, _LEAST_REDUCTION, _MOST_REDUCTION = 2e-3, 0.1, 1e-6, 4e-3
 _EFFORT_WITH_TILES = 2  # of the usual limit on unknowns; it takes in 136 sites
 _REDUCTION_OF_TOL = 1 / 2  # the most that a search allows
-# d log f over the share of the shapes that is missed: twice that if they held all the
-# electric energy, as the field is strong at the contacts where that happens.
+# d log f over the share of the shapes that is missed. It would be a half if they held all the
+# electric energy evenly, but the field is strong at contacts, which is where elements fold.
 _PER_MISFIT = 1.0
 
 _CARVED_CELLS = 8  # the default resolution with a level set; each takes about 1,000 elements
@@ -154,9 +154,8 @@ class Tetrahedra(ClosedScheme):
 
     def _bytes_apart(self, elements: float, order: int) -> float:
         functions, shared = order * (order + 2) * (order + 3) / 2, order * (2 * order - 1)
-        return (
-            elements * _ENTRY_BYTES * functions**2 + _FILL_BYTES * (elements * shared) ** FILL_POWER
-        )
+        fill = (elements * shared) ** FILL_POWER
+        return elements * _ENTRY_BYTES * functions**2 + _FILL_BYTES * fill
 
     def zone_grid(self, lengths: Floats) -> Ints:
         return np.where(lengths < _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS)

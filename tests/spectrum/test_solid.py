@@ -4,7 +4,13 @@ from itertools import product
 import meshio
 import numpy as np
 import pytest
-from support import assert_orthonormal_eigenvectors, bragg_frequencies, diamond, reference
+from support import (
+    assert_orthonormal_eigenvectors,
+    bragg_frequencies,
+    diamond,
+    layered_rate,
+    reference,
+)
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
@@ -43,6 +49,11 @@ def test_edge_elements_converge_at_twice_their_order(order, sizes):
     assert -3 * np.polyfit(np.log(unknowns), np.log(errors), 1)[0] == pytest.approx(
         2 * order, abs=0.4
     )
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_higher_orders_do_so_on_similar_meshes(order):
+    assert layered_rate(order, (2, 4)) == pytest.approx(2 * order, abs=0.3)
 
 
 def test_a_layered_crystal_matches_the_transfer_matrix():

@@ -1,0 +1,32 @@
+"""What the scripts of timed jobs share. It needs nothing that the baseline lacks."""
+
+import json
+import time
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+import fequasi as fq
+
+
+def report(job, arguments, seconds: float = 10) -> None:
+    """Print a job's value and time as JSON. A short one is repeated, and its median taken."""
+    times = []
+    while len(times) < 3 and sum(times) < seconds:
+        start = time.perf_counter()
+        value = job(*arguments)
+        times.append(time.perf_counter() - start)
+    result = {"value": value, "seconds": np.median(times), "resting": 0, "source": fq.__file__}
+    print(json.dumps(result))
+
+
+def ngsolve_operator(matrix, like) -> LinearOperator:
+    """One of NGSolve's for SciPy, on the vectors of the assembled matrix `like`."""
+    source, target = like.CreateColVector(), like.CreateColVector()
+
+    def apply(vector):
+        source.FV().NumPy()[:] = vector
+        target.data = matrix * source
+        return target.FV().NumPy().copy()
+
+    return LinearOperator((len(source), len(source)), apply, dtype=float)

@@ -1,0 +1,103 @@
+"""One timed job in three dimensions, in a process of its own: volumes.py NAME ARGUMENT...
+
+It prints one JSON object. Jobs that have a baseline use only names that the baseline has.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from jobs import ngsolve_operator, report
+from scipy.sparse.linalg import eigsh
+
+import fequasi as fq
+
+X = (0.5, 0, 0)
+TOP = 0.6  # of the icosahedral meshes; it takes in the spheres' first resonance
+TILINGS = {
+    "spheres": {},
+    "rods": {"radius": 0, "rod_radius": 0.075, "epsilon": 2.72},
+}
+
+
+def cubic() -> fq.Crystal:
+    return fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 13)])
+
+
+def diamond() -> fq.Crystal:
+    fcc = [[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
+    return fq.Crystal(fcc, 3, [fq.Ball([x, x, x], 0.25, 11.56) for x in (0.125, -0.125)])
+
+
+def spheres(order):
+    problem = fq.discretize(cubic(), order=int(order))
+    return problem.modes(0, 0.42, X).frequencies.tolist()
+
+
+def spheres_ngsolve(order, size):
+    """Curved edge elements, with the interiors condensed, and one shift among the four bands."""
+    import ngsolve as ng
+    from netgen import occ
+
+    box, ball = occ.Box((-0.5,) * 3, (0.5,) * 3), occ.Sphere((0, 0, 0), 0.3)
+    for axis, step in zip((occ.X, occ.Y, occ.Z), np.eye(3).tolist(), strict=True):
+        move = occ.gp_Trsf.Translation(tuple(step))
+        kind = occ.IdentificationType.PERIODIC
+        box.faces.Min(axis).Identify(box.faces.Max(axis), str(step), kind, move)
+    air = box - ball
+    air.mat("air")
+    ball.mat("ball")
+    with ng.TaskManager():
+        geometry = occ.OCCGeometry(occ.Glue([air, ball]))
+        mesh = ng.Mesh(geometry.GenerateMesh(maxh=float(size), curvaturesafety=1.2))
+        mesh.Curve(int(order) + 1)
+        plain = ng.HCurl(mesh, order=int(order))
+        space = ng.Compress(ng.Periodic(plain, phase=[-1.0, 1.0, 1.0]))
+        (u, v), epsilon = space.TnT(), mesh.MaterialCF({"ball": 13, "air": 1})
+        shift, dx = (2 * np.pi * 0.377) ** 2, ng.dx(bonus_intorder=2)
+        mass = ng.BilinearForm(epsilon * u * v * dx).Assemble().mat
+        shifted = (ng.curl(u) * ng.curl(v) - shift * epsilon * u * v) * dx
+        form = ng.BilinearForm(shifted, condense=True).Assemble()
+        outer = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        one = ng.IdentityMatrix()
+        inverse = (one + form.harmonic_extension) @ outer @ (one + form.harmonic_extension_trans)
+        heavy, solve = (ngsolve_operator(own, mass) for own in (mass, inverse + form.inner_solve))
+        values = eigsh(heavy, 4, heavy, shift, OPinv=solve, tol=1e-8)[0]
+    return (np.sqrt(np.sort(values)) / (2 * np.pi)).tolist()
+
+
+def search():
+    (gap,) = fq.find_gaps(diamond(), 0.3, 0.5)
+    return [gap.lower, gap.upper, gap.error]
+
+
+def tiling(name, sites, **options) -> fq.Problem:
+    return fq.discretize(fq.icosahedral(**TILINGS[name]), int(sites), TOP, **options)
+
+
+def count(name, sites, order=None):
+    return tiling(name, sites, order=order and int(order)).count(0.5)
+
+
+def levels(name, sites, order=None):
+    """The lowest, and those on both sides of 0.5 and of 0.57, at k = 0."""
+    problem, result = tiling(name, sites, order=order and int(order)), []
+    for near in (0.1, 0.5, 0.57):
+        band = problem.count(near)
+        result += [
+            (band + i, f) for i, f in enumerate(problem.gap_edges(near, tol=2e-5)) if f > 0.1
+        ]
+    return result
+
+
+def main(name, *arguments):
+    warnings.simplefilter("ignore", fq.AccuracyWarning)
+    fq.discretize(fq.Crystal(np.eye(3), 3), order=1, mesh_size=0.5)  # Gmsh's import
+    if name.endswith("ngsolve"):
+        import netgen.occ  # noqa: F401
+        import ngsolve  # noqa: F401
+    report(globals()[name], arguments, 6)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
