@@ -75,44 +75,63 @@ class Frontal:
         phases = [part.reshape(len(own), -1) for own, part in zip(kinds, phases, strict=True)]
         kernel = Kernel(dtype, solving, growth_limit(local))
         updates, kept, negative = list[Scalars](), [], 0
-        scratch = np.empty(int(self._entries[1]), dtype)  # fresh pages for each front cost more
         for front in self.tree.fronts:
-            size = front.stop - front.start + len(front.border)
-            # `dense` is the front's transpose, so that LAPACK reads its upper triangle as lower.
-            dense = scratch[: size**2].reshape(size, size)
-            dense[:] = 0
+            dense = _Dense(front, dtype)
             for block, copies, places in front.pieces:
                 phase = phases[block][copies]
                 values = local[block][kinds[block][copies]]
                 if (phase != 1).any():
                     values = values * phase[:, :, None] * phase.conj()[:, None]
-                entries = (places[:, :, None] * size + places[:, None]).ravel()
-                np.add.at(dense.ravel(), entries, values.ravel().astype(dtype, copy=False))
+                dense.add_pieces(places, values.astype(dtype, copy=False))
             for places in front.children:
-                _add(dense, places, updates.pop())
-            own, rest = slice(front.stop - front.start), slice(front.stop - front.start, None)
-            parts = (own, own), (own, rest), (rest, rest)
-            step = kernel(*(dense[part].copy().T for part in parts))
+                dense.add_update(places, updates.pop())
+            step = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
             negative += step.negative
             updates.append(step.update.T)
             if solving:
-                kept.append((front, step.signs[:, None], step.inverse, step.coupling))
+                coupling = step.coupling.copy("F")  # so that the rest of the front can go
+                kept.append((front, step.signs[:, None], step.inverse, coupling))
         return Factor(lambda load: _solve(self.tree.order, kept, load), negative)
 
 
-def _add(dense: Scalars, places: Ints, update: Scalars) -> None:
-    """dense[places, places] += update, on the upper triangle, by runs of adjacent columns."""
-    cuts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
-    if _SHORT_RUN * len(cuts) > len(places):
-        np.add.at(dense.ravel(), (places[:, None] * len(dense) + places).ravel(), update.ravel())
-        return
-    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
-    for count, (own, wider) in enumerate(runs, start=1):
-        if _LONG_RUN * len(cuts) > len(places):
-            dense[places[: own.stop], wider] += update[: own.stop, own]  # type: ignore[arg-type]
-            continue
-        for own_rows, wider_rows in runs[:count]:
-            dense[wider_rows, wider] += update[own_rows, own]  # type: ignore[arg-type]
+class _Dense:
+    """A front's transpose, so that LAPACK reads its upper triangle as the lower.
+
+    The pivots' columns are stored apart from the rest, so that each block is contiguous.
+    """
+
+    def __init__(self, front: Front, dtype: np.dtype) -> None:
+        own, size = front.stop - front.start, front.stop - front.start + len(front.border)
+        self._flat, self._own = np.zeros(size**2, dtype), own
+        self._left = self._flat[: size * own].reshape(size, own)
+        self._right = self._flat[size * own :].reshape(size, size - own)
+        self.pivots, self.coupling, self.border = self._left[:own], *np.split(self._right, [own])
+
+    def add_pieces(self, places: Ints, values: Scalars) -> None:
+        """Add each of some matrices at its own row of places."""
+        right = places >= self._own
+        strides = np.where(right, self._right.shape[1], self._own)
+        starts = places + right * (self._left.size - self._own)
+        entries = places[:, :, None] * strides[:, None] + starts[:, None]
+        np.add.at(self._flat, entries.ravel(), values.ravel())
+
+    def add_update(self, places: Ints, update: Scalars) -> None:
+        """Add an upper triangle at rising places, by runs of adjacent columns."""
+        breaks = (np.diff(places) != 1) | (places[1:] == self._own)
+        cuts = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(places)]
+        if _SHORT_RUN * len(cuts) > len(places):
+            return self.add_pieces(places[None], update)
+        runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
+        for count, (own, wider) in enumerate(runs, start=1):
+            if wider.start < self._own:
+                columns = self._left[:, wider]
+            else:
+                columns = self._right[:, wider.start - self._own : wider.stop - self._own]
+            if _LONG_RUN * len(cuts) > len(places):
+                columns[places[: own.stop]] += update[: own.stop, own]  # type: ignore[arg-type]
+                continue
+            for own_rows, wider_rows in runs[:count]:
+                columns[wider_rows] += update[own_rows, own]  # type: ignore[arg-type]
 
 
 def _solve(

@@ -103,8 +103,8 @@ class Kernel:
         if not self._solving:
             return Eliminated(len(negative), update)
         np.fill_diagonal(lower, 1.0)
-        inverse = np.tril(self._invert(lower, lower=1, unitdiag=1, overwrite_c=1)[0])
-        inverse = rotated(inverse.conj().T)
+        inverse = np.triu(self._invert(lower, lower=1, unitdiag=1, overwrite_c=1)[0].T)
+        inverse = rotated(np.conj(inverse, out=inverse))
         inverse = inverse if order is None else inverse[np.argsort(order)]
         return Eliminated(len(negative), update, np.sign(values), inverse, coupling)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...support.types import Floats
 from .. import jumps
 from ..elements import element_share
-from ..sides import edges_of
+from ..sides import LOWER, UPPER, edges_of
 from .task import Task
 from .zone import Zone, ZoneGap
 
@@ -35,18 +35,21 @@ def refined_edges(
     zone: Zone, coarser: Sequence[ZoneGap], width: float
 ) -> tuple[list[ZoneGap], Floats]:
     """A crystal's gaps on a finer mesh, and the error of its elements."""
-    finer = zone.recomputed(coarser, width)
-    change = np.abs(edges_of(finer) - edges_of(coarser)).max(axis=1)
-    return _bracketed(zone, finer, width, edges_of(coarser)) or (finer, change)
+    other = zone.scheme.opposite(zone.space) if coarser else None
+    finer = zone.recomputed(coarser, width, LOWER if other else None)
+    if other:
+        return _bracketed(zone.on(other, zone.top), finer, width, edges_of(coarser))
+    return finer, np.abs(edges_of(finer) - edges_of(coarser)).max(axis=1)
 
 
 def _bracketed(
-    zone: Zone, found: Sequence[ZoneGap], width: float, coarser: Floats | float = np.inf
-) -> tuple[list[ZoneGap], Floats] | None:
-    """The mean of the edges with those that err the other way, and its error, if there are such."""
-    if not found or not (space := zone.scheme.opposite(zone.space)):
-        return None
-    ours, theirs = edges_of(found), edges_of(zone.on(space, zone.top).recomputed(found, width))
+    other: Zone, found: Sequence[ZoneGap], width: float, coarser: Floats | float = np.inf
+) -> tuple[list[ZoneGap], Floats]:
+    """The mean of the edges with those of a zone whose levels lie above the truth, and its error.
+
+    A loose edge of ours is too low, and one of theirs too high, so either only widens the bar.
+    """
+    ours, theirs = edges_of(found), edges_of(other.recomputed(found, width, UPPER))
     means = (ours + theirs) / 2
     gaps = [replace(gap, lower=a, upper=b) for gap, (a, b) in zip(found, means, strict=True)]
     floor = np.minimum(_SHARED_FLOOR * ours[:, 1], np.abs(means - coarser).max(axis=1))
@@ -56,8 +59,9 @@ def _bracketed(
 def approximant_share(task: Task, zone: Zone, found: Sequence[ZoneGap]) -> float:
     """The elements' error on an approximant, as a share of the frequency."""
     request, share, sizing = task.request, 0.0, zone.mesh.sizing
-    if bracketed := _bracketed(zone, found, request.min_width):
-        share = largest_share(bracketed[1], found)
+    if found and (other := zone.scheme.opposite(zone.space)):
+        errors = _bracketed(zone.on(other, zone.top), found, request.min_width)[1]
+        share = largest_share(errors, found)
         if zone.space.order > 1:  # at the lowest, the two may err alike
             return share / _OF_DISTANCE + sizing.reduction  # these edges are not the mean
     return share + element_share(request.crystal, request.equation, sizing, task.top)

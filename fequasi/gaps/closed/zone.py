@@ -134,12 +134,17 @@ class Zone:
             found = alive([self._extremum(gap, side, grid, width, tol) for gap in found])
         return found
 
-    def recomputed(self, gaps: Sequence[ZoneGap], width: float) -> list[ZoneGap]:
-        """Another zone's gaps, with each edge computed again at its own k."""
+    def recomputed(
+        self, gaps: Sequence[ZoneGap], width: float, loose: int | None = None
+    ) -> list[ZoneGap]:
+        """Another zone's gaps, with each edge computed again at its own k.
+
+        That on the `loose` side may lie a little outside the gap, which saves a count.
+        """
         result = []
         for gap in gaps:
             lower, upper = (
-                self._from_inside(gap, side, gap.where[side], width, confirm=True)
+                self._from_inside(gap, side, gap.where[side], width, confirm=side != loose)
                 or self._level(gap.band, side, gap.where[side], gap.edge(side), _MESH_STEP * width)
                 for side in (LOWER, UPPER)
             )
