@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from benchmark import baseline, by_mpb, timed, volume
-from common import conclude, figure, peak_gigabytes, save, show
+from common import ROOT, conclude, figure, peak_gigabytes, save, show
 from contenders import ICOSAHEDRAL_WINDOWS
 from volumes import TOP, tiling
 
@@ -28,36 +28,29 @@ CORNERS = {
 PROMISED = 5e-3  # of the frequency
 
 
-def _errors(name: str, sites: int, runs: dict[str, np.ndarray]) -> list[dict]:
-    """Each run's rows (band, frequency), against the same bands at order 4."""
-    finer, rows = tiling(name, sites, order=4), []
-    known: dict[int, float] = {}
-    for job, levels in runs.items():
-        for band, near in levels:
-            if band not in known:
-                window = system_of(finer).bands(
-                    int(band), int(band), np.zeros(6), 0.985 * near, 1.015 * near
-                )
-                known[band] = window.frequencies[0]
-        shares = [abs(near / known[band] - 1) for band, near in levels]
-        rows.append({"structure": f"{name}, {sites}", "run": job, "error %": 100 * max(shares)})
-    return rows
-
-
-def accuracy(cases=(("spheres", 32), ("rods", 32))) -> bool:
-    """Five levels at k = 0: the lowest, and those on both sides of 0.5 and of 0.57."""
-    rows = []
-    for name, sites in cases:
-        runs = {f"order {order}": volume("levels", name, sites, order).value for order in (3, 2)}
-        if sites == 32:
-            runs["baseline"] = volume("levels", name, sites, source=baseline()).value
-        rows += _errors(name, sites, runs)
+def accuracy(name: str = "spheres", sites: int = 32) -> bool:
+    """Levels at k = 0, band by band against order 4, as shares of the frequency."""
+    truth, rows = volume("levels", name, sites, 4).value, []
+    ways = {"order 3": (ROOT, 3), "order 2": (ROOT, 2)}
+    if sites == 32:
+        ways["baseline"] = (baseline(),)
+    for job, (source, *order) in ways.items():
+        found = volume("levels", name, sites, *order, source=source).value
+        _, ours, theirs = np.intersect1d(found[:, 0], truth[:, 0], return_indices=True)
+        shares = 100 * np.abs(found[ours, 1] / truth[theirs, 1] - 1)
+        row = {"structure": f"{name}, {sites}", "run": job, "levels": len(shares)}
+        rows.append(row | {"median %": np.median(shares), "most %": shares.max()})
+        print(*rows[-1].values(), flush=True)
     show(rows)
-    return all(row["error %"] < 100 * PROMISED for row in rows if row["run"] == "order 3")
+    return bool(rows[0]["most %"] < 100 * PROMISED)
+
+
+def accuracy_rods() -> bool:
+    return accuracy("rods")
 
 
 def accuracy_136() -> bool:
-    return accuracy([("spheres", 136)])
+    return accuracy(sites=136)
 
 
 def largest() -> bool:
@@ -131,6 +124,8 @@ def search() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (largest, accuracy, accuracy_136, density, search)}
+    parts = {
+        p.__name__: p for p in (largest, accuracy, accuracy_rods, accuracy_136, density, search)
+    }
     parts["mpb"] = against_mpb
     conclude(all([parts[name]() for name in sys.argv[1:] or parts]))

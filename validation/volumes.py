@@ -14,6 +14,7 @@ import fequasi as fq
 
 X = (0.5, 0, 0)
 TOP = 0.6  # of the icosahedral meshes; it takes in the spheres' first resonance
+WINDOWS = {32: [(0.1, 0.57)], 136: [(0.1, 0.3), (0.48, 0.51), (0.565, 0.57)]}
 TILINGS = {
     "spheres": {},
     "rods": {"radius": 0, "rod_radius": 0.075, "epsilon": 2.72},
@@ -80,14 +81,10 @@ def count(name, sites, order=None):
 
 
 def levels(name, sites, order=None):
-    """The lowest, and those on both sides of 0.5 and of 0.57, at k = 0."""
-    problem, result = tiling(name, sites, order=order and int(order)), []
-    for near in (0.1, 0.5, 0.57):
-        band = problem.count(near)
-        result += [
-            (band + i, f) for i, f in enumerate(problem.gap_edges(near, tol=2e-5)) if f > 0.1
-        ]
-    return result
+    """Rows (band, frequency) at k = 0."""
+    problem = tiling(name, sites, order=order and int(order))
+    found = [problem.modes(*window) for window in WINDOWS[int(sites)]]
+    return np.vstack([np.column_stack([own.bands, own.frequencies]) for own in found]).tolist()
 
 
 def main(name, *arguments):
