@@ -123,10 +123,11 @@ class _Ladder:
         """Where to look. The second approximant is searched whole, and the others near its gaps.
 
         The first only judges those that are reported. More sites add states, so on later ones a gap
-        opens only where one nearly was. If counts are costly, the first is searched whole.
+        opens only where one nearly was. If counts are costly, the first is searched whole, and
+        the second only if that found nothing.
         """
         request = self._task.request
-        if not self.rungs and not self._ahead:
+        if not self._ahead and (not self.rungs or (self.rungs == 1 and not self._found)):
             return np.array([[request.low, request.high]])
         gaps = (
             [g for g in self._ahead[1] if g.width >= request.min_width]

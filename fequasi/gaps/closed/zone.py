@@ -18,6 +18,7 @@ from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
 from .runs import STEPS_PER_WIDTH, empty_runs
+from .tally import Tally
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
@@ -87,6 +88,7 @@ class Zone:
         self._dual = self.space.zone_axes()[1]
         self._guesses = edges_of(())
         self._quick: CellLevels | None = None
+        self._tally = Tally(system)
         self._systems: dict[bytes, System] = {}
         self._levels: dict[tuple[float, ...], Floats] = {}
         self._beside: dict[tuple[int, int, tuple[float, ...]], float] = {}
@@ -188,7 +190,9 @@ class Zone:
         return place @ self._dual
 
     def _count(self, frequency: float, place: Floats) -> int:
-        """Tiles share most of a count among all k, so each k keeps its pencil."""
+        """Plane tiles share most of a count among all k, so each k keeps its pencil."""
+        if self.mesh.stacked and self.precision:
+            return self._tally.count(frequency, self._wavevector(place))
         if not (self.mesh.tiled and self.precision):
             return self.system.count(frequency, self._wavevector(place))
         if (key := place.tobytes()) not in self._systems:

@@ -1,0 +1,18 @@
+import numpy as np
+
+import fequasi as fq
+from fequasi.gaps.closed.tally import Tally
+from fequasi.spectrum.problem import system_of
+from fequasi.spectrum.system import System
+
+
+def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
+    crystal = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 13)])
+    system = system_of(fq.discretize(crystal, order=1, mesh_size=0.35))
+    frequencies = [0.0, 0.6, *np.random.default_rng(0).uniform(0, 0.6, 30), 0.7]
+    asked = [(f, k) for f in frequencies for k in (np.zeros(3), np.array([0.5, 0.2, 0]))]
+    expected, made, count = [system.count(*own) for own in asked], [], System.count
+    monkeypatch.setattr(System, "count", lambda *given: made.append(1) or count(*given))
+    tally = Tally(system)
+    assert [tally.count(*own) for own in asked] == expected
+    assert len(set(expected)) > 4 and len(made) < len(asked) / 2
