@@ -16,3 +16,16 @@ def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
     tally = Tally(system)
     assert [tally.count(*own) for own in asked] == expected
     assert len(set(expected)) > 4 and len(made) < len(asked) / 2
+
+
+def test_an_icosahedral_search_that_finds_no_gap_has_looked_at_two_approximants(monkeypatch):
+    looked, count = set(), System.count
+
+    def noted(system, *given):
+        looked.add(system.space.mesh.resolution)
+        return count(system, *given)
+
+    monkeypatch.setattr(System, "count", noted)
+    gaps = fq.find_gaps(fq.icosahedral(radius=0.2, epsilon=2), 0.02, 0.04)
+    assert not gaps and gaps.converged
+    assert looked == {32, 136} and gaps.settings["resolution"] == 136
