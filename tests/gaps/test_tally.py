@@ -14,6 +14,8 @@ def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
     expected, made, count = [system.count(*own) for own in asked], [], System.count
     monkeypatch.setattr(System, "count", lambda *given: made.append(1) or count(*given))
     tally = Tally(system)
+    for _, k in asked[:2]:
+        tally.foresee(30, 0.1, 0.6, k)
     assert [tally.count(*own) for own in asked] == expected
     assert len(set(expected)) > 4 and len(made) < len(asked) / 2
 

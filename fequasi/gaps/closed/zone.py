@@ -26,6 +26,7 @@ _MESH_STEP, _K_STEP = 1 / 8, 1 / 16
 _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; they are far less so
 _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
 _CORNERS = 3  # of the zone, at which a count of tiles may cheaply show a frequency to be in a band
+_COUNTS_PER_RUN = 2  # to try a run that is empty at one k at the next
 _KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 # A shift lies this share of the frequency inside an edge. Of the least width: the accuracy of the
@@ -88,7 +89,7 @@ class Zone:
         self._dual = self.space.zone_axes()[1]
         self._guesses = edges_of(())
         self._quick: CellLevels | None = None
-        self._tally = Tally(system)
+        self._tally = Tally(system) if self.mesh.stacked and precision else None
         self._systems: dict[bytes, System] = {}
         self._levels: dict[tuple[float, ...], Floats] = {}
         self._beside: dict[tuple[int, int, tuple[float, ...]], float] = {}
@@ -191,13 +192,17 @@ class Zone:
 
     def _count(self, frequency: float, place: Floats) -> int:
         """Plane tiles share most of a count among all k, so each k keeps its pencil."""
-        if self.mesh.stacked and self.precision:
+        if self._tally:
             return self._tally.count(frequency, self._wavevector(place))
         if not (self.mesh.tiled and self.precision):
             return self.system.count(frequency, self._wavevector(place))
         if (key := place.tobytes()) not in self._systems:
             self._systems = dict([*self._systems.items(), (key, replace(self.system))][-_KEPT_K:])
         return self._systems[key].count(frequency, self._wavevector(place))
+
+    def _foresee(self, counts: float, low: float, high: float, place: Floats) -> None:
+        if self._tally:
+            self._tally.foresee(counts, low, high, self._wavevector(place))
 
     def _all_levels(self, place: Floats) -> Floats:
         if (key := _key(place, self._symmetries)) not in self._levels:
@@ -272,7 +277,12 @@ class Zone:
             (int(max(low - width, 0.0) // step), int(min(high + width, self.top) // step))
             for low, high in windows
         ]
+        for first, last in spans:
+            self._foresee(last - first, first * step, last * step, origin)
         inside = empty_runs(count, in_band, spans)
+        for first, last in spans:
+            runs = sum(first <= start < last for start, _ in inside.values())
+            self._foresee(_COUNTS_PER_RUN * runs, first * step, last * step, others[0])
         shared = (
             self._shared(band, inside[band], step, origin, others)
             for band in sorted(inside)
