@@ -263,6 +263,8 @@ class Zone:
         if self._few:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
+        if self._tally:  # the furthest k moves the levels most, and so closes the most runs
+            others = others[::-1]
         step = width / STEPS_PER_WIDTH
         corners = [place for place in others[::-1] if not (2 * place % 1).any()]
         corners = corners[: _CORNERS if self.mesh.tiled else 0]
