@@ -18,6 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import mpb
 import numpy as np
@@ -252,7 +253,8 @@ def tilings(sites: int = 32, factor: float = 1000, orders=(3, 2)) -> None:
 
 def tilings_136() -> None:
     """The same on 136 sites. The baseline is capped a little above 5 times."""
-    tilings(136, 5.2, (3,))
+    with patch.dict(os.environ, FEQUASI_MEMORY_GB="500"):  # its high estimate would refuse them
+        tilings(136, 5.2, (3,))
 
 
 def growth() -> None:

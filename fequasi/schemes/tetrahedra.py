@@ -54,7 +54,7 @@ _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS = 1.8, 4, 2  # wavevectors along such a
 
 # Bytes for each entry of an element's matrices, and for a count, which grows faster than the
 # unknowns; and the same for each element, where tiles are condensed.
-_ENTRY_BYTES, _FILL_BYTES = 50, 150
+_ENTRY_BYTES, _FILL_BYTES = 60, 170
 _TILE_BYTES, _TILE_FILL_BYTES = 3000, 500
 
 
