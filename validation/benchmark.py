@@ -218,17 +218,17 @@ def octagonal_239() -> None:
 
 
 def solids() -> None:
-    """Four bands of spheres on a cubic lattice. Errors here are shares of the frequency."""
+    """Four bands of spheres on a cubic lattice."""
     truth, problem = np.array(reference("solids")[0]["frequencies"]), fq.discretize(volumes.cubic())
     runs = {f"fequasi, order {order}": volume("spheres", order) for order in (3, 4, 5)}
+    runs["fequasi, order 5, mesh_size 0.45"] = volume("spheres", 5, 0.45)
     runs |= {f"MPB {size}": by_mpb(problem, 4, size, volumes.X) for size in (32, 64, 96)}
     if importlib.util.find_spec("ngsolve"):
         ways = (4, 0.5), (4, 0.3), (5, 0.5), (5, 0.3), (6, 0.5)
         runs |= {f"NGSolve, order and size {way}": volume("spheres_ngsolve", *way) for way in ways}
     show(
         [
-            row(name, run, runs["fequasi, order 4"])
-            | {"error": np.abs(run.value / truth - 1).max()}
+            row(name, run, runs["fequasi, order 4"]) | {"error": np.abs(run.value - truth).max()}
             for name, run in runs.items()
         ]
     )

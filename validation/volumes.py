@@ -30,8 +30,8 @@ def diamond() -> fq.Crystal:
     return fq.Crystal(fcc, 3, [fq.Ball([x, x, x], 0.25, 11.56) for x in (0.125, -0.125)])
 
 
-def spheres(order):
-    problem = fq.discretize(cubic(), order=int(order))
+def spheres(order, size=None):
+    problem = fq.discretize(cubic(), order=int(order), mesh_size=size and float(size))
     return problem.modes(0, 0.42, X).frequencies.tolist()
 
 
