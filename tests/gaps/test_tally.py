@@ -1,7 +1,7 @@
 import numpy as np
 
 import fequasi as fq
-from fequasi.gaps.closed.tally import Tally
+from fequasi.gaps.closed.tally import CostlyTally
 from fequasi.spectrum.problem import system_of
 from fequasi.spectrum.system import System
 
@@ -13,7 +13,7 @@ def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
     asked = [(f, k) for f in frequencies for k in (np.zeros(3), np.array([0.5, 0.2, 0]))]
     expected, made, count = [system.count(*own) for own in asked], [], System.count
     monkeypatch.setattr(System, "count", lambda *given: made.append(1) or count(*given))
-    tally = Tally(system)
+    tally = CostlyTally(system)
     for _, k in asked[:2]:
         tally.foresee(30, 0.1, 0.6, k)
     assert [tally.count(*own) for own in asked] == expected

@@ -18,7 +18,7 @@ from ..offsets.lookout import FirstSlice
 from ..sides import INWARD, LOWER, UPPER, edges_of
 from .climbs import Climb, peaks
 from .runs import STEPS_PER_WIDTH, empty_runs
-from .tally import Tally
+from .tally import CostlyTally, SharedTally, Tally
 
 _SAME_K_DIGITS = 9  # of reciprocal coordinates
 # First steps towards a level, as shares of the least width: from another mesh, and from another k.
@@ -27,7 +27,6 @@ _QUICK_SHARE = 1 / 2  # of tol, by which levels in a search over k may be high; 
 _WITHIN = 0.999  # of the precision, so that rounding leaves no bracket just too wide
 _CORNERS = 3  # of the zone, at which a count of tiles may cheaply show a frequency to be in a band
 _COUNTS_PER_RUN = 2  # to try a run that is empty at one k at the next
-_KEPT_K = 20  # wavevectors whose pencils are kept; a whole grid, unless the period is very short
 _INSIDE = 1e-7  # relative; a count this far inside an edge is clear of its rounding
 # A shift lies this share of the frequency inside an edge. Of the least width: the accuracy of the
 # level beside it, and how near to that a count confirms it.
@@ -89,8 +88,9 @@ class Zone:
         self._dual = self.space.zone_axes()[1]
         self._guesses = edges_of(())
         self._quick: CellLevels | None = None
-        self._tally = Tally(system) if self.mesh.stacked and precision else None
-        self._systems: dict[bytes, System] = {}
+        self._tally = Tally(system)
+        if precision and (self.mesh.stacked or self.mesh.tiled):
+            self._tally = CostlyTally(system) if self.mesh.stacked else SharedTally(system)
         self._levels: dict[tuple[float, ...], Floats] = {}
         self._beside: dict[tuple[int, int, tuple[float, ...]], float] = {}
 
@@ -191,18 +191,10 @@ class Zone:
         return place @ self._dual
 
     def _count(self, frequency: float, place: Floats) -> int:
-        """Plane tiles share most of a count among all k, so each k keeps its pencil."""
-        if self._tally:
-            return self._tally.count(frequency, self._wavevector(place))
-        if not (self.mesh.tiled and self.precision):
-            return self.system.count(frequency, self._wavevector(place))
-        if (key := place.tobytes()) not in self._systems:
-            self._systems = dict([*self._systems.items(), (key, replace(self.system))][-_KEPT_K:])
-        return self._systems[key].count(frequency, self._wavevector(place))
+        return self._tally.count(frequency, self._wavevector(place))
 
     def _foresee(self, counts: float, low: float, high: float, place: Floats) -> None:
-        if self._tally:
-            self._tally.foresee(counts, low, high, self._wavevector(place))
+        self._tally.foresee(counts, low, high, self._wavevector(place))
 
     def _all_levels(self, place: Floats) -> Floats:
         if (key := _key(place, self._symmetries)) not in self._levels:
@@ -263,7 +255,7 @@ class Zone:
         if self._few:
             levels = np.append(self._all_levels(origin), np.inf).tolist()
             return [ZoneGap(n, levels[n - 1], levels[n], where) for n in range(1, len(levels))]
-        if self._tally:  # the furthest k moves the levels most, and so closes the most runs
+        if self.mesh.stacked:  # the furthest k moves the levels most, and so closes the most runs
             others = others[::-1]
         step = width / STEPS_PER_WIDTH
         corners = [place for place in others[::-1] if not (2 * place % 1).any()]
