@@ -1,4 +1,4 @@
-"""Plane quasicrystals without windows. `continuous` in validation/error_bars.py tries more."""
+"""Quasicrystals without windows. `continuous` in validation/error_bars.py tries more."""
 
 import numpy as np
 import pytest
@@ -50,3 +50,15 @@ def test_a_sweep_over_twists_is_stored_and_drawn(tmp_path):
     assert first.lower[0, 0] == pytest.approx(gap.lower, abs=2e-3)
     left, right = fq.plot.gap_map(first).patches
     assert left.get_x() + left.get_width() == pytest.approx(right.get_x())
+
+
+def test_in_space_too_two_sheared_approximants_with_no_gap_prove_nothing():
+    cosine, sine = np.cos(0.5536), np.sin(0.5536)
+    lattice = np.eye(4)
+    lattice[::3, ::3] = [[cosine, sine], [-sine, cosine]]
+    dual = np.linalg.inv(lattice)
+    crystal = fq.Crystal(lattice, 3, [], lambda x: 3 + np.cos(2 * np.pi * x @ dual).mean(axis=1))
+    with pytest.warns(fq.AccuracyWarning, match="gaps narrower than .* may be missing"):
+        gaps = fq.find_gaps(crystal, 0.05, 0.1, 1e-3, max_resolution=3)
+    assert not gaps and not gaps.converged
+    assert fq.find_gaps(crystal, 0.05, 0.1, 0.04, max_resolution=3).converged

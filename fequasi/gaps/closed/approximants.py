@@ -42,8 +42,8 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
     search = report(rung.zone, _guaranteed(request, rung), cure, rung.states)
     search = replace(search, notes=rung.findings.amend(search.notes), unseen=unseen)
     if ladder.rungs == 1 and not search.shortfall:
-        return replace(search, shortfall=f"there is one approximant only, as {cure}")
-    return search
+        search = replace(search, shortfall=f"there is one approximant only, as {cure}")
+    return ladder.sheared.with_hidden_gaps(search) if ladder.sheared else search
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,9 @@ class _Ladder:
         # tiles, so they are measured once, on the first approximant that has a gap.
         self._shares: tuple[float, float] | None = None
         self._rare_shares: dict[tuple[float, ...], float] = {}
+        # Without windows the shear distorts the shapes. This is the latest approximant, for as long
+        # as that may close a gap; the next is then searched whole too.
+        self.sheared: Task | None = None
 
     @property
     def rungs(self) -> int:
@@ -103,6 +106,8 @@ class _Ladder:
             ahead[1] if ahead else task.find(zone, self._windows(), narrowest, self._found)
         )
         self._zones.append(zone)
+        if (self.sheared or self.rungs == 1) and task.is_windowless:
+            self.sheared = task if task.may_hide_gaps else None
         own, states = with_states(self._zones, self._found, self._survey.patterns)
         findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
         held = [f for group in states if group.isolated for f in group.frequencies]
@@ -127,7 +132,8 @@ class _Ladder:
         the second only if that found nothing.
         """
         request = self._task.request
-        if not self._ahead and (not self.rungs or (self.rungs == 1 and not self._found)):
+        whole = self.sheared or not self.rungs or (self.rungs == 1 and not self._found)
+        if whole and not self._ahead:
             return np.array([[request.low, request.high]])
         gaps = (
             [g for g in self._ahead[1] if g.width >= request.min_width]
@@ -171,7 +177,7 @@ class _Ladder:
         """Whether to stop short of the approximant of that resolution."""
         if not self._affords(self._zones[-1], following):
             return True
-        return self.rungs > 1 and rung.settled
+        return self.rungs > 1 and rung.settled and not self.sheared
 
     def _affords(self, zone: Zone, following: int) -> bool:
         task = self._task

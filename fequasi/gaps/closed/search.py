@@ -5,7 +5,6 @@ from dataclasses import replace
 from ...geometry.approximant import approximant, drifting_approximant, next_approximant
 from ...geometry.crystal import with_extras
 from ...geometry.perpendicular.family import is_one_slice
-from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
@@ -44,8 +43,7 @@ def _search(task: Task, sizing: Sizing) -> Search:
         alone = model.defects or is_one_slice(model)
         return search_crystal(task, sizing) if alone else search_stackings(task, sizing)
     windows = model.tiling or stamps_of(model)
-    follows = task.scheme.follows_edges and changes_continuously(model) and not model.has_jumps
-    follows = follows and not windows
+    follows = task.scheme.follows_edges and task.is_windowless
     if follows and model.defects:
         host = replace(task.request, crystal=with_extras(task.request.crystal, defects=()))
         own = replace(task, request=host, cell=approximant(host.model, 1))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...geometry.approximant import Approximant
+from ...geometry.perpendicular.sampling import changes_continuously
+from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
 from ...spectrum.settings import Settings
@@ -40,9 +42,21 @@ class Task:
         """What its shear may take from a gap that changes continuously, as a share of min_width."""
         return _NARROWING * self.cell.strain * self.request.high / self.request.min_width
 
+    @property
+    def is_windowless(self) -> bool:
+        """Whether the structure changes continuously along Y, and in no other way."""
+        model = self.request.model
+        windows = model.tiling or stamps_of(model)
+        return changes_continuously(model) and not (windows or model.has_jumps)
+
+    @property
+    def may_hide_gaps(self) -> bool:
+        """Whether that could close one which is clearly wide enough to report."""
+        return self.narrowing > _BORDERLINE
+
     def with_hidden_gaps(self, search: Search) -> Search:
         """A search that started on this slice, with a shortfall if its shear may close a gap."""
-        if self.narrowing <= _BORDERLINE:
+        if not self.may_hide_gaps:
             return search
         width = (1 + self.narrowing) * self.request.min_width
         hidden = f"gaps narrower than {width:.2g} may be missing"
