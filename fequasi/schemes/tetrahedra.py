@@ -41,7 +41,8 @@ _UNKNOWNS_PER_STEP = 2.5  # from one order to the next, without layers
 # The share of the frequency that tiles' fewer functions may cost, at the default sizes; and its
 # factor for each order. Below the least, a tile would keep them all.
 _REDUCTION, _REDUCTION_PER_ORDER, _LEAST_REDUCTION, _MOST_REDUCTION = 2e-3, 0.1, 1e-6, 4e-3
-_EFFORT_WITH_TILES = 2  # of the usual limit on unknowns; it takes in 136 sites
+# Of the usual limit on unknowns. It takes in 136 sites, unless their search would last for hours.
+_EFFORT_WITH_TILES = 1.25
 _REDUCTION_OF_TOL = 1 / 2  # the most that a search allows
 # d log f over the share of the shapes that is missed. It would be a half if they held all the
 # electric energy evenly, but the field is strong at contacts, which is where elements fold.
