@@ -180,7 +180,7 @@ class Survey:
         """How much of Y was covered."""
         count, scale = len(lookout.looks), self.patterns.model.length_scale
         parts = []
-        if cover:
+        if cover and cover.radius:
             smaller = " (some on smaller approximants)" * bool(self._harmless)
             parts.append(f"every pattern of radius {cover.radius * scale:.3g} was met{smaller}")
         if np.isfinite(held := self._held_by_inflation(lookout.first.cell)):
