@@ -15,6 +15,7 @@ from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
 from .factor import Factor
 from .kernel import Kernel, growth_limit
+from .substitution import Substitution
 from .tree import Front, Tree
 
 FILL_POWER = 4 / 3  # a factor's entries go as this power of the unknowns, in three dimensions
@@ -88,10 +89,10 @@ class Frontal:
             step = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
             negative += step.negative
             updates.append(step.update.T)
-            if solving:
-                coupling = step.coupling.copy("F")  # so that the rest of the front can go
-                kept.append((front, step.signs[:, None], step.inverse, coupling))
-        return Factor(lambda load: _solve(self.tree.order, kept, load), negative)
+            if step.pivots:
+                step.pivots.lower = step.pivots.lower.copy("F")  # so that the front can go
+                kept.append((front, step.pivots, step.coupling))
+        return Factor(Substitution(self.tree.order, kept, dtype), negative)
 
 
 class _Dense:
@@ -132,19 +133,3 @@ class _Dense:
                 continue
             for own_rows, wider_rows in runs[:count]:
                 columns[wider_rows] += update[own_rows, own]  # type: ignore[arg-type]
-
-
-def _solve(
-    order: Ints, kept: list[tuple[Front, Floats, Scalars, Scalars]], load: Scalars
-) -> Scalars:
-    work = load[order]
-    for front, signs, inverse, coupling in kept:
-        own = work[front.start : front.stop]
-        own[:] = signs * (inverse.T @ own.conj()).conj()
-        work[front.border] -= coupling @ own  # type: ignore[arg-type]
-    for front, signs, inverse, coupling in reversed(kept):
-        own = work[front.start : front.stop]
-        own[:] = inverse @ (own - signs * (coupling.T @ work[front.border].conj()).conj())
-    result = np.empty_like(work)
-    result[order] = work
-    return result

@@ -6,6 +6,7 @@ a lower triangle with zeros above, in Fortran's order.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -14,13 +15,29 @@ from ..support.limits import require_memory
 from ..support.types import Floats, Scalars
 from .blocks import Block
 from .factor import Factor
-from .kernel import Eliminated, Kernel, growth_limit
+from .kernel import Eliminated, Kernel, growth_limit, threads_for
 from .nested_plan import Front, Plan
 
 _KEPT_SHIFTS, KEPT_BYTES = 48, 2e8  # the latest halves that wait for another k
 _SOLVING_ROOTS = 3  # copies of the root's matrix, while it is inverted
 _PANEL = 128  # columns of the root that are made Hermitian at once
 _REAL = np.dtype(float)
+
+
+class _Step(NamedTuple):
+    """Of a front [[A, .], [B, C]]: signs s, G and V with A^-1 = G s G^H and V = B G."""
+
+    signs: Floats
+    inverse: Scalars
+    coupling: Scalars
+
+
+def _explicit(step: Eliminated) -> _Step:
+    """A cluster's inverse pays for itself, as it serves all the copies in one product."""
+    if not (pivots := step.pivots):
+        return _Step(np.zeros(0), step.coupling, step.coupling)
+    with threads_for(sum(step.coupling.shape)):
+        return _Step(np.sign(pivots.values), pivots.inverse_root(), pivots.rotated(step.coupling))
 
 
 class Nested:
@@ -46,13 +63,13 @@ class Nested:
             f"a factorisation of {glue[0].shape[1]:,} unknowns",
             lambda share: f"about {share:.0%} of them would fit: lower resolution by that much",
         )
-        key, steps = b"".join(part.tobytes() for part in local), list[Eliminated]()
+        key, steps = b"".join(part.tobytes() for part in local), list[_Step]()
         known = None if solving else self._kept.get(key)
         negative, halves = known or self._condense(local, steps if solving else None)
         self._keep(key, negative, halves)
         matrix = self._glued(halves, phases)
         last = Kernel(phases.dtype, solving)(matrix, matrix[:0], matrix[:0, :0])
-        return Factor(_solver(plan, steps, last, phases), negative + last.negative)
+        return Factor(_solver(plan, steps, _explicit(last), phases), negative + last.negative)
 
     def _keep(self, key: bytes, negative: int, halves: list[Floats]) -> None:
         room = min(_KEPT_SHIFTS, int(KEPT_BYTES // sum(half.nbytes for half in halves)))
@@ -60,7 +77,7 @@ class Nested:
         self._kept = dict([*recent, (key, (negative, halves))][-room:] if room else [])
 
     def _condense(
-        self, local: Sequence[Floats], steps: list[Eliminated] | None
+        self, local: Sequence[Floats], steps: list[_Step] | None
     ) -> tuple[int, list[Floats]]:
         """The negative pivots, and for each half the triangle T for which its matrix is T + T^T."""
         plan, negative = self.plan, 0
@@ -78,7 +95,7 @@ class Nested:
                 step.update.real,
             )
             if steps is not None:
-                steps.append(Eliminated(step.negative, np.zeros(0), *step[2:]))
+                steps.append(_explicit(step))
         for half in updates.values():
             np.fill_diagonal(half, half.diagonal() / 2)
         return negative, [updates[half.front] for half in plan.halves]
@@ -119,7 +136,7 @@ def _summed(front: Front, sources: list[Floats]) -> tuple[Floats, Floats, Floats
 
 
 def _solver(
-    plan: Plan, steps: list[Eliminated], last: Eliminated, phases: Scalars
+    plan: Plan, steps: list[_Step], last: _Step, phases: Scalars
 ) -> Callable[[Scalars], Scalars]:
     """It works on rows of real numbers, so that each cluster's copies make one real product."""
     if not steps:

@@ -38,10 +38,11 @@ def test_frontal_inertia_and_solves_match_dense_ones(dtype, seed):
     order = tree.dissect([unknowns])
     factor = Frontal(order)([block], [local], [glue], True)
     matrix = assemble([block], [local], [glue]).toarray()
-    load = random.standard_normal((len(matrix), 2)).astype(dtype)
     assert len(order.fronts) > 4
     assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()
-    assert matrix @ factor.solve(load) == pytest.approx(load, abs=1e-7)
+    real = random.standard_normal((len(matrix), 3))
+    for load in (real, real[:, :1], real[:, :0], real[:, :1] + 1j * real[:, 1:2]):
+        assert matrix @ factor.solve(load) == pytest.approx(load, abs=1e-7)
 
 
 @pytest.mark.skipif(not HAS_PARDISO, reason="py-mkl-pardiso has no wheel for this platform")
