@@ -55,9 +55,7 @@ class Frontal:
         self, matrices: Sequence[Floats], phases: Sequence[Scalars]
     ) -> Callable[[Scalars], Scalars]:
         """For pieces that each have their own matrix."""
-        dtype = np.result_type(*phases)
-        solve = self.factor([np.arange(len(own)) for own in matrices], matrices, phases, True).solve
-        return lambda load: solve(load.astype(dtype, copy=False))
+        return self.factor([np.arange(len(own)) for own in matrices], matrices, phases, True).solve
 
     def factor(
         self,
