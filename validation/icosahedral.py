@@ -27,6 +27,7 @@ CORNERS = {
     576: [(1, 0, 0)],
 }
 PROMISED = 5e-3  # of the frequency
+MPB_ROUGH = 5  # per cent; how far off MPB's coarsest grid may be at a resonance
 MPB_CAP = 1500  # seconds; a run that is stopped has an error of nan
 
 
@@ -111,9 +112,9 @@ def against_mpb() -> bool:
                 for job, r in runs.items()
             ]
         )
-        # In the resonant window MPB is far from converged, and need only approach our values.
+        # In the resonant window MPB is far from converged, and must approach our values.
         coarse, fine = (shares[f"MPB {size}"] for size in resolutions)
-        agreed &= fine < (100 * PROMISED if name == "low" else coarse)
+        agreed &= fine < 100 * PROMISED if name == "low" else fine < coarse < MPB_ROUGH
     return bool(agreed)
 
 
