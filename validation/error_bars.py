@@ -25,6 +25,8 @@ from published import holes, rods
 from structures import twisted
 from support import diamond, edges, random_stack, two_discs
 
+from fequasi.schemes.wave import Wave
+
 
 def summary(ratios: list[float]) -> dict:
     return {"gaps": len(ratios), "median ratio": np.median(ratios), "largest ratio": max(ratios)}
@@ -113,7 +115,7 @@ def solids() -> bool:
     rows = []
     for name, (crystal, truth) in cases.items():
         scheme, top = Tetrahedra(model_of(crystal)), 1.15 * truth[-1]
-        equation = scheme.equation(None, 0.0)
+        equation = scheme.equation(Wave())
         where = (approximant(scheme.model, 1).periods @ (0.5, 0, 0),) * 2
         pairs = [ZoneGap(band, truth[band - 1], truth[band], where) for band in (1, 2, 3)]
         found = pairs

@@ -80,27 +80,30 @@ class Chains:
     def _terms(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each piece's two row sums and its off-diagonal entry, as partial fractions in the shift.
 
-        An entry is constant + shift (slope + shift sum(residue / (pole - shift))). Row sums are
-        used because the stiffness annihilates constants, and that must cancel exactly.
+        An entry is constant + shift (slope + shift sum(residue / (1 - shift / pole))). Row sums are
+        used because the stiffness annihilates constants, and that must cancel exactly. The last
+        array holds 1 / pole, so that the mass need not be definite.
         """
-        block, interior = self._block, self._block.interior
+        block = self._block
+        root = np.linalg.inv(np.linalg.cholesky(block.stiffness[:, 2:, 2:]))
+        values, vectors = np.linalg.eigh(root @ block.mass[:, 2:, 2:] @ root.mT)
+        pushed, heavy = (m[:, :2, 2:] @ root.mT @ vectors for m in (block.stiffness, block.mass))
         mix, column = np.array([[1.0, 1.0], [1.0, 1.0], [1.0, 0.0]]), [0, 1, 1]
-        poles = interior.values[:, None]
-        k1, m1 = mix @ interior.stiffness, mix @ interior.mass
-        k2, m2 = interior.stiffness[:, column], interior.mass[:, column]
+        k1, m1, k2, m2 = mix @ pushed, mix @ heavy, pushed[:, column], heavy[:, column]
         stiffness, mass = (
             (m[:, column, :2] * mix).sum(axis=2) for m in (block.stiffness, block.mass)
         )
-        constant = stiffness - (k1 * k2 / poles).sum(axis=2)
-        slope = -mass + ((k1 * m2 + m1 * k2 - k1 * k2 / poles) / poles).sum(axis=2)
-        residue = -(m1 - k1 / poles) * (m2 - k2 / poles)
-        parts = constant.T[:, None], slope.T[:, None], residue.T, interior.values.T[:, None]
+        own = values[:, None]
+        constant = stiffness - (k1 * k2).sum(axis=2)
+        slope = -mass + (k1 * m2 + m1 * k2 - k1 * k2 * own).sum(axis=2)
+        residue = -(m1 - k1 * own) * (m2 - k2 * own)
+        parts = constant.T[:, None], slope.T[:, None], residue.T, values.T[:, None]
         return tuple(np.ascontiguousarray(part) for part in parts)  # type: ignore[return-value]
 
     def _pieces(self, shifts: Floats) -> Links:
-        constant, slope, residue, poles = self._terms
+        constant, slope, residue, inverse_poles = self._terms
         shifts = shifts[:, None]
-        distance = poles - shifts
+        distance = 1 - shifts * inverse_poles
         distance[distance == 0] = _OFF_POLE
         fractions = np.einsum("pek,psk->esk", residue, 1 / distance)
         left, right, cross = constant + shifts * (slope + shifts * fractions)

@@ -83,13 +83,22 @@ class CellLevels:
         unit: float,
         top: float,
         tolerance: float,
+        gradients: sparse.csr_array | None,
     ) -> None:
-        """From the elements' matrices and unknowns; and the rim's joined unknowns and vectors."""
+        """From the elements' matrices and unknowns; and the rim's joined unknowns and vectors.
+
+        `gradients` has the null functions as columns, each at the unknown that it belongs to.
+        """
         (self._column, self._shifts), self._unit, self._top = rim, unit, top
         stiffness, mass = (summed(local, part) for part in matrices)
         shared = len(self._column)
+        null, self._nulls = None, 0
+        if gradients is not None:
+            own = np.unique(gradients.indices)
+            null = gradients[shared:][:, own[own >= shared]]
+            self._nulls = len(np.unique(self._column[own[own < shared]]))
         with all_blas_threads():
-            basis = reduced_basis(stiffness, mass, shared, (unit * top) ** 2, tolerance)
+            basis = reduced_basis(stiffness, mass, shared, (unit * top) ** 2, tolerance, null)
             small = [(basis.T @ (part @ basis))[None] for part in (stiffness, mass)]
         block = Block(small[0], small[1], shared, np.zeros(1, int))
         # In these coordinates the mass has no coupling, and is the identity inside.
@@ -108,7 +117,8 @@ class CellLevels:
     def one(self, band: int, k: Floats, near: float) -> float:
         """A band's frequency, which is infinite above the top. It is quick if that is near."""
         small = len(self._whole.values) < _FOLD_FROM or (None, k.tobytes()) in self._known
-        step = None if small else round(np.log(near) / _FOLD_STEP)
+        # Folding would lift the null functions among the levels.
+        step = None if small or self._nulls else round(np.log(near) / _FOLD_STEP)
         if step is not None:
             step = next((s for s in (step - 1, step + 1) if (s, k.tobytes()) in self._known), step)
         levels = self._frequencies(step, k)
@@ -125,6 +135,6 @@ class CellLevels:
             rows = np.arange(len(self._column))
             gather = sparse.csr_array((bloch_phases(self._shifts @ k).conj(), (self._column, rows)))
             values = (self._whole if step is None else self._folded[step]).eigenvalues(gather)
-            found = np.sqrt(np.maximum(values, 0)) / self._unit
+            found = np.sqrt(np.maximum(values[self._nulls :], 0)) / self._unit
             self._known[step, k.tobytes()] = found[found < self._top]
         return self._known[step, k.tobytes()]

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import ClassVar, Literal
 
 import numpy as np
-import skfem
+import scipy.sparse as sparse
 
 from ..eigen.blocks import Block
 from ..eigen.factor import Factorizer
@@ -15,19 +15,21 @@ from ..eigen.frontal import Frontal
 from ..eigen.pardiso import Pardiso
 from ..eigen.pencil import Pencil
 from ..eigen.tree import Tree, dissect
+from ..geometry.tensors import in_space
 from ..mesh.closed.mesh import ClosedMesh
 from ..support.arrays import cluster, distinct
 from ..support.errors import MeshError
 from ..support.types import Floats, Ints, Scalars
-from .cell_levels import CellLevels
-from .forms import Equation, Forms
+from .cell_levels import CellLevels, is_affordable, open_unknowns
+from .forms import Equation
 from .numbering import Topology, number
-from .simplex_elements import CurvedMapping, SimplexElement
+from .simplex_elements import SimplexElement
 from .space import Glue, Space
 
 Solver = Literal["scipy", "pardiso"]
 SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
-_CHUNK = 20_000  # elements times quadrature points in one scikit-fem basis
+_CHUNK = 20_000  # points at which a field is evaluated at once
+_LEAST_ERROR = 1e-10  # of a frequency, for the quick levels; their rounding is not far below
 _CELL_BASE = 64  # packs a period's coordinates into one key; a piece reaches over a few at most
 
 
@@ -35,17 +37,18 @@ class ClosedSpace(Space):
     """A piece is one element, unless a subclass makes it a whole tile."""
 
     mesh: ClosedMesh
-    element_type: ClassVar[type[SimplexElement]]
-    mesh_type: ClassVar[type[skfem.Mesh]]
-    forms: ClassVar[Forms]
     same_vertex: ClassVar[float]  # in units of a; how far apart the mesher may leave one's copies
 
     def __init__(
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
     ) -> None:
         super().__init__(mesh, equation, order)
-        self.element = self.element_type(order)
+        self.element = self._element()
         self._connect(solver)
+
+    @abstractmethod
+    def _element(self) -> SimplexElement:
+        """That of its order."""
 
     def _connect(self, solver: Solver) -> None:
         """Make the blocks, their glue, and what factorises them."""
@@ -90,21 +93,19 @@ class ClosedSpace(Space):
         epsilon = self.mesh.epsilon_at(elements, self.element.quadrature()[0])
         return self._integrals(self.mesh.nodes[self.mesh.kind[elements]], epsilon)
 
-    def _integrals(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
-        """The same from elements' nodes, and their permittivities at the quadrature points."""
-        mesh, dim, (local, weights) = self.mesh, self.mesh.model.dim, self.element.quadrature()
-        epsilon, parts = np.broadcast_to(epsilon, (len(places), len(local))), []
-        for some in np.array_split(np.arange(len(places)), 1 + len(places) * len(local) // _CHUNK):
-            nodes = places[some]
-            corners = nodes[:, : dim + 1].reshape(-1, dim)
-            cells = np.arange(len(corners)).reshape(-1, dim + 1)
-            apart = self.mesh_type(corners.T.copy(), cells.T.copy())
-            mapping = CurvedMapping(apart, mesh.basis, nodes, local)
-            rule = local.T, weights
-            basis = skfem.Basis(apart, self.element, mapping, quadrature=rule, disable_doflocs=True)
-            parts.append(self.equation.matrices(basis, epsilon[some], self.forms))
-        stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return stiffness, mass
+    @abstractmethod
+    def _integrals(
+        self, places: Floats, epsilon: Floats, frame: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The same from elements' nodes, and their permittivities at the quadrature points.
+
+        `frame` holds the axes of the nodes' coordinates, as rows, if those are a turned tile's.
+        """
+
+    def _tensors(self, epsilon: Floats, frame: Floats | None) -> Floats:
+        """The permittivities as matrices in that frame."""
+        tensors = self.mesh.model.palette.matrices_of(epsilon)
+        return tensors if frame is None else in_space(frame) @ tensors @ in_space(frame).T
 
     def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
         """Blocks, each with where its shared functions are, and the order of its own."""
@@ -120,6 +121,21 @@ class ClosedSpace(Space):
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
         """Frequencies below the top at any k, high by about that share; if there is such a way."""
+        return None
+
+    def _cell_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+        """That way, for a plane whose pieces are single elements."""
+        local, column, cells = open_unknowns(self._numbering)
+        if error < _LEAST_ERROR or not is_affordable(self.unknowns, len(column), bands):
+            return None
+        mesh, (block,) = self.mesh, self.blocks
+        matrices = block.stiffness[block.kind], block.mass[block.kind]
+        shifts = np.pad(cells @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - 2)])
+        rim, gradients = (column, shifts), self._gradients_in(local)
+        return CellLevels(matrices, local, rim, self.unit, top, error, gradients)
+
+    def _gradients_in(self, local: Ints) -> sparse.csr_array | None:
+        """If there is a null space: for each nodal unknown of this numbering, its gradient."""
         return None
 
     def zone_axes(self) -> tuple[Floats, Floats]:

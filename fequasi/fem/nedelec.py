@@ -8,8 +8,6 @@ import numpy as np
 import scipy.linalg
 from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
-from skfem.element import ElementHcurl
-from skfem.mapping import Mapping
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet
 
@@ -35,23 +33,17 @@ def gauss_rule(points: int, dim: int = 3) -> tuple[Floats, Floats]:
     return local, weights
 
 
-class NedelecTetrahedron(SimplexElement, ElementHcurl):
+class NedelecTetrahedron(SimplexElement):
     """Order p has p functions on an edge, p (p - 1) on a face and p (p - 1) (p - 2) / 2 inside.
 
     With w_ij = l_i grad l_j - l_j grad l_i, an edge has w_ij and gradients of bubbles. A face or
     the inside has each w from its first vertex, times its other vertices' l and a polynomial.
     """
 
-    refdom = RefTet
-
     def __init__(self, order: int) -> None:
         self.maxdeg = order
         inside = order * (order - 1) * (order - 2) // 2
         self.layout = EDGES * order + FACES * (order * (order - 1)) + [_INSIDE] * inside
-        self._finish(3)
-
-    def orient(self, mapping: Mapping, i: int, tind: object = None) -> Floats:
-        return np.ones(mapping.mesh.t.shape[1])
 
     def tabulate(self, local: Floats) -> Table:
         """Values and curls, each of shape (m, functions, 3)."""

@@ -19,19 +19,10 @@ _MORE_POINTS = 2  # than a triangle's order: one for the mass matrix, and one fo
 
 
 class SimplexElement:
-    """An element whose functions at its quadrature points come from one table."""
+    """Functions on the reference simplex."""
 
     layout: list[tuple[int, ...]]
     maxdeg: int
-
-    def __init__(self, order: int) -> None:
-        raise NotImplementedError
-
-    def _finish(self, dim: int) -> None:
-        self.interior_dofs = len(self.layout)
-        self.dofnames = ["u"] * len(self.layout)
-        self.doflocs = np.full((len(self.layout), dim), 1 / (dim + 1))
-        self._table = self.tabulate(self.quadrature()[0])
 
     def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Its functions, and their gradients or curls, at reference points of shape (m, d)."""
@@ -41,9 +32,9 @@ class SimplexElement:
         """Reference points and their weights."""
         raise NotImplementedError
 
-    def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
-        values, derivatives = self._table
-        return values[:, i].T, derivatives[:, i].T
+    def relisted(self, order: tuple[int, ...]) -> Floats:
+        """For edge elements: a field's coefficients once the vertices are in this order."""
+        raise NotImplementedError
 
 
 class LagrangeTriangle(SimplexElement, ElementH1):
@@ -54,7 +45,15 @@ class LagrangeTriangle(SimplexElement, ElementH1):
     def __init__(self, order: int) -> None:
         self.maxdeg, self._basis = order, lagrange(2, order)
         self.layout = [tuple(np.flatnonzero(row).tolist()) for row in self._basis.index]
-        self._finish(2)
+        self.interior_dofs = len(self.layout)
+        self.dofnames = ["u"] * len(self.layout)
+        self.doflocs = np.full((len(self.layout), 2), 1 / 3)
+        self._table = self.tabulate(self.quadrature()[0])
+
+    def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
+        """For scikit-fem, which asks at the quadrature points alone."""
+        values, derivatives = self._table
+        return values[:, i].T, derivatives[:, i].T
 
     def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Values, shape (m, functions), and gradients, shape (m, functions, 2)."""

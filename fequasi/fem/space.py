@@ -122,11 +122,15 @@ class Space(ABC):
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
         """A nodal vector's coefficients in each element, shape (elements, functions)."""
 
+    def size(self, coefficients: Scalars) -> float:
+        """The root of a unit vector's energy. At a fixed angle, M holds only a part of that."""
+        return 1.0
+
     @abstractmethod
     def evaluate(
         self, coefficients: Scalars, elements: Ints, local: Floats
     ) -> tuple[Scalars, Scalars]:
-        """The field and its curl, each of shape (m, 3), at one reference point in each element."""
+        """The field and its curl along X, each (m, 3), at one reference point in each element."""
 
     @abstractmethod
     def quadrature(self) -> tuple[Floats, Floats]:

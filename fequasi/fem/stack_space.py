@@ -1,19 +1,18 @@
 """The space on a tiling of space: each kind of tile is assembled, reduced and condensed once."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sparse
 
 from ..eigen.blocks import Block
-from ..eigen.pencil import Pencil
 from ..eigen.tree import dissect
-from ..mesh.closed.mesh import UPWARD
+from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.solid.tiles import Meetings, Stacked
 from ..support.arrays import distinct
-from ..support.types import Floats, Ints, Scalars
+from ..support.types import Floats, Ints
 from .closed_space import SOLVERS, Solver
+from .reduced_vectors import ReducedVectors
 from .side_functions import Joints, Kept, kept_on_sides
 from .solid_tile import TileMatrices
 from .space import Glue
@@ -29,7 +28,7 @@ _SEEDS = 8  # smooth fields inside, for modes that the sides hardly excite
 _INTERIOR_SHARE = 0.5
 
 
-class StackSpace(TetrahedronSpace):
+class StackSpace(ReducedVectors, TetrahedronSpace):
     """Its frequencies up to the sizing's top differ from the elements' by about its reduction."""
 
     @property
@@ -48,8 +47,7 @@ class StackSpace(TetrahedronSpace):
         on_edges = [edges.whole(group) for group in range(len(edges.firsts))]
         on_sides = kept_on_sides(sides, stacking, sizing.reduction)
         self._kind, self._local = stacking.kind[stacking.patch], [tile.local for tile in tiles]
-        self._bases: list[Floats] = []  # from a tile's functions to all of its elements'
-        self.blocks = []
+        self._bases, self.blocks = [], []
         for kind, tile in enumerate(tiles):
             rim, shares = _rim_functions(kind, (edges, on_edges), (sides, on_sides))
             basis, block = _continued(tile, rim, shares, _INTERIOR_SHARE * sizing.reduction)
@@ -96,51 +94,14 @@ class StackSpace(TetrahedronSpace):
             f"about {self.mesh.sizing.reduction:.0e} of itself.",
         )
 
-    def _patches(self) -> Iterator[tuple[int, Ints, sparse.csr_array]]:
-        """For each: its kind, its copies among the kind's, and the map from a tile's unknowns to
-        its elements' coefficients, whose vertices are sorted as the patch lies."""
-        stacking, count = self._stacked.stacking, len(self.element.layout)
+    def _placed(self) -> Iterator[tuple[int, Ints, Floats]]:
+        stacking = self._stacked.stacking
         for patch, kind in enumerate(stacking.kind.tolist()):
-            vertices = stacking.moved(patch, self._stacked.tiles[kind].nodes[:, :4])
-            orders = map(tuple, np.argsort(vertices @ UPWARD, axis=1).tolist())
-            values = np.array([self.element.relisted(order) for order in orders])
-            columns = np.broadcast_to(self._local[kind][:, None], values.shape)
-            arrays = values.ravel(), columns.ravel(), np.arange(0, values.size + 1, count)
             copies = np.flatnonzero(stacking.patch[self._kind == kind] == patch)
-            yield kind, copies, sparse.csr_array(arrays)
+            yield kind, copies, stacking.moved(patch, self._stacked.tiles[kind].nodes[:, :4])
 
-    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        rows = [
-            (glue @ vector).reshape(len(block.kind), -1)
-            for block, glue in zip(self.blocks, pencil.prolongations, strict=True)
-        ]
-        parts = [
-            (spread @ (self._bases[kind] @ rows[kind][copies].T)).T.ravel()
-            for kind, copies, spread in self._patches()
-        ]
-        return np.concatenate(parts).reshape(len(self.mesh.kind), -1)
-
-    def _by_pieces(self, loads: Scalars) -> list[Scalars]:
-        shapes = [(len(block.kind), *block.mass.shape[2:], loads.shape[2]) for block in self.blocks]
-        result = [np.zeros(shape, loads.dtype) for shape in shapes]
-        parts = np.split(loads, np.cumsum(self.mesh.patches.prod(axis=1))[:-1])
-        for (kind, copies, spread), part in zip(self._patches(), parts, strict=True):
-            for copy, own in zip(copies, np.split(part, len(copies)), strict=True):
-                result[kind][copy] = self._bases[kind].T @ (spread.T @ np.concatenate(own))
-        return result
-
-    @property
-    def unreduced(self) -> TetrahedronSpace:
-        mesh = replace(self.mesh, sizing=replace(self.mesh.sizing, reduction=0.0))
+    def _with_all_functions(self, mesh: ClosedMesh) -> TetrahedronSpace:
         return TetrahedronSpace(mesh, self.equation, self.order)
-
-    def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        pencil, (spread,) = self.pencil(k), self.unreduced.pencil(k).prolongations
-        uses = np.bincount(spread.indices)
-        result = np.zeros((len(uses), vectors.shape[1]), vectors.dtype)
-        for column, vector in zip(result.T, vectors.T, strict=True):
-            column += spread.conj().T @ self.coefficients(pencil, vector).ravel() / uses
-        return result
 
 
 def _rim_functions(kind: int, *joints: tuple[Joints, list[Kept]]) -> tuple[Floats, Floats]:

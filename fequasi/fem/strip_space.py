@@ -11,7 +11,7 @@ from ..eigen.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
-from .forms import SCALAR_FORMS, Equation
+from .forms import Equation
 from .space import Glue, Space, bloch_phases
 from .strip_element import StripElement
 
@@ -44,7 +44,9 @@ class StripSpace(Space):
         local, weights = self.element.quadrature()
         rule = np.array([local[:, 0], np.full(len(local), 0.5)]), weights
         basis = skfem.Basis(quads, self.element, quadrature=rule, disable_doflocs=True)
-        return self.equation.matrices(basis, self.mesh.epsilon_at(elements, local), SCALAR_FORMS)
+        return self.equation.matrices(
+            basis, self.mesh.epsilon_at(elements, local), self.mesh.model.palette
+        )
 
     @cached_property
     def glue(self) -> list[Glue]:  # type: ignore[override]
@@ -89,11 +91,37 @@ class StripSpace(Space):
         return np.concatenate(states) / (towers.width @ towers.length)
 
     def pencil(self, k: Floats) -> Pencil:
-        return Pencil(self.blocks, self._glue_at(k), counter=partial(self._counts, k))
+        turns = self.shifts @ k
+        if self.equation.drifts:
+            turns[:-1] -= np.bincount(self._tower, self._drift) / (2 * np.pi)
+        phases = bloch_phases(turns)
+        glue = [part.matrix(phases) for part in self.glue]
+        return Pencil(self.blocks, glue, counter=partial(self._counts, phases[None, :-1]))
 
-    def _counts(self, k: Floats, shifts: Floats) -> Ints:
-        phases = bloch_phases(self.shifts[:-1] @ k)[None]
+    def _counts(self, phases: Scalars, shifts: Floats) -> Ints:
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
+
+    @cached_property
+    def _drift(self) -> Floats:
+        """The phase that H gains across each element, and that the unknowns leave out."""
+        mesh = self.mesh
+        rates = self.equation.drift(np.nan_to_num(mesh.material, nan=1.0), mesh.model.palette)
+        return (self.equation.in_plane * rates * mesh.corners[:, 1, 0])[mesh.kind]
+
+    def _drift_to(self, elements: Ints, local: Floats) -> Floats:
+        """The same from the start of their tower, up to points in elements."""
+        before = np.cumsum(self._drift) - self._drift
+        start = np.searchsorted(self._tower, self._tower[elements])
+        return before[elements] - before[start] + local[:, 0] * self._drift[elements]
+
+    def size(self, coefficients: Scalars) -> float:
+        if not self.equation.slant:
+            return 1.0
+        mesh, (local, weights) = self.mesh, self.quadrature()
+        epsilon = mesh.epsilon_at(np.arange(len(mesh.kind)), local)
+        squares = np.abs(coefficients @ self.element.tabulate(local)[0].T) ** 2
+        energy = weights * squares * self.equation.weights(epsilon, mesh.model.palette)[2]
+        return float(np.sqrt(energy.sum() / mesh.model.length_scale))
 
     def zone_axes(self) -> tuple[Floats, Floats]:
         """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
@@ -111,7 +139,11 @@ class StripSpace(Space):
         values, slopes = self.element.tabulate(local)
         own, lengths = coefficients[elements], self.mesh.corners[self.mesh.kind[elements], 1, :1]
         gradient = np.einsum("mi,mid->md", own, slopes) / lengths
-        return self.equation.along_z(np.einsum("mi,mi->m", own, values), gradient)
+        value = np.einsum("mi,mi->m", own, values)
+        if self.equation.drifts:
+            phase = np.exp(1j * self._drift_to(elements, local))
+            value, gradient = phase * value, phase[:, None] * gradient
+        return self.equation.along_z(value, gradient)
 
     def quadrature(self) -> tuple[Floats, Floats]:
         local, weights = self.element.quadrature()

@@ -26,29 +26,41 @@ def node_places(nodes: Floats, order: int) -> Complexes:
 
 
 @dataclass(frozen=True, eq=False)
-class TileMatrices:
+class TileNodes:
     """The shared functions come first: each corner's, and then those of the side that leaves it.
 
     widths: the functions of each side.
     places, nodal: the nodes, and the values there of every function.
-    local, elements: each element's nodes among those; and their stiffness and mass matrices.
+    local: each element's nodes among those.
     """
 
-    stiffness: sparse.csr_array
-    mass: sparse.csr_array
     widths: Ints
     places: Complexes
     nodal: sparse.csr_array
     local: Ints
-    elements: tuple[Floats, Floats]
 
     @property
     def shared(self) -> int:
         return int((self.widths + 1).sum())
 
 
-def tile_matrices(tile: Tile, order: int, stiffness: Floats, mass: Floats) -> TileMatrices:
+@dataclass(frozen=True, eq=False)
+class TileMatrices(TileNodes):
+    """`elements` holds each element's stiffness and mass matrices."""
+
+    stiffness: sparse.csr_array
+    mass: sparse.csr_array
+    elements: tuple[Floats, Floats]
+
+
+def tile_matrices(tile: Tile, order: int, elements: tuple[Floats, Floats]) -> TileMatrices:
     """From the matrices of its elements."""
+    own = tile_nodes(tile, order)
+    stiffness, mass = ((own.nodal.T @ summed(own.local, m) @ own.nodal).tocsr() for m in elements)
+    return TileMatrices(own.widths, own.places, own.nodal, own.local, stiffness, mass, elements)
+
+
+def tile_nodes(tile: Tile, order: int) -> TileNodes:
     places = node_places(tile.nodes, order).ravel()
     first, label = distinct(coincident(places[:, None].view(float), _SAME_NODE))
     places, sides = places[first], list[Ints]()
@@ -68,11 +80,7 @@ def tile_matrices(tile: Tile, order: int, stiffness: Floats, mass: Floats) -> Ti
     local = np.argsort(sequence)[label].reshape(len(tile.nodes), -1)
     nodal = sparse.block_diag([values, sparse.eye_array(len(places) - len(rim))], format="csr")
     nodal.eliminate_zeros()
-    own_stiffness, own_mass = (
-        (nodal.T @ summed(local, part) @ nodal).tocsr() for part in (stiffness, mass)
-    )
-    elements = stiffness, mass
-    return TileMatrices(own_stiffness, own_mass, widths, places[sequence], nodal, local, elements)
+    return TileNodes(widths, places[sequence], nodal, local)
 
 
 @dataclass(frozen=True, eq=False)

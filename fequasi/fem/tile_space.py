@@ -11,22 +11,17 @@ from scipy.spatial import KDTree
 
 from ..eigen.blocks import Block
 from ..eigen.interiors import reduced_basis
-from ..eigen.nested import Nested
-from ..eigen.nested_plan import Pieces, Plan
 from ..eigen.pencil import Pencil
-from ..eigen.tree import dissect
-from ..mesh.closed.clusters import clusters
-from ..mesh.closed.tiles import Tile, Tiled
-from ..support.arrays import ragged, to_real
+from ..mesh.closed.tiles import Tile
+from ..support.arrays import to_real
 from ..support.memo import remembered
 from ..support.types import Bools, Floats, Ints, Scalars
-from .closed_space import SOLVERS, Solver
+from .closed_space import Solver
 from .edge_functions import EdgeBasis, edge_bases
-from .space import Glue, bloch_phases
-from .tile_matrices import Skeleton, TileMatrices, node_places, sines_odd, tile_matrices
+from .plane_tiling import PlaneTiling
+from .tile_matrices import TileMatrices, node_places, sines_odd, tile_matrices
 from .triangle_space import TriangleSpace
 
-_LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fixed overhead
 # For one rough answer, fewer functions pay for their finding from this many tiles and this error.
 _MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
 # Of the allowed error, for each of the two cuts inside a tile; those functions cost little.
@@ -34,38 +29,33 @@ _MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
 _INTERIOR_SHARE = 0.25
 
 
-class TileSpace(TriangleSpace):
+class TileSpace(PlaneTiling, TriangleSpace):
     """With all the tiles' functions, or with fewer if the mesh's sizing allows an error for it."""
-
-    @property
-    def _tiled(self) -> Tiled:
-        assert self.mesh.tiled
-        return self.mesh.tiled
 
     def _connect(self, solver: Solver) -> None:
         self._solver = solver
         self._whole = [
-            remembered((tile, self.equation, self.order), partial(self._matrices, tile))
-            for tile in self._tiled.tiles
+            remembered(
+                (tile, self._seen(frame), self.equation, self.order),
+                partial(self._matrices, tile, frame),
+            )
+            for tile, frame in zip(self._tiled.tiles, self._frames, strict=True)
         ]
         self._condense(solver)
 
     def _condense(self, solver: Solver) -> None:
-        layout, sizing = self._tiled.layout, self.mesh.sizing
+        sizing = self.mesh.sizing
         self._bases: list[Floats] = []  # from a tile's functions to all of them, if those are more
         if sizing.reduction:
             odd = self._reduce(float((self.unit * sizing.top) ** 2), sizing.reduction)
         else:
             odd = [sines_odd(own.widths) for own in self._whole]
             self.blocks = [_block(*_dense(own), own.shared) for own in self._whole]
-        kind = layout.kind[layout.patch]
-        self.blocks = [b.copied(n) for b, n in zip(self.blocks, np.bincount(kind), strict=True)]
-        self._glue(Skeleton(layout.joints, kind, odd), solver)
+        self._copy(odd, solver)
 
-    def _matrices(self, tile: Tile) -> TileMatrices:
-        return tile_matrices(
-            tile, self.order, *self._by_products(tile.nodes, tile.material[:, None])
-        )
+    def _matrices(self, tile: Tile, frame: Floats) -> TileMatrices:
+        elements = self._by_products(tile.nodes, tile.material[:, None], frame)
+        return tile_matrices(tile, self.order, elements)
 
     def _reduce(self, top: float, tolerance: float) -> list[list[Bools]]:
         """Make the blocks and their bases. Gives the functions of each side that are odd."""
@@ -98,36 +88,6 @@ class TileSpace(TriangleSpace):
             odd.append([edge.odd for edge, _ in bases])
         return odd
 
-    def _glue(self, skeleton: Skeleton, solver: Solver) -> None:
-        layout, model = self._tiled.layout, self.mesh.model
-        (label, cells), (joint, step) = layout.closed, ragged(skeleton.sizes)
-        sizes = np.zeros(label.max() + 1, int)
-        sizes[label] = skeleton.sizes
-        column = (np.cumsum(sizes) - sizes)[label][joint] + step
-        # Every shift, as a number with a digit for each period.
-        reach = int(np.abs(cells).max() + np.abs(layout.moved).max())
-        digits, span = np.array([2 * reach + 1, 1]), np.arange(-reach, reach + 1)
-        crossed = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
-        self.shifts = np.pad(crossed @ self.mesh.cell.periods, [(0, 0), (0, model.ndim - 2)])
-        moves = ((cells + reach) @ digits)[joint]
-        unknowns, signs = skeleton.functions()
-        self.glue = []
-        for kind, (own, sign) in enumerate(zip(unknowns, signs, strict=True)):
-            shift = moves[own] - (layout.moved[skeleton.kind == kind] @ digits)[:, None]
-            entries = None, column[own].ravel(), sign.ravel(), shift.ravel()
-            self.glue.append(Glue(*entries, (own.size, int(sizes.sum()))))
-        self._nested = None
-        if solver != "scipy":
-            self._factorize = SOLVERS[solver](dissect([column[own] for own in unknowns]))
-            return
-        lengths = np.linalg.norm(layout.periods, axis=1)
-        places = to_real(layout.joints.places) @ np.linalg.inv(layout.periods) * lengths
-        found, top = clusters(layout, _LEAF_UNKNOWNS * len(skeleton.kind) / sizes.sum())
-        rows = [(cluster.parts, np.array(cluster.members)) for cluster in found]
-        self._nested = Nested(
-            Plan(Pieces(unknowns, signs, places[joint], column, moves), rows, top)
-        )
-
     @property
     def notes(self) -> tuple[str, ...]:
         if not self._bases:
@@ -137,15 +97,6 @@ class TileSpace(TriangleSpace):
             f"The tiles keep {kept:.0%} of the functions on their edges, which may raise a "
             f"frequency by up to about {self.mesh.sizing.reduction:.0e} of itself.",
         )
-
-    def quick_levels(self, top: float, error: float, bands: int) -> None:
-        """There are none, as counts are quick already."""
-
-    def pencil(self, k: Floats) -> Pencil:
-        if not self._nested:
-            return super().pencil(k)
-        phases = bloch_phases(self.shifts @ k)
-        return Pencil(self.blocks, self._glue_at(k), partial(self._nested, phases))
 
     def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
         """For each kind, its copies' coefficients of all its functions, as rows."""

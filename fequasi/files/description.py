@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, fields
 
-from ..geometry.crystal import Crystal, model_of
+from ..geometry.crystal import Crystal, extras_of, model_of
 from ..geometry.formulas import FORMULAS
 from ..geometry.on_sites import OnSitesRegion
 from ..geometry.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, Window
@@ -24,7 +24,10 @@ def describe(crystal: Crystal) -> Record:
     model = model_of(crystal)
     result: Record = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
     if mesh := model.given_mesh:
-        result["mesh"] = {"nodes": mesh.nodes.tolist(), "epsilon": mesh.epsilon.tolist()}
+        result["mesh"] = {
+            "nodes": mesh.nodes.tolist(),
+            "epsilon": model.palette.shown(mesh.epsilon).tolist(),
+        }
         return _given(result)
     background: object = crystal.background
     if model.profile:
@@ -34,7 +37,7 @@ def describe(crystal: Crystal) -> Record:
     result["length_scale"] = model.given_scale
     result["shapes"] = [_shape(region, crystal) for region in model.regions]
     result["defects"] = []
-    for defect in model.defects:
+    for defect in extras_of(crystal).get("defects", ()):
         center = model.regions[defect.shape].bounds()[0] + defect.cell @ crystal.lattice
         entry = {"near": center[: crystal.dim].tolist(), "shape": defect.shape, "cell": defect.cell}
         if new := defect.replacement:
@@ -82,6 +85,7 @@ def _shape(region: Region, crystal: Crystal) -> Record:
         if isinstance(shape := region.shape, kind):
             # What is at its default is left out, as in the formats that did not have it.
             values = {f.name: v for f in fields(kind) if (v := getattr(shape, f.name)) != f.default}
+            values["epsilon"] = model_of(crystal).palette.material(shape.epsilon)
             if "function" in values:
                 values["function"] = _function(values["function"], region.callers_function, crystal)
             return {"type": name, **values}

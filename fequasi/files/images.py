@@ -22,7 +22,7 @@ _DEEP = ("I", "F")  # the start of Pillow's names for greys of over eight bits
 
 def pixel_map(
     pixels: ArrayLike | FileName,
-    epsilon: float | None = None,
+    epsilon: ArrayLike | None = None,
     background: Background = 1.0,
     *,
     lattice: ArrayLike | None = None,

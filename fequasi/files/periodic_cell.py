@@ -41,8 +41,9 @@ def crystal_of_elements(
     dim = nodes.shape[2]
     degrees = range(1, MOST_DEGREE.get(dim, 0) + 1)
     degree = {comb(p + dim, dim): p for p in degrees}.get(nodes.shape[1])
-    values = checks.vector("epsilon", epsilon, len(nodes))
-    if not degree or not len(nodes) or (values <= 0).any():
+    shape = (3, 3) if checks.array("epsilon", epsilon).ndim > 1 else ()
+    values = checks.array("epsilon", epsilon, len(nodes), *shape)
+    if not degree or not len(nodes) or (not shape and (values <= 0).any()):
         raise InputError("nodes must list triangles or tetrahedra, each with a positive epsilon")
     if (bad := lagrange(dim, degree).tangled(nodes)).any():
         raise MeshError(f"{name} has a flat or tangled element at {_place(nodes[bad][0].mean(0))}")

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _WITH_GUARANTEES = 3  # the first format that has them
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
@@ -240,6 +240,7 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
         "method",
     )
     options = {name: settings[name] for name in names}
+    options |= {name: settings.get(name) for name in ("axial", "incidence", "ambient")}
     # Modes that were loaded from an older format, and saved again, keep that format's mesh.
     fourth = with_extras(crystal, older_solids=True)
     third = with_extras(fourth, older_planes=True)

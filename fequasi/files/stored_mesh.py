@@ -16,6 +16,7 @@ from ..mesh.closed.mesh import ClosedMesh, place_patches
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..schemes import ClosedScheme, scheme_for
+from ..schemes.wave import Wave
 from ..support.types import Record
 
 # Its arrays, with their dimensions.
@@ -62,4 +63,4 @@ def space_from(arrays: Record, crystal: Crystal, settings: Record) -> Space:
     cell = approximant(model, settings["resolution"] or scheme.default_resolution)
     meshed = Meshed(parts, np.split(copies, placed), degree, 0.0)
     mesh = place_patches(cell, meshed, Sizing(settings["order"]))
-    return scheme.assembled(mesh, scheme.equation(None, 0.0))
+    return scheme.assembled(mesh, scheme.equation(Wave()))

@@ -14,6 +14,7 @@ from ..geometry.material import Background
 from ..geometry.on_sites import OnSites
 from ..geometry.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
 from ..geometry.stacks import defect_strip
+from ..geometry.tensors import Permittivity, permittivity
 from ..geometry.tiling import TILINGS
 from ..support import checks
 from ..support.errors import InputError
@@ -29,6 +30,9 @@ SOLVE_KEYS: tuple[str, ...] = (
     "unit",
     "polarization",
     "in_plane",
+    "axial",
+    "incidence",
+    "ambient",
     "min_width",
     "tol",
     "max_resolution",
@@ -93,13 +97,16 @@ def build_crystal(top: Table) -> Crystal:
     return crystal
 
 
-def _permittivity(table: Table, key: str) -> float:
+def _permittivity(table: Table, key: str) -> Permittivity:
     """A material: a permittivity, or a table { index = n } or { epsilon = e }."""
     with table.blamed(key):
+        if key == "index" and isinstance(indices := table.get(key), list):
+            along = checks.vector("index (a number, or one along each of x, y and z)", indices, 3)
+            return permittivity("index", [checks.positive("index", n) ** 2 for n in along])
         if key == "index":
             return checks.positive("index", table.get(key)) ** 2
         if not isinstance(table.get(key), dict):
-            return checks.permittivity(key, table.get(key))
+            return permittivity(key, table.get(key))
     inner = table.table(key)
     inner.allow(["index", "epsilon"])
     return _arguments(inner, required=True)["epsilon"]

@@ -7,27 +7,32 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..fem.forms import Equation
 from ..geometry.approximant import Approximant
 from ..geometry.model import Model
 from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
 from ..schemes import scheme_for
 from .gap import Gap
+from .request import Request
 
 _MOST_SLICES = 12  # of a search's, whose patterns are compared; later ones add little to the radius
 
 
-def blur(model: Model, radius: float) -> float:
+def blur(model: Model, equation: Equation, radius: float) -> float:
     """The spread in frequency that a mode gains when it is confined to a ball of this radius."""
-    if not radius or not (bump := scheme_for(model).bump):
+    bump, least = scheme_for(model).bump_for(equation), equation.squared_indices(model)[0]
+    if not bump or not radius:
         return math.inf
-    return bump / (2 * math.pi * radius * math.sqrt(model.epsilon_range[0]))
+    if radius == math.inf:
+        return 0.0
+    return bump / (2 * math.pi * radius * math.sqrt(least)) if least else math.inf
 
 
 def guaranteed_part(
-    model: Model, lower: float, upper: float, radius: float
+    model: Model, equation: Equation, lower: float, upper: float, radius: float
 ) -> tuple[float, float] | None:
     """Of an interval that is empty on slices which hold every ball of this radius."""
-    center, half, spread = (lower + upper) / 2, (upper - lower) / 2, blur(model, radius)
+    center, half, spread = (lower + upper) / 2, (upper - lower) / 2, blur(model, equation, radius)
     if half <= spread:
         return None
     half = math.sqrt(half**2 - spread**2)
@@ -43,9 +48,10 @@ def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
     return radius if scheme.corners_bound_bands else min(radius, slices[0].width / 2)
 
 
-def with_guarantee(model: Model, gap: Gap, error: float, radius: float) -> Gap:
+def with_guarantee(request: Request, gap: Gap, error: float, radius: float) -> Gap:
     """`error` is that of the edges as levels of the slices themselves."""
-    if gap.states_inside or model.has_jumps:
+    if gap.states_inside or request.model.has_jumps:
         return gap
-    part = guaranteed_part(model, gap.lower + error, gap.upper - error, radius)
+    ends = gap.lower + error, gap.upper - error
+    part = guaranteed_part(request.model, request.equation, *ends, radius)
     return replace(gap, guaranteed=part)

@@ -1,18 +1,17 @@
 """The main job: the gaps in a window, each with an error bar."""
 
-import itertools
 import warnings
 from dataclasses import replace
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..fem.forms import Equation
 from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..schemes import ClosedScheme, Strips, scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
+from ..spectrum.waves import Light
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.memo import remembering
@@ -21,6 +20,7 @@ from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
 from .closed.search import search_closed
+from .common import common_gaps
 from .elements import element_share
 from .gap import Gaps
 from .request import Request, Search, shortfall
@@ -38,6 +38,9 @@ def find_gaps(
     *,
     polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
+    axial: float | None = None,
+    incidence: ArrayLike | None = None,
+    ambient: float | None = None,
     offset: ArrayLike | None = None,
     max_resolution: int | None = None,
     order: int | None = None,
@@ -53,7 +56,9 @@ def find_gaps(
     divide a gap, and are listed in the result's `states`.
 
     polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
-    in_plane, offset: as for `discretize`.
+    in_plane, axial, ambient, offset: as for `discretize`.
+    incidence: as for `discretize`, or the ends of a range, for the gaps that all its angles have in
+        common. (0, 90) with "both" gives those of an omnidirectional mirror.
     max_resolution: the finest resolution to try, in place of the built-in limit on effort.
     order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
         gap's error holds what they leave.
@@ -70,6 +75,9 @@ def find_gaps(
             report,
             polarization=polarization,
             in_plane=in_plane,
+            axial=axial,
+            incidence=incidence,
+            ambient=ambient,
             offset=offset,
             order=order,
             mesh_size=mesh_size,
@@ -90,6 +98,9 @@ def quiet_gaps(
     *,
     polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
+    axial: float | None = None,
+    incidence: ArrayLike | None = None,
+    ambient: float | None = None,
     offset: ArrayLike | None = None,
     order: int | None = None,
     mesh_size: float | None = None,
@@ -110,18 +121,21 @@ def quiet_gaps(
         )
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
-    first, *other = settings.equations(model, polarization, in_plane)
-    request = Request(crystal, first, low, high, min_width, tol, max_resolution, rising(report))
-    request = _with_elements(request, order, mesh_size)
+    light = Light(polarization, in_plane, axial, incidence, ambient)
+    equations = light.equations(model)
+    request = Request(
+        crystal, equations[0][0], low, high, min_width, tol, max_resolution, rising(report)
+    )
+    request = _with_elements(request, order, mesh_size, axial)
     with blas_threads(), remembering():
-        search = _complete(request, *other) if other else _search(request)
+        search = common_gaps(request, equations, _search)
     report(1.0, "done")
 
     notes = search.notes
     if search.shortfall:
         notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
     asked = Settings(low=low, high=high, min_width=min_width, tol=tol)
-    asked |= Settings(polarization=polarization, in_plane=float(in_plane))
+    asked |= light.settings()
     if request.mesh_size:
         asked |= Settings(mesh_size=request.mesh_size)
     return Gaps(
@@ -129,11 +143,13 @@ def quiet_gaps(
     )
 
 
-def _with_elements(request: Request, order: int | None, mesh_size: float | None) -> Request:
+def _with_elements(
+    request: Request, order: int | None, mesh_size: float | None, axial: float | None
+) -> Request:
     scheme = scheme_for(request.model)
     order = None if order is None else checks.integer("order", order, 1, scheme.max_order)
     if mesh_size := settings.mesh_size(mesh_size, request.model):
-        highest = scheme.highest_frequency(order or scheme.default_order, mesh_size)
+        highest = scheme.highest_frequency(order or scheme.default_order, mesh_size, axial)
         if request.high > highest:
             raise InputError(
                 f"mesh_size ({mesh_size:g}) holds no frequency above {highest:.3g} at this order, "
@@ -174,43 +190,3 @@ def _search(request: Request) -> Search:
     return replace(
         search, notes=tuple(dict.fromkeys((*search.notes, JUMPS_NOTE))), shortfall=missed
     )
-
-
-def _overlap(
-    first: tuple[float, float] | None, second: tuple[float, float] | None
-) -> tuple[float, float] | None:
-    if not first or not second:
-        return None
-    lower, upper = max(first[0], second[0]), min(first[1], second[1])
-    return (lower, upper) if lower < upper else None
-
-
-def _complete(request: Request, other: Equation) -> Search:
-    """The overlaps of two polarisations' gaps. The second is searched where the first has any."""
-    first = _search(request)
-    if not first.gaps:
-        return first
-    low, high = max(request.low, first.gaps[0].lower), min(request.high, first.gaps[-1].upper)
-    second = _search(replace(request, equation=other, low=low, high=high))
-    gaps, states = [], first.states + second.states
-    held = [frequency for group in states if group.isolated for frequency in group.frequencies]
-    for a, b in itertools.product(first.gaps, second.gaps):
-        lower, upper, error = max(a.lower, b.lower), min(a.upper, b.upper), max(a.error, b.error)
-        if request.wants(lower, upper):
-            overlap = replace(a, lower=lower, upper=upper, error=error)
-            gaps.append(
-                replace(
-                    overlap,
-                    converged=error <= request.tol,
-                    density=a.density + b.density,
-                    band=a.band + b.band,
-                    states_inside=sum(lower < frequency < upper for frequency in held),
-                    guaranteed=_overlap(a.guaranteed, b.guaranteed),
-                )
-            )
-    cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
-    missed = shortfall(gaps, first.unseen or second.unseen or cure)
-    if not gaps:  # gaps that are not settled might overlap after all
-        missed = first.shortfall or second.shortfall
-    notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Search(gaps, second.mesh, notes, missed, states)

@@ -21,8 +21,9 @@ from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import System, bracket
+from ..spectrum.waves import ONE_ANGLE, Light
 from ..support import checks
-from ..support.errors import NoGuaranteeError
+from ..support.errors import InputError, NoGuaranteeError
 from ..support.memo import remembering
 from ..support.progress import Progress, reporter
 from ..support.threads import blas_threads
@@ -72,6 +73,9 @@ def guarantee_gap(
     polarization: Polarization | Literal["both"] | None = None,
     *,
     in_plane: float = 0.0,
+    axial: float | None = None,
+    incidence: float | None = None,
+    ambient: float | None = None,
     offset: ArrayLike | None = None,
     progress: Progress | bool | None = None,
 ) -> Guarantee:
@@ -81,14 +85,16 @@ def guarantee_gap(
     or is periodic. The part grows with the resolution, which is 1,000 by default. For a periodic
     structure that is the number of cells in the supercell which a grid of k stands for.
 
-    polarization, in_plane, offset, progress: as for `find_gaps`.
+    polarization, in_plane, axial, ambient, offset, progress: as for `find_gaps`.
+    incidence: one angle, as for `discretize`.
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
     frequency = settings.frequency("frequency", checks.positive("frequency", frequency), model)
     resolution = _RESOLUTION if resolution is None else checks.integer("resolution", resolution)
     _require_finite_patterns(model)
-    equations = settings.equations(model, polarization, in_plane)
+    light = Light(polarization, in_plane, axial, incidence, ambient)
+    equations = _equations(light, model)
     scheme = scheme_for(model)
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
     with reporter(progress) as report, blas_threads(), remembering():
@@ -99,8 +105,21 @@ def guarantee_gap(
         attempt = _Attempt(crystal, frequency, resolution, slices, report)
         parts = [attempt.guarantee(equation) for equation in equations]
         report(1.0, "done")
-    asked = Settings(frequency=frequency, resolution=cell.resolution, polarization=polarization)
-    return replace(_common(parts), settings=asked | Settings(in_plane=float(in_plane)))
+    asked = Settings(frequency=frequency, resolution=cell.resolution)
+    return replace(_common(parts), settings=asked | light.settings())
+
+
+def _equations(light: Light, model: Model) -> list[Equation]:
+    """One for each polarisation."""
+    rows = light.equations(model)
+    if len(rows[0]) > 1:
+        raise InputError(ONE_ANGLE)
+    if any(equation.fades for (equation,) in rows):
+        raise NoGuaranteeError(
+            "nothing can be guaranteed: at this incidence light is totally reflected in some "
+            "layers; give in_plane"
+        )
+    return [equation for (equation,) in rows]
 
 
 def _require_finite_patterns(model: Model) -> None:
@@ -173,9 +192,9 @@ class _Attempt:
         """From as many of the slices as give the widest interval."""
         model, cell = self._model, self._cell
         if not (most := self._slices[-1][1]):
-            raise self._too_small(most)
+            raise self._too_small(equation, most)
         top = self._top(equation)
-        loss = blur(model, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
+        loss = blur(model, equation, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
         sizing = self._scheme.guarantee_sizing(equation, top, loss)
         offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
         share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
@@ -191,22 +210,24 @@ class _Attempt:
                 raise
             share = max(share, self._scheme.shape_share(system.space))
             (lower, upper), error = edges.tolist(), share * float(edges[1])
-            part = guaranteed_part(model, lower + error, upper - error, radius)
+            part = guaranteed_part(model, equation, lower + error, upper - error, radius)
             if part and (not best or part[1] - part[0] > best.width):
                 best = Guarantee(
                     *part, radius, (lower, upper), error, count, cell.notes, {}, self._crystal
                 )
-            if np.ptp(edges) <= 2 * blur(model, most):
+            if np.ptp(edges) <= 2 * blur(model, equation, most):
                 break
         if not best:
-            raise self._too_small(most, edges)
+            raise self._too_small(equation, most, edges)
         return best
 
-    def _too_small(self, radius: float, edges: Floats | None = None) -> NoGuaranteeError:
+    def _too_small(
+        self, equation: Equation, radius: float, edges: Floats | None = None
+    ) -> NoGuaranteeError:
         cell = self._cell
         text = f"resolution {cell.resolution:,} holds every pattern only up to radius {radius:.3g}"
         if edges is not None:
-            needed = blur(self._model, 1.0) / (np.ptp(edges) / 2)
+            needed = blur(self._model, equation, 1.0) / (np.ptp(edges) / 2)
             text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"
         return NoGuaranteeError(f"nothing can be guaranteed: {text}; raise resolution")
 

@@ -1,7 +1,7 @@
 """The structure as its user describes it: a periodic permittivity in superspace."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -16,7 +16,8 @@ from .given_mesh import GivenMesh
 from .lattice import axis_scales
 from .material import Background, Profile
 from .model import Defect, Model
-from .shapes import ExtrusionRegion, Shape, region_of
+from .shapes import ExtrusionRegion, Shape, region_of, repainted
+from .tensors import Permittivity, palette_of, permittivity
 from .tiling import Tiling
 
 MAX_DIMENSIONS = 6
@@ -45,7 +46,8 @@ class Crystal:
     lattice: n rows of n numbers, in any one length unit.
     dim: 1, 2 or 3. With dim = n this is an ordinary crystal.
     shapes: repeated on every lattice point; where they overlap, the later one wins.
-    background: a permittivity, or a periodic function of points of shape (m, n).
+    background: a permittivity, or a periodic function of points of shape (m, n). As in a shape, a
+        permittivity is a number, or a 3 x 3 tensor or its diagonal; a function gives numbers.
     offset: the Y coordinates of the physical slice. If left out, a lattice with a rational slope
         stands for all of its slices, in gaps and densities of states. A mesh for n >= 3 is of the
         slice at zero.
@@ -56,7 +58,7 @@ class Crystal:
     lattice: Floats
     dim: int
     shapes: Sequence[Shape] = ()
-    background: Background = 1.0
+    background: Permittivity | Callable[[Floats], ArrayLike] = 1.0
     offset: tuple[float, ...] | None = field(default=None, kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
     _extras: Extras = field(default_factory=lambda: Extras(), kw_only=True, repr=False)
@@ -82,7 +84,7 @@ class Crystal:
         values = {"lattice": lattice, "dim": dim, "shapes": _shapes(self.shapes, dim, size)}
         profile = Profile(self.background, lattice) if callable(self.background) else None
         if not profile:
-            values["background"] = checks.permittivity("background", self.background)
+            values["background"] = permittivity("background", self.background)
         if self.offset is not None:
             values["offset"] = tuple(checks.vector("offset", self.offset, size - dim).tolist())
         if self.unit is not None:
@@ -107,8 +109,11 @@ class Crystal:
         return self._model.length_scale
 
     def epsilon(self, points: ArrayLike) -> Floats:
-        """The permittivity at points of shape (..., n), or (..., dim) for ones on the slice."""
-        return self._model.epsilon_at(self._model.lift(points))
+        """The permittivity at points of shape (..., n), or (..., dim) for ones on the slice.
+
+        If any of its materials is anisotropic, the result is tensors, of shape (..., 3, 3).
+        """
+        return self._model.palette.shown(self._model.epsilon_at(self._model.lift(points)))
 
 
 def model_of(crystal: Crystal) -> Model:
@@ -119,12 +124,24 @@ def model_of(crystal: Crystal) -> Model:
 
 def crystal_of(model: Model) -> Crystal:
     """A description of a model, such as of a sheared one."""
-    shapes, background = [r.shape for r in model.regions], model.profile or model.background
+    paint, given = model.palette.material, model.given_mesh
+    shapes = [repainted(region.shape, paint) for region in model.regions]
+    background = model.profile or paint(model.background)
     bare = Crystal(
         model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
     )
-    extras = Extras(tiling=model.tiling, defects=model.defects, given_mesh=model.given_mesh)
-    return with_extras(bare, **extras | Extras(length_scale=model.given_scale))
+    return with_extras(
+        bare,
+        tiling=model.tiling,
+        defects=tuple(defect.repainted(paint) for defect in model.defects),
+        given_mesh=given and replace(given, epsilon=model.palette.shown(given.epsilon)),
+        length_scale=model.given_scale,
+    )
+
+
+def extras_of(crystal: Crystal) -> Extras:
+    """As they were given, with any tensors."""
+    return crystal._extras
 
 
 def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
@@ -152,19 +169,26 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
     else:
         scales = axis_scales(lattice, dim)
     scales[:dim] = extras.get("length_scale") or scales[0]
+    defects, given = extras.get("defects", ()), extras.get("given_mesh")
+    background = math.nan if callable(crystal.background) else crystal.background
+    shapes = [*crystal.shapes, *(defect.replacement for defect in defects if defect.replacement)]
+    in_mesh = given.materials if given else []
+    palette = palette_of([*(shape.epsilon for shape in shapes), background, *in_mesh])
+    graded = [repainted(shape, palette.grade) for shape in crystal.shapes]
     return Model(
         lattice=lattice,
         dim=dim,
-        regions=tuple(region_of(shape).on(lattice, dim) for shape in crystal.shapes),
-        background=math.nan if callable(crystal.background) else crystal.background,
+        regions=tuple(region_of(shape).on(lattice, dim) for shape in graded),
+        background=palette.grade(background),
         profile=profile,
+        palette=palette,
         offset=crystal.offset,
         unit=crystal.unit,
         scales=scales,
         given_scale=extras.get("length_scale"),
         tiling=tiling,
-        defects=extras.get("defects", ()),
-        given_mesh=extras.get("given_mesh"),
+        defects=tuple(defect.repainted(palette.grade) for defect in defects),
+        given_mesh=given and replace(given, epsilon=np.array(list(map(palette.grade, in_mesh)))),
         heed_jumps=extras.get("heed_jumps", True),
         round_periods=extras.get("round_periods", True),
         older_planes=extras.get("older_planes", False),

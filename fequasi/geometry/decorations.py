@@ -10,6 +10,7 @@ from .crystal import Crystal, with_extras
 from .material import Background
 from .on_sites import OnSites
 from .shapes import Ball, Cylinder, Extrusion, Polygon, Shape
+from .tensors import permittivity
 from .tiling import TILINGS
 
 _LARGEST = 3.0  # edges; far beyond the radius at which the shapes cover everything
@@ -17,7 +18,7 @@ _LARGEST = 3.0  # edges; far beyond the radius at which the shapes cover everyth
 
 def ammann_beenker(
     radius: float = 0.2,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -37,7 +38,7 @@ def ammann_beenker(
 
 def penrose(
     radius: float = 0.2,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -55,7 +56,7 @@ def penrose(
 
 def dodecagonal(
     radius: float = 0.2,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -68,7 +69,7 @@ def dodecagonal(
 
 def stampfli(
     radius: float = 0.2,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -86,7 +87,7 @@ def stampfli(
 
 def icosahedral(
     radius: float = 0.25,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     rod_radius: float = 0.0,
@@ -112,7 +113,7 @@ def require_sizes(edge: float, **sizes: float) -> None:
             )
 
 
-def wall_between(start: Floats, end: Floats, side: Floats, epsilon: float) -> Polygon:
+def wall_between(start: Floats, end: Floats, side: Floats, epsilon: ArrayLike) -> Polygon:
     """A rectangle that reaches by a vector to either side of a segment."""
     return Polygon([start - side, end - side, end + side, start + side], epsilon)
 
@@ -120,7 +121,7 @@ def wall_between(start: Floats, end: Floats, side: Floats, epsilon: float) -> Po
 def _decorate(
     name: str,
     radius: float,
-    epsilon: float,
+    epsilon: ArrayLike,
     background: Background,
     bond: float,
     offset: ArrayLike | None,
@@ -128,7 +129,7 @@ def _decorate(
 ) -> Crystal:
     tiling = TILINGS[name]
     dim, lattice = tiling.dim, tiling.lattice * checks.positive("edge", edge)
-    epsilon, origin = checks.permittivity("epsilon", epsilon), 0 * tiling.edges[0]
+    epsilon, origin = permittivity("epsilon", epsilon), 0 * tiling.edges[0]
     require_sizes(edge, radius=radius, **{"wall" if dim == 2 else "rod_radius": bond})
 
     def on(shape: Shape, *sites: Ints) -> Shape:

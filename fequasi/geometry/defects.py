@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
-from .crystal import Crystal, model_of, with_extras
+from .crystal import Crystal, extras_of, model_of, with_extras
 from .model import Defect
-from .shapes import Ball, BallRegion, LevelSet, Shape, region_of
+from .shapes import Ball, BallRegion, LevelSet, Shape, region_of, repainted
 
 _MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
 _TIE_DIGITS = 9  # of a distance in units of a; the first of equally near sites is taken
@@ -21,7 +21,7 @@ def point_defect(
     near: ArrayLike | None = None,
     *,
     radius: float | None = None,
-    epsilon: float | None = None,
+    epsilon: ArrayLike | None = None,
     repeat: int = 7,
 ) -> Crystal:
     """The crystal with the rod or sphere nearest to a physical point (by default 0) changed.
@@ -48,12 +48,14 @@ def point_defect(
     _, index, cell, ball = min(options, key=lambda option: option[:3])
     if radius is not None or epsilon is not None:
         radius = ball.radius if radius is None else radius
-        epsilon = ball.epsilon if epsilon is None else epsilon
+        epsilon = model.palette.material(ball.epsilon) if epsilon is None else epsilon
     if not model.ordinary:
         return defect_at(crystal, index, cell, radius, epsilon)
     new = _replacement(ball.center, radius, epsilon)
     shapes: list[Shape] = []
-    for number, shape in enumerate(region.shape for region in model.regions):
+    for number, shape in enumerate(
+        repainted(r.shape, model.palette.material) for r in model.regions
+    ):
         if isinstance(shape, LevelSet):
             shapes.append(shape)
             continue
@@ -68,7 +70,7 @@ def defect_at(
     shape: int,
     cell: ArrayLike,
     radius: float | None = None,
-    epsilon: float | None = None,
+    epsilon: ArrayLike | None = None,
 ) -> Crystal:
     """The quasicrystal with the copy of shapes[shape] on one lattice point removed or changed."""
     model = model_of(crystal)
@@ -78,11 +80,13 @@ def defect_at(
         raise InputError(f"cell must hold whole numbers, not {place.tolist()}")
     cell = tuple(map(int, place))
     new = _replacement(model.regions[shape].bounds()[0][: model.dim], radius, epsilon)
-    others = [d for d in model.defects if (d.shape, d.cell) != (shape, cell)]
+    others = [
+        d for d in extras_of(crystal).get("defects", ()) if (d.shape, d.cell) != (shape, cell)
+    ]
     return with_extras(crystal, defects=(*others, Defect(shape, cell, new)))
 
 
-def _replacement(center: ArrayLike, radius: float | None, epsilon: float | None) -> Ball | None:
+def _replacement(center: ArrayLike, radius: float | None, epsilon: ArrayLike | None) -> Ball | None:
     if radius is None and epsilon is None:
         return None
     return Ball(center, radius, epsilon)  # type: ignore[arg-type]  # it refuses a lone None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.types import Floats
 from .simplices import Locator, lagrange
+from .tensors import Permittivity, permittivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,16 @@ class GivenMesh:
 
     nodes: Floats  # (elements, nodes, d), in the order of `lagrange(d, degree)`
     degree: int
-    epsilon: Floats  # (elements,)
+    epsilon: Floats  # (elements,); or, before a model has graded them, (elements, 3, 3)
+
+    @property
+    def materials(self) -> list[Permittivity]:
+        """Each element's."""
+        if self.epsilon.ndim == 1:
+            return list(self.epsilon.tolist())
+        tensors, which = np.unique(self.epsilon, axis=0, return_inverse=True)
+        kept = [permittivity("epsilon", tensor) for tensor in tensors]
+        return [kept[index] for index in which.ravel()]
 
     def epsilon_at(self, points: Floats, lattice: Floats) -> Floats:
         count, _, dim = self.nodes.shape

@@ -31,7 +31,7 @@ _LEAST_FILL = 1e-3  # and so to 1% of itself
 def interference(
     symmetry: int | Literal["icosahedral"] = 8,
     fill: float = 0.2,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
     *,
     wavelength: float = 1.0,

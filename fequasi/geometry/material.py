@@ -11,7 +11,7 @@ from ..support.arrays import scattered
 from ..support.errors import InputError
 from ..support.types import Floats
 
-Background = float | Callable[[Floats], ArrayLike]
+Background = ArrayLike | Callable[[Floats], ArrayLike]
 
 _PROBES = 11  # points at which a function is tried; more than n, so that (m, n) is not square
 _PERIODIC = 1e-7  # the relative change over a period that is taken for rounding
@@ -59,6 +59,11 @@ class Periodic:
             values = np.array([self.function(point) for point in flat])
         else:
             values = np.asarray(self.function(flat.copy()))
+        if values.shape[1:] == (3, 3):
+            raise InputError(
+                f"{self.name} returned tensors, but a function must give one number at each point; "
+                "an anisotropic material must be uniform, so give it to shapes or as the background"
+            )
         if values.shape not in ((len(flat),), (len(flat), 1)):
             raise ValueError(f"shape {values.shape} for {len(flat)} points")
         self._check(values.ravel(), flat)

@@ -15,7 +15,8 @@ from .given_mesh import GivenMesh
 from .jumps import has_jumps
 from .lattice import points_near
 from .material import Profile
-from .shapes import Ball, LevelSetRegion, Region, region_of
+from .shapes import Ball, LevelSetRegion, Region, region_of, repainted
+from .tensors import Palette, Permittivity
 from .tiling import Tiling
 
 _CROWD = 30  # points in a cell, from which each copy looks for its points, and not the reverse
@@ -30,6 +31,9 @@ class Defect:
     shape: int
     cell: tuple[int, ...]
     replacement: Ball | None
+
+    def repainted(self, paint: Callable[[Permittivity], object]) -> "Defect":
+        return replace(self, replacement=self.replacement and repainted(self.replacement, paint))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class Model:
 
     regions: the shapes, in rising priority.
     background, profile: a permittivity and None, or else NaN and the caller's function.
+    palette: the tensors. Everything else here has their grades in their place.
     scales: for each axis, the length that makes the cell of order one. X and Y may differ. A
         sheared copy keeps them, so that units do not drift with the resolution.
     given_scale: that of X, if a builder has chosen it because the period holds many features.
@@ -68,6 +73,7 @@ class Model:
     regions: tuple[Region, ...]
     background: float
     profile: Profile | None
+    palette: Palette
     offset: tuple[float, ...] | None
     unit: str | None
     scales: Floats
@@ -127,13 +133,28 @@ class Model:
         """Each shape's permittivity, then the background's, which is NaN if it is a function."""
         return np.array([*(region.epsilon for region in self.regions), self.background])
 
-    @property
+    @cached_property
+    def distinct_materials(self) -> Floats:
+        """Those of the shapes, of the defects and of the background, in that order, each once."""
+        changed = [region_of(d.replacement).epsilon for d in self.defects if d.replacement]
+        values = np.insert(self.materials, -1, changed)
+        if self.given_mesh:
+            return np.unique(self.given_mesh.epsilon)
+        return values[np.sort(np.unique(values, return_index=True)[1])]
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """The same, with a function's lowest value and its highest in place of NaN."""
+        values = self.distinct_materials
+        return np.append(values[~np.isnan(values)], self.profile.range if self.profile else [])
+
+    @cached_property
     def epsilon_range(self) -> tuple[float, float]:
-        """The lowest permittivity and the highest."""
-        values = np.append(self.materials, self.profile.range if self.profile else [])
-        values = np.append(values, [d.replacement.epsilon for d in self.defects if d.replacement])
-        values = self.given_mesh.epsilon if self.given_mesh else values
-        return float(np.nanmin(values)), float(np.nanmax(values))
+        """The lowest permittivity and the highest, along any axis."""
+        values = self.extremes
+        if self.palette:
+            values = np.linalg.eigvalsh(self.palette.matrices_of(values))
+        return float(values.min()), float(values.max())
 
     @cached_property
     def has_jumps(self) -> bool:
@@ -186,9 +207,9 @@ class Model:
                 inside &= (cells != defect.cell).any(axis=1)
             values[owner[inside]] = region.epsilon
             for defect in changed:
-                if new := defect.replacement:
-                    relative = flat[:, : self.dim] - self.place_of(defect)
-                    values[region_of(new).contains(relative)] = new.epsilon
+                if defect.replacement:
+                    new = region_of(defect.replacement)
+                    values[new.contains(flat[:, : self.dim] - self.place_of(defect))] = new.epsilon
         return values.reshape(points.shape[:-1])
 
     def _crowd(self, points: Floats) -> KDTree | None:

@@ -14,7 +14,8 @@ from .formulas import composed, is_formula, mean_of
 from .lattice import points_near, reduced
 from .material import Background
 from .model import Model
-from .shapes import LevelSetRegion, Moving, Shape, rotation
+from .shapes import LevelSetRegion, Moving, Shape, repainted, rotation
+from .tensors import turned
 
 _EXACT = 1e-9  # in lattice coordinates and in degrees; the rounding of a commensurate twist
 _MOST_CELLS = 100_000
@@ -25,7 +26,8 @@ def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crys
     """Two periodic 2-D crystals in one plane (n = 4).
 
     second: by default the same as the first. It is turned anticlockwise about the origin, and its
-        shapes win. The offset slides it: at (0, 0) the two origins coincide.
+        shapes win. Their tensors turn with it. The offset slides it: at (0, 0) the two origins
+        coincide.
 
     The background is the first's. If the second's is a function it is used instead, and if both
     are, their mean. At a twist from `commensurate_angles` the result is periodic, and its gaps are
@@ -43,18 +45,19 @@ def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crys
         for own, view in zip((lower.profile, upper.profile), views, strict=True)
         if own
     ]
-    background: Background = mean_of(smooth) if smooth else lower.background
+    background: Background = mean_of(smooth) if smooth else first.background
     crystal = Crystal(lattice, 2, shapes, background, unit=lower.unit or upper.unit)
     return with_extras(crystal, length_scale=lower.length_scale)
 
 
 def _carried(layer: Model, turn: Floats, motion: Floats, view: Floats) -> list[Shape]:
-    return [
+    shapes = [
         replace(region.shape, function=composed(region.function, view))
         if isinstance(region, LevelSetRegion)
         else Moving(region.turned(turn).shape if motion.any() else region.shape, motion)
         for region in layer.regions
     ]
+    return [repainted(s, lambda own: turned(layer.palette.material(own), turn)) for s in shapes]
 
 
 def _layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:

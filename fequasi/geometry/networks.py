@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
 from ..support import checks
@@ -17,6 +18,7 @@ from .lattice import reduced
 from .material import Background
 from .on_sites import OnSites
 from .shapes import Ball, Shape, rotation
+from .tensors import permittivity
 from .tiling import TILINGS, Tiling
 
 # Sites are squeezed by this share along a direction just above x before they are triangulated. Of a
@@ -32,7 +34,7 @@ def network(
     tiling: Crystal | str,
     radius: float = 0.157,
     wall: float = 0.042,
-    epsilon: float = 11.56,
+    epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
 ) -> Crystal:
     """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring ones.
@@ -57,7 +59,7 @@ def network(
             f"tiling must be one of {', '.join(_PLANE_TILINGS)}, or a periodic crystal with dim 2 "
             "and some shapes"
         )
-    epsilon = checks.permittivity("epsilon", epsilon)
+    epsilon = permittivity("epsilon", epsilon)
     require_sizes(model.length_scale, radius=radius, wall=wall)
 
     def between(start: Floats, end: Floats) -> Shape:
@@ -79,7 +81,7 @@ def network(
         centers, links = _periodic_network(tiling)
         rods = [Ball(center, radius, epsilon) for center in centers if radius]
         walls = [between(*ends) for ends in links if wall]
-    return replace(with_extras(tiling, defects=()), shapes=walls + rods, background=background)
+    return replace(with_extras(tiling, defects=()), shapes=walls + rods, background=background)  # type: ignore[arg-type]
 
 
 def _triangles_of(tiling: Tiling) -> list[tuple[Ints, Ints]]:

@@ -16,6 +16,7 @@ from ..support.memo import remembered
 from ..support.types import Bools, Floats, Ints
 from .shapes import Acceptance, Region, Shape, region_of
 from .shapes.base import Vector, physical_base, store
+from .tensors import Permittivity
 from .tiling import TILINGS
 from .wheels import WheelWindow
 
@@ -39,7 +40,7 @@ class OnSites(Shape):
         store(self, tiling=tiling.name, sites=sites.astype(int))
 
     @property
-    def epsilon(self) -> float:  # type: ignore[override]
+    def epsilon(self) -> Permittivity:  # type: ignore[override]
         return self.shape.epsilon
 
     def _region(self) -> Region:

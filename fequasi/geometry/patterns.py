@@ -96,7 +96,7 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
 def _of_permittivity(model: Model, reach: float, floor: float) -> Diffraction:
     basis, side = reduced(model.lattice, model.scales), round(_GRID ** (1 / model.ndim))
     index = np.indices((side,) * model.ndim).reshape(model.ndim, -1).T
-    values = model.epsilon_at(model.origin + index @ basis / side)
+    values = model.palette.means(model.epsilon_at(model.origin + index @ basis / side))
     values = values - values.min() if np.ptp(values) else values  # a uniform one has one peak
     terms = np.fft.fftn(values.reshape((side,) * model.ndim)).ravel()
     peaks = (((index + side // 2) % side - side // 2) @ np.linalg.inv(basis).T)[:, : model.dim]

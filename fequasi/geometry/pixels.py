@@ -21,7 +21,7 @@ _SAMPLES = 2**18  # that set a level; the share above it is then good to about 1
 
 def crystal_of_pixels(
     values: Floats,
-    epsilon: float | None,
+    epsilon: ArrayLike | None,
     background: Background,
     lattice: ArrayLike | None,
     level: float | None,
@@ -40,7 +40,7 @@ def crystal_of_pixels(
     def smooth(own: Floats) -> Pixels:
         return Pixels(own, np.linalg.inv(rows) * counts, np.full(dim, -0.5), blur)
 
-    def region(own: Floats, share: float, material: float) -> LevelSet:
+    def region(own: Floats, share: float, material: ArrayLike) -> LevelSet:
         function = smooth(own)
         cut = np.quantile(function(scattered(_SAMPLES, dim) @ rows), 1 - share)
         return LevelSet(function, float(cut), material)

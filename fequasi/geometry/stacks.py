@@ -4,10 +4,13 @@ import math
 from dataclasses import replace
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from ..support import checks
 from ..support.errors import InputError
 from .crystal import Crystal
 from .shapes import Box
+from .tensors import permittivity
 
 _ANGLE = math.atan(2 / (1 + math.sqrt(5)))
 _COS, _SIN = math.cos(_ANGLE), math.sin(_ANGLE)
@@ -15,14 +18,17 @@ _MOST_RATIO = 1e5  # of two thicknesses; a larger one is a slip in the units
 
 
 def fibonacci(
-    eps_a: float = 4.84, eps_b: float = 2.56, thickness_a: float = _COS, thickness_b: float = _SIN
+    eps_a: ArrayLike = 4.84,
+    eps_b: ArrayLike = 2.56,
+    thickness_a: float = _COS,
+    thickness_b: float = _SIN,
 ) -> Crystal:
     """The Fibonacci stack ABAABABA..., in which A is the commoner layer.
 
     The defaults are those of Rodriguez et al. (2008), with a = 1. In a gap's label (m, n),
     m counts the states per A layer and n the states per B layer.
     """
-    eps_a, eps_b = checks.permittivity("eps_a", eps_a), checks.permittivity("eps_b", eps_b)
+    eps_a, eps_b = permittivity("eps_a", eps_a), permittivity("eps_b", eps_b)
     a = checks.positive("thickness_a", thickness_a)
     b = checks.positive("thickness_b", thickness_b)
     if max(a, b) > _MOST_RATIO * min(a, b):
@@ -33,7 +39,7 @@ def fibonacci(
 
 
 def cut_angle(
-    degrees: float, thickness: float = 0.37, epsilon: float = 4.84, background: float = 2.56
+    degrees: float, thickness: float = 0.37, epsilon: ArrayLike = 4.84, background: ArrayLike = 2.56
 ) -> Crystal:
     """The square lattice cut at an angle, with a layer on each point that the cell's shadow takes.
 
@@ -47,7 +53,7 @@ def cut_angle(
 
 
 def defect_strip(
-    crystal: Crystal, epsilon: float, width: float = 0.02, layer: Literal["A", "B"] = "B"
+    crystal: Crystal, epsilon: ArrayLike, width: float = 0.02, layer: Literal["A", "B"] = "B"
 ) -> Crystal:
     """A Fibonacci crystal in which a strip along the slice gives some layers a new permittivity.
 

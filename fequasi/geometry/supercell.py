@@ -8,7 +8,7 @@ from .approximant import approximant
 from .crystal import Crystal, model_of, sliced_at, with_extras
 from .formulas import composed
 from .material import Background
-from .shapes import ContourRegion
+from .shapes import ContourRegion, repainted
 
 
 def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None = None) -> Crystal:
@@ -29,7 +29,8 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
         else sections[i].moved(place).shape
         for i, place in sorted(zip(which.tolist(), places, strict=True), key=lambda pair: pair[0])
     ]
-    background: Background = model.background
+    shapes = [repainted(shape, model.palette.material) for shape in shapes]
+    background: Background = crystal.background
     if profile := cell.model.profile:
         background = composed(profile, np.eye(model.ndim)[: model.dim], model.origin)
     bare = Crystal(cell.periods, model.dim, shapes, background, unit=model.unit)

@@ -33,6 +33,7 @@ def point_group(cell: Approximant) -> Ints:
     moves = moves[
         np.abs(moves @ metric @ moves.mT - metric).max(axis=(1, 2)) < _SAME * metric.max()
     ]
+    moves = moves[cell.model.palette.kept_by(np.linalg.inv(periods) @ moves @ periods)]
     pattern = _Pattern(cell, periods)
     kept = np.array([move for move in moves if pattern.is_kept_by(move)])
     return (np.linalg.inv(basis) @ kept @ basis).round().astype(int).mT

@@ -1,6 +1,6 @@
 """Stacks that are spelled by a word, and words that a substitution rule makes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,9 @@ from ..support.errors import InputError, TooLargeError
 from ..support.types import Floats
 from .crystal import Crystal, with_extras
 from .shapes import Box
+from .tensors import Tensor, permittivity
+
+Layers = Mapping[str, ArrayLike | Sequence[ArrayLike]]  # each letter's thickness and permittivity
 
 RULES = {
     "fibonacci": {"A": "AB", "B": "A"},
@@ -48,7 +51,7 @@ def _word(name: str, value: object) -> str:
     return "".join(value.split())
 
 
-def spelled(word: str, layers: Mapping[str, ArrayLike]) -> tuple[Floats, list[complex]]:
+def spelled(word: str, layers: Layers) -> tuple[Floats, list[complex | Tensor]]:
     """The thickness and the permittivity of each letter in turn. The latter is not checked."""
     word = _word("word", word)
     if not isinstance(layers, Mapping):
@@ -57,20 +60,23 @@ def spelled(word: str, layers: Mapping[str, ArrayLike]) -> tuple[Floats, list[co
     for letter in sorted(set(word)):
         if letter not in layers:
             raise InputError(f"layers has no entry for the letter '{letter}' of the word")
-        thickness, epsilon = checks.complex_vector(
-            f"layers['{letter}'] (thickness, epsilon)", layers[letter], 2
-        )
-        name = f"the thickness in layers['{letter}']"
-        table[letter] = (
-            checks.positive(name, thickness if thickness.imag else thickness.real),
-            epsilon,
-        )
+        table[letter] = _layer(f"layers['{letter}']", layers[letter])
     return np.array([table[letter][0] for letter in word]), [table[letter][1] for letter in word]
+
+
+def _layer(name: str, pair: object) -> tuple[float, complex | Tensor]:
+    match pair:
+        case [thickness, list() | tuple() | np.ndarray(ndim=1 | 2) as tensor]:
+            epsilon: complex | Tensor = permittivity(f"the epsilon in {name}", tensor)
+        case _:
+            thickness, epsilon = checks.complex_vector(f"{name} (thickness, epsilon)", pair, 2)
+            thickness = thickness if thickness.imag else thickness.real
+    return checks.positive(f"the thickness in {name}", thickness), epsilon
 
 
 def stack(
     word: str,
-    layers: Mapping[str, ArrayLike],
+    layers: Layers,
     *,
     rule: str | Mapping[str, str] | None = None,
     generation: int = 0,
@@ -91,8 +97,9 @@ def stack(
             f"the word has {len(thickness):,} letters, and a crystal takes {_MOST_LAYERS:,}; use "
             "reference.Stack.from_word, or fibonacci for the infinite stack"
         )
-    epsilon = [checks.permittivity("the epsilon in layers", value) for value in values]
-    ends, background = np.cumsum(thickness), max(sorted(set(epsilon)), key=epsilon.count)
+    epsilon = [permittivity("the epsilon in layers", value) for value in values]
+    rising = sorted(dict.fromkeys(epsilon), key=lambda own: np.max(own))
+    ends, background = np.cumsum(thickness), max(rising, key=epsilon.count)
     rows = zip(ends, thickness, epsilon, strict=True)
     boxes = [Box(end - size / 2, size, own) for end, size, own in rows if own != background]
     crystal = Crystal([ends[-1:]], 1, boxes, background)

@@ -53,7 +53,7 @@ class Mesh(ABC):
 
     model: Model
     kind: Ints  # (elements,)
-    material: Floats  # (kinds,): the permittivity, or NaN where the background is a function
+    material: Floats  # (kinds,): as `Model.materials`, with NaN where the background is a function
     sizing: Sizing  # as it was asked for, in the crystal's unit
     # For error bars: how far that function's jumps are moved, as a share of each element's size.
     jump_shift: float = field(default=0.0, kw_only=True)
@@ -118,7 +118,7 @@ class Mesh(ABC):
         """The mesh as flat cells, with each element's edges cut into `divisions`."""
 
     def epsilon_at(self, elements: Ints, local: Floats) -> Floats:
-        """The permittivity that the forms use, shape (elements, m)."""
+        """The permittivity that the forms use, or a tensor's grade; shape (elements, m)."""
         values = np.repeat(self.material[self.kind[elements], None], local.shape[-2], axis=1)
         if (smooth := np.isnan(values[:, 0])).any():
             local = local[smooth] if local.ndim == 3 else local
@@ -134,11 +134,22 @@ class Mesh(ABC):
 
     @property
     def epsilon(self) -> Floats:
-        """The permittivity at each element's centre."""
+        """The permittivity at each element's centre; of a tensor, the mean principal value."""
+        return self.model.palette.means(self._grades)
+
+    @property
+    def permittivities(self) -> Floats:
+        """The same, but as tensors if the structure has any."""
+        return self.model.palette.shown(self._grades)
+
+    @property
+    def _grades(self) -> Floats:
         dim = self.model.dim
         return self.epsilon_at(np.arange(len(self.kind)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
 
     def write(self, path: FileName) -> None:
         """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element."""
         drawing = self.drawing()
-        write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, self.epsilon)
+        write_cells(
+            path, drawing.cell_type, drawing.points, drawing.connectivity, self.permittivities
+        )

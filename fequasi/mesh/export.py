@@ -18,15 +18,18 @@ def write_cells(
     epsilon: Floats,
     point_data: Mapping[str, Floats] | None = None,
 ) -> None:
-    """Write cells with their permittivity, and any real data on their points."""
+    """Write cells with their permittivities, numbers or tensors, and real data on their points."""
     import meshio
 
     kind = suffix(path, (".vtu", ".msh"))
     flat = points.reshape(-1, points.shape[-1])
     flat = np.pad(flat, [(0, 0), (0, 3 - flat.shape[1])])
     data: dict[str, list[Reals]] = {"epsilon": [epsilon]}
+    if epsilon.ndim > 1:
+        mean = np.trace(epsilon, axis1=1, axis2=2) / 3
+        data = {"epsilon": [mean], "epsilon_tensor": [epsilon := epsilon.reshape(len(mean), -1)]}
     if kind == ".msh":
-        values, group = np.unique(epsilon, return_inverse=True)
+        values, group = np.unique(epsilon, axis=0, return_inverse=True)
         group = group + 1 if len(values) <= _MOST_GROUPS else np.ones_like(group)
         data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
     mesh = meshio.Mesh(flat, [(cell_type, cells)], dict(point_data or {}), data)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..geometry.crystal import unit_name
 from ..geometry.shapes import Box, region_of
 from ..mesh.closed.mesh import ClosedMesh
-from ..spectrum.modes import Fields, Modes, mode_index, space_of
+from ..spectrum.modes import Fields, Modes, electric_energy, mode_index, space_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
@@ -25,10 +25,11 @@ Quantity = Literal["Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy"]
 
 def _values(modes: Modes, fields: Fields, quantity: Quantity | None) -> tuple[Floats, str, bool]:
     """The numbers to draw, their name, and whether they have a sign."""
-    usual = "energy" if modes.crystal.dim == 3 else space_of(modes).equation.field + "z"
+    equation = space_of(modes).equation
+    usual = "energy" if equation.dim == 3 or equation.axial is not None else equation.field + "z"
     name = checks.choice("quantity", quantity or usual, get_args(Quantity))
     if name == "energy":
-        return fields.epsilon * (np.abs(fields.E) ** 2).sum(axis=-1), "ε|E|² (cell mean 1)", False
+        return electric_energy(fields.E, fields.epsilon), "ε|E|² (cell mean 1)", False
     vector = getattr(fields, name[0])
     if len(name) == 1:
         return np.linalg.norm(vector, axis=-1), f"|{name}| (normalised)", False
@@ -70,9 +71,10 @@ def mode(
     image = ax.pcolormesh(
         *grid.T[:2], values.T, rasterized=True, cmap=colors, vmin=-peak * signed, vmax=peak
     )
-    if np.ptp(fields.epsilon) > 0:
-        level = [(fields.epsilon.min() + fields.epsilon.max()) / 2]
-        ax.contour(*grid.T[:2], fields.epsilon.T, level, colors="0.3", linewidths=0.4)
+    epsilon = fields.epsilon if fields.epsilon.ndim == 2 else np.einsum("...ii", fields.epsilon)
+    if np.ptp(epsilon) > 0:
+        level = [(epsilon.min() + epsilon.max()) / 2]
+        ax.contour(*grid.T[:2], epsilon.T, level, colors="0.3", linewidths=0.4)
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
     ax.set_title(_title(modes, index), fontsize="medium")
     return label_plane(ax, crystal)
@@ -118,7 +120,7 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> 
         cells = mesh.cell.copies(region_of(near).on(mesh.model.lattice, dim)).cells
     sites = cells @ mesh.model.lattice
     fields = modes.fields(index, sites[:, :dim])
-    energy = ((np.abs(fields.H) ** 2).sum(1) + fields.epsilon * (np.abs(fields.E) ** 2).sum(1)) / 2
+    energy = ((np.abs(fields.H) ** 2).sum(1) + electric_energy(fields.E, fields.epsilon)) / 2
     order, ax = np.argsort(energy), axes(ax)
     places = (mesh.model.origin - sites)[order, dim : dim + 2]
     size = min(150, 14_000 / max(len(sites), 1))

@@ -14,6 +14,7 @@ from ..geometry.sites import site_marker
 from ..spectrum.problem import Problem
 from ..support import checks
 from ..support.errors import InputError
+from ..support.types import Floats
 from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
 
 if TYPE_CHECKING:
@@ -33,8 +34,17 @@ def _shades(crystal: Crystal) -> _Shades:
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
 
+def _mean_epsilon(crystal: Crystal, points: Floats) -> Floats:
+    model = model_of(crystal)
+    return model.palette.means(model.epsilon_at(model.lift(points)))
+
+
+def _label(crystal: Crystal) -> str:
+    return "mean principal permittivity" if model_of(crystal).palette else "permittivity"
+
+
 def _color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
-    bar = ax.figure.colorbar(artist, ax=ax, label="permittivity", shrink=0.8)
+    bar = ax.figure.colorbar(artist, ax=ax, label=_label(crystal), shrink=0.8)
     low, high = model_of(crystal).epsilon_range
     if high > low:
         bar.ax.set_ylim(low, high)
@@ -46,7 +56,9 @@ def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
     if crystal.ndim != 2:
         raise InputError("crystal must have a 2-D lattice to draw its cell; use plot.slice")
     ax, grid = axes(ax), cell_grid(crystal.lattice)
-    image = ax.pcolormesh(*grid.T, crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
+    image = ax.pcolormesh(
+        *grid.T, _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
+    )
     if crystal.dim == 1:
         line = model_of(crystal).lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
         turns = np.round(line @ np.linalg.inv(crystal.lattice))
@@ -67,12 +79,14 @@ def slice(
     ax = axes(ax)
     if crystal.dim == 1:
         x = np.linspace(0, size, 4000)
-        ax.fill_between(x, crystal.epsilon(x[:, None]), step="mid", color=LINE_COLOR, lw=0)
-        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel="permittivity", xlim=(0, size))
+        ax.fill_between(x, _mean_epsilon(crystal, x[:, None]), step="mid", color=LINE_COLOR, lw=0)
+        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_label(crystal), xlim=(0, size))
         ax.set_ylim(bottom=0)
         return ax
     grid = plane_grid(np.eye(2) * size, crystal.dim, z)
-    image = ax.pcolormesh(*grid.T[:2], crystal.epsilon(grid).T, rasterized=True, **_shades(crystal))
+    image = ax.pcolormesh(
+        *grid.T[:2], _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
+    )
     _color_bar(ax, image, crystal)
     if crystal.dim == 3:
         ax.set_title(f"z = {z:.3g}", fontsize="medium")

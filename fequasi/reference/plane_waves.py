@@ -61,6 +61,8 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     model = model_of(crystal)
     if (crystal.dim, crystal.ndim) != (1, 2):
         raise InputError("crystal must have dim 1 and a 2-D lattice for the plane-wave method")
+    if model.palette:
+        raise InputError("crystal has a tensor permittivity; plane waves take numbers alone")
     size = checks.integer("resolution", resolution, 2)
     require_memory(
         _BYTES * size**4,

@@ -367,6 +367,8 @@ def transfer_matrix(
     model = model_of(crystal)
     if crystal.dim != 1:
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
+    if model.palette:
+        raise InputError("crystal has a tensor permittivity; transfer matrices take numbers alone")
     scale = crystal.length_scale
     length = checks.positive("length", _LENGTH * scale if length is None else length)
     if step is None and model.has_jumps:

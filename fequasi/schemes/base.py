@@ -5,15 +5,17 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from ..fem.closed_space import Solver
-from ..fem.forms import Equation, Field
+from ..fem.forms import Equation
 from ..fem.space import Space
 from ..geometry.approximant import Approximant
 from ..geometry.model import Model
 from ..mesh.sizing import Sizing
-from ..support.errors import InputError
 from ..support.threads import blas_threads
-from .sizes import phase_per_element, smooth_size
+from .sizes import dispersion, phase_per_element, smooth_size
+from .wave import Wave
 
 OwnSpace = TypeVar("OwnSpace", bound=Space)
 
@@ -24,6 +26,9 @@ LOWEST_FREQUENCY = 0.5
 _USUAL_SIZE = 0.25
 # Of a search's resolution. After a smaller step, two meshes could agree for that reason alone.
 LEAST_GROWTH = 1.9
+_LEAST_ACROSS = 0.25  # of the frequency; light that runs nearly along the rods is sized as for this
+# For `largest_error`: the factor for an order below the default, and the most as a share.
+_ERROR_PER_ORDER, _ROUGHEST = 5, 0.05
 _SMOOTH_STEPS = 12  # to a / 32, which is where a function with jumps ends
 
 
@@ -92,15 +97,22 @@ class Scheme(ABC, Generic[OwnSpace]):
     def defaults(self) -> Defaults:
         return self.crystal_defaults if self.model.ordinary else self.quasicrystal_defaults
 
-    def equation(self, polarization: str | None, in_plane: float) -> Equation:
-        """The equation for a polarisation, and for a wavevector along the layers."""
-        if in_plane:
-            raise InputError("in_plane is for layered structures (dim 1); leave it out")
-        return Equation(self.model.dim, self.field(polarization))
-
     @abstractmethod
-    def field(self, polarization: str | None) -> Field:
-        """The unknown to solve for."""
+    def equation(self, wave: Wave) -> Equation:
+        """The equation for this light; or the reason why there is none."""
+
+    def for_modes(self, equation: Equation) -> Equation:
+        """With whatever changes no gap, but matters at a given k."""
+        return equation
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether its tensors couple TM and TE, which are then solved together."""
+        return False
+
+    def above_cutoff(self, frequency: float, axial: float | None) -> float:
+        """The frequency at which light with an axial wavevector is as rapid across the rods."""
+        return math.hypot(frequency, (axial or 0.0) / math.sqrt(self.model.epsilon_range[0]))
 
     def default_sizing(self, equation: Equation, order: int, frequency: float) -> Sizing:
         """Element sizes that meet the default tolerance up to this frequency."""
@@ -108,11 +120,20 @@ class Scheme(ABC, Generic[OwnSpace]):
         error = self.dispersion / max(frequency * scale, LOWEST_FREQUENCY)
         sized_for = min(order, self.default_order)  # so that a higher order refines
         phase = max(phase_per_element(sized_for, error), self.least_phase)
-        fading = abs(equation.in_plane) / scale / math.sqrt(model.epsilon_range[0])
-        optical = phase / max(2 * math.pi * frequency, fading)
+        optical = phase / self._rapidity(equation, 2 * math.pi * frequency)
         smooth = smooth_size(model, sized_for, error, self.smooth_steps)
         largest = min(smooth, self.largest_element * scale)
         return self.graded(Sizing(order, optical, largest), equation, 1.0)
+
+    def _rapidity(self, equation: Equation, omega: float) -> float:
+        """The most radians of swing or of decay along X, per unit length and refractive index."""
+        (low, high), scale = self.model.epsilon_range, self.model.length_scale
+        if not equation.axial:
+            along = abs(equation.in_plane) / scale + equation.slant * omega
+            return max(omega, along / math.sqrt(low))
+        square = (equation.axial / scale) ** 2
+        across = max(omega**2 - square / high, square * (1 / low - 1 / high))
+        return max(math.sqrt(across), _LEAST_ACROSS * omega)
 
     @property
     def smooth_steps(self) -> int:
@@ -133,11 +154,14 @@ class Scheme(ABC, Generic[OwnSpace]):
             return self.default_sizing(equation, order, frequency)
         return self.given_sizing(equation, order, mesh_size)
 
-    def highest_frequency(self, order: int, mesh_size: float) -> float:
+    def highest_frequency(self, order: int, mesh_size: float, axial: float | None) -> float:
         """Two unknowns to a wavelength; no mesh holds more than that."""
-        return order / (2 * mesh_size * math.sqrt(self.model.epsilon_range[0]))
+        across = order / (2 * mesh_size * math.sqrt(self.model.epsilon_range[0]))
+        return self.above_cutoff(across, axial)
 
-    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+    def reduced(
+        self, sizing: Sizing, equation: Equation, top: float, resolution: int, usual: bool
+    ) -> Sizing:
         """With fewer functions, where that pays. `usual` says that the caller chose no sizes."""
         return sizing
 
@@ -176,6 +200,10 @@ class Scheme(ABC, Generic[OwnSpace]):
         """A space with the same elements on another slice."""
         return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
 
+    def bump_for(self, equation: Equation) -> float:
+        """`bump`, for the fields of this equation."""
+        return self.bump
+
     def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
         """Sizes whose error is small beside `loss`, which a guarantee has anyway."""
         return self.search_sizing(equation, top)
@@ -183,6 +211,19 @@ class Scheme(ABC, Generic[OwnSpace]):
     @abstractmethod
     def finer(self, sizing: Sizing) -> Sizing:
         """Sizes against which to measure the error of these."""
+
+    @abstractmethod
+    def richer(self, space: Space) -> OwnSpace:
+        """The space with the order of those, on the same mesh."""
+
+    def largest_error(self, space: Space, frequency: float) -> float:
+        """More than the elements are likely to move a level by, however they were chosen."""
+        mesh, scale = space.mesh, self.model.length_scale
+        densest = np.nan_to_num(mesh.material, nan=self.model.epsilon_range[1])[mesh.kind]
+        phase = self._rapidity(space.equation, 2 * math.pi * frequency) * mesh.sizes * densest**0.5
+        share = dispersion(space.order, float(phase.max())) + mesh.sizing.reduction
+        lower = _ERROR_PER_ORDER ** min(max(self.default_order - space.order, 0), 2)
+        return lower * self.crystal_defaults.tol / scale + min(share, _ROUGHEST) * frequency
 
     def shape_share(self, space: Space) -> float:
         """The share by which the mesh's departure from the shapes may move a frequency."""

@@ -50,7 +50,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     most_unknowns: ClassVar[int]  # keeps a default search to about a minute on two cores
     first_slack: ClassVar[float]  # of min_width; how far a crystal's first mesh may be off
     first_resolution: int
-    follows_edges: ClassVar[bool] = False  # whether gaps/continuous serves; it needs scalar fields
+    follows_edges: ClassVar[bool] = False  # whether gaps/continuous serves; it needs cheap counts
     edge_precision: ClassVar[float]  # of tol; how closely an approximant's edges are located
 
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
@@ -144,6 +144,12 @@ class ClosedScheme(Scheme[ClosedSpace]):
         if loss < usual:
             return self.within_tolerance(sizing, usual, top)
         return self.approximant_sizing(sizing, usual, top)
+
+    def richer(self, space: Space) -> ClosedSpace:
+        mesh = space.mesh
+        assert isinstance(mesh, ClosedMesh)
+        sizing = self.finer(replace(mesh.sizing, order=space.order))
+        return self.assembled(replace(mesh, sizing=sizing), space.equation)
 
     def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         """The same elements, with whatever saving costs a small share of tol."""

@@ -33,7 +33,9 @@ class OlderTetrahedra(Tetrahedra):
     def default_sizing(self, equation: Equation, order: int, frequency: float) -> Sizing:
         return super(Tetrahedra, self).default_sizing(equation, order, frequency)
 
-    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+    def reduced(
+        self, sizing: Sizing, equation: Equation, top: float, resolution: int, usual: bool
+    ) -> Sizing:
         return sizing
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:

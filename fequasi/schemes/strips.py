@@ -3,8 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..fem.closed_space import Solver
-from ..fem.forms import Equation, Field
+from ..fem.forms import FADES_NOTE, Equation, Field
+from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..geometry.approximant import Approximant, approximant
 from ..geometry.model import Model
@@ -16,8 +19,12 @@ from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.threads import blas_threads
 from .base import LEAST_GROWTH, Defaults, Scheme
+from .wave import Wave, coupling
 
 _FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
+_SAME_INDEX = 1e-12  # relative
+# Of a material's mass. With less than this left at an angle, light only grazes along it.
+_GRAZING = 1e-6
 
 # A search starts with towers this many decay lengths long, for the narrowest gap that is wanted.
 _DECAY_LENGTHS = 8
@@ -62,16 +69,49 @@ class Strips(Scheme[StripSpace]):
 
     zone_effort, echo = 3e6, 0.01
 
-    def equation(self, polarization: str | None, in_plane: float) -> Equation:
-        if in_plane and polarization is None:
-            raise InputError("polarization is required at oblique incidence: pass 'TM' or 'TE'")
-        radians = 2 * math.pi * in_plane * self.model.length_scale
-        return Equation(self.model.dim, self.field(polarization), radians)
+    def equation(self, wave: Wave) -> Equation:
+        model, oblique = self.model, bool(wave.in_plane or wave.incidence)
+        if wave.axial is not None:
+            raise InputError("axial is for dim 2; along the layers of a stack, give in_plane")
+        if coupled := coupling(model, "xy" if oblique else "y"):
+            raise InputError(
+                f"{coupled}. A stack is solved for one at a time: turn the tensors about x if that "
+                "aligns them all, or give the layers as endless boxes with dim 2 or 3"
+            )
+        if wave.polarization is None:
+            self._require_one_spectrum(oblique)
+        name = "TM" if wave.polarization is None else wave.polarization
+        field = _FIELDS[checks.choice("polarization", name, _FIELDS)]
+        slant = math.sqrt(wave.ambient) * math.sin(math.radians(wave.incidence or 0.0))
+        equation = Equation(
+            model.dim, field, 2 * math.pi * wave.in_plane * model.length_scale, slant
+        )
+        _, across, mass = equation.weights(model.extremes, model.palette)
+        fading = mass - slant**2 * across < _GRAZING * mass
+        if fading.all():
+            raise InputError(
+                f"at incidence {wave.incidence:g} from ambient {wave.ambient:g}, light is totally "
+                "reflected by every material of the stack, so it has no bands; lower either"
+            )
+        if fading.any() and model.ndim > 2:
+            raise InputError(f"{FADES_NOTE}, and with n >= 3 the gaps need them; give in_plane")
+        return replace(equation, fades=bool(fading.any()))
 
-    def field(self, polarization: str | None) -> Field:
-        if polarization is None:  # at normal incidence the two agree
-            return "H"
-        return _FIELDS[checks.choice("polarization", polarization, _FIELDS)]
+    def _require_one_spectrum(self, oblique: bool) -> None:
+        """At normal incidence TM and TE agree, unless a tensor tells y from z."""
+        inverse = np.linalg.inv(self.model.palette.matrices)
+        if oblique or not np.allclose(inverse[:, 1, 1], inverse[:, 2, 2], _SAME_INDEX, 0):
+            cause = "at oblique incidence" if oblique else "where a tensor differs along y and z"
+            raise InputError(f"polarization is required {cause}: pass 'TM' or 'TE'")
+
+    def for_modes(self, equation: Equation) -> Equation:
+        drifts = equation.drift(self.model.extremes, self.model.palette).any()
+        if drifts and equation.slant:
+            raise InputError(
+                "a tensor is tilted in the plane of incidence, so at a fixed angle k would depend "
+                "on the frequency; give in_plane. find_gaps does take incidence here"
+            )
+        return replace(equation, drifts=bool(drifts and equation.in_plane))
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
         return sizing  # a line has neither curves nor corners
@@ -152,6 +192,6 @@ class Strips(Scheme[StripSpace]):
     def finer(self, sizing: Sizing) -> Sizing:
         return replace(sizing, order=sizing.order + _MORE_ORDERS)
 
-    def richer(self, space: StripSpace) -> StripSpace:
-        """A space on the same mesh, against which to measure this one's error along x."""
+    def richer(self, space: Space) -> StripSpace:
+        assert isinstance(space.mesh, StripMesh)
         return StripSpace(space.mesh, space.equation, space.order + _MORE_ORDERS)

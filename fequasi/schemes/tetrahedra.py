@@ -6,7 +6,7 @@ import numpy as np
 
 from ..eigen.frontal import FILL_POWER
 from ..fem.closed_space import ClosedSpace, Solver
-from ..fem.forms import Equation, Field
+from ..fem.forms import Equation
 from ..fem.space import Space
 from ..fem.stack_space import StackSpace
 from ..fem.tetrahedron_space import TetrahedronSpace
@@ -22,6 +22,7 @@ from ..support.errors import InputError
 from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
+from .wave import Wave, refuse_layer_settings
 
 # The dispersion, and the radians of an interface in one element at a detail of 1, for a crystal and
 # for a tiling. Elements of the default order or above are coarser, by the last. `solids` in
@@ -100,11 +101,14 @@ class Tetrahedra(ClosedScheme):
         if model.tiling:
             self.slice_cost = _TILED_SLICE
 
-    def field(self, polarization: str | None) -> Field:
-        if polarization is not None:
-            checks.choice("polarization", polarization, ("TM", "TE"))
+    def equation(self, wave: Wave) -> Equation:
+        refuse_layer_settings(wave, "and give the whole wavevector as k")
+        if wave.axial is not None:
+            raise InputError("axial is for dim 2; leave it out, and give the whole wavevector as k")
+        if wave.polarization is not None:
+            checks.choice("polarization", wave.polarization, ("TM", "TE"))
             raise InputError("polarization has no meaning when dim is 3; leave it out")
-        return "E"
+        return Equation(self.model.dim, "E")
 
     @property
     def smooth_steps(self) -> int:
@@ -122,7 +126,12 @@ class Tetrahedra(ClosedScheme):
             return replace(sizing, arc=_TILING_ARC * detail)
         return replace(sizing, arc=_ARC * detail, layers=sizing.order // _ORDERS_PER_LAYER)
 
-    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+    def reduced(
+        self, sizing: Sizing, equation: Equation, top: float, resolution: int, usual: bool
+    ) -> Sizing:
+        return self._reduced(sizing, top)
+
+    def _reduced(self, sizing: Sizing, top: float) -> Sizing:
         """The error that is allowed is about the elements' own, so it falls at their rate."""
         model, detail = self.model, sizing.arc / (_COARSE * _TILING_ARC)
         error = _REDUCTION * _REDUCTION_PER_ORDER ** (sizing.order - self.default_order)
@@ -132,7 +141,7 @@ class Tetrahedra(ClosedScheme):
         return replace(sizing, reduction=error, top=max(top, LOWEST_FREQUENCY / model.length_scale))
 
     def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        sizing = self.reduced(sizing, top, 1, True)
+        sizing = self._reduced(sizing, top)
         error = max(min(sizing.reduction, _REDUCTION_OF_TOL * tol / top), _LEAST_REDUCTION)
         return replace(sizing, reduction=error) if sizing.reduction else sizing
 

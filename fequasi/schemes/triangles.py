@@ -1,4 +1,4 @@
-"""Two physical dimensions: curved Lagrange triangles, refined by raising their order."""
+"""Two physical dimensions: curved triangles, refined by raising their order."""
 
 import math
 from dataclasses import replace
@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..eigen.nested import KEPT_BYTES
+from ..fem.axial_space import AxialSpace
+from ..fem.axial_tiles import AxialTileSpace
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation, Field
 from ..fem.older_tiles import OlderTileSpace
@@ -23,6 +25,7 @@ from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .sizes import dispersion
+from .wave import Wave, coupling, refuse_layer_settings
 
 _FIELDS: dict[str, Field] = {"TM": "E", "TE": "H"}  # the one along the rods
 
@@ -43,11 +46,14 @@ _LOOSE_TOL, _LOOSE_ORDER, _LOOSE_LENGTH = 5e-4, 3, 1.3
 # Tiles keep fewer functions from this many sites, where seconds begin to matter; but all of them
 # up to the second, if the caller chose the order or the size, as for a convergence study.
 _REDUCED_FROM, _STUDIES_UP_TO = 1000, 5000
+_SOONER_WITH_AXIAL = 0.1  # times those, as the whole field's tiles are condensed in no other way
 # The share of the frequency that this may cost. Any less is lost in rounding, and any more saves
 # little. A search allows it a share of tol.
 _LEAST_REDUCTION, _MOST_REDUCTION, _REDUCTION_OF_TOL = 1e-9, 2e-4, 1 / 8
 _FIRST_SITES, _FIRST_CELLS = 15, 20  # of a search; smaller approximants say little of the structure
 _EFFORT_WITH_TILES = 0.5  # of the usual limit on unknowns, since more of them then lie on edges
+
+_DISC = 2.404826  # the first zero of J0, rounded up
 
 # Wavevectors along a period shorter than each length, and along any other. Bands flatten as the
 # period grows and the zone shrinks.
@@ -62,10 +68,11 @@ _LARGEST_TILE, _CUBES_PER_UNKNOWN = 2500, 1e5
 _ENTRY_BYTES, _REPEATED_BYTES, _UNKNOWN_BYTES = 60, 150, 400
 # For each element where tiles are condensed: if they keep fewer functions, or else over order^2.
 _REDUCED_BYTES, _TILED_BYTES = 600, 150
+_WHOLE_FIELD = 7  # times the bytes of single elements, which then have 2.6 times the functions
 
 
 class Triangles(ClosedScheme):
-    """The unknown is the one component along the rods."""
+    """The unknown is the one component along the rods; or all of E, where TM and TE couple."""
 
     space_type = TriangleSpace
     default_order, max_order = 4, 10
@@ -90,7 +97,7 @@ class Triangles(ClosedScheme):
     edge_precision = 1 / 16
     follows_edges = True
 
-    bump = 2.404826 * 0.75**0.5  # the first zero of J0, rounded up
+    bump = _DISC * 0.75**0.5
     survey_effort, slice_cost = 3e6, 12_000
 
     zone_effort, echo = 3e6, 0.02
@@ -101,26 +108,55 @@ class Triangles(ClosedScheme):
         super().__init__(model)
         self.first_resolution = _FIRST_SITES if model.tiling else _FIRST_CELLS
 
-    def field(self, polarization: str | None) -> Field:
-        if polarization is None:
+    def equation(self, wave: Wave) -> Equation:
+        refuse_layer_settings(wave, "or give axial for a wavevector along the rods")
+        model, name, coupled = self.model, wave.polarization, coupling(self.model)
+        if wave.axial is not None and name is not None:
+            raise InputError(
+                "polarization does not go with axial, since a wavevector along the rods couples TM "
+                "and TE; leave it out"
+            )
+        if coupled and wave.axial:
+            raise InputError(f"{coupled}; that is solved at axial=0 alone. Otherwise use dim 3")
+        if name is None and (coupled or wave.axial is not None):
+            return Equation(
+                model.dim, "E", axial=2 * math.pi * (wave.axial or 0) * model.length_scale
+            )
+        if name is None:
             raise InputError("polarization is required when dim is 2: pass 'TM' or 'TE'")
-        return _FIELDS[checks.choice("polarization", polarization, _FIELDS)]
+        field = _FIELDS[checks.choice("polarization", name, _FIELDS)]
+        if coupled:
+            raise InputError(f"{coupled}; leave polarization out to solve them together")
+        return Equation(model.dim, field)
+
+    @property
+    def is_coupled(self) -> bool:
+        return bool(coupling(self.model))
+
+    def bump_for(self, equation: Equation) -> float:
+        """With all six components, more than half of the energy may be in those along the rods."""
+        return self.bump if equation.axial is None else _DISC
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
-        sizing = replace(sizing, arc=_ARC[equation.field] * detail)
-        if equation.field == "E":
+        smooth = equation.field == "E" and equation.axial is None
+        sizing = replace(sizing, arc=_ARC["E" if smooth else "H"] * detail)
+        if smooth:
             return sizing
         higher = max(sizing.order - self.default_order, 0)
         corner = max(_CORNER * detail**_CORNER_POWER * _CORNER_PER_ORDER**higher, _SMALLEST_CORNER)
         return replace(sizing, corner=corner * self.model.length_scale)
 
-    def reduced(self, sizing: Sizing, top: float, resolution: int, usual: bool) -> Sizing:
+    def reduced(
+        self, sizing: Sizing, equation: Equation, top: float, resolution: int, usual: bool
+    ) -> Sizing:
         """The error that is allowed is the elements' own, so it falls at their rate."""
         model = self.model
         longest = min(sizing.optical, sizing.largest * math.sqrt(model.epsilon_range[0]))
-        phase = 2 * math.pi * max(top, LOWEST_FREQUENCY / model.length_scale) * longest
+        omega = 2 * math.pi * max(top, LOWEST_FREQUENCY / model.length_scale)
+        phase = self._rapidity(equation, omega) * longest
         error = min(dispersion(sizing.order, phase), _MOST_REDUCTION)
-        if resolution < (_REDUCED_FROM if usual else _STUDIES_UP_TO):
+        least = _REDUCED_FROM if usual else _STUDIES_UP_TO
+        if resolution < least * (1 if equation.axial is None else _SOONER_WITH_AXIAL):
             return sizing
         return self._with_reduction(sizing, error, top)
 
@@ -145,12 +181,13 @@ class Triangles(ClosedScheme):
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:
         kind: type[ClosedSpace] = OlderTileSpace if mesh.model.older_planes else TriangleSpace
-        if self._has_tiles and self._condenses(mesh):
-            kind = TileSpace
-        else:
-            self._require_bytes(
-                self._bytes_apart(len(mesh.kind), mesh.sizing.order), len(mesh.kind)
-            )
+        needed = self._bytes_apart(len(mesh.kind), mesh.sizing.order)
+        if equation.axial is not None:
+            kind = AxialTileSpace if mesh.sizing.reduction else AxialSpace
+            needed = 0 if mesh.sizing.reduction else _WHOLE_FIELD * needed
+        elif self._has_tiles and self._condenses(mesh):
+            kind, needed = TileSpace, 0
+        self._require_bytes(needed, len(mesh.kind))
         return kind(mesh, equation, mesh.sizing.order, solver)
 
     def _condenses(self, mesh: ClosedMesh) -> bool:

@@ -16,6 +16,7 @@ from . import settings
 from .problem import Problem, system_of
 from .settings import MeshOptions, Method, Settings
 from .system import System
+from .waves import Light
 
 
 def discretize(
@@ -27,6 +28,9 @@ def discretize(
     mesh_size: float | None = None,
     polarization: Polarization | None = None,
     in_plane: float = 0.0,
+    axial: float | None = None,
+    incidence: ArrayLike | None = None,
+    ambient: float | None = None,
     offset: ArrayLike | None = None,
     method: Method = "strips",
     solver: Solver = "scipy",
@@ -39,8 +43,12 @@ def discretize(
     order: the polynomial order along X. A large plane tiling keeps fewer functions on each tile, at
         about the error of its elements; `notes` says so.
     mesh_size: the longest element along X. It overrides the size from max_frequency.
-    polarization: "TM" or "TE". Required when d = 2, and at oblique incidence.
+    polarization: "TM" or "TE". Required when d = 2, and at oblique incidence; but left out where
+        `axial` or a tensor couples the two.
     in_plane: for d = 1, the wavevector along the layers, in units of 2 pi over the length unit.
+    axial: for d = 2, the wavevector along the rods, in those units. Zero gives TM and TE together.
+    incidence: for d = 1, the angle from the normal in degrees, in place of in_plane.
+    ambient: the permittivity of the medium in which that angle is measured; 1 by default.
     offset: the Y coordinates of the slice, in place of the crystal's own.
     method: "triangles" gives a baseline for d = 1 and n = 2: ordinary triangles that conform to
         the interfaces, `resolution` of them across the cell. It fills gaps with spurious modes.
@@ -48,7 +56,8 @@ def discretize(
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
-    scheme, equation = scheme_for(model), settings.equation(model, polarization, in_plane)
+    scheme, light = scheme_for(model), Light(polarization, in_plane, axial, incidence, ambient)
+    equation = scheme.for_modes(light.equation(model))
     solver = checks.choice("solver", solver, SOLVERS)
     method = checks.choice("method", method, get_args(Method))
     usual, most = scheme.default_order, scheme.max_order
@@ -62,27 +71,25 @@ def discretize(
         checks.positive("max_frequency", max_frequency)
         limit = settings.frequency("max_frequency", max_frequency, model)
     elif mesh_size is None:
-        limit = scheme.defaults.max_frequency / model.length_scale
+        limit = scheme.above_cutoff(scheme.defaults.max_frequency / model.length_scale, axial)
     else:
-        limit = scheme.highest_frequency(order, mesh_size)
+        limit = scheme.highest_frequency(order, mesh_size, axial)
 
     space: Space
     if method == "triangles":
         space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
     else:
         sizing = scheme.chosen_sizing(equation, order, mesh_size, limit)
-        sizing = scheme.reduced(sizing, limit, resolution or 1, (order, mesh_size) == (usual, None))
+        unchosen = (order, mesh_size) == (usual, None)
+        sizing = scheme.reduced(sizing, equation, limit, resolution or 1, unchosen)
         space = scheme.space(equation, sizing, resolution, solver)
     asked = Settings(
         resolution=resolution,
         max_frequency=limit,
         order=order,
         mesh_size=mesh_size,
-        polarization=polarization,
-        in_plane=float(in_plane),
-        method=method,
-        unknowns=space.unknowns,
     )
+    asked |= light.settings() | Settings(method=method, unknowns=space.unknowns)
     return Problem(crystal, System(crystal, space, asked), limit)
 
 

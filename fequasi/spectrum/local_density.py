@@ -7,7 +7,7 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
 from .density import rising, wavevectors
-from .modes import sampled
+from .modes import electric_energy, sampled
 from .problem import HEADROOM, Problem, system_of
 from .sampling import broadened_sample
 
@@ -49,6 +49,6 @@ def local_density_of_states(
         for index, frequency in enumerate(modes.frequencies):
             _, electric, epsilon = sampled(modes, index, *located)
             line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
-            total += np.outer(line, epsilon * (np.abs(electric) ** 2).sum(axis=1))
+            total += np.outer(line, electric_energy(electric, epsilon))
     total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))
     return total.reshape(len(values), *full.shape[:-1])

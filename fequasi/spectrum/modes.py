@@ -11,6 +11,7 @@ from ..eigen.pencil import Pencil
 from ..fem.space import Space
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.model import Model
+from ..geometry.tensors import Permittivity
 from ..mesh.export import write_cells
 from ..support import checks
 from ..support.errors import InputError
@@ -19,6 +20,8 @@ from .localization import decay_length
 from .settings import Settings
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
+
+Sampled = tuple[Complexes, Complexes, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Fields:
     points: Floats  # (..., n)
     H: Complexes
     E: Complexes
-    epsilon: Floats  # (...)
+    epsilon: Floats  # (...); or (..., 3, 3) if any of the crystal's materials is anisotropic
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +85,8 @@ class Modes:
         elements, local, shifts = mesh.locate(full.reshape(-1, self.crystal.ndim))
         magnetic, electric, epsilon = sampled(self, index, elements, local, shifts)
         shape = full.shape[:-1]
-        return Fields(
-            full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon.reshape(shape)
-        )
+        epsilon = epsilon.reshape((*shape, *epsilon.shape[1:]))
+        return Fields(full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon)
 
     def along_slice(self, index: int, x: ArrayLike, offset: ArrayLike | None = None) -> Fields:
         """Mode `index` on the slice at Y = offset. `x` has shape (..., d), or (m,) when d = 1."""
@@ -124,6 +126,50 @@ class Modes:
             [decay_length(mesh.distances(int(u.argmax())), u, step) for u in self._energies]
         )
 
+    @cached_property
+    def group_velocities(self) -> Floats:
+        """The slope of each mode's frequency in k, shape (modes, 3), in units of c.
+
+        The part along a stack's layers is y, and that along rods is z. Degenerate modes get the
+        velocities of the bands that leave them towards +x; see `group_velocities_towards`.
+        """
+        return self.group_velocities_towards((1, 0, 0))
+
+    def group_velocities_towards(self, direction: ArrayLike) -> Floats:
+        """The same, as limits from a direction in k, which has d components or 3.
+
+        That matters only where modes are degenerate, or static. Each then gets the velocity of its
+        band just beyond k, which belongs to a mixture of their `vectors`.
+        """
+        from .energy import group_velocities  # it solves for more modes, so it builds on these
+
+        towards = checks.padded(
+            "direction", checks.vector("direction", direction), self._model.dim, 3
+        )
+        if not towards.any():
+            raise InputError("direction must not be zero")
+        return group_velocities(self, towards / np.abs(towards).max())
+
+    @property
+    def materials(self) -> tuple[Permittivity | Callable[[Floats], ArrayLike], ...]:
+        """The crystal's distinct permittivities: its shapes' in order, and then the background."""
+        model = self._model
+        return tuple(
+            self.crystal.background if np.isnan(grade) else model.palette.material(grade)
+            for grade in model.distinct_materials.tolist()
+        )
+
+    @cached_property
+    def energy_shares(self) -> Floats:
+        """Each mode's share of electric energy in each of `materials`; shape (modes, materials).
+
+        If a material's permittivity grows by a small share s, the frequency falls by the share
+        s / 2 times this, at the same wavevector.
+        """
+        from .energy import energy_shares
+
+        return energy_shares(self)
+
     def write(self, path: FileName, index: int = 0) -> None:
         """Write mode `index` as a .vtu file for ParaView, with real and imaginary parts apart."""
         mesh = self._space.mesh
@@ -138,7 +184,7 @@ class Modes:
             "E_real": electric.real,
             "E_imag": electric.imag,
         }
-        epsilon = np.repeat(mesh.epsilon, len(drawing.cells))
+        epsilon = np.repeat(mesh.permittivities, len(drawing.cells), axis=0)
         write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, data)
 
     @cached_property
@@ -149,9 +195,8 @@ class Modes:
         """The energy density at the quadrature points, with unit weight on every Y-cell."""
         local, weights = self._space.quadrature()
         elements = np.repeat(np.arange(len(weights)), len(local))
-        unmoved = np.zeros((len(elements), self.crystal.ndim))
-        h, e, epsilon = sampled(self, index, elements, np.tile(local, (len(weights), 1)), unmoved)
-        density = (np.abs(h) ** 2).sum(axis=1) + epsilon * (np.abs(e) ** 2).sum(axis=1)
+        h, e, epsilon = sampler(self, index)(elements, np.tile(local, (len(weights), 1)))
+        density = (np.abs(h) ** 2).sum(axis=1) + electric_energy(e, epsilon)
         return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
 
     @cached_property
@@ -197,19 +242,34 @@ def mode_index(modes: Modes, index: int) -> int:
     return checks.integer("index", index, -len(modes), len(modes) - 1)
 
 
-def sampled(
-    modes: Modes, index: int, elements: Ints, local: Floats, shifts: Floats
-) -> tuple[Complexes, Complexes, Floats]:
-    """H, E and eps at a reference point in each of the elements, moved by lattice vectors."""
+def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats], Sampled]:
+    """A function that gives H, E and eps at a reference point in each of some elements."""
     index = mode_index(modes, index)
     space, scale = modes._space, modes.crystal.length_scale
+    mesh, omega = space.mesh, space.unit * float(modes.frequencies[index])
     coefficients = space.coefficients(modes._pencil, modes.vectors[:, index])
-    value, curl = space.evaluate(coefficients, elements, local)
-    size = np.sqrt(space.mesh.weights[elements] * scale**space.mesh.model.dim)
-    factor = (np.exp(2j * np.pi * shifts @ modes.k) / size)[:, None]
-    omega = 2 * np.pi * modes.frequencies[index] * scale
-    value, curl = value * factor, curl * (1j * factor / omega if omega else 0 * factor)
-    epsilon = space.mesh.epsilon_at(elements, local[:, None])
-    if space.equation.field == "H":
-        return value, curl / epsilon, epsilon[:, 0]
-    return -curl, value, epsilon[:, 0]
+    sizes = np.sqrt(mesh.weights * scale**mesh.model.dim) * space.size(coefficients)
+
+    def fields(elements: Ints, local: Floats) -> Sampled:
+        value, curl = (
+            np.array(space.evaluate(coefficients, elements, local)) / sizes[elements, None]
+        )
+        epsilon, palette = mesh.epsilon_at(elements, local[:, None])[:, 0], mesh.model.palette
+        magnetic, electric = space.equation.fields(value, curl, omega, epsilon, palette)
+        return np.asarray(magnetic, complex), np.asarray(electric, complex), palette.shown(epsilon)
+
+    return fields
+
+
+def sampled(modes: Modes, index: int, elements: Ints, local: Floats, shifts: Floats) -> Sampled:
+    """The same in elements that are moved by lattice vectors."""
+    magnetic, electric, epsilon = sampler(modes, index)(elements, local)
+    phases = np.exp(2j * np.pi * shifts @ modes.k)[:, None]
+    return phases * magnetic, phases * electric, epsilon
+
+
+def electric_energy(electric: Complexes, epsilon: Floats) -> Floats:
+    """E* . eps E, for permittivities that are numbers or tensors."""
+    if epsilon.ndim < electric.ndim:
+        return epsilon * (np.abs(electric) ** 2).sum(axis=-1)
+    return np.einsum("...i,...ij,...j->...", electric.conj(), epsilon, electric).real

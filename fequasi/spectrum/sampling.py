@@ -51,6 +51,7 @@ def shifted_grid(system: System, counts: Ints, shift: float | Floats) -> Floats:
 
 def broadened_sample(system: System, frequency: float, broadening: float) -> Floats:
     """Wavevectors that resolve a Gaussian of this width, or a warning if they would be too many."""
+    system.require_modes()
     lengths, most = system.space.zone_axes()[0], most_wavevectors(system)
     counts, aim = np.ones(len(lengths), dtype=int), scheme_for(system.model).echo
     if _echo(system, lengths.min(), frequency, broadening) <= aim:
@@ -63,7 +64,9 @@ def broadened_sample(system: System, frequency: float, broadening: float) -> Flo
             break
         counts = more
     counts[0] += counts[0] % 2
-    sample = shifted_grid(system, counts, 0.5)[: counts.prod() // 2]
+    sample = shifted_grid(system, counts, 0.5)
+    if not system.space.equation.drifts:  # which moves the centre of the pairs
+        sample = sample[: counts.prod() // 2]
     if echo > _TOLERATED:
         enough = broadening
         while _echo(system, reach, frequency, enough) > _TOLERATED:
@@ -84,6 +87,6 @@ def _echo(system: System, distance: float, frequency: float, broadening: float) 
     A Gaussian in frequency is a Gaussian window in time, which the echo must reach within.
     """
     dim = system.model.dim
-    delay = distance * math.sqrt(system.model.epsilon_range[0])
+    delay = distance * math.sqrt(system.space.equation.squared_indices(system.model)[0])
     spreading = max(2 * math.pi * frequency * delay, 1.0) ** ((1 - dim) / 2)
     return 2 * dim * spreading * math.exp(-0.5 * (2 * math.pi * broadening * delay) ** 2)

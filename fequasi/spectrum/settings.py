@@ -5,9 +5,7 @@ from typing import Literal, TypedDict
 from numpy.typing import ArrayLike
 
 from ..fem.closed_space import Solver
-from ..fem.forms import Equation
 from ..geometry.model import Model
-from ..schemes import scheme_for
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Polarization
@@ -25,6 +23,9 @@ class CommonOptions(TypedDict, total=False):
     order: int | None
     mesh_size: float | None
     in_plane: float
+    axial: float | None
+    incidence: ArrayLike | None
+    ambient: float | None
     offset: ArrayLike | None
     method: Method
     solver: Solver
@@ -71,16 +72,3 @@ def mesh_size(value: float | None, model: Model) -> float | None:
     if model.given_mesh:
         raise InputError("mesh_size cannot change a mesh that was read from a file; raise order")
     return result
-
-
-def equation(model: Model, polarization: str | None, in_plane: float) -> Equation:
-    """The field to solve for. TM has E along the rods (d = 2), or H along the layers (d = 1)."""
-    across = checks.number("in_plane", in_plane)
-    frequency("in_plane", abs(across), model)
-    return scheme_for(model).equation(polarization, across)
-
-
-def equations(model: Model, polarization: str | None, in_plane: float) -> list[Equation]:
-    """The same, where "both" stands for TM and then TE."""
-    both = isinstance(polarization, str) and polarization.lower() == "both"
-    return [equation(model, name, in_plane) for name in (("TM", "TE") if both else (polarization,))]

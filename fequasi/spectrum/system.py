@@ -8,9 +8,11 @@ import numpy as np
 from ..eigen.edges import estimate, neighbours
 from ..eigen.pencil import Pencil
 from ..eigen.windows import Interval, eigenpairs, polished
+from ..fem.forms import FADES_NOTE
 from ..fem.space import Space
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.model import Model
+from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.threads import blas_threads
 from ..support.types import Floats, Ints, Scalars
@@ -31,7 +33,7 @@ _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
 # Vectors in memory: this many for each mode that is kept, and for each in one slice of ARPACK's.
 _KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
 # An eigenvalue below this share of the space's floor, and below this, is a rounded zero.
-_STATIC_SHARE, _STATIC = 0.1, 1e-9
+_STATIC_SHARE, STATIC = 0.1, 1e-9
 
 
 def bracket(
@@ -85,6 +87,11 @@ class System:
             self._recent[k.tobytes()] = pencil
         return pencil
 
+    def require_modes(self) -> None:
+        """Counts alone do without a positive M."""
+        if self.space.equation.fades:
+            raise InputError(f"{FADES_NOTE}; for those, give in_plane")
+
     def counts(self, frequencies: Floats, k: Floats) -> Ints:
         """The number of modes below each frequency."""
         result = np.zeros(len(frequencies), dtype=int)
@@ -99,6 +106,7 @@ class System:
 
     def neighbours(self, frequency: float, k: Floats, tol: float) -> Floats:
         """The frequencies next below and above, to `tol` if the lower is over half of this one."""
+        self.require_modes()
         pencil, unit = self.pencil(k), self.space.unit
         shift = float(self.space.eigenvalues(np.array(frequency)))
         with blas_threads():
@@ -140,6 +148,7 @@ class System:
 
     def modes(self, low: float, high: float, k: Floats) -> Modes:
         """Every mode with low <= f < high."""
+        self.require_modes()
         space, pencil = self.space, self.pencil(k)
         below, upto = self.counts(np.array([low, high]), k).tolist()
         count = max(upto - below, 0)
@@ -160,7 +169,7 @@ class System:
                 values[part], residuals[part] = _rayleigh(pencil, nodal, end)
                 done = part.stop
         if pencil.dtype.kind == "f":
-            values[values < min(_STATIC_SHARE * space.floor, _STATIC)] = 0.0
+            values[values < min(_STATIC_SHARE * space.floor, STATIC)] = 0.0
         frequencies = np.sqrt(np.maximum(values, 0)) / space.unit
         order = np.argsort(frequencies, kind="stable")
         moved = np.flatnonzero(order != np.arange(count))

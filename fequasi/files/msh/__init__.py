@@ -22,7 +22,7 @@ _SAME_EXTENT = 1e-3  # relative; a bounding box in a file is padded, and curved 
 @overload
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[str | int, float],
+    epsilon: Mapping[str | int, ArrayLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,
@@ -30,14 +30,14 @@ def read_mesh(
 @overload
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[Group, float],
+    epsilon: Mapping[Group, ArrayLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,
 ) -> Crystal: ...
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[Group, float],
+    epsilon: Mapping[Group, ArrayLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...geometry.tensors import Permittivity, as_matrix, permittivity
 from ...support import checks
 from ...support.errors import InputError, MeshError
 from ...support.types import Floats
@@ -15,8 +17,8 @@ Group = TypeVar("Group", bound=str | int)  # its name, or its number
 _NO_GROUP = 0  # the key for elements in no group; Gmsh's own tags start at 1
 
 
-def permittivities(given: Mapping[Group, float], file: MeshFile, name: str) -> Floats:
-    """Shape (elements,). Anything that leaves a material in doubt is an error that says why."""
+def permittivities(given: Mapping[Group, ArrayLike], file: MeshFile, name: str) -> Floats:
+    """Shape (elements,), or (elements, 3, 3). A material in doubt is an error that says why."""
     regions = [groups or frozenset([_NO_GROUP]) for groups in file.regions]
     members: dict[int, set[int]] = {}
     for region, groups in enumerate(regions):
@@ -64,17 +66,19 @@ def permittivities(given: Mapping[Group, float], file: MeshFile, name: str) -> F
                         "epsilon names only the outer one, so the material is ambiguous; add the "
                         f"permittivity of '{label[inner]}'"
                     )
-    return np.array([values[tag] for tag in deciding])[file.region]
+    own = [values[tag] for tag in deciding]
+    anisotropic = any(isinstance(value, tuple) for value in own)
+    return np.array(list(map(as_matrix, own)) if anisotropic else own)[file.region]
 
 
-def _by_tag(given: Mapping[Group, float], label: dict[int, str]) -> dict[int, float]:
+def _by_tag(given: Mapping[Group, ArrayLike], label: dict[int, str]) -> dict[int, Permittivity]:
     known = {str(tag): tag for tag in label} | {name: tag for tag, name in label.items()}
-    values: dict[int, float] = {}
+    values: dict[int, Permittivity] = {}
     for key, value in given.items():
         name = str(key) if key in known else checks.choice("a key of epsilon", str(key), known)
         if known[name] in values:
             raise InputError(f"epsilon gives the physical group '{name}' twice")
-        values[known[name]] = checks.permittivity(f"epsilon[{key!r}]", value)
+        values[known[name]] = permittivity(f"epsilon[{key!r}]", value)
     return values
 
 

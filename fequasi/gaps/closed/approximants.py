@@ -60,7 +60,7 @@ class _Rung:
 
 def _guaranteed(request: Request, rung: _Rung) -> list[Gap]:
     radius = covered_radius(request.model, rung.findings.slices) if rung.gaps else 0.0
-    return [with_guarantee(request.model, gap, rung.level_error, radius) for gap in rung.gaps]
+    return [with_guarantee(request, gap, rung.level_error, radius) for gap in rung.gaps]
 
 
 class _Ladder:

@@ -37,9 +37,9 @@ class Refined:
 def search_crystal(task: Task, sizing: Sizing) -> Search:
     """The gaps of one periodic slice."""
     last = refine(task, sizing, *first_gaps(task, sizing))
-    model, radius = task.request.model, last.zone.supercell_width / 2
+    radius = last.zone.supercell_width / 2
     gaps = task.gaps(last.zone, last.found, last.bars)
-    gaps = [with_guarantee(model, gap, gap.error, radius) for gap in gaps]
+    gaps = [with_guarantee(task.request, gap, gap.error, radius) for gap in gaps]
     cause = "" if task.request.keeps_elements else "the elements are at their limit; "
     return report(last.zone, gaps, f"{cause}raise tol")
 

@@ -83,7 +83,9 @@ def _seam_effect(counter: Counter, edges: Floats, margin: Floats) -> Floats:
     growth = space.tower_chains.growths(space.eigenvalues(inside.ravel())).mean(axis=0)
     growth = growth.reshape(-1, 2)
     localised = growth > (_LOCALISED_IN_FEW if len(towers.cells) <= _FEW_TOWERS else _LOCALISED)
-    confinement = 1 / (_CONFINEMENT * np.mean(counter.model.epsilon_range) * widths)
+    confinement = 1 / (
+        _CONFINEMENT * np.mean(space.equation.squared_indices(counter.model)) * widths
+    )
     apart = 2 * towers.clearance + counter.model.length_scale
     tail = np.exp(-growth * len(towers.cells) / space.mesh.measure * apart / _TAIL_SHARE)
     effect = np.minimum(widths * tail, confinement / apart**2)

@@ -35,7 +35,7 @@ class StackSearch:
 
     def __init__(self, request: Request, scheme: Strips) -> None:
         self._request, self._scheme = request, scheme
-        index = math.sqrt(np.mean(request.model.epsilon_range))
+        index = math.sqrt(np.mean(request.equation.squared_indices(request.model)))
         # In the middle of a gap of width w, a field decays over 1 / (pi n w).
         self._decay = 1 / (math.pi * index * request.min_width)
         self._top = _HEADROOM * request.high
@@ -142,7 +142,7 @@ class StackSearch:
             (lower, upper), error = level.edges[row].tolist(), errors[row]
             met, band = error <= request.tol, int(level.states[row])
             gap = Gap(lower, upper, error, tuple(label.tolist()), met, density, excess, band)
-            gaps.append(with_guarantee(request.model, gap, float(levels[row]), radius))
+            gaps.append(with_guarantee(request, gap, float(levels[row]), radius))
         cure = f"the resolution is {resolution:,}; raise tol or max_resolution"
         unseen = findings.unseen if findings else None
         missed = shortfall(gaps, f"{unseen}; {cure}" if unseen else cure)

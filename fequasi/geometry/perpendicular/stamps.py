@@ -133,8 +133,8 @@ def vertex_marker(model: Model, spread: float = 1.0) -> tuple[Region, float]:
 def turns_of(model: Model) -> Floats:
     """Rotations and mirrors of X under which patterns may recur, shape (turns, d, d).
 
-    They carry lattice rows onto others. No more is needed where hashes compare the shapes.
-    Where sites stand for the shapes, a turn must carry each of those onto another.
+    They carry lattice rows onto others, and keep every tensor. No more is needed where hashes
+    compare the shapes. Where sites stand for those, a turn must carry each onto another.
     """
     dim = model.dim
     rows = (model.tiling.edges @ model.lattice if model.tiling else model.lattice)[:, :dim]
@@ -144,6 +144,7 @@ def turns_of(model: Model) -> Floats:
     turns = np.linalg.solve(frame, np.array(list(product([*rows, *-rows], repeat=dim))))
     turns = turns[np.abs(turns @ turns.mT - np.eye(dim)).max(axis=(1, 2)) < _SAME_TURN]
     turns = turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]
+    turns = turns[model.palette.kept_by(turns)]
     codes = _motif_codes(model, np.concatenate([np.eye(dim)[None], turns]))
     return turns[(codes[:, 1:] == codes[:, :1]).all(axis=0)]
 

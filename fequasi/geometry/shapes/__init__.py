@@ -5,7 +5,7 @@ the solver's questions about them.
 """
 
 from .ball import Ball, BallRegion
-from .base import Region, Shape, region_of, rotation, unextended
+from .base import Region, Shape, region_of, repainted, rotation, unextended
 from .box import Box, BoxRegion
 from .cylinder import Cylinder, CylinderRegion
 from .ellipsoid import Ellipse, Ellipsoid, EllipsoidRegion
@@ -50,6 +50,7 @@ __all__ = [
     "Shape",
     "Window",
     "region_of",
+    "repainted",
     "rotation",
     "unextended",
 ]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...support import checks
 from ...support.types import Bools, Floats, Ints
+from ..tensors import Permittivity, permittivity
 from .base import Chords, Region, Shape, Vector, store
 
 # A section with less than this share of the ball's squared radius is too small to mesh.
@@ -20,18 +21,18 @@ class Ball(Shape):
 
     center: Vector
     radius: float
-    epsilon: float
+    epsilon: Permittivity
 
     if TYPE_CHECKING:
 
-        def __init__(self, center: ArrayLike, radius: float, epsilon: float) -> None: ...
+        def __init__(self, center: ArrayLike, radius: float, epsilon: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         store(
             self,
             center=checks.vector("Ball center", self.center),
             radius=checks.positive("Ball radius", self.radius),
-            epsilon=checks.permittivity("epsilon", self.epsilon),
+            epsilon=permittivity("epsilon", self.epsilon),
         )
 
     def _region(self) -> Region:

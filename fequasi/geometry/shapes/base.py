@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import product
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -13,10 +13,12 @@ from ...support import checks
 from ...support.arrays import TINY
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
+from ..tensors import Permittivity
 
 Chords = tuple[Ints, Floats, Floats]
 Vector = tuple[float, ...]
 Description = TypeVar("Description")
+AnyShape = TypeVar("AnyShape", bound="Shape")
 
 # Flat faces are half-open, and moved by this share of the half-width, which is more than rounding.
 # Shapes that abut then leave no crack and no overlap, even for a slice along their common face.
@@ -25,9 +27,13 @@ _SQUARE = 1e-3  # in the cosine between a caller's axes, which may be typed to f
 
 
 class Shape(ABC):
-    """A region of one permittivity, repeated on every point of a crystal's lattice."""
+    """A region of one permittivity, repeated on every point of a crystal's lattice.
 
-    epsilon: float
+    epsilon: a number, or a 3 x 3 tensor or its diagonal. A tensor is given along the crystal's own
+        x, y and z, however the shape is turned.
+    """
+
+    epsilon: Permittivity
 
     @abstractmethod
     def _region(self) -> "Region":
@@ -48,7 +54,8 @@ class Region(ABC):
 
     @property
     def epsilon(self) -> float:
-        return self.shape.epsilon
+        """A number, as a model's shapes have grades in place of tensors; see `Palette`."""
+        return cast(float, self.shape.epsilon)
 
     @property
     def ndim(self) -> int:
@@ -138,6 +145,15 @@ class Region(ABC):
 def region_of(shape: Shape) -> Region:
     """The solver's view of a shape."""
     return unextended(shape)._region()
+
+
+def repainted(shape: AnyShape, paint: Callable[[Permittivity], object]) -> AnyShape:
+    """The same shape, with this function of its material."""
+    if (new := paint(shape.epsilon)) is shape.epsilon:
+        return shape
+    inner = getattr(own := unextended(shape), "shape", None)
+    changes = {"shape": repainted(inner, paint)} if inner else {"epsilon": new}
+    return replace(own, **changes)  # type: ignore[type-var]
 
 
 def unextended(value: Description) -> Description:

@@ -14,6 +14,7 @@ from ...support.arrays import TINY
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 from ..lattice import axis_scales, vectors_along
+from ..tensors import Permittivity, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, checked_axes, frame_of, store
 from .polygon import Polygon, PolygonRegion
 
@@ -32,7 +33,7 @@ class Box(Shape):
 
     center: Vector
     size: Vector
-    epsilon: float
+    epsilon: Permittivity
     degrees: float = field(default=0.0, kw_only=True)
     axes: tuple[Vector, ...] | None = field(default=None, kw_only=True)
 
@@ -42,7 +43,7 @@ class Box(Shape):
             self,
             center: ArrayLike,
             size: ArrayLike,
-            epsilon: float,
+            epsilon: ArrayLike,
             *,
             degrees: float = 0.0,
             axes: ArrayLike | None = None,
@@ -57,7 +58,7 @@ class Box(Shape):
         if (size <= 0).any():
             raise InputError(f"Box size must be positive on every axis, not {size.tolist()}")
         size[endless] = math.inf
-        store(self, center=center, size=size, epsilon=checks.permittivity("epsilon", self.epsilon))
+        store(self, center=center, size=size, epsilon=permittivity("epsilon", self.epsilon))
         store(self, **checked_axes("Box", self.degrees, self.axes, len(center)))
 
     def _region(self) -> Region:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats
+from ..tensors import Permittivity, permittivity
 from .base import FACE_SHIFT, Region, Shape, Vector, store
 
 
@@ -19,12 +20,12 @@ class Cylinder(Shape):
     start: Vector
     end: Vector
     radius: float
-    epsilon: float
+    epsilon: Permittivity
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, start: ArrayLike, end: ArrayLike, radius: float, epsilon: float
+            self, start: ArrayLike, end: ArrayLike, radius: float, epsilon: ArrayLike
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -33,7 +34,7 @@ class Cylinder(Shape):
             start=checks.vector("Cylinder start", self.start, 3),
             end=checks.vector("Cylinder end", self.end, 3),
             radius=checks.positive("Cylinder radius", self.radius),
-            epsilon=checks.permittivity("epsilon", self.epsilon),
+            epsilon=permittivity("epsilon", self.epsilon),
         )
         if self.start == self.end:
             raise InputError("Cylinder start and end must be different points")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
+from ..tensors import Permittivity, permittivity
 from .ball import GRAZING
 from .base import Chords, Region, Shape, Vector, checked_axes, frame_of, store
 
@@ -21,7 +22,7 @@ class Ellipsoid(Shape):
 
     center: Vector
     radii: Vector
-    epsilon: float
+    epsilon: Permittivity
     degrees: float = field(default=0.0, kw_only=True)
     axes: tuple[Vector, ...] | None = field(default=None, kw_only=True)
 
@@ -31,7 +32,7 @@ class Ellipsoid(Shape):
             self,
             center: ArrayLike,
             radii: ArrayLike,
-            epsilon: float,
+            epsilon: ArrayLike,
             *,
             degrees: float = 0.0,
             axes: ArrayLike | None = None,
@@ -42,7 +43,7 @@ class Ellipsoid(Shape):
         radii = checks.vector("Ellipsoid radii", self.radii, len(center))
         if (radii <= 0).any():
             raise InputError(f"Ellipsoid radii must all be positive, not {radii.tolist()}")
-        epsilon = checks.permittivity("epsilon", self.epsilon)
+        epsilon = permittivity("epsilon", self.epsilon)
         turn = checked_axes("Ellipsoid", self.degrees, self.axes, len(center))
         store(self, center=center, radii=radii, epsilon=epsilon, **turn)
 

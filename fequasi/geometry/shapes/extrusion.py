@@ -12,6 +12,7 @@ from scipy.spatial import ConvexHull
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
+from ..tensors import Permittivity
 from .base import Chords, Region, Shape, Vector, physical_base, region_of, store, unextended
 
 # A point on a window's face counts as inside if a step this way takes it in. The last component is
@@ -96,7 +97,7 @@ class Extrusion(Shape):
             raise InputError("Extrusion windows must all have the same dimension")
 
     @property
-    def epsilon(self) -> float:  # type: ignore[override]
+    def epsilon(self) -> Permittivity:  # type: ignore[override]
         return self.shape.epsilon
 
     @property

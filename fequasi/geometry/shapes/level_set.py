@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from ..contours import contours
 from ..formulas import Function, composed, is_formula
 from ..lattice import axis_scales, cell_corners, reduced
 from ..material import Periodic
+from ..tensors import Permittivity, permittivity
 from .base import Chords, Region, Shape, store
 
 # The level is lowered by this share of the function's range. Regions that meet in a point then join
@@ -42,7 +43,13 @@ class LevelSet(Shape):
 
     function: Callable[[Floats], ArrayLike]
     level: float
-    epsilon: float
+    epsilon: Permittivity
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, function: Callable[[Floats], ArrayLike], level: float, epsilon: ArrayLike
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -51,7 +58,7 @@ class LevelSet(Shape):
                 "; for an array or an image, use pixel_map"
             )
         level = checks.number("LevelSet level", self.level)
-        store(self, level=level, epsilon=checks.permittivity("epsilon", self.epsilon))
+        store(self, level=level, epsilon=permittivity("epsilon", self.epsilon))
 
     def _region(self) -> Region:
         return LevelSetRegion(self)

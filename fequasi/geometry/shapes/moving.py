@@ -13,6 +13,7 @@ from ...support.arrays import OFF_FACES, scattered
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 from ..lattice import axis_scales, vectors_along
+from ..tensors import Permittivity
 from .base import Chords, Region, Shape, Vector, physical_base, region_of, store
 
 _SAMPLES = 4001  # heights at which a function's reach is measured
@@ -50,7 +51,7 @@ class Moving(Shape):
             )
 
     @property
-    def epsilon(self) -> float:  # type: ignore[override]
+    def epsilon(self) -> Permittivity:  # type: ignore[override]
         return self.shape.epsilon
 
     def _region(self) -> Region:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
+from ..tensors import Permittivity, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, store
 
 _ROUNDING = 1e-12  # of the polygon's size; a smaller turn or rise is none
@@ -19,11 +20,11 @@ class Polygon(Shape):
     """A simple polygon in two dimensions, convex or not; `vertices` go round it in order."""
 
     vertices: tuple[Vector, ...]
-    epsilon: float
+    epsilon: Permittivity
 
     if TYPE_CHECKING:
 
-        def __init__(self, vertices: ArrayLike, epsilon: float) -> None: ...
+        def __init__(self, vertices: ArrayLike, epsilon: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         points = checks.array("Polygon vertices", self.vertices, None, 2)
@@ -37,7 +38,7 @@ class Polygon(Shape):
         straddles = turn * np.roll(turn, -1, axis=1) < 0
         if (straddles & straddles.T).any():
             raise InputError("Polygon vertices describe sides that cross; list them in order")
-        store(self, vertices=points, epsilon=checks.permittivity("epsilon", self.epsilon))
+        store(self, vertices=points, epsilon=permittivity("epsilon", self.epsilon))
 
     def _region(self) -> Region:
         return PolygonRegion(self)

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from ...geometry.shapes import Ball, BallRegion, EllipsoidRegion, Polygon, Region, region_of
-from ...support.arrays import snapped, to_complex, to_real
+from ...geometry.tensors import Palette
+from ...support.arrays import distinct, snapped, to_complex, to_real
 from ...support.memo import remembered
 from ...support.types import Complexes, Floats, Ints
 from ..sizing import Sizing
@@ -37,18 +38,24 @@ class Motion:
         return Motion(origin, self.turn * turn, self.mirrored != other.mirrored)
 
     @property
+    def axes(self) -> Floats:
+        """The directions, as rows, in which it puts the real axis and the imaginary one."""
+        return to_real(self(np.array([1, 1j])) - self.origin)
+
+    @property
     def inverse(self) -> "Motion":
         turn = self.turn if self.mirrored else self.turn.conjugate()
         return Motion(0j, turn, self.mirrored).after(Motion(-self.origin, 1, False))
 
 
 def congruent_outlines(
-    patches: Sequence[Patch], sizing: Sizing, densest: float
+    patches: Sequence[Patch], sizing: Sizing, densest: float, palette: Palette
 ) -> tuple[list[Outline], Ints, list[Motion]]:
     """One outline for each kind of tile; and each patch's kind, and the motion that places it.
 
     Patches are compared by their shapes, which is quick, and then by what shows of them. The
-    latter joins the many tiles that differ only in walls which their own walls hide.
+    latter joins the many tiles that differ only in walls which their own walls hide. Tiles of one
+    kind also have the same tensors in their own frames.
     """
     found = []
     for patch in patches:
@@ -60,7 +67,10 @@ def congruent_outlines(
         found.append((shown, outline, motion.after(inner)))
     keys = sorted({shown for shown, _, _ in found})
     kind = np.array([keys.index(shown) for shown, _, _ in found])
-    return [found[np.argmax(kind == i)][1] for i in range(len(keys))], kind, [f[2] for f in found]
+    motions = [motion for _, _, motion in found]
+    tensors = snapped(palette.seen_from(np.array([motion.axes for motion in motions])), _STEP)
+    first, kind = distinct(kind, *tensors.T)
+    return [found[index][1] for index in first], kind, motions
 
 
 def _shown(
@@ -114,8 +124,7 @@ def _least(corners: Floats, points: Complexes, labels: Floats) -> tuple[Signatur
 def _moved(patch: Patch, motion: Motion) -> Patch:
     def shape(region: Region) -> Region:
         if isinstance(region, EllipsoidRegion):
-            turn = to_real(motion(np.array([1, 1j])) - motion.origin)
-            return region.turned(turn).moved(to_real(np.array(motion.origin)))
+            return region.turned(motion.axes).moved(to_real(np.array(motion.origin)))
         points = to_real(motion(np.array([curve.origin for curve in plain_boundary(region)])))
         if isinstance(region, BallRegion):
             return region_of(Ball(points[0], region.shape.radius, region.epsilon))

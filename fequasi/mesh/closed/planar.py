@@ -63,7 +63,7 @@ def _by_tiles(
     swell: float,
 ) -> Meshed:
     """Mesh one of each set of congruent patches, and turn it for the others."""
-    outlines, kind, motions = congruent_outlines(patches, sizing, densest)
+    outlines, kind, motions = congruent_outlines(patches, sizing, densest, cell.model.palette)
     order = np.argsort(kind, kind="stable")
     kind, motions = kind[order], [motions[i] for i in order]
     copies = [patches[i].copies for i in order]

@@ -103,7 +103,7 @@ class _Mesher:
 
     def _cell(self, swell: float, attempt: int) -> Meshed:
         patches = cut_patches(self.cell, attempt, swell)
-        matches = stacked(patches, self.periods, False).matches()
+        matches = stacked(patches, self.periods, False, self.cell.model.palette).matches()
         job = Job(patches, matches, self.sizing, self.densest, attempt)
         best = part = self._finished(*straight_patches(job, self.periods)[0])
         allowed = _FOLDS * _FOLDS_PER_ORDER ** max(self.sizing.order - _FOLDS_ORDER, 0)
@@ -121,7 +121,7 @@ class _Mesher:
         return Meshed([part[:2]], [patch.copies], self.degree, swell, misfit=_misfit(part.volumes))
 
     def _tiles(self, patches: Sequence[Patch], swell: float, attempt: int, turning: bool) -> Meshed:
-        stacking = stacked(patches, self.periods, turning)
+        stacking = stacked(patches, self.periods, turning, self.cell.model.palette)
         job = Job(stacking.kinds, stacking.matches(), self.sizing, self.densest, attempt)
         uses = np.bincount(stacking.kind[stacking.patch])
 

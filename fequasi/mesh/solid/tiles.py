@@ -9,6 +9,7 @@ import numpy as np
 
 from ...geometry.lattice import cell_corners
 from ...geometry.shapes import BallRegion, CylinderRegion, Region
+from ...geometry.tensors import Palette
 from ...support.arrays import coincident, distinct, linked, snapped
 from ...support.errors import MeshError
 from ...support.types import Floats, Ints
@@ -150,12 +151,15 @@ class Stacking:
         return result
 
 
-def stacked(patches: Sequence[Patch], periods: Floats, turning: bool) -> Stacking:
-    """With `turning`, patches that are one tile, turned or mirrored, are of one kind."""
+def stacked(patches: Sequence[Patch], periods: Floats, turning: bool, palette: Palette) -> Stacking:
+    """With `turning`, patches that are one tile, turned or mirrored, are of one kind.
+
+    The turn must keep every tensor.
+    """
     known: dict[object, tuple[int, Ints]] = {}
     kinds, kind, corners = list[Patch](), [], []
     for number, patch in enumerate(patches):
-        key, order = (_least(patch) if turning else None) or (number, _RELABELLINGS[0])
+        key, order = (_least(patch, palette) if turning else None) or (number, _RELABELLINGS[0])
         if key not in known:
             known[key] = len(kinds), np.argsort(order)
             kinds.append(patch)
@@ -164,7 +168,7 @@ def stacked(patches: Sequence[Patch], periods: Floats, turning: bool) -> Stackin
     return Stacking(patches, kinds, np.array(kind), np.array(corners), periods)
 
 
-def _least(patch: Patch) -> tuple[bytes, Ints] | None:
+def _least(patch: Patch, palette: Palette) -> tuple[bytes, Ints] | None:
     """The least description of a patch of spheres and rods, and its order of the corners."""
     if not all(isinstance(shape, BallRegion | CylinderRegion) for shape in patch.shapes):
         return None
@@ -172,10 +176,11 @@ def _least(patch: Patch) -> tuple[bytes, Ints] | None:
     axes = rings[:, [1, 2, 4]] - rings[:, :1]
     places = (marks[:, :3] - rings[:, :1]) @ np.linalg.inv(axes)
     labels = np.broadcast_to(marks[:, 3:], (len(rings), *marks[:, 3:].shape))
-    tables, metrics = snapped(np.dstack([places, labels]), _STEP), snapped(axes @ axes.mT, _STEP)
+    tables = snapped(np.dstack([places, labels]), _STEP)
+    metrics = np.hstack([(axes @ axes.mT).reshape(len(axes), -1), palette.seen_from(axes)])
     keys = [
         metric.tobytes() + table[np.lexsort(table.T)].tobytes()
-        for metric, table in zip(metrics, tables, strict=True)
+        for metric, table in zip(snapped(metrics, _STEP), tables, strict=True)
     ]
     return min(keys), _RELABELLINGS[keys.index(min(keys))]
 

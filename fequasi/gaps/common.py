@@ -1,0 +1,130 @@
+"""The gaps that several equations have in common: two polarisations, or a range of angles."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..fem.forms import Equation
+from . import jumps
+from .gap import Gap
+from .request import Request, Search, shortfall
+
+_SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities
+_MOST_ANGLES = 40  # between the ends of a range; each costs a search
+
+Searcher = Callable[[Request], Search]
+
+
+def common_gaps(request: Request, equations: list[list[Equation]], search: Searcher) -> Search:
+    """`equations` has a row for each polarisation, with those at the ends of its range."""
+    first, *others = equations
+    found = _over_angles(request, first, search)
+    for ends in others:
+        if found.gaps:
+            second = _over_angles(_narrowed(request, found.gaps), ends, search)
+            found = _overlaps(request, found, second, _of_both)
+    return found
+
+
+def _narrowed(request: Request, gaps: Sequence[Gap]) -> Request:
+    return replace(
+        request, low=max(request.low, gaps[0].lower), high=min(request.high, gaps[-1].upper)
+    )
+
+
+def _of_both(a: Gap, b: Gap) -> Gap:
+    sure = _overlap(a.guaranteed, b.guaranteed)
+    return replace(a, density=a.density + b.density, band=a.band + b.band, guaranteed=sure)
+
+
+def _overlap(
+    first: tuple[float, float] | None, second: tuple[float, float] | None
+) -> tuple[float, float] | None:
+    if not first or not second:
+        return None
+    lower, upper = max(first[0], second[0]), min(first[1], second[1])
+    return (lower, upper) if lower < upper else None
+
+
+def _overlaps(
+    request: Request, first: Search, second: Search, joined: Callable[[Gap, Gap], Gap | None]
+) -> Search:
+    """`joined` gives what an overlap has beside its edges and errors, or None if it is no gap."""
+    gaps, states = [], first.states + second.states
+    held = [frequency for group in states if group.isolated for frequency in group.frequencies]
+    for a, b in itertools.product(first.gaps, second.gaps):
+        lower, upper, error = max(a.lower, b.lower), min(a.upper, b.upper), max(a.error, b.error)
+        if request.wants(lower, upper) and (gap := joined(a, b)):
+            gap = replace(
+                gap, lower=lower, upper=upper, error=error, converged=error <= request.tol
+            )
+            gaps.append(replace(gap, states_inside=sum(lower < f < upper for f in held)))
+    cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
+    unseen = first.unseen or second.unseen
+    missed = shortfall(gaps, unseen or cure)
+    if not gaps:  # gaps that are not settled might overlap after all
+        missed = first.shortfall or second.shortfall
+    missed = missed or first.doubt or second.doubt
+    notes = tuple(dict.fromkeys(first.notes + second.notes))
+    return Search(gaps, second.mesh, notes, missed, states, unseen, first.doubt or second.doubt)
+
+
+def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Search:
+    """Every level rises with the angle. So a frequency is in a gap at every angle of a range if it
+    is at both ends, with the same states below it."""
+    first, model = search(replace(request, equation=ends[0])), request.model
+    if len(ends) == 1 or not first.gaps:
+        return first
+
+    def joined(a: Gap, b: Gap) -> Gap | None:
+        if a.label != b.label or abs(a.excess - b.excess) * model.length_scale > _SAME_EXCESS:
+            return None
+        sure = _overlap(a.guaranteed, b.guaranteed) if model.ordinary else None
+        return replace(a, guaranteed=sure)
+
+    last = search(replace(_narrowed(request, first.gaps), equation=ends[1]))
+    found = _overlaps(request, first, last, joined)
+    return _without_crossings(request, found, ends, search) if model.ndim > 2 else found
+
+
+def _without_crossings(
+    request: Request, found: Search, ends: list[Equation], search: Searcher
+) -> Search:
+    """For n >= 3 the states of a rare pattern may change no label, and yet pass through a gap.
+
+    They are sought at angles so close that no level can rise from below the gap to above it.
+    """
+    if not found.gaps:
+        return found
+    gaps, least = found.gaps, request.model.epsilon_range[0]
+    # No level rises faster than one that lies wholly in the material of least permittivity.
+    squares = [least - end.slant**2 for end in ends]
+    step = min(2 * math.log(gap.upper / gap.lower) for gap in gaps)
+    count = math.ceil(math.log(squares[0] / squares[1]) / step) if squares[1] > 0 else math.inf
+    doubt = None
+    if count > _MOST_ANGLES:
+        doubt = (
+            f"the states of a rare pattern might cross a gap between the {_MOST_ANGLES} angles "
+            "that were solved; raise min_width, or narrow the range of incidence"
+        )
+    spacing = np.geomspace if squares[1] > 0 else np.linspace
+    for square in spacing(squares[0], squares[1], int(min(count, _MOST_ANGLES)) + 1)[1:-1]:
+        if gaps:
+            width = min(gap.width for gap in gaps) / 2
+            own = replace(
+                _narrowed(request, gaps), min_width=width, tol=max(request.tol, width / 4)
+            )
+            between = search(
+                replace(own, equation=replace(ends[0], slant=math.sqrt(least - square)))
+            )
+            gaps = [gap for gap in gaps if any(_holds(other, gap) for other in between.gaps)]
+    doubt = doubt if gaps else None
+    return replace(found, gaps=gaps, shortfall=found.shortfall or doubt, doubt=doubt)
+
+
+def _holds(outer: Gap, inner: Gap) -> bool:
+    slack = outer.error + inner.error
+    return outer.lower - slack <= inner.lower and inner.upper <= outer.upper + slack
