@@ -6,7 +6,7 @@ import json
 import re
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -56,11 +56,19 @@ _FLAGS: dict[str, Record] = {
         "nargs": 2,
         "type": number,
         "metavar": ("LOW", "HIGH"),
-        "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a)",
+        "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a or more)",
     },
     "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m or THz"},
     "polarization": {"help": "TM or TE; for gaps and guarantees, also both"},
     "in_plane": {"type": number, "metavar": "K", "help": "wavevector along the layers of a stack"},
+    "axial": {"type": number, "metavar": "K", "help": "wavevector along the rods, in 2-D"},
+    "incidence": {
+        "nargs": "+",
+        "type": number,
+        "metavar": "DEGREES",
+        "help": "angle from a stack's normal; for gaps, two give those common to their range",
+    },
+    "ambient": {"type": number, "help": "permittivity in which that angle is measured (default 1)"},
     "min_width": {"type": number, "help": "the narrowest gap to report, as 1/wavelength"},
     "tol": {"type": number, "help": "the error to reach, as 1/wavelength"},
     "max_resolution": {"type": int, "metavar": "N", "help": "the finest resolution to try"},
@@ -72,13 +80,31 @@ _FLAGS: dict[str, Record] = {
     "order": {"type": int, "help": "polynomial order of the elements"},
     "mesh_size": {"type": number, "help": "the longest element"},
     "k": {"nargs": "+", "type": number, "help": "wavevector, in 2 pi over the length unit"},
+    "velocities": {
+        "action": "store_true",
+        "default": None,
+        "help": "add each mode's group velocity, and its share of electric energy in each material",
+    },
     "solver": {"help": "scipy (default) or pardiso"},
 }
+# Settings of a file that give way to a flag, as they cannot go with it.
+_REPLACES = {
+    "axial": ("polarization",),
+    "polarization": ("axial",),
+    "incidence": ("in_plane",),
+    "in_plane": ("incidence", "ambient"),
+}
 GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # columns, shown if any gap has them
-WAVE = ("polarization", "in_plane")
+WAVE = ("polarization", "in_plane", "axial", "incidence", "ambient")
 SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
 ELEMENTS = ("order", "mesh_size")
 MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
+
+
+def flow_columns(velocity: Sequence[float], shares: Sequence[float]) -> Record:
+    """A mode's group velocity and its shares of energy, as cells of a row."""
+    named = {f"share_{number}": share for number, share in enumerate(shares)}
+    return {f"velocity_{axis}": part for axis, part in zip("xyz", velocity, strict=True)} | named
 
 
 class Commands(Protocol):
@@ -132,7 +158,8 @@ def command(
 class Job:
     """A structure with its settings: those of the command line, and else of the file's [solve]."""
 
-    def __init__(self, args: argparse.Namespace) -> None:
+    def __init__(self, args: argparse.Namespace, varied: Record | None = None) -> None:
+        """`varied` holds the values that a sweep gives to each of its parameters."""
         self.args, self.notes, self.progress = args, list[str](), sys.stderr.isatty()
         for name, endings in (("plot", PICTURES), ("save", (".nc", ".h5", ".hdf5"))):
             if path := getattr(args, name, None):
@@ -156,9 +183,14 @@ class Job:
         ):
             self.notes.append(f"Not used by this command: {', '.join(unused)} in [solve].")
         self._window_unit = self._settings.get("unit")
-        self._settings |= {
-            key: item for key in _FLAGS if (item := getattr(args, key, None)) is not None
-        }
+        self._varied = varied or {}
+        given = {key: item for key in _FLAGS if (item := getattr(args, key, None)) is not None}
+        if len(given.get("incidence", ())) == 1:
+            (given["incidence"],) = given["incidence"]
+        for key in {key for name in (*given, *self._varied) for key in _REPLACES.get(name, ())}:
+            if self._settings.pop(key, None) is not None and key not in given:
+                self.notes.append(f"The command line takes the place of {key} in [solve].")
+        self._settings |= given
         if getattr(args, "window", None):
             self._window_unit = args.unit
         self.unit = (
@@ -170,8 +202,9 @@ class Job:
             units.from_frequency(
                 1.0, self.unit, self.crystal.unit
             )  # refuse now, not after the work
-        named = self.document.source in CATALOGUE
-        if named and self.scheme.needs_polarization and "polarization" not in self._settings:
+        chosen = {"polarization", "axial"} & {*self._settings, *self._varied}
+        named = self.document.source in CATALOGUE and not self.scheme.is_coupled
+        if named and self.scheme.needs_polarization and not chosen:
             self._settings["polarization"] = "TM"
             self.notes.append("The polarization is TM; choose another with --polarization.")
 
@@ -191,7 +224,11 @@ class Job:
     @property
     def window(self) -> tuple[float, float]:
         if "window" not in self._settings:
-            return 0.0, self.scheme.default_window / self.crystal.length_scale
+            axial = checks.vector(
+                "axial", self._varied.get("axial", self._settings.get("axial", 0))
+            )
+            usual = self.scheme.default_window / self.crystal.length_scale
+            return 0.0, self.scheme.above_cutoff(usual, float(np.abs(axial).max()))
         ends = checks.vector("window", self._settings["window"], 2)
         if self._window_unit:
             ends = units.to_frequency(ends, self._window_unit, self.crystal.unit)

@@ -14,7 +14,19 @@ from ..spectrum.density import density_of_states
 from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from .options import ELEMENTS, GUARANTEED, MESH, SEARCH, WAVE, Commands, Job, command, number
+from ..support.plain import plain
+from .options import (
+    ELEMENTS,
+    GUARANTEED,
+    MESH,
+    SEARCH,
+    WAVE,
+    Commands,
+    Job,
+    command,
+    flow_columns,
+    number,
+)
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
@@ -28,6 +40,7 @@ def register(commands: Commands) -> None:
         gaps,
         "fibonacci",
         "penrose --polarization TM --set radius=0.22 --plot gaps.png",
+        "fibonacci --set eps_a=21 --polarization both --incidence 0 90 --min-width 0.02",
         "stack.toml --window 1200 1700 --unit nm --json",
         flags=(*WINDOW, *SEARCH, *ELEMENTS),
     )
@@ -46,7 +59,8 @@ def register(commands: Commands) -> None:
         modes,
         "fibonacci --window 0.196 0.198 --k 0.1 --resolution 500",
         "ammann_beenker --window 0.28 0.3 --plot mode.png --fields mode.vtu",
-        flags=(*WINDOW, *MESH, "k"),
+        "fibonacci --window 0.18 0.181 --polarization TE --in-plane 0.05 --k 0.1 --velocities",
+        flags=(*WINDOW, *MESH, "k", "velocities"),
     )
     parser.add_argument("--fields", metavar="FILE", help="write one mode for ParaView (.vtu)")
     parser.add_argument("--index", type=int, default=0, help="which mode to draw or write, from 0")
@@ -152,6 +166,13 @@ def modes(args: argparse.Namespace) -> None:
         for band, f, residual in columns
     ]
     names = ["band", "frequency", *job.converted("in", 1.0), "residual"]
+    if args.velocities and rows:
+        flows = list(
+            map(flow_columns, found.group_velocities.tolist(), found.energy_shares.tolist())
+        )
+        rows, names = [row | own for row, own in zip(rows, flows, strict=True)], [*names, *flows[0]]
+        materials = ("a function" if callable(own) else str(plain(own)) for own in found.materials)
+        job.notes.append(f"The shares are those of the permittivities {'; '.join(materials)}.")
     emit(args, "modes", rows, names, {"k": found.k, "settings": found.settings}, job.notes)
 
 

@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
 from ..sweeps.labelled import Value
-from .options import GUARANTEED, MESH, SEARCH, Commands, Job, command, number, value
+from .options import GUARANTEED, MESH, SEARCH, Commands, Job, command, flow_columns, number, value
 from .output import emit, save_picture, writing
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
@@ -47,7 +47,7 @@ def register(commands: Commands) -> None:
         sweep,
         "cut_angle --vary degrees 0:45:46 --tol 1e-4 --store angles --plot map.png",
         "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
-        flags=tuple(dict.fromkeys(("window", "unit", *SEARCH, *MESH, "k"))),
+        flags=tuple(dict.fromkeys(("window", "unit", *SEARCH, *MESH, "k", "velocities"))),
     )
     parser.add_argument(
         "--vary",
@@ -107,12 +107,13 @@ def converge(args: argparse.Namespace) -> None:
 
 def sweep(args: argparse.Namespace) -> int:
     """Compute gaps or modes over a grid of parameters, in parallel."""
-    job, axes = Job(args), dict(map(_values, args.vary))
+    axes = dict(map(_values, args.vary))
+    job = Job(args, axes)
     if len(axes) < len(args.vary):
         raise InputError("a name is given to --vary twice; list all its values after one")
     names = [
         name
-        for name in dict.fromkeys((*SEARCH, *MESH, "k"))
+        for name in dict.fromkeys((*SEARCH, *MESH, "k", "velocities"))
         if name not in axes or getattr(args, name)
     ]
     options: Record = job.settings(*names) | {
@@ -120,9 +121,7 @@ def sweep(args: argparse.Namespace) -> int:
         "workers": args.workers,
         "progress": job.progress,
     }
-    if args.plot and (
-        len(axes) > 1 or {"k", "resolution", "order", "mesh_size"} & {*axes, *options}
-    ):
+    if args.plot and (len(axes) > 1 or sweeps.OF_MODES & {*axes, *options}):
         raise InputError(
             "--plot draws the gaps of a sweep over one parameter; use --save for others"
         )
@@ -144,20 +143,19 @@ def sweep(args: argparse.Namespace) -> int:
     )
     edges = columns[: columns.index("error" if "gap" in result.dims else "band")]
     sure = GUARANTEED if "gap" in result.dims and result.guaranteed_lower.notnull().any() else []
-    rows, failures, notes = (
-        [],
-        [],
-        [n for n in job.notes if "polarization" not in n or "polarization" not in axes],
-    )
+    rows, failures, notes, flows = [], [], list(job.notes), dict[str, float]()
     for index in np.ndindex(result.failure.shape):
         place = {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
         place = {
             name: tuple(item) if isinstance(item, list) else item for name, item in place.items()
         }
         table = (result[name].values[index].tolist() for name in columns + sure)
-        for items in zip(*table, strict=True):
+        for which, items in enumerate(zip(*table, strict=True)):
             if np.isfinite(items[0]):
-                row = place | dict(zip(columns + sure, items, strict=True))
+                if "group_velocity" in result:
+                    own = result.group_velocity, result.energy_share
+                    flows = flow_columns(*(part.values[index][number].tolist() for part in own))
+                row = place | dict(zip(columns + sure, items, strict=True)) | flows
                 rows.append(
                     row
                     | {k: v for name in edges for k, v in job.converted(name, row[name]).items()}
@@ -172,7 +170,7 @@ def sweep(args: argparse.Namespace) -> int:
         args,
         "gaps" if "gap" in result.dims else "modes",
         rows,
-        [*axes, *columns, *sure],
+        [*axes, *columns, *sure, *flows],
         {"failures": failures},
         notes,
     )

@@ -6,62 +6,51 @@ that is constant. So whatever is a gradient on the rim is kept whole, and no spu
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..eigen.blocks import Block
-from ..eigen.interiors import reduced_basis
 from ..mesh.closed.mesh import UPWARD, ClosedMesh
 from ..mesh.closed.tiles import Tile
 from ..support.arrays import distinct, to_complex, to_real
-from ..support.memo import remembered
 from ..support.types import Bools, Floats, Ints
 from .axial_space import AxialSpace, assigned
 from .closed_space import Solver
 from .numbering import Topology, number, summed
 from .plane_tiling import PlaneTiling
 from .reduced_vectors import ReducedVectors
-from .tile_matrices import TileNodes, sines_odd, tile_nodes
-
-_INTERIOR_SHARE = 0.25  # of the allowed error; `axial` in validation/waves.py shows what is left
+from .tile_matrices import TileNodes, tile_nodes
 
 
 @dataclass(frozen=True, eq=False)
-class _Reduced:
-    """vertices, local: of each element. basis: from the block's functions to those unknowns."""
+class _Whole:
+    """A `WholeTile`, with each element's vertices and unknowns, and its functions in those."""
 
+    stiffness: sparse.csr_array
+    mass: sparse.csr_array
+    shared: int
+    widths: Ints
+    null: sparse.csr_array
     vertices: Floats
     local: Ints
-    basis: Floats
-    block: Block
-    odd: list[Bools]
+    functions: sparse.csr_array
 
 
 class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
     """Its frequencies up to the sizing's top differ from the elements' by about its reduction."""
 
     def _connect(self, solver: Solver) -> None:
-        sizing, layout = self.mesh.sizing, self._tiled.layout
-        aim = float((self.unit * sizing.top) ** 2), _INTERIOR_SHARE * sizing.reduction
-        self._kinds = [
-            remembered(
-                (tile, self._seen(frame), self.equation, self.order, *aim),
-                partial(self._reduced, tile, frame, *aim),
-            )
-            for tile, frame in zip(self._tiled.tiles, self._frames, strict=True)
-        ]
-        self.blocks = [own.block for own in self._kinds]
-        self._bases = [own.basis for own in self._kinds]
+        layout = self._tiled.layout
+        self._kinds = self._of_each_kind(self._whole)
+        self._copy(self._reduce(self._kinds, paired=True), solver)
+        self._bases = [own.functions @ b for own, b in zip(self._kinds, self._bases, strict=True)]
         self._local = [own.local for own in self._kinds]
-        self._copy([own.odd for own in self._kinds], solver)
         # A vertex has one unknown, which is nodal. An edge has one more that is not than that are.
         edges = len(layout.joints.edge) // 2
         vertices = int(layout.closed[0].max() + 1 - edges)
         self.gradients = vertices + (self.glue[0].shape[1] - vertices - edges) // 2
 
-    def _reduced(self, tile: Tile, frame: Floats, top: float, tolerance: float) -> _Reduced:
+    def _whole(self, tile: Tile, frame: Floats) -> _Whole:
         element, order = self.element, np.argsort(tile.nodes[:, :3] @ UPWARD[:2], axis=1)
         nodes = self.mesh.basis.reordered(tile.nodes, order)
         scalar = tile_nodes(replace(tile, nodes=nodes), self.order)
@@ -75,11 +64,9 @@ class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
             for part in self._integrals(nodes, tile.material[:, None], frame)
         )
         null = self._gradients_in(local)[inner][:, along_z[scalar.shared :]]
-        basis = reduced_basis(stiffness, mass, shared, top, tolerance, null)
-        small = [(basis.T @ (part @ basis))[None] for part in (stiffness, mass)]
-        block = Block(small[0], small[1], shared, np.zeros(1, int))
-        odd = [np.concatenate([own, [True], own]) for own in sines_odd(scalar.widths)]
-        return _Reduced(nodes[:, :3], local, functions @ basis, block, odd)
+        return _Whole(
+            stiffness, mass, shared, scalar.widths, null, nodes[:, :3], local, functions.tocsr()
+        )
 
     def _rim_functions(
         self, scalar: TileNodes, local: Ints, along_z: Ints
@@ -102,13 +89,6 @@ class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
             columns += [values[:, start:end], slopes[:, sides] * on_side[:, None]]
             on_rim |= on_side
         return sparse.csr_array(np.hstack(columns)), on_rim
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return (
-            "The tiles keep only some of their inner functions, which may move a frequency by up "
-            f"to about {self.mesh.sizing.reduction:.0e} of itself.",
-        )
 
     def _placed(self) -> Iterator[tuple[int, Ints, Floats]]:
         layout = self._tiled.layout

@@ -3,6 +3,9 @@
 The tiles about an edge's two ends are solved with smooth values of every kind on their rim. What
 reaches the edge has nearly low rank. `reduction` in validation/accuracy.py compares the result with
 that of all the functions.
+
+With the whole field, a side is `paired`: the sines for E_z are followed by the slopes of the rise
+and of the sines, for the field along it. Both keep the same functions, so gradients stay whole.
 """
 
 from collections.abc import Sequence
@@ -36,32 +39,51 @@ class EdgeBasis:
 
 
 def edge_bases(
-    layout: Layout, blocks: Sequence[Block], widths: Sequence[Ints], top: float, tolerance: float
+    layout: Layout,
+    blocks: Sequence[Block],
+    widths: Sequence[Ints],
+    top: float,
+    tolerance: float,
+    paired: bool,
 ) -> list[EdgeBasis]:
     """One for each group of sides. Each misses at most this share of the energy about an edge."""
     groups = layout.groups
     known = memory((edge_bases, top, *blocks, groups.group.tobytes(), groups.forward.tobytes()))
     tolerance *= _TIGHT_SHARE if tolerance < _TIGHT else 1
-    stars = _Stars(layout, blocks, widths, top)
+    stars = _Stars(layout, blocks, widths, top, paired)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     for key, slot in stars.surroundings().items():
         if key not in known:
             known[key] = stars.sampled(slot)
         samples[groups.group[layout.side[slot]]] += known[key]
     metrics: list[list[Floats]] = [[] for _ in groups.mirrored]
+    ratios: list[list[float]] = [[] for _ in groups.mirrored]  # of a slope's energy to its sine's
     sides = iter(zip(groups.group, groups.forward, strict=True))
     for block, own in zip(blocks, widths, strict=True):
-        static = block.schur(0.0)[0]
-        for end, width in zip(np.cumsum(own + 1), own, strict=True):
-            group, forward = next(sides)
+        static, sizes = block.schur(-top * paired)[0], (own + 1) * (1 + paired)
+        for start, size, width in zip(np.cumsum(sizes) - sizes, sizes, own, strict=True):
+            (group, forward), sines = next(sides), slice(start + 1, start + 1 + width)
             flip = _reversal(width)[1:] if not forward else np.ones(width)
-            metrics[group].append(
-                static[end - width : end, end - width : end] * np.outer(flip, flip)
-            )
+            metrics[group].append(static[sines, sines] * np.outer(flip, flip))
+            slopes = static.diagonal()[start + size - width : start + size]
+            ratios[group].append(np.mean(slopes / static.diagonal()[sines]) if width else 1.0)
+    if paired:
+        samples = [
+            [
+                along_z + np.mean(ratio) * along
+                for along_z, along in zip(own[::2], own[1::2], strict=True)
+            ]
+            for own, ratio in zip(samples, ratios, strict=True)
+        ]
     return [
         _basis(np.array(own), 2 * np.mean(metric, axis=0), mirrored, tolerance)
         for own, metric, mirrored in zip(samples, metrics, groups.mirrored, strict=True)
     ]
+
+
+def parities(odd: Sequence[Bools], paired: bool) -> list[Bools]:
+    """For each side, which functions change sign when it is reversed, given which sines do."""
+    return [np.concatenate([own, [True], own]) if paired else own for own in odd]
 
 
 def _reversal(width: int) -> Floats:
@@ -93,10 +115,15 @@ class _Stars:
     """The tiles about both ends of an edge, cut out of a layout."""
 
     def __init__(
-        self, layout: Layout, blocks: Sequence[Block], widths: Sequence[Ints], top: float
+        self,
+        layout: Layout,
+        blocks: Sequence[Block],
+        widths: Sequence[Ints],
+        top: float,
+        paired: bool,
     ) -> None:
-        self._layout, self._blocks, self._top = layout, blocks, top
-        self._odd = list(map(sines_odd, widths))
+        self._layout, self._blocks, self._top, self._paired = layout, blocks, top, paired
+        self._odd = [parities(sines_odd(own), paired) for own in widths]
         joints, label = layout.joints, layout.closed[0]
         self._ends = label[joints.vertex], label[joints.head]
         self._edge = label[joints.joint[:, 1]]
@@ -120,7 +147,10 @@ class _Stars:
         return {tuple(keys[row].tolist()): slots[row] for row in distinct(*keys.T)[0]}
 
     def sampled(self, slot: int) -> list[Floats]:
-        """For each shift, the covariance on the edge of solutions that are white in energy."""
+        """For each shift, the covariance on the edge of solutions that are white in energy.
+
+        Where sides are paired, each is followed by that of the field along the edge.
+        """
         layout, whole = self._layout, self._layout.joints
         near = [np.flatnonzero(self._ends[0] == end[slot]) for end in self._ends]
         slots, ends = np.concatenate(near), np.repeat([0, whole.steps[slot]], list(map(len, near)))
@@ -139,6 +169,9 @@ class _Stars:
             np.arange(len(sizes)), [joints.joint[lone, 1], joints.vertex[lone], joints.head[lone]]
         )
         outer, step = np.repeat(rim, sizes), np.arange(sizes.sum()) - np.repeat(starts, sizes)
+        if self._paired:  # the rise then stands just before the first sine
+            half = np.repeat(sizes // 2, sizes)
+            step = np.where(step < half, step, step - half - 1)
         inner, given = np.flatnonzero(~outer), np.flatnonzero(outer & (step < _RIM_FUNCTIONS))
         used = np.append(inner, given)
         place = np.full(len(outer), len(used))
@@ -156,7 +189,8 @@ class _Stars:
                 )
             return total.reshape(len(used) + 1, -1)[:-1, :-1]
 
-        sines, cut = place[starts[middle] + np.arange(sizes[middle])], len(inner)
+        on_edge, cut = place[starts[middle] + np.arange(sizes[middle])], len(inner)
+        sines, slopes = np.split(on_edge, [len(on_edge) // (1 + self._paired)])
         flip = _reversal(len(sines)) ** (layout.groups.forward[layout.side[slot]] != upward)
         result = []
         for shift in self._top * np.array(_SHIFTS):
@@ -164,7 +198,8 @@ class _Stars:
             inside = -np.linalg.solve(own[:cut, :cut], own[:cut, cut:])
             solutions = np.vstack([inside, np.eye(len(given))])
             rise = solutions[place[starts[head]]] - solutions[place[starts[tail]]]
-            traces = flip[:, None] * np.vstack([rise, solutions[sines]])
+            parts = [np.vstack([rise, solutions[sines]]), solutions[slopes]][: 1 + self._paired]
             energy = solutions.T @ matrix(-shift) @ solutions
-            result.append(traces @ np.linalg.solve(energy, traces.T))
+            for traces in (flip[:, None] * part for part in parts):
+                result.append(traces @ np.linalg.solve(energy, traces.T))
         return result

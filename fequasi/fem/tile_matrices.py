@@ -51,6 +51,7 @@ class TileMatrices(TileNodes):
     stiffness: sparse.csr_array
     mass: sparse.csr_array
     elements: tuple[Floats, Floats]
+    null: None = None  # one component has no null space
 
 
 def tile_matrices(tile: Tile, order: int, elements: tuple[Floats, Floats]) -> TileMatrices:

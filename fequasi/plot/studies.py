@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.crystal import unit_name
 from ..studies.convergence import Convergence
@@ -17,6 +18,8 @@ from .axes import LINE_COLOR, SURE_COLOR, axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import Dataset
+
+_WAVEVECTORS = {"axial": "rods", "in_plane": "layers"}
 
 
 def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
@@ -33,11 +36,14 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
+def gap_map(sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1.0) -> Axes:
     """The gaps of a sweep over one parameter. A point that failed is marked with a cross.
 
     The guaranteed part of each gap has another colour. A point that missed the tolerance has
     error bars.
+
+    light_line: in a sweep over `axial` or `in_plane`, the permittivities whose light lines are
+        drawn. A core of that material guides light in the gaps above its line.
     """
     if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
         raise InputError("sweep must be the dataset of a sweep over gaps")
@@ -64,7 +70,26 @@ def gap_map(sweep: Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")
     ax.set(xlabel=name, ylabel=f"frequency 1/λ (1/{sweep.attrs['length_unit']})", ylim=(low, high))
     ax.margins(x=0)
+    if name in _WAVEVECTORS:
+        ax.set_xlabel(
+            f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
+        )
+        _light_lines(ax, checks.vector("light_line", light_line))
+    elif name == "incidence":
+        ax.set_xlabel("angle of incidence (degrees)")
     return ax
+
+
+def _light_lines(ax: Axes, permittivities: Floats) -> None:
+    left, right = ax.get_xlim()
+    x = np.array([left, np.clip(0, left, right), right])
+    for epsilon, style in zip(permittivities.tolist(), cycle(("-", "--", ":"))):
+        index = np.sqrt(checks.permittivity("light_line", epsilon))
+        ax.plot(
+            x, np.abs(x) / index, style, color="crimson", label=f"light line of ε = {epsilon:g}"
+        )
+    if len(permittivities):
+        ax.legend(loc="lower right")
 
 
 def _ends(sweep: Dataset, prefix: str, row: int) -> Floats:

@@ -21,6 +21,7 @@ from ..support.errors import AccuracyWarning, InputError
 from ..support.limits import require_memory
 from ..support.types import Complexes, Floats, Ints, Polarization, Scalars
 
+_NO_TENSORS = "has a tensor permittivity; transfer matrices take numbers alone"
 _WORD = 8  # layers multiplied in one step; equal words are multiplied once
 _BATCH = 50_000  # words times frequencies held at once; more would fall out of the cache
 _SAME_THICKNESS = 1e-14  # of the stack's length, which is the rounding of a position in it
@@ -90,7 +91,10 @@ class Stack:
         in_plane: float = 0.0,
     ) -> "Stack":
         """One layer for each letter, given each letter's (thickness, epsilon); see `substitute`."""
-        return cls(*spelled(word, layers), polarization, in_plane)
+        thickness, epsilon = spelled(word, layers)
+        if any(isinstance(value, tuple) for value in epsilon):
+            raise InputError(f"layers {_NO_TENSORS}")
+        return cls(thickness, epsilon, polarization, in_plane)
 
     @property
     def length(self) -> float:
@@ -368,7 +372,7 @@ def transfer_matrix(
     if crystal.dim != 1:
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
     if model.palette:
-        raise InputError("crystal has a tensor permittivity; transfer matrices take numbers alone")
+        raise InputError(f"crystal {_NO_TENSORS}")
     scale = crystal.length_scale
     length = checks.positive("length", _LENGTH * scale if length is None else length)
     if step is None and model.has_jumps:

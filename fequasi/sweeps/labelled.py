@@ -28,17 +28,24 @@ _COLUMNS: dict[str, dict[str, float]] = {
     },
     "modes": {"frequency": np.nan, "band": 0, "residual": np.nan},
 }
+# Fields that hold a list, if rows have them at all: the dimension along it, and its padding.
+_LISTS = {
+    "label": ("axis", 0),
+    "group_velocity": ("component", np.nan),
+    "energy_share": ("material", np.nan),
+}
 _POINT = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
 
 
-def require_labels(axes: Grid, quantity: str, gap_labels: bool) -> None:
+def require_labels(axes: Grid, quantity: str, gap_labels: bool, velocities: bool) -> None:
     """Refuse parameters whose names the Dataset needs for itself, before anything is computed."""
     taken = {
         *_COLUMNS[quantity],
         *_POINT,
         quantity[:-1],
-        *(("label", "axis") if gap_labels else ()),
     }
+    for name, (dimension, _) in _LISTS.items():
+        taken |= {name, dimension} if (gap_labels if name == "label" else velocities) else set()
     for name, values in axes.items():
         taken |= {f"{name}_vector", f"{name}_axis"} if np.ndim(values) > 1 else set()
     for name in axes:
@@ -64,10 +71,14 @@ def labelled(axes: Grid, results: list[Record], quantity: str) -> "Dataset":
         return np.array(table, np.array(padding).dtype).reshape(*shape, most, *np.shape(padding))
 
     data = {name: ([*names, along], column(name, pad)) for name, pad in _COLUMNS[quantity].items()}
-    if size := max((len(row.get("label", ())) for own in rows for row in own), default=0):
-        # Crystals may differ in n, and so in the length of their labels.
-        rows = [[{"label": [*row["label"], *[0] * size][:size]} for row in own] for own in rows]
-        data["label"] = [*names, along, "axis"], column("label", [0] * size)
+    for name, (dimension, fill) in _LISTS.items():
+        # Crystals may differ in n and in their materials, and so in the length of these.
+        if size := max((len(row.get(name, ())) for own in rows for row in own), default=0):
+            rows = [
+                [row | {name: [*row.get(name, ()), *[fill] * size][:size]} for row in own]
+                for own in rows
+            ]
+            data[name] = [*names, along, dimension], column(name, [fill] * size)
     for name, padding in _POINT.items():
         values = np.array(
             [result.get(name, padding) for result in results], object if padding == "" else None

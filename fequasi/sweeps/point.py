@@ -37,13 +37,16 @@ def compute(
             rows, notes, converged = list(map(gap_row, gaps)), gaps.notes, gaps.converged
         else:
             settings: Record = {"max_frequency": high} | options
-            k = settings.pop("k", None)
+            k, velocities = settings.pop("k", None), settings.pop("velocities", False)
             problem = discretize(crystal, **settings)
             modes, notes, converged = problem.modes(low, high, k), problem.notes, True
             columns = zip(modes.frequencies, modes.bands, modes.residuals, strict=True)
             rows = [
                 dict(zip(("frequency", "band", "residual"), row, strict=True)) for row in columns
             ]
+            for index, row in enumerate(rows if velocities else ()):
+                row["group_velocity"] = modes.group_velocities[index]
+                row["energy_share"] = modes.energy_shares[index]
     seconds = time.perf_counter() - start
     return plain(
         {"rows": rows, "notes": " ".join(notes), "converged": converged, "seconds": seconds}

@@ -38,8 +38,9 @@ MOST_POINTS = 100_000
 Quantity = Literal["gaps", "modes"]
 OPTIONS: dict[Quantity, list[str]] = {
     "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
-    "modes": [*list(inspect.signature(discretize).parameters)[1:], "k"],
+    "modes": [*list(inspect.signature(discretize).parameters)[1:], "k", "velocities"],
 }
+OF_MODES = {"k", "resolution", "order", "mesh_size", "velocities"}  # these ask for modes
 _MOST_WORKERS = 4096  # more than any one machine has cores
 
 
@@ -51,6 +52,7 @@ class Options(CommonOptions, total=False):
     tol: float | None
     max_resolution: int | None
     k: ArrayLike | None
+    velocities: bool
 
 
 class DaskClient(Protocol):
@@ -78,22 +80,21 @@ def sweep(
     parameters: a list of values for each name. A name is one of that function's arguments, or a
         setting such as k, resolution or polarization.
     quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `modes`). By default it is
-        "modes" if k, resolution, order or mesh_size is given.
+        "modes" if k, resolution, order, mesh_size or velocities is given.
     store: a folder in which each point is kept as it finishes. The same call again, or one with
         more values, computes only what is missing.
     workers: the number of local processes, by default one for each core.
     executor: any concurrent.futures executor or a Dask client, in place of local processes.
     progress: True for a bar on standard error, or a function of (share done, text).
-    options: settings that are the same at every point.
+    options: settings that are the same at every point. With `velocities=True`, modes also get their
+        "group_velocity" and "energy_share".
 
     A point that fails holds NaN, with the reason in the variable "failure", and gives a warning.
     """
     low, high = checks.window(low, high)
     axes, fixed = _axes(parameters), dict(options)
     if quantity is None:
-        quantity = (
-            "modes" if {"k", "resolution", "order", "mesh_size"} & {*axes, *fixed} else "gaps"
-        )
+        quantity = "modes" if OF_MODES & {*axes, *fixed} else "gaps"
     quantity = checks.choice("quantity", quantity, OPTIONS)
     built = _builder_names(structure, axes, fixed, OPTIONS[quantity])
     if workers is not None:
@@ -136,7 +137,7 @@ def sweep(
         else:
             samples = samples_in(described[key])
             jobs[key] = partial(point.compute, crystal, samples, quantity, low, high, own)
-    require_labels(axes, quantity, gap_labels=quantity == "gaps" and with_labels)
+    require_labels(axes, quantity, quantity == "gaps" and with_labels, "velocities" in fixed)
     if kept and jobs:
         kept.require_writable()
 
@@ -191,7 +192,9 @@ def _builder_names(
         checks.instance("structure", structure, Crystal)
     arguments = inspect.signature(structure).parameters if callable(structure) else {}
     open_ended = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
-    built = [name for name in axes if name in arguments or (open_ended and name not in settings)]
+    # Without an angle, "ambient" is no setting, and a builder may well have a use for that name.
+    ours = set(settings) - (set() if "incidence" in (*axes, *options) else {"ambient"})
+    built = [name for name in axes if name in arguments or (open_ended and name not in ours)]
     for name in [*options, *(name for name in axes if name not in built)]:
         if name in options and name in axes:
             raise InputError(f"'{name}' is both swept and fixed; give it once")
