@@ -78,19 +78,22 @@ def diamond():
     return fq.Crystal(case["lattice"], 3, [fq.Ball(c, 0.25, 11.56) for c in case["centers"]])
 
 
+def layered_mesh(dim, count):
+    """Layers of permittivity 4 and 1 across x, with so many squares or cubes a side."""
+    paths = [np.cumsum([np.zeros(dim), *steps], axis=0) for steps in permutations(np.eye(dim))]
+    cubes = np.indices((count,) * dim).reshape(dim, -1).T
+    nodes = (cubes[:, None, None] + np.array(paths)).reshape(-1, dim + 1, dim) / count
+    return GivenMesh(nodes, 1, np.where(nodes[..., 0].mean(axis=1) < 0.5, 4.0, 1.0))
+
+
 def layered_rate(order, counts):
     """The fitted rate for two layers at an oblique k, on similar meshes of so many cubes a side."""
     stack, k = fq.Crystal([[1]], 1, [fq.Box([0], [0.5], 4)]), (0.4, 0.3, 0.2)
     along = {"in_plane": np.hypot(*k[1:]), "order": 12}
     exact = [fq.discretize(stack, polarization=p, **along).bands(1, 1, k[0]) for p in ("TE", "TM")]
     exact, errors = np.sort([own.frequencies[0] for own in exact]), []
-    paths = np.array(
-        [np.cumsum([np.zeros(3), *steps], axis=0) for steps in permutations(np.eye(3))]
-    )
     for count in counts:
-        cubes = np.indices((count,) * 3).reshape(3, -1).T
-        nodes = (cubes[:, None, None] + paths).reshape(-1, 4, 3) / count
-        mesh = GivenMesh(nodes, 1, np.where(nodes[..., 0].mean(axis=1) < 0.5, 4.0, 1.0))
+        mesh = layered_mesh(3, count)
         problem = fq.discretize(with_extras(fq.Crystal(np.eye(3), 3), given_mesh=mesh), order=order)
         errors.append(np.abs(problem.modes(0.25, 0.41, k).frequencies[:2] - exact).sum())
     return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
@@ -134,3 +137,31 @@ def assert_orthonormal_eigenvectors(problem, modes):
     assert np.abs(vectors.conj().T @ (mass @ vectors) - np.eye(len(modes))).max() < 1e-8
     assert np.abs(stiffness @ vectors - (mass @ vectors) * values).max() < 1e-8
     assert modes.residuals.max() < 1e-8
+
+
+ANISOTROPIC = [[9, 1.5, 0], [1.5, 5, 0], [0, 0, 7]]  # z is a principal axis
+TILTED = [[9, 1.5, 1], [1.5, 5, 2], [1, 2, 7]]  # none of the axes is
+
+
+def uniaxial(ordinary, extraordinary, axis):
+    axis = np.array(axis) / np.linalg.norm(axis)
+    return ordinary * np.eye(3) + (extraordinary - ordinary) * np.outer(axis, axis)
+
+
+def plane_wave_levels(tensor, k, dim, top):
+    """Of a uniform medium with a cubic cell: the frequencies, their velocities, and their H."""
+    steps = np.pad(np.indices((7,) * dim).reshape(dim, -1).T - 3, [(0, 0), (0, 3 - dim)])
+    inverse, rows = np.linalg.inv(tensor), []
+    for wave in steps + np.array(k, float):
+        cross = np.cross(np.eye(3), wave)
+        squares, fields = np.linalg.eigh(cross.T @ inverse @ cross)
+        for f, h in zip(np.sqrt(squares[1:]), fields.T[1:], strict=True):
+            rows += [(f, np.cross(inverse @ np.cross(h, wave), h) / f, h)] * bool(f < top)
+    return map(np.array, zip(*sorted(rows, key=lambda row: row[0]), strict=True))
+
+
+def of_materials(case):
+    """A case of materials.json, discretised at the defaults."""
+    rod = fq.Ball((0, 0), case["radius"], case["epsilon"])
+    light = {key: case[key] for key in ("polarization", "axial") if key in case}
+    return fq.discretize(fq.Crystal(case["lattice"], 2, [rod], case["background"]), **light)

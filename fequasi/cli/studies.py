@@ -154,7 +154,7 @@ def sweep(args: argparse.Namespace) -> int:
             if np.isfinite(items[0]):
                 if "group_velocity" in result:
                     own = result.group_velocity, result.energy_share
-                    flows = flow_columns(*(part.values[index][number].tolist() for part in own))
+                    flows = flow_columns(*(part.values[index][which].tolist() for part in own))
                 row = place | dict(zip(columns + sure, items, strict=True)) | flows
                 rows.append(
                     row

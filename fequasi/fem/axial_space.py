@@ -19,7 +19,7 @@ class AxialSpace(VectorSpace):
     same_vertex = TriangleSpace.same_vertex
 
     def _element(self) -> AxialTriangle:
-        return AxialTriangle(self.order, self._axial)
+        return AxialTriangle(self.order, self.equation.axial)
 
     def _null_space(self, topology: Topology) -> int:
         """One gradient for each nodal function."""

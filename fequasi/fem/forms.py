@@ -23,13 +23,12 @@ FADES_NOTE = (
 class Equation:
     """curl_x (1/eps) curl_x H = omega^2 H, or its twin for E, in units where a = c = 1.
 
-    For d < 3 the unknown is the one component of H or E along z, unless there is an `axial`.
-
+    vector: whether the unknown is the whole field, and not its one component along z.
     in_plane: for d = 1, the wavevector along y, in radians over a.
     slant: in its place, that wavevector over omega, which a fixed angle of incidence fixes.
     fades: whether light at that angle then cannot travel in some material.
     drifts: whether to follow the phase that `drift` adds along x. It only moves the bands in k.
-    axial: for d = 2, the wavevector along z, likewise in radians. The unknown is then all of E.
+    axial: for d = 2, the wavevector along z, likewise in radians. It needs the whole field.
     """
 
     dim: int
@@ -38,7 +37,8 @@ class Equation:
     slant: float = 0.0
     fades: bool = False
     drifts: bool = False
-    axial: float | None = None
+    vector: bool = False
+    axial: float = 0.0
 
     def squared_indices(self, model: Model) -> tuple[float, float]:
         """Bounds on (wavevector along X / omega)^2, but for a fixed one across X; none below 0."""
@@ -95,7 +95,7 @@ class Equation:
         inverse = np.linalg.inv(palette.matrices_of(epsilon))
         if self.field == "H":
             return value, np.einsum("mij,mj->mi", inverse, other)
-        if self.dim == 1:  # it is D that lies along z
+        if not self.vector:  # it is D that lies along z
             return -other, value[:, 2:] * inverse[:, 2] / inverse[:, 2, 2:]
         return -other, value
 

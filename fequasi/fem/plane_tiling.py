@@ -111,7 +111,7 @@ class PlaneTiling(ClosedSpace):
     def notes(self) -> tuple[str, ...]:
         if not self._bases:
             return ()
-        change = "raise" if self.equation.axial is None else "move"
+        change = "move" if self.equation.vector else "raise"
         return (
             f"The tiles keep {self._kept:.0%} of the functions on their edges, which may {change} "
             f"a frequency by up to about {self.mesh.sizing.reduction:.0e} of itself.",

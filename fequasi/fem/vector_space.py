@@ -26,11 +26,7 @@ class VectorSpace(ClosedSpace):
 
     @cached_property
     def floor(self) -> float:  # type: ignore[override]
-        return max(_FLOOR, float(self._below_light_line(np.array([self._axial]))))
-
-    @property
-    def _axial(self) -> float:
-        return self.equation.axial or 0.0
+        return max(_FLOOR, float(self._below_light_line(np.array([self.equation.axial]))))
 
     def _below_light_line(self, waves: Floats) -> Floats:
         """An eigenvalue below that of the densest material, for wavevectors as rows."""
@@ -66,7 +62,7 @@ class VectorSpace(ClosedSpace):
         jacobian = in_space(jacobian)
         curl = np.einsum("mij,mj->mi", jacobian, derivative) / np.linalg.det(jacobian)[:, None]
         value = np.einsum("mi,mij->mj", value, np.linalg.inv(jacobian))
-        return (value * [1, 1, 1j], curl * [1j, 1j, 1]) if self._axial else (value, curl)
+        return (value * [1, 1, 1j], curl * [1j, 1j, 1]) if self.equation.axial else (value, curl)
 
     def _shortest(self, k: Floats) -> Floats:
         """The two shortest k + G, with three components, in radians over a."""
@@ -75,7 +71,7 @@ class VectorSpace(ClosedSpace):
         turns = self.mesh.cell.periods @ k[:dim]
         waves = (turns - turns.round() + list(product(_NEAR, repeat=dim))) @ dual
         waves = waves[np.argsort(np.linalg.norm(waves, axis=1))[:2]]
-        return np.pad(waves, [(0, 0), (0, 3 - dim)], constant_values=self._axial)
+        return np.pad(waves, [(0, 0), (0, 3 - dim)], constant_values=self.equation.axial)
 
     def lowest(self, k: Floats) -> tuple[float, int]:
         """No mode lies below the light line of the densest material."""
@@ -99,7 +95,7 @@ class VectorSpace(ClosedSpace):
             places = mesh.basis.tabulate(local)[0] @ mesh.nodes
             weights = weights * np.exp(1j * places @ wave[:dim])
             phases = np.exp(1j * mesh.shift @ wave[:dim])
-            across = across * [1, 1, -1j if self._axial else 1]
+            across = across * [1, 1, -1j if self.equation.axial else 1]
         currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ across.T)
         loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
         return pencil.modal_loads(self._by_pieces(phases[:, None, None] * loads[mesh.kind]))

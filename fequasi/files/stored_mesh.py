@@ -5,6 +5,7 @@ Such a mesh comes from many choices that rounding can tip, so another machine ma
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class SavedSpace:
     arrays: Record
 
     def __call__(self) -> Space:
+        return self._space
+
+    @cached_property
+    def _space(self) -> Space:
         return self.make()
 
 

@@ -65,11 +65,12 @@ def _overlaps(
     cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
     unseen = first.unseen or second.unseen
     missed = shortfall(gaps, unseen or cure)
-    if not gaps:  # gaps that are not settled might overlap after all
-        missed = first.shortfall or second.shortfall
-    missed = missed or first.doubt or second.doubt
+    for own in (first, second):
+        # Gaps that are not settled might overlap after all, and so might any that were missed.
+        if not gaps or all(gap.converged for gap in own.gaps):
+            missed = missed or own.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Search(gaps, second.mesh, notes, missed, states, unseen, first.doubt or second.doubt)
+    return Search(gaps, second.mesh, notes, missed, states, unseen)
 
 
 def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Search:
@@ -121,8 +122,7 @@ def _without_crossings(
                 replace(own, equation=replace(ends[0], slant=math.sqrt(least - square)))
             )
             gaps = [gap for gap in gaps if any(_holds(other, gap) for other in between.gaps)]
-    doubt = doubt if gaps else None
-    return replace(found, gaps=gaps, shortfall=found.shortfall or doubt, doubt=doubt)
+    return replace(found, gaps=gaps, shortfall=found.shortfall or (doubt if gaps else None))
 
 
 def _holds(outer: Gap, inner: Gap) -> bool:

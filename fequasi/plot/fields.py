@@ -26,7 +26,7 @@ Quantity = Literal["Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy"]
 def _values(modes: Modes, fields: Fields, quantity: Quantity | None) -> tuple[Floats, str, bool]:
     """The numbers to draw, their name, and whether they have a sign."""
     equation = space_of(modes).equation
-    usual = "energy" if equation.dim == 3 or equation.axial is not None else equation.field + "z"
+    usual = "energy" if equation.vector else equation.field + "z"
     name = checks.choice("quantity", quantity or usual, get_args(Quantity))
     if name == "energy":
         return electric_energy(fields.E, fields.epsilon), "ε|E|² (cell mean 1)", False

@@ -108,7 +108,7 @@ class Tetrahedra(ClosedScheme):
         if wave.polarization is not None:
             checks.choice("polarization", wave.polarization, ("TM", "TE"))
             raise InputError("polarization has no meaning when dim is 3; leave it out")
-        return Equation(self.model.dim, "E")
+        return Equation(self.model.dim, "E", vector=True)
 
     @property
     def smooth_steps(self) -> int:

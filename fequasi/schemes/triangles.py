@@ -119,9 +119,8 @@ class Triangles(ClosedScheme):
         if coupled and wave.axial:
             raise InputError(f"{coupled}; that is solved at axial=0 alone. Otherwise use dim 3")
         if name is None and (coupled or wave.axial is not None):
-            return Equation(
-                model.dim, "E", axial=2 * math.pi * (wave.axial or 0) * model.length_scale
-            )
+            radians = 2 * math.pi * (wave.axial or 0) * model.length_scale
+            return Equation(model.dim, "E", vector=True, axial=radians)
         if name is None:
             raise InputError("polarization is required when dim is 2: pass 'TM' or 'TE'")
         field = _FIELDS[checks.choice("polarization", name, _FIELDS)]
@@ -135,10 +134,10 @@ class Triangles(ClosedScheme):
 
     def bump_for(self, equation: Equation) -> float:
         """With all six components, more than half of the energy may be in those along the rods."""
-        return self.bump if equation.axial is None else _DISC
+        return _DISC if equation.vector else self.bump
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
-        smooth = equation.field == "E" and equation.axial is None
+        smooth = equation.field == "E" and not equation.vector
         sizing = replace(sizing, arc=_ARC["E" if smooth else "H"] * detail)
         if smooth:
             return sizing
@@ -156,7 +155,7 @@ class Triangles(ClosedScheme):
         phase = self._rapidity(equation, omega) * longest
         error = min(dispersion(sizing.order, phase), _MOST_REDUCTION)
         least = _REDUCED_FROM if usual else _STUDIES_UP_TO
-        if resolution < least * (1 if equation.axial is None else _SOONER_WITH_AXIAL):
+        if resolution < least * (_SOONER_WITH_AXIAL if equation.vector else 1):
             return sizing
         return self._with_reduction(sizing, error, top)
 
@@ -182,7 +181,7 @@ class Triangles(ClosedScheme):
     ) -> ClosedSpace:
         kind: type[ClosedSpace] = OlderTileSpace if mesh.model.older_planes else TriangleSpace
         needed = self._bytes_apart(len(mesh.kind), mesh.sizing.order)
-        if equation.axial is not None:
+        if equation.vector:
             kind = AxialTileSpace if mesh.sizing.reduction else AxialSpace
             needed = 0 if mesh.sizing.reduction else _WHOLE_FIELD * needed
         elif self._has_tiles and self._condenses(mesh):

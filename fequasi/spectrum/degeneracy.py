@@ -55,7 +55,7 @@ def _with_neighbours(system: System, run: Modes, reach: float) -> Modes:
 
 def _joined(system: System, modes: Modes, reach: float) -> Bools:
     """For each mode but the last, whether the next one is of its level."""
-    ours, scheme = modes.frequencies, scheme_for(system.model)
+    ours, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
     splits = np.diff(ours)
     result = splits <= _ROUNDING * ours[1:]
     if not len(doubtful := np.flatnonzero(~result & (splits <= reach))):

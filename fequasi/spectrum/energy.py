@@ -7,7 +7,7 @@ import scipy.linalg
 
 from ..support.arrays import cluster
 from ..support.errors import InputError
-from ..support.types import Complexes, Floats, Ints
+from ..support.types import Bools, Complexes, Floats, Ints
 from .degeneracy import bands_near, levels
 from .modes import Modes, electric_energy, sampler, space_of
 from .system import STATIC, System
@@ -51,7 +51,7 @@ def energy_shares(modes: Modes) -> Floats:
     return result / result.sum(axis=1, keepdims=True)
 
 
-def _are_static(modes: Modes) -> np.ndarray:
+def _are_static(modes: Modes) -> Bools:
     space = space_of(modes)
     return (space.unit * modes.frequencies) ** 2 < min(space.floor, STATIC)
 

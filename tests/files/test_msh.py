@@ -1,6 +1,7 @@
+import meshio
 import numpy as np
 import pytest
-from support import bragg_frequencies, reference
+from support import TILTED, bragg_frequencies, reference
 
 import fequasi as fq
 from fequasi.mesh.engine.session import session
@@ -304,3 +305,18 @@ def test_bad_files_and_arguments(change, arguments, words, tmp_path):
     path.write_bytes(change(path.read_bytes()))
     with pytest.raises(ValueError, match=words):
         fq.read_mesh(path, *arguments)
+
+
+def test_groups_may_have_tensors_which_files_keep(tmp_path):
+    write_rod(tmp_path / "rod.msh")
+    crystal = fq.read_mesh(tmp_path / "rod.msh", {"rod": TILTED, "air": 1})
+    modes, same = (
+        fq.discretize(own, None, 0.5).bands(1, 2, (0.3, 0.1))
+        for own in (crystal, fq.Crystal(np.eye(2), 2, [fq.Ball((0.5, 0.5), 0.2, TILTED)]))
+    )
+    assert modes.frequencies == pytest.approx(same.frequencies, abs=1e-5)
+    fq.save(modes, tmp_path / "modes.nc")
+    assert fq.load(tmp_path / "modes.nc").fields(0, (0.5, 0.5)).epsilon.tolist() == TILTED
+    modes.write(tmp_path / "mode.vtu")
+    tensors = meshio.read(tmp_path / "mode.vtu").cell_data["epsilon_tensor"][0]
+    assert np.unique(tensors, axis=0).tolist() == np.reshape([np.eye(3), TILTED], (2, 9)).tolist()

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields, replace
 import h5py
 import numpy as np
 import pytest
-from support import DATA, bumped, grating, reference_edges, run_script
+from support import DATA, TILTED, bumped, grating, reference_edges, run_script
 
 import fequasi as fq
 
@@ -120,6 +120,22 @@ def test_what_is_loaded_is_the_structure_that_was_saved(crystal, options, tmp_pa
     assert pytest.approx(modes.fields(0, points[:9]).E) == loaded.fields(0, points[:9]).E
 
 
+@pytest.mark.parametrize(
+    ("crystal", "options"),
+    [
+        (fq.fibonacci((4, 5, 6)), {"resolution": 9, "polarization": "TM", "incidence": 40}),
+        (fq.point_defect(fq.ammann_beenker(0.2, (4, 5, 6)), epsilon=TILTED), {"order": 2}),
+        (fq.ammann_beenker(0.3, 1, 2.1), {"resolution": 100, "axial": 0.1, "max_frequency": 0.1}),
+    ],
+    ids=["angle", "tensors", "reduced tiles"],
+)
+def test_saved_modes_keep_their_tensors_and_their_light(crystal, options, tmp_path):
+    modes = fq.discretize(crystal, **{"resolution": 7, "max_frequency": 0.4} | options).bands(3, 3)
+    loaded, point = round_trip(modes, tmp_path), np.full(crystal.dim, 0.3)
+    assert (loaded.settings, loaded.materials) == (modes.settings, modes.materials)
+    assert pytest.approx(modes.fields(0, point).E) == loaded.fields(0, point).E
+
+
 def test_a_function_that_differs_in_a_small_place_is_not_the_saved_one(tmp_path):
     modes = fq.discretize(bumped(0), max_frequency=0.4).bands(1, 1, 0.3)
     with pytest.raises(ValueError, match="not the structure"):
@@ -144,7 +160,9 @@ def test_modes_of_each_way_of_meshing_a_plane_keep_their_fields(version, name, t
         assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
-@pytest.mark.parametrize(("version", "name"), [(4, "solid"), (4, "stack"), (5, "solid")])
+@pytest.mark.parametrize(
+    ("version", "name"), [(4, "solid"), (4, "stack"), (5, "solid"), (6, "solid")]
+)
 def test_modes_of_each_way_of_meshing_space_keep_their_fields(version, name, tmp_path):
     path = DATA / f"format-{version}" / f"{name}.nc"
     fq.save(fq.load(path), tmp_path / "again.nc")
@@ -152,9 +170,9 @@ def test_modes_of_each_way_of_meshing_space_keep_their_fields(version, name, tmp
     assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
-@pytest.mark.parametrize("name", ["moire", "interference", "network"])
-def test_modes_of_overlaid_shapes_keep_their_structure_and_fields(name):
-    path = DATA / "format-4" / f"{name}.nc"
+@pytest.mark.parametrize("name", ["4/moire", "4/interference", "4/network", "6/axial"])
+def test_modes_of_other_structures_and_light_keep_their_fields(name):
+    path = DATA / f"format-{name}.nc"
     fields = fq.load(path).fields(0, [[0.3, 0.4], [1.7, -2.1]])
     assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
@@ -180,7 +198,7 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_files_of_every_format_still_open(version, tmp_path):
     folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]

@@ -1,0 +1,204 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import ANISOTROPIC, TILTED, of_materials, plane_wave_levels, reference, uniaxial
+
+import fequasi as fq
+from fequasi.fem.tile_space import TileSpace
+from fequasi.geometry.approximant import approximant
+from fequasi.geometry.crystal import model_of
+from fequasi.geometry.perpendicular.cover import covering_radii
+from fequasi.geometry.perpendicular.stamps import turns_of
+from fequasi.geometry.shapes import rotation
+from fequasi.geometry.symmetry import point_group
+from fequasi.mesh.closed.patches import cut_patches
+from fequasi.mesh.solid.tiles import stacked
+from fequasi.spectrum.problem import system_of
+
+
+@pytest.mark.parametrize("case", reference("materials"), ids=lambda case: case["name"])
+def test_frequencies_and_velocities_are_those_of_mpb(case):
+    modes = of_materials(case).bands(1, len(case["frequencies"]), case["k"])
+    assert modes.frequencies == pytest.approx(case["frequencies"], abs=4e-5)
+    assert modes.group_velocities == pytest.approx(np.array(case["group_velocities"]), abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("dim", "axis", "k", "light", "tol"),
+    [
+        (1, (0, 1, 0), (0.3, 0, 0), {"polarization": "TM"}, 1e-9),
+        (1, (1, 0, 2), (0.3, 0, 0), {"polarization": "TE"}, 1e-9),
+        (1, (1, 2, 0), (0.3, 0.2, 0), {"polarization": "TM", "in_plane": 0.2}, 1e-9),
+        (1, (0, 0, 1), (0.3, 0.2, 0), {"polarization": "TE", "in_plane": 0.2}, 1e-9),
+        (2, (1, 2, 0), (0.3, 0.1, 0), {"polarization": "TE"}, 1e-5),
+        (2, (0, 0, 1), (0.3, 0.1, 0), {"polarization": "TM"}, 1e-5),
+        (2, (1, 2, 3), (0.3, 0.1, 0), {}, 1e-5),
+        (2, (1, 2, 0), (0.3, 0.1, -0.25), {"axial": -0.25}, 1e-5),
+        (3, (1, 2, 3), (0.3, 0.1, 0.2), {}, 1e-3),
+    ],
+)
+def test_a_uniform_uniaxial_medium(dim, axis, k, light, tol):
+    tensor = uniaxial(2.0, 5.0, axis)
+    exact, velocities, magnetic = plane_wave_levels(tensor, k, dim, 0.5)
+    if name := light.get("polarization"):
+        own = (np.abs(magnetic[:, 2]) > 0.5) == ((name == "TM") == (dim == 1))
+        exact, velocities = exact[own], velocities[own]
+    problem = fq.discretize(fq.Crystal(np.eye(dim), dim, background=tensor), None, 0.5, **light)
+    modes = problem.modes(0, 0.5, k[:dim])
+    assert modes.frequencies == pytest.approx(exact, abs=tol)
+    assert modes.group_velocities == pytest.approx(velocities, abs=10 * tol)
+    # The lowest is one plane wave, with D = -k x H / f.
+    fields = modes.fields(0, np.random.default_rng(0).uniform(-2, 2, (5, dim)))
+    assert fields.epsilon == pytest.approx(np.array([tensor] * 5))
+    assert fields.E @ tensor == pytest.approx(-np.cross(k, fields.H) / exact[0], abs=1e3 * tol)
+    unwound = fields.H * np.exp(-2j * np.pi * fields.points @ k[:dim])[:, None]
+    assert unwound == pytest.approx(unwound[[0] * 5], abs=1e2 * tol)
+
+
+def test_tilted_layers_are_the_same_in_a_stack_and_in_a_plane():
+    other = uniaxial(2, 3, (1, -2, 0))
+    stack = fq.Crystal([[1]], 1, [fq.Box([0.1], [0.4], ANISOTROPIC)], other)
+    layer = fq.Box((0.1, 0), (0.4, np.inf), ANISOTROPIC)
+    plane = fq.Crystal(np.diag([1, 0.3]), 2, [layer], other)
+    ours = fq.discretize(stack, polarization="TM", in_plane=0.3).modes(0, 0.8, 0.2)
+    theirs = fq.discretize(plane, polarization="TE").modes(0, 0.8, (0.2, 0.3))
+    assert ours.frequencies == pytest.approx(theirs.frequencies, abs=1e-5)
+    x = np.linspace(-2, 2, 9)[:, None] + 0.03
+    a, b = ours.fields(1, x).H[:, 2], theirs.fields(1, x * [1, 0]).H[:, 2]
+    assert a / a[0] == pytest.approx(b / b[0], abs=2e-3)
+    # The bands are lopsided, so their ends lie at neither k = 0 nor the zone's corner.
+    gap = fq.find_gaps(stack, 0.2, 0.4, polarization="TM", in_plane=0.3)[0]
+    problem = fq.discretize(stack, polarization="TM", in_plane=0.3)
+    tops = [problem.bands(1, 1, k).frequencies[0] for k in np.linspace(0.4, 0.6, 81)]
+    assert tops[40] + 1e-4 < gap.lower == pytest.approx(max(tops), abs=1e-5)
+
+
+def test_a_tilted_quasicrystal_has_the_gaps_of_its_scaled_isotropic_twin():
+    """With the same anisotropy in every layer, a shear of space makes them all isotropic."""
+    shape = np.array(ANISOTROPIC) / 5
+    across, area = shape[0, 0], np.linalg.det(shape[:2, :2])
+    tilted = fq.fibonacci(4.84 * shape, 2.56 * shape)
+    twin = fq.fibonacci(4.84 * area / across, 2.56 * area / across)
+    ours = fq.find_gaps(tilted, 0.1, 0.3, 0.01, polarization="TM", in_plane=0.1)
+    along = 0.1 * np.sqrt(area) / across
+    theirs = fq.find_gaps(twin, 0.1, 0.3, 0.01, polarization="TM", in_plane=along)
+    assert len(ours) == len(theirs) > 0
+    for a, b in zip(ours, theirs, strict=True):
+        assert (a.lower, a.upper) == pytest.approx((b.lower, b.upper), abs=a.error + b.error)
+
+
+def test_turned_tiles_are_not_taken_for_the_same():
+    crystal, k = fq.ammann_beenker(0.3, ANISOTROPIC), (0.03, 0.02)
+    whole = fq.discretize(fq.supercell(crystal, 7), None, 0.4, polarization="TE").bands(1, 4, k)
+    system = system_of(fq.discretize(crystal, 7, 0.4, polarization="TE"))
+    mesh = system.space.mesh
+    sizing = replace(mesh.sizing, reduction=1e-6, top=0.4)
+    space = TileSpace(replace(mesh, sizing=sizing), system.space.equation, 4)
+    tiled = replace(system, space=space).bands(1, 4, system.model.wavevector(k), 0, 0.4)
+    assert tiled.frequencies == pytest.approx(whole.frequencies, abs=1e-5)
+    assert tiled.group_velocities == pytest.approx(whole.group_velocities, abs=1e-3)
+
+
+def test_tiles_in_space_are_shared_only_by_turns_that_keep_the_tensors():
+    def kinds(epsilon):
+        cell = approximant(model_of(fq.icosahedral(0.2, epsilon)), 30)
+        stacking = stacked(cut_patches(cell), cell.periods, True, cell.model.palette)
+        origin, axes = np.zeros((1, 3)), np.eye(3)
+        turns = [
+            stacking.moved(p, axes) - stacking.moved(p, origin) for p in range(len(stacking.kind))
+        ]
+        return len(stacking.kinds), np.array(turns)
+
+    (few, free), (more, turns) = kinds(9), kinds(TILTED)
+    assert few < more
+    assert turns @ TILTED @ turns.mT == pytest.approx(np.array([TILTED] * len(turns)))
+    assert np.abs(free @ TILTED @ free.mT - TILTED).max() > 1
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "turns", "cubic"),
+    [(9, 16, 48), ((9, 9, 4), 16, 16), ((9, 5, 7), 4, 8), (TILTED, 1, 2)],
+)
+def test_a_symmetry_must_keep_the_tensors(epsilon, turns, cubic):
+    assert len(turns_of(model_of(fq.ammann_beenker(0.2, epsilon)))) == turns
+    spheres = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, epsilon)])
+    assert len(point_group(approximant(model_of(spheres), 1))) == cubic
+
+
+def test_a_guarantee_counts_no_turned_pattern_as_met():
+    def radius(epsilon):
+        model = model_of(fq.penrose(0.2, epsilon))
+        return covering_radii(model, [approximant(model, 500)])[-1][1]
+
+    assert radius(ANISOTROPIC) < radius((9, 9, 4)) == radius(9)
+
+
+def test_tensors_with_the_same_principal_values_stay_apart():
+    layers = [fq.Box([0.25], [0.5], (4, 9, 4)), fq.Box([0.75], [0.5], (4, 4, 9))]
+    crystal = fq.Crystal([[1]], 1, layers, 9)
+    twin = fq.Crystal([[1]], 1, [fq.Box([0.25], [0.5], 9)], 4)
+    ours, theirs = (fq.find_gaps(c, 0, 0.3, polarization="TM")[0] for c in (crystal, twin))
+    assert (ours.lower, ours.upper) == pytest.approx((theirs.lower, theirs.upper), abs=1e-7)
+
+
+def test_every_builder_keeps_a_tensor():
+    rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, TILTED)], (1, 2, 3))
+    turn = rotation(30, 3)
+    for crystal, point, expected in [
+        (rods, (0.5, 0.5), np.diag([1, 2, 3])),
+        (fq.moire(rods, 30), (1, 0), TILTED),
+        (fq.moire(rods, 30), (0, 0), turn.T @ TILTED @ turn),
+        (fq.point_defect(rods, radius=0.4, repeat=2), (0.3, 0), TILTED),
+        (fq.point_defect(rods, epsilon=(2, 2, 5), repeat=2), (0, 0), np.diag([2, 2, 5])),
+        (fq.point_defect(fq.ammann_beenker(0.2, TILTED), radius=0.4), (0.3, 0), TILTED),
+        (fq.supercell(fq.point_defect(fq.ammann_beenker(), epsilon=TILTED), 7), (0, 0), TILTED),
+        (fq.stampfli(0.2, TILTED), fq.tiling_patch(fq.stampfli(), 2).sites[0], TILTED),
+        (fq.interference(8, 0.3, TILTED), (0, 0), TILTED),
+        (fq.stack("AB", {"A": (1, TILTED), "B": (1, 2)}), 0.5, TILTED),
+        (fq.defect_strip(fq.fibonacci(TILTED), (1, 2, 3), layer="A"), 0, np.diag([1, 2, 3])),
+        (fq.Crystal([[1]], 1, [fq.Box(0, 0.2, TILTED)], lambda z: 2 + 0 * z), 0.5, 2 * np.eye(3)),
+    ]:
+        assert crystal.epsilon(point) == pytest.approx(np.array(expected)), point
+    assert fq.Ball(0, 1, 4 * np.eye(3)).epsilon == fq.Ball(0, 1, [4, 4, 4]).epsilon == 4
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "words"),
+    [
+        (
+            [[4, 1, 0], [0, 4, 0], [0, 0, 4]],
+            "not symmetric: its xy entry is 1 and its yx entry is 0",
+        ),
+        ([[1, 2, 0], [2, 1, 0], [0, 0, 4]], "not positive definite.*principal value -1"),
+        ([4, 0, 4], "not positive definite"),
+        ([[4, 1j, 0], [-1j, 4, 0], [0, 0, 4]], "must be real"),
+        ([[4, 1], [1, 4]], "3 x 3 tensor"),
+        ([[4, 1, 0], [1, 4], [0, 0, 4]], "rows of equal length"),
+        ([4, np.nan, 4], "finite"),
+        (["4", "4", "5"], "real numbers"),
+    ],
+)
+def test_a_bad_tensor_is_refused_with_its_cause(epsilon, words):
+    for make in (fq.Ball, lambda *given: fq.Crystal([[1]], 1, background=given[-1])):
+        with pytest.raises(fq.InputError, match=words):
+            make(0, 1, epsilon)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: fq.discretize(fq.penrose(0.2, TILTED), polarization="TM"), "couples TM and TE"),
+        (lambda: fq.discretize(fq.penrose(0.2, TILTED), axial=0.1), "axial=0 alone"),
+        (lambda: fq.discretize(fq.fibonacci(TILTED), polarization="TE"), "couples TM and TE"),
+        (lambda: fq.discretize(fq.fibonacci((4, 5, 6))), "polarization is required"),
+        (lambda: fq.discretize(fq.fibonacci((4, 5, 5)), method="triangles"), "neither tensors"),
+        (lambda: fq.reference.transfer_matrix(fq.fibonacci((4, 5, 6))), "tensor"),
+        (lambda: fq.reference.plane_waves(fq.fibonacci((4, 5, 6))), "tensor"),
+        (lambda: fq.reference.Stack.from_word("A", {"A": (1, (4, 5, 6))}), "tensor"),
+        (lambda: fq.Crystal([[1]], 1, background=lambda z: z[:, None] + np.eye(3)), "uniform"),
+    ],
+)
+def test_what_a_tensor_rules_out_is_refused(call, words):
+    with pytest.raises(fq.InputError, match=words):
+        call()

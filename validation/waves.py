@@ -1,0 +1,199 @@
+"""Tensors, axial wavevectors, angles of incidence and velocities. Name parts to run only those."""
+
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+from common import conclude, figure, reference, save, show
+from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
+
+import fequasi as fq
+from fequasi.fem.axial_tiles import AxialTileSpace
+from fequasi.spectrum.degeneracy import levels
+from fequasi.spectrum.problem import system_of
+
+TRIANGULAR = np.array([[1, 0], [0.5, 0.75**0.5]])
+ANISOTROPIC, TILTED = [[9, 1.5, 0], [1.5, 5, 0], [0, 0, 7]], [[9, 1.5, 1], [1.5, 5, 2], [1, 2, 7]]
+FIBRE = fq.dodecagonal(0.2, 3.2, 2.1)
+
+
+def materials() -> bool:
+    """Against MPB, at the defaults."""
+    rows = []
+    for case in reference("materials"):
+        rod = fq.Ball((0, 0), case["radius"], case["epsilon"])
+        light = {key: case[key] for key in ("polarization", "axial") if key in case}
+        problem = fq.discretize(fq.Crystal(case["lattice"], 2, [rod], case["background"]), **light)
+        modes = problem.bands(1, len(case["frequencies"]), case["k"])
+        errors = {
+            key: np.abs(getattr(modes, key) - case[key]).max()
+            for key in ("frequencies", "group_velocities")
+        }
+        rows.append({"case": case["name"]} | errors)
+    show(rows)
+    return all(row["frequencies"] < 4e-5 and row["group_velocities"] < 3e-4 for row in rows)
+
+
+def random_crystal(kind: str, seed: int) -> tuple[fq.Crystal, dict, float, float]:
+    """A skew lattice of two shapes, its light, and a window that is likely to hold a gap."""
+    random = np.random.default_rng(seed)
+    lattice = TRIANGULAR + random.uniform(-0.06, 0.06, (2, 2))
+    axis = random.normal(size=3) if kind == "coupled" else np.eye(3)[2]
+    turn = Rotation.from_rotvec(axis * random.uniform(0, 3)).as_matrix()
+    dense = turn @ np.diag(random.uniform(10, 17, 3)) @ turn.T
+    small = random.uniform(0.3, 0.36, 2) @ lattice
+    if kind == "axial":
+        shapes = [fq.Ball((0, 0), 0.25, dense), fq.Box(1.5 * small, (0.15, 0.1), 4, degrees=20)]
+        return fq.Crystal(lattice, 2, shapes), {"axial": random.uniform(0.7, 1.2)}, 0.3, 0.6
+    radius = 0.46 if kind == "coupled" else 0.38
+    shapes = [fq.Ball((0, 0), radius, 1), fq.Ball(small, 0.03, 1)]
+    return (
+        fq.Crystal(lattice, 2, shapes, dense),
+        {"polarization": "TE"} if kind == "TE" else {},
+        0.2,
+        0.55,
+    )
+
+
+def true_edges(crystal: fq.Crystal, light: dict, gap: fq.Gap) -> np.ndarray:
+    """From a search over k that shares nothing with `find_gaps`, and then from order 8."""
+    rough, fine = (fq.discretize(crystal, None, 1.3 * gap.upper, order=p, **light) for p in (4, 8))
+    grid = np.indices((7, 7)).reshape(2, -1).T / 7 @ np.linalg.inv(crystal.lattice).T
+    table = np.array([rough.gap_edges(gap.center, k, 1e-5) for k in grid])
+    edges = []
+    for side, sign in enumerate((-1, 1)):
+
+        def depth(k: np.ndarray, side: int = side, sign: int = sign) -> float:
+            return sign * rough.gap_edges(gap.center, k)[side]
+
+        start = grid[(sign * table[:, side]).argmin()]
+        simplex = start + 0.08 * np.array([[0, 0], [1, 0], [0, 1]])
+        options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": 1e-7}
+        k = minimize(depth, start, method="Nelder-Mead", options=options).x
+        edges.append(fine.gap_edges(gap.center, k)[side])
+    return np.array(edges)
+
+
+def error_bars() -> bool:
+    """True errors over reported ones, for random crystals."""
+    rows = []
+    for kind in ("TE", "coupled", "axial"):
+        ratios = []
+        for seed in range(6):
+            crystal, light, low, high = random_crystal(kind, seed)
+            for gap in fq.find_gaps(crystal, low, high, **light)[:2]:
+                error = np.abs(true_edges(crystal, light, gap) - (gap.lower, gap.upper)).max()
+                ratios.append(error / gap.error)
+        row = {"median ratio": float(np.median(ratios)), "largest ratio": float(max(ratios))}
+        rows.append({"light": kind, "gaps": len(ratios)} | row)
+    show(rows)
+    return all(row["largest ratio"] < 1 for row in rows)
+
+
+def degeneracies() -> bool:
+    """The levels that are found, against those of a far finer mesh, whose splittings are tiny."""
+    square, corner = np.eye(2), (2 / 3, 0)
+    fcc, cube = (1 - np.eye(3)) / 2, fq.Box((0, 0, 0), (0.5, 0.5, 0.5), 9)
+    cases = [
+        ("rods", TRIANGULAR, fq.Ball((0, 0), 0.27, 12), {"polarization": "TM"}, corner, 1),
+        ("rods", TRIANGULAR, fq.Ball((0, 0), 0.27, 12), {"polarization": "TE"}, corner, 1),
+        ("rods", TRIANGULAR, fq.Ball((0, 0), 0.3, 4), {"axial": 0.5}, corner, 1),
+        ("squares", square, fq.Box((0, 0), (0.5, 0.5), 12), {"polarization": "TE"}, (0.5, 0.5), 1),
+        ("squares", square, fq.Box((0, 0), (0.5, 0.5), 6), {"axial": 0.3}, (0.5, 0.5), 0.8),
+        ("spheres", fcc, fq.Ball((0, 0, 0), 0.25, 9), {}, (1, 0.5, 0), 0.9),
+        ("cubes", np.eye(3), cube, {}, (0.5, 0.5, 0.5), 0.6),
+    ]
+    rows = []
+    for name, lattice, shape, light, k, top in cases:
+        crystal = fq.Crystal(lattice, len(k), [shape])
+        order, apart = (8, 1e-5) if len(k) == 2 else (4, 1.5e-3)
+        fine = fq.discretize(crystal, None, top, order=order, **light).modes(0, top, k)
+        true = (np.diff(fine.frequencies) < apart).tolist()
+        for own in (2, None):
+            problem = fq.discretize(crystal, None, 1.05 * top, order=own, **light)
+            modes = problem.bands(1, len(fine), k)
+            found = [i > 0 for level, _ in levels(modes) for i in range(len(level))][1 : len(fine)]
+            row = {
+                "structure": name,
+                "light": str(light),
+                "order": problem.order,
+                "joined": sum(true),
+            }
+            rows.append(row | {"wrong": int(np.not_equal(found, true).sum())})
+    show(rows)
+    return not any(row["wrong"] for row in rows)
+
+
+def tiles() -> bool:
+    """The error of tiles with fewer functions, over what was allowed."""
+    rows = []
+    for name, crystal, resolution, axial, top in [
+        ("octagonal holes", fq.ammann_beenker(0.36, 1, 2.1), 7, 1.2, 1.4),
+        ("tilted octagonal rods", fq.ammann_beenker(0.3, TILTED), 7, 0, 0.5),
+        ("dodecagonal fibre", FIBRE, 14, 2.1, 1.5),
+        ("Stampfli rods", fq.stampfli(), 15, 0.3, 0.5),
+    ]:
+        whole = system_of(fq.discretize(crystal, resolution, top, axial=axial))
+        k, mesh = whole.model.wavevector([0.03, 0.02]), whole.space.mesh
+        exact, row = whole.modes(0, top, k), {"structure": name}
+        for allowed in (2e-4, 1e-5, 1e-7):
+            own = replace(mesh, sizing=replace(mesh.sizing, reduction=allowed, top=top))
+            fewer = replace(whole, space=AxialTileSpace(own, whole.space.equation, 4))
+            found = fewer.bands(1, len(exact), k, 0, 1.01 * top).frequencies
+            row[f"{allowed:.0e} ratio"] = np.abs(found / exact.frequencies - 1).max() / allowed
+        rows.append(row)
+    show(rows)
+    return all(value < 1 for row in rows for value in list(row.values())[1:])
+
+
+def icosahedral() -> bool:
+    """Tiles in space with a tilted tensor, against their elements."""
+    fewer = system_of(fq.discretize(fq.icosahedral(0.25, TILTED)))
+    k, whole = (
+        fewer.model.wavevector([0.03, 0.02, 0.05]),
+        replace(fewer, space=fewer.space.unreduced),
+    )
+    ours, theirs = (own.bands(1, 12, k, 0, 0.5).frequencies for own in (fewer, whole))
+    error = float(np.abs(ours / theirs - 1).max())
+    show([{"kinds of tile": len(fewer.space.blocks), "largest share": error}])
+    return error < fewer.space.mesh.sizing.reduction
+
+
+def fibre() -> bool:
+    """A quasicrystal cladding's gap at the defaults, judged by a larger approximant."""
+    start = time.perf_counter()
+    (gap,) = fq.find_gaps(FIBRE, 1.4, 1.45, axial=2.1)
+    seconds = time.perf_counter() - start
+    (judge,) = fq.find_gaps(FIBRE, 1.4, 1.45, tol=1e-4, axial=2.1, max_resolution=724)
+    error = max(abs(gap.lower - judge.lower), abs(gap.upper - judge.upper))
+    row = {"lower": gap.lower, "upper": gap.upper, "bar": gap.error, "seconds": seconds}
+    show(
+        [row | {"judged by": judge.settings["resolution"], "its bar": judge.error, "error": error}]
+    )
+    return error < gap.error
+
+
+def maps() -> bool:
+    """The figure: a cladding against the axial wavevector, and a mirror against the angle."""
+    picture = figure(11, 4.4)
+    left, right = picture.subplots(1, 2)
+    cladding = fq.Crystal(TRIANGULAR, 2, [fq.Ball((0, 0), 0.47, 1)], 2.1)
+    axial = {"axial": np.linspace(1.2, 2.4, 41)}
+    fq.plot.gap_map(fq.sweep(cladding, axial, 1.2, 2.4, min_width=0.01), left)
+    mirror, angles = fq.fibonacci(21, 2.56), {"incidence": np.linspace(0, 90, 46)}
+    fq.plot.gap_map(fq.sweep(mirror, angles, 0.05, 0.3, polarization="TM", min_width=2e-3), right)
+    for gap in fq.find_gaps(mirror, 0.05, 0.3, 2e-3, polarization="both", incidence=(0, 90)):
+        band = right.axhspan(gap.lower, gap.upper, fc="none", ec="crimson", hatch="//")
+    right.legend([band], ["all angles, TM and TE"], loc="lower right")
+    left.set_title("Air holes in silica, on a triangular lattice", fontsize="medium")
+    right.set_title("A Fibonacci mirror, TM", fontsize="medium")
+    save(picture, "light")
+    return True
+
+
+if __name__ == "__main__":
+    every = (materials, error_bars, degeneracies, tiles, icosahedral, fibre, maps)
+    parts = {part.__name__: part for part in every}
+    conclude(all([parts[name]() for name in sys.argv[1:] or parts]))
