@@ -171,6 +171,16 @@ class ClosedSpace(Space):
         )
         return self._mapped(value, derivative, jacobian)
 
+    def at_quadrature(self, coefficients: Scalars, elements: Ints) -> tuple[Scalars, Scalars]:
+        mesh, local = self.mesh, self.element.quadrature()[0]
+        value, derivative = (
+            np.tensordot(coefficients[elements], part, (1, 1)).reshape(-1, *part.shape[2:])
+            for part in self.element.tabulate(local)
+        )
+        kinds, which = np.unique(mesh.kind[elements], return_inverse=True)
+        jacobians = mesh.basis.jacobians(mesh.nodes[kinds], local)[which]
+        return self._mapped(value, derivative, jacobians.reshape(-1, *jacobians.shape[2:]))
+
     def quadrature(self) -> tuple[Floats, Floats]:
         return self.element.quadrature()[0], self._volumes
 

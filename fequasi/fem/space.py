@@ -132,6 +132,12 @@ class Space(ABC):
     ) -> tuple[Scalars, Scalars]:
         """The field and its curl along X, each (m, 3), at one reference point in each element."""
 
+    def at_quadrature(self, coefficients: Scalars, elements: Ints) -> tuple[Scalars, Scalars]:
+        """The same at every quadrature point of these elements, in turn."""
+        local = self.quadrature()[0]
+        every = np.repeat(elements, len(local)), np.tile(local, (len(elements), 1))
+        return self.evaluate(coefficients, *every)
+
     @abstractmethod
     def quadrature(self) -> tuple[Floats, Floats]:
         """Reference points, shape (m, d), and physical weights, shape (elements, m)."""

@@ -72,5 +72,6 @@ class TriangleSpace(ClosedSpace):
     def _mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
     ) -> tuple[Scalars, Scalars]:
-        gradient = np.einsum("mi,mij->mj", derivative, np.linalg.inv(jacobian))
-        return self.equation.along_z(value, gradient)
+        ((a, b), (c, d)), (first, second) = jacobian.transpose(1, 2, 0), derivative.T
+        gradient = np.array([first * d - second * c, second * a - first * b]) / (a * d - b * c)
+        return self.equation.along_z(value, gradient.T)

@@ -59,9 +59,9 @@ class VectorSpace(ClosedSpace):
     def _mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
     ) -> tuple[Scalars, Scalars]:
-        jacobian = in_space(jacobian)
-        curl = np.einsum("mij,mj->mi", jacobian, derivative) / np.linalg.det(jacobian)[:, None]
-        value = np.einsum("mi,mij->mj", value, np.linalg.inv(jacobian))
+        adjugate, size = adjugates(jacobian := in_space(jacobian))
+        curl = np.einsum("mij,mj->mi", jacobian, derivative) / size[:, None]
+        value = np.einsum("mi,mij->mj", value, adjugate) / size[:, None]
         return (value * [1, 1, 1j], curl * [1j, 1j, 1]) if self.equation.axial else (value, curl)
 
     def _shortest(self, k: Floats) -> Floats:

@@ -60,9 +60,6 @@ class Search:
     shortfall: str | None
     states: tuple[StatesInGap, ...] = ()
     unseen: str | None = None  # the part of Y that the effort did not reach
-    doubt: str | None = (
-        None  # a shortfall that holds for any part of these gaps, whatever its error
-    )
 
 
 def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..schemes import scheme_for
 from ..support.types import Bools, Floats
 from .modes import Modes, space_of
-from .system import System
+from .system import STATIC, System
 
 _ROUNDING = 1e-9  # relative; the vectors of levels this close come mixed
 # A splitting is the mesh's if, at the higher order, it is under the first times its change, or the
@@ -57,7 +57,8 @@ def _joined(system: System, modes: Modes, reach: float) -> Bools:
     """For each mode but the last, whether the next one is of its level."""
     ours, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
     splits = np.diff(ours)
-    result = splits <= _ROUNDING * ours[1:]
+    noise = min(system.space.floor, STATIC) / system.space.unit**2  # in a squared frequency
+    result = np.diff(ours**2) <= 2 * _ROUNDING * ours[1:] ** 2 + noise
     if not len(doubtful := np.flatnonzero(~result & (splits <= reach))):
         return result
     rows = slice(doubtful[0], doubtful[-1] + 2)

@@ -1,59 +1,71 @@
 """Where a mode's energy lies, and how fast it flows. Both are integrals of its own fields."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 
 from ..support.arrays import cluster
 from ..support.errors import InputError
-from ..support.types import Bools, Complexes, Floats, Ints
+from ..support.types import Complexes, Floats, Ints
 from .degeneracy import bands_near, levels
 from .modes import Modes, electric_energy, sampler, space_of
 from .system import STATIC, System
 
-_SAMPLES = 200_000  # points times modes that are held at once
+_SAMPLES = 50_000  # points times modes that are held at once; more would fall out of the cache
 # A static mode is the limit of longer waves. The one that is solved has the first as its
 # eigenvalue, or the second times the floor; but it takes at most this share of a turn in a period.
 _LONG_WAVE, _ABOVE_FLOOR, _MOST_TURNS = 1e-6, 10, 0.1
+_MOST_TIE = 0.02  # in units of c; velocities further apart differ, however rough the frequency
 
 Sample = tuple[Ints, Floats, Complexes, Complexes, Floats]
 
 
 def group_velocities(modes: Modes, direction: Floats) -> Floats:
     """Shape (modes, 3). Those of one level are the bands' just beyond k in that direction."""
-    result, static = np.zeros((len(modes), 3)), _are_static(modes)
-    if static.any():
-        result[static] = group_velocities(_long_waves(modes[static], direction), direction)
-    frame = np.linalg.qr(np.column_stack([direction, np.eye(3)]))[0].T
-    frame[0] *= np.sign(frame[0] @ direction)
-    for level, accuracy in levels(modes[~static]):
-        flux = _flux(level)
-        mixtures = _unmixed(np.tensordot(frame, flux, 1), accuracy)
-        velocities = np.einsum("am,iab,bm->mi", mixtures.conj(), flux, mixtures).real
-        rows, which = np.nonzero((modes.bands[:, None] == level.bands) & ~static[:, None])
-        result[rows] = velocities[which]
-    return result
+    return _in_the_limit(modes, direction, partial(_velocities, direction=direction))
 
 
 def energy_shares(modes: Modes) -> Floats:
     """Shape (modes, materials), in the order of the model's `distinct_materials`."""
-    mesh, static = space_of(modes).mesh, _are_static(modes)
+    return _in_the_limit(modes, np.eye(3)[0], _shares)
+
+
+def _in_the_limit(modes: Modes, direction: Floats, rows_of: Callable[[Modes], Floats]) -> Floats:
+    """A static mode has only one of its fields, so a long wave stands for it."""
+    space = space_of(modes)
+    rounding = STATIC if np.isrealobj(modes.vectors) else min(space.floor, STATIC)
+    static = (space.unit * modes.frequencies) ** 2 < rounding
+    parts = [rows_of(modes[~static])]
+    if static.any():
+        parts.append(rows_of(_long_waves(modes[static], direction)))
+    return np.concatenate(parts)[np.argsort(np.argsort(static, kind="stable"))]
+
+
+def _velocities(modes: Modes, direction: Floats) -> Floats:
+    result = np.zeros((len(modes), 3))
+    frame = np.linalg.qr(np.column_stack([direction, np.eye(3)]))[0].T
+    frame[0] *= np.sign(frame[0] @ direction)
+    for level, accuracy in levels(modes):
+        flux = _flux(level)
+        mixtures = _unmixed(np.tensordot(frame, flux, 1), min(accuracy, _MOST_TIE))
+        velocities = np.einsum("am,iab,bm->mi", mixtures.conj(), flux, mixtures).real
+        rows, which = np.nonzero(modes.bands[:, None] == level.bands)
+        result[rows] = velocities[which]
+    return result
+
+
+def _shares(modes: Modes) -> Floats:
+    mesh = space_of(modes).mesh
     materials = np.nan_to_num(mesh.model.distinct_materials)
     which = np.abs(np.nan_to_num(mesh.material)[:, None] - materials).argmin(axis=1)[mesh.kind]
     result = np.zeros((len(modes), len(materials)))
-    if static.any():
-        result[static] = energy_shares(_long_waves(modes[static], np.eye(3)[0]))
-    for index in np.flatnonzero(~static).tolist():
+    for index, row in enumerate(result):
         for elements, weights, _, electric, epsilon in _samples(modes[index]):
             energy = weights * electric_energy(electric[0], epsilon)
-            result[index] += np.bincount(which[elements], energy, len(materials))
+            row += np.bincount(which[elements], energy, len(materials))
     return result / result.sum(axis=1, keepdims=True)
-
-
-def _are_static(modes: Modes) -> Bools:
-    space = space_of(modes)
-    return (space.unit * modes.frequencies) ** 2 < min(space.floor, STATIC)
 
 
 def _long_waves(static: Modes, direction: Floats) -> Modes:
@@ -79,8 +91,8 @@ def _samples(modes: Modes) -> Iterator[Sample]:
     space, fields = space_of(modes), [sampler(modes, index) for index in range(len(modes))]
     local, weights = space.quadrature()
     for rows in np.array_split(np.arange(len(weights)), 1 + weights.size * len(modes) // _SAMPLES):
-        elements, places = np.repeat(rows, len(local)), np.tile(local, (len(rows), 1))
-        magnetic, electric, epsilon = zip(*(own(elements, places) for own in fields), strict=True)
+        elements = np.repeat(rows, len(local))
+        magnetic, electric, epsilon = zip(*(own(rows, None) for own in fields), strict=True)
         own = (weights[rows] * space.mesh.weights[rows, None]).ravel()
         yield elements, own, np.array(magnetic), np.array(electric), epsilon[0]
 
@@ -92,9 +104,8 @@ def _flux(level: Modes) -> Complexes:
     """
     flux = np.zeros((3, len(level), len(level)), complex)
     for _, weights, magnetic, electric, _ in _samples(level):
-        left = (electric.conj() * weights[:, None]).transpose(2, 0, 1)
-        right = magnetic.transpose(2, 1, 0)
-        flux += left[[1, 2, 0]] @ right[[2, 0, 1]] - left[[2, 0, 1]] @ right[[1, 2, 0]]
+        pairs = np.tensordot(electric.conj() * weights[:, None], magnetic, (1, 1))
+        flux += pairs[:, [1, 2, 0], :, [2, 0, 1]] - pairs[:, [2, 0, 1], :, [1, 2, 0]]
     return (flux + flux.conj().mT) / 2
 
 

@@ -193,9 +193,8 @@ class Modes:
 
     def _density(self, index: int) -> Floats:
         """The energy density at the quadrature points, with unit weight on every Y-cell."""
-        local, weights = self._space.quadrature()
-        elements = np.repeat(np.arange(len(weights)), len(local))
-        h, e, epsilon = sampler(self, index)(elements, np.tile(local, (len(weights), 1)))
+        weights = self._space.quadrature()[1]
+        h, e, epsilon = sampler(self, index)(np.arange(len(weights)), None)
         density = (np.abs(h) ** 2).sum(axis=1) + electric_energy(e, epsilon)
         return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
 
@@ -242,19 +241,23 @@ def mode_index(modes: Modes, index: int) -> int:
     return checks.integer("index", index, -len(modes), len(modes) - 1)
 
 
-def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats], Sampled]:
-    """A function that gives H, E and eps at a reference point in each of some elements."""
+def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats | None], Sampled]:
+    """A function that gives H, E and eps at a reference point in each of some elements; or, given
+    no points, at all their quadrature points in turn."""
     index = mode_index(modes, index)
     space, scale = modes._space, modes.crystal.length_scale
     mesh, omega = space.mesh, space.unit * float(modes.frequencies[index])
     coefficients = space.coefficients(modes._pencil, modes.vectors[:, index])
     sizes = np.sqrt(mesh.weights * scale**mesh.model.dim) * space.size(coefficients)
 
-    def fields(elements: Ints, local: Floats) -> Sampled:
-        value, curl = (
-            np.array(space.evaluate(coefficients, elements, local)) / sizes[elements, None]
-        )
-        epsilon, palette = mesh.epsilon_at(elements, local[:, None])[:, 0], mesh.model.palette
+    def fields(elements: Ints, local: Floats | None) -> Sampled:
+        if local is None:
+            parts, places = space.at_quadrature(coefficients, elements), space.quadrature()[0]
+        else:
+            parts, places = space.evaluate(coefficients, elements, local), local[:, None]
+        epsilon, palette = mesh.epsilon_at(elements, places).ravel(), mesh.model.palette
+        scales = np.repeat(1 / sizes[elements], places.shape[-2])[:, None]
+        value, curl = (scales * part for part in parts)
         magnetic, electric = space.equation.fields(value, curl, omega, epsilon, palette)
         return np.asarray(magnetic, complex), np.asarray(electric, complex), palette.shown(epsilon)
 

@@ -123,3 +123,10 @@ def test_shares_give_the_shift_with_each_permittivity(dim, light, tol):
     for shares, step in zip(own.energy_shares.T, np.eye(3), strict=True):
         slope = slopes(lambda h, step=step: modes(1 + h * step).frequencies)
         assert shares == pytest.approx(-2 * slope / own.frequencies, abs=tol)
+
+
+def test_long_waves_in_a_quasicrystal_see_its_mean_permittivity():
+    share = 1 / (1 + ((5**0.5 - 1) / 2) ** 2)  # of the length that lies in layer A
+    modes = fq.discretize(fq.fibonacci()).bands(1, 2)
+    speed = (4.84 * share + 2.56 * (1 - share)) ** -0.5
+    assert modes.group_velocities[:, 0] == pytest.approx([speed, -speed], abs=1e-4)
