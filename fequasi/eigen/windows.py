@@ -20,6 +20,7 @@ _NEAR = 3e-5  # relative distance within which vectors of two slices are made or
 # What is accepted. A pair may be off in its value, or outside its slice, by a share of the slice's
 # top, plus rounding at zero. One whose vector is off by more than _MISFIT is a mixture of modes.
 _ACCURACY, _ACCURACY_AT_ZERO, _MISFIT = 1e-9, 1e-12, 0.01
+_AT_AN_END = 3  # times that; a value so near to one could be on either side
 # Of a Gram matrix's largest eigenvalue. A direction below the first is rounding; if one is below
 # the second, a pass has lost digits and another follows.
 _DEPENDENT, _INDEPENDENT = 1e-14, 1e-2
@@ -192,8 +193,26 @@ def _extract(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
         found = np.append(found[0], values[:missing]), np.hstack([found[1], vectors[:, :missing]])
         if len(found[0]) == part.count:
             order = np.argsort(found[0])
-            return found[0][order], found[1][:, order]
+            return (
+                (found[0][order], found[1][:, order]) if _belong(pencil, part, found[0]) else None
+            )
     return None
+
+
+def _allowed(part: Interval) -> float:
+    return _ACCURACY * part.high + _ACCURACY_AT_ZERO
+
+
+def _belong(pencil: Pencil, part: Interval, values: Floats) -> bool:
+    """A value at an end may be that of a mode just outside, in place of one that was missed."""
+    margin = _AT_AN_END * _allowed(part)
+    low, high = part.low + margin, part.high - margin
+    ends = np.array(
+        [low] * bool(part.below and values.min() < low) + [high] * bool(values.max() > high)
+    )
+    if low >= high or not len(ends):
+        return True
+    return bool((pencil.counts(ends) - part.below == (values < ends[:, None]).sum(axis=1)).all())
 
 
 def _deflated(pencil: Pencil, solve: Operator, locked: Scalars) -> Operator:
@@ -259,7 +278,7 @@ def _converged(
     misfit = np.sqrt(np.abs(np.einsum("ij,ij->j", misfit.conj(), pencil.mass(misfit))))
     values = shift + 1 / inverse
     outside = np.abs(values - (part.low + part.high) / 2) - part.width / 2
-    allowed = _ACCURACY * part.high + _ACCURACY_AT_ZERO
+    allowed = _allowed(part)
     accurate = misfit * np.abs(1 / inverse) <= allowed
     keep = np.flatnonzero(accurate & (misfit < _MISFIT) & (outside <= allowed))
     keep = keep[np.argsort(outside[keep])]

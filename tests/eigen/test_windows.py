@@ -118,3 +118,13 @@ def test_gap_edges_are_the_modes_on_either_side(problem, frequency, tol, k):
     band = problem.count(frequency, k)
     expected = problem.bands(band, band + 1, k).frequencies
     assert problem.gap_edges(frequency, k, tol) == pytest.approx(expected, abs=tol)
+
+
+@pytest.mark.parametrize(("first", "last"), [(1, 2), (1, 4), (3, 4), (3, 5)])
+def test_bands_that_end_between_two_equal_levels_lose_none_at_the_other_end(first, last):
+    problem = fq.discretize(fq.fibonacci())
+    every = problem.modes(0, 2.4e-4).frequencies
+    assert every[0] < 1e-6 and np.diff(every)[1] < 1e-9
+    assert problem.bands(first, last).frequencies == pytest.approx(
+        every[first - 1 : last], abs=1e-7
+    )
