@@ -150,14 +150,14 @@ def tiles() -> bool:
 
 def icosahedral() -> bool:
     """Tiles in space with a tilted tensor, against their elements."""
-    fewer = system_of(fq.discretize(fq.icosahedral(0.25, TILTED)))
+    fewer = system_of(fq.discretize(fq.icosahedral(0.25, TILTED), order=2))
     k, whole = (
         fewer.model.wavevector([0.03, 0.02, 0.05]),
         replace(fewer, space=fewer.space.unreduced),
     )
-    ours, theirs = (own.bands(1, 12, k, 0, 0.5).frequencies for own in (fewer, whole))
+    ours, theirs = (own.modes(0, 0.3, k).frequencies for own in (fewer, whole))
     error = float(np.abs(ours / theirs - 1).max())
-    show([{"kinds of tile": len(fewer.space.blocks), "largest share": error}])
+    show([{"levels": len(ours), "kinds of tile": len(fewer.space.blocks), "largest share": error}])
     return error < fewer.space.mesh.sizing.reduction
 
 

@@ -45,7 +45,7 @@ def register(commands: Commands) -> None:
         commands,
         "sweep",
         sweep,
-        "cut_angle --vary degrees 0:45:46 --tol 1e-4 --store angles --plot map.png",
+        "cut_angle --vary degrees 0:45:10 --tol 1e-4 --store angles --plot map.png",
         "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
         flags=tuple(dict.fromkeys(("window", "unit", *SEARCH, *MESH, "k", "velocities"))),
     )

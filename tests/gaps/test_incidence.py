@@ -1,10 +1,16 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import tmm
 from scipy.optimize import brentq
+from structures import grating
 from support import ANISOTROPIC, edges
 
 import fequasi as fq
+from fequasi.fem.forms import Equation
+from fequasi.gaps.common import common_gaps
+from fequasi.gaps.request import Request, Search
 from fequasi.reference import transfer_matrix
 
 MIRROR = fq.stack("AB", {"A": (0.8, 4.6**2), "B": (1.65, 1.6**2)})
@@ -143,3 +149,20 @@ def test_a_quasicrystal_mirror_reflects_at_every_angle():
 def test_a_bad_angle_is_refused_with_its_cause(call, words):
     with pytest.raises(fq.InputError, match=words):
         call()
+
+
+def test_a_rare_state_that_passes_through_a_gap_between_the_ends_closes_it():
+    """A stand-in for the search has a state that changes no label, and rises with the angle."""
+    crystal, equations = grating(), [[Equation(1, "E"), Equation(1, "E", slant=1.0)]]
+
+    def found(state):
+        def search(request):
+            cut = state * np.sqrt(2 / (2 - request.equation.slant**2))
+            ends = [0.3, *[cut] * bool(0.3 < cut < 0.32), 0.32]
+            gaps = [fq.Gap(a, b, 1e-7, (1, 0, 0), True, 1.0) for a, b in pairwise(ends)]
+            return Search(gaps, {}, (), None)
+
+        request = Request(crystal, equations[0][0], 0.2, 0.4, 1e-3, 1e-6, None, print)
+        return common_gaps(request, equations, search).gaps
+
+    assert (len(found(0.2)), len(found(0.25))) == (1, 0)
