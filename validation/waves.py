@@ -164,14 +164,14 @@ def icosahedral() -> bool:
 def fibre() -> bool:
     """A quasicrystal cladding's gap at the defaults, judged by a larger approximant."""
     start = time.perf_counter()
-    (gap,) = fq.find_gaps(FIBRE, 1.4, 1.45, axial=2.1)
+    (gap,) = gaps = fq.find_gaps(FIBRE, 1.4, 1.45, axial=2.1)
     seconds = time.perf_counter() - start
-    (judge,) = fq.find_gaps(FIBRE, 1.4, 1.45, tol=1e-4, axial=2.1, max_resolution=724)
-    error = max(abs(gap.lower - judge.lower), abs(gap.upper - judge.upper))
+    larger = fq.discretize(FIBRE, 724, 1.6, axial=2.1)
+    corners = np.indices((2, 2)).reshape(2, -1).T / 2 @ np.linalg.inv(larger.mesh.cell.periods).T
+    lower, upper = np.array([larger.gap_edges(gap.center, k, 1e-6) for k in corners]).T
+    error = max(abs(gap.lower - lower.max()), abs(gap.upper - upper.min()))
     row = {"lower": gap.lower, "upper": gap.upper, "bar": gap.error, "seconds": seconds}
-    show(
-        [row | {"judged by": judge.settings["resolution"], "its bar": judge.error, "error": error}]
-    )
+    show([row | {"sites": gaps.settings["resolution"], "error": error}])
     return error < gap.error
 
 
@@ -180,13 +180,13 @@ def maps() -> bool:
     picture = figure(11, 4.4)
     left, right = picture.subplots(1, 2)
     cladding = fq.Crystal(TRIANGULAR, 2, [fq.Ball((0, 0), 0.47, 1)], 2.1)
-    axial = {"axial": np.linspace(1.2, 2.4, 41)}
-    fq.plot.gap_map(fq.sweep(cladding, axial, 1.2, 2.4, min_width=0.01), left)
+    axial = {"axial": np.linspace(1.1, 1.9, 33)}
+    fq.plot.gap_map(fq.sweep(cladding, axial, 1.1, 2.0, min_width=0.01), left)
     mirror, angles = fq.fibonacci(21, 2.56), {"incidence": np.linspace(0, 90, 46)}
-    fq.plot.gap_map(fq.sweep(mirror, angles, 0.05, 0.3, polarization="TM", min_width=2e-3), right)
-    for gap in fq.find_gaps(mirror, 0.05, 0.3, 2e-3, polarization="both", incidence=(0, 90)):
+    fq.plot.gap_map(fq.sweep(mirror, angles, 0.03, 0.3, polarization="TM", min_width=2e-3), right)
+    for gap in fq.find_gaps(mirror, 0.03, 0.3, 2e-3, polarization="both", incidence=(0, 90)):
         band = right.axhspan(gap.lower, gap.upper, fc="none", ec="crimson", hatch="//")
-    right.legend([band], ["all angles, TM and TE"], loc="lower right")
+    right.legend([band], ["all angles, TM and TE"], loc=(0.56, 0.36))
     left.set_title("Air holes in silica, on a triangular lattice", fontsize="medium")
     right.set_title("A Fibonacci mirror, TM", fontsize="medium")
     save(picture, "light")

@@ -14,7 +14,6 @@ from ..spectrum.density import density_of_states
 from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from ..support.plain import plain
 from .options import (
     ELEMENTS,
     GUARANTEED,
@@ -30,6 +29,7 @@ from .options import (
 from .output import emit, save_picture, writing
 
 WINDOW = ("window", "unit")
+_MATERIAL_DIGITS = 6
 _MOST_BINS = 1_000_000  # each is a row of the output
 
 
@@ -171,7 +171,10 @@ def modes(args: argparse.Namespace) -> None:
             map(flow_columns, found.group_velocities.tolist(), found.energy_shares.tolist())
         )
         rows, names = [row | own for row, own in zip(rows, flows, strict=True)], [*names, *flows[0]]
-        materials = ("a function" if callable(own) else str(plain(own)) for own in found.materials)
+        materials = (
+            "a function" if callable(own) else str(np.round(own, _MATERIAL_DIGITS).tolist())
+            for own in found.materials
+        )
         job.notes.append(f"The shares are those of the permittivities {'; '.join(materials)}.")
     emit(args, "modes", rows, names, {"k": found.k, "settings": found.settings}, job.notes)
 

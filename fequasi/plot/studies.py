@@ -69,7 +69,7 @@ def gap_map(sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1
     failed = sweep.failure.values != ""
     ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")
     ax.set(xlabel=name, ylabel=f"frequency 1/λ (1/{sweep.attrs['length_unit']})", ylim=(low, high))
-    ax.margins(x=0)
+    ax.set_xlim(around[:2].mean(), around[-2:].mean())  # a point with no gap is shown too
     if name in _WAVEVECTORS:
         ax.set_xlabel(
             f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
