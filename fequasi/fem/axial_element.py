@@ -1,11 +1,11 @@
 """The triangle of a field that is a plane wave along z: edge functions across, nodal ones along."""
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from ..geometry.simplices import lagrange
-from ..support.types import Bools, Floats
+from ..support.types import Bools, Floats, Ints
 from .nedelec import Table, gauss_rule
 from .simplex_elements import LagrangeTriangle, SimplexElement
 
@@ -17,19 +17,25 @@ _ZERO = 1e-9  # a smaller coefficient of a gradient is the rounding of its fit
 class AxialTriangle(SimplexElement):
     """Nedelec functions of the first kind for E across z, and Lagrange ones of that order for E_z.
 
-    An edge has its Whitney function, and the gradients of the nodal functions on it. E_z is i times
-    its coefficients unless `axial` is zero; that makes the matrices real.
+    E_z is i times its coefficients unless `axial` is zero; that makes the matrices real.
+
+    The functions across z are the Whitney ones, the gradients of all nodal ones but the vertices',
+    and inner ones with a curl. Those gradients have their part along z too, so their stiffness is
+    exactly zero: in a sliver, the rounding of any sum would reach the modes.
     """
 
     def __init__(self, order: int, axial: float) -> None:
         self.maxdeg, self._axial, self._scalar = order, axial, LagrangeTriangle(order)
         nodal = self._scalar.layout
-        self._on_edges = [i for i, entity in enumerate(nodal) if len(entity) == 2]
-        across = _EDGES + [nodal[i] for i in self._on_edges] + [_INSIDE] * (order * (order - 1))
-        # Those of the inside come last.
-        self._sequence = np.argsort([len(own) > 2 for own in nodal + across], kind="stable")
-        self.layout = [(nodal + across)[i] for i in self._sequence]
-        self.nodal: Bools = self._sequence < len(nodal)
+        layout = nodal[3:] + nodal + _EDGES + [_INSIDE] * (order * (order + 1) // 2 - 1)
+        # Those of the inside come last. Its gradients lead them, so condensing keeps the zeros.
+        self._sequence = np.argsort([len(own) > 2 for own in layout], kind="stable")
+        self.layout = [layout[i] for i in self._sequence]
+        kind = np.searchsorted(
+            len(nodal) * np.array([1, 2, 2]) - [3, 3, 0], self._sequence, "right"
+        )
+        self.nodal: Bools = kind == 1
+        self.whitney: Ints = np.flatnonzero(kind == 2)
 
     def quadrature(self) -> tuple[Floats, Floats]:
         return self._scalar.quadrature()
@@ -38,18 +44,16 @@ class AxialTriangle(SimplexElement):
         """Values and curls, each of shape (m, functions, 3), without their factors of i."""
         scalar, slopes = self._scalar.tabulate(local)
         weights = np.column_stack([1 - local.sum(axis=1), local])
-        whitney, turning = map(
-            np.hstack, zip(*(_whitney(weights, *e) for e in _EDGES), strict=True)
-        )
-        inside, inner_turning = _inside(local, self.maxdeg)
-        across = np.hstack([whitney, slopes[:, self._on_edges], inside])
-        values, curls = np.zeros((2, len(local), len(self.layout), 3))
-        count = scalar.shape[1]
-        values[:, :count, 2], values[:, count:, :2] = scalar, across
-        rise = np.hstack([slopes, -self._axial * across])
-        curls[..., 0], curls[..., 1] = rise[..., 1], -rise[..., 0]
-        curls[:, count:, 2] = np.hstack([turning, 0 * scalar[:, self._on_edges], inner_turning])
-        return values[:, self._sequence], curls[:, self._sequence]
+        tables = [*(_whitney(weights, *edge) for edge in _EDGES), _inside(local, self.maxdeg)]
+        across, turning = map(np.hstack, zip(*tables, strict=True))
+        gradients = np.dstack([slopes, self._axial * scalar])[:, 3:]
+        values = [gradients, np.dstack([0 * slopes, scalar]), np.dstack([across, 0 * turning])]
+        curls = [
+            0 * gradients,
+            np.dstack([slopes[..., ::-1] * [1, -1], 0 * scalar]),
+            np.dstack([self._axial * across[..., ::-1] * [-1, 1], turning]),
+        ]
+        return np.hstack(values)[:, self._sequence], np.hstack(curls)[:, self._sequence]
 
     def _fitted(self, local: Floats, fields: Floats) -> Floats:
         """Columns of coefficients, for fields of shape (m, fields, 3) that it holds exactly."""
@@ -57,18 +61,15 @@ class AxialTriangle(SimplexElement):
         result = np.linalg.lstsq(own, given)[0]
         return np.where(np.abs(result) > _ZERO, result, 0.0)
 
-    @cached_property
-    def slopes(self) -> Floats:
-        """Column j holds the gradient across z of function j, if that is a nodal one."""
+    def gradients(self, along_z: bool = True) -> Floats:
+        """Column j holds the gradient of function j if that is nodal; or its part across z."""
         local = self.quadrature()[0]
-        fields = np.zeros((len(local), len(self.layout), 3))
-        fields[:, self.nodal, :2] = self._scalar.tabulate(local)[1]
+        (scalar, slopes), fields = (
+            self._scalar.tabulate(local),
+            np.zeros((len(local), len(self.layout), 3)),
+        )
+        fields[:, self.nodal] = np.dstack([slopes, along_z * self._axial * scalar])
         return self._fitted(local, fields)
-
-    @property
-    def gradients(self) -> Floats:
-        """The same with the part along z. These have no curl."""
-        return self.slopes + self._axial * np.diag(self.nodal)
 
     def relisted(self, order: tuple[int, ...]) -> Floats:
         """The matrix that gives a field's coefficients, once the vertices are in this order."""
@@ -102,10 +103,16 @@ def _bubbles(local: Floats, order: int) -> Table:
 
 @cache
 def _mixing(order: int) -> Floats:
-    """It makes those orthonormal."""
+    """Orthonormal mixtures of those, as rows, which are orthogonal to the gradients among them."""
     local, weights = gauss_rule(order + 1, 2)
-    values = _bubbles(local, order)[0] * np.sqrt(weights)[:, None, None]
-    return np.linalg.inv(np.linalg.qr(values.mT.reshape(-1, values.shape[1]), "r")).T
+    values, curls = _bubbles(local, order)
+    values = (values * np.sqrt(weights)[:, None, None]).mT.reshape(-1, values.shape[1])
+    whitening = np.linalg.inv(np.linalg.qr(values, "r"))
+    # The least fields with given curls. Unlike eigenvectors, they are the same on every machine.
+    wanted = lagrange(2, order - 1).tabulate(local)[0][:, 1:]
+    wanted -= weights @ wanted / weights.sum()
+    least = np.linalg.lstsq(curls @ whitening, wanted, rcond=_ZERO)[0]
+    return np.linalg.solve(np.linalg.cholesky(least.T @ least), (whitening @ least).T)
 
 
 def _inside(local: Floats, order: int) -> Table:

@@ -11,6 +11,8 @@ from .numbering import Topology, number
 from .triangle_space import TriangleSpace
 from .vector_space import VectorSpace
 
+_ROUNDING = 1e-14  # of an entry, once it is assembled and factorised
+
 
 class AxialSpace(VectorSpace):
     """Edge and nodal elements, each a piece of its own."""
@@ -25,11 +27,20 @@ class AxialSpace(VectorSpace):
         """One gradient for each nodal function."""
         return len(np.unique(number(topology, self.element.layout).unknown[:, self.element.nodal]))
 
+    def _integrals(
+        self, places: Floats, epsilon: Floats, frame: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """A vertex's gradient is a sum of Whitney functions whose curls cancel. In a tiny element,
+        rounding could lift it among the modes, so their stiffness is lowered by more than that."""
+        stiffness, mass = super()._integrals(places, epsilon, frame)
+        stiffness[:, self.element.whitney, self.element.whitney] *= 1 - _ROUNDING
+        return stiffness, mass
+
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
         return self._cell_levels(top, error, bands)
 
     def _gradients_in(self, local: Ints) -> sparse.csr_array:
-        return assigned(local, self.element.gradients)
+        return assigned(local, self.element.gradients())
 
 
 def assigned(local: Ints, matrix: Floats) -> sparse.csr_array:

@@ -78,7 +78,7 @@ class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
         element, size = self.element, local.max() + 1
         values = np.zeros((size, scalar.shared))
         values[along_z] = scalar.nodal[:, : scalar.shared].toarray()
-        slopes = assigned(local, element.slopes) @ values
+        slopes = assigned(local, element.gradients(along_z=False)) @ values
         columns, on_rim = [], np.zeros(size, bool)
         for end, width in zip(np.cumsum(scalar.widths + 1), scalar.widths, strict=True):
             start, following = end - width - 1, end % scalar.shared
