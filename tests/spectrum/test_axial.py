@@ -112,7 +112,7 @@ def test_axial_in_the_wrong_place_is_refused(crystal, light, words):
             call()
 
 
-@pytest.mark.parametrize(("radius", "order"), [(0.5, 7), (0.499999, 4), (1e-5, 4)])
+@pytest.mark.parametrize(("radius", "order"), [(0.5, 7), (0.499999, 6), (1e-5, 4)])
 def test_slivers_and_tiny_elements_lift_no_gradient_among_the_modes(radius, order):
     crystal, k = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), radius, 9)]), (0.2, 0.1)
     problem = fq.discretize(crystal, None, 0.3, order=order, axial=0)
