@@ -67,6 +67,11 @@ class Block:
     shared: int
     kind: Ints  # (copies,)
 
+    @classmethod
+    def single(cls, stiffness: Floats, mass: Floats, shared: int) -> "Block":
+        """One copy of one piece."""
+        return cls(stiffness[None], mass[None], shared, np.zeros(1, int))
+
     @property
     def inner(self) -> int:
         return int(self.stiffness.shape[1] - self.shared)

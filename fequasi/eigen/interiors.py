@@ -8,6 +8,7 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
 from ..support.types import Floats
+from .blocks import Block
 
 _CUTOFF = 1.6  # times the top; interior modes up to here are kept, and the rest respond smoothly
 _SHIFTS = (0.55, 0.95)  # of the top; with zero, those at which that response is sampled
@@ -27,25 +28,26 @@ def _factor(matrix: sparse.csr_array, threshold: float) -> SuperLU:
     return splu(matrix.tocsc(), diag_pivot_thresh=threshold, relax=1, **options)
 
 
-def reduced_basis(
+def reduced_piece(
     stiffness: sparse.csr_array,
     mass: sparse.csr_array,
     shared: int,
     top: float,
     tolerance: float,
     null: sparse.csr_array | None = None,
-) -> Floats:
-    """Columns: the first `shared` functions, extended with the least energy; then interior ones.
+) -> tuple[Floats, Block]:
+    """A basis, and the piece's matrices in it.
 
-    Those are the low interior modes, and the leading directions in which the rest responds to the
-    shared functions. An eigenvalue up to the top rises by about the share `tolerance` at most.
+    Its columns are the first `shared` functions, extended with the least energy; then the low
+    interior modes, and the leading directions in which the rest responds to the shared functions.
+    An eigenvalue up to the top rises by about the share `tolerance` at most.
 
     null: columns that span the interior's null space, if it has one. The result is mass-orthogonal
         to them, as every mode is, so its own null space is that of the shared functions alone.
     """
     inner_stiffness, inner_mass = stiffness[shared:, shared:], mass[shared:, shared:]
     if not inner_mass.shape[0]:
-        return np.eye(shared)
+        return np.eye(shared), Block.single(stiffness.toarray(), mass.toarray(), shared)
     inside = _Inside(inner_stiffness, inner_mass, null)
     solve, rim_loads = inside.solver(inside.static), mass[shared:, :shared].toarray()
     extension = -solve(stiffness[shared:, :shared].toarray() - inside.static * rim_loads)
@@ -69,7 +71,8 @@ def reduced_basis(
     weights, turn = np.linalg.eigh(samples.T @ (inner_stiffness @ samples))
     kept = weights > tolerance
     inner = np.hstack([modes, samples @ (turn[:, kept] / np.sqrt(weights[kept]))])
-    return np.hstack([static, np.vstack([np.zeros((shared, inner.shape[1])), inner])])
+    basis = np.hstack([static, np.vstack([np.zeros((shared, inner.shape[1])), inner])])
+    return basis, Block.single(basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), shared)
 
 
 class _Inside:

@@ -7,7 +7,7 @@ from ..support.arrays import distinct
 from ..support.types import Floats, Ints
 from .axial_element import AxialTriangle
 from .cell_levels import CellLevels
-from .numbering import Topology, number
+from .numbering import Topology
 from .triangle_space import TriangleSpace
 from .vector_space import VectorSpace
 
@@ -25,7 +25,7 @@ class AxialSpace(VectorSpace):
 
     def _null_space(self, topology: Topology) -> int:
         """One gradient for each nodal function."""
-        return len(np.unique(number(topology, self.element.layout).unknown[:, self.element.nodal]))
+        return len(np.unique(self._numbering.unknown[:, self.element.nodal]))
 
     def _integrals(
         self, places: Floats, epsilon: Floats, frame: Floats | None = None

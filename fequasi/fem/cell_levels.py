@@ -6,8 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from ..eigen.blocks import Block
-from ..eigen.interiors import reduced_basis
+from ..eigen.interiors import reduced_piece
 from ..support.arrays import distinct
 from ..support.threads import all_blas_threads
 from ..support.types import Floats, Ints
@@ -98,9 +97,7 @@ class CellLevels:
             null = gradients[shared:][:, own[own >= shared]]
             self._nulls = len(np.unique(self._column[own[own < shared]]))
         with all_blas_threads():
-            basis = reduced_basis(stiffness, mass, shared, (unit * top) ** 2, tolerance, null)
-            small = [(basis.T @ (part @ basis))[None] for part in (stiffness, mass)]
-        block = Block(small[0], small[1], shared, np.zeros(1, int))
+            block = reduced_piece(stiffness, mass, shared, (unit * top) ** 2, tolerance, null)[1]
         # In these coordinates the mass has no coupling, and is the identity inside.
         interior, direct = block.interior, block.stiffness[0, :shared, :shared]
         values, pushed, heavy = interior.values[0], interior.stiffness[0], interior.mass[0]

@@ -24,7 +24,7 @@ from .cell_levels import CellLevels, is_affordable, open_unknowns
 from .forms import Equation
 from .numbering import Topology, number
 from .simplex_elements import SimplexElement
-from .space import Glue, Space
+from .space import Glue, Space, bloch_phases
 
 Solver = Literal["scipy", "pardiso"]
 SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
@@ -57,8 +57,8 @@ class ClosedSpace(Space):
         facets = topology.entities(list(combinations(range(dim + 1), dim)))
         if (np.bincount(facets.ravel()) != 2).any():
             raise MeshError("the mesh does not close on itself; try another mesh_size")
-        self.gradients = self._null_space(topology)
         self._numbering = numbering = number(topology, self.element.layout)
+        self.gradients = self._null_space(topology)
 
         self.blocks, rows, self._functions = map(list, zip(*self._pieces(), strict=True))
         flat = np.concatenate([part.ravel() for part in rows])
@@ -117,7 +117,7 @@ class ClosedSpace(Space):
         return [(Block(*self._assemble(first), shared, kind), rows, np.arange(len(layout))[None])]
 
     def pencil(self, k: Floats) -> Pencil:
-        return Pencil(self.blocks, self._glue_at(k), self._factorize)
+        return Pencil(self.blocks, self._glue_at(bloch_phases(self.shifts @ k)), self._factorize)
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
         """Frequencies below the top at any k, high by about that share; if there is such a way."""

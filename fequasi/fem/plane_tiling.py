@@ -8,8 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from ..eigen.blocks import Block
-from ..eigen.interiors import reduced_basis
+from ..eigen.interiors import reduced_piece
 from ..eigen.nested import Nested
 from ..eigen.nested_plan import Pieces, Plan
 from ..eigen.pencil import Pencil
@@ -81,9 +80,7 @@ class PlaneTiling(ClosedSpace):
             *(
                 remembered(
                     (own, *aim),
-                    partial(
-                        _with_fewer_inside, own.stiffness, own.mass, own.shared, *aim, own.null
-                    ),
+                    partial(reduced_piece, own.stiffness, own.mass, own.shared, *aim, own.null),
                 )
                 for own in tiles
             ),
@@ -100,7 +97,7 @@ class PlaneTiling(ClosedSpace):
                 sparse.csr_array(fewer.T @ part[0] @ fewer)
                 for part in (block.stiffness, block.mass)
             )
-            again, block = _with_fewer_inside(stiffness, mass, rim.shape[1], *aim)
+            again, block = reduced_piece(stiffness, mass, rim.shape[1], *aim)
             self.blocks.append(block)
             self._bases.append(basis @ (fewer @ again))
             odd.append(parities([edge.odd for edge, _ in bases], paired))
@@ -160,23 +157,7 @@ class PlaneTiling(ClosedSpace):
         if not self._nested:
             return super().pencil(k)
         phases = bloch_phases(self.shifts @ k)
-        return Pencil(self.blocks, self._glue_at(k), partial(self._nested, phases))
-
-
-def one_block(stiffness: Floats, mass: Floats, shared: int) -> Block:
-    return Block(stiffness[None], mass[None], shared, np.zeros(1, int))
-
-
-def _with_fewer_inside(
-    stiffness: sparse.csr_array,
-    mass: sparse.csr_array,
-    shared: int,
-    top: float,
-    tolerance: float,
-    null: sparse.csr_array | None = None,
-) -> tuple[Floats, Block]:
-    basis = reduced_basis(stiffness, mass, shared, top, tolerance, null)
-    return basis, one_block(basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), shared)
+        return Pencil(self.blocks, self._glue_at(phases), partial(self._nested, phases))
 
 
 def _rim_functions(sides: list[tuple[EdgeBasis, bool]], paired: bool) -> Floats:

@@ -114,8 +114,8 @@ class Space(ABC):
     def zone_axes(self) -> tuple[Floats, Floats]:
         """The lengths of the d periods, and wavevectors (d, n) that each turn one's phase once."""
 
-    def _glue_at(self, k: Floats) -> list[sparse.csr_array]:
-        phases = bloch_phases(self.shifts @ k)
+    def _glue_at(self, phases: Scalars) -> list[sparse.csr_array]:
+        """Given the phase of each of `shifts`."""
         return [part.matrix(phases) for part in self.glue]
 
     @abstractmethod

@@ -151,4 +151,4 @@ def _continued(
         block = 2 * tile.top * tile.solve(heavy[-1] * sizes)
     basis = np.hstack([basis, inner])
     stiffness, mass = (basis.T @ np.hstack(own) for own in (stiff, heavy))
-    return basis.real, Block(stiffness[None].real, mass[None].real, rim.shape[1], np.zeros(1, int))
+    return basis.real, Block.single(stiffness.real, mass.real, rim.shape[1])

@@ -95,8 +95,8 @@ class StripSpace(Space):
         if self.equation.drifts:
             turns[:-1] -= np.bincount(self._tower, self._drift) / (2 * np.pi)
         phases = bloch_phases(turns)
-        glue = [part.matrix(phases) for part in self.glue]
-        return Pencil(self.blocks, glue, counter=partial(self._counts, phases[None, :-1]))
+        counter = partial(self._counts, phases[None, :-1])
+        return Pencil(self.blocks, self._glue_at(phases), counter=counter)
 
     def _counts(self, phases: Scalars, shifts: Floats) -> Ints:
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..eigen.blocks import Block
 from ..eigen.pencil import Pencil
 from ..mesh.closed.tiles import Tile
 from ..support.arrays import to_real
 from ..support.types import Floats, Ints, Scalars
 from .closed_space import Solver
-from .plane_tiling import PlaneTiling, one_block
+from .plane_tiling import PlaneTiling
 from .tile_matrices import TileMatrices, node_places, sines_odd, tile_matrices
 from .triangle_space import TriangleSpace
 
@@ -34,7 +35,7 @@ class TileSpace(PlaneTiling, TriangleSpace):
             odd = self._reduce(self._whole, paired=False)
         else:
             odd = [sines_odd(own.widths) for own in self._whole]
-            self.blocks = [one_block(*_dense(own), own.shared) for own in self._whole]
+            self.blocks = [Block.single(*_dense(own), own.shared) for own in self._whole]
         self._copy(odd, solver)
 
     def _matrices(self, tile: Tile, frame: Floats) -> TileMatrices:

@@ -136,10 +136,10 @@ class Model:
     @cached_property
     def distinct_materials(self) -> Floats:
         """Those of the shapes, of the defects and of the background, in that order, each once."""
-        changed = [region_of(d.replacement).epsilon for d in self.defects if d.replacement]
-        values = np.insert(self.materials, -1, changed)
         if self.given_mesh:
             return np.unique(self.given_mesh.epsilon)
+        changed = [region_of(d.replacement).epsilon for d in self.defects if d.replacement]
+        values = np.insert(self.materials, -1, changed)
         return values[np.sort(np.unique(values, return_index=True)[1])]
 
     @cached_property

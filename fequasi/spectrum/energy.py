@@ -89,12 +89,12 @@ def _samples(modes: Modes) -> Iterator[Sample]:
     The fields have shape (modes, points, 3).
     """
     space, fields = space_of(modes), [sampler(modes, index) for index in range(len(modes))]
-    local, weights = space.quadrature()
+    local, volumes = space.quadrature()
+    weights = volumes * space.mesh.weights[:, None]
     for rows in np.array_split(np.arange(len(weights)), 1 + weights.size * len(modes) // _SAMPLES):
         elements = np.repeat(rows, len(local))
         magnetic, electric, epsilon = zip(*(own(rows, None) for own in fields), strict=True)
-        own = (weights[rows] * space.mesh.weights[rows, None]).ravel()
-        yield elements, own, np.array(magnetic), np.array(electric), epsilon[0]
+        yield elements, weights[rows].ravel(), np.array(magnetic), np.array(electric), epsilon[0]
 
 
 def _flux(level: Modes) -> Complexes:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import eigsh
 from support import assert_orthonormal_eigenvectors, reference
 
 import fequasi as fq
-from fequasi.eigen.interiors import reduced_basis
+from fequasi.eigen.interiors import reduced_piece
 from fequasi.fem.tile_space import TileSpace
 from fequasi.fem.triangle_space import TriangleSpace
 from fequasi.schemes import triangles
@@ -139,7 +139,7 @@ def test_a_mode_that_never_reaches_the_rim_is_kept():
     order = np.r_[0, size + 1, 1 : size + 1]
     stiffness = sparse.block_diag([chain[order][:, order], chain[1:-1, 1:-1]], format="csr")
     mass = sparse.eye_array(stiffness.shape[0], format="csr")
-    basis = reduced_basis(stiffness, mass, 2, top=2e-3, tolerance=1e-8)
+    basis, _ = reduced_piece(stiffness, mass, 2, top=2e-3, tolerance=1e-8)
     found = scipy.linalg.eigvalsh(basis.T @ (stiffness @ basis), basis.T @ basis)
     exact = np.linalg.eigvalsh(stiffness.toarray())
     assert basis.shape[1] < 30
