@@ -11,10 +11,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..support.limits import require_memory
+from ..support.progress import each, step
 from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
 from .factor import Factor
-from .kernel import Kernel, growth_limit
+from .kernel import Kernel, front_work, growth_limit
 from .substitution import Substitution
 from .tree import Front, Tree
 
@@ -55,7 +56,9 @@ class Frontal:
         self, matrices: Sequence[Floats], phases: Sequence[Scalars]
     ) -> Callable[[Scalars], Scalars]:
         """For pieces that each have their own matrix."""
-        return self.factor([np.arange(len(own)) for own in matrices], matrices, phases, True).solve
+        with step():
+            kinds = [np.arange(len(own)) for own in matrices]
+            return self.factor(kinds, matrices, phases, True).solve
 
     def factor(
         self,
@@ -74,7 +77,7 @@ class Frontal:
         phases = [part.reshape(len(own), -1) for own, part in zip(kinds, phases, strict=True)]
         kernel = Kernel(dtype, solving, growth_limit(local))
         updates, kept, negative = list[Scalars](), [], 0
-        for front in self.tree.fronts:
+        for front in each(self.tree.fronts, cost=_work):
             dense = _Dense(front, dtype)
             for block, copies, places in front.pieces:
                 phase = phases[block][copies]
@@ -84,13 +87,18 @@ class Frontal:
                 dense.add_pieces(places, values.astype(dtype, copy=False))
             for places in front.children:
                 dense.add_update(places, updates.pop())
-            step = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
-            negative += step.negative
-            updates.append(step.update.T)
-            if step.pivots:
-                step.pivots.lower = step.pivots.lower.copy("F")  # so that the front can go
-                kept.append((front, step.pivots, step.coupling))
+            done = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
+            negative += done.negative
+            updates.append(done.update.T)
+            if done.pivots:
+                done.pivots.lower = done.pivots.lower.copy("F")  # so that the front can go
+                kept.append((front, done.pivots, done.coupling))
         return Factor(Substitution(self.tree.order, kept, dtype), negative)
+
+
+def _work(front: Front) -> float:
+    pivots = front.stop - front.start
+    return front_work(pivots, pivots + len(front.border))
 
 
 class _Dense:

@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse as sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
+from ..support.progress import step
 from ..support.types import Floats
 from .blocks import Block
 
@@ -28,6 +29,7 @@ def _factor(matrix: sparse.csr_array, threshold: float) -> SuperLU:
     return splu(matrix.tocsc(), diag_pivot_thresh=threshold, relax=1, **options)
 
 
+@step()
 def reduced_piece(
     stiffness: sparse.csr_array,
     mass: sparse.csr_array,

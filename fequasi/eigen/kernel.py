@@ -16,11 +16,17 @@ _GROWTH = 1e7  # of an update over the matrix itself; beyond it, the shift is to
 _LEAST_GROWTH = 10  # over its largest entry; always allowed, as a sum of pieces can reach it
 _LARGE = 700  # the size of a front that gains from more threads
 _PANEL = 48  # columns of workspace, with which LAPACK works by blocks
+_PER_ENTRY = 100  # multiplications that take as long as summing one entry into a front
 
 
 def threads_for(size: int) -> AbstractContextManager[None]:
     """All of the caller's BLAS threads, if a front of this size gains from them."""
     return all_blas_threads() if size > _LARGE else nullcontext()
+
+
+def front_work(pivots: int, size: int) -> float:
+    """About the time that a front takes, in multiplications; for reports of progress."""
+    return float(pivots + _PER_ENTRY) * size**2
 
 
 class Eliminated(NamedTuple):

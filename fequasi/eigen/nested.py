@@ -12,10 +12,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..support.limits import require_memory
+from ..support.progress import each
 from ..support.types import Floats, Scalars
 from .blocks import Block
 from .factor import Factor
-from .kernel import Eliminated, Kernel, growth_limit, threads_for
+from .kernel import Eliminated, Kernel, front_work, growth_limit, threads_for
 from .nested_plan import Front, Plan
 
 _KEPT_SHIFTS, KEPT_BYTES = 48, 2e8  # the latest halves that wait for another k
@@ -84,7 +85,7 @@ class Nested:
         kernel = Kernel(_REAL, steps is not None, growth_limit(local))
         lower = [np.tril(part[0]) for part in local]
         updates: dict[int, Floats] = {}
-        for index, front in enumerate(plan.fronts):
+        for index, front in enumerate(each(plan.fronts, cost=_work)):
             sources = [lower[block] * signs for block, signs in front.pieces]
             summed = _summed(front, sources or [updates[part] for part in front.parts])
             for part in {part for part in front.parts if plan.last_use[part] == index}:
@@ -115,6 +116,10 @@ class Nested:
             panel = slice(start, start + _PANEL)
             root[start:, panel] += root[panel, start:].conj().T
         return root
+
+
+def _work(front: Front) -> float:
+    return front_work(front.pivots, front.unknowns.shape[1])
 
 
 def _summed(front: Front, sources: list[Floats]) -> tuple[Floats, Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..support.errors import SolverError
+from ..support.progress import step
 from ..support.types import Floats, Ints, Scalars
 from .blocks import Block, Repeated
 from .factor import Factor, Factorizer, UnstableError, assemble, superlu
@@ -79,7 +80,8 @@ class Pencil:
                 continue
             local = [block.schur(moved) for block in self.blocks]
             try:
-                factor = self._factorize(self.blocks, local, self.glue, solving)
+                with step():
+                    factor = self._factorize(self.blocks, local, self.glue, solving)
             except UnstableError:
                 continue
             if factor.negative is not None:

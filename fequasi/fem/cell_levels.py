@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse as sparse
 
 from ..eigen.interiors import reduced_piece
+from ..support import progress
 from ..support.arrays import distinct
 from ..support.threads import all_blas_threads
 from ..support.types import Floats, Ints
@@ -131,7 +132,8 @@ class CellLevels:
                 )
             rows = np.arange(len(self._column))
             gather = sparse.csr_array((bloch_phases(self._shifts @ k).conj(), (self._column, rows)))
-            values = (self._whole if step is None else self._folded[step]).eigenvalues(gather)
+            with progress.step():
+                values = (self._whole if step is None else self._folded[step]).eigenvalues(gather)
             found = np.sqrt(np.maximum(values[self._nulls :], 0)) / self._unit
             self._known[step, k.tobytes()] = found[found < self._top]
         return self._known[step, k.tobytes()]

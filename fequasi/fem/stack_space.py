@@ -10,6 +10,7 @@ from ..eigen.tree import dissect
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.solid.tiles import Meetings, Stacked
 from ..support.arrays import distinct
+from ..support.progress import each, stage
 from ..support.types import Floats, Ints
 from .closed_space import SOLVERS, Solver
 from .reduced_vectors import ReducedVectors
@@ -26,6 +27,7 @@ _SEEDS = 8  # smooth fields inside, for modes that the sides hardly excite
 # Of the allowed error: the energy of any direction that is left out inside a tile.
 # `accuracy` in validation/icosahedral.py shows what is left.
 _INTERIOR_SHARE = 0.5
+_ASSEMBLING, _ON_SIDES = 0.15, 0.4  # shares of the work that is left
 
 
 class StackSpace(ReducedVectors, TetrahedronSpace):
@@ -39,16 +41,20 @@ class StackSpace(ReducedVectors, TetrahedronSpace):
     def _connect(self, solver: Solver) -> None:
         stacking, sizing = self._stacked.stacking, self.mesh.sizing
         top = float((self.unit * sizing.top) ** 2)
-        tiles = [
-            TileMatrices(own, self.element, self._integrals(own.nodes, own.material[:, None]), top)
-            for own in self._stacked.tiles
-        ]
+        with stage(_ASSEMBLING):
+            tiles = [
+                TileMatrices(
+                    own, self.element, self._integrals(own.nodes, own.material[:, None]), top
+                )
+                for own in each(self._stacked.tiles)
+            ]
         edges, sides = Joints(tiles, stacking.edges), Joints(tiles, stacking.sides)
         on_edges = [edges.whole(group) for group in range(len(edges.firsts))]
-        on_sides = kept_on_sides(sides, stacking, sizing.reduction)
+        with stage(_ON_SIDES):
+            on_sides = kept_on_sides(sides, stacking, sizing.reduction)
         self._kind, self._local = stacking.kind[stacking.patch], [tile.local for tile in tiles]
         self._bases, self.blocks = [], []
-        for kind, tile in enumerate(tiles):
+        for kind, tile in enumerate(each(tiles, "tile")):
             rim, shares = _rim_functions(kind, (edges, on_edges), (sides, on_sides))
             basis, block = _continued(tile, rim, shares, _INTERIOR_SHARE * sizing.reduction)
             self.blocks = [*self.blocks, block.copied(int((self._kind == kind).sum()))]

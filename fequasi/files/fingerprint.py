@@ -5,6 +5,7 @@ import hashlib
 import sys
 import types
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from functools import partial
 
 import numpy as np
@@ -93,11 +94,21 @@ def _parts(item: object) -> list[object]:
     if isinstance(item, list | tuple):
         return [len(item), *item]
     if isinstance(item, Crystal):  # its model holds caches
-        defects = model_of(item).defects
-        return [item.lattice, repr(item.shapes), item.background, item.offset, repr(defects)]
+        shapes, defects = map(_in_full, (item.shapes, model_of(item).defects))
+        return [item.lattice, shapes, item.background, item.offset, defects]
     attributes = dict(getattr(item, "__dict__", {}))
     kept = [attributes[name] for name in attributes if name == "__call__" or name[:2] != "__"]
     return [type(item), *kept]
+
+
+def _in_full(item: object) -> str:
+    """A dataclass's usual `repr`, whose digest stores hold. A shape's own leaves out much."""
+    if isinstance(item, tuple):
+        return f"({', '.join(map(_in_full, item))}{',' * (len(item) == 1)})"
+    if not is_dataclass(item):
+        return repr(item)
+    parts = (f"{own.name}={_in_full(getattr(item, own.name))}" for own in fields(item) if own.repr)
+    return f"{type(item).__qualname__}({', '.join(parts)})"
 
 
 def _global_names(code: types.CodeType) -> Iterator[str]:

@@ -4,29 +4,39 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..fem.forms import Equation
+from ..support.progress import each, stage
 from . import jumps
 from .gap import Gap
+from .interim import unsure
 from .request import Request, Search, shortfall
 
 _SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities
 _MOST_ANGLES = 40  # between the ends of a range; each costs a search
+_FIRST_OF_TWO = 0.5  # of the work; the second search has a narrower window, but is often harder
+_TM_ALONE = "These gaps are of TM alone, as TE was not reached."
+_SOME_ANGLES = "Not every angle of the range was solved."
 
 Searcher = Callable[[Request], Search]
 
 
 def common_gaps(request: Request, equations: list[list[Equation]], search: Searcher) -> Search:
     """`equations` has a row for each polarisation, with those at the ends of its range."""
-    first, *others = equations
-    found = _over_angles(request, first, search)
-    for ends in others:
-        if found.gaps:
-            second = _over_angles(_narrowed(request, found.gaps), ends, search)
-            found = _overlaps(request, found, second, _of_both)
-    return found
+    if len(equations) == 1:
+        return _over_angles(request, equations[0], search)
+    with stage(_FIRST_OF_TWO, "TM"):
+        first = _over_angles(request.offering(partial(unsure, why=_TM_ALONE)), equations[0], search)
+    if not first.gaps:
+        return first
+    both = partial(_overlaps, request, first, joined=_of_both)
+    with stage(1.0, "TE"):
+        return both(
+            _over_angles(_narrowed(request, first.gaps).offering(both), equations[1], search)
+        )
 
 
 def _narrowed(request: Request, gaps: Sequence[Gap]) -> Request:
@@ -76,8 +86,13 @@ def _overlaps(
 def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Search:
     """Every level rises with the angle. So a frequency is in a gap at every angle of a range if it
     is at both ends, with the same states below it."""
-    first, model = search(replace(request, equation=ends[0])), request.model
-    if len(ends) == 1 or not first.gaps:
+    if len(ends) == 1:
+        return search(replace(request, equation=ends[0]))
+    request, model = request.offering(partial(unsure, why=_SOME_ANGLES)), request.model
+    between = model.ndim > 2  # whether angles between the ends are searched too
+    with stage(_FIRST_OF_TWO / (1 + between), "the first angle"):
+        first = search(replace(request, equation=ends[0]))
+    if not first.gaps:
         return first
 
     def joined(a: Gap, b: Gap) -> Gap | None:
@@ -86,9 +101,12 @@ def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Se
         sure = _overlap(a.guaranteed, b.guaranteed) if model.ordinary else None
         return replace(a, guaranteed=sure)
 
-    last = search(replace(_narrowed(request, first.gaps), equation=ends[1]))
-    found = _overlaps(request, first, last, joined)
-    return _without_crossings(request, found, ends, search) if model.ndim > 2 else found
+    both = partial(_overlaps, request, first, joined=joined)
+    with stage(1 / (1 + 2 * between), "the last angle"):
+        found = both(
+            search(replace(_narrowed(request, first.gaps).offering(both), equation=ends[1]))
+        )
+    return _without_crossings(request, found, ends, search) if between else found
 
 
 def _without_crossings(
@@ -112,15 +130,16 @@ def _without_crossings(
             "that were solved; raise min_width, or narrow the range of incidence"
         )
     spacing = np.geomspace if squares[1] > 0 else np.linspace
-    for square in spacing(squares[0], squares[1], int(min(count, _MOST_ANGLES)) + 1)[1:-1]:
+    inner = spacing(squares[0], squares[1], int(min(count, _MOST_ANGLES)) + 1)[1:-1]
+    for square in each(inner.tolist(), "angle"):
         if gaps:
+            request.offer(replace(found, gaps=gaps))
             width = min(gap.width for gap in gaps) / 2
             own = replace(
                 _narrowed(request, gaps), min_width=width, tol=max(request.tol, width / 4)
             )
-            between = search(
-                replace(own, equation=replace(ends[0], slant=math.sqrt(least - square)))
-            )
+            equation = replace(ends[0], slant=math.sqrt(least - square))
+            between = search(replace(own, equation=equation, offer=lambda search: None))
             gaps = [gap for gap in gaps if any(_holds(other, gap) for other in between.gaps)]
     return replace(found, gaps=gaps, shortfall=found.shortfall or (doubt if gaps else None))
 

@@ -15,7 +15,7 @@ from ..spectrum.waves import Light
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.memo import remembering
-from ..support.progress import Progress, reporter, rising
+from ..support.progress import Progress, tracking
 from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
@@ -23,6 +23,7 @@ from .closed.search import search_closed
 from .common import common_gaps
 from .elements import element_share
 from .gap import Gaps
+from .interim import Interim
 from .request import Request, Search, shortfall
 from .strips.search import StackSearch
 
@@ -63,8 +64,11 @@ def find_gaps(
     order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
         gap's error holds what they leave.
     progress: True for a bar on standard error, or a function of (share done, text).
+
+    Ctrl-C raises KeyboardInterrupt as ever. Its attribute `gaps` holds what had been found, marked
+    as not converged.
     """
-    with reporter(progress) as report:
+    with tracking(progress):
         gaps = quiet_gaps(
             crystal,
             low,
@@ -72,7 +76,6 @@ def find_gaps(
             min_width,
             tol,
             max_resolution,
-            report,
             polarization=polarization,
             in_plane=in_plane,
             axial=axial,
@@ -94,7 +97,6 @@ def quiet_gaps(
     min_width: float | None = None,
     tol: float | None = None,
     max_resolution: int | None = None,
-    report: Progress = lambda share, text: None,
     *,
     polarization: Polarization | Literal["both"] | None = None,
     in_plane: float = 0.0,
@@ -123,24 +125,31 @@ def quiet_gaps(
         max_resolution = checks.integer("max_resolution", max_resolution)
     light = Light(polarization, in_plane, axial, incidence, ambient)
     equations = light.equations(model)
-    request = Request(
-        crystal, equations[0][0], low, high, min_width, tol, max_resolution, rising(report)
-    )
+    interim = Interim()
+    request = Request(crystal, equations[0][0], low, high, min_width, tol, max_resolution, interim)
     request = _with_elements(request, order, mesh_size, axial)
-    with blas_threads(), remembering():
-        search = common_gaps(request, equations, _search)
-    report(1.0, "done")
+    try:
+        with blas_threads(), remembering():
+            search = common_gaps(request, equations, _search)
+            interim(search)
+    except KeyboardInterrupt as stop:
+        # A subclass could declare the attribute, but Python would then not exit as for Ctrl-C.
+        stop.gaps = found = _result(request, light, interim.interrupted())  # type: ignore[attr-defined]
+        stop.add_note(f"This exception's `gaps` holds what was found:\n{found}")
+        raise
+    return _result(request, light, search)
 
-    notes = search.notes
+
+def _result(request: Request, light: Light, search: Search) -> Gaps:
+    notes, tol = search.notes, request.tol
     if search.shortfall:
         notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
-    asked = Settings(low=low, high=high, min_width=min_width, tol=tol)
+    asked = Settings(low=request.low, high=request.high, min_width=request.min_width, tol=tol)
     asked |= light.settings()
     if request.mesh_size:
         asked |= Settings(mesh_size=request.mesh_size)
-    return Gaps(
-        tuple(search.gaps), not search.shortfall, notes, asked | search.mesh, crystal, search.states
-    )
+    gaps, met = tuple(search.gaps), not search.shortfall
+    return Gaps(gaps, met, notes, asked | search.mesh, request.crystal, search.states)
 
 
 def _with_elements(

@@ -3,20 +3,30 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
-from ..geometry.crystal import Crystal
-from ..spectrum.settings import Settings
+import numpy as np
+
+from ..geometry.crystal import Crystal, unit_name
+from ..spectrum.settings import Settings, light_text
+from ..support.datasets import Variables, along, dataset
+from ..support.digits import percent, to_error
+from ..support.display import Shown, Summary, counted
 from ..support.types import Record
+from .cells import GUARANTEED, edge_cells, guaranteed_cells
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 # The growth is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0, as a
 # doubtful group must divide the gap.
 _ISOLATED = 0.35
 _PLACES_SHOWN = 3
+_GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
 
 
-@dataclass(frozen=True)
-class Gap:
+@dataclass(frozen=True, repr=False)
+class Gap(Shown):
     """A range of frequencies with no mode.
 
     error: the estimated absolute error of either edge.
@@ -45,11 +55,34 @@ class Gap:
 
     @property
     def width(self) -> float:
+        """From edge to edge."""
         return self.upper - self.lower
 
     @property
     def center(self) -> float:
+        """Midway between the edges."""
         return (self.lower + self.upper) / 2
+
+    @property
+    def ratio(self) -> float:
+        """Width over centre, as the literature quotes it. It prints in percent."""
+        return self.width / self.center
+
+    def to_xarray(self) -> "Dataset":
+        """Its row of `Gaps.to_xarray`."""
+        return dataset(_variables([self])).isel(gap=0)
+
+    def _summary(self) -> Summary:
+        cells = gap_cells(self)
+        name = f"label {self.label}" if self.label else f"above band {self.band:,}"
+        parts = [cells["width/center"], name]
+        if self.states_inside:
+            parts.append(f"with {counted(self.states_inside, 'state')} inside")
+        if self.guaranteed:
+            parts.append("guaranteed from {guaranteed_lower} to {guaranteed_upper}".format(**cells))
+        if not self.converged:
+            parts.append("NOT converged")
+        return Summary(f"Gap({gap_text(self)}, {', '.join(parts)})")
 
 
 def gap_row(gap: Gap) -> Record:
@@ -58,8 +91,48 @@ def gap_row(gap: Gap) -> Record:
     return asdict(gap) | {"guaranteed_lower": lower, "guaranteed_upper": upper}
 
 
-@dataclass(frozen=True)
-class StatesInGap:
+def gap_text(gap: Gap) -> str:
+    """Its edges and their error."""
+    return "{lower} to {upper} +/- {error}".format_map(gap_cells(gap))
+
+
+def ratio_text(gap: Gap) -> str:
+    """Its ratio in percent."""
+    return percent(gap.ratio, gap.error / gap.center)
+
+
+def gap_cells(gap: Gap) -> Record:
+    """Its row for reading, with the digits that its error supports."""
+    cells = edge_cells(gap.lower, gap.upper, gap.error) | {"width": to_error(gap.width, gap.error)}
+    return (
+        asdict(gap)
+        | cells
+        | {"width/center": ratio_text(gap)}
+        | guaranteed_cells(gap.guaranteed, gap.error)
+    )
+
+
+def gap_columns(gaps: Sequence[Gap]) -> list[str]:
+    """Those of the cells that say something about these gaps."""
+    names = ["lower", "upper", "width", "error", "width/center"]
+    names += ["label" if any(gap.label for gap in gaps) else "band"]
+    names += ["states_inside"] * any(gap.states_inside for gap in gaps) + ["converged"]
+    return names + GUARANTEED * any(gap.guaranteed for gap in gaps)
+
+
+def _variables(gaps: Sequence[Gap]) -> Variables:
+    extra = [{"width": gap.width, "center": gap.center, "ratio": gap.ratio} for gap in gaps]
+    rows = [gap_row(gap) | own for gap, own in zip(gaps, extra, strict=True)]
+    kinds = dict.fromkeys(("lower", "upper", "error", "width", "center", "ratio"), "f8")
+    kinds |= dict.fromkeys(("density", "excess", *GUARANTEED), "f8")
+    kinds |= {"band": "i8", "states_inside": "i8", "converged": "?"}
+    columns = {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
+    labels = [gap.label for gap in gaps]
+    return along("gap", **columns) | (along("gap axis", label=labels) if any(labels) else {})
+
+
+@dataclass(frozen=True, repr=False)
+class StatesInGap(Shown):
     """A thin group of states with no others near it in frequency, for n >= 3 or d > 1.
 
     counts: their number on the approximant of each of the `resolutions`.
@@ -89,6 +162,18 @@ class StatesInGap:
         """Whether a point defect or the shear makes them, so that the gap is said to hold them."""
         return self.artificial or (self.growth < _ISOLATED and not self.density)
 
+    def to_xarray(self) -> "Dataset":
+        """Its fields, along the dimensions `state` and `resolution`."""
+        variables = along("", lower=self.lower, upper=self.upper, growth=self.growth)
+        variables |= along("", density=self.density, isolated=self.isolated)
+        variables |= along("resolution", resolution=self.resolutions, count=self.counts)
+        variables |= along("state", frequency=self.frequencies)
+        variables |= along("state axis", position=self.positions) if self.positions else {}
+        return dataset(variables | (along("y_axis", offset=self.offset) if self.offset else {}))
+
+    def _summary(self) -> Summary:
+        return Summary(str(self))
+
     def __str__(self) -> str:
         if self.offset is not None:
             return (
@@ -113,8 +198,8 @@ class StatesInGap:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Gaps(Sequence[Gap]):
+@dataclass(frozen=True, eq=False, repr=False)
+class Gaps(Shown, Sequence[Gap]):
     """The gaps in a window, sorted by frequency.
 
     converged: whether the search met its tolerance; if not, `notes` says why.
@@ -144,3 +229,24 @@ class Gaps(Sequence[Gap]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self.gaps == tuple(other)
+
+    def to_xarray(self) -> "Dataset":
+        """The fields of `Gap` along the dimension `gap`, named as in a sweep.
+
+        `search_converged` is this result's own `converged`, which also covers missing gaps.
+        """
+        variables = {**_variables(self), **along("", search_converged=self.converged)}
+        unit = unit_name(self.crystal)
+        return dataset(variables, notes=self.notes, settings=self.settings, length_unit=unit)
+
+    def _summary(self) -> Summary:
+        asked, names = self.settings, gap_columns(self)
+        heading = (
+            f"{counted(len(self), 'gap')} of width {asked['min_width']:.3g} or more from "
+            f"{asked['low']:.6g} to {asked['high']:.6g}{light_text(asked)}; "
+            f"{'converged' if self.converged else 'NOT converged'} to {asked['tol']:.3g}"
+        )
+        if self and not any(gap.guaranteed for gap in self):
+            heading += "; no part guaranteed"
+        rows = [{name: cells[name] for name in names} for cells in map(gap_cells, self)]
+        return Summary(heading, rows, self.notes, _GAPS_SHOWN)

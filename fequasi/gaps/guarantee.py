@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.forms import Equation
 from ..geometry.approximant import Approximant, approximant, next_approximant
-from ..geometry.crystal import Crystal, model_of, sliced_at
+from ..geometry.crystal import Crystal, model_of, sliced_at, unit_name
 from ..geometry.lattice import reduced
 from ..geometry.model import Model
 from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
@@ -19,17 +19,23 @@ from ..geometry.perpendicular.family import is_one_slice
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
-from ..spectrum.settings import Settings
+from ..spectrum.settings import Settings, light_text
 from ..spectrum.system import System, bracket
 from ..spectrum.waves import ONE_ANGLE, Light
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.digits import error_text, inward, percent
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, NoGuaranteeError
 from ..support.memo import remembering
-from ..support.progress import Progress, reporter
+from ..support.progress import Progress, announce, each, stage, tracking
 from ..support.threads import blas_threads
 from ..support.types import Floats, Polarization
 from .bound import blur, guaranteed_part
 from .elements import element_share
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _RESOLUTION = 1000  # by default; the octagonal rods' gap is then guaranteed but for a tenth
 _EXTRA_SLICES = 8  # for patterns that the first lacks; each costs as much as the first
@@ -37,12 +43,14 @@ _PRECISION = 1 / 64  # of the default tol, to which the edges are located
 _SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
 # From this resolution, edges are sought by counts from those of an approximant this much smaller.
 _GUESSED_FROM, _GUESS_RATIO = 5000, 35
+# For reports of progress: shares of the work that is left, and about the steps of a stage.
+_COMPARING, _PROBING, _ROUNDS = 0.25, 0.1, 20
 _WHOLE = 1e-9  # relative; a side this near to a whole number of periods takes no more
 _HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
 
 
-@dataclass(frozen=True, eq=False)
-class Guarantee:
+@dataclass(frozen=True, eq=False, repr=False)
+class Guarantee(Shown):
     """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
 
     radius: R. Every ball of this radius in the structure is congruent to one that was solved.
@@ -63,7 +71,34 @@ class Guarantee:
 
     @property
     def width(self) -> float:
+        """From `lower` to `upper`."""
         return self.upper - self.lower
+
+    @property
+    def ratio(self) -> float:
+        """Width over centre."""
+        return 2 * self.width / (self.lower + self.upper)
+
+    def to_xarray(self) -> "Dataset":
+        """Its numbers, with `edges` along the dimension `end`."""
+        variables = along("", lower=self.lower, upper=self.upper, width=self.width)
+        variables |= along("", radius=self.radius, error=self.error, slices=self.slices)
+        variables |= along("end", edges=self.edges, end=["lower", "upper"])
+        unit = unit_name(self.crystal)
+        return dataset(variables, notes=self.notes, settings=self.settings, length_unit=unit)
+
+    def _summary(self) -> Summary:
+        (lower, upper), error = inward(self.lower, self.upper, self.error), self.error
+        ratio = percent(self.ratio)
+        detail = (
+            f"{counted(self.slices, 'slice')} held every pattern of radius {self.radius:.3g}. "
+            f"The gap there is {' to '.join(inward(*self.edges, error))}, and "
+            f"the elements' estimated error is {error_text(error)}."
+        )
+        heading = (
+            f"Guaranteed: no state from {lower} to {upper} ({ratio}){light_text(self.settings)}"
+        )
+        return Summary(heading, notes=[detail])
 
 
 def guarantee_gap(
@@ -97,14 +132,13 @@ def guarantee_gap(
     equations = _equations(light, model)
     scheme = scheme_for(model)
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
-    with reporter(progress) as report, blas_threads(), remembering():
-        report(0.0, "comparing patterns")
-        cell = next_approximant(model, resolution)
-        alone = is_one_slice(model)
-        slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
-        attempt = _Attempt(crystal, frequency, resolution, slices, report)
-        parts = [attempt.guarantee(equation) for equation in equations]
-        report(1.0, "done")
+    with tracking(progress, "guarantee"), blas_threads(), remembering():
+        with stage(_COMPARING, "comparing patterns", _ROUNDS):
+            cell = next_approximant(model, resolution)
+            alone = is_one_slice(model)
+            slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
+        attempt = _Attempt(crystal, frequency, resolution, slices)
+        parts = [attempt.guarantee(e, len(equations) > 1) for e in each(equations, "polarisation")]
     asked = Settings(frequency=frequency, resolution=cell.resolution)
     return replace(_common(parts), settings=asked | light.settings())
 
@@ -165,9 +199,8 @@ class _Attempt:
         frequency: float,
         resolution: int,
         slices: list[tuple[Approximant, float]],
-        report: Progress,
     ) -> None:
-        self._crystal, self._frequency, self._report = crystal, frequency, report
+        self._crystal, self._frequency = crystal, frequency
         self._model, self._cell = model_of(crystal), slices[0][0]
         self._scheme = scheme_for(self._model)
         self._precision = _PRECISION * self._scheme.defaults.tol / self._model.length_scale
@@ -188,19 +221,21 @@ class _Attempt:
         k = places / counts @ np.linalg.inv(cell.periods).T
         return np.pad(k, [(0, 0), (0, self._model.ndim - dim)]), float(widest)
 
-    def guarantee(self, equation: Equation) -> Guarantee:
-        """From as many of the slices as give the widest interval."""
+    def guarantee(self, equation: Equation, several: bool) -> Guarantee:
+        """From as many of the slices as give the widest interval; one of `several`, or alone."""
         model, cell = self._model, self._cell
         if not (most := self._slices[-1][1]):
             raise self._too_small(equation, most)
-        top = self._top(equation)
-        loss = blur(model, equation, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
-        sizing = self._scheme.guarantee_sizing(equation, top, loss)
-        offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
-        share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
+        with stage(_PROBING, "the elements' error", _ROUNDS):
+            top = self._top(equation)
+            loss = blur(model, equation, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
+            sizing = self._scheme.guarantee_sizing(equation, top, loss)
+            offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
+            share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
         edges, best = np.array([self._frequency / 2, top]), None
-        for count, (one, radius) in enumerate(self._slices, start=1):
-            self._report(count / (len(self._slices) + 1), f"slice {count}")
+        # The first slice locates the edges, and most others only confirm them.
+        slices = each(self._slices, "slice", lambda own: _ROUNDS * (own[0] is cell), _ROUNDS)
+        for count, (one, radius) in enumerate(slices, start=1):
             system = self._system(one, equation, sizing)
             try:
                 edges = self._narrowed(system, edges)
@@ -215,6 +250,8 @@ class _Attempt:
                 best = Guarantee(
                     *part, radius, (lower, upper), error, count, cell.notes, {}, self._crystal
                 )
+                sure = "no state from {} to {}".format(*inward(*part, error))
+                announce(sure + " in this polarisation" * several)
             if np.ptp(edges) <= 2 * blur(model, equation, most):
                 break
         if not best:

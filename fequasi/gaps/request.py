@@ -1,7 +1,7 @@
 """What a search for gaps is asked, and what it hands back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal, model_of
@@ -9,7 +9,6 @@ from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.settings import Settings
-from ..support.progress import Progress
 from .gap import Gap, StatesInGap
 
 
@@ -24,7 +23,7 @@ class Request:
     min_width: float
     tol: float
     max_resolution: int | None
-    progress: Progress
+    offer: Callable[["Search"], None]  # is given what has been found so far, as that changes
     order: int | None = None
     mesh_size: float | None = None
 
@@ -43,6 +42,10 @@ class Request:
     @property
     def model(self) -> Model:
         return model_of(self.crystal)
+
+    def offering(self, change: Callable[["Search"], "Search"]) -> "Request":
+        """The same, for a search whose findings need this change to answer the caller."""
+        return replace(self, offer=lambda search: self.offer(change(search)))
 
     def wants(self, lower: float, upper: float, slack: float = 0.0) -> bool:
         """Whether a gap is to be reported, if its edges may each move by the slack."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.display import Shown, Summary
 from ..support.errors import InputError
 from ..support.types import Floats
 from ..support.units import length_unit
@@ -17,6 +18,7 @@ from .lattice import axis_scales
 from .material import Background, Profile
 from .model import Defect, Model
 from .shapes import ExtrusionRegion, Shape, region_of, repainted
+from .summary import summary_of
 from .tensors import Permittivity, palette_of, permittivity
 from .tiling import Tiling
 
@@ -39,8 +41,8 @@ class Extras(TypedDict, total=False):
     length_scale: float | None
 
 
-@dataclass(frozen=True, eq=False)
-class Crystal:
+@dataclass(frozen=True, eq=False, repr=False)
+class Crystal(Shown):
     """A structure that is periodic in n dimensions, of which the first `dim` are physical.
 
     lattice: n rows of n numbers, in any one length unit.
@@ -114,6 +116,9 @@ class Crystal:
         If any of its materials is anisotropic, the result is tensors, of shape (..., 3, 3).
         """
         return self._model.palette.shown(self._model.epsilon_at(self._model.lift(points)))
+
+    def _summary(self) -> Summary:
+        return summary_of(self._model, self.shapes, self.background)
 
 
 def model_of(crystal: Crystal) -> Model:

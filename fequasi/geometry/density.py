@@ -1,23 +1,30 @@
 """Does the slice fill the unit cell? (The appendix of Rodriguez et al., 2008.)"""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
+from ..support.tables import Row
 from ..support.types import Ints
 from .crystal import Crystal, model_of
 from .lattice import reduction
 from .model import Model
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _TOLERANCE = 1e-10  # well above the rounding of a lattice that was computed in double precision
 _TIGHTEST, _LOOSEST = 1e-14, 1e-3  # rounding itself, and where nearly any slope would pass
 _BELOW_CHANCE = 0.1  # a relation's length, over that of those which arise by chance
 
 
-@dataclass(frozen=True, eq=False)
-class SliceClosure:
+@dataclass(frozen=True, eq=False, repr=False)
+class SliceClosure(Shown):
     """The part of the unit cell that the folded slice comes arbitrarily close to.
 
     dense: whether that is the whole cell.
@@ -33,6 +40,20 @@ class SliceClosure:
     relations: Ints
     tolerance: float
     max_index: int
+
+    def to_xarray(self) -> "Dataset":
+        """Its fields, with `relations` along the dimensions `relation` and `axis`."""
+        variables = along("", dense=self.dense, dimension=self.dimension)
+        variables |= along("", tolerance=self.tolerance, max_index=self.max_index)
+        return dataset(variables | along("relation axis", relations=self.relations))
+
+    def _summary(self) -> Summary:
+        heading = (
+            f"The slice is {'' if self.dense else 'not '}dense: it fills {self.dimension} of "
+            f"{counted(self.relations.shape[1], 'dimension')}, to a tolerance of {self.tolerance:g}"
+        )
+        rows: list[Row] = [{"relation": tuple(row)} for row in self.relations.tolist()]
+        return Summary(heading, rows)
 
 
 def slice_closure(crystal: Crystal, tolerance: float = _TOLERANCE) -> SliceClosure:

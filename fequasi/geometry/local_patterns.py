@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.digits import percent
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, TooLargeError
+from ..support.progress import Progress, tracking
+from ..support.tables import Row
 from ..support.types import Floats
-from .crystal import Crystal, model_of
+from .crystal import Crystal, model_of, unit_name
 from .lattice import points_near
 from .perpendicular.census import AT_THE_RADIUS, Census
 from .perpendicular.family import slice_family
@@ -18,14 +24,18 @@ from .perpendicular.polytopes import TooManyPiecesError
 from .perpendicular.stamps import point_stamp
 from .sites import site_marker
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 MOST_PIECES = 200_000  # a minute's work
 _WIDEST_INFLATED = 30  # edges, for as much
+_STEPS = 100  # about the rounds of cutting, for a radius that takes some seconds
 _SAMPLED = 40  # edges; the radius of the patch whose sites sample the domains of a fractal
 _TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
 
 
-@dataclass(frozen=True, eq=False)
-class LocalPatterns:
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalPatterns(Shown):
     """The distinct patterns of sites within `radius` of a site, the commonest first.
 
     frequencies: the share of all sites that have each. They sum to 1.
@@ -59,23 +69,41 @@ class LocalPatterns:
         order = np.argsort(distances, kind="stable")
         return places[order[distances[order] <= reach]]
 
+    def to_xarray(self) -> "Dataset":
+        """`frequency` and `offset` along the dimension `pattern`; `radius` and `density`."""
+        variables = along("pattern", frequency=self.frequencies)
+        variables |= along("pattern y_axis", offset=self.offsets)
+        variables |= along("", radius=self.radius, density=self.density)
+        return dataset(variables, length_unit=unit_name(self.crystal))
+
+    def _summary(self) -> Summary:
+        rows: list[Row] = [
+            {"pattern": index, "share of sites": percent(share)}
+            for index, share in enumerate(self.frequencies.tolist())
+        ]
+        heading = f"{counted(len(self), 'local pattern')} of radius {self.radius:g}"
+        return Summary(f"{heading}; the sites' density is {self.density:.6g}", rows)
+
     def _checked(self, index: int) -> int:
         return checks.integer("index", index, -len(self), len(self) - 1)
 
 
-def local_patterns(crystal: Crystal, radius: float) -> LocalPatterns:
+def local_patterns(
+    crystal: Crystal, radius: float, *, progress: Progress | bool | None = None
+) -> LocalPatterns:
     """Cut the window by its own translates, into the domains of the patterns up to translation.
 
     Nothing is sampled, so no pattern is too rare. Stampfli's come from its inflation instead.
     Outside the catalogue, the sites are the copies of the first shape, which must be an Extrusion
-    or a Box.
+    or a Box. `progress` is as for `find_gaps`.
     """
     model = model_of(crystal)
     radius, marker = checks.positive("radius", radius), site_marker(model)
     if model.ordinary:
         raise InputError("crystal is periodic, so it has no window; every cell is the same")
     if marker and model.tiling and model.tiling.fractal:
-        return _by_inflation(crystal, radius, model.tiling.density)
+        with tracking(progress, "inflating"):
+            return _by_inflation(crystal, radius, model.tiling.density)
     if marker is None or not (stamp := point_stamp(model, marker)):
         raise InputError(
             "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
@@ -85,7 +113,8 @@ def local_patterns(crystal: Crystal, radius: float) -> LocalPatterns:
     if not len((windows := census.windows()).anchor):
         raise InputError("crystal has no sites: its slice never passes through the first shape")
     try:
-        domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
+        with tracking(progress, "cutting the window", _STEPS):
+            domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
     except (TooManyPiecesError, TooLargeError):
         raise TooLargeError(
             f"radius ({radius:g}) cuts the window into over {MOST_PIECES:,} pieces; lower it"

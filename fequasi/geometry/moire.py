@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support import checks
 from ..support.arrays import cluster, distinct
+from ..support.datasets import along, dataset
+from ..support.display import Shown, Summary, as_call
 from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, model_of, with_extras
@@ -16,6 +19,9 @@ from .material import Background
 from .model import Model
 from .shapes import LevelSetRegion, Moving, Shape, repainted, rotation
 from .tensors import turned
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _EXACT = 1e-9  # in lattice coordinates and in degrees; the rounding of a commensurate twist
 _MOST_CELLS = 100_000
@@ -78,8 +84,8 @@ def _layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:
     return lower, upper
 
 
-@dataclass(frozen=True)
-class Twist:
+@dataclass(frozen=True, repr=False)
+class Twist(Shown):
     """A commensurate angle. `cells` are those of the first layer and of the second in a period."""
 
     degrees: float
@@ -87,6 +93,13 @@ class Twist:
 
     def __float__(self) -> float:
         return self.degrees
+
+    def to_xarray(self) -> "Dataset":
+        """`degrees`, and `cells` along the dimension `layer`."""
+        return dataset(along("", degrees=self.degrees) | along("layer", cells=self.cells))
+
+    def _summary(self) -> Summary:
+        return as_call(self)  # with every digit, as no other angle is commensurate
 
 
 def commensurate_angles(

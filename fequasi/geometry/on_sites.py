@@ -23,7 +23,7 @@ from .wheels import WheelWindow
 _SAME_STAR = 1e-9  # in units of the edge
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class OnSites(Shape):
     """A physical shape on each lattice point R for which R + s is a site, for every row s."""
 

@@ -1,18 +1,26 @@
 """What a quasicrystal looks like: a patch of its tiling, and its diffraction pattern."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support import checks
 from ..support.arrays import coincident, distinct
+from ..support.datasets import along, dataset
+from ..support.digits import vector_text
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
+from ..support.tables import Row
 from ..support.types import Floats
 from .crystal import Crystal, model_of
 from .lattice import points_near, reduced
 from .model import Model
 from .shapes import MovingRegion
 from .sites import site_marker, tiles_on
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _REACH = 2.5  # in units of 1/a; it takes in the brightest rings of the catalogue's tilings
 _PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}  # in units of a; each holds some thousands of sites
@@ -23,8 +31,8 @@ _GRID = 24**4  # points of the superspace cell, at which the permittivity is tra
 _CHUNK = 200  # peaks that are summed at once
 
 
-@dataclass(frozen=True, eq=False)
-class TilingPatch:
+@dataclass(frozen=True, eq=False, repr=False)
+class TilingPatch(Shown):
     """The sites within some distance of the origin on the exact slice, and their tiles.
 
     perpendicular: where each site falls in the acceptance window.
@@ -34,6 +42,19 @@ class TilingPatch:
     sites: Floats  # (sites, d)
     perpendicular: Floats  # (sites, n - d)
     tiles: list[Floats]
+
+    def to_xarray(self) -> "Dataset":
+        """`sites`, `perpendicular`, and `tiles` padded with NaN to the most vertices."""
+        most, dim = max(map(len, self.tiles), default=0), self.sites.shape[1]
+        tiles = np.full((len(self.tiles), most, dim), np.nan)
+        for row, tile in zip(tiles, self.tiles, strict=True):
+            row[: len(tile)] = tile
+        variables = along("site axis", sites=self.sites) | along("tile vertex axis", tiles=tiles)
+        return dataset(variables | along("site y_axis", perpendicular=self.perpendicular))
+
+    def _summary(self) -> Summary:
+        sites, tiles = counted(len(self.sites), "site"), counted(len(self.tiles), "tile")
+        return Summary(f"TilingPatch of {sites} and {tiles}")
 
 
 def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
@@ -52,12 +73,27 @@ def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
     return TilingPatch(points[:, :dim], (model.origin - points)[:, dim:], tiles)
 
 
-@dataclass(frozen=True, eq=False)
-class Diffraction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Diffraction(Shown):
     """Bragg peaks with their intensities. The central peak has intensity 1."""
 
     wavevectors: Floats  # (peaks, d), in units of 2 pi over the length unit
     intensities: Floats
+
+    def to_xarray(self) -> "Dataset":
+        """`intensity` and `wavevector`, along the dimension `peak`."""
+        variables = along("peak", intensity=self.intensities)
+        return dataset(variables | along("peak axis", wavevector=self.wavevectors), ["wavevector"])
+
+    def _summary(self) -> Summary:
+        rows: list[Row] = [
+            {
+                "wavevector": vector_text(self.wavevectors[i]),
+                "intensity": f"{self.intensities[i]:.2g}",
+            }
+            for i in np.argsort(-self.intensities, kind="stable")
+        ]
+        return Summary(f"Diffraction of {counted(len(rows), 'peak')}, the brightest first", rows)
 
 
 def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-3) -> Diffraction:

@@ -1,6 +1,6 @@
 """What every mesh offers, whatever its dimension."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -11,6 +11,7 @@ from ..geometry.approximant import Approximant
 from ..geometry.crystal import Crystal, crystal_of
 from ..geometry.jumps import with_jumps_moved
 from ..geometry.model import Model
+from ..support.display import Shown, Summary, counted
 from ..support.types import FileName, Floats, Ints
 from .export import write_cells
 from .sizing import Sizing
@@ -47,8 +48,8 @@ class Drawing:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Mesh(ABC):
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh(Shown):
     """Elements that are each an X-piece times a Y-cell. Equal elements share a kind."""
 
     model: Model
@@ -153,3 +154,7 @@ class Mesh(ABC):
         write_cells(
             path, drawing.cell_type, drawing.points, drawing.connectivity, self.permittivities
         )
+
+    def _summary(self) -> Summary:
+        heading = f"Mesh of {counted(len(self.kind), 'element')}, up to {self.sizes.max():.3g} long"
+        return Summary(heading, notes=self.notes)

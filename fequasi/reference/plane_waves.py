@@ -12,6 +12,7 @@ from ..geometry.layers import layers
 from ..geometry.model import Model
 from ..support import checks
 from ..support.arrays import ragged
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.types import Complexes, Floats, Scalars
@@ -26,8 +27,8 @@ _GAUSS_POINTS = 20  # on a panel, which spans about two periods of the shortest 
 _WHOLE = 1e-9  # a number of panels this near to a whole one is that
 
 
-@dataclass(frozen=True, eq=False)
-class PlaneWaves:
+@dataclass(frozen=True, eq=False, repr=False)
+class PlaneWaves(Shown):
     """A plane-wave basis for d = 1 and n = 2. It leaves a few spurious modes in the gaps."""
 
     reciprocal: Floats  # (waves, 2), in units of 2 pi over the length unit
@@ -35,6 +36,7 @@ class PlaneWaves:
 
     @property
     def unknowns(self) -> int:
+        """The number of waves."""
         return len(self.reciprocal)
 
     def frequencies(self, k: ArrayLike | None = None) -> Floats:
@@ -54,6 +56,9 @@ class PlaneWaves:
     def _operator(self, k: ArrayLike | None) -> Scalars:
         along = self.reciprocal[:, 0] + (0 if k is None else checks.padded("k", k, 1, 2)[0])
         return along[:, None] * self.inverse_epsilon * along
+
+    def _summary(self) -> Summary:
+        return Summary(f"PlaneWaves: a basis of {counted(self.unknowns, 'wave')}")
 
 
 def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:

@@ -17,9 +17,14 @@ from ..geometry.layers import layers
 from ..geometry.words import spelled
 from ..support import checks
 from ..support.arrays import TINY, cluster, ragged
+from ..support.datasets import along, dataset
+from ..support.display import Shown, Summary, counted
 from ..support.errors import AccuracyWarning, InputError
 from ..support.limits import require_memory
 from ..support.types import Complexes, Floats, Ints, Polarization, Scalars
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _NO_TENSORS = "has a tensor permittivity; transfer matrices take numbers alone"
 _WORD = 8  # layers multiplied in one step; equal words are multiplied once
@@ -43,8 +48,8 @@ _MORE_HALVINGS = 6  # of an edge's bracket, beyond those that reach the error of
 _ABUTTING = 1e-3  # of a step; intervals that overlap by less have a state between them
 
 
-@dataclass(frozen=True, eq=False)
-class Stack:
+@dataclass(frozen=True, eq=False, repr=False)
+class Stack(Shown):
     """A finite stack of uniform layers. Frequencies are 1/wavelength in its length unit.
 
     A layer may be a metal, or absorb: its epsilon is then negative, or has a positive imaginary
@@ -98,7 +103,22 @@ class Stack:
 
     @property
     def length(self) -> float:
+        """The thickness of all its layers."""
         return float(self.thickness.sum())
+
+    def to_xarray(self) -> "Dataset":
+        """`thickness` and `epsilon`, along the dimension `layer`."""
+        variables = along("layer", thickness=self.thickness, epsilon=self.epsilon)
+        variables |= along("", in_plane=self.in_plane)
+        return dataset(variables, polarization=self.polarization)
+
+    def _summary(self) -> Summary:
+        low, high = self.epsilon.real.min(), self.epsilon.real.max()
+        return Summary(
+            f"Stack of {counted(len(self.thickness), 'layer')}, {self.length:.6g} long, with "
+            f"permittivities from {low:.6g} to {high:.6g}; {self.polarization}, "
+            f"in_plane {self.in_plane:.6g}"
+        )
 
     def transmission(
         self,

@@ -67,6 +67,7 @@ class Scheme(ABC, Generic[OwnSpace]):
     default_resolution: int
     default_window: ClassVar[float]  # the high end, on the command line
     default_bins: ClassVar[int]  # of a density of states, on the command line
+    picture_bins: ClassVar[int]  # and in a picture of gaps
     labels_gaps: ClassVar[bool] = False
 
     # Convergence studies: the resolution while something else varies, and how much higher that of
@@ -169,6 +170,10 @@ class Scheme(ABC, Generic[OwnSpace]):
         """The sizes at which a search for gaps starts."""
         sizing = self.default_sizing(equation, self.default_order, frequency)
         return self.with_jumps(sizing) if self.model.has_jumps else sizing
+
+    def picture_space(self, equation: Equation, top: float) -> OwnSpace:
+        """One that is just good enough for the density of states in a picture of gaps."""
+        return self.space(equation, self.search_sizing(equation, top), None)
 
     def with_jumps(self, sizing: Sizing) -> Sizing:
         """Sizes that a search can afford, where the background has jumps."""

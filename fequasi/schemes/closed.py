@@ -15,11 +15,14 @@ from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..support.limits import require_memory
+from ..support.progress import stage, step
 from ..support.threads import blas_threads
 from ..support.types import Floats, Ints
 from .base import LEAST_GROWTH, Scheme
 
 _EFFORT_WITH_JUMPS = 0.25  # the share of the usual limit on an approximant's size
+_PICTURE_ERROR = 4e-3  # of the highest frequency; two pixels or so
+_MESHING = 0.4  # of the work of making a space
 
 
 class ClosedScheme(Scheme[ClosedSpace]):
@@ -57,18 +60,29 @@ class ClosedScheme(Scheme[ClosedSpace]):
     interpolated_bands: ClassVar[int]  # up to this many, bands are interpolated; beyond, counted
     counted_states: ClassVar[tuple[int, int]]  # bands times wavevectors, at least and at most
     grid_shift: ClassVar[Floats]  # in steps; it puts a grid of k between its own opposites, -k
+    # In a picture of gaps: a tiling's resolution, and bands times wavevectors.
+    picture_tiles: ClassVar[int]
+    picture_states: ClassVar[int]
 
     def build(
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
     ) -> ClosedSpace:
         self.require_room(sizing, resolution)
-        mesh = self.mesh(approximant(self.model, resolution), sizing)
-        return self.assembled(mesh, equation, solver)
+        return self._built(approximant(self.model, resolution), equation, sizing, solver)
 
     @blas_threads()
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> ClosedSpace:
         self.require_room(sizing, cell.resolution)
-        return self.assembled(self.mesh(cell, sizing), equation)
+        return self._built(cell, equation, sizing, "scipy")
+
+    @step()
+    def _built(
+        self, cell: Approximant, equation: Equation, sizing: Sizing, solver: Solver
+    ) -> ClosedSpace:
+        with stage(_MESHING):
+            mesh = self.mesh(cell, sizing)
+        with stage(1.0):
+            return self.assembled(mesh, equation, solver)
 
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
@@ -144,6 +158,14 @@ class ClosedScheme(Scheme[ClosedSpace]):
         if loss < usual:
             return self.within_tolerance(sizing, usual, top)
         return self.approximant_sizing(sizing, usual, top)
+
+    def picture_space(self, equation: Equation, top: float) -> ClosedSpace:
+        """It has the elements with which a search starts, for a tolerance of part of a bin."""
+        sizing, tol = self.search_sizing(equation, top), _PICTURE_ERROR * top
+        if self.model.ordinary:
+            return self.space(equation, self.crystal_sizings(sizing)[0], None)
+        resolution = self.picture_tiles if self.model.by_tiles else None
+        return self.space(equation, self.approximant_sizing(sizing, tol, top), resolution)
 
     def richer(self, space: Space) -> ClosedSpace:
         mesh = space.mesh

@@ -61,6 +61,7 @@ class Strips(Scheme[StripSpace]):
     default_window, default_bins = 0.4, 200  # the paper's range
     labels_gaps = True
 
+    picture_bins = 400
     study_resolution, reference_resolution = 50, 10
 
     bump, corners_bound_bands = math.pi / 2, True

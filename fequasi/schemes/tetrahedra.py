@@ -75,6 +75,7 @@ class Tetrahedra(ClosedScheme):
     crystal_defaults = Defaults(0.5, min_width=1e-2, tol=2e-3, size_with_jumps=1 / 8)
     quasicrystal_defaults = replace(crystal_defaults, size_with_jumps=1 / 3)
     default_bins = 10
+    picture_bins, picture_tiles, picture_states = 14, 30, 160
 
     few_bands, cheap_counts = 100, False
     climbs, climb_steps = 2, 24

@@ -88,6 +88,7 @@ class Triangles(ClosedScheme):
     # Approximants of a few thousand sites settle an edge to about 1e-3.
     quasicrystal_defaults = Defaults(0.5, min_width=1e-2, tol=1e-3, size_with_jumps=1 / 6)
     default_bins = 50
+    picture_bins, picture_tiles, picture_states = 40, 190, 800
 
     few_bands, cheap_counts = 40, True
     climbs, climb_steps = 3, 60

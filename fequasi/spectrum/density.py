@@ -1,35 +1,43 @@
 """The density of states."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
 from ..geometry.approximant import ONE_SLICE
-from ..geometry.crystal import Crystal
+from ..geometry.crystal import Crystal, unit_name
 from ..geometry.model import Model
 from ..geometry.perpendicular.sampling import weighted_slices
 from ..schemes import CLOSED_SCHEMES, scheme_for
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
-from ..support.progress import Progress, reporter
+from ..support.progress import Progress, each, stage, tracking
+from ..support.tables import Row
 from ..support.types import Floats, Ints
 from .problem import Problem, in_range, system_of
 from .sampling import grid_counts, most_wavevectors, shifted_grid
-from .settings import Settings
+from .settings import Settings, light_text
 from .system import System
 from .tetrahedra import states_below
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 # Bands times wavevectors; `sum_rules` in validation/accuracy.py shows the errors that they leave.
 _INTERPOLATED_STATES = 600
 _EASY = 1 / 8  # more than the least are counted only within this share of the limit on effort
 _COUNTS_PER_WINDOW = 5  # a window costs about this many counts, and one more for each mode
+_MESHING, _COUNTING = 0.1, 0.1  # of the work on another slice, and on a grid of bands
 _RAISE = 1.25  # of a window's top, until it holds every band that is interpolated
 
 
-@dataclass(frozen=True, eq=False)
-class DensityOfStates:
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityOfStates(Shown):
     """States per unit length, area or volume.
 
     integrated: the states below each of the frequencies.
@@ -50,6 +58,25 @@ class DensityOfStates:
     @property
     def density(self) -> Floats:
         return np.diff(self.integrated) / np.diff(self.frequencies)
+
+    def to_xarray(self) -> "Dataset":
+        """`integrated` along the coordinate `frequency`, and `density` along `center`."""
+        variables = along("frequency", frequency=self.frequencies, integrated=self.integrated)
+        variables |= along("center", center=self.centers, density=self.density)
+        unit = unit_name(self.crystal)
+        return dataset(variables, notes=self.notes, settings=self.settings, length_unit=unit)
+
+    def _summary(self) -> Summary:
+        columns = self.frequencies[:-1], self.frequencies[1:], self.density
+        rows: list[Row] = [
+            {"from": f"{low:.6g}", "to": f"{high:.6g}", "density": f"{density:#.4g}"}
+            for low, high, density in zip(*columns, strict=True)
+        ]
+        heading = (
+            f"Density of states in {counted(len(rows), 'bin')}{light_text(self.settings)}; its "
+            f"integral is {self.integrated[-1]:.4g} at {self.frequencies[-1]:g}"
+        )
+        return Summary(heading, rows, self.notes)
 
 
 def rising(problem: Problem, frequencies: ArrayLike) -> Floats:
@@ -84,33 +111,28 @@ def density_of_states(
     period, total = system.space.mesh.period, np.zeros(len(values))
     slices, mean = weighted_slices(system.model, period) if period else ([], "")
     notes = tuple(note for note in system.notes if note != ONE_SLICE or not mean)
-    scheme, count = scheme_for(system.model), max(len(slices), 1)
-    with reporter(progress) as report:
-        for done, (cell, weight) in enumerate(slices if mean else [(None, 1.0)]):
-            space = scheme.sibling(system.space, cell) if cell else system.space
+    scheme = scheme_for(system.model)
+    with tracking(progress, "density of states"):
+        for cell, weight in each(slices if mean else [(None, 1.0)], "slice"):
+            with stage(_MESHING * bool(cell), steps=1):
+                space = scheme.sibling(system.space, cell) if cell else system.space
             own = replace(system, space=space) if cell else system
-            part, note = _on_one_slice(own, values, points, _step(report, done, count))
+            part, note = on_one_slice(own, values, points)
             total += weight * part
     notes += tuple(text for text in (note, mean) if text)
     return DensityOfStates(values, total, system.settings, problem.crystal, notes)
 
 
-def _step(report: Progress, done: int, count: int) -> Progress:
-    return lambda share, text: report((done + share) / count, text)
-
-
-def _on_one_slice(
-    system: System, values: Floats, points: Floats | None, report: Progress
-) -> tuple[Floats, str]:
+def on_one_slice(system: System, values: Floats, points: Floats | None) -> tuple[Floats, str]:
     """The integrated density, and how the zone was sampled if that needs saying."""
     if points is not None:
-        return _counted(system, values, points, report), ""
+        return _counted(system, values, points), ""
     if isinstance(system.space, StripSpace):
         return np.where(values > 0, system.space.density(values), 0.0), ""
-    return _over_the_zone(system, values, report)
+    return _over_the_zone(system, values)
 
 
-def _over_the_zone(system: System, values: Floats, report: Progress) -> tuple[Floats, str]:
+def _over_the_zone(system: System, values: Floats) -> tuple[Floats, str]:
     """The integrated density on a closed mesh. The more bands, the fewer wavevectors it takes."""
     scheme, measure = CLOSED_SCHEMES[system.model.dim], system.space.mesh.measure
     single = shifted_grid(system, np.ones(system.model.dim, dtype=int), scheme.grid_shift)[0]
@@ -118,25 +140,24 @@ def _over_the_zone(system: System, values: Floats, report: Progress) -> tuple[Fl
     if bands <= scheme.interpolated_bands:
         counts = grid_counts(system, min(_INTERPOLATED_STATES / bands, most))
         counts += counts % 2  # so that the zone's corners, where bands end, are on the grid
-        levels = _levels(system, values[-1], counts, report)
+        levels = _levels(system, values[-1], counts)
         note = (
             f"The bands are interpolated on a grid of {' x '.join(map(str, counts))} wavevectors."
         )
         return states_below(levels, values) / measure, note
     states = np.clip(_EASY * most * bands, *scheme.counted_states)
     points = shifted_grid(system, grid_counts(system, min(states / bands, most)), scheme.grid_shift)
-    return _counted(system, values, points, report), (
+    return _counted(system, values, points), (
         f"States are counted at {len(points)} wavevector{'s' * (len(points) > 1)}, so they come in "
         f"steps of {1 / (len(points) * measure):.2g}: a bin with few is rough, and an empty one "
         "need not be a gap."
     )
 
 
-def _counted(system: System, values: Floats, points: Floats, report: Progress) -> Floats:
+def _counted(system: System, values: Floats, points: Floats) -> Floats:
     """The integrated density at some wavevectors: by counts, or from the modes if they are few."""
     total = np.zeros(len(values))
-    for done, point in enumerate(points):
-        report(done / len(points), "counting")
+    for point in each(list(points), "wavevector", steps=4):
         if system.pencil(point).counts_are_cheap:
             total += system.counts(values, point)
             continue
@@ -146,22 +167,21 @@ def _counted(system: System, values: Floats, points: Floats, report: Progress) -
             total += np.concatenate([[0], np.searchsorted(levels, values[1:-1]), [len(levels)]])
             total += below
         else:
-            for index, value in enumerate(values):
-                report((done + index / len(values)) / len(points), "counting")
+            for index, value in enumerate(each(values.tolist(), steps=1)):
                 total[index] += system.count(value, point)
     return total / (len(points) * system.space.mesh.measure)
 
 
-def _levels(system: System, top: float, counts: Ints, report: Progress) -> Floats:
+def _levels(system: System, top: float, counts: Ints) -> Floats:
     """Every band that gets below the top, on a grid of k, shape (*counts, bands)."""
     points = shifted_grid(system, counts, 0.0)
     index = np.arange(len(points))
     opposite = np.ravel_multi_index(-np.array(np.unravel_index(index, counts)), counts, "wrap")
     own, source = np.unique(np.minimum(index, opposite), return_inverse=True)  # time reversal
-    bands = max(system.count(top, point) for point in points[own])
+    with stage(_COUNTING, steps=len(own)):
+        bands = max(system.count(top, point) for point in points[own])
     levels = np.zeros((len(own), bands))
-    for done, point in enumerate(points[own] if bands else ()):
-        report(done / len(own), "solving")
+    for done, point in enumerate(each(list(points[own]) if bands else [], "wavevector", steps=2)):
         high = top
         while system.count(high, point) < bands:
             high *= _RAISE

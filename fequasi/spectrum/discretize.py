@@ -1,5 +1,6 @@
 """From a crystal to a discrete problem: choose element sizes, mesh, and assemble."""
 
+import inspect
 from dataclasses import replace
 from typing import Unpack, get_args
 
@@ -11,6 +12,7 @@ from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
 from ..mesh.closed.mesh import ClosedMesh
 from ..schemes import ClosedScheme, baseline, scheme_for
 from ..support import checks
+from ..support.progress import Progress, tracking
 from ..support.types import Polarization
 from . import settings
 from .problem import Problem, system_of
@@ -34,6 +36,7 @@ def discretize(
     offset: ArrayLike | None = None,
     method: Method = "strips",
     solver: Solver = "scipy",
+    progress: Progress | bool | None = None,
 ) -> Problem:
     """Mesh the superspace cell and assemble its matrices.
 
@@ -53,6 +56,7 @@ def discretize(
     method: "triangles" gives a baseline for d = 1 and n = 2: ordinary triangles that conform to
         the interfaces, `resolution` of them across the cell. It fills gaps with spurious modes.
     solver: "pardiso" factorises with the optional package py-mkl-pardiso, when d is 2 or 3.
+    progress: as for `find_gaps`.
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
@@ -76,13 +80,14 @@ def discretize(
         limit = scheme.highest_frequency(order, mesh_size, axial)
 
     space: Space
-    if method == "triangles":
-        space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
-    else:
-        sizing = scheme.chosen_sizing(equation, order, mesh_size, limit)
-        unchosen = (order, mesh_size) == (usual, None)
-        sizing = scheme.reduced(sizing, equation, limit, resolution or 1, unchosen)
-        space = scheme.space(equation, sizing, resolution, solver)
+    with tracking(progress, "meshing", steps=1):
+        if method == "triangles":
+            space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
+        else:
+            sizing = scheme.chosen_sizing(equation, order, mesh_size, limit)
+            unchosen = (order, mesh_size) == (usual, None)
+            sizing = scheme.reduced(sizing, equation, limit, resolution or 1, unchosen)
+            space = scheme.space(equation, sizing, resolution, solver)
     asked = Settings(
         resolution=resolution,
         max_frequency=limit,
@@ -91,6 +96,10 @@ def discretize(
     )
     asked |= light.settings() | Settings(method=method, unknowns=space.unknowns)
     return Problem(crystal, System(crystal, space, asked), limit)
+
+
+# Its arguments that choose the mesh and the light, for the functions that pass them on.
+OPTIONS = [name for name in inspect.signature(discretize).parameters if name != "progress"][1:]
 
 
 def discretize_as_format_one(crystal: Crystal, **options: Unpack[MeshOptions]) -> Problem:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
+from ..support.progress import Progress, each, stage, tracking
 from ..support.types import Floats
 from .density import rising, wavevectors
 from .modes import electric_energy, sampled
@@ -12,6 +13,7 @@ from .problem import HEADROOM, Problem, system_of
 from .sampling import broadened_sample
 
 _REACH = 5  # standard deviations; a Gaussian has under a millionth of its weight beyond them
+_SOLVING = 0.8  # of the work at one k; the rest is for the fields
 
 
 def local_density_of_states(
@@ -20,6 +22,8 @@ def local_density_of_states(
     points: ArrayLike,
     broadening: float,
     k: ArrayLike | None = None,
+    *,
+    progress: Progress | bool | None = None,
 ) -> Floats:
     """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
 
@@ -28,6 +32,7 @@ def local_density_of_states(
 
     `k` lists the wavevectors to average over. By default there are enough to resolve the
     broadening, so a narrow one costs more; past the limit on effort, an AccuracyWarning says so.
+    `progress` is as for `find_gaps`.
     """
     values, system = rising(problem, frequencies), system_of(problem)
     broadening = checks.positive("broadening", broadening)
@@ -44,11 +49,13 @@ def local_density_of_states(
         sample = broadened_sample(system, float(values.mean()), broadening)
     else:
         sample = wavevectors(system.model, k)
-    for point in sample:
-        modes = problem.modes(low, high, point)
-        for index, frequency in enumerate(modes.frequencies):
-            _, electric, epsilon = sampled(modes, index, *located)
-            line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
-            total += np.outer(line, electric_energy(electric, epsilon))
+    with tracking(progress):
+        for point in each(list(sample), "wavevector"):
+            with stage(_SOLVING, steps=1):
+                modes = problem.modes(low, high, point)
+            for index, frequency in enumerate(each(modes.frequencies.tolist())):
+                _, electric, epsilon = sampled(modes, index, *located)
+                line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
+                total += np.outer(line, electric_energy(electric, epsilon))
     total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))
     return total.reshape(len(values), *full.shape[:-1])

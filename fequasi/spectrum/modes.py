@@ -3,29 +3,38 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..eigen.pencil import Pencil
 from ..fem.space import Space
-from ..geometry.crystal import Crystal, model_of
+from ..geometry.crystal import Crystal, model_of, unit_name
 from ..geometry.model import Model
 from ..geometry.tensors import Permittivity
 from ..mesh.export import write_cells
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.digits import vector_text
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
+from ..support.tables import Row
 from ..support.types import Bools, Complexes, FileName, Floats, Ints, Scalars
 from .localization import decay_length
-from .settings import Settings
+from .settings import Settings, light_text
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
+NO_ERROR_BAR = "These are of one mesh, and have no error bar."
 
 Sampled = tuple[Complexes, Complexes, Floats]
 
 
-@dataclass(frozen=True, eq=False)
-class Fields:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fields(Shown):
     """One mode at some points. H and E have shape (..., 3), and time dependence exp(-i omega t).
 
     The means of |H|^2 and of eps |E|^2 over the unit cell are both 1, and E is in units of the
@@ -37,9 +46,24 @@ class Fields:
     E: Complexes
     epsilon: Floats  # (...); or (..., 3, 3) if any of the crystal's materials is anisotropic
 
+    def to_xarray(self) -> "Dataset":
+        """`H`, `E`, `epsilon` and `points`, along `point`; or `point_0`, ... for a grid."""
+        rank = self.points.ndim - 1
+        dims = "point" if rank == 1 else " ".join(f"point_{axis}" for axis in range(rank))
+        tensor = " component column" * (self.epsilon.ndim > rank)
+        variables = along(f"{dims} component", H=self.H, E=self.E)
+        variables |= along(dims + tensor, epsilon=self.epsilon)
+        variables |= along(f"{dims} axis", points=self.points)
+        return dataset(variables | along("component", component=list("xyz")), ["points"])
 
-@dataclass(frozen=True, eq=False)
-class Modes:
+    def _summary(self) -> Summary:
+        size = " x ".join(f"{count:,}" for count in self.points.shape[:-1]) or "1"
+        h, e = (np.linalg.norm(part, axis=-1).max(initial=0) for part in (self.H, self.E))
+        return Summary(f"Fields at {size} points: |H| up to {h:.3g}, and |E| up to {e:.3g}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(Shown):
     """Modes at one wavevector, sorted by frequency. `modes[2:5]` selects some of them.
 
     bands: absolute band indices; the lowest band is 1.
@@ -186,6 +210,25 @@ class Modes:
         }
         epsilon = np.repeat(mesh.permittivities, len(drawing.cells), axis=0)
         write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, data)
+
+    def to_xarray(self) -> "Dataset":
+        """`frequency`, `band` and `residual` along the dimension `mode`, and `k`.
+
+        The vectors mean nothing without their mesh, and are left out; `save` keeps both.
+        """
+        variables = along("mode", frequency=self.frequencies, band=self.bands)
+        variables |= along("mode", residual=self.residuals) | along("axis", k=self.k)
+        unit = unit_name(self.crystal)
+        return dataset(variables, ["band", "k"], settings=self.settings, length_unit=unit)
+
+    def _summary(self) -> Summary:
+        columns = self.bands.tolist(), self.frequencies.tolist(), self.residuals.tolist()
+        rows: list[Row] = [
+            {"band": band, "frequency": f"{frequency:#.6g}", "residual": residual}
+            for band, frequency, residual in zip(*columns, strict=True)
+        ]
+        heading = f"{counted(len(self), 'mode')} at k = {vector_text(self.k)}"
+        return Summary(heading + light_text(self.settings), rows, [NO_ERROR_BAR] * bool(rows))
 
     @cached_property
     def _pencil(self) -> Pencil:

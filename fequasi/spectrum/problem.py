@@ -2,41 +2,40 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal
 from ..mesh.base import Mesh
 from ..support import checks
+from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
+from ..support.progress import Progress, stage, tracking
 from ..support.types import Floats
 from . import settings
 from .modes import Modes
+from .settings import light_text
 from .system import System
 
 HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its upper edge
 # Of `gap_edges`, as shares of the frequency: the default, and the rounding of a count.
 _EDGE_TOL, _LEAST_EDGE_TOL = 1e-8, 1e-11
+_COUNTING = 0.1  # of the work on a window of modes
 _QUICK_SHARE = 0.5  # of its tol, which tiles with fewer functions may take
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class Problem(Shown):
     """The result of `discretize`.
 
     Frequencies are 1/wavelength. `k` is Cartesian, in units of 2 pi over the length unit, with
-    d or n components, and defaults to zero.
+    d or n components, and defaults to zero. `progress` is as for `find_gaps`.
     """
 
     crystal: Crystal
     _system: System
     max_frequency: float
-
-    def __repr__(self) -> str:
-        return (
-            f"Problem(dim={self.crystal.dim}, unknowns={self.unknowns}, order={self.order}, "
-            f"max_frequency={self.max_frequency:g})"
-        )
 
     @property
     def mesh(self) -> Mesh:
@@ -62,30 +61,64 @@ class Problem:
         """K and M, whose eigenvalues are (2 pi f a)^2, with a = crystal.length_scale."""
         return self._system.pencil(self._wavevector(k)).matrices()
 
-    def count(self, frequency: float, k: ArrayLike | None = None) -> int:
+    def count(
+        self,
+        frequency: float,
+        k: ArrayLike | None = None,
+        *,
+        progress: Progress | bool | None = None,
+    ) -> int:
         """The number of modes below the frequency."""
-        return self._system.count(in_range(self, "frequency", frequency), self._wavevector(k))
+        value, wavevector = in_range(self, "frequency", frequency), self._wavevector(k)
+        with tracking(progress, "counting", steps=1):
+            return self._system.count(value, wavevector)
 
-    def modes(self, low: float, high: float, k: ArrayLike | None = None) -> Modes:
+    def modes(
+        self,
+        low: float,
+        high: float,
+        k: ArrayLike | None = None,
+        *,
+        progress: Progress | bool | None = None,
+    ) -> Modes:
         """Every mode with low <= f < high. Their number is checked against the count."""
         low, high = checks.window(low, high)
         in_range(self, "the window's high end", high)
-        return self._system.modes(low, high, self._wavevector(k))
+        system, wavevector = self._system, self._wavevector(k)
+        system.require_modes()
+        with tracking(progress, "solving"):
+            with stage(_COUNTING, steps=2):
+                below, upto = system.counts(np.array([low, high]), wavevector).tolist()
+            with stage(1.0, counted(upto - below, "mode"), steps=1):
+                return system.modes(low, high, wavevector)
 
-    def bands(self, first: int, last: int, k: ArrayLike | None = None) -> Modes:
+    def bands(
+        self,
+        first: int,
+        last: int,
+        k: ArrayLike | None = None,
+        *,
+        progress: Progress | bool | None = None,
+    ) -> Modes:
         """The modes with band indices from first to last. The lowest band is 1."""
         first = checks.integer("first", first)
         last = checks.integer("last", last, first)
         wavevector, top = self._wavevector(k), self.max_frequency * HEADROOM
-        if last > (most := self.count(top, wavevector)):
-            raise InputError(
-                f"band {last} lies above max_frequency ({self.max_frequency:g}), below which "
-                f"there are {most} bands; discretize with a higher max_frequency"
-            )
-        return self._system.bands(first, last, wavevector, 0.0, top)
+        with tracking(progress, "solving"):
+            if last > (most := self.count(top, wavevector)):
+                raise InputError(
+                    f"band {last} lies above max_frequency ({self.max_frequency:g}), below which "
+                    f"there are {most} bands; discretize with a higher max_frequency"
+                )
+            return self._system.bands(first, last, wavevector, 0.0, top)
 
     def gap_edges(
-        self, frequency: float, k: ArrayLike | None = None, tol: float | None = None
+        self,
+        frequency: float,
+        k: ArrayLike | None = None,
+        tol: float | None = None,
+        *,
+        progress: Progress | bool | None = None,
     ) -> Floats:
         """The nearest frequencies below and above this one at k, each within `tol` on this mesh.
 
@@ -94,7 +127,11 @@ class Problem:
         """
         value = in_range(self, "frequency", checks.positive("frequency", frequency))
         tol = checks.positive("tol", _EDGE_TOL * value if tol is None else tol)
-        system, wavevector = self._system, self._wavevector(k)
+        with tracking(progress, "locating the edges", steps=4):
+            return self._edges(value, self._wavevector(k), tol)
+
+    def _edges(self, value: float, wavevector: Floats, tol: float) -> Floats:
+        system = self._system
         tol, top = max(tol, _LEAST_EDGE_TOL * value), self.max_frequency * HEADROOM
         if (fewer := system.space.within(_QUICK_SHARE * tol / top, top)) is not system.space:
             edges = replace(system, space=fewer).neighbours(
@@ -113,6 +150,15 @@ class Problem:
 
     def _wavevector(self, k: ArrayLike | None) -> Floats:
         return self._system.model.wavevector(k)
+
+    def _summary(self) -> Summary:
+        light = light_text(self._system.settings)
+        heading = (
+            f"Problem in {counted(self.crystal.dim, 'dimension')}{light}: "
+            f"{self.unknowns:,} unknowns of order {self.order}, for frequencies up to "
+            f"{self.max_frequency:g}"
+        )
+        return Summary(heading, notes=self.notes)
 
 
 def system_of(problem: Problem) -> System:

@@ -2,11 +2,13 @@
 
 from typing import Literal, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.closed_space import Solver
 from ..geometry.model import Model
 from ..support import checks
+from ..support.digits import vector_text
 from ..support.errors import InputError
 from ..support.types import Polarization
 
@@ -72,3 +74,16 @@ def mesh_size(value: float | None, model: Model) -> float | None:
     if model.given_mesh:
         raise InputError("mesh_size cannot change a mesh that was read from a file; raise order")
     return result
+
+
+def light_text(settings: Settings) -> str:
+    """The polarisation and the direction, each after a comma; empty if none was chosen."""
+    name = settings.get("polarization")
+    parts = ["TM and TE" if name.lower() == "both" else name.upper()] if name else []
+    if settings.get("in_plane"):
+        parts.append(f"in_plane {settings['in_plane']:.6g}")
+    if (axial := settings.get("axial")) is not None:
+        parts.append(f"axial {axial:.6g}")
+    if (angles := settings.get("incidence")) is not None:
+        parts.append(f"at {' to '.join(map(vector_text, np.ravel(angles)))} degrees")
+    return "".join(f", {part}" for part in parts)

@@ -12,6 +12,7 @@ from ..fem.forms import FADES_NOTE
 from ..fem.space import Space
 from ..geometry.crystal import Crystal, model_of
 from ..geometry.model import Model
+from ..support import progress
 from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.threads import blas_threads
@@ -34,6 +35,8 @@ _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
 _KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
 # An eigenvalue below this share of the space's floor, and below this, is a rounded zero.
 _STATIC_SHARE, STATIC = 0.1, 1e-9
+# A window takes about so many factorisations, and one more for every so many modes.
+_FIRST_STEPS, _MODES_PER_STEP = 3, 4
 
 
 def bracket(
@@ -162,12 +165,13 @@ class System:
         wanted = Interval(start if low else 0.0, end, below, below + count)
         vectors = np.zeros((pencil.size, count), pencil.dtype, order="F")
         values, residuals, done = np.zeros(count), np.zeros(count), 0
-        with blas_threads():
+        with blas_threads(), progress.step(_FIRST_STEPS + count / _MODES_PER_STEP):
             for modal in self._vectors(k, wanted):
                 part = slice(done, done + modal.shape[1])
                 vectors[:, part] = nodal = _real_at_peak(pencil.nodal(modal))
                 values[part], residuals[part] = _rayleigh(pencil, nodal, end)
                 done = part.stop
+                progress.reach(done / count)
         if pencil.dtype.kind == "f":
             values[values < min(_STATIC_SHARE * space.floor, STATIC)] = 0.0
         frequencies = np.sqrt(np.maximum(values, 0)) / space.unit

@@ -1,6 +1,6 @@
 """From a caller's polarisation, wavevector or angle, to the equations that are solved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..schemes import scheme_for
 from ..schemes.wave import Wave
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Polarization
+from ..support.types import Polarization, Record
 from .settings import Settings, frequency
 
 ONE_ANGLE = "incidence must be one angle here; only find_gaps takes a range"
@@ -29,6 +29,12 @@ class Light:
     incidence: ArrayLike | None = None
     ambient: float | None = None
 
+    @classmethod
+    def of(cls, settings: Settings) -> "Light":
+        """That of a result."""
+        given: Record = dict(settings)
+        return cls(**{own.name: given[own.name] for own in fields(cls) if own.name in given})
+
     def equation(self, model: Model) -> Equation:
         """That of one polarisation, at one angle."""
         wave, *others = self._waves(model)
@@ -38,14 +44,25 @@ class Light:
 
     def equations(self, model: Model) -> list[list[Equation]]:
         """For each polarisation, with "both" for TM and then TE; and each end of a range."""
-        scheme, names = scheme_for(model), [self.polarization]
-        both = isinstance(self.polarization, str) and self.polarization.lower() == "both"
-        if both and self.axial is None:
-            names = [None] if scheme.is_coupled else ["TM", "TE"]
+        scheme = scheme_for(model)
         return [
             [scheme.equation(replace(wave, polarization=name)) for wave in self._waves(model)]
-            for name in names
+            for name in self._polarizations(model)
         ]
+
+    def parts(self, model: Model) -> list["Light"]:
+        """The same cases in one list, each with one equation."""
+        return [
+            replace(self, polarization=name, incidence=wave.incidence)
+            for name in self._polarizations(model)
+            for wave in self._waves(model)
+        ]
+
+    def _polarizations(self, model: Model) -> list[Polarization | Literal["both"] | None]:
+        both = isinstance(self.polarization, str) and self.polarization.lower() == "both"
+        if not both or self.axial is not None:
+            return [self.polarization]
+        return [None] if scheme_for(model).is_coupled else ["TM", "TE"]
 
     def settings(self) -> Settings:
         """For a result, once they have been checked."""

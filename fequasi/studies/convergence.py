@@ -1,24 +1,30 @@
 """Refine one setting, and fit the rate at which two frequencies converge."""
 
-import inspect
 import time
 from dataclasses import dataclass, field
-from typing import Literal, Unpack, get_args
+from typing import TYPE_CHECKING, Literal, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
 from ..gaps.strips.level import Counter
-from ..geometry.crystal import Crystal, model_of
+from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
-from ..spectrum.discretize import discretize
+from ..spectrum.discretize import OPTIONS, discretize
 from ..spectrum.problem import Problem, system_of
-from ..spectrum.settings import MeshOptions, Settings
+from ..spectrum.settings import MeshOptions, Settings, light_text
 from ..support import checks
+from ..support.datasets import along, dataset
+from ..support.digits import to_error, vector_text
+from ..support.display import Shown, Summary
 from ..support.errors import InputError
-from ..support.tables import Row, format_table
+from ..support.progress import Progress, announce, each, stage, tracking
+from ..support.tables import Row
 from ..support.types import Floats, Ints, Reals, Record
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 Varied = Literal["resolution", "mesh_size", "order"]
 SETTINGS: tuple[Varied, ...] = get_args(Varied)
@@ -27,10 +33,12 @@ _HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide
 _WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
 _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
 _FIRST_STEP = 0.01  # of the frequency, on the way to a gap's edges
+_FINEST, _REFERENCE = 0.05, 0.65  # shares of the work that is left
+_STEPS = 10  # about the meshes, counts and windows of one run
 
 
-@dataclass(frozen=True, eq=False)
-class Convergence:
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence(Shown):
     """One row for each run; the two columns are the modes below and above a frequency.
 
     measures: what the rate is fitted against: the resolution reached, the typical element size,
@@ -70,9 +78,32 @@ class Convergence:
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [dict(zip(names, row, strict=True)) for row in rows]
 
-    def __str__(self) -> str:
-        rows, (lower, upper) = self.rows(), self.rates
-        return f"{format_table(rows, list(rows[0]))}\nfitted rates: {lower:.2f}, {upper:.2f}"
+    def to_xarray(self) -> "Dataset":
+        """`frequency` and `error` along the varied setting and `edge`, with the other fields."""
+        variables = along(self.vary, **{self.vary: self.values})
+        variables |= along("edge", edge=["lower", "upper"])
+        variables |= along(f"{self.vary} edge", frequency=self.frequencies, error=self.errors)
+        variables |= along(self.vary, unknowns=self.unknowns, seconds=self.seconds)
+        variables |= along(self.vary, measure=self.measures)
+        variables |= along("edge", reference=self.reference, rate=self.rates)
+        return dataset(variables, settings=self.settings, length_unit=unit_name(self.crystal))
+
+    def _summary(self) -> Summary:
+        heading = f"Convergence in {self.vary}{light_text(self.settings)}"
+        notes = ["fitted rates: {:.2f}, {:.2f}".format(*self.rates)]
+        return Summary(heading, run_cells(self), notes, most_rows=len(self.values))
+
+
+def run_cells(study: Convergence) -> list[Row]:
+    """Its rows for reading. A run that is its own reference gets the digits of the next best."""
+    errors = study.errors
+    least = np.where(errors > 0, errors, np.inf).min(axis=0, initial=1.0)
+    shown = np.maximum(np.where(errors > 0, errors, least), _ROUNDING * study.reference)
+    texts = [list(map(to_error, *own)) for own in zip(study.frequencies, shown, strict=True)]
+    return [
+        {**row, study.vary: f"{row[study.vary]:.10g}", "lower": lower, "upper": upper}
+        for row, (lower, upper) in zip(study.rows(), texts, strict=True)
+    ]
 
 
 def convergence(
@@ -83,6 +114,7 @@ def convergence(
     *,
     k: ArrayLike | None = None,
     reference: ArrayLike | None = None,
+    progress: Progress | bool | None = None,
     **options: Unpack[MeshOptions],
 ) -> Convergence:
     """Follow the modes just below and above `frequency`, such as a gap's edges, under refinement.
@@ -91,6 +123,7 @@ def convergence(
     k: by default zero; but the edges of a stack's gap are taken over all k as resolution varies.
     reference: the two exact frequencies. By default they come from one more run of higher order
         or resolution, or from the finest run where such a run would be too costly.
+    progress: as for `find_gaps`.
     options: passed on to `discretize`.
     """
     model = model_of(crystal)
@@ -100,9 +133,7 @@ def convergence(
     steps = np.unique(checks.vector("values", values))[:: -1 if vary == "mesh_size" else 1]
     if len(steps) < 2:
         raise InputError(f"values must hold two or more different settings of {vary}")
-    known = [
-        name for name in inspect.signature(discretize).parameters if name not in ("crystal", vary)
-    ]
+    known = [name for name in OPTIONS if name != vary]
     for name in options:
         checks.choice("an option", name, known)
     if vary == "resolution" and model.ordinary:
@@ -115,30 +146,43 @@ def convergence(
     if vary == "order":  # the same elements for every order
         options.setdefault("mesh_size", _WAVELENGTHS / frequency / np.sqrt(model.epsilon_range[1]))
 
-    fixed: Record = dict(options)
-    finest = fixed | {vary: steps[-1].item()}
-    problem = discretize(crystal, **finest)
-    band = None if vary == "resolution" else problem.count(frequency, k)
     if reference is not None:
         reference = checks.vector("reference", reference, 2)
-    elif vary == "resolution" and scheme.reference_resolution:
-        finer = finest | {vary: scheme.reference_resolution * finest[vary]}
-        reference = _pair(discretize(crystal, **finer), frequency, band, k)
-    elif vary != "resolution" and problem.order < scheme.max_order:
-        finer = finest | {"order": min(problem.order + _MORE_ORDERS, scheme.max_order)}
-        reference = _pair(discretize(crystal, **finer), frequency, band, k)
-    runs = []
-    for step in steps.tolist():
-        start = time.perf_counter()
-        problem = discretize(crystal, **(fixed | {vary: step}))
-        pair = _pair(problem, frequency, band, k)
-        runs.append((_measure(problem, vary), problem.unknowns, time.perf_counter() - start, pair))
-    measures, unknowns, seconds, pairs = (np.array(column) for column in zip(*runs, strict=True))
+
+    fixed: Record = dict(options)
+    finest, runs = fixed | {vary: steps[-1].item()}, []
+    with tracking(progress):
+        with stage(_FINEST, "the finest mesh", steps=2):
+            problem = discretize(crystal, **finest)
+            band = None if vary == "resolution" else problem.count(frequency, k)
+        if reference is None and (finer := _finer(problem, vary, finest)):
+            with stage(_REFERENCE, "the reference", steps=_STEPS):
+                reference = _pair(discretize(crystal, **finer), frequency, band, k)
+        sizes = (steps / steps[-1]) ** (-model.dim if vary == "mesh_size" else 1)
+        costs = _STEPS * sizes ** (2 * model.dim if vary == "order" else 1)
+        for run in each(range(len(steps)), "run", lambda run: costs[run], _STEPS):
+            start = time.perf_counter()
+            problem = discretize(crystal, **(fixed | {vary: steps[run].item()}))
+            pair = _pair(problem, frequency, band, k)
+            seconds = time.perf_counter() - start
+            runs.append((_measure(problem, vary), problem.unknowns, seconds, pair))
+            announce(f"{vector_text(pair)} at {vary} {steps[run]:g}")
+    measures, unknowns, times, pairs = (np.array(column) for column in zip(*runs, strict=True))
     exact = pairs[-1] if reference is None else np.asarray(reference)
     settings = Settings(**options, frequency=frequency, k=model.wavevector(k).tolist())
     return Convergence(
-        vary, steps, measures, unknowns, seconds, pairs, exact, settings, problem.crystal
+        vary, steps, measures, unknowns, times, pairs, exact, settings, problem.crystal
     )
+
+
+def _finer(problem: Problem, vary: Varied, finest: Record) -> Record | None:
+    """The options of a run beyond the finest, if one can be afforded."""
+    scheme = scheme_for(model_of(problem.crystal))
+    if vary == "resolution" and scheme.reference_resolution:
+        return finest | {vary: scheme.reference_resolution * finest[vary]}
+    if vary != "resolution" and problem.order < scheme.max_order:
+        return finest | {"order": min(problem.order + _MORE_ORDERS, scheme.max_order)}
+    return None
 
 
 def _pair(problem: Problem, frequency: float, band: int | None, k: ArrayLike | None) -> Floats:

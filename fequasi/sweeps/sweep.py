@@ -18,7 +18,7 @@ from ..files.description import describe, samples_in
 from ..gaps.find_gaps import find_gaps
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
-from ..spectrum.discretize import discretize
+from ..spectrum.discretize import OPTIONS as MESH_OPTIONS
 from ..spectrum.settings import CommonOptions
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
@@ -38,7 +38,7 @@ MOST_POINTS = 100_000
 Quantity = Literal["gaps", "modes"]
 OPTIONS: dict[Quantity, list[str]] = {
     "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
-    "modes": [*list(inspect.signature(discretize).parameters)[1:], "k", "velocities"],
+    "modes": [*MESH_OPTIONS, "k", "velocities"],
 }
 OF_MODES = {"k", "resolution", "order", "mesh_size", "velocities"}  # these ask for modes
 _MOST_WORKERS = 4096  # more than any one machine has cores
@@ -143,17 +143,24 @@ def sweep(
 
     outcomes = run_locally(jobs, workers) if executor is None else run_on(executor, jobs)
     with reporter(progress) as report, closing(outcomes):
-        report(len(results) / len(points), f"{len(results)} of {len(points)} points")
+        report(len(results) / len(points), _so_far(results, len(points)))
         for key, outcome in outcomes:
             results[key] = outcome
             if kept and isinstance(outcome, dict):
                 kept.put(identities[key], outcome)
-            report(len(results) / len(points), f"{len(results)} of {len(points)} points")
+            report(len(results) / len(points), _so_far(results, len(points)))
 
     dataset = labelled(axes, _records(points, results, described), quantity)
     unit = units.pop() if len(units) == 1 else unit_name(None)
     dataset.attrs = attributes | {"length_unit": unit, "package_version": __version__}
     return dataset
+
+
+def _so_far(results: dict[int, Record | Exception], points: int) -> str:
+    records = [own for own in results.values() if not isinstance(own, Exception)]
+    failed, missed = len(results) - len(records), sum(not own["converged"] for own in records)
+    text = f"{len(results)} of {points} points"
+    return text + f", {failed} failed" * bool(failed) + f", {missed} not converged" * bool(missed)
 
 
 def _build(structure: Crystal | Callable[..., Crystal], arguments: Record) -> Crystal:

@@ -162,7 +162,7 @@ def test_a_rare_state_that_passes_through_a_gap_between_the_ends_closes_it():
             gaps = [fq.Gap(a, b, 1e-7, (1, 0, 0), True, 1.0) for a, b in pairwise(ends)]
             return Search(gaps, {}, (), None)
 
-        request = Request(crystal, equations[0][0], 0.2, 0.4, 1e-3, 1e-6, None, print)
+        request = Request(crystal, equations[0][0], 0.2, 0.4, 1e-3, 1e-6, None, lambda search: None)
         return common_gaps(request, equations, search).gaps
 
     assert (len(found(0.2)), len(found(0.25))) == (1, 0)

@@ -1,16 +1,19 @@
 """A quasicrystal: compare its gaps on successive approximants."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...geometry.approximant import Approximant, next_approximant
 from ...mesh.sizing import Sizing
+from ...support.progress import stage
 from ...support.types import Floats
 from ..bound import covered_radius, with_guarantee
 from ..elements import element_share
 from ..error_bars import ErrorBars
 from ..gap import Gap, StatesInGap
+from ..interim import share_of_work
 from ..offsets.spans import Span
 from ..offsets.survey import Findings, Survey
 from ..request import Request, Search, effort_cure
@@ -23,7 +26,17 @@ from .zone import Zone, ZoneGap
 
 # Of min_width. Narrower gaps are found too, to keep both sides of one that a few states have split.
 _NARROWEST = 0.6
-_MOST_SHARE = 0.6  # of the progress bar; the last approximant is most of the work
+# For reports of progress. The error falls as the resolution's inverse, and is usually this over it.
+_USUAL_ERROR = 0.3
+# Where counts are cheap, the first approximant does those of the second too. Their work is then
+# that of later ones of these resolutions.
+_FIRST_COST, _SECOND_COST = 1400, 100
+_AHEAD = 0.7  # of the counts on the first two approximants
+_STATES = 0.1  # of the work on offsets; that of placing the first slice's own states
+_PROBE_STEPS = 12  # meshes and counts that measure the elements' error
+# Shares of the work that is left on one approximant. On the first, tiles and patterns are new.
+_FIRST_SHARES = {"mesh": 0.1, "gaps": 0.55, "offsets": 0.5}
+_LATER_SHARES = {"mesh": 0.04, "gaps": 0.92, "offsets": 0.9}
 
 
 def search_approximants(task: Task, sizing: Sizing) -> Search:
@@ -33,14 +46,16 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
     ladder, cell = _Ladder(task, sizing), next_approximant(request.model, first)
     while True:
         following = next_approximant(request.model, scheme.next_resolution(cell.resolution))
-        rung, cell = ladder.climb(cell, following), following
+        with stage(ladder.share(cell, following), f"resolution {cell.resolution:,}"):
+            rung, cell = ladder.climb(cell, following), following
+        request.offer(rung.search(rung.gaps, ""))
         if ladder.is_enough(rung, cell.resolution):
             break
     cure = effort_cure(rung.zone.mesh.resolution, cell.resolution)
     if unseen := rung.findings.unseen:
         cure = f"{unseen}; {cure}"
-    search = report(rung.zone, _guaranteed(request, rung), cure, rung.states)
-    search = replace(search, notes=rung.findings.amend(search.notes), unseen=unseen)
+    with stage(1.0, "guarantees"):
+        search = rung.search(_guaranteed(request, rung), cure)
     if ladder.rungs == 1 and not search.shortfall:
         search = replace(search, shortfall=f"there is one approximant only, as {cure}")
     return ladder.sheared.with_hidden_gaps(search) if ladder.sheared else search
@@ -56,6 +71,11 @@ class _Rung:
     states: tuple[StatesInGap, ...]
     level_error: float
     settled: bool  # whether a larger approximant is needless
+
+    def search(self, gaps: list[Gap], cure: str) -> Search:
+        """The outcome, if it is the last."""
+        search = report(self.zone, gaps, cure, self.states)
+        return replace(search, notes=self.findings.amend(search.notes), unseen=self.findings.unseen)
 
 
 def _guaranteed(request: Request, rung: _Rung) -> list[Gap]:
@@ -83,37 +103,49 @@ class _Ladder:
         # Without windows the shear distorts the shapes. This is the latest approximant, for as long
         # as that may close a gap; the next is then searched whole too.
         self.sheared: Task | None = None
+        self._needed = _USUAL_ERROR / (request.tol * request.model.length_scale)
 
     @property
     def rungs(self) -> int:
         return len(self._zones)
 
+    def share(self, cell: Approximant, following: Approximant) -> float:
+        """That of the work which is left, for this approximant."""
+        own, scheme = cell.resolution, self._task.scheme
+        cost = own
+        if scheme.cheap_counts and self.rungs < 2:
+            cost = _SECOND_COST if self.rungs else _FIRST_COST
+        most = self._most(self._zones[-1]) if self._zones else self._task.request.max_resolution
+        usual = math.inf if scheme.cheap_counts else following.resolution
+        return share_of_work(cost, own, following.resolution / own, self._needed, most or usual)
+
     def climb(self, cell: Approximant, following: Approximant) -> _Rung:
         """Mesh one more approximant, find its gaps, and narrow them by its other slices."""
         task, request = self._task.on(cell), self._task.request
         ahead, self._ahead, narrowest = self._ahead, None, _NARROWEST * request.min_width
-        zone = ahead[0] if ahead else task.zone(self._sizing, self._precision)
-        share = min(_MOST_SHARE, zone.space.unknowns / task.scheme.approximant_effort)
-        request.progress(share, f"resolution {zone.mesh.resolution:,}")
-        if (
-            not self.rungs
-            and task.scheme.cheap_counts
-            and self._affords(zone, following.resolution)
-        ):
-            second = task.on(following).zone(self._sizing, self._precision)
-            self._ahead = second, task.find(second, self._windows(), narrowest)
-        self._found = (
-            ahead[1] if ahead else task.find(zone, self._windows(), narrowest, self._found)
-        )
+        shares = _LATER_SHARES if self.rungs else _FIRST_SHARES
+        with stage(shares["mesh"] * (not ahead), "meshing" * (not ahead), steps=1):
+            zone = ahead[0] if ahead else task.zone(self._sizing, self._precision)
+        with stage(shares["gaps"] * (not ahead), "counting" * (not ahead)):
+            if not self.rungs and task.scheme.cheap_counts:
+                self._look_ahead(zone, following, narrowest)
+            self._found = (
+                ahead[1] if ahead else task.find(zone, self._windows(), narrowest, self._found)
+            )
+        if not self.rungs:
+            task.offer(zone, self._found)
         self._zones.append(zone)
         if (self.sheared or self.rungs == 1) and task.is_windowless:
             self.sheared = task if task.may_hide_gaps else None
-        own, states = with_states(self._zones, self._found, self._survey.patterns)
-        findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
+        with stage(shares["offsets"], "other offsets"):
+            with stage(_STATES):
+                own, states = with_states(self._zones, self._found, self._survey.patterns)
+            findings = self._survey.run(zone.first_slice(own, self._precision, narrowest))
         held = [f for group in states if group.isolated for f in group.frequencies]
         left = [_part(own[span.parent], span, held) for span in findings.spans]
         states = merged(states, findings.groups)
-        bars = self._error_bars(left, findings)
+        with stage(1.0, "error bars", _PROBE_STEPS):
+            bars = self._error_bars(left, findings)
         self._edges.append(findings.edges)
         gaps = findings.with_densities(task.gaps(zone, left, bars))
         error = replace(bars, resolution=0.0, offsets=0.0).total.max(initial=0)
@@ -122,7 +154,16 @@ class _Ladder:
         errors = replace(bars, elements=np.where(fixed, 0.0, bars.elements)).total
         wanted = [request.wants(gap.lower, gap.upper) for gap in left]
         settled = bool((errors[np.array(wanted, bool)] <= request.tol).all())
+        if self.rungs > 1:
+            self._needed = cell.resolution * max((g.error for g in gaps), default=0) / request.tol
         return _Rung(zone, findings, gaps, states, float(error), settled)
+
+    def _look_ahead(self, first: Zone, cell: Approximant, narrowest: float) -> None:
+        """Search the second approximant before the first, if it can be afforded."""
+        if cell.resolution <= self._most(first):
+            with stage(_AHEAD, steps=_PROBE_STEPS):
+                second = self._task.on(cell).zone(self._sizing, self._precision)
+                self._ahead = second, self._task.find(second, self._windows(), narrowest)
 
     def _windows(self) -> Floats:
         """Where to look. The second approximant is searched whole, and the others near its gaps.
@@ -175,14 +216,15 @@ class _Ladder:
 
     def is_enough(self, rung: _Rung, following: int) -> bool:
         """Whether to stop short of the approximant of that resolution."""
-        if not self._affords(self._zones[-1], following):
+        if following > self._most(self._zones[-1]):
             return True
         return self.rungs > 1 and rung.settled and not self.sheared
 
-    def _affords(self, zone: Zone, following: int) -> bool:
+    def _most(self, zone: Zone) -> float:
+        """The highest resolution that can be afforded, to judge by this zone."""
         task = self._task
         affordable = zone.mesh.resolution * task.scheme.approximant_effort / zone.space.unknowns
-        return following <= (task.request.max_resolution or affordable)
+        return task.request.max_resolution or affordable
 
 
 def _part(parent: ZoneGap, span: Span, held: list[float]) -> ZoneGap:

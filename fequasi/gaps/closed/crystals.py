@@ -1,5 +1,6 @@
 """A periodic structure: find the edges on one mesh, and recompute them at their k on finer ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...mesh.sizing import Sizing
 from ...support.errors import TooLargeError
+from ...support.progress import stage
 from ...support.types import Floats
 from ..bound import with_guarantee
 from ..error_bars import ErrorBars
@@ -21,7 +23,8 @@ from .zone import Zone, ZoneGap
 _K_SHARE = 1 / 20
 _K_PER_MOVE = 2  # at least this, times the square of that mesh's error, over the frequency
 _HEADROOM = 1.05  # an edge just below the top may pass it on a finer mesh
-_SEARCHING, _REFINING = 0.05, 0.8  # of the progress bar; the search over k is most of the work
+# Shares of the work that is left: the search over k, its mesh, and each finer one.
+_SEARCHING, _MESHING, _REFINING = 0.68, 0.1, 0.8
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,10 @@ class Refined:
 
 def search_crystal(task: Task, sizing: Sizing) -> Search:
     """The gaps of one periodic slice."""
-    last = refine(task, sizing, *first_gaps(task, sizing))
+    with stage(_SEARCHING, "searching the zone"):
+        zone, first = first_gaps(task, sizing)
+    task.offer(zone, first)
+    last = refine(task, sizing, zone, first, task.offer)
     radius = last.zone.supercell_width / 2
     gaps = task.gaps(last.zone, last.found, last.bars)
     gaps = [with_guarantee(task.request, gap, gap.error, radius) for gap in gaps]
@@ -49,33 +55,45 @@ def first_gaps(
 ) -> tuple[Zone, list[ZoneGap]]:
     """Search the zone on the first mesh, in the request's window or in rows (low, high)."""
     request, scheme, width = task.request, task.scheme, task.request.min_width
-    zone = task.zone(sizing if request.keeps_elements else scheme.crystal_sizings(sizing)[0])
-    request.progress(_SEARCHING, "searching the Brillouin zone")
+    with stage(_MESHING, steps=1):
+        zone = task.zone(sizing if request.keeps_elements else scheme.crystal_sizings(sizing)[0])
     slack = scheme.first_slack * width
     if windows is None:
         windows = [[request.low - slack, request.high + slack]]
     return zone, task.find(zone, np.array(windows), width - 2 * slack)
 
 
-def refine(task: Task, sizing: Sizing, zone: Zone, first: list[ZoneGap]) -> Refined:
-    """Refine until the elements' error is within tol, or they reach their limit."""
+def refine(
+    task: Task,
+    sizing: Sizing,
+    zone: Zone,
+    first: list[ZoneGap],
+    offer: Callable[[Zone, list[ZoneGap], ErrorBars], None] | None = None,
+) -> Refined:
+    """Refine until the elements' error is within tol, or they reach their limit.
+
+    `offer` is given the outcome on each mesh.
+    """
     request, scheme, width, found = task.request, task.scheme, task.request.min_width, first
     if request.keeps_elements:
-        return _measured(task, sizing, zone, first)
+        with stage(1.0, "the elements' error"):
+            return _measured(task, sizing, zone, first)
     bars = ErrorBars(elements=np.array([gap.width for gap in found]))  # as yet, they may not exist
     for step, finer in enumerate(scheme.crystal_sizings(sizing)[1:]):
         affordable = not step or scheme.may_refine(zone.space.unknowns)
         if bars.total.max(initial=0) <= request.tol or not affordable:
             break
-        request.progress(_REFINING, "refining the edges")
-        try:
-            zone = task.zone(finer, headroom=_HEADROOM)
-        except TooLargeError:
-            break
-        found, elements = refined_edges(zone, found, width)
+        with stage(_REFINING, f"refining the edges at order {finer.order}"):
+            try:
+                zone = task.zone(finer, headroom=_HEADROOM)
+            except TooLargeError:
+                break
+            found, elements = refined_edges(zone, found, width)
         moves = (np.abs(edges_of(found) - edges_of(first)) ** 2 / edges_of(first)).max(axis=1)
         search = np.maximum(_K_SHARE * request.tol, _K_PER_MOVE * moves)
         bars = ErrorBars(elements=elements, search=search)
+        if offer and not request.model.has_jumps:
+            offer(zone, found, replace(bars, contacts=contact_error(zone, found)))
     bars = replace(bars, jumps=jump_error(zone, found, width), contacts=contact_error(zone, found))
     return Refined(first, zone, found, bars)
 

@@ -8,6 +8,7 @@ from ...geometry.perpendicular.family import is_one_slice
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
+from ...support.progress import stage
 from ..continuous.defects import with_defect_states
 from ..continuous.search import search_continuous, up_to_first
 from ..request import Request, Search
@@ -24,6 +25,7 @@ _DRIFTS, _DRIFTS_SLOWLY, _SMALL = 0.1, 0.03, 30
 # Larger approximants are of use if the first has under this share of the small one's shear, and is
 # no larger than this, which is a few minutes' work.
 _BETTER, _AFFORDABLE = 0.5, 600
+_FIRST_TRY, _HOST = 0.6, 0.9  # shares of the work, where another search or a defect's states follow
 
 
 def search_closed(request: Request, scheme: ClosedScheme) -> Search:
@@ -47,7 +49,10 @@ def _search(task: Task, sizing: Sizing) -> Search:
     if follows and model.defects:
         host = replace(task.request, crystal=with_extras(task.request.crystal, defects=()))
         own = replace(task, request=host, cell=approximant(host.model, 1))
-        return with_defect_states(task, sizing, _search(own, sizing))
+        with stage(_HOST):
+            found = _search(own, sizing)
+        with stage(1.0, "the defects' states"):
+            return with_defect_states(task, sizing, found)
     by_approximants = search_continuous if follows else search_approximants
     if windows or model.defects or not (small := drifting_approximant(model, _DRIFTS, _SMALL)):
         return by_approximants(task, sizing)
@@ -55,7 +60,8 @@ def _search(task: Task, sizing: Sizing) -> Search:
     large = up_to_first(task)[-1] if follows else next_approximant(model, usual)
     useful = large.strain < _BETTER * small.strain and large.resolution <= (limit or _AFFORDABLE)
     if small.drift < _DRIFTS_SLOWLY or not useful:
-        search = task.on(small).with_hidden_gaps(search_stackings(task.on(small), sizing))
+        with stage(_FIRST_TRY if useful else 1.0):
+            search = task.on(small).with_hidden_gaps(search_stackings(task.on(small), sizing))
         if not search.shortfall or not useful:
             return search
     return by_approximants(task, sizing)

@@ -12,6 +12,7 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...geometry.perpendicular.sampling import stretch
 from ...mesh.sizing import Sizing
+from ...support.progress import each, stage
 from ...support.types import Floats
 from ..error_bars import ErrorBars
 from ..offsets.spans import Span
@@ -28,6 +29,7 @@ _TURNING = 0.25
 # The extremum over k and the offset is a harmonic well, in which the drift leaves a zero-point
 # energy. It gets this margin, and this share of the curvature stands for all else of first order.
 _ZERO_POINT, _FIRST_ORDER = 1.5, 0.1
+_FIRST, _SURVEY = 0.1, 0.7  # shares of the work that is left
 _BETWEEN = (
     "the slice drifts too fast for a row of periodic crystals, and too slowly for an approximant "
     "that can be afforded; raise tol or max_resolution"
@@ -37,13 +39,17 @@ _BETWEEN = (
 def search_stackings(task: Task, sizing: Sizing) -> Search:
     """Find the offset of each edge on the first mesh, and then treat that slice as a crystal."""
     request, survey = task.request, Survey(task.request)
-    zone, found = first_gaps(task, sizing)
+    with stage(_FIRST, "searching the zone"):
+        zone, found = first_gaps(task, sizing)
+    task.offer(zone, found)
     narrowest = request.min_width * (1 - 2 * task.scheme.first_slack)
-    findings = survey.run(zone.first_slice(found, _PRECISION * request.tol, narrowest))
+    with stage(_SURVEY, "other offsets"):
+        findings = survey.run(zone.first_slice(found, _PRECISION * request.tol, narrowest))
     spans, refined = findings.spans, dict[Approximant, Refined]()
-    for cell in dict.fromkeys(edge.cell for span in spans for edge in span.edges):
+    for cell in each([*dict.fromkeys(e.cell for span in spans for e in span.edges)], "edge"):
         own = [[s.middle] * 2 for s in spans if any(edge.cell is cell for edge in s.edges)]
-        start = (zone, found) if cell is task.cell else first_gaps(task.on(cell), sizing, own)
+        with stage(0.5):
+            start = (zone, found) if cell is task.cell else first_gaps(task.on(cell), sizing, own)
         refined[cell] = refine(task.on(cell), sizing, *start)
 
     gaps, rows = [], []

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...geometry.approximant import Approximant
 from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import stamps_of
@@ -10,14 +12,20 @@ from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
 from ...spectrum.settings import Settings
 from ...spectrum.system import System
+from ...support.progress import stage
 from ...support.types import Floats
 from ..error_bars import ErrorBars
 from ..gap import Gap, StatesInGap
+from ..interim import unsure
 from ..request import Request, Search, shortfall
 from .zone import Zone, ZoneGap
 
 _NARROWING = 0.5  # of the shear, times the frequency; a gap's width changes by up to about this
 _BORDERLINE = 0.5  # of min_width; a smaller change only moves gaps across that threshold
+# For reports of progress: about the factorisations of a search, for each window and for each
+# min_width in them; or in all, for a crystal's, which solves for whole sets of levels.
+_PER_WINDOW, _PER_WIDTH, _PER_CRYSTAL = 35, 3.2, 65
+_CANDIDATES = "These are the gaps of one mesh, and nothing has been compared with them."
 
 
 class PastTopError(Exception):
@@ -76,10 +84,19 @@ class Task:
         self, zone: Zone, windows: Floats, width: float, alike: Sequence[ZoneGap] = ()
     ) -> list[ZoneGap]:
         """The zone's gaps, all of which end below the top."""
-        found = zone.gaps(windows, width, self.request.tol, alike)
+        widths = float(np.diff(windows).sum()) / self.request.min_width
+        steps = _PER_WINDOW * len(windows) + _PER_WIDTH * widths
+        with stage(1.0, steps=steps if zone.precision else _PER_CRYSTAL):
+            found = zone.gaps(windows, width, self.request.tol, alike)
         if any(gap.upper >= self.top for gap in found):
             raise PastTopError
         return found
+
+    def offer(self, zone: Zone, found: Sequence[ZoneGap], bars: ErrorBars | None = None) -> None:
+        """Pass on one slice's gaps. Without error bars they are only candidates."""
+        own = bars or ErrorBars(elements=np.zeros(len(found)))
+        search = report(zone, self.gaps(zone, found, own), "")
+        self.request.offer(search if bars else unsure(search, _CANDIDATES))
 
     def gaps(self, zone: Zone, found: Sequence[ZoneGap], bars: ErrorBars) -> list[Gap]:
         """Those that were asked for, as they are reported."""

@@ -101,8 +101,6 @@ class Rung:
             self._systems = dict([*self._systems.items()][-most:])
             self._systems[key] = replace(first, space=space)
             self.visited.add(key)
-            text = f"resolution {self.cell.resolution:,}, slice {len(self.visited)}"
-            self.task.request.progress(0.0, text)
         return self._systems[key]
 
     def is_open(self, track: Track) -> bool:

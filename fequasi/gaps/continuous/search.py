@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import product
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...geometry.approximant import Approximant, next_approximant
 from ...mesh.sizing import Sizing
+from ...support.progress import stage
 from ...support.types import Floats
 from ..closed.errors import contact_error
 from ..closed.task import Task, report
@@ -34,7 +36,8 @@ _EFFORT = 0.3  # of the usual limit on unknowns, since no two cells are alike
 # It is never more than the second margin times that change.
 _LEAST_PER_SHEAR, _PER_SHEAR, _SCALED_CHANGE, _LONE_CHANGE = 0.25, 1.0, 3.0, 2.0
 _ORDER_CHANGE = 2  # times the change with the order, for the finer elements' own error
-_SEARCHED = 0.6  # of the progress bar
+# For reports of progress: each stage's share of the work that is left, and about its steps.
+_SCAN, _OFFSETS, _ELEMENTS, _LARGER, _CLIMBS = (0.35, 350), (0.45, 70), (0.1, 5), (0.7, 30), (1, 8)
 
 
 def search_continuous(task: Task, sizing: Sizing) -> Search:
@@ -43,28 +46,36 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     if not request.keeps_elements:
         sizing = scheme.approximant_sizing(sizing, request.tol, task.top)
     *smaller, cell = up_to_first(task)
-    rung, first = Rung(task, sizing, cell), task.on(cell)
-    rung.scan(np.array([[request.low - rung.narrowest, request.high + rung.narrowest]]))
-    resolved = not rung.tracks or follow(rung)
-    for track, side in product(rung.tracks, INWARD):
-        measure_bend(rung, track, side)
+    with _stage(cell, "counting", *_SCAN):
+        rung, first = Rung(task, sizing, cell), task.on(cell)
+        rung.scan(np.array([[request.low - rung.narrowest, request.high + rung.narrowest]]))
+    task.offer(rung.zone, _gaps(rung))
+    with _stage(cell, "other offsets", *_OFFSETS):
+        resolved = not rung.tracks or follow(rung)
+        for track, side in product(rung.tracks, INWARD):
+            measure_bend(rung, track, side)
     rung.drop_closed()
     rung.require_room()
-    slices, elements = len(rung.visited), _element_share(rung)
-    request.progress(_SEARCHED, f"resolution {cell.resolution:,}")
+    task.offer(rung.zone, _gaps(rung))
+    with _stage(cell, "the elements' error", *_ELEMENTS):
+        slices, elements = len(rung.visited), _element_share(rung)
     affordable = cell.resolution * _EFFORT * scheme.approximant_effort / rung.zone.space.unknowns
     most, bars = request.max_resolution or affordable, _bars(rung, None, elements)
     earlier = None
     for cell in _larger(task, rung.cell):
         if not rung.tracks or cell.resolution > most or (earlier and _is_settled(rung, bars)):
             break
-        earlier, rung = rung, _followed(rung, sizing, cell)
+        with _stage(cell, "following the edges", *_LARGER):
+            earlier, rung = rung, _followed(rung, sizing, cell)
         bars = _bars(rung, earlier, elements)
+        task.offer(rung.zone, _gaps(rung), bars if resolved else None)
     if rung.tracks and not earlier and smaller:
-        earlier = Rung(task, sizing, smaller[-1])
-        earlier.scan(edges_of(rung.tracks))
-        follow(earlier)
-    bars = _with_climbs(rung, earlier, elements)
+        with _stage(smaller[-1], "for comparison", *_OFFSETS):
+            earlier = Rung(task, sizing, smaller[-1])
+            earlier.scan(edges_of(rung.tracks))
+            follow(earlier)
+    with _stage(rung.cell, "searching the zone", *_CLIMBS):
+        bars = _with_climbs(rung, earlier, elements)
     if not resolved:
         bars = replace(bars, offsets=np.diff(edges_of(rung.tracks))[:, 0] / 2)
     cure = effort_cure(rung.cell.resolution, cell.resolution)
@@ -75,6 +86,10 @@ def search_continuous(task: Task, sizing: Sizing) -> Search:
     if not search.shortfall and not earlier and rung.cell.resolution < _FIRST:
         search = replace(search, shortfall=f"there is one approximant only, as {cure}")
     return first.with_hidden_gaps(replace(search, notes=notes, unseen=unseen))
+
+
+def _stage(cell: Approximant, text: str, share: float, steps: int) -> AbstractContextManager[None]:
+    return stage(share, f"resolution {cell.resolution:,}, {text}", steps)
 
 
 def up_to_first(task: Task) -> list[Approximant]:

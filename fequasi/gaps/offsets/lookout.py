@@ -8,6 +8,7 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...schemes import scheme_for
 from ...spectrum.system import System
+from ...support.progress import stage, step
 from ...support.types import Floats, Ints
 from ..request import Request
 from ..sides import INWARD, LOWER, UPPER, edges_of
@@ -85,16 +86,16 @@ class Lookout:
 
     def look(self, cell: Approximant, levels: bool = False) -> Look:
         """Solve a slice. With `levels`, also find how near it comes to each edge."""
-        first, before = self.first, list(self.spans)
-        space = scheme_for(self.request.model).sibling(first.system.space, cell)
-        system, known = replace(first.system, space=space), len(self.states)
-        by_index = not self.patterns and not self.request.model.defects
-        faithful = self._narrow(system, cell) if by_index else self._divide(system, cell)
-        harmless = self.spans == before and len(self.states) == known
-        self.spans = [span for span in self.spans if span.width >= first.narrowest]
-        clear = self._clear(system) if levels else np.zeros((0, 2))
-        self.looks.append(Look(cell, clear, harmless, faithful))
-        self.request.progress(0.0, f"resolution {cell.resolution:,}, slice {len(self.looks)}")
+        with step(), stage(1.0, f"slice {len(self.looks) + 1}"):
+            first, before = self.first, list(self.spans)
+            space = scheme_for(self.request.model).sibling(first.system.space, cell)
+            system, known = replace(first.system, space=space), len(self.states)
+            by_index = not self.patterns and not self.request.model.defects
+            faithful = self._narrow(system, cell) if by_index else self._divide(system, cell)
+            harmless = self.spans == before and len(self.states) == known
+            self.spans = [span for span in self.spans if span.width >= first.narrowest]
+            clear = self._clear(system) if levels else np.zeros((0, 2))
+            self.looks.append(Look(cell, clear, harmless, faithful))
         return self.looks[-1]
 
     def _inside(self, edges: Floats) -> Floats:

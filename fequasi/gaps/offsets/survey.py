@@ -11,6 +11,7 @@ from ...geometry.perpendicular.inflation import held_radius
 from ...geometry.perpendicular.sampling import changes_continuously
 from ...geometry.perpendicular.stamps import turns_of
 from ...schemes import scheme_for
+from ...support.progress import stage
 from ...support.types import Floats
 from ..gap import Gap, StatesInGap
 from ..request import Request
@@ -24,6 +25,7 @@ from .states import Patterns
 
 _MOST_MEASURED = 5000  # unseen pieces whose share is worked out for the message
 _LEAST_SLICES = 6  # where the caller has lifted the limit on effort; a few rare patterns' worth
+_USUAL_SLICES = 5, 35  # for reports of progress: with windows alone, and with continuous change
 UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
@@ -93,6 +95,10 @@ class Survey:
 
     def run(self, first: FirstSlice, climbs: Callable[[Span, int], bool] | None = None) -> Findings:
         """`climbs` picks the edges to follow over offsets; by default, all that may be reported."""
+        with stage(1.0, steps=_USUAL_SLICES[self.continuous]):
+            return self._findings(first, climbs)
+
+    def _findings(self, first: FirstSlice, climbs: Callable[[Span, int], bool] | None) -> Findings:
         request, patterns = self._request, self.patterns
         allowed = scheme_for(request.model).slices_allowed(first.system.space.unknowns)
         allowed = max(allowed, _LEAST_SLICES) if request.max_resolution else allowed

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...fem.space import bloch_phases
 from ...fem.strip_space import StripSpace
+from ...support import progress
 from ...support.types import Bools, Floats, Ints
 
 # Phases of the two return vectors, in turns: the four real cases, and two with no symmetry.
@@ -42,6 +43,7 @@ class Counter:
             returns = np.unique(self.towers.cells, axis=0, return_inverse=True)[1]
             self._phases = bloch_phases(_TURNS[:, returns.ravel()])
 
+    @progress.step()
     def range(self, frequencies: Floats) -> tuple[Ints, Ints]:
         """The fewest and the most modes below each frequency, over k."""
         chains, shifts = self.space.tower_chains, self.space.eigenvalues(frequencies)

@@ -36,6 +36,10 @@ class Offsets:
         model = request.model
         self._request, self._survey = request, Survey(request) if model.ndim > 2 else None
 
+    @property
+    def are_surveyed(self) -> bool:
+        return self._survey is not None
+
     def over_y(self, counter: Counter, own: Level, precision: float) -> Whole:
         """A mesh's gaps, narrowed and divided by the other slices of its approximant."""
         request, space, cell = self._request, counter.space, counter.space.mesh.period

@@ -1,6 +1,7 @@
 """Refine strip meshes until the gaps stop moving."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,12 @@ from ...mesh.sizing import Sizing
 from ...schemes import Strips
 from ...spectrum.settings import Settings
 from ...support.errors import TooLargeError
+from ...support.progress import stage
 from ...support.types import Bools, Floats
 from ..bound import covered_radius, with_guarantee
 from ..error_bars import ErrorBars
 from ..gap import Gap
+from ..interim import share_of_work
 from ..request import Request, Search, shortfall
 from ..shears import change_factor
 from .errors import ROUNDING, element_error, jump_error, resolution_error
@@ -27,7 +30,9 @@ _RESOLUTION_SHARE, _ELEMENT_SHARE = 0.9, 0.1  # of tol; the elements' error is t
 _MOST_REFINEMENTS = 3  # of the elements; each gains thousands, unless the structure is not smooth
 _HOPELESS = 20  # times the rounding; a higher resolution cannot lower an error below that
 _SLACK_PER_WIDTH = 8  # a gap whose edges are min_width / this from being wanted is refined too
-_MOST_SHARE = 0.9  # of the progress bar; the rest is for the elements' error and the labels
+# For reports of progress: the resolution that is usually needed, times the root of tol; the growth
+# from one to the next; the share of a mesh's work that goes to making it; and its rounds of counts.
+_USUALLY_NEEDED, _GROWTH, _MESHING, _ROUNDS = 6, 2.5, 0.6, 30
 
 
 class StackSearch:
@@ -48,13 +53,16 @@ class StackSearch:
         self._factor = 1.0  # on the change from that mesh
         self._refinements = 0
         first = scheme.first_resolution(self._decay, request.max_resolution)
+        self._needed = _USUALLY_NEEDED / math.sqrt(request.tol * request.model.length_scale)
         self._mesh(request.sizing(self._top), first)
 
     def run(self) -> Search:
         """Raise the resolution, then shorten the elements, until each error is in its share."""
         while True:
-            own, counter, precision = self._level(), self._counter, self._precision
-            whole = self._offsets.over_y(counter, own, precision)
+            with self._stage(1 - _MESHING, self._resolution):
+                with stage(1 / (1 + self._offsets.are_surveyed), steps=_ROUNDS):
+                    own, counter, precision = self._level(), self._counter, self._precision
+                whole = self._offsets.over_y(counter, own, precision)
             level, exact = whole.level, counter.towers.exact
             bars = ErrorBars(
                 resolution=resolution_error(level, self._history, exact, self._factor),
@@ -65,16 +73,31 @@ class StackSearch:
             wanted = self._wanted(level, bars.total)
             parents = np.isin(np.arange(len(own.states)), whole.parent[wanted])
             jumps = jump_error(counter, own, parents, precision)[whole.parent]
+            self._offer(whole, replace(bars, jumps=jumps))
             starved = self._history and whole.findings and whole.findings.starved
             if not starved and self._raised_resolution(level, bars.total[wanted], jumps[wanted]):
                 self._previous = own
                 continue
-            elements = element_error(self._scheme, counter, own, parents, precision)[whole.parent]
+            with stage(0.5, "the elements' error"):
+                elements = element_error(self._scheme, counter, own, parents, precision)
+            elements = elements[whole.parent]
             if self._request.keeps_elements or not self._shortened_elements(elements, jumps):
                 return self._result(whole, replace(bars, elements=elements, jumps=jumps))
 
+    def _stage(self, part: float, resolution: int) -> AbstractContextManager[None]:
+        most = self._request.max_resolution or math.inf
+        share = share_of_work(resolution, resolution, _GROWTH, self._needed, most)
+        return stage(part * share, f"resolution {resolution:,}", _ROUNDS)
+
+    def _offer(self, whole: Whole, bars: ErrorBars) -> None:
+        """With a bound on the elements' error, which is measured only on the last mesh."""
+        request, space = self._request, self._counter.space
+        bars = replace(bars, elements=self._scheme.largest_error(space, self._top))
+        request.offer(self._result(whole, bars, final=False))
+
     def _mesh(self, sizing: Sizing, resolution: int) -> None:
-        self._counter = Counter(self._scheme.space(self._request.equation, sizing, resolution))
+        with self._stage(_MESHING, resolution):
+            self._counter = Counter(self._scheme.space(self._request.equation, sizing, resolution))
         self._sizing, self._resolution = sizing, resolution
 
     def _level(self) -> Level:
@@ -100,9 +123,8 @@ class StackSearch:
     def _raised_resolution(self, level: Level, errors: Floats, jumps: Floats) -> bool:
         """Go on to a higher resolution if that is needed, helps, and can be afforded."""
         request, worst = self._request, errors.max(initial=0)
-        # The cost goes as error^(-1/2).
-        share = min(_MOST_SHARE, math.sqrt(request.tol / max(worst, request.tol)))
-        request.progress(share if self._history else 0.0, f"resolution {self._resolution:,}")
+        if self._history:  # the error falls as the square of the resolution
+            self._needed = self._resolution * math.sqrt(worst / request.tol)
         # Refining is pointless once the error is below that which the jumps leave.
         settled = (errors <= np.maximum(_RESOLUTION_SHARE * request.tol, jumps)).all()
         if (settled and self._resolved) or 0 < worst < _HOPELESS * ROUNDING * request.high:
@@ -131,11 +153,11 @@ class StackSearch:
         self._refinements += 1
         return True
 
-    def _result(self, whole: Whole, bars: ErrorBars) -> Search:
+    def _result(self, whole: Whole, bars: ErrorBars, final: bool = True) -> Search:
         request, space, resolution = self._request, self._counter.space, self._resolution
         level, findings, errors = whole.level, whole.findings, bars.total.tolist()
         rows = np.flatnonzero([request.wants(*edges) for edges in level.edges])
-        radius = self._radius(whole) if len(rows) else 0.0
+        radius = self._radius(whole) if final and len(rows) else 0.0
         levels, gaps = replace(bars, resolution=0.0, offsets=0.0).total, []
         labels = self._offsets.labels(space, whole, rows)
         for row, (label, density, excess) in zip(rows, labels, strict=True):

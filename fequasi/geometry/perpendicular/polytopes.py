@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 from scipy.spatial import ConvexHull
 
 from ...support.arrays import ragged
+from ...support.progress import step
 from ...support.types import Bools, Codes, Floats, Ints
 
 # In cell units; a plane that cuts off less than this is taken to miss. It is well above the steps
@@ -211,6 +212,7 @@ def divided(groups: Groups, windows: Windows, most: float = np.inf) -> tuple[Gro
     return pieces[0].joined(*pieces[1:]), np.concatenate(totals).reshape(-1, *shape)
 
 
+@step()
 def _sorted_out(
     groups: Clouds, windows: Windows, group: Ints, window: Ints
 ) -> tuple[Bools, Ints, Floats]:

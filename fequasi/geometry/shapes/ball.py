@@ -15,7 +15,7 @@ from .base import Chords, Region, Shape, Vector, store
 GRAZING = 1e-8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ball(Shape):
     """A disc, sphere or hypersphere, with as many dimensions as `center` has."""
 

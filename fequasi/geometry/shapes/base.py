@@ -11,6 +11,7 @@ from scipy.special import cosdg, sindg
 
 from ...support import checks
 from ...support.arrays import TINY
+from ...support.display import Shown, Summary, as_call
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 from ..tensors import Permittivity
@@ -26,7 +27,7 @@ FACE_SHIFT = 2e-10
 _SQUARE = 1e-3  # in the cosine between a caller's axes, which may be typed to four digits
 
 
-class Shape(ABC):
+class Shape(Shown):
     """A region of one permittivity, repeated on every point of a crystal's lattice.
 
     epsilon: a number, or a 3 x 3 tensor or its diagonal. A tensor is given along the crystal's own
@@ -38,6 +39,9 @@ class Shape(ABC):
     @abstractmethod
     def _region(self) -> "Region":
         """For `region_of`."""
+
+    def _summary(self) -> Summary:
+        return as_call(self)
 
 
 @dataclass(frozen=True)

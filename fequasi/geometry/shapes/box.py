@@ -21,7 +21,7 @@ from .polygon import Polygon, PolygonRegion
 _UNMIXED = 1e-12  # a smaller part of a unit axis is rounding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Box(Shape):
     """A box; `size` holds its full side lengths.
 

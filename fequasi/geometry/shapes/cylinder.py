@@ -13,7 +13,7 @@ from ..tensors import Permittivity, permittivity
 from .base import FACE_SHIFT, Region, Shape, Vector, store
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Cylinder(Shape):
     """A round rod in three dimensions, with flat ends at `start` and `end`."""
 

@@ -16,7 +16,7 @@ from .ball import GRAZING
 from .base import Chords, Region, Shape, Vector, checked_axes, frame_of, store
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Ellipsoid(Shape):
     """An ellipse or ellipsoid; `radii` holds its semi-axes. `degrees` and `axes` are a Box's."""
 

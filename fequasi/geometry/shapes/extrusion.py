@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
 from ...support import checks
+from ...support.display import Shown, Summary, as_call
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 from ..tensors import Permittivity
@@ -21,8 +22,8 @@ _TIE_BREAK = np.array([1.0, 0.31830989, 0.00113, 0.00007, 0.000003])
 _ON_FACE = 1e-10  # of the window's size; far above the rounding of a distant lattice point
 
 
-@dataclass(frozen=True)
-class Window:
+@dataclass(frozen=True, repr=False)
+class Window(Shown):
     """The convex hull of `vertices` in Y, shape (m, n - d). Its faces are half-open.
 
     If the window is the shadow of superspace points, give their X coordinates as `physical`,
@@ -44,6 +45,9 @@ class Window:
         store(self, vertices=points)
         if self.physical is not None:
             store(self, physical=checks.array("Window physical", self.physical, len(points), None))
+
+    def _summary(self) -> Summary:
+        return as_call(self)
 
 
 class Acceptance:
@@ -75,7 +79,7 @@ class Acceptance:
         return Window(self.vertices - np.array(physical) @ shear, physical)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Extrusion(Shape):
     """A d-dimensional shape times a window, or times the intersection of several windows.
 

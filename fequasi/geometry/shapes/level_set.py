@@ -34,7 +34,7 @@ _FLAT = 1e-9  # of the cell; a contour that rises by less is a ledge, and ledges
 _SAME_PLACE = 1e-2  # likewise along x, where a tangent is ill defined
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LevelSet(Shape):
     """Where a smooth periodic function of superspace points, shape (m, n), is at least `level`.
 

@@ -22,7 +22,7 @@ _PERIODIC = 1e-7  # of a period's length; a smaller change over one is rounding
 _STEP = 1e-4  # of a period, over which a function's speed is measured
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Moving(Shape):
     """A d-dimensional shape at every height y, moved by y @ motion, or by motion(y).
 

@@ -15,7 +15,7 @@ from .base import FACE_SHIFT, Chords, Region, Shape, Vector, store
 _ROUNDING = 1e-12  # of the polygon's size; a smaller turn or rise is none
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Polygon(Shape):
     """A simple polygon in two dimensions, convex or not; `vertices` go round it in order."""
 

@@ -22,7 +22,7 @@ UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
 _CELL_TYPES = {3: "triangle", 4: "tetra"}  # as meshio names them, by their corners
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ClosedMesh(Mesh):
     """Curved simplices that fill one period of an approximant. Lengths are in units of a.
 

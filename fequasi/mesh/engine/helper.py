@@ -14,6 +14,7 @@ from typing import TypeVar
 import psutil
 
 from ...support.errors import MeshError
+from ...support.progress import step
 from ...support.threads import ONE_THREAD
 from . import server
 
@@ -158,7 +159,7 @@ def run(job: Callable[..., Result], *arguments: object, seconds: float = 0.0) ->
     is run once more as it is, so that a helper which is killed from outside changes no mesh.
     """
     request = pickle.dumps((job, arguments))
-    with _lock:
+    with step(), _lock:
         try:
             reply = _ask(request, BASE_SECONDS + seconds)
         except CrashError:

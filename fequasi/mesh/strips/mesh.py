@@ -26,7 +26,7 @@ _WHOLE = 1e-8  # relative; a layer that takes a whole number of elements to with
 _SAME_LENGTH, _POSITION_ROUNDING = 1e-11, 2e-15
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StripMesh(Mesh):
     """Quadrilaterals, each a piece of x times a strip's Y-cell, in order along the towers."""
 
