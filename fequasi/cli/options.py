@@ -21,6 +21,7 @@ from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
 from ..spectrum.problem import Problem
 from ..support import checks, units
+from ..support.digits import to_error
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
 from ..support.types import Record
@@ -94,7 +95,6 @@ _REPLACES = {
     "incidence": ("in_plane",),
     "in_plane": ("incidence", "ambient"),
 }
-GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # columns, shown if any gap has them
 WAVE = ("polarization", "in_plane", "axial", "incidence", "ambient")
 SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
 ELEMENTS = ("order", "mesh_size")
@@ -236,7 +236,12 @@ class Job:
         return checks.window(*ends)
 
     def problem(self) -> Problem:
-        problem = discretize(self.crystal, max_frequency=self.window[1], **self.settings(*MESH))
+        problem = discretize(
+            self.crystal,
+            max_frequency=self.window[1],
+            **self.settings(*MESH),
+            progress=self.progress,
+        )
         self.notes += problem.notes
         return problem
 
@@ -249,6 +254,19 @@ class Job:
                 units.from_frequency(frequency, self.unit, self.crystal.unit)
             )
         }
+
+    def frequency(self) -> float:
+        """That of --frequency, which is in --unit if that is given."""
+        given, unit = self.args.frequency, self.args.unit
+        return float(units.to_frequency(given, unit, self.crystal.unit)) if unit else given
+
+    def converted_edges(self, lower: float, upper: float, error: float) -> Record:
+        """Cells with a gap's edges in the chosen unit, each with the digits of its own error."""
+        cells: Record = {}
+        for name, edge in (("lower", lower), ("upper", upper)):
+            for column, place in self.converted(name, edge).items():
+                cells[column] = to_error(place, place * error / edge)
+        return cells
 
     def save(self, result: "Result | Dataset") -> None:
         if self.args.save:

@@ -1,4 +1,4 @@
-"""Tables, JSON, CSV, pictures and progress bars."""
+"""Tables, JSON, CSV and pictures."""
 
 import argparse
 import csv
@@ -23,42 +23,51 @@ def emit(
     columns: Sequence[str],
     extra: Mapping[str, object],
     notes: Sequence[str] = (),
+    cells: Sequence[Row] | None = None,
 ) -> None:
-    """Print the rows in the format that was asked for. Notes never mix with JSON or CSV."""
+    """Print the rows in the format that was asked for. Notes never mix with JSON or CSV.
+
+    cells: the rows for reading, where errors decide their digits. Programs get every digit.
+    """
     if args.json:
         print(json.dumps(plain({name: rows, **extra, "notes": notes}), indent=2))
     elif args.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    elif rows:
+        print(format_table(cells, list(cells[0])) if cells else format_table(rows, columns))
     else:
-        print(format_table(rows, columns) if rows else f"No {name} in this window.")
+        stopped = isinstance(getattr(args, "pending", None), KeyboardInterrupt)
+        print(f"No {name} {'had been found yet' if stopped else 'in this window'}.")
     for note in notes:
         print(note, file=sys.stderr if args.json or args.csv else sys.stdout)
-    if error := getattr(args, "unwritten", None):
+    if error := getattr(args, "pending", None):
         raise error
 
 
 @contextmanager
 def writing(args: argparse.Namespace) -> Iterator[None]:
-    """If a file cannot be written, `emit` still prints what was computed, and then says so."""
+    """After a failed write or Ctrl-C, `emit` still prints what was computed, and then says so."""
     try:
         yield
-    except WriteError as error:
-        args.unwritten = error
+    except (WriteError, KeyboardInterrupt) as error:
+        args.pending = error
 
 
 def _cell(value: object) -> object:
     return " ".join(map(str, value)) if isinstance(value, tuple) else plain(value)
 
 
-def save_picture(path: str | None, draw: Callable[..., object], panels: int = 1) -> None:
+def save_picture(
+    path: str | None, draw: Callable[..., object], widths: Sequence[int] = (1,)
+) -> None:
     """Draw on a figure that needs no screen, and write it. `draw` is given each panel."""
     if path:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(4 + 4 * panels, 4.8), layout="constrained")
-        draw(*figure.subplots(1, panels, squeeze=False)[0])
+        figure = Figure(figsize=(4 + 4 * len(widths), 4.8), layout="constrained")
+        draw(*figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
         image = io.BytesIO()
         figure.savefig(image, format=as_path(path).suffix[1:].lower(), dpi=150)
         write_bytes(path, image.getbuffer())

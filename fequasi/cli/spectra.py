@@ -2,21 +2,24 @@
 
 import argparse
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import plot
+from ..gaps.cells import GUARANTEED
 from ..gaps.find_gaps import find_gaps
-from ..gaps.gap import gap_row
+from ..gaps.gap import Gaps, gap_cells, gap_columns, gap_row
 from ..gaps.guarantee import guarantee_gap
 from ..spectrum.bands import band_diagram
 from ..spectrum.density import density_of_states
-from ..support import checks, units
+from ..support import checks
+from ..support.digits import inward, percent
 from ..support.errors import InputError
-from ..support.paths import suffix, writable
+from ..support.paths import as_path, suffix, writable
+from ..support.types import Record
 from .options import (
     ELEMENTS,
-    GUARANTEED,
     MESH,
     SEARCH,
     WAVE,
@@ -27,6 +30,9 @@ from .options import (
     number,
 )
 from .output import emit, save_picture, writing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WINDOW = ("window", "unit")
 _MATERIAL_DIGITS = 6
@@ -96,19 +102,17 @@ def register(commands: Commands) -> None:
 def gaps(args: argparse.Namespace) -> None:
     """List the gaps in a window, each with an error bar."""
     job = Job(args)
-    low, high = job.window
-    found = find_gaps(
-        job.crystal, low, high, **job.settings(*SEARCH, *ELEMENTS), progress=job.progress
-    )
-    with writing(args):
-        job.save(found)
-        save_picture(args.plot, lambda ax: plot.gaps(found, ax))
-    rows = []
+    found, rows, cells = _searched(job), [], []
+    shown = gap_columns(found)
     for gap in found:
         edges = job.converted("lower", gap.lower) | job.converted("upper", gap.upper)
         moved = job.converted("lower", gap.lower - gap.error)
         errors = {f"{job.unit}_error": abs(item - edges[name]) for name, item in moved.items()}
         rows.append(gap_row(gap) | {"width": gap.width} | edges | errors)
+        own = gap_cells(gap)
+        in_unit = job.converted_edges(gap.lower, gap.upper, gap.error) | errors
+        cells.append({name: own[name] for name in shown if name not in GUARANTEED} | in_unit)
+        cells[-1] |= {name: own[name] for name in shown if name in GUARANTEED}
     columns = [
         "lower",
         "upper",
@@ -125,25 +129,59 @@ def gaps(args: argparse.Namespace) -> None:
         "settings": found.settings,
         "states": list(map(asdict, found.states)),
     }
-    emit(args, "gaps", rows, columns, extra, [*job.notes, *found.notes])
+    emit(args, "gaps", rows, columns, extra, [*job.notes, *found.notes], cells)
+
+
+def _searched(job: Job) -> Gaps:
+    """The gaps, saved and drawn. What Ctrl-C leaves of them replaces no older file."""
+    args, options = job.args, job.settings(*SEARCH, *ELEMENTS)
+    try:
+        found = find_gaps(job.crystal, *job.window, **options, progress=job.progress)
+    except KeyboardInterrupt as stop:
+        if (partial := getattr(stop, "gaps", None)) is None:
+            raise
+        args.pending = stop
+        if partial and args.save and not as_path(args.save).exists():
+            with writing(args):
+                job.save(partial)
+        return partial
+
+    def draw(*ax: "Axes") -> None:
+        plot.overview(found, ax=ax, unit=job.unit, progress=job.progress)
+
+    with writing(args):
+        job.save(found)
+        save_picture(args.plot, draw, (2, 3))
+    return found
 
 
 def guarantee(args: argparse.Namespace) -> None:
     """Give the part of a gap in which the infinite structure is sure to have no state."""
     job = Job(args)
-    frequency = args.frequency
-    if args.unit:
-        frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
     options = job.settings(*WAVE, "resolution")
-    found = guarantee_gap(job.crystal, frequency, **options, progress=job.progress)
+    found = guarantee_gap(job.crystal, job.frequency(), **options, progress=job.progress)
+
+    def draw(left: "Axes", right: "Axes") -> None:
+        plot.slice(job.crystal, left)
+        plot.guarantee(found, right, unit=job.unit)
+
     with writing(args):
         job.save(found)
-        save_picture(args.plot, lambda ax: plot.guarantee(found, ax))
+        save_picture(args.plot, draw, (2, 3))
     row = {"lower": found.lower, "upper": found.upper, "width": found.width}
     row |= {"radius": found.radius, "error": found.error}
     row |= job.converted("lower", found.lower) | job.converted("upper", found.upper)
+    cells: Record = {"radius": f"{found.radius:.3g}", "width": f"{found.width:.4g}"}
+    cells = row | cells | {"width/center": percent(found.ratio)}
+    for ends in (
+        ("lower", "upper"),
+        *[(f"lower_{job.unit}", f"upper_{job.unit}")] * bool(job.unit),
+    ):
+        first, last = sorted(ends, key=row.__getitem__)
+        texts = inward(row[first], row[last], row[first] * found.error / found.upper)
+        cells[first], cells[last] = texts
     extra = {"edges": found.edges, "slices": found.slices, "settings": found.settings}
-    emit(args, "guarantees", [row], list(row), extra, [*job.notes, *found.notes])
+    emit(args, "guarantees", [row], list(row), extra, [*job.notes, *found.notes], [cells])
 
 
 def modes(args: argparse.Namespace) -> None:
@@ -151,7 +189,7 @@ def modes(args: argparse.Namespace) -> None:
     job = Job(args)
     if args.fields:
         suffix(writable(args.fields), (".vtu",))
-    found = job.problem().modes(*job.window, **job.settings("k"))
+    found = job.problem().modes(*job.window, **job.settings("k"), progress=job.progress)
     with writing(args):
         job.save(found)
         if args.fields:
@@ -188,7 +226,7 @@ def dos(args: argparse.Namespace) -> None:
     states = density_of_states(job.problem(), grid, **job.settings("k"), progress=job.progress)
     with writing(args):
         job.save(states)
-        save_picture(args.plot, lambda ax: plot.density(states, ax))
+        save_picture(args.plot, lambda ax: plot.density(states, ax, unit=job.unit))
     columns = zip(
         grid.tolist(),
         grid[1:].tolist(),
@@ -211,10 +249,12 @@ def bands(args: argparse.Namespace) -> None:
     job = Job(args)
     if len(set(map(len, args.through))) > 1:
         raise InputError("every --through must have the same number of components")
-    diagram = band_diagram(job.problem(), args.through, *job.window, args.steps)
+    diagram = band_diagram(
+        job.problem(), args.through, *job.window, args.steps, progress=job.progress
+    )
     with writing(args):
         job.save(diagram)
-        save_picture(args.plot, lambda ax: plot.bands(diagram, ax))
+        save_picture(args.plot, lambda ax: plot.bands(diagram, ax, unit=job.unit))
     rows = [
         {"distance": distance, "k": tuple(k), "band": band, "frequency": f} | job.converted("in", f)
         for distance, k, levels in zip(

@@ -87,15 +87,16 @@ def preview(args: argparse.Namespace) -> None:
         for view, ax in zip(views, axes, strict=True):
             view(crystal, ax)
 
-    save_picture(args.output, draw, len(views))
+    save_picture(args.output, draw, [1] * len(views))
     print(f"Wrote {args.output}.")
 
 
 def patterns(args: argparse.Namespace) -> None:
     """List the patterns of sites within a radius, with their exact shares."""
-    found = local_patterns(Job(args).crystal, args.radius)
+    job = Job(args)
+    found = local_patterns(job.crystal, args.radius, progress=job.progress)
     with writing(args):
-        save_picture(args.plot, lambda *axes: plot.patterns(found, axes), panels=2)
+        save_picture(args.plot, lambda *axes: plot.patterns(found, axes), (1, 1))
     rows = [
         {
             "pattern": index,

@@ -7,13 +7,15 @@ import numpy as np
 
 from .. import plot
 from ..files.structure import build_crystal
-from ..studies.convergence import SETTINGS, convergence
-from ..support import checks, units
+from ..gaps.cells import GUARANTEED, edge_cells, guaranteed_cells
+from ..studies.convergence import SETTINGS, convergence, run_cells
+from ..support import checks
+from ..support.digits import percent
 from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
 from ..sweeps.labelled import Value
-from .options import GUARANTEED, MESH, SEARCH, Commands, Job, command, flow_columns, number, value
+from .options import MESH, SEARCH, Commands, Job, command, flow_columns, number, value
 from .output import emit, save_picture, writing
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
@@ -83,12 +85,14 @@ def _values(words: list[str]) -> tuple[str, list[Value]]:
 def converge(args: argparse.Namespace) -> None:
     """Refine one setting, and fit the rate of convergence."""
     job, (vary, values) = Job(args), _values(args.vary)
-    frequency = args.frequency
-    if args.unit:
-        frequency = float(units.to_frequency(frequency, args.unit, job.crystal.unit))
     options = job.settings(*(name for name in (*MESH, "k") if name != vary or getattr(args, name)))
     study = convergence(
-        job.crystal, frequency, checks.choice("vary", vary, SETTINGS), values, **options
+        job.crystal,
+        job.frequency(),
+        checks.choice("vary", vary, SETTINGS),
+        values,
+        progress=job.progress,
+        **options,
     )
     with writing(args):
         job.save(study)
@@ -102,6 +106,7 @@ def converge(args: argparse.Namespace) -> None:
         list(rows[0]),
         {"rates": study.rates, "reference": study.reference},
         notes,
+        run_cells(study),
     )
 
 
@@ -135,7 +140,7 @@ def sweep(args: argparse.Namespace) -> int:
         )
     with writing(args):
         job.save(result)
-        save_picture(args.plot, lambda ax: plot.gap_map(result, ax))
+        save_picture(args.plot, lambda ax: plot.gap_map(result, ax, unit=job.unit))
     columns = (
         ["lower", "upper", "error", "band"]
         if "gap" in result.dims
@@ -166,15 +171,24 @@ def sweep(args: argparse.Namespace) -> int:
         elif not result.converged.values[index]:
             notes.append(f"At {place}: {result.notes.values[index]}")
     columns += [key for name in edges for key in job.converted(name, 1.0)]
-    emit(
-        args,
-        "gaps" if "gap" in result.dims else "modes",
-        rows,
-        [*axes, *columns, *sure, *flows],
-        {"failures": failures},
-        notes,
-    )
+    columns, extra = [*axes, *columns, *sure, *flows], {"failures": failures}
+    if "gap" in result.dims:
+        cells = [_gap_cells(job, row, columns) for row in rows]
+        emit(args, "gaps", rows, columns, extra, notes, cells)
+    else:
+        emit(args, "modes", rows, columns, extra, notes)
     return int(bool(failures))
+
+
+def _gap_cells(job: Job, row: Record, columns: list[str]) -> Record:
+    """A row of a sweep for reading, as that of a single search is."""
+    lower, upper, error = row["lower"], row["upper"], row["error"]
+    cells = {name: f"{v:.10g}" if isinstance(v := row[name], float) else v for name in columns}
+    cells |= edge_cells(lower, upper, error) | job.converted_edges(lower, upper, error)
+    if GUARANTEED[0] in columns:
+        cells |= guaranteed_cells((row[GUARANTEED[0]], row[GUARANTEED[1]]), error)
+    center = (lower + upper) / 2
+    return cells | {"width/center": percent((upper - lower) / center, error / center)}
 
 
 def _client(address: str | None) -> AbstractContextManager[sweeps.DaskClient | None]:

@@ -5,7 +5,8 @@ None of them calls `show`, or changes a Matplotlib setting.
 
 from .domains import patterns
 from .fields import mode, mode_along_slice, mode_perpendicular
-from .spectra import bands, bands_and_density, density, gaps, guarantee
+from .gap_charts import gaps, guarantee, overview
+from .spectra import bands, bands_and_density, density
 from .structures import cell, diffraction, mesh, slice, tiling, window
 from .studies import convergence, gap_map
 
@@ -23,6 +24,7 @@ __all__ = [
     "mode",
     "mode_along_slice",
     "mode_perpendicular",
+    "overview",
     "patterns",
     "slice",
     "tiling",

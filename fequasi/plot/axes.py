@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..geometry.crystal import Crystal, model_of, unit_name
-from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +16,7 @@ if TYPE_CHECKING:
 GAP_COLOR = "#f2c14e"
 SURE_COLOR = "#b5651d"  # of the guaranteed part of a gap
 LINE_COLOR = "#1f4e79"
+_UNDER_LABEL = 32  # points; the room for the ticks and the label of an axis
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -30,13 +29,17 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def axes_pair(ax: Sequence[Axes] | None, shared: bool = True) -> Sequence[Axes]:
-    """The same for a wide panel and a narrow one that shares its height, or for two equal ones."""
+def axes_pair(
+    ax: Sequence[Axes] | None, shared: bool = True, widths: tuple[int, int] = (1, 1)
+) -> Sequence[Axes]:
+    """The same for a wide panel and a narrow one that shares its height, or for two apart."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         if not shared:
-            return plt.subplots(ncols=2, figsize=(12, 5.5), layout="constrained")[1]
+            return plt.subplots(
+                ncols=2, figsize=(12, 5), width_ratios=widths, layout="constrained"
+            )[1]
         return plt.subplots(ncols=2, sharey=True, width_ratios=(2, 1), layout="constrained")[1]
     if _require_axes(ax) != (2,):
         raise InputError("ax must be a pair of axes, such as plt.subplots(1, 2, sharey=True)[1]")
@@ -51,8 +54,22 @@ def _require_axes(ax: object) -> tuple[int, ...]:
     return panels.shape
 
 
-def frequency_label(crystal: Crystal) -> str:
-    return f"frequency 1/λ (1/{unit_name(crystal)})"
+def legend_below(ax: Axes) -> None:
+    """Each label once, under the axes, where it hides nothing."""
+    from matplotlib.transforms import offset_copy
+
+    if named := dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True)):
+        figure = ax.figure.figure
+        ax.legend(
+            named.values(),
+            named.keys(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=offset_copy(ax.transAxes, figure, y=-_UNDER_LABEL, units="points"),
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
 
 
 def label_plane(ax: Axes, crystal: Crystal, names: tuple[str, str] | None = None) -> Axes:
@@ -63,15 +80,3 @@ def label_plane(ax: Axes, crystal: Crystal, names: tuple[str, str] | None = None
     ax.set(xlabel=f"{names[0]} ({unit})", ylabel=names[1] + f" ({unit})" * int(same))
     ax.set_aspect("equal" if same else "auto")
     return ax
-
-
-def cell_grid(rows: Floats, count: int = 400) -> Floats:
-    """Points, shape (count, count, 2), that fill a parallelogram about the origin."""
-    steps = (np.arange(count) + 0.5) / count - 0.5
-    return np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) @ rows
-
-
-def plane_grid(rows: Floats, dim: int, z: float, count: int = 400) -> Floats:
-    """The same in physical space: on the plane at height z if that has three dimensions."""
-    grid = cell_grid(rows, count)
-    return np.pad(grid, [(0, 0), (0, 0), (0, dim - 2)], constant_values=checks.number("z", z))

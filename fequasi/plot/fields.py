@@ -8,18 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry.crystal import unit_name
+from ..geometry.model import Model
 from ..geometry.shapes import Box, region_of
 from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.modes import Fields, Modes, electric_energy, mode_index, space_of
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Floats
-from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
+from ..support.types import Bools, Floats
+from .axes import LINE_COLOR, axes, label_plane
+from .frames import Frame, on_plane, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NEAR_SLICE = 2.0  # cells; the width in Y of the window that a structure with none is given
+_SAMPLES = {1: 450, 2: 360, 3: 160}  # along each side of a picture, for each dimension
+_MOST_OUTLINED = 16  # materials; a mesh from a file may have one for each element
 Quantity = Literal["Hx", "Hy", "Hz", "Ex", "Ey", "Ez", "H", "E", "energy"]
 
 
@@ -57,27 +61,39 @@ def mode(
     mesh, crystal = space_of(modes).mesh, modes.crystal
     if crystal.dim == 1 and crystal.ndim != 2:
         raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
-    if crystal.dim == 1:
-        grid = cell_grid(crystal.lattice)
+    if not isinstance(mesh, ClosedMesh):
+        frame = Frame.readable(crystal.lattice, mesh.model.scales)
+    elif crystal.dim == 2:
+        frame = Frame.readable(mesh.cell.periods)
     else:
-        assert isinstance(mesh, ClosedMesh)
-        periods = mesh.cell.periods
-        rows = periods if crystal.dim == 2 else np.eye(2) * np.abs(periods).sum(axis=0).max()
-        grid = plane_grid(rows, crystal.dim, z, 300 if crystal.dim == 2 else 160)
-    fields = modes.fields(index, grid)
+        frame = Frame(np.eye(2) * np.abs(mesh.cell.periods).sum(axis=0).max())
+    grid, inside = frame.grid(_SAMPLES[crystal.dim])
+    fields = modes.fields(index, on_plane(grid[inside], crystal.dim, z))
     values, name, signed = _values(modes, fields, quantity)
     ax, peak = axes(ax), max(np.abs(values).max(), 1e-12)
     colors = "RdBu_r" if signed else "magma_r"
+    shown = spread(values, inside).T
     image = ax.pcolormesh(
-        *grid.T[:2], values.T, rasterized=True, cmap=colors, vmin=-peak * signed, vmax=peak
+        *grid.T, shown, rasterized=True, cmap=colors, vmin=-peak * signed, vmax=peak
     )
-    epsilon = fields.epsilon if fields.epsilon.ndim == 2 else np.einsum("...ii", fields.epsilon)
-    if np.ptp(epsilon) > 0:
-        level = [(epsilon.min() + epsilon.max()) / 2]
-        ax.contour(*grid.T[:2], epsilon.T, level, colors="0.3", linewidths=0.4)
+    for region in _regions(mesh.model, fields.epsilon):
+        ax.contour(*grid.T, spread(1.0 * region, inside).T, [0.5], colors="0.3", linewidths=0.4)
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
-    ax.set_title(_title(modes, index), fontsize="medium")
+    ax.set_title("; ".join(filter(None, (_title(modes, index), frame.title))), fontsize="medium")
     return label_plane(ax, crystal)
+
+
+def _regions(model: Model, epsilon: Floats) -> list[Bools]:
+    """Where each uniform material is. A background function has no outline unless it jumps."""
+    grades, flat = model.distinct_materials, epsilon.reshape(len(epsilon), -1)
+    uniform = model.palette.shown(grades[~np.isnan(grades)][:_MOST_OUTLINED])
+    regions = [(flat == material.ravel()).all(axis=1) for material in uniform]
+    if model.has_jumps and model.profile:
+        rest = ~np.any(regions, axis=0) if regions else True
+        regions.append(rest & (flat[:, 0] > np.mean(model.profile.range)))
+    elif not model.profile:
+        regions = regions[:-1]  # the others' outlines are all of its own
+    return [region for region in regions if region.any() and not region.all()]
 
 
 def mode_along_slice(

@@ -15,11 +15,15 @@ from ..spectrum.problem import Problem
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
-from .axes import LINE_COLOR, axes, cell_grid, label_plane, plane_grid
+from .axes import LINE_COLOR, axes, label_plane
+from .frames import Frame, on_plane, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import Collection
+
+
+_SAMPLES = 500  # along each side of a picture
 
 
 class _Shades(TypedDict):
@@ -51,18 +55,23 @@ def _color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
 
 
 def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
-    """The unit cell of a 2-D superspace; for d = 1, with the first turns of the slice in it."""
+    """The unit cell of a 2-D superspace; for d = 1, with the first turns of the slice in it.
+
+    Here and in `mesh` and `mode`, a very slanted cell gives way to a compact one of the same
+    lattice, and a long thin one is drawn beside copies of itself.
+    """
     checks.instance("crystal", crystal, Crystal)
     if crystal.ndim != 2:
         raise InputError("crystal must have a 2-D lattice to draw its cell; use plot.slice")
-    ax, grid = axes(ax), cell_grid(crystal.lattice)
-    image = ax.pcolormesh(
-        *grid.T, _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
-    )
+    ax, frame = axes(ax), Frame.readable(crystal.lattice, model_of(crystal).scales)
+    grid, inside = frame.grid(_SAMPLES)
+    values = spread(_mean_epsilon(crystal, grid[inside]), inside)
+    image = ax.pcolormesh(*grid.T, values.T, rasterized=True, **_shades(crystal))
+    ax.set_title(frame.title, fontsize="medium")
     if crystal.dim == 1:
         line = model_of(crystal).lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
-        turns = np.round(line @ np.linalg.inv(crystal.lattice))
-        line -= turns @ crystal.lattice
+        turns = np.round(line @ np.linalg.inv(frame.rows))
+        line -= turns @ frame.rows
         line[1:][np.diff(turns, axis=0).any(axis=1)] = np.nan
         ax.plot(*line.T, color="crimson", lw=1)
     _color_bar(ax, image, crystal)
@@ -83,7 +92,7 @@ def slice(
         ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_label(crystal), xlim=(0, size))
         ax.set_ylim(bottom=0)
         return ax
-    grid = plane_grid(np.eye(2) * size, crystal.dim, z)
+    grid = on_plane(Frame(np.eye(2) * size).grid(_SAMPLES)[0], crystal.dim, z)
     image = ax.pcolormesh(
         *grid.T[:2], _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
     )
@@ -101,13 +110,19 @@ def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
     crystal, drawing = problem.crystal, problem.mesh.drawing(5)
     if drawing.points.shape[2] != 2:
         raise InputError("only a mesh in a plane can be drawn; write this one with mesh.write")
-    outlines = drawing.points[:, drawing.rim]
+    model, outlines = problem.mesh.model, drawing.points[:, drawing.rim]
+    rows = period.periods if model.dim > 1 and (period := problem.mesh.period) else model.lattice
+    frame = Frame.readable(rows, model.scales[:2])
+    outlines = outlines if frame.cell is rows else frame.filled(outlines)
     ax, shades = axes(ax), _shades(crystal)
     width = min(0.5, 12 / np.sqrt(len(outlines)))
     artist = PolyCollection(list(outlines), cmap=shades["cmap"], edgecolor="0.15", lw=width)
-    artist.set(array=problem.mesh.epsilon, clim=(shades["vmin"], shades["vmax"]))
+    artist.set(
+        array=np.tile(problem.mesh.epsilon, frame.copies), clim=(shades["vmin"], shades["vmax"])
+    )
     ax.add_collection(artist)
     ax.autoscale_view()
+    ax.set_title(frame.title, fontsize="medium")
     _color_bar(ax, artist, crystal)
     return label_plane(ax, crystal)
 

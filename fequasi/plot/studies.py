@@ -13,7 +13,8 @@ from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
-from .axes import LINE_COLOR, SURE_COLOR, axes
+from .axes import LINE_COLOR, SURE_COLOR, axes, legend_below
+from .scales import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +33,15 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
     names = {"mesh_size": f"typical element size ({unit})", "resolution": "resolution reached"}
     ax.set(xscale="linear" if study.vary == "order" else "log", yscale="log")
     ax.set(xlabel=names.get(study.vary, "order"), ylabel=f"frequency error (1/{unit})")
+    if study.vary == "order":
+        ax.set_xticks(study.measures)
     ax.legend()
     return ax
 
 
-def gap_map(sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1.0) -> Axes:
+def gap_map(
+    sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1.0, unit: str | None = None
+) -> Axes:
     """The gaps of a sweep over one parameter. A point that failed is marked with a cross.
 
     The guaranteed part of each gap has another colour. A point that missed the tolerance has
@@ -44,6 +49,7 @@ def gap_map(sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1
 
     light_line: in a sweep over `axial` or `in_plane`, the permittivities whose light lines are
         drawn. A core of that material guides light in the gaps above its line.
+    unit: as for `gaps`.
     """
     if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
         raise InputError("sweep must be the dataset of a sweep over gaps")
@@ -53,43 +59,55 @@ def gap_map(sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1
     if sweep.lower.ndim != 2 or sweep[sweep.lower.dims[0]].dtype.kind not in "iuf":
         raise InputError("sweep must vary one number; pick values of the others with .sel()")
     name = sweep.lower.dims[0]
-    sweep, ax = sweep.sortby(name), axes(ax)
+    scale, sweep, ax = Scale.named(sweep.attrs["length_unit"], unit), sweep.sortby(name), axes(ax)
     x = sweep[name].values.astype(float)
     around = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.arange(-1, 2)
     for row, (left, right) in enumerate(pairwise((around[1:] + around[:-1]) / 2)):
-        ends = lower, upper = _ends(sweep, "", row)
-        middle = (left + right) / 2
-        ax.bar(middle, upper - lower, right - left, lower, color=LINE_COLOR, lw=0, snap=False)
-        for lower, upper in zip(*_ends(sweep, "guaranteed_", row), strict=True):
-            ax.fill_between([left, right], lower, upper, fc=SURE_COLOR)
+        ends, middle = _ends(sweep, "", row), (left + right) / 2
+        for lower, upper in scale(ends).T:
+            ax.bar(
+                middle,
+                upper - lower,
+                right - left,
+                lower,
+                color=LINE_COLOR,
+                snap=False,
+                label="gap",
+            )
+        for lower, upper in scale(_ends(sweep, "guaranteed_", row)).T:
+            ax.fill_between([left, right], lower, upper, fc=SURE_COLOR, label="guaranteed part")
         if ends.size and not sweep.converged.values[row]:
-            errors = np.tile(sweep.error.values[row, : ends.shape[1]], 2)
-            ax.errorbar(0 * errors + x[row], ends.ravel(), errors, fmt="none", color="k", lw=0.8)
-    low, high = sweep.attrs["window"]
-    failed = sweep.failure.values != ""
-    ax.plot(x[failed], np.full(failed.sum(), (low + high) / 2), "x", color="crimson")
-    ax.set(xlabel=name, ylabel=f"frequency 1/λ (1/{sweep.attrs['length_unit']})", ylim=(low, high))
+            errors = scale.errors(ends, sweep.error.values[row, : ends.shape[1]]).ravel()
+            bars = 0 * errors + x[row], scale(ends).ravel(), errors
+            ax.errorbar(*bars, fmt="none", color="k", lw=0.8, label="error, if not converged")
+    limits = scale.limits(*sweep.attrs["window"])
+    if (failed := sweep.failure.values != "").any():
+        ax.plot(x[failed], [np.mean(limits)] * failed.sum(), "x", color="crimson", label="failed")
+    ax.set(xlabel=name, ylabel=scale.label, ylim=limits)
     ax.set_xlim(around[:2].mean(), around[-2:].mean())  # a point with no gap is shown too
     if name in _WAVEVECTORS:
         ax.set_xlabel(
             f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
         )
-        _light_lines(ax, checks.vector("light_line", light_line))
+        _light_lines(ax, scale, checks.vector("light_line", light_line))
     elif name == "incidence":
         ax.set_xlabel("angle of incidence (degrees)")
+    legend_below(ax)
     return ax
 
 
-def _light_lines(ax: Axes, permittivities: Floats) -> None:
+def _light_lines(ax: Axes, scale: Scale, permittivities: Floats) -> None:
     left, right = ax.get_xlim()
-    x = np.array([left, np.clip(0, left, right), right])
+    x = np.union1d(np.linspace(left, right, 100), np.clip(0, left, right))
     for epsilon, style in zip(permittivities.tolist(), cycle(("-", "--", ":"))):
         index = np.sqrt(checks.permittivity("light_line", epsilon))
         ax.plot(
-            x, np.abs(x) / index, style, color="crimson", label=f"light line of ε = {epsilon:g}"
+            x,
+            scale(np.abs(x) / index),
+            style,
+            color="crimson",
+            label=f"light line of ε = {epsilon:g}",
         )
-    if len(permittivities):
-        ax.legend(loc="lower right")
 
 
 def _ends(sweep: Dataset, prefix: str, row: int) -> Floats:

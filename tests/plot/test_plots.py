@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 import matplotlib
@@ -92,3 +93,82 @@ def test_bands_beside_the_density_make_their_own_figure(monkeypatch):
     left, right = plot.bands_and_density(diagram, fq.density_of_states(stack(), [0, 0.05, 0.1]))
     assert left.get_ylim() == right.get_ylim() == (0, 0.1)
     plt.close(left.figure)
+
+
+def square(background=1.0, *shapes):
+    return fq.Crystal(np.eye(2), 2, shapes, background)
+
+
+def outline_points(crystal):
+    modes = fq.discretize(crystal, polarization="TM", order=2, mesh_size=0.2).bands(2, 2)
+    drawn = plot.mode(modes, ax=Figure().subplots()).collections[1:]
+    return np.vstack([np.zeros((0, 2)), *(p.vertices for one in drawn for p in one.get_paths())])
+
+
+def wavy(points):
+    return 4 + np.cos(2 * np.pi * points).sum(axis=-1)
+
+
+def test_a_mode_has_the_outlines_of_its_shapes_and_no_others():
+    assert not len(outline_points(square(wavy)))
+    rods = fq.Ball((0, 0), 0.15, 12), fq.Ball((0.3, 0.3), 0.1, 2.1)
+    for background in (1.0, wavy):
+        points = outline_points(square(background, *rods))
+        off = np.array([abs(np.linalg.norm(points - r.center, axis=1) - r.radius) for r in rods])
+        assert off.min(axis=0).max() < 0.005
+        assert set(off.argmin(axis=0)) == {0, 1}
+
+
+@pytest.mark.parametrize("lattice", [[[14, 0], [0, 1]], [[1, 0], [17, 1]], [[0, 1], [14, 30]]])
+def test_a_thin_or_slanted_cell_fills_its_picture(lattice):
+    crystal = fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.2, 12)])
+    problem = fq.discretize(crystal, polarization="TM", order=1, mesh_size=0.5)
+    for draw, what in (
+        (plot.cell, crystal),
+        (plot.mesh, problem),
+        (plot.mode, problem.bands(2, 2)),
+    ):
+        box = draw(what, ax=Figure().subplots()).dataLim
+        assert 1 / 3.5 < box.width / box.height < 3.5
+
+
+def spans(ax, label):
+    paths = [own.get_paths()[0] for own in ax.collections if own.get_label() == label]
+    return [(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in paths]
+
+
+@pytest.mark.parametrize("unit", [None, "nm", "THz"])
+def test_the_overview_puts_gaps_errors_and_states_on_the_axis_of_the_callers_unit(unit):
+    layers = fq.Crystal([[400]], 1, [fq.Box([0], [100], 9)], unit="nm")
+    found = fq.find_gaps(layers, 1 / 2000, 1 / 900)
+    gap = replace(found[0], error=1e-5)
+    _, ax = plot.overview(replace(found, gaps=(gap,)), ax=Figure().subplots(1, 2), unit=unit)
+
+    def place(*frequencies):
+        return np.sort(fq.from_frequency(frequencies, unit, "nm") if unit else frequencies)
+
+    # A quarter-wave stack, whose gap is 2/3 of its centre.
+    assert spans(ax, "gap") == [pytest.approx(place(1 / 1800, 1 / 900), rel=1e-5)]
+    assert spans(ax, "guaranteed part") == [pytest.approx(place(*gap.guaranteed))]
+    bar = ax.containers[0][2][0].get_segments()[0][:, 0]
+    assert bar == pytest.approx(place(gap.lower - 1e-5, gap.lower + 1e-5), rel=1e-3)
+    density, edges, _ = ax.patches[0].get_data()
+    centers, (low, high) = (edges[1:] + edges[:-1]) / 2, place(gap.lower, gap.upper)
+    assert np.array_equal(density < 0.1, (low < centers) & (centers < high))
+    assert (unit or "1/nm") in ax.get_xlabel()
+    assert ax.texts[-1].get_text() == "66.7%\n(1,)"
+    assert len(ax.get_legend().get_texts()) == 4
+
+
+def test_the_overview_of_a_plane_stacks_both_polarisations():
+    rods = square(1.0, fq.Ball((0, 0), 0.3, 1.0001))
+    found = fq.find_gaps(rods, 0, 0.3, 0.05, polarization="both")
+    _, ax = plot.overview(found, ax=Figure().subplots(1, 2))
+    total, edges, below = ax.patches[1].get_data()
+    assert total @ np.diff(edges) == pytest.approx(2 * np.pi * 0.3**2, rel=0.03)
+    assert below == pytest.approx(total / 2, rel=0.01)
+
+
+def test_a_unit_needs_the_length_unit_of_the_structure():
+    with pytest.raises(fq.InputError, match="length unit"):
+        plot.gaps(fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.02), Figure().subplots(), unit="nm")

@@ -1,0 +1,65 @@
+"""The densities of states against which a search's gaps are drawn."""
+
+import numpy as np
+
+from ..gaps.gap import Gaps
+from ..geometry.crystal import model_of
+from ..schemes import ClosedScheme, Scheme, scheme_for
+from ..spectrum.density import DensityOfStates, on_one_slice
+from ..spectrum.sampling import grid_counts, shifted_grid
+from ..spectrum.settings import Settings
+from ..spectrum.system import System
+from ..spectrum.waves import Light
+from ..support.memo import remembering
+from ..support.progress import Progress, each, stage, tracking
+from ..support.threads import blas_threads
+from ..support.types import Floats
+
+_MESHING = 0.1  # of the work on one density
+
+
+def shown_range(gaps: Gaps) -> tuple[float, float]:
+    """The window, widened so that each gap has a band on either side."""
+    low, high = gaps.settings["low"], gaps.settings["high"]
+    if not gaps:
+        return low, high
+    first, last = gaps[0].lower, gaps[-1].upper
+    margin = max(gap.width for gap in gaps) / 2
+    return max(min(low, first - margin), 0.0), max(high, last + margin)
+
+
+def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[DensityOfStates]:
+    """One for each polarisation, and for each end of a range of angles. Each is of one slice."""
+    model, asked = model_of(gaps.crystal), gaps.settings
+    scheme, result = scheme_for(model), []
+    bins, light = _bins(gaps, scheme.picture_bins), Light.of(asked)
+    with tracking(progress, "density of states"), blas_threads(), remembering():
+        for one in each(light.parts(model), "curve"):
+            with stage(_MESHING, steps=1):
+                system = System(gaps.crystal, scheme.picture_space(one.equation(model), bins[-1]))
+            integrated, _ = on_one_slice(system, bins, _wavevectors(system, scheme, bins[-1]))
+            size = None if model.ordinary else round(system.space.mesh.resolution)
+            settings = one.settings() | Settings(resolution=size)
+            result.append(DensityOfStates(bins, integrated, settings, gaps.crystal))
+    return result
+
+
+def _wavevectors(system: System, scheme: Scheme, top: float) -> Floats | None:
+    """Enough for a smooth outline. None serve a stack, or a cell with few bands."""
+    if not isinstance(scheme, ClosedScheme):
+        return None
+    bands = max(system.count(top, system.model.wavevector(None)), 1)
+    if bands <= scheme.interpolated_bands:
+        return None
+    counts = grid_counts(system, scheme.picture_states / bands)
+    return shifted_grid(system, counts, scheme.grid_shift)
+
+
+def _bins(gaps: Gaps, count: int) -> Floats:
+    """Even ones, but none straddles the edge of a gap that is wider than a bin."""
+    even, step = np.linspace(*shown_range(gaps), count + 1, retstep=True)
+    for gap in gaps:
+        if gap.width > step:
+            for edge in (gap.lower, gap.upper):
+                even[1 + np.abs(even[1:-1] - edge).argmin()] = edge
+    return np.unique(even)
