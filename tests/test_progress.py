@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import fequasi as fq
-from fequasi.cli import main, options
+from fequasi.cli import main
 from fequasi.eigen.pencil import Pencil
 
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
@@ -157,7 +157,7 @@ def test_the_command_prints_what_it_found_and_replaces_no_file(tmp_path, monkeyp
         if text.startswith("3 gaps"):
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(options.sys.stderr, "isatty", lambda: report)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: report)
     old, new = tmp_path / "old.nc", tmp_path / "new.nc"
     old.write_text("kept")
     for path in (old, new):

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from ..mesh.engine.session import GmshMissingError
 from ..support.errors import AccuracyWarning, InputError, SolverError
 from ..version import __version__
-from . import spectra, structures, studies
+from . import gaps, spectra, structures, studies
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fequasi {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (spectra, structures, studies):
+    for module in (gaps, spectra, structures, studies):
         module.register(commands)
     return parser
 

@@ -10,7 +10,8 @@ from ..geometry.crystal import model_of
 from ..geometry.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
-from .options import MESH, Commands, Job, command, number
+from .job import Job
+from .options import MESH, WINDOW, Commands, command, number
 from .output import PICTURES, emit, save_picture, writing
 
 # The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
@@ -51,7 +52,7 @@ def register(commands: Commands) -> None:
         mesh,
         "fibonacci cell.msh --resolution 50",
         "icosahedral cell.vtu",
-        flags=("window", "unit", *MESH),
+        flags=(*WINDOW, *MESH),
         results=False,
     )
     parser.add_argument("output", help="the file to write (.msh for Gmsh, or .vtu for ParaView)")

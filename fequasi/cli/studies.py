@@ -15,7 +15,8 @@ from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
 from ..sweeps.labelled import Value
-from .options import MESH, SEARCH, Commands, Job, command, flow_columns, number, value
+from .job import Job
+from .options import MESH, SEARCH, WINDOW, Commands, command, flow_columns, number, value
 from .output import emit, save_picture, writing
 
 _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
@@ -49,7 +50,7 @@ def register(commands: Commands) -> None:
         sweep,
         "cut_angle --vary degrees 0:45:10 --tol 1e-4 --store angles --plot map.png",
         "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
-        flags=tuple(dict.fromkeys(("window", "unit", *SEARCH, *MESH, "k", "velocities"))),
+        flags=tuple(dict.fromkeys((*WINDOW, *SEARCH, *MESH, "k", "velocities"))),
     )
     parser.add_argument(
         "--vary",

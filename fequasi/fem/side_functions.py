@@ -15,7 +15,7 @@ from ..mesh.engine.solids import SIDES
 from ..mesh.solid.tiles import Meetings, Stacking
 from ..support.arrays import distinct, scattered
 from ..support.types import Floats, Ints
-from .solid_tile import TileMatrices
+from .solid_tile import SolidMatrices
 from .traces import Trace
 
 _SAMPLES = 28  # complex fields, for each tile and wavevector
@@ -44,7 +44,7 @@ class Kept:
 class Joints:
     """All tiles' edges, or their sides, with the maps between the members of each group."""
 
-    def __init__(self, tiles: Sequence[TileMatrices], meetings: Meetings) -> None:
+    def __init__(self, tiles: Sequence[SolidMatrices], meetings: Meetings) -> None:
         self.tiles, self.meetings = tiles, meetings
         self.traces = [
             [tile.trace(ring) for ring in tile.corners[corners]]

@@ -24,7 +24,7 @@ _SMOOTHINGS = 3  # of a random field; its energy then lies mostly in modes near 
 Solve = Callable[[Scalars], Scalars]
 
 
-class TileMatrices:
+class SolidMatrices:
     """`top` is an eigenvalue. A field's energy is that of K + top M."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A gap's numbers as the cells of a table, in its own frequencies or in a spectral unit."""
+"""A gap's numbers as the cells of a table, for a search's gaps and for a sweep's."""
 
 import math
 

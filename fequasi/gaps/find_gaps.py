@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -98,16 +98,15 @@ def quiet_gaps(
     tol: float | None = None,
     max_resolution: int | None = None,
     *,
-    polarization: Polarization | Literal["both"] | None = None,
-    in_plane: float = 0.0,
-    axial: float | None = None,
-    incidence: ArrayLike | None = None,
-    ambient: float | None = None,
     offset: ArrayLike | None = None,
     order: int | None = None,
     mesh_size: float | None = None,
+    **given: Any,
 ) -> Gaps:
-    """`find_gaps` without the warning, for callers that pass the notes on themselves."""
+    """`find_gaps` without the warning, for callers that pass the notes on themselves.
+
+    given: the fields of `Light`.
+    """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
     low, high = checks.window(low, high)
@@ -123,11 +122,11 @@ def quiet_gaps(
         )
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
-    light = Light(polarization, in_plane, axial, incidence, ambient)
+    light = Light(**given)
     equations = light.equations(model)
     interim = Interim()
     request = Request(crystal, equations[0][0], low, high, min_width, tol, max_resolution, interim)
-    request = _with_elements(request, order, mesh_size, axial)
+    request = _with_elements(request, order, mesh_size, light.axial)
     try:
         with blas_threads(), remembering():
             search = common_gaps(request, equations, _search)

@@ -1,6 +1,7 @@
 """Independent methods to check the finite elements against. They use the geometry alone."""
 
 from .plane_waves import PlaneWaves, plane_waves
-from .transfer import Stack, transfer_matrix
+from .stack import Stack
+from .transfer import transfer_matrix
 
 __all__ = ["PlaneWaves", "Stack", "plane_waves", "transfer_matrix"]

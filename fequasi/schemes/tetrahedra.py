@@ -7,8 +7,8 @@ import numpy as np
 from ..eigen.frontal import FILL_POWER
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
+from ..fem.solid_tile_space import SolidTileSpace
 from ..fem.space import Space
-from ..fem.stack_space import StackSpace
 from ..fem.tetrahedron_space import TetrahedronSpace
 from ..geometry.approximant import Approximant
 from ..geometry.model import Model
@@ -153,7 +153,7 @@ class Tetrahedra(ClosedScheme):
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:
         if mesh.sizing.reduction and mesh.stacked:
-            return StackSpace(mesh, equation, mesh.sizing.order, solver)
+            return SolidTileSpace(mesh, equation, mesh.sizing.order, solver)
         elements = len(mesh.kind)
         self._require_bytes(self._bytes_apart(elements, mesh.sizing.order), elements)
         return super().assembled(mesh, equation, solver)

@@ -15,7 +15,7 @@ from ..support.types import Floats, Ints
 from .closed_space import SOLVERS, Solver
 from .reduced_vectors import ReducedVectors
 from .side_functions import Joints, Kept, kept_on_sides
-from .solid_tile import TileMatrices
+from .solid_tile import SolidMatrices
 from .space import Glue
 from .tetrahedron_space import TetrahedronSpace
 
@@ -30,7 +30,7 @@ _INTERIOR_SHARE = 0.5
 _ASSEMBLING, _ON_SIDES = 0.15, 0.4  # shares of the work that is left
 
 
-class StackSpace(ReducedVectors, TetrahedronSpace):
+class SolidTileSpace(ReducedVectors, TetrahedronSpace):
     """Its frequencies up to the sizing's top differ from the elements' by about its reduction."""
 
     @property
@@ -43,7 +43,7 @@ class StackSpace(ReducedVectors, TetrahedronSpace):
         top = float((self.unit * sizing.top) ** 2)
         with stage(_ASSEMBLING):
             tiles = [
-                TileMatrices(
+                SolidMatrices(
                     own, self.element, self._integrals(own.nodes, own.material[:, None]), top
                 )
                 for own in each(self._stacked.tiles)
@@ -126,7 +126,7 @@ def _rim_functions(kind: int, *joints: tuple[Joints, list[Kept]]) -> tuple[Float
 
 
 def _continued(
-    tile: TileMatrices, rim: Floats, shares: Floats, tolerance: float
+    tile: SolidMatrices, rim: Floats, shares: Floats, tolerance: float
 ) -> tuple[Floats, Block]:
     """A basis and its matrices: the rim's functions, continued with the least curl; and inner ones.
 
