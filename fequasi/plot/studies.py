@@ -62,6 +62,16 @@ def gap_map(
     scale, sweep, ax = Scale.named(sweep.attrs["length_unit"], unit), sweep.sortby(name), axes(ax)
     x = sweep[name].values.astype(float)
     around = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.arange(-1, 2)
+    limits = scale.limits(*sweep.attrs["window"])
+    ax.set(xlabel=name, ylabel=scale.label, ylim=limits)
+    ax.set_xlim(around[:2].mean(), around[-2:].mean())  # a point with no gap is shown too
+    if name in _WAVEVECTORS:
+        ax.set_xlabel(
+            f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
+        )
+        _light_lines(ax, scale, checks.vector("light_line", light_line))
+    elif name == "incidence":
+        ax.set_xlabel("angle of incidence (degrees)")
     for row, (left, right) in enumerate(pairwise((around[1:] + around[:-1]) / 2)):
         ends, middle = _ends(sweep, "", row), (left + right) / 2
         for lower, upper in scale(ends).T:
@@ -80,18 +90,8 @@ def gap_map(
             errors = scale.errors(ends, sweep.error.values[row, : ends.shape[1]]).ravel()
             bars = 0 * errors + x[row], scale(ends).ravel(), errors
             ax.errorbar(*bars, fmt="none", color="k", lw=0.8, label="error, if not converged")
-    limits = scale.limits(*sweep.attrs["window"])
     if (failed := sweep.failure.values != "").any():
         ax.plot(x[failed], [np.mean(limits)] * failed.sum(), "x", color="crimson", label="failed")
-    ax.set(xlabel=name, ylabel=scale.label, ylim=limits)
-    ax.set_xlim(around[:2].mean(), around[-2:].mean())  # a point with no gap is shown too
-    if name in _WAVEVECTORS:
-        ax.set_xlabel(
-            f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
-        )
-        _light_lines(ax, scale, checks.vector("light_line", light_line))
-    elif name == "incidence":
-        ax.set_xlabel("angle of incidence (degrees)")
     legend_below(ax)
     return ax
 

@@ -162,8 +162,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     def picture_space(self, equation: Equation, top: float) -> ClosedSpace:
         """It has the elements with which a search starts, for a tolerance of part of a bin."""
         sizing, tol = self.search_sizing(equation, top), _PICTURE_ERROR * top
-        if self.model.ordinary:
-            return self.space(equation, self.crystal_sizings(sizing)[0], None)
+        sizing = self.crystal_sizings(sizing)[0] if self.model.ordinary else sizing
         resolution = self.picture_tiles if self.model.by_tiles else None
         return self.space(equation, self.approximant_sizing(sizing, tol, top), resolution)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..fem.closed_space import ClosedSpace
 from ..gaps.gap import Gaps
 from ..geometry.crystal import model_of
 from ..schemes import ClosedScheme, Scheme, scheme_for
@@ -15,6 +16,9 @@ from ..support.progress import Progress, each, stage, tracking
 from ..support.threads import blas_threads
 from ..support.types import Floats
 
+# A small cell has a quick way to its levels. That may err by this share, and can afford so many
+# times the wavevectors.
+_QUICK_ERROR, _QUICKER = 1e-3, 4
 _MESHING = 0.1  # of the work on one density
 
 
@@ -37,22 +41,28 @@ def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[Densi
         for one in each(light.parts(model), "curve"):
             with stage(_MESHING, steps=1):
                 system = System(gaps.crystal, scheme.picture_space(one.equation(model), bins[-1]))
-            integrated, _ = on_one_slice(system, bins, _wavevectors(system, scheme, bins[-1]))
+            integrated = _integrated(system, scheme, bins)
             size = None if model.ordinary else round(system.space.mesh.resolution)
             settings = one.settings() | Settings(resolution=size)
             result.append(DensityOfStates(bins, integrated, settings, gaps.crystal))
     return result
 
 
-def _wavevectors(system: System, scheme: Scheme, top: float) -> Floats | None:
-    """Enough for a smooth outline. None serve a stack, or a cell with few bands."""
+def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
+    """From enough wavevectors for a smooth outline. A stack needs none."""
+    space, top = system.space, bins[-1]
     if not isinstance(scheme, ClosedScheme):
-        return None
-    bands = max(system.count(top, system.model.wavevector(None)), 1)
-    if bands <= scheme.interpolated_bands:
-        return None
-    counts = grid_counts(system, scheme.picture_states / bands)
-    return shifted_grid(system, counts, scheme.grid_shift)
+        return on_one_slice(system, bins, None)[0]
+    assert isinstance(space, ClosedSpace)
+    with stage(_MESHING):
+        bands = max(system.count(top, system.model.wavevector(None)), 1)
+        quick = None if space.mesh.tiled else space.quick_levels(top, _QUICK_ERROR, bands)
+    counts = grid_counts(system, scheme.picture_states * (_QUICKER if quick else 1) / bands)
+    points = shifted_grid(system, counts, scheme.grid_shift)
+    if not quick:
+        return on_one_slice(system, bins, points)[0]
+    levels = np.sort(np.concatenate([quick.all(k) for k in each(list(points), steps=1)]))
+    return np.searchsorted(levels, bins) / (len(points) * space.mesh.measure)
 
 
 def _bins(gaps: Gaps, count: int) -> Floats:

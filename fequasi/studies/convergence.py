@@ -155,6 +155,8 @@ def convergence(
         with stage(_FINEST, "the finest mesh", steps=2):
             problem = discretize(crystal, **finest)
             band = None if vary == "resolution" else problem.count(frequency, k)
+        if band == 0:
+            raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
         if reference is None and (finer := _finer(problem, vary, finest)):
             with stage(_REFERENCE, "the reference", steps=_STEPS):
                 reference = _pair(discretize(crystal, **finer), frequency, band, k)
@@ -194,7 +196,7 @@ def _pair(problem: Problem, frequency: float, band: int | None, k: ArrayLike | N
             return counter.edges(
                 np.full((1, 2), frequency), most, _FIRST_STEP * frequency, _ROUNDING * frequency
             )[0]
-    if not band:
+    if band is None:
         return problem.gap_edges(frequency, k)
     return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])
 

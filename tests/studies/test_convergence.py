@@ -42,3 +42,10 @@ def test_orders_converge_exponentially_on_curved_elements():
 def test_bad_studies_are_refused(arguments, options, words):
     with pytest.raises(ValueError, match=words):
         fq.convergence(RODS, 0.3, *arguments, **options)
+
+
+def test_a_frequency_below_every_band_is_refused_before_any_run():
+    texts, slab = [], fq.Crystal([[1]], 1, [fq.Box([0], [0.3], 9)])
+    with pytest.raises(fq.InputError, match="no mode below"):
+        fq.convergence(slab, 0.01, "order", [2, 3], k=0.5, progress=lambda _, t: texts.append(t))
+    assert texts and not {"the reference", "run 1 of 2"} & set(texts)
