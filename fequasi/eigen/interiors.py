@@ -29,7 +29,7 @@ def _factor(matrix: sparse.csr_array, threshold: float) -> SuperLU:
     return splu(matrix.tocsc(), diag_pivot_thresh=threshold, relax=1, **options)
 
 
-@step()
+@step(len(_SHIFTS) + 2)
 def reduced_piece(
     stiffness: sparse.csr_array,
     mass: sparse.csr_array,
@@ -67,7 +67,8 @@ def reduced_piece(
     turn = turn[:, top**2 * weights > _FAINT * tolerance]
     loads, responses = loads @ turn, [first @ turn]
     for shift in top * np.array(_SHIFTS):
-        responses.append(inside.solver(shift)(loads))
+        with step():
+            responses.append(inside.solver(shift)(loads))
     samples = top / np.sqrt(len(responses)) * np.hstack(responses)
     samples -= modes @ (dual.T @ samples)
     weights, turn = np.linalg.eigh(samples.T @ (inner_stiffness @ samples))
@@ -106,6 +107,7 @@ class _Inside:
 
         return solve
 
+    @step()
     def low_modes(self, solve: Solve, cutoff: float) -> Floats:
         """Mass-orthonormal ones. ARPACK is asked for more until it has as many as a count shows."""
         stiffness, mass, size = self._stiffness, self._mass, self._mass.shape[0]

@@ -12,7 +12,7 @@ from ..support.datasets import along, dataset
 from ..support.digits import percent
 from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, TooLargeError
-from ..support.progress import Progress, tracking
+from ..support.progress import Progress, stage, tracking
 from ..support.tables import Row
 from ..support.types import Floats
 from .crystal import Crystal, model_of, unit_name
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 MOST_PIECES = 200_000  # a minute's work
 _WIDEST_INFLATED = 30  # edges, for as much
-_STEPS = 100  # about the rounds of cutting, for a radius that takes some seconds
+_CUTTING, _ROUNDS = 0.4, 30  # that step's share of the work, and about its rounds
 _SAMPLED = 40  # edges; the radius of the patch whose sites sample the domains of a fractal
 _TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
 
@@ -101,9 +101,14 @@ def local_patterns(
     radius, marker = checks.positive("radius", radius), site_marker(model)
     if model.ordinary:
         raise InputError("crystal is periodic, so it has no window; every cell is the same")
-    if marker and model.tiling and model.tiling.fractal:
-        with tracking(progress, "inflating"):
+    with tracking(progress, "listing patterns"):
+        if marker and model.tiling and model.tiling.fractal:
             return _by_inflation(crystal, radius, model.tiling.density)
+        return _by_cutting(crystal, radius)
+
+
+def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
+    marker = site_marker(model := model_of(crystal))
     if marker is None or not (stamp := point_stamp(model, marker)):
         raise InputError(
             "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
@@ -113,13 +118,14 @@ def local_patterns(
     if not len((windows := census.windows()).anchor):
         raise InputError("crystal has no sites: its slice never passes through the first shape")
     try:
-        with tracking(progress, "cutting the window", _STEPS):
+        with stage(_CUTTING, "cutting the window", _ROUNDS):
             domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
     except (TooManyPiecesError, TooLargeError):
         raise TooLargeError(
             f"radius ({radius:g}) cuts the window into over {MOST_PIECES:,} pieces; lower it"
         ) from None
-    pattern, volumes = np.unique(domains.codes, return_inverse=True)[1].ravel(), domains.volumes
+    with stage(1.0, "measuring the pieces"):
+        pattern, volumes = np.unique(domains.codes, return_inverse=True)[1].ravel(), domains.volumes
     shares = np.bincount(pattern, volumes) / volumes.sum()
     order = np.argsort(-shares.round(_TIE_DIGITS), kind="stable")
     by_pattern = np.lexsort((-volumes, pattern))

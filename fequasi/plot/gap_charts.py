@@ -106,7 +106,7 @@ def _draw_density(
     start, asked = int(np.isnan(edges[0])), states.settings
     name, size = f"density of states{light_text(asked)}", asked.get("resolution")
     if states.crystal and states.crystal.dim > 1 and "unknowns" not in asked:  # not the caller's
-        name = f"rough {name}" + (f", one slice at resolution {size:,}" if size else "")
+        name = f"rough density{light_text(asked)}" + (f", resolution {size:,}" if size else "")
     below = (total - states.density)[start:]
     ax.stairs(
         total[start:], edges[start:], baseline=below, fill=True, fc=color, label=name, zorder=3

@@ -34,7 +34,7 @@ _WAVELENGTHS = 0.25  # in one element of the densest material, while the order v
 _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
 _FIRST_STEP = 0.01  # of the frequency, on the way to a gap's edges
 _FINEST, _REFERENCE = 0.05, 0.65  # shares of the work that is left
-_STEPS = 10  # about the meshes, counts and windows of one run
+_FINEST_COST = 10  # of the last run, over what even the smallest costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,11 +158,11 @@ def convergence(
         if band == 0:
             raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
         if reference is None and (finer := _finer(problem, vary, finest)):
-            with stage(_REFERENCE, "the reference", steps=_STEPS):
+            with stage(_REFERENCE, "the reference", steps=3):
                 reference = _pair(discretize(crystal, **finer), frequency, band, k)
         sizes = (steps / steps[-1]) ** (-model.dim if vary == "mesh_size" else 1)
-        costs = _STEPS * sizes ** (2 * model.dim if vary == "order" else 1)
-        for run in each(range(len(steps)), "run", lambda run: costs[run], _STEPS):
+        costs = _FINEST_COST * sizes ** (2 * model.dim if vary == "order" else 1)
+        for run in each(range(len(steps)), "run", lambda run: costs[run], steps=3):
             start = time.perf_counter()
             problem = discretize(crystal, **(fixed | {vary: steps[run].item()}))
             pair = _pair(problem, frequency, band, k)
