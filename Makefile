@@ -3,18 +3,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel oldest
+.PHONY: demo test long lint site wheel oldest
 
 demo: $(VENV)/.run
 	$(BIN)/fequasi gaps fibonacci --plot gaps.png
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not long"
+
+long: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m long
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Any warning, such as a broken link, is an error.
+site: $(VENV)/.test
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
 
 # Install the built wheel outside the checkout, and run the main job there.
 wheel:

@@ -57,6 +57,7 @@ def test_a_rare_layer_has_a_band_of_states():
     assert np.diff(found.integrated) == pytest.approx([0, 0.04**2], abs=1e-9)
 
 
+@pytest.mark.long
 def test_a_slight_twist_has_the_edges_of_its_worst_stackings():
     (gap,) = gaps = fq.find_gaps(twisted(0.1), 0.25, 0.4, polarization="TM")
     assert gaps.converged

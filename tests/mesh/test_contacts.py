@@ -18,9 +18,13 @@ def test_an_inverse_opal_with_its_radius_typed_to_four_digits():
     ("lattice", "centers", "exact", "typed"),
     [
         (FCC, [(0, 0, 0)], 2**0.5 / 4, (0.35355, 0.353554)),
-        (FCC, [(0, 0, 0), (0.25, 0.25, 0.25)], 3**0.5 / 8, (0.2165,)),
+        pytest.param(
+            FCC, [(0, 0, 0), (0.25, 0.25, 0.25)], 3**0.5 / 8, (0.2165,), marks=pytest.mark.long
+        ),
         (np.eye(3), [(0, 0, 0)], 0.5, (0.50001,)),
-        (np.eye(3), [(0, 0, 0), (0.5, 0.5, 0.5)], 3**0.5 / 4, (0.4331,)),
+        pytest.param(
+            np.eye(3), [(0, 0, 0), (0.5, 0.5, 0.5)], 3**0.5 / 4, (0.4331,), marks=pytest.mark.long
+        ),
     ],
     ids=["fcc", "diamond", "cubic", "bcc"],
 )

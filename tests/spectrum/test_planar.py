@@ -168,7 +168,7 @@ def test_a_general_form_with_three_dimensions_of_superspace_is_a_stack_in_a_plan
     assert "rational approximant" in problem.notes[0]
 
 
-@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("smooth", [pytest.param(False, marks=pytest.mark.long), True])
 def test_a_stack_with_three_dimensions_of_superspace(smooth):
     lattice = np.array([[1, -(2**0.5 - 1), -(3**0.5 - 1)], [0, 1, 0], [0, 0, 1]])
     dual = np.linalg.inv(lattice)

@@ -94,7 +94,7 @@ def test_a_gap_in_three_dimensions_with_its_error_bar():
     assert 0.3975 < peak < gap.lower + gap.error < 0.407
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.long), *range(1, 6)])
 def test_random_overlapping_shapes_across_the_faces(seed):
     random = np.random.default_rng(seed)
     place = iter(random.uniform(-1, 1, (4, 3)))
