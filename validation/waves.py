@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import fequasi as fq
 from fequasi.fem.axial_tiles import AxialTileSpace
+from fequasi.plot.axes import legend_below
 from fequasi.spectrum.degeneracy import levels
 from fequasi.spectrum.problem import system_of
 
@@ -186,7 +187,8 @@ def maps() -> bool:
     fq.plot.gap_map(fq.sweep(mirror, angles, 0.03, 0.3, polarization="TM", min_width=2e-3), right)
     for gap in fq.find_gaps(mirror, 0.03, 0.3, 2e-3, polarization="both", incidence=(0, 90)):
         band = right.axhspan(gap.lower, gap.upper, fc="none", ec="crimson", hatch="//")
-    right.legend([band], ["all angles, TM and TE"], loc=(0.56, 0.36))
+        band.set_label("all angles, TM and TE")
+    legend_below(right)
     left.set_title("Air holes in silica, on a triangular lattice", fontsize="medium")
     right.set_title("A Fibonacci mirror, TM", fontsize="medium")
     save(picture, "light")

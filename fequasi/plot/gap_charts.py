@@ -16,7 +16,7 @@ from ..studies.backdrop import densities_around, shown_range
 from ..support import checks
 from ..support.digits import error_text
 from ..support.display import counted
-from ..support.errors import InputError
+from ..support.errors import InputError, SolverError
 from ..support.progress import Progress
 from ..support.types import Floats
 from . import structures
@@ -82,7 +82,7 @@ def overview(
     left, right = ax = axes_pair(ax, shared=False, widths=(2, 3))
     try:
         curves = [states] if states else densities_around(result, progress)
-    except InputError as error:  # the gaps are still worth showing
+    except (InputError, SolverError) as error:  # the gaps are still worth showing
         curves, missing = [], f"No density of states: {error}"
     size = _LAYERS_SHOWN * crystal.length_scale if crystal.dim == 1 else None
     structures.slice(crystal, left, size=size)

@@ -25,6 +25,7 @@ _BORDERLINE = 0.5  # of min_width; a smaller change only moves gaps across that 
 # For reports of progress: about the factorisations of a search, for each window and for each
 # min_width in them; or in all, for a crystal's, which solves for whole sets of levels.
 _PER_WINDOW, _PER_WIDTH, _PER_CRYSTAL = 35, 3.2, 65
+_GUESSED, _COSTLY = 0.7, 0.4  # times those: with edges to start from; where modes replace counts
 _CANDIDATES = "These are the gaps of one mesh, and nothing has been compared with them."
 
 
@@ -86,6 +87,7 @@ class Task:
         """The zone's gaps, all of which end below the top."""
         widths = float(np.diff(windows).sum()) / self.request.min_width
         steps = _PER_WINDOW * len(windows) + _PER_WIDTH * widths
+        steps *= (_GUESSED if alike else 1) if self.scheme.cheap_counts else _COSTLY
         with stage(1.0, steps=steps if zone.precision else _PER_CRYSTAL):
             found = zone.gaps(windows, width, self.request.tol, alike)
         if any(gap.upper >= self.top for gap in found):
