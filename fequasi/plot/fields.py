@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import unit_name
+from ..geometry.crystal import model_of, unit_name
 from ..geometry.model import Model
 from ..geometry.shapes import Box, region_of
 from ..mesh.closed.mesh import ClosedMesh
@@ -61,8 +61,8 @@ def mode(
     mesh, crystal = space_of(modes).mesh, modes.crystal
     if crystal.dim == 1 and crystal.ndim != 2:
         raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
-    if not isinstance(mesh, ClosedMesh):
-        frame = Frame.readable(crystal.lattice, mesh.model.scales)
+    if crystal.dim == 1 or not isinstance(mesh, ClosedMesh):
+        frame = Frame.readable(crystal.lattice, model_of(crystal).scales)
     elif crystal.dim == 2:
         frame = Frame.readable(mesh.cell.periods)
     else:

@@ -172,3 +172,11 @@ def test_the_overview_of_a_plane_stacks_both_polarisations():
 def test_a_unit_needs_the_length_unit_of_the_structure():
     with pytest.raises(fq.InputError, match="length unit"):
         plot.gaps(fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.02), Figure().subplots(), unit="nm")
+
+
+@pytest.mark.parametrize("method", ["strips", "triangles"])
+def test_a_stacks_mode_fills_its_unit_cell(method):
+    modes = fq.discretize(fq.fibonacci(), 8, 0.4, method=method).bands(2, 2)
+    ax = plot.mode(modes, ax=Figure().subplots())
+    shown = 1 - np.ma.getmaskarray(ax.collections[0].get_array()).mean()
+    assert shown * ax.dataLim.width * ax.dataLim.height == pytest.approx(1, rel=0.01)
