@@ -174,6 +174,7 @@ def test_a_unit_needs_the_length_unit_of_the_structure():
         plot.gaps(fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.02), Figure().subplots(), unit="nm")
 
 
+@pytest.mark.filterwarnings("ignore:Triangles pollute")
 @pytest.mark.parametrize("method", ["strips", "triangles"])
 def test_a_stacks_mode_fills_its_unit_cell(method):
     modes = fq.discretize(fq.fibonacci(), 8, 0.4, method=method).bands(2, 2)
