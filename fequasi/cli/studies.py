@@ -10,7 +10,6 @@ from ..files.structure import build_crystal
 from ..gaps.cells import GUARANTEED, edge_cells, guaranteed_cells
 from ..studies.convergence import SETTINGS, convergence, run_cells
 from ..support import checks
-from ..support.digits import percent
 from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
@@ -188,8 +187,7 @@ def _gap_cells(job: Job, row: Record, columns: list[str]) -> Record:
     cells |= edge_cells(lower, upper, error) | job.converted_edges(lower, upper, error)
     if GUARANTEED[0] in columns:
         cells |= guaranteed_cells((row[GUARANTEED[0]], row[GUARANTEED[1]]), error)
-    center = (lower + upper) / 2
-    return cells | {"width/center": percent((upper - lower) / center, error / center)}
+    return cells
 
 
 def _client(address: str | None) -> AbstractContextManager[sweeps.DaskClient | None]:

@@ -2,16 +2,18 @@
 
 import math
 
-from ..support.digits import error_text, inward, to_error
+from ..support.digits import error_text, inward, percent, to_error
 from ..support.types import Record
 
 GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]
 
 
 def edge_cells(lower: float, upper: float, error: float) -> Record:
-    """Both edges, to the last digit of their error."""
+    """Both edges, to the last digit of their error; and the width over the centre, in percent."""
     edges = {"lower": to_error(lower, error), "upper": to_error(upper, error)}
-    return edges | {"error": error_text(error)}
+    center = (lower + upper) / 2
+    ratio = percent((upper - lower) / center, error / center)
+    return edges | {"error": error_text(error), "width/center": ratio}
 
 
 def guaranteed_cells(ends: tuple[float, float] | None, error: float) -> Record:

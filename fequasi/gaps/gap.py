@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry.crystal import Crystal, unit_name
 from ..spectrum.settings import Settings, light_text
 from ..support.datasets import Variables, along, dataset
-from ..support.digits import percent, to_error
+from ..support.digits import to_error
 from ..support.display import Shown, Summary, counted
 from ..support.types import Record
 from .cells import GUARANTEED, edge_cells, guaranteed_cells
@@ -96,20 +96,10 @@ def gap_text(gap: Gap) -> str:
     return "{lower} to {upper} +/- {error}".format_map(gap_cells(gap))
 
 
-def ratio_text(gap: Gap) -> str:
-    """Its ratio in percent."""
-    return percent(gap.ratio, gap.error / gap.center)
-
-
 def gap_cells(gap: Gap) -> Record:
     """Its row for reading, with the digits that its error supports."""
     cells = edge_cells(gap.lower, gap.upper, gap.error) | {"width": to_error(gap.width, gap.error)}
-    return (
-        asdict(gap)
-        | cells
-        | {"width/center": ratio_text(gap)}
-        | guaranteed_cells(gap.guaranteed, gap.error)
-    )
+    return asdict(gap) | cells | guaranteed_cells(gap.guaranteed, gap.error)
 
 
 def gap_columns(gaps: Sequence[Gap]) -> list[str]:

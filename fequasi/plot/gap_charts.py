@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..gaps.gap import Gap, Gaps, ratio_text
+from ..gaps.gap import Gap, Gaps, gap_cells
 from ..gaps.guarantee import Guarantee
 from ..geometry.crystal import unit_name
 from ..spectrum.density import DensityOfStates
@@ -138,7 +138,7 @@ def _finish(ax: Axes, scale: Scale, result: Gaps, label_heights: dict[Gap, float
         if len(taken) < _MOST_LABELS and all(
             abs(x - y) > _LABEL_ROOM * (end - start) for y in taken
         ):
-            text = ratio_text(gap) + f"\n{gap.label}" * bool(gap.label)
+            text = gap_cells(gap)["width/center"] + f"\n{gap.label}" * bool(gap.label)
             ax.annotate(
                 text,
                 (x, label_heights[gap]),
