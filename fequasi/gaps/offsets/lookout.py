@@ -123,29 +123,34 @@ class Lookout:
         faithful, wavevectors = True, self.first.wavevectors
         inside = self._inside(self.ranges)
         counts = np.array([system.counts(inside.ravel(), k) for k in wavevectors])
-        for ends, own in zip(
+        for ends, at_ends in zip(
             inside, counts.reshape(len(counts), -1, 2).swapaxes(0, 1), strict=True
         ):
+            # The counts at the ends of a range say nothing about the spans of any other range.
             spans = [span for span in self.spans if ends[0] < span.middle < ends[1]]
-            if not spans or not np.ptp(own):
+            others = [span for span in self.spans if span not in spans]
+            if not spans or not np.ptp(at_ends):
                 continue
-            if np.ptp(own) > FEW_STATES:
-                parts = {span: self._empty_parts(system, cell, span) for span in spans}
-                self.spans = [part for span in self.spans for part in parts.get(span, [span])]
-                continue
-            for index, bottom, top, state in self._bands(system, cell, ends, own):
-                self.states += [state] if state else []
-                if state and state.artificial and state.bound:
-                    faithful = False
-                    continue
-                pair = Edge(bottom, cell, state), Edge(top, cell, state)
-                self.spans = [part for span in self.spans for part in span.without(*pair, index)]
+            if np.ptp(at_ends) > FEW_STATES:
+                spans = [part for span in spans for part in self._empty_parts(system, cell, span)]
+            else:
+                for index, bottom, top, state in self._bands(system, cell, ends, at_ends):
+                    self.states += [state] if state else []
+                    if state and state.artificial and state.bound:
+                        faithful = False
+                        continue
+                    pair = Edge(bottom, cell, state), Edge(top, cell, state)
+                    spans = [part for span in spans for part in span.without(*pair, index)]
+            self.spans = sorted(others + spans, key=lambda span: span.middle)
         return faithful
 
     def _bands(
         self, system: System, cell: Approximant, ends: Floats, counts: Ints
     ) -> list[tuple[int, float, float, State | None]]:
-        """Each band between two frequencies: its index, bottom and top, and one of its states."""
+        """Each band between two frequencies: its index, bottom and top, and one of its states.
+
+        A band that passes either frequency is not followed further, and gets an infinite end.
+        """
         below, upto = counts.T
         levels: dict[int, list[float]] = {}
         states: dict[int, State] = {}
