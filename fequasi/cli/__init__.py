@@ -6,11 +6,11 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from ..mesh.engine.session import GmshMissingError
-from ..support.errors import AccuracyWarning, InputError, SolverError
+from ..support.errors import AccuracyWarning, InputError, SolverError, StructureWarning
 from ..version import __version__
 from . import gaps, spectra, structures, studies
 
@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parser().parse_args(argv)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # the output carries it as a note
+            warnings.simplefilter("always", StructureWarning)
+            warnings.showwarning = _teller(args)
             status = args.run(args) or 0
         print(end="", flush=True)  # so that a full disk is reported here, and not on exit
         return status
@@ -60,6 +62,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit complains again
         quiet = error.errno == errno.EPIPE  # as in `fequasi ... | head`
         return 1 if quiet else _fail(f"cannot write the output: {error.strerror}", 1)
+
+
+def _teller(args: argparse.Namespace) -> Callable[..., None]:
+    """Print each warning about the structure once, when it arises. `args.told` lists them."""
+    args.told, usual = [], warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, StructureWarning):
+            usual(message, category, *place)
+        elif str(message) not in args.told:
+            args.told.append(str(message))
+            print(message, file=sys.stderr)
+
+    return show
 
 
 def _fail(message: str, status: int) -> int:

@@ -4,16 +4,20 @@ import argparse
 import csv
 import io
 import json
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Real
 
 from ..support.errors import WriteError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import plain
 from ..support.tables import Row, format_table
+from ..support.types import Floats
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def emit(
@@ -29,11 +33,13 @@ def emit(
 
     cells: the rows for reading, where errors decide their digits. Programs get every digit.
     """
+    told = getattr(args, "told", [])  # warnings that are on standard error already
+    notes = [note for note in notes if note not in told]
     if args.json:
-        print(json.dumps(plain({name: rows, **extra, "notes": notes}), indent=2))
+        print(json.dumps(plain({name: rows, **extra, "notes": [*told, *notes]}), indent=2))
     elif args.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
+        writer.writerow(map(_cell, columns))
         writer.writerows([_cell(row[column]) for column in columns] for row in rows)
     elif rows:
         print(format_table(cells, list(cells[0])) if cells else format_table(rows, columns))
@@ -56,7 +62,16 @@ def writing(args: argparse.Namespace) -> Iterator[None]:
 
 
 def _cell(value: object) -> object:
-    return " ".join(map(str, value)) if isinstance(value, tuple) else plain(value)
+    """A value for CSV. Text that a spreadsheet would run as a formula gets an apostrophe first."""
+    parts = value if isinstance(value, tuple) else (value,)
+    cell = " ".join(map(str, parts)) if isinstance(value, tuple) else plain(value)
+    is_text = isinstance(cell, str) and not all(isinstance(part, Real) for part in parts)
+    return f"'{cell}" if is_text and str(cell).lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+def without_rounding(values: Floats, scale: float) -> Floats:
+    """Values of about this size, to 12 digits of it, so that a rounded zero prints as 0."""
+    return values.round(12 - round(math.log10(scale))) + 0.0
 
 
 def save_picture(

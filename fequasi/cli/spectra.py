@@ -19,7 +19,7 @@ from .options import (
     flow_columns,
     number,
 )
-from .output import emit, save_picture, writing
+from .output import emit, save_picture, without_rounding, writing
 
 _MATERIAL_DIGITS = 6
 _MOST_BINS = 1_000_000  # each is a row of the output
@@ -141,7 +141,7 @@ def bands(args: argparse.Namespace) -> None:
         {"distance": distance, "k": tuple(k), "band": band, "frequency": f} | job.converted("in", f)
         for distance, k, levels in zip(
             diagram.distance.tolist(),
-            diagram.k.round(12).tolist(),
+            without_rounding(diagram.k, 1 / job.crystal.length_scale).tolist(),
             diagram.frequencies.tolist(),
             strict=True,
         )

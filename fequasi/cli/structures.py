@@ -12,7 +12,7 @@ from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from .job import Job
 from .options import MESH, WINDOW, Commands, command, number
-from .output import PICTURES, emit, save_picture, writing
+from .output import PICTURES, emit, save_picture, without_rounding, writing
 
 # The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
 _CRYSTAL_PLANE, _TILING_PLANE = 0.25, 0.5
@@ -78,7 +78,7 @@ def preview(args: argparse.Namespace) -> None:
     )
     if crystal.dim == 3:
         second = _TILING_PLANE if model_of(crystal).tiling else _CRYSTAL_PLANE
-        views = [partial(plot.slice, z=z * crystal.length_scale) for z in (0, second)]
+        views = [plot.slice, partial(plot.slice, z=second * crystal.length_scale)]
     elif model_of(crystal).tiling:
         views += [plot.window, plot.diffraction]
     elif (crystal.dim, crystal.ndim) == (2, 4):
@@ -98,6 +98,7 @@ def patterns(args: argparse.Namespace) -> None:
     found = local_patterns(job.crystal, args.radius, progress=job.progress)
     with writing(args):
         save_picture(args.plot, lambda *axes: plot.patterns(found, axes), (1, 1))
+    offsets = without_rounding(found.offsets, model_of(job.crystal).scales[-1])
     rows = [
         {
             "pattern": index,
@@ -106,7 +107,7 @@ def patterns(args: argparse.Namespace) -> None:
             "offset": tuple(offset),
         }
         for index, (share, offset) in enumerate(
-            zip(found.frequencies.tolist(), found.offsets.round(12).tolist(), strict=True)
+            zip(found.frequencies.tolist(), offsets.tolist(), strict=True)
         )
     ]
     emit(args, "patterns", rows, list(rows[0]), {"radius": found.radius, "density": found.density})
@@ -119,4 +120,8 @@ def mesh(args: argparse.Namespace) -> None:
     problem = job.problem()
     problem.mesh.write(args.output)
     size = f"{len(problem.mesh.kind):,} elements, {problem.unknowns:,} unknowns"
-    print(f"Wrote {args.output}: {size}.", *job.notes, sep="\n")
+    print(
+        f"Wrote {args.output}: {size}.",
+        *(note for note in job.notes if note not in args.told),
+        sep="\n",
+    )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats
 from .pencil import Pencil
 
@@ -80,7 +81,8 @@ def _close_in(pencil: Pencil, start: _Ritz, count: int, side: int, tolerance: fl
     """Narrow one side's bracket. A trial is clear if it has the count of the first shift."""
     bracket, step = _Bracket(side, start.values[side], start.shift), _DOUBT * start.changes[side]
     this_side_only = np.where(np.arange(2) == side, tolerance, np.inf)
-    while bracket.width > tolerance:
+    may_go_on = at_most(MOST_STEPS, "closing in on an eigenvalue")
+    while bracket.width > tolerance and may_go_on():
         step = min(max(step, _LAST_STEP * tolerance), bracket.width / 2)
         trial, ritz = bracket.inside(step), None
         if step > tolerance:  # a clear trial would not end the search, so make use of its factor

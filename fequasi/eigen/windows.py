@@ -8,6 +8,7 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs, eigsh
 
 from ..support.errors import SolverError
+from ..support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ..support.types import Floats, Scalars
 from .pencil import Pencil
 
@@ -16,6 +17,9 @@ from .pencil import Pencil
 _DENSE, _DENSE_ONE_IN = 200, 3
 _NARROWEST = 1e-11  # relative width below which counts are rounding
 _NEAR = 3e-5  # relative distance within which vectors of two slices are made orthogonal
+# Eigenvalues below this are within a factorisation's rounding of zero. They are found as one block,
+# and vectors of two slices whose values are this close are made orthogonal too.
+_NEARLY_ZERO = 1e-9
 
 # What is accepted. A pair may be off in its value, or outside its slice, by a share of the slice's
 # top, plus rounding at zero. One whose vector is off by more than _MISFIT is a mixture of modes.
@@ -41,6 +45,7 @@ _CROWD_REACH, _CROWD_FACTOR, _CROWD_MORE = 1 / 4, 2.5, 6
 # must be nearly empty, and each step of block iteration then gains a digit or more.
 _CLUSTER_MODES, _CLUSTER_WIDTH, _MARGIN = 4, 1e-5, 10
 _BLOCK_STEPS, _BLOCK_SPARE = 10, 2
+_WIDENINGS = 10.0 ** np.arange(1, 5)  # times the allowed error; how far rounding may move a value
 _PASSES = 4  # for the copies of an eigenvalue that ARPACK missed, before the slice is split
 # ARPACK's spare vectors, its restarts, and its tolerance, which is well within _ACCURACY.
 _SPARE_VECTORS, _RESTARTS, _ARPACK_TOL = 10, 12, 1e-12
@@ -69,7 +74,9 @@ class Interval:
 
     @property
     def divisible(self) -> bool:
-        return self.width > _NARROWEST * self.high
+        return self.high > _NEARLY_ZERO and self.width > max(
+            _NARROWEST * self.high, _ACCURACY_AT_ZERO
+        )
 
     def split(self, pencil: Pencil, shifts: Floats) -> list["Interval"]:
         """The parts between the shifts that hold any eigenvalue."""
@@ -101,16 +108,23 @@ def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> 
         return
     recent: list[Pairs] = []
     pending = [interval]
-    while pending:
+    may_go_on = at_most(
+        MOST_STEPS + MOST_HALVINGS * interval.count, "dividing the window of eigenvalues"
+    )
+    while pending and may_go_on():
         part = pending.pop()
         if null_space and part.low < part.high / _NEAR_NULL:
             pending += reversed(part.split(pencil, np.array([part.high / _NULL_CUT])))
             continue
         part = _tightened(pencil, part)
-        recent = [pairs for pairs in recent if pairs[0][-1] > part.low - _NEAR * part.high]
-        near = [vectors[:, values > part.low - _NEAR * part.high] for values, vectors in recent]
+        start = part.low - _NEAR * part.high - _NEARLY_ZERO
+        recent = [pairs for pairs in recent if pairs[0][-1] > start]
+        near = [vectors[:, values > start] for values, vectors in recent]
         locked = np.hstack([np.zeros((pencil.size, 0), pencil.dtype), *near])
-        if found := _extract(pencil, part, locked):
+        found = _extract(pencil, part, locked) if part.high > _NEARLY_ZERO else None
+        if not found and not part.divisible:
+            found = _within_rounding(pencil, part, locked)
+        if found:
             recent.append(found)
             yield found
         elif part.divisible:
@@ -199,6 +213,33 @@ def _extract(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
     return None
 
 
+def _within_rounding(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
+    """The eigenpairs nearest to a slice that is narrower than the factorisation's rounding.
+
+    That rounding grows with the largest eigenvalue, so near zero a computed value can miss its
+    slice. The static modes of a periodic slice, one for each offset, are such a cluster. The block
+    holds every eigenvalue that is near, so none is passed over.
+    """
+    middle, random = (part.low + part.high) / 2, np.random.default_rng(part.below)
+    for reach in max(_allowed(part), part.width) * _WIDENINGS:
+        ends = middle + _MARGIN * reach * np.array([-1.0, 1.0])
+        counts = pencil.counts(ends[ends > 0])
+        block = min(
+            int(counts[-1] - counts[:-1].sum()) + _BLOCK_SPARE, pencil.size - locked.shape[1]
+        )
+        shift, solve = pencil.inverse(middle - reach)
+        invert = _deflated(pencil, solve, locked)
+        basis = random.standard_normal((pencil.size, block)).astype(pencil.dtype)
+        for _ in range(2 * _BLOCK_STEPS):
+            basis = _orthonormal(pencil, invert(pencil.mass(basis)))
+        wider = Interval(middle - reach / 2, middle + reach / 2, part.below, part.upto)
+        values, vectors = _converged(pencil, invert, shift, basis, wider)
+        if len(values) >= part.count:
+            order = np.argsort(values[: part.count])
+            return values[order], vectors[:, order]
+    return None
+
+
 def _allowed(part: Interval) -> float:
     return _ACCURACY * part.high + _ACCURACY_AT_ZERO
 
@@ -252,7 +293,8 @@ def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: 
 
 def _orthonormal(pencil: Pencil, basis: Scalars) -> Scalars:
     """An M-orthonormal basis of the span. Complex ARPACK's vectors are skew within a cluster."""
-    while basis.shape[1]:
+    may_go_on = at_most(MOST_HALVINGS, "making a basis orthonormal")
+    while basis.shape[1] and may_go_on():
         gram = basis.conj().T @ pencil.mass(basis)
         scale = 1 / np.sqrt(gram.diagonal().real)
         weights, turn = np.linalg.eigh(gram * np.outer(scale, scale))
@@ -273,6 +315,7 @@ def _converged(
     image = invert(heavy)
     projected = heavy.conj().T @ image
     inverse, turn = np.linalg.eigh((projected + projected.conj().T) / 2)
+    inverse, turn = inverse[inverse != 0], turn[:, inverse != 0]  # zero is an infinite eigenvalue
     vectors = basis @ turn
     misfit = image @ turn / inverse - vectors
     misfit = np.sqrt(np.abs(np.einsum("ij,ij->j", misfit.conj(), pencil.mass(misfit))))

@@ -14,6 +14,7 @@ import scipy.linalg
 from ..mesh.engine.solids import SIDES
 from ..mesh.solid.tiles import Meetings, Stacking
 from ..support.arrays import distinct, scattered
+from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 from .solid_tile import SolidMatrices
 from .traces import Trace
@@ -104,7 +105,8 @@ def kept_on_sides(sides: Joints, stacking: Stacking, tolerance: float) -> list[K
     samples: list[list[Floats]] = [[] for _ in groups]
     kinds = _sampled(sides.meetings.group, np.bincount(stacking.kind[stacking.patch]))
     seed = 0
-    while True:
+    may_go_on = at_most(MOST_STEPS, "sampling fields for the tiles' reduced basis")
+    while may_go_on():
         for kind in kinds:
             seed, tile = seed + 1, sides.tiles[kind]
             fields = tile.smooth_fields(tile.repeated(scattered(seed, 3)[-1]), _SAMPLES, seed)

@@ -10,6 +10,7 @@ from ..eigen.tree import dissect
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.solid.tiles import Meetings, Stacked
 from ..support.arrays import distinct
+from ..support.loops import MOST_STEPS, at_most
 from ..support.progress import each, stage
 from ..support.types import Floats, Ints
 from .closed_space import SOLVERS, Solver
@@ -143,7 +144,8 @@ def _continued(
     seeds = tile.smooth_fields(tile.solve, _SEEDS, 0)
     block = np.hstack([tile.top * tile.solve(loads), seeds])
     inner, dual = rim[:, :0], rim[:, :0]
-    while True:
+    may_go_on = at_most(MOST_STEPS, "building a tile's reduced basis")
+    while may_go_on():
         block -= inner @ (dual.T @ block)
         loads = tile.energy @ block
         squares, turn = np.linalg.eigh(block.T @ loads)

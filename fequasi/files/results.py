@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import asdict, fields
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..gaps.guarantee import Guarantee
 from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
 from ..spectrum.density import DensityOfStates
-from ..spectrum.discretize import discretize, discretize_as_format_one
+from ..spectrum.discretize import discretize_as_format_one, quiet_discretize
 from ..spectrum.modes import NO_CRYSTAL, Modes, source_of, stored_vectors
 from ..spectrum.problem import system_of
 from ..studies.convergence import Convergence
@@ -36,8 +36,10 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WITH_GUARANTEES = 3  # the first format that has them
+_WITH_WHOLE_WINDOWS = 7  # the first whose meshes are made without `Model.older_geometry`
 _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
 # For each kind of result: its class, and the dimensions of each of its arrays.
@@ -94,6 +96,8 @@ def save(result: "Result | Dataset", path: FileName) -> None:
         dataset = xarray.Dataset(
             {name: (dims.split(), arrays[name]) for name, dims in _KINDS[kind][1].items()}
         )
+        if isinstance(result, BandDiagram) and result.below is not None:
+            dataset["below"] = "point", result.below
         for name, array in (
             mesh_arrays(source_of(result)).items() if isinstance(result, Modes) else ()
         ):
@@ -147,38 +151,52 @@ def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     A Python function is not stored, so such a result has `crystal` None unless it is
     passed here. Modes need it to give their fields.
     """
-    import xarray
-
     if crystal is not None:
         checks.instance("crystal", crystal, Crystal)
     try:
-        with as_path(path).open("rb") as file:
-            signature = file.read(8)
+        file = as_path(path).open("rb")
     except OSError as error:
         raise InputError(f"cannot read '{path}': {error.strerror}") from None
-    if signature != b"\x89HDF\r\n\x1a\n":
-        raise InputError(f"'{path}' is not a fequasi result: it is not a NetCDF-4 file")
     try:
-        with xarray.open_dataset(
-            as_path(path), engine="h5netcdf", phony_dims="sort", decode_timedelta=False
-        ) as dataset:
-            if dataset.attrs.get("format") != "fequasi":
-                raise InputError(f"'{path}' is not a fequasi result: another program wrote it")
-            if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"'{path}' has format version {version}; upgrade fequasi to read it"
-                )
-            require_memory(
-                2.0 * dataset.nbytes, f"'{path}'", lambda _: "read it in parts with xarray"
-            )
-            dataset.load()
+        with file:
+            dataset = _read(file, path)
         return dataset if dataset.attrs["kind"] == "sweep" else _result(dataset, str(path), crystal)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (
+        OSError,
+        LookupError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        AttributeError,
+        OverflowError,
+    ) as error:
         raise InputError(
             f"'{path}' is truncated or damaged ({error}); save or copy it again"
         ) from None
+
+
+def _read(file: BinaryIO, path: FileName) -> "Dataset":
+    """From an open file, because HDF5 would lock a named one even to read it."""
+    import h5py
+    import xarray
+
+    if file.read(len(_SIGNATURE)) != _SIGNATURE:
+        raise InputError(f"'{path}' is not a fequasi result: it is not a NetCDF-4 file")
+    # If the root's attributes are damaged, h5netcdf prints a traceback as it is destroyed.
+    with h5py.File(file, "r") as root:
+        dict(root.attrs)
+    file.seek(0)
+    with xarray.open_dataset(
+        file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False
+    ) as dataset:
+        if dataset.attrs.get("format") != "fequasi":
+            raise InputError(f"'{path}' is not a fequasi result: another program wrote it")
+        if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(f"'{path}' has format version {version}; upgrade fequasi to read it")
+        require_memory(2.0 * dataset.nbytes, f"'{path}'", lambda _: "read it in parts with xarray")
+        return dataset.load()
 
 
 def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
@@ -197,6 +215,8 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
     if kind == "gaps" and dataset.attrs["format_version"] < _WITH_GUARANTEES:
         dataset["guaranteed"] = ("gap", "end"), np.full((dataset.sizes["gap"], 2), np.nan)
     values: Record = {name: dataset[name].values for name in names}
+    if kind == "band_diagram" and "below" in dataset:
+        values["below"] = dataset["below"].values
     if kind == "guarantee":
         values = {name: _frozen(value.tolist()) for name, value in values.items()}
     if kind == "gaps":
@@ -242,16 +262,16 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
     options = {name: settings[name] for name in names}
     options |= {name: settings.get(name) for name in ("axial", "incidence", "ambient")}
     # Modes that were loaded from an older format, and saved again, keep that format's mesh.
-    fourth = with_extras(crystal, older_solids=True)
+    fourth = with_extras(crystal, older_solids=True, older_geometry=True)
     third = with_extras(fourth, older_planes=True)
     second = with_extras(third, round_periods=False)
     builds = [
         (discretize_as_format_one, second),
-        *((discretize, c) for c in (second, third, fourth)),
-    ]
+        *((quiet_discretize, c) for c in (second, third, fourth)),
+    ][:version]
+    builds += [(quiet_discretize, crystal)] * (version >= _WITH_WHOLE_WINDOWS)
     spaces: Iterable[Space] = (
-        system_of(build(structure, **options)).space
-        for build, structure in reversed(builds[:version])
+        system_of(build(structure, **options)).space for build, structure in reversed(builds)
     )
     if DIMENSIONS.keys() <= saved.keys():
         spaces = [space_from(saved, crystal, settings)]

@@ -2,11 +2,13 @@
 
 import codecs
 import os
+from typing import BinaryIO
 
 from ..support.errors import InputError
 from ..support.paths import as_path
 from ..support.types import FileName
 
+_CHUNK = 2**20  # bytes that are read at once
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,12 +21,22 @@ def read_bytes(path: FileName, most: float, what: str) -> bytes:
     """The whole file, unless it is missing, unreadable or above `most` bytes."""
     try:
         with as_path(path).open("rb") as file:
-            data = file.read(int(most) + 1) if os.fstat(file.fileno()).st_size <= most else None
+            data = _read_past(file, most) if os.fstat(file.fileno()).st_size <= most else None
     except OSError as error:
         raise InputError(f"cannot read '{path}': {error.strerror or error}") from None
     if data is None or len(data) > most:
         raise InputError(f"'{path}' is above {most / 1e6:g} MB, the limit for {what}")
     return data
+
+
+def _read_past(file: BinaryIO, most: float) -> bytes:
+    """Read to the end, or until there are over `most` bytes. A pipe does not know its size."""
+    chunks = []
+    for _ in range(int(most) // _CHUNK + 1):  # one large read would allocate `most` bytes first
+        chunks.append(file.read(_CHUNK))
+        if not chunks[-1]:
+            break
+    return b"".join(chunks)
 
 
 def decode(data: bytes) -> str:

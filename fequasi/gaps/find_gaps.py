@@ -13,7 +13,7 @@ from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
 from ..spectrum.waves import Light
 from ..support import checks
-from ..support.errors import AccuracyWarning, InputError, TooLargeError
+from ..support.errors import AccuracyWarning, InputError, TooLargeError, warn_of_structure
 from ..support.memo import remembering
 from ..support.progress import Progress, tracking
 from ..support.threads import blas_threads
@@ -115,7 +115,10 @@ def quiet_gaps(
     usual_width, usual_tol = defaults.min_width / scale, defaults.tol / scale
     min_width = checks.positive("min_width", usual_width if min_width is None else min_width)
     tol = checks.positive("tol", usual_tol if tol is None else tol)
+    slip = settings.slip_of_unit(high, model)
     if (high - low) > MOST_WIDTHS * min_width:
+        if slip:
+            raise TooLargeError(f"the window is over {MOST_WIDTHS:,} times min_width. {slip}")
         raise TooLargeError(
             f"min_width ({min_width:g}) is too small: it must be at least 1/{MOST_WIDTHS:,} of "
             "the window, as a quasicrystal has gaps of every size; raise it or narrow the window"
@@ -127,6 +130,9 @@ def quiet_gaps(
     interim = Interim()
     request = Request(crystal, equations[0][0], low, high, min_width, tol, max_resolution, interim)
     request = _with_elements(request, order, mesh_size, light.axial)
+    if slip:
+        cost = f"The mesh will be about {(high * scale) ** model.dim:,.0f} times as large as for 1."
+        warn_of_structure(f"{slip} {cost}", stacklevel=3)
     try:
         with blas_threads(), remembering():
             search = common_gaps(request, equations, _search)

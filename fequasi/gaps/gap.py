@@ -177,6 +177,8 @@ class StatesInGap(Shown):
         places = "; ".join(
             ", ".join(f"{x:.3g}" for x in place) for place in self.positions[:_PLACES_SHOWN]
         )
+        if (more := len(self.positions) - _PLACES_SHOWN) > 0:
+            places += f"; and {more:,} more"
         verdict = (
             "lie inside a gap; a point defect or the shear makes them"
             if self.isolated

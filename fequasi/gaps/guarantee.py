@@ -47,6 +47,7 @@ _GUESSED_FROM, _GUESS_RATIO = 5000, 35
 _COMPARING, _PROBING, _ROUNDS = 0.25, 0.1, 20
 _WHOLE = 1e-9  # relative; a side this near to a whole number of periods takes no more
 _HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
+_CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,8 @@ class Guarantee(Shown):
     """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
 
     radius: R. Every ball of this radius in the structure is congruent to one that was solved.
-    edges: those of the gap that the approximant's slices have in common, at k = 0.
+    edges: those of the gap that the approximant's slices have in common, at k = 0. They are
+        sought only from half of the frequency to twice it; `notes` says if the gap reaches further.
     error: the estimated error of the elements, by which the edges were narrowed first.
     slices: the number of the approximant's slices that were solved.
     """
@@ -89,10 +91,10 @@ class Guarantee(Shown):
 
     def _summary(self) -> Summary:
         (lower, upper), error = inward(self.lower, self.upper, self.error), self.error
-        ratio = percent(self.ratio)
+        ratio, verb = percent(self.ratio), "covers at least" if _CLIPPED in self.notes else "is"
         detail = (
             f"{counted(self.slices, 'slice')} held every pattern of radius {self.radius:.3g}. "
-            f"The gap there is {' to '.join(inward(*self.edges, error))}, and "
+            f"The gap there {verb} {' to '.join(inward(*self.edges, error))}, and "
             f"the elements' estimated error is {error_text(error)}."
         )
         heading = (
@@ -139,7 +141,7 @@ def guarantee_gap(
             slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
         attempt = _Attempt(crystal, frequency, resolution, slices)
         parts = [attempt.guarantee(e, len(equations) > 1) for e in each(equations, "polarisation")]
-    asked = Settings(frequency=frequency, resolution=cell.resolution)
+    asked = Settings(frequency=frequency, resolution=attempt.resolution)
     return replace(_common(parts), settings=asked | light.settings())
 
 
@@ -187,6 +189,7 @@ def _common(parts: list[Guarantee]) -> Guarantee:
         edges=(max(part.edges[0] for part in parts), min(part.edges[1] for part in parts)),
         error=max(part.error for part in parts),
         slices=max(part.slices for part in parts),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
     )
 
 
@@ -203,6 +206,8 @@ class _Attempt:
         self._crystal, self._frequency = crystal, frequency
         self._model, self._cell = model_of(crystal), slices[0][0]
         self._scheme = scheme_for(self._model)
+        # A periodic structure is solved on one cell, whose grid of k stands for the given number.
+        self.resolution = max(self._cell.resolution, 0 if self._cell.strain else resolution)
         self._precision = _PRECISION * self._scheme.defaults.tol / self._model.length_scale
         self._wavevectors, widest = self._grid(resolution, slices[-1][1])
         self._slices = [(cell, min(radius, widest)) for cell, radius in slices]
@@ -247,8 +252,9 @@ class _Attempt:
             (lower, upper), error = edges.tolist(), share * float(edges[1])
             part = guaranteed_part(model, equation, lower + error, upper - error, radius)
             if part and (not best or part[1] - part[0] > best.width):
+                notes = cell.notes + (_CLIPPED,) * (lower == self._frequency / 2 or upper == top)
                 best = Guarantee(
-                    *part, radius, (lower, upper), error, count, cell.notes, {}, self._crystal
+                    *part, radius, (lower, upper), error, count, notes, {}, self._crystal
                 )
                 sure = "no state from {} to {}".format(*inward(*part, error))
                 announce(sure + " in this polarisation" * several)
@@ -261,8 +267,7 @@ class _Attempt:
     def _too_small(
         self, equation: Equation, radius: float, edges: Floats | None = None
     ) -> NoGuaranteeError:
-        cell = self._cell
-        text = f"resolution {cell.resolution:,} holds every pattern only up to radius {radius:.3g}"
+        text = f"resolution {self.resolution:,} holds every pattern only up to radius {radius:.3g}"
         if edges is not None:
             needed = blur(self._model, equation, 1.0) / (np.ptp(edges) / 2)
             text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"

@@ -12,6 +12,7 @@ from .model import Copies, Model
 from .periods import TRUE_PERIOD, best_periods, flattest_first, resolution_unit, small_periods
 from .shapes import Region, Shape, region_of
 from .sites import site_marker
+from .window_parts import sheared_model
 
 ONE_SLICE = "The slice is periodic, so this is the exact structure at the given offset."
 
@@ -198,4 +199,5 @@ def _sheared(model: Model, cells: Reals) -> Approximant:
     shear = np.linalg.solve(vectors[:, : model.dim], vectors[:, model.dim :])
     strain = float(np.linalg.norm(shear, 2) * model.scales[0] / model.scales[-1])
     strain, rises = strain if strain > _NO_STRAIN else 0.0, vectors[:, model.dim :]
-    return Approximant(model.sheared(shear), whole, strain, rises, resolution_unit(model))
+    sheared = sheared_model(model, shear) if strain else model.sheared(shear)
+    return Approximant(sheared, whole, strain, rises, resolution_unit(model))

@@ -17,6 +17,7 @@ from .given_mesh import GivenMesh
 from .lattice import axis_scales
 from .material import Background, Profile
 from .model import Defect, Model
+from .oversized import check_sizes
 from .shapes import ExtrusionRegion, Shape, region_of, repainted
 from .summary import summary_of
 from .tensors import Permittivity, palette_of, permittivity
@@ -38,6 +39,7 @@ class Extras(TypedDict, total=False):
     round_periods: bool
     older_planes: bool
     older_solids: bool
+    older_geometry: bool
     length_scale: float | None
 
 
@@ -180,10 +182,12 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
     in_mesh = given.materials if given else []
     palette = palette_of([*(shape.epsilon for shape in shapes), background, *in_mesh])
     graded = [repainted(shape, palette.grade) for shape in crystal.shapes]
+    regions = tuple(region_of(shape).on(lattice, dim) for shape in graded)
+    check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
         lattice=lattice,
         dim=dim,
-        regions=tuple(region_of(shape).on(lattice, dim) for shape in graded),
+        regions=regions,
         background=palette.grade(background),
         profile=profile,
         palette=palette,
@@ -198,6 +202,7 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         round_periods=extras.get("round_periods", True),
         older_planes=extras.get("older_planes", False),
         older_solids=extras.get("older_solids", False),
+        older_geometry=extras.get("older_geometry", False),
     )
 
 

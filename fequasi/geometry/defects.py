@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
+from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
-from .model import Defect
+from .model import Defect, Model
 from .shapes import Ball, BallRegion, LevelSet, Shape, region_of, repainted
 
 _MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
@@ -84,6 +85,15 @@ def defect_at(
         d for d in extras_of(crystal).get("defects", ()) if (d.shape, d.cell) != (shape, cell)
     ]
     return with_extras(crystal, defects=(*others, Defect(shape, cell, new)))
+
+
+def defect_centers(model: Model) -> tuple[Floats, Floats]:
+    """The centres of the removed shapes and of the changed ones, each of shape (defects, d)."""
+    defects, dim = model.placed_defects, model.dim
+    rows = [model.place_of(d) + model.regions[d.shape].bounds()[0][:dim] for d in defects]
+    centers = np.reshape(rows, (-1, dim))
+    is_removed = np.array([defect.replacement is None for defect in defects], bool)
+    return centers[is_removed], centers[~is_removed]
 
 
 def _replacement(center: ArrayLike, radius: float | None, epsilon: ArrayLike | None) -> Ball | None:

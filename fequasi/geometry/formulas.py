@@ -14,6 +14,7 @@ from ..support.types import Floats
 Function = Callable[[Floats], ArrayLike]
 
 _SPLINE_ORDER = 5  # SciPy's highest; curved elements converge only as far as a contour is smooth
+_SPLINE_AT_KNOTS = np.array([1, 26, 66, 26, 1]) / 120  # the B-spline of that order
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,15 @@ class Pixels:
         from scipy.ndimage import gaussian_filter
 
         return gaussian_filter(self.values, self.smoothing, mode="wrap")
+
+    def at_pixel_centers(self) -> Floats:
+        """The function's value at every whole index. This is far quicker than calling it there."""
+        from scipy.ndimage import convolve1d
+
+        result = self._blurred
+        for axis in range(result.ndim):
+            result = convolve1d(result, _SPLINE_AT_KNOTS, axis, mode="wrap")
+        return result
 
     def __call__(self, points: Floats) -> Floats:
         from scipy.ndimage import map_coordinates

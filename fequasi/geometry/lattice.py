@@ -8,6 +8,7 @@ from scipy.linalg import null_space
 
 from ..support.arrays import ragged
 from ..support.limits import require_memory
+from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 
 _ROUNDING = 1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as given
@@ -32,7 +33,8 @@ def reduction(basis: Floats) -> Ints:
     rows = np.array(basis, dtype=float)
     change = np.eye(len(rows), dtype=np.int64)
     i = 1
-    while i < len(rows):
+    may_go_on = at_most(MOST_STEPS, "reducing the lattice")
+    while i < len(rows) and may_go_on():
         r = np.asarray(np.linalg.qr(rows[: i + 1].T, mode="r"))
         for j in range(i - 1, -1, -1):
             ratio = r[j, i] / r[j, j]

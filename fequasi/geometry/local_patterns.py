@@ -1,5 +1,6 @@
 """The patterns of sites in a quasicrystal, with their exact shares."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -17,7 +18,7 @@ from ..support.tables import Row
 from ..support.types import Floats
 from .crystal import Crystal, model_of, unit_name
 from .lattice import points_near
-from .perpendicular.census import AT_THE_RADIUS, Census
+from .perpendicular.census import AT_THE_RADIUS, Census, Domains
 from .perpendicular.family import slice_family
 from .perpendicular.inflation import pattern_code, patterns_by_inflation
 from .perpendicular.polytopes import TooManyPiecesError
@@ -32,6 +33,10 @@ _WIDEST_INFLATED = 30  # edges, for as much
 _CUTTING, _ROUNDS = 0.4, 30  # that step's share of the work, and about its rounds
 _SAMPLED = 40  # edges; the radius of the patch whose sites sample the domains of a fractal
 _TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
+# The number of pieces is first found at a radius of this many lattice constants, and then at ever
+# larger ones, so that a radius far past the limit is refused before it takes time and memory.
+_FIRST_TRIAL, _TRIAL_STEP = 4.0, 2.0
+_NO_DEFECTS = "Patterns at a point defect are not listed: their share of an endless tiling is zero."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +87,8 @@ class LocalPatterns(Shown):
             for index, share in enumerate(self.frequencies.tolist())
         ]
         heading = f"{counted(len(self), 'local pattern')} of radius {self.radius:g}"
-        return Summary(f"{heading}; the sites' density is {self.density:.6g}", rows)
+        notes = [_NO_DEFECTS] * bool(model_of(self.crystal).defects)
+        return Summary(f"{heading}; the sites' density is {self.density:.6g}", rows, notes)
 
     def _checked(self, index: int) -> int:
         return checks.integer("index", index, -len(self), len(self) - 1)
@@ -119,6 +125,7 @@ def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
         raise InputError("crystal has no sites: its slice never passes through the first shape")
     try:
         with stage(_CUTTING, "cutting the window", _ROUNDS):
+            _refuse_early(census, windows, radius / model.length_scale)
             domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
     except (TooManyPiecesError, TooLargeError):
         raise TooLargeError(
@@ -139,6 +146,22 @@ def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
         float(volumes.sum() * family.density),
         crystal,
     )
+
+
+def _refuse_early(census: Census, windows: Domains, radius: float) -> None:
+    """Raise TooManyPiecesError if smaller radii show that this one is far past the limit.
+
+    The number of pieces grows as a power of the radius, which two trial radii measure. The growth
+    is uneven, so the estimate must pass the limit by a whole step's growth.
+    """
+    counts: list[int] = []
+    for step in range(math.floor(math.log(radius / _FIRST_TRIAL, _TRIAL_STEP)) - 1):
+        trial = _FIRST_TRIAL * _TRIAL_STEP**step
+        counts.append(len(census.divide(windows, np.array([trial]), MOST_PIECES).anchor))
+        if step:
+            growth, steps_left = counts[-1] / counts[-2], math.log(radius / trial, _TRIAL_STEP)
+            if math.log(counts[-1] / MOST_PIECES) + (steps_left - 1) * math.log(growth) > 0:
+                raise TooManyPiecesError
 
 
 def _by_inflation(crystal: Crystal, radius: float, density: float) -> LocalPatterns:

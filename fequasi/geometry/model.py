@@ -66,6 +66,8 @@ class Model:
     round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
     older_planes: True if a plane is to be meshed and numbered as for those of formats 1 to 3.
     older_solids: True if space is to be meshed as for those of formats 1 to 4.
+    older_geometry: True if it is to be cut up as for those of formats 1 to 6. The parts of a
+        tiling's window then ignore the shear, and rounding decides the number of strips in a tie.
     """
 
     lattice: Floats
@@ -85,6 +87,7 @@ class Model:
     round_periods: bool
     older_planes: bool
     older_solids: bool
+    older_geometry: bool
 
     @property
     def ndim(self) -> int:
@@ -202,7 +205,7 @@ class Model:
                 continue
             owner, cells = self._within_bounds(region, flat, tree)
             inside = region.contains(flat[owner] - cells @ self.lattice)
-            changed = [defect for defect in self._placed_defects if defect.shape == index]
+            changed = [defect for defect in self.placed_defects if defect.shape == index]
             for defect in changed:
                 inside &= (cells != defect.cell).any(axis=1)
             values[owner[inside]] = region.epsilon
@@ -261,7 +264,7 @@ class Model:
         return self.copies_in(region, place, reach)
 
     @cached_property
-    def _placed_defects(self) -> list[Defect]:
+    def placed_defects(self) -> list[Defect]:
         """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
         placed = {}
         for defect in self.defects:

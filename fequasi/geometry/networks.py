@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
 from ..support import checks
-from ..support.arrays import OFF_FACES
-from ..support.errors import InputError
+from ..support.arrays import OFF_FACES, coincident, distinct
+from ..support.errors import InputError, warn_of_structure
 from ..support.types import Floats, Ints
 from .crystal import Crystal, model_of, with_extras
 from .decorations import require_sizes, wall_between
@@ -21,10 +21,13 @@ from .shapes import Ball, Shape, rotation
 from .tensors import permittivity
 from .tiling import TILINGS, Tiling
 
-# Sites are squeezed by this share along a direction just above x before they are triangulated. Of a
-# square's diagonals, that shortens the one which is nearer to x, or else the one that rises.
-_SQUEEZE, _DEGREES = 1e-6, 10.0
-_SQUEEZED = rotation(-_DEGREES) * [1 - _SQUEEZE, 1]
+# Four sites on one circle can be triangulated in two ways, and Qhull may choose differently in each
+# cell. So the sites are first squeezed by this share along one direction, which decides such ties.
+_SQUEEZE = 1e-6
+# In degrees from the x axis. A later direction is used only if the earlier ones leave a tie.
+_DIRECTIONS = (10.0, 3.0, 17.0, 29.0, 41.0)
+_TIE = 1e-10  # in radians; two opposite angles that sum to within this of pi are a tie
+_SAME_SITE = 1e-9  # in units of a
 _CELLS_AROUND = 3  # of a periodic crystal; its triangles do not reach further
 
 _PLANE_TILINGS = [name for name, tiling in TILINGS.items() if tiling.dim == 2]
@@ -40,11 +43,12 @@ def network(
     """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring ones.
 
     tiling: a plane tiling of the catalogue, or its name. Its edge, offset and unit are kept, and
-        its shapes are not. A periodic 2-D crystal serves too, with its shapes' centres as sites.
+        its shapes and point defects are not. A periodic 2-D crystal serves too, with its shapes'
+        centres as sites.
     radius, wall: the rods' radius and the walls' thickness; 0 for none.
 
-    A square is cut by the diagonal that is nearer to the x axis, or at 45 degrees by the one that
-    rises. So a network on a tiling with squares has only two-fold symmetry.
+    A square is cut by the diagonal that is nearer to the direction 10 degrees above the x axis, or
+    in a tie by the one nearer to the axis. So a tiling with squares keeps only two-fold symmetry.
     """
     if isinstance(tiling, str):
         named = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]
@@ -61,6 +65,10 @@ def network(
         )
     epsilon = permittivity("epsilon", epsilon)
     require_sizes(model.length_scale, radius=radius, wall=wall)
+    if model.defects:
+        warn_of_structure(
+            "The network has none of the tiling's point defects; apply point_defect to the network."
+        )
 
     def between(start: Floats, end: Floats) -> Shape:
         side = (end - start)[::-1] * [-1, 1] * wall / (2 * np.linalg.norm(end - start))
@@ -89,7 +97,7 @@ def _triangles_of(tiling: Tiling) -> list[tuple[Ints, Ints]]:
     return [
         (tile, tile[corners])
         for tile in tiling.tiles
-        for corners in Delaunay(tile @ tiling.lattice[:, :2] @ _SQUEEZED).simplices
+        for corners in Delaunay(tile @ tiling.lattice[:, :2] @ _squeeze(_DIRECTIONS[0])).simplices
     ]
 
 
@@ -116,10 +124,33 @@ def _periodic_network(crystal: Crystal) -> tuple[Floats, Floats]:
     dual = np.linalg.inv(basis)
     sites = np.array([region.bounds()[0] for region in model.regions]) @ dual % 1.0
     sites = (sites[:, None] + np.array(list(product(span, repeat=2)))).reshape(-1, 2) @ basis
-    mesh = Delaunay(sites @ _SQUEEZED)
-    centers = sites[mesh.simplices].mean(axis=1)
-    rows = np.flatnonzero((np.floor(centers @ dual + OFF_FACES) == 0).all(axis=1))
+    sites = sites[np.sort(distinct(coincident(sites / model.length_scale, _SAME_SITE))[0])]
+    for degrees in _DIRECTIONS:
+        mesh = Delaunay(sites / model.length_scale @ _squeeze(degrees))
+        centers = sites[mesh.simplices].mean(axis=1)
+        rows = np.flatnonzero((np.floor(centers @ dual + OFF_FACES) == 0).all(axis=1))
+        if not _has_tie(mesh, rows):
+            break
+    else:
+        raise InputError("tiling has sites too close together to triangulate; merge or part them")
     links = np.stack(
         [np.repeat(centers[rows], 3, axis=0), centers[mesh.neighbors[rows].ravel()]], 1
     )
     return centers[rows], links[(links[:, 1] - links[:, 0]) @ [1, OFF_FACES] > 0]
+
+
+def _squeeze(degrees: float) -> Floats:
+    """The matrix that shortens rows along this direction, and harmlessly rotates them."""
+    return rotation(-degrees) * [1 - _SQUEEZE, 1]
+
+
+def _has_tie(mesh: Delaunay, rows: Ints) -> bool:
+    """Whether any of these triangles shares its circumcircle with a neighbour."""
+    corners = mesh.points[mesh.simplices] @ np.array([1, 1j])
+    angles = np.abs(
+        np.angle((np.roll(corners, 1, 1) - corners) / (np.roll(corners, -1, 1) - corners))
+    )
+    # Neighbour j lies across the side that faces corner j.
+    neighbors = mesh.neighbors[rows]
+    facing = (mesh.neighbors[neighbors] == rows[:, None, None]).argmax(axis=2)
+    return bool((angles[rows] + angles[neighbors, facing] > np.pi - _TIE).any())

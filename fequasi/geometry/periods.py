@@ -6,6 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
+from ..support.arrays import round_up
+from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 from .density import closure_of
 from .lattice import reduced, reduction
@@ -93,8 +95,8 @@ def small_periods(model: Model, largest: int) -> list[Ints]:
             cells = _shortened(model, cells)
             vectors = cells @ (model.lattice / model.scales)
             shear = float(np.linalg.norm(np.linalg.solve(vectors[:, :dim], vectors[:, dim:])))
-            if shear < found.get(math.ceil(volume), (np.inf,))[0]:
-                found[math.ceil(volume)] = shear, cells
+            if shear < found.get(size := int(round_up(volume)), (np.inf,))[0] * (1 - _TIE):
+                found[size] = shear, cells
     return [found[size][1] for size in sorted(found)]
 
 
@@ -145,7 +147,8 @@ def _shortened(model: Model, cells: Ints) -> Ints:
 def _shortened_all(model: Model, sets: Ints) -> Ints:
     """The same for many at once, by Gauss's steps between pairs of periods."""
     sets, moved = sets.copy(), True
-    while moved:
+    may_go_on = at_most(MOST_STEPS, "shortening an approximant's periods")
+    while moved and may_go_on():
         moved = False
         for i, j in np.argwhere(~np.eye(model.dim, dtype=bool)):
             a, b = (_physical(model, sets[:, row]) for row in (i, j))

@@ -5,19 +5,24 @@ import numpy as np
 from ..support.types import Ints
 from .model import Model
 from .on_sites import OnSites
-from .shapes import Ball, Extrusion, LevelSetRegion, Region, region_of
+from .shapes import Ball, Extrusion, ExtrusionRegion, LevelSetRegion, Region, region_of
+from .window_parts import partition_of
 
 
 def site_marker(model: Model) -> Region | None:
     """A shape that is present on exactly the structure's sites."""
+    point = Ball(np.zeros(model.dim), model.length_scale, 1.0)
     if model.tiling:
-        point = Ball(np.zeros(model.dim), model.length_scale, 1.0)
         if model.tiling.fractal:
             return region_of(OnSites(point, model.tiling.name, ((0,) * model.ndim,))).on(
                 model.lattice, model.dim
             )
         return region_of(Extrusion(point, model.tiling.window(model.lattice)))
-    return next((r for r in model.regions if not isinstance(r, LevelSetRegion)), None)
+    first = next((r for r in model.regions if not isinstance(r, LevelSetRegion)), None)
+    windows = {w.window for w in first.windows} if isinstance(first, ExtrusionRegion) else set()
+    if windows and (partition := partition_of(model)) and windows <= partition.parts:
+        return region_of(Extrusion(point, partition.whole))
+    return first
 
 
 def tiles_on(model: Model, cells: Ints) -> tuple[Ints, Ints]:

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.errors import warn_of_structure
 from .approximant import approximant
 from .crystal import Crystal, model_of, sliced_at, with_extras
 from .formulas import composed
 from .material import Background
 from .shapes import ContourRegion, repainted
+from .twists import twist_note
 
 
 def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None = None) -> Crystal:
@@ -22,6 +24,7 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
     if model.ordinary:
         return crystal
     cell = approximant(model, resolution)
+    warn_of_structure(twist_note(model, cell))
     sections, which, places = cell.regions()
     shapes = [
         sections[i].shape

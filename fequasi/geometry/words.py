@@ -51,8 +51,13 @@ def _word(name: str, value: object) -> str:
     return "".join(value.split())
 
 
-def spelled(word: str, layers: Layers) -> tuple[Floats, list[complex | Tensor]]:
-    """The thickness and the permittivity of each letter in turn. The latter is not checked."""
+def spelled(
+    word: str, layers: Layers, may_vanish: bool = False
+) -> tuple[Floats, list[complex | Tensor]]:
+    """The thickness and the permittivity of each letter in turn. The latter is not checked.
+
+    may_vanish: whether a layer may have no thickness.
+    """
     word = _word("word", word)
     if not isinstance(layers, Mapping):
         raise InputError('layers must map letters to (thickness, epsilon), as {"A": (0.5, 4), ...}')
@@ -60,17 +65,19 @@ def spelled(word: str, layers: Layers) -> tuple[Floats, list[complex | Tensor]]:
     for letter in sorted(set(word)):
         if letter not in layers:
             raise InputError(f"layers has no entry for the letter '{letter}' of the word")
-        table[letter] = _layer(f"layers['{letter}']", layers[letter])
+        table[letter] = _layer(f"layers['{letter}']", layers[letter], may_vanish)
     return np.array([table[letter][0] for letter in word]), [table[letter][1] for letter in word]
 
 
-def _layer(name: str, pair: object) -> tuple[float, complex | Tensor]:
+def _layer(name: str, pair: object, may_vanish: bool) -> tuple[float, complex | Tensor]:
     match pair:
         case [thickness, list() | tuple() | np.ndarray(ndim=1 | 2) as tensor]:
             epsilon: complex | Tensor = permittivity(f"the epsilon in {name}", tensor)
         case _:
             thickness, epsilon = checks.complex_vector(f"{name} (thickness, epsilon)", pair, 2)
             thickness = thickness if thickness.imag else thickness.real
+    if may_vanish and not checks.number(f"the thickness in {name}", thickness):
+        return 0.0, epsilon
     return checks.positive(f"the thickness in {name}", thickness), epsilon
 
 

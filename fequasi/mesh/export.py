@@ -30,7 +30,7 @@ def write_cells(
         data = {"epsilon": [mean], "epsilon_tensor": [epsilon := epsilon.reshape(len(mean), -1)]}
     if kind == ".msh":
         values, group = np.unique(epsilon, axis=0, return_inverse=True)
-        group = group + 1 if len(values) <= _MOST_GROUPS else np.ones_like(group)
+        group = group.ravel() + 1 if len(values) <= _MOST_GROUPS else np.ones(len(epsilon), int)
         data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
     mesh = meshio.Mesh(flat, [(cell_type, cells)], dict(point_data or {}), data)
     with replacing(path) as scratch:

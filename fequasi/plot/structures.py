@@ -17,6 +17,7 @@ from ..support.errors import InputError
 from ..support.types import Floats
 from .axes import LINE_COLOR, axes, label_plane
 from .frames import Frame, on_plane, spread
+from .views import hidden_defects, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,26 +80,38 @@ def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
 
 
 def slice(
-    crystal: Crystal, ax: Axes | None = None, *, size: float | None = None, z: float = 0.0
+    crystal: Crystal, ax: Axes | None = None, *, size: float | None = None, z: float | None = None
 ) -> Axes:
-    """The permittivity on the physical slice, over a length `size`; for d = 3, on a plane z."""
+    """The permittivity on the physical slice, over a length `size`; for d = 3, on a plane z.
+
+    By default the picture is about the origin, unless it must move to show the point defects.
+    """
     checks.instance("crystal", crystal, Crystal)
     usual = 20 if crystal.dim == 1 else 3 if crystal.ndim == crystal.dim else 10
-    size = checks.positive("size", usual * crystal.length_scale if size is None else size)
+    size = None if size is None else checks.positive("size", size)
     ax = axes(ax)
     if crystal.dim == 1:
-        x = np.linspace(0, size, 4000)
+        x = np.linspace(0, size or usual * crystal.length_scale, 4000)
         ax.fill_between(x, _mean_epsilon(crystal, x[:, None]), step="mid", color=LINE_COLOR, lw=0)
-        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_label(crystal), xlim=(0, size))
+        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_label(crystal), xlim=(0, x[-1]))
         ax.set_ylim(bottom=0)
         return ax
-    grid = on_plane(Frame(np.eye(2) * size).grid(_SAMPLES)[0], crystal.dim, z)
+    view = view_of(model := model_of(crystal), usual * crystal.length_scale, size)
+    heights, hidden = view.defects[:, -1], view.outside()
+    if z is None:
+        z = float(heights[0]) if crystal.dim == 3 and len(heights) else 0.0
+    grid = on_plane(view.center + Frame(np.eye(2) * view.side).grid(_SAMPLES)[0], crystal.dim, z)
     image = ax.pcolormesh(
         *grid.T[:2], _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
     )
     _color_bar(ax, image, crystal)
+    titles = []
     if crystal.dim == 3:
-        ax.set_title(f"z = {z:.3g}", fontsize="medium")
+        radii = [model.regions[defect.shape].bounds()[1][2] for defect in model.defects]
+        hidden |= np.abs(heights - z) >= min(radii, default=0)
+        titles.append(f"z = {z:.3g}")
+    titles.append(hidden_defects(int(hidden.sum())))
+    ax.set_title("; ".join(filter(None, titles)), fontsize="medium")
     return label_plane(ax, crystal)
 
 
@@ -128,18 +141,29 @@ def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
 
 
 def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = None) -> Axes:
-    """The tiles and sites round the origin."""
+    """The tiles and sites round the origin, with a mark on each point defect.
+
+    If no radius is given, the picture moves to show defects that lie further out.
+    """
     from matplotlib.collections import PolyCollection
 
     _require_plane(crystal)
-    radius = checks.positive("radius", 8 * crystal.length_scale if radius is None else radius)
-    patch, ax = patterns.tiling_patch(crystal, 1.5 * radius + 2 * crystal.length_scale), axes(ax)
-    areas = [ConvexHull(tile / crystal.length_scale).volume for tile in patch.tiles]
+    model, scale = model_of(crystal), crystal.length_scale
+    side = None if radius is None else 2 * checks.positive("radius", radius)
+    view = view_of(model, 16 * scale, side)
+    patch, ax = patterns.patch_around(model, view.center, 0.75 * view.side + 2 * scale), axes(ax)
+    areas = [ConvexHull(tile / scale).volume for tile in patch.tiles]
     kinds = np.unique(np.round(areas, 6), return_inverse=True)[1]
     colors = np.array(["#9ecae1", "#fdd9a0", "#c7e9c0"])[kinds]
     ax.add_collection(PolyCollection(patch.tiles, facecolor=colors, edgecolor="0.2", lw=0.5))
     ax.plot(*patch.sites.T, ".", color="0.1", ms=3)
-    ax.set(xlim=(-radius, radius), ylim=(-radius, radius))
+    for label, marker, centers in ("removed", "x", patch.removed), ("changed", "o", patch.changed):
+        if len(centers):
+            ax.plot(*centers.T, marker, color="crimson", mfc="none", ms=8, mew=1.5, label=label)
+            ax.legend(loc="upper right", fontsize="small", framealpha=1)
+    xlim, ylim = view.center[:, None] + np.array([-0.5, 0.5]) * view.side
+    ax.set(xlim=xlim, ylim=ylim)
+    ax.set_title(hidden_defects(int(view.outside().sum())), fontsize="medium")
     return label_plane(ax, crystal)
 
 
@@ -156,16 +180,16 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
         raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
     ax, corners = axes(ax), marker.windows[0].vertices
     points = patterns.tiling_patch(crystal, 25 * crystal.length_scale).perpendicular
-    levels = (
-        corners[:, 2].round(9)
-        if model_of(crystal).tiling and crystal.ndim == 5
-        else 0 * corners[:, 0]
-    )
+    scale = model_of(crystal).scales[-1]
+    layered = model_of(crystal).tiling and crystal.ndim == 5
+    levels = (corners[:, 2] / scale).round(9) if layered else 0 * corners[:, 0]
     for level in np.unique(levels):  # the Penrose window is met in four pentagons
-        own = corners[levels == level, :2]
-        if len(own) > 2:
-            (outline,) = ax.fill(*own[ConvexHull(own).vertices].T, fill=False, lw=1.2)
-            mine = points[np.isclose(points[:, 2], level)] if levels.any() else points
+        section = corners[levels == level, :2]
+        if len(section) > 2:
+            (outline,) = ax.fill(
+                *section[ConvexHull(section / scale).vertices].T, fill=False, lw=1.2
+            )
+            mine = points[np.isclose(points[:, 2] / scale, level)] if levels.any() else points
             outline.set_edgecolor(ax.plot(*mine.T[:2], ".", ms=2)[0].get_color())
     return label_plane(ax, crystal, names)
 

@@ -65,14 +65,14 @@ class Stack(Shown):
 
     def __post_init__(self) -> None:
         thickness = checks.vector("thickness", self.thickness)
-        if (thickness < 0).any() or not thickness.any():
-            raise InputError(
-                "thickness must list one or more layers, with none negative and not all zero, "
-                f"not {checks.brief(self.thickness)}"
-            )
+        if (thickness < 0).any():
+            raise InputError(f"thickness must not be negative, not {checks.brief(self.thickness)}")
+        epsilon = _permittivities("epsilon", self.epsilon, len(thickness))
+        if not len(thickness):  # a bare interface, which one layer of no thickness stands for
+            thickness, epsilon = np.zeros(1), np.ones(1)
         values = {
             "thickness": thickness,
-            "epsilon": _permittivities("epsilon", self.epsilon, len(thickness)),
+            "epsilon": epsilon,
             "polarization": checks.choice("polarization", self.polarization, ("TM", "TE")),
             "in_plane": checks.number("in_plane", self.in_plane),
         }
@@ -88,7 +88,7 @@ class Stack(Shown):
         in_plane: float = 0.0,
     ) -> "Stack":
         """One layer for each letter, given each letter's (thickness, epsilon); see `substitute`."""
-        thickness, epsilon = spelled(word, layers)
+        thickness, epsilon = spelled(word, layers, may_vanish=True)
         if any(isinstance(value, tuple) for value in epsilon):
             raise InputError(f"layers {NO_TENSORS}")
         return cls(thickness, epsilon, polarization, in_plane)
@@ -167,11 +167,13 @@ class Stack(Shown):
 
     def integrated_density(self, frequencies: ArrayLike) -> Floats:
         """States per unit length below each frequency, from the number of nodes of a solution."""
+        self._require_length("a density of states")
         self._require_dielectric("states")
         return self._product(self._checked(frequencies))[2] / self.length
 
     def decay_length(self, frequencies: ArrayLike) -> Floats:
         """The distance in which a solution's amplitude grows or falls by e, on average."""
+        self._require_length("a decay length")
         return self.length / np.maximum(self._product(self._checked(frequencies))[1], _LEAST_GROWTH)
 
     def gaps(self, low: float, high: float, min_width: float) -> Floats:
@@ -185,6 +187,7 @@ class Stack(Shown):
         self._require_dielectric("gaps")
         low, high = checks.window(low, high)
         min_width = checks.positive("min_width", min_width)
+        self._require_length("gaps")
         least = _LEAST_LENGTH / (
             min_width * np.average(np.sqrt(self.epsilon), weights=self.thickness)
         )
@@ -298,11 +301,15 @@ class Stack(Shown):
         )
         _, first, text = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         stages: list[Ints] = []
-        while len(text) > 1 or not stages:
+        while text.size > 1 or not stages:
             padded = np.append(text, np.full(-len(text) % _WORD, -1)).reshape(-1, _WORD)
             words, text = np.unique(padded, axis=0, return_inverse=True)
             stages.append(words)
         return first, stages
+
+    def _require_length(self, what: str) -> None:
+        if not self.length:
+            raise InputError(f"a stack of no thickness cannot have {what}; give it a layer")
 
     def _product(
         self, frequencies: Floats, along: Floats | None = None

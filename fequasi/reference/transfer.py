@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..geometry.layers import layers
 from ..support import checks
-from ..support.arrays import ragged
+from ..support.arrays import ragged, round_up
 from ..support.errors import AccuracyWarning, InputError
 from ..support.limits import require_memory
 from ..support.types import Polarization
@@ -57,7 +57,7 @@ def transfer_matrix(
     origin[0] = checks.number("start", start)
     found = layers(model, origin[None], np.array([length]))
     smooth = np.isnan(found.epsilon)
-    counts = np.where(smooth, 2 * np.ceil(found.thickness / step), 1).astype(int)
+    counts = np.where(smooth, 2 * round_up(found.thickness / step), 1).astype(int)
     layer, place = ragged(counts)
     thickness, epsilon, smooth = (
         (found.thickness / counts)[layer],

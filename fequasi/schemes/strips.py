@@ -15,6 +15,7 @@ from ..mesh.sizing import Sizing
 from ..mesh.strips.mesh import StripMesh, mesh_strips
 from ..mesh.strips.towers import Towers, closed_tower, cut_towers
 from ..support import checks
+from ..support.arrays import round_up
 from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.threads import blas_threads
@@ -166,7 +167,7 @@ class Strips(Scheme[StripSpace]):
         """Where a search starts, given the decay length in the narrowest gap that is wanted."""
         most = _MOST_FIRST_WITH_JUMPS if self.model.has_jumps else _MOST_FIRST
         wanted = _DECAY_LENGTHS * decay / self.model.length_scale
-        first = math.ceil(min(max(wanted, _LEAST_FIRST), most))
+        first = int(round_up(min(max(wanted, _LEAST_FIRST), most)))
         return min(first, max(max_resolution // _ROOM_TO_GROW, 1)) if max_resolution else first
 
     def next_resolution(

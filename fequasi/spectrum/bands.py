@@ -10,18 +10,19 @@ from ..geometry.crystal import Crystal, unit_name
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.display import Shown, Summary, counted
-from ..support.errors import InputError
+from ..support.errors import InputError, warn_of_structure
 from ..support.progress import Progress, each, tracking
 from ..support.tables import Row
 from ..support.types import Floats, Ints
 from .modes import NO_ERROR_BAR
-from .problem import Problem, system_of
+from .problem import Problem, lost_twist, system_of
 from .settings import Settings, light_text
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _MOST_STEPS = 10_000  # on one leg; each is a window of modes, so more is a slip
+_LEAVES = "A band with < or > leaves the window along the path; widen the window to see all of it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +31,7 @@ class BandDiagram(Shown):
 
     distance: the length of the path up to each wavevector.
     corners: the distance at each of the path's given points.
+    below: at each wavevector, the number of bands below the window. None in an older file.
     """
 
     k: Floats
@@ -39,6 +41,7 @@ class BandDiagram(Shown):
     frequencies: Floats
     settings: Settings
     crystal: Crystal = field(repr=False)
+    below: Ints | None = None
 
     def to_xarray(self) -> "Dataset":
         """`frequency` along `point` and `band`, with `k`, `distance` and `corners`."""
@@ -49,15 +52,27 @@ class BandDiagram(Shown):
         return dataset(variables, ["k", "distance"], settings=self.settings, length_unit=unit)
 
     def _summary(self) -> Summary:
-        rows: list[Row] = [
-            {"band": band, "lowest": f"{np.nanmin(own):#.6g}", "highest": f"{np.nanmax(own):#.6g}"}
-            for band, own in zip(self.bands.tolist(), self.frequencies.T, strict=True)
-        ]
+        rows = list(map(self._row, self.bands.tolist(), self.frequencies.T))
         heading = (
             f"{counted(len(rows), 'band')} from {self.settings['low']:g} to "
             f"{self.settings['high']:g}, at {len(self.k):,} wavevectors{light_text(self.settings)}"
         )
-        return Summary(heading, rows, [NO_ERROR_BAR] * bool(rows))
+        notes = [_LEAVES] * bool(np.isnan(self.frequencies).any()) + [NO_ERROR_BAR] * bool(rows)
+        return Summary(heading, rows, notes)
+
+    def _row(self, band: int, frequencies: Floats) -> Row:
+        """A band's range along the path. An end that is outside the window is shown as a bound."""
+        lowest, highest = (f"{end(frequencies):#.6g}" for end in (np.nanmin, np.nanmax))
+        outside = np.isnan(frequencies)
+        if self.below is None:  # the side on which the band leaves the window is not known
+            if outside.any():
+                lowest, highest = f"<= {lowest}", f">= {highest}"
+        else:
+            if (band <= self.below).any():
+                lowest = f"< {self.settings['low']:g}"
+            if (band > self.below[outside]).any():
+                highest = f"> {self.settings['high']:g}"
+        return {"band": band, "lowest": lowest, "highest": highest}
 
 
 def band_diagram(
@@ -82,12 +97,25 @@ def band_diagram(
     legs = np.linspace(corners[:-1], corners[1:], steps, endpoint=False, axis=1)
     points = np.vstack([*legs, corners[-1:]])
     distance = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    warn_of_structure(lost_twist(problem))
+    rows, below = [], []
     with tracking(progress):
-        found = (problem.modes(low, high, k) for k in each(list(points), "wavevector", steps=1))
-        rows = [(modes.bands, modes.frequencies) for modes in found]
+        for k in each(list(points), "wavevector", steps=1):
+            modes = problem.modes(low, high, k)
+            rows.append((modes.bands, modes.frequencies))
+            below.append(system.count(float(low), k))  # the window has made this count already
     bands = np.unique(np.concatenate([indices for indices, _ in rows]))
     table = np.full((len(points), len(bands)), np.nan)
     for row, (indices, frequencies) in zip(table, rows, strict=True):
         row[np.searchsorted(bands, indices)] = frequencies
     settings = system.settings | Settings(low=float(low), high=float(high))
-    return BandDiagram(points, distance, distance[::steps], bands, table, settings, problem.crystal)
+    return BandDiagram(
+        points,
+        distance,
+        distance[::steps],
+        bands,
+        table,
+        settings,
+        problem.crystal,
+        np.array(below),
+    )

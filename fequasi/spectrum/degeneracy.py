@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..schemes import scheme_for
+from ..support.loops import MOST_HALVINGS, at_most
 from ..support.types import Bools, Floats
 from .modes import Modes, space_of
 from .system import STATIC, System
@@ -36,9 +37,11 @@ def levels(modes: Modes) -> Iterator[tuple[Modes, float]]:
 
 def bands_near(system: System, first: int, last: int, k: Floats, low: float, high: float) -> Modes:
     """These bands, which are likely to lie between two frequencies."""
-    while system.count(low, k) >= first:
+    may_go_on = at_most(MOST_HALVINGS, "the search for the bottom of a band")
+    while system.count(low, k) >= first and may_go_on():
         low = max(high - _WIDEN * (high - low), 0.0)
-    while system.count(high, k) < last:
+    may_go_on = at_most(MOST_HALVINGS, "the search for the top of a band")
+    while system.count(high, k) < last and may_go_on():
         high = low + _WIDEN * (high - low)
     return system.bands(first, last, k, low, high)
 

@@ -15,11 +15,12 @@ from ..schemes import CLOSED_SCHEMES, scheme_for
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.display import Shown, Summary, counted
-from ..support.errors import InputError
+from ..support.errors import InputError, warn_of_structure
+from ..support.loops import MOST_STEPS, at_most
 from ..support.progress import Progress, each, stage, tracking
 from ..support.tables import Row
 from ..support.types import Floats, Ints
-from .problem import Problem, in_range, system_of
+from .problem import Problem, in_range, lost_twist, system_of
 from .sampling import grid_counts, most_wavevectors, shifted_grid
 from .settings import Settings, light_text
 from .system import System
@@ -108,9 +109,10 @@ def density_of_states(
     """
     values, system = rising(problem, frequencies), system_of(problem)
     points = None if k is None else wavevectors(system.model, k)
+    warn_of_structure(lost_twist(problem))
     period, total = system.space.mesh.period, np.zeros(len(values))
     slices, mean = weighted_slices(system.model, period) if period else ([], "")
-    notes = tuple(note for note in system.notes if note != ONE_SLICE or not mean)
+    notes = tuple(note for note in problem.notes if note != ONE_SLICE or not mean)
     scheme = scheme_for(system.model)
     with tracking(progress, "density of states"):
         for cell, weight in each(slices if mean else [(None, 1.0)], "slice"):
@@ -183,7 +185,8 @@ def _levels(system: System, top: float, counts: Ints) -> Floats:
     levels = np.zeros((len(own), bands))
     for done, point in enumerate(each(list(points[own]) if bands else [], "wavevector", steps=2)):
         high = top
-        while system.count(high, point) < bands:
+        may_go_on = at_most(MOST_STEPS, "the search for the top of a band")
+        while system.count(high, point) < bands and may_go_on():
             high *= _RAISE
         levels[done] = system.modes(0.0, high, point).frequencies[:bands]
     return levels[source].reshape(*counts, bands)

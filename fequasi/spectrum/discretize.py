@@ -2,7 +2,8 @@
 
 import inspect
 from dataclasses import replace
-from typing import Unpack, get_args
+from functools import partial
+from typing import Any, Unpack, get_args
 
 from numpy.typing import ArrayLike
 
@@ -12,10 +13,11 @@ from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
 from ..mesh.closed.mesh import ClosedMesh
 from ..schemes import ClosedScheme, baseline, scheme_for
 from ..support import checks
+from ..support.errors import warn_of_structure
 from ..support.progress import Progress, tracking
 from ..support.types import Polarization
 from . import settings
-from .problem import Problem, system_of
+from .problem import Problem, lost_twist, system_of
 from .settings import MeshOptions, Method, Settings
 from .system import System
 from .waves import Light
@@ -43,6 +45,7 @@ def discretize(
     resolution: the least number of strips across the folded cell (d = 1), or of sites (a tiling).
         An ordinary crystal needs none.
     max_frequency: sizes the elements along X, and is the highest frequency that may be asked for.
+        If neither it nor mesh_size is given, `Problem.bands` meshes again for any higher band.
     order: the polynomial order along X. A large plane tiling keeps fewer functions on each tile, at
         about the error of its elements; `notes` says so.
     mesh_size: the longest element along X. It overrides the size from max_frequency.
@@ -57,10 +60,50 @@ def discretize(
         the interfaces, `resolution` of them across the cell. It fills gaps with spurious modes.
     solver: "pardiso" factorises with the optional package py-mkl-pardiso, when d is 2 or 3.
     progress: as for `find_gaps`.
+
+    If the resolution is too low to hold the moire pattern of twisted layers, an AccuracyWarning
+    names one that would do.
+    """
+    problem = quiet_discretize(
+        crystal,
+        resolution,
+        max_frequency,
+        order=order,
+        mesh_size=mesh_size,
+        polarization=polarization,
+        in_plane=in_plane,
+        axial=axial,
+        incidence=incidence,
+        ambient=ambient,
+        offset=offset,
+        method=method,
+        solver=solver,
+        progress=progress,
+    )
+    warn_of_structure(lost_twist(problem))
+    return problem
+
+
+def quiet_discretize(
+    crystal: Crystal,
+    resolution: int | None = None,
+    max_frequency: float | None = None,
+    *,
+    order: int | None = None,
+    mesh_size: float | None = None,
+    offset: ArrayLike | None = None,
+    method: Method = "strips",
+    solver: Solver = "scipy",
+    progress: Progress | bool | None = None,
+    **given: Any,
+) -> Problem:
+    """`discretize` without the warning, for callers that pass the notes on themselves.
+
+    given: the fields of `Light`.
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
-    scheme, light = scheme_for(model), Light(polarization, in_plane, axial, incidence, ambient)
+    scheme, light = scheme_for(model), Light(**given)
     equation = scheme.for_modes(light.equation(model))
     solver = checks.choice("solver", solver, SOLVERS)
     method = checks.choice("method", method, get_args(Method))
@@ -75,9 +118,9 @@ def discretize(
         checks.positive("max_frequency", max_frequency)
         limit = settings.frequency("max_frequency", max_frequency, model)
     elif mesh_size is None:
-        limit = scheme.above_cutoff(scheme.defaults.max_frequency / model.length_scale, axial)
+        limit = scheme.above_cutoff(scheme.defaults.max_frequency / model.length_scale, light.axial)
     else:
-        limit = scheme.highest_frequency(order, mesh_size, axial)
+        limit = scheme.highest_frequency(order, mesh_size, light.axial)
 
     space: Space
     with tracking(progress, "meshing", steps=1):
@@ -95,7 +138,11 @@ def discretize(
         mesh_size=mesh_size,
     )
     asked |= light.settings() | Settings(method=method, unknowns=space.unknowns)
-    return Problem(crystal, System(crystal, space, asked), limit)
+    remesh = None
+    if max_frequency is None and mesh_size is None:
+        options = {"order": order, "method": method, "solver": solver, **given}
+        remesh = partial(quiet_discretize, crystal, resolution, **options)
+    return Problem(crystal, System(crystal, space, asked), limit, remesh)
 
 
 # Its arguments that choose the mesh and the light, for the functions that pass them on.
@@ -104,7 +151,7 @@ OPTIONS = [name for name in inspect.signature(discretize).parameters if name != 
 
 def discretize_as_format_one(crystal: Crystal, **options: Unpack[MeshOptions]) -> Problem:
     """With the mesh of a result file of format 1, which allows for neither jumps nor contacts."""
-    problem = discretize(with_extras(crystal, heed_jumps=False), **options)
+    problem = quiet_discretize(with_extras(crystal, heed_jumps=False), **options)
     if not isinstance(mesh := problem.mesh, ClosedMesh) or not mesh.swell:
         return problem
     scheme, system = scheme_for(mesh.model), system_of(problem)

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
-from ..support.errors import InputError
+from ..support.errors import InputError, warn_of_structure
 from ..support.progress import Progress, each, stage, tracking
 from ..support.types import Floats
 from .density import rising, wavevectors
 from .modes import electric_energy, sampled
-from .problem import HEADROOM, Problem, system_of
+from .problem import HEADROOM, Problem, lost_twist, system_of
 from .sampling import broadened_sample
 
 _REACH = 5  # standard deviations; a Gaussian has under a millionth of its weight beyond them
@@ -42,6 +42,7 @@ def local_density_of_states(
             f"the broadened window reaches {high:g}, above this mesh's max_frequency "
             f"({problem.max_frequency:g}); raise that, or lower broadening"
         )
+    warn_of_structure(lost_twist(problem))
     full = system.model.lift(points)
     located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
     total = np.zeros((len(values), len(located[0])))

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
+_POINTS_AT_ONCE = 20_000  # each takes some kilobytes while it is located and evaluated
 NO_ERROR_BAR = "These are of one mesh, and have no error bar."
 
 Sampled = tuple[Complexes, Complexes, Floats]
@@ -106,8 +107,17 @@ class Modes(Shown):
     def fields(self, index: int, points: ArrayLike) -> Fields:
         """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
         mesh, full = self._space.mesh, self._model.lift(points)
-        elements, local, shifts = mesh.locate(full.reshape(-1, self.crystal.ndim))
-        magnetic, electric, epsilon = sampled(self, index, elements, local, shifts)
+        flat, evaluate = full.reshape(-1, self.crystal.ndim), sampler(self, index)
+        magnetic, electric = np.zeros((2, len(flat), 3), complex)
+        materials = []
+        for start in range(0, max(len(flat), 1), _POINTS_AT_ONCE):
+            rows = slice(start, start + _POINTS_AT_ONCE)
+            elements, local, shifts = mesh.locate(flat[rows])
+            h, e, material = evaluate(elements, local)
+            phases = np.exp(2j * np.pi * shifts @ self.k)[:, None]
+            magnetic[rows], electric[rows] = phases * h, phases * e
+            materials.append(material)
+        epsilon = np.concatenate(materials)
         shape = full.shape[:-1]
         epsilon = epsilon.reshape((*shape, *epsilon.shape[1:]))
         return Fields(full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon)

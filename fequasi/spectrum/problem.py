@@ -1,16 +1,20 @@
 """One discretisation of a crystal, as its user sees it: checked questions to a `System`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal
+from ..geometry.twists import twist_note
 from ..mesh.base import Mesh
 from ..support import checks
 from ..support.display import Shown, Summary, counted
-from ..support.errors import InputError
+from ..support.errors import InputError, TooLargeError
+from ..support.loops import at_most
 from ..support.progress import Progress, stage, tracking
 from ..support.types import Floats
 from . import settings
@@ -22,6 +26,8 @@ HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its
 # Of `gap_edges`, as shares of the frequency: the default, and the rounding of a count.
 _EDGE_TOL, _LEAST_EDGE_TOL = 1e-8, 1e-11
 _COUNTING = 0.1  # of the work on a window of modes
+_REMESH_MARGIN = 1.3  # on the estimate of a band's frequency, so that one more mesh mostly serves
+_MOST_REMESHES = 40  # that margin alone passes the highest frequency that is allowed in fewer
 _QUICK_SHARE = 0.5  # of its tol, which tiles with fewer functions may take
 
 
@@ -36,6 +42,8 @@ class Problem(Shown):
     crystal: Crystal
     _system: System
     max_frequency: float
+    # The same problem for another max_frequency; None if the user chose the elements' size.
+    _remesh: "Callable[[float], Problem] | None" = None
 
     @property
     def mesh(self) -> Mesh:
@@ -55,7 +63,11 @@ class Problem(Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """Whatever was approximated or chosen on the caller's behalf."""
-        return self._system.notes
+        return self._system.notes + ((self._lost_twist,) if self._lost_twist else ())
+
+    @cached_property
+    def _lost_twist(self) -> str | None:
+        return twist_note(self._system.model, self.mesh.period)
 
     def matrices(self, k: ArrayLike | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
         """K and M, whose eigenvalues are (2 pi f a)^2, with a = crystal.length_scale."""
@@ -100,17 +112,39 @@ class Problem(Shown):
         *,
         progress: Progress | bool | None = None,
     ) -> Modes:
-        """The modes with band indices from first to last. The lowest band is 1."""
+        """The modes with band indices from first to last. The lowest band is 1.
+
+        If `discretize` was given neither max_frequency nor mesh_size, bands above this mesh's range
+        are solved on a finer mesh. Their `settings` say which, and their `vectors` belong to it.
+        """
         first = checks.integer("first", first)
         last = checks.integer("last", last, first)
-        wavevector, top = self._wavevector(k), self.max_frequency * HEADROOM
+        wavevector = self._wavevector(k)
+        self._system.require_modes()
         with tracking(progress, "solving"):
-            if last > (most := self.count(top, wavevector)):
+            problem = self._holding_band(last, wavevector)
+            top = problem.max_frequency * HEADROOM
+            return problem._system.bands(first, last, wavevector, 0.0, top)
+
+    def _holding_band(self, band: int, k: Floats) -> "Problem":
+        """This problem, or one for a higher max_frequency, in whose range the band lies at k."""
+        problem = self
+        may_go_on = at_most(_MOST_REMESHES, f"the search for a mesh that holds band {band:,}")
+        while (held := problem.count(problem.max_frequency * HEADROOM, k)) < band and may_go_on():
+            if not self._remesh:
                 raise InputError(
-                    f"band {last} lies above max_frequency ({self.max_frequency:g}), below which "
-                    f"there are {most} bands; discretize with a higher max_frequency"
+                    f"band {band} lies above max_frequency ({self.max_frequency:g}), below which "
+                    f"there are {held} bands; discretize with a higher max_frequency"
                 )
-            return self._system.bands(first, last, wavevector, 0.0, top)
+            # Weyl's law: the number of bands grows as the frequency to the power d.
+            growth = (band / held) ** (1 / self.crystal.dim) if held else 1.0
+            higher = problem.max_frequency * growth * _REMESH_MARGIN
+            if higher * self.crystal.length_scale > settings.MOST_WAVELENGTHS:
+                raise TooLargeError(
+                    f"band {band:,} lies too high for any mesh; ask for a lower one"
+                )
+            problem = self._remesh(higher)
+        return problem
 
     def gap_edges(
         self,
@@ -165,6 +199,11 @@ def system_of(problem: Problem) -> System:
     """The solver's view of a problem. Anything else is refused."""
     checks.instance("problem", problem, Problem)
     return problem._system
+
+
+def lost_twist(problem: Problem) -> str | None:
+    """The note that says so, if the problem's approximant removes or badly distorts a twist."""
+    return problem._lost_twist
 
 
 def in_range(problem: Problem, name: str, value: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..schemes import scheme_for
 from ..support.errors import AccuracyWarning
+from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 from .system import System
 
@@ -31,7 +32,8 @@ def grid_counts(system: System, points: float) -> Ints:
     """Wavevectors along each period: about this many in all, for a supercell of equal sides."""
     lengths = system.space.zone_axes()[0]
     counts = np.ones(len(lengths), dtype=int)
-    while True:
+    may_go_on = at_most(MOST_STEPS + int(points), "choosing a grid of wavevectors")
+    while may_go_on():
         more = _finer(counts, lengths)
         if more.prod() * counts.prod() > points**2:  # it would be further off, as a ratio
             return counts
@@ -56,7 +58,7 @@ def broadened_sample(system: System, frequency: float, broadening: float) -> Flo
     counts, aim = np.ones(len(lengths), dtype=int), scheme_for(system.model).echo
     if _echo(system, lengths.min(), frequency, broadening) <= aim:
         return shifted_grid(system, counts, _QUARTER_STEP)
-    while True:
+    for _ in range(2 * math.ceil(most)):  # each round adds a wavevector or more
         # Time reversal pairs k with -k, so half of a symmetric grid serves. It needs an even axis.
         reach, more = (counts * lengths).min(), _finer(counts, lengths)
         echo = _echo(system, reach, frequency, broadening)
@@ -69,7 +71,8 @@ def broadened_sample(system: System, frequency: float, broadening: float) -> Flo
         sample = sample[: counts.prod() // 2]
     if echo > _TOLERATED:
         enough = broadening
-        while _echo(system, reach, frequency, enough) > _TOLERATED:
+        may_go_on = at_most(MOST_STEPS, "the search for a broadening that would do")
+        while _echo(system, reach, frequency, enough) > _TOLERATED and may_go_on():
             enough *= _WIDEN
         warnings.warn(
             f"The limit on effort allows {len(sample):,} wavevectors, which may be too few for a "

@@ -14,6 +14,7 @@ from ..support.types import Polarization
 
 Method = Literal["strips", "triangles"]
 
+_LIKELY_SLIP = 20.0  # wavelengths in one lattice constant
 MOST_WAVELENGTHS = 1000  # in one lattice constant; a higher frequency is in the wrong unit
 
 
@@ -64,6 +65,17 @@ def frequency(name: str, value: float, model: Model) -> float:
             "hertz: divide hertz by the speed of light in that unit"
         )
     return result
+
+
+def slip_of_unit(high: float, model: Model) -> str:
+    """Advice if a window's top is so high that it is likely a wavelength; otherwise empty."""
+    if (waves := high * model.length_scale) <= _LIKELY_SLIP:
+        return ""
+    return (
+        f"The window ends at {waves:.3g} wavelengths in one lattice constant, and gaps are mostly "
+        "sought below 1. Frequency is 1/wavelength in the crystal's length unit; to_frequency "
+        "converts wavelengths and THz."
+    )
 
 
 def mesh_size(value: float | None, model: Model) -> float | None:

@@ -15,6 +15,7 @@ from ..geometry.model import Model
 from ..support import progress
 from ..support.errors import InputError
 from ..support.limits import require_memory
+from ..support.loops import MOST_STEPS, at_most
 from ..support.threads import blas_threads
 from ..support.types import Floats, Ints, Scalars
 from .modes import Modes
@@ -47,13 +48,14 @@ def bracket(
     The second is infinite if the level is above the top.
     """
     low = high = min(near, top)
-    while count(low) >= band:
+    may_go_on = at_most(MOST_STEPS, "bracketing a band")
+    while count(low) >= band and may_go_on():
         high, low, step = low, max(low - step, 0.0), _STEP_GROWTH * step
-    while count(high) < band:
+    while count(high) < band and may_go_on():
         if high >= top:
             return top, np.inf
         low, high, step = high, min(high + step, top), _STEP_GROWTH * step
-    while high - low > width:
+    while high - low > max(width, 2 * np.spacing(high)) and may_go_on():
         middle = (low + high) / 2
         low, high = (middle, high) if count(middle) < band else (low, middle)
     return low, high
@@ -131,19 +133,23 @@ class System:
         cheap = self.pencil(k).counts_are_cheap
         spare = 0 if cheap else max(_SPARE_MODES, int((last - first) * _SPARE_SHARE))
         inner_low, inner_high = high, low  # known to be above the first band, and below the last
-        while True:
-            if first - 1 - below > spare and inner_low - low > _DEGENERATE * high:
+        # No count can part the static modes, of which a periodic slice has one for each offset.
+        static = self.count(np.sqrt(self.space.floor) / self.space.unit, k) if cheap else 0
+        lowest, highest = 1 if first <= static else first, max(last, static)
+        may_go_on = at_most(MOST_STEPS, "closing in on the bands")
+        while may_go_on():
+            if lowest - 1 - below > spare and inner_low - low > _DEGENERATE * high:
                 middle = (low + min(inner_low, high)) / 2
-            elif upto - last > spare and high - inner_high > _DEGENERATE * high:
+            elif upto - highest > spare and high - inner_high > _DEGENERATE * high:
                 middle = (high + max(inner_high, low)) / 2
             else:
                 break
             count = self.count(middle, k)
-            if count < first:
+            if count < lowest:
                 low, below = middle, count
             else:
                 inner_low = min(inner_low, middle)
-            if count >= last:
+            if count >= highest:
                 high, upto = middle, count
             else:
                 inner_high = max(inner_high, middle)

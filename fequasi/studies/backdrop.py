@@ -5,12 +5,14 @@ import numpy as np
 from ..fem.closed_space import ClosedSpace
 from ..gaps.gap import Gaps
 from ..geometry.crystal import model_of
+from ..geometry.twists import twist_note
 from ..schemes import ClosedScheme, Scheme, scheme_for
 from ..spectrum.density import DensityOfStates, on_one_slice
 from ..spectrum.sampling import grid_counts, shifted_grid
 from ..spectrum.settings import Settings
 from ..spectrum.system import System
 from ..spectrum.waves import Light
+from ..support.errors import warn_of_structure
 from ..support.memo import remembering
 from ..support.progress import Progress, each, stage, tracking
 from ..support.threads import blas_threads
@@ -20,6 +22,10 @@ from ..support.types import Floats
 # times the wavevectors.
 _QUICK_ERROR, _QUICKER = 1e-3, 4
 _MESHING = 0.1  # of the work on one density
+_BACKDROP_ALONE = (
+    "This concerns the density of states behind the gaps, and not the gaps; plot.overview takes a "
+    "better one as `states`."
+)
 
 
 def shown_range(gaps: Gaps) -> tuple[float, float]:
@@ -35,12 +41,14 @@ def shown_range(gaps: Gaps) -> tuple[float, float]:
 def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[DensityOfStates]:
     """One for each polarisation, and for each end of a range of angles. Each is of one slice."""
     model, asked = model_of(gaps.crystal), gaps.settings
-    scheme, result = scheme_for(model), []
+    scheme, result = scheme_for(model), list[DensityOfStates]()
     bins, light = _bins(gaps, scheme.picture_bins), Light.of(asked)
     with tracking(progress, "density of states"), blas_threads(), remembering():
         for one in each(light.parts(model), "curve"):
             with stage(_MESHING, steps=1):
                 system = System(gaps.crystal, scheme.picture_space(one.equation(model), bins[-1]))
+            if not result and (note := twist_note(model, system.space.mesh.period)):
+                warn_of_structure(f"{_BACKDROP_ALONE} {note}", stacklevel=3)
             integrated = _integrated(system, scheme, bins)
             size = None if model.ordinary else round(system.space.mesh.resolution)
             settings = one.settings() | Settings(resolution=size)

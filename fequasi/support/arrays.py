@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from .types import Complexes, Floats, Ints
 
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
+_ROUNDING_OF_A_RATIO = 1e-9
 OFF_FACES = 0.123456789  # of a period; it moves the cell's faces, where nodes lie, to its inside
 _OFF_GRID = 0.3183  # of a step, so that round numbers lie on no boundary between two
 _MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # those of SplitMix64
@@ -91,3 +92,11 @@ def scattered(count: int, dim: int) -> Floats:
     """Evenly spread points in the unit cube that lie on no rational plane, shape (count, dim)."""
     steps = np.sqrt(_PRIMES[:dim])
     return np.outer(np.arange(1, count + 1), steps) % 1.0
+
+
+def round_up(counts: Floats | float) -> Ints:
+    """The ceiling, except that a number just above a whole one through rounding stays at it.
+
+    A ratio of two lengths that is whole would otherwise give one count or another, by their unit.
+    """
+    return np.ceil(np.multiply(counts, 1 - _ROUNDING_OF_A_RATIO)).astype(int)

@@ -1,5 +1,7 @@
 """What the package raises and warns."""
 
+import warnings
+
 
 class InputError(ValueError):
     """An argument or a file is wrong. The message names it, and the cure."""
@@ -27,3 +29,13 @@ class SolverError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """A result missed its tolerance, or comes from a method known to mislead."""
+
+
+class StructureWarning(AccuracyWarning):
+    """What is solved or shown is not quite the structure that the user described."""
+
+
+def warn_of_structure(note: str | None, stacklevel: int = 2) -> None:
+    """Warn with a note, if there is one. `stacklevel` is as if the caller had warned itself."""
+    if note:
+        warnings.warn(note, StructureWarning, stacklevel=stacklevel + 1)

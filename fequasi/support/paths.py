@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,12 +12,15 @@ from .checks import brief
 from .errors import InputError, WriteError
 from .types import FileName
 
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
 
 def as_path(path: FileName) -> Path:
     """A Path, from a string or a path."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"path must be a file name, not {brief(path)}")
-    return Path(path).expanduser()
+    # Unlike pathlib, os.path keeps "~name" as it is if there is no such user.
+    return Path(os.path.expanduser(path))
 
 
 def suffix(path: FileName, known: Sequence[str]) -> str:
@@ -36,7 +40,20 @@ def writable(path: FileName) -> Path:
         raise InputError(f"cannot write '{target}': the folder '{target.parent}' does not exist")
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError(f"cannot write '{target}': it is a device or a pipe; give a file name")
+    if _is_read_only(target):
+        raise InputError(
+            f"cannot write '{target}': the file is read-only; give another name, or make it "
+            "writable"
+        )
     return target
+
+
+def _is_read_only(path: Path) -> bool:
+    """Replacing a file needs no permission on the file itself, so the system would not refuse."""
+    try:
+        return not path.stat().st_mode & _WRITE_BITS or not os.access(path, os.W_OK)
+    except OSError:
+        return False
 
 
 @contextmanager

@@ -4,6 +4,7 @@ A public call opens `tracking`. The code below it then divides the range from 0 
 and each factorisation or mesh within those is a `step`. All of these do nothing if nobody listens.
 """
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -33,6 +34,9 @@ def reporter(progress: Progress | bool | None) -> Iterator[Progress]:
         if progress and not callable(progress):
             raise InputError("progress must be True, None, or a function of (share, text)")
         yield progress or (lambda share, text: None)
+        return
+    if sys.stderr is None:  # as under pythonw
+        yield lambda share, text: None
         return
     from tqdm import tqdm
 

@@ -10,16 +10,20 @@ from .types import Floats, Ints
 # A dip between samples is looked into if its lowest sample is under this many second differences.
 # A parabola needs an eighth; the rest is for sharper tips.
 _DOUBTFUL = 2.0
-_DIP_TOLERANCE = {"xrtol": 0.0, "xatol": 1e-9}  # of its place; its depth errs as the square
+_DIP_TOLERANCE = 1e-9  # of a dip's place, in units of `scale`; its depth errs as the square
 
 
 def zeros(
-    function: Callable[[Floats, Ints], Floats], t: Floats, line: Ints, touch: float = 0.0
+    function: Callable[[Floats, Ints], Floats],
+    t: Floats,
+    line: Ints,
+    touch: float = 0.0,
+    scale: float = 1.0,
 ) -> tuple[Floats, Ints]:
     """Places and lines, in order. The samples `t` rise along each line, and resolve its bends.
 
     Two zeros between the same samples are found too. A dip that ends within `touch` of zero counts
-    as one.
+    as one. `scale` is a typical size of `t`, which matters if `t` is a length in the user's unit.
     """
     values = function(t, line)
     sign = np.where(values >= 0, 1.0, -1.0)
@@ -32,7 +36,7 @@ def zeros(
             lambda x, row, side: side * function(x, row.astype(int)),
             (t[dips - 1], t[dips], t[dips + 1]),
             args=(line[dips], sign[dips]),
-            tolerances=_DIP_TOLERANCE,
+            tolerances={"xrtol": 0.0, "xatol": _DIP_TOLERANCE * scale},
         )
         near, past = np.abs(low.f_x) < touch, low.f_x < -touch
         touching = low.x[near], line[dips][near]

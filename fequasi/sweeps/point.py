@@ -6,7 +6,8 @@ from ..files.description import describe, samples_in
 from ..gaps.find_gaps import quiet_gaps
 from ..gaps.gap import gap_row
 from ..geometry.crystal import Crystal
-from ..spectrum.discretize import discretize
+from ..spectrum.discretize import quiet_discretize
+from ..spectrum.problem import lost_twist
 from ..support.errors import InputError
 from ..support.plain import alike, plain
 from ..support.threads import blas_threads
@@ -38,8 +39,9 @@ def compute(
         else:
             settings: Record = {"max_frequency": high} | options
             k, velocities = settings.pop("k", None), settings.pop("velocities", False)
-            problem = discretize(crystal, **settings)
-            modes, notes, converged = problem.modes(low, high, k), problem.notes, True
+            problem = quiet_discretize(crystal, **settings)
+            modes, notes = problem.modes(low, high, k), problem.notes
+            converged = not lost_twist(problem)
             columns = zip(modes.frequencies, modes.bands, modes.residuals, strict=True)
             rows = [
                 dict(zip(("frequency", "band", "residual"), row, strict=True)) for row in columns

@@ -15,8 +15,9 @@ from ..support.paths import as_path, write_bytes
 from ..support.plain import alike, plain
 from ..support.types import FileName, Record
 from ..version import __version__
+from .outdated import blurred_exact_pixels, doubtful_before_format_4
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _NAME_DIGITS = 20  # of a point's digest; fixed by the format
 
 
@@ -97,10 +98,15 @@ class Store:
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
         return self._folder / f"point-{digest[:_NAME_DIGITS]}.json"
 
-    def get(self, point: Identity) -> Record | None:
-        """The point's result, or None if it is missing, unreadable or not surely this point's."""
+    def get(self, point: Identity, crystal: Crystal) -> Record | None:
+        """The point's result, or None if it is missing, unreadable, doubtful or another point's."""
         stored = _read(self._path(point.parameters))
         if not all(isinstance(stored.get(key), dict) for key in ("structure", "result")):
+            return None
+        # Formats 1 and 2 did not stamp their points.
+        if not isinstance(version := stored.get("format_version", 2), int):
+            return None
+        if version < 4 and blurred_exact_pixels(stored["structure"]):
             return None
         if not describes(stored["structure"], point.structure) or not same_sums(
             stored.get("sums") or [], point.sums or []
@@ -110,7 +116,9 @@ class Store:
                 f"{point.parameters} is not the same; restore it, or name a new folder"
             )
         self._require_same(stored.get("settings", point.settings), point.settings)
-        if "format_version" not in stored and _saw_one_slice(point):
+        if version < 3 and _saw_one_slice(point):
+            return None
+        if version < 4 and doubtful_before_format_4(crystal, point.settings):
             return None
         # Format 1 has no recipe, and too few samples to vouch for a function.
         return dict(stored["result"]) if stored.get("recipe") == point.recipe else None

@@ -132,7 +132,7 @@ def sweep(
             continue
         units.add(unit_name(crystal))
         with_labels |= scheme_for(model_of(crystal)).labels_gaps
-        if kept and (stored := kept.get(identities[key])):
+        if kept and (stored := kept.get(identities[key], crystal)):
             results[key] = stored
         else:
             samples = samples_in(described[key])
@@ -212,6 +212,12 @@ def _builder_names(
     return built
 
 
+def _reason(error: Exception) -> str:
+    """Our own messages name their cause. Others, as from a user's function, need their class."""
+    is_ours = type(error).__module__.partition(".")[0] == __name__.partition(".")[0]
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+
 def _records(
     points: list[Record], results: dict[int, Record | Exception], described: dict[int, Record]
 ) -> list[Record]:
@@ -220,9 +226,7 @@ def _records(
     if len(failed) == len(points) and all(isinstance(e, InputError) for e in failed.values()):
         raise failed[0]
     records = [
-        {"failure": f"{type(result).__name__}: {result}"}
-        if isinstance(result, Exception)
-        else result
+        {"failure": _reason(result)} if isinstance(result, Exception) else result
         for _, result in sorted(results.items())
     ]
     if failed:

@@ -1,7 +1,9 @@
 """Run jobs on an executor, or on local processes that are replaced when they die."""
 
 import math
+import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -12,6 +14,7 @@ from contextlib import suppress
 
 import psutil
 
+from ..support.errors import InputError, SolverError
 from ..support.limits import CrowdedError, available_memory, memory_share
 from ..support.threads import ONE_THREAD
 from ..support.types import Record
@@ -22,6 +25,10 @@ Outcome = tuple[int, Record | Exception]  # the job's key, and its value or its 
 # Points differ widely in size. loky would take a large one for a leak, warn, and restart.
 _NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 _WATCH_SECONDS = 0.5  # how long a worker may outlive its parent
+_UNSENT = (
+    "the structure cannot be sent to a worker process ({}); let its functions use only plain data "
+    "and importable modules, or pass executor=ThreadPoolExecutor(1)"
+)
 
 
 def _outcome(future: Future[Record]) -> Record | Exception:
@@ -37,7 +44,7 @@ def run_on(executor: Executor, jobs: Mapping[int, Job]) -> Generator[Outcome, No
     try:
         for key, job in jobs.items():
             try:
-                futures[executor.submit(job)] = key
+                futures[executor.submit(_portably, job)] = key
             except RuntimeError as error:  # it is broken, or shut down
                 yield key, error
         for future in as_completed(futures):
@@ -54,8 +61,12 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Generator[Outco
     a time, so that only one that kills its worker again is given up. A job that needs more than
     a worker's share of the memory also runs alone.
     """
+    import cloudpickle
     import loky
 
+    if multiprocessing.current_process().daemon:  # it may start no processes of its own
+        yield from _run_here(jobs)
+        return
     waiting, suspects = deque(jobs), deque[int]()
     count = min(workers or loky.cpu_count(), len(jobs))
     while waiting or suspects:
@@ -71,10 +82,13 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Generator[Outco
             while running or (queue and not broken):
                 while queue and len(running) < width and not broken:
                     try:
-                        running[pool.submit(_within, share, jobs[queue[0]])] = queue[0]
+                        packed = cloudpickle.dumps(jobs[queue[0]])
+                        running[pool.submit(_within, share, packed)] = queue[0]
                         queue.popleft()
                     except BrokenExecutor:
                         broken = True
+                    except (pickle.PicklingError, TypeError) as error:
+                        yield queue.popleft(), InputError(_UNSENT.format(error))
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     key, outcome = running.pop(future), _outcome(future)
                     if isinstance(outcome, BrokenExecutor):
@@ -88,14 +102,44 @@ def run_locally(jobs: Mapping[int, Job], workers: int | None) -> Generator[Outco
             pool.shutdown(kill_workers=bool(running))
         for key in lost:
             if queue is suspects:
-                yield key, RuntimeError("its worker process died twice; was it out of memory?")
+                yield key, SolverError("its worker process died twice; was it out of memory?")
             else:
                 suspects.append(key)
 
 
-def _within(share: float, job: Job) -> Record:
+def _run_here(jobs: Mapping[int, Job]) -> Generator[Outcome, None, None]:
+    """One after another, in this process."""
+    for key, job in jobs.items():
+        try:
+            outcome: Record | Exception = job()
+        except Exception as error:
+            outcome = error
+        yield key, outcome
+
+
+def _within(share: float, packed: bytes) -> Record:
+    """Unpack a job and run it. If loky did the unpacking, a failure would break its whole pool."""
+    try:
+        job = pickle.loads(packed)
+    except Exception as error:
+        raise InputError(_UNSENT.format(error)) from None
     with memory_share(share):
+        return _portably(job)
+
+
+def _portably(job: Job) -> Record:
+    """Run a job, and raise only an exception that another process can unpickle.
+
+    A job's value is plain data. An exception may come from the user's own function, though.
+    """
+    try:
         return job()
+    except Exception as error:
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:
+            raise SolverError(f"{type(error).__name__}: {error}") from None
+        raise
 
 
 def _start(parent: int) -> None:

@@ -47,7 +47,9 @@ def test_one_lossy_layer_and_an_opaque_one():
     ("call", "words"),
     [
         (lambda: Stack([1, -1], [2, 2]), "thickness"),
-        (lambda: Stack([], []), "thickness"),
+        (lambda: Stack([], []).decay_length(0.3), "no thickness"),
+        (lambda: Stack([0], [2]).integrated_density([0.3]), "no thickness"),
+        (lambda: Stack([0], [2]).gaps(0, 1, 0.1), "no thickness"),
         (lambda: Stack([1, np.nan], [2, 2]), "thickness"),
         (lambda: Stack([1, 1], [2]), "one for each thickness"),
         (lambda: Stack([1], [0]), "zero"),

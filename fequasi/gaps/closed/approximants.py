@@ -7,6 +7,7 @@ import numpy as np
 
 from ...geometry.approximant import Approximant, next_approximant
 from ...mesh.sizing import Sizing
+from ...support.loops import MOST_HALVINGS, at_most
 from ...support.progress import stage
 from ...support.types import Floats
 from ..bound import covered_radius, with_guarantee
@@ -44,7 +45,8 @@ def search_approximants(task: Task, sizing: Sizing) -> Search:
     request, scheme = task.request, task.scheme
     first = min(scheme.first_resolution, request.max_resolution or scheme.first_resolution)
     ladder, cell = _Ladder(task, sizing), next_approximant(request.model, first)
-    while True:
+    may_go_on = at_most(MOST_HALVINGS, "the sequence of approximants")
+    while may_go_on():
         following = next_approximant(request.model, scheme.next_resolution(cell.resolution))
         with stage(ladder.share(cell, following), f"resolution {cell.resolution:,}"):
             rung, cell = ladder.climb(cell, following), following

@@ -8,6 +8,7 @@ from ...geometry.perpendicular.family import is_one_slice
 from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme
+from ...support.loops import MOST_HALVINGS, at_most
 from ...support.progress import stage
 from ..continuous.defects import with_defect_states
 from ..continuous.search import search_continuous, up_to_first
@@ -31,7 +32,8 @@ _FIRST_TRY, _HOST = 0.6, 0.9  # shares of the work, where another search or a de
 def search_closed(request: Request, scheme: ClosedScheme) -> Search:
     """The gaps of a structure with two or three physical dimensions."""
     top, cell = _HEADROOM * request.high, approximant(request.model, 1)
-    while True:
+    may_go_on = at_most(MOST_HALVINGS, "the search for the top of the highest gap")
+    while may_go_on():
         try:
             sizing = request.sizing(top)
             return _search(Task(request, scheme, top, cell), sizing)

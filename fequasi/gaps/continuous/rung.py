@@ -14,6 +14,7 @@ from ...geometry.approximant import Approximant
 from ...geometry.perpendicular.family import whole_family
 from ...mesh.sizing import Sizing
 from ...spectrum.system import System
+from ...support.loops import MOST_STEPS, at_most
 from ...support.types import Floats
 from ..closed.runs import STEPS_PER_WIDTH, empty_runs
 from ..closed.task import PastTopError, Task
@@ -71,7 +72,7 @@ class Rung:
         self.precision = min(request.tol, request.min_width) * task.scheme.edge_precision
         self.narrowest = float(np.clip(1 - self.task.narrowing, *NARROWEST)) * request.min_width
         self._step = self.narrowest / STEPS_PER_WIDTH
-        self.steps = whole_family(request.model).steps(cell)
+        self.steps = whole_family(request.model).steps(cell.y_cell)
         self.start = np.zeros(len(self.steps))
         self.zone = self.task.zone(sizing, self.precision)
         self.wavevectors = self.zone.wavevectors
@@ -183,7 +184,8 @@ class Rung:
         inward, far = INWARD[side], track.edges[1 - side].frequency
         depth, room = _DEPTH * self.narrowest, abs(far - near) - self.narrowest / 2
         tried = 0.0
-        while tried < room:
+        may_go_on = at_most(MOST_STEPS, "the search for the mode at a gap edge")
+        while tried < room and may_go_on():
             shift = near + inward * min(depth, room)
             count, value = system.estimate(shift, self.wavevectors[k], side, 2 * self.precision)
             if count == track.band:
@@ -200,7 +202,8 @@ class Rung:
         """Move an edge until counts show no level past it on this slice, at the first so many k."""
         edge, inward, system = track.edges[side], INWARD[side], self.system(place)
         for k, wavevector in enumerate(self.wavevectors[:count]):
-            while self.is_open(track):
+            may_go_on = at_most(MOST_STEPS, "confirming a gap edge")
+            while self.is_open(track) and may_go_on():
                 inside = edge.frequency + inward * self.precision
                 if inward * (system.count(inside, wavevector) - track.band) >= 0:
                     break

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...geometry.approximant import Approximant, next_approximant
 from ...mesh.sizing import Sizing
+from ...support.loops import MOST_HALVINGS, at_most
 from ...support.progress import stage
 from ...support.types import Floats
 from ..closed.errors import contact_error
@@ -96,7 +97,10 @@ def up_to_first(task: Task) -> list[Approximant]:
     """The one to search, after any smaller ones that differ enough from it."""
     model, most = task.request.model, task.request.max_resolution or _LARGEST_FIRST
     cells = [next_approximant(model, min(_LEAST, most))]
-    while cells[-1].resolution < _FIRST or task.on(cells[-1]).narrowing > 1 - min(NARROWEST):
+    may_go_on = at_most(MOST_HALVINGS, "the search for a first approximant")
+    while (
+        cells[-1].resolution < _FIRST or task.on(cells[-1]).narrowing > 1 - min(NARROWEST)
+    ) and may_go_on():
         wanted = task.scheme.next_resolution(reached := cells[-1].resolution)
         cell = next_approximant(model, min(wanted, _FIRST) if reached < _FIRST else wanted)
         if cell.resolution > most:
@@ -111,7 +115,8 @@ def up_to_first(task: Task) -> list[Approximant]:
 def _larger(task: Task, cell: Approximant) -> Iterator[Approximant]:
     """Each with much less shear than the last, without end."""
     strain = cell.strain
-    while True:
+    may_go_on = at_most(MOST_HALVINGS, "the search for an approximant with less phason strain")
+    while may_go_on():
         cell = next_approximant(task.request.model, task.scheme.next_resolution(cell.resolution))
         if cell.strain < _BETTER * strain or cell.resolution > task.scheme.approximant_effort:
             strain = cell.strain

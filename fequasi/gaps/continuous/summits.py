@@ -11,6 +11,7 @@ from ...geometry.perpendicular.family import whole_family
 from ...geometry.perpendicular.sampling import resolving_offsets
 from ...spectrum.modes import element_energies
 from ...spectrum.system import bracket
+from ...support.arrays import round_up
 from ...support.types import Floats
 from ..sides import INWARD
 from .rung import Rung, Track
@@ -34,7 +35,7 @@ def follow(rung: Rung) -> bool:
     """Take the gaps over all offsets, and say whether those resolved the structure."""
     lengths = np.linalg.norm(rung.steps, axis=1)
     even = (_SAMPLES / rung.cell.resolution / lengths.prod()) ** (1 / len(lengths)) * lengths
-    counts = np.clip(np.ceil(even), *_PER_AXIS).astype(int)
+    counts = np.clip(round_up(even), *_PER_AXIS).astype(int)
     places = [np.array(index) / counts for index in product(*map(range, counts))]
     offsets, resolved = resolving_offsets(rung.cell, whole_family(rung.task.request.model))
     places += map(rung.place_of, offsets)

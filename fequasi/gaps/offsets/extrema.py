@@ -11,6 +11,7 @@ import numpy as np
 from ...geometry.lattice import points_near
 from ...geometry.perpendicular.polytopes import boxes
 from ...geometry.perpendicular.sampling import resolving_offsets
+from ...support.loops import MOST_STEPS, at_most
 from ...support.types import Floats
 from ..sides import INWARD
 from .lookout import Look, Lookout
@@ -49,7 +50,7 @@ class Extrema:
 
     def __init__(self, lookout: Lookout) -> None:
         self._lookout, self._cell = lookout, lookout.first.cell
-        self._steps = lookout.patterns.family.steps(self._cell)
+        self._steps = lookout.patterns.family.steps(self._cell.y_cell)
         self._start = self._cell.model.origin[self._cell.model.dim :]
         self._places = [np.zeros(len(self._steps))]
         self._known = {self._key(self._places[0]): lookout.looks[0]}
@@ -67,7 +68,8 @@ class Extrema:
     def climb(self, wanted: Callable[[Span, int], bool]) -> None:
         """Give each wanted edge its `sampling`, as far as the effort allows."""
         lookout = self._lookout
-        while not lookout.spent:
+        may_go_on = at_most(MOST_STEPS, "optimising the gap edges over the offset")
+        while not lookout.spent and may_go_on():
             todo = (
                 (span, side)
                 for span in lookout.spans
@@ -110,7 +112,8 @@ class Extrema:
         lookout, step, fall = self._lookout, ground.first_step, span.width
         flat = _FLAT * lookout.request.tol
         looks, bend = [ground.look(place)], 0.0
-        while now := self._follow(span, side):
+        may_go_on = at_most(MOST_STEPS, "optimising a gap edge over the offset")
+        while (now := self._follow(span, side)) and may_go_on():
             if _is_held(now.edges[side]) and not _is_held(span.edges[side]):
                 break
             places = ground.neighbours(place, step)

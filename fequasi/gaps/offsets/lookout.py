@@ -1,6 +1,5 @@
 """Solve further slices of one approximant, and take their states out of its gaps."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...schemes import scheme_for
 from ...spectrum.system import System
+from ...support.arrays import round_up
+from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ...support.progress import stage, step
 from ...support.types import Floats, Ints
 from ..request import Request
@@ -179,7 +180,7 @@ class Lookout:
 
         if not np.ptp(counts(np.array([low, high]))):
             return [span]
-        grid = np.linspace(low, high, math.ceil(2 * (high - low) / first.narrowest) + 2)
+        grid = np.linspace(low, high, int(round_up(2 * (high - low) / first.narrowest)) + 2)
         found = counts(grid)
         cells = np.flatnonzero(found.min(axis=0)[:-1] == found.max(axis=0)[1:])
         parts = []
@@ -188,7 +189,8 @@ class Lookout:
             for side, near, far in ((LOWER, own[0], own[0] - 1), (UPPER, own[-1] + 1, own[-1] + 2)):
                 if 0 <= far < len(grid):
                     a, b = grid[near], grid[far]
-                    while abs(b - a) > first.precision:
+                    may_go_on = at_most(MOST_HALVINGS, "bisecting a gap edge")
+                    while abs(b - a) > max(first.precision, 2 * np.spacing(a)) and may_go_on():
                         trial = np.array([(a + b) / 2])
                         a, b = (trial[0], b) if (counts(trial) == band).all() else (a, trial[0])
                     edges[side] = Edge(float(a), cell)
@@ -207,7 +209,10 @@ class Lookout:
                 trial = edges[rows] + outward[rows] * drops[rows] * (1 - _ROUGH)
                 rows = rows[system.counts(trial, k) != band[rows]]
             near, far = np.zeros(len(rows)), drops[rows]
-            while (active := np.flatnonzero(far - near > np.maximum(precision, _ROUGH * far))).size:
+            may_go_on = at_most(MOST_STEPS, "the search for the modes beside a gap")
+            while (
+                active := np.flatnonzero(far - near > np.maximum(precision, _ROUGH * far))
+            ).size and may_go_on():
                 own, a, b = rows[active], near[active], far[active]
                 step = np.minimum(np.maximum(_STEP_GROWTH * a, precision), (a + b) / 2)
                 passed = system.counts(edges[own] + outward[own] * step, k) != band[own]

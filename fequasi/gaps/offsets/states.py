@@ -202,7 +202,7 @@ class Patterns:
             return False
         scales, anchor = self.model.scales, self.census.anchors[seen.anchor[0]]
         radius = np.array([min(_JUDGED * self.core, SURROUNDINGS * cell.reach / scales[0])])
-        half = 2 * np.abs(self.family.steps(cell)).sum(axis=0) / scales[-1]
+        half = 2 * np.abs(self.family.steps(cell.y_cell)).sum(axis=0) / scales[-1]
         half += cell.strain * (radius[0] + WINDOW_REACH)
         near = self.family.within(seen.heights[0], half).clipped(anchor.faces)
         if not len(near):

@@ -9,6 +9,7 @@ import numpy as np
 from ...fem.space import bloch_phases
 from ...fem.strip_space import StripSpace
 from ...support import progress
+from ...support.loops import MOST_STEPS, at_most
 from ...support.types import Bools, Floats, Ints
 
 # Phases of the two return vectors, in turns: the four real cases, and two with no symmetry.
@@ -58,7 +59,9 @@ class Counter:
         start, target = inside.ravel(), np.repeat(states, 2)
         step = np.broadcast_to(step, inside.shape).ravel()
         near, far = np.zeros(len(start)), np.full(len(start), np.inf)
-        while (active := np.flatnonzero(far - near > precision)).size:
+        least = np.maximum(precision, np.spacing(start))  # rounding allows no closer bracket
+        may_go_on = at_most(MOST_STEPS, "bisecting a gap edge")
+        while (active := np.flatnonzero(far - near > least)).size and may_go_on():
             a, b = near[active], far[active]
             trial = np.where(np.isinf(b), np.maximum(_STEP_GROWTH * a, step[active]), (a + b) / 2)
             passed = self._passed(start[active], active % 2 == 0, trial, target[active], False)

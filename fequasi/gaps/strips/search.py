@@ -10,6 +10,7 @@ from ...mesh.sizing import Sizing
 from ...schemes import Strips
 from ...spectrum.settings import Settings
 from ...support.errors import TooLargeError
+from ...support.loops import MOST_HALVINGS, at_most
 from ...support.progress import stage
 from ...support.types import Bools, Floats
 from ..bound import covered_radius, with_guarantee
@@ -58,7 +59,8 @@ class StackSearch:
 
     def run(self) -> Search:
         """Raise the resolution, then shorten the elements, until each error is in its share."""
-        while True:
+        may_go_on = at_most(MOST_HALVINGS, "refining the strip mesh")
+        while may_go_on():
             with self._stage(1 - _MESHING, self._resolution):
                 with stage(1 / (1 + self._offsets.are_surveyed), steps=_ROUNDS):
                     own, counter, precision = self._level(), self._counter, self._precision
@@ -102,7 +104,8 @@ class StackSearch:
 
     def _level(self) -> Level:
         """The gaps at this resolution, on elements that are sized for the highest of them."""
-        while True:
+        may_go_on = at_most(MOST_HALVINGS, "the search for the top of the highest gap")
+        while may_go_on():
             level = self._scan.level(self._counter, self._precision, self._previous)
             if (highest := level.edges.max(initial=0)) <= self._top:
                 return level

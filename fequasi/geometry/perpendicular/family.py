@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...support.types import Floats
-from ..approximant import Approximant
 from ..density import closure_of
 from ..model import Model
 from .polytopes import THIN, Polytopes, boxes
@@ -33,11 +32,11 @@ class Family:
         centers = center + (levels - middle) @ np.linalg.pinv(self.waves).T
         return boxes(centers, float(np.linalg.norm(half)) * _SPARE, self.axes)
 
-    def steps(self, cell: Approximant) -> Floats:
+    def steps(self, y_cell: Floats) -> Floats:
         """The rows of an approximant's Y-cell that lie along the planes, in the caller's unit."""
-        rows = cell.y_cell
-        across = np.linalg.norm(rows @ self.waves.T, axis=1)
-        return rows[np.argsort(across, kind="stable")[: len(self.axes)]] @ self.axes.T @ self.axes
+        across = np.linalg.norm(y_cell @ self.waves.T, axis=1)
+        along = y_cell[np.argsort(across, kind="stable")[: len(self.axes)]]
+        return along @ self.axes.T @ self.axes
 
 
 def slice_family(model: Model) -> Family:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...support.arrays import distinct, ragged
+from ...support.loops import MOST_HALVINGS, at_most
 from ...support.memo import remembered
 from ...support.types import Codes, Floats, Ints
 from ..approximant import Approximant, approximant
@@ -79,7 +80,8 @@ def _children(parents: Inflated, radius: float) -> tuple[Inflated, Codes, Floats
 def _closed() -> Inflated:
     """A hub's pattern is among its own children, so their number grows until it has them all."""
     known = Inflated([WHEEL[_lengths(WHEEL) < _CLOSED]], np.ones(1), np.zeros((1, 2)))
-    while True:
+    may_go_on = at_most(MOST_HALVINGS, "listing the patterns by inflation")
+    while may_go_on():
         children, codes, owned = _children(known, _CLOSED)
         if len(children.sites) == len(known.sites):
             break

@@ -38,7 +38,7 @@ def probe(
     model, dim, scale = census.model, census.model.dim, census.model.scales[-1]
     if not cell.strain:
         return cell.at(height * scale)
-    steps, sheared = census.family.steps(cell) / scale, stamps_of(cell.model)
+    steps, sheared = census.family.steps(cell.y_cell) / scale, stamps_of(cell.model)
     moves = (2 * scattered(0 if exact else _OFFSETS, len(steps)) - 1) @ steps
     offsets = height + np.vstack([0 * height, moves])
     true, bent = model.lattice / model.scales, cell.model.lattice / model.scales

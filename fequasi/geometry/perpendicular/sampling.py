@@ -46,7 +46,7 @@ def resolving_offsets(cell: Approximant, family: Family) -> tuple[Floats, bool]:
     They pass through the middle of each ball, and keep up with each moving shape. Then they pass
     through whichever point of a function differs most from the slice that is nearest to it.
     """
-    model, dim, steps = cell.model, cell.model.dim, family.steps(cell)
+    model, dim, steps = cell.model, cell.model.dim, family.steps(cell.y_cell)
     start = model.origin[dim:]
     if not len(steps):
         return np.zeros((0, len(start))), True
@@ -76,7 +76,7 @@ def _keeping_up(model: Model, steps: Floats) -> list[Floats]:
 
 def _resolve(cell: Approximant, family: Family, profile: Periodic, chosen: list[Floats]) -> bool:
     """Add to the chosen offsets, which are in steps of the Y-cell."""
-    model, steps, random = cell.model, family.steps(cell), np.random.default_rng(0)
+    model, steps, random = cell.model, family.steps(cell.y_cell), np.random.default_rng(0)
     count = _POINTWISE if profile.pointwise else _POINTS
     x, places = random.random((count, model.dim)) @ cell.periods, random.random((count, len(steps)))
 
@@ -111,7 +111,7 @@ def weighted_slices(model: Model, cell: Approximant) -> tuple[list[tuple[Approxi
     alone = [(cell, 1.0)], ""
     if model.ordinary or model.defects or not len((family := whole_family(model)).axes):
         return alone
-    steps = family.steps(cell)
+    steps = family.steps(cell.y_cell)
     offsets, weights = _by_domains(cell, family)
     if len(weights) > 1:
         kept = np.argsort(-weights, kind="stable")[:_MOST_SLICES]
@@ -135,7 +135,7 @@ def weighted_slices(model: Model, cell: Approximant) -> tuple[list[tuple[Approxi
 def _by_domains(cell: Approximant, family: Family) -> tuple[Floats, Floats]:
     """An offset for each class of domains of the Y-cell, and its share."""
     model, scale = cell.model, cell.model.scales[-1]
-    start, basis, steps = family.start, cell.y_cell / scale, family.steps(cell) / scale
+    start, basis, steps = family.start, cell.y_cell / scale, family.steps(cell.y_cell) / scale
     stamps = stamps_of(model)
     if cell.strain:
         stamps = [s for s in stamps if (2 * s.half).prod() < _COMMON * abs(np.linalg.det(basis))]

@@ -28,6 +28,7 @@ class Window(Shown):
 
     If the window is the shadow of superspace points, give their X coordinates as `physical`,
     shape (m, d). It then follows the shear of a closed mesh, as the window of a tiling must.
+    Windows that cut a tiling's window into parts need no `physical`: they follow the whole.
     """
 
     vertices: tuple[Vector, ...]

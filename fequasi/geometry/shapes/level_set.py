@@ -122,6 +122,7 @@ class LevelSetRegion(Region):
             lambda t, rows: self.depth(starts[rows] + t[:, None] * axes[rows]),
             (count - 1) * self.step,
             line,
+            scale=self.step / _COARSEST,
         )
 
     def _require_no_jump(self, dim: int, scale: float) -> None:

@@ -71,6 +71,11 @@ def load() -> ModuleType:
             "Gmsh is not installed. Run: pip install gmsh (on Linux aarch64, which has no "
             "wheel: conda install -c conda-forge python-gmsh)"
         ) from None
+    if not hasattr(gmsh.lib, "gmshInitialize"):  # gmsh.py imports even if it finds no library
+        raise GmshMissingError(
+            "Gmsh's Python module cannot find its library, libgmsh. Run: pip install "
+            "--force-reinstall gmsh"
+        )
     return gmsh
 
 

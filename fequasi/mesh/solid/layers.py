@@ -46,6 +46,7 @@ def layered(mesh: Curved, surfaces: Surfaces, degree: int, layers: int) -> tuple
         first, kind = np.unique(
             weights.round(_DIGITS), axis=0, return_index=True, return_inverse=True
         )[1:]
+        kind = kind.ravel()  # NumPy 2.0.0 gives it a second axis
         local = (basis.barycentric @ weights[first])[..., 1:]
         values = basis.tabulate(local.reshape(-1, 3))[0].reshape(*local.shape[:2], -1)
         nodes = nodes[parent]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...geometry.simplices import adjugates
+from ...support.loops import MOST_STEPS, at_most
 from ...support.types import Bools, Floats
 from .collapse import Limits
 from .features import CORNER, CREASE, Features
@@ -63,7 +64,8 @@ def _moved(
 ) -> Features:
     """Shorten the moves at harmed elements, and in the end give them up."""
     tets, moves = features.tets, moves * (np.abs(moves).max(axis=1, keepdims=True) > _SETTLED)
-    while True:
+    may_go_on = at_most(MOST_STEPS, "smoothing the mesh")
+    while may_go_on():
         new = Features(tets.at(tets.points + moves), features.surfaces)
         back = np.unique(tets.vertex[harmed(new)])
         if not moves[back].any():

@@ -7,6 +7,7 @@ import numpy as np
 from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
 from ...geometry.model import Model
 from ...support.arrays import scattered
+from ...support.loops import MOST_STEPS, at_most
 from ...support.types import Floats, Ints
 
 RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X
@@ -38,7 +39,8 @@ def find_returns(model: Model, seam: float, length: float) -> Returns:
     lattice, scales = model.lattice, model.scales
     cells = reduction(lattice / scales)
     cells *= np.where(np.linalg.inv(cells @ lattice)[0] < 0, -1, 1)[:, None]
-    while True:
+    may_go_on = at_most(MOST_STEPS, "the search for the return vectors of the strip mesh")
+    while may_go_on():
         vectors = exact_vectors(lattice, cells)
         flat, steep = np.argsort(np.abs(vectors[:, 1]))
         (run, small), (reach, large) = vectors[flat], vectors[steep]

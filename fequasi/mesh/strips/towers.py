@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...geometry.lattice import exact_vectors, reduced
 from ...geometry.model import Model
-from ...support.arrays import cluster
+from ...support.arrays import cluster, round_up
 from ...support.types import Floats, Ints
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
 
@@ -93,7 +93,7 @@ def _uncoupled(model: Model, ledges: Floats, returns: Returns, budget: float) ->
         cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(model, period)]
         edges = np.append(cuts, cuts[0] + height)
         if not upright:
-            edges = _graded(edges, budget / period)
+            edges = _graded(edges, budget / period, model.older_geometry)
     count = len(edges) - 1
     note = f"The slope is rational, with period {period:.9g}: " + (
         "this is the one slice at the given offset."
@@ -115,11 +115,11 @@ def _uncoupled(model: Model, ledges: Floats, returns: Returns, budget: float) ->
     )
 
 
-def _graded(cuts: Floats, total: float) -> Floats:
+def _graded(cuts: Floats, total: float, older: bool) -> Floats:
     """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
-    parts = [cuts[-1:]]
+    parts, ceiling = [cuts[-1:]], np.ceil if older else round_up
     for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
-        count = int(np.ceil(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
+        count = int(ceiling(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
         parts.append(low + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
     return np.sort(np.concatenate(parts))
 
