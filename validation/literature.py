@@ -125,6 +125,7 @@ def catalogue() -> bool:
 
 def overlays() -> bool:
     """Random twists, radii and level sets: the mesh's materials against the structure's."""
+    warnings.filterwarnings("ignore", "The approximant .* the twist")  # only the mesh is judged
     rows = []
     for kind in OVERLAYS:
         errors, swollen, count = [], 0, 500 if kind == "twist" else 150

@@ -44,7 +44,7 @@ class Job:
     def __init__(self, args: argparse.Namespace, varied: Record | None = None) -> None:
         """`varied` holds the values that a sweep gives to each of its parameters."""
         self.args, self.notes = args, list[str]()
-        self.progress = bool(sys.stderr and sys.stderr.isatty())
+        self.progress = sys.stderr is not None and sys.stderr.isatty()
         for name, endings in (("plot", PICTURES), ("save", (".nc", ".h5", ".hdf5"))):
             if path := getattr(args, name, None):
                 suffix(writable(path), endings)

@@ -269,7 +269,8 @@ def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: i
         (discretize_as_format_one, second),
         *((quiet_discretize, c) for c in (second, third, fourth)),
     ][:version]
-    builds += [(quiet_discretize, crystal)] * (version >= _WITH_WHOLE_WINDOWS)
+    if version >= _WITH_WHOLE_WINDOWS:
+        builds.append((quiet_discretize, crystal))
     spaces: Iterable[Space] = (
         system_of(build(structure, **options)).space for build, structure in reversed(builds)
     )

@@ -86,7 +86,7 @@ class Periodic:
                 "leave the comparison to level"
             )
         if (bad := ~np.isfinite(values)).any():
-            place = points[bad][0].round(6).tolist()
+            place = _place(points[bad][0])
             raise InputError(f"{self.name} is {values[bad][0]:g} at {place}; it must be finite")
 
 
@@ -106,6 +106,10 @@ class Profile(Periodic):
             )
         if (bad := ~(np.isfinite(values) & (values > 0))).any():
             raise InputError(
-                f"background is {values[bad][0]:g} at {points[bad][0].round(6).tolist()}: "
+                f"background is {values[bad][0]:g} at {_place(points[bad][0])}: "
                 "the permittivity must be positive and finite everywhere"
             )
+
+
+def _place(point: Floats) -> str:
+    return "[" + ", ".join(f"{x:.6g}" for x in point) + "]"

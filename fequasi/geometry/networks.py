@@ -24,7 +24,8 @@ from .tiling import TILINGS, Tiling
 # Four sites on one circle can be triangulated in two ways, and Qhull may choose differently in each
 # cell. So the sites are first squeezed by this share along one direction, which decides such ties.
 _SQUEEZE = 1e-6
-# In degrees from the x axis. A later direction is used only if the earlier ones leave a tie.
+# In degrees from the first lattice vector, so that a rotated crystal gives the rotated network. A
+# later direction is used only if the earlier ones leave a tie.
 _DIRECTIONS = (10.0, 3.0, 17.0, 29.0, 41.0)
 _TIE = 1e-10  # in radians; two opposite angles that sum to within this of pi are a tie
 _SAME_SITE = 1e-9  # in units of a
@@ -47,8 +48,9 @@ def network(
         centres as sites.
     radius, wall: the rods' radius and the walls' thickness; 0 for none.
 
-    A square is cut by the diagonal that is nearer to the direction 10 degrees above the x axis, or
-    in a tie by the one nearer to the axis. So a tiling with squares keeps only two-fold symmetry.
+    A square is cut by the diagonal that is nearer to the direction 10 degrees anticlockwise from
+    the first lattice vector, which is along x in a tiling. In a tie it is cut by the one nearer to
+    that vector. So a tiling with squares keeps only two-fold symmetry.
     """
     if isinstance(tiling, str):
         named = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]
@@ -125,8 +127,9 @@ def _periodic_network(crystal: Crystal) -> tuple[Floats, Floats]:
     sites = np.array([region.bounds()[0] for region in model.regions]) @ dual % 1.0
     sites = (sites[:, None] + np.array(list(product(span, repeat=2)))).reshape(-1, 2) @ basis
     sites = sites[np.sort(distinct(coincident(sites / model.length_scale, _SAME_SITE))[0])]
+    first_vector = np.degrees(np.arctan2(model.lattice[0, 1], model.lattice[0, 0]))
     for degrees in _DIRECTIONS:
-        mesh = Delaunay(sites / model.length_scale @ _squeeze(degrees))
+        mesh = Delaunay(sites / model.length_scale @ _squeeze(first_vector + degrees))
         centers = sites[mesh.simplices].mean(axis=1)
         rows = np.flatnonzero((np.floor(centers @ dual + OFF_FACES) == 0).all(axis=1))
         if not _has_tie(mesh, rows):

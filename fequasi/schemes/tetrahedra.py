@@ -18,6 +18,7 @@ from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.period import mesh_period
 from ..support import checks
+from ..support.arrays import is_below
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
@@ -169,7 +170,7 @@ class Tetrahedra(ClosedScheme):
         return elements * _ENTRY_BYTES * functions**2 + _FILL_BYTES * fill
 
     def zone_grid(self, lengths: Floats) -> Ints:
-        return np.where(lengths < _SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS)
+        return np.where(is_below(lengths, _SHORT_PERIOD), _ZONE_GRID, _ZONE_CORNERS)
 
     def symmetries(self, cell: Approximant) -> Ints:
         return point_group(cell)

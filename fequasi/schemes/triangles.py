@@ -20,6 +20,7 @@ from ..mesh.closed.patches import Meshed
 from ..mesh.closed.planar import mesh_planar
 from ..mesh.sizing import Sizing
 from ..support import checks
+from ..support.arrays import is_below
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
@@ -211,7 +212,7 @@ class Triangles(ClosedScheme):
         return elements * functions * each + _UNKNOWN_BYTES * unknowns
 
     def zone_grid(self, lengths: Floats) -> Ints:
-        shorter = [lengths < length for length in _ZONE_GRID]
+        shorter = [is_below(lengths, length) for length in _ZONE_GRID]
         return np.select(shorter, list(_ZONE_GRID.values()), _ZONE_CORNERS)
 
     def refined(self, sizing: Sizing, steps: int) -> Sizing:

@@ -97,7 +97,7 @@ class Convergence(Shown):
 def run_cells(study: Convergence) -> list[Row]:
     """Its rows for reading. A run that is its own reference gets the digits of the next best."""
     errors = study.errors
-    least = np.where(errors > 0, errors, np.inf).min(axis=0, initial=1.0)
+    least = np.where(errors > 0, errors, study.reference).min(axis=0)
     shown = np.maximum(np.where(errors > 0, errors, least), _ROUNDING * study.reference)
     texts = [list(map(to_error, *own)) for own in zip(study.frequencies, shown, strict=True)]
     return [

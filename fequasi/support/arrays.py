@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .types import Complexes, Floats, Ints
+from .types import Bools, Complexes, Floats, Ints
 
 TINY = 1e-300  # added to a size that may be zero, before dividing by it; it changes no other
 _ROUNDING_OF_A_RATIO = 1e-9
@@ -100,3 +100,8 @@ def round_up(counts: Floats | float) -> Ints:
     A ratio of two lengths that is whole would otherwise give one count or another, by their unit.
     """
     return np.ceil(np.multiply(counts, 1 - _ROUNDING_OF_A_RATIO)).astype(int)
+
+
+def is_below(ratios: Floats, limit: float) -> Bools:
+    """Whether ratios of lengths are below a limit. One that equals it but for rounding is not."""
+    return ratios < limit * (1 - _ROUNDING_OF_A_RATIO)

@@ -105,8 +105,11 @@ def test_bands_on_both_sides_of_a_gap_do_not_stall_arpack(monkeypatch):
     assert found == [True, True]
 
 
-def test_a_window_that_cannot_be_completed_is_an_error(problem, monkeypatch):
+def test_a_window_is_completed_without_arpack_or_else_is_an_error(problem, monkeypatch):
+    expected = problem.modes(0.1, 0.101).frequencies
     monkeypatch.setattr(windows, "_arpack", lambda pencil, *_: np.zeros((pencil.size, 0)))
+    assert problem.modes(0.1, 0.101).frequencies == pytest.approx(expected, abs=1e-10)
+    monkeypatch.setattr(windows, "_within_rounding", lambda *_: None)
     with pytest.raises(fq.SolverError, match="the count says"):
         problem.modes(0.1, 0.101)
 

@@ -128,10 +128,34 @@ def test_ambiguous_materials_name_their_cause(options, epsilon, words, version, 
         fq.read_mesh(write_rod(tmp_path / "rod.msh", version, **options), epsilon)
 
 
-def test_a_square_rod_alone_is_not_taken_for_the_cell(tmp_path):
-    path = write_rod(tmp_path / "rod.msh", square=True, groups=["rod"])
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("scale", [1.0, 1e-6, 450.0])
+def test_a_square_rod_alone_is_not_taken_for_the_cell(scale, periodic, tmp_path):
+    options = {"square": True, "groups": ["rod"], "scale": scale, "periodic": periodic}
     with pytest.raises(fq.MeshError, match="surface 2 is in no physical group"):
-        fq.read_mesh(path, {"rod": 12})
+        fq.read_mesh(write_rod(tmp_path / "rod.msh", **options), {"rod": 12})
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+@pytest.mark.parametrize("version", [2.2, 4.1])
+@pytest.mark.parametrize("scale", [1.0, 1e-6])
+def test_a_cell_with_notched_sides_gets_its_lattice_at_any_scale(scale, version, binary, tmp_path):
+    options = {"MshFileVersion": version, "ScalingFactor": scale, "Binary": binary}
+    with session({f"Mesh.{key}": value for key, value in options.items()}) as gmsh:
+        geo, outline = gmsh.model.geo, [(0, 0), (1, 0), (1.2, 0.5), (1, 1), (0, 1), (0.2, 0.5)]
+        points = [geo.addPoint(x, y, 0, 0.3) for x, y in outline]
+        lines = [geo.addLine(points[i], points[(i + 1) % 6]) for i in range(6)]
+        air = geo.addPlaneSurface([geo.addCurveLoop(lines)])
+        geo.synchronize()
+        for follower, leader, step in [(1, 5, (1, 0)), (2, 4, (1, 0)), (3, 0, (0, 1))]:
+            move = np.eye(4)
+            move[:2, 3] = step
+            gmsh.model.mesh.setPeriodic(1, [lines[follower]], [lines[leader]], move.ravel())
+        gmsh.model.addPhysicalGroup(2, [air], name="air")
+        gmsh.model.mesh.generate(2)
+        gmsh.write(str(tmp_path / "notched.msh"))
+    lattice = fq.read_mesh(tmp_path / "notched.msh", {"air": 1}).lattice
+    assert lattice @ lattice.T / scale**2 == pytest.approx(np.eye(2), abs=1e-9)
 
 
 @pytest.mark.parametrize(("version", "ghosts"), [(2.2, 0), (4.1, 0), (4.1, 1)])
@@ -165,8 +189,9 @@ def test_a_mesh_of_order_three_is_saved_with_its_modes(tmp_path):
 
 def write_slabs(path, shape, order, version):
     """Two layers along z, 0.4 and 0.6 thick, in a cell of 0.3 by 0.3."""
+    incomplete, shape = shape.startswith("incomplete"), shape.removeprefix("incomplete ")
     options = {"Mesh.MshFileVersion": version, "Mesh.MeshSizeMax": 0.16, "Mesh.Binary": 1}
-    with session(options | {"Mesh.SecondOrderIncomplete": shape == "prisms"}) as gmsh:
+    with session(options | {"Mesh.SecondOrderIncomplete": incomplete}) as gmsh:
         occ, mesh = gmsh.model.occ, gmsh.model.mesh
         face, layers = [(2, occ.addRectangle(0, 0, 0, 0.3, 0.3))], []
         for thickness in (0.4, 0.6):
@@ -184,9 +209,9 @@ def write_slabs(path, shape, order, version):
         for name, volume in zip(("rod", "air"), layers, strict=True):
             gmsh.model.addPhysicalGroup(3, [volume], name=name)
         mesh.generate(3)
-        mesh.setOrder(order)
         names = [mesh.getElementProperties(code)[0] for code in mesh.getElementTypes(3)]
         assert any(name.lower().startswith(shape[:5]) for name in names)
+        mesh.setOrder(order)
         gmsh.write(str(path))
     return path
 
@@ -197,7 +222,10 @@ def write_slabs(path, shape, order, version):
         ("hexahedra", 1, 4.1),
         ("hexahedra", 2, 2.2),
         ("hexahedra", 3, 4.1),
-        ("prisms", 2, 4.1),
+        ("incomplete prisms", 2, 4.1),
+        ("incomplete prisms", 3, 2.2),
+        ("prisms", 4, 4.1),
+        ("incomplete pyramids", 3, 4.1),
         ("pyramids", 1, 2.2),
         ("pyramids", 2, 4.1),
     ],
@@ -209,11 +237,18 @@ def test_solid_elements_give_the_bands_of_a_bragg_stack(shape, order, version, t
     assert found == pytest.approx(np.repeat(exact, 2), rel=1e-3)
 
 
-@pytest.mark.parametrize("order", [2, 3])
-def test_curved_hexahedra_give_the_bands_of_the_rod_in_the_plane(order, tmp_path):
-    path = write_rod(
-        tmp_path / "rod.msh", order=order, RecombineAll=1, MeshSizeFromCurvature=14, height=0.15
-    )
+CURVED_SOLIDS = {
+    "hexahedra of order 2": {"order": 2, "RecombineAll": 1},
+    "hexahedra of order 3": {"order": 3, "RecombineAll": 1},
+    "prisms of order 3": {"order": 3},
+    "incomplete prisms of order 3": {"order": 3, "SecondOrderIncomplete": 1},
+}
+
+
+@pytest.mark.parametrize("kind", CURVED_SOLIDS)
+def test_curved_solids_give_the_bands_of_the_rod_in_the_plane(kind, tmp_path):
+    options = CURVED_SOLIDS[kind] | {"MeshSizeFromCurvature": 14, "height": 0.15}
+    path = write_rod(tmp_path / "rod.msh", **options)
     case = reference("crystals")[0]
     found = fq.discretize(fq.read_mesh(path, MATERIALS)).bands(1, 4, (*case["k"], 0)).frequencies
     for frequency in case["frequencies"][:2]:  # TM; the others are TE

@@ -12,6 +12,9 @@ from fequasi.mesh.closed.outline import Outline
 # bulge past a neighbour's node.
 HARD = [("twist", seed) for seed in (86, 126, 297, 310)]
 
+# These small approximants are meant to be hard to mesh, and not to keep their twists.
+pytestmark = pytest.mark.filterwarnings("ignore:The approximant .* the twist")
+
 
 def meshed(crystal, resolution=8):
     return fq.discretize(crystal, resolution, 0.2, polarization="TM", order=3)

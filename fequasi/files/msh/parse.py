@@ -16,11 +16,14 @@ from ...support.errors import MeshError
 from ...support.types import FileName, Floats, Ints
 from ..text import decode
 from .kinds import Kind, kind_of
+from .scaling import box_of_nodes, common_factor
 from .sections import Numbers, Sections
 
 Entity = tuple[int, int]  # a dimension and a tag
 _NAME = re.compile(r'^ *(\d)[ \t]+-?(\d{1,18})[ \t]+"?(.*?)"? *$', re.MULTILINE)
 _PART = re.compile(r"_part\{[\d,]+\}_physical\{(\d{1,18})\}")  # a partition's share of a group
+# A periodic link in MSH 2.2: its transformation, then a count and that many pairs of node tags.
+_LINK = re.compile(rb"^Affine(.*)(?:\n\d+\r?((?:\n\d{1,18} \d{1,18}\r?$)*))?", re.MULTILINE)
 _LARGEST = 1e100  # of a coordinate, so that a volume stays finite
 
 
@@ -64,7 +67,8 @@ class _Reader:
         self.names: dict[Entity, str] = {}
         self.nodes: list[tuple[Ints, Floats]] = [(np.zeros(0, dtype=np.int64), np.zeros((0, 3)))]
         self.cells: dict[Kind, list[tuple[Ints, frozenset[int]]]] = defaultdict(list)
-        self.affine: list[Floats] = []
+        self.links: list[tuple[Floats, Ints]] = []  # a periodic transformation, and its node pairs
+        self.points: list[Floats] = []  # shape (2, 3): a point of the model, and the node on it
         self.unsaved: dict[Entity, Floats] = {}
         self.is_part = False
 
@@ -88,18 +92,43 @@ class _Reader:
             cells, groups = _each_once(self.cells[kind])
             blocks.append((kind, self._coordinates(cells)))
             region.append(np.array([regions.setdefault(own, len(regions)) for own in groups]))
-        affine = np.array([a for a in self.affine if len(a) == 16]).reshape(-1, 4, 4)
-        moves = affine[np.isfinite(affine).all(axis=(1, 2))]
+        scaling = common_factor(*np.reshape(self.points, (-1, 2, 3)).swapaxes(0, 1)) or 1.0
         return MeshFile(
             dim,
             blocks,
             list(regions),
             np.concatenate(region),
             {tag: name for (own, tag), name in self.names.items() if own == dim},
-            moves[np.isclose(moves[:, :3, :3], np.eye(3)).all(axis=(1, 2)), :3, 3],
-            {entity: box for entity, box in self.unsaved.items() if entity[0] >= max(dim, 2)},
+            self._translations(scaling),
+            {
+                entity: box_of_nodes(box, scaling)
+                for entity, box in self.unsaved.items()
+                if entity[0] >= max(dim, 2)
+            },
             self.is_part,
         )
+
+    def _translations(self, scaling: float) -> Floats:
+        """The periodic translations, in the unit of the nodes.
+
+        The pairs of nodes that they link give that unit. `scaling` does so if those were not saved.
+        """
+        tags, points = (np.concatenate(column) for column in zip(*self.nodes, strict=True))
+        known, first = np.unique(tags, return_index=True)
+        steps, stated, of_nodes = [], [np.zeros((0, 3))], [np.zeros((0, 3))]
+        for affine, pairs in self.links:
+            if len(affine) != 16 or not np.isfinite(affine).all():
+                continue
+            rotation, step = np.split(affine.reshape(4, 4)[:3], [3], axis=1)
+            if np.allclose(rotation, np.eye(3)):
+                saved = pairs[np.isin(pairs, known).all(axis=1)]
+                image, source = points[first[np.searchsorted(known, saved.T)]]
+                steps.append(step.ravel())
+                stated.append(np.broadcast_to(step.T, image.shape))
+                with np.errstate(all="ignore"):
+                    of_nodes.append(image - source)
+        factor = common_factor(np.vstack(stated), np.vstack(of_nodes)) or scaling
+        return factor * np.reshape(steps, (-1, 3))
 
     def _coordinates(self, cells: Ints) -> Floats:
         tags, points = (np.concatenate(column) for column in zip(*self.nodes, strict=True))
@@ -182,8 +211,9 @@ class _Version2(_Reader):
         self.is_part = len(partitions) == 1
 
     def _periodic(self, body: bytes) -> None:
-        for line in re.findall(rb"^Affine(.*)$", body, re.MULTILINE):
-            self.affine.append(Numbers(line, None).rest("real"))
+        for affine, pairs in _LINK.findall(body):
+            tags = np.array(pairs.split(), dtype=np.int64).reshape(-1, 2)
+            self.links.append((Numbers(affine, None).rest("real"), tags))
 
 
 class _Version4(_Reader):
@@ -192,6 +222,7 @@ class _Version4(_Reader):
         self._groups: dict[Entity, list[int]] = {}
         self._parents: dict[Entity, Entity] = {}
         self._ghosts: set[int] = set()
+        self._model_points: dict[Entity, Floats] = {}
         self._partitions: dict[Entity, int] = {}  # of the pieces that are inside one partition
 
     def steps(self) -> dict[str, Callable[[bytes], None]]:
@@ -216,6 +247,8 @@ class _Version4(_Reader):
                 self._groups[entity] = numbers.counted("int").tolist()
                 if dim:
                     numbers.counted("int")  # what bounds it
+                else:
+                    self._model_points[entity] = box
                 if not pieces and not self._groups[entity]:
                     self.unsaved[entity] = box  # until its elements turn up
         numbers.finish()
@@ -229,10 +262,12 @@ class _Version4(_Reader):
     def _nodes(self, body: bytes) -> None:
         numbers = self.file.numbers(body)
         for _ in range(numbers.take("size", 4)[0]):
-            dim, _, parametric = numbers.take("int", 3).tolist()
+            dim, tag, parametric = numbers.take("int", 3).tolist()
             tags, width = numbers.counted("size"), 3 + (dim if parametric else 0)
             points = numbers.take("real", width * len(tags)).reshape(len(tags), width)
             self.nodes.append((tags, points[:, :3]))
+            if len(tags) == 1 and (dim, tag) in self._model_points:
+                self.points.append(np.array([self._model_points[dim, tag], points[0, :3]]))
         numbers.finish()
 
     def _elements(self, body: bytes) -> None:
@@ -258,5 +293,7 @@ class _Version4(_Reader):
         numbers = self.file.numbers(body)
         for _ in range(numbers.one("size")):
             numbers.take("int", 3)
-            self.affine.append(numbers.counted("real"))
-            numbers.take("size", 2 * numbers.one("size"))  # nodes are paired by position instead
+            affine = numbers.counted("real")
+            self.links.append(
+                (affine, numbers.take("size", 2 * numbers.one("size")).reshape(-1, 2))
+            )
