@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise, product
+from itertools import groupby, product
 
 import numpy as np
 
@@ -48,28 +48,31 @@ class Scan:
         counts = [self.count(f, corner) for corner in range(len(self.corners)) for f in (low, high)]
         return max(counts) - min(counts)
 
-    def is_empty(self, low, high):
-        return self.count(low, 0) == self.count(high, 0) and not self.states(low, high)
-
-    def gaps(self, low, high, min_width, halvings=4):
+    def gaps(self, low, high, min_width, halvings=3):
         """Rows (lower, upper) of all empty ranges that are min_width wide within the window.
 
-        Such a range holds a whole step of a grid of half that width. Its ends are then bisected.
+        Such a range holds a whole step of a grid of half that width. The grid is counted at the
+        centre of the zone, and at its corners only where the centre shows an empty step.
         """
         grid = np.linspace(low, high, int(np.ceil(2 * (high - low) / min_width)) + 1).tolist()
-        runs = []
-        for start, end in pairwise(grid):
-            if self.is_empty(start, end):
-                if runs and runs[-1][1] == start:
-                    runs[-1][1] = end
-                else:
-                    runs.append([start, end])
-        for run, (side, outward) in product(runs, enumerate((-1, 1))):
-            for halving in range(1, halvings + 1):
-                trial = run[side] + outward * (grid[1] - grid[0]) / 2**halving
-                if low <= trial <= high and self.is_empty(*sorted((run[side], trial))):
-                    run[side] = trial
-        return [(lower, upper) for lower, upper in runs if upper - lower >= min_width]
+        found = []
+        for _, group in groupby(grid, lambda frequency: self.count(frequency, 0)):
+            run = list(group)
+            for outward, end in (-1, 0), (1, -1):
+                for halving in range(1, halvings + 1) if len(run) > 1 else ():
+                    trial = run[end] + outward * (grid[1] - grid[0]) / 2**halving
+                    if low <= trial <= high and self.count(trial, 0) == self.count(run[end], 0):
+                        run = sorted([*run, trial])
+            # Counts rise with frequency, so a band at a corner can only cut off an end of the run.
+            band, corners = self.count(run[0], 0), range(1, len(self.corners))
+            for end in 0, -1:
+                while run[-1] - run[0] >= min_width and any(
+                    self.count(run[end], corner) != band for corner in corners
+                ):
+                    del run[end]
+            if run[-1] - run[0] >= min_width:
+                found.append((run[0], run[-1]))
+        return found
 
 
 @dataclass

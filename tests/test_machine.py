@@ -1,11 +1,16 @@
 """Threads and memory, as a job, a container or another caller leaves them."""
 
 import os
+import sys
+import tracemalloc
 
+import numpy as np
 import pytest
 from support import run_script
 
 import fequasi as fq
+from fequasi.files.text import read_bytes
+from fequasi.mesh.engine import session
 from fequasi.support import limits
 from fequasi.support.cgroups import cgroup_room
 from fequasi.sweeps.workers import run_locally
@@ -123,3 +128,46 @@ def test_workers_share_the_memory_and_a_large_job_runs_alone(monkeypatch):
     shared = dict(run_locally(dict(enumerate(map(job, [0.3, 0.8, 0.3, 1.2]))), 2))
     assert [shared[key] for key in range(3)] == [True, False, True]
     assert isinstance(shared[3], fq.TooLargeError)
+
+
+def peak_megabytes(call):
+    """The most memory that Python and NumPy hold during a call."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_fields_at_many_points_take_little_more_memory_than_their_values():
+    rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.3, 12)])
+    modes = fq.discretize(rods, polarization="TM").bands(1, 1, (0.2, 0))
+    points = np.random.default_rng(0).random((200_000, 2))
+    assert peak_megabytes(lambda: modes.fields(0, points)) < 300  # all at once they take 640
+    together = modes.fields(0, points[:70_000]).E[-3:]
+    assert together == pytest.approx(modes.fields(0, points[69_997:70_000]).E)
+
+
+def test_patterns_far_past_the_limit_are_refused_before_they_fill_the_memory():
+    def refused():
+        with pytest.raises(fq.TooLargeError, match="radius"):
+            fq.local_patterns(fq.penrose(), 200)
+
+    assert peak_megabytes(refused) < 500
+
+
+def test_reading_a_small_file_takes_little_memory(tmp_path):
+    (tmp_path / "small.msh").write_bytes(b"mesh")
+    assert peak_megabytes(lambda: read_bytes(tmp_path / "small.msh", 5e8, "a mesh")) < 5
+
+
+def test_progress_needs_no_standard_error(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)  # as under pythonw
+    assert fq.discretize(fq.fibonacci(), 20, 0.1, progress=True).unknowns
+
+
+def test_gmsh_without_its_library_fails_the_self_check(monkeypatch):
+    monkeypatch.setattr(session.load(), "lib", object())
+    with pytest.raises(session.GmshMissingError, match="cannot find its library"):
+        session.load()

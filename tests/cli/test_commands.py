@@ -151,3 +151,11 @@ def test_bad_input_gives_one_line(line, words, run):
     message = run(line, 2)
     assert message.count("\n") == 1
     assert re.search(words, message)
+
+
+def test_text_in_a_csv_table_is_never_a_formula(run):
+    layers = '[parameters.layers]\nA = [1, 2]\nB = [1, 6]\n"=" = [1, 3]\n'
+    Path("word.toml").write_text(f'catalogue = "stack"\n[parameters]\nword = "AB"\n{layers}')
+    options = "--window 0.05 0.15 --min-width 0.02 --tol 1e-3 --workers 1 --csv"
+    table = run(f"sweep word.toml --vary word =AB AB {options}")
+    assert {row["word"] for row in csv.DictReader(table.splitlines())} == {"'=AB", "AB"}

@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 from PIL import Image
 from published import areas, rods
 
 import fequasi as fq
+from fequasi.files import images
 
 FLAG = np.zeros((24, 32), bool)
 FLAG[3:11, 4:20] = FLAG[11:20, 4:9] = True
@@ -86,3 +89,89 @@ def test_bad_pictures_are_refused(tmp_path):
     ]:
         with pytest.raises(fq.InputError, match=words):
             fq.pixel_map(pixels, 9)
+
+
+def posts_and_veins():
+    pixels = np.zeros((32, 32))
+    pixels[8:24, 8:24] = pixels[15] = pixels[:, 16] = 1
+    return pixels
+
+
+def test_exact_squares_keep_veins_of_one_pixel():
+    """The edges are those of the same pixels, drawn as three boxes."""
+    crystal = fq.pixel_map(posts_and_veins(), 12.0, smoothing=0)
+    gaps = fq.find_gaps(crystal, 0.44, 0.52, polarization="TE")
+    assert (gaps[0].lower, gaps[0].upper) == pytest.approx((0.4637, 0.4939), abs=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_squares_have_the_value_of_each_pixel(seed):
+    random = np.random.default_rng(seed)
+    pixels = random.choice([1.0, 4.0, 9.0][: 2 + seed % 2], random.integers(3, 9, 2))
+    lattice = np.eye(2) + random.uniform(-0.2, 0.2, (2, 2))
+    crystal = fq.pixel_map(pixels, lattice=lattice, smoothing=0)
+    column, row = (POINTS * pixels.shape[::-1]).astype(int).T
+    assert (crystal.epsilon(POINTS @ lattice) == pixels[::-1][row, column]).all()
+    meshed = areas(fq.discretize(crystal, None, 0.3, polarization="TM", order=2))
+    assert meshed[4.0] == pytest.approx((pixels == 4).mean())
+
+
+def changed_by_smoothing():
+    speck, slit, pinhole = FLAG.copy(), FLAG.copy(), FLAG.copy()
+    speck[20, 25], slit[:, 12], pinhole[6, 12] = True, False, False
+    return [posts_and_veins(), speck, slit, pinhole]
+
+
+@pytest.mark.parametrize("pixels", changed_by_smoothing())
+def test_smoothing_that_removes_or_joins_a_feature_warns(pixels):
+    with pytest.warns(fq.AccuracyWarning, match="removes or joins.*smoothing=0"):
+        fq.pixel_map(pixels, 12.0)
+
+
+@pytest.mark.parametrize("smoothing", [None, 0])
+def test_random_pixels_are_refused_with_advice(smoothing):
+    noise = np.random.default_rng(0).random((400, 400)) < 0.5
+    with pytest.raises(fq.TooLargeError, match=r"too many features.*crop"):
+        fq.pixel_map(noise, 12.0, smoothing=smoothing)
+
+
+def test_sixteen_bit_images_are_not_read_as_their_inverse(tmp_path):
+    negative = Image.fromarray(np.where(FLAG, 0, 65535).astype("<u2"))
+    negative.save(tmp_path / "white is zero.tif", tiffinfo={262: 0})
+    grey_on_clear = Image.fromarray(np.where(FLAG, 32767, 65535).astype("<u2"))
+    grey_on_clear.save(tmp_path / "clear.png", transparency=65535)
+    expected = fq.pixel_map(FLAG, 9).epsilon(POINTS)
+    for path in tmp_path.iterdir():
+        assert (fq.pixel_map(path, 9).epsilon(POINTS) == expected).all()
+
+
+def test_a_black_drawing_on_a_transparent_image_names_the_transparency(tmp_path):
+    drawing = Image.fromarray(255 * FLAG.astype(np.uint8))
+    Image.merge("LA", [Image.new("L", drawing.size, 0), drawing]).save(tmp_path / "black.png")
+    with pytest.raises(fq.InputError, match="transparent background"):
+        fq.pixel_map(tmp_path / "black.png", 9)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("ending", ["tif", "gif", "bmp"])
+def test_damage_anywhere_in_an_image_is_an_error_of_the_package(ending, tmp_path):
+    Image.fromarray(255 * FLAG.astype(np.uint8)).save(path := tmp_path / f"cell.{ending}")
+    data, refused = path.read_bytes(), 0
+    for place in range(0, 120, 2):
+        path.write_bytes(data[:place] + b"\2" + data[place + 1 :])
+        try:
+            images._greys(path)
+        except fq.InputError:
+            refused += 1
+    assert refused
+
+
+def test_reading_an_image_leaves_the_warning_filters_alone(tmp_path, monkeypatch):
+    """Another thread would see any change, and might keep it."""
+    Image.fromarray(FLAG).save(tmp_path / "cell.png")
+    seen, usual, before = [], Image.open, list(warnings.filters)
+    monkeypatch.setattr(
+        Image, "open", lambda *a, **k: seen.extend(warnings.filters) or usual(*a, **k)
+    )
+    fq.pixel_map(tmp_path / "cell.png", 9)
+    assert seen == before

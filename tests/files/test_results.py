@@ -1,3 +1,4 @@
+import fcntl
 import json
 import re
 import shutil
@@ -170,7 +171,9 @@ def test_modes_of_each_way_of_meshing_space_keep_their_fields(version, name, tmp
     assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
-@pytest.mark.parametrize("name", ["4/moire", "4/interference", "4/network", "6/axial"])
+@pytest.mark.parametrize(
+    "name", ["4/moire", "4/interference", "4/network", "6/axial", "6/halves", "6/offsets"]
+)
 def test_modes_of_other_structures_and_light_keep_their_fields(name):
     path = DATA / f"format-{name}.nc"
     fields = fq.load(path).fields(0, [[0.3, 0.4], [1.7, -2.1]])
@@ -220,3 +223,41 @@ def test_files_of_every_format_still_open(version, tmp_path):
     if version > 2:
         sure = fq.load(folder / "guarantee.nc")
         assert main[0] < sure.lower < main[0] + 1e-4
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    (path := tmp_path / "kept.nc").write_text("kept")
+    path.chmod(0o444)
+    with pytest.raises(fq.InputError, match="read-only"):
+        fq.save(fq.load(DATA / "format-6" / "gaps.nc"), path)
+    assert path.read_text() == "kept"
+
+
+def test_a_name_may_start_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fq.save(fq.load(DATA / "format-6" / "gaps.nc"), "~gaps.nc")
+    assert len(fq.load(tmp_path / "~gaps.nc")) == 1
+
+
+def test_a_file_that_another_program_has_locked_opens(tmp_path):
+    path = shutil.copy(DATA / "format-6" / "gaps.nc", tmp_path)
+    with open(path) as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert len(fq.load(path)) == 1
+
+
+def test_a_damaged_file_prints_no_traceback(tmp_path):
+    script = f"""
+import gc, pathlib, fequasi as fq
+data, refused = pathlib.Path({str(DATA / "format-6" / "gaps.nc")!r}).read_bytes(), 0
+for place in range(8, 2400, 48):
+    pathlib.Path("file.nc").write_bytes(data[:place] + bytes(16 * [255]) + data[place + 16 :])
+    try:
+        fq.load("file.nc")
+    except fq.InputError:
+        refused += 1
+    gc.collect()
+print(refused)
+"""
+    done = run_script(script, cwd=tmp_path)
+    assert done.stderr == "" and int(done.stdout) > 10

@@ -105,3 +105,11 @@ def test_a_word_on_a_substrate_matches_tmm(name, letter, ambient, substrate, deg
     for method, key in ((stack.transmission, "T"), (stack.reflection, "R")):
         found = method(1 / wavelengths, ambient**2, substrate=substrate**2, degrees=degrees)
         assert found == pytest.approx([own[key] for own in expected], rel=1e-8, abs=1e-12)
+
+
+@pytest.mark.parametrize("layers", [([0], [1.38**2]), ([], [])])
+def test_a_coating_of_no_thickness_gives_fresnels_reflection(layers):
+    stack = fq.reference.Stack(*layers)
+    assert stack.reflection(1 / 550, 1, substrate=2.25) == pytest.approx(0.04, abs=1e-12)
+    with pytest.raises(fq.InputError, match="no thickness"):
+        stack.decay_length([0.1])

@@ -1,5 +1,6 @@
 """A sweep loses no work, and returns none that belongs to another structure."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,3 +85,48 @@ run([4.0, 5.0])
 """
     assert "File too large" in run_script(script, cwd=tmp_path).stderr
     assert sorted(path.name[:5] for path in tmp_path.iterdir()) == ["point", "sweep"]
+
+
+def as_format_3(folder):
+    """Mark a store as the last release's, and each of its results by a time that none can take."""
+    for path in folder.iterdir():
+        stored = json.loads(path.read_text()) | {"format_version": 3}
+        if "result" in stored:
+            stored["result"]["seconds"] = -1.0
+        path.write_text(json.dumps(stored))
+
+
+def halved_window():
+    whole = fq.ammann_beenker()
+    pieces = [piece for domain in fq.local_patterns(whole, 0.8).domains for piece in domain]
+    rods = [fq.Extrusion(fq.Ball((0, 0), 0.2, 11.56), fq.Window(piece)) for piece in pieces]
+    return fq.Crystal(whole.lattice, 2, rods)
+
+
+RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
+MODES = {"quantity": "modes", "resolution": 7, "order": 2}
+GAPS = {"min_width": 0.05, "tol": 0.05}
+OLDER_POINTS = {
+    "gaps of a tiling": (fq.ammann_beenker, GAPS, True),
+    "modes of a split window": (halved_window, MODES, True),
+    "modes of a lost twist": (lambda: fq.moire(RODS, 2.0), MODES, True),
+    "modes of a tiling": (fq.ammann_beenker, MODES, False),
+    "gaps of a crystal": (lambda: RODS, {}, False),
+}
+
+
+@pytest.mark.filterwarnings("ignore::fequasi.AccuracyWarning")
+@pytest.mark.parametrize("name", OLDER_POINTS)
+def test_an_older_store_computes_its_doubtful_points_again(name, tmp_path):
+    build, options, is_doubtful = OLDER_POINTS[name]
+
+    def seconds():
+        with ThreadPoolExecutor(1) as pool:
+            more = options | {"polarization": "TM", "store": tmp_path, "executor": pool}
+            return fq.sweep(lambda run: build(), {"run": [1]}, 0.3, 0.35, **more).seconds.item()
+
+    seconds()
+    as_format_3(tmp_path)
+    resumed = seconds()
+    assert (resumed > 0) == is_doubtful
+    assert seconds() == resumed  # a point is computed again only once

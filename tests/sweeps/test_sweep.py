@@ -1,7 +1,9 @@
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -192,3 +194,30 @@ def test_a_store_refuses_other_settings_but_takes_more_values(tmp_path):
 def test_bad_sweeps(parameters, options, words):
     with pytest.raises(ValueError, match=words):
         fq.sweep(fq.cut_angle, parameters, 0, 0.5, **options)
+
+
+def test_a_sweep_inside_a_worker_of_a_pool_runs_in_that_process(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    assert_right(fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, **OPTIONS))
+
+
+def test_a_failed_point_gives_its_reason_without_an_internal_name():
+    with ThreadPoolExecutor(1) as pool, pytest.warns(fq.AccuracyWarning) as caught:
+        result = fq.sweep(fq.fibonacci, {"eps_a": [4, -1]}, 0, 0.3, executor=pool, **OPTIONS)
+    texts = [str(caught[0].message), result.failure.sel(eps_a=-1).item()]
+    assert all("eps_a" in text and "Error" not in text for text in texts)
+
+
+def test_an_exception_that_cannot_be_unpickled_is_not_blamed_on_memory():
+    class TwoPartError(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    def fails():
+        raise TwoPartError("this", "that")
+
+    lock = threading.Lock()
+    outcomes = dict(run_locally({0: fails, 1: lambda: {"ok": 1}, 2: lambda: {"ok": lock}}, 1))
+    assert str(outcomes[0]) == "TwoPartError: this and that"
+    assert outcomes[1] == {"ok": 1}
+    assert "cannot be sent to a worker" in str(outcomes[2])
