@@ -201,7 +201,7 @@ def test_truncated_foreign_and_newer_files(tmp_path):
         fq.load(path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6, 7])
 def test_files_of_every_format_still_open(version, tmp_path):
     folder = DATA / f"format-{version}"
     main = reference_edges(0, 0.02)[0]
@@ -215,7 +215,10 @@ def test_files_of_every_format_still_open(version, tmp_path):
     assert fq.load(folder / "convergence.nc").rates == pytest.approx([2, 2], abs=0.1)
     saved = fq.load(folder / "sweep.nc")
     assert saved.lower.sel(eps_a=4.84).item() == pytest.approx(main[0], abs=1e-6)
-    store = shutil.copytree(DATA / f"format-{min(version, 3)}" / "store", tmp_path / "store")
+    with_store = (
+        folder if (folder / "store").exists() else DATA / "format-3"
+    )  # 4 to 6 kept that one
+    store = shutil.copytree(with_store / "store", tmp_path / "store")
     resumed = fq.sweep(fq.fibonacci, {"eps_a": [4.84]}, 0.2, 0.21, min_width=0.01, store=store)
     assert resumed.seconds.item() == saved.seconds.item()  # read, and not computed again
     assert gap.guaranteed is None
