@@ -16,7 +16,10 @@ _CORNER_RETREAT = 3.0
 
 
 def bend_count(mask: Bools) -> int:
-    """How often the outlines turn back along x or along y. A disc has four such bends."""
+    """How often the outlines turn back along x or along y, which predicts the size of the mesh.
+
+    A disc has four such bends. One that the picture's edge cuts in two may count a few more.
+    """
     bends = 0
     for rows in mask, mask.T:
         starts_run = rows != np.roll(rows, 1, axis=1)
@@ -30,12 +33,13 @@ def bend_count(mask: Bools) -> int:
 
 
 def loses_features(drawn: Bools, smoothed: Bools, blur: float) -> bool:
-    """Whether smoothing by `blur` pixels removes, joins or parts any feature of the drawn mask."""
+    """Whether smoothing by `blur` pixels removes, joins or splits any feature of the drawn mask."""
     from scipy.ndimage import maximum_filter
 
     if (drawn == smoothed).all():
         return False
     for before, after in zip(_topology(drawn), _topology(smoothed), strict=True):
+        # Each number has a range of readings. It has surely changed if the ranges do not meet.
         if max(before) < min(after) or max(after) < min(before):
             return True
     window = 2 * round(_CORNER_RETREAT * max(blur, 1.0)) + 1
@@ -51,9 +55,9 @@ def _topology(mask: Bools) -> list[tuple[int, int]]:
     Pixels that meet only at a corner may count as joined or as apart, so each number has two
     values.
     """
-    right = np.roll(mask, 1, axis=0)
-    above, diagonal = np.roll(mask, 1, axis=1), np.roll(right, 1, axis=1)
-    filled = mask.astype(np.int8) + right + above + diagonal  # of the four pixels at a grid point
+    left = np.roll(mask, 1, axis=0)
+    below, diagonal = np.roll(mask, 1, axis=1), np.roll(left, 1, axis=1)
+    filled = mask.astype(np.int8) + left + below + diagonal  # of the four pixels at a grid point
     convex_less_concave = int((filled == 1).sum() - (filled == 3).sum())
     contacts = int(((filled == 2) & (mask == diagonal)).sum())
     euler = (convex_less_concave - 2 * contacts) // 4, (convex_less_concave + 2 * contacts) // 4

@@ -2,8 +2,9 @@
 
 An approximant shears the lattice (phason strain). A tiling's window is the shadow in perpendicular
 space of a superspace polytope, so the window must be sheared too, or sites appear and go missing.
-A `Window` with no `physical` coordinates does not say how it moves. This module finds the whole
-window that such windows are parts of, and then moves them together:
+To be sheared, a `Window` needs `physical`: the physical coordinates of that polytope's vertices. A
+user's parts of a window have none. This module finds the whole window that they are parts of, and
+then moves them together:
 
 1. The whole window is sheared, as the catalogue's are. It alone decides where the sites are.
 2. All parts are enlarged about one centre, just enough to cover the sheared whole.
@@ -26,8 +27,8 @@ from .perpendicular.family import slice_family
 from .shapes import Acceptance, Extrusion, ExtrusionRegion, Region, Window
 from .tiling import TILINGS
 
-# In cell units. A part may miss the whole window's boundary by this much, as it does if its
-# vertices were typed to four digits.
+# A part may miss the whole window's boundary by this share of the cell's size in perpendicular
+# space, as it does if its vertices were typed to four digits.
 _TYPED = 1e-3
 # Relative. The parts are enlarged by this much more than they need be, so that rounding leaves no
 # site on the whole window's boundary uncovered.
@@ -49,7 +50,7 @@ class Partition:
     shortfall: float
 
     def sheared(self, region: Region, shear: Floats) -> Region:
-        """A shape on the lattice whose perpendicular coordinates have lost X @ shear."""
+        """The shape under the phason strain that takes each point (x, y) to (x, y - x @ shear)."""
         if not isinstance(region, ExtrusionRegion):
             return region.sheared(shear)
         if not any(acceptance.window in self.parts for acceptance in region.windows):
@@ -62,6 +63,7 @@ class Partition:
             else acceptance.sheared(shear)
             for acceptance in region.windows
         ]
+        # A site must lie in every window of an Extrusion, so adding `whole` cuts the part back.
         return ExtrusionRegion(Extrusion(region.base.shape, [*windows, whole]))
 
     def _from_center(self, points: Floats) -> Floats:
@@ -71,23 +73,30 @@ class Partition:
     def _growth_to_cover(self, points: Floats) -> float:
         """The share by which the whole window must be enlarged in order to hold these points."""
         faces, outward = _unit_faces(self.whole), self._from_center(points)
-        # For each point and face: how far the point and the face lie from the centre.
-        to_point = outward @ faces[:, :-1].T
-        to_face = _depths(points - outward, faces) - self.shortfall
-        off_tips = to_face > _TYPED * to_face.max()  # a tip of Penrose's window has no width
+        # Each point has a centre of its own: the whole window's, moved into the point's plane.
+        centers = points - outward
+        to_point = outward @ faces[:, :-1].T  # shape (points, faces), along each face's normal
+        to_face = _depths(centers, faces) - self.shortfall
+        # Penrose's window is a solid with two tips. A plane through a tip meets it in one point,
+        # which no enlargement changes.
+        off_tips = to_face > _TYPED * to_face.max()
         return float((to_point[off_tips] / to_face[off_tips]).max() * (1 + _SPARE) - 1)
 
 
 def sheared_model(model: Model, shear: Floats) -> Model:
     """`Model.sheared`, but with any parts of a tiling's window moved together."""
     sheared = model.sheared(shear)
+    # Modes in a result file of format 6 or less belong to a mesh whose parts were not moved.
     if model.older_geometry or not (partition := partition_of(model)):
         return sheared
     return replace(sheared, regions=tuple(partition.sheared(r, shear) for r in model.regions))
 
 
 def partition_of(model: Model) -> Partition | None:
-    """How the windows with no `physical` divide a tiling's; None if they reach no such boundary."""
+    """The whole window that the structure's windows are parts of, with those parts.
+
+    None if no part touches the boundary of a known whole window. Each then moves by itself.
+    """
     return remembered((Partition, model), lambda: _find_partition(model))
 
 
@@ -110,8 +119,10 @@ def _find_partition(model: Model) -> Partition | None:
         faces = _unit_faces(whole)
         depths = {window: _depths(points, faces).min(axis=0) for window, points in corners.items()}
         parts = frozenset(window for window in depths if depths[window].min() > -tolerance)
+        if not parts:
+            continue
         # For each face of the whole, the distance to the nearest part.
-        nearest = np.min([depths[window] for window in parts] or [np.inf + faces[:, 0]], axis=0)
+        nearest = np.min([depths[window] for window in parts], axis=0)
         touched = nearest < tolerance
         if touched.mean() > most_touched:
             shortfall = float(nearest[touched].max(initial=0))
@@ -122,8 +133,10 @@ def _find_partition(model: Model) -> Partition | None:
 def _candidates(model: Model, windows: list[Window], corners: Floats) -> Iterator[Window]:
     """Whole windows that might have been cut up. `corners` are those of all the possible parts."""
     if model.tiling:
-        yield from () if model.tiling.fractal else [model.tiling.window(model.lattice)]
+        if not model.tiling.fractal:  # a fractal window is no polytope, and has no convex parts
+            yield model.tiling.window(model.lattice)
         return
+    # A whole window that the user gave. The first one defines the structure's sites.
     yield from [window for window in windows if window.physical is not None][:1]
     # The shadow of the unit cube is the window of a rhombus tiling, of any symmetry.
     cube = np.array(list(product((0.0, 1.0), repeat=model.ndim)))
@@ -153,7 +166,7 @@ def _corners_in_reach(model: Model, window: Window) -> Floats:
     """
     family, scale = slice_family(model), model.scales[-1]
     vertices, faces = np.array(window.vertices), _unit_faces(window)
-    if not len(family.waves):
+    if not len(family.waves):  # the sites are not confined to planes
         return vertices
     faces[:, -1] /= scale
     planes = family.within(_middle(vertices) / scale, np.ptp(vertices, axis=0) / scale / 2)

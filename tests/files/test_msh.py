@@ -152,6 +152,7 @@ def test_a_cell_with_notched_sides_gets_its_lattice_at_any_scale(scale, version,
             move[:2, 3] = step
             gmsh.model.mesh.setPeriodic(1, [lines[follower]], [lines[leader]], move.ravel())
         gmsh.model.addPhysicalGroup(2, [air], name="air")
+        gmsh.model.addPhysicalGroup(1, lines)  # MSH 2.2 keeps the periodicity of saved curves only
         gmsh.model.mesh.generate(2)
         gmsh.write(str(tmp_path / "notched.msh"))
     lattice = fq.read_mesh(tmp_path / "notched.msh", {"air": 1}).lattice
