@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby, product
+from itertools import groupby, pairwise, product
 
 import numpy as np
 
@@ -10,6 +10,9 @@ import fequasi as fq
 
 TILINGS = fq.penrose, fq.ammann_beenker, fq.dodecagonal, fq.stampfli
 DECORATIONS = "rods", "holes", "walls"
+# States for each site, in one step of a scan. An approximant's phason strain puts at most a few
+# states in a gap, so this many belong to patterns that every larger approximant has too.
+CROWD = 1 / 250
 
 
 def random_tiling(seed):
@@ -35,18 +38,26 @@ def random_tiling(seed):
 
 
 class Scan:
-    """Counts of one approximant, at the centre and the corners of its Brillouin zone."""
+    """Counts of one approximant, at the centre and the corners of its Brillouin zone.
 
-    def __init__(self, problem):
+    screen: a smaller approximant's Scan. A large approximant is slow to count, so it is not counted
+        in a step of the grid where the smaller one already has a crowd of states.
+    """
+
+    def __init__(self, problem, screen=None):
         reciprocal = np.linalg.inv(problem.mesh.period.periods).T
         self.corners = list(product((0, 0.5), repeat=len(reciprocal))) @ reciprocal
         self.count = cache(lambda frequency, corner: problem.count(frequency, self.corners[corner]))
-        self.top = problem.max_frequency
+        self.top, self.sites = problem.max_frequency, problem.mesh.period.resolution
+        self.screen = screen
 
     def states(self, low, high):
         """The number of bands that reach into a range of frequencies."""
-        counts = [self.count(f, corner) for corner in range(len(self.corners)) for f in (low, high)]
+        counts = [self.count(f, corner) for f in (low, high) for corner in range(len(self.corners))]
         return max(counts) - min(counts)
+
+    def is_crowded(self, low, high):
+        return self.count(high, 0) - self.count(low, 0) > CROWD * self.sites
 
     def gaps(self, low, high, min_width, halvings=3):
         """Rows (lower, upper) of all empty ranges that are min_width wide within the window.
@@ -56,23 +67,39 @@ class Scan:
         """
         grid = np.linspace(low, high, int(np.ceil(2 * (high - low) / min_width)) + 1).tolist()
         found = []
-        for _, group in groupby(grid, lambda frequency: self.count(frequency, 0)):
-            run = list(group)
-            for outward, end in (-1, 0), (1, -1):
-                for halving in range(1, halvings + 1) if len(run) > 1 else ():
-                    trial = run[end] + outward * (grid[1] - grid[0]) / 2**halving
-                    if low <= trial <= high and self.count(trial, 0) == self.count(run[end], 0):
-                        run = sorted([*run, trial])
+        for band, group in groupby(self._counted(grid), lambda frequency: self.count(frequency, 0)):
+            points = list(group)
+            run = [frequency for frequency in grid if points[0] <= frequency <= points[-1]]
+            for (outward, end), halving in product([(-1, 0), (1, -1)], range(1, halvings + 1)):
+                trial = run[end] + outward * (grid[1] - grid[0]) / 2**halving
+                if len(run) > 1 and low <= trial <= high and self.count(trial, 0) == band:
+                    run = sorted([*run, trial])
             # Counts rise with frequency, so a band at a corner can only cut off an end of the run.
-            band, corners = self.count(run[0], 0), range(1, len(self.corners))
             for end in 0, -1:
                 while run[-1] - run[0] >= min_width and any(
-                    self.count(run[end], corner) != band for corner in corners
+                    self.count(run[end], corner) != band for corner in range(1, len(self.corners))
                 ):
                     del run[end]
             if run[-1] - run[0] >= min_width:
                 found.append((run[0], run[-1]))
         return found
+
+    def _counted(self, grid):
+        """Points of the grid, among which are both ends of each run of empty steps."""
+
+        def bisected(points):
+            if len(points) == 2 or self.count(points[0], 0) == self.count(points[-1], 0):
+                return {points[0], points[-1]}
+            middle = len(points) // 2
+            return bisected(points[: middle + 1]) | bisected(points[middle:])
+
+        counted = set()
+        for is_crowded, group in groupby(
+            pairwise(grid), lambda step: self.screen and self.screen.is_crowded(*step)
+        ):
+            if not is_crowded:
+                counted |= bisected(sorted({point for step in group for point in step}))
+        return sorted(counted)
 
 
 @dataclass

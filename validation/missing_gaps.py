@@ -17,10 +17,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from scans import DECORATIONS, Scan, random_tiling, verdict
 
 SEEDS = range(40)
-LEAST_SITES = 1000  # of the approximant that is scanned
-# The scan takes the approximant after the search's last, if the search's has at most this many
-# sites. Past that the next one has over 11,000, so the scan takes another slice of the same size.
-MOST_SITES = 4000
+LEAST_SITES = 1000  # of the approximant that is scanned, and of the one that screens for it
 OTHER_OFFSET = (0.137, -0.211)
 
 
@@ -30,17 +27,18 @@ def judged(seed: int) -> dict:
     with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
         gaps = fq.find_gaps(crystal, low, high, polarization=polarization)
     searched, reached = time.perf_counter(), gaps.settings["resolution"]
-    sites = max(LEAST_SITES, reached + 1) if reached <= MOST_SITES else reached
     other_slice = builder(**arguments | {"offset": OTHER_OFFSET})
-    problem = fq.discretize(other_slice, sites, high, polarization=polarization)
-    found = verdict(gaps, Scan(problem))
+    scan = Scan(fq.discretize(other_slice, LEAST_SITES, high, polarization=polarization))
+    if scan.sites <= reached:
+        scan = Scan(fq.discretize(other_slice, reached + 1, high, polarization=polarization), scan)
+    found = verdict(gaps, scan)
     row = {
         "seed": seed,
         "tiling": builder.__name__,
         "decoration": DECORATIONS[seed % len(DECORATIONS)],
         "converged": gaps.converged,
         "search sites": reached,
-        "scan sites": problem.mesh.period.resolution,
+        "scan sites": scan.sites,
         "search gaps": len(gaps),
         "scan gaps": len(found.scanned),
         "missing": len(found.missing),

@@ -42,7 +42,7 @@ class Problem(Shown):
     crystal: Crystal
     _system: System
     max_frequency: float
-    # The same problem for another max_frequency; None if the user chose the elements' size.
+    # Meshes the structure for another max_frequency. None if the user chose the elements' size.
     _remesh: "Callable[[float], Problem] | None" = None
 
     @property
