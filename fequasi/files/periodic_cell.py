@@ -14,6 +14,7 @@ from ..geometry.simplices import lagrange
 from ..schemes import CLOSED_SCHEMES
 from ..support import checks
 from ..support.arrays import coincident, distinct
+from ..support.digits import vector_text
 from ..support.errors import InputError, MeshError
 from ..support.types import Floats, Ints
 
@@ -46,16 +47,13 @@ def crystal_of_elements(
     if not degree or not len(nodes) or (not shape and (values <= 0).any()):
         raise InputError("nodes must list triangles or tetrahedra, each with a positive epsilon")
     if (bad := lagrange(dim, degree).tangled(nodes)).any():
-        raise MeshError(f"{name} has a flat or tangled element at {_place(nodes[bad][0].mean(0))}")
+        place = vector_text(nodes[bad][0].mean(axis=0))
+        raise MeshError(f"{name} has a flat or tangled element at {place}")
     if lattice is None:
         lattice = _find_lattice(nodes, np.reshape(translations, (-1, 3))[:, :dim], name)
     lattice = Crystal(checks.array("lattice", lattice, dim, dim), dim).lattice
     mesh = GivenMesh(_closed(nodes, lattice, name), degree, values)
     return with_extras(Crystal(lattice, dim), given_mesh=mesh)
-
-
-def _place(point: Floats) -> str:
-    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
 def _volume(vertices: Floats) -> float:
@@ -122,7 +120,7 @@ def _closed(nodes: Floats, lattice: Floats, name: str) -> Floats:
         fault = "has no partner on the opposite side" if uses[0] == 1 else "is in over two elements"
         raise (UnfilledError if unfilled else MeshError)(
             f"{name} is not periodic: the {('edge', 'face')[dim - 2]} at "
-            f"{_place(facets[0].mean(axis=0))} {fault}, as do {len(facets) - 1} more; {cure}"
+            f"{vector_text(facets[0].mean(axis=0))} {fault}, as do {len(facets) - 1} more; {cure}"
         )
     if abs(cover - 1) > _SAME_VOLUME:
         raise MeshError(f"{name} covers {cover:.4g} unit cells of this lattice, not one")

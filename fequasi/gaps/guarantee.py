@@ -23,6 +23,7 @@ from ..spectrum.settings import Settings, light_text
 from ..spectrum.system import System, bracket
 from ..spectrum.waves import ONE_ANGLE, Light
 from ..support import checks
+from ..support.arrays import round_up
 from ..support.datasets import along, dataset
 from ..support.digits import error_text, inward, percent
 from ..support.display import Shown, Summary, counted
@@ -45,7 +46,6 @@ _SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
 _GUESSED_FROM, _GUESS_RATIO = 5000, 35
 # For reports of progress: shares of the work that is left, and about the steps of a stage.
 _COMPARING, _PROBING, _ROUNDS = 0.25, 0.1, 20
-_WHOLE = 1e-9  # relative; a side this near to a whole number of periods takes no more
 _HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
@@ -217,7 +217,7 @@ class _Attempt:
         cell, dim = self._cell, self._model.dim
         lengths = np.linalg.norm(cell.periods, axis=1)
         side = min(2 * radius, cell.reach) if cell.strain else (resolution * cell.unit) ** (1 / dim)
-        counts = np.maximum(np.ceil(side / lengths * (1 - _WHOLE)), 1).astype(int)
+        counts = np.maximum(round_up(side / lengths), 1)
         widest = np.linalg.norm(reduced(counts[:, None] * cell.periods), axis=1).min() / 2
         if self._scheme.corners_bound_bands:
             counts, widest = np.full(dim, 2), math.inf

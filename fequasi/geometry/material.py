@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import scattered
+from ..support.digits import vector_text
 from ..support.errors import InputError
 from ..support.types import Floats
 
@@ -86,7 +87,7 @@ class Periodic:
                 "leave the comparison to level"
             )
         if (bad := ~np.isfinite(values)).any():
-            place = _place(points[bad][0])
+            place = vector_text(points[bad][0])
             raise InputError(f"{self.name} is {values[bad][0]:g} at {place}; it must be finite")
 
 
@@ -106,10 +107,6 @@ class Profile(Periodic):
             )
         if (bad := ~(np.isfinite(values) & (values > 0))).any():
             raise InputError(
-                f"background is {values[bad][0]:g} at {_place(points[bad][0])}: "
+                f"background is {values[bad][0]:g} at {vector_text(points[bad][0])}: "
                 "the permittivity must be positive and finite everywhere"
             )
-
-
-def _place(point: Floats) -> str:
-    return "[" + ", ".join(f"{x:.6g}" for x in point) + "]"

@@ -14,12 +14,12 @@ def corner_count(labels: Ints) -> int:
 
     With one axis, it is the number of interfaces.
     """
-    right = np.roll(labels, 1, axis=0)
+    left = np.roll(labels, 1, axis=0)
     if labels.ndim == 1:
-        return int((labels != right).sum())
-    above, diagonal = np.roll(labels, 1, axis=1), np.roll(right, 1, axis=1)
-    along_x = (labels == right) & (above == diagonal)
-    along_y = (labels == above) & (right == diagonal)
+        return int((labels != left).sum())
+    below, diagonal = np.roll(labels, 1, axis=1), np.roll(left, 1, axis=1)
+    along_x = (labels == left) & (below == diagonal)
+    along_y = (labels == below) & (left == diagonal)
     return int((~along_x & ~along_y).sum())
 
 

@@ -113,9 +113,8 @@ class Modes(Shown):
         for start in range(0, max(len(flat), 1), _POINTS_AT_ONCE):
             rows = slice(start, start + _POINTS_AT_ONCE)
             elements, local, shifts = mesh.locate(flat[rows])
-            h, e, material = evaluate(elements, local)
-            phases = np.exp(2j * np.pi * shifts @ self.k)[:, None]
-            magnetic[rows], electric[rows] = phases * h, phases * e
+            in_cell = evaluate(elements, local)
+            magnetic[rows], electric[rows], material = _with_bloch_phases(in_cell, shifts, self.k)
             materials.append(material)
         epsilon = np.concatenate(materials)
         shape = full.shape[:-1]
@@ -319,8 +318,13 @@ def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats | None], Sampled
 
 def sampled(modes: Modes, index: int, elements: Ints, local: Floats, shifts: Floats) -> Sampled:
     """The same in elements that are moved by lattice vectors."""
-    magnetic, electric, epsilon = sampler(modes, index)(elements, local)
-    phases = np.exp(2j * np.pi * shifts @ modes.k)[:, None]
+    return _with_bloch_phases(sampler(modes, index)(elements, local), shifts, modes.k)
+
+
+def _with_bloch_phases(in_cell: Sampled, shifts: Floats, k: Floats) -> Sampled:
+    """Values in the unit cell, carried to the points that lie these lattice vectors away."""
+    magnetic, electric, epsilon = in_cell
+    phases = np.exp(2j * np.pi * shifts @ k)[:, None]
     return phases * magnetic, phases * electric, epsilon
 
 

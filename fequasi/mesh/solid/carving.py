@@ -68,7 +68,7 @@ def _require_room(elements: int) -> None:
 
 def _lattice(origin: Floats, periods: Floats, size: float) -> Tets:
     """Six elements to a cell, round its shortest diagonal."""
-    counts = np.maximum(round_up(np.linalg.norm(periods, axis=1) / size), _LEAST_CELLS).astype(int)
+    counts = np.maximum(round_up(np.linalg.norm(periods, axis=1) / size), _LEAST_CELLS)
     _require_room(len(ENDS) * int(counts.prod()))
     steps, signs = periods / counts[:, None], np.array(list(product((1, -1), repeat=3)))
     way = signs[np.linalg.norm(signs @ steps, axis=1).argmin()]
