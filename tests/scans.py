@@ -6,35 +6,9 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
-import fequasi as fq
-
-TILINGS = fq.penrose, fq.ammann_beenker, fq.dodecagonal, fq.stampfli
-DECORATIONS = "rods", "holes", "walls"
 # States for each site, in one step of a scan. An approximant's phason strain puts at most a few
 # states in a gap, so this many belong to patterns that every larger approximant has too.
-CROWD = 1 / 250
-
-
-def random_tiling(seed):
-    """A builder, its arguments, the window and the polarisation.
-
-    Consecutive seeds go through every tiling with every decoration.
-    """
-    random = np.random.default_rng([27, seed])
-    builder, decoration = TILINGS[seed % 4], DECORATIONS[seed % 3]
-    dense = round(random.uniform(5, 14), 1)
-    arguments = {
-        "rods": {"radius": round(random.uniform(0.12, 0.3), 3), "epsilon": dense},
-        "holes": {
-            "radius": round(random.uniform(0.25, 0.48), 3),
-            "epsilon": 1,
-            "background": dense,
-        },
-        "walls": {"radius": 0, "epsilon": dense, "wall": round(random.uniform(0.06, 0.2), 3)},
-    }[decoration]
-    arguments["offset"] = tuple(random.uniform(-0.3, 0.3, 2).round(3).tolist())
-    window = 0.1, float(random.choice([0.5, 0.7] if decoration == "rods" else [0.5]))
-    return builder, arguments, window, "TM" if decoration == "rods" else "TE"
+CROWD = 1 / 60
 
 
 class Scan:
@@ -113,7 +87,7 @@ class Verdict:
     occupied: list
 
 
-def verdict(gaps, scan):
+def verdict(gaps, scan, count_inside=True):
     """Compare a search with the scan of a larger approximant.
 
     Each edge may be off by `tol`, so a range counts as missing only if it passes `min_width` by
@@ -131,6 +105,6 @@ def verdict(gaps, scan):
     inside = [
         (gap, scan.states(gap.lower + gap.error, min(gap.upper - gap.error, scan.top)))
         for gap in gaps
-        if gap.converged
+        if gap.converged and count_inside
     ]
     return Verdict(scanned, missing, [(gap, states) for gap, states in inside if states])

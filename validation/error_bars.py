@@ -9,11 +9,11 @@ from itertools import product
 
 import numpy as np
 from common import ROOT, conclude, distances, reference, show
+from fequasi.gaps.closed.errors import contact_error, refined_edges
+from fequasi.gaps.closed.zone import Zone, ZoneGap
 from scipy.optimize import minimize
 
 import fequasi as fq
-from fequasi.gaps.closed.errors import contact_error, refined_edges
-from fequasi.gaps.closed.zone import Zone, ZoneGap
 from fequasi.geometry.approximant import approximant
 from fequasi.geometry.crystal import model_of
 from fequasi.reference import transfer_matrix

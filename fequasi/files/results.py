@@ -3,14 +3,14 @@
 import io
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from ..fem.space import Space
-from ..gaps.gap import Gap, Gaps, StatesInGap
+from ..gaps.gap import PLAIN_FIELDS, EdgeSample, Gap, Gaps, StatesInGap
 from ..gaps.guarantee import Guarantee
 from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
@@ -46,7 +46,7 @@ _SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and ne
 _KINDS: dict[str, tuple[type, dict[str, str]]] = {
     "gaps": (
         Gaps,
-        {f.name: "gap" for f in fields(Gap)} | {"label": "gap axis", "guaranteed": "gap end"},
+        dict.fromkeys(PLAIN_FIELDS, "gap") | {"label": "gap axis", "guaranteed": "gap end"},
     ),
     "guarantee": (
         Guarantee,
@@ -134,7 +134,9 @@ def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
             arrays["label"].astype(int).reshape(len(result), len(result[0].label) if result else 0)
         )
         states = [asdict(group) for group in result.states]
-        return arrays, {"converged": result.converged, "notes": result.notes, "states": states}
+        details = {"converged": result.converged, "notes": result.notes, "states": states}
+        details["error_parts"] = [dict(gap.error_parts) for gap in result]
+        return arrays, details | {"set_by": [list(map(asdict, gap.set_by)) for gap in result]}
     arrays = {name: np.asarray(getattr(result, name)) for name in names}
     if isinstance(result, Modes):
         vectors = stored_vectors(result)
@@ -223,7 +225,10 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
         columns = {name: _frozen(values[name].tolist()) for name in names}
         columns["guaranteed"] = [None if np.isnan(e[0]) else e for e in columns["guaranteed"]]
         states = tuple(map(_states, details["states"]))
-        values = {"gaps": tuple(map(Gap, *columns.values()))}
+        absent: list[Any] = [()] * dataset.sizes["gap"]  # in formats before 7
+        columns["error_parts"] = [_error_parts(p) for p in details.pop("error_parts", absent)]
+        columns["set_by"] = [tuple(map(_edge_sample, s)) for s in details.pop("set_by", absent)]
+        values = {"gaps": tuple(Gap(*row) for row in zip(*columns.values(), strict=True))}
         details["states"] = states
     if "notes" in details:
         details["notes"] = tuple(details["notes"])
@@ -235,6 +240,14 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
         arrays = (values[name] for name in ("frequencies", "bands", "residuals", "vectors", "k"))
         return cls(*arrays, settings, crystal, SavedSpace(remesh, mesh))
     return cls(**values, **details, settings=settings, crystal=crystal)
+
+
+def _error_parts(parts: Record) -> dict[str, float]:
+    return {name: float(error) for name, error in dict(parts).items()}
+
+
+def _edge_sample(sample: Record) -> EdgeSample:
+    return EdgeSample(**{key: _frozen(value) for key, value in sample.items()})
 
 
 def _states(group: Record) -> StatesInGap:

@@ -5,15 +5,12 @@ docs/method.md gives the argument.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..fem.forms import Equation
 from ..geometry.approximant import Approximant
 from ..geometry.model import Model
 from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
 from ..schemes import scheme_for
-from .gap import Gap
-from .request import Request
 
 _MOST_SLICES = 12  # of a search's, whose patterns are compared; later ones add little to the radius
 
@@ -46,12 +43,3 @@ def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
         return 0.0
     radius = covering_radii(model, slices[:_MOST_SLICES])[-1][1]
     return radius if scheme.corners_bound_bands else min(radius, slices[0].width / 2)
-
-
-def with_guarantee(request: Request, gap: Gap, error: float, radius: float) -> Gap:
-    """`error` is that of the edges as levels of the slices themselves."""
-    if gap.states_inside or request.model.has_jumps:
-        return gap
-    ends = gap.lower + error, gap.upper - error
-    part = guaranteed_part(request.model, request.equation, *ends, radius)
-    return replace(gap, guaranteed=part)

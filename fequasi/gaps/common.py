@@ -10,7 +10,6 @@ import numpy as np
 
 from ..fem.forms import Equation
 from ..support.progress import each, stage
-from . import jumps
 from .gap import Gap
 from .interim import unsure
 from .request import Request, Search, shortfall
@@ -32,11 +31,19 @@ def common_gaps(request: Request, equations: list[list[Equation]], search: Searc
         first = _over_angles(request.offering(partial(unsure, why=_TM_ALONE)), equations[0], search)
     if not first.gaps:
         return first
-    both = partial(_overlaps, request, first, joined=_of_both)
+    both = partial(_overlaps, request, _named(first, "TM"), joined=_of_both)
     with stage(1.0, "TE"):
-        return both(
-            _over_angles(_narrowed(request, first.gaps).offering(both), equations[1], search)
-        )
+        second = _over_angles(_narrowed(request, first.gaps).offering(both), equations[1], search)
+        return both(_named(second, "TE"))
+
+
+def _named(search: Search, polarization: str) -> Search:
+    """The search, with the polarisation written on the samples that set its edges."""
+    gaps = [
+        replace(gap, set_by=tuple(replace(s, polarization=polarization) for s in gap.set_by))
+        for gap in search.gaps
+    ]
+    return replace(search, gaps=gaps)
 
 
 def _narrowed(request: Request, gaps: Sequence[Gap]) -> Request:
@@ -66,21 +73,22 @@ def _overlaps(
     gaps, states = [], first.states + second.states
     held = [frequency for group in states if group.isolated for frequency in group.frequencies]
     for a, b in itertools.product(first.gaps, second.gaps):
-        lower, upper, error = max(a.lower, b.lower), min(a.upper, b.upper), max(a.error, b.error)
+        below, above = max(a, b, key=lambda gap: gap.lower), min(a, b, key=lambda gap: gap.upper)
+        lower, upper, worse = below.lower, above.upper, max(a, b, key=lambda gap: gap.error)
         if request.wants(lower, upper) and (gap := joined(a, b)):
-            gap = replace(
-                gap, lower=lower, upper=upper, error=error, converged=error <= request.tol
-            )
+            set_by = below.set_by[:1] + above.set_by[1:]
+            gap = replace(gap, lower=lower, upper=upper, set_by=set_by if len(set_by) == 2 else ())
+            gap = replace(gap, error=worse.error, error_parts=worse.error_parts)
+            gap = replace(gap, converged=worse.error <= request.tol)
             gaps.append(replace(gap, states_inside=sum(lower < f < upper for f in held)))
-    cure = jumps.CURE if request.model.has_jumps else "raise tol or max_resolution"
-    unseen = first.unseen or second.unseen
-    missed = shortfall(gaps, unseen or cure)
-    for own in (first, second):
+    rougher = max(first, second, key=lambda s: max((gap.error for gap in s.gaps), default=0))
+    missed = shortfall(gaps, rougher.cures)
+    for search in (first, second):
         # Gaps that are not settled might overlap after all, and so might any that were missed.
-        if not gaps or all(gap.converged for gap in own.gaps):
-            missed = missed or own.shortfall
+        if not gaps or all(gap.converged for gap in search.gaps):
+            missed = missed or search.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Search(gaps, second.mesh, notes, missed, states, unseen)
+    return Search(gaps, second.mesh, notes, missed, states, rougher.cures)
 
 
 def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Search:

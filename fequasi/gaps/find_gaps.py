@@ -7,7 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..geometry.crystal import Crystal, model_of, sliced_at
-from ..schemes import ClosedScheme, Strips, scheme_for
+from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
@@ -19,13 +19,12 @@ from ..support.progress import Progress, tracking
 from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
-from .closed.search import search_closed
 from .common import common_gaps
 from .elements import element_share
 from .gap import Gaps
 from .interim import Interim
-from .request import Request, Search, shortfall
-from .strips.search import StackSearch
+from .request import KEPT_ELEMENTS_CURE, Request, Search
+from .search.loop import search
 
 MOST_WIDTHS = 100_000  # times that min_width may fit into the window
 
@@ -135,26 +134,26 @@ def quiet_gaps(
         warn_of_structure(f"{slip} {cost}", stacklevel=3)
     try:
         with blas_threads(), remembering():
-            search = common_gaps(request, equations, _search)
-            interim(search)
+            outcome = common_gaps(request, equations, _search)
+            interim(outcome)
     except KeyboardInterrupt as stop:
         # A subclass could declare the attribute, but Python would then not exit as for Ctrl-C.
         stop.gaps = found = _result(request, light, interim.interrupted())  # type: ignore[attr-defined]
         stop.add_note(f"This exception's `gaps` holds what was found:\n{found}")
         raise
-    return _result(request, light, search)
+    return _result(request, light, outcome)
 
 
-def _result(request: Request, light: Light, search: Search) -> Gaps:
-    notes, tol = search.notes, request.tol
-    if search.shortfall:
-        notes += (f"The tolerance {tol:g} was not met: {search.shortfall}.",)
+def _result(request: Request, light: Light, outcome: Search) -> Gaps:
+    notes, tol = outcome.notes, request.tol
+    if outcome.shortfall:
+        notes += (f"The tolerance {tol:g} was not met: {outcome.shortfall}.",)
     asked = Settings(low=request.low, high=request.high, min_width=request.min_width, tol=tol)
     asked |= light.settings()
     if request.mesh_size:
         asked |= Settings(mesh_size=request.mesh_size)
-    gaps, met = tuple(search.gaps), not search.shortfall
-    return Gaps(gaps, met, notes, asked | search.mesh, request.crystal, search.states)
+    gaps, met = tuple(outcome.gaps), not outcome.shortfall
+    return Gaps(gaps, met, notes, asked | outcome.mesh, request.crystal, outcome.states)
 
 
 def _with_elements(
@@ -172,35 +171,18 @@ def _with_elements(
     return replace(request, order=order, mesh_size=mesh_size)
 
 
-def _with_kept_elements(request: Request, search: Search) -> Search:
-    """Say that the caller's elements may be why tol was missed, or why no gap was found."""
-    cure = "the elements are as they were given, so raise order or lower mesh_size"
-    if search.gaps:
-        return replace(search, shortfall=search.shortfall and f"{search.shortfall}; also, {cure}")
-    if search.shortfall:
-        return search
-    top = request.high
-    error = top * element_share(request.crystal, request.equation, request.sizing(top), top)
-    if error <= request.tol:
-        return search
-    missed = f"no gap was found, but levels err by up to {error:.1e}; {cure}"
-    return replace(search, shortfall=missed)
-
-
 def _search(request: Request) -> Search:
-    scheme = scheme_for(request.model)
-    if isinstance(scheme, Strips):
-        search = StackSearch(request, scheme).run()
-    else:
-        assert isinstance(scheme, ClosedScheme)
-        search = search_closed(request, scheme)
-    if request.keeps_elements:
-        search = _with_kept_elements(request, search)
-    if not request.model.has_jumps:
-        return search
-    missed = shortfall(search.gaps, jumps.CURE) or search.shortfall
-    if not search.gaps:
-        missed = f"no gap was found, but a narrow one may be hidden, as {jumps.CURE}"
-    return replace(
-        search, notes=tuple(dict.fromkeys((*search.notes, JUMPS_NOTE))), shortfall=missed
-    )
+    """The search, with the doubts that coarse elements or jumps leave when it finds no gap."""
+    found, top = search(request), request.high
+    if request.model.has_jumps:
+        hidden = f"no gap was found, but a narrow one may be hidden, as {jumps.CURE}"
+        missed = found.shortfall if found.gaps else hidden
+        if missed and jumps.CURE not in missed:
+            missed += f"; also, {jumps.CURE}"
+        notes = tuple(dict.fromkeys((*found.notes, JUMPS_NOTE)))
+        return replace(found, notes=notes, shortfall=missed)
+    if request.keeps_elements and not found.gaps and not found.shortfall:
+        error = top * element_share(request.crystal, request.equation, request.sizing(top), top)
+        missed = f"no gap was found, but levels err by up to {error:.1e}; {KEPT_ELEMENTS_CURE}"
+        return replace(found, shortfall=missed if error > request.tol else None)
+    return found

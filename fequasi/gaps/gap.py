@@ -1,8 +1,8 @@
 """What `find_gaps` returns."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
@@ -25,6 +25,27 @@ _PLACES_SHOWN = 3
 _GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
 
 
+# The sources of error. `Gap` explains each.
+ERROR_PARTS = "approximant", "offset", "wavevector", "elements", "jumps", "contacts", "bracket"
+UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored without any
+
+
+@dataclass(frozen=True)
+class EdgeSample:
+    """Where a gap's edge was found: as band number `band` of one slice, at the wavevector `k`.
+
+    resolution, offset: the approximant and its phason offset, as `discretize` takes them.
+    k: as `Problem.bands` takes it.
+    polarization: that of the edge's mode, if TM and TE were both searched.
+    """
+
+    resolution: int
+    offset: tuple[float, ...]
+    k: tuple[float, ...]
+    band: int
+    polarization: str | None = None
+
+
 @dataclass(frozen=True, repr=False)
 class Gap(Shown):
     """A range of frequencies with no mode.
@@ -40,6 +61,13 @@ class Gap(Shown):
     states_inside: isolated states that lie inside the gap; `Gaps.states` describes them.
     guaranteed: (lower, upper) in which the infinite structure has no state at all, up to the
         elements' estimated error; or None. `guarantee_gap` explains it, and can make it wider.
+    error_parts: the sources of `error`, by name, for the edge with the larger error. They sum to
+        `error`. "approximant" is for replacing the infinite structure by a finite mesh. "offset"
+        and "wavevector" are for extrema between the phason offsets, and between the wavevectors,
+        that were solved. "elements" is for the finite elements. "bracket" is for locating the edge
+        on the mesh. "jumps" appears if a background function has jumps, and "contacts" if shapes
+        that touch were changed a little for meshing.
+    set_by: an `EdgeSample` for the lower edge, and one for the upper. Empty if they are not known.
     """
 
     lower: float
@@ -52,6 +80,12 @@ class Gap(Shown):
     band: int = 0
     states_inside: int = 0
     guaranteed: tuple[float, float] | None = None
+    error_parts: Mapping[str, float] = field(default_factory=dict, compare=False)
+    set_by: tuple[EdgeSample, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.error_parts:
+            object.__setattr__(self, "error_parts", {UNKNOWN_PART: self.error})
 
     @property
     def width(self) -> float:
@@ -85,10 +119,14 @@ class Gap(Shown):
         return Summary(f"Gap({gap_text(self)}, {', '.join(parts)})")
 
 
+PLAIN_FIELDS = [f.name for f in fields(Gap) if f.name not in ("error_parts", "set_by")]
+
+
 def gap_row(gap: Gap) -> Record:
-    """Its fields, with the guarantee's ends as columns of their own; NaN if it has none."""
+    """A gap's plain fields, with the guarantee's ends as columns too; NaN if it has none."""
     lower, upper = gap.guaranteed or (math.nan, math.nan)
-    return asdict(gap) | {"guaranteed_lower": lower, "guaranteed_upper": upper}
+    row = {name: getattr(gap, name) for name in PLAIN_FIELDS}
+    return row | {"guaranteed_lower": lower, "guaranteed_upper": upper}
 
 
 def gap_text(gap: Gap) -> str:
@@ -99,7 +137,7 @@ def gap_text(gap: Gap) -> str:
 def gap_cells(gap: Gap) -> Record:
     """Its row for reading, with the digits that its error supports."""
     cells = edge_cells(gap.lower, gap.upper, gap.error) | {"width": to_error(gap.width, gap.error)}
-    return asdict(gap) | cells | guaranteed_cells(gap.guaranteed, gap.error)
+    return gap_row(gap) | cells | guaranteed_cells(gap.guaranteed, gap.error)
 
 
 def gap_columns(gaps: Sequence[Gap]) -> list[str]:

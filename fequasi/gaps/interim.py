@@ -1,16 +1,15 @@
 """What a search knows before its end: for its progress reports, and for Ctrl-C."""
 
+from collections import Counter
 from dataclasses import replace
 
 from ..support.display import counted
 from ..support.progress import announce
-from .gap import gap_text
+from .gap import UNKNOWN_PART, gap_text
 from .request import Search
 
 INTERRUPTED = "the search was interrupted, so gaps may be missing, or may yet narrow or close"
-# Of the work on a mesh that is expected not to be needed, as the forecast may be wrong.
-_IF_NEEDED = 0.1
-_MOST_SHARE = 0.93  # the rest is for the error bars and guarantees that follow the last mesh
+_CANDIDATES = "These are the gaps of one mesh, and nothing has been compared with them."
 
 
 class Interim:
@@ -33,25 +32,13 @@ class Interim:
         return replace(self.latest, gaps=gaps, shortfall=INTERRUPTED)
 
 
-def unsure(search: Search, why: str) -> Search:
+def unsure(search: Search, why: str = _CANDIDATES) -> Search:
     """The same gaps as candidates: each may yet close, so its error is at least its width."""
-    gaps = [replace(g, error=max(g.error, g.width), guaranteed=None) for g in search.gaps]
+    gaps = []
+    for gap in search.gaps:
+        more = {UNKNOWN_PART: gap.width - gap.error} if gap.width > gap.error else {}
+        parts = dict(Counter(gap.error_parts) + Counter(more))
+        gaps.append(
+            replace(gap, error=max(gap.error, gap.width), guaranteed=None, error_parts=parts)
+        )
     return replace(search, gaps=gaps, notes=(*search.notes, why))
-
-
-def share_of_work(
-    cost: float, resolution: float, growth: float, needed: float, most: float
-) -> float:
-    """That of one mesh, among itself and the finer ones that are likely to follow.
-
-    Those grow by a factor until they reach the resolution that is needed, or the most that can be
-    afforded. Each costs as much as its resolution.
-    """
-    later = 0.0
-    while growth * resolution <= most:
-        if resolution >= needed:
-            later += _IF_NEEDED * growth * resolution
-            break
-        resolution *= growth
-        later += resolution
-    return _MOST_SHARE * cost / (cost + later)

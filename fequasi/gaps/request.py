@@ -1,7 +1,7 @@
 """What a search for gaps is asked, and what it hands back."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ..fem.forms import Equation
 from ..geometry.crystal import Crystal, model_of
@@ -9,7 +9,10 @@ from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.settings import Settings
+from ..support.digits import error_text
 from .gap import Gap, StatesInGap
+
+KEPT_ELEMENTS_CURE = "the elements are as they were given, so raise order or lower mesh_size"
 
 
 @dataclass(frozen=True)
@@ -55,27 +58,25 @@ class Request:
 
 @dataclass(frozen=True)
 class Search:
-    """What one of the searches found. `shortfall` says why it stopped early, if it did."""
+    """What a search found. `shortfall` says why it stopped early, if it did."""
 
     gaps: list[Gap]
     mesh: Settings  # the finest that was used
     notes: tuple[str, ...]
     shortfall: str | None
     states: tuple[StatesInGap, ...] = ()
-    unseen: str | None = None  # the part of Y that the effort did not reach
+    cures: Mapping[str, str] = field(default_factory=dict)  # for each part of an error bar
 
 
-def shortfall(gaps: Sequence[Gap], cure: str) -> str | None:
-    """What to say of the gaps that missed the tolerance, if any did."""
-    missed = [gap.error for gap in gaps if not gap.converged]
+def shortfall(gaps: Sequence[Gap], cures: Mapping[str, str]) -> str | None:
+    """Words for the gaps that missed the tolerance: the largest part of the error, and its cure."""
+    missed = [gap for gap in gaps if not gap.converged]
     if not missed:
         return None
-    return f"{len(missed)} of {len(gaps)} gaps have errors of up to {max(missed):.1e}; {cure}"
-
-
-def effort_cure(reached: int, following: int) -> str:
-    """What to advise once no larger approximant is allowed."""
+    worst = max(missed, key=lambda gap: gap.error)
+    part = max(worst.error_parts, key=worst.error_parts.__getitem__)
+    cure = cures.get(part, f"the search cannot lower it; raise tol to {error_text(worst.error)}")
     return (
-        f"resolution {reached:,} is the limit on effort; raise tol, or "
-        f"max_resolution to {following:,}"
+        f"{len(missed)} of {len(gaps)} gaps have errors of up to {worst.error:.1e}, of which the "
+        f'largest part is "{part}" ({worst.error_parts[part]:.1e}); {cure}'
     )

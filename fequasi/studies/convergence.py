@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
-from ..gaps.strips.level import Counter
+from ..gaps.search.samples import Slice, StripSample
+from ..gaps.sides import SIDES
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS, discretize
@@ -32,7 +33,6 @@ _ROUNDING = 1e-12  # of a frequency; edges are located to this, and a smaller er
 _HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide gap is in range
 _WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
 _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
-_FIRST_STEP = 0.01  # of the frequency, on the way to a gap's edges
 _FINEST, _REFERENCE = 0.05, 0.65  # shares of the work that is left
 _FINEST_COST = 10  # of the last run, over what even the smallest costs
 
@@ -190,12 +190,11 @@ def _finer(problem: Problem, vary: Varied, finest: Record) -> Record | None:
 def _pair(problem: Problem, frequency: float, band: int | None, k: ArrayLike | None) -> Floats:
     space = system_of(problem).space
     if band is None and k is None and isinstance(space, StripSpace):
-        counter = Counter(space)
-        fewest, most = counter.range(np.array([frequency]))
+        sample = StripSample(Slice(problem.crystal, None, lambda: space), np.zeros(1))
+        fewest, most = sample.counts(np.array([frequency]))[:, 0]
         if fewest == most and most > 0:
-            return counter.edges(
-                np.full((1, 2), frequency), most, _FIRST_STEP * frequency, _ROUNDING * frequency
-            )[0]
+            sides = np.array(SIDES)
+            return sample.levels(most + sides, sides, np.full(2, frequency), _ROUNDING * frequency)
     if band is None:
         return problem.gap_edges(frequency, k)
     return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])

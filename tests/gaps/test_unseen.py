@@ -124,7 +124,7 @@ def test_a_rational_plane_has_the_states_of_every_domain():
 
 
 def test_what_the_effort_did_not_reach_is_named(monkeypatch):
-    monkeypatch.setattr("fequasi.gaps.offsets.lookout.Lookout.spent", True)
+    monkeypatch.setattr("fequasi.gaps.search.survey.Survey.is_spent", True)
     with pytest.warns(fq.AccuracyWarning, match=r"not all seen.*at offset \(0\.\d+, 0\.\d+\)"):
         (gap,) = fq.find_gaps(bragg(SLOPES, [LAYER]), 0.21, 0.36, 0.01, 1e-4, max_resolution=150)
     assert not gap.converged

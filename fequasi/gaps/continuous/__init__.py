@@ -1,1 +1,0 @@
-"""Plane quasicrystals that change continuously along Y: moire layers, level sets and functions."""

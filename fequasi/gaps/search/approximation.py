@@ -1,0 +1,193 @@
+"""One approximant with its error bars: the gaps as they stand at any moment of the search."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...geometry.perpendicular.sampling import stretch
+from ...support.arrays import TINY
+from ...support.progress import stage
+from ...support.types import Floats
+from ..sides import inward
+from .coverage import Coverage, Harmless
+from .discretisation import Discretisation
+from .environments import Environments
+from .estimates import Estimate, Progress
+from .evidence import Evidence, states_between
+from .offsets import Offsets
+from .sources import Source
+from .survey import ROUNDING, Edge, Survey
+from .wavevectors import CellWavevectors, StripWavevectors
+
+# The margin on the error that is extrapolated from the change between two approximants.
+# validation/random_structures.py shows what it leaves.
+_MARGIN = 3.0
+_BRACKET_MARGIN = 1.25  # an edge lies within its bracket, and a bar is to hold it with room
+
+# At a slight twist, a band-edge state is confined to part of the moire cell. `drift` in
+# validation/unseen.py shows the margin that these three leave.
+_CONFINEMENT = 1.5  # times the zero-point energy of the state in its well
+_FIRST_ORDER = 0.1  # of the curvature over offsets; it stands for all else of first order
+_TURNING = 0.25  # of the phason strain; a strain that only turns the waves moves an edge by less
+_CURVATURE_STEP = 0.02  # of a period in k or in the offset; well inside the parabola
+
+_UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
+_JUMPS_UNSEEN = "the regions of a function with jumps cannot be listed, so rare ones go unseen"
+
+
+@dataclass(frozen=True, eq=False)
+class Bar:
+    """An edge's best frequency, and the parts of its error. A part that is not known is absent."""
+
+    edge: Edge
+    frequency: float
+    parts: dict[str, float]
+    estimates: dict[Source, Estimate | None]
+
+    @property
+    def error(self) -> float:
+        """The parts are added whole, since nothing makes them independent."""
+        return sum(self.parts.values())
+
+
+class Approximation:
+    """A survey, the sources of its error, and the other approximants that it is compared with."""
+
+    def __init__(self, survey: Survey, earlier: Sequence["Approximation"]) -> None:
+        self.survey, self.plan, self.earlier = survey, survey.plan, list(earlier)
+        self.coverage: Coverage | None = None
+        self.offsets: Offsets | None = None
+        self.elements = Discretisation(survey)
+        self.wavevectors = (StripWavevectors if survey.is_stack else CellWavevectors)(survey)
+        self._drift_errors: dict[tuple[int, float], float] = {}
+        self.final_edges: Floats = np.zeros((0, 2))  # set when the search moves on
+
+    @property
+    def sources(self) -> list[Source]:
+        """In the order in which they are measured. Offsets come first, as they may close a gap."""
+        return [*filter(None, [self.offsets]), self.wavevectors, self.elements]
+
+    def cover_offsets(
+        self, environments: Environments | None, harmless: list[Harmless], carried: list[Floats]
+    ) -> None:
+        """Add the slices that every gap needs, whatever its error."""
+        survey, plan = self.survey, self.plan
+        if environments and survey.stretches():
+            self.coverage = Coverage(survey, environments, harmless)
+        if plan.is_continuous and not plan.model.has_jumps:
+            self.offsets = Offsets(survey, self.coverage)
+            for offset in carried:
+                survey.include(self.offsets.slice_at(self.offsets.place_of(offset)))
+
+    def inherit(self, previous: "Approximation", bars: Sequence[Bar]) -> None:
+        """Take over what a smaller approximant has measured of each edge."""
+        reach = self.plan.request.min_width / 2
+        for source, older in zip(self.sources, previous.sources, strict=True):
+            for edge in (bar.edge for bar in bars):
+                if not (known := older.estimates.of(edge)):
+                    continue
+                known = replace(known, progress=Progress.INHERITED, reach=reach)
+                if estimate := source.inherited(known, previous.survey):
+                    source.estimates.file(edge.side, edge.frequency, estimate)
+
+    def bars(self) -> list[tuple[Bar, Bar]]:
+        """Both edges of each stretch, with their errors."""
+        is_unseen = bool(self.unseen)
+        return [(self._bar(a, is_unseen), self._bar(b, is_unseen)) for a, b in self.survey.edges()]
+
+    def _bar(self, edge: Edge, is_unseen: bool) -> Bar:
+        parts: dict[str, float] = defaultdict(float, approximant=self._approximant_error(edge))
+        parts["offset"] = self.coverage.unmet_error(edge) if self.coverage else 0.0
+        estimates = {source: source.estimates.of(edge) for source in self.sources}
+        for estimate in filter(None, estimates.values()):
+            for name, error in estimate.parts.items():
+                parts[name] += error
+        if is_unseen:  # a state of an environment that was not seen could lie anywhere in the gap
+            parts["offset"] = edge.width / 2
+        shift = sum(estimate.shift for estimate in estimates.values() if estimate)
+        bracket = self.survey.bracket
+        if not shift and edge.frequency not in edge.sample.found_levels:  # take the middle
+            shift = (edge.clear - edge.frequency) / 2
+            bracket = abs(shift)
+        parts["bracket"] = _BRACKET_MARGIN * bracket + ROUNDING * self.plan.top
+        return Bar(edge, edge.frequency + shift, dict(parts), estimates)
+
+    @property
+    def unseen(self) -> str | None:
+        """Words for the part of perpendicular space that the search could not look at, if any."""
+        if self.coverage and (words := self.coverage.unseen):
+            return words
+        if self.plan.has_offsets and self.plan.model.has_jumps:
+            return _JUMPS_UNSEEN
+        return _UNRESOLVED if self.offsets and not self.offsets.is_resolved else None
+
+    def _approximant_error(self, edge: Edge) -> float:
+        """How far the edge may be from that of the infinite structure.
+
+        An edge tends to its limit with the phason strain, and with the inverse square of the
+        period. Its change from an earlier approximant is extrapolated by the slower of the two.
+        Two approximants can agree by chance, so the last two are both compared, and the error is
+        never less than the strain and the size usually cause.
+        """
+        survey, mesh = self.survey, self.survey.mesh
+        if survey.is_exact:
+            return 0.0
+        if mesh.is_periodic:
+            return self._drift_errors.get((edge.side, edge.frequency), edge.width)
+        errors = []
+        for other in self.earlier[-2:]:
+            older = other.survey.mesh
+            change = np.abs(other.final_edges[:, edge.side] - edge.frequency).min(initial=np.inf)
+            ratio = 1 / ((survey.size / other.survey.size) ** (2 / self.plan.model.dim) - 1 + TINY)
+            if mesh.cell and older.cell and mesh.strain:
+                difference = np.linalg.norm(mesh.cell.shear - older.cell.shear)
+                ratio = max(ratio, float(np.linalg.norm(mesh.cell.shear) / (difference + TINY)))
+            # A gap that the earlier approximant lacks has changed by its width.
+            errors.append(_MARGIN * ratio * min(float(change), edge.width))
+        least = self.plan.strain_error(mesh) * edge.frequency
+        return max(min(max(errors, default=edge.width), edge.width), least)
+
+    def measure_drift(self, edge: Edge) -> bool:
+        """At a slight twist, find how far the true edge is from the extremum over offsets.
+
+        The result says whether there was anything to do.
+        """
+        survey, offsets, cell = self.survey, self.offsets, edge.sample.slice.cell
+        if survey.is_exact or not survey.mesh.is_periodic or not offsets or not cell:
+            return False
+        if (edge.side, edge.frequency) in self._drift_errors:
+            return False
+        model, height = self.plan.model, inward(edge.side) * edge.frequency
+        place = offsets.place_of(cell.model.origin[model.dim :])
+        with stage(0.5, "the twist's error"):
+            steps = _CURVATURE_STEP * np.eye(model.dim)
+            samples = [survey.sample(edge.sample.slice, edge.sample.place + s) for s in steps]
+            in_k = sum(abs(survey.levels(s, [edge])[0] - edge.frequency) for s in samples)
+            steps = _CURVATURE_STEP * np.vstack([np.eye(len(place)), -np.eye(len(place))])
+            slices = [offsets.slice_at(place + step) for step in steps]
+            in_offset = abs(sum(height - offsets.heights(s, [edge])[0] for s in slices)) / 2
+        in_k, in_offset = in_k / _CURVATURE_STEP**2, in_offset / _CURVATURE_STEP**2
+        zero_point = math.sqrt(in_k * in_offset) / (2 * math.pi)
+        scaling = max(stretch(model, cell), _TURNING * cell.strain) * edge.frequency
+        error = cell.drift * (_CONFINEMENT * zero_point + _FIRST_ORDER * in_offset) + scaling
+        self._drift_errors[edge.side, edge.frequency] = float(error)
+        return True
+
+    def trusted_evidence(self, bars: Sequence[Bar], is_last: bool) -> list[Evidence]:
+        """What this approximant shows of the infinite structure.
+
+        An approximant that is too rough shows nothing, since a gap could open within its bands. A
+        strip mesh may trap a few states in a gap, so its evidence must survive their loss. The
+        last mesh is spared that if an earlier one preceded it, since its seam is the best.
+        """
+        survey = self.survey
+        if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.margin):
+            return []
+        spare = 0 if is_last and self.earlier else survey.spurious_states
+        evidence = [part.weakened(*survey.level_error) for part in survey.evidence(spare)]
+        known = [bar for bar in bars if all(bar.estimates.values()) and not spare]
+        middles, errors = np.reshape([(bar.frequency, bar.error) for bar in known], (-1, 2)).T
+        return [*evidence, states_between(middles - errors, middles + errors)]

@@ -1,0 +1,253 @@
+"""The search for gaps: one loop for every kind of structure.
+
+1. A `Plan` offers approximants. A `Survey` counts eigenvalues on the samples of one of them.
+2. The counts are evidence that states exist. A gap is what the evidence leaves of the window.
+3. Each edge has an error bar of named parts. The loop works on the largest part of the worst bar.
+4. The search has converged when every bar is within tol, and when the evidence leaves no room for
+   another gap of min_width.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...support.errors import TooLargeError
+from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
+from ...support.progress import stage
+from ...support.types import Floats
+from ..interim import unsure
+from ..request import Request, Search
+from .approximation import Approximation, Bar
+from .coverage import Harmless
+from .defects import with_defect_states
+from .environments import Environments
+from .estimates import Progress
+from .evidence import Evidence, Stretch, empty_stretches, filled
+from .plan import Mesh, Plan, plan_for
+from .report import report
+from .sources import Source
+from .survey import PastTopError, Survey
+
+_HEADROOM = 1.15  # the elements are sized this far above the window, as a gap may reach past it
+_MORE_HEADROOM = 1.3  # if one reaches further still; each such step starts the search again
+_INHERITED_ERROR = 1 / 3  # of tol; an error that larger approximants inherit is first cut to this
+# For reports of progress: the share of the remaining work that each kind of step usually is.
+_SURVEY_SHARE = 0.45
+_SOURCE_SHARE = 0.08
+_STEPS_PER_WIDTH = 3  # counts for each min_width that is searched
+_STEPS_PER_REGION = 60  # and for the edges of each gap
+
+Step = Callable[[], None]
+
+
+def search(request: Request) -> Search:
+    """The gaps of one equation."""
+    top, may_go_on = _HEADROOM * request.high, at_most(MOST_HALVINGS, "the search for the top gap")
+    while may_go_on():
+        try:
+            return with_defect_states(request, top, partial(_search_up_to, top))
+        except PastTopError:
+            top *= _MORE_HEADROOM
+
+
+def _search_up_to(top: float, request: Request) -> Search:
+    return GapSearch(plan_for(request, top)).run()
+
+
+class GapSearch:
+    """The latest approximant, and the evidence that the earlier ones have left."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.request = plan, plan.request
+        self._evidence: list[Evidence] = []
+        self._environments: Environments | None = None
+        self._harmless: list[Harmless] = []
+        self._is_at_limit = False  # whether a mesh has proved too large for the memory
+        self.latest = self._approximation(plan.first(), None, [])
+
+    def run(self) -> Search:
+        """Take steps until nothing is left that is both needed and affordable."""
+        may_go_on = at_most(MOST_STEPS, "the search for gaps")
+        while may_go_on():
+            gaps = self.latest.bars()
+            missing = self._missing(gaps)
+            if not (step := self._next_step(gaps, missing)):
+                break
+            self.request.offer(report(self.latest, gaps, [], None, is_final=False))
+            step()
+        with stage(1.0, "guarantees"):
+            return report(self.latest, gaps, missing, self._larger(), is_final=True)
+
+    # Completeness.
+
+    def _open_stretches(self, evidence: list[Evidence], width: float) -> list[Stretch]:
+        """Where this evidence and all the earlier leave room for a gap in the window."""
+        low, high = self.request.low + self.request.tol, self.request.high - self.request.tol
+        stretches = empty_stretches([*self._evidence, *evidence], width)
+        return [stretch for stretch in stretches if stretch.lower < high and stretch.upper > low]
+
+    def _missing(self, gaps: Sequence[tuple[Bar, Bar]]) -> list[Stretch]:
+        """Where the infinite structure may have a gap, apart from those that would be reported.
+
+        Each edge is only asked to tol, so such a gap counts if it is wider than min_width + 2 tol.
+        """
+        request = self.request
+        evidence = self.latest.trusted_evidence([bar for gap in gaps for bar in gap], is_last=True)
+        reported = _rows_of([(a, b) for a, b in gaps if request.wants(a.frequency, b.frequency)])
+        evidence.append(filled(*reported.T))
+        return self._open_stretches(evidence, request.min_width + 2 * request.tol)
+
+    # Choosing a step.
+
+    def _next_step(self, gaps: Sequence[tuple[Bar, Bar]], missing: list[Stretch]) -> Step | None:
+        """Measure what is unknown, then lower the worst bar, then look for missing gaps."""
+        latest, request = self.latest, self.request
+        bars = [
+            bar
+            for lower, upper in gaps
+            if request.wants(lower.frequency, upper.frequency)
+            or any(s.lower < lower.edge.middle < s.upper for s in missing)
+            for bar in (lower, upper)
+        ]
+        for source in latest.sources:
+            if unmeasured := [bar for bar in bars if not bar.estimates[source]]:
+                return partial(self._refine, source, unmeasured)
+        if [bar for bar in bars if latest.measure_drift(bar.edge)]:
+            return latest.survey.settle
+        larger = self._larger()
+        if larger and larger.resolution > latest.survey.most_resolution:
+            larger = None
+        too_large = sorted((b for b in bars if b.error > request.tol), key=lambda b: -b.error)
+        remedies = {bar: self._remedy(bar, larger) for bar in too_large}
+        for remedy in filter(None, remedies.values()):
+            if isinstance(remedy, Source):
+                return partial(
+                    self._refine, remedy, [b for b in too_large if remedies[b] is remedy]
+                )
+            return partial(self._move_to, remedy, gaps)
+        if missing and (mesh := larger or self._finer_if_exact()):
+            return partial(self._move_to, mesh, gaps)
+        if too_large and not latest.earlier and (mesh := self.plan.smaller(latest.survey.mesh)):
+            return partial(self._compare_with, mesh, gaps)
+        return None
+
+    def _remedy(self, bar: Bar, larger: Mesh | None) -> Source | Mesh | None:
+        """What would lower the largest part of a bar that can be lowered at all.
+
+        That is more work on one source of error, or a new mesh.
+        """
+        latest = self.latest
+        remedies: dict[str, Source | Mesh] = {}
+        if larger:
+            remedies = dict.fromkeys(("approximant", "offset", "wavevector"), larger)
+        if not latest.survey.mesh.is_periodic and (finer := self._finer()):
+            remedies["elements"] = finer
+        for source, estimate in bar.estimates.items():
+            can_go_on = estimate and estimate.progress < Progress.FINAL
+            if estimate and can_go_on and 2 * estimate.parts[source.name] > bar.parts[source.name]:
+                remedies[source.name] = source
+        for source in latest.sources:
+            remedy, part = remedies.get(source.name), bar.parts.get(source.name, 0.0)
+            is_urgent = source.is_inherited and part > _INHERITED_ERROR * self.request.tol
+            if is_urgent and larger and remedy not in (None, larger):
+                return remedy
+        fixed = sum(error for name, error in bar.parts.items() if name not in remedies)
+        name = max(remedies, key=lambda name: bar.parts.get(name, 0.0), default=None)
+        # Once the parts that cannot be lowered pass tol, work on a smaller part would be wasted.
+        least = fixed if fixed >= self.request.tol else 0.0
+        return remedies[name] if name and bar.parts.get(name, 0.0) > least else None
+
+    def _larger(self) -> Mesh | None:
+        return None if self._is_at_limit else self.latest.survey.larger
+
+    def _finer(self) -> Mesh | None:
+        return None if self._is_at_limit else self.latest.survey.finer
+
+    def _finer_if_exact(self) -> Mesh | None:
+        return self._finer() if self.latest.survey.is_exact else None
+
+    # The steps.
+
+    def _refine(self, source: Source, bars: Sequence[Bar]) -> None:
+        latest = self.latest
+        text = f"resolution {latest.survey.mesh.resolution:,}, the error from {source.name}s"
+        with stage(_SOURCE_SHARE, text.replace("ss", "s"), 4 * len(bars)):
+            source.refine([bar.edge for bar in bars])
+            if source is latest.offsets and latest.coverage and not latest.survey.is_exact:
+                latest.coverage.meet_surroundings()
+            latest.survey.settle()
+
+    def _move_to(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
+        """Go on with a larger approximant or finer elements, wherever a gap may still be."""
+        previous, bars = self.latest, [bar for gap in gaps for bar in gap]
+        evidence = previous.trusted_evidence(bars, is_last=False)
+        regions: Floats = _rows(self._open_stretches(evidence, self.request.min_width))
+        error = self.plan.strain_error(mesh) * self.request.high
+        if gaps and not self.plan.can_rule_out_gaps(error):
+            regions = np.zeros((0, 2))  # searching the whole window again would be in vain
+        regions = np.vstack([regions, _rows_of(gaps)])
+        earlier, carried = [*previous.earlier], []
+        if mesh.resolution > previous.survey.mesh.resolution:
+            earlier.append(previous)
+        if previous.offsets and mesh.cell:
+            carried = previous.offsets.carried_to(mesh.cell, [bar.edge for bar in bars])
+            mesh = replace(mesh, cell=mesh.cell.at(carried[0])) if carried else mesh
+        previous.final_edges = _rows_of(gaps)
+        try:
+            self.latest = self._approximation(mesh, regions, earlier, carried)
+        except TooLargeError:
+            self._is_at_limit = True
+            return
+        self._evidence += evidence
+        if not (previous.survey.mesh.is_periodic or mesh.is_periodic):
+            self.latest.inherit(previous, bars)
+        previous.survey.release()
+
+    def _compare_with(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
+        """Find the same gaps on a smaller approximant, as no larger one can be afforded."""
+        other = self._approximation(mesh, _rows_of(gaps), [self.latest])
+        for _ in range(2):  # measure the spread over offsets, and then optimise
+            if other.offsets and (edges := [e for pair in other.survey.edges() for e in pair]):
+                other.offsets.refine(edges)
+                other.survey.settle()
+        other.final_edges = _rows_of(other.bars())
+        self.latest.earlier.append(other)
+
+    def _approximation(
+        self,
+        mesh: Mesh,
+        regions: Floats | None,
+        earlier: list[Approximation],
+        carried: Sequence[Floats] = (),
+    ) -> Approximation:
+        """Survey an approximant's first slice, and then the others that every gap needs."""
+        plan, request = self.plan, self.request
+        with stage(_SURVEY_SHARE, f"resolution {mesh.resolution:,}"):
+            with stage(0.1, "meshing", steps=1):
+                approximation = Approximation(survey := Survey(plan, mesh, regions), earlier)
+            widths = np.diff(survey.regions).sum() / request.min_width * (regions is None)
+            steps = _STEPS_PER_WIDTH * widths + _STEPS_PER_REGION * len(survey.regions)
+            with stage(0.75 if plan.has_offsets else 1.0, "counting", steps):
+                survey.start_near(earlier[-1].final_edges if earlier else np.zeros((0, 2)))
+                survey.include(survey.first)
+            if regions is None:
+                request.offer(unsure(report(approximation, approximation.bars(), [], None, False)))
+            if plan.has_windows and plan.has_offsets and not self._environments:
+                self._environments = Environments(plan.model)
+                if mesh.cell and survey.is_exact:
+                    self._environments.span_period(mesh.cell)
+            with stage(1.0, "other offsets" * plan.has_offsets):
+                approximation.cover_offsets(self._environments, self._harmless, list(carried))
+                if approximation.coverage and not survey.is_exact:
+                    approximation.coverage.meet_surroundings()
+        return approximation
+
+
+def _rows(stretches: Sequence[Stretch]) -> Floats:
+    return np.reshape([(stretch.lower, stretch.upper) for stretch in stretches], (-1, 2))
+
+
+def _rows_of(gaps: Sequence[tuple[Bar, Bar]]) -> Floats:
+    return np.reshape([(lower.edge.frequency, lower.edge.far) for lower, _ in gaps], (-1, 2))

@@ -1,0 +1,229 @@
+"""Turn the state of a search into gaps, notes, and the reason why it stopped short, if it did."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry.approximant import ONE_SLICE
+from ...geometry.lattice import reduced
+from ...spectrum.settings import Settings
+from ...support.types import Floats
+from .. import jumps
+from ..bound import covered_radius, guaranteed_part
+from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap
+from ..labels import closed_label, gap_label
+from ..request import KEPT_ELEMENTS_CURE, Search, shortfall
+from .approximation import Approximation, Bar
+from .evidence import Stretch
+from .groups import groups_of
+from .plan import Mesh
+from .samples import StripSample
+from .survey import Edge, Survey
+
+_UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
+
+
+def report(
+    latest: Approximation,
+    candidates: Sequence[tuple[Bar, Bar]],
+    missing: Sequence[Stretch],
+    larger: Mesh | None,
+    is_final: bool,
+) -> Search:
+    """The outcome of a search. Unless it is final, whatever takes time to compute is left out.
+
+    missing: the stretches in which a gap may have gone unreported.
+    larger: the approximant that would have come next.
+    """
+    survey, request = latest.survey, latest.plan.request
+    wanted = [pair for pair in candidates if request.wants(pair[0].frequency, pair[1].frequency)]
+    gaps, groups = [_gap(survey, *pair) for pair in wanted], list[StatesInGap]()
+    if is_final and latest.coverage:
+        groups = groups_of(latest.coverage, [other.survey for other in latest.earlier])
+    if survey.is_stack and gaps:
+        gaps = _with_labels(latest, gaps, wanted)
+    elif groups:
+        gaps = _with_groups(gaps, wanted, groups)
+    if is_final and gaps:
+        radius, samples = (
+            _covered_radius(survey),
+            _samples(survey, [bar for pair in wanted for bar in pair]),
+        )
+        for i, gap in enumerate(gaps):
+            guaranteed = _guaranteed(latest, gap, wanted[i], radius)
+            gaps[i] = replace(gap, guaranteed=guaranteed, set_by=tuple(samples[2 * i : 2 * i + 2]))
+    space = latest.elements.finest or survey.first.space
+    resolution = survey.mesh.resolution if survey.is_stack else int(space.mesh.resolution)
+    mesh = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
+    notes = space.mesh.notes if survey.is_stack else replace(survey.first.base, space=space).notes
+    notes += tuple(map(str, groups))
+    if latest.coverage or (latest.offsets and len(survey.slices) > 1):
+        notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
+    cures = _cures(latest, larger)
+    reasons = [_missing_gaps(survey, missing, cures), shortfall(gaps, cures)]
+    return Search(
+        gaps, mesh, notes, ", and ".join(filter(None, reasons)) or None, tuple(groups), cures
+    )
+
+
+def _gap(survey: Survey, lower: Bar, upper: Bar) -> Gap:
+    """A gap's error is that of its worse edge. A part that was never measured may close the gap."""
+    worse = max(lower, upper, key=lambda bar: bar.error)
+    unknown = {
+        source.name: worse.edge.width for source, known in worse.estimates.items() if not known
+    }
+    found = worse.parts | unknown
+    parts = {name: float(found[name]) for name in ERROR_PARTS if name in found}
+    error, ledger = sum(parts.values()), survey.first.ledger
+    count = survey.grid_samples(survey.first)[0].count(lower.edge.frequency + survey.bracket)
+    inside = (
+        survey.grid_samples(survey.first)[0].count(upper.edge.frequency - survey.bracket) - count
+    )
+    return Gap(
+        float(lower.frequency),
+        float(upper.frequency),
+        error,
+        label=(),
+        converged=error <= survey.plan.request.tol,
+        density=count / survey.first.space.mesh.measure,
+        band=count,
+        states_inside=inside if ledger.set_aside else 0,
+        error_parts=parts,
+    )
+
+
+def _count_on_own_slice(survey: Survey, pair: tuple[Bar, Bar]) -> tuple[Edge, int]:
+    """An edge that another slice than the first has set, if any, and the count on that slice."""
+    edge = min((bar.edge for bar in pair), key=lambda edge: edge.sample.slice is survey.first)
+    return edge, int(edge.sample.slice.ledger.renumbered(np.array(edge.band - edge.side)))
+
+
+def _with_groups(
+    gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
+) -> list[Gap]:
+    """The parts of one gap of the first slice differ by the density of the states between them.
+
+    The first slice's density is that of the part whose own count differs least from the slice's.
+    """
+    counts, result = (
+        [
+            max(abs(b.edge.band - b.edge.side - g.band) for b in pair)
+            for g, pair in zip(gaps, bars, strict=True)
+        ],
+        [],
+    )
+    for gap in gaps:
+        parts = [i for i, other in enumerate(gaps) if other.band == gap.band]
+        known = gaps[min(parts, key=counts.__getitem__)].center
+        low, high = sorted((known, gap.center))
+        between = sum(group.density for group in groups if low < group.lower < high)
+        result.append(
+            replace(gap, density=gap.density + math.copysign(between, gap.center - known))
+        )
+    return result
+
+
+def _with_labels(
+    latest: Approximation, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]]
+) -> list[Gap]:
+    """A stack's gaps, with their labels and the exact densities of states below them."""
+    survey, model = latest.survey, latest.plan.model
+    sample = survey.grid_samples(survey.first)[0]
+    assert isinstance(sample, StripSample)
+    if model.ndim > 2:
+        rare, found = latest.coverage.environments.rare_densities if latest.coverage else {}, []
+        for edge, count in (_count_on_own_slice(survey, pair) for pair in bars):
+            assert edge.sample.slice.cell
+            found.append(closed_label(model, edge.sample.slice.cell, count, rare))
+    else:
+        space, middles = sample.space, np.array([lower.edge.middle for lower, _ in bars])
+        turns, found = space.tower_chains.rotations(space.eigenvalues(middles)).T, []
+        for row, density in zip(turns, space.density(middles).tolist(), strict=True):
+            label, excess = gap_label(model, space.mesh.towers, row, density)
+            found.append((label, density, excess))
+    return [
+        replace(gap, label=tuple(label.tolist()), density=density, excess=excess)
+        for gap, (label, density, excess) in zip(gaps, found, strict=True)
+    ]
+
+
+def _samples(survey: Survey, bars: Sequence[Bar]) -> list[EdgeSample]:
+    """The sample that set each edge. A strip mesh is asked which of its wavevectors that was."""
+    wavevectors: dict[Bar, Floats] = {bar: bar.edge.sample.wavevectors[0] for bar in bars}
+    for sample in {bar.edge.sample for bar in bars}:
+        if isinstance(sample, StripSample):
+            alike = [bar for bar in bars if bar.edge.sample is sample]
+            signs = np.array([1 - 2 * bar.edge.side for bar in alike])
+            outside = [bar.edge.frequency for bar in alike] - signs * survey.bracket
+            rows = (signs * sample.counts_by_wavevector(outside.clip(0))).argmin(axis=0)
+            wavevectors |= zip(alike, sample.wavevectors[rows], strict=True)
+    result = []
+    for bar, k in wavevectors.items():
+        slice_ = bar.edge.sample.slice
+        model = slice_.cell.model if slice_.cell else survey.plan.model
+        offset = tuple(model.origin[model.dim :].tolist())
+        k = k[: model.dim] if slice_.cell else k
+        result.append(EdgeSample(survey.mesh.resolution, offset, tuple(k.tolist()), bar.edge.band))
+    return result
+
+
+def _guaranteed(
+    latest: Approximation, gap: Gap, bars: tuple[Bar, Bar], radius: float
+) -> tuple[float, float] | None:
+    """The guarantee rests on a range that is empty on the slices, of artificial states too."""
+    request, lower, upper = latest.plan.request, gap.lower, gap.upper
+    if request.model.has_jumps:
+        return None
+    if latest.coverage and gap.states_inside:
+        parts = [(max(lower, s.lower), min(upper, s.upper)) for s in latest.coverage.first_gaps]
+        lower, upper = max(parts, key=lambda part: part[1] - part[0])
+    skipped = () if latest.survey.mesh.is_periodic else ("approximant", "offset", "wavevector")
+    error = max(sum(e for name, e in bar.parts.items() if name not in skipped) for bar in bars)
+    return guaranteed_part(request.model, request.equation, lower + error, upper - error, radius)
+
+
+def _covered_radius(survey: Survey) -> float:
+    """The radius of the balls of the infinite structure that the slices hold, for a guarantee."""
+    plan, cell = survey.plan, survey.mesh.cell
+    if survey.is_exact and not plan.has_offsets:
+        if survey.is_stack or not cell:
+            return math.inf
+        supercell = reduced(survey.grid_counts[:, None] * cell.periods)  # whose k = 0 is the grid
+        return float(np.linalg.norm(supercell, axis=1).min()) / 2
+    cells = survey.faithful_cells
+    return covered_radius(plan.model, cells) if cells and not survey.mesh.is_periodic else 0.0
+
+
+def _coverage_note(latest: Approximation) -> str:
+    count, parts = len(latest.survey.slices), latest.coverage.summary if latest.coverage else []
+    if latest.offsets:
+        parts.append(
+            f"what changes continuously was {'not ' * (not latest.offsets.is_resolved)}resolved"
+        )
+    covered = f": {', and '.join(parts)}" if parts else ""
+    union = _UNION if latest.survey.is_exact else ""
+    return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{covered}."
+
+
+def _cures(latest: Approximation, larger: Mesh | None) -> dict[str, str]:
+    """For each part of an error bar that one setting could lower, words that name the setting."""
+    cures = {"jumps": jumps.CURE}
+    if larger:
+        limit = f"resolution {latest.survey.mesh.resolution:,} is the most that the budget allows"
+        cure = f"{limit}; raise max_resolution to {larger.resolution:,}"
+        cures |= dict.fromkeys(("approximant", "offset", "wavevector"), cure)
+    if latest.unseen:
+        cures["offset"] = "; ".join(filter(None, (latest.unseen, cures.get("offset"))))
+    if latest.plan.request.keeps_elements:
+        cures["elements"] = KEPT_ELEMENTS_CURE
+    return cures
+
+
+def _missing_gaps(survey: Survey, missing: Sequence[Stretch], cures: dict[str, str]) -> str | None:
+    if not missing:
+        return None
+    cure = cures.get("approximant", "the levels are too rough to tell; raise min_width")
+    width = survey.plan.request.min_width + 2 * survey.margin
+    return f"gaps narrower than {width:.2g} may be missing, as {cure}"

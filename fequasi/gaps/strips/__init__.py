@@ -1,1 +1,0 @@
-"""The search in one physical dimension, by counts on strip meshes."""

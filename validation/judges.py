@@ -1,0 +1,191 @@
+"""Independent judges of a search for gaps. None of them calls `find_gaps` or shares its code.
+
+Each judge returns a `Verdict`. A ratio is an edge's true error over the bar that was reported.
+"""
+
+import sys
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+from common import ROOT, distances
+from scipy.optimize import minimize
+
+import fequasi as fq
+from fequasi.reference import transfer_matrix
+
+sys.path.insert(0, str(ROOT / "tests"))
+from random_searches import Case, random_case
+from scans import Scan, verdict
+from support import edges
+
+__all__ = ["random_case"]
+
+RATIOS = 0.4, 0.8, 1.0  # counts only show which of these a ratio stays below
+FAR_LARGER = 3.5  # the judging approximant's resolution, over that of the search
+OTHER_OFFSET = 0.137, -0.211
+LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
+MOST_SITES = 50_000
+
+
+@dataclass
+class Verdict:
+    """ratios: one for each gap. missing: gaps that the search did not report.
+
+    occupied: the converged gaps that hold a state beyond their bars.
+    lone: the edges beyond which the judge has a few states of its own phason strain.
+    """
+
+    judge: str
+    ratios: list[float] = field(default_factory=list)
+    missing: list = field(default_factory=list)
+    occupied: int = 0
+    lone: int = 0
+
+
+def against_edges(gaps: fq.Gaps, truth: np.ndarray, judge: str) -> Verdict:
+    """Compare with true gaps, as rows. A gap is missing if it passes min_width by twice tol."""
+    asked, found = gaps.settings, edges(gaps).reshape(-1, 2)
+    ratios = distances(found, truth) / [gap.error for gap in gaps]
+    wide = truth[np.diff(truth)[:, 0] >= asked["min_width"] + 2 * asked["tol"]]
+    wide = wide[(wide[:, 0] < asked["high"] - asked["tol"]) & (wide[:, 1] > asked["low"])]
+    missing = [row.tolist() for row in wide if distances(row[None], found)[0] > np.ptp(row) / 2]
+    occupied = sum(gap.converged and ratio > 1 for gap, ratio in zip(gaps, ratios, strict=True))
+    return Verdict(judge, ratios.tolist(), missing, int(occupied))
+
+
+def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
+    """A million lattice constants of a stack.
+
+    A state bound to a slice's end can narrow its gap, so the truth is the union over two slices.
+    """
+    light = {
+        name: case.options[name] for name in ("polarization", "in_plane") if name in case.options
+    }
+    (low, high), width = case.window, 0.8 * case.options["min_width"]
+    truth, other = (
+        transfer_matrix(case.crystal, 1e6, start=x, **light).gaps(low, high, width)
+        for x in (0, 777)
+    )
+    for row in truth:
+        for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
+            row[:] = min(row[0], lower), max(row[1], upper)
+    return against_edges(gaps, truth, "transfer matrices")
+
+
+def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
+    """A plane crystal's bands on a finer grid of k, Nelder-Mead from its best points, and order 9."""
+    top = 1.05 * max([case.window[1], *(gap.upper for gap in gaps)])
+    coarse, fine = (
+        fq.discretize(
+            case.crystal, None, top, order=order, polarization=case.options["polarization"]
+        )
+        for order in (4, 9)
+    )
+    bands = coarse.count(top) + 1
+
+    def levels(problem: fq.Problem, k: np.ndarray) -> np.ndarray:
+        """One for each band; the top stands for any level above it."""
+        return np.append(problem.modes(0, top, k).frequencies, [top] * bands)[:bands]
+
+    grid = np.array(list(product(np.arange(8) / 14, np.arange(14) / 14)))
+    grid = grid @ np.linalg.inv(case.crystal.lattice).T
+    table = np.array([levels(coarse, k) for k in grid])
+
+    def lowest(band: int, sign: int) -> float:
+        """The band's minimum, or with a sign of -1 its maximum."""
+        ends = [
+            minimize(
+                lambda k: sign * levels(coarse, k)[band - 1],
+                start,
+                method="Nelder-Mead",
+                options={
+                    "initial_simplex": start + np.eye(3, 2) / 30,
+                    "xatol": 1e-3,
+                    "fatol": 1e-7,
+                },
+            )
+            for start in grid[np.argsort(sign * table[:, band - 1])[:2]]
+        ]
+        return levels(fine, min(ends, key=lambda end: end.fun).x)[band - 1]
+
+    lowers, uppers = table.max(axis=0)[:-1], table.min(axis=0)[1:]
+    is_gap = (uppers - lowers > 0.8 * case.options["min_width"]) & (lowers < case.window[1])
+    truth = [[lowest(band, -1), lowest(band + 1, 1)] for band in 1 + np.flatnonzero(is_gap)]
+    return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 9")
+
+
+def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
+    """A crystal in space: order 5 at the best of the face-centred zone's points of symmetry."""
+    top = 1.15 * case.window[1]
+    points = [(0, 0, 0), (0, 1, 0), (0.5, 1, 0), (0.5, 0.5, 0.5), (0.75, 0.75, 0), (0.25, 1, 0.25)]
+    points += [sample.k for gap in gaps for sample in gap.set_by]
+    coarse, fine = (fq.discretize(case.crystal, None, top, order=order) for order in (3, 5))
+    spectra = [coarse.modes(0, top, k).frequencies for k in points]
+    table = np.array([np.append(levels, [top] * 99)[:99] for levels in spectra])
+    lowers, uppers = table.max(axis=0)[:-1], table.min(axis=0)[1:]
+    is_gap = (uppers - lowers > 0.8 * gaps.settings["min_width"]) & (lowers < case.window[1])
+    truth = [
+        [
+            fine.bands(band + side, band + side, points[row]).frequencies[0]
+            for side, row in enumerate((table[:, band - 1].argmax(), table[:, band].argmin()))
+        ]
+        for band in (1 + np.flatnonzero(is_gap)).tolist()
+    ]
+    return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 5")
+
+
+def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
+    """Plain counts on other slices of larger approximants.
+
+    The whole window is scanned on one that is far larger than the first of the search. Each edge is
+    tested on one that is far larger than the last. A tiling is solved at a higher order too.
+    """
+    is_tiling = case.kind == "tiling"
+    top = max([case.window[1], *(gap.upper + gap.error for gap in gaps)])
+
+    def scan_of(resolution: float, order: int, screen: Scan | None = None) -> Scan:
+        crystal, light = case.crystal, case.options["polarization"]
+        offset = OTHER_OFFSET + (0,) * (len(crystal.lattice) - 4)
+        options = {"polarization": light, "offset": offset} | (
+            {} if is_tiling else {"order": order}
+        )
+        return Scan(fq.discretize(crystal, int(resolution), top, **options), screen)
+
+    whole = scan_of(1000, 4, scan_of(190, 4)) if is_tiling else scan_of(200, 3)
+    result = Verdict(f"{whole.sites:,}", missing=verdict(gaps, whole, count_inside=False).missing)
+    if not gaps:
+        return result
+    scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites), 3)
+    result.judge += f" and {scan.sites:,}"
+    larger: list[Scan] = []
+
+    def intruders(gap: fq.Gap, frequency: float) -> int:
+        band = scan.count(gap.center, 0)
+        return max(abs(scan.count(frequency, k) - band) for k in range(len(scan.corners)))
+
+    def are_lone(gap: fq.Gap, frequency: float) -> bool:
+        """Whether a few states are no more on the next approximant. True states would multiply."""
+        few = intruders(gap, frequency)
+        if not is_tiling or few > LONE_STATES or 2.5 * scan.sites > MOST_SITES:
+            return False
+        larger.extend([] if larger else [scan_of(2.5 * scan.sites, 4)])
+        return abs(larger[0].count(frequency, 0) - larger[0].count(gap.center, 0)) <= few
+
+    def edge_ratio(gap: fq.Gap, edge: float, inward: int) -> float:
+        reached = False  # whether the band has been seen to come near enough
+        for ratio in RATIOS:
+            step = inward * min(ratio * gap.error, gap.width / 2)
+            band = scan.count(gap.center, 0)
+            reached = reached or ratio * gap.error >= gap.width / 2
+            reached = reached or any(scan.count(edge - step, k) != band for k in range(4))
+            if reached and not intruders(gap, edge + step):
+                return ratio
+            if reached and ratio > RATIOS[0] and are_lone(gap, edge + step):
+                result.lone += 1
+                return ratio
+        result.occupied += bool(gap.converged and intruders(gap, edge + step))
+        return np.inf
+
+    result.ratios = [max(edge_ratio(g, g.lower, 1), edge_ratio(g, g.upper, -1)) for g in gaps]
+    return result

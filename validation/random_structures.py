@@ -1,0 +1,91 @@
+"""Is `find_gaps` complete, and do its error bars hold, on seeded random structures of every kind?
+
+Each structure is searched at the defaults, and then judged by an independent route from judges.py.
+The margins in fequasi/gaps/search were chosen on seeds from 1000 up, so those do not count here.
+
+    python random_structures.py                      all of them
+    python random_structures.py tiling:3 stack:1004  only these
+    python random_structures.py --keep FOLDER        keep each verdict there, to resume a run
+"""
+
+import argparse
+import json
+import time
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+import judges
+from common import conclude, show
+from loky import get_reusable_executor
+
+import fequasi as fq
+
+# Each kind of structure, the slowest first, with its judge and its number of seeds.
+KINDS = {
+    "moire": (judges.by_counts, 4),
+    "interference": (judges.by_counts, 3),
+    "solid": (judges.by_higher_order, 3),
+    "tiling": (judges.by_counts, 48),
+    "crystal": (judges.by_nelder_mead, 24),
+    "stack": (judges.by_transfer_matrices, 70),
+}
+LARGEST_RATIO = 0.8  # of a true error to its bar
+TILINGS_CONVERGED = 0.9  # at least, so that wide bars cannot buy the ratio
+
+
+def judged(kind: str, seed: int, folder: Path | None) -> dict:
+    if folder and (path := folder / f"{kind}-{seed}.json").exists():
+        return json.loads(path.read_text())
+    case, start = judges.random_case(kind, seed), time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+        gaps = fq.find_gaps(case.crystal, *case.window, **case.options)
+    searched = time.perf_counter()
+    row = {"kind": kind, "seed": seed, "name": case.name, "converged": gaps.converged}
+    row |= {"resolution": gaps.settings["resolution"], "bars": [gap.error for gap in gaps]}
+    row |= asdict(KINDS[kind][0](case, gaps))
+    row |= {"seconds": [round(searched - start), round(time.perf_counter() - searched)]}
+    print(row, "" if gaps.converged else gaps.notes[-1], flush=True)
+    if folder:
+        path.write_text(json.dumps(row))
+    return row
+
+
+def summary(kind: str, rows: list[dict]) -> dict:
+    ratios = [ratio for row in rows for ratio in row["ratios"]]
+    return {
+        "kind": kind,
+        "structures": len(rows),
+        "converged": sum(row["converged"] for row in rows),
+        "gaps": len(ratios),
+        "missing": sum(len(row["missing"]) for row in rows),
+        "with states": sum(row["occupied"] for row in rows),
+        "within 0.4": sum(ratio <= 0.4 for ratio in ratios),
+        "largest ratio": max(ratios, default=0.0),
+        "lone": sum(row["lone"] for row in rows),
+    }
+
+
+def is_met(total: dict) -> bool:
+    enough = (
+        total["kind"] != "tiling" or total["converged"] >= TILINGS_CONVERGED * total["structures"]
+    )
+    is_right = not total["missing"] and not total["with states"]
+    return enough and is_right and total["largest ratio"] <= LARGEST_RATIO
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="KIND:SEED")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER")
+    given = parser.parse_args()
+    cases = [(kind, int(seed)) for kind, seed in (case.split(":") for case in given.cases)]
+    cases = cases or [(kind, seed) for kind, (_, seeds) in KINDS.items() for seed in range(seeds)]
+    if given.keep:
+        given.keep.mkdir(exist_ok=True)
+    pool = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    rows = list(pool.map(judged, *zip(*cases, strict=True), [given.keep] * len(cases)))
+    kinds = dict.fromkeys(row["kind"] for row in rows)
+    totals = [summary(kind, [row for row in rows if row["kind"] == kind]) for kind in kinds]
+    show(totals)
+    conclude(all(map(is_met, totals)))
