@@ -6,7 +6,7 @@ from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
 from .gaps.find_gaps import find_gaps
-from .gaps.gap import Gap, Gaps, StatesInGap
+from .gaps.gap import EdgeSample, Gap, Gaps, StatesInGap
 from .gaps.guarantee import Guarantee, guarantee_gap
 from .geometry.crystal import Crystal
 from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
@@ -61,6 +61,7 @@ __all__ = [
     "Cylinder",
     "DensityOfStates",
     "Diffraction",
+    "EdgeSample",
     "Ellipse",
     "Ellipsoid",
     "Extrusion",

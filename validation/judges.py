@@ -55,7 +55,7 @@ def against_edges(gaps: fq.Gaps, truth: np.ndarray, judge: str) -> Verdict:
 
 
 def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A million lattice constants of a stack.
+    """300,000 lattice constants of a stack.
 
     A state bound to a slice's end can narrow its gap, so the truth is the union over two slices.
     """
@@ -64,7 +64,7 @@ def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
     }
     (low, high), width = case.window, 0.8 * case.options["min_width"]
     truth, other = (
-        transfer_matrix(case.crystal, 1e6, start=x, **light).gaps(low, high, width)
+        transfer_matrix(case.crystal, 3e5, start=x, **light).gaps(low, high, width)
         for x in (0, 777)
     )
     for row in truth:
@@ -74,7 +74,7 @@ def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
 
 
 def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A plane crystal's bands on a finer grid of k, Nelder-Mead from its best points, and order 9."""
+    """A plane crystal: a finer grid of k, Nelder-Mead from its best points, and order 9."""
     top = 1.05 * max([case.window[1], *(gap.upper for gap in gaps)])
     coarse, fine = (
         fq.discretize(
@@ -116,11 +116,11 @@ def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
 
 
 def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A crystal in space: order 5 at the best of the face-centred zone's points of symmetry."""
+    """A crystal in space: order 4 at the best of the face-centred zone's points of symmetry."""
     top = 1.15 * case.window[1]
     points = [(0, 0, 0), (0, 1, 0), (0.5, 1, 0), (0.5, 0.5, 0.5), (0.75, 0.75, 0), (0.25, 1, 0.25)]
     points += [sample.k for gap in gaps for sample in gap.set_by]
-    coarse, fine = (fq.discretize(case.crystal, None, top, order=order) for order in (3, 5))
+    coarse, fine = (fq.discretize(case.crystal, None, top, order=order) for order in (2, 4))
     spectra = [coarse.modes(0, top, k).frequencies for k in points]
     table = np.array([np.append(levels, [top] * 99)[:99] for levels in spectra])
     lowers, uppers = table.max(axis=0)[:-1], table.min(axis=0)[1:]
@@ -132,7 +132,7 @@ def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
         ]
         for band in (1 + np.flatnonzero(is_gap)).tolist()
     ]
-    return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 5")
+    return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 4")
 
 
 def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:

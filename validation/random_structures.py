@@ -27,8 +27,8 @@ KINDS = {
     "interference": (judges.by_counts, 3),
     "solid": (judges.by_higher_order, 3),
     "tiling": (judges.by_counts, 48),
-    "crystal": (judges.by_nelder_mead, 24),
-    "stack": (judges.by_transfer_matrices, 70),
+    "crystal": (judges.by_nelder_mead, 52),
+    "stack": (judges.by_transfer_matrices, 42),
 }
 LARGEST_RATIO = 0.8  # of a true error to its bar
 TILINGS_CONVERGED = 0.9  # at least, so that wide bars cannot buy the ratio

@@ -1,6 +1,6 @@
 """The elements' error on an approximant. It is that of a few tiles, so the smallest one shows it.
 
-`approximants` in validation/error_bars.py shows the margin that is left.
+A guarantee uses this estimate, and so does a search that has no gap edge to measure it on.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from ..spectrum.system import System
 from ..support.memo import remembered
 from ..support.types import Floats
 
+_PROBE_RESOLUTION = 7  # a tiling's smallest approximant
 _PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
 _PROBE_HEADROOM = 1.3  # so that the finer space's window holds every mode of the coarser one's
 _MOST_MODES = 24  # the highest, whose error is the largest
@@ -28,7 +29,7 @@ def element_share(
     """As a share of the frequency. An offset selects a slice with rarer shapes."""
     model = model_of(crystal)
     scheme, k = scheme_for(model), model.wavevector([_PROBE_K * top] * model.dim)
-    cell = approximant(model, scheme.probe_resolution)
+    cell = approximant(model, _PROBE_RESOLUTION)
     cell = cell if offset is None else cell.at(offset)
     coarse = System(crystal, scheme.space_on(cell, equation, sizing))
 

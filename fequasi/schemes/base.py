@@ -24,8 +24,6 @@ OwnSpace = TypeVar("OwnSpace", bound=Space)
 LOWEST_FREQUENCY = 0.5
 # The mesh_size that goes with the default sizes on curves and at corners. They shrink with it.
 _USUAL_SIZE = 0.25
-# Of a search's resolution. After a smaller step, two meshes could agree for that reason alone.
-LEAST_GROWTH = 1.9
 _LEAST_ACROSS = 0.25  # of the frequency; light that runs nearly along the rods is sized as for this
 # For `largest_error`: the factor for an order below the default, and the most as a share.
 _ERROR_PER_ORDER, _ROUGHEST = 5, 0.05
@@ -75,17 +73,11 @@ class Scheme(ABC, Generic[OwnSpace]):
     study_resolution: ClassVar[int | None] = None
     reference_resolution: ClassVar[int | None] = None
 
-    # Further slices of one approximant: unknowns in all, for about a minute, and what a slice costs
-    # beyond its own, in meshing and in calls.
-    survey_effort: ClassVar[float]
-    slice_cost: float
-
     # The guarantee. `bump` is R |grad chi| for the best bump chi in a ball of radius R, less what
     # the fields' directions save; zero if none is offered. If the zone's corners hold the ends of
     # every band, the ball need not fit in a period.
     bump: ClassVar[float] = 0.0
     corners_bound_bands: ClassVar[bool] = False
-    probe_resolution: ClassVar[int]  # of the approximant on which the elements' error is measured
 
     # Averages over the zone. `sum_rules` in validation/accuracy.py shows their errors and times.
     zone_effort: ClassVar[float]  # wavevectors times unknowns, for a few minutes at most
@@ -237,10 +229,6 @@ class Scheme(ABC, Generic[OwnSpace]):
     @abstractmethod
     def require_room(self, sizing: Sizing, resolution: int) -> None:
         """Refuse at once a resolution that could not fit in memory."""
-
-    def slices_allowed(self, unknowns: int) -> int:
-        """How many further slices of this size a search may solve."""
-        return int(self.survey_effort / (unknowns + self.slice_cost))
 
     @abstractmethod
     def bytes_needed(self, elements: float, sizing: Sizing) -> float:

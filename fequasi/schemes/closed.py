@@ -1,4 +1,4 @@
-"""What the discretisations of one closed period share, and what their searches ask of them."""
+"""What the discretisations of one closed period share."""
 
 import math
 from abc import abstractmethod
@@ -18,9 +18,8 @@ from ..support.limits import require_memory
 from ..support.progress import stage, step
 from ..support.threads import blas_threads
 from ..support.types import Floats, Ints
-from .base import LEAST_GROWTH, Scheme
+from .base import Scheme
 
-_EFFORT_WITH_JUMPS = 0.25  # the share of the usual limit on an approximant's size
 _PICTURE_ERROR = 4e-3  # of the highest frequency; two pixels or so
 _MESHING = 0.4  # of the work of making a space
 
@@ -29,7 +28,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
     """Curved simplices on one period of a crystal, or of an approximant."""
 
     default_resolution = 30
-    probe_resolution = 7  # a tiling's smallest
     default_window = 0.5  # it takes in the first gap of the catalogue's rods
     largest_element = 0.6  # a short period is still cut into several
 
@@ -42,19 +40,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
     # shapes hold them whatever the frequency.
     packing: ClassVar[float]
     size_at_shapes: ClassVar[float]
-
-    # The search over one mesh's zone.
-    few_bands: ClassVar[int]  # up to here, all are computed at each k; beyond, the edges alone
-    cheap_counts: ClassVar[bool]  # whether a rough edge costs less by counts than by modes
-    climbs: ClassVar[int]  # starts from which a band's extremum is sought
-    climb_steps: ClassVar[int]  # wavevectors in each
-
-    # The search for gaps. validation/error_bars.py shows how the errors compare with their bars.
-    most_unknowns: ClassVar[int]  # keeps a default search to about a minute on two cores
-    first_slack: ClassVar[float]  # of min_width; how far a crystal's first mesh may be off
-    first_resolution: int
-    follows_edges: ClassVar[bool] = False  # whether gaps/continuous serves; it needs cheap counts
-    edge_precision: ClassVar[float]  # of tol; how closely an approximant's edges are located
 
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
     interpolated_bands: ClassVar[int]  # up to this many, bands are interpolated; beyond, counted
@@ -135,10 +120,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
             lambda share: f"about {share * elements:.3g} would fit: {cure}",
         )
 
-    @abstractmethod
-    def zone_grid(self, lengths: Floats) -> Ints:
-        """Wavevectors along periods of these lengths. Even numbers take in the zone's corners."""
-
     def symmetries(self, cell: Approximant) -> Ints:
         """Matrices that take reciprocal coordinates, as rows, to others with the same levels."""
         return np.eye(self.model.dim, dtype=int)[None]
@@ -191,19 +172,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
     def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
         """For a crystal: the sizes on which to search the zone, then those for the edges alone."""
 
-    def may_refine(self, unknowns: int) -> bool:
-        """Whether the next of those is within the limit on effort."""
-        return True
-
     @abstractmethod
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         """The sizes for approximants, whose own error leaves room for coarser elements."""
-
-    @property
-    def approximant_effort(self) -> float:
-        """The most unknowns of an approximant, unless the caller gives max_resolution."""
-        return self.most_unknowns * (_EFFORT_WITH_JUMPS if self.model.has_jumps else 1)
-
-    def next_resolution(self, reached: int) -> int:
-        """What to ask for after an approximant of this resolution."""
-        return math.ceil(LEAST_GROWTH * reached)

@@ -15,11 +15,10 @@ from ..mesh.sizing import Sizing
 from ..mesh.strips.mesh import StripMesh, mesh_strips
 from ..mesh.strips.towers import Towers, closed_tower, cut_towers
 from ..support import checks
-from ..support.arrays import round_up
 from ..support.errors import InputError
 from ..support.limits import require_memory
 from ..support.threads import blas_threads
-from .base import LEAST_GROWTH, Defaults, Scheme
+from .base import Defaults, Scheme
 from .wave import Wave, coupling
 
 _FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
@@ -27,19 +26,6 @@ _SAME_INDEX = 1e-12  # relative
 # Of a material's mass. With less than this left at an angle, light only grazes along it.
 _GRAZING = 1e-6
 
-# A search starts with towers this many decay lengths long, for the narrowest gap that is wanted.
-_DECAY_LENGTHS = 8
-# Bounds on that first resolution. The one with jumps leaves room for a second within its limit.
-_LEAST_FIRST, _MOST_FIRST, _MOST_FIRST_WITH_JUMPS = 40, 20_000, 600
-_ROOM_TO_GROW = 3  # a caller's max_resolution over the first, so that there is a second to compare
-_GROWTH = 2.5  # of the resolution at each step; the error goes as its inverse square
-# Towers are often longer than was asked for. Growth counts from this share of their span at least,
-# so that the next ones pass it.
-_SPAN_SHARE = 0.6
-# Limits on effort, which keep a default search to about a minute: elements, and kinds of them.
-_MOST_ELEMENTS, _MOST_KINDS = 2_000_000, 150_000
-_EFFORT_WITH_JUMPS = 0.25  # the share of those; each mesh is then assembled three times
-_SHRINK = 0.6  # of every element, when their error is too large; at order 8 that gains 3,000-fold
 _MORE_ORDERS = 2  # for a space in which the elements' error is negligible beside this one's
 
 # Bytes for each element: a fixed part, and one for each entry of its matrices. Equal elements share
@@ -66,8 +52,6 @@ class Strips(Scheme[StripSpace]):
     study_resolution, reference_resolution = 50, 10
 
     bump, corners_bound_bands = math.pi / 2, True
-    probe_resolution = 10
-    survey_effort, slice_cost = 6e6, 10_000
 
     zone_effort, echo = 3e6, 0.01
 
@@ -162,34 +146,6 @@ class Strips(Scheme[StripSpace]):
             f"a mesh of {elements:.3g} elements",
             lambda share: f"{cure}, by a factor of {1 / share:.3g}",
         )
-
-    def first_resolution(self, decay: float, max_resolution: int | None) -> int:
-        """Where a search starts, given the decay length in the narrowest gap that is wanted."""
-        most = _MOST_FIRST_WITH_JUMPS if self.model.has_jumps else _MOST_FIRST
-        wanted = _DECAY_LENGTHS * decay / self.model.length_scale
-        first = int(round_up(min(max(wanted, _LEAST_FIRST), most)))
-        return min(first, max(max_resolution // _ROOM_TO_GROW, 1)) if max_resolution else first
-
-    def next_resolution(
-        self, mesh: StripMesh, current: int, max_resolution: int | None
-    ) -> int | None:
-        """The next resolution that adds anything, or None at the limit on effort."""
-        if mesh.towers.exact:
-            return None
-        reached = max(current, _SPAN_SHARE * mesh.towers.span / self.model.length_scale)
-        if max_resolution:
-            most = float(max_resolution)
-        else:
-            most = reached * min(_MOST_ELEMENTS / len(mesh.kind), _MOST_KINDS / len(mesh.material))
-            most *= _EFFORT_WITH_JUMPS if self.model.has_jumps else 1
-        return int(min(_GROWTH * reached, most)) if most >= LEAST_GROWTH * reached else None
-
-    def refined(self, sizing: Sizing, mesh: StripMesh) -> Sizing | None:
-        """Sizes for elements shorter than this mesh's, or None at the limit on effort."""
-        if len(mesh.material) >= _MOST_KINDS:
-            return None
-        largest = _SHRINK * float(mesh.sizes.max())
-        return replace(sizing, optical=_SHRINK * sizing.optical, largest=largest)
 
     def finer(self, sizing: Sizing) -> Sizing:
         return replace(sizing, order=sizing.order + _MORE_ORDERS)

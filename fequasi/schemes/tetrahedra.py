@@ -18,9 +18,8 @@ from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.period import mesh_period
 from ..support import checks
-from ..support.arrays import is_below
 from ..support.errors import InputError
-from ..support.types import Floats, Ints
+from ..support.types import Ints
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .wave import Wave, refuse_layer_settings
@@ -38,22 +37,16 @@ _STEPS_WITH_JUMPS = 8  # of `smooth_size`, to a / 8; at a / 32 no count would fi
 
 # A crystal's zone is searched at this order, with elements so much larger, as each k costs a solve.
 _SEARCH_ORDER, _SEARCH_SIZE = 2, 1.3
-_UNKNOWNS_PER_STEP = 2.5  # from one order to the next, without layers
 
 # The share of the frequency that tiles' fewer functions may cost, at the default sizes; and its
 # factor for each order. Below the least, a tile would keep them all.
 _REDUCTION, _REDUCTION_PER_ORDER, _LEAST_REDUCTION, _MOST_REDUCTION = 2e-3, 0.1, 1e-6, 4e-3
-# Of the usual limit on unknowns. It takes in 136 sites, unless their search would last for hours.
-_EFFORT_WITH_TILES = 1.25
 _REDUCTION_OF_TOL = 1 / 2  # the most that a search allows
 # d log f over the share of the shapes that is missed. It would be a half if they held all the
 # electric energy evenly, but the field is strong at contacts, which is where elements fold.
 _PER_MISFIT = 1.0
 
 _CARVED_CELLS = 8  # the default resolution with a level set; each takes about 1,000 elements
-_TILED_SLICE = 20_000  # `slice_cost` for a tiling, whose tiles are condensed anew
-
-_SHORT_PERIOD, _ZONE_GRID, _ZONE_CORNERS = 1.8, 4, 2  # wavevectors along such a period, and others
 
 # Bytes for each entry of an element's matrices, and for a count, which grows faster than the
 # unknowns; and the same for each element, where tiles are condensed.
@@ -78,16 +71,6 @@ class Tetrahedra(ClosedScheme):
     default_bins = 10
     picture_bins, picture_tiles, picture_states = 14, 30, 160
 
-    few_bands, cheap_counts = 100, False
-    climbs, climb_steps = 2, 24
-
-    most_unknowns = 60_000
-    first_slack = 0.4
-    first_resolution = 1  # few approximants fit, so the smallest counts too
-    edge_precision = 1 / 2
-
-    survey_effort, slice_cost = 120_000, 2000
-
     # A grid's images are seldom in phase here, so the error is under half of this echo.
     zone_effort, echo = 1.2e6, 0.08
     # Interpolation gains nothing on a grid that can be afforded.
@@ -100,8 +83,6 @@ class Tetrahedra(ClosedScheme):
         self.dispersion = _TILING_DISPERSION if model.tiling else _DISPERSION
         if model.level_sets:
             self.default_resolution = _CARVED_CELLS
-        if model.tiling:
-            self.slice_cost = _TILED_SLICE
 
     def equation(self, wave: Wave) -> Equation:
         refuse_layer_settings(wave, "and give the whole wavevector as k")
@@ -169,9 +150,6 @@ class Tetrahedra(ClosedScheme):
         fill = (elements * shared) ** FILL_POWER
         return elements * _ENTRY_BYTES * functions**2 + _FILL_BYTES * fill
 
-    def zone_grid(self, lengths: Floats) -> Ints:
-        return np.where(is_below(lengths, _SHORT_PERIOD), _ZONE_GRID, _ZONE_CORNERS)
-
     def symmetries(self, cell: Approximant) -> Ints:
         return point_group(cell)
 
@@ -195,15 +173,6 @@ class Tetrahedra(ClosedScheme):
         orders = range(self.default_order, self.max_order + 1)
         finer = [replace(sizing, order=order, layers=order - orders[0]) for order in orders]
         return [replace(coarse, order=_SEARCH_ORDER, layers=0), *finer]
-
-    def may_refine(self, unknowns: int) -> bool:
-        return unknowns * _UNKNOWNS_PER_STEP <= self.most_unknowns
-
-    @property
-    def approximant_effort(self) -> float:
-        """Most of a tile's unknowns are inside it, and cost little."""
-        tiled = self.model.by_tiles and not self.model.profile
-        return super().approximant_effort * (_EFFORT_WITH_TILES if tiled else 1)
 
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         """A tiling's cost lies in the functions that its tiles keep, and not in their elements."""

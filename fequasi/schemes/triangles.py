@@ -14,15 +14,12 @@ from ..fem.older_tiles import OlderTileSpace
 from ..fem.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
 from ..geometry.approximant import Approximant
-from ..geometry.model import Model
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
 from ..mesh.closed.planar import mesh_planar
 from ..mesh.sizing import Sizing
 from ..support import checks
-from ..support.arrays import is_below
 from ..support.errors import InputError
-from ..support.types import Floats, Ints
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .sizes import dispersion
@@ -41,7 +38,7 @@ _SMALLEST_CORNER = 1e-4  # each tenfold finer adds a ring of elements, and round
 _ORDERS_PER_STEP, _CORNER_PER_STEP, _REDUCTION_PER_STEP = 2, 0.15, 1 / 20
 
 # Approximants at a tol of at least this share of the frequency get cubic elements, a little longer.
-# `approximants` in validation/error_bars.py shows that the bars still hold.
+# validation/random_structures.py shows that the bars still hold.
 _LOOSE_TOL, _LOOSE_ORDER, _LOOSE_LENGTH = 5e-4, 3, 1.3
 
 # Tiles keep fewer functions from this many sites, where seconds begin to matter; but all of them
@@ -51,14 +48,8 @@ _SOONER_WITH_AXIAL = 0.1  # times those, as the whole field's tiles are condense
 # The share of the frequency that this may cost. Any less is lost in rounding, and any more saves
 # little. A search allows it a share of tol.
 _LEAST_REDUCTION, _MOST_REDUCTION, _REDUCTION_OF_TOL = 1e-9, 2e-4, 1 / 8
-_FIRST_SITES, _FIRST_CELLS = 15, 20  # of a search; smaller approximants say little of the structure
-_EFFORT_WITH_TILES = 0.5  # of the usual limit on unknowns, since more of them then lie on edges
 
 _DISC = 2.404826  # the first zero of J0, rounded up
-
-# Wavevectors along a period shorter than each length, and along any other. Bands flatten as the
-# period grows and the zone shrinks.
-_ZONE_GRID, _ZONE_CORNERS = {1.8: 12, 4: 6, 10: 4}, 2
 
 # A tile with all its functions is condensed if it has no more unknowns than this, and the cubes of
 # those sum to no more than this for each unknown of the mesh, which is the cost of a few counts.
@@ -91,24 +82,11 @@ class Triangles(ClosedScheme):
     default_bins = 50
     picture_bins, picture_tiles, picture_states = 40, 190, 800
 
-    few_bands, cheap_counts = 40, True
-    climbs, climb_steps = 3, 60
-
-    most_unknowns = 400_000
-    first_slack = 0.2
-    edge_precision = 1 / 16
-    follows_edges = True
-
     bump = _DISC * 0.75**0.5
-    survey_effort, slice_cost = 3e6, 12_000
 
     zone_effort, echo = 3e6, 0.02
     interpolated_bands, counted_states = 40, (150, 150)
     grid_shift = np.array([0.25, 0.25])
-
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self.first_resolution = _FIRST_SITES if model.tiling else _FIRST_CELLS
 
     def equation(self, wave: Wave) -> Equation:
         refuse_layer_settings(wave, "or give axial for a wavevector along the rods")
@@ -211,10 +189,6 @@ class Triangles(ClosedScheme):
         each = _REPEATED_BYTES if repeats else _ENTRY_BYTES * functions
         return elements * functions * each + _UNKNOWN_BYTES * unknowns
 
-    def zone_grid(self, lengths: Floats) -> Ints:
-        shorter = [is_below(lengths, length) for length in _ZONE_GRID]
-        return np.select(shorter, list(_ZONE_GRID.values()), _ZONE_CORNERS)
-
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         smallest = _SMALLEST_CORNER * self.model.length_scale
         reduction = sizing.reduction * _REDUCTION_PER_STEP**steps
@@ -233,10 +207,6 @@ class Triangles(ClosedScheme):
         while sizings[-1].order + _ORDERS_PER_STEP <= self.max_order:
             sizings.append(self.refined(sizings[-1], 1))
         return sizings
-
-    @property
-    def approximant_effort(self) -> float:
-        return super().approximant_effort * (_EFFORT_WITH_TILES if self._has_tiles else 1)
 
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         sizing = self.within_tolerance(sizing, tol, top)

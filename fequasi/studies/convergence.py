@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
-from ..gaps.search.samples import Slice, StripSample
-from ..gaps.sides import SIDES
 from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS, discretize
 from ..spectrum.problem import Problem, system_of
+from ..spectrum.samples import Slice, StripSample
 from ..spectrum.settings import MeshOptions, Settings, light_text
+from ..spectrum.sides import SIDES
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.digits import to_error, vector_text

@@ -1,4 +1,4 @@
-"""Quasicrystals without windows. `continuous` in validation/error_bars.py tries more."""
+"""Quasicrystals without windows. validation/random_structures.py tries more."""
 
 import numpy as np
 import pytest

@@ -8,7 +8,7 @@ from scipy.stats import special_ortho_group
 from support import two_discs
 
 import fequasi as fq
-from fequasi.gaps.search.optimise import Landscape, Optimiser
+from fequasi.support.optimise import Landscape, Optimiser
 
 
 @pytest.mark.parametrize("dim, seed", list(product((2, 3), range(8))))
@@ -35,7 +35,7 @@ def test_rival_peaks_come_before_those_that_may_be_mirror_images():
     assert places[rows].tolist() == [[3, 2], [6, 6], [9, 10], [0, 0]]
 
 
-# The edges are from Nelder-Mead and order 9, as in validation/error_bars.py. Band 3 has a saddle at
+# The edges are from Nelder-Mead and order 9, as in validation/judges.py. Band 3 has a saddle at
 # k = 0, which is 1.7e-4 and 8.7e-4 below its top.
 @pytest.mark.parametrize("seed, edges", [(2, (0.5375273, 0.5494055)), (7, (0.4570544, 0.4841795))])
 def test_the_top_of_a_band_beside_a_saddle(seed, edges):

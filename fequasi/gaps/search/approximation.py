@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.perpendicular.sampling import stretch
+from ...spectrum.environments import Environments
+from ...spectrum.sides import inward
 from ...support.arrays import TINY
 from ...support.progress import stage
 from ...support.types import Floats
-from ..sides import inward
 from .coverage import Coverage, Harmless
 from .discretisation import Discretisation
-from .environments import Environments
 from .estimates import Estimate, Progress
 from .evidence import Evidence, states_between
 from .offsets import Offsets
@@ -25,7 +25,7 @@ from .wavevectors import CellWavevectors, StripWavevectors
 # The margin on the error that is extrapolated from the change between two approximants.
 # validation/random_structures.py shows what it leaves.
 _MARGIN = 3.0
-_BRACKET_MARGIN = 1.25  # an edge lies within its bracket, and a bar is to hold it with room
+_BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold it with room
 
 # At a slight twist, a band-edge state is confined to part of the moire cell. `drift` in
 # validation/unseen.py shows the margin that these three leave.

@@ -15,11 +15,11 @@ from ...geometry.perpendicular.cover import Cover
 from ...geometry.perpendicular.inflation import held_radius
 from ...geometry.perpendicular.probe import WIDEST, probe
 from ...geometry.perpendicular.stamps import turns_of
+from ...spectrum.environments import FEW_STATES, SURROUNDINGS, Environments, State
+from ...spectrum.samples import Slice
+from ...spectrum.sides import inward
 from ...support.progress import stage, step
 from ...support.types import Codes, Floats
-from ..sides import inward
-from .environments import FEW_STATES, SURROUNDINGS, Environments, State
-from .samples import Slice
 from .survey import Edge, Survey
 
 _APART = 1 / 4  # of tol; an edge is examined if only a few states lie this near to it

@@ -10,12 +10,12 @@ import numpy as np
 from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
 from ...schemes import ClosedScheme
+from ...spectrum.samples import Slice, sample_of
 from ...support.errors import TooLargeError
 from ...support.types import Floats
 from .. import jumps
 from .estimates import Estimate, Progress
 from .plan import Mesh
-from .samples import Slice, sample_of
 from .sources import Source
 from .survey import Edge, Survey
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...spectrum.environments import FEW_STATES, Environments, State
 from ...support.types import Floats
 from ..gap import StatesInGap
 from .coverage import Coverage, joined
-from .environments import FEW_STATES, Environments, State
 from .survey import Survey
 
 _MOST_PER_SITE = 0.03  # a group with more states than this is a band like any other

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from ...spectrum.environments import Environments
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ...support.progress import stage
@@ -22,7 +23,6 @@ from ..request import Request, Search
 from .approximation import Approximation, Bar
 from .coverage import Harmless
 from .defects import with_defect_states
-from .environments import Environments
 from .estimates import Progress
 from .evidence import Evidence, Stretch, empty_stretches, filled
 from .plan import Mesh, Plan, plan_for

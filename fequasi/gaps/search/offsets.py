@@ -13,15 +13,15 @@ import numpy as np
 from ...geometry.approximant import Approximant
 from ...geometry.perpendicular.family import whole_family
 from ...geometry.perpendicular.sampling import resolving_offsets
+from ...spectrum.environments import State
 from ...spectrum.modes import element_energies
+from ...spectrum.samples import Slice
+from ...spectrum.sides import LOWER, inward
 from ...support.arrays import round_up
+from ...support.optimise import Landscape
 from ...support.types import Floats
-from ..sides import LOWER, inward
 from .coverage import Coverage
-from .environments import State
 from .estimates import Estimate, Progress
-from .optimise import Landscape
-from .samples import Slice
 from .sources import Source
 from .survey import Edge, Survey, columns
 from .wavevectors import with_quarter

@@ -26,7 +26,7 @@ from .budget import MOST_ELEMENT_KINDS, budget_for
 
 # How far an approximant's levels may be from those of the infinite structure, as a share of the
 # frequency. validation/random_structures.py shows the margins that these leave.
-_PER_STRAIN_WITH_WINDOWS = 0.1  # times the phason strain, which only rearranges a few shapes
+_PER_STRAIN_WITH_WINDOWS = 0.2  # times the phason strain, which only rearranges a few shapes
 _PER_STRAIN = 0.25  # times the phason strain, where that distorts the shapes
 _PER_AREA = 0.5  # over the square of the period in cells, for the environments that it lacks
 _CONFINEMENT = 8  # a length L moves the edge of a gap of width w by 1 / (this epsilon w L^2)

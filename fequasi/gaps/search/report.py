@@ -8,6 +8,7 @@ import numpy as np
 
 from ...geometry.approximant import ONE_SLICE
 from ...geometry.lattice import reduced
+from ...spectrum.samples import StripSample
 from ...spectrum.settings import Settings
 from ...support.types import Floats
 from .. import jumps
@@ -19,7 +20,6 @@ from .approximation import Approximation, Bar
 from .evidence import Stretch
 from .groups import groups_of
 from .plan import Mesh
-from .samples import StripSample
 from .survey import Edge, Survey
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
+from ...spectrum.sides import inward
+from ...support.optimise import Landscape, Optimiser
 from ...support.types import Floats
-from ..sides import inward
 from .estimates import Estimate, Estimates, Progress
-from .optimise import Landscape, Optimiser
 from .survey import Edge, Survey
 
 _STILL = 1 / 8  # of tol; an edge that moves by less keeps its estimates

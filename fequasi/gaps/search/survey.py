@@ -13,14 +13,14 @@ from ...fem.space import Space
 from ...fem.strip_space import StripSpace
 from ...geometry.approximant import Approximant
 from ...schemes import ClosedScheme
+from ...spectrum.samples import CellSample, Ledger, Sample, Slice, sample_of
+from ...spectrum.sides import LOWER, SIDES, UPPER, inward
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_STEPS, at_most
 from ...support.memo import remembered
 from ...support.types import Floats, Ints
-from ..sides import LOWER, SIDES, UPPER, inward
-from .evidence import Evidence, Stretch, empty_stretches
+from .evidence import Evidence, Stretch, empty_stretches, from_counts
 from .plan import Mesh, Plan
-from .samples import CellSample, Sample, Slice, StripSample, ledgers_of, sample_of
 
 ROUNDING = 2e-12  # of a frequency; counts are not reliable any closer to an eigenvalue
 _PERIODIC_BRACKET = 1 / 32  # of tol; how closely a crystal's edges are located
@@ -64,6 +64,15 @@ class Edge:
         return (self.far + self.frequency) / 2
 
 
+@dataclass(frozen=True)
+class Probe:
+    """A count to make. With a side, the nearest level on that side of it is wanted too."""
+
+    sample: Sample
+    frequency: float
+    side: int | None = None
+
+
 def columns(edges: Sequence[Edge]) -> tuple[Ints, Ints, Floats]:
     """The bands, the sides and the frequencies of some edges."""
     bands, sides = np.array([(edge.band, edge.side) for edge in edges]).T
@@ -85,6 +94,7 @@ class Survey:
         self.first = Slice(request.crystal, mesh.cell, partial(plan.space, mesh))
         self.slices, self.included = [self.first], list[Slice]()
         self._samples: list[Sample] = []
+        self._evidence: dict[Ledger, tuple[tuple[int, ...], Evidence]] = {}
         self._by_place: dict[tuple[Slice, tuple[float, ...]], Sample] = {}
 
         space = self.first.space
@@ -112,8 +122,7 @@ class Survey:
         window = np.array([[request.low - reach, request.high + reach]])
         self.regions = window if regions is None else regions.clip(*window[0])
         self._window = window[0].clip(0, plan.top)
-        # A tile's interior is eliminated once for each frequency, whatever the wavevector.
-        self._shares_counts = bool(getattr(space.mesh, "tiled", None))
+        self._has_tiles = isinstance(space, ClosedSpace) and bool(space.mesh.tiled)
 
     @cached_property
     def larger(self) -> Mesh | None:
@@ -181,7 +190,7 @@ class Survey:
         return self.plan.budget.wavevector_counts(lengths)
 
     def grid_samples(self, slice_: Slice) -> list[Sample]:
-        """A slice's distinct samples. k = 0 comes first, then the zone's corners, which are cheap."""
+        """A slice's distinct samples. The centre and the corners of the zone come first."""
         origin, *places = unit_grid(self.grid_counts)
         places = [origin, *sorted(places[::-1], key=lambda place: (2 * place % 1).any())]
         return list(dict.fromkeys(self.sample(slice_, place) for place in places))
@@ -203,7 +212,17 @@ class Survey:
     # What the samples have shown.
 
     def evidence(self, spare: int = 0) -> list[Evidence]:
-        return [ledger.evidence(spare) for ledger in ledgers_of(self.slices)]
+        """The evidence in each ledger, which must still hold if `spare` states are spurious."""
+        ledgers = dict.fromkeys(slice_.ledger for slice_ in self.slices)
+        return [self._evidence_in(ledger, spare) for ledger in ledgers]
+
+    def _evidence_in(self, ledger: Ledger, spare: int) -> Evidence:
+        state = len(ledger.rows), len(ledger.set_aside), spare
+        if ledger not in self._evidence or self._evidence[ledger][0] != state:
+            fewest, most, sources = ledger.rows[:, 1:].T.astype(int)
+            counts = ledger.renumbered(fewest), ledger.renumbered(most)
+            self._evidence[ledger] = state, from_counts(ledger.rows[:, 0], *counts, sources, spare)
+        return self._evidence[ledger][1]
 
     def stretches(self) -> list[Stretch]:
         """The stretches that may yet be gaps to report."""
@@ -291,86 +310,83 @@ class Survey:
 
         A first pass locates the ends to one step of a grid. That closes most stretches cheaply.
         """
-        for precision in (self.step * (1 + 1 / MOST_STEPS), self.bracket):
+        for precision in (self.step + self.bracket, self.bracket):
             may_go_on = at_most(MOST_STEPS, "counting eigenvalues")
             while may_go_on():
-                wanted = (self._next_count(s, samples, precision) for s in self.stretches())
-                pending = filter(None, wanted)
-                if not (first := next(pending, None)):
+                pending = filter(
+                    None, (self._next(s, samples, precision) for s in self.stretches())
+                )
+                if not (probe := next(pending, None)):
                     break
-                sample, frequency, side = first
-                if isinstance(sample, StripSample):
-                    more = [f for other, f, _ in pending if other is sample]
-                    sample.counts(np.array([frequency, *more]))
-                else:
-                    self._count(sample, frequency, side, samples)
+                if isinstance(sample := probe.sample, CellSample):
+                    self._count(sample, probe, samples)
+                else:  # one sweep along the strips serves every stretch
+                    more = [other.frequency for other in pending if other.sample is sample]
+                    sample.counts(np.array([probe.frequency, *more]))
         if any(stretch.upper > self.plan.top for stretch in self.stretches()):
             raise PastTopError
 
-    def _next_count(
-        self, stretch: Stretch, samples: Sequence[Sample], precision: float
-    ) -> tuple[Sample, float, int | None] | None:
-        """The sample and frequency to count next; and a side, if a level there is wanted too.
+    def _next(self, stretch: Stretch, samples: Sequence[Sample], precision: float) -> Probe | None:
+        """The next count that a stretch needs, if any.
 
-        The sample that set an end of the stretch is its leader. First each end is bracketed on its
-        leader. Then every other sample is counted at the leaders' outermost clear frequencies. A
-        sample that has a state there becomes the new leader.
+        The sample that set an end of the stretch is that end's leader. First each end is bracketed
+        by bisection on its leader. Then every other sample is counted just inside both ends. A
+        sample that turns out to have a state in the stretch becomes a new leader.
         """
-        ends, top = (stretch.lower, min(stretch.upper, self.plan.top)), self.plan.top
-        if stretch.lower + precision >= top:
+        top = self.plan.top
+        ends = stretch.lower, min(stretch.upper, top)
+        if ends[UPPER] - ends[LOWER] <= precision:
             return None
-        brackets, clear = [], []
+        clear, choices = [], []  # for each end: the nearest clear count, and a count to make
         for side in SIDES:
-            source = stretch.sources[side]
-            leader = self._samples[source] if source >= 0 else self._samples[0]
-            counted = leader.counted_in(
-                stretch.lower, min(stretch.upper, np.nextafter(top, np.inf))
-            )
+            leader = self._samples[max(stretch.sources[side], 0)]
+            counted = leader.counted_in(ends[LOWER], min(stretch.upper, np.nextafter(top, np.inf)))
             clear.append(float(counted[-side]) if len(counted) else ends[1 - side])
-            if side == UPPER and stretch.upper > top > clear[side] >= self._window[1]:
-                brackets.append((0.0, side, leader, top))
+            low, high = sorted((ends[side], clear[side]))
+            if side == UPPER and stretch.upper > top > low >= self._window[1]:
+                probe = Probe(leader, top)  # does the gap end below the top at all?
+            elif high - low <= precision:
                 continue
-            if abs(clear[side] - ends[side]) > precision:
-                low, high = sorted((ends[side], clear[side]))
-                brackets.append((self._overlap(low, high), side, leader, self._between(low, high)))
-        if brackets:
-            _, side, leader, frequency = max(brackets, key=lambda bracket: bracket[0])
-            if ends[side] in leader.found_levels:
-                return leader, ends[side] + inward(side) * _JUST_INSIDE * self.bracket, None
-            return leader, frequency, side if precision < self.step else None
+            elif ends[side] in leader.found_levels:
+                probe = Probe(leader, ends[side] + inward(side) * _JUST_INSIDE * self.bracket)
+            else:
+                probe = Probe(
+                    leader, self._between(low, high), side if precision < self.step else None
+                )
+            choices.append((self._overlap(low, high), probe))
+        if choices:  # the end that is less certain within the regions comes first
+            return max(choices, key=lambda choice: choice[0])[1]
         for side, sample in product(SIDES, samples):
             if isinstance(sample, CellSample) and sample.has_listed(*ends):
                 continue
             counted = sample.counted_in(stretch.lower, stretch.upper)
             if not len(counted) or inward(side) * (counted[-side] - clear[side]) > 0:
-                return sample, clear[side], None
+                return Probe(sample, clear[side])
         return None
 
     def _between(self, low: float, high: float) -> float:
-        """A point near the middle. Points of a fixed grid serve two neighbouring stretches."""
+        """A frequency near the middle. Points of a fixed grid serve two neighbouring stretches."""
         for step in (2 * self.step, self.step):
             point = step * round((low + high) / 2 / step)
             if low + self.bracket < point < high - self.bracket and high - low > step:
                 return point
         return (low + high) / 2
 
-    def _count(
-        self, sample: Sample, frequency: float, side: int | None, samples: Sequence[Sample]
-    ) -> None:
-        assert isinstance(sample, CellSample)
-        if (
-            side is not None
-            and not self._shares_counts
-            and not sample.has_listed(frequency, frequency)
-        ):
-            sample.estimate(frequency, side, self.bracket)
+    def _count(self, sample: CellSample, probe: Probe, samples: Sequence[Sample]) -> None:
+        """Make a count in the way that tells most for its cost."""
+        frequency = probe.frequency
+        if not self._has_tiles:
+            if probe.side is None or sample.has_listed(frequency, frequency):
+                sample.count(frequency)
+            else:  # the factorisation is the main cost, so Lanczos steps come almost free
+                sample.estimate(frequency, probe.side, self.bracket)
             return
+        # Tiles are eliminated once for each frequency, so the zone's other corners come almost
+        # free. If the count differs at one of them, the frequency lies in a band.
         count = sample.count(frequency)
-        if self._shares_counts and sample in samples:
-            # If the count differs at another corner of the zone, the frequency lies in a band.
-            for other in samples[: 2 ** len(sample.place)]:
-                if other.count(frequency) != count:
-                    break
+        for corner in samples[: 2 ** len(sample.place)] if sample in samples else ():
+            if corner.count(frequency) != count:
+                break
 
 
 class PastTopError(Exception):

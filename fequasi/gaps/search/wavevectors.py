@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ...spectrum.samples import CellSample, StripSample
+from ...spectrum.sides import inward
+from ...support.optimise import Landscape
 from ...support.types import Floats
-from ..sides import inward
 from .estimates import Estimate, Progress
-from .optimise import Landscape
 from .plan import StackPlan
-from .samples import CellSample, StripSample
 from .sources import Source
 from .survey import Edge, Survey, columns, unit_grid
 

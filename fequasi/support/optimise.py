@@ -11,7 +11,7 @@ from itertools import combinations
 import cobyqa
 import numpy as np
 
-from ...support.types import Floats
+from .types import Floats
 
 _FIRST_STEP = 0.4  # of the grid's spacing, so that an optimisation starts within its own cell
 _NEIGHBOURHOOD = 1.5  # spacings; a peak of the grid is the highest point within this distance

@@ -9,17 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
-from ...geometry.lattice import points_near
-from ...geometry.model import Model
-from ...geometry.perpendicular.census import Domains, Sightings, census_of
-from ...geometry.perpendicular.cover import Cover
-from ...geometry.perpendicular.family import whole_family
-from ...geometry.perpendicular.polytopes import TooManyPiecesError, boxes
-from ...geometry.perpendicular.probe import WINDOW_REACH
-from ...spectrum.modes import Modes, element_energies, space_of
-from ...support.memo import remembered
-from ...support.types import Bools, Codes, Floats
+from ..geometry.approximant import Approximant
+from ..geometry.lattice import points_near
+from ..geometry.model import Model
+from ..geometry.perpendicular.census import Domains, Sightings, census_of
+from ..geometry.perpendicular.cover import Cover
+from ..geometry.perpendicular.family import whole_family
+from ..geometry.perpendicular.polytopes import TooManyPiecesError, boxes
+from ..geometry.perpendicular.probe import WINDOW_REACH
+from ..support.memo import remembered
+from ..support.types import Bools, Codes, Floats
+from .modes import Modes, element_energies, space_of
 
 # The core reaches _CORE * _CORE_POWER^(1 / d) times a past a shape's own extent. In a plane that is
 # 1.5, for a site's second neighbours. A line has fewer environments, and space has more.

@@ -1,28 +1,27 @@
 """A sample is one discretised slice at one wavevector.
 
 A sample answers two questions: how many eigenvalues lie below a frequency, and where a given band
-lies. Every answer is written into a `Ledger`, from which the search takes its evidence.
+lies. Every answer is written into a `Ledger`, from which a search for gaps takes its evidence.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ...fem.cell_levels import CellLevels
-from ...fem.space import Space, bloch_phases
-from ...fem.strip_space import StripSpace
-from ...geometry.approximant import Approximant
-from ...geometry.crystal import Crystal
-from ...spectrum.system import System
-from ...support import progress
-from ...support.errors import TooLargeError
-from ...support.loops import MOST_STEPS, at_most
-from ...support.types import Floats, Ints
-from ..sides import LOWER, UPPER, inward
-from .evidence import Evidence, from_counts
+from ..fem.cell_levels import CellLevels
+from ..fem.space import Space, bloch_phases
+from ..fem.strip_space import StripSpace
+from ..geometry.approximant import Approximant
+from ..geometry.crystal import Crystal
+from ..support import progress
+from ..support.errors import TooLargeError
+from ..support.loops import MOST_STEPS, at_most
+from ..support.types import Floats, Ints
+from .sides import LOWER, UPPER, inward
+from .system import System
 
 _STEP_GROWTH = 3  # of the distance from a guess, until a level is bracketed
 _ENDLESS = 100  # times a guess; a band that is not met by then is taken to have no level
@@ -36,25 +35,18 @@ _TURNS = np.array([[0, 0], [0.5, 0.5], [0.5, 0], [0, 0.5], [0.21, 0.37], [0.62, 
 class Ledger:
     """The counts of samples that number their bands alike.
 
-    set_aside: bands that are no evidence, because only the phason strain creates them.
+    rows: (frequency, fewest, most, sample). On that sample, some wavevector has at most `fewest`
+        modes below the frequency, and some wavevector has at least `most`.
+    set_aside: bands to leave out, because only the phason strain creates them.
     """
 
     def __init__(self) -> None:
+        self.rows = np.zeros((0, 4))
         self.set_aside: set[int] = set()
-        self._rows = np.zeros((0, 4))
-        self._evidence: dict[tuple[int, int], Evidence] = {}
 
-    def write(self, frequencies: Floats, fewest: Ints, most: Ints, source: int) -> None:
-        """Add rows as `from_counts` takes them."""
-        rows = np.column_stack([frequencies, fewest, most, np.full(len(fewest), source)])
-        self._rows, self._evidence = np.vstack([self._rows, rows]), {}
-
-    def evidence(self, spare: int = 0) -> Evidence:
-        if (key := (spare, len(self.set_aside))) not in self._evidence:
-            fewest, most, sources = self._rows[:, 1:].T.astype(int)
-            counts = self.renumbered(fewest), self.renumbered(most)
-            self._evidence[key] = from_counts(self._rows[:, 0], *counts, sources, spare)
-        return self._evidence[key]
+    def write(self, frequencies: Floats, fewest: Ints, most: Ints, sample: int) -> None:
+        rows = np.column_stack([frequencies, fewest, most, np.full(len(fewest), sample)])
+        self.rows = np.vstack([self.rows, rows])
 
     def renumbered(self, counts: Ints) -> Ints:
         """Counts without the bands that were set aside."""
@@ -97,7 +89,10 @@ class Slice:
 
 
 class Sample(ABC):
-    """place: the wavevector in reciprocal coordinates. number: its name in the evidence."""
+    """What has been counted on one slice at one wavevector.
+
+    place: the wavevector in reciprocal coordinates. number: the sample's name in the ledger.
+    """
 
     def __init__(self, slice_: Slice, place: Floats, number: int = 0) -> None:
         self.slice, self.place, self.number = slice_, place, number
@@ -305,10 +300,6 @@ class CellSample(Sample):
 
 
 def sample_of(slice_: Slice, place: Floats, number: int = 0) -> Sample:
+    """The kind of sample that suits a slice's mesh."""
     kind = StripSample if isinstance(slice_.space, StripSpace) else CellSample
     return kind(slice_, place, number)
-
-
-def ledgers_of(slices: Sequence[Slice]) -> list[Ledger]:
-    """The distinct ledgers of some slices."""
-    return list(dict.fromkeys(slice_.ledger for slice_ in slices))

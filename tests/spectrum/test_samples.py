@@ -1,8 +1,8 @@
 import numpy as np
 
 import fequasi as fq
-from fequasi.gaps.search.samples import CellSample, Slice
 from fequasi.spectrum.problem import system_of
+from fequasi.spectrum.samples import CellSample, Slice
 from fequasi.spectrum.system import System
 
 
