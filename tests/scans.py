@@ -95,13 +95,14 @@ def verdict(gaps, scan, count_inside=True):
     `gaps.states`, so those states first divide the scan's ranges.
     """
     asked = gaps.settings
+    least = asked["min_width"] + 2 * asked["tol"]
     scanned = scan.gaps(asked["low"], asked["high"], asked["min_width"])
     left = scanned
     taken = [(gap.lower - gap.error, gap.upper + gap.error) for gap in gaps]
     for start, end in taken + [(g.lower, g.upper) for g in gaps.states if not g.isolated]:
         parts = [part for a, b in left for part in ((a, min(b, start)), (max(a, end), b))]
-        left = [(a, b) for a, b in parts if b - a >= asked["min_width"] + 2 * asked["tol"]]
-    missing = [(a, b) for a, b in left if b - a >= asked["min_width"] + 2 * asked["tol"]]
+        left = [(a, b) for a, b in parts if b - a >= least]
+    missing = [(a, b) for a, b in left if b - a >= least]
     inside = [
         (gap, scan.states(gap.lower + gap.error, min(gap.upper - gap.error, scan.top)))
         for gap in gaps

@@ -47,6 +47,7 @@ STRUCTURES = {
     "Moving": lambda: fq.moire(rods(), 30).shapes[1],
     "LevelSet": lambda: fq.pixel_map(np.eye(40), 12).shapes[0],
     "Problem": problem,
+    "EdgeSample": lambda: gaps()[0].set_by[0],
     "PlaneWaves": lambda: fq.reference.plane_waves(fq.fibonacci(), 5),
 }
 RESULTS = {

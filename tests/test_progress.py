@@ -74,7 +74,9 @@ def test_the_share_follows_the_work_and_the_text_says_what_is_known(monkeypatch)
     shares, texts, done = zip(*reports, strict=True)
     assert np.abs(np.array(shares) - np.array(done) / work[0]).max() < 0.3
     assert np.diff(shares).max() < 0.2
-    assert any(re.match(r"1 gap: 0\.30\d+ to 0\.44\d+ .*; resolution 199", text) for text in texts)
+    assert any(
+        re.match(r"1 gap: 0\.30\d* to 0\.44\d* .*; resolution 1,364", text) for text in texts
+    )
     assert texts[-1].startswith(f"1 gap: {gap.lower:.5f} to {gap.upper:.5f}")
 
 

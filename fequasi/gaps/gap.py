@@ -30,8 +30,8 @@ ERROR_PARTS = "approximant", "offset", "wavevector", "elements", "jumps", "conta
 UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored without any
 
 
-@dataclass(frozen=True)
-class EdgeSample:
+@dataclass(frozen=True, repr=False)
+class EdgeSample(Shown):
     """Where a gap's edge was found: as band number `band` of one slice, at the wavevector `k`.
 
     resolution, offset: the approximant and its phason offset, as `discretize` takes them.
@@ -44,6 +44,12 @@ class EdgeSample:
     k: tuple[float, ...]
     band: int
     polarization: str | None = None
+
+    def _summary(self) -> Summary:
+        offset, k = (", ".join(f"{x:.6g}" for x in vector) for vector in (self.offset, self.k))
+        band = " ".join(filter(None, (self.polarization, f"band {self.band:,}")))
+        where = f", resolution {self.resolution:,}, offset ({offset})" * bool(offset)
+        return Summary(f"EdgeSample({band} at k = ({k}){where})")
 
 
 @dataclass(frozen=True, repr=False)

@@ -35,6 +35,11 @@ class Request:
         """Whether the caller chose them, so that they are measured but never refined."""
         return bool(self.order or self.mesh_size)
 
+    @property
+    def slack(self) -> float:
+        """The error that is allowed in each edge, when a gap is left out as too narrow."""
+        return min(self.tol, self.min_width / 4)
+
     def sizing(self, top: float) -> Sizing:
         """The elements with which a search up to this frequency starts."""
         scheme = scheme_for(self.model)
@@ -50,10 +55,9 @@ class Request:
         """The same, for a search whose findings need this change to answer the caller."""
         return replace(self, offer=lambda search: self.offer(change(search)))
 
-    def wants(self, lower: float, upper: float, slack: float = 0.0) -> bool:
-        """Whether a gap is to be reported, if its edges may each move by the slack."""
-        overlaps = lower - slack < self.high and upper + slack > self.low
-        return overlaps and upper - lower + 2 * slack >= self.min_width
+    def wants(self, lower: float, upper: float) -> bool:
+        """Whether a gap is to be reported."""
+        return lower < self.high and upper > self.low and upper - lower >= self.min_width
 
 
 @dataclass(frozen=True)

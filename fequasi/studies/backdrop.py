@@ -78,6 +78,7 @@ def _bins(gaps: Gaps, count: int) -> Floats:
     even, step = np.linspace(*shown_range(gaps), count + 1, retstep=True)
     for gap in gaps:
         if gap.width > step:
-            for edge in (gap.lower, gap.upper):
+            inside = gap.error_parts.get("bracket", 0.0)  # so that no state leaks into the gap
+            for edge in (gap.lower + inside, gap.upper - inside):
                 even[1 + np.abs(even[1:-1] - edge).argmin()] = edge
     return np.unique(even)

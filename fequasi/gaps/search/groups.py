@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...spectrum.environments import FEW_STATES, Environments, State
+from ...spectrum.modes import Modes, space_of
 from ...support.types import Floats
 from ..gap import StatesInGap
 from .coverage import Coverage, joined
@@ -27,7 +28,7 @@ def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap
             s for s in coverage.states if s.cell is coverage.cell and lower < s.frequency < upper
         ]
         if set_aside := [state for state in inside if state.artificial and state.bound]:
-            group = _listed(coverage, set_aside, (lower, upper), earlier)
+            group = _listed(coverage, set_aside, np.array([lower, upper]), earlier)
             groups.append(replace(group, artificial=True))
     for low, high in coverage.ranges:
         parts = ends[(low < ends.mean(axis=1)) & (ends.mean(axis=1) < high)]
@@ -43,7 +44,7 @@ def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap
                 or (is_between and state.cell is coverage.cell and not survey.is_stack)
             ]
             if states:
-                about = parts[row - 1 : row + 1].mean(axis=1) if is_between else (start, end)
+                about = parts[row - 1 : row + 1].mean(axis=1) if is_between else hole
                 group = _listed(coverage, states, about, earlier if is_between else ())
                 lower = min(group.lower, hole[0]) if row else group.lower
                 upper = max(group.upper, hole[1]) if row < len(parts) else group.upper
@@ -59,39 +60,44 @@ def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[State
     most = min(_MOST_PER_SITE * survey.mesh.resolution, survey.plan.budget.listed_states)
     origin = survey.grid_samples(survey.first)[0]
     for below, above in pairwise(survey.edges()) if most > FEW_STATES else ():
-        about, k = (below[0].middle, above[0].middle), origin.wavevectors[0]
+        about, k = np.array([below[0].middle, above[0].middle]), origin.wavevectors[0]
         count = origin.count(about[1]) - origin.count(about[0])
         if FEW_STATES < count <= most and len(joined([below, above], survey.mesh.resolution)) == 1:
             lower, upper = below[1].frequency, above[0].frequency
             modes = survey.first.system(k).modes(lower - survey.bracket, upper + survey.bracket, k)
-            places = tuple(map(tuple, modes.centers[:, : survey.plan.model.dim].tolist()))
-            counts = _counts(survey, about, earlier)
-            group = StatesInGap(lower, upper, *counts, tuple(modes.frequencies.tolist()), places)
+            group = replace(
+                group_of(modes, *_counts(survey, about, earlier)), lower=lower, upper=upper
+            )
             states = coverage.environments.states(coverage.cell, modes[:FEW_STATES])
             group = _with_density(group, coverage.environments, states)
             groups.append(replace(group, density=count / survey.first.space.mesh.measure))
     return groups
 
 
-def _counts(
-    survey: Survey, about: Sequence[float] | Floats, earlier: Sequence[Survey]
-) -> tuple[tuple[int, ...], tuple[int, ...], float]:
-    """The approximants' resolutions, their states at k = 0 in a range, and how those grow."""
-    sizes, counts = [], []
-    for other in (*earlier, survey):
-        origin = other.grid_samples(other.first)[0]
-        sizes.append(other.mesh.resolution)
-        counts.append(origin.count(about[1]) - origin.count(about[0]))
+def group_of(modes: Modes, sizes: Sequence[int], counts: Sequence[int]) -> StatesInGap:
+    """A group of modes, with the number of such states on approximants of some sizes."""
+    levels, places = modes.frequencies.tolist(), modes.centers[:, : space_of(modes).mesh.model.dim]
+    return _group(levels, places.tolist(), sizes, counts)
+
+
+def _group(
+    levels: list[float], places: list[list[float]], sizes: Sequence[int], counts: Sequence[int]
+) -> StatesInGap:
     is_known = len(sizes) > 1 and min(counts) > 0
     growth = float(np.polyfit(np.log(sizes), np.log(counts), 1)[0]) if is_known else math.nan
-    return tuple(sizes), tuple(counts), growth
+    counted, positions = (tuple(sizes), tuple(counts), growth), tuple(map(tuple, places))
+    return StatesInGap(levels[0], levels[-1], *counted, tuple(levels), positions)
+
+
+def _counts(survey: Survey, about: Floats, earlier: Sequence[Survey]) -> list[list[int]]:
+    """The approximants' resolutions, and the number of states that each has in a range at k = 0."""
+    surveys = *earlier, survey
+    counts = [np.ptp(other.grid_samples(other.first)[0].counts(about)[0]) for other in surveys]
+    return [[other.mesh.resolution for other in surveys], list(map(int, counts))]
 
 
 def _listed(
-    coverage: Coverage,
-    states: list[State],
-    about: Sequence[float] | Floats,
-    earlier: Sequence[Survey],
+    coverage: Coverage, states: list[State], about: Floats, earlier: Sequence[Survey]
 ) -> StatesInGap:
     """A group of placed states. A state that several slices have is listed once."""
     survey, listed = coverage.survey, list[State]()
@@ -99,11 +105,8 @@ def _listed(
         is_repeat = listed and state.cell is not listed[-1].cell
         if not (is_repeat and state.frequency - listed[-1].frequency <= survey.bracket):
             listed.append(state)
-    frequencies = tuple(state.frequency for state in listed)
-    scale = survey.plan.model.length_scale
-    places = tuple(tuple((state.peak * scale).tolist()) for state in listed)
-    counts = _counts(survey, about, earlier)
-    return StatesInGap(frequencies[0], frequencies[-1], *counts, frequencies, places)
+    places = [(state.peak * survey.plan.model.length_scale).tolist() for state in listed]
+    return _group([state.frequency for state in listed], places, *_counts(survey, about, earlier))
 
 
 def _with_density(

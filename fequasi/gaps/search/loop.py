@@ -34,10 +34,14 @@ _HEADROOM = 1.15  # the elements are sized this far above the window, as a gap m
 _MORE_HEADROOM = 1.3  # if one reaches further still; each such step starts the search again
 _INHERITED_ERROR = 1 / 3  # of tol; an error that larger approximants inherit is first cut to this
 # For reports of progress: the share of the remaining work that each kind of step usually is.
-_SURVEY_SHARE = 0.45
-_SOURCE_SHARE = 0.08
+_FIRST_SHARE = 0.4  # the survey of the first approximant
+_LATER_SHARE = 0.85  # that of a later one
+_SOURCE_SHARE = 0.04  # one source of error on an approximant
+_PERIODIC_SHARE = 0.5  # one source of error on a crystal
+_MESHING_SHARE = 0.08  # of a survey
+_COUNTING_SHARE = 0.9  # of the rest of a survey
 _STEPS_PER_WIDTH = 3  # counts for each min_width that is searched
-_STEPS_PER_REGION = 60  # and for the edges of each gap
+_STEPS_PER_GAP = 20  # and for the edges of each gap
 
 Step = Callable[[], None]
 
@@ -84,20 +88,20 @@ class GapSearch:
 
     def _open_stretches(self, evidence: list[Evidence], width: float) -> list[Stretch]:
         """Where this evidence and all the earlier leave room for a gap in the window."""
-        low, high = self.request.low + self.request.tol, self.request.high - self.request.tol
+        low, high = self.request.low + self.request.slack, self.request.high - self.request.slack
         stretches = empty_stretches([*self._evidence, *evidence], width)
         return [stretch for stretch in stretches if stretch.lower < high and stretch.upper > low]
 
     def _missing(self, gaps: Sequence[tuple[Bar, Bar]]) -> list[Stretch]:
         """Where the infinite structure may have a gap, apart from those that would be reported.
 
-        Each edge is only asked to tol, so such a gap counts if it is wider than min_width + 2 tol.
+        No edge is known exactly, so such a gap counts if it passes min_width by twice the slack.
         """
         request = self.request
         evidence = self.latest.trusted_evidence([bar for gap in gaps for bar in gap], is_last=True)
         reported = _rows_of([(a, b) for a, b in gaps if request.wants(a.frequency, b.frequency)])
         evidence.append(filled(*reported.T))
-        return self._open_stretches(evidence, request.min_width + 2 * request.tol)
+        return self._open_stretches(evidence, request.min_width + 2 * request.slack)
 
     # Choosing a step.
 
@@ -172,8 +176,9 @@ class GapSearch:
 
     def _refine(self, source: Source, bars: Sequence[Bar]) -> None:
         latest = self.latest
-        text = f"resolution {latest.survey.mesh.resolution:,}, the error from {source.name}s"
-        with stage(_SOURCE_SHARE, text.replace("ss", "s"), 4 * len(bars)):
+        mesh = latest.survey.mesh
+        share = _PERIODIC_SHARE if mesh.is_periodic else _SOURCE_SHARE
+        with stage(share, f"resolution {mesh.resolution:,}, {source.name} error", 4 * len(bars)):
             source.refine([bar.edge for bar in bars])
             if source is latest.offsets and latest.coverage and not latest.survey.is_exact:
                 latest.coverage.meet_surroundings()
@@ -224,13 +229,14 @@ class GapSearch:
     ) -> Approximation:
         """Survey an approximant's first slice, and then the others that every gap needs."""
         plan, request = self.plan, self.request
-        with stage(_SURVEY_SHARE, f"resolution {mesh.resolution:,}"):
-            with stage(0.1, "meshing", steps=1):
+        known = earlier[-1].final_edges if earlier else np.zeros((0, 2))
+        with stage(_LATER_SHARE if earlier else _FIRST_SHARE, f"resolution {mesh.resolution:,}"):
+            with stage(_MESHING_SHARE, "meshing", steps=1):
                 approximation = Approximation(survey := Survey(plan, mesh, regions), earlier)
-            widths = np.diff(survey.regions).sum() / request.min_width * (regions is None)
-            steps = _STEPS_PER_WIDTH * widths + _STEPS_PER_REGION * len(survey.regions)
-            with stage(0.75 if plan.has_offsets else 1.0, "counting", steps):
-                survey.start_near(earlier[-1].final_edges if earlier else np.zeros((0, 2)))
+            widths = (np.diff(survey.regions).sum() - 2 * np.diff(known).sum()) / request.min_width
+            steps = _STEPS_PER_WIDTH * max(widths, 0) + _STEPS_PER_GAP * max(len(known), 1)
+            with stage(_COUNTING_SHARE, "counting", steps):
+                survey.start_near(known)
                 survey.include(survey.first)
             if regions is None:
                 request.offer(unsure(report(approximation, approximation.bars(), [], None, False)))

@@ -32,7 +32,7 @@ _PER_AREA = 0.5  # over the square of the period in cells, for the environments 
 _CONFINEMENT = 8  # a length L moves the edge of a gap of width w by 1 / (this epsilon w L^2)
 _PER_REFINEMENT = 0.1  # the factor on the elements' error at each refinement
 
-_FEWEST_CELLS = 38  # a smaller approximant lacks too many environments to rule out a gap
+FEWEST_CELLS = 38  # a smaller approximant lacks too many environments to rule out a gap
 _SCAN_ERROR = 1 / 4  # of min_width; the levels of the first approximant should err by no more
 _GROWTH = 1.9  # at least, between approximants; closer ones could agree for that reason alone
 _LESS_STRAIN = 1 / 3  # at most, between approximants of a structure that changes continuously
@@ -139,7 +139,7 @@ class Plan(ABC):
 
     def can_rule_out_gaps(self, error: float) -> bool:
         """Whether levels with this error can show that a range holds no gap of min_width."""
-        return error <= _SCAN_ERROR * self.request.min_width + self.request.tol
+        return error <= _SCAN_ERROR * self.request.min_width + self.request.slack
 
     @abstractmethod
     def level_error(self, mesh: Mesh, space: Space) -> tuple[float, float]:
@@ -250,9 +250,9 @@ class CellPlan(Plan):
         least = _SMALLEST_TILING if self.model.tiling else _SMALLEST_CELL
         meshes = [self.mesh_on(cell := next_approximant(self.model, min(least, most, scan)))]
         may_go_on = at_most(MOST_STEPS, "the search for a first approximant")
-        while scan >= _FEWEST_CELLS and may_go_on():
+        while scan >= FEWEST_CELLS and may_go_on():
             error = self.strain_error(best := meshes[-1]) * request.high
-            if error <= _SCAN_ERROR * request.min_width and best.resolution >= _FEWEST_CELLS:
+            if error <= _SCAN_ERROR * request.min_width and best.resolution >= FEWEST_CELLS:
                 break
             if (cell := next_approximant(self.model, cell.resolution + 1)).resolution > most:
                 break
@@ -328,7 +328,7 @@ class CellPlan(Plan):
 
     def level_error(self, mesh: Mesh, space: Space) -> tuple[float, float]:
         elements = self.budget.element_error * _PER_REFINEMENT**mesh.refinements
-        is_too_small = self.has_windows and mesh.strain and mesh.resolution < _FEWEST_CELLS
+        is_too_small = self.has_windows and mesh.strain and mesh.resolution < FEWEST_CELLS
         return max(self.strain_error(mesh), elements), self.request.min_width * bool(is_too_small)
 
 

@@ -39,7 +39,7 @@ def report(
     """
     survey, request = latest.survey, latest.plan.request
     wanted = [pair for pair in candidates if request.wants(pair[0].frequency, pair[1].frequency)]
-    gaps, groups = [_gap(survey, *pair) for pair in wanted], list[StatesInGap]()
+    gaps, groups = [_gap(latest, *pair, is_final) for pair in wanted], list[StatesInGap]()
     if is_final and latest.coverage:
         groups = groups_of(latest.coverage, [other.survey for other in latest.earlier])
     if survey.is_stack and gaps:
@@ -68,19 +68,18 @@ def report(
     )
 
 
-def _gap(survey: Survey, lower: Bar, upper: Bar) -> Gap:
+def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
     """A gap's error is that of its worse edge. A part that was never measured may close the gap."""
-    worse = max(lower, upper, key=lambda bar: bar.error)
-    unknown = {
-        source.name: worse.edge.width for source, known in worse.estimates.items() if not known
-    }
-    found = worse.parts | unknown
-    parts = {name: float(found[name]) for name in ERROR_PARTS if name in found}
-    error, ledger = sum(parts.values()), survey.first.ledger
-    count = survey.grid_samples(survey.first)[0].count(lower.edge.frequency + survey.bracket)
-    inside = (
-        survey.grid_samples(survey.first)[0].count(upper.edge.frequency - survey.bracket) - count
-    )
+    survey, parts = latest.survey, []
+    for bar in lower, upper:
+        unknown = [source.name for source, estimate in bar.estimates.items() if not estimate]
+        found = bar.parts | dict.fromkeys(unknown, bar.edge.width)
+        if not (is_final or latest.earlier or survey.is_stack or survey.is_exact):
+            found["approximant"] = min(found["approximant"], 2 * survey.margin)  # for the present
+        parts.append({name: float(found[name]) for name in ERROR_PARTS if name in found})
+    worse = max(parts, key=lambda part: sum(part.values()))
+    error, origin = sum(worse.values()), survey.grid_samples(survey.first)[0]
+    count, upto = origin.count(lower.edge.clear), origin.count(upper.edge.clear)
     return Gap(
         float(lower.frequency),
         float(upper.frequency),
@@ -89,8 +88,8 @@ def _gap(survey: Survey, lower: Bar, upper: Bar) -> Gap:
         converged=error <= survey.plan.request.tol,
         density=count / survey.first.space.mesh.measure,
         band=count,
-        states_inside=inside if ledger.set_aside else 0,
-        error_parts=parts,
+        states_inside=upto - count,
+        error_parts=worse,
     )
 
 
