@@ -161,8 +161,11 @@ def _variables(gaps: Sequence[Gap]) -> Variables:
     kinds |= dict.fromkeys(("density", "excess", *GUARANTEED), "f8")
     kinds |= {"band": "i8", "states_inside": "i8", "converged": "?"}
     columns = {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
-    labels = [gap.label for gap in gaps]
-    return along("gap", **columns) | (along("gap axis", label=labels) if any(labels) else {})
+    labels, variables = [gap.label for gap in gaps], along("gap", **columns)
+    if names := list(dict.fromkeys(name for gap in gaps for name in gap.error_parts)):
+        parts = [[gap.error_parts.get(name, 0.0) for name in names] for gap in gaps]
+        variables |= along("part", part=names) | along("gap part", error_parts=parts)
+    return variables | (along("gap axis", label=labels) if any(labels) else {})
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,9 @@ from scans import Scan, verdict
 import fequasi as fq
 
 WALLS = fq.penrose(0.0, 12, wall=0.12)
-EDGES = 0.3616, 0.4312  # `guarantee_gap` on 3,571 sites proves the part from 0.3756 to 0.4172
+# On 3,571 sites the gap ends at these levels, apart from one state at each edge that is bound to
+# a matching-rule violation. `guarantee_gap` there proves the part from 0.3756 to 0.4172.
+EDGES = 0.36074, 0.43140
 ROUGH = {"polarization": "TE", "order": 2, "mesh_size": 0.5}
 
 
@@ -42,4 +44,4 @@ def test_the_scan_sees_a_missing_gap_and_a_gap_that_holds_states(gaps, scan):
 @pytest.mark.long
 def test_penrose_walls_have_their_te_gap_at_the_defaults():
     gaps = fq.find_gaps(WALLS, 0.3, 0.45, polarization="TE")
-    assert any((gap.lower, gap.upper) == pytest.approx(EDGES, abs=3e-3) for gap in gaps)
+    assert any((g.lower, g.upper) == pytest.approx(EDGES, abs=0.8 * g.error) for g in gaps)
