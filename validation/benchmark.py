@@ -16,7 +16,7 @@ import tempfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -30,6 +30,7 @@ from contenders import MEMORY_CASES, OCTAGONAL
 import fequasi as fq
 
 BASELINE = "a42ef1a"
+LAST_RELEASE = "843f8ee"
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,11 @@ def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> 
 
 
 @cache
-def baseline() -> Path:
-    """The source of the first release, from git."""
+def baseline(commit: str = BASELINE) -> Path:
+    """The source of a release, from git."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
-    command = ["git", "archive", "--format=zip", BASELINE, "fequasi"]
+    command = ["git", "archive", "--format=zip", commit, "fequasi"]
     archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
     zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
     return folder
@@ -104,25 +105,18 @@ def _beside(name: str, ours: Timed, theirs: Timed) -> dict:
     return {"job": name, **times, "ratio": theirs.seconds / ours.seconds, **sizes}
 
 
-def _searches(*names: str) -> None:
-    rows = []
-    for name in names:
-        ours, theirs = plane("search", name), before("search", name)
-        widest = ours.value[:2]
-        facts = {"error bar": widest[:, 2].max(), "converged": bool(widest[:, 3].all())}
-        facts["difference"] = np.abs(widest[:, :2] - theirs.value[:2, :2]).max()
+def searches() -> None:
+    """find_gaps at its defaults, beside the last release's. Its time is the baseline here."""
+    release, rows = baseline(LAST_RELEASE), []
+    jobs = {name: partial(plane, "search", name) for name in planes.SEARCHES}
+    jobs["diamond"] = partial(volume, "search")
+    jobs["Fibonacci"] = lambda source: _run("contenders.py", source, "fibonacci_gaps", (), 60)
+    for name, job in jobs.items():
+        ours, theirs = job(source=ROOT), job(source=release)
+        widest, other = (np.atleast_2d(run.value)[0] for run in (ours, theirs))
+        facts = {"gap": str(widest.round(5)), "difference": np.abs(widest - other)[:2].max()}
         rows.append(_beside(name, ours, theirs) | facts)
     show(rows)
-
-
-def searches() -> None:
-    """find_gaps at its defaults, from 0 to 0.5; the last columns are for the two widest gaps."""
-    _searches("octagonal rods", "Penrose rods", "dodecagonal rods", "15 holes")
-
-
-def walls() -> None:
-    """The same on octagonal walls, TE."""
-    _searches("octagonal walls")
 
 
 def large() -> None:
@@ -143,13 +137,6 @@ def supercells() -> None:
     """Meshing and assembly of twisted lattices of holes, beside the baseline's for 182."""
     runs, theirs = [plane("supercell", m) for m in (5, 8, 13)], before("supercell", 5)
     show([_beside(f"{run.value} holes", run, theirs) for run in runs])
-
-
-def overlaid() -> None:
-    """find_gaps at its defaults, beside the baseline's on octagonal rods."""
-    runs = {name: plane("search", name) for name in ("8-fold interference", "rods at 30 degrees")}
-    theirs = before("search", "octagonal rods")
-    show([_beside(n, run, theirs) | {"gap": str(run.value[0].round(5))} for n, run in runs.items()])
 
 
 def bilayer() -> None:
@@ -234,12 +221,6 @@ def solids() -> None:
     )
 
 
-def diamond() -> None:
-    """find_gaps at its defaults, on the diamond lattice of spheres."""
-    ours, theirs = volume("search"), volume("search", source=baseline())
-    show([_beside(f"{ours.value.round(5)}", ours, theirs) | {"its bar": theirs.value[2]}])
-
-
 def tilings(sites: int = 32, factor: float = 1000, orders=(3, 2)) -> None:
     """Icosahedral spheres and rods on 32 sites: building and one count, at the default sizes."""
     rows = []
@@ -298,14 +279,14 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PLANES = (searches, walls, large, guarantee, supercells, overlaid, bilayer)
+PLANES = (searches, large, guarantee, supercells, bilayer)
 PARTS = (
     *PLANES,
     fibonacci,
     windows,
     octagonal_41,
     octagonal_239,
-    *(solids, diamond, tilings, tilings_136),
+    *(solids, tilings, tilings_136),
     growth,
     memory,
     orderings,

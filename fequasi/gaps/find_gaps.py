@@ -49,8 +49,9 @@ def find_gaps(
 ) -> Gaps:
     """Every gap at least `min_width` wide that overlaps the window, reported whole.
 
-    The mesh is refined until each edge's estimated error is below `tol`. If that is out of reach,
-    the result says so, and an AccuracyWarning is given.
+    The search goes on until each edge's estimated error is below `tol`, and every other interval of
+    `min_width` is known to hold a state. If that is out of reach, the result names the largest part
+    of the error and the setting that would cure it, and an AccuracyWarning is given.
 
     The gaps are those of the infinite structure. For n >= 3, states that a rare pattern binds
     divide a gap, and are listed in the result's `states`.
@@ -59,7 +60,7 @@ def find_gaps(
     in_plane, axial, ambient, offset: as for `discretize`.
     incidence: as for `discretize`, or the ends of a range, for the gaps that all its angles have in
         common. (0, 90) with "both" gives those of an omnidirectional mirror.
-    max_resolution: the finest resolution to try, in place of the built-in limit on effort.
+    max_resolution: the finest resolution to try, in place of the built-in budget.
     order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
         gap's error holds what they leave.
     progress: True for a bar on standard error, or a function of (share done, text).

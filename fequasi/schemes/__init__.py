@@ -1,4 +1,4 @@
-"""Each kind of discretisation: its element, sizes, defaults, limits and way of refining.
+"""Each kind of discretisation: its element, sizes, defaults and way of refining.
 
 This is where the dimensions differ. Later packages ask `scheme_for`, and do not branch on them.
 """

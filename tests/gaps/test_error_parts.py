@@ -45,9 +45,7 @@ def test_each_edge_is_a_level_of_the_sample_that_it_names(gaps):
                 gaps.crystal, sample.resolution, 1.2 * edge, offset=sample.offset or None, **light
             )
             (level,) = problem.bands(sample.band, sample.band, sample.k).frequencies
-            assert level == pytest.approx(
-                edge, abs=gap.error
-            )
+            assert level == pytest.approx(edge, abs=gap.error)
 
 
 def test_files_and_datasets_keep_the_parts_and_the_samples(gaps, tmp_path):

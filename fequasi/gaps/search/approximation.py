@@ -62,7 +62,7 @@ class Approximation:
         self.offsets: Offsets | None = None
         self.elements = Discretisation(survey)
         self.wavevectors = (StripWavevectors if survey.is_stack else CellWavevectors)(survey)
-        self._drift_errors: dict[tuple[int, float], float] = {}
+        self._twist_errors: dict[tuple[int, float], float] = {}
         self.final_edges: Floats = np.zeros((0, 2))  # set when the search moves on
 
     @property
@@ -136,7 +136,7 @@ class Approximation:
         if survey.is_exact:
             return 0.0
         if mesh.is_periodic:
-            return self._drift_errors.get((edge.side, edge.frequency), edge.width)
+            return self._twist_errors.get((edge.side, edge.frequency), edge.width)
         errors = []
         for other in self.earlier[-2:]:
             older = other.survey.mesh
@@ -150,16 +150,15 @@ class Approximation:
         least = self.plan.strain_error(mesh) * edge.frequency
         return max(min(max(errors, default=edge.width), edge.width), least)
 
-    def measure_drift(self, edge: Edge) -> bool:
-        """At a slight twist, find how far the true edge is from the extremum over offsets.
+    def lacks_twist_error(self, edge: Edge) -> bool:
+        """Whether a small periodic cell stands for a slight twist, and this edge is unmeasured."""
+        is_twisted = self.survey.mesh.is_periodic and not self.survey.is_exact and self.offsets
+        return bool(is_twisted) and (edge.side, edge.frequency) not in self._twist_errors
 
-        The result says whether there was anything to do.
-        """
+    def measure_twist_error(self, edge: Edge) -> None:
+        """Find from the band's curvature how far the twist moves an edge."""
         survey, offsets, cell = self.survey, self.offsets, edge.sample.slice.cell
-        if survey.is_exact or not survey.mesh.is_periodic or not offsets or not cell:
-            return False
-        if (edge.side, edge.frequency) in self._drift_errors:
-            return False
+        assert offsets and cell
         model, height = self.plan.model, inward(edge.side) * edge.frequency
         place = offsets.place_of(cell.model.origin[model.dim :])
         with stage(0.5, "the twist's error"):
@@ -173,8 +172,8 @@ class Approximation:
         zero_point = math.sqrt(in_k * in_offset) / (2 * math.pi)
         scaling = max(stretch(model, cell), _TURNING * cell.strain) * edge.frequency
         error = cell.drift * (_CONFINEMENT * zero_point + _FIRST_ORDER * in_offset) + scaling
-        self._drift_errors[edge.side, edge.frequency] = float(error)
-        return True
+        self._twist_errors[edge.side, edge.frequency] = float(error)
+        survey.settle()
 
     def trusted_evidence(self, bars: Sequence[Bar], is_last: bool) -> list[Evidence]:
         """What this approximant shows of the infinite structure.

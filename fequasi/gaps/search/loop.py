@@ -61,15 +61,19 @@ def _search_up_to(top: float, request: Request) -> Search:
 
 
 class GapSearch:
-    """The latest approximant, and the evidence that the earlier ones have left."""
+    """The latest approximant, and the evidence that the earlier ones have left.
+
+    A gap is held as two `Bar`s, for its lower and its upper edge.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.request = plan, plan.request
         self._evidence: list[Evidence] = []
+        # For a structure with windows: its local environments, and those that bound no state.
         self._environments: Environments | None = None
         self._harmless: list[Harmless] = []
         self._is_at_limit = False  # whether a mesh has proved too large for the memory
-        self.latest = self._approximation(plan.first(), None, [])
+        self.latest = self._approximation(plan.first(), None, [], _rows([]))
 
     def run(self) -> Search:
         """Take steps until nothing is left that is both needed and affordable."""
@@ -108,6 +112,7 @@ class GapSearch:
     def _next_step(self, gaps: Sequence[tuple[Bar, Bar]], missing: list[Stretch]) -> Step | None:
         """Measure what is unknown, then lower the worst bar, then look for missing gaps."""
         latest, request = self.latest, self.request
+        # A gap matters if it is to be reported, or if it may prove wide enough for that.
         bars = [
             bar
             for lower, upper in gaps
@@ -118,21 +123,20 @@ class GapSearch:
         for source in latest.sources:
             if unmeasured := [bar for bar in bars if not bar.estimates[source]]:
                 return partial(self._refine, source, unmeasured)
-        if [bar for bar in bars if latest.measure_drift(bar.edge)]:
-            return latest.survey.settle
+        if edge := next((bar.edge for bar in bars if latest.lacks_twist_error(bar.edge)), None):
+            return partial(latest.measure_twist_error, edge)
         larger = self._larger()
         if larger and larger.resolution > latest.survey.most_resolution:
             larger = None
         too_large = sorted((b for b in bars if b.error > request.tol), key=lambda b: -b.error)
         remedies = {bar: self._remedy(bar, larger) for bar in too_large}
-        for remedy in filter(None, remedies.values()):
-            if isinstance(remedy, Source):
-                return partial(
-                    self._refine, remedy, [b for b in too_large if remedies[b] is remedy]
-                )
+        remedy = next(filter(None, remedies.values()), None)  # for the worst bar that has one
+        if isinstance(remedy, Source):
+            return partial(self._refine, remedy, [b for b in too_large if remedies[b] is remedy])
+        if missing and not remedy:  # more exact levels leave less room for a gap
+            remedy = self._finer() if latest.survey.is_exact else larger
+        if remedy:
             return partial(self._move_to, remedy, gaps)
-        if missing and (mesh := larger or self._finer_if_exact()):
-            return partial(self._move_to, mesh, gaps)
         if too_large and not latest.earlier and (mesh := self.plan.smaller(latest.survey.mesh)):
             return partial(self._compare_with, mesh, gaps)
         return None
@@ -140,7 +144,7 @@ class GapSearch:
     def _remedy(self, bar: Bar, larger: Mesh | None) -> Source | Mesh | None:
         """What would lower the largest part of a bar that can be lowered at all.
 
-        That is more work on one source of error, or a new mesh.
+        The remedy is either more work on one source of error, or a new mesh.
         """
         latest = self.latest
         remedies: dict[str, Source | Mesh] = {}
@@ -149,28 +153,27 @@ class GapSearch:
         if not latest.survey.mesh.is_periodic and (finer := self._finer()):
             remedies["elements"] = finer
         for source, estimate in bar.estimates.items():
+            # Several estimates may add to one part. A source helps if it makes most of its part.
             can_go_on = estimate and estimate.progress < Progress.FINAL
-            if estimate and can_go_on and 2 * estimate.parts[source.name] > bar.parts[source.name]:
+            if estimate and can_go_on and estimate.parts[source.name] > bar.parts[source.name] / 2:
                 remedies[source.name] = source
-        for source in latest.sources:
-            remedy, part = remedies.get(source.name), bar.parts.get(source.name, 0.0)
-            is_urgent = source.is_inherited and part > _INHERITED_ERROR * self.request.tol
-            if is_urgent and larger and remedy not in (None, larger):
-                return remedy
+        # The elements' error, and a local state's error from offsets, carry over to a larger
+        # approximant. Lowering them there would cost more, so they are lowered first.
+        for name in (source.name for source in latest.sources if source.is_inherited and larger):
+            is_large = bar.parts.get(name, 0.0) > _INHERITED_ERROR * self.request.tol
+            if is_large and remedies.get(name, larger) is not larger:
+                return remedies[name]
         fixed = sum(error for name, error in bar.parts.items() if name not in remedies)
-        name = max(remedies, key=lambda name: bar.parts.get(name, 0.0), default=None)
         # Once the parts that cannot be lowered pass tol, work on a smaller part would be wasted.
         least = fixed if fixed >= self.request.tol else 0.0
-        return remedies[name] if name and bar.parts.get(name, 0.0) > least else None
+        worthwhile = [name for name in remedies if bar.parts.get(name, 0.0) > least]
+        return remedies[max(worthwhile, key=bar.parts.__getitem__)] if worthwhile else None
 
     def _larger(self) -> Mesh | None:
         return None if self._is_at_limit else self.latest.survey.larger
 
     def _finer(self) -> Mesh | None:
         return None if self._is_at_limit else self.latest.survey.finer
-
-    def _finer_if_exact(self) -> Mesh | None:
-        return self._finer() if self.latest.survey.is_exact else None
 
     # The steps.
 
@@ -181,7 +184,7 @@ class GapSearch:
         with stage(share, f"resolution {mesh.resolution:,}, {source.name} error", 4 * len(bars)):
             source.refine([bar.edge for bar in bars])
             if source is latest.offsets and latest.coverage and not latest.survey.is_exact:
-                latest.coverage.meet_surroundings()
+                latest.coverage.meet_surroundings()  # the new slices may have new rare states
             latest.survey.settle()
 
     def _move_to(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
@@ -196,12 +199,12 @@ class GapSearch:
         earlier, carried = [*previous.earlier], []
         if mesh.resolution > previous.survey.mesh.resolution:
             earlier.append(previous)
-        if previous.offsets and mesh.cell:
+        if previous.offsets and mesh.cell:  # go on at the offsets that hold the edges' states
             carried = previous.offsets.carried_to(mesh.cell, [bar.edge for bar in bars])
             mesh = replace(mesh, cell=mesh.cell.at(carried[0])) if carried else mesh
         previous.final_edges = _rows_of(gaps)
         try:
-            self.latest = self._approximation(mesh, regions, earlier, carried)
+            self.latest = self._approximation(mesh, regions, earlier, _rows_of(gaps), carried)
         except TooLargeError:
             self._is_at_limit = True
             return
@@ -212,7 +215,7 @@ class GapSearch:
 
     def _compare_with(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
         """Find the same gaps on a smaller approximant, as no larger one can be afforded."""
-        other = self._approximation(mesh, _rows_of(gaps), [self.latest])
+        other = self._approximation(mesh, _rows_of(gaps), [], _rows_of(gaps))
         for _ in range(2):  # measure the spread over offsets, and then optimise
             if other.offsets and (edges := [e for pair in other.survey.edges() for e in pair]):
                 other.offsets.refine(edges)
@@ -225,12 +228,18 @@ class GapSearch:
         mesh: Mesh,
         regions: Floats | None,
         earlier: list[Approximation],
+        known: Floats,
         carried: Sequence[Floats] = (),
     ) -> Approximation:
-        """Survey an approximant's first slice, and then the others that every gap needs."""
+        """Survey an approximant's first slice, and then the others that every gap needs.
+
+        regions: where to look, as rows (low, high); None for the whole window.
+        known: the gaps of another approximant, from which the counts start.
+        """
         plan, request = self.plan, self.request
-        known = earlier[-1].final_edges if earlier else np.zeros((0, 2))
-        with stage(_LATER_SHARE if earlier else _FIRST_SHARE, f"resolution {mesh.resolution:,}"):
+        with stage(
+            _FIRST_SHARE if regions is None else _LATER_SHARE, f"resolution {mesh.resolution:,}"
+        ):
             with stage(_MESHING_SHARE, "meshing", steps=1):
                 approximation = Approximation(survey := Survey(plan, mesh, regions), earlier)
             widths = (np.diff(survey.regions).sum() - 2 * np.diff(known).sum()) / request.min_width
@@ -238,7 +247,7 @@ class GapSearch:
             with stage(_COUNTING_SHARE, "counting", steps):
                 survey.start_near(known)
                 survey.include(survey.first)
-            if regions is None:
+            if regions is None:  # something to show, and to offer on Ctrl-C
                 request.offer(unsure(report(approximation, approximation.bars(), [], None, False)))
             if plan.has_windows and plan.has_offsets and not self._environments:
                 self._environments = Environments(plan.model)
@@ -256,4 +265,4 @@ def _rows(stretches: Sequence[Stretch]) -> Floats:
 
 
 def _rows_of(gaps: Sequence[tuple[Bar, Bar]]) -> Floats:
-    return np.reshape([(lower.edge.frequency, lower.edge.far) for lower, _ in gaps], (-1, 2))
+    return np.reshape([(a.edge.frequency, b.edge.frequency) for a, b in gaps], (-1, 2))

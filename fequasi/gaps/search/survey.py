@@ -83,9 +83,14 @@ class Survey:
     """The samples of one approximant, within some ranges of frequency.
 
     regions: rows (low, high). A stretch is followed only if it reaches well into one of them.
-    included: the slices that have no state in any stretch, at any wavevector of the grid.
-    bracket: how closely the ends of the stretches are located.
+    included: the slices that have no state in any stretch, at any wavevector of the grid. The other
+        slices are trials of an optimisation, which were solved at one wavevector only.
+    is_exact: whether the mesh is of the structure itself, with nothing approximated but elements.
+    level_error: how far a level may be from the truth: a share of its frequency, plus a distance.
+    margin: that error at the high end of the window.
     narrowest: the width below which a stretch is not followed.
+    step: the spacing of the grid of frequencies on which the first counts are made.
+    bracket: how closely the ends of the stretches are located in the end.
     """
 
     def __init__(self, plan: Plan, mesh: Mesh, regions: Floats | None = None) -> None:
@@ -99,6 +104,7 @@ class Survey:
 
         space = self.first.space
         self.is_stack = not isinstance(plan.scheme, ClosedScheme)
+        # A stack's mesh is a few long strips, called towers, and has no cell.
         towers = space.mesh.towers if isinstance(space, StripSpace) else None
         self.is_exact = towers.exact if towers else not mesh.strain
         self.size = towers.span if towers else space.mesh.measure
@@ -118,6 +124,7 @@ class Survey:
         per_width = _STRIP_BRACKET if self.is_stack else per_tol
         bracket = min(per_tol * request.tol, per_width * request.min_width)
         self.bracket = max(bracket, ROUNDING * plan.top / 4)
+        # A gap that only just enters the window must still overlap a region by `narrowest`.
         reach = self.narrowest + min(self.margin, request.min_width)
         window = np.array([[request.low - reach, request.high + reach]])
         self.regions = window if regions is None else regions.clip(*window[0])
@@ -139,7 +146,7 @@ class Survey:
 
     @property
     def is_spent(self) -> bool:
-        """Whether no more slices are needed, or allowed."""
+        """Whether no more slices are needed, or the budget for further ones is used up."""
         return len(self.slices) > self.most_slices or not self.stretches()
 
     @property
@@ -157,7 +164,7 @@ class Survey:
         """Another slice of this approximant, with the same elements."""
         make_space = partial(self._sibling, cell)
         self.slices.append(slice_ := Slice(self.first.crystal, cell, make_space))
-        if self.plan.shares_bands:
+        if self.plan.shares_bands:  # then a count on one slice is comparable with any other
             slice_.ledger = self.first.ledger
         for older in self.slices[1 : -self._kept_slices]:
             older.release()
@@ -196,9 +203,10 @@ class Survey:
         return list(dict.fromkeys(self.sample(slice_, place) for place in places))
 
     def levels(self, sample: Sample, edges: Sequence[Edge], sure: bool = False) -> Floats:
-        """Where another sample has the bands of these edges."""
+        """Where another sample has the bands of these edges. With `sure`, counts confirm that."""
         if not isinstance(sample, CellSample):
             return sample.levels(*columns(edges), self.bracket / 2)
+        # Lanczos starts from a shift this far inside the gap, which the level is unlikely to pass.
         depth = max(self.step / 2, 2 * min(self.margin, self.narrowest))
         return np.array(
             [
@@ -212,7 +220,10 @@ class Survey:
     # What the samples have shown.
 
     def evidence(self, spare: int = 0) -> list[Evidence]:
-        """The evidence in each ledger, which must still hold if `spare` states are spurious."""
+        """The evidence in the counts, without any states that only the phason strain creates.
+
+        spare: the evidence must hold even if this many more states are artefacts of the mesh.
+        """
         ledgers = dict.fromkeys(slice_.ledger for slice_ in self.slices)
         return [self._evidence_in(ledger, spare) for ledger in ledgers]
 
@@ -239,14 +250,14 @@ class Survey:
         return float(overlaps.max(initial=0))
 
     def edges(self) -> list[tuple[Edge, Edge]]:
-        """Both ends of each stretch."""
+        """Both ends of each stretch. The stretches must have been probed."""
         pairs = []
         for stretch in self.stretches():
             ends, pair = (stretch.lower, stretch.upper), []
             for side in SIDES:
                 sample = self._samples[stretch.sources[side]]
-                clear = float(sample.counted_in(*ends)[-side])
-                band = sample.count(clear) + side
+                clear = _outermost(sample.counted_in(*ends), side)
+                band = sample.count(clear) + (side == UPPER)
                 pair.append(Edge(side, ends[side], clear, ends[1 - side], sample, band))
             pairs.append((pair[LOWER], pair[UPPER]))
         return pairs
@@ -275,13 +286,14 @@ class Survey:
         assert isinstance(space, ClosedSpace)
         if self.mesh.is_periodic:
             bands, error = origin.count(plan.top), _QUICK_ERROR * plan.request.tol / plan.top
+            # A crystal's reduced model, if it has one, gives all the levels at a k in one go.
             slice_.quick_levels = space.quick_levels(plan.top, error, bands)
             if slice_.quick_levels or bands <= plan.budget.listed_bands:
                 for sample in self.grid_samples(slice_):
                     assert isinstance(sample, CellSample)
                     sample.list_levels(0.0, plan.top)
                 return
-        for low, high in spans if space.mesh.stacked else ():  # each count is then very costly
+        for low, high in spans if space.mesh.stacked else ():  # a count on 3-D tiles is very costly
             below, upto = origin.counts(np.array([low, high]))[0]
             cost = _COUNTS_PER_LIST + (upto - below) / _MODES_PER_COUNT
             if cost < (high - low) / self.step:
@@ -339,20 +351,21 @@ class Survey:
             return None
         clear, choices = [], []  # for each end: the nearest clear count, and a count to make
         for side in SIDES:
+            # An end that no count has set yet is sought on the first sample.
             leader = self._samples[max(stretch.sources[side], 0)]
             counted = leader.counted_in(ends[LOWER], min(stretch.upper, np.nextafter(top, np.inf)))
-            clear.append(float(counted[-side]) if len(counted) else ends[1 - side])
+            clear.append(_outermost(counted, side) if len(counted) else ends[1 - side])
             low, high = sorted((ends[side], clear[side]))
-            if side == UPPER and stretch.upper > top > low >= self._window[1]:
-                probe = Probe(leader, top)  # does the gap end below the top at all?
+            is_endless = side == UPPER and stretch.upper > top
+            if is_endless and self._window[1] <= low < top:
+                probe = Probe(leader, top)  # clear past the window; does it end below the top?
             elif high - low <= precision:
                 continue
-            elif ends[side] in leader.found_levels:
+            elif ends[side] in leader.found_levels:  # one count confirms a computed level
                 probe = Probe(leader, ends[side] + inward(side) * _JUST_INSIDE * self.bracket)
             else:
-                probe = Probe(
-                    leader, self._between(low, high), side if precision < self.step else None
-                )
+                is_last_pass = precision == self.bracket
+                probe = Probe(leader, self._between(low, high), side if is_last_pass else None)
             choices.append((self._overlap(low, high), probe))
         if choices:  # the end that is less certain within the regions comes first
             return max(choices, key=lambda choice: choice[0])[1]
@@ -360,7 +373,7 @@ class Survey:
             if isinstance(sample, CellSample) and sample.has_listed(*ends):
                 continue
             counted = sample.counted_in(stretch.lower, stretch.upper)
-            if not len(counted) or inward(side) * (counted[-side] - clear[side]) > 0:
+            if not len(counted) or inward(side) * (_outermost(counted, side) - clear[side]) > 0:
                 return Probe(sample, clear[side])
         return None
 
@@ -381,8 +394,8 @@ class Survey:
             else:  # the factorisation is the main cost, so Lanczos steps come almost free
                 sample.estimate(frequency, probe.side, self.bracket)
             return
-        # Tiles are eliminated once for each frequency, so the zone's other corners come almost
-        # free. If the count differs at one of them, the frequency lies in a band.
+        # The unknowns inside tiles are condensed once for each frequency, whatever k is. So counts
+        # at the zone's other corners come almost free. If one differs, a band crosses here.
         count = sample.count(frequency)
         for corner in samples[: 2 ** len(sample.place)] if sample in samples else ():
             if corner.count(frequency) != count:
@@ -391,6 +404,10 @@ class Survey:
 
 class PastTopError(Exception):
     """A gap reaches beyond the frequency that the elements were sized for."""
+
+
+def _outermost(frequencies: Floats, side: int) -> float:
+    return float(frequencies[0 if side == LOWER else -1])
 
 
 def unit_grid(counts: Ints) -> Floats:
