@@ -4,6 +4,7 @@ Each judge returns a `Verdict`. A ratio is an edge's true error over the bar tha
 """
 
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -24,6 +25,7 @@ __all__ = ["random_case"]
 RATIOS = 0.4, 0.8, 1.0  # counts only show which of these a ratio stays below
 FAR_LARGER = 3.5  # the judging approximant's resolution, over that of the search
 OTHER_OFFSET = 0.137, -0.211
+MORE_OFFSETS = 16  # at most, on which a range that one slice leaves empty is tested
 LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
 MOST_SITES = 50_000
 
@@ -135,6 +137,23 @@ def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
     return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 4")
 
 
+def _left_by_offsets(ranges: list, gaps: fq.Gaps, first: Scan, others: Iterator[Scan]) -> list:
+    """What is left of one slice's empty ranges, where the structure changes continuously.
+
+    If two slices differ in their count at a frequency, a band passes it at some offset between.
+    """
+    least = gaps.settings["min_width"] + 2 * gaps.settings["tol"]
+    for scan in others:
+        left = []
+        for low, high in ranges:
+            grid = np.linspace(low, high, int(4 * (high - low) / least) + 2).tolist()
+            clear = [f for f in grid if scan.count(f, 0) == first.count((low + high) / 2, 0)]
+            left += [(clear[0], clear[-1])] if clear and clear[-1] - clear[0] >= least else []
+        if not (ranges := left):
+            break
+    return ranges
+
+
 def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     """Plain counts on other slices of larger approximants.
 
@@ -144,19 +163,21 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     is_tiling = case.kind == "tiling"
     top = max([case.window[1], *(gap.upper + gap.error for gap in gaps)])
 
-    def scan_of(resolution: float, order: int, screen: Scan | None = None) -> Scan:
+    def scan_of(resolution: float, screen: Scan | None = None, offset=OTHER_OFFSET) -> Scan:
         crystal, light = case.crystal, case.options["polarization"]
-        offset = OTHER_OFFSET + (0,) * (len(crystal.lattice) - 4)
-        options = {"polarization": light, "offset": offset} | (
-            {} if is_tiling else {"order": order}
-        )
+        offset = tuple(offset) + (0,) * (len(crystal.lattice) - 4)
+        options = {"polarization": light, "offset": offset} | ({} if is_tiling else {"order": 3})
         return Scan(fq.discretize(crystal, int(resolution), top, **options), screen)
 
-    whole = scan_of(1000, 4, scan_of(190, 4)) if is_tiling else scan_of(200, 3)
+    whole = scan_of(1000, scan_of(190)) if is_tiling else scan_of(200)
     result = Verdict(f"{whole.sites:,}", missing=verdict(gaps, whole, count_inside=False).missing)
+    if result.missing and not is_tiling:
+        offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (MORE_OFFSETS, 2))
+        others = (scan_of(whole.sites, offset=offset) for offset in offsets)
+        result.missing = _left_by_offsets(result.missing, gaps, whole, others)
     if not gaps:
         return result
-    scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites), 3)
+    scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites))
     result.judge += f" and {scan.sites:,}"
     larger: list[Scan] = []
 
@@ -169,7 +190,7 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         few = intruders(gap, frequency)
         if not is_tiling or few > LONE_STATES or 2.5 * scan.sites > MOST_SITES:
             return False
-        larger.extend([] if larger else [scan_of(2.5 * scan.sites, 4)])
+        larger.extend([] if larger else [scan_of(2.5 * scan.sites)])
         return abs(larger[0].count(frequency, 0) - larger[0].count(gap.center, 0)) <= few
 
     def edge_ratio(gap: fq.Gap, edge: float, inward: int) -> float:

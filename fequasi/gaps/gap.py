@@ -34,7 +34,8 @@ UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored withou
 class EdgeSample(Shown):
     """Where a gap's edge was found: as band number `band` of one slice, at the wavevector `k`.
 
-    resolution, offset: the approximant and its phason offset, as `discretize` takes them.
+    resolution, offset: the approximant and its phason offset, as `discretize` takes them. The
+        offset is empty if there is none to choose.
     k: as `Problem.bands` takes it.
     polarization: that of the edge's mode, if TM and TE were both searched.
     """

@@ -126,7 +126,7 @@ class Plan(ABC):
 
     @abstractmethod
     def refined(self, mesh: Mesh, space: Space) -> Mesh | None:
-        """The same approximant with finer elements; None if those are at their limit."""
+        """The recipe for this approximant with finer elements; None if those are at their limit."""
 
     @abstractmethod
     def most_resolution(self, mesh: Mesh, space: Space) -> float:

@@ -162,7 +162,7 @@ def _samples(survey: Survey, bars: Sequence[Bar]) -> list[EdgeSample]:
     for bar, k in wavevectors.items():
         slice_ = bar.edge.sample.slice
         model = slice_.cell.model if slice_.cell else survey.plan.model
-        offset = tuple(model.origin[model.dim :].tolist())
+        offset = tuple(model.origin[model.dim :].tolist()) if slice_.cell else model.offset or ()
         k = k[: model.dim] if slice_.cell else k
         result.append(EdgeSample(survey.mesh.resolution, offset, tuple(k.tolist()), bar.edge.band))
     return result
