@@ -25,9 +25,10 @@ __all__ = ["random_case"]
 RATIOS = 0.4, 0.8, 1.0  # counts only show which of these a ratio stays below
 FAR_LARGER = 3.5  # the judging approximant's resolution, over that of the search
 OTHER_OFFSET = 0.137, -0.211
-MORE_OFFSETS = 16  # at most, on which a range that one slice leaves empty is tested
+MORE_OFFSETS = 16  # at most, for a structure that changes continuously with the offset
 LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
 MOST_SITES = 50_000
+MOST_AT_ORDER_4 = 10_000  # sites; a larger judge has order 3, like the search
 
 
 @dataclass
@@ -158,7 +159,7 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     """Plain counts on other slices of larger approximants.
 
     The whole window is scanned on one that is far larger than the first of the search. Each edge is
-    tested on one that is far larger than the last. A tiling is solved at a higher order too.
+    tested on one that is far larger than the last. Most tilings are solved at a higher order.
     """
     is_tiling = case.kind == "tiling"
     top = max([case.window[1], *(gap.upper + gap.error for gap in gaps)])
@@ -166,13 +167,14 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     def scan_of(resolution: float, screen: Scan | None = None, offset=OTHER_OFFSET) -> Scan:
         crystal, light = case.crystal, case.options["polarization"]
         offset = tuple(offset) + (0,) * (len(crystal.lattice) - 4)
-        options = {"polarization": light, "offset": offset} | ({} if is_tiling else {"order": 3})
+        is_rough = not is_tiling or resolution > MOST_AT_ORDER_4
+        options = {"polarization": light, "offset": offset} | ({"order": 3} if is_rough else {})
         return Scan(fq.discretize(crystal, int(resolution), top, **options), screen)
 
     whole = scan_of(1000, scan_of(190)) if is_tiling else scan_of(200)
     result = Verdict(f"{whole.sites:,}", missing=verdict(gaps, whole, count_inside=False).missing)
-    if result.missing and not is_tiling:
-        offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (MORE_OFFSETS, 2))
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (MORE_OFFSETS * (not is_tiling), 2))
+    if result.missing:
         others = (scan_of(whole.sites, offset=offset) for offset in offsets)
         result.missing = _left_by_offsets(result.missing, gaps, whole, others)
     if not gaps:
@@ -193,13 +195,18 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         larger.extend([] if larger else [scan_of(2.5 * scan.sites)])
         return abs(larger[0].count(frequency, 0) - larger[0].count(gap.center, 0)) <= few
 
+    def is_reached(gap: fq.Gap, frequency: float) -> bool:
+        """Whether a band comes this near. A local state may do so at a few offsets only."""
+        band = scan.count(gap.center, 0)
+        if any(scan.count(frequency, k) != band for k in range(len(scan.corners))):
+            return True
+        return any(scan_of(scan.sites, offset=y).count(frequency, 0) != band for y in offsets)
+
     def edge_ratio(gap: fq.Gap, edge: float, inward: int) -> float:
         reached = False  # whether the band has been seen to come near enough
         for ratio in RATIOS:
             step = inward * min(ratio * gap.error, gap.width / 2)
-            band = scan.count(gap.center, 0)
-            reached = reached or ratio * gap.error >= gap.width / 2
-            reached = reached or any(scan.count(edge - step, k) != band for k in range(4))
+            reached = reached or ratio * gap.error >= gap.width / 2 or is_reached(gap, edge - step)
             if reached and not intruders(gap, edge + step):
                 return ratio
             if reached and ratio > RATIOS[0] and are_lone(gap, edge + step):

@@ -233,7 +233,7 @@ class CellPlan(Plan):
     def first(self) -> Mesh:
         if not (smallest := approximant(self.model, 1)).strain:
             return self.mesh_on(smallest, is_periodic=True)
-        scanned = self._candidates[-1]
+        scanned = self._scanned
         if self.has_windows or not (
             small := drifting_approximant(self.model, _DRIFT, _LARGEST_DRIFTING)
         ):
@@ -244,23 +244,28 @@ class CellPlan(Plan):
 
     @cached_property
     def _candidates(self) -> list[Mesh]:
-        """Ever better approximants, up to the first that can rule out a gap of min_width."""
+        """All the approximants in order of size, up to the first that is good enough to scan."""
         request, scan = self.request, self.budget.scan
         most = request.max_resolution or scan
         least = _SMALLEST_TILING if self.model.tiling else _SMALLEST_CELL
-        meshes = [self.mesh_on(cell := next_approximant(self.model, min(least, most, scan)))]
+        meshes = [self.mesh_on(next_approximant(self.model, min(least, most, scan)))]
         may_go_on = at_most(MOST_STEPS, "the search for a first approximant")
         while scan >= FEWEST_CELLS and may_go_on():
-            error = self.strain_error(best := meshes[-1]) * request.high
-            if error <= _SCAN_ERROR * request.min_width and best.resolution >= FEWEST_CELLS:
+            error = self.strain_error(last := meshes[-1]) * request.high
+            if error <= _SCAN_ERROR * request.min_width and last.resolution >= FEWEST_CELLS:
                 break
-            if (cell := next_approximant(self.model, cell.resolution + 1)).resolution > most:
+            if (cell := next_approximant(self.model, last.resolution + 1)).resolution > most:
                 break
-            if self.strain_error(mesh := self.mesh_on(cell)) < self.strain_error(best):
-                meshes.append(mesh)
+            meshes.append(self.mesh_on(cell))
         return meshes
 
-    def _improves(self, cell: Approximant | Mesh, earlier: Approximant | Mesh) -> bool:
+    @property
+    def _scanned(self) -> Mesh:
+        """The best of those."""
+        large = [mesh for mesh in self._candidates if mesh.resolution >= FEWEST_CELLS]
+        return min(large or self._candidates, key=self.strain_error)
+
+    def _improves(self, cell: Approximant, earlier: Approximant) -> bool:
         """Whether one approximant is so much better than another that their difference tells."""
         has_less_strain = self.has_windows or cell.strain < _LESS_STRAIN * earlier.strain
         return has_less_strain and cell.resolution >= _GROWTH * earlier.resolution
@@ -290,7 +295,7 @@ class CellPlan(Plan):
     def larger(self, mesh: Mesh, space: Space) -> Mesh | None:
         if not mesh.cell or not mesh.strain:
             return None
-        scanned = self._candidates[-1]
+        scanned = self._scanned
         if mesh.is_periodic and scanned.strain < mesh.strain / 2:
             return scanned
         cell = self._following(mesh.cell)
@@ -301,7 +306,8 @@ class CellPlan(Plan):
     def smaller(self, mesh: Mesh) -> Mesh | None:
         if mesh.is_periodic:
             return None
-        return next((m for m in self._candidates[::-1] if self._improves(mesh, m)), None)
+        smaller = [m for m in self._candidates if _GROWTH * m.resolution <= mesh.resolution]
+        return min(smaller, key=self.strain_error, default=None)
 
     def most_resolution(self, mesh: Mesh, space: Space) -> float:
         affordable = mesh.resolution * self.budget.size / space.unknowns

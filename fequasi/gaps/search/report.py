@@ -20,7 +20,7 @@ from .approximation import Approximation, Bar
 from .evidence import Stretch
 from .groups import groups_of
 from .plan import Mesh
-from .survey import Edge, Survey
+from .survey import Survey
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
@@ -47,10 +47,8 @@ def report(
     elif groups:
         gaps = _with_groups(gaps, wanted, groups)
     if is_final and gaps:
-        radius, samples = (
-            _covered_radius(survey),
-            _samples(survey, [bar for pair in wanted for bar in pair]),
-        )
+        radius = _covered_radius(survey)
+        samples = _samples(survey, [bar for pair in wanted for bar in pair])
         for i, gap in enumerate(gaps):
             guaranteed = _guaranteed(latest, gap, wanted[i], radius)
             gaps[i] = replace(gap, guaranteed=guaranteed, set_by=tuple(samples[2 * i : 2 * i + 2]))
@@ -63,9 +61,8 @@ def report(
         notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
     cures = _cures(latest, larger)
     reasons = [_missing_gaps(survey, missing, cures), shortfall(gaps, cures)]
-    return Search(
-        gaps, mesh, notes, ", and ".join(filter(None, reasons)) or None, tuple(groups), cures
-    )
+    missed = ", and ".join(filter(None, reasons)) or None
+    return Search(gaps, mesh, notes, missed, tuple(groups), cures)
 
 
 def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
@@ -93,12 +90,6 @@ def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
     )
 
 
-def _count_on_own_slice(survey: Survey, pair: tuple[Bar, Bar]) -> tuple[Edge, int]:
-    """An edge that another slice than the first has set, if any, and the count on that slice."""
-    edge = min((bar.edge for bar in pair), key=lambda edge: edge.sample.slice is survey.first)
-    return edge, int(edge.sample.slice.ledger.renumbered(np.array(edge.band - edge.side)))
-
-
 def _with_groups(
     gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
 ) -> list[Gap]:
@@ -106,21 +97,15 @@ def _with_groups(
 
     The first slice's density is that of the part whose own count differs least from the slice's.
     """
-    counts, result = (
-        [
-            max(abs(b.edge.band - b.edge.side - g.band) for b in pair)
-            for g, pair in zip(gaps, bars, strict=True)
-        ],
-        [],
-    )
+    pairs, result = zip(gaps, bars, strict=True), []
+    changes = [max(abs(b.edge.band - b.edge.side - gap.band) for b in pair) for gap, pair in pairs]
     for gap in gaps:
         parts = [i for i, other in enumerate(gaps) if other.band == gap.band]
-        known = gaps[min(parts, key=counts.__getitem__)].center
+        known = gaps[min(parts, key=changes.__getitem__)].center
         low, high = sorted((known, gap.center))
         between = sum(group.density for group in groups if low < group.lower < high)
-        result.append(
-            replace(gap, density=gap.density + math.copysign(between, gap.center - known))
-        )
+        change = math.copysign(between, gap.center - known)
+        result.append(replace(gap, density=gap.density + change))
     return result
 
 
@@ -133,9 +118,12 @@ def _with_labels(
     assert isinstance(sample, StripSample)
     if model.ndim > 2:
         rare, found = latest.coverage.environments.rare_densities if latest.coverage else {}, []
-        for edge, count in (_count_on_own_slice(survey, pair) for pair in bars):
-            assert edge.sample.slice.cell
-            found.append(closed_label(model, edge.sample.slice.cell, count, rare))
+        for pair in bars:  # a slice that has a rare state at an edge tells the most
+            edge = min((bar.edge for bar in pair), key=lambda e: e.sample.slice is survey.first)
+            slice_ = edge.sample.slice
+            assert slice_.cell
+            count = int(slice_.ledger.renumbered(np.array(edge.band - edge.side)))
+            found.append(closed_label(model, slice_.cell, count, rare))
     else:
         space, middles = sample.space, np.array([lower.edge.middle for lower, _ in bars])
         turns, found = space.tower_chains.rotations(space.eigenvalues(middles)).T, []
@@ -175,7 +163,7 @@ def _guaranteed(
     request, lower, upper = latest.plan.request, gap.lower, gap.upper
     if request.model.has_jumps:
         return None
-    if latest.coverage and gap.states_inside:
+    if latest.coverage and latest.survey.first.ledger.set_aside:
         parts = [(max(lower, s.lower), min(upper, s.upper)) for s in latest.coverage.first_gaps]
         lower, upper = max(parts, key=lambda part: part[1] - part[0])
     skipped = () if latest.survey.mesh.is_periodic else ("approximant", "offset", "wavevector")
@@ -198,9 +186,8 @@ def _covered_radius(survey: Survey) -> float:
 def _coverage_note(latest: Approximation) -> str:
     count, parts = len(latest.survey.slices), latest.coverage.summary if latest.coverage else []
     if latest.offsets:
-        parts.append(
-            f"what changes continuously was {'not ' * (not latest.offsets.is_resolved)}resolved"
-        )
+        verdict = "resolved" if latest.offsets.is_resolved else "not resolved"
+        parts.append(f"what changes continuously was {verdict}")
     covered = f": {', and '.join(parts)}" if parts else ""
     union = _UNION if latest.survey.is_exact else ""
     return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{covered}."
