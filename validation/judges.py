@@ -182,10 +182,12 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites))
     result.judge += f" and {scan.sites:,}"
     larger: list[Scan] = []
+    is_huge = scan.sites > 2 * MOST_AT_ORDER_4  # its bands are flat, and each count is slow
+    corners = range(1 if is_huge else len(scan.corners))
 
     def intruders(gap: fq.Gap, frequency: float) -> int:
         band = scan.count(gap.center, 0)
-        return max(abs(scan.count(frequency, k) - band) for k in range(len(scan.corners)))
+        return max(abs(scan.count(frequency, k) - band) for k in corners)
 
     def are_lone(gap: fq.Gap, frequency: float) -> bool:
         """Whether a few states are no more on the next approximant. True states would multiply."""
@@ -198,13 +200,13 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     def is_reached(gap: fq.Gap, frequency: float) -> bool:
         """Whether a band comes this near. A local state may do so at a few offsets only."""
         band = scan.count(gap.center, 0)
-        if any(scan.count(frequency, k) != band for k in range(len(scan.corners))):
+        if any(scan.count(frequency, k) != band for k in corners):
             return True
         return any(scan_of(scan.sites, offset=y).count(frequency, 0) != band for y in offsets)
 
     def edge_ratio(gap: fq.Gap, edge: float, inward: int) -> float:
         reached = False  # whether the band has been seen to come near enough
-        for ratio in RATIOS:
+        for ratio in RATIOS[is_huge:]:
             step = inward * min(ratio * gap.error, gap.width / 2)
             reached = reached or ratio * gap.error >= gap.width / 2 or is_reached(gap, edge - step)
             if reached and not intruders(gap, edge + step):

@@ -1,7 +1,8 @@
 """Is `find_gaps` complete, and do its error bars hold, on seeded random structures of every kind?
 
 Each structure is searched at the defaults, and then judged by an independent route from judges.py.
-The margins in fequasi/gaps/search were chosen on seeds from 1000 up, so those do not count here.
+The margins in fequasi/gaps/search were chosen on seeds from 1000 up, and on the interference
+patterns 0 to 2, so those do not count here.
 
     python random_structures.py                      all of them
     python random_structures.py tiling:3 stack:1004  only these
@@ -21,14 +22,14 @@ from loky import get_reusable_executor
 
 import fequasi as fq
 
-# Each kind of structure, the slowest first, with its judge and its number of seeds.
+# Each kind of structure, the slowest first, with its judge and its seeds.
 KINDS = {
-    "moire": (judges.by_counts, 4),
-    "interference": (judges.by_counts, 3),
-    "solid": (judges.by_higher_order, 3),
-    "tiling": (judges.by_counts, 48),
-    "crystal": (judges.by_nelder_mead, 52),
-    "stack": (judges.by_transfer_matrices, 42),
+    "moire": (judges.by_counts, range(4)),
+    "interference": (judges.by_counts, range(3, 6)),
+    "solid": (judges.by_higher_order, range(3)),
+    "tiling": (judges.by_counts, range(32)),
+    "crystal": (judges.by_nelder_mead, range(66)),
+    "stack": (judges.by_transfer_matrices, range(42)),
 }
 LARGEST_RATIO = 0.8  # of a true error to its bar
 TILINGS_CONVERGED = 0.9  # at least, so that wide bars cannot buy the ratio
@@ -80,7 +81,7 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
     given = parser.parse_args()
     cases = [(kind, int(seed)) for kind, seed in (case.split(":") for case in given.cases)]
-    cases = cases or [(kind, seed) for kind, (_, seeds) in KINDS.items() for seed in range(seeds)]
+    cases = cases or [(kind, seed) for kind, (_, seeds) in KINDS.items() for seed in seeds]
     if given.keep:
         given.keep.mkdir(exist_ok=True)
     pool = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})

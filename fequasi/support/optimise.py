@@ -35,6 +35,15 @@ class Landscape:
         """How far the function may rise above its best place, if its peak is a parabola."""
         return self.spread * min(2 * self.spacing, 1) ** 2
 
+    def slope(self, periods: Floats) -> float:
+        """The steepest slope between two places, if the periods are these rows."""
+        away = self.places[:, None] - self.places
+        distances = np.linalg.norm((away - away.round()) @ periods, axis=2)
+        rises = np.abs(self.heights[:, None] - self.heights)
+        # Over a much shorter distance than the grid's, the slope would be mostly noise.
+        least = self.spacing * np.linalg.norm(periods, axis=1).min() / 2
+        return float((rises / np.maximum(distances, least)).max())
+
     def peaks(self, same: float) -> list[int]:
         """The places from which an optimisation might reach the highest point, best first.
 

@@ -1,8 +1,11 @@
 """Quasicrystals without windows. validation/random_structures.py tries more."""
 
+import warnings
+
 import numpy as np
 import pytest
 from published import TRIANGULAR, rods
+from random_searches import random_case
 from structures import intrusion
 
 import fequasi as fq
@@ -62,3 +65,12 @@ def test_in_space_too_two_sheared_approximants_with_no_gap_prove_nothing():
         gaps = fq.find_gaps(crystal, 0.05, 0.1, 1e-3, max_resolution=3)
     assert not gaps and not gaps.converged
     assert fq.find_gaps(crystal, 0.05, 0.1, 0.04, max_resolution=3).converged
+
+
+@pytest.mark.long
+def test_a_state_that_moves_steeply_with_the_offset_does_not_hide_a_gap():
+    """On 41 cells the state closes the gap. Its lowest level on 177 cells is 0.3229."""
+    case = random_case("interference", 1)
+    with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+        (gap,) = fq.find_gaps(case.crystal, 0.312, 0.32, **case.options)
+    assert (gap.lower, gap.upper) == pytest.approx((0.3080, 0.3229), abs=gap.error)

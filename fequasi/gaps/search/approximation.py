@@ -9,7 +9,7 @@ import numpy as np
 
 from ...geometry.perpendicular.sampling import stretch
 from ...spectrum.environments import Environments
-from ...spectrum.sides import inward
+from ...spectrum.sides import LOWER, UPPER, inward
 from ...support.arrays import TINY
 from ...support.progress import stage
 from ...support.types import Floats
@@ -85,6 +85,8 @@ class Approximation:
     def inherit(self, previous: "Approximation", bars: Sequence[Bar]) -> None:
         """Take over what a smaller approximant has measured of each edge."""
         reach = self.plan.request.min_width / 2
+        if self.offsets and previous.offsets:
+            self.offsets.slopes += previous.offsets.slopes
         for source, older in zip(self.sources, previous.sources, strict=True):
             for edge in (bar.edge for bar in bars):
                 if not (known := older.estimates.of(edge)):
@@ -186,7 +188,13 @@ class Approximation:
         if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.margin):
             return []
         spare = 0 if is_last and self.earlier else survey.spurious_states
-        evidence = [part.weakened(*survey.level_error) for part in survey.evidence(spare)]
+        evidence = survey.evidence(spare)
+        if offsets := self.offsets:
+            for i, part in enumerate(evidence):
+                tops = part.tops - offsets.strain_error(LOWER, part.tops)
+                bottoms = part.bottoms + offsets.strain_error(UPPER, part.bottoms)
+                evidence[i] = replace(part, tops=tops, bottoms=bottoms)
+        evidence = [part.weakened(*survey.level_error) for part in evidence]
         known = [bar for bar in bars if all(bar.estimates.values()) and not spare]
         middles, errors = np.reshape([(bar.frequency, bar.error) for bar in known], (-1, 2)).T
         return [*evidence, states_between(middles - errors, middles + errors)]

@@ -34,6 +34,7 @@ _SAME_DIGITS = 9  # of an offset, in steps of its period
 _INSIDE = 1 - 1e-5  # of the way to the boundary of an environment's domain
 _LOCAL_RADIUS = 2.0  # in units of a
 _LOCAL_SHARE = 0.5  # of a local state's energy lies within that radius of its centre
+_STATE_WIDTH = 1.5  # in units of a; the length over which a local state feels the phason strain
 _CENTERINGS = 30  # steps towards the centre of that energy
 
 
@@ -49,6 +50,8 @@ class Offsets(Source):
         self.steps = self.plan.offset_steps(self._cell)
         self._slices = {(0.0,) * len(self.steps): survey.first}
         self.is_inherited = self.plan.shares_bands and not survey.is_stack
+        # Rows (side, low, high, slope): how steeply an edge of that stretch moves with the offset.
+        self.slopes: list[tuple[int, float, float, float]] = []
         self.is_resolved = True  # whether the offsets have met every feature of the structure
 
     @cached_property
@@ -103,16 +106,33 @@ class Offsets(Source):
                     survey.include(self.slice_at(place))
                 heights[row, alive] = self.heights(self.slice_at(place), [edges[i] for i in alive])
         for edge, column in zip(edges, heights.T, strict=True):
-            if not survey.is_open(edge):
-                continue
-            if np.isnan(column).any():  # the budget ran out
+            assert edge.sample.slice.cell
+            seen = ~np.isnan(column)
+            known = np.vstack([places[seen], self.place_of(_offset(edge.sample.slice.cell))])
+            column = np.append(column[seen], inward(edge.side) * edge.frequency)
+            landscape = Landscape(known, column, spacing)
+            if self.plan.shares_bands and not survey.mesh.is_periodic:
+                low, high = sorted((edge.frequency, edge.far))
+                self.slopes.append((edge.side, low, high, landscape.slope(self.steps)))
+            if survey.is_open(edge) and seen.all():
+                self._refine_edge(edge, landscape)
+            elif survey.is_open(edge):  # the budget ran out
                 self.is_resolved = False
                 self.estimates.file(edge.side, edge.frequency, Estimate({}, Progress.FINAL, np.inf))
-                continue
-            assert edge.sample.slice.cell
-            known = np.vstack([places, self.place_of(_offset(edge.sample.slice.cell))])
-            column = np.append(column, inward(edge.side) * edge.frequency)
-            self._refine_edge(edge, Landscape(known, column, spacing))
+
+    def strain_error(self, side: int, frequencies: Floats) -> Floats:
+        """How far the phason strain may move the levels that bound gaps on one side.
+
+        Across the width of a state, the strain changes the offset. A level that depends steeply on
+        the offset therefore errs by far more than most levels do.
+        """
+        errors, slack = np.zeros(len(frequencies)), self.plan.request.min_width / 2
+        change = _STATE_WIDTH * self.survey.mesh.strain * self.plan.model.scales[-1]
+        for _, low, high, slope in (row for row in self.slopes if row[0] == side):
+            low, high = (low - slack, high) if side == LOWER else (low, high + slack)
+            is_near = (low <= frequencies) & (frequencies <= high)
+            errors = np.maximum(errors, is_near * slope * change)
+        return errors
 
     def _refine_edge(self, edge: Edge, landscape: Landscape) -> None:
         survey, dimensions = self.survey, len(self.steps)
