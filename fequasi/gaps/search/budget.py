@@ -107,7 +107,9 @@ _WITH_TILES: dict[type, Budget] = {
 }
 # Where the structure changes continuously, each offset and each wavevector costs a factorisation.
 _WITHOUT_WINDOWS: dict[type, Budget] = {
-    Triangles: replace(_BUDGETS[Triangles], size=120_000, slices=2e7)
+    Triangles: replace(
+        _BUDGETS[Triangles], size=120_000, slices=2e7, zone_grid=((1.8, 12), (4, 6), (5, 4))
+    )
 }
 _SIZE_WITH_JUMPS = 0.25  # the share that is left, as such a mesh is assembled three times
 MOST_ELEMENT_KINDS = 150_000  # in a stack; each kind of element is assembled by itself

@@ -129,10 +129,14 @@ class GapSearch:
         if larger and larger.resolution > latest.survey.most_resolution:
             larger = None
         too_large = sorted((b for b in bars if b.error > request.tol), key=lambda b: -b.error)
-        remedies = {bar: self._remedy(bar, larger) for bar in too_large}
+        remedies = {bar: self._urgent_remedy(bar) for bar in too_large if larger}
+        if not any(remedies.values()):
+            remedies = {bar: self._remedy(bar, larger) for bar in too_large}
         remedy = next(filter(None, remedies.values()), None)  # for the worst bar that has one
         if isinstance(remedy, Source):
-            return partial(self._refine, remedy, [b for b in too_large if remedies[b] is remedy])
+            return partial(
+                self._refine, remedy, [bar for bar in remedies if remedies[bar] is remedy]
+            )
         if missing and not remedy:  # more exact levels leave less room for a gap
             remedy = self._finer() if latest.survey.is_exact else larger
         if remedy:
@@ -141,28 +145,33 @@ class GapSearch:
             return partial(self._compare_with, mesh, gaps)
         return None
 
-    def _remedy(self, bar: Bar, larger: Mesh | None) -> Source | Mesh | None:
-        """What would lower the largest part of a bar that can be lowered at all.
-
-        The remedy is either more work on one source of error, or a new mesh.
-        """
-        latest = self.latest
+    def _local_remedies(self, bar: Bar) -> dict[str, Source | Mesh]:
+        """For each part that can be lowered on this approximant: its source, or finer elements."""
         remedies: dict[str, Source | Mesh] = {}
-        if larger:
-            remedies = dict.fromkeys(("approximant", "offset", "wavevector"), larger)
-        if not latest.survey.mesh.is_periodic and (finer := self._finer()):
+        if not self.latest.survey.mesh.is_periodic and (finer := self._finer()):
             remedies["elements"] = finer
         for source, estimate in bar.estimates.items():
             # Several estimates may add to one part. A source helps if it makes most of its part.
             can_go_on = estimate and estimate.progress < Progress.FINAL
             if estimate and can_go_on and estimate.parts[source.name] > bar.parts[source.name] / 2:
                 remedies[source.name] = source
-        # The elements' error, and a local state's error from offsets, carry over to a larger
-        # approximant. Lowering them there would cost more, so they are lowered first.
-        for name in (source.name for source in latest.sources if source.is_inherited and larger):
-            is_large = bar.parts.get(name, 0.0) > _INHERITED_ERROR * self.request.tol
-            if is_large and remedies.get(name, larger) is not larger:
-                return remedies[name]
+        return remedies
+
+    def _urgent_remedy(self, bar: Bar) -> Source | Mesh | None:
+        """The remedy for a large error that would carry over to the next approximant.
+
+        Such are the elements' error, and a local state's error from offsets. Lowering them on the
+        next approximant would cost more.
+        """
+        most, remedies = _INHERITED_ERROR * self.request.tol, self._local_remedies(bar)
+        names = [source.name for source in self.latest.sources if source.is_inherited]
+        return next((remedies[n] for n in names if n in remedies and bar.parts[n] > most), None)
+
+    def _remedy(self, bar: Bar, larger: Mesh | None) -> Source | Mesh | None:
+        """What would lower the largest part of a bar that can be lowered at all."""
+        remedies = self._local_remedies(bar)
+        if larger:
+            remedies = dict.fromkeys(("approximant", "offset", "wavevector"), larger) | remedies
         fixed = sum(error for name, error in bar.parts.items() if name not in remedies)
         # Once the parts that cannot be lowered pass tol, work on a smaller part would be wasted.
         least = fixed if fixed >= self.request.tol else 0.0
