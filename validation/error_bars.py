@@ -24,7 +24,7 @@ from support import diamond, edges
 
 
 def solids() -> bool:
-    """The mean of E and H for four levels at one k, on the meshes of a search.
+    """The mean of E and H for the second and third levels at one k, on the meshes of a search.
 
     Rods through the cell have the levels of the planar problem, which order 8 gives to 1e-6.
     """
@@ -45,12 +45,13 @@ def solids() -> bool:
         survey = Survey(plan, plan.first())
         sample = survey.sample(survey.first, plan.first().cell.periods @ (0.5, 0, 0))
         sample.list_levels(0.0, 1.1 * plan.top)
-        levels = [Edge(0, f, f, f + 0.01, sample, n) for n, f in enumerate(sample.listed[:4], 1)]
+        lower, upper = pair = sample.listed[1:3]
+        levels = [Edge(0, lower, lower, upper, sample, 2), Edge(1, upper, upper, lower, sample, 3)]
         elements, can_go_on = Discretisation(survey), True
         while can_go_on:
             elements.refine(levels)
             estimates = [elements.estimates.of(level) for level in levels]
-            errors = np.abs(sample.listed[:4] + [e.shift for e in estimates] - truth[:4])
+            errors = np.abs(pair + [e.shift for e in estimates] - truth[1:3])
             bars = [sum(e.parts.values()) for e in estimates]
             row = {"structure": name, "unknowns": elements.finest.unknowns, "error": errors.max()}
             rows.append(row | {"largest ratio": (errors / bars).max()})

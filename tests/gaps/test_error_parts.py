@@ -1,6 +1,7 @@
 """A bar is the sum of named parts, an edge knows its sample, and a shortfall names its cure."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,6 +61,11 @@ def test_files_and_datasets_keep_the_parts_and_the_samples(gaps, tmp_path):
 def test_a_gap_made_without_parts_has_one_unknown_part_and_can_be_hashed():
     gap = fq.Gap(0.3, 0.4, 1e-3, (), True, 1.0)
     assert gap.error_parts == {"unknown": 1e-3} and gap.set_by == () and len({gap, gap}) == 1
+
+
+def test_a_released_file_opens_with_one_unknown_part():
+    gaps = fq.load(Path(__file__).parents[1] / "data" / "format-6" / "gaps.nc")
+    assert gaps and all(gap.error_parts == {"unknown": gap.error} for gap in gaps)
 
 
 def test_a_complete_gap_names_the_polarisation_of_each_edge():
