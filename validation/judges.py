@@ -24,6 +24,7 @@ __all__ = ["random_case"]
 
 RATIOS = 0.4, 0.8, 1.0  # counts only show which of these a ratio stays below
 FAR_LARGER = 3.5  # the judging approximant's resolution, over that of the search
+STACK_LENGTHS = 3e5, 3e6  # lattice constants
 OTHER_OFFSET = 0.137, -0.211
 MORE_OFFSETS = 16  # at most, for a structure that changes continuously with the offset
 LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
@@ -58,21 +59,26 @@ def against_edges(gaps: fq.Gaps, truth: np.ndarray, judge: str) -> Verdict:
 
 
 def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
-    """300,000 lattice constants of a stack.
+    """A long slice of a stack, and ever longer ones for a gap on which it disagrees.
 
-    A state bound to a slice's end can narrow its gap, so the truth is the union over two slices.
+    A slice that is too short lacks rare sequences of layers, and shows a gap too wide. A state
+    bound to a slice's end can narrow a gap, so the truth is the union over two slices.
     """
-    light = {
-        name: case.options[name] for name in ("polarization", "in_plane") if name in case.options
-    }
-    (low, high), width = case.window, 0.8 * case.options["min_width"]
-    truth, other = (
-        transfer_matrix(case.crystal, 3e5, start=x, **light).gaps(low, high, width)
-        for x in (0, 777)
-    )
-    for row in truth:
-        for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
-            row[:] = min(row[0], lower), max(row[1], upper)
+    light = {key: case.options[key] for key in ("polarization", "in_plane") if key in case.options}
+
+    def gaps_of(length: float, low: float, high: float) -> np.ndarray:
+        stacks = (transfer_matrix(case.crystal, length, start=x, **light) for x in (0, 777))
+        truth, other = (s.gaps(low, high, 0.8 * case.options["min_width"]) for s in stacks)
+        for row in truth:
+            for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
+                row[:] = min(row[0], lower), max(row[1], upper)
+        return truth
+
+    truth = gaps_of(STACK_LENGTHS[0], *case.window)
+    for length, gap in product(STACK_LENGTHS[1:], gaps):
+        if distances(edges([gap]), truth)[0] > RATIOS[1] * gap.error:
+            rows = (truth[:, 0] < gap.center) & (gap.center < truth[:, 1])
+            truth[rows] = gaps_of(length, gap.center - gap.width / 100, gap.center)[:1]
     return against_edges(gaps, truth, "transfer matrices")
 
 

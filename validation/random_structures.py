@@ -2,7 +2,7 @@
 
 Each structure is searched at the defaults, and then judged by an independent route from judges.py.
 The margins in fequasi/gaps/search were chosen on seeds from 1000 up, and on the interference
-patterns 0 to 2, so those do not count here.
+patterns 0 to 2 and the stacks 0 to 41, so those do not count here.
 
     python random_structures.py                      all of them
     python random_structures.py tiling:3 stack:1004  only these
@@ -29,7 +29,7 @@ KINDS = {
     "solid": (judges.by_higher_order, range(3)),
     "tiling": (judges.by_counts, range(32)),
     "crystal": (judges.by_nelder_mead, range(66)),
-    "stack": (judges.by_transfer_matrices, range(42)),
+    "stack": (judges.by_transfer_matrices, range(42, 84)),
 }
 LARGEST_RATIO = 0.8  # of a true error to its bar
 TILINGS_CONVERGED = 0.9  # at least, so that wide bars cannot buy the ratio

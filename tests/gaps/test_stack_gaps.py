@@ -179,3 +179,10 @@ def test_coarse_error_bars_cover_a_fine_result_when_edge_states_are_localised(se
     assert len(coarse)
     for gap in coarse:
         assert np.abs(fine - [gap.lower, gap.upper]).max(axis=1).min() <= gap.error
+
+
+def test_the_bar_holds_when_the_last_mesh_is_further_off_than_the_one_before():
+    """Transfer matrices over 3e6 lattice constants give the edges, to 1e-9."""
+    gaps = fq.find_gaps(random_stack(532), 0.1, 0.9, 5e-3)
+    (gap,) = [gap for gap in gaps if gap.lower < 0.734 < gap.upper]
+    assert (gap.lower, gap.upper) == pytest.approx((0.729257855, 0.739013034), abs=0.8 * gap.error)

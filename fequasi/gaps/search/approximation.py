@@ -25,6 +25,7 @@ from .wavevectors import CellWavevectors, StripWavevectors
 # The margin on the error that is extrapolated from the change between two approximants.
 # validation/random_structures.py shows what it leaves.
 _MARGIN = 3.0
+_WHOLE_CHANGE = 1.25  # at least, for a stack, as its seam can make the latest mesh the worse one
 _BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold it with room
 
 # At a slight twist, a band-edge state is confined to part of the moire cell. `drift` in
@@ -147,8 +148,11 @@ class Approximation:
             if mesh.cell and older.cell and mesh.strain:
                 difference = np.linalg.norm(mesh.cell.shear - older.cell.shear)
                 ratio = max(ratio, float(np.linalg.norm(mesh.cell.shear) / (difference + TINY)))
+            factor = _MARGIN * ratio
+            if survey.is_stack and other is self.earlier[-1]:
+                factor = max(factor, _WHOLE_CHANGE)
             # A gap that the earlier approximant lacks has changed by its width.
-            errors.append(_MARGIN * ratio * min(float(change), edge.width))
+            errors.append(factor * min(float(change), edge.width))
         least = self.plan.strain_error(mesh) * edge.frequency
         return max(min(max(errors, default=edge.width), edge.width), least)
 
