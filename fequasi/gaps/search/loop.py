@@ -83,7 +83,8 @@ class GapSearch:
             missing = self._missing(gaps)
             if not (step := self._next_step(gaps, missing)):
                 break
-            self.request.offer(report(self.latest, gaps, [], None, is_final=False))
+            if not gaps or any(all(bar.estimates.values()) for gap in gaps for bar in gap):
+                self.request.offer(report(self.latest, gaps, [], None, is_final=False))
             step()
         with stage(1.0, "guarantees"):
             return report(self.latest, gaps, missing, self._larger(), is_final=True)

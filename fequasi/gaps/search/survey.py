@@ -302,10 +302,10 @@ class Survey:
     def start_near(self, gaps: Floats) -> None:
         """Count beside the edges of another approximant's gaps, which saves searching for them."""
         origin = self.begin(self.first)[0]
-        for ends in gaps if not self.is_stack else ():
-            sides = np.array(SIDES)
-            bands = (origin.count(float(ends.mean())) + sides).clip(1)
-            origin.levels(bands, sides, ends, min(self.plan.request.tol, self.step))
+        if len(gaps):
+            sides = np.tile(SIDES, len(gaps))
+            bands = (np.repeat(origin.counts(gaps.mean(axis=1))[0], 2) + sides).clip(1)
+            origin.levels(bands, sides, gaps.ravel(), min(self.plan.request.tol, self.step))
 
     def settle(self) -> None:
         """After trial samples have moved some edges, include the slices that now set them."""
