@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.arrays import TINY, distinct, ragged
+from ..support.transfer import CANCELLED, careful_product
 from ..support.types import Floats, Ints, Scalars
 from .blocks import Block
 
@@ -37,11 +38,21 @@ class Links:
     def take(self, rows: Ints) -> "Links":
         return Links(*(part.take(rows, axis=1) for part in vars(self).values()))
 
+    def _matrices(self, at: tuple[Ints, ...]) -> Floats:
+        return np.column_stack([self.a[at], self.b[at], self.c[at], self.d[at]]).reshape(-1, 2, 2)
+
     def then(self, other: "Links") -> "Links":
         """These pieces, each followed by one of the others."""
         a, b = other.a * self.a + other.b * self.c, other.a * self.b + other.b * self.d
         c, d = other.c * self.a + other.d * self.c, other.c * self.b + other.d * self.d
         size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d) + TINY
+        if size.min(initial=1) < CANCELLED:
+            at = np.nonzero(size < CANCELLED)
+            product = careful_product(
+                other._matrices(at), self._matrices(at), other.log[at], self.log[at]
+            )
+            a[at], b[at], c[at], d[at] = product.reshape(-1, 4).T
+            size[at] = np.abs(product).sum(axis=(1, 2)) + TINY
         # The eliminated unknown's pivot is b / (self.b other.b), so it has their signs' product.
         negative = (b < 0) ^ (self.b < 0) ^ (other.b < 0)
         clamped = self.clamped + other.clamped + negative

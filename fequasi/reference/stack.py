@@ -17,6 +17,7 @@ from ..support.arrays import TINY, cluster
 from ..support.datasets import along, dataset
 from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
+from ..support.transfer import CANCELLED, careful_product
 from ..support.types import Complexes, Floats, Ints, Polarization, Scalars
 
 if TYPE_CHECKING:
@@ -333,16 +334,15 @@ class Stack(Shown):
                 blank = np.eye(2)[..., None, None] * np.ones((1, len(batch)))
                 matrix = np.concatenate([matrix, blank], axis=2)
                 nodes = np.pad(nodes, [(0, 1), (0, 0)])
-                growth = np.pad(growth, [(0, 1), (0, 0)])[words].sum(axis=1)
+                growth = np.pad(growth, [(0, 1), (0, 0)])
                 total, count = matrix.take(words[:, 0], axis=2), nodes[words[:, 0]]
+                log = growth[words[:, 0]]
                 for letter in words.T[1:]:
-                    step = matrix.take(letter, axis=2)
-                    total = step[:, :1] * total[0] + step[:, 1:] * total[1]
+                    total, log = _joined(matrix.take(letter, axis=2), total, growth[letter], log)
                     # Sturm: joining adds one node or none, and the last sign says which.
                     count += nodes[letter]
                     count += (total[0, 1].real < 0) != (count & 1)
-                size = np.abs(total).sum(axis=(0, 1)) + TINY
-                matrix, growth, nodes = total / size, growth + np.log(size), count
+                matrix, growth, nodes = total, log, count
             parts.append((matrix[:, :, 0], growth[0], nodes[0]))
         matrix, growth, nodes = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
         return matrix, growth, nodes
@@ -356,6 +356,20 @@ class Stack(Shown):
             extra = (value < 0) != (nodes % 2 == 1)
             rows.append(nodes + extra + (np.sign(value) * (flux - slope * value) < 0))
         return np.array(rows)
+
+
+def _joined(
+    later: Scalars, earlier: Scalars, later_log: Floats, earlier_log: Floats
+) -> tuple[Scalars, Floats]:
+    """Products of matrices of shape (2, 2, ...), scaled to size one, and the logs of the scales."""
+    product = later[:, :1] * earlier[0] + later[:, 1:] * earlier[1]
+    size = np.abs(product).sum(axis=(0, 1)) + TINY
+    if (at := size < CANCELLED).any():
+        second, first = (np.moveaxis(matrices[:, :, at], 2, 0) for matrices in (later, earlier))
+        careful = careful_product(second, first, later_log[at], earlier_log[at])
+        product[:, :, at] = np.moveaxis(careful, 0, 2)
+        size[at] = np.abs(careful).sum(axis=(1, 2)) + TINY
+    return product / size, later_log + earlier_log + np.log(size)
 
 
 def _permittivities(name: str, value: ArrayLike, count: int) -> Scalars:
