@@ -6,6 +6,7 @@ Each judge returns a `Verdict`. A ratio is an edge's true error over the bar tha
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -13,7 +14,7 @@ from common import ROOT, distances
 from scipy.optimize import minimize
 
 import fequasi as fq
-from fequasi.reference import transfer_matrix
+from fequasi.reference import Stack, transfer_matrix
 
 sys.path.insert(0, str(ROOT / "tests"))
 from random_searches import Case, random_case
@@ -66,9 +67,12 @@ def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
     """
     light = {key: case.options[key] for key in ("polarization", "in_plane") if key in case.options}
 
+    @cache
+    def stacks(length: float) -> list[Stack]:
+        return [transfer_matrix(case.crystal, length, start=x, **light) for x in (0, 777)]
+
     def gaps_of(length: float, low: float, high: float) -> np.ndarray:
-        stacks = (transfer_matrix(case.crystal, length, start=x, **light) for x in (0, 777))
-        truth, other = (s.gaps(low, high, 0.8 * case.options["min_width"]) for s in stacks)
+        truth, other = (s.gaps(low, high, 0.8 * case.options["min_width"]) for s in stacks(length))
         for row in truth:
             for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
                 row[:] = min(row[0], lower), max(row[1], upper)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Literal
 
@@ -19,8 +18,10 @@ from ..geometry.perpendicular.family import is_one_slice
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
+from ..spectrum.samples import Slice, sample_of
 from ..spectrum.settings import Settings, light_text
-from ..spectrum.system import System, bracket
+from ..spectrum.sides import SIDES
+from ..spectrum.system import System
 from ..spectrum.waves import ONE_ANGLE, Light
 from ..support import checks
 from ..support.arrays import round_up
@@ -295,11 +296,13 @@ class _Attempt:
             return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
         small = approximant(self._model, resolution // _GUESS_RATIO)
         scout = replace(system, space=self._scheme.sibling(system.space, small))
-        near, count = scout.neighbours(frequency, 0 * k, precision), partial(system.count, k=k)
-        lower = bracket(count, band, near[0], precision, top, 2 * precision)[1]
-        return np.array(
-            [lower, bracket(count, band + 1, near[1], precision, top, 2 * precision)[0]]
+        near = scout.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
+        slice_ = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
+        sample, sides = (
+            sample_of(slice_, self._cell.periods @ k[: self._model.dim]),
+            np.array(SIDES),
         )
+        return sample.levels(band + sides, sides, near, 2 * precision)
 
     def _narrowed(self, system: System, edges: Floats) -> Floats:
         """The part of an interval about the frequency that is empty on one more slice."""

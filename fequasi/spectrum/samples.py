@@ -169,6 +169,24 @@ class Sample(ABC):
             high[is_open] = np.where(is_above, trial, high[is_open])
         return np.where((sides == LOWER) & np.isfinite(high), high, low)
 
+    def edge_levels(
+        self, bands: Ints, sides: Ints, near: Floats, depths: Floats, accuracy: float, sure: bool
+    ) -> Floats:
+        """Like `levels`, for bands that border on gaps, by the quickest route that the mesh has.
+
+        depths: how far past each guess the gap is likely to be clear.
+        sure: whether counts must confirm the levels.
+        """
+        return self.levels(bands, sides, near, accuracy / 2)
+
+    def has_listed(self, low: float, high: float) -> bool:
+        """Whether every level in this range is known, so that counts there cost nothing."""
+        return False
+
+    def wavevectors_past(self, frequencies: Floats, sides: Ints) -> Floats:
+        """For frequencies just outside gaps: the wavevector with most levels on the gap's side."""
+        return self.wavevectors[0 * sides]
+
 
 class StripSample(Sample):
     """A strip mesh at all its wavevectors together, since one sweep along the strips gives all."""
@@ -193,17 +211,21 @@ class StripSample(Sample):
     def wavevectors(self) -> Floats:
         return self._wavevectors
 
-    def counts_by_wavevector(self, frequencies: Floats) -> Ints:
+    def _counts_by_wavevector(self, frequencies: Floats) -> Ints:
         space = self.space
         shifts = space.eigenvalues(frequencies)
         return space.tower_chains.counts(shifts, self._phases, space.mesh.towers.joint)
+
+    def wavevectors_past(self, frequencies: Floats, sides: Ints) -> Floats:
+        counts = self._counts_by_wavevector(frequencies)
+        return self.wavevectors[(inward(sides) * counts).argmin(axis=0)]
 
     @progress.step()
     def _count(self, frequencies: Floats) -> Ints:
         if self.space.mesh.towers.joint is None:  # each tower may then have a phase of its own
             turns = self.space.tower_chains.rotations(self.space.eigenvalues(frequencies))
             return np.array([np.floor(turns).sum(axis=0), np.ceil(turns).sum(axis=0)], int)
-        counts = self.counts_by_wavevector(frequencies)
+        counts = self._counts_by_wavevector(frequencies)
         return np.array([counts.min(axis=0), counts.max(axis=0)])
 
 
@@ -261,13 +283,16 @@ class CellSample(Sample):
         )
         self.found_levels.add(level)
 
-    def level(
-        self, band: int, side: int, near: float, depth: float, accuracy: float, sure: bool = False
-    ) -> float:
-        """A band's level, from a shift that lies `depth` further into the gap than a guess.
+    def edge_levels(
+        self, bands: Ints, sides: Ints, near: Floats, depths: Floats, accuracy: float, sure: bool
+    ) -> Floats:
+        rows = zip(bands.tolist(), sides.tolist(), near.tolist(), depths.tolist(), strict=True)
+        return np.array([self._level(*row, accuracy, sure) for row in rows])
 
-        sure: whether a count must confirm the Lanczos estimate.
-        """
+    def _level(
+        self, band: int, side: int, near: float, depth: float, accuracy: float, sure: bool
+    ) -> float:
+        """A band's level, from a shift that lies `depth` further into the gap than a guess."""
         if 0 < band - self._below_listed <= len(self.listed):
             return float(self.listed[band - self._below_listed - 1])
         if self._listed_to and not self._listed_from:

@@ -1,6 +1,6 @@
 """The solver's view of a problem: counts and modes, with no argument checked."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,7 +30,6 @@ JUMPS_NOTE = (
 # Where a count costs a factorisation, it is cheaper to compute some unwanted modes than to close in
 # further: this many on each side, or this share of those that are wanted.
 _SPARE_MODES, _SPARE_SHARE = 6, 0.25
-_STEP_GROWTH = 3  # until a level is bracketed
 _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
 # Vectors in memory: this many for each mode that is kept, and for each in one slice of ARPACK's.
 _KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
@@ -38,27 +37,6 @@ _KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
 _STATIC_SHARE, STATIC = 0.1, 1e-9
 # A window takes about so many factorisations, and one more for every so many modes.
 _FIRST_STEPS, _MODES_PER_STEP = 3, 4
-
-
-def bracket(
-    count: Callable[[float], int], band: int, near: float, step: float, top: float, width: float
-) -> tuple[float, float]:
-    """Two frequencies within `width` about a band's level, which is likely a step from `near`.
-
-    The second is infinite if the level is above the top.
-    """
-    low = high = min(near, top)
-    may_go_on = at_most(MOST_STEPS, "bracketing a band")
-    while count(low) >= band and may_go_on():
-        high, low, step = low, max(low - step, 0.0), _STEP_GROWTH * step
-    while count(high) < band and may_go_on():
-        if high >= top:
-            return top, np.inf
-        low, high, step = high, min(high + step, top), _STEP_GROWTH * step
-    while high - low > max(width, 2 * np.spacing(high)) and may_go_on():
-        middle = (low + high) / 2
-        low, high = (middle, high) if count(middle) < band else (low, middle)
-    return low, high
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The search for gaps. Start with loop.py; docs/method.md explains the ideas."""
+"""The search for gaps. Start with loop.py; docs/search.md explains the ideas."""

@@ -1,39 +1,30 @@
 """One approximant with its error bars: the gaps as they stand at any moment of the search."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.perpendicular.sampling import stretch
 from ...spectrum.environments import Environments
-from ...spectrum.sides import LOWER, UPPER, inward
+from ...spectrum.sides import LOWER, UPPER
 from ...support.arrays import TINY
-from ...support.progress import stage
 from ...support.types import Floats
 from .coverage import Coverage, Harmless
 from .discretisation import Discretisation
 from .estimates import Estimate, Progress
 from .evidence import Evidence, states_between
 from .offsets import Offsets
+from .plan import StackPlan
 from .sources import Source
 from .survey import ROUNDING, Edge, Survey
-from .wavevectors import CellWavevectors, StripWavevectors
+from .twist import Twist
+from .wavevectors import wavevector_source
 
 # The margin on the error that is extrapolated from the change between two approximants.
 # validation/random_structures.py shows what it leaves.
 _MARGIN = 3.0
-_WHOLE_CHANGE = 1.25  # at least, for a stack, as its seam can make the latest mesh the worse one
 _BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold it with room
-
-# At a slight twist, a band-edge state is confined to part of the moire cell. `drift` in
-# validation/unseen.py shows the margin that these three leave.
-_CONFINEMENT = 1.5  # times the zero-point energy of the state in its well
-_FIRST_ORDER = 0.1  # of the curvature over offsets; it stands for all else of first order
-_TURNING = 0.25  # of the phason strain; a strain that only turns the waves moves an edge by less
-_CURVATURE_STEP = 0.02  # of a period in k or in the offset; well inside the parabola
 
 _UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
 _JUMPS_UNSEEN = "the regions of a function with jumps cannot be listed, so rare ones go unseen"
@@ -62,14 +53,9 @@ class Approximation:
         self.coverage: Coverage | None = None
         self.offsets: Offsets | None = None
         self.elements = Discretisation(survey)
-        self.wavevectors = (StripWavevectors if survey.is_stack else CellWavevectors)(survey)
-        self._twist_errors: dict[tuple[int, float], float] = {}
+        # In the order in which they are measured. Offsets will go first, as they may close a gap.
+        self.sources: list[Source] = [wavevector_source(survey), self.elements]
         self.final_edges: Floats = np.zeros((0, 2))  # set when the search moves on
-
-    @property
-    def sources(self) -> list[Source]:
-        """In the order in which they are measured. Offsets come first, as they may close a gap."""
-        return [*filter(None, [self.offsets]), self.wavevectors, self.elements]
 
     def cover_offsets(
         self, environments: Environments | None, harmless: list[Harmless], carried: list[Floats]
@@ -80,6 +66,8 @@ class Approximation:
             self.coverage = Coverage(survey, environments, harmless)
         if plan.is_continuous and not plan.model.has_jumps:
             self.offsets = Offsets(survey, self.coverage)
+            is_twisted = survey.mesh.is_periodic and not survey.is_exact
+            self.sources = [self.offsets, *self.sources, *[Twist(self.offsets)] * is_twisted]
             for offset in carried:
                 survey.include(self.offsets.slice_at(self.offsets.place_of(offset)))
 
@@ -127,6 +115,12 @@ class Approximation:
             return _JUMPS_UNSEEN
         return _UNRESOLVED if self.offsets and not self.offsets.is_resolved else None
 
+    @property
+    def provisional_error(self) -> float:
+        """A limit on the approximant's error for reports of progress, before any comparison."""
+        is_known = self.earlier or isinstance(self.plan, StackPlan)
+        return np.inf if is_known else 2 * self.survey.margin
+
     def _approximant_error(self, edge: Edge) -> float:
         """How far the edge may be from that of the infinite structure.
 
@@ -136,10 +130,8 @@ class Approximation:
         never less than the strain and the size usually cause.
         """
         survey, mesh = self.survey, self.survey.mesh
-        if survey.is_exact:
+        if survey.is_exact or (mesh.is_periodic and self.offsets):  # then `Twist` gives any error
             return 0.0
-        if mesh.is_periodic:
-            return self._twist_errors.get((edge.side, edge.frequency), edge.width)
         errors = []
         for other in self.earlier[-2:]:
             older = other.survey.mesh
@@ -148,38 +140,11 @@ class Approximation:
             if mesh.cell and older.cell and mesh.strain:
                 difference = np.linalg.norm(mesh.cell.shear - older.cell.shear)
                 ratio = max(ratio, float(np.linalg.norm(mesh.cell.shear) / (difference + TINY)))
-            factor = _MARGIN * ratio
-            if survey.is_stack and other is self.earlier[-1]:
-                factor = max(factor, _WHOLE_CHANGE)
+            factor = max(_MARGIN * ratio, survey.budget.least_change * (other is self.earlier[-1]))
             # A gap that the earlier approximant lacks has changed by its width.
             errors.append(factor * min(float(change), edge.width))
         least = self.plan.strain_error(mesh) * edge.frequency
         return max(min(max(errors, default=edge.width), edge.width), least)
-
-    def lacks_twist_error(self, edge: Edge) -> bool:
-        """Whether a small periodic cell stands for a slight twist, and this edge is unmeasured."""
-        is_twisted = self.survey.mesh.is_periodic and not self.survey.is_exact and self.offsets
-        return bool(is_twisted) and (edge.side, edge.frequency) not in self._twist_errors
-
-    def measure_twist_error(self, edge: Edge) -> None:
-        """Find from the band's curvature how far the twist moves an edge."""
-        survey, offsets, cell = self.survey, self.offsets, edge.sample.slice.cell
-        assert offsets and cell
-        model, height = self.plan.model, inward(edge.side) * edge.frequency
-        place = offsets.place_of(cell.model.origin[model.dim :])
-        with stage(0.5, "the twist's error"):
-            steps = _CURVATURE_STEP * np.eye(model.dim)
-            samples = [survey.sample(edge.sample.slice, edge.sample.place + s) for s in steps]
-            in_k = sum(abs(survey.levels(s, [edge])[0] - edge.frequency) for s in samples)
-            steps = _CURVATURE_STEP * np.vstack([np.eye(len(place)), -np.eye(len(place))])
-            slices = [offsets.slice_at(place + step) for step in steps]
-            in_offset = abs(sum(height - offsets.heights(s, [edge])[0] for s in slices)) / 2
-        in_k, in_offset = in_k / _CURVATURE_STEP**2, in_offset / _CURVATURE_STEP**2
-        zero_point = math.sqrt(in_k * in_offset) / (2 * math.pi)
-        scaling = max(stretch(model, cell), _TURNING * cell.strain) * edge.frequency
-        error = cell.drift * (_CONFINEMENT * zero_point + _FIRST_ORDER * in_offset) + scaling
-        self._twist_errors[edge.side, edge.frequency] = float(error)
-        survey.settle()
 
     def trusted_evidence(self, bars: Sequence[Bar], is_last: bool) -> list[Evidence]:
         """What this approximant shows of the infinite structure.

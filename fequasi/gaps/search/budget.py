@@ -5,6 +5,7 @@ validation/random_structures.py shows the errors that these settings leave.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,13 +25,19 @@ class Budget:
     slices: the unknowns of all further slices of one approximant, together.
     slice_overhead: what meshing a slice costs, counted as more unknowns.
     element_error: the usual error of a level on the first elements, as a share of its frequency.
-    bracket: the share of tol to which a quasicrystal's edges are located.
+    bracket: the share of tol to which edges are located.
+    width_bracket: edges are located to this share of min_width too, if `bracket` is larger.
+    narrowest: the share of min_width below which a stretch is never followed.
+    accuracy: the share of tol to which an edge is optimised over wavevectors or offsets.
+    has_cheap_samples: whether an optimisation can afford to test its end point for being a saddle.
+    least_change: the bar is at least this many times an edge's change from the last approximant.
     refinements: how often a quasicrystal's elements may be refined.
     refined_size: a crystal's elements are not refined again once they have more unknowns.
     listed_bands: a crystal with no more bands than this has them all computed at each wavevector.
     listed_states: a larger group of states between two gaps is a band, and is not described.
     starts: how many peaks of a band are optimised, if they rival each other.
     steps: the most samples in one optimisation over the wavevector; zero if there is none.
+    offset_steps: the most samples in one optimisation over the offset, for each of its axes.
     zone_grid: pairs (length, points). A period shorter than that, in units of a, has so many
         wavevectors along it. Bands flatten as the period grows, so any longer period has two.
     """
@@ -42,12 +49,18 @@ class Budget:
     element_error: float
     bracket: float
     refinements: int
+    width_bracket: float = 1.0
+    narrowest: float = 0.5
+    accuracy: float = 1 / 16
+    has_cheap_samples: bool = False
+    least_change: float = 0.0
     cheap_resolution: int = 0
     refined_size: float = math.inf
     listed_bands: int = 0
     listed_states: int = 72
     starts: int = 3
     steps: int = 0
+    offset_steps: int = 10
     zone_grid: tuple[tuple[float, int], ...] = ()
 
     def most_slices(self, unknowns: int) -> int:
@@ -71,7 +84,11 @@ _BUDGETS: dict[type, Budget] = {
         element_error=0.0,
         bracket=1 / 64,
         refinements=3,
+        width_bracket=1e-3,
+        has_cheap_samples=True,
+        least_change=1.25,  # the seam can make the latest mesh the worse of the two
         listed_states=12,
+        offset_steps=20,
     ),
     Triangles: Budget(
         size=400_000,
@@ -102,7 +119,9 @@ _BUDGETS: dict[type, Budget] = {
 }
 # Equal tiles share their work, so larger approximants can be afforded.
 _WITH_TILES: dict[type, Budget] = {
-    Triangles: replace(_BUDGETS[Triangles], size=600_000, scan=3000, cheap_resolution=700),
+    Triangles: replace(
+        _BUDGETS[Triangles], size=600_000, scan=3000, cheap_resolution=700, bracket=1 / 8
+    ),
     Tetrahedra: replace(_BUDGETS[Tetrahedra], size=75_000, slice_overhead=20_000, steps=0),
 }
 # Where the structure changes continuously, each offset and each wavevector costs a factorisation.
@@ -112,6 +131,9 @@ _WITHOUT_WINDOWS: dict[type, Budget] = {
     )
 }
 _SIZE_WITH_JUMPS = 0.25  # the share that is left, as such a mesh is assembled three times
+_STEPS_ON_APPROXIMANT = 14  # over the wavevector; each step is a large complex factorisation
+# A crystal has one small cell, so it is sampled more finely.
+_ON_A_CRYSTAL: dict[str, Any] = {"bracket": 1 / 32, "narrowest": 0.2, "accuracy": 1 / 40}
 MOST_ELEMENT_KINDS = 150_000  # in a stack; each kind of element is assembled by itself
 
 
@@ -123,3 +145,10 @@ def budget_for(model: Model, has_windows: bool) -> Budget:
         special = _WITH_TILES
     budget = special.get(kind, _BUDGETS[kind])
     return replace(budget, size=_SIZE_WITH_JUMPS * budget.size) if model.has_jumps else budget
+
+
+def budget_on(budget: Budget, is_periodic: bool) -> Budget:
+    """A structure's budget, as it applies to a crystal's cell or to an approximant."""
+    if is_periodic:
+        return replace(budget, has_cheap_samples=True, **_ON_A_CRYSTAL)
+    return replace(budget, steps=min(budget.steps, _STEPS_ON_APPROXIMANT))

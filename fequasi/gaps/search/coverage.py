@@ -115,10 +115,14 @@ class Coverage:
                 examined.add((edge.band, edge.side))
                 sign, k = inward(edge.side), edge.sample.wavevectors[0]
                 outside = max(edge.frequency - sign * _APART * survey.plan.request.tol, 0.0)
-                near = abs(edge.sample.count(outside) - edge.band + edge.side)
-                if (near > _LONE_STATES and not has_rare_shape) or not near:
-                    continue
                 window = sorted((outside, edge.frequency + sign * survey.bracket))
+                # A count that was made already may show that the edge is crowded.
+                trials = *edge.sample.counted_in(*window).tolist(), outside
+                near = (abs(edge.sample.count(f) - edge.band + edge.side) for f in trials)
+                if not has_rare_shape and any(states > _LONE_STATES for states in near):
+                    continue
+                if edge.sample.count(outside) == edge.band - edge.side:
+                    continue
                 modes = first.system(k).bands(edge.band, edge.band, k, *window)
                 (state,) = environments.states(self.cell, modes)
                 self.states.append(state)

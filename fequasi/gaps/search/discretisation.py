@@ -7,9 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
-from ...schemes import ClosedScheme
 from ...spectrum.samples import Slice, sample_of
 from ...support.errors import TooLargeError
 from ...support.types import Floats
@@ -35,7 +33,6 @@ class Discretisation(Source):
     """
 
     name = "elements"
-
     is_inherited = True
 
     def __init__(self, survey: Survey) -> None:
@@ -70,11 +67,6 @@ class Discretisation(Source):
             levels[rows] = self.survey.levels(sample_of(slice_, sample.place), moved, sure=True)
         return levels
 
-    def _opposite(self, space: Space) -> Space | None:
-        scheme = self.plan.scheme
-        is_closed = isinstance(scheme, ClosedScheme) and isinstance(space, ClosedSpace)
-        return scheme.opposite(space) if is_closed else None  # type: ignore[attr-defined]
-
     def _corrected(self, edges: Sequence[Edge]) -> list[Estimate]:
         """The estimates after one more refinement of a crystal's elements."""
         plan, mesh = self.plan, self._mesh_of(edges[0])
@@ -93,7 +85,7 @@ class Discretisation(Source):
             ]
         self.finest, levels = space, self._levels(space, edges, coarse)
         errors = np.abs(levels - coarse)
-        if opposite := self._opposite(space):
+        if opposite := self.plan.opposite(space):
             others = self._levels(opposite, edges, levels)
             distances, levels = np.abs(others - levels), (others + levels) / 2
             shared = np.minimum(_SHARED_ERROR * levels, np.abs(levels - coarse))
@@ -106,18 +98,14 @@ class Discretisation(Source):
 
     def _measured(self, edges: Sequence[Edge]) -> list[Estimate]:
         """The estimates for edges that stay as their own elements give them."""
-        slice_, scheme = edges[0].sample.slice, self.plan.scheme
+        slice_ = edges[0].sample.slice
         space, first = slice_.space, np.array([edge.frequency for edge in edges])
         levels = self._levels(space, edges, first)
-        if space.order > 1 and (opposite := self._opposite(space)):  # order 1 may err alike
+        if space.order > 1 and (opposite := self.plan.opposite(space)):  # order 1 may err alike
             errors = _WHOLE_DISTANCE * np.abs(self._levels(opposite, edges, levels) - levels)
             errors += (_SHARED_ERROR + space.mesh.sizing.reduction) * levels
         else:
-            if self.survey.is_stack or not slice_.cell:
-                finer = scheme.richer(space)
-            else:
-                sizing = scheme.finer(self.survey.mesh.sizing)
-                finer = scheme.space_on(slice_.cell, space.equation, sizing)
+            finer = self.plan.richer(replace(self.survey.mesh, cell=slice_.cell), space)
             errors = _ORDER_CHANGE * np.abs(self._levels(finer, edges, levels) - levels)
             errors = np.maximum(errors, space.mesh.sizing.reduction * levels)
         estimates = self._estimates(space, edges, levels, {self.name: errors}, Progress.FINAL)

@@ -13,6 +13,7 @@ from ...spectrum.modes import Modes, space_of
 from ...support.types import Floats
 from ..gap import StatesInGap
 from .coverage import Coverage, joined
+from .plan import CellPlan
 from .survey import Survey
 
 _MOST_PER_SITE = 0.03  # a group with more states than this is a band like any other
@@ -22,6 +23,7 @@ def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap
     """The groups of an approximant, sorted. `earlier` approximants show how their counts grow."""
     survey, groups = coverage.survey, []
     gaps, tol = survey.edges(), survey.plan.request.tol
+    lists_common = isinstance(survey.plan, CellPlan)  # a stack has thin bands beyond number
     ends = np.reshape([(lower.frequency, lower.far) for lower, _ in gaps], (-1, 2))
     for lower, upper in ends:
         inside = [
@@ -40,8 +42,7 @@ def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap
                 state
                 for state in coverage.states
                 if start < state.frequency < end and not state.artificial
-                if state.rare
-                or (is_between and state.cell is coverage.cell and not survey.is_stack)
+                if state.rare or (is_between and state.cell is coverage.cell and lists_common)
             ]
             if states:
                 about = parts[row - 1 : row + 1].mean(axis=1) if is_between else hole

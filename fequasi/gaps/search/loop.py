@@ -72,7 +72,6 @@ class GapSearch:
         # For a structure with windows: its local environments, and those that bound no state.
         self._environments: Environments | None = None
         self._harmless: list[Harmless] = []
-        self._is_at_limit = False  # whether a mesh has proved too large for the memory
         self.latest = self._approximation(plan.first(), None, [], _rows([]))
 
     def run(self) -> Search:
@@ -84,10 +83,10 @@ class GapSearch:
             if not (step := self._next_step(gaps, missing)):
                 break
             if not gaps or any(all(bar.estimates.values()) for gap in gaps for bar in gap):
-                self.request.offer(report(self.latest, gaps, [], None, is_final=False))
+                self.request.offer(report(self.latest, gaps, [], is_final=False))
             step()
         with stage(1.0, "guarantees"):
-            return report(self.latest, gaps, missing, self._larger(), is_final=True)
+            return report(self.latest, gaps, missing, is_final=True)
 
     # Completeness.
 
@@ -124,9 +123,7 @@ class GapSearch:
         for source in latest.sources:
             if unmeasured := [bar for bar in bars if not bar.estimates[source]]:
                 return partial(self._refine, source, unmeasured)
-        if edge := next((bar.edge for bar in bars if latest.lacks_twist_error(bar.edge)), None):
-            return partial(latest.measure_twist_error, edge)
-        larger = self._larger()
+        larger = latest.survey.larger
         if larger and larger.resolution > latest.survey.most_resolution:
             larger = None
         too_large = sorted((b for b in bars if b.error > request.tol), key=lambda b: -b.error)
@@ -139,7 +136,7 @@ class GapSearch:
                 self._refine, remedy, [bar for bar in remedies if remedies[bar] is remedy]
             )
         if missing and not remedy:  # more exact levels leave less room for a gap
-            remedy = self._finer() if latest.survey.is_exact else larger
+            remedy = latest.survey.finer if latest.survey.is_exact else larger
         if remedy:
             return partial(self._move_to, remedy, gaps)
         if too_large and not latest.earlier and (mesh := self.plan.smaller(latest.survey.mesh)):
@@ -149,7 +146,7 @@ class GapSearch:
     def _local_remedies(self, bar: Bar) -> dict[str, Source | Mesh]:
         """For each part that can be lowered on this approximant: its source, or finer elements."""
         remedies: dict[str, Source | Mesh] = {}
-        if not self.latest.survey.mesh.is_periodic and (finer := self._finer()):
+        if not self.latest.survey.mesh.is_periodic and (finer := self.latest.survey.finer):
             remedies["elements"] = finer
         for source, estimate in bar.estimates.items():
             # Several estimates may add to one part. A source helps if it makes most of its part.
@@ -178,12 +175,6 @@ class GapSearch:
         least = fixed if fixed >= self.request.tol else 0.0
         worthwhile = [name for name in remedies if bar.parts.get(name, 0.0) > least]
         return remedies[max(worthwhile, key=bar.parts.__getitem__)] if worthwhile else None
-
-    def _larger(self) -> Mesh | None:
-        return None if self._is_at_limit else self.latest.survey.larger
-
-    def _finer(self) -> Mesh | None:
-        return None if self._is_at_limit else self.latest.survey.finer
 
     # The steps.
 
@@ -216,7 +207,7 @@ class GapSearch:
         try:
             self.latest = self._approximation(mesh, regions, earlier, _rows_of(gaps), carried)
         except TooLargeError:
-            self._is_at_limit = True
+            previous.survey.larger = previous.survey.finer = None  # the memory is the limit
             return
         self._evidence += evidence
         if not (previous.survey.mesh.is_periodic or mesh.is_periodic):
@@ -258,7 +249,7 @@ class GapSearch:
                 survey.start_near(known)
                 survey.include(survey.first)
             if regions is None:  # something to show, and to offer on Ctrl-C
-                request.offer(unsure(report(approximation, approximation.bars(), [], None, False)))
+                request.offer(unsure(report(approximation, approximation.bars(), [], False)))
             if plan.has_windows and plan.has_offsets and not self._environments:
                 self._environments = Environments(plan.model)
                 if mesh.cell and survey.is_exact:

@@ -22,6 +22,7 @@ from ...support.optimise import Landscape
 from ...support.types import Floats
 from .coverage import Coverage
 from .estimates import Estimate, Progress
+from .plan import CellPlan
 from .sources import Source
 from .survey import Edge, Survey, columns
 from .wavevectors import with_quarter
@@ -29,7 +30,6 @@ from .wavevectors import with_quarter
 # A slice meets as many points of perpendicular space as it has cells. A grid of offsets brings
 # that number up to this, with two to four offsets along each axis.
 _POINTS_MET = 400
-_STEPS_PER_AXIS = 10  # of one optimisation; a stack may take twice as many
 _SAME_DIGITS = 9  # of an offset, in steps of its period
 _INSIDE = 1 - 1e-5  # of the way to the boundary of an environment's domain
 _LOCAL_RADIUS = 2.0  # in units of a
@@ -49,7 +49,7 @@ class Offsets(Source):
         self._cell, self._coverage = survey.mesh.cell, coverage
         self.steps = self.plan.offset_steps(self._cell)
         self._slices = {(0.0,) * len(self.steps): survey.first}
-        self.is_inherited = self.plan.shares_bands and not survey.is_stack
+        self.is_inherited = self.plan.shares_bands and isinstance(self.plan, CellPlan)
         # Rows (side, low, high, slope): how steeply an edge of that stretch moves with the offset.
         self.slopes: list[tuple[int, float, float, float]] = []
         self.is_resolved = True  # whether the offsets have met every feature of the structure
@@ -85,7 +85,7 @@ class Offsets(Source):
         for sample in dict.fromkeys(samples):
             rows = [i for i, other in enumerate(samples) if other is sample]
             alike = [edges[i] for i in rows]
-            signs = 1 - 2 * columns(alike)[1]
+            signs = inward(columns(alike)[1])
             if not self.plan.shares_bands:  # take the band that comes nearest to the far edge
                 far = np.array([edge.far for edge in alike]) - 2 * signs * self.survey.bracket
                 for i, (fewest, most) in enumerate(sample.counts(far).T.tolist()):
@@ -136,8 +136,9 @@ class Offsets(Source):
 
     def _refine_edge(self, edge: Edge, landscape: Landscape) -> None:
         survey, dimensions = self.survey, len(self.steps)
-        steps = _STEPS_PER_AXIS * dimensions * (1 + survey.is_stack)
-        steps = min(steps, survey.most_slices - len(survey.slices))
+        steps = min(
+            survey.budget.offset_steps * dimensions, survey.most_slices - len(survey.slices)
+        )
         slice_at: Callable[[Floats], Slice] = self.slice_at
         state = self._coverage.state_at(edge) if self._coverage else None
         if steps <= 2 * dimensions + 1:

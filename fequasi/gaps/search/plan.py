@@ -1,7 +1,7 @@
 """Which samples a structure offers: its approximants, their elements, and how far to trust them.
 
-This is the only place where stacks, crystals, tilings and moire layers differ by design. The rest
-of the search asks a `Plan`.
+Stacks, crystals, tilings and moire layers differ in their `Plan` and their `Budget`. The loop and
+the evidence are the same for all of them.
 """
 
 import math
@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
 from ...fem.strip_space import StripSpace
 from ...geometry.approximant import Approximant, approximant, drifting_approximant, next_approximant
@@ -21,6 +22,7 @@ from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme, Strips, scheme_for
 from ...support.arrays import round_up
 from ...support.loops import MOST_STEPS, at_most
+from ...support.types import Ints
 from ..request import Request
 from .budget import MOST_ELEMENT_KINDS, budget_for
 
@@ -112,6 +114,22 @@ class Plan(ABC):
             return self.scheme.space_on(mesh.cell, self.request.equation, mesh.sizing)
         return self.scheme.space(self.request.equation, mesh.sizing, mesh.resolution)
 
+    def opposite(self, space: Space) -> Space | None:
+        """A space on the same mesh whose levels err in the other direction, if there is one."""
+        return None
+
+    def richer(self, mesh: Mesh, space: Space) -> Space:
+        """A space of higher order for the same slice, which shows the elements' error."""
+        return self.scheme.richer(space)
+
+    def wavevector_counts(self, mesh: Mesh) -> Ints:
+        """The wavevectors along each period. One sample of a stack covers all of its zone."""
+        return np.ones(1, int)
+
+    @abstractmethod
+    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
+        """An approximant's length, area or volume, and whether it is the structure itself."""
+
     @abstractmethod
     def first(self) -> Mesh:
         """The approximant on which the whole window is searched."""
@@ -151,7 +169,10 @@ class Plan(ABC):
 
 
 class StackPlan(Plan):
-    """One physical dimension. For n = 2 the strips fill the cell, so there are no offsets."""
+    """One physical dimension. For n = 2 the strips fill the cell, so there are no offsets.
+
+    A stack's mesh is a few long strips, called towers, whose ends are joined at a seam.
+    """
 
     @cached_property
     def has_offsets(self) -> bool:
@@ -164,6 +185,10 @@ class StackPlan(Plan):
     def confinement(self, width: np.ndarray | float, length: float) -> np.ndarray | float:
         """How far a length of stack moves the edge of a gap of this width, at most about."""
         return 1 / (_CONFINEMENT * self.mean_permittivity * width * length**2)
+
+    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
+        assert isinstance(space, StripSpace)
+        return space.mesh.towers.span, space.mesh.towers.exact
 
     def first(self) -> Mesh:
         request, model = self.request, self.model
@@ -229,6 +254,22 @@ class CellPlan(Plan):
     """Two or three physical dimensions, where each mesh is one closed cell."""
 
     scheme: ClosedScheme
+
+    def opposite(self, space: Space) -> Space | None:
+        assert isinstance(space, ClosedSpace)
+        return self.scheme.opposite(space)
+
+    def richer(self, mesh: Mesh, space: Space) -> Space:
+        assert mesh.cell
+        return self.scheme.space_on(mesh.cell, space.equation, self.scheme.finer(mesh.sizing))
+
+    def wavevector_counts(self, mesh: Mesh) -> Ints:
+        assert mesh.cell
+        lengths = np.linalg.norm(mesh.cell.periods, axis=1) / self.model.length_scale
+        return self.budget.wavevector_counts(lengths)
+
+    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
+        return space.mesh.measure, not mesh.strain
 
     def first(self) -> Mesh:
         if not (smallest := approximant(self.model, 1)).strain:

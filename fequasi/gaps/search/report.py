@@ -10,6 +10,7 @@ from ...geometry.approximant import ONE_SLICE
 from ...geometry.lattice import reduced
 from ...spectrum.samples import StripSample
 from ...spectrum.settings import Settings
+from ...spectrum.sides import inward
 from ...support.types import Floats
 from .. import jumps
 from ..bound import covered_radius, guaranteed_part
@@ -19,8 +20,8 @@ from ..request import KEPT_ELEMENTS_CURE, Search, shortfall
 from .approximation import Approximation, Bar
 from .evidence import Stretch
 from .groups import groups_of
-from .plan import Mesh
-from .survey import Survey
+from .plan import StackPlan
+from .survey import Survey, columns
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
@@ -29,20 +30,19 @@ def report(
     latest: Approximation,
     candidates: Sequence[tuple[Bar, Bar]],
     missing: Sequence[Stretch],
-    larger: Mesh | None,
     is_final: bool,
 ) -> Search:
     """The outcome of a search. Unless it is final, whatever takes time to compute is left out.
 
     missing: the stretches in which a gap may have gone unreported.
-    larger: the approximant that would have come next.
     """
     survey, request = latest.survey, latest.plan.request
+    is_stack = isinstance(latest.plan, StackPlan)
     wanted = [pair for pair in candidates if request.wants(pair[0].frequency, pair[1].frequency)]
     gaps, groups = [_gap(latest, *pair, is_final) for pair in wanted], list[StatesInGap]()
     if is_final and latest.coverage:
         groups = groups_of(latest.coverage, [other.survey for other in latest.earlier])
-    if survey.is_stack and gaps:
+    if is_stack and gaps:
         gaps = _with_labels(latest, gaps, wanted)
     elif groups:
         gaps = _with_groups(gaps, wanted, groups)
@@ -53,13 +53,13 @@ def report(
             guaranteed = _guaranteed(latest, gap, wanted[i], radius)
             gaps[i] = replace(gap, guaranteed=guaranteed, set_by=tuple(samples[2 * i : 2 * i + 2]))
     space = latest.elements.finest or survey.first.space
-    resolution = survey.mesh.resolution if survey.is_stack else int(space.mesh.resolution)
+    resolution = survey.mesh.resolution if is_stack else int(space.mesh.resolution)
     mesh = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
-    notes = space.mesh.notes if survey.is_stack else replace(survey.first.base, space=space).notes
+    notes = space.mesh.notes if is_stack else replace(survey.first.base, space=space).notes
     notes += tuple(map(str, groups))
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
         notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
-    cures = _cures(latest, larger)
+    cures = _cures(latest, is_final)
     reasons = [_missing_gaps(survey, missing, cures), shortfall(gaps, cures)]
     missed = ", and ".join(filter(None, reasons)) or None
     return Search(gaps, mesh, notes, missed, tuple(groups), cures)
@@ -71,8 +71,8 @@ def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
     for bar in lower, upper:
         unknown = [source.name for source, estimate in bar.estimates.items() if not estimate]
         found = bar.parts | dict.fromkeys(unknown, bar.edge.width)
-        if not (is_final or latest.earlier or survey.is_stack or survey.is_exact):
-            found["approximant"] = min(found["approximant"], 2 * survey.margin)  # for the present
+        if not is_final:
+            found["approximant"] = min(found["approximant"], latest.provisional_error)
         parts.append({name: float(found[name]) for name in ERROR_PARTS if name in found})
     worse = max(parts, key=lambda part: sum(part.values()))
     error, origin = sum(worse.values()), survey.grid_samples(survey.first)[0]
@@ -137,18 +137,16 @@ def _with_labels(
 
 
 def _samples(survey: Survey, bars: Sequence[Bar]) -> list[EdgeSample]:
-    """The sample that set each edge. A strip mesh is asked which of its wavevectors that was."""
-    wavevectors: dict[Bar, Floats] = {bar: bar.edge.sample.wavevectors[0] for bar in bars}
+    """The approximant, offset, wavevector and band that set each edge."""
+    wavevectors: dict[Bar, Floats] = {}
     for sample in {bar.edge.sample for bar in bars}:
-        if isinstance(sample, StripSample):
-            alike = [bar for bar in bars if bar.edge.sample is sample]
-            signs = np.array([1 - 2 * bar.edge.side for bar in alike])
-            outside = [bar.edge.frequency for bar in alike] - signs * survey.bracket
-            rows = (signs * sample.counts_by_wavevector(outside.clip(0))).argmin(axis=0)
-            wavevectors |= zip(alike, sample.wavevectors[rows], strict=True)
+        alike = [bar for bar in bars if bar.edge.sample is sample]
+        _, sides, frequencies = columns([bar.edge for bar in alike])
+        outside = (frequencies - inward(sides) * survey.bracket).clip(0)
+        wavevectors |= zip(alike, sample.wavevectors_past(outside, sides), strict=True)
     result = []
-    for bar, k in wavevectors.items():
-        slice_ = bar.edge.sample.slice
+    for bar in bars:
+        slice_, k = bar.edge.sample.slice, wavevectors[bar]
         model = slice_.cell.model if slice_.cell else survey.plan.model
         offset = tuple(model.origin[model.dim :].tolist()) if slice_.cell else model.offset or ()
         k = k[: model.dim] if slice_.cell else k
@@ -175,7 +173,7 @@ def _covered_radius(survey: Survey) -> float:
     """The radius of the balls of the infinite structure that the slices hold, for a guarantee."""
     plan, cell = survey.plan, survey.mesh.cell
     if survey.is_exact and not plan.has_offsets:
-        if survey.is_stack or not cell:
+        if isinstance(plan, StackPlan) or not cell:
             return math.inf
         supercell = reduced(survey.grid_counts[:, None] * cell.periods)  # whose k = 0 is the grid
         return float(np.linalg.norm(supercell, axis=1).min()) / 2
@@ -193,10 +191,10 @@ def _coverage_note(latest: Approximation) -> str:
     return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{covered}."
 
 
-def _cures(latest: Approximation, larger: Mesh | None) -> dict[str, str]:
+def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     """For each part of an error bar that one setting could lower, words that name the setting."""
     cures = {"jumps": jumps.CURE}
-    if larger:
+    if larger := is_final and latest.survey.larger:
         limit = f"resolution {latest.survey.mesh.resolution:,} is the most that the budget allows"
         cure = f"{limit}; raise max_resolution to {larger.resolution:,}"
         cures |= dict.fromkeys(("approximant", "offset", "wavevector"), cure)

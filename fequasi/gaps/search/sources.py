@@ -11,8 +11,6 @@ from .estimates import Estimate, Estimates, Progress
 from .survey import Edge, Survey
 
 _STILL = 1 / 8  # of tol; an edge that moves by less keeps its estimates
-_ACCURACY = 1 / 16  # of tol, in an optimisation on an approximant
-_PERIODIC_ACCURACY = 1 / 40  # of tol, on a crystal, where samples cost less
 _MIRRORED = 10  # times tol; peaks that agree this well may be images on a rough mesh
 
 
@@ -34,9 +32,9 @@ class Source(ABC):
     def refine(self, edges: Sequence[Edge]) -> None:
         """Measure this part for edges that have no estimate yet, and lower it for the others."""
 
-    @abstractmethod
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate | None:
-        """What an estimate for an edge of a smaller approximant says about this approximant."""
+        """What an estimate for an edge of a smaller approximant tells of this one, if anything."""
+        return None
 
     def is_measured(self, edge: Edge) -> bool:
         estimate = self.estimates.of(edge)
@@ -61,8 +59,7 @@ class Source(ABC):
         is_image: whether a symmetry relates two places of the landscape, given by their rows.
         """
         survey, tol, sign = self.survey, self.plan.request.tol, inward(edge.side)
-        is_cheap = survey.mesh.is_periodic or survey.is_stack
-        accuracy = (_PERIODIC_ACCURACY if survey.mesh.is_periodic else _ACCURACY) * tol
+        accuracy, is_cheap = survey.budget.accuracy * tol, survey.budget.has_cheap_samples
         enough = sign * edge.far - survey.narrowest + survey.bracket
         optimiser = Optimiser(height, accuracy, enough, most_steps, is_cheap)
         best, bound, starts = landscape.heights.max(), -float("inf"), list[int]()

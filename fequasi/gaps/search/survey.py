@@ -10,7 +10,6 @@ import numpy as np
 
 from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
-from ...fem.strip_space import StripSpace
 from ...geometry.approximant import Approximant
 from ...schemes import ClosedScheme
 from ...spectrum.samples import CellSample, Ledger, Sample, Slice, sample_of
@@ -19,17 +18,12 @@ from ...support.errors import TooLargeError
 from ...support.loops import MOST_STEPS, at_most
 from ...support.memo import remembered
 from ...support.types import Floats, Ints
+from .budget import budget_on
 from .evidence import Evidence, Stretch, empty_stretches, from_counts
 from .plan import Mesh, Plan
 
 ROUNDING = 2e-12  # of a frequency; counts are not reliable any closer to an eigenvalue
-_PERIODIC_BRACKET = 1 / 32  # of tol; how closely a crystal's edges are located
-_STRIP_BRACKET = 1e-3  # of min_width; a stack's edges are located at least this closely
-# Stretches somewhat narrower than min_width are followed too, as the true gap may be wider. These
-# are the limits of that, as shares of min_width.
-_NARROWEST = 0.5
-_NARROWEST_PERIODIC = 0.2
-_NEARLY_WIDE = 0.85
+_NEARLY_WIDE = 0.85  # of min_width; such a stretch is always followed, as its gap may be wider
 _STEPS_PER_STRETCH = 2.01  # just over two, so that any stretch that is followed holds a whole step
 _JUST_INSIDE = 0.9  # of the bracket; where a count confirms a level
 _QUICK_ERROR = 1 / 2  # of tol; the most by which a crystal's reduced model may raise a level
@@ -88,7 +82,7 @@ class Survey:
     is_exact: whether the mesh is of the structure itself, with nothing approximated but elements.
     level_error: how far a level may be from the truth: a share of its frequency, plus a distance.
     margin: that error at the high end of the window.
-    narrowest: the width below which a stretch is not followed.
+    narrowest: the width below which no stretch is followed.
     step: the spacing of the grid of frequencies on which the first counts are made.
     bracket: how closely the ends of the stretches are located in the end.
     """
@@ -103,12 +97,10 @@ class Survey:
         self._by_place: dict[tuple[Slice, tuple[float, ...]], Sample] = {}
 
         space = self.first.space
-        self.is_stack = not isinstance(plan.scheme, ClosedScheme)
-        # A stack's mesh is a few long strips, called towers, and has no cell.
-        towers = space.mesh.towers if isinstance(space, StripSpace) else None
-        self.is_exact = towers.exact if towers else not mesh.strain
-        self.size = towers.span if towers else space.mesh.measure
-        self.most_slices = plan.budget.most_slices(space.unknowns)
+        self.budget = budget = budget_on(plan.budget, mesh.is_periodic)
+        self.size, self.is_exact = plan.extent(mesh, space)
+        self.grid_counts = plan.wavevector_counts(mesh)
+        self.most_slices = budget.most_slices(space.unknowns)
         if request.max_resolution:
             self.most_slices = max(self.most_slices, _FEWEST_SLICES)
         self.most_resolution = plan.most_resolution(mesh, space)
@@ -116,13 +108,10 @@ class Survey:
         self._kept_slices = max(_KEPT_UNKNOWNS // space.unknowns, 1)
         self.level_error = share, distance = plan.level_error(mesh, space)
         self.margin = share * request.high + distance
-        least = _NARROWEST_PERIODIC if mesh.is_periodic else _NARROWEST
-        limits = np.array([least, _NEARLY_WIDE]) * request.min_width
-        self.narrowest = float(np.clip(request.min_width - 2 * self.margin, *limits))
+        self.narrowest = self._narrowest_at(request.high)
         self.step = self.narrowest / _STEPS_PER_STRETCH
-        per_tol = _PERIODIC_BRACKET if mesh.is_periodic else plan.budget.bracket
-        per_width = _STRIP_BRACKET if self.is_stack else per_tol
-        bracket = min(per_tol * request.tol, per_width * request.min_width)
+        per_width = min(budget.bracket, budget.width_bracket)
+        bracket = min(budget.bracket * request.tol, per_width * request.min_width)
         self.bracket = max(bracket, ROUNDING * plan.top / 4)
         # A gap that only just enters the window must still overlap a region by `narrowest`.
         reach = self.narrowest + min(self.margin, request.min_width)
@@ -140,6 +129,7 @@ class Survey:
 
     @cached_property
     def finer(self) -> Mesh | None:
+        """This approximant with finer elements, unless those are at their limit."""
         return self.plan.refined(self.mesh, self.first.space)
 
     # The samples.
@@ -188,14 +178,6 @@ class Survey:
         images = np.vstack([turned, -turned]).round(_SAME_DIGITS) % 1.0
         return min(map(tuple, images.round(_SAME_DIGITS).tolist()))
 
-    @cached_property
-    def grid_counts(self) -> Ints:
-        """The wavevectors along each period. One sample of a stack covers all of its zone."""
-        if self.is_stack or not self.mesh.cell:
-            return np.ones(1, int)
-        lengths = np.linalg.norm(self.mesh.cell.periods, axis=1) / self.plan.model.length_scale
-        return self.plan.budget.wavevector_counts(lengths)
-
     def grid_samples(self, slice_: Slice) -> list[Sample]:
         """A slice's distinct samples. The centre and the corners of the zone come first."""
         origin, *places = unit_grid(self.grid_counts)
@@ -204,18 +186,10 @@ class Survey:
 
     def levels(self, sample: Sample, edges: Sequence[Edge], sure: bool = False) -> Floats:
         """Where another sample has the bands of these edges. With `sure`, counts confirm that."""
-        if not isinstance(sample, CellSample):
-            return sample.levels(*columns(edges), self.bracket / 2)
         # Lanczos starts from a shift this far inside the gap, which the level is unlikely to pass.
         depth = max(self.step / 2, 2 * min(self.margin, self.narrowest))
-        return np.array(
-            [
-                sample.level(
-                    e.band, e.side, e.frequency, min(depth, e.width / 2), self.bracket, sure
-                )
-                for e in edges
-            ]
-        )
+        depths = np.minimum(depth, [edge.width / 2 for edge in edges])
+        return sample.edge_levels(*columns(edges), depths, self.bracket, sure)
 
     # What the samples have shown.
 
@@ -238,7 +212,14 @@ class Survey:
     def stretches(self) -> list[Stretch]:
         """The stretches that may yet be gaps to report."""
         found = empty_stretches(self.evidence(), self.narrowest)
+        found = [s for s in found if s.width >= self._narrowest_at(s.upper)]
         return [s for s in found if self._overlap(s.lower, s.upper) >= self.narrowest]
+
+    def _narrowest_at(self, frequency: float) -> float:
+        """A narrower stretch stays below min_width, even if both of its ends are in error."""
+        request, (share, distance) = self.plan.request, self.level_error
+        left = 1 - 2 * (share * min(frequency, request.high) + distance) / request.min_width
+        return request.min_width * min(max(left, self.budget.narrowest), _NEARLY_WIDE)
 
     def is_open(self, edge: Edge) -> bool:
         """Whether anything is left of the stretch that an edge belonged to."""
@@ -370,7 +351,7 @@ class Survey:
         if choices:  # the end that is less certain within the regions comes first
             return max(choices, key=lambda choice: choice[0])[1]
         for side, sample in product(SIDES, samples):
-            if isinstance(sample, CellSample) and sample.has_listed(*ends):
+            if sample.has_listed(*ends):
                 continue
             counted = sample.counted_in(stretch.lower, stretch.upper)
             if not len(counted) or inward(side) * (_outermost(counted, side) - clear[side]) > 0:

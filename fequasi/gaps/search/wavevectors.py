@@ -15,7 +15,6 @@ from .plan import StackPlan
 from .sources import Source
 from .survey import Edge, Survey, columns, unit_grid
 
-_STEPS_ON_APPROXIMANT = 14  # of an optimisation; each step is a large complex factorisation
 _IMAGES = 1 / 4  # of tol; two wavevectors at which all levels agree this well are images
 _ROUGH = 1 / 4  # the share to which a distance is measured, if it only goes into an error bar
 
@@ -44,7 +43,7 @@ class CellWavevectors(Source):
     name = "wavevector"
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        survey, steps = self.survey, self.plan.budget.steps
+        survey, steps = self.survey, self.survey.budget.steps
         is_periodic, places = survey.mesh.is_periodic, with_quarter(survey.grid_counts)
         for edge in edges:
             height = partial(self._height, edge)
@@ -54,8 +53,7 @@ class CellWavevectors(Source):
             if not steps or not (is_periodic or self.is_measured(edge)):
                 self.file_spread(edge, landscape, Progress.MEASURED if steps else Progress.FINAL)
                 continue
-            most_steps = steps if is_periodic else min(steps, _STEPS_ON_APPROXIMANT)
-            self.optimise(edge, landscape, height, most_steps, partial(self._is_image, edge, known))
+            self.optimise(edge, landscape, height, steps, partial(self._is_image, edge, known))
 
     def _height(self, edge: Edge, place: Floats) -> float:
         sample = self.survey.sample(edge.sample.slice, place)
@@ -95,7 +93,7 @@ class StripWavevectors(Source):
         towers, (bands, sides, frequencies) = sample.space.mesh.towers, columns(edges)
         if self.survey.mesh.cell:  # another slice may have set the edge
             bands = sample.counts(np.array([edge.middle for edge in edges]))[0] + sides
-        signs, zeros = 1 - 2 * sides, np.zeros(len(edges))
+        signs, zeros = inward(sides), np.zeros(len(edges))
 
         def distance(bands: np.ndarray, sides: np.ndarray, near: Floats) -> Floats:
             levels = sample.levels(bands, sides, near, self.survey.bracket, _ROUGH)
@@ -124,7 +122,7 @@ class StripWavevectors(Source):
         """
         space, (_, sides, frequencies) = sample.space, columns(edges)
         towers, widths = space.mesh.towers, np.array([edge.width for edge in edges])
-        inside = (frequencies + (1 - 2 * sides) * (spread + self.survey.bracket)).clip(0)
+        inside = (frequencies + inward(sides) * (spread + self.survey.bracket)).clip(0)
         growth = space.tower_chains.growths(space.eigenvalues(inside)).mean(axis=0)
         least = _LOCALISED_IN_FEW if len(towers.cells) <= _FEW_TOWERS else _LOCALISED
         apart = 2 * towers.clearance + self.plan.model.length_scale
@@ -134,5 +132,7 @@ class StripWavevectors(Source):
             error += self.plan.confinement(widths, towers.span)
         return (growth > least) * error
 
-    def inherited(self, estimate: Estimate, earlier: Survey) -> None:
-        """Nothing is inherited, since measuring again costs little."""
+
+def wavevector_source(survey: Survey) -> Source:
+    """The source that suits an approximant's samples."""
+    return (StripWavevectors if isinstance(survey.plan, StackPlan) else CellWavevectors)(survey)
