@@ -6,7 +6,6 @@ Each judge returns a `Verdict`. A ratio is an edge's true error over the bar tha
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -14,7 +13,7 @@ from common import ROOT, distances
 from scipy.optimize import minimize
 
 import fequasi as fq
-from fequasi.reference import Stack, transfer_matrix
+from fequasi.reference import transfer_matrix
 
 sys.path.insert(0, str(ROOT / "tests"))
 from random_searches import Case, random_case
@@ -60,30 +59,26 @@ def against_edges(gaps: fq.Gaps, truth: np.ndarray, judge: str) -> Verdict:
 
 
 def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A long slice of a stack, and ever longer ones for a gap on which it disagrees.
+    """A long slice of a stack, and a longer one if that disagrees.
 
     A slice that is too short lacks rare sequences of layers, and shows a gap too wide. A state
     bound to a slice's end can narrow a gap, so the truth is the union over two slices.
     """
     light = {key: case.options[key] for key in ("polarization", "in_plane") if key in case.options}
 
-    @cache
-    def stacks(length: float) -> list[Stack]:
-        return [transfer_matrix(case.crystal, length, start=x, **light) for x in (0, 777)]
-
-    def gaps_of(length: float, low: float, high: float) -> np.ndarray:
-        truth, other = (s.gaps(low, high, 0.8 * case.options["min_width"]) for s in stacks(length))
+    def gaps_of(length: float) -> np.ndarray:
+        stacks = (transfer_matrix(case.crystal, length, start=x, **light) for x in (0, 777))
+        truth, other = (s.gaps(*case.window, 0.8 * case.options["min_width"]) for s in stacks)
         for row in truth:
             for lower, upper in other[(other[:, 0] < row.mean()) & (row.mean() < other[:, 1])]:
                 row[:] = min(row[0], lower), max(row[1], upper)
         return truth
 
-    truth = gaps_of(STACK_LENGTHS[0], *case.window)
-    for length, gap in product(STACK_LENGTHS[1:], gaps):
-        if distances(edges([gap]), truth)[0] > RATIOS[1] * gap.error:
-            rows = (truth[:, 0] < gap.center) & (gap.center < truth[:, 1])
-            truth[rows] = gaps_of(length, gap.center - gap.width / 100, gap.center)[:1]
-    return against_edges(gaps, truth, "transfer matrices")
+    for length in STACK_LENGTHS:
+        result = against_edges(gaps, gaps_of(length), f"transfer matrices on {length:,.0f}")
+        if not result.missing and max(result.ratios, default=0) <= RATIOS[1]:
+            break
+    return result
 
 
 def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:

@@ -26,7 +26,8 @@ class Budget:
     slice_overhead: what meshing a slice costs, counted as more unknowns.
     element_error: the usual error of a level on the first elements, as a share of its frequency.
     bracket: the share of tol to which edges are located.
-    width_bracket: edges are located to this share of min_width too, if `bracket` is larger.
+    width_bracket: edges are also located to this share of min_width, or to the share `bracket` of
+        min_width if that is less.
     narrowest: the share of min_width below which a stretch is never followed.
     accuracy: the share of tol to which an edge is optimised over wavevectors or offsets.
     has_cheap_samples: whether an optimisation can afford to test its end point for being a saddle.
@@ -140,8 +141,8 @@ MOST_ELEMENT_KINDS = 150_000  # in a stack; each kind of element is assembled by
 def budget_for(model: Model, has_windows: bool) -> Budget:
     """The budget for a structure."""
     kind = next(kind for kind in _BUDGETS if isinstance(scheme_for(model), kind))
-    special = {} if has_windows or model.ordinary else _WITHOUT_WINDOWS
-    if model.by_tiles and not model.profile:
+    special = {} if has_windows or model.ordinary else _WITHOUT_WINDOWS  # ordinary: a crystal
+    if model.by_tiles and not model.profile:  # a background function makes every tile different
         special = _WITH_TILES
     budget = special.get(kind, _BUDGETS[kind])
     return replace(budget, size=_SIZE_WITH_JUMPS * budget.size) if model.has_jumps else budget

@@ -85,6 +85,9 @@ class Survey:
     narrowest: the width below which no stretch is followed.
     step: the spacing of the grid of frequencies on which the first counts are made.
     bracket: how closely the ends of the stretches are located in the end.
+
+    `margin`, `narrowest`, `step` and `bracket` are differences of frequency. A stretch is followed
+    past the caller's window, but only up to `plan.top`, for which the elements were sized.
     """
 
     def __init__(self, plan: Plan, mesh: Mesh, regions: Floats | None = None) -> None:
@@ -141,7 +144,7 @@ class Survey:
 
     @property
     def faithful_cells(self) -> list[Approximant]:
-        """The first slice, and the other included slices on which no state was set aside."""
+        """The first slice, and the other included slices that have no state of phason strain."""
         slices = [s for s in self.included if s is self.first or not s.ledger.set_aside]
         return [slice_.cell for slice_ in slices if slice_.cell]
 
@@ -216,7 +219,10 @@ class Survey:
         return [s for s in found if self._overlap(s.lower, s.upper) >= self.narrowest]
 
     def _narrowest_at(self, frequency: float) -> float:
-        """A narrower stretch stays below min_width, even if both of its ends are in error."""
+        """The narrowest stretch that could be a gap of min_width, if both its ends are in error.
+
+        The budget sets a floor. Any gap that hides below it is reported as possibly missing.
+        """
         request, (share, distance) = self.plan.request, self.level_error
         left = 1 - 2 * (share * min(frequency, request.high) + distance) / request.min_width
         return request.min_width * min(max(left, self.budget.narrowest), _NEARLY_WIDE)
@@ -330,7 +336,8 @@ class Survey:
         ends = stretch.lower, min(stretch.upper, top)
         if ends[UPPER] - ends[LOWER] <= precision:
             return None
-        clear, choices = [], []  # for each end: the nearest clear count, and a count to make
+        # For each end: the nearest frequency that is known to be in the gap, and a count to make.
+        clear, choices = [], []
         for side in SIDES:
             # An end that no count has set yet is sought on the first sample.
             leader = self._samples[max(stretch.sources[side], 0)]
