@@ -14,6 +14,7 @@ from .factor import Factor, Factorizer, UnstableError, assemble, superlu
 
 # Relative steps down from a shift at which the factorisation is unstable, the smallest first.
 _NUDGES = (0, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6)
+_AROUND_POLE = 1e-5  # a relative step to each side, for a count where none of those is enough
 _SMALL_PIECE = 32  # shared unknowns; up to here a sparse product is the faster
 
 
@@ -96,8 +97,22 @@ class Pencil:
             return self._counter(shifts)
         for shift in shifts.tolist():
             if shift not in self._known_counts:
-                self._factor(shift, solving=False)
+                self._known_counts[shift] = self._count(shift)
         return np.array([self._known_counts[shift] for shift in shifts.tolist()], dtype=int)
+
+    def _count(self, shift: float) -> int:
+        """One count. A resonance of part of the mesh can make a range of shifts unstable.
+
+        Counts never fall as the shift rises, so equal counts on both sides give the one between.
+        """
+        try:
+            return self._known_counts[self._factor(shift, solving=False)[0]]
+        except SolverError:
+            sides = shift * (1 - _AROUND_POLE), shift * (1 + _AROUND_POLE)
+            below, above = (self._known_counts[self._factor(s, solving=False)[0]] for s in sides)
+            if below != above:
+                raise
+            return below
 
     def inverse(self, shift: float) -> tuple[float, Callable[[Scalars], Scalars]]:
         """The shift that was used, and the solver of K - shift M in modal coordinates."""
