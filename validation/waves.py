@@ -167,7 +167,7 @@ def fibre() -> bool:
     start = time.perf_counter()
     (gap,) = gaps = fq.find_gaps(FIBRE, 1.4, 1.45, axial=2.1)
     seconds = time.perf_counter() - start
-    larger = fq.discretize(FIBRE, 724, 1.6, axial=2.1)
+    larger = fq.discretize(FIBRE, 2702, 1.6, axial=2.1)
     corners = np.indices((2, 2)).reshape(2, -1).T / 2 @ np.linalg.inv(larger.mesh.cell.periods).T
     lower, upper = np.array([larger.gap_edges(gap.center, k, 1e-6) for k in corners]).T
     error = max(abs(gap.lower - lower.max()), abs(gap.upper - upper.min()))

@@ -119,3 +119,11 @@ def test_slivers_and_tiny_elements_lift_no_gradient_among_the_modes(radius, orde
     assert [problem.count(f) for f in (1e-5, 1e-3, 1e-2)] == [2, 2, 2]
     te = fq.discretize(crystal, None, 0.3, order=order, polarization="TE").bands(1, 1, k)
     assert np.abs(problem.bands(1, 2, k).frequencies - te.frequencies).min() < 1e-6
+
+
+@pytest.mark.long
+def test_a_quasicrystal_cladding_converges_at_the_defaults():
+    """The edges are those of 2,702 sites."""
+    (gap,) = gaps = fq.find_gaps(fq.dodecagonal(0.2, 3.2, 2.1), 1.4, 1.45, axial=2.1)
+    assert gaps.converged
+    assert (gap.lower, gap.upper) == pytest.approx((1.35926, 1.47155), abs=0.8 * gap.error)

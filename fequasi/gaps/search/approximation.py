@@ -143,7 +143,7 @@ class Approximation:
             factor = max(_MARGIN * ratio, survey.budget.least_change * (other is self.earlier[-1]))
             # A gap that the earlier approximant lacks has changed by its width.
             errors.append(factor * min(float(change), edge.width))
-        least = self.plan.strain_error(mesh) * edge.frequency
+        least = self.plan.strain_error(mesh) * self.plan.transverse_part(edge.frequency)
         return max(min(max(errors, default=edge.width), edge.width), least)
 
     def trusted_evidence(self, bars: Sequence[Bar], is_last: bool) -> list[Evidence]:

@@ -155,6 +155,16 @@ class Plan(ABC):
         distorts = self.is_continuous or not self.has_windows
         return (_PER_STRAIN if distorts else _PER_STRAIN_WITH_WINDOWS) * mesh.strain
 
+    def transverse_part(self, frequency: float) -> float:
+        """The part of a frequency that the arrangement of the shapes can change.
+
+        With an axial wavevector no level lies below the light line f0 of the highest index. The
+        arrangement only sets f^2 - f0^2, so a given share of that moves f by less.
+        """
+        axial = self.request.equation.axial / (2 * math.pi * self.model.length_scale)
+        light_line = axial / math.sqrt(self.model.epsilon_range[1])
+        return frequency - light_line**2 / frequency if axial else frequency
+
     def can_rule_out_gaps(self, error: float) -> bool:
         """Whether levels with this error can show that a range holds no gap of min_width."""
         return error <= _SCAN_ERROR * self.request.min_width + self.request.slack
