@@ -22,6 +22,7 @@ from ..support.types import Floats
 # times the wavevectors.
 _QUICK_ERROR, _QUICKER = 1e-3, 4
 _MESHING = 0.1  # of the work on one density
+_EDGE_BIN = 0.25  # the width of the bin just inside a gap's edge, as a share of the other bins
 _BACKDROP_ALONE = (
     "This concerns the density of states behind the gaps, and not the gaps; plot.overview takes a "
     "better one as `states`."
@@ -74,11 +75,17 @@ def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
 
 
 def _bins(gaps: Gaps, count: int) -> Floats:
-    """Even ones, but none straddles the edge of a gap that is wider than a bin."""
+    """Even bins, except that none straddles the edge of a gap that is wider than a bin.
+
+    The density comes from a smaller approximant than the gaps, so a few of its states may lie just
+    inside an edge. A narrow bin there keeps them from being drawn deep in the gap.
+    """
     even, step = np.linspace(*shown_range(gaps), count + 1, retstep=True)
+    narrow = []
     for gap in gaps:
         if gap.width > step:
             inside = gap.error_parts.get("bracket", 0.0)  # so that no state leaks into the gap
             for edge in (gap.lower + inside, gap.upper - inside):
                 even[1 + np.abs(even[1:-1] - edge).argmin()] = edge
-    return np.unique(even)
+            narrow += [gap.lower + _EDGE_BIN * step, gap.upper - _EDGE_BIN * step]
+    return np.union1d(even, narrow)

@@ -160,6 +160,17 @@ def test_the_overview_puts_gaps_errors_and_states_on_the_axis_of_the_callers_uni
     assert len(ax.get_legend().get_texts()) == 4
 
 
+def test_the_overview_draws_a_state_just_inside_an_edge_near_that_edge():
+    found = fq.find_gaps(fq.Crystal([[4]], 1, [fq.Box([0], [1], 9)]), 0.05, 0.11)
+    true_edge = found[0].lower
+    gap = replace(found[0], lower=true_edge - 1e-6)
+    _, ax = plot.overview(replace(found, gaps=(gap,)), ax=Figure().subplots(1, 2))
+    density, edges, _ = ax.patches[0].get_data()
+    in_gap = (edges[:-1] >= gap.lower) & (edges[1:] < gap.center) & (density > 0.1)
+    (drawn_up_to,) = edges[1:][in_gap]
+    assert true_edge < drawn_up_to < true_edge + 0.3 * np.median(np.diff(edges))
+
+
 def test_the_overview_of_a_plane_stacks_both_polarisations():
     rods = square(1.0, fq.Ball((0, 0), 0.3, 1.0001))
     found = fq.find_gaps(rods, 0, 0.3, 0.05, polarization="both")
