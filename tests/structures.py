@@ -10,7 +10,7 @@ import numpy as np
 import fequasi as fq
 
 TILINGS = fq.ammann_beenker, fq.penrose, fq.dodecagonal
-STEPS = np.array([-1, 0, 0.25, 0.5, 1, 2, np.inf])
+STEPS = np.array([-1, 0, 0.25, 0.5, 0.8, 1, 2, np.inf])
 
 
 def square(center, side):

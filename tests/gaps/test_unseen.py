@@ -8,6 +8,7 @@ from structures import (
     bragg,
     grating,
     judged,
+    random_structure,
     rare_layer,
     rare_vacancy,
     twisted,
@@ -137,6 +138,14 @@ def test_a_window_that_changes_nothing_leaves_the_gap_whole():
     )
     gaps = fq.find_gaps(crystal, 0.3, 0.44, tol=4e-3, polarization="TM", max_resolution=239)
     assert (len(gaps), gaps.states, gaps.converged) == (1, (), True)
+
+
+def test_a_shallow_state_that_a_small_approximants_band_hides_is_found():
+    """A rare rod's level is 0.30498 at order 4. The plain Penrose rods' edge is 0.30456."""
+    crystal, arguments, _ = random_structure("tiling", 6)
+    (gap,) = fq.find_gaps(crystal, *arguments, polarization="TM")
+    assert gap.converged
+    assert gap.lower == pytest.approx(0.30498, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ class Coverage:
         """
         survey, environments, first = self.survey, self.environments, self.survey.first
         # With a rare shape every edge is examined, since a state that it binds may be shallow.
-        has_rare_shape = environments.rare_shapes[environments.of(self.cell)[0].anchor].any()
+        has_rare_shape = self._has_rare_shape(self.cell)
         examined: set[tuple[int, int]] = set()
         for _ in range(FEW_STATES if environments.rarity(self.cell).any() else 0):
             edges = [e for pair in survey.edges() for e in pair if (e.band, e.side) not in examined]
@@ -129,6 +129,9 @@ class Coverage:
                 if state.artificial and state.bound:
                     first.ledger.set_aside.add(edge.band)
             survey.include(first)
+
+    def _has_rare_shape(self, cell: Approximant) -> bool:
+        return bool(self.environments.rare_shapes[self.environments.of(cell)[0].anchor].any())
 
     def state_at(self, edge: Edge) -> State | None:
         """The placed state that sets an edge, if there is one."""
@@ -157,7 +160,9 @@ class Coverage:
             before = survey.stretches(), len(self.states)
             self.visit(cell := self.slice_about(anchor, height))
             cores.meet(codes := environments.of(cell)[1])
-            if before == (survey.stretches(), len(self.states)):
+            # A rare shape may bind a shallow state that this approximant's band edge hides. The gap
+            # of a larger approximant can be wider, so such a slice must be solved there again.
+            if before == (survey.stretches(), len(self.states)) and not self._has_rare_shape(cell):
                 self._harmless.append(Harmless(codes, self.ranges))
         return cores
 
