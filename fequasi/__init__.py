@@ -1,6 +1,13 @@
 """Finite-element spectra of photonic quasicrystals, on one superspace unit cell."""
 
 from . import plot, reference
+from .builders.interference import interference
+from .builders.moire import Twist, commensurate_angles, moire
+from .builders.networks import network
+from .builders.stacks import cut_angle, defect_strip, fibonacci
+from .builders.supercell import supercell
+from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
+from .builders.words import stack, substitute
 from .files.images import pixel_map
 from .files.msh import read_mesh
 from .files.results import load, save
@@ -8,16 +15,15 @@ from .files.structure import read_structure
 from .gaps.find_gaps import find_gaps
 from .gaps.gap import EdgeSample, Gap, Gaps, StatesInGap
 from .gaps.guarantee import Guarantee, guarantee_gap
-from .geometry.crystal import Crystal
-from .geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
-from .geometry.defects import point_defect
-from .geometry.density import SliceClosure, slice_closure
-from .geometry.interference import interference
-from .geometry.local_patterns import LocalPatterns, local_patterns
-from .geometry.moire import Twist, commensurate_angles, moire
-from .geometry.networks import network
-from .geometry.patterns import Diffraction, TilingPatch, diffraction, tiling_patch
-from .geometry.shapes import (
+from .spectrum.bands import BandDiagram, band_diagram
+from .spectrum.densities.density import DensityOfStates, density_of_states
+from .spectrum.densities.local_density import local_density_of_states
+from .spectrum.discretize import discretize
+from .spectrum.modes import Fields, Modes
+from .spectrum.problem import Problem
+from .structure.crystal import Crystal
+from .structure.defects import point_defect
+from .structure.shapes import (
     Ball,
     Box,
     Cylinder,
@@ -29,16 +35,10 @@ from .geometry.shapes import (
     Polygon,
     Window,
 )
-from .geometry.stacks import cut_angle, defect_strip, fibonacci
-from .geometry.supercell import supercell
-from .geometry.words import stack, substitute
-from .spectrum.bands import BandDiagram, band_diagram
-from .spectrum.density import DensityOfStates, density_of_states
-from .spectrum.discretize import discretize
-from .spectrum.local_density import local_density_of_states
-from .spectrum.modes import Fields, Modes
-from .spectrum.problem import Problem
 from .studies.convergence import Convergence, convergence
+from .superspace.appearance import Diffraction, TilingPatch, diffraction, tiling_patch
+from .superspace.closure import SliceClosure, slice_closure
+from .superspace.local_patterns import LocalPatterns, local_patterns
 from .support.errors import (
     AccuracyWarning,
     InputError,

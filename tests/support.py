@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 import fequasi as fq
-from fequasi.geometry.crystal import with_extras
-from fequasi.geometry.given_mesh import GivenMesh
+from fequasi.structure.crystal import with_extras
+from fequasi.structure.given_mesh import GivenMesh
 
 DATA = Path(__file__).parent / "data"
 ROOT = DATA.parents[1]

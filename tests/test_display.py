@@ -14,7 +14,7 @@ import xarray
 import fequasi as fq
 from fequasi.cli import main
 from fequasi.files.fingerprint import recipe
-from fequasi.support.digits import error_text, inward, to_error
+from fequasi.support.printing.digits import error_text, inward, to_error
 
 
 @cache

@@ -11,8 +11,8 @@ from support import run_script
 import fequasi as fq
 from fequasi.files.text import read_bytes
 from fequasi.mesh.engine import session
-from fequasi.support import limits
-from fequasi.support.cgroups import cgroup_room
+from fequasi.support.machine import limits
+from fequasi.support.machine.cgroups import cgroup_room
 from fequasi.sweeps.workers import run_locally
 
 GB = 10**9

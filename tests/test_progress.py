@@ -17,7 +17,7 @@ import pytest
 
 import fequasi as fq
 from fequasi.cli import main
-from fequasi.eigen.pencil import Pencil
+from fequasi.linalg.pencil import Pencil
 
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
 

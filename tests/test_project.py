@@ -18,8 +18,11 @@ from fequasi.cli import main
 LAYERS = [
     "support",
     "geometry",
+    "structure",
+    "superspace",
+    "builders",
     "reference",
-    "eigen",
+    "linalg",
     "mesh",
     "fem",
     "schemes",
@@ -32,9 +35,9 @@ LAYERS = [
     "cli",
 ]
 NARROWER = {
-    "reference": {"support", "geometry"},
-    "eigen": {"support"},
-    "mesh": {"support", "geometry"},
+    "reference": {"support", "geometry", "structure", "builders"},
+    "linalg": {"support"},
+    "mesh": {"support", "geometry", "structure", "superspace"},
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

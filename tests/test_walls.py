@@ -117,7 +117,7 @@ def test_no_frozen_object_is_patched():
 
 
 def test_dimensions_differ_in_their_homes_alone():
-    homes = ("geometry/", "schemes/", "plot/")
+    homes = ("geometry/", "structure/", "superspace/", "builders/", "schemes/", "plot/")
     assert set(offences(dimension_branches, SOURCE)) - {
         n for n in SOURCE if n.startswith(homes)
     } == {
@@ -134,7 +134,7 @@ def test_dimensions_differ_in_their_homes_alone():
 
 
 def test_the_solver_names_its_numbers():
-    packages = ("eigen/", "mesh/", "schemes/", "spectrum/", "gaps/", "studies/", "reference/")
+    packages = ("linalg/", "mesh/", "schemes/", "spectrum/", "gaps/", "studies/", "reference/")
     solver = {name: tree for name, tree in SOURCE.items() if name.startswith(packages)}
     assert offences(unnamed_numbers, solver) == {}
 

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 from matplotlib.figure import Figure
 
-from fequasi.support.tables import Row, format_table
+from fequasi.support.printing.tables import Row, format_table
 
 ROOT = Path(__file__).resolve().parents[1]
 

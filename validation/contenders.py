@@ -15,10 +15,10 @@ from planes import twisted
 from scipy.sparse.linalg import eigsh
 
 import fequasi as fq
-from fequasi.geometry.crystal import model_of
 from fequasi.mesh.engine import helper, session
 from fequasi.reference import plane_waves, transfer_matrix
 from fequasi.schemes import scheme_for
+from fequasi.structure.crystal import model_of
 
 OCTAGONAL = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
 MEMORY_CASES = {

@@ -12,12 +12,12 @@ from common import ROOT, conclude, distances, reference, show
 
 import fequasi as fq
 from fequasi.gaps.request import Request
-from fequasi.gaps.search.discretisation import Discretisation
-from fequasi.gaps.search.estimates import Progress
+from fequasi.gaps.search.errors.discretisation import Discretisation
+from fequasi.gaps.search.errors.estimates import Progress
 from fequasi.gaps.search.plan import CellPlan
 from fequasi.gaps.search.survey import Edge, Survey
-from fequasi.geometry.crystal import model_of
 from fequasi.spectrum.waves import Light
+from fequasi.structure.crystal import model_of
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import diamond, edges

@@ -15,7 +15,7 @@ from contenders import ICOSAHEDRAL_WINDOWS
 from volumes import TOP, tiling
 
 import fequasi as fq
-from fequasi.eigen.tree import Front, dissect
+from fequasi.linalg.factorization.tree import Front, dissect
 from fequasi.schemes import scheme_for
 from fequasi.spectrum.problem import system_of
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 import fequasi as fq
-from fequasi.fem.axial_tiles import AxialTileSpace
+from fequasi.fem.tiles.axial_tiles import AxialTileSpace
 from fequasi.plot.axes import legend_below
 from fequasi.spectrum.degeneracy import levels
 from fequasi.spectrum.problem import system_of

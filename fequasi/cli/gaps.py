@@ -9,8 +9,8 @@ from ..gaps.cells import GUARANTEED
 from ..gaps.find_gaps import find_gaps
 from ..gaps.gap import Gaps, gap_cells, gap_columns, gap_row
 from ..gaps.guarantee import Guarantee, guarantee_gap
-from ..support.digits import inward, percent
 from ..support.paths import as_path
+from ..support.printing.digits import inward, percent
 from ..support.types import Record
 from .job import Job
 from .options import (

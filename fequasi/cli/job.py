@@ -14,14 +14,14 @@ from ..files.catalogue import CATALOGUE, template
 from ..files.document import Table, read_document
 from ..files.results import Result, save
 from ..files.structure import build_crystal
-from ..geometry.crystal import model_of
 from ..schemes import scheme_for
 from ..spectrum.discretize import discretize
 from ..spectrum.problem import Problem
+from ..structure.crystal import model_of
 from ..support import checks, units
-from ..support.digits import to_error
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
+from ..support.printing.digits import to_error
 from ..support.types import Record
 from .options import ELEMENTS, FLAGS, MESH, value
 from .output import PICTURES

@@ -13,7 +13,7 @@ from numbers import Real
 from ..support.errors import WriteError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import plain
-from ..support.tables import Row, format_table
+from ..support.printing.tables import Row, format_table
 from ..support.types import Floats
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")

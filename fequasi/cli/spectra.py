@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import plot
 from ..spectrum.bands import band_diagram
-from ..spectrum.density import density_of_states
+from ..spectrum.densities.density import density_of_states
 from ..support import checks
 from ..support.errors import InputError
 from ..support.paths import suffix, writable

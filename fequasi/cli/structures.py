@@ -6,8 +6,8 @@ from functools import partial
 
 from .. import plot
 from ..files.catalogue import CATALOGUE, template
-from ..geometry.crystal import model_of
-from ..geometry.local_patterns import local_patterns
+from ..structure.crystal import model_of
+from ..superspace.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from .job import Job

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sparse
 
-from ..support.arrays import distinct
+from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints
-from .axial_element import AxialTriangle
 from .cell_levels import CellLevels
+from .elements.axial import AxialTriangle
 from .numbering import Topology
 from .triangle_space import TriangleSpace
 from .vector_space import VectorSpace

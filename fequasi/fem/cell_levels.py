@@ -6,10 +6,10 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from ..eigen.interiors import reduced_piece
+from ..linalg.interiors import reduced_piece
 from ..support import progress
-from ..support.arrays import distinct
-from ..support.threads import all_blas_threads
+from ..support.machine.threads import all_blas_threads
+from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints
 from .numbering import Numbering, summed
 from .space import bloch_phases

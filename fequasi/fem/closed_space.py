@@ -9,21 +9,21 @@ from typing import ClassVar, Literal
 import numpy as np
 import scipy.sparse as sparse
 
-from ..eigen.blocks import Block
-from ..eigen.factor import Factorizer
-from ..eigen.frontal import Frontal
-from ..eigen.pardiso import Pardiso
-from ..eigen.pencil import Pencil
-from ..eigen.tree import Tree, dissect
-from ..geometry.tensors import in_space
+from ..linalg.blocks import Block
+from ..linalg.factorization.factor import Factorizer
+from ..linalg.factorization.frontal import Frontal
+from ..linalg.factorization.pardiso import Pardiso
+from ..linalg.factorization.tree import Tree, dissect
+from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
-from ..support.arrays import cluster, distinct
+from ..structure.materials import in_space
 from ..support.errors import MeshError
+from ..support.numerics.arrays import cluster, distinct
 from ..support.types import Floats, Ints, Scalars
 from .cell_levels import CellLevels, is_affordable, open_unknowns
+from .elements.simplex import SimplexElement
 from .forms import Equation
 from .numbering import Topology, number
-from .simplex_elements import SimplexElement
 from .space import Glue, Space, bloch_phases
 
 Solver = Literal["scipy", "pardiso"]

@@ -7,8 +7,8 @@ import numpy as np
 from skfem import Basis, BilinearForm
 from skfem.helpers import dot
 
-from ..geometry.model import Model
-from ..geometry.tensors import Palette
+from ..structure.materials import Palette
+from ..structure.model import Model
 from ..support.types import Floats, Scalars
 
 Field = Literal["E", "H"]

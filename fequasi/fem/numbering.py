@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from ..support.arrays import coincident, distinct
+from ..support.numerics.arrays import coincident, distinct
 from ..support.types import Floats, Ints
 
 _STEP_BASE = 16  # packs the periods between an entity's vertices into one key; each is 0, 1 or 2

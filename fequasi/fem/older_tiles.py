@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..eigen.blocks import Block
-from ..support.arrays import distinct
+from ..linalg.blocks import Block
+from ..support.numerics.arrays import distinct
 from ..support.types import Ints
 from .numbering import Topology, number
 from .triangle_space import TriangleSpace

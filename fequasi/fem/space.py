@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sparse
 
-from ..eigen.blocks import Block
-from ..eigen.pencil import Pencil
+from ..linalg.blocks import Block
+from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
 from ..support.types import Floats, Ints, Scalars
 from .forms import Equation

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 import numpy as np
 import skfem
 
-from ..eigen.blocks import Block
-from ..eigen.chains import Chains
-from ..eigen.pencil import Pencil
+from ..linalg.blocks import Block
+from ..linalg.chains import Chains
+from ..linalg.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
-from ..support.arrays import distinct
+from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
+from .elements.strip import StripElement
 from .forms import Equation
 from .space import Glue, Space, bloch_phases
-from .strip_element import StripElement
 
 _CHUNK = 20_000  # elements in one scikit-fem basis
 _ROTATIONS = 1_000_000  # strips times shifts that are held at once

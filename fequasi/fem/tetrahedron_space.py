@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry.simplices import EDGES
 from ..mesh.solid.tets import SAME
-from .nedelec import NedelecTetrahedron
+from .elements.nedelec import NedelecTetrahedron
 from .numbering import Topology
 from .vector_space import VectorSpace
 

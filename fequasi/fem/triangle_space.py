@@ -8,7 +8,7 @@ import skfem
 from ..support.types import Floats, Scalars
 from .cell_levels import CellLevels
 from .closed_space import ClosedSpace
-from .simplex_elements import CurvedMapping, LagrangeTriangle
+from .elements.simplex import CurvedMapping, LagrangeTriangle
 
 # Entries of elements' matrices, from which scikit-fem's loop over them is slow.
 _BY_PRODUCTS = 50_000

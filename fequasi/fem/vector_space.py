@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from ..eigen.pencil import Pencil
 from ..geometry.simplices import adjugates
-from ..geometry.tensors import in_space
+from ..linalg.pencil import Pencil
+from ..structure.materials import in_space
 from ..support.types import Floats, Scalars
 from .closed_space import ClosedSpace
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from importlib.resources import files
 
-from ..geometry.crystal import Crystal
-from ..geometry.decorations import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
-from ..geometry.interference import interference
-from ..geometry.moire import moire
-from ..geometry.networks import network
-from ..geometry.stacks import cut_angle, fibonacci
-from ..geometry.words import stack
+from ..builders.interference import interference
+from ..builders.moire import moire
+from ..builders.networks import network
+from ..builders.stacks import cut_angle, fibonacci
+from ..builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
+from ..builders.words import stack
+from ..structure.crystal import Crystal
 from .images import pixel_map
 
 _BUILDERS: tuple[Callable[..., Crystal], ...] = (

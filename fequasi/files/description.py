@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import asdict, fields
 
-from ..geometry.crystal import Crystal, extras_of, model_of
-from ..geometry.formulas import FORMULAS
-from ..geometry.on_sites import OnSitesRegion
-from ..geometry.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, Window
-from ..support.arrays import scattered
+from ..structure.crystal import Crystal, extras_of, model_of
+from ..structure.formulas import FORMULAS
+from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, Window
+from ..structure.tilings.on_sites import OnSitesRegion
 from ..support.errors import InputError
+from ..support.numerics.arrays import scattered
 from ..support.plain import alike, plain
 from ..support.types import Floats, Record
 

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, model_of
-from ..support.arrays import scattered
+from ..structure.crystal import Crystal, model_of
+from ..support.numerics.arrays import scattered
 from ..support.plain import alike
 
 # Values are summed in blocks of 4,096; fixed by the file formats. A function written for a single

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal
-from ..geometry.material import Background
-from ..geometry.pixels import crystal_of_pixels
+from ..builders.pixels import crystal_of_pixels
+from ..structure.crystal import Crystal
+from ..structure.functions import Background
 from ..support import checks
 from ..support.errors import InputError, warn_of_structure
 from ..support.types import FileName, Floats

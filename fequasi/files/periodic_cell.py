@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 
-from ..geometry.crystal import Crystal, with_extras
-from ..geometry.given_mesh import GivenMesh
 from ..geometry.lattice import reduced
 from ..geometry.simplices import lagrange
 from ..schemes import CLOSED_SCHEMES
+from ..structure.crystal import Crystal, with_extras
+from ..structure.given_mesh import GivenMesh
 from ..support import checks
-from ..support.arrays import coincident, distinct
-from ..support.digits import vector_text
 from ..support.errors import InputError, MeshError
+from ..support.numerics.arrays import coincident, distinct
+from ..support.printing.digits import vector_text
 from ..support.types import Floats, Ints
 
 MATCH = 1e-6  # of the cell's size; nodes this near to being periodic images are made so

@@ -12,16 +12,16 @@ import numpy as np
 from ..fem.space import Space
 from ..gaps.gap import PLAIN_FIELDS, EdgeSample, Gap, Gaps, StatesInGap
 from ..gaps.guarantee import Guarantee
-from ..geometry.crystal import Crystal, with_extras
 from ..spectrum.bands import BandDiagram
-from ..spectrum.density import DensityOfStates
+from ..spectrum.densities.density import DensityOfStates
 from ..spectrum.discretize import discretize_as_format_one, quiet_discretize
 from ..spectrum.modes import NO_CRYSTAL, Modes, source_of, stored_vectors
 from ..spectrum.problem import system_of
+from ..structure.crystal import Crystal, with_extras
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
-from ..support.limits import require_memory
+from ..support.machine.limits import require_memory
 from ..support.paths import as_path, writable, write_bytes
 from ..support.plain import plain
 from ..support.types import FileName, Record

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from ..fem.space import Space
-from ..geometry.approximant import approximant
-from ..geometry.crystal import Crystal, model_of
 from ..geometry.simplices import lagrange
 from ..mesh.closed.mesh import ClosedMesh, place_patches
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..schemes import ClosedScheme, scheme_for
 from ..schemes.wave import Wave
+from ..structure.crystal import Crystal, model_of
+from ..superspace.approximant import approximant
 from ..support.types import Record
 
 # Its arrays, with their dimensions.

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, require_fit, with_extras
-from ..geometry.defects import defect_at, point_defect
-from ..geometry.formulas import FORMULAS, Function
-from ..geometry.material import Background
-from ..geometry.on_sites import OnSites
-from ..geometry.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
-from ..geometry.stacks import defect_strip
-from ..geometry.tensors import Permittivity, permittivity
-from ..geometry.tiling import TILINGS
+from ..builders.stacks import defect_strip
+from ..structure.crystal import Crystal, require_fit, with_extras
+from ..structure.defects import defect_at, point_defect
+from ..structure.formulas import FORMULAS, Function
+from ..structure.functions import Background
+from ..structure.materials import Permittivity, permittivity
+from ..structure.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
+from ..structure.tilings.catalogue import TILINGS
+from ..structure.tilings.on_sites import OnSites
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import FileName, Record

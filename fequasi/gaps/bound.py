@@ -7,10 +7,10 @@ import math
 from collections.abc import Sequence
 
 from ..fem.forms import Equation
-from ..geometry.approximant import Approximant
-from ..geometry.model import Model
-from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
 from ..schemes import scheme_for
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
+from ..superspace.perpendicular.coverage import covering_radii, has_finite_patterns
 
 _MOST_SLICES = 12  # of a search's, whose patterns are compared; later ones add little to the radius
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..support.digits import error_text, inward, percent, to_error
+from ..support.printing.digits import error_text, inward, percent, to_error
 from ..support.types import Record
 
 GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.forms import Equation
-from ..geometry.approximant import approximant
-from ..geometry.crystal import Crystal, model_of
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.system import System
+from ..structure.crystal import Crystal, model_of
+from ..superspace.approximant import approximant
 from ..support.memo import remembered
 from ..support.types import Floats
 

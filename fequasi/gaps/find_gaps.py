@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal, model_of, sliced_at
 from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
 from ..spectrum.waves import Light
+from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError, warn_of_structure
+from ..support.machine.threads import blas_threads
 from ..support.memo import remembering
 from ..support.progress import Progress, tracking
-from ..support.threads import blas_threads
 from ..support.types import Polarization
 from . import jumps
 from .common import common_gaps

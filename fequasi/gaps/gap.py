@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, unit_name
 from ..spectrum.settings import Settings, light_text
+from ..structure.crystal import Crystal, unit_name
 from ..support.datasets import Variables, along, dataset
-from ..support.digits import to_error
-from ..support.display import Shown, Summary, counted
+from ..support.printing.digits import to_error
+from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Record
 from .cells import GUARANTEED, edge_cells, guaranteed_cells
 

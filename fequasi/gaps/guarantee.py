@@ -9,12 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.forms import Equation
-from ..geometry.approximant import Approximant, approximant, next_approximant
-from ..geometry.crystal import Crystal, model_of, sliced_at, unit_name
 from ..geometry.lattice import reduced
-from ..geometry.model import Model
-from ..geometry.perpendicular.cover import covering_radii, has_finite_patterns
-from ..geometry.perpendicular.family import is_one_slice
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
@@ -23,15 +18,20 @@ from ..spectrum.settings import Settings, light_text
 from ..spectrum.sides import SIDES
 from ..spectrum.system import System
 from ..spectrum.waves import ONE_ANGLE, Light
+from ..structure.crystal import Crystal, model_of, sliced_at, unit_name
+from ..structure.model import Model
+from ..superspace.approximant import Approximant, approximant, next_approximant
+from ..superspace.perpendicular.coverage import covering_radii, has_finite_patterns
+from ..superspace.perpendicular.offset_range import is_one_slice
 from ..support import checks
-from ..support.arrays import round_up
 from ..support.datasets import along, dataset
-from ..support.digits import error_text, inward, percent
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, NoGuaranteeError
+from ..support.machine.threads import blas_threads
 from ..support.memo import remembering
+from ..support.numerics.arrays import round_up
+from ..support.printing.digits import error_text, inward, percent
+from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, announce, each, stage, tracking
-from ..support.threads import blas_threads
 from ..support.types import Floats, Polarization
 from .bound import blur, guaranteed_part
 from .elements import element_share

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from ..support.display import counted
+from ..support.printing.display import counted
 from ..support.progress import announce
 from .gap import UNKNOWN_PART, gap_text
 from .request import Search

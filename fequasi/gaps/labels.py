@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from ..geometry.approximant import Approximant
 from ..geometry.lattice import points_near
-from ..geometry.model import Model
 from ..mesh.strips.towers import Towers
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
 from ..support.types import Floats, Ints
 
 _STATE_SLACK = 0.25  # states in one period, by which a label's may differ from the count

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..fem.forms import Equation
-from ..geometry.crystal import Crystal, model_of
-from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.settings import Settings
-from ..support.digits import error_text
+from ..structure.crystal import Crystal, model_of
+from ..structure.model import Model
+from ..support.printing.digits import error_text
 from .gap import Gap, StatesInGap
 
 KEPT_ELEMENTS_CURE = "the elements are as they were given, so raise order or lower mesh_size"

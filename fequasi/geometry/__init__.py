@@ -1,1 +1,1 @@
-"""Lattices, shapes and crystals: the physics, with no mesh in it."""
+"""Plain geometry, with no material in it: lattices, polytopes, curved simplices and contours."""

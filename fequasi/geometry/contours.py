@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
-from ..support.arrays import TINY, coincident, distinct, to_real
 from ..support.errors import MeshError
-from ..support.limits import require_memory
-from ..support.roots import between, zeros
+from ..support.machine.limits import require_memory
+from ..support.numerics.arrays import TINY, coincident, distinct, to_real
+from ..support.numerics.roots import between, zeros
 from ..support.types import Complexes, Floats, Ints
-from .traces import Field, Trace, deviations, gradient, onto_zero, unit
+from .zero_curves import Field, Trace, deviations, gradient, onto_zero, unit
 
 _MARGIN = 2  # steps by which the samples reach past the region
 _BYTES = 2000  # for each sample

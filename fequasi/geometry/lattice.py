@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from scipy.linalg import null_space
 
-from ..support.arrays import ragged
-from ..support.limits import require_memory
 from ..support.loops import MOST_STEPS, at_most
+from ..support.machine.limits import require_memory
+from ..support.numerics.arrays import ragged
 from ..support.types import Floats, Ints
 
 _ROUNDING = 1e-9  # relative; it keeps a point on a box's face, and a hexagonal basis as given

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..geometry.approximant import Approximant
-from ..geometry.crystal import Crystal, crystal_of
-from ..geometry.jumps import with_jumps_moved
-from ..geometry.model import Model
-from ..support.display import Shown, Summary, counted
+from ..structure.crystal import Crystal, crystal_of
+from ..structure.jumps import with_jumps_moved
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
+from ..support.printing.display import Shown, Summary, counted
 from ..support.types import FileName, Floats, Ints
 from .export import write_cells
 from .sizing import Sizing

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, model_of, unit_name
+from ..structure.crystal import Crystal, model_of, unit_name
 from ..support.errors import InputError
 
 if TYPE_CHECKING:

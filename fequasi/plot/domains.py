@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..geometry.crystal import model_of, unit_name
-from ..geometry.local_patterns import LocalPatterns
-from ..geometry.perpendicular.family import slice_family
+from ..structure.crystal import model_of, unit_name
+from ..superspace.local_patterns import LocalPatterns
+from ..superspace.perpendicular.offset_range import slice_family
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import model_of, unit_name
-from ..geometry.model import Model
-from ..geometry.shapes import Box, region_of
 from ..mesh.closed.mesh import ClosedMesh
 from ..spectrum.modes import Fields, Modes, electric_energy, mode_index, space_of
+from ..structure.crystal import model_of, unit_name
+from ..structure.model import Model
+from ..structure.shapes import Box, region_of
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Bools, Floats

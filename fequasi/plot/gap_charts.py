@@ -9,14 +9,14 @@ import numpy as np
 
 from ..gaps.gap import Gap, Gaps, gap_cells
 from ..gaps.guarantee import Guarantee
-from ..geometry.crystal import unit_name
-from ..spectrum.density import DensityOfStates
+from ..spectrum.densities.density import DensityOfStates
 from ..spectrum.settings import light_text
+from ..structure.crystal import unit_name
 from ..studies.backdrop import densities_around, shown_range
 from ..support import checks
-from ..support.digits import error_text
-from ..support.display import counted
 from ..support.errors import InputError, SolverError
+from ..support.printing.digits import error_text
+from ..support.printing.display import counted
 from ..support.progress import Progress
 from ..support.types import Floats
 from . import structures

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal, unit_name
+from ..structure.crystal import Crystal, unit_name
 from ..support import units
 from ..support.types import Floats
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..geometry.crystal import Crystal, unit_name
 from ..spectrum.bands import BandDiagram
-from ..spectrum.density import DensityOfStates
+from ..spectrum.densities.density import DensityOfStates
+from ..structure.crystal import Crystal, unit_name
 from ..support import checks
 from .axes import LINE_COLOR, axes, axes_pair
 from .scales import Scale

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..geometry import patterns
-from ..geometry.crystal import Crystal, model_of, unit_name
-from ..geometry.shapes import ExtrusionRegion
-from ..geometry.sites import site_marker
 from ..spectrum.problem import Problem
+from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.shapes import ExtrusionRegion
+from ..superspace import appearance as patterns
+from ..superspace.sites import site_marker
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats

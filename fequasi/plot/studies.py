@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import unit_name
+from ..structure.crystal import unit_name
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError

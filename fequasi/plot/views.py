@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.defects import defect_centers
-from ..geometry.model import Model
-from ..support.display import counted
+from ..structure.defects import defect_centers
+from ..structure.model import Model
+from ..support.printing.display import counted
 from ..support.types import Bools, Floats
 
 _MARGIN = 1.0  # in units of a; a defect is kept this far from the picture's edge

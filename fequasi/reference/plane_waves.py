@@ -6,15 +6,15 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal, model_of
 from ..geometry.lattice import points_near, reduced
-from ..geometry.layers import layers
-from ..geometry.model import Model
+from ..structure.crystal import Crystal, model_of
+from ..structure.layers import layers
+from ..structure.model import Model
 from ..support import checks
-from ..support.arrays import ragged
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
-from ..support.limits import require_memory
+from ..support.machine.limits import require_memory
+from ..support.numerics.arrays import ragged
+from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Complexes, Floats, Scalars
 
 _BYTES = 50.0  # for each entry: three complex matrices are held at once

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.words import spelled
+from ..builders.words import spelled
 from ..support import checks
-from ..support.arrays import TINY, cluster
 from ..support.datasets import along, dataset
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
-from ..support.transfer import CANCELLED, careful_product
+from ..support.numerics.arrays import TINY, cluster
+from ..support.numerics.transfer import CANCELLED, careful_product
+from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Complexes, Floats, Ints, Polarization, Scalars
 
 if TYPE_CHECKING:

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal, model_of, sliced_at
-from ..geometry.layers import layers
+from ..structure.crystal import Crystal, model_of, sliced_at
+from ..structure.layers import layers
 from ..support import checks
-from ..support.arrays import ragged, round_up
 from ..support.errors import AccuracyWarning, InputError
-from ..support.limits import require_memory
+from ..support.machine.limits import require_memory
+from ..support.numerics.arrays import ragged, round_up
 from ..support.types import Polarization
 from .stack import NO_TENSORS, Stack
 

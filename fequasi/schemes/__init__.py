@@ -3,7 +3,7 @@
 This is where the dimensions differ. Later packages ask `scheme_for`, and do not branch on them.
 """
 
-from ..geometry.model import Model
+from ..structure.model import Model
 from .base import Scheme
 from .closed import ClosedScheme
 from .older_tetrahedra import OlderTetrahedra

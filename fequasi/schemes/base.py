@@ -10,10 +10,10 @@ import numpy as np
 from ..fem.closed_space import Solver
 from ..fem.forms import Equation
 from ..fem.space import Space
-from ..geometry.approximant import Approximant
-from ..geometry.model import Model
 from ..mesh.sizing import Sizing
-from ..support.threads import blas_threads
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
+from ..support.machine.threads import blas_threads
 from .sizes import dispersion, phase_per_element, smooth_size
 from .wave import Wave
 

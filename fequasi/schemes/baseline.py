@@ -7,8 +7,8 @@ import numpy as np
 
 from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
-from ..geometry.crystal import Crystal, model_of
 from ..mesh.sizing import Sizing
+from ..structure.crystal import Crystal, model_of
 from ..support.errors import AccuracyWarning, InputError
 from .triangles import Triangles
 

@@ -10,13 +10,13 @@ import numpy as np
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
 from ..fem.space import Space
-from ..geometry.approximant import Approximant, approximant
 from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
-from ..support.limits import require_memory
+from ..superspace.approximant import Approximant, approximant
+from ..support.machine.limits import require_memory
+from ..support.machine.threads import blas_threads
 from ..support.progress import stage, step
-from ..support.threads import blas_threads
 from ..support.types import Floats, Ints
 from .base import Scheme
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from ..fem.forms import Equation
-from ..geometry.approximant import Approximant
-from ..geometry.model import Model
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.older import mesh_solid
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
 from .tetrahedra import Tetrahedra
 
 # The dispersion, the radians of an interface in one element, and a crystal's size at a crease.

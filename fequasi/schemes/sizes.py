@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..geometry.model import Model
-from ..support.arrays import scattered
+from ..structure.model import Model
+from ..support.numerics.arrays import scattered
 
 _LINES = 200  # on which a smooth background is fitted, all over the cell
 _MISFIT_TERMS = 4  # Legendre terms from the order up; what they hold is the misfit

@@ -9,15 +9,15 @@ from ..fem.closed_space import Solver
 from ..fem.forms import FADES_NOTE, Equation, Field
 from ..fem.space import Space
 from ..fem.strip_space import StripSpace
-from ..geometry.approximant import Approximant, approximant
-from ..geometry.model import Model
 from ..mesh.sizing import Sizing
 from ..mesh.strips.mesh import StripMesh, mesh_strips
 from ..mesh.strips.towers import Towers, closed_tower, cut_towers
+from ..structure.model import Model
+from ..superspace.approximant import Approximant, approximant
 from ..support import checks
 from ..support.errors import InputError
-from ..support.limits import require_memory
-from ..support.threads import blas_threads
+from ..support.machine.limits import require_memory
+from ..support.machine.threads import blas_threads
 from .base import Defaults, Scheme
 from .wave import Wave, coupling
 

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..eigen.frontal import FILL_POWER
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
-from ..fem.solid_tile_space import SolidTileSpace
 from ..fem.space import Space
 from ..fem.tetrahedron_space import TetrahedronSpace
-from ..geometry.approximant import Approximant
-from ..geometry.model import Model
-from ..geometry.symmetry import point_group
+from ..fem.tiles.solid_tile_space import SolidTileSpace
+from ..linalg.factorization.frontal import FILL_POWER
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.period import mesh_period
+from ..structure.model import Model
+from ..superspace.approximant import Approximant
+from ..superspace.symmetry import point_group
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Ints

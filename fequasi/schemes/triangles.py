@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..eigen.nested import KEPT_BYTES
 from ..fem.axial_space import AxialSpace
-from ..fem.axial_tiles import AxialTileSpace
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation, Field
 from ..fem.older_tiles import OlderTileSpace
-from ..fem.tile_space import TileSpace
+from ..fem.tiles.axial_tiles import AxialTileSpace
+from ..fem.tiles.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
-from ..geometry.approximant import Approximant
+from ..linalg.factorization.nested import KEPT_BYTES
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.patches import Meshed
-from ..mesh.closed.planar import mesh_planar
+from ..mesh.plane.planar import mesh_planar
 from ..mesh.sizing import Sizing
+from ..superspace.approximant import Approximant
 from ..support import checks
 from ..support.errors import InputError
 from .base import LOWEST_FREQUENCY, Defaults

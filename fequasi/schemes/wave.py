@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.model import Model
+from ..structure.model import Model
 from ..support import checks
 from ..support.errors import InputError
 

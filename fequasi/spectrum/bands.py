@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal, unit_name
+from ..structure.crystal import Crystal, unit_name
 from ..support import checks
 from ..support.datasets import along, dataset
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, warn_of_structure
+from ..support.printing.display import Shown, Summary, counted
+from ..support.printing.tables import Row
 from ..support.progress import Progress, each, tracking
-from ..support.tables import Row
 from ..support.types import Floats, Ints
 from .modes import NO_ERROR_BAR
 from .problem import Problem, lost_twist, system_of

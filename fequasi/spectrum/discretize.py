@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..fem.closed_space import SOLVERS, Solver
 from ..fem.space import Space
-from ..geometry.crystal import Crystal, model_of, sliced_at, with_extras
 from ..mesh.closed.mesh import ClosedMesh
 from ..schemes import ClosedScheme, baseline, scheme_for
+from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
 from ..support import checks
 from ..support.errors import warn_of_structure
 from ..support.progress import Progress, tracking

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from ..support.arrays import cluster
 from ..support.errors import InputError
+from ..support.numerics.arrays import cluster
 from ..support.types import Complexes, Floats, Ints
 from .degeneracy import bands_near, levels
 from .modes import Modes, electric_energy, sampler, space_of

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..eigen.pencil import Pencil
 from ..fem.space import Space
-from ..geometry.crystal import Crystal, model_of, unit_name
-from ..geometry.model import Model
-from ..geometry.tensors import Permittivity
+from ..linalg.pencil import Pencil
 from ..mesh.export import write_cells
+from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.materials import Permittivity
+from ..structure.model import Model
 from ..support import checks
 from ..support.datasets import along, dataset
-from ..support.digits import vector_text
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError
-from ..support.tables import Row
+from ..support.printing.digits import vector_text
+from ..support.printing.display import Shown, Summary, counted
+from ..support.printing.tables import Row
 from ..support.types import Bools, Complexes, FileName, Floats, Ints, Scalars
 from .localization import decay_length
 from .settings import Settings, light_text

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
-from ..geometry.crystal import Crystal
-from ..geometry.twists import twist_note
 from ..mesh.base import Mesh
+from ..structure.crystal import Crystal
+from ..superspace.twists import twist_note
 from ..support import checks
-from ..support.display import Shown, Summary, counted
 from ..support.errors import InputError, TooLargeError
 from ..support.loops import at_most
+from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, stage, tracking
 from ..support.types import Floats
 from . import settings

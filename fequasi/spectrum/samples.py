@@ -14,8 +14,8 @@ import numpy as np
 from ..fem.cell_levels import CellLevels
 from ..fem.space import Space, bloch_phases
 from ..fem.strip_space import StripSpace
-from ..geometry.approximant import Approximant
-from ..geometry.crystal import Crystal
+from ..structure.crystal import Crystal
+from ..superspace.approximant import Approximant
 from ..support import progress
 from ..support.errors import TooLargeError
 from ..support.loops import MOST_STEPS, at_most

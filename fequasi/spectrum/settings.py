@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.closed_space import Solver
-from ..geometry.model import Model
+from ..structure.model import Model
 from ..support import checks
-from ..support.digits import vector_text
 from ..support.errors import InputError
+from ..support.printing.digits import vector_text
 from ..support.types import Polarization
 
 Method = Literal["strips", "triangles"]

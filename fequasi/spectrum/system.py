@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..eigen.edges import estimate, neighbours
-from ..eigen.pencil import Pencil
-from ..eigen.windows import Interval, eigenpairs, polished
 from ..fem.forms import FADES_NOTE
 from ..fem.space import Space
-from ..geometry.crystal import Crystal, model_of
-from ..geometry.model import Model
+from ..linalg.neighbours import estimate, neighbours
+from ..linalg.pencil import Pencil
+from ..linalg.windows import Interval, eigenpairs, polished
+from ..structure.crystal import Crystal, model_of
+from ..structure.model import Model
 from ..support import progress
 from ..support.errors import InputError
-from ..support.limits import require_memory
 from ..support.loops import MOST_STEPS, at_most
-from ..support.threads import blas_threads
+from ..support.machine.limits import require_memory
+from ..support.machine.threads import blas_threads
 from ..support.types import Floats, Ints, Scalars
 from .modes import Modes
 from .settings import Settings

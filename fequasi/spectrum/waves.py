@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.forms import Equation
-from ..geometry.model import Model
 from ..schemes import scheme_for
 from ..schemes.wave import Wave
+from ..structure.model import Model
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Polarization, Record

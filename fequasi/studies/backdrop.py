@@ -4,18 +4,18 @@ import numpy as np
 
 from ..fem.closed_space import ClosedSpace
 from ..gaps.gap import Gaps
-from ..geometry.crystal import model_of
-from ..geometry.twists import twist_note
 from ..schemes import ClosedScheme, Scheme, scheme_for
-from ..spectrum.density import DensityOfStates, on_one_slice
-from ..spectrum.sampling import grid_counts, shifted_grid
+from ..spectrum.densities.density import DensityOfStates, on_one_slice
+from ..spectrum.densities.zone_grid import grid_counts, shifted_grid
 from ..spectrum.settings import Settings
 from ..spectrum.system import System
 from ..spectrum.waves import Light
+from ..structure.crystal import model_of
+from ..superspace.twists import twist_note
 from ..support.errors import warn_of_structure
+from ..support.machine.threads import blas_threads
 from ..support.memo import remembering
 from ..support.progress import Progress, each, stage, tracking
-from ..support.threads import blas_threads
 from ..support.types import Floats
 
 # A small cell has a quick way to its levels. That may err by this share, and can afford so many

@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fem.strip_space import StripSpace
-from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS, discretize
 from ..spectrum.problem import Problem, system_of
 from ..spectrum.samples import Slice, StripSample
 from ..spectrum.settings import MeshOptions, Settings, light_text
 from ..spectrum.sides import SIDES
+from ..structure.crystal import Crystal, model_of, unit_name
 from ..support import checks
 from ..support.datasets import along, dataset
-from ..support.digits import to_error, vector_text
-from ..support.display import Shown, Summary
 from ..support.errors import InputError
+from ..support.printing.digits import to_error, vector_text
+from ..support.printing.display import Shown, Summary
+from ..support.printing.tables import Row
 from ..support.progress import Progress, announce, each, stage, tracking
-from ..support.tables import Row
 from ..support.types import Floats, Ints, Reals, Record
 
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
 """Which points of an older store may be wrong, and so must be computed again."""
 
-from ..geometry.approximant import approximant
-from ..geometry.crystal import Crystal, model_of
-from ..geometry.perpendicular.stamps import stamps_of
-from ..geometry.twists import twist_note
-from ..geometry.window_parts import partition_of
 from ..schemes import scheme_for
+from ..structure.crystal import Crystal, model_of
+from ..superspace.approximant import approximant
+from ..superspace.perpendicular.motifs import stamps_of
+from ..superspace.twists import twist_note
+from ..superspace.window_parts import partition_of
 from ..support.types import Record
 
 # Thin layers of a level set could be lost when the lattice constant was this small a number.

@@ -5,12 +5,12 @@ import time
 from ..files.description import describe, samples_in
 from ..gaps.find_gaps import quiet_gaps
 from ..gaps.gap import gap_row
-from ..geometry.crystal import Crystal
 from ..spectrum.discretize import quiet_discretize
 from ..spectrum.problem import lost_twist
+from ..structure.crystal import Crystal
 from ..support.errors import InputError
+from ..support.machine.threads import blas_threads
 from ..support.plain import alike, plain
-from ..support.threads import blas_threads
 from ..support.types import Record
 
 

@@ -9,7 +9,7 @@ from typing import Self
 
 from ..files.description import describes
 from ..files.fingerprint import recipe, same_sums, value_sums
-from ..geometry.crystal import Crystal
+from ..structure.crystal import Crystal
 from ..support.errors import InputError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import alike, plain

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from ..files.description import describe, samples_in
 from ..gaps.find_gaps import find_gaps
-from ..geometry.crystal import Crystal, model_of, unit_name
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS as MESH_OPTIONS
 from ..spectrum.settings import CommonOptions
+from ..structure.crystal import Crystal, model_of, unit_name
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.plain import plain

@@ -15,8 +15,8 @@ from contextlib import suppress
 import psutil
 
 from ..support.errors import InputError, SolverError
-from ..support.limits import CrowdedError, available_memory, memory_share
-from ..support.threads import ONE_THREAD
+from ..support.machine.limits import CrowdedError, available_memory, memory_share
+from ..support.machine.threads import ONE_THREAD
 from ..support.types import Record
 
 Job = Callable[[], Record]

@@ -7,8 +7,8 @@ import skfem
 from skfem.helpers import dot
 
 import fequasi as fq
-from fequasi.fem.nedelec import gauss_rule, nedelec
-from fequasi.fem.simplex_elements import CurvedMapping
+from fequasi.fem.elements.nedelec import gauss_rule, nedelec
+from fequasi.fem.elements.simplex import CurvedMapping
 from fequasi.spectrum.problem import system_of
 
 ORDERS = range(1, 7)

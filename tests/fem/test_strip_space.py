@@ -5,7 +5,7 @@ import skfem
 from support import bragg_frequencies, grating, random_stack
 
 import fequasi as fq
-from fequasi.fem.strip_element import StripElement
+from fequasi.fem.elements.strip import StripElement
 from fequasi.spectrum.problem import system_of
 
 

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import eigsh
 from support import assert_orthonormal_eigenvectors, reference
 
 import fequasi as fq
-from fequasi.eigen.interiors import reduced_piece
-from fequasi.fem.tile_space import TileSpace
+from fequasi.fem.tiles.tile_space import TileSpace
 from fequasi.fem.triangle_space import TriangleSpace
+from fequasi.linalg.interiors import reduced_piece
 from fequasi.schemes import triangles
 from fequasi.spectrum.problem import system_of
 

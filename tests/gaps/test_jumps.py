@@ -5,7 +5,7 @@ import pytest
 from support import bragg_gaps, edges, grating, reference_edges
 
 import fequasi as fq
-from fequasi.geometry.crystal import model_of
+from fequasi.structure.crystal import model_of
 
 
 def distance(z):

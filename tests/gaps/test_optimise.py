@@ -8,7 +8,7 @@ from scipy.stats import special_ortho_group
 from support import two_discs
 
 import fequasi as fq
-from fequasi.support.optimise import Landscape, Optimiser
+from fequasi.support.numerics.optimise import Landscape, Optimiser
 
 
 @pytest.mark.parametrize("dim, seed", list(product((2, 3), range(8))))

@@ -3,8 +3,8 @@ import pytest
 from support import bragg_gaps, edges, grating, random_stack, reference, reference_edges
 
 import fequasi as fq
-from fequasi.geometry.crystal import model_of
 from fequasi.reference import transfer_matrix
+from fequasi.structure.crystal import model_of
 
 
 def assert_matches(gaps, expected, tol, unit=1.0):

@@ -14,8 +14,8 @@ import pytest
 from support import run_script
 
 import fequasi as fq
-from fequasi.mesh.closed import planar
 from fequasi.mesh.engine import helper, session
+from fequasi.mesh.plane import planar
 from fequasi.mesh.strips import mesh as strips
 
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])

@@ -5,8 +5,8 @@ import pytest
 from published import OVERLAYS, areas, fill_error, misplaced, random_overlay, rods
 
 import fequasi as fq
-from fequasi.geometry.traces import Trace
-from fequasi.mesh.closed.outline import Outline
+from fequasi.geometry.zero_curves import Trace
+from fequasi.mesh.plane.outline import Outline
 
 # A contour that crosses an ellipse beside a very short arc; one that crosses a slit; and arcs that
 # bulge past a neighbour's node.

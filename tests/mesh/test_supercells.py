@@ -5,8 +5,8 @@ import pytest
 
 import fequasi as fq
 from fequasi.fem import triangle_space
-from fequasi.mesh.closed import planar
-from fequasi.mesh.closed.cavities import cavities
+from fequasi.mesh.plane import planar
+from fequasi.mesh.plane.cavities import cavities
 from fequasi.spectrum.problem import system_of
 
 

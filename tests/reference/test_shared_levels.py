@@ -6,7 +6,7 @@ from support import random_stack
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
-from fequasi.support.transfer import careful_product
+from fequasi.support.numerics.transfer import careful_product
 
 STACK, LIGHT = random_stack(571), {"polarization": "TM", "in_plane": 0.1}
 LEVEL = 0.3611469581  # to within 1e-9; the first test checks that

@@ -6,9 +6,9 @@ import scipy.linalg
 from support import ANISOTROPIC, TILTED, assert_orthonormal_eigenvectors, layered_mesh
 
 import fequasi as fq
-from fequasi.fem.axial_tiles import AxialTileSpace
-from fequasi.geometry.crystal import with_extras
+from fequasi.fem.tiles.axial_tiles import AxialTileSpace
 from fequasi.spectrum.problem import system_of
+from fequasi.structure.crystal import with_extras
 
 CLADDING = fq.Crystal([[1, 0], [0.5, 0.75**0.5]], 2, [fq.Ball((0, 0), 0.45, 1)], 2.1)
 

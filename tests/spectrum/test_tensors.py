@@ -5,16 +5,16 @@ import pytest
 from support import ANISOTROPIC, TILTED, of_materials, plane_wave_levels, reference, uniaxial
 
 import fequasi as fq
-from fequasi.fem.tile_space import TileSpace
-from fequasi.geometry.approximant import approximant
-from fequasi.geometry.crystal import model_of
-from fequasi.geometry.perpendicular.cover import covering_radii
-from fequasi.geometry.perpendicular.stamps import turns_of
-from fequasi.geometry.shapes import rotation
-from fequasi.geometry.symmetry import point_group
+from fequasi.fem.tiles.tile_space import TileSpace
 from fequasi.mesh.closed.patches import cut_patches
 from fequasi.mesh.solid.tiles import stacked
 from fequasi.spectrum.problem import system_of
+from fequasi.structure.crystal import model_of
+from fequasi.structure.shapes import rotation
+from fequasi.superspace.approximant import approximant
+from fequasi.superspace.perpendicular.coverage import covering_radii
+from fequasi.superspace.perpendicular.motifs import turns_of
+from fequasi.superspace.symmetry import point_group
 
 
 @pytest.mark.parametrize("case", reference("materials"), ids=lambda case: case["name"])

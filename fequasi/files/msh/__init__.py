@@ -7,7 +7,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...geometry.crystal import Crystal, model_of, with_extras
+from ...structure.crystal import Crystal, model_of, with_extras
 from ...support import checks
 from ...support.errors import MeshError
 from ...support.types import FileName, Floats

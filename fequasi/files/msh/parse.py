@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import distinct
 from ...support.errors import MeshError
+from ...support.numerics.arrays import distinct
 from ...support.types import FileName, Floats, Ints
 from ..text import decode
 from .kinds import Kind, kind_of

@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...spectrum.environments import Environments
+from ...spectrum.bound_states import Environments
 from ...spectrum.sides import LOWER, UPPER
-from ...support.arrays import TINY
+from ...support.numerics.arrays import TINY
 from ...support.types import Floats
 from .coverage import Coverage, Harmless
-from .discretisation import Discretisation
-from .estimates import Estimate, Progress
+from .errors.discretisation import Discretisation
+from .errors.estimates import Estimate, Progress
+from .errors.offsets import Offsets
+from .errors.sources import Source
+from .errors.twist import Twist
+from .errors.wavevectors import wavevector_source
 from .evidence import Evidence, states_between
-from .offsets import Offsets
 from .plan import StackPlan
-from .sources import Source
 from .survey import ROUNDING, Edge, Survey
-from .twist import Twist
-from .wavevectors import wavevector_source
 
 # The margin on the error that is extrapolated from the change between two approximants.
 # validation/random_structures.py shows what it leaves.

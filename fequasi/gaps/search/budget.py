@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.model import Model
 from ...schemes import Strips, Tetrahedra, Triangles, scheme_for
-from ...support.arrays import is_below
+from ...structure.model import Model
+from ...support.numerics.arrays import is_below
 from ...support.types import Floats, Ints
 
 

@@ -10,14 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
-from ...geometry.perpendicular.cover import Cover
-from ...geometry.perpendicular.inflation import held_radius
-from ...geometry.perpendicular.probe import WIDEST, probe
-from ...geometry.perpendicular.stamps import turns_of
-from ...spectrum.environments import FEW_STATES, SURROUNDINGS, Environments, State
+from ...spectrum.bound_states import FEW_STATES, SURROUNDINGS, Environments, State
 from ...spectrum.samples import Slice
 from ...spectrum.sides import inward
+from ...superspace.approximant import Approximant
+from ...superspace.perpendicular.coverage import Cover
+from ...superspace.perpendicular.implanting import WIDEST, probe
+from ...superspace.perpendicular.inflation import held_radius
+from ...superspace.perpendicular.motifs import turns_of
 from ...support.progress import stage, step
 from ...support.types import Codes, Floats
 from .survey import Edge, Survey

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.approximant import Approximant, approximant, next_approximant
-from ...geometry.crystal import with_extras
 from ...spectrum.modes import Modes
 from ...spectrum.system import System
+from ...structure.crystal import with_extras
+from ...superspace.approximant import Approximant, approximant, next_approximant
 from ...support.progress import stage
 from ..gap import Gap
 from ..request import Request, Search

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...spectrum.environments import FEW_STATES, Environments, State
+from ...spectrum.bound_states import FEW_STATES, Environments, State
 from ...spectrum.modes import Modes, space_of
 from ...support.types import Floats
 from ..gap import StatesInGap

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from ...spectrum.environments import Environments
+from ...spectrum.bound_states import Environments
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ...support.progress import stage
@@ -23,11 +23,11 @@ from ..request import Request, Search
 from .approximation import Approximation, Bar
 from .coverage import Harmless
 from .defects import with_defect_states
-from .estimates import Progress
+from .errors.estimates import Progress
+from .errors.sources import Source
 from .evidence import Evidence, Stretch, empty_stretches, filled
 from .plan import Mesh, Plan, plan_for
 from .report import report
-from .sources import Source
 from .survey import PastTopError, Survey
 
 _HEADROOM = 1.15  # the elements are sized this far above the window, as a gap may reach past it

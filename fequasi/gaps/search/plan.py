@@ -14,14 +14,19 @@ import numpy as np
 from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
 from ...fem.strip_space import StripSpace
-from ...geometry.approximant import Approximant, approximant, drifting_approximant, next_approximant
-from ...geometry.perpendicular.family import is_one_slice, whole_family
-from ...geometry.perpendicular.sampling import changes_continuously
-from ...geometry.perpendicular.stamps import stamps_of
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme, Strips, scheme_for
-from ...support.arrays import round_up
+from ...superspace.approximant import (
+    Approximant,
+    approximant,
+    drifting_approximant,
+    next_approximant,
+)
+from ...superspace.perpendicular.motifs import stamps_of
+from ...superspace.perpendicular.offset_range import is_one_slice, whole_family
+from ...superspace.perpendicular.sampling import changes_continuously
 from ...support.loops import MOST_STEPS, at_most
+from ...support.numerics.arrays import round_up
 from ...support.types import Ints
 from ..request import Request
 from .budget import MOST_ELEMENT_KINDS, budget_for

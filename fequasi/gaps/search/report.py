@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.approximant import ONE_SLICE
 from ...geometry.lattice import reduced
 from ...spectrum.samples import StripSample
 from ...spectrum.settings import Settings
 from ...spectrum.sides import inward
+from ...superspace.approximant import ONE_SLICE
 from ...support.types import Floats
 from .. import jumps
 from ..bound import covered_radius, guaranteed_part

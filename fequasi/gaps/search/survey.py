@@ -10,10 +10,10 @@ import numpy as np
 
 from ...fem.closed_space import ClosedSpace
 from ...fem.space import Space
-from ...geometry.approximant import Approximant
 from ...schemes import ClosedScheme
 from ...spectrum.samples import CellSample, Ledger, Sample, Slice, sample_of
 from ...spectrum.sides import LOWER, SIDES, UPPER, inward
+from ...superspace.approximant import Approximant
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_STEPS, at_most
 from ...support.memo import remembered

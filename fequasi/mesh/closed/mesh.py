@@ -7,15 +7,15 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
-from ...geometry.given_mesh import GivenMesh
 from ...geometry.simplices import Lagrange, Locator, lagrange
+from ...structure.given_mesh import GivenMesh
+from ...superspace.approximant import Approximant
 from ...support.types import Floats, Ints
 from ..base import Drawing, Mesh
+from ..plane.tiles import Tiled
 from ..sizing import Sizing
 from ..solid.tiles import Stacked
 from .patches import Meshed
-from .tiles import Tiled
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])

@@ -10,17 +10,25 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, KDTree
 
-from ...geometry.approximant import Approximant
 from ...geometry.lattice import cell_corners, points_near
-from ...geometry.shapes import ContourRegion, Region
-from ...geometry.sites import tiles_on
-from ...support.arrays import cluster, coincident, distinct, linked, ragged, scattered, set_labels
+from ...structure.shapes import ContourRegion, Region
+from ...superspace.approximant import Approximant
+from ...superspace.sites import tiles_on
 from ...support.errors import MeshError
+from ...support.numerics.arrays import (
+    cluster,
+    coincident,
+    distinct,
+    linked,
+    ragged,
+    scattered,
+    set_labels,
+)
 from ...support.types import Floats, Ints
 
 if TYPE_CHECKING:
+    from ..plane.tiles import Tiled
     from ..solid.tiles import Stacked
-    from .tiles import Tiled
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
 _FEW_PAIRS = 50_000  # of a point and a shape; up to here, testing all costs less than a tree

@@ -14,8 +14,8 @@ from typing import TypeVar
 import psutil
 
 from ...support.errors import MeshError
+from ...support.machine.threads import ONE_THREAD
 from ...support.progress import step
-from ...support.threads import ONE_THREAD
 from . import server
 
 Result = TypeVar("Result")

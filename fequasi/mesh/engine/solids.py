@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...geometry.shapes import BallRegion, BoxRegion, CylinderRegion, EllipsoidRegion, Region
-from ...geometry.shapes.box import TurnedBoxRegion
-from ...support.arrays import TINY
+from ...structure.shapes import BallRegion, BoxRegion, CylinderRegion, EllipsoidRegion, Region
+from ...structure.shapes.box import TurnedBoxRegion
+from ...support.numerics.arrays import TINY
 from ...support.types import Floats
 from ..closed.patches import Patch, nearest_point
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import scattered
 from ...support.errors import MeshError
+from ...support.numerics.arrays import scattered
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..sizing import Sizing

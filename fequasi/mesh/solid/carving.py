@@ -10,10 +10,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ...geometry.shapes import ContourRegion
-from ...geometry.surfaces import Surfaces
-from ...support.arrays import TINY, round_up
-from ...support.limits import require_memory
+from ...structure.shapes import ContourRegion
+from ...structure.surfaces import Surfaces
+from ...support.machine.limits import require_memory
+from ...support.numerics.arrays import TINY, round_up
 from ...support.types import Bools, Floats, Ints
 from ..closed.patches import Patch
 from .tets import CORNERS, ENDS, NO_SURFACE, Tets, squared_edges

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...support.arrays import TINY, ragged
+from ...support.numerics.arrays import TINY, ragged
 from ...support.types import Bools, Floats, Ints
 from .features import CREASE, INSIDE, Features
 from .tets import EDGE_OF, NO_SURFACE, Tets, qualities, squared_edges

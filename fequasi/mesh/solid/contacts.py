@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...geometry.shapes import BallRegion
+from ...structure.shapes import BallRegion
 from ...support.types import Floats
 from ..closed.patches import TOUCH, Patch
 

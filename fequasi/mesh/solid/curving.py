@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...geometry.simplices import EDGES, FACES, determinants, lagrange
-from ...geometry.surfaces import Surfaces
+from ...structure.surfaces import Surfaces
 from ...support.types import Bools, Floats, Ints
 from ..closed.mesh import UPWARD
 from .features import INSIDE, ON_SURFACE, SURFACE, Features, projected

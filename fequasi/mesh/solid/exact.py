@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry.surfaces import Surfaces, plane
-from ...support.arrays import coincident
+from ...structure.surfaces import Surfaces, plane
 from ...support.errors import MeshError
+from ...support.numerics.arrays import coincident
 from ...support.types import Floats
 from ..closed.patches import Patch
 from ..engine.helper import run

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.simplices import determinants, lagrange
-from ...geometry.surfaces import Surfaces
-from ...support.arrays import TINY
+from ...structure.surfaces import Surfaces
+from ...support.numerics.arrays import TINY
 from ...support.types import Bools, Floats, Ints
 from .tets import CORNERS, ENDS, FACE_EDGES, NO_SURFACE, Tets
 

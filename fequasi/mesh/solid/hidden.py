@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
-from ...geometry.shapes import BallRegion, CylinderRegion, Region
+from ...structure.shapes import BallRegion, CylinderRegion, Region
 from ...support.types import Floats
 from ..closed.patches import TOUCH, Patch, nearest_point
 

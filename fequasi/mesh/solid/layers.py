@@ -7,7 +7,7 @@ are cut within their own curved maps, and so cannot fold.
 import numpy as np
 
 from ...geometry.simplices import lagrange
-from ...geometry.surfaces import Surfaces
+from ...structure.surfaces import Surfaces
 from ...support.types import Bools, Floats
 from .curving import Curved
 from .tets import ENDS, FACE_EDGES, NO_SURFACE, Tets

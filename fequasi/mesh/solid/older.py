@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
 from ...geometry.simplices import EDGES, FACES
-from ...support.arrays import coincident, distinct, linked
+from ...superspace.approximant import Approximant
+from ...support.numerics.arrays import coincident, distinct, linked
 from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..closed.patches import Meshed, Patch, cut_patches, side_groups

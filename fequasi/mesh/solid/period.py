@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
 from ...geometry.simplices import lagrange
-from ...geometry.surfaces import Surfaces
+from ...structure.surfaces import Surfaces
+from ...superspace.approximant import Approximant
 from ...support.errors import MeshError
 from ...support.types import Floats
 from ..attempts import first_success

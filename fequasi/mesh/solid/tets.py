@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from ...geometry.simplices import EDGES, FACES, determinants
-from ...geometry.surfaces import Surfaces
-from ...support.arrays import coincident, distinct, hashed
+from ...structure.surfaces import Surfaces
+from ...support.numerics.arrays import coincident, distinct, hashed
 from ...support.types import Bools, Floats, Ints
 
 SAME = 2e-6  # in units of a; OpenCASCADE's curves are no more exact than this

@@ -8,10 +8,10 @@ from itertools import permutations
 import numpy as np
 
 from ...geometry.lattice import cell_corners
-from ...geometry.shapes import BallRegion, CylinderRegion, Region
-from ...geometry.tensors import Palette
-from ...support.arrays import coincident, distinct, linked, snapped
+from ...structure.materials import Palette
+from ...structure.shapes import BallRegion, CylinderRegion, Region
 from ...support.errors import MeshError
+from ...support.numerics.arrays import coincident, distinct, linked, snapped
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..engine.solids import SIDES

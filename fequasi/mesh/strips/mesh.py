@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
 from ...geometry.lattice import points_near, reduced
-from ...geometry.layers import layers
-from ...geometry.model import Model
-from ...support.arrays import cluster, distinct, ragged
+from ...structure.layers import layers
+from ...structure.model import Model
+from ...superspace.approximant import Approximant
+from ...support.numerics.arrays import cluster, distinct, ragged
 from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..base import Drawing, Mesh

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
-from ...geometry.model import Model
-from ...support.arrays import scattered
+from ...structure.model import Model
 from ...support.loops import MOST_STEPS, at_most
+from ...support.numerics.arrays import scattered
 from ...support.types import Floats, Ints
 
 RATIONAL = 1e-13  # a lattice vector with a smaller slope than this, in cell units, lies along X

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.approximant import Approximant
 from ...geometry.lattice import exact_vectors, reduced
-from ...geometry.model import Model
-from ...support.arrays import cluster, round_up
+from ...structure.model import Model
+from ...superspace.approximant import Approximant
+from ...support.numerics.arrays import cluster, round_up
 from ...support.types import Floats, Ints
 from .seam import Returns, find_returns, joint, ledges_in, place_seam
 

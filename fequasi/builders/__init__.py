@@ -1,0 +1,1 @@
+"""Functions that make a ready `Crystal`: stacks, tilings, moire layers, networks and pixel maps."""

@@ -1,0 +1,1 @@
+"""Finite elements: the polynomials on one reference element, and their quadrature rules."""

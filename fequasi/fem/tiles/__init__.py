@@ -1,0 +1,1 @@
+"""Spaces on tilings, in which each kind of tile is assembled once and may get a reduced basis."""

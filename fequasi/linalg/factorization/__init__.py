@@ -1,0 +1,1 @@
+"""Factorisations of K - shift M. Each solves linear systems and counts negative eigenvalues."""

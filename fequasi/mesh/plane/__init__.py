@@ -1,0 +1,1 @@
+"""Curved triangles for two physical dimensions. Start with planar.py."""

@@ -1,0 +1,1 @@
+"""Densities of states, total and local, and the grids of wavevectors that they average over."""

@@ -1,0 +1,71 @@
+"""Round rods in three dimensions."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support import checks
+from ...support.errors import InputError
+from ...support.types import Bools, Floats
+from ..materials import Permittivity, permittivity
+from .base import FACE_SHIFT, Region, Shape, Vector, store
+
+
+@dataclass(frozen=True, repr=False)
+class Cylinder(Shape):
+    """A round rod in three dimensions, with flat ends at `start` and `end`."""
+
+    start: Vector
+    end: Vector
+    radius: float
+    epsilon: Permittivity
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, start: ArrayLike, end: ArrayLike, radius: float, epsilon: ArrayLike
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            start=checks.vector("Cylinder start", self.start, 3),
+            end=checks.vector("Cylinder end", self.end, 3),
+            radius=checks.positive("Cylinder radius", self.radius),
+            epsilon=permittivity("epsilon", self.epsilon),
+        )
+        if self.start == self.end:
+            raise InputError("Cylinder start and end must be different points")
+
+    def _region(self) -> Region:
+        return CylinderRegion(self)
+
+
+class CylinderRegion(Region):
+    shape: Cylinder
+
+    @property
+    def axis(self) -> Floats:
+        """The vector from its start to its end."""
+        return np.subtract(self.shape.end, self.shape.start)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.shape.start + self.axis / 2, np.abs(self.axis) / 2 + self.shape.radius
+
+    def contains(self, points: Floats) -> Bools:
+        axis, relative = self.axis, points - self.shape.start
+        along = relative @ axis / (axis @ axis) + FACE_SHIFT / 2
+        across = relative - np.outer(along, axis)
+        return (along >= 0) & (along < 1) & ((across**2).sum(axis=1) < self.shape.radius**2)
+
+    def hull(self) -> tuple[Floats, float]:
+        return np.array([self.shape.start, self.shape.end]), self.shape.radius
+
+    def moved(self, shift: Floats, scale: float = 1.0) -> Self:
+        start, end = (self.hull()[0] + shift) * scale
+        return type(self)(Cylinder(start, end, self.shape.radius * scale, self.epsilon))
+
+    def swollen(self, swell: float) -> Self:
+        return type(self)(replace(self.shape, radius=self.shape.radius * (1 + swell)))

@@ -1,0 +1,1 @@
+"""The catalogue's tilings, and shapes that sit on their sites."""

@@ -1,0 +1,1 @@
+"""From a superspace lattice to physical space: approximants, sites, symmetry and environments."""
