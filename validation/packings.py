@@ -73,8 +73,8 @@ def check(seed: int) -> dict:
         "seconds": seconds,
         "carved": any("carved" in note for note in problem.notes),
         "misfit %": 100 * mesh.misfit,
-        "off %": 100 * abs(volumes @ mesh.material[mesh.kind] / mesh.measure / truth - 1),
-        "spurious": problem.count(0.9 * k / np.sqrt(mesh.material.max()), (k, 0, 0)),
+        "off %": 100 * abs(volumes @ mesh.epsilon / mesh.measure / truth - 1),
+        "spurious": problem.count(0.9 * k / np.sqrt(mesh.epsilon.max()), (k, 0, 0)),
     }
 
 

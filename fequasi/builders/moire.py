@@ -10,8 +10,8 @@ from ..geometry.lattice import points_near, reduced
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.formulas import composed, is_formula, mean_of
 from ..structure.functions import Background
-from ..structure.materials import turned
 from ..structure.model import Model
+from ..structure.permittivity import turned
 from ..structure.shapes import LevelSetRegion, Moving, Shape, repainted, rotation
 from ..support import checks
 from ..support.datasets import along, dataset
@@ -63,7 +63,7 @@ def _carried(layer: Model, turn: Floats, motion: Floats, view: Floats) -> list[S
         else Moving(region.turned(turn).shape if motion.any() else region.shape, motion)
         for region in layer.regions
     ]
-    return [repainted(s, lambda own: turned(layer.palette.material(own), turn)) for s in shapes]
+    return [repainted(shape, lambda epsilon: turned(epsilon, turn)) for shape in shapes]
 
 
 def _layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:

@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay
 from ..geometry.lattice import reduced
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.functions import Background
-from ..structure.materials import permittivity
+from ..structure.permittivity import permittivity
 from ..structure.shapes import Ball, Shape, rotation
 from ..structure.tilings.catalogue import TILINGS, Tiling
 from ..structure.tilings.on_sites import OnSites

@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal
-from ..structure.materials import permittivity
+from ..structure.permittivity import permittivity
 from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
 from ..structure.formulas import composed
 from ..structure.functions import Background
-from ..structure.shapes import ContourRegion, repainted
+from ..structure.shapes import ContourRegion
 from ..superspace.approximant import approximant
 from ..superspace.twists import twist_note
 from ..support import checks
@@ -32,7 +32,6 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
         else sections[i].moved(place).shape
         for i, place in sorted(zip(which.tolist(), places, strict=True), key=lambda pair: pair[0])
     ]
-    shapes = [repainted(shape, model.palette.material) for shape in shapes]
     background: Background = crystal.background
     if profile := cell.model.profile:
         background = composed(profile, np.eye(model.ndim)[: model.dim], model.origin)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, with_extras
 from ..structure.functions import Background
-from ..structure.materials import permittivity
+from ..structure.permittivity import permittivity
 from ..structure.shapes import Ball, Cylinder, Extrusion, Polygon, Shape
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.on_sites import OnSites

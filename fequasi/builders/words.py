@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, with_extras
-from ..structure.materials import Tensor, permittivity
+from ..structure.permittivity import Tensor, permittivity
 from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError, TooLargeError

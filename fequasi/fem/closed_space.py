@@ -16,7 +16,7 @@ from ..linalg.factorization.pardiso import Pardiso
 from ..linalg.factorization.tree import Tree, dissect
 from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
-from ..structure.materials import in_space
+from ..structure.permittivity import in_space
 from ..support.errors import MeshError
 from ..support.numerics.arrays import cluster, distinct
 from ..support.types import Floats, Ints, Scalars
@@ -90,7 +90,7 @@ class ClosedSpace(Space):
 
     def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
         """The stiffness and mass matrices of these elements."""
-        epsilon = self.mesh.epsilon_at(elements, self.element.quadrature()[0])
+        epsilon = self.mesh.permittivity_at(elements, self.element.quadrature()[0])
         return self._integrals(self.mesh.nodes[self.mesh.kind[elements]], epsilon)
 
     @abstractmethod
@@ -102,15 +102,18 @@ class ClosedSpace(Space):
         `frame` holds the axes of the nodes' coordinates, as rows, if those are a turned tile's.
         """
 
-    def _tensors(self, epsilon: Floats, frame: Floats | None) -> Floats:
-        """The permittivities as matrices in that frame."""
-        tensors = self.mesh.model.palette.matrices_of(epsilon)
+    def _uniform_permittivities(self, material_ids: Ints) -> Floats:
+        """For `_integrals`: the permittivities of elements whose materials do not vary."""
+        return self.mesh.model.materials.permittivities[material_ids, None]
+
+    def _tensors(self, tensors: Floats, frame: Floats | None) -> Floats:
+        """The permittivity tensors in the frame whose axes are these rows."""
         return tensors if frame is None else in_space(frame) @ tensors @ in_space(frame).T
 
     def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
         """Blocks, each with where its shared functions are, and the order of its own."""
         mesh, layout = self.mesh, self.element.layout
-        varies = np.isnan(mesh.material[mesh.kind])
+        varies = mesh.model.materials.varies[mesh.material_id[mesh.kind]]
         first, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
         shared = sum(len(entity) <= mesh.model.dim for entity in layout)
         rows = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))[:, :shared]

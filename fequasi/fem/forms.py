@@ -7,7 +7,6 @@ import numpy as np
 from skfem import Basis, BilinearForm
 from skfem.helpers import dot
 
-from ..structure.materials import Palette
 from ..structure.model import Model
 from ..support.types import Floats, Scalars
 
@@ -17,6 +16,16 @@ FADES_NOTE = (
     "at this incidence light is totally reflected in some layers, so modes can be counted but not "
     "computed"
 )
+
+
+def holds_tensors(epsilon: Floats) -> bool:
+    """Whether permittivities, for (points) or for (elements, points), are 3 x 3 tensors."""
+    return epsilon.ndim > 2
+
+
+def points_shape(epsilon: Floats) -> tuple[int, ...]:
+    """The shape of an array of permittivities, less the two axes of any tensors."""
+    return epsilon.shape[:-2] if holds_tensors(epsilon) else epsilon.shape
 
 
 @dataclass(frozen=True)
@@ -45,33 +54,33 @@ class Equation:
         low, high = (max(value - self.slant**2, 0.0) for value in model.epsilon_range)
         return low, high
 
-    def weights(self, epsilon: Floats, palette: Palette) -> tuple[Floats, Floats, Floats]:
+    def weights(self, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
         """For the one component u: those of |du/dx|^2, of |du/dy|^2 and of omega^2 |u|^2.
 
         With a tensor, `drift` takes in the term that mixes the two derivatives.
         """
-        one = np.ones_like(epsilon)
-        if not palette:
+        one = np.ones(points_shape(epsilon))
+        if not holds_tensors(epsilon):
             return (1 / epsilon, 1 / epsilon, one) if self.field == "H" else (one, one, epsilon)
-        inverse = np.linalg.inv(palette.matrices_of(epsilon))
+        inverse = np.linalg.inv(epsilon)
         if self.field == "E":
             return one, one, 1 / inverse[..., 2, 2]
         along_y = inverse[..., 0, 0] - inverse[..., 0, 1] ** 2 / inverse[..., 1, 1]
         return inverse[..., 1, 1], along_y, one
 
-    def drift(self, epsilon: Floats, palette: Palette) -> Floats:
+    def drift(self, epsilon: Floats) -> Floats:
         """The wavevector along x that a tilted axis adds to H, for each unit of that along y."""
-        if not palette or self.field == "E":
-            return np.zeros_like(epsilon)
-        inverse = np.linalg.inv(palette.matrices_of(epsilon))
+        if not holds_tensors(epsilon) or self.field == "E":
+            return np.zeros(points_shape(epsilon))
+        inverse = np.linalg.inv(epsilon)
         return inverse[..., 0, 1] / inverse[..., 1, 1]
 
-    def matrices(self, basis: Basis, epsilon: Floats, palette: Palette) -> tuple[Floats, Floats]:
+    def matrices(self, basis: Basis, epsilon: Floats) -> tuple[Floats, Floats]:
         """Each element's stiffness and mass matrices, for eps at the quadrature points.
 
         In a plane, the materials must be isotropic.
         """
-        a, across, b = self.weights(epsilon, palette)
+        a, across, b = self.weights(epsilon)
         local = grad_grad.elemental(basis, a=a, dim=self.dim).tolocal()
         if self.in_plane:
             local = local + scalar_mass.elemental(basis, b=across * self.in_plane**2).tolocal()
@@ -83,16 +92,16 @@ class Equation:
         return np.column_stack([zero, zero, value]), np.column_stack([along_y, -along_x, zero])
 
     def fields(
-        self, value: Scalars, curl: Scalars, omega: float, epsilon: Floats, palette: Palette
+        self, value: Scalars, curl: Scalars, omega: float, epsilon: Floats
     ) -> tuple[Scalars, Scalars]:
         """H and E, shape (m, 3), from what a space evaluates. A static mode has only the one."""
         if along_y := self.in_plane + self.slant * omega:  # u is a plane wave along the layers
             slope = 1j * along_y * value[:, 2]
-            curl = curl + np.column_stack([slope, -slope * self.drift(epsilon, palette), 0 * slope])
+            curl = curl + np.column_stack([slope, -slope * self.drift(epsilon), 0 * slope])
         other = curl * (1j / omega if omega else 0j)
-        if not palette:
+        if not holds_tensors(epsilon):
             return (value, other / epsilon[:, None]) if self.field == "H" else (-other, value)
-        inverse = np.linalg.inv(palette.matrices_of(epsilon))
+        inverse = np.linalg.inv(epsilon)
         if self.field == "H":
             return value, np.einsum("mij,mj->mi", inverse, other)
         if not self.vector:  # it is D that lies along z

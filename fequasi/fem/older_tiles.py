@@ -16,7 +16,7 @@ class OlderTileSpace(TriangleSpace):
 
     def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
         mesh, unknown = self.mesh, self._numbering.unknown
-        repeated = len(mesh.material) * _REPEATS <= len(mesh.kind) and not mesh.model.profile
+        repeated = len(mesh.material_id) * _REPEATS <= len(mesh.kind) and not mesh.model.profile
         if not repeated or mesh.patches[:, 0].max() * self.order**2 / 2 > _LARGEST_TILE:
             return super()._pieces()
         matrices = self._assemble(distinct(mesh.kind)[0])

@@ -44,9 +44,7 @@ class StripSpace(Space):
         local, weights = self.element.quadrature()
         rule = np.array([local[:, 0], np.full(len(local), 0.5)]), weights
         basis = skfem.Basis(quads, self.element, quadrature=rule, disable_doflocs=True)
-        return self.equation.matrices(
-            basis, self.mesh.epsilon_at(elements, local), self.mesh.model.palette
-        )
+        return self.equation.matrices(basis, self.mesh.permittivity_at(elements, local))
 
     @cached_property
     def glue(self) -> list[Glue]:  # type: ignore[override]
@@ -105,7 +103,7 @@ class StripSpace(Space):
     def _drift(self) -> Floats:
         """The phase that H gains across each element, and that the unknowns leave out."""
         mesh = self.mesh
-        rates = self.equation.drift(np.nan_to_num(mesh.material, nan=1.0), mesh.model.palette)
+        rates = self.equation.drift(mesh.model.materials.permittivities[mesh.material_id])
         return (self.equation.in_plane * rates * mesh.corners[:, 1, 0])[mesh.kind]
 
     def _drift_to(self, elements: Ints, local: Floats) -> Floats:
@@ -118,9 +116,9 @@ class StripSpace(Space):
         if not self.equation.slant:
             return 1.0
         mesh, (local, weights) = self.mesh, self.quadrature()
-        epsilon = mesh.epsilon_at(np.arange(len(mesh.kind)), local)
+        epsilon = mesh.permittivity_at(np.arange(len(mesh.kind)), local)
         squares = np.abs(coefficients @ self.element.tabulate(local)[0].T) ** 2
-        energy = weights * squares * self.equation.weights(epsilon, mesh.model.palette)[2]
+        energy = weights * squares * self.equation.weights(epsilon)[2]
         return float(np.sqrt(energy.sum() / mesh.model.length_scale))
 
     def zone_axes(self) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from ..support.types import Floats, Scalars
 from .cell_levels import CellLevels
 from .closed_space import ClosedSpace
 from .elements.simplex import CurvedMapping, LagrangeTriangle
+from .forms import holds_tensors
 
 # Entries of elements' matrices, from which scikit-fem's loop over them is slow.
 _BY_PRODUCTS = 50_000
@@ -28,7 +29,7 @@ class TriangleSpace(ClosedSpace):
         self, places: Floats, epsilon: Floats, frame: Floats | None = None
     ) -> tuple[Floats, Floats]:
         few = len(places) * len(self.element.layout) ** 2 < _BY_PRODUCTS
-        by_forms = self.equation.in_plane or (few and not self.mesh.model.palette)
+        by_forms = self.equation.in_plane or (few and not holds_tensors(epsilon))
         integrate = self._by_forms if by_forms else partial(self._by_products, frame=frame)
         stiffness, mass = np.empty((2, len(places), *[len(self.element.layout)] * 2))
         for rows in np.array_split(np.arange(len(places)), 1 + len(places) // _CHUNK):
@@ -41,22 +42,23 @@ class TriangleSpace(ClosedSpace):
         mapping, rule = CurvedMapping(apart, self.mesh.basis, places, local), (local.T, weights)
         basis = skfem.Basis(apart, self.element, mapping, quadrature=rule, disable_doflocs=True)
         epsilon = np.broadcast_to(epsilon, (len(places), len(local)))
-        return self.equation.matrices(basis, epsilon, self.mesh.model.palette)
+        return self.equation.matrices(basis, epsilon)
 
     def _by_products(
         self, places: Floats, epsilon: Floats, frame: Floats | None
     ) -> tuple[Floats, Floats]:
         """The same forms as two matrix products over the quadrature points."""
-        (local, weights), palette = self.element.quadrature(), self.mesh.model.palette
+        local, weights = self.element.quadrature()
         values, gradients = self.element.tabulate(local)
         (a, b), (c, d) = self.mesh.basis.jacobians(places, local).transpose(2, 3, 0, 1)
         areas, adjugate = (
             np.abs(a * d - b * c),
             np.array([[d, -b], [-c, a]])[:, : self.equation.dim],
         )
-        curl, _, field = self.equation.weights(epsilon, palette)
+        curl, _, field = self.equation.weights(epsilon)
         weighted = adjugate * (curl * weights / areas)
-        if palette and self.equation.field == "H":  # the curl is the gradient, turned by 90 degrees
+        if holds_tensors(epsilon) and self.equation.field == "H":
+            # The curl is the gradient, rotated by 90 degrees.
             across = self._tensors(epsilon, frame)[..., :2, :2]
             sizes = weights / areas / np.linalg.det(across)
             weighted = np.einsum("ixeq,eqxy->iyeq", adjugate * sizes, across)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..geometry.simplices import adjugates
 from ..linalg.pencil import Pencil
-from ..structure.materials import in_space
+from ..structure.permittivity import in_space
 from ..support.types import Floats, Scalars
 from .closed_space import ClosedSpace
+from .forms import holds_tensors
 
 _NEAR = range(-2, 3)  # cells along each period; enough for a reduced basis
 _LIGHT_LINE_MARGIN = 0.5  # of its eigenvalue
@@ -51,7 +52,7 @@ class VectorSpace(ClosedSpace):
         self, maps: Floats, epsilon: Floats, frame: Floats | None, inverse: bool
     ) -> Floats:
         """Maps whose images have dot products weighted by the permittivity, or by its inverse."""
-        if not self.mesh.model.palette:
+        if not holds_tensors(epsilon):
             return maps * epsilon[..., None, None] ** (-0.5 if inverse else 0.5)
         tensors = self._tensors(epsilon, frame)
         return np.linalg.cholesky(np.linalg.inv(tensors) if inverse else tensors).mT @ maps

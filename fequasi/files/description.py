@@ -26,7 +26,7 @@ def describe(crystal: Crystal) -> Record:
     if mesh := model.given_mesh:
         result["mesh"] = {
             "nodes": mesh.nodes.tolist(),
-            "epsilon": model.palette.shown(mesh.epsilon).tolist(),
+            "epsilon": model.materials.permittivities[model.given_materials].tolist(),
         }
         return _given(result)
     background: object = crystal.background
@@ -85,7 +85,6 @@ def _shape(region: Region, crystal: Crystal) -> Record:
         if isinstance(shape := region.shape, kind):
             # What is at its default is left out, as in the formats that did not have it.
             values = {f.name: v for f in fields(kind) if (v := getattr(shape, f.name)) != f.default}
-            values["epsilon"] = model_of(crystal).palette.material(shape.epsilon)
             if "function" in values:
                 values["function"] = _function(values["function"], region.callers_function, crystal)
             return {"type": name, **values}

@@ -12,7 +12,7 @@ from ..structure.crystal import Crystal, require_fit, with_extras
 from ..structure.defects import defect_at, point_defect
 from ..structure.formulas import FORMULAS, Function
 from ..structure.functions import Background
-from ..structure.materials import Permittivity, permittivity
+from ..structure.permittivity import Permittivity, permittivity
 from ..structure.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.on_sites import OnSites

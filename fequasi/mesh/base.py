@@ -3,9 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..structure.crystal import Crystal, crystal_of
 from ..structure.jumps import with_jumps_moved
@@ -54,7 +56,7 @@ class Mesh(Shown):
 
     model: Model
     kind: Ints  # (elements,)
-    material: Floats  # (kinds,): as `Model.materials`, with NaN where the background is a function
+    material_id: Ints  # (kinds,): the index into `model.materials`
     sizing: Sizing  # as it was asked for, in the crystal's unit
     # For error bars: how far that function's jumps are moved, as a share of each element's size.
     jump_shift: float = field(default=0.0, kw_only=True)
@@ -118,41 +120,72 @@ class Mesh(Shown):
     def drawing(self, divisions: int = 1) -> Drawing:
         """The mesh as flat cells, with each element's edges cut into `divisions`."""
 
-    def epsilon_at(self, elements: Ints, local: Floats) -> Floats:
-        """The permittivity that the forms use, or a tensor's grade; shape (elements, m)."""
-        values = np.repeat(self.material[self.kind[elements], None], local.shape[-2], axis=1)
-        if (smooth := np.isnan(values[:, 0])).any():
-            local = local[smooth] if local.ndim == 3 else local
-            values[smooth] = self._function_at(elements[smooth], local)
+    def permittivity_at(self, elements: Ints, local: Floats) -> Floats:
+        """The permittivity that the weak forms use, at reference points as for `points`.
+
+        The shape is (elements, m), or (elements, m, 3, 3) if any material is a tensor.
+        """
+        materials, material_ids = self.model.materials, self.material_id[self.kind[elements]]
+        values = np.repeat(materials.permittivities[material_ids, None], local.shape[-2], axis=1)
+        if (varies := materials.varies[material_ids]).any():
+            local = local[varies] if local.ndim == 3 else local
+            values[varies] = materials.from_numbers(self._function_at(elements[varies], local))
         return values
 
     def _function_at(self, elements: Ints, local: Floats) -> Floats:
-        model, points = self.model, self.points(elements, local)
-        if not self.jump_shift or not model.profile:
-            return model.background_at(points)
+        profile, points = self.model.profile, self.points(elements, local)
+        assert profile
+        if not self.jump_shift:
+            return profile(points)
         distance = self.jump_shift * self.sizes[elements, None]
-        return with_jumps_moved(model.profile, points, model.dim, distance)
+        return with_jumps_moved(profile, points, self.model.dim, distance)
 
     @property
     def epsilon(self) -> Floats:
-        """The permittivity at each element's centre; of a tensor, the mean principal value."""
-        return self.model.palette.means(self._grades)
+        """The permittivity at each element's centre; for a tensor, its mean principal value."""
+        return self.model.materials.to_numbers(self.permittivities)
 
     @property
     def permittivities(self) -> Floats:
-        """The same, but as tensors if the structure has any."""
-        return self.model.palette.shown(self._grades)
+        """The permittivity at each element's centre, as tensors if any material is one."""
+        return self.permittivity_at(np.arange(len(self.kind)), self._reference_center)[:, 0]
 
     @property
-    def _grades(self) -> Floats:
-        dim = self.model.dim
-        return self.epsilon_at(np.arange(len(self.kind)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
+    def _reference_center(self) -> Floats:
+        return np.full((1, self.model.dim), 1 / (self.model.dim + 1))
+
+    @cached_property
+    def shape_id(self) -> Ints:
+        """For each element, the index of its shape in `crystal.shapes`; -1 in the background.
+
+        A mesh has no interface between overlapping shapes of one material. An element there
+        belongs to the shape that shows at its centre.
+        """
+        centers = self.points(np.arange(len(self.kind)), self._reference_center)[:, 0]
+        shape_ids, found_materials = self.model.contents_at(centers)
+        material_ids = self.material_id[self.kind]
+        # The centre of a thin element can lie just across the true interface, which the mesh only
+        # approximates. Such an element joins the nearest element of its own material.
+        astray = found_materials != material_ids
+        for material in np.unique(material_ids[astray]):
+            lost, placed = ((material_ids == material) & mask for mask in (astray, ~astray))
+            if placed.any():
+                shape_ids[lost] = shape_ids[placed][KDTree(centers[placed]).query(centers[lost])[1]]
+        return shape_ids
 
     def write(self, path: FileName) -> None:
-        """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element."""
+        """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element.
+
+        A .vtu file also has "shape": the index of the element's shape, or -1 for the background.
+        """
         drawing = self.drawing()
         write_cells(
-            path, drawing.cell_type, drawing.points, drawing.connectivity, self.permittivities
+            path,
+            drawing.cell_type,
+            drawing.points,
+            drawing.connectivity,
+            self.permittivities,
+            self.shape_id,
         )
 
     def _summary(self) -> Summary:

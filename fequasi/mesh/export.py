@@ -16,9 +16,10 @@ def write_cells(
     points: Floats,
     cells: Ints,
     epsilon: Floats,
+    shape_ids: Ints,
     point_data: Mapping[str, Floats] | None = None,
 ) -> None:
-    """Write cells with their permittivities, numbers or tensors, and real data on their points."""
+    """Write cells with their permittivities and their shapes, and real data on their points."""
     import meshio
 
     kind = suffix(path, (".vtu", ".msh"))
@@ -32,6 +33,8 @@ def write_cells(
         values, group = np.unique(epsilon, axis=0, return_inverse=True)
         group = group.ravel() + 1 if len(values) <= _MOST_GROUPS else np.ones(len(epsilon), int)
         data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
+    else:
+        data["shape"] = [shape_ids]
     mesh = meshio.Mesh(flat, [(cell_type, cells)], dict(point_data or {}), data)
     with replacing(path) as scratch:
         if kind == ".msh":  # meshio's ASCII data sections are corrupt under NumPy 2

@@ -85,8 +85,8 @@ def mode(
 
 def _regions(model: Model, epsilon: Floats) -> list[Bools]:
     """Where each uniform material is. A background function has no outline unless it jumps."""
-    grades, flat = model.distinct_materials, epsilon.reshape(len(epsilon), -1)
-    uniform = model.palette.shown(grades[~np.isnan(grades)][:_MOST_OUTLINED])
+    used, flat = model.used_materials, epsilon.reshape(len(epsilon), -1)
+    uniform = model.materials.permittivities[used[~model.materials.varies[used]][:_MOST_OUTLINED]]
     regions = [(flat == material.ravel()).all(axis=1) for material in uniform]
     if model.has_jumps and model.profile:
         rest = ~np.any(regions, axis=0) if regions else True

@@ -41,11 +41,13 @@ def _shades(crystal: Crystal) -> _Shades:
 
 def _mean_epsilon(crystal: Crystal, points: Floats) -> Floats:
     model = model_of(crystal)
-    return model.palette.means(model.epsilon_at(model.lift(points)))
+    return model.materials.to_numbers(model.permittivity_at(model.lift(points)))
 
 
 def _label(crystal: Crystal) -> str:
-    return "mean principal permittivity" if model_of(crystal).palette else "permittivity"
+    return (
+        "mean principal permittivity" if model_of(crystal).materials.anisotropic else "permittivity"
+    )
 
 
 def _color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:

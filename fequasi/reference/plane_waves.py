@@ -66,7 +66,7 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     model = model_of(crystal)
     if (crystal.dim, crystal.ndim) != (1, 2):
         raise InputError("crystal must have dim 1 and a 2-D lattice for the plane-wave method")
-    if model.palette:
+    if model.materials.anisotropic:
         raise InputError("crystal has a tensor permittivity; plane waves take numbers alone")
     size = checks.integer("resolution", resolution, 2)
     require_memory(
@@ -90,7 +90,7 @@ def _sampled(model: Model, basis: Floats, size: int) -> Complexes:
     count = _SAMPLES_WITH_SHAPES if model.regions else _SAMPLES_PER_WAVE * size
     grid = np.stack(np.meshgrid(*[np.arange(count) / count] * 2, indexing="ij"), axis=-1)
     index = np.arange(1 - size, size)
-    return np.fft.fft2(model.epsilon_at(grid @ basis), norm="forward")[np.ix_(index, index)]
+    return np.fft.fft2(model.permittivity_at(grid @ basis), norm="forward")[np.ix_(index, index)]
 
 
 def _integrated(model: Model, basis: Floats, size: int) -> Complexes:
@@ -122,7 +122,8 @@ def _integrated(model: Model, basis: Floats, size: int) -> Complexes:
     left, right = limits[..., 0].max(axis=1), limits[..., 1].min(axis=1)
     found = layers(model, np.column_stack([left, y]), right - left)
     middle = np.column_stack([left[found.line] + found.start + found.thickness / 2, y[found.line]])
-    mass = found.epsilon * found.thickness * weights[found.line] / model.volume
+    epsilon = model.materials.permittivities[found.material]
+    mass = epsilon * found.thickness * weights[found.line] / model.volume
 
     index, dual = np.arange(1 - size, size), np.linalg.inv(basis).T
     first, second = (np.exp(-2j * np.pi * np.outer(index, middle @ row)) for row in dual)

@@ -39,7 +39,7 @@ def transfer_matrix(
     model = model_of(crystal)
     if crystal.dim != 1:
         raise InputError(f"crystal must have dim 1 for transfer matrices, not {crystal.dim}")
-    if model.palette:
+    if model.materials.anisotropic:
         raise InputError(f"crystal {NO_TENSORS}")
     scale = crystal.length_scale
     length = checks.positive("length", _LENGTH * scale if length is None else length)
@@ -56,19 +56,19 @@ def transfer_matrix(
     origin = model_of(sliced_at(crystal, offset)).origin
     origin[0] = checks.number("start", start)
     found = layers(model, origin[None], np.array([length]))
-    smooth = np.isnan(found.epsilon)
+    smooth = model.materials.varies[found.material]
     counts = np.where(smooth, 2 * round_up(found.thickness / step), 1).astype(int)
     layer, place = ragged(counts)
     thickness, epsilon, smooth = (
         (found.thickness / counts)[layer],
-        found.epsilon[layer],
+        model.materials.permittivities[found.material[layer]],
         smooth[layer],
     )
-    if smooth.any():
+    if model.profile and smooth.any():
         # Commutator-free Magnus: mix the values at the step's two Gauss points.
         gauss = (place - place % 2) + 1 + (2 * (place % 2) - 1) / np.sqrt(3)
         x = (found.start[layer] + gauss * thickness)[smooth]
-        pairs = model.background_at(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
+        pairs = model.profile(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
         mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
         epsilon[smooth] = np.where(mixed > 0, mixed, pairs).ravel()
     return Stack(thickness, epsilon, polarization, in_plane)

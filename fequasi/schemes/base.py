@@ -216,7 +216,9 @@ class Scheme(ABC, Generic[OwnSpace]):
     def largest_error(self, space: Space, frequency: float) -> float:
         """More than the elements are likely to move a level by, however they were chosen."""
         mesh, scale = space.mesh, self.model.length_scale
-        densest = np.nan_to_num(mesh.material, nan=self.model.epsilon_range[1])[mesh.kind]
+        materials = mesh.model.materials
+        densest = np.where(materials.varies, self.model.epsilon_range[1], materials.densest)
+        densest = densest[mesh.material_id[mesh.kind]]
         phase = self._rapidity(space.equation, 2 * math.pi * frequency) * mesh.sizes * densest**0.5
         share = dispersion(space.order, float(phase.max())) + mesh.sizing.reduction
         lower = _ERROR_PER_ORDER ** min(max(self.default_order - space.order, 0), 2)

@@ -31,7 +31,7 @@ def baseline_space(
         raise InputError(
             "method 'triangles' needs dim 1, and a 2-D lattice with X and Y alike in size"
         )
-    if model.palette or equation.slant:
+    if model.materials.anisotropic or equation.slant:
         raise InputError("method 'triangles' takes neither tensors nor incidence")
     warnings.warn(
         "Triangles pollute the gaps with spurious modes, and refinement does not remove them; "

@@ -11,7 +11,7 @@ from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation
 from ..fem.space import Space
 from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
-from ..mesh.closed.patches import Meshed
+from ..mesh.closed.meshed import Meshed
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
 from ..support.machine.limits import require_memory
@@ -85,16 +85,15 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """Mesh each distinct patch once, and place its copies."""
         model = cell.model
         if model.given_mesh:
-            meshed = given_patch(model.given_mesh, model.length_scale)
+            meshed = given_patch(model)
         else:
-            densest = model.profile.range[1] if model.profile else 0.0
-            meshed = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale), densest)
+            meshed = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale))
         self._require_memory(meshed.elements, sizing)
         return place_patches(cell, meshed, sizing)
 
     @abstractmethod
-    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
-        """The elements of each distinct patch. `densest` stands for a smooth background."""
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+        """The elements of each distinct patch."""
 
     def require_room(self, sizing: Sizing, resolution: int) -> None:
         self._require_memory(self._fewest_elements(sizing, resolution), sizing)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..fem.forms import Equation
-from ..mesh.closed.patches import Meshed
+from ..mesh.closed.meshed import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.older import mesh_solid
 from ..structure.model import Model
@@ -38,5 +38,5 @@ class OlderTetrahedra(Tetrahedra):
     ) -> Sizing:
         return sizing
 
-    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
-        return mesh_solid(cell, sizing, densest, sizing.order)
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+        return mesh_solid(cell, sizing, sizing.order)

@@ -72,7 +72,7 @@ class Strips(Scheme[StripSpace]):
         equation = Equation(
             model.dim, field, 2 * math.pi * wave.in_plane * model.length_scale, slant
         )
-        _, across, mass = equation.weights(model.extremes, model.palette)
+        _, across, mass = equation.weights(model.extremes)
         fading = mass - slant**2 * across < _GRAZING * mass
         if fading.all():
             raise InputError(
@@ -85,13 +85,13 @@ class Strips(Scheme[StripSpace]):
 
     def _require_one_spectrum(self, oblique: bool) -> None:
         """At normal incidence TM and TE agree, unless a tensor tells y from z."""
-        inverse = np.linalg.inv(self.model.palette.matrices)
+        inverse = np.linalg.inv(self.model.materials.tensors)
         if oblique or not np.allclose(inverse[:, 1, 1], inverse[:, 2, 2], _SAME_INDEX, 0):
             cause = "at oblique incidence" if oblique else "where a tensor differs along y and z"
             raise InputError(f"polarization is required {cause}: pass 'TM' or 'TE'")
 
     def for_modes(self, equation: Equation) -> Equation:
-        drifts = equation.drift(self.model.extremes, self.model.palette).any()
+        drifts = equation.drift(self.model.extremes).any()
         if drifts and equation.slant:
             raise InputError(
                 "a tensor is tilted in the plane of incidence, so at a fixed angle k would depend "

@@ -11,7 +11,7 @@ from ..fem.tetrahedron_space import TetrahedronSpace
 from ..fem.tiles.solid_tile_space import SolidTileSpace
 from ..linalg.factorization.frontal import FILL_POWER
 from ..mesh.closed.mesh import ClosedMesh
-from ..mesh.closed.patches import Meshed
+from ..mesh.closed.meshed import Meshed
 from ..mesh.sizing import Sizing
 from ..mesh.solid.period import mesh_period
 from ..structure.model import Model
@@ -128,8 +128,8 @@ class Tetrahedra(ClosedScheme):
         error = max(min(sizing.reduction, _REDUCTION_OF_TOL * tol / top), _LEAST_REDUCTION)
         return replace(sizing, reduction=error) if sizing.reduction else sizing
 
-    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
-        return mesh_period(cell, sizing, densest, sizing.order + _MORE_DEGREES)
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+        return mesh_period(cell, sizing, sizing.order + _MORE_DEGREES)
 
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"

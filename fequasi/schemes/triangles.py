@@ -14,7 +14,7 @@ from ..fem.tiles.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
 from ..linalg.factorization.nested import KEPT_BYTES
 from ..mesh.closed.mesh import ClosedMesh
-from ..mesh.closed.patches import Meshed
+from ..mesh.closed.meshed import Meshed
 from ..mesh.plane.planar import mesh_planar
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant
@@ -152,9 +152,9 @@ class Triangles(ClosedScheme):
         model = self.model
         return bool(model.by_tiles and not model.older_planes and not model.profile)
 
-    def mesh_patches(self, cell: Approximant, sizing: Sizing, densest: float) -> Meshed:
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
-        return mesh_planar(cell, sizing, densest, sizing.order + 1)
+        return mesh_planar(cell, sizing, sizing.order + 1)
 
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"

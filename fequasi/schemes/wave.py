@@ -24,8 +24,8 @@ class Wave:
 
 def coupling(model: Model, axes: str = "xy") -> str | None:
     """Words for a material in which a field along z drives one along these axes, if any does."""
-    for tensor, matrix in zip(model.palette.tensors, model.palette.matrices, strict=True):
-        inverse = np.abs(np.linalg.inv(matrix))
+    for tensor in model.materials.tensors:
+        inverse = np.abs(np.linalg.inv(tensor))
         if any(inverse["xy".index(axis), 2] > _UNCOUPLED * inverse.max() for axis in axes):
             shown = checks.brief(np.round(tensor, 4).tolist())
             return f"the tensor {shown} has no principal axis along z, so it couples TM and TE"

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from ..structure.crystal import model_of
 from ..support.errors import InputError
 from ..support.numerics.arrays import cluster
 from ..support.types import Complexes, Floats, Ints
@@ -28,7 +29,7 @@ def group_velocities(modes: Modes, direction: Floats) -> Floats:
 
 
 def energy_shares(modes: Modes) -> Floats:
-    """Shape (modes, materials), in the order of the model's `distinct_materials`."""
+    """Shape (modes, materials), in the order of the model's `used_materials`."""
     return _in_the_limit(modes, np.eye(3)[0], _shares)
 
 
@@ -58,14 +59,13 @@ def _velocities(modes: Modes, direction: Floats) -> Floats:
 
 def _shares(modes: Modes) -> Floats:
     mesh = space_of(modes).mesh
-    materials = np.nan_to_num(mesh.model.distinct_materials)
-    which = np.abs(np.nan_to_num(mesh.material)[:, None] - materials).argmin(axis=1)[mesh.kind]
+    materials, which = mesh.model.materials, mesh.material_id[mesh.kind]
     result = np.zeros((len(modes), len(materials)))
     for index, row in enumerate(result):
         for elements, weights, _, electric, epsilon in _samples(modes[index]):
             energy = weights * electric_energy(electric[0], epsilon)
             row += np.bincount(which[elements], energy, len(materials))
-    return result / result.sum(axis=1, keepdims=True)
+    return result[:, model_of(modes.crystal).used_materials] / result.sum(axis=1, keepdims=True)
 
 
 def _long_waves(static: Modes, direction: Floats) -> Modes:

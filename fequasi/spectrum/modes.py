@@ -12,8 +12,8 @@ from ..fem.space import Space
 from ..linalg.pencil import Pencil
 from ..mesh.export import write_cells
 from ..structure.crystal import Crystal, model_of, unit_name
-from ..structure.materials import Permittivity
 from ..structure.model import Model
+from ..structure.permittivity import Permittivity
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
@@ -187,10 +187,8 @@ class Modes(Shown):
     def materials(self) -> tuple[Permittivity | Callable[[Floats], ArrayLike], ...]:
         """The crystal's distinct permittivities: its shapes' in order, and then the background."""
         model = self._model
-        return tuple(
-            self.crystal.background if np.isnan(grade) else model.palette.material(grade)
-            for grade in model.distinct_materials.tolist()
-        )
+        used = (model.materials[material_id] for material_id in model.used_materials.tolist())
+        return tuple(material.permittivity or self.crystal.background for material in used)
 
     @cached_property
     def energy_shares(self) -> Floats:
@@ -218,7 +216,10 @@ class Modes(Shown):
             "E_imag": electric.imag,
         }
         epsilon = np.repeat(mesh.permittivities, len(drawing.cells), axis=0)
-        write_cells(path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, data)
+        shape_ids = np.repeat(mesh.shape_id, len(drawing.cells))
+        write_cells(
+            path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, shape_ids, data
+        )
 
     def to_xarray(self) -> "Dataset":
         """`frequency`, `band` and `residual` along the dimension `mode`, and `k`.
@@ -307,11 +308,12 @@ def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats | None], Sampled
             parts, places = space.at_quadrature(coefficients, elements), space.quadrature()[0]
         else:
             parts, places = space.evaluate(coefficients, elements, local), local[:, None]
-        epsilon, palette = mesh.epsilon_at(elements, places).ravel(), mesh.model.palette
+        epsilon = mesh.permittivity_at(elements, places)
+        epsilon = epsilon.reshape(-1, *epsilon.shape[2:])
         scales = np.repeat(1 / sizes[elements], places.shape[-2])[:, None]
         value, curl = (scales * part for part in parts)
-        magnetic, electric = space.equation.fields(value, curl, omega, epsilon, palette)
-        return np.asarray(magnetic, complex), np.asarray(electric, complex), palette.shown(epsilon)
+        magnetic, electric = space.equation.fields(value, curl, omega, epsilon)
+        return np.asarray(magnetic, complex), np.asarray(electric, complex), epsilon
 
     return fields
 

@@ -1,6 +1,5 @@
 """The structure as its user describes it: a periodic permittivity in superspace."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -16,10 +15,11 @@ from ..support.types import Floats
 from ..support.units import length_unit
 from .functions import Background, Profile
 from .given_mesh import GivenMesh
-from .materials import Permittivity, palette_of, permittivity
+from .materials import Material, Materials
 from .model import Defect, Model
 from .oversized import check_sizes
-from .shapes import ExtrusionRegion, Shape, region_of, repainted
+from .permittivity import Permittivity, permittivity
+from .shapes import ExtrusionRegion, Shape, region_of
 from .summary import summary_of
 from .tilings.catalogue import Tiling
 
@@ -117,7 +117,7 @@ class Crystal(Shown):
 
         If any of its materials is anisotropic, the result is tensors, of shape (..., 3, 3).
         """
-        return self._model.palette.shown(self._model.epsilon_at(self._model.lift(points)))
+        return self._model.permittivity_at(self._model.lift(points))
 
     def _summary(self) -> Summary:
         return summary_of(self._model, self.shapes, self.background)
@@ -131,17 +131,17 @@ def model_of(crystal: Crystal) -> Model:
 
 def crystal_of(model: Model) -> Crystal:
     """A description of a model, such as of a sheared one."""
-    paint, given = model.palette.material, model.given_mesh
-    shapes = [repainted(region.shape, paint) for region in model.regions]
-    background = model.profile or paint(model.background)
+    shapes = [region.shape for region in model.regions]
+    background = model.profile or model.materials[model.background].permittivity
+    assert background is not None
     bare = Crystal(
         model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
     )
     return with_extras(
         bare,
         tiling=model.tiling,
-        defects=tuple(defect.repainted(paint) for defect in model.defects),
-        given_mesh=given and replace(given, epsilon=model.palette.shown(given.epsilon)),
+        defects=model.defects,
+        given_mesh=model.given_mesh,
         length_scale=model.given_scale,
     )
 
@@ -177,27 +177,30 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         scales = axis_scales(lattice, dim)
     scales[:dim] = extras.get("length_scale") or scales[0]
     defects, given = extras.get("defects", ()), extras.get("given_mesh")
-    background = math.nan if callable(crystal.background) else crystal.background
+    if profile:
+        background = Material.varying(*profile.range)
+    else:
+        assert not callable(crystal.background)
+        background = Material.uniform(crystal.background)
     shapes = [*crystal.shapes, *(defect.replacement for defect in defects if defect.replacement)]
-    in_mesh = given.materials if given else []
-    palette = palette_of([*(shape.epsilon for shape in shapes), background, *in_mesh])
-    graded = [repainted(shape, palette.grade) for shape in crystal.shapes]
-    regions = tuple(region_of(shape).on(lattice, dim) for shape in graded)
+    uniform = [*(shape.epsilon for shape in shapes), *(given.permittivities if given else [])]
+    materials = Materials.of([*map(Material.uniform, dict.fromkeys(uniform)), background])
+    regions = tuple(region_of(shape).on(lattice, dim) for shape in crystal.shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
         lattice=lattice,
         dim=dim,
         regions=regions,
-        background=palette.grade(background),
+        materials=materials,
+        background=materials.id_of(background.permittivity),
         profile=profile,
-        palette=palette,
         offset=crystal.offset,
         unit=crystal.unit,
         scales=scales,
         given_scale=extras.get("length_scale"),
         tiling=tiling,
-        defects=tuple(defect.repainted(palette.grade) for defect in defects),
-        given_mesh=given and replace(given, epsilon=np.array(list(map(palette.grade, in_mesh)))),
+        defects=defects,
+        given_mesh=given,
         heed_jumps=extras.get("heed_jumps", True),
         round_periods=extras.get("round_periods", True),
         older_planes=extras.get("older_planes", False),

@@ -11,7 +11,7 @@ from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
 from .model import Defect, Model
-from .shapes import Ball, BallRegion, LevelSet, Shape, region_of, repainted
+from .shapes import Ball, BallRegion, LevelSet, Shape, region_of
 
 _MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
 _TIE_DIGITS = 9  # of a distance in units of a; the first of equally near sites is taken
@@ -49,14 +49,12 @@ def point_defect(
     _, index, cell, ball = min(options, key=lambda option: option[:3])
     if radius is not None or epsilon is not None:
         radius = ball.radius if radius is None else radius
-        epsilon = model.palette.material(ball.epsilon) if epsilon is None else epsilon
+        epsilon = ball.epsilon if epsilon is None else epsilon
     if not model.ordinary:
         return defect_at(crystal, index, cell, radius, epsilon)
     new = _replacement(ball.center, radius, epsilon)
     shapes: list[Shape] = []
-    for number, shape in enumerate(
-        repainted(r.shape, model.palette.material) for r in model.regions
-    ):
+    for number, shape in enumerate(region.shape for region in model.regions):
         if isinstance(shape, LevelSet):
             shapes.append(shape)
             continue

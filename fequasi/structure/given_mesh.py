@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.simplices import Locator, lagrange
-from ..support.types import Floats
-from .materials import Permittivity, permittivity
+from ..support.types import Floats, Ints
+from .permittivity import Permittivity, permittivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,19 +15,20 @@ class GivenMesh:
 
     nodes: Floats  # (elements, nodes, d), in the order of `lagrange(d, degree)`
     degree: int
-    epsilon: Floats  # (elements,); or, before a model has graded them, (elements, 3, 3)
+    epsilon: Floats  # numbers, shape (elements,), or tensors, shape (elements, 3, 3)
 
     @property
-    def materials(self) -> list[Permittivity]:
-        """Each element's."""
+    def permittivities(self) -> list[Permittivity]:
+        """The permittivity of each element, in the form that a shape keeps."""
         if self.epsilon.ndim == 1:
             return list(self.epsilon.tolist())
         tensors, which = np.unique(self.epsilon, axis=0, return_inverse=True)
         kept = [permittivity("epsilon", tensor) for tensor in tensors]
         return [kept[index] for index in which.ravel()]
 
-    def epsilon_at(self, points: Floats, lattice: Floats) -> Floats:
+    def elements_at(self, points: Floats, lattice: Floats) -> Ints:
+        """The element that holds each point, when the mesh repeats on this lattice."""
         count, _, dim = self.nodes.shape
         basis = lagrange(dim, self.degree)
         locator = Locator(basis, self.nodes, np.arange(count), np.zeros((count, dim)), lattice)
-        return self.epsilon[locator.find(points)[0]]
+        return locator.find(points)[0]

@@ -15,12 +15,12 @@ THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the c
 
 @dataclass(frozen=True)
 class Layers:
-    """Layers in order along each line. `epsilon` is NaN where the background is a function."""
+    """Layers in order along each line, each with the id of its material."""
 
     line: Ints
     start: Floats  # measured from the line's own start
     thickness: Floats
-    epsilon: Floats
+    material: Ints
 
 
 def _passages(model: Model, shape: Region, starts: Floats, lengths: Floats) -> Chords:
@@ -49,17 +49,16 @@ def layers(model: Model, starts: Floats, lengths: Floats) -> Layers:
     order = np.lexsort((place, line))
     line, place, event = line[order], place[order], event[order]
 
-    materials = model.materials
-    epsilon = np.full(len(line), materials[-1])
-    for number in range(1, len(materials)):
+    material = np.full(len(line), model.background)
+    for number, shape_material in enumerate(model.shape_materials, start=1):
         depth = np.cumsum(np.sign(event) * (np.abs(event) == number))
-        epsilon[depth > 0] = materials[number - 1]
+        material[depth > 0] = shape_material
 
     keep = np.flatnonzero(np.diff(place) > THINNEST * model.length_scale)
-    line, place, epsilon = line[keep], place[keep], epsilon[keep]
+    line, place, material = line[keep], place[keep], material[keep]
     first = np.diff(line, prepend=-1) != 0
-    new = first | (np.diff(np.nan_to_num(epsilon), prepend=-1) != 0)
-    line, place, epsilon, first = line[new], place[new], epsilon[new], first[new]
+    new = first | (np.diff(material, prepend=-1) != 0)
+    line, place, material, first = line[new], place[new], material[new], first[new]
     place[first] = 0.0
     end = np.where(np.roll(first, -1), lengths[line], np.roll(place, -1))
-    return Layers(line, place, end - place, epsilon)
+    return Layers(line, place, end - place, material)

@@ -1,150 +1,154 @@
-"""Anisotropic materials, and the numbers that stand for them in geometry and meshes."""
+"""The materials of one structure, each with an integer id.
 
-import numbers
-from collections.abc import Iterable
+Meshes and their elements hold only the ids. The weak forms, and whatever is handed to the user,
+look the permittivities up here.
+
+An array of permittivities holds numbers, shape (...), if every material of the structure is
+isotropic. Otherwise it holds tensors, shape (..., 3, 3), for the isotropic materials too.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..support import checks
-from ..support.errors import InputError
-from ..support.types import Bools, Floats
+from ..support.types import Bools, Floats, Ints
+from .permittivity import Permittivity, as_matrix, in_space
 
-Tensor = tuple[tuple[float, ...], ...]
-Permittivity = float | Tensor  # as it is kept; a caller may give any array
-
-# Of the largest entry. A smaller entry or asymmetry is what rounding leaves of a turned tensor.
-_ROUNDING = 1e-12
-_SAME = 1e-9  # likewise, between tensors under turns that were themselves computed
-# Grades lie this share apart: far more than meshes take for equal, and too little to change a size.
-# It is no round number, so that no caller's own permittivity is a grade by chance.
-_GRADE_STEP, _GRADE_DIGITS = 6.1803398875e-7, 6
-
-
-def permittivity(name: str, value: object) -> Permittivity:
-    """A number; or a symmetric, positive definite 3 x 3 tensor, which may come as its diagonal."""
-    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
-    if not listed:
-        return checks.permittivity(name, value)
-    entries = np.array(value, dtype=object)
-    if any(isinstance(x, numbers.Complex) and x.imag for x in entries.flat):
-        raise InputError(
-            f"{name} is complex: a tensor permittivity must be real, as lossy and gyrotropic "
-            "materials are not supported"
-        )
-    is_complex = any(isinstance(x, complex | np.complexfloating) for x in entries.flat)
-    given = checks.array(name, np.real(np.array(value)) if is_complex else value)
-    if given.shape not in ((3,), (3, 3)):
-        raise InputError(
-            f"{name} must be a number, a 3 x 3 tensor or the 3 numbers of its diagonal, whatever "
-            f"the crystal's dim, but it has shape {given.shape}"
-        )
-    return _kept(name, np.diag(given) if given.ndim == 1 else given)
-
-
-def _kept(name: str, tensor: Floats) -> Permittivity:
-    noise, skew = _ROUNDING * np.abs(tensor).max(), np.abs(tensor - tensor.T)
-    if skew.max() > noise:
-        i, j = np.unravel_index(skew.argmax(), skew.shape)
-        raise InputError(
-            f"{name} is not symmetric: its {'xyz'[i]}{'xyz'[j]} entry is {tensor[i, j]:.15g} and "
-            f"its {'xyz'[j]}{'xyz'[i]} entry is {tensor[j, i]:.15g}, but a real, lossless tensor "
-            "has them equal"
-        )
-    tensor = np.where(np.abs(tensor) > noise, (tensor + tensor.T) / 2, 0.0)
-    if (least := np.linalg.eigvalsh(tensor)[0]) <= noise:
-        raise InputError(
-            f"{name} is not positive definite: it has the principal value "
-            f"{least if least < -noise else 0:.3g}, but all three must be positive, as metals and "
-            "hyperbolic media are not supported"
-        )
-    if np.abs(tensor - tensor[0, 0] * np.eye(3)).max() <= noise:
-        return float(tensor[0, 0])
-    return tuple(map(tuple, tensor.tolist()))
-
-
-def as_matrix(value: Permittivity) -> Floats:
-    return np.array(value) if isinstance(value, tuple) else value * np.eye(3)
-
-
-def in_space(turns: Floats) -> Floats:
-    """Maps of the first d axes, shape (..., d, d), as maps of space that keep the others."""
-    result = np.tile(np.eye(3), (*turns.shape[:-2], 1, 1))
-    result[..., : turns.shape[-1], : turns.shape[-1]] = turns
-    return result
-
-
-def turned(value: Permittivity, turn: Floats) -> ArrayLike:
-    """A material, once each of its points z is at z @ turn."""
-    return in_space(turn).T @ value @ in_space(turn) if isinstance(value, tuple) else value
+# Two tensors are equal if they agree to this share of the largest principal value. The share allows
+# for rounding in a rotation matrix that was itself computed.
+_SAME_TENSOR = 1e-9
 
 
 @dataclass(frozen=True)
-class Palette:
-    """A structure's tensors. It is false if there are none.
+class Material:
+    """One dielectric: isotropic, anisotropic, or varying from place to place.
 
-    Geometry and meshes know a material by one number, which tells it from the others and sizes its
-    elements. That is its permittivity, or for a tensor its grade: about its largest eigenvalue.
+    permittivity: a number or a 3 x 3 tensor; None if a function of position gives it.
+    lowest, highest: the least and the greatest permittivity, along any axis and at any place.
     """
 
-    tensors: tuple[Tensor, ...] = ()
-    grades: tuple[float, ...] = ()
+    permittivity: Permittivity | None
+    lowest: float
+    highest: float
 
-    def __bool__(self) -> bool:
-        return bool(self.tensors)
+    @classmethod
+    def uniform(cls, permittivity: Permittivity) -> "Material":
+        """The material with this number or tensor everywhere."""
+        if not isinstance(permittivity, tuple):
+            return cls(permittivity, permittivity, permittivity)
+        lowest, _, highest = np.linalg.eigvalsh(permittivity).tolist()
+        return cls(permittivity, lowest, highest)
+
+    @classmethod
+    def varying(cls, lowest: float, highest: float) -> "Material":
+        """The material of a background function whose values lie in this range."""
+        return cls(None, lowest, highest)
+
+    @property
+    def varies(self) -> bool:
+        """Whether a function of position gives the permittivity."""
+        return self.permittivity is None
+
+    @property
+    def anisotropic(self) -> bool:
+        return isinstance(self.permittivity, tuple)
+
+
+@dataclass(frozen=True)
+class Materials:
+    """The distinct materials of a structure. A material's id is its index in `members`."""
+
+    members: tuple[Material, ...]
+
+    @classmethod
+    def of(cls, materials: Iterable[Material]) -> "Materials":
+        """Number the materials: one that varies comes first, and the rest by rising permittivity.
+
+        Meshers break ties by id. With this order, a mesh does not depend on the order in which the
+        user happened to name the materials.
+        """
+
+        def rank(material: Material) -> tuple[bool, float, bool]:
+            return not material.varies, material.highest, material.anisotropic
+
+        return cls(tuple(sorted(dict.fromkeys(materials), key=rank)))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Material]:
+        return iter(self.members)
+
+    def __getitem__(self, material_id: int) -> Material:
+        return self.members[material_id]
+
+    def id_of(self, permittivity: Permittivity | None) -> int:
+        """The id of the material with this permittivity; with None, of the one that varies."""
+        return self._ids[permittivity]
+
+    def ids_of(self, permittivities: Iterable[Permittivity]) -> Ints:
+        """The id of the material with each of these permittivities."""
+        return np.array([self._ids[permittivity] for permittivity in permittivities], dtype=int)
 
     @cached_property
-    def matrices(self) -> Floats:
-        """Shape (tensors, 3, 3)."""
-        return np.reshape(self.tensors, (-1, 3, 3))
+    def _ids(self) -> dict[Permittivity | None, int]:
+        return {material.permittivity: index for index, material in enumerate(self)}
 
-    def grade(self, value: Permittivity) -> float:
-        return self.grades[self.tensors.index(value)] if isinstance(value, tuple) else value
+    @cached_property
+    def anisotropic(self) -> bool:
+        """Whether any material is a tensor, so that arrays of permittivities hold tensors."""
+        return any(material.anisotropic for material in self)
 
-    def material(self, grade: Permittivity) -> Permittivity:
-        """The inverse of `grade`."""
-        return self.tensors[self.grades.index(grade)] if grade in self.grades else grade
+    @cached_property
+    def varies(self) -> Bools:
+        """For each id, whether a function of position gives the permittivity."""
+        return np.array([material.varies for material in self])
 
-    def matrices_of(self, grades: Floats) -> Floats:
-        """Shape (..., 3, 3), for isotropic materials too."""
-        result = grades[..., None, None] * np.eye(3)
-        for grade, matrix in zip(self.grades, self.matrices, strict=True):
-            result[grades == grade] = matrix
-        return result
+    @cached_property
+    def densest(self) -> Floats:
+        """For each id, the highest permittivity, which sets the size of the elements."""
+        return np.array([material.highest for material in self])
 
-    def shown(self, grades: Floats) -> Floats:
-        """As the caller gets them: tensors if the structure has any, and else numbers."""
-        return self.matrices_of(grades) if self else grades
+    @cached_property
+    def permittivities(self) -> Floats:
+        """For each id, the number or the tensor. A material that varies has its highest value.
 
-    def means(self, grades: Floats) -> Floats:
-        """Of the principal values, for pictures."""
-        return np.trace(self.matrices_of(grades), axis1=-2, axis2=-1) / 3 if self else grades
+        `Model.permittivity_of` gives the true values of such a material.
+        """
+        if not self.anisotropic:
+            return np.array([material.highest for material in self])
+        return np.array([as_matrix(member.permittivity or member.highest) for member in self])
 
-    def seen_from(self, frames: Floats) -> Floats:
-        """The tensors' entries in frames whose axes are rows; shape (frames, entries)."""
+    def from_numbers(self, numbers: Floats) -> Floats:
+        """Isotropic permittivities, in the form that this structure's arrays have."""
+        return numbers[..., None, None] * np.eye(3) if self.anisotropic else numbers
+
+    def to_numbers(self, permittivities: Floats) -> Floats:
+        """One number for each permittivity, for pictures: a tensor's mean principal value."""
+        if not self.anisotropic:
+            return permittivities
+        return np.trace(permittivities, axis1=-2, axis2=-1) / 3
+
+    @cached_property
+    def tensors(self) -> Floats:
+        """The permittivities of the anisotropic materials alone, shape (tensors, 3, 3)."""
+        return np.reshape(
+            [member.permittivity for member in self if member.anisotropic], (-1, 3, 3)
+        )
+
+    def tensors_seen_from(self, frames: Floats) -> Floats:
+        """All the tensors' entries in each of some frames; shape (frames, entries).
+
+        A frame, shape (d, d), holds its axes as rows. Each tensor is divided by its largest
+        principal value, so that one tolerance serves to compare them all.
+        """
         axes = in_space(frames)[:, None]
-        seen = axes @ self.matrices @ axes.mT / np.reshape(self.grades, (-1, 1, 1))
-        return seen.reshape(len(frames), self.matrices.size)
+        largest = np.reshape([member.highest for member in self if member.anisotropic], (-1, 1, 1))
+        return (axes @ self.tensors @ axes.mT / largest).reshape(len(frames), self.tensors.size)
 
-    def kept_by(self, turns: Floats) -> Bools:
+    def unchanged_by(self, rotations: Floats) -> Bools:
         """Which rotations and mirrors, shape (m, d, d), leave every tensor as it is."""
-        change = self.seen_from(turns) - self.seen_from(np.eye(3)[None])
-        return np.abs(change).max(axis=1, initial=0) < _SAME
-
-
-def palette_of(materials: Iterable[Permittivity]) -> Palette:
-    """For a structure with these materials, in this order."""
-    distinct = list(dict.fromkeys(materials))
-    tensors = tuple(value for value in distinct if isinstance(value, tuple))
-    taken, grades = [value for value in distinct if not isinstance(value, tuple)], []
-    for tensor in tensors:
-        largest = float(f"{np.linalg.eigvalsh(tensor)[-1]:.{_GRADE_DIGITS}g}")
-        step = _GRADE_STEP * max(largest, 1.0)
-        grade = largest + step
-        while any(abs(grade - other) < step / 2 for other in taken):
-            grade += step
-        taken.append(grade)
-        grades.append(grade)
-    return Palette(tensors, tuple(grades))
+        change = self.tensors_seen_from(rotations) - self.tensors_seen_from(np.eye(3)[None])
+        return np.abs(change).max(axis=1, initial=0) < _SAME_TENSOR

@@ -15,10 +15,11 @@ from .formulas import is_formula
 from .functions import Profile
 from .given_mesh import GivenMesh
 from .jumps import has_jumps
-from .materials import Palette, Permittivity
-from .shapes import Ball, LevelSetRegion, Region, region_of, repainted
+from .materials import Material, Materials
+from .shapes import Ball, LevelSetRegion, Region, region_of
 from .tilings.catalogue import Tiling
 
+NO_SHAPE = -1  # in place of the index of a shape: the background, or a given mesh
 _CROWD = 30  # points in a cell, from which each copy looks for its points, and not the reverse
 _ROOM = 1.001  # for rounding, in the search for those
 _SITE_REACH = 4  # lattice vectors; every point of the catalogue's tilings has a site within one
@@ -31,9 +32,6 @@ class Defect:
     shape: int
     cell: tuple[int, ...]
     replacement: Ball | None
-
-    def repainted(self, paint: Callable[[Permittivity], object]) -> "Defect":
-        return replace(self, replacement=self.replacement and repainted(self.replacement, paint))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +52,9 @@ class Model:
     """A checked structure, with all that the solver asks of it. Lengths are in the caller's unit.
 
     regions: the shapes, in rising priority.
-    background, profile: a permittivity and None, or else NaN and the caller's function.
-    palette: the tensors. Everything else here has their grades in their place.
+    materials: the distinct materials, with their ids.
+    background: the id of the material that fills all space outside the shapes.
+    profile: the user's function, if one gives the background's permittivity.
     scales: for each axis, the length that makes the cell of order one. X and Y may differ. A
         sheared copy keeps them, so that units do not drift with the resolution.
     given_scale: that of X, if a builder has chosen it because the period holds many features.
@@ -73,9 +72,9 @@ class Model:
     lattice: Floats
     dim: int
     regions: tuple[Region, ...]
-    background: float
+    materials: Materials
+    background: int
     profile: Profile | None
-    palette: Palette
     offset: tuple[float, ...] | None
     unit: str | None
     scales: Floats
@@ -131,33 +130,40 @@ class Model:
             return np.zeros(self.ndim)
         return checks.padded("k", checks.vector("k", k), self.dim, self.ndim)
 
-    @property
-    def materials(self) -> Floats:
-        """Each shape's permittivity, then the background's, which is NaN if it is a function."""
-        return np.array([*(region.epsilon for region in self.regions), self.background])
+    @cached_property
+    def shape_materials(self) -> Ints:
+        """The material id of each shape."""
+        return self.materials.ids_of(region.epsilon for region in self.regions)
 
     @cached_property
-    def distinct_materials(self) -> Floats:
-        """Those of the shapes, of the defects and of the background, in that order, each once."""
+    def given_materials(self) -> Ints:
+        """The material id of each element of the user's own mesh."""
+        assert self.given_mesh
+        return self.materials.ids_of(self.given_mesh.permittivities)
+
+    @cached_property
+    def used_materials(self) -> Ints:
+        """The material ids of the shapes, the defects and the background, in order, each once."""
         if self.given_mesh:
-            return np.unique(self.given_mesh.epsilon)
-        changed = [region_of(d.replacement).epsilon for d in self.defects if d.replacement]
-        values = np.insert(self.materials, -1, changed)
-        return values[np.sort(np.unique(values, return_index=True)[1])]
+            return np.unique(self.given_materials)
+        replaced = (defect.replacement.epsilon for defect in self.defects if defect.replacement)
+        ids = np.concatenate(
+            [self.shape_materials, self.materials.ids_of(replaced), [self.background]]
+        )
+        return ids[np.sort(np.unique(ids, return_index=True)[1])]
 
     @cached_property
     def extremes(self) -> Floats:
-        """The same, with a function's lowest value and its highest in place of NaN."""
-        values = self.distinct_materials
-        return np.append(values[~np.isnan(values)], self.profile.range if self.profile else [])
+        """The permittivity of each uniform material, and then a function's lowest and highest."""
+        uniform = self.used_materials[~self.materials.varies[self.used_materials]]
+        limits = self.materials.from_numbers(np.array(self.profile.range if self.profile else []))
+        return np.concatenate([self.materials.permittivities[uniform], limits])
 
     @cached_property
     def epsilon_range(self) -> tuple[float, float]:
         """The lowest permittivity and the highest, along any axis."""
-        values = self.extremes
-        if self.palette:
-            values = np.linalg.eigvalsh(self.palette.matrices_of(values))
-        return float(values.min()), float(values.max())
+        used = [self.materials[material_id] for material_id in self.used_materials.tolist()]
+        return min(material.lowest for material in used), max(material.highest for material in used)
 
     @cached_property
     def has_jumps(self) -> bool:
@@ -188,32 +194,54 @@ class Model:
         """Whether it is meshed tile by tile. A level set makes every tile different."""
         return bool(self.tiling) and not self.level_sets
 
-    def background_at(self, points: Floats) -> Floats:
-        """The background's permittivity at points of shape (..., n)."""
-        return self.profile(points) if self.profile else np.full(points.shape[:-1], self.background)
-
-    def epsilon_at(self, points: Floats) -> Floats:
-        """The permittivity at points of shape (..., n)."""
+    def permittivity_at(self, points: Floats) -> Floats:
+        """The permittivity at points of shape (..., n); tensors if any material is one."""
         flat = points.reshape(-1, self.ndim)
-        values = self.background_at(flat)
+        values = self.permittivity_of(self.contents_at(flat)[1], flat)
+        return values.reshape((*points.shape[:-1], *values.shape[1:]))
+
+    def permittivity_of(self, material_ids: Ints, points: Floats) -> Floats:
+        """The permittivity of each of some materials, each at one point of superspace."""
+        values = self.materials.permittivities[material_ids]
+        if self.profile:
+            varies = self.materials.varies[material_ids]
+            values[varies] = self.materials.from_numbers(self.profile(points[varies]))
+        return values
+
+    def contents_at(self, points: Floats) -> tuple[Ints, Ints]:
+        """For points of shape (m, n): the index of the shape there, and the id of the material.
+
+        A point outside every shape gets `NO_SHAPE`. A defect has the index of the shape that it
+        changes, and a material of its own.
+        """
+        shape_ids = np.full(len(points), NO_SHAPE)
+        material_ids = np.full(len(points), self.background)
         if self.given_mesh:
-            values = self.given_mesh.epsilon_at(flat, self.lattice)
-        tree = self._crowd(flat)
+            material_ids = self.given_materials[self.given_mesh.elements_at(points, self.lattice)]
+        tree = self._crowd(points)
         for index, region in enumerate(self.regions):
-            if isinstance(region, LevelSetRegion):
-                values[region.contains(flat)] = region.epsilon
-                continue
-            owner, cells = self._within_bounds(region, flat, tree)
-            inside = region.contains(flat[owner] - cells @ self.lattice)
-            changed = [defect for defect in self.placed_defects if defect.shape == index]
-            for defect in changed:
-                inside &= (cells != defect.cell).any(axis=1)
-            values[owner[inside]] = region.epsilon
-            for defect in changed:
+            defects = [defect for defect in self.placed_defects if defect.shape == index]
+            covered = self._covered_by(region, defects, points, tree)
+            shape_ids[covered], material_ids[covered] = index, self.shape_materials[index]
+            for defect in defects:
                 if defect.replacement:
-                    new = region_of(defect.replacement)
-                    values[new.contains(flat[:, : self.dim] - self.place_of(defect))] = new.epsilon
-        return values.reshape(points.shape[:-1])
+                    replacement = region_of(defect.replacement)
+                    inside = replacement.contains(points[:, : self.dim] - self.place_of(defect))
+                    shape_ids[inside] = index
+                    material_ids[inside] = self.materials.id_of(replacement.epsilon)
+        return shape_ids, material_ids
+
+    def _covered_by(
+        self, region: Region, defects: list[Defect], points: Floats, tree: KDTree | None
+    ) -> Ints:
+        """The indices of the points that lie in a copy of a shape that has no defect."""
+        if isinstance(region, LevelSetRegion):
+            return np.flatnonzero(region.contains(points))
+        point_index, cells = self._within_bounds(region, points, tree)
+        inside = region.contains(points[point_index] - cells @ self.lattice)
+        for defect in defects:
+            inside &= (cells != defect.cell).any(axis=1)
+        return point_index[inside]
 
     def _crowd(self, points: Floats) -> KDTree | None:
         """A tree of points on one slice of a tiling, if they far outnumber the sites among them."""
@@ -279,10 +307,12 @@ class Model:
         """The same physical shapes, on the lattice whose Y-parts have lost X @ shear."""
         forward = np.eye(self.ndim)
         forward[: self.dim, self.dim :] = shear
-        lattice, profile = self.lattice @ np.linalg.inv(forward), self.profile
-        return replace(
-            self,
-            lattice=lattice,
-            regions=tuple(region.sheared(shear) for region in self.regions),
-            profile=Profile(lambda points: profile(points @ forward), lattice) if profile else None,
-        )
+        lattice = self.lattice @ np.linalg.inv(forward)
+        regions = tuple(region.sheared(shear) for region in self.regions)
+        if not (function := self.profile):
+            return replace(self, lattice=lattice, regions=regions)
+        profile = Profile(lambda points: function(points @ forward), lattice)
+        members = list(self.materials)
+        members[self.background] = Material.varying(*profile.range)
+        materials = replace(self.materials, members=tuple(members))
+        return replace(self, lattice=lattice, regions=regions, materials=materials, profile=profile)

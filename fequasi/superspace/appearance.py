@@ -187,7 +187,7 @@ def _scatterers(model: Model) -> tuple[Floats, Floats]:
 def _of_permittivity(model: Model, reach: float, floor: float) -> Diffraction:
     basis, side = reduced(model.lattice, model.scales), round(_GRID ** (1 / model.ndim))
     index = np.indices((side,) * model.ndim).reshape(model.ndim, -1).T
-    values = model.palette.means(model.epsilon_at(model.origin + index @ basis / side))
+    values = model.materials.to_numbers(model.permittivity_at(model.origin + index @ basis / side))
     values = values - values.min() if np.ptp(values) else values  # a uniform one has one peak
     terms = np.fft.fftn(values.reshape((side,) * model.ndim)).ravel()
     peaks = (((index + side // 2) % side - side // 2) @ np.linalg.inv(basis).T)[:, : model.dim]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..geometry.lattice import reduction
-from ..structure.shapes import ContourRegion
+from ..structure.shapes import ContourRegion, priorities
 from ..support.numerics.arrays import OFF_FACES, scattered
 from ..support.types import Floats, Ints
 from .approximant import Approximant
@@ -33,7 +33,7 @@ def point_group(cell: Approximant) -> Ints:
     moves = moves[
         np.abs(moves @ metric @ moves.mT - metric).max(axis=(1, 2)) < _SAME * metric.max()
     ]
-    moves = moves[cell.model.palette.kept_by(np.linalg.inv(periods) @ moves @ periods)]
+    moves = moves[cell.model.materials.unchanged_by(np.linalg.inv(periods) @ moves @ periods)]
     pattern = _Pattern(cell, periods)
     kept = np.array([move for move in moves if pattern.is_kept_by(move)])
     return (np.linalg.inv(basis) @ kept @ basis).round().astype(int).mT
@@ -46,8 +46,7 @@ class _Pattern:
         sections, which, positions = cell.regions()
         self._model, self._periods, self._inverse = cell.model, periods, np.linalg.inv(periods)
         self._levels = [shape.depth for shape in sections if isinstance(shape, ContourRegion)]
-        # Neighbours of one permittivity share a priority.
-        ranks = np.cumsum(np.diff([shape.epsilon for shape in sections], prepend=np.nan) != 0)
+        ranks = priorities(sections)
         kinds, size = list(map(type, sections)), np.linalg.norm(periods)
         self._spokes, labels, places = list[Floats](), [], [np.zeros((0, len(periods)))]
         for index, shape in enumerate(sections):
@@ -83,7 +82,8 @@ class _Pattern:
 
     def _values(self, places: Floats) -> Floats:
         points = places @ self._periods
-        values = [self._model.background_at(self._model.lift(points))]
+        profile = self._model.profile
+        values = [profile(self._model.lift(points)) if profile else np.ones(points.shape[:-1])]
         return np.stack(values + [depth(points) for depth in self._levels], axis=-1)
 
     def is_kept_by(self, move: Ints) -> bool:

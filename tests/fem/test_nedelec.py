@@ -65,7 +65,10 @@ class Tabulated(skfem.ElementHcurl):
 
 def test_the_matrices_are_those_that_scikit_fem_assembles():
     space = system_of(fq.discretize(SPHERES, mesh_size=0.5)).space
-    nodes, epsilon = space.mesh.nodes[::20], space.mesh.material[::20, None]
+    nodes, epsilon = (
+        space.mesh.nodes[::20],
+        space.mesh.model.materials.permittivities[space.mesh.material_id[::20, None]],
+    )
     (local, weights), corners = space.element.quadrature(), nodes[:, :4].reshape(-1, 3)
     apart = skfem.MeshTet(corners.T.copy(), np.arange(len(corners)).reshape(-1, 4).T.copy())
     mapping, rule = CurvedMapping(apart, space.mesh.basis, nodes, local), (local.T, weights)

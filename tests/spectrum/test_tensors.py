@@ -103,7 +103,7 @@ def test_turned_tiles_are_not_taken_for_the_same():
 def test_tiles_in_space_are_shared_only_by_turns_that_keep_the_tensors():
     def kinds(epsilon):
         cell = approximant(model_of(fq.icosahedral(0.2, epsilon)), 30)
-        stacking = stacked(cut_patches(cell), cell.periods, True, cell.model.palette)
+        stacking = stacked(cut_patches(cell), cell.periods, True)
         origin, axes = np.zeros((1, 3)), np.eye(3)
         turns = [
             stacking.moved(p, axes) - stacking.moved(p, origin) for p in range(len(stacking.kind))

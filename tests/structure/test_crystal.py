@@ -48,10 +48,11 @@ def test_bad_structures_are_refused_by_name(make, words):
 
 
 def test_the_fibonacci_slice_is_a_factor_of_the_fibonacci_word():
-    found = layers(
-        model_of(fq.fibonacci(4, 2, 0.17, 0.234)), np.array([[0.0, 0.01]]), np.array([200.0])
-    )
-    runs = list(zip(found.thickness, found.epsilon, strict=True))[1:-1]
+    model = model_of(fq.fibonacci(4, 2, 0.17, 0.234))
+    found = layers(model, np.array([[0.0, 0.01]]), np.array([200.0]))
+    runs = list(zip(found.thickness, model.materials.permittivities[found.material], strict=True))[
+        1:-1
+    ]
     text = "".join("A" * round(t / 0.17) if eps == 4 else "B" * round(t / 0.234) for t, eps in runs)
     word = "A"
     for _ in range(20):
@@ -66,7 +67,9 @@ def test_layers_agree_with_the_permittivity_at_points():
     crystal = fq.Crystal(fq.fibonacci().lattice, 1, shapes, 1.5)
     found = layers(model_of(crystal), np.zeros((1, 2)), np.array([300.0]))
     x = np.random.default_rng(0).uniform(0, 300, 5000)
-    expected = found.epsilon[np.searchsorted(found.start, x) - 1]
+    expected = model_of(crystal).materials.permittivities[
+        found.material[np.searchsorted(found.start, x) - 1]
+    ]
     assert set(expected) == {1.5, 3, 7, 9}
     assert (crystal.epsilon(x[:, None]) == expected).all()
     assert crystal.epsilon([0.3, 0.2]) == 9  # the later shape wins

@@ -61,7 +61,9 @@ class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
         functions = sparse.hstack([rim, sparse.eye_array(len(on_rim), format="csr")[:, inner]])
         stiffness, mass = (
             (functions.T @ summed(local, part) @ functions).tocsr()
-            for part in self._integrals(nodes, tile.material[:, None], frame)
+            for part in self._integrals(
+                nodes, self._uniform_permittivities(tile.material_id), frame
+            )
         )
         null = self._gradients_in(local)[inner][:, along_z[scalar.shared :]]
         return _Whole(

@@ -61,9 +61,9 @@ class PlaneTiling(ClosedSpace):
 
     def _of_each_kind(self, assemble: Callable[[Tile, Floats], Whole]) -> list[Whole]:
         """It is given the axes of one copy. The others have the same tensors along theirs."""
-        layout, palette = self._tiled.layout, self.mesh.model.palette
+        layout, materials = self._tiled.layout, self.mesh.model.materials
         frames = np.array([layout.motions[patch].axes for patch in distinct(layout.kind)[0]])
-        tensors = snapped(palette.seen_from(frames), _SAME_TENSOR)
+        tensors = snapped(materials.tensors_seen_from(frames), _SAME_TENSOR)
         return [
             remembered(
                 (tile, own.tobytes(), self.equation, self.order), partial(assemble, tile, frame)

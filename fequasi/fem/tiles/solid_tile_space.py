@@ -45,7 +45,10 @@ class SolidTileSpace(ReducedVectors, TetrahedronSpace):
         with stage(_ASSEMBLING):
             tiles = [
                 SolidMatrices(
-                    own, self.element, self._integrals(own.nodes, own.material[:, None]), top
+                    own,
+                    self.element,
+                    self._integrals(own.nodes, self._uniform_permittivities(own.material_id)),
+                    top,
                 )
                 for own in each(self._stacked.tiles)
             ]

@@ -39,7 +39,9 @@ class TileSpace(PlaneTiling, TriangleSpace):
         self._copy(odd, solver)
 
     def _matrices(self, tile: Tile, frame: Floats) -> TileMatrices:
-        elements = self._by_products(tile.nodes, tile.material[:, None], frame)
+        elements = self._by_products(
+            tile.nodes, self._uniform_permittivities(tile.material_id), frame
+        )
         return tile_matrices(tile, self.order, elements)
 
     def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...structure.materials import Permittivity, as_matrix, permittivity
+from ...structure.permittivity import Permittivity, as_matrix, permittivity
 from ...support import checks
 from ...support.errors import InputError, MeshError
 from ...support.types import Floats

@@ -237,14 +237,14 @@ class StackPlan(Plan):
     def most_resolution(self, mesh: Mesh, space: Space) -> float:
         room = (
             self.budget.size / len(space.mesh.kind),
-            MOST_ELEMENT_KINDS / len(space.mesh.material),
+            MOST_ELEMENT_KINDS / len(space.mesh.material_id),
         )
         return self.request.max_resolution or self._reached(mesh, space) * min(room)
 
     def refined(self, mesh: Mesh, space: Space) -> Mesh | None:
         if mesh.refinements == self.budget.refinements or self.request.keeps_elements:
             return None
-        if len(space.mesh.material) >= MOST_ELEMENT_KINDS:
+        if len(space.mesh.material_id) >= MOST_ELEMENT_KINDS:
             return None
         optical, largest = _SHRINK * mesh.sizing.optical, _SHRINK * float(space.mesh.sizes.max())
         sizing = replace(mesh.sizing, optical=optical, largest=largest)

@@ -8,14 +8,14 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from ...geometry.simplices import Lagrange, Locator, lagrange
-from ...structure.given_mesh import GivenMesh
+from ...structure.model import Model
 from ...superspace.approximant import Approximant
 from ...support.types import Floats, Ints
 from ..base import Drawing, Mesh
 from ..plane.tiles import Tiled
 from ..sizing import Sizing
 from ..solid.tiles import Stacked
-from .patches import Meshed
+from .meshed import Meshed
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
@@ -129,10 +129,13 @@ class ClosedMesh(Mesh):
         return Drawing(_CELL_TYPES[dim + 1], points, np.array(cells), local, unmoved)
 
 
-def given_patch(given: GivenMesh, scale: float) -> Meshed:
+def given_patch(model: Model) -> Meshed:
     """A caller's own mesh, as one patch with one copy."""
+    given = model.given_mesh
+    assert given
     unmoved = np.zeros((1, given.nodes.shape[2]))
-    return Meshed([(given.nodes / scale, given.epsilon)], [unmoved], given.degree, 0.0)
+    elements = given.nodes / model.length_scale, model.given_materials
+    return Meshed([elements], [unmoved], given.degree, 0.0)
 
 
 def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMesh:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, KDTree
 
 from ...geometry.lattice import cell_corners, points_near
+from ...structure.materials import Materials
 from ...structure.shapes import ContourRegion, Region
 from ...superspace.approximant import Approximant
 from ...superspace.sites import tiles_on
@@ -25,10 +25,6 @@ from ...support.numerics.arrays import (
     set_labels,
 )
 from ...support.types import Floats, Ints
-
-if TYPE_CHECKING:
-    from ..plane.tiles import Tiled
-    from ..solid.tiles import Stacked
 
 TOUCH = 1e-8  # in units of a; closer than this counts as touching
 _FEW_PAIRS = 50_000  # of a point and a shape; up to here, testing all costs less than a tree
@@ -50,13 +46,19 @@ class Patch:
 
     corners: Floats
     shapes: list[Region]
-    background: float  # NaN if it is a function
+    materials: Materials
+    background: int  # the id of the material outside the shapes
     copies: Floats  # (copies, d): the translations at which it occurs
+
+    @cached_property
+    def shape_materials(self) -> Ints:
+        """The material id of each shape."""
+        return self.materials.ids_of(shape.epsilon for shape in self.shapes)
 
     @property
     def densest(self) -> float:
-        """The highest permittivity that is a number, or zero."""
-        return float(np.nanmax([0.0, self.background, *(shape.epsilon for shape in self.shapes)]))
+        """The highest permittivity in the patch."""
+        return float(self.materials.densest[[self.background, *self.shape_materials]].max())
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -65,7 +67,8 @@ class Patch:
         )
         return centers, halves + TOUCH
 
-    def epsilon(self, points: Floats) -> Floats:
+    def material_at(self, points: Floats) -> Ints:
+        """The material id at each point."""
         values = np.full(len(points), self.background)
         if not self.shapes or not len(points):
             return values
@@ -77,33 +80,8 @@ class Patch:
             found = KDTree(points).query_ball_point(centers, np.linalg.norm(halves, axis=1))
             pairs = [(i, np.array(own, int)) for i, own in enumerate(found) if own]
         for i, own in pairs:
-            values[own[self.shapes[i].contains(points[own])]] = self.shapes[i].epsilon
+            values[own[self.shapes[i].contains(points[own])]] = self.shape_materials[i]
         return values
-
-
-@dataclass(frozen=True, eq=False)
-class Meshed:
-    """The elements of each distinct patch."""
-
-    parts: list[tuple[Floats, Floats]]  # their nodes, and their permittivities
-    copies: list[Floats]  # the translations at which it occurs
-    degree: int  # of the geometry
-    swell: float  # the share by which every radius was changed
-    tiled: "Tiled | None" = None  # if the patches of a plane tiling are copies of fewer tiles
-    misfit: float = 0.0  # the volume between interfaces and their elements, over the shapes'
-    stacked: "Stacked | None" = None  # as `tiled`, in space
-    notes: tuple[str, ...] = ()
-
-    @property
-    def sizes(self) -> Ints:
-        """Shape (patches, 2): the elements in each, and the copies of it."""
-        pairs = zip(self.parts, self.copies, strict=True)
-        return np.array([[len(part[1]), len(copies)] for part, copies in pairs])
-
-    @property
-    def elements(self) -> int:
-        """Their number, over all copies."""
-        return int(self.sizes.prod(axis=1).sum())
 
 
 def cut_patches(
@@ -150,7 +128,8 @@ def cut_patches(
         ranked += [(index, -anchors[example]) for index in everywhere]
         shapes = [sections[i].moved(move) for i, move in sorted(ranked, key=itemgetter(0))]
         copies = anchors[kind == number]
-        patches.append(Patch(outlines[tile[example]], shapes, model.materials[-1], copies))
+        corners = outlines[tile[example]]
+        patches.append(Patch(corners, shapes, model.materials, model.background, copies))
     return patches
 
 

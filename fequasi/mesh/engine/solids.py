@@ -24,8 +24,8 @@ _SURROUNDED = 1e-6  # unit rays whose hull is this near to the origin point ever
 
 def build_patch(
     occ: Any, patch: Patch, turn: Floats | None, fuse: bool, hubs: Floats
-) -> dict[int, float]:
-    """Add the patch, cut into regions of one material. Returns each volume's permittivity.
+) -> dict[int, int]:
+    """Add the patch, cut into regions of one material. Returns each volume's material id.
 
     A curved solid has a seam, which leaves stray vertices where it crosses a side. All seams are
     turned the same way if `turn` is given, and otherwise out of the tile. A side whose middle is
@@ -38,13 +38,13 @@ def build_patch(
         if fuse and len(solids) > 1:  # faces inside one material would only force small elements
             solids = occ.fuse(solids[:1], solids[1:])[0]
         tools += solids
-        materials += [epsilon] * len(solids)
+        materials += [patch.materials.id_of(epsilon)] * len(solids)
     if not tools:
         return {tile: patch.background}
     everything, (inside, *parts) = occ.fragment([(3, tile)], tools)
     volumes = {tag: patch.background for _, tag in inside}
-    for epsilon, part in zip(materials, parts, strict=True):
-        volumes |= {tag: epsilon for _, tag in part if tag in volumes}
+    for material, part in zip(materials, parts, strict=True):
+        volumes |= {tag: material for _, tag in part if tag in volumes}
     occ.remove([entity for entity in everything if entity[1] not in volumes], recursive=True)
     return volumes
 

@@ -54,7 +54,6 @@ class Job:
     patches: Sequence[Patch]
     matches: list[list[tuple[int, Floats]]]
     sizing: Sizing
-    densest: float
     attempt: int
     spots: Floats = field(default_factory=lambda: np.zeros((0, 4)))
 
@@ -81,15 +80,15 @@ class Straight:
 
     points: Floats
     tetrahedra: Ints
-    epsilon: Floats
+    material_id: Ints
     triangles: Ints
     face: Ints
     samples: Floats
 
 
 @contextmanager
-def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, float]]]]:
-    """Gmsh with straight elements, and each patch's volumes with their permittivities."""
+def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, int]]]]:
+    """Gmsh with straight elements, and each patch's volumes with their material ids."""
     patches, sizing, attempt = job.patches, job.sizing, job.attempt
     options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc}
     if len(job.spots):
@@ -119,8 +118,8 @@ def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, float]]]]:
         yield gmsh, volumes
 
 
-def _elements(model: Any, degree: int, volumes: dict[int, float]) -> tuple[Ints, Floats]:
-    """Their nodes' tags, and their permittivities."""
+def _elements(model: Any, degree: int, volumes: dict[int, int]) -> tuple[Ints, Ints]:
+    """Their nodes' tags, and their material ids."""
     order = TETRAHEDRON_NODES[: math.comb(degree + 3, 3)]
     cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in volumes]
     if not all(map(len, cells)):
@@ -149,23 +148,23 @@ def _samples(model: Any, face: int) -> Floats:
     )
 
 
-def curved_by_gmsh(job: Job, degree: int) -> list[tuple[Floats, Floats]]:
-    """For each patch, its elements' nodes and permittivities."""
+def curved_by_gmsh(job: Job, degree: int) -> list[tuple[Floats, Ints]]:
+    """For each patch, its elements' nodes and material ids."""
     with _meshed(job) as (gmsh, volumes):
         gmsh.model.mesh.setOrder(degree)
         table, parts = node_table(gmsh), [_elements(gmsh.model, degree, own) for own in volumes]
-    return [(table[tags], epsilon) for tags, epsilon in parts]
+    return [(table[tags], materials) for tags, materials in parts]
 
 
 def _sizes(
-    model: Any, patch: Patch, volumes: dict[int, float], job: Job
+    model: Any, patch: Patch, volumes: dict[int, int], job: Job
 ) -> dict[tuple[int, int], float]:
     """Sizes on the patch's volumes and faces. Its curves are cut evenly, by their geometry alone,
     so that every tile round an edge agrees on it; but for those beside a spot."""
     sizes: dict[tuple[int, int], float] = {}
-    curves, sizing, densest = set(), job.sizing, job.densest
-    for tag, epsilon in volumes.items():
-        size = sizes[3, tag] = float(sizing.size(densest if math.isnan(epsilon) else epsilon))
+    curves, sizing, densest = set(), job.sizing, patch.materials.densest
+    for tag, material in volumes.items():
+        size = sizes[3, tag] = float(sizing.size(densest[material]))
         for face in model.getAdjacencies(3, tag)[1].tolist():
             sizes[2, face] = min(sizes.get((2, face), size), size)
             curves |= set(model.getAdjacencies(2, face)[1].tolist())
@@ -181,7 +180,7 @@ def _sizes(
         half_turns = np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2)
         angle = 2 * _CHORDS / (_CHORDS - 1) * half_turns.sum()  # one turn fewer than chords
         probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
-        around = np.nan_to_num(patch.epsilon(probes), nan=densest)
+        around = densest[patch.material_at(probes)]
         count = max(length / sizing.size(around.max()), angle / sizing.arc)
         count = max(math.ceil(count - _SLACK), 1)
         if job.size_at(points).min() < length / count:
@@ -191,11 +190,11 @@ def _sizes(
     return sizes
 
 
-def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
+def _grade_creases(model: Any, volumes: dict[int, int], size: float) -> None:
     """Refine towards the lines where interfaces meet, on which the field is singular."""
 
-    def materials(face: int) -> list[float]:
-        return np.nan_to_num([volumes[tag] for tag in model.getAdjacencies(2, face)[0]]).tolist()
+    def materials(face: int) -> list[int]:
+        return [volumes[tag] for tag in model.getAdjacencies(2, face)[0]]
 
     creases = []
     for _, curve in model.getEntities(1):
@@ -221,7 +220,7 @@ def _grade_creases(model: Any, volumes: dict[int, float], size: float) -> None:
 
 
 def _match_sides(
-    model: Any, volumes: list[dict[int, float]], matches: list[list[tuple[int, Floats]]]
+    model: Any, volumes: list[dict[int, int]], matches: list[list[tuple[int, Floats]]]
 ) -> None:
     """Make each polygon a copy of the first in its set, face by face."""
     outer: list[tuple[Ints, Floats]] = []

@@ -6,8 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ...structure.materials import Palette
-from ...structure.shapes import Ball, BallRegion, EllipsoidRegion, Polygon, Region, region_of
+from ...structure.shapes import (
+    Ball,
+    BallRegion,
+    EllipsoidRegion,
+    Polygon,
+    Region,
+    priorities,
+    region_of,
+)
 from ...support.memo import remembered
 from ...support.numerics.arrays import distinct, snapped, to_complex, to_real
 from ...support.types import Complexes, Floats, Ints
@@ -49,7 +56,7 @@ class Motion:
 
 
 def congruent_outlines(
-    patches: Sequence[Patch], sizing: Sizing, densest: float, palette: Palette
+    patches: Sequence[Patch], sizing: Sizing
 ) -> tuple[list[Outline], Ints, list[Motion]]:
     """One outline for each kind of tile; and each patch's kind, and the motion that places it.
 
@@ -59,38 +66,33 @@ def congruent_outlines(
     """
     found = []
     for patch in patches:
-        key, motion = _least(patch.corners, *_shape_marks(patch.shapes))
+        key, motion = _least(patch.corners, *_shape_marks(patch))
         shown, outline, inner = remembered(
-            (Outline, key, sizing, densest, str(patch.background)),  # which may be NaN
-            partial(_shown, patch, motion, sizing, densest),
+            (Outline, key, sizing, patch.materials, patch.background),
+            partial(_shown, patch, motion, sizing),
         )
         found.append((shown, outline, motion.after(inner)))
     keys = sorted({shown for shown, _, _ in found})
     kind = np.array([keys.index(shown) for shown, _, _ in found])
     motions = [motion for _, _, motion in found]
-    tensors = snapped(palette.seen_from(np.array([motion.axes for motion in motions])), _STEP)
+    frames = np.array([motion.axes for motion in motions])
+    tensors = snapped(patches[0].materials.tensors_seen_from(frames), _STEP)
     first, kind = distinct(kind, *tensors.T)
     return [found[index][1] for index in first], kind, motions
 
 
-def _shown(
-    patch: Patch, frame: Motion, sizing: Sizing, densest: float
-) -> tuple[Signature, Outline, Motion]:
+def _shown(patch: Patch, frame: Motion, sizing: Sizing) -> tuple[Signature, Outline, Motion]:
     """What shows in a patch; the first outline that had it; and its motion within the frame."""
-    outline = Outline(_moved(patch, frame.inverse), sizing, densest)
+    outline = Outline(_moved(patch, frame.inverse), sizing)
     key, motion = _least(outline.patch.corners, *outline.marks())
-    first, own = remembered((Motion, key, sizing, densest), lambda: (outline, motion))
+    first, own = remembered((Motion, key, sizing, patch.materials), lambda: (outline, motion))
     return key, first, motion.after(own.inverse)
 
 
-def _shape_marks(shapes: Sequence[Region]) -> tuple[Complexes, Floats]:
-    """Points with labels that fix the shapes. Neighbours of one permittivity share a priority."""
-    priorities = np.cumsum(np.diff([shape.epsilon for shape in shapes], prepend=np.nan) != 0)
-    rows = [
-        (*mark, shape.epsilon, rank)
-        for shape, rank in zip(shapes, priorities, strict=True)
-        for mark in _marks(shape)
-    ]
+def _shape_marks(patch: Patch) -> tuple[Complexes, Floats]:
+    """Points with labels that fix the shapes, their materials, and which of them covers which."""
+    labelled = zip(patch.shapes, patch.shape_materials, priorities(patch.shapes), strict=True)
+    rows = [(*mark, material, rank) for shape, material, rank in labelled for mark in _marks(shape)]
     table = np.array(rows, dtype=complex) if rows else np.zeros((0, 1), complex)
     return table[:, 0], table[:, 1:].real
 
@@ -132,4 +134,6 @@ def _moved(patch: Patch, motion: Motion) -> Patch:
 
     ring = motion(to_complex(patch.corners))[:: -1 if motion.mirrored else 1]
     corners = to_real(np.roll(ring, -np.abs(ring).argmin()))
-    return Patch(corners, list(map(shape, patch.shapes)), patch.background, np.zeros((1, 2)))
+    return Patch(
+        corners, list(map(shape, patch.shapes)), patch.materials, patch.background, np.zeros((1, 2))
+    )

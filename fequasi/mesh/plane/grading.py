@@ -29,11 +29,11 @@ class Spots:
 
 
 class Grading:
-    """Sizes by material, graded towards spots. `densest` stands for a smooth background."""
+    """Sizes by material, graded towards spots."""
 
-    def __init__(self, patch: Patch, sizing: Sizing, densest: float, spots: Spots) -> None:
-        self.spots, self._patch, self._sizing, self._densest = spots, patch, sizing, densest
-        self.smallest = float(sizing.size(max(patch.densest, densest)))
+    def __init__(self, patch: Patch, sizing: Sizing, spots: Spots) -> None:
+        self.spots, self._patch, self._sizing = spots, patch, sizing
+        self.smallest = float(sizing.size(patch.densest))
 
     def __call__(self, x: float, y: float) -> float:
         point = np.array([[x, y]])
@@ -43,8 +43,8 @@ class Grading:
         return float(size)
 
     def in_material(self, points: Floats) -> Floats:
-        epsilon = self._patch.epsilon(points)
-        return self._sizing.size(np.where(np.isnan(epsilon), self._densest, epsilon))
+        patch = self._patch
+        return self._sizing.size(patch.materials.densest[patch.material_at(points)])
 
     def tabulated(self) -> Callable[[float, float], float]:
         """About the same sizes, far sooner, and with none of a caller's functions to be sent."""

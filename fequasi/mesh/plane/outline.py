@@ -73,7 +73,7 @@ class Piece:
 class Outline:
     """vertices: complex. sides: the tile's, with `breaks` on each. pieces: interfaces inside."""
 
-    def __init__(self, patch: Patch, sizing: Sizing, densest: float) -> None:
+    def __init__(self, patch: Patch, sizing: Sizing) -> None:
         self.patch, self.sizing = patch, sizing
         self.sides = sides(patch.corners)
         curves = [*self.sides, *_interfaces(patch)]
@@ -104,9 +104,7 @@ class Outline:
             places, radii = piece.bends()
             spots += zip(places, sizing.arc * radii, strict=True)
         table = np.array(spots, dtype=complex).reshape(-1, 2)
-        self.grading = Grading(
-            patch, sizing, densest, Spots(to_real(table[:, 0]), table[:, 1].real)
-        )
+        self.grading = Grading(patch, sizing, Spots(to_real(table[:, 0]), table[:, 1].real))
 
     def _depth(self, points: Complexes) -> Floats:
         heights = [((points - side.origin) / side.tangent(0)).imag for side in self.sides]
@@ -121,8 +119,8 @@ class Outline:
         """The pieces that have a different material on each side, with repeats removed."""
         if not pieces:
             return []
-        both = self.patch.epsilon(to_real(_beside(pieces, [piece.inner for piece in pieces])))
-        left, right = np.nan_to_num(both).reshape(2, -1)
+        both = self.patch.material_at(to_real(_beside(pieces, [piece.inner for piece in pieces])))
+        left, right = both.reshape(2, -1)
         middles = np.array([p.curve.at(np.array(p.start[0] + p.end[0]) / 2) for p in pieces])
         ends = np.sort([[p.start[1], p.end[1]] for p in pieces], axis=1)
         first = distinct(coincident(to_real(middles), SAME_POINT), *ends.T)[0]
@@ -141,8 +139,8 @@ class Outline:
             radius = piece.curve.radius if isinstance(piece.curve, Curve) else -1.0
             rows += [(point, 1, radius) for point in piece.curve.at(t).tolist()]
             beside += _beside([piece], [t.mean()]).tolist()
-        materials = np.nan_to_num(self.patch.epsilon(to_real(np.array(beside))))
-        rows += [(point, 2, epsilon) for point, epsilon in zip(beside, materials, strict=True)]
+        materials = self.patch.material_at(to_real(np.array(beside)))
+        rows += [(point, 2, material) for point, material in zip(beside, materials, strict=True)]
         table = np.array(rows)
         return table[:, 0], table[:, 1:].real
 

@@ -12,9 +12,10 @@ from ...superspace.site_lines import site_lines
 from ...support.errors import MeshError
 from ...support.memo import memory, remembered, remembering
 from ...support.numerics.arrays import cluster, distinct, to_complex, to_real
-from ...support.types import Complexes, Floats
+from ...support.types import Complexes, Floats, Ints
 from ..attempts import first_success
-from ..closed.patches import Meshed, Patch, cut_patches, side_groups
+from ..closed.meshed import Meshed
+from ..closed.patches import Patch, cut_patches, side_groups
 from ..engine.helper import run
 from ..engine.surfaces import triangulate
 from ..sizing import Sizing
@@ -33,15 +34,15 @@ _RIM_DIGITS = 11  # to which a tile's rim must agree with an earlier one, for it
 _MENDED_FROM = 1500  # triangles; a smaller patch is meshed again whole
 
 
-def mesh_planar(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
+def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
     """Curved triangles for each distinct patch."""
     periods = cell.periods / cell.model.length_scale
 
     def attempt(number: int) -> Meshed:
         patches = cut_patches(cell, number, _SWELLS[number])
         if cell.model.by_tiles and not cell.model.older_planes:
-            return _by_tiles(cell, patches, sizing, densest, degree, _SWELLS[number])
-        outlines = [Outline(patch, sizing, densest) for patch in patches]
+            return _by_tiles(cell, patches, sizing, degree, _SWELLS[number])
+        outlines = [Outline(patch, sizing) for patch in patches]
         rims = _rims(outlines, _parallel_sides(outlines, periods))
         mends = not cell.model.older_planes and number < _MENDING
         overlaid = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
@@ -58,12 +59,11 @@ def _by_tiles(
     cell: Approximant,
     patches: list[Patch],
     sizing: Sizing,
-    densest: float,
     degree: int,
     swell: float,
 ) -> Meshed:
     """Mesh one of each set of congruent patches, and turn it for the others."""
-    outlines, kind, motions = congruent_outlines(patches, sizing, densest, cell.model.palette)
+    outlines, kind, motions = congruent_outlines(patches, sizing)
     order = np.argsort(kind, kind="stable")
     kind, motions = kind[order], [motions[i] for i in order]
     copies = [patches[i].copies for i in order]
@@ -87,7 +87,7 @@ def _by_tiles(
     known |= {keys[i]: Tile(corners[i], *part) for i, part in zip(new, made, strict=True)}
     tiles = [known[key] for key in keys]
     parts = [
-        (to_real(motion(to_complex(tiles[own].nodes))), tiles[own].material)
+        (to_real(motion(to_complex(tiles[own].nodes))), tiles[own].material_id)
         for own, motion in zip(kind, motions, strict=True)
     ]
     return Meshed(parts, copies, degree, swell, Tiled(tiles, layout))
@@ -99,10 +99,10 @@ def _parts(
     degree: int,
     mended_from: float = np.inf,
     overlaid: bool = False,
-) -> list[tuple[Floats, Floats]]:
-    """For each outline, its elements' nodes, shape (m, nodes, 2), and their permittivities."""
+) -> list[tuple[Floats, Ints]]:
+    """For each outline, its elements' nodes, shape (m, nodes, 2), and their material ids."""
     frames = [Frame(*pair, degree, overlaid) for pair in zip(outlines, rims, strict=True)]
-    done: dict[int, tuple[Floats, Floats]] = {}
+    done: dict[int, tuple[Floats, Ints]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]
         if not todo:
@@ -116,7 +116,7 @@ def _parts(
             if not frames[i].split(frames[i].tangled()):
                 nodes, basis = frames[i].curved()[0], lagrange(2, degree)
                 centers = basis.tabulate(np.full((1, 2), 1 / 3))[0][0] @ nodes
-                done[i] = nodes, outlines[i].patch.epsilon(centers)
+                done[i] = nodes, outlines[i].patch.material_at(centers)
     raise MeshError("curved elements stay tangled")
 
 

@@ -21,7 +21,7 @@ class Tile:
 
     corners: Complexes
     nodes: Floats
-    material: Floats
+    material_id: Ints
 
 
 class Joints:

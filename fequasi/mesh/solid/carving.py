@@ -29,7 +29,7 @@ _ZERO = 1e-9  # in units of a; a vertex this near to a surface is on it
 _BYTES = 30_000  # for each element of the lattice, by the time that its parts are mended
 
 
-def carved(patch: Patch, periods: Floats, size: float) -> tuple[Tets, Surfaces, Floats]:
+def carved(patch: Patch, periods: Floats, size: float) -> tuple[Tets, Surfaces, Ints]:
     """The elements and their surfaces, and the permittivity of each mark."""
     surfaces = Surfaces(patch.shapes, periods=periods)
     steps = [shape.step for shape in patch.shapes if isinstance(shape, ContourRegion)]
@@ -54,8 +54,8 @@ def carved(patch: Patch, periods: Floats, size: float) -> tuple[Tets, Surfaces, 
         owner[rows], side[rows] = number, faces
     # Between two shapes, the later one's surface shows.
     side[owner[:, None] <= owner[tets.faces.opposite // len(CORNERS)]] = NO_SURFACE
-    epsilon = np.array([*(shape.epsilon for shape in patch.shapes), patch.background])
-    materials, mark = np.unique(epsilon[owner], return_inverse=True)
+    material_ids = np.append(patch.shape_materials, patch.background)
+    materials, mark = np.unique(material_ids[owner], return_inverse=True)
     tets = replace(tets, mark=mark, side=side).shared(surfaces)
     tets.hide_inner_surfaces()
     return tets, surfaces, materials

@@ -7,7 +7,7 @@ import numpy as np
 from ...structure.surfaces import Surfaces, plane
 from ...support.errors import MeshError
 from ...support.numerics.arrays import coincident
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..engine.helper import run
 from ..engine.solids import SIDES
@@ -25,13 +25,11 @@ _ON_SURFACE = 1e-5  # in units of a; OpenCASCADE may have put one face for two t
 _FILLED = 1e-6  # the relative rounding in the elements' total volume
 
 
-def allowance(patches: Sequence[Patch], sizing: Sizing, densest: float) -> float:
+def allowance(patches: Sequence[Patch], sizing: Sizing) -> float:
     """Processor seconds, from the shapes and from the most elements that the patches can take."""
     seconds = 0.0
     for patch in patches:
-        elements = (
-            _ELEMENTS_PER_CUBE * _volume(patch) / sizing.size(max(patch.densest, densest)) ** 3
-        )
+        elements = _ELEMENTS_PER_CUBE * _volume(patch) / sizing.size(patch.densest) ** 3
         seconds += _SECONDS_PER_ELEMENT * float(elements)
         seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc, 1) ** 2
     return seconds
@@ -56,23 +54,23 @@ def require_closed(middles: Floats, periods: Floats) -> None:
         raise MeshError("the triangles on opposite sides do not match")
 
 
-def straight_patches(job: Job, periods: Floats | None) -> list[tuple[Tets, Surfaces, Floats]]:
+def straight_patches(job: Job, periods: Floats | None) -> list[tuple[Tets, Surfaces, Ints]]:
     """Each patch's elements and surfaces, and the permittivity of each mark.
 
     With periods, there is one patch, and its sides are joined.
     """
-    parts = run(tetrahedralize, job, seconds=allowance(job.patches, job.sizing, job.densest))
+    parts = run(tetrahedralize, job, seconds=allowance(job.patches, job.sizing))
     return [_checked(*pair, periods) for pair in zip(job.patches, parts, strict=True)]
 
 
-def _checked(patch: Patch, part: Straight, periods: Floats | None) -> tuple[Tets, Surfaces, Floats]:
+def _checked(patch: Patch, part: Straight, periods: Floats | None) -> tuple[Tets, Surfaces, Ints]:
     walls = [plane(ring[0], np.cross(*(ring[1:3] - ring[0]))) for ring in patch.corners[SIDES]]
     surfaces, corners = Surfaces(patch.shapes, walls, periods), part.points[part.tetrahedra]
     surface, distance = surfaces.holding(part.samples)
     if distance.max() > _ON_SURFACE:
         raise MeshError("a face lies on no shape")
     require_solid(corners)
-    materials, mark = np.unique(part.epsilon, return_inverse=True)
+    materials, mark = np.unique(part.material_id, return_inverse=True)
     side = triangle_sides(part.tetrahedra, part.triangles, surface[part.face])
     tets = Tets.joined(corners, mark, side, periods)
     if abs(np.abs(tets.volumes).sum() / _volume(patch) - 1) > _FILLED:

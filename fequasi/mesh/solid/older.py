@@ -7,7 +7,8 @@ from ...superspace.approximant import Approximant
 from ...support.numerics.arrays import coincident, distinct, linked
 from ...support.types import Floats, Ints
 from ..attempts import first_success
-from ..closed.patches import Meshed, Patch, cut_patches, side_groups
+from ..closed.meshed import Meshed
+from ..closed.patches import Patch, cut_patches, side_groups
 from ..engine.helper import run
 from ..engine.solids import SIDES
 from ..engine.volumes import Job, curved_by_gmsh
@@ -25,7 +26,7 @@ _SWELLS = (-3e-4, -1e-3, 1e-3)
 _CELL_ATTEMPTS, _TILING_ATTEMPTS = 8, 4
 
 
-def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
+def mesh_solid(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
     """Curved tetrahedra for each distinct patch."""
     periods, first = cell.periods / cell.model.length_scale, cut_patches(cell)
 
@@ -38,8 +39,8 @@ def mesh_solid(cell: Approximant, sizing: Sizing, densest: float, degree: int) -
             [(i, patches[i].corners[SIDES[side]]) for i, side in np.argwhere(groups == group)]
             for group in dict.fromkeys(groups.ravel().tolist())
         ]
-        job = Job(patches, matches, sizing, densest, number)
-        parts = run(curved_by_gmsh, job, degree, seconds=allowance(patches, sizing, densest))
+        job = Job(patches, matches, sizing, number)
+        parts = run(curved_by_gmsh, job, degree, seconds=allowance(patches, sizing))
         middles = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
         require_closed(_everywhere(patches, middles)[0], periods)
         require_solid(np.concatenate([nodes for nodes, _ in parts]))
@@ -72,8 +73,8 @@ def _everywhere(patches: list[Patch], points: list[Floats]) -> tuple[Floats, Int
 
 
 def _untangled(
-    patches: list[Patch], parts: list[tuple[Floats, Floats]], periods: Floats
-) -> list[tuple[Floats, Floats]]:
+    patches: list[Patch], parts: list[tuple[Floats, Ints]], periods: Floats
+) -> list[tuple[Floats, Ints]]:
     """Unfold curved elements, moving an edge alike wherever copies of patches share it."""
     nodes = np.concatenate([own for own, _ in parts])
     straight = nodes[:, EDGES].mean(axis=2)
@@ -82,5 +83,5 @@ def _untangled(
     first, label = distinct(coincident(placed, SAME, periods))
     pairs = np.column_stack([source, source[first][label]])
     edge = linked(len(EDGES) * len(nodes), pairs).reshape(-1, len(EDGES))
-    nodes = untangle(nodes, edge, np.concatenate([epsilon for _, epsilon in parts]))
+    nodes = untangle(nodes, edge, np.concatenate([materials for _, materials in parts]))
     return [(own, part[1]) for own, part in zip(np.split(nodes, cuts), parts, strict=True)]

@@ -17,9 +17,9 @@ _RELAXING_STEPS = 40  # a rough minimum is enough, as any fold that is left is f
 _STRAIGHTEN, _STRAIGHTENING_STEPS = 0.8, 40  # in the end, 1e-4 of an edge's bow is left
 
 
-def untangle(nodes: Floats, edge: Ints, epsilon: Floats) -> Floats:
+def untangle(nodes: Floats, edge: Ints, material: Ints) -> Floats:
     """New nodes. `edge`, shape (elements, 6), is equal for edges that must move together."""
-    basis, material = lagrange(3, 2), np.nan_to_num(epsilon)
+    basis = lagrange(3, 2)
     straight = nodes[:, EDGES].mean(axis=2)
     bow, (low, high) = np.zeros((edge.max() + 1, 3)), np.zeros((2, edge.max() + 1))
     bow[edge], low[edge], high[edge] = nodes[:, 4:] - straight, np.inf, -np.inf

@@ -12,10 +12,11 @@ from ...geometry.simplices import lagrange
 from ...structure.surfaces import Surfaces
 from ...superspace.approximant import Approximant
 from ...support.errors import MeshError
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..closed.mesh import UPWARD
-from ..closed.patches import Meshed, Patch, cut_patches
+from ..closed.meshed import Meshed
+from ..closed.patches import Patch, cut_patches
 from ..engine.helper import StartError
 from ..engine.volumes import Job
 from ..sizing import Sizing
@@ -51,14 +52,14 @@ class _Part(NamedTuple):
     """A finished patch. `volumes`: that between its interfaces and elements, and its shapes'."""
 
     nodes: Floats
-    material: Floats
+    material_id: Ints
     volumes: Floats
     spots: Floats
 
 
-def mesh_period(cell: Approximant, sizing: Sizing, densest: float, degree: int) -> Meshed:
+def mesh_period(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
     """Curved tetrahedra for each distinct patch."""
-    mesher = _Mesher(cell, sizing, densest, degree)
+    mesher = _Mesher(cell, sizing, degree)
     meshed = mesher.exact() or mesher.carved()
     if meshed.misfit < _NOTED_MISFIT:
         return meshed
@@ -67,10 +68,10 @@ def mesh_period(cell: Approximant, sizing: Sizing, densest: float, degree: int) 
 
 
 class _Mesher:
-    """Lengths are in units of a. `densest` stands for a smooth background."""
+    """Lengths are in units of a."""
 
-    def __init__(self, cell: Approximant, sizing: Sizing, densest: float, degree: int) -> None:
-        self.cell, self.sizing, self.densest, self.degree = cell, sizing, densest, degree
+    def __init__(self, cell: Approximant, sizing: Sizing, degree: int) -> None:
+        self.cell, self.sizing, self.degree = cell, sizing, degree
         self.periods = cell.periods / cell.model.length_scale
 
     def exact(self) -> Meshed | None:
@@ -93,7 +94,7 @@ class _Mesher:
 
     def carved(self) -> Meshed:
         (patch,) = cut_patches(self.cell, whole=True)
-        size = float(self.sizing.size(max(patch.densest, self.densest)))
+        size = float(self.sizing.size(patch.densest))
         tets, surfaces, materials = carved(patch, self.periods, size)
         limits = self._limits(materials)
         limits = replace(limits, arc=_MENDING_ARC * limits.arc)
@@ -103,8 +104,8 @@ class _Mesher:
 
     def _cell(self, swell: float, attempt: int) -> Meshed:
         patches = cut_patches(self.cell, attempt, swell)
-        matches = stacked(patches, self.periods, False, self.cell.model.palette).matches()
-        job = Job(patches, matches, self.sizing, self.densest, attempt)
+        matches = stacked(patches, self.periods, False).matches()
+        job = Job(patches, matches, self.sizing, attempt)
         best = part = self._finished(*straight_patches(job, self.periods)[0])
         allowed = _FOLDS * _FOLDS_PER_ORDER ** max(self.sizing.order - _FOLDS_ORDER, 0)
         allowed *= max(self.sizing.arc / _FOLDS_ARC, 1) ** 4
@@ -121,8 +122,8 @@ class _Mesher:
         return Meshed([part[:2]], [patch.copies], self.degree, swell, misfit=_misfit(part.volumes))
 
     def _tiles(self, patches: Sequence[Patch], swell: float, attempt: int, turning: bool) -> Meshed:
-        stacking = stacked(patches, self.periods, turning, self.cell.model.palette)
-        job = Job(stacking.kinds, stacking.matches(), self.sizing, self.densest, attempt)
+        stacking = stacked(patches, self.periods, turning)
+        job = Job(stacking.kinds, stacking.matches(), self.sizing, attempt)
         uses = np.bincount(stacking.kind[stacking.patch])
 
         def misfit(kinds: list[_Part]) -> float:
@@ -135,7 +136,7 @@ class _Mesher:
                 again = [self._finished(*own) for own in straight_patches(job, None)]
                 kinds = min(kinds, again, key=misfit)
         parts = [
-            (stacking.moved(patch, kinds[kind].nodes), kinds[kind].material)
+            (stacking.moved(patch, kinds[kind].nodes), kinds[kind].material_id)
             for patch, kind in enumerate(stacking.kind)
         ]
         copies = [patch.copies for patch in patches]
@@ -148,11 +149,11 @@ class _Mesher:
         whole = Stacked([SolidTile(patch.corners, *own[:2]) for patch, own in pairs], stacking)
         return Meshed(parts, copies, self.degree, swell, misfit=misfit(kinds), stacked=whole)
 
-    def _limits(self, materials: Floats) -> Limits:
-        sizes = self.sizing.size(np.nan_to_num(materials, nan=self.densest))
+    def _limits(self, materials: Ints) -> Limits:
+        sizes = self.sizing.size(self.cell.model.materials.densest[materials])
         return Limits(_LONGEST * sizes, self.sizing.arc, _SHORTEST, _NEGLIGIBLE)
 
-    def _finished(self, tets: Tets, surfaces: Surfaces, materials: Floats) -> _Part:
+    def _finished(self, tets: Tets, surfaces: Surfaces, materials: Ints) -> _Part:
         degree, tets = self.degree, tets.upright()
         tets = improved(Features(tets, surfaces), self._limits(materials)).tets
         mesh = curved(tets, surfaces, degree)

@@ -8,8 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from ...geometry.lattice import cell_corners
-from ...structure.materials import Palette
-from ...structure.shapes import BallRegion, CylinderRegion, Region
+from ...structure.shapes import BallRegion, CylinderRegion, priorities
 from ...support.errors import MeshError
 from ...support.numerics.arrays import coincident, distinct, linked, snapped
 from ...support.types import Floats, Ints
@@ -151,7 +150,7 @@ class Stacking:
         return result
 
 
-def stacked(patches: Sequence[Patch], periods: Floats, turning: bool, palette: Palette) -> Stacking:
+def stacked(patches: Sequence[Patch], periods: Floats, turning: bool) -> Stacking:
     """With `turning`, patches that are one tile, turned or mirrored, are of one kind.
 
     The turn must keep every tensor.
@@ -159,7 +158,7 @@ def stacked(patches: Sequence[Patch], periods: Floats, turning: bool, palette: P
     known: dict[object, tuple[int, Ints]] = {}
     kinds, kind, corners = list[Patch](), [], []
     for number, patch in enumerate(patches):
-        key, order = (_least(patch, palette) if turning else None) or (number, _RELABELLINGS[0])
+        key, order = (_least(patch) if turning else None) or (number, _RELABELLINGS[0])
         if key not in known:
             known[key] = len(kinds), np.argsort(order)
             kinds.append(patch)
@@ -168,16 +167,17 @@ def stacked(patches: Sequence[Patch], periods: Floats, turning: bool, palette: P
     return Stacking(patches, kinds, np.array(kind), np.array(corners), periods)
 
 
-def _least(patch: Patch, palette: Palette) -> tuple[bytes, Ints] | None:
+def _least(patch: Patch) -> tuple[bytes, Ints] | None:
     """The least description of a patch of spheres and rods, and its order of the corners."""
     if not all(isinstance(shape, BallRegion | CylinderRegion) for shape in patch.shapes):
         return None
-    marks, rings = _marks(patch.shapes), patch.corners[_RELABELLINGS]
+    marks, rings = _marks(patch), patch.corners[_RELABELLINGS]
     axes = rings[:, [1, 2, 4]] - rings[:, :1]
     places = (marks[:, :3] - rings[:, :1]) @ np.linalg.inv(axes)
     labels = np.broadcast_to(marks[:, 3:], (len(rings), *marks[:, 3:].shape))
     tables = snapped(np.dstack([places, labels]), _STEP)
-    metrics = np.hstack([(axes @ axes.mT).reshape(len(axes), -1), palette.seen_from(axes)])
+    tensors = patch.materials.tensors_seen_from(axes)
+    metrics = np.hstack([(axes @ axes.mT).reshape(len(axes), -1), tensors])
     keys = [
         metric.tobytes() + table[np.lexsort(table.T)].tobytes()
         for metric, table in zip(snapped(metrics, _STEP), tables, strict=True)
@@ -185,13 +185,13 @@ def _least(patch: Patch, palette: Palette) -> tuple[bytes, Ints] | None:
     return min(keys), _RELABELLINGS[keys.index(min(keys))]
 
 
-def _marks(shapes: Sequence[Region]) -> Floats:
-    """Points with labels that fix the shapes. Neighbours of one permittivity share a priority."""
-    priorities = np.cumsum(np.diff([shape.epsilon for shape in shapes], prepend=np.nan) != 0)
+def _marks(patch: Patch) -> Floats:
+    """Points with labels that fix the shapes, their materials, and which of them covers which."""
     rows = [np.zeros((0, 3 + 4))]
-    for shape, rank in zip(shapes, priorities, strict=True):
+    labelled = zip(patch.shapes, patch.shape_materials, priorities(patch.shapes), strict=True)
+    for shape, material, rank in labelled:
         points, radius = shape.hull()
-        labels = [radius, float(np.linalg.norm(points[-1] - points[0])), shape.epsilon, float(rank)]
+        labels = [radius, float(np.linalg.norm(points[-1] - points[0])), material, rank]
         halfway = (points + points.mean(axis=0)) / 2  # which rods do not share, unlike their ends
         rows.append(np.hstack([halfway, np.tile(labels, (len(points), 1))]))
     return np.concatenate(rows)
@@ -203,7 +203,7 @@ class SolidTile:
 
     corners: Floats
     nodes: Floats
-    material: Floats
+    material_id: Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,21 +129,24 @@ class StripMesh(Mesh):
 
 def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
     """Cut each strip at its interfaces and by optical length, and have Gmsh mesh the pieces."""
-    scale, densest = model.length_scale, model.epsilon_range[1]
+    scale, materials = model.length_scale, model.materials
+    # Where a function gives the permittivity, elements are as short as in the densest material.
+    densest = np.where(materials.varies, model.epsilon_range[1], materials.densest)
     found = layers(model, towers.start, towers.length)
-    allowed = sizing.size(np.nan_to_num(found.epsilon, nan=densest))
+    allowed = sizing.size(densest[found.material])
     counts = np.ceil(found.thickness / allowed * (1 - _WHOLE)).astype(int)
     layer, step = ragged(counts)
-    lengths, epsilon = (found.thickness / counts)[layer], found.epsilon[layer]
+    lengths, material = (found.thickness / counts)[layer], found.material[layer]
     corners = first_success(
         lambda _: run(extrude, lengths / scale, seconds=_SECONDS_PER_ELEMENT * len(lengths)),
         range(_ATTEMPTS),
         "Try another resolution",
     )
-    material = np.unique(epsilon, return_inverse=True, equal_nan=False)[1]
+    # No two elements of a varying material have the same matrices, so each is a kind of its own.
+    label = np.where(materials.varies[material], len(materials) + np.arange(len(layer)), material)
     rounding = _SAME_LENGTH * scale + _POSITION_ROUNDING * towers.length.max()
-    first, kind = distinct(cluster(lengths, rounding), material)
+    first, kind = distinct(cluster(lengths, rounding), label)
     position = found.start[layer] + step * lengths
     return StripMesh(
-        model, kind, epsilon[first], sizing, towers, found.line[layer], position, corners[first]
+        model, kind, material[first], sizing, towers, found.line[layer], position, corners[first]
     )

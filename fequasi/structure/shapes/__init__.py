@@ -5,7 +5,7 @@ the solver's questions about them.
 """
 
 from .ball import Ball, BallRegion
-from .base import Region, Shape, region_of, repainted, rotation, unextended
+from .base import Region, Shape, priorities, region_of, repainted, rotation, unextended
 from .box import Box, BoxRegion
 from .cylinder import Cylinder, CylinderRegion
 from .ellipsoid import Ellipse, Ellipsoid, EllipsoidRegion
@@ -49,6 +49,7 @@ __all__ = [
     "Region",
     "Shape",
     "Window",
+    "priorities",
     "region_of",
     "repainted",
     "rotation",

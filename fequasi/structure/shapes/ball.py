@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...support import checks
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .base import Chords, Region, Shape, Vector, store
 
 # A section with less than this share of the ball's squared radius is too small to mesh.

@@ -1,10 +1,10 @@
 """What every shape is to its user, and to the solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import product
-from typing import ClassVar, Self, TypeVar, cast
+from itertools import pairwise, product
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -14,7 +14,7 @@ from ...support.errors import InputError
 from ...support.numerics.arrays import TINY
 from ...support.printing.display import Shown, Summary, as_call
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity
+from ..permittivity import Permittivity
 
 Chords = tuple[Ints, Floats, Floats]
 Vector = tuple[float, ...]
@@ -57,9 +57,8 @@ class Region(ABC):
     can_be_carried: ClassVar[bool] = True  # along Y, as the physical shape of another
 
     @property
-    def epsilon(self) -> float:
-        """A number, as a model's shapes have grades in place of tensors; see `Palette`."""
-        return cast(float, self.shape.epsilon)
+    def epsilon(self) -> Permittivity:
+        return self.shape.epsilon
 
     @property
     def ndim(self) -> int:
@@ -149,6 +148,15 @@ class Region(ABC):
 def region_of(shape: Shape) -> Region:
     """The solver's view of a shape."""
     return unextended(shape)._region()
+
+
+def priorities(regions: Sequence[Region]) -> Ints:
+    """A rank for each of some shapes, which are listed so that a later one covers an earlier one.
+
+    Consecutive shapes of one material share a rank, since their order changes nothing.
+    """
+    changes = [lower.epsilon != upper.epsilon for lower, upper in pairwise(regions)]
+    return np.cumsum([True, *changes])[: len(regions)]
 
 
 def repainted(shape: AnyShape, paint: Callable[[Permittivity], object]) -> AnyShape:

@@ -14,7 +14,7 @@ from ...support import checks
 from ...support.errors import InputError
 from ...support.numerics.arrays import TINY
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, checked_axes, frame_of, store
 from .polygon import Polygon, PolygonRegion
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .base import FACE_SHIFT, Region, Shape, Vector, store
 
 

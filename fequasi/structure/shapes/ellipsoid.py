@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .ball import GRAZING
 from .base import Chords, Region, Shape, Vector, checked_axes, frame_of, store
 

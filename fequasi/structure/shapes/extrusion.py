@@ -13,7 +13,7 @@ from ...support import checks
 from ...support.errors import InputError
 from ...support.printing.display import Shown, Summary, as_call
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity
+from ..permittivity import Permittivity
 from .base import Chords, Region, Shape, Vector, physical_base, region_of, store, unextended
 
 # A point on a window's face counts as inside if a step this way takes it in. The last component is

@@ -17,7 +17,7 @@ from ...support.numerics.roots import zeros
 from ...support.types import Bools, Floats, Ints
 from ..formulas import Function, composed, is_formula
 from ..functions import Periodic
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .base import Chords, Region, Shape, store
 
 # The level is lowered by this share of the function's range. Regions that meet in a point then join

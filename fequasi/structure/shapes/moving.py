@@ -13,7 +13,7 @@ from ...support import checks
 from ...support.errors import InputError
 from ...support.numerics.arrays import OFF_FACES, scattered
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity
+from ..permittivity import Permittivity
 from .base import Chords, Region, Shape, Vector, physical_base, region_of, store
 
 _SAMPLES = 4001  # heights at which a function's reach is measured

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity, permittivity
+from ..permittivity import Permittivity, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, store
 
 _ROUNDING = 1e-12  # of the polygon's size; a smaller turn or rise is none

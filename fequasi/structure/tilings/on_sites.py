@@ -14,7 +14,7 @@ from ...support import checks
 from ...support.errors import InputError
 from ...support.memo import remembered
 from ...support.types import Bools, Floats, Ints
-from ..materials import Permittivity
+from ..permittivity import Permittivity
 from ..shapes import Acceptance, Region, Shape, region_of
 from ..shapes.base import Vector, physical_base, store
 from .catalogue import TILINGS

@@ -10,10 +10,18 @@ import numpy as np
 
 from ...geometry.lattice import cell_corners, reduced
 from ...structure.model import Model
-from ...structure.shapes import Ball, Extrusion, PolygonRegion, Region, Window, region_of
+from ...structure.shapes import (
+    Ball,
+    Extrusion,
+    PolygonRegion,
+    Region,
+    Window,
+    priorities,
+    region_of,
+)
 from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.numerics.arrays import snapped
-from ...support.types import Bools, Codes, Floats, Ints
+from ...support.types import Bools, Codes, Floats
 from ..sites import site_marker
 
 _SAME_PLACE = 1e-7  # the smallest feature that a plane mesh resolves
@@ -57,16 +65,11 @@ def mixed(values: Codes) -> Codes:
 
 def stamps_of(model: Model) -> list[Stamp]:
     """Of every shape that is extruded, and of the sites if they stand for other shapes."""
-    stamps = [*map(_stamp, [model] * len(model.regions), model.regions, _priorities(model))]
+    stamps = [*map(_stamp, [model] * len(model.regions), model.regions, priorities(model.regions))]
     if (margin := site_margin(model)) and (marker := site_marker(model)):
         sites = point_stamp(model, marker)
         stamps.append(sites and replace(sites, extent=_SITE_EXTENT, margin=margin))
     return [stamp for stamp in stamps if stamp]
-
-
-def _priorities(model: Model) -> Ints:
-    """Neighbours of one permittivity share one."""
-    return np.cumsum(np.diff([region.epsilon for region in model.regions], prepend=np.nan) != 0)
 
 
 def site_margin(model: Model) -> float:
@@ -144,7 +147,7 @@ def turns_of(model: Model) -> Floats:
     turns = np.linalg.solve(frame, np.array(list(product([*rows, *-rows], repeat=dim))))
     turns = turns[np.abs(turns @ turns.mT - np.eye(dim)).max(axis=(1, 2)) < _SAME_TURN]
     turns = turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]
-    turns = turns[model.palette.kept_by(turns)]
+    turns = turns[model.materials.unchanged_by(turns)]
     codes = _motif_codes(model, np.concatenate([np.eye(dim)[None], turns]))
     return turns[(codes[:, 1:] == codes[:, :1]).all(axis=0)]
 
@@ -152,7 +155,7 @@ def turns_of(model: Model) -> Floats:
 def _motif_codes(model: Model, turns: Floats) -> Codes:
     """A hash of each shape on sites, together with those sites; sorted, for each turn."""
     codes = [np.zeros(len(turns), np.uint64)]
-    for region, priority in zip(model.regions, _priorities(model), strict=True):
+    for region, priority in zip(model.regions, priorities(model.regions), strict=True):
         if isinstance(region, OnSitesRegion):
             no_faces = np.zeros((0, model.ndim - model.dim + 1))
             own = _stamp_of(model, region, priority, region.base, no_faces)
