@@ -102,6 +102,15 @@ class Materials:
         return any(material.anisotropic for material in self)
 
     @cached_property
+    def time_reversal_symmetric(self) -> bool:
+        """Whether every permittivity is real, so that the conjugate of a mode is a mode too.
+
+        The frequencies at k and at -k are then equal. Code that solves only one of the two asks
+        here first.
+        """
+        return not np.imag(self.permittivities).any()
+
+    @cached_property
     def varies(self) -> Bools:
         """For each id, whether a function of position gives the permittivity."""
         return np.array([material.varies for material in self])
