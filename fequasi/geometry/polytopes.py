@@ -1,256 +1,240 @@
-"""Many convex polytopes at once, of any dimension, and their exact division by windows.
+"""Many convex polytopes at once, in any dimension, and how to cut them with planes.
 
-Polygon libraries stop at two dimensions, where Y has up to five. Qhull gives faces and volumes.
+The acceptance window of a quasicrystal is a convex polytope in perpendicular space. To list the
+local environments, the project cuts it into up to hundreds of thousands of convex pieces (see
+window_division.py). Polygon libraries stop at two dimensions, whereas perpendicular space has up
+to five. So the cutting is done here, on all pieces at once, and Qhull gives only the volumes.
+
+A polytope is stored as its vertices. The vertices of all polytopes share one array, and a second
+array says which polytope each belongs to. A *face* is a row (unit normal, offset). The signed
+distance of a point y from it is normal . y + offset, which is negative on the inner side.
+
+A cut is one step of the double description method. Each vertex carries a bit mask of the faces
+that it lies on. In m dimensions, the two ends of an edge share at least m - 1 faces. Wherever two
+such vertices p and q have signed distances s_p < 0 < s_q from the plane, both halves gain a vertex
+
+    (1 - t) p + t q,    t = s_p / (s_p - s_q),
+
+which lies on the faces that p and q share, and on the plane.
+
+Example. A square has the faces left, right, bottom and top. Of the vertices on opposite sides of
+a vertical cut, only the two on the bottom and the two on the top share a face. The diagonals share
+none. So each half keeps two old vertices, and gains two new ones.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.spatial import ConvexHull
 
 from ..support.numerics.arrays import ragged
-from ..support.progress import step
 from ..support.types import Bools, Codes, Floats, Ints
 
-# In cell units; a plane that cuts off less than this is taken to miss. It is well above the steps
-# by which faces are moved to break ties, which would otherwise leave slivers.
-THIN = 2e-8
-_BATCH = 100_000  # pairs of a polytope and a window that are held at once
-_ONE = np.uint64(1)
-
-Groups = TypeVar("Groups", bound="Clouds")
+# A plane that would cut off less than this is taken to miss. The unit is the size of the superspace
+# cell. The value is well above the steps by which the faces of windows are moved to break ties,
+# which would otherwise leave slivers.
+THINNEST_CUT = 2e-8
 
 
 class TooManyPiecesError(Exception):
-    """A division has passed the number of pieces that its caller allowed."""
+    """A division needs more pieces than were allowed, or a piece with more than 64 faces."""
 
 
 @dataclass(frozen=True, eq=False)
-class Clouds:
-    """Groups of points. A plane divides a group, and adds nothing to it."""
+class PointGroups:
+    """Points that are sorted into groups, numbered from zero. No group is empty.
 
-    points: Floats  # (points, axes), group by group
-    owner: Ints  # each point's group
-    marks: Codes  # whatever each point carries along
+    A plane splits a group in two, and adds no point to it.
+    """
+
+    points: Floats  # (points, coordinates), in order of their groups
+    group_of: Ints  # (points,): the number of each point's group
+    labels: Codes  # (points,): any number, which stays with its point
 
     def __len__(self) -> int:
-        return int(self.owner.max(initial=-1)) + 1
+        """The number of groups."""
+        return int(self.group_of.max(initial=-1)) + 1
 
     @property
-    def thin(self) -> float:
-        """How far a group must reach past a plane to be divided by it."""
+    def thinnest_cut(self) -> float:
+        """How far a group must reach past a plane to be split by it."""
         return 0.0
 
     @property
     def starts(self) -> Ints:
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+        """The index of each group's first point."""
+        return np.flatnonzero(np.diff(self.group_of, prepend=-1))
 
     def take(self, chosen: Bools) -> Self:
-        """Some of the groups."""
-        keep, number = chosen[self.owner], np.cumsum(chosen) - 1
-        owner = number[self.owner[keep]]
-        return replace(self, points=self.points[keep], owner=owner, marks=self.marks[keep])
-
-    def reach(self, normals: Floats) -> tuple[Floats, Floats]:
-        """Each group's least and greatest extent along each direction."""
-        along, starts = self.points @ normals.T, self.starts
-        return np.minimum.reduceat(along, starts), np.maximum.reduceat(along, starts)
-
-    def halved(self, heights: Floats) -> Self:
-        """Group i becomes 2 i and 2 i + 1: its points with negative heights, and the others."""
-        return self._sorted(self.points, 2 * self.owner + (heights >= 0), self.marks)
-
-    def _sorted(self, points: Floats, owner: Ints, marks: Codes) -> Self:
-        order = np.argsort(owner, kind="stable")
-        return replace(self, points=points[order], owner=owner[order], marks=marks[order])
-
-    def joined(self, *others: Self) -> Self:
-        """These groups, and then the others'."""
-        parts = self, *others
-        before = np.cumsum([0, *map(len, parts)])
+        """The groups that a mask selects, numbered from zero again."""
+        is_kept = chosen[self.group_of]
+        new_numbers = np.cumsum(chosen) - 1
         return replace(
             self,
-            points=np.concatenate([part.points for part in parts]),
-            owner=np.concatenate([part.owner + n for part, n in zip(parts, before, strict=False)]),
-            marks=np.concatenate([part.marks for part in parts]),
+            points=self.points[is_kept],
+            group_of=new_numbers[self.group_of[is_kept]],
+            labels=self.labels[is_kept],
         )
+
+    def ranges_along(self, directions: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest of point . direction, each of shape (groups, directions)."""
+        projections = self.points @ directions.T
+        starts = self.starts
+        return np.minimum.reduceat(projections, starts), np.maximum.reduceat(projections, starts)
+
+    def halved(self, distances: Floats) -> Self:
+        """The halves into which planes split the groups. Each group's plane must cross it.
+
+        distances: the signed distance of each point from the plane of its group.
+
+        Group i becomes group 2 i on the negative side, and group 2 i + 1 on the other.
+        """
+        return self._regrouped(self.points, 2 * self.group_of + (distances >= 0), self.labels)
+
+    def joined(self, *others: Self) -> Self:
+        """One collection of these groups, followed by the groups of the others."""
+        collections = self, *others
+        first_numbers = np.cumsum([0, *map(len, collections)])[:-1]
+        renumbered = [
+            groups.group_of + first_number
+            for groups, first_number in zip(collections, first_numbers, strict=True)
+        ]
+        return replace(
+            self,
+            points=np.concatenate([groups.points for groups in collections]),
+            group_of=np.concatenate(renumbered),
+            labels=np.concatenate([groups.labels for groups in collections]),
+        )
+
+    def _regrouped(self, points: Floats, group_of: Ints, labels: Codes) -> Self:
+        """A collection like this one, made of points that are not yet in order of their groups."""
+        order = np.argsort(group_of, kind="stable")
+        return replace(self, points=points[order], group_of=group_of[order], labels=labels[order])
 
 
 @dataclass(frozen=True, eq=False)
-class Polytopes(Clouds):
-    """The convex hulls of the groups. Each mark has a bit for every face that its vertex is on."""
+class Polytopes(PointGroups):
+    """Convex polytopes, each the convex hull of one group of points.
 
-    axes: Floats  # orthonormal rows, along which the polytopes extend
+    A vertex's label is a bit mask of the faces that it lies on. Each polytope numbers its own
+    faces. The polytopes may be flat, as are parallel polygons in three-dimensional space.
+    """
+
+    axes: Floats  # (dimension, coordinates): orthonormal rows, along which the polytopes extend
 
     @property
-    def thin(self) -> float:
-        return THIN
+    def thinnest_cut(self) -> float:
+        return THINNEST_CUT
 
     @property
     def centers(self) -> Floats:
-        """A point well inside each."""
-        return np.add.reduceat(self.points, self.starts) / np.bincount(self.owner)[:, None]
+        """The mean of each polytope's vertices, which is a point well inside it."""
+        return np.add.reduceat(self.points, self.starts) / np.bincount(self.group_of)[:, None]
 
     @property
     def vertices(self) -> list[Floats]:
+        """One array of vertices for each polytope."""
         return np.split(self.points, self.starts[1:]) if len(self) else []
 
     @property
     def volumes(self) -> Floats:
+        """The length, area or volume of each polytope, along `axes`. Each is a call to Qhull."""
         return np.array([_volume(points @ self.axes.T) for points in self.vertices])
 
-    def halved(self, heights: Floats) -> Self:
-        side = np.sign(heights) * (np.abs(heights) > THIN)
-        sizes, starts = np.bincount(self.owner), self.starts
-        used = np.bitwise_or.reduceat(self.marks, starts)
-        face = (~used & (used + _ONE))[self.owner]  # the lowest bit that is free
-        if not face.all():
-            raise TooManyPiecesError
-        below = np.flatnonzero(side < 0)
-        pair, step = ragged(sizes[self.owner[below]])
-        a, b = below[pair], starts[self.owner[below[pair]]] + step
-        common = self.marks[a] & self.marks[b]
-        edge = (side[b] > 0) & (np.bitwise_count(common) >= len(self.axes) - 1)
-        a, b, common = a[edge], b[edge], common[edge]
-        share = (heights[a] / (heights[a] - heights[b]))[:, None]
-        points = np.vstack([self.points, self.points[a] * (1 - share) + self.points[b] * share])
-        marks = np.where(side == 0, self.marks | face, self.marks)
-        marks, owner = np.append(marks, common | face[a]), np.append(self.owner, self.owner[a])
-        side = np.append(side, np.zeros(len(a)))
-        rows = np.append(np.flatnonzero(side <= 0), np.flatnonzero(side >= 0))
-        upper = np.arange(len(rows)) >= (side <= 0).sum()
-        return self._sorted(points[rows], 2 * owner[rows] + upper, marks[rows])
+    def halved(self, distances: Floats) -> Self:
+        """The halves into which planes cut the polytopes. Each polytope's plane must cross it.
+
+        distances: the signed distance of each vertex from the plane of its polytope.
+
+        Polytope i becomes polytope 2 i on the negative side, and polytope 2 i + 1 on the other.
+        """
+        sides = np.sign(distances) * (np.abs(distances) > THINNEST_CUT)  # zero on the plane
+        plane_bits = self._free_face_bits()[self.group_of]
+        below, above, shared_faces = self._crossed_edges(sides)
+        fractions = (distances[below] / (distances[below] - distances[above]))[:, None]
+        crossings = self.points[below] * (1 - fractions) + self.points[above] * fractions
+
+        points = np.vstack([self.points, crossings])
+        old_labels = np.where(sides == 0, self.labels | plane_bits, self.labels)
+        labels = np.append(old_labels, shared_faces | plane_bits[below])
+        polytope_of = np.append(self.group_of, self.group_of[below])
+        sides = np.append(sides, np.zeros(len(crossings)))
+
+        # A vertex on the plane goes to both halves.
+        lower_half = np.flatnonzero(sides <= 0)
+        both_halves = np.append(lower_half, np.flatnonzero(sides >= 0))
+        is_upper = np.arange(len(both_halves)) >= len(lower_half)
+        half_of = 2 * polytope_of[both_halves] + is_upper
+        return self._regrouped(points[both_halves], half_of, labels[both_halves])
 
     def clipped(self, faces: Floats) -> Self:
-        """The parts in which normal . y + offset is negative, for every row (normal, offset)."""
-        result = self
+        """The parts of the polytopes inside all the faces, which are rows (normal, offset).
+
+        A polytope that lies outside is dropped, and the order of the others may change.
+        """
+        remaining = self
         for face in faces:
-            if not len(result):
+            if not len(remaining):
                 break
-            low, high = (end[:, 0] + face[-1] for end in result.reach(face[None, :-1]))
-            crossed = (low < -THIN) & (high > THIN)
-            kept, cut = result.take(~crossed & (low + high < 0)), result.take(crossed)
-            if len(cut):
-                halves = cut.halved(cut.points @ face[:-1] + face[-1])
-                kept = kept.joined(halves.take(np.arange(len(halves)) % 2 == 0))
-            result = kept
-        return result
+            normal, offset = face[:-1], face[-1]
+            lowest, highest = (end[:, 0] + offset for end in remaining.ranges_along(normal[None]))
+            is_crossed = (lowest < -THINNEST_CUT) & (highest > THINNEST_CUT)
+            inside = remaining.take(~is_crossed & (lowest + highest < 0))
+            crossed = remaining.take(is_crossed)
+            if len(crossed):
+                halves = crossed.halved(crossed.points @ normal + offset)
+                inside = inside.joined(halves.take(np.arange(len(halves)) % 2 == 0))
+            remaining = inside
+        return remaining
+
+    def _free_face_bits(self) -> Codes:
+        """For each polytope, the lowest bit that none of its faces uses."""
+        used_bits = np.bitwise_or.reduceat(self.labels, self.starts)
+        free_bits = ~used_bits & (used_bits + np.uint64(1))
+        if not free_bits.all():
+            raise TooManyPiecesError
+        return free_bits
+
+    def _crossed_edges(self, sides: Floats) -> tuple[Ints, Ints, Codes]:
+        """The edges that join a vertex on side -1 to a vertex on side +1.
+
+        Returns the index of the first vertex, that of the second, and the faces that they share.
+        """
+        # Pair each vertex on side -1 with every vertex of its polytope.
+        vertex_counts = np.bincount(self.group_of)
+        negative_vertices = np.flatnonzero(sides < 0)
+        repeated, index_in_polytope = ragged(vertex_counts[self.group_of[negative_vertices]])
+        below = negative_vertices[repeated]
+        partners = self.starts[self.group_of[below]] + index_in_polytope
+
+        shared_faces = self.labels[below] & self.labels[partners]
+        is_edge = np.bitwise_count(shared_faces) >= len(self.axes) - 1
+        is_crossed = (sides[partners] > 0) & is_edge
+        return below[is_crossed], partners[is_crossed], shared_faces[is_crossed]
 
 
-def boxes(centers: Floats, half: float, axes: Floats) -> Polytopes:
-    """Cubes of this half-width along the axes."""
-    corners = np.array(list(product((0, 1), repeat=len(axes))), dtype=int).reshape(
-        2 ** len(axes), len(axes)
-    )
-    marks = (1 << (2 * np.arange(len(axes)) + corners)).sum(axis=1).astype(np.uint64)
-    points = (centers[:, None] + half * (2 * corners - 1) @ axes).reshape(-1, centers.shape[1])
-    owner = np.repeat(np.arange(len(centers)), len(corners))
-    return Polytopes(points, owner, np.tile(marks, len(centers)), axes)
+def cubes(centers: Floats, half_width: float, axes: Floats) -> Polytopes:
+    """A cube about each centre, with its edges along the orthonormal rows of `axes`."""
+    dimension = len(axes)
+    corners = np.array(list(product((0, 1), repeat=dimension)), dtype=int)
+    corners = corners.reshape(2**dimension, dimension)
+    # Bit 2 i stands for the lower face along axis i, and bit 2 i + 1 for the upper face.
+    face_masks = (1 << (2 * np.arange(dimension) + corners)).sum(axis=1).astype(np.uint64)
+    points = centers[:, None] + half_width * (2 * corners - 1) @ axes
+    cube_of = np.repeat(np.arange(len(centers)), len(corners))
+    labels = np.tile(face_masks, len(centers))
+    return Polytopes(points.reshape(-1, centers.shape[1]), cube_of, labels, axes)
 
 
 def _volume(points: Floats) -> float:
-    """With its thinnest direction stretched first, since Qhull refuses a sliver."""
+    """The volume of the convex hull of some points. In zero dimensions it is one.
+
+    Qhull refuses a sliver. So the points are first stretched to the same width along each of their
+    principal axes, and the volume is scaled back afterwards.
+    """
     if points.shape[1] < 2:
         return float(np.ptp(points, axis=0).prod())
-    round_, widths, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    return float(ConvexHull(round_, qhull_options="Qt Q12").volume * widths.prod())
-
-
-@dataclass(frozen=True, eq=False)
-class Windows:
-    """Convex sets: y is in number i if normals @ y + offsets[i] is negative throughout."""
-
-    normals: Floats  # (faces, axes), of unit length
-    offsets: Floats  # (windows, faces); minus infinity for a face that the window lacks
-    tokens: Codes  # (windows, ...)
-
-    @cached_property
-    def by_face(self) -> Floats:
-        """The offsets' transpose, as NumPy reduces a short axis quickly only if it comes first."""
-        return np.ascontiguousarray(self.offsets.T)
-
-
-def divided(groups: Groups, windows: Windows, most: float = np.inf) -> tuple[Groups, Codes]:
-    """Pieces that no window's boundary crosses, and for each the sum of its windows' tokens.
-
-    A group is halved again and again, and hands on only the windows that still cross it.
-    """
-    count, shape = len(windows.offsets), windows.tokens.shape[1:]
-    tokens = windows.tokens.reshape(count, int(np.prod(shape)))
-    pieces, totals = [groups.take(np.zeros(len(groups), bool))], [tokens[:0]]
-    finished = 0
-    for batch in np.array_split(np.arange(len(groups)), 1 + len(groups) * count // _BATCH):
-        some = groups.take(np.isin(np.arange(len(groups)), batch))
-        sums = np.zeros((len(batch), tokens.shape[1]), np.uint64)
-        todo = [(some, sums, *np.divmod(np.arange(len(batch) * count), max(count, 1)))]
-        while todo:
-            some, sums, group, window = todo.pop()
-            if len(group) > _BATCH and len(some) > 1:
-                first = np.arange(len(some)) < len(some) // 2
-                todo += [_part(some, sums, group, window, half) for half in (first, ~first)]
-                continue
-            if not len(some):
-                continue
-            inside, crossing, depth = _sorted_out(some, windows, group, window)
-            entries = np.ones(inside.sum(), np.uint64), (group[inside], window[inside])
-            sums = sums + coo_array(entries, shape=(len(some), count)) @ tokens
-            group, window = group[crossing], window[crossing]
-            crossed = np.bincount(group, minlength=len(some)) > 0
-            pieces.append(some.take(~crossed))
-            totals.append(sums[~crossed])
-            finished += len(totals[-1])
-            if finished + crossed.sum() > most:
-                raise TooManyPiecesError
-            if len(crossing):
-                pair, face = _deepest(group, depth)
-                plane = windows.normals[face], windows.offsets[window[pair], face]
-                todo.append(_halves(*_part(some, sums, group, window, crossed), *plane))
-    return pieces[0].joined(*pieces[1:]), np.concatenate(totals).reshape(-1, *shape)
-
-
-@step()
-def _sorted_out(
-    groups: Clouds, windows: Windows, group: Ints, window: Ints
-) -> tuple[Bools, Ints, Floats]:
-    """For each pair, whether the window holds the group; those that it cuts; and how deeply.
-
-    The last has a row for each face, and is -1 where that does not cut.
-    """
-    offsets = windows.by_face.take(window, axis=1)
-    low, high = (end.T.take(group, axis=1) for end in groups.reach(windows.normals))
-    low += offsets
-    high += offsets
-    cuts = (low < -groups.thin) & (high >= groups.thin)
-    within: Bools = np.logical_and.reduce(cuts | (low < -high))
-    crossing = np.flatnonzero(within & cuts.any(axis=0))
-    within[crossing] = False
-    depths = np.minimum(np.negative(low, out=low), high, out=low)
-    return within, crossing, np.where(cuts.take(crossing, 1), depths.take(crossing, 1), -1.0)
-
-
-def _deepest(group: Ints, depths: Floats) -> tuple[Ints, Ints]:
-    """For each group, the first pair with the most central plane, and which face that is."""
-    depth, most = depths.max(axis=0), np.full(group.max() + 1, -1.0)
-    np.maximum.at(most, group, depth)
-    best = np.flatnonzero(depth == most[group])
-    best = best[np.unique(group[best], return_index=True)[1]]
-    return best, depths[:, best].argmax(axis=0)
-
-
-def _part(
-    groups: Groups, sums: Codes, group: Ints, window: Ints, chosen: Bools
-) -> tuple[Groups, Codes, Ints, Ints]:
-    keep = chosen[group]
-    return groups.take(chosen), sums[chosen], (np.cumsum(chosen) - 1)[group[keep]], window[keep]
-
-
-def _halves(
-    groups: Groups, sums: Codes, group: Ints, window: Ints, normals: Floats, offsets: Floats
-) -> tuple[Groups, Codes, Ints, Ints]:
-    heights = np.vecdot(groups.points, normals[groups.owner]) + offsets[groups.owner]
-    both = np.append(2 * group, 2 * group + 1)
-    return groups.halved(heights), np.repeat(sums, 2, axis=0), both, np.tile(window, 2)
+    stretched, widths, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return float(ConvexHull(stretched, qhull_options="Qt Q12").volume * widths.prod())

@@ -1,7 +1,32 @@
-"""The local environments of a structure with windows, and the states that they bind.
+"""Locate the modes of a slice, and tell which local environment binds each.
 
-A local environment is the arrangement of shapes within some radius of one shape. The core is the
-environment within the smallest radius that the search always covers.
+When the gap search finds a few modes inside a gap of an approximant, it must know what they are.
+A mode that is bound to a rare environment of the infinite structure is a true state, and divides
+the gap. A mode that is bound to an environment which only the approximant's phason strain creates
+is *artificial*, and is set aside. This module gives the facts for that decision.
+
+Terms
+-----
+A *slice* is an approximant at one phason offset. The *local environment* of a shape is the
+arrangement of the shapes within some radius of it, and the shape at its centre is the *anchor*. The
+environment depends only on the anchor's perpendicular coordinate, so each environment has a
+*domain* in the anchor's acceptance window. Each also has a *code*, a hash that congruent
+environments share. The *core* is the environment of the smallest radius that the search always
+covers. superspace/perpendicular/environments.py computes all of these.
+
+Method
+------
+1. The mode's *peak* is the element with the highest energy density. Its *centre* is the mean
+   position of the energy within one core radius of the peak.
+2. Let E(r) be the energy within r of the centre. The mode's *tail* at r is the relative amplitude
+   sqrt((E(1.5 r) - E(r)) / E(r)). For a mode that is spread evenly over a plane, that is about 1 at
+   every radius. For a bound mode it decays.
+3. The mode is assigned to an anchor near its centre, and to a rare one if there is any.
+4. The anchor's environment in the slice is sought among those that the infinite structure has at
+   nearby perpendicular coordinates. If it is not there, the mode is artificial.
+
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`, unless a
+docstring says otherwise. The physical unit is thus the lattice constant a.
 """
 
 from dataclasses import dataclass
@@ -10,236 +35,331 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.lattice import points_near
-from ..geometry.polytopes import TooManyPiecesError, boxes
+from ..geometry.polytopes import TooManyPiecesError, cubes
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
-from ..superspace.perpendicular.coverage import Cover
-from ..superspace.perpendicular.environments import Domains, Sightings, census_of
+from ..superspace.perpendicular.checklist import Cover
+from ..superspace.perpendicular.environments import (
+    Occurrences,
+    WindowPieces,
+    classifier_of,
+    occurrences_of,
+)
 from ..superspace.perpendicular.implanting import WINDOW_REACH
+from ..superspace.perpendicular.motifs import stamps_of
 from ..superspace.perpendicular.offset_range import whole_family
 from ..support.memo import remembered
 from ..support.types import Bools, Codes, Floats
 from .modes import Modes, element_energies, space_of
 
-# The core reaches _CORE * _CORE_POWER^(1 / d) times a past a shape's own extent. In a plane that is
-# 1.5, for a site's second neighbours. A line has fewer environments, and space has more.
-_CORE = 0.75
-_CORE_POWER = 4
-_CORE_SHELLS = np.array([0.01, 0.4, 0.7, 1.0])  # of that radius
-_MOST_PIECES = 40_000  # of the windows; no search could afford slices for more
-FEW_STATES = 12  # up to this many are placed one by one; more make a band like any other
-_RARE = 0.05  # copies in each cell; such a shape is a defect in what the others make
-SURROUNDINGS = 0.3  # of the period; as far as a slice tells the surroundings of one state
-_OUTER_SHELL = 1.5  # a state's tail at a radius is its energy from there to this many times as far
-_BOUND = 0.25  # the amplitude of the tail, below which a state is bound to its environment
-_SHELLS = 12  # radii at which the tail is measured
-_JUDGED = 2  # times the core: the radius within which a false environment makes a state
+# The core reaches _CORE_LENGTH * _CORE_VOLUME_FACTOR^(1 / d) past the largest shape's own radius.
+# In a plane that is 1.5, which takes in a site's second neighbours.
+_CORE_LENGTH = 0.75
+# A line has fewer environments than a plane, and space has more, so their cores reach 3 and 1.2.
+_CORE_VOLUME_FACTOR = 4
+# Cores are compared at these shares of their radius. The search can then look first for the cores
+# that differ nearest to their centre from all that it has met.
+_CORE_RADIUS_SHARES = np.array([0.01, 0.4, 0.7, 1.0])
+_MOST_PIECES = 40_000  # into which the windows are cut; no search could afford slices for more
+
+# Up to this many states in a gap are located one by one. More make a band like any other.
+FEW_STATES = 12
+# A shape with fewer copies than this in a volume a^d is rare: a defect in what the others make.
+_RARE_DENSITY = 0.05
+# A slice shows the surroundings of a state out to this share of its period. Further out, the
+# state's images in the next periods are too near.
+SURROUNDINGS = 0.3
+
+# The tail at a radius comes from the energy between it and this many times as far. At the largest
+# radius, that shell still ends short of half a period.
+_SHELL_RATIO = 1.5
+_TAIL_RADII = 12  # the number of radii at which the tail is measured, and then interpolated
+_BOUND_TAIL = 0.25  # a state whose tail falls below this amplitude is bound to its environment
+# An environment that the infinite structure lacks makes a state artificial only if it differs
+# within this many core radii of the state's anchor.
+_ARTIFICIAL_WITHIN_CORES = 2
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One mode of a slice. Lengths are in cell units.
+    """One mode of a slice, with its position, its decay and the environment that holds it.
 
-    anchor, height, code: the kind of shape that holds it, if any is near; that shape's
-        perpendicular coordinate; and the number that names its core.
-    peak: where its energy is densest, from that shape's lattice point, or else from the origin.
-    share: one over the number of shapes in its slice that have that core.
-    radii, tails: its amplitude beyond each radius.
-    artificial: whether its environment is one that only the phason strain creates.
-    rare: whether that shape is rare, or the slice has only a few shapes with its core.
+    If no shape is near the mode, it has no anchor. The lattice point at the origin then stands in
+    for the anchor's, the code is zero, and the share is one.
     """
 
     frequency: float
-    cell: Approximant
-    anchor: int | None
-    height: Floats
-    code: int
-    peak: Floats
-    share: float
-    radii: Floats
-    tails: Floats
-    artificial: bool
-    rare: bool = False
+    cell: Approximant  # the slice that has the mode
+    anchor: int | None  # which of the structure's motifs (shapes with windows) the anchor is
+    height: Floats  # (n - d,): the anchor's perpendicular coordinate
+    code: int  # the code of the anchor's core
+    peak: Floats  # (d,): where the energy is densest, measured from the anchor's lattice point
+    share: float  # one over the number of anchors in a period of the slice that have this core
+    radii: Floats  # in rising order; the distances from the mode's centre at which `tails` holds
+    tails: Floats  # the mode's relative amplitude just beyond each radius; it never rises
+    artificial: bool  # whether the anchor's environment is one that only the phason strain creates
+    rare: bool  # whether the anchor is a rare shape, or the slice has its core only a few times
 
     @property
     def bound(self) -> bool:
-        return self.anchor is not None and self.tails[-1] < _BOUND
+        """Whether the mode has an anchor, and has decayed by the largest radius."""
+        return self.anchor is not None and self.tails[-1] < _BOUND_TAIL
 
     def tail(self, radius: float) -> float:
+        """The mode's relative amplitude at any radius. Inside the smallest of `radii` it is one."""
         return float(np.interp(radius, self.radii, self.tails, left=1.0))
 
 
 class Environments:
-    """A structure's cores, and those of each slice that is asked about."""
+    """The cores of an infinite structure and of its slices, and the states that they bind.
+
+    Every motif of the structure, which is a physical shape with its window, serves as an anchor.
+    `radii` holds the radii at which cores are compared, of which the last is the core's own.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.family = model, whole_family(model)
-        self.census = census_of(model, self.family)
-        extent = max((stamp.extent for stamp in self.census.stamps), default=0.0)
-        self.radii = _CORE_SHELLS * (_CORE * _CORE_POWER ** (1 / model.dim) + extent)
-        self._known: dict[Approximant, tuple[Sightings, Codes]] = {}
+        self.model = model
+        self.family = whole_family(model)
+        self.census = classifier_of(model, self.family)
+        shape_radius = max((motif.bounding_radius for motif in self.census.stamps), default=0.0)
+        core_radius = _CORE_LENGTH * _CORE_VOLUME_FACTOR ** (1 / model.dim) + shape_radius
+        self.radii = _CORE_RADIUS_SHARES * core_radius
+        self._cores_by_slice: dict[Approximant, tuple[Occurrences, Codes]] = {}
 
     @property
     def core(self) -> float:
+        """The radius of a core."""
         return float(self.radii[-1])
 
-    def span_period(self, cell: Approximant) -> None:
-        """At a rational slope: make the core so wide that it fixes the whole slice."""
-        reach = np.linalg.norm(cell.periods, axis=1).sum() / 2 / self.model.length_scale
-        self.radii = _CORE_SHELLS * max(self.core, reach)
+    def span_period(self, approximant: Approximant) -> None:
+        """Widen the core until it holds a whole period, and so determines the whole slice.
+
+        This serves a structure at a rational slope, whose slices are periodic with no strain. Call
+        it before any core is asked for, since cores are computed only once.
+        """
+        period_lengths = np.linalg.norm(approximant.periods, axis=1)
+        spanning_radius = period_lengths.sum() / 2 / self.model.length_scale
+        self.radii = _CORE_RADIUS_SHARES * max(self.core, spanning_radius)
 
     def cover(self) -> Cover:
-        """A checklist of the cores, with none met yet."""
-        return self._blank.anew()
+        """A new checklist of the infinite structure's cores, with none met yet."""
+        return self._blank_checklist.blank_copy()
 
     @cached_property
-    def _blank(self) -> Cover:
+    def _blank_checklist(self) -> Cover:
         return Cover(self.census, self.census.windows(), self.radii, _MOST_PIECES)
 
-    def domains(self, code: int) -> Domains:
-        """The parts of the windows that have one core; none if the cores were too many to list."""
-        blank = self._blank
-        if len(blank.radii) < len(self.radii) or not len(blank.domains.anchor):
-            return blank.domains.take(np.zeros(len(blank.domains.anchor), bool))
-        return blank.domains.take(blank.domains.codes[:, -1] == code)
+    def domains(self, code: int) -> WindowPieces:
+        """The pieces of the windows that have one core; none if the cores were too many to list."""
+        pieces = self._blank_checklist.window_pieces
+        are_all_listed = len(self._blank_checklist.radii) == len(self.radii)
+        if not are_all_listed or not len(pieces):
+            return pieces.take(np.zeros(len(pieces), bool))
+        return pieces.take(pieces.codes[:, -1] == code)
 
-    def of(self, cell: Approximant) -> tuple[Sightings, Codes]:
-        """The slice's shapes, and the codes of their cores."""
-        if cell not in self._known:
-            seen = self.census.sightings(cell)
-            self._known[cell] = seen, self.census.codes(cell, seen, self.radii)
-        return self._known[cell]
+    def of(self, approximant: Approximant) -> tuple[Occurrences, Codes]:
+        """The anchors in one period of a slice, and their cores' codes, shape (anchors, radii)."""
+        if approximant not in self._cores_by_slice:
+            occurrences = occurrences_of(approximant, stamps_of(approximant.model))
+            codes = self.census.codes_in_slice(approximant, occurrences, self.radii)
+            self._cores_by_slice[approximant] = occurrences, codes
+        return self._cores_by_slice[approximant]
 
     @cached_property
     def densities(self) -> Floats:
-        """The copies of each shape per unit length, area or volume."""
+        """The copies of each motif per unit length, area or volume, in the user's unit."""
         windows = self.census.windows()
-        volumes = np.bincount(windows.anchor, windows.volumes, len(self.census.stamps))
-        return volumes * self.family.density
+        window_volumes = np.bincount(windows.anchor, windows.volumes, len(self.census.stamps))
+        return window_volumes * self.family.density
 
     @property
     def rare_shapes(self) -> Bools:
-        return self.densities * self.model.length_scale**self.model.dim < _RARE
+        """Whether each motif is rare in the infinite structure."""
+        return self.densities * self.model.length_scale**self.model.dim < _RARE_DENSITY
 
     @property
     def rare_densities(self) -> dict[int, float]:
-        """The copies per unit length, area or volume of each rare shape, by its index."""
+        """The density of each rare shape, in the user's unit, by its index among all shapes."""
         model = self.model
-        index = [i for i, region in enumerate(model.regions) if region.extruded(model.dim)]
-        return {index[i]: float(self.densities[i]) for i in np.flatnonzero(self.rare_shapes)}
+        shape_of_motif = [i for i, region in enumerate(model.regions) if region.extruded(model.dim)]
+        return {
+            shape_of_motif[motif]: float(self.densities[motif])
+            for motif in np.flatnonzero(self.rare_shapes)
+        }
 
-    def rarity(self, cell: Approximant) -> Bools:
-        """Which of a slice's shapes are rare, or share their core with only a few."""
-        seen, codes = self.of(cell)
-        pattern, counts = np.unique(codes[:, -1], return_inverse=True, return_counts=True)[1:]
-        return self.rare_shapes[seen.anchor] | (counts[pattern] <= FEW_STATES)
+    def rarity(self, approximant: Approximant) -> Bools:
+        """Whether each anchor of a slice is a rare shape, or shares its core with only a few."""
+        occurrences, codes = self.of(approximant)
+        _, core_of, core_counts = np.unique(codes[:, -1], return_inverse=True, return_counts=True)
+        return self.rare_shapes[occurrences.anchor] | (core_counts[core_of] <= FEW_STATES)
 
-    def states(self, cell: Approximant, modes: Modes) -> list[State]:
-        """The modes of a slice, placed and judged."""
-        mesh, dim, scale = space_of(modes).mesh, self.model.dim, self.model.length_scale
-        middle = np.full((1, dim), 1 / (dim + 1))
-        places = mesh.points(np.arange(len(mesh.kind)), middle)[:, 0, :dim] / scale
-        widest = SURROUNDINGS * cell.reach / scale
-        radii = np.geomspace(min(self.core, widest), widest, _SHELLS)
-        result = []
-        for frequency, (energy, density) in zip(
+    def states(self, approximant: Approximant, modes: Modes) -> list[State]:
+        """Each of some modes of a slice, located and judged by the four steps of this module."""
+        dim, scale = self.model.dim, self.model.length_scale
+        mesh = space_of(modes).mesh
+        reference_centroid = np.full((1, dim), 1 / (dim + 1))
+        centroids = mesh.points(np.arange(len(mesh.kind)), reference_centroid)[:, 0, :dim] / scale
+        largest_radius = SURROUNDINGS * approximant.reach / scale
+        radii = np.geomspace(min(self.core, largest_radius), largest_radius, _TAIL_RADII)
+
+        states = []
+        for frequency, (energies, energy_densities) in zip(
             modes.frequencies.tolist(), element_energies(modes), strict=True
         ):
-            peak = places[density.argmax()]
-            away = _apart(cell, places - peak)
-            near = energy * (np.linalg.norm(away, axis=1) <= self.core)
-            center = peak + near @ away / near.sum()
-            distance = np.linalg.norm(_apart(cell, places - center), axis=1)
-            inner, outer = (
-                np.array([energy[distance <= r].sum() for r in ends])
-                for ends in (radii, _OUTER_SHELL * radii)
-            )
-            tails = np.minimum.accumulate(
-                np.sqrt(np.abs(outer - inner) / np.maximum(inner, outer / 2))
-            )
-            result.append(self._placed(frequency, cell, peak, center, radii, tails))
-        return result
+            peak = centroids[energy_densities.argmax()]
+            from_peak = _nearest_images(approximant, centroids - peak)
+            near_energies = energies * (np.linalg.norm(from_peak, axis=1) <= self.core)
+            center = peak + near_energies @ from_peak / near_energies.sum()
+            distances = np.linalg.norm(_nearest_images(approximant, centroids - center), axis=1)
+            tails = _tails(energies, distances, radii)
+            states.append(self._anchored_state(frequency, approximant, peak, center, radii, tails))
+        return states
 
     def domain_about(self, state: State) -> tuple[Floats, Floats]:
-        """The heights at which every shape near a state is still there: corners, and faces."""
-        assert state.anchor is not None
-        model, anchor = self.model, self.census.anchors[state.anchor]
-        lattice, dim, faces = model.lattice / model.scales, model.dim, [anchor.faces]
-        for stamp in self.census.stamps:
-            middle = np.append(anchor.center - stamp.center, state.height - stamp.middle)
-            half = np.append(np.full(dim, self.core), stamp.half)
-            moves = points_near(lattice, middle[None], half)[1] @ lattice[:, dim:]
-            for move in moves[stamp.accepts(state.height - moves)]:
-                offsets = stamp.faces[:, -1] - stamp.faces[:, :-1] @ move
-                faces.append(np.column_stack([stamp.faces[:, :-1], offsets]))
-        size = 2 * float(np.linalg.norm(anchor.half))
-        domain = boxes(state.height[None], size, self.family.axes).clipped(np.vstack(faces))
-        if not len(domain):  # the phason strain has moved the state just outside
-            faces = [anchor.faces]
-            domain = self.family.within(anchor.middle, anchor.half).clipped(anchor.faces)
-        return domain.vertices[0], np.vstack(faces)
+        """The perpendicular coordinates at which a state's anchor keeps all its near neighbours.
 
-    def _placed(
+        The neighbours are those within a core radius along each axis. Further shapes may appear, so
+        the region is convex: the intersection of the anchor's window with the neighbours' windows.
+
+        Returns its corners, shape (corners, n - d), and its faces, as rows (normal, offset) with
+        normal . y + offset negative inside.
+        """
+        assert state.anchor is not None
+        model, dim = self.model, self.model.dim
+        anchor = self.census.anchors[state.anchor]
+        lattice = model.lattice / model.scales
+
+        window_faces = [anchor.window_faces]
+        for motif in self.census.stamps:
+            box_center = np.append(anchor.center - motif.center, state.height - motif.window_center)
+            half_widths = np.append(np.full(dim, self.core), motif.window_half_widths)
+            perp_shifts = points_near(lattice, box_center[None], half_widths)[1] @ lattice[:, dim:]
+            normals, offsets = motif.window_faces[:, :-1], motif.window_faces[:, -1]
+            for shift in perp_shifts[motif.accepts(state.height - perp_shifts)]:
+                window_faces.append(np.column_stack([normals, offsets - normals @ shift]))
+        faces = np.vstack(window_faces)
+
+        window_diameter = 2 * float(np.linalg.norm(anchor.window_half_widths))
+        domain = cubes(state.height[None], window_diameter, self.family.axes).clipped(faces)
+        if not len(domain):
+            # The phason strain has moved the anchor just outside its window. Take the whole window.
+            faces = anchor.window_faces
+            domain = self.family.within(anchor.window_center, anchor.window_half_widths)
+            domain = domain.clipped(faces)
+        return domain.vertices[0], faces
+
+    def _anchored_state(
         self,
         frequency: float,
-        cell: Approximant,
+        approximant: Approximant,
         peak: Floats,
         center: Floats,
         radii: Floats,
         tails: Floats,
     ) -> State:
-        model = cell.model
-        reach = max(self.core, radii[min((tails > _BOUND).sum(), len(radii) - 1)])
-        if (row := self._holder(cell, center, reach)) is None:
-            height = (model.origin / model.scales)[model.dim :]
-            return State(frequency, cell, None, height, 0, peak, 1.0, radii, tails, False)
-        seen, codes = self.of(cell)
-        anchor, code = int(seen.anchor[row]), codes[row, -1]
+        """The state of a mode whose peak, centre and tails are known. Positions are the slice's."""
+        # The anchor is sought out to the first radius at which the mode has decayed.
+        decay_radius = radii[min((tails > _BOUND_TAIL).sum(), len(radii) - 1)]
+        index = self._choose_anchor(approximant, center, max(self.core, decay_radius))
+        if index is None:
+            model = approximant.model
+            phason_offset = (model.origin / model.scales)[model.dim :]
+            return State(
+                frequency,
+                approximant,
+                None,
+                phason_offset,
+                code=0,
+                peak=peak,
+                share=1.0,
+                radii=radii,
+                tails=tails,
+                artificial=False,
+                rare=False,
+            )
+
+        occurrences, codes = self.of(approximant)
+        anchor = int(occurrences.anchor[index])
+        code = codes[index, -1]
+        peak_from_center = _nearest_images(approximant, peak - occurrences.positions[index])
+        is_artificial = remembered(
+            (self, approximant, index),
+            lambda: self._is_artificial(approximant, occurrences.take(np.array([index]))),
+        )
         return State(
             frequency,
-            cell,
+            approximant,
             anchor,
-            seen.heights[row],
-            int(code),
-            _apart(cell, peak - seen.places[row]) + self.census.anchors[anchor].center,
-            1 / int((codes[:, -1] == code).sum()),
-            radii,
-            tails,
-            remembered((self, cell, row), lambda: self._is_false(cell, seen.take(np.array([row])))),
-            bool(self.rarity(cell)[row]),
+            occurrences.perp_coordinates[index],
+            code=int(code),
+            peak=peak_from_center + self.census.anchors[anchor].center,
+            share=1 / int((codes[:, -1] == code).sum()),
+            radii=radii,
+            tails=tails,
+            artificial=is_artificial,
+            rare=bool(self.rarity(approximant)[index]),
         )
 
-    def _holder(self, cell: Approximant, center: Floats, reach: float) -> int | None:
-        """The shape that a state belongs to: the nearest rare one, or else the nearest."""
+    def _choose_anchor(self, approximant: Approximant, center: Floats, reach: float) -> int | None:
+        """The index, among a slice's anchors, of the one that a mode with this centre belongs to.
+
+        Of the anchors within reach, it is the nearest rare one, or else the nearest. Returns None
+        if no anchor is within reach.
+        """
         if not self.census.stamps:
             return None
-        distances = np.linalg.norm(_apart(cell, self.of(cell)[0].places - center), axis=1)
-        near = np.flatnonzero(distances <= reach)
-        order = np.lexsort((distances[near], ~self.rarity(cell)[near]))
-        return int(near[order[0]]) if len(near) else None
+        occurrences = self.of(approximant)[0]
+        from_center = _nearest_images(approximant, occurrences.positions - center)
+        distances = np.linalg.norm(from_center, axis=1)
+        in_reach = np.flatnonzero(distances <= reach)
+        rare_then_nearest = np.lexsort((distances[in_reach], ~self.rarity(approximant)[in_reach]))
+        return int(in_reach[rare_then_nearest[0]]) if len(in_reach) else None
 
-    def _is_false(self, cell: Approximant, seen: Sightings) -> bool:
-        """Whether no height near this one has the environment that the slice has there."""
-        if not cell.strain:
+    def _is_artificial(self, approximant: Approximant, occurrence: Occurrences) -> bool:
+        """Whether the infinite structure lacks the environment that a slice has about one anchor.
+
+        Cutting the whole window at this radius would be slow. Only the part near the anchor's own
+        perpendicular coordinate is cut, as far as the strain could have moved the environment.
+        """
+        if not approximant.strain:
             return False
-        scales, anchor = self.model.scales, self.census.anchors[seen.anchor[0]]
-        radius = np.array([min(_JUDGED * self.core, SURROUNDINGS * cell.reach / scales[0])])
-        half = 2 * np.abs(self.family.steps(cell.y_cell)).sum(axis=0) / scales[-1]
-        half += cell.strain * (radius[0] + WINDOW_REACH)
-        near = self.family.within(seen.heights[0], half).clipped(anchor.faces)
-        if not len(near):
+        physical_scale, perp_scale = self.model.scales[0], self.model.scales[-1]
+        largest_radius = SURROUNDINGS * approximant.reach / physical_scale
+        radius = min(_ARTIFICIAL_WITHIN_CORES * self.core, largest_radius)
+
+        # The slice's perpendicular coordinates lie on a lattice with these steps. Allow for two
+        # steps, and for the strain's shift of the furthest neighbour's window.
+        steps = self.family.steps(approximant.y_cell)
+        half_widths = 2 * np.abs(steps).sum(axis=0) / perp_scale
+        half_widths += approximant.strain * (radius + WINDOW_REACH)
+        anchor = self.census.anchors[occurrence.anchor[0]]
+        nearby = self.family.within(occurrence.perp_coordinates[0], half_widths)
+        nearby = nearby.clipped(anchor.window_faces)
+        if not len(nearby):
             return True
-        domains = Domains(
-            near, np.repeat(seen.anchor, len(near)), np.zeros((len(near), 1, 0), "u8")
-        )
+
+        radii = np.array([radius])
+        undivided = WindowPieces.undivided(nearby, np.repeat(occurrence.anchor, len(nearby)))
         try:
-            true = self.census.divide(domains, radius, _MOST_PIECES).codes
+            true_codes = self.census.divide(undivided, radii, _MOST_PIECES).codes
         except TooManyPiecesError:
-            return False  # a doubtful state must divide the gap
-        return self.census.codes(cell, seen, radius)[0, 0] not in true
+            return False  # in doubt, take the state for a true one, so that it divides the gap
+        return self.census.codes_in_slice(approximant, occurrence, radii)[0, 0] not in true_codes
 
 
-def _apart(cell: Approximant, vectors: Floats) -> Floats:
-    """Vectors in units of a, each moved by periods to near zero."""
-    periods = cell.periods / cell.model.length_scale
+def _tails(energies: Floats, distances: Floats, radii: Floats) -> Floats:
+    """A mode's relative amplitude just beyond each radius, lowered so that it never rises.
+
+    energies, distances: each element's energy, and its distance from the mode's centre.
+    """
+    inner = np.array([energies[distances <= radius].sum() for radius in radii])
+    outer = np.array([energies[distances <= radius].sum() for radius in _SHELL_RATIO * radii])
+    # The maximum keeps the ratio finite where there is hardly any energy inside the radius.
+    amplitudes = np.sqrt(np.abs(outer - inner) / np.maximum(inner, outer / 2))
+    return np.minimum.accumulate(amplitudes)
+
+
+def _nearest_images(approximant: Approximant, vectors: Floats) -> Floats:
+    """Physical vectors, each moved by whole periods into the period that is centred on zero."""
+    periods = approximant.periods / approximant.model.length_scale
     return vectors - np.round(vectors @ np.linalg.inv(periods)) @ periods

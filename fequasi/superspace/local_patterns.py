@@ -1,4 +1,25 @@
-"""The patterns of sites in a quasicrystal, with their exact shares."""
+"""The local environments of the sites of a quasicrystal, with their exact frequencies.
+
+The *local environment* of a site, which the public names call its *pattern*, is the set of sites
+within some radius of it. A quasicrystal has finitely many of each radius. Counting them in a finite
+patch misses the rare ones, so they are found in perpendicular space instead.
+
+On the slice at phason offset y0, the lattice point R is a site if its *perpendicular coordinate*
+y = y0 - R_perp lies in the acceptance window W. That site has a neighbour at the lattice vector S
+if y also lies in the translate W + S_perp. So the translates, for all S within the radius, cut W
+into convex *pieces* with one environment on each. The pieces with the same environment are its
+*domain*. The sites' perpendicular coordinates fill the window evenly, so
+
+    frequency of an environment = volume of its domain / volume of the window.
+
+Example. The window of the octagonal tiling is an octagon. For a radius just over one edge, it falls
+into 41 domains. The central one holds the sites with eight edges, whose frequency is
+(1 + sqrt 2)^-4 = 2.9%. The other 40 are five kinds of vertex, each in eight orientations.
+
+perpendicular/environments.py does the cutting. Stampfli's tiling has a fractal window, so its
+environments come from perpendicular/inflation.py. Both work in units of the cell, and this module
+converts their results to the user's unit.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +32,7 @@ from scipy.spatial import KDTree
 from ..geometry.lattice import points_near
 from ..geometry.polytopes import TooManyPiecesError
 from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.model import Model
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError, TooLargeError
@@ -18,24 +40,30 @@ from ..support.printing.digits import percent
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
 from ..support.progress import Progress, stage, tracking
-from ..support.types import Floats
-from .perpendicular.environments import AT_THE_RADIUS, Census, Domains
-from .perpendicular.inflation import pattern_code, patterns_by_inflation
-from .perpendicular.motifs import point_stamp
+from ..support.types import Floats, Ints
+from .perpendicular.environments import AT_THE_RADIUS, EnvironmentClassifier, WindowPieces
+from .perpendicular.inflation import SiteEnvironments, environments_by_inflation, site_hashes
+from .perpendicular.motifs import point_motif
 from .perpendicular.offset_range import slice_family
 from .sites import site_marker
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-MOST_PIECES = 200_000  # a minute's work
-_WIDEST_INFLATED = 30  # edges, for as much
-_CUTTING, _ROUNDS = 0.4, 30  # that step's share of the work, and about its rounds
-_SAMPLED = 40  # edges; the radius of the patch whose sites sample the domains of a fractal
-_TIE_DIGITS = 11  # of a share; equal ones come in the same order on any machine
-# The number of pieces is first found at a radius of this many lattice constants, and then at ever
-# larger ones, so that a radius far past the limit is refused before it takes time and memory.
-_FIRST_TRIAL, _TRIAL_STEP = 4.0, 2.0
+_MOST_PIECES = 200_000  # into which a window is cut; about a minute's work
+_LARGEST_RADIUS_BY_INFLATION = 30  # in edges; also about a minute's work
+# For progress reports: the share of the time that the cutting takes. Volumes take the rest.
+_CUTTING_SHARE = 0.4
+_CUTTING_STEPS = 30  # for progress reports: about how many rounds of halving the cutting takes
+# The domains of a fractal window are sampled by the sites in a square of this half-width, in edges.
+# The 7,000 sites there are enough for a picture.
+_SAMPLED_HALF_WIDTH = 40
+# Frequencies are sorted to this many digits, so that equal ones have one order on any machine.
+_SORTING_DIGITS = 11
+# The pieces are first counted at a radius of this many lattice constants, and then at ever larger
+# ones, so that a radius far past the limit is refused before it takes time and memory.
+_FIRST_TRIAL_RADIUS = 4.0
+_TRIAL_RADIUS_RATIO = 2.0  # from one trial radius to the next
 _NO_DEFECTS = "Patterns at a point defect are not listed: their share of an endless tiling is zero."
 
 
@@ -43,10 +71,14 @@ _NO_DEFECTS = "Patterns at a point defect are not listed: their share of an endl
 class LocalPatterns(Shown):
     """The distinct patterns of sites within `radius` of a site, the commonest first.
 
-    frequencies: the share of all sites that have each. They sum to 1.
-    domains: for each, the part of the window in which those sites fall, as the vertices of convex
-        pieces, each of shape (m, n - d). Stampfli's are fractals, and small hexagons sample them.
-    offsets: for each, a slice that has it at the origin; shape (patterns, n - d).
+    A pattern is also called a local environment. Two orientations of one count as two patterns.
+
+    frequencies: the share of all sites that have each pattern. The sum is 1.
+    domains: for each pattern, the part of the acceptance window in which its sites fall, as the
+        vertices of convex pieces, each of shape (m, n - d). The domains of Stampfli's tiling are
+        fractals, and small hexagons sample them.
+    offsets: for each pattern, the phason offset of a slice that has it at the origin; shape
+        (patterns, n - d).
     density: the sites per unit length, area or volume.
     """
 
@@ -62,17 +94,25 @@ class LocalPatterns(Shown):
 
     def sites(self, index: int) -> Floats:
         """The sites of one pattern, shape (m, d), in order of distance. The first is at zero."""
-        model, height = model_of(self.crystal), self.offsets[self._checked(index)]
-        dim, marker = model.dim, site_marker(model)
+        model = model_of(self.crystal)
+        phason_offset = self.offsets[self._checked_index(index)]
+        dim = model.dim
+        marker = site_marker(model)
         assert marker
-        middle, half = (part[dim:] for part in marker.bounds())
+
+        # Find the lattice points within the radius whose perpendicular coordinates lie in a box
+        # round the window, and keep those that the window itself accepts.
+        window_center, window_half_widths = (vector[dim:] for vector in marker.bounds())
         reach = self.radius * AT_THE_RADIUS
-        box = np.append(np.zeros(dim), height - middle)[None], np.append([reach] * dim, half)
-        points = points_near(model.lattice, *box)[1] @ model.lattice
-        places = points[marker.sections(height - points[:, dim:])[1] >= 0, :dim]
-        distances = np.linalg.norm(places, axis=1)
+        box_center = np.append(np.zeros(dim), phason_offset - window_center)
+        half_widths = np.append([reach] * dim, window_half_widths)
+        points = points_near(model.lattice, box_center[None], half_widths)[1] @ model.lattice
+        is_site = marker.sections(phason_offset - points[:, dim:])[1] >= 0
+
+        positions = points[is_site, :dim]
+        distances = np.linalg.norm(positions, axis=1)
         order = np.argsort(distances, kind="stable")
-        return places[order[distances[order] <= reach]]
+        return positions[order[distances[order] <= reach]]
 
     def to_xarray(self) -> "Dataset":
         """`frequency` and `offset` along the dimension `pattern`; `radius` and `density`."""
@@ -90,98 +130,155 @@ class LocalPatterns(Shown):
         notes = [_NO_DEFECTS] * bool(model_of(self.crystal).defects)
         return Summary(f"{heading}; the sites' density is {self.density:.6g}", rows, notes)
 
-    def _checked(self, index: int) -> int:
+    def _checked_index(self, index: int) -> int:
         return checks.integer("index", index, -len(self), len(self) - 1)
 
 
 def local_patterns(
     crystal: Crystal, radius: float, *, progress: Progress | bool | None = None
 ) -> LocalPatterns:
-    """Cut the window by its own translates, into the domains of the patterns up to translation.
+    """List the patterns of sites within `radius` of a site, up to translation, with frequencies.
 
-    Nothing is sampled, so no pattern is too rare. Stampfli's come from its inflation instead.
-    Outside the catalogue, the sites are the copies of the first shape, which must be an Extrusion
-    or a Box. `progress` is as for `find_gaps`.
+    The acceptance window is cut by its own translates into one domain for each pattern. Nothing is
+    sampled, so no pattern is too rare to be found. The patterns of Stampfli's tiling come from its
+    inflation instead. Outside the catalogue, the sites are the copies of the first shape, which
+    must be an Extrusion or a Box. `progress` is as for `find_gaps`.
     """
     model = model_of(crystal)
-    radius, marker = checks.positive("radius", radius), site_marker(model)
+    radius = checks.positive("radius", radius)
     if model.ordinary:
         raise InputError("crystal is periodic, so it has no window; every cell is the same")
     with tracking(progress, "listing patterns"):
-        if marker and model.tiling and model.tiling.fractal:
+        if model.tiling and model.tiling.fractal:
             return _by_inflation(crystal, radius, model.tiling.density)
         return _by_cutting(crystal, radius)
 
 
 def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
-    marker = site_marker(model := model_of(crystal))
-    if marker is None or not (stamp := point_stamp(model, marker)):
+    """The patterns of a structure whose sites have a convex window."""
+    model = model_of(crystal)
+    classifier = _site_classifier(model)
+    pieces = _cut_window(classifier, radius)
+    with stage(1.0, "measuring the pieces"):
+        pattern_of = np.unique(pieces.codes, return_inverse=True)[1].ravel()
+        volumes = pieces.volumes
+    frequencies = np.bincount(pattern_of, volumes) / volumes.sum()
+    order = _commonest_first(frequencies)
+
+    # For each pattern, the indices of its pieces, with the largest piece first.
+    by_pattern_and_size = np.lexsort((-volumes, pattern_of))
+    pieces_of = np.split(by_pattern_and_size, np.cumsum(np.bincount(pattern_of))[:-1])
+    largest_pieces = [pieces_of[pattern][0] for pattern in order]
+
+    perp_scale = model.scales[-1]
+    vertices = pieces.pieces.vertices
+    domains = tuple(
+        tuple(vertices[piece] * perp_scale for piece in pieces_of[pattern]) for pattern in order
+    )
+    offsets = pieces.pieces.centers[largest_pieces] * perp_scale
+    density = float(volumes.sum() * classifier.offset_range.density)
+    return LocalPatterns(radius, frequencies[order], domains, offsets, density, crystal)
+
+
+def _site_classifier(model: Model) -> EnvironmentClassifier:
+    """The classifier of the environments of sites about a site, which tells orientations apart."""
+    marker = site_marker(model)
+    if marker is None or not (site := point_motif(model, marker)):
         raise InputError(
             "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
         )
-    family = slice_family(model)
-    census = Census(model, family, [stamp], [stamp], np.eye(model.dim)[None])
-    if not len((windows := census.windows()).anchor):
+    identity_only = np.eye(model.dim)[None]
+    return EnvironmentClassifier(model, slice_family(model), [site], [site], identity_only)
+
+
+def _cut_window(classifier: EnvironmentClassifier, radius: float) -> WindowPieces:
+    """The sites' window, cut into pieces with one pattern each. `radius` is in the user's unit."""
+    window = classifier.windows()
+    if not len(window):
         raise InputError("crystal has no sites: its slice never passes through the first shape")
+    scaled_radius = radius / classifier.model.length_scale
     try:
-        with stage(_CUTTING, "cutting the window", _ROUNDS):
-            _refuse_early(census, windows, radius / model.length_scale)
-            domains = census.divide(windows, np.array([radius / model.length_scale]), MOST_PIECES)
+        with stage(_CUTTING_SHARE, "cutting the window", _CUTTING_STEPS):
+            _refuse_early(classifier, window, scaled_radius)
+            return classifier.divide(window, np.array([scaled_radius]), _MOST_PIECES)
     except (TooManyPiecesError, TooLargeError):
         raise TooLargeError(
-            f"radius ({radius:g}) cuts the window into over {MOST_PIECES:,} pieces; lower it"
+            f"radius ({radius:g}) cuts the window into over {_MOST_PIECES:,} pieces; lower it"
         ) from None
-    with stage(1.0, "measuring the pieces"):
-        pattern, volumes = np.unique(domains.codes, return_inverse=True)[1].ravel(), domains.volumes
-    shares = np.bincount(pattern, volumes) / volumes.sum()
-    order = np.argsort(-shares.round(_TIE_DIGITS), kind="stable")
-    by_pattern = np.lexsort((-volumes, pattern))
-    members = np.split(by_pattern, np.cumsum(np.bincount(pattern))[:-1])
-    vertices, scale = domains.pieces.vertices, model.scales[-1]
+
+
+def _refuse_early(classifier: EnvironmentClassifier, window: WindowPieces, radius: float) -> None:
+    """Raise TooManyPiecesError if smaller radii show that this one is far past the limit.
+
+    The number of pieces grows as a power of the radius, which two trial radii measure. The growth
+    is uneven, so the estimate must pass the limit by a whole step's growth. The trials stop two
+    steps short of the radius, which is in lattice constants, so that they add little work.
+    """
+    trial_count = math.floor(math.log(radius / _FIRST_TRIAL_RADIUS, _TRIAL_RADIUS_RATIO)) - 1
+    piece_counts: list[int] = []
+    for trial in range(trial_count):
+        trial_radius = _FIRST_TRIAL_RADIUS * _TRIAL_RADIUS_RATIO**trial
+        piece_counts.append(len(classifier.divide(window, np.array([trial_radius]), _MOST_PIECES)))
+        if trial:
+            growth = piece_counts[-1] / piece_counts[-2]
+            steps_left = math.log(radius / trial_radius, _TRIAL_RADIUS_RATIO)
+            # The test is pieces * growth^(steps_left - 1) > limit, in logarithms against overflow.
+            if math.log(piece_counts[-1] / _MOST_PIECES) + (steps_left - 1) * math.log(growth) > 0:
+                raise TooManyPiecesError
+
+
+def _by_inflation(crystal: Crystal, radius: float, sites_per_square_edge: float) -> LocalPatterns:
+    """The patterns of Stampfli's tiling. The frequencies are exact, and the domains are sampled."""
+    edge = crystal.length_scale
+    if radius > _LARGEST_RADIUS_BY_INFLATION * edge:
+        raise TooLargeError(
+            f"radius ({radius:g}) must be at most {_LARGEST_RADIUS_BY_INFLATION} edges"
+        )
+    environments = environments_by_inflation(radius / edge)
+    domains = _sampled_domains(model_of(crystal), environments, radius)
+    order = _commonest_first(environments.shares)
     return LocalPatterns(
         radius,
-        shares[order],
-        tuple(tuple(vertices[piece] * scale for piece in members[i]) for i in order),
-        domains.pieces.centers[[members[i][0] for i in order]] * scale,
-        float(volumes.sum() * family.density),
+        environments.shares[order],
+        tuple(domains[pattern] for pattern in order),
+        environments.perp_coordinates[order] * edge,
+        sites_per_square_edge / edge**2,
         crystal,
     )
 
 
-def _refuse_early(census: Census, windows: Domains, radius: float) -> None:
-    """Raise TooManyPiecesError if smaller radii show that this one is far past the limit.
+def _sampled_domains(
+    model: Model, environments: SiteEnvironments, radius: float
+) -> list[tuple[Floats, ...]]:
+    """For each environment of Stampfli's tiling, small hexagons that sample its fractal domain.
 
-    The number of pieces grows as a power of the radius, which two trial radii measure. The growth
-    is uneven, so the estimate must pass the limit by a whole step's growth.
+    Each site of a large square gives a hexagon about its perpendicular coordinate. So does the
+    example that comes with each environment, so that even the rarest has one.
     """
-    counts: list[int] = []
-    for step in range(math.floor(math.log(radius / _FIRST_TRIAL, _TRIAL_STEP)) - 1):
-        trial = _FIRST_TRIAL * _TRIAL_STEP**step
-        counts.append(len(census.divide(windows, np.array([trial]), MOST_PIECES).anchor))
-        if step:
-            growth, steps_left = counts[-1] / counts[-2], math.log(radius / trial, _TRIAL_STEP)
-            if math.log(counts[-1] / MOST_PIECES) + (steps_left - 1) * math.log(growth) > 0:
-                raise TooManyPiecesError
-
-
-def _by_inflation(crystal: Crystal, radius: float, density: float) -> LocalPatterns:
-    model, scale = model_of(crystal), crystal.length_scale
-    if radius > _WIDEST_INFLATED * scale:
-        raise TooLargeError(f"radius ({radius:g}) must be at most {_WIDEST_INFLATED} edges")
-    found, marker = patterns_by_inflation(radius / scale), site_marker(model)
+    edge = model.length_scale
+    marker = site_marker(model)
     assert marker
-    copies = model.copies_in(marker, np.zeros(2), np.full(2, _SAMPLED * scale + radius))
-    rows = np.flatnonzero(np.abs(copies.places).max(axis=1) < _SAMPLED * scale)
-    near = KDTree(copies.places).query_ball_point(copies.places[rows], radius * AT_THE_RADIUS)
-    codes = [pattern_code(own).sum() for own in found.sites]
-    heights = {code: [height] for code, height in zip(codes, found.heights * scale, strict=True)}
-    for own, cell in zip(near, copies.cells[rows], strict=True):
-        height = (model.origin - cell @ model.lattice)[2:]
-        heights[pattern_code(copies.cells[own] - cell).sum()].append(height)
-    corners = (
-        np.exp(1j * np.pi * np.arange(6) / 3)[:, None].view(float) * scale / np.sqrt(len(rows))
-    )
-    order = np.argsort(-found.shares.round(_TIE_DIGITS), kind="stable")
-    domains = tuple(tuple(height + corners for height in heights[codes[i]]) for i in order)
-    offsets = found.heights[order] * scale
-    return LocalPatterns(radius, found.shares[order], domains, offsets, density / scale**2, crystal)
+    half_width = _SAMPLED_HALF_WIDTH * edge
+    sites = model.copies_in(marker, np.zeros(2), np.full(2, half_width + radius))
+    sampled = np.flatnonzero(np.abs(sites.places).max(axis=1) < half_width)
+    tree = KDTree(sites.places)
+    neighbor_lists = tree.query_ball_point(sites.places[sampled], radius * AT_THE_RADIUS)
+
+    # An environment is recognised by its code, the sum of the hashes of its sites.
+    codes = [site_hashes(environment).sum() for environment in environments.sites]
+    examples = environments.perp_coordinates * edge
+    centers_by_code = {code: [example] for code, example in zip(codes, examples, strict=True)}
+    for neighbors, site in zip(neighbor_lists, sites.cells[sampled], strict=True):
+        code = site_hashes(sites.cells[neighbors] - site).sum()
+        perp_coordinate = (model.origin - site @ model.lattice)[2:]
+        centers_by_code[code].append(perp_coordinate)
+
+    # At this size, the hexagons together have about the area of the window.
+    unit_hexagon = np.exp(1j * np.pi * np.arange(6) / 3)[:, None].view(float)
+    hexagon = unit_hexagon * edge / np.sqrt(len(sampled))
+    return [tuple(center + hexagon for center in centers_by_code[code]) for code in codes]
+
+
+def _commonest_first(frequencies: Floats) -> Ints:
+    """The order that sorts frequencies downwards. Equal ones keep the order that they came in."""
+    return np.argsort(-frequencies.round(_SORTING_DIGITS), kind="stable")

@@ -1,3 +1,5 @@
+"""Local environments, checked against closed forms and against counts in large patches."""
+
 from collections import Counter
 from itertools import product
 
@@ -7,122 +9,183 @@ from scipy.spatial import ConvexHull, KDTree
 from structures import TILINGS, rare_vacancy, twisted
 
 import fequasi as fq
-from fequasi.geometry.polytopes import Windows, boxes, divided
+from fequasi.geometry.polytopes import cubes
+from fequasi.geometry.window_division import ConvexWindows, divide_by_windows
 from fequasi.structure.crystal import model_of
 from fequasi.superspace.approximant import approximant
 from fequasi.superspace.perpendicular.coverage import covering_radii
-from fequasi.superspace.perpendicular.environments import census_of
+from fequasi.superspace.perpendicular.environments import classifier_of
 from fequasi.superspace.perpendicular.implanting import probe
 from fequasi.superspace.perpendicular.offset_range import whole_family
 
+GOLDEN = (1 + 5**0.5) / 2
 SILVER = 1 + 2**0.5
 OCTAGONAL = fq.ammann_beenker()
-OWN_WINDOW = fq.Window([(-0.9, -0.7), (1.1, -0.4), (0.6, 0.9), (-0.5, 0.8)])
-OWN = fq.Crystal(OCTAGONAL.lattice, 2, [fq.Extrusion(fq.Ball((0, 0), 0.2, 9), OWN_WINDOW)])
+# A window with no symmetry, and no face along a lattice direction, has many very small domains.
+IRREGULAR_WINDOW = fq.Window([(-0.9, -0.7), (1.1, -0.4), (0.6, 0.9), (-0.5, 0.8)])
+IRREGULAR = fq.Crystal(
+    OCTAGONAL.lattice, 2, [fq.Extrusion(fq.Ball((0, 0), 0.2, 9), IRREGULAR_WINDOW)]
+)
 
 
-def key(sites):
+def as_set(sites):
+    """A set that is equal for equal lists of sites. The shift keeps round numbers off a tie."""
     return frozenset(map(tuple, np.round(sites * 1e4 + 0.123).astype(int).tolist()))
 
 
-def in_a_patch(crystal, radius, size):
-    sites = fq.tiling_patch(crystal, size + radius).sites
-    inner = sites[np.linalg.norm(sites, axis=1) < size]
-    near = KDTree(sites).query_ball_point(inner, radius)
-    return Counter(key(sites[rows] - site) for site, rows in zip(inner, near, strict=True))
+def count_in_patch(crystal, radius, patch_radius):
+    """How often each pattern occurs about the sites of a round patch."""
+    sites = fq.tiling_patch(crystal, patch_radius + radius).sites
+    centers = sites[np.linalg.norm(sites, axis=1) < patch_radius]
+    neighbor_lists = KDTree(sites).query_ball_point(centers, radius)
+    return Counter(
+        as_set(sites[neighbors] - center)
+        for center, neighbors in zip(centers, neighbor_lists, strict=True)
+    )
+
+
+def frequencies_by_sites(patterns):
+    """The frequency of each pattern, under the same keys as `count_in_patch` uses."""
+    return {as_set(patterns.sites(i)): share for i, share in enumerate(patterns.frequencies)}
+
+
+def largest_difference(counts, frequencies):
+    """The largest difference between a pattern's share of a patch and its exact frequency."""
+    return max(abs(counts[sites] / counts.total() - frequencies[sites]) for sites in frequencies)
+
+
+def positions_about(slice_, center, radius):
+    """The positions, from a centre, of the shapes of a periodic plane slice within a radius."""
+    images = np.array(list(product((-1, 0, 1), repeat=2))) @ slice_.periods
+    positions = (slice_.regions()[2][:, None] + images).reshape(-1, 2) - center
+    return positions[np.linalg.norm(positions, axis=1) < radius]
+
+
+def test_the_fibonacci_chain_has_the_domains_of_the_worked_example():
+    """The numbers are those derived in the docstring of perpendicular/environments.py."""
+    site = fq.Extrusion(fq.Ball((0,), 0.1, 9), fq.Window([(0,), (1 + GOLDEN,)]))
+    patterns = fq.local_patterns(fq.Crystal([(GOLDEN, -1), (1, GOLDEN)], 1, [site]), 2)
+    order = np.argsort(patterns.offsets[:, 0])
+    ends = [(np.min(patterns.domains[i]), np.max(patterns.domains[i])) for i in order]
+    sites = [np.sort(patterns.sites(i)[:, 0]) for i in order]
+    assert np.allclose(ends, [(0, 1), (1, GOLDEN), (GOLDEN, 1 + GOLDEN)], rtol=0, atol=1e-7)
+    assert np.allclose(sites, [(-1, 0, GOLDEN), (-GOLDEN, 0, GOLDEN), (-GOLDEN, 0, 1)])
+    assert patterns.frequencies[order] == pytest.approx(GOLDEN ** np.array([-2, -3, -2]))
 
 
 def test_the_octagonal_vertices_have_their_exact_shares():
-    found = fq.local_patterns(OCTAGONAL, 1.01)
-    edges = [np.isclose(np.linalg.norm(found.sites(i), axis=1), 1).sum() for i in range(len(found))]
+    """The six vertices of the Ammann-Beenker tiling have 3 to 8 edges, and known frequencies.
+
+    The last has one orientation and the others have eight, which makes 41 patterns. The density is
+    the area of the window, 2 (1 + sqrt 2), over the volume of the superspace cell, 4.
+    """
+    patterns = fq.local_patterns(OCTAGONAL, 1.01)
+    edge_counts = [
+        np.isclose(np.linalg.norm(patterns.sites(i), axis=1), 1).sum() for i in range(len(patterns))
+    ]
     exact = np.array([1, 2, 2, 2, 1, 1]) / SILVER ** np.array([1, 2, 3, 4, 5, 4])
-    assert len(found) == 41
-    assert np.bincount(edges, found.frequencies)[3:] == pytest.approx(exact, abs=1e-9)
-    assert found.density == pytest.approx(SILVER / 2)
+    assert len(patterns) == 41
+    assert np.bincount(edge_counts, patterns.frequencies)[3:] == pytest.approx(exact, abs=1e-9)
+    assert patterns.density == pytest.approx(SILVER / 2)
 
 
 @pytest.mark.parametrize("radius", [1.01, 2.1])
 @pytest.mark.parametrize("builder", TILINGS)
 def test_patterns_are_those_of_a_large_patch(builder, radius):
+    """The tolerance allows for the patch's finite size, of about 20,000 sites."""
     crystal = builder(offset=(0.123, 0.071))
-    found, counted = fq.local_patterns(crystal, radius), in_a_patch(crystal, radius, 70)
-    shares = {key(found.sites(i)): share for i, share in enumerate(found.frequencies)}
-    assert len(shares) == len(found)
-    assert set(shares) == set(counted)
-    assert found.frequencies.sum() == pytest.approx(1)
-    assert max(abs(counted[k] / counted.total() - shares[k]) for k in shares) < 2e-3
+    patterns = fq.local_patterns(crystal, radius)
+    frequencies = frequencies_by_sites(patterns)
+    counts = count_in_patch(crystal, radius, 70)
+    assert len(frequencies) == len(patterns)
+    assert set(frequencies) == set(counts)
+    assert patterns.frequencies.sum() == pytest.approx(1)
+    assert largest_difference(counts, frequencies) < 2e-3
 
 
-def test_a_window_of_ones_own_has_patterns_that_a_patch_misses():
-    found, counted = fq.local_patterns(OWN, 1.5), in_a_patch(OWN, 1.5, 70)
-    shares = {key(found.sites(i)): share for i, share in enumerate(found.frequencies)}
-    assert set(counted) < set(shares)
-    assert max(abs(counted[k] / counted.total() - shares[k]) for k in shares) < 3e-3
-    areas = [sum(ConvexHull(piece).volume for piece in domain) for domain in found.domains]
-    assert areas == pytest.approx(found.frequencies * ConvexHull(OWN_WINDOW.vertices).volume)
+def test_an_irregular_window_has_patterns_that_a_patch_misses():
+    patterns = fq.local_patterns(IRREGULAR, 1.5)
+    frequencies = frequencies_by_sites(patterns)
+    counts = count_in_patch(IRREGULAR, 1.5, 70)
+    assert set(counts) < set(frequencies)
+    assert largest_difference(counts, frequencies) < 3e-3
+    areas = [sum(ConvexHull(piece).volume for piece in domain) for domain in patterns.domains]
+    window_area = ConvexHull(IRREGULAR_WINDOW.vertices).volume
+    assert areas == pytest.approx(patterns.frequencies * window_area)
 
 
 def test_an_offset_has_its_pattern_at_the_origin():
-    found = fq.local_patterns(fq.penrose(edge=300, radius=60), 450)
+    patterns = fq.local_patterns(fq.penrose(edge=300, radius=60), 450)
+    lattice, shapes = patterns.crystal.lattice, patterns.crystal.shapes
     for index in (0, 17, -1):
-        there = fq.Crystal(
-            found.crystal.lattice, 2, found.crystal.shapes, offset=found.offsets[index]
-        )
-        assert key(fq.tiling_patch(there, 450).sites / 300) == key(found.sites(index) / 300)
+        at_offset = fq.Crystal(lattice, 2, shapes, offset=patterns.offsets[index])
+        sites = fq.tiling_patch(at_offset, 450).sites
+        assert as_set(sites / 300) == as_set(patterns.sites(index) / 300)
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 4])
-def test_a_division_keeps_the_volume_and_knows_each_piece(size):
-    random = np.random.default_rng(size)
-    normals = random.normal(size=(5, size))
+@pytest.mark.parametrize("dimension", [1, 2, 3, 4])
+def test_a_division_keeps_the_volume_and_knows_each_piece(dimension):
+    """Each window's hash is one bit, so a piece's sum spells out the windows that hold it."""
+    random = np.random.default_rng(dimension)
+    normals = random.normal(size=(5, dimension))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    tokens = 2 ** np.arange(6, dtype=np.uint64)
-    windows = Windows(normals, random.uniform(-1, 0.1, (6, 5)), tokens)
-    pieces, sums = divided(boxes(np.zeros((1, size)), 1.0, np.eye(size)), windows)
-    inside = ((pieces.centers @ normals.T)[:, None] + windows.offsets < 0).all(axis=2)
+    hashes = 2 ** np.arange(6, dtype=np.uint64)
+    windows = ConvexWindows(normals, random.uniform(-1, 0.1, (6, 5)), hashes)
+    cube = cubes(np.zeros((1, dimension)), 1.0, np.eye(dimension))
+    pieces, sums = divide_by_windows(cube, windows)
+    is_inside = ((pieces.centers @ normals.T)[:, None] + windows.offsets < 0).all(axis=2)
     assert len(set(sums)) > 2
-    assert (inside @ tokens == sums).all()
-    assert pieces.volumes.sum() == pytest.approx(2**size)
+    assert (is_inside @ hashes == sums).all()
+    assert pieces.volumes.sum() == pytest.approx(2**dimension)
 
 
-def shapes_about(cell, center, radius):
-    sections, which, places = cell.regions()
-    images = np.array(list(product((-1, 0, 1), repeat=2))) @ cell.periods
-    places, which = (places[:, None] + images).reshape(-1, 2) - center, np.repeat(which, 9)
-    near = np.linalg.norm(places, axis=1) < radius
-    return np.column_stack([places, [sections[i].epsilon for i in which]])[near]
-
-
-def test_a_probe_has_the_true_surroundings_whatever_the_shear():
-    model = model_of(OWN)
-    census, cell = census_of(model, whole_family(model)), approximant(model, 50)
-    found, differs = fq.local_patterns(OWN, 3), 0
-    for index in range(-1, -30, -1):  # the rarest
-        height = found.offsets[index]
-        made = probe(census, cell, 0, height / model.scales[-1], 3 / model.length_scale, False)
-        assert key(shapes_about(made, 0, 3)[:, :2]) == key(found.sites(index))
-        differs += key(shapes_about(cell.at(height), 0, 3)[:, :2]) != key(found.sites(index))
-    assert differs > 10
+def test_an_implanted_slice_has_the_true_environment_whatever_the_phason_strain():
+    model = model_of(IRREGULAR)
+    classifier = classifier_of(model, whole_family(model))
+    strained = approximant(model, 50)
+    radius = 3
+    patterns = fq.local_patterns(IRREGULAR, radius)
+    wrong_without_implants = 0
+    for index in range(-1, -30, -1):  # the rarest patterns
+        offset = patterns.offsets[index]
+        true_sites = as_set(patterns.sites(index))
+        implanted = probe(
+            classifier, strained, 0, offset / model.scales[-1], radius / model.length_scale, False
+        )
+        assert as_set(positions_about(implanted, 0, radius)) == true_sites
+        plain_sites = as_set(positions_about(strained.at(offset), 0, radius))
+        wrong_without_implants += plain_sites != true_sites
+    assert wrong_without_implants > 10  # or the offset alone would pass this test
 
 
 def test_every_ball_of_the_covered_radius_is_in_the_approximant():
+    """A point is within cos(pi / 8) of a site: half the long diagonal of the tiling's rhombus.
+
+    So the approximant must have every pattern of sites out to that much beyond the covered radius.
+    """
     model = model_of(OCTAGONAL)
-    ((cell, radius),) = covering_radii(model, [approximant(model, 239)])
-    assert 3.5 < radius < 4.5
+    ((slice_, covered),) = covering_radii(model, [approximant(model, 239)])
+    assert covered > 3.5  # a quarter of the period of 14; a small radius would prove little
+    radius = covered + np.cos(np.pi / 8)
 
-    def distances(places):
-        return np.sort(np.linalg.norm(places[:, :2], axis=1)).round(6).tobytes()
+    def distances(positions):
+        """A key that is equal for congruent patterns."""
+        return np.sort(np.linalg.norm(positions, axis=1)).round(6).tobytes()
 
-    known = {distances(shapes_about(cell, site, radius + 0.7)) for site in cell.regions()[2]}
-    true = fq.local_patterns(OCTAGONAL, radius + 0.7)
-    assert {distances(true.sites(i)) for i in range(len(true))} <= known
-    rare = model_of(rare_vacancy())
-    assert covering_radii(rare, [approximant(rare, 239)])[-1][1] == 0
+    in_slice = {distances(positions_about(slice_, site, radius)) for site in slice_.regions()[2]}
+    patterns = fq.local_patterns(OCTAGONAL, radius)
+    assert {distances(patterns.sites(i)) for i in range(len(patterns))} <= in_slice
+
+
+def test_a_slice_that_lacks_a_rare_vacancy_covers_no_radius():
+    model = model_of(rare_vacancy())
+    assert covering_radii(model, [approximant(model, 239)])[-1][1] == 0
 
 
 @pytest.mark.parametrize("degrees", [0.1, 1.1, 3, 12, 30, 44])
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_an_approximant_of_twisted_layers_is_round_and_large_enough(degrees, symmetric):
+    """The loose upper limits rule out a needle, and a whole moire cell at a slight twist."""
     crystal = twisted(degrees)
     if symmetric:  # each layer slides half of the way
         waves = np.linalg.inv(crystal.lattice).T

@@ -1,163 +1,217 @@
-"""How far some slices hold the patterns of the infinite structure. Lengths are in cell units."""
+"""The radius up to which some slices of an approximant hold all of the infinite structure.
 
-from collections.abc import Iterator, Sequence
-from copy import copy
+A slice is the approximant at one phason offset. Some slices *cover* a radius R if every ball of
+radius R in the infinite structure is congruent to a ball in one of them. The guarantee of a gap
+(gaps/guarantee.py) rests on R: the larger it is, the more of the slices' gap is proved to be a gap
+of the infinite structure. So R may come out too small here, but never too large.
+
+Method
+------
+Balls can be centred anywhere, so they cannot be listed. But take a tiling of physical space whose
+vertices are lattice points, and let no point be further than D from a vertex. Every ball of radius
+R then lies inside the ball of radius R + D about some vertex. The local environments about the
+vertices are finite in number, and environments.py lists them exactly. If the slices hold all those
+of radius r, they cover
+
+    R = r - D.
+
+Some structures have shapes that the tiling's sites decide, such as walls. The sites are compared in
+place of those shapes, and must agree a little further out, so D gains a margin.
+
+The number of environments grows quickly with r. So r is raised in *rounds*, each of which tries a
+few larger radii, until some environment is missing. Further slices can be made for missing ones.
+
+Example. In the octagonal tiling D is 0.92 edges, half the long diagonal of its rhombus. One slice
+of its approximant with 239 sites covers a radius of about 4 edges.
+
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`, unless a
+docstring says otherwise.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 
-from ...geometry.polytopes import TooManyPiecesError
+from ...geometry.lattice import cell_corners, reduced
 from ...structure.model import Model
+from ...structure.shapes import Ball, Extrusion, Region, Window, region_of
 from ...structure.tilings.on_sites import OnSitesRegion
-from ...support.types import Codes, Floats
 from ..approximant import Approximant
-from .environments import Census, Domains, Sightings, about, census_of, first_unseen, sightings
+from ..sites import site_marker
+from .checklist import Cover
+from .environments import Occurrences, classifier_of, occurrences_of
 from .implanting import WIDEST, probe
 from .inflation import held_radius
-from .motifs import Stamp, point_stamp, site_margin, turns_of, vertex_marker
+from .motifs import Motif, point_motif, site_margin, turns_of
 from .offset_range import whole_family
-from .symmetry import height_turns, sector
+from .symmetry import perpendicular_symmetries, sector_faces
 
-_COMPARED = 200  # pieces among which the largest is sought; each volume is a call to Qhull
-# The radius that slices cover is sought in rungs of this ratio, each cut into shells 4% apart.
-_RUNG, _SHELLS = 1.4, 8
-_MOST_PIECES = 400_000  # about two minutes' work, and 1 GB
-_PIECES_PER_SIGHTING = 5  # for each turn and slice; with any more, most cannot have been met
-# Of the period. The catalogue's octagonal and Penrose approximants cover more by themselves, and
-# further slices gain little beyond it.
-_AMPLE = 0.2
-_MOST_VERTICES = 100_000  # of one slice, for seconds of work; fewer can only lower the radius
-_SPARE_WINDOW = 1.2  # any lattice point may stand for a vertex, so more of them are tried
-
-
-class Cover:
-    """Domains, divided at rising radii, and the radius up to which each piece has been met."""
-
-    def __init__(self, census: Census, domains: Domains, radii: Floats, most: float) -> None:
-        """The last radii are left out if they would make more than `most` pieces."""
-        self.census, self.radii, self.domains = census, radii[:0], domains
-        count = len(radii) if len(domains.anchor) else 0
-        while count:
-            try:
-                self.radii, self.domains = (
-                    radii[:count],
-                    census.divide(domains, radii[:count], most),
-                )
-                break
-            except TooManyPiecesError:
-                count = count * 2 // 3
-        if not len(domains.anchor):
-            self.radii = radii
-        self._met = np.zeros(len(self.domains.anchor), dtype=int)
-        self._tried = np.zeros(len(self._met), dtype=bool)
-
-    def anew(self) -> "Cover":
-        """The same domains, with nothing met."""
-        result = copy(self)
-        result._met, result._tried = np.zeros_like(self._met), np.zeros_like(self._tried)
-        return result
-
-    def meet(self, codes: Codes) -> None:
-        """Take in a slice's codes, at these radii or at more."""
-        if len(self.radii) and len(self._met):
-            self._met = np.maximum(self._met, first_unseen(self.domains.codes, codes))
-
-    def add(self, cell: Approximant, seen: Sightings) -> None:
-        """Take in a slice. The pieces are known under every turn, so it needs only one."""
-        if len(self.radii) and len(self._met):
-            codes = replace(self.census, turns=self.census.turns[:1]).codes(cell, seen, self.radii)
-            met = first_unseen(self.domains.turned.reshape(-1, len(self.radii)), codes)
-            self._met = np.maximum(self._met, met.reshape(len(self._met), -1).max(axis=1))
-
-    @property
-    def radius(self) -> float:
-        """Up to which every piece has been met."""
-        shells = self._met.min(initial=len(self.radii))
-        return float(self.radii[shells - 1]) if shells else 0.0
-
-    @property
-    def unseen(self) -> Domains:
-        """The pieces that have not been met at the last radius."""
-        return self.domains.take(self._met < max(len(self.radii), 1))
-
-    def targets(self, radius: float = np.inf) -> Iterator[tuple[int, Floats]]:
-        """Anchors and heights, until all is met up to that radius. Each comes once.
-
-        Those that differ soonest from all that was met come first, since they have what is new at
-        their centre, and one slice about them meets its surroundings too.
-        """
-        shells = (self.radii <= radius).sum()
-        while (left := np.flatnonzero((self._met < shells) & ~self._tried)).size:
-            rows = left[self._met[left] == self._met[left].min()][:_COMPARED]
-            some = self.domains.take(np.isin(np.arange(len(self._met)), rows))
-            best = int(some.volumes.argmax())
-            self._tried |= self.domains.codes[:, -1] == some.codes[best, -1]
-            yield int(some.anchor[best]), some.pieces.centers[best]
+# Each round raises the radius by this factor. The last round, which fails, is the most costly, so
+# it should not overshoot by much.
+_GROWTH_PER_ROUND = 1.4
+_RADII_PER_ROUND = 8  # so that the radius is found to 4%
+_MOST_PIECES = 400_000  # of the vertices' window; about two minutes' work, and 1 GB
+# The window is cut into at most this many pieces for each vertex, rotation and slice. With any more
+# pieces, most of them cannot have been met.
+_PIECES_PER_OCCURRENCE = 5
+# Further slices are made only for environments up to this share of the period. The catalogue's
+# octagonal and Penrose approximants cover more by themselves, and slices gain little beyond it.
+_AMPLE_SHARE_OF_PERIOD = 0.2
+# Only this many vertices of one slice are looked at, which takes seconds. To leave vertices out can
+# only lower the radius.
+_MOST_VERTICES = 100_000
+# Only the shapes about a vertex are compared, so any lattice point of a slice may serve as one. The
+# window of an auxiliary tiling is enlarged by this factor there, so that more points are tried.
+_WINDOW_ENLARGEMENT = 1.2
 
 
 def has_finite_patterns(model: Model) -> bool:
-    """Whether the structure is made of extruded shapes alone, and has no point defect."""
-    on_sites = [isinstance(r, OnSitesRegion) and bool(model.tiling) for r in model.regions]
-    others = [r for r, own in zip(model.regions, on_sites, strict=True) if not own]
-    if model.profile or model.defects or (others and model.tiling and model.tiling.fractal):
+    """Whether the structure has finitely many environments of each radius, which can be listed.
+
+    Every shape must be a physical shape times a convex window, or be decided by a tiling's sites.
+    A tiling with a fractal window may have only the second kind. A background function or a point
+    defect rules it out.
+    """
+    if model.profile or model.defects:
         return False
-    return all(region.extruded(model.dim) for region in others)
+    not_on_sites = [
+        region
+        for region in model.regions
+        if not (model.tiling and isinstance(region, OnSitesRegion))
+    ]
+    if not_on_sites and model.tiling and model.tiling.fractal:
+        return False
+    return all(region.extruded(model.dim) for region in not_on_sites)
 
 
 def covering_radii(
-    model: Model, cells: Sequence[Approximant], extra: int = 0
+    model: Model, given_slices: Sequence[Approximant], most_extra: int = 0
 ) -> list[tuple[Approximant, float]]:
-    """Slices, each with a radius R in the caller's unit, which never falls along the list.
+    """Slices, each with the radius that it covers together with the slices before it.
 
-    Every ball of radius R in the infinite structure is congruent to one in that slice or in an
-    earlier one. The given slices, of one approximant, come first; up to `extra` more follow.
+    model: the infinite structure.
+    given_slices: slices of one approximant, which come first in the result.
+    most_extra: the number of further slices that may be made, for environments that those lack.
+
+    The radii are in the user's unit, and never fall along the list. The list ends with the first
+    slice that reaches the largest radius. A radius is infinite if the slices hold everything.
     """
-    first, scale = cells[0], model.length_scale
+    first_slice = given_slices[0]
     if not model.regions:
-        return [(first, np.inf)]
-    marker, reach = vertex_marker(model)
-    reach += site_margin(model)
+        return [(first_slice, np.inf)]
+    vertex_distance = _distance_to_vertex(model) + site_margin(model)
     if model.tiling and model.tiling.fractal:
-        return [(first, max(held_radius(first, turns_of(model)) - reach, 0.0) * scale)]
-    vertex = point_stamp(model, marker)
-    spare = point_stamp(first.model, vertex_marker(model, _SPARE_WINDOW)[0].sheared(first.shear))
-    assert vertex and spare
-    census = about(census_of(model, whole_family(model)), vertex)
-    width, windows = first.reach / scale, census.windows(sector(height_turns(census)))
-    whole = float(np.linalg.norm(first.periods, axis=1).sum()) / scale + reach
-    slices, radii, top = list(cells), [0.0] * len(cells), reach
-    seen = [_vertices(cell, spare) for cell in slices]
-    while top < whole:
-        shells = top * _RUNG ** (np.arange(1, _SHELLS + 1) / _SHELLS)
-        most = _PIECES_PER_SIGHTING * len(seen[0].anchor) * len(census.turns) * (len(cells) + extra)
-        cover = Cover(census, windows, shells, min(most, _MOST_PIECES))
-        targets = cover.targets(_AMPLE * width if first.strain else np.inf)
-        for index in range(len(cells) + extra):
-            if index == len(slices):
+        # Every slice of such an approximant is the same, and its window cannot be cut.
+        radius = held_radius(first_slice, turns_of(model)) - vertex_distance
+        return [(first_slice, max(radius, 0.0) * model.length_scale)]
+
+    slices, radii = _cover_in_rounds(model, given_slices, most_extra, vertex_distance)
+    useful_count = radii.index(radii[-1]) + 1
+    return list(zip(slices, radii, strict=True))[:useful_count]
+
+
+def _cover_in_rounds(
+    model: Model, given_slices: Sequence[Approximant], most_extra: int, vertex_distance: float
+) -> tuple[list[Approximant], list[float]]:
+    """The given slices and any further ones, and the radius covered up to each, in the user's unit.
+
+    vertex_distance: D of the module's docstring, with its margin.
+    """
+    approximant, scale = given_slices[0], model.length_scale
+    period = approximant.reach / scale
+    most_slices = len(given_slices) + most_extra
+
+    true_vertex = point_motif(model, _vertex_marker(model))
+    strained_marker = _vertex_marker(model, _WINDOW_ENLARGEMENT).sheared(approximant.shear)
+    slice_vertex = point_motif(approximant.model, strained_marker)
+    assert true_vertex and slice_vertex
+    classifier = replace(classifier_of(model, whole_family(model)), anchors=[true_vertex])
+    sector = classifier.windows(sector_faces(perpendicular_symmetries(classifier)))
+
+    slices = list(given_slices)
+    vertices = [_vertices_of(slice_, slice_vertex) for slice_ in slices]
+    covered = [0.0] * len(slices)
+    occurrence_count = len(vertices[0]) * len(classifier.rotations) * most_slices
+    most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
+    largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain else np.inf
+
+    spanning_radius = float(np.linalg.norm(approximant.periods, axis=1).sum()) / scale
+    growths = _GROWTH_PER_ROUND ** (np.arange(1, _RADII_PER_ROUND + 1) / _RADII_PER_ROUND)
+    radius_met = vertex_distance
+    while radius_met < spanning_radius + vertex_distance:
+        trial_radii = radius_met * growths
+        checklist = Cover(classifier, sector, trial_radii, most_pieces)
+        targets = checklist.targets(largest_target)
+        for index in range(most_slices):
+            if index == len(slices):  # every slice so far is ticked off, so make another
                 if not (target := next(targets, None)):
                     break
-                slices.append(probe(census, first, *target, WIDEST * width, exact=False))
-                seen.append(_vertices(slices[-1], spare))
-                radii.append(radii[-1])
-            if cover.radius < shells[-1]:
-                cover.add(slices[index], seen[index])
-            radii[index] = max(radii[index], (cover.radius - reach) * scale)
-        if cover.radius < shells[-1]:
-            break
-        top = shells[-1]
+                slices.append(probe(classifier, approximant, *target, WIDEST * period, exact=False))
+                vertices.append(_vertices_of(slices[-1], slice_vertex))
+                covered.append(covered[-1])
+            if checklist.radius < trial_radii[-1]:
+                checklist.add(slices[index], vertices[index])
+            covered[index] = max(covered[index], (checklist.radius - vertex_distance) * scale)
+        if checklist.radius < trial_radii[-1]:
+            return slices, covered
+        radius_met = trial_radii[-1]
+
+    if not approximant.strain:
+        # The structure is itself periodic, so an environment that spans a period fixes all of it.
+        covered = [np.inf if radius == covered[-1] else radius for radius in covered]
+    return slices, covered
+
+
+def _vertex_marker(model: Model, enlargement: float = 1.0) -> Region:
+    """A shape that is present on exactly the vertices of some tiling of physical space.
+
+    That is the structure's own tiling, if it has one. Otherwise it is an auxiliary tiling: the
+    canonical one, whose window is the projection of a reduced superspace cell, and whose tiles are
+    the projections of that cell's d-dimensional faces. `enlargement` scales only this window.
+    """
+    if model.tiling:
+        marker = site_marker(model)
+        assert marker
+        return marker
+    dim = model.dim
+    basis = reduced(model.lattice, model.scales)
+    corners = np.array(list(product((-0.5, 0.5), repeat=model.ndim))) @ basis * enlargement
+    window = Window(corners[:, dim:], corners[:, :dim])
+    return region_of(Extrusion(Ball(np.zeros(dim), model.length_scale, 1.0), window))
+
+
+def _distance_to_vertex(model: Model) -> float:
+    """A bound on the distance from any point to the nearest vertex that `_vertex_marker` marks.
+
+    If a ball holds all the vertices of a convex tile, then each point of the tile is within that
+    ball's radius of some vertex. The ball is taken about the mean of the vertices.
+    """
+    dim = model.dim
+    if model.tiling:
+        tiles = [tile @ model.lattice[:, :dim] for tile in model.tiling.tiles]
     else:
-        if not first.strain:  # a pattern that spans a period fixes the whole slice
-            radii[radii.index(radii[-1]) :] = [np.inf] * radii.count(radii[-1])
-    return list(zip(slices, radii, strict=True))[: radii.index(radii[-1]) + 1]
+        edges = reduced(model.lattice, model.scales)[:, :dim]
+        unit_cube = cell_corners(dim) if dim > 1 else np.array([[0], [1]])
+        tiles = [unit_cube @ np.array(tile_edges) for tile_edges in combinations(edges, dim)]
+    distance = max(np.linalg.norm(tile - tile.mean(axis=0), axis=1).max() for tile in tiles)
+    return float(distance / model.length_scale)
 
 
-def _vertices(cell: Approximant, vertex: Stamp) -> Sightings:
-    """Those nearest to the lattice point at zero, and that point, about which a probe is made."""
-    model, seen = cell.model, sightings(cell, [vertex])
-    seen = seen.take(np.argsort(np.linalg.norm(seen.places, axis=1))[:_MOST_VERTICES])
-    place, height = np.split(model.origin / model.scales, [model.dim])
-    return Sightings(
-        np.append(seen.anchor, 0),
-        np.vstack([seen.places, place]),
-        np.vstack([seen.heights, height]),
+def _vertices_of(approximant: Approximant, vertex: Motif) -> Occurrences:
+    """The vertices of a slice whose environments are ticked off.
+
+    These are the vertices nearest to the origin, and the lattice point at the origin itself. A
+    further slice has its target environment there, even if the strained window rejects that point.
+    """
+    model = approximant.model
+    vertices = occurrences_of(approximant, [vertex])
+    by_distance = np.argsort(np.linalg.norm(vertices.positions, axis=1))
+    vertices = vertices.take(by_distance[:_MOST_VERTICES])
+    origin, phason_offset = np.split(model.origin / model.scales, [model.dim])
+    return Occurrences(
+        np.append(vertices.anchor, 0),
+        np.vstack([vertices.positions, origin]),
+        np.vstack([vertices.perp_coordinates, phason_offset]),
     )

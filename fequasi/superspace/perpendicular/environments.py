@@ -1,177 +1,312 @@
-"""The patterns of the infinite structure, exactly, and those of an approximant's slice.
+"""The local environments of the infinite structure, exactly, and those that one slice has.
 
-A pattern is all the shapes that reach within some radius of an anchor. It depends only on the
-anchor's height, so the anchor's window falls into domains. Each pattern has a code, which is the
-same for congruent ones. Lengths are in cell units.
+A rare arrangement of shapes can bind a state inside a gap, and a finite approximant may lack it.
+This module lists every arrangement that the infinite structure has, and names those in a slice of
+an approximant in the same way, so that the two lists can be compared.
+
+Terms
+-----
+A *motif* is a physical shape with its acceptance window W. On the slice at phason offset y0, the
+lattice point R has a copy of the shape if its *perpendicular coordinate* y = y0 - R_perp is in W.
+An *anchor* is a motif whose copies serve as centres. The *local environment* of radius r about one
+of them is the set of all copies whose bounding balls come within r of its centre.
+
+Method
+------
+This is the usual construction of acceptance domains in the cut-and-project method. Let an anchor
+have the perpendicular coordinate y. Its neighbour at the lattice vector S exists if y lies in the
+translated window W + S_perp. Only finitely many S are near enough to matter. Their windows cut the
+anchor's window into convex *pieces*, on each of which the environment is the same. All pieces with
+one environment make up its *domain*, whose volume is in proportion to how often it occurs.
+
+Each neighbour has a 64-bit hash of its shape and position, and an environment is named by the sum
+of its neighbours' hashes. The sum is taken under each of some rotations, which include mirrors.
+The least of these sums is the environment's *code*, which congruent environments share.
+
+Example: the Fibonacci chain
+----------------------------
+Let t be the golden ratio. The basis vectors have the parts (physical, perpendicular) = (t, -1) for
+a long step and (1, t) for a short step, and the window is 0 <= y < 1 + t. A site has a neighbour a
+long step to its right if y + 1 is in the window, and a short step to its right if y - t is. With
+the same on the left, the environments of radius 2 are:
+
+    domain            step to the left   step to the right   share of the sites
+    0 <= y < 1        short              long                0.382
+    1 <= y < t        long               long                0.236
+    t <= y < 1 + t    long               short               0.382
+
+The first and the last are mirror images. They get one code if the mirror is among the rotations.
+
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`. Every array of
+radii is in rising order.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ...geometry.lattice import points_near
-from ...geometry.polytopes import Clouds, Groups, Polytopes, Windows, divided
+from ...geometry.polytopes import PointGroups, Polytopes
+from ...geometry.window_division import ConvexWindows, divide_by_windows
 from ...structure.model import Model
 from ...structure.shapes.implant import Implanted
 from ...support.types import Bools, Codes, Floats, Ints
 from ..approximant import Approximant
-from .motifs import Stamp, stamps_of, turns_of
-from .offset_range import Family
+from .motifs import Motif, stamps_of, turns_of
+from .offset_range import OffsetRange
 
-_SAME_NORMAL = 11  # digits; parallel faces share a direction, which is the main saving
-AT_THE_RADIUS = 1 + 1e-9  # a shape at just the radius counts, under every turn
+# Face normals that agree to this many digits are one direction. Each piece is then projected only
+# once for all parallel faces, which is the main saving of time.
+_NORMAL_DIGITS = 11
+# A radius is enlarged by this factor, so that rounding cannot drop a shape that lies exactly at the
+# radius in one orientation, and keep it in another.
+AT_THE_RADIUS = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Domains:
-    """Convex pieces of the anchors' windows, on each of which the pattern is the same."""
+class WindowPieces:
+    """Convex pieces of the anchors' windows, on each of which the environment is the same."""
 
-    pieces: Polytopes
-    anchor: Ints  # whose window each is in
-    turned: Codes  # (pieces, turns, radii)
+    pieces: Polytopes  # the shape of each piece, in perpendicular space
+    anchor: Ints  # (pieces,): the index of the anchor whose window holds each piece
+    hash_sums: Codes  # (pieces, rotations, radii): the sum of the neighbours' hashes
+
+    @classmethod
+    def undivided(cls, polytopes: Polytopes, anchor: Ints) -> Self:
+        """Parts of windows that are yet to be divided, and so have sums at no radius."""
+        return cls(polytopes, anchor, np.zeros((len(anchor), 1, 0), np.uint64))
+
+    def __len__(self) -> int:
+        return len(self.anchor)
 
     @cached_property
     def codes(self) -> Codes:
-        """Shape (pieces, radii); they are equal for congruent patterns."""
-        return self.turned.min(axis=1)
-
-    def take(self, chosen: Bools) -> "Domains":
-        return Domains(self.pieces.take(chosen), self.anchor[chosen], self.turned[chosen])
+        """The code of each piece's environment at each radius, shape (pieces, radii)."""
+        return self.hash_sums.min(axis=1)
 
     @cached_property
     def volumes(self) -> Floats:
+        """The volume of each piece."""
         return self.pieces.volumes
 
-
-@dataclass(frozen=True, eq=False)
-class Sightings:
-    """The anchors in one period of a slice."""
-
-    anchor: Ints
-    places: Floats  # (sightings, d)
-    heights: Floats  # (sightings, n - d)
-
-    def take(self, chosen: Bools | Ints) -> "Sightings":
-        return Sightings(self.anchor[chosen], self.places[chosen], self.heights[chosen])
+    def take(self, chosen: Bools) -> "WindowPieces":
+        """The pieces that a mask selects."""
+        return WindowPieces(self.pieces.take(chosen), self.anchor[chosen], self.hash_sums[chosen])
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
-    """Patterns of `stamps` about the centres of `anchors`, up to `turns`."""
+class Occurrences:
+    """Copies of anchors in one period of an approximant's slice."""
 
-    model: Model
-    family: Family
-    anchors: list[Stamp]
-    stamps: list[Stamp]
-    turns: Floats
+    anchor: Ints  # (occurrences,): the index of the anchor that each is a copy of
+    positions: Floats  # (occurrences, d): the centres, in physical space
+    perp_coordinates: Floats  # (occurrences, n - d)
 
-    def windows(self, within: Floats | None = None) -> Domains:
-        """Each anchor's window, undivided; or its part within some more faces."""
-        parts = [self.family.within(a.middle, a.half).clipped(a.faces) for a in self.anchors]
-        parts = parts if within is None else [part.clipped(within) for part in parts]
-        anchor = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-        return Domains(
-            parts[0].joined(*parts[1:]), anchor, np.zeros((len(anchor), 1, 0), np.uint64)
+    def __len__(self) -> int:
+        return len(self.anchor)
+
+    def take(self, chosen: Bools | Ints) -> "Occurrences":
+        """The occurrences that a mask, or a list of indices, selects."""
+        return Occurrences(
+            self.anchor[chosen], self.positions[chosen], self.perp_coordinates[chosen]
         )
 
-    def divide(self, domains: Domains, radii: Floats, most: float) -> Domains:
-        """Those of the patterns at each radius. More than `most` raise TooManyPiecesError."""
-        parts: list[Polytopes] = []
-        codes, anchors = [], []
-        for number in np.unique(domains.anchor):
-            pieces = domains.pieces.take(domains.anchor == number)
-            windows = self._windows(self.model, self.stamps, number, pieces, radii)
-            pieces, sums = divided(pieces, windows, most - sum(len(part) for part in parts))
-            parts.append(pieces)
-            codes.append(sums)
-            anchors.append(np.full(len(pieces), number))
-        return Domains(parts[0].joined(*parts[1:]), np.concatenate(anchors), np.concatenate(codes))
 
-    def sightings(self, cell: Approximant) -> Sightings:
-        """Of anchors that are the structure's own shapes."""
-        return sightings(cell, stamps_of(cell.model))
+@dataclass(frozen=True, eq=False)
+class EnvironmentClassifier:
+    """Gives codes to local environments, both in the infinite structure and in a slice."""
 
-    def codes(self, cell: Approximant, seen: Sightings, radii: Floats) -> Codes:
-        """Of the patterns that a slice has about these, shape (sightings, radii)."""
-        stamps = stamps_of(cell.model)
-        result = np.zeros((len(seen.anchor), len(radii)), np.uint64)
-        for number in np.unique(seen.anchor):
-            rows = np.flatnonzero(seen.anchor == number)
-            cloud = Clouds(seen.heights[rows], 0 * rows, rows.astype(np.uint64))
-            groups, sums = divided(cloud, self._windows(cell.model, stamps, number, cloud, radii))
-            rows, sums = groups.marks.astype(int), sums[groups.owner]
-            for stamp in stamps:
-                self._amend(sums, cell, stamp, seen.places[rows], radii)
-            result[rows] = sums.min(axis=1)
-        return result
+    model: Model  # the infinite structure, with no phason strain
+    offset_range: OffsetRange  # the part of perpendicular space in which lattice points can fall
+    anchors: list[Motif]  # the motifs on which environments are centred
+    stamps: list[Motif]  # the motifs of which environments are made
+    rotations: Floats  # (rotations, d, d); environments that one of these relates share a code
 
-    def _tokens(self, stamp: Stamp, places: Floats, radii: Floats) -> Codes:
-        """Shape (places, turns, radii); zero where the copy does not reach within the radius."""
-        distances = np.linalg.norm(places, axis=1) - stamp.extent
-        reaches = distances[:, None, None] <= radii * AT_THE_RADIUS
-        return stamp.tokens(places, self.turns)[..., None] * reaches
+    def windows(self, within_faces: Floats | None = None) -> WindowPieces:
+        """The anchors' windows, undivided: one piece for each anchor and plane of `offset_range`.
 
-    def _windows(
-        self, model: Model, stamps: list[Stamp], anchor: int, groups: Groups, radii: Floats
-    ) -> Windows:
-        """For each copy that may be near an anchor, the anchor's heights at which it is there."""
-        lattice, dim, center = model.lattice / model.scales, model.dim, self.anchors[anchor].center
-        low, high = groups.points.min(axis=0), groups.points.max(axis=0)
-        faces = np.vstack([stamp.faces for stamp in stamps])
-        first, direction = np.unique(
-            faces[:, :-1].round(_SAME_NORMAL) + 0.0, axis=0, return_index=True, return_inverse=True
-        )[1:]
-        normals, offsets, tokens = faces[first, :-1], [], []
-        directions = np.split(direction.ravel(), np.cumsum([len(s.faces) for s in stamps])[:-1])
-        for stamp, own in zip(stamps, directions, strict=True):
-            reach = radii[-1] * AT_THE_RADIUS + stamp.extent
-            middle = np.append(center - stamp.center, (low + high) / 2 - stamp.middle)
-            half = np.append(np.full(dim, reach), (high - low) / 2 + stamp.half)
-            points = points_near(lattice, middle[None], half)[1] @ lattice
-            points = points[np.linalg.norm(points[:, :dim] - middle[:dim], axis=1) <= reach]
-            nearest = np.full(len(normals), -np.inf)
-            np.maximum.at(nearest, own, stamp.faces[:, -1])
-            offsets.append(nearest - points[:, dim:] @ normals.T)
-            tokens.append(self._tokens(stamp, points[:, :dim] - middle[:dim], radii))
-        return Windows(normals, np.concatenate(offsets), np.concatenate(tokens))
+        within_faces: further faces, as rows (normal, offset), to which the windows are clipped.
+        """
+        windows = []
+        for anchor in self.anchors:
+            cubes = self.offset_range.within(anchor.window_center, anchor.window_half_widths)
+            window = cubes.clipped(anchor.window_faces)
+            windows.append(window if within_faces is None else window.clipped(within_faces))
+        anchor_indices = np.repeat(np.arange(len(windows)), list(map(len, windows)))
+        return WindowPieces.undivided(windows[0].joined(*windows[1:]), anchor_indices)
 
-    def _amend(
-        self, sums: Codes, cell: Approximant, stamp: Stamp, places: Floats, radii: Floats
+    def divide(self, coarse: WindowPieces, radii: Floats, most_pieces: float) -> WindowPieces:
+        """Cut pieces of windows until each has one environment of the infinite structure.
+
+        The result has a code for each of the radii. Raises `TooManyPiecesError` if it would have
+        more than `most_pieces`.
+        """
+        polytopes: list[Polytopes] = []
+        hash_sums, anchor_indices = [], []
+        for anchor in np.unique(coarse.anchor):
+            to_divide = coarse.pieces.take(coarse.anchor == anchor)
+            windows = self._neighbor_windows(self.model, self.stamps, anchor, to_divide, radii)
+            pieces_left = most_pieces - sum(map(len, polytopes))
+            pieces, sums = divide_by_windows(to_divide, windows, pieces_left)
+            polytopes.append(pieces)
+            hash_sums.append(sums)
+            anchor_indices.append(np.full(len(pieces), anchor))
+        return WindowPieces(
+            polytopes[0].joined(*polytopes[1:]),
+            np.concatenate(anchor_indices),
+            np.concatenate(hash_sums),
+        )
+
+    def codes_in_slice(
+        self, approximant: Approximant, occurrences: Occurrences, radii: Floats
+    ) -> Codes:
+        """The codes of the environments about some anchors of a slice, shape (occurrences, radii).
+
+        The method is that of `divide`, but it sorts the anchors' perpendicular coordinates instead
+        of cutting polytopes, and uses the approximant's strained lattice and windows. The phason
+        strain moves nothing in physical space, so equal environments get equal codes in both.
+        """
+        strained_motifs = stamps_of(approximant.model)
+        codes = np.zeros((len(occurrences), len(radii)), np.uint64)
+        for anchor in np.unique(occurrences.anchor):
+            indices = np.flatnonzero(occurrences.anchor == anchor)
+            one_group = PointGroups(
+                points=occurrences.perp_coordinates[indices],
+                group_of=np.zeros_like(indices),
+                labels=indices.astype(np.uint64),
+            )
+            windows = self._neighbor_windows(
+                approximant.model, strained_motifs, anchor, one_group, radii
+            )
+            groups, group_sums = divide_by_windows(one_group, windows)
+
+            indices = groups.labels.astype(int)  # the division has reordered the points
+            sums = group_sums[groups.group_of]
+            positions = occurrences.positions[indices]
+            for motif in strained_motifs:
+                self._correct_for_implants(sums, approximant, motif, positions, radii)
+            codes[indices] = sums.min(axis=1)
+        return codes
+
+    def _neighbor_windows(
+        self, model: Model, motifs: list[Motif], anchor: int, groups: PointGroups, radii: Floats
+    ) -> ConvexWindows:
+        """The window W + S_perp, and the hashes, of each neighbour that an anchor may have.
+
+        model, motifs: the infinite structure's, or else an approximant's.
+        groups: the anchor's perpendicular coordinates of interest. Windows that are far from all
+            of them are left out.
+        """
+        dim = model.dim
+        lattice = model.lattice / model.scales
+        lowest, highest = groups.points.min(axis=0), groups.points.max(axis=0)
+        normals, motif_offsets = _on_common_normals(motifs)
+
+        offsets, hashes = [], []
+        for motif, window_offsets in zip(motifs, motif_offsets, strict=True):
+            # Find the lattice vectors S that bring a copy within the largest radius of the anchor,
+            # and its window near to the perpendicular coordinates of interest.
+            reach = radii[-1] * AT_THE_RADIUS + motif.bounding_radius
+            to_anchor = self.anchors[anchor].center - motif.center
+            box_center = np.append(to_anchor, (lowest + highest) / 2 - motif.window_center)
+            perp_half_widths = (highest - lowest) / 2 + motif.window_half_widths
+            box_half_widths = np.append(np.full(dim, reach), perp_half_widths)
+            vectors = points_near(lattice, box_center[None], box_half_widths)[1] @ lattice
+            vectors = vectors[np.linalg.norm(vectors[:, :dim] - to_anchor, axis=1) <= reach]
+
+            offsets.append(window_offsets - vectors[:, dim:] @ normals.T)
+            hashes.append(self._neighbor_hashes(motif, vectors[:, :dim] - to_anchor, radii))
+        return ConvexWindows(normals, np.concatenate(offsets), np.concatenate(hashes))
+
+    def _neighbor_hashes(self, motif: Motif, positions: Floats, radii: Floats) -> Codes:
+        """What copies at these positions from an anchor add to its sums.
+
+        Returns shape (copies, rotations, radii), with zero at each radius that a copy is beyond.
+        """
+        distances = np.linalg.norm(positions, axis=1) - motif.bounding_radius
+        is_within = distances[:, None, None] <= radii * AT_THE_RADIUS
+        return motif.hashes(positions, self.rotations)[..., None] * is_within
+
+    def _correct_for_implants(
+        self,
+        sums: Codes,
+        approximant: Approximant,
+        motif: Motif,
+        anchor_positions: Floats,
+        radii: Floats,
     ) -> None:
-        """Allow for the copies that an implant has added or taken away."""
-        if not isinstance(region := stamp.region, Implanted):
+        """Change the anchors' sums, in place, for the copies of a motif that its window misstates.
+
+        A slice from implanting.py has a few copies added or removed, in every period.
+        """
+        region = motif.region
+        if not isinstance(region, Implanted):
             return
-        scale, dim = cell.model.length_scale, cell.model.dim
-        periods, half = cell.periods / scale, np.full(dim, radii[-1] + stamp.extent + 1)
-        for place, added in zip(region.places / scale + stamp.center, region.added, strict=True):
-            owner, cells = points_near(periods, places - place, half)
-            tokens = self._tokens(stamp, place + cells @ periods - places[owner], radii)
-            (np.add if added else np.subtract).at(sums, owner, tokens)
+        scale = approximant.model.length_scale
+        periods = approximant.periods / scale
+        # This box about an anchor holds every copy within the largest radius, with room to spare.
+        half_widths = np.full(approximant.model.dim, radii[-1] + motif.bounding_radius + 1)
+        implant_positions = region.places / scale + motif.center
+        for position, is_added in zip(implant_positions, region.added, strict=True):
+            near_anchors, images = points_near(periods, anchor_positions - position, half_widths)
+            from_anchors = position + images @ periods - anchor_positions[near_anchors]
+            hashes = self._neighbor_hashes(motif, from_anchors, radii)
+            (np.add if is_added else np.subtract).at(sums, near_anchors, hashes)
 
 
-def census_of(model: Model, family: Family) -> Census:
-    """Patterns about each of the structure's extruded shapes, up to congruence."""
-    stamps = stamps_of(model)
-    return Census(model, family, stamps, stamps, turns_of(model))
+def _on_common_normals(motifs: list[Motif]) -> tuple[Floats, list[Floats]]:
+    """The distinct normals of the motifs' windows, and each window's offsets along all of them.
+
+    A window that has no face with some normal gets the offset minus infinity there. Of two faces
+    of one window with the same normal, the tighter one counts.
+    """
+    faces = np.vstack([motif.window_faces for motif in motifs])
+    rounded = faces[:, :-1].round(_NORMAL_DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
+    _, first_faces, normal_of_face = np.unique(
+        rounded, axis=0, return_index=True, return_inverse=True
+    )
+    normals = faces[first_faces, :-1]
+
+    motif_ends = np.cumsum([len(motif.window_faces) for motif in motifs])
+    normals_by_motif = np.split(normal_of_face.ravel(), motif_ends[:-1])
+    motif_offsets = []
+    for motif, normal_indices in zip(motifs, normals_by_motif, strict=True):
+        offsets = np.full(len(normals), -np.inf)
+        np.maximum.at(offsets, normal_indices, motif.window_faces[:, -1])
+        motif_offsets.append(offsets)
+    return normals, motif_offsets
 
 
-def about(census: Census, anchor: Stamp) -> Census:
-    """The same about something else."""
-    return replace(census, anchors=[anchor])
+def classifier_of(model: Model, offset_range: OffsetRange) -> EnvironmentClassifier:
+    """The classifier of the environments about each of a structure's motifs, up to congruence."""
+    motifs = stamps_of(model)
+    return EnvironmentClassifier(model, offset_range, motifs, motifs, turns_of(model))
 
 
-def sightings(cell: Approximant, anchors: list[Stamp]) -> Sightings:
-    """Every copy of these, which must be on the approximant's own lattice."""
-    model, dim = cell.model, cell.model.dim
-    points = [cell.copies(a.region).cells @ model.lattice / model.scales for a in anchors]
-    number = np.repeat(np.arange(len(anchors)), list(map(len, points)))
-    every, centers = np.concatenate(points), np.array([a.center for a in anchors])
-    heights = (model.origin / model.scales - every)[:, dim:]
-    return Sightings(number, every[:, :dim] + centers[number], heights)
+def occurrences_of(approximant: Approximant, anchors: list[Motif]) -> Occurrences:
+    """Every copy of some anchors in one period of a slice.
+
+    The anchors must have the approximant's strained windows, not those of the infinite structure.
+    """
+    model, dim = approximant.model, approximant.model.dim
+    points_by_anchor = [
+        approximant.copies(anchor.region).cells @ model.lattice / model.scales for anchor in anchors
+    ]
+    anchor_indices = np.repeat(np.arange(len(anchors)), list(map(len, points_by_anchor)))
+    lattice_points = np.concatenate(points_by_anchor)
+    centers = np.array([anchor.center for anchor in anchors])
+    positions = lattice_points[:, :dim] + centers[anchor_indices]
+    perp_coordinates = (model.origin / model.scales - lattice_points)[:, dim:]
+    return Occurrences(anchor_indices, positions, perp_coordinates)
 
 
-def first_unseen(wanted: Codes, seen: Codes) -> Ints:
-    """For each row of codes, the first radius at which no seen row has it; else their number."""
-    met = [np.isin(wanted[:, j], seen[:, j]) for j in range(wanted.shape[1])]
-    return np.logical_and.accumulate(met, axis=0).sum(axis=0)
+def count_radii_met(wanted: Codes, present: Codes) -> Ints:
+    """For each wanted environment, the number of radii up to which some present one matches it.
+
+    Both arrays hold codes, with a row for each environment and a column for each radius. `present`
+    may have further columns. The count starts at the smallest radius, and ends at the first miss.
+    """
+    is_met = [np.isin(wanted[:, column], present[:, column]) for column in range(wanted.shape[1])]
+    return np.logical_and.accumulate(is_met, axis=0).sum(axis=0)

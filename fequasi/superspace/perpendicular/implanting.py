@@ -1,10 +1,28 @@
-"""A slice of an approximant that holds a chosen pattern of the infinite structure, exactly.
+"""Make a slice of an approximant that holds a chosen local environment of the infinite structure.
 
-The shear moves every height a little, so no offset may give a pattern whose domain is thinner than
-that. The offset that comes nearest is taken, and the few copies that still differ are implanted.
+A lattice point has a copy of a shape if its perpendicular coordinate lies in the shape's acceptance
+window. So the environment about an *anchor*, the shape or site at its centre, depends only on the
+anchor's perpendicular coordinate y. In the infinite structure, the slice at the phason offset y has
+that environment at the origin.
+
+The solver needs the environment in an approximant, which has a phason strain. The strain shifts
+the perpendicular coordinate of each neighbour in proportion to its distance, and so pushes some
+neighbours into or out of their windows. A rare environment exists only in a thin range of y, and
+may then occur at no offset at all. The cure has two steps.
+
+1. Try some offsets near y. Take the one whose slice differs least from the infinite structure
+   about the origin. A difference counts for more, the nearer it is.
+2. *Implant* the copies that still differ within the radius that was asked for: add those that are
+   missing, and remove those that should not be there. The changes repeat in every period.
+
+In a tiling the differences are phason flips, in which a site vanishes and appears close by. In the
+Fibonacci chain, for example, a flip swaps a long step with the short step next to it.
+
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`. The physical
+unit is thus the lattice constant a.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,76 +30,181 @@ from scipy.spatial import KDTree
 from ...geometry.lattice import points_near
 from ...structure.shapes.implant import Implanted
 from ...support.numerics.arrays import coincident, distinct, linked, scattered
-from ...support.types import Floats
+from ...support.types import Bools, Floats, Ints
 from ..approximant import Approximant
-from .environments import Census
-from .motifs import stamps_of
+from .environments import EnvironmentClassifier
+from .motifs import Motif, stamps_of
 
-WIDEST = 0.45  # of the period; an implant any wider would reach its own image
-_OFFSETS = 64  # that are tried, within a Y-cell of the height
-_NEAR_MATTERS = 3  # a copy that differs counts as the inverse of its distance to this power
-# In units of a. A site that flips vanishes, and appears nearer than this. Half of a flip would be a
-# defect, so both are implanted even if one is past the radius.
-_FLIP = 0.7
-WINDOW_REACH = 3.0  # in units of a; a window's vertices follow the shear from no further off
-_SAME_HEIGHT = 1e-3  # of the Y-cell's shortest step
+# Copies are implanted up to this share of the period from the anchor. Any further out, the
+# implanted region would reach its own image in the next period.
+WIDEST = 0.45
+# The phason strain also moves each corner of a window, as it does the superspace point that the
+# corner is the projection of. Such points lie within this physical distance of the lattice point.
+WINDOW_REACH = 3.0
+# The number of offsets that are tried besides y. They lie within one step of y, where a step is a
+# move of the offset after which the approximant's slices repeat.
+_TRIAL_OFFSETS = 64
+# A copy that differs costs (1 + distance) to minus this power, so that the near ones decide.
+_COST_POWER = 3
+# A site that flips appears within this distance of where it vanished. Half of a flip would be a
+# defect, so both halves are implanted even if one lies beyond the radius.
+_LONGEST_FLIP = 0.7
+# Two copies in a slice are images of each other if their perpendicular coordinates agree to this
+# share of the shortest step. Those of other copies differ by whole steps.
+_SAME_COPY_SHARE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Neighbors:
+    """The copies that may stand near the anchor, in the infinite structure or in a trial slice."""
+
+    motif: Ints  # (copies,): the index of each copy's motif, which is a shape with its window
+    lattice_coordinates: Ints  # (copies, n)
+    positions: Floats  # (copies, d): from the anchor's centre to the copy's
+    distances: Floats  # (copies,): from the anchor's centre to the copy's bounding ball
+    is_wanted: Bools  # (copies,): whether the infinite structure has the copy
+    is_wrong: Bools  # (copies, trial offsets): whether that slice disagrees about the copy
 
 
 def probe(
-    census: Census, cell: Approximant, anchor: int, height: Floats, radius: float, exact: bool
+    classifier: EnvironmentClassifier,
+    approximant: Approximant,
+    anchor: int,
+    perp_coordinate: Floats,
+    radius: float,
+    exact: bool,
 ) -> Approximant:
-    """The pattern about an anchor at this height, with the anchor on the lattice point at 0.
+    """A slice that has a chosen environment of the infinite structure about the origin.
 
-    The height and the radius are in cell units. With `exact`, the offset is that height itself,
-    as it must be where the structure also changes continuously along Y.
+    classifier: gives the infinite structure, its motifs and its anchors.
+    anchor, perp_coordinate: the environment is the one about the anchor with this index, at this
+        perpendicular coordinate. The anchor will be on the lattice point at the origin.
+    radius: how far out the slice is to agree, but at most `WIDEST` times the period.
+    exact: whether the phason offset must be `perp_coordinate` itself. That is needed if the
+        structure also changes continuously with the offset.
+
+    Shapes that a tiling's sites decide, such as walls, cannot be implanted. Only the choice of the
+    offset serves those.
     """
-    model, dim, scale = census.model, census.model.dim, census.model.scales[-1]
-    if not cell.strain:
-        return cell.at(height * scale)
-    steps, sheared = census.family.steps(cell.y_cell) / scale, stamps_of(cell.model)
-    moves = (2 * scattered(0 if exact else _OFFSETS, len(steps)) - 1) @ steps
-    offsets = height + np.vstack([0 * height, moves])
-    true, bent = model.lattice / model.scales, cell.model.lattice / model.scales
-    limit = WIDEST * cell.reach / model.length_scale
-    margin = np.abs(steps).sum(axis=0) + cell.strain * (np.sqrt(dim) * limit + WINDOW_REACH)
-    center, rows = census.anchors[anchor].center, []
-    for stamp, other in zip(census.stamps, sheared, strict=True):
-        middle = np.append(center - stamp.center, height - stamp.middle)
-        half = np.append(np.full(dim, min(limit, 2 * radius) + stamp.extent), stamp.half + margin)
-        cells = points_near(true, middle[None], half)[1]
-        wanted = stamp.accepts(height - cells @ true[:, dim:])
-        differs = other.accepts(offsets[:, None] - cells @ bent[:, dim:]) != wanted
-        places = cells @ true[:, :dim] - middle[:dim]
-        distance = np.maximum(np.linalg.norm(places, axis=1) - stamp.extent, 0)
-        rows.append((cells, wanted, places, distance, differs.T))
-    cells, wanted, places, distance, differs = map(np.concatenate, zip(*rows, strict=True))
-    owner = np.repeat(np.arange(len(rows)), [len(row[0]) for row in rows])
-    best = int((((1 + distance) ** -_NEAR_MATTERS) @ differs).argmin())
-    result = cell.at(offsets[best] * scale)
+    model = classifier.model
+    perp_scale = model.scales[-1]
+    if not approximant.strain:
+        return approximant.at(perp_coordinate * perp_scale)
 
-    for_sites = np.array([stamp.margin > 0 for stamp in sheared])
-    differs[for_sites[owner]] = False  # sites cannot be moved
-    changed = np.flatnonzero(differs[:, best] & (np.linalg.norm(places, axis=1) < limit))
-    flips = linked(len(changed), KDTree(places[changed]).query_pairs(_FLIP, output_type="ndarray"))
-    changed = changed[np.isin(flips, flips[distance[changed] <= radius])]
-    regions, same = (
-        list(result.model.regions),
-        _SAME_HEIGHT * np.linalg.norm(cell.y_cell, axis=1).min(),
+    steps = classifier.offset_range.steps(approximant.y_cell) / perp_scale
+    moves = (2 * scattered(0 if exact else _TRIAL_OFFSETS, len(steps)) - 1) @ steps
+    trial_offsets = perp_coordinate + np.vstack([np.zeros_like(perp_coordinate), moves])
+
+    widest_radius = WIDEST * approximant.reach / model.length_scale
+    # The trial offset and the strain move a copy relative to its window by at most this much.
+    strain_shift = approximant.strain * (np.sqrt(model.dim) * widest_radius + WINDOW_REACH)
+    perp_margins = np.abs(steps).sum(axis=0) + strain_shift
+    strained_motifs = stamps_of(approximant.model)
+    neighbors = _compare_neighbors(
+        classifier,
+        approximant,
+        strained_motifs,
+        classifier.anchors[anchor].center,
+        trial_offsets,
+        np.append(np.full(model.dim, min(widest_radius, 2 * radius)), perp_margins),
     )
-    for number in np.unique(owner[changed]):
-        own, region = changed[owner[changed] == number], sheared[number].region
-        points = cells[own] @ cell.model.lattice
-        once = distinct(coincident(points[:, dim:], same))[0]  # a true period repeats a copy
-        own, points = own[once], points[once]
-        extruded = region.extruded(dim)
-        assert extruded
-        regions[[r is region for r in regions].index(True)] = Implanted(
+    costs = ((1 + neighbors.distances) ** -_COST_POWER) @ neighbors.is_wrong
+    best_trial = int(costs.argmin())
+    best_offset = trial_offsets[best_trial] * perp_scale
+
+    is_site = np.array([motif.stands_for_shapes for motif in strained_motifs])[neighbors.motif]
+    is_in_reach = np.linalg.norm(neighbors.positions, axis=1) < widest_radius
+    wrong_copies = np.flatnonzero(neighbors.is_wrong[:, best_trial] & ~is_site & is_in_reach)
+    to_implant = _whole_flips_within(radius, neighbors, wrong_copies)
+    return _slice_with_implants(approximant, best_offset, strained_motifs, neighbors, to_implant)
+
+
+def _compare_neighbors(
+    classifier: EnvironmentClassifier,
+    approximant: Approximant,
+    strained_motifs: list[Motif],
+    anchor_center: Floats,
+    trial_offsets: Floats,
+    search_half_widths: Floats,
+) -> _Neighbors:
+    """The copies near the anchor, and which of them each trial slice gets wrong.
+
+    trial_offsets: shape (trials, n - d). The first is the anchor's true perpendicular coordinate.
+    search_half_widths: shape (n,). A copy is considered if its shape comes this near to the anchor
+        along each physical axis, and its window this near along each perpendicular axis.
+    """
+    model, dim = classifier.model, classifier.model.dim
+    perp_coordinate = trial_offsets[0]
+    true_lattice = model.lattice / model.scales
+    strained_lattice = approximant.model.lattice / model.scales
+
+    by_motif = []
+    for index, (motif, strained) in enumerate(zip(classifier.stamps, strained_motifs, strict=True)):
+        to_anchor = anchor_center - motif.center
+        box_center = np.append(to_anchor, perp_coordinate - motif.window_center)
+        motif_size = np.append(np.full(dim, motif.bounding_radius), motif.window_half_widths)
+        coordinates = points_near(true_lattice, box_center[None], search_half_widths + motif_size)[
+            1
+        ]
+
+        is_wanted = motif.accepts(perp_coordinate - coordinates @ true_lattice[:, dim:])
+        in_trials = trial_offsets[:, None] - coordinates @ strained_lattice[:, dim:]
+        is_wrong = (strained.accepts(in_trials) != is_wanted).T
+        positions = coordinates @ true_lattice[:, :dim] - to_anchor
+        distances = np.maximum(np.linalg.norm(positions, axis=1) - motif.bounding_radius, 0)
+        motif_indices = np.full(len(coordinates), index)
+        by_motif.append((motif_indices, coordinates, positions, distances, is_wanted, is_wrong))
+    return _Neighbors(*map(np.concatenate, zip(*by_motif, strict=True)))
+
+
+def _whole_flips_within(radius: float, neighbors: _Neighbors, wrong_copies: Ints) -> Ints:
+    """The wrong copies that lie within the radius, or belong to one flip with a copy that does.
+
+    Both `wrong_copies` and the result are indices into `neighbors`.
+    """
+    tree = KDTree(neighbors.positions[wrong_copies])
+    flip_of = linked(len(wrong_copies), tree.query_pairs(_LONGEST_FLIP, output_type="ndarray"))
+    near_flips = flip_of[neighbors.distances[wrong_copies] <= radius]
+    return wrong_copies[np.isin(flip_of, near_flips)]
+
+
+def _slice_with_implants(
+    approximant: Approximant,
+    phason_offset: Floats,
+    strained_motifs: list[Motif],
+    neighbors: _Neighbors,
+    to_implant: Ints,
+) -> Approximant:
+    """The slice at an offset, with some neighbours added or removed to match the true structure.
+
+    `to_implant` holds indices into `neighbors`. The offset, like every length in this function, is
+    in the user's unit.
+    """
+    slice_ = approximant.at(phason_offset)
+    model, dim = slice_.model, slice_.model.dim
+    tolerance = _SAME_COPY_SHARE * np.linalg.norm(approximant.y_cell, axis=1).min()
+    regions = list(model.regions)
+    for motif_index in np.unique(neighbors.motif[to_implant]):
+        copies = to_implant[neighbors.motif[to_implant] == motif_index]
+        lattice_points = neighbors.lattice_coordinates[copies] @ model.lattice
+        # If the infinite structure is periodic in some direction, a short period may repeat a copy
+        # within the radius. One implant serves all its images.
+        one_of_each = distinct(coincident(lattice_points[:, dim:], tolerance))[0]
+        copies, lattice_points = copies[one_of_each], lattice_points[one_of_each]
+
+        region = strained_motifs[motif_index].region
+        shape_and_window = region.extruded(dim)
+        assert shape_and_window
+        physical_shape = shape_and_window[0]
+        perp_coordinates = model.origin[dim:] - lattice_points[:, dim:]
+        region_index = [other is region for other in regions].index(True)
+        regions[region_index] = Implanted(
             region.shape,
             region,
-            extruded[0],
-            result.model.origin[dim:] - points[:, dim:],
-            points[:, :dim],
-            wanted[own],
-            float(same),
+            physical_shape,
+            perp_coordinates,
+            lattice_points[:, :dim],
+            neighbors.is_wanted[copies],
+            float(tolerance),
         )
-    return replace(result, model=replace(result.model, regions=tuple(regions)))
+    return replace(slice_, model=replace(model, regions=tuple(regions)))

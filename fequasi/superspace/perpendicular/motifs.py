@@ -1,6 +1,24 @@
-"""Physical shapes with their windows, and hashes that are equal for congruent placements.
+"""Motifs, and hashes that tell whether two arrangements of them are congruent.
 
-Lengths are in cell units. Two different patterns share a hash once in 2^64.
+A *motif* is a physical shape together with its acceptance window, a convex polytope in
+perpendicular space. On the slice at phason offset y0, a lattice point R has a copy of the shape if
+its perpendicular coordinate, y0 - R_perp, lies in the window. For example, the octagonal tiling of
+rods has one motif: a disc, with an octagon as its window.
+
+The project compares very many local environments, each a set of copies about some centre. To make
+that cheap, each copy gets a 64-bit hash of its outline, position, material and priority. The sum
+of these hashes does not depend on the order of the copies, so it names the whole environment. Two
+different environments share a sum about once in 2^64. To recognise congruent environments, the
+hashes are taken under each of a list of *rotations*, which here include mirrors.
+
+Not every shape is a motif:
+
+- A shape that changes continuously with the offset, such as a ball in superspace, is left out.
+- An `OnSites` shape, such as a wall between two sites, is present wherever certain sites of a
+  tiling are. A structure may have a hundred such shapes, and the sites decide them all. So one
+  motif, a point on each site, *stands for* them.
+
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`.
 """
 
 from dataclasses import dataclass, replace
@@ -8,159 +26,199 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ...geometry.lattice import cell_corners, reduced
 from ...structure.model import Model
-from ...structure.shapes import (
-    Ball,
-    Extrusion,
-    PolygonRegion,
-    Region,
-    Window,
-    priorities,
-    region_of,
-)
+from ...structure.shapes import PolygonRegion, Region, priorities
 from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.numerics.arrays import snapped
 from ...support.types import Bools, Codes, Floats
 from ..sites import site_marker
 
-_SAME_PLACE = 1e-7  # the smallest feature that a plane mesh resolves
-_SITE_EXTENT = 0.25  # of a site that stands for shapes; its core pattern is then that of a rod
-_SAME_TURN = 1e-9  # in the entries of an orthogonal matrix
+# Coordinates are rounded to this before they are hashed. It is the smallest feature that a plane
+# mesh resolves.
+_POSITION_STEP = 1e-7
+# The bounding radius that is given to a site which stands for shapes. An environment of a given
+# radius then holds about the same sites as it would in a tiling of rods.
+_SITE_RADIUS = 0.25
+# A matrix M counts as orthogonal if M M^T is this near to the identity, which allows for rounding.
+_ORTHOGONALITY_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Stamp:
-    """A shape, which is on a lattice point if the slice's height above it is in its window."""
+class Motif:
+    """A physical shape, and the acceptance window that says which lattice points have a copy."""
 
-    region: Region
-    center: Floats  # of the physical shape
-    points: Floats  # about the centre; with `kind`, they fix the shape
-    extent: float  # it lies within this of the centre
-    kind: float  # its radius, permittivity and priority, as one number
-    faces: Floats  # rows (unit normal, offset)
-    middle: Floats  # and `half`: a box round the window
-    half: Floats
-    margin: float = 0.0  # for sites that stand for shapes: how much further out they must agree
+    region: Region  # the superspace shape that the motif describes, in the user's unit
+    center: Floats  # (d,): the centre of the physical shape, measured from its lattice point
+    # (points, d), measured from the centre: a polygon's corners, say, or just a ball's centre.
+    # Together with `signature`, these points identify the shape.
+    outline: Floats
+    bounding_radius: float  # the shape lies within this distance of its centre
+    signature: float  # a hash of the shape's radius about its outline, permittivity and priority
+    # (faces, n - d + 1): rows (unit normal, offset). Inside, normal . y + offset is negative.
+    window_faces: Floats
+    window_center: Floats  # (n - d,): the centre of a box that holds the window
+    window_half_widths: Floats  # (n - d,): the half-widths of that box
+    stands_for_shapes: bool = False  # whether the copies are sites that decide `OnSites` shapes
 
-    def accepts(self, heights: Floats) -> Bools:
-        return np.logical_and.reduce(heights @ self.faces[:, :-1].T + self.faces[:, -1] < 0, -1)
+    def accepts(self, perp_coordinates: Floats) -> Bools:
+        """Whether each perpendicular coordinate, of shape (..., n - d), lies in the window."""
+        normals, offsets = self.window_faces[:, :-1], self.window_faces[:, -1]
+        return np.logical_and.reduce(perp_coordinates @ normals.T + offsets < 0, -1)
 
-    def tokens(self, places: Floats, turns: Floats) -> Codes:
-        """A hash for a copy centred on each place, under each turn; shape (places, turns)."""
-        points = (places[:, None] + self.points)[:, None] @ turns
-        whole = snapped(points, _SAME_PLACE).view(np.uint64)
-        hashed = np.full(whole.shape[:-1], np.float64(self.kind).view(np.uint64))
-        for axis in range(whole.shape[-1]):
-            hashed = mixed(mixed(hashed) + whole[..., axis])
-        return mixed(hashed.sum(axis=-1))
+    def hashes(self, positions: Floats, rotations: Floats) -> Codes:
+        """A hash for a copy centred on each position, after each rotation about the origin.
+
+        positions: shape (copies, d).
+        rotations: shape (rotations, d, d). A row vector x is rotated to x @ rotation.
+
+        Returns shape (copies, rotations).
+        """
+        # The axes are (copies, rotations, points of the outline, d).
+        points = (positions[:, None] + self.outline)[:, None] @ rotations
+        rounded = snapped(points, _POSITION_STEP).view(np.uint64)
+        point_hashes = np.full(rounded.shape[:-1], np.float64(self.signature).view(np.uint64))
+        for axis in range(rounded.shape[-1]):
+            point_hashes = scrambled(scrambled(point_hashes) + rounded[..., axis])
+        # The sum ignores the order of the points, which a symmetry of the shape may permute.
+        return scrambled(point_hashes.sum(axis=-1))
 
 
-def mixed(values: Codes) -> Codes:
-    """The finaliser of SplitMix64."""
+def scrambled(values: Codes) -> Codes:
+    """Numbers whose bits each depend on all bits of the input, by the finaliser of SplitMix64."""
     values = (values ^ (values >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> 27)) * np.uint64(0x94D049BB133111EB)
     return values ^ (values >> np.uint64(31))
 
 
-def stamps_of(model: Model) -> list[Stamp]:
-    """Of every shape that is extruded, and of the sites if they stand for other shapes."""
-    stamps = [*map(_stamp, [model] * len(model.regions), model.regions, priorities(model.regions))]
-    if (margin := site_margin(model)) and (marker := site_marker(model)):
-        sites = point_stamp(model, marker)
-        stamps.append(sites and replace(sites, extent=_SITE_EXTENT, margin=margin))
-    return [stamp for stamp in stamps if stamp]
+def stamps_of(model: Model) -> list[Motif]:
+    """The motifs of a structure, in the order of its shapes.
+
+    Each shape that is a physical shape times a convex window gives one. If there are `OnSites`
+    shapes, the sites that stand for them come last, unless their window is a fractal.
+    """
+    motifs = [
+        motif
+        for region, priority in zip(model.regions, priorities(model.regions), strict=True)
+        if (motif := _motif_if_extruded(model, region, priority))
+    ]
+    marker = site_marker(model) if site_margin(model) else None
+    if marker and (sites := point_motif(model, marker)):
+        motifs.append(replace(sites, bounding_radius=_SITE_RADIUS, stands_for_shapes=True))
+    return motifs
 
 
 def site_margin(model: Model) -> float:
-    """How far from a point the sites can lie that decide its material; zero if none do."""
+    """The greatest distance from a point of an `OnSites` shape to a site that the shape needs.
+
+    If two places have the same sites within a radius R, they have the same such shapes within R
+    less this margin. The margin is zero if the structure has no such shape.
+    """
     margins = [0.0]
     for region in model.regions:
         if isinstance(region, OnSitesRegion) and model.tiling:
-            points, radius = region.base.hull()
-            apart = points[:, None] - region.steps[:, : model.dim]
-            margins.append(np.linalg.norm(apart, axis=2).max() + radius)
+            outline, radius = region.base.hull()
+            from_sites = outline[:, None] - region.steps[:, : model.dim]
+            margins.append(np.linalg.norm(from_sites, axis=2).max() + radius)
     return float(max(margins) / model.length_scale)
 
 
-def point_stamp(model: Model, region: Region) -> Stamp | None:
-    """A bare point on the lattice point of each copy of a shape."""
-    if not (stamp := _stamp(model, region, 0)):
+def point_motif(model: Model, region: Region) -> Motif | None:
+    """A bare point on each lattice point that has a copy of a shape.
+
+    Returns None if the shape is not a physical shape times a convex window.
+    """
+    motif = _motif_if_extruded(model, region, priority=0)
+    if motif is None:
         return None
     origin = np.zeros(model.dim)
-    return Stamp(region, origin, origin[None], 0.0, 0.0, stamp.faces, stamp.middle, stamp.half)
+    return replace(motif, center=origin, outline=origin[None], bounding_radius=0.0, signature=0.0)
 
 
-def _stamp(model: Model, region: Region, priority: int) -> Stamp | None:
-    if not (found := region.extruded(model.dim)):
+def _motif_if_extruded(model: Model, region: Region, priority: int) -> Motif | None:
+    """The motif of a shape; None if the shape is not a physical shape times a convex window."""
+    shape_and_window = region.extruded(model.dim)
+    if not shape_and_window:
         return None
-    return _stamp_of(model, region, priority, *found)
+    return _make_motif(model, region, priority, *shape_and_window)
 
 
-def _stamp_of(model: Model, region: Region, priority: int, base: Region, faces: Floats) -> Stamp:
-    along, across = model.scales[0], model.scales[-1]
-    points, radius = base.hull()
-    if isinstance(base, PolygonRegion):  # its corners alone do not say how they are joined
-        points = np.vstack([points, (points + np.roll(points, 1, axis=0)) / 2])
-    center, radius = points.mean(axis=0) / along, radius / along
-    points = points / along - center
-    extent = float(np.linalg.norm(points, axis=1).max() + radius)
-    kind = float(hash((round(radius / _SAME_PLACE), region.epsilon, int(priority))))
-    faces = faces / np.linalg.norm(faces[:, :-1], axis=1, keepdims=True)
-    faces[:, -1] /= across
-    middle, half = (part[model.dim :] / across for part in region.bounds())
-    return Stamp(region, center, points, extent, kind, faces, middle, half)
+def _make_motif(
+    model: Model, region: Region, priority: int, physical_shape: Region, window_faces: Floats
+) -> Motif:
+    """The motif, in cell units, of a physical shape and a window that are in the user's unit.
 
-
-def vertex_marker(model: Model, spread: float = 1.0) -> tuple[Region, float]:
-    """A shape on the vertices of some tiling of X, and how far a point can be from the nearest.
-
-    It is the structure's own tiling, or else that by the faces of a reduced cell. The distance is
-    in units of a. `spread` enlarges the latter's window.
+    priority: the shape's rank. Where shapes overlap, the one of higher rank gives the material.
     """
-    dim, scale = model.dim, model.length_scale
-    if model.tiling:
-        marker, tiles = site_marker(model), [t @ model.lattice[:, :dim] for t in model.tiling.tiles]
-        assert marker
-    else:
-        basis = reduced(model.lattice, model.scales)
-        corners = np.array(list(product((-0.5, 0.5), repeat=model.ndim))) @ basis * spread
-        window = Window(corners[:, dim:], corners[:, :dim])
-        marker = region_of(Extrusion(Ball(np.zeros(dim), scale, 1.0), window))
-        unit = cell_corners(dim) if dim > 1 else np.array([[0], [1]])
-        tiles = [unit @ np.array(rows) for rows in combinations(basis[:, :dim], dim)]
-    reach = max(np.linalg.norm(tile - tile.mean(axis=0), axis=1).max() for tile in tiles)
-    return marker, float(reach / scale)
+    physical_scale, perp_scale = model.scales[0], model.scales[-1]
+
+    outline, radius = physical_shape.hull()
+    if isinstance(physical_shape, PolygonRegion):
+        # The corners alone do not say how they are joined, so add the midpoints of the edges.
+        outline = np.vstack([outline, (outline + np.roll(outline, 1, axis=0)) / 2])
+    center = outline.mean(axis=0) / physical_scale
+    outline = outline / physical_scale - center
+    radius = radius / physical_scale
+    signature = hash((round(radius / _POSITION_STEP), region.epsilon, int(priority)))
+
+    unit_faces = window_faces / np.linalg.norm(window_faces[:, :-1], axis=1, keepdims=True)
+    unit_faces[:, -1] /= perp_scale
+    box_center, box_half_widths = region.bounds()
+    return Motif(
+        region=region,
+        center=center,
+        outline=outline,
+        bounding_radius=float(np.linalg.norm(outline, axis=1).max() + radius),
+        signature=float(signature),
+        window_faces=unit_faces,
+        window_center=box_center[model.dim :] / perp_scale,
+        window_half_widths=box_half_widths[model.dim :] / perp_scale,
+    )
 
 
 def turns_of(model: Model) -> Floats:
-    """Rotations and mirrors of X under which patterns may recur, shape (turns, d, d).
+    """The rotations and mirrors under which environments are compared, shape (rotations, d, d).
 
-    They carry lattice rows onto others, and keep every tensor. No more is needed where hashes
-    compare the shapes. Where sites stand for those, a turn must carry each onto another.
+    The candidates are the orthogonal maps that carry d of the lattice's directions onto others.
+    The octagonal tiling has 16. A candidate need not be a symmetry of the structure, since the
+    hashes compare the shapes themselves. Only what the hashes cannot see is tested here. A rotation
+    must keep every permittivity tensor, and must carry the `OnSites` shapes onto one another.
     """
     dim = model.dim
-    rows = (model.tiling.edges @ model.lattice if model.tiling else model.lattice)[:, :dim]
-    rows = rows / model.length_scale
-    frames = np.array(list(combinations(rows, dim)))
-    frame = frames[np.abs(np.linalg.det(frames)).argmax()]
-    turns = np.linalg.solve(frame, np.array(list(product([*rows, *-rows], repeat=dim))))
-    turns = turns[np.abs(turns @ turns.mT - np.eye(dim)).max(axis=(1, 2)) < _SAME_TURN]
-    turns = turns[np.unique(np.round(turns / _SAME_PLACE) + 0.0, axis=0, return_index=True)[1]]
-    turns = turns[model.materials.unchanged_by(turns)]
-    codes = _motif_codes(model, np.concatenate([np.eye(dim)[None], turns]))
-    return turns[(codes[:, 1:] == codes[:, :1]).all(axis=0)]
+    lattice_vectors = model.tiling.edges @ model.lattice if model.tiling else model.lattice
+    directions = lattice_vectors[:, :dim] / model.length_scale
+
+    # A linear map is fixed by the images of d independent vectors, so try every choice of images.
+    bases = np.array(list(combinations(directions, dim)))
+    basis = bases[np.abs(np.linalg.det(bases)).argmax()]
+    images = np.array(list(product([*directions, *-directions], repeat=dim)))
+    maps = np.linalg.solve(basis, images)
+    misfits = np.abs(maps @ maps.mT - np.eye(dim)).max(axis=(1, 2))
+    rotations = maps[misfits < _ORTHOGONALITY_TOLERANCE]
+
+    rounded = np.round(rotations / _POSITION_STEP) + 0.0  # adding zero turns -0.0 into 0.0
+    rotations = rotations[np.unique(rounded, axis=0, return_index=True)[1]]
+    rotations = rotations[model.materials.unchanged_by(rotations)]
+
+    hashes = _on_sites_hashes(model, np.concatenate([np.eye(dim)[None], rotations]))
+    unrotated, rotated = hashes[:, :1], hashes[:, 1:]
+    return rotations[(rotated == unrotated).all(axis=0)]
 
 
-def _motif_codes(model: Model, turns: Floats) -> Codes:
-    """A hash of each shape on sites, together with those sites; sorted, for each turn."""
-    codes = [np.zeros(len(turns), np.uint64)]
+def _on_sites_hashes(model: Model, rotations: Floats) -> Codes:
+    """A hash of each `OnSites` shape together with the sites that it needs, under each rotation.
+
+    Each rotation has a column. The columns are sorted, so two are equal if their rotations give
+    the same set of shapes. A row of zeros keeps the array from being empty.
+    """
+    hashes = [np.zeros(len(rotations), np.uint64)]
+    at_origin = np.zeros((1, model.dim))
+    no_faces = np.zeros((0, model.ndim - model.dim + 1))
     for region, priority in zip(model.regions, priorities(model.regions), strict=True):
         if isinstance(region, OnSitesRegion):
-            no_faces = np.zeros((0, model.ndim - model.dim + 1))
-            own = _stamp_of(model, region, priority, region.base, no_faces)
-            sites = region.steps[:, : model.dim] / model.length_scale - own.center
-            parts = own, replace(own, points=sites, kind=0.0)
-            shape, around = (part.tokens(0 * sites[:1], turns)[0] for part in parts)
-            codes.append(mixed(shape) + around)
-    return np.sort(codes, axis=0)
+            shape = _make_motif(model, region, priority, region.base, no_faces)
+            site_positions = region.steps[:, : model.dim] / model.length_scale - shape.center
+            sites = replace(shape, outline=site_positions, signature=0.0)
+            shape_hashes = shape.hashes(at_origin, rotations)[0]
+            site_hashes = sites.hashes(at_origin, rotations)[0]
+            hashes.append(scrambled(shape_hashes) + site_hashes)
+    return np.sort(hashes, axis=0)
