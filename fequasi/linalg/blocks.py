@@ -1,7 +1,36 @@
-"""Dense matrices of repeated pieces, and their interiors condensed once for every shift."""
+"""The dense matrices of repeated pieces, and the static condensation of their interiors.
+
+A piece is one element or a whole tile. The first unknowns of a piece are shared with its neighbours
+(s), and the rest are interior (i). Its stiffness matrix K and mass matrix M are Hermitian, real or
+complex. Static condensation eliminates the interior from A = K - shift M, which leaves the Schur
+complement
+
+    S = A_ss - A_si A_ii^-1 A_is.
+
+A gap search needs S at hundreds of shifts, so the interior is diagonalised once:
+
+    K_ii V = M_ii V diag(values),    V^H M_ii V = 1.
+
+The columns of V are the interior modes: those of the piece with its shared unknowns held at zero.
+With the couplings k = K_si V and m = M_si V, each shift then costs one matrix product:
+
+    S = A_ss - (k - shift m) diag(1 / (values - shift)) (k - shift m)^H.
+
+Vectors come in two sets of coordinates, which have the same shared unknowns u_s. Nodal coordinates
+give the interior by the coefficients u_i of the piece's basis functions. Modal coordinates give it
+by amplitudes y of the interior modes, with
+
+    u_i = V (y - m^H u_s).
+
+The term in u_s makes the shared functions M-orthogonal to the interior modes. Iterations are cheap
+in modal coordinates, because there
+
+    M = [[M_ss - m m^H, 0], [0, 1]],    K_si = k - m diag(values),    K_ii = diag(values).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -9,129 +38,209 @@ import scipy.sparse as sparse
 
 from ..support.types import Floats, Ints, Scalars
 
-_LARGE = 120  # entries, from which a dense product for each copy is faster than one sparse one
+# From this many entries in a matrix, a dense product for each copy is faster than one sparse one.
+_LEAST_DENSE_ENTRIES = 120
+
+
+def adjoint(matrices: Scalars) -> Scalars:
+    """The conjugate transpose over the last two axes. A real array is not copied."""
+    return matrices.conj().mT
 
 
 class Repeated:
-    """The real block-diagonal matrix diag(matrices[kind[0]], matrices[kind[1]], ...)."""
+    """The block-diagonal matrix diag(matrices[kind[0]], matrices[kind[1]], ...).
 
-    def __init__(self, matrices: Floats, kind: Ints) -> None:
-        self.matrices, self.kind = matrices, kind
+    matrices: one for each kind, real or complex, shape (kinds, rows, columns).
+    kind: the kind of each copy along the diagonal, shape (copies,).
+    """
+
+    def __init__(self, matrices: Scalars, kind: Ints) -> None:
+        self.matrices = matrices
+        self.kind = kind
 
     @cached_property
     def sparse(self) -> sparse.csr_array:
-        count, (kinds, rows, columns) = len(self.kind), self.matrices.shape
-        if kinds == 1:  # a whole tile, most of whose entries are zero
-            return sparse.kron(sparse.eye_array(count), sparse.csr_array(self.matrices[0]), "csr")
-        index = np.arange(count + 1, dtype=np.int32)
-        data = (self.matrices[self.kind], index[:-1], index)
-        return sparse.bsr_array(data, shape=(count * rows, count * columns)).tocsr()
+        """The whole block-diagonal matrix as a sparse array."""
+        copies = len(self.kind)
+        kinds, rows, columns = self.matrices.shape
+        if kinds == 1:  # a whole tile, most of whose entries may be zero and need not be stored
+            return sparse.kron(sparse.eye_array(copies), sparse.csr_array(self.matrices[0]), "csr")
+        index = np.arange(copies + 1, dtype=np.int32)
+        arrays = (self.matrices[self.kind], index[:-1], index)
+        return sparse.bsr_array(arrays, shape=(copies * rows, copies * columns)).tocsr()
 
     @cached_property
-    def _copies(self) -> Floats:
+    def _matrix_of_each_copy(self) -> Scalars:
+        """The diagonal blocks in turn, shape (copies, rows, columns)."""
         in_order = np.array_equal(self.kind, np.arange(len(self.matrices)))
         return self.matrices if in_order else self.matrices[self.kind]
 
     def __matmul__(self, vectors: Scalars) -> Scalars:
-        count, (kinds, rows, columns) = len(self.kind), self.matrices.shape
+        """The product with vectors of shape (copies * columns, m)."""
+        if self.matrices.dtype.kind == "c":
+            return self._product(vectors)
+        # A real matrix acts on real and imaginary parts separately. Viewing those as columns of
+        # their own saves a complex copy of the matrices, and half of the arithmetic.
+        real_columns = np.ascontiguousarray(vectors).view(float)
+        return self._product(real_columns).view(vectors.dtype)
+
+    def _product(self, vectors: Scalars) -> Scalars:
+        """The product, in C order, by the route that is fastest for matrices of this shape."""
+        copies = len(self.kind)
+        kinds, rows, columns = self.matrices.shape
+        width = vectors.shape[1]
         if not rows or not columns:
-            return np.zeros((count * rows, vectors.shape[1]), vectors.dtype)
-        real = np.ascontiguousarray(vectors).view(float)  # real and imaginary parts as columns
-        width = real.shape[1]
-        if kinds > 1 and rows * columns >= _LARGE:
-            product = self._copies @ real.reshape(count, columns, width)
-            return product.reshape(count * rows, width).view(vectors.dtype)
+            return np.zeros((copies * rows, width), self.matrices.dtype)
+        if kinds > 1 and rows * columns >= _LEAST_DENSE_ENTRIES:
+            product = self._matrix_of_each_copy @ vectors.reshape(copies, columns, width)
+            return product.reshape(copies * rows, width)
         if kinds > 1:
-            return (self.sparse @ real).view(vectors.dtype)
-        flat = real.reshape(count, columns, width).transpose(0, 2, 1).reshape(-1, columns)
-        product = (flat @ self.matrices[0].T).reshape(count, width, rows).transpose(0, 2, 1)
-        return np.ascontiguousarray(product).reshape(count * rows, width).view(vectors.dtype)
+            return self.sparse @ vectors
+        # There is only one matrix, so all copies and all vectors go into a single dense product.
+        as_rows = vectors.reshape(copies, columns, width).mT.reshape(-1, columns)
+        product = (as_rows @ self.matrices[0].T).reshape(copies, width, rows).mT
+        return np.ascontiguousarray(product).reshape(copies * rows, width)
 
 
 @dataclass(frozen=True, eq=False)
 class Interior:
-    """A piece's interior modes, and how its shared unknowns couple to them."""
+    """The interior modes of each kind of piece, and how the shared unknowns couple to them.
 
-    values: Floats  # (kinds, inner)
-    vectors: Floats  # (kinds, inner, inner), mass-orthonormal columns
-    stiffness: Floats  # (kinds, shared, inner)
-    mass: Floats  # (kinds, shared, inner)
+    values: the eigenvalues of the modes, rising, shape (kinds, inner).
+    vectors: the modes V, as M-orthonormal columns, shape (kinds, inner, inner).
+    stiffness: the coupling k = K_si V, shape (kinds, shared, inner).
+    mass: the coupling m = M_si V, shape (kinds, shared, inner).
+    """
+
+    values: Floats
+    vectors: Scalars
+    stiffness: Scalars
+    mass: Scalars
+
+
+class ModalStiffness(NamedTuple):
+    """The parts of K that involve the interior, in modal coordinates, for all copies of a block.
+
+    to_shared: K_si, which takes amplitudes of interior modes to loads on the shared unknowns.
+    to_interior: K_is, the adjoint of K_si.
+    diagonal: the diagonal matrix K_ii, which holds the eigenvalue of each interior mode.
+    """
+
+    to_shared: Repeated
+    to_interior: Repeated
+    diagonal: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Copies of a few kinds of piece. A piece's first `shared` unknowns are glued to others."""
+    """Copies of a few kinds of piece, all with the same numbers of shared and interior unknowns.
 
-    stiffness: Floats  # (kinds, size, size)
-    mass: Floats
+    stiffness, mass: the Hermitian matrices K and M of each kind, shape (kinds, size, size).
+    shared: the number of unknowns that a piece shares with others. These come first.
+    kind: the kind of each copy, shape (copies,).
+    """
+
+    stiffness: np.ndarray  # real or complex, so code that gave real matrices may read them as such
+    mass: np.ndarray
     shared: int
-    kind: Ints  # (copies,)
+    kind: Ints
 
     @classmethod
-    def single(cls, stiffness: Floats, mass: Floats, shared: int) -> "Block":
-        """One copy of one piece."""
+    def single(cls, stiffness: Scalars, mass: Scalars, shared: int) -> "Block":
+        """The block of one copy of one piece, whose matrices have shape (size, size)."""
         return cls(stiffness[None], mass[None], shared, np.zeros(1, int))
 
     @property
     def inner(self) -> int:
+        """The number of interior unknowns of one piece."""
         return int(self.stiffness.shape[1] - self.shared)
 
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of number: complex if K or M is complex, and otherwise real."""
+        return np.promote_types(self.stiffness.dtype, self.mass.dtype)
+
     def copied(self, copies: int) -> "Block":
-        """So many copies of its first kind."""
+        """A block that holds so many copies of the first kind of piece."""
         return Block(self.stiffness, self.mass, self.shared, np.zeros(copies, dtype=int))
 
     @cached_property
     def interior(self) -> Interior:
-        cut = self.shared
-        stiffness, mass = self.stiffness[:, cut:, cut:], self.mass[:, cut:, cut:]
+        """The interior modes of every kind, which serve all shifts and wavevectors."""
+        shared = self.shared
+        stiffness = self.stiffness[:, shared:, shared:]
+        mass = self.mass[:, shared:, shared:]
         if len(mass) == 1 and self.inner:
-            values, vectors = (part[None] for part in scipy.linalg.eigh(stiffness[0], mass[0]))
+            values, vectors = scipy.linalg.eigh(stiffness[0], mass[0])
+            values, vectors = values[None], vectors[None]
         else:
-            root = np.linalg.inv(np.linalg.cholesky(mass))
-            values, vectors = np.linalg.eigh(root @ stiffness @ root.mT)
-            vectors = root.mT @ vectors
-        couple = self.stiffness[:, :cut, cut:] @ vectors, self.mass[:, :cut, cut:] @ vectors
-        return Interior(values, vectors, *couple)
+            # NumPy diagonalises a whole stack at once, but takes no mass matrix. With M = L L^H,
+            # the eigenvalues are those of L^-1 K L^-H.
+            inverse_root = np.linalg.inv(np.linalg.cholesky(mass))
+            values, vectors = np.linalg.eigh(inverse_root @ stiffness @ adjoint(inverse_root))
+            vectors = adjoint(inverse_root) @ vectors
+        stiffness_coupling = self.stiffness[:, :shared, shared:] @ vectors
+        mass_coupling = self.mass[:, :shared, shared:] @ vectors
+        return Interior(values, vectors, stiffness_coupling, mass_coupling)
 
-    def schur(self, shift: float) -> Floats:
-        """K - shift M on the shared unknowns, with the interior eliminated."""
+    def schur(self, shift: float) -> Scalars:
+        """The Schur complement S of K - shift M for each kind, shape (kinds, shared, shared).
+
+        S has a pole at each eigenvalue of the interior, so the shift must not equal one.
+        """
         if not self.inner:
             return self.stiffness - shift * self.mass
-        cut, interior = self.shared, self.interior
+        shared, interior = self.shared, self.interior
         coupling = interior.stiffness - shift * interior.mass
-        direct = self.stiffness[:, :cut, :cut] - shift * self.mass[:, :cut, :cut]
-        return direct - (coupling / (interior.values - shift)[:, None]) @ coupling.mT
+        direct = self.stiffness[:, :shared, :shared] - shift * self.mass[:, :shared, :shared]
+        return direct - (coupling / (interior.values - shift)[:, None]) @ adjoint(coupling)
 
-    def count(self, shift: float) -> int:
-        """Interior modes below the shift, over all copies; these add to the skeleton's count."""
-        return int((self.interior.values < shift).sum(axis=1)[self.kind].sum())
+    def interior_count(self, shift: float) -> int:
+        """The number of interior modes below the shift, summed over all copies.
+
+        Adding the negative eigenvalues of the assembled Schur complement gives the eigenvalue count
+        of the whole problem (Haynsworth's inertia formula).
+        """
+        count_of_kind = (self.interior.values < shift).sum(axis=1)
+        return int(count_of_kind[self.kind].sum())
 
     @cached_property
-    def operators(self) -> tuple[Repeated, Repeated, Floats]:
-        """The coupling, its transpose, and the interior eigenvalue of each modal unknown.
-
-        These hold in coordinates where the shared functions are mass-orthogonal to the
-        interior modes, so that the mass matrix has no coupling and a unit interior block.
-        """
+    def modal_stiffness(self) -> ModalStiffness:
+        """The interior rows and columns of K in modal coordinates."""
         interior = self.interior
         coupling = interior.stiffness - interior.mass * interior.values[:, None]
-        pair = Repeated(coupling, self.kind), Repeated(coupling.mT, self.kind)
-        return *pair, interior.values[self.kind].ravel()
+        return ModalStiffness(
+            to_shared=Repeated(coupling, self.kind),
+            to_interior=Repeated(adjoint(coupling), self.kind),
+            diagonal=interior.values[self.kind].ravel(),
+        )
 
     @cached_property
-    def shared_mass(self) -> Floats:
-        """The mass matrix of the shared functions in those coordinates."""
-        cut, coupling = self.shared, self.interior.mass
-        return self.mass[:, :cut, :cut] - coupling @ coupling.mT
+    def shared_mass(self) -> Scalars:
+        """M on the shared unknowns in modal coordinates, shape (kinds, shared, shared)."""
+        coupling = self.interior.mass
+        return self.mass[:, : self.shared, : self.shared] - coupling @ adjoint(coupling)
 
     def modal_loads(self, loads: Scalars) -> tuple[Scalars, Scalars]:
-        """The shared and modal parts of loads, shape (copies, size, m): `nodal`'s adjoint."""
-        interior, cut, width = self.interior, self.shared, loads.shape[2]
-        modal = Repeated(interior.vectors.mT, self.kind) @ loads[:, cut:].reshape(-1, width)
-        return loads[:, :cut].reshape(-1, width) - Repeated(interior.mass, self.kind) @ modal, modal
+        """Right-hand sides in modal coordinates, from nodal ones of shape (copies, size, m).
 
-    def nodal(self, shared: Scalars, modal: Scalars) -> Scalars:
-        """Interior coefficients in the element's own basis, from those coordinates."""
+        Returns the loads on the shared unknowns, shape (copies * shared, m), and those on the
+        interior modes, shape (copies * inner, m). Loads transform by the adjoint of the map that
+        takes vectors from modal to nodal coordinates.
+        """
         interior = self.interior
-        modal = modal - Repeated(interior.mass.mT, self.kind) @ shared
-        return Repeated(interior.vectors, self.kind) @ modal
+        width = loads.shape[2]
+        on_shared = loads[:, : self.shared].reshape(-1, width)
+        on_interior = loads[:, self.shared :].reshape(-1, width)
+        on_modes = Repeated(adjoint(interior.vectors), self.kind) @ on_interior
+        return on_shared - Repeated(interior.mass, self.kind) @ on_modes, on_modes
+
+    def nodal(self, shared: Scalars, amplitudes: Scalars) -> Scalars:
+        """The interior unknowns u_i of all copies in nodal coordinates, shape (copies * inner, m).
+
+        shared: the shared unknowns u_s, shape (copies * shared, m).
+        amplitudes: the modal coordinates y of the interior, shape (copies * inner, m).
+        """
+        interior = self.interior
+        amplitudes = amplitudes - Repeated(adjoint(interior.mass), self.kind) @ shared
+        return Repeated(interior.vectors, self.kind) @ amplitudes

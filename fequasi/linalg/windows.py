@@ -1,63 +1,131 @@
-"""Every eigenpair in an interval: split by counts, extract with ARPACK, check against the count."""
+"""Every eigenpair of K u = lambda M u in a window, which is an interval of eigenvalues.
 
-from collections.abc import Callable, Iterator
+An iterative solver finds eigenvalues near a shift, but cannot tell whether it has found them all.
+An eigenvalue count, the number of eigenvalues below a shift, can. The two are combined in the
+method known as spectrum slicing:
+
+1. Counts divide the window into subintervals, each of which holds a few eigenvalues.
+2. Shift-invert iteration (subspaces.py) runs at a shift near the middle of a subinterval. ARPACK
+   does this as a rule, and block inverse iteration does it for a cluster of nearly equal values.
+3. The subinterval is accepted if it has given as many accurate eigenpairs as the counts at its ends
+   say. Otherwise it is divided again.
+
+Subintervals are solved in rising order. Eigenvectors just below the present one are locked: the
+iteration is kept M-orthogonal to them. No mode is then found twice, and modes of nearly equal
+eigenvalue are orthogonal even if a cut falls between them.
+
+K and M are Hermitian, M is positive definite, and no eigenvalue is negative. All vectors are in the
+modal coordinates of the `Pencil`.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs, eigsh
 
 from ..support.errors import SolverError
 from ..support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ..support.types import Floats, Scalars
+from .blocks import adjoint
 from .pencil import Pencil
+from .subspaces import (
+    Eigenpairs,
+    arpack_basis,
+    block_iteration_basis,
+    converged_pairs,
+    deflated,
+    orthonormal,
+)
 
-# ARPACK cannot take a window that is most of the spectrum. LAPACK does, up to this many unknowns or
-# from one mode in this many.
-_DENSE, _DENSE_ONE_IN = 200, 3
-_NARROWEST = 1e-11  # relative width below which counts are rounding
-_NEAR = 3e-5  # relative distance within which vectors of two slices are made orthogonal
-# Eigenvalues below this are within a factorisation's rounding of zero. They are found as one block,
-# and vectors of two slices whose values are this close are made orthogonal too.
+# Limits of the methods, and of rounding.
+
+# LAPACK solves a problem with up to this many unknowns; ARPACK fails on tiny ones.
+_MOST_DENSE_UNKNOWNS = 200
+# LAPACK also takes a window with over one mode in this many, as ARPACK cannot take most of them.
+_DENSE_ONE_IN = 3
+# An interval of this relative width is not divided, as counts within it would be only rounding.
+_NARROWEST = 1e-11
+# Eigenvectors within this relative distance below a subinterval are locked while it is solved.
+_LOCKING_DISTANCE = 3e-5
+# Eigenvalues below this are within a factorisation's rounding of zero, and are found as one
+# cluster. Eigenvectors within this absolute distance below a subinterval are locked too.
 _NEARLY_ZERO = 1e-9
 
-# What is accepted. A pair may be off in its value, or outside its slice, by a share of the slice's
-# top, plus rounding at zero. One whose vector is off by more than _MISFIT is a mixture of modes.
-_ACCURACY, _ACCURACY_AT_ZERO, _MISFIT = 1e-9, 1e-12, 0.01
-_AT_AN_END = 3  # times that; a value so near to one could be on either side
-# Of a Gram matrix's largest eigenvalue. A direction below the first is rounding; if one is below
-# the second, a pass has lost digits and another follows.
-_DEPENDENT, _INDEPENDENT = 1e-14, 1e-2
+# What is accepted.
 
-# How slices are cut. These set the cost alone, since every slice is checked against its count.
-_CHEAP_SLICE, _COSTLY_SLICE = 8, 24  # modes; ARPACK's cost for each grows, but it saves factoring
-_OVERFULL = 1.5  # times the size that was aimed at; a slice up to this is not worth splitting
-# Cuts and shifts keep off exact fractions, on which symmetric structures like to have eigenvalues.
-_CUT_ASIDE, _MIDDLE = 0.0137, 0.5031
-# A slice that starts below its top over the first is cut at its top over the second. The null space
-# is then further from each shift than the slice's own modes.
-_NEAR_NULL, _NULL_CUT = 25, 20
-_TRIM_PARTS, _TRIM_GAIN = 8, 0.3  # a slice is trimmed again while one round leaves under this share
-# A slice is crowded if, widened by this share on each side, it holds over so many times its own
-# modes and so many more.
-_CROWD_REACH, _CROWD_FACTOR, _CROWD_MORE = 1 / 4, 2.5, 6
-# A cluster is more modes than this within this relative width. So many widths on each side of it
-# must be nearly empty, and each step of block iteration then gains a digit or more.
-_CLUSTER_MODES, _CLUSTER_WIDTH, _MARGIN = 4, 1e-5, 10
-_BLOCK_STEPS, _BLOCK_SPARE = 10, 2
-_WIDENINGS = 10.0 ** np.arange(1, 5)  # times the allowed error; how far rounding may move a value
-_PASSES = 4  # for the copies of an eigenvalue that ARPACK missed, before the slice is split
-# ARPACK's spare vectors, its restarts, and its tolerance, which is well within _ACCURACY.
-_SPARE_VECTORS, _RESTARTS, _ARPACK_TOL = 10, 12, 1e-12
-_POLISH_SHIFT, _POLISH_STEPS = -1e-3, 5  # as a share of the gap; each step gains three digits
+# An eigenvalue may be in error, or outside its subinterval, by this share of the upper end.
+_RELATIVE_ERROR = 1e-9
+# An absolute error of this size is allowed as well, for the rounding near zero.
+_ABSOLUTE_ERROR = 1e-12
+# A value within so many allowed errors of an end could belong on either side of that end.
+_END_MARGIN = 3
 
-Pairs = tuple[Floats, Scalars]
-Operator = Callable[[Scalars], Scalars]
+# How a window is divided. These set the cost alone, since counts check every subinterval.
+
+# The modes that a subinterval should hold if counts are cheap. ARPACK's cost for each mode grows
+# with their number.
+_MODES_IF_COUNTS_ARE_CHEAP = 8
+# The modes that a subinterval should hold if each count is a factorisation. Cuts then cost more.
+_MODES_IF_COUNTS_ARE_COSTLY = 24
+# A subinterval with up to this multiple of the intended modes is not worth dividing.
+_OVERFULL = 1.5
+# Cuts are moved by this share of a subinterval, since symmetric structures like to have
+# eigenvalues on exact fractions.
+_CUT_OFFSET = 0.0137
+# The shift lies at this share of a subinterval: near the middle, but off that exact fraction.
+_SHIFT_POSITION = 0.5031
+# A subinterval is too near a null space if its lower end is below its upper end over this number.
+_NEAR_NULL_RATIO = 25
+# A subinterval too near a null space is cut at its upper end over this number. The null space is
+# then further from each shift than the subinterval's own modes are.
+_NULL_CUT_RATIO = 20
+# To trim the empty ends of a subinterval, it is divided into this many parts.
+_TRIM_PARTS = 8
+# Trimming is repeated for as long as one round leaves no more than this share of the width.
+_TRIM_AGAIN_SHARE = 0.3
+# To see whether a subinterval is crowded, it is widened by this share on each side.
+_CROWD_REACH = 1 / 4
+# A subinterval is crowded if widening multiplies its number of modes by more than this factor.
+_CROWD_FACTOR = 2.5
+# So many further modes are tolerated, so that a subinterval of one or two is not always crowded.
+_CROWD_ALLOWANCE = 6
+# ARPACK runs up to this many times, for the copies of an eigenvalue that it missed, before the
+# subinterval is divided.
+_MOST_PASSES = 4
+
+# Clusters of nearly equal eigenvalues.
+
+# A cluster holds more modes than this. Fewer are left to the repeated runs of ARPACK.
+_CLUSTER_MODES = 4
+# The modes of a cluster lie within this relative width.
+_CLUSTER_WIDTH = 1e-5
+# Block iteration has a vector for every mode within so many widths of the cluster. Each step then
+# gains a digit or more.
+_CLUSTER_MARGIN = 10
+# The steps of block iteration; at a digit each, enough for the allowed error.
+_BLOCK_STEPS = 10
+# Block iteration has so many vectors beyond the modes that were counted.
+_SPARE_BLOCK_VECTORS = 2
+# How far rounding may have moved an eigenvalue, as multiples of the allowed error, tried in turn.
+_ROUNDING_REACHES = 10.0 ** np.arange(1, 5)
+
+# Eigenvectors near zero.
+
+# The shift, as a share of the lowest of the other eigenvalues. Each step gains three digits.
+_NEAR_ZERO_SHIFT = -1e-3
+# The steps of inverse iteration; at three digits each, enough to reach rounding.
+_NEAR_ZERO_STEPS = 5
 
 
 @dataclass(frozen=True)
 class Interval:
-    """From low to high, with the number of eigenvalues below each end."""
+    """An interval of eigenvalues, with the eigenvalue count at each end.
+
+    low, high: the ends.
+    below: the number of eigenvalues below `low`.
+    upto: the number of eigenvalues below `high`.
+    """
 
     low: float
     high: float
@@ -66,6 +134,7 @@ class Interval:
 
     @property
     def count(self) -> int:
+        """The number of eigenvalues in the interval."""
         return self.upto - self.below
 
     @property
@@ -73,256 +142,251 @@ class Interval:
         return self.high - self.low
 
     @property
-    def divisible(self) -> bool:
-        return self.high > _NEARLY_ZERO and self.width > max(
-            _NARROWEST * self.high, _ACCURACY_AT_ZERO
-        )
+    def allowed_error(self) -> float:
+        """The largest error that is accepted in an eigenvalue of this interval."""
+        return _RELATIVE_ERROR * self.high + _ABSOLUTE_ERROR
 
-    def split(self, pencil: Pencil, shifts: Floats) -> list["Interval"]:
-        """The parts between the shifts that hold any eigenvalue."""
-        inside = np.maximum.accumulate(np.clip(pencil.counts(shifts), self.below, self.upto))
-        ends, counts = [self.low, *shifts, self.high], [self.below, *inside.tolist(), self.upto]
-        parts = map(Interval, ends, ends[1:], counts, counts[1:])
-        return [part for part in parts if part.count]
+    @property
+    def divisible(self) -> bool:
+        """Whether counts inside the interval would be more than rounding."""
+        narrowest = max(_NARROWEST * self.high, _ABSOLUTE_ERROR)
+        return self.high > _NEARLY_ZERO and self.width > narrowest
+
+    def split(self, pencil: Pencil, cuts: Floats) -> list["Interval"]:
+        """The subintervals between some rising cuts, without those that hold no eigenvalue."""
+        # Rounding could put counts out of order, so they are made to rise from end to end.
+        counts_at_cuts = np.maximum.accumulate(np.clip(pencil.counts(cuts), self.below, self.upto))
+        ends = [self.low, *cuts, self.high]
+        counts = [self.below, *counts_at_cuts.tolist(), self.upto]
+        subintervals = map(Interval, ends, ends[1:], counts, counts[1:])
+        return [subinterval for subinterval in subintervals if subinterval.count]
 
     def divide(self, pencil: Pencil, parts: int) -> list["Interval"]:
-        return self.split(
-            pencil, self.low + self.width * (np.arange(1, parts) + _CUT_ASIDE) / parts
-        )
+        """So many subintervals of nearly equal width, without those that hold no eigenvalue."""
+        cuts = self.low + self.width * (np.arange(1, parts) + _CUT_OFFSET) / parts
+        return self.split(pencil, cuts)
 
 
-def slice_size(pencil: Pencil) -> int:
-    """Modes in one ARPACK call."""
-    return _CHEAP_SLICE if pencil.counts_are_cheap else _COSTLY_SLICE
+def eigenpairs(
+    pencil: Pencil, interval: Interval, null_space: bool = False
+) -> Iterator[Eigenpairs]:
+    """All eigenvalues in the interval and their M-orthonormal vectors, in rising batches.
 
-
-def eigenpairs(pencil: Pencil, interval: Interval, null_space: bool = False) -> Iterator[Pairs]:
-    """Eigenvalues and M-orthonormal modal vectors, slice by slice in rising order.
-
-    With `null_space`, the pencil has a large null space that slices must keep their distance from.
+    null_space: whether K has a large null space, such as the gradients of a vector field. Shifts
+        then keep their distance from zero, or the iteration would find null vectors instead.
     """
     if not interval.count:
         return
-    if pencil.size <= _DENSE or interval.count > pencil.size // _DENSE_ONE_IN:
-        yield _dense(pencil, interval)
+    if pencil.size <= _MOST_DENSE_UNKNOWNS or interval.count > pencil.size // _DENSE_ONE_IN:
+        yield _dense_pairs(pencil, interval)
         return
-    recent: list[Pairs] = []
-    pending = [interval]
+    recent: list[Eigenpairs] = []  # the batches that may still hold vectors to lock
+    pending = [interval]  # a stack, with the lowest subinterval on top
     may_go_on = at_most(
         MOST_STEPS + MOST_HALVINGS * interval.count, "dividing the window of eigenvalues"
     )
     while pending and may_go_on():
-        part = pending.pop()
-        if null_space and part.low < part.high / _NEAR_NULL:
-            pending += reversed(part.split(pencil, np.array([part.high / _NULL_CUT])))
+        subinterval = pending.pop()
+        if null_space and subinterval.low < subinterval.high / _NEAR_NULL_RATIO:
+            cut = subinterval.high / _NULL_CUT_RATIO
+            pending += reversed(subinterval.split(pencil, np.array([cut])))
             continue
-        part = _tightened(pencil, part)
-        start = part.low - _NEAR * part.high - _NEARLY_ZERO
-        recent = [pairs for pairs in recent if pairs[0][-1] > start]
-        near = [vectors[:, values > start] for values, vectors in recent]
-        locked = np.hstack([np.zeros((pencil.size, 0), pencil.dtype), *near])
-        found = _extract(pencil, part, locked) if part.high > _NEARLY_ZERO else None
-        if not found and not part.divisible:
-            found = _within_rounding(pencil, part, locked)
-        if found:
-            recent.append(found)
-            yield found
-        elif part.divisible:
-            pieces = max(2, int(np.ceil(part.count / slice_size(pencil))))
-            pending += reversed(part.divide(pencil, pieces))
+        subinterval = _trimmed(pencil, subinterval)
+
+        lock_above = subinterval.low - _LOCKING_DISTANCE * subinterval.high - _NEARLY_ZERO
+        recent = [batch for batch in recent if batch.values[-1] > lock_above]
+        nearby = [batch.vectors[:, batch.values > lock_above] for batch in recent]
+        locked = np.hstack([np.zeros((pencil.size, 0), pencil.dtype), *nearby])
+
+        pairs = None
+        if subinterval.high > _NEARLY_ZERO:
+            pairs = _pairs_in(pencil, subinterval, locked)
+        if pairs is None and not subinterval.divisible:
+            pairs = _pairs_within_rounding(pencil, subinterval, locked)
+        if pairs is not None:
+            recent.append(pairs)
+            yield pairs
+        elif subinterval.divisible:
+            parts = max(2, int(np.ceil(subinterval.count / _intended_modes(pencil))))
+            pending += reversed(subinterval.divide(pencil, parts))
         else:
             raise SolverError(
-                f"the count says that {part.count} eigenvalues lie near {part.low:.12g}, but "
-                "they did not converge; move the window's ends slightly"
+                f"the count says that {subinterval.count} eigenvalues lie near "
+                f"{subinterval.low:.12g}, but they did not converge; "
+                "move the window's ends slightly"
             )
 
 
 def polished(pencil: Pencil, load: Scalars, gap: float) -> Scalars:
-    """Eigenvectors near zero that the loads excite, when all others lie above `gap`.
+    """The eigenvectors near zero that some loads excite, in rising order of their eigenvalues.
 
-    The shift is negative, so that the null space gains nothing on them.
+    The static modes of a vector field lie at or next to the eigenvalue of the null space, so no
+    count can part them from it. Inverse iteration finds them from loads that excite no null vector.
+    The shift is negative, so null vectors that rounding brings in gain next to nothing on them.
+
+    load: one right-hand side for each eigenvector, shape (unknowns, m).
+    gap: a value that all other nonzero eigenvalues lie above.
     """
-    solve = pencil.inverse(_POLISH_SHIFT * gap)[1]
-    for _ in range(_POLISH_STEPS):
-        guess = _orthonormal(pencil, solve(load.astype(pencil.dtype)))
-        load = pencil.mass(guess)
-    nodal = pencil.nodal(guess)
-    return guess @ np.linalg.eigh(nodal.conj().T @ pencil.apply(nodal)[0])[1]
+    _, solve = pencil.inverse(_NEAR_ZERO_SHIFT * gap)
+    for _ in range(_NEAR_ZERO_STEPS):
+        basis = orthonormal(pencil, solve(load.astype(pencil.dtype)))
+        load = pencil.mass(basis)
+    _, combinations = np.linalg.eigh(_projected_stiffness(pencil, basis))
+    return basis @ combinations
 
 
-def _dense(pencil: Pencil, interval: Interval) -> Pairs:
+def _intended_modes(pencil: Pencil) -> int:
+    """The number of modes that one run of ARPACK should find."""
+    return _MODES_IF_COUNTS_ARE_CHEAP if pencil.counts_are_cheap else _MODES_IF_COUNTS_ARE_COSTLY
+
+
+def _count_between(pencil: Pencil, low: float, high: float) -> int:
+    """The number of eigenvalues between two shifts."""
+    count_at_low, count_at_high = pencil.counts(np.array([low, high]))
+    return int(count_at_high - count_at_low)
+
+
+def _projected_stiffness(pencil: Pencil, basis: Scalars) -> Scalars:
+    """The dense matrix basis^H K basis, for a basis in modal coordinates."""
+    nodal = pencil.nodal(basis)
+    stiffness_product, _ = pencil.apply(nodal)
+    return adjoint(nodal) @ stiffness_product
+
+
+def _dense_pairs(pencil: Pencil, interval: Interval) -> Eigenpairs:
+    """The eigenpairs of the interval, by LAPACK on the whole dense matrices."""
     mass = pencil.mass(np.eye(pencil.size, dtype=pencil.dtype))
-    basis = pencil.nodal(np.eye(pencil.size, dtype=pencil.dtype))
-    stiffness = basis.conj().T @ pencil.apply(basis)[0]
-    return scipy.linalg.eigh(stiffness, mass, subset_by_index=(interval.below, interval.upto - 1))
+    stiffness = _projected_stiffness(pencil, np.eye(pencil.size, dtype=pencil.dtype))
+    indices = interval.below, interval.upto - 1
+    return Eigenpairs(*scipy.linalg.eigh(stiffness, mass, subset_by_index=indices))
 
 
-def _tightened(pencil: Pencil, part: Interval) -> Interval:
-    """Trim the empty ends, where counts are cheap, so that the shift lands among the modes."""
-    while pencil.counts_are_cheap and part.divisible and part.width > _ACCURACY * part.high:
-        pieces = part.divide(pencil, _TRIM_PARTS)
-        tight = Interval(pieces[0].low, pieces[-1].high, part.below, part.upto)
-        if tight.width > _TRIM_GAIN * part.width or part.count == 1:
-            return tight
-        part = tight
-    return part
+def _trimmed(pencil: Pencil, interval: Interval) -> Interval:
+    """The interval without its empty ends, so that the shift lands among the modes.
+
+    Trimming takes many counts, so it is done only where counts are cheap.
+    """
+    while (
+        pencil.counts_are_cheap
+        and interval.divisible
+        and interval.width > _RELATIVE_ERROR * interval.high
+    ):
+        occupied = interval.divide(pencil, _TRIM_PARTS)
+        trimmed = Interval(occupied[0].low, occupied[-1].high, interval.below, interval.upto)
+        if trimmed.width > _TRIM_AGAIN_SHARE * interval.width or interval.count == 1:
+            return trimmed
+        interval = trimmed
+    return interval
 
 
-def _crowded(pencil: Pencil, part: Interval) -> bool:
-    """Whether many modes lie just outside, as when a slice spans a gap. ARPACK would stall."""
-    if not (pencil.counts_are_cheap and part.divisible and part.low > part.width):
+def _is_crowded(pencil: Pencil, interval: Interval) -> bool:
+    """Whether many modes lie just outside the interval, which would make ARPACK stall.
+
+    An interval that spans a gap, with a few modes of each band, is like that. The test is made only
+    where counts are cheap, and for an interval that is further from zero than it is wide.
+    """
+    if not (pencil.counts_are_cheap and interval.divisible and interval.low > interval.width):
         return False
-    reach = _CROWD_REACH * part.width
-    ends = np.array([part.low - reach, part.high + reach])
-    return bool(np.diff(pencil.counts(ends))[0] > _CROWD_FACTOR * part.count + _CROWD_MORE)
+    reach = _CROWD_REACH * interval.width
+    count_if_widened = _count_between(pencil, interval.low - reach, interval.high + reach)
+    return bool(count_if_widened > _CROWD_FACTOR * interval.count + _CROWD_ALLOWANCE)
 
 
-def _extract(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
-    """All of a slice's eigenpairs, or None if it should be split first."""
-    block = 0
-    if part.count > _CLUSTER_MODES and part.width < _CLUSTER_WIDTH * part.high:
-        margin = _MARGIN * part.width
-        block = int(np.diff(pencil.counts(np.array([part.low - margin, part.high + margin])))[0])
-        if part.divisible and block > _OVERFULL * part.count:
-            block = 0
-    if not block and (part.count > _OVERFULL * slice_size(pencil) or _crowded(pencil, part)):
+def _cluster_size(pencil: Pencil, interval: Interval) -> int:
+    """The number of modes in and around the interval if it is a cluster, and otherwise zero.
+
+    An interval with many more modes close by counts as a cluster only if it cannot be divided.
+    """
+    if interval.count <= _CLUSTER_MODES or interval.width >= _CLUSTER_WIDTH * interval.high:
+        return 0
+    margin = _CLUSTER_MARGIN * interval.width
+    size = _count_between(pencil, interval.low - margin, interval.high + margin)
+    return 0 if interval.divisible and size > _OVERFULL * interval.count else size
+
+
+def _pairs_in(pencil: Pencil, interval: Interval, locked: Scalars) -> Eigenpairs | None:
+    """All eigenpairs of the interval in rising order, or None if it should be divided first.
+
+    locked: eigenvectors from lower subintervals, to which the new ones must be M-orthogonal.
+    """
+    cluster_size = _cluster_size(pencil, interval)
+    is_overfull = interval.count > _OVERFULL * _intended_modes(pencil)
+    if not cluster_size and (is_overfull or _is_crowded(pencil, interval)):
         return None
-    shift, solve = pencil.inverse(part.low + _MIDDLE * part.width)
-    random = np.random.default_rng(part.below)
-    found: Pairs = (np.zeros(0), locked[:, :0])
-    for _ in range(_PASSES):
-        missing = part.count - len(found[0])
-        invert = _deflated(pencil, solve, np.hstack([locked, found[1]]))
-        if block:
+    shift, plain_solve = pencil.inverse(interval.low + _SHIFT_POSITION * interval.width)
+    random = np.random.default_rng(interval.below)
+    ends = interval.low, interval.high
+    values = np.zeros(0)
+    vectors = locked[:, :0]
+    for _ in range(_MOST_PASSES):
+        missing = interval.count - len(values)
+        solve = deflated(pencil, plain_solve, np.hstack([locked, vectors]))
+        if cluster_size:
             # A Krylov space holds one vector of a repeated eigenvalue; a block holds them all.
-            basis = random.standard_normal((pencil.size, block + _BLOCK_SPARE)).astype(pencil.dtype)
-            for _ in range(_BLOCK_STEPS):
-                basis = _orthonormal(pencil, invert(pencil.mass(basis)))
+            width = cluster_size + _SPARE_BLOCK_VECTORS
+            basis = block_iteration_basis(pencil, solve, width, _BLOCK_STEPS, random)
         else:
             start = random.standard_normal((pencil.size, 1)).astype(pencil.dtype)
-            basis = _arpack(pencil, invert, shift, missing, invert(start)[:, 0])
-        values, vectors = _converged(pencil, invert, shift, basis, part)
-        if not len(values):
+            basis = arpack_basis(pencil, solve, shift, missing, solve(start)[:, 0])
+        new = converged_pairs(pencil, solve, shift, basis, ends, interval.allowed_error)
+        if not len(new.values):
             return None
-        found = np.append(found[0], values[:missing]), np.hstack([found[1], vectors[:, :missing]])
-        if len(found[0]) == part.count:
-            order = np.argsort(found[0])
-            return (
-                (found[0][order], found[1][:, order]) if _belong(pencil, part, found[0]) else None
-            )
+        values = np.append(values, new.values[:missing])
+        vectors = np.hstack([vectors, new.vectors[:, :missing]])
+        if len(values) == interval.count:
+            if not _agree_with_counts(pencil, interval, values):
+                return None
+            order = np.argsort(values)
+            return Eigenpairs(values[order], vectors[:, order])
     return None
 
 
-def _within_rounding(pencil: Pencil, part: Interval, locked: Scalars) -> Pairs | None:
-    """The eigenpairs nearest to a slice that is narrower than the factorisation's rounding.
+def _pairs_within_rounding(
+    pencil: Pencil, interval: Interval, locked: Scalars
+) -> Eigenpairs | None:
+    """The eigenpairs nearest to an interval that is narrower than the factorisation's rounding.
 
-    That rounding grows with the largest eigenvalue, so near zero a computed value can miss its
-    slice. The static modes of a periodic slice, one for each offset, are such a cluster. The block
-    holds every eigenvalue that is near, so none is passed over.
+    Rounding grows with the largest eigenvalue, so near zero a computed value can miss its interval.
+    The static modes of a periodic structure, one for each phason offset, are such a cluster. The
+    interval is therefore widened in steps. Block iteration has a vector for every eigenvalue that
+    is near, so none is passed over. Returns None if even the widest interval gives too few pairs.
     """
-    middle, random = (part.low + part.high) / 2, np.random.default_rng(part.below)
-    for reach in max(_allowed(part), part.width) * _WIDENINGS:
-        ends = middle + _MARGIN * reach * np.array([-1.0, 1.0])
-        counts = pencil.counts(ends[ends > 0])
-        block = min(
-            int(counts[-1] - counts[:-1].sum()) + _BLOCK_SPARE, pencil.size - locked.shape[1]
-        )
-        shift, solve = pencil.inverse(middle - reach)
-        invert = _deflated(pencil, solve, locked)
-        basis = random.standard_normal((pencil.size, block)).astype(pencil.dtype)
-        for _ in range(2 * _BLOCK_STEPS):
-            basis = _orthonormal(pencil, invert(pencil.mass(basis)))
-        wider = Interval(middle - reach / 2, middle + reach / 2, part.below, part.upto)
-        values, vectors = _converged(pencil, invert, shift, basis, wider)
-        if len(values) >= part.count:
-            order = np.argsort(values[: part.count])
-            return values[order], vectors[:, order]
+    middle = (interval.low + interval.high) / 2
+    random = np.random.default_rng(interval.below)
+    for reach in max(interval.allowed_error, interval.width) * _ROUNDING_REACHES:
+        margins = middle + _CLUSTER_MARGIN * reach * np.array([-1.0, 1.0])
+        counts = pencil.counts(margins[margins > 0])  # no eigenvalue lies below a negative margin
+        modes_nearby = int(counts[-1] - counts[:-1].sum())
+        width = min(modes_nearby + _SPARE_BLOCK_VECTORS, pencil.size - locked.shape[1])
+
+        shift, plain_solve = pencil.inverse(middle - reach)
+        solve = deflated(pencil, plain_solve, locked)
+        basis = block_iteration_basis(pencil, solve, width, 2 * _BLOCK_STEPS, random)
+        wider = Interval(middle - reach / 2, middle + reach / 2, interval.below, interval.upto)
+        ends = wider.low, wider.high
+        values, vectors = converged_pairs(pencil, solve, shift, basis, ends, wider.allowed_error)
+        if len(values) >= interval.count:
+            order = np.argsort(values[: interval.count])
+            return Eigenpairs(values[order], vectors[:, order])
     return None
 
 
-def _allowed(part: Interval) -> float:
-    return _ACCURACY * part.high + _ACCURACY_AT_ZERO
+def _agree_with_counts(pencil: Pencil, interval: Interval, values: Floats) -> bool:
+    """Whether the values that lie at an end of the interval truly belong to it.
 
-
-def _belong(pencil: Pencil, part: Interval, values: Floats) -> bool:
-    """A value at an end may be that of a mode just outside, in place of one that was missed."""
-    margin = _AT_AN_END * _allowed(part)
-    low, high = part.low + margin, part.high - margin
-    ends = np.array(
-        [low] * bool(part.below and values.min() < low) + [high] * bool(values.max() > high)
-    )
-    if low >= high or not len(ends):
+    A value at an end may be that of a mode just outside, found in place of one that was missed. A
+    count just inside that end shows whether the right number of values lie beyond it.
+    """
+    margin = _END_MARGIN * interval.allowed_error
+    inner_low = interval.low + margin
+    inner_high = interval.high - margin
+    checks = []
+    if interval.below and values.min() < inner_low:
+        checks.append(inner_low)
+    if values.max() > inner_high:
+        checks.append(inner_high)
+    if inner_low >= inner_high or not checks:
         return True
-    return bool((pencil.counts(ends) - part.below == (values < ends[:, None]).sum(axis=1)).all())
-
-
-def _deflated(pencil: Pencil, solve: Operator, locked: Scalars) -> Operator:
-    """The solver, kept M-orthogonal to vectors that have converged already."""
-    if not locked.shape[1]:
-        return solve
-    dual = pencil.mass(locked).conj().T
-
-    def invert(load: Scalars) -> Scalars:
-        answer = solve(load)
-        return answer - locked @ (dual @ answer)
-
-    return invert
-
-
-def _arpack(pencil: Pencil, invert: Operator, shift: float, wanted: int, start: Scalars) -> Scalars:
-    """A basis for the eigenvectors nearest the shift, or for those that converged in time."""
-    size = pencil.size
-
-    def operator(action: Operator) -> LinearOperator:
-        return LinearOperator((size, size), lambda v: action(v[:, None]), dtype=pencil.dtype)
-
-    vectors = min(2 * wanted + _SPARE_VECTORS, size - 1)
-    options = {"k": wanted, "ncv": vectors, "v0": start, "maxiter": _RESTARTS, "tol": _ARPACK_TOL}
-    try:
-        if pencil.dtype.kind == "c":  # eigsh would call this too, with more products by M
-            _, basis = eigs(operator(lambda v: invert(pencil.mass(v))), **options)
-        else:
-            mass, inverse = operator(pencil.mass), operator(invert)
-            _, basis = eigsh(mass, M=mass, sigma=shift, OPinv=inverse, **options)
-    except ArpackNoConvergence as stop:
-        basis = stop.eigenvectors
-    except ArpackError:
-        return start[:, None][:, :0]
-    return _orthonormal(pencil, np.ascontiguousarray(basis))
-
-
-def _orthonormal(pencil: Pencil, basis: Scalars) -> Scalars:
-    """An M-orthonormal basis of the span. Complex ARPACK's vectors are skew within a cluster."""
-    may_go_on = at_most(MOST_HALVINGS, "making a basis orthonormal")
-    while basis.shape[1] and may_go_on():
-        gram = basis.conj().T @ pencil.mass(basis)
-        scale = 1 / np.sqrt(gram.diagonal().real)
-        weights, turn = np.linalg.eigh(gram * np.outer(scale, scale))
-        keep = weights > _DEPENDENT * weights[-1]
-        basis = basis @ (scale[:, None] * turn[:, keep] / np.sqrt(weights[keep]))
-        if weights[0] > _INDEPENDENT * weights[-1]:
-            break
-    return basis
-
-
-def _converged(
-    pencil: Pencil, invert: Operator, shift: float, basis: Scalars, part: Interval
-) -> Pairs:
-    """Rayleigh-Ritz, keeping the accurate pairs of the slice, nearest to its middle first."""
-    if not basis.shape[1]:
-        return np.zeros(0), basis
-    heavy = pencil.mass(basis)
-    image = invert(heavy)
-    projected = heavy.conj().T @ image
-    inverse, turn = np.linalg.eigh((projected + projected.conj().T) / 2)
-    inverse, turn = inverse[inverse != 0], turn[:, inverse != 0]  # zero is an infinite eigenvalue
-    vectors = basis @ turn
-    misfit = image @ turn / inverse - vectors
-    misfit = np.sqrt(np.abs(np.einsum("ij,ij->j", misfit.conj(), pencil.mass(misfit))))
-    values = shift + 1 / inverse
-    outside = np.abs(values - (part.low + part.high) / 2) - part.width / 2
-    allowed = _allowed(part)
-    accurate = misfit * np.abs(1 / inverse) <= allowed
-    keep = np.flatnonzero(accurate & (misfit < _MISFIT) & (outside <= allowed))
-    keep = keep[np.argsort(outside[keep])]
-    return values[keep], vectors[:, keep]
+    shifts = np.array(checks)
+    expected = pencil.counts(shifts) - interval.below
+    return bool((expected == (values < shifts[:, None]).sum(axis=1)).all())

@@ -1,3 +1,5 @@
+"""The sparse factorisations, against dense ones and against each other."""
+
 import importlib.util
 import sys
 
@@ -16,29 +18,33 @@ from fequasi.linalg.factorization.frontal import Frontal
 HAS_PARDISO = importlib.util.find_spec("pymklpardiso") is not None
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("matrix_type", [float, complex])
+@pytest.mark.parametrize("phase_type", [float, complex])
 @pytest.mark.parametrize("seed", range(3))
-def test_frontal_inertia_and_solves_match_dense_ones(dtype, seed):
-    """Zero diagonals force 2 x 2 pivots and interchanges in every front."""
-    random, side = np.random.default_rng(seed), 14
+def test_frontal_inertia_and_solves_match_dense_ones(matrix_type, phase_type, seed):
+    """Small diagonals force 2 x 2 pivots and interchanges in every front."""
+    random = np.random.default_rng(seed)
+    side = 14
     grid = np.arange(side**2).reshape(side, side)
     corners = np.stack(
         [np.roll(grid, step, (0, 1)) for step in [(0, 0), (0, 1), (1, 0), (1, 1)]], -1
     )
     unknowns = (4 * corners[..., None] + np.arange(4)).reshape(side**2, 16)
-    local = random.standard_normal((5, 16, 16))
-    local = (local + local.mT) * (1 - 0.99 * np.eye(16))
-    block = Block(local, local, 16, random.integers(5, size=side**2))
+    matrices = random.standard_normal((5, 16, 16))
+    if matrix_type is complex:
+        matrices = matrices + 1j * random.standard_normal(matrices.shape)
+    matrices = (matrices + matrices.conj().mT) * (1 - 0.99 * np.eye(16))
+    block = Block(matrices, matrices, 16, random.integers(5, size=side**2))
     phases = (
         np.exp(2j * random.uniform(0, 3, unknowns.size))
-        if dtype is complex
+        if phase_type is complex
         else random.choice([-1.0, 1.0], unknowns.size)
     )
-    glue = sparse.csr_array((phases, (np.arange(unknowns.size), unknowns.ravel())))
-    order = tree.dissect([unknowns])
-    factor = Frontal(order)([block], [local], [glue], True)
-    matrix = assemble([block], [local], [glue]).toarray()
-    assert len(order.fronts) > 4
+    bloch_map = sparse.csr_array((phases, (np.arange(unknowns.size), unknowns.ravel())))
+    elimination = tree.dissect([unknowns])
+    factor = Frontal(elimination)([block], [matrices], [bloch_map], True)
+    matrix = assemble([block], [matrices], [bloch_map]).toarray()
+    assert len(elimination.fronts) > 4
     assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()
     real = random.standard_normal((len(matrix), 3))
     for load in (real, real[:, :1], real[:, :0], real[:, :1] + 1j * real[:, 1:2]):
@@ -67,7 +73,10 @@ def test_pardiso_agrees_with_scipy(crystal, options, k, capfd):
 
 @pytest.mark.skipif(not HAS_PARDISO, reason="py-mkl-pardiso has no wheel for this platform")
 def test_pardiso_counts_the_diamond_gap_on_a_large_hermitian_matrix():
-    """With 1 x 1 pivots alone, PARDISO's inertia is right only on small meshes."""
+    """With 1 x 1 pivots alone, PARDISO's inertia is right only on small meshes.
+
+    The gap of the diamond lattice lies between its second and third bands, so the count is 2.
+    """
     problem = fq.discretize(diamond(), max_frequency=0.8, solver="pardiso")
     assert problem.count(0.42, (0.1, 0.2, 0.3)) == 2
 
@@ -78,7 +87,9 @@ def test_minimum_degree_stands_in_where_metis_is_absent(monkeypatch):
         problem = fq.discretize(holes, max_frequency=0.3, polarization="TM")
         return problem.modes(0.1, 0.2, (0.1, 0.2)).frequencies
 
-    expected, ordered, fallback = solve(), [], tree._minimum_degree
+    expected = solve()
+    fallback = tree._minimum_degree
+    ordered = []
     monkeypatch.setitem(sys.modules, "pymetis", None)
     monkeypatch.setattr(tree, "_minimum_degree", lambda g: ordered.append(g) or fallback(g))
     assert solve() == pytest.approx(expected, abs=1e-10)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fequasi as fq
+from fequasi.linalg.blocks import Block
 from fequasi.linalg.factorization.factor import UnstableError
 from fequasi.linalg.pencil import Pencil
 from fequasi.spectrum.problem import system_of
@@ -13,30 +14,40 @@ RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
 
 
 def pencil_with_a_pole(frequency_of, monkeypatch):
-    """A pencil that fails within 3e-6 of a shift, and that shift, given from the second band."""
+    """A pencil whose factorisations fail within 3e-6 of one shift, and that shift.
+
+    frequency_of: gives the frequency of the shift from that of the second band.
+    """
     problem = fq.discretize(RODS, polarization="TM")
     space = system_of(problem).space
     frequency = frequency_of(problem.bands(2, 2).frequencies[0])
-    (pole,), healthy = space.eigenvalues(np.array([frequency])), space.pencil(np.zeros(2))
-    block_type, shifts = type(healthy.blocks[0]), []
-    schur = block_type.schur
-    monkeypatch.setattr(block_type, "schur", lambda b, s: shifts.append(s) or schur(b, s))
+    (pole,) = space.eigenvalues(np.array([frequency]))
+    healthy = space.pencil(np.zeros(2))
+    shifts = []  # a factoriser is not told the shift, so it is noted as the pieces are condensed
+    schur = Block.schur
+
+    def watched_schur(block, shift):
+        shifts.append(shift)
+        return schur(block, shift)
+
+    monkeypatch.setattr(Block, "schur", watched_schur)
 
     def factorize(*arguments):
         if abs(shifts[-1] / pole - 1) < 3e-6:
             raise UnstableError("a front is nearly singular")
         return healthy._factorize(*arguments)
 
-    return Pencil(healthy.blocks, healthy.glue, factorize), np.array([pole])
+    return Pencil(healthy.blocks, healthy.bloch_maps, factorize), np.array([pole])
 
 
 @pytest.mark.parametrize(("share", "count"), [(0.9, 1), (1.001, 2)])
 def test_equal_counts_on_both_sides_give_the_count(share, count, monkeypatch):
-    pencil, shifts = pencil_with_a_pole(lambda level: share * level, monkeypatch)
+    """One band lies below a shift just under the second band, and two below one just over it."""
+    pencil, shifts = pencil_with_a_pole(lambda second: share * second, monkeypatch)
     assert pencil.counts(shifts).tolist() == [count]
 
 
 def test_a_count_is_not_guessed_beside_an_eigenvalue(monkeypatch):
-    pencil, shifts = pencil_with_a_pole(lambda level: (1 + 1e-6) * level, monkeypatch)
+    pencil, shifts = pencil_with_a_pole(lambda second: (1 + 1e-6) * second, monkeypatch)
     with pytest.raises(SolverError, match="no stable factorisation"):
         pencil.counts(shifts)

@@ -1,3 +1,5 @@
+"""Windows of eigenvalues, against dense solves, closed forms and transfer matrices."""
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -32,16 +34,18 @@ def test_the_static_mode_is_at_zero_and_is_not_below_zero(problem):
 
 
 def test_an_empty_window(problem):
+    """The window lies in a gap of the Fibonacci stack."""
     modes = problem.modes(0.2, 0.21)
     assert modes.frequencies.shape == (0,)
     assert modes.vectors.shape == (problem.unknowns, 0)
 
 
 def test_a_thousand_modes():
+    """The number of modes is the length times the density of states from transfer matrices."""
     problem = fq.discretize(fq.fibonacci(), 400, 0.4)
     modes = problem.modes(0, 0.4)
-    nodes = fq.reference.transfer_matrix(problem.crystal).integrated_density([0.4])[0]
-    assert len(modes) == pytest.approx(nodes * problem.mesh.measure, abs=3)
+    density = fq.reference.transfer_matrix(problem.crystal).integrated_density([0.4])[0]
+    assert len(modes) == pytest.approx(density * problem.mesh.measure, abs=3)
     assert len(modes) > 1000
     assert_orthonormal_eigenvectors(problem, modes)
 
@@ -56,9 +60,9 @@ def test_two_runs_agree_exactly_and_leave_the_random_state(problem):
 
 
 def test_a_window_that_ends_on_an_eigenvalue(problem):
-    f = problem.modes(0.1, 0.11).frequencies
-    left, right = problem.modes(0.1, f[5]), problem.modes(f[5], 0.11)
-    assert np.append(left.frequencies, right.frequencies) == pytest.approx(f, abs=1e-12)
+    whole = problem.modes(0.1, 0.11).frequencies
+    left, right = problem.modes(0.1, whole[5]), problem.modes(whole[5], 0.11)
+    assert np.append(left.frequencies, right.frequencies) == pytest.approx(whole, abs=1e-12)
 
 
 def test_bands_by_index(problem):
@@ -69,6 +73,7 @@ def test_bands_by_index(problem):
 
 @pytest.mark.parametrize("copies", [3, 60])
 def test_exactly_repeated_eigenvalues_are_all_found(copies):
+    """Each box gives the same two-layer stack, whose frequencies have a closed form."""
     boxes = [fq.Box((0, i / copies), (0.3, 1 / copies), 9) for i in range(copies)]
     problem = fq.discretize(fq.Crystal(np.eye(2), 1, boxes), 10, mesh_size=0.1)
     modes = problem.modes(0, 0.7, k=0.2)
@@ -79,6 +84,7 @@ def test_exactly_repeated_eigenvalues_are_all_found(copies):
 
 @pytest.mark.parametrize("band", [0, 1])
 def test_defect_bands(band):
+    """A defect band is a dense cluster of modes. Its ends are from the reference data."""
     case = reference("defects")[0]
     boxes = [fq.Box(**box) for box in case["boxes"]]
     problem = fq.discretize(fq.Crystal(case["lattice"], 1, boxes, case["background"]), 2000, 0.4)
@@ -91,25 +97,28 @@ def test_defect_bands(band):
 
 
 def test_bands_on_both_sides_of_a_gap_do_not_stall_arpack(monkeypatch):
-    fine, arpack, found = fq.discretize(fq.fibonacci(), 2000, 0.25), windows._arpack, []
+    """ARPACK should run once on each side of the gap at 0.21, and converge both times."""
+    fine = fq.discretize(fq.fibonacci(), 2000, 0.25)
+    arpack_basis = windows.arpack_basis
+    converged = []
 
-    def watched(pencil, invert, shift, wanted, start):
-        basis = arpack(pencil, invert, shift, wanted, start)
-        found.append(basis.shape[1] == wanted)
+    def watched(pencil, solve, shift, wanted, start):
+        basis = arpack_basis(pencil, solve, shift, wanted, start)
+        converged.append(basis.shape[1] == wanted)
         return basis
 
-    monkeypatch.setattr(windows, "_arpack", watched)
+    monkeypatch.setattr(windows, "arpack_basis", watched)
     band = fine.count(0.21)
     modes = fine.bands(band - 1, band + 2)
     assert (modes.frequencies > 0.21).tolist() == [False, False, True, True]
-    assert found == [True, True]
+    assert converged == [True, True]
 
 
 def test_a_window_is_completed_without_arpack_or_else_is_an_error(problem, monkeypatch):
     expected = problem.modes(0.1, 0.101).frequencies
-    monkeypatch.setattr(windows, "_arpack", lambda pencil, *_: np.zeros((pencil.size, 0)))
+    monkeypatch.setattr(windows, "arpack_basis", lambda pencil, *_: np.zeros((pencil.size, 0)))
     assert problem.modes(0.1, 0.101).frequencies == pytest.approx(expected, abs=1e-10)
-    monkeypatch.setattr(windows, "_within_rounding", lambda *_: None)
+    monkeypatch.setattr(windows, "_pairs_within_rounding", lambda *_: None)
     with pytest.raises(fq.SolverError, match="the count says"):
         problem.modes(0.1, 0.101)
 
@@ -124,7 +133,7 @@ def test_gap_edges_are_the_modes_on_either_side(problem, frequency, tol, k):
 
 
 @pytest.mark.parametrize(("first", "last"), [(1, 2), (1, 4), (3, 4), (3, 5)])
-def test_bands_that_end_between_two_equal_levels_lose_none_at_the_other_end(first, last):
+def test_bands_that_end_between_two_equal_modes_lose_none_at_the_other_end(first, last):
     problem = fq.discretize(fq.fibonacci())
     every = problem.modes(0, 2.4e-4).frequencies
     assert every[0] < 1e-6 and np.diff(every)[1] < 1e-9

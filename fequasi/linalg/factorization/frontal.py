@@ -1,7 +1,19 @@
-"""A multifrontal LDL^H factorisation on SciPy's LAPACK, which also gives the inertia.
+"""A sparse L D L^H factorisation by the multifrontal method, which also gives the inertia.
 
-SuperLU works on both triangles, gives the inertia only if it does not pivot, and stops near 70
-million entries. Here each front is dense, and pivots within its own block (Bunch-Kaufman).
+The matrix is a sum of small dense Hermitian matrices, one for each piece of the mesh, and is never
+assembled as a whole. Its unknowns are eliminated in groups, along a tree (tree.py). Each group has
+a front: a dense matrix on the unknowns of the group, which are its pivots, and on the later
+unknowns that they touch, which are its border. For each front in turn:
+
+1. Sum the pieces that enter here, and the updates from the front's children in the tree.
+2. Eliminate the pivots with LAPACK (kernel.py). The Schur complement that remains on the border is
+   the front's update, which waits on a stack for its parent.
+
+By Sylvester's law of inertia, the negative eigenvalues of the fronts' pivot blocks add up to those
+of the whole matrix. That number is what makes an eigenvalue count.
+
+SciPy's SuperLU cannot do this job. It works on both triangles, gives the inertia only if it does
+not pivot, and stops near 70 million entries. Here each front pivots within its own pivot block.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,22 +24,27 @@ import scipy.sparse as sparse
 
 from ...support.machine.limits import require_memory
 from ...support.progress import each, step
-from ...support.types import Floats, Ints, Scalars
+from ...support.types import Ints, Scalars
 from ..blocks import Block
 from .factor import Factor
-from .kernel import Kernel, front_work, growth_limit
-from .substitution import Substitution
+from .kernel import Kernel, growth_limit
+from .substitution import FrontFactor, Substitution
 from .tree import Front, Tree
 
-FILL_POWER = 4 / 3  # a factor's entries go as this power of the unknowns, in three dimensions
-_FRONTS_HELD = 3  # at once: the front, its update, and those that wait
-# An update is added entry by entry if its runs are shorter than this on average, by columns if they
-# are shorter than this, and else by blocks. Each call has a fixed cost.
-_SHORT_RUN, _LONG_RUN = 6, 40
+# In three dimensions, the entries of a factor grow as this power of the number of unknowns.
+FILL_POWER = 4 / 3
+# Memory is needed for about this many fronts at once: the front, its update, and those that wait.
+_FRONTS_HELD = 3
+# The unknowns of an update fall into runs that are adjacent in the parent's front. Each NumPy call
+# has a fixed cost, so if the runs are shorter than this on average, they are added entry by entry.
+_SHORT_RUN = 6
+# If the runs are shorter than this, one call adds a whole run of columns. Longer runs are added
+# rectangle by rectangle, which needs no index arrays.
+_LONG_RUN = 40
 
 
 def too_large(share: float) -> str:
-    """What would fit, given the share of a factorisation that does."""
+    """Advice for the user when only this share of a factorisation fits in memory."""
     unknowns = share ** (1 / FILL_POWER)
     return (
         f"about {unknowns:.0%} of these unknowns would fit: lower resolution by that much, "
@@ -36,106 +53,138 @@ def too_large(share: float) -> str:
 
 
 class Frontal:
-    """Factorises sums of pieces along one elimination tree."""
+    """A `Factorizer` for sums of pieces, along one elimination tree that serves every shift and k.
+
+    Each shared function of a piece must be one unknown times one phase. In other words, a Bloch map
+    has exactly one entry in each row, in the column that the tree was built from.
+    """
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self._entries = tree.factor_entries, tree.largest_front
+        self._factor_entries = tree.factor_entries
+        self._largest_front_entries = tree.largest_front_entries
 
     def __call__(
         self,
         blocks: Sequence[Block],
-        local: Sequence[Floats],
-        glue: Sequence[sparse.csr_array],
+        matrices: Sequence[Scalars],
+        bloch_maps: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
-        """Without `solving`, the factors are dropped as they are made."""
-        return self.factor([b.kind for b in blocks], local, [part.data for part in glue], solving)
+        """Factorise the sum. Without `solving`, the factors are dropped as they are made."""
+        kinds = [block.kind for block in blocks]
+        phases = [bloch_map.data for bloch_map in bloch_maps]
+        return self._factor(kinds, matrices, phases, solving)
 
     def solver(
-        self, matrices: Sequence[Floats], phases: Sequence[Scalars]
+        self, matrices: Sequence[Scalars], phases: Sequence[Scalars]
     ) -> Callable[[Scalars], Scalars]:
-        """For pieces that each have their own matrix."""
-        with step():
-            kinds = [np.arange(len(own)) for own in matrices]
-            return self.factor(kinds, matrices, phases, True).solve
+        """The solver for a sum of pieces of which no two are alike.
 
-    def factor(
+        matrices: for each block, the matrix of each piece, shape (pieces, shared, shared).
+        phases: for each block, the phase of each function of each piece, shape (pieces * shared,).
+        """
+        with step():
+            kinds = [np.arange(len(matrix_of_piece)) for matrix_of_piece in matrices]
+            return self._factor(kinds, matrices, phases, solving=True).solve
+
+    def _factor(
         self,
         kinds: Sequence[Ints],
-        local: Sequence[Floats],
+        matrices: Sequence[Scalars],
         phases: Sequence[Scalars],
         solving: bool,
     ) -> Factor:
-        """From each block's kinds and matrices, and a phase for each copy's every function."""
-        dtype = np.result_type(*phases)
+        """Eliminate front after front.
+
+        For each block, `kinds` holds the kind of each copy, `matrices` the matrix of each kind, and
+        `phases` the phase of each function of each copy.
+        """
+        dtype = np.result_type(*matrices, *phases)
+        entries = solving * self._factor_entries + _FRONTS_HELD * self._largest_front_entries
         require_memory(
-            dtype.itemsize * (solving * self._entries[0] + _FRONTS_HELD * self._entries[1]),
+            dtype.itemsize * entries,
             f"a factorisation of {len(self.tree.order):,} unknowns",
             too_large,
         )
-        phases = [part.reshape(len(own), -1) for own, part in zip(kinds, phases, strict=True)]
-        kernel = Kernel(dtype, solving, growth_limit(local))
-        updates, kept, negative = list[Scalars](), [], 0
-        for front in each(self.tree.fronts, cost=_work):
-            dense = _Dense(front, dtype)
+        phases = [flat.reshape(len(kind), -1) for kind, flat in zip(kinds, phases, strict=True)]
+        kernel = Kernel(dtype, solving, growth_limit(matrices))
+        waiting_updates: list[Scalars] = []
+        factors: list[FrontFactor] = []
+        negative = 0
+        for front in each(self.tree.fronts):
+            dense = _TransposedFront(front, dtype)
             for block, copies, places in front.pieces:
+                # A piece adds conj(phase_i) A_ij phase_j. That matrix is Hermitian, so its
+                # transpose, which is wanted here, is its complex conjugate.
+                transposes = matrices[block][kinds[block][copies]].conj()
                 phase = phases[block][copies]
-                values = local[block][kinds[block][copies]]
                 if (phase != 1).any():
-                    values = values * phase[:, :, None] * phase.conj()[:, None]
-                dense.add_pieces(places, values.astype(dtype, copy=False))
+                    transposes = transposes * phase[:, :, None] * phase.conj()[:, None]
+                dense.add_matrices(places, transposes.astype(dtype, copy=False))
             for places in front.children:
-                dense.add_update(places, updates.pop())
-            done = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
-            negative += done.negative
-            updates.append(done.update.T)
-            if done.pivots:
-                done.pivots.lower = done.pivots.lower.copy("F")  # so that the front can go
-                kept.append((front, done.pivots, done.coupling))
-        return Factor(Substitution(self.tree.order, kept, dtype), negative)
+                dense.add_update(places, waiting_updates.pop())
+            eliminated = kernel(dense.pivots.T, dense.coupling.T, dense.border.T)
+            negative += eliminated.negative
+            waiting_updates.append(eliminated.update.T)
+            if pivots := eliminated.pivots:
+                pivots.lower = pivots.lower.copy("F")  # a view would keep the whole front alive
+                factors.append(FrontFactor(front, pivots, eliminated.coupling))
+        return Factor(Substitution(self.tree.order, factors, dtype), negative)
 
 
-def _work(front: Front) -> float:
-    pivots = front.stop - front.start
-    return front_work(pivots, pivots + len(front.border))
+class _TransposedFront:
+    """The dense matrix of one front while it is summed, stored as its transpose.
 
+    NumPy's upper triangle of the transpose, row by row, is LAPACK's lower triangle of the matrix,
+    column by column. Only that triangle needs to be right. The pivots' columns are stored before
+    all the others, so that each of three blocks is contiguous and LAPACK copies none:
 
-class _Dense:
-    """A front's transpose, so that LAPACK reads its upper triangle as the lower.
-
-    The pivots' columns are stored apart from the rest, so that each block is contiguous.
+        [[pivots, coupling],
+         [unused, border  ]].
     """
 
     def __init__(self, front: Front, dtype: np.dtype) -> None:
-        own, size = front.stop - front.start, front.stop - front.start + len(front.border)
-        self._flat, self._own = np.zeros(size**2, dtype), own
-        self._left = self._flat[: size * own].reshape(size, own)
-        self._right = self._flat[size * own :].reshape(size, size - own)
-        self.pivots, self.coupling, self.border = self._left[:own], *np.split(self._right, [own])
+        pivot_count = front.stop - front.start
+        size = pivot_count + len(front.border)
+        self._pivot_count = pivot_count
+        self._flat = np.zeros(size**2, dtype)
+        self._pivot_columns = self._flat[: size * pivot_count].reshape(size, pivot_count)
+        self._border_columns = self._flat[size * pivot_count :].reshape(size, size - pivot_count)
+        self.pivots = self._pivot_columns[:pivot_count]
+        self.coupling = self._border_columns[:pivot_count]
+        self.border = self._border_columns[pivot_count:]
 
-    def add_pieces(self, places: Ints, values: Scalars) -> None:
-        """Add each of some matrices at its own row of places."""
-        right = places >= self._own
-        strides = np.where(right, self._right.shape[1], self._own)
-        starts = places + right * (self._left.size - self._own)
-        entries = places[:, :, None] * strides[:, None] + starts[:, None]
-        np.add.at(self._flat, entries.ravel(), values.ravel())
+    def add_matrices(self, places: Ints, matrices: Scalars) -> None:
+        """Add matrices of shape (m, n, n), whose unknowns have these places, shape (m, n)."""
+        in_border = places >= self._pivot_count
+        # For each column: where its first entry is in the flat array, and the step to the next row.
+        column_starts = places + in_border * (self._pivot_columns.size - self._pivot_count)
+        row_strides = np.where(in_border, self._border_columns.shape[1], self._pivot_count)
+        targets = places[:, :, None] * row_strides[:, None] + column_starts[:, None]
+        np.add.at(self._flat, targets.ravel(), matrices.ravel())
 
-    def add_update(self, places: Ints, update: Scalars) -> None:
-        """Add an upper triangle at rising places, by runs of adjacent columns."""
-        breaks = (np.diff(places) != 1) | (places[1:] == self._own)
-        cuts = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(places)]
+    def add_update(self, places: Ints, update: np.ndarray) -> None:
+        """Add the upper triangle of a child's update, whose unknowns have these rising places."""
+        pivot_count = self._pivot_count
+        ends_run = (np.diff(places) != 1) | (places[1:] == pivot_count)
+        cuts = [0, *(np.flatnonzero(ends_run) + 1).tolist(), len(places)]
         if _SHORT_RUN * len(cuts) > len(places):
-            return self.add_pieces(places[None], update)
-        runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(cuts)]
-        for count, (own, wider) in enumerate(runs, start=1):
-            if wider.start < self._own:
-                columns = self._left[:, wider]
+            self.add_matrices(places[None], update)
+            return
+        # Each run of adjacent unknowns, as a range in the update and a range in this front.
+        runs = [
+            (slice(start, stop), slice(places[start], places[start] + stop - start))
+            for start, stop in pairwise(cuts)
+        ]
+        for index, (source, target) in enumerate(runs):
+            if target.start < pivot_count:
+                columns = self._pivot_columns[:, target]
             else:
-                columns = self._right[:, wider.start - self._own : wider.stop - self._own]
+                in_border = slice(target.start - pivot_count, target.stop - pivot_count)
+                columns = self._border_columns[:, in_border]
             if _LONG_RUN * len(cuts) > len(places):
-                columns[places[: own.stop]] += update[: own.stop, own]  # type: ignore[arg-type]
-                continue
-            for own_rows, wider_rows in runs[:count]:
-                columns[wider_rows] += update[own_rows, own]  # type: ignore[arg-type]
+                columns[places[: source.stop]] += update[: source.stop, source]
+            else:
+                for source_rows, target_rows in runs[: index + 1]:
+                    columns[target_rows] += update[source_rows, source]

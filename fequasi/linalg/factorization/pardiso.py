@@ -1,4 +1,13 @@
-"""The optional factorisation by Intel's PARDISO, from the py-mkl-pardiso wheel."""
+"""The optional factorisation by Intel's sparse solver PARDISO, from the py-mkl-pardiso wheel.
+
+PARDISO is given the assembled Hermitian matrix, and orders the unknowns itself. Two of its habits
+need care:
+
+- PARDISO reports the inertia (the numbers of positive and negative eigenvalues) only for a real
+  matrix. A complex matrix is solved as it is, but is counted through a real one of twice the size.
+- PARDISO replaces a tiny pivot by a larger one, and does not report a loss of digits. Either could
+  make a count wrong, so every factor is checked, and `UnstableError` is raised if it fails.
+"""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -9,22 +18,40 @@ import scipy.sparse as sparse
 
 from ...support.errors import InputError
 from ...support.machine.limits import require_memory
-from ...support.types import Floats, Scalars
+from ...support.types import Scalars
 from ..blocks import Block
 from .factor import Factor, UnstableError, assemble
 from .frontal import too_large
 from .tree import Tree
 
-# Zero-based iparm: our own settings, METIS, no refinement unless pivots were perturbed,
-# perturbation below 1e-13, and 2 x 2 pivots, without which Hermitian factors are wrong.
-_SETTINGS = {0: 1, 1: 2, 7: 0, 9: 13, 20: 1}
-_PERTURBED, _POSITIVE, _NEGATIVE = 13, 21, 22
-_OVERHEAD = 1.2  # its memory over that of the entries in our own elimination tree
-_BACKWARD_ERROR = 1e-8  # half of the digits; a sound factorisation loses a few
+# The inputs in PARDISO's array `iparm`, by their index from zero.
+_SETTINGS = {
+    0: 1,  # use these settings, and not the defaults
+    1: 2,  # order the unknowns with METIS
+    7: 0,  # refine a solution only if pivots were perturbed
+    9: 13,  # perturb pivots below 1e-13
+    20: 1,  # allow 2 x 2 pivots, without which Hermitian factors are wrong
+}
+# The output in `iparm` that holds the number of perturbed pivots.
+_PERTURBED_PIVOTS = 13
+# The output that holds the number of positive eigenvalues.
+_POSITIVE_EIGENVALUES = 21
+# The output that holds the number of negative eigenvalues.
+_NEGATIVE_EIGENVALUES = 22
+# PARDISO needs about this multiple of the memory of the factor along our own elimination tree.
+_MEMORY_OVERHEAD = 1.2
+# The largest backward error of a solve. It is half of the digits; a sound factor loses only a few.
+_BACKWARD_ERROR = 1e-8
 
 
 class Pardiso:
-    """Keeps PARDISO's analysis while the pattern stays. A factor is good until the next is made."""
+    """A `Factorizer` that calls PARDISO.
+
+    PARDISO's analysis of the sparsity pattern is reused for as long as the pattern stays the same.
+    Each thread has one solver, so a factor is valid only until that thread makes the next.
+
+    tree: our own elimination tree, which serves only to estimate the memory.
+    """
 
     def __init__(self, tree: Tree) -> None:
         try:
@@ -33,60 +60,80 @@ class Pardiso:
             raise InputError(
                 "solver 'pardiso' needs an extra package, on x86-64: pip install py-mkl-pardiso"
             ) from None
-        self._library, self._entries = pymklpardiso, tree.factor_entries
-        self._held = threading.local()
+        self._library = pymklpardiso
+        self._factor_entries = tree.factor_entries
+        self._per_thread = threading.local()
 
     def __call__(
         self,
         blocks: Sequence[Block],
-        local: Sequence[Floats],
-        glue: Sequence[sparse.csr_array],
+        matrices: Sequence[Scalars],
+        bloch_maps: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
-        matrix, copies = assemble(blocks, local, glue), 1
-        if matrix.dtype.kind == "c" and not solving:
-            # PARDISO gives no Hermitian inertia. This real matrix has each eigenvalue twice.
-            imaginary = sparse.kron(matrix.imag, [[0, -1], [1, 0]], format="csr")
-            matrix, copies = sparse.kron(matrix.real, np.eye(2), format="csr") + imaginary, 2
-        solver = self._factorized(matrix, copies**2 * self._entries)
+        """Factorise the sum of the pieces. A complex factor made for solving has no count."""
+        matrix = assemble(blocks, matrices, bloch_maps)
+        multiplicity = 1
+        if matrix.dtype.kind == "c" and not solving:  # PARDISO gives only real matrices' inertia
+            matrix = _real_form(matrix)
+            multiplicity = 2
+        solver = self._factorized(matrix, multiplicity**2 * self._factor_entries)
 
         def solve(load: Scalars) -> Scalars:
             return solver.solve(np.asfortranarray(load)).reshape(load.shape)
 
-        if solver.get_iparm_value(_PERTURBED) or not _is_accurate(matrix, solve):
+        if solver.get_iparm_value(_PERTURBED_PIVOTS) or not _is_accurate(matrix, solve):
             raise UnstableError("a pivot was perturbed or lost digits, so the inertia is in doubt")
         if matrix.dtype.kind == "c":
             return Factor(solve, None)
-        negative = int(solver.get_iparm_value(_NEGATIVE))
-        if solver.get_iparm_value(_POSITIVE) + negative != matrix.shape[0]:
+        negative = int(solver.get_iparm_value(_NEGATIVE_EIGENVALUES))
+        if solver.get_iparm_value(_POSITIVE_EIGENVALUES) + negative != matrix.shape[0]:
             raise UnstableError("the inertia does not account for every unknown")
-        return Factor(solve, negative // copies)
+        return Factor(solve, negative // multiplicity)
 
-    def _factorized(self, matrix: sparse.csr_array, entries: float) -> Any:
+    def _factorized(self, matrix: sparse.csr_array, factor_entries: float) -> Any:
+        """The PARDISO solver of the present thread, once it has factorised the matrix.
+
+        factor_entries: about how many entries the factor will have.
+        """
         upper = sparse.triu(matrix, format="csr")
         upper.setdiag(upper.diagonal().real)  # PARDISO refuses even a rounded imaginary part
         upper.sort_indices()
         pattern = upper.dtype, upper.indptr.tobytes(), upper.indices.tobytes()
-        held, library = vars(self._held), self._library
+        state = vars(self._per_thread)
+        library = self._library
         try:
-            if held.get("pattern") == pattern:
-                held["solver"].refactor(upper.data)
+            if state.get("pattern") == pattern:
+                state["solver"].refactor(upper.data)
             else:
-                held.clear()
-                what = f"a factorisation of {upper.shape[0]:,} unknowns"
-                require_memory(_OVERHEAD * upper.dtype.itemsize * entries, what, too_large)
-                real = upper.dtype.kind == "f"
-                kind = library.MTYPE_REAL_SYM_INDEF if real else library.MTYPE_COMPLEX_HERM_INDEF
-                held.update(solver=library.PardisoSolver(upper, kind, _SETTINGS), pattern=pattern)
+                state.clear()
+                require_memory(
+                    _MEMORY_OVERHEAD * upper.dtype.itemsize * factor_entries,
+                    f"a factorisation of {upper.shape[0]:,} unknowns",
+                    too_large,
+                )
+                is_real = upper.dtype.kind == "f"
+                kind = library.MTYPE_REAL_SYM_INDEF if is_real else library.MTYPE_COMPLEX_HERM_INDEF
+                state.update(solver=library.PardisoSolver(upper, kind, _SETTINGS), pattern=pattern)
         except RuntimeError as error:
-            held.clear()
+            state.clear()
             raise UnstableError(str(error)) from None
-        return held["solver"]
+        return state["solver"]
+
+
+def _real_form(matrix: sparse.csr_array) -> sparse.csr_array:
+    """A real symmetric matrix that has each eigenvalue of a complex Hermitian one twice.
+
+    Each entry x + i y becomes the block [[x, -y], [y, x]].
+    """
+    real = sparse.kron(matrix.real, np.eye(2), format="csr")
+    imaginary = sparse.kron(matrix.imag, [[0, -1], [1, 0]], format="csr")
+    return real + imaginary
 
 
 def _is_accurate(matrix: sparse.csr_array, solve: Callable[[Scalars], Scalars]) -> bool:
-    """Whether one solve has a small backward error. PARDISO does not report a loss of digits."""
+    """Whether a solve with a random right-hand side has a small backward error."""
     load = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
-    answer = solve(load)
-    scale = np.abs(matrix.data).max() * np.abs(answer).max()
-    return bool(np.abs(matrix @ answer - load).max() <= _BACKWARD_ERROR * scale)
+    solution = solve(load)
+    scale = np.abs(matrix.data).max() * np.abs(solution).max()
+    return bool(np.abs(matrix @ solution - load).max() <= _BACKWARD_ERROR * scale)
