@@ -85,6 +85,12 @@ def unnamed_numbers(tree):
     ]
 
 
+def legacy_imports(tree):
+    """Imports from the package that serves old files."""
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+    return [text for text in map(ast.unparse, imports) if re.search(r"\blegacy\b", text)]
+
+
 def offences(rule, trees):
     return {name: found for name, tree in trees.items() if (found := rule(tree))}
 
@@ -100,6 +106,8 @@ def offences(rule, trees):
         (patches, "object.__setattr__(crystal, 'x', 1)"),
         (dimension_branches, "x = 1 if model.dim == 3 else 2"),
         (dimension_branches, "dim in (2, 3)"),
+        (legacy_imports, "from ..files.legacy.sizes import released_sizing"),
+        (legacy_imports, "from . import legacy"),
         (unnamed_numbers, "def error(change): return 0.75 * change"),
     ],
 )
@@ -116,8 +124,14 @@ def test_no_frozen_object_is_patched():
     assert offences(patches, SOURCE | SCRIPTS) == {}
 
 
+def test_only_the_readers_of_files_use_the_legacy_package():
+    users = set(offences(legacy_imports, SOURCE | SCRIPTS))
+    assert users == {"files/results.py", "sweeps/store.py"}
+
+
 def test_dimensions_differ_in_their_homes_alone():
     homes = ("geometry/", "structure/", "superspace/", "builders/", "schemes/", "plot/")
+    homes += ("files/legacy/",)  # it holds the releases' own schemes
     assert set(offences(dimension_branches, SOURCE)) - {
         n for n in SOURCE if n.startswith(homes)
     } == {

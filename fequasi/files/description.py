@@ -5,11 +5,11 @@ from dataclasses import asdict, fields
 
 from ..structure.crystal import Crystal, extras_of, model_of
 from ..structure.formulas import FORMULAS
-from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, Window
+from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region
 from ..structure.tilings.on_sites import OnSitesRegion
 from ..support.errors import InputError
 from ..support.numerics.arrays import scattered
-from ..support.plain import alike, plain
+from ..support.plain import plain
 from ..support.types import Floats, Record
 
 CARRIERS = ("window", "windows", "motion", "sites", "tiling")  # keys that take a shape along Y
@@ -89,40 +89,3 @@ def _shape(region: Region, crystal: Crystal) -> Record:
                 values["function"] = _function(values["function"], region.callers_function, crystal)
             return {"type": name, **values}
     raise InputError(f"a {type(region.shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
-
-
-def upgraded(stored: Record) -> Record:
-    """A description of any format, in today's. Format 1 named a caller's subclass of a shape."""
-    return (
-        stored | {"shapes": list(map(_known, stored["shapes"]))} if "shapes" in stored else stored
-    )
-
-
-def _known(shape: Record) -> Record:
-    def own(kind: type, values: Record) -> Record:
-        return {field.name: values[field.name] for field in fields(kind) if field.name in values}
-
-    names = {field.name for field in fields(SHAPES.get(shape["type"], Window))}
-    if shape["type"] in SHAPES and shape.keys() <= {"type", *names, *CARRIERS}:
-        result = dict(shape)
-    else:
-        needed = {
-            name: {f.name for f in fields(kind) if not f.kw_only} for name, kind in SHAPES.items()
-        }
-        fitting = [name for name in SHAPES if needed[name] <= shape.keys()]
-        name = shape["type"] if shape["type"] in fitting or not fitting else fitting[0]
-        result = {"type": name, **{key: shape[key] for key in shape if key in needed[name]}}
-    if "windows" in shape:
-        result["windows"] = [own(Window, window) for window in shape["windows"]]
-    return result
-
-
-def describes(stored: Record, description: Record) -> bool:
-    """Whether a stored description is of the same structure. Format 1 placed defects by `near`."""
-    stored, description = upgraded(stored), plain(description)
-    if any("cell" not in defect for defect in stored.get("defects", ())):
-        description["defects"] = [
-            {key: value for key, value in defect.items() if key not in ("shape", "cell")}
-            for defect in description.get("defects", ())
-        ]
-    return alike(stored, description)

@@ -2,9 +2,9 @@
 
 import io
 import json
-from collections.abc import Iterable
-from dataclasses import asdict
-from functools import partial
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
@@ -14,10 +14,8 @@ from ..gaps.gap import PLAIN_FIELDS, EdgeSample, Gap, Gaps, StatesInGap
 from ..gaps.guarantee import Guarantee
 from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
-from ..spectrum.discretize import discretize_as_format_one, quiet_discretize
 from ..spectrum.modes import NO_CRYSTAL, Modes, source_of, stored_vectors
-from ..spectrum.problem import system_of
-from ..structure.crystal import Crystal, with_extras
+from ..structure.crystal import Crystal
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
@@ -26,10 +24,12 @@ from ..support.paths import as_path, writable, write_bytes
 from ..support.plain import plain
 from ..support.types import FileName, Record
 from ..version import __version__
-from .description import describe, describes, samples_in, upgraded
+from .description import describe, samples_in
 from .document import Table
 from .fingerprint import same_sums, value_sums
-from .stored_mesh import DIMENSIONS, SavedSpace, mesh_arrays, space_from
+from .legacy.descriptions import describes, upgraded
+from .legacy.recovery import recover_modes
+from .legacy.stored_mesh import DIMENSIONS, mesh_arrays
 from .structure import build_crystal
 
 if TYPE_CHECKING:
@@ -39,8 +39,6 @@ Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
 FORMAT_VERSION = 7
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WITH_GUARANTEES = 3  # the first format that has them
-_WITH_WHOLE_WINDOWS = 7  # the first whose meshes are made without `Model.older_geometry`
-_SAME_MESH = 1e-6  # a saved vector's residual: rounding on its own mesh, and near 1 on another
 
 # For each kind of result: its class, and the dimensions of each of its arrays.
 _KINDS: dict[str, tuple[type, dict[str, str]]] = {
@@ -99,7 +97,7 @@ def save(result: "Result | Dataset", path: FileName) -> None:
         if isinstance(result, BandDiagram) and result.below is not None:
             dataset["below"] = "point", result.below
         for name, array in (
-            mesh_arrays(source_of(result)).items() if isinstance(result, Modes) else ()
+            _mesh_to_save(source_of(result)).items() if isinstance(result, Modes) else ()
         ):
             dataset[name] = DIMENSIONS[name], array
         texts = {
@@ -236,9 +234,9 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
         parts = values["vectors"]
         values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
         mesh = {name: dataset[name].values for name in DIMENSIONS if name in dataset}
-        remesh = partial(_remesh, crystal, settings, values | mesh, dataset.attrs["format_version"])
+        source = _SavedSpace(crystal, settings, values | mesh, dataset.attrs["format_version"])
         arrays = (values[name] for name in ("frequencies", "bands", "residuals", "vectors", "k"))
-        return cls(*arrays, settings, crystal, SavedSpace(remesh, mesh))
+        return cls(*arrays, settings, crystal, source)
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
@@ -259,49 +257,33 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _remesh(crystal: Crystal | None, settings: Record, saved: Record, version: int) -> Space:
-    """The space that saved vectors belong to, once they are seen to be its eigenvectors."""
-    if crystal is None:
-        raise InputError(NO_CRYSTAL)
-    names = (
-        "resolution",
-        "max_frequency",
-        "order",
-        "mesh_size",
-        "polarization",
-        "in_plane",
-        "method",
-    )
-    options = {name: settings[name] for name in names}
-    options |= {name: settings.get(name) for name in ("axial", "incidence", "ambient")}
-    # Modes that were loaded from an older format, and saved again, keep that format's mesh.
-    fourth = with_extras(crystal, older_solids=True, older_geometry=True)
-    third = with_extras(fourth, older_planes=True)
-    second = with_extras(third, round_periods=False)
-    builds = [
-        (discretize_as_format_one, second),
-        *((quiet_discretize, c) for c in (second, third, fourth)),
-    ][:version]
-    if version >= _WITH_WHOLE_WINDOWS:
-        builds.append((quiet_discretize, crystal))
-    spaces: Iterable[Space] = (
-        system_of(build(structure, **options)).space for build, structure in reversed(builds)
-    )
-    if DIMENSIONS.keys() <= saved.keys():
-        spaces = [space_from(saved, crystal, settings)]
-    vector = saved["vectors"][:, -1:]
-    for reduced in spaces:
-        if (space := reduced.unreduced).unknowns != len(vector):
-            continue
-        stiff, heavy = space.pencil(saved["k"]).apply(vector)
-        value = (space.unit * saved["frequencies"][-1:]) ** 2
-        misfit, scale = stiff - heavy * value, heavy * (1 + value)
-        # It may be an eigenvector only within the functions that its tiles kept.
-        if space is not reduced or DIMENSIONS.keys() <= saved.keys():
-            misfit, scale = vector.conj().T @ misfit, vector.conj().T @ scale
-        if np.linalg.norm(misfit) <= _SAME_MESH * np.linalg.norm(scale):
-            return space
-    raise InputError(
-        "this installation meshes the structure differently from the one that saved these modes; "
-        "their frequencies stand, but compute them again to get their fields"
-    )
+@dataclass(frozen=True, eq=False)
+class _SavedSpace:
+    """The source of loaded modes: it makes their space on demand, from the file's arrays."""
+
+    crystal: Crystal | None
+    settings: Record
+    arrays: Record
+    version: int
+
+    def __call__(self) -> Space:
+        return self._space
+
+    @cached_property
+    def _space(self) -> Space:
+        if self.crystal is None:
+            raise InputError(NO_CRYSTAL)
+        recovered = recover_modes(self.crystal, self.settings, self.arrays, self.version)
+        if recovered.vectors is not self.arrays["vectors"]:
+            raise InputError(
+                "this installation meshes the structure differently from the one that saved these "
+                "modes; their frequencies stand, but compute them again to get their fields"
+            )
+        return recovered.space
+
+
+def _mesh_to_save(source: Space | Callable[[], Space]) -> Record:
+    """The arrays of the mesh that is saved with modes from this source, if any is."""
+    if isinstance(source, _SavedSpace):
+        return {name: source.arrays[name] for name in DIMENSIONS if name in source.arrays}
+    return {} if callable(source) else mesh_arrays(source)

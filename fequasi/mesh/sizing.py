@@ -18,7 +18,6 @@ class Sizing:
     arc: float = 1.0  # the largest angle, in radians, that an element spans on a curved interface
     corner: float = math.inf  # the size at a corner of an interface
     layers: int = 0  # of ever thinner elements along a crease in space
-    rounding: float = 3e-4  # spheres this near to touching, in radii, touch; four digits give that
     # The share by which frequencies up to `top` may rise, if tiles then need fewer functions.
     reduction: float = 0.0
     top: float = 0.0

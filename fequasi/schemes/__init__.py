@@ -6,7 +6,6 @@ This is where the dimensions differ. Later packages ask `scheme_for`, and do not
 from ..structure.model import Model
 from .base import Scheme
 from .closed import ClosedScheme
-from .older_tetrahedra import OlderTetrahedra
 from .strips import Strips
 from .tetrahedra import Tetrahedra
 from .triangles import Triangles
@@ -18,8 +17,7 @@ SCHEMES: dict[int, type[Scheme]] = {1: Strips, **CLOSED_SCHEMES}
 
 def scheme_for(model: Model) -> Scheme:
     """The way in which this structure is discretised."""
-    kind = SCHEMES[model.dim]
-    return (OlderTetrahedra if kind is Tetrahedra and model.older_solids else kind)(model)
+    return SCHEMES[model.dim](model)
 
 
 __all__ = [

@@ -49,9 +49,6 @@ class Scheme(ABC, Generic[OwnSpace]):
     default_order: ClassVar[int]
     max_order: ClassVar[int]
     needs_polarization: ClassVar[bool] = False
-    saves_mesh: ClassVar[bool] = (
-        False  # with its modes; any other is made again when they are loaded
-    )
 
     # Sizes. `crystals` in validation/accuracy.py shows the errors that they leave.
     dispersion: float  # the error that is aimed at in a plane wave's frequency

@@ -57,7 +57,7 @@ _TILE_BYTES, _TILE_FILL_BYTES = 3000, 500
 class Tetrahedra(ClosedScheme):
     """The unknown is E, which converges faster than H at creases."""
 
-    space_type, saves_mesh = TetrahedronSpace, True
+    space_type = TetrahedronSpace
     default_order, max_order = 3, 6
     max_given_degree = 3  # what the element's quadrature integrates
 

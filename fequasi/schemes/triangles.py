@@ -8,7 +8,6 @@ import numpy as np
 from ..fem.axial_space import AxialSpace
 from ..fem.closed_space import ClosedSpace, Solver
 from ..fem.forms import Equation, Field
-from ..fem.older_tiles import OlderTileSpace
 from ..fem.tiles.axial_tiles import AxialTileSpace
 from ..fem.tiles.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
@@ -150,7 +149,7 @@ class Triangles(ClosedScheme):
     @property
     def _has_tiles(self) -> bool:
         model = self.model
-        return bool(model.by_tiles and not model.older_planes and not model.profile)
+        return bool(model.by_tiles and not model.profile)
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
@@ -159,7 +158,7 @@ class Triangles(ClosedScheme):
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:
-        kind: type[ClosedSpace] = OlderTileSpace if mesh.model.older_planes else TriangleSpace
+        kind: type[ClosedSpace] = TriangleSpace
         needed = self._bytes_apart(len(mesh.kind), mesh.sizing.order)
         if equation.vector:
             kind = AxialTileSpace if mesh.sizing.reduction else AxialSpace
@@ -171,7 +170,8 @@ class Triangles(ClosedScheme):
 
     def _condenses(self, mesh: ClosedMesh) -> bool:
         """Whether whole tiles cost less than single elements."""
-        assert mesh.tiled
+        if not mesh.tiled:
+            return False
         sizes = np.array([len(tile.nodes) for tile in mesh.tiled.tiles]) * mesh.sizing.order**2 / 2
         whole = len(mesh.kind) * mesh.sizing.order**2 / 2
         affordable = sizes.max() <= _LARGEST_TILE and (sizes**3).sum() <= _CUBES_PER_UNKNOWN * whole

@@ -1,24 +1,22 @@
 """From a crystal to a discrete problem: choose element sizes, mesh, and assemble."""
 
 import inspect
-from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack, get_args
+from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
 from ..fem.closed_space import SOLVERS, Solver
 from ..fem.space import Space
-from ..mesh.closed.mesh import ClosedMesh
-from ..schemes import ClosedScheme, baseline, scheme_for
-from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
+from ..schemes import baseline, scheme_for
+from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
 from ..support.errors import warn_of_structure
 from ..support.progress import Progress, tracking
 from ..support.types import Polarization
 from . import settings
-from .problem import Problem, lost_twist, system_of
-from .settings import MeshOptions, Method, Settings
+from .problem import Problem, lost_twist
+from .settings import Method, Settings
 from .system import System
 from .waves import Light
 
@@ -147,14 +145,3 @@ def quiet_discretize(
 
 # Its arguments that choose the mesh and the light, for the functions that pass them on.
 OPTIONS = [name for name in inspect.signature(discretize).parameters if name != "progress"][1:]
-
-
-def discretize_as_format_one(crystal: Crystal, **options: Unpack[MeshOptions]) -> Problem:
-    """With the mesh of a result file of format 1, which allows for neither jumps nor contacts."""
-    problem = quiet_discretize(with_extras(crystal, heed_jumps=False), **options)
-    if not isinstance(mesh := problem.mesh, ClosedMesh) or not mesh.swell:
-        return problem
-    scheme, system = scheme_for(mesh.model), system_of(problem)
-    assert isinstance(scheme, ClosedScheme)
-    exact = system.space.on(scheme.mesh(mesh.cell, replace(mesh.sizing, rounding=0.0)))
-    return Problem(problem.crystal, replace(system, space=exact), problem.max_frequency)

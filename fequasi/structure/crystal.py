@@ -35,11 +35,6 @@ class Extras(TypedDict, total=False):
     tiling: Tiling | None
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
-    heed_jumps: bool
-    round_periods: bool
-    older_planes: bool
-    older_solids: bool
-    older_geometry: bool
     length_scale: float | None
 
 
@@ -201,11 +196,6 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         tiling=tiling,
         defects=defects,
         given_mesh=given,
-        heed_jumps=extras.get("heed_jumps", True),
-        round_periods=extras.get("round_periods", True),
-        older_planes=extras.get("older_planes", False),
-        older_solids=extras.get("older_solids", False),
-        older_geometry=extras.get("older_geometry", False),
     )
 
 

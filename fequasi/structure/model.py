@@ -61,12 +61,6 @@ class Model:
     tiling: the catalogue's tiling that the shapes decorate, whose tiles are then meshed.
     defects: copies of shapes that are removed or changed.
     given_mesh: a caller's own mesh, which stands in for the shapes and the background.
-    heed_jumps: False if the profile is to be taken for smooth, whatever it is.
-    round_periods: False if approximants are to be chosen as for result files of formats 1 and 2.
-    older_planes: True if a plane is to be meshed and numbered as for those of formats 1 to 3.
-    older_solids: True if space is to be meshed as for those of formats 1 to 4.
-    older_geometry: True if it is to be cut up as for those of formats 1 to 6. The parts of a
-        tiling's window then ignore the shear, and rounding decides the number of strips in a tie.
     """
 
     lattice: Floats
@@ -82,11 +76,6 @@ class Model:
     tiling: Tiling | None
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
-    heed_jumps: bool
-    round_periods: bool
-    older_planes: bool
-    older_solids: bool
-    older_geometry: bool
 
     @property
     def ndim(self) -> int:
@@ -168,7 +157,7 @@ class Model:
     @cached_property
     def has_jumps(self) -> bool:
         """Whether the background is a function that is not in fact smooth."""
-        if not (self.profile and self.heed_jumps):
+        if not self.profile:
             return False
         return has_jumps(self.profile, self.lattice, self.dim, self.length_scale)
 

@@ -31,8 +31,6 @@ _SURPRISE = 6  # so does that of one over this many times the size that was aske
 
 def resolution_unit(model: Model) -> float:
     """The size of one cell along X: a^d, or more if the structure's basic waves are longer."""
-    if not model.round_periods:
-        return model.length_scale**model.dim
     waves = reduced(np.linalg.inv(model.lattice / model.scales).T)[:, : model.dim]
     wavelength = 1 / np.linalg.norm(waves, axis=1).max()
     return float((model.length_scale * max(wavelength, 1.0)) ** model.dim)
@@ -57,12 +55,12 @@ def best_periods(model: Model, resolution: int, repeats: bool) -> Ints:
     best, choice = np.inf, np.zeros((dim, size), dtype=int)
     for sets in _primitive_sets(model):
         sizes = _volumes(model, sets)
-        if model.round_periods and dim > 1:
+        if dim > 1:
             spans = sizes > _TIE + _ROUNDING * np.linalg.norm(sets, axis=2).prod(axis=1)
             sets = _shortened_all(model, sets[spans & (repeats | (sizes >= wanted))])
             sets = _repeated(model, sets, wanted) if repeats else sets
         volumes = _volumes(model, sets)
-        usable = volumes >= wanted * (1 - _TIE * model.round_periods)
+        usable = volumes >= wanted * (1 - _TIE)
         if not usable.any():
             continue
         sets, volumes = sets[usable], volumes[usable]
@@ -70,9 +68,8 @@ def best_periods(model: Model, resolution: int, repeats: bool) -> Ints:
         shears = np.linalg.solve(vectors[..., :dim], vectors[..., dim:])
         # A typical shear falls as volume^(-n / (d (n - d))); the 1 is for the cost.
         scores = np.linalg.norm(shears, axis=(1, 2)) * volumes ** (size / (dim * (size - dim)) + 1)
-        if model.round_periods:
-            scores *= np.maximum(_aspects(model, sets) / _ROUND, 1) ** _RIBBON_POWER
-            scores *= np.maximum(volumes / (_SURPRISE * wanted), 1) ** (_RIBBON_POWER * (dim > 1))
+        scores *= np.maximum(_aspects(model, sets) / _ROUND, 1) ** _RIBBON_POWER
+        scores *= np.maximum(volumes / (_SURPRISE * wanted), 1) ** (_RIBBON_POWER * (dim > 1))
         if scores.min() < best * (1 - _TIE):
             best, choice = scores.min(), sets[np.argmax(scores <= scores.min() * (1 + _TIE))]
         if volumes.min() > _SMALLEST_TOO_LARGE * wanted:
@@ -137,7 +134,7 @@ def _aspects(model: Model, sets: Ints) -> Floats:
 
 
 def _is_good(model: Model, cells: Ints) -> bool:
-    return not model.round_periods or bool(_aspects(model, cells[None])[0] <= 2 * _ROUND)
+    return bool(_aspects(model, cells[None])[0] <= 2 * _ROUND)
 
 
 def _shortened(model: Model, cells: Ints) -> Ints:

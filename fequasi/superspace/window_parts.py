@@ -86,8 +86,7 @@ class Partition:
 def sheared_model(model: Model, shear: Floats) -> Model:
     """`Model.sheared`, but with any parts of a tiling's window moved together."""
     sheared = model.sheared(shear)
-    # Modes in a result file of format 6 or less belong to a mesh whose parts were not moved.
-    if model.older_geometry or not (partition := partition_of(model)):
+    if not (partition := partition_of(model)):
         return sheared
     return replace(sheared, regions=tuple(partition.sheared(r, shear) for r in model.regions))
 

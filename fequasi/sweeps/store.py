@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ..files.description import describes
 from ..files.fingerprint import recipe, same_sums, value_sums
+from ..files.legacy.descriptions import describes
 from ..structure.crystal import Crystal
 from ..support.errors import InputError
 from ..support.paths import as_path, write_bytes

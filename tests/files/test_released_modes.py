@@ -22,17 +22,16 @@ SAMPLES = [
 LONG = {"format-1/icosahedral", "format-6/icosahedral", "format-6/reduced_tiles"}
 
 # Quantities that differ from the recorded ones, and why. The rest of these samples must agree.
-OTHER_QUADRATURE = (
-    "The release integrated over tetrahedra of order 1 with a rule of degree 2, and gives the "
-    "recorded ratios on loading the file. Later code uses a rule of degree 6."
-)
 REDUCTION_IS_LOST = (
     "Loaded modes have all the functions of each tile, and the solved ones had fewer. The release "
     "that wrote the file also gives velocities that differ by 4e-5 after loading it."
 )
+MISFIT_IS_LOST = (
+    "A stored mesh does not say how far it misses the shapes, which decides here whether two modes "
+    "count as degenerate. The release that wrote the file gives these velocities too on loading it."
+)
 KNOWN_DIFFERENCES = {
-    ("format-1/box_and_cylinder", "participation_ratios"): OTHER_QUADRATURE,
-    ("format-1/icosahedral", "participation_ratios"): OTHER_QUADRATURE,
+    ("format-6/spheres_two_tensors", "group_velocities"): MISFIT_IS_LOST,
     ("format-6/reduced_tiles", "group_velocities"): REDUCTION_IS_LOST,
 }
 

@@ -64,6 +64,12 @@ def test_loaded_modes_give_fields(tmp_path):
         shuffled.fields(0, (0, 0))
 
 
+def test_modes_of_a_very_thin_layer_keep_their_vectors(tmp_path):
+    stack = fq.stack("AB", {"A": (1e-6, 12), "B": (1, 2)})
+    modes = fq.discretize(stack, max_frequency=2).bands(2, 2, 0.2)
+    assert pytest.approx(modes.fields(0, [0.1]).H) == round_trip(modes, tmp_path).fields(0, [0.1]).H
+
+
 def test_a_permittivity_function_must_be_given_again(tmp_path):
     modes = fq.discretize(grating(), 20, 0.4).bands(3, 3)
     with pytest.raises(ValueError, match="pass their crystal"):
@@ -141,43 +147,6 @@ def test_a_function_that_differs_in_a_small_place_is_not_the_saved_one(tmp_path)
     modes = fq.discretize(bumped(0), max_frequency=0.4).bands(1, 1, 0.3)
     with pytest.raises(ValueError, match="not the structure"):
         round_trip(modes, tmp_path, crystal=bumped(40))
-
-
-def test_modes_of_an_older_choice_of_periods_keep_their_fields(tmp_path):
-    modes = fq.load(DATA / "format-2" / "ribbon.nc")
-    value = np.load(DATA / "format-2" / "ribbon.npy")
-    fq.save(modes, tmp_path / "again.nc")
-    for own in (modes, fq.load(tmp_path / "again.nc")):
-        assert pytest.approx(value) == own.fields(0, [0.3, 0.4]).E
-
-
-@pytest.mark.parametrize("name", ["tiling", "supercell"])
-@pytest.mark.parametrize("version", [3, 4])
-def test_modes_of_each_way_of_meshing_a_plane_keep_their_fields(version, name, tmp_path):
-    path = DATA / f"format-{version}" / f"{name}.nc"
-    fq.save(modes := fq.load(path), tmp_path / "again.nc")
-    for own in (modes, fq.load(tmp_path / "again.nc")):
-        fields = own.fields(0, [[0.3, 0.4], [1.7, -2.1]])
-        assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
-
-
-@pytest.mark.parametrize(
-    ("version", "name"), [(4, "solid"), (4, "stack"), (5, "solid"), (6, "solid")]
-)
-def test_modes_of_each_way_of_meshing_space_keep_their_fields(version, name, tmp_path):
-    path = DATA / f"format-{version}" / f"{name}.nc"
-    fq.save(fq.load(path), tmp_path / "again.nc")
-    fields = fq.load(tmp_path / "again.nc").fields(0, [[0.31, 0.42, 0.13], [1.7, -2.1, 0.4]])
-    assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
-
-
-@pytest.mark.parametrize(
-    "name", ["4/moire", "4/interference", "4/network", "6/axial", "6/halves", "6/offsets"]
-)
-def test_modes_of_other_structures_and_light_keep_their_fields(name):
-    path = DATA / f"format-{name}.nc"
-    fields = fq.load(path).fields(0, [[0.3, 0.4], [1.7, -2.1]])
-    assert pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8) == fields.E
 
 
 def test_truncated_foreign_and_newer_files(tmp_path):

@@ -1,7 +1,7 @@
-"""Curved tetrahedra in 3-D patches, with the same triangles on sides that meet."""
+"""Straight tetrahedra in 3-D patches, with the same triangles on sides that meet."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +13,10 @@ from ...support.numerics.arrays import scattered
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..sizing import Sizing
-from .elements import TETRAHEDRON_NODES
 from .session import generate, node_table, session
 from .solids import build_patch
 
-_TRIANGLE, _TETRAHEDRON = 2, {1: 4, 2: 11}  # as Gmsh numbers its types
+_TRIANGLE, _TETRAHEDRON = 2, 4  # as Gmsh numbers its types
 _SAMPLES = 6  # on a face, by which its surface is known
 _NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
 _SAME_FACE = 10 * _NEAR  # in its centre and its area, which OpenCASCADE only integrates
@@ -35,8 +34,6 @@ _PROBES, _PROBE_BOX = 12, 2e-4  # points that find a curve's materials, in a box
 # A curve that needs this much over a whole number of elements gets no more. It is no round number,
 # so that copies of a curve never fall on both sides of it.
 _SLACK = 0.0537
-# Beside a crease, the size grows by a over this distance, taken to so many points on it.
-_GRADING, _CREASE_POINTS = 1.3, 60
 _SPOT_GRADING = 0.8  # the size's growth with the distance from a spot
 _SPOT_PRECISION = 1e-3  # of the sizes along a curve; at Gmsh's 1e-9, they take most of the time
 
@@ -86,9 +83,22 @@ class Straight:
     samples: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Solids:
+    """A Gmsh session that holds a job's solids, with their sides matched and no elements yet.
+
+    volumes: for each patch, the tags of its volumes, each with its material id.
+    size: the callback from which `generate` takes the element size.
+    """
+
+    gmsh: Any
+    volumes: list[dict[int, int]]
+    size: Callable[[int, int, float, float, float, float], float]
+
+
 @contextmanager
-def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, int]]]]:
-    """Gmsh with straight elements, and each patch's volumes with their material ids."""
+def built_solids(job: Job) -> Iterator[Solids]:
+    """Build and intersect the job's shapes, in a Gmsh session that ends with this context."""
     patches, sizing, attempt = job.patches, job.sizing, job.attempt
     options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc}
     if len(job.spots):
@@ -106,38 +116,36 @@ def _meshed(job: Job) -> Iterator[tuple[Any, list[dict[int, int]]]]:
         sizes: dict[tuple[int, int], float] = {}
         for patch, own in zip(patches, volumes, strict=True):
             sizes |= _sizes(model, patch, own, job)
-        if len(patches) == 1 and math.isfinite(sizing.corner):
-            _grade_creases(model, volumes[0], sizing.corner)
         _match_sides(model, volumes, job.matches)
 
         def size(dim: int, tag: int, x: float, y: float, z: float, usual: float) -> float:
             near = float(job.size_at(np.array([x, y, z]))) if len(job.spots) else math.inf
             return min(usual, near, sizes.get((dim, tag), math.inf))
 
-        generate(gmsh, 3, size)
-        yield gmsh, volumes
+        yield Solids(gmsh, volumes, size)
 
 
-def _elements(model: Any, degree: int, volumes: dict[int, int]) -> tuple[Ints, Ints]:
-    """Their nodes' tags, and their material ids."""
-    order = TETRAHEDRON_NODES[: math.comb(degree + 3, 3)]
-    cells = [model.mesh.getElementsByType(_TETRAHEDRON[degree], tag)[1] for tag in volumes]
+def _elements(model: Any, volumes: dict[int, int]) -> tuple[Ints, Ints]:
+    """The tetrahedra in some volumes: the tags of their vertices, and their material ids."""
+    cells = [model.mesh.getElementsByType(_TETRAHEDRON, tag)[1] for tag in volumes]
     if not all(map(len, cells)):
         raise MeshError("Gmsh left a region without elements")
-    tags = np.concatenate(cells).reshape(-1, len(order))[:, order].astype(int)
-    return tags, np.repeat(list(volumes.values()), [len(part) // len(order) for part in cells])
+    tags = np.concatenate(cells).reshape(-1, 4).astype(int)
+    return tags, np.repeat(list(volumes.values()), [len(part) // 4 for part in cells])
 
 
 def tetrahedralize(job: Job) -> list[Straight]:
-    with _meshed(job) as (gmsh, volumes):
-        model, table, result = gmsh.model, node_table(gmsh), []
-        for own in volumes:
+    """The straight tetrahedra of each of the job's patches."""
+    with built_solids(job) as solids:
+        generate(solids.gmsh, 3, solids.size)
+        model, table, result = solids.gmsh.model, node_table(solids.gmsh), []
+        for own in solids.volumes:
             faces = sorted({int(face) for tag in own for face in model.getAdjacencies(3, tag)[1]})
             cells = [model.mesh.getElementsByType(_TRIANGLE, face)[1] for face in faces]
             triangles = np.concatenate(cells).reshape(-1, 3).astype(int)
             face = np.repeat(np.arange(len(faces)), [len(part) // 3 for part in cells])
             samples = np.array([_samples(model, tag) for tag in faces])
-            result.append(Straight(table, *_elements(model, 1, own), triangles, face, samples))
+            result.append(Straight(table, *_elements(model, own), triangles, face, samples))
     return result
 
 
@@ -146,14 +154,6 @@ def _samples(model: Any, face: int) -> Floats:
     return model.getValue(2, face, (low + scattered(_SAMPLES, 2) * (high - low)).ravel()).reshape(
         -1, 3
     )
-
-
-def curved_by_gmsh(job: Job, degree: int) -> list[tuple[Floats, Ints]]:
-    """For each patch, its elements' nodes and material ids."""
-    with _meshed(job) as (gmsh, volumes):
-        gmsh.model.mesh.setOrder(degree)
-        table, parts = node_table(gmsh), [_elements(gmsh.model, degree, own) for own in volumes]
-    return [(table[tags], materials) for tags, materials in parts]
 
 
 def _sizes(
@@ -188,35 +188,6 @@ def _sizes(
         else:
             model.mesh.setTransfiniteCurve(curve, count + 1)
     return sizes
-
-
-def _grade_creases(model: Any, volumes: dict[int, int], size: float) -> None:
-    """Refine towards the lines where interfaces meet, on which the field is singular."""
-
-    def materials(face: int) -> list[int]:
-        return [volumes[tag] for tag in model.getAdjacencies(2, face)[0]]
-
-    creases = []
-    for _, curve in model.getEntities(1):
-        around = list(map(materials, set(model.getAdjacencies(1, curve)[0].tolist())))
-        if sum(len(set(pair)) == 2 for pair in around) > 1 and min(map(len, around)) == 2:
-            creases.append(curve)
-            model.mesh.setTransfiniteCurve(curve, math.ceil(model.occ.getMass(1, curve) / size) + 1)
-    if creases:
-        fields = model.mesh.field
-        distance, threshold = fields.add("Distance"), fields.add("Threshold")
-        fields.setNumbers(distance, "CurvesList", creases)
-        fields.setNumber(distance, "Sampling", _CREASE_POINTS)
-        settings = {
-            "InField": distance,
-            "SizeMin": size,
-            "SizeMax": size + 1,
-            "DistMin": 0,
-            "DistMax": _GRADING,
-        }
-        for name, value in settings.items():
-            fields.setNumber(threshold, name, value)
-        fields.setAsBackgroundMesh(threshold)
 
 
 def _match_sides(

@@ -1,5 +1,6 @@
 """A 2-D patch as Gmsh is given it, and its triangles once they follow the arcs."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -32,14 +33,21 @@ _AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
 class Frame:
     """A patch's rim and interfaces as straight edges, each with half the angle of its arc.
 
-    overlaid: whether it has moving shapes or level sets, which cross each other in every way. Saved
-        modes of any other structure are on meshes that were made without the measures for those.
+    size_at: the size of the triangles at a point (x, y), for which Gmsh's helper process asks.
+    mended_from: the number of triangles from which a mesh is mended in cavities round the arcs that
+        were split. A smaller mesh is made again whole.
     """
 
-    def __init__(self, outline: Outline, rim: Complexes, degree: int, overlaid: bool) -> None:
+    def __init__(
+        self,
+        outline: Outline,
+        rim: Complexes,
+        degree: int,
+        size_at: Callable[[float, float], float],
+        mended_from: float,
+    ) -> None:
         self._rim, self._outline, self._degree = len(rim), outline, degree
-        self._overlaid = overlaid
-        self._size = outline.grading.tabulated() if overlaid else outline.grading
+        self._size, self._mended_from = size_at, mended_from
         starts, ends, angles, spans = [rim[:0]], [rim[:0]], [np.zeros(0)], [np.zeros((0, 2))]
         self._traces: list[Trace | None] = []  # of each edge
         for piece in outline.pieces:
@@ -96,9 +104,9 @@ class Frame:
         elements = _ELEMENTS_PER_SQUARE * area / self._outline.grading.smallest**2
         return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
 
-    def skeletons(self, mended_from: float) -> list[Skeleton]:
-        """What is to be meshed: the whole, or from so many triangles, the parts that changed."""
-        if len(self._triangles) >= max(mended_from, 1) and (parts := self._changed()):
+    def skeletons(self) -> list[Skeleton]:
+        """What is to be meshed: the whole, or of a large mesh only the parts that changed."""
+        if len(self._triangles) >= max(self._mended_from, 1) and (parts := self._changed()):
             return parts
         self._nodes, self._triangles = self.points, self._triangles[:0]
         self._own, self._split = np.arange(len(self.points)), []
@@ -108,14 +116,8 @@ class Frame:
     def _changed(self) -> list[Skeleton]:
         splits, known = np.concatenate(self._split), len(self._own)
         own = np.append(self._own, len(self._nodes) + np.arange(len(self.points) - known))
-        nodes, seeds = np.append(self._nodes, self.points[known:]), own[splits[:, :2]]
-        if self._overlaid:  # a halved arc may pass beyond the triangles at its ends
-            ends = nodes[seeds]
-            near = KDTree(to_real(self._nodes)).query_ball_point(
-                to_real(ends.mean(axis=1)), np.abs(ends[:, 1] - ends[:, 0]) / 2
-            )
-            seeds = np.append(seeds, np.concatenate(near)).astype(int)
-        if not (found := cavities(self._triangles, seeds)):
+        nodes = np.append(self._nodes, self.points[known:])
+        if not (found := cavities(self._triangles, self.cavity_seeds(nodes, own[splits[:, :2]]))):
             return []
         owner = np.full(len(nodes), -1)
         for number, cavity in enumerate(found):
@@ -136,6 +138,18 @@ class Frame:
         self._nodes, self._triangles = nodes, np.delete(self._triangles, gone, axis=0)
         self._own, self._split = own, []
         return result
+
+    def cavity_seeds(self, nodes: Complexes, arc_ends: Ints) -> Ints:
+        """The nodes whose triangles must be made again, once some arcs have been halved.
+
+        `arc_ends`, shape (arcs, 2), indexes `nodes`. The new edges may pass beyond the triangles at
+        an arc's ends, so every old node in the circle that has the arc's chord as diameter counts.
+        """
+        ends = nodes[arc_ends]
+        near = KDTree(to_real(self._nodes)).query_ball_point(
+            to_real(ends.mean(axis=1)), np.abs(ends[:, 1] - ends[:, 0]) / 2
+        )
+        return np.append(arc_ends, np.concatenate(near)).astype(int)
 
     def fill(self, meshes: list[tuple[Floats, Ints]]) -> None:
         """Take in the points and triangles of the latest skeletons."""
@@ -197,12 +211,19 @@ class Frame:
     def tangled(self) -> Ints:
         """The arcs of those among the latest triangles that fold over."""
         nodes, arcs = self.curved(self._kept)
-        arcs = arcs[lagrange(2, self._degree).tangled(nodes)]
-        if self._overlaid and len(arcs):
-            bulges = np.abs(np.diff(self.points[self.edges[arcs]])[..., 0] * self.angles[arcs])
-            bulges[arcs < 0] = 0
-            arcs[bulges < _SLIGHT * bulges.max(axis=1, keepdims=True)] = -1
-        return np.unique(arcs[arcs >= 0])
+        return self.arcs_to_halve(arcs[lagrange(2, self._degree).tangled(nodes)])
+
+    def arcs_to_halve(self, side_arcs: Ints) -> Ints:
+        """The arcs that are to blame for some folded triangles.
+
+        `side_arcs`, shape (triangles, 3), holds the arc on each side, or -1 for a straight side.
+        """
+        if not len(side_arcs):
+            return side_arcs.ravel()
+        chords = np.diff(self.points[self.edges[side_arcs]])[..., 0]
+        bulges = np.where(side_arcs < 0, 0.0, np.abs(chords * self.angles[side_arcs]))
+        is_slight = bulges < _SLIGHT * bulges.max(axis=1, keepdims=True)
+        return np.unique(side_arcs[(side_arcs >= 0) & ~is_slight])
 
     def curved(self, first: int = 0) -> tuple[Floats, Ints]:
         """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""

@@ -1,5 +1,6 @@
 """Mesh 2-D patches with curved triangles, so that neighbouring patches share their edge nodes."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import chain, pairwise
 
@@ -33,36 +34,58 @@ _MENDING = 3  # attempts; a cavity that Gmsh cannot fill must not fail the rest
 _RIM_DIGITS = 11  # to which a tile's rim must agree with an earlier one, for its mesh to serve
 _MENDED_FROM = 1500  # triangles; a smaller patch is meshed again whole
 
+# Makes the frame of a patch from its outline, the nodes on its boundary, and the geometry's degree.
+FrameMaker = Callable[[Outline, Complexes, int], Frame]
+
 
 def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
     """Curved triangles for each distinct patch."""
-    periods = cell.periods / cell.model.length_scale
+    mesher = mesh_congruent_tiles if cell.model.by_tiles else mesh_each_patch
+    overlaid = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
 
     def attempt(number: int) -> Meshed:
+        make_frame = partial(_frame, mends=number < _MENDING, overlaid=overlaid)
         patches = cut_patches(cell, number, _SWELLS[number])
-        if cell.model.by_tiles and not cell.model.older_planes:
-            return _by_tiles(cell, patches, sizing, degree, _SWELLS[number])
-        outlines = [Outline(patch, sizing) for patch in patches]
-        rims = _rims(outlines, _parallel_sides(outlines, periods))
-        mends = not cell.model.older_planes and number < _MENDING
-        overlaid = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
-        least = _MENDED_FROM * (not overlaid) if mends else np.inf
-        parts = _parts(outlines, rims, degree, least, overlaid)
-        return Meshed(parts, [patch.copies for patch in patches], degree, _SWELLS[number])
+        return mesher(cell, patches, sizing, degree, _SWELLS[number], make_frame)
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
     with remembering():
         return first_success(attempt, range(len(_SWELLS)), advice)
 
 
-def _by_tiles(
+def _frame(outline: Outline, rim: Complexes, degree: int, mends: bool, overlaid: bool) -> Frame:
+    size_at = outline.grading.tabulated() if overlaid else outline.grading
+    return Frame(outline, rim, degree, size_at, _MENDED_FROM * (not overlaid) if mends else np.inf)
+
+
+def mesh_each_patch(
     cell: Approximant,
     patches: list[Patch],
     sizing: Sizing,
     degree: int,
     swell: float,
+    make_frame: FrameMaker,
 ) -> Meshed:
-    """Mesh one of each set of congruent patches, and turn it for the others."""
+    """Mesh every patch as it lies. `swell` is the share by which the patches' radii were raised."""
+    outlines = [Outline(patch, sizing) for patch in patches]
+    periods = cell.periods / cell.model.length_scale
+    rims = _rims(outlines, _parallel_sides(outlines, periods))
+    parts = _parts(outlines, rims, degree, make_frame)
+    return Meshed(parts, [patch.copies for patch in patches], degree, swell)
+
+
+def mesh_congruent_tiles(
+    cell: Approximant,
+    patches: list[Patch],
+    sizing: Sizing,
+    degree: int,
+    swell: float,
+    make_frame: FrameMaker,
+) -> Meshed:
+    """Mesh one of each set of congruent patches, and rotate or mirror it for the others.
+
+    `swell` is the share by which the patches' radii were raised.
+    """
     outlines, kind, motions = congruent_outlines(patches, sizing)
     order = np.argsort(kind, kind="stable")
     kind, motions = kind[order], [motions[i] for i in order]
@@ -83,7 +106,7 @@ def _by_tiles(
         for outline, rim in zip(outlines, rims, strict=True)
     ]
     new = [i for i, key in enumerate(keys) if key not in known]
-    made = _parts([outlines[i] for i in new], [rims[i] for i in new], degree)
+    made = _parts([outlines[i] for i in new], [rims[i] for i in new], degree, make_frame)
     known |= {keys[i]: Tile(corners[i], *part) for i, part in zip(new, made, strict=True)}
     tiles = [known[key] for key in keys]
     parts = [
@@ -97,18 +120,17 @@ def _parts(
     outlines: list[Outline],
     rims: list[Complexes],
     degree: int,
-    mended_from: float = np.inf,
-    overlaid: bool = False,
+    make_frame: FrameMaker,
 ) -> list[tuple[Floats, Ints]]:
     """For each outline, its elements' nodes, shape (m, nodes, 2), and their material ids."""
-    frames = [Frame(*pair, degree, overlaid) for pair in zip(outlines, rims, strict=True)]
+    frames = [make_frame(*pair, degree) for pair in zip(outlines, rims, strict=True)]
     done: dict[int, tuple[Floats, Ints]] = {}
     for _ in range(_ROUNDS):
         todo = [i for i in range(len(frames)) if i not in done]
         if not todo:
             return [done[i] for i in range(len(frames))]
         todo = [i for i in todo if not frames[i].split(frames[i].crowded())]
-        skeletons = [frames[i].skeletons(mended_from) for i in todo]
+        skeletons = [frames[i].skeletons() for i in todo]
         seconds = sum(frames[i].seconds for i in todo)
         meshes = iter(run(triangulate, list(chain(*skeletons)), seconds=seconds) if todo else [])
         for i, own in zip(todo, skeletons, strict=True):

@@ -10,16 +10,19 @@ from ...support.types import Floats
 from ..closed.patches import TOUCH, Patch
 
 _REACH = 2.1  # times the largest radius; a little more than the distance at which any two touch
+# Spheres that are this near to touching, as a share of their radii, are made to touch. Radii that
+# were typed to four digits miss by up to so much.
+_MOST_SWELL = 3e-4
 
 
-def touching_swell(patches: Sequence[Patch], most: float) -> float:
-    """The relative change of all radii, of at most this size, that makes two spheres touch.
+def touching_swell(patches: Sequence[Patch]) -> float:
+    """The relative change of all radii, of at most `_MOST_SWELL`, that makes two spheres touch.
 
     Of several such contacts the tightest is made exact, which leaves the others a small gap. A gap
     of any width meshes, but a slight overlap meets in a circle too small for OpenCASCADE.
     """
     outer, inner = (np.concatenate(part) for part in zip(*map(_swells, patches), strict=True))
-    outer, inner = outer[np.abs(outer) < most], inner[np.abs(inner) < most]
+    outer, inner = outer[np.abs(outer) < _MOST_SWELL], inner[np.abs(inner) < _MOST_SWELL]
     swell = outer.min() if len(outer) else inner.max() if len(inner) else 0.0
     return float(swell) if abs(swell) > TOUCH else 0.0
 

@@ -79,7 +79,7 @@ class _Mesher:
         if cell.model.level_sets:
             return None
         first = cut_patches(cell)
-        swell = touching_swell(first, self.sizing.rounding)
+        swell = touching_swell(first)
         ways = [partial(self._cell, swell, n) for n in _CELL_ATTEMPTS]
         if cell.model.by_tiles:
             tiles = list(map(without_hidden_rods, cut_patches(cell, 0, swell) if swell else first))

@@ -48,12 +48,11 @@ class Towers:
 
 def cut_towers(model: Model, resolution: int) -> Towers:
     """Towers with a total length of at least `resolution` lattice constants, if it is needed."""
-    ledges = np.concatenate([np.zeros((0, 3)), *(shape.ledges() for shape in model.regions)])
     length = resolution * model.length_scale
     returns = find_returns(model, 2 * model.volume / length, length)
     if returns.periodic:
-        return _uncoupled(model, ledges, returns, length)
-    return _coupled(model, ledges, returns, length)
+        return _uncoupled(model, returns, length)
+    return _coupled(model, _ledges(model), returns, length)
 
 
 def closed_tower(cell: Approximant) -> Towers:
@@ -80,20 +79,41 @@ def _tolerance(model: Model, length: float) -> float:
     return float(model.scales[1] * (NARROWEST + _ROUNDING * length / model.length_scale))
 
 
-def _uncoupled(model: Model, ledges: Floats, returns: Returns, budget: float) -> Towers:
+def _ledges(model: Model) -> Floats:
+    """The shapes' edges that are parallel to the slice, as rows (x from, x to, y)."""
+    return np.concatenate([np.zeros((0, 3)), *(shape.ledges() for shape in model.regions)])
+
+
+def _uncoupled(model: Model, returns: Returns, budget: float) -> Towers:
     """A rational slope: one closed strip for each slice offset that differs from the others."""
     cell = returns.cells[0] * int(np.sign(returns.vectors[0, 0]))
     period = abs(returns.vectors[0, 0])
-    height = model.volume / period
-    upright = model.upright
     if model.offset is not None:
+        height = model.volume / period
         edges = model.offset[0] + np.array([-height, height]) / 2
     else:
-        cuts = np.sort(ledges[:, 2] % height) if len(ledges) else np.zeros(1)
-        cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(model, period)]
-        edges = np.append(cuts, cuts[0] + height)
-        if not upright:
-            edges = _graded(edges, budget / period, model.older_geometry)
+        edges = offsets_of_jumps(model, period)
+        if not model.upright:
+            edges = _graded(edges, budget / period)
+    return closed_strips(model, cell, period, edges)
+
+
+def offsets_of_jumps(model: Model, period: float) -> Floats:
+    """For a rational slope: the phason offsets at which the slice changes abruptly, in order.
+
+    The slices repeat along Y, and the last offset is the repeat of the first.
+    """
+    height, ledges = model.volume / period, _ledges(model)
+    cuts = np.sort(ledges[:, 2] % height) if len(ledges) else np.zeros(1)
+    cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(model, period)]
+    return np.append(cuts, cuts[0] + height)
+
+
+def closed_strips(model: Model, cell: Ints, period: float, edges: Floats) -> Towers:
+    """For a rational slope: a strip between each two phason offsets, which closes on itself.
+
+    cell: the lattice coordinates of the slice's period, whose length is `period`.
+    """
     count = len(edges) - 1
     note = f"The slope is rational, with period {period:.9g}: " + (
         "this is the one slice at the given offset."
@@ -110,16 +130,16 @@ def _uncoupled(model: Model, ledges: Floats, returns: Returns, budget: float) ->
         None,
         count * period,
         periodic=True,
-        exact=upright or model.offset is not None,
+        exact=model.upright or model.offset is not None,
         notes=(note,),
     )
 
 
-def _graded(cuts: Floats, total: float, older: bool) -> Floats:
+def _graded(cuts: Floats, total: float) -> Floats:
     """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
-    parts, ceiling = [cuts[-1:]], np.ceil if older else round_up
+    parts = [cuts[-1:]]
     for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
-        count = int(ceiling(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
+        count = int(round_up(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
         parts.append(low + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
     return np.sort(np.concatenate(parts))
 

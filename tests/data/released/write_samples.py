@@ -54,6 +54,7 @@ class Case:
 
 PLANE_TENSOR = [[9, 1.5, 0], [1.5, 5, 0], [0, 0, 7]]  # z is a principal axis; x and y are not
 FULL_TENSOR = [[9, 1.5, 0.8], [1.5, 5, 0.4], [0.8, 0.4, 7]]
+ROTATED_TENSOR = [[5, -1.5, 0], [-1.5, 9, 0], [0, 0, 7]]  # `PLANE_TENSOR`, rotated by 90 degrees
 LATTICE_OF_THREE = [[1, 1 - 2**0.5, 1 - 3**0.5], [0, 1, 0], [0, 0, 1]]
 
 
@@ -98,6 +99,22 @@ def rods(radius=0.2, epsilon=8.9):
 def polygon_and_box():
     triangle = fq.Polygon([(0.05, 0.1), (0.5, 0.15), (0.2, 0.55)], 9.0)
     return fq.Crystal([[1, 0], [0.3, 0.9]], 2, [triangle, fq.Box((0.8, 0.6), (0.3, 0.2), 4.0)])
+
+
+def two_tensors(dim):
+    """Two balls whose tensors have the same principal values, along different axes."""
+    balls = [
+        fq.Ball(np.full(dim, center), 0.22, tensor)
+        for center, tensor in ((0.0, ROTATED_TENSOR), (0.45, PLANE_TENSOR))
+    ]
+    return fq.Crystal(np.eye(dim), dim, balls)
+
+
+def close_holes(side):
+    """Holes that nearly touch, so that some curved triangles fold, and their arcs are halved."""
+    grid = np.stack(np.mgrid[:side, :side], axis=-1).reshape(-1, 2)
+    sites = grid + np.random.default_rng(0).uniform(-0.145, 0.145, grid.shape)
+    return fq.Crystal(side * np.eye(2), 2, [fq.Ball(site, 0.35, 1.0) for site in sites], 12.0)
 
 
 def octagonal_window(parts):
@@ -162,6 +179,8 @@ TM = {"polarization": "TM", "order": 2, "mesh_size": 0.5}
 TE = TM | {"polarization": "TE"}
 COUPLED = {"order": 2, "mesh_size": 0.5}  # TM and TE together
 TILING = TM | {"resolution": 7}
+SIZED_BY_MATERIAL = {"polarization": "TE", "order": 2, "max_frequency": 0.7}
+CLOSE_HOLES = {"polarization": "TE", "order": 1, "mesh_size": 1.0}
 LINEAR = {"order": 1}
 SOLID = {"order": 1, "mesh_size": 0.5}
 
@@ -172,6 +191,14 @@ CASES = {
     "fibonacci_defaults": Case(fq.fibonacci, {"resolution": 8}),
     "periodic_stack": Case(periodic_stack, {"order": 6}, bands=(1, 2)),
     "word_stack": Case(lambda: fq.stack("ABAAB", {"A": (120, 2.1), "B": (76, 5.3)}), since=6),
+    # The thin layer's element has matrix entries so large that their rounding shows in K v.
+    "thin_layer": Case(
+        lambda: fq.stack("AB", {"A": (1e-6, 12), "B": (1, 2)}),
+        {"max_frequency": 2},
+        k=(0.2,),
+        bands=(2, 2),
+        since=6,
+    ),
     "stack_n3": Case(stack_in_three_dimensions, STACK),
     "in_plane_te": Case(fq.fibonacci, OBLIQUE | {"polarization": "TE", "in_plane": 0.15}),
     "in_plane_tm": Case(fq.fibonacci, OBLIQUE | {"polarization": "TM", "in_plane": 0.15}),
@@ -204,6 +231,10 @@ CASES = {
     "polygon_and_box": Case(polygon_and_box, TE),
     "rods_defect": Case(lambda: fq.point_defect(rods(), radius=0.1, repeat=2), TM),
     "rods_tensor": Case(lambda: rods(0.3, PLANE_TENSOR), TE, since=6),
+    "rods_two_tensors": Case(lambda: two_tensors(2), SIZED_BY_MATERIAL, since=6),
+    # Format 6 made the whole of a small mesh again after halving arcs, and parts of a large one.
+    "few_close_holes": Case(lambda: close_holes(4), CLOSE_HOLES),
+    "many_close_holes": Case(lambda: close_holes(10), CLOSE_HOLES),
     "rods_coupling_tensor": Case(lambda: rods(0.3, FULL_TENSOR), COUPLED, since=6),
     "rods_axial": Case(rods, COUPLED | {"axial": 0.3}, since=6),
     "plane_smooth_function": Case(
@@ -227,6 +258,12 @@ CASES = {
     "split_window": Case(lambda: octagonal_window(2), TILING),
     "fibonacci_slabs": Case(fibonacci_slabs, TILING | TE),
     "tiling_tensor": Case(lambda: fq.ammann_beenker(0.2, PLANE_TENSOR), TILING | TE, since=6),
+    "tiling_two_tensors": Case(
+        lambda: fq.point_defect(fq.ammann_beenker(0.2, ROTATED_TENSOR), epsilon=PLANE_TENSOR),
+        SIZED_BY_MATERIAL | {"resolution": 7, "max_frequency": 0.2},
+        bands=(1, 1),
+        since=6,
+    ),
     "tiling_axial": Case(fq.ammann_beenker, COUPLED | {"resolution": 7, "axial": 0.3}, since=6),
     # Only a large tiling keeps fewer functions on each tile, but its file holds all of them.
     # One mode of order 1 takes under 1 MB; the default order at resolution 100 takes 3 MB or more.
@@ -251,6 +288,13 @@ CASES = {
             fq.Cylinder((0.7, 0.7, 0.2), (0.7, 0.7, 0.8), 0.2, 4.0),
         ),
         SOLID,
+    ),
+    "spheres_two_tensors": Case(lambda: two_tensors(3), SOLID, since=6),
+    "solid_function": Case(
+        lambda: with_background(np.eye(3), 3), LINEAR | {"mesh_size": 0.3}, has_function=True
+    ),
+    "spheres_defaults": Case(
+        lambda: cubic(fq.Ball((0, 0, 0), 0.3, 2.0)), LINEAR | {"max_frequency": 0.3}, bands=(1, 2)
     ),
     "spheres_tensor": Case(lambda: cubic(fq.Ball((0, 0, 0), 0.3, FULL_TENSOR)), SOLID, since=6),
     # Small spheres keep the mesh small, and a file of format 6 holds the mesh of a solid.
