@@ -1,4 +1,8 @@
-"""Turn a caller's arguments into clean values, or refuse them by name."""
+"""Checks of the user's arguments.
+
+A check takes the argument's `name`, as the user knows it, and its `value`. It returns the value as
+a plain Python number or a NumPy array, or raises an InputError that names the argument.
+"""
 
 import difflib
 import math
@@ -12,11 +16,11 @@ from .errors import InputError
 from .types import Complexes, Floats
 
 Name = TypeVar("Name", bound=str)
-_BRIEF = 60  # characters
+_LONGEST_QUOTE = 60  # characters of a bad value that an error message repeats
 
 
 def number(name: str, value: object) -> float:
-    """A finite real number."""
+    """The value as a float, which must be real and finite. True and False are refused."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -27,7 +31,7 @@ def number(name: str, value: object) -> float:
 
 
 def positive(name: str, value: object) -> float:
-    """A finite real number above zero."""
+    """The value as a float, which must be real, finite and above zero."""
     result = number(name, value)
     if result <= 0:
         raise InputError(f"{name} must be positive, not {result:g}")
@@ -35,7 +39,7 @@ def positive(name: str, value: object) -> float:
 
 
 def integer(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
-    """A whole number in a closed range."""
+    """The value as an int, which must lie from `least` to `most`. A float such as 3.0 passes."""
     result = number(name, value)
     if result != int(result) or not least <= result <= most:
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -44,7 +48,7 @@ def integer(name: str, value: object, least: int = 1, most: float = math.inf) ->
 
 
 def permittivity(name: str, value: object) -> float:
-    """A lossless, non-dispersive, positive permittivity."""
+    """The value as a scalar permittivity, which must be positive, lossless and non-dispersive."""
     if callable(value):
         raise InputError(
             f"{name} must be a number: dispersive materials are not supported, and a "
@@ -68,17 +72,21 @@ def permittivity(name: str, value: object) -> float:
 
 
 def array(name: str, value: object, *shape: int | None) -> Floats:
-    """A new, finite, real array. Any given shape is enforced; None matches every length."""
+    """A copy of the value as an array of finite floats.
+
+    shape: the length that each axis must have, or None where any will do. If no lengths are
+        given, the array may have any shape.
+    """
     try:
         raw = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} must have rows of equal length, not {brief(value)}") from None
     if raw.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold real numbers, not {brief(value)}")
-    fits = raw.ndim == len(shape) and all(
-        want in (None, got) for want, got in zip(shape, raw.shape, strict=True)
+    has_shape = raw.ndim == len(shape) and all(
+        required in (None, actual) for required, actual in zip(shape, raw.shape, strict=True)
     )
-    if shape and not fits:
+    if shape and not has_shape:
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise InputError(f"{name} must have shape ({wanted}), not {raw.shape}")
     if not np.isfinite(raw).all():
@@ -87,32 +95,40 @@ def array(name: str, value: object, *shape: int | None) -> Floats:
 
 
 def vector(name: str, value: object, size: int | None = None) -> Floats:
-    """A one-dimensional array; a lone number counts as one component."""
+    """The value as a one-dimensional array of floats. A lone number counts as one component."""
     return array(name, [value] if isinstance(value, numbers.Number) else value, size)
 
 
 def complex_vector(name: str, value: object, size: int) -> Complexes:
-    """The same for complex numbers."""
+    """The value as a one-dimensional array of `size` finite complex numbers."""
     try:
         raw = np.atleast_1d(np.asarray(value))
     except ValueError:
         raise InputError(f"{name} must be a list of numbers, not {brief(value)}") from None
-    real, imaginary = (raw.real, raw.imag) if raw.dtype.kind == "c" else (value, np.zeros(size))
-    return vector(name, real, size) + 1j * vector(name, imaginary, size)
+    if raw.dtype.kind == "c":
+        return vector(name, raw.real, size) + 1j * vector(name, raw.imag, size)
+    return vector(name, value, size) + 0j
 
 
 def padded(name: str, value: object, dim: int, ndim: int) -> Floats:
-    """Superspace vectors, shape (..., ndim), from ones with dim or ndim components."""
-    result = np.atleast_1d(array(name, value))
-    if result.shape[-1] not in (dim, ndim):
+    """The value as superspace vectors, shape (..., ndim).
+
+    The user may give all `ndim` components, or only the `dim` physical ones. The perpendicular
+    components are then zero.
+    """
+    vectors = np.atleast_1d(array(name, value))
+    components = vectors.shape[-1]
+    if components not in (dim, ndim):
         sizes = " or ".join(map(str, sorted({dim, ndim})))
-        raise InputError(f"{name} must have {sizes} components, not {result.shape[-1]}")
-    return np.concatenate([result, np.zeros((*result.shape[:-1], ndim - result.shape[-1]))], -1)
+        raise InputError(f"{name} must have {sizes} components, not {components}")
+    padding = np.zeros((*vectors.shape[:-1], ndim - components))
+    return np.concatenate([vectors, padding], axis=-1)
 
 
 def window(low: object, high: object) -> tuple[float, float]:
-    """A frequency window with 0 <= low < high."""
-    low, high = number("the window's low end", low), number("the window's high end", high)
+    """The two ends of a frequency window, which must satisfy 0 <= low < high."""
+    low = number("the window's low end", low)
+    high = number("the window's high end", high)
     if low < 0:
         raise InputError(f"the window starts at a negative frequency ({low:g}); start it at 0")
     if high <= low:
@@ -122,7 +138,7 @@ def window(low: object, high: object) -> tuple[float, float]:
 
 
 def choice(name: str, value: object, options: Iterable[Name]) -> Name:
-    """One of some names, in any letter case."""
+    """The option that the value names. The user may type it in any letter case."""
     known = {option.lower(): option for option in options}
     if isinstance(value, str) and value.strip().lower() in known:
         return known[value.strip().lower()]
@@ -133,18 +149,18 @@ def choice(name: str, value: object, options: Iterable[Name]) -> Name:
 
 
 def instance(name: str, value: object, kind: type) -> None:
-    """Refuse an object of the wrong class."""
+    """Refuse a value that is not an instance of the class `kind`."""
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {brief(value)}")
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
-    """A hint that names the likeliest spelling, or nothing."""
-    close = difflib.get_close_matches(word.lower(), list(options), n=1)
-    return f"; did you mean '{close[0]}'?" if close else ""
+    """A "did you mean" ending for a message about a misspelt word; empty if no option is close."""
+    matches = difflib.get_close_matches(word.lower(), list(options), n=1)
+    return f"; did you mean '{matches[0]}'?" if matches else ""
 
 
 def brief(value: object) -> str:
-    """A value as it fits in a one-line message."""
+    """The value's `repr` on one line, cut short to fit in an error message."""
     text = " ".join(repr(value).split())
-    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."

@@ -12,7 +12,9 @@ from .plain import plain
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Variables = Mapping[str, tuple[str, ArrayLike]]  # each one's dimensions, with spaces between them
+# For each variable's name, its dimensions and its values. The dimensions are one string, such as
+# "site axis", which is empty for a single number.
+Variables = Mapping[str, tuple[str, ArrayLike]]
 
 
 def dataset(
@@ -22,7 +24,12 @@ def dataset(
     settings: Mapping[str, object] | None = None,
     **attributes: str,
 ) -> "Dataset":
-    """Copies of the arrays, some as coordinates. Every attribute is text, which NetCDF can hold."""
+    """A Dataset that holds copies of the variables.
+
+    coordinates: the names of the variables that label an axis, and are not results.
+    notes, settings: stored as attributes, with one note to a line and the settings as JSON. Every
+        attribute is text, so that the Dataset can be written to NetCDF.
+    """
     import xarray
 
     if notes is not None:
@@ -34,5 +41,5 @@ def dataset(
 
 
 def along(dimensions: str, /, **columns: ArrayLike) -> dict[str, tuple[str, ArrayLike]]:
-    """Variables that have the same dimensions."""
+    """`Variables` that share their dimensions, as in `along("gap", lower=..., upper=...)`."""
     return {name: (dimensions, values) for name, values in columns.items()}

@@ -1,4 +1,4 @@
-"""What the package raises and warns."""
+"""The exceptions that the package raises, and the warnings that it gives."""
 
 import warnings
 
@@ -36,6 +36,9 @@ class StructureWarning(AccuracyWarning):
 
 
 def warn_of_structure(note: str | None, stacklevel: int = 2) -> None:
-    """Warn with a note, if there is one. `stacklevel` is as if the caller had warned itself."""
+    """Give the note as a StructureWarning, unless it is None or empty.
+
+    stacklevel: what the calling function would pass to `warnings.warn`, if it called that itself.
+    """
     if note:
         warnings.warn(note, StructureWarning, stacklevel=stacklevel + 1)

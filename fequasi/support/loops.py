@@ -1,6 +1,12 @@
 """Bounds for loops that should end by themselves, so that a fault is an error and not a hang.
 
-A `while` loop with no bound from here makes sure progress through something finite in each round.
+An iteration that might fail to converge is written as
+
+    may_go_on = at_most(MOST_STEPS, "reducing the lattice")
+    while not converged and may_go_on():
+        ...
+
+A `while` loop needs no such bound if each of its rounds uses up part of something finite.
 """
 
 from collections.abc import Callable
@@ -16,14 +22,14 @@ MOST_STEPS = 100_000
 
 
 def at_most(rounds: int, what: str) -> Callable[[], Literal[True]]:
-    """A loop condition that is true for so many rounds, and then raises SolverError.
+    """A loop condition that is true the first `rounds` times, and then raises SolverError.
 
     what: the work that the loop does, as the subject of the error message.
     """
-    done = count()
+    rounds_done = count()
 
     def may_go_on() -> Literal[True]:
-        if next(done) >= rounds:
+        if next(rounds_done) >= rounds:
             raise SolverError(f"{what} did not end in {rounds:,} rounds")
         return True
 

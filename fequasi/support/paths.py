@@ -1,4 +1,8 @@
-"""File names, and writes that never leave half a file."""
+"""Checks of file names, and a way of writing that never leaves half a file.
+
+A file is written under a scratch name in the same folder, and renamed once it is complete. Renaming
+is atomic, so after a crash or on a full disk any older file of that name is still whole.
+"""
 
 import os
 import shutil
@@ -16,7 +20,7 @@ _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def as_path(path: FileName) -> Path:
-    """A Path, from a string or a path."""
+    """The user's file name as a Path, with a leading "~" expanded."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"path must be a file name, not {brief(path)}")
     # Unlike pathlib, os.path keeps "~name" as it is if there is no such user.
@@ -24,7 +28,7 @@ def as_path(path: FileName) -> Path:
 
 
 def suffix(path: FileName, known: Sequence[str]) -> str:
-    """The file's ending in lower case, which must be one of those known."""
+    """The file's ending in lower case, which must be one of the `known` endings."""
     ending = as_path(path).suffix.lower()
     if ending not in known:
         raise InputError(f"the file name '{path}' must end in {' or '.join(known)}")
@@ -32,7 +36,7 @@ def suffix(path: FileName, known: Sequence[str]) -> str:
 
 
 def writable(path: FileName) -> Path:
-    """The path, once it is clear that a file can be made there."""
+    """The file name as a Path. Raises InputError if it is clear that no file can be made there."""
     target = as_path(path)
     if os.path.isdir(target):
         raise InputError(f"cannot write '{target}': it is a folder; give a file name")
@@ -49,7 +53,10 @@ def writable(path: FileName) -> Path:
 
 
 def _is_read_only(path: Path) -> bool:
-    """Replacing a file needs no permission on the file itself, so the system would not refuse."""
+    """Whether a file exists here and is protected against writing.
+
+    Renaming over a file needs no permission on the file itself, so the system would not refuse it.
+    """
     try:
         return not path.stat().st_mode & _WRITE_BITS or not os.access(path, os.W_OK)
     except OSError:
@@ -58,7 +65,11 @@ def _is_read_only(path: Path) -> bool:
 
 @contextmanager
 def replacing(path: FileName) -> Iterator[Path]:
-    """A scratch path beside the target, which takes the target's place only on success."""
+    """Yield a scratch path to write to, and rename it to `path` if the `with` block succeeds.
+
+    The new file gets the permissions of the one that it replaces. If `path` is a symbolic link,
+    the file that it points to is replaced. An OSError in the block is raised as a WriteError.
+    """
     target = Path(os.path.realpath(writable(path)))
     scratch = target.with_name(f".{uuid.uuid4().hex}.part{target.suffix.lower()}")
     try:
@@ -77,6 +88,10 @@ def replacing(path: FileName) -> Iterator[Path]:
 
 
 def write_bytes(path: FileName, data: bytes | memoryview) -> None:
-    """Write a file that was made in memory. On a full disk, HDF5 crashes and Pillow is silent."""
+    """Write a whole file whose contents were made in memory.
+
+    HDF5 and Pillow are not left to write to the disk themselves: when it is full, HDF5 crashes and
+    Pillow reports nothing.
+    """
     with replacing(path) as scratch:
         scratch.write_bytes(data)

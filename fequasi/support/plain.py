@@ -1,4 +1,4 @@
-"""Values in JSON's own types."""
+"""Convert values to the types that JSON can hold, and compare them with stored ones."""
 
 import math
 from collections.abc import Mapping
@@ -8,8 +8,10 @@ import numpy as np
 
 from .types import Record
 
-_ROUNDING = 1e-12  # relative
-# Of a vector's largest entry, for one that should be zero. No more, as X and Y may differ in unit.
+# The relative difference that rounding may cause between two machines' values of one number.
+_ROUNDING = 1e-12
+# An entry of a vector that should be zero may come out as this share of the largest entry. The
+# share is kept tiny, as physical and perpendicular components may have very different units.
 _CANCELLATION = 4e-15
 
 
@@ -18,7 +20,7 @@ def plain(value: Mapping[str, object]) -> Record: ...
 @overload
 def plain(value: object) -> object: ...
 def plain(value: object) -> object:
-    """Lists, dictionaries and Python numbers; infinity and NaN become None."""
+    """The value as nested lists, dictionaries and Python numbers. Infinity and NaN become None."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -29,7 +31,7 @@ def plain(value: object) -> object:
 
 
 def alike(first: object, second: object) -> bool:
-    """Whether two such values are equal, apart from the rounding in which machines differ."""
+    """Whether two values in JSON's types are equal, apart from rounding in their floats."""
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(alike(first[k], second[k]) for k in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):

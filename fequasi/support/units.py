@@ -1,4 +1,8 @@
-"""Frequencies as vacuum wavelengths or in THz, for a crystal whose length unit is known."""
+"""Convert between the solver's frequencies and vacuum wavelengths or THz.
+
+The solver's frequency is omega / (2 pi c), which is 1 / wavelength in the length unit of the
+structure. A conversion therefore needs to know that unit.
+"""
 
 from collections.abc import Sequence
 from typing import overload
@@ -10,28 +14,29 @@ from . import checks
 from .errors import InputError
 from .types import Floats, Reals
 
-METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
-SPECTRAL_UNITS = (*METRES, "THz")
-_LIGHT = 299_792_458.0
-_TERA = 1e12
+METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}  # in each length unit
+SPECTRAL_UNITS = (*METRES, "THz")  # a length unit here stands for a vacuum wavelength
+_SPEED_OF_LIGHT = 299_792_458.0  # in metres per second
+_TERAHERTZ = 1e12  # in hertz
 
 
-def _plain(value: object) -> object:
-    """The name with either spelling of micro as "u"."""
+def _with_ascii_micro(value: object) -> object:
+    """A unit's name, with the micro sign or the Greek letter mu replaced by "u"."""
     return value.replace("\u00b5", "u").replace("\u03bc", "u") if isinstance(value, str) else value
 
 
 def length_unit(name: str, value: object) -> str:
     """The checked name of a length unit."""
-    return checks.choice(name, _plain(value), METRES)
+    return checks.choice(name, _with_ascii_micro(value), METRES)
 
 
 def spectral_unit(name: str, value: object) -> str:
     """The checked name of a wavelength unit, or THz."""
-    return checks.choice(name, _plain(value), SPECTRAL_UNITS)
+    return checks.choice(name, _with_ascii_micro(value), SPECTRAL_UNITS)
 
 
 def _metres(length: str | None) -> float:
+    """The structure's length unit in metres. Raises InputError if the user has not named one."""
     if length is None:
         raise InputError(
             'wavelengths and THz need the structure\'s length unit: add unit = "nm" (or um, '
@@ -45,13 +50,15 @@ def to_frequency(values: float, unit: str, length: str | None) -> float: ...
 @overload
 def to_frequency(values: Sequence[ArrayLike] | Reals, unit: str, length: str | None) -> Floats: ...
 def to_frequency(values: object, unit: str, length: str | None) -> Floats | float:
-    """1/wavelength in the `length` unit, from wavelengths in `unit`, or from THz."""
-    given, unit = checks.array("values", values), spectral_unit("unit", unit)
+    """Frequencies as 1/wavelength in the `length` unit, from wavelengths in `unit` or from THz."""
+    given = checks.array("values", values)
+    unit = spectral_unit("unit", unit)
     if (given < 0).any() or (unit != "THz" and not given.all()):
         raise InputError(f"values in {unit} must be positive, not {given.tolist()}")
-    return _metres(length) * (
-        given * _TERA / _LIGHT if unit == "THz" else 1 / (given * METRES[unit])
+    per_metre = (
+        given * _TERAHERTZ / _SPEED_OF_LIGHT if unit == "THz" else 1 / (given * METRES[unit])
     )
+    return _metres(length) * per_metre
 
 
 @overload
@@ -64,5 +71,7 @@ def from_frequency(frequencies: object, unit: str, length: str | None) -> Floats
     """Wavelengths in `unit`, or THz, from 1/wavelength in the `length` unit."""
     per_metre = checks.array("frequencies", frequencies) / _metres(length)
     unit = spectral_unit("unit", unit)
-    with np.errstate(divide="ignore"):
-        return per_metre * _LIGHT / _TERA if unit == "THz" else 1 / (per_metre * METRES[unit])
+    if unit == "THz":
+        return per_metre * _SPEED_OF_LIGHT / _TERAHERTZ
+    with np.errstate(divide="ignore"):  # a frequency of zero has an infinite wavelength
+        return 1 / (per_metre * METRES[unit])

@@ -1,4 +1,8 @@
-"""Refuse work that would not fit, before its memory is taken."""
+"""Refuse work that would not fit in memory, before any of it is allocated.
+
+A process that runs out of memory is killed, or swaps for hours. So code that is about to make large
+arrays estimates their size, and calls `require_memory`, which raises an error with advice instead.
+"""
 
 import math
 import os
@@ -12,21 +16,29 @@ from ..errors import InputError, TooLargeError
 from .cgroups import cgroup_room
 
 GIGABYTE = 1e9
-_UNCHECKED = 0.02 * GIGABYTE  # less is not worth the time that it takes to ask
+# A smaller request is granted unchecked, as asking the system would take longer than it is worth.
+_SMALLEST_CHECKED = 0.02 * GIGABYTE
+# The advice in an error message aims at this share of the free memory, as estimates are rough.
+_ADVISED_SHARE = 0.8
+
+# Finite only within `memory_share`, in a worker that shares the machine with others.
 _ceiling = ContextVar("the resident bytes that this process may reach", default=math.inf)
-_SPARE = 0.8  # a cure aims at this share of what is free, as estimates are rough
 
 
 class CrowdedError(Exception):
     """The work passes this worker's share of the memory, but may fit once it runs alone.
 
-    It is no TooLargeError, which would make a search settle for a coarser mesh.
+    This is not a kind of TooLargeError, because a search that meets one of those settles for a
+    coarser mesh.
     """
 
 
 @contextmanager
 def memory_share(share: float) -> Iterator[None]:
-    """Take at most this many more bytes. Otherwise each worker would claim all that is free."""
+    """Within a `with` block, let this process take at most `share` more bytes than it has now.
+
+    Each of a sweep's parallel workers would otherwise count on having all the free memory.
+    """
     token = _ceiling.set(psutil.Process().memory_info().rss + share)
     try:
         yield
@@ -35,7 +47,11 @@ def memory_share(share: float) -> Iterator[None]:
 
 
 def available_memory() -> float:
-    """Bytes that this process may still take. FEQUASI_MEMORY_GB overrides the estimate."""
+    """The number of bytes that this process may still allocate.
+
+    The estimate is the least of the machine's free memory, the room under the limits of a container
+    or a batch job, and the room under `ulimit`. The variable FEQUASI_MEMORY_GB overrides it.
+    """
     if setting := os.environ.get("FEQUASI_MEMORY_GB"):
         with suppress(ValueError):
             if float(setting) >= 0:
@@ -46,14 +62,19 @@ def available_memory() -> float:
     room = [float(psutil.virtual_memory().available), *cgroup_room(used.rss)]
     if hasattr(psutil, "RLIMIT_AS"):
         for limit, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
-            if (cap := process.rlimit(limit)[0]) > 0:
-                room.append(cap - taken)
+            soft_limit = process.rlimit(limit)[0]
+            if soft_limit > 0:  # it is negative if there is no limit
+                room.append(soft_limit - taken)
     return min(room)
 
 
 def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> None:
-    """Raise unless `needed` bytes are free. `cure` is told the share that would fit."""
-    if needed < _UNCHECKED:
+    """Raise TooLargeError unless `needed` bytes are free; or CrowdedError, within `memory_share`.
+
+    what: the thing that needs the memory, as the subject of the error message.
+    cure: gives the advice that ends the message, from the share of `needed` that would fit.
+    """
+    if needed < _SMALLEST_CHECKED:
         return
     free = max(available_memory(), 1.0)
     if (ceiling := _ceiling.get()) < math.inf:
@@ -63,5 +84,5 @@ def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> No
     if needed > free:
         raise TooLargeError(
             f"{what} is too large: it needs about {needed / GIGABYTE:.3g} GB of memory, and "
-            f"{free / GIGABYTE:.3g} GB is available; {cure(_SPARE * free / needed)}"
+            f"{free / GIGABYTE:.3g} GB is available; {cure(_ADVISED_SHARE * free / needed)}"
         )

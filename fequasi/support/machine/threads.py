@@ -1,4 +1,12 @@
-"""Keep BLAS on one thread where a second would only wait."""
+"""Limit BLAS, the library behind dense linear algebra, to one thread while the solver runs.
+
+NumPy and SciPy each ship a BLAS. When calls alternate between them, the idle threads of one spin on
+the cores that the other needs. So the solver runs within `blas_threads`, and lifts the limit with
+`all_blas_threads` only for large dense work.
+
+The user may call the solver from several Python threads at once. threadpoolctl's own limits would
+then restore each other's settings in the wrong order, so the active calls are counted here.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -7,7 +15,8 @@ from functools import cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
-# For new processes. Apple's Accelerate, which threadpoolctl cannot reach, reads only VECLIB's.
+# Environment variables that give a new process one BLAS thread. Apple's Accelerate, which
+# threadpoolctl cannot reach, reads only the last of them.
 ONE_THREAD = dict.fromkeys(
     (
         "OMP_NUM_THREADS",
@@ -22,64 +31,67 @@ ONE_THREAD = dict.fromkeys(
 
 @cache
 def _libraries(per_thread: bool) -> list[LibController]:
-    found = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [library for library in found if per_thread == _is_per_thread(library.info())]
+    """The loaded BLAS libraries that have a setting per Python thread, or those that have not."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if per_thread == _is_per_thread(library.info())]
 
 
 def _is_per_thread(info: dict[str, str]) -> bool:
-    """MKL, and OpenBLAS on OpenMP, have a setting for each thread; others, one for the process."""
+    """Whether a library keeps a setting for each Python thread, and not one for the process."""
     name = info["internal_api"]
     return name == "mkl" or (name == "openblas" and info["threading_layer"] == "openmp")
 
 
-def _set(library: LibController, threads: int) -> None:
-    """threadpoolctl 3.8 obeys only the first thread that asks, until that one gives way."""
+def _set_thread_count(library: LibController, threads: int) -> None:
+    """Set the number of threads of a library, from any Python thread."""
+    # threadpoolctl 3.8 obeys only the first Python thread that asks, until that one gives way.
     give_way = getattr(library, "clear_controlling_thread", lambda force: None)
     give_way(force=True)
     library.set_num_threads(threads)
     give_way(force=True)
 
 
-class _Hold:
-    """Counts the calls that want one thread. The last to leave restores what the first found."""
+class _SharedLimit:
+    """A limit of one BLAS thread, which lasts as long as any call wants it.
+
+    The first call to enter saves the user's settings, and the last to leave restores them.
+    """
 
     def __init__(self, per_thread: bool = True) -> None:
         self._per_thread = per_thread
-        self._original: list[int] = []
-        self.users = 0
+        self._saved_counts: list[int] = []
+        self.active_calls = 0
 
     def enter(self) -> None:
-        if not self.users:
-            self._original = [library.num_threads for library in _libraries(self._per_thread)]
-        self.users += 1
-        if self.users == 1:
+        if not self.active_calls:
+            self._saved_counts = [library.num_threads for library in _libraries(self._per_thread)]
+        self.active_calls += 1
+        if self.active_calls == 1:
             self.apply(limited=True)
 
     def leave(self) -> None:
-        self.users -= 1
-        if not self.users:
+        self.active_calls -= 1
+        if not self.active_calls:
             self.apply(limited=False)
 
     def apply(self, limited: bool) -> None:
-        for library, threads in zip(_libraries(self._per_thread), self._original, strict=True):
-            _set(library, 1 if limited else threads)
+        """Set each library to one thread, or back to the user's setting."""
+        for library, threads in zip(_libraries(self._per_thread), self._saved_counts, strict=True):
+            _set_thread_count(library, 1 if limited else threads)
 
 
-class _ThreadHold(_Hold, threading.local):
-    """One for each thread."""
+class _PerThreadLimit(_SharedLimit, threading.local):
+    """A limit whose count of calls and saved settings are separate in each Python thread."""
 
 
 _LOCK = threading.Lock()
-_PROCESS, _THREAD = _Hold(per_thread=False), _ThreadHold()
+_PROCESS = _SharedLimit(per_thread=False)  # for libraries with one setting for the whole process
+_THREAD = _PerThreadLimit()  # for libraries with a setting for each Python thread
 
 
 @contextmanager
 def blas_threads() -> Iterator[None]:
-    """One BLAS thread. The caller's setting is restored.
-
-    NumPy and SciPy each ship a BLAS. When calls alternate between them, the idle threads of one
-    spin on the cores that the other needs.
-    """
+    """Limit BLAS to one thread for a `with` block, and then restore the user's setting."""
     with _LOCK:
         _PROCESS.enter()
         _THREAD.enter()
@@ -93,14 +105,18 @@ def blas_threads() -> Iterator[None]:
 
 @contextmanager
 def all_blas_threads() -> Iterator[None]:
-    """Within `blas_threads`, go back to the caller's setting for a spell of large dense work."""
+    """Within `blas_threads`, go back to the user's setting for a spell of large dense work.
+
+    Nothing changes if another `blas_threads` block is active too, in this Python thread or another.
+    """
     with _LOCK:
-        alone = _PROCESS.users == _THREAD.users == 1
-        for hold in (_PROCESS, _THREAD) if alone else ():
-            hold.apply(limited=False)
+        is_only_call = _PROCESS.active_calls == _THREAD.active_calls == 1
+        lifted_limits = (_PROCESS, _THREAD) if is_only_call else ()
+        for limit in lifted_limits:
+            limit.apply(limited=False)
     try:
         yield
     finally:
         with _LOCK:
-            for hold in (_PROCESS, _THREAD) if alone else ():
-                hold.apply(limited=True)
+            for limit in lifted_limits:
+                limit.apply(limited=True)

@@ -1,7 +1,14 @@
-"""The highest point of a smooth periodic function, from its values on a coarse grid.
+"""Find the maximum of a smooth periodic function, starting from its values on a coarse grid.
 
-The function is a band's level, signed so that it rises as the level moves into the gap. Its
-argument is a wavevector or a phason offset, in steps of its period.
+The edge of a gap is the extremum of a band over the wavevector and the phason offset, and it may
+lie between the points that were sampled. Here the function, called the "height", is the band's
+eigenfrequency, with the sign that makes it rise as the band moves into the gap. Its argument,
+called a "place", is a wavevector or a phason offset in units of its periods. So the function has
+period 1 along every axis.
+
+A `Landscape` holds the samples, and says from which of them to start. An `Optimiser` then runs a
+local search from each. Every value costs an eigensolve and comes with no derivative, so the search
+uses COBYQA, which fits a quadratic model to the values within a shrinking trust region.
 """
 
 from collections.abc import Callable
@@ -13,14 +20,23 @@ import numpy as np
 
 from ..types import Floats
 
-_FIRST_STEP = 0.4  # of the grid's spacing, so that an optimisation starts within its own cell
-_NEIGHBOURHOOD = 1.5  # spacings; a peak of the grid is the highest point within this distance
-_MOST_RESTARTS = 4  # one for each axis along which a saddle can be left, and the first start
+# The first radius of the trust region, in grid spacings. A search thus starts in its own grid cell.
+_FIRST_RADIUS = 0.4
+# A peak of the grid is the highest sample within this many spacings along every axis, which takes
+# in its nearest neighbours and the diagonal ones.
+_NEIGHBOURHOOD = 1.5
+# Runs of COBYQA in one search: the first, and one for each axis along which a saddle can be left.
+_MOST_RUNS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """The heights of a function at some places, which are about `spacing` apart."""
+    """Samples of a periodic function.
+
+    places: the arguments, in periods; shape (samples, axes).
+    heights: the values; shape (samples,).
+    spacing: the typical distance between neighbouring places, in periods.
+    """
 
     places: Floats
     heights: Floats
@@ -28,45 +44,62 @@ class Landscape:
 
     @property
     def spread(self) -> float:
+        """The difference between the highest sample and the lowest."""
         return float(np.ptp(self.heights))
 
     @property
     def unseen_rise(self) -> float:
-        """How far the function may rise above its best place, if its peak is a parabola."""
+        """An estimate of how far the true maximum may lie above the highest sample.
+
+        The peak is taken for a parabola that falls by `spread` in half a period, and its top may be
+        one spacing away from a sample.
+        """
         return self.spread * min(2 * self.spacing, 1) ** 2
 
     def slope(self, periods: Floats) -> float:
-        """The steepest slope between two places, if the periods are these rows."""
-        away = self.places[:, None] - self.places
-        distances = np.linalg.norm((away - away.round()) @ periods, axis=2)
+        """The steepest slope between any two samples, per unit of Cartesian distance.
+
+        periods: the Cartesian vector of each period, as rows.
+        """
+        separations = self.places[:, None] - self.places
+        distances = np.linalg.norm((separations - separations.round()) @ periods, axis=2)
         rises = np.abs(self.heights[:, None] - self.heights)
         # Over a much shorter distance than the grid's, the slope would be mostly noise.
-        least = self.spacing * np.linalg.norm(periods, axis=1).min() / 2
-        return float((rises / np.maximum(distances, least)).max())
+        least_distance = self.spacing * np.linalg.norm(periods, axis=1).min() / 2
+        return float((rises / np.maximum(distances, least_distance)).max())
 
     def peaks(self, same: float) -> list[int]:
-        """The places from which an optimisation might reach the highest point, best first.
+        """The indices of the samples from which a search might reach the maximum, highest first.
 
         A peak as high as an earlier one, to within `same`, is probably its mirror image. Such peaks
         come last.
         """
-        order = np.argsort(-self.heights, kind="stable")
-        away = self.places[order, None] - self.places[order]
-        is_near = np.abs(away - away.round()).max(axis=2) < _NEIGHBOURHOOD * self.spacing
-        order = order[~np.tril(is_near, -1).any(axis=1)]
-        # Where two bands nearly touch, a peak is a cone, and rises in proportion to the spacing.
-        order = order[self.heights[order] >= self.heights.max() - 2 * self.spacing * self.spread]
-        is_new = np.diff(self.heights[order], prepend=np.inf) < -same
-        return [*order[is_new].tolist(), *order[~is_new].tolist()]
+        by_height = np.argsort(-self.heights, kind="stable")
+        separations = self.places[by_height, None] - self.places[by_height]
+        distances = np.abs(separations - separations.round()).max(axis=2)
+        is_near = distances < _NEIGHBOURHOOD * self.spacing
+        has_higher_neighbour = np.tril(is_near, -1).any(axis=1)
+        peaks = by_height[~has_higher_neighbour]
+
+        # Drop the peaks that are too low to win. Where two bands nearly touch, a peak is a cone, so
+        # it may rise above its sample in proportion to the spacing, and not to its square.
+        greatest_rise = 2 * self.spacing * self.spread
+        peaks = peaks[self.heights[peaks] >= self.heights.max() - greatest_rise]
+
+        has_new_height = np.diff(self.heights[peaks], prepend=np.inf) < -same
+        return [*peaks[has_new_height].tolist(), *peaks[~has_new_height].tolist()]
 
 
 @dataclass(frozen=True)
 class Optimiser:
     """A local search for a maximum.
 
-    accuracy: the search ends where the function falls by about this over one step.
+    height: the function, of one place.
+    accuracy: the search ends at a step size over which the function falls by about this much.
     enough: a height at which the search may stop, since the gap has then closed.
-    leaves_saddles: whether to test each end point, at the cost of a few more values.
+    most_steps: the most values of the function that one run of COBYQA may take.
+    leaves_saddles: whether to test that each end point is not a saddle, at the cost of a few more
+        values, and to search on if it is.
     """
 
     height: Callable[[Floats], float]
@@ -76,56 +109,73 @@ class Optimiser:
     leaves_saddles: bool
 
     def maximise(self, landscape: Landscape, start: Floats) -> tuple[float, float]:
-        """The height that is reached, and how much higher the true maximum may be."""
-        first = _FIRST_STEP * landscape.spacing
-        share = np.sqrt(len(start) * self.accuracy / max(landscape.spread, self.accuracy))
-        last = min(share * landscape.spacing, first / 3)
-        options = {"radius_init": first, "radius_final": last, "maxfev": self.most_steps}
-        options["target"] = -self.enough
-        seen: list[float] = []
+        """Search from a place. Returns the height reached, and how much higher the peak may be."""
+        first_radius = _FIRST_RADIUS * landscape.spacing
+        # Near a peak, the fall goes as the square of the distance; hence the square root.
+        spacings = np.sqrt(len(start) * self.accuracy / max(landscape.spread, self.accuracy))
+        last_radius = min(spacings * landscape.spacing, first_radius / 3)
+        options = {
+            "radius_init": first_radius,
+            "radius_final": last_radius,
+            "maxfev": self.most_steps,
+            "target": -self.enough,
+        }
+        heights_seen: list[float] = []
 
-        def depth(place: Floats) -> float:
-            seen.append(self.height(place.copy()))
-            return -seen[-1]
+        def negated_height(place: Floats) -> float:
+            heights_seen.append(self.height(place.copy()))
+            return -heights_seen[-1]
 
-        for _ in range(_MOST_RESTARTS):
-            # SciPy's copy of COBYQA holds a global lock, which a caller's optimisation may have.
-            best = cobyqa.minimize(depth, start, options=options)
-            height, start = -float(best.fun), best.x
+        for _ in range(_MOST_RUNS):
+            # SciPy's copy of COBYQA holds a global lock, so it would hang within a user's own
+            # optimisation by COBYQA. The separate package does not share that lock.
+            run = cobyqa.minimize(negated_height, start, options=options)
+            height, start = -float(run.fun), run.x
             if height >= self.enough or not self.leaves_saddles:
                 break
-            if not (higher := self._way_up(height, start, last)):
+            higher_point = self._leave_saddle(height, start, last_radius)
+            if higher_point is None:
                 break
-            height, start = higher
-        unfinished = 0.0 if best.success else float(np.ptp(sorted(seen)[-3:]))
-        return height, 2 * self.accuracy + unfinished
+            height, start = higher_point
 
-    def _way_up(self, height: float, place: Floats, size: float) -> tuple[float, Floats] | None:
-        """A higher point some way off, if this one is no maximum.
+        # A run that was cut short may still be rising by as much as its best three values differ.
+        unfinished_rise = 0.0 if run.success else float(np.ptp(sorted(heights_seen)[-3:]))
+        return height, 2 * self.accuracy + unfinished_rise
 
-        Symmetry makes a band level at the zone's corners and across mirror lines. COBYQA stops on a
-        saddle there unless the band rises along an axis, so other directions are tried here.
+    def _leave_saddle(
+        self, height: float, place: Floats, step_size: float
+    ) -> tuple[float, Floats] | None:
+        """The height and the place of a higher point near this one; None if this is a maximum.
+
+        Symmetry makes a band stationary at the corners of the Brillouin zone and across mirror
+        lines. COBYQA stops on a saddle there unless the band rises along an axis. So the Hessian is
+        found by finite differences, and the direction in which it curves up most is tried too.
         """
         steps: list[Floats] = []
         heights: list[float] = []
 
-        def curvature(direction: Floats) -> float:
-            for step in (size * direction, -size * direction):
+        def second_difference(direction: Floats) -> float:
+            for step in (step_size * direction, -step_size * direction):
                 steps.append(step)
                 heights.append(self.height(place + step))
             return heights[-1] + heights[-2] - 2 * height
 
         axes = np.eye(len(place))
-        hessian = np.diag([curvature(axis) for axis in axes])
+        hessian = np.diag([second_difference(axis) for axis in axes])
         for i, j in combinations(range(len(axes)), 2):
-            hessian[j, i] = (curvature(axes[i] + axes[j]) - hessian[i, i] - hessian[j, j]) / 2
-        values, directions = np.linalg.eigh(hessian)
-        if values[-1] > 0:
-            curvature(directions[:, -1])
-        step, best = steps[np.argmax(heights)], max(heights)
-        if best <= height:
+            along_diagonal = second_difference(axes[i] + axes[j])
+            hessian[j, i] = (along_diagonal - hessian[i, i] - hessian[j, j]) / 2
+        curvatures, directions = np.linalg.eigh(hessian)  # which reads only the lower triangle
+        if curvatures[-1] > 0:
+            second_difference(directions[:, -1])  # called for the two points that it records
+
+        best_step, best_height = steps[np.argmax(heights)], max(heights)
+        if best_height <= height:
             return None
-        # Beyond half a period, the function repeats.
-        while np.abs(step).max() < 0.5 and (ahead := self.height(place + 2 * step)) > best:
-            step, best = 2 * step, ahead
-        return (best, place + step) if best - height > self.accuracy else None
+        # Double the step while that gains height. Beyond half a period, the function repeats.
+        while np.abs(best_step).max() < 0.5:
+            height_ahead = self.height(place + 2 * best_step)
+            if not height_ahead > best_height:
+                break
+            best_step, best_height = 2 * best_step, height_ahead
+        return (best_height, place + best_step) if best_height - height > self.accuracy else None
