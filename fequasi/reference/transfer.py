@@ -1,4 +1,16 @@
-"""The stack along one slice of a crystal with one physical dimension."""
+"""Turn a crystal with one physical dimension into a finite `Stack` of uniform layers.
+
+The physical structure is a "slice": the line along x through the superspace crystal, at one phason
+offset. The line is cut wherever it enters or leaves a shape, which gives exact layers.
+
+A background that varies smoothly has no such layers, so it is cut into short steps. The transfer
+matrix of a step is that of two uniform layers, each half as thick, with the permittivities
+
+    (e1 + e2) / 2 + (e1 - e2) / sqrt(3)    and    (e1 + e2) / 2 + (e2 - e1) / sqrt(3),
+
+where e1 and e2 are the values at the step's two Gauss points. This is the commutator-free Magnus
+integrator of fourth order.
+"""
 
 import warnings
 
@@ -6,18 +18,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, model_of, sliced_at
-from ..structure.layers import layers
+from ..structure.layers import Layers, layers
+from ..structure.model import Model
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError
 from ..support.machine.limits import require_memory
 from ..support.numerics.arrays import ragged, round_up
-from ..support.types import Polarization
+from ..support.types import Floats, Polarization
 from .stack import NO_TENSORS, Stack
 
-# The defaults of `transfer_matrix`, in units of a. `Stack.gaps` says how the length matters.
-_LENGTH, _STEP = 20_000, 1 / 16
-_SHORTEST = 1e-6  # in units of a; a shorter stack is in the wrong unit
-_BYTES = 500  # for each layer, while the slice is cut
+# The next three constants are in units of the lattice constant a.
+# With this length, the Fibonacci stack's gaps of width 1e-3 have edges that are right to 3e-7.
+_DEFAULT_LENGTH = 20_000
+_DEFAULT_STEP = 1 / 16  # for a smooth background; the error goes as the fourth power of the step
+_SHORTEST_LENGTH = 1e-6  # a shorter stack must have been given in the wrong unit
+_BYTES_PER_LAYER = 500  # while the slice is cut
 
 
 def transfer_matrix(
@@ -30,9 +45,12 @@ def transfer_matrix(
     in_plane: float = 0.0,
     step: float | None = None,
 ) -> Stack:
-    """The stack that the slice at Y = offset passes, from x = start on.
+    """A `Stack` of the crystal's layers from x = start to x = start + length.
 
     length: defaults to 20,000 lattice constants.
+    offset: the phason offset, which is the position of the slice in perpendicular space. By default
+        it is that of the crystal.
+    polarization, in_plane: as for `Stack`.
     step: a smooth background is cut into steps of this size, by default a / 16. Each becomes
         two uniform layers, which is exact to fourth order at normal incidence.
     """
@@ -42,33 +60,46 @@ def transfer_matrix(
     if model.materials.anisotropic:
         raise InputError(f"crystal {NO_TENSORS}")
     scale = crystal.length_scale
-    length = checks.positive("length", _LENGTH * scale if length is None else length)
+    length = checks.positive("length", _DEFAULT_LENGTH * scale if length is None else length)
     if step is None and model.has_jumps:
         text = "The background function has jumps, which steps of a / 16 misplace"
         warnings.warn(f"{text}; give the layers as shapes.", AccuracyWarning, stacklevel=2)
-    step = checks.positive("step", _STEP * scale if step is None else step)
-    if length < _SHORTEST * scale:
+    step = checks.positive("step", _DEFAULT_STEP * scale if step is None else step)
+    if length < _SHORTEST_LENGTH * scale:
         raise InputError(
             f"length ({length:g}) must be in the crystal's unit, in which a = {scale:g}"
         )
-    pieces = length / (step if model.profile else scale)
-    require_memory(_BYTES * pieces, f"a stack of length {length:g}", lambda _: "lower length")
+    rough_count = length / (step if model.profile else scale)
+    require_memory(
+        _BYTES_PER_LAYER * rough_count, f"a stack of length {length:g}", lambda _: "lower length"
+    )
     origin = model_of(sliced_at(crystal, offset)).origin
     origin[0] = checks.number("start", start)
-    found = layers(model, origin[None], np.array([length]))
-    smooth = model.materials.varies[found.material]
-    counts = np.where(smooth, 2 * round_up(found.thickness / step), 1).astype(int)
-    layer, place = ragged(counts)
-    thickness, epsilon, smooth = (
-        (found.thickness / counts)[layer],
-        model.materials.permittivities[found.material[layer]],
-        smooth[layer],
-    )
-    if model.profile and smooth.any():
-        # Commutator-free Magnus: mix the values at the step's two Gauss points.
-        gauss = (place - place % 2) + 1 + (2 * (place % 2) - 1) / np.sqrt(3)
-        x = (found.start[layer] + gauss * thickness)[smooth]
-        pairs = model.profile(origin + np.outer(x, np.eye(crystal.ndim)[0])).reshape(-1, 2)
-        mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
-        epsilon[smooth] = np.where(mixed > 0, mixed, pairs).ravel()
+    exact_layers = layers(model, origin[None], np.array([length]))
+    thickness, epsilon = _uniform_layers(model, exact_layers, origin, step)
     return Stack(thickness, epsilon, polarization, in_plane)
+
+
+def _uniform_layers(
+    model: Model, exact_layers: Layers, origin: Floats, step: float
+) -> tuple[Floats, Floats]:
+    """The thicknesses and the permittivities, once each smooth layer is cut into uniform ones.
+
+    origin: the superspace point at which the first layer starts.
+    """
+    varies = model.materials.varies[exact_layers.material]
+    counts = np.where(varies, 2 * round_up(exact_layers.thickness / step), 1).astype(int)
+    parent, index_in_parent = ragged(counts)
+    thickness = (exact_layers.thickness / counts)[parent]
+    epsilon = model.materials.permittivities[exact_layers.material[parent]]
+    is_half_step = varies[parent]
+    if model.profile and is_half_step.any():
+        # Measured in half-steps, a step's Gauss points lie 1 / sqrt(3) either side of its middle.
+        half = index_in_parent % 2  # 0 in the first half of a step, and 1 in the second
+        gauss_point = (index_in_parent - half) + 1 + (2 * half - 1) / np.sqrt(3)
+        x = (exact_layers.start[parent] + gauss_point * thickness)[is_half_step]
+        pairs = model.profile(origin + np.outer(x, np.eye(model.ndim)[0])).reshape(-1, 2)
+        mixed = pairs.mean(axis=1, keepdims=True) + (pairs - pairs[:, ::-1]) / np.sqrt(3)
+        # The mixture extrapolates a little, so a steep profile could make it negative.
+        epsilon[is_half_step] = np.where(mixed > 0, mixed, pairs).ravel()
+    return thickness, epsilon
