@@ -32,9 +32,11 @@ def rods():
 
 
 def ring(count):
+    """The vertices of a regular polygon, shape (count, 2)."""
     return np.exp(2j * np.pi * np.arange(count) / count)[:, None].view(float)
 
 
+# An example of each public class. The RESULTS also have a method `to_xarray`.
 STRUCTURES = {
     "Crystal": lambda: fq.network(fq.penrose(), 0.15, 0.04, 11.56),
     "Ball": lambda: fq.Ball((0, 0), 0.2, [1, 2, 3]),
@@ -75,7 +77,7 @@ def test_no_public_class_is_left_out():
 
 
 @pytest.mark.parametrize("name", STRUCTURES | RESULTS)
-def test_it_prints_briefly_and_the_same_in_a_notebook(name):
+def test_an_object_prints_briefly_and_the_same_in_a_notebook(name):
     value = (STRUCTURES | RESULTS)[name]()
     assert type(value).__name__ == name
     for text in (repr(value), str(value)):
@@ -90,19 +92,18 @@ def test_a_result_becomes_a_dataset_that_netcdf_can_hold(name, tmp_path):
     dataset = RESULTS[name]().to_xarray()
     assert dataset.data_vars
     if name != "Fields":  # whose numbers are complex
-        dataset.to_netcdf(tmp_path / "own.nc", engine="h5netcdf")
-        xarray.testing.assert_equal(
-            xarray.load_dataset(tmp_path / "own.nc", decode_timedelta=False), dataset
-        )
+        path = tmp_path / "result.nc"
+        dataset.to_netcdf(path, engine="h5netcdf")
+        xarray.testing.assert_equal(xarray.load_dataset(path, decode_timedelta=False), dataset)
 
 
 def test_datasets_keep_every_digit_and_share_no_memory():
-    found, table = gaps(), gaps().to_xarray()
+    table = gaps().to_xarray()
     for name in ("lower", "upper", "error", "ratio", "band", "converged"):
-        assert table[name].values.tolist() == [getattr(gap, name) for gap in found]
-    assert table.label.values.tolist() == [[0, 1], [1, 0], [1, 1]]
+        assert table[name].values.tolist() == [getattr(gap, name) for gap in gaps()]
+    assert table.label.values.tolist() == [[0, 1], [1, 0], [1, 1]]  # Fibonacci's three widest gaps
     assert json.loads(table.settings)["tol"] == 1e-6
-    assert replace(found, gaps=()).to_xarray().sizes == {"gap": 0}
+    assert replace(gaps(), gaps=()).to_xarray().sizes == {"gap": 0}
     modes = RESULTS["Modes"]()
     assert np.array_equal(modes.to_xarray().frequency, modes.frequencies)
     assert not np.shares_memory(modes.to_xarray().frequency.values, modes.frequencies)
@@ -113,7 +114,7 @@ def test_datasets_keep_every_digit_and_share_no_memory():
 
 def test_a_gap_shows_the_digits_of_its_error_its_ratio_and_its_guarantee():
     gap = fq.Gap(0.292971234, 0.442958765, 6.21e-4, (), False, 1.2, 0, 41, 0, (0.300001, 0.429999))
-    assert gap.ratio == pytest.approx(0.149987531 / 0.3679649995)
+    assert gap.ratio == pytest.approx(0.149987531 / 0.3679649995)  # its width over its middle
     assert repr(gap) == (
         "Gap(0.29297 to 0.44296 +/- 6.3e-04, 40.8%, above band 41, "
         "guaranteed from 0.30001 to 0.42999, NOT converged)"
@@ -121,25 +122,28 @@ def test_a_gap_shows_the_digits_of_its_error_its_ratio_and_its_guarantee():
     notes = (*"abcdefgh", "The tolerance was not met.")
     lines = str(replace(gaps(), gaps=(gap,), converged=False, notes=notes)).splitlines()
     assert "NOT converged" in lines[0] and lines[-1] == notes[-1]
-    assert lines[2].split()[:2] + lines[2].split()[-3:] == [
-        "0.29297",
-        "0.44296",
-        "NO",
-        "0.30001",
-        "0.42999",
-    ]
+    cells = lines[2].split()
+    assert cells[:2] == ["0.29297", "0.44296"]
+    assert cells[-3:] == ["NO", "0.30001", "0.42999"]
 
 
 def test_rounding_never_flatters_a_result():
     random = np.random.default_rng(5)
-    with decimal.localcontext(prec=3):  # the caller's own is of no account
-        for size, share, part in 10 ** random.uniform([-12, -13, -9], [12, -1.1, -1], (500, 3)):
-            error, top = size * share, size * (1 + part)
+    cases = 10 ** random.uniform([-12, -13, -9], [12, -1.1, -1], (500, 3))
+    with decimal.localcontext(prec=3):  # the user's decimal context must have no effect
+        for value, relative_error, relative_width in cases:
+            # With two digits, the last digit of an error is at most a tenth of it.
+            error = value * relative_error
             assert error <= float(error_text(error)) <= 1.1 * error
-            assert abs(float(text := to_error(size, error)) - size) <= 0.051 * error
-            assert len(re.sub(r"e.*|\.", "", text).strip("0")) < 3.01 - np.log10(share)
-            lower, upper = map(float, inward(size, top, error))
-            assert size <= lower < upper <= top
+
+            text = to_error(value, error)
+            assert abs(float(text) - value) <= 0.051 * error
+            significant_digits = re.sub(r"e.*|\.", "", text).strip("0")
+            assert len(significant_digits) < 3.01 - np.log10(relative_error)
+
+            top = value * (1 + relative_width)
+            lower, upper = map(float, inward(value, top, error))
+            assert value <= lower < upper <= top
 
 
 def test_text_stays_text_in_a_notebook():
@@ -156,14 +160,17 @@ def test_the_table_is_rounded_but_json_and_csv_are_not(capsys):
     assert header == "lower,upper,width,error,label,converged"
     assert float(row.split(",")[0]) == exact["lower"]
     lower, _, _, error, ratio = printed().splitlines()[1].split()[:5]
+    # The edge ends at the second digit of its error.
     assert len(lower) - len("0.") == 1 - int(error.split("e")[1]) < 9
-    assert ratio == "10.3%"
+    assert ratio == "10.3%"  # that of the gap labelled (1, 0) in tests/data/stacks.json
 
 
-def test_a_stored_function_is_told_by_vertices_that_no_longer_print():
-    def through(corners):
+def test_a_functions_fingerprint_sees_vertices_that_are_too_many_to_print():
+    """A polygon of 30 vertices prints only their number, so its `repr` cannot identify it."""
+
+    def closing_over(corners):
         inner = fq.Crystal(np.eye(2), 2, [fq.Polygon(corners, 2)])
         return fq.Crystal(np.eye(2), 2, background=lambda points: 1 + 0 * points[:, 0] * inner.dim)
 
-    assert recipe(through(ring(30) / 4)) == recipe(through(ring(30) / 4))
-    assert recipe(through(ring(30) / 4)) != recipe(through(ring(30) / 5))
+    assert recipe(closing_over(ring(30) / 4)) == recipe(closing_over(ring(30) / 4))
+    assert recipe(closing_over(ring(30) / 4)) != recipe(closing_over(ring(30) / 5))

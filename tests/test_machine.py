@@ -1,4 +1,4 @@
-"""Threads and memory, as a job, a container or another caller leaves them."""
+"""Threads and memory, within the limits of a batch job, a container or the user's own code."""
 
 import os
 import sys
@@ -19,6 +19,7 @@ GB = 10**9
 
 
 def test_overlapping_calls_from_two_threads_give_blas_its_threads_back():
+    """The search that starts first also ends first, so the two limits are not nested."""
     script = """
 import threading, threadpoolctl, fequasi as fq
 def threads():
@@ -39,13 +40,17 @@ during = threads()
 first_out.set(), second.join()
 print(before, during, threads())
 """
-    if len(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else "ab") < 2:
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) < 2:
         pytest.skip("BLAS has one thread on one core")
     done = run_script(script, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"})
     assert (done.stdout, done.stderr) == ("{2} {1} {2}\n", "")
 
 
-def test_a_search_runs_inside_a_callers_cobyqa():
+def test_a_search_runs_inside_a_users_cobyqa():
+    """SciPy's COBYQA holds a global lock, on which a search that also used it would hang.
+
+    These are the textbook's rods in a square lattice, whose TM gap runs from 0.32 to 0.44.
+    """
     script = """
 import numpy as np, fequasi as fq
 from scipy.optimize import minimize
@@ -57,6 +62,7 @@ print(minimize(width, [0.2], method="COBYQA", options={"maxfev": 2, "initial_tr_
     assert float(run_script(script).stdout) == pytest.approx(-0.12, abs=0.005)
 
 
+# The folders of a Slurm job's control group, under versions 2 and 1 of the interface.
 SLURM = "sys/fs/cgroup/system.slice/slurmstepd.scope/job_7"
 SLURM_1 = "sys/fs/cgroup/memory/slurm/uid_1/job_7"
 
@@ -104,6 +110,7 @@ SLURM_1 = "sys/fs/cgroup/memory/slurm/uid_1/job_7"
     ids=["Slurm", "Slurm on version 1", "shared container", "mounted branch", "no limit"],
 )
 def test_the_room_under_a_control_group(files, room, tmp_path):
+    """The room is the limit, less the usage apart from cached files. The process has 100 bytes."""
     for name, content in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
@@ -111,12 +118,14 @@ def test_the_room_under_a_control_group(files, room, tmp_path):
 
 
 def test_the_guard_obeys_the_control_group(monkeypatch):
-    monkeypatch.setattr(limits, "cgroup_room", lambda own: iter([1e7]))
+    monkeypatch.setattr(limits, "cgroup_room", lambda process_bytes: iter([1e7]))
     with pytest.raises(fq.TooLargeError, match=r"0\.01 GB is available"):
         fq.discretize(fq.fibonacci(), 100_000)
 
 
 def test_workers_share_the_memory_and_a_large_job_runs_alone(monkeypatch):
+    """Two workers have half a gigabyte each. A job returns whether it ran within such a share."""
+
     def job(needed):
         def run():
             limits.require_memory(needed * GB, "the job", lambda share: "")
@@ -125,9 +134,10 @@ def test_workers_share_the_memory_and_a_large_job_runs_alone(monkeypatch):
         return run
 
     monkeypatch.setenv("FEQUASI_MEMORY_GB", "1")
-    shared = dict(run_locally(dict(enumerate(map(job, [0.3, 0.8, 0.3, 1.2]))), 2))
-    assert [shared[key] for key in range(3)] == [True, False, True]
-    assert isinstance(shared[3], fq.TooLargeError)
+    jobs = {key: job(gigabytes) for key, gigabytes in enumerate([0.3, 0.8, 0.3, 1.2])}
+    outcomes = dict(run_locally(jobs, 2))
+    assert [outcomes[key] for key in range(3)] == [True, False, True]
+    assert isinstance(outcomes[3], fq.TooLargeError)
 
 
 def peak_megabytes(call):
@@ -149,7 +159,7 @@ def test_fields_at_many_points_take_little_more_memory_than_their_values():
     assert together == pytest.approx(modes.fields(0, points[69_997:70_000]).E)
 
 
-def test_patterns_far_past_the_limit_are_refused_before_they_fill_the_memory():
+def test_environments_far_past_the_limit_are_refused_before_they_fill_the_memory():
     def refused():
         with pytest.raises(fq.TooLargeError, match="radius"):
             fq.local_patterns(fq.penrose(), 200)

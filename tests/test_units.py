@@ -10,7 +10,7 @@ import fequasi as fq
 FRAMES = Frame(7.0), Frame(4.5e-8), Frame(1e6, degrees=37, shift=0.313)
 # Gmsh breaks ties by rounding, so in two and three dimensions the frames may get different meshes.
 # Their frequencies then differ by the error of the elements, which is larger in a solid of order 2.
-ALLOWED = {1: 1e-7, 2: 3e-5, 3: 2e-3}
+TOLERANCE_BY_DIM = {1: 1e-7, 2: 3e-5, 3: 2e-3}
 CASES = [
     pytest.param(kind, seed, marks=[pytest.mark.long] * (seed > 1 or kind == "solid"))
     for kind in KINDS
@@ -22,25 +22,26 @@ CASES = [
 def test_frequencies_are_the_same_in_any_frame(kind, seed):
     problem, expected = solved(kind, seed, Frame())
     for frame in FRAMES:
-        other, found = solved(kind, seed, frame)
-        assert found == pytest.approx(expected, abs=ALLOWED[problem.crystal.dim])
+        other, frequencies = solved(kind, seed, frame)
+        assert frequencies == pytest.approx(expected, abs=TOLERANCE_BY_DIM[problem.crystal.dim])
         if problem.crystal.dim == 1 and not frame.shift:
             assert other.unknowns == problem.unknowns
 
 
 @pytest.mark.parametrize("resolution", [40, 100, 200])
 def test_a_cut_at_45_degrees_gets_the_same_offsets_in_any_unit(resolution):
-    def notes(scale):
+    def unknowns_and_count(scale):
         disc = fq.Ball((0, 0), 0.3 * scale, 6)
         crystal = fq.Crystal(Frame(scale, 45).vectors(np.eye(2)), 1, [disc])
         problem = fq.discretize(crystal, resolution, 0.4 / scale)
         return problem.unknowns, problem.count(0.3 / scale)
 
-    assert len({notes(scale) for scale in (1, 3, 7, 450, 1e-7, 5e-8)}) == 1
+    assert len({unknowns_and_count(scale) for scale in (1, 3, 7, 450, 1e-7, 5e-8)}) == 1
 
 
 @pytest.mark.parametrize("center", [0.1037, 0.2113, 0.3171, 0.4219, 0.5277])
 def test_a_thin_layer_of_a_level_set_is_found_in_metres(center):
+    """The layer fills 2% of the period, so the closed form of a Bragg stack gives the band edge."""
     a = 5e-8
 
     def wave(z):
@@ -52,12 +53,14 @@ def test_a_thin_layer_of_a_level_set_is_found_in_metres(center):
 
 
 @pytest.mark.parametrize("degrees", [0, 10, 55, 100])
-def test_the_network_of_a_square_lattice_turns_with_it(degrees):
+def test_the_network_of_a_square_lattice_rotates_with_it(degrees):
+    """The corners of a square lie on one circle, so rounding could choose how to triangulate it."""
     lattice = Frame(degrees=degrees).vectors(np.eye(2))
     network = fq.network(fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.1, 2)]))
     problem = fq.discretize(network, polarization="TE", order=2)
-    assert len(network.shapes) == 5  # two rods and three walls
+    assert len(network.shapes) == 5  # a rod in each of two triangles, and a wall across each edge
     band = problem.bands(1, 1, [0.5, 0.5] @ lattice).frequencies[0]
+    # The number is this solver's own. What is tested is that every rotation gives the same one.
     assert band == pytest.approx(0.4058, abs=2e-3)
 
 
@@ -69,6 +72,7 @@ def test_a_window_in_the_wrong_unit_is_named_as_the_cause():
 
 
 def test_a_shape_in_the_wrong_unit_is_named_as_the_cause():
+    """A disc of radius 250 is 500 cells wide, and the box round one of radius 10 has 400 cells."""
     with pytest.raises(fq.TooLargeError, match=r"500 lattice constants wide.*same length unit"):
         fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 250, 12)])
     with pytest.warns(fq.AccuracyWarning, match="about 400 of its copies"):

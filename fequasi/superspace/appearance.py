@@ -1,4 +1,17 @@
-"""What a quasicrystal looks like: a patch of its tiling, and its diffraction pattern."""
+"""What a quasicrystal looks like: a patch of its tiling, and its diffraction pattern.
+
+Both let a user check a structure before solving it, and both describe the exact quasicrystal, with
+no phason strain. A "site" is a point of the superspace lattice whose shape is met by the slice,
+which is physical space at the crystal's phason offset. In a tiling, the sites are the vertices.
+
+Bragg peaks lie at the physical parts q of the vectors of the reciprocal superspace lattice. Those
+are dense, but a peak is bright only if the perpendicular part of its vector is short. The intensity
+is the structure factor of point scatterers on the sites x_j:
+
+    I(q) = |sum_j w_j exp(2 pi i q . x_j)|^2 / (sum_j w_j)^2.
+
+The weights w_j fall smoothly to zero at the edge of a large patch, to suppress the edge's fringes.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -25,21 +38,25 @@ from .sites import site_marker, tiles_on
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_REACH = 2.5  # in units of 1/a; it takes in the brightest rings of the catalogue's tilings
-_PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}  # in units of a; each holds some thousands of sites
-# A peak fades as its wavevector's Y-part grows, and faster the more axes Y has. In units of 1/a.
-_PHASON_REACH = {1: 12, 2: 2.5, 3: 1.2}
-_SAME_PEAK = 1e-9  # in units of 1/a
-_SAME_SITE = 1e-9  # in units of a
-_GRID = 24**4  # points of the superspace cell, at which the permittivity is transformed
-_CHUNK = 200  # peaks that are summed at once
+# In units of 1/a. It takes in the brightest rings of the catalogue's tilings.
+_DEFAULT_REACH = 2.5
+# For each physical dimension, the radius in units of a that holds some thousands of sites.
+_PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}
+# For each physical dimension, the longest perpendicular wavevector whose peak is computed, in
+# cycles per cell. A peak fades as that grows, and fades faster the more axes the window has.
+_PERPENDICULAR_REACH = {1: 12, 2: 2.5, 3: 1.2}
+_SAME_PEAK = 1e-9  # in units of 1/a; wavevectors that are closer differ only by rounding
+_SAME_SITE = 1e-9  # in units of a; positions that are closer differ only by rounding
+# The samples of the permittivity in the superspace cell, for its FFT; 24 to a side for two layers.
+_GRID_POINTS = 24**4
+_PEAKS_PER_CHUNK = 200  # summed at once, which bounds the memory of their phases at all the sites
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TilingPatch(Shown):
     """The sites within some distance of the origin on the exact slice, and their tiles.
 
-    sites: a site whose rod `point_defect` removed is not among them.
+    sites: the physical positions. A site whose rod `point_defect` removed is not among them.
     perpendicular: where each site falls in the acceptance window.
     tiles: each tile's vertices; empty for a structure that is not one of the catalogue's tilings.
     removed, changed: the centres of the rods or spheres that `point_defect` removed, or changed, in
@@ -53,9 +70,10 @@ class TilingPatch(Shown):
     changed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (changed, d)
 
     def to_xarray(self) -> "Dataset":
-        """Every field, with `tiles` padded with NaN to the most vertices."""
-        most, dim = max(map(len, self.tiles), default=0), self.sites.shape[1]
-        tiles = np.full((len(self.tiles), most, dim), np.nan)
+        """A Dataset of every field, with `tiles` padded with NaN to the most vertices."""
+        dim = self.sites.shape[1]
+        most_vertices = max(map(len, self.tiles), default=0)
+        tiles = np.full((len(self.tiles), most_vertices, dim), np.nan)
         for row, tile in zip(tiles, self.tiles, strict=True):
             row[: len(tile)] = tile
         variables = along("site axis", sites=self.sites) | along("tile vertex axis", tiles=tiles)
@@ -64,7 +82,8 @@ class TilingPatch(Shown):
         return dataset(variables | along("site y_axis", perpendicular=self.perpendicular))
 
     def _summary(self) -> Summary:
-        sites, tiles = counted(len(self.sites), "site"), counted(len(self.tiles), "tile")
+        sites = counted(len(self.sites), "site")
+        tiles = counted(len(self.tiles), "tile")
         notes = [
             f"A point defect has {what} the shape at {vector_text(center)}."
             for what, centers in (("removed", self.removed), ("changed", self.changed))
@@ -74,7 +93,7 @@ class TilingPatch(Shown):
 
 
 def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
-    """The patch of this radius, with its point defects.
+    """The sites, tiles and point defects of a crystal within a radius of the origin.
 
     In a periodic crystal, the sites are the centres of all its rods or spheres. In any other
     structure outside the catalogue, they are the lattice points of the first shape's copies.
@@ -84,40 +103,52 @@ def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
 
 
 def patch_around(model: Model, center: Floats, radius: float) -> TilingPatch:
-    """`tiling_patch` about any point of physical space."""
-    dim, reach = model.dim, radius * AT_THE_RADIUS
-    if (marker := site_marker(model)) is None:
+    """The sites, tiles and point defects within a radius of any point of physical space."""
+    dim = model.dim
+    reach = radius * AT_THE_RADIUS
+    marker = site_marker(model)  # a shape with one copy on each site
+    if marker is None:
         raise InputError("crystal has no shapes, and so no sites")
 
-    def within(points: Floats) -> Bools:
+    def is_within(points: Floats) -> Bools:
         return np.linalg.norm(points - center, axis=1) <= reach
 
-    if len(balls := _balls_in_one_cell(model)):
-        ball, cells = points_near(model.lattice, center - balls, np.full(dim, reach))
-        sites = balls[ball] + cells @ model.lattice
-        sites, none = sites[within(sites)], np.zeros((0, dim))
-        return TilingPatch(sites, sites[:, :0], [], none, none)
+    ball_centers = _balls_in_one_cell(model)
+    if len(ball_centers):  # a periodic crystal, which has no perpendicular space and no tiles
+        ball, cells = points_near(model.lattice, center - ball_centers, np.full(dim, reach))
+        sites = ball_centers[ball] + cells @ model.lattice
+        sites = sites[is_within(sites)]
+        no_defects = np.zeros((0, dim))
+        return TilingPatch(sites, sites[:, :0], [], no_defects, no_defects)
+
     copies = model.copies_in(marker, center, np.full(dim, reach))
-    copies = copies.take(within(copies.cells @ model.lattice[:, :dim]))
-    points, tiles = copies.cells @ model.lattice, []
+    copies = copies.take(is_within(copies.cells @ model.lattice[:, :dim]))
+    lattice_points = copies.cells @ model.lattice
+    tiles = []
     if model.tiling:
-        outlines = [tile @ model.lattice[:, :dim] for tile in model.tiling.tiles]
-        pairs = zip(*tiles_on(model, copies.cells), strict=True)
-        tiles = [outlines[tile] + points[site, :dim] for tile, site in pairs]
-    removed, changed = (centers[within(centers)] for centers in defect_centers(model))
-    to_removed = cdist(copies.places + marker.bounds()[0][:dim], removed)
-    points = points[(to_removed > _SAME_SITE * model.length_scale).all(axis=1)]
-    return TilingPatch(points[:, :dim], (model.origin - points)[:, dim:], tiles, removed, changed)
+        outlines = [vertices @ model.lattice[:, :dim] for vertices in model.tiling.tiles]
+        for prototile, site in zip(*tiles_on(model, copies.cells), strict=True):
+            tiles.append(outlines[prototile] + lattice_points[site, :dim])
+
+    # A site whose shape was removed is left out, but the tiles round it stay.
+    removed, changed = (centers[is_within(centers)] for centers in defect_centers(model))
+    shape_centers = copies.places + marker.bounds()[0][:dim]
+    is_kept = (cdist(shape_centers, removed) > _SAME_SITE * model.length_scale).all(axis=1)
+    lattice_points = lattice_points[is_kept]
+    in_window = (model.origin - lattice_points)[:, dim:]
+    return TilingPatch(lattice_points[:, :dim], in_window, tiles, removed, changed)
 
 
 def _balls_in_one_cell(model: Model) -> Floats:
     """The distinct centres of a periodic crystal's rods or spheres; none for a quasicrystal."""
-    balls = [r.shape.center for r in model.regions if model.ordinary and isinstance(r, BallRegion)]
-    if not balls:
+    balls = [region.shape for region in model.regions if isinstance(region, BallRegion)]
+    if not model.ordinary or not balls:
         return np.zeros((0, model.dim))
-    centers = np.array(balls)
-    wrapped = (centers @ np.linalg.inv(model.lattice) + OFF_FACES) % 1
-    return centers[np.sort(distinct(coincident(wrapped, _SAME_SITE))[0])]
+    centers = np.array([ball.center for ball in balls])
+    # Balls that are concentric, or a lattice vector apart, stand on one site.
+    fractional = (centers @ np.linalg.inv(model.lattice) + OFF_FACES) % 1
+    first_occurrences, _ = distinct(coincident(fractional, _SAME_SITE))
+    return centers[np.sort(first_occurrences)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +159,7 @@ class Diffraction(Shown):
     intensities: Floats
 
     def to_xarray(self) -> "Dataset":
-        """`intensity` and `wavevector`, along the dimension `peak`."""
+        """A Dataset of `intensity` and `wavevector`, along the dimension `peak`."""
         variables = along("peak", intensity=self.intensities)
         return dataset(variables | along("peak axis", wavevector=self.wavevectors), ["wavevector"])
 
@@ -144,57 +175,88 @@ class Diffraction(Shown):
 
 
 def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-3) -> Diffraction:
-    """The peaks stronger than `floor` out to the wavevector `reach`, by default 2.5 / a.
+    """The Bragg peaks stronger than `floor` out to the wavevector `reach`, by default 2.5/a.
 
-    They are summed over a tapered patch of some thousands of sites, which is good to about 1%.
-    A few point defects in an endless quasicrystal change no peak.
-    Twisted layers, level sets and smooth structures have no such sites. They give the peaks of the
-    permittivity above its lowest value, from a grid on the superspace cell.
+    Each site scatters as a point. The waves are summed over a tapered patch of some thousands of
+    sites, which gives intensities that are good to about 1%. A few point defects in an endless
+    quasicrystal change no peak.
+
+    Twisted layers, level sets and smooth structures have no such sites. Their peaks are those of
+    the permittivity less its lowest value, from a grid on the superspace cell.
     """
     model = model_of(crystal)
-    scale, dim = model.length_scale, model.dim
-    reach = checks.positive("reach", _REACH / scale if reach is None else reach) * AT_THE_RADIUS
+    if reach is None:
+        reach = _DEFAULT_REACH / model.length_scale
+    reach = checks.positive("reach", reach) * AT_THE_RADIUS
     floor = checks.positive("floor", floor)
     if not model.tiling and isinstance(site_marker(model), MovingRegion | None):
-        return _of_permittivity(model, reach, floor)
-    sites, taper = _scatterers(model)
-    dual = np.linalg.inv(crystal.lattice).T
-    across = _PHASON_REACH[dim] / model.scales[-1]
-    half = np.where(np.arange(crystal.ndim) < dim, reach, across)
-    peaks = points_near(dual, np.zeros((1, crystal.ndim)), half)[1] @ dual
-    # The third Y axis of the Penrose lattice is no phason, and a ball must not be cut along it.
-    phason = peaks[:, dim : 2 * dim] if model.tiling else peaks[:, dim:]
-    keep = (np.linalg.norm(peaks[:, :dim], axis=1) <= reach) & (
-        np.linalg.norm(phason, axis=1) <= across
+        wavevectors, intensities = _peaks_of_permittivity(model, reach)
+    else:
+        wavevectors, intensities = _peaks_of_sites(model, reach)
+    is_bright = intensities >= floor
+    return Diffraction(wavevectors[is_bright], intensities[is_bright])
+
+
+def _peaks_of_sites(model: Model, reach: float) -> tuple[Floats, Floats]:
+    """The wavevectors and the intensities of the peaks of point scatterers on the sites."""
+    sites, weights = _scatterers(model)
+    wavevectors = _possible_peaks(model, reach)
+    chunks = np.array_split(wavevectors, 1 + len(wavevectors) // _PEAKS_PER_CHUNK)
+    amplitudes = np.concatenate(
+        [np.exp(2j * np.pi * chunk @ sites.T) @ weights for chunk in chunks]
     )
-    peaks = peaks[keep, :dim]
-    peaks = peaks[distinct(coincident(peaks * scale, _SAME_PEAK))[0]]
-    parts = np.array_split(peaks, 1 + len(peaks) // _CHUNK)
-    sums = np.concatenate([np.exp(2j * np.pi * part @ sites.T) @ taper for part in parts])
-    intensities = np.abs(sums / taper.sum()) ** 2
-    return Diffraction(peaks[intensities >= floor], intensities[intensities >= floor])
+    return wavevectors, np.abs(amplitudes / weights.sum()) ** 2
 
 
 def _scatterers(model: Model) -> tuple[Floats, Floats]:
     """The sites whose waves are summed for the Bragg peaks, and the weight of each."""
-    if len(balls := _balls_in_one_cell(model)):
-        return balls, np.ones(len(balls))
+    ball_centers = _balls_in_one_cell(model)
+    if len(ball_centers):  # at a Bragg peak of a periodic crystal, every cell adds the same
+        return ball_centers, np.ones(len(ball_centers))
     radius = _PATCH_RADIUS[model.dim] * model.length_scale
     sites = patch_around(replace(model, defects=()), np.zeros(model.dim), radius).sites
     return sites, np.cos(np.pi / 2 * np.linalg.norm(sites, axis=1) / radius) ** 2
 
 
-def _of_permittivity(model: Model, reach: float, floor: float) -> Diffraction:
-    basis, side = reduced(model.lattice, model.scales), round(_GRID ** (1 / model.ndim))
-    index = np.indices((side,) * model.ndim).reshape(model.ndim, -1).T
-    values = model.materials.to_numbers(model.permittivity_at(model.origin + index @ basis / side))
-    values = values - values.min() if np.ptp(values) else values  # a uniform one has one peak
-    terms = np.fft.fftn(values.reshape((side,) * model.ndim)).ravel()
-    peaks = (((index + side // 2) % side - side // 2) @ np.linalg.inv(basis).T)[:, : model.dim]
-    keep = np.linalg.norm(peaks, axis=1) <= reach
-    # On a periodic slice, several terms fall on one peak.
-    first, label = distinct(coincident(peaks[keep] * model.length_scale, _SAME_PEAK))
-    sums = np.zeros(len(first), complex)
-    np.add.at(sums, label, terms[keep])
-    intensities = np.abs(sums / sums[label[0]]) ** 2
-    return Diffraction(peaks[keep][first][intensities >= floor], intensities[intensities >= floor])
+def _possible_peaks(model: Model, reach: float) -> Floats:
+    """The distinct physical wavevectors, up to `reach`, at which a peak may be bright."""
+    dim = model.dim
+    reciprocal_basis = np.linalg.inv(model.lattice).T
+    perpendicular_reach = _PERPENDICULAR_REACH[dim] / model.scales[-1]
+    half = np.where(np.arange(model.ndim) < dim, reach, perpendicular_reach)
+    _, orders = points_near(reciprocal_basis, np.zeros((1, model.ndim)), half)
+    waves = orders @ reciprocal_basis
+    # The Penrose lattice has a third perpendicular axis, along which its sites lie in a few planes.
+    # Peaks do not fade along that axis, so it is left out of the length.
+    phason_parts = waves[:, dim : 2 * dim] if model.tiling else waves[:, dim:]
+    is_in_reach = np.linalg.norm(waves[:, :dim], axis=1) <= reach
+    may_be_bright = np.linalg.norm(phason_parts, axis=1) <= perpendicular_reach
+    wavevectors = waves[is_in_reach & may_be_bright, :dim]
+    first_occurrences, _ = distinct(coincident(wavevectors * model.length_scale, _SAME_PEAK))
+    return wavevectors[first_occurrences]
+
+
+def _peaks_of_permittivity(model: Model, reach: float) -> tuple[Floats, Floats]:
+    """The wavevectors and the intensities of the peaks, from an FFT over the superspace cell."""
+    basis = reduced(model.lattice, model.scales)
+    side = round(_GRID_POINTS ** (1 / model.ndim))
+    grid_shape = (side,) * model.ndim
+    indices = np.indices(grid_shape).reshape(model.ndim, -1).T
+    epsilon = model.materials.to_numbers(
+        model.permittivity_at(model.origin + indices @ basis / side)
+    )
+    # A uniform structure keeps its permittivity, so that it still has the central peak.
+    contrast = epsilon - epsilon.min() if np.ptp(epsilon) else epsilon
+    coefficients = np.fft.fftn(contrast.reshape(grid_shape)).ravel()
+
+    orders = (indices + side // 2) % side - side // 2  # the FFT lists negative orders last
+    wavevectors = (orders @ np.linalg.inv(basis).T)[:, : model.dim]
+    is_in_reach = np.linalg.norm(wavevectors, axis=1) <= reach
+    wavevectors, coefficients = wavevectors[is_in_reach], coefficients[is_in_reach]
+
+    # On a periodic slice, several coefficients fall on one peak, and their amplitudes add.
+    first_occurrences, peak = distinct(coincident(wavevectors * model.length_scale, _SAME_PEAK))
+    amplitudes = np.zeros(len(first_occurrences), complex)
+    np.add.at(amplitudes, peak, coefficients)
+    central_amplitude = amplitudes[peak[0]]
+    return wavevectors[first_occurrences], np.abs(amplitudes / central_amplitude) ** 2

@@ -1,4 +1,17 @@
-"""Does the slice fill the unit cell? (The appendix of Rodriguez et al., 2008.)"""
+"""Find how much of the superspace unit cell the physical structure explores.
+
+A quasicrystal is a "slice" through a periodic structure in n dimensions: the d-dimensional physical
+space, at one phason offset. Folded back into the unit cell, an irrational slice comes arbitrarily
+close to every point, and then all phason offsets give the same spectrum. A slice that is rational
+in some direction fills only a family of planes, and its spectrum may depend on the offset.
+
+By Kronecker's theorem, the slice is dense unless some reciprocal lattice vector G has no physical
+part. The wave exp(2 pi i G . r) is then constant on the slice, which confines it to planes. The
+integer coordinates of such a G are called a "relation", and each independent relation takes one
+dimension away. See the appendix of Rodriguez et al., Phys. Rev. B 77, 104201 (2008).
+
+Relations are found by lattice reduction (LLL), as integer relations between real numbers are.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,17 +31,21 @@ from ..support.types import Ints
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_TOLERANCE = 1e-10  # well above the rounding of a lattice that was computed in double precision
-_TIGHTEST, _LOOSEST = 1e-14, 1e-3  # rounding itself, and where nearly any slope would pass
-_BELOW_CHANCE = 0.1  # a relation's length, over that of those which arise by chance
+# The default is well above the rounding of a lattice that was computed in double precision.
+_DEFAULT_TOLERANCE = 1e-10
+_TIGHTEST_TOLERANCE = 1e-14  # any less, and rounding would hide a true relation
+_LOOSEST_TOLERANCE = 1e-3  # any more, and nearly every slope would pass for a rational one
+# A relation is believed only if its integers are smaller by this factor than those with which any
+# slope meets the tolerance by chance.
+_BELOW_CHANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SliceClosure(Shown):
     """The part of the unit cell that the folded slice comes arbitrarily close to.
 
-    dense: whether that is the whole cell.
-    dimension: its dimension, from dim (a periodic structure) to n.
+    dense: whether that part is the whole cell.
+    dimension: the dimension of that part, from dim (a periodic structure) to n.
     relations: integer rows m, shape (n - dimension, n). Each gives a reciprocal vector with no
         physical part, which confines the slice to a family of planes.
     tolerance: a physical part below this, in units of 1/a, counted as none.
@@ -42,7 +59,7 @@ class SliceClosure(Shown):
     max_index: int
 
     def to_xarray(self) -> "Dataset":
-        """Its fields, with `relations` along the dimensions `relation` and `axis`."""
+        """A Dataset of every field, with `relations` along the dimensions `relation` and `axis`."""
         variables = along("", dense=self.dense, dimension=self.dimension)
         variables |= along("", tolerance=self.tolerance, max_index=self.max_index)
         return dataset(variables | along("relation axis", relations=self.relations))
@@ -56,26 +73,44 @@ class SliceClosure(Shown):
         return Summary(heading, rows)
 
 
-def slice_closure(crystal: Crystal, tolerance: float = _TOLERANCE) -> SliceClosure:
-    """Find in how many dimensions the slice is dense, for any d and n.
+def slice_closure(crystal: Crystal, tolerance: float = _DEFAULT_TOLERANCE) -> SliceClosure:
+    """Find in how many dimensions of the unit cell the slice is dense, for any d and n.
 
-    Every slope is rational to some precision, so the answer holds to a tolerance. A relation
-    is accepted only if it is ten times shorter than those that arise by chance at it.
+    Every slope is rational to some precision, so the answer holds to a tolerance. A relation is
+    accepted only if it is ten times shorter than those that meet this tolerance by chance.
     """
     model = model_of(crystal)
-    if not _TIGHTEST <= checks.number("tolerance", tolerance) <= _LOOSEST:
+    if not _TIGHTEST_TOLERANCE <= checks.number("tolerance", tolerance) <= _LOOSEST_TOLERANCE:
         raise InputError(f"tolerance must be from 1e-14 to 1e-3, not {tolerance:g}")
     return closure_of(model, tolerance)
 
 
-def closure_of(model: Model, tolerance: float = _TOLERANCE) -> SliceClosure:
-    """The same for a model."""
-    dim, size = model.dim, model.ndim
-    physical = np.linalg.inv(model.lattice / model.scales).T[:, :dim]
-    # An integer row of length h reaches |G_x| of about h^(1 - n/d) by chance alone.
-    unlikely = _BELOW_CHANCE * tolerance ** (-1 / max(size - dim, 1))
-    most = max(1, int(min(unlikely, _BELOW_CHANCE / tolerance**0.5)))
-    rows = reduction(np.hstack([np.eye(size) / most, physical / tolerance]))
-    exact = np.linalg.norm(rows @ physical, axis=1) <= tolerance
-    relations = rows[exact & (np.abs(rows).max(axis=1) <= most)]
-    return SliceClosure(not len(relations), size - len(relations), relations, tolerance, most)
+def closure_of(model: Model, tolerance: float = _DEFAULT_TOLERANCE) -> SliceClosure:
+    """The closure of a model's slice: `slice_closure`, without the checks of its arguments."""
+    reciprocal_basis = np.linalg.inv(model.lattice / model.scales).T
+    physical_parts = reciprocal_basis[:, : model.dim]
+    max_index = _largest_believable_index(model.ndim - model.dim, tolerance)
+    # In this lattice, the vector with the coordinates m is (m / max_index, G_physical / tolerance).
+    # It has a length of about one or less if m is a relation, so reduction brings those to light.
+    candidates = reduction(np.hstack([np.eye(model.ndim) / max_index, physical_parts / tolerance]))
+    vanishes = np.linalg.norm(candidates @ physical_parts, axis=1) <= tolerance
+    is_short = np.abs(candidates).max(axis=1) <= max_index
+    relations = candidates[vanishes & is_short]
+    return SliceClosure(
+        dense=not len(relations),
+        dimension=model.ndim - len(relations),
+        relations=relations,
+        tolerance=tolerance,
+        max_index=max_index,
+    )
+
+
+def _largest_believable_index(perpendicular_dim: int, tolerance: float) -> int:
+    """The largest integer in a relation that is unlikely to meet the tolerance by chance.
+
+    By Dirichlet's approximation theorem, integers up to h can bring one physical component of G
+    down to about h^(-perpendicular_dim), whatever the slope. The exponent is taken as at least two,
+    which is more cautious where there is only one perpendicular dimension.
+    """
+    below_chance = _BELOW_CHANCE * tolerance ** (-1 / max(perpendicular_dim, 1))
+    return max(1, int(min(below_chance, _BELOW_CHANCE / tolerance**0.5)))

@@ -1,4 +1,14 @@
-"""The lines of sites that run along the periods of a plane tiling."""
+"""The lines of sites that run parallel to the periods of a plane tiling's approximant.
+
+An approximant is a periodic structure that is close to the quasicrystal. The solver cuts its period
+into blocks along lines of sites, and saves work whenever two blocks are alike. That happens most
+often if the cuts follow the tiling's self-similarity, so the lines are ranked here.
+
+The sites of a physical line also lie on one line in perpendicular space. The distance of that line
+from the phason offset is called its "mark". Inflating the tiling shrinks its acceptance window by a
+fixed factor, so the smaller a line's mark is, the more inflations it survives. The best line to cut
+along is the one with the smallest mark.
+"""
 
 import numpy as np
 
@@ -6,18 +16,23 @@ from ..support.numerics.arrays import cluster, distinct
 from ..support.types import Floats
 from .approximant import Approximant
 
-_SAME_LINE = 1e-10  # of a period; two lines are at least its inverse square apart
+# Sites are on one line if their positions across it differ by less than this share of a period. In
+# a period of L tile edges, distinct lines differ by a share of about 1 / L^2 or more.
+_SAME_LINE = 1e-10
 
 
 def site_lines(cell: Approximant) -> list[tuple[Floats, Floats]]:
-    """For each period, the shares of it at which lines along the other cross; and a mark for each.
+    """For each period, the lines that cross it and are parallel to the other period.
 
-    A line's sites lie on one line in Y too, and its mark is that one's distance from the slice. The
-    tiling inflated j times keeps the lines whose marks are smaller by that many factors.
+    Each pair of arrays holds where the lines cross, as shares of the period, and their marks.
     """
     model = cell.model
     points = cell.sites @ model.lattice
     shares = points[:, : model.dim] @ np.linalg.inv(cell.periods)
+    # Perpendicular coordinates, along the perpendicular parts that the periods have without strain.
     marks = np.abs((points - model.origin)[:, model.dim :] @ np.linalg.pinv(cell.rises))
-    lines = [distinct(cluster(own, _SAME_LINE))[0] for own in shares.T]
-    return [(shares[rows, axis], marks[rows, axis]) for axis, rows in enumerate(lines)]
+    lines = []
+    for axis in range(model.dim):
+        one_site_per_line, _ = distinct(cluster(shares[:, axis], _SAME_LINE))
+        lines.append((shares[one_site_per_line, axis], marks[one_site_per_line, axis]))
+    return lines

@@ -1,7 +1,17 @@
-"""The rotations and mirrors that leave a periodic slice unchanged, each with some translation.
+"""The point group of a periodic structure: the rotations and mirrors that leave it unchanged.
 
-One that is missed costs only time. One that is claimed wrongly could hide a band's edge, so shapes
-must agree to rounding, and so must functions, on many points.
+Wavevectors that the point group relates have equal frequencies, so a search for band edges need
+only solve one of each set. An operation may come with any translation, as in a glide or a screw.
+
+The candidates are the symmetries of the lattice of periods, which keep every tensor permittivity.
+For each, the translations are found that take every shape onto an equal one. Level sets and smooth
+backgrounds are known only as functions, so they are compared at many points.
+
+Missing an operation costs only time. Claiming a false one could hide the edge of a band, so shapes
+and functions must agree to rounding.
+
+Positions are rows of fractional coordinates along the periods. An operation is an integer matrix,
+which takes the position p to `p @ operation`.
 """
 
 from itertools import product
@@ -15,82 +25,147 @@ from ..support.numerics.arrays import OFF_FACES, scattered
 from ..support.types import Floats, Ints
 from .approximant import Approximant
 
-_SAME = 1e-9  # in periods, or as a share of a value
-_PROBES = 3  # directions in no special place, along which a shape's outline is summed
-_PLACES = (1, 8, 4096)  # on which to compare, in turn; most translations fail on the first few
-_FRACTIONS = (8, 12)  # of the periods; with no shapes to go by, these translations are tried
-_APART = 1e6  # the period that a tree is told, on axes that have none
+_TOLERANCE = 1e-9  # for positions, in periods; and for all other numbers that are compared
+_PROBE_COUNT = 3  # the generic directions along which the outline of a shape is compared
+# Translations are tested on this many shapes or points, in turn, since most fail on the first few.
+_QUICK_TEST_SIZES = (1, 8)
+_FULL_TEST_SIZE = 4096  # the points at which functions must agree in the end
+# With no shapes to suggest translations, all multiples of 1/8 and of 1/12 of the periods are tried.
+_TRANSLATION_DENOMINATORS = (8, 12)
+# A periodic KDTree needs a period along every axis. This one is too long to have any effect.
+_NO_PERIOD = 1e6
 
 
 def point_group(cell: Approximant) -> Ints:
-    """Matrices, shape (m, d, d), that act on rows of reciprocal coordinates."""
-    dim, basis = cell.model.dim, reduction(cell.periods)
+    """The point group of an approximant or a periodic crystal, as matrices of shape (m, d, d).
+
+    The matrices act from the right on wavevectors, given in the reciprocal basis of `cell.periods`.
+    A mesh that the user gave is not examined, and has only the identity.
+    """
+    to_reduced = reduction(cell.periods)
     if cell.model.given_mesh:
-        return np.eye(dim, dtype=int)[None]
-    periods = basis @ cell.periods
-    moves = np.array(list(product((-1, 0, 1), repeat=dim**2))).reshape(-1, dim, dim)
+        return np.eye(cell.model.dim, dtype=int)[None]
+    periods = to_reduced @ cell.periods
+    candidates = _lattice_symmetries(periods)
+    cartesian = np.linalg.inv(periods) @ candidates @ periods
+    candidates = candidates[cell.model.materials.unchanged_by(cartesian)]
+    contents = _CellContents(cell, periods)
+    group = np.array([operation for operation in candidates if contents.has_symmetry(operation)])
+    in_given_periods = (np.linalg.inv(to_reduced) @ group @ to_reduced).round().astype(int)
+    # Wavevectors transform by the inverse transpose, and a group holds each member's inverse.
+    return in_given_periods.mT
+
+
+def _lattice_symmetries(periods: Floats) -> Ints:
+    """The operations that keep all lengths and angles, shape (m, d, d).
+
+    The periods must be a reduced basis, in which such a matrix has only the entries -1, 0 and 1.
+    """
+    dim = len(periods)
+    matrices = np.array(list(product((-1, 0, 1), repeat=dim**2))).reshape(-1, dim, dim)
     metric = periods @ periods.T
-    moves = moves[
-        np.abs(moves @ metric @ moves.mT - metric).max(axis=(1, 2)) < _SAME * metric.max()
-    ]
-    moves = moves[cell.model.materials.unchanged_by(np.linalg.inv(periods) @ moves @ periods)]
-    pattern = _Pattern(cell, periods)
-    kept = np.array([move for move in moves if pattern.is_kept_by(move)])
-    return (np.linalg.inv(basis) @ kept @ basis).round().astype(int).mT
+    change_of_metric = np.abs(matrices @ metric @ matrices.mT - metric).max(axis=(1, 2))
+    return matrices[change_of_metric < _TOLERANCE * metric.max()]
 
 
-class _Pattern:
-    """A period's shapes and functions. Places are rows of coordinates along these periods."""
+class _CellContents:
+    """The shapes and the functions in one period, in a form that can be tested for symmetry.
+
+    Each copy of a shape is described by its centre and by a "signature", which is a row of numbers
+    that is equal for shapes of the same kind, material, size and orientation.
+    """
 
     def __init__(self, cell: Approximant, periods: Floats) -> None:
-        sections, which, positions = cell.regions()
-        self._model, self._periods, self._inverse = cell.model, periods, np.linalg.inv(periods)
-        self._levels = [shape.depth for shape in sections if isinstance(shape, ContourRegion)]
-        ranks = priorities(sections)
-        kinds, size = list(map(type, sections)), np.linalg.norm(periods)
-        self._spokes, labels, places = list[Floats](), [], [np.zeros((0, len(periods)))]
-        for index, shape in enumerate(sections):
-            if not isinstance(shape, ContourRegion):
-                points, radius = shape.hull()
-                self._spokes.append((points - points.mean(axis=0)) @ self._inverse)
-                labels.append([kinds.index(type(shape)), ranks[index], radius / size])
-                places.append((positions[which == index] + points.mean(axis=0)) @ self._inverse)
-        self._labels, self._counts = np.reshape(labels, (-1, 3)), list(map(len, places[1:]))
-        self._places = np.concatenate(places)
+        shapes, shape_of_copy, copy_positions = cell.regions()
+        self._model = cell.model
+        self._periods = periods
+        self._level_functions = [
+            shape.depth for shape in shapes if isinstance(shape, ContourRegion)
+        ]
 
-    def _marks(self, move: Ints) -> Floats:
-        """For each copy, numbers that fix its shape, once that is turned."""
-        probes = scattered(_PROBES, len(move)).T
-        sums = [np.cos(np.pi * spokes @ move @ probes).sum(axis=0) for spokes in self._spokes]
-        marks = np.hstack([self._labels, np.reshape(sums, (-1, _PROBES))])
-        return np.repeat(marks, self._counts, axis=0)
+        to_fractional = np.linalg.inv(periods)
+        cell_size = np.linalg.norm(periods)
+        kinds = [type(shape) for shape in shapes]
+        ranks = priorities(shapes)  # equal only for shapes of one material, that may swap order
+        # These lists have an entry for each shape that is not a level set.
+        self._outlines: list[Floats] = []  # the points of its hull, from its centre
+        invariants = []  # the part of its signature that no operation changes
+        centers = []  # of all its copies
+        for index, shape in enumerate(shapes):
+            if isinstance(shape, ContourRegion):
+                continue
+            hull_points, radius = shape.hull()
+            center = hull_points.mean(axis=0)
+            self._outlines.append((hull_points - center) @ to_fractional)
+            invariants.append([kinds.index(type(shape)), ranks[index], radius / cell_size])
+            centers.append((copy_positions[shape_of_copy == index] + center) @ to_fractional)
+        self._invariants = np.reshape(invariants, (-1, 3))
+        self._copy_counts = [len(copies) for copies in centers]
+        self._centers = np.concatenate([np.zeros((0, len(periods))), *centers])
 
-    def _shifts(self, move: Ints) -> Floats:
-        """The translations after which all the shapes coincide with their like."""
-        dim, places = len(move), self._places + OFF_FACES
-        if not len(places):
-            return np.vstack([np.indices((n,) * dim).reshape(dim, -1).T / n for n in _FRACTIONS])
-        turned = np.hstack([self._places @ move + OFF_FACES, self._marks(move)])
-        box = np.where(np.arange(turned.shape[1]) < dim, 1.0, _APART)
-        own = np.hstack([places, self._marks(np.eye(dim, dtype=int))])
-        tree, shifts = KDTree(own % box % box, boxsize=box), own - turned[0]
-        shifts[:, dim:] = 0
-        for count in (*_PLACES[:-1], len(own)):
-            away = tree.query(turned[:count] + shifts[:, None], distance_upper_bound=_SAME)[0]
-            shifts = shifts[np.isfinite(away).all(axis=1)]
-        return shifts[:, :dim]
+    def has_symmetry(self, operation: Ints) -> bool:
+        """Whether the operation, followed by some translation, leaves the structure unchanged."""
+        translations = self._translations_that_match_shapes(operation)
+        if self._level_functions or self._model.profile:
+            for count in _QUICK_TEST_SIZES:
+                translations = self._matching_functions(operation, translations, count)
+            # The full test is slow, so only one of the remaining translations takes it.
+            translations = self._matching_functions(operation, translations[:1], _FULL_TEST_SIZE)
+        return bool(len(translations))
 
-    def _values(self, places: Floats) -> Floats:
-        points = places @ self._periods
+    def _signatures(self, operation: Ints) -> Floats:
+        """The signature of each copy of a shape once the operation has acted on it, as rows.
+
+        The orientation enters as a sum of cosines over the points of the hull, which does not
+        depend on their order. The sum cannot tell a shape from its inversion. That loses nothing
+        for balls, boxes, cylinders and ellipsoids, which all have a centre of symmetry.
+        """
+        probes = scattered(_PROBE_COUNT, len(operation)).T
+        sums = [
+            np.cos(np.pi * outline @ operation @ probes).sum(axis=0) for outline in self._outlines
+        ]
+        signatures = np.hstack([self._invariants, np.reshape(sums, (-1, _PROBE_COUNT))])
+        return np.repeat(signatures, self._copy_counts, axis=0)
+
+    def _translations_that_match_shapes(self, operation: Ints) -> Floats:
+        """The translations that, after the operation, put every shape onto an equal one."""
+        dim = len(operation)
+        if not len(self._centers):
+            grids = [
+                np.indices((n,) * dim).reshape(dim, -1).T / n for n in _TRANSLATION_DENOMINATORS
+            ]
+            return np.vstack(grids)
+
+        # Each copy is a point (centre, signature), so one search compares both.
+        original = np.hstack([self._centers + OFF_FACES, self._signatures(np.eye(dim, dtype=int))])
+        moved = np.hstack([self._centers @ operation + OFF_FACES, self._signatures(operation)])
+        box = np.where(np.arange(moved.shape[1]) < dim, 1.0, _NO_PERIOD)
+        # One remainder can round up to the period itself, which the tree refuses; hence the second.
+        tree = KDTree(original % box % box, boxsize=box)
+
+        # The first copy must land on some copy, which leaves one translation to try for each.
+        translations = original - moved[0]
+        translations[:, dim:] = 0
+        for count in (*_QUICK_TEST_SIZES, len(original)):
+            translated = moved[:count] + translations[:, None]
+            distances, _ = tree.query(translated, distance_upper_bound=_TOLERANCE)
+            translations = translations[np.isfinite(distances).all(axis=1)]
+        return translations[:, :dim]
+
+    def _matching_functions(self, operation: Ints, translations: Floats, count: int) -> Floats:
+        """The translations, among these, with which all functions agree at `count` points."""
+        if not len(translations):
+            return translations
+        positions = scattered(count, len(operation))
+        before = self._function_values(positions)
+        after = self._function_values(positions @ operation + translations[:, None])
+        agrees = np.isclose(after, before, rtol=_TOLERANCE, atol=_TOLERANCE)
+        return translations[agrees.all(axis=(1, 2))]
+
+    def _function_values(self, positions: Floats) -> Floats:
+        """The smooth background and each level set's function, shape (..., functions)."""
+        points = positions @ self._periods
         profile = self._model.profile
-        values = [profile(self._model.lift(points)) if profile else np.ones(points.shape[:-1])]
-        return np.stack(values + [depth(points) for depth in self._levels], axis=-1)
-
-    def is_kept_by(self, move: Ints) -> bool:
-        shifts = self._shifts(move)
-        for count in _PLACES if self._levels or self._model.profile else ():
-            if len(shifts := shifts[: 1 if count == _PLACES[-1] else None]):
-                places = scattered(count, len(move))
-                before, after = self._values(places), self._values(places @ move + shifts[:, None])
-                shifts = shifts[np.isclose(after, before, _SAME, _SAME).all(axis=(1, 2))]
-        return bool(len(shifts))
+        background = profile(self._model.lift(points)) if profile else np.ones(points.shape[:-1])
+        level_values = [function(points) for function in self._level_functions]
+        return np.stack([background, *level_values], axis=-1)

@@ -1,3 +1,5 @@
+"""The dimension in which a slice is dense: n, less the number of its rational relations."""
+
 import numpy as np
 import pytest
 
@@ -5,11 +7,10 @@ import fequasi as fq
 
 
 def tilted(slopes):
-    """Z^n, seen from the slice t = slopes . s."""
-    dim, rest = np.shape(slopes)
-    return fq.Crystal(
-        np.block([[np.eye(dim), -np.array(slopes)], [np.zeros((rest, dim)), np.eye(rest)]]), dim
-    )
+    """The lattice of integer points (s, t), with the slice t = s @ slopes as physical space."""
+    dim, extra = np.shape(slopes)
+    lattice = np.block([[np.eye(dim), -np.array(slopes)], [np.zeros((extra, dim)), np.eye(extra)]])
+    return fq.Crystal(lattice, dim)
 
 
 @pytest.mark.parametrize(
@@ -17,15 +18,15 @@ def tilted(slopes):
     [
         (fq.fibonacci(), 2),
         (fq.fibonacci(thickness_a=1.7e-7, thickness_b=2.3e-7), 2),
-        (fq.cut_angle(45), 1),
+        (fq.cut_angle(45), 1),  # a rational slope, so the slice is periodic
         (fq.cut_angle(0.01), 2),
         (fq.cut_angle(np.degrees(np.arctan(13 / 37))), 1),
         (tilted([[2**0.5, 3**0.5]]), 3),
-        (tilted([[2**0.5, 1 + 3 * 2**0.5]]), 2),
-        (tilted([[2**0.5], [0.5]]), 3),
+        (tilted([[2**0.5, 1 + 3 * 2**0.5]]), 2),  # the relation is t2 = s + 3 t1
+        (tilted([[2**0.5], [0.5]]), 3),  # one irrational slope is enough
         (tilted([[2**0.5, 0], [0, 2**0.5]]), 4),
         (fq.ammann_beenker(), 4),
-        (fq.penrose(), 4),
+        (fq.penrose(), 4),  # of five; the five edge vectors add up to zero
         (fq.dodecagonal(), 4),
         (fq.icosahedral(), 6),
         (fq.Crystal(np.eye(3), 3), 3),

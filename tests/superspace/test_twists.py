@@ -31,29 +31,35 @@ def test_every_call_on_an_untwisted_approximant_warns():
     assert any("removes the twist" in note for note in problem.notes)
 
 
-def twist_between(first, second, period_degrees):
-    """The angle between two layers, from the directions of their rods' nearest neighbours."""
-    folds = 360 / period_degrees
+def twist_between(lower_rods, upper_rods, folds):
+    """The angle between two layers, from the directions of their rods' nearest neighbours.
+
+    folds: the order of the layers' rotational symmetry.
+    """
 
     def direction(points):
+        """The mean of exp(i folds angle) over the steps between nearest neighbours."""
         steps = (points[:, None] - points).reshape(-1, 2) @ [1, 1j]
         nearest = steps[(np.abs(steps) > 0.5) & (np.abs(steps) < 1.2)]
         return np.mean((nearest / np.abs(nearest)) ** folds)
 
-    return np.degrees(np.angle(direction(second) / direction(first))) / folds
+    return np.degrees(np.angle(direction(upper_rods) / direction(lower_rods))) / folds
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_resolution_that_is_named_keeps_the_twist(seed):
-    random, kind = np.random.default_rng(seed), list(LATTICES)[seed % 2]
-    degrees = random.uniform(2, 6)
+    kind = list(LATTICES)[seed % 2]
+    degrees = np.random.default_rng(seed).uniform(2, 6)
     other = fq.Crystal(LATTICES[kind], 2, [fq.Ball((0, 0), 0.1, 4)])
     crystal = fq.moire(layer(kind), degrees, other)
     with pytest.warns(fq.AccuracyWarning) as caught:
         fq.supercell(crystal, 10)
-    shapes = fq.supercell(crystal, int(re.search(r"resolution=(\d+)", str(caught[0].message))[1]))
-    rods = [np.array([s.center for s in shapes.shapes if s.epsilon == e]) for e in (11.56, 4)]
-    measured = twist_between(*rods, 90 if kind == "square" else 60)
+    advised = int(re.search(r"resolution=(\d+)", str(caught[0].message))[1])
+    rods = fq.supercell(crystal, advised).shapes
+    lower_rods = np.array([rod.center for rod in rods if rod.epsilon == 11.56])
+    upper_rods = np.array([rod.center for rod in rods if rod.epsilon == 4])
+    measured = twist_between(lower_rods, upper_rods, 4 if kind == "square" else 6)
+    # The advice lets a beat's wavevector change by a fifth, and the twist changes about as much.
     assert measured == pytest.approx(degrees, rel=0.25)
 
 
