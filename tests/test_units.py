@@ -9,7 +9,7 @@ import fequasi as fq
 
 FRAMES = Frame(7.0), Frame(4.5e-8), Frame(1e6, degrees=37, shift=0.313)
 # Gmsh breaks ties by rounding, so in two and three dimensions the frames may get different meshes.
-# Their frequencies then differ by the error of the elements, which is larger in a solid of order 2.
+# The frequencies then differ by the error of the elements, which is larger in a solid of order 2.
 TOLERANCE_BY_DIM = {1: 1e-7, 2: 3e-5, 3: 2e-3}
 CASES = [
     pytest.param(kind, seed, marks=[pytest.mark.long] * (seed > 1 or kind == "solid"))

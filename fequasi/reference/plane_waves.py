@@ -156,7 +156,7 @@ def _coefficients_by_quadrature(model: Model, basis: Floats, size: int) -> Compl
         g_x = m * b1[0] + orders * b2[0]
         form_factors = np.sinc(np.outer(g_x, cut.thickness))
         table_rows.append((n_phases * form_factors) @ (m_phase * strengths))
-    # Those are the rows with m >= 0. As eps is real, the coefficient at -G is the conjugate.
+    # The loop gave the rows with m >= 0. As eps is real, the coefficient at -G is the conjugate.
     return np.vstack([np.conj(table_rows)[:0:-1, ::-1], table_rows])
 
 

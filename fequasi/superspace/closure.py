@@ -91,7 +91,7 @@ def closure_of(model: Model, tolerance: float = _DEFAULT_TOLERANCE) -> SliceClos
     physical_parts = reciprocal_basis[:, : model.dim]
     max_index = _largest_believable_index(model.ndim - model.dim, tolerance)
     # In this lattice, the vector with the coordinates m is (m / max_index, G_physical / tolerance).
-    # It has a length of about one or less if m is a relation, so reduction brings those to light.
+    # A relation has a length of about one or less there, so it shows up in a reduced basis.
     candidates = reduction(np.hstack([np.eye(model.ndim) / max_index, physical_parts / tolerance]))
     vanishes = np.linalg.norm(candidates @ physical_parts, axis=1) <= tolerance
     is_short = np.abs(candidates).max(axis=1) <= max_index

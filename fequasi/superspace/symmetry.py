@@ -87,7 +87,7 @@ class _CellContents:
         cell_size = np.linalg.norm(periods)
         kinds = [type(shape) for shape in shapes]
         ranks = priorities(shapes)  # equal only for shapes of one material, that may swap order
-        # These lists have an entry for each shape that is not a level set.
+        # The next three lists have an entry for each shape that is not a level set.
         self._outlines: list[Floats] = []  # the points of its hull, from its centre
         invariants = []  # the part of its signature that no operation changes
         centers = []  # of all its copies

@@ -40,7 +40,7 @@ _INTERFACES = {
         ("total_inactive_file", "total_active_file"),
     ),
 }
-# These are always tried, in case the list of mounts cannot be read.
+# Mounts that are always tried, in case the list of mounts cannot be read.
 _USUAL_MOUNTS = {
     _Mount("cgroup2", "/", "/sys/fs/cgroup"),
     _Mount("cgroup", "/", "/sys/fs/cgroup/memory"),

@@ -24,7 +24,7 @@ _OFF_GRID = 0.3183
 _ROUNDING_OF_A_RATIO = 1e-9
 # The multipliers with which the SplitMix64 generator mixes the bits of a number.
 _MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
-# One for each axis in `scattered`. No rational relation holds between their square roots.
+# A prime for each axis in `scattered`. No rational relation holds between their square roots.
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)
 
 
