@@ -1,6 +1,14 @@
-"""Holographic quasicrystals: equal plane waves on a star, cut at a level."""
+"""Holographic quasicrystals: the interference pattern of equal plane waves, cut at a level.
 
-from typing import Literal
+The dielectric fills the points x at which the sum of cos(2 pi k . x) is above a level. The
+wavevectors k form a star: they have one length, and a symmetry that no periodic crystal has.
+
+Every wavevector is a whole combination of n basic ones. Give each basic wavevector a part in
+perpendicular space too, and take these as the reciprocal basis of a lattice in n dimensions. The
+sum is then periodic on that lattice, and the pattern is a slice through a `LevelSet`.
+"""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,15 +25,32 @@ from ..support.errors import InputError
 from ..support.numerics.arrays import scattered
 from ..support.types import Floats, Ints
 
-# For each symmetry: the turn from one basic wave to the next, in circles; the multiple of it in Y;
-# and every wave in terms of the four basic ones.
-_STARS: dict[int, tuple[float, int, Ints]] = {
-    8: (1 / 8, 3, np.eye(4, dtype=int)),
-    10: (1 / 5, 2, np.vstack([np.eye(4, dtype=int), -np.ones(4, int)])),
-    12: (1 / 12, 5, STAR[:6]),
+
+class _PlaneStar(NamedTuple):
+    """A star of wavevectors in the plane, which has four basic ones.
+
+    angle: from one basic wavevector to the next in physical space, in cycles.
+    multiple: the angle in perpendicular space is this many times as large.
+    waves: every wavevector of the star in terms of the basic ones, shape (waves, 4).
+    """
+
+    angle: float
+    multiple: int
+    waves: Ints
+
+
+# By the order of the rotational symmetry.
+_PLANE_STARS = {
+    8: _PlaneStar(1 / 8, 3, np.eye(4, dtype=int)),
+    10: _PlaneStar(1 / 5, 2, np.vstack([np.eye(4, dtype=int), -np.ones(4, int)])),
+    12: _PlaneStar(1 / 12, 5, STAR[:6]),
 }
-_SAMPLES = 2**17  # of the phases; with one of them integrated exactly, the fill is good to 2e-5
-_LEAST_FILL = 1e-3  # and so to 1% of itself
+
+# The number of samples of the phases from which the level is found. With one phase integrated
+# exactly, the fill is then good to 2e-5.
+_PHASE_SAMPLES = 2**17
+# The least share that either material may have. The error above is about 1% of so small a share.
+_LEAST_FILL = 1e-3
 
 
 def interference(
@@ -37,47 +62,66 @@ def interference(
     wavelength: float = 1.0,
     offset: ArrayLike | None = None,
 ) -> Crystal:
-    """The sum of cos(2 pi k . x) over a star of wavevectors.
+    """A holographic quasicrystal, from the sum of cos(2 pi k . x) over a star of wavevectors.
 
     symmetry: 8, 10 or 12, for four, five or six waves in the plane, one of them along x (n = 4); or
         "icosahedral", for six in space, along the edges of that tiling (n = 6).
     fill: the share of the plane, or of space, in which the sum is highest, and the permittivity is
         `epsilon`.
     wavelength: 1 / |k|, which is the crystal's length scale.
-    offset: shifts the waves' phases. At zero, all are zero at the origin.
+    offset: the phason offset, which shifts the waves' phases. At zero, all are zero at the origin.
     """
-    waves, dual, dim = _star(symmetry)
+    waves, basic_wavevectors, dim = _star(symmetry)
     if not _LEAST_FILL <= checks.number("fill", fill) <= 1 - _LEAST_FILL:
         raise InputError(
             f"fill must be a share from {_LEAST_FILL} to {1 - _LEAST_FILL}, not {fill:g}"
         )
     wavelength = checks.positive("wavelength", wavelength)
-    dual = dual / wavelength
-    shape = LevelSet(Waves(waves @ dual), _level(waves, fill), epsilon)
-    crystal = Crystal(np.linalg.inv(dual).T, dim, [shape], background, offset=offset)
+    reciprocal_basis = basic_wavevectors / wavelength
+    shape = LevelSet(Waves(waves @ reciprocal_basis), _level_for_fill(waves, fill), epsilon)
+    lattice = np.linalg.inv(reciprocal_basis).T
+    crystal = Crystal(lattice, dim, [shape], background, offset=offset)
     return with_extras(crystal, length_scale=wavelength)
 
 
 def _star(symmetry: object) -> tuple[Ints, Floats, int]:
-    """Every wave in terms of the basic ones; those, as rows with unit X-parts; and d."""
+    """The star of wavevectors with the symmetry that the user asks for.
+
+    Returns every wavevector in terms of the basic ones, shape (waves, n); the basic ones in
+    superspace, shape (n, n), with physical parts of length one; and the physical dimension.
+    """
     if isinstance(symmetry, str) and symmetry == "icosahedral":
         tiling = TILINGS[symmetry]
         return np.eye(len(tiling.lattice), dtype=int), tiling.lattice, tiling.dim
-    if isinstance(symmetry, str) or (folds := checks.number("symmetry", symmetry)) not in _STARS:
+    order = None if isinstance(symmetry, str) else checks.number("symmetry", symmetry)
+    if order is None or order not in _PLANE_STARS:
         given = checks.brief(symmetry)
         raise InputError(f"symmetry must be 8, 10 or 12, or 'icosahedral', not {given}")
-    turn, multiple, waves = _STARS[int(folds)]
-    angles = 2 * np.pi * turn * np.outer(np.arange(4), [1, multiple])
-    return waves, np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(4, 4), 2
+    star = _PLANE_STARS[int(order)]
+    # One row for each basic wavevector: its angle in physical and in perpendicular space.
+    angles = 2 * np.pi * star.angle * np.outer(np.arange(4), [1, star.multiple])
+    basic_wavevectors = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(4, 4)
+    return star.waves, basic_wavevectors, 2
 
 
-def _level(waves: Ints, fill: float) -> float:
-    """In the first phase, the sum is one cosine about a mean."""
+def _level_for_fill(waves: Ints, fill: float) -> float:
+    """The level above which the sum of the waves lies in the share `fill` of space.
+
+    Over all of space, the phases of the n basic waves are independent and uniform. Each wave holds
+    the first phase t once or not at all. With the other phases fixed, the sum is therefore
+    mean + amplitude * cos(t + constant), which exceeds a level for the share
+    arccos((level - mean) / amplitude) / pi of all t. That share is averaged over samples of the
+    other phases.
+    """
+    # The cosine is even, so a wave may be negated to make its first coefficient 0 or 1.
     waves = waves * np.where(waves[:, :1] < 0, -1, 1)
-    terms = np.exp(2j * np.pi * scattered(_SAMPLES, waves.shape[1] - 1) @ waves[:, 1:].T)
-    mean, swing = terms.real @ (waves[:, 0] == 0), np.abs(terms @ waves[:, 0])
+    other_phases = scattered(_PHASE_SAMPLES, waves.shape[1] - 1)  # in cycles
+    phasors = np.exp(2j * np.pi * other_phases @ waves[:, 1:].T)
+    means = phasors.real @ (waves[:, 0] == 0)
+    amplitudes = np.abs(phasors @ waves[:, 0])
 
-    def excess(level: float) -> float:
-        return float(np.arccos(np.clip((level - mean) / swing, -1, 1)).mean() / np.pi - fill)
+    def excess_fill(level: float) -> float:
+        half_angles = np.arccos(np.clip((level - means) / amplitudes, -1, 1))
+        return float(half_angles.mean() / np.pi - fill)
 
-    return float(brentq(excess, -len(waves), len(waves)))
+    return float(brentq(excess_fill, -len(waves), len(waves)))

@@ -1,4 +1,16 @@
-"""Two periodic layers in one plane, with a twist between them."""
+"""Moire structures: two periodic layers in one plane, with a twist between them.
+
+At most twists the two lattices share no period, but the pair is periodic in a superspace of four
+dimensions. A point (x, y) of that space stands for the point x of the first layer, and the point
+x - y of the rotated second layer. The perpendicular coordinate y is thus how far the second layer
+has slid. With A and B the layers' lattice vectors and R the rotation, the lattice has the rows
+
+    (A, A)      which move the first layer by a period, and leave the second in place;
+    (0, B R)    which move the second layer by a period, and leave the first in place.
+
+At a commensurate twist the two lattices do share periods, which form their coincidence-site
+lattice. `commensurate_angles` lists those twists.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,62 +23,85 @@ from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.formulas import composed, is_formula, mean_of
 from ..structure.functions import Background
 from ..structure.model import Model
-from ..structure.permittivity import turned
+from ..structure.permittivity import rotated_permittivity
 from ..structure.shapes import LevelSetRegion, Moving, Shape, repainted, rotation
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
 from ..support.numerics.arrays import cluster, distinct
 from ..support.printing.display import Shown, Summary, as_call
-from ..support.types import Floats
+from ..support.types import Complexes, Floats
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_EXACT = 1e-9  # in lattice coordinates and in degrees; the rounding of a commensurate twist
+# What rounding leaves of a commensurate twist: in lattice coordinates, in degrees, and in the ratio
+# of two lengths.
+_ROUNDING = 1e-9
+# The most cells in a period that a user may ask for, which bounds the cost of the search.
 _MOST_CELLS = 100_000
-_MOST_RATIO = 1e3  # of the layers' lattice constants; a larger one is a slip in the units
+# A larger ratio of the layers' lattice constants is taken for a slip in the units.
+_MOST_RATIO = 1e3
+# The least rotation that leaves a plane lattice as it is: hexagonal, square, and any other.
+_SYMMETRY_ANGLES = (60.0, 90.0, 180.0)
 
 
 def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crystal:
-    """Two periodic 2-D crystals in one plane (n = 4).
+    """Two periodic 2-D crystals in one plane, with a twist between them (n = 4).
 
-    second: by default the same as the first. It is turned anticlockwise about the origin, and its
-        shapes win. Their tensors turn with it. The offset slides it: at (0, 0) the two origins
-        coincide.
+    second: by default the same as the first. It is rotated anticlockwise about the origin, together
+        with any tensors, and its shapes cover those of the first. The phason offset slides it: at
+        (0, 0) the two origins coincide.
 
     The background is the first's. If the second's is a function it is used instead, and if both
     are, their mean. At a twist from `commensurate_angles` the result is periodic, and its gaps are
     those that every offset has unless one is given.
     """
-    lower, upper = _layers(first, second)
-    turn = rotation(checks.number("degrees", degrees))
-    zero, one = np.zeros((2, 2)), np.eye(2)
-    lattice = np.block([[lower.lattice, lower.lattice], [zero, upper.lattice @ turn]])
-    # A point (x, y) of superspace is x in the first layer, and x - y turned back in the second.
-    views = np.vstack([one, zero]), np.vstack([turn.T, -turn.T])
-    shapes = _carried(lower, one, zero, views[0]) + _carried(upper, turn, one, views[1])
-    smooth = [
-        composed(own.function if is_formula(own.function) else own, view)
-        for own, view in zip((lower.profile, upper.profile), views, strict=True)
-        if own
+    lower, upper = _checked_layers(first, second)
+    twist = rotation(checks.number("degrees", degrees))
+    zero, identity = np.zeros((2, 2)), np.eye(2)
+    lattice = np.block([[lower.lattice, lower.lattice], [zero, upper.lattice @ twist]])
+    # Two matrices take a superspace point (x, y) to each layer's coordinates: to x for the lower
+    # layer, and to x - y, rotated back, for the upper one.
+    to_lower = np.vstack([identity, zero])
+    to_upper = np.vstack([twist.T, -twist.T])
+    shapes = [
+        *_superspace_shapes(lower, twist=identity, motion=zero, to_layer=to_lower),
+        *_superspace_shapes(upper, twist=twist, motion=identity, to_layer=to_upper),
     ]
-    background: Background = mean_of(smooth) if smooth else first.background
+    functions = [
+        # A formula is taken out of its checking wrapper, so that the result is a formula too.
+        composed(profile.function if is_formula(profile.function) else profile, to_layer)
+        for profile, to_layer in ((lower.profile, to_lower), (upper.profile, to_upper))
+        if profile
+    ]
+    background: Background = mean_of(functions) if functions else first.background
     crystal = Crystal(lattice, 2, shapes, background, unit=lower.unit or upper.unit)
     return with_extras(crystal, length_scale=lower.length_scale)
 
 
-def _carried(layer: Model, turn: Floats, motion: Floats, view: Floats) -> list[Shape]:
-    shapes = [
-        replace(region.shape, function=composed(region.function, view))
-        if isinstance(region, LevelSetRegion)
-        else Moving(region.turned(turn).shape if motion.any() else region.shape, motion)
-        for region in layer.regions
-    ]
-    return [repainted(shape, lambda epsilon: turned(epsilon, turn)) for shape in shapes]
+def _superspace_shapes(
+    layer: Model, twist: Floats, motion: Floats, to_layer: Floats
+) -> list[Shape]:
+    """The shapes of one layer, as shapes in the four-dimensional superspace.
+
+    twist: the layer's rotation matrix.
+    motion: the layer slides by y @ motion. It is zero for the lower layer, which is not rotated.
+    to_layer: the matrix, shape (4, 2), from superspace to the layer's own coordinates.
+    """
+    shapes: list[Shape] = []
+    for region in layer.regions:
+        shape: Shape
+        if isinstance(region, LevelSetRegion):
+            shape = replace(region.shape, function=composed(region.function, to_layer))
+        else:
+            shape = Moving(region.turned(twist).shape if motion.any() else region.shape, motion)
+        shapes.append(repainted(shape, lambda epsilon: rotated_permittivity(epsilon, twist)))
+    return shapes
 
 
-def _layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:
+def _checked_layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:
+    """The models of the lower layer and the upper one. Both must be periodic plane crystals."""
     models = []
     for name, layer in (("first", first), ("second", first if second is None else second)):
         checks.instance(name, layer, Crystal)
@@ -79,14 +114,19 @@ def _layers(first: Crystal, second: Crystal | None) -> tuple[Model, Model]:
         models.append(model_of(layer))
     lower, upper = models
     units = {model.unit for model in models} - {None}
-    if len(units) > 1 or abs(math.log(lower.length_scale / upper.length_scale, _MOST_RATIO)) > 1:
+    scale_ratio = lower.length_scale / upper.length_scale
+    if len(units) > 1 or abs(math.log(scale_ratio, _MOST_RATIO)) > 1:
         raise InputError("first and second must use one length unit")
     return lower, upper
 
 
 @dataclass(frozen=True, repr=False)
 class Twist(Shown):
-    """A commensurate angle. `cells` are those of the first layer and of the second in a period."""
+    """A commensurate twist, at which two layers have a common period.
+
+    degrees: the angle of the twist.
+    cells: how many cells of the first layer, and of the second, make one common period.
+    """
 
     degrees: float
     cells: tuple[int, int]
@@ -95,56 +135,86 @@ class Twist(Shown):
         return self.degrees
 
     def to_xarray(self) -> "Dataset":
-        """`degrees`, and `cells` along the dimension `layer`."""
+        """A dataset with `degrees`, and with `cells` along the dimension `layer`."""
         return dataset(along("", degrees=self.degrees) | along("layer", cells=self.cells))
 
     def _summary(self) -> Summary:
-        return as_call(self)  # with every digit, as no other angle is commensurate
+        return as_call(self)  # with every digit, since a rounded angle is not commensurate
 
 
 def commensurate_angles(
     first: Crystal, second: Crystal | None = None, *, max_cells: int = 100
 ) -> list[Twist]:
-    """The twists at which `moire` is periodic, with up to so many cells of the first layer.
+    """The twists at which `moire` is periodic, with up to `max_cells` cells of the first layer.
 
-    They rise from 0 up to the least turn that leaves either lattice as it is.
+    The angles rise from 0 up to the least rotation that leaves either lattice as it is.
     """
     max_cells = checks.integer("max_cells", max_cells, 1, _MOST_CELLS)
-    lower, upper = (reduced(model.lattice) for model in _layers(first, second))
-    area = abs(np.linalg.det(lower))
-    reach = math.sqrt(2 / math.sqrt(3) * max_cells * area)  # a period has a vector this short
-    angles = _aligning(lower, upper, reach)
-    sector = min(_symmetry(lower), _symmetry(upper))
-    found = []
-    for degrees in angles[angles < sector - _EXACT].tolist():
-        if cells := _index(lower @ rotation(-degrees) @ np.linalg.inv(upper), max_cells):
-            found.append(Twist(degrees, (cells, round(cells * area / abs(np.linalg.det(upper))))))
-    return found
+    lower, upper = (reduced(model.lattice) for model in _checked_layers(first, second))
+    lower_area, upper_area = abs(np.linalg.det(lower)), abs(np.linalg.det(upper))
+    # By Hermite's bound, a plane lattice with cells of area S has a vector whose squared length is
+    # at most 2 S / sqrt 3. A commensurate twist must therefore align two vectors this short.
+    max_length = math.sqrt(2 / math.sqrt(3) * max_cells * lower_area)
+    angles = _aligning_angles(lower, upper, max_length)
+    max_angle = min(_symmetry_angle(lower), _symmetry_angle(upper))
+    twists = []
+    for degrees in angles[angles < max_angle - _ROUNDING].tolist():
+        lower_in_upper = lower @ rotation(-degrees) @ np.linalg.inv(upper)
+        lower_cells = _cells_in_common_period(lower_in_upper, max_cells)
+        if lower_cells:
+            upper_cells = round(lower_cells * lower_area / upper_area)
+            twists.append(Twist(degrees, (lower_cells, upper_cells)))
+    return twists
 
 
-def _aligning(lower: Floats, upper: Floats, reach: float) -> Floats:
-    """The angles that turn some vector of the second lattice onto one of the first, in order."""
-    ours, theirs = (
-        points_near(own, np.zeros((1, 2)), np.full(2, reach))[1] @ own @ np.array([1, 1j])
-        for own in (lower, upper)
+def _aligning_angles(lower: Floats, upper: Floats, max_length: float) -> Floats:
+    """The angles that rotate a vector of the upper lattice onto one of the lower lattice.
+
+    Only vectors up to `max_length` count. The angles are in degrees, and rise from 0, which is
+    always included, to at most 180.
+    """
+    lower_vectors = _complex_vectors(lower, max_length)
+    is_short = np.abs(lower_vectors) <= max_length * (1 + _ROUNDING)
+    lower_vectors = lower_vectors[(lower_vectors != 0) & is_short]
+    upper_vectors = _complex_vectors(upper, max_length)
+    upper_vectors = upper_vectors[np.argsort(np.abs(upper_vectors))]
+
+    # For each lower vector, find the run of upper vectors that have the same length.
+    length_limits = np.outer([1 - _ROUNDING, 1 + _ROUNDING], np.abs(lower_vectors))
+    starts, stops = np.searchsorted(np.abs(upper_vectors), length_limits)
+    quotients = [
+        vector / upper_vectors[start:stop]
+        for vector, start, stop in zip(lower_vectors, starts, stops, strict=True)
+    ]
+    angles = np.angle(np.concatenate([np.ones(1), *quotients]), deg=True)
+    angles = np.append(0, angles[angles > _ROUNDING])
+    unique, _ = distinct(cluster(angles, _ROUNDING))
+    return angles[unique]
+
+
+def _complex_vectors(basis: Floats, reach: float) -> Complexes:
+    """The vectors of a plane lattice with |x| and |y| up to `reach`, as complex numbers x + iy."""
+    _, cells = points_near(basis, np.zeros((1, 2)), np.full(2, reach))
+    return cells @ basis @ np.array([1, 1j])
+
+
+def _symmetry_angle(basis: Floats) -> float:
+    """The least rotation, in degrees, that leaves a plane lattice as it is."""
+    return next(
+        degrees
+        for degrees in _SYMMETRY_ANGLES
+        if _cells_in_common_period(basis @ rotation(degrees) @ np.linalg.inv(basis), 1)
     )
-    ours = ours[(ours != 0) & (np.abs(ours) <= reach * (1 + _EXACT))]
-    theirs = theirs[np.argsort(np.abs(theirs))]
-    ends = np.searchsorted(np.abs(theirs), np.outer([1 - _EXACT, 1 + _EXACT], np.abs(ours)))
-    turns = [one / theirs[a:b] for one, a, b in zip(ours, *ends, strict=True)]
-    angles = np.angle(np.concatenate([np.ones(1), *turns]), deg=True)
-    angles = np.append(0, angles[angles > _EXACT])
-    return angles[distinct(cluster(angles, _EXACT))[0]]
 
 
-def _symmetry(basis: Floats) -> float:
-    """The least turn that leaves a lattice as it is."""
-    turns = (60.0, 90.0, 180.0)
-    return next(t for t in turns if _index(basis @ rotation(t) @ np.linalg.inv(basis), 1))
+def _cells_in_common_period(relative_basis: Floats, max_cells: int) -> int:
+    """How many cells of one lattice make a period of a second one too; 0 if over `max_cells`.
 
-
-def _index(rows: Floats, most: int) -> int:
-    """How many cells of one lattice, given in terms of another, make a period of both; or 0."""
-    multiples = np.arange(1, most + 1)[:, None] * np.append(rows, np.linalg.det(rows))
-    whole = np.abs(multiples - multiples.round()).max(axis=1) < _EXACT
-    return int(whole.argmax() + 1) if whole.any() else 0
+    `relative_basis` holds the first lattice's vectors in the coordinates of the second. The count
+    is the least whole number whose products with all its entries, and with its determinant, are
+    whole.
+    """
+    numbers = np.append(relative_basis, np.linalg.det(relative_basis))
+    multiples = np.arange(1, max_cells + 1)[:, None] * numbers
+    is_whole = np.abs(multiples - multiples.round()).max(axis=1) < _ROUNDING
+    return int(is_whole.argmax() + 1) if is_whole.any() else 0

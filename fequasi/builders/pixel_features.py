@@ -1,5 +1,8 @@
 """Count the features of a periodic picture, and tell whether smoothing has changed them.
 
+`pixel_map` uses the counts to refuse a picture that is too intricate to mesh, and to warn if its
+blur has removed a thin vein or closed a narrow slit.
+
 Each picture here is a mask: True where the pixel is of one material. The mask wraps round at its
 edges. A picture with one axis is passed as a single column.
 """
@@ -16,19 +19,20 @@ _CORNER_RETREAT = 3.0
 
 
 def bend_count(mask: Bools) -> int:
-    """How often the outlines turn back along x or along y, which predicts the size of the mesh.
+    """The number of places at which the outlines reverse along x or along y.
 
-    A disc has four such bends. One that the picture's edge cuts in two may count a few more.
+    The count predicts the size of the mesh. A disc has four such bends, or a few more if the
+    picture's edge cuts it in two.
     """
     bends = 0
-    for rows in mask, mask.T:
-        starts_run = rows != np.roll(rows, 1, axis=1)
+    for picture in mask, mask.T:
+        starts_run = picture != np.roll(picture, 1, axis=1)
         starts_run[:, 0] = True
-        run = np.cumsum(starts_run) - 1
+        run_of_pixel = np.cumsum(starts_run) - 1
         # A run of equal pixels is the tip of a bend if none of them continues into the next row.
         for step in 1, -1:
-            continues = (rows == np.roll(rows, step, axis=0)).ravel()
-            bends += int((np.bincount(run, continues) == 0).sum())
+            continues = (picture == np.roll(picture, step, axis=0)).ravel()
+            bends += int((np.bincount(run_of_pixel, continues) == 0).sum())
     return bends
 
 
@@ -42,6 +46,8 @@ def loses_features(drawn: Bools, smoothed: Bools, blur: float) -> bool:
         # Each number has a range of readings. It has surely changed if the ranges do not meet.
         if max(before) < min(after) or max(after) < min(before):
             return True
+    # A lost spike or slit leaves the topology as it was. It shows as a drawn pixel that has no
+    # smoothed pixel of its own kind nearby.
     window = 2 * round(_CORNER_RETREAT * max(blur, 1.0)) + 1
     return any(
         (before & ~maximum_filter(after, window, mode="wrap")).any()
@@ -50,26 +56,37 @@ def loses_features(drawn: Bools, smoothed: Bools, blur: float) -> bool:
 
 
 def _topology(mask: Bools) -> list[tuple[int, int]]:
-    """The number of pieces of the material, that of the rest, and the Euler characteristic.
+    """Three numbers that a mere change of outline keeps, each as a pair of readings.
 
-    Pixels that meet only at a corner may count as joined or as apart, so each number has two
-    values.
+    The numbers are the count of connected pieces of the material, the count of pieces of the rest,
+    and the material's Euler characteristic (pieces less holes). The first reading takes pixels that
+    meet only at a corner as joined, and the second takes them as apart.
     """
+    # The Euler characteristic is a quarter of the convex corners less the concave ones. The kind of
+    # corner at a grid point follows from how many of the four pixels around it are filled.
     left = np.roll(mask, 1, axis=0)
-    below, diagonal = np.roll(mask, 1, axis=1), np.roll(left, 1, axis=1)
-    filled = mask.astype(np.int8) + left + below + diagonal  # of the four pixels at a grid point
+    below = np.roll(mask, 1, axis=1)
+    diagonal = np.roll(left, 1, axis=1)
+    filled = mask.astype(np.int8) + left + below + diagonal
     convex_less_concave = int((filled == 1).sum() - (filled == 3).sum())
+    # Two pixels that meet at a corner make two concave corners if joined, and else two convex ones.
     contacts = int(((filled == 2) & (mask == diagonal)).sum())
     euler = (convex_less_concave - 2 * contacts) // 4, (convex_less_concave + 2 * contacts) // 4
-    return [(_pieces(part, True), _pieces(part, False)) for part in (mask, ~mask)] + [euler]
+    piece_counts = [
+        (_piece_count(pixels, join_corners=True), _piece_count(pixels, join_corners=False))
+        for pixels in (mask, ~mask)
+    ]
+    return [*piece_counts, euler]
 
 
-def _pieces(mask: Bools, by_corners: bool) -> int:
-    """The number of connected pieces in one period."""
+def _piece_count(mask: Bools, join_corners: bool) -> int:
+    """The number of connected pieces of the material in one period."""
     from scipy.ndimage import label
 
     # The first row and column are repeated after the last, and then identified with their copies.
-    labels, count = label(np.pad(mask, (0, 1), "wrap"), np.ones((3, 3)) if by_corners else None)
-    first, copy = np.append(labels[0], labels[:, 0]), np.append(labels[-1], labels[:, -1])
-    same = coo_array((np.ones(len(first)), (first, copy)), shape=(count + 1, count + 1))
-    return int(connected_components(same, directed=False)[0]) - 1  # label 0 is no piece
+    neighborhood = np.ones((3, 3)) if join_corners else None
+    labels, count = label(np.pad(mask, (0, 1), "wrap"), neighborhood)
+    originals = np.append(labels[0], labels[:, 0])
+    copies = np.append(labels[-1], labels[:, -1])
+    links = coo_array((np.ones(len(originals)), (originals, copies)), shape=(count + 1, count + 1))
+    return int(connected_components(links, directed=False)[0]) - 1  # label 0 is no piece

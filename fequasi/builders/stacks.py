@@ -1,4 +1,10 @@
-"""Ready-made quasicrystals with one physical dimension."""
+"""Ready-made quasicrystals with one physical dimension: stacks of layers.
+
+Each is a line through a lattice in a superspace of two dimensions, with x physical and y
+perpendicular. A box sits on every lattice point, and the line meets a layer wherever it passes
+through a box. If the line has an irrational slope to the lattice, the layers never repeat. The
+construction is that of Rodriguez et al., Phys. Rev. B 77, 104201 (2008).
+"""
 
 import math
 from dataclasses import replace
@@ -12,9 +18,14 @@ from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError
 
-_ANGLE = math.atan(2 / (1 + math.sqrt(5)))
-_COS, _SIN = math.cos(_ANGLE), math.sin(_ANGLE)
-_MOST_RATIO = 1e5  # of two thicknesses; a larger one is a slip in the units
+# A square lattice that is cut at this angle, whose tangent is the inverse of the golden ratio,
+# gives the Fibonacci stack.
+_FIBONACCI_ANGLE = math.atan(2 / (1 + math.sqrt(5)))
+_COS = math.cos(_FIBONACCI_ANGLE)
+_SIN = math.sin(_FIBONACCI_ANGLE)
+
+# A larger ratio of the two thicknesses is taken for a slip in the units.
+_MOST_RATIO = 1e5
 
 
 def fibonacci(
@@ -28,28 +39,38 @@ def fibonacci(
     The defaults are those of Rodriguez et al. (2008), with a = 1. In a gap's label (m, n),
     m counts the states per A layer and n the states per B layer.
     """
-    eps_a, eps_b = permittivity("eps_a", eps_a), permittivity("eps_b", eps_b)
-    a = checks.positive("thickness_a", thickness_a)
-    b = checks.positive("thickness_b", thickness_b)
-    if max(a, b) > _MOST_RATIO * min(a, b):
-        raise InputError(f"thickness_a ({a:g}) and thickness_b ({b:g}) must use one length unit")
-    unit = math.hypot(a, b)
-    lattice = [[a, -_SIN * unit], [b, _COS * unit]]
-    return Crystal(lattice, 1, [Box((0, 0), (a, _COS * unit), eps_a)], eps_b)
+    eps_a = permittivity("eps_a", eps_a)
+    eps_b = permittivity("eps_b", eps_b)
+    thickness_a = checks.positive("thickness_a", thickness_a)
+    thickness_b = checks.positive("thickness_b", thickness_b)
+    if max(thickness_a, thickness_b) > _MOST_RATIO * min(thickness_a, thickness_b):
+        raise InputError(
+            f"thickness_a ({thickness_a:g}) and thickness_b ({thickness_b:g}) must use one length "
+            "unit"
+        )
+    # Each lattice vector steps over one layer. Their perpendicular parts are in the golden ratio,
+    # which fixes the order of the layers, whatever their thicknesses.
+    lattice_constant = math.hypot(thickness_a, thickness_b)
+    lattice = [[thickness_a, -_SIN * lattice_constant], [thickness_b, _COS * lattice_constant]]
+    # The boxes of A leave gaps between them, which are the boxes of B.
+    box_a = Box((0, 0), (thickness_a, _COS * lattice_constant), eps_a)
+    return Crystal(lattice, 1, [box_a], eps_b)
 
 
 def cut_angle(
     degrees: float, thickness: float = 0.37, epsilon: ArrayLike = 4.84, background: ArrayLike = 2.56
 ) -> Crystal:
-    """The square lattice cut at an angle, with a layer on each point that the cell's shadow takes.
+    """The stack made by cutting a square lattice at an angle, with a layer on each accepted point.
 
-    The lattice rows are (c, -s) and (s, c), and the one box has size (thickness, c + s).
+    With c and s the cosine and the sine of the angle, the lattice rows are (c, -s) and (s, c). The
+    one box has size (thickness, c + s), so the acceptance window is the projection of the unit cell
+    on perpendicular space.
     """
     if not 0 <= checks.number("degrees", degrees) <= 90:
         raise InputError(f"degrees must be from 0 to 90, not {degrees:g}")
-    c, s = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-    box = Box((0, 0), (checks.positive("thickness", thickness), c + s), epsilon)
-    return Crystal([[c, -s], [s, c]], 1, [box], background)
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    box = Box((0, 0), (checks.positive("thickness", thickness), cosine + sine), epsilon)
+    return Crystal([[cosine, -sine], [sine, cosine]], 1, [box], background)
 
 
 def defect_strip(
@@ -57,21 +78,32 @@ def defect_strip(
 ) -> Crystal:
     """A Fibonacci crystal in which a strip along the slice gives some layers a new permittivity.
 
-    `width` is the strip's extent along Y in units of a. The strip lies in the middle of layer
-    "A" or "B", and is one more Box. A smaller width makes the defects rarer.
+    `width` is the strip's extent in perpendicular space, in units of a. The strip lies in the
+    middle of layer "A" or "B", and is one more Box. A smaller width makes the defects rarer.
     """
     checks.instance("crystal", crystal, Crystal)
-    first = crystal.shapes[0] if crystal.shapes else None
-    fits = crystal.lattice.shape == (2, 2) and isinstance(first, Box)
-    if not fits or first != Box((0, 0), crystal.lattice.diagonal(), crystal.shapes[0].epsilon):
+    if not _has_fibonacci_box(crystal):
         raise InputError("crystal must come from fibonacci(); add a Box to any other crystal")
-    (a, down), (b, up) = crystal.lattice
+    (thickness_a, step_down), (thickness_b, step_up) = crystal.lattice
+    # The box in superspace that the layer fills: its centre, and its extents along x and y.
     if checks.choice("layer", layer, "AB") == "A":
-        center, thickness, height = (0.0, 0.0), a, up
+        center = (0.0, 0.0)
+        thickness, extent = thickness_a, step_up
     else:
-        center, thickness, height = ((a + b) / 2, (up + down) / 2), b, -down
-    unit = math.hypot(up, down)
-    if checks.positive("width", width) * unit > height:
-        raise InputError(f"width must be at most {height / unit:.4f}, the height of layer {layer}")
-    strip = Box(center, (thickness, width * unit), epsilon)
+        center = ((thickness_a + thickness_b) / 2, (step_up + step_down) / 2)
+        thickness, extent = thickness_b, -step_down
+    lattice_constant = math.hypot(step_up, step_down)
+    if checks.positive("width", width) * lattice_constant > extent:
+        raise InputError(
+            f"width must be at most {extent / lattice_constant:.4f}, the height of layer {layer}"
+        )
+    strip = Box(center, (thickness, width * lattice_constant), epsilon)
     return replace(crystal, shapes=(*crystal.shapes, strip))
+
+
+def _has_fibonacci_box(crystal: Crystal) -> bool:
+    """Whether a crystal's first shape is the box of layer A, as `fibonacci` makes it."""
+    if crystal.lattice.shape != (2, 2) or not crystal.shapes:
+        return False
+    box = crystal.shapes[0]
+    return isinstance(box, Box) and box == Box((0, 0), crystal.lattice.diagonal(), box.epsilon)

@@ -1,4 +1,8 @@
-"""One approximant of a quasicrystal, as an ordinary crystal."""
+"""One approximant of a quasicrystal, as an ordinary crystal.
+
+An approximant is a periodic structure that agrees with the quasicrystal over one large cell. The
+solver keeps it in superspace. This module writes out the shapes of one period in physical space.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
 from ..structure.formulas import composed
 from ..structure.functions import Background
-from ..structure.shapes import ContourRegion
-from ..superspace.approximant import approximant
+from ..structure.shapes import ContourRegion, Shape
+from ..superspace.approximant import Approximant, approximant
 from ..superspace.twists import twist_note
 from ..support import checks
 from ..support.errors import warn_of_structure
@@ -16,24 +20,35 @@ from ..support.errors import warn_of_structure
 def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None = None) -> Crystal:
     """The periodic structure that `discretize` meshes at this resolution, with dim = n.
 
-    Its gaps are sought over its whole zone, and other solvers can be given its shapes. It keeps
-    the crystal's length scale. It is not meshed by tiles, so a large one is slower than its source.
+    The supercell's gaps are sought over its whole Brillouin zone, and other solvers can be given
+    its shapes. It keeps the crystal's length scale. It is not meshed by tiles, so a large one is
+    slower to solve than the quasicrystal from which it came.
     """
     crystal = sliced_at(crystal, offset)
-    model, resolution = model_of(crystal), checks.integer("resolution", resolution)
+    model = model_of(crystal)
+    resolution = checks.integer("resolution", resolution)
     if model.ordinary:
         return crystal
     cell = approximant(model, resolution)
     warn_of_structure(twist_note(model, cell))
-    sections, which, places = cell.regions()
-    shapes = [
-        sections[i].shape
-        if isinstance(sections[i], ContourRegion)
-        else sections[i].moved(place).shape
-        for i, place in sorted(zip(which.tolist(), places, strict=True), key=lambda pair: pair[0])
-    ]
     background: Background = crystal.background
-    if profile := cell.model.profile:
-        background = composed(profile, np.eye(model.ndim)[: model.dim], model.origin)
-    bare = Crystal(cell.periods, model.dim, shapes, background, unit=model.unit)
-    return with_extras(bare, length_scale=model.length_scale)
+    if cell.model.profile:
+        # The physical point x is the superspace point x @ embedding + origin.
+        embedding = np.eye(model.ndim)[: model.dim]
+        background = composed(cell.model.profile, embedding, model.origin)
+    periodic = Crystal(
+        cell.periods, model.dim, _shapes_of_period(cell), background, unit=model.unit
+    )
+    return with_extras(periodic, length_scale=model.length_scale)
+
+
+def _shapes_of_period(cell: Approximant) -> list[Shape]:
+    """Every physical shape in one period, at its position, in order of rising priority."""
+    sections, section_indices, positions = cell.regions()
+    shapes = []
+    for copy in np.argsort(section_indices, kind="stable"):
+        section = sections[section_indices[copy]]
+        if not isinstance(section, ContourRegion):  # a level set spans the period, and stays put
+            section = section.moved(positions[copy])
+        shapes.append(section.shape)
+    return shapes

@@ -1,4 +1,10 @@
-"""Ready-made quasicrystals in two and three dimensions: decorated tilings."""
+"""Ready-made quasicrystals in two and three dimensions: tilings, decorated with dielectric.
+
+A rod or a sphere sits on each site, which is a vertex of the tiling. A bond may lie along each
+edge: a wall in the plane, or a rod in space. In superspace, each such shape is repeated on every
+lattice point, and the tiling's acceptance window selects the copies that a slice holds. A bond is
+present where both of its ends are sites. structure/tilings/catalogue.py defines the tilings.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +19,9 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
 
-_LARGEST = 3.0  # edges; far beyond the radius at which the shapes cover everything
+# The largest radius or thickness, in edges. Shapes cover everything long before that, so a larger
+# one is a slip in the units.
+_LARGEST_SIZE = 3.0
 
 
 def ammann_beenker(
@@ -30,7 +38,7 @@ def ammann_beenker(
     radius: of the rods, which may touch or overlap; 0 for none. For holes, give epsilon=1 and
         a higher background.
     wall: the thickness of walls along the edges, of the rods' permittivity; 0 for none.
-    offset: the slice's two Y coordinates.
+    offset: the phason offset, which is the slice's two perpendicular coordinates.
     edge: the tiles' edge length, in the unit of the other lengths.
     """
     return _decorate("ammann_beenker", radius, epsilon, background, wall, offset, edge)
@@ -47,7 +55,8 @@ def penrose(
 ) -> Crystal:
     """The Penrose rhombus tiling (n = 5); the arguments are those of `ammann_beenker`.
 
-    The third Y coordinate is held at zero, so that the five grid offsets sum to an integer.
+    The third perpendicular coordinate is held at zero. The offsets of de Bruijn's five grids then
+    sum to an integer, as they must for a true Penrose tiling.
     """
     if offset is not None:
         offset = np.append(checks.vector("offset", offset, 2), 0.0)
@@ -78,9 +87,10 @@ def stampfli(
 ) -> Crystal:
     """Stampfli's tiling by squares and triangles (n = 4); the arguments are `ammann_beenker`'s.
 
-    Every wheel has a spoke along x. The tiling then has six-fold axes and mirrors: its edges take
-    all twelve directions, but its diffraction is twelve-fold only in the places of the peaks.
-    Its approximants are inflations of one square, of 15, 209, 2,911, ... sites.
+    The tiling is built by inflation, which replaces each site by a wheel of 19 sites. Every wheel
+    has a spoke along x. The tiling then has six-fold axes and mirrors: its edges take all twelve
+    directions, but its diffraction is twelve-fold only in the places of the peaks.
+    The approximants are inflations of one square, of 15, 209, 2,911, ... sites.
     """
     return _decorate("stampfli", radius, epsilon, background, wall, offset, edge)
 
@@ -98,24 +108,27 @@ def icosahedral(
 
     radius: of the spheres; 0 for none.
     rod_radius: of rods along the edges, of the spheres' permittivity; 0 for none.
-    offset: the slice's three Y coordinates.
+    offset: the phason offset, which is the slice's three perpendicular coordinates.
     """
     return _decorate("icosahedral", radius, epsilon, background, rod_radius, offset, edge)
 
 
 def require_sizes(edge: float, **sizes: float) -> None:
-    """Refuse radii and thicknesses that cannot be in the unit of the edge."""
-    for label, value in sizes.items():
-        if not 0 <= checks.number(label, value) <= _LARGEST * edge:
+    """Refuse radii and thicknesses that are negative, or too large to be in the unit of the edge.
+
+    Each keyword is the name by which the user knows that size.
+    """
+    for name, size in sizes.items():
+        if not 0 <= checks.number(name, size) <= _LARGEST_SIZE * edge:
             raise InputError(
-                f"{label} must be from 0 to {_LARGEST:g} times the edge ({edge:g}), not {value:g}; "
-                "to use another length unit, give edge too"
+                f"{name} must be from 0 to {_LARGEST_SIZE:g} times the edge ({edge:g}), not "
+                f"{size:g}; to use another length unit, give edge too"
             )
 
 
-def wall_between(start: Floats, end: Floats, side: Floats, epsilon: ArrayLike) -> Polygon:
-    """A rectangle that reaches by a vector to either side of a segment."""
-    return Polygon([start - side, end - side, end + side, start + side], epsilon)
+def wall_between(start: Floats, end: Floats, to_face: Floats, epsilon: ArrayLike) -> Polygon:
+    """The rectangle along a segment, which reaches by the vector `to_face` to either side of it."""
+    return Polygon([start - to_face, end - to_face, end + to_face, start + to_face], epsilon)
 
 
 def _decorate(
@@ -123,30 +136,41 @@ def _decorate(
     radius: float,
     epsilon: ArrayLike,
     background: Background,
-    bond: float,
+    bond_size: float,
     offset: ArrayLike | None,
     edge: float,
 ) -> Crystal:
-    tiling = TILINGS[name]
-    dim, lattice = tiling.dim, tiling.lattice * checks.positive("edge", edge)
-    epsilon, origin = permittivity("epsilon", epsilon), 0 * tiling.edges[0]
-    require_sizes(edge, radius=radius, **{"wall" if dim == 2 else "rod_radius": bond})
+    """The catalogue's tiling of this name, with a ball on each site and a bond on each edge.
 
-    def on(shape: Shape, *sites: Ints) -> Shape:
+    `bond_size` is the thickness of a wall in the plane, or the radius of a rod in space. A radius
+    or a bond size of zero leaves those shapes out.
+    """
+    tiling = TILINGS[name]
+    dim = tiling.dim
+    lattice = tiling.lattice * checks.positive("edge", edge)
+    epsilon = permittivity("epsilon", epsilon)
+    bond_name = "wall" if dim == 2 else "rod_radius"
+    require_sizes(edge, radius=radius, **{bond_name: bond_size})
+
+    def on_sites(shape: Shape, *sites: Ints) -> Shape:
+        """The shape, on each lattice point from which all these lattice vectors lead to sites."""
         if tiling.fractal:
             return OnSites(shape, name, tuple(map(tuple, sites)))
         windows = [tiling.window(lattice, site) for site in sites]
         return Extrusion(shape, windows if len(windows) > 1 else windows[0])
 
-    shapes: list[Shape] = []
-    for step in tiling.edges if bond else ():
-        end = (step @ lattice)[:dim]
-        if dim == 2:
-            side = np.array([-end[1], end[0]]) * bond / (2 * edge)
-            shape: Shape = wall_between(0 * end, end, side, epsilon)
-        else:
-            shape = Cylinder(np.zeros(3), end, bond, epsilon)
-        shapes.append(on(shape, origin, step))
+    def bond_to(end: Floats) -> Shape:
+        """The wall or the rod from the origin to a physical point that is one edge away."""
+        if dim == 3:
+            return Cylinder(np.zeros(3), end, bond_size, epsilon)
+        to_face = np.array([-end[1], end[0]]) * bond_size / (2 * edge)
+        return wall_between(0 * end, end, to_face, epsilon)
+
+    origin = np.zeros_like(tiling.edges[0])
+    shapes = []
+    if bond_size:
+        for step in tiling.edges:
+            shapes.append(on_sites(bond_to((step @ lattice)[:dim]), origin, step))
     if radius:
-        shapes.append(on(Ball(np.zeros(dim), radius, epsilon), origin))
+        shapes.append(on_sites(Ball(np.zeros(dim), radius, epsilon), origin))
     return with_extras(Crystal(lattice, dim, shapes, background, offset=offset), tiling=tiling)

@@ -1,4 +1,10 @@
-"""Stacks that are spelled by a word, and words that a substitution rule makes."""
+"""Stacks that are spelled by a word, and words that a substitution rule makes.
+
+Each letter of a word, such as "ABAAB", stands for one layer. A substitution rule replaces every
+letter by a word, and each repetition of that step is a generation. Some sequences that are made in
+this way, such as Thue-Morse, are not slices through a lattice. `stack` therefore makes a periodic
+crystal, whose cell is one generation.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,38 +20,48 @@ from ..support.types import Floats
 
 Layers = Mapping[str, ArrayLike | Sequence[ArrayLike]]  # each letter's thickness and permittivity
 
+# The named substitution rules: each letter's replacement.
 RULES = {
     "fibonacci": {"A": "AB", "B": "A"},
     "thue_morse": {"A": "AB", "B": "BA"},
     "period_doubling": {"A": "AB", "B": "AA"},
 }
+# The longest word. Words grow exponentially, so a few generations too many would fill the memory.
 MOST_LETTERS = 10**7
+# A bound on the generations, for a rule that grows too slowly to reach the limit on letters.
 _MOST_GENERATIONS = 1000
-_MOST_LAYERS = 20_000  # in a crystal, each of whose shapes costs about a millisecond on every mesh
+# The most layers in a crystal. Each of its shapes costs about a millisecond on every mesh.
+_MOST_LAYERS = 20_000
 
 
 def substitute(rule: str | Mapping[str, str], generation: int, start: str = "A") -> str:
-    """The word `start`, after every letter has been replaced so many times.
+    """The word `start`, after every letter has been replaced `generation` times.
 
     rule: "fibonacci" (A to AB, B to A), "thue_morse" (AB, BA) or "period_doubling" (AB, AA); or
         each letter's replacement. A letter that it does not name stays.
 
     Fibonacci's generations 0, 1, 2 and 3 are A, AB, ABA and ABAAB.
     """
-    table = rule if isinstance(rule, Mapping) else RULES[checks.choice("rule", rule, RULES)]
-    for letter, image in table.items():
-        if not (isinstance(letter, str) and len(letter) == 1 and isinstance(image, str) and image):
+    replacements = rule if isinstance(rule, Mapping) else RULES[checks.choice("rule", rule, RULES)]
+    for letter, replacement in replacements.items():
+        is_letter = isinstance(letter, str) and len(letter) == 1
+        if not (is_letter and isinstance(replacement, str) and replacement):
             raise InputError(f"rule must map single letters to words, such as {RULES['fibonacci']}")
-    word, images = _word("start", start), str.maketrans(dict(table))
+    word = _checked_word("start", start)
+    translation = str.maketrans(dict(replacements))
     for done in range(checks.integer("generation", generation, 0, _MOST_GENERATIONS)):
-        growth = sum(word.count(letter) * (len(image) - 1) for letter, image in table.items())
+        growth = sum(
+            word.count(letter) * (len(replacement) - 1)
+            for letter, replacement in replacements.items()
+        )
         if len(word) + growth > MOST_LETTERS:
             raise TooLargeError(f"generation must be at most {done}, for {MOST_LETTERS:,} letters")
-        word = word.translate(images)
+        word = word.translate(translation)
     return word
 
 
-def _word(name: str, value: object) -> str:
+def _checked_word(name: str, value: object) -> str:
+    """The user's word without any white space. `name` is what an error message calls it."""
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'{name} must be letters, such as "ABAAB", not {checks.brief(value)}')
     return "".join(value.split())
@@ -54,27 +70,35 @@ def _word(name: str, value: object) -> str:
 def spelled(
     word: str, layers: Layers, may_vanish: bool = False
 ) -> tuple[Floats, list[complex | Tensor]]:
-    """The thickness and the permittivity of each letter in turn. The latter is not checked.
+    """The thickness and the permittivity of the layer for each letter of a word, in order.
 
-    may_vanish: whether a layer may have no thickness.
+    A permittivity that is a number may still be complex or negative, which `reference.Stack` allows
+    and a crystal does not.
+
+    layers: each letter's (thickness, epsilon).
+    may_vanish: whether a layer may have a thickness of zero.
     """
-    word = _word("word", word)
+    word = _checked_word("word", word)
     if not isinstance(layers, Mapping):
         raise InputError('layers must map letters to (thickness, epsilon), as {"A": (0.5, 4), ...}')
-    table = {}
+    thickness_of, epsilon_of = {}, {}
     for letter in sorted(set(word)):
         if letter not in layers:
             raise InputError(f"layers has no entry for the letter '{letter}' of the word")
-        table[letter] = _layer(f"layers['{letter}']", layers[letter], may_vanish)
-    return np.array([table[letter][0] for letter in word]), [table[letter][1] for letter in word]
+        layer = _checked_layer(f"layers['{letter}']", layers[letter], may_vanish)
+        thickness_of[letter], epsilon_of[letter] = layer
+    thicknesses = np.array([thickness_of[letter] for letter in word])
+    return thicknesses, [epsilon_of[letter] for letter in word]
 
 
-def _layer(name: str, pair: object, may_vanish: bool) -> tuple[float, complex | Tensor]:
+def _checked_layer(name: str, pair: object, may_vanish: bool) -> tuple[float, complex | Tensor]:
+    """The thickness and the permittivity in the user's pair for one letter."""
     match pair:
         case [thickness, list() | tuple() | np.ndarray(ndim=1 | 2) as tensor]:
             epsilon: complex | Tensor = permittivity(f"the epsilon in {name}", tensor)
         case _:
             thickness, epsilon = checks.complex_vector(f"{name} (thickness, epsilon)", pair, 2)
+            # A thickness that is truly complex stays so, and the checks below refuse it.
             thickness = thickness if thickness.imag else thickness.real
     if may_vanish and not checks.number(f"the thickness in {name}", thickness):
         return 0.0, epsilon
@@ -93,21 +117,31 @@ def stack(
     layers: each letter's (thickness, epsilon).
     rule, generation: as for `substitute`, which is then applied to the word first.
 
-    Its length scale is that of two average layers. `reference.Stack.from_word` gives it finite.
+    The crystal's length scale is the thickness of two average layers. For a finite stack, use
+    `reference.Stack.from_word`.
     """
     if rule is None and generation:
         raise InputError("generation needs a rule")
-    word = word if rule is None else substitute(rule, generation, _word("word", word))
-    thickness, values = spelled(word, layers)
-    if len(thickness) > _MOST_LAYERS:
+    if rule is not None:
+        word = substitute(rule, generation, _checked_word("word", word))
+    thicknesses, unchecked = spelled(word, layers)
+    if len(thicknesses) > _MOST_LAYERS:
         raise TooLargeError(
-            f"the word has {len(thickness):,} letters, and a crystal takes {_MOST_LAYERS:,}; use "
+            f"the word has {len(thicknesses):,} letters, and a crystal takes {_MOST_LAYERS:,}; use "
             "reference.Stack.from_word, or fibonacci for the infinite stack"
         )
-    epsilon = [permittivity("the epsilon in layers", value) for value in values]
-    rising = sorted(dict.fromkeys(epsilon), key=lambda own: np.max(own))
-    ends, background = np.cumsum(thickness), max(rising, key=epsilon.count)
-    rows = zip(ends, thickness, epsilon, strict=True)
-    boxes = [Box(end - size / 2, size, own) for end, size, own in rows if own != background]
-    crystal = Crystal([ends[-1:]], 1, boxes, background)
-    return with_extras(crystal, length_scale=float(min(2 * thickness.mean(), ends[-1])))
+    epsilons = [permittivity("the epsilon in layers", value) for value in unchecked]
+
+    # The commonest material is the background, which leaves the fewest boxes. In a tie, it is the
+    # one with the lowest permittivity.
+    rising = sorted(dict.fromkeys(epsilons), key=lambda epsilon: np.max(epsilon))
+    background = max(rising, key=epsilons.count)
+    ends = np.cumsum(thicknesses)
+    boxes = [
+        Box(end - thickness / 2, thickness, epsilon)
+        for end, thickness, epsilon in zip(ends, thicknesses, epsilons, strict=True)
+        if epsilon != background
+    ]
+    period = ends[-1]
+    crystal = Crystal([[period]], 1, boxes, background)
+    return with_extras(crystal, length_scale=float(min(2 * thicknesses.mean(), period)))

@@ -1,4 +1,9 @@
-"""Point defects: one site removed or changed."""
+"""Point defects: one rod or sphere of a crystal removed, or given another radius or permittivity.
+
+An ordinary crystal becomes a supercell, in which every shape but one is repeated. A quasicrystal
+has no period to enlarge. It keeps its lattice and its shapes, and records a `Defect`, which names
+the changed copy by the index of its shape and by its lattice point.
+"""
 
 from dataclasses import replace
 from itertools import product
@@ -11,10 +16,15 @@ from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
 from .model import Defect, Model
-from .shapes import Ball, BallRegion, LevelSet, Shape, region_of
+from .shapes import Ball, BallRegion, LevelSet, Region, Shape, region_of
 
-_MOST_REPEATS = {2: 100, 3: 10}  # along each axis; a larger supercell could not be meshed
-_TIE_DIGITS = 9  # of a distance in units of a; the first of equally near sites is taken
+# For each physical dimension, the most cells along an axis of a supercell. A larger supercell could
+# not be meshed.
+_MOST_REPEATS = {2: 100, 3: 10}
+
+# Distances, in units of the lattice constant, are rounded to this many decimals before they are
+# compared. Rounding errors then do not decide between sites that are equally near.
+_DISTANCE_DECIMALS = 9
 
 
 def point_defect(
@@ -27,8 +37,9 @@ def point_defect(
 ) -> Crystal:
     """The crystal with the rod or sphere nearest to a physical point (by default 0) changed.
 
-    With neither `radius` nor `epsilon`, it is removed. A quasicrystal gets one defect in each
-    closed mesh. An ordinary crystal becomes a supercell of `repeat` cells along each axis.
+    With neither `radius` nor `epsilon`, the rod is removed. A quasicrystal gets one defect in each
+    period of an approximant. An ordinary crystal becomes a supercell of `repeat` cells along each
+    axis.
     """
     model = model_of(crystal)
     dim = model.dim
@@ -36,32 +47,51 @@ def point_defect(
         raise InputError("crystal must have dim 2 or 3; in a stack, use defect_strip or a Box")
     near = np.zeros(dim) if near is None else checks.vector("near", near, dim)
     repeat = checks.integer("repeat", repeat, 2, _MOST_REPEATS[dim])
-    options = []
-    for index, region in enumerate(model.regions):
-        found = model.copies_near(region, near - region.bounds()[0][:dim])
-        for section, cell, place in zip(found.section, found.cells, found.places, strict=True):
-            if isinstance(cut := found.sections[section], BallRegion):
-                distance = np.linalg.norm(place + cut.shape.center - near)
-                rounded = round(distance / model.length_scale, _TIE_DIGITS)
-                options.append((rounded, index, tuple(cell.tolist()), cut.shape))
-    if not options:
-        raise InputError("crystal has no rod or sphere (Ball) near that point to remove or change")
-    _, index, cell, ball = min(options, key=lambda option: option[:3])
+    shape_index, cell, ball = _nearest_ball(model, near)
     if radius is not None or epsilon is not None:
         radius = ball.radius if radius is None else radius
         epsilon = ball.epsilon if epsilon is None else epsilon
     if not model.ordinary:
-        return defect_at(crystal, index, cell, radius, epsilon)
-    new = _replacement(ball.center, radius, epsilon)
-    shapes: list[Shape] = []
-    for number, shape in enumerate(region.shape for region in model.regions):
-        if isinstance(shape, LevelSet):
-            shapes.append(shape)
-            continue
-        for step in product(range(repeat), repeat=dim):
-            if chosen := (new if number == index and not any(step) else shape):
-                shapes.append(region_of(chosen).moved(np.add(cell, step) @ model.lattice).shape)
+        return defect_at(crystal, shape_index, cell, radius, epsilon)
+    defect = Defect(shape_index, cell, _replacement(ball.center, radius, epsilon))
+    shapes = _supercell_shapes(model, defect, repeat)
     return replace(crystal, lattice=repeat * crystal.lattice, shapes=shapes)
+
+
+def _nearest_ball(model: Model, point: Floats) -> tuple[int, tuple[int, ...], Ball]:
+    """The rod or sphere whose centre is nearest to a physical point.
+
+    Returns the index of its shape, the lattice coordinates of the copy, and the copy as a physical
+    ball measured from its lattice point. A tie goes to the lowest index, and then coordinates.
+    """
+    candidates = []
+    for shape_index, region in enumerate(model.regions):
+        copies = model.copies_near(region, point - _physical_center(region, model.dim))
+        for index, cell, place in zip(copies.section, copies.cells, copies.places, strict=True):
+            section = copies.sections[index]
+            if isinstance(section, BallRegion):
+                distance = np.linalg.norm(place + section.shape.center - point)
+                rounded = round(distance / model.length_scale, _DISTANCE_DECIMALS)
+                candidates.append((rounded, shape_index, tuple(cell.tolist()), section.shape))
+    if not candidates:
+        raise InputError("crystal has no rod or sphere (Ball) near that point to remove or change")
+    return min(candidates, key=lambda candidate: candidate[:3])[1:]
+
+
+def _supercell_shapes(model: Model, defect: Defect, repeat: int) -> list[Shape]:
+    """The shapes of `repeat` cells along each axis, starting from the cell with the defect."""
+    shapes: list[Shape] = []
+    for shape_index, region in enumerate(model.regions):
+        if isinstance(region.shape, LevelSet):  # periodic by itself, so it needs no copies
+            shapes.append(region.shape)
+            continue
+        for step in product(range(repeat), repeat=model.dim):
+            is_defect = shape_index == defect.shape and not any(step)
+            shape = defect.replacement if is_defect else region.shape
+            if shape:
+                shift = np.add(defect.cell, step) @ model.lattice
+                shapes.append(region_of(shape).moved(shift).shape)
+    return shapes
 
 
 def defect_at(
@@ -71,30 +101,44 @@ def defect_at(
     radius: float | None = None,
     epsilon: ArrayLike | None = None,
 ) -> Crystal:
-    """The quasicrystal with the copy of shapes[shape] on one lattice point removed or changed."""
+    """The quasicrystal with one copy of a shape removed, or replaced by a ball.
+
+    shape: the index of the shape in `crystal.shapes`.
+    cell: the n whole lattice coordinates of the copy. An earlier defect of that copy is dropped.
+    radius, epsilon: those of the ball. Give both, or neither in order to remove the copy.
+    """
     model = model_of(crystal)
     shape = checks.integer("shape", shape, 0, len(model.regions) - 1)
-    place = checks.vector("cell", cell, model.ndim)
-    if (place != place.round()).any():
-        raise InputError(f"cell must hold whole numbers, not {place.tolist()}")
-    cell = tuple(map(int, place))
-    new = _replacement(model.regions[shape].bounds()[0][: model.dim], radius, epsilon)
-    others = [
-        d for d in extras_of(crystal).get("defects", ()) if (d.shape, d.cell) != (shape, cell)
-    ]
-    return with_extras(crystal, defects=(*others, Defect(shape, cell, new)))
+    coordinates = checks.vector("cell", cell, model.ndim)
+    if (coordinates != coordinates.round()).any():
+        raise InputError(f"cell must hold whole numbers, not {coordinates.tolist()}")
+    cell = tuple(map(int, coordinates))
+    replacement = _replacement(_physical_center(model.regions[shape], model.dim), radius, epsilon)
+    earlier = extras_of(crystal).get("defects", ())
+    others = [defect for defect in earlier if (defect.shape, defect.cell) != (shape, cell)]
+    return with_extras(crystal, defects=(*others, Defect(shape, cell, replacement)))
 
 
 def defect_centers(model: Model) -> tuple[Floats, Floats]:
     """The centres of the removed shapes and of the changed ones, each of shape (defects, d)."""
-    defects, dim = model.placed_defects, model.dim
-    rows = [model.place_of(d) + model.regions[d.shape].bounds()[0][:dim] for d in defects]
-    centers = np.reshape(rows, (-1, dim))
+    defects = model.placed_defects
+    center_list = [
+        model.place_of(defect) + _physical_center(model.regions[defect.shape], model.dim)
+        for defect in defects
+    ]
+    centers = np.reshape(center_list, (-1, model.dim))
     is_removed = np.array([defect.replacement is None for defect in defects], bool)
     return centers[is_removed], centers[~is_removed]
 
 
+def _physical_center(region: Region, dim: int) -> Floats:
+    """The centre of a shape in physical space, measured from its lattice point."""
+    center, _ = region.bounds()
+    return center[:dim]
+
+
 def _replacement(center: ArrayLike, radius: float | None, epsilon: ArrayLike | None) -> Ball | None:
+    """The ball that stands in place of a changed copy, or None if the copy is removed."""
     if radius is None and epsilon is None:
         return None
-    return Ball(center, radius, epsilon)  # type: ignore[arg-type]  # it refuses a lone None
+    return Ball(center, radius, epsilon)  # type: ignore[arg-type]  # Ball refuses a lone None

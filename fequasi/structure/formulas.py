@@ -1,4 +1,11 @@
-"""Functions of points that are plain data, so that a file can hold them."""
+"""Formulas: functions of points that consist of plain numbers, so that a file can hold them.
+
+A background or a level set may be any Python function, but a file cannot store code. The builders
+therefore use two kinds of function that are data: a sum of cosines, and an interpolated picture.
+`composed` and `mean_of` transform functions, and give a formula again wherever they can.
+
+The names of these classes and of their fields are part of the formats of stored files.
+"""
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
@@ -13,24 +20,34 @@ from ..support.types import Floats
 
 Function = Callable[[Floats], ArrayLike]
 
-_SPLINE_ORDER = 5  # SciPy's highest; curved elements converge only as far as a contour is smooth
-_SPLINE_AT_KNOTS = np.array([1, 26, 66, 26, 1]) / 120  # the B-spline of that order
+# The highest order that SciPy offers. Curved elements converge only as fast as the smoothness of a
+# contour allows, so the smoothest interpolation is the best.
+_SPLINE_ORDER = 5
+# The values of the B-spline of that order at the whole numbers from -2 to 2.
+_SPLINE_AT_KNOTS = np.array([1, 26, 66, 26, 1]) / 120
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """The sum of amplitude * cos(2 pi wavevector . z + phase), over rows of wavevectors."""
+    """A sum of plane waves: at a point z, each adds amplitude * cos(2 pi wavevector . z + phase).
+
+    wavevectors: one row for each wave, in cycles per unit length.
+    amplitudes: one for each wave; 1 by default.
+    phases: one for each wave, in radians; 0 by default.
+    """
 
     wavevectors: Floats
     amplitudes: Floats | None = None
     phases: Floats | None = None
 
     def __post_init__(self) -> None:
-        rows = checks.array("wavevectors", self.wavevectors, None, None)
-        object.__setattr__(self, "wavevectors", rows)
-        for name, usual in (("amplitudes", 1.0), ("phases", 0.0)):
-            given = np.full(len(rows), usual) if (own := getattr(self, name)) is None else own
-            object.__setattr__(self, name, checks.vector(name, given, len(rows)))
+        wavevectors = checks.array("wavevectors", self.wavevectors, None, None)
+        object.__setattr__(self, "wavevectors", wavevectors)
+        for name, default in (("amplitudes", 1.0), ("phases", 0.0)):
+            values = getattr(self, name)
+            if values is None:
+                values = np.full(len(wavevectors), default)
+            object.__setattr__(self, name, checks.vector(name, values, len(wavevectors)))
 
     def __call__(self, points: Floats) -> Floats:
         return np.cos(2 * np.pi * points @ self.wavevectors.T + self.phases) @ self.amplitudes
@@ -38,9 +55,11 @@ class Waves:
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """A periodic array, blurred by a Gaussian of `smoothing` pixels and joined by a spline.
+    """A smooth periodic function made from an array, by a Gaussian blur and then a B-spline.
 
-    A point z lies at the index z @ matrix + shift.
+    values: the pixels of one period.
+    matrix, shift: a point z lies at the fractional array index z @ matrix + shift.
+    smoothing: the standard deviation of the blur, in pixels.
     """
 
     values: Floats
@@ -58,55 +77,59 @@ class Pixels:
 
     @cached_property
     def _blurred(self) -> Floats:
+        """The blurred pixels, which serve as the coefficients of the spline."""
         from scipy.ndimage import gaussian_filter
 
         return gaussian_filter(self.values, self.smoothing, mode="wrap")
 
     def at_pixel_centers(self) -> Floats:
-        """The function's value at every whole index. This is far quicker than calling it there."""
+        """The function's value at every whole index, found far faster than by calling it."""
         from scipy.ndimage import convolve1d
 
-        result = self._blurred
-        for axis in range(result.ndim):
-            result = convolve1d(result, _SPLINE_AT_KNOTS, axis, mode="wrap")
-        return result
+        values = self._blurred
+        for axis in range(values.ndim):
+            values = convolve1d(values, _SPLINE_AT_KNOTS, axis, mode="wrap")
+        return values
 
     def __call__(self, points: Floats) -> Floats:
         from scipy.ndimage import map_coordinates
 
-        # With no prefilter, the spline stays between the least and the greatest value.
         index = (points @ self.matrix + self.shift) % self.values.shape
+        # Without the prefilter, the spline averages the pixels and does not pass through them. It
+        # then cannot overshoot the least or the greatest value.
         return map_coordinates(
             self._blurred, index.T, order=_SPLINE_ORDER, mode="grid-wrap", prefilter=False
         )
 
 
-# By the name that structure files give them.
+# The kinds of formula, by the name that a structure file gives each.
 FORMULAS: dict[str, type[Waves | Pixels]] = {"waves": Waves, "pixels": Pixels}
 
 
 def is_formula(function: Function) -> bool:
+    """Whether a function is plain data, and not the user's Python code."""
     return isinstance(function, Waves | Pixels)
 
 
 def composed(function: Function, matrix: Floats, shift: Floats | None = None) -> Function:
-    """z -> function(z @ matrix + shift), which is still plain data if the function was."""
-    move = np.zeros(matrix.shape[1]) if shift is None else shift
+    """The function z -> function(z @ matrix + shift). A formula gives a formula of its own kind."""
+    translation = np.zeros(matrix.shape[1]) if shift is None else shift
     if isinstance(function, Waves):
-        phases = function.phases + 2 * np.pi * function.wavevectors @ move
+        phases = function.phases + 2 * np.pi * function.wavevectors @ translation
         return replace(function, wavevectors=function.wavevectors @ matrix.T, phases=phases)
     if isinstance(function, Pixels):
-        own = function.matrix
-        return replace(function, matrix=matrix @ own, shift=function.shift + move @ own)
-    return lambda points: function(points @ matrix + move)
+        index_shift = function.shift + translation @ function.matrix
+        return replace(function, matrix=matrix @ function.matrix, shift=index_shift)
+    return lambda points: function(points @ matrix + translation)
 
 
 def mean_of(functions: list[Function]) -> Function:
-    """It is plain data if there is one such function, or if all are waves."""
+    """The mean of some functions. A lone formula, or any number of `Waves`, gives a formula."""
     waves = [function for function in functions if isinstance(function, Waves)]
     if len(waves) == len(functions):
-        rows, sizes, phases = map(np.concatenate, zip(*map(astuple, waves), strict=True))
-        return Waves(rows, sizes / len(waves), phases)
+        fields = zip(*map(astuple, waves), strict=True)
+        wavevectors, amplitudes, phases = map(np.concatenate, fields)
+        return Waves(wavevectors, amplitudes / len(waves), phases)
     if len(functions) == 1:
         return functions[0]
     return lambda points: np.array([function(points) for function in functions]).mean(axis=0)

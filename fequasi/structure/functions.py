@@ -1,4 +1,9 @@
-"""A caller's functions of superspace points: a permittivity, or one that is cut at a level."""
+"""The user's functions of superspace points, wrapped so that the solver can trust them.
+
+A user may give a function as the background's permittivity (`Profile`), or as the function of a
+`LevelSet` (`Periodic`). The wrapper tries the function once, to learn how it must be called, what
+range it has, and whether it is periodic. It then checks the values of every later call.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -14,52 +19,71 @@ from ..support.types import Floats
 
 Background = ArrayLike | Callable[[Floats], ArrayLike]
 
-_PROBES = 11  # points at which a function is tried; more than n, so that (m, n) is not square
-_PERIODIC = 1e-7  # the relative change over a period that is taken for rounding
-_RANGE_SAMPLES = 2000  # for its extremes, which only size the elements
+# The number of points at which a function is first tried. It exceeds the dimension of any
+# superspace, so that a function which confuses the two axes of its argument gives a wrong shape.
+_PROBE_COUNT = 11
+# A relative change over one period that is below this is taken for rounding.
+_PERIODIC_TOLERANCE = 1e-7
+# The number of points from which the function's range is estimated. A rough range is enough, as it
+# only sets scales, such as the size of the elements.
+_RANGE_SAMPLES = 2000
 
 
 class Periodic:
-    """A caller's function, checked to be real and periodic on the lattice.
+    """A user's function of superspace points, checked to be real and periodic on the lattice.
 
-    It is best written for an array of shape (m, n). One written for a single point works too.
+    function: as the user gave it. It is best written for an array of points, shape (m, n), but one
+        that is written for a single point works too.
+    pointwise: whether the function must be called with one point at a time.
+    range: the lowest and the highest value found at sample points.
     """
 
-    name, gives = "the LevelSet function", "numbers"
+    # What error messages call the function, and its values.
+    name = "the LevelSet function"
+    values_name = "numbers"
 
     def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Floats) -> None:
         self.function = function
         self.pointwise = False
-        probe = scattered(_PROBES, len(lattice)) @ lattice
-        try:
-            self(probe)
-        except (TypeError, IndexError, ValueError) as error:
-            self.pointwise = True
-            try:
-                self(probe)
-            except InputError as fault:
-                raise (error if isinstance(error, InputError) else fault) from None
-            except (TypeError, IndexError, ValueError):
-                raise InputError(
-                    f"{self.name} must take an array of points, shape (m, {len(lattice)}), and "
-                    f"return m {self.gives}; calling it gave: {error}"
-                ) from error
-        values, sample = self(probe), self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
-        self.range = float(sample.min()), float(sample.max())
-        for index, row in enumerate(lattice):
-            if (np.abs(self(probe + row) - values) > _PERIODIC * self._size(values)).any():
+        probes = scattered(_PROBE_COUNT, len(lattice)) @ lattice
+        self._choose_how_to_call(probes)
+        probe_values = self(probes)
+        samples = self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
+        self.range = float(samples.min()), float(samples.max())
+        tolerance = _PERIODIC_TOLERANCE * self._magnitude(probe_values)
+        for index, lattice_vector in enumerate(lattice):
+            if (np.abs(self(probes + lattice_vector) - probe_values) > tolerance).any():
                 raise InputError(
                     f"{self.name} is not periodic along lattice row {index}; build it from "
                     "lattice coordinates, points @ inv(lattice), with period 1 in each"
                 )
 
+    def _choose_how_to_call(self, probes: Floats) -> None:
+        """Set `pointwise` if the function fails on an array; refuse it if it fails both ways."""
+        try:
+            self(probes)
+        except (TypeError, IndexError, ValueError) as array_error:  # InputError is a ValueError
+            self.pointwise = True
+            try:
+                self(probes)
+            except InputError as point_error:
+                # The call worked, but gave bad values. Report the first call that got so far.
+                raise (
+                    array_error if isinstance(array_error, InputError) else point_error
+                ) from None
+            except (TypeError, IndexError, ValueError):
+                raise InputError(
+                    f"{self.name} must take an array of points, shape (m, {probes.shape[1]}), and "
+                    f"return m {self.values_name}; calling it gave: {array_error}"
+                ) from array_error
+
     def __call__(self, points: Floats) -> Floats:
-        """The values at points of shape (..., n)."""
+        """The function's values, shape (...), at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
         if self.pointwise or not len(flat):
             values = np.array([self.function(point) for point in flat])
         else:
-            values = np.asarray(self.function(flat.copy()))
+            values = np.asarray(self.function(flat.copy()))  # the function may write to it
         if values.shape[1:] == (3, 3):
             raise InputError(
                 f"{self.name} returned tensors, but a function must give one number at each point; "
@@ -70,43 +94,56 @@ class Periodic:
         self._check(values.ravel(), flat)
         return values.astype(float).reshape(points.shape[:-1])
 
-    def composed(self, function: Callable[[Floats], ArrayLike]) -> Self:
-        """For a function of arrays that is this one in other coordinates, and so needs no check."""
-        result = copy(self)
-        result.function, result.pointwise = function, False
-        return result
+    def with_function(self, function: Callable[[Floats], ArrayLike]) -> Self:
+        """A wrapper for this same function in other coordinates, which keeps the known range.
 
-    def _size(self, values: Floats) -> Floats | float:
-        """Against which a change is judged."""
+        The new function must take arrays of points. It is not tried again.
+        """
+        wrapper = copy(self)
+        wrapper.function = function
+        wrapper.pointwise = False
+        return wrapper
+
+    def _magnitude(self, values: Floats) -> Floats | float:
+        """The size against which a change of these values is judged.
+
+        The function of a level set may pass through zero, so its largest value anywhere is used.
+        """
         return max(map(abs, self.range))
 
     def _check(self, values: Floats, points: Floats) -> None:
+        """Refuse values that are not real and finite. The points serve for the message."""
         if values.dtype.kind not in "iuf":
             raise InputError(
                 f"{self.name} must return real numbers that vary smoothly, not {values.dtype}; "
                 "leave the comparison to level"
             )
-        if (bad := ~np.isfinite(values)).any():
-            place = vector_text(points[bad][0])
-            raise InputError(f"{self.name} is {values[bad][0]:g} at {place}; it must be finite")
+        is_bad = ~np.isfinite(values)
+        if is_bad.any():
+            place = vector_text(points[is_bad][0])
+            raise InputError(f"{self.name} is {values[is_bad][0]:g} at {place}; it must be finite")
 
 
 class Profile(Periodic):
-    """The same for a permittivity, which is positive."""
+    """A user's function for the background's permittivity, checked to be periodic and positive."""
 
-    name, gives = "background", "permittivities"
+    name = "background"
+    values_name = "permittivities"
 
-    def _size(self, values: Floats) -> Floats:
+    def _magnitude(self, values: Floats) -> Floats:
+        """Each permittivity is positive, so a change is judged against the value itself."""
         return values
 
     def _check(self, values: Floats, points: Floats) -> None:
+        """Refuse permittivities that are not real, finite and positive."""
         if values.dtype.kind not in "iuf":
             raise InputError(
                 "background returned a complex or non-numeric permittivity; it must be real, "
                 "as lossy materials are not supported"
             )
-        if (bad := ~(np.isfinite(values) & (values > 0))).any():
+        is_bad = ~(np.isfinite(values) & (values > 0))
+        if is_bad.any():
             raise InputError(
-                f"background is {values[bad][0]:g} at {vector_text(points[bad][0])}: "
+                f"background is {values[is_bad][0]:g} at {vector_text(points[is_bad][0])}: "
                 "the permittivity must be positive and finite everywhere"
             )

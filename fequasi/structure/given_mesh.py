@@ -1,4 +1,4 @@
-"""A caller's own periodic mesh, standing in for shapes."""
+"""A periodic mesh that the user supplies, in place of shapes and a background."""
 
 from dataclasses import dataclass
 
@@ -11,24 +11,31 @@ from .permittivity import Permittivity, permittivity
 
 @dataclass(frozen=True, eq=False)
 class GivenMesh:
-    """Triangles or tetrahedra that fill one unit cell."""
+    """Triangles or tetrahedra that fill one unit cell of an ordinary crystal.
 
-    nodes: Floats  # (elements, nodes, d), in the order of `lagrange(d, degree)`
+    nodes: the positions of each element's nodes, shape (elements, nodes, d), in the order of
+        `lagrange(d, degree)`.
+    degree: the polynomial degree of the elements' geometry: 1 if they are straight.
+    epsilon: the permittivities, as numbers, shape (elements,), or tensors, shape (elements, 3, 3).
+    """
+
+    nodes: Floats
     degree: int
-    epsilon: Floats  # numbers, shape (elements,), or tensors, shape (elements, 3, 3)
+    epsilon: Floats
 
     @property
     def permittivities(self) -> list[Permittivity]:
         """The permittivity of each element, in the form that a shape keeps."""
         if self.epsilon.ndim == 1:
             return list(self.epsilon.tolist())
-        tensors, which = np.unique(self.epsilon, axis=0, return_inverse=True)
-        kept = [permittivity("epsilon", tensor) for tensor in tensors]
-        return [kept[index] for index in which.ravel()]
+        tensors, tensor_indices = np.unique(self.epsilon, axis=0, return_inverse=True)
+        checked = [permittivity("epsilon", tensor) for tensor in tensors]
+        return [checked[index] for index in tensor_indices.ravel()]
 
     def elements_at(self, points: Floats, lattice: Floats) -> Ints:
-        """The element that holds each point, when the mesh repeats on this lattice."""
-        count, _, dim = self.nodes.shape
+        """The index of the element that holds each point, when the mesh repeats on this lattice."""
+        element_count, _, dim = self.nodes.shape
         basis = lagrange(dim, self.degree)
-        locator = Locator(basis, self.nodes, np.arange(count), np.zeros((count, dim)), lattice)
+        no_shifts = np.zeros((element_count, dim))
+        locator = Locator(basis, self.nodes, np.arange(element_count), no_shifts, lattice)
         return locator.find(points)[0]

@@ -1,4 +1,12 @@
-"""The layers that lines along x pass through, in a crystal with one physical dimension."""
+"""The stack of layers along a line, in a crystal with one physical dimension.
+
+The physical coordinate is x, and a line along x through superspace is a piece of a slice. Meshes
+for one dimension and the transfer-matrix reference both need the layers that such lines pass.
+
+The method is a sweep along each line. Every entry into a copy of a shape, and every exit from one,
+is an event. Once the events are sorted, a running sum for each shape counts the copies that cover
+each interval, and the last shape with a positive count gives the material there.
+"""
 
 from dataclasses import dataclass
 
@@ -10,55 +18,94 @@ from .model import Model
 from .shapes import LevelSetRegion, Region
 from .shapes.base import Chords
 
-THINNEST = 1e-9  # in units of a; a thinner layer is taken for rounding in the caller's numbers
+# In units of the lattice constant. A thinner layer is taken for rounding in the user's numbers.
+_THINNEST_LAYER = 1e-9
 
 
 @dataclass(frozen=True)
 class Layers:
-    """Layers in order along each line, each with the id of its material."""
+    """The layers of some lines, with one entry for each layer, sorted by line and then along x.
+
+    line: the index of the layer's line.
+    start: where the layer begins, measured from the start of its line.
+    thickness: the layer's length along x.
+    material: the id of the layer's material.
+    """
 
     line: Ints
-    start: Floats  # measured from the line's own start
+    start: Floats
     thickness: Floats
     material: Ints
 
 
-def _passages(model: Model, shape: Region, starts: Floats, lengths: Floats) -> Chords:
-    """Through every copy of a shape, measured from the lines' starts."""
-    if isinstance(shape, LevelSetRegion):
-        return shape.passages(starts, lengths)
-    center, half = shape.bounds()
-    along = np.eye(model.ndim)[0] * lengths.max() / 2
-    owner, cells = points_near(model.lattice, starts + along - center, half + along)
-    relative = starts[owner] - cells @ model.lattice
-    hit, entry, leave = shape.chords(relative[:, 1:])
-    return owner[hit], entry - relative[hit, 0], leave - relative[hit, 0]
-
-
 def layers(model: Model, starts: Floats, lengths: Floats) -> Layers:
-    """Cut lines, given by superspace start points and lengths, at every change of material."""
-    lines = np.arange(len(starts))
-    ends = np.tile(lines, 2), np.append(0 * lengths, lengths), np.zeros(2 * len(lines), int)
-    parts: list[tuple[Ints, Floats, Ints]] = [ends]
-    for number, shape in enumerate(model.regions, start=1):
-        line, entry, leave = _passages(model, shape, starts, lengths)
-        line, place = np.tile(line, 2), np.append(entry, leave)
-        event = np.repeat([number, -number], len(entry))
-        parts.append((line, np.clip(place, 0, lengths[line]), event))
-    line, place, event = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.lexsort((place, line))
-    line, place, event = line[order], place[order], event[order]
+    """Cut lines along x at every change of material.
 
-    material = np.full(len(line), model.background)
+    starts: the superspace point at which each line begins, shape (lines, n).
+    lengths: the length of each line, shape (lines,).
+    """
+    lines, positions, events = _sorted_events(model, starts, lengths)
+
+    # The material from each event to the next. A later shape covers an earlier one.
+    materials = np.full(len(lines), model.background)
     for number, shape_material in enumerate(model.shape_materials, start=1):
-        depth = np.cumsum(np.sign(event) * (np.abs(event) == number))
-        material[depth > 0] = shape_material
+        covering_copies = np.cumsum(np.sign(events) * (np.abs(events) == number))
+        materials[covering_copies > 0] = shape_material
 
-    keep = np.flatnonzero(np.diff(place) > THINNEST * model.length_scale)
-    line, place, material = line[keep], place[keep], material[keep]
-    first = np.diff(line, prepend=-1) != 0
-    new = first | (np.diff(material, prepend=-1) != 0)
-    line, place, material, first = line[new], place[new], material[new], first[new]
-    place[first] = 0.0
-    end = np.where(np.roll(first, -1), lengths[line], np.roll(place, -1))
-    return Layers(line, place, end - place, material)
+    # Drop the intervals that are too thin. The step back from the end of one line to the start of
+    # the next is negative, and so is dropped too.
+    kept = np.flatnonzero(np.diff(positions) > _THINNEST_LAYER * model.length_scale)
+    return _merged(lines[kept], positions[kept], materials[kept], lengths)
+
+
+def _sorted_events(model: Model, starts: Floats, lengths: Floats) -> tuple[Ints, Floats, Ints]:
+    """Every event's line, position along that line and code, sorted by line and then by position.
+
+    With the shapes numbered from 1, the code is +s on entering a copy of shape s, and -s on leaving
+    one. The two ends of each line are events with the code 0.
+    """
+    line_count = len(starts)
+    lines: list[Ints] = [np.tile(np.arange(line_count), 2)]
+    positions = [np.append(0 * lengths, lengths)]
+    codes = [np.zeros(2 * line_count, int)]
+    for number, region in enumerate(model.regions, start=1):
+        chord_lines, entries, exits = _chords_of_copies(model, region, starts, lengths)
+        event_lines = np.tile(chord_lines, 2)
+        lines.append(event_lines)
+        positions.append(np.clip(np.append(entries, exits), 0, lengths[event_lines]))
+        codes.append(np.repeat([number, -number], len(entries)))
+    all_lines, all_positions = np.concatenate(lines), np.concatenate(positions)
+    order = np.lexsort((all_positions, all_lines))
+    return all_lines[order], all_positions[order], np.concatenate(codes)[order]
+
+
+def _chords_of_copies(model: Model, region: Region, starts: Floats, lengths: Floats) -> Chords:
+    """The intervals in which the lines pass through any copy of a shape.
+
+    Entries and exits are measured from each line's start, and may lie beyond its ends.
+    """
+    if isinstance(region, LevelSetRegion):
+        return region.chords_from(starts, lengths)
+    center, half_widths = region.bounds()
+    half_line = np.eye(model.ndim)[0] * lengths.max() / 2
+    # Pair each line with every lattice point whose copy may reach it.
+    lines, cells = points_near(model.lattice, starts + half_line - center, half_widths + half_line)
+    relative_starts = starts[lines] - cells @ model.lattice
+    pairs, entries, exits = region.chords(relative_starts[:, 1:])
+    start_x = relative_starts[pairs, 0]
+    return lines[pairs], entries - start_x, exits - start_x
+
+
+def _merged(lines: Ints, positions: Floats, materials: Ints, lengths: Floats) -> Layers:
+    """Layers that fill each line, from sorted intervals. Neighbours of one material are merged.
+
+    Each interval is given by its line, the position at which it begins, and its material.
+    """
+    begins_line = np.diff(lines, prepend=-1) != 0
+    begins_layer = begins_line | (np.diff(materials, prepend=-1) != 0)
+    lines = lines[begins_layer]
+    is_first = begins_line[begins_layer]
+    is_last = np.roll(is_first, -1)
+    layer_starts = np.where(is_first, 0.0, positions[begins_layer])
+    layer_ends = np.where(is_last, lengths[lines], np.roll(layer_starts, -1))
+    return Layers(lines, layer_starts, layer_ends - layer_starts, materials[begins_layer])

@@ -1,4 +1,4 @@
-"""A crystal in a few lines."""
+"""The description that is shown when a `Crystal` is printed."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,16 +11,20 @@ from .shapes import Shape
 
 
 def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Summary:
-    """Shapes of one kind, size and material share a row."""
+    """A heading, a table of the shapes, and a few facts about a crystal.
+
+    `shapes` and `background` are as the user gave them. Shapes of one kind, size and material share
+    a row of the table.
+    """
     heading = f"Crystal in {counted(model.dim, 'dimension')}"
     heading += ", periodic" if model.ordinary else f", cut from {model.ndim}"
     if model.tiling:
         heading += f", on the {model.tiling.name} tiling"
     heading += f"; a = {model.length_scale:.6g} {model.unit or ''}".rstrip()
-    kinds = Counter((*_kind(shape), field_text(shape.epsilon)) for shape in shapes)
+    counts = Counter((*_name_and_size(shape), field_text(shape.epsilon)) for shape in shapes)
     rows: list[Row] = [
         {"shape": name, "count": count, "size": size, "epsilon": epsilon}
-        for (name, size, epsilon), count in kinds.items()
+        for (name, size, epsilon), count in counts.items()
     ]
     facts = [f"background: {field_text(background)}"]
     if model.given_mesh:
@@ -34,13 +38,15 @@ def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Sum
     return Summary(heading, rows, facts)
 
 
-def _kind(shape: Shape) -> tuple[str, str]:
-    """Its name, after those of what carries it; and the field that says most of its size."""
-    if isinstance(inner := getattr(shape, "shape", None), Shape):
-        name, size = _kind(inner)
-        return f"{type(shape).__name__}({name})", size
+def _name_and_size(shape: Shape) -> tuple[str, str]:
+    """A shape's name, such as "Extrusion(Ball)", and a text for its size, such as "radius 0.2"."""
+    name = type(shape).__name__
+    wrapped = getattr(shape, "shape", None)
+    if isinstance(wrapped, Shape):
+        wrapped_name, size = _name_and_size(wrapped)
+        return f"{name}({wrapped_name})", size
     for field in ("radius", "radii", "size", "level"):
         if hasattr(shape, field):
-            return type(shape).__name__, f"{field} {vector_text(getattr(shape, field))}"
-    corners = getattr(shape, "vertices", ())
-    return type(shape).__name__, counted(len(corners), "vertex", "vertices") if corners else "-"
+            return name, f"{field} {vector_text(getattr(shape, field))}"
+    vertices = getattr(shape, "vertices", ())
+    return name, counted(len(vertices), "vertex", "vertices") if vertices else "-"

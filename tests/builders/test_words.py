@@ -1,3 +1,5 @@
+"""Substitution rules, and the stacks that their words spell."""
+
 import numpy as np
 import pytest
 from support import edges
@@ -10,6 +12,7 @@ LAYERS = {"A": (0.5, 4.84), "B": (0.7, 2.56)}
 def test_the_standard_words():
     assert fq.substitute("fibonacci", 5) == "ABAABABAABAAB"
     assert fq.substitute("period_doubling", 3) == "ABAAABAB"
+    # Letter n of the Thue-Morse word is the parity of the number of ones in n, in binary.
     parities = "".join("AB"[n.bit_count() % 2] for n in range(256))
     assert fq.substitute("thue_morse", 8) == parities
     assert fq.substitute({"H": "HL"}, 2, "HC") == "HLLC"
@@ -20,14 +23,14 @@ def test_a_periodic_word_has_the_gaps_of_its_trace():
     gaps = fq.find_gaps(fq.stack(word, LAYERS), 0.05, 0.4, 5e-3)
     finite = fq.reference.Stack.from_word(word, LAYERS)
 
-    def half_trace(f):
-        ends = [finite.propagate(f, state, [finite.length])[0] for state in np.eye(2)]
+    def half_trace(frequency):
+        """|trace| / 2 of one period's transfer matrix: 1 at a band edge, and above 1 in a gap."""
+        ends = [finite.propagate(frequency, state, [finite.length])[0] for state in np.eye(2)]
         return abs(np.trace(ends)) / 2
 
     assert len(gaps) > 1
-    assert list(map(half_trace, edges(gaps).ravel())) == pytest.approx(
-        [1] * 2 * len(gaps), abs=1e-4
-    )
+    at_edges = list(map(half_trace, edges(gaps).ravel()))
+    assert at_edges == pytest.approx([1] * 2 * len(gaps), abs=1e-4)
     assert all(half_trace(gap.center) > 1 for gap in gaps)
 
 
@@ -35,8 +38,9 @@ def test_generations_tend_to_the_infinite_stack():
     thin, thick = sorted(fq.fibonacci().lattice[:, 0] ** 2)
     infinite = fq.fibonacci(4.84, 2.56, thick, thin)
     crystal = fq.stack("A", {"A": (thick, 4.84), "B": (thin, 2.56)}, rule="fibonacci", generation=9)
-    ours, truth = (edges(fq.find_gaps(c, 0.2, 0.5, 0.02, 1e-5)) for c in (crystal, infinite))
-    assert len(ours) and ours == pytest.approx(truth, abs=1e-4)
+    periodic_edges = edges(fq.find_gaps(crystal, 0.2, 0.5, 0.02, 1e-5))
+    infinite_edges = edges(fq.find_gaps(infinite, 0.2, 0.5, 0.02, 1e-5))
+    assert len(periodic_edges) and periodic_edges == pytest.approx(infinite_edges, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""A crystal's checks of its input, and the layers along its slice."""
+
 import itertools
 
 import numpy as np
@@ -49,11 +51,13 @@ def test_bad_structures_are_refused_by_name(make, words):
 
 def test_the_fibonacci_slice_is_a_factor_of_the_fibonacci_word():
     model = model_of(fq.fibonacci(4, 2, 0.17, 0.234))
-    found = layers(model, np.array([[0.0, 0.01]]), np.array([200.0]))
-    runs = list(zip(found.thickness, model.materials.permittivities[found.material], strict=True))[
-        1:-1
-    ]
-    text = "".join("A" * round(t / 0.17) if eps == 4 else "B" * round(t / 0.234) for t, eps in runs)
+    stack = layers(model, np.array([[0.0, 0.01]]), np.array([200.0]))
+    epsilons = model.materials.permittivities[stack.material]
+    # The first and the last layer are cut short. Two neighbouring As come as one thick layer.
+    text = "".join(
+        "A" * round(thickness / 0.17) if epsilon == 4 else "B" * round(thickness / 0.234)
+        for thickness, epsilon in zip(stack.thickness[1:-1], epsilons[1:-1], strict=True)
+    )
     word = "A"
     for _ in range(20):
         word = word.translate(str.maketrans({"A": "AB", "B": "A"}))
@@ -65,11 +69,11 @@ def test_layers_agree_with_the_permittivity_at_points():
     notch = fq.Polygon([(0, 0), (0.9, 0.1), (0.8, 0.7), (0.4, 0.2), (0.1, 0.8)], 7)
     shapes = [fq.Box((0, 0), (1.5, 0.4), 3), notch, fq.Ball((0.3, 0.2), 0.25, 9)]
     crystal = fq.Crystal(fq.fibonacci().lattice, 1, shapes, 1.5)
-    found = layers(model_of(crystal), np.zeros((1, 2)), np.array([300.0]))
+    model = model_of(crystal)
+    stack = layers(model, np.zeros((1, 2)), np.array([300.0]))
     x = np.random.default_rng(0).uniform(0, 300, 5000)
-    expected = model_of(crystal).materials.permittivities[
-        found.material[np.searchsorted(found.start, x) - 1]
-    ]
+    layer_of_point = np.searchsorted(stack.start, x) - 1
+    expected = model.materials.permittivities[stack.material[layer_of_point]]
     assert set(expected) == {1.5, 3, 7, 9}
     assert (crystal.epsilon(x[:, None]) == expected).all()
     assert crystal.epsilon([0.3, 0.2]) == 9  # the later shape wins
@@ -84,7 +88,8 @@ def test_a_function_of_one_point_is_a_background_too():
 def test_lattice_points_in_a_box_match_brute_force(size):
     random = np.random.default_rng(size)
     basis = np.eye(size) + random.uniform(-0.2, 0.2, (size, size))
-    center, half = random.uniform(-1, 1, size), np.array([4, 0.3, 2, 1][:size])
+    center = random.uniform(-1, 1, size)
+    half = np.array([4, 0.3, 2, 1][:size])
     grid = np.array(list(itertools.product(range(-8, 9), repeat=size)))
     expected = grid[(np.abs(grid @ basis - center) <= half).all(axis=1)]
     assert sorted(points_near(basis, center[None], half)[1].tolist()) == sorted(expected.tolist())

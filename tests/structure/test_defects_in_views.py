@@ -35,6 +35,7 @@ def test_the_sites_are_where_the_permittivity_has_rods(seed):
 def test_a_periodic_supercell_lists_all_its_rods_but_the_removed_one():
     cavity = fq.point_defect(fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)]), repeat=5)
     sites = fq.tiling_patch(cavity, 2.1).sites
+    # A square lattice has 13 points within 2.1 of the origin, and the middle one is removed.
     assert len(sites) == 12 and (cavity.epsilon(sites) == 12).all()
 
 

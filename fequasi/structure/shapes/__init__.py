@@ -1,20 +1,23 @@
-"""Shapes in superspace. A point lists its physical coordinates first.
+"""The shapes from which a crystal is built.
 
-Each file holds a `Shape`, which is the caller's checked numbers, and its `Region`, which answers
-the solver's questions about them.
+Each kind of shape has two classes. Its `Shape` holds the user's numbers and checks them, and its
+`Region` answers the solver's geometric questions about them. Start at base.py, which defines both
+and the terms that they use; ball.py is the shortest example.
 """
 
 from .ball import Ball, BallRegion
-from .base import Region, Shape, priorities, region_of, repainted, rotation, unextended
+from .base import Region, Shape, priorities, region_of, repainted
 from .box import Box, BoxRegion
 from .cylinder import Cylinder, CylinderRegion
 from .ellipsoid import Ellipse, Ellipsoid, EllipsoidRegion
-from .extrusion import Acceptance, Extrusion, ExtrusionRegion, Window
+from .extrusion import Extrusion, ExtrusionRegion
 from .level_set import ContourRegion, LevelSet, LevelSetRegion
 from .moving import Moving, MovingRegion
+from .orientation import rotation
 from .polygon import Polygon, PolygonRegion
+from .window import Acceptance, Window
 
-# By the name that structure files give them.
+# The shapes that a structure file can hold, by the name that the file gives each.
 SHAPES: dict[str, type[Box | Ball | Polygon | Cylinder | Ellipsoid | LevelSet]] = {
     "box": Box,
     "ball": Ball,
@@ -53,5 +56,4 @@ __all__ = [
     "region_of",
     "repainted",
     "rotation",
-    "unextended",
 ]

@@ -1,4 +1,9 @@
-"""Discs and spheres, in any dimension."""
+"""Discs and spheres, in any dimension.
+
+A point of superspace is (x, y), with x in physical space and y in perpendicular space. The slice at
+y cuts a ball of radius r and centre c in a smaller ball, its section, whose squared radius is
+r^2 - |y - c_y|^2.
+"""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
@@ -11,7 +16,8 @@ from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity, permittivity
 from .base import Chords, Region, Shape, Vector, store
 
-# A section with less than this share of the ball's squared radius is too small to mesh.
+# A section whose squared radius is below this share of the whole shape's is too small to mesh, so
+# the slice counts as missing the shape.
 GRAZING = 1e-8
 
 
@@ -40,6 +46,8 @@ class Ball(Shape):
 
 
 class BallRegion(Region):
+    """The solver's view of a `Ball`. `Region` documents the methods."""
+
     shape: Ball
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -52,30 +60,38 @@ class BallRegion(Region):
     def hull(self) -> tuple[Floats, float]:
         return np.array([self.shape.center]), self.shape.radius
 
+    def _squared_radii(self, y: Floats, dim: int) -> Floats:
+        """The squared radius of the section at each y; negative where the slice misses the ball."""
+        return self.shape.radius**2 - ((y - self.shape.center[dim:]) ** 2).sum(axis=1)
+
     def chords(self, y: Floats) -> Chords:
-        center, radius = self.shape.center, self.shape.radius
-        square = radius**2 - ((y - center[1:]) ** 2).sum(axis=1)
-        line = np.flatnonzero(square > 0)
-        half = np.sqrt(square[line])
-        return line, center[0] - half, center[0] + half
+        squared_radii = self._squared_radii(y, 1)
+        lines = np.flatnonzero(squared_radii > 0)
+        half_lengths = np.sqrt(squared_radii[lines])
+        middle = self.shape.center[0]
+        return lines, middle - half_lengths, middle + half_lengths
 
     def ledges(self) -> Floats:
-        (x, y), radius = self.shape.center, self.shape.radius
+        x, y = self.shape.center
+        radius = self.shape.radius
         return np.array([[x, x, y - radius], [x, x, y + radius]])
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
-        center, radius, dim = self.shape.center, self.shape.radius, self.ndim - y.shape[1]
-        square = radius**2 - ((y - center[dim:]) ** 2).sum(axis=1)
-        cut = square > GRAZING * radius**2
-        balls = [Ball(center[:dim], r, self.epsilon) for r in np.sqrt(square[cut])]
-        return list(map(BallRegion, balls)), np.where(cut, np.cumsum(cut) - 1, -1)
+        dim = self.ndim - y.shape[1]
+        squared_radii = self._squared_radii(y, dim)
+        is_cut = squared_radii > GRAZING * self.shape.radius**2
+        sections: list[Region] = [
+            BallRegion(Ball(self.shape.center[:dim], radius, self.epsilon))
+            for radius in np.sqrt(squared_radii[is_cut])
+        ]
+        return sections, np.where(is_cut, np.cumsum(is_cut) - 1, -1)
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         ball = self.shape
         return type(self)(Ball((ball.center + shift) * scale, ball.radius * scale, ball.epsilon))
 
-    def turned(self, turn: Floats) -> Region:
-        return BallRegion(Ball(self.shape.center @ turn, self.shape.radius, self.epsilon))
+    def turned(self, matrix: Floats) -> Region:
+        return BallRegion(Ball(self.shape.center @ matrix, self.shape.radius, self.epsilon))
 
     def swollen(self, swell: float) -> Self:
         return type(self)(replace(self.shape, radius=self.shape.radius * (1 + swell)))

@@ -1,4 +1,23 @@
-"""What every shape is to its user, and to the solver."""
+"""The two base classes of every shape: `Shape` for the user, and `Region` for the solver.
+
+A crystal is periodic in a superspace of n dimensions. A point of superspace is written (x, y): x is
+its d coordinates in physical space, and y its n - d coordinates in perpendicular space. A copy of
+each shape sits on every lattice point, and the real structure is a slice: physical space at one
+fixed y.
+
+Terms:
+
+- A physical shape has only the d physical dimensions, like a rod in a plane. A wrapper, such as
+  `Extrusion` or `Moving`, extends a physical shape along perpendicular space.
+- A section is the physical shape that a slice cuts out of a shape in superspace.
+- A chord is a section for d = 1: an interval of a line along x that lies inside the shape.
+- A ledge, for d = 1 and n = 2, is a side or a point of tangency at which the boundary of a shape
+  is parallel to x. A layer of the stack appears or vanishes as the slice passes a ledge.
+- A phason strain is a matrix of shape (d, n - d). It changes each lattice vector (x, y) into
+  (x, y - x @ strain). A suitable small strain makes the slice periodic: an approximant.
+
+Lengths are in the user's unit.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -7,38 +26,38 @@ from itertools import pairwise, product
 from typing import ClassVar, Self, TypeVar
 
 import numpy as np
-from scipy.special import cosdg, sindg
 
 from ...support import checks
 from ...support.errors import InputError
-from ...support.numerics.arrays import TINY
 from ...support.printing.display import Shown, Summary, as_call
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
 
+# Three arrays with one entry for each chord: the index of its line, the x at which the line enters
+# the shape, and the x at which it leaves.
 Chords = tuple[Ints, Floats, Floats]
 Vector = tuple[float, ...]
 Description = TypeVar("Description")
 AnyShape = TypeVar("AnyShape", bound="Shape")
 
-# Flat faces are half-open, and moved by this share of the half-width, which is more than rounding.
-# Shapes that abut then leave no crack and no overlap, even for a slice along their common face.
+# A shape includes its lower flat faces and excludes its upper ones. Both are moved down by this
+# share of the half-width, which is more than rounding. Shapes that abut then leave no crack and no
+# overlap, even for a slice that runs along their common face.
 FACE_SHIFT = 2e-10
-_SQUARE = 1e-3  # in the cosine between a caller's axes, which may be typed to four digits
 
 
 class Shape(Shown):
     """A region of one permittivity, repeated on every point of a crystal's lattice.
 
     epsilon: a number, or a 3 x 3 tensor or its diagonal. A tensor is given along the crystal's own
-        x, y and z, however the shape is turned.
+        x, y and z, however the shape is rotated.
     """
 
     epsilon: Permittivity
 
     @abstractmethod
     def _region(self) -> "Region":
-        """For `region_of`."""
+        """The solver's view of the shape. Other modules get it through `region_of`."""
 
     def _summary(self) -> Summary:
         return as_call(self)
@@ -46,15 +65,25 @@ class Shape(Shown):
 
 @dataclass(frozen=True)
 class Region(ABC):
-    """The solver's view of a shape.
+    """The solver's view of a shape: the geometry of the copy on the lattice point at the origin.
 
-    Every region has `bounds` and `contains`. One for d = 1 needs `chords` and `ledges`, and one for
-    d > 1 needs `moved` and `turned`, and `sections` if it may reach along Y. Without `extruded`, it
-    is taken to change continuously along Y.
+    Every subclass gives `bounds` and `contains`. What else it needs depends on where it is used:
+
+    - for d = 1, `chords` and `ledges`;
+    - for d > 1, `moved`, and in a plane `turned`;
+    - for d > 1, if it may reach into perpendicular space, `sections`.
+
+    Unless a subclass gives `extruded` or `is_stepwise`, the solver assumes that its section changes
+    continuously along perpendicular space.
+
+    In every method, `y` holds perpendicular coordinates, shape (m, n - d), measured from the
+    lattice point of the copy, and `dim` is d.
     """
 
     shape: Shape
-    can_be_carried: ClassVar[bool] = True  # along Y, as the physical shape of another
+
+    # Whether a wrapper, such as `Extrusion`, may take the shape as its physical shape.
+    can_be_wrapped: ClassVar[bool] = True
 
     @property
     def epsilon(self) -> Permittivity:
@@ -62,47 +91,67 @@ class Region(ABC):
 
     @property
     def ndim(self) -> int:
-        """The number of its axes; zero if it takes that from the lattice."""
-        return len(self.bounds()[0])
+        """The number of the shape's dimensions, or zero if it fits a lattice with any number."""
+        center, _ = self.bounds()
+        return len(center)
 
     @property
     def callers_function(self) -> Callable[[Floats], Floats] | None:
-        """If it depends on Python code: a number at each superspace point that tells which."""
+        """The user's Python function that defines the shape, or None if plain numbers do.
+
+        The function is adapted to give one number at each superspace point. A file cannot hold
+        code, so it holds some of these numbers, to tell one function from another.
+        """
         return None
 
     def on(self, lattice: Floats, dim: int) -> "Region":
-        """The region as it is repeated on a lattice. One that does not fit it is refused."""
+        """The region completed with whatever depends on the lattice on which it is repeated.
+
+        Raises `InputError` if the shape does not fit that lattice.
+        """
         return self
 
     @property
     def upright(self) -> bool:
-        """Whether the section is the same at every height at which there is one."""
+        """For d = 1, whether the section changes along perpendicular space only in jumps."""
         return False
 
     @abstractmethod
     def bounds(self) -> tuple[Floats, Floats]:
-        """The centre and the half-widths of a box around the shape."""
+        """The centre and the half-widths of a box, along the axes, that holds the shape."""
 
     @abstractmethod
     def contains(self, points: Floats) -> Bools:
         """Which of the points, shape (m, n), lie inside."""
 
     def hull(self) -> tuple[Floats, float]:
-        """Points and a radius: the shape lies within that distance of their convex hull."""
-        center, half = self.bounds()
-        return center + half * np.array(list(product((-1, 1), repeat=len(half)))), 0.0
+        """Points and a radius, such that the shape lies within that radius of their convex hull.
+
+        A ball has one point, a cylinder two, and a polygon has its vertices and a radius of zero.
+        By default the points are the corners of `bounds`.
+        """
+        center, half_widths = self.bounds()
+        return center + half_widths * corner_signs(len(half_widths)), 0.0
 
     def chords(self, y: Floats) -> Chords:
-        """Where lines along x at heights y, shape (m, n - 1), pass: (line, entry, exit)."""
+        """For d = 1, the chords that the shape cuts from the lines along x at each y."""
         raise InputError(f"a {self._name} cannot be used when dim is 1")
 
     def ledges(self) -> Floats:
-        """For n = 2, the edges and tangents parallel to x, as rows (x from, x to, y)."""
-        (x, y), (wide, high) = self.bounds()
-        return np.array([[x - wide, x + wide, y - high], [x - wide, x + wide, y + high]])
+        """For d = 1 and n = 2, the ledges, as rows (lowest x, highest x, y).
+
+        By default they are the bottom and the top of `bounds`.
+        """
+        (x, y), (half_x, half_y) = self.bounds()
+        left, right = x - half_x, x + half_x
+        return np.array([[left, right, y - half_y], [left, right, y + half_y]])
 
     def sections(self, y: Floats) -> tuple[list["Region"], Ints]:
-        """The physical shapes that slices at heights y cut out, and each slice's one, or -1."""
+        """The physical shapes that the slices at each y cut out of the shape.
+
+        Returns a list of sections, and for each slice the index of its section in that list, or -1
+        if the slice misses the shape. The default serves a shape that can only be physical.
+        """
         if y.shape[1]:
             raise InputError(
                 f"a {self._name} must be a physical shape here; wrap it in an Extrusion"
@@ -110,44 +159,58 @@ class Region(ABC):
         return [self], np.zeros(len(y), dtype=int)
 
     def displacements(self, y: Floats, dim: int) -> Floats:
-        """How far the section at each height is moved, shape (m, d)."""
+        """The vector to add to the position of the section at each y, shape (m, d)."""
         return np.zeros((len(y), dim))
 
     def is_stepwise(self, dim: int) -> bool:
-        """Whether it changes along Y only by being there or not."""
+        """Whether the shape has a single section, which a slice either holds or lacks."""
         return self.extruded(dim) is not None
 
     def extruded(self, dim: int) -> tuple["Region", Floats] | None:
-        """If it is a physical shape times a convex window: that shape, and the window's faces.
+        """The shape as a product of a physical shape and a convex window; None if it is not one.
 
-        A face is a row (normal, offset). Inside, normal . y + offset is negative.
+        The window is the part of perpendicular space in which the physical shape is present.
+        Returns the physical shape, and the window's faces as rows (normal, constant), shape
+        (faces, n - d + 1). Inside the window, normal . y + constant is negative for every face.
         """
         return None
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
-        """A physical shape, translated and then scaled about the origin."""
+        """A physical shape with each point x taken to (x + shift) * scale."""
         raise TypeError(f"a {self._name} is not a physical shape")
 
-    def turned(self, turn: Floats) -> "Region":
-        """A physical shape in a plane, with each point z at z @ turn, which is orthogonal."""
+    def turned(self, matrix: Floats) -> "Region":
+        """A physical shape in a plane, rotated or mirrored: each point x is taken to x @ matrix.
+
+        A tensor permittivity is left as it is.
+        """
         raise TypeError(f"a {self._name} is not a shape in a plane")
 
     def swollen(self, swell: float) -> Self:
-        """With its radius, if it has one, changed by this share."""
+        """The shape with its radius, if it has one, multiplied by 1 + swell.
+
+        The meshers use a slight swell to part, or to merge, shapes that only just touch.
+        """
         return self
 
-    def sheared(self, shear: Floats) -> Self:
-        """The shape to put on a lattice whose Y-parts have lost X @ shear."""
+    def sheared(self, strain: Floats) -> Self:
+        """The region to put on the lattice after this phason strain. Most shapes stay the same."""
         return self
 
     @property
     def _name(self) -> str:
+        """The name of the user's class, for error messages."""
         return type(self.shape).__name__
 
 
 def region_of(shape: Shape) -> Region:
     """The solver's view of a shape."""
-    return unextended(shape)._region()
+    return without_subclass(shape)._region()
+
+
+def corner_signs(ndim: int) -> Ints:
+    """The corners of the cube from -1 to 1, in binary order; shape (2^ndim, ndim)."""
+    return np.array(list(product((-1, 1), repeat=ndim)))
 
 
 def priorities(regions: Sequence[Region]) -> Ints:
@@ -155,72 +218,52 @@ def priorities(regions: Sequence[Region]) -> Ints:
 
     Consecutive shapes of one material share a rank, since their order changes nothing.
     """
-    changes = [lower.epsilon != upper.epsilon for lower, upper in pairwise(regions)]
-    return np.cumsum([True, *changes])[: len(regions)]
+    material_changes = [lower.epsilon != upper.epsilon for lower, upper in pairwise(regions)]
+    return np.cumsum([True, *material_changes])[: len(regions)]
 
 
-def repainted(shape: AnyShape, paint: Callable[[Permittivity], object]) -> AnyShape:
-    """The same shape, with this function of its material."""
-    if (new := paint(shape.epsilon)) is shape.epsilon:
+def repainted(shape: AnyShape, convert: Callable[[Permittivity], object]) -> AnyShape:
+    """A copy of a shape whose permittivity is `convert(shape.epsilon)`."""
+    epsilon = convert(shape.epsilon)
+    if epsilon is shape.epsilon:
         return shape
-    inner = getattr(own := unextended(shape), "shape", None)
-    changes = {"shape": repainted(inner, paint)} if inner else {"epsilon": new}
-    return replace(own, **changes)  # type: ignore[type-var]
+    shape = without_subclass(shape)
+    # A wrapper has no permittivity of its own, but takes that of the shape inside it.
+    wrapped = getattr(shape, "shape", None)
+    changes = {"shape": repainted(wrapped, convert)} if wrapped else {"epsilon": epsilon}
+    return replace(shape, **changes)  # type: ignore[type-var]
 
 
-def unextended(value: Description) -> Description:
-    """A shape or a window as the class of ours that a caller's subclass extends.
+def without_subclass(value: Description) -> Description:
+    """A shape or a window as an instance of this library's class, if the user has subclassed that.
 
-    The subclass can be neither stored in a file nor sent to the Gmsh helper.
+    A user's subclass can be neither stored in a file nor sent to the process that runs Gmsh. A
+    direct subclass of `Shape` has no such counterpart, and is returned as it is.
     """
-    ours = next(kind for kind in type(value).__mro__ if kind.__module__.startswith("fequasi."))
-    if type(value) is ours or ours is Shape:
+    library_class = next(
+        ancestor for ancestor in type(value).__mro__ if ancestor.__module__.startswith("fequasi.")
+    )
+    if type(value) is library_class or library_class is Shape:
         return value
-    return ours(**{field.name: getattr(value, field.name) for field in fields(ours)})
+    arguments = {field.name: getattr(value, field.name) for field in fields(library_class)}
+    return library_class(**arguments)
 
 
-def checked_axes(name: str, degrees: float, axes: object, size: int) -> dict[str, object]:
-    """The two fields that turn a shape, for `store`."""
-    degrees = checks.number(f"{name} degrees", degrees)
-    if degrees and size < 2:
-        raise InputError(f"{name} degrees needs a shape with at least two dimensions")
-    if axes is None:
-        return {"degrees": degrees}
-    rows = checks.array(f"{name} axes", axes, size, size)
-    units = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)
-    if not np.allclose(units @ units.T, np.eye(size), rtol=0, atol=_SQUARE):
-        raise InputError(f"{name} axes must be rows at right angles to each other, and none zero")
-    return {"degrees": degrees, "axes": rows}
-
-
-def rotation(degrees: float, size: int = 2) -> Floats:
-    """z @ this is z turned from the first axis towards the second."""
-    result = np.eye(size)
-    if degrees:
-        cosine, sine = cosdg(degrees), sindg(degrees)
-        result[:2, :2] = [[cosine, sine], [-sine, cosine]]
-    return result
-
-
-def frame_of(degrees: float, axes: tuple[Vector, ...] | None, size: int) -> Floats:
-    """A turned shape's own axes, as orthonormal rows."""
-    if axes is None:
-        return rotation(degrees, size)
-    left, _, right = np.linalg.svd(axes / np.linalg.norm(axes, axis=1, keepdims=True))
-    return left @ right @ rotation(degrees, size)
-
-
-def physical_base(owner: str, shape: Shape) -> None:
-    """Refuse what cannot be carried along Y."""
-    checks.instance(f"{owner} shape", shape, Shape)
-    if not region_of(shape).can_be_carried:
-        raise InputError(f"{owner} shape must be a physical shape, such as a Ball")
+def require_physical(wrapper_name: str, shape: Shape) -> None:
+    """Refuse a shape that a wrapper, such as `Extrusion`, cannot take as its physical shape."""
+    checks.instance(f"{wrapper_name} shape", shape, Shape)
+    if not region_of(shape).can_be_wrapped:
+        raise InputError(f"{wrapper_name} shape must be a physical shape, such as a Ball")
 
 
 def store(frozen: object, **values: object) -> None:
-    """Set checked fields in `__post_init__`, with arrays as tuples so that the object compares."""
+    """Set the checked fields of a frozen dataclass, from its `__post_init__`.
+
+    Arrays become tuples, so that the object can be compared and hashed. A shape therefore accepts
+    wider types than its fields have, and declares an `__init__` that only type checkers see.
+    """
     for name, value in values.items():
         if isinstance(value, np.ndarray):
-            rows = value.tolist()
-            value = tuple(map(tuple, rows)) if value.ndim == 2 else tuple(rows)
+            entries = value.tolist()
+            value = tuple(map(tuple, entries)) if value.ndim == 2 else tuple(entries)
         object.__setattr__(frozen, name, value)

@@ -44,28 +44,34 @@ class Cylinder(Shape):
 
 
 class CylinderRegion(Region):
+    """The solver's view of a `Cylinder`. `Region` documents the methods."""
+
     shape: Cylinder
 
     @property
     def axis(self) -> Floats:
-        """The vector from its start to its end."""
+        """The vector from the cylinder's start to its end."""
         return np.subtract(self.shape.end, self.shape.start)
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self.shape.start + self.axis / 2, np.abs(self.axis) / 2 + self.shape.radius
 
     def contains(self, points: Floats) -> Bools:
-        axis, relative = self.axis, points - self.shape.start
-        along = relative @ axis / (axis @ axis) + FACE_SHIFT / 2
-        across = relative - np.outer(along, axis)
-        return (along >= 0) & (along < 1) & ((across**2).sum(axis=1) < self.shape.radius**2)
+        axis = self.axis
+        from_start = points - self.shape.start
+        # The share of the way from start to end. As for a box, one flat face is in and one is out.
+        along = from_start @ axis / (axis @ axis) + FACE_SHIFT / 2
+        from_axis = from_start - np.outer(along, axis)
+        within_radius = (from_axis**2).sum(axis=1) < self.shape.radius**2
+        return (along >= 0) & (along < 1) & within_radius
 
     def hull(self) -> tuple[Floats, float]:
         return np.array([self.shape.start, self.shape.end]), self.shape.radius
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
-        start, end = (self.hull()[0] + shift) * scale
-        return type(self)(Cylinder(start, end, self.shape.radius * scale, self.epsilon))
+        ends, radius = self.hull()
+        start, end = (ends + shift) * scale
+        return type(self)(Cylinder(start, end, radius * scale, self.epsilon))
 
     def swollen(self, swell: float) -> Self:
         return type(self)(replace(self.shape, radius=self.shape.radius * (1 + swell)))

@@ -1,8 +1,13 @@
-"""Ellipses and ellipsoids, in any dimension."""
+"""Ellipses and ellipsoids, in any dimension.
+
+An ellipsoid with centre c is the set of points z with |(z - c) @ S| < 1, where the matrix S maps it
+onto the unit ball. A point of superspace is z = (x, y), with x in physical space and y in
+perpendicular space. The slice at one y cuts the ellipsoid in a smaller one, its section. All the
+sections have the same proportions and orientation; only their centres and sizes depend on y.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,12 +18,18 @@ from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity, permittivity
 from .ball import GRAZING
-from .base import Chords, Region, Shape, Vector, checked_axes, frame_of, store
+from .base import Chords, Region, Shape, Vector, corner_signs, store
+from .orientation import checked_orientation, frame_of
 
 
 @dataclass(frozen=True, repr=False)
 class Ellipsoid(Shape):
-    """An ellipse or ellipsoid; `radii` holds its semi-axes. `degrees` and `axes` are a Box's."""
+    """An ellipse or ellipsoid; `radii` holds the lengths of its semi-axes.
+
+    axes: the directions of the semi-axes, as rows at right angles. By default they are the axes of
+        superspace.
+    degrees: rotates it about its centre, from the first axis towards the second.
+    """
 
     center: Vector
     radii: Vector
@@ -44,84 +55,97 @@ class Ellipsoid(Shape):
         if (radii <= 0).any():
             raise InputError(f"Ellipsoid radii must all be positive, not {radii.tolist()}")
         epsilon = permittivity("epsilon", self.epsilon)
-        turn = checked_axes("Ellipsoid", self.degrees, self.axes, len(center))
-        store(self, center=center, radii=radii, epsilon=epsilon, **turn)
+        orientation = checked_orientation("Ellipsoid", self.degrees, self.axes, len(center))
+        store(self, center=center, radii=radii, epsilon=epsilon, **orientation)
 
     def _region(self) -> Region:
         return EllipsoidRegion(self)
 
 
-Ellipse = Ellipsoid  # its name in a plane
+Ellipse = Ellipsoid  # the usual name in a plane
 
 
 class EllipsoidRegion(Region):
+    """The solver's view of an `Ellipsoid`. `Region` documents the methods."""
+
     shape: Ellipsoid
 
     @cached_property
     def frame(self) -> Floats:
-        """The directions of its semi-axes, as rows."""
+        """The directions of the semi-axes, as orthonormal rows."""
         return frame_of(self.shape.degrees, self.shape.axes, len(self.shape.center))
 
     @cached_property
-    def _squeeze(self) -> Floats:
-        """z @ this takes it onto the unit ball."""
+    def to_unit_ball(self) -> Floats:
+        """The matrix S for which (z - center) @ S maps the ellipsoid onto the unit ball."""
         return self.frame.T / self.shape.radii
 
     def bounds(self) -> tuple[Floats, Floats]:
         return np.array(self.shape.center), np.linalg.norm(self.frame.T * self.shape.radii, axis=1)
 
     def depth(self, points: Floats) -> Floats:
-        """A smooth function that is positive inside, and zero on the surface."""
-        return 1 - (((points - self.shape.center) @ self._squeeze) ** 2).sum(axis=-1)
+        """A smooth function of points that is positive inside, and zero on the surface."""
+        return 1 - (((points - self.shape.center) @ self.to_unit_ball) ** 2).sum(axis=-1)
 
     def contains(self, points: Floats) -> Bools:
         return self.depth(points) > 0
 
     def hull(self) -> tuple[Floats, float]:
+        """The least semi-axis as the radius, about a box that makes up the longer semi-axes."""
         radii = np.array(self.shape.radii)
-        corners = np.array(list(product((-1, 1), repeat=len(radii)))) * (radii - radii.min())
+        corners = corner_signs(len(radii)) * (radii - radii.min())
         return self.shape.center + np.unique(corners, axis=0) @ self.frame, float(radii.min())
 
-    def _cuts(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each section's centre and squared size; and the map of X onto the unit ball."""
-        dim, center = self.ndim - y.shape[1], np.array(self.shape.center)
-        along, across = self._squeeze[:dim], (y - center[dim:]) @ self._squeeze[dim:]
-        move = -across @ np.linalg.pinv(along)
-        return center[:dim] + move, 1 - ((across + move @ along) ** 2).sum(axis=1), along
+    def _section_equations(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """The section at each y, in the form |(x - middle) @ physical_map|^2 < squared_size.
+
+        Returns the middles, shape (m, d); the squared sizes, shape (m,), which are 1 through the
+        centre and negative where the slice misses; and the physical map, shape (d, n).
+        """
+        dim = self.ndim - y.shape[1]
+        center = np.array(self.shape.center)
+        physical_map = self.to_unit_ball[:dim]
+        image_of_y = (y - center[dim:]) @ self.to_unit_ball[dim:]
+        # A section's middle is the point of the slice whose image is nearest to the ball's centre,
+        # which is a problem of least squares.
+        shifts = -image_of_y @ np.linalg.pinv(physical_map)
+        squared_sizes = 1 - ((image_of_y + shifts @ physical_map) ** 2).sum(axis=1)
+        return center[:dim] + shifts, squared_sizes, physical_map
 
     def chords(self, y: Floats) -> Chords:
-        middle, square, along = self._cuts(y)
-        line = np.flatnonzero(square > 0)
-        half = np.sqrt(square[line]) / np.linalg.norm(along)
-        return line, middle[line, 0] - half, middle[line, 0] + half
+        middles, squared_sizes, physical_map = self._section_equations(y)
+        lines = np.flatnonzero(squared_sizes > 0)
+        half_lengths = np.sqrt(squared_sizes[lines]) / np.linalg.norm(physical_map)
+        return lines, middles[lines, 0] - half_lengths, middles[lines, 0] + half_lengths
 
     def ledges(self) -> Floats:
-        (_, y), (_, high) = self.bounds()
-        heights = np.array([[y - high], [y + high]])
-        x = self._cuts(heights)[0]
-        return np.hstack([x, x, heights])
+        (_, center_y), (_, half_y) = self.bounds()
+        y = np.array([[center_y - half_y], [center_y + half_y]])
+        x, _, _ = self._section_equations(y)
+        return np.hstack([x, x, y])
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         if not y.shape[1]:
             return super().sections(y)
-        middles, squares, along = self._cuts(y)
-        cut, (axes, inverse, _) = squares > GRAZING, np.linalg.svd(along)
-        found = [
-            Ellipsoid(middle, size / inverse, self.epsilon, axes=axes.T)
-            for middle, size in zip(middles[cut], np.sqrt(squares[cut]), strict=True)
+        middles, squared_sizes, physical_map = self._section_equations(y)
+        is_cut = squared_sizes > GRAZING
+        axes, inverse_radii, _ = np.linalg.svd(physical_map)
+        sections: list[Region] = [
+            EllipsoidRegion(Ellipsoid(middle, size / inverse_radii, self.epsilon, axes=axes.T))
+            for middle, size in zip(middles[is_cut], np.sqrt(squared_sizes[is_cut]), strict=True)
         ]
-        return list(map(EllipsoidRegion, found)), np.where(cut, np.cumsum(cut) - 1, -1)
+        return sections, np.where(is_cut, np.cumsum(is_cut) - 1, -1)
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
-        own = self.shape
-        center, radii = (own.center + shift) * scale, np.multiply(own.radii, scale)
-        return type(self)(replace(own, center=tuple(center), radii=tuple(radii)))
+        center = (self.shape.center + shift) * scale
+        radii = np.multiply(self.shape.radii, scale)
+        return type(self)(replace(self.shape, center=tuple(center), radii=tuple(radii)))
 
-    def turned(self, turn: Floats) -> Region:
-        own, axes = self.shape, self.frame @ turn
-        return EllipsoidRegion(Ellipsoid(own.center @ turn, own.radii, own.epsilon, axes=axes))
+    def turned(self, matrix: Floats) -> Region:
+        center = self.shape.center @ matrix
+        axes = self.frame @ matrix
+        return EllipsoidRegion(Ellipsoid(center, self.shape.radii, self.epsilon, axes=axes))
 
     def swollen(self, swell: float) -> Self:
-        return type(self)(
-            replace(self.shape, radii=tuple(np.multiply(self.shape.radii, 1 + swell)))
-        )
+        radii = np.multiply(self.shape.radii, 1 + swell)
+        return type(self)(replace(self.shape, radii=tuple(radii)))

@@ -1,97 +1,39 @@
-"""Cut and project: physical shapes, extruded along Y by acceptance windows."""
+"""The cut-and-project method: a physical shape, extruded along perpendicular space by a window.
+
+A point of superspace is (x, y), with x in physical space and y in perpendicular space. An extrusion
+is the set of points whose x lies in a physical shape, such as a rod, and whose y lies in an
+acceptance window. A slice, which is physical space at one y, therefore holds either the whole rod
+of a lattice point or none of it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull
 
 from ...support import checks
 from ...support.errors import InputError
-from ...support.printing.display import Shown, Summary, as_call
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
-from .base import Chords, Region, Shape, Vector, physical_base, region_of, store, unextended
-
-# A point on a window's face counts as inside if a step this way takes it in. The last component is
-# small, so that the step keeps a Penrose slice on the level at which its grid offsets sum to zero.
-_TIE_BREAK = np.array([1.0, 0.31830989, 0.00113, 0.00007, 0.000003])
-_ON_FACE = 1e-10  # of the window's size; far above the rounding of a distant lattice point
-
-
-@dataclass(frozen=True, repr=False)
-class Window(Shown):
-    """The convex hull of `vertices` in Y, shape (m, n - d). Its faces are half-open.
-
-    If the window is the shadow of superspace points, give their X coordinates as `physical`,
-    shape (m, d). It then follows the shear of a closed mesh, as the window of a tiling must.
-    Windows that cut a tiling's window into parts need no `physical`: they follow the whole.
-    """
-
-    vertices: tuple[Vector, ...]
-    physical: tuple[Vector, ...] | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, vertices: ArrayLike, physical: ArrayLike | None = None) -> None: ...
-
-    def __post_init__(self) -> None:
-        points = checks.array("Window vertices", self.vertices)
-        points = points[:, None] if points.ndim == 1 else points
-        if points.ndim != 2 or np.linalg.matrix_rank(points - points[:1]) < max(points.shape[1], 1):
-            raise InputError("Window vertices must be rows of Y coordinates that enclose a volume")
-        store(self, vertices=points)
-        if self.physical is not None:
-            store(self, physical=checks.array("Window physical", self.physical, len(points), None))
-
-    def _summary(self) -> Summary:
-        return as_call(self)
-
-
-class Acceptance:
-    """The solver's view of a window."""
-
-    def __init__(self, window: Window) -> None:
-        self.window = unextended(window)
-        self.vertices: Floats = np.array(window.vertices)
-
-    @cached_property
-    def faces(self) -> Floats:
-        """Rows (normal, offset): inside, normal . y + offset is negative. Ties are broken."""
-        points, size = self.vertices, np.ptp(self.vertices)
-        if points.shape[1] == 1:
-            faces = np.array([[-1, points.min()], [1, -points.max()]]) / size
-        else:
-            faces = ConvexHull(points / size).equations / [*[size] * points.shape[1], 1]
-        faces[:, -1] += _ON_FACE * np.sign(faces[:, :-1] @ _TIE_BREAK[: points.shape[1]])
-        return faces
-
-    def contains(self, y: Floats) -> Bools:
-        """Which of the heights, shape (m, n - d), lie inside."""
-        return np.logical_and.reduce(y @ self.faces[:, :-1].T + self.faces[:, -1] < 0, axis=1)
-
-    def sheared(self, shear: Floats) -> Window:
-        """The window on a lattice whose Y-parts have lost X @ shear."""
-        if (physical := self.window.physical) is None:
-            return self.window
-        return Window(self.vertices - np.array(physical) @ shear, physical)
+from .base import Chords, Region, Shape, region_of, require_physical, store
+from .window import Acceptance, Window
 
 
 @dataclass(frozen=True, repr=False)
 class Extrusion(Shape):
     """A d-dimensional shape times a window, or times the intersection of several windows.
 
-    The copy on lattice point R appears in the slice at y when y - R_y lies in the window.
+    The copy on lattice point R appears in the slice at the phason offset y when y - R_y lies in the
+    window. Here R_y is the part of R in perpendicular space.
     """
 
     shape: Shape
     window: Window | Sequence[Window]
 
     def __post_init__(self) -> None:
-        physical_base("Extrusion", self.shape)
+        require_physical("Extrusion", self.shape)
         if isinstance(self.window, list | tuple) and self.window:
             store(self, window=tuple(self.window))
         for window in self._windows:
@@ -107,6 +49,7 @@ class Extrusion(Shape):
 
     @property
     def _windows(self) -> tuple[Window, ...]:
+        """The windows as a tuple, even if the user gave a single one."""
         return self.window if isinstance(self.window, tuple) else (self.window,)  # type: ignore[return-value]
 
     def _region(self) -> Region:
@@ -114,8 +57,10 @@ class Extrusion(Shape):
 
 
 class ExtrusionRegion(Region):
+    """The solver's view of an `Extrusion`. `Region` documents the methods."""
+
     shape: Extrusion
-    can_be_carried = False
+    can_be_wrapped = False
 
     @cached_property
     def base(self) -> Region:
@@ -124,7 +69,7 @@ class ExtrusionRegion(Region):
 
     @cached_property
     def windows(self) -> list[Acceptance]:
-        """A copy is present where all of them accept it."""
+        """The acceptance windows. A copy is present only where all of them accept it."""
         return list(map(Acceptance, self.shape._windows))
 
     def on(self, lattice: Floats, dim: int) -> Region:
@@ -132,6 +77,7 @@ class ExtrusionRegion(Region):
         return self if base is self.base else ExtrusionRegion(replace(self.shape, shape=base.shape))
 
     def _accepts(self, y: Floats) -> Bools:
+        """Which of the perpendicular coordinates lie in every window."""
         return np.logical_and.reduce([window.contains(y) for window in self.windows])
 
     @property
@@ -139,23 +85,26 @@ class ExtrusionRegion(Region):
         return True
 
     def bounds(self) -> tuple[Floats, Floats]:
-        (center, half), corners = self.base.bounds(), self.windows[0].vertices
-        low, high = corners.min(axis=0), corners.max(axis=0)
-        return np.append(center, (low + high) / 2), np.append(half, (high - low) / 2)
+        center, half_widths = self.base.bounds()
+        vertices = self.windows[0].vertices  # the intersection lies within any one window
+        low, high = vertices.min(axis=0), vertices.max(axis=0)
+        return np.append(center, (low + high) / 2), np.append(half_widths, (high - low) / 2)
 
     def contains(self, points: Floats) -> Bools:
         dim = self.base.ndim
         return self.base.contains(points[:, :dim]) & self._accepts(points[:, dim:])
 
     def chords(self, y: Floats) -> Chords:
-        line = np.flatnonzero(self._accepts(y))
-        _, entry, leave = self.base.chords(y[line, :0])
-        return line, entry, leave
+        lines = np.flatnonzero(self._accepts(y))
+        _, entries, exits = self.base.chords(y[lines, :0])  # a physical shape has no y
+        return lines, entries, exits
 
     def ledges(self) -> Floats:
-        (x,), (half,) = self.base.bounds()
-        ends = [f(window.vertices) for window in self.windows for f in (np.min, np.max)]
-        return np.array([[x - half, x + half, y] for y in ends])
+        (x,), (half_x,) = self.base.bounds()
+        window_ends = [
+            end for window in self.windows for end in (window.vertices.min(), window.vertices.max())
+        ]
+        return np.array([[x - half_x, x + half_x, y] for y in window_ends])
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         return [self.base], np.where(self._accepts(y), 0, -1)
@@ -163,6 +112,6 @@ class ExtrusionRegion(Region):
     def extruded(self, dim: int) -> tuple[Region, Floats]:
         return self.base, np.vstack([window.faces for window in self.windows])
 
-    def sheared(self, shear: Floats) -> Self:
-        windows = [window.sheared(shear) for window in self.windows]
+    def sheared(self, strain: Floats) -> Self:
+        windows = [window.sheared(strain) for window in self.windows]
         return type(self)(Extrusion(self.base.shape, windows))

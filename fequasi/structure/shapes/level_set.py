@@ -1,4 +1,15 @@
-"""Where a smooth periodic function reaches a level."""
+"""Level sets: the points at which a smooth periodic function is at or above a level.
+
+Holographic structures and smoothed pictures are given in this way. A level set differs from the
+other shapes in two respects. It is periodic by itself, so it is not copied onto lattice points. And
+its boundary, the contour, has no formula, so it is found by sampling the function along lines and
+refining each change of sign. The spacing of those samples is estimated from the function: it is a
+share of the bend length |f'| / |f''| near the contour.
+
+A point of superspace is (x, y), with x in physical space and y in perpendicular space, and a is the
+lattice constant. `LevelSetRegion` is the level set in superspace, and `ContourRegion` is its part
+on one slice, which is physical space at a fixed y.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,25 +31,39 @@ from ..functions import Periodic
 from ..permittivity import Permittivity, permittivity
 from .base import Chords, Region, Shape, store
 
-# The level is lowered by this share of the function's range. Regions that meet in a point then join
-# by a neck that is wider than rounding.
-_LOWERED = 1e-10
-# Samples are this many bend lengths apart, which is nine to a wavelength; but between these limits,
-# in units of a. The bends are measured at so many points, by differences over this step, and count
-# at the share of them that is nearest to the level, but for the sharpest few, which may be kinks.
-_PER_BEND, _FINEST, _COARSEST = 0.7, 1 / 400, 1 / 8
-_POINTS, _DIFFERENCE, _NEAREST, _KINKS = 4000, 1e-3, 0.1, 0.98
-# So many lines of length a are tried for a jump: a change of this share of the range, over this.
-_LINES, _JUMP, _BESIDE = 64, 1e-4, 1e-10
-_FLAT = 1e-9  # of the cell; a contour that rises by less is a ledge, and ledges this near are one
-_SAME_PLACE = 1e-2  # likewise along x, where a tangent is ill defined
+# The level is lowered by this share of the function's range. Parts of the level set that would meet
+# in a single point then join by a neck that is wider than rounding.
+_LEVEL_LOWERING = 1e-10
+
+# The spacing of samples, in bend lengths. A cosine then gets about nine samples to a wavelength.
+_STEP_PER_BEND_LENGTH = 0.7
+_FINEST_STEP = 1 / 400  # in units of a; it limits the cost of a function with very sharp bends
+_COARSEST_STEP = 1 / 8  # in units of a; a function that hardly bends is still sampled this finely
+
+# How the bend length is measured.
+_BEND_POINTS = 4000  # the number of points, spread over the cell
+_DIFFERENCE_STEP = 1e-3  # in units of a; the step of the finite differences for f' and f''
+_NEAR_CONTOUR_SHARE = 0.1  # of the points, those nearest to the level count, as only it is meshed
+_SMOOTH_SHARE = 0.98  # of those, all but the sharpest few count, since these may lie on kinks
+
+# How a jump across the level is detected.
+_JUMP_LINES = 64  # the number of lines, each of length a, whose crossings of the level are tried
+_JUMP_DISTANCE = 1e-10  # in units of a; the function is compared this far to each side of those
+_JUMP_SHARE = 1e-4  # of the function's range; no smooth function changes more over that distance
+
+# In units of the cell. A contour whose y varies by less than this is straight, and parallel to x.
+_FLAT_CONTOUR = 1e-9
+# In units of the cell. Ledges that are closer than this are one. The tolerance is wide because the
+# point at which a tangent touches a contour is ill defined along x.
+_SAME_LEDGE = 1e-2
 
 
 @dataclass(frozen=True, repr=False)
 class LevelSet(Shape):
-    """Where a smooth periodic function of superspace points, shape (m, n), is at least `level`.
+    """The points at which a smooth periodic function is at least `level`.
 
-    The mesh follows the contour. The function may have kinks, but no jump across the level.
+    The function takes superspace points, shape (m, n), and returns m numbers. It may have kinks,
+    but no jump across the level. The mesh follows the contour.
     """
 
     function: Callable[[Floats], ArrayLike]
@@ -66,31 +91,36 @@ class LevelSet(Shape):
 
 @dataclass(frozen=True, eq=False)
 class LevelSetRegion(Region):
-    """It is periodic by itself, and so has no copies. `on` gives it the other fields.
+    """The solver's view of a `LevelSet`. It is of use only once `on` has set the fields below.
 
-    step: a distance along X at which samples resolve the function's bends.
+    lattice: the crystal's lattice vectors, as rows.
+    field: the shape's function, checked to be real and periodic on that lattice.
+    step: a spacing in physical space at which samples resolve the function's bends.
     """
 
     shape: LevelSet
     lattice: Floats = None  # type: ignore[assignment]
     field: Periodic = None  # type: ignore[assignment]
     step: float = 0.0
-    can_be_carried = False
+    can_be_wrapped = False
 
     @property
     def ndim(self) -> int:
         return 0
 
     def on(self, lattice: Floats, dim: int) -> Region:
-        scale = float(axis_scales(lattice, dim)[0])
+        length_scale = float(axis_scales(lattice, dim)[0])
         region = LevelSetRegion(self.shape, lattice, Periodic(self.shape.function, lattice))
-        region = replace(region, step=region._resolving_step(dim, scale))
-        region._require_no_jump(dim, scale)
+        region = replace(region, step=region._resolving_step(dim, length_scale))
+        region._require_no_jump(dim, length_scale)
         return region
 
     @property
     def function(self) -> Function:
-        """The caller's, for arrays of points; or the formula that it is."""
+        """The shape's function, in a form that takes arrays of points.
+
+        A formula is returned bare, so that it stays plain data when it is transformed.
+        """
         return self.callers_function or self.shape.function
 
     @property
@@ -98,130 +128,186 @@ class LevelSetRegion(Region):
         return None if is_formula(self.shape.function) else self.field
 
     def depth(self, points: Floats) -> Floats:
-        """A smooth function that is positive inside, and zero on the surface."""
-        return self.field(points) - (self.shape.level - _LOWERED * np.ptp(self.field.range))
+        """The function less the level: positive inside the shape, and zero on the contour."""
+        return self.field(points) - (self.shape.level - _LEVEL_LOWERING * np.ptp(self.field.range))
 
-    def _lines(self, count: int, dim: int) -> tuple[Floats, Floats]:
-        """Points all over the cell, each with an axis of X."""
-        size = len(self.lattice)
-        return scattered(count, size) @ self.lattice, np.eye(size)[np.arange(count) % dim]
+    def _trial_lines(self, count: int, dim: int) -> tuple[Floats, Floats]:
+        """Points spread over the cell, and a unit vector for each; both of shape (count, n).
 
-    def _resolving_step(self, dim: int, scale: float) -> float:
-        (points, axes), step = self._lines(_POINTS, dim), _DIFFERENCE * scale
-        before, own, after = (self.depth(points + side * step * axes) for side in (-1, 0, 1))
-        near = np.abs(own) <= np.quantile(np.abs(own), _NEAREST)
-        slopes, bends = (after - before)[near] / 2, np.abs(after + before - 2 * own)[near]
-        smooth = bends <= np.quantile(bends, _KINKS)
-        length = step * np.linalg.norm(slopes[smooth]) / (np.linalg.norm(bends[smooth]) + TINY)
-        return float(np.clip(_PER_BEND * length or scale, _FINEST * scale, _COARSEST * scale))
+        The unit vectors take the physical axes in turn.
+        """
+        ndim = len(self.lattice)
+        return scattered(count, ndim) @ self.lattice, np.eye(ndim)[np.arange(count) % dim]
 
-    def _crossings(self, starts: Floats, axes: Floats, lengths: Floats) -> tuple[Floats, Ints]:
-        """Where lines pass the level, from a little before each one to a little after."""
-        line, count = ragged(np.ceil(lengths / self.step).astype(int) + 3)
-        return zeros(
-            lambda t, rows: self.depth(starts[rows] + t[:, None] * axes[rows]),
-            (count - 1) * self.step,
-            line,
-            scale=self.step / _COARSEST,
-        )
+    def _resolving_step(self, dim: int, length_scale: float) -> float:
+        """The spacing of samples that resolves the function's bends near the contour."""
+        points, directions = self._trial_lines(_BEND_POINTS, dim)
+        step = _DIFFERENCE_STEP * length_scale
+        before, here, after = (self.depth(points + sign * step * directions) for sign in (-1, 0, 1))
+        is_near = np.abs(here) <= np.quantile(np.abs(here), _NEAR_CONTOUR_SHARE)
+        slopes = (after - before)[is_near] / 2  # f' step
+        bends = np.abs(after + before - 2 * here)[is_near]  # |f''| step^2
+        is_smooth = bends <= np.quantile(bends, _SMOOTH_SHARE)
+        slope, bend = np.linalg.norm(slopes[is_smooth]), np.linalg.norm(bends[is_smooth])
+        bend_length = step * slope / (bend + TINY)
+        # A function that is constant in physical space has no slope, and gets the coarsest step.
+        spacing = _STEP_PER_BEND_LENGTH * bend_length or length_scale
+        return float(np.clip(spacing, _FINEST_STEP * length_scale, _COARSEST_STEP * length_scale))
 
-    def _require_no_jump(self, dim: int, scale: float) -> None:
-        starts, axes = self._lines(_LINES, dim)
-        t, line = self._crossings(starts, axes, np.full(_LINES, scale))
-        points, aside = starts[line] + t[:, None] * axes[line], _BESIDE * scale * axes[line]
-        change = np.abs(self.depth(points + aside) - self.depth(points - aside))
-        if (change > _JUMP * np.ptp(self.field.range)).any():
+    def _crossings(
+        self, starts: Floats, directions: Floats, lengths: Floats
+    ) -> tuple[Floats, Ints]:
+        """Where lines cross the contour: the distance from the line's start, and the line's index.
+
+        Each line is sampled from one step before its start to at least one step past its end, so
+        some distances may lie outside it.
+        """
+
+        def depth_along(distances: Floats, lines: Ints) -> Floats:
+            return self.depth(starts[lines] + distances[:, None] * directions[lines])
+
+        sample_counts = np.ceil(lengths / self.step).astype(int) + 3
+        lines, sample_numbers = ragged(sample_counts)
+        distances = (sample_numbers - 1) * self.step
+        return zeros(depth_along, distances, lines, scale=self.step / _COARSEST_STEP)
+
+    def _require_no_jump(self, dim: int, length_scale: float) -> None:
+        """Refuse a function that is discontinuous where some trial lines cross the level."""
+        starts, directions = self._trial_lines(_JUMP_LINES, dim)
+        distances, lines = self._crossings(starts, directions, np.full(_JUMP_LINES, length_scale))
+        points = starts[lines] + distances[:, None] * directions[lines]
+        nudges = _JUMP_DISTANCE * length_scale * directions[lines]
+        changes = np.abs(self.depth(points + nudges) - self.depth(points - nudges))
+        if (changes > _JUMP_SHARE * np.ptp(self.field.range)).any():
             raise InputError(
                 "the LevelSet function jumps across its level, so it has no contour to follow; "
                 "give the smooth function that was cut, or use pixel_map"
             )
 
     def bounds(self) -> tuple[Floats, Floats]:
+        """The box around one unit cell, centred on the origin."""
         return np.zeros(len(self.lattice)), np.abs(self.lattice).sum(axis=0) / 2
 
     def contains(self, points: Floats) -> Bools:
         return self.depth(points) >= 0
 
-    def passages(self, starts: Floats, lengths: Floats) -> Chords:
-        """Where lines along x from these points pass, measured from their starts."""
-        axes, lines = np.eye(starts.shape[1])[np.zeros(len(starts), int)], np.arange(len(starts))
-        t, line = self._crossings(starts, axes, lengths)
-        t, line = np.concatenate([0 * lengths, t, lengths]), np.concatenate([lines, line, lines])
-        t = np.clip(t, 0, lengths[line])
-        order = np.lexsort((t, line))
-        t, line = t[order], line[order]
-        rows = np.flatnonzero((line[:-1] == line[1:]) & (t[:-1] < t[1:]))
-        middles = starts[line[rows]] + (t[rows] + t[rows + 1])[:, None] / 2 * axes[line[rows]]
-        rows = rows[self.contains(middles)]
-        return line[rows], t[rows], t[rows + 1]
+    def chords_from(self, starts: Floats, lengths: Floats) -> Chords:
+        """For d = 1, the intervals in which lines along x lie inside the level set.
+
+        The lines have these start points, shape (m, n), and lengths. Entries and exits are measured
+        from each line's start. A level set has no copies, so this method takes the place of
+        `chords`.
+        """
+        directions = np.eye(starts.shape[1])[np.zeros(len(starts), int)]
+        crossings, crossed_lines = self._crossings(starts, directions, lengths)
+
+        # Cut each line at its two ends and at every crossing.
+        all_lines = np.arange(len(starts))
+        lines = np.concatenate([all_lines, crossed_lines, all_lines])
+        cuts = np.clip(np.concatenate([0 * lengths, crossings, lengths]), 0, lengths[lines])
+        order = np.lexsort((cuts, lines))
+        cuts, lines = cuts[order], lines[order]
+
+        # Keep each interval between two cuts whose middle is inside.
+        is_interval = (lines[:-1] == lines[1:]) & (cuts[:-1] < cuts[1:])
+        lines, entries, exits = (
+            lines[:-1][is_interval],
+            cuts[:-1][is_interval],
+            cuts[1:][is_interval],
+        )
+        middles = starts[lines] + (entries + exits)[:, None] / 2 * directions[lines]
+        is_inside = self.contains(middles)
+        return lines[is_inside], entries[is_inside], exits[is_inside]
 
     def ledges(self) -> Floats:
         return self._ledges
 
     @cached_property
     def _ledges(self) -> Floats:
+        """Where the contour is parallel to x in one cell, as rows (lowest x, highest x, y).
+
+        The contours are traced with each axis in units of the cell, and with points as complex
+        numbers x + iy.
+        """
         scales = axis_scales(self.lattice, 1)
         basis = reduced(self.lattice, scales) / scales
         traces = contours(
-            lambda z: self.depth(to_real(z) * scales),
+            lambda points: self.depth(to_real(points) * scales),
             cell_corners(2) @ basis @ np.array([1, 1j]),
             self.step / scales[0],
         )
-        rows = [np.zeros((0, 3))]
+        ledges_by_trace = [np.zeros((0, 3))]
         for trace in traces:
             x, y = trace.points.real, trace.points.imag
-            if np.ptp(y) < _FLAT:
-                rows.append(np.array([[x.min(), x.max(), y[0]]]))
+            if np.ptp(y) < _FLAT_CONTOUR:
+                ledges_by_trace.append(np.array([[x.min(), x.max(), y[0]]]))
             else:
-                summits = trace.summits()
-                rows.append(np.column_stack([summits.real, summits.real, summits.imag]))
-        found = np.concatenate(rows)
-        once = distinct(coincident(found[:, 1:], _SAME_PLACE, basis))[0]
-        return found[once] * scales[[0, 0, 1]]
+                extrema = trace.summits()
+                ledges_by_trace.append(np.column_stack([extrema.real, extrema.real, extrema.imag]))
+        ledges = np.concatenate(ledges_by_trace)
+        # The traces reach a little beyond the cell, so a ledge may be found twice, a period apart.
+        unique, _ = distinct(coincident(ledges[:, 1:], _SAME_LEDGE, basis))
+        return ledges[unique] * scales[[0, 0, 1]]
 
-    def section(self, height: Floats) -> "ContourRegion":
-        """The physical shape on the slice at this height."""
-        size = len(self.lattice)
-        onto = np.eye(size)[: size - len(height)]
-        origin = np.append(np.zeros(len(onto)), height)
-        shape = replace(self.shape, function=composed(self.function, onto, origin))
-        span = float(np.ptp(self.field.range))
+    def section(self, offset: Floats) -> "ContourRegion":
+        """The physical shape on the slice at this phason offset, which has shape (n - d,)."""
+        ndim = len(self.lattice)
+        dim = ndim - len(offset)
+        # The physical point x is the superspace point x @ embedding + origin.
+        embedding = np.eye(ndim)[:dim]
+        origin = np.append(np.zeros(dim), offset)
         return ContourRegion(
-            shape, lambda x: self.depth(x @ onto + origin), self.step, span, len(onto)
+            shape=replace(self.shape, function=composed(self.function, embedding, origin)),
+            depth=lambda x: self.depth(x @ embedding + origin),
+            step=self.step,
+            value_range=float(np.ptp(self.field.range)),
+            dim=dim,
         )
 
-    def sheared(self, shear: Floats) -> Self:
-        forward = np.eye(len(self.lattice))
-        forward[: len(shear), len(shear) :] = shear
-        shape = replace(self.shape, function=composed(self.function, forward))
-        field = self.field.composed(shape.function)
-        return replace(
-            self, shape=shape, lattice=self.lattice @ np.linalg.inv(forward), field=field
-        )
+    def sheared(self, strain: Floats) -> Self:
+        """The level set strained together with the lattice, so that it stays periodic on it."""
+        dim = len(strain)
+        unstrain = np.eye(len(self.lattice))  # takes a strained point back to where it came from
+        unstrain[:dim, dim:] = strain
+        shape = replace(self.shape, function=composed(self.function, unstrain))
+        field = self.field.with_function(shape.function)
+        lattice = self.lattice @ np.linalg.inv(unstrain)
+        return replace(self, shape=shape, lattice=lattice, field=field)
 
 
 @dataclass(frozen=True, eq=False)
 class ContourRegion(Region):
-    """A level set on one slice. It has no bounds. `span` is the function's range."""
+    """A level set on one slice: a physical shape that extends without bound.
+
+    depth: a smooth function of physical points that is positive inside, and zero on the contour.
+    step: a spacing at which samples resolve the bends of that function.
+    value_range: the function's highest value less its lowest.
+    dim: d, the dimension of physical space.
+    """
 
     shape: LevelSet
     depth: Callable[[Floats], Floats]
     step: float
-    span: float
-    size: int  # of a point
+    value_range: float
+    dim: int
 
     def bounds(self) -> tuple[Floats, Floats]:
-        return np.zeros(self.size), np.full(self.size, np.inf)
+        return np.zeros(self.dim), np.full(self.dim, np.inf)
 
     def contains(self, points: Floats) -> Bools:
         return self.depth(points) >= 0
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
-        shape = replace(
-            self.shape, function=composed(self.shape.function, np.eye(self.size) / scale, -shift)
+        function = composed(self.shape.function, np.eye(self.dim) / scale, -shift)
+        return replace(
+            self,
+            shape=replace(self.shape, function=function),
+            depth=lambda x: self.depth(x / scale - shift),
+            step=self.step * scale,
         )
-        step = self.step * scale
-        return replace(self, shape=shape, depth=lambda x: self.depth(x / scale - shift), step=step)
 
     def swollen(self, swell: float) -> Self:
-        return replace(self, depth=lambda x: self.depth(x) + swell * self.span) if swell else self
+        """The level set with its level lowered by this share of the function's range."""
+        if not swell:
+            return self
+        return replace(self, depth=lambda x: self.depth(x) + swell * self.value_range)

@@ -1,4 +1,13 @@
-"""Physical shapes whose position moves with Y: twisted layers, and modulated crystals."""
+"""Physical shapes whose position depends on the perpendicular coordinate.
+
+A point of superspace is (x, y), with x in physical space and y in perpendicular space. The slice at
+y holds the physical shape displaced by u(y). With a linear u, the shape sweeps out a tilted tube in
+superspace, which describes one layer of a twisted bilayer. With a periodic u, the tube is wavy, and
+describes a modulated crystal.
+
+The tube is endless, but the solver repeats bounded shapes on lattice points. So the region is one
+period of the tube, and its copies on the lattice join up into the whole.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,23 +23,32 @@ from ...support.errors import InputError
 from ...support.numerics.arrays import OFF_FACES, scattered
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
-from .base import Chords, Region, Shape, Vector, physical_base, region_of, store
+from .base import Chords, Region, Shape, Vector, region_of, require_physical, store
 
-_SAMPLES = 4001  # heights at which a function's reach is measured
-_SPARE_REACH = 1.25  # for what lies between them
-_PERIODIC = 1e-7  # of a period's length; a smaller change over one is rounding
-_STEP = 1e-4  # of a period, over which a function's speed is measured
+# The number of perpendicular coordinates, spread over one period, at which the motion is sampled.
+_SAMPLE_COUNT = 4001
+# The largest sampled displacement is multiplied by this, to allow for what lies between samples.
+_REACH_SAFETY = 1.25
+# A motion is periodic if, over one period, it changes by less than this share of the largest
+# physical component of a lattice vector. So small a change is rounding.
+_PERIODIC_TOLERANCE = 1e-7
+# The share of a period over which a finite difference measures the speed of the motion.
+_DIFFERENCE_STEP = 1e-4
+# The share of a period by which `bounds` reaches past the ends of the tube. The ends themselves are
+# shifted by less, off the round coordinates that phason offsets and lattice points often have.
+_END_MARGIN = 1e-4
+_END_SHIFT = _END_MARGIN * OFF_FACES
 
 
 @dataclass(frozen=True, repr=False)
 class Moving(Shape):
-    """A d-dimensional shape at every height y, moved by y @ motion, or by motion(y).
+    """A d-dimensional shape that is displaced according to the perpendicular coordinate y.
 
-    motion: a matrix of shape (n - d, d); or a function from heights, shape (m, n - d), to
-        displacements, shape (m, d).
+    motion: a matrix of shape (n - d, d), for the displacement y @ motion; or a function from
+        perpendicular coordinates, shape (m, n - d), to displacements, shape (m, d).
 
-    The shape is endless along Y, so n - d lattice vectors must carry it onto itself:
-    (y @ motion, y) for a matrix, or else (0, y) with y a period of the function.
+    The shape is endless along perpendicular space, so n - d lattice vectors must carry it onto
+    itself: (y @ motion, y) for a matrix, or else (0, y) with y a period of the function.
     """
 
     shape: Shape
@@ -43,12 +61,11 @@ class Moving(Shape):
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        physical_base("Moving", self.shape)
+        require_physical("Moving", self.shape)
         if not callable(self.motion):
-            rows = np.atleast_2d(checks.array("Moving motion", self.motion))
-            store(
-                self, motion=checks.array("Moving motion", rows, None, region_of(self.shape).ndim)
-            )
+            dim = region_of(self.shape).ndim
+            matrix = np.atleast_2d(checks.array("Moving motion", self.motion))
+            store(self, motion=checks.array("Moving motion", matrix, None, dim))
 
     @property
     def epsilon(self) -> Permittivity:  # type: ignore[override]
@@ -60,11 +77,15 @@ class Moving(Shape):
 
 @dataclass(frozen=True, eq=False)
 class MovingRegion(Region):
-    """One period of the shape along Y. `spans` are the lattice vectors that join the periods."""
+    """One period of the tube that a `Moving` shape sweeps out. `Region` documents the methods.
+
+    translations: the lattice vectors that carry the tube onto itself, shape (n - d, n). `on` finds
+        them, and most methods need them.
+    """
 
     shape: Moving
-    spans: Floats | None = None
-    can_be_carried = False
+    translations: Floats | None = None
+    can_be_wrapped = False
 
     @cached_property
     def base(self) -> Region:
@@ -73,107 +94,133 @@ class MovingRegion(Region):
 
     @property
     def ndim(self) -> int:
-        return 0 if callable(motion := self.shape.motion) else self.base.ndim + len(motion)
+        motion = self.shape.motion
+        return 0 if callable(motion) else self.base.ndim + len(motion)
 
     def on(self, lattice: Floats, dim: int) -> Region:
-        motion, across = self.shape.motion, len(lattice) - dim
-        if self.base.ndim != dim or not across:
+        motion = self.shape.motion
+        perpendicular_dim = len(lattice) - dim
+        if self.base.ndim != dim or not perpendicular_dim:
             raise InputError(
                 f"Moving needs a shape with dim = {dim} dimensions, and a lattice with more"
             )
-        slope = np.zeros((across, dim)) if callable(motion) else np.array(motion)
-        spans = vectors_along(
-            lattice, np.hstack([slope, np.eye(across)]), axis_scales(lattice, dim)
-        )
-        if spans is None:
+        slope = np.zeros((perpendicular_dim, dim)) if callable(motion) else np.array(motion)
+        tube_directions = np.hstack([slope, np.eye(perpendicular_dim)])
+        translations = vectors_along(lattice, tube_directions, axis_scales(lattice, dim))
+        if translations is None:
             form = "(0, y)" if callable(motion) else "(y @ motion, y)"
             raise InputError(
-                f"Moving motion does not fit the lattice, which needs {across} independent "
-                f"vector{'s' * (across > 1)} of the form {form}"
+                f"Moving motion does not fit the lattice, which needs {perpendicular_dim} "
+                f"independent vector{'s' * (perpendicular_dim > 1)} of the form {form}"
             )
-        result = MovingRegion(Moving(self.base.on(lattice, dim).shape, motion), spans)
-        for step in spans[:, dim:] if callable(motion) else ():
-            change = result.displacements(result.heights + step, dim) - result._reached
-            if np.abs(change).max() > _PERIODIC * np.abs(lattice[:, :dim]).max():
-                raise InputError(f"Moving motion must have the period {step.tolist()} along Y")
-        return result
+        region = MovingRegion(Moving(self.base.on(lattice, dim).shape, motion), translations)
+        if callable(motion):
+            region._require_periodic(_PERIODIC_TOLERANCE * np.abs(lattice[:, :dim]).max())
+        return region
+
+    def _require_periodic(self, tolerance: float) -> None:
+        """Refuse a motion that changes by more than this length over one of the tube's periods."""
+        for period in self._periods:
+            displacements = self.displacements(self._samples + period, self.base.ndim)
+            if np.abs(displacements - self._sampled_displacements).max() > tolerance:
+                raise InputError(f"Moving motion must have the period {period.tolist()} along Y")
 
     @property
     def _periods(self) -> Floats:
-        assert self.spans is not None
-        return self.spans[:, self.base.ndim :]
+        """The tube's periods in perpendicular space, as rows; shape (n - d, n - d)."""
+        assert self.translations is not None
+        return self.translations[:, self.base.ndim :]
 
     @property
-    def heights(self) -> Floats:
-        """Points all over its period."""
-        return (scattered(_SAMPLES, len(self._periods)) - 0.5) @ self._periods
+    def _samples(self) -> Floats:
+        """Perpendicular coordinates spread over one period, centred on zero."""
+        return (scattered(_SAMPLE_COUNT, len(self._periods)) - 0.5) @ self._periods
 
     @cached_property
-    def _reached(self) -> Floats:
-        return self.displacements(self.heights, self.base.ndim)
+    def _sampled_displacements(self) -> Floats:
+        """The displacement at each of `_samples`."""
+        return self.displacements(self._samples, self.base.ndim)
 
     def displacements(self, y: Floats, dim: int) -> Floats:
-        if not callable(motion := self.shape.motion):
+        motion = self.shape.motion
+        if not callable(motion):
             return y @ motion
         if not len(y):
             return np.zeros((0, dim))
         try:
-            moves = np.asarray(motion(y.copy()))
+            displacements = np.asarray(motion(y.copy()))
         except (TypeError, IndexError, ValueError) as error:
             raise InputError(
                 f"Moving motion must take an array of heights, shape (m, {y.shape[1]}); calling it "
                 f"gave: {error}"
             ) from error
-        moves = moves[:, None] if moves.ndim == 1 else moves
-        return checks.array("what Moving motion returns", moves, len(y), dim)
+        if displacements.ndim == 1:
+            displacements = displacements[:, None]
+        return checks.array("what Moving motion returns", displacements, len(y), dim)
 
     @property
     def callers_function(self) -> Callable[[Floats], Floats] | None:
         dim = self.base.ndim
 
-        def mixed(points: Floats) -> Floats:
+        def mixed_components(points: Floats) -> Floats:
+            """One number for each displacement: a sum of its components with irrational weights."""
             return self.displacements(points[:, dim:], dim) @ scattered(1, dim)[0]
 
-        return mixed if callable(self.shape.motion) else None
+        return mixed_components if callable(self.shape.motion) else None
 
     def travel(self, steps: Floats) -> Floats:
-        """The furthest that the shape moves, about, over each of these steps along Y."""
-        dim, share = self.base.ndim, _STEP * np.abs(self._periods).max() / np.abs(steps).max()
-        moves = [self.displacements(self.heights + share * s, dim) - self._reached for s in steps]
+        """An estimate of how far the shape can move over each of some steps in perpendicular space.
+
+        The steps are rows, shape (m, n - d). Each estimate is what the shape would cover at the
+        highest speed that is sampled in the step's direction.
+        """
+        share = _DIFFERENCE_STEP * np.abs(self._periods).max() / np.abs(steps).max()
+        moves = [
+            self.displacements(self._samples + share * step, self.base.ndim)
+            - self._sampled_displacements
+            for step in steps
+        ]
         return np.linalg.norm(moves, axis=2).max(axis=1) / share
 
     def _accepts(self, y: Floats) -> Bools:
-        # The faces are moved off the round heights that offsets and lattice points have.
-        place = y @ np.linalg.inv(self._periods) + 0.5 + _STEP * OFF_FACES
-        return (np.floor(place) == 0).all(axis=1)
+        """Which perpendicular coordinates lie in the period of the tube that is centred on zero."""
+        in_periods = y @ np.linalg.inv(self._periods) + 0.5 + _END_SHIFT
+        return (np.floor(in_periods) == 0).all(axis=1)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        (center, half), reach = self.base.bounds(), np.abs(self._reached).max(axis=0)
-        across = np.abs(self._periods).sum(axis=0) * (0.5 + _STEP)
-        return np.append(center, 0 * across), np.append(half + _SPARE_REACH * reach, across)
+        center, half_widths = self.base.bounds()
+        reach = np.abs(self._sampled_displacements).max(axis=0)
+        half_x = half_widths + _REACH_SAFETY * reach
+        half_y = np.abs(self._periods).sum(axis=0) * (0.5 + _END_MARGIN)
+        return np.append(center, np.zeros_like(half_y)), np.append(half_x, half_y)
 
     def contains(self, points: Floats) -> Bools:
-        x, y = np.split(points, [self.base.ndim], axis=1)
-        return self.base.contains(x - self.displacements(y, x.shape[1])) & self._accepts(y)
+        dim = self.base.ndim
+        x, y = points[:, :dim], points[:, dim:]
+        return self.base.contains(x - self.displacements(y, dim)) & self._accepts(y)
 
     def chords(self, y: Floats) -> Chords:
-        line = np.flatnonzero(self._accepts(y))
-        move = self.displacements(y[line], 1)[:, 0]
-        _, entry, leave = self.base.chords(y[line, :0])
-        return line, entry + move, leave + move
+        lines = np.flatnonzero(self._accepts(y))
+        shifts = self.displacements(y[lines], 1)[:, 0]
+        _, entries, exits = self.base.chords(y[lines, :0])  # a physical shape has no y
+        return lines, entries + shifts, exits + shifts
 
     def ledges(self) -> Floats:
+        """No ledges: the tube has no ends, so no layer appears or vanishes along y."""
         return np.zeros((0, 3))
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         return [self.base], np.where(self._accepts(y), 0, -1)
 
-    def sheared(self, shear: Floats) -> Self:
-        """The copies' places are strained, and the copies are not."""
+    def sheared(self, strain: Floats) -> Self:
+        """The tube tilted to follow its lattice vectors through a phason strain.
+
+        The positions of the copies in a slice are strained, but each copy keeps its form.
+        """
         if callable(self.shape.motion):
-            return self
-        assert self.spans is not None
-        along = self.spans[:, : self.base.ndim]
-        across = self._periods - along @ shear
-        shape = Moving(self.shape.shape, np.linalg.solve(across, along))
-        return type(self)(shape, np.hstack([along, across]))
+            return self  # the translations have no physical part, so the strain leaves them alone
+        assert self.translations is not None
+        physical = self.translations[:, : self.base.ndim]
+        perpendicular = self._periods - physical @ strain
+        motion = np.linalg.solve(perpendicular, physical)
+        return type(self)(Moving(self.shape.shape, motion), np.hstack([physical, perpendicular]))

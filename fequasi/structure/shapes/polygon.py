@@ -1,4 +1,9 @@
-"""Polygons in a plane."""
+"""Polygons in a plane.
+
+The plane is physical space for d = 2. For d = 1 it is a superspace, with x physical and y
+perpendicular. Both uses rest on the even-odd rule: a line along x passes alternately into and out
+of the polygon at each side that it crosses.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -12,7 +17,9 @@ from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, store
 
-_ROUNDING = 1e-12  # of the polygon's size; a smaller turn or rise is none
+# A cross product of two vectors between vertices, or the rise of a side along y, counts as zero
+# below this share of the largest that the polygon allows.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,70 +34,86 @@ class Polygon(Shape):
         def __init__(self, vertices: ArrayLike, epsilon: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
-        points = checks.array("Polygon vertices", self.vertices, None, 2)
-        points = points[(points != np.roll(points, 1, axis=0)).any(axis=1)]
-        if len(points) < 3 or np.linalg.matrix_rank(points - points[0]) < 2:
+        vertices = checks.array("Polygon vertices", self.vertices, None, 2)
+        differs_from_previous = (vertices != np.roll(vertices, 1, axis=0)).any(axis=1)
+        vertices = vertices[differs_from_previous]
+        if len(vertices) < 3 or np.linalg.matrix_rank(vertices - vertices[0]) < 2:
             raise InputError("Polygon vertices must hold three points that are not on one line")
-        sides = np.roll(points, -1, axis=0) - points
-        reach = points[None] - points[:, None]
-        turn = sides[:, None, 0] * reach[..., 1] - sides[:, None, 1] * reach[..., 0]
-        turn[np.abs(turn) < _ROUNDING * np.abs(turn).max()] = 0.0
-        straddles = turn * np.roll(turn, -1, axis=1) < 0
-        if (straddles & straddles.T).any():
+        if _sides_cross(vertices):
             raise InputError("Polygon vertices describe sides that cross; list them in order")
-        store(self, vertices=points, epsilon=permittivity("epsilon", self.epsilon))
+        store(self, vertices=vertices, epsilon=permittivity("epsilon", self.epsilon))
 
     def _region(self) -> Region:
         return PolygonRegion(self)
 
 
+def _sides_cross(vertices: Floats) -> bool:
+    """Whether two sides cross, which they do if each has its ends on both sides of the other."""
+    sides = np.roll(vertices, -1, axis=0) - vertices
+    between = vertices[None] - vertices[:, None]  # [i, j] points from vertex i to vertex j
+    # The cross product [i, j] is positive if vertex j lies to the left of side i.
+    cross = sides[:, None, 0] * between[..., 1] - sides[:, None, 1] * between[..., 0]
+    cross[np.abs(cross) < _ROUNDING * np.abs(cross).max()] = 0.0
+    straddles = cross * np.roll(cross, -1, axis=1) < 0
+    return bool((straddles & straddles.T).any())
+
+
 class PolygonRegion(Region):
+    """The solver's view of a `Polygon`. `Region` documents the methods."""
+
     shape: Polygon
 
     @property
-    def _corners(self) -> Floats:
+    def _vertices(self) -> Floats:
         return np.array(self.shape.vertices)
 
     @property
     def upright(self) -> bool:
-        steps = np.abs(np.diff(self._corners, axis=0, append=self._corners[:1]))
-        return bool((steps.min(axis=1) == 0).all())
+        """Whether every side is parallel to x or to y."""
+        sides = np.diff(self._vertices, axis=0, append=self._vertices[:1])
+        return bool((np.abs(sides).min(axis=1) == 0).all())
 
     def bounds(self) -> tuple[Floats, Floats]:
-        corners = self._corners
-        low, high = corners.min(axis=0), corners.max(axis=0)
+        vertices = self._vertices
+        low, high = vertices.min(axis=0), vertices.max(axis=0)
         return (low + high) / 2, (high - low) / 2
 
     def contains(self, points: Floats) -> Bools:
-        line, x = self._crossings(points[:, 1])
-        return np.bincount(line[x <= points[line, 0]], minlength=len(points)) % 2 == 1
+        lines, x = self._crossings(points[:, 1])
+        crossings_to_left = np.bincount(lines[x <= points[lines, 0]], minlength=len(points))
+        return crossings_to_left % 2 == 1
 
     def _crossings(self, y: Floats) -> tuple[Ints, Floats]:
-        start = self._corners
-        end = np.roll(start, -1, axis=0)
-        y = y + FACE_SHIFT * self.bounds()[1][1]
-        line, side = np.nonzero((start[:, 1] <= y[:, None]) != (end[:, 1] <= y[:, None]))
-        step = (end - start)[side]
-        return line, start[side, 0] + (y[line] - start[side, 1]) * step[:, 0] / step[:, 1]
+        """Where lines along x, at each y of shape (m,), cross the sides: each line index and x."""
+        starts = self._vertices
+        ends = np.roll(starts, -1, axis=0)
+        _, half_widths = self.bounds()
+        y = y + FACE_SHIFT * half_widths[1]
+        lines, sides = np.nonzero((starts[:, 1] <= y[:, None]) != (ends[:, 1] <= y[:, None]))
+        run, rise = (ends - starts)[sides].T
+        return lines, starts[sides, 0] + (y[lines] - starts[sides, 1]) * run / rise
 
     def hull(self) -> tuple[Floats, float]:
-        return self._corners, 0.0
+        return self._vertices, 0.0
 
     def chords(self, y: Floats) -> Chords:
-        line, x = self._crossings(y[:, 0])
-        order = np.lexsort((x, line))
-        return line[order[::2]], x[order[::2]], x[order[1::2]]
+        lines, x = self._crossings(y[:, 0])
+        order = np.lexsort((x, lines))
+        entries, exits = order[::2], order[1::2]
+        return lines[entries], x[entries], x[exits]
 
     def ledges(self) -> Floats:
-        x, y = self._corners.T
-        rise = np.roll(y, -1) - y
-        flat = np.abs(rise) <= _ROUNDING * np.ptp(y)
-        far = np.where(flat, np.roll(x, -1), x)
-        ledges = np.column_stack([np.minimum(x, far), np.maximum(x, far), y])
-        return ledges[flat | (rise * np.roll(rise, 1) < 0)]
+        """The sides parallel to x, and the vertices at which y has a maximum or a minimum."""
+        x, y = self._vertices.T
+        rises = np.roll(y, -1) - y  # of the side that starts at each vertex
+        is_flat = np.abs(rises) <= _ROUNDING * np.ptp(y)
+        is_extremum = rises * np.roll(rises, 1) < 0
+        other_x = np.where(is_flat, np.roll(x, -1), x)
+        ledges = np.column_stack([np.minimum(x, other_x), np.maximum(x, other_x), y])
+        return ledges[is_flat | is_extremum]
 
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
-        return type(self)(Polygon((self._corners + shift) * scale, self.epsilon))
+        return type(self)(Polygon((self._vertices + shift) * scale, self.epsilon))
 
-    def turned(self, turn: Floats) -> Region:
-        return PolygonRegion(Polygon(self._corners @ turn, self.epsilon))
+    def turned(self, matrix: Floats) -> Region:
+        return PolygonRegion(Polygon(self._vertices @ matrix, self.epsilon))

@@ -1,9 +1,21 @@
-"""The catalogue's tilings, described in lattice coordinates."""
+"""The tilings that the library knows, each described by cut and project.
+
+A tiling of d dimensions comes from a lattice in a superspace of n dimensions. Each lattice point
+R = (R_x, R_y) has a part in physical space and a part in perpendicular space. The point gives a
+site, which is a vertex of the tiling, at R_x if y - R_y lies in the acceptance window. Here y is
+the phason offset of the slice.
+
+Windows, edges and tiles are all given in lattice coordinates. They then hold on a scaled lattice
+too, and on the strained lattice of an approximant, which is a periodic stand-in for the tiling.
+
+An inflation is a linear map that stretches physical space and shrinks perpendicular space. Applied
+to the periods of an approximant, it gives those of a larger one, which needs less phason strain.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -11,19 +23,25 @@ from scipy.spatial import ConvexHull
 from ...geometry.lattice import cell_corners
 from ...support.types import Floats, Ints, Reals
 from ..shapes import Acceptance, Window
-from .wheels import INFLATION, STAR, TURN, WheelWindow
+from .wheels import INFLATION, ROTATION_BY_30, STAR, WheelWindow
 
-_GOLDEN = (1 + np.sqrt(5)) / 2
+_GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
-    """A tiling with edges of length one. A tile is present wherever all its vertices are.
+    """A tiling with edges of length one. A tile is present wherever all its vertices are sites.
 
-    hull: the points whose shadow on Y is the acceptance window.
+    dim: d, the dimension of physical space.
+    lattice: the lattice vectors as rows, shape (n, n), with the physical coordinates first.
+
+    The other arrays are in lattice coordinates.
+
+    hull: points whose projections on perpendicular space have the window as their convex hull.
     edges: one lattice vector for each direction of edge.
-    tiles: each tile's vertices, up to translation; in order round it when d = 2.
-    periods, inflation: approximant j has the periods `periods @ inflation^j`.
+    tiles: the vertices of each tile in each orientation, up to translation. For d = 2 they are in
+        order round the tile.
+    periods, inflation: the periods of the j-th approximant are the rows of periods @ inflation^j.
     """
 
     name: str
@@ -34,26 +52,32 @@ class Tiling:
     tiles: tuple[Ints, ...]
     periods: Floats
     inflation: Floats
-    fractal: ClassVar[bool] = False  # whether the window is, so that patterns come by inflation
+
+    # Whether the window is a fractal. The local environments must then be found by inflation, and
+    # not by cutting the window into polygons.
+    fractal: ClassVar[bool] = False
 
     def window(self, lattice: Floats, shift: Ints | float = 0.0) -> Window:
-        """The acceptance window on a scaled or sheared copy of the lattice."""
+        """The acceptance window on a scaled or strained copy of the tiling's lattice.
+
+        With a `shift` in lattice coordinates, the window accepts R where R + shift is a site.
+        """
         points = (self.hull + shift) @ lattice
         return Window(points[:, self.dim :], points[:, : self.dim])
 
     def acceptance(self, lattice: Floats) -> Acceptance | WheelWindow:
-        """What says which heights are those of sites, on such a lattice."""
+        """The test for the perpendicular coordinates of sites, on a scaled or strained lattice."""
         return Acceptance(self.window(lattice))
 
     @cached_property
     def density(self) -> float:
-        """Sites per unit area or volume."""
-        volume = ConvexHull(self.hull @ self.lattice[:, self.dim :]).volume
-        return float(volume / abs(np.linalg.det(self.lattice)))
+        """The number of sites per unit area or volume: the window's volume over the unit cell's."""
+        window_volume = ConvexHull(self.hull @ self.lattice[:, self.dim :]).volume
+        return float(window_volume / abs(np.linalg.det(self.lattice)))
 
 
 class WheelTiling(Tiling):
-    """Stampfli's. Its window is a fractal, so `hull` and `window` are of no use."""
+    """Stampfli's tiling, whose window is a fractal. `hull` and `window` do not describe it."""
 
     fractal = True
 
@@ -62,78 +86,141 @@ class WheelTiling(Tiling):
 
     @cached_property
     def density(self) -> float:
-        return 1 / 2 + 1 / np.sqrt(3)  # it has 4 / sqrt 3 triangles to a square
+        """The number of sites per unit area.
+
+        To each square there are 4 / sqrt 3 triangles, and together they have the area 2. By their
+        angles, a square accounts for one site, and a triangle for half of one.
+        """
+        return 1 / 2 + 1 / np.sqrt(3)
 
 
-def _star(angles: Floats) -> Floats:
+def _unit_vectors(angles: Floats) -> Floats:
+    """Unit vectors in a plane at these angles, in radians; shape (angles, 2)."""
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _rhombic(
-    name: str, dim: int, lattice: Floats, centered: bool, periods: Floats, inflation: Floats
+    name: str, dim: int, lattice: Floats, periods: Floats, inflation: Floats, *, centered: bool
 ) -> Tiling:
-    """The tiling by projected faces of the unit cube, whose shadow is the window."""
-    steps = np.eye(len(lattice), dtype=int)
+    """A tiling by rhombi or rhombohedra, which are the projected faces of the lattice's unit cube.
+
+    The window is the projection of the whole cube. The cube has its centre at the origin if
+    `centered`, and otherwise a corner.
+    """
+    ndim = len(lattice)
+    edges = np.eye(ndim, dtype=int)
     corners = cell_corners(dim)
-    tiles = tuple(corners @ steps[list(axes)] for axes in combinations(range(len(steps)), dim))
-    cube = np.array(list(product((0.0, 1.0), repeat=len(steps)))) - 0.5 * centered
-    return Tiling(name, dim, lattice, cube, steps, tiles, np.array(periods), inflation)
+    tiles = tuple(corners @ edges[list(axes)] for axes in combinations(range(ndim), dim))
+    cube = np.array(list(product((0.0, 1.0), repeat=ndim))) - 0.5 * centered
+    return Tiling(name, dim, lattice, cube, edges, tiles, np.array(periods), inflation)
 
 
-def _octagonal() -> Tiling:
+def _ammann_beenker() -> Tiling:
+    """The octagonal tiling by squares and rhombi."""
     angles = np.arange(4) * np.pi / 4
-    turn = np.eye(4, k=1) - np.eye(4, k=-3)
-    inflation = np.eye(4) + turn + turn.T  # by 1 + sqrt 2
-    lattice = np.hstack([_star(angles), _star(3 * angles)])
-    return _rhombic("ammann_beenker", 2, lattice, True, inflation[[0, 2]], inflation)
+    lattice = np.hstack([_unit_vectors(angles), _unit_vectors(3 * angles)])
+    rotation = np.eye(4, k=1) - np.eye(4, k=-3)  # by 45 degrees, in lattice coordinates
+    inflation = np.eye(4) + rotation + rotation.T  # stretches by 1 + 2 cos 45 = 1 + sqrt 2
+    periods = inflation[[0, 2]]  # a square
+    return _rhombic("ammann_beenker", 2, lattice, periods, inflation, centered=True)
 
 
 def _penrose() -> Tiling:
+    """The Penrose tiling by thick and thin rhombi.
+
+    The last perpendicular coordinate is proportional to the sum of the five lattice coordinates.
+    """
     angles = np.arange(5) * 2 * np.pi / 5
-    turn = np.roll(np.eye(5), 1, axis=1)
-    inflation = np.eye(5) + turn + turn.T  # by the golden ratio
-    lattice = np.column_stack([_star(angles), _star(2 * angles), np.full(5, np.sqrt(0.5))])
-    periods = np.array([[0, 1, 0, 0, -1], [-1, 0, 1, 0, 0]]) @ inflation
-    return _rhombic("penrose", 2, lattice, False, periods, inflation)
-
-
-def _twelvefold(*outlines: tuple[tuple[int, ...], int]) -> tuple[Floats, tuple[Ints, ...]]:
-    """The lattice Z[z] with z^4 = z^2 - 1; and tiles, from their sides and their orientations."""
-    angles = np.arange(4) * np.pi / 6
-    tiles = tuple(
-        np.cumsum(STAR[(np.array(sides) + start) % 12], axis=0) - STAR[(sides[0] + start) % 12]
-        for sides, orientations in (((0, 4, 8), 4), ((0, 3, 6, 9), 3), *outlines)
-        for start in range(orientations)
+    lattice = np.column_stack(
+        [_unit_vectors(angles), _unit_vectors(2 * angles), np.full(5, np.sqrt(0.5))]
     )
-    return np.hstack([_star(angles), _star(5 * angles)]), tiles
+    rotation = np.roll(np.eye(5), 1, axis=1)  # by 72 degrees, in lattice coordinates
+    inflation = np.eye(5) + rotation + rotation.T  # stretches by 1 + 2 cos 72, the golden ratio
+    # The coordinates of each period sum to zero, so no strain changes that last coordinate.
+    periods = np.array([[0, 1, 0, 0, -1], [-1, 0, 1, 0, 0]]) @ inflation
+    return _rhombic("penrose", 2, lattice, periods, inflation, centered=False)
+
+
+class _Outline(NamedTuple):
+    """A tile whose sides all point along multiples of 30 degrees."""
+
+    directions: tuple[int, ...]  # of its sides, in order round it, in units of 30 degrees
+    orientations: int  # the number of steps of 30 degrees after which it looks the same again
+
+
+_TRIANGLE = _Outline((0, 4, 8), 4)
+_SQUARE = _Outline((0, 3, 6, 9), 3)
+_SHIELD = _Outline((0, 1, 4, 5, 8, 9), 4)
+
+
+def _twelvefold_lattice() -> Floats:
+    """The lattice whose vectors lie at 0, 30, 60 and 90 degrees in physical space.
+
+    In its coordinates, `STAR[j]` is the unit vector at j times 30 degrees.
+    """
+    angles = np.arange(4) * np.pi / 6
+    return np.hstack([_unit_vectors(angles), _unit_vectors(5 * angles)])
+
+
+def _twelvefold_tiles(*outlines: _Outline) -> tuple[Ints, ...]:
+    """The vertices of these tiles in each of their orientations, with the first at the origin."""
+    tiles = []
+    for outline in outlines:
+        for orientation in range(outline.orientations):
+            sides = STAR[(np.array(outline.directions) + orientation) % len(STAR)]
+            tiles.append(np.cumsum(sides, axis=0) - sides[0])
+    return tuple(tiles)
 
 
 def _shield() -> Tiling:
-    """Gähler's tiling by triangles, squares and shields."""
-    lattice, tiles = _twelvefold(((0, 1, 4, 5, 8, 9), 4))
-    inflation = np.eye(4) + TURN  # by sqrt(2 + sqrt 3), with a turn of 15 degrees
-    periods = STAR[[0, 3]] @ inflation @ inflation
-    return Tiling("dodecagonal", 2, lattice, STAR, STAR[:6], tiles, periods, inflation)
+    """Gähler's tiling by triangles, squares and shields. Its window is a regular dodecagon."""
+    # The inflation stretches by sqrt(2 + sqrt 3), and also rotates by 15 degrees.
+    inflation = np.eye(4) + ROTATION_BY_30
+    return Tiling(
+        name="dodecagonal",
+        dim=2,
+        lattice=_twelvefold_lattice(),
+        hull=STAR,
+        edges=STAR[:6],
+        tiles=_twelvefold_tiles(_TRIANGLE, _SQUARE, _SHIELD),
+        periods=STAR[[0, 3]] @ inflation @ inflation,  # a square
+        inflation=inflation,
+    )
 
 
 def _stampfli() -> Tiling:
-    lattice, tiles = _twelvefold()
+    """Stampfli's tiling by triangles and squares, which wheels.py constructs."""
     inflation = INFLATION.astype(float)
     return WheelTiling(
-        "stampfli", 2, lattice, STAR, STAR[:6], tiles, STAR[[0, 3]] @ inflation, inflation
+        name="stampfli",
+        dim=2,
+        lattice=_twelvefold_lattice(),
+        hull=STAR,
+        edges=STAR[:6],
+        tiles=_twelvefold_tiles(_TRIANGLE, _SQUARE),
+        periods=STAR[[0, 3]] @ inflation,  # a square
+        inflation=inflation,
     )
 
 
 def _icosahedral() -> Tiling:
-    def star(ratio: float) -> Floats:
-        rows = [np.roll([ratio, sign, 0], axis) for axis in range(3) for sign in (1, -1)]
-        return np.array(rows) / np.hypot(1, ratio)
+    """The tiling of space by two golden rhombohedra, with edges along the six five-fold axes."""
 
-    physical = star(_GOLDEN)
-    lattice = np.hstack([physical, star(-1 / _GOLDEN)])
-    stretch = np.diag([_GOLDEN] * 3 + [-1 / _GOLDEN] * 3)
+    def fivefold_axes(ratio: float) -> Floats:
+        """The unit vectors along (ratio, 1, 0) and (ratio, -1, 0), and their cyclic shifts."""
+        vectors = [np.roll([ratio, sign, 0], axis) for axis in range(3) for sign in (1, -1)]
+        return np.array(vectors) / np.hypot(1, ratio)
+
+    physical = fivefold_axes(_GOLDEN_RATIO)
+    lattice = np.hstack([physical, fivefold_axes(-1 / _GOLDEN_RATIO)])
+    stretch = np.diag([_GOLDEN_RATIO] * 3 + [-1 / _GOLDEN_RATIO] * 3)
+    # In lattice coordinates, the entries of that stretch are exact multiples of one half.
     inflation = np.round(2 * lattice @ stretch @ np.linalg.inv(lattice)) / 2
-    return _rhombic("icosahedral", 3, lattice, True, np.sign(physical.T), inflation)
+    periods = np.sign(physical.T)  # a cube
+    return _rhombic("icosahedral", 3, lattice, periods, inflation, centered=True)
 
 
-TILINGS = {t.name: t for t in (_octagonal(), _penrose(), _shield(), _stampfli(), _icosahedral())}
+TILINGS = {
+    tiling.name: tiling
+    for tiling in (_ammann_beenker(), _penrose(), _shield(), _stampfli(), _icosahedral())
+}
