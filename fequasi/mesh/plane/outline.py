@@ -92,6 +92,8 @@ class Outline:
         corners = {v for v, rays in directions.items() if len(rays) != 2 or abs(sum(rays)) > _KINK}
         self.breaks = [[t for t, v in own[1:-1] if v in directions] for own in stops[:count]]
         rim = {v for own in stops[:count] for _, v in own}
+        # Crossings with a traced curve are searched for. Those of lines and circles have formulas,
+        # and so cannot be missed.
         if any(isinstance(curve, Trace) for curve in curves):
             self._require_no_loose_end([v for v, rays in directions.items() if len(rays) == 1])
         middles = np.array([p.curve.at(np.array(p.inner)) for p in pieces], dtype=complex)

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from ...geometry.simplices import lagrange
-from ...structure.shapes import LevelSetRegion, MovingRegion
+from ...structure.shapes import ContourRegion, LevelSetRegion, MovingRegion
 from ...superspace.approximant import Approximant
 from ...superspace.site_lines import site_lines
 from ...support.errors import MeshError
@@ -32,7 +32,12 @@ _ROUNDS = 24  # of splitting arcs that come too close to something else
 _SWELLS = (0.0, 0.0, 3e-7, 3e-6, -1e-5, 3e-5)
 _MENDING = 3  # attempts; a cavity that Gmsh cannot fill must not fail the rest
 _RIM_DIGITS = 11  # to which a tile's rim must agree with an earlier one, for its mesh to serve
-_MENDED_FROM = 1500  # triangles; a smaller patch is meshed again whole
+# A patch with fewer triangles is meshed again whole after arcs are split. That is cheap, and leaves
+# fewer elements to solve on than mending does: by 7% among discs that nearly touch.
+_MENDED_FROM = 1500
+# Each exact size that Gmsh asks for is checked against every shape. From about so many shapes, a
+# table of sizes is quicker. With fewer it is slower, most of all if a small shape is very dense.
+_TABULATED_FROM = 50
 
 # Makes the frame of a patch from its outline, the nodes on its boundary, and the geometry's degree.
 FrameMaker = Callable[[Outline, Complexes, int], Frame]
@@ -41,10 +46,13 @@ FrameMaker = Callable[[Outline, Complexes, int], Frame]
 def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
     """Curved triangles for each distinct patch."""
     mesher = mesh_congruent_tiles if cell.model.by_tiles else mesh_each_patch
+    # Level sets and moving shapes cross each other at every angle, so a wholly new mesh is likely
+    # to fold somewhere else. Their patches are mended however small they are.
     overlaid = any(isinstance(r, LevelSetRegion | MovingRegion) for r in cell.model.regions)
+    mended_from = 0 if overlaid else _MENDED_FROM
 
     def attempt(number: int) -> Meshed:
-        make_frame = partial(_frame, mends=number < _MENDING, overlaid=overlaid)
+        make_frame = partial(_frame, mended_from=mended_from if number < _MENDING else np.inf)
         patches = cut_patches(cell, number, _SWELLS[number])
         return mesher(cell, patches, sizing, degree, _SWELLS[number], make_frame)
 
@@ -53,9 +61,14 @@ def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
         return first_success(attempt, range(len(_SWELLS)), advice)
 
 
-def _frame(outline: Outline, rim: Complexes, degree: int, mends: bool, overlaid: bool) -> Frame:
-    size_at = outline.grading.tabulated() if overlaid else outline.grading
-    return Frame(outline, rim, degree, size_at, _MENDED_FROM * (not overlaid) if mends else np.inf)
+def _frame(outline: Outline, rim: Complexes, degree: int, mended_from: float) -> Frame:
+    """The frame of a patch, with exact element sizes or with a table of them."""
+    shapes = outline.patch.shapes
+    # A level set holds the user's function, which cannot be sent to Gmsh's helper process.
+    has_level_set = any(isinstance(shape, ContourRegion) for shape in shapes)
+    tabulates = has_level_set or len(shapes) >= _TABULATED_FROM
+    size_at = outline.grading.tabulated() if tabulates else outline.grading
+    return Frame(outline, rim, degree, size_at, mended_from)
 
 
 def mesh_each_patch(
