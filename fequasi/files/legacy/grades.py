@@ -57,7 +57,7 @@ def graded(model: Model) -> tuple[Model, Ints]:
 
 
 def _tensor_grades(model: Model) -> dict[Permittivity | None, float]:
-    """The grade of each tensor. Of two that would get the same, the one named first keeps it."""
+    """The grade of each tensor. If two would get the same, the one named first keeps it."""
     named: list[Permittivity | None] = [region.epsilon for region in model.regions]
     named += [defect.replacement.epsilon for defect in model.defects if defect.replacement]
     named.append(model.materials[model.background].permittivity)

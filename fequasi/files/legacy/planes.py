@@ -91,7 +91,7 @@ def _tabulated_frame(
 
 
 def _with_ids(meshed: Meshed, true_ids: Ints) -> Meshed:
-    """The same elements, with `true_ids[i]` in place of each material id i."""
+    """A mesher's elements, with `true_ids[i]` in place of each material id i."""
     parts = [(nodes, true_ids[material_ids]) for nodes, material_ids in meshed.parts]
     if not meshed.tiled:
         return replace(meshed, parts=parts)

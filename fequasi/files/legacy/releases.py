@@ -33,7 +33,7 @@ _LAST_RELEASED = 6  # the format
 
 
 class Release(ABC):
-    """One version of the way from a file's settings to a space."""
+    """The steps by which one version of fequasi went from a file's settings to a space."""
 
     @abstractmethod
     def approximant(self, model: Model, resolution: int | None) -> Approximant:
@@ -45,7 +45,7 @@ class Release(ABC):
 
     @abstractmethod
     def may_have_reduced(self, saved: SavedModes) -> bool:
-        """Whether this version may have solved in a reduced basis, with fewer functions."""
+        """Whether this version may have solved with a reduced basis on each tile."""
 
     def present_space(self, saved: SavedModes) -> Space:
         """A space from the present mesher, with the stored settings and this approximant."""

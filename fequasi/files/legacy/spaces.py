@@ -75,7 +75,7 @@ class FormatOnePlaneSpace(TriangleSpace):
     def _patch_piece(
         self, kinds: slice, starts: Ints, stiffness: Floats, mass: Floats, uses: Ints
     ) -> tuple[Block, Ints, Ints]:
-        """One entry of `_pieces`, for all the copies of one patch.
+        """The piece that all the copies of one patch share, in the form that `_pieces` lists.
 
         kinds: the patch's elements, among those of the distinct patches.
         starts: the first element of each copy, among those of the whole mesh.
