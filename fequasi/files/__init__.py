@@ -1,1 +1,1 @@
-"""Structure files, mesh files and saved results."""
+"""Reading and writing files: structures in TOML, Gmsh meshes, images, and saved results."""

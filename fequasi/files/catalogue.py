@@ -1,4 +1,8 @@
-"""The structures that have a name."""
+"""The catalogue: the builders that structure files and the command line know by name.
+
+A builder is a function that returns a `Crystal`, such as `fibonacci` or `penrose`. Each has a
+template, a commented structure file in the folder `templates`, which `fequasi new` copies.
+"""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -13,13 +17,25 @@ from ..structure.crystal import Crystal
 from .images import pixel_map
 
 _BUILDERS: tuple[Callable[..., Crystal], ...] = (
-    *(fibonacci, cut_angle, stack),
-    *(ammann_beenker, penrose, dodecagonal, stampfli, network, moire, interference, pixel_map),
+    # Stacks of layers
+    fibonacci,
+    cut_angle,
+    stack,
+    # Structures in a plane
+    ammann_beenker,
+    penrose,
+    dodecagonal,
+    stampfli,
+    network,
+    moire,
+    interference,
+    pixel_map,
+    # Solids
     icosahedral,
 )
 CATALOGUE = {builder.__name__: builder for builder in _BUILDERS}
 
 
 def template(name: str) -> bytes:
-    """The commented file to start from, for one of those or for "crystal"."""
+    """The commented structure file for a catalogue name, or for "crystal", a lattice of rods."""
     return (files("fequasi.files") / "templates" / f"{name}.toml").read_bytes()

@@ -1,4 +1,17 @@
-"""Tell one of a caller's functions from another, although neither can be stored."""
+"""Fingerprints that tell one of a user's Python functions from another.
+
+A crystal may use Python functions, for its background, a level set or a shape's motion. No file
+can hold those, yet a saved result or a sweep's store must notice when it is given a different one.
+There are two fingerprints:
+
+- `value_sums` samples each function all over the unit cell. If the sums differ, the structure is
+  certainly another one. They can miss a feature that lies between the samples.
+- `recipe` hashes each function's bytecode and the data that it refers to. The hash notices a
+  feature of any size, but it also changes for harmless reasons. A store then only computes again.
+
+Both are stored in users' files. The sample points, the weights, and the bytes that are hashed and
+their order must therefore never change.
+"""
 
 import dis
 import hashlib
@@ -14,77 +27,96 @@ from ..structure.crystal import Crystal, model_of
 from ..support.numerics.arrays import scattered
 from ..support.plain import alike
 
-# Values are summed in blocks of 4,096; fixed by the file formats. A function written for a single
-# point is slow, and gets fewer blocks.
-_BLOCK, _BLOCKS, _POINTWISE_BLOCKS = 4096, 32, 2
-_MOST_PARTS = 100_000  # objects that one recipe takes in
+# The number of sample points in each sum. The file formats fix this, and the two counts below.
+_POINTS_PER_SUM = 4096
+# The number of sums for a function that takes many points at once.
+_SUMS_PER_FUNCTION = 32
+# A function that was written for a single point is slow, and gets fewer.
+_SUMS_PER_POINTWISE_FUNCTION = 2
+# `recipe` stops after visiting this many objects, since a function may refer to a vast web of them.
+_MAX_OBJECTS = 100_000
 
 
 def value_sums(crystal: Crystal) -> list[float] | None:
-    """Weighted sums of its functions' values all over the cell, or None if it has none."""
-    weights, sums = np.linspace(1, 2, _BLOCK), []  # so that moving a feature changes the sum
+    """Weighted sums of the values of a crystal's Python functions, or None if it has none."""
+    weights = np.linspace(1, 2, _POINTS_PER_SUM)  # unequal, so that moving a feature changes a sum
+    sums = []
     for function in model_of(crystal).functions:
-        count = _POINTWISE_BLOCKS if getattr(function, "pointwise", False) else _BLOCKS
-        blocks = np.split(scattered(count * _BLOCK, crystal.ndim) @ crystal.lattice, count)
-        sums += [float(function(block) @ weights) for block in blocks]
+        is_pointwise = getattr(function, "pointwise", False)
+        sum_count = _SUMS_PER_POINTWISE_FUNCTION if is_pointwise else _SUMS_PER_FUNCTION
+        points = scattered(sum_count * _POINTS_PER_SUM, crystal.ndim) @ crystal.lattice
+        sums += [float(function(block) @ weights) for block in np.split(points, sum_count)]
     return sums or None
 
 
-def same_sums(first: list[float], second: list[float]) -> bool:
-    return all(map(alike, first, second))
+def same_sums(sums: list[float], other_sums: list[float]) -> bool:
+    """Whether two results of `value_sums` agree to rounding, as far as the shorter one goes."""
+    return all(map(alike, sums, other_sums))
 
 
 def recipe(crystal: Crystal) -> str | None:
-    """A digest of its functions' code and of the data that they refer to, or None.
+    """A SHA-256 digest of the code and data of a crystal's Python functions; None if it has none.
 
-    It changes with a feature too small for any sample to hit. It also changes with much that is
-    harmless, such as the version of Python.
+    The digest covers everything that can be reached from the functions: constants, defaults,
+    closures, global variables, and other functions that they call. Code from installed libraries
+    counts by its name alone. Another version of Python has other bytecode, and so another digest.
     """
-    if not (model := model_of(crystal)).functions:
+    model = model_of(crystal)
+    if not model.functions:
         return None
     digest = hashlib.sha256()
-    waiting: list[object] = [crystal.background]
-    waiting += [region.shape for region in model.regions if region.callers_function]
-    seen: dict[int, object] = {}  # keeps each object alive, so that no other gets its id
-    while waiting and len(seen) < _MOST_PARTS:
-        item = waiting.pop()
-        if (content := _content(item)) is not None:
+    to_visit: list[object] = [crystal.background]
+    to_visit += [region.shape for region in model.regions if region.callers_function]
+    visited: dict[int, object] = {}  # by id; holding each object keeps its id from being reused
+    while to_visit and len(visited) < _MAX_OBJECTS:
+        item = to_visit.pop()
+        content = _leaf_bytes(item)
+        if content is not None:
             digest.update(content + b"\0")
-        elif id(item) not in seen:
-            seen[id(item)] = item
-            waiting += _parts(item)
+        elif id(item) not in visited:
+            visited[id(item)] = item
+            to_visit += _referenced_objects(item)
     return digest.hexdigest()
 
 
-def _content(item: object) -> bytes | None:
-    """The bytes of an object that refers to no others, or the name of one from a library."""
+def _leaf_bytes(item: object) -> bytes | None:
+    """The bytes to hash for an object that need not be looked into, or None for any other.
+
+    Plain values and arrays give their contents. A library's module, class or function gives its
+    name.
+    """
     if item is None or isinstance(item, int | float | complex | str | bytes | range | np.generic):
         return repr(item).encode()
     if isinstance(item, np.ndarray) and not item.dtype.hasobject:
         return f"{item.dtype}{item.shape}".encode() + item.tobytes()
-    if isinstance(item, types.ModuleType) and _installed(item.__name__):
+    if isinstance(item, types.ModuleType) and _is_library(item.__name__):
         return item.__name__.encode()
-    named = type | types.FunctionType | types.BuiltinFunctionType | np.ufunc
-    if isinstance(item, named) and _installed(getattr(item, "__module__", "numpy")):
+    named_kinds = type | types.FunctionType | types.BuiltinFunctionType | np.ufunc
+    # A ufunc may have no `__module__`.
+    if isinstance(item, named_kinds) and _is_library(getattr(item, "__module__", "numpy")):
         return item.__name__.encode()
     return None
 
 
-def _installed(module: str | None) -> bool:
-    """Whether a module is a library, and not among the caller's own files."""
-    top = (module or "").partition(".")[0]
-    path = getattr(sys.modules.get(top), "__file__", None) or ""
-    return top in ("fequasi", *sys.stdlib_module_names) or "-packages" in path
+def _is_library(module_name: str | None) -> bool:
+    """Whether a module is part of Python, fequasi or an installed package, and not the user's."""
+    package = (module_name or "").partition(".")[0]
+    path = getattr(sys.modules.get(package), "__file__", None) or ""
+    is_installed = "-packages" in path  # site-packages, or Debian's dist-packages
+    return package in ("fequasi", *sys.stdlib_module_names) or is_installed
 
 
-def _parts(item: object) -> list[object]:
+def _referenced_objects(item: object) -> list[object]:
+    """The objects that decide what `item` is or does, which `recipe` visits next."""
     if isinstance(item, types.CodeType):
         return [item.co_code, item.co_consts, item.co_names]
     if isinstance(item, types.FunctionType):
-        used = [item.__globals__.get(name) for name in _global_names(item.__code__)]
-        return [item.__code__, item.__defaults__, item.__kwdefaults__, item.__closure__, *used]
-    if isinstance(item, types.CellType):
-        return [] if item == types.CellType() else [item.cell_contents]
+        global_values = [item.__globals__.get(name) for name in _global_names(item.__code__)]
+        defaults = [item.__defaults__, item.__kwdefaults__]
+        return [item.__code__, *defaults, item.__closure__, *global_values]
+    if isinstance(item, types.CellType):  # a variable of a closure, which may be unassigned
+        is_empty = item == types.CellType()
+        return [] if is_empty else [item.cell_contents]
     if isinstance(item, types.MethodType):
         return [item.__func__, item.__self__]
     if isinstance(item, partial):
@@ -93,26 +125,36 @@ def _parts(item: object) -> list[object]:
         return [len(item), *item, *item.values()]
     if isinstance(item, list | tuple):
         return [len(item), *item]
-    if isinstance(item, Crystal):  # its model holds caches
-        shapes, defects = map(_in_full, (item.shapes, model_of(item).defects))
+    if isinstance(item, Crystal):
+        # Take only what defines the structure. The model also holds caches, which fill with use.
+        shapes = _dataclass_repr(item.shapes)
+        defects = _dataclass_repr(model_of(item).defects)
         return [item.lattice, shapes, item.background, item.offset, defects]
     attributes = dict(getattr(item, "__dict__", {}))
-    kept = [attributes[name] for name in attributes if name == "__call__" or name[:2] != "__"]
-    return [type(item), *kept]
+    names = [name for name in attributes if name == "__call__" or not name.startswith("__")]
+    return [type(item), *(attributes[name] for name in names)]
 
 
-def _in_full(item: object) -> str:
-    """A dataclass's usual `repr`, whose digest stores hold. A shape's own leaves out much."""
+def _dataclass_repr(item: object) -> str:
+    """The `repr` that `dataclass` would generate, applied through nested tuples and dataclasses.
+
+    A shape overrides `repr` with a summary, which leaves out too much to identify the shape.
+    """
     if isinstance(item, tuple):
-        return f"({', '.join(map(_in_full, item))}{',' * (len(item) == 1)})"
+        trailing_comma = "," if len(item) == 1 else ""
+        return f"({', '.join(map(_dataclass_repr, item))}{trailing_comma})"
     if not is_dataclass(item):
         return repr(item)
-    parts = (f"{own.name}={_in_full(getattr(item, own.name))}" for own in fields(item) if own.repr)
-    return f"{type(item).__qualname__}({', '.join(parts)})"
+    names = [field.name for field in fields(item) if field.repr]
+    assignments = (f"{name}={_dataclass_repr(getattr(item, name))}" for name in names)
+    return f"{type(item).__qualname__}({', '.join(assignments)})"
 
 
 def _global_names(code: types.CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    """The names of the global variables that the code reads, in nested functions too."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "LOAD_GLOBAL":
+            yield instruction.argval
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _global_names(constant)

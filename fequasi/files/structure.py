@@ -1,8 +1,17 @@
-"""Structure files: a Crystal from TOML tables."""
+"""Build a `Crystal` from the tables of a structure file. docs/files.md describes the format.
+
+A file starts from one of three sources: a builder of the `catalogue`, a `mesh`, or a bare
+`lattice`. Tables of [[shapes]] and then of [[defects]] may be added to the first or the last.
+
+The keys of most tables are simply the arguments of the function or class that the table stands for,
+and are read from its signature. A new argument of a builder or a shape thus needs no change here.
+A saved result describes its crystal with the same keys, so loading one also comes through here.
+"""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +34,8 @@ from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
 
-SOLVE_KEYS: tuple[str, ...] = (
+# The keys of the table [solve], which holds defaults for the command-line flags of the same names.
+_SOLVE_KEYS = (
     "window",
     "unit",
     "polarization",
@@ -36,199 +46,250 @@ SOLVE_KEYS: tuple[str, ...] = (
     "min_width",
     "tol",
     "max_resolution",
+    "resolution",
+    "order",
+    "mesh_size",
+    "k",
 )
-_SAME_LATTICE = 1e-12  # in units of the edge; a tiling's windows allow only for rounding
-SOLVE_KEYS += ("resolution", "order", "mesh_size", "k")
-_STRUCTURES = ("first", "second", "tiling")  # parameters that may be tables of a whole structure
-_MATERIALS = ("epsilon", "background", "eps_a", "eps_b")
+# Top-level keys that any file may have.
+_COMMON_KEYS = ("unit", "solve")
+# The further top-level keys that go with each source. A file's source is the first of the three
+# that it has as a key; "mesh" precedes "lattice", since a mesh may come with its lattice.
+_KEYS_BY_SOURCE = {
+    "catalogue": ("catalogue", "parameters", "shapes", "defects", "offset"),
+    "mesh": ("mesh", "lattice"),
+    "lattice": (
+        "lattice",
+        "dim",
+        "background",
+        "shapes",
+        "defects",
+        "offset",
+        "tiling",
+        "length_scale",
+    ),
+}
+# Arguments of builders that take a crystal. Each may be a table with the keys of a whole file.
+_CRYSTAL_KEYS = ("first", "second", "tiling")
+# Keys whose value is a material.
+_MATERIAL_KEYS = ("epsilon", "index", "background", "eps_a", "eps_b")
+# How far a lattice may differ from a tiling's, in units of the tiles' edge. The tiling's acceptance
+# windows fit only its exact lattice, so this allows for no more than rounding.
+_LATTICE_TOLERANCE = 1e-12
 
 
 def read_structure(path: FileName) -> Crystal:
-    """The crystal in a TOML structure file. Its [solve] table is for the command line."""
+    """The crystal in a TOML structure file. The table [solve] is only for the command line."""
     return build_crystal(read_document(path))
 
 
-def build_crystal(top: Table) -> Crystal:
-    """A crystal from the catalogue, a mesh or a lattice, with any further shapes and defects."""
-    own = {
-        "catalogue": ["catalogue", "parameters", "shapes", "defects", "offset"],
-        "mesh": ["mesh", "lattice"],
-        "lattice": [
-            "lattice",
-            "dim",
-            "background",
-            "shapes",
-            "defects",
-            "offset",
-            "tiling",
-            "length_scale",
-        ],
-    }
-    top.allow(dict.fromkeys(["unit", "solve", *(key for keys in own.values() for key in keys)]))
-    source = next((key for key in own if key in top), None)
-    if source is None:
-        raise top.error(None, "the file needs one of the keys catalogue, lattice and mesh")
-    for key in top:
-        if key not in ("unit", "solve", *own[source]):
-            cure = (
-                "move it under [parameters]"
-                if key == "background" and source == "catalogue"
-                else "remove one"
-            )
-            raise top.error(key, f"'{key}' does not go with '{source}'; {cure}")
-    top.table("solve").allow(SOLVE_KEYS)
-    with top.blamed():
-        crystal = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}[
-            source
-        ](top)
-        if "offset" in top and "offset" in top.table("parameters"):
+def build_crystal(document: Table) -> Crystal:
+    """The crystal that the top-level table of a structure file describes."""
+    source = _source_of(document)
+    document.table("solve").check_keys(_SOLVE_KEYS)
+    readers = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}
+    with document.locating_errors():
+        crystal = readers[source](document)
+        if "offset" in document and "offset" in document.table("parameters"):
             raise InputError("offset is given twice, here and under [parameters]")
-        crystal = replace(crystal, unit=top.get("unit"), offset=top.get("offset", crystal.offset))
+        offset = document.get("offset", crystal.offset)
+        crystal = replace(crystal, unit=document.get("unit"), offset=offset)
+
     shapes = list(crystal.shapes)
-    for table in top.tables("shapes"):
-        with table.blamed():
-            shapes.append(_shape(table))
-            require_fit("this shape", shapes[-1], crystal.dim, crystal.ndim)
-            region_of(shapes[-1]).on(crystal.lattice, crystal.dim)
+    for table in document.tables("shapes"):
+        with table.locating_errors():
+            shape = _shape(table)
+            # Check now that the shape suits the lattice, while an error can still name its line.
+            require_fit("this shape", shape, crystal.dim, crystal.ndim)
+            region_of(shape).on(crystal.lattice, crystal.dim)
+        shapes.append(shape)
     crystal = replace(crystal, shapes=shapes)
-    for table in top.tables("defects"):
-        with table.blamed():
+
+    for table in document.tables("defects"):
+        with table.locating_errors():
             crystal = _with_defect(crystal, table)
     return crystal
 
 
-def _permittivity(table: Table, key: str) -> Permittivity:
-    """A material: a permittivity, or a table { index = n } or { epsilon = e }."""
-    with table.blamed(key):
-        if key == "index" and isinstance(indices := table.get(key), list):
-            along = checks.vector("index (a number, or one along each of x, y and z)", indices, 3)
-            return permittivity("index", [checks.positive("index", n) ** 2 for n in along])
-        if key == "index":
-            return checks.positive("index", table.get(key)) ** 2
-        if not isinstance(table.get(key), dict):
-            return permittivity(key, table.get(key))
-    inner = table.table(key)
-    inner.allow(["index", "epsilon"])
-    return _arguments(inner, required=True)["epsilon"]
+def _source_of(document: Table) -> str:
+    """Which source a file starts from. Raises an error for a key that does not go with it."""
+    document.check_keys(chain(_COMMON_KEYS, *_KEYS_BY_SOURCE.values()))
+    source = next((key for key in _KEYS_BY_SOURCE if key in document), None)
+    if source is None:
+        raise document.error(None, "the file needs one of the keys catalogue, lattice and mesh")
+    for key in document:
+        if key not in (*_COMMON_KEYS, *_KEYS_BY_SOURCE[source]):
+            is_misplaced = key == "background" and source == "catalogue"
+            cure = "move it under [parameters]" if is_misplaced else "remove one"
+            raise document.error(key, f"'{key}' does not go with '{source}'; {cure}")
+    return source
 
 
-def _arguments(table: Table, required: bool = False) -> Record:
-    """The table's values, with each material as a permittivity."""
-    if ("index" in table) + ("epsilon" in table) not in ((1,) if required else (0, 1)):
-        raise table.error("index", "give one of epsilon (the permittivity) and index")
-    return {
-        "epsilon" if key == "index" else key: _permittivity(table, key)
-        if key in (*_MATERIALS, "index")
-        else table.get(key)
-        for key in table
-    }
+def _from_catalogue(document: Table) -> Crystal:
+    """The crystal of the builder that `catalogue` names, with the arguments in [parameters]."""
+    builder = CATALOGUE[checks.choice("catalogue", document.get("catalogue"), CATALOGUE)]
+    parameters = document.table("parameters")
+    parameters.check_keys(*_keys_of(builder))
+    with parameters.locating_errors():
+        arguments = _arguments(parameters)
+        for key in _CRYSTAL_KEYS:
+            if isinstance(arguments.get(key), dict):
+                arguments[key] = build_crystal(parameters.table(key))
+        if isinstance(arguments.get("pixels"), str):
+            arguments["pixels"] = _path_beside(document, arguments["pixels"])
+        return builder(**arguments)
 
 
-def _signature(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
-    """The keys that a builder takes, and those other than epsilon that it needs."""
-    parameters = list(inspect.signature(function).parameters.values())[skip:]
-    names = [parameter.name for parameter in parameters]
-    needed = [p.name for p in parameters if p.default is p.empty and p.name != "epsilon"]
-    return names + ["index"] * ("epsilon" in names), needed
-
-
-def _from_catalogue(top: Table) -> Crystal:
-    builder = CATALOGUE[checks.choice("catalogue", top.get("catalogue"), CATALOGUE)]
-    parameters = top.table("parameters")
-    parameters.allow(*_signature(builder))
-    with parameters.blamed():
-        values = _arguments(parameters)
-        for key in _STRUCTURES:
-            if isinstance(values.get(key), dict):
-                values[key] = build_crystal(parameters.table(key))
-        if isinstance(values.get("pixels"), str):
-            values["pixels"] = _beside(top, values["pixels"])
-        return builder(**values)
-
-
-def _beside(top: Table, name: str) -> Path:
-    """A file that is named relative to the structure's own."""
-    return Path(top.source).parent / name.replace("\\", "/")
-
-
-def _formula(table: Table) -> Function:
-    table.allow(table, ["type"])
-    kind = FORMULAS[checks.choice("type", table.get("type"), FORMULAS)]
-    keys, needed = _signature(kind)
-    table.allow(["type", *keys], needed)
-    with table.blamed():
-        return kind(**{key: table.get(key) for key in keys if key in table})
-
-
-def _from_lattice(top: Table) -> Crystal:
-    top.allow(top, ["dim"])
+def _from_lattice(document: Table) -> Crystal:
+    """A crystal with the file's lattice and background, and no shapes yet."""
+    document.require("dim")
     background: Background = 1.0
-    if isinstance(top.get("background"), dict) and "type" in top.table("background"):
-        background = _formula(top.table("background"))
-    elif "background" in top:
-        background = _permittivity(top, "background")
-    crystal = Crystal(top.get("lattice"), top.get("dim"), (), background)
-    if "length_scale" in top:
-        crystal = with_extras(
-            crystal, length_scale=checks.positive("length_scale", top.get("length_scale"))
-        )
-    if "tiling" not in top:
-        return crystal
-    tiling = TILINGS[checks.choice("tiling", top.get("tiling"), TILINGS)]
-    result = with_extras(crystal, tiling=tiling)
-    same = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
-    if not same or not np.allclose(
-        crystal.lattice / result.length_scale, tiling.lattice, 0, _SAME_LATTICE
+    if isinstance(document.get("background"), dict) and "type" in document.table("background"):
+        background = _formula(document.table("background"))
+    elif "background" in document:
+        background = _permittivity(document, "background")
+    crystal = Crystal(document.get("lattice"), document.get("dim"), (), background)
+    if "length_scale" in document:
+        length_scale = checks.positive("length_scale", document.get("length_scale"))
+        crystal = with_extras(crystal, length_scale=length_scale)
+    return _with_tiling(crystal, document.get("tiling")) if "tiling" in document else crystal
+
+
+def _with_tiling(crystal: Crystal, tiling_name: str) -> Crystal:
+    """The crystal, marked as a decoration of a catalogue tiling, whose lattice it must have."""
+    tiling = TILINGS[checks.choice("tiling", tiling_name, TILINGS)]
+    tiled = with_extras(crystal, tiling=tiling)
+    same_dimensions = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
+    if not same_dimensions or not np.allclose(
+        crystal.lattice / tiled.length_scale, tiling.lattice, rtol=0, atol=_LATTICE_TOLERANCE
     ):
         raise InputError(f"tiling '{tiling.name}' needs the lattice of that catalogue structure")
-    return result
+    return tiled
 
 
-def _from_mesh(top: Table) -> Crystal:
-    table = top.table("mesh")
-    inline = "nodes" in table
-    keys = ["nodes", "epsilon"] if inline else ["file", "materials"]
-    table.allow(keys, keys)
-    with table.blamed():
-        if inline:
-            return crystal_of_elements(table.get("nodes"), table.get("epsilon"), top.get("lattice"))
-        if not isinstance(name := table.get("file"), str):
+def _from_mesh(document: Table) -> Crystal:
+    """The crystal of the table [mesh], which either lists the elements or names a Gmsh file."""
+    table = document.table("mesh")
+    lattice = document.get("lattice")
+    lists_elements = "nodes" in table
+    keys = ["nodes", "epsilon"] if lists_elements else ["file", "materials"]
+    table.check_keys(keys, required=keys)
+    with table.locating_errors():
+        if lists_elements:
+            return crystal_of_elements(table.get("nodes"), table.get("epsilon"), lattice)
+        file_name = table.get("file")
+        if not isinstance(file_name, str):
             raise InputError("file must be a file name in quotes")
         materials = table.table("materials")
-        values = {materials.spelling(key): _permittivity(materials, key) for key in materials}
-        return read_mesh(_beside(top, name), values, top.get("lattice"))
+        by_group = {materials.spelling(key): _permittivity(materials, key) for key in materials}
+        return read_mesh(_path_beside(document, file_name), by_group, lattice)
 
 
 def _shape(table: Table) -> Shape:
+    """The shape of one [[shapes]] table."""
     if "type" not in table:
-        table.allow(
-            ["type", *CARRIERS, *(k for s in SHAPES.values() for k in _signature(s)[0])],
-            ["type"],
-        )
-    kind = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
-    keys, needed = _signature(kind)
-    table.allow(["type", *keys, *CARRIERS], needed)
-    values = _arguments(table, required=True)
+        # Always an error. A misspelt key is reported first, since it may be "type" itself.
+        keys_of_any_shape = chain(*(_keys_of(shape_class)[0] for shape_class in SHAPES.values()))
+        table.check_keys(["type", *CARRIERS, *keys_of_any_shape], required=["type"])
+    shape_class = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
+    allowed, required = _keys_of(shape_class)
+    table.check_keys(["type", *allowed, *CARRIERS], required)
+    arguments = _arguments(table, needs_material=True)
     if "function" in table:
-        values["function"] = _formula(table.table("function"))
-    shape: Shape = kind(**{key: values[key] for key in keys if key in values})
+        arguments["function"] = _formula(table.table("function"))
+    shape = shape_class(**{key: arguments[key] for key in allowed if key in arguments})
+    return _in_superspace(shape, table)
+
+
+def _in_superspace(shape: Shape, table: Table) -> Shape:
+    """A shape, extended into perpendicular space by whichever keys for that its table has."""
     if "motion" in table:
         shape = Moving(shape, table.get("motion"))
     if "sites" in table or "tiling" in table:
-        table.allow(table, ["sites", "tiling"])
+        table.require("sites", "tiling")
         shape = OnSites(shape, table.get("tiling"), table.get("sites"))
     windows = [Window(table.get("window"))] if "window" in table else []
-    for window in table.tables("windows"):
-        window.allow(*_signature(Window))
-        windows.append(Window(**_arguments(window)))
+    for window_table in table.tables("windows"):
+        window_table.check_keys(*_keys_of(Window))
+        windows.append(Window(**_arguments(window_table)))
     return Extrusion(shape, windows) if windows else shape
 
 
 def _with_defect(crystal: Crystal, table: Table) -> Crystal:
-    if "cell" in table and crystal.ndim > crystal.dim > 1:  # as a saved result names it
-        table.allow(["near", "shape", "cell", "radius", "epsilon", "index"], ["shape"])
-        values = {key: value for key, value in _arguments(table).items() if key != "near"}
-        return defect_at(crystal, **values)
-    function: Callable[..., Crystal] = defect_strip if crystal.dim == 1 else point_defect
-    table.allow(*_signature(function, skip=1))
-    return function(crystal, **_arguments(table, required=crystal.dim == 1))
+    """The crystal with the defect of one [[defects]] table: a strip in a stack, or else a point."""
+    if "cell" in table and crystal.ndim > crystal.dim > 1:
+        # `shape` and `cell` name a site of a quasicrystal exactly, as saved results do. They
+        # override `near`, which depends on the phason offset.
+        table.check_keys(["near", "shape", "cell", "radius", "epsilon", "index"], ["shape"])
+        arguments = _arguments(table)
+        arguments.pop("near", None)
+        return defect_at(crystal, **arguments)
+    is_stack = crystal.dim == 1
+    add_defect: Callable[..., Crystal] = defect_strip if is_stack else point_defect
+    table.check_keys(*_keys_of(add_defect, skip=1))
+    return add_defect(crystal, **_arguments(table, needs_material=is_stack))
+
+
+def _formula(table: Table) -> Function:
+    """The function that a table describes by its `type`, such as a sum of plane waves."""
+    table.require("type")
+    formula_class = FORMULAS[checks.choice("type", table.get("type"), FORMULAS)]
+    allowed, required = _keys_of(formula_class)
+    table.check_keys(["type", *allowed], required)
+    with table.locating_errors():
+        return formula_class(**{key: table.get(key) for key in allowed if key in table})
+
+
+def _keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
+    """The allowed keys and the required keys of a table that holds a function's arguments.
+
+    The first `skip` arguments do not come from the table. The key `index` may stand in place of
+    `epsilon`, so neither is listed as required; `_arguments` checks that one of them is there.
+    """
+    parameters = list(inspect.signature(function).parameters.values())[skip:]
+    allowed = [parameter.name for parameter in parameters]
+    if "epsilon" in allowed:
+        allowed.append("index")
+    required = [
+        parameter.name
+        for parameter in parameters
+        if parameter.default is parameter.empty and parameter.name != "epsilon"
+    ]
+    return allowed, required
+
+
+def _arguments(table: Table, needs_material: bool = False) -> Record:
+    """A table as keyword arguments, with materials as permittivities, and `epsilon` for `index`."""
+    material_count = ("index" in table) + ("epsilon" in table)
+    if material_count > 1 or (needs_material and not material_count):
+        raise table.error("index", "give one of epsilon (the permittivity) and index")
+    arguments = {}
+    for key in table:
+        name = "epsilon" if key == "index" else key
+        arguments[name] = _permittivity(table, key) if key in _MATERIAL_KEYS else table.get(key)
+    return arguments
+
+
+def _permittivity(table: Table, key: str) -> Permittivity:
+    """The permittivity of the material under a key.
+
+    Under the key `index`, the value is a refractive index, or one for each axis. Under any other,
+    it is a permittivity, or a table { index = n } or { epsilon = e }.
+    """
+    value = table.get(key)
+    with table.locating_errors(key):
+        if key == "index" and isinstance(value, list):
+            indices = checks.vector("index (a number, or one along each of x, y and z)", value, 3)
+            return permittivity("index", [checks.positive("index", n) ** 2 for n in indices])
+        if key == "index":
+            return checks.positive("index", value) ** 2
+        if not isinstance(value, dict):
+            return permittivity(key, value)
+    material = table.table(key)
+    material.check_keys(["index", "epsilon"])
+    return _arguments(material, needs_material=True)["epsilon"]
+
+
+def _path_beside(document: Table, file_name: str) -> Path:
+    """The path of a file that a structure file names, relative to the structure file's folder."""
+    return Path(document.source).parent / file_name.replace("\\", "/")

@@ -1,3 +1,5 @@
+"""`pixel_map`, from arrays and from image files of many kinds."""
+
 import warnings
 
 import numpy as np
@@ -8,6 +10,7 @@ from published import areas, rods
 import fequasi as fq
 from fequasi.files import images
 
+# A flag on a pole. The shape has no symmetry, so any flip or rotation of the picture shows.
 FLAG = np.zeros((24, 32), bool)
 FLAG[3:11, 4:20] = FLAG[11:20, 4:9] = True
 POINTS = np.random.default_rng(0).random((2000, 2))
@@ -24,11 +27,11 @@ def test_an_array_lies_as_it_is_shown_and_keeps_its_area():
 def test_a_disc_of_pixels_has_the_bands_of_a_disc():
     x = (np.arange(200) + 0.5) / 200 - 0.5
     pixels = np.where(np.hypot(x, x[:, None]) < 0.2, 12.0, 1.0)
-    ours, disc = (
+    pixelated, disc = (
         fq.discretize(crystal, None, 0.5, polarization="TM").bands(1, 2, (0.5, 0)).frequencies
         for crystal in (fq.pixel_map(pixels), rods(0.2, 12))
     )
-    assert ours == pytest.approx(disc, rel=1e-3)
+    assert pixelated == pytest.approx(disc, rel=1e-3)
 
 
 def test_many_values_are_a_smooth_permittivity_and_one_axis_is_a_stack():
@@ -40,11 +43,12 @@ def test_many_values_are_a_smooth_permittivity_and_one_axis_is_a_stack():
 
 
 def clear(image):
-    """White on a background that is transparent, and white too."""
+    """The picture in white, on a background that is white too, but transparent."""
     return Image.merge("LA", [Image.new("L", image.size, 255), image])
 
 
 def on_its_side(image):
+    """The picture rotated, with the EXIF tag by which a camera says how to turn it upright."""
     image = image.transpose(Image.Transpose.ROTATE_90)
     image.getexif()[0x0112] = 6
     return image
@@ -92,13 +96,14 @@ def test_bad_pictures_are_refused(tmp_path):
 
 
 def posts_and_veins():
+    """A square post, joined to its neighbours by veins that are one pixel wide."""
     pixels = np.zeros((32, 32))
     pixels[8:24, 8:24] = pixels[15] = pixels[:, 16] = 1
     return pixels
 
 
 def test_exact_squares_keep_veins_of_one_pixel():
-    """The edges are those of the same pixels, drawn as three boxes."""
+    """The expected edges are those of the same post and veins, drawn as three `Box` shapes."""
     crystal = fq.pixel_map(posts_and_veins(), 12.0, smoothing=0)
     gaps = fq.find_gaps(crystal, 0.44, 0.52, polarization="TE")
     assert (gaps[0].lower, gaps[0].upper) == pytest.approx((0.4637, 0.4939), abs=2e-4)
@@ -117,8 +122,11 @@ def test_exact_squares_have_the_value_of_each_pixel(seed):
 
 
 def changed_by_smoothing():
+    """Pictures that each have a feature one pixel wide."""
     speck, slit, pinhole = FLAG.copy(), FLAG.copy(), FLAG.copy()
-    speck[20, 25], slit[:, 12], pinhole[6, 12] = True, False, False
+    speck[20, 25] = True
+    slit[:, 12] = False
+    pinhole[6, 12] = False
     return [posts_and_veins(), speck, slit, pinhole]
 
 
@@ -137,7 +145,7 @@ def test_random_pixels_are_refused_with_advice(smoothing):
 
 def test_sixteen_bit_images_are_not_read_as_their_inverse(tmp_path):
     negative = Image.fromarray(np.where(FLAG, 0, 65535).astype("<u2"))
-    negative.save(tmp_path / "white is zero.tif", tiffinfo={262: 0})
+    negative.save(tmp_path / "white is zero.tif", tiffinfo={262: 0})  # the tag for that
     grey_on_clear = Image.fromarray(np.where(FLAG, 32767, 65535).astype("<u2"))
     grey_on_clear.save(tmp_path / "clear.png", transparency=65535)
     expected = fq.pixel_map(FLAG, 9).epsilon(POINTS)
@@ -156,22 +164,28 @@ def test_a_black_drawing_on_a_transparent_image_names_the_transparency(tmp_path)
 @pytest.mark.parametrize("ending", ["tif", "gif", "bmp"])
 def test_damage_anywhere_in_an_image_is_an_error_of_the_package(ending, tmp_path):
     Image.fromarray(255 * FLAG.astype(np.uint8)).save(path := tmp_path / f"cell.{ending}")
-    data, refused = path.read_bytes(), 0
+    data = path.read_bytes()
+    refused = 0
     for place in range(0, 120, 2):
         path.write_bytes(data[:place] + b"\2" + data[place + 1 :])
         try:
-            images._greys(path)
+            images._read_brightness(path)
         except fq.InputError:
             refused += 1
     assert refused
 
 
 def test_reading_an_image_leaves_the_warning_filters_alone(tmp_path, monkeypatch):
-    """Another thread would see any change, and might keep it."""
+    """Another thread would see any change to the filters, and might keep it."""
     Image.fromarray(FLAG).save(tmp_path / "cell.png")
-    seen, usual, before = [], Image.open, list(warnings.filters)
-    monkeypatch.setattr(
-        Image, "open", lambda *a, **k: seen.extend(warnings.filters) or usual(*a, **k)
-    )
+    before = list(warnings.filters)
+    seen = []
+    open_image = Image.open
+
+    def open_and_record(*arguments, **options):
+        seen.extend(warnings.filters)
+        return open_image(*arguments, **options)
+
+    monkeypatch.setattr(Image, "open", open_and_record)
     fq.pixel_map(tmp_path / "cell.png", 9)
     assert seen == before

@@ -1,3 +1,8 @@
+"""`read_mesh`, on files that Gmsh writes here in every way that a user might save them.
+
+Most hold one rod in a cell, whose bands are compared with NGSolve's in tests/data/crystals.json.
+"""
+
 import meshio
 import numpy as np
 import pytest
@@ -12,29 +17,39 @@ MATERIALS = {"rod": 12, "air": 1}
 def write_rod(
     path, version=4.1, binary=0, periodic=True, order=2, skew=(0, 1), scale=1.0, **options
 ):
-    """A rod in a periodic cell, as a user would script it. Capitalised options are Gmsh's."""
-    groups, parts = options.pop("groups", ("air", "rod")), options.pop("parts", 0)
-    square, height = options.pop("square", False), options.pop("height", 0)
+    """Mesh a rod in a periodic cell, as a user would script it, and return the file's path.
+
+    skew: the second lattice vector.
+    options: those with a capital letter are Gmsh's. `groups` names the physical groups to make,
+        `parts` is a number of partitions, `square` makes the rod square, and a `height` extrudes
+        the cell into a solid.
+    """
+    groups = options.pop("groups", ("air", "rod"))
+    parts = options.pop("parts", 0)
+    square = options.pop("square", False)
+    height = options.pop("height", 0)
     options |= {"MshFileVersion": version, "Binary": binary, "ScalingFactor": scale}
     options = {"MeshSizeMax": 0.15, "MeshSizeFromCurvature": 24} | options
     with session({f"Mesh.{key}": value for key, value in options.items()}) as gmsh:
-        occ, rows = gmsh.model.occ, np.array([(1, 0), skew])
-        points = [occ.addPoint(*p, 0) for p in [(0, 0), (1, 0), (1, 1), (0, 1)] @ rows]
+        occ = gmsh.model.occ
+        lattice = np.array([(1, 0), skew])
+        points = [occ.addPoint(*p, 0) for p in [(0, 0), (1, 0), (1, 1), (0, 1)] @ lattice]
         lines = [occ.addLine(points[a], points[b]) for a, b in [(0, 1), (1, 2), (3, 2), (0, 3)]]
         if square:
             rod = occ.addRectangle(0.3, 0.3, 0, 0.4, 0.4)
             outline = occ.getCurveLoops(rod)[0][0]
         else:
-            outline = occ.addCurveLoop([occ.addCircle(*rows.sum(axis=0) / 2, 0, 0.2)])
+            outline = occ.addCurveLoop([occ.addCircle(*lattice.sum(axis=0) / 2, 0, 0.2)])
             rod = occ.addPlaneSurface([outline])
         air = occ.addPlaneSurface([occ.addCurveLoop(lines), outline])
         occ.synchronize()
         for follower, leader, row in [(1, 3, 0), (2, 0, 1)] if periodic else ():
             move = np.eye(4)
-            move[:2, 3] = rows[row]
+            move[:2, 3] = lattice[row]
             gmsh.model.mesh.setPeriodic(1, [lines[follower]], [lines[leader]], move.ravel())
         if not periodic:
             gmsh.model.mesh.setTransfiniteCurve(lines[1], 11)
+        # For each group that can be asked for: its dimension, its entities and its tag.
         known = {"air": (2, [air], 7), "rod": (2, [rod], 3), "all": (2, [air, rod], 5)}
         known |= {"core": (2, [rod], 9), "sides": (1, lines, 3)}
         for name in groups if height else ():
@@ -55,9 +70,10 @@ def write_rod(
 
 
 def assert_bands(crystal, case, scale=1.0):
+    """Check the lowest four bands against a case of crystals.json, enlarged by `scale`."""
     problem = fq.discretize(crystal, polarization=case["polarization"])
-    found = problem.bands(1, 4, np.array(case["k"]) / scale).frequencies * scale
-    assert found == pytest.approx(case["frequencies"], abs=2e-5)
+    frequencies = problem.bands(1, 4, np.array(case["k"]) / scale).frequencies * scale
+    assert frequencies == pytest.approx(case["frequencies"], abs=2e-5)
 
 
 @pytest.mark.parametrize("binary", [0, 1])
@@ -189,8 +205,9 @@ def test_a_mesh_of_order_three_is_saved_with_its_modes(tmp_path):
 
 
 def write_slabs(path, shape, order, version):
-    """Two layers along z, 0.4 and 0.6 thick, in a cell of 0.3 by 0.3."""
-    incomplete, shape = shape.startswith("incomplete"), shape.removeprefix("incomplete ")
+    """Mesh two layers along z, 0.4 and 0.6 thick, in a cell of 0.3 by 0.3."""
+    incomplete = shape.startswith("incomplete")
+    shape = shape.removeprefix("incomplete ")
     options = {"Mesh.MshFileVersion": version, "Mesh.MeshSizeMax": 0.16, "Mesh.Binary": 1}
     with session(options | {"Mesh.SecondOrderIncomplete": incomplete}) as gmsh:
         occ, mesh = gmsh.model.occ, gmsh.model.mesh
@@ -233,9 +250,10 @@ def write_slabs(path, shape, order, version):
 )
 def test_solid_elements_give_the_bands_of_a_bragg_stack(shape, order, version, tmp_path):
     crystal = fq.read_mesh(write_slabs(tmp_path / "slabs.msh", shape, order, version), MATERIALS)
-    found = fq.discretize(crystal).bands(1, 4, (0, 0, 0.25)).frequencies
+    frequencies = fq.discretize(crystal).bands(1, 4, (0, 0, 0.25)).frequencies
+    # A quarter of the way across the zone, the cosine of the Bloch phase is 0. Each band is double.
     exact = bragg_frequencies([(12, 0.4), (1, 0.6)], 0.0, 0.5)[:2]
-    assert found == pytest.approx(np.repeat(exact, 2), rel=1e-3)
+    assert frequencies == pytest.approx(np.repeat(exact, 2), rel=1e-3)
 
 
 CURVED_SOLIDS = {
@@ -251,13 +269,16 @@ def test_curved_solids_give_the_bands_of_the_rod_in_the_plane(kind, tmp_path):
     options = CURVED_SOLIDS[kind] | {"MeshSizeFromCurvature": 14, "height": 0.15}
     path = write_rod(tmp_path / "rod.msh", **options)
     case = reference("crystals")[0]
-    found = fq.discretize(fq.read_mesh(path, MATERIALS)).bands(1, 4, (*case["k"], 0)).frequencies
+    frequencies = (
+        fq.discretize(fq.read_mesh(path, MATERIALS)).bands(1, 4, (*case["k"], 0)).frequencies
+    )
     for frequency in case["frequencies"][:2]:  # TM; the others are TE
-        assert np.abs(found - frequency).min() < 5e-4
+        assert np.abs(frequencies - frequency).min() < 5e-4
 
 
 @pytest.fixture(scope="module")
 def sphere_bands():
+    """The bands of a sphere that the package meshes itself, at a high order."""
     drawn = fq.Crystal(np.eye(3), 3, [fq.Ball((0.5, 0.5, 0.5), 0.3, 4)])
     return fq.discretize(drawn, order=4).bands(1, 4, (0.5, 0, 0)).frequencies
 
@@ -283,12 +304,13 @@ def test_curved_tetrahedra_give_the_bands_of_the_same_sphere(order, size, sphere
         gmsh.model.mesh.generate(3)
         gmsh.write(str(tmp_path / "ball.msh"))
     read = fq.read_mesh(tmp_path / "ball.msh", {"rod": 4, "air": 1})
-    found = fq.discretize(read, order=2).bands(1, 4, (0.5, 0, 0)).frequencies
-    assert found == pytest.approx(sphere_bands, rel=2e-3)
+    frequencies = fq.discretize(read, order=2).bands(1, 4, (0.5, 0, 0)).frequencies
+    assert frequencies == pytest.approx(sphere_bands, rel=2e-3)
 
 
 def test_damage_anywhere_is_an_error_of_the_package(tmp_path):
-    random, refused = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    refused = 0
     for version, binary in [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]:
         path = write_rod(tmp_path / "rod.msh", version, binary, order=1, MeshSizeFromCurvature=0)
         whole = path.read_bytes()
@@ -298,7 +320,7 @@ def test_damage_anywhere_is_an_error_of_the_package(tmp_path):
                 assert fq.read_mesh(path, MATERIALS).volume == pytest.approx(1)
             except (fq.MeshError, fq.InputError):
                 refused += 1
-    assert refused > 100
+    assert refused > 100  # of 240, which shows that the damage reaches what is parsed
 
 
 def test_a_skew_cell_in_metres_with_groups_by_number(tmp_path):
@@ -347,8 +369,8 @@ def test_groups_may_have_tensors_which_files_keep(tmp_path):
     write_rod(tmp_path / "rod.msh")
     crystal = fq.read_mesh(tmp_path / "rod.msh", {"rod": TILTED, "air": 1})
     modes, same = (
-        fq.discretize(own, None, 0.5).bands(1, 2, (0.3, 0.1))
-        for own in (crystal, fq.Crystal(np.eye(2), 2, [fq.Ball((0.5, 0.5), 0.2, TILTED)]))
+        fq.discretize(structure, None, 0.5).bands(1, 2, (0.3, 0.1))
+        for structure in (crystal, fq.Crystal(np.eye(2), 2, [fq.Ball((0.5, 0.5), 0.2, TILTED)]))
     )
     assert modes.frequencies == pytest.approx(same.frequencies, abs=1e-5)
     fq.save(modes, tmp_path / "modes.nc")

@@ -1,3 +1,5 @@
+"""Structure files: any encoding is read, mistakes are located, and any crystal can be written."""
+
 import numpy as np
 import pytest
 from support import ROOT
@@ -34,6 +36,7 @@ EXPECTED = fq.Crystal(
 
 
 def read(data, folder):
+    """The crystal in a file with this text or these bytes, under an awkward name."""
     path = folder / "mon dossier é" / "Cristal Ü.TOML"
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
@@ -134,8 +137,9 @@ def test_a_structure_file_can_say_all_that_a_crystal_can(crystal):
 def test_the_meshes_folder_has_each_catalogue_structure(name):
     path = ROOT / "meshes" / f"{name}.toml"
     assert path.read_text() == (ROOT / "fequasi/files/templates" / path.name).read_text()
-    if name not in ("stack", "network", "moire", "pixel_map"):  # those have no defaults
-        expected = CATALOGUE[name](*[22.5][: name == "cut_angle"])
+    if name not in ("stack", "network", "moire", "pixel_map"):  # these have no defaults
+        arguments = [22.5] if name == "cut_angle" else []  # the angle in the template
+        expected = CATALOGUE[name](*arguments)
         assert fq.read_structure(path).lattice == pytest.approx(expected.lattice)
     with session() as gmsh:
         gmsh.merge(str(path.with_suffix(".msh")))
@@ -151,6 +155,7 @@ def test_defects_and_windows_in_a_file(tmp_path):
 
 
 def test_wavelengths_and_terahertz():
+    """The speed of light over 1550 nm is 193.414489 THz."""
     assert fq.to_frequency(1550, "nm", "um") == pytest.approx(1 / 1.55)
     assert fq.from_frequency(1 / 1550, "THz", "nm") == pytest.approx(193.414489)
     assert fq.to_frequency(193.414489, "thz", "nm") == pytest.approx(1 / 1550)

@@ -1,299 +1,264 @@
-"""Parse MSH 2.2 and 4.1.
+"""Parse the sections of a Gmsh mesh file, in version 2.2 or 4.1 of the MSH format.
 
-Gmsh would run a file that is a script, and any `.opt` file beside it, and it merges the groups of
-a region in MSH 2.2. meshio cannot read overlapping groups, partitions or parametric nodes.
+The Gmsh manual's chapter on file formats gives the layouts, and `contents.py` defines the terms.
+
+Neither library can do this job. Gmsh would run a file that is a script, and any `.opt` file beside
+it, and in MSH 2.2 it merges the physical groups of an entity. meshio cannot read overlapping
+groups, partitions or parametric nodes.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.numerics.arrays import distinct
-from ...support.types import FileName, Floats, Ints
+from ...support.types import FileName, Floats
 from ..text import decode
-from .kinds import Kind, kind_of
-from .scaling import box_of_nodes, common_factor
+from .contents import Contents, DimTag, MeshFile
+from .element_types import element_type_of
 from .sections import Numbers, Sections
 
-Entity = tuple[int, int]  # a dimension and a tag
-_NAME = re.compile(r'^ *(\d)[ \t]+-?(\d{1,18})[ \t]+"?(.*?)"? *$', re.MULTILINE)
-_PART = re.compile(r"_part\{[\d,]+\}_physical\{(\d{1,18})\}")  # a partition's share of a group
+# For each section's name, the function that reads its body. Sections are read in this order.
+_SectionReaders = dict[str, Callable[[bytes], None]]
+
+# A line of $PhysicalNames: a dimension, a tag and a quoted name. 18 digits fit in 64 bits.
+_PHYSICAL_NAME = re.compile(r'^ *(\d)[ \t]+-?(\d{1,18})[ \t]+"?(.*?)"? *$', re.MULTILINE)
 # A periodic link in MSH 2.2: its transformation, then a count and that many pairs of node tags.
-_LINK = re.compile(rb"^Affine(.*)(?:\n\d+\r?((?:\n\d{1,18} \d{1,18}\r?$)*))?", re.MULTILINE)
-_LARGEST = 1e100  # of a coordinate, so that a volume stays finite
-
-
-@dataclass(frozen=True, eq=False)
-class MeshFile:
-    """The elements of the highest dimension in a file, each once."""
-
-    dim: int
-    blocks: list[tuple[Kind, Floats]]  # coordinates, shape (elements, nodes, 3)
-    regions: list[frozenset[int]]  # each distinct set of physical groups that elements are in
-    region: Ints  # (elements,), block after block
-    names: dict[int, str]  # of the physical groups of this dimension
-    translations: Floats  # (m, 3), from the periodic transformations
-    unsaved: dict[Entity, Floats]  # bounding boxes of regions that have no group and no elements
-    is_part: bool  # whether it holds some partitions of a mesh only
+_PERIODIC_LINK = re.compile(
+    rb"^Affine(.*)(?:\n\d+\r?((?:\n\d{1,18} \d{1,18}\r?$)*))?", re.MULTILINE
+)
 
 
 def parse(path: FileName) -> MeshFile:
-    """What is in the file. Any damage is a MeshError that names its section."""
-    file = Sections(path)
-    reader = _Version2(file) if file.version == "2.2" else _Version4(file)
-    section = ""
+    """The mesh in a file. Any damage raises a MeshError that names the damaged section."""
+    sections = Sections(path)
+    contents = Contents()
+    parser_class = _Version2 if sections.version == "2.2" else _Version4
+    readers: _SectionReaders = {"PhysicalNames": partial(_read_group_names, contents)}
+    readers |= parser_class(sections, contents).readers()
+    section_name = ""
     try:
-        for section, read in reader.steps().items():
-            for body in file.bodies.get(section, ()):
+        for section_name, read in readers.items():
+            for body in sections.bodies.get(section_name, ()):
                 read(body)
-        section = "Elements"
-        return reader.result()
+        section_name = "Elements"  # whatever fails from here on is a fault of an element's nodes
+        return contents.mesh_file()
     except MeshError:
         raise
     except (ValueError, DeprecationWarning) as error:
+        # On text that it cannot parse, `np.fromstring` raises or warns, by NumPy's version.
         cause = "it has text that is no number" if "string or file" in str(error) else error
-        raise MeshError(f"'{path}' is damaged in ${section}: {cause}; save it again") from None
+        raise MeshError(f"'{path}' is damaged in ${section_name}: {cause}; save it again") from None
 
 
-class _Reader:
-    """What the two versions share."""
-
-    def __init__(self, file: Sections) -> None:
-        self.file = file
-        self.names: dict[Entity, str] = {}
-        self.nodes: list[tuple[Ints, Floats]] = [(np.zeros(0, dtype=np.int64), np.zeros((0, 3)))]
-        self.cells: dict[Kind, list[tuple[Ints, frozenset[int]]]] = defaultdict(list)
-        self.links: list[tuple[Floats, Ints]] = []  # a periodic transformation, and its node pairs
-        self.points: list[Floats] = []  # shape (2, 3): a point of the model, and the node on it
-        self.unsaved: dict[Entity, Floats] = {}
-        self.is_part = False
-
-    def read_names(self, body: bytes) -> None:
-        for dim, tag, name in _NAME.findall(decode(body)):
-            self.names[int(dim), int(tag)] = name
-
-    def add(self, kind: Kind, cells: Ints, groups: list[int]) -> None:
-        tags = {abs(tag) for tag in groups}  # a sign gives only an orientation
-        for tag in list(tags):
-            if part := _PART.match(self.names.get((kind.dim, tag), "")):
-                tags = tags - {tag} | {int(part[1])}
-        if len(cells):
-            self.cells[kind].append((cells, frozenset(tags - {0})))
-
-    def result(self) -> MeshFile:
-        dim = max((kind.dim for kind in self.cells), default=0)
-        regions: dict[frozenset[int], int] = {}
-        blocks, region = [], [np.zeros(0, dtype=int)]
-        for kind in (kind for kind in self.cells if kind.dim == dim):
-            cells, groups = _each_once(self.cells[kind])
-            blocks.append((kind, self._coordinates(cells)))
-            region.append(np.array([regions.setdefault(own, len(regions)) for own in groups]))
-        scaling = common_factor(*np.reshape(self.points, (-1, 2, 3)).swapaxes(0, 1)) or 1.0
-        return MeshFile(
-            dim,
-            blocks,
-            list(regions),
-            np.concatenate(region),
-            {tag: name for (own, tag), name in self.names.items() if own == dim},
-            self._translations(scaling),
-            {
-                entity: box_of_nodes(box, scaling)
-                for entity, box in self.unsaved.items()
-                if entity[0] >= max(dim, 2)
-            },
-            self.is_part,
-        )
-
-    def _translations(self, scaling: float) -> Floats:
-        """The periodic translations, in the unit of the nodes.
-
-        The pairs of nodes that they link give that unit. `scaling` does so if those were not saved.
-        """
-        tags, points = (np.concatenate(column) for column in zip(*self.nodes, strict=True))
-        known, first = np.unique(tags, return_index=True)
-        steps, stated, of_nodes = [], [np.zeros((0, 3))], [np.zeros((0, 3))]
-        for affine, pairs in self.links:
-            if len(affine) != 16 or not np.isfinite(affine).all():
-                continue
-            rotation, step = np.split(affine.reshape(4, 4)[:3], [3], axis=1)
-            if np.allclose(rotation, np.eye(3)):
-                saved = pairs[np.isin(pairs, known).all(axis=1)]
-                image, source = points[first[np.searchsorted(known, saved.T)]]
-                steps.append(step.ravel())
-                stated.append(np.broadcast_to(step.T, image.shape))
-                with np.errstate(all="ignore"):
-                    of_nodes.append(image - source)
-        factor = common_factor(np.vstack(stated), np.vstack(of_nodes)) or scaling
-        return factor * np.reshape(steps, (-1, 3))
-
-    def _coordinates(self, cells: Ints) -> Floats:
-        tags, points = (np.concatenate(column) for column in zip(*self.nodes, strict=True))
-        if not np.isin(cells, tags).all():
-            raise ValueError("an element's node is missing")
-        known, first, same = np.unique(tags, return_index=True, return_inverse=True)
-        nodes = points[first[np.searchsorted(known, cells)]]
-        if not (np.abs(nodes) < _LARGEST).all():
-            raise ValueError("an element's node is not finite")
-        if not np.array_equal(points[first][same], points, equal_nan=True):
-            raise ValueError("two nodes have one tag")
-        return nodes
+def _read_group_names(contents: Contents, body: bytes) -> None:
+    """Read $PhysicalNames, which is the same in both versions, and is text even in binary files."""
+    for dim, tag, name in _PHYSICAL_NAME.findall(decode(body)):
+        contents.group_names[int(dim), int(tag)] = name
 
 
-def _each_once(parts: list[tuple[Ints, frozenset[int]]]) -> tuple[Ints, list[frozenset[int]]]:
-    """Elements and their groups. MSH 2.2 repeats an element for each group that it is in."""
-    cells = np.concatenate([rows for rows, _ in parts])
-    listed = [own for rows, own in parts for _ in range(len(rows))]
-    ranks = np.unique(np.sort(cells), return_inverse=True)[1].reshape(cells.shape)
-    first, same = distinct(*ranks.T)
-    for row in np.flatnonzero(first[same] != np.arange(len(cells))):
-        listed[first[same[row]]] |= listed[row]
-    return cells[np.sort(first)], [listed[row] for row in np.sort(first)]
+class _Version2:
+    """The parser of MSH 2.2, which has plain lists of nodes and of elements, and no entities."""
 
+    def __init__(self, sections: Sections, contents: Contents) -> None:
+        self._sections = sections
+        self._contents = contents
 
-class _Version2(_Reader):
-    def steps(self) -> dict[str, Callable[[bytes], None]]:
+    def readers(self) -> _SectionReaders:
         return {
-            "PhysicalNames": self.read_names,
-            "Nodes": self._nodes,
-            "ParametricNodes": self._parametric_nodes,
-            "Elements": self._elements,
-            "Periodic": self._periodic,
+            "Nodes": self._read_nodes,
+            "ParametricNodes": self._read_parametric_nodes,
+            "Elements": self._read_elements,
+            "Periodic": self._read_periodic,
         }
 
-    def _counted(self, body: bytes) -> tuple[int, Numbers]:
-        """A section's count is text even in a binary file."""
+    def _count_and_numbers(self, body: bytes) -> tuple[int, Numbers]:
+        """The count on a section's first line, which is always text, and the numbers after it."""
         count, _, rest = body.partition(b"\n")
         if not count.strip().isdigit():
             raise ValueError("it does not start with a count")
-        return int(count[:18]), self.file.numbers(rest)
+        return int(count[:18]), self._sections.numbers(rest)  # 18 digits fit in 64 bits
 
-    def _nodes(self, body: bytes) -> None:
-        count, numbers = self._counted(body)
-        self.nodes.append(numbers.records(count))
-        numbers.finish()
+    def _read_nodes(self, body: bytes) -> None:
+        count, numbers = self._count_and_numbers(body)
+        self._contents.add_nodes(*numbers.take_nodes(count))
+        numbers.require_end()
 
-    def _parametric_nodes(self, body: bytes) -> None:
-        count, numbers = self._counted(body)
+    def _read_parametric_nodes(self, body: bytes) -> None:
+        """Read nodes that each also name their entity, and their coordinates within it."""
+        count, numbers = self._count_and_numbers(body)
         for _ in range(count):
-            self.nodes.append(numbers.records(1))
-            dim = int(numbers.take("int", 2)[0])
-            numbers.take("real", dim if dim < 3 else 0)
-        numbers.finish()
+            self._contents.add_nodes(*numbers.take_nodes(1))
+            dim, _entity_tag = numbers.take("int", 2).tolist()
+            numbers.take("real", dim if dim < 3 else 0)  # a volume has no parametric coordinates
+        numbers.require_end()
 
-    def _elements(self, body: bytes) -> None:
-        count, numbers = self._counted(body)
-        values = numbers.rest("int")
-        starts: dict[tuple[int, int], list[int]] = defaultdict(list)  # by type and group
+    def _read_elements(self, body: bytes) -> None:
+        """Read the elements, whose records differ in length and so must be walked one by one.
+
+        In text, a record holds the element's number, its type, its count of tags, those tags, and
+        its nodes. In binary, the type and the count of tags move into a header, which precedes a
+        run of records: type, length of the run, count of tags.
+
+        The first tag is the physical group. The fourth, if there is one, is the partition.
+        """
+        element_count, numbers = self._count_and_numbers(body)
+        integers = numbers.take_rest("int")
+        items = integers.data  # a memoryview, whose single entries are quicker to reach
+        # By element type and group: where in `integers` the nodes of each element start.
+        node_starts: dict[tuple[int, int], list[int]] = defaultdict(list)
         partitions = set()
-        items, place, run = values.data, 0, 0
+        position = 0
+        left_in_run = 0
         try:
-            for _ in range(count):
-                if not self.file.binary:  # each row has: number, type, count of tags
-                    code, tags, place = items[place + 1], items[place + 2], place + 2
-                elif not run:  # each run of rows has: type, count of rows, count of tags
-                    (code, run, tags), place = items[place : place + 3], place + 3
-                run, first = run - 1, place + 1
-                place = first + max(tags, 0) + kind_of(code).nodes
-                starts[code, items[first] if tags > 0 else 0].append(first + max(tags, 0))
-                if tags > 3:
-                    partitions.add(items[first + 3])
+            for _ in range(element_count):
+                if self._sections.is_binary:
+                    if not left_in_run:
+                        code, left_in_run, tag_count = items[position : position + 3]
+                        position += 3
+                    left_in_run -= 1
+                    tags_start = position + 1
+                else:
+                    code, tag_count = items[position + 1], items[position + 2]
+                    tags_start = position + 3
+                nodes_start = tags_start + max(tag_count, 0)
+                position = nodes_start + element_type_of(code).node_count
+                group = items[tags_start] if tag_count > 0 else 0
+                node_starts[code, group].append(nodes_start)
+                if tag_count > 3:
+                    partitions.add(items[tags_start + 3])
+            is_complete = position == len(integers)
         except IndexError:
-            place = -1
-        if place != len(values):
+            is_complete = False
+        if not is_complete:
             raise ValueError("it does not have the elements that its header counts")
-        for (code, group), rows in starts.items():
-            kind = kind_of(code)
-            self.add(kind, values[np.add.outer(rows, np.arange(kind.nodes))], [group])
-        self.is_part = len(partitions) == 1
 
-    def _periodic(self, body: bytes) -> None:
-        for affine, pairs in _LINK.findall(body):
-            tags = np.array(pairs.split(), dtype=np.int64).reshape(-1, 2)
-            self.links.append((Numbers(affine, None).rest("real"), tags))
+        for (code, group), starts in node_starts.items():
+            element_type = element_type_of(code)
+            node_tags = integers[np.add.outer(starts, np.arange(element_type.node_count))]
+            self._contents.add_elements(element_type, node_tags, [group])
+        self._contents.is_one_partition = len(partitions) == 1
+
+    def _read_periodic(self, body: bytes) -> None:
+        """Read the periodic links, which are text even in a binary file."""
+        for affine_text, pairs_text in _PERIODIC_LINK.findall(body):
+            pairs = np.array(pairs_text.split(), dtype=np.int64).reshape(-1, 2)
+            affine = Numbers(affine_text, None).take_rest("real")
+            self._contents.periodic_links.append((affine, pairs))
 
 
-class _Version4(_Reader):
-    def __init__(self, file: Sections) -> None:
-        super().__init__(file)
-        self._groups: dict[Entity, list[int]] = {}
-        self._parents: dict[Entity, Entity] = {}
-        self._ghosts: set[int] = set()
-        self._model_points: dict[Entity, Floats] = {}
-        self._partitions: dict[Entity, int] = {}  # of the pieces that are inside one partition
+class _Version4:
+    """The parser of MSH 4.1, where nodes and elements come in one block for each entity.
 
-    def steps(self) -> dict[str, Callable[[bytes], None]]:
+    An element is in the physical groups of its entity. A partitioned mesh has further entities,
+    each a piece of a parent entity of the geometry. A ghost entity holds copies of the neighbouring
+    elements of other partitions.
+    """
+
+    def __init__(self, sections: Sections, contents: Contents) -> None:
+        self._sections = sections
+        self._contents = contents
+        self._groups: dict[DimTag, list[int]] = {}
+        self._parents: dict[DimTag, DimTag] = {}
+        self._partitions: dict[DimTag, int] = {}  # for the entities that lie in just one partition
+        self._ghost_tags: set[int] = set()
+        self._geometry_points: dict[DimTag, Floats] = {}
+
+    def readers(self) -> _SectionReaders:
         return {
-            "PhysicalNames": self.read_names,
-            "Entities": lambda body: self._entities(self.file.numbers(body), pieces=False),
-            "PartitionedEntities": self._partitioned_entities,
-            "Nodes": self._nodes,
-            "Elements": self._elements,
-            "Periodic": self._periodic,
+            "Entities": self._read_entities,
+            "PartitionedEntities": self._read_partitioned_entities,
+            "Nodes": self._read_nodes,
+            "Elements": self._read_elements,
+            "Periodic": self._read_periodic,
         }
 
-    def _entities(self, numbers: Numbers, pieces: bool) -> None:
+    def _read_entities(self, body: bytes) -> None:
+        self._read_entity_lists(self._sections.numbers(body), partitioned=False)
+
+    def _read_partitioned_entities(self, body: bytes) -> None:
+        numbers = self._sections.numbers(body)
+        numbers.take_one("size")  # the number of partitions
+        ghosts = numbers.take("int", 2 * numbers.take_one("size"))  # pairs of tag and partition
+        self._ghost_tags = set(ghosts[::2].tolist())
+        self._read_entity_lists(numbers, partitioned=True)
+
+    def _read_entity_lists(self, numbers: Numbers, partitioned: bool) -> None:
+        """Read the counts of points, curves, surfaces and volumes, and then each entity."""
         for dim, count in enumerate(numbers.take("size", 4).tolist()):
+            is_point = dim == 0
             for _ in range(count):
-                entity = dim, numbers.one("int")
-                if pieces:
-                    self._parents[entity] = numbers.one("int"), numbers.one("int")
-                    if len(partitions := numbers.counted("int")) == 1:
+                entity = (dim, numbers.take_one("int"))
+                if partitioned:
+                    self._parents[entity] = (numbers.take_one("int"), numbers.take_one("int"))
+                    partitions = numbers.take_list("int")
+                    if len(partitions) == 1:
                         self._partitions[entity] = int(partitions[0])
-                box = numbers.take("real", 6 if dim else 3)
-                self._groups[entity] = numbers.counted("int").tolist()
-                if dim:
-                    numbers.counted("int")  # what bounds it
+                box = numbers.take("real", 3 if is_point else 6)
+                self._groups[entity] = numbers.take_list("int").tolist()
+                if is_point:
+                    self._geometry_points[entity] = box
                 else:
-                    self._model_points[entity] = box
-                if not pieces and not self._groups[entity]:
-                    self.unsaved[entity] = box  # until its elements turn up
-        numbers.finish()
+                    numbers.take_list("int")  # the entities that bound this one
+                if not partitioned and not self._groups[entity]:
+                    self._contents.unsaved_boxes[entity] = box  # unless its elements appear later
+        numbers.require_end()
 
-    def _partitioned_entities(self, body: bytes) -> None:
-        numbers = self.file.numbers(body)
-        numbers.one("size")
-        self._ghosts = set(numbers.take("int", 2 * numbers.one("size"))[::2].tolist())
-        self._entities(numbers, pieces=True)
+    def _read_nodes(self, body: bytes) -> None:
+        """Read the blocks of nodes. Each lists all its tags, and then all its coordinates."""
+        numbers = self._sections.numbers(body)
+        for _ in range(_block_count(numbers)):
+            dim, tag, is_parametric = numbers.take("int", 3).tolist()
+            node_tags = numbers.take_list("size")
+            width = 3 + (dim if is_parametric else 0)  # x, y, z, and coordinates within the entity
+            table = numbers.take("real", width * len(node_tags)).reshape(len(node_tags), width)
+            coordinates = table[:, :3]
+            self._contents.add_nodes(node_tags, coordinates)
+            if len(node_tags) == 1 and (dim, tag) in self._geometry_points:
+                point_and_node = np.array([self._geometry_points[dim, tag], coordinates[0]])
+                self._contents.meshed_points.append(point_and_node)
+        numbers.require_end()
 
-    def _nodes(self, body: bytes) -> None:
-        numbers = self.file.numbers(body)
-        for _ in range(numbers.take("size", 4)[0]):
-            dim, tag, parametric = numbers.take("int", 3).tolist()
-            tags, width = numbers.counted("size"), 3 + (dim if parametric else 0)
-            points = numbers.take("real", width * len(tags)).reshape(len(tags), width)
-            self.nodes.append((tags, points[:, :3]))
-            if len(tags) == 1 and (dim, tag) in self._model_points:
-                self.points.append(np.array([self._model_points[dim, tag], points[0, :3]]))
-        numbers.finish()
-
-    def _elements(self, body: bytes) -> None:
-        numbers, present = self.file.numbers(body), set()
-        top = max((dim for dim, _ in self._partitions), default=None)
-        for _ in range(numbers.take("size", 4)[0]):
+    def _read_elements(self, body: bytes) -> None:
+        """Read the blocks of elements. Each element is its tag, and then the tags of its nodes."""
+        numbers = self._sections.numbers(body)
+        mesh_dim = max((dim for dim, _ in self._partitions), default=None)  # which ghosts have too
+        partitions_with_elements = set()
+        for _ in range(_block_count(numbers)):
             dim, tag, code = numbers.take("int", 3).tolist()
-            kind, entity = kind_of(code), (dim, tag)
-            width = 1 + kind.nodes
-            rows = numbers.take("size", numbers.one("size") * width).reshape(-1, width)
-            if dim == top and tag in self._ghosts:
-                continue  # copies of another partition's elements
+            element_type = element_type_of(code)
+            width = 1 + element_type.node_count
+            table = numbers.take("size", numbers.take_one("size") * width).reshape(-1, width)
+            if dim == mesh_dim and tag in self._ghost_tags:
+                continue
+            entity = (dim, tag)
             parent = self._parents.get(entity, entity)
-            inherited = self._groups.get(parent, []) if parent[0] == dim else []
-            self.add(kind, rows[:, 1:], self._groups.get(entity, []) + inherited)
-            if len(rows) and parent[0] == dim:
-                self.unsaved.pop(parent, None)
-                present.add(self._partitions.get(entity))
-        numbers.finish()
-        self.is_part = len(present - {None}) == 1 < len(set(self._partitions.values()))
+            # A boundary between partitions has a parent of higher dimension, and is no part of it.
+            is_part_of_parent = parent[0] == dim
+            inherited_groups = self._groups.get(parent, []) if is_part_of_parent else []
+            groups = self._groups.get(entity, []) + inherited_groups
+            self._contents.add_elements(element_type, table[:, 1:], groups)
+            if len(table) and is_part_of_parent:
+                self._contents.unsaved_boxes.pop(parent, None)
+                if entity in self._partitions:
+                    partitions_with_elements.add(self._partitions[entity])
+        numbers.require_end()
+        partition_count = len(set(self._partitions.values()))
+        self._contents.is_one_partition = len(partitions_with_elements) == 1 and partition_count > 1
 
-    def _periodic(self, body: bytes) -> None:
-        numbers = self.file.numbers(body)
-        for _ in range(numbers.one("size")):
-            numbers.take("int", 3)
-            affine = numbers.counted("real")
-            self.links.append(
-                (affine, numbers.take("size", 2 * numbers.one("size")).reshape(-1, 2))
-            )
+    def _read_periodic(self, body: bytes) -> None:
+        numbers = self._sections.numbers(body)
+        for _ in range(numbers.take_one("size")):
+            numbers.take("int", 3)  # the dimension and the tags of the two linked entities
+            affine = numbers.take_list("real")
+            pairs = numbers.take("size", 2 * numbers.take_one("size")).reshape(-1, 2)
+            self._contents.periodic_links.append((affine, pairs))
+
+
+def _block_count(numbers: Numbers) -> int:
+    """Take the header of $Nodes or $Elements in MSH 4.1, and return its number of blocks."""
+    block_count, _item_count, _lowest_tag, _highest_tag = numbers.take("size", 4).tolist()
+    return block_count
