@@ -1,4 +1,16 @@
-"""The `fequasi` command."""
+"""The `fequasi` command.
+
+The modules `gaps`, `spectra`, `structures` and `studies` each register some sub-commands. A
+sub-command is a function of the parsed arguments, and its docstring is its line in `--help`.
+`options` declares the shared flags, `job` merges them with the structure file, and `output` prints.
+
+Besides the flags, the parsed arguments carry three attributes:
+
+- `run`: the sub-command's function.
+- `printed_warnings`: the warnings about the structure that have gone to standard error already, so
+  that they are not repeated as notes.
+- `deferred_error`: a failed write or a Ctrl-C, which is raised once the results have been printed.
+"""
 
 import argparse
 import errno
@@ -14,17 +26,28 @@ from ..support.errors import AccuracyWarning, InputError, SolverError, Structure
 from ..version import __version__
 from . import gaps, spectra, structures, studies
 
+# Exit statuses, as is usual for Unix commands.
+_FAILURE = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130  # 128 plus the number of SIGINT
+# Printing can fail through a closed pipe, a full disk, a full quota, or a limit on a file's size.
+_OUTPUT_ERRORS = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that accepts any negative number as a value, and raises InputError on a mistake."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._negative_number_matcher = re.compile(r"^-[\d.]")  # or -1e-3 is taken for an option
+        # argparse's pattern has no exponents, so it would take -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"^-[\d.]")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def _parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line, with every sub-command."""
     parser = _Parser(
         prog="fequasi",
         description="Spectra of photonic quasicrystals, by finite elements in superspace.",
@@ -38,46 +61,54 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command. The status is 0, 1 for a failure, 2 for bad input, or 130 for Ctrl-C."""
+    """Run one command. Returns 0 for success, 1 for failure, 2 for bad input, or 130 for Ctrl-C."""
     try:
         args = _parser().parse_args(argv)
+        args.printed_warnings = []
+        args.deferred_error = None
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the output carries it as a note
+            warnings.simplefilter("ignore", AccuracyWarning)  # the output carries each as a note
             warnings.simplefilter("always", StructureWarning)
-            warnings.showwarning = _teller(args)
+            warnings.showwarning = _warning_printer(args.printed_warnings)
             status = args.run(args) or 0
         print(end="", flush=True)  # so that a full disk is reported here, and not on exit
         return status
     except InputError as error:
-        return _fail(str(error), 2)
+        return _fail(str(error), _BAD_INPUT)
     except (GmshMissingError, SolverError) as error:
-        return _fail(str(error), 1)
+        return _fail(str(error), _FAILURE)
     except MemoryError:
-        return _fail("out of memory; lower the resolution or narrow the window", 1)
+        return _fail("out of memory; lower the resolution or narrow the window", _FAILURE)
     except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+        return _fail("interrupted", _INTERRUPTED)
     except OSError as error:
-        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in _OUTPUT_ERRORS:
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit complains again
-        quiet = error.errno == errno.EPIPE  # as in `fequasi ... | head`
-        return 1 if quiet else _fail(f"cannot write the output: {error.strerror}", 1)
+        # Discard what is still buffered, or Python would fail again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:  # as in `fequasi ... | head`, which needs no message
+            return _FAILURE
+        return _fail(f"cannot write the output: {error.strerror}", _FAILURE)
 
 
-def _teller(args: argparse.Namespace) -> Callable[..., None]:
-    """Print each warning about the structure once, when it arises. `args.told` lists them."""
-    args.told, usual = [], warnings.showwarning
+def _warning_printer(printed: list[str]) -> Callable[..., None]:
+    """A replacement for `warnings.showwarning` that prints each StructureWarning once, plainly.
 
-    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+    The texts that it has printed are added to `printed`. Other warnings are shown as usual.
+    """
+    show_as_usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *location: Any) -> None:
         if not issubclass(category, StructureWarning):
-            usual(message, category, *place)
-        elif str(message) not in args.told:
-            args.told.append(str(message))
+            show_as_usual(message, category, *location)
+        elif str(message) not in printed:
+            printed.append(str(message))
             print(message, file=sys.stderr)
 
     return show
 
 
 def _fail(message: str, status: int) -> int:
+    """Print a message as one line on standard error, and return the exit status."""
     print(f"fequasi: {' '.join(message.splitlines())}", file=sys.stderr)
     return status

@@ -1,4 +1,4 @@
-"""Commands that find gaps, and guarantee them."""
+"""The commands `gaps` and `guarantee`. The docstring of each is its line in `--help`."""
 
 import argparse
 from dataclasses import asdict
@@ -7,138 +7,184 @@ from typing import TYPE_CHECKING
 from .. import plot
 from ..gaps.cells import GUARANTEED
 from ..gaps.find_gaps import find_gaps
-from ..gaps.gap import Gaps, gap_cells, gap_columns, gap_row
+from ..gaps.gap import Gap, Gaps, gap_cells, gap_columns, gap_row
 from ..gaps.guarantee import Guarantee, guarantee_gap
 from ..support.paths import as_path
 from ..support.printing.digits import inward, percent
 from ..support.types import Record
 from .job import Job
 from .options import (
-    ELEMENTS,
-    SEARCH,
-    WAVE,
-    WINDOW,
+    ELEMENT_FLAGS,
+    LIGHT_FLAGS,
+    SEARCH_FLAGS,
+    WINDOW_FLAGS,
     Commands,
-    command,
-    number,
+    add_command,
+    parse_number,
 )
-from .output import emit, save_picture, writing
+from .output import deferring_errors, print_results, save_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Both commands draw the structure on the left, and a wider chart on the right.
+_PANEL_WIDTHS = (2, 3)
+
 
 def register(commands: Commands) -> None:
-    command(
+    """Declare this module's commands and their flags."""
+    add_command(
         commands,
         "gaps",
         gaps,
-        "fibonacci",
-        "penrose --polarization TM --set radius=0.22 --plot gaps.png",
-        "fibonacci --set eps_a=21 --polarization both --incidence 0 90 --min-width 0.02",
-        "stack.toml --window 1200 1700 --unit nm --json",
-        flags=(*WINDOW, *SEARCH, *ELEMENTS),
+        examples=[
+            "fibonacci",
+            "penrose --polarization TM --set radius=0.22 --plot gaps.png",
+            "fibonacci --set eps_a=21 --polarization both --incidence 0 90 --min-width 0.02",
+            "stack.toml --window 1200 1700 --unit nm --json",
+        ],
+        flags=(*WINDOW_FLAGS, *SEARCH_FLAGS, *ELEMENT_FLAGS),
     )
-    parser = command(
+    parser = add_command(
         commands,
         "guarantee",
         guarantee,
-        "ammann_beenker --frequency 0.36 --resolution 1393",
-        "fibonacci --frequency 0.21 --json",
-        flags=("unit", *WAVE, "resolution"),
+        examples=[
+            "ammann_beenker --frequency 0.36 --resolution 1393",
+            "fibonacci --frequency 0.21 --json",
+        ],
+        flags=("unit", *LIGHT_FLAGS, "resolution"),
     )
-    parser.add_argument("--frequency", type=number, required=True, help="a frequency in the gap")
+    parser.add_argument(
+        "--frequency", type=parse_number, required=True, help="a frequency in the gap"
+    )
 
 
 def gaps(args: argparse.Namespace) -> None:
     """List the gaps in a window, each with an error bar."""
     job = Job(args)
-    found, rows, cells = _searched(job), [], []
-    shown = gap_columns(found)
-    for gap in found:
-        edges = job.converted("lower", gap.lower) | job.converted("upper", gap.upper)
-        moved = job.converted("lower", gap.lower - gap.error)
-        errors = {f"{job.unit}_error": abs(item - edges[name]) for name, item in moved.items()}
-        rows.append(gap_row(gap) | {"width": gap.width} | edges | errors)
-        own = gap_cells(gap)
-        in_unit = job.converted_edges(gap.lower, gap.upper, gap.error) | errors
-        cells.append({name: own[name] for name in shown if name not in GUARANTEED} | in_unit)
-        cells[-1] |= {name: own[name] for name in shown if name in GUARANTEED}
-    columns = [
-        "lower",
-        "upper",
-        "width",
-        "error",
-        *(["label"] if job.scheme.labels_gaps else ["band", "states_inside"]),
-        "converged",
+    result = _search_save_and_draw(job)
+    rows = [
+        gap_row(gap)
+        | {"width": gap.width}
+        | job.in_unit("lower", gap.lower)
+        | job.in_unit("upper", gap.upper)
+        | _error_in_unit(job, gap)
+        for gap in result
     ]
-    columns += [f"lower_{job.unit}", f"upper_{job.unit}", f"{job.unit}_error"] if job.unit else []
-    if any(gap.guaranteed for gap in found):
-        columns += GUARANTEED
-    extra = {
-        "converged": found.converged,
-        "settings": found.settings,
-        "states": list(map(asdict, found.states)),
+    table_columns = gap_columns(result)
+    table_rows = [_gap_table_row(job, gap, table_columns) for gap in result]
+    json_extras = {
+        "converged": result.converged,
+        "settings": result.settings,
+        "states": list(map(asdict, result.states)),
     }
-    emit(args, "gaps", rows, columns, extra, [*job.notes, *found.notes], cells)
+    notes = [*job.notes, *result.notes]
+    print_results(args, "gaps", rows, _csv_columns(job, result), json_extras, notes, table_rows)
 
 
-def _searched(job: Job) -> Gaps:
-    """The gaps, saved and drawn. What Ctrl-C leaves of them replaces no older file."""
-    args, options = job.args, job.settings(*SEARCH, *ELEMENTS)
+def _search_save_and_draw(job: Job) -> Gaps:
+    """Search for the gaps, and write any files that --save and --plot ask for.
+
+    After Ctrl-C, the gaps that were found so far are returned, and the interrupt is deferred. They
+    are not drawn, and are saved only if that replaces no file.
+    """
+    args = job.args
+    options = job.settings(*SEARCH_FLAGS, *ELEMENT_FLAGS)
     try:
-        found = find_gaps(job.crystal, *job.window, **options, progress=job.progress)
-    except KeyboardInterrupt as stop:
-        if (partial := getattr(stop, "gaps", None)) is None:
+        result = find_gaps(job.crystal, *job.window, **options, progress=job.progress)
+    except KeyboardInterrupt as interrupt:
+        gaps_so_far = getattr(interrupt, "gaps", None)  # `find_gaps` attaches them
+        if gaps_so_far is None:
             raise
-        args.pending = stop
-        if partial and args.save and not as_path(args.save).exists():
-            with writing(args):
-                job.save(partial)
-        return partial
+        args.deferred_error = interrupt
+        if gaps_so_far and args.save and not as_path(args.save).exists():
+            with deferring_errors(args):
+                job.save(gaps_so_far)
+        return gaps_so_far
 
-    def draw(*ax: "Axes") -> None:
-        plot.overview(found, ax=ax, unit=job.unit, progress=job.progress)
+    def draw(*panels: "Axes") -> None:
+        plot.overview(result, ax=panels, unit=job.unit, progress=job.progress)
 
-    with writing(args):
-        job.save(found)
-        save_picture(args.plot, draw, (2, 3))
-    return found
+    with deferring_errors(args):
+        job.save(result)
+        save_picture(args.plot, draw, _PANEL_WIDTHS)
+    return result
+
+
+def _error_in_unit(job: Job, gap: Gap) -> dict[str, float]:
+    """A cell with a gap's error in the chosen unit, or no cell if none was chosen.
+
+    The error is converted at the lower edge, where it is largest as a wavelength.
+    """
+    if not job.unit:
+        return {}
+    (edge,) = job.in_unit("lower", gap.lower).values()
+    (moved_edge,) = job.in_unit("lower", gap.lower - gap.error).values()
+    return {f"{job.unit}_error": abs(moved_edge - edge)}
+
+
+def _gap_table_row(job: Job, gap: Gap, columns: list[str]) -> Record:
+    """A gap's cells in the table: the usual columns, those in the chosen unit, the guarantee."""
+    cells = gap_cells(gap)
+    return (
+        {name: cells[name] for name in columns if name not in GUARANTEED}
+        | job.edge_texts_in_unit(gap.lower, gap.upper, gap.error)
+        | _error_in_unit(job, gap)
+        | {name: cells[name] for name in columns if name in GUARANTEED}
+    )
+
+
+def _csv_columns(job: Job, result: Gaps) -> list[str]:
+    """The columns of --csv. A gap is identified by its label if it has one, or else by its band."""
+    columns = ["lower", "upper", "width", "error"]
+    columns += ["label"] if job.scheme.labels_gaps else ["band", "states_inside"]
+    columns.append("converged")
+    if job.unit:
+        columns += [*job.unit_columns("lower", "upper"), f"{job.unit}_error"]
+    if any(gap.guaranteed for gap in result):
+        columns += GUARANTEED
+    return columns
 
 
 def guarantee(args: argparse.Namespace) -> None:
     """Give the part of a gap in which the infinite structure is sure to have no state."""
     job = Job(args)
-    options = job.settings(*WAVE, "resolution")
-    found = guarantee_gap(job.crystal, job.frequency(), **options, progress=job.progress)
+    options = job.settings(*LIGHT_FLAGS, "resolution")
+    result = guarantee_gap(job.crystal, job.frequency(), **options, progress=job.progress)
 
     def draw(left: "Axes", right: "Axes") -> None:
         plot.slice(job.crystal, left)
-        plot.guarantee(found, right, unit=job.unit)
+        plot.guarantee(result, right, unit=job.unit)
 
-    with writing(args):
-        job.save(found)
-        save_picture(args.plot, draw, (2, 3))
-    row = {"lower": found.lower, "upper": found.upper, "width": found.width}
-    row |= {"radius": found.radius, "error": found.error}
-    row |= job.converted("lower", found.lower) | job.converted("upper", found.upper)
-    extra = {"edges": found.edges, "slices": found.slices, "settings": found.settings}
-    emit(
-        args,
-        "guarantees",
-        [row],
-        list(row),
-        extra,
-        [*job.notes, *found.notes],
-        [_cells(found, row)],
-    )
+    with deferring_errors(args):
+        job.save(result)
+        save_picture(args.plot, draw, _PANEL_WIDTHS)
+    row = {
+        "lower": result.lower,
+        "upper": result.upper,
+        "width": result.width,
+        "radius": result.radius,
+        "error": result.error,
+        **job.in_unit("lower", result.lower),
+        **job.in_unit("upper", result.upper),
+    }
+    json_extras = {"edges": result.edges, "slices": result.slices, "settings": result.settings}
+    notes = [*job.notes, *result.notes]
+    table_row = _guarantee_table_row(job, result, row)
+    print_results(args, "guarantees", [row], list(row), json_extras, notes, [table_row])
 
 
-def _cells(found: Guarantee, row: Record) -> Record:
-    """The row for reading. Its ends are rounded inwards, in each unit."""
-    cells = row | {"width": f"{found.width:.4g}", "radius": f"{found.radius:.3g}"}
-    for lower in (name for name in row if name.startswith("lower")):
-        first, last = sorted((lower, lower.replace("lower", "upper")), key=row.__getitem__)
-        error = row[first] * found.error / found.upper
-        cells[first], cells[last] = inward(row[first], row[last], error)
-    return cells | {"width/center": percent(found.ratio)}
+def _guarantee_table_row(job: Job, result: Guarantee, row: Record) -> Record:
+    """A guarantee's row, rounded for the table.
+
+    The ends are rounded inwards, in each unit, so that no more is shown than is guaranteed.
+    """
+    cells = row | {"width": f"{result.width:.4g}", "radius": f"{result.radius:.3g}"}
+    for end_columns in (["lower", "upper"], job.unit_columns("lower", "upper")):
+        if end_columns:
+            # As a wavelength, the "lower" end is the larger number.
+            smaller, larger = sorted(end_columns, key=row.__getitem__)
+            error = row[smaller] * result.error / result.upper
+            cells[smaller], cells[larger] = inward(row[smaller], row[larger], error)
+    return cells | {"width/center": percent(result.ratio)}

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The flags that several commands share, and the function that declares a command."""
 
 import argparse
 import json
@@ -8,11 +8,11 @@ from typing import Protocol
 
 from ..files.catalogue import CATALOGUE
 from ..support.types import Record
-from ..sweeps.labelled import Value
+from ..sweeps.labelled import ParameterValue
 
 
-def number(text: str) -> float:
-    """A number from the command line."""
+def parse_number(text: str) -> float:
+    """The number in a command-line argument. The error for a decimal comma names the cure."""
     try:
         return float(text)
     except ValueError:
@@ -20,37 +20,46 @@ def number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"'{text}' is not a number{hint}") from None
 
 
-def value(text: str) -> Value:
-    """A number, a list such as [0.5,0], or else the text itself."""
+def parse_value(text: str) -> ParameterValue:
+    """A value for --set or --vary: a number, a list such as [0.5,0], or else the text itself."""
     try:
         return json.loads(text, parse_constant=float)
     except (ValueError, RecursionError):
         try:
-            return float(text)
+            return float(text)  # JSON has no numbers such as .5 or inf
         except ValueError:
             return text
 
 
+# The arguments of `add_argument` for each flag, by the name of the setting that it gives. Every
+# default is None, so that a flag that was not given can be told from one that was.
 FLAGS: dict[str, Record] = {
     "window": {
         "nargs": 2,
-        "type": number,
+        "type": parse_number,
         "metavar": ("LOW", "HIGH"),
         "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a or more)",
     },
     "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m or THz"},
     "polarization": {"help": "TM or TE; for gaps and guarantees, also both"},
-    "in_plane": {"type": number, "metavar": "K", "help": "wavevector along the layers of a stack"},
-    "axial": {"type": number, "metavar": "K", "help": "wavevector along the rods, in 2-D"},
+    "in_plane": {
+        "type": parse_number,
+        "metavar": "K",
+        "help": "wavevector along the layers of a stack",
+    },
+    "axial": {"type": parse_number, "metavar": "K", "help": "wavevector along the rods, in 2-D"},
     "incidence": {
         "nargs": "+",
-        "type": number,
+        "type": parse_number,
         "metavar": "DEGREES",
         "help": "angle from a stack's normal; for gaps, two give those common to their range",
     },
-    "ambient": {"type": number, "help": "permittivity in which that angle is measured (default 1)"},
-    "min_width": {"type": number, "help": "the narrowest gap to report, as 1/wavelength"},
-    "tol": {"type": number, "help": "the error to reach, as 1/wavelength"},
+    "ambient": {
+        "type": parse_number,
+        "help": "permittivity in which that angle is measured (default 1)",
+    },
+    "min_width": {"type": parse_number, "help": "the narrowest gap to report, as 1/wavelength"},
+    "tol": {"type": parse_number, "help": "the error to reach, as 1/wavelength"},
     "max_resolution": {"type": int, "metavar": "N", "help": "the finest resolution to try"},
     "resolution": {
         "type": int,
@@ -58,8 +67,8 @@ FLAGS: dict[str, Record] = {
         "help": "strips across the cell, or sites of a tiling",
     },
     "order": {"type": int, "help": "polynomial order of the elements"},
-    "mesh_size": {"type": number, "help": "the longest element"},
-    "k": {"nargs": "+", "type": number, "help": "wavevector, in 2 pi over the length unit"},
+    "mesh_size": {"type": parse_number, "help": "the longest element"},
+    "k": {"nargs": "+", "type": parse_number, "help": "wavevector, in 2 pi over the length unit"},
     "velocities": {
         "action": "store_true",
         "default": None,
@@ -67,36 +76,45 @@ FLAGS: dict[str, Record] = {
     },
     "solver": {"help": "scipy (default) or pardiso"},
 }
-WINDOW = ("window", "unit")
-WAVE = ("polarization", "in_plane", "axial", "incidence", "ambient")
-SEARCH = (*WAVE, "min_width", "tol", "max_resolution")
-ELEMENTS = ("order", "mesh_size")
-MESH = (*WAVE, "resolution", "order", "mesh_size", "solver")
-
-
-def flow_columns(velocity: Sequence[float], shares: Sequence[float]) -> Record:
-    """A mode's group velocity and its shares of energy, as cells of a row."""
-    named = {f"share_{number}": share for number, share in enumerate(shares)}
-    return {f"velocity_{axis}": part for axis, part in zip("xyz", velocity, strict=True)} | named
+# The range of frequencies.
+WINDOW_FLAGS = ("window", "unit")
+# The polarisation and the direction of the light.
+LIGHT_FLAGS = ("polarization", "in_plane", "axial", "incidence", "ambient")
+# The finite elements.
+ELEMENT_FLAGS = ("order", "mesh_size")
+# Arguments of `find_gaps`, which also takes ELEMENT_FLAGS.
+SEARCH_FLAGS = (*LIGHT_FLAGS, "min_width", "tol", "max_resolution")
+# Arguments of `discretize`.
+DISCRETIZE_FLAGS = (*LIGHT_FLAGS, "resolution", *ELEMENT_FLAGS, "solver")
 
 
 class Commands(Protocol):
-    """What `add_subparsers` returns."""
+    """The object that `add_subparsers` returns, whose class argparse keeps private."""
 
     @property
     def add_parser(self) -> Callable[..., argparse.ArgumentParser]: ...
 
 
-def command(
+def add_command(
     commands: Commands,
     name: str,
     run: Callable[[argparse.Namespace], int | None],
-    *examples: str,
+    *,
+    examples: Sequence[str],
     flags: tuple[str, ...] | None = None,
-    results: bool = True,
-    saved: bool = True,
+    prints_results: bool = True,
+    can_save: bool = True,
 ) -> argparse.ArgumentParser:
-    """A sub-command whose help is the docstring of `run`. With flags, it takes a structure."""
+    """Declare a sub-command, and return its parser so that further arguments can be added.
+
+    run: the function that carries out the command, and may return an exit status. The docstring of
+        this function is the command's help.
+    examples: command lines for the help, each without "fequasi NAME".
+    flags: the keys of FLAGS that the command takes, besides a structure and --set. With None, the
+        command takes no structure, and none of the shared flags at all.
+    prints_results: whether the command has --json, --csv and --plot.
+    can_save: whether a command that prints results also has --save.
+    """
     parser = commands.add_parser(
         name,
         help=run.__doc__,
@@ -118,11 +136,11 @@ def command(
     )
     for flag in flags:
         parser.add_argument("--" + flag.replace("_", "-"), **FLAGS[flag])
-    if results:
+    if prints_results:
         formats = parser.add_mutually_exclusive_group()
         formats.add_argument("--json", action="store_true", help="print one JSON object")
         formats.add_argument("--csv", action="store_true", help="print comma-separated values")
         parser.add_argument("--plot", metavar="FILE", help="write a picture (.png, .pdf or .svg)")
-    if results and saved:
-        parser.add_argument("--save", metavar="FILE", help="write the result as NetCDF (.nc)")
+        if can_save:
+            parser.add_argument("--save", metavar="FILE", help="write the result as NetCDF (.nc)")
     return parser

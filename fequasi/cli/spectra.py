@@ -1,4 +1,4 @@
-"""Commands that compute modes, densities of states and bands."""
+"""The commands `modes`, `dos` and `bands`. The docstring of each is its line in `--help`."""
 
 import argparse
 
@@ -7,58 +7,66 @@ import numpy as np
 from .. import plot
 from ..spectrum.bands import band_diagram
 from ..spectrum.densities.density import density_of_states
+from ..spectrum.modes import Modes
 from ..support import checks
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
 from .job import Job
-from .options import (
-    MESH,
-    WINDOW,
-    Commands,
-    command,
-    flow_columns,
-    number,
+from .options import DISCRETIZE_FLAGS, WINDOW_FLAGS, Commands, add_command, parse_number
+from .output import (
+    deferring_errors,
+    print_results,
+    save_picture,
+    velocity_and_share_cells,
+    without_rounding_noise,
 )
-from .output import emit, save_picture, without_rounding, writing
 
-_MATERIAL_DIGITS = 6
-_MOST_BINS = 1_000_000  # each is a row of the output
+# A note rounds permittivities to this many decimals, so that an index of 2.2 shows as 4.84.
+_PERMITTIVITY_DECIMALS = 6
+# The most bins of a density of states. Each is a row of the output.
+_MAX_BINS = 1_000_000
 
 
 def register(commands: Commands) -> None:
-    parser = command(
+    """Declare this module's commands and their flags."""
+    parser = add_command(
         commands,
         "modes",
         modes,
-        "fibonacci --window 0.196 0.198 --k 0.1 --resolution 500",
-        "ammann_beenker --window 0.28 0.3 --plot mode.png --fields mode.vtu",
-        "fibonacci --window 0.18 0.181 --polarization TE --in-plane 0.05 --k 0.1 --velocities",
-        flags=(*WINDOW, *MESH, "k", "velocities"),
+        examples=[
+            "fibonacci --window 0.196 0.198 --k 0.1 --resolution 500",
+            "ammann_beenker --window 0.28 0.3 --plot mode.png --fields mode.vtu",
+            "fibonacci --window 0.18 0.181 --polarization TE --in-plane 0.05 --k 0.1 --velocities",
+        ],
+        flags=(*WINDOW_FLAGS, *DISCRETIZE_FLAGS, "k", "velocities"),
     )
     parser.add_argument("--fields", metavar="FILE", help="write one mode for ParaView (.vtu)")
     parser.add_argument("--index", type=int, default=0, help="which mode to draw or write, from 0")
-    parser = command(
+
+    parser = add_command(
         commands,
         "dos",
         dos,
-        "fibonacci --bins 400 --plot dos.png",
-        "penrose --bins 25 --csv",
-        flags=(*WINDOW, *MESH, "k"),
+        examples=["fibonacci --bins 400 --plot dos.png", "penrose --bins 25 --csv"],
+        flags=(*WINDOW_FLAGS, *DISCRETIZE_FLAGS, "k"),
     )
     parser.add_argument("--bins", type=int, help="default: 200, 50 or 10, for 1, 2 or 3 dimensions")
-    parser = command(
+
+    parser = add_command(
         commands,
         "bands",
         bands,
-        "fibonacci --resolution 30 --through 0 --through 0.02 --plot bands.png",
-        "rods.toml --through 0 0 --through 0.5 0 --through 0.5 0.5 --csv",
-        flags=(*WINDOW, *MESH),
+        examples=[
+            "fibonacci --resolution 30 --through 0 --through 0.02 --plot bands.png",
+            "rods.toml --through 0 0 --through 0.5 0 --through 0.5 0.5 --csv",
+        ],
+        flags=(*WINDOW_FLAGS, *DISCRETIZE_FLAGS),
     )
     parser.add_argument(
         "--through",
         action="append",
         nargs="+",
-        type=number,
+        type=parse_number,
         metavar="K",
         required=True,
         help="a corner of the path; give two or more",
@@ -71,59 +79,75 @@ def modes(args: argparse.Namespace) -> None:
     job = Job(args)
     if args.fields:
         suffix(writable(args.fields), (".vtu",))
-    found = job.problem().modes(*job.window, **job.settings("k"), progress=job.progress)
-    with writing(args):
-        job.save(found)
+    result = job.discretize().modes(*job.window, **job.settings("k"), progress=job.progress)
+    with deferring_errors(args):
+        job.save(result)
         if args.fields:
-            found.write(args.fields, args.index)
-        draw = plot.mode if job.crystal.dim > 1 or job.crystal.ndim == 2 else plot.mode_along_slice
-        save_picture(args.plot, lambda ax: draw(found, args.index, ax))
-    columns = zip(
-        found.bands.tolist(), found.frequencies.tolist(), found.residuals.tolist(), strict=True
-    )
+            result.write(args.fields, args.index)
+        # A stack has a plane to draw only if its superspace is one. Any other is drawn along x.
+        has_plane = job.crystal.dim > 1 or job.crystal.ndim == 2
+        draw = plot.mode if has_plane else plot.mode_along_slice
+        save_picture(args.plot, lambda ax: draw(result, args.index, ax))
+
     rows = [
-        {"band": band, "frequency": f, **job.converted("in", f), "residual": residual}
-        for band, f, residual in columns
+        {"band": band, "frequency": frequency, **job.in_unit("in", frequency), "residual": residual}
+        for band, frequency, residual in zip(
+            result.bands.tolist(),
+            result.frequencies.tolist(),
+            result.residuals.tolist(),
+            strict=True,
+        )
     ]
-    names = ["band", "frequency", *job.converted("in", 1.0), "residual"]
+    columns = ["band", "frequency", *job.unit_columns("in"), "residual"]
     if args.velocities and rows:
-        flows = list(
-            map(flow_columns, found.group_velocities.tolist(), found.energy_shares.tolist())
-        )
-        rows, names = [row | own for row, own in zip(rows, flows, strict=True)], [*names, *flows[0]]
-        materials = (
-            "a function" if callable(own) else str(np.round(own, _MATERIAL_DIGITS).tolist())
-            for own in found.materials
-        )
-        job.notes.append(f"The shares are those of the permittivities {'; '.join(materials)}.")
-    emit(args, "modes", rows, names, {"k": found.k, "settings": found.settings}, job.notes)
+        velocities, shares = result.group_velocities.tolist(), result.energy_shares.tolist()
+        for row, velocity, mode_shares in zip(rows, velocities, shares, strict=True):
+            row |= velocity_and_share_cells(velocity, mode_shares)
+        columns = list(rows[0])
+        job.notes.append(_materials_note(result))
+    json_extras = {"k": result.k, "settings": result.settings}
+    print_results(args, "modes", rows, columns, json_extras, job.notes)
+
+
+def _materials_note(result: Modes) -> str:
+    """A note that says which material each of the columns share_0, share_1, ... is for."""
+    names = (
+        "a function"
+        if callable(material)
+        else str(np.round(material, _PERMITTIVITY_DECIMALS).tolist())
+        for material in result.materials
+    )
+    return f"The shares are those of the permittivities {'; '.join(names)}."
 
 
 def dos(args: argparse.Namespace) -> None:
     """Tabulate the density of states and its integral."""
     job = Job(args)
-    bins = job.scheme.default_bins if args.bins is None else args.bins
-    bins = checks.integer("--bins", bins, 1, _MOST_BINS)
-    grid = np.linspace(*job.window, bins + 1)
-    states = density_of_states(job.problem(), grid, **job.settings("k"), progress=job.progress)
-    with writing(args):
+    bin_count = job.scheme.default_bins if args.bins is None else args.bins
+    bin_count = checks.integer("--bins", bin_count, 1, _MAX_BINS)
+    bin_edges = np.linspace(*job.window, bin_count + 1)
+    states = density_of_states(
+        job.discretize(), bin_edges, **job.settings("k"), progress=job.progress
+    )
+    with deferring_errors(args):
         job.save(states)
         save_picture(args.plot, lambda ax: plot.density(states, ax, unit=job.unit))
-    columns = zip(
-        grid.tolist(),
-        grid[1:].tolist(),
+
+    bins = zip(
+        bin_edges[:-1].tolist(),
+        bin_edges[1:].tolist(),
         states.density.tolist(),
         states.integrated[1:].tolist(),
-        strict=False,
+        strict=True,
     )
     rows = [
-        {"lower": a, "upper": b, "density": density, "states_below_upper": total}
-        | job.converted("lower", a)
-        | job.converted("upper", b)
-        for a, b, density, total in columns
+        {"lower": lower, "upper": upper, "density": density, "states_below_upper": integrated}
+        | job.in_unit("lower", lower)
+        | job.in_unit("upper", upper)
+        for lower, upper, density, integrated in bins
     ]
-    notes = list(dict.fromkeys([*job.notes, *states.notes]))
-    emit(args, "bins", rows, list(rows[0]), {"settings": states.settings}, notes)
+    notes = list(dict.fromkeys([*job.notes, *states.notes]))  # each note once
+    print_results(args, "bins", rows, list(rows[0]), {"settings": states.settings}, notes)
 
 
 def bands(args: argparse.Namespace) -> None:
@@ -132,21 +156,21 @@ def bands(args: argparse.Namespace) -> None:
     if len(set(map(len, args.through))) > 1:
         raise InputError("every --through must have the same number of components")
     diagram = band_diagram(
-        job.problem(), args.through, *job.window, args.steps, progress=job.progress
+        job.discretize(), args.through, *job.window, args.steps, progress=job.progress
     )
-    with writing(args):
+    with deferring_errors(args):
         job.save(diagram)
         save_picture(args.plot, lambda ax: plot.bands(diagram, ax, unit=job.unit))
-    rows = [
-        {"distance": distance, "k": tuple(k), "band": band, "frequency": f} | job.converted("in", f)
-        for distance, k, levels in zip(
-            diagram.distance.tolist(),
-            without_rounding(diagram.k, 1 / job.crystal.length_scale).tolist(),
-            diagram.frequencies.tolist(),
-            strict=True,
-        )
-        for band, f in zip(diagram.bands.tolist(), levels, strict=True)
-        if np.isfinite(f)
-    ]
-    names = ["distance", "k", "band", "frequency", *job.converted("in", 1.0)]
-    emit(args, "bands", rows, names, {"settings": diagram.settings}, job.notes)
+
+    wavevectors = without_rounding_noise(diagram.k, 1 / job.crystal.length_scale)
+    path = zip(
+        diagram.distance.tolist(), wavevectors.tolist(), diagram.frequencies.tolist(), strict=True
+    )
+    rows = []
+    for distance, k, frequencies in path:
+        for band, frequency in zip(diagram.bands.tolist(), frequencies, strict=True):
+            if np.isfinite(frequency):  # a band is NaN where it is outside the window
+                row = {"distance": distance, "k": tuple(k), "band": band, "frequency": frequency}
+                rows.append(row | job.in_unit("in", frequency))
+    columns = ["distance", "k", "band", "frequency", *job.unit_columns("in")]
+    print_results(args, "bands", rows, columns, {"settings": diagram.settings}, job.notes)

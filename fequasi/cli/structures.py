@@ -1,4 +1,7 @@
-"""Commands that write or show a structure."""
+"""The commands that write or show a structure: `new`, `preview`, `patterns` and `mesh`.
+
+The docstring of each is its line in `--help`.
+"""
 
 import argparse
 from collections.abc import Callable
@@ -6,54 +9,65 @@ from functools import partial
 
 from .. import plot
 from ..files.catalogue import CATALOGUE, template
-from ..structure.crystal import model_of
+from ..structure.crystal import Crystal, model_of
 from ..superspace.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from .job import Job
-from .options import MESH, WINDOW, Commands, command, number
-from .output import PICTURES, emit, save_picture, without_rounding, writing
+from .options import DISCRETIZE_FLAGS, WINDOW_FLAGS, Commands, add_command, parse_number
+from .output import (
+    PICTURE_SUFFIXES,
+    deferring_errors,
+    print_results,
+    save_picture,
+    without_rounding_noise,
+)
 
-# The second plane of a solid's preview, in units of a. A tiling has no sites near the crystal's.
-_CRYSTAL_PLANE, _TILING_PLANE = 0.25, 0.5
+# One plane says little about a solid, so its preview has a second, at this z in lattice constants.
+_SECOND_PLANE = 0.25
+# A tiling has no sites near that plane, so its second plane is further up.
+_SECOND_PLANE_OF_TILING = 0.5
 
 
 def register(commands: Commands) -> None:
-    parser = command(commands, "new", new, "penrose", "my_crystal", "coating --like fibonacci")
+    """Declare this module's commands and their flags."""
+    parser = add_command(
+        commands, "new", new, examples=["penrose", "my_crystal", "coating --like fibonacci"]
+    )
     parser.add_argument(
         "name", help="the file to write; a catalogue name starts from that structure"
     )
     parser.add_argument(
         "--like", choices=[*CATALOGUE, "crystal"], help="the structure to start from"
     )
-    parser = command(
+
+    parser = add_command(
         commands,
         "preview",
         preview,
-        "penrose penrose.png",
-        "stack.toml stack.pdf",
+        examples=["penrose penrose.png", "stack.toml stack.pdf"],
         flags=(),
-        results=False,
+        prints_results=False,
     )
     parser.add_argument("output", help="the picture to write (.png, .pdf or .svg)")
-    parser = command(
+
+    parser = add_command(
         commands,
         "patterns",
         patterns,
-        "ammann_beenker --radius 1.01 --plot patterns.png",
-        "penrose --radius 3 --csv",
+        examples=["ammann_beenker --radius 1.01 --plot patterns.png", "penrose --radius 3 --csv"],
         flags=(),
-        saved=False,
+        can_save=False,
     )
-    parser.add_argument("--radius", type=number, required=True, help="about each site")
-    parser = command(
+    parser.add_argument("--radius", type=parse_number, required=True, help="about each site")
+
+    parser = add_command(
         commands,
         "mesh",
         mesh,
-        "fibonacci cell.msh --resolution 50",
-        "icosahedral cell.vtu",
-        flags=(*WINDOW, *MESH),
-        results=False,
+        examples=["fibonacci cell.msh --resolution 50", "icosahedral cell.vtu"],
+        flags=(*WINDOW_FLAGS, *DISCRETIZE_FLAGS),
+        prints_results=False,
     )
     parser.add_argument("output", help="the file to write (.msh for Gmsh, or .vtu for ParaView)")
 
@@ -64,64 +78,70 @@ def new(args: argparse.Namespace) -> None:
     path = writable(path if path.suffix.lower() == ".toml" else f"{path}.toml")
     if path.exists():
         raise InputError(f"'{path}' exists already; choose another name, or remove it")
-    like = args.like or (path.stem.lower() if path.stem.lower() in CATALOGUE else "crystal")
-    write_bytes(path, template(like))
+    stem = path.stem.lower()
+    template_name = args.like or (stem if stem in CATALOGUE else "crystal")
+    write_bytes(path, template(template_name))
     print(f"Wrote {path}. Edit it, then run: fequasi gaps {path}")
 
 
 def preview(args: argparse.Namespace) -> None:
     """Draw the structure, without solving anything."""
-    suffix(writable(args.output), PICTURES)
+    suffix(writable(args.output), PICTURE_SUFFIXES)
     crystal = Job(args).crystal
-    views: list[Callable[..., object]] = (
-        [plot.cell, plot.slice] if crystal.ndim == 2 else [plot.slice]
-    )
-    if crystal.dim == 3:
-        second = _TILING_PLANE if model_of(crystal).tiling else _CRYSTAL_PLANE
-        views = [plot.slice, partial(plot.slice, z=second * crystal.length_scale)]
-    elif model_of(crystal).tiling:
-        views += [plot.window, plot.diffraction]
-    elif (crystal.dim, crystal.ndim) == (2, 4):
-        views += [plot.diffraction]
+    pictures = _preview_pictures(crystal)
 
-    def draw(*axes: object) -> None:
-        for view, ax in zip(views, axes, strict=True):
-            view(crystal, ax)
+    def draw(*panels: object) -> None:
+        for draw_picture, ax in zip(pictures, panels, strict=True):
+            draw_picture(crystal, ax)
 
-    save_picture(args.output, draw, [1] * len(views))
+    save_picture(args.output, draw, [1] * len(pictures))
     print(f"Wrote {args.output}.")
+
+
+def _preview_pictures(crystal: Crystal) -> list[Callable[..., object]]:
+    """The plot functions that suit a structure, each to be called with the crystal and its axes."""
+    is_tiling = bool(model_of(crystal).tiling)
+    if crystal.dim == 3:
+        second_plane = _SECOND_PLANE_OF_TILING if is_tiling else _SECOND_PLANE
+        return [plot.slice, partial(plot.slice, z=second_plane * crystal.length_scale)]
+    if crystal.ndim == 2:  # the whole unit cell fits in a picture
+        return [plot.cell, plot.slice]
+    if is_tiling:
+        return [plot.slice, plot.window, plot.diffraction]
+    if (crystal.dim, crystal.ndim) == (2, 4):  # such as moire layers
+        return [plot.slice, plot.diffraction]
+    return [plot.slice]
 
 
 def patterns(args: argparse.Namespace) -> None:
     """List the patterns of sites within a radius, with their exact shares."""
     job = Job(args)
-    found = local_patterns(job.crystal, args.radius, progress=job.progress)
-    with writing(args):
-        save_picture(args.plot, lambda *axes: plot.patterns(found, axes), (1, 1))
-    offsets = without_rounding(found.offsets, model_of(job.crystal).scales[-1])
+    result = local_patterns(job.crystal, args.radius, progress=job.progress)
+    with deferring_errors(args):
+        save_picture(args.plot, lambda *panels: plot.patterns(result, panels), (1, 1))
+    perpendicular_scale = model_of(job.crystal).scales[-1]
+    phason_offsets = without_rounding_noise(result.offsets, perpendicular_scale).tolist()
     rows = [
         {
             "pattern": index,
             "share": share,
-            "sites": len(found.sites(index)),
-            "offset": tuple(offset),
+            "sites": len(result.sites(index)),
+            "offset": tuple(phason_offsets[index]),
         }
-        for index, (share, offset) in enumerate(
-            zip(found.frequencies.tolist(), offsets.tolist(), strict=True)
-        )
+        for index, share in enumerate(result.frequencies.tolist())
     ]
-    emit(args, "patterns", rows, list(rows[0]), {"radius": found.radius, "density": found.density})
+    json_extras = {"radius": result.radius, "density": result.density}
+    print_results(args, "patterns", rows, list(rows[0]), json_extras)
 
 
 def mesh(args: argparse.Namespace) -> None:
     """Write the mesh, with the permittivity of each element."""
     suffix(writable(args.output), (".msh", ".vtu"))
     job = Job(args)
-    problem = job.problem()
+    problem = job.discretize()
     problem.mesh.write(args.output)
-    size = f"{len(problem.mesh.kind):,} elements, {problem.unknowns:,} unknowns"
-    print(
-        f"Wrote {args.output}: {size}.",
-        *(note for note in job.notes if note not in args.told),
-        sep="\n",
-    )
+    element_count = len(problem.mesh.kind)
+    print(f"Wrote {args.output}: {element_count:,} elements, {problem.unknowns:,} unknowns.")
+    for note in job.notes:
+        if note not in args.printed_warnings:
+            print(note)

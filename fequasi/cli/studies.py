@@ -1,7 +1,9 @@
-"""Commands that run many solves."""
+"""The commands `converge` and `sweep`. The docstring of each is its line in `--help`."""
 
 import argparse
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,26 +15,45 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Record
 from ..sweeps import sweep as sweeps
-from ..sweeps.labelled import Value
+from ..sweeps.labelled import Grid, ParameterValue
 from .job import Job
-from .options import MESH, SEARCH, WINDOW, Commands, command, flow_columns, number, value
-from .output import emit, save_picture, writing
+from .options import (
+    DISCRETIZE_FLAGS,
+    SEARCH_FLAGS,
+    WINDOW_FLAGS,
+    Commands,
+    add_command,
+    parse_number,
+    parse_value,
+)
+from .output import deferring_errors, print_results, save_picture, velocity_and_share_cells
 
-_CONNECT_SECONDS = 10  # a scheduler that is up answers at once
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+# How long to wait for a Dask scheduler. One that is running answers at once.
+_CONNECT_SECONDS = 10
+# The settings of `converge`.
+_CONVERGE_FLAGS = (*DISCRETIZE_FLAGS, "k")
+# A sweep computes either gaps or modes, so it has the settings of both, each listed once.
+_SWEEP_FLAGS = tuple(dict.fromkeys((*SEARCH_FLAGS, *DISCRETIZE_FLAGS, "k", "velocities")))
 
 
 def register(commands: Commands) -> None:
-    parser = command(
+    """Declare this module's commands and their flags."""
+    parser = add_command(
         commands,
         "converge",
         converge,
-        "fibonacci --frequency 0.21 --vary resolution 30 100 300 1000",
-        "fibonacci --frequency 0.21 --vary mesh_size 0.2 0.1 0.05 --order 2 --plot rates.png",
-        flags=("unit", *MESH, "k"),
+        examples=[
+            "fibonacci --frequency 0.21 --vary resolution 30 100 300 1000",
+            "fibonacci --frequency 0.21 --vary mesh_size 0.2 0.1 0.05 --order 2 --plot rates.png",
+        ],
+        flags=("unit", *_CONVERGE_FLAGS),
     )
     parser.add_argument(
         "--frequency",
-        type=number,
+        type=parse_number,
         required=True,
         help="follow the modes just below and above this, such as the edges of a gap",
     )
@@ -43,13 +64,16 @@ def register(commands: Commands) -> None:
         metavar=("SETTING", "VALUE"),
         help=f"one of {', '.join(SETTINGS)}, then its values",
     )
-    parser = command(
+
+    parser = add_command(
         commands,
         "sweep",
         sweep,
-        "cut_angle --vary degrees 0:45:10 --tol 1e-4 --store angles --plot map.png",
-        "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
-        flags=tuple(dict.fromkeys((*WINDOW, *SEARCH, *MESH, "k", "velocities"))),
+        examples=[
+            "cut_angle --vary degrees 0:45:10 --tol 1e-4 --store angles --plot map.png",
+            "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
+        ],
+        flags=(*WINDOW_FLAGS, *_SWEEP_FLAGS),
     )
     parser.add_argument(
         "--vary",
@@ -66,131 +90,171 @@ def register(commands: Commands) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 
 
-def _values(words: list[str]) -> tuple[str, list[Value]]:
+def _parse_vary(words: list[str]) -> tuple[str, list[ParameterValue]]:
+    """The name and the values after one --vary. START:STOP:COUNT gives evenly spaced values."""
     name, *texts = words
-    values: list[Value] = []
+    values: list[ParameterValue] = []
     for text in texts:
-        parts = list(map(value, text.split(":")))
-        if len(parts) == 3:
-            count = checks.integer(f"the count in {text}", parts[2], 1, sweeps.MOST_POINTS)
-            start, stop = checks.vector(f"the range {text}", parts[:2])
+        fields = list(map(parse_value, text.split(":")))
+        if len(fields) == 3:
+            count = checks.integer(f"the count in {text}", fields[2], 1, sweeps.MAX_POINTS)
+            start, stop = checks.vector(f"the range {text}", fields[:2])
             values += np.linspace(start, stop, count).tolist()
         else:
-            values.append(value(text))
+            values.append(parse_value(text))
     if not values:
         raise InputError(f"--vary {name} needs values after the name, such as 1 2 3 or 0:1:11")
     return name.replace("-", "_"), values
 
 
+def _fixed_settings(job: Job, names: tuple[str, ...], varied: list[str]) -> Record:
+    """The settings that stay the same while others vary.
+
+    A setting of the file gives way to --vary. A flag for a varied setting is kept, so that the
+    contradiction is reported.
+    """
+    return job.settings(*(name for name in names if name not in varied or getattr(job.args, name)))
+
+
 def converge(args: argparse.Namespace) -> None:
     """Refine one setting, and fit the rate of convergence."""
-    job, (vary, values) = Job(args), _values(args.vary)
-    options = job.settings(*(name for name in (*MESH, "k") if name != vary or getattr(args, name)))
+    job = Job(args)
+    varied, values = _parse_vary(args.vary)
     study = convergence(
         job.crystal,
         job.frequency(),
-        checks.choice("vary", vary, SETTINGS),
+        checks.choice("vary", varied, SETTINGS),
         values,
         progress=job.progress,
-        **options,
+        **_fixed_settings(job, _CONVERGE_FLAGS, [varied]),
     )
-    with writing(args):
+    with deferring_errors(args):
         job.save(study)
         save_picture(args.plot, lambda ax: plot.convergence(study, ax))
     rows = study.rows()
+    json_extras = {"rates": study.rates, "reference": study.reference}
     notes = [*job.notes, "Fitted rates: {:.2f} (lower), {:.2f} (upper).".format(*study.rates)]
-    emit(
-        args,
-        "runs",
-        rows,
-        list(rows[0]),
-        {"rates": study.rates, "reference": study.reference},
-        notes,
-        run_cells(study),
-    )
+    print_results(args, "runs", rows, list(rows[0]), json_extras, notes, run_cells(study))
 
 
 def sweep(args: argparse.Namespace) -> int:
     """Compute gaps or modes over a grid of parameters, in parallel."""
-    axes = dict(map(_values, args.vary))
-    job = Job(args, axes)
-    if len(axes) < len(args.vary):
+    grid = dict(map(_parse_vary, args.vary))
+    job = Job(args, grid)
+    if len(grid) < len(args.vary):
         raise InputError("a name is given to --vary twice; list all its values after one")
-    names = [
-        name
-        for name in dict.fromkeys((*SEARCH, *MESH, "k", "velocities"))
-        if name not in axes or getattr(args, name)
-    ]
-    options: Record = job.settings(*names) | {
-        "store": args.store,
-        "workers": args.workers,
-        "progress": job.progress,
-    }
-    if args.plot and (len(axes) > 1 or sweeps.OF_MODES & {*axes, *options}):
+    options = _fixed_settings(job, _SWEEP_FLAGS, list(grid))
+    computes_modes = sweeps.SETTINGS_THAT_IMPLY_MODES & {*grid, *options}
+    if args.plot and (len(grid) > 1 or computes_modes):
         raise InputError(
             "--plot draws the gaps of a sweep over one parameter; use --save for others"
         )
-    with _client(args.scheduler) as executor:
+    with _dask_client(args.scheduler) as client:
         result = sweeps.sweep(
-            lambda **values: build_crystal(job.changed(values)),
-            axes,
+            lambda **values: build_crystal(job.document_with(values)),
+            grid,
             *job.window,
-            executor=executor,
+            store=args.store,
+            workers=args.workers,
+            executor=client,
+            progress=job.progress,
             **options,
         )
-    with writing(args):
+    with deferring_errors(args):
         job.save(result)
         save_picture(args.plot, lambda ax: plot.gap_map(result, ax, unit=job.unit))
-    columns = (
-        ["lower", "upper", "error", "band"]
-        if "gap" in result.dims
-        else ["frequency", "band", "residual"]
-    )
-    edges = columns[: columns.index("error" if "gap" in result.dims else "band")]
-    sure = GUARANTEED if "gap" in result.dims and result.guaranteed_lower.notnull().any() else []
-    rows, failures, notes, flows = [], [], list(job.notes), dict[str, float]()
-    for index in np.ndindex(result.failure.shape):
-        place = {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
-        place = {
-            name: tuple(item) if isinstance(item, list) else item for name, item in place.items()
-        }
-        table = (result[name].values[index].tolist() for name in columns + sure)
-        for which, items in enumerate(zip(*table, strict=True)):
-            if np.isfinite(items[0]):
-                if "group_velocity" in result:
-                    own = result.group_velocity, result.energy_share
-                    flows = flow_columns(*(part.values[index][which].tolist() for part in own))
-                row = place | dict(zip(columns + sure, items, strict=True)) | flows
-                rows.append(
-                    row
-                    | {k: v for name in edges for k, v in job.converted(name, row[name]).items()}
-                )
+
+    failures, notes = _failures_and_notes(grid, result)
+    print_sweep = _print_gap_sweep if "gap" in result.dims else _print_mode_sweep
+    print_sweep(job, grid, result, {"failures": failures}, [*job.notes, *notes])
+    return 1 if failures else 0
+
+
+def _points(grid: Grid) -> Iterator[tuple[tuple[int, ...], Record]]:
+    """Each point of a sweep: its index in the Dataset, and its parameters as cells of a row."""
+    for index in np.ndindex(*map(len, grid.values())):
+        parameters: Record = {}
+        for (name, values), position in zip(grid.items(), index, strict=True):
+            value = values[position]
+            parameters[name] = tuple(value) if isinstance(value, list) else value
+        yield index, parameters
+
+
+def _failures_and_notes(grid: Grid, result: "Dataset") -> tuple[list[Record], list[str]]:
+    """A row for each failed point, and a note for each point that failed or did not converge."""
+    failures, notes = [], []
+    for index, parameters in _points(grid):
         if failure := result.failure.values[index]:
-            failures.append(place | {"failure": failure})
-            notes.append(f"Failed at {place}: {failure}")
+            failures.append(parameters | {"failure": failure})
+            notes.append(f"Failed at {parameters}: {failure}")
         elif not result.converged.values[index]:
-            notes.append(f"At {place}: {result.notes.values[index]}")
-    columns += [key for name in edges for key in job.converted(name, 1.0)]
-    columns, extra = [*axes, *columns, *sure, *flows], {"failures": failures}
-    if "gap" in result.dims:
-        cells = [_gap_cells(job, row, columns) for row in rows]
-        emit(args, "gaps", rows, columns, extra, notes, cells)
-    else:
-        emit(args, "modes", rows, columns, extra, notes)
-    return int(bool(failures))
+            notes.append(f"At {parameters}: {result.notes.values[index]}")
+    return failures, notes
 
 
-def _gap_cells(job: Job, row: Record, columns: list[str]) -> Record:
-    """A row of a sweep for reading, as that of a single search is."""
+def _sweep_rows(grid: Grid, result: "Dataset", variables: list[str]) -> list[Record]:
+    """One row for each gap or mode at each point, with the point's parameters first.
+
+    The rows hold the named variables of the Dataset, and any velocities and shares of energy. The
+    first variable must be a frequency, which is NaN where the Dataset is only padded.
+    """
+    rows = []
+    for index, parameters in _points(grid):
+        columns = (result[name].values[index].tolist() for name in variables)
+        for position, values in enumerate(zip(*columns, strict=True)):
+            if not np.isfinite(values[0]):
+                continue
+            row = parameters | dict(zip(variables, values, strict=True))
+            if "group_velocity" in result:
+                velocity = result.group_velocity.values[index][position].tolist()
+                shares = result.energy_share.values[index][position].tolist()
+                row |= velocity_and_share_cells(velocity, shares)
+            rows.append(row)
+    return rows
+
+
+def _print_gap_sweep(
+    job: Job, grid: Grid, result: "Dataset", json_extras: Record, notes: list[str]
+) -> None:
+    """Print a sweep's gaps, with their guaranteed parts if any gap has one."""
+    variables = ["lower", "upper", "error", "band"]
+    guaranteed = GUARANTEED if result.guaranteed_lower.notnull().any() else []
+    rows = _sweep_rows(grid, result, [*variables, *guaranteed])
+    for row in rows:
+        row |= job.in_unit("lower", row["lower"]) | job.in_unit("upper", row["upper"])
+    columns = [*grid, *variables, *job.unit_columns("lower", "upper"), *guaranteed]
+    table_rows = [_gap_table_row(job, row, columns) for row in rows]
+    print_results(job.args, "gaps", rows, columns, json_extras, notes, table_rows)
+
+
+def _print_mode_sweep(
+    job: Job, grid: Grid, result: "Dataset", json_extras: Record, notes: list[str]
+) -> None:
+    """Print a sweep's modes, with their velocities and shares of energy if those were computed."""
+    variables = ["frequency", "band", "residual"]
+    rows = _sweep_rows(grid, result, variables)
+    columns = [*grid, *variables, *job.unit_columns("frequency")]
+    if rows:
+        columns += [name for name in rows[0] if name not in columns]  # velocities and shares
+    for row in rows:
+        row |= job.in_unit("frequency", row["frequency"])
+    print_results(job.args, "modes", rows, columns, json_extras, notes)
+
+
+def _gap_table_row(job: Job, row: Record, columns: list[str]) -> Record:
+    """One gap of a sweep, with its edges rounded to suit their error, as `gaps` prints them."""
     lower, upper, error = row["lower"], row["upper"], row["error"]
-    cells = {name: f"{v:.10g}" if isinstance(v := row[name], float) else v for name in columns}
-    cells |= edge_cells(lower, upper, error) | job.converted_edges(lower, upper, error)
-    if GUARANTEED[0] in columns:
-        cells |= guaranteed_cells((row[GUARANTEED[0]], row[GUARANTEED[1]]), error)
+    cells = {
+        name: f"{row[name]:.10g}" if isinstance(row[name], float) else row[name] for name in columns
+    }
+    cells |= edge_cells(lower, upper, error) | job.edge_texts_in_unit(lower, upper, error)
+    if "guaranteed_lower" in columns:
+        cells |= guaranteed_cells((row["guaranteed_lower"], row["guaranteed_upper"]), error)
     return cells
 
 
-def _client(address: str | None) -> AbstractContextManager[sweeps.DaskClient | None]:
+def _dask_client(address: str | None) -> AbstractContextManager[sweeps.DaskClient | None]:
+    """A connection to the Dask scheduler at an address, or a context of None if there is none."""
     if address is None:
         return nullcontext()
     try:

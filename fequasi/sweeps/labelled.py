@@ -1,5 +1,11 @@
-"""The points of a sweep as an xarray Dataset."""
+"""Gather the results of a sweep's points into an xarray Dataset.
 
+The result of a point is a dictionary. Its "rows" hold one dictionary for each gap or mode, and its
+other keys describe the point as a whole. Points differ in their number of rows, so each variable of
+the Dataset is padded to the longest.
+"""
+
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,10 +17,15 @@ from ..support.types import Reals, Record
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Value = float | str | list[float]  # of a parameter
-Grid = dict[str, list[Value]]
-# Each row's fields, and the value that pads a point with fewer rows.
-_COLUMNS: dict[str, dict[str, float]] = {
+# One value of a parameter: a number, a name such as "TM", or a vector.
+ParameterValue = float | str | list[float]
+# The values of each parameter, by its name. The sweep visits every combination of them.
+Grid = dict[str, list[ParameterValue]]
+
+# For each quantity that a sweep can compute, the dimension along which its rows lie.
+_ROW_DIMENSION = {"gaps": "gap", "modes": "mode"}
+# For each quantity, the numbers in a row. Each has its padding, whose type is the variable's too.
+_NUMBER_FIELDS: dict[str, dict[str, float]] = {
     "gaps": {
         "lower": np.nan,
         "upper": np.nan,
@@ -28,66 +39,92 @@ _COLUMNS: dict[str, dict[str, float]] = {
     },
     "modes": {"frequency": np.nan, "band": 0, "residual": np.nan},
 }
-# Fields that hold a list, if rows have them at all: the dimension along it, and its padding.
-_LISTS = {
+# The lists that a row may have, each with the dimension along the list and with its padding.
+_LIST_FIELDS = {
     "label": ("axis", 0),
     "group_velocity": ("component", np.nan),
     "energy_share": ("material", np.nan),
 }
-_POINT = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
+# The fields of a point as a whole, each with its value for a point that lacks it.
+_POINT_FIELDS = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
 
 
-def require_labels(axes: Grid, quantity: str, gap_labels: bool, velocities: bool) -> None:
-    """Refuse parameters whose names the Dataset needs for itself, before anything is computed."""
-    taken = {
-        *_COLUMNS[quantity],
-        *_POINT,
-        quantity[:-1],
-    }
-    for name, (dimension, _) in _LISTS.items():
-        taken |= {name, dimension} if (gap_labels if name == "label" else velocities) else set()
-    for name, values in axes.items():
-        taken |= {f"{name}_vector", f"{name}_axis"} if np.ndim(values) > 1 else set()
-    for name in axes:
-        if name in taken:
+def check_parameter_names(
+    grid: Grid, quantity: str, has_gap_labels: bool, has_velocities: bool
+) -> None:
+    """Refuse a parameter whose name the Dataset will need for a variable or a dimension."""
+    reserved = {*_NUMBER_FIELDS[quantity], *_POINT_FIELDS, _ROW_DIMENSION[quantity]}
+    for field, (dimension, _) in _LIST_FIELDS.items():
+        is_present = has_gap_labels if field == "label" else has_velocities
+        if is_present:
+            reserved |= {field, dimension}
+    for name, values in grid.items():
+        if np.ndim(values) > 1:
+            reserved |= {f"{name}_vector", f"{name}_axis"}
+    for name in grid:
+        if name in reserved:
             raise InputError(
                 f"'{name}' cannot be a parameter, as the result has a variable or a dimension of "
                 f"that name; call it something else, such as '{name}_value'"
             )
 
 
-def labelled(axes: Grid, results: list[Record], quantity: str) -> "Dataset":
-    """One dimension for each parameter, and a last one for the gaps or modes at a point."""
+def sweep_dataset(grid: Grid, results: list[Record], quantity: str) -> "Dataset":
+    """A Dataset with a dimension for each parameter, and one for the gaps or modes of a point.
+
+    `results` has one entry for each point, with the last parameter varying fastest.
+    """
     import xarray
 
-    names, shape, along = list(axes), [len(values) for values in axes.values()], quantity[:-1]
-    rows = [result.get("rows", []) for result in results]
-    most = max(map(len, rows))
+    grid_dimensions = list(grid)
+    grid_shape = [len(values) for values in grid.values()]
+    row_dimensions = [*grid_dimensions, _ROW_DIMENSION[quantity]]
+    rows_by_point = [result.get("rows", []) for result in results]
 
-    def column(name: str, padding: ArrayLike) -> Reals:
-        # A point of an older format lacks the newer columns, and NaN is stored as None.
-        table = [[padding if row.get(name) is None else row[name] for row in own] for own in rows]
-        table = [own + [padding] * (most - len(own)) for own in table]
-        return np.array(table, np.array(padding).dtype).reshape(*shape, most, *np.shape(padding))
-
-    data = {name: ([*names, along], column(name, pad)) for name, pad in _COLUMNS[quantity].items()}
-    for name, (dimension, fill) in _LISTS.items():
-        # Crystals may differ in n and in their materials, and so in the length of these.
-        if size := max((len(row.get(name, ())) for own in rows for row in own), default=0):
-            rows = [
-                [row | {name: [*row.get(name, ()), *[fill] * size][:size]} for row in own]
-                for own in rows
+    variables: Record = {}
+    for field, padding in _NUMBER_FIELDS[quantity].items():
+        # A point of an older format lacks the newer fields, and JSON holds NaN as None.
+        numbers = [
+            [padding if row.get(field) is None else row[field] for row in rows]
+            for rows in rows_by_point
+        ]
+        variables[field] = (row_dimensions, _padded_array(numbers, padding, grid_shape))
+    for field, (dimension, padding) in _LIST_FIELDS.items():
+        # Crystals may differ in their superspace dimension and their number of materials, and so
+        # in the length of these lists.
+        length = max((len(row.get(field, ())) for rows in rows_by_point for row in rows), default=0)
+        if length:
+            blank = [padding] * length
+            lists = [
+                [[*row.get(field, ()), *blank][:length] for row in rows] for rows in rows_by_point
             ]
-            data[name] = [*names, along, dimension], column(name, [fill] * size)
-    for name, padding in _POINT.items():
-        values = np.array(
-            [result.get(name, padding) for result in results], object if padding == "" else None
-        )
-        data[name] = names, values.reshape(shape)
+            variables[field] = (
+                [*row_dimensions, dimension],
+                _padded_array(lists, blank, grid_shape),
+            )
+    for field, default in _POINT_FIELDS.items():
+        dtype = object if isinstance(default, str) else None  # so that text has no fixed width
+        values = np.array([result.get(field, default) for result in results], dtype)
+        variables[field] = (grid_dimensions, values.reshape(grid_shape))
+    return xarray.Dataset(variables, _coordinates(grid))
+
+
+def _padded_array(
+    entries_by_point: Sequence[Sequence[object]], padding: ArrayLike, grid_shape: list[int]
+) -> Reals:
+    """One field of all rows as an array, of shape (*grid_shape, rows, *shape of `padding`)."""
+    row_count = max(map(len, entries_by_point))
+    table = [[*entries, *[padding] * (row_count - len(entries))] for entries in entries_by_point]
+    array = np.array(table, np.array(padding).dtype)
+    return array.reshape(*grid_shape, row_count, *np.shape(padding))
+
+
+def _coordinates(grid: Grid) -> Record:
+    """The Dataset's coordinates, which are the values of the parameters."""
     coordinates: Record = {}
-    for name, given in axes.items():
-        if np.ndim(given) == 1:
-            coordinates[name] = given
-        else:  # vectors cannot index a dimension, so they stand beside it
-            coordinates[f"{name}_vector"] = [name, f"{name}_axis"], given
-    return xarray.Dataset(data, coordinates)
+    for name, values in grid.items():
+        if np.ndim(values) == 1:
+            coordinates[name] = values
+        else:  # vectors cannot index a dimension, so they become a coordinate of another name
+            coordinates[f"{name}_vector"] = ([name, f"{name}_axis"], values)
+    return coordinates

@@ -1,4 +1,4 @@
-"""The work for one point of a sweep, as it runs in a worker."""
+"""Compute the gaps or the modes at one point of a sweep. This code runs in a worker."""
 
 import time
 
@@ -14,42 +14,59 @@ from ..support.plain import alike, plain
 from ..support.types import Record
 
 
-def compute(
+def compute_point(
     crystal: Crystal,
-    samples: list[object],
+    function_samples: list[object],
     quantity: str,
     low: float,
     high: float,
     options: Record,
 ) -> Record:
-    """One row for each gap or mode, as plain data. BLAS stays on one thread throughout.
+    """The result of one point as plain data, with the keys rows, notes, converged and seconds.
 
-    `samples` are those of its functions when the crystal was built.
+    function_samples: values that the crystal's Python functions gave when it was built. A sweep
+        builds all its crystals before it solves any, so a function that reads its parameter from a
+        shared variable would by now see the last point's. Sampling again catches that mistake.
+    quantity: "gaps" or "modes". The result has one row for each, between `low` and `high`.
+    options: the further arguments of `find_gaps`, or of `discretize` along with k and velocities.
     """
-    if samples and not alike(samples_in(describe(crystal)), samples):
+    if function_samples and not alike(samples_in(describe(crystal)), function_samples):
         raise InputError(
             "a function of the structure gives other values now than when its crystal was built; "
             "bind each point's parameters to it, and do not pass them in a shared variable"
         )
+    solve = _gaps_at_point if quantity == "gaps" else _modes_at_point
     start = time.perf_counter()
-    with blas_threads():
-        if quantity == "gaps":
-            gaps = quiet_gaps(crystal, low, high, **options)
-            rows, notes, converged = list(map(gap_row, gaps)), gaps.notes, gaps.converged
-        else:
-            settings: Record = {"max_frequency": high} | options
-            k, velocities = settings.pop("k", None), settings.pop("velocities", False)
-            problem = quiet_discretize(crystal, **settings)
-            modes, notes = problem.modes(low, high, k), problem.notes
-            converged = not lost_twist(problem)
-            columns = zip(modes.frequencies, modes.bands, modes.residuals, strict=True)
-            rows = [
-                dict(zip(("frequency", "band", "residual"), row, strict=True)) for row in columns
-            ]
-            for index, row in enumerate(rows if velocities else ()):
-                row["group_velocity"] = modes.group_velocities[index]
-                row["energy_share"] = modes.energy_shares[index]
-    seconds = time.perf_counter() - start
-    return plain(
-        {"rows": rows, "notes": " ".join(notes), "converged": converged, "seconds": seconds}
-    )
+    with blas_threads():  # one thread, since the other cores have points to solve too
+        result = solve(crystal, low, high, options)
+    return plain(result | {"seconds": time.perf_counter() - start})
+
+
+def _gaps_at_point(crystal: Crystal, low: float, high: float, options: Record) -> Record:
+    """The rows, notes and convergence of a search for gaps."""
+    gaps = quiet_gaps(crystal, low, high, **options)
+    rows = [gap_row(gap) for gap in gaps]
+    return {"rows": rows, "notes": " ".join(gaps.notes), "converged": gaps.converged}
+
+
+def _modes_at_point(crystal: Crystal, low: float, high: float, options: Record) -> Record:
+    """The rows, notes and convergence of the modes at one wavevector."""
+    mesh_options: Record = {"max_frequency": high} | options
+    k = mesh_options.pop("k", None)
+    with_velocities = mesh_options.pop("velocities", False)
+    problem = quiet_discretize(crystal, **mesh_options)
+    modes = problem.modes(low, high, k)
+    rows = []
+    for index in range(len(modes)):
+        row = {
+            "frequency": modes.frequencies[index],
+            "band": modes.bands[index],
+            "residual": modes.residuals[index],
+        }
+        if with_velocities:
+            row["group_velocity"] = modes.group_velocities[index]
+            row["energy_share"] = modes.energy_shares[index]
+        rows.append(row)
+    # Modes have no tolerance to miss. They count as converged unless the approximant has removed or
+    # badly distorted the twist between moire layers.
+    return {"rows": rows, "notes": " ".join(problem.notes), "converged": not lost_twist(problem)}

@@ -1,4 +1,13 @@
-"""A folder with one small file for each finished point."""
+"""A sweep's store: a folder that keeps each finished point, so that the sweep can be resumed.
+
+The index, `sweep.json`, holds the settings that all points share. Each point has one file,
+`point-DIGEST.json`, named after its parameters' values. Files appear whole or not at all, so a kill
+at any moment loses only the points that were being computed.
+
+A stored result is used only if it is certainly for the same problem. If the settings or the
+structure are plainly different, the store raises an error and overwrites nothing. If there is only
+a doubt, the point is computed again.
+"""
 
 import hashlib
 import json
@@ -15,147 +24,167 @@ from ..support.paths import as_path, write_bytes
 from ..support.plain import alike, plain
 from ..support.types import FileName, Record
 from ..version import __version__
-from .outdated import blurred_exact_pixels, doubtful_before_format_4
+from .outdated import has_blurred_exact_pixels, may_be_wrong
 
 FORMAT_VERSION = 4
-_NAME_DIGITS = 20  # of a point's digest; fixed by the format
+# The index's value of "format", which tells it from any other file named sweep.json.
+_FORMAT_NAME = "fequasi sweep"
+# Formats 1 and 2 state no version in a point's file. Such a point is treated as of this one.
+_UNSTATED_VERSION = 2
+# The hexadecimal digits of the digest in the name of a point's file. The format fixes the number.
+_DIGEST_DIGITS = 20
+# The significant digits of a parameter that enter the digest, also fixed by the format. With fewer
+# than a double has, the same value from two different grids names the same point.
+_PARAMETER_DIGITS = 12
 
 
 @dataclass(frozen=True)
-class Identity:
-    """All that decides a point's result. The fields are keys of its file."""
+class PointIdentity:
+    """Everything that decides a point's result. The names of the fields are keys of its file.
+
+    parameters: the point's value of each swept parameter.
+    structure: the crystal as plain data, from `describe`.
+    settings: the sweep's settings, with this point's values of those that are swept.
+    sums, recipe: fingerprints of the values and of the code of the crystal's Python functions, or
+        None if it has none. See `files/fingerprint.py`.
+    """
 
     parameters: Record
     structure: Record
-    settings: Record  # the sweep's, with this point's values of those that are swept
+    settings: Record
     sums: list[float] | None
     recipe: str | None
 
     @classmethod
-    def of(
-        cls,
-        parameters: Record,
-        crystal: Crystal,
-        structure: Record,
-        settings: Record,
-    ) -> Self:
+    def of(cls, parameters: Record, crystal: Crystal, structure: Record, settings: Record) -> Self:
+        """The identity of a point, with the fingerprints taken from its crystal."""
         return cls(parameters, structure, plain(settings), value_sums(crystal), recipe(crystal))
 
 
 class Store:
-    """Files appear whole or not at all, so a kill at any moment loses only unfinished points.
+    """The folder of one sweep's points, which is made if it does not exist.
 
-    A store takes on its settings with its first point, so a call that computes none binds nothing.
+    The index is written along with the first point. A call that fails before it has computed any
+    therefore leaves the folder free for other settings.
     """
 
     def __init__(self, folder: FileName, settings: Record) -> None:
-        self._name, self._settings = folder, settings
+        self._name = folder  # as the user wrote it, for messages
+        self._settings = settings
         self._folder = as_path(folder)
-        self._index = self._folder / "sweep.json"
-        self._current = False  # whether the index is known to be ours, and of today's format
+        self._index_path = self._folder / "sweep.json"
+        self._has_written_index = False
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
+            # Hidden files do not count: an interrupted write leaves one, as do some file managers.
             names = [path.name for path in self._folder.iterdir() if not path.name.startswith(".")]
         except OSError as error:
             raise InputError(f"store '{folder}' cannot be a folder: {error.strerror}") from None
-        if names and self._index.name not in names:
+        if names and self._index_path.name not in names:
             raise InputError(f"store '{folder}' holds other files; name a new or empty folder")
         self._check_index()
 
-    def _check_index(self) -> None:
-        if not self._index.exists():
-            return
-        stored = _read(self._index)
-        if stored.get("format") != "fequasi sweep" or not isinstance(stored.get("settings"), dict):
-            raise InputError(
-                f"store '{self._name}' has a damaged or foreign sweep.json; name a new folder"
-            )
-        if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
-            raise InputError(f"store '{self._name}' has a newer format; upgrade fequasi to use it")
-        if any(self._folder.glob("point-*.json")):
-            self._require_same(stored["settings"], self._settings)
-
-    def _require_same(self, stored: Record, settings: Record) -> None:
-        for name in sorted(settings.keys() | stored.keys()):
-            if not alike(old := stored.get(name), new := settings.get(name)):
-                raise InputError(
-                    f"store '{self._name}' was made with other settings: {name} was {old}, and is "
-                    f"now {new}; restore that, or name a new folder"
-                )
-
     def require_writable(self) -> None:
-        """Refuse before anything is computed, if it could not be kept."""
+        """Raise an error if no file can be written here. Call this before computing anything."""
         try:
             with tempfile.TemporaryFile(buffering=0, prefix=".", dir=self._folder) as probe:
                 probe.write(b" ")
         except OSError as error:
             raise InputError(f"cannot write to store '{self._name}': {error.strerror}") from None
 
-    def _path(self, parameters: Record) -> Path:
-        # Twelve digits, so that 5 and 5.0, or a value of two different grids, name one point.
-        text = json.dumps(parameters, sort_keys=True)
-        key = json.loads(text, parse_int=_digits, parse_float=_digits)
-        digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()
-        return self._folder / f"point-{digest[:_NAME_DIGITS]}.json"
+    def get(self, point: PointIdentity, crystal: Crystal) -> Record | None:
+        """The stored result of a point, or None if it is missing, damaged or in doubt.
 
-    def get(self, point: Identity, crystal: Crystal) -> Record | None:
-        """The point's result, or None if it is missing, unreadable, doubtful or another point's."""
-        stored = _read(self._path(point.parameters))
+        Raises InputError if the point was stored for another structure or other settings.
+        """
+        stored = _read_json(self._point_path(point.parameters))
         if not all(isinstance(stored.get(key), dict) for key in ("structure", "result")):
             return None
-        # Formats 1 and 2 did not stamp their points.
-        if not isinstance(version := stored.get("format_version", 2), int):
+        version = stored.get("format_version", _UNSTATED_VERSION)
+        if not isinstance(version, int):
             return None
-        if version < 4 and blurred_exact_pixels(stored["structure"]):
+        # The comparison below would take such a pixel map for another structure, and refuse it.
+        if has_blurred_exact_pixels(version, stored["structure"]):
             return None
-        if not describes(stored["structure"], point.structure) or not same_sums(
-            stored.get("sums") or [], point.sums or []
-        ):
+
+        same_description = describes(stored["structure"], point.structure)
+        if not same_description or not same_sums(stored.get("sums") or [], point.sums or []):
             raise InputError(
                 f"store '{self._name}' was made with other settings: the structure at "
                 f"{point.parameters} is not the same; restore it, or name a new folder"
             )
-        self._require_same(stored.get("settings", point.settings), point.settings)
-        if version < 3 and _saw_one_slice(point):
+        self._require_same_settings(stored.get("settings", point.settings), point.settings)
+
+        if may_be_wrong(version, crystal, point.settings):
             return None
-        if version < 4 and doubtful_before_format_4(crystal, point.settings):
+        # A function whose code or data has changed may differ between the samples. Format 1 has no
+        # recipe, so there every point with a function is computed again.
+        if stored.get("recipe") != point.recipe:
             return None
-        # Format 1 has no recipe, and too few samples to vouch for a function.
-        return dict(stored["result"]) if stored.get("recipe") == point.recipe else None
+        return dict(stored["result"])
 
-    def put(self, point: Identity, result: Record) -> None:
-        if not self._current:
-            self._check_index()  # another sweep may have begun since
-            stamp = {"format": "fequasi sweep", "format_version": FORMAT_VERSION}
-            _write(self._index, stamp | {"settings": self._settings})
-            self._current = True
-        record = vars(point) | {"result": result, "package_version": __version__}
-        record["format_version"] = FORMAT_VERSION
-        _write(self._path(point.parameters), record)
+    def put(self, point: PointIdentity, result: Record) -> None:
+        """Write a point's file. The first call also writes the index, in the present format."""
+        if not self._has_written_index:
+            self._check_index()  # another sweep may have begun in this folder since it was opened
+            index = {
+                "format": _FORMAT_NAME,
+                "format_version": FORMAT_VERSION,
+                "settings": self._settings,
+            }
+            _write_json(self._index_path, index)
+            self._has_written_index = True
+        record = vars(point) | {
+            "result": result,
+            "package_version": __version__,
+            "format_version": FORMAT_VERSION,
+        }
+        _write_json(self._point_path(point.parameters), record)
+
+    def _check_index(self) -> None:
+        """Refuse an index that is damaged, too new, or for points with other settings."""
+        if not self._index_path.exists():
+            return
+        index = _read_json(self._index_path)
+        if index.get("format") != _FORMAT_NAME or not isinstance(index.get("settings"), dict):
+            raise InputError(
+                f"store '{self._name}' has a damaged or foreign sweep.json; name a new folder"
+            )
+        if index.get("format_version") not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"store '{self._name}' has a newer format; upgrade fequasi to use it")
+        if any(self._folder.glob("point-*.json")):
+            self._require_same_settings(index["settings"], self._settings)
+
+    def _require_same_settings(self, stored: Record, requested: Record) -> None:
+        """Raise an error that names the first setting to differ by more than rounding."""
+        for name in sorted(requested.keys() | stored.keys()):
+            old, new = stored.get(name), requested.get(name)
+            if not alike(old, new):
+                raise InputError(
+                    f"store '{self._name}' was made with other settings: {name} was {old}, and is "
+                    f"now {new}; restore that, or name a new folder"
+                )
+
+    def _point_path(self, parameters: Record) -> Path:
+        """The file of the point with these values of the parameters."""
+        # A round trip through JSON replaces every number, however deeply nested, by rounded text.
+        text = json.dumps(parameters, sort_keys=True)
+        rounded = json.loads(text, parse_int=_rounded_text, parse_float=_rounded_text)
+        digest = hashlib.sha256(json.dumps(rounded).encode()).hexdigest()
+        return self._folder / f"point-{digest[:_DIGEST_DIGITS]}.json"
 
 
-def _saw_one_slice(point: Identity) -> bool:
-    """Whether formats 1 and 2 had this point's gaps from a part of Y, so that they may be wrong.
-
-    A tiling whose shapes all have its own windows has no rare pattern to miss.
-    """
-    structure, size = point.structure, len(point.structure["lattice"])
-    if point.settings["quantity"] != "gaps" or size < 3 or structure.get("dim", size) == size:
-        return False
-    windows = [window for shape in structure["shapes"] for window in shape.get("windows", [{}])]
-    plain_tiling = structure.get("tiling") and all("physical" in window for window in windows)
-    return not plain_tiling or point.sums is not None
+def _rounded_text(number: str) -> str:
+    """A number in a standard spelling, which is the same for 5, 5.0 and 5.000000000000001."""
+    return f"{float(number):.{_PARAMETER_DIGITS}g}"
 
 
-def _digits(number: str) -> str:
-    return f"{float(number):.12g}"
-
-
-def _write(path: Path, record: Record) -> None:
+def _write_json(path: Path, record: Record) -> None:
     write_bytes(path, json.dumps(record).encode())
 
 
-def _read(path: Path) -> Record:
+def _read_json(path: Path) -> Record:
+    """The JSON object in a file, or an empty one if the file is missing or damaged."""
     try:
         record = json.loads(path.read_bytes())
     except (OSError, ValueError):

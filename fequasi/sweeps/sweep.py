@@ -1,12 +1,19 @@
-"""One call for a sweep."""
+"""`sweep`: the gaps or modes at every combination of some parameters.
+
+Each combination is a point. A parameter is either an argument of the builder, which is the user's
+function that makes the crystal, or a setting of the solver. The calling process builds every
+crystal, and is the only one to touch the store. Workers solve the points that the store lacks.
+"""
 
 import inspect
 import json
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Literal, Protocol, Unpack
@@ -26,22 +33,31 @@ from ..support.plain import plain
 from ..support.progress import Progress, reporter
 from ..support.types import FileName, Polarization, Record
 from ..version import __version__
-from . import point
-from .labelled import Grid, labelled, require_labels
-from .store import Identity, Store
-from .workers import Job, run_locally, run_on
+from .labelled import Grid, check_parameter_names, sweep_dataset
+from .point import compute_point
+from .store import PointIdentity, Store
+from .workers import Job, run_locally, run_on_executor
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-MOST_POINTS = 100_000
 Quantity = Literal["gaps", "modes"]
-OPTIONS: dict[Quantity, list[str]] = {
-    "gaps": [name for name in inspect.signature(find_gaps).parameters if name != "progress"][3:],
+
+# The largest sweep. The crystal of every point is built, and held in memory, before any is solved.
+MAX_POINTS = 100_000
+# More than any one machine has cores, so a larger number of workers is a mistake.
+_MAX_WORKERS = 4096
+# For each quantity, the names of the solver's settings, which a sweep may either fix or vary.
+_SETTING_NAMES: dict[Quantity, list[str]] = {
+    "gaps": [
+        name
+        for name in inspect.signature(find_gaps).parameters
+        if name not in ("crystal", "low", "high", "progress")
+    ],
     "modes": [*MESH_OPTIONS, "k", "velocities"],
 }
-OF_MODES = {"k", "resolution", "order", "mesh_size", "velocities"}  # these ask for modes
-_MOST_WORKERS = 4096  # more than any one machine has cores
+# A sweep that has any of these settings computes modes, unless it is told otherwise.
+SETTINGS_THAT_IMPLY_MODES = {"k", "resolution", "order", "mesh_size", "velocities"}
 
 
 class Options(CommonOptions, total=False):
@@ -56,9 +72,25 @@ class Options(CommonOptions, total=False):
 
 
 class DaskClient(Protocol):
-    """What is used of a `distributed.Client`, which need not be installed."""
+    """The one method of a `distributed.Client` that a sweep uses. Dask need not be installed."""
 
     def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+@dataclass
+class _Point:
+    """One point of a sweep, which is filled in as the work goes on.
+
+    parameters: the point's value of each swept parameter.
+    description: the crystal as plain data, or None if it could not be built.
+    identity: what the store knows the point by, or None if there is no store.
+    outcome: the result, or the exception with which the point failed; None while it waits.
+    """
+
+    parameters: Record
+    description: Record | None = None
+    identity: PointIdentity | None = None
+    outcome: Record | Exception | None = None
 
 
 def sweep(
@@ -92,151 +124,222 @@ def sweep(
     A point that fails holds NaN, with the reason in the variable "failure", and gives a warning.
     """
     low, high = checks.window(low, high)
-    axes, fixed = _axes(parameters), dict(options)
+    grid = _checked_grid(parameters)
+    fixed_options: Record = dict(options)
     if quantity is None:
-        quantity = "modes" if OF_MODES & {*axes, *fixed} else "gaps"
-    quantity = checks.choice("quantity", quantity, OPTIONS)
-    built = _builder_names(structure, axes, fixed, OPTIONS[quantity])
+        quantity = "modes" if SETTINGS_THAT_IMPLY_MODES & {*grid, *fixed_options} else "gaps"
+    quantity = checks.choice("quantity", quantity, _SETTING_NAMES)
+    builder_names = _builder_parameters(structure, grid, fixed_options, _SETTING_NAMES[quantity])
     if workers is not None:
-        workers = checks.integer("workers", workers, 1, _MOST_WORKERS)
-    if executor is not None and hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    if executor is not None and (workers or not hasattr(executor, "submit")):
-        raise InputError(
-            "executor must be a concurrent.futures executor or a Dask client, without workers"
-        )
-    settings = plain(
-        {"quantity": quantity, "low": low, "high": high, "parameters": sorted(axes)} | fixed
-    )
-    try:
-        attributes = {"kind": "sweep", "window": [low, high], "settings": json.dumps(settings)}
-    except TypeError as error:
-        raise InputError(f"options must be numbers, names or lists of them: {error}") from None
+        workers = checks.integer("workers", workers, 1, _MAX_WORKERS)
+    executor = _checked_executor(executor, workers)
+    request = {"quantity": quantity, "low": low, "high": high, "parameters": sorted(grid)}
+    settings = plain(request | fixed_options)
+    settings_json = _as_json(settings)
 
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    kept = None if store is None else Store(store, settings)
-    results: dict[int, Record | Exception] = {}
-    described: dict[int, Record] = {}
-    identities: dict[int, Identity] = {}
+    # Build each point's crystal. Take its result from the store, or else make a job for it.
+    points = [_Point(dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
+    point_store = None if store is None else Store(store, settings)
     jobs: dict[int, Job] = {}
-    units, with_labels = set(), False
-    for key, values in enumerate(points):
-        own = fixed | {name: value for name, value in values.items() if name not in built}
+    length_units = set()
+    has_gap_labels = False
+    for index, point in enumerate(points):
+        builder_arguments = {name: point.parameters[name] for name in builder_names}
+        point_options = fixed_options | {
+            name: value for name, value in point.parameters.items() if name not in builder_names
+        }
         try:
-            crystal = _build(structure, {name: values[name] for name in built})
-            described[key] = plain(describe(crystal))
-            if kept:
-                identities[key] = Identity.of(values, crystal, described[key], settings | own)
-        except Exception as error:
-            results[key] = error
+            crystal = _build(structure, builder_arguments)
+            point.description = plain(describe(crystal))
+            if point_store:
+                point.identity = PointIdentity.of(
+                    point.parameters, crystal, point.description, settings | point_options
+                )
+        except Exception as error:  # the user's builder may raise anything
+            point.outcome = error
             continue
-        units.add(unit_name(crystal))
-        with_labels |= scheme_for(model_of(crystal)).labels_gaps
-        if kept and (stored := kept.get(identities[key], crystal)):
-            results[key] = stored
+        length_units.add(unit_name(crystal))
+        has_gap_labels |= quantity == "gaps" and scheme_for(model_of(crystal)).labels_gaps
+        if point_store and point.identity and (stored := point_store.get(point.identity, crystal)):
+            point.outcome = stored
         else:
-            samples = samples_in(described[key])
-            jobs[key] = partial(point.compute, crystal, samples, quantity, low, high, own)
-    require_labels(axes, quantity, quantity == "gaps" and with_labels, "velocities" in fixed)
-    if kept and jobs:
-        kept.require_writable()
+            samples = samples_in(point.description)
+            jobs[index] = partial(
+                compute_point, crystal, samples, quantity, low, high, point_options
+            )
 
-    outcomes = run_locally(jobs, workers) if executor is None else run_on(executor, jobs)
+    # Refuse now what would otherwise fail only after all the work.
+    check_parameter_names(grid, quantity, has_gap_labels, "velocities" in fixed_options)
+    if point_store and jobs:
+        point_store.require_writable()
+
+    outcomes = run_locally(jobs, workers) if executor is None else run_on_executor(executor, jobs)
+    statuses = Counter(_status(point.outcome) for point in points if point.outcome is not None)
     with reporter(progress) as report, closing(outcomes):
-        report(len(results) / len(points), _so_far(results, len(points)))
-        for key, outcome in outcomes:
-            results[key] = outcome
-            if kept and isinstance(outcome, dict):
-                kept.put(identities[key], outcome)
-            report(len(results) / len(points), _so_far(results, len(points)))
+        report(*_progress_so_far(statuses, len(points)))
+        for index, outcome in outcomes:
+            point = points[index]
+            point.outcome = outcome
+            if point_store and point.identity and isinstance(outcome, dict):
+                point_store.put(point.identity, outcome)
+            statuses[_status(outcome)] += 1
+            report(*_progress_so_far(statuses, len(points)))
 
-    dataset = labelled(axes, _records(points, results, described), quantity)
-    unit = units.pop() if len(units) == 1 else unit_name(None)
-    dataset.attrs = attributes | {"length_unit": unit, "package_version": __version__}
+    _report_shortfalls(points, statuses["not converged"])
+    dataset = sweep_dataset(grid, [_record(point) for point in points], quantity)
+    dataset.attrs = {
+        "kind": "sweep",
+        "window": [low, high],
+        "settings": settings_json,
+        "length_unit": length_units.pop() if len(length_units) == 1 else unit_name(None),
+        "package_version": __version__,
+    }
     return dataset
 
 
-def _so_far(results: dict[int, Record | Exception], points: int) -> str:
-    records = [own for own in results.values() if not isinstance(own, Exception)]
-    failed, missed = len(results) - len(records), sum(not own["converged"] for own in records)
-    text = f"{len(results)} of {points} points"
-    return text + f", {failed} failed" * bool(failed) + f", {missed} not converged" * bool(missed)
+def _checked_grid(parameters: object) -> Grid:
+    """The user's parameters as plain lists of numbers, vectors or names."""
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise InputError('parameters must map names to lists, such as {"degrees": [10, 20]}')
+    for name, values in parameters.items():
+        is_list = isinstance(values, list | tuple | range) or np.ndim(values) > 0
+        if not isinstance(name, str) or not is_list or not len(values):
+            raise InputError(f"parameters[{name!r}] must be a list of one or more values")
+    # Count before copying anything, since a range may be enormous.
+    point_count = math.prod(map(len, parameters.values()))
+    if point_count > MAX_POINTS:
+        raise TooLargeError(f"parameters make {point_count:,} points; the limit is {MAX_POINTS:,}")
+    grid = {
+        name: [value.tolist() if hasattr(value, "tolist") else value for value in values]
+        for name, values in parameters.items()
+    }
+    for name, values in grid.items():
+        are_names = all(isinstance(value, str) for value in values)
+        if not are_names and checks.array(f"parameters[{name!r}]", values).ndim > 2:
+            raise InputError(f"parameters[{name!r}] must list numbers, vectors or names")
+    return grid
+
+
+def _builder_parameters(
+    structure: Crystal | Callable[..., Crystal],
+    grid: Grid,
+    fixed_options: Record,
+    setting_names: list[str],
+) -> list[str]:
+    """The names of the swept parameters that go to the builder.
+
+    The builder gets those that it names as arguments. If it takes `**keywords`, it also gets all
+    that are not settings. Every other name, swept or fixed, must be a setting, or this raises.
+    """
+    if not callable(structure):
+        checks.instance("structure", structure, Crystal)
+    arguments = inspect.signature(structure).parameters if callable(structure) else {}
+    takes_any_name = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    solver_names = set(setting_names)
+    if "incidence" not in (*grid, *fixed_options):
+        # Without an angle, "ambient" means nothing to the solver, and a builder may well use it.
+        solver_names.discard("ambient")
+    builder_names = [
+        name for name in grid if name in arguments or (takes_any_name and name not in solver_names)
+    ]
+
+    swept_settings = [name for name in grid if name not in builder_names]
+    for name in [*fixed_options, *swept_settings]:
+        if name in fixed_options and name in grid:
+            raise InputError(f"'{name}' is both swept and fixed; give it once")
+        if name not in setting_names:
+            known = [*setting_names, *(arguments if name in grid else ())]
+            hint = checks.suggestion(name, known) or f"; the names here are {', '.join(known)}"
+            raise InputError(f"'{name}' is not a parameter of this sweep{hint}")
+    return builder_names
+
+
+def _checked_executor(
+    executor: Executor | DaskClient | None, workers: int | None
+) -> Executor | None:
+    """The user's executor, or the one of a Dask client; None if there is neither."""
+    if executor is None:
+        return None
+    if hasattr(executor, "get_executor"):
+        # Dask would take a pure job for one that it has already run, and reuse that result.
+        executor = executor.get_executor(pure=False)
+    if workers or not hasattr(executor, "submit"):
+        raise InputError(
+            "executor must be a concurrent.futures executor or a Dask client, without workers"
+        )
+    return executor
+
+
+def _as_json(settings: Record) -> str:
+    try:
+        return json.dumps(settings)
+    except TypeError as error:
+        raise InputError(f"options must be numbers, names or lists of them: {error}") from None
 
 
 def _build(structure: Crystal | Callable[..., Crystal], arguments: Record) -> Crystal:
+    """The crystal of one point: the builder's for these arguments, or the one fixed crystal."""
     crystal = structure(**arguments) if callable(structure) else structure
     checks.instance("what structure returns", crystal, Crystal)
     return crystal
 
 
-def _axes(parameters: object) -> Grid:
-    if not isinstance(parameters, Mapping) or not parameters:
-        raise InputError('parameters must map names to lists, such as {"degrees": [10, 20]}')
-    for name, values in parameters.items():
-        listed = isinstance(values, list | tuple | range) or np.ndim(values) > 0
-        if not isinstance(name, str) or not listed or not len(values):
-            raise InputError(f"parameters[{name!r}] must be a list of one or more values")
-    if (count := math.prod(map(len, parameters.values()))) > MOST_POINTS:
-        raise TooLargeError(f"parameters make {count:,} points; the limit is {MOST_POINTS:,}")
-    axes = {
-        name: [v.tolist() if hasattr(v, "tolist") else v for v in values]
-        for name, values in parameters.items()
-    }
-    for name, values in axes.items():
-        if (
-            not all(isinstance(value, str) for value in values)
-            and checks.array(f"parameters[{name!r}]", values).ndim > 2
-        ):
-            raise InputError(f"parameters[{name!r}] must list numbers, vectors or names")
-    return axes
+def _status(outcome: Record | Exception) -> str:
+    """How a point ended: "failed", "not converged" or "converged"."""
+    if isinstance(outcome, Exception):
+        return "failed"
+    return "converged" if outcome["converged"] else "not converged"
 
 
-def _builder_names(
-    structure: Crystal | Callable[..., Crystal], axes: Grid, options: Record, settings: list[str]
-) -> list[str]:
-    """The parameters that go to the builder. Every other name must be a setting."""
-    if not callable(structure):
-        checks.instance("structure", structure, Crystal)
-    arguments = inspect.signature(structure).parameters if callable(structure) else {}
-    open_ended = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
-    # Without an angle, "ambient" is no setting, and a builder may well have a use for that name.
-    ours = set(settings) - (set() if "incidence" in (*axes, *options) else {"ambient"})
-    built = [name for name in axes if name in arguments or (open_ended and name not in ours)]
-    for name in [*options, *(name for name in axes if name not in built)]:
-        if name in options and name in axes:
-            raise InputError(f"'{name}' is both swept and fixed; give it once")
-        if name not in settings:
-            known = [*settings, *(arguments if name in axes else ())]
-            hint = checks.suggestion(name, known) or f"; the names here are {', '.join(known)}"
-            raise InputError(f"'{name}' is not a parameter of this sweep{hint}")
-    return built
+def _progress_so_far(statuses: Counter[str], point_count: int) -> tuple[float, str]:
+    """The share of the points that are finished, and a line of text that counts them."""
+    text = f"{statuses.total()} of {point_count} points"
+    for status in ("failed", "not converged"):
+        if statuses[status]:
+            text += f", {statuses[status]} {status}"
+    return statuses.total() / point_count, text
 
 
-def _reason(error: Exception) -> str:
-    """Our own messages name their cause. Others, as from a user's function, need their class."""
-    is_ours = type(error).__module__.partition(".")[0] == __name__.partition(".")[0]
-    return str(error) if is_ours else f"{type(error).__name__}: {error}"
+def _report_shortfalls(points: list[_Point], unconverged_count: int) -> None:
+    """Warn of the points that failed, and of those that missed their tolerance.
 
-
-def _records(
-    points: list[Record], results: dict[int, Record | Exception], described: dict[int, Record]
-) -> list[Record]:
-    """Each point's result or failure, with a warning for any that fell short."""
-    failed = {key: error for key, error in sorted(results.items()) if isinstance(error, Exception)}
-    if len(failed) == len(points) and all(isinstance(e, InputError) for e in failed.values()):
-        raise failed[0]
-    records = [
-        {"failure": _reason(result)} if isinstance(result, Exception) else result
-        for _, result in sorted(results.items())
+    If bad input made every point fail, the call itself was wrong, and the first error is raised.
+    """
+    failures = [
+        (point.parameters, point.outcome)
+        for point in points
+        if isinstance(point.outcome, Exception)
     ]
-    if failed:
-        first = min(failed)
-        text = f"{len(failed)} of {len(points)} points failed, first {points[first]}: "
-        text += records[first]["failure"]
-        warnings.warn(text, AccuracyWarning, stacklevel=3)
-    if missed := sum(not record.get("converged", True) for record in records):
-        text = f"{missed} of {len(points)} points missed the tolerance; see 'converged' and 'notes'"
-        warnings.warn(text, AccuracyWarning, stacklevel=3)
-    return [
-        record | {"structure": json.dumps(described.get(key))} for key, record in enumerate(records)
-    ]
+    if failures:
+        first_parameters, first_error = failures[0]
+        if all(isinstance(point.outcome, InputError) for point in points):
+            raise first_error
+        text = f"{len(failures)} of {len(points)} points failed, first {first_parameters}: "
+        warnings.warn(text + _failure_text(first_error), AccuracyWarning, stacklevel=3)
+    if unconverged_count:
+        warnings.warn(
+            f"{unconverged_count} of {len(points)} points missed the tolerance; see 'converged' "
+            "and 'notes'",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
+def _record(point: _Point) -> Record:
+    """A finished point as the Dataset takes it: its result or its failure, and its structure."""
+    assert point.outcome is not None
+    structure = {"structure": json.dumps(point.description)}
+    if isinstance(point.outcome, Exception):
+        return {"failure": _failure_text(point.outcome)} | structure
+    return point.outcome | structure
+
+
+def _failure_text(error: Exception) -> str:
+    """The reason for a failure, in words for the user.
+
+    This package's messages explain themselves. Any other, such as a KeyError from the user's
+    builder, makes sense only with the name of its class.
+    """
+    package = __name__.partition(".")[0]
+    is_from_package = type(error).__module__.partition(".")[0] == package
+    return str(error) if is_from_package else f"{type(error).__name__}: {error}"

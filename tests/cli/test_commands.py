@@ -1,3 +1,5 @@
+"""Every command, run as a user would type it, with structure files and with bad input."""
+
 import csv
 import json
 import re
@@ -5,7 +7,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import edges, reference
+from support import edges, reference, reference_edges
 
 import fequasi as fq
 from fequasi.cli import main
@@ -24,6 +26,7 @@ thickness_b = 234
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
+    """A function that runs a command line and returns its output, or its errors if it must fail."""
     monkeypatch.chdir(tmp_path)
     Path("stack.toml").write_text(STACK)
 
@@ -55,6 +58,7 @@ def test_a_window_in_wavelengths_or_terahertz(window, unit, run):
     (gap,) = json.loads(
         run(f"gaps stack.toml --window {window} --unit {unit} --min-width 5e-5 --json")
     )["gaps"]
+    # The second case of stacks.json is this stack in micrometres. Its gap 11 is in the window.
     expected = reference("stacks")[1]["gaps"][11]["lower"] / 1000
     assert abs(gap["lower"] - expected) <= gap["error"]
     shown = {"nm": 1 / expected, "um": 1e-3 / expected, "THz": 299_792.458 * expected}[unit]
@@ -62,14 +66,15 @@ def test_a_window_in_wavelengths_or_terahertz(window, unit, run):
 
 
 def test_settings_come_from_the_file_unless_given(run):
+    """The labels are those of the second case of stacks.json, in each of the two windows."""
     Path("stack.toml").write_text(
         STACK + "[solve]\nwindow = [1100, 1300]\nunit = 'nm'\nmin_width = 5e-5\norder = 3"
     )
-    own = json.loads(run("gaps stack.toml --json"))
-    assert [gap["label"] for gap in own["gaps"]] == [[1, 0]]
-    assert "order" in own["notes"][0]
-    other = json.loads(run("gaps stack.toml --json --window 4e-4 6e-4"))
-    assert [gap["label"] for gap in other["gaps"]] == [[0, 1]]
+    from_file = json.loads(run("gaps stack.toml --json"))
+    assert [gap["label"] for gap in from_file["gaps"]] == [[1, 0]]
+    assert "order" in from_file["notes"][0]
+    from_flag = json.loads(run("gaps stack.toml --json --window 4e-4 6e-4"))
+    assert [gap["label"] for gap in from_flag["gaps"]] == [[0, 1]]
 
 
 def test_csv_json_and_saved_modes_agree_with_python(run):
@@ -77,16 +82,16 @@ def test_csv_json_and_saved_modes_agree_with_python(run):
     expected = fq.discretize(fq.fibonacci(6), 40, 0.15).modes(0.1, 0.15, -0.1).frequencies
     rows = list(csv.DictReader(run(f"{line} --csv --save modes.nc").splitlines()))
     assert [float(row["frequency"]) for row in rows] == pytest.approx(expected)
-    assert [m["frequency"] for m in json.loads(run(f"{line} --json"))["modes"]] == pytest.approx(
-        expected
-    )
+    modes = json.loads(run(f"{line} --json"))["modes"]
+    assert [mode["frequency"] for mode in modes] == pytest.approx(expected)
     assert fq.load("modes.nc").frequencies == pytest.approx(expected)
 
 
 def test_a_new_file_runs_and_can_be_swept_by_a_path(run):
     run("new 'my rods'")
     (gap,) = json.loads(run("gaps 'my rods.toml' --json"))["gaps"]
-    assert gap["lower"] == pytest.approx(0.28066173, abs=1e-5)
+    # The template has the square rods of crystals.json, whose gap starts at band 1 of the M point.
+    assert gap["lower"] == pytest.approx(reference("crystals")[1]["frequencies"][0], abs=1e-5)
     rows = json.loads(run("sweep 'my rods.toml' --vary shapes.0.radius 0.2 0.25 --json"))["gaps"]
     assert rows[0]["lower"] == pytest.approx(gap["lower"])
     assert rows[1]["lower"] < gap["lower"] - 0.01
@@ -104,6 +109,7 @@ def test_every_starting_file_previews_with_its_comments_switched_on(name, run):
 
 
 def test_a_layer_of_a_moire_is_changed_by_its_path(run):
+    """With no twist and a permittivity of 12, the layers are the square rods of crystals.json."""
     line = "modes moire --set degrees=0 --resolution 1 --k 0.5 0 --window 0 0.3 --json"
     changes = "--set first.shapes.0.epsilon=12"
     (mode,) = json.loads(run(f"{line} {changes}"))["modes"]
@@ -113,7 +119,8 @@ def test_a_layer_of_a_moire_is_changed_by_its_path(run):
 def test_a_missed_tolerance_is_printed(run):
     output = run("gaps fibonacci --min-width 0.01 --tol 1e-9 --max-resolution 200 --save gaps.nc")
     assert "was not met" in output
-    assert output.count(" NO") == len(edges(fq.load("gaps.nc"))) == 3
+    gap_count = len(reference_edges(min_width=0.01))
+    assert output.count(" NO") == len(edges(fq.load("gaps.nc"))) == gap_count
 
 
 def test_a_sweep_with_a_failed_point_says_so_and_has_status_one(run):

@@ -1,3 +1,5 @@
+"""The command `fequasi gaps`. Edges and labels are compared with tests/data/stacks.json."""
+
 import json
 import os
 import pty
@@ -9,6 +11,7 @@ import pytest
 from matplotlib.image import imread
 from support import reference_edges
 
+import fequasi as fq
 from fequasi.cli import main
 
 
@@ -27,16 +30,17 @@ def test_the_table_and_the_picture(capsys, tmp_path):
     assert main(["gaps", "fibonacci", "--min-width", "0.01", "--plot", str(picture)]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].split()[:2] == ["lower", "upper"]
-    assert [line[:7] for line in lines[1:4]] == ["0.12286", "0.19815", "0.32697"]
-    assert imread(picture).std() > 0.05
+    lower_edges = reference_edges(min_width=0.01)[:, 0].tolist()
+    assert [line[:7] for line in lines[1:4]] == [str(edge)[:7] for edge in lower_edges]
+    assert imread(picture).std() > 0.05  # a blank picture has none
 
 
 def test_a_terminal_gets_a_progress_bar():
-    ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (24, 80))
+    our_end, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
     command = [sys.executable, "-m", "fequasi", "gaps", "fibonacci", "--min-width", "0.01"]
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, check=True)
-    assert b"%|" in os.read(ours, 10_000)
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+    assert b"%|" in os.read(our_end, 10_000)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +64,9 @@ def test_bad_input_is_one_line_and_status_two(arguments, words, capsys):
 def test_elements_come_from_the_command_line_and_not_from_the_file(capsys, tmp_path):
     path = tmp_path / "stack.toml"
     path.write_text('catalogue = "fibonacci"\n[solve]\norder = 1\nmin_width = 0.02\n')
-    for flags, order in ([], 8), (["--order", "3", "--mesh-size", "0.2"], 3):
+    default_order = fq.find_gaps(fq.fibonacci(), 0, 0.4, 0.02).settings["order"]
+    assert default_order != 1
+    for flags, order in ([], default_order), (["--order", "3", "--mesh-size", "0.2"], 3):
         assert main(["gaps", str(path), "--json", *flags]) == 0
         result = json.loads(capsys.readouterr().out)
         assert result["settings"]["order"] == order

@@ -30,6 +30,7 @@ k = [0.3, 0.2]
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
+    """A function that runs a command line with --json, and returns the parsed output."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rods.toml").write_text(RODS)
 
@@ -41,12 +42,10 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_a_tensor_in_a_file_and_the_velocities_of_its_modes(run):
-    case, rows = (
-        reference("materials")[0],
-        run("modes rods.toml --window 0 0.8 --velocities")["modes"],
-    )
-    found = np.array([[row[f"velocity_{axis}"] for axis in "xyz"] for row in rows[:4]])
-    assert found == pytest.approx(np.array(case["group_velocities"]), abs=3e-4)
+    case = reference("materials")[0]  # the same rods, solved by MPB
+    rows = run("modes rods.toml --window 0 0.8 --velocities")["modes"]
+    velocities = np.array([[row[f"velocity_{axis}"] for axis in "xyz"] for row in rows[:4]])
+    assert velocities == pytest.approx(np.array(case["group_velocities"]), abs=3e-4)
     assert rows[0]["share_0"] + rows[0]["share_1"] == pytest.approx(1)
 
 
@@ -66,7 +65,9 @@ def test_a_bad_tensor_in_a_file_is_given_with_its_line(run, tmp_path):
 
 
 def test_a_sweep_over_axial_has_velocities_that_are_its_slopes(tmp_path):
-    medium, light = fq.Crystal(np.eye(2), 2, background=4), {"k": (0.4, 0), "velocities": True}
+    """In a uniform medium of index n = 2, the group velocity is k / (n |k|), and |k| is 1/2."""
+    medium = fq.Crystal(np.eye(2), 2, background=4)
+    light = {"k": (0.4, 0), "velocities": True}
     with ThreadPoolExecutor(1) as pool:
         for _ in range(2):  # the second time, from the store
             result = fq.sweep(
@@ -84,7 +85,7 @@ def test_a_map_against_a_wavevector_has_its_light_lines():
         result = fq.sweep(mirror, {"in_plane": [0, 0.2]}, 0, 0.4, polarization="TE", executor=pool)
         # A builder that takes any name still gets "ambient", unless there is an angle.
         fq.sweep(
-            lambda **own: fq.fibonacci(own["ambient"]),
+            lambda **values: fq.fibonacci(values["ambient"]),
             {"ambient": [4]},
             0,
             0.1,
@@ -92,7 +93,6 @@ def test_a_map_against_a_wavevector_has_its_light_lines():
             executor=pool,
         )
     ax = fq.plot.gap_map(result, Figure().subplots(), light_line=[1, 4])
-    assert [line.get_ydata()[-1] / line.get_xdata()[-1] for line in ax.lines[-2:]] == pytest.approx(
-        [1, 0.5]
-    )
+    slopes = [line.get_ydata()[-1] / line.get_xdata()[-1] for line in ax.lines[-2:]]
+    assert slopes == pytest.approx([1, 0.5])  # 1 / sqrt(epsilon)
     assert ax.get_legend().texts[1].get_text() == "light line of ε = 4"

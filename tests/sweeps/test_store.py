@@ -1,11 +1,14 @@
-"""A sweep loses no work, and returns none that belongs to another structure."""
+"""A sweep loses no work, and returns none that belongs to another structure.
+
+Several tests compare a point's `seconds`, which stays the same only if it came from the store.
+"""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import bumped, run_script
+from support import bumped, reference, reference_edges, run_script
 
 import fequasi as fq
 
@@ -14,9 +17,10 @@ OPTIONS = {"min_width": 0.02, "tol": 1e-3}
 
 @pytest.fixture
 def sweep(tmp_path):
+    """A function that sweeps for gaps in this process, always with the same store."""
     with ThreadPoolExecutor(1) as executor:
         options = {"store": tmp_path, "executor": executor}
-        yield lambda build, axes, **more: fq.sweep(build, axes, 0, 0.4, **options, **OPTIONS | more)
+        yield lambda build, grid, **more: fq.sweep(build, grid, 0, 0.4, **options, **OPTIONS | more)
 
 
 def test_a_function_that_changes_in_a_small_place_is_refused(sweep):
@@ -55,8 +59,11 @@ def test_a_refused_call_leaves_the_store_free(sweep):
 
     with pytest.raises(fq.InputError, match="polarization"):
         sweep(rods, {"radius": [0.2]})
-    found = sweep(rods, {"radius": [0.2]}, polarization="TM")
-    assert found.lower.item() == pytest.approx(0.28066, abs=1e-3)
+    result = sweep(rods, {"radius": [0.2]}, polarization="TM")
+    # The gap of the square rods in crystals.json starts at band 1 of the M point.
+    assert result.lower.item() == pytest.approx(
+        reference("crystals")[1]["frequencies"][0], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["density", "error", "band", "label", "gap", "axis", "seconds"])
@@ -68,9 +75,10 @@ def test_a_name_that_the_result_needs_is_refused_before_any_work(name, sweep, tm
 
 def test_crystals_of_different_superspace_dimensions_in_one_sweep(sweep):
     crystals = {1: fq.Crystal([[1.0]], 1, [fq.Box([0], [0.3], 4)]), 2: fq.fibonacci()}
-    found = sweep(lambda n: crystals[n], {"n": [1, 2]})
-    assert found.label.sel(n=1).values[0].tolist() == [1, 0]
-    assert found.lower.sel(n=2).values[0] == pytest.approx(0.198153, abs=1e-3)
+    result = sweep(lambda n: crystals[n], {"n": [1, 2]})
+    assert result.label.sel(n=1).values[0].tolist() == [1, 0]  # the label (1,), padded
+    expected = reference_edges(min_width=OPTIONS["min_width"])[0, 0]
+    assert result.lower.sel(n=2).values[0] == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_store_on_a_full_disk_is_an_error_and_keeps_its_points(tmp_path):
@@ -88,7 +96,7 @@ run([4.0, 5.0])
 
 
 def as_format_3(folder):
-    """Mark a store as the last release's, and each of its results by a time that none can take."""
+    """Mark a store as of format 3, and give its results a negative time, to know them again."""
     for path in folder.iterdir():
         stored = json.loads(path.read_text()) | {"format_version": 3}
         if "result" in stored:
@@ -96,7 +104,8 @@ def as_format_3(folder):
         path.write_text(json.dumps(stored))
 
 
-def halved_window():
+def split_window():
+    """The octagonal tiling's rods, with the acceptance window given as many separate pieces."""
     whole = fq.ammann_beenker()
     pieces = [piece for domain in fq.local_patterns(whole, 0.8).domains for piece in domain]
     rods = [fq.Extrusion(fq.Ball((0, 0), 0.2, 11.56), fq.Window(piece)) for piece in pieces]
@@ -106,9 +115,10 @@ def halved_window():
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
 MODES = {"quantity": "modes", "resolution": 7, "order": 2}
 GAPS = {"min_width": 0.05, "tol": 0.05}
+# For each case: its builder, its settings, and whether format 3 may have a wrong result for it.
 OLDER_POINTS = {
     "gaps of a tiling": (fq.ammann_beenker, GAPS, True),
-    "modes of a split window": (halved_window, MODES, True),
+    "modes of a split window": (split_window, MODES, True),
     "modes of a lost twist": (lambda: fq.moire(RODS, 2.0), MODES, True),
     "modes of a tiling": (fq.ammann_beenker, MODES, False),
     "gaps of a crystal": (lambda: RODS, {}, False),

@@ -1,3 +1,5 @@
+"""Sweeps on each kind of executor, with failing points, dying workers and real interruptions."""
+
 import multiprocessing
 import os
 import signal
@@ -21,20 +23,21 @@ ANGLES = {"degrees": [10, 22.5, 40]}
 OPTIONS = {"min_width": 0.02, "tol": 1e-4}
 
 
-def assert_right(result):
+def assert_matches_single_searches(result):
+    """Check a sweep over ANGLES against a separate call of `find_gaps` at each angle."""
     for angle in ANGLES["degrees"]:
-        found = result.sel(degrees=angle).dropna("gap", subset=["lower"])
+        gaps = result.sel(degrees=angle).dropna("gap", subset=["lower"])
         expected = fq.find_gaps(fq.cut_angle(angle), 0, 0.5, **OPTIONS)
-        assert np.column_stack([found.lower, found.upper]) == pytest.approx(edges(expected))
-        assert list(map(tuple, found.label.values)) == [gap.label for gap in expected]
+        assert np.column_stack([gaps.lower, gaps.upper]) == pytest.approx(edges(expected))
+        assert list(map(tuple, gaps.label.values)) == [gap.label for gap in expected]
 
 
 def test_local_processes_and_a_saved_sweep(tmp_path, capfd):
     shares = []
     result = fq.sweep(
-        fq.cut_angle, ANGLES, 0, 0.5, progress=lambda s, _: shares.append(s), **OPTIONS
+        fq.cut_angle, ANGLES, 0, 0.5, progress=lambda share, _: shares.append(share), **OPTIONS
     )
-    assert_right(result)
+    assert_matches_single_searches(result)
     assert shares == pytest.approx([0, 1 / 3, 2 / 3, 1])
     assert capfd.readouterr() == ("", "")
     fq.save(result, tmp_path / "sweep.nc")
@@ -46,7 +49,9 @@ def test_local_processes_and_a_saved_sweep(tmp_path, capfd):
 )
 def test_any_executor(make):
     with make(2) as executor:
-        assert_right(fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, executor=executor, **OPTIONS))
+        assert_matches_single_searches(
+            fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, executor=executor, **OPTIONS)
+        )
 
 
 def test_a_dask_cluster_that_loses_a_worker():
@@ -60,16 +65,16 @@ def test_a_dask_cluster_that_loses_a_worker():
             if share and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        assert_right(
+        assert_matches_single_searches(
             fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, executor=client, progress=kill_one, **OPTIONS)
         )
         assert not victims
 
 
 def test_wavevectors_and_resolutions_give_modes():
-    axes = {"k": [(0, 0), (0.1, 0.2)], "resolution": [20, 50]}
+    grid = {"k": [(0, 0), (0.1, 0.2)], "resolution": [20, 50]}
     with ThreadPoolExecutor(1) as executor:
-        result = fq.sweep(fq.fibonacci(), axes, 0.1, 0.15, executor=executor)
+        result = fq.sweep(fq.fibonacci(), grid, 0.1, 0.15, executor=executor)
     expected = fq.discretize(fq.fibonacci(), 20, 0.15).modes(0.1, 0.15, (0.1, 0.2))
     assert result.frequency.dims == ("k", "resolution", "mode")
     assert result.frequency[1].sel(resolution=20).dropna("mode").values == pytest.approx(
@@ -92,7 +97,7 @@ def test_workers_have_one_thread_each():
 
 def test_a_worker_that_has_grown_is_kept_without_a_warning(recwarn):
     def grow():
-        sys.ballast = np.ones(50_000_000)
+        sys.ballast = np.ones(50_000_000)  # 400 MB, and loky restarts a worker at 300 MB
         time.sleep(1.1)  # loky looks at a worker's memory once a second
         return os.getpid()
 
@@ -102,7 +107,9 @@ def test_a_worker_that_has_grown_is_kept_without_a_warning(recwarn):
 
 
 def test_a_failing_point_and_one_that_kills_its_worker_cost_nothing_else(tmp_path):
-    parent, dual = os.getpid(), np.linalg.inv(fq.fibonacci().lattice)
+    """At depth 0.5 the function kills its worker, and at depth 9 the permittivity is negative."""
+    parent = os.getpid()
+    dual = np.linalg.inv(fq.fibonacci().lattice)
 
     def build(depth):
         def background(z):
@@ -124,7 +131,8 @@ def test_a_failing_point_and_one_that_kills_its_worker_cost_nothing_else(tmp_pat
 COMMAND = "sweep cut_angle --vary degrees 5:40:12 --min-width 0.02 --workers 2 --csv --store"
 
 
-def stamps(store):
+def write_times(store):
+    """The time at which each point's file was last written."""
     return {path: path.stat().st_mtime_ns for path in store.glob("point-*")}
 
 
@@ -137,7 +145,7 @@ def test_after_a_real_kill_only_the_missing_points_are_computed(how, tmp_path):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     with subprocess.Popen(command, start_new_session=True, preexec_fn=allow_ctrl_c, **pipes) as run:
-        while len(stamps(tmp_path)) < 2:
+        while len(write_times(tmp_path)) < 2:
             assert run.poll() is None
             time.sleep(0.01)
         workers = [
@@ -151,13 +159,12 @@ def test_after_a_real_kill_only_the_missing_points_are_computed(how, tmp_path):
         errors = run.communicate(timeout=120)[1]  # this ends only once the workers have gone
     assert run.returncode == {"ctrl-c": 130, "parent": -9, "worker": 0}[how]
     assert "Traceback" not in errors
-    before = stamps(tmp_path)
+    before = write_times(tmp_path)
     assert (len(before) == 12) == (how == "worker")
     table = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert (
-        len({line.split(",")[0] for line in table.splitlines()[1:]}) == len(stamps(tmp_path)) == 12
-    )
-    assert before.items() <= stamps(tmp_path).items()
+    angles = {line.split(",")[0] for line in table.splitlines()[1:]}
+    assert len(angles) == len(write_times(tmp_path)) == 12
+    assert before.items() <= write_times(tmp_path).items()
 
 
 def test_a_store_refuses_other_settings_but_takes_more_values(tmp_path):
@@ -198,7 +205,7 @@ def test_bad_sweeps(parameters, options, words):
 
 def test_a_sweep_inside_a_worker_of_a_pool_runs_in_that_process(monkeypatch):
     monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
-    assert_right(fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, **OPTIONS))
+    assert_matches_single_searches(fq.sweep(fq.cut_angle, ANGLES, 0, 0.5, **OPTIONS))
 
 
 def test_a_failed_point_gives_its_reason_without_an_internal_name():
