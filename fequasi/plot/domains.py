@@ -1,4 +1,9 @@
-"""The window's domains, beside their patterns."""
+"""The picture of a quasicrystal's local environments, beside their domains in the window.
+
+A site's local environment is the arrangement of the sites within some radius of it. Where the site
+falls in the acceptance window, in perpendicular space, decides that environment. The window thus
+divides into one domain for each environment, and a domain is made of convex pieces.
+"""
 
 from __future__ import annotations
 
@@ -12,94 +17,142 @@ from ..superspace.local_patterns import LocalPatterns
 from ..superspace.perpendicular.offset_range import slice_family
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 from .axes import axes_pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DRAWN = 64  # patterns; the commonest
-_SPACING = 2.5  # radii from one to the next
-_GOLDEN_TURN = 0.381966  # of the colour wheel, so that close numbers differ most
-_EDGE = 1e-6  # relative; sites that are one lattice length apart, to this, are joined
+# Only this many environments are drawn, the commonest first. More would be too small to make out.
+_MAX_DRAWN = 64
+# The golden angle as a share of the colour wheel. With this step, nearby hues are never alike.
+_HUE_STEP = 0.381966
+# The planes of a window are laid side by side, this many times their size apart, to leave a gap.
+_PLANE_SPACING = 1.05
+# The next three are in units of an environment's radius. Each stands on a slightly larger disc.
+_DISC_RADIUS = 1.12
+# The distance between the centres of two discs in a row.
+_COLUMN_SPACING = 2.5
+# Rows are further apart than columns by this factor, to leave room for a caption.
+_ROW_STRETCH = 1.15
+# In a tiling, two sites are joined by a line if their distance is a tile's edge, to this share.
+_EDGE_TOLERANCE = 1e-6
 
 
 def patterns(result: LocalPatterns, ax: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """The domains in the window, and the commonest patterns in the same colours.
+    """The domains in the acceptance window, and the commonest local environments in their colours.
 
-    `ax` is a pair of axes. Numbers are indices into the result. A window that the slice meets on
-    several planes, as Penrose's does, is drawn plane by plane.
+    `ax` is a pair of axes. The numbers in the picture are indices into `result`. A window in which
+    the sites fall on several planes, as Penrose's do, is drawn plane by plane.
     """
-    from matplotlib.colors import hsv_to_rgb
-
     checks.instance("result", result, LocalPatterns)
     model = model_of(result.crystal)
     if model.dim > 2 or len(slice_family(model).axes) not in (1, 2):
         raise InputError("result must have dim 1 or 2, and a window that is a line or a plane")
-    ax, index = axes_pair(ax, shared=False), np.arange(len(result))
-    colors = hsv_to_rgb(
-        np.column_stack([index * _GOLDEN_TURN % 1, 0.3 + index % 3 / 8, 1 - index % 2 / 9])
-    )
-    _domains(result, colors, ax[0])
-    _gallery(result, colors, ax[1])
+    ax = axes_pair(ax, share_y=False)
+    colors = _distinct_colors(len(result))
+    _draw_domains(result, colors, ax[0])
+    _draw_environments(result, colors, ax[1])
     return ax
 
 
-def _domains(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
+def _distinct_colors(count: int) -> Floats:
+    """Pale colours as rows of (red, green, blue), which differ in hue, saturation and value."""
+    from matplotlib.colors import hsv_to_rgb
+
+    index = np.arange(count)
+    hue = index * _HUE_STEP % 1
+    saturation = 0.3 + index % 3 / 8
+    value = 1 - index % 2 / 9
+    return hsv_to_rgb(np.column_stack([hue, saturation, value]))
+
+
+def _draw_domains(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
+    """Draw the acceptance window, with each domain in the colour of its environment."""
     from matplotlib.collections import PolyCollection
 
-    model = model_of(result.crystal)
-    family = slice_family(model)
     pieces = [piece for domain in result.domains for piece in domain]
-    owner = np.repeat(np.arange(len(result)), [len(domain) for domain in result.domains])
-    heights = np.array([piece[0] / model.scales[-1] - family.start for piece in pieces])
-    plane = np.unique((heights @ family.waves.T).round(), axis=0, return_inverse=True)[1].ravel()
-    # The Y axes that lie most nearly in the planes.
-    along = np.sort(np.argsort(-np.abs(family.axes).sum(axis=0), kind="stable")[: len(family.axes)])
-    size = 1.05 * np.ptp(np.concatenate(pieces)[:, along])
-    moves = size * np.column_stack(np.divmod(plane, np.ceil(np.sqrt(plane.max() + 1))))[:, ::-1]
-    outlines = [_outline(p[:, along], size) + move for p, move in zip(pieces, moves, strict=True)]
-    ax.add_collection(PolyCollection(outlines, facecolors=colors[owner], edgecolors="face", lw=0.3))
-    if len(result) <= _MOST_DRAWN:
-        for number, first in enumerate(np.flatnonzero(np.diff(owner, prepend=-1))):
-            x, y = outlines[first].mean(axis=0)
-            ax.text(x, y, str(number), ha="center", va="center", size=6)
+    piece_counts = [len(domain) for domain in result.domains]
+    plane_of_piece, drawn_axes = _planes_and_axes(result, pieces)
+
+    # Lay the planes out on a square grid.
+    spacing = _PLANE_SPACING * np.ptp(np.concatenate(pieces)[:, drawn_axes])
+    column_count = np.ceil(np.sqrt(plane_of_piece.max() + 1))
+    grid_row, grid_column = np.divmod(plane_of_piece, column_count)
+    shifts = spacing * np.column_stack([grid_column, grid_row])
+    outlines = [
+        _outline(piece[:, drawn_axes], spacing / 5) + shift
+        for piece, shift in zip(pieces, shifts, strict=True)
+    ]
+    piece_colors = np.repeat(colors, piece_counts, axis=0)
+    ax.add_collection(PolyCollection(outlines, facecolors=piece_colors, edgecolors="face", lw=0.3))
+    if len(result) <= _MAX_DRAWN:  # write each domain's number on its first piece
+        first_pieces = np.cumsum([0, *piece_counts[:-1]])
+        for index, first_piece in enumerate(first_pieces):
+            x, y = outlines[first_piece].mean(axis=0)
+            ax.text(x, y, str(index), ha="center", va="center", size=6)
+
     ax.autoscale_view()
     unit = unit_name(result.crystal)
-    title = "domains, with each plane moved aside" if plane.any() else "domains"
+    title = "domains, with each plane moved aside" if plane_of_piece.any() else "domains"
     ax.set(aspect="equal", xlabel=f"perpendicular y₁ ({unit})", title=title)
-    if len(along) == 1:
+    if len(drawn_axes) == 1:
         ax.set_yticks([])
     else:
         ax.set_ylabel(f"perpendicular y₂ ({unit})")
 
 
-def _outline(points: Floats, size: float) -> Floats:
-    """A convex piece's corners in order; an interval becomes a bar."""
-    if points.shape[1] == 1:
-        points = np.array([(x, y) for x in (points.min(), points.max()) for y in (0, size / 5)])
-    away = points - points.mean(axis=0)
-    return points[np.argsort(np.arctan2(away[:, 1], away[:, 0]))]
+def _planes_and_axes(result: LocalPatterns, pieces: list[Floats]) -> tuple[Ints, Ints]:
+    """The plane that each piece lies in, counted from 0, and the perpendicular axes to draw.
+
+    The sites fill either all of perpendicular space, which counts as one plane, or parallel planes
+    in it. The axes to draw are the one or two that lie most nearly along those planes.
+    """
+    model = model_of(result.crystal)
+    planes = slice_family(model)
+    # `waves @ (y - start)` is a vector of integers that is constant on each plane.
+    one_vertex_each = np.array([piece[0] / model.scales[-1] - planes.start for piece in pieces])
+    plane_keys = (one_vertex_each @ planes.waves.T).round()
+    plane_of_piece = np.unique(plane_keys, axis=0, return_inverse=True)[1].ravel()
+    alignment = np.abs(planes.axes).sum(axis=0)
+    drawn_axes = np.sort(np.argsort(-alignment, kind="stable")[: len(planes.axes)])
+    return plane_of_piece, drawn_axes
 
 
-def _gallery(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
+def _outline(vertices: Floats, bar_height: float) -> Floats:
+    """A convex piece's vertices in anticlockwise order. An interval becomes a bar."""
+    if vertices.shape[1] == 1:
+        ends = (vertices.min(), vertices.max())
+        vertices = np.array([(x, y) for x in ends for y in (0, bar_height)])
+    from_center = vertices - vertices.mean(axis=0)
+    return vertices[np.argsort(np.arctan2(from_center[:, 1], from_center[:, 0]))]
+
+
+def _draw_environments(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
+    """Draw the commonest environments on a grid, each on a coloured disc, with its share."""
     from matplotlib.collections import LineCollection
     from matplotlib.patches import Circle
 
-    model, count = model_of(result.crystal), min(len(result), _MOST_DRAWN)
-    columns, scale = int(np.ceil(np.sqrt(count))), model.length_scale / result.radius
-    for number in range(count):
-        center = _SPACING * np.array([number % columns, -1.15 * (number // columns)])
-        sites = np.pad(result.sites(number), [(0, 0), (0, 2 - model.dim)]) / result.radius + center
-        ax.add_patch(Circle(tuple(center), 1.12, color=colors[number], lw=0))
+    model = model_of(result.crystal)
+    drawn_count = min(len(result), _MAX_DRAWN)
+    column_count = int(np.ceil(np.sqrt(drawn_count)))
+    tile_edge = model.length_scale / result.radius  # all lengths here are in units of the radius
+    for index in range(drawn_count):
+        row, column = divmod(index, column_count)
+        center = _COLUMN_SPACING * np.array([column, -_ROW_STRETCH * row])
+        in_plane = np.pad(result.sites(index), [(0, 0), (0, 2 - model.dim)])  # a stack gets y = 0
+        sites = in_plane / result.radius + center
+        ax.add_patch(Circle(tuple(center), _DISC_RADIUS, color=colors[index], lw=0))
         if model.tiling:
-            lengths = np.linalg.norm(sites[:, None] - sites, axis=2)
-            joined = np.argwhere(np.triu(np.abs(lengths / scale - 1) < _EDGE))
-            ax.add_collection(LineCollection(list(sites[joined]), colors="0.3", lw=0.5))
+            distances = np.linalg.norm(sites[:, None] - sites, axis=2)
+            edges = np.argwhere(np.triu(np.abs(distances / tile_edge - 1) < _EDGE_TOLERANCE))
+            ax.add_collection(LineCollection(list(sites[edges]), colors="0.3", lw=0.5))
         ax.plot(*sites.T, "o", color="0.1", ms=min(2.5, 12 / np.sqrt(len(sites))), mew=0)
-        text = f"{number}: {result.frequencies[number]:.2%}"
-        ax.text(center[0], center[1] - 1.2, text, ha="center", va="top", size=6)
-    shown = "" if count == len(result) else f"{count} of "
-    ax.set(aspect="equal", title=f"{shown}{len(result):,} patterns of radius {result.radius:g}")
+        caption = f"{index}: {result.frequencies[index]:.2%}"
+        ax.text(center[0], center[1] - 1.2, caption, ha="center", va="top", size=6)
+    title = f"{len(result):,} patterns of radius {result.radius:g}"
+    if drawn_count < len(result):
+        title = f"{drawn_count} of {title}"
+    ax.set(aspect="equal", title=title)
     ax.autoscale_view()
     ax.set_axis_off()

@@ -8,62 +8,86 @@ from ..geometry.lattice import reduced
 from ..support import checks
 from ..support.types import Bools, Floats
 
-_SLANTED = 2.0  # a cell with a side this many times longer than need be gives way to a compact one
-_THIN, _SHOWN = 4.0, 2.5  # length over width: a cell beyond the first is repeated to the second
-_MOST_COPIES = 99
+# A cell gives way to the lattice's most compact cell if it is this many times as long as that one.
+_MAX_SLANT = 2.0
+# A compact cell whose length over its width is beyond this is drawn beside copies of itself.
+_MAX_ASPECT = 4.0
+# There are then enough copies to bring the picture's length over its width to about this.
+_TARGET_ASPECT = 2.5
+# The most copies, beyond which one could not be made out. Odd, so that one is in the middle.
+_MAX_COPIES = 99
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A parallelogram about the origin: copies of a cell, side by side along its first row."""
+    """A parallelogram about the origin, made of one cell or of several side by side.
+
+    cell: the two edges of one cell, as rows.
+    copies: the number of cells, an odd number, which are lined up along the first edge.
+    scales: the typical length along each axis. For a stack, the two axes may differ in unit.
+    """
 
     cell: Floats
     copies: int = 1
-    scales: Floats | float = 1.0  # of the axes, which may differ in unit
+    scales: Floats | float = 1.0
 
     @classmethod
-    def readable(cls, rows: Floats, scales: Floats | float = 1.0) -> "Frame":
-        """The given cell, unless it would be a sliver."""
-        short = reduced(rows, scales)
-        short = short[np.argsort(np.linalg.norm(short / scales, axis=1))]
-        width, length = np.linalg.norm(short / scales, axis=1)
-        if length > _THIN * width:
-            return cls(short, min(2 * round(length / width / _SHOWN / 2) + 1, _MOST_COPIES), scales)
-        slanted = np.linalg.norm(rows / scales, axis=1).max() > _SLANTED * length
-        return cls(short if slanted else rows, 1, scales)
+    def readable(cls, cell: Floats, scales: Floats | float = 1.0) -> "Frame":
+        """A frame for the lattice of this cell. That is the cell itself, unless it is a sliver."""
+        compact = reduced(cell, scales)
+        compact = compact[np.argsort(np.linalg.norm(compact / scales, axis=1))]  # short edge first
+        width, length = np.linalg.norm(compact / scales, axis=1)
+        if length > _MAX_ASPECT * width:
+            odd_count = 2 * round(length / width / _TARGET_ASPECT / 2) + 1
+            return cls(compact, min(odd_count, _MAX_COPIES), scales)
+        is_slanted = np.linalg.norm(cell / scales, axis=1).max() > _MAX_SLANT * length
+        return cls(compact if is_slanted else cell, 1, scales)
 
     @property
-    def rows(self) -> Floats:
+    def edges(self) -> Floats:
+        """The two edges of the whole frame, as rows."""
         return self.cell * np.array([[self.copies], [1]])
 
     @property
     def title(self) -> str:
+        """A title that says how many cells are shown, or an empty one for a single cell."""
         return f"{self.copies} cells side by side" if self.copies > 1 else ""
 
     def grid(self, count: int) -> tuple[Floats, Bools]:
-        """About count^2 points of a rectangle round it, shape (i, j, 2); and which lie in it."""
-        sides = np.abs(self.rows).sum(axis=0)
-        shape = sides / self.scales
-        counts = np.ceil(count * shape / np.sqrt(shape.prod())).astype(int)
-        steps = [((np.arange(n) + 0.5) / n - 0.5) * s for n, s in zip(counts, sides, strict=True)]
-        points = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1)
-        return points, np.abs(points @ np.linalg.inv(self.rows)).max(axis=-1) <= 0.5
+        """Sample points on the upright rectangle around the frame, about count x count of them.
 
-    def filled(self, outlines: Floats) -> Floats:
-        """One cell's polygons, shape (m, corners, 2), moved and repeated to fill it."""
-        moves = (outlines.mean(axis=1) @ np.linalg.inv(self.cell)).round() @ self.cell
+        Returns the points, shape (x, y, 2), and whether each is inside the frame, shape (x, y).
+        """
+        rectangle = np.abs(self.edges).sum(axis=0)  # its width and its height
+        proportions = rectangle / self.scales
+        counts = np.ceil(count * proportions / np.sqrt(proportions.prod())).astype(int)
+        pixel_centers = [
+            ((np.arange(pixels) + 0.5) / pixels - 0.5) * length
+            for pixels, length in zip(counts, rectangle, strict=True)
+        ]
+        points = np.stack(np.meshgrid(*pixel_centers, indexing="ij"), axis=-1)
+        fractional = points @ np.linalg.inv(self.edges)
+        return points, np.abs(fractional).max(axis=-1) <= 0.5
+
+    def filled_with(self, polygons: Floats) -> Floats:
+        """One period's polygons, shape (m, corners, 2), moved into the cell and repeated.
+
+        The result has the shape (copies * m, corners, 2), copy after copy.
+        """
+        lattice_shifts = (polygons.mean(axis=1) @ np.linalg.inv(self.cell)).round() @ self.cell
+        in_cell = polygons - lattice_shifts[:, None]
         steps = np.arange(self.copies) - self.copies // 2
-        return np.concatenate([outlines - moves[:, None] + step * self.cell[0] for step in steps])
+        return np.concatenate([in_cell + step * self.cell[0] for step in steps])
 
 
 def on_plane(points: Floats, dim: int, z: float) -> Floats:
-    """Points of a picture, at height z if space has three dimensions."""
-    extra = [(0, 0)] * (points.ndim - 1) + [(0, max(dim - 2, 0))]
-    return np.pad(points, extra, constant_values=checks.number("z", z))
+    """A picture's points, shape (..., 2), with the coordinate z appended if `dim` is 3."""
+    padding = [(0, 0)] * (points.ndim - 1) + [(0, max(dim - 2, 0))]
+    return np.pad(points, padding, constant_values=checks.number("z", z))
 
 
 def spread(values: Floats, inside: Bools) -> np.ma.MaskedArray:
-    """Values at the points inside, as an array over the whole grid."""
+    """An array over a whole grid, with these values where `inside` is true, masked elsewhere."""
     result = np.ma.masked_array(np.zeros(inside.shape), ~inside)
     result[inside] = values
     return result

@@ -1,4 +1,4 @@
-"""The axis of a spectrum: frequency, or the caller's wavelengths or THz."""
+"""The spectral axis of a picture: the solver's frequency, or the user's wavelengths or THz."""
 
 from dataclasses import dataclass
 
@@ -9,54 +9,76 @@ from ..structure.crystal import Crystal, unit_name
 from ..support import units
 from ..support.types import Floats
 
-_WIDEST = 5  # times its shortest wavelength; where an axis that would reach to infinity is cut
+# A window from zero frequency would need an endless axis of wavelengths. Such an axis is cut at
+# this many times its shortest wavelength.
+_WAVELENGTH_SPAN = 5
 
 
 @dataclass(frozen=True)
-class Scale:
-    """`length` names the structure's unit, and `unit` that of the axis; None for 1/wavelength."""
+class SpectralAxis:
+    """The conversion from the solver's frequencies, 1/wavelength, to positions on an axis.
 
-    length: str
+    length_unit: the name of the structure's length unit.
+    unit: the unit of the axis, such as "nm" or "THz"; or None to show 1/wavelength as it is.
+    """
+
+    length_unit: str
     unit: str | None
 
     @classmethod
-    def of(cls, crystal: Crystal | None, unit: str | None) -> "Scale":
-        return cls.named(unit_name(crystal), unit)
+    def of(cls, crystal: Crystal | None, unit: str | None) -> "SpectralAxis":
+        """The axis for a crystal's spectrum, in a unit that the user has asked for."""
+        return cls.checked(unit_name(crystal), unit)
 
     @classmethod
-    def named(cls, length: str, unit: str | None) -> "Scale":
+    def checked(cls, length_unit: str, unit: str | None) -> "SpectralAxis":
+        """The axis for a user's `unit`, which is refused unless the length unit is a real one."""
         if unit is not None:
             unit = units.spectral_unit("unit", unit)
-            units.from_frequency(1.0, unit, length if length in units.METRES else None)
-        return cls(length, unit)
+            # Try one conversion, which raises the error.
+            units.from_frequency(1.0, unit, length_unit if length_unit in units.METRES else None)
+        return cls(length_unit, unit)
 
     @property
-    def _reciprocal(self) -> bool:
+    def _is_wavelength(self) -> bool:
         return self.unit in units.METRES
 
     @property
     def label(self) -> str:
-        if self._reciprocal:
+        """The name of the axis, with its unit."""
+        if self._is_wavelength:
             return f"vacuum wavelength ({self.unit})"
-        return "frequency (THz)" if self.unit else f"frequency 1/λ (1/{self.length})"
+        return "frequency (THz)" if self.unit else f"frequency 1/λ (1/{self.length_unit})"
 
-    def __call__(self, frequencies: ArrayLike) -> Floats:
-        """Their places on the axis. An infinite wavelength is NaN, and so is not drawn."""
+    def positions(self, frequencies: ArrayLike) -> Floats:
+        """Where frequencies lie on the axis. An infinite wavelength is NaN, and so is not drawn."""
         values = np.asarray(frequencies, float)
         if not self.unit:
             return values
-        factor = units.from_frequency(1.0, self.unit, self.length)
-        return (
-            factor / np.where(values > 0, values, np.nan) if self._reciprocal else factor * values
-        )
+        factor = units.from_frequency(1.0, self.unit, self.length_unit)
+        if self._is_wavelength:
+            return factor / np.where(values > 0, values, np.nan)
+        return factor * values
 
-    def limits(self, low: float, high: float, first: float = np.inf) -> tuple[float, float]:
-        """The axis's ends, in rising order. It reaches at least to the frequency `first`."""
-        if self._reciprocal and not low:
-            low = min(high / _WIDEST, first)
-        start, end = sorted(self([low, high]).tolist())
+    def bin_edges(self, frequencies: Floats) -> tuple[Floats, int]:
+        """The positions of a histogram's edges, and the index of the first bin that can be drawn.
+
+        A bin from zero frequency is endless on an axis of wavelengths, and its edge is left out.
+        """
+        edges = self.positions(frequencies)
+        first_bin = int(np.isnan(edges[0]))
+        return edges[first_bin:], first_bin
+
+    def limits(self, low: float, high: float, reach_down_to: float = np.inf) -> tuple[float, float]:
+        """The ends of the axis for a window of frequencies, in rising order.
+
+        An axis of wavelengths that must be cut short still includes the frequency `reach_down_to`.
+        """
+        if self._is_wavelength and not low:
+            low = min(high / _WAVELENGTH_SPAN, reach_down_to)
+        start, end = sorted(self.positions([low, high]).tolist())
         return start, end
 
     def errors(self, frequencies: ArrayLike, errors: ArrayLike) -> Floats:
-        """The lengths of error bars there, to first order."""
-        return self(frequencies) * np.divide(errors, frequencies)
+        """Errors of frequencies as lengths on the axis, to first order in the errors."""
+        return self.positions(frequencies) * np.divide(errors, frequencies)

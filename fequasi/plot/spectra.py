@@ -5,36 +5,40 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
 from ..structure.crystal import Crystal, unit_name
 from ..support import checks
 from .axes import LINE_COLOR, axes, axes_pair
-from .scales import Scale
+from .scales import SpectralAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# With more bands than this, the lines are drawn thin, so that they do not run together.
+_MANY_BANDS = 60
+
 
 def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
-    """Frequency along the path of wavevectors. `unit` is as for `gaps`."""
+    """A band diagram: frequency along the path of wavevectors, with a line at each corner.
+
+    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    """
     checks.instance("diagram", diagram, BandDiagram)
-    scale, ax = Scale.of(diagram.crystal, unit), axes(ax)
-    thin = len(diagram.bands) > 60
+    spectral_axis = SpectralAxis.of(diagram.crystal, unit)
+    ax = axes(ax)
     if len(diagram.bands):
-        ax.plot(
-            diagram.distance, scale(diagram.frequencies), color=LINE_COLOR, lw=0.3 if thin else 1.2
-        )
+        line_width = 0.3 if len(diagram.bands) > _MANY_BANDS else 1.2
+        positions = spectral_axis.positions(diagram.frequencies)
+        ax.plot(diagram.distance, positions, color=LINE_COLOR, lw=line_width)
     for corner in diagram.corners[1:-1]:
         ax.axvline(corner, color="0.7", lw=0.5)
     ax.margins(x=0)
     ax.locator_params(axis="x", nbins=5)
     ax.set(
-        ylim=scale.limits(diagram.settings["low"], diagram.settings["high"]),
+        ylim=spectral_axis.limits(diagram.settings["low"], diagram.settings["high"]),
         xlabel=f"distance along the k path (2π/{unit_name(diagram.crystal)})",
-        ylabel=scale.label,
+        ylabel=spectral_axis.label,
     )
     return ax
 
@@ -48,31 +52,37 @@ def density(
 ) -> Axes:
     """The density of states. With `vertical`, frequency runs upwards, to stand beside bands.
 
-    unit: as for `gaps`. The density is still that in frequency.
+    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit. Only the
+        spectral axis changes: the density is still per unit of frequency.
     """
     checks.instance("states", states, DensityOfStates)
-    scale, ax = Scale.of(states.crystal, unit), axes(ax)
-    edges = scale(states.frequencies)
-    start = int(np.isnan(edges[0]))
+    spectral_axis = SpectralAxis.of(states.crystal, unit)
+    ax = axes(ax)
+    edges, first_bin = spectral_axis.bin_edges(states.frequencies)
     ax.stairs(
-        states.density[start:],
-        edges[start:],
-        orientation="horizontal" if vertical else "vertical",
+        states.density[first_bin:],
+        edges,
+        orientation="horizontal" if vertical else "vertical",  # the direction of the bars
         fill=True,
         color=LINE_COLOR,
     )
-    along, across = ("y", "x") if vertical else ("x", "y")
-    ax.set(**{f"{along}label": scale.label, f"{across}label": density_label(states.crystal)})
-    if len(edges) > 1:
-        ax.set(**{f"{along}lim": scale.limits(*states.frequencies[[0, -1]])})
+    if vertical:
+        ax.set(ylabel=spectral_axis.label, xlabel=density_label(states.crystal))
+    else:
+        ax.set(xlabel=spectral_axis.label, ylabel=density_label(states.crystal))
+    if len(states.frequencies) > 1:
+        limits = spectral_axis.limits(states.frequencies[0], states.frequencies[-1])
+        set_limits = ax.set_ylim if vertical else ax.set_xlim
+        set_limits(limits)
     return ax
 
 
 def density_label(crystal: Crystal | None) -> str:
-    """With its unit, which depends on the dimension."""
-    unit, dim = unit_name(crystal), crystal.dim if crystal else 0
-    units = {1: "states per length and frequency", 2: f"1/{unit}", 3: f"1/{unit}²"}
-    return f"density of states\n({units.get(dim, 'states per volume and frequency')})"
+    """The label for an axis of the density of states, whose unit depends on the dimension."""
+    length_unit = unit_name(crystal)
+    units = {1: "states per length and frequency", 2: f"1/{length_unit}", 3: f"1/{length_unit}²"}
+    unit = units[crystal.dim] if crystal else "states per volume and frequency"
+    return f"density of states\n({unit})"
 
 
 def bands_and_density(
@@ -82,7 +92,11 @@ def bands_and_density(
     *,
     unit: str | None = None,
 ) -> Sequence[Axes]:
-    """Bands beside the density of states; `ax` is a pair of axes. `unit` is as for `gaps`."""
+    """A band diagram beside the density of states, on one axis of frequency.
+
+    ax: a pair of axes.
+    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    """
     ax = axes_pair(ax)
     density(states, ax[1], vertical=True, unit=unit).set_ylabel("")
     bands(diagram, ax[0], unit=unit)

@@ -1,4 +1,8 @@
-"""Pictures of a structure and of its mesh."""
+"""Pictures of a structure and of its mesh.
+
+The structure is periodic in a superspace of n dimensions. The slice is physical space, of d
+dimensions, which cuts through that superspace; the other n - d axes make up perpendicular space.
+"""
 
 from __future__ import annotations
 
@@ -9,56 +13,85 @@ from scipy.spatial import ConvexHull
 
 from ..spectrum.problem import Problem
 from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.model import Model
 from ..structure.shapes import ExtrusionRegion
-from ..superspace import appearance as patterns
+from ..superspace import appearance
 from ..superspace.sites import site_marker
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
 from .axes import LINE_COLOR, axes, label_plane
 from .frames import Frame, on_plane, spread
-from .views import hidden_defects, view_of
+from .views import hidden_defects_title, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import Collection
 
+# Samples of the permittivity along each side of a picture, about one for each pixel on a screen.
+_SAMPLES_PER_SIDE = 500
+# A stack is drawn as a curve, which can afford more samples, so that thin layers show.
+_SAMPLES_ALONG_STACK = 4000
 
-_SAMPLES = 500  # along each side of a picture
+# The lengths in this group are in lattice constants.
+# The default length of a stack in `slice`.
+_STACK_LENGTH = 20
+# The default side of `slice` for a periodic crystal, which only repeats itself beyond a few cells.
+_CRYSTAL_SIDE = 3
+# The default side of `slice` for a quasicrystal.
+_QUASICRYSTAL_SIDE = 10
+# The default side of `tiling`.
+_TILING_SIDE = 16
+# The length of the slice that `cell` draws: enough to show it winding, without filling the cell.
+_SLICE_LENGTH_IN_CELL = 6
+# The radius of the patch whose sites fill the acceptance window in `window`.
+_WINDOW_PATCH_RADIUS = 25
+# A fractal window has no polygon to draw, so it takes more sites to show its outline.
+_FRACTAL_PATCH_RADIUS = 60
+
+# `mesh` draws each edge of an element as this many straight segments, so that curved ones show.
+_EDGE_SEGMENTS = 5
+# One colour for each area of tile, from the smallest. No tiling of the catalogue has more.
+_TILE_COLORS = ("#9ecae1", "#fdd9a0", "#c7e9c0")
+_PERPENDICULAR_AXES = ("perpendicular y₁", "perpendicular y₂")
 
 
-class _Shades(TypedDict):
+class _ColorScale(TypedDict):
+    """Matplotlib's keyword arguments that map permittivities to colours."""
+
     cmap: str
     vmin: float
     vmax: float
 
 
-def _shades(crystal: Crystal) -> _Shades:
+def _color_scale(crystal: Crystal) -> _ColorScale:
+    """Blues over a range a little wider than the permittivities, so none is white or black."""
     low, high = model_of(crystal).epsilon_range
-    span = max(high - low, 0.1)
+    span = max(high - low, 0.1)  # not zero, even for a uniform medium
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
 
-def _mean_epsilon(crystal: Crystal, points: Floats) -> Floats:
+def _scalar_permittivity(crystal: Crystal, points: Floats) -> Floats:
+    """The permittivity at physical or superspace points; for a tensor, its mean principal value."""
     model = model_of(crystal)
     return model.materials.to_numbers(model.permittivity_at(model.lift(points)))
 
 
-def _label(crystal: Crystal) -> str:
-    return (
-        "mean principal permittivity" if model_of(crystal).materials.anisotropic else "permittivity"
-    )
+def _permittivity_label(crystal: Crystal) -> str:
+    is_anisotropic = model_of(crystal).materials.anisotropic
+    return "mean principal permittivity" if is_anisotropic else "permittivity"
 
 
-def _color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
-    bar = ax.figure.colorbar(artist, ax=ax, label=_label(crystal), shrink=0.8)
+def _add_color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
+    """Add a colour bar that spans just the crystal's permittivities."""
+    bar = ax.figure.colorbar(artist, ax=ax, label=_permittivity_label(crystal), shrink=0.8)
     low, high = model_of(crystal).epsilon_range
     if high > low:
         bar.ax.set_ylim(low, high)
 
 
 def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
-    """The unit cell of a 2-D superspace; for d = 1, with the first turns of the slice in it.
+    """The unit cell of a 2-D superspace. For d = 1, a line shows the slice winding through it.
 
     Here and in `mesh` and `mode`, a very slanted cell gives way to a compact one of the same
     lattice, and a long thin one is drawn beside copies of itself.
@@ -66,147 +99,200 @@ def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
     checks.instance("crystal", crystal, Crystal)
     if crystal.ndim != 2:
         raise InputError("crystal must have a 2-D lattice to draw its cell; use plot.slice")
-    ax, frame = axes(ax), Frame.readable(crystal.lattice, model_of(crystal).scales)
-    grid, inside = frame.grid(_SAMPLES)
-    values = spread(_mean_epsilon(crystal, grid[inside]), inside)
-    image = ax.pcolormesh(*grid.T, values.T, rasterized=True, **_shades(crystal))
+    ax = axes(ax)
+    frame = Frame.readable(crystal.lattice, model_of(crystal).scales)
+    grid, inside = frame.grid(_SAMPLES_PER_SIDE)
+    permittivities = spread(_scalar_permittivity(crystal, grid[inside]), inside)
+    image = ax.pcolormesh(*grid.T, permittivities.T, rasterized=True, **_color_scale(crystal))
     ax.set_title(frame.title, fontsize="medium")
     if crystal.dim == 1:
-        line = model_of(crystal).lift(np.linspace(0, 6 * crystal.length_scale, 3000)[:, None])
-        turns = np.round(line @ np.linalg.inv(frame.rows))
-        line -= turns @ frame.rows
-        line[1:][np.diff(turns, axis=0).any(axis=1)] = np.nan
-        ax.plot(*line.T, color="crimson", lw=1)
-    _color_bar(ax, image, crystal)
+        ax.plot(*_slice_folded_into(frame, model_of(crystal)).T, color="crimson", lw=1)
+    _add_color_bar(ax, image, crystal)
     return label_plane(ax, crystal)
+
+
+def _slice_folded_into(frame: Frame, model: Model) -> Floats:
+    """Points along the start of a stack's slice, moved into the frame by lattice vectors.
+
+    Where the line leaves the frame and comes back on another side, a point is NaN, to break it.
+    """
+    x = np.linspace(0, _SLICE_LENGTH_IN_CELL * model.length_scale, 3000)
+    points = model.lift(x[:, None])
+    whole_frames = np.round(points @ np.linalg.inv(frame.edges))
+    points -= whole_frames @ frame.edges
+    has_jumped = np.diff(whole_frames, axis=0).any(axis=1)
+    points[1:][has_jumped] = np.nan
+    return points
 
 
 def slice(
     crystal: Crystal, ax: Axes | None = None, *, size: float | None = None, z: float | None = None
 ) -> Axes:
-    """The permittivity on the physical slice, over a length `size`; for d = 3, on a plane z.
+    """The permittivity in physical space, over a length `size`; for d = 3, on a plane z.
 
     By default the picture is about the origin, unless it must move to show the point defects.
     """
     checks.instance("crystal", crystal, Crystal)
-    usual = 20 if crystal.dim == 1 else 3 if crystal.ndim == crystal.dim else 10
     size = None if size is None else checks.positive("size", size)
     ax = axes(ax)
     if crystal.dim == 1:
-        x = np.linspace(0, size or usual * crystal.length_scale, 4000)
-        ax.fill_between(x, _mean_epsilon(crystal, x[:, None]), step="mid", color=LINE_COLOR, lw=0)
-        ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_label(crystal), xlim=(0, x[-1]))
-        ax.set_ylim(bottom=0)
-        return ax
-    view = view_of(model := model_of(crystal), usual * crystal.length_scale, size)
-    heights, hidden = view.defects[:, -1], view.outside()
-    if z is None:
-        z = float(heights[0]) if crystal.dim == 3 and len(heights) else 0.0
-    grid = on_plane(view.center + Frame(np.eye(2) * view.side).grid(_SAMPLES)[0], crystal.dim, z)
-    image = ax.pcolormesh(
-        *grid.T[:2], _mean_epsilon(crystal, grid).T, rasterized=True, **_shades(crystal)
-    )
-    _color_bar(ax, image, crystal)
+        return _draw_stack(crystal, ax, size or _STACK_LENGTH * crystal.length_scale)
+
+    model = model_of(crystal)
+    default_side = _CRYSTAL_SIDE if model.ordinary else _QUASICRYSTAL_SIDE
+    view = view_of(model, default_side * crystal.length_scale, size)
+    is_solid = crystal.dim == 3
+    if z is None:  # in a solid, cut through the first defect
+        z = float(view.defects[0, 2]) if is_solid and len(view.defects) else 0.0
+    square, _ = Frame(np.eye(2) * view.side).grid(_SAMPLES_PER_SIDE)
+    grid = on_plane(view.center + square, crystal.dim, z)
+    permittivities = _scalar_permittivity(crystal, grid)
+    image = ax.pcolormesh(*grid.T[:2], permittivities.T, rasterized=True, **_color_scale(crystal))
+    _add_color_bar(ax, image, crystal)
+
     titles = []
-    if crystal.dim == 3:
-        radii = [model.regions[defect.shape].bounds()[1][2] for defect in model.defects]
-        hidden |= np.abs(heights - z) >= min(radii, default=0)
+    is_hidden = view.defects_outside()
+    if is_solid:
+        # A defect is also hidden if the plane passes above or below its shape.
+        half_heights = [model.regions[defect.shape].bounds()[1][2] for defect in model.defects]
+        is_hidden |= np.abs(view.defects[:, 2] - z) >= min(half_heights, default=0)
         titles.append(f"z = {z:.3g}")
-    titles.append(hidden_defects(int(hidden.sum())))
+    titles.append(hidden_defects_title(int(is_hidden.sum())))
     ax.set_title("; ".join(filter(None, titles)), fontsize="medium")
     return label_plane(ax, crystal)
 
 
+def _draw_stack(crystal: Crystal, ax: Axes, length: float) -> Axes:
+    """Draw the permittivity of a stack as a filled curve, from x = 0 to `length`."""
+    x = np.linspace(0, length, _SAMPLES_ALONG_STACK)
+    permittivities = _scalar_permittivity(crystal, x[:, None])
+    ax.fill_between(x, permittivities, step="mid", color=LINE_COLOR, lw=0)
+    ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_permittivity_label(crystal), xlim=(0, x[-1]))
+    ax.set_ylim(bottom=0)
+    return ax
+
+
 def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
-    """The elements, coloured by permittivity: strips folded into the cell, or one period."""
+    """The elements, coloured by permittivity.
+
+    For d = 1 the picture is of the superspace cell, into which the mesh's strips are folded. For
+    d = 2 it is of one period of the crystal or of the approximant.
+    """
     from matplotlib.collections import PolyCollection
 
     checks.instance("problem", problem, Problem)
-    crystal, drawing = problem.crystal, problem.mesh.drawing(5)
+    crystal, model = problem.crystal, problem.mesh.model
+    drawing = problem.mesh.drawing(_EDGE_SEGMENTS)
     if drawing.points.shape[2] != 2:
         raise InputError("only a mesh in a plane can be drawn; write this one with mesh.write")
-    model, outlines = problem.mesh.model, drawing.points[:, drawing.rim]
-    rows = period.periods if model.dim > 1 and (period := problem.mesh.period) else model.lattice
-    frame = Frame.readable(rows, model.scales[:2])
-    outlines = outlines if frame.cell is rows else frame.filled(outlines)
-    ax, shades = axes(ax), _shades(crystal)
-    width = min(0.5, 12 / np.sqrt(len(outlines)))
-    artist = PolyCollection(list(outlines), cmap=shades["cmap"], edgecolor="0.15", lw=width)
-    artist.set(
-        array=np.tile(problem.mesh.epsilon, frame.copies), clim=(shades["vmin"], shades["vmax"])
-    )
+    outlines = drawing.points[:, drawing.rim]
+    approximant = problem.mesh.period if model.dim > 1 else None
+    periods = approximant.periods if approximant else model.lattice
+    frame = Frame.readable(periods, model.scales[:2])
+    if frame.cell is not periods:  # the frame has another cell than the one that was meshed
+        outlines = frame.filled_with(outlines)
+
+    ax = axes(ax)
+    colors = _color_scale(crystal)
+    line_width = min(0.5, 12 / np.sqrt(len(outlines)))  # thinner for a finer mesh
+    artist = PolyCollection(list(outlines), cmap=colors["cmap"], edgecolor="0.15", lw=line_width)
+    permittivities = np.tile(problem.mesh.epsilon, frame.copies)
+    artist.set(array=permittivities, clim=(colors["vmin"], colors["vmax"]))
     ax.add_collection(artist)
     ax.autoscale_view()
     ax.set_title(frame.title, fontsize="medium")
-    _color_bar(ax, artist, crystal)
+    _add_color_bar(ax, artist, crystal)
     return label_plane(ax, crystal)
 
 
 def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = None) -> Axes:
-    """The tiles and sites round the origin, with a mark on each point defect.
+    """The tiles and sites around the origin, with a mark on each point defect.
 
-    If no radius is given, the picture moves to show defects that lie further out.
+    radius: half the side of the picture. If none is given, the picture also moves to show defects
+        that lie further out.
     """
     from matplotlib.collections import PolyCollection
 
     _require_plane(crystal)
     model, scale = model_of(crystal), crystal.length_scale
     side = None if radius is None else 2 * checks.positive("radius", radius)
-    view = view_of(model, 16 * scale, side)
-    patch, ax = patterns.patch_around(model, view.center, 0.75 * view.side + 2 * scale), axes(ax)
-    areas = [ConvexHull(tile / scale).volume for tile in patch.tiles]
-    kinds = np.unique(np.round(areas, 6), return_inverse=True)[1]
-    colors = np.array(["#9ecae1", "#fdd9a0", "#c7e9c0"])[kinds]
+    view = view_of(model, _TILING_SIDE * scale, side)
+    # The patch reaches past the picture's corners, by enough that the tiles there are whole.
+    patch = appearance.patch_around(model, view.center, 0.75 * view.side + 2 * scale)
+    ax = axes(ax)
+
+    areas = [ConvexHull(tile / scale).volume for tile in patch.tiles]  # in 2-D, volume means area
+    area_ranks = np.unique(np.round(areas, 6), return_inverse=True)[1]
+    colors = np.array(_TILE_COLORS)[area_ranks]
     ax.add_collection(PolyCollection(patch.tiles, facecolor=colors, edgecolor="0.2", lw=0.5))
     ax.plot(*patch.sites.T, ".", color="0.1", ms=3)
-    for label, marker, centers in ("removed", "x", patch.removed), ("changed", "o", patch.changed):
+    defects = [("removed", "x", patch.removed), ("changed", "o", patch.changed)]
+    for label, marker, centers in defects:
         if len(centers):
             ax.plot(*centers.T, marker, color="crimson", mfc="none", ms=8, mew=1.5, label=label)
             ax.legend(loc="upper right", fontsize="small", framealpha=1)
     xlim, ylim = view.center[:, None] + np.array([-0.5, 0.5]) * view.side
     ax.set(xlim=xlim, ylim=ylim)
-    ax.set_title(hidden_defects(int(view.outside().sum())), fontsize="medium")
+    ax.set_title(hidden_defects_title(int(view.defects_outside().sum())), fontsize="medium")
     return label_plane(ax, crystal)
 
 
 def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
-    """The acceptance window in the first two Y axes, filled by the sites of a patch."""
+    """The acceptance window in the first two perpendicular axes, filled by the sites of a patch."""
     _require_plane(crystal)
-    marker = site_marker(model_of(crystal))
-    names = "perpendicular y₁", "perpendicular y₂"
-    if (tiles := model_of(crystal).tiling) and tiles.fractal:  # many sites stand for its outline
-        points = patterns.tiling_patch(crystal, 60 * crystal.length_scale).perpendicular
-        (ax := axes(ax)).plot(*points.T, ".", ms=1, mew=0)
-        return label_plane(ax, crystal, names)
-    if not isinstance(marker, ExtrusionRegion) or crystal.ndim < 4:
+    model = model_of(crystal)
+    if model.tiling and model.tiling.fractal:
+        patch = appearance.tiling_patch(crystal, _FRACTAL_PATCH_RADIUS * crystal.length_scale)
+        ax = axes(ax)
+        ax.plot(*patch.perpendicular.T, ".", ms=1, mew=0)
+        return label_plane(ax, crystal, _PERPENDICULAR_AXES)
+
+    site_region = site_marker(model)  # the shape whose copies are the sites
+    if not isinstance(site_region, ExtrusionRegion) or crystal.ndim < 4:
         raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
-    ax, corners = axes(ax), marker.windows[0].vertices
-    points = patterns.tiling_patch(crystal, 25 * crystal.length_scale).perpendicular
-    scale = model_of(crystal).scales[-1]
-    layered = model_of(crystal).tiling and crystal.ndim == 5
-    levels = (corners[:, 2] / scale).round(9) if layered else 0 * corners[:, 0]
-    for level in np.unique(levels):  # the Penrose window is met in four pentagons
-        section = corners[levels == level, :2]
-        if len(section) > 2:
+    ax = axes(ax)
+    vertices = site_region.windows[0].vertices
+    patch = appearance.tiling_patch(crystal, _WINDOW_PATCH_RADIUS * crystal.length_scale)
+    sites = patch.perpendicular
+    scale = model.scales[-1]
+    if model.tiling and crystal.ndim == 5:
+        # The Penrose window is a solid, but its sites fall only on four pentagons. These lie in
+        # the planes of the third perpendicular coordinate that hold the solid's vertices.
+        vertex_planes = (vertices[:, 2] / scale).round(9)
+        sections = [
+            (vertices[vertex_planes == plane], sites[np.isclose(sites[:, 2] / scale, plane)])
+            for plane in np.unique(vertex_planes)
+        ]
+    else:
+        sections = [(vertices, sites)]
+    for section_vertices, section_sites in sections:
+        if len(section_vertices) > 2:  # the two tips of the Penrose window are single points
+            corners = section_vertices[:, :2]
             (outline,) = ax.fill(
-                *section[ConvexHull(section / scale).vertices].T, fill=False, lw=1.2
+                *corners[ConvexHull(corners / scale).vertices].T, fill=False, lw=1.2
             )
-            mine = points[np.isclose(points[:, 2] / scale, level)] if levels.any() else points
-            outline.set_edgecolor(ax.plot(*mine.T[:2], ".", ms=2)[0].get_color())
-    return label_plane(ax, crystal, names)
+            (dots,) = ax.plot(*section_sites.T[:2], ".", ms=2)
+            outline.set_edgecolor(dots.get_color())
+    return label_plane(ax, crystal, _PERPENDICULAR_AXES)
 
 
 def diffraction(crystal: Crystal, ax: Axes | None = None, *, reach: float | None = None) -> Axes:
-    """The Bragg peaks, as discs with area in proportion to intensity."""
+    """The Bragg peaks, as discs with area in proportion to intensity.
+
+    reach: the largest wavevector to show, as for `fequasi.diffraction`.
+    """
     _require_plane(crystal)
-    peaks, ax, unit = patterns.diffraction(crystal, reach), axes(ax), unit_name(crystal)
+    peaks = appearance.diffraction(crystal, reach)
+    ax = axes(ax)
     kx, ky = peaks.wavevectors.T
     ax.scatter(kx, ky, s=90 * peaks.intensities, color="k", lw=0)
+    unit = unit_name(crystal)
     ax.set(aspect="equal", xlabel=f"$k_x$ (2π/{unit})", ylabel=f"$k_y$ (2π/{unit})")
     return ax
 
 
 def _require_plane(crystal: Crystal) -> None:
+    """Refuse anything but a crystal with two physical dimensions."""
     checks.instance("crystal", crystal, Crystal)
     if crystal.dim != 2:
         raise InputError(f"crystal must have dim 2 for this picture, not {crystal.dim}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import cycle, pairwise
 from typing import TYPE_CHECKING
 
@@ -13,26 +14,29 @@ from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
-from .axes import LINE_COLOR, SURE_COLOR, axes, legend_below
-from .scales import Scale
+from .axes import GUARANTEED_COLOR, LINE_COLOR, axes, legend_below
+from .scales import SpectralAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import Dataset
 
-_WAVEVECTORS = {"axial": "rods", "in_plane": "layers"}
+# The settings that are wavevectors, each with the words for what it runs along.
+_WAVEVECTOR_DIRECTIONS = {"axial": "rods", "in_plane": "layers"}
 
 
 def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
-    """The error of the two tracked frequencies, with their fitted rates."""
+    """The errors of the two frequencies that a convergence study follows, with their rates."""
     checks.instance("study", study, Convergence)
-    ax, unit = axes(ax), unit_name(study.crystal)
+    ax = axes(ax)
     for errors, rate, name in zip(study.errors.T, study.rates, ("lower", "upper"), strict=True):
-        shown = errors > 0
+        shown = errors > 0  # a logarithmic axis has no zero, which is the reference run's error
         ax.plot(study.measures[shown], errors[shown], "o-", label=f"{name}: rate {rate:.2f}")
-    names = {"mesh_size": f"typical element size ({unit})", "resolution": "resolution reached"}
+    unit = unit_name(study.crystal)
+    x_labels = {"mesh_size": f"typical element size ({unit})", "resolution": "resolution reached"}
+    # The error falls exponentially with the order, and as a power of the other settings.
     ax.set(xscale="linear" if study.vary == "order" else "log", yscale="log")
-    ax.set(xlabel=names.get(study.vary, "order"), ylabel=f"frequency error (1/{unit})")
+    ax.set(xlabel=x_labels.get(study.vary, "order"), ylabel=f"frequency error (1/{unit})")
     if study.vary == "order":
         ax.set_xticks(study.measures)
     ax.legend()
@@ -49,70 +53,102 @@ def gap_map(
 
     light_line: in a sweep over `axial` or `in_plane`, the permittivities whose light lines are
         drawn. A core of that material guides light in the gaps above its line.
-    unit: as for `gaps`.
+    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
     """
-    if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
-        raise InputError("sweep must be the dataset of a sweep over gaps")
-    sweep = sweep.squeeze(
-        [d for d in sweep.lower.dims[:-1] if sweep.sizes[d] == 1][: sweep.lower.ndim - 2]
-    )
-    if sweep.lower.ndim != 2 or sweep[sweep.lower.dims[0]].dtype.kind not in "iuf":
-        raise InputError("sweep must vary one number; pick values of the others with .sel()")
-    name = sweep.lower.dims[0]
-    scale, sweep, ax = Scale.named(sweep.attrs["length_unit"], unit), sweep.sortby(name), axes(ax)
-    x = sweep[name].values.astype(float)
-    around = np.pad(x, 1, "reflect", reflect_type="odd") if len(x) > 1 else x + np.arange(-1, 2)
-    limits = scale.limits(*sweep.attrs["window"])
-    ax.set(xlabel=name, ylabel=scale.label, ylim=limits)
-    ax.set_xlim(around[:2].mean(), around[-2:].mean())  # a point with no gap is shown too
-    if name in _WAVEVECTORS:
-        ax.set_xlabel(
-            f"wavevector along the {_WAVEVECTORS[name]} (2π/{sweep.attrs['length_unit']})"
-        )
-        _light_lines(ax, scale, checks.vector("light_line", light_line))
-    elif name == "incidence":
+    sweep, parameter = _along_one_parameter(sweep)
+    length_unit = sweep.attrs["length_unit"]
+    spectral_axis = SpectralAxis.checked(length_unit, unit)
+    ax = axes(ax)
+    values = sweep[parameter].values.astype(float)
+    column_edges = _column_edges(values)
+    limits = spectral_axis.limits(*sweep.attrs["window"])
+    ax.set(xlabel=parameter, ylabel=spectral_axis.label, ylim=limits)
+    ax.set_xlim(column_edges[0], column_edges[-1])  # so that a point with no gap is shown too
+    if parameter in _WAVEVECTOR_DIRECTIONS:
+        direction = _WAVEVECTOR_DIRECTIONS[parameter]
+        ax.set_xlabel(f"wavevector along the {direction} (2π/{length_unit})")
+        _draw_light_lines(ax, spectral_axis, checks.vector("light_line", light_line))
+    elif parameter == "incidence":
         ax.set_xlabel("angle of incidence (degrees)")
-    for row, (left, right) in enumerate(pairwise((around[1:] + around[:-1]) / 2)):
-        ends, middle = _ends(sweep, "", row), (left + right) / 2
-        for lower, upper in scale(ends).T:
+
+    for point, (left, right) in enumerate(pairwise(column_edges)):
+        gap_edges = _intervals(sweep, "lower", "upper", point)
+        for lower, upper in spectral_axis.positions(gap_edges).T:
             ax.bar(
-                middle,
-                upper - lower,
-                right - left,
-                lower,
+                (left + right) / 2,
+                height=upper - lower,
+                width=right - left,
+                bottom=lower,
                 color=LINE_COLOR,
-                snap=False,
+                snap=False,  # snapping to whole pixels could make a narrow gap vanish
                 label="gap",
             )
-        for lower, upper in scale(_ends(sweep, "guaranteed_", row)).T:
-            ax.fill_between([left, right], lower, upper, fc=SURE_COLOR, label="guaranteed part")
-        if ends.size and not sweep.converged.values[row]:
-            errors = scale.errors(ends, sweep.error.values[row, : ends.shape[1]]).ravel()
-            bars = 0 * errors + x[row], scale(ends).ravel(), errors
-            ax.errorbar(*bars, fmt="none", color="k", lw=0.8, label="error, if not converged")
-    if (failed := sweep.failure.values != "").any():
-        ax.plot(x[failed], [np.mean(limits)] * failed.sum(), "x", color="crimson", label="failed")
+        guaranteed = _intervals(sweep, "guaranteed_lower", "guaranteed_upper", point)
+        for lower, upper in spectral_axis.positions(guaranteed).T:
+            ax.fill_between(
+                [left, right], lower, upper, fc=GUARANTEED_COLOR, label="guaranteed part"
+            )
+        if gap_edges.size and not sweep.converged.values[point]:
+            gap_errors = sweep.error.values[point, : gap_edges.shape[1]]
+            ax.errorbar(
+                np.full(gap_edges.size, values[point]),
+                spectral_axis.positions(gap_edges).ravel(),
+                spectral_axis.errors(gap_edges, gap_errors).ravel(),
+                fmt="none",
+                color="k",
+                lw=0.8,
+                label="error, if not converged",
+            )
+    failed = values[sweep.failure.values != ""]
+    if len(failed):
+        ax.plot(failed, [np.mean(limits)] * len(failed), "x", color="crimson", label="failed")
     legend_below(ax)
     return ax
 
 
-def _light_lines(ax: Axes, scale: Scale, permittivities: Floats) -> None:
+def _along_one_parameter(sweep: Dataset) -> tuple[Dataset, Hashable]:
+    """A sweep of gaps, sorted along the one number that it varies, and that parameter's name."""
+    if not hasattr(sweep, "data_vars") or "lower" not in sweep.data_vars:
+        raise InputError("sweep must be the dataset of a sweep over gaps")
+    # Drop the parameters that have a single value, but always keep one.
+    parameters = sweep.lower.dims[:-1]
+    constant = [name for name in parameters if sweep.sizes[name] == 1]
+    sweep = sweep.squeeze(constant[: len(parameters) - 1])
+    parameters = sweep.lower.dims[:-1]
+    if len(parameters) != 1 or sweep[parameters[0]].dtype.kind not in "iuf":  # integer or float
+        raise InputError("sweep must vary one number; pick values of the others with .sel()")
+    return sweep.sortby(parameters[0]), parameters[0]
+
+
+def _column_edges(values: Floats) -> Floats:
+    """The edges of columns around sorted values, which meet halfway between one and the next.
+
+    The outer columns reach as far outwards as inwards. A single value gets a column of width 1.
+    """
+    if len(values) > 1:
+        extended = np.pad(values, 1, "reflect", reflect_type="odd")
+    else:
+        extended = values + np.arange(-1, 2)
+    return (extended[1:] + extended[:-1]) / 2
+
+
+def _draw_light_lines(ax: Axes, spectral_axis: SpectralAxis, permittivities: Floats) -> None:
+    """Draw the line frequency = |k| / sqrt(epsilon) for each permittivity, across the axes."""
     left, right = ax.get_xlim()
-    x = np.union1d(np.linspace(left, right, 100), np.clip(0, left, right))
+    # The line is curved on an axis of wavelengths, and has a kink at k = 0.
+    k = np.union1d(np.linspace(left, right, 100), np.clip(0, left, right))
     for epsilon, style in zip(permittivities.tolist(), cycle(("-", "--", ":"))):
-        index = np.sqrt(checks.permittivity("light_line", epsilon))
-        ax.plot(
-            x,
-            scale(np.abs(x) / index),
-            style,
-            color="crimson",
-            label=f"light line of ε = {epsilon:g}",
-        )
+        refractive_index = np.sqrt(checks.permittivity("light_line", epsilon))
+        positions = spectral_axis.positions(np.abs(k) / refractive_index)
+        ax.plot(k, positions, style, color="crimson", label=f"light line of ε = {epsilon:g}")
 
 
-def _ends(sweep: Dataset, prefix: str, row: int) -> Floats:
-    """Rows of the lower and the upper ends at one point. An older file has no guaranteed ones."""
-    if f"{prefix}lower" not in sweep:
+def _intervals(sweep: Dataset, lower_name: str, upper_name: str, point: int) -> Floats:
+    """The intervals that two variables bound at one point, shape (2, intervals), with no padding.
+
+    There are none if the variables are missing, as the guaranteed ones are in an older file.
+    """
+    if lower_name not in sweep:
         return np.zeros((2, 0))
-    ends = np.array([sweep[prefix + side].values[row] for side in ("lower", "upper")])
+    ends = np.array([sweep[lower_name].values[point], sweep[upper_name].values[point]])
     return ends[:, np.isfinite(ends[0])]

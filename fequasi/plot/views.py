@@ -9,37 +9,48 @@ from ..structure.model import Model
 from ..support.printing.display import counted
 from ..support.types import Bools, Floats
 
-_MARGIN = 1.0  # in units of a; a defect is kept this far from the picture's edge
-_MOST_GROWTH = 4.0  # of the usual side; in a wider picture, single rods could not be made out
+# A defect is kept this many lattice constants from the picture's edge, to show its surroundings.
+_MARGIN = 1.0
+# A picture grows to at most this many times its default side, or single rods could not be made out.
+_MAX_GROWTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A square in the x-y plane, and the centres of all the structure's point defects."""
+    """A square in the x-y plane.
+
+    center, side: the square's position and size.
+    defects: the centres of all the structure's point defects, shown or not, shape (defects, d).
+    """
 
     center: Floats
     side: float
-    defects: Floats  # (defects, d)
+    defects: Floats
 
-    def outside(self) -> Bools:
-        """Which of the defects the square does not hold."""
+    def defects_outside(self) -> Bools:
+        """Which of the defects lie outside the square."""
         return np.abs(self.defects[:, :2] - self.center).max(axis=1) > self.side / 2
 
 
-def view_of(model: Model, usual_side: float, side: float | None) -> View:
-    """A square about the origin. If the user gave no side, it moves and grows to hold defects."""
+def view_of(model: Model, default_side: float, side: float | None) -> View:
+    """The square to show, which is about the origin if the user has given its `side`.
+
+    Otherwise it moves and grows as far as is needed to hold the point defects. If they are too far
+    apart for that, it is centred on the first.
+    """
     defects = np.concatenate(defect_centers(model))
-    view = View(np.zeros(2), side or usual_side, defects)
+    positions = defects[:, :2]
     margin = _MARGIN * model.length_scale
-    if side or np.abs(defects[:, :2]).max(initial=0) + margin <= usual_side / 2:
-        return view
-    low, high = defects[:, :2].min(axis=0), defects[:, :2].max(axis=0)
-    needed = float((high - low).max()) + 2 * margin
-    if needed > _MOST_GROWTH * usual_side:
-        return View(defects[0, :2], usual_side, defects)
-    return View((low + high) / 2, max(needed, usual_side), defects)
+    default_holds_all = np.abs(positions).max(initial=0) + margin <= default_side / 2
+    if side or default_holds_all:
+        return View(np.zeros(2), side or default_side, defects)
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    needed_side = float((high - low).max()) + 2 * margin
+    if needed_side > _MAX_GROWTH * default_side:
+        return View(positions[0], default_side, defects)
+    return View((low + high) / 2, max(needed_side, default_side), defects)
 
 
-def hidden_defects(count: int) -> str:
-    """A title for a picture that leaves out this many point defects."""
+def hidden_defects_title(count: int) -> str:
+    """A title for a picture that leaves out this many point defects; empty if there are none."""
     return f"{counted(count, 'point defect')} outside this view" if count else ""

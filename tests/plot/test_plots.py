@@ -1,3 +1,5 @@
+"""Every picture draws on the axes that it is given, and puts things where they belong."""
+
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -7,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import bragg_frequencies
 
 import fequasi as fq
 from fequasi import plot
@@ -32,6 +35,7 @@ def angles():
 
 
 BALL = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 9)])
+# Each plot function, with a function that makes something for it to draw.
 PICTURES = [
     (plot.cell, lambda: fq.fibonacci()),
     (plot.slice, lambda: fq.fibonacci()),
@@ -65,7 +69,7 @@ def test_a_plot_draws_on_the_given_axes_with_units_and_touches_nothing_else(draw
     assert draw(make(), ax=ax) is ax
     ax.figure.draw_without_rendering()
     assert ax.has_data()
-    assert "a)" in ax.get_xlabel() + ax.get_ylabel()
+    assert "a)" in ax.get_xlabel() + ax.get_ylabel()  # a unit such as (a) or (1/a)
     assert (dict(matplotlib.rcParams), plt.get_fignums()) == (settings, figures)
     with pytest.raises(ValueError, match="must be"):
         draw("nonsense", ax=ax)
@@ -73,18 +77,21 @@ def test_a_plot_draws_on_the_given_axes_with_units_and_touches_nothing_else(draw
 
 @pytest.mark.parametrize("builder", [fq.penrose, fq.fibonacci])
 def test_each_domain_stands_beside_its_pattern_in_one_colour(builder):
-    found = fq.local_patterns(builder(), 1.01)
-    window, gallery = plot.patterns(found, Figure().subplots(1, 2))
+    result = fq.local_patterns(builder(), 1.01)
+    window, gallery = plot.patterns(result, Figure().subplots(1, 2))
     colours = np.repeat(
-        [p.get_facecolor() for p in gallery.patches], list(map(len, found.domains)), 0
+        [p.get_facecolor() for p in gallery.patches], list(map(len, result.domains)), 0
     )
     assert window.collections[0].get_facecolor() == pytest.approx(colours)
-    assert len(gallery.patches) == len(found)
+    assert len(gallery.patches) == len(result)
 
 
 def test_bars_stand_on_the_gaps():
+    """At 0 and 45 degrees the cut is a Bragg stack, of period 1 and 1/sqrt(2): a closed form."""
+    stacks = [[(4.84, 0.37), (2.56, period - 0.37)] for period in (1, np.sqrt(0.5))]
+    lower_edges = [bragg_frequencies(layers, -1, 0.5)[0] for layers in stacks]
     ax = plot.gap_map(angles(), Figure().subplots())
-    assert [bar.get_y() for bar in ax.patches] == pytest.approx([0.247039, 0.333702], abs=1e-6)
+    assert [bar.get_y() for bar in ax.patches] == pytest.approx(lower_edges, abs=1e-6)
 
 
 def test_bands_beside_the_density_make_their_own_figure(monkeypatch):
@@ -100,9 +107,11 @@ def square(background=1.0, *shapes):
 
 
 def outline_points(crystal):
+    """The points of all the outlines in the picture of one of a crystal's modes."""
     modes = fq.discretize(crystal, polarization="TM", order=2, mesh_size=0.2).bands(2, 2)
     drawn = plot.mode(modes, ax=Figure().subplots()).collections[1:]
-    return np.vstack([np.zeros((0, 2)), *(p.vertices for one in drawn for p in one.get_paths())])
+    vertices = [path.vertices for contour in drawn for path in contour.get_paths()]
+    return np.vstack([np.zeros((0, 2)), *vertices])
 
 
 def wavy(points):
@@ -114,35 +123,38 @@ def test_a_mode_has_the_outlines_of_its_shapes_and_no_others():
     rods = fq.Ball((0, 0), 0.15, 12), fq.Ball((0.3, 0.3), 0.1, 2.1)
     for background in (1.0, wavy):
         points = outline_points(square(background, *rods))
-        off = np.array([abs(np.linalg.norm(points - r.center, axis=1) - r.radius) for r in rods])
-        assert off.min(axis=0).max() < 0.005
-        assert set(off.argmin(axis=0)) == {0, 1}
+        distances = np.array(
+            [abs(np.linalg.norm(points - r.center, axis=1) - r.radius) for r in rods]
+        )
+        assert distances.min(axis=0).max() < 0.005  # about two of the picture's samples
+        assert set(distances.argmin(axis=0)) == {0, 1}
 
 
 @pytest.mark.parametrize("lattice", [[[14, 0], [0, 1]], [[1, 0], [17, 1]], [[0, 1], [14, 30]]])
 def test_a_thin_or_slanted_cell_fills_its_picture(lattice):
     crystal = fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.2, 12)])
     problem = fq.discretize(crystal, polarization="TM", order=1, mesh_size=0.5)
-    for draw, what in (
+    for draw, subject in (
         (plot.cell, crystal),
         (plot.mesh, problem),
         (plot.mode, problem.bands(2, 2)),
     ):
-        box = draw(what, ax=Figure().subplots()).dataLim
+        box = draw(subject, ax=Figure().subplots()).dataLim
         assert 1 / 3.5 < box.width / box.height < 3.5
 
 
 def spans(ax, label):
-    paths = [own.get_paths()[0] for own in ax.collections if own.get_label() == label]
+    """The range in x of each filled area with this label."""
+    paths = [area.get_paths()[0] for area in ax.collections if area.get_label() == label]
     return [(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in paths]
 
 
 @pytest.mark.parametrize("unit", [None, "nm", "THz"])
-def test_the_overview_puts_gaps_errors_and_states_on_the_axis_of_the_callers_unit(unit):
+def test_the_overview_puts_gaps_errors_and_states_on_the_axis_of_the_users_unit(unit):
     layers = fq.Crystal([[400]], 1, [fq.Box([0], [100], 9)], unit="nm")
-    found = fq.find_gaps(layers, 1 / 2000, 1 / 900)
-    gap = replace(found[0], error=1e-5)
-    _, ax = plot.overview(replace(found, gaps=(gap,)), ax=Figure().subplots(1, 2), unit=unit)
+    result = fq.find_gaps(layers, 1 / 2000, 1 / 900)
+    gap = replace(result[0], error=1e-5)
+    _, ax = plot.overview(replace(result, gaps=(gap,)), ax=Figure().subplots(1, 2), unit=unit)
 
     def place(*frequencies):
         return np.sort(fq.from_frequency(frequencies, unit, "nm") if unit else frequencies)
@@ -157,14 +169,15 @@ def test_the_overview_puts_gaps_errors_and_states_on_the_axis_of_the_callers_uni
     assert np.array_equal(density < 0.1, (low < centers) & (centers < high))
     assert (unit or "1/nm") in ax.get_xlabel()
     assert ax.texts[-1].get_text() == "66.7%\n(1,)"
+    # The gap, its guaranteed part, the density of states and the error of an edge.
     assert len(ax.get_legend().get_texts()) == 4
 
 
 def test_the_overview_draws_a_state_just_inside_an_edge_near_that_edge():
-    found = fq.find_gaps(fq.Crystal([[4]], 1, [fq.Box([0], [1], 9)]), 0.05, 0.11)
-    true_edge = found[0].lower
-    gap = replace(found[0], lower=true_edge - 1e-6)
-    _, ax = plot.overview(replace(found, gaps=(gap,)), ax=Figure().subplots(1, 2))
+    result = fq.find_gaps(fq.Crystal([[4]], 1, [fq.Box([0], [1], 9)]), 0.05, 0.11)
+    true_edge = result[0].lower
+    gap = replace(result[0], lower=true_edge - 1e-6)
+    _, ax = plot.overview(replace(result, gaps=(gap,)), ax=Figure().subplots(1, 2))
     density, edges, _ = ax.patches[0].get_data()
     in_gap = (edges[:-1] >= gap.lower) & (edges[1:] < gap.center) & (density > 0.1)
     (drawn_up_to,) = edges[1:][in_gap]
@@ -172,9 +185,10 @@ def test_the_overview_draws_a_state_just_inside_an_edge_near_that_edge():
 
 
 def test_the_overview_of_a_plane_stacks_both_polarisations():
+    """The rods are all but vacuum, where each polarisation has pi f^2 states per area below f."""
     rods = square(1.0, fq.Ball((0, 0), 0.3, 1.0001))
-    found = fq.find_gaps(rods, 0, 0.3, 0.05, polarization="both")
-    _, ax = plot.overview(found, ax=Figure().subplots(1, 2))
+    result = fq.find_gaps(rods, 0, 0.3, 0.05, polarization="both")
+    _, ax = plot.overview(result, ax=Figure().subplots(1, 2))
     total, edges, below = ax.patches[1].get_data()
     assert total @ np.diff(edges) == pytest.approx(2 * np.pi * 0.3**2, rel=0.03)
     assert below == pytest.approx(total / 2, rel=0.01)
@@ -191,4 +205,5 @@ def test_a_stacks_mode_fills_its_unit_cell(method):
     modes = fq.discretize(fq.fibonacci(), 8, 0.4, method=method).bands(2, 2)
     ax = plot.mode(modes, ax=Figure().subplots())
     shown = 1 - np.ma.getmaskarray(ax.collections[0].get_array()).mean()
-    assert shown * ax.dataLim.width * ax.dataLim.height == pytest.approx(1, rel=0.01)
+    area = shown * ax.dataLim.width * ax.dataLim.height
+    assert area == pytest.approx(1, rel=0.01)  # the lattice is a rotated unit square
