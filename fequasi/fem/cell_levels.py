@@ -20,8 +20,6 @@ _FOLD_FROM, _HIGH = 60, 3
 # distance, so a level further than this from where it was expected is computed without.
 _FOLD_STEP, _FAR = 0.01, 0.1
 _PER_BAND = 4  # interior functions for each band below the top, about
-# Of a search over k, reducing a large cell is up to this share; and half that at so many unknowns.
-_MOST_SHARE, _HALF_SHARE_AT = 0.8, 2000
 _MOST_ENTRIES = 3e7  # of those functions and the rim's, for a few seconds and under 1 GB
 
 
@@ -94,13 +92,12 @@ class CellLevels:
         (self._column, self._shifts), self._unit, self._top = rim, unit, top
         stiffness, mass = (summed(local, part) for part in matrices)
         shared = len(self._column)
-        share = _MOST_SHARE * mass.shape[0] / (mass.shape[0] + _HALF_SHARE_AT)
         null, self._nulls = None, 0
         if gradients is not None:
             own = np.unique(gradients.indices)
             null = gradients[shared:][:, own[own >= shared]]
             self._nulls = len(np.unique(self._column[own[own < shared]]))
-        with all_blas_threads(), progress.stage(share, steps=1):
+        with all_blas_threads():
             block = reduced_piece(stiffness, mass, shared, (unit * top) ** 2, tolerance, null)[1]
         # In these coordinates the mass has no coupling, and is the identity inside.
         interior, direct = block.interior, block.stiffness[0, :shared, :shared]

@@ -11,7 +11,7 @@ from ...mesh.closed.mesh import ClosedMesh
 from ...mesh.solid.tiles import Meetings, Stacked
 from ...support.loops import MOST_STEPS, at_most
 from ...support.numerics.arrays import distinct
-from ...support.progress import each, stage
+from ...support.progress import each, step
 from ...support.types import Floats, Ints
 from ..closed_space import SOLVERS, Solver
 from ..space import Glue
@@ -28,7 +28,6 @@ _SEEDS = 8  # smooth fields inside, for modes that the sides hardly excite
 # Of the allowed error: the energy of any direction that is left out inside a tile.
 # `accuracy` in validation/icosahedral.py shows what is left.
 _INTERIOR_SHARE = 0.5
-_ASSEMBLING, _ON_SIDES = 0.15, 0.4  # shares of the work that is left
 
 
 class SolidTileSpace(ReducedVectors, TetrahedronSpace):
@@ -42,7 +41,7 @@ class SolidTileSpace(ReducedVectors, TetrahedronSpace):
     def _connect(self, solver: Solver) -> None:
         stacking, sizing = self._stacked.stacking, self.mesh.sizing
         top = float((self.unit * sizing.top) ** 2)
-        with stage(_ASSEMBLING):
+        with step():
             tiles = [
                 SolidMatrices(
                     own,
@@ -54,7 +53,7 @@ class SolidTileSpace(ReducedVectors, TetrahedronSpace):
             ]
         edges, sides = Joints(tiles, stacking.edges), Joints(tiles, stacking.sides)
         on_edges = [edges.whole(group) for group in range(len(edges.firsts))]
-        with stage(_ON_SIDES):
+        with step():
             on_sides = kept_on_sides(sides, stacking, sizing.reduction)
         self._kind, self._local = stacking.kind[stacking.patch], [tile.local for tile in tiles]
         self._bases, self.blocks = [], []
