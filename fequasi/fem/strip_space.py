@@ -91,7 +91,7 @@ class StripSpace(Space):
     def pencil(self, k: Floats) -> Pencil:
         turns = self.shifts @ k
         if self.equation.drifts:
-            turns[:-1] -= np.bincount(self._tower, self._drift) / (2 * np.pi)
+            turns[:-1] -= np.bincount(self._tower, self.drift_phases) / (2 * np.pi)
         phases = bloch_phases(turns)
         counter = partial(self._counts, phases[None, :-1])
         return Pencil(self.blocks, self._glue_at(phases), counter=counter)
@@ -100,7 +100,7 @@ class StripSpace(Space):
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
 
     @cached_property
-    def _drift(self) -> Floats:
+    def drift_phases(self) -> Floats:
         """The phase that H gains across each element, and that the unknowns leave out."""
         mesh = self.mesh
         rates = self.equation.drift(mesh.model.materials.permittivities[mesh.material_id])
@@ -108,9 +108,9 @@ class StripSpace(Space):
 
     def _drift_to(self, elements: Ints, local: Floats) -> Floats:
         """The same from the start of their tower, up to points in elements."""
-        before = np.cumsum(self._drift) - self._drift
+        before = np.cumsum(self.drift_phases) - self.drift_phases
         start = np.searchsorted(self._tower, self._tower[elements])
-        return before[elements] - before[start] + local[:, 0] * self._drift[elements]
+        return before[elements] - before[start] + local[:, 0] * self.drift_phases[elements]
 
     def size(self, coefficients: Scalars) -> float:
         if not self.equation.slant:
