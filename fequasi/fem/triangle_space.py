@@ -1,18 +1,13 @@
 """The space of one component of the field, on a closed mesh of triangles."""
 
-from functools import partial
-
 import numpy as np
-import skfem
 
 from ..support.types import Floats, Scalars
 from .cell_levels import CellLevels
 from .closed_space import ClosedSpace
-from .elements.simplex import CurvedMapping, LagrangeTriangle
+from .elements.simplex import LagrangeTriangle
 from .forms import holds_tensors
 
-# Entries of elements' matrices, from which scikit-fem's loop over them is slow.
-_BY_PRODUCTS = 50_000
 _CHUNK = 1000  # elements whose products stay in the cache
 
 
@@ -28,21 +23,10 @@ class TriangleSpace(ClosedSpace):
     def _integrals(
         self, places: Floats, epsilon: Floats, frame: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        few = len(places) * len(self.element.layout) ** 2 < _BY_PRODUCTS
-        by_forms = self.equation.in_plane or (few and not holds_tensors(epsilon))
-        integrate = self._by_forms if by_forms else partial(self._by_products, frame=frame)
         stiffness, mass = np.empty((2, len(places), *[len(self.element.layout)] * 2))
         for rows in np.array_split(np.arange(len(places)), 1 + len(places) // _CHUNK):
-            stiffness[rows], mass[rows] = integrate(places[rows], epsilon[rows])
+            stiffness[rows], mass[rows] = self._by_products(places[rows], epsilon[rows], frame)
         return stiffness, mass
-
-    def _by_forms(self, places: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
-        (local, weights), corners = self.element.quadrature(), places[:, :3].reshape(-1, 2)
-        apart = skfem.MeshTri(corners.T.copy(), np.arange(len(corners)).reshape(-1, 3).T.copy())
-        mapping, rule = CurvedMapping(apart, self.mesh.basis, places, local), (local.T, weights)
-        basis = skfem.Basis(apart, self.element, mapping, quadrature=rule, disable_doflocs=True)
-        epsilon = np.broadcast_to(epsilon, (len(places), len(local)))
-        return self.equation.matrices(basis, epsilon)
 
     def _by_products(
         self, places: Floats, epsilon: Floats, frame: Floats | None
@@ -55,7 +39,7 @@ class TriangleSpace(ClosedSpace):
             np.abs(a * d - b * c),
             np.array([[d, -b], [-c, a]])[:, : self.equation.dim],
         )
-        curl, _, field = self.equation.weights(epsilon)
+        curl, along_y, field = self.equation.weights(epsilon)
         weighted = adjugate * (curl * weights / areas)
         if holds_tensors(epsilon) and self.equation.field == "H":
             # The curl is the gradient, rotated by 90 degrees.
@@ -64,9 +48,12 @@ class TriangleSpace(ClosedSpace):
             weighted = np.einsum("ixeq,eqxy->iyeq", adjugate * sizes, across)
         metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)
         stiffness = np.tensordot(metric, np.einsum("qmi,qnj->qijmn", gradients, gradients), 3)
-        return stiffness, np.tensordot(
-            field * weights * areas, values[..., None] * values[:, None], 1
-        )
+        pairs = values[..., None] * values[:, None]
+        if self.equation.in_plane:
+            stiffness += np.tensordot(
+                along_y * self.equation.in_plane**2 * weights * areas, pairs, 1
+            )
+        return stiffness, np.tensordot(field * weights * areas, pairs, 1)
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
         return self._cell_levels(top, error, bands)

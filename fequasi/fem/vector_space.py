@@ -10,6 +10,7 @@ from ..linalg.pencil import Pencil
 from ..structure.permittivity import in_space
 from ..support.types import Floats, Scalars
 from .closed_space import ClosedSpace
+from .elements.simplex import EdgeElement
 from .forms import holds_tensors
 
 _NEAR = range(-2, 3)  # cells along each period; enough for a reduced basis
@@ -24,6 +25,8 @@ class VectorSpace(ClosedSpace):
 
     Elements give three components and their curl; a plane is mapped as a slice of space.
     """
+
+    element: EdgeElement
 
     @cached_property
     def floor(self) -> float:  # type: ignore[override]

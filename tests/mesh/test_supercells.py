@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fequasi as fq
-from fequasi.fem import triangle_space
 from fequasi.mesh.plane import planar
 from fequasi.mesh.plane.cavities import cavities
 from fequasi.spectrum.problem import system_of
@@ -44,18 +43,6 @@ def test_a_ring_of_triangles_grows_until_it_has_no_hole():
     triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
     (cavity,) = cavities(triangles, np.setdiff1d(grid[3:8, 3:8], grid[4:7, 4:7]))
     assert grid[5, 5] in triangles[cavity.triangles] and grid[5, 5] not in cavity.rim
-
-
-@pytest.mark.parametrize("polarization", ["TM", "TE"])
-def test_products_give_the_matrices_of_scikit_fem(polarization, monkeypatch):
-    lattice = np.array([[1, 0], [0.3, 0.9]])
-    wave = lambda x: 3 + np.cos(2 * np.pi * x @ np.linalg.inv(lattice)[:, 0])  # noqa: E731
-    crystal, found = fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.3, 9)], wave), []
-    for least in (0, np.inf):
-        monkeypatch.setattr(triangle_space, "_BY_PRODUCTS", least)
-        found.append(fq.discretize(crystal, 1, 0.4, polarization=polarization).matrices((0.1, 0.2)))
-    for ours, theirs in zip(*found, strict=True):
-        assert abs(ours - theirs).max() < 1e-12 * abs(theirs).max()
 
 
 @pytest.mark.parametrize("polarization", ["TM", "TE"])

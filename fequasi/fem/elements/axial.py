@@ -7,14 +7,14 @@ import numpy as np
 from ...geometry.simplices import lagrange
 from ...support.types import Bools, Floats, Ints
 from .nedelec import Table, gauss_rule
-from .simplex import LagrangeTriangle, SimplexElement
+from .simplex import EdgeElement, LagrangeTriangle
 
 _EDGES, _INSIDE = [(0, 1), (0, 2), (1, 2)], (0, 1, 2)
 _SLOPES = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])  # of the barycentric coordinates
 _ZERO = 1e-9  # a smaller coefficient of a gradient is the rounding of its fit
 
 
-class AxialTriangle(SimplexElement):
+class AxialTriangle(EdgeElement):
     """Nedelec functions of the first kind for E across z, and Lagrange ones of that order for E_z.
 
     E_z is i times its coefficients unless `axial` is zero; that makes the matrices real.

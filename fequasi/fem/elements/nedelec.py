@@ -13,7 +13,7 @@ from skfem.refdom import RefTet
 
 from ...geometry.simplices import EDGES, FACES, lagrange
 from ...support.types import Floats
-from .simplex import SimplexElement
+from .simplex import EdgeElement
 
 _INSIDE = (0, 1, 2, 3)
 _SLOPES = np.vstack([-np.ones(3), np.eye(3)])  # of the barycentric coordinates
@@ -33,7 +33,7 @@ def gauss_rule(points: int, dim: int = 3) -> tuple[Floats, Floats]:
     return local, weights
 
 
-class NedelecTetrahedron(SimplexElement):
+class NedelecTetrahedron(EdgeElement):
     """Order p has p functions on an edge, p (p - 1) on a face and p (p - 1) (p - 2) / 2 inside.
 
     With w_ij = l_i grad l_j - l_j grad l_i, an edge has w_ij and gradients of bubbles. A face or

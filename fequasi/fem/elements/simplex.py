@@ -1,90 +1,91 @@
-"""Elements on curved triangles and tetrahedra.
+"""What every element on a triangle or a tetrahedron offers, and the Lagrange triangle.
 
-All unknowns count as interior for scikit-fem, and P(k) joins them. `layout` names, for each
-function, the vertices of the entity that owns it. Neighbours list a shared entity's vertices in
-the same order, so its functions match one to one, with no sign or permutation.
+An element is a set of polynomials on the reference simplex, whose vertex 0 is the origin and whose
+vertex i is the i-th unit vector. The argument `local` always holds points in those coordinates.
+
+Each function belongs to one entity of the simplex: a vertex, an edge, a face or the inside. It
+vanishes on every facet (edge of a triangle, face of a tetrahedron) that does not contain that
+entity; for an edge element, its tangential part does. Elements that share an entity share the
+coefficients of its functions, and that makes the field continuous.
+
+Meshes sort each element's vertices along one fixed direction. Neighbours therefore list a shared
+entity's vertices in the same order, and its functions match with no sign and no permutation.
 """
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.special import roots_jacobi
-from skfem.element import ElementH1
-from skfem.mapping import Mapping
-from skfem.mesh import Mesh
-from skfem.refdom import RefTri
 
-from ...geometry.simplices import Lagrange, lagrange
+from ...geometry.simplices import lagrange
 from ...support.types import Floats
 
-_MORE_POINTS = 2  # than a triangle's order: one for the mass matrix, and one for its curved sides
+# Gauss points along each axis, beyond a triangle's order: one so that the mass matrix of a straight
+# triangle is exact, and one more for curved sides.
+_EXTRA_POINTS = 2
+
+# The values of some functions at some points, and their gradients or curls. Points run along the
+# first axis of both arrays, and functions along the second.
+Table = tuple[Floats, Floats]
 
 
-class SimplexElement:
-    """Functions on the reference simplex."""
+class SimplexElement(ABC):
+    """A set of functions on the reference triangle or tetrahedron.
+
+    layout: for each function, the vertices of the entity that it belongs to; (0, 2) is an edge.
+        The functions of the inside come last.
+    maxdeg: the order, which is the highest degree of the polynomials.
+    """
 
     layout: list[tuple[int, ...]]
     maxdeg: int
 
-    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
-        """Its functions, and their gradients or curls, at reference points of shape (m, d)."""
-        raise NotImplementedError
+    @abstractmethod
+    def tabulate(self, local: Floats) -> Table:
+        """The functions, and their gradients or curls, at reference points of shape (m, d)."""
 
+    @abstractmethod
     def quadrature(self) -> tuple[Floats, Floats]:
-        """Reference points and their weights."""
-        raise NotImplementedError
+        """The rule for the element's matrices: reference points, shape (m, d), and weights."""
 
+
+class EdgeElement(SimplexElement):
+    """An element for a vector field whose tangential part is continuous."""
+
+    @abstractmethod
     def relisted(self, order: tuple[int, ...]) -> Floats:
-        """For edge elements: a field's coefficients once the vertices are in this order."""
-        raise NotImplementedError
+        """The matrix from a field's coefficients to those after the vertices are renumbered.
+
+        The new vertex i is the old vertex order[i]. The field itself stays as it is.
+        """
 
 
-class LagrangeTriangle(SimplexElement, ElementH1):
-    """Continuous polynomials of any order."""
+class LagrangeTriangle(SimplexElement):
+    """All polynomials up to some degree, for a continuous scalar field.
 
-    refdom = RefTri
+    Function i is one at node i and zero at all other nodes, so its coefficient is the field's value
+    there. Order p has one node on each vertex, p - 1 on each edge at the Gauss-Lobatto points, and
+    (p - 1) (p - 2) / 2 inside, listed in that sequence.
+    """
 
     def __init__(self, order: int) -> None:
-        self.maxdeg, self._basis = order, lagrange(2, order)
-        self.layout = [tuple(np.flatnonzero(row).tolist()) for row in self._basis.index]
-        self.interior_dofs = len(self.layout)
-        self.dofnames = ["u"] * len(self.layout)
-        self.doflocs = np.full((len(self.layout), 2), 1 / 3)
-        self._table = self.tabulate(self.quadrature()[0])
+        self.maxdeg = order
+        self._basis = lagrange(2, order)
+        # A node lies on the entity of those vertices whose barycentric coordinates are not zero.
+        self.layout = [tuple(np.flatnonzero(node).tolist()) for node in self._basis.index]
 
-    def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
-        """For scikit-fem, which asks at the quadrature points alone."""
-        values, derivatives = self._table
-        return values[:, i].T, derivatives[:, i].T
-
-    def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
+    def tabulate(self, local: Floats) -> Table:
         """Values, shape (m, functions), and gradients, shape (m, functions, 2)."""
         return self._basis.tabulate(local)
 
     def quadrature(self) -> tuple[Floats, Floats]:
-        """A collapsed Gauss rule: unlike some tabulated ones, it has no negative weight."""
-        (x, u), (y, v) = (roots_jacobi(self.maxdeg + _MORE_POINTS, power, 0) for power in (1, 0))
+        """A Gauss rule on a square that is collapsed onto the triangle.
+
+        Unlike some tabulated rules it has no negative weight, so a mass matrix stays positive.
+        """
+        points_per_axis = self.maxdeg + _EXTRA_POINTS
+        x, x_weights = roots_jacobi(points_per_axis, 1, 0)  # these hold the collapse's factor 1 - x
+        y, y_weights = roots_jacobi(points_per_axis, 0, 0)
         x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
-        return np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), np.outer(u, v).ravel() / 8
-
-
-class CurvedMapping(Mapping):
-    """The map from the reference simplex, of any degree, at one set of quadrature points."""
-
-    def __init__(self, mesh: Mesh, basis: Lagrange, nodes: Floats, local: Floats) -> None:
-        self.mesh = mesh
-        jacobians = basis.jacobians(nodes, local)
-        self._points = (basis.tabulate(local)[0] @ nodes).transpose(2, 0, 1)
-        self._forward = np.ascontiguousarray(jacobians.transpose(2, 3, 0, 1))
-        self._inverse = np.ascontiguousarray(np.linalg.inv(jacobians).transpose(2, 3, 0, 1))
-        self._determinant = np.linalg.det(jacobians)
-
-    def F(self, X: Floats, tind: object = None) -> Floats:
-        return self._points
-
-    def DF(self, X: Floats, tind: object = None) -> Floats:
-        return self._forward
-
-    def invDF(self, X: Floats, tind: object = None) -> Floats:
-        return self._inverse
-
-    def detDF(self, X: Floats, tind: object = None) -> Floats:
-        return self._determinant
+        points = np.column_stack([x.ravel(), (y * (1 - x)).ravel()])
+        return points, np.outer(x_weights, y_weights).ravel() / 8

@@ -39,7 +39,7 @@ class TileSpace(PlaneTiling, TriangleSpace):
         self._copy(odd, solver)
 
     def _matrices(self, tile: Tile, frame: Floats) -> TileMatrices:
-        elements = self._by_products(
+        elements = self._integrals(
             tile.nodes, self._uniform_permittivities(tile.material_id), frame
         )
         return tile_matrices(tile, self.order, elements)
