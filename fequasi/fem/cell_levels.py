@@ -11,8 +11,8 @@ from ..support import progress
 from ..support.machine.threads import all_blas_threads
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints
+from .bloch import bloch_phases
 from .numbering import Numbering, summed
-from .space import bloch_phases
 
 # From this many interior functions, those above this multiple of a shift are folded into the rim.
 _FOLD_FROM, _HIGH = 60, 3

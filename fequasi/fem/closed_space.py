@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from itertools import combinations
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -17,14 +16,15 @@ from ..linalg.factorization.tree import Tree, dissect
 from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
 from ..structure.permittivity import in_space
-from ..support.errors import MeshError
 from ..support.numerics.arrays import cluster, distinct
 from ..support.types import Floats, Ints, Scalars
+from .bloch import Bloch, BlockMap, bloch_phases
+from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
 from .cell_levels import CellLevels, is_affordable, open_unknowns
 from .elements.simplex import SimplexElement
 from .forms import Equation
 from .numbering import Topology, number
-from .space import Glue, Space, bloch_phases
+from .space import Space
 
 Solver = Literal["scipy", "pardiso"]
 SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
@@ -44,6 +44,7 @@ class ClosedSpace(Space):
     ) -> None:
         super().__init__(mesh, equation, order)
         self.element = self._element()
+        self.bloch = Bloch.on_period(mesh)
         self._connect(solver)
 
     @abstractmethod
@@ -53,10 +54,9 @@ class ClosedSpace(Space):
     def _connect(self, solver: Solver) -> None:
         """Make the blocks, their glue, and what factorises them."""
         mesh, dim = self.mesh, self.mesh.model.dim
-        topology = Topology(mesh.vertices, self.same_vertex, mesh.periods)
-        facets = topology.entities(list(combinations(range(dim + 1), dim)))
-        if (np.bincount(facets.ravel()) != 2).any():
-            raise MeshError("the mesh does not close on itself; try another mesh_size")
+        topology = Topology(mesh.vertices, self.same_vertex)
+        faces = tagged_faces(topology, mesh.vertices, mesh.periods, self.same_vertex)
+        topology = with_conditions(topology, faces, self._boundary_conditions(faces), mesh.periods)
         self._numbering = numbering = number(topology, self.element.layout)
         self.gradients = self._null_space(topology)
 
@@ -65,18 +65,21 @@ class ClosedSpace(Space):
         column = distinct(numbering.unknown.ravel()[flat])[1]
         cells = numbering.cell.reshape(-1, dim)[flat]
         first, shift = distinct(cells @ _CELL_BASE ** np.arange(dim))
-        self.shifts = np.pad(cells[first] @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - dim)])
         cuts = np.cumsum([part.size for part in rows])[:-1]
-        self.glue = [
-            Glue(None, own, np.ones(len(own)), moved, (len(own), column.max() + 1))
+        maps = [
+            BlockMap(None, own, np.ones(len(own)), moved, (len(own), column.max() + 1))
             for own, moved in zip(np.split(column, cuts), np.split(shift, cuts), strict=True)
         ]
+        self.bloch_map = self.bloch.map(maps, cells[first])
 
         unknowns = [
             part.column.reshape(-1, b.shared)
             for part, b in zip(self.glue, self.blocks, strict=True)
         ]
         self._factorize = SOLVERS[solver](dissect(unknowns))
+
+    def _boundary_conditions(self, faces: dict[Tag, Face]) -> dict[Tag, BoundaryCondition]:
+        return {tag: self.bloch for tag in faces if tag != UNPAIRED}
 
     def _null_space(self, topology: Topology) -> int:
         """The number of functions with no curl, which are no modes."""
@@ -120,7 +123,8 @@ class ClosedSpace(Space):
         return [(Block(*self._assemble(first), shared, kind), rows, np.arange(len(layout))[None])]
 
     def pencil(self, k: Floats) -> Pencil:
-        return Pencil(self.blocks, self._glue_at(bloch_phases(self.shifts @ k)), self._factorize)
+        phases = bloch_phases(self.bloch_map.cycles(k))
+        return Pencil(self.blocks, self.bloch_map.matrices(phases), self._factorize)
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
         """Frequencies below the top at any k, high by about that share; if there is such a way."""
@@ -131,9 +135,9 @@ class ClosedSpace(Space):
         local, column, cells = open_unknowns(self._numbering)
         if error < _LEAST_ERROR or not is_affordable(self.unknowns, len(column), bands):
             return None
-        mesh, (block,) = self.mesh, self.blocks
+        (block,) = self.blocks
         matrices = block.stiffness[block.kind], block.mass[block.kind]
-        shifts = np.pad(cells @ mesh.cell.periods, [(0, 0), (0, mesh.model.ndim - 2)])
+        shifts = self.bloch.shifts(cells)
         rim, gradients = (column, shifts), self._gradients_in(local)
         return CellLevels(matrices, local, rim, self.unit, top, error, gradients)
 

@@ -2,44 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy.sparse as sparse
 
 from ..linalg.blocks import Block
 from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
 from ..support.types import Floats, Ints, Scalars
+from .bloch import BlochMap, BlockMap
+from .bloch import bloch_phases as bloch_phases
 from .forms import Equation
-
-_REAL = 1e-12  # half-turns; a phase this near to +1 or -1 is that, and halves the memory
-
-
-def bloch_phases(turns: Floats) -> Scalars:
-    """exp(2 pi i turns), as a real array if every phase is +1 or -1."""
-    if np.abs(2 * turns - np.round(2 * turns)).max(initial=0) < _REAL:
-        return 1.0 - 2.0 * (np.round(2 * turns) % 2)
-    return np.exp(2j * np.pi * (turns % 1.0))
-
-
-@dataclass(frozen=True, eq=False)
-class Glue:
-    """One block's rows of P(k): entry (row, column) is value * exp(2 pi i k . shifts[shift])."""
-
-    row: Ints | None  # None if each has one entry, and they come in order
-    column: Ints
-    value: Floats
-    shift: Ints
-    shape: tuple[int, int]
-
-    def matrix(self, phases: Scalars) -> sparse.csr_array:
-        if self.row is None:
-            arrays = self.column.astype(np.int32), np.arange(self.shape[0] + 1, dtype=np.int32)
-            return sparse.csr_array((self.value * phases[self.shift], *arrays), shape=self.shape)
-        place = self.row.astype(np.int32), self.column.astype(np.int32)
-        return sparse.csr_array((self.value * phases[self.shift], place), shape=self.shape)
 
 
 class Space(ABC):
@@ -49,13 +22,16 @@ class Space(ABC):
     equation: Equation
     order: int
     blocks: Sequence[Block]
-    glue: Sequence[Glue]
-    shifts: Floats  # (shifts, n): the lattice vectors that the glue crosses
+    bloch_map: BlochMap
     floor: float  # eigenvalues below this cannot be told from zero
     gradients = 0  # the null space's dimension, which no count or band index includes
 
     def __init__(self, mesh: Mesh, equation: Equation, order: int) -> None:
         self.mesh, self.equation, self.order = mesh, equation, order
+
+    @property
+    def glue(self) -> Sequence[BlockMap]:
+        return self.bloch_map.by_block
 
     @property
     def unknowns(self) -> int:
@@ -113,10 +89,6 @@ class Space(ABC):
     @abstractmethod
     def zone_axes(self) -> tuple[Floats, Floats]:
         """The lengths of the d periods, and wavevectors (d, n) that each turn one's phase once."""
-
-    def _glue_at(self, phases: Scalars) -> list[sparse.csr_array]:
-        """Given the phase of each of `shifts`."""
-        return [part.matrix(phases) for part in self.glue]
 
     @abstractmethod
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:

@@ -11,9 +11,10 @@ from ..linalg.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
+from .bloch import Bloch, BlochMap, BlockMap, bloch_phases
 from .elements.strip import StripElement
 from .forms import Equation
-from .space import Glue, Space, bloch_phases
+from .space import Space
 
 _CHUNK = 20_000  # elements in one scikit-fem basis
 _ROTATIONS = 1_000_000  # strips times shifts that are held at once
@@ -34,8 +35,7 @@ class StripSpace(Space):
         stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
         self.blocks = [Block(stiffness, mass, 2, mesh.kind)]
         self._tower = mesh.towers.tower[mesh.strip]
-        returns = mesh.towers.cells @ mesh.model.lattice
-        self.shifts = np.vstack([returns, np.zeros(mesh.model.ndim)])
+        self.bloch = Bloch(mesh.model.lattice)
 
     def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
         corners = self.mesh.corners[self.mesh.kind[elements]]
@@ -47,7 +47,7 @@ class StripSpace(Space):
         return self.equation.matrices(basis, self.mesh.permittivity_at(elements, local))
 
     @cached_property
-    def glue(self) -> list[Glue]:  # type: ignore[override]
+    def bloch_map(self) -> BlochMap:  # type: ignore[override]
         """Each element owns its left end. Its right end is the next one's, or the seam's."""
         count, joint = len(self._tower), self.mesh.towers.joint
         first = np.flatnonzero(np.diff(self._tower, prepend=-1))
@@ -62,8 +62,8 @@ class StripSpace(Space):
             end, start = np.nonzero(joint)
             weight = joint[end, start]
         plain = count + len(inner)
-        return [
-            Glue(
+        maps = [
+            BlockMap(
                 np.concatenate([2 * np.arange(count), 2 * inner + 1, 2 * last[end] + 1]),
                 unknown[np.concatenate([np.arange(count), inner + 1, first[start]])],
                 np.append(np.ones(plain), weight),
@@ -71,6 +71,7 @@ class StripSpace(Space):
                 (2 * count, count),
             )
         ]
+        return self.bloch.map(maps, np.pad(self.mesh.towers.cells, [(0, 1), (0, 0)]))
 
     @cached_property
     def tower_chains(self) -> Chains:
@@ -89,12 +90,12 @@ class StripSpace(Space):
         return np.concatenate(states) / (towers.width @ towers.length)
 
     def pencil(self, k: Floats) -> Pencil:
-        turns = self.shifts @ k
+        turns = self.bloch_map.cycles(k)
         if self.equation.drifts:
             turns[:-1] -= np.bincount(self._tower, self.drift_phases) / (2 * np.pi)
         phases = bloch_phases(turns)
         counter = partial(self._counts, phases[None, :-1])
-        return Pencil(self.blocks, self._glue_at(phases), counter=counter)
+        return Pencil(self.blocks, self.bloch_map.matrices(phases), counter=counter)
 
     def _counts(self, phases: Scalars, shifts: Floats) -> Ints:
         return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
@@ -124,7 +125,7 @@ class StripSpace(Space):
     def zone_axes(self) -> tuple[Floats, Floats]:
         """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
         towers, scales = self.mesh.towers, self.mesh.model.scales
-        returns = np.unique(self.shifts[:-1], axis=0) / scales
+        returns = np.unique(self.bloch.shifts(towers.cells), axis=0) / scales
         wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=_RCOND)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 

@@ -18,8 +18,8 @@ from ...mesh.plane.tiles import Tile, Tiled
 from ...support.memo import remembered
 from ...support.numerics.arrays import distinct, ragged, snapped, to_real
 from ...support.types import Bools, Floats, Ints
+from ..bloch import BlockMap, bloch_phases
 from ..closed_space import SOLVERS, ClosedSpace, Solver
-from ..space import Glue, bloch_phases
 from .edge_functions import EdgeBasis, edge_bases, parities
 from .tile_matrices import Skeleton
 
@@ -121,7 +121,7 @@ class PlaneTiling(ClosedSpace):
         self._glue(Skeleton(self._tiled.layout.joints, kind, odd), solver)
 
     def _glue(self, skeleton: Skeleton, solver: Solver) -> None:
-        layout, model = self._tiled.layout, self.mesh.model
+        layout = self._tiled.layout
         (label, cells), (joint, step) = layout.closed, ragged(skeleton.sizes)
         sizes = np.zeros(label.max() + 1, int)
         sizes[label] = skeleton.sizes
@@ -130,14 +130,13 @@ class PlaneTiling(ClosedSpace):
         reach = int(np.abs(cells).max() + np.abs(layout.moved).max())
         digits, span = np.array([2 * reach + 1, 1]), np.arange(-reach, reach + 1)
         crossed = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
-        self.shifts = np.pad(crossed @ self.mesh.cell.periods, [(0, 0), (0, model.ndim - 2)])
         moves = ((cells + reach) @ digits)[joint]
         unknowns, signs = skeleton.functions()
-        self.glue = []
+        maps = []
         for kind, (own, sign) in enumerate(zip(unknowns, signs, strict=True)):
             shift = moves[own] - (layout.moved[skeleton.kind == kind] @ digits)[:, None]
-            entries = None, column[own].ravel(), sign.ravel(), shift.ravel()
-            self.glue.append(Glue(*entries, (own.size, int(sizes.sum()))))
+            maps.append(BlockMap.one_per_row(column[own], sign, shift, int(sizes.sum())))
+        self.bloch_map = self.bloch.map(maps, crossed)
         self._nested = None
         if solver != "scipy":
             self._factorize = SOLVERS[solver](dissect([column[own] for own in unknowns]))
@@ -156,8 +155,8 @@ class PlaneTiling(ClosedSpace):
     def pencil(self, k: Floats) -> Pencil:
         if not self._nested:
             return super().pencil(k)
-        phases = bloch_phases(self.shifts @ k)
-        return Pencil(self.blocks, self._glue_at(phases), partial(self._nested, phases))
+        phases = bloch_phases(self.bloch_map.cycles(k))
+        return Pencil(self.blocks, self.bloch_map.matrices(phases), partial(self._nested, phases))
 
 
 def _rim_functions(sides: list[tuple[EdgeBasis, bool]], paired: bool) -> Floats:

@@ -11,9 +11,9 @@ from ...mesh.engine.solids import SIDES
 from ...mesh.solid.tets import SAME
 from ...mesh.solid.tiles import SolidTile
 from ...support.types import Floats, Scalars
+from ..bloch import bloch_phases
 from ..elements.nedelec import NedelecTetrahedron
 from ..numbering import Topology, number, summed
-from ..space import bloch_phases
 from .traces import Trace
 
 # On the squared jump between opposite sides. It is far above a field's own energy, and yet does not

@@ -13,8 +13,8 @@ from ...support.loops import MOST_STEPS, at_most
 from ...support.numerics.arrays import distinct
 from ...support.progress import each, step
 from ...support.types import Floats, Ints
+from ..bloch import BlockMap
 from ..closed_space import SOLVERS, Solver
-from ..space import Glue
 from ..tetrahedron_space import TetrahedronSpace
 from .reduced_vectors import ReducedVectors
 from .side_functions import Joints, Kept, kept_on_sides
@@ -86,14 +86,9 @@ class SolidTileSpace(ReducedVectors, TetrahedronSpace):
         self.gradients = sum(map(sum, counts)) + len(self._kind) - len(counts[1])
         cells = np.concatenate(crossed)
         first, shift = distinct(*cells.T)
-        self.shifts = np.pad(
-            cells[first] @ self.mesh.cell.periods, [(0, 0), (0, self.mesh.model.ndim - 3)]
-        )
         tables = [list(map(np.hstack, zip(*own, strict=True))) for own in entries]
-        self.glue = [
-            Glue(None, columns.ravel(), signs.ravel(), shift[moved].ravel(), (signs.size, used))
-            for columns, signs, moved in tables
-        ]
+        maps = [BlockMap.one_per_row(c, signs, shift[moved], used) for c, signs, moved in tables]
+        self.bloch_map = self.bloch.map(maps, cells[first])
         self._factorize = SOLVERS[solver](dissect([own[0] for own in tables]))
 
     @property
