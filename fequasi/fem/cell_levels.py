@@ -1,4 +1,19 @@
-"""A period's levels at any k, from its rim and a few functions inside: for a search over k."""
+"""A small dense model of one period, which gives all its low frequencies at any k.
+
+A search over the Brillouin zone solves one cell at many wavevectors. Only the Bloch condition on
+the cell's boundary depends on k. So the cell is opened, with its opposite faces left unjoined, and
+its interior is reduced once to a few functions (`reduced_piece`, a component mode synthesis). In
+coordinates b for the boundary and q for the interior's modes, the pencil is then
+
+    K = [[S, C], [C^T, diag(lambda)]],    M = [[B, 0], [0, I]].
+
+For each k the faces are joined with their Bloch phases, and LAPACK gives every eigenvalue. The
+model is a Galerkin subspace of the elements' space, so its frequencies are a little too high.
+
+Where one band is wanted near a known eigenvalue s, the model shrinks further. An interior mode far
+above s just follows the boundary, as q = C^T b / (s - lambda). Substituting that is called folding
+here. It is exact for an eigenvalue at s, and errs as the square of the distance from s.
+"""
 
 from dataclasses import dataclass
 
@@ -11,129 +26,189 @@ from ..support import progress
 from ..support.machine.threads import all_blas_threads
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints
-from .bloch import bloch_phases
+from .bloch import Bloch, bloch_phases
 from .numbering import Numbering, summed
+from .weak_forms.base import ElementMatrices
 
-# From this many interior functions, those above this multiple of a shift are folded into the rim.
-_FOLD_FROM, _HIGH = 60, 3
-# Shifts lie this far apart in the logarithm of the frequency. Folding errs as the square of the
-# distance, so a level further than this from where it was expected is computed without.
-_FOLD_STEP, _FAR = 0.01, 0.1
-_PER_BAND = 4  # interior functions for each band below the top, about
-_MOST_ENTRIES = 3e7  # of those functions and the rim's, for a few seconds and under 1 GB
+_FOLD_FROM = 60  # interior modes; a model with fewer is quick enough as it is
+_FOLDED_ABOVE = 3  # times s; interior modes above this are folded, so none of them is near a pole
+_FOLD_SPACING = 0.01  # in the logarithm of the frequency, between the values of s that are used
+# Folding errs as the square of the distance from s. So a frequency that turns out to lie further
+# than this share from where it was expected is computed again, with no folding.
+_FOLD_RANGE = 0.1
+_FUNCTIONS_PER_BAND = 4  # about how many interior functions are kept for each band below the top
+_MOST_ENTRIES = 3e7  # in the dense basis; making it then takes a few seconds, and under 1 GB
 
 
-def open_unknowns(numbering: Numbering) -> tuple[Ints, Ints, Ints]:
-    """Each element's unknowns if the period's faces are not joined, with those on them first.
+@dataclass(frozen=True, eq=False)
+class OpenCell:
+    """The unknowns of a period whose opposite faces are not joined. The boundary's come first.
 
-    For the latter, also the unknown that each is once they are, and the periods that it crosses.
+    element_unknowns: shape (elements, functions).
+    joined: for each unknown on the boundary, its number once the faces are joined.
+    shifts: for each of those, the lattice vector that gives its Bloch phase, shape (boundary, n).
     """
-    unknown, cells = numbering.unknown.ravel(), numbering.cell.reshape(numbering.unknown.size, -1)
-    first, label = distinct(unknown, *cells.T)
-    on_rim = np.bincount(unknown[first])[unknown[first]] > 1
-    order, rim = np.argsort(~on_rim, kind="stable"), first[on_rim]
-    local = np.argsort(order)[label].reshape(numbering.unknown.shape)
-    return local, distinct(unknown[rim])[1], cells[rim]
+
+    element_unknowns: Ints
+    joined: Ints
+    shifts: Floats
+
+    @property
+    def boundary_size(self) -> int:
+        return len(self.joined)
 
 
-def is_affordable(unknowns: int, rim: int, bands: int) -> bool:
-    return unknowns * (rim + _PER_BAND * bands) <= _MOST_ENTRIES
+def open_cell(numbering: Numbering, bloch: Bloch) -> OpenCell:
+    """Open a periodic numbering: an unknown that occurs in several cells becomes one for each."""
+    periodic = numbering.unknown.ravel()
+    cells = numbering.cell.reshape(len(periodic), -1)
+    examples, opened = distinct(periodic, *cells.T)
+    on_boundary = np.bincount(periodic[examples])[periodic[examples]] > 1
+    boundary_first = np.argsort(~on_boundary, kind="stable")
+    element_unknowns = np.argsort(boundary_first)[opened].reshape(numbering.unknown.shape)
+    boundary = examples[on_boundary]
+    return OpenCell(
+        element_unknowns, distinct(periodic[boundary])[1], bloch.shifts(cells[boundary])
+    )
+
+
+def is_affordable(unknowns: int, boundary: int, bands: int) -> bool:
+    """Whether `CellLevels` can be made, for so many unknowns in all and on the boundary."""
+    return unknowns * (boundary + _FUNCTIONS_PER_BAND * bands) <= _MOST_ENTRIES
 
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """The open rim's matrices, and its coupling to interior modes with these eigenvalues."""
+    """The open cell's pencil: S, B, C and lambda of the module's equation, in that order."""
 
     stiffness: Floats
     mass: Floats
     coupling: Floats
-    values: Floats
+    interior_values: Floats
 
     def folded(self, shift: float) -> "_Model":
-        """With the high modes following the rim as they do at this shift, where it is exact."""
-        high = self.values > _HIGH * shift
-        coupling = self.coupling[:, high]
-        follows = coupling / (shift - self.values[high])
-        stiffness = self.stiffness + (2 * coupling + follows * self.values[high]) @ follows.T
-        mass = self.mass + follows @ follows.T
-        return _Model(stiffness, mass, self.coupling[:, ~high], self.values[~high])
+        """The model whose high interior modes follow the boundary as they do at this shift."""
+        is_high = self.interior_values > _FOLDED_ABOVE * shift
+        coupling = self.coupling[:, is_high]
+        values = self.interior_values[is_high]
+        response = coupling / (shift - values)
+        stiffness = self.stiffness + (2 * coupling + response * values) @ response.T
+        mass = self.mass + response @ response.T
+        return _Model(stiffness, mass, self.coupling[:, ~is_high], self.interior_values[~is_high])
 
-    def eigenvalues(self, gather: sparse.csr_array) -> Floats:
-        """Once the rim is joined."""
-        stiffness, mass = (gather @ (gather @ m).conj().T for m in (self.stiffness, self.mass))
-        coupling, size = gather @ self.coupling, len(mass)
-        matrix = scipy.linalg.block_diag(stiffness, np.diag(self.values))
+    def eigenvalues(self, join: sparse.csr_array) -> Floats:
+        """All eigenvalues once the faces are joined. `join` is P(k)^H for the boundary."""
+        stiffness = join @ (join @ self.stiffness).conj().T
+        mass = join @ (join @ self.mass).conj().T
+        coupling = join @ self.coupling
+        # With mass = L L^H, scaling the boundary's rows and columns by L^-1 leaves a standard
+        # eigenproblem. Only its lower triangle is filled.
         root = np.linalg.cholesky(mass)
-        standard = scipy.linalg.get_lapack_funcs(
-            "hegst" if np.iscomplexobj(root) else "sygst", [root]
-        )
-        matrix[:size, :size] = standard(stiffness, root, lower=1)[0]
+        routine = "hegst" if np.iscomplexobj(root) else "sygst"
+        to_standard = scipy.linalg.get_lapack_funcs(routine, [root])
+        size = len(mass)
+        matrix = scipy.linalg.block_diag(stiffness, np.diag(self.interior_values))
+        matrix[:size, :size] = to_standard(stiffness, root, lower=1)[0]
         matrix[size:, :size] = scipy.linalg.solve_triangular(root, coupling, lower=True).conj().T
         return scipy.linalg.eigvalsh(matrix, check_finite=False, overwrite_a=True, driver="ev")
 
 
 class CellLevels:
-    """A Galerkin subspace, whose frequencies up to `top` are high by at most about `tolerance`."""
+    """The frequencies of one period below some top, at any wavevector."""
 
     def __init__(
         self,
-        matrices: tuple[Floats, Floats],
-        local: Ints,
-        rim: tuple[Ints, Floats],
+        matrices: ElementMatrices,
+        cell: OpenCell,
         unit: float,
         top: float,
         tolerance: float,
         gradients: sparse.csr_array | None,
     ) -> None:
-        """From the elements' matrices and unknowns; and the rim's joined unknowns and vectors.
+        """Reduce the interior of a cell, given the matrices of all its elements.
 
-        `gradients` has the null functions as columns, each at the unknown that it belongs to.
+        unit: the square root of an eigenvalue, over its frequency.
+        top: the highest frequency that will be asked for.
+        tolerance: about the share by which a frequency may be too high.
+        gradients: a square matrix on the cell's unknowns, if the stiffness has a null space. The
+            column of each Lagrange unknown holds its gradient, and the others are zero.
         """
-        (self._column, self._shifts), self._unit, self._top = rim, unit, top
-        stiffness, mass = (summed(local, part) for part in matrices)
-        shared = len(self._column)
-        null, self._nulls = None, 0
+        self._cell = cell
+        self._unit = unit
+        self._top = top
+        boundary = cell.boundary_size
+        stiffness, mass = (summed(cell.element_unknowns, matrix) for matrix in matrices)
+
+        # The interior's gradients are left out of the model. Those of the boundary remain, as its
+        # lowest eigenvalues.
+        interior_gradients = None
+        self._gradients = 0
         if gradients is not None:
-            own = np.unique(gradients.indices)
-            null = gradients[shared:][:, own[own >= shared]]
-            self._nulls = len(np.unique(self._column[own[own < shared]]))
+            lagrange = np.unique(gradients.indices)
+            interior_gradients = gradients[boundary:][:, lagrange[lagrange >= boundary]]
+            self._gradients = len(np.unique(cell.joined[lagrange[lagrange < boundary]]))
         with all_blas_threads():
-            block = reduced_piece(stiffness, mass, shared, (unit * top) ** 2, tolerance, null)[1]
-        # In these coordinates the mass has no coupling, and is the identity inside.
-        interior, direct = block.interior, block.stiffness[0, :shared, :shared]
-        values, pushed, heavy = interior.values[0], interior.stiffness[0], interior.mass[0]
-        coupling = pushed - heavy * values
-        direct = direct - pushed @ heavy.T - heavy @ coupling.T
+            _, block = reduced_piece(
+                stiffness, mass, boundary, (unit * top) ** 2, tolerance, interior_gradients
+            )
+
+        # Subtract from each boundary function its projection on the interior modes, which leaves
+        # the mass with no coupling between the two.
+        values = block.interior.values[0]
+        stiffness_coupling = block.interior.stiffness[0]
+        mass_coupling = block.interior.mass[0]
+        coupling = stiffness_coupling - mass_coupling * values
+        direct = block.stiffness[0, :boundary, :boundary]
+        direct = direct - stiffness_coupling @ mass_coupling.T - mass_coupling @ coupling.T
         self._whole = _Model(direct, block.shared_mass[0], coupling, values)
+
+        # A fold is named by the integer log(frequency) / _FOLD_SPACING, and None is no folding.
         self._folded: dict[int, _Model] = {}
         self._known: dict[tuple[int | None, bytes], Floats] = {}
 
     def all(self, k: Floats) -> Floats:
-        """The frequencies below the top."""
+        """Every frequency below the top, in rising order."""
         return self._frequencies(None, k)
 
     def one(self, band: int, k: Floats, near: float) -> float:
-        """A band's frequency, which is infinite above the top. It is quick if that is near."""
-        small = len(self._whole.values) < _FOLD_FROM or (None, k.tobytes()) in self._known
-        # Folding would lift the null functions among the levels.
-        step = None if small or self._nulls else round(np.log(near) / _FOLD_STEP)
-        if step is not None:
-            step = next((s for s in (step - 1, step + 1) if (s, k.tobytes()) in self._known), step)
-        levels = self._frequencies(step, k)
-        if step is not None and (band > len(levels) or abs(levels[band - 1] / near - 1) > _FAR):
-            levels = self._frequencies(None, k)
-        return float(levels[band - 1]) if band <= len(levels) else np.inf
+        """The frequency of one band, counted from 1; infinite if it is above the top.
 
-    def _frequencies(self, step: int | None, k: Floats) -> Floats:
-        if (step, k.tobytes()) not in self._known:
-            if step is not None and step not in self._folded:
-                self._folded[step] = self._whole.folded(
-                    (self._unit * np.exp(step * _FOLD_STEP)) ** 2
-                )
-            rows = np.arange(len(self._column))
-            gather = sparse.csr_array((bloch_phases(self._shifts @ k).conj(), (self._column, rows)))
+        `near` is a guess, and the answer comes quickly if the guess is good.
+        """
+        fold = self._fold_for(k, near)
+        frequencies = self._frequencies(fold, k)
+        is_missed = band > len(frequencies) or abs(frequencies[band - 1] / near - 1) > _FOLD_RANGE
+        if fold is not None and is_missed:
+            frequencies = self._frequencies(None, k)
+        return float(frequencies[band - 1]) if band <= len(frequencies) else np.inf
+
+    def _fold_for(self, k: Floats, near: float) -> int | None:
+        """The fold that suits a frequency; or the next, if that is solved at this k already."""
+        is_small = len(self._whole.interior_values) < _FOLD_FROM
+        # Folding would lift the gradients' zero eigenvalues among those of the modes.
+        if is_small or self._gradients or (None, k.tobytes()) in self._known:
+            return None
+        fold = round(np.log(near) / _FOLD_SPACING)
+        solved = (other for other in (fold - 1, fold + 1) if (other, k.tobytes()) in self._known)
+        return next(solved, fold)
+
+    def _model(self, fold: int | None) -> _Model:
+        if fold is None:
+            return self._whole
+        if fold not in self._folded:
+            shift = (self._unit * np.exp(fold * _FOLD_SPACING)) ** 2
+            self._folded[fold] = self._whole.folded(shift)
+        return self._folded[fold]
+
+    def _frequencies(self, fold: int | None, k: Floats) -> Floats:
+        """The frequencies below the top from one of the models. Each answer is remembered."""
+        key = fold, k.tobytes()
+        if key not in self._known:
+            cell = self._cell
+            phases = bloch_phases(cell.shifts @ k)
+            join = sparse.csr_array((phases.conj(), (cell.joined, np.arange(cell.boundary_size))))
             with progress.step():
-                values = (self._whole if step is None else self._folded[step]).eigenvalues(gather)
-            found = np.sqrt(np.maximum(values[self._nulls :], 0)) / self._unit
-            self._known[step, k.tobytes()] = found[found < self._top]
-        return self._known[step, k.tobytes()]
+                values = self._model(fold).eigenvalues(join)
+            frequencies = np.sqrt(np.maximum(values[self._gradients :], 0)) / self._unit
+            self._known[key] = frequencies[frequencies < self._top]
+        return self._known[key]

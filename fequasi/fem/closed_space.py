@@ -1,161 +1,101 @@
-"""What the spaces on a closed mesh share: numbering, assembly, condensed pieces and their glue."""
+"""A space on a closed mesh: curved triangles or tetrahedra that fill one period.
+
+The period is that of a crystal, or of an approximant, which is a periodic structure close to a
+quasicrystal. Every such space is made of three parts:
+
+    form            a `WeakForm`: the element, the integrals of its matrices, and the null space.
+    pieces          the mesh, cut into single elements or into tiles, and joined by the Bloch map.
+    reduced_basis   a `ReducedBasis` if tiles keep only some of their functions; otherwise None.
+
+A subclass names its form in `form_type`, and makes the other two parts in `_cut`.
+"""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-import scipy.sparse as sparse
 
-from ..linalg.blocks import Block
-from ..linalg.factorization.factor import Factorizer
-from ..linalg.factorization.frontal import Frontal
-from ..linalg.factorization.pardiso import Pardiso
-from ..linalg.factorization.tree import Tree, dissect
 from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
-from ..structure.permittivity import in_space
 from ..support.numerics.arrays import cluster, distinct
 from ..support.types import Floats, Ints, Scalars
-from .bloch import Bloch, BlockMap, bloch_phases
-from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
-from .cell_levels import CellLevels, is_affordable, open_unknowns
+from .bloch import Bloch
+from .cell_levels import CellLevels
 from .elements.simplex import SimplexElement
 from .forms import Equation
-from .numbering import Topology, number
+from .pieces import SOLVERS as SOLVERS
+from .pieces import Pieces
+from .pieces import Solver as Solver
+from .reduced_basis import ReducedBasis
 from .space import Space
+from .weak_forms.base import WeakForm
 
-Solver = Literal["scipy", "pardiso"]
-SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
 _CHUNK = 20_000  # points at which a field is evaluated at once
-_LEAST_ERROR = 1e-10  # of a frequency, for the quick levels; their rounding is not far below
-_CELL_BASE = 64  # packs a period's coordinates into one key; a piece reaches over a few at most
 
 
 class ClosedSpace(Space):
-    """A piece is one element, unless a subclass makes it a whole tile."""
+    """A weak form on the pieces of one period, with an optional reduced basis."""
 
+    form_type: ClassVar[type[WeakForm]]
     mesh: ClosedMesh
-    same_vertex: ClassVar[float]  # in units of a; how far apart the mesher may leave one's copies
 
     def __init__(
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
     ) -> None:
         super().__init__(mesh, equation, order)
+        self.solver = solver
         self.element = self._element()
+        self.form = self.form_type(mesh, equation, self.element)
+        self.floor = self.form.floor
         self.bloch = Bloch.on_period(mesh)
-        self._connect(solver)
+        self.pieces, self.reduced_basis = self._cut()
 
-    @abstractmethod
     def _element(self) -> SimplexElement:
-        """That of its order."""
-
-    def _connect(self, solver: Solver) -> None:
-        """Make the blocks, their glue, and what factorises them."""
-        mesh, dim = self.mesh, self.mesh.model.dim
-        topology = Topology(mesh.vertices, self.same_vertex)
-        faces = tagged_faces(topology, mesh.vertices, mesh.periods, self.same_vertex)
-        topology = with_conditions(topology, faces, self._boundary_conditions(faces), mesh.periods)
-        self._numbering = numbering = number(topology, self.element.layout)
-        self.gradients = self._null_space(topology)
-
-        self.blocks, rows, self._functions = map(list, zip(*self._pieces(), strict=True))
-        flat = np.concatenate([part.ravel() for part in rows])
-        column = distinct(numbering.unknown.ravel()[flat])[1]
-        cells = numbering.cell.reshape(-1, dim)[flat]
-        first, shift = distinct(cells @ _CELL_BASE ** np.arange(dim))
-        cuts = np.cumsum([part.size for part in rows])[:-1]
-        maps = [
-            BlockMap(None, own, np.ones(len(own)), moved, (len(own), column.max() + 1))
-            for own, moved in zip(np.split(column, cuts), np.split(shift, cuts), strict=True)
-        ]
-        self.bloch_map = self.bloch.map(maps, cells[first])
-
-        unknowns = [
-            part.column.reshape(-1, b.shared)
-            for part, b in zip(self.glue, self.blocks, strict=True)
-        ]
-        self._factorize = SOLVERS[solver](dissect(unknowns))
-
-    def _boundary_conditions(self, faces: dict[Tag, Face]) -> dict[Tag, BoundaryCondition]:
-        return {tag: self.bloch for tag in faces if tag != UNPAIRED}
-
-    def _null_space(self, topology: Topology) -> int:
-        """The number of functions with no curl, which are no modes."""
-        return 0
+        """The form's usual element. A subclass may choose one with another quadrature."""
+        return self.form_type.element_for(self.equation, self.order)
 
     @abstractmethod
-    def _mapped(
-        self, value: Scalars, derivative: Scalars, jacobian: Floats
-    ) -> tuple[Scalars, Scalars]:
-        """The field and its curl, from the value and derivative in the reference element."""
+    def _cut(self) -> tuple[Pieces, ReducedBasis | None]:
+        """Cut the mesh into pieces, integrate their matrices, perhaps reduce them, and join all."""
 
-    def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
-        """The stiffness and mass matrices of these elements."""
-        epsilon = self.mesh.permittivity_at(elements, self.element.quadrature()[0])
-        return self._integrals(self.mesh.nodes[self.mesh.kind[elements]], epsilon)
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (self.reduced_basis.note,) if self.reduced_basis else ()
 
-    @abstractmethod
-    def _integrals(
-        self, places: Floats, epsilon: Floats, frame: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """The same from elements' nodes, and their permittivities at the quadrature points.
+    def _in_pieces(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
+        """A vector's coefficients in each block's pieces, shape (pieces, functions)."""
+        return [
+            (prolongation @ vector).reshape(len(block.kind), -1)
+            for block, prolongation in zip(self.blocks, pencil.prolongations, strict=True)
+        ]
 
-        `frame` holds the axes of the nodes' coordinates, as rows, if those are a turned tile's.
-        """
+    def lowest(self, k: Floats) -> tuple[float, int]:
+        return self.form.lowest(k)
 
-    def _uniform_permittivities(self, material_ids: Ints) -> Floats:
-        """For `_integrals`: the permittivities of elements whose materials do not vary."""
-        return self.mesh.model.materials.permittivities[material_ids, None]
+    def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
+        loads = self.form.static_loads(k, with_phases=pencil.dtype.kind == "c")
+        if loads is None:
+            return super().static_loads(pencil, k)
+        return pencil.modal_loads(self._loads_on_pieces(loads))
 
-    def _tensors(self, tensors: Floats, frame: Floats | None) -> Floats:
-        """The permittivity tensors in the frame whose axes are these rows."""
-        return tensors if frame is None else in_space(frame) @ tensors @ in_space(frame).T
-
-    def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
-        """Blocks, each with where its shared functions are, and the order of its own."""
-        mesh, layout = self.mesh, self.element.layout
-        varies = mesh.model.materials.varies[mesh.material_id[mesh.kind]]
-        first, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
-        shared = sum(len(entity) <= mesh.model.dim for entity in layout)
-        rows = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))[:, :shared]
-        return [(Block(*self._assemble(first), shared, kind), rows, np.arange(len(layout))[None])]
-
-    def pencil(self, k: Floats) -> Pencil:
-        phases = bloch_phases(self.bloch_map.cycles(k))
-        return Pencil(self.blocks, self.bloch_map.matrices(phases), self._factorize)
+    def _loads_on_pieces(self, loads: Scalars) -> list[Scalars]:
+        """Loads on each block's pieces, from those on the elements. Tiles override this."""
+        return [loads]
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
-        """Frequencies below the top at any k, high by about that share; if there is such a way."""
-        return None
+        """A small model that gives the frequencies below `top` at any k, if one is worth making.
 
-    def _cell_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
-        """That way, for a plane whose pieces are single elements."""
-        local, column, cells = open_unknowns(self._numbering)
-        if error < _LEAST_ERROR or not is_affordable(self.unknowns, len(column), bands):
-            return None
-        (block,) = self.blocks
-        matrices = block.stiffness[block.kind], block.mass[block.kind]
-        shifts = self.bloch.shifts(cells)
-        rim, gradients = (column, shifts), self._gradients_in(local)
-        return CellLevels(matrices, local, rim, self.unit, top, error, gradients)
-
-    def _gradients_in(self, local: Ints) -> sparse.csr_array | None:
-        """If there is a null space: for each nodal unknown of this numbering, its gradient."""
+        error: the share by which those frequencies may be too high.
+        bands: about how many lie below `top`.
+        """
         return None
 
     def zone_axes(self) -> tuple[Floats, Floats]:
-        periods, model = self.mesh.cell.periods, self.mesh.model
-        dual = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, model.ndim - model.dim)])
-        return np.linalg.norm(periods, axis=1), dual
-
-    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        parts = zip(self.blocks, pencil.prolongations, self._functions, strict=True)
-        own = [
-            (glue @ vector).reshape(len(block.kind), -1)[:, order] for block, glue, order in parts
-        ]
-        return np.concatenate([part.reshape(-1, part.shape[2]) for part in own])
+        periods = self.mesh.cell.periods
+        perpendicular_axes = self.mesh.model.ndim - self.mesh.model.dim
+        reciprocal = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, perpendicular_axes)])
+        return np.linalg.norm(periods, axis=1), reciprocal
 
     def evaluate(
         self, coefficients: Scalars, elements: Ints, local: Floats
@@ -176,7 +116,7 @@ class ClosedSpace(Space):
             np.einsum("mi,mi...->m...", coefficients[elements], part)
             for part in (values, derivatives)
         )
-        return self._mapped(value, derivative, jacobian)
+        return self.form.mapped(value, derivative, jacobian)
 
     def at_quadrature(self, coefficients: Scalars, elements: Ints) -> tuple[Scalars, Scalars]:
         mesh, local = self.mesh, self.element.quadrature()[0]
@@ -186,13 +126,15 @@ class ClosedSpace(Space):
         )
         kinds, which = np.unique(mesh.kind[elements], return_inverse=True)
         jacobians = mesh.basis.jacobians(mesh.nodes[kinds], local)[which]
-        return self._mapped(value, derivative, jacobians.reshape(-1, *jacobians.shape[2:]))
+        return self.form.mapped(value, derivative, jacobians.reshape(-1, *jacobians.shape[2:]))
 
     def quadrature(self) -> tuple[Floats, Floats]:
         return self.element.quadrature()[0], self._volumes
 
     @cached_property
     def _volumes(self) -> Floats:
-        mesh, (local, weights) = self.mesh, self.element.quadrature()
-        volumes = np.abs(np.linalg.det(mesh.basis.jacobians(mesh.nodes, local))) * weights
-        return volumes[mesh.kind] * mesh.model.length_scale**mesh.model.dim
+        """The area or volume that each quadrature point stands for, shape (elements, points)."""
+        mesh = self.mesh
+        local, weights = self.element.quadrature()
+        by_kind = np.abs(np.linalg.det(mesh.basis.jacobians(mesh.nodes, local))) * weights
+        return by_kind[mesh.kind] * mesh.model.length_scale**mesh.model.dim

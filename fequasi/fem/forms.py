@@ -1,11 +1,22 @@
-"""The weak forms. Derivatives run along the physical space only."""
+"""Which of Maxwell's equations is solved, and how both fields follow from its solution.
+
+With lengths in units of the lattice constant a, with c = 1, and with time as exp(-i omega t):
+
+    curl (eps^-1 curl H) = omega^2 H,       E =  (i / omega) eps^-1 curl H;   or
+    curl curl E          = omega^2 eps E,   H = -(i / omega) curl E.
+
+Derivatives run along physical space only, and never along perpendicular space. Where the two
+polarisations do not couple, the unknown is the one component u of H or E along z. `weak_forms/`
+turns these equations into element matrices.
+
+An array of permittivities holds numbers, shape (points,) or (elements, points). If any material is
+anisotropic, it holds 3 x 3 tensors, and has the shape (elements, points, 3, 3) or (points, 3, 3).
+"""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from skfem import Basis, BilinearForm
-from skfem.helpers import dot
 
 from ..structure.model import Model
 from ..support.types import Floats, Scalars
@@ -18,26 +29,29 @@ FADES_NOTE = (
 )
 
 
-def holds_tensors(epsilon: Floats) -> bool:
-    """Whether permittivities, for (points) or for (elements, points), are 3 x 3 tensors."""
+def holds_tensors(epsilon: Scalars) -> bool:
+    """Whether an array of permittivities holds 3 x 3 tensors."""
     return epsilon.ndim > 2
 
 
-def points_shape(epsilon: Floats) -> tuple[int, ...]:
+def points_shape(epsilon: Scalars) -> tuple[int, ...]:
     """The shape of an array of permittivities, less the two axes of any tensors."""
     return epsilon.shape[:-2] if holds_tensors(epsilon) else epsilon.shape
 
 
 @dataclass(frozen=True)
 class Equation:
-    """curl_x (1/eps) curl_x H = omega^2 H, or its twin for E, in units where a = c = 1.
+    """The wave equation for one field, with any wavevector that is held fixed.
 
-    vector: whether the unknown is the whole field, and not its one component along z.
-    in_plane: for d = 1, the wavevector along y, in radians over a.
-    slant: in its place, that wavevector over omega, which a fixed angle of incidence fixes.
-    fades: whether light at that angle then cannot travel in some material.
-    drifts: whether to follow the phase that `drift` adds along x. It only moves the bands in k.
-    axial: for d = 2, the wavevector along z, likewise in radians. It needs the whole field.
+    dim: the number of physical dimensions, d. A stack, d = 1, varies along x.
+    field: the one that is solved for.
+    in_plane: for a stack, the wavevector along y, in radians over a.
+    slant: in its place, that wavevector over omega. A fixed angle of incidence fixes this ratio.
+    fades: whether light at that angle is evanescent in some material.
+    drifts: whether the Bloch phase and the fields include the phase that `drift` adds along x.
+        That phase only moves the bands in k, so a search for gaps leaves it out.
+    vector: whether the unknown is the whole field, and not just its component along z.
+    axial: for d = 2, the wavevector along z, in radians over a. It needs the whole field.
     """
 
     dim: int
@@ -50,14 +64,18 @@ class Equation:
     axial: float = 0.0
 
     def squared_indices(self, model: Model) -> tuple[float, float]:
-        """Bounds on (wavevector along X / omega)^2, but for a fixed one across X; none below 0."""
+        """The least and greatest eps - slant^2 in a structure, and never less than zero.
+
+        They bound (wavevector in physical space / omega)^2, if `in_plane` and `axial` are zero.
+        """
         low, high = (max(value - self.slant**2, 0.0) for value in model.epsilon_range)
         return low, high
 
     def weights(self, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
-        """For the one component u: those of |du/dx|^2, of |du/dy|^2 and of omega^2 |u|^2.
+        """For one component u: the weights of |du/dx|^2, of |du/dy|^2 and of omega^2 |u|^2.
 
-        With a tensor, `drift` takes in the term that mixes the two derivatives.
+        With a tensor, the form for H also has a term that mixes the two derivatives. These weights
+        hold once u has shed the phase of `drift`, which removes that term by completing a square.
         """
         one = np.ones(points_shape(epsilon))
         if not holds_tensors(epsilon):
@@ -69,51 +87,38 @@ class Equation:
         return inverse[..., 1, 1], along_y, one
 
     def drift(self, epsilon: Floats) -> Floats:
-        """The wavevector along x that a tilted axis adds to H, for each unit of that along y."""
+        """The wavevector along x that a tilted tensor adds to H, for each unit of that along y.
+
+        In a stack, H_z = u(x) exp(i beta y) exp(i beta (integral of the drift along x)).
+        """
         if not holds_tensors(epsilon) or self.field == "E":
             return np.zeros(points_shape(epsilon))
         inverse = np.linalg.inv(epsilon)
         return inverse[..., 0, 1] / inverse[..., 1, 1]
 
-    def matrices(self, basis: Basis, epsilon: Floats) -> tuple[Floats, Floats]:
-        """Each element's stiffness and mass matrices, for eps at the quadrature points.
-
-        In a plane, the materials must be isotropic.
-        """
-        a, across, b = self.weights(epsilon)
-        local = grad_grad.elemental(basis, a=a, dim=self.dim).tolocal()
-        if self.in_plane:
-            local = local + scalar_mass.elemental(basis, b=across * self.in_plane**2).tolocal()
-        return local, scalar_mass.elemental(basis, b=b - self.slant**2 * across).tolocal()
-
     def along_z(self, value: Scalars, gradient: Scalars) -> tuple[Scalars, Scalars]:
-        """The vector u z and its curl, from u and its gradient along the physical axes."""
-        along_x, along_y = [*gradient.T[: self.dim], zero := np.zeros_like(value)][:2]
+        """The vector u z and its curl, each (m, 3), from u and its gradient in physical space."""
+        zero = np.zeros_like(value)
+        along_x, along_y = [*gradient.T[: self.dim], zero][:2]
         return np.column_stack([zero, zero, value]), np.column_stack([along_y, -along_x, zero])
 
     def fields(
         self, value: Scalars, curl: Scalars, omega: float, epsilon: Floats
     ) -> tuple[Scalars, Scalars]:
-        """H and E, shape (m, 3), from what a space evaluates. A static mode has only the one."""
-        if along_y := self.in_plane + self.slant * omega:  # u is a plane wave along the layers
-            slope = 1j * along_y * value[:, 2]
+        """H and E, each (m, 3), from the solved field and its curl at m points.
+
+        For a stack, the curl is given without the terms from the wavevector along y, and they are
+        added here. A static mode, with omega = 0, has the solved field alone.
+        """
+        if beta := self.in_plane + self.slant * omega:
+            slope = 1j * beta * value[:, 2]
             curl = curl + np.column_stack([slope, -slope * self.drift(epsilon), 0 * slope])
-        other = curl * (1j / omega if omega else 0j)
+        dual = curl * (1j / omega if omega else 0j)  # D if H was solved for, and otherwise -H
         if not holds_tensors(epsilon):
-            return (value, other / epsilon[:, None]) if self.field == "H" else (-other, value)
+            return (value, dual / epsilon[:, None]) if self.field == "H" else (-dual, value)
         inverse = np.linalg.inv(epsilon)
         if self.field == "H":
-            return value, np.einsum("mij,mj->mi", inverse, other)
-        if not self.vector:  # it is D that lies along z
-            return -other, value[:, 2:] * inverse[:, 2] / inverse[:, 2, 2:]
-        return -other, value
-
-
-@BilinearForm
-def grad_grad(u: Any, v: Any, w: Any) -> Any:
-    return w.a * dot(u.grad[: w.dim], v.grad[: w.dim])
-
-
-@BilinearForm
-def scalar_mass(u: Any, v: Any, w: Any) -> Any:
-    return w.b * u * v
+            return value, np.einsum("mij,mj->mi", inverse, dual)
+        if not self.vector:  # D lies along z, so a tilted tensor gives E other components too
+            return -dual, value[:, 2:] * inverse[:, 2] / inverse[:, 2, 2:]
+        return -dual, value

@@ -1,4 +1,12 @@
-"""A finite-element space: matrices of pieces, and the map P(k) that glues them."""
+"""What the rest of the project may ask of a finite-element space.
+
+A space is an equation that is discretised on a mesh. Its main product is the pencil at a wavevector
+k, which is the pair of matrices in K(k) u = lambda M(k) u. Lengths in the matrices are in units of
+the lattice constant a, so lambda = (2 pi a f)^2 for the frequency f.
+
+A vector u lists the interface unknowns, which pieces of the mesh share, and then the interior
+unknowns of each piece. `Space.coefficients` turns it into the coefficients in each element.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,92 +18,120 @@ from ..linalg.blocks import Block
 from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
 from ..support.types import Floats, Ints, Scalars
-from .bloch import BlochMap, BlockMap
+from .bloch import BlockMap
 from .bloch import bloch_phases as bloch_phases
 from .forms import Equation
+from .pieces import Pieces
 
 
 class Space(ABC):
-    """The discrete problem on a mesh, with lengths in units of a."""
+    """An equation on a mesh, with elements of one order.
 
-    mesh: Mesh
-    equation: Equation
-    order: int
-    blocks: Sequence[Block]
-    bloch_map: BlochMap
-    floor: float  # eigenvalues below this cannot be told from zero
-    gradients = 0  # the null space's dimension, which no count or band index includes
+    pieces: the matrices of the elements or tiles, and how they are joined.
+    floor: the eigenvalue below which a mode cannot be told from zero.
+    """
+
+    pieces: Pieces
+    floor: float
 
     def __init__(self, mesh: Mesh, equation: Equation, order: int) -> None:
-        self.mesh, self.equation, self.order = mesh, equation, order
+        self.mesh = mesh
+        self.equation = equation
+        self.order = order
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        """The matrices of the pieces, in groups of equal size."""
+        return self.pieces.blocks
 
     @property
     def glue(self) -> Sequence[BlockMap]:
-        return self.bloch_map.by_block
+        """Each block's rows of the Bloch map P(k)."""
+        return self.pieces.bloch_map.by_block
+
+    @property
+    def gradients(self) -> int:
+        """The dimension of the null space, which no count of modes or band index includes."""
+        return self.pieces.gradients
 
     @property
     def unknowns(self) -> int:
-        return int(self.glue[0].shape[1]) + sum(
-            len(block.kind) * block.inner for block in self.blocks
-        )
+        """The length of a vector."""
+        interior = sum(len(block.kind) * block.inner for block in self.blocks)
+        return self.pieces.bloch_map.interface_unknowns + interior
 
     @property
     def unit(self) -> float:
-        """The root of an eigenvalue, over its frequency."""
+        """2 pi a: the square root of an eigenvalue, over its frequency."""
         return 2 * np.pi * self.mesh.model.length_scale
 
     def eigenvalues(self, frequencies: Floats) -> Floats:
-        """Shifts at these frequencies, kept above the floor."""
+        """The eigenvalues that belong to these frequencies, raised to at least the floor."""
         return np.maximum((self.unit * frequencies) ** 2, self.floor)
 
     def on(self, mesh: Mesh) -> Self:
-        """The same equation and order on another mesh of this kind."""
+        """A space with the same equation and order, on another mesh of this kind."""
         return type(self)(mesh, self.equation, self.order)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Whatever was approximated beyond the mesh."""
+        """Sentences for the user about whatever was approximated beyond the mesh."""
         return ()
 
     def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats | None:
-        """A mode's energy in each element, if there is a quicker way than from its fields."""
+        """A mode's energy in each element, if there is a quicker way than from its fields.
+
+        With the eigenvalue `value`, that is u^H (M + K / value) u for the element's matrices.
+        """
         return None
 
     def within(self, error: float, top: float) -> "Space":
-        """A quicker space if there is one, whose levels up to the top are high by that share."""
+        """A quicker space, whose frequencies up to `top` are high by about the share `error`.
+
+        Where there is no such space, or it would not pay, the result is this space itself.
+        """
         return self
 
     @property
     def unreduced(self) -> "Space":
-        """The space with all the functions of its elements, which is this one as a rule."""
+        """The space with no reduced basis. As a rule that is this space itself."""
         return self
 
     def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        """Nodal vectors as those of that space."""
+        """Vectors of this space, as columns, turned into vectors of the `unreduced` space."""
         return vectors
 
-    @abstractmethod
     def pencil(self, k: Floats) -> Pencil:
-        """The pencil at a superspace wavevector."""
+        """K(k) and M(k), at a wavevector with n components, in cycles per unit length."""
+        return self.pieces.pencil(k)
 
     def lowest(self, k: Floats) -> tuple[float, int]:
-        """A shift above the null space, and the number of static modes, which lie below it."""
+        """An eigenvalue above the null space, and the number of modes below it.
+
+        Such modes are called static. They are too near to the null space to be found by a shift.
+        """
         return 0.0, 0
 
     def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
-        """Right-hand sides that excite those static modes, and no gradient."""
+        """Right-hand sides, as columns, that excite the static modes and no gradient."""
         return np.zeros((pencil.size, 0))
 
     @abstractmethod
     def zone_axes(self) -> tuple[Floats, Floats]:
-        """The lengths of the d periods, and wavevectors (d, n) that each turn one's phase once."""
+        """The lengths of the d periods, and the reciprocal vectors, shape (d, n).
+
+        Reciprocal vector i advances the phase across period i by one cycle.
+        """
 
     @abstractmethod
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        """A nodal vector's coefficients in each element, shape (elements, functions)."""
+        """A vector's coefficients in each element, shape (elements, functions)."""
 
     def size(self, coefficients: Scalars) -> float:
-        """The root of a unit vector's energy. At a fixed angle, M holds only a part of that."""
+        """The square root of the energy of a vector with u^H M u = 1, from its coefficients.
+
+        It differs from one only at a fixed angle of incidence, where M holds a part of the energy.
+        """
         return 1.0
 
     @abstractmethod
@@ -112,4 +148,4 @@ class Space(ABC):
 
     @abstractmethod
     def quadrature(self) -> tuple[Floats, Floats]:
-        """Reference points, shape (m, d), and physical weights, shape (elements, m)."""
+        """Reference points, shape (m, d), and their weights in the user's unit, (elements, m)."""

@@ -1,9 +1,26 @@
-"""The space on a strip mesh: continuous along each tower, and unitary across the seam."""
+"""The space for one physical dimension, on a mesh of strips.
+
+A 1-D quasicrystal is a line through a periodic plane, along x. Its equation has no derivative along
+the perpendicular direction y. The unit cell of the plane is cut into towers, which are long thin
+rectangles along x. A tower is one strip, or several if it was shortened, and a strip is a row of
+elements. The field is a polynomial along x in each element, continuous along the tower, and
+constant across it. An ordinary stack, or an approximant, is a single tower.
+
+Every tower starts on one short segment along y, the seam, and ends on a lattice copy of it. With
+the tower's return vector R_i, the Bloch condition at the seam is
+
+    end_i = exp(2 pi i k . R_i) sum_j U[i, j] start_j.
+
+U is the mesh's `joint`: an orthogonal matrix, so that the seam reflects nothing. Where each tower
+closes on itself, U is the identity. Unknowns are scaled by the square root of the strip's width,
+so the element matrices are those of a strip of width one.
+
+Eigenvalues are counted with no factorisation, by the transfer matrices of `linalg/chains.py`.
+"""
 
 from functools import cached_property, partial
 
 import numpy as np
-import skfem
 
 from ..linalg.blocks import Block
 from ..linalg.chains import Chains
@@ -11,104 +28,131 @@ from ..linalg.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
-from .bloch import Bloch, BlochMap, BlockMap, bloch_phases
+from .bloch import Bloch, BlockMap, bloch_phases
 from .elements.strip import StripElement
 from .forms import Equation
+from .pieces import Pieces
 from .space import Space
+from .weak_forms.base import ElementMatrices
+from .weak_forms.strip import strip_matrices
 
-_CHUNK = 20_000  # elements in one scikit-fem basis
-_ROTATIONS = 1_000_000  # strips times shifts that are held at once
-_RCOND = 1e-15  # only rounding is dropped, as return vectors are all but parallel
+_CHUNK = 20_000  # elements in one scikit-fem basis, which bounds its memory
+_MOST_ROTATIONS = 1_000_000  # strips times frequencies whose rotation numbers are held at once
+# Return vectors are all but parallel, so a fit to them may drop no singular value above rounding.
+_SINGULAR_SHARE = 1e-15
 
 
 class StripSpace(Space):
-    """Unknowns are scaled by the root of the strip's width, so every Y-cell has width one."""
+    """One component of the field on a strip mesh. Each element shares its two end values."""
 
     mesh: StripMesh
-    floor = 1e-12
+    floor = 1e-12  # above the rounding of a constant field's eigenvalue
 
     def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
         super().__init__(mesh, equation, order)
         self.element = StripElement(order)
-        first = distinct(mesh.kind)[0]
-        parts = [self._assemble(first[i : i + _CHUNK]) for i in range(0, len(first), _CHUNK)]
-        stiffness, mass = (np.concatenate(part) for part in zip(*parts, strict=True))
-        self.blocks = [Block(stiffness, mass, 2, mesh.kind)]
-        self._tower = mesh.towers.tower[mesh.strip]
         self.bloch = Bloch(mesh.model.lattice)
+        examples = distinct(mesh.kind)[0]
+        chunks = [self._assemble(examples[i : i + _CHUNK]) for i in range(0, len(examples), _CHUNK)]
+        stiffness, mass = (np.concatenate(matrices) for matrices in zip(*chunks, strict=True))
+        self._block = Block(stiffness, mass, 2, mesh.kind)
+        self._tower = mesh.towers.tower[mesh.strip]  # of each element
 
-    def _assemble(self, elements: Ints) -> tuple[Floats, Floats]:
+    def _assemble(self, elements: Ints) -> ElementMatrices:
         corners = self.mesh.corners[self.mesh.kind[elements]]
-        cells = np.arange(4 * len(elements)).reshape(-1, 4)
-        quads = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), cells.T.copy())
-        local, weights = self.element.quadrature()
-        rule = np.array([local[:, 0], np.full(len(local), 0.5)]), weights
-        basis = skfem.Basis(quads, self.element, quadrature=rule, disable_doflocs=True)
-        return self.equation.matrices(basis, self.mesh.permittivity_at(elements, local))
+        epsilon = self.mesh.permittivity_at(elements, self.element.quadrature()[0])
+        return strip_matrices(self.equation, self.element, corners, epsilon)
 
     @cached_property
-    def bloch_map(self) -> BlochMap:  # type: ignore[override]
-        """Each element owns its left end. Its right end is the next one's, or the seam's."""
-        count, joint = len(self._tower), self.mesh.towers.joint
-        first = np.flatnonzero(np.diff(self._tower, prepend=-1))
-        last = np.append(first[1:], count) - 1
+    def pieces(self) -> Pieces:  # type: ignore[override]
+        """The elements and their Bloch map, which is not made until it is needed.
+
+        The map's lattice vectors are the towers' return vectors, and then zero.
+        """
+        cells = np.pad(self.mesh.towers.cells, [(0, 1), (0, 0)])
+        return Pieces([self._block], self.bloch.map([self._end_map()], cells))
+
+    def _end_map(self) -> BlockMap:
+        """The rows of P(k): row 2 e is the left end of element e, and row 2 e + 1 its right end.
+
+        Each left end is an unknown. A right end is the next element's left end, or else the seam's
+        mixture of the towers' starts.
+        """
+        elements = np.arange(len(self._tower))
+        tower_starts = np.flatnonzero(np.diff(self._tower, prepend=-1))
+        tower_ends = np.append(tower_starts[1:], len(elements)) - 1
+        followed = np.delete(elements, tower_ends)
         # The seam's unknowns come last, so that elimination along a tower fills in little.
-        unknown = np.argsort(np.append(np.delete(np.arange(count), first), first))
-        inner = np.delete(np.arange(count), last)
-        weight: Floats
+        unknown = np.argsort(np.append(np.delete(elements, tower_starts), tower_starts))
+
+        ending, starting, seam_values = self._seam_entries()
+        rows = np.concatenate([2 * elements, 2 * followed + 1, 2 * tower_ends[ending] + 1])
+        columns = unknown[np.concatenate([elements, followed + 1, tower_starts[starting]])]
+        off_seam = len(elements) + len(followed)
+        values = np.append(np.ones(off_seam), seam_values)
+        no_shift = len(tower_starts)
+        shifts = np.append(np.full(off_seam, no_shift), ending)
+        return BlockMap(rows, columns, values, shifts, (2 * len(elements), len(elements)))
+
+    def _seam_entries(self) -> tuple[Ints, Ints, Floats]:
+        """The nonzero entries of U: the tower that ends, the one that starts, and the value."""
+        joint = self.mesh.towers.joint
         if joint is None:
-            end, start, weight = np.arange(len(first)), np.arange(len(first)), np.ones(len(first))
-        else:
-            end, start = np.nonzero(joint)
-            weight = joint[end, start]
-        plain = count + len(inner)
-        maps = [
-            BlockMap(
-                np.concatenate([2 * np.arange(count), 2 * inner + 1, 2 * last[end] + 1]),
-                unknown[np.concatenate([np.arange(count), inner + 1, first[start]])],
-                np.append(np.ones(plain), weight),
-                np.append(np.full(plain, len(first)), end),
-                (2 * count, count),
-            )
-        ]
-        return self.bloch.map(maps, np.pad(self.mesh.towers.cells, [(0, 1), (0, 0)]))
+            towers = np.arange(len(self.mesh.towers.cells))
+            return towers, towers, np.ones(len(towers))
+        ending, starting = np.nonzero(joint)
+        return ending, starting, joint[ending, starting]
 
     @cached_property
     def tower_chains(self) -> Chains:
-        return Chains(self.blocks[0], self._tower)
+        """The transfer matrices of whole towers."""
+        return Chains(self._block, self._tower)
 
     @cached_property
     def strip_chains(self) -> Chains:
-        same = len(self.mesh.towers.tower) == len(self.mesh.towers.cells)
-        return self.tower_chains if same else Chains(self.blocks[0], self.mesh.strip)
+        """The transfer matrices of whole strips."""
+        towers = self.mesh.towers
+        strips_are_towers = len(towers.tower) == len(towers.cells)
+        return self.tower_chains if strips_are_towers else Chains(self._block, self.mesh.strip)
 
     def density(self, frequencies: Floats) -> Floats:
-        """States per unit length below each frequency, over all k. Strips count by their width."""
-        towers, shifts = self.mesh.towers, self.eigenvalues(frequencies)
-        parts = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _ROTATIONS)
-        states = [towers.width @ self.strip_chains.rotations(part) for part in parts]
+        """The states per unit length below each frequency, over all k.
+
+        A strip's rotation number is its count of states, were it repeated without end. Strips are
+        weighted by their widths.
+        """
+        towers = self.mesh.towers
+        shifts = self.eigenvalues(frequencies)
+        chunks = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _MOST_ROTATIONS)
+        states = [towers.width @ self.strip_chains.rotations(chunk) for chunk in chunks]
         return np.concatenate(states) / (towers.width @ towers.length)
 
     def pencil(self, k: Floats) -> Pencil:
-        turns = self.bloch_map.cycles(k)
-        if self.equation.drifts:
-            turns[:-1] -= np.bincount(self._tower, self.drift_phases) / (2 * np.pi)
-        phases = bloch_phases(turns)
+        bloch_map = self.pieces.bloch_map
+        cycles = bloch_map.cycles(k)
+        if self.equation.drifts:  # the unknowns lack the drift, so their Bloch phase lacks it too
+            cycles[:-1] -= np.bincount(self._tower, self.drift_phases) / (2 * np.pi)
+        phases = bloch_phases(cycles)
         counter = partial(self._counts, phases[None, :-1])
-        return Pencil(self.blocks, self.bloch_map.matrices(phases), counter=counter)
+        return Pencil(self.blocks, bloch_map.matrices(phases), counter=counter)
 
-    def _counts(self, phases: Scalars, shifts: Floats) -> Ints:
-        return self.tower_chains.counts(shifts, phases, self.mesh.towers.joint)[0]
+    def _counts(self, tower_phases: Scalars, shifts: Floats) -> Ints:
+        """The number of eigenvalues below each shift, for phases of shape (1, towers)."""
+        return self.tower_chains.counts(shifts, tower_phases, self.mesh.towers.joint)[0]
 
     @cached_property
     def drift_phases(self) -> Floats:
-        """The phase that H gains across each element, and that the unknowns leave out."""
+        """The phase, in radians, that a tilted tensor adds to H across each element.
+
+        The unknowns leave this phase out, which keeps the matrices real. See `Equation.drift`.
+        """
         mesh = self.mesh
         rates = self.equation.drift(mesh.model.materials.permittivities[mesh.material_id])
-        return (self.equation.in_plane * rates * mesh.corners[:, 1, 0])[mesh.kind]
+        lengths = mesh.corners[:, 1, 0]
+        return (self.equation.in_plane * rates * lengths)[mesh.kind]
 
     def _drift_to(self, elements: Ints, local: Floats) -> Floats:
-        """The same from the start of their tower, up to points in elements."""
+        """The drift's phase from the start of a tower up to one reference point in each element."""
         before = np.cumsum(self.drift_phases) - self.drift_phases
         start = np.searchsorted(self._tower, self._tower[elements])
         return before[elements] - before[start] + local[:, 0] * self.drift_phases[elements]
@@ -116,17 +160,23 @@ class StripSpace(Space):
     def size(self, coefficients: Scalars) -> float:
         if not self.equation.slant:
             return 1.0
-        mesh, (local, weights) = self.mesh, self.quadrature()
+        mesh = self.mesh
+        local, weights = self.quadrature()
         epsilon = mesh.permittivity_at(np.arange(len(mesh.kind)), local)
         squares = np.abs(coefficients @ self.element.tabulate(local)[0].T) ** 2
         energy = weights * squares * self.equation.weights(epsilon)[2]
         return float(np.sqrt(energy.sum() / mesh.model.length_scale))
 
     def zone_axes(self) -> tuple[Floats, Floats]:
-        """Every tower gets the same phase, so a path's phase counts its crossings of the seam."""
-        towers, scales = self.mesh.towers, self.mesh.model.scales
+        """The shortest tower's length, and the wavevector that gives every tower one cycle.
+
+        Along that wavevector, the phase of a path counts its crossings of the seam.
+        """
+        towers = self.mesh.towers
+        scales = self.mesh.model.scales
         returns = np.unique(self.bloch.shifts(towers.cells), axis=0) / scales
-        wavevector = np.linalg.lstsq(returns, np.ones(len(returns)), rcond=_RCOND)[0] / scales
+        one_cycle = np.ones(len(returns))
+        wavevector = np.linalg.lstsq(returns, one_cycle, rcond=_SINGULAR_SHARE)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:

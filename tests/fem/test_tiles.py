@@ -82,7 +82,7 @@ def test_fewer_functions_raise_each_level_by_less_than_is_allowed(name, allowed)
 @pytest.mark.parametrize("crystal", [fq.ammann_beenker(offset=(0.1, 0.27)), fq.penrose()])
 def test_equal_clusters_are_condensed_once_and_count_as_all_do(crystal):
     system = system_of(fq.discretize(crystal, 1000, 0.5, polarization="TM", order=1, mesh_size=0.9))
-    copies = [len(front.unknowns) for front in system.space._nested.plan.fronts]
+    copies = [len(front.unknowns) for front in system.space.pieces.factorize.plan.fronts]
     assert max(copies) > 1
     plain = replace(system, space=TriangleSpace(system.space.mesh, system.space.equation, 1))
     frequencies = np.random.default_rng(0).uniform(0, 0.5, 4)

@@ -76,7 +76,7 @@ def assert_as_scikit_fem(space, forms, elements):
         disable_doflocs=True,
     )
     epsilon = space.mesh.permittivity_at(elements, local)
-    for ours, form in zip(space._integrals(nodes, epsilon), forms, strict=True):
+    for ours, form in zip(space.form.matrices(nodes, epsilon), forms, strict=True):
         bilinear = skfem.BilinearForm(lambda u, v, _, form=form: form(u, v, epsilon), dtype=complex)
         # `tolocal` puts the trial function first, and a matrix has it second.
         theirs = bilinear.elemental(basis).tolocal().mT

@@ -1,102 +1,155 @@
-"""The whole field E on a plane tiling: each kind of tile is assembled, reduced and condensed once.
+"""The space for all three components of E on a plane tiling, with a reduced basis on each tile.
 
-On a side, E_z has a scalar tile's functions. The field along the side has their slopes, and one
-that is constant. So whatever is a gradient on the rim is kept whole, and no spurious mode arises.
+The element is `AxialTriangle`: Lagrange functions for E_z, and edge functions for E in the plane.
+On a tile's boundary they are mixed into functions that suit every orientation. E_z gets the corner
+functions and the sines of `tile_nodes.py`. On a side with w sines, the field along the side gets
+w + 1 functions: the slope of the linear rise from corner to corner, and the slopes of the sines.
+
+`plane_reduction.py` keeps the same mixtures of the sines and of their slopes. The gradient of every
+kept scalar function is therefore kept too, and the interior keeps no gradient. So the null space
+stays exact, with a known dimension, and no spurious mode arises.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ...mesh.closed.mesh import UPWARD, ClosedMesh
-from ...mesh.plane.tiles import Tile
+from ...mesh.closed.mesh import UPWARD
+from ...mesh.plane.tiles import Layout, Tile
 from ...support.numerics.arrays import distinct, to_complex, to_real
 from ...support.types import Bools, Floats, Ints
-from ..axial_space import AxialSpace, assigned
-from ..closed_space import Solver
+from ..axial_space import AxialSpace
 from ..numbering import Topology, number, summed
-from .plane_tiling import PlaneTiling
-from .reduced_vectors import ReducedVectors
-from .tile_matrices import TileNodes, tile_nodes
+from ..pieces import Pieces
+from ..reduced_basis import PlacedPatch, VectorBasis
+from ..weak_forms.vector import AxialForm
+from .plane_reduction import reduced_tiles
+from .plane_tiling import WholeTile, joined_tiles, layout_of, whole_tiles
+from .tile_nodes import TileNodes, tile_nodes
+from .tiled_space import VectorTileSpace
 
 
 @dataclass(frozen=True, eq=False)
-class _Whole:
-    """A `WholeTile`, with each element's vertices and unknowns, and its functions in those."""
+class _AxialTile(WholeTile):
+    """A whole tile, with the way from its functions to its elements.
 
-    stiffness: sparse.csr_array
-    mass: sparse.csr_array
-    shared: int
-    widths: Ints
-    null: sparse.csr_array
+    vertices: of each element, shape (elements, 3, 2).
+    element_unknowns: the numbering of the elements' functions, shape (elements, functions).
+    functions: the tile's functions, as columns in terms of those unknowns.
+    """
+
     vertices: Floats
-    local: Ints
+    element_unknowns: Ints
     functions: sparse.csr_array
 
 
-class AxialTileSpace(PlaneTiling, ReducedVectors, AxialSpace):
-    """Its frequencies up to the sizing's top differ from the elements' by about its reduction."""
+class AxialTileSpace(VectorTileSpace):
+    """All of E on plane tiles, whose frequencies are close to those of an `AxialSpace`."""
 
-    def _connect(self, solver: Solver) -> None:
-        layout = self._tiled.layout
-        self._kinds = self._of_each_kind(self._whole)
-        self._copy(self._reduce(self._kinds, paired=True), solver)
-        self._bases = [own.functions @ b for own, b in zip(self._kinds, self._bases, strict=True)]
-        self._local = [own.local for own in self._kinds]
-        # A vertex has one unknown, which is nodal. An edge has one more that is not than that are.
-        edges = len(layout.joints.edge) // 2
-        vertices = int(layout.closed[0].max() + 1 - edges)
-        self.gradients = vertices + (self.glue[0].shape[1] - vertices - edges) // 2
+    form_type = AxialForm
+    form: AxialForm
+    unreduced_type = AxialSpace
 
-    def _whole(self, tile: Tile, frame: Floats) -> _Whole:
-        element, order = self.element, np.argsort(tile.nodes[:, :3] @ UPWARD[:2], axis=1)
-        nodes = self.mesh.basis.reordered(tile.nodes, order)
+    def _cut(self) -> tuple[Pieces, VectorBasis]:
+        layout = layout_of(self.mesh)
+        tiles = whole_tiles(self.form, self._whole_tile)
+        reduced = reduced_tiles(layout, tiles, self._top, self.mesh.sizing.reduction, paired=True)
+        pieces = joined_tiles(layout, reduced.blocks, reduced.odd, self.bloch, self.solver)
+        gradients = _gradient_count(layout, pieces.bloch_map.interface_unknowns)
+        basis = VectorBasis(
+            [tile.functions @ kept for tile, kept in zip(tiles, reduced.functions, strict=True)],
+            reduced.note,
+            self.form.element,
+            [tile.element_unknowns for tile in tiles],
+            _placed_patches(layout, tiles),
+        )
+        return replace(pieces, gradients=gradients), basis
+
+    def _whole_tile(self, tile: Tile, frame: Floats) -> _AxialTile:
+        """Assemble one kind of tile, whose coordinates have the axes in `frame`."""
+        element = self.form.element
+        # Sorted vertices make neighbouring elements agree on the direction of each edge.
+        upward_order = np.argsort(tile.nodes[:, :3] @ UPWARD[:2], axis=1)
+        nodes = self.mesh.basis.reordered(tile.nodes, upward_order)
+        vertices = nodes[:, :3]
+        unknowns = number(Topology(vertices, AxialSpace.same_vertex), element.layout).unknown
         scalar = tile_nodes(replace(tile, nodes=nodes), self.order)
-        local = number(Topology(nodes[:, :3], self.same_vertex), element.layout).unknown
-        along_z = local[:, element.nodal].ravel()[distinct(scalar.local.ravel())[0]]
-        rim, on_rim = self._rim_functions(scalar, local, along_z)
-        inner, shared = np.flatnonzero(~on_rim), rim.shape[1]
-        functions = sparse.hstack([rim, sparse.eye_array(len(on_rim), format="csr")[:, inner]])
+        node_unknowns = unknowns[:, element.nodal].ravel()[
+            distinct(scalar.element_nodes.ravel())[0]
+        ]
+
+        shared, on_boundary = self._shared_functions(scalar, unknowns, node_unknowns)
+        inside = np.flatnonzero(~on_boundary)
+        interior = sparse.eye_array(len(on_boundary), format="csr")[:, inside]
+        functions = sparse.hstack([shared, interior])
         stiffness, mass = (
-            (functions.T @ summed(local, part) @ functions).tocsr()
-            for part in self._integrals(
-                nodes, self._uniform_permittivities(tile.material_id), frame
-            )
+            (functions.T @ summed(unknowns, matrices) @ functions).tocsr()
+            for matrices in self.form.on_tile(nodes, tile.material_id, frame)
         )
-        null = self._gradients_in(local)[inner][:, along_z[scalar.shared :]]
-        return _Whole(
-            stiffness, mass, shared, scalar.widths, null, nodes[:, :3], local, functions.tocsr()
+        gradients = self.form.gradient_matrix(unknowns)[inside][:, node_unknowns[scalar.shared :]]
+        return _AxialTile(
+            stiffness,
+            mass,
+            shared.shape[1],
+            scalar.sines,
+            gradients,
+            vertices,
+            unknowns,
+            functions.tocsr(),
         )
 
-    def _rim_functions(
-        self, scalar: TileNodes, local: Ints, along_z: Ints
+    def _shared_functions(
+        self, scalar: TileNodes, unknowns: Ints, node_unknowns: Ints
     ) -> tuple[sparse.csr_array, Bools]:
-        """Columns, corner by corner, and which unknowns lie on the rim.
+        """A tile's shared functions as columns, and which of its unknowns lie on its boundary.
 
-        `along_z` holds the unknown of each of the scalar tile's nodes.
+        Each corner's function is followed by its side's sines, and then by the slopes on that side.
+
+        unknowns: those of each element, shape (elements, functions).
+        node_unknowns: the unknown for E_z at each of the scalar tile's nodes.
         """
-        element, size = self.element, local.max() + 1
-        values = np.zeros((size, scalar.shared))
-        values[along_z] = scalar.nodal[:, : scalar.shared].toarray()
-        slopes = assigned(local, element.gradients(along_z=False)) @ values
-        columns, on_rim = [], np.zeros(size, bool)
-        for end, width in zip(np.cumsum(scalar.widths + 1), scalar.widths, strict=True):
-            start, following = end - width - 1, end % scalar.shared
-            marked = np.isin(scalar.local[:, :3], [*range(start, end), following])
-            within = [marked[:, own].all(axis=1) & (len(own) < 3) for own in element.layout]
-            on_side = np.isin(np.arange(size), local[np.column_stack(within)])
-            sides = [following, *range(start + 1, end)]
-            columns += [values[:, start:end], slopes[:, sides] * on_side[:, None]]
-            on_rim |= on_side
-        return sparse.csr_array(np.hstack(columns)), on_rim
+        size = unknowns.max() + 1
+        along_z = np.zeros((size, scalar.shared))
+        along_z[node_unknowns] = scalar.values[:, : scalar.shared].toarray()
+        slopes = self.form.gradient_matrix(unknowns, along_z=False) @ along_z
 
-    def _placed(self) -> Iterator[tuple[int, Ints, Floats]]:
-        layout = self._tiled.layout
-        for patch, (kind, motion) in enumerate(zip(layout.kind, layout.motions, strict=True)):
-            copies = np.flatnonzero(layout.patch[layout.kind[layout.patch] == kind] == patch)
-            yield kind, copies, to_real(motion(to_complex(self._kinds[kind].vertices)))
+        columns = []
+        on_boundary = np.zeros(size, bool)
+        for end, sines in zip(np.cumsum(scalar.sines + 1), scalar.sines, strict=True):
+            corner = end - sines - 1
+            next_corner = end % scalar.shared  # along this side, its function is the linear rise
+            is_on_side = np.isin(scalar.element_nodes[:, :3], [*range(corner, end), next_corner])
+            functions_on_side = [
+                is_on_side[:, entity].all(axis=1) & (len(entity) < 3)
+                for entity in self.element.layout
+            ]
+            on_side = np.isin(np.arange(size), unknowns[np.column_stack(functions_on_side)])
+            columns.append(along_z[:, corner:end])
+            columns.append(slopes[:, [next_corner, *range(corner + 1, end)]] * on_side[:, None])
+            on_boundary |= on_side
+        return sparse.csr_array(np.hstack(columns)), on_boundary
 
-    def _with_all_functions(self, mesh: ClosedMesh) -> AxialSpace:
-        return AxialSpace(mesh, self.equation, self.order)
+
+def _gradient_count(layout: Layout, interface_unknowns: int) -> int:
+    """The dimension of the null space, which has one gradient for each kept function of E_z.
+
+    A vertex has one such function. An edge with w of them has 2 w + 1 unknowns in all.
+    """
+    edges = len(layout.joints.edge) // 2  # each is a side of two tiles
+    vertices = int(layout.closed[0].max() + 1 - edges)
+    return vertices + (interface_unknowns - vertices - edges) // 2
+
+
+def _placed_patches(layout: Layout, tiles: list[_AxialTile]) -> list[PlacedPatch]:
+    """Each orientation in which a kind of tile occurs."""
+    tile_kind = layout.kind[layout.patch]
+    patch_of_copy = [layout.patch[tile_kind == kind] for kind in range(len(tiles))]
+    return [
+        PlacedPatch(
+            kind,
+            np.flatnonzero(patch_of_copy[kind] == patch),
+            to_real(motion(to_complex(tiles[kind].vertices))),
+        )
+        for patch, (kind, motion) in enumerate(zip(layout.kind, layout.motions, strict=True))
+    ]

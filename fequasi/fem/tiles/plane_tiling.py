@@ -1,177 +1,122 @@
-"""What the spaces on a plane tiling share: whole tiles with fewer functions, and their glue."""
+"""The tiles of a plane period as pieces: each kind assembled once, and its copies joined.
 
-from collections.abc import Callable, Hashable, Sequence
+`whole_tiles` assembles each kind of tile, with all its functions. `joined_tiles` takes one block of
+matrices for each kind, reduced or not. It numbers the unknowns on the tiling's vertices and edges,
+applies the Bloch condition, and plans the factorisation.
+
+That plan is a nested dissection. The period is halved again and again into clusters of tiles, and
+equal clusters are eliminated once. Only the last step joins the period's opposite faces.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sparse
 
+from ...linalg.blocks import Block
+from ...linalg.factorization import nested_plan
 from ...linalg.factorization.nested import Nested
-from ...linalg.factorization.nested_plan import Pieces, Plan
-from ...linalg.factorization.tree import dissect
-from ...linalg.interiors import reduced_piece
-from ...linalg.pencil import Pencil
+from ...mesh.closed.mesh import ClosedMesh
 from ...mesh.plane.clusters import clusters
-from ...mesh.plane.tiles import Tile, Tiled
+from ...mesh.plane.tiles import Layout, Tile
 from ...support.memo import remembered
 from ...support.numerics.arrays import distinct, ragged, snapped, to_real
-from ...support.types import Bools, Floats, Ints
-from ..bloch import BlockMap, bloch_phases
-from ..closed_space import SOLVERS, ClosedSpace, Solver
-from .edge_functions import EdgeBasis, edge_bases, parities
-from .tile_matrices import Skeleton
+from ...support.types import Floats, Ints
+from ..bloch import Bloch, BlockMap
+from ..pieces import Pieces, Solver, factorizer
+from ..weak_forms.base import WeakForm
+from .interface import Interface, Parities
 
-_LEAF_UNKNOWNS = 400  # at most about, in the smallest clusters; each costs a fixed overhead
-_SAME_TENSOR = 1e-9  # relative; far above the rounding of a turn
-# Of the allowed error, for each of the two cuts inside a tile; those functions cost little.
-# `reduction` in validation/accuracy.py shows what is left.
-_INTERIOR_SHARE = 0.25
+# About the most unknowns in the smallest clusters. Each cluster costs a fixed overhead.
+_LEAF_UNKNOWNS = 400
+_SAME_TENSOR = 1e-9  # relative; far above the rounding of a rotation
 
 
-class WholeTile(Hashable, Protocol):
-    """A tile's matrices with its shared functions first; the sines on each side; and columns that
-    span the null space of its inside."""
+@dataclass(frozen=True, eq=False)
+class WholeTile:
+    """One kind of tile with all its functions. The shared ones come first.
 
-    @property
-    def stiffness(self) -> sparse.csr_array: ...
-    @property
-    def mass(self) -> sparse.csr_array: ...
-    @property
-    def shared(self) -> int: ...
-    @property
-    def widths(self) -> Ints: ...
-    @property
-    def null(self) -> sparse.csr_array | None: ...
+    sines: the number of scalar functions on each side, between its corners.
+    gradients: columns that span the null space of the interior, if it has one.
+    """
 
-
-Whole = TypeVar("Whole", bound=WholeTile)
+    stiffness: sparse.csr_array
+    mass: sparse.csr_array
+    shared: int
+    sines: Ints
+    gradients: sparse.csr_array | None
 
 
-class PlaneTiling(ClosedSpace):
-    """A block is one kind of tile."""
-
-    _bases: list[Floats]  # for each kind, from its functions to all of them, if those are more
-
-    @property
-    def _tiled(self) -> Tiled:
-        assert self.mesh.tiled
-        return self.mesh.tiled
-
-    def _of_each_kind(self, assemble: Callable[[Tile, Floats], Whole]) -> list[Whole]:
-        """It is given the axes of one copy. The others have the same tensors along theirs."""
-        layout, materials = self._tiled.layout, self.mesh.model.materials
-        frames = np.array([layout.motions[patch].axes for patch in distinct(layout.kind)[0]])
-        tensors = snapped(materials.tensors_seen_from(frames), _SAME_TENSOR)
-        return [
-            remembered(
-                (tile, own.tobytes(), self.equation, self.order), partial(assemble, tile, frame)
-            )
-            for tile, frame, own in zip(self._tiled.tiles, frames, tensors, strict=True)
-        ]
-
-    def _reduce(self, tiles: Sequence[WholeTile], paired: bool) -> list[list[Bools]]:
-        """Make the blocks and their bases. Gives the functions of each side that are odd."""
-        layout, sizing, widths = self._tiled.layout, self.mesh.sizing, [own.widths for own in tiles]
-        top = float((self.unit * sizing.top) ** 2)
-        aim = top, _INTERIOR_SHARE * sizing.reduction
-        inside, blocks = zip(
-            *(
-                remembered(
-                    (own, *aim),
-                    partial(reduced_piece, own.stiffness, own.mass, own.shared, *aim, own.null),
-                )
-                for own in tiles
-            ),
-            strict=True,
-        )
-        edges = edge_bases(layout, blocks, widths, top, sizing.reduction, paired)
-        sides = iter(zip(layout.groups.group, layout.groups.forward, strict=True))
-        self.blocks, self._bases, odd = [], [], []
-        for basis, block, own in zip(inside, blocks, widths, strict=True):
-            bases = [(edges[group], forward) for group, forward in (next(sides) for _ in own)]
-            rim = _rim_functions(bases, paired)
-            fewer = scipy.linalg.block_diag(rim, np.eye(block.inner))
-            stiffness, mass = (
-                sparse.csr_array(fewer.T @ part[0] @ fewer)
-                for part in (block.stiffness, block.mass)
-            )
-            again, block = reduced_piece(stiffness, mass, rim.shape[1], *aim)
-            self.blocks.append(block)
-            self._bases.append(basis @ (fewer @ again))
-            odd.append(parities([edge.odd for edge, _ in bases], paired))
-        self._kept = sum(block.shared for block in self.blocks) / sum(own.shared for own in tiles)
-        return odd
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        if not self._bases:
-            return ()
-        change = "move" if self.equation.vector else "raise"
-        return (
-            f"The tiles keep {self._kept:.0%} of the functions on their edges, which may {change} "
-            f"a frequency by up to about {self.mesh.sizing.reduction:.0e} of itself.",
-        )
-
-    def _copy(self, odd: list[list[Bools]], solver: Solver) -> None:
-        """Glue the copies of the blocks. `odd` is as for a `Skeleton`."""
-        kind = self._tiled.layout.kind[self._tiled.layout.patch]
-        self.blocks = [b.copied(n) for b, n in zip(self.blocks, np.bincount(kind), strict=True)]
-        self._glue(Skeleton(self._tiled.layout.joints, kind, odd), solver)
-
-    def _glue(self, skeleton: Skeleton, solver: Solver) -> None:
-        layout = self._tiled.layout
-        (label, cells), (joint, step) = layout.closed, ragged(skeleton.sizes)
-        sizes = np.zeros(label.max() + 1, int)
-        sizes[label] = skeleton.sizes
-        column = (np.cumsum(sizes) - sizes)[label][joint] + step
-        # Every shift, as a number with a digit for each period.
-        reach = int(np.abs(cells).max() + np.abs(layout.moved).max())
-        digits, span = np.array([2 * reach + 1, 1]), np.arange(-reach, reach + 1)
-        crossed = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
-        moves = ((cells + reach) @ digits)[joint]
-        unknowns, signs = skeleton.functions()
-        maps = []
-        for kind, (own, sign) in enumerate(zip(unknowns, signs, strict=True)):
-            shift = moves[own] - (layout.moved[skeleton.kind == kind] @ digits)[:, None]
-            maps.append(BlockMap.one_per_row(column[own], sign, shift, int(sizes.sum())))
-        self.bloch_map = self.bloch.map(maps, crossed)
-        self._nested = None
-        if solver != "scipy":
-            self._factorize = SOLVERS[solver](dissect([column[own] for own in unknowns]))
-            return
-        lengths = np.linalg.norm(layout.periods, axis=1)
-        places = to_real(layout.joints.places) @ np.linalg.inv(layout.periods) * lengths
-        found, top = clusters(layout, _LEAF_UNKNOWNS * len(skeleton.kind) / sizes.sum())
-        rows = [(cluster.parts, np.array(cluster.members)) for cluster in found]
-        self._nested = Nested(
-            Plan(Pieces(unknowns, signs, places[joint], column, moves), rows, top)
-        )
-
-    def quick_levels(self, top: float, error: float, bands: int) -> None:
-        """There are none, as counts are quick already."""
-
-    def pencil(self, k: Floats) -> Pencil:
-        if not self._nested:
-            return super().pencil(k)
-        phases = bloch_phases(self.bloch_map.cycles(k))
-        return Pencil(self.blocks, self.bloch_map.matrices(phases), partial(self._nested, phases))
+AnyTile = TypeVar("AnyTile", bound=WholeTile)
 
 
-def _rim_functions(sides: list[tuple[EdgeBasis, bool]], paired: bool) -> Floats:
-    """A tile's shared functions that are kept, as columns in terms of all of them."""
-    parts, slopes = [], []
-    for edge, forward in sides:
-        flip = np.ones(len(edge.slope)) if forward else (-1.0) ** np.arange(len(edge.slope))
-        own = scipy.linalg.block_diag([[1.0]], flip[:, None] * edge.functions)
-        slopes.append(np.append(0, flip * edge.slope * (1 if forward else -1)))
-        along = np.column_stack([own[:, 0] + slopes[-1], own[:, 1:]])
-        parts.append(scipy.linalg.block_diag(own, along) if paired else own)
-    result = scipy.linalg.block_diag(*parts)
-    rows, columns = (np.cumsum([0, *(part.shape[axis] for part in parts)]) for axis in (0, 1))
-    for side, slope in enumerate(slopes):
-        nodal = slice(rows[side], rows[side] + len(slope))
-        result[nodal, columns[side]] -= slope
-        result[nodal, columns[(side + 1) % len(sides)]] += slope
-    return result
+def layout_of(mesh: ClosedMesh) -> Layout:
+    """How the tiles lie, in a mesh that is known to be made of tiles."""
+    assert mesh.tiled
+    return mesh.tiled.layout
+
+
+def whole_tiles(form: WeakForm, assemble: Callable[[Tile, Floats], AnyTile]) -> list[AnyTile]:
+    """Each kind of tile in the form's mesh. A search assembles it once for all its meshes.
+
+    `assemble` gets the tile, and the axes of one of its copies, as rows. All copies of a kind see
+    the same permittivity tensors along their own axes.
+    """
+    tiled = form.mesh.tiled
+    assert tiled
+    examples = distinct(tiled.layout.kind)[0]
+    frames = np.array([tiled.layout.motions[patch].axes for patch in examples])
+    tensors = snapped(form.mesh.model.materials.tensors_seen_from(frames), _SAME_TENSOR)
+    tiles = []
+    for tile, frame, seen in zip(tiled.tiles, frames, tensors, strict=True):
+        key = tile, seen.tobytes(), form.equation, form.element.maxdeg
+        tiles.append(remembered(key, partial(assemble, tile, frame)))
+    return tiles
+
+
+def joined_tiles(
+    layout: Layout, blocks: Sequence[Block], odd: Parities, bloch: Bloch, solver: Solver
+) -> Pieces:
+    """All tiles of the period, from one block for each kind and the parities of its functions."""
+    tile_kind = layout.kind[layout.patch]
+    copies = np.bincount(tile_kind)
+    copied = [block.copied(count) for block, count in zip(blocks, copies, strict=True)]
+
+    # The open unknowns are those of the period with its opposite faces not yet joined. Each gets
+    # a column of P(k), which it shares with its periodic images.
+    interface = Interface(layout.joints, tile_kind, odd)
+    open_unknowns, signs = interface.functions()
+    joint, place_in_joint = ragged(interface.sizes)
+    closed_joint, joint_cells = layout.closed
+    closed_sizes = np.zeros(closed_joint.max() + 1, int)
+    closed_sizes[closed_joint] = interface.sizes
+    columns = (np.cumsum(closed_sizes) - closed_sizes)[closed_joint][joint] + place_in_joint
+    total = int(closed_sizes.sum())
+
+    # The lattice vectors that may occur form a square grid, whose index is linear in the cell.
+    reach = int(np.abs(joint_cells).max() + np.abs(layout.moved).max())
+    span = np.arange(-reach, reach + 1)
+    grid = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
+    strides = np.array([len(span), 1])
+    open_shifts = ((joint_cells + reach) @ strides)[joint]
+
+    by_block = []
+    for kind, (unknowns, sign) in enumerate(zip(open_unknowns, signs, strict=True)):
+        # The layout has moved tiles by whole periods, into a compact cell. The mesh has not.
+        moved = layout.moved[tile_kind == kind] @ strides
+        shifts = open_shifts[unknowns] - moved[:, None]
+        by_block.append(BlockMap.one_per_row(columns[unknowns], sign, shifts, total))
+    bloch_map = bloch.map(by_block, grid)
+
+    if solver != "scipy":
+        closed_unknowns = [columns[unknowns] for unknowns in open_unknowns]
+        return Pieces(copied, bloch_map, factorizer(solver, closed_unknowns))
+    lengths = np.linalg.norm(layout.periods, axis=1)
+    along_periods = to_real(layout.joints.places) @ np.linalg.inv(layout.periods) * lengths
+    tiles = nested_plan.Pieces(open_unknowns, signs, along_periods[joint], columns, open_shifts)
+    tree, halves = clusters(layout, _LEAF_UNKNOWNS * len(tile_kind) / total)
+    members = [(cluster.parts, np.array(cluster.members)) for cluster in tree]
+    return Pieces(copied, bloch_map, Nested(nested_plan.Plan(tiles, members, halves)))

@@ -1,4 +1,12 @@
-"""One tile in space with all its functions: its matrices, its solvers, and typical fields in it."""
+"""One tile in space with all its functions: its matrices, its solvers, and typical fields in it.
+
+A tile is a parallelepiped that is filled with Nedelec tetrahedra. Its reduced basis must serve the
+eigenvalues up to some top. The energy of a field u is here u^H (K + top M) u, which unlike u^H K u
+is positive for gradients too.
+
+Typical fields come from inverse iteration on random loads. Each step divides a mode of eigenvalue
+lambda by lambda + top, so a few steps leave a random mixture of the modes below or near the top.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,72 +20,90 @@ from ...mesh.solid.tets import SAME
 from ...mesh.solid.tiles import SolidTile
 from ...support.types import Floats, Scalars
 from ..bloch import bloch_phases
-from ..elements.nedelec import NedelecTetrahedron
 from ..numbering import Topology, number, summed
+from ..weak_forms.vector import TetrahedronForm
 from .traces import Trace
 
-# On the squared jump between opposite sides. It is far above a field's own energy, and yet does not
-# lock sides whose triangles differ.
+# The weight of the squared jump between opposite faces. It is far above a field's own energy, and
+# yet does not force the field to zero on faces whose triangles differ.
 _PENALTY = 200
-_SMOOTHINGS = 3  # of a random field; its energy then lies mostly in modes near the top or below
+_SMOOTHINGS = 3  # steps of inverse iteration; the energy then lies mostly near the top or below
 
-Solve = Callable[[Scalars], Scalars]
+Solve = Callable[[Scalars], Scalars]  # from loads to fields, both of shape (unknowns, m)
 
 
 class SolidMatrices:
-    """`top` is an eigenvalue. A field's energy is that of K + top M."""
+    """The sparse matrices of one kind of tile.
 
-    def __init__(
-        self,
-        tile: SolidTile,
-        element: NedelecTetrahedron,
-        matrices: tuple[Floats, Floats],
-        top: float,
-    ) -> None:
-        self.corners, self.top, self._elements = tile.corners, top, matrices
-        self._vertices, self._element = tile.nodes[:, :4], element
-        self.local = number(Topology(self._vertices, SAME), element.layout).unknown
-        self.stiffness, self.mass = (summed(self.local, part) for part in matrices)
-        self.energy, self.size = self.stiffness + top * self.mass, int(self.local.max() + 1)
-        self._inner = np.ones(self.size, bool)
-        for ring in tile.corners[SIDES]:
-            self._inner[self.trace(ring).own] = False
-        self._frontal = Frontal(dissect([self.local]))
+    corners: the tile's eight. The rows of `SIDES` pick out those of each face.
+    element_unknowns: shape (elements, functions).
+    energy: K + top M.
+    size: the number of unknowns.
+    """
+
+    def __init__(self, tile: SolidTile, form: TetrahedronForm, top: float) -> None:
+        self.corners = tile.corners
+        self.top = top
+        self._element = form.element
+        self._vertices = tile.nodes[:, :4]
+        self._element_matrices = form.on_tile(tile.nodes, tile.material_id)
+        self.element_unknowns = number(Topology(self._vertices, SAME), form.element.layout).unknown
+        self.size = int(self.element_unknowns.max() + 1)
+        self.stiffness, self.mass = (
+            summed(self.element_unknowns, matrices) for matrices in self._element_matrices
+        )
+        self.energy = self.stiffness + top * self.mass
+        self._is_interior = np.ones(self.size, bool)
+        for face_corners in tile.corners[SIDES]:
+            self._is_interior[self.trace(face_corners).unknowns] = False
+        self._frontal = Frontal(dissect([self.element_unknowns]))
 
     def trace(self, corners: Floats) -> Trace:
-        """Its functions on the edge, or the side, with these corners."""
-        return Trace(self._vertices, self.local, self._element, corners)
+        """The tile's functions on the edge, or the face, with these corners."""
+        return Trace(self._vertices, self.element_unknowns, self._element, corners)
 
-    def inside(self, weight: float) -> Solve:
-        """The solver of K + weight M, for fields that vanish on the sides."""
-        (stiffness, mass), inner = self._elements, self._inner[self.local]
-        matrices = (stiffness + weight * mass) * (inner[:, None] & inner[:, :, None])
-        matrices += ~inner[:, None] * np.eye(inner.shape[1])
-        solve = self._frontal.solver([matrices], [np.ones(inner.size)])
-        return lambda loads: solve(self._inner[:, None] * loads)
+    def interior_solver(self, weight: float) -> Solve:
+        """The solver of K + weight M, for fields whose tangential part vanishes on the faces."""
+        stiffness, mass = self._element_matrices
+        is_interior = self._is_interior[self.element_unknowns]
+        # An unknown on a face gets a diagonal entry alone, and no load.
+        matrices = (stiffness + weight * mass) * (is_interior[:, None] & is_interior[:, :, None])
+        matrices += ~is_interior[:, None] * np.eye(is_interior.shape[1])
+        solve = self._frontal.solver([matrices], [np.ones(is_interior.size)])
+        return lambda loads: solve(self._is_interior[:, None] * loads)
 
     @cached_property
-    def solve(self) -> Solve:
-        """The same for the energy."""
-        return self.inside(self.top)
+    def solve_interior(self) -> Solve:
+        """The `interior_solver` of the energy."""
+        return self.interior_solver(self.top)
+
+    def periodic_solver(self, cycles: Floats) -> Solve:
+        """The solver of the energy in a crystal that repeats this one tile.
+
+        `cycles` holds the Bloch phase across each pair of opposite faces. Their meshes need not
+        match, so a penalty on the jump between them stands in for the Bloch condition.
+        """
+        stiffness, mass = self._element_matrices
+        matrices = [stiffness + self.top * mass]
+        unknowns = [self.element_unknowns]
+        phases: list[Scalars] = [np.ones(self.element_unknowns.size)]
+        for pair, phase in zip(self.corners[SIDES].reshape(3, 2, 4, 3), cycles, strict=True):
+            faces = [self.trace(corners) for corners in pair]
+            # The jump is integrated by the rule of each face, and the two results are averaged.
+            values = np.block([[face.values(rule) for face in faces] for rule in faces])
+            matrices.append(_PENALTY / 2 * (values.T @ values)[None])
+            unknowns.append(np.concatenate([face.unknowns for face in faces])[None])
+            sizes = [len(face.unknowns) for face in faces]
+            phases.append(np.repeat([1, -bloch_phases(phase)], sizes))
+        return Frontal(dissect(unknowns)).solver(matrices, phases)
 
     def smooth_fields(self, solve: Solve, count: int, seed: int) -> Scalars:
-        """Random mixtures of a solver's low modes, of unit energy, with no gradient in them."""
-        fields = solve(self.stiffness @ np.random.default_rng(seed).normal(size=(self.size, count)))
+        """Random mixtures of a solver's low modes, as columns of unit energy.
+
+        The first load is K times noise, which excites no gradient.
+        """
+        noise = np.random.default_rng(seed).normal(size=(self.size, count))
+        fields = solve(self.stiffness @ noise)
         for _ in range(_SMOOTHINGS):
             fields = solve(self.mass @ fields)
         return fields / np.sqrt(np.vecdot(fields.T, (self.energy @ fields).T).real)
-
-    def repeated(self, turns: Floats) -> Solve:
-        """The energy's solver in the crystal of this one tile, with these phases along its axes."""
-        stiffness, mass = self._elements
-        matrices, unknowns = [stiffness + self.top * mass], [self.local]
-        phases: list[Scalars] = [np.ones(self.local.size)]
-        for rings, turn in zip(self.corners[SIDES].reshape(3, 2, 4, 3), turns, strict=True):
-            pair = [self.trace(ring) for ring in rings]
-            jumps = np.block([[side.values(rule) for side in pair] for rule in pair])
-            matrices.append(_PENALTY / 2 * (jumps.T @ jumps)[None])
-            unknowns.append(np.concatenate([side.own for side in pair])[None])
-            sizes = [len(side.own) for side in pair]
-            phases.append(np.repeat([1, -bloch_phases(turn)], sizes))
-        return Frontal(dissect(unknowns)).solver(matrices, phases)

@@ -1,159 +1,183 @@
-"""The space on a tiling of space: each kind of tile is assembled, reduced and condensed once."""
+"""The space on a tiling of space, in which each kind of tile is assembled and reduced once.
 
-from collections.abc import Iterator
+A tile is a parallelepiped. Its twelve edges and six faces are its ports, where it meets others. The
+reduced basis (port reduction) has three sorts of function:
+
+- An edge keeps all of its functions.
+- A face keeps those that typical fields need (`face_functions.py`).
+- The interior keeps the leading responses to both (`solid_interior.py`).
+
+The error. If the basis misses the share e of a mode's energy, the Rayleigh-Ritz eigenvalue moves by
+about that share of itself. The faces of a tile are allowed to miss `sizing.reduction` of a typical
+field, and the interior a part of that in any one direction. Typical fields are only a sample, so
+this is an estimate and not a proof. The reduced space also has fewer gradients for a mode to be
+orthogonal to, so a frequency may move either way. Those gradients that it has are exact, and their
+number is known, so no spurious mode arises.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sparse
 
 from ...linalg.blocks import Block
-from ...linalg.factorization.tree import dissect
-from ...mesh.closed.mesh import ClosedMesh
-from ...mesh.solid.tiles import Meetings, Stacked
-from ...support.loops import MOST_STEPS, at_most
+from ...mesh.solid.tiles import Stacked
 from ...support.numerics.arrays import distinct
 from ...support.progress import each, step
 from ...support.types import Floats, Ints
 from ..bloch import BlockMap
-from ..closed_space import SOLVERS, Solver
+from ..pieces import Pieces, factorizer
+from ..reduced_basis import PlacedPatch, VectorBasis
 from ..tetrahedron_space import TetrahedronSpace
-from .reduced_vectors import ReducedVectors
-from .side_functions import Joints, Kept, kept_on_sides
+from ..weak_forms.vector import TetrahedronForm
+from .face_functions import face_bases
+from .ports import PortBasis, Ports
+from .solid_interior import continued
 from .solid_tile import SolidMatrices
+from .tiled_space import VectorTileSpace
 
-# Times the mass, so that a gradient is continued as one. Its eigenvalue, which is about the square
-# of this, is far below the floor, and so is the rounding that it magnifies.
-_STATIC = 1e-4
-_UNUSUAL = 10  # times its typical share; a mode may hold so much of one function on a side
-_SEEDS = 8  # smooth fields inside, for modes that the sides hardly excite
-# Of the allowed error: the energy of any direction that is left out inside a tile.
-# `accuracy` in validation/icosahedral.py shows what is left.
+# The share of the allowed error that any direction which is left out of an interior may have.
+# `accuracy` in validation/icosahedral.py shows the error that is left.
 _INTERIOR_SHARE = 0.5
 
 
-class SolidTileSpace(ReducedVectors, TetrahedronSpace):
-    """Its frequencies up to the sizing's top differ from the elements' by about its reduction."""
+@dataclass(frozen=True, eq=False)
+class _ReducedPorts:
+    """All tiles' edges, or all their faces, with the basis of each group of ports that meet."""
 
-    @property
-    def _stacked(self) -> Stacked:
-        assert self.mesh.stacked
-        return self.mesh.stacked
+    ports: Ports
+    bases: list[PortBasis]
 
-    def _connect(self, solver: Solver) -> None:
-        stacking, sizing = self._stacked.stacking, self.mesh.sizing
-        top = float((self.unit * sizing.top) ** 2)
+    def in_period(self, tile_kind: Ints) -> list[PortBasis]:
+        """The basis of each distinct edge or face of the period, given each tile's kind."""
+        meetings = self.ports.meetings
+        examples = distinct(meetings.label.ravel())[0]
+        return [self.bases[group] for group in meetings.group[tile_kind].ravel()[examples]]
+
+
+class SolidTileSpace(VectorTileSpace):
+    """The whole field on solid tiles, whose frequencies are close to a `TetrahedronSpace`'s."""
+
+    form_type = TetrahedronForm
+    form: TetrahedronForm
+    unreduced_type = TetrahedronSpace
+
+    def _cut(self) -> tuple[Pieces, VectorBasis]:
+        stacked = self.mesh.stacked
+        assert stacked
+        stacking = stacked.stacking
+        tolerance = self.mesh.sizing.reduction
         with step():
-            tiles = [
-                SolidMatrices(
-                    own,
-                    self.element,
-                    self._integrals(own.nodes, self._uniform_permittivities(own.material_id)),
-                    top,
-                )
-                for own in each(self._stacked.tiles)
-            ]
-        edges, sides = Joints(tiles, stacking.edges), Joints(tiles, stacking.sides)
-        on_edges = [edges.whole(group) for group in range(len(edges.firsts))]
+            tiles = [SolidMatrices(tile, self.form, self._top) for tile in each(stacked.tiles)]
+        edge_ports = Ports(tiles, stacking.edges)
+        face_ports = Ports(tiles, stacking.sides)
+        groups = range(len(edge_ports.leaders))
+        edges = _ReducedPorts(edge_ports, [edge_ports.whole_basis(group) for group in groups])
         with step():
-            on_sides = kept_on_sides(sides, stacking, sizing.reduction)
-        self._kind, self._local = stacking.kind[stacking.patch], [tile.local for tile in tiles]
-        self._bases, self.blocks = [], []
+            faces = _ReducedPorts(face_ports, face_bases(face_ports, stacking, tolerance))
+
+        tile_kind = stacking.kind[stacking.patch]
+        functions = []
+        blocks = []
         for kind, tile in enumerate(each(tiles, "tile")):
-            rim, shares = _rim_functions(kind, (edges, on_edges), (sides, on_sides))
-            basis, block = _continued(tile, rim, shares, _INTERIOR_SHARE * sizing.reduction)
-            self.blocks = [*self.blocks, block.copied(int((self._kind == kind).sum()))]
-            self._bases.append(basis)
-        self._glue([(stacking.edges, on_edges), (stacking.sides, on_sides)], solver)
+            boundary, shares = _boundary_functions(kind, edges, faces)
+            basis, block = continued(tile, boundary, shares, _INTERIOR_SHARE * tolerance)
+            functions.append(basis)
+            blocks.append(block.copied(int((tile_kind == kind).sum())))
 
-    def _glue(self, joints: list[tuple[Meetings, list[Kept]]], solver: Solver) -> None:
-        """An edge's gradients are all but one of its functions, and a vertex has one too."""
-        used = 0
-        entries: list[list[tuple[Ints, Floats, Ints]]] = [[] for _ in self.blocks]
-        crossed, counts = [], []
-        for meetings, kept in joints:
-            first, group = distinct(meetings.label.ravel())[0], meetings.group[self._kind].ravel()
-            sizes = np.array([own.signs.shape[1] for own in kept])[group[first]]
-            starts, used = used + np.cumsum(sizes) - sizes, used + sizes.sum()
-            counts.append([kept[own].gradients for own in group[first]])
-            crossed.append(meetings.crossed.reshape(-1, 3))
-            place = np.arange(meetings.label.size).reshape(len(self._kind), -1)
-            place += sum(map(len, crossed[:-1]))
-            for kind, own in np.ndindex(meetings.group.shape):
-                rows, signs = self._kind == kind, kept[meetings.group[kind, own]].signs
-                columns = starts[meetings.label[rows, own], None] + np.arange(signs.shape[1])
-                moved = place[rows, own, None] + 0 * columns
-                entries[kind].append((columns, signs[meetings.order[rows, own]], moved))
-        # By Euler's formula, the vertices less the edges are the tiles less the sides.
-        self.gradients = sum(map(sum, counts)) + len(self._kind) - len(counts[1])
-        cells = np.concatenate(crossed)
-        first, shift = distinct(*cells.T)
-        tables = [list(map(np.hstack, zip(*own, strict=True))) for own in entries]
-        maps = [BlockMap.one_per_row(c, signs, shift[moved], used) for c, signs, moved in tables]
-        self.bloch_map = self.bloch.map(maps, cells[first])
-        self._factorize = SOLVERS[solver](dissect([own[0] for own in tables]))
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return (
+        note = (
             "The tiles keep only some of their functions, which may move a frequency by up to "
-            f"about {self.mesh.sizing.reduction:.0e} of itself.",
+            f"about {tolerance:.0e} of itself."
         )
+        unknowns = [tile.element_unknowns for tile in tiles]
+        reduced = VectorBasis(
+            functions, note, self.form.element, unknowns, _placed_patches(stacked)
+        )
+        return self._joined(blocks, tile_kind, edges, faces), reduced
 
-    def _placed(self) -> Iterator[tuple[int, Ints, Floats]]:
-        stacking = self._stacked.stacking
-        for patch, kind in enumerate(stacking.kind.tolist()):
-            copies = np.flatnonzero(stacking.patch[self._kind == kind] == patch)
-            yield kind, copies, stacking.moved(patch, self._stacked.tiles[kind].nodes[:, :4])
+    def _joined(
+        self, blocks: list[Block], tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts
+    ) -> Pieces:
+        """Number the unknowns of the period's edges and then of its faces, and make P(k)."""
+        crossed = [edges.ports.meetings.crossed, faces.ports.meetings.crossed]
+        cells = np.concatenate(crossed).reshape(-1, 3)
+        examples, shifts = distinct(*cells.T)
+        edge_shifts, face_shifts = np.split(shifts, [edges.ports.meetings.label.size])
 
-    def _with_all_functions(self, mesh: ClosedMesh) -> TetrahedronSpace:
-        return TetrahedronSpace(mesh, self.equation, self.order)
+        # For each kind of tile, there is one array for each port, of shape (copies, functions).
+        columns: list[list[Ints]] = [[] for _ in blocks]
+        signs: list[list[Floats]] = [[] for _ in blocks]
+        entry_shifts: list[list[Ints]] = [[] for _ in blocks]
+        total = 0
+        for reduced, flat_shifts in (edges, edge_shifts), (faces, face_shifts):
+            meetings = reduced.ports.meetings
+            port_shifts = flat_shifts.reshape(meetings.label.shape)
+            sizes = np.array([basis.size for basis in reduced.in_period(tile_kind)])
+            starts = total + np.cumsum(sizes) - sizes
+            total += int(sizes.sum())
+            for kind, port in np.ndindex(meetings.group.shape):
+                copies = tile_kind == kind
+                basis = reduced.bases[meetings.group[kind, port]]
+                columns[kind].append(
+                    starts[meetings.label[copies, port], None] + np.arange(basis.size)
+                )
+                signs[kind].append(basis.signs[meetings.order[copies, port]])
+                entry_shifts[kind].append(np.repeat(port_shifts[copies, port, None], basis.size, 1))
+
+        unknowns = [np.hstack(by_port) for by_port in columns]
+        by_block = [
+            BlockMap.one_per_row(
+                unknowns[kind], np.hstack(signs[kind]), np.hstack(entry_shifts[kind]), total
+            )
+            for kind in range(len(blocks))
+        ]
+        bloch_map = self.bloch.map(by_block, cells[examples])
+        gradients = _gradient_count(tile_kind, edges, faces)
+        return Pieces(blocks, bloch_map, factorizer(self.solver, unknowns), gradients)
 
 
-def _rim_functions(kind: int, *joints: tuple[Joints, list[Kept]]) -> tuple[Floats, Floats]:
-    """A tile's shared functions as columns: its edges', and then its sides'. Also their shares."""
-    result, shares = [], []
-    for own, kept in joints:
-        for place, trace in enumerate(own.traces[kind]):
-            columns = own.columns(kind, place, kept[own.meetings.group[kind, place]])
-            shares.append(kept[own.meetings.group[kind, place]].shares)
-            result.append(np.zeros((own.tiles[kind].size, columns.shape[1])))
-            result[-1][trace.own[trace.inner]] = columns
-    fields = np.hstack(result)
-    for trace in joints[-1][0].traces[kind]:
-        fields[trace.own[trace.inner]] += trace.extension @ fields[trace.own[~trace.inner]]
-    return fields, np.concatenate(shares)
+def _boundary_functions(
+    kind: int, edges: _ReducedPorts, faces: _ReducedPorts
+) -> tuple[Floats, Floats]:
+    """A tile's shared functions as columns, edges' before faces', and their shares of the energy.
 
-
-def _continued(
-    tile: SolidMatrices, rim: Floats, shares: Floats, tolerance: float
-) -> tuple[Floats, Block]:
-    """A basis and its matrices: the rim's functions, continued with the least curl; and inner ones.
-
-    Those span a block Krylov space of the response to the rim, each direction weighted by the most
-    that a field of unit energy could have of it. They have no divergence, and so hold no gradient.
+    The functions of the edges are continued over the faces. All are zero in the interior.
     """
-    loads = (tile.stiffness + _STATIC * tile.mass) @ sparse.csr_array(rim)
-    basis = rim - tile.inside(_STATIC)(loads.toarray())
-    stiff, heavy = [tile.stiffness @ basis], [tile.mass @ basis]
-    edges = np.isnan(shares)
-    energies = basis[:, edges].T @ (stiff[0][:, edges] + tile.top * heavy[0][:, edges])
-    loads = heavy[0] * np.sqrt(_UNUSUAL * shares)
-    loads[:, edges] = heavy[0][:, edges] @ np.linalg.inv(np.linalg.cholesky(energies)).T
-    seeds = tile.smooth_fields(tile.solve, _SEEDS, 0)
-    block = np.hstack([tile.top * tile.solve(loads), seeds])
-    inner, dual = rim[:, :0], rim[:, :0]
-    may_go_on = at_most(MOST_STEPS, "building a tile's reduced basis")
-    while may_go_on():
-        block -= inner @ (dual.T @ block)
-        loads = tile.energy @ block
-        squares, turn = np.linalg.eigh(block.T @ loads)
-        if not (kept := squares > tolerance).any():
-            break
-        sizes = np.sqrt(squares[kept])
-        block, loads = (own @ (turn[:, kept] / sizes) for own in (block, loads))
-        inner, dual = np.hstack([inner, block]), np.hstack([dual, loads])
-        heavy.append(tile.mass @ block)
-        stiff.append(loads - tile.top * heavy[-1])
-        block = 2 * tile.top * tile.solve(heavy[-1] * sizes)
-    basis = np.hstack([basis, inner])
-    stiffness, mass = (basis.T @ np.hstack(own) for own in (stiff, heavy))
-    return basis.real, Block.single(stiffness.real, mass.real, rim.shape[1])
+    size = edges.ports.tiles[kind].size
+    by_port = []
+    shares = []
+    for reduced in edges, faces:
+        for port, trace in enumerate(reduced.ports.traces[kind]):
+            basis = reduced.bases[reduced.ports.meetings.group[kind, port]]
+            columns = np.zeros((size, basis.size))
+            columns[trace.inner_unknowns] = reduced.ports.columns(kind, port, basis)
+            by_port.append(columns)
+            shares.append(basis.shares)
+    functions = np.hstack(by_port)
+    for face in faces.ports.traces[kind]:
+        functions[face.inner_unknowns] += face.extension @ functions[face.edge_unknowns]
+    return functions, np.concatenate(shares)
+
+
+def _gradient_count(tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts) -> int:
+    """The dimension of the null space: the number of scalar functions whose gradients are kept.
+
+    A vertex has one, an edge has one fewer than it has functions, and a face has one for each
+    gradient. By Euler's formula for a periodic cell, vertices less edges equal tiles less faces.
+    """
+    on_edges = sum(basis.gradients for basis in edges.in_period(tile_kind))
+    on_faces = [basis.gradients for basis in faces.in_period(tile_kind)]
+    return on_edges + sum(on_faces) + len(tile_kind) - len(on_faces)
+
+
+def _placed_patches(stacked: Stacked) -> list[PlacedPatch]:
+    """Each orientation in which a kind of tile occurs."""
+    stacking = stacked.stacking
+    tile_kind = stacking.kind[stacking.patch]
+    return [
+        PlacedPatch(
+            kind,
+            np.flatnonzero(stacking.patch[tile_kind == kind] == patch),
+            stacking.moved(patch, stacked.tiles[kind].nodes[:, :4]),
+        )
+        for patch, kind in enumerate(stacking.kind.tolist())
+    ]

@@ -1,7 +1,16 @@
-"""The space on a plane tiling: each kind of tile is assembled and condensed once."""
+"""The space for TM or TE light on a plane tiling, in which every tile is one piece.
+
+Each kind of tile is assembled once, on the functions of `tile_nodes.py`, and its interior is
+condensed once for all copies. With all its functions, the space has exactly the modes of a
+`TriangleSpace` on the same mesh. If the mesh's sizing allows an error for it, the tiles get the
+reduced basis of `plane_reduction.py`.
+
+A vector leads back to the elements in three steps: from the reduced basis to all of a tile's
+functions, from those to the values at the tile's nodes, and from those to each element's nodes.
+"""
 
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,111 +21,136 @@ from ...linalg.pencil import Pencil
 from ...mesh.plane.tiles import Tile
 from ...support.numerics.arrays import to_real
 from ...support.types import Floats, Ints, Scalars
-from ..closed_space import Solver
-from ..triangle_space import TriangleSpace
-from .plane_tiling import PlaneTiling
-from .tile_matrices import TileMatrices, node_places, sines_odd, tile_matrices
+from ..numbering import summed
+from ..pieces import Pieces
+from ..reduced_basis import ReducedBasis
+from ..weak_forms.base import ElementMatrices
+from ..weak_forms.scalar import ScalarForm
+from .plane_reduction import reduced_tiles
+from .plane_tiling import WholeTile, joined_tiles, layout_of, whole_tiles
+from .tile_nodes import TileNodes, node_places, odd_sines, tile_nodes
+from .tiled_space import TiledSpace
 
-# For one rough answer, fewer functions pay for their finding from this many tiles and this error.
-_MANY_TILES, _LEAST_ERROR, _MOST_ERROR = 150, 1e-6, 1e-3
+# When `within` makes a reduced basis, which is then used for just one rough answer.
+_FEWEST_TILES = 150  # with fewer, finding the basis costs more than it saves
+_LEAST_ERROR = 1e-6  # a smaller error keeps too many functions to pay
+_MOST_ERROR = 1e-3  # a larger error is not taken up, even if it is allowed
 
 
-class TileSpace(PlaneTiling, TriangleSpace):
-    """With all the tiles' functions, or with fewer if the mesh's sizing allows an error for it."""
+@dataclass(frozen=True, eq=False)
+class _ScalarTile(WholeTile):
+    """A whole tile, with its nodes and with the matrices of each of its elements."""
 
-    def _connect(self, solver: Solver) -> None:
-        self._solver = solver
-        self._whole = self._of_each_kind(self._matrices)
-        self._condense(solver)
+    nodes: TileNodes
+    element_matrices: ElementMatrices
 
-    def _condense(self, solver: Solver) -> None:
-        self._bases = []
-        if self.mesh.sizing.reduction:
-            odd = self._reduce(self._whole, paired=False)
-        else:
-            odd = [sines_odd(own.widths) for own in self._whole]
-            self.blocks = [Block.single(*_dense(own), own.shared) for own in self._whole]
-        self._copy(odd, solver)
 
-    def _matrices(self, tile: Tile, frame: Floats) -> TileMatrices:
-        elements = self._integrals(
-            tile.nodes, self._uniform_permittivities(tile.material_id), frame
-        )
-        return tile_matrices(tile, self.order, elements)
+class TileSpace(TiledSpace):
+    """One component of the field on plane tiles, with or without a reduced basis."""
 
-    def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
-        """For each kind, its copies' coefficients of all its functions, as rows."""
-        rows = [
-            (glue @ vector).reshape(len(block.kind), -1)
-            for block, glue in zip(self.blocks, pencil.prolongations, strict=True)
-        ]
-        if not self._bases:
-            return rows
-        return [own @ basis.T for own, basis in zip(rows, self._bases, strict=True)]
-
-    def _at_nodes(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
-        parts = zip(self._in_tiles(pencil, vector), self._whole, strict=True)
-        return [(own.nodal @ rows.T).T for rows, own in parts]
-
-    def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats:
-        result = []
-        for values, own in zip(self._at_nodes(pencil, vector), self._whole, strict=True):
-            stiffness, mass = own.elements
-            local = np.ascontiguousarray(values.T).view(float)[own.local]
-            both = mass + stiffness / value if value else mass
-            parts = np.einsum("eic,eic->ec", local, both @ local).reshape(
-                len(both), len(values), -1
-            )
-            result.append(parts.sum(axis=2).T.ravel())
-        return np.concatenate(result)
-
-    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        layout, result = self._tiled.layout, []
-        for kind, values in enumerate(self._at_nodes(pencil, vector)):
-            patches = np.flatnonzero(layout.kind == kind)
-            cuts = np.cumsum(self.mesh.patches[patches, 1])[:-1]
-            for patch, own in zip(patches, np.split(values, cuts), strict=True):
-                result.append(own[:, self._nodes[patch]].reshape(-1, len(self.element.layout)))
-        return np.concatenate(result)
+    form_type = ScalarForm
 
     @cached_property
-    def _nodes(self) -> list[Ints]:
-        """For each patch, its elements' functions among the nodes of its kind of tile."""
-        mesh, layout = self.mesh, self._tiled.layout
-        trees = [KDTree(to_real(own.places)) for own in self._whole]
-        places = np.split(node_places(mesh.nodes, self.order), np.cumsum(mesh.patches[:-1, 0]))
+    def _tiles(self) -> list[_ScalarTile]:
+        """Each kind of tile, with all its functions."""
+        return whole_tiles(self.form, self._whole_tile)
+
+    def _whole_tile(self, tile: Tile, frame: Floats) -> _ScalarTile:
+        element_matrices = self.form.on_tile(tile.nodes, tile.material_id, frame)
+        nodes = tile_nodes(tile, self.order)
+        stiffness, mass = (
+            (nodes.values.T @ summed(nodes.element_nodes, matrices) @ nodes.values).tocsr()
+            for matrices in element_matrices
+        )
+        return _ScalarTile(
+            stiffness, mass, nodes.shared, nodes.sines, None, nodes, element_matrices
+        )
+
+    def _cut(self) -> tuple[Pieces, ReducedBasis | None]:
+        layout = layout_of(self.mesh)
+        if tolerance := self.mesh.sizing.reduction:
+            reduced = reduced_tiles(layout, self._tiles, self._top, tolerance, paired=False)
+            pieces = joined_tiles(layout, reduced.blocks, reduced.odd, self.bloch, self.solver)
+            return pieces, ReducedBasis(reduced.functions, reduced.note)
+        blocks = [
+            Block.single(tile.stiffness.toarray(), tile.mass.toarray(), tile.shared)
+            for tile in self._tiles
+        ]
+        odd = [odd_sines(tile.sines) for tile in self._tiles]
+        return joined_tiles(layout, blocks, odd, self.bloch, self.solver), None
+
+    def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
+        """For each kind of tile, the coefficients of all its functions, (copies, functions)."""
+        in_pieces = self._in_pieces(pencil, vector)
+        return self.reduced_basis.in_tiles(in_pieces) if self.reduced_basis else in_pieces
+
+    def _at_nodes(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
+        """For each kind of tile, the field's values at its nodes, shape (copies, nodes)."""
+        by_kind = zip(self._in_tiles(pencil, vector), self._tiles, strict=True)
+        return [(tile.nodes.values @ coefficients.T).T for coefficients, tile in by_kind]
+
+    def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats:
+        by_kind = []
+        for at_nodes, tile in zip(self._at_nodes(pencil, vector), self._tiles, strict=True):
+            stiffness, mass = tile.element_matrices
+            matrices = mass + stiffness / value if value else mass
+            # Each copy is one column; or two, for the real and the imaginary part.
+            columns = np.ascontiguousarray(at_nodes.T).view(float)[tile.nodes.element_nodes]
+            by_column = np.einsum("eic,eic->ec", columns, matrices @ columns)
+            by_copy = by_column.reshape(len(matrices), len(at_nodes), -1).sum(axis=2)
+            by_kind.append(by_copy.T.ravel())
+        return np.concatenate(by_kind)
+
+    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
+        patch_kind = layout_of(self.mesh).kind
+        functions = len(self.element.layout)
+        by_patch = []
+        for kind, at_nodes in enumerate(self._at_nodes(pencil, vector)):
+            patches = np.flatnonzero(patch_kind == kind)
+            cuts = np.cumsum(self.mesh.patches[patches, 1])[:-1]
+            for patch, copies in zip(patches, np.split(at_nodes, cuts), strict=True):
+                by_patch.append(copies[:, self._patch_nodes[patch]].reshape(-1, functions))
+        return np.concatenate(by_patch)
+
+    @cached_property
+    def _patch_nodes(self) -> list[Ints]:
+        """For each patch, which of its tile's nodes each element has, shape (elements, functions).
+
+        A patch is a tile in one orientation. The mesh sorts an element's vertices as it lies in the
+        patch, so the nodes are matched by their places.
+        """
+        mesh = self.mesh
+        layout = layout_of(mesh)
+        trees = [KDTree(to_real(tile.nodes.places)) for tile in self._tiles]
+        by_patch = np.split(node_places(mesh.nodes, self.order), np.cumsum(mesh.patches[:-1, 0]))
         return [
-            trees[kind].query(to_real(motion.inverse(own)))[1]
-            for own, kind, motion in zip(places, layout.kind, layout.motions, strict=True)
+            trees[kind].query(to_real(motion.inverse(places)))[1]
+            for places, kind, motion in zip(by_patch, layout.kind, layout.motions, strict=True)
         ]
 
     def within(self, error: float, top: float) -> "TileSpace":
-        sizing = self.mesh.sizing
-        if sizing.reduction or error < _LEAST_ERROR or len(self._tiled.layout.patch) < _MANY_TILES:
+        tile_count = len(layout_of(self.mesh).patch)
+        if self.reduced_basis or error < _LEAST_ERROR or tile_count < _FEWEST_TILES:
             return self
-        sizing = replace(sizing, reduction=min(error, _MOST_ERROR), top=top)
-        space = copy(self)
+        sizing = replace(self.mesh.sizing, reduction=min(error, _MOST_ERROR), top=top)
+        space = copy(self)  # which shares the assembled tiles
         space.mesh = replace(self.mesh, sizing=sizing)
-        space._condense(self._solver)
+        space.pieces, space.reduced_basis = space._cut()
         return space
 
     @property
     def unreduced(self) -> "TileSpace":
-        if not self._bases:
-            return self
-        return self.on(replace(self.mesh, sizing=replace(self.mesh.sizing, reduction=0.0)))
+        return self.on(self._unreduced_mesh()) if self.reduced_basis else self
 
     def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        if not self._bases:
+        """Each unknown of the whole tiles is the mean over the tiles that share it."""
+        if not self.reduced_basis:
             return vectors
-        pencil, spread = self.pencil(k), self.unreduced.pencil(k).prolongations
-        uses = np.sum([(abs(part) ** 2).sum(axis=0) for part in spread], axis=0)
-        result = np.zeros((len(uses), vectors.shape[1]), vectors.dtype)
-        for column, vector in zip(result.T, vectors.T, strict=True):
-            for part, rows in zip(spread, self._in_tiles(pencil, vector), strict=True):
-                column += part.conj().T @ rows.ravel() / uses
-        return result
-
-
-def _dense(own: TileMatrices) -> tuple[Floats, Floats]:
-    return own.stiffness.toarray(), own.mass.toarray()
+        pencil = self.pencil(k)
+        prolongations = self.unreduced.pencil(k).prolongations
+        sharers = np.sum([(abs(matrix) ** 2).sum(axis=0) for matrix in prolongations], axis=0)
+        expanded = np.zeros((len(sharers), vectors.shape[1]), vectors.dtype)
+        for column, vector in zip(expanded.T, vectors.T, strict=True):
+            for matrix, in_tiles in zip(prolongations, self._in_tiles(pencil, vector), strict=True):
+                column += matrix.conj().T @ in_tiles.ravel() / sharers
+        return expanded

@@ -1,0 +1,126 @@
+"""The spaces whose pieces are single elements. They serve on any closed mesh.
+
+Making one takes four steps:
+
+1. Label the mesh's vertices, tag its boundary, and join what the boundary conditions identify.
+2. Number the unknowns of the vertices, edges, faces and insides.
+3. Integrate the matrices, once for each set of equal elements.
+4. List, for each function that an element shares, its unknown and the periods that it crosses.
+   That list is the Bloch map P(k).
+"""
+
+from typing import ClassVar
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..linalg.blocks import Block
+from ..linalg.pencil import Pencil
+from ..support.numerics.arrays import distinct
+from ..support.types import Ints, Scalars
+from .bloch import BlochMap, BlockMap
+from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
+from .cell_levels import CellLevels, is_affordable, open_cell
+from .closed_space import ClosedSpace
+from .numbering import Topology, number
+from .pieces import Pieces, factorizer
+from .weak_forms.base import ElementMatrices
+
+# A count of periods is packed into one integer, as digits in this base. A mesh reaches over a few
+# periods at most, so different counts give different integers.
+_CELL_BASE = 64
+# The least relative error for which `CellLevels` is made. Its rounding is not far below this.
+_LEAST_ERROR = 1e-10
+
+
+class ElementSpace(ClosedSpace):
+    """A closed space in which every element is a piece of its own."""
+
+    same_vertex: ClassVar[float]  # in units of a; how far apart the mesher may leave one's copies
+
+    def _cut(self) -> tuple[Pieces, None]:
+        topology = self._topology()
+        self._numbering = number(topology, self.element.layout)
+        blocks, shared_slots, self._element_functions = zip(*self._pieces(), strict=True)
+        bloch_map = self._bloch_map(shared_slots)
+        unknowns = [
+            block_map.column.reshape(-1, block.shared)
+            for block_map, block in zip(bloch_map.by_block, blocks, strict=True)
+        ]
+        gradients = self.form.null_space_size(topology, self._numbering)
+        return Pieces(blocks, bloch_map, factorizer(self.solver, unknowns), gradients), None
+
+    def _topology(self) -> Topology:
+        """The mesh's vertices, joined where they coincide and where a boundary condition says."""
+        vertices = self.mesh.vertices
+        periods = self.mesh.periods
+        topology = Topology(vertices, self.same_vertex)
+        faces = tagged_faces(topology, vertices, periods, self.same_vertex)
+        return with_conditions(topology, faces, self._boundary_conditions(faces), periods)
+
+    def _boundary_conditions(self, faces: dict[Tag, Face]) -> dict[Tag, BoundaryCondition]:
+        """The condition for each tag: Bloch's on every pair of opposite faces."""
+        return {tag: self.bloch for tag in faces if tag != UNPAIRED}
+
+    def _assemble(self, elements: Ints) -> ElementMatrices:
+        """The stiffness and mass matrices of these elements."""
+        return self.form.on_elements(elements)
+
+    def _pieces(self) -> list[tuple[Block, Ints, Ints]]:
+        """The blocks of pieces. A subclass may merge several elements into one piece.
+
+        Each block comes with two arrays. The first, (pieces, shared), locates the pieces' shared
+        functions in the flattened `Numbering`. The second, (elements in a piece, functions), says
+        which of a piece's functions each of its elements has.
+        """
+        mesh = self.mesh
+        layout = self.element.layout
+        # Copies of an element have equal matrices, unless a function gives their permittivity.
+        varies = mesh.model.materials.varies[mesh.material_id[mesh.kind]]
+        examples, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
+        shared = sum(len(entity) <= mesh.model.dim for entity in layout)
+        slots = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))
+        block = Block(*self._assemble(examples), shared, kind)
+        return [(block, slots[:, :shared], np.arange(len(layout))[None])]
+
+    def _bloch_map(self, shared_slots: tuple[Ints, ...]) -> BlochMap:
+        """P(k), given where each block's shared functions are in the flattened `Numbering`."""
+        dim = self.mesh.model.dim
+        slots = np.concatenate([block_slots.ravel() for block_slots in shared_slots])
+        columns = distinct(self._numbering.unknown.ravel()[slots])[1]
+        cells = self._numbering.cell.reshape(-1, dim)[slots]
+        examples, shifts = distinct(cells @ _CELL_BASE ** np.arange(dim))
+        cuts = np.cumsum([block_slots.size for block_slots in shared_slots])[:-1]
+        by_block = [
+            BlockMap.one_per_row(column, np.ones(len(column)), shift, columns.max() + 1)
+            for column, shift in zip(np.split(columns, cuts), np.split(shifts, cuts), strict=True)
+        ]
+        return self.bloch.map(by_block, cells[examples])
+
+    def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
+        by_block = zip(self._in_pieces(pencil, vector), self._element_functions, strict=True)
+        size = len(self.element.layout)
+        return np.concatenate(
+            [in_pieces[:, functions].reshape(-1, size) for in_pieces, functions in by_block]
+        )
+
+
+class PlaneElementSpace(ElementSpace):
+    """Single triangles. A plane cell has few unknowns on its boundary, so `CellLevels` can pay."""
+
+    same_vertex = (
+        1e-9  # the boundary of a patch is computed once and shared, so only rounding shows
+    )
+
+    def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+        cell = open_cell(self._numbering, self.bloch)
+        if error < _LEAST_ERROR or not is_affordable(self.unknowns, cell.boundary_size, bands):
+            return None
+        (block,) = self.blocks
+        matrices = block.stiffness[block.kind], block.mass[block.kind]
+        gradients = self._gradient_matrix(cell.element_unknowns)
+        return CellLevels(matrices, cell, self.unit, top, error, gradients)
+
+    def _gradient_matrix(self, element_unknowns: Ints) -> sparse.csr_array | None:
+        """The null space in this numbering, as `CellLevels` takes it; None if there is none."""
+        return None

@@ -1,0 +1,53 @@
+"""A mesh that is cut into pieces and joined again, which is all that a pencil is made from.
+
+A piece is an element, or a whole tile. Each piece lists its shared functions first, which are those
+that its neighbours have too, and then its interior functions. Equal pieces have the same matrices,
+so their interiors are eliminated once for all copies (static condensation). A block holds pieces
+with equal numbers of functions. Only the interface unknowns, of the shared functions, are left for
+the sparse factorisation.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from ..linalg.blocks import Block
+from ..linalg.factorization.factor import Factorizer, superlu
+from ..linalg.factorization.frontal import Frontal
+from ..linalg.factorization.nested import Nested
+from ..linalg.factorization.pardiso import Pardiso
+from ..linalg.factorization.tree import Tree, dissect
+from ..linalg.pencil import Pencil
+from ..support.types import Floats, Ints
+from .bloch import BlochMap, bloch_phases
+
+Solver = Literal["scipy", "pardiso"]
+SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
+
+
+def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:
+    """The solver's factorisation, for each block's interface unknowns, shape (pieces, shared)."""
+    return SOLVERS[solver](dissect(unknowns))
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The matrices of all pieces, and how they are joined.
+
+    factorize: what factorises the matrix on the interface unknowns.
+    gradients: the dimension of the stiffness's null space of gradients.
+    """
+
+    blocks: Sequence[Block]
+    bloch_map: BlochMap
+    factorize: Factorizer | Nested = superlu
+    gradients: int = 0
+
+    def pencil(self, k: Floats) -> Pencil:
+        """K(k) and M(k) at a superspace wavevector."""
+        phases = bloch_phases(self.bloch_map.cycles(k))
+        factorize = self.factorize
+        if isinstance(factorize, Nested):  # it applies the phases itself, in its last step
+            factorize = partial(factorize, phases)
+        return Pencil(self.blocks, self.bloch_map.matrices(phases), factorize)

@@ -1,0 +1,113 @@
+"""The few functions that the faces of tiles in space keep, chosen from typical fields.
+
+The typical fields are random mixtures of low modes, in crystals that repeat one tile, at scattered
+wavevectors. Each field has unit energy. Their coefficients on a face give a covariance, whose
+principal components in the energy norm (a proper orthogonal decomposition) are the candidates. A
+component's eigenvalue is the mean share of a field's energy that it carries. The weakest are
+dropped, as long as the six faces of a tile together lose no more than the tolerance.
+
+Components are found within classes, and never mix two. A class holds either gradients or the rest,
+with one pattern of signs under the face's symmetries. The gradients that are kept are then exactly
+the null space of the reduced space, and nothing else in it is nearly a gradient.
+
+Faces that ever meet form a group, and keep the same functions (see `ports.py`).
+"""
+
+import numpy as np
+import scipy.linalg
+
+from ...mesh.engine.solids import SIDES
+from ...mesh.solid.tiles import Stacking
+from ...support.loops import MOST_STEPS, at_most
+from ...support.numerics.arrays import distinct, scattered
+from ...support.types import Floats, Ints
+from .ports import PortBasis, Ports
+
+_FIELDS_PER_CRYSTAL = 28  # complex fields, for each tile and wavevector
+# Real samples that are needed for each function that a class keeps. With fewer, some may be missed.
+_SAMPLES_PER_FUNCTION = 1.3
+# Kinds of tile that are sampled, at least. The two shapes of tile bring their spheres to different
+# distances.
+_LEAST_KINDS = 2
+
+
+def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortBasis]:
+    """For each group of faces, functions that miss about this share of a typical field's energy.
+
+    Sampling goes on until every group has more samples than it keeps functions in any class.
+    """
+    groups = range(len(faces.leaders))
+    wholes = [faces.whole_basis(group) for group in groups]
+    energies = [faces.energies(group, wholes[group]) for group in groups]
+    batches: list[list[Floats]] = [[] for _ in groups]
+    kinds = _kinds_to_sample(faces.meetings.group, np.bincount(stacking.kind[stacking.patch]))
+    seed = 0
+    may_go_on = at_most(MOST_STEPS, "sampling fields for the tiles' reduced basis")
+    while may_go_on():
+        for kind in kinds:
+            seed += 1
+            tile = faces.tiles[kind]
+            cycles = scattered(seed, 3)[-1]
+            fields = tile.smooth_fields(tile.periodic_solver(cycles), _FIELDS_PER_CRYSTAL, seed)
+            real_fields = fields.view(float)  # the real and the imaginary parts, as columns
+            for face, group in enumerate(faces.meetings.group[kind]):
+                batches[group].append(faces.coordinates(kind, face, real_fields))
+
+        bases = []
+        undersampled = []
+        for group in groups:
+            samples = np.hstack(batches[group])
+            bases.append(_principal_functions(wholes[group], energies[group], samples, tolerance))
+            largest_class = np.bincount(_classes(bases[-1])).max(initial=0)
+            if samples.shape[1] < _SAMPLES_PER_FUNCTION * largest_class:
+                undersampled.append(group)
+        if not undersampled:
+            return bases
+        kinds = sorted({faces.leaders[group][0] for group in undersampled})
+
+
+def _kinds_to_sample(face_groups: Ints, copies: Ints) -> list[int]:
+    """The commonest kinds of tile, and any others that have a face of a further group.
+
+    face_groups: the group of each face of each kind, shape (kinds, 6).
+    copies: how often each kind occurs.
+    """
+    kinds: list[int] = []
+    for kind in np.argsort(-copies, kind="stable").tolist():
+        if len(kinds) < _LEAST_KINDS or not np.isin(face_groups[kind], face_groups[kinds]).all():
+            kinds.append(kind)
+    return kinds
+
+
+def _classes(basis: PortBasis) -> Ints:
+    """A label for each function, which is equal for those that may be mixed."""
+    has_curl = np.arange(basis.size) >= basis.gradients
+    return distinct(has_curl * 1, *basis.signs.astype(int))[1]
+
+
+def _principal_functions(
+    whole: PortBasis, energy: Floats, samples: Floats, tolerance: float
+) -> PortBasis:
+    """The principal components of each class that are worth keeping. Each has unit energy.
+
+    whole: all the functions of a group, whose energy matrix is `energy`.
+    samples: columns in the coordinates of the group's leader, two for each complex field.
+    """
+    functions = scipy.linalg.block_diag(*whole.functions)
+    classes = _classes(whole)
+    samples = functions.T @ samples / np.sqrt(samples.shape[1] / 2)
+    shares = np.zeros(whole.size)
+    for label in np.unique(classes):
+        members = np.flatnonzero(classes == label)
+        root = np.linalg.cholesky(energy[members][:, members])
+        weighted = root.T @ samples[members]
+        shares[members], components = np.linalg.eigh(weighted @ weighted.T)
+        functions[:, members] = functions[:, members] @ np.linalg.solve(root.T, components)
+
+    least_first = np.argsort(shares)
+    is_kept = np.zeros(whole.size, bool)
+    is_kept[least_first] = len(SIDES) * np.cumsum(shares[least_first]) > tolerance
+    cut = whole.gradients
+    gradients = functions[:cut, :cut][:, is_kept[:cut]]
+    rest = functions[cut:, cut:][:, is_kept[cut:]]
+    return PortBasis([gradients, rest], whole.signs[:, is_kept], shares[is_kept])

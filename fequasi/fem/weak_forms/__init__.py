@@ -1,0 +1,1 @@
+"""The weak forms: how the stiffness and mass matrices of an element are integrated."""

@@ -1,0 +1,89 @@
+"""What a weak form on curved triangles or tetrahedra offers.
+
+A weak form turns the wave equation into integrals. With the element's functions f_m, the stiffness
+matrix K[m, n] is an integral of the derivatives of f_m and f_n, and the mass matrix M[m, n] is one
+of their values. The row m belongs to the test function. A mode solves K u = omega^2 M u.
+
+A form also knows the null space of K, which is the set of fields with no curl that are not modes.
+A form knows nothing of how elements are joined. Lengths are in units of a, the lattice constant.
+"""
+
+from abc import ABC, abstractmethod
+
+from ...mesh.closed.mesh import ClosedMesh
+from ...structure.permittivity import in_space
+from ...support.types import Floats, Ints, Scalars
+from ..elements.simplex import SimplexElement
+from ..forms import Equation
+from ..numbering import Numbering, Topology
+
+# The stiffness and the mass matrices of some elements, each (elements, functions, functions).
+ElementMatrices = tuple[Floats, Floats]
+
+
+class WeakForm(ABC):
+    """One equation, with one element of one order, on one mesh.
+
+    floor: the eigenvalue below which a mode cannot be told from the null space, or from zero.
+    """
+
+    floor: float
+
+    def __init__(self, mesh: ClosedMesh, equation: Equation, element: SimplexElement) -> None:
+        self.mesh = mesh
+        self.equation = equation
+        self.element = element
+
+    @staticmethod
+    @abstractmethod
+    def element_for(equation: Equation, order: int) -> SimplexElement:
+        """The element of this order that suits the form."""
+
+    @abstractmethod
+    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+        """The stiffness and mass matrices of any elements.
+
+        nodes: those that give the elements' curved shapes, (elements, nodes, d).
+        epsilon: the permittivity at the quadrature points, (elements, points), with two more axes
+            for tensors. One point stands for all in a uniform element.
+        """
+
+    def on_elements(self, elements: Ints) -> ElementMatrices:
+        """The matrices of these elements of the mesh."""
+        epsilon = self.mesh.permittivity_at(elements, self.element.quadrature()[0])
+        return self.matrices(self.mesh.nodes[self.mesh.kind[elements]], epsilon)
+
+    def on_tile(
+        self, nodes: Floats, material_ids: Ints, frame: Floats | None = None
+    ) -> ElementMatrices:
+        """The matrices of a tile's elements, each of one uniform material.
+
+        frame: if the nodes are in a tile's rotated or mirrored coordinates, their axes, as rows.
+        """
+        materials = self.mesh.model.materials
+        epsilon = materials.permittivities[material_ids, None]
+        if materials.anisotropic and frame is not None:
+            epsilon = in_space(frame) @ epsilon @ in_space(frame).T
+        return self.matrices(nodes, epsilon)
+
+    def null_space_size(self, topology: Topology, numbering: Numbering) -> int:
+        """The dimension of the null space on a periodic mesh of single elements."""
+        return 0
+
+    def lowest(self, k: Floats) -> tuple[float, int]:
+        """An eigenvalue above the null space, and the number of static modes below it."""
+        return 0.0, 0
+
+    def static_loads(self, k: Floats, with_phases: bool) -> Scalars | None:
+        """Loads that excite those static modes and no gradient; None if there is no null space.
+
+        The shape is (elements, functions, static modes). Without phases the loads are real, which
+        serves at k = 0.
+        """
+        return None
+
+    @abstractmethod
+    def mapped(
+        self, value: Scalars, derivative: Scalars, jacobian: Floats
+    ) -> tuple[Scalars, Scalars]:
+        """The field and its curl, from the value and derivative in the reference element."""

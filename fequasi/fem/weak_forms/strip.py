@@ -1,0 +1,57 @@
+"""The weak form of a stack of layers, which scikit-fem integrates.
+
+The field is one component u(x) exp(i beta y), along z. The layers are stacked along x, and beta is
+the wavevector along them. For every test function v:
+
+    integral of (a v' u' + beta^2 b v u) = omega^2 integral of c v u.
+
+In an isotropic material (a, b, c) is (1, 1, eps) for E_z, and (1 / eps, 1 / eps, 1) for H_z.
+`Equation.weights` gives them, also for tensors.
+
+At a fixed angle of incidence beta is `slant` times omega. Its term then moves into the mass, whose
+weight becomes c - slant^2 b, and the eigenproblem stays linear. That weight is negative in a layer
+that reflects totally.
+"""
+
+from typing import Any
+
+import numpy as np
+import skfem
+
+from ...support.types import Floats
+from ..elements.strip import StripElement
+from ..forms import Equation
+from .base import ElementMatrices
+
+
+@skfem.BilinearForm
+def _slopes(u: Any, v: Any, w: Any) -> Any:
+    return w.weight * (u.grad[0] * v.grad[0])
+
+
+@skfem.BilinearForm
+def _values(u: Any, v: Any, w: Any) -> Any:
+    return w.weight * u * v
+
+
+def strip_matrices(
+    equation: Equation, element: StripElement, corners: Floats, epsilon: Floats
+) -> ElementMatrices:
+    """The stiffness and mass matrices of quadrilaterals with corners of shape (elements, 4, 2).
+
+    `epsilon` holds the permittivities at the element's quadrature points, on the centre line.
+    """
+    quadrilaterals = np.arange(4 * len(corners)).reshape(-1, 4)
+    apart = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), quadrilaterals.T.copy())
+    local, weights = element.quadrature()
+    centre_line = np.array([local[:, 0], np.full(len(local), 0.5)])
+    basis = skfem.Basis(apart, element, quadrature=(centre_line, weights), disable_doflocs=True)
+
+    def integral(form: skfem.BilinearForm, weight: Floats) -> Floats:
+        return form.elemental(basis, weight=weight).tolocal()
+
+    a, b, c = equation.weights(epsilon)
+    stiffness = integral(_slopes, a)
+    if equation.in_plane:
+        stiffness = stiffness + integral(_values, b * equation.in_plane**2)
+    return stiffness, integral(_values, c - equation.slant**2 * b)

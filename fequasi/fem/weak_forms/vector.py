@@ -1,0 +1,209 @@
+"""The weak forms for a whole vector field, on edge (Nedelec) elements.
+
+For every test function v, whose complex conjugate is v*:
+
+    E:   integral of  curl v* . curl E          = omega^2 integral of  v* . eps E
+    H:   integral of  curl v* . eps^-1 curl H   = omega^2 integral of  v* . H
+
+An element has the Jacobian J. By the covariant Piola map, a value is J^-T times the reference
+value, and a curl is J / det J times the reference curl. A triangle is mapped as a slice of space,
+with z left as it is.
+
+Every gradient has zero curl, so the stiffness has a large null space of fields that are no modes.
+Edge elements hold those gradients exactly, and their number is known. It is subtracted from every
+eigenvalue count, and the eigensolver's shifts keep above zero. They can, because no mode lies below
+the light line of the densest material:
+
+    omega^2 >= |k + G|^2 / eps_max,    with G the reciprocal vector that makes this least.
+
+As k + G goes to zero, two modes sink to the null space. These are the static modes. No shift can
+part them from the gradients, so they are found from loads that excite no gradient.
+"""
+
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ...geometry.simplices import EDGES, adjugates
+from ...mesh.closed.mesh import ClosedMesh
+from ...structure.permittivity import in_space
+from ...support.numerics.arrays import distinct
+from ...support.types import Floats, Ints, Scalars
+from ..elements.axial import AxialTriangle
+from ..elements.nedelec import NedelecTetrahedron
+from ..elements.simplex import EdgeElement
+from ..forms import Equation, holds_tensors
+from ..numbering import Numbering, Topology
+from .base import ElementMatrices, WeakForm
+
+# Reciprocal cells along each axis in which the shortest k + G is sought. They are enough if the
+# periods are as short as they can be.
+_NEARBY_CELLS = range(-2, 3)
+_LIGHT_LINE_SHARE = 0.5  # of the light line's eigenvalue; a shift here is clear of all modes
+_LEAST_FLOOR = 1e-6  # above the rounding of the eigenvalues of so large a null space
+_NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to speak of
+_CACHED_NUMBERS = 200_000  # in one matrix product, so that it stays in the cache
+_ENTRY_ROUNDING = 1e-14  # the relative rounding of an entry, once it is assembled and factorised
+
+
+class VectorForm(WeakForm):
+    """The form for E or H with all three components."""
+
+    element: EdgeElement
+
+    def __init__(self, mesh: ClosedMesh, equation: Equation, element: EdgeElement) -> None:
+        super().__init__(mesh, equation, element)
+        self.floor = max(_LEAST_FLOOR, float(self._below_light_line(np.array([equation.axial]))))
+
+    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+        local, weights = self.element.quadrature()
+        values, curls = self.element.tabulate(local)
+        jacobians = in_space(self.mesh.basis.jacobians(nodes, local))
+        adjugate, determinants = adjugates(jacobians)
+        # Both maps lack a factor 1 / det J. Its square, times |det J|, is in the weights.
+        curl_maps = jacobians
+        value_maps = adjugate.mT
+        weights = weights / np.abs(determinants)
+        if self.equation.field == "E":
+            value_maps = _weighted(value_maps, epsilon, inverse=False)
+        else:
+            curl_maps = _weighted(curl_maps, epsilon, inverse=True)
+        return _dot_products(curls, curl_maps, weights), _dot_products(values, value_maps, weights)
+
+    def mapped(
+        self, value: Scalars, derivative: Scalars, jacobian: Floats
+    ) -> tuple[Scalars, Scalars]:
+        adjugate, size = adjugates(jacobian := in_space(jacobian))
+        curl = np.einsum("mij,mj->mi", jacobian, derivative) / size[:, None]
+        value = np.einsum("mi,mij->mj", value, adjugate) / size[:, None]
+        return (value * [1, 1, 1j], curl * [1j, 1j, 1]) if self.equation.axial else (value, curl)
+
+    def lowest(self, k: Floats) -> tuple[float, int]:
+        """A shift below the lowest light line; or, if that is too near zero, below the next one.
+
+        In the second case, the two modes of the lowest light line are static.
+        """
+        lowest_line, next_line = self._below_light_line(self._shortest_waves(k)).tolist()
+        return (lowest_line, 0) if lowest_line > _LEAST_FLOOR else (next_line, 2)
+
+    def static_loads(self, k: Floats, with_phases: bool) -> Scalars:
+        """The loads of two plane-wave currents, which are transverse to the shortest k + G.
+
+        Such a current has no divergence, and so excites no gradient. The third, longitudinal
+        direction is a gradient in the limit of small k, and no mode.
+        """
+        mesh = self.mesh
+        dim = mesh.model.dim
+        wave = self._shortest_waves(k)[0]
+        if np.linalg.norm(wave) > _NO_WAVE:
+            directions = np.linalg.svd(wave[None])[2][1:]
+        else:  # x and y in space; x and z in a plane, so that one is TE and one TM
+            directions = np.eye(3)[[0, 4 - dim]]
+        local, weights = self.element.quadrature()
+        jacobians = in_space(mesh.basis.jacobians(mesh.nodes, local))
+        weights = weights * np.abs(np.linalg.det(jacobians))
+        copy_phases = np.ones(len(mesh.kind))
+        if with_phases:
+            points = mesh.basis.tabulate(local)[0] @ mesh.nodes
+            weights = weights * np.exp(1j * points @ wave[:dim])
+            copy_phases = np.exp(1j * mesh.shift @ wave[:dim])
+            # With `axial`, a test function's z component carries a factor i, which is conjugated.
+            directions = directions * [1, 1, -1j if self.equation.axial else 1]
+        currents = weights[..., None, None] * (np.linalg.inv(jacobians) @ directions.T)
+        loads = np.einsum("mfi,emic->efc", self.element.tabulate(local)[0], currents, optimize=True)
+        return copy_phases[:, None, None] * loads[mesh.kind]
+
+    def _below_light_line(self, waves: Floats) -> Floats:
+        """An eigenvalue safely below the densest material's, for wavevectors as rows."""
+        return _LIGHT_LINE_SHARE * (waves**2).sum(axis=-1) / self.mesh.model.epsilon_range[1]
+
+    def _shortest_waves(self, k: Floats) -> Floats:
+        """The two shortest k + G, shape (2, 3), in radians over a."""
+        dim = self.mesh.model.dim
+        reciprocal = 2 * np.pi * np.linalg.inv(self.mesh.periods).T
+        cycles = self.mesh.cell.periods @ k[:dim]
+        waves = (cycles - cycles.round() + list(product(_NEARBY_CELLS, repeat=dim))) @ reciprocal
+        shortest = waves[np.argsort(np.linalg.norm(waves, axis=1))[:2]]
+        return np.pad(shortest, [(0, 0), (0, 3 - dim)], constant_values=self.equation.axial)
+
+
+class TetrahedronForm(VectorForm):
+    """The form in space, on Nedelec tetrahedra."""
+
+    element: NedelecTetrahedron
+
+    @staticmethod
+    def element_for(equation: Equation, order: int) -> NedelecTetrahedron:
+        return NedelecTetrahedron(order)
+
+    def null_space_size(self, topology: Topology, numbering: Numbering) -> int:
+        """One gradient for each function of the continuous scalar space of the same order."""
+        vertices = topology.vertex.max() + 1
+        edges = topology.entities(EDGES).max() + 1
+        elements = len(topology.vertex)
+        faces = 2 * elements  # each element has four, and each face has two elements
+        return int(vertices + np.dot(self.element.scalars, [edges, faces, elements]))
+
+
+class AxialForm(VectorForm):
+    """The form in a plane, for a field E that varies as exp(i axial z) along the rods."""
+
+    element: AxialTriangle
+
+    @staticmethod
+    def element_for(equation: Equation, order: int) -> AxialTriangle:
+        return AxialTriangle(order, equation.axial)
+
+    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+        """The vector form's matrices, with the Whitney functions' stiffness lowered by a trifle.
+
+        The gradient of a vertex's function holds Whitney functions whose curls cancel. In a tiny
+        element those curls are huge, and their rounding could lift the gradient among the modes.
+        Lowering the diagonal by more than the rounding can only push it below zero.
+        """
+        stiffness, mass = super().matrices(nodes, epsilon)
+        stiffness[:, self.element.whitney, self.element.whitney] *= 1 - _ENTRY_ROUNDING
+        return stiffness, mass
+
+    def null_space_size(self, topology: Topology, numbering: Numbering) -> int:
+        """One gradient for each Lagrange unknown."""
+        return len(np.unique(numbering.unknown[:, self.element.nodal]))
+
+    def gradient_matrix(self, element_unknowns: Ints, along_z: bool = True) -> sparse.csr_array:
+        """The square matrix whose column j is the gradient of unknown j, if that is a Lagrange one.
+
+        The other columns are zero. `element_unknowns` has the shape (elements, functions). Without
+        `along_z`, the columns hold only the gradients' parts in the plane.
+        """
+        in_one_element = self.element.gradients(along_z)
+        row, column = np.nonzero(in_one_element)
+        rows = element_unknowns[:, row].ravel()
+        columns = element_unknowns[:, column].ravel()
+        entries = np.tile(in_one_element[row, column], len(element_unknowns))
+        once = distinct(rows, columns)[0]  # neighbours repeat an entry, which must not be summed
+        size = element_unknowns.max() + 1
+        return sparse.csr_array((entries[once], (rows[once], columns[once])), (size, size))
+
+
+def _weighted(maps: Floats, epsilon: Floats, inverse: bool) -> Floats:
+    """The maps times a square root of the permittivity, or of its inverse."""
+    if not holds_tensors(epsilon):
+        return maps * epsilon[..., None, None] ** (-0.5 if inverse else 0.5)
+    return np.linalg.cholesky(np.linalg.inv(epsilon) if inverse else epsilon).mT @ maps
+
+
+def _dot_products(table: Floats, maps: Floats, weights: Floats) -> Floats:
+    """For each element, the weighted sum over points of (map f_m) . (map f_n)."""
+    points, functions, _ = table.shape
+    columns = table.mT.copy()
+    matrices = np.empty((len(maps), functions, functions))
+    chunk_size = 1 + _CACHED_NUMBERS // table.size
+    for start in range(0, len(maps), chunk_size):
+        chunk = slice(start, start + chunk_size)
+        scaled = (maps[chunk] * np.sqrt(weights[chunk, :, None, None])).swapaxes(0, 1)
+        mapped = (scaled.reshape(points, -1, 3) @ columns).reshape(points, -1, 3, functions)
+        for matrix, fields in zip(matrices[chunk], mapped.swapaxes(0, 1), strict=True):
+            flat = fields.reshape(-1, functions)
+            np.matmul(flat.T, flat, out=matrix)
+    return matrices
