@@ -26,4 +26,5 @@ three parts: a weak form, a way to cut the mesh into pieces, and an optional red
     tiles/             whole tiles as pieces
     reduced_basis.py   a few functions in place of all of a tile's
     cell_levels.py     a small model of a whole period, for searches over k
+    real_matrices.py   which of those shortcuts need real matrices, and why
 """

@@ -9,6 +9,7 @@ coordinates b for the boundary and q for the interior's modes, the pencil is the
 
 For each k the faces are joined with their Bloch phases, and LAPACK gives every eigenvalue. The
 model is a Galerkin subspace of the elements' space, so its frequencies are a little too high.
+The elements' matrices must be real (see `real_matrices.py`).
 
 Where one band is wanted near a known eigenvalue s, the model shrinks further. An interior mode far
 above s just follows the boundary, as q = C^T b / (s - lambda). Substituting that is called folding

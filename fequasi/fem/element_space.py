@@ -24,6 +24,7 @@ from .cell_levels import CellLevels, is_affordable, open_cell
 from .closed_space import ClosedSpace
 from .numbering import Topology, number
 from .pieces import Pieces, factorizer
+from .real_matrices import has_real_matrices
 from .weak_forms.base import ElementMatrices
 
 # A count of periods is packed into one integer, as digits in this base. A mesh reaches over a few
@@ -113,8 +114,10 @@ class PlaneElementSpace(ElementSpace):
     )
 
     def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+        if error < _LEAST_ERROR or not has_real_matrices(self.mesh):
+            return None
         cell = open_cell(self._numbering, self.bloch)
-        if error < _LEAST_ERROR or not is_affordable(self.unknowns, cell.boundary_size, bands):
+        if not is_affordable(self.unknowns, cell.boundary_size, bands):
             return None
         (block,) = self.blocks
         matrices = block.stiffness[block.kind], block.mass[block.kind]

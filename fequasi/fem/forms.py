@@ -11,6 +11,7 @@ turns these equations into element matrices.
 
 An array of permittivities holds numbers, shape (points,) or (elements, points). If any material is
 anisotropic, it holds 3 x 3 tensors, and has the shape (elements, points, 3, 3) or (points, 3, 3).
+Either may be complex.
 """
 
 from dataclasses import dataclass
@@ -71,11 +72,12 @@ class Equation:
         low, high = (max(value - self.slant**2, 0.0) for value in model.epsilon_range)
         return low, high
 
-    def weights(self, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
+    def weights(self, epsilon: Scalars) -> tuple[Scalars, Scalars, Scalars]:
         """For one component u: the weights of |du/dx|^2, of |du/dy|^2 and of omega^2 |u|^2.
 
-        With a tensor, the form for H also has a term that mixes the two derivatives. These weights
-        hold once u has shed the phase of `drift`, which removes that term by completing a square.
+        With a tensor, the form for H also has a term that mixes the two derivatives. The weights
+        here are then those of a stack of Hermitian tensors, once u has shed the phase of `drift`.
+        That removes the real part of the term by completing a square, and leaves `gyration`.
         """
         one = np.ones(points_shape(epsilon))
         if not holds_tensors(epsilon):
@@ -83,10 +85,10 @@ class Equation:
         inverse = np.linalg.inv(epsilon)
         if self.field == "E":
             return one, one, 1 / inverse[..., 2, 2]
-        along_y = inverse[..., 0, 0] - inverse[..., 0, 1] ** 2 / inverse[..., 1, 1]
+        along_y = inverse[..., 0, 0] - inverse[..., 0, 1].real ** 2 / inverse[..., 1, 1]
         return inverse[..., 1, 1], along_y, one
 
-    def drift(self, epsilon: Floats) -> Floats:
+    def drift(self, epsilon: Scalars) -> Floats:
         """The wavevector along x that a tilted tensor adds to H, for each unit of that along y.
 
         In a stack, H_z = u(x) exp(i beta y) exp(i beta (integral of the drift along x)).
@@ -94,7 +96,13 @@ class Equation:
         if not holds_tensors(epsilon) or self.field == "E":
             return np.zeros(points_shape(epsilon))
         inverse = np.linalg.inv(epsilon)
-        return inverse[..., 0, 1] / inverse[..., 1, 1]
+        return inverse[..., 0, 1].real / inverse[..., 1, 1].real
+
+    def gyration(self, epsilon: Scalars) -> Floats:
+        """Im (eps^-1)_yx, which mixes the derivatives of H in a way that no phase can remove."""
+        if not holds_tensors(epsilon) or self.field == "E":
+            return np.zeros(points_shape(epsilon))
+        return np.linalg.inv(epsilon)[..., 1, 0].imag
 
     def along_z(self, value: Scalars, gradient: Scalars) -> tuple[Scalars, Scalars]:
         """The vector u z and its curl, each (m, 3), from u and its gradient in physical space."""
@@ -103,7 +111,7 @@ class Equation:
         return np.column_stack([zero, zero, value]), np.column_stack([along_y, -along_x, zero])
 
     def fields(
-        self, value: Scalars, curl: Scalars, omega: float, epsilon: Floats
+        self, value: Scalars, curl: Scalars, omega: float, epsilon: Scalars
     ) -> tuple[Scalars, Scalars]:
         """H and E, each (m, 3), from the solved field and its curl at m points.
 
@@ -120,5 +128,5 @@ class Equation:
         if self.field == "H":
             return value, np.einsum("mij,mj->mi", inverse, dual)
         if not self.vector:  # D lies along z, so a tilted tensor gives E other components too
-            return -dual, value[:, 2:] * inverse[:, 2] / inverse[:, 2, 2:]
+            return -dual, value[:, 2:] * inverse[:, :, 2] / inverse[:, 2, 2:]
         return -dual, value

@@ -32,6 +32,7 @@ from .bloch import Bloch, BlockMap, bloch_phases
 from .elements.strip import StripElement
 from .forms import Equation
 from .pieces import Pieces
+from .real_matrices import require_lossless
 from .space import Space
 from .weak_forms.base import ElementMatrices
 from .weak_forms.strip import strip_matrices
@@ -50,6 +51,7 @@ class StripSpace(Space):
 
     def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
         super().__init__(mesh, equation, order)
+        require_lossless(mesh)
         self.element = StripElement(order)
         self.bloch = Bloch(mesh.model.lattice)
         examples = distinct(mesh.kind)[0]
@@ -164,7 +166,7 @@ class StripSpace(Space):
         local, weights = self.quadrature()
         epsilon = mesh.permittivity_at(np.arange(len(mesh.kind)), local)
         squares = np.abs(coefficients @ self.element.tabulate(local)[0].T) ** 2
-        energy = weights * squares * self.equation.weights(epsilon)[2]
+        energy = weights * squares * self.equation.weights(epsilon)[2].real
         return float(np.sqrt(energy.sum() / mesh.model.length_scale))
 
     def zone_axes(self) -> tuple[Floats, Floats]:

@@ -4,9 +4,12 @@ scikit-fem is given only the reference functions and the curved geometry. It map
 the elements, and integrates them, by its own code.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skfem
+from fem.complex_media import GYROTROPIC, HERMITIAN, with_permittivities
 from skfem.helpers import dot
 from support import ANISOTROPIC, grating
 
@@ -136,3 +139,28 @@ def test_tetrahedra():
     space = system_of(fq.discretize(SPHERES, mesh_size=0.5)).space
     forms = (lambda u, v, eps: dot(u.curl, v.curl), lambda u, v, eps: eps * dot(u, v))
     assert_as_scikit_fem(space, forms, every(space, 20))
+
+
+@pytest.mark.parametrize("epsilon", [GYROTROPIC, GYROTROPIC + 0.3j * np.eye(3)])
+def test_triangles_with_a_complex_tensor(epsilon):
+    crystal = fq.Crystal(OBLIQUE, 2, [fq.Ball((0, 0), 0.3, 9)])
+    real = system_of(fq.discretize(crystal, 1, 0.4, polarization="TE", order=2)).space
+    space = real.on(with_permittivities(real.mesh, [1.0, epsilon]))
+    assert_as_scikit_fem(space, TE_TENSOR_FORMS, every(space))
+
+
+@pytest.mark.parametrize("field", ["E", "H"])
+@pytest.mark.parametrize("epsilon", [HERMITIAN, 4 + 0.3j], ids=["Hermitian", "lossy"])
+def test_tetrahedra_with_a_complex_permittivity(epsilon, field):
+    real = system_of(fq.discretize(fq.Crystal(np.eye(3), 3), order=2, mesh_size=0.9)).space
+    mesh = with_permittivities(real.mesh, [epsilon])
+    space = type(real)(mesh, replace(real.equation, field=field), real.order)
+    tensor = epsilon * np.eye(3) if np.isscalar(epsilon) else epsilon
+    on_curls, on_values = (
+        (np.eye(3), tensor) if field == "E" else (np.linalg.inv(tensor), np.eye(3))
+    )
+    forms = (
+        lambda u, v, _: np.einsum("ieq,ij,jeq->eq", v.curl, on_curls, u.curl),
+        lambda u, v, _: np.einsum("ieq,ij,jeq->eq", v, on_values, u),
+    )
+    assert_as_scikit_fem(space, forms, every(space, 5))

@@ -1,6 +1,7 @@
 """What the spaces whose pieces are whole tiles have in common.
 
 A block is one kind of tile, and its pieces are the copies of that kind, in the order of the mesh.
+All matrices in this package are real, for the reasons in `real_matrices.py`.
 """
 
 from dataclasses import replace
@@ -13,15 +14,24 @@ from ...mesh.closed.mesh import ClosedMesh
 from ...support.types import Floats, Scalars
 from ..closed_space import ClosedSpace
 from ..element_space import ElementSpace
+from ..forms import Equation
+from ..pieces import Solver
+from ..real_matrices import require_real_matrices
 from ..reduced_basis import VectorBasis
 
 
 class TiledSpace(ClosedSpace):
     """A closed space in which every tile is one piece.
 
-    Its mesh's sizing says what a reduced basis must achieve: frequencies up to `top` may move by
+    The mesh's sizing says what a reduced basis must achieve: frequencies up to `top` may move by
     about the share `reduction`.
     """
+
+    def __init__(
+        self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
+    ) -> None:
+        require_real_matrices(mesh)
+        super().__init__(mesh, equation, order, solver)
 
     @property
     def _top(self) -> float:

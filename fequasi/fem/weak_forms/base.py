@@ -3,12 +3,15 @@
 A weak form turns the wave equation into integrals. With the element's functions f_m, the stiffness
 matrix K[m, n] is an integral of the derivatives of f_m and f_n, and the mass matrix M[m, n] is one
 of their values. The row m belongs to the test function. A mode solves K u = omega^2 M u.
+The matrices are complex if the permittivities are, and Hermitian if those are.
 
 A form also knows the null space of K, which is the set of fields with no curl that are not modes.
 A form knows nothing of how elements are joined. Lengths are in units of a, the lattice constant.
 """
 
 from abc import ABC, abstractmethod
+
+import numpy as np
 
 from ...mesh.closed.mesh import ClosedMesh
 from ...structure.permittivity import in_space
@@ -18,7 +21,8 @@ from ..forms import Equation
 from ..numbering import Numbering, Topology
 
 # The stiffness and the mass matrices of some elements, each (elements, functions, functions).
-ElementMatrices = tuple[Floats, Floats]
+# Both have the permittivities' type, real or complex.
+ElementMatrices = tuple[np.ndarray, np.ndarray]
 
 
 class WeakForm(ABC):
@@ -40,7 +44,7 @@ class WeakForm(ABC):
         """The element of this order that suits the form."""
 
     @abstractmethod
-    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+    def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
         """The stiffness and mass matrices of any elements.
 
         nodes: those that give the elements' curved shapes, (elements, nodes, d).

@@ -1,6 +1,7 @@
 """The weak form for one component u of the field, on Lagrange triangles.
 
-In a plane, TM light has E along z and TE light has H along z. For every test function v:
+In a plane, TM light has E along z and TE light has H along z. The element's functions are real, so
+no conjugate appears. For every test function v:
 
     u = E_z:   integral of  grad v . grad u         = omega^2 integral of  eps v u
     u = H_z:   integral of  grad v . grad u / eps   = omega^2 integral of  v u
@@ -38,12 +39,12 @@ class ScalarForm(WeakForm):
     def element_for(equation: Equation, order: int) -> LagrangeTriangle:
         return LagrangeTriangle(order)
 
-    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+    def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
         values, gradients = self.element.tabulate(self.element.quadrature()[0])
         value_pairs = values[..., None] * values[:, None]
         gradient_pairs = np.einsum("qmi,qnj->qijmn", gradients, gradients)
         size = len(self.element.layout)
-        stiffness, mass = np.empty((2, len(nodes), size, size))
+        stiffness, mass = np.empty((2, len(nodes), size, size), np.result_type(epsilon, float))
         for chunk in np.array_split(np.arange(len(nodes)), 1 + len(nodes) // _CHUNK):
             metric, along_layers, density = self._factors(nodes[chunk], epsilon[chunk])
             stiffness[chunk] = np.tensordot(metric, gradient_pairs, 3)
@@ -52,7 +53,7 @@ class ScalarForm(WeakForm):
             mass[chunk] = np.tensordot(density, value_pairs, 1)
         return stiffness, mass
 
-    def _factors(self, nodes: Floats, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
+    def _factors(self, nodes: Floats, epsilon: Scalars) -> tuple[Scalars, Scalars, Scalars]:
         """What multiplies the reference functions' products at each quadrature point.
 
         The first array, (elements, points, 2, 2), is for gradients in K. The other two, (elements,
@@ -67,7 +68,7 @@ class ScalarForm(WeakForm):
         if holds_tensors(epsilon) and self.equation.field == "H":
             in_plane = epsilon[..., :2, :2]
             scale = weights / areas / np.linalg.det(in_plane)
-            weighted = np.einsum("ixeq,eqxy->iyeq", adjugate * scale, in_plane)
+            weighted = np.einsum("ixeq,eqyx->iyeq", adjugate * scale, in_plane)
         else:
             weighted = adjugate * (gradient_weight * weights / areas)
         metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)

@@ -8,9 +8,12 @@ the wavevector along them. For every test function v:
 In an isotropic material (a, b, c) is (1, 1, eps) for E_z, and (1 / eps, 1 / eps, 1) for H_z.
 `Equation.weights` gives them, also for tensors.
 
+For H_z, a gyrotropic tensor adds beta g (v u' + v' u) to the left side, with g = Im (eps^-1)_yx.
+All these weights are real for a Hermitian tensor, and so the matrices are real too.
+
 At a fixed angle of incidence beta is `slant` times omega. Its term then moves into the mass, whose
 weight becomes c - slant^2 b, and the eigenproblem stays linear. That weight is negative in a layer
-that reflects totally.
+that reflects totally. The gyrotropic term would be linear in omega, and is refused.
 """
 
 from typing import Any
@@ -18,7 +21,8 @@ from typing import Any
 import numpy as np
 import skfem
 
-from ...support.types import Floats
+from ...support.errors import InputError
+from ...support.types import Floats, Scalars
 from ..elements.strip import StripElement
 from ..forms import Equation
 from .base import ElementMatrices
@@ -34,12 +38,18 @@ def _values(u: Any, v: Any, w: Any) -> Any:
     return w.weight * u * v
 
 
+@skfem.BilinearForm
+def _mixed(u: Any, v: Any, w: Any) -> Any:
+    return w.weight * (u.grad[0] * v + u * v.grad[0])
+
+
 def strip_matrices(
-    equation: Equation, element: StripElement, corners: Floats, epsilon: Floats
+    equation: Equation, element: StripElement, corners: Floats, epsilon: Scalars
 ) -> ElementMatrices:
     """The stiffness and mass matrices of quadrilaterals with corners of shape (elements, 4, 2).
 
-    `epsilon` holds the permittivities at the element's quadrature points, on the centre line.
+    `epsilon` holds the permittivities at the element's quadrature points, on the centre line. They
+    must be real numbers or Hermitian tensors.
     """
     quadrilaterals = np.arange(4 * len(corners)).reshape(-1, 4)
     apart = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), quadrilaterals.T.copy())
@@ -50,8 +60,12 @@ def strip_matrices(
     def integral(form: skfem.BilinearForm, weight: Floats) -> Floats:
         return form.elemental(basis, weight=weight).tolocal()
 
-    a, b, c = equation.weights(epsilon)
+    a, b, c = (weight.real for weight in equation.weights(epsilon))
     stiffness = integral(_slopes, a)
     if equation.in_plane:
         stiffness = stiffness + integral(_values, b * equation.in_plane**2)
+    if np.iscomplexobj(epsilon) and (gyration := equation.gyration(epsilon)).any():
+        if equation.slant:
+            raise InputError("a gyrotropic stack cannot be solved at a fixed angle; give in_plane")
+        stiffness = stiffness + integral(_mixed, gyration * equation.in_plane)
     return stiffness, integral(_values, c - equation.slant**2 * b)

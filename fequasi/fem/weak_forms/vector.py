@@ -46,6 +46,10 @@ _NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to spe
 _CACHED_NUMBERS = 200_000  # in one matrix product, so that it stays in the cache
 _ENTRY_ROUNDING = 1e-14  # the relative rounding of an entry, once it is assembled and factorised
 
+# The matrices, (elements, points, 3, 3), that map the test functions, which are real; and those
+# that map the trial functions, or None if they are the same.
+_Maps = tuple[Floats, Scalars | None]
+
 
 class VectorForm(WeakForm):
     """The form for E or H with all three components."""
@@ -56,20 +60,22 @@ class VectorForm(WeakForm):
         super().__init__(mesh, equation, element)
         self.floor = max(_LEAST_FLOOR, float(self._below_light_line(np.array([equation.axial]))))
 
-    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+    def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
         local, weights = self.element.quadrature()
         values, curls = self.element.tabulate(local)
         jacobians = in_space(self.mesh.basis.jacobians(nodes, local))
         adjugate, determinants = adjugates(jacobians)
         # Both maps lack a factor 1 / det J. Its square, times |det J|, is in the weights.
-        curl_maps = jacobians
-        value_maps = adjugate.mT
         weights = weights / np.abs(determinants)
+        curl_maps: _Maps = jacobians, None
+        value_maps: _Maps = adjugate.mT, None
         if self.equation.field == "E":
-            value_maps = _weighted(value_maps, epsilon, inverse=False)
+            value_maps = _weighted(adjugate.mT, epsilon, inverse=False)
         else:
-            curl_maps = _weighted(curl_maps, epsilon, inverse=True)
-        return _dot_products(curls, curl_maps, weights), _dot_products(values, value_maps, weights)
+            curl_maps = _weighted(jacobians, epsilon, inverse=True)
+        dtype = np.result_type(epsilon, float)
+        stiffness = _dot_products(curls, curl_maps, weights).astype(dtype, copy=False)
+        return stiffness, _dot_products(values, value_maps, weights).astype(dtype, copy=False)
 
     def mapped(
         self, value: Scalars, derivative: Scalars, jacobian: Floats
@@ -155,13 +161,18 @@ class AxialForm(VectorForm):
     def element_for(equation: Equation, order: int) -> AxialTriangle:
         return AxialTriangle(order, equation.axial)
 
-    def matrices(self, nodes: Floats, epsilon: Floats) -> ElementMatrices:
+    def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
         """The vector form's matrices, with the Whitney functions' stiffness lowered by a trifle.
 
         The gradient of a vertex's function holds Whitney functions whose curls cancel. In a tiny
         element those curls are huge, and their rounding could lift the gradient among the modes.
         Lowering the diagonal by more than the rounding can only push it below zero.
         """
+        if self.equation.axial and holds_tensors(epsilon) and np.iscomplexobj(epsilon):
+            # The tensor takes up the factor i that the element leaves out of E_z. Only entries
+            # that couple z to the plane change. The scheme refuses real tensors that have them.
+            factors = np.array([1, 1, 1j])
+            epsilon = factors.conj()[:, None] * epsilon * factors
         stiffness, mass = super().matrices(nodes, epsilon)
         stiffness[:, self.element.whitney, self.element.whitney] *= 1 - _ENTRY_ROUNDING
         return stiffness, mass
@@ -186,24 +197,50 @@ class AxialForm(VectorForm):
         return sparse.csr_array((entries[once], (rows[once], columns[once])), (size, size))
 
 
-def _weighted(maps: Floats, epsilon: Floats, inverse: bool) -> Floats:
-    """The maps times a square root of the permittivity, or of its inverse."""
+def _weighted(maps: Floats, epsilon: Scalars, inverse: bool) -> _Maps:
+    """Maps whose images have the dot product v . eps u, or v . eps^-1 u.
+
+    A real permittivity is positive, and each side gets a square root of it. That halves the work,
+    and makes the matrix exactly symmetric. A complex one goes to the trial functions whole.
+    """
     if not holds_tensors(epsilon):
-        return maps * epsilon[..., None, None] ** (-0.5 if inverse else 0.5)
-    return np.linalg.cholesky(np.linalg.inv(epsilon) if inverse else epsilon).mT @ maps
+        numbers = epsilon[..., None, None]
+        if np.iscomplexobj(epsilon):
+            return maps, maps / numbers if inverse else maps * numbers
+        return maps * numbers.real ** (-0.5 if inverse else 0.5), None
+    tensors = np.linalg.inv(epsilon) if inverse else epsilon
+    if np.iscomplexobj(tensors):
+        return maps, tensors @ maps
+    return np.linalg.cholesky(tensors.real).mT @ maps, None
 
 
-def _dot_products(table: Floats, maps: Floats, weights: Floats) -> Floats:
-    """For each element, the weighted sum over points of (map f_m) . (map f_n)."""
+def _dot_products(table: Floats, maps: _Maps, weights: Floats) -> Scalars:
+    """For each element, the weighted sums over points of the mapped functions' dot products.
+
+    table: the reference functions' values or curls, shape (points, functions, 3).
+    weights: shape (elements, points).
+
+    Matrix products do this far faster than a loop over pairs of functions would.
+    """
+    test_maps, trial_maps = maps
     points, functions, _ = table.shape
     columns = table.mT.copy()
-    matrices = np.empty((len(maps), functions, functions))
+
+    def mapped(chunk_maps: Scalars, chunk_weights: Floats) -> Scalars:
+        """The functions times the roots of the weights, shape (elements, points, 3, functions)."""
+        scaled = (chunk_maps * np.sqrt(chunk_weights[..., None, None])).swapaxes(0, 1)
+        fields = scaled.reshape(points, -1, 3) @ columns
+        return fields.reshape(points, -1, 3, functions).swapaxes(0, 1)
+
+    dtype = test_maps.dtype if trial_maps is None else trial_maps.dtype
+    matrices = np.empty((len(weights), functions, functions), dtype)
     chunk_size = 1 + _CACHED_NUMBERS // table.size
-    for start in range(0, len(maps), chunk_size):
+    for start in range(0, len(weights), chunk_size):
         chunk = slice(start, start + chunk_size)
-        scaled = (maps[chunk] * np.sqrt(weights[chunk, :, None, None])).swapaxes(0, 1)
-        mapped = (scaled.reshape(points, -1, 3) @ columns).reshape(points, -1, 3, functions)
-        for matrix, fields in zip(matrices[chunk], mapped.swapaxes(0, 1), strict=True):
-            flat = fields.reshape(-1, functions)
-            np.matmul(flat.T, flat, out=matrix)
+        tests = mapped(test_maps[chunk], weights[chunk])
+        trials = None if trial_maps is None else mapped(trial_maps[chunk], weights[chunk])
+        for element, matrix in enumerate(matrices[chunk]):
+            test = tests[element].reshape(-1, functions)
+            trial = test if trials is None else trials[element].reshape(-1, functions)
+            np.matmul(test.T, trial, out=matrix)
     return matrices
