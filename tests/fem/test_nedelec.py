@@ -1,3 +1,5 @@
+"""The edge element on the reference tetrahedron."""
+
 from itertools import permutations
 
 import numpy as np
@@ -12,9 +14,11 @@ ORDERS = range(1, 7)
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_an_element_has_the_gradients_of_its_order_and_no_other_null_field(order):
+    """The counts are the dimensions of Nedelec's space, and of the polynomials less a constant."""
     local, weights = gauss_rule(order + 1)
     mass, stiffness = (
-        np.einsum("q,qai,qbi->ab", weights, own, own) for own in nedelec(order).tabulate(local)
+        np.einsum("q,qai,qbi->ab", weights, table, table)
+        for table in nedelec(order).tabulate(local)
     )
     values = scipy.linalg.eigvalsh(stiffness, mass)
     assert len(values) == order * (order + 2) * (order + 3) // 2
@@ -43,6 +47,7 @@ def test_a_field_is_the_same_whatever_the_order_of_the_vertices():
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_counts_leave_out_exactly_the_gradients(order):
+    """Empty space has two polarisations at the frequency |k|, and no mode below."""
     problem = fq.discretize(fq.Crystal(np.eye(3), 3), order=order, mesh_size=0.9)
     assert problem.count(1e-3) == 2
     assert problem.count(0.2, (0.3, 0, 0)) == 0

@@ -1,4 +1,4 @@
-"""Congruent tiles, their clusters and their fewer functions, against single elements."""
+"""Congruent tiles, their clusters and their reduced bases, against single elements."""
 
 from dataclasses import replace
 
@@ -34,12 +34,12 @@ def spaces(name, reduction=0.0):
     options = {"polarization": polarization, "order": 3, "mesh_size": 0.6 * a}
     system = system_of(fq.discretize(crystal, sites, 0.4 / a, **options))
     mesh, equation = system.space.mesh, system.space.equation
-    fewer = replace(mesh, sizing=replace(mesh.sizing, reduction=reduction, top=0.4 / a))
-    both = TileSpace(fewer, equation, 3), TriangleSpace(mesh, equation, 3)
+    allowing = replace(mesh, sizing=replace(mesh.sizing, reduction=reduction, top=0.4 / a))
+    both = TileSpace(allowing, equation, 3), TriangleSpace(mesh, equation, 3)
     return [replace(system, space=space) for space in both]
 
 
-def plain_levels(system, k, count):
+def plain_frequencies(system, k, count):
     """By SuperLU, on matrices that were assembled with no condensation."""
     stiffness, mass = system.pencil(k).matrices()
     values = eigsh(stiffness, count, mass, sigma=-1, return_eigenvectors=False)
@@ -47,14 +47,14 @@ def plain_levels(system, k, count):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_tiles_give_the_levels_and_fields_of_single_elements(name):
+def test_tiles_give_the_frequencies_and_fields_of_single_elements(name):
     tiles, plain = spaces(name)
     a = tiles.model.length_scale
     k, points = (
         tiles.model.wavevector(np.array([0.013, 0.021]) / a),
         a * np.array([[0.3, 4], [-2, 1]]),
     )
-    expected = plain_levels(plain, k, 12)
+    expected = plain_frequencies(plain, k, 12)
     modes = tiles.bands(1, 12, k, 0.0, 0.6 / a)
     assert modes.frequencies == pytest.approx(expected, rel=1e-9)
     between = (expected[1:] + expected[:-1]) / 2
@@ -68,15 +68,15 @@ def test_tiles_give_the_levels_and_fields_of_single_elements(name):
 
 @pytest.mark.parametrize("allowed", [2e-4, 1e-6])
 @pytest.mark.parametrize("name", CASES)
-def test_fewer_functions_raise_each_level_by_less_than_is_allowed(name, allowed):
-    fewer, whole = spaces(name, allowed)[0], spaces(name)[0]
-    a = fewer.model.length_scale
-    k = fewer.model.wavevector(np.array([0.013, 0.021]) / a)
+def test_a_reduced_basis_raises_each_frequency_by_less_than_is_allowed(name, allowed):
+    reduced, whole = spaces(name, allowed)[0], spaces(name)[0]
+    a = reduced.model.length_scale
+    k = reduced.model.wavevector(np.array([0.013, 0.021]) / a)
     expected = whole.modes(0, 0.4 / a, k).frequencies
-    rises = fewer.modes(0, 0.41 / a, k).frequencies[: len(expected)] / expected - 1
+    rises = reduced.modes(0, 0.41 / a, k).frequencies[: len(expected)] / expected - 1
     assert -1e-9 < rises.min() <= rises.max() < allowed
-    assert fewer.space.unknowns < whole.space.unknowns
-    assert fewer.modes(0, 1e-3 / a, 0 * k).frequencies == pytest.approx([0], abs=5e-6 / a)
+    assert reduced.space.unknowns < whole.space.unknowns
+    assert reduced.modes(0, 1e-3 / a, 0 * k).frequencies == pytest.approx([0], abs=5e-6 / a)
 
 
 @pytest.mark.parametrize("crystal", [fq.ammann_beenker(offset=(0.1, 0.27)), fq.penrose()])
@@ -88,17 +88,19 @@ def test_equal_clusters_are_condensed_once_and_count_as_all_do(crystal):
     frequencies = np.random.default_rng(0).uniform(0, 0.5, 4)
     for k in (system.model.wavevector(None), system.model.wavevector([0.004, 0.011])):
         assert system.counts(frequencies, k).tolist() == plain.counts(frequencies, k).tolist()
-    ours, theirs = (own.modes(0.05, 0.055, k).frequencies for own in (system, plain))
+    ours, theirs = (solved.modes(0.05, 0.055, k).frequencies for solved in (system, plain))
     assert len(ours) and ours == pytest.approx(theirs, rel=1e-9)
 
 
 @pytest.mark.parametrize("crystal, kinds", [(fq.penrose(), 2), (fq.dodecagonal(wall=0.1), 3)])
 def test_each_shape_of_tile_is_meshed_once(crystal, kinds):
+    """Penrose's tiling has two rhombi. The shield tiling has a triangle, a square and a shield."""
     mesh = fq.discretize(crystal, 50, 0.3, polarization="TM", **COARSE).mesh
     assert len(mesh.tiled.tiles) == kinds < len(mesh.patches)
 
 
-def test_a_large_tiling_keeps_fewer_functions_and_says_so(monkeypatch):
+def test_a_large_tiling_gets_a_reduced_basis_and_says_so(monkeypatch):
+    """The edges are the reference values in tests/data."""
     monkeypatch.setattr(triangles, "_REDUCED_FROM", 239)
     problem = fq.discretize(fq.ammann_beenker(), 239, 0.45, polarization="TM")
     assert "functions on their edges" in problem.notes[-1]
@@ -106,7 +108,7 @@ def test_a_large_tiling_keeps_fewer_functions_and_says_so(monkeypatch):
     assert problem.gap_edges(0.37, tol=1e-6) == pytest.approx(expected, abs=1e-5)
 
 
-def test_modes_with_fewer_functions_are_saved_with_all(tmp_path, monkeypatch):
+def test_modes_of_a_reduced_basis_keep_their_fields_when_saved(tmp_path, monkeypatch):
     monkeypatch.setattr(triangles, "_REDUCED_FROM", 0)
     problem = fq.discretize(fq.ammann_beenker(), 7, 0.4, polarization="TM")
     modes, points = problem.bands(2, 3, (0.05, 0.02)), [[0.3, 0.4], [1.7, -2.1]]
@@ -132,7 +134,7 @@ def test_a_study_of_the_order_has_no_floor(reduced, monkeypatch):
     assert (errors[1:] < errors[:-1] / 30).all() and errors[-1] < 1e-7
 
 
-def test_a_mode_that_never_reaches_the_rim_is_kept():
+def test_a_mode_that_never_reaches_the_boundary_is_kept():
     """Two chains, of which only the first is joined to the two shared ends."""
     size, step = 300, sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(301, 302))
     chain = (step.T @ step).tocsr()
@@ -140,13 +142,13 @@ def test_a_mode_that_never_reaches_the_rim_is_kept():
     stiffness = sparse.block_diag([chain[order][:, order], chain[1:-1, 1:-1]], format="csr")
     mass = sparse.eye_array(stiffness.shape[0], format="csr")
     basis, _ = reduced_piece(stiffness, mass, 2, top=2e-3, tolerance=1e-8)
-    found = scipy.linalg.eigvalsh(basis.T @ (stiffness @ basis), basis.T @ basis)
+    values = scipy.linalg.eigvalsh(basis.T @ (stiffness @ basis), basis.T @ basis)
     exact = np.linalg.eigvalsh(stiffness.toarray())
     assert basis.shape[1] < 30
-    assert found[found < 2e-3] == pytest.approx(exact[exact < 2e-3], rel=1e-7, abs=1e-13)
+    assert values[values < 2e-3] == pytest.approx(exact[exact < 2e-3], rel=1e-7, abs=1e-13)
 
 
-def test_rough_edges_are_within_their_tolerance_even_just_past_a_level():
+def test_rough_edges_are_within_their_tolerance_even_just_past_an_eigenfrequency():
     problem = fq.discretize(fq.ammann_beenker(), 239, 0.5, polarization="TM", **COARSE)
     exact = problem.gap_edges(0.37, tol=1e-7)
     for frequency in (0.37, exact[0] + 2e-7):

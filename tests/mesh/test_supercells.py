@@ -1,4 +1,4 @@
-"""Large plane cells: local mending, assembly by products, and quick levels."""
+"""Large plane cells: local mending of the mesh, and the small model for searches over k."""
 
 import numpy as np
 import pytest
@@ -17,10 +17,11 @@ def holes(side, seed=0):
 
 
 def test_a_large_mesh_is_mended_in_parts_and_keeps_its_areas(monkeypatch):
+    """The cell is 10 by 10, and holds 100 discs of radius 0.35."""
     points, run = [], planar.run
 
     def watched(job, skeletons, **options):
-        points.append(sum(len(own.points) for own in skeletons))
+        points.append(sum(len(skeleton.points) for skeleton in skeletons))
         return run(job, skeletons, **options)
 
     monkeypatch.setattr(planar, "run", watched)
@@ -31,14 +32,14 @@ def test_a_large_mesh_is_mended_in_parts_and_keeps_its_areas(monkeypatch):
     assert areas[problem.mesh.epsilon == 1].sum() == pytest.approx(100 * np.pi * 0.35**2, rel=1e-6)
     monkeypatch.setattr(planar, "_MENDED_FROM", np.inf)
     whole = fq.discretize(holes(10), max_frequency=0.2, polarization="TE")
-    ours, theirs = (own.bands(2, 5).frequencies for own in (problem, whole))
+    ours, theirs = (solved.bands(2, 5).frequencies for solved in (problem, whole))
     assert ours == pytest.approx(theirs, rel=1e-4)
 
 
 def test_a_ring_of_triangles_grows_until_it_has_no_hole():
     grid = np.arange(144).reshape(12, 12)
     a, b, c, d = (
-        part.ravel() for part in (grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:])
+        corners.ravel() for corners in (grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:])
     )
     triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
     (cavity,) = cavities(triangles, np.setdiff1d(grid[3:8, 3:8], grid[4:7, 4:7]))

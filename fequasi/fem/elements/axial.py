@@ -1,121 +1,164 @@
-"""The triangle of a field that is a plane wave along z: edge functions across, nodal ones along."""
+"""The triangle for a field E(x, y) exp(i beta z), where beta is the wavevector along the rods.
 
+E in the plane has Nedelec functions of the first kind, whose tangential part is continuous. E_z has
+Lagrange functions of the same order p. Unless beta is zero, the tables leave out factors of i:
+
+    E = (u_x, u_y, i u_z),
+    curl E = (i (du_z/dy - beta u_y), i (beta u_x - du_z/dx), du_y/dx - du_x/dy).
+
+Those factors cancel in the weak form, so the matrices are real. With the barycentric coordinates
+l_0, l_1, l_2 and the Lagrange functions phi, there are four families of functions u:
+
+1. Gradients, (dphi/dx, dphi/dy, beta phi), for every phi but the three of the vertices.
+2. Nodal functions, (0, 0, phi), for every phi.
+3. Whitney functions in the plane, w_ij = l_i grad l_j - l_j grad l_i, one on each edge.
+4. Interior functions in the plane that have a curl, of which there are p (p + 1) / 2 - 1.
+
+The gradients include their part along z, so their curl, and their stiffness, is exactly zero. Were
+a gradient a sum of functions whose curls cancel, the rounding in a thin triangle could lift it into
+the spectrum. Only a vertex's gradient is such a sum.
+"""
+
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from ...geometry.simplices import lagrange
 from ...support.types import Bools, Floats, Ints
-from .nedelec import Table, gauss_rule
-from .simplex import EdgeElement, LagrangeTriangle
+from .nedelec import gauss_rule
+from .simplex import EdgeElement, LagrangeTriangle, Table, barycentric
 
-_EDGES, _INSIDE = [(0, 1), (0, 2), (1, 2)], (0, 1, 2)
-_SLOPES = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])  # of the barycentric coordinates
-_ZERO = 1e-9  # a smaller coefficient of a gradient is the rounding of its fit
+_EDGES = [(0, 1), (0, 2), (1, 2)]
+_INSIDE = (0, 1, 2)
+_GRADIENTS = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])  # of the barycentric coordinates
+_FIT_ROUNDING = 1e-9  # a smaller coefficient, or relative singular value, of an exact fit is zero
 
 
 class AxialTriangle(EdgeElement):
-    """Nedelec functions of the first kind for E across z, and Lagrange ones of that order for E_z.
+    """The element of one order, for one wavevector `axial` in radians over a.
 
-    E_z is i times its coefficients unless `axial` is zero; that makes the matrices real.
-
-    The functions across z are the Whitney ones, the gradients of all nodal ones but the vertices',
-    and inner ones with a curl. Those gradients have their part along z too, so their stiffness is
-    exactly zero: in a sliver, the rounding of any sum would reach the modes.
+    nodal: which of the functions are the nodal ones. They keep the Lagrange triangle's order.
+    whitney: the indices of the three Whitney functions.
     """
 
     def __init__(self, order: int, axial: float) -> None:
-        self.maxdeg, self._axial, self._scalar = order, axial, LagrangeTriangle(order)
-        nodal = self._scalar.layout
-        layout = nodal[3:] + nodal + _EDGES + [_INSIDE] * (order * (order + 1) // 2 - 1)
-        # Those of the inside come last. Its gradients lead them, so condensing keeps the zeros.
-        self._sequence = np.argsort([len(own) > 2 for own in layout], kind="stable")
-        self.layout = [layout[i] for i in self._sequence]
-        kind = np.searchsorted(
-            len(nodal) * np.array([1, 2, 2]) - [3, 3, 0], self._sequence, "right"
-        )
-        self.nodal: Bools = kind == 1
-        self.whitney: Ints = np.flatnonzero(kind == 2)
+        self.maxdeg = order
+        self._axial = axial
+        self._scalar = LagrangeTriangle(order)
+        scalar_layout = self._scalar.layout
+        with_curl = [_INSIDE] * (order * (order + 1) // 2 - 1)
+        families: list[Sequence[tuple[int, ...]]] = [
+            scalar_layout[3:],
+            scalar_layout,
+            _EDGES,
+            with_curl,
+        ]
+        entities = [entity for family in families for entity in family]
+        # The functions inside must come last. The gradients lead them, so that the elimination of
+        # the interior keeps their zeros exact.
+        self._sequence = np.argsort([entity == _INSIDE for entity in entities], kind="stable")
+        self.layout = [entities[i] for i in self._sequence]
+        family = np.repeat([1, 2, 3, 4], list(map(len, families)))[self._sequence]
+        self.nodal: Bools = family == 2
+        self.whitney: Ints = np.flatnonzero(family == 3)
 
     def quadrature(self) -> tuple[Floats, Floats]:
         return self._scalar.quadrature()
 
     def tabulate(self, local: Floats) -> Table:
         """Values and curls, each of shape (m, functions, 3), without their factors of i."""
-        scalar, slopes = self._scalar.tabulate(local)
-        weights = np.column_stack([1 - local.sum(axis=1), local])
-        tables = [*(_whitney(weights, *edge) for edge in _EDGES), _inside(local, self.maxdeg)]
-        across, turning = map(np.hstack, zip(*tables, strict=True))
-        gradients = np.dstack([slopes, self._axial * scalar])[:, 3:]
-        values = [gradients, np.dstack([0 * slopes, scalar]), np.dstack([across, 0 * turning])]
-        curls = [
-            0 * gradients,
-            np.dstack([slopes[..., ::-1] * [1, -1], 0 * scalar]),
-            np.dstack([self._axial * across[..., ::-1] * [-1, 1], turning]),
-        ]
-        return np.hstack(values)[:, self._sequence], np.hstack(curls)[:, self._sequence]
+        phi, grad_phi = self._scalar.tabulate(local)
+        gradients = np.dstack([grad_phi, self._axial * phi])[:, 3:]
+
+        nodal = np.dstack([0 * grad_phi, phi])
+        nodal_curls = np.dstack([grad_phi[..., ::-1] * [1, -1], 0 * phi])
+
+        whitneys = [_whitney(barycentric(local), *edge) for edge in _EDGES]
+        u, curl_z = map(np.hstack, zip(*whitneys, _interior(local, self.maxdeg), strict=True))
+        in_plane = np.dstack([u, 0 * curl_z])
+        in_plane_curls = np.dstack([self._axial * u[..., ::-1] * [-1, 1], curl_z])
+
+        values = np.hstack([gradients, nodal, in_plane])
+        curls = np.hstack([0 * gradients, nodal_curls, in_plane_curls])
+        return values[:, self._sequence], curls[:, self._sequence]
 
     def _fitted(self, local: Floats, fields: Floats) -> Floats:
-        """Columns of coefficients, for fields of shape (m, fields, 3) that it holds exactly."""
-        own, given = (p.mT.reshape(-1, p.shape[1]) for p in (self.tabulate(local)[0], fields))
-        result = np.linalg.lstsq(own, given)[0]
-        return np.where(np.abs(result) > _ZERO, result, 0.0)
+        """The coefficients, as columns, of fields that the element holds exactly.
+
+        `fields` has their values at the points `local`, with the shape (m, fields, 3).
+        """
+        functions = self.tabulate(local)[0].mT.reshape(-1, len(self.layout))
+        coefficients = np.linalg.lstsq(functions, fields.mT.reshape(-1, fields.shape[1]))[0]
+        return np.where(np.abs(coefficients) > _FIT_ROUNDING, coefficients, 0.0)
 
     def gradients(self, along_z: bool = True) -> Floats:
-        """Column j holds the gradient of function j if that is nodal; or its part across z."""
+        """The square matrix whose column j is the gradient of phi, if function j is (0, 0, phi).
+
+        The other columns are zero. Without `along_z`, a gradient lacks its z component.
+        """
         local = self.quadrature()[0]
-        (scalar, slopes), fields = (
-            self._scalar.tabulate(local),
-            np.zeros((len(local), len(self.layout), 3)),
-        )
-        fields[:, self.nodal] = np.dstack([slopes, along_z * self._axial * scalar])
+        phi, grad_phi = self._scalar.tabulate(local)
+        fields = np.zeros((len(local), len(self.layout), 3))
+        fields[:, self.nodal] = np.dstack([grad_phi, along_z * self._axial * phi])
         return self._fitted(local, fields)
 
     def relisted(self, order: tuple[int, ...]) -> Floats:
-        """The matrix that gives a field's coefficients, once the vertices are in this order."""
-        local, corners = self.quadrature()[0], np.eye(3)[list(order), 1:]
-        edges = corners[1:] - corners[0]
+        local = self.quadrature()[0]
+        corners = np.eye(3)[list(order), 1:]
+        edges = corners[1:] - corners[0]  # the new reference axes, in the old coordinates
         fields = self.tabulate(corners[0] + local @ edges)[0]
         fields[..., :2] = fields[..., :2] @ edges.T
         return self._fitted(local, fields)
 
 
-def _whitney(weights: Floats, i: int, j: int) -> Table:
-    """Its value, shape (m, 1, 2), and its curl."""
-    value = weights[:, [i]] * _SLOPES[j] - weights[:, [j]] * _SLOPES[i]
-    return value[:, None], np.full((len(weights), 1), 2 * np.linalg.det(_SLOPES[[i, j]]))
+def _whitney(coordinates: Floats, i: int, j: int) -> Table:
+    """w_ij, shape (m, 1, 2), and the z component of its curl, shape (m, 1)."""
+    value = coordinates[:, [i]] * _GRADIENTS[j] - coordinates[:, [j]] * _GRADIENTS[i]
+    return value[:, None], np.full((len(coordinates), 1), 2 * np.linalg.det(_GRADIENTS[[i, j]]))
 
 
 def _bubbles(local: Floats, order: int) -> Table:
-    """Whitney functions of two edges, times the opposite coordinate and any lower polynomial."""
-    weights = np.column_stack([1 - local.sum(axis=1), local])
+    """All p (p - 1) functions in the plane that have no tangential part on any edge, with curls.
+
+    These are w_01 l_2 and w_02 l_1, each times every polynomial of degree p - 2. Their span
+    includes the gradients of the interior Lagrange functions.
+    """
+    coordinates = barycentric(local)
     constant: Table = np.ones((len(local), 1)), np.zeros((len(local), 1, 2))
-    size, slope = lagrange(2, order - 2).tabulate(local) if order > 2 else constant
-    values, curls = [], []
-    for other, opposite in ((1, 2), (2, 1)):
-        value, curl = _whitney(weights, 0, other)
-        factor = size * weights[:, [opposite]]
-        rise = slope * weights[:, [opposite], None] + size[..., None] * _SLOPES[opposite]
-        values.append(factor[..., None] * value)
-        curls.append(factor * curl + rise[..., 0] * value[..., 1] - rise[..., 1] * value[..., 0])
+    polynomial, slope = lagrange(2, order - 2).tabulate(local) if order > 2 else constant
+    values = []
+    curls = []
+    for end, opposite in ((1, 2), (2, 1)):
+        w, curl_w = _whitney(coordinates, 0, end)
+        q = polynomial * coordinates[:, [opposite]]
+        grad_q = slope * coordinates[:, [opposite], None]
+        grad_q = grad_q + polynomial[..., None] * _GRADIENTS[opposite]
+        values.append(q[..., None] * w)
+        curls.append(q * curl_w + grad_q[..., 0] * w[..., 1] - grad_q[..., 1] * w[..., 0])
     return np.hstack(values), np.hstack(curls)
 
 
 @cache
 def _mixing(order: int) -> Floats:
-    """Orthonormal mixtures of those, as rows, which are orthogonal to the gradients among them."""
+    """The interior functions with a curl, as rows of coefficients of the `_bubbles`.
+
+    The curl of a bubble can be any polynomial of degree p - 1 with zero mean. For a basis of such
+    curls, the bubbles of least norm are taken, which are orthogonal to all gradients, and are then
+    made orthonormal. Unlike eigenvectors, the result is the same on every machine.
+    """
     local, weights = gauss_rule(order + 1, 2)
     values, curls = _bubbles(local, order)
-    values = (values * np.sqrt(weights)[:, None, None]).mT.reshape(-1, values.shape[1])
-    whitening = np.linalg.inv(np.linalg.qr(values, "r"))
-    # The least fields with given curls. Unlike eigenvectors, they are the same on every machine.
-    wanted = lagrange(2, order - 1).tabulate(local)[0][:, 1:]
-    wanted -= weights @ wanted / weights.sum()
-    least = np.linalg.lstsq(curls @ whitening, wanted, rcond=_ZERO)[0]
-    return np.linalg.solve(np.linalg.cholesky(least.T @ least), (whitening @ least).T)
+    scaled = (values * np.sqrt(weights)[:, None, None]).mT.reshape(-1, values.shape[1])
+    to_orthonormal = np.linalg.inv(np.linalg.qr(scaled, "r"))
+    wanted_curls = lagrange(2, order - 1).tabulate(local)[0][:, 1:]
+    wanted_curls -= weights @ wanted_curls / weights.sum()
+    least = np.linalg.lstsq(curls @ to_orthonormal, wanted_curls, rcond=_FIT_ROUNDING)[0]
+    return np.linalg.solve(np.linalg.cholesky(least.T @ least), (to_orthonormal @ least).T)
 
 
-def _inside(local: Floats, order: int) -> Table:
+def _interior(local: Floats, order: int) -> Table:
+    """The fourth family: values, shape (m, functions, 2), and curls along z, (m, functions)."""
     if order == 1:
         return np.zeros((len(local), 0, 2)), np.zeros((len(local), 0))
     values, curls = _bubbles(local, order)

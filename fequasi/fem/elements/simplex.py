@@ -29,6 +29,11 @@ _EXTRA_POINTS = 2
 Table = tuple[Floats, Floats]
 
 
+def barycentric(local: Floats) -> Floats:
+    """The barycentric coordinates, shape (m, d + 1), of reference points of shape (m, d)."""
+    return np.column_stack([1 - local.sum(axis=1), local])
+
+
 class SimplexElement(ABC):
     """A set of functions on the reference triangle or tetrahedron.
 

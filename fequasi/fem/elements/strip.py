@@ -1,4 +1,13 @@
-"""The element of the strip mesh."""
+"""The element of the strip mesh: a polynomial along x that is constant across the strip.
+
+On 0 <= x <= 1, the element of order p has the two end functions 1 - x and x, and then p - 1 bubbles
+that vanish at both ends. With the Legendre polynomials P_n of 2 x - 1, the bubbles are
+
+    (P_n - P_(n-2)) / (2 sqrt(2 n - 1)),    with slopes sqrt(2 n - 1) P_(n-1),    for n = 2 ... p.
+
+These integrated Legendre polynomials have orthonormal slopes, so the stiffness matrix stays well
+conditioned at any order.
+"""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -7,13 +16,16 @@ from skfem.refdom import RefQuad
 
 from ...support.types import Floats
 
-_MORE_POINTS = 3  # than the order: one for the mass matrix, and two for a smooth permittivity
+# Gauss points beyond the order: one so that the mass matrix is exact, and two more for a smooth
+# permittivity.
+_EXTRA_POINTS = 3
 
 
 class StripElement(ElementH1):
-    """Order p along x and constant along y: two end values, then integrated Legendre bubbles.
+    """The element as a scikit-fem quadrilateral.
 
-    All unknowns count as interior, so that scikit-fem never joins two Y-cells.
+    scikit-fem is told that all unknowns are interior, so that it never joins neighbouring strips.
+    The Bloch map joins the elements along x.
     """
 
     refdom = RefQuad
@@ -27,17 +39,19 @@ class StripElement(ElementH1):
     def tabulate(self, local: Floats) -> tuple[Floats, Floats]:
         """Values, shape (m, p + 1), and slopes, shape (m, p + 1, 1), at points of shape (m, 1)."""
         x = local[:, 0]
-        table = legendre.legvander(2 * x - 1, self.maxdeg)
-        norm = np.sqrt(2 * np.arange(2, self.maxdeg + 1) - 1)
-        values = np.column_stack([1 - x, x, (table[:, 2:] - table[:, :-2]) / (2 * norm)])
-        slopes = np.column_stack([-np.ones_like(x), np.ones_like(x), table[:, 1:-1] * norm])
+        polynomials = legendre.legvander(2 * x - 1, self.maxdeg)
+        norms = np.sqrt(2 * np.arange(2, self.maxdeg + 1) - 1)
+        bubbles = (polynomials[:, 2:] - polynomials[:, :-2]) / (2 * norms)
+        values = np.column_stack([1 - x, x, bubbles])
+        slopes = np.column_stack([-np.ones_like(x), np.ones_like(x), polynomials[:, 1:-1] * norms])
         return values, slopes[..., None]
 
     def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
+        """For scikit-fem: function i and its gradient, at points of shape (2, m)."""
         values, slopes = self.tabulate(X[:1].T)
         return values[:, i], np.array([slopes[:, i, 0], np.zeros(X.shape[1])])
 
     def quadrature(self) -> tuple[Floats, Floats]:
         """Gauss points, shape (m, 1), and weights along the strip's centre line."""
-        points, weights = legendre.leggauss(self.maxdeg + _MORE_POINTS)
+        points, weights = legendre.leggauss(self.maxdeg + _EXTRA_POINTS)
         return (points[:, None] + 1) / 2, weights / 2
