@@ -25,6 +25,7 @@ LAYERS = [
     "linalg",
     "mesh",
     "fem",
+    "fields",
     "schemes",
     "spectrum",
     "gaps",

@@ -119,6 +119,17 @@ def searches() -> None:
     show(rows)
 
 
+def fields() -> None:
+    """One mode's fields at a million points of a plane, beside the last release's."""
+    rows = []
+    for name in ("rods", "Penrose"):
+        ours, theirs = (plane("fields", name, source=s) for s in (ROOT, baseline(LAST_RELEASE)))
+        rows.append(
+            _beside(name, ours, theirs) | {"difference": abs(ours.value / theirs.value - 1)}
+        )
+    show(rows)
+
+
 def large() -> None:
     """The octagonal tiling: meshing and one count, beside the baseline's on 47,321 sites."""
     runs = {sites: plane("count", sites) for sites in (47_321, 275_807)}
@@ -279,7 +290,7 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PLANES = (searches, large, guarantee, supercells, bilayer)
+PLANES = (searches, fields, large, guarantee, supercells, bilayer)
 PARTS = (
     *PLANES,
     fibonacci,

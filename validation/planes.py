@@ -5,6 +5,7 @@ It prints one JSON object. Jobs that have a baseline use only names that the bas
 
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 from jobs import report
@@ -81,10 +82,28 @@ def window():
     return [modes.bands.tolist(), modes.frequencies.tolist()]
 
 
+@cache
+def modes_to_draw(name):
+    if name == "rods":
+        problem = fq.discretize(layer(np.eye(2), 8.9, 1.0), polarization="TM")
+    else:
+        problem = fq.discretize(fq.penrose(), 199, polarization="TE")
+    return problem.bands(2, 2, (0.01, 0.02))
+
+
+def fields(name):
+    """One mode on a grid of a million points. The result is the mean of |H|^2 + |E|^2."""
+    steps = np.linspace(-7, 7, 1000)
+    values = modes_to_draw(name).fields(0, np.dstack(np.meshgrid(steps, steps)))
+    return sum(np.vdot(part, part).real for part in (values.H, values.E)) / len(steps) ** 2
+
+
 def main(name, *arguments):
     warnings.simplefilter("ignore", fq.AccuracyWarning)
     rod = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
     fq.discretize(rod, max_frequency=0.1, polarization="TM")  # Gmsh's import
+    if name == "fields":
+        modes_to_draw(*arguments)  # the solve is not part of the job
     report(globals()[name], arguments)
 
 

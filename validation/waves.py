@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 import fequasi as fq
 from fequasi.fem.tiles.axial_tiles import AxialTileSpace
 from fequasi.plot.axes import legend_below
-from fequasi.spectrum.degeneracy import levels
+from fequasi.spectrum.degeneracy import degenerate_groups
+from fequasi.spectrum.modes import source_of
 from fequasi.spectrum.problem import system_of
 
 TRIANGULAR = np.array([[1, 0], [0.5, 0.75**0.5]])
@@ -115,7 +116,11 @@ def degeneracies() -> bool:
         for own in (2, None):
             problem = fq.discretize(crystal, None, 1.05 * top, order=own, **light)
             modes = problem.bands(1, len(fine), k)
-            found = [i > 0 for level, _ in levels(modes) for i in range(len(level))][1 : len(fine)]
+            found = [
+                i > 0
+                for group, _ in degenerate_groups(source_of(modes).eigenmodes(modes))
+                for i in range(len(group))
+            ][1 : len(fine)]
             row = {
                 "structure": name,
                 "light": str(light),

@@ -2,19 +2,16 @@
 
 import io
 import json
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from ..fem.space import Space
 from ..gaps.gap import PLAIN_FIELDS, EdgeSample, Gap, Gaps, StatesInGap
 from ..gaps.guarantee import Guarantee
 from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
-from ..spectrum.modes import NO_CRYSTAL, Modes, source_of, stored_vectors
+from ..spectrum.modes import Modes
 from ..structure.crystal import Crystal
 from ..studies.convergence import Convergence
 from ..support import checks
@@ -28,8 +25,12 @@ from .description import describe, samples_in
 from .document import Table
 from .fingerprint import same_sums, value_sums
 from .legacy.descriptions import describes, upgraded
-from .legacy.recovery import recover_modes
-from .legacy.stored_mesh import DIMENSIONS, mesh_arrays
+from .legacy.releases import LAST_WITHOUT_FIELDS, releases_behind
+from .legacy.stored_mesh import DIMENSIONS
+from .saved_modes.contents import loaded_modes, mode_contents
+from .saved_modes.field_arrays import from_real_and_imaginary, real_and_imaginary
+from .saved_modes.releases import Present
+from .saved_modes.sources import VectorSource
 from .structure import build_crystal
 
 if TYPE_CHECKING:
@@ -96,10 +97,11 @@ def save(result: "Result | Dataset", path: FileName) -> None:
         )
         if isinstance(result, BandDiagram) and result.below is not None:
             dataset["below"] = "point", result.below
-        for name, array in (
-            _mesh_to_save(source_of(result)).items() if isinstance(result, Modes) else ()
-        ):
-            dataset[name] = DIMENSIONS[name], array
+        if isinstance(result, Modes):
+            variables, details = mode_contents(result)
+            dataset.update(
+                {name: (dims.split(), array) for name, (dims, array) in variables.items()}
+            )
         texts = {
             "structure": describe(result.crystal) if result.crystal else None,
             "sums": value_sums(result.crystal) if result.crystal else None,
@@ -137,9 +139,7 @@ def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
         return arrays, details | {"set_by": [list(map(asdict, gap.set_by)) for gap in result]}
     arrays = {name: np.asarray(getattr(result, name)) for name in names}
     if isinstance(result, Modes):
-        vectors = stored_vectors(result)
-        parts = (np.real, np.imag) if np.iscomplexobj(vectors) else (np.real,)
-        arrays["vectors"] = np.stack([part(vectors) for part in parts], axis=-1)
+        arrays["vectors"] = real_and_imaginary(result.vectors)
     if isinstance(result, DensityOfStates | Guarantee):
         return arrays, {"notes": result.notes}
     return arrays, {"vary": result.vary} if isinstance(result, Convergence) else {}
@@ -149,7 +149,8 @@ def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     """The result that `save` wrote, as the same kind of object.
 
     A Python function is not stored, so such a result has `crystal` None unless it is
-    passed here. Modes need it to give their fields.
+    passed here. Modes hold their fields whole, and give them without it. They need the crystal
+    only for group velocities and for pictures, or if release 0.2.0 or an earlier one saved them.
     """
     if crystal is not None:
         checks.instance("crystal", crystal, Crystal)
@@ -212,6 +213,8 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
             raise InputError(f"crystal is not the structure that '{path}' was computed for")
     if crystal is None and structure and not samples_in(structure):
         crystal = build_crystal(Table(upgraded(structure), path, []))
+    if kind == "modes":
+        return _modes(dataset, crystal, settings, details)
     if kind == "gaps" and dataset.attrs["format_version"] < _WITH_GUARANTEES:
         dataset["guaranteed"] = ("gap", "end"), np.full((dataset.sizes["gap"], 2), np.nan)
     values: Record = {name: dataset[name].values for name in names}
@@ -230,13 +233,6 @@ def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
         details["states"] = states
     if "notes" in details:
         details["notes"] = tuple(details["notes"])
-    if kind == "modes":
-        parts = values["vectors"]
-        values["vectors"] = parts[..., 0] if parts.shape[2] == 1 else parts @ [1, 1j]
-        mesh = {name: dataset[name].values for name in DIMENSIONS if name in dataset}
-        source = _SavedSpace(crystal, settings, values | mesh, dataset.attrs["format_version"])
-        arrays = (values[name] for name in ("frequencies", "bands", "residuals", "vectors", "k"))
-        return cls(*arrays, settings, crystal, source)
     return cls(**values, **details, settings=settings, crystal=crystal)
 
 
@@ -257,33 +253,16 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-@dataclass(frozen=True, eq=False)
-class _SavedSpace:
-    """The source of loaded modes: it makes their space on demand, from the file's arrays."""
-
-    crystal: Crystal | None
-    settings: Record
-    arrays: Record
-    version: int
-
-    def __call__(self) -> Space:
-        return self._space
-
-    @cached_property
-    def _space(self) -> Space:
-        if self.crystal is None:
-            raise InputError(NO_CRYSTAL)
-        recovered = recover_modes(self.crystal, self.settings, self.arrays, self.version)
-        if recovered.vectors is not self.arrays["vectors"]:
-            raise InputError(
-                "this installation meshes the structure differently from the one that saved these "
-                "modes; their frequencies stand, but compute them again to get their fields"
-            )
-        return recovered.space
-
-
-def _mesh_to_save(source: Space | Callable[[], Space]) -> Record:
-    """The arrays of the mesh that is saved with modes from this source, if any is."""
-    if isinstance(source, _SavedSpace):
-        return {name: source.arrays[name] for name in DIMENSIONS if name in source.arrays}
-    return {} if callable(source) else mesh_arrays(source)
+def _modes(dataset: "Dataset", crystal: Crystal | None, settings: Record, details: Record) -> Modes:
+    arrays: Record = {str(name): variable.values for name, variable in dataset.variables.items()}
+    missing = [name for name in _KINDS["modes"][1] if name not in arrays]
+    if missing:
+        raise ValueError(f"it lacks {', '.join(missing)}")
+    arrays["vectors"] = from_real_and_imaginary(arrays["vectors"])
+    version = int(details.get("vectors_format", dataset.attrs["format_version"]))
+    releases = releases_behind(version) if version <= LAST_WITHOUT_FIELDS else [Present()]
+    old_mesh = {
+        name: (" ".join(dims), arrays[name]) for name, dims in DIMENSIONS.items() if name in arrays
+    }
+    vectors = VectorSource(crystal, settings, arrays, version, releases, old_mesh)
+    return loaded_modes(vectors, details)

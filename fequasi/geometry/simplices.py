@@ -1,25 +1,17 @@
-"""Curved triangles and tetrahedra: Lagrange polynomials on them, and finding a point in them."""
+"""Curved triangles and tetrahedra: Lagrange polynomials on them, and their Jacobians."""
 
 from functools import cache
 from itertools import combinations, product
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.spatial import KDTree
 
-from ..support.types import Bools, Floats, Ints
+from ..support.types import Bools, Floats, Ints, Scalars
 
 EDGES, FACES = list(combinations(range(4), 2)), list(combinations(range(4), 3))  # of a tetrahedron
 # Folds are looked for at the nodes of this degree, by dimension, drawn in by this share from the
 # corners. A Jacobian below this share of the straight element's counts as one.
 _PROBE_DEGREE, _PROBE_INSET, _FOLDED = {2: 6, 3: 4}, 0.02, 1e-3
-_CANDIDATES = (1, 4, 16, 64, 512)  # nearest elements tried for a point; graded meshes need many
-# In reference coordinates: a point this far outside an element is on its face; Newton's method ends
-# at a step this short; and it keeps within this of the element, where the map does not fold.
-_ON_FACE, _CONVERGED, _OUTSIDE = 1e-9, 1e-10, 0.5
-_CENTER, _FAR = 0.3, 3  # only a sliver's curved side reaches this far from about the centre
-_NEWTON_STEPS = 12  # a point inside takes a few
-_REGULAR = 1e-12  # of the straight Jacobian; it keeps that of a cusp from being singular
 
 
 class Lagrange:
@@ -78,7 +70,9 @@ class Lagrange:
 
 
 def determinants(matrices: Floats) -> Floats:
-    """Those of a stack. LAPACK's call for each is slow for such small ones."""
+    """The determinants of a stack of small matrices, for which LAPACK's calls would be slow."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0, 0]
     if matrices.shape[-1] == 2:
         (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
         return a * d - b * c
@@ -95,73 +89,21 @@ def adjugates(matrices: Floats) -> tuple[Floats, Floats]:
     return result, np.einsum("...j,...j->...", matrices[..., 0, :], result[..., 0])
 
 
+def solved(matrices: Floats, vectors: Scalars) -> Scalars:
+    """x with A x = b, for a stack of matrices of size 1, 2 or 3, by Cramer's rule.
+
+    The matrices have shape (m, d, d), and the vectors (..., m, d).
+    """
+    if matrices.shape[-1] == 1:
+        return vectors / matrices[..., 0]
+    if matrices.shape[-1] == 2:
+        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+        x, y = np.moveaxis(vectors, -1, 0) / (a * d - b * c)
+        return np.stack([d * x - b * y, a * y - c * x], axis=-1)
+    adjugate, determinant = adjugates(matrices)
+    return np.einsum("mij,...mj->...mi", adjugate, vectors) / determinant[:, None]
+
+
 @cache
 def lagrange(dim: int, degree: int) -> Lagrange:
     return Lagrange(dim, degree)
-
-
-class Locator:
-    """Finds points in a periodic mesh whose element i has the nodes nodes[kind[i]] + shift[i]."""
-
-    def __init__(
-        self, basis: Lagrange, nodes: Floats, kind: Ints, shift: Floats, periods: Floats
-    ) -> None:
-        self._basis, self._nodes, self._kind, self._shift = basis, nodes, kind, shift
-        self._periods, self._dual = periods, np.linalg.inv(periods)
-        centers = nodes[:, : basis.dim + 1].mean(axis=1)[kind] + shift
-        home = -np.floor(centers @ self._dual)
-        margin = np.ptp(nodes @ self._dual, axis=1).max(axis=0)
-        cells = home[:, None] + np.array(list(product((-1, 0, 1), repeat=basis.dim)))
-        near = (np.abs((centers @ self._dual)[:, None] + cells - 0.5) <= 0.5 + margin).all(axis=2)
-        self._element, self._moves = np.nonzero(near)[0], cells[near] @ periods
-        self._tree = KDTree(centers[self._element] + self._moves)
-
-    def find(self, points: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each point's element, its reference coordinates, and the period that carries it there."""
-        folds = np.floor(points @ self._dual) @ self._periods
-        points = points - folds
-        found, local = np.zeros(len(points), dtype=int), np.zeros_like(points)
-        depth = np.full(len(points), -np.inf)
-        tried = 0
-        for count in _CANDIDATES:
-            lost = np.flatnonzero(depth < -_ON_FACE)
-            count = min(count, self._tree.n)
-            if not len(lost) or count == tried:
-                break
-            for candidate in self._tree.query(points[lost], range(tried + 1, count + 1))[1].T:
-                rows = lost[depth[lost] < -_ON_FACE]
-                candidate = candidate[depth[lost] < -_ON_FACE]
-                place, score = self._invert(candidate, points[rows])
-                better = score > depth[rows]
-                rows = rows[better]
-                found[rows], local[rows], depth[rows] = (
-                    candidate[better],
-                    place[better],
-                    score[better],
-                )
-            tried = count
-        return self._element[found], local, folds + self._moves[found]
-
-    def _invert(self, candidate: Ints, points: Floats) -> tuple[Floats, Floats]:
-        """Reference coordinates by Newton's method, and how deep inside the element they are."""
-        element, dim = self._element[candidate], self._basis.dim
-        nodes = self._nodes[self._kind[element]]
-        target = points - self._moves[candidate] - self._shift[element]
-        edges = (nodes[:, 1 : dim + 1] - nodes[:, :1]).mT
-        local = np.linalg.solve(edges, (target - nodes[:, 0])[..., None])[..., 0]
-        near = np.abs(local - _CENTER).max(axis=1, initial=0) < _FAR
-        # A sliver may bend further than it is wide, so that its corners say little of it.
-        sliver = ~near & (np.abs(target - nodes.mean(axis=1)) < np.ptp(nodes, axis=1) / 2).all(1)
-        local[sliver], rows = _CENTER, np.flatnonzero(near | sliver)
-        for _ in range(_NEWTON_STEPS):
-            values, gradients = self._basis.tabulate(local[rows])
-            misfit = target[rows] - np.einsum("mn,mni->mi", values, nodes[rows])
-            jacobian = nodes[rows].mT @ gradients + _REGULAR * edges[rows]
-            step = np.linalg.solve(jacobian, misfit[..., None])[..., 0]
-            local[rows] = np.clip(local[rows] + step, -_OUTSIDE, 1 + _OUTSIDE)
-            rows = rows[np.abs(step).max(axis=1, initial=0) > _CONVERGED]
-            if not len(rows):
-                break
-        depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
-        depth[rows] = np.minimum(depth[rows], -_OUTSIDE)
-        return local, depth

@@ -1,10 +1,13 @@
-"""What every mesh offers, whatever its dimension."""
+"""What every mesh offers, whatever its dimension.
+
+A mesh joins three things: the structure that was meshed (`model`), where the elements lie
+(`domain`), and what fills them (`medium`).
+"""
 
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,71 +18,54 @@ from ..structure.model import Model
 from ..superspace.approximant import Approximant
 from ..support.printing.display import Shown, Summary, counted
 from ..support.types import FileName, Floats, Ints
+from .domains.base import Domain
 from .export import write_cells
+from .medium import Medium
 from .sizing import Sizing
-
-
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    """Each element split into flat cells, for pictures and files."""
-
-    cell_type: str  # as meshio names it
-    points: Floats  # (elements, points, axes)
-    cells: Ints  # (cells, corners): the same in every element
-    local: Floats  # (points, d): reference coordinates
-    shifts: Floats  # (elements, n): the lattice vector by which each element was moved
-
-    @property
-    def rim(self) -> Ints:
-        """For an element in a plane, the points of its boundary, in order."""
-        sides = [(a, b) for cell in self.cells.tolist() for a, b in pairwise([*cell, cell[0]])]
-        outer = [(a, b) for a, b in sides if sides.count((a, b)) + sides.count((b, a)) == 1]
-        path = list(outer.pop())
-        while len(outer) > 1:
-            side = next(side for side in outer if path[-1] in side)
-            outer.remove(side)
-            path.append(sum(side) - path[-1])
-        return np.array(path)
-
-    @property
-    def connectivity(self) -> Ints:
-        """The cells of all elements, as indices into the flattened points."""
-        count, each = self.points.shape[:2]
-        return (self.cells + each * np.arange(count)[:, None, None]).reshape(
-            -1, self.cells.shape[1]
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh(Shown):
-    """Elements that are each an X-piece times a Y-cell. Equal elements share a kind."""
+    """The elements of one unit cell of superspace. Equal elements share a kind.
+
+    model: the structure that was meshed; for an approximant, it has the strained lattice.
+    kind: each element's kind.
+    material_id: each kind's index into `model.materials`.
+    sizing: the element sizes that were asked for, in the crystal's unit.
+    jump_shift: how far the jumps of a background function are moved, as a share of each element's
+        size. An error bar moves them to see how much their place matters.
+    """
 
     model: Model
-    kind: Ints  # (elements,)
-    material_id: Ints  # (kinds,): the index into `model.materials`
-    sizing: Sizing  # as it was asked for, in the crystal's unit
-    # For error bars: how far that function's jumps are moved, as a share of each element's size.
+    kind: Ints
+    material_id: Ints
+    sizing: Sizing
     jump_shift: float = field(default=0.0, kw_only=True)
 
     @property
     def crystal(self) -> Crystal:
-        """The structure that was meshed, which for an approximant has the sheared lattice."""
+        """The structure that was meshed, as a user would describe it."""
         return crystal_of(self.model)
 
     @property
     def makeup(self) -> Hashable:
-        """It is equal for meshes that are known to be made of the same pieces."""
+        """A key that is equal for meshes that are known to be made of the same pieces."""
         return self
 
     @property
     @abstractmethod
+    def domain(self) -> Domain:
+        """Where the elements lie."""
+
+    @property
+    @abstractmethod
     def period(self) -> Approximant | None:
-        """The one slice that it closes on, if it does."""
+        """The periodic slice of which the mesh is one period, if it is that."""
 
     @property
     @abstractmethod
     def notes(self) -> tuple[str, ...]:
-        """Whatever was approximated or chosen on the caller's behalf."""
+        """Whatever was approximated or chosen on the user's behalf."""
 
     @property
     @abstractmethod
@@ -92,48 +78,22 @@ class Mesh(Shown):
         """The resolution that was reached."""
 
     @property
-    @abstractmethod
     def sizes(self) -> Floats:
-        """Each element's longest edge along X."""
+        """Each element's longest edge in physical space."""
+        return self.domain.sizes
 
-    @property
-    @abstractmethod
-    def weights(self) -> Floats:
-        """Each element's Y-cell over the unit cell's volume: these turn sums into cell means."""
-
-    @abstractmethod
-    def points(self, elements: Ints, local: Floats) -> Floats:
-        """Superspace points, shape (elements, m, n), at reference coordinates.
-
-        Those have shape (m, d), or (elements, m, d) if each element has its own.
-        """
-
-    @abstractmethod
-    def locate(self, points: Floats) -> tuple[Ints, Floats, Floats]:
-        """For superspace points: the element, reference coordinates, and the lattice shift."""
-
-    @abstractmethod
-    def distances(self, element: int) -> Floats:
-        """The physical distance from one element to each; infinite if no slice joins them."""
-
-    @abstractmethod
-    def drawing(self, divisions: int = 1) -> Drawing:
-        """The mesh as flat cells, with each element's edges cut into `divisions`."""
+    @cached_property
+    def medium(self) -> Medium:
+        """What fills each element."""
+        function = self._function_at if self.model.profile else None
+        return Medium(self.model.materials, self.material_id[self.kind], function)
 
     def permittivity_at(self, elements: Ints, local: Floats) -> Floats:
-        """The permittivity that the weak forms use, at reference points as for `points`.
-
-        The shape is (elements, m), or (elements, m, 3, 3) if any material is a tensor.
-        """
-        materials, material_ids = self.model.materials, self.material_id[self.kind[elements]]
-        values = np.repeat(materials.permittivities[material_ids, None], local.shape[-2], axis=1)
-        if (varies := materials.varies[material_ids]).any():
-            local = local[varies] if local.ndim == 3 else local
-            values[varies] = materials.from_numbers(self._function_at(elements[varies], local))
-        return values
+        """The permittivity that the weak forms use; see `Medium.permittivity_at`."""
+        return self.medium.permittivity_at(elements, local)
 
     def _function_at(self, elements: Ints, local: Floats) -> Floats:
-        profile, points = self.model.profile, self.points(elements, local)
+        profile, points = self.model.profile, self.domain.points(elements, local)
         assert profile
         if not self.jump_shift:
             return profile(points)
@@ -148,11 +108,7 @@ class Mesh(Shown):
     @property
     def permittivities(self) -> Floats:
         """The permittivity at each element's centre, as tensors if any material is one."""
-        return self.permittivity_at(np.arange(len(self.kind)), self._reference_center)[:, 0]
-
-    @property
-    def _reference_center(self) -> Floats:
-        return np.full((1, self.model.dim), 1 / (self.model.dim + 1))
+        return self.permittivity_at(np.arange(len(self.kind)), self.domain.reference_center)[:, 0]
 
     @cached_property
     def shape_id(self) -> Ints:
@@ -161,12 +117,11 @@ class Mesh(Shown):
         A mesh has no interface between overlapping shapes of one material. An element there
         belongs to the shape that shows at its centre.
         """
-        centers = self.points(np.arange(len(self.kind)), self._reference_center)[:, 0]
-        shape_ids, found_materials = self.model.contents_at(centers)
-        material_ids = self.material_id[self.kind]
+        centers, material_ids = self.domain.centers(), self.medium.material_id
+        shape_ids, materials_at_centers = self.model.contents_at(centers)
         # The centre of a thin element can lie just across the true interface, which the mesh only
         # approximates. Such an element joins the nearest element of its own material.
-        astray = found_materials != material_ids
+        astray = materials_at_centers != material_ids
         for material in np.unique(material_ids[astray]):
             lost, placed = ((material_ids == material) & mask for mask in (astray, ~astray))
             if placed.any():
@@ -178,15 +133,7 @@ class Mesh(Shown):
 
         A .vtu file also has "shape": the index of the element's shape, or -1 for the background.
         """
-        drawing = self.drawing()
-        write_cells(
-            path,
-            drawing.cell_type,
-            drawing.points,
-            drawing.connectivity,
-            self.permittivities,
-            self.shape_id,
-        )
+        write_cells(path, self.domain.drawing(), self.permittivities, self.shape_id)
 
     def _summary(self) -> Summary:
         heading = f"Mesh of {counted(len(self.kind), 'element')}, up to {self.sizes.max():.3g} long"

@@ -182,10 +182,10 @@ def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
 
     checks.instance("problem", problem, Problem)
     crystal, model = problem.crystal, problem.mesh.model
-    drawing = problem.mesh.drawing(_EDGE_SEGMENTS)
+    drawing = problem.mesh.domain.drawing(_EDGE_SEGMENTS)
     if drawing.points.shape[2] != 2:
         raise InputError("only a mesh in a plane can be drawn; write this one with mesh.write")
-    outlines = drawing.points[:, drawing.rim]
+    outlines = drawing.points[:, drawing.outline]
     approximant = problem.mesh.period if model.dim > 1 else None
     periods = approximant.periods if approximant else model.lattice
     frame = Frame.readable(periods, model.scales[:2])

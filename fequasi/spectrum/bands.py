@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, unit_name
+from ..structure.model import as_rows
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError, warn_of_structure
@@ -90,7 +91,7 @@ def band_diagram(
     """
     system = system_of(problem)
     steps = checks.integer("steps", steps, 1, _MOST_STEPS)
-    corners = system.model.as_rows(checks.array("path", path))
+    corners = as_rows(checks.array("path", path), system.model.dim)
     if corners.ndim != 2 or len(corners) < 2:
         raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
     corners = checks.padded("path", corners, problem.crystal.dim, problem.crystal.ndim)

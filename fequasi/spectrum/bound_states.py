@@ -50,7 +50,7 @@ from ..superspace.perpendicular.motifs import stamps_of
 from ..superspace.perpendicular.offset_range import whole_family
 from ..support.memo import remembered
 from ..support.types import Bools, Codes, Floats
-from .modes import Modes, element_energies, space_of
+from .eigenmodes import Eigenmodes
 
 # The core reaches _CORE_LENGTH * _CORE_VOLUME_FACTOR^(1 / d) past the largest shape's own radius.
 # In a plane that is 1.5, which takes in a site's second neighbours.
@@ -193,18 +193,16 @@ class Environments:
         _, core_of, core_counts = np.unique(codes[:, -1], return_inverse=True, return_counts=True)
         return self.rare_shapes[occurrences.anchor] | (core_counts[core_of] <= FEW_STATES)
 
-    def states(self, approximant: Approximant, modes: Modes) -> list[State]:
+    def states(self, approximant: Approximant, modes: Eigenmodes) -> list[State]:
         """Each of some modes of a slice, located and judged by the four steps of this module."""
         dim, scale = self.model.dim, self.model.length_scale
-        mesh = space_of(modes).mesh
-        reference_centroid = np.full((1, dim), 1 / (dim + 1))
-        centroids = mesh.points(np.arange(len(mesh.kind)), reference_centroid)[:, 0, :dim] / scale
+        centroids = modes.space.mesh.domain.centers()[:, :dim] / scale
         largest_radius = SURROUNDINGS * approximant.reach / scale
         radii = np.geomspace(min(self.core, largest_radius), largest_radius, _TAIL_RADII)
 
         states = []
-        for frequency, (energies, energy_densities) in zip(
-            modes.frequencies.tolist(), element_energies(modes), strict=True
+        for frequency, energies, energy_densities in zip(
+            modes.frequencies.tolist(), modes.element_energies, modes.densities, strict=True
         ):
             peak = centroids[energy_densities.argmax()]
             from_peak = _nearest_images(approximant, centroids - peak)

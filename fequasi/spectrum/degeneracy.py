@@ -1,7 +1,8 @@
-"""Which modes belong to one level.
+"""Decide which modes are degenerate, although the mesh gives them slightly different frequencies.
 
-A mesh has less symmetry than its structure, so it splits a degenerate level by some of its error.
-Such a splitting falls when the order rises, and a true one stays.
+A mesh has less symmetry than its structure, so it splits a degenerate frequency by a part of its
+own error. To tell such a splitting from a true one, the doubtful bands are solved again with
+polynomials of a higher order. A splitting that the mesh made then shrinks, and a true one stays.
 """
 
 from collections.abc import Iterator
@@ -11,32 +12,41 @@ import numpy as np
 from ..schemes import scheme_for
 from ..support.loops import MOST_HALVINGS, at_most
 from ..support.types import Bools, Floats
-from .modes import Modes, space_of
+from .eigenmodes import Eigenmodes
 from .system import STATIC, System
 
-_ROUNDING = 1e-9  # relative; the vectors of levels this close come mixed
-# A splitting is the mesh's if, at the higher order, it is under the first times its change, or the
-# second times the levels' own. `degeneracies` in validation/waves.py shows that they are found.
-_OF_ITS_CHANGE, _OF_THEIR_CHANGE = 2, 0.25
-_WIDEN = 2  # a window, until it holds the bands
+_ROUNDING = 1e-9  # relative; the solver mixes the vectors of frequencies that are this close
+# A splitting is the mesh's if, at the higher order, it is less than either of two bounds.
+# `degeneracies` in validation/waves.py shows that the known degeneracies are found with these.
+_TIMES_ITS_CHANGE = 2  # this many times the change in the splitting itself
+_TIMES_THEIR_CHANGE = 0.25  # or this many times the change in the two frequencies
+_WIDEN = 2  # the factor by which a window grows, until it holds the wanted bands
 
 
-def levels(modes: Modes) -> Iterator[tuple[Modes, float]]:
-    """Each level that has one of these modes, whole; and about its relative error at most."""
-    bands, first = np.unique(modes.bands, return_index=True)
-    for rows in np.split(first, np.flatnonzero(np.diff(bands) > 1) + 1) if len(bands) else ():
-        space = space_of(run := modes[rows])
-        system, scheme = System(modes.crystal, space), scheme_for(space.mesh.model)
-        reach = scheme.largest_error(space, float(run.frequencies[-1]))
-        whole = _with_neighbours(system, run, reach)
-        apart = ~_joined(system, whole, reach)
-        for own in np.split(np.arange(len(whole)), np.flatnonzero(apart) + 1):
-            if np.isin(whole.bands[own], run.bands).any():
-                yield whole[own], reach / float(run.frequencies[-1])
+def degenerate_groups(modes: Eigenmodes) -> Iterator[tuple[Eigenmodes, float]]:
+    """Each group of degenerate modes that has one of these modes, and its relative error at most.
+
+    A group is whole: any member that `modes` lacks is solved for. Most groups are a single mode.
+    """
+    bands, rows = np.unique(modes.bands, return_index=True)
+    if not len(bands):
+        return
+    system, scheme = System(modes.crystal, modes.space), scheme_for(modes.space.mesh.model)
+    for consecutive in np.split(rows, np.flatnonzero(np.diff(bands) > 1) + 1):
+        run = modes[consecutive]
+        highest = float(run.frequencies[-1])
+        error = scheme.largest_error(modes.space, highest)
+        nearby = _with_neighbours(system, run, error)
+        breaks = np.flatnonzero(~_degenerate_with_next(system, nearby, error)) + 1
+        for members in np.split(np.arange(len(nearby)), breaks):
+            if np.isin(nearby.bands[members], run.bands).any():
+                yield nearby[members], error / highest
 
 
-def bands_near(system: System, first: int, last: int, k: Floats, low: float, high: float) -> Modes:
-    """These bands, which are likely to lie between two frequencies."""
+def bands_near(
+    system: System, first: int, last: int, k: Floats, low: float, high: float
+) -> Eigenmodes:
+    """The bands from first to last, which are likely to lie between two frequencies."""
     may_go_on = at_most(MOST_HALVINGS, "the search for the bottom of a band")
     while system.count(low, k) >= first and may_go_on():
         low = max(high - _WIDEN * (high - low), 0.0)
@@ -46,35 +56,37 @@ def bands_near(system: System, first: int, last: int, k: Floats, low: float, hig
     return system.bands(first, last, k, low, high)
 
 
-def _with_neighbours(system: System, run: Modes, reach: float) -> Modes:
-    """A window or a selection may have cut a level in two."""
-    low, high = max(run.frequencies[0] - reach, 0.0), run.frequencies[-1] + reach
-    below, upto = system.counts(np.array([low, high]), run.k).tolist()
-    if below + 1 >= run.bands[0] and upto <= run.bands[-1]:
+def _with_neighbours(system: System, run: Eigenmodes, error: float) -> Eigenmodes:
+    """Consecutive modes, and any others within `error` of them, which a window may have cut off."""
+    low, high = max(run.frequencies[0] - error, 0.0), run.frequencies[-1] + error
+    below_low, below_high = system.counts(np.array([low, high]), run.k).tolist()
+    if below_low + 1 >= run.bands[0] and below_high <= run.bands[-1]:
         return run
-    first, last = min(below + 1, int(run.bands[0])), max(upto, int(run.bands[-1]))
+    first, last = min(below_low + 1, int(run.bands[0])), max(below_high, int(run.bands[-1]))
     return bands_near(system, first, last, run.k, low, high)
 
 
-def _joined(system: System, modes: Modes, reach: float) -> Bools:
-    """For each mode but the last, whether the next one is of its level."""
-    ours, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
-    splits = np.diff(ours)
+def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bools:
+    """For each mode but the last, whether the next one has the same frequency in truth."""
+    frequencies, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
+    splittings = np.diff(frequencies)
     noise = min(system.space.floor, STATIC) / system.space.unit**2  # in a squared frequency
-    result = np.diff(ours**2) <= 2 * _ROUNDING * ours[1:] ** 2 + noise
-    if not len(doubtful := np.flatnonzero(~result & (splits <= reach))):
-        return result
-    rows = slice(doubtful[0], doubtful[-1] + 2)
-    (first, last), (low, high) = modes.bands[rows][[0, -1]].tolist(), ours[rows][[0, -1]].tolist()
+    degenerate = np.diff(frequencies**2) <= 2 * _ROUNDING * frequencies[1:] ** 2 + noise
+    if not len(doubtful := np.flatnonzero(~degenerate & (splittings <= error))):
+        return degenerate
+
+    pairs, members = slice(doubtful[0], doubtful[-1] + 1), slice(doubtful[0], doubtful[-1] + 2)
+    first, last = modes.bands[members][[0, -1]].tolist()
+    low, high = frequencies[members][[0, -1]].tolist()
     richer = System(modes.crystal, scheme.richer(system.space))
-    better = bands_near(
-        richer, first, last, modes.k, max(low - reach, 0.0), high + reach
-    ).frequencies
-    moves, own = np.abs(better - ours[rows]), slice(doubtful[0], doubtful[-1] + 1)
+    better = bands_near(richer, first, last, modes.k, max(low - error, 0.0), high + error)
+    better_splittings = np.diff(better.frequencies)
+    changes = np.abs(better.frequencies - frequencies[members])
     allowed = np.maximum(
-        _OF_ITS_CHANGE * np.abs(np.diff(better) - splits[own]),
-        _OF_THEIR_CHANGE * np.maximum(moves[1:], moves[:-1]),
+        _TIMES_ITS_CHANGE * np.abs(better_splittings - splittings[pairs]),
+        _TIMES_THEIR_CHANGE * np.maximum(changes[1:], changes[:-1]),
     )
-    allowed += scheme.shape_share(system.space) * better[1:]
-    result[own] |= (np.diff(better) <= allowed) & (splits[own] <= reach)
-    return result
+    # A higher order does not mend the mesh's departure from the shapes, which also splits modes.
+    allowed += scheme.shape_share(system.space) * better.frequencies[1:]
+    degenerate[pairs] |= (better_splittings <= allowed) & (splittings[pairs] <= error)
+    return degenerate

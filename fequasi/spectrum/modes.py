@@ -1,6 +1,11 @@
-"""Modes, and the fields that they carry."""
+"""`Modes`: the frequencies and fields of some modes, as the user gets them.
 
-from collections.abc import Callable
+Modes come from the solver or from a file. A `ModeSource` hides the difference: it gives their
+`ModeFields`, from which nearly everything here is computed.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,11 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..fem.space import Space
-from ..linalg.pencil import Pencil
+from ..fields.from_space import FieldMaker
+from ..fields.integrals import element_densities, material_shares, participation_ratio
+from ..fields.localization import decay_length, peak_position
+from ..fields.mode_fields import FieldMesh, ModeFields
 from ..mesh.export import write_cells
 from ..structure.crystal import Crystal, model_of, unit_name
-from ..structure.model import Model
+from ..structure.model import as_rows, lifted
 from ..structure.permittivity import Permittivity
 from ..support import checks
 from ..support.datasets import along, dataset
@@ -20,47 +27,67 @@ from ..support.errors import InputError
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
-from ..support.types import Bools, Complexes, FileName, Floats, Ints, Scalars
-from .localization import decay_length
+from ..support.types import Bools, FileName, Floats, Ints, Scalars
+from .eigenmodes import Eigenmodes
+from .field_values import Fields
 from .settings import Settings, light_text
+from .system import STATIC
+from .velocities import energy_shares, group_velocities
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
-_POINTS_AT_ONCE = 20_000  # each takes some kilobytes while it is located and evaluated
 NO_ERROR_BAR = "These are of one mesh, and have no error bar."
 
-Sampled = tuple[Complexes, Complexes, Floats]
+Selection = int | slice | Sequence[int] | Ints | Bools
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fields(Shown):
-    """One mode at some points. H and E have shape (..., 3), and time dependence exp(-i omega t).
+class ModeSource(ABC):
+    """Where the fields of some `Modes` come from. One source serves every selection of them."""
 
-    The means of |H|^2 and of eps |E|^2 over the unit cell are both 1, and E is in units of the
-    vacuum impedance times H.
-    """
+    @property
+    @abstractmethod
+    def mesh(self) -> FieldMesh:
+        """The elements on which the fields live."""
 
-    points: Floats  # (..., n)
-    H: Complexes
-    E: Complexes
-    epsilon: Floats  # (...); or (..., 3, 3) if any of the crystal's materials is anisotropic
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Any way in which the fields may differ from those that were solved for."""
+        return ()
 
-    def to_xarray(self) -> "Dataset":
-        """`H`, `E`, `epsilon` and `points`, along `point`; or `point_0`, ... for a grid."""
-        rank = self.points.ndim - 1
-        dims = "point" if rank == 1 else " ".join(f"point_{axis}" for axis in range(rank))
-        tensor = " component column" * (self.epsilon.ndim > rank)
-        variables = along(f"{dims} component", H=self.H, E=self.E)
-        variables |= along(dims + tensor, epsilon=self.epsilon)
-        variables |= along(f"{dims} axis", points=self.points)
-        return dataset(variables | along("component", component=list("xyz")), ["points"])
+    @abstractmethod
+    def fields(self, modes: "Modes") -> ModeFields:
+        """The fields of all these modes."""
 
-    def _summary(self) -> Summary:
-        size = " x ".join(f"{count:,}" for count in self.points.shape[:-1]) or "1"
-        h, e = (np.linalg.norm(part, axis=-1).max(initial=0) for part in (self.H, self.E))
-        return Summary(f"Fields at {size} points: |H| up to {h:.3g}, and |E| up to {e:.3g}")
+    @abstractmethod
+    def eigenmodes(self, modes: "Modes") -> Eigenmodes:
+        """The modes in a finite-element space, in which their neighbours can be solved for too."""
+
+    def densities(self, mode: "Modes") -> Floats:
+        """The mean energy density of one mode in each element."""
+        return element_densities(self.fields(mode))
+
+
+@dataclass(frozen=True, eq=False)
+class SolverSource(ModeSource):
+    """The source of modes whose vectors belong to a space that is at hand."""
+
+    maker: FieldMaker
+
+    @property
+    def mesh(self) -> FieldMesh:
+        return self.maker.mesh
+
+    def fields(self, modes: "Modes") -> ModeFields:
+        return self.eigenmodes(modes).fields()
+
+    def eigenmodes(self, modes: "Modes") -> Eigenmodes:
+        arrays = modes.frequencies, modes.bands, modes.residuals, modes.vectors, modes.k
+        return Eigenmodes(*arrays, modes.settings, modes.crystal, self.maker)
+
+    def densities(self, mode: "Modes") -> Floats:
+        return self.eigenmodes(mode).densities[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,17 +106,7 @@ class Modes(Shown):
     k: Floats
     settings: Settings = field(repr=False)
     crystal: Crystal = field(repr=False)
-    _source: Space | Callable[[], Space] = field(repr=False)  # saved modes are meshed on demand
-
-    @cached_property
-    def _space(self) -> Space:
-        return self._source() if callable(self._source) else self._source
-
-    @property
-    def _model(self) -> Model:
-        if self.crystal is None:
-            raise InputError(NO_CRYSTAL)
-        return model_of(self.crystal)
+    _source: ModeSource = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.frequencies)
@@ -104,60 +121,71 @@ class Modes(Shown):
             vectors=self.vectors[:, rows],
         )
 
-    def fields(self, index: int, points: ArrayLike) -> Fields:
-        """Mode `index` at points of shape (..., n), or (..., d) for points on the slice."""
-        mesh, full = self._space.mesh, self._model.lift(points)
-        flat, evaluate = full.reshape(-1, self.crystal.ndim), sampler(self, index)
-        magnetic, electric = np.zeros((2, len(flat), 3), complex)
-        materials = []
-        for start in range(0, max(len(flat), 1), _POINTS_AT_ONCE):
-            rows = slice(start, start + _POINTS_AT_ONCE)
-            elements, local, shifts = mesh.locate(flat[rows])
-            in_cell = evaluate(elements, local)
-            magnetic[rows], electric[rows], material = _with_bloch_phases(in_cell, shifts, self.k)
-            materials.append(material)
-        epsilon = np.concatenate(materials)
-        shape = full.shape[:-1]
-        epsilon = epsilon.reshape((*shape, *epsilon.shape[1:]))
-        return Fields(full, magnetic.reshape(*shape, 3), electric.reshape(*shape, 3), epsilon)
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """For modes from a file: any way in which their fields may differ from the saved ones."""
+        return self._source.notes
 
-    def along_slice(self, index: int, x: ArrayLike, offset: ArrayLike | None = None) -> Fields:
-        """Mode `index` on the slice at Y = offset. `x` has shape (..., d), or (m,) when d = 1."""
-        model = self._model
-        dim, physical = model.dim, model.as_rows(checks.array("x", x))
+    def fields(
+        self,
+        index: Selection | None = None,
+        points: ArrayLike | None = None,
+        *,
+        indices: Selection | None = None,
+    ) -> Fields:
+        """H and E of one mode or of several, at some points.
+
+        index: the position of a mode among these, from 0. A slice, a list or a mask selects several
+            modes, and H and E then have a leading axis for them. `indices` is another name for it.
+        points: shape (..., n) in superspace, or (..., d) for points on the slice.
+        """
+        if (index is None) == (indices is None) or points is None:
+            raise InputError("fields needs the index of a mode, or several indices, and points")
+        rows = _selected_rows(self, index if indices is None else indices)
+        mesh = self._source.mesh
+        full = lifted(points, mesh.equation.dim, mesh.origin)
+        values = self._source.fields(self[rows]).at(full.reshape(-1, len(mesh.origin)))
+        shape = (*rows.shape, *full.shape[:-1], 3)
+        epsilon = values.epsilon.reshape((*full.shape[:-1], *values.epsilon.shape[1:]))
+        magnetic, electric = values.magnetic.reshape(shape), values.electric.reshape(shape)
+        return Fields(full, magnetic, electric, epsilon, self.notes)
+
+    def along_slice(
+        self, index: Selection, x: ArrayLike, offset: ArrayLike | None = None
+    ) -> Fields:
+        """The `fields` on the slice at a phason offset, which is the crystal's own by default.
+
+        `x` has shape (..., d), or (m,) when d = 1.
+        """
+        mesh = self._source.mesh
+        dim = mesh.equation.dim
+        physical = as_rows(checks.array("x", x), dim)
         if physical.shape[-1:] != (dim,):
             raise InputError(f"x must have shape (..., {dim}), not {physical.shape}")
-        points = model.lift(physical)
+        points = lifted(physical, dim, mesh.origin)
         if offset is not None:
-            points[..., dim:] = checks.vector("offset", offset, model.ndim - dim)
+            points[..., dim:] = checks.vector("offset", offset, len(mesh.origin) - dim)
         return self.fields(index, points)
 
     @cached_property
     def centers(self) -> Floats:
         """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
-        peaks = np.array([energy.argmax() for energy in self._energies], dtype=int)
-        dim = self._space.mesh.model.dim
-        return self._space.mesh.points(peaks, np.full((1, dim), 1 / (dim + 1)))[:, 0]
+        peaks = [peak_position(self._source.mesh.domain, density) for density in self._densities]
+        return np.reshape(peaks, (len(self), len(self.k)))
 
     @cached_property
     def participation_ratios(self) -> Floats:
         """The share of the mesh's length, area or volume that each mode fills, from 0 to 1.
 
-        It is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2.
+        The ratio is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2.
         """
-        weights = self._space.quadrature()[1]
-        densities = map(self._density, range(len(self)))
-        ratios = [(weights * u).sum() ** 2 / (weights * u**2).sum() for u in densities]
-        return np.array(ratios) / weights.sum()
+        return np.array([participation_ratio(self._source.fields(mode)) for mode in self._each()])
 
     @cached_property
     def decay_lengths(self) -> Floats:
         """The distance in which each mode's amplitude falls by e; infinite if it does not."""
-        mesh = self._space.mesh
-        step = mesh.sizes.max()
-        return np.array(
-            [decay_length(mesh.distances(int(u.argmax())), u, step) for u in self._energies]
-        )
+        domain = self._source.mesh.domain
+        return np.array([decay_length(domain, density) for density in self._densities])
 
     @cached_property
     def group_velocities(self) -> Floats:
@@ -169,26 +197,30 @@ class Modes(Shown):
         return self.group_velocities_towards((1, 0, 0))
 
     def group_velocities_towards(self, direction: ArrayLike) -> Floats:
-        """The same, as limits from a direction in k, which has d components or 3.
+        """The group velocities as limits from a direction in k, which has d components or 3.
 
-        That matters only where modes are degenerate, or static. Each then gets the velocity of its
-        band just beyond k, which belongs to a mixture of their `vectors`.
+        The direction matters only where modes are degenerate, or static. Each then gets the
+        velocity of its band just beyond k, which belongs to a mixture of their `vectors`.
         """
-        from .energy import group_velocities  # it solves for more modes, so it builds on these
-
-        towards = checks.padded(
-            "direction", checks.vector("direction", direction), self._model.dim, 3
-        )
+        dim = self._source.mesh.equation.dim
+        towards = checks.padded("direction", checks.vector("direction", direction), dim, 3)
         if not towards.any():
             raise InputError("direction must not be zero")
-        return group_velocities(self, towards / np.abs(towards).max())
+        return group_velocities(self._source.eigenmodes(self), towards / np.abs(towards).max())
 
     @property
     def materials(self) -> tuple[Permittivity | Callable[[Floats], ArrayLike], ...]:
         """The crystal's distinct permittivities: its shapes' in order, and then the background."""
-        model = self._model
-        used = (model.materials[material_id] for material_id in model.used_materials.tolist())
-        return tuple(material.permittivity or self.crystal.background for material in used)
+        if self.crystal is None:  # a file cannot hold a function, but does hold the rest
+            mesh = self._source.mesh
+            materials, used = mesh.medium.materials, mesh.used_materials
+        else:
+            model = model_of(self.crystal)
+            materials, used = model.materials, model.used_materials
+        return tuple(
+            materials[material_id].permittivity or required_crystal(self).background
+            for material_id in used.tolist()
+        )
 
     @cached_property
     def energy_shares(self) -> Floats:
@@ -197,29 +229,32 @@ class Modes(Shown):
         If a material's permittivity grows by a small share s, the frequency falls by the share
         s / 2 times this, at the same wavevector.
         """
-        from .energy import energy_shares
-
-        return energy_shares(self)
+        source = self._source
+        shares = np.zeros((len(self), len(source.mesh.used_materials)))
+        # A static mode lacks one of its two fields, so the solver must find a long wave for it.
+        lowest = (2 * np.pi * source.mesh.domain.length_scale * self.frequencies) ** 2 < STATIC
+        if lowest.any():
+            shares[lowest] = energy_shares(source.eigenmodes(self[lowest]))
+        for row in np.flatnonzero(~lowest).tolist():
+            shares[row] = material_shares(source.fields(self[row]))
+        return shares
 
     def write(self, path: FileName, index: int = 0) -> None:
         """Write mode `index` as a .vtu file for ParaView, with real and imaginary parts apart."""
-        mesh = self._space.mesh
-        drawing = mesh.drawing(self._space.order)
-        count, each = drawing.points.shape[:2]
-        elements = np.repeat(np.arange(count), each)
-        local = np.tile(drawing.local, (count, 1))
-        magnetic, electric, _ = sampled(self, index, elements, local, drawing.shifts[elements])
-        data = {
+        fields = self._source.fields(self[mode_index(self, index)])
+        domain, medium = fields.mesh.domain, fields.mesh.medium
+        drawing, every_element = domain.drawing(fields.basis.degree), np.arange(len(domain))
+        elements = np.repeat(every_element, len(drawing.local))
+        local = np.tile(drawing.local, (len(domain), 1))
+        (magnetic,), (electric,), _ = fields.in_elements(elements, local, drawing.shifts[elements])
+        point_data = {
             "H_real": magnetic.real,
             "H_imag": magnetic.imag,
             "E_real": electric.real,
             "E_imag": electric.imag,
         }
-        epsilon = np.repeat(mesh.permittivities, len(drawing.cells), axis=0)
-        shape_ids = np.repeat(mesh.shape_id, len(drawing.cells))
-        write_cells(
-            path, drawing.cell_type, drawing.points, drawing.connectivity, epsilon, shape_ids, data
-        )
+        epsilon = medium.permittivity_at(every_element, domain.reference_center)[:, 0]
+        write_cells(path, drawing, epsilon, fields.mesh.shape_ids(), point_data)
 
     def to_xarray(self) -> "Dataset":
         """`frequency`, `band` and `residual` along the dimension `mode`, and `k`.
@@ -240,98 +275,57 @@ class Modes(Shown):
         heading = f"{counted(len(self), 'mode')} at k = {vector_text(self.k)}"
         return Summary(heading + light_text(self.settings), rows, [NO_ERROR_BAR] * bool(rows))
 
-    @cached_property
-    def _pencil(self) -> Pencil:
-        return self._space.pencil(self.k)
-
-    def _density(self, index: int) -> Floats:
-        """The energy density at the quadrature points, with unit weight on every Y-cell."""
-        weights = self._space.quadrature()[1]
-        h, e, epsilon = sampler(self, index)(np.arange(len(weights)), None)
-        density = (np.abs(h) ** 2).sum(axis=1) + electric_energy(e, epsilon)
-        return density.reshape(weights.shape) * self._space.mesh.weights[:, None]
+    def _each(self) -> Iterator["Modes"]:
+        """The modes one at a time, so that only one mode's field is in memory."""
+        return (self[row] for row in range(len(self)))
 
     @cached_property
-    def _energies(self) -> list[Floats]:
-        """For each mode, the mean energy density of each element."""
-        space, result = self._space, []
-        weights, values = space.quadrature()[1], (space.unit * self.frequencies) ** 2
-        for index, value in enumerate(values.tolist()):
-            energies = space.energies(self._pencil, self.vectors[:, index], value)
-            if energies is None:
-                energies = (weights * self._density(index)).sum(axis=1)
-            result.append(energies / weights.sum(axis=1))
-        return result
+    def _densities(self) -> list[Floats]:
+        return [self._source.densities(mode) for mode in self._each()]
 
 
-def space_of(modes: Modes) -> Space:
-    """The space that the modes' vectors belong to. Anything else is refused."""
+def modes_for_user(solved: Eigenmodes) -> Modes:
+    """The public form of what the solver found."""
+    arrays = solved.frequencies, solved.bands, solved.residuals, solved.vectors, solved.k
+    return Modes(*arrays, solved.settings, solved.crystal, SolverSource(solved.maker))
+
+
+def source_of(modes: Modes) -> ModeSource:
+    """Where the fields of these modes come from. Anything but `Modes` is refused."""
     checks.instance("modes", modes, Modes)
-    return modes._space
-
-
-def stored_vectors(modes: Modes) -> Scalars:
-    """The vectors in terms of all the elements' functions, which no later release will change."""
-    space = modes._source
-    return modes.vectors if callable(space) else space.expanded(modes.k, modes.vectors)
-
-
-def source_of(modes: Modes) -> Space | Callable[[], Space]:
-    """Their space, or what would make it if they were loaded."""
     return modes._source
 
 
-def element_energies(modes: Modes) -> list[tuple[Floats, Floats]]:
-    """For each mode, the energy in each element, and its mean density there."""
-    volumes = modes._space.quadrature()[1].sum(axis=1)
-    return [(density * volumes, density) for density in modes._energies]
+def required_crystal(modes: Modes) -> Crystal:
+    """The structure of these modes. Loaded modes may lack it, which is then an error."""
+    checks.instance("modes", modes, Modes)
+    if modes.crystal is None:
+        raise InputError(NO_CRYSTAL)
+    return modes.crystal
 
 
-def mode_index(modes: Modes, index: int) -> int:
+def mode_index(modes: Modes, index: object) -> int:
     """The checked index of one of the modes."""
     if not len(modes):
         raise InputError("index cannot select a mode: this window holds none")
     return checks.integer("index", index, -len(modes), len(modes) - 1)
 
 
-def sampler(modes: Modes, index: int) -> Callable[[Ints, Floats | None], Sampled]:
-    """A function that gives H, E and eps at a reference point in each of some elements; or, given
-    no points, at all their quadrature points in turn."""
-    index = mode_index(modes, index)
-    space, scale = modes._space, modes.crystal.length_scale
-    mesh, omega = space.mesh, space.unit * float(modes.frequencies[index])
-    coefficients = space.coefficients(modes._pencil, modes.vectors[:, index])
-    sizes = np.sqrt(mesh.weights * scale**mesh.model.dim) * space.size(coefficients)
-
-    def fields(elements: Ints, local: Floats | None) -> Sampled:
-        if local is None:
-            parts, places = space.at_quadrature(coefficients, elements), space.quadrature()[0]
-        else:
-            parts, places = space.evaluate(coefficients, elements, local), local[:, None]
-        epsilon = mesh.permittivity_at(elements, places)
-        epsilon = epsilon.reshape(-1, *epsilon.shape[2:])
-        scales = np.repeat(1 / sizes[elements], places.shape[-2])[:, None]
-        value, curl = (scales * part for part in parts)
-        magnetic, electric = space.equation.fields(value, curl, omega, epsilon)
-        return np.asarray(magnetic, complex), np.asarray(electric, complex), epsilon
-
-    return fields
-
-
-def sampled(modes: Modes, index: int, elements: Ints, local: Floats, shifts: Floats) -> Sampled:
-    """The same in elements that are moved by lattice vectors."""
-    return _with_bloch_phases(sampler(modes, index)(elements, local), shifts, modes.k)
-
-
-def _with_bloch_phases(in_cell: Sampled, shifts: Floats, k: Floats) -> Sampled:
-    """Values in the unit cell, carried to the points that lie these lattice vectors away."""
-    magnetic, electric, epsilon = in_cell
-    phases = np.exp(2j * np.pi * shifts @ k)[:, None]
-    return phases * magnetic, phases * electric, epsilon
-
-
-def electric_energy(electric: Complexes, epsilon: Floats) -> Floats:
-    """E* . eps E, for permittivities that are numbers or tensors."""
-    if epsilon.ndim < electric.ndim:
-        return epsilon * (np.abs(electric) ** 2).sum(axis=-1)
-    return np.einsum("...i,...ij,...j->...", electric.conj(), epsilon, electric).real
+def _selected_rows(modes: Modes, selection: object) -> Ints:
+    """The checked indices of the selected modes: shape () for one index, and else (modes,)."""
+    if isinstance(selection, slice):
+        for end in (selection.start, selection.stop, selection.step):
+            if end is not None and not isinstance(end, int | np.integer):
+                raise InputError(f"index must be a slice of whole numbers, not {selection}")
+        if selection.step == 0:
+            raise InputError("index must be a slice whose step is not zero")
+        return np.arange(len(modes))[selection]
+    if isinstance(selection, np.ndarray):
+        selection = selection.tolist()
+    if not isinstance(selection, list | tuple | range):
+        return np.array(mode_index(modes, selection))
+    if len(selection) and all(isinstance(entry, bool | np.bool_) for entry in selection):
+        if len(selection) != len(modes):
+            raise InputError(f"index is a mask for {len(selection)} modes, not {len(modes)}")
+        return np.flatnonzero(selection)
+    return np.array([mode_index(modes, entry) for entry in selection], dtype=int)

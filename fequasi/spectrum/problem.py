@@ -18,7 +18,7 @@ from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, stage, tracking
 from ..support.types import Floats
 from . import settings
-from .modes import Modes
+from .modes import Modes, modes_for_user
 from .settings import light_text
 from .system import System
 
@@ -102,7 +102,7 @@ class Problem(Shown):
             with stage(_COUNTING, steps=2):
                 below, upto = system.counts(np.array([low, high]), wavevector).tolist()
             with stage(1.0, counted(upto - below, "mode"), steps=1):
-                return system.modes(low, high, wavevector)
+                return modes_for_user(system.modes(low, high, wavevector))
 
     def bands(
         self,
@@ -124,7 +124,7 @@ class Problem(Shown):
         with tracking(progress, "solving"):
             problem = self._holding_band(last, wavevector)
             top = problem.max_frequency * HEADROOM
-            return problem._system.bands(first, last, wavevector, 0.0, top)
+            return modes_for_user(problem._system.bands(first, last, wavevector, 0.0, top))
 
     def _holding_band(self, band: int, k: Floats) -> "Problem":
         """This problem, or one for a higher max_frequency, in whose range the band lies at k."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..fem.forms import FADES_NOTE
 from ..fem.space import Space
+from ..fields.from_space import FieldMaker
 from ..linalg.neighbours import estimate, neighbours
 from ..linalg.pencil import Pencil
 from ..linalg.windows import Interval, eigenpairs, polished
@@ -18,7 +20,7 @@ from ..support.loops import MOST_STEPS, at_most
 from ..support.machine.limits import require_memory
 from ..support.machine.threads import blas_threads
 from ..support.types import Floats, Ints, Scalars
-from .modes import Modes
+from .eigenmodes import Eigenmodes
 from .settings import Settings
 
 JUMPS_NOTE = (
@@ -60,6 +62,11 @@ class System:
     def notes(self) -> tuple[str, ...]:
         """Whatever was approximated or chosen on the caller's behalf."""
         return self.space.mesh.notes + self.space.notes + (JUMPS_NOTE,) * self.model.has_jumps
+
+    @cached_property
+    def field_maker(self) -> FieldMaker:
+        """What turns this system's eigenvectors into fields."""
+        return FieldMaker(self.space, self.model)
 
     def pencil(self, k: Floats) -> Pencil:
         """The pencil at k. The latest is kept, with the counts that it has made."""
@@ -105,7 +112,7 @@ class System:
             count, value = estimate(pencil, shift, side, 2 * unit**2 * frequency * tol)
         return count - self.space.gradients, float(np.sqrt(max(value, 0)) / unit)
 
-    def bands(self, first: int, last: int, k: Floats, low: float, high: float) -> Modes:
+    def bands(self, first: int, last: int, k: Floats, low: float, high: float) -> Eigenmodes:
         """Bands that lie between two frequencies, after closing in on them by counts."""
         below, upto = self.counts(np.array([low, high]), k)
         cheap = self.pencil(k).counts_are_cheap
@@ -133,7 +140,7 @@ class System:
                 inner_high = max(inner_high, middle)
         return self.modes(low, high, k)[first - 1 - below : last - below]
 
-    def modes(self, low: float, high: float, k: Floats) -> Modes:
+    def modes(self, low: float, high: float, k: Floats) -> Eigenmodes:
         """Every mode with low <= f < high."""
         self.require_modes()
         space, pencil = self.space, self.pencil(k)
@@ -164,9 +171,8 @@ class System:
         vectors[:, moved] = vectors[:, order[moved]]
         bands = np.arange(below + 1, below + count + 1)
         asked = self.settings | Settings(low=low, high=high)
-        return Modes(
-            frequencies[order], bands, residuals[order], vectors, k, asked, self.crystal, space
-        )
+        arrays = frequencies[order], bands, residuals[order], vectors, k
+        return Eigenmodes(*arrays, asked, self.crystal, self.field_maker)
 
     def _vectors(self, k: Floats, wanted: Interval) -> Iterator[Scalars]:
         """Modal vectors, slice by slice, with no gradient among them."""

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.simplices import Locator, lagrange
+from ..geometry.curved import CurvedSimplices
+from ..geometry.locator import Locator
 from ..support.types import Floats, Ints
 from .permittivity import Permittivity, permittivity
 
@@ -35,7 +36,7 @@ class GivenMesh:
     def elements_at(self, points: Floats, lattice: Floats) -> Ints:
         """The index of the element that holds each point, when the mesh repeats on this lattice."""
         element_count, _, dim = self.nodes.shape
-        basis = lagrange(dim, self.degree)
+        simplices = CurvedSimplices.through(self.nodes, self.degree)
         no_shifts = np.zeros((element_count, dim))
-        locator = Locator(basis, self.nodes, np.arange(element_count), no_shifts, lattice)
+        locator = Locator(simplices, np.arange(element_count), no_shifts, lattice)
         return locator.find(points)[0]

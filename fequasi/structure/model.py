@@ -105,13 +105,7 @@ class Model:
 
     def lift(self, points: ArrayLike) -> Floats:
         """Superspace points, from ones that may give their physical coordinates alone."""
-        given = np.atleast_1d(checks.array("points", points))
-        full = checks.padded("points", given, self.dim, self.ndim)
-        return full + self.origin if given.shape[-1] < self.ndim else full
-
-    def as_rows(self, values: Floats) -> Floats:
-        """Physical vectors as rows. With one dimension, a caller may list bare numbers."""
-        return values.reshape(-1, 1) if self.dim == 1 and values.ndim < 2 else values
+        return lifted(points, self.dim, self.origin)
 
     def wavevector(self, k: ArrayLike | None) -> Floats:
         """A superspace wavevector, from one with d or n components; zero from None."""
@@ -305,3 +299,15 @@ class Model:
         members[self.background] = Material.varying(*profile.range)
         materials = replace(self.materials, members=tuple(members))
         return replace(self, lattice=lattice, regions=regions, materials=materials, profile=profile)
+
+
+def lifted(points: ArrayLike, dim: int, origin: Floats) -> Floats:
+    """A user's points in superspace. Those with only d coordinates lie on the slice at `origin`."""
+    given = np.atleast_1d(checks.array("points", points))
+    full = checks.padded("points", given, dim, len(origin))
+    return full + origin if given.shape[-1] < len(origin) else full
+
+
+def as_rows(values: Floats, dim: int) -> Floats:
+    """Physical vectors as rows. With one dimension, a user may list bare numbers."""
+    return values.reshape(-1, 1) if dim == 1 and values.ndim < 2 else values

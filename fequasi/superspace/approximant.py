@@ -80,7 +80,7 @@ class Approximant:
     @property
     def y_cell(self) -> Floats:
         """Rows that span the Y-cell. Moving the offset by one only translates the slice."""
-        return self._across[:, self.model.dim :]
+        return self.perpendicular_steps[:, self.model.dim :]
 
     @property
     def drift(self) -> float:
@@ -146,19 +146,13 @@ class Approximant:
         return [section.shape for section in sections], which, positions
 
     @cached_property
-    def _across(self) -> Floats:
+    def perpendicular_steps(self) -> Floats:
         """Lattice vectors, shape (n - d, n), whose Y-parts step from one Y-cell to the next."""
         model = self.model
+        if model.ordinary:
+            return np.zeros((0, model.ndim))
         stretch = _STRETCH * (self.volume / model.length_scale**model.dim) ** 2
         return flattest_first(model, min(stretch, _MOST_STRETCH))[model.dim :] @ model.lattice
-
-    def to_slice(self, points: Floats) -> Floats:
-        """For superspace points, the lattice vector that brings the slice's Y-cell to each."""
-        if self.model.ordinary:
-            return np.zeros_like(points)
-        dim = self.model.dim
-        height = (points - self.model.origin)[:, dim:]
-        return np.round(height @ np.linalg.inv(self._across[:, dim:])) @ self._across
 
 
 def approximant(model: Model, resolution: int) -> Approximant:
@@ -173,7 +167,7 @@ def next_approximant(model: Model, resolution: int) -> Approximant:
 
 def drifting_approximant(model: Model, most_drift: float, largest: int) -> Approximant | None:
     """The smallest that has less than this `drift`, if there is one up to that resolution."""
-    cells = [_sheared(model, periods) for periods in small_periods(model, largest)]
+    cells = [approximant_with(model, periods) for periods in small_periods(model, largest)]
     return next((cell for cell in cells if cell.drift < most_drift), None)
 
 
@@ -187,13 +181,13 @@ def _chosen(model: Model, resolution: int, repeats: bool) -> Approximant:
         cells, density = tiling.periods, _DENSITY_MARGIN * tiling.density
         while density * abs(np.linalg.det(cells @ tiling.lattice[:, :dim])) + 1 < resolution:
             cells = cells @ tiling.inflation
-        while (result := _sheared(model, cells)).resolution < resolution:
+        while (result := approximant_with(model, cells)).resolution < resolution:
             cells = cells @ tiling.inflation
         return result
-    return _sheared(model, best_periods(model, resolution, repeats))
+    return approximant_with(model, best_periods(model, resolution, repeats))
 
 
-def _sheared(model: Model, cells: Reals) -> Approximant:
+def approximant_with(model: Model, cells: Reals) -> Approximant:
     whole = np.round(cells).astype(np.int64)
     vectors = exact_vectors(model.lattice, whole)
     shear = np.linalg.solve(vectors[:, : model.dim], vectors[:, model.dim :])

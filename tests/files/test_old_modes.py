@@ -10,28 +10,16 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-import xarray
 from support import DATA
 
 import fequasi as fq
 from fequasi.files.legacy import planes
-from fequasi.files.legacy.recovery import SOLVED_AGAIN, recover_modes
+from fequasi.files.saved_modes.recovery import SOLVED_AGAIN
 
 RELEASED = DATA / "released"
 PLANE_POINTS = [[0.3, 0.4], [1.7, -2.1]]
 SOLID_POINTS = [[0.31, 0.42, 0.13], [1.7, -2.1, 0.4]]
 COARSE_FIELD_ERROR = 0.05  # between two meshes of order 2, with a few elements to a wavelength
-
-
-def opened(path):
-    """The modes in a file, in the space that `recover_modes` finds for them, and its notes."""
-    stored = fq.load(path)
-    with xarray.open_dataset(path, engine="h5netcdf") as file:
-        arrays = {name: file[name].values for name in file} | {"vectors": stored.vectors}
-        version = file.attrs["format_version"]
-    found = recover_modes(stored.crystal, stored.settings, arrays, version)
-    numbers = stored.frequencies, stored.bands, stored.residuals, found.vectors, stored.k
-    return fq.Modes(*numbers, stored.settings, stored.crystal, found.space), found.notes
 
 
 def changed_copy(path, folder, change):
@@ -58,8 +46,8 @@ def misfit_up_to_phase(values, expected):
 
 def assert_solved_again_as_released(path, sample, tolerance):
     """The file's modes come with the note, and have the H that a release recorded for a sample."""
-    modes, notes = opened(path)
-    assert notes == (SOLVED_AGAIN,)
+    modes = fq.load(path)
+    assert modes.notes == (SOLVED_AGAIN,)
     with np.load(RELEASED / f"{sample}.npz") as recorded:
         for index, expected in enumerate(recorded["H"]):
             magnetic = modes.fields(index, recorded["slice_points"]).H
@@ -101,18 +89,20 @@ def test_modes_of_an_unreleased_format_open_without_their_mesher(name, points, m
     monkeypatch.setattr(planes, "of_format_one", failing_mesher)
     monkeypatch.setattr(planes, "of_format_six", failing_mesher)
     path = DATA / f"format-{name}.nc"
-    modes, notes = opened(path)
-    assert notes == (SOLVED_AGAIN,)
+    modes = fq.load(path)
+    assert modes.notes == (SOLVED_AGAIN,)
     electric = modes.fields(0, points).E
     assert misfit_up_to_phase(electric, np.load(path.with_suffix(".npy"))) < COARSE_FIELD_ERROR
 
 
-def test_modes_from_another_version_of_gmsh_are_solved_again():
+def test_modes_from_another_version_of_gmsh_are_solved_again(tmp_path):
     """The sizes of H are those that release 843f8ee gave, with Gmsh 4.13.1."""
-    modes, notes = opened(RELEASED / "penrose_from_gmsh_4_13.nc")
+    modes = fq.load(RELEASED / "penrose_from_gmsh_4_13.nc")
     sizes = [np.linalg.norm(modes.fields(index, [[0.3, 0.3]]).H) for index in (0, 1)]
     assert sizes == pytest.approx([1.0001, 0.9160], rel=0.05)
-    assert notes == (SOLVED_AGAIN,)
+    assert modes.notes == (SOLVED_AGAIN,)
+    fq.save(modes, tmp_path / "again.nc")
+    assert SOLVED_AGAIN in " ".join(str(fq.load(tmp_path / "again.nc").fields(0, [0, 0])).split())
 
 
 @pytest.mark.parametrize(
@@ -143,16 +133,21 @@ def test_a_file_that_a_later_release_saved_again_keeps_its_vectors(tmp_path):
         file.attrs["format_version"] = 6
 
     original = RELEASED / "format-1" / "penrose.nc"
-    modes, notes = opened(changed_copy(original, tmp_path, as_format_six))
-    assert notes == ()
+    modes = fq.load(changed_copy(original, tmp_path, as_format_six))
+    assert modes.notes == ()
     assert (modes.fields(0, PLANE_POINTS).H == fq.load(original).fields(0, PLANE_POINTS).H).all()
 
 
 def test_a_selection_of_bands_is_solved_again_in_its_order(tmp_path):
     modes = fq.discretize(fq.fibonacci(), 13, 0.3).bands(2, 6, 0.01)[[4, 0, 1, 4]]
     fq.save(modes, tmp_path / "modes.nc")
-    again, notes = opened(changed_copy(tmp_path / "modes.nc", tmp_path, reverse_vectors))
-    assert notes == (SOLVED_AGAIN,)
+
+    def without_fields(file):
+        reverse_vectors(file)
+        file.attrs["details"] = "{}"
+
+    again = fq.load(changed_copy(tmp_path / "modes.nc", tmp_path, without_fields))
+    assert again.notes == (SOLVED_AGAIN,)
     for index in range(len(modes)):
         magnetic, expected = (each.fields(index, [[0.3], [7.1]]).H for each in (again, modes))
         assert misfit_up_to_phase(magnetic, expected) < 1e-6
@@ -171,4 +166,4 @@ def change_polarization(file):
 def test_modes_of_another_problem_are_refused(change, tmp_path):
     path = changed_copy(RELEASED / "format-6" / "rods_defaults.nc", tmp_path, change)
     with pytest.raises(fq.InputError, match=r"band \d+ .* compute the modes again"):
-        opened(path)
+        fq.load(path).fields(0, PLANE_POINTS)

@@ -59,21 +59,12 @@ def test_loaded_modes_give_fields(tmp_path):
     modes = fq.discretize(fq.penrose(), 11, 0.4, polarization="TE").bands(2, 3, (0.1, 0))
     loaded = round_trip(modes, tmp_path)
     assert pytest.approx(modes.fields(1, (0.3, 0.4)).E) == loaded.fields(1, (0.3, 0.4)).E
-    shuffled = round_trip(replace(modes, vectors=modes.vectors[::-1]), tmp_path)
-    with pytest.raises(ValueError, match="meshes the structure differently"):
-        shuffled.fields(0, (0, 0))
 
 
-def test_modes_of_a_very_thin_layer_keep_their_vectors(tmp_path):
-    stack = fq.stack("AB", {"A": (1e-6, 12), "B": (1, 2)})
-    modes = fq.discretize(stack, max_frequency=2).bands(2, 2, 0.2)
-    assert pytest.approx(modes.fields(0, [0.1]).H) == round_trip(modes, tmp_path).fields(0, [0.1]).H
-
-
-def test_a_permittivity_function_must_be_given_again(tmp_path):
+def test_only_the_solver_needs_a_permittivity_function_again(tmp_path):
     modes = fq.discretize(grating(), 20, 0.4).bands(3, 3)
     with pytest.raises(ValueError, match="pass their crystal"):
-        round_trip(modes, tmp_path).fields(0, [0.1])
+        round_trip(modes, tmp_path).group_velocities_towards(1)
     with pytest.raises(ValueError, match="not the structure"):
         round_trip(modes, tmp_path, crystal=fq.fibonacci())
     loaded = round_trip(modes, tmp_path, crystal=grating())

@@ -38,8 +38,8 @@ def test_elements_tile_the_cell_and_hold_one_material_each(crystal, ending, tmp_
 def test_every_point_lies_in_an_element(crystal):
     mesh = fq.discretize(crystal, 150, 0.4).mesh
     points = np.random.default_rng(0).uniform(-5, 5, (500, 2))
-    elements, local, shifts = mesh.locate(points)
-    inside = mesh.points(elements, local[:, None])[:, 0] + shifts
+    elements, local, shifts = mesh.domain.locate(points)
+    inside = mesh.domain.points(elements, local[:, None])[:, 0] + shifts
     assert ((local > -1e-9) & (local < 1 + 1e-9)).all()
     assert (np.abs(inside - points)[:, 1] <= mesh.towers.width[mesh.strip[elements]] / 2).all()
 

@@ -102,7 +102,9 @@ def test_decorated_tilings_mesh_with_the_right_material_everywhere(builder, radi
     )
     mesh, weights = problem.mesh, system_of(problem).space.quadrature()[1]
     assert weights.sum() == pytest.approx(mesh.measure, rel=1e-8)
-    points = mesh.points(np.arange(len(weights)), np.array([[0.1, 0.1], [0.8, 0.1], [0.1, 0.8]]))
+    points = mesh.domain.points(
+        np.arange(len(weights)), np.array([[0.1, 0.1], [0.8, 0.1], [0.1, 0.8]])
+    )
     assert (mesh.crystal.epsilon(points) == mesh.epsilon[:, None]).all()
 
 

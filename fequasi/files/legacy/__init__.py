@@ -3,11 +3,8 @@
 Result formats 1 (release a42ef1a) and 6 (release 843f8ee) hold eigenvectors, but not the mesh that
 gives them their meaning; the one exception is a 3-D mesh in format 6. To give the fields, this
 package makes the release's mesh again, and numbers its unknowns as the release did. If the stored
-vectors do not fit that mesh, as after an upgrade of Gmsh, it solves for the stored bands again.
+vectors do not fit that mesh, as after an upgrade of Gmsh, files/saved_modes solves them again.
 
-    recovery.py      the entry point, `recover_modes`
-    saved.py         what a file holds, and the check that its vectors fit a space
-    solve_again.py   the fallback
     releases.py      how each release went from the settings to a space, by way of:
       sizes.py           its element sizes
       approximants.py    its approximants

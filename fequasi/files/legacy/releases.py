@@ -5,7 +5,7 @@ structure that stands in for a quasicrystal), mesh it, and number the unknowns. 
 put those steps together, from the frozen pieces beside this module and from live ones.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -19,44 +19,15 @@ from ...mesh.closed.meshed import Meshed
 from ...mesh.sizing import Sizing
 from ...mesh.strips.towers import closed_tower
 from ...schemes import scheme_for
-from ...spectrum.discretize import quiet_discretize
-from ...spectrum.problem import system_of
 from ...structure.crystal import model_of
 from ...structure.model import Model
-from ...superspace.approximant import Approximant, approximant
-from ...support.types import Record
+from ...superspace.approximant import Approximant
+from ..saved_modes.releases import Release, needs_approximant
+from ..saved_modes.vectors import SavedModes
 from . import approximants, planes, sizes, solids, spaces, stacks, stored_mesh
-from .saved import SavedModes
 
 _LAST_WITH_FIRST_APPROXIMANTS = 2  # the format; later ones chose rounder periods
-_LAST_RELEASED = 6  # the format
-
-
-class Release(ABC):
-    """The steps by which one version of fequasi went from a file's settings to a space."""
-
-    @abstractmethod
-    def approximant(self, model: Model, resolution: int | None) -> Approximant:
-        """The approximant that this version chose. None stands for its default resolution."""
-
-    @abstractmethod
-    def space(self, saved: SavedModes) -> Space | None:
-        """The space in which this version stored its vectors; None if it cannot be the file's."""
-
-    @abstractmethod
-    def may_have_reduced(self, saved: SavedModes) -> bool:
-        """Whether this version may have solved with a reduced basis on each tile."""
-
-    def present_space(self, saved: SavedModes) -> Space:
-        """A space from the present mesher, with the stored settings and this approximant."""
-        model, settings = saved.model, saved.settings
-        if not _needs_approximant(saved):
-            return _present_space(saved)
-        scheme, equation = scheme_for(model), saved.equation
-        frequency = settings["max_frequency"]
-        sizing = scheme.chosen_sizing(equation, settings["order"], settings["mesh_size"], frequency)
-        sizing = scheme.reduced(sizing, equation, frequency, settings["resolution"] or 1, False)
-        return scheme.space_on(self.approximant(model, settings["resolution"]), equation, sizing)
+LAST_WITHOUT_FIELDS = 6  # the format; later ones hold their fields whole
 
 
 class _Published(Release):
@@ -87,7 +58,7 @@ class _Published(Release):
         model, sizing = saved.model, sizes.released_sizing(saved)
         resolution = sizes.released_resolution(model, saved.settings["resolution"])
         scheme_for(model).require_room(sizing, resolution)
-        if _needs_approximant(saved):
+        if needs_approximant(saved):
             cell = self.approximant(model, resolution)
             mesh = stacks.strip_mesh(cell.model, closed_tower(cell), sizing)
         else:
@@ -174,21 +145,6 @@ class FormatSix(_Published):
         return _on_stored_mesh(self, saved) if stored_mesh.is_in(saved.arrays) else None
 
 
-class Present(Release):
-    """The present code, for a file that is newer than the releases and holds vectors alone."""
-
-    def approximant(self, model: Model, resolution: int | None) -> Approximant:
-        return approximant(model, resolution or scheme_for(model).default_resolution)
-
-    def space(self, saved: SavedModes) -> Space:
-        if stored_mesh.is_in(saved.arrays):
-            return _on_stored_mesh(self, saved)
-        return _present_space(saved).unreduced
-
-    def may_have_reduced(self, saved: SavedModes) -> bool:
-        return saved.model.by_tiles
-
-
 def releases_behind(version: int) -> list[Release]:
     """The versions that may have solved the modes in a file of this format, the likeliest first.
 
@@ -197,24 +153,9 @@ def releases_behind(version: int) -> list[Release]:
     """
     if version <= _LAST_WITH_FIRST_APPROXIMANTS:
         return [FormatOne()]
-    if version <= _LAST_RELEASED:
-        return [FormatSix(), FormatOne()]
-    return [Present(), FormatSix(), FormatOne()]
-
-
-def _needs_approximant(saved: SavedModes) -> bool:
-    """Whether the mesh is one period. A stack with a 2-D superspace is cut at its true slope."""
-    model = saved.model
-    return model.ordinary or model.ndim > 2
+    return [FormatSix(), FormatOne()]
 
 
 def _on_stored_mesh(release: Release, saved: SavedModes) -> ClosedSpace:
     cell = release.approximant(saved.model, saved.settings["resolution"])
     return stored_mesh.space_from(saved.arrays, cell, saved.equation, saved.settings["order"])
-
-
-def _present_space(saved: SavedModes) -> Space:
-    """The space that `discretize` now makes from the stored settings."""
-    names = ("resolution", "max_frequency", "order", "mesh_size", "method")
-    options: Record = {name: saved.settings[name] for name in names} | vars(saved.light)
-    return system_of(quiet_discretize(saved.crystal, **options)).space

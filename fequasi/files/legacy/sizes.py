@@ -18,7 +18,7 @@ from ...fem.forms import Equation
 from ...mesh.sizing import Sizing
 from ...structure.model import Model
 from ...support.numerics.arrays import scattered
-from .saved import SavedModes
+from ..saved_modes.vectors import SavedModes
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,9 @@ whole cell. Lengths are in units of a, the structure's length scale. Its arrays 
 import numpy as np
 
 from ...fem.forms import Equation
-from ...fem.space import Space
 from ...fem.tetrahedron_space import TetrahedronSpace
 from ...geometry.simplices import lagrange
-from ...mesh.closed.mesh import ClosedMesh, place_patches
+from ...mesh.closed.mesh import place_patches
 from ...mesh.closed.meshed import Meshed
 from ...mesh.sizing import Sizing
 from ...structure.model import Model
@@ -39,21 +38,6 @@ _SAME_GRADE = 1e-9
 def is_in(arrays: Record) -> bool:
     """Whether a file's arrays hold a mesh."""
     return DIMENSIONS.keys() <= arrays.keys()
-
-
-def mesh_arrays(space: Space) -> Record:
-    """The arrays that store the mesh of a space; none unless it has three physical dimensions."""
-    mesh = space.mesh
-    if not isinstance(mesh, ClosedMesh) or mesh.model.dim != 3:
-        return {}
-    elements_in_copy = np.repeat(*mesh.patches.T)
-    first_in_copy = np.cumsum(elements_in_copy) - elements_in_copy
-    return {
-        "mesh_nodes": mesh.nodes,
-        "mesh_epsilon": grades_of(mesh.model)[mesh.material_id],
-        "mesh_patches": mesh.patches,
-        "mesh_copies": mesh.shift[first_in_copy],
-    }
 
 
 def space_from(

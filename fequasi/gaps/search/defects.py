@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...spectrum.modes import Modes
+from ...spectrum.eigenmodes import Eigenmodes
 from ...spectrum.system import System
 from ...structure.crystal import with_extras
 from ...superspace.approximant import Approximant, approximant, next_approximant
@@ -48,7 +48,7 @@ def with_defect_states(request: Request, top: float, search: Callable[[Request],
     return replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
 
 
-def _bound_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Modes]:
+def _bound_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
     model, found = plan.model, []
     cells, k = (cell, cell.at(model.origin[model.dim :])), model.wavevector(None)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...spectrum.bound_states import FEW_STATES, Environments, State
-from ...spectrum.modes import Modes, space_of
+from ...spectrum.eigenmodes import Eigenmodes
 from ...support.types import Floats
 from ..gap import StatesInGap
 from .coverage import Coverage, joined
@@ -75,9 +75,9 @@ def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[State
     return groups
 
 
-def group_of(modes: Modes, sizes: Sequence[int], counts: Sequence[int]) -> StatesInGap:
+def group_of(modes: Eigenmodes, sizes: Sequence[int], counts: Sequence[int]) -> StatesInGap:
     """A group of modes, with the number of such states on approximants of some sizes."""
-    levels, places = modes.frequencies.tolist(), modes.centers[:, : space_of(modes).mesh.model.dim]
+    levels, places = modes.frequencies.tolist(), modes.centers[:, : modes.space.mesh.model.dim]
     return _group(levels, places.tolist(), sizes, counts)
 
 

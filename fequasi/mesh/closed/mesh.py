@@ -3,15 +3,16 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, permutations, product
 
 import numpy as np
 
-from ...geometry.simplices import Lagrange, Locator, lagrange
+from ...geometry.curved import CurvedSimplices
+from ...geometry.simplices import Lagrange, lagrange
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
 from ...support.types import Floats, Ints
-from ..base import Drawing, Mesh
+from ..base import Mesh
+from ..domains.simplices import SimplexDomain
 from ..plane.tiles import Tiled
 from ..sizing import Sizing
 from ..solid.tiles import Stacked
@@ -19,7 +20,6 @@ from .meshed import Meshed
 
 # Vertices are sorted along this direction, so that neighbours agree on every edge and face.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
-_CELL_TYPES = {3: "triangle", 4: "tetra"}  # as meshio names them, by their corners
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,55 +78,18 @@ class ClosedMesh(Mesh):
         """Shape (elements, d + 1, d)."""
         return self.nodes[self.kind, : self.model.dim + 1] + self.shift[:, None]
 
-    @property
-    def sizes(self) -> Floats:
-        a, b = np.array(list(combinations(range(self.model.dim + 1), 2))).T
-        longest = np.linalg.norm(self.nodes[:, a] - self.nodes[:, b], axis=2).max(axis=1)
-        return longest[self.kind] * self.model.length_scale
-
-    @property
-    def weights(self) -> Floats:
-        return np.full(len(self.kind), 1 / self.measure)
-
-    def points(self, elements: Ints, local: Floats) -> Floats:
-        values = self.basis.tabulate(local.reshape(-1, self.model.dim))[0]
-        values = values.reshape(*local.shape[:-1], values.shape[1])
-        kind = self.kind[elements]
-        repeated = local.ndim == 2 and len(elements) > len(self.nodes)
-        x = (values @ self.nodes)[kind] if repeated else values @ self.nodes[kind]
-        x += self.shift[elements, None]
-        return self.model.lift(x * self.model.length_scale)
-
     @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.basis, self.nodes, self.kind, self.shift, self.periods)
-
-    def locate(self, points: Floats) -> tuple[Ints, Floats, Floats]:
-        dim, scale = self.model.dim, self.model.length_scale
-        shifts = self.cell.to_slice(points)
-        elements, local, moves = self._locator.find((points - shifts)[:, :dim] / scale)
-        shifts[:, :dim] += moves * scale
-        return elements, local, shifts
-
-    def distances(self, element: int) -> Floats:
-        centers = self.vertices.mean(axis=1)
-        away = (centers - centers[element]) @ np.linalg.inv(self.periods)
-        return np.linalg.norm((away - away.round()) @ self.cell.periods, axis=1)
-
-    def drawing(self, divisions: int = 1) -> Drawing:
-        """One period in physical space, with each simplex cut by Freudenthal's rule."""
-        dim = self.model.dim
-        grid = [p for p in product(range(divisions + 1), repeat=dim) if list(p) == sorted(p)]
-        index = {point: i for i, point in enumerate(grid)}
-        cells = []
-        for point, order in product(grid, permutations(np.eye(dim, dtype=int))):
-            path = list(map(tuple, point + np.cumsum([0 * order[0], *order], axis=0)))
-            if all(corner in index for corner in path):
-                cells.append([index[corner] for corner in path])
-        local = np.diff(grid, axis=1, prepend=0) / divisions
-        points = self.points(np.arange(len(self.kind)), local)[..., :dim]
-        unmoved = np.zeros((len(self.kind), self.model.ndim))
-        return Drawing(_CELL_TYPES[dim + 1], points, np.array(cells), local, unmoved)
+    def domain(self) -> SimplexDomain:
+        return SimplexDomain(
+            length_scale=self.model.length_scale,
+            lattice=self.model.lattice,
+            control_points=CurvedSimplices.through(self.nodes, self.basis.degree).control_points,
+            kind=self.kind,
+            shift=self.shift,
+            periods=self.cell.periods,
+            phason_offset=self.model.origin[self.model.dim :],
+            perpendicular_steps=self.cell.perpendicular_steps,
+        )
 
 
 def given_patch(model: Model) -> Meshed:

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...fields.integrals import electric_energy
 from ...support import checks
 from ...support.errors import InputError, warn_of_structure
 from ...support.progress import Progress, each, stage, tracking
 from ...support.types import Floats
-from ..modes import electric_energy, sampled
+from ..modes import source_of
 from ..problem import HEADROOM, Problem, lost_twist, system_of
 from .density import rising, wavevectors
 from .zone_grid import broadened_sample
@@ -44,7 +45,7 @@ def local_density_of_states(
         )
     warn_of_structure(lost_twist(problem))
     full = system.model.lift(points)
-    located = problem.mesh.locate(full.reshape(-1, problem.crystal.ndim))
+    located = problem.mesh.domain.locate(full.reshape(-1, problem.crystal.ndim))
     total = np.zeros((len(values), len(located[0])))
     if k is None:
         sample = broadened_sample(system, float(values.mean()), broadening)
@@ -55,8 +56,12 @@ def local_density_of_states(
             with stage(_SOLVING, steps=1):
                 modes = problem.modes(low, high, point)
             for index, frequency in enumerate(each(modes.frequencies.tolist())):
-                _, electric, epsilon = sampled(modes, index, *located)
+                _, (electric,), epsilon = (
+                    source_of(modes).fields(modes[index]).in_elements(*located)
+                )
                 line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
                 total += np.outer(line, electric_energy(electric, epsilon))
-    total *= problem.mesh.weights[located[0]] / (len(sample) * broadening * np.sqrt(2 * np.pi))
+    total *= problem.mesh.domain.weights[located[0]] / (
+        len(sample) * broadening * np.sqrt(2 * np.pi)
+    )
     return total.reshape(len(values), *full.shape[:-1])

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from ....spectrum.bound_states import State
-from ....spectrum.modes import element_energies
 from ....spectrum.samples import Slice
 from ....spectrum.sides import LOWER, inward
 from ....superspace.approximant import Approximant
@@ -198,8 +197,8 @@ class Offsets(Source):
         modes = system.bands(
             edge.band, edge.band, k, edge.frequency - margin, edge.frequency + margin
         )
-        ((energy, density),), mesh = element_energies(modes), system.space.mesh
-        points = mesh.points(np.arange(len(energy)), np.full((1, dim), 1 / (dim + 1)))[:, 0]
+        (energy,), (density,) = modes.element_energies, modes.densities
+        points = system.space.mesh.domain.centers()
         center, periods = points[density.argmax()].copy(), self._cell.periods
         for _ in range(_CENTERINGS):
             away = (points - center)[:, :dim] @ np.linalg.inv(periods)

@@ -1,10 +1,10 @@
-"""Give the modes of an old result file a finite-element space, and vectors in that space.
+"""Give the modes of a result file a finite-element space, and vectors in that space.
 
-The stored vectors are kept if some release's mesh, made again here, fits them. Otherwise the stored
+The stored vectors are kept if their mesh, made again here, fits them. Otherwise the stored
 bands are solved again, and a note says so.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...fem.space import Space
@@ -12,9 +12,9 @@ from ...structure.crystal import Crystal
 from ...support.errors import InputError, SolverError
 from ...support.machine.threads import blas_threads
 from ...support.types import Floats, Record, Scalars
-from .releases import Release, releases_behind
-from .saved import SavedModes
+from .releases import Release
 from .solve_again import OtherFrequenciesError, solve_again
+from .vectors import SavedModes
 
 SOLVED_AGAIN = (
     "The mesh of these modes could not be made again, so their fields were computed again at the "
@@ -40,18 +40,18 @@ class RecoveredModes:
 
 @blas_threads()
 def recover_modes(
-    crystal: Crystal, settings: Record, arrays: Record, version: int
+    crystal: Crystal, settings: Record, arrays: Record, releases: Sequence[Release]
 ) -> RecoveredModes:
     """The modes of a result file in a space, or an InputError if they cannot be found.
 
     settings: the file's settings.
     arrays: its `frequencies`, `bands`, `residuals`, `k` and `vectors`, and any arrays of a mesh.
         `vectors` is real or complex, with shape (unknowns, modes).
-    version: the file's format version.
+    releases: the versions that may have solved for the modes, the likeliest first.
     """
     saved = SavedModes(crystal, settings, arrays)
     spaces: dict[Release, Space | None] = {}
-    for release in releases_behind(version):
+    for release in releases:
         space = spaces[release] = _rebuilt_space(release, saved)
         if space and saved.belong_to(space, release.may_have_reduced(saved)):
             return RecoveredModes(space, saved.vectors, saved.frequencies, notes=())

@@ -12,7 +12,7 @@ from ...schemes import scheme_for
 from ...spectrum.system import System
 from ...support.errors import InputError
 from ...support.types import Floats, Scalars
-from .saved import SavedModes
+from .vectors import SavedModes
 
 # The share of a frequency by which a mesh may be off if the background function has jumps. The
 # elements do not follow those, so `Scheme.largest_error` misses this error. `jumps` in

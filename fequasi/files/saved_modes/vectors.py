@@ -1,4 +1,4 @@
-"""The modes in an old result file, and the check that their vectors belong to a given space.
+"""The modes in a result file, and the check that their vectors belong to a given space.
 
 A stored vector v with frequency f belongs to a space if it solves that space's eigenproblem,
 

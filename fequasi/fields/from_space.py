@@ -1,0 +1,104 @@
+"""Turn eigenvectors of a finite-element space into fields that stand alone.
+
+An eigenvector means something only together with its space: the numbering of the unknowns, the
+element's functions, and any reduced basis. Here it is expanded into each element, rewritten in the
+Bernstein basis, and normalised. What comes out no longer depends on how the solver works.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..fem.closed_space import ClosedSpace
+from ..fem.elements.simplex import SimplexElement
+from ..fem.elements.strip import StripElement
+from ..fem.space import Space
+from ..fem.strip_space import StripSpace
+from ..geometry.bernstein import bernstein
+from ..linalg.pencil import Pencil
+from ..structure.model import Model
+from ..support.machine.limits import require_memory
+from ..support.types import Floats, Ints, Scalars
+from .mode_fields import FieldMesh, ModeFields
+
+
+class FieldMaker:
+    """Makes the `ModeFields` of one space's eigenvectors.
+
+    model: the structure as the user gave it, which `space.mesh.model` may only approximate.
+    """
+
+    def __init__(self, space: Space, model: Model) -> None:
+        self.space, self._model = space, model
+        self._latest: dict[bytes, Pencil] = {}
+
+    @cached_property
+    def mesh(self) -> FieldMesh:
+        mesh, model = self.space.mesh, self._model
+        points, weights = self._element.quadrature()
+        return FieldMesh(
+            domain=mesh.domain,
+            medium=mesh.medium,
+            equation=self.space.equation,
+            origin=model.origin,
+            used_materials=model.used_materials,
+            quadrature_points=points,
+            quadrature_weights=weights,
+            shape_ids=self._shape_ids,
+        )
+
+    @property
+    def _element(self) -> StripElement | SimplexElement:
+        assert isinstance(self.space, StripSpace | ClosedSpace)
+        return self.space.element
+
+    @cached_property
+    def _left_end_factors(self) -> Scalars:
+        """The phase factor that the unknowns of a stack leave out, at each element's left end."""
+        if not self.space.equation.drifts:
+            return np.ones(1)
+        assert isinstance(self.space, StripSpace)
+        phases, mesh = self.space.drift_phases, self.space.mesh
+        before, tower = np.cumsum(phases) - phases, mesh.towers.tower[mesh.strip]
+        return np.exp(1j * (before - before[np.searchsorted(tower, tower)]))
+
+    def _shape_ids(self) -> Ints:
+        return self.space.mesh.shape_id
+
+    def pencil(self, k: Floats) -> Pencil:
+        """The pencil at k, whose Bloch map expands a vector. The latest one is kept."""
+        if (pencil := self._latest.get(k.tobytes())) is None:
+            pencil = self.space.pencil(k)
+            self._latest = {k.tobytes(): pencil}
+        return pencil
+
+    def fields(self, k: Floats, frequencies: Floats, vectors: Scalars) -> ModeFields:
+        """The fields of some eigenvectors at k, which are the columns of `vectors`."""
+        space, domain, pencil = self.space, self.mesh.domain, self.pencil(k)
+        to_bernstein = self._to_bernstein
+        left_ends = self._left_end_factors
+        dtype = np.result_type(pencil.dtype, vectors, to_bernstein, left_ends)
+        shape = len(frequencies), len(domain), *to_bernstein.shape[1:]
+        require_memory(
+            dtype.itemsize * np.prod(shape, dtype=float),
+            f"the fields of {len(frequencies):,} modes on {len(domain):,} elements",
+            lambda share: f"take about {max(int(share * shape[0]), 1):,} modes at a time",
+        )
+        # A unit vector has unit energy in the mesh, with lengths in units of a. These factors make
+        # the mean energy density over the unit cell 1 instead.
+        factors = left_ends / np.sqrt(domain.weights * domain.length_scale**domain.dim)
+        coefficients = np.empty(shape, dtype)
+        for mode, vector in enumerate(vectors.T):
+            in_elements = space.coefficients(pencil, vector)
+            in_elements = in_elements * (factors / space.size(in_elements))[:, None]
+            coefficients[mode] = np.tensordot(in_elements, to_bernstein, 1)
+        return ModeFields(self.mesh, k, frequencies, coefficients)
+
+    @cached_property
+    def _to_bernstein(self) -> Scalars:
+        """The element's functions in the Bernstein basis; shape (functions, terms, components)."""
+        basis = bernstein(self.mesh.domain.dim, self.space.order)
+        values = self._element.tabulate(basis.nodes)[0]
+        matrix = basis.fitted(np.atleast_3d(values).swapaxes(0, 1))
+        # With an axial wavevector, the element leaves a factor of i out of the part along z.
+        return matrix * [1, 1, 1j] if self.space.equation.axial else matrix

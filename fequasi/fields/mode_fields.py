@@ -1,0 +1,217 @@
+"""The fields of some modes at one wavevector, and their values at any points.
+
+In each element the solved field u, which is E or H, is a polynomial in the reference coordinates
+xi. It is a sum of the Bernstein functions B_a of geometry/bernstein.py:
+
+    U(xi) = sum over a of coefficients[mode, element, a] * B_a(xi).
+
+If only the component along z is solved for, U is that component. If the whole vector is, U holds
+three covariant components, as edge elements do. With the Jacobian J = dx/d(xi),
+
+    u = J^-T U,    curl u = J (curl of U in xi) / det J.
+
+In a plane, z is the third reference coordinate, and a derivative along it is i times the axial
+wavevector. Maxwell's equations then give the other field from the curl; see `Equation.fields`.
+Outside the meshed cell, Bloch's theorem gives u(r + R) = exp(2 pi i k . R) u(r).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..fem.forms import Equation
+from ..geometry.bernstein import Bernstein, bernstein_with
+from ..geometry.simplices import adjugates, determinants, solved
+from ..mesh.domains.base import Domain
+from ..mesh.medium import Medium
+from ..structure.permittivity import in_space
+from ..support.machine.limits import require_memory
+from ..support.types import Complexes, Floats, Ints, Scalars
+
+# Numbers in the largest temporary array of one chunk of points. Larger chunks fall out of the
+# processor's cache, and smaller ones spend their time in Python.
+_NUMBERS_AT_ONCE = 400_000
+_LEAST_POINTS_AT_ONCE = 200  # however many modes there are
+_BYTES_PER_VALUE = 96  # H and E at one point: six complex numbers
+
+
+class FieldValues(NamedTuple):
+    """H and E, each of shape (modes, points, 3), and the permittivity at the same points."""
+
+    magnetic: Complexes
+    electric: Complexes
+    epsilon: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMesh:
+    """Everything about some fields but their coefficients.
+
+    domain, medium: where the elements lie, and what fills them.
+    equation: which field was solved for, and any wavevector across the structure.
+    origin: the superspace point at x = 0 on the user's slice.
+    used_materials: the ids of the structure's materials, in the order of `Modes.materials`.
+    quadrature_points, quadrature_weights: the reference element's rule for integrals.
+    shape_ids: gives the index of each element's shape. Only files ask, so it is found on demand.
+    """
+
+    domain: Domain
+    medium: Medium
+    equation: Equation
+    origin: Floats
+    used_materials: Ints
+    quadrature_points: Floats
+    quadrature_weights: Floats
+    shape_ids: Callable[[], Ints]
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """The physical length, area or volume of each quadrature point; (elements, points)."""
+        domain, points = self.domain, self.quadrature_points
+        sizes = [
+            np.abs(determinants(domain.jacobians(elements, points)))
+            for elements in self.chunks(domain.dim**2)
+        ]
+        return np.concatenate(sizes) * self.quadrature_weights * domain.length_scale**domain.dim
+
+    def chunks(self, numbers_per_point: int) -> Iterator[Ints]:
+        """All the elements, in groups so small that arrays over their points stay small."""
+        count = len(self.domain)
+        step = 1 + _NUMBERS_AT_ONCE // (numbers_per_point * len(self.quadrature_points))
+        for start in range(0, count, step):
+            yield np.arange(start, min(start + step, count))
+
+
+@dataclass(frozen=True, eq=False)
+class ModeFields:
+    """The fields of some modes. The means of |H|^2 and of eps |E|^2 over the unit cell are 1.
+
+    k: the superspace wavevector, in cycles per unit length.
+    coefficients: shape (modes, elements, terms, components), with 1 component or 3.
+    """
+
+    mesh: FieldMesh
+    k: Floats
+    frequencies: Floats
+    coefficients: Scalars
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def __getitem__(self, rows: slice | Ints) -> "ModeFields":
+        return replace(
+            self, frequencies=self.frequencies[rows], coefficients=self.coefficients[rows]
+        )
+
+    @property
+    def basis(self) -> Bernstein:
+        return bernstein_with(self.mesh.domain.dim, self.coefficients.shape[2])
+
+    def at(self, points: Floats) -> FieldValues:
+        """The fields at superspace points, shape (m, n), which may lie outside the meshed cell."""
+        domain = self.mesh.domain
+        return self._in_chunks(len(points), lambda rows: domain.locate(points[rows]))
+
+    def in_elements(self, elements: Ints, local: Floats, shifts: Floats) -> FieldValues:
+        """The fields at points that are already located; the arguments are `Domain.locate`'s."""
+        return self._in_chunks(
+            len(elements), lambda rows: (elements[rows], local[rows], shifts[rows])
+        )
+
+    def at_quadrature(self, elements: Ints) -> FieldValues:
+        """The fields at all quadrature points of these elements, element by element."""
+        local = self.mesh.quadrature_points
+        # Axes: modes, elements, components, points, and the value or a derivative.
+        polynomials = np.tensordot(
+            self.coefficients[:, elements], self.basis.tabulate(local), (2, 2)
+        )
+        polynomials = np.moveaxis(polynomials, 2, 4)
+        shape = len(self), len(elements) * len(local), *polynomials.shape[3:]
+        return self._physical(polynomials.reshape(shape), elements, local)
+
+    def _in_chunks(
+        self, count: int, locate: Callable[[slice], tuple[Ints, Floats, Floats]]
+    ) -> FieldValues:
+        """The fields at `count` points, of which `locate` places a few at a time."""
+        require_memory(
+            _BYTES_PER_VALUE * len(self) * count,
+            f"the fields of {len(self):,} modes at {count:,} points",
+            lambda _: "ask for fewer modes or points at a time",
+        )
+        magnetic, electric = (np.empty((len(self), count, 3), complex) for _ in range(2))
+        epsilon = np.empty((count, *self.mesh.medium.materials.permittivities.shape[1:]))
+        basis, components = self.basis, self.coefficients.shape[3]
+        per_point = len(basis) * max(1 + basis.dim, len(self) * components)
+        step = max(_NUMBERS_AT_ONCE // per_point, _LEAST_POINTS_AT_ONCE)
+        for start in range(0, count, step):
+            rows = slice(start, start + step)
+            elements, local, shifts = locate(rows)
+            coefficients = self.coefficients.take(elements, axis=1)
+            polynomials = _real_times(basis.tabulate(local), coefficients)
+            values = self._physical(polynomials, elements, local[:, None])
+            bloch_phases = np.exp(2j * np.pi * (shifts @ self.k))[:, None]
+            np.multiply(values.magnetic, bloch_phases, out=magnetic[:, rows])
+            np.multiply(values.electric, bloch_phases, out=electric[:, rows])
+            epsilon[rows] = values.epsilon
+        return FieldValues(magnetic, electric, epsilon)
+
+    def _physical(self, polynomials: Scalars, elements: Ints, local: Floats) -> FieldValues:
+        """H and E in the meshed cell, from U and its derivatives by the reference coordinates.
+
+        polynomials: shape (modes, elements * m, 1 + d, components).
+        local: the m reference points, shape (m, d) or (elements, m, d).
+        """
+        domain, equation = self.mesh.domain, self.mesh.equation
+        jacobians = domain.jacobians(elements, local).reshape(-1, domain.dim, domain.dim)
+        epsilon = self.mesh.medium.permittivity_at(elements, local)
+        epsilon = epsilon.reshape(-1, *epsilon.shape[2:])
+        if equation.vector:
+            fields_and_curls = _covariant(polynomials, jacobians, equation.axial)
+        else:
+            if equation.drifts:
+                polynomials = polynomials * self._drift_factors(elements, local, jacobians, epsilon)
+            gradients = solved(jacobians.mT, polynomials[:, :, 1:, 0])
+            fields_and_curls = map(equation.along_z, polynomials[:, :, 0, 0], gradients)
+        magnetic, electric = np.empty((2, len(self), len(jacobians), 3), complex)
+        omegas = 2 * np.pi * domain.length_scale * self.frequencies
+        for mode, (field, curl) in enumerate(fields_and_curls):
+            magnetic[mode], electric[mode] = equation.fields(field, curl, omegas[mode], epsilon)
+        return FieldValues(magnetic, electric, epsilon)
+
+    def _drift_factors(
+        self, elements: Ints, local: Floats, jacobians: Floats, epsilon: Floats
+    ) -> Complexes:
+        """In a stack, the phase that a tilted tensor adds to H from the element's left end on.
+
+        The polynomials leave this phase out; see `Equation.drift`.
+        """
+        equation = self.mesh.equation
+        fraction = np.broadcast_to(local[..., 0], (len(elements), local.shape[-2])).ravel()
+        phases = equation.in_plane * equation.drift(epsilon) * jacobians[:, 0, 0] * fraction
+        return np.exp(1j * phases)[:, None, None]
+
+
+def _real_times(table: Floats, coefficients: Scalars) -> Scalars:
+    """A stack of real matrices times a stack that may be complex, without making them complex."""
+    if np.isrealobj(coefficients):
+        return table @ coefficients
+    return (table @ np.ascontiguousarray(coefficients).view(float)).view(complex)
+
+
+def _covariant(
+    polynomials: Scalars, jacobians: Floats, axial: float
+) -> Iterator[tuple[Scalars, Scalars]]:
+    """For each mode, a vector field and its curl, each (points, 3), from covariant components."""
+    in_plane = jacobians.shape[1] == 2
+    jacobians = in_space(jacobians)
+    adjugate, determinant = adjugates(jacobians)
+    to_field, to_curl = (maps / determinant[:, None, None] for maps in (adjugate.mT, jacobians))
+    for table in polynomials:
+        value, slopes = table[:, 0], table[:, 1:]  # slopes[:, i, j] is dU_j / d(xi_i)
+        if in_plane:
+            slopes = np.concatenate([slopes, 1j * axial * value[:, None]], axis=1)
+        curl = slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]]
+        yield np.einsum("mij,mj->mi", to_field, value), np.einsum("mij,mj->mi", to_curl, curl)
