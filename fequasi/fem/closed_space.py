@@ -18,8 +18,7 @@ import numpy as np
 
 from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
-from ..support.numerics.arrays import cluster, distinct
-from ..support.types import Floats, Ints, Scalars
+from ..support.types import Floats, Scalars
 from .bloch import Bloch
 from .cell_levels import CellLevels
 from .elements.simplex import SimplexElement
@@ -31,14 +30,13 @@ from .reduced_basis import ReducedBasis
 from .space import Space
 from .weak_forms.base import WeakForm
 
-_CHUNK = 20_000  # points at which a field is evaluated at once
-
 
 class ClosedSpace(Space):
     """A weak form on the pieces of one period, with an optional reduced basis."""
 
     form_type: ClassVar[type[WeakForm]]
     mesh: ClosedMesh
+    element: SimplexElement
 
     def __init__(
         self, mesh: ClosedMesh, equation: Equation, order: int, solver: Solver = "scipy"
@@ -96,37 +94,6 @@ class ClosedSpace(Space):
         perpendicular_axes = self.mesh.model.ndim - self.mesh.model.dim
         reciprocal = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, perpendicular_axes)])
         return np.linalg.norm(periods, axis=1), reciprocal
-
-    def evaluate(
-        self, coefficients: Scalars, elements: Ints, local: Floats
-    ) -> tuple[Scalars, Scalars]:
-        chunks = np.array_split(np.arange(len(elements)), 1 + len(elements) // _CHUNK)
-        parts = [self._evaluate(coefficients, elements[rows], local[rows]) for rows in chunks]
-        value, curl = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return value, curl
-
-    def _evaluate(
-        self, coefficients: Scalars, elements: Ints, local: Floats
-    ) -> tuple[Scalars, Scalars]:
-        first, same = distinct(*(cluster(axis, 0.0) for axis in local.T))
-        values, derivatives = (part[same] for part in self.element.tabulate(local[first]))
-        slopes = self.mesh.basis.tabulate(local[first])[1][same]
-        jacobian = self.mesh.nodes[self.mesh.kind[elements]].mT @ slopes
-        value, derivative = (
-            np.einsum("mi,mi...->m...", coefficients[elements], part)
-            for part in (values, derivatives)
-        )
-        return self.form.mapped(value, derivative, jacobian)
-
-    def at_quadrature(self, coefficients: Scalars, elements: Ints) -> tuple[Scalars, Scalars]:
-        mesh, local = self.mesh, self.element.quadrature()[0]
-        value, derivative = (
-            np.tensordot(coefficients[elements], part, (1, 1)).reshape(-1, *part.shape[2:])
-            for part in self.element.tabulate(local)
-        )
-        kinds, which = np.unique(mesh.kind[elements], return_inverse=True)
-        jacobians = mesh.basis.jacobians(mesh.nodes[kinds], local)[which]
-        return self.form.mapped(value, derivative, jacobians.reshape(-1, *jacobians.shape[2:]))
 
     def quadrature(self) -> tuple[Floats, Floats]:
         return self.element.quadrature()[0], self._volumes

@@ -17,9 +17,11 @@ import numpy as np
 from ..linalg.blocks import Block
 from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
-from ..support.types import Floats, Ints, Scalars
+from ..support.types import Floats, Scalars
 from .bloch import BlockMap
 from .bloch import bloch_phases as bloch_phases
+from .elements.simplex import SimplexElement
+from .elements.strip import StripElement
 from .forms import Equation
 from .pieces import Pieces
 
@@ -27,10 +29,12 @@ from .pieces import Pieces
 class Space(ABC):
     """An equation on a mesh, with elements of one order.
 
+    element: the polynomials on the reference element.
     pieces: the matrices of the elements or tiles, and how they are joined.
     floor: the eigenvalue below which a mode cannot be told from zero.
     """
 
+    element: StripElement | SimplexElement
     pieces: Pieces
     floor: float
 
@@ -94,12 +98,8 @@ class Space(ABC):
 
     @property
     def unreduced(self) -> "Space":
-        """The space with no reduced basis. As a rule that is this space itself."""
+        """The space with no reduced basis. Its frequencies show what the reduction costs."""
         return self
-
-    def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        """Vectors of this space, as columns, turned into vectors of the `unreduced` space."""
-        return vectors
 
     def pencil(self, k: Floats) -> Pencil:
         """K(k) and M(k), at a wavevector with n components, in cycles per unit length."""
@@ -133,18 +133,6 @@ class Space(ABC):
         It differs from one only at a fixed angle of incidence, where M holds a part of the energy.
         """
         return 1.0
-
-    @abstractmethod
-    def evaluate(
-        self, coefficients: Scalars, elements: Ints, local: Floats
-    ) -> tuple[Scalars, Scalars]:
-        """The field and its curl along X, each (m, 3), at one reference point in each element."""
-
-    def at_quadrature(self, coefficients: Scalars, elements: Ints) -> tuple[Scalars, Scalars]:
-        """The same at every quadrature point of these elements, in turn."""
-        local = self.quadrature()[0]
-        every = np.repeat(elements, len(local)), np.tile(local, (len(elements), 1))
-        return self.evaluate(coefficients, *every)
 
     @abstractmethod
     def quadrature(self) -> tuple[Floats, Floats]:

@@ -47,6 +47,7 @@ class StripSpace(Space):
     """One component of the field on a strip mesh. Each element shares its two end values."""
 
     mesh: StripMesh
+    element: StripElement
     floor = 1e-12  # above the rounding of a constant field's eigenvalue
 
     def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
@@ -133,7 +134,7 @@ class StripSpace(Space):
         bloch_map = self.pieces.bloch_map
         cycles = bloch_map.cycles(k)
         if self.equation.drifts:  # the unknowns lack the drift, so their Bloch phase lacks it too
-            cycles[:-1] -= np.bincount(self._tower, self.drift_phases) / (2 * np.pi)
+            cycles[:-1] -= np.bincount(self._tower, self._drift_phases) / (2 * np.pi)
         phases = bloch_phases(cycles)
         counter = partial(self._counts, phases[None, :-1])
         return Pencil(self.blocks, bloch_map.matrices(phases), counter=counter)
@@ -143,7 +144,7 @@ class StripSpace(Space):
         return self.tower_chains.counts(shifts, tower_phases, self.mesh.towers.joint)[0]
 
     @cached_property
-    def drift_phases(self) -> Floats:
+    def _drift_phases(self) -> Floats:
         """The phase, in radians, that a tilted tensor adds to H across each element.
 
         The unknowns leave this phase out, which keeps the matrices real. See `Equation.drift`.
@@ -152,12 +153,6 @@ class StripSpace(Space):
         rates = self.equation.drift(mesh.model.materials.permittivities[mesh.material_id])
         lengths = mesh.corners[:, 1, 0]
         return (self.equation.in_plane * rates * lengths)[mesh.kind]
-
-    def _drift_to(self, elements: Ints, local: Floats) -> Floats:
-        """The drift's phase from the start of a tower up to one reference point in each element."""
-        before = np.cumsum(self.drift_phases) - self.drift_phases
-        start = np.searchsorted(self._tower, self._tower[elements])
-        return before[elements] - before[start] + local[:, 0] * self.drift_phases[elements]
 
     def size(self, coefficients: Scalars) -> float:
         if not self.equation.slant:
@@ -182,19 +177,13 @@ class StripSpace(Space):
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        return (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)
-
-    def evaluate(
-        self, coefficients: Scalars, elements: Ints, local: Floats
-    ) -> tuple[Scalars, Scalars]:
-        values, slopes = self.element.tabulate(local)
-        own, lengths = coefficients[elements], self.mesh.corners[self.mesh.kind[elements], 1, :1]
-        gradient = np.einsum("mi,mid->md", own, slopes) / lengths
-        value = np.einsum("mi,mi->m", own, values)
-        if self.equation.drifts:
-            phase = np.exp(1j * self._drift_to(elements, local))
-            value, gradient = phase * value, phase[:, None] * gradient
-        return self.equation.along_z(value, gradient)
+        """The coefficients include the drift's phase up to each element's left end."""
+        in_elements = (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)
+        if not self.equation.drifts:
+            return in_elements
+        before = np.cumsum(self._drift_phases) - self._drift_phases
+        tower_start = np.searchsorted(self._tower, self._tower)
+        return np.exp(1j * (before - before[tower_start]))[:, None] * in_elements
 
     def quadrature(self) -> tuple[Floats, Floats]:
         local, weights = self.element.quadrature()

@@ -9,11 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fem.closed_space import ClosedSpace
-from ..fem.elements.simplex import SimplexElement
-from ..fem.elements.strip import StripElement
 from ..fem.space import Space
-from ..fem.strip_space import StripSpace
 from ..geometry.bernstein import bernstein
 from ..linalg.pencil import Pencil
 from ..structure.model import Model
@@ -35,7 +31,7 @@ class FieldMaker:
     @cached_property
     def mesh(self) -> FieldMesh:
         mesh, model = self.space.mesh, self._model
-        points, weights = self._element.quadrature()
+        points, weights = self.space.element.quadrature()
         return FieldMesh(
             domain=mesh.domain,
             medium=mesh.medium,
@@ -46,21 +42,6 @@ class FieldMaker:
             quadrature_weights=weights,
             shape_ids=self._shape_ids,
         )
-
-    @property
-    def _element(self) -> StripElement | SimplexElement:
-        assert isinstance(self.space, StripSpace | ClosedSpace)
-        return self.space.element
-
-    @cached_property
-    def _left_end_factors(self) -> Scalars:
-        """The phase factor that the unknowns of a stack leave out, at each element's left end."""
-        if not self.space.equation.drifts:
-            return np.ones(1)
-        assert isinstance(self.space, StripSpace)
-        phases, mesh = self.space.drift_phases, self.space.mesh
-        before, tower = np.cumsum(phases) - phases, mesh.towers.tower[mesh.strip]
-        return np.exp(1j * (before - before[np.searchsorted(tower, tower)]))
 
     def _shape_ids(self) -> Ints:
         return self.space.mesh.shape_id
@@ -76,8 +57,8 @@ class FieldMaker:
         """The fields of some eigenvectors at k, which are the columns of `vectors`."""
         space, domain, pencil = self.space, self.mesh.domain, self.pencil(k)
         to_bernstein = self._to_bernstein
-        left_ends = self._left_end_factors
-        dtype = np.result_type(pencil.dtype, vectors, to_bernstein, left_ends)
+        drift = complex if space.equation.drifts else float
+        dtype = np.result_type(pencil.dtype, vectors, to_bernstein, drift)
         shape = len(frequencies), len(domain), *to_bernstein.shape[1:]
         require_memory(
             dtype.itemsize * np.prod(shape, dtype=float),
@@ -86,7 +67,7 @@ class FieldMaker:
         )
         # A unit vector has unit energy in the mesh, with lengths in units of a. These factors make
         # the mean energy density over the unit cell 1 instead.
-        factors = left_ends / np.sqrt(domain.weights * domain.length_scale**domain.dim)
+        factors = 1 / np.sqrt(domain.weights * domain.length_scale**domain.dim)
         coefficients = np.empty(shape, dtype)
         for mode, vector in enumerate(vectors.T):
             in_elements = space.coefficients(pencil, vector)
@@ -98,7 +79,7 @@ class FieldMaker:
     def _to_bernstein(self) -> Scalars:
         """The element's functions in the Bernstein basis; shape (functions, terms, components)."""
         basis = bernstein(self.mesh.domain.dim, self.space.order)
-        values = self._element.tabulate(basis.nodes)[0]
+        values = self.space.element.tabulate(basis.nodes)[0]
         matrix = basis.fitted(np.atleast_3d(values).swapaxes(0, 1))
         # With an axial wavevector, the element leaves a factor of i out of the part along z.
         return matrix * [1, 1, 1j] if self.space.equation.axial else matrix

@@ -141,16 +141,3 @@ class TileSpace(TiledSpace):
     @property
     def unreduced(self) -> "TileSpace":
         return self.on(self._unreduced_mesh()) if self.reduced_basis else self
-
-    def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        """Each unknown of the whole tiles is the mean over the tiles that share it."""
-        if not self.reduced_basis:
-            return vectors
-        pencil = self.pencil(k)
-        prolongations = self.unreduced.pencil(k).prolongations
-        sharers = np.sum([(abs(matrix) ** 2).sum(axis=0) for matrix in prolongations], axis=0)
-        expanded = np.zeros((len(sharers), vectors.shape[1]), vectors.dtype)
-        for column, vector in zip(expanded.T, vectors.T, strict=True):
-            for matrix, in_tiles in zip(prolongations, self._in_tiles(pencil, vector), strict=True):
-                column += matrix.conj().T @ in_tiles.ravel() / sharers
-        return expanded

@@ -7,11 +7,9 @@ All matrices in this package are real, for the reasons in `real_matrices.py`.
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from ...linalg.pencil import Pencil
 from ...mesh.closed.mesh import ClosedMesh
-from ...support.types import Floats, Scalars
+from ...support.types import Scalars
 from ..closed_space import ClosedSpace
 from ..element_space import ElementSpace
 from ..forms import Equation
@@ -61,13 +59,3 @@ class VectorTileSpace(TiledSpace):
     @property
     def unreduced(self) -> ElementSpace:
         return self.unreduced_type(self._unreduced_mesh(), self.equation, self.order)
-
-    def expanded(self, k: Floats, vectors: Scalars) -> Scalars:
-        """Each unknown of the single elements is the mean over the elements that share it."""
-        pencil = self.pencil(k)
-        (prolongation,) = self.unreduced.pencil(k).prolongations
-        sharers = np.bincount(prolongation.indices)
-        expanded = np.zeros((len(sharers), vectors.shape[1]), vectors.dtype)
-        for column, vector in zip(expanded.T, vectors.T, strict=True):
-            column += prolongation.conj().T @ self.coefficients(pencil, vector).ravel() / sharers
-        return expanded

@@ -85,9 +85,3 @@ class WeakForm(ABC):
         serves at k = 0.
         """
         return None
-
-    @abstractmethod
-    def mapped(
-        self, value: Scalars, derivative: Scalars, jacobian: Floats
-    ) -> tuple[Scalars, Scalars]:
-        """The field and its curl, from the value and derivative in the reference element."""

@@ -74,10 +74,3 @@ class ScalarForm(WeakForm):
         metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)
         along_layers = y_weight * self.equation.in_plane**2 * weights * areas
         return metric, along_layers, mass_weight * weights * areas
-
-    def mapped(
-        self, value: Scalars, derivative: Scalars, jacobian: Floats
-    ) -> tuple[Scalars, Scalars]:
-        ((a, b), (c, d)), (first, second) = jacobian.transpose(1, 2, 0), derivative.T
-        gradient = np.array([first * d - second * c, second * a - first * b]) / (a * d - b * c)
-        return self.equation.along_z(value, gradient.T)

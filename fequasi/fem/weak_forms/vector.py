@@ -77,14 +77,6 @@ class VectorForm(WeakForm):
         stiffness = _dot_products(curls, curl_maps, weights).astype(dtype, copy=False)
         return stiffness, _dot_products(values, value_maps, weights).astype(dtype, copy=False)
 
-    def mapped(
-        self, value: Scalars, derivative: Scalars, jacobian: Floats
-    ) -> tuple[Scalars, Scalars]:
-        adjugate, size = adjugates(jacobian := in_space(jacobian))
-        curl = np.einsum("mij,mj->mi", jacobian, derivative) / size[:, None]
-        value = np.einsum("mi,mij->mj", value, adjugate) / size[:, None]
-        return (value * [1, 1, 1j], curl * [1j, 1j, 1]) if self.equation.axial else (value, curl)
-
     def lowest(self, k: Floats) -> tuple[float, int]:
         """A shift below the lowest light line; or, if that is too near zero, below the next one.
 
