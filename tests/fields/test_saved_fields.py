@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import TILTED, run_script
+from support import DATA, TILTED, run_script
 
 import fequasi as fq
 
@@ -138,6 +138,15 @@ def test_an_index_that_points_nowhere_is_reported_as_damage(saved, tmp_path):
         file["element_materials"][3] = 7
     with pytest.raises(fq.InputError, match=r"damaged .*element_materials"):
         fq.load(path)
+
+
+@pytest.mark.parametrize("name", ["stack", "plane", "solid"])
+def test_files_of_format_7_keep_their_fields(name):
+    """Each .npy holds the E that the modes had before they were saved, at these points."""
+    path = DATA / "format-7" / f"{name}.nc"
+    modes = fq.load(path)
+    points = np.outer([0.3, -7.1], np.arange(1, len(modes.k) + 1))
+    assert np.allclose(modes.fields(0, points).E, np.load(path.with_suffix(".npy")), 0, 1e-7)
 
 
 def by_the_manual(file, mode, element, xi):
