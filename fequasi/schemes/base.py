@@ -71,10 +71,8 @@ class Scheme(ABC, Generic[OwnSpace]):
     reference_resolution: ClassVar[int | None] = None
 
     # The guarantee. `bump` is R |grad chi| for the best bump chi in a ball of radius R, less what
-    # the fields' directions save; zero if none is offered. If the zone's corners hold the ends of
-    # every band, the ball need not fit in a period.
+    # the fields' directions save; zero if none is offered.
     bump: ClassVar[float] = 0.0
-    corners_bound_bands: ClassVar[bool] = False
 
     # Averages over the zone. `sum_rules` in validation/accuracy.py shows their errors and times.
     zone_effort: ClassVar[float]  # wavevectors times unknowns, for a few minutes at most
@@ -193,6 +191,11 @@ class Scheme(ABC, Generic[OwnSpace]):
     def sibling(self, space: Space, cell: Approximant) -> OwnSpace:
         """A space with the same elements on another slice."""
         return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
+
+    @property
+    def corners_bound_bands(self) -> bool:
+        """Whether every band has its extrema at the centre and the corners of the zone."""
+        return False
 
     def bump_for(self, equation: Equation) -> float:
         """`bump`, for the fields of this equation."""

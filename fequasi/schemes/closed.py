@@ -69,6 +69,12 @@ class ClosedScheme(Scheme[ClosedSpace]):
         with stage(1.0):
             return self.assembled(mesh, equation, solver)
 
+    @property
+    def shares_tiles(self) -> bool:
+        """Whether all copies of a tile can share one set of real matrices."""
+        model = self.model
+        return model.by_tiles and not model.profile and model.materials.time_reversal_symmetric
+
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:

@@ -51,7 +51,7 @@ class Strips(Scheme[StripSpace]):
     picture_bins = 400
     study_resolution, reference_resolution = 50, 10
 
-    bump, corners_bound_bands = math.pi / 2, True
+    bump = math.pi / 2
 
     zone_effort, echo = 3e6, 0.01
 
@@ -72,7 +72,7 @@ class Strips(Scheme[StripSpace]):
         equation = Equation(
             model.dim, field, 2 * math.pi * wave.in_plane * model.length_scale, slant
         )
-        _, across, mass = equation.weights(model.extremes)
+        _, across, mass = (weight.real for weight in equation.weights(model.extremes))
         fading = mass - slant**2 * across < _GRAZING * mass
         if fading.all():
             raise InputError(
@@ -98,6 +98,10 @@ class Strips(Scheme[StripSpace]):
                 "on the frequency; give in_plane. find_gaps does take incidence here"
             )
         return replace(equation, drifts=bool(drifts and equation.in_plane))
+
+    @property
+    def corners_bound_bands(self) -> bool:
+        return self.model.materials.time_reversal_symmetric
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
         return sizing  # a line has neither curves nor corners

@@ -119,7 +119,7 @@ class Tetrahedra(ClosedScheme):
         model, detail = self.model, sizing.arc / (_COARSE * _TILING_ARC)
         error = _REDUCTION * _REDUCTION_PER_ORDER ** (sizing.order - self.default_order)
         error = min(error * detail ** (2 * sizing.order), _MOST_REDUCTION)
-        if not model.by_tiles or model.profile or error < _LEAST_REDUCTION:
+        if not self.shares_tiles or error < _LEAST_REDUCTION:
             return sizing
         return replace(sizing, reduction=error, top=max(top, LOWEST_FREQUENCY / model.length_scale))
 

@@ -142,14 +142,9 @@ class Triangles(ClosedScheme):
         return self._with_reduction(sizing, _REDUCTION_OF_TOL * tol / top, top)
 
     def _with_reduction(self, sizing: Sizing, error: float, top: float) -> Sizing:
-        if not self._has_tiles or error < _LEAST_REDUCTION:
+        if not self.shares_tiles or error < _LEAST_REDUCTION:
             return sizing
         return replace(sizing, reduction=error, top=top)
-
-    @property
-    def _has_tiles(self) -> bool:
-        model = self.model
-        return bool(model.by_tiles and not model.profile)
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
@@ -163,7 +158,7 @@ class Triangles(ClosedScheme):
         if equation.vector:
             kind = AxialTileSpace if mesh.sizing.reduction else AxialSpace
             needed = 0 if mesh.sizing.reduction else _WHOLE_FIELD * needed
-        elif self._has_tiles and self._condenses(mesh):
+        elif self.shares_tiles and self._condenses(mesh):
             kind, needed = TileSpace, 0
         self._require_bytes(needed, len(mesh.kind))
         return kind(mesh, equation, mesh.sizing.order, solver)
@@ -178,7 +173,7 @@ class Triangles(ClosedScheme):
         return bool(mesh.sizing.reduction or affordable)
 
     def bytes_needed(self, elements: float, sizing: Sizing) -> float:
-        if not self.model.by_tiles or self.model.profile:
+        if not self.shares_tiles:
             return self._bytes_apart(elements, sizing.order)
         each = _REDUCED_BYTES if sizing.reduction else _TILED_BYTES * sizing.order**2
         return elements * each + min(elements * each, KEPT_BYTES)

@@ -163,7 +163,7 @@ class System:
                 values[part], residuals[part] = _rayleigh(pencil, nodal, end)
                 done = part.stop
                 progress.reach(done / count)
-        if pencil.dtype.kind == "f":
+        if all(bloch_map.dtype.kind == "f" for bloch_map in pencil.bloch_maps):
             values[values < min(_STATIC_SHARE * space.floor, STATIC)] = 0.0
         frequencies = np.sqrt(np.maximum(values, 0)) / space.unit
         order = np.argsort(frequencies, kind="stable")

@@ -24,7 +24,13 @@ from ..problem import Problem, in_range, lost_twist, system_of
 from ..settings import Settings, light_text
 from ..system import System
 from .tetrahedra import states_below
-from .zone_grid import grid_counts, most_wavevectors, shifted_grid
+from .zone_grid import (
+    grid_counts,
+    most_wavevectors,
+    shifted_grid,
+    wavevectors_per_solve,
+    with_needed_opposites,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -139,6 +145,7 @@ def _over_the_zone(system: System, values: Floats) -> tuple[Floats, str]:
     scheme, measure = CLOSED_SCHEMES[system.model.dim], system.space.mesh.measure
     single = shifted_grid(system, np.ones(system.model.dim, dtype=int), scheme.grid_shift)[0]
     bands, most = max(system.count(values[-1], single), 1), most_wavevectors(system)
+    most *= wavevectors_per_solve(system) / 2
     if bands <= scheme.interpolated_bands:
         counts = grid_counts(system, min(_INTERPOLATED_STATES / bands, most))
         counts += counts % 2  # so that the zone's corners, where bands end, are on the grid
@@ -149,6 +156,7 @@ def _over_the_zone(system: System, values: Floats) -> tuple[Floats, str]:
         return states_below(levels, values) / measure, note
     states = np.clip(_EASY * most * bands, *scheme.counted_states)
     points = shifted_grid(system, grid_counts(system, min(states / bands, most)), scheme.grid_shift)
+    points = with_needed_opposites(system, points)
     return _counted(system, values, points), (
         f"States are counted at {len(points)} wavevector{'s' * (len(points) > 1)}, so they come in "
         f"steps of {1 / (len(points) * measure):.2g}: a bin with few is rough, and an empty one "
@@ -179,7 +187,9 @@ def _levels(system: System, top: float, counts: Ints) -> Floats:
     points = shifted_grid(system, counts, 0.0)
     index = np.arange(len(points))
     opposite = np.ravel_multi_index(-np.array(np.unravel_index(index, counts)), counts, "wrap")
-    own, source = np.unique(np.minimum(index, opposite), return_inverse=True)  # time reversal
+    if system.model.materials.time_reversal_symmetric:
+        index = np.minimum(index, opposite)
+    own, source = np.unique(index, return_inverse=True)
     with stage(_COUNTING, steps=len(own)):
         bands = max(system.count(top, point) for point in points[own])
     levels = np.zeros((len(own), bands))

@@ -51,23 +51,36 @@ def shifted_grid(system: System, counts: Ints, shift: float | Floats) -> Floats:
     return turns @ system.space.zone_axes()[1]
 
 
+def wavevectors_per_solve(system: System) -> int:
+    """For how many wavevectors one solve stands: k and -k under time reversal, or else k alone."""
+    return 2 if system.model.materials.time_reversal_symmetric else 1
+
+
+def with_needed_opposites(system: System, wavevectors: Floats) -> Floats:
+    """The wavevectors to solve for an average over these and over their opposites, -k."""
+    if system.model.materials.time_reversal_symmetric:
+        return wavevectors
+    return np.vstack([wavevectors, -wavevectors])
+
+
 def broadened_sample(system: System, frequency: float, broadening: float) -> Floats:
     """Wavevectors that resolve a Gaussian of this width, or a warning if they would be too many."""
     system.require_modes()
     lengths, most = system.space.zone_axes()[0], most_wavevectors(system)
     counts, aim = np.ones(len(lengths), dtype=int), scheme_for(system.model).echo
     if _echo(system, lengths.min(), frequency, broadening) <= aim:
-        return shifted_grid(system, counts, _QUARTER_STEP)
+        return with_needed_opposites(system, shifted_grid(system, counts, _QUARTER_STEP))
     for _ in range(2 * math.ceil(most)):  # each round adds a wavevector or more
         # Time reversal pairs k with -k, so half of a symmetric grid serves. It needs an even axis.
         reach, more = (counts * lengths).min(), _finer(counts, lengths)
         echo = _echo(system, reach, frequency, broadening)
-        if echo <= aim or more.prod() > 2 * most:
+        if echo <= aim or more.prod() > wavevectors_per_solve(system) * most:
             break
         counts = more
     counts[0] += counts[0] % 2
     sample = shifted_grid(system, counts, 0.5)
-    if not system.space.equation.drifts:  # which moves the centre of the pairs
+    # A drift moves the centre of the pairs.
+    if system.model.materials.time_reversal_symmetric and not system.space.equation.drifts:
         sample = sample[: counts.prod() // 2]
     if echo > _TOLERATED:
         enough = broadening
