@@ -16,12 +16,12 @@ from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
 from ..support.machine.limits import require_memory
 from ..support.machine.threads import blas_threads
-from ..support.progress import stage, step
+from ..support.progress import step
 from ..support.types import Floats, Ints
+from . import forecast
 from .base import Scheme
 
 _PICTURE_ERROR = 4e-3  # of the highest frequency; two pixels or so
-_MESHING = 0.4  # of the work of making a space
 
 
 class ClosedScheme(Scheme[ClosedSpace]):
@@ -64,9 +64,9 @@ class ClosedScheme(Scheme[ClosedSpace]):
     def _built(
         self, cell: Approximant, equation: Equation, sizing: Sizing, solver: Solver
     ) -> ClosedSpace:
-        with stage(_MESHING):
+        with forecast.meshing():
             mesh = self.mesh(cell, sizing)
-        with stage(1.0):
+        with forecast.assembling():
             return self.assembled(mesh, equation, solver)
 
     @property

@@ -13,8 +13,9 @@ from ..support.datasets import along, dataset
 from ..support.errors import InputError, warn_of_structure
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
-from ..support.progress import Progress, each, tracking
+from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
+from . import forecast
 from .modes import NO_ERROR_BAR
 from .problem import Problem, lost_twist, system_of
 from .settings import Settings, light_text
@@ -101,7 +102,7 @@ def band_diagram(
     warn_of_structure(lost_twist(problem))
     rows, below = [], []
     with tracking(progress):
-        for k in each(list(points), "wavevector", steps=1):
+        for k in forecast.path_wavevectors(points):
             modes = problem.modes(low, high, k)
             rows.append((modes.bands, modes.frequencies))
             below.append(system.count(float(low), k))  # the window has made this count already

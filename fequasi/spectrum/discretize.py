@@ -12,9 +12,9 @@ from ..schemes import baseline, scheme_for
 from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
 from ..support.errors import warn_of_structure
-from ..support.progress import Progress, tracking
+from ..support.progress import Progress
 from ..support.types import Polarization
-from . import settings
+from . import forecast, settings
 from .problem import Problem, lost_twist
 from .settings import Method, Settings
 from .system import System
@@ -121,7 +121,7 @@ def quiet_discretize(
         limit = scheme.highest_frequency(order, mesh_size, light.axial)
 
     space: Space
-    with tracking(progress, "meshing", steps=1):
+    with forecast.discretizing(progress):
         if method == "triangles":
             space = baseline.baseline_space(crystal, equation, order, resolution, mesh_size)
         else:

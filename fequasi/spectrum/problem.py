@@ -15,9 +15,9 @@ from ..support import checks
 from ..support.errors import InputError, TooLargeError
 from ..support.loops import at_most
 from ..support.printing.display import Shown, Summary, counted
-from ..support.progress import Progress, stage, tracking
+from ..support.progress import Progress, tracking
 from ..support.types import Floats
-from . import settings
+from . import forecast, settings
 from .modes import Modes, modes_for_user
 from .settings import light_text
 from .system import System
@@ -25,7 +25,6 @@ from .system import System
 HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its upper edge
 # Of `gap_edges`, as shares of the frequency: the default, and the rounding of a count.
 _EDGE_TOL, _LEAST_EDGE_TOL = 1e-8, 1e-11
-_COUNTING = 0.1  # of the work on a window of modes
 _REMESH_MARGIN = 1.3  # on the estimate of a band's frequency, so that one more mesh mostly serves
 _MOST_REMESHES = 40  # that margin alone passes the highest frequency that is allowed in fewer
 _QUICK_SHARE = 0.5  # of its tol, which tiles with fewer functions may take
@@ -82,7 +81,7 @@ class Problem(Shown):
     ) -> int:
         """The number of modes below the frequency."""
         value, wavevector = in_range(self, "frequency", frequency), self._wavevector(k)
-        with tracking(progress, "counting", steps=1):
+        with forecast.counting(progress):
             return self._system.count(value, wavevector)
 
     def modes(
@@ -99,9 +98,9 @@ class Problem(Shown):
         system, wavevector = self._system, self._wavevector(k)
         system.require_modes()
         with tracking(progress, "solving"):
-            with stage(_COUNTING, steps=2):
+            with forecast.counting_window():
                 below, upto = system.counts(np.array([low, high]), wavevector).tolist()
-            with stage(1.0, counted(upto - below, "mode"), steps=1):
+            with forecast.solving_window(upto - below):
                 return modes_for_user(system.modes(low, high, wavevector))
 
     def bands(
@@ -161,7 +160,7 @@ class Problem(Shown):
         """
         value = in_range(self, "frequency", checks.positive("frequency", frequency))
         tol = checks.positive("tol", _EDGE_TOL * value if tol is None else tol)
-        with tracking(progress, "locating the edges", steps=4):
+        with forecast.locating_edges(progress):
             return self._edges(value, self._wavevector(k), tol)
 
     def _edges(self, value: float, wavevector: Floats, tol: float) -> Floats:

@@ -20,6 +20,7 @@ from ..support.loops import MOST_STEPS, at_most
 from ..support.machine.limits import require_memory
 from ..support.machine.threads import blas_threads
 from ..support.types import Floats, Ints, Scalars
+from . import forecast
 from .eigenmodes import Eigenmodes
 from .settings import Settings
 
@@ -37,8 +38,6 @@ _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
 _KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
 # An eigenvalue below this share of the space's floor, and below this, is a rounded zero.
 _STATIC_SHARE, STATIC = 0.1, 1e-9
-# A window takes about so many factorisations, and one more for every so many modes.
-_FIRST_STEPS, _MODES_PER_STEP = 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +155,7 @@ class System:
         wanted = Interval(start if low else 0.0, end, below, below + count)
         vectors = np.zeros((pencil.size, count), pencil.dtype, order="F")
         values, residuals, done = np.zeros(count), np.zeros(count), 0
-        with blas_threads(), progress.step(_FIRST_STEPS + count / _MODES_PER_STEP):
+        with blas_threads(), forecast.eigenvectors(count):
             for modal in self._vectors(k, wanted):
                 part = slice(done, done + modal.shape[1])
                 vectors[:, part] = nodal = _real_at_peak(pencil.nodal(modal))

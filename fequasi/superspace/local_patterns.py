@@ -39,8 +39,9 @@ from ..support.errors import InputError, TooLargeError
 from ..support.printing.digits import percent
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
-from ..support.progress import Progress, stage, tracking
+from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
+from . import forecast
 from .perpendicular.environments import AT_THE_RADIUS, EnvironmentClassifier, WindowPieces
 from .perpendicular.inflation import SiteEnvironments, environments_by_inflation, site_hashes
 from .perpendicular.motifs import point_motif
@@ -52,9 +53,6 @@ if TYPE_CHECKING:
 
 _MOST_PIECES = 200_000  # into which a window is cut; about a minute's work
 _LARGEST_RADIUS_BY_INFLATION = 30  # in edges; also about a minute's work
-# For progress reports: the share of the time that the cutting takes. Volumes take the rest.
-_CUTTING_SHARE = 0.4
-_CUTTING_STEPS = 30  # for progress reports: about how many rounds of halving the cutting takes
 # The domains of a fractal window are sampled by the sites in a square of this half-width, in edges.
 # The 7,000 sites there are enough for a picture.
 _SAMPLED_HALF_WIDTH = 40
@@ -159,7 +157,7 @@ def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
     model = model_of(crystal)
     classifier = _site_classifier(model)
     pieces = _cut_window(classifier, radius)
-    with stage(1.0, "measuring the pieces"):
+    with forecast.measuring_pieces():
         pattern_of = np.unique(pieces.codes, return_inverse=True)[1].ravel()
         volumes = pieces.volumes
     frequencies = np.bincount(pattern_of, volumes) / volumes.sum()
@@ -198,7 +196,7 @@ def _cut_window(classifier: EnvironmentClassifier, radius: float) -> WindowPiece
         raise InputError("crystal has no sites: its slice never passes through the first shape")
     scaled_radius = radius / classifier.model.length_scale
     try:
-        with stage(_CUTTING_SHARE, "cutting the window", _CUTTING_STEPS):
+        with forecast.cutting_window():
             _refuse_early(classifier, window, scaled_radius)
             return classifier.divide(window, np.array([scaled_radius]), _MOST_PIECES)
     except (TooManyPiecesError, TooLargeError):

@@ -18,11 +18,12 @@ from ...support.errors import InputError, warn_of_structure
 from ...support.loops import MOST_STEPS, at_most
 from ...support.printing.display import Shown, Summary, counted
 from ...support.printing.tables import Row
-from ...support.progress import Progress, each, stage, tracking
+from ...support.progress import Progress, each, tracking
 from ...support.types import Floats, Ints
 from ..problem import Problem, in_range, lost_twist, system_of
 from ..settings import Settings, light_text
 from ..system import System
+from . import forecast
 from .tetrahedra import states_below
 from .zone_grid import (
     grid_counts,
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
 _INTERPOLATED_STATES = 600
 _EASY = 1 / 8  # more than the least are counted only within this share of the limit on effort
 _COUNTS_PER_WINDOW = 5  # a window costs about this many counts, and one more for each mode
-_MESHING, _COUNTING = 0.1, 0.1  # of the work on another slice, and on a grid of bands
 _RAISE = 1.25  # of a window's top, until it holds every band that is interpolated
 
 
@@ -122,9 +122,10 @@ def density_of_states(
     scheme = scheme_for(system.model)
     with tracking(progress, "density of states"):
         for cell, weight in each(slices if mean else [(None, 1.0)], "slice"):
-            with stage(_MESHING * bool(cell), steps=1):
-                space = scheme.sibling(system.space, cell) if cell else system.space
-            own = replace(system, space=space) if cell else system
+            own = system
+            if cell:
+                with forecast.meshing_slice():
+                    own = replace(system, space=scheme.sibling(system.space, cell))
             part, note = on_one_slice(own, values, points)
             total += weight * part
     notes += tuple(text for text in (note, mean) if text)
@@ -167,7 +168,7 @@ def _over_the_zone(system: System, values: Floats) -> tuple[Floats, str]:
 def _counted(system: System, values: Floats, points: Floats) -> Floats:
     """The integrated density at some wavevectors: by counts, or from the modes if they are few."""
     total = np.zeros(len(values))
-    for point in each(list(points), "wavevector", steps=4):
+    for point in forecast.wavevectors_to_count(points):
         if system.pencil(point).counts_are_cheap:
             total += system.counts(values, point)
             continue
@@ -177,7 +178,7 @@ def _counted(system: System, values: Floats, points: Floats) -> Floats:
             total += np.concatenate([[0], np.searchsorted(levels, values[1:-1]), [len(levels)]])
             total += below
         else:
-            for index, value in enumerate(each(values.tolist(), steps=1)):
+            for index, value in enumerate(forecast.frequencies_to_count(values)):
                 total[index] += system.count(value, point)
     return total / (len(points) * system.space.mesh.measure)
 
@@ -190,10 +191,12 @@ def _levels(system: System, top: float, counts: Ints) -> Floats:
     if system.model.materials.time_reversal_symmetric:
         index = np.minimum(index, opposite)
     own, source = np.unique(index, return_inverse=True)
-    with stage(_COUNTING, steps=len(own)):
+    with forecast.counting_bands(len(own)):
         bands = max(system.count(top, point) for point in points[own])
     levels = np.zeros((len(own), bands))
-    for done, point in enumerate(each(list(points[own]) if bands else [], "wavevector", steps=2)):
+    if not bands:
+        return np.zeros((*counts, 0))
+    for done, point in enumerate(forecast.wavevectors_to_solve(points[own])):
         high = top
         may_go_on = at_most(MOST_STEPS, "the search for the top of a band")
         while system.count(high, point) < bands and may_go_on():

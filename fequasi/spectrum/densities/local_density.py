@@ -6,15 +6,15 @@ from numpy.typing import ArrayLike
 from ...fields.integrals import electric_energy
 from ...support import checks
 from ...support.errors import InputError, warn_of_structure
-from ...support.progress import Progress, each, stage, tracking
+from ...support.progress import Progress, each, tracking
 from ...support.types import Floats
 from ..modes import source_of
 from ..problem import HEADROOM, Problem, lost_twist, system_of
+from . import forecast
 from .density import rising, wavevectors
 from .zone_grid import broadened_sample
 
 _REACH = 5  # standard deviations; a Gaussian has under a millionth of its weight beyond them
-_SOLVING = 0.8  # of the work at one k; the rest is for the fields
 
 
 def local_density_of_states(
@@ -53,7 +53,7 @@ def local_density_of_states(
         sample = wavevectors(system.model, k)
     with tracking(progress):
         for point in each(list(sample), "wavevector"):
-            with stage(_SOLVING, steps=1):
+            with forecast.solving_modes():
                 modes = problem.modes(low, high, point)
             for index, frequency in enumerate(each(modes.frequencies.tolist())):
                 _, (electric,), epsilon = (
