@@ -7,17 +7,19 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ..fem.closed_space import Solver
 from ..fem.forms import Equation
+from ..fem.pieces import Solver
 from ..fem.space import Space
 from ..mesh.sizing import Sizing
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
 from ..support.machine.threads import blas_threads
+from ..support.types import Floats
 from .sizes import dispersion, phase_per_element, smooth_size
 from .wave import Wave
+from .zone_average import GridSolver, ZoneAverage
 
-OwnSpace = TypeVar("OwnSpace", bound=Space)
+SpaceType = TypeVar("SpaceType", bound=Space)
 
 # A dispersion is an absolute error from this frequency up. Below it, it is a relative one, so that
 # the mesh of a low window is not left too coarse for the shapes.
@@ -42,7 +44,7 @@ class Defaults:
     size_with_jumps: float
 
 
-class Scheme(ABC, Generic[OwnSpace]):
+class Scheme(ABC, Generic[SpaceType]):
     """One kind of discretisation, applied to one structure."""
 
     # The element.
@@ -158,7 +160,7 @@ class Scheme(ABC, Generic[OwnSpace]):
         sizing = self.default_sizing(equation, self.default_order, frequency)
         return self.with_jumps(sizing) if self.model.has_jumps else sizing
 
-    def picture_space(self, equation: Equation, top: float) -> OwnSpace:
+    def picture_space(self, equation: Equation, top: float) -> SpaceType:
         """One that is just good enough for the density of states in a picture of gaps."""
         return self.space(equation, self.search_sizing(equation, top), None)
 
@@ -174,21 +176,21 @@ class Scheme(ABC, Generic[OwnSpace]):
     @blas_threads()
     def space(
         self, equation: Equation, sizing: Sizing, resolution: int | None, solver: Solver = "scipy"
-    ) -> OwnSpace:
+    ) -> SpaceType:
         """Cut the cell, mesh it and assemble, or refuse what would not fit in memory."""
         return self.build(equation, sizing, resolution or self.default_resolution, solver)
 
     @abstractmethod
     def build(
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
-    ) -> OwnSpace:
+    ) -> SpaceType:
         """The work of `space`."""
 
     @abstractmethod
-    def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> OwnSpace:
+    def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> SpaceType:
         """The same for one period of a given slice."""
 
-    def sibling(self, space: Space, cell: Approximant) -> OwnSpace:
+    def sibling(self, space: SpaceType, cell: Approximant) -> SpaceType:
         """A space with the same elements on another slice."""
         return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
 
@@ -196,6 +198,12 @@ class Scheme(ABC, Generic[OwnSpace]):
     def corners_bound_bands(self) -> bool:
         """Whether every band has its extrema at the centre and the corners of the zone."""
         return False
+
+    @abstractmethod
+    def zone_average(
+        self, space: SpaceType, frequencies: Floats, on_grid: GridSolver
+    ) -> ZoneAverage:
+        """The states below each frequency, averaged over the whole Brillouin zone."""
 
     def bump_for(self, equation: Equation) -> float:
         """`bump`, for the fields of this equation."""
@@ -210,10 +218,10 @@ class Scheme(ABC, Generic[OwnSpace]):
         """Sizes against which to measure the error of these."""
 
     @abstractmethod
-    def richer(self, space: Space) -> OwnSpace:
+    def richer(self, space: SpaceType) -> SpaceType:
         """The space with the order of those, on the same mesh."""
 
-    def largest_error(self, space: Space, frequency: float) -> float:
+    def largest_error(self, space: SpaceType, frequency: float) -> float:
         """More than the elements are likely to move a level by, however they were chosen."""
         mesh, scale = space.mesh, self.model.length_scale
         materials = mesh.model.materials
@@ -224,7 +232,7 @@ class Scheme(ABC, Generic[OwnSpace]):
         lower = _ERROR_PER_ORDER ** min(max(self.default_order - space.order, 0), 2)
         return lower * self.crystal_defaults.tol / scale + min(share, _ROUGHEST) * frequency
 
-    def shape_share(self, space: Space) -> float:
+    def shape_share(self, space: SpaceType) -> float:
         """The share by which the mesh's departure from the shapes may move a frequency."""
         return 0.0
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
-from ..fem.space import Space
+from ..fem.pieces import Solver
 from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
 from ..mesh.closed.meshed import Meshed
 from ..mesh.sizing import Sizing
@@ -20,6 +20,7 @@ from ..support.progress import step
 from ..support.types import Floats, Ints
 from . import forecast
 from .base import Scheme
+from .zone_average import DensityGrid, GridSolver, ZoneAverage
 
 _PICTURE_ERROR = 4e-3  # of the highest frequency; two pixels or so
 
@@ -42,9 +43,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     size_at_shapes: ClassVar[float]
 
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
-    interpolated_bands: ClassVar[int]  # up to this many, bands are interpolated; beyond, counted
-    counted_states: ClassVar[tuple[int, int]]  # bands times wavevectors, at least and at most
-    grid_shift: ClassVar[Floats]  # in steps; it puts a grid of k between its own opposites, -k
+    density_grid: ClassVar[DensityGrid]
     # In a picture of gaps: a tiling's resolution, and bands times wavevectors.
     picture_tiles: ClassVar[int]
     picture_states: ClassVar[int]
@@ -81,10 +80,9 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """The space on a mesh."""
         return self.space_type(mesh, equation, mesh.sizing.order, solver)
 
-    def sibling(self, space: Space, cell: Approximant) -> ClosedSpace:
+    def sibling(self, space: ClosedSpace, cell: Approximant) -> ClosedSpace:
         if self.model.regions or self.model.tiling:
             return super().sibling(space, cell)
-        assert isinstance(space, ClosedSpace)  # with no shapes, one mesh serves every offset
         return space.on(replace(space.mesh, model=cell.model, cell=cell))
 
     def mesh(self, cell: Approximant, sizing: Sizing) -> ClosedMesh:
@@ -125,6 +123,16 @@ class ClosedScheme(Scheme[ClosedSpace]):
             lambda share: f"about {share * elements:.3g} would fit: {cure}",
         )
 
+    def zone_average(
+        self, space: ClosedSpace, frequencies: Floats, on_grid: GridSolver
+    ) -> ZoneAverage:
+        return on_grid(self.density_grid)
+
+    @property
+    def grid_shift(self) -> Floats:
+        """How far a grid on which states are counted lies from k = 0, in steps along each axis."""
+        return self.density_grid.shift
+
     def symmetries(self, cell: Approximant) -> Ints:
         """Matrices that take reciprocal coordinates, as rows, to others with the same levels."""
         return np.eye(self.model.dim, dtype=int)[None]
@@ -152,9 +160,8 @@ class ClosedScheme(Scheme[ClosedSpace]):
         resolution = self.picture_tiles if self.model.by_tiles else None
         return self.space(equation, self.approximant_sizing(sizing, tol, top), resolution)
 
-    def richer(self, space: Space) -> ClosedSpace:
+    def richer(self, space: ClosedSpace) -> ClosedSpace:
         mesh = space.mesh
-        assert isinstance(mesh, ClosedMesh)
         sizing = self.finer(replace(mesh.sizing, order=space.order))
         return self.assembled(replace(mesh, sizing=sizing), space.equation)
 
@@ -162,8 +169,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """The same elements, with whatever saving costs a small share of tol."""
         return sizing
 
-    def shape_share(self, space: Space) -> float:
-        assert isinstance(space.mesh, ClosedMesh)
+    def shape_share(self, space: ClosedSpace) -> float:
         return self.per_swell * abs(space.mesh.swell)
 
     def opposite(self, space: ClosedSpace) -> ClosedSpace | None:

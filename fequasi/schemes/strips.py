@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.closed_space import Solver
 from ..fem.forms import FADES_NOTE, Equation, Field
-from ..fem.space import Space
+from ..fem.pieces import Solver
 from ..fem.strip_space import StripSpace
 from ..mesh.sizing import Sizing
-from ..mesh.strips.mesh import StripMesh, mesh_strips
+from ..mesh.strips.mesh import mesh_strips
 from ..mesh.strips.towers import Towers, closed_tower, cut_towers
 from ..structure.model import Model
 from ..superspace.approximant import Approximant, approximant
@@ -18,8 +17,10 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.machine.limits import require_memory
 from ..support.machine.threads import blas_threads
+from ..support.types import Floats
 from .base import Defaults, Scheme
 from .wave import Wave, coupling
+from .zone_average import GridSolver, ZoneAverage
 
 _FIELDS: dict[str, Field] = {"TM": "H", "TE": "E"}  # the one along the layers
 _SAME_INDEX = 1e-12  # relative
@@ -103,6 +104,11 @@ class Strips(Scheme[StripSpace]):
     def corners_bound_bands(self) -> bool:
         return self.model.materials.time_reversal_symmetric
 
+    def zone_average(
+        self, space: StripSpace, frequencies: Floats, on_grid: GridSolver
+    ) -> ZoneAverage:
+        return ZoneAverage(np.where(frequencies > 0, space.density(frequencies), 0.0))
+
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
         return sizing  # a line has neither curves nor corners
 
@@ -154,6 +160,5 @@ class Strips(Scheme[StripSpace]):
     def finer(self, sizing: Sizing) -> Sizing:
         return replace(sizing, order=sizing.order + _MORE_ORDERS)
 
-    def richer(self, space: Space) -> StripSpace:
-        assert isinstance(space.mesh, StripMesh)
+    def richer(self, space: StripSpace) -> StripSpace:
         return StripSpace(space.mesh, space.equation, space.order + _MORE_ORDERS)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation
-from ..fem.space import Space
+from ..fem.pieces import Solver
 from ..fem.tetrahedron_space import TetrahedronSpace
 from ..fem.tiles.solid_tile_space import SolidTileSpace
 from ..linalg.factorization.frontal import FILL_POWER
@@ -23,6 +23,7 @@ from ..support.types import Ints
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .wave import Wave, refuse_layer_settings
+from .zone_average import DensityGrid
 
 # The dispersion, and the radians of an interface in one element at a detail of 1, for a crystal and
 # for a tiling. Elements of the default order or above are coarser, by the last. `solids` in
@@ -74,9 +75,8 @@ class Tetrahedra(ClosedScheme):
     # A grid's images are seldom in phase here, so the error is under half of this echo.
     zone_effort, echo = 1.2e6, 0.08
     # Interpolation gains nothing on a grid that can be afforded.
-    interpolated_bands, counted_states = 0, (150, 600)
     # Unequal shares also keep cubic symmetry from repeating levels, which halves the error.
-    grid_shift = np.array([0.2, 0.3, 0.62])
+    density_grid = DensityGrid(0, 150, 600, shift=np.array([0.2, 0.3, 0.62]))
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -160,8 +160,7 @@ class Tetrahedra(ClosedScheme):
     def opposite(self, space: ClosedSpace) -> ClosedSpace:
         return type(space)(space.mesh, replace(space.equation, field="H"), space.order)
 
-    def shape_share(self, space: Space) -> float:
-        assert isinstance(space.mesh, ClosedMesh)
+    def shape_share(self, space: ClosedSpace) -> float:
         low, high = self.model.epsilon_range
         return super().shape_share(space) + _PER_MISFIT * (1 - low / high) * space.mesh.misfit
 

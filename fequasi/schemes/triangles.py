@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.axial_space import AxialSpace
-from ..fem.closed_space import ClosedSpace, Solver
+from ..fem.closed_space import ClosedSpace
 from ..fem.forms import Equation, Field
+from ..fem.pieces import Solver
 from ..fem.tiles.axial_tiles import AxialTileSpace
 from ..fem.tiles.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
@@ -23,6 +24,7 @@ from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .sizes import dispersion
 from .wave import Wave, coupling, refuse_layer_settings
+from .zone_average import DensityGrid
 
 _FIELDS: dict[str, Field] = {"TM": "E", "TE": "H"}  # the one along the rods
 
@@ -84,8 +86,7 @@ class Triangles(ClosedScheme):
     bump = _DISC * 0.75**0.5
 
     zone_effort, echo = 3e6, 0.02
-    interpolated_bands, counted_states = 40, (150, 150)
-    grid_shift = np.array([0.25, 0.25])
+    density_grid = DensityGrid(40, 150, 150, shift=np.array([0.25, 0.25]))
 
     def equation(self, wave: Wave) -> Equation:
         refuse_layer_settings(wave, "or give axial for a wavevector along the rods")

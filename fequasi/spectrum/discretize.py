@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
-from ..fem.closed_space import SOLVERS, Solver
+from ..fem.pieces import SOLVERS, Solver
 from ..fem.space import Space
 from ..schemes import baseline, scheme_for
 from ..structure.crystal import Crystal, model_of, sliced_at

@@ -5,7 +5,7 @@ from typing import Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..fem.closed_space import Solver
+from ..fem.pieces import Solver
 from ..structure.model import Model
 from ..support import checks
 from ..support.errors import InputError

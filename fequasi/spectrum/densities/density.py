@@ -1,13 +1,14 @@
 """The density of states."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...fem.strip_space import StripSpace
-from ...schemes import CLOSED_SCHEMES, scheme_for
+from ...schemes import scheme_for
+from ...schemes.zone_average import DensityGrid, ZoneAverage
 from ...structure.crystal import Crystal, unit_name
 from ...structure.model import Model
 from ...superspace.approximant import ONE_SLICE
@@ -132,37 +133,37 @@ def density_of_states(
     return DensityOfStates(values, total, system.settings, problem.crystal, notes)
 
 
-def on_one_slice(system: System, values: Floats, points: Floats | None) -> tuple[Floats, str]:
+def on_one_slice(system: System, values: Floats, points: Floats | None) -> ZoneAverage:
     """The integrated density, and how the zone was sampled if that needs saying."""
     if points is not None:
-        return _counted(system, values, points), ""
-    if isinstance(system.space, StripSpace):
-        return np.where(values > 0, system.space.density(values), 0.0), ""
-    return _over_the_zone(system, values)
+        return ZoneAverage(_counted(system, values, points))
+    on_grid = partial(_on_grid, system, values)
+    return scheme_for(system.model).zone_average(system.space, values, on_grid)
 
 
-def _over_the_zone(system: System, values: Floats) -> tuple[Floats, str]:
+def _on_grid(system: System, values: Floats, grid: DensityGrid) -> ZoneAverage:
     """The integrated density on a closed mesh. The more bands, the fewer wavevectors it takes."""
-    scheme, measure = CLOSED_SCHEMES[system.model.dim], system.space.mesh.measure
-    single = shifted_grid(system, np.ones(system.model.dim, dtype=int), scheme.grid_shift)[0]
+    measure = system.space.mesh.measure
+    single = shifted_grid(system, np.ones(system.model.dim, dtype=int), grid.shift)[0]
     bands, most = max(system.count(values[-1], single), 1), most_wavevectors(system)
     most *= wavevectors_per_solve(system) / 2
-    if bands <= scheme.interpolated_bands:
+    if bands <= grid.most_interpolated_bands:
         counts = grid_counts(system, min(_INTERPOLATED_STATES / bands, most))
         counts += counts % 2  # so that the zone's corners, where bands end, are on the grid
         levels = _levels(system, values[-1], counts)
         note = (
             f"The bands are interpolated on a grid of {' x '.join(map(str, counts))} wavevectors."
         )
-        return states_below(levels, values) / measure, note
-    states = np.clip(_EASY * most * bands, *scheme.counted_states)
-    points = shifted_grid(system, grid_counts(system, min(states / bands, most)), scheme.grid_shift)
+        return ZoneAverage(states_below(levels, values) / measure, note)
+    states = np.clip(_EASY * most * bands, grid.least_counted_states, grid.most_counted_states)
+    points = shifted_grid(system, grid_counts(system, min(states / bands, most)), grid.shift)
     points = with_needed_opposites(system, points)
-    return _counted(system, values, points), (
+    note = (
         f"States are counted at {len(points)} wavevector{'s' * (len(points) > 1)}, so they come in "
         f"steps of {1 / (len(points) * measure):.2g}: a bin with few is rough, and an empty one "
         "need not be a gap."
     )
+    return ZoneAverage(_counted(system, values, points), note)
 
 
 def _counted(system: System, values: Floats, points: Floats) -> Floats:
