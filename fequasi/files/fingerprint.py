@@ -59,7 +59,8 @@ def recipe(crystal: Crystal) -> str | None:
 
     The digest covers everything that can be reached from the functions: constants, defaults,
     closures, global variables, and other functions that they call. Code from installed libraries
-    counts by its name alone. Another version of Python has other bytecode, and so another digest.
+    counts by its name alone. So does fequasi's, but a closure that fequasi has put round a user's
+    function is looked into. Another version of Python has other bytecode, and so another digest.
     """
     model = model_of(crystal)
     if not model.functions:
@@ -91,11 +92,26 @@ def _leaf_bytes(item: object) -> bytes | None:
         return f"{item.dtype}{item.shape}".encode() + item.tobytes()
     if isinstance(item, types.ModuleType) and _is_library(item.__name__):
         return item.__name__.encode()
+    if _is_fequasi_closure(item):
+        return None
     named_kinds = type | types.FunctionType | types.BuiltinFunctionType | np.ufunc
     # A ufunc may have no `__module__`.
     if isinstance(item, named_kinds) and _is_library(getattr(item, "__module__", "numpy")):
         return item.__name__.encode()
     return None
+
+
+def _is_fequasi_closure(item: object) -> bool:
+    """Whether an object is a function that fequasi made inside another, as `composed` makes them.
+
+    The name of such a function says little. What it computes depends on the variables that it has
+    captured, and the user's own function may be among those.
+    """
+    return (
+        isinstance(item, types.FunctionType)
+        and (item.__module__ or "").partition(".")[0] == "fequasi"
+        and "<locals>" in item.__qualname__
+    )
 
 
 def _is_library(module_name: str | None) -> bool:
@@ -111,6 +127,8 @@ def _referenced_objects(item: object) -> list[object]:
     if isinstance(item, types.CodeType):
         return [item.co_code, item.co_consts, item.co_names]
     if isinstance(item, types.FunctionType):
+        if _is_fequasi_closure(item):  # its code counts by name, like the rest of fequasi's
+            return [item.__qualname__, item.__closure__]
         global_values = [item.__globals__.get(name) for name in _global_names(item.__code__)]
         defaults = [item.__defaults__, item.__kwdefaults__]
         return [item.__code__, *defaults, item.__closure__, *global_values]

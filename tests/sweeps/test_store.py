@@ -11,6 +11,7 @@ import pytest
 from support import bumped, reference, reference_edges, run_script
 
 import fequasi as fq
+from fequasi.files.fingerprint import recipe
 
 OPTIONS = {"min_width": 0.02, "tol": 1e-3}
 
@@ -39,6 +40,39 @@ def test_a_change_that_no_sample_meets_is_computed_again(sweep):
 
     first, second = (sweep(builder(height), {"run": [1]}) for height in (1, 2))
     assert first.seconds.item() != second.seconds.item()
+
+
+def spiked(height):
+    """A periodic function of the plane, with a spike so narrow that no sample meets it."""
+
+    def function(z):
+        spike = height * (np.abs(z[:, 0] - 0.3) < 1e-13)
+        return 4 + np.cos(2 * np.pi * z[:, 0]) + np.cos(2 * np.pi * z[:, 1]) + spike
+
+    return function
+
+
+def layer(function):
+    return fq.Crystal(np.eye(2), 2, background=function)
+
+
+# Builders that put closures of their own round the user's function.
+WRAPPING_BUILDERS = {
+    "twisted backgrounds": lambda function: fq.moire(layer(function), 10),
+    "one twisted background": lambda function: fq.moire(layer(1.0), 10, layer(function)),
+    "twisted level sets": lambda function: fq.moire(
+        fq.Crystal(np.eye(2), 2, [fq.LevelSet(function, 4.5, 9)]), 10
+    ),
+    "supercell": lambda function: fq.supercell(fq.moire(layer(function), 30), 15),
+}
+
+
+@pytest.mark.parametrize("name", WRAPPING_BUILDERS)
+def test_the_recipe_sees_a_function_that_a_builder_has_wrapped(name):
+    """The store tells such functions apart by their recipes alone, as their samples agree."""
+    build = WRAPPING_BUILDERS[name]
+    assert recipe(build(spiked(1))) == recipe(build(spiked(1)))
+    assert recipe(build(spiked(1))) != recipe(build(spiked(2)))
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9])
