@@ -36,9 +36,10 @@ from .structure.shapes import (
     Window,
 )
 from .studies.convergence import Convergence, convergence
-from .superspace.appearance import Diffraction, TilingPatch, diffraction, tiling_patch
 from .superspace.closure import SliceClosure, slice_closure
+from .superspace.diffraction import Diffraction, diffraction
 from .superspace.local_patterns import LocalPatterns, local_patterns
+from .superspace.tiling_patch import TilingPatch, tiling_patch
 from .support.errors import (
     AccuracyWarning,
     InputError,

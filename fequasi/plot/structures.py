@@ -15,8 +15,9 @@ from ..spectrum.problem import Problem
 from ..structure.crystal import Crystal, model_of, unit_name
 from ..structure.model import Model
 from ..structure.shapes import ExtrusionRegion
-from ..superspace import appearance
+from ..superspace.diffraction import diffraction as bragg_peaks
 from ..superspace.sites import site_marker
+from ..superspace.tiling_patch import patch_around, tiling_patch
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
@@ -218,7 +219,7 @@ def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = N
     side = None if radius is None else 2 * checks.positive("radius", radius)
     view = view_of(model, _TILING_SIDE * scale, side)
     # The patch reaches past the picture's corners, by enough that the tiles there are whole.
-    patch = appearance.patch_around(model, view.center, 0.75 * view.side + 2 * scale)
+    patch = patch_around(model, view.center, 0.75 * view.side + 2 * scale)
     ax = axes(ax)
 
     areas = [ConvexHull(tile / scale).volume for tile in patch.tiles]  # in 2-D, volume means area
@@ -242,7 +243,7 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     _require_plane(crystal)
     model = model_of(crystal)
     if model.tiling and model.tiling.fractal:
-        patch = appearance.tiling_patch(crystal, _FRACTAL_PATCH_RADIUS * crystal.length_scale)
+        patch = tiling_patch(crystal, _FRACTAL_PATCH_RADIUS * crystal.length_scale)
         ax = axes(ax)
         ax.plot(*patch.perpendicular.T, ".", ms=1, mew=0)
         return label_plane(ax, crystal, _PERPENDICULAR_AXES)
@@ -252,7 +253,7 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
         raise InputError("crystal must be a tiling, or start with an Extrusion, with n of 4 or 5")
     ax = axes(ax)
     vertices = site_region.windows[0].vertices
-    patch = appearance.tiling_patch(crystal, _WINDOW_PATCH_RADIUS * crystal.length_scale)
+    patch = tiling_patch(crystal, _WINDOW_PATCH_RADIUS * crystal.length_scale)
     sites = patch.perpendicular
     scale = model.scales[-1]
     if model.tiling and crystal.ndim == 5:
@@ -282,7 +283,7 @@ def diffraction(crystal: Crystal, ax: Axes | None = None, *, reach: float | None
     reach: the largest wavevector to show, as for `fequasi.diffraction`.
     """
     _require_plane(crystal)
-    peaks = appearance.diffraction(crystal, reach)
+    peaks = bragg_peaks(crystal, reach)
     ax = axes(ax)
     kx, ky = peaks.wavevectors.T
     ax.scatter(kx, ky, s=90 * peaks.intensities, color="k", lw=0)

@@ -1,8 +1,8 @@
-"""What a quasicrystal looks like: a patch of its tiling, and its diffraction pattern.
+"""The diffraction pattern of a structure: the positions and the intensities of its Bragg peaks.
 
-Both let a user check a structure before solving it, and both describe the exact quasicrystal, with
-no phason strain. A "site" is a point of the superspace lattice whose shape is met by the slice,
-which is physical space at the crystal's phason offset. In a tiling, the sites are the vertices.
+The pattern lets a user check a structure's symmetry before solving it. It is that of the exact
+quasicrystal, with no phason strain. A "site" is a point of the superspace lattice whose shape is
+met by the slice, which is physical space at the crystal's phason offset.
 
 Bragg peaks lie at the physical parts q of the vectors of the reciprocal superspace lattice. Those
 are dense, but a peak is bright only if the perpendicular part of its vector is short. The intensity
@@ -11,29 +11,28 @@ is the structure factor of point scatterers on the sites x_j:
     I(q) = |sum_j w_j exp(2 pi i q . x_j)|^2 / (sum_j w_j)^2.
 
 The weights w_j fall smoothly to zero at the edge of a large patch, to suppress the edge's fringes.
+A structure with no such sites gets its peaks from the Fourier series of its permittivity instead.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..geometry.lattice import points_near, reduced
 from ..structure.crystal import Crystal, model_of
-from ..structure.defects import defect_centers
 from ..structure.model import Model
-from ..structure.shapes import BallRegion, MovingRegion
+from ..structure.shapes import MovingRegion
 from ..support import checks
 from ..support.datasets import along, dataset
-from ..support.errors import InputError
-from ..support.numerics.arrays import OFF_FACES, coincident, distinct
+from ..support.numerics.arrays import coincident, distinct
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
-from ..support.types import Bools, Floats
+from ..support.types import Floats
 from .perpendicular.environments import AT_THE_RADIUS
-from .sites import site_marker, tiles_on
+from .sites import site_marker
+from .tiling_patch import balls_in_one_cell, patch_around
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -46,109 +45,9 @@ _PATCH_RADIUS = {1: 4000, 2: 50, 3: 14}
 # cycles per cell. A peak fades as that grows, and fades faster the more axes the window has.
 _PERPENDICULAR_REACH = {1: 12, 2: 2.5, 3: 1.2}
 _SAME_PEAK = 1e-9  # in units of 1/a; wavevectors that are closer differ only by rounding
-_SAME_SITE = 1e-9  # in units of a; positions that are closer differ only by rounding
 # The samples of the permittivity in the superspace cell, for its FFT; 24 to a side for two layers.
 _GRID_POINTS = 24**4
 _PEAKS_PER_CHUNK = 200  # summed at once, which bounds the memory of their phases at all the sites
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TilingPatch(Shown):
-    """The sites within some distance of the origin on the exact slice, and their tiles.
-
-    sites: the physical positions. A site whose rod `point_defect` removed is not among them.
-    perpendicular: where each site falls in the acceptance window.
-    tiles: each tile's vertices; empty for a structure that is not one of the catalogue's tilings.
-    removed, changed: the centres of the rods or spheres that `point_defect` removed, or changed, in
-        a quasicrystal.
-    """
-
-    sites: Floats  # (sites, d)
-    perpendicular: Floats  # (sites, n - d)
-    tiles: list[Floats]
-    removed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (removed, d)
-    changed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (changed, d)
-
-    def to_xarray(self) -> "Dataset":
-        """A Dataset of every field, with `tiles` padded with NaN to the most vertices."""
-        dim = self.sites.shape[1]
-        most_vertices = max(map(len, self.tiles), default=0)
-        tiles = np.full((len(self.tiles), most_vertices, dim), np.nan)
-        for row, tile in zip(tiles, self.tiles, strict=True):
-            row[: len(tile)] = tile
-        variables = along("site axis", sites=self.sites) | along("tile vertex axis", tiles=tiles)
-        variables |= along("removed_site axis", removed=self.removed.reshape(-1, dim))
-        variables |= along("changed_site axis", changed=self.changed.reshape(-1, dim))
-        return dataset(variables | along("site y_axis", perpendicular=self.perpendicular))
-
-    def _summary(self) -> Summary:
-        sites = counted(len(self.sites), "site")
-        tiles = counted(len(self.tiles), "tile")
-        notes = [
-            f"A point defect has {what} the shape at {vector_text(center)}."
-            for what, centers in (("removed", self.removed), ("changed", self.changed))
-            for center in centers
-        ]
-        return Summary(f"TilingPatch of {sites} and {tiles}", notes=notes)
-
-
-def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
-    """The sites, tiles and point defects of a crystal within a radius of the origin.
-
-    In a periodic crystal, the sites are the centres of all its rods or spheres. In any other
-    structure outside the catalogue, they are the lattice points of the first shape's copies.
-    """
-    model = model_of(crystal)
-    return patch_around(model, np.zeros(model.dim), checks.positive("radius", radius))
-
-
-def patch_around(model: Model, center: Floats, radius: float) -> TilingPatch:
-    """The sites, tiles and point defects within a radius of any point of physical space."""
-    dim = model.dim
-    reach = radius * AT_THE_RADIUS
-    marker = site_marker(model)  # a shape with one copy on each site
-    if marker is None:
-        raise InputError("crystal has no shapes, and so no sites")
-
-    def is_within(points: Floats) -> Bools:
-        return np.linalg.norm(points - center, axis=1) <= reach
-
-    ball_centers = _balls_in_one_cell(model)
-    if len(ball_centers):  # a periodic crystal, which has no perpendicular space and no tiles
-        ball, cells = points_near(model.lattice, center - ball_centers, np.full(dim, reach))
-        sites = ball_centers[ball] + cells @ model.lattice
-        sites = sites[is_within(sites)]
-        no_defects = np.zeros((0, dim))
-        return TilingPatch(sites, sites[:, :0], [], no_defects, no_defects)
-
-    copies = model.copies_in(marker, center, np.full(dim, reach))
-    copies = copies.take(is_within(copies.cells @ model.lattice[:, :dim]))
-    lattice_points = copies.cells @ model.lattice
-    tiles = []
-    if model.tiling:
-        outlines = [vertices @ model.lattice[:, :dim] for vertices in model.tiling.tiles]
-        for prototile, site in zip(*tiles_on(model, copies.cells), strict=True):
-            tiles.append(outlines[prototile] + lattice_points[site, :dim])
-
-    # A site whose shape was removed is left out, but the tiles round it stay.
-    removed, changed = (centers[is_within(centers)] for centers in defect_centers(model))
-    shape_centers = copies.places + marker.bounds()[0][:dim]
-    is_kept = (cdist(shape_centers, removed) > _SAME_SITE * model.length_scale).all(axis=1)
-    lattice_points = lattice_points[is_kept]
-    in_window = (model.origin - lattice_points)[:, dim:]
-    return TilingPatch(lattice_points[:, :dim], in_window, tiles, removed, changed)
-
-
-def _balls_in_one_cell(model: Model) -> Floats:
-    """The distinct centres of a periodic crystal's rods or spheres; none for a quasicrystal."""
-    balls = [region.shape for region in model.regions if isinstance(region, BallRegion)]
-    if not model.ordinary or not balls:
-        return np.zeros((0, model.dim))
-    centers = np.array([ball.center for ball in balls])
-    # Balls that are concentric, or a lattice vector apart, stand on one site.
-    fractional = (centers @ np.linalg.inv(model.lattice) + OFF_FACES) % 1
-    first_occurrences, _ = distinct(coincident(fractional, _SAME_SITE))
-    return centers[np.sort(first_occurrences)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +109,7 @@ def _peaks_of_sites(model: Model, reach: float) -> tuple[Floats, Floats]:
 
 def _scatterers(model: Model) -> tuple[Floats, Floats]:
     """The sites whose waves are summed for the Bragg peaks, and the weight of each."""
-    ball_centers = _balls_in_one_cell(model)
+    ball_centers = balls_in_one_cell(model)
     if len(ball_centers):  # at a Bragg peak of a periodic crystal, every cell adds the same
         return ball_centers, np.ones(len(ball_centers))
     radius = _PATCH_RADIUS[model.dim] * model.length_scale
