@@ -1,10 +1,21 @@
-"""A crystal as plain data, with the keys of a structure file."""
+"""A crystal as plain data, with the keys of a structure file.
+
+Saved results and the stores of sweeps hold such a *description*, to say which structure they belong
+to. `build_crystal` in structure.py turns it back into a crystal.
+
+A Python function cannot be stored, so a few of its values stand in for it, under the key `samples`.
+Such a description can be compared with another, but no crystal can be built from it. fingerprint.py
+has sharper ways to tell two functions apart.
+
+The keys are part of the file formats, which docs/files.md describes.
+"""
 
 from collections.abc import Callable
 from dataclasses import asdict, fields
 
-from ..structure.crystal import Crystal, extras_of, model_of
+from ..structure.crystal import Crystal, model_of
 from ..structure.formulas import FORMULAS
+from ..structure.model import Defect, Model
 from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region
 from ..structure.tilings.on_sites import OnSitesRegion
 from ..support.errors import InputError
@@ -12,80 +23,109 @@ from ..support.numerics.arrays import scattered
 from ..support.plain import plain
 from ..support.types import Floats, Record
 
-CARRIERS = ("window", "windows", "motion", "sites", "tiling")  # keys that take a shape along Y
-_SAMPLES = 32  # of a function; fixed by the file formats
+# The keys that extend a physical shape along perpendicular space. They stand in a shape's table
+# beside the shape's own fields.
+CARRIERS = ("window", "windows", "motion", "sites", "tiling")
+# The number of values that stand in for a Python function. The file formats fix it.
+_SAMPLE_COUNT = 32
 
 
 def describe(crystal: Crystal) -> Record:
-    """What `build_crystal` turns back into this crystal.
-
-    A function cannot be stored. A few of its values stand in for it; see `fingerprint` for more.
-    """
+    """The description of a crystal. Keys whose value would be None are left out."""
     model = model_of(crystal)
-    result: Record = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
-    if mesh := model.given_mesh:
-        result["mesh"] = {
-            "nodes": mesh.nodes.tolist(),
+    description: Record = {"lattice": crystal.lattice.tolist(), "unit": crystal.unit}
+    if model.given_mesh:
+        description["mesh"] = {
+            "nodes": model.given_mesh.nodes.tolist(),
             "epsilon": model.materials.permittivities[model.given_materials].tolist(),
         }
-        return _given(result)
+        return _without_none(description)
+
     background: object = crystal.background
     if model.profile:
-        background = _function(model.profile.function, model.profile, crystal)
-    result |= {"dim": crystal.dim, "background": background, "offset": crystal.offset}
-    result["tiling"] = model.tiling.name if model.tiling else None
-    result["length_scale"] = model.given_scale
-    result["shapes"] = [_shape(region, crystal) for region in model.regions]
-    result["defects"] = []
-    for defect in extras_of(crystal).get("defects", ()):
-        center = model.regions[defect.shape].bounds()[0] + defect.cell @ crystal.lattice
-        entry = {"near": center[: crystal.dim].tolist(), "shape": defect.shape, "cell": defect.cell}
-        if new := defect.replacement:
-            entry |= {"radius": new.radius, "epsilon": new.epsilon}
-        result["defects"].append(entry)
-    return _given(result)
-
-
-def _given(values: Record) -> Record:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _function(
-    function: object, checked: Callable[[Floats], Floats] | None, crystal: Crystal
-) -> Record:
-    for name, kind in FORMULAS.items():
-        if isinstance(function, kind):
-            return {"type": name, **plain(asdict(function))}
-    assert checked
-    return {"samples": checked(scattered(_SAMPLES, crystal.ndim) @ crystal.lattice).tolist()}
+        background = _describe_function(model.profile.function, model.profile, model)
+    description |= {
+        "dim": crystal.dim,
+        "background": background,
+        "offset": crystal.offset,
+        "tiling": model.tiling.name if model.tiling else None,
+        "length_scale": model.given_scale,
+        "shapes": [_describe_shape(region, model) for region in model.regions],
+        "defects": [_describe_defect(defect, model) for defect in model.defects],
+    }
+    return _without_none(description)
 
 
 def samples_in(description: Record) -> list[object]:
-    """The values that stand for its functions. With none, `build_crystal` can make it again."""
-    parts = [description, *description.get("shapes", ())]
-    values = [part.get(key) for part in parts for key in ("background", "function", "motion")]
-    return [own["samples"] for own in values if isinstance(own, dict) and "samples" in own]
+    """The samples of each Python function in a description.
+
+    A crystal can be built from the description only if this list is empty.
+    """
+    tables = [description, *description.get("shapes", ())]
+    values = [table.get(key) for table in tables for key in ("background", "function", "motion")]
+    return [value["samples"] for value in values if isinstance(value, dict) and "samples" in value]
 
 
-def _shape(region: Region, crystal: Crystal) -> Record:
+def _describe_shape(region: Region, model: Model) -> Record:
+    """A shape's table. A wrapper, such as `Extrusion`, adds its keys to its inner shape's."""
     if isinstance(region, ExtrusionRegion):
-        windows = [_given(asdict(acceptance.window)) for acceptance in region.windows]
-        return _shape(region.base, crystal) | {"windows": windows}
+        windows = [_without_none(asdict(acceptance.window)) for acceptance in region.windows]
+        return _describe_shape(region.base, model) | {"windows": windows}
     if isinstance(region, OnSitesRegion):
-        return _shape(region.base, crystal) | {
-            "tiling": region.shape.tiling,
-            "sites": region.shape.sites,
-        }
+        placement = {"tiling": region.shape.tiling, "sites": region.shape.sites}
+        return _describe_shape(region.base, model) | placement
     if isinstance(region, MovingRegion):
-        motion, own = region.shape.motion, region.callers_function
-        return _shape(region.base, crystal) | {
-            "motion": _function(motion, own, crystal) if own else motion
-        }
-    for name, kind in SHAPES.items():
-        if isinstance(shape := region.shape, kind):
-            # What is at its default is left out, as in the formats that did not have it.
-            values = {f.name: v for f in fields(kind) if (v := getattr(shape, f.name)) != f.default}
-            if "function" in values:
-                values["function"] = _function(values["function"], region.callers_function, crystal)
-            return {"type": name, **values}
-    raise InputError(f"a {type(region.shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
+        motion: object = region.shape.motion  # a matrix, or a Python function
+        if region.callers_function:
+            motion = _describe_function(motion, region.callers_function, model)
+        return _describe_shape(region.base, model) | {"motion": motion}
+    return _describe_plain_shape(region, model)
+
+
+def _describe_plain_shape(region: Region, model: Model) -> Record:
+    """The table of a shape that wraps no other: the name of its class, and its fields."""
+    shape = region.shape
+    name = next((name for name, cls in SHAPES.items() if isinstance(shape, cls)), None)
+    if name is None:
+        raise InputError(f"a {type(shape).__name__} cannot be stored; use {', '.join(SHAPES)}")
+    table: Record = {"type": name}
+    for field in fields(SHAPES[name]):
+        value = getattr(shape, field.name)
+        # A field at its default is left out, so that the table equals that in a format without it.
+        if value != field.default:
+            table[field.name] = value
+    if "function" in table:  # a level set
+        table["function"] = _describe_function(table["function"], region.callers_function, model)
+    return table
+
+
+def _describe_function(
+    function: object, checked: Callable[[Floats], Floats] | None, model: Model
+) -> Record:
+    """A formula's name and numbers, or else a Python function's values at some fixed points.
+
+    function: as the user gave it.
+    checked: the wrapper through which a Python function gives one number at each superspace point.
+        A formula needs none.
+    """
+    for name, cls in FORMULAS.items():
+        if isinstance(function, cls):
+            return {"type": name, **plain(asdict(function))}
+    assert checked
+    points = scattered(_SAMPLE_COUNT, model.ndim) @ model.lattice
+    return {"samples": checked(points).tolist()}
+
+
+def _describe_defect(defect: Defect, model: Model) -> Record:
+    """A point defect's table. `shape` and `cell` name the copy, and `near` is its centre."""
+    shape_center, _ = model.regions[defect.shape].bounds()
+    center = shape_center + defect.cell @ model.lattice
+    table = {"near": center[: model.dim].tolist(), "shape": defect.shape, "cell": defect.cell}
+    if defect.replacement:
+        table |= {"radius": defect.replacement.radius, "epsilon": defect.replacement.epsilon}
+    return table
+
+
+def _without_none(table: Record) -> Record:
+    """A table without the keys whose value is None."""
+    return {key: value for key, value in table.items() if value is not None}

@@ -1,13 +1,23 @@
-"""Results in NetCDF-4 files. The format is described in docs/files.md."""
+"""Save results to NetCDF-4 files, and load them again. docs/files.md describes the format.
+
+A file holds one result, whose *kind* names its class. It has two sorts of content:
+
+- *variables*, which are arrays with named dimensions;
+- *attributes*, which say what the file is, and hold as JSON the structure, the settings, and the
+  *details*: whatever else belongs to the result but is no array, such as its notes.
+
+Most kinds of result are a few arrays, and the table `_ARRAYS` says all about them. Gaps are laid
+out by saved_gaps.py, and the fields of modes by saved_modes/. A sweep is an xarray Dataset already,
+and is written as it is. All that only older formats need is in legacy/.
+"""
 
 import io
 import json
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from ..gaps.gap import PLAIN_FIELDS, EdgeSample, Gap, Gaps, StatesInGap
+from ..gaps.gap import Gaps
 from ..gaps.guarantee import Guarantee
 from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
@@ -27,8 +37,9 @@ from .fingerprint import same_sums, value_sums
 from .legacy.descriptions import describes, upgraded
 from .legacy.releases import LAST_WITHOUT_FIELDS, releases_behind
 from .legacy.stored_mesh import DIMENSIONS
+from .saved_gaps import as_tuples, gap_contents, loaded_gaps
 from .saved_modes.contents import loaded_modes, mode_contents
-from .saved_modes.field_arrays import from_real_and_imaginary, real_and_imaginary
+from .saved_modes.field_arrays import Variables, from_real_and_imaginary, real_and_imaginary
 from .saved_modes.releases import Present
 from .saved_modes.sources import VectorSource
 from .structure import build_crystal
@@ -37,46 +48,66 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
+# Any change to the layout of a file needs a new version, with samples in tests/data.
 FORMAT_VERSION = 7
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_WITH_GUARANTEES = 3  # the first format that has them
+# The first bytes of every HDF5 file, and so of every NetCDF-4 file.
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# While a file is written or read, memory holds its data about this many times.
+_COPIES_IN_MEMORY = 2.0
+# What HDF5, JSON and the results' own classes may raise on a damaged file.
+_DAMAGE_ERRORS = (
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    AttributeError,
+    OverflowError,
+)
 
-# For each kind of result: its class, and the dimensions of each of its arrays.
-_KINDS: dict[str, tuple[type, dict[str, str]]] = {
-    "gaps": (
-        Gaps,
-        dict.fromkeys(PLAIN_FIELDS, "gap") | {"label": "gap axis", "guaranteed": "gap end"},
-    ),
-    "guarantee": (
-        Guarantee,
-        dict.fromkeys(("lower", "upper", "radius", "error", "slices"), "") | {"edges": "end"},
-    ),
-    "modes": (
-        Modes,
-        {
-            "frequencies": "mode",
-            "bands": "mode",
-            "residuals": "mode",
-            "k": "axis",
-            "vectors": "unknown mode part",
-        },
-    ),
-    "density_of_states": (DensityOfStates, {"frequencies": "point", "integrated": "point"}),
-    "band_diagram": (
-        BandDiagram,
-        {
-            "k": "point axis",
-            "distance": "point",
-            "corners": "corner",
-            "bands": "band",
-            "frequencies": "point band",
-        },
-    ),
-    "convergence": (
-        Convergence,
-        dict.fromkeys(("values", "measures", "unknowns", "seconds"), "run")
-        | {"frequencies": "run edge", "reference": "edge"},
-    ),
+# The class of each kind of result.
+_CLASSES: dict[str, type] = {
+    "gaps": Gaps,
+    "guarantee": Guarantee,
+    "modes": Modes,
+    "density_of_states": DensityOfStates,
+    "band_diagram": BandDiagram,
+    "convergence": Convergence,
+}
+# For each kind but gaps: the fields that every file holds as variables, with their dimensions. A
+# single number has none.
+_ARRAYS: dict[str, dict[str, str]] = {
+    "guarantee": {
+        "lower": "",
+        "upper": "",
+        "radius": "",
+        "error": "",
+        "slices": "",
+        "edges": "end",
+    },
+    "modes": {
+        "frequencies": "mode",
+        "bands": "mode",
+        "residuals": "mode",
+        "k": "axis",
+        "vectors": "unknown mode part",  # the last is for the real part and any imaginary one
+    },
+    "density_of_states": {"frequencies": "point", "integrated": "point"},
+    "band_diagram": {
+        "k": "point axis",
+        "distance": "point",
+        "corners": "corner",
+        "bands": "band",
+        "frequencies": "point band",
+    },
+    "convergence": {
+        "values": "run",
+        "measures": "run",
+        "unknowns": "run",
+        "seconds": "run",
+        "frequencies": "run edge",
+        "reference": "edge",
+    },
 }
 
 
@@ -90,67 +121,82 @@ def save(result: "Result | Dataset", path: FileName) -> None:
 
     writable(path)
     if isinstance(result, Result):
-        kind = next(name for name, (cls, _) in _KINDS.items() if isinstance(result, cls))
-        arrays, details = _arrays(result, kind)
-        dataset = xarray.Dataset(
-            {name: (dims.split(), arrays[name]) for name, dims in _KINDS[kind][1].items()}
-        )
-        if isinstance(result, BandDiagram) and result.below is not None:
-            dataset["below"] = "point", result.below
-        if isinstance(result, Modes):
-            variables, details = mode_contents(result)
-            dataset.update(
-                {name: (dims.split(), array) for name, (dims, array) in variables.items()}
-            )
-        texts = {
-            "structure": describe(result.crystal) if result.crystal else None,
-            "sums": value_sums(result.crystal) if result.crystal else None,
-            "settings": result.settings,
-            "details": details,
-        }
-        dataset.attrs = {name: json.dumps(plain(value)) for name, value in texts.items()}
+        kind = next(name for name, cls in _CLASSES.items() if isinstance(result, cls))
+        dataset = _dataset_of(result, kind)
     elif isinstance(result, xarray.Dataset) and result.attrs.get("kind") == "sweep":
-        kind, dataset = "sweep", result.copy()
+        kind = "sweep"
+        dataset = result.copy()
     else:
         raise InputError(f"result must be a result of fequasi, not {checks.brief(result)}")
-    stamp = {"format": "fequasi", "format_version": FORMAT_VERSION, "kind": kind}
-    dataset.attrs = {"package_version": __version__} | dataset.attrs | stamp
-    require_memory(2.0 * dataset.nbytes, f"'{path}'", lambda _: "save it in parts, as modes[:100]")
-    image = io.BytesIO()
+    # A sweep keeps the version of the package that computed it, if it states one.
+    identity = {"format": "fequasi", "format_version": FORMAT_VERSION, "kind": kind}
+    dataset.attrs = {"package_version": __version__} | dataset.attrs | identity
+    _write(dataset, path)
+
+
+def _dataset_of(result: Result, kind: str) -> "Dataset":
+    """A result's variables, with its structure, settings and details as JSON attributes."""
+    import xarray
+
+    variables, details = _contents(result, kind)
+    attributes = {
+        "structure": describe(result.crystal) if result.crystal else None,
+        "sums": value_sums(result.crystal) if result.crystal else None,
+        "settings": result.settings,
+        "details": details,
+    }
+    return xarray.Dataset(
+        {name: (dimensions.split(), values) for name, (dimensions, values) in variables.items()},
+        attrs={name: json.dumps(plain(value)) for name, value in attributes.items()},
+    )
+
+
+def _contents(result: Result, kind: str) -> tuple[Variables, Record]:
+    """The variables and the details that hold a result."""
+    if isinstance(result, Gaps):
+        return gap_contents(result)
+    variables: Variables = {
+        name: (dimensions, np.asarray(getattr(result, name)))
+        for name, dimensions in _ARRAYS[kind].items()
+    }
+    if isinstance(result, Modes):
+        variables["vectors"] = _ARRAYS[kind]["vectors"], real_and_imaginary(result.vectors)
+        field_variables, details = mode_contents(result)
+        return variables | field_variables, details
+    if isinstance(result, BandDiagram):
+        if result.below is not None:  # a diagram from an older file has none
+            variables["below"] = "point", result.below
+        return variables, {}
+    if isinstance(result, Convergence):
+        return variables, {"vary": result.vary}
+    return variables, {"notes": result.notes}
+
+
+def _write(dataset: "Dataset", path: FileName) -> None:
+    """Write a Dataset as NetCDF-4.
+
+    The file is first made in memory, since h5py crashes or stays silent when a write fails.
+    """
+    require_memory(
+        _COPIES_IN_MEMORY * dataset.nbytes,
+        f"'{path}'",
+        lambda _: "save it in parts, as modes[:100]",
+    )
+    in_memory = io.BytesIO()
     try:
-        dataset.to_netcdf(image, engine="h5netcdf")
+        dataset.to_netcdf(in_memory, engine="h5netcdf")
     except (ValueError, TypeError) as error:
         raise InputError(f"result holds something that NetCDF cannot store: {error}") from None
-    write_bytes(path, image.getbuffer())
-
-
-def _arrays(result: Result, kind: str) -> tuple[Record, Record]:
-    names = _KINDS[kind][1]
-    if isinstance(result, Gaps):
-        rows = [vars(gap) | {"guaranteed": gap.guaranteed or (np.nan,) * 2} for gap in result]
-        arrays = {name: np.array([row[name] for row in rows]) for name in names}
-        arrays["guaranteed"] = arrays["guaranteed"].reshape(len(result), 2)
-        arrays["label"] = (
-            arrays["label"].astype(int).reshape(len(result), len(result[0].label) if result else 0)
-        )
-        states = [asdict(group) for group in result.states]
-        details = {"converged": result.converged, "notes": result.notes, "states": states}
-        details["error_parts"] = [dict(gap.error_parts) for gap in result]
-        return arrays, details | {"set_by": [list(map(asdict, gap.set_by)) for gap in result]}
-    arrays = {name: np.asarray(getattr(result, name)) for name in names}
-    if isinstance(result, Modes):
-        arrays["vectors"] = real_and_imaginary(result.vectors)
-    if isinstance(result, DensityOfStates | Guarantee):
-        return arrays, {"notes": result.notes}
-    return arrays, {"vary": result.vary} if isinstance(result, Convergence) else {}
+    write_bytes(path, in_memory.getbuffer())
 
 
 def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     """The result that `save` wrote, as the same kind of object.
 
-    A Python function is not stored, so such a result has `crystal` None unless it is
-    passed here. Modes hold their fields whole, and give them without it. They need the crystal
-    only for group velocities and for pictures, or if release 0.2.0 or an earlier one saved them.
+    A file cannot hold a Python function. If the structure has one, the result's `crystal` is None
+    unless the crystal is passed here. Modes hold their fields whole, and give them even so. They
+    need the crystal only for group velocities and for pictures, or if release 0.2.0 or an earlier
+    one saved them.
     """
     if crystal is not None:
         checks.instance("crystal", crystal, Crystal)
@@ -161,31 +207,30 @@ def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
     try:
         with file:
             dataset = _read(file, path)
-        return dataset if dataset.attrs["kind"] == "sweep" else _result(dataset, str(path), crystal)
-    except InputError:
+        if dataset.attrs["kind"] == "sweep":
+            return dataset
+        return _loaded_result(dataset, str(path), crystal)
+    except InputError:  # a kind of ValueError, whose message says what is wrong already
         raise
-    except (
-        OSError,
-        LookupError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-        AttributeError,
-        OverflowError,
-    ) as error:
+    except _DAMAGE_ERRORS as error:
         raise InputError(
             f"'{path}' is truncated or damaged ({error}); save or copy it again"
         ) from None
 
 
 def _read(file: BinaryIO, path: FileName) -> "Dataset":
-    """From an open file, because HDF5 would lock a named one even to read it."""
+    """The whole Dataset in a file, which is checked to be a result in a format that is known.
+
+    The file is passed open, because HDF5 would lock a named one even to read it. `path` serves for
+    the messages.
+    """
     import h5py
     import xarray
 
-    if file.read(len(_SIGNATURE)) != _SIGNATURE:
+    if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
         raise InputError(f"'{path}' is not a fequasi result: it is not a NetCDF-4 file")
-    # If the root's attributes are damaged, h5netcdf prints a traceback as it is destroyed.
+    # If the root's attributes are damaged, h5netcdf prints a traceback as it is destroyed. So
+    # h5py reads them first, and raises an ordinary error.
     with h5py.File(file, "r") as root:
         dict(root.attrs)
     file.seek(0)
@@ -196,73 +241,79 @@ def _read(file: BinaryIO, path: FileName) -> "Dataset":
             raise InputError(f"'{path}' is not a fequasi result: another program wrote it")
         if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
             raise InputError(f"'{path}' has format version {version}; upgrade fequasi to read it")
-        require_memory(2.0 * dataset.nbytes, f"'{path}'", lambda _: "read it in parts with xarray")
+        require_memory(
+            _COPIES_IN_MEMORY * dataset.nbytes,
+            f"'{path}'",
+            lambda _: "read it in parts with xarray",
+        )
         return dataset.load()
 
 
-def _result(dataset: "Dataset", path: str, crystal: Crystal | None) -> Result:
+def _loaded_result(dataset: "Dataset", path: str, given_crystal: Crystal | None) -> Result:
+    """The result that a file's Dataset holds. `path` serves for the messages."""
     kind = dataset.attrs["kind"]
-    cls, names = _KINDS[kind]
-    structure, settings, details = (
-        json.loads(dataset.attrs[name]) for name in ("structure", "settings", "details")
-    )
-    if crystal is not None and structure:
-        sums = json.loads(dataset.attrs.get("sums", "null"))
-        same = describes(structure, describe(crystal))
-        if not same or (sums and not same_sums(sums, value_sums(crystal) or [])):
-            raise InputError(f"crystal is not the structure that '{path}' was computed for")
-    if crystal is None and structure and not samples_in(structure):
-        crystal = build_crystal(Table(upgraded(structure), path, []))
-    if kind == "modes":
-        return _modes(dataset, crystal, settings, details)
-    if kind == "gaps" and dataset.attrs["format_version"] < _WITH_GUARANTEES:
-        dataset["guaranteed"] = ("gap", "end"), np.full((dataset.sizes["gap"], 2), np.nan)
-    values: Record = {name: dataset[name].values for name in names}
-    if kind == "band_diagram" and "below" in dataset:
-        values["below"] = dataset["below"].values
-    if kind == "guarantee":
-        values = {name: _frozen(value.tolist()) for name, value in values.items()}
+    settings = json.loads(dataset.attrs["settings"])
+    details = json.loads(dataset.attrs["details"])
+    crystal = _loaded_crystal(dataset, path, given_crystal)
     if kind == "gaps":
-        columns = {name: _frozen(values[name].tolist()) for name in names}
-        columns["guaranteed"] = [None if np.isnan(e[0]) else e for e in columns["guaranteed"]]
-        states = tuple(map(_states, details["states"]))
-        absent: list[Any] = [()] * dataset.sizes["gap"]  # in formats before 7
-        columns["error_parts"] = [_error_parts(p) for p in details.pop("error_parts", absent)]
-        columns["set_by"] = [tuple(map(_edge_sample, s)) for s in details.pop("set_by", absent)]
-        values = {"gaps": tuple(Gap(*row) for row in zip(*columns.values(), strict=True))}
-        details["states"] = states
+        return loaded_gaps(dataset, crystal, settings, details)
+    if kind == "modes":
+        return _loaded_modes(dataset, crystal, settings, details)
+
+    # For the other kinds, each variable and each detail is a field of the result's class.
+    values: Record = {name: dataset[name].values for name in _ARRAYS[kind]}
+    if kind == "band_diagram" and "below" in dataset:  # formats before 7 lack it
+        values["below"] = dataset["below"].values
+    if kind == "guarantee":  # its fields are Python numbers and tuples, and not arrays
+        values = {name: as_tuples(array.tolist()) for name, array in values.items()}
     if "notes" in details:
         details["notes"] = tuple(details["notes"])
-    return cls(**values, **details, settings=settings, crystal=crystal)
+    return _CLASSES[kind](**values, **details, settings=settings, crystal=crystal)
 
 
-def _error_parts(parts: Record) -> dict[str, float]:
-    return {name: float(error) for name, error in dict(parts).items()}
+def _loaded_crystal(dataset: "Dataset", path: str, given_crystal: Crystal | None) -> Crystal | None:
+    """The crystal for a loaded result: the user's, if one was given, and otherwise the file's.
+
+    The user's must be the structure that the file describes. The file's cannot be built if it has a
+    Python function, and the result is then None.
+    """
+    description = json.loads(dataset.attrs["structure"])
+    if not description:  # the result was saved again after it was loaded without its function
+        return given_crystal
+    if given_crystal is None:
+        if samples_in(description):
+            return None
+        return build_crystal(Table(upgraded(description), path, []))
+
+    stored_sums = json.loads(dataset.attrs.get("sums", "null"))  # format 1 has none
+    is_same = describes(description, describe(given_crystal))
+    if is_same and stored_sums:
+        is_same = same_sums(stored_sums, value_sums(given_crystal) or [])
+    if not is_same:
+        raise InputError(f"crystal is not the structure that '{path}' was computed for")
+    return given_crystal
 
 
-def _edge_sample(sample: Record) -> EdgeSample:
-    return EdgeSample(**{key: _frozen(value) for key, value in sample.items()})
+def _loaded_modes(
+    dataset: "Dataset", crystal: Crystal | None, settings: Record, details: Record
+) -> Modes:
+    """The modes that a file of any format holds.
 
-
-def _states(group: Record) -> StatesInGap:
-    growth = {"growth": np.nan} if group["growth"] is None else {}
-    return StatesInGap(**{key: _frozen(value) for key, value in (group | growth).items()})
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
-
-
-def _modes(dataset: "Dataset", crystal: Crystal | None, settings: Record, details: Record) -> Modes:
+    The eigenvectors mean something only on the mesh that they were solved on. So they are kept
+    together with the releases that may have made that mesh, in case it has to be made again.
+    """
     arrays: Record = {str(name): variable.values for name, variable in dataset.variables.items()}
-    missing = [name for name in _KINDS["modes"][1] if name not in arrays]
+    missing = [name for name in _ARRAYS["modes"] if name not in arrays]
     if missing:
         raise ValueError(f"it lacks {', '.join(missing)}")
     arrays["vectors"] = from_real_and_imaginary(arrays["vectors"])
+    # Modes that were loaded and saved again state the format in which they were first saved.
     version = int(details.get("vectors_format", dataset.attrs["format_version"]))
     releases = releases_behind(version) if version <= LAST_WITHOUT_FIELDS else [Present()]
     old_mesh = {
-        name: (" ".join(dims), arrays[name]) for name, dims in DIMENSIONS.items() if name in arrays
+        name: (" ".join(dimensions), arrays[name])
+        for name, dimensions in DIMENSIONS.items()
+        if name in arrays
     }
     vectors = VectorSource(crystal, settings, arrays, version, releases, old_mesh)
     return loaded_modes(vectors, details)
