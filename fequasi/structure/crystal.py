@@ -1,4 +1,13 @@
-"""The structure as its user describes it: a periodic permittivity in superspace."""
+"""The structure as its user describes it: a periodic permittivity in superspace.
+
+Superspace has n dimensions. The first d are physical space, and the rest are perpendicular space.
+The real structure is a slice: physical space at one perpendicular position, the phason offset. With
+n > d the slice is in general a quasicrystal; model.py explains this cut-and-project construction.
+
+A `Crystal` checks what it is given, and then makes its `Model`, which is the solver's view of the
+same structure. The `Crystal` is public, and keeps the user's own shapes. The `Model` trusts its
+contents, and may change between releases. `model_of` and `crystal_of` lead from each to the other.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,14 +32,22 @@ from .shapes import ExtrusionRegion, Shape, region_of
 from .summary import summary_of
 from .tilings.catalogue import Tiling
 
+# The most dimensions of superspace. The icosahedral tiling needs six.
 MAX_DIMENSIONS = 6
-_SINGULAR = 1e9  # a lattice's condition number, at which seven digits are left of a position
-_EXTREME = 1e150  # the square of a length beyond this, or below its inverse, is out of range
-_UNIT_LENGTH = 1e-6  # a lattice constant this near to 1 was meant to be the unit
+# A lattice counts as singular above this condition number, at which only seven of a position's
+# sixteen digits survive a conversion to lattice coordinates.
+_MAX_CONDITION_NUMBER = 1e9
+# The square of a length beyond this, or below its inverse, is out of the range of floating point.
+_MAX_LENGTH = 1e150
+# A lattice constant that is this near to 1 was meant to be the unit of length.
+_UNIT_LENGTH_TOLERANCE = 1e-6
 
 
 class Extras(TypedDict, total=False):
-    """What the catalogue, defects and files add to a description. `Model` explains each."""
+    """What builders, point defects and mesh files add to a crystal, beyond its public arguments.
+
+    Each becomes the field of `Model` with the same name, but `length_scale` becomes `given_scale`.
+    """
 
     tiling: Tiling | None
     defects: tuple[Defect, ...]
@@ -42,14 +59,19 @@ class Extras(TypedDict, total=False):
 class Crystal(Shown):
     """A structure that is periodic in n dimensions, of which the first `dim` are physical.
 
-    lattice: n rows of n numbers, in any one length unit.
-    dim: 1, 2 or 3. With dim = n this is an ordinary crystal.
+    The n dimensions are called superspace, and the last n - dim of them perpendicular space. The
+    real structure is a slice: physical space at one fixed point of perpendicular space. If the
+    lattice is tilted against the slice at an irrational slope, the slice is a quasicrystal.
+
+    lattice: the lattice vectors, as n rows of n numbers, in any one length unit.
+    dim: the dimension of physical space: 1, 2 or 3. With dim = n this is an ordinary crystal.
     shapes: repeated on every lattice point; where they overlap, the later one wins.
     background: a permittivity, or a periodic function of points of shape (m, n). As in a shape, a
         permittivity is a number, or a 3 x 3 tensor or its diagonal; a function gives numbers.
-    offset: the Y coordinates of the physical slice. If left out, a lattice with a rational slope
-        stands for all of its slices, in gaps and densities of states. A mesh for n >= 3 is of the
-        slice at zero.
+    offset: the phason offset, which is the slice's n - dim coordinates in perpendicular space. If
+        the slope is rational, slices at different offsets differ. With no offset given, gaps and
+        densities of states are then those of all slices together. A mesh for n >= 3 is of one
+        slice, by default that at zero.
     unit: the name of the length unit ("nm", "um", "mm", "cm" or "m"). It changes no number; it
         labels plots, and lets the command line convert to wavelengths and THz.
     """
@@ -62,7 +84,9 @@ class Crystal(Shown):
     unit: str | None = field(default=None, kw_only=True)
     _extras: Extras = field(default_factory=lambda: Extras(), kw_only=True, repr=False)
 
-    if TYPE_CHECKING:  # what may be passed is wider than what is kept
+    # The user may pass wider types than the fields have, such as lists for arrays. Type checkers
+    # learn that from this `__init__`, which does not exist at run time.
+    if TYPE_CHECKING:
         _model: Model = field(init=False)
 
         def __init__(
@@ -77,20 +101,22 @@ class Crystal(Shown):
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        lattice = _lattice(self.lattice)
-        size = len(lattice)
-        dim = checks.integer("dim", self.dim, 1, min(size, 3))
-        values = {"lattice": lattice, "dim": dim, "shapes": _shapes(self.shapes, dim, size)}
+        """Check the arguments, replace each by its standard form, and make the model."""
+        lattice = _checked_lattice(self.lattice)
+        ndim = len(lattice)
+        dim = checks.integer("dim", self.dim, 1, min(ndim, 3))
+        shapes = _checked_shapes(self.shapes, dim, ndim)
+        checked = {"lattice": lattice, "dim": dim, "shapes": shapes}
         profile = Profile(self.background, lattice) if callable(self.background) else None
         if not profile:
-            values["background"] = permittivity("background", self.background)
+            checked["background"] = permittivity("background", self.background)
         if self.offset is not None:
-            values["offset"] = tuple(checks.vector("offset", self.offset, size - dim).tolist())
+            checked["offset"] = tuple(checks.vector("offset", self.offset, ndim - dim).tolist())
         if self.unit is not None:
-            values["unit"] = length_unit("unit", self.unit)
-        for name, value in values.items():
+            checked["unit"] = length_unit("unit", self.unit)
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "_model", _modelled(self, profile))
+        object.__setattr__(self, "_model", _new_model(self, profile))
 
     @property
     def ndim(self) -> int:
@@ -110,7 +136,7 @@ class Crystal(Shown):
     def epsilon(self, points: ArrayLike) -> Floats:
         """The permittivity at points of shape (..., n), or (..., dim) for ones on the slice.
 
-        If any of its materials is anisotropic, the result is tensors, of shape (..., 3, 3).
+        If any material is anisotropic, the result is tensors, of shape (..., 3, 3).
         """
         return self._model.permittivity_at(self._model.lift(points))
 
@@ -119,21 +145,21 @@ class Crystal(Shown):
 
 
 def model_of(crystal: Crystal) -> Model:
-    """The solver's view of a crystal, which was made with it. Anything else is refused."""
+    """The solver's view of a crystal. Raises `InputError` if the user passed no `Crystal`."""
     checks.instance("crystal", crystal, Crystal)
     return crystal._model
 
 
 def crystal_of(model: Model) -> Crystal:
-    """A description of a model, such as of a sheared one."""
+    """The crystal that describes a model, such as the strained model of an approximant."""
     shapes = [region.shape for region in model.regions]
     background = model.profile or model.materials[model.background].permittivity
     assert background is not None
-    bare = Crystal(
+    without_extras = Crystal(
         model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
     )
     return with_extras(
-        bare,
+        without_extras,
         tiling=model.tiling,
         defects=model.defects,
         given_mesh=model.given_mesh,
@@ -142,44 +168,46 @@ def crystal_of(model: Model) -> Crystal:
 
 
 def extras_of(crystal: Crystal) -> Extras:
-    """As they were given, with any tensors."""
+    """The extras of a crystal, exactly as `with_extras` was given them."""
     return crystal._extras
 
 
 def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
-    """A copy with these added. `dataclasses.replace` keeps them."""
+    """A copy of a crystal with these extras added. A later `dataclasses.replace` keeps them."""
     return replace(crystal, _extras=crystal._extras | extras)
 
 
 def sliced_at(crystal: Crystal, offset: ArrayLike | None) -> Crystal:
-    """The crystal of a call that takes an `offset` of its own."""
+    """A copy of a crystal at another phason offset, or the crystal itself if that is None.
+
+    Public functions that take an `offset` beside their crystal start with this call.
+    """
     checks.instance("crystal", crystal, Crystal)
     return crystal if offset is None else replace(crystal, offset=offset)  # type: ignore[arg-type]
 
 
 def unit_name(crystal: Crystal | None) -> str:
-    """What to call the unit of its lengths. A loaded result may have no crystal."""
+    """The name of a crystal's length unit, for labels. A loaded result may have no crystal."""
     if crystal and crystal.unit:
         return crystal.unit
-    return "a" if crystal and abs(crystal.length_scale - 1) < _UNIT_LENGTH else "length unit"
+    if crystal and abs(crystal.length_scale - 1) < _UNIT_LENGTH_TOLERANCE:
+        return "a"
+    return "length unit"
 
 
-def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
+def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
+    """The model of a crystal whose fields have been checked.
+
+    profile: the checked background function, or None if the background is uniform.
+    """
     lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
-    if tiling := extras.get("tiling"):
-        scales = np.full(len(lattice), np.linalg.norm(lattice[0, :dim]))  # the tiles' edge
-    else:
-        scales = axis_scales(lattice, dim)
-    scales[:dim] = extras.get("length_scale") or scales[0]
-    defects, given = extras.get("defects", ()), extras.get("given_mesh")
+    scales = _scales(crystal)
     if profile:
         background = Material.varying(*profile.range)
     else:
         assert not callable(crystal.background)
         background = Material.uniform(crystal.background)
-    shapes = [*crystal.shapes, *(defect.replacement for defect in defects if defect.replacement)]
-    uniform = [*(shape.epsilon for shape in shapes), *(given.permittivities if given else [])]
-    materials = Materials.of([*map(Material.uniform, dict.fromkeys(uniform)), background])
+    materials = Materials.of([*_foreground_materials(crystal), background])
     regions = tuple(region_of(shape).on(lattice, dim) for shape in crystal.shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
@@ -193,45 +221,75 @@ def _modelled(crystal: Crystal, profile: Profile | None) -> Model:
         unit=crystal.unit,
         scales=scales,
         given_scale=extras.get("length_scale"),
-        tiling=tiling,
-        defects=defects,
-        given_mesh=given,
+        tiling=extras.get("tiling"),
+        defects=extras.get("defects", ()),
+        given_mesh=extras.get("given_mesh"),
     )
 
 
-def _lattice(value: ArrayLike) -> Floats:
+def _scales(crystal: Crystal) -> Floats:
+    """For each axis of superspace, the length that serves the solver as its unit; shape (n,)."""
+    lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
+    if extras.get("tiling"):
+        tile_edge = np.linalg.norm(lattice[0, :dim])
+        scales = np.full(len(lattice), tile_edge)
+    else:
+        scales = axis_scales(lattice, dim)
+    if given_scale := extras.get("length_scale"):
+        scales[:dim] = given_scale
+    return scales
+
+
+def _foreground_materials(crystal: Crystal) -> list[Material]:
+    """The distinct materials of the shapes, the defects and the user's own mesh."""
+    permittivities = [shape.epsilon for shape in crystal.shapes]
+    for defect in crystal._extras.get("defects", ()):
+        if defect.replacement:
+            permittivities.append(defect.replacement.epsilon)
+    if given_mesh := crystal._extras.get("given_mesh"):
+        permittivities.extend(given_mesh.permittivities)
+    return [Material.uniform(epsilon) for epsilon in dict.fromkeys(permittivities)]
+
+
+def _checked_lattice(value: ArrayLike) -> Floats:
+    """The user's lattice as a read-only square matrix, whose rows are independent."""
     lattice = checks.array("lattice", value, None, None)
-    rows, columns = lattice.shape
-    if rows != columns or not 1 <= rows <= MAX_DIMENSIONS:
+    row_count, column_count = lattice.shape
+    if row_count != column_count or not 1 <= row_count <= MAX_DIMENSIONS:
         raise InputError(
             f"lattice must be n rows of n numbers, with n from 1 to {MAX_DIMENSIONS}, "
-            f"not {rows} rows of {columns}"
+            f"not {row_count} rows of {column_count}"
         )
-    spans = np.abs(lattice).max(axis=0)
-    if not spans.all() or np.linalg.cond(lattice / spans) > _SINGULAR:
+    # Each axis is scaled by itself, since physical and perpendicular space may differ in unit.
+    extents = np.abs(lattice).max(axis=0)
+    if not extents.all() or np.linalg.cond(lattice / extents) > _MAX_CONDITION_NUMBER:
         raise InputError("lattice is singular: its rows must be linearly independent")
-    if spans.max() > _EXTREME or spans.min() < 1 / _EXTREME:
+    if extents.max() > _MAX_LENGTH or extents.min() < 1 / _MAX_LENGTH:
         raise InputError("lattice is too large or too small to compute with; use another unit")
     lattice.flags.writeable = False
     return lattice
 
 
-def _shapes(value: Iterable[Shape], dim: int, size: int) -> tuple[Shape, ...]:
+def _checked_shapes(value: Iterable[Shape], dim: int, ndim: int) -> tuple[Shape, ...]:
+    """The user's shapes as a tuple, each checked to fit the dimensions d and n."""
     if not isinstance(value, Iterable):
         raise InputError(f"shapes must be a list of shapes, not {checks.brief(value)}")
     shapes = tuple(value)
     for index, shape in enumerate(shapes):
-        require_fit(f"shapes[{index}]", shape, dim, size)
+        require_fit(f"shapes[{index}]", shape, dim, ndim)
     return shapes
 
 
-def require_fit(name: str, shape: Shape, dim: int, size: int) -> None:
-    """Refuse a shape that does not belong in a superspace with these dimensions."""
+def require_fit(name: str, shape: Shape, dim: int, ndim: int) -> None:
+    """Refuse a shape that does not fit a superspace of `ndim` dimensions, `dim` of them physical.
+
+    name: what an error message calls the shape.
+    """
     checks.instance(name, shape, Shape)
     region = region_of(shape)
-    if region.ndim not in (size, 0):
+    if region.ndim not in (ndim, 0):  # zero marks a shape that fits any lattice
         raise InputError(
-            f"{name} has {region.ndim} dimensions, but the lattice has {size}; give its center and "
+            f"{name} has {region.ndim} dimensions, but the lattice has {ndim}; give its center and "
             "other vectors one number for each axis of superspace"
         )
     if isinstance(region, ExtrusionRegion) and region.base.ndim != dim:

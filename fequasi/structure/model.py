@@ -1,4 +1,64 @@
-"""The solver's view of a crystal. `model_of` in crystal.py gives it."""
+"""A structure as the solver sees it: a periodic permittivity in superspace, and a slice through it.
+
+A quasicrystal has no unit cell, so Bloch's theorem does not apply to it. But it is a slice through
+a structure that is periodic in more dimensions, and the solver works from that periodic structure.
+The user describes it as a `Crystal`, and `model_of` in crystal.py gives the `Model` defined here.
+
+Cut and project
+---------------
+*Superspace* has n dimensions, and a point of it is written z = (x, y). The d coordinates x span
+*physical space*, in which light travels. The other n - d coordinates y span *perpendicular space*.
+An ordinary crystal is the case n = d.
+
+The rows of the matrix `lattice` are a basis of a lattice in superspace. The n integers m give the
+lattice point
+
+    R = (R_x, R_y) = m @ lattice.
+
+In the code, such a row m of lattice coordinates is called a *cell*. A *copy* of every shape sits on
+every lattice point, and a background fills the rest. The permittivity in superspace is therefore
+periodic, eps(z + R) = eps(z). The real structure is the *slice* at one fixed y = y0, which is
+called the *phason offset*:
+
+    eps_physical(x) = eps(x, y0).
+
+If no lattice vector lies in physical space, the slice never repeats. It meets the copy on R only if
+the *perpendicular coordinate* y0 - R_y is within the shape's extent in perpendicular space, which
+is its *acceptance window* W (the cut). The slice then holds a physical shape, the *section* of that
+copy, at R_x (the projection). Such a lattice point is a *site*:
+
+    sites = { R_x : y0 - R_y is in W }.
+
+Example: the Fibonacci chain
+----------------------------
+Let t = 1.618 be the golden ratio, and take d = 1, n = 2, the basis vectors (t, -1) and (1, t), the
+window 0 <= y < 1 + t, and y0 = 0. Some lattice points near the origin are:
+
+    cell m     R_x      y0 - R_y    in the window?
+    (0, 0)     0         0          yes
+    (0, 1)     1        -1.618      no
+    (1, 0)     1.618     1          yes
+    (1, 1)     2.618    -0.618      no
+    (2, 0)     3.236     2          yes
+    (2, 1)     4.236     0.382      yes
+    (3, 0)     4.854     3          no
+    (3, 1)     5.854     1.382      yes
+
+The steps between the sites are long (t), long, short (1) and long: a part of the Fibonacci word.
+
+Phason strain
+-------------
+A *phason strain* is a matrix S of shape (d, n - d). It changes every lattice vector as
+
+    (R_x, R_y) -> (R_x, R_y - R_x @ S).
+
+No lattice point moves in physical space. But other lattice points now fall in the window, so that
+here and there a site is exchanged for one nearby. `Model.sheared` applies such a strain, and
+superspace/approximant.py chooses one that makes the slice periodic.
+
+Lengths are in the user's unit. Other modules often divide them by `Model.scales`, which gives
+*cell units*.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,15 +79,28 @@ from .materials import Material, Materials
 from .shapes import Ball, LevelSetRegion, Region, region_of
 from .tilings.catalogue import Tiling
 
-NO_SHAPE = -1  # in place of the index of a shape: the background, or a given mesh
-_CROWD = 30  # points in a cell, from which each copy looks for its points, and not the reverse
-_ROOM = 1.001  # for rounding, in the search for those
-_SITE_REACH = 4  # lattice vectors; every point of the catalogue's tilings has a site within one
+# Stands in place of a shape's index, for a point in the background or in the user's own mesh.
+NO_SHAPE = -1
+# To match points with the copies that hold them, each point usually looks for the copies near it.
+# With more points than this to each area or volume a^d, the reverse is faster.
+_DENSE_POINTS_PER_CELL = 30
+# A copy looks for its points in a ball enlarged by this factor, so that rounding loses none.
+_BALL_ENLARGEMENT = 1.001
+# The site nearest to a point is sought within this many lattice vectors of the point. In the
+# catalogue's tilings, every point has a site within one.
+_SITE_SEARCH_REACH = 4
 
 
 @dataclass(frozen=True)
 class Defect:
-    """One copy of a shape, named by its lattice coordinates, and what stands in its place."""
+    """A point defect: one copy of a shape that is removed, or replaced by a rod or a sphere.
+
+    shape: the index of the shape, in the crystal's list.
+    cell: the lattice coordinates of the copy.
+    replacement: the physical shape that stands in its place, or None if it is only removed.
+
+    The names of this class and of its fields are hashed into stored files, and must not change.
+    """
 
     shape: int
     cell: tuple[int, ...]
@@ -36,31 +109,38 @@ class Defect:
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """Physical shapes `sections[section]`, each on a lattice point."""
+    """Some copies of one shape that a slice cuts, each as a physical shape at a position."""
 
-    sections: list[Region]
-    section: Ints  # (copies,)
-    cells: Ints  # (copies, n): lattice coordinates
-    places: Floats  # (copies, d): the point's X-part, plus any motion of the shape
+    sections: list[Region]  # the physical shapes, of which several copies may share one
+    section: Ints  # (copies,): the index of each copy's physical shape in `sections`
+    cells: Ints  # (copies, n): the lattice coordinates of each copy
+    places: Floats  # (copies, d): R_x, plus the displacement of a shape that moves with y
 
     def take(self, chosen: Bools) -> "Copies":
+        """The copies that a mask selects."""
         return Copies(self.sections, self.section[chosen], self.cells[chosen], self.places[chosen])
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A checked structure, with all that the solver asks of it. Lengths are in the caller's unit.
+    """A structure whose description has been checked, with all that the solver asks of it.
 
-    regions: the shapes, in rising priority.
-    materials: the distinct materials, with their ids.
+    lattice: the lattice vectors as rows, shape (n, n), with the physical coordinates first.
+    dim: d, the dimension of physical space.
+    regions: the solver's view of each shape. Where two overlap, the later one wins.
+    materials: the distinct materials. The index of a material among them is its id.
     background: the id of the material that fills all space outside the shapes.
-    profile: the user's function, if one gives the background's permittivity.
-    scales: for each axis, the length that makes the cell of order one. X and Y may differ. A
-        sheared copy keeps them, so that units do not drift with the resolution.
-    given_scale: that of X, if a builder has chosen it because the period holds many features.
-    tiling: the catalogue's tiling that the shapes decorate, whose tiles are then meshed.
-    defects: copies of shapes that are removed or changed.
-    given_mesh: a caller's own mesh, which stands in for the shapes and the background.
+    profile: the function that gives the background's permittivity, or None if that is uniform.
+    offset: the phason offset y0, or None if the user gave none.
+    unit: the name of the user's length unit, if it has one.
+    scales: for each axis, a length in units of which the unit cell has a size of about one; shape
+        (n,). The physical axes share one, and the perpendicular axes another. A strained model
+        keeps them, so that all approximants of a structure have the same units.
+    given_scale: the physical scale, if it was chosen and not derived from the lattice. A builder
+        chooses one if the period holds many features, as that of a supercell does.
+    tiling: the catalogue's tiling that the shapes decorate, if there is one.
+    defects: the copies of shapes that are removed or changed.
+    given_mesh: the user's own mesh, if one stands in for the shapes and the background.
     """
 
     lattice: Floats
@@ -77,6 +157,8 @@ class Model:
     defects: tuple[Defect, ...]
     given_mesh: GivenMesh | None
 
+    # The lattice and the slice.
+
     @property
     def ndim(self) -> int:
         """n, the dimension of superspace."""
@@ -84,7 +166,7 @@ class Model:
 
     @property
     def ordinary(self) -> bool:
-        """Whether it is an ordinary crystal, which has no Y."""
+        """Whether the structure is an ordinary crystal, which has no perpendicular space."""
         return self.ndim == self.dim
 
     @property
@@ -94,24 +176,46 @@ class Model:
 
     @property
     def length_scale(self) -> float:
-        """a, the scale of X."""
+        """a, the scale of physical space: the lattice constant, or the edge of a tile."""
         return float(self.scales[0])
 
     @property
     def origin(self) -> Floats:
-        """The superspace point at x = 0 on the slice."""
-        height = np.zeros(self.ndim - self.dim) if self.offset is None else self.offset
-        return np.concatenate([np.zeros(self.dim), height])
+        """The superspace point (0, y0) at the origin of the slice. By default y0 is zero."""
+        phason_offset = np.zeros(self.ndim - self.dim) if self.offset is None else self.offset
+        return np.concatenate([np.zeros(self.dim), phason_offset])
 
     def lift(self, points: ArrayLike) -> Floats:
-        """Superspace points, from ones that may give their physical coordinates alone."""
+        """A user's points as superspace points. Points with only d coordinates are on the slice."""
         return lifted(points, self.dim, self.origin)
 
     def wavevector(self, k: ArrayLike | None) -> Floats:
-        """A superspace wavevector, from one with d or n components; zero from None."""
+        """A user's wavevector with all n components. Missing ones are zero, and so is None."""
         if k is None:
             return np.zeros(self.ndim)
         return checks.padded("k", checks.vector("k", k), self.dim, self.ndim)
+
+    def sheared(self, strain: Floats) -> "Model":
+        """The model after a phason strain, shape (d, n - d), which takes R_y to R_y - R_x @ strain.
+
+        Each shape decides for itself how it follows the lattice, and most stay as they are. A
+        background function is strained with the lattice, so that it stays periodic on it.
+        """
+        unstrain = np.eye(self.ndim)  # takes a strained point back to where it came from
+        unstrain[: self.dim, self.dim :] = strain
+        lattice = self.lattice @ np.linalg.inv(unstrain)
+        regions = tuple(region.sheared(strain) for region in self.regions)
+        if not (unstrained_profile := self.profile):
+            return replace(self, lattice=lattice, regions=regions)
+
+        profile = Profile(lambda points: unstrained_profile(points @ unstrain), lattice)
+        # The new profile has sampled its range again, and the background's material must agree.
+        members = list(self.materials)
+        members[self.background] = Material.varying(*profile.range)
+        materials = replace(self.materials, members=tuple(members))
+        return replace(self, lattice=lattice, regions=regions, materials=materials, profile=profile)
+
+    # The materials.
 
     @cached_property
     def shape_materials(self) -> Ints:
@@ -129,62 +233,88 @@ class Model:
         """The material ids of the shapes, the defects and the background, in order, each once."""
         if self.given_mesh:
             return np.unique(self.given_materials)
-        replaced = (defect.replacement.epsilon for defect in self.defects if defect.replacement)
-        ids = np.concatenate(
-            [self.shape_materials, self.materials.ids_of(replaced), [self.background]]
+        defect_materials = self.materials.ids_of(
+            defect.replacement.epsilon for defect in self.defects if defect.replacement
         )
-        return ids[np.sort(np.unique(ids, return_index=True)[1])]
+        ids = np.concatenate([self.shape_materials, defect_materials, [self.background]])
+        _, first_occurrences = np.unique(ids, return_index=True)
+        return ids[np.sort(first_occurrences)]
 
     @cached_property
     def extremes(self) -> Floats:
-        """The permittivity of each uniform material, and then a function's lowest and highest."""
-        uniform = self.used_materials[~self.materials.varies[self.used_materials]]
-        limits = self.materials.from_numbers(np.array(self.profile.range if self.profile else []))
-        return np.concatenate([self.materials.permittivities[uniform], limits])
+        """The permittivity of each uniform material, and then a function's lowest and highest.
+
+        Each is a number, or a 3 x 3 tensor if any material is anisotropic.
+        """
+        uniform_ids = self.used_materials[~self.materials.varies[self.used_materials]]
+        profile_range = np.array(self.profile.range if self.profile else [])
+        return np.concatenate(
+            [self.materials.permittivities[uniform_ids], self.materials.from_numbers(profile_range)]
+        )
 
     @cached_property
     def epsilon_range(self) -> tuple[float, float]:
-        """The lowest permittivity and the highest, along any axis."""
+        """The lowest permittivity and the highest, at any place and along any axis."""
         used = [self.materials[material_id] for material_id in self.used_materials.tolist()]
         return min(material.lowest for material in used), max(material.highest for material in used)
 
+    # What kind of structure this is.
+
     @cached_property
     def has_jumps(self) -> bool:
-        """Whether the background is a function that is not in fact smooth."""
+        """Whether the background is a function with jumps, which a mesh cannot follow."""
         if not self.profile:
             return False
         return has_jumps(self.profile, self.lattice, self.dim, self.length_scale)
 
     @property
     def upright(self) -> bool:
-        """Whether the permittivity changes along Y only in jumps."""
+        """For d = 1, whether the permittivity changes along perpendicular space only in jumps."""
         return not self.profile and all(region.upright for region in self.regions)
 
     @property
     def level_sets(self) -> list[LevelSetRegion]:
+        """The shapes that are level sets: where a periodic function is at least some level."""
         return [region for region in self.regions if isinstance(region, LevelSetRegion)]
 
     @property
     def functions(self) -> list[Callable[[Floats], Floats]]:
-        """The caller's own, which no file can hold. Each gives a number at superspace points."""
-        background = (
-            self.profile if self.profile and not is_formula(self.profile.function) else None
-        )
-        return [own for own in (background, *(r.callers_function for r in self.regions)) if own]
+        """The user's Python functions, which no file can hold: the background's, then the shapes'.
+
+        Each gives one number at each superspace point. Formulas, such as `Waves`, are plain data,
+        and are not among them.
+        """
+        shape_functions = [region.callers_function for region in self.regions]
+        functions = [function for function in shape_functions if function]
+        if self.profile and not is_formula(self.profile.function):
+            return [self.profile, *functions]
+        return functions
 
     @property
     def by_tiles(self) -> bool:
-        """Whether it is meshed tile by tile. A level set makes every tile different."""
+        """Whether the structure is meshed tile by tile, with one mesh for all equal tiles.
+
+        A level set makes every tile different, and so rules that out.
+        """
         return bool(self.tiling) and not self.level_sets
 
+    # What lies at a point of superspace.
+
     def permittivity_at(self, points: Floats) -> Floats:
-        """The permittivity at points of shape (..., n); tensors if any material is one."""
-        flat = points.reshape(-1, self.ndim)
-        values = self.permittivity_of(self.contents_at(flat)[1], flat)
+        """The permittivity at points of shape (..., n).
+
+        The result has the shape (...), or (..., 3, 3) if any material is anisotropic.
+        """
+        flat_points = points.reshape(-1, self.ndim)
+        _, material_ids = self.contents_at(flat_points)
+        values = self.permittivity_of(material_ids, flat_points)
         return values.reshape((*points.shape[:-1], *values.shape[1:]))
 
     def permittivity_of(self, material_ids: Ints, points: Floats) -> Floats:
-        """The permittivity of each of some materials, each at one point of superspace."""
+        """The permittivity of each of m materials, each at its own point; `points` is (m, n).
+
+        The point matters only to a background that is a function.
+        """
         values = self.materials.permittivities[material_ids]
         if self.profile:
             varies = self.materials.varies[material_ids]
@@ -201,113 +331,145 @@ class Model:
         material_ids = np.full(len(points), self.background)
         if self.given_mesh:
             material_ids = self.given_materials[self.given_mesh.elements_at(points, self.lattice)]
-        tree = self._crowd(points)
-        for index, region in enumerate(self.regions):
-            defects = [defect for defect in self.placed_defects if defect.shape == index]
+        tree = self._tree_if_dense(points)
+        # Each shape is painted over the earlier ones.
+        for shape_index, region in enumerate(self.regions):
+            defects = [defect for defect in self.placed_defects if defect.shape == shape_index]
             covered = self._covered_by(region, defects, points, tree)
-            shape_ids[covered], material_ids[covered] = index, self.shape_materials[index]
+            shape_ids[covered] = shape_index
+            material_ids[covered] = self.shape_materials[shape_index]
             for defect in defects:
                 if defect.replacement:
                     replacement = region_of(defect.replacement)
-                    inside = replacement.contains(points[:, : self.dim] - self.place_of(defect))
-                    shape_ids[inside] = index
-                    material_ids[inside] = self.materials.id_of(replacement.epsilon)
+                    is_inside = replacement.contains(points[:, : self.dim] - self.place_of(defect))
+                    shape_ids[is_inside] = shape_index
+                    material_ids[is_inside] = self.materials.id_of(replacement.epsilon)
         return shape_ids, material_ids
 
     def _covered_by(
         self, region: Region, defects: list[Defect], points: Floats, tree: KDTree | None
     ) -> Ints:
-        """The indices of the points that lie in a copy of a shape that has no defect."""
-        if isinstance(region, LevelSetRegion):
+        """The indices of the points that lie in any copy of a shape, other than its defects."""
+        if isinstance(region, LevelSetRegion):  # periodic by itself, so one copy is the whole
             return np.flatnonzero(region.contains(points))
-        point_index, cells = self._within_bounds(region, points, tree)
-        inside = region.contains(points[point_index] - cells @ self.lattice)
+        point_indices, cells = self._candidate_pairs(region, points, tree)
+        is_inside = region.contains(points[point_indices] - cells @ self.lattice)
         for defect in defects:
-            inside &= (cells != defect.cell).any(axis=1)
-        return point_index[inside]
+            is_inside &= (cells != defect.cell).any(axis=1)
+        return point_indices[is_inside]
 
-    def _crowd(self, points: Floats) -> KDTree | None:
-        """A tree of points on one slice of a tiling, if they far outnumber the sites among them."""
-        x, y = np.split(points, [self.dim], axis=1)
-        if not self.tiling or not len(points) or np.ptp(y, axis=0).any():
+    def _tree_if_dense(self, points: Floats) -> KDTree | None:
+        """A k-d tree of the points' physical coordinates, if one speeds up `_candidate_pairs`.
+
+        A tree does so if the points lie on one slice of a tiling, and far outnumber the sites among
+        them, as the pixels of a picture do. Otherwise the result is None.
+        """
+        physical, perpendicular = np.split(points, [self.dim], axis=1)
+        if not self.tiling or not len(points) or np.ptp(perpendicular, axis=0).any():
             return None
-        cells = (np.ptp(x, axis=0) / self.length_scale + 1).prod()
-        return KDTree(x) if len(points) > _CROWD * cells else None
+        cell_count = (np.ptp(physical, axis=0) / self.length_scale + 1).prod()
+        return KDTree(physical) if len(points) > _DENSE_POINTS_PER_CELL * cell_count else None
 
-    def _within_bounds(
+    def _candidate_pairs(
         self, region: Region, points: Floats, tree: KDTree | None
     ) -> tuple[Ints, Ints]:
-        """Each point with each cell whose copy may hold it."""
-        center, half = region.bounds()
-        if tree is None:
-            return points_near(self.lattice, points - center, half)
-        middle, reach = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0) / 2
-        cells = points_near(self.lattice, middle[None] - center, half + reach)[1]
-        places = (center + cells @ self.lattice)[:, : self.dim]
-        near = tree.query_ball_point(places, np.linalg.norm(half[: self.dim]) * _ROOM)
-        owner = np.concatenate([[], *near]).astype(int)
-        return owner, np.repeat(cells, list(map(len, near)), axis=0)
+        """The pairs of a point and a copy of a shape that are so close that the copy may hold it.
+
+        Returns each pair's index in `points`, and its copy's lattice coordinates, shape (pairs, n).
+        """
+        shape_center, shape_half_widths = region.bounds()
+        if tree is None:  # each point looks for the copies whose bounding boxes hold it
+            return points_near(self.lattice, points - shape_center, shape_half_widths)
+
+        # List the copies that reach the box round all the points. Each then looks for its points.
+        box_center = (points.max(axis=0) + points.min(axis=0)) / 2
+        box_half_widths = np.ptp(points, axis=0) / 2
+        _, cells = points_near(
+            self.lattice, box_center[None] - shape_center, shape_half_widths + box_half_widths
+        )
+        copy_centers = (shape_center + cells @ self.lattice)[:, : self.dim]
+        radius = np.linalg.norm(shape_half_widths[: self.dim]) * _BALL_ENLARGEMENT
+        points_by_copy = tree.query_ball_point(copy_centers, radius)
+        point_indices = np.concatenate([[], *points_by_copy]).astype(int)
+        return point_indices, np.repeat(cells, list(map(len, points_by_copy)), axis=0)
+
+    # What lies on the slice.
 
     def copies_in(self, region: Region, center: Floats, half: Floats) -> Copies:
-        """The copies that the slice cuts, of those whose lattice point has its X-part in a box."""
-        dim, (middle, extent) = self.dim, region.bounds()
-        height = self.origin[dim:]
-        if isinstance(region, LevelSetRegion):  # it is periodic, so one copy is the whole
-            cells = np.zeros((1, self.ndim), int)
-            return Copies([region.section(height)], cells[:, 0], cells, np.zeros((1, dim)))
-        box = np.append(center, height - middle[dim:])[None], np.append(half, extent[dim:])
-        cells = points_near(self.lattice, *box)[1]
-        sections, section = region.sections(height - cells @ self.lattice[:, dim:])
-        cells = cells[section >= 0]
-        return Copies(sections, section[section >= 0], cells, self._places(region, cells))
+        """The copies of a shape that the slice cuts, in a box of physical space: cut and project.
 
-    def _places(self, region: Region, cells: Ints) -> Floats:
-        along, across = (cells @ part for part in np.split(self.lattice, [self.dim], axis=1))
-        return along + region.displacements(self.origin[self.dim :] - across, self.dim)
+        center, half: the box's centre and half-widths, shape (d,). A copy counts if the physical
+            part R_x of its lattice point is in the box.
+
+        Point defects are not taken into account.
+        """
+        dim = self.dim
+        phason_offset = self.origin[dim:]
+        if isinstance(region, LevelSetRegion):  # periodic by itself, so one copy is the whole
+            return Copies(
+                [region.section(phason_offset)],
+                np.zeros(1, int),
+                np.zeros((1, self.ndim), int),
+                np.zeros((1, dim)),
+            )
+
+        # First find the lattice points for which y0 - R_y is within the shape's bounding box.
+        shape_center, shape_half_widths = region.bounds()
+        box_center = np.append(center, phason_offset - shape_center[dim:])
+        box_half_widths = np.append(half, shape_half_widths[dim:])
+        _, cells = points_near(self.lattice, box_center[None], box_half_widths)
+
+        perp_coordinates = phason_offset - cells @ self.lattice[:, dim:]
+        sections, section_indices = region.sections(perp_coordinates)
+        is_cut = section_indices >= 0
+        cells = cells[is_cut]
+        return Copies(sections, section_indices[is_cut], cells, self._positions(region, cells))
+
+    def copies_near(self, region: Region, point: Floats) -> Copies:
+        """The copies of a shape among which to look for the one nearest to a physical point."""
+        half_widths = _SITE_SEARCH_REACH * np.abs(self.lattice[:, : self.dim]).max(axis=0)
+        return self.copies_in(region, point, half_widths)
+
+    def _positions(self, region: Region, cells: Ints) -> Floats:
+        """The physical positions of a shape's copies on some lattice points, shape (copies, d)."""
+        physical_basis, perp_basis = np.split(self.lattice, [self.dim], axis=1)
+        perp_coordinates = self.origin[self.dim :] - cells @ perp_basis
+        return cells @ physical_basis + region.displacements(perp_coordinates, self.dim)
 
     def place_of(self, defect: Defect) -> Floats:
-        """Where the copy lies that it changes."""
-        return self._places(self.regions[defect.shape], np.array([defect.cell]))[0]
-
-    def copies_near(self, region: Region, place: Floats) -> Copies:
-        """The copies among which to look for the one that is nearest to a physical point."""
-        reach = _SITE_REACH * np.abs(self.lattice[:, : self.dim]).max(axis=0)
-        return self.copies_in(region, place, reach)
+        """The physical position of the copy that a defect changes, shape (d,)."""
+        return self._positions(self.regions[defect.shape], np.array([defect.cell]))[0]
 
     @cached_property
     def placed_defects(self) -> list[Defect]:
-        """The defects as a mesh has them: if this slice lacks one's site, on the nearest site."""
-        placed = {}
-        for defect in self.defects:
-            place = self.place_of(defect)
-            if len((near := self.copies_near(self.regions[defect.shape], place)).cells):
-                nearest = np.linalg.norm(near.places - place, axis=1).argmin()
-                cell = tuple(near.cells[nearest].tolist())
-                placed[defect.shape, cell] = replace(defect, cell=cell)
-        return list(placed.values())
+        """The defects as a mesh has them, each on a copy that this slice really cuts.
 
-    def sheared(self, shear: Floats) -> "Model":
-        """The same physical shapes, on the lattice whose Y-parts have lost X @ shear."""
-        forward = np.eye(self.ndim)
-        forward[: self.dim, self.dim :] = shear
-        lattice = self.lattice @ np.linalg.inv(forward)
-        regions = tuple(region.sheared(shear) for region in self.regions)
-        if not (function := self.profile):
-            return replace(self, lattice=lattice, regions=regions)
-        profile = Profile(lambda points: function(points @ forward), lattice)
-        members = list(self.materials)
-        members[self.background] = Material.varying(*profile.range)
-        materials = replace(self.materials, members=tuple(members))
-        return replace(self, lattice=lattice, regions=regions, materials=materials, profile=profile)
+        At another phason offset, or under a phason strain, a defect's lattice point may no longer
+        be a site. The defect then moves to the nearest site, and is dropped if none is near. Of two
+        defects on one copy, the later one counts.
+        """
+        defect_on_copy = {}
+        for defect in self.defects:
+            position = self.place_of(defect)
+            nearby = self.copies_near(self.regions[defect.shape], position)
+            if len(nearby.cells):
+                nearest = np.linalg.norm(nearby.places - position, axis=1).argmin()
+                cell = tuple(nearby.cells[nearest].tolist())
+                defect_on_copy[defect.shape, cell] = replace(defect, cell=cell)
+        return list(defect_on_copy.values())
 
 
 def lifted(points: ArrayLike, dim: int, origin: Floats) -> Floats:
-    """A user's points in superspace. Those with only d coordinates lie on the slice at `origin`."""
+    """A user's points as superspace points, shape (..., n).
+
+    Points with only the `dim` physical coordinates are put on the slice through `origin`.
+    """
     given = np.atleast_1d(checks.array("points", points))
-    full = checks.padded("points", given, dim, len(origin))
-    return full + origin if given.shape[-1] < len(origin) else full
+    in_superspace = checks.padded("points", given, dim, len(origin))
+    is_physical = given.shape[-1] < len(origin)
+    return in_superspace + origin if is_physical else in_superspace
 
 
 def as_rows(values: Floats, dim: int) -> Floats:
-    """Physical vectors as rows. With one dimension, a user may list bare numbers."""
+    """A user's physical vectors as rows. With one dimension, the user may list bare numbers."""
     return values.reshape(-1, 1) if dim == 1 and values.ndim < 2 else values
