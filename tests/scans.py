@@ -6,6 +6,8 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
+from fequasi.structure.crystal import model_of
+
 # States for each site, in one step of a scan. An approximant's phason strain puts at most a few
 # states in a gap, so this many belong to patterns that every larger approximant has too.
 CROWD = 1 / 60
@@ -19,6 +21,8 @@ class Scan:
     """
 
     def __init__(self, problem, screen=None):
+        # Without time reversal, the bands would not be level at the corners.
+        assert model_of(problem.crystal).materials.time_reversal_symmetric
         reciprocal = np.linalg.inv(problem.mesh.period.periods).T
         self.corners = list(product((0, 0.5), repeat=len(reciprocal))) @ reciprocal
         self.count = cache(lambda frequency, corner: problem.count(frequency, self.corners[corner]))

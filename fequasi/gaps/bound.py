@@ -36,10 +36,18 @@ def guaranteed_part(
     return center - half, center + half
 
 
+def corners_bound_bands(model: Model) -> bool:
+    """Whether every band has its extrema at the centre and the corners of the Brillouin zone.
+
+    That is so for a stack, but only while time reversal makes each band an even function of k.
+    """
+    return scheme_for(model).corners_bound_bands and model.materials.time_reversal_symmetric
+
+
 def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
     """That of the balls which these slices hold; zero if no guarantee can rest on them."""
     scheme = scheme_for(model)
     if not scheme.bump or not has_finite_patterns(model):
         return 0.0
     radius = covering_radii(model, slices[:_MOST_SLICES])[-1][1]
-    return radius if scheme.corners_bound_bands else min(radius, slices[0].width / 2)
+    return radius if corners_bound_bands(model) else min(radius, slices[0].width / 2)

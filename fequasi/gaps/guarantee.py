@@ -33,7 +33,7 @@ from ..support.printing.digits import error_text, inward, percent
 from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, announce, each, stage, tracking
 from ..support.types import Floats, Polarization
-from .bound import blur, guaranteed_part
+from .bound import blur, corners_bound_bands, guaranteed_part
 from .elements import element_share
 
 if TYPE_CHECKING:
@@ -220,10 +220,11 @@ class _Attempt:
         side = min(2 * radius, cell.reach) if cell.strain else (resolution * cell.unit) ** (1 / dim)
         counts = np.maximum(round_up(side / lengths), 1)
         widest = np.linalg.norm(reduced(counts[:, None] * cell.periods), axis=1).min() / 2
-        if self._scheme.corners_bound_bands:
+        if corners_bound_bands(self._model):
             counts, widest = np.full(dim, 2), math.inf
         places = np.array(list(product(*map(range, counts))))
-        places = places[[tuple(p) <= tuple(-p % counts) for p in places]]  # time reversal
+        if self._model.materials.time_reversal_symmetric:  # then one of k and -k serves for both
+            places = places[[tuple(p) <= tuple(-p % counts) for p in places]]
         k = places / counts @ np.linalg.inv(cell.periods).T
         return np.pad(k, [(0, 0), (0, self._model.ndim - dim)]), float(widest)
 

@@ -17,7 +17,7 @@ from ..fem.strip_space import StripSpace
 from ..structure.crystal import Crystal
 from ..superspace.approximant import Approximant
 from ..support import progress
-from ..support.errors import TooLargeError
+from ..support.errors import InputError, TooLargeError
 from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 from .sides import LOWER, UPPER, inward
@@ -30,6 +30,11 @@ _KEPT_PENCILS = 4  # of one slice: enough for the corners of a plane's zone
 # Bloch phases of the two return vectors of a strip mesh, in turns: the four real cases, and two
 # with no symmetry. Towers that close on themselves have every band edge at the first two.
 _TURNS = np.array([[0, 0], [0.5, 0.5], [0.5, 0], [0, 0.5], [0.21, 0.37], [0.62, 0.13]])
+
+_STACK_NEEDS_TIME_REVERSAL = (
+    "a material breaks time reversal, so the band edges of this stack need not lie at the real "
+    "Bloch phases where they are sought; give the layers as endless boxes with dim 2 or 3"
+)
 
 
 class Ledger:
@@ -193,6 +198,8 @@ class StripSample(Sample):
 
     def __init__(self, slice_: Slice, place: Floats, number: int = 0) -> None:
         super().__init__(slice_, place, number)
+        if not self.space.mesh.model.materials.time_reversal_symmetric:
+            raise InputError(_STACK_NEEDS_TIME_REVERSAL)
         towers = self.space.mesh.towers
         returns, which = np.unique(towers.cells, axis=0, return_inverse=True)
         turns = _TURNS[:2, :1] if towers.joint is None else _TURNS

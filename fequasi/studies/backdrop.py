@@ -66,7 +66,10 @@ def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
     with stage(_MESHING):
         bands = max(system.count(top, system.model.wavevector(None)), 1)
         quick = None if space.mesh.tiled else space.quick_levels(top, _QUICK_ERROR, bands)
-    counts = grid_counts(system, scheme.picture_states * (_QUICKER if quick else 1) / bands)
+    wanted = scheme.picture_states * (_QUICKER if quick else 1) / bands
+    if not system.model.materials.time_reversal_symmetric:
+        wanted *= 2  # a point k of the shifted grid no longer stands for -k too
+    counts = grid_counts(system, wanted)
     points = shifted_grid(system, counts, scheme.grid_shift)
     if not quick:
         return on_one_slice(system, bins, points)[0]

@@ -46,6 +46,10 @@ _LESS_STRAIN = 1 / 3  # at most, between approximants of a structure that change
 _SMALLEST_TILING = 15  # sites
 _SMALLEST_CELL = 4  # cells of any other structure
 
+# Along each period. Without time reversal a band need not be level at the centre and the corners of
+# the zone, and a grid of those alone could show none of the band's width.
+_FEWEST_NONRECIPROCAL_WAVEVECTORS = 4
+
 # At a slight twist no affordable approximant holds the moire cell. The offsets of one small
 # approximant then stand for it, if the true slice drifts across them slowly enough.
 _DRIFT = 0.1  # Y-cells in one period, at most
@@ -281,7 +285,10 @@ class CellPlan(Plan):
     def wavevector_counts(self, mesh: Mesh) -> Ints:
         assert mesh.cell
         lengths = np.linalg.norm(mesh.cell.periods, axis=1) / self.model.length_scale
-        return self.budget.wavevector_counts(lengths)
+        counts = self.budget.wavevector_counts(lengths)
+        if self.model.materials.time_reversal_symmetric:
+            return counts
+        return np.maximum(counts, _FEWEST_NONRECIPROCAL_WAVEVECTORS)
 
     def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
         return space.mesh.measure, not mesh.strain

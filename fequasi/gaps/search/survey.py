@@ -178,7 +178,9 @@ class Survey:
         turned, scheme = place[None], self.plan.scheme
         if isinstance(scheme, ClosedScheme) and (cell := slice_.cell):
             turned = place @ remembered((Survey, cell), partial(scheme.symmetries, cell))
-        images = np.vstack([turned, -turned]).round(_SAME_DIGITS) % 1.0
+        if self.plan.model.materials.time_reversal_symmetric:
+            turned = np.vstack([turned, -turned])
+        images = turned.round(_SAME_DIGITS) % 1.0
         return min(map(tuple, images.round(_SAME_DIGITS).tolist()))
 
     def grid_samples(self, slice_: Slice) -> list[Sample]:
