@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from ..fem.forms import Equation
-from ..support.progress import each, stage
+from ..support.progress import each
+from . import forecast
 from .gap import Gap
 from .interim import unsure
 from .request import Request, Search, shortfall
 
 _SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities
 _MOST_ANGLES = 40  # between the ends of a range; each costs a search
-_FIRST_OF_TWO = 0.5  # of the work; the second search has a narrower window, but is often harder
 _TM_ALONE = "These gaps are of TM alone, as TE was not reached."
 _SOME_ANGLES = "Not every angle of the range was solved."
 
@@ -27,12 +27,12 @@ def common_gaps(request: Request, equations: list[list[Equation]], search: Searc
     """`equations` has a row for each polarisation, with those at the ends of its range."""
     if len(equations) == 1:
         return _over_angles(request, equations[0], search)
-    with stage(_FIRST_OF_TWO, "TM"):
+    with forecast.tm_search():
         first = _over_angles(request.offering(partial(unsure, why=_TM_ALONE)), equations[0], search)
     if not first.gaps:
         return first
     both = partial(_overlaps, request, _named(first, "TM"), joined=_of_both)
-    with stage(1.0, "TE"):
+    with forecast.te_search():
         second = _over_angles(_narrowed(request, first.gaps).offering(both), equations[1], search)
         return both(_named(second, "TE"))
 
@@ -98,7 +98,7 @@ def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Se
         return search(replace(request, equation=ends[0]))
     request, model = request.offering(partial(unsure, why=_SOME_ANGLES)), request.model
     between = model.ndim > 2  # whether angles between the ends are searched too
-    with stage(_FIRST_OF_TWO / (1 + between), "the first angle"):
+    with forecast.first_angle(between):
         first = search(replace(request, equation=ends[0]))
     if not first.gaps:
         return first
@@ -110,7 +110,7 @@ def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Se
         return replace(a, guaranteed=sure)
 
     both = partial(_overlaps, request, first, joined=joined)
-    with stage(1 / (1 + 2 * between), "the last angle"):
+    with forecast.last_angle(between):
         found = both(
             search(replace(_narrowed(request, first.gaps).offering(both), equation=ends[1]))
         )

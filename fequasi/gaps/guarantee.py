@@ -31,8 +31,9 @@ from ..support.memo import remembering
 from ..support.numerics.arrays import round_up
 from ..support.printing.digits import error_text, inward, percent
 from ..support.printing.display import Shown, Summary, counted
-from ..support.progress import Progress, announce, each, stage, tracking
+from ..support.progress import Progress, announce, each, tracking
 from ..support.types import Floats, Polarization
+from . import forecast
 from .bound import blur, corners_bound_bands, guaranteed_part
 from .elements import element_share
 
@@ -45,8 +46,6 @@ _PRECISION = 1 / 64  # of the default tol, to which the edges are located
 _SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
 # From this resolution, edges are sought by counts from those of an approximant this much smaller.
 _GUESSED_FROM, _GUESS_RATIO = 5000, 35
-# For reports of progress: shares of the work that is left, and about the steps of a stage.
-_COMPARING, _PROBING, _ROUNDS = 0.25, 0.1, 20
 _HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
@@ -136,7 +135,7 @@ def guarantee_gap(
     scheme = scheme_for(model)
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
     with tracking(progress, "guarantee"), blas_threads(), remembering():
-        with stage(_COMPARING, "comparing patterns", _ROUNDS):
+        with forecast.comparing_environments():
             cell = next_approximant(model, resolution)
             alone = is_one_slice(model)
             slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
@@ -233,15 +232,14 @@ class _Attempt:
         model, cell = self._model, self._cell
         if not (most := self._slices[-1][1]):
             raise self._too_small(equation, most)
-        with stage(_PROBING, "the elements' error", _ROUNDS):
+        with forecast.element_error():
             top = self._top(equation)
             loss = blur(model, equation, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
             sizing = self._scheme.guarantee_sizing(equation, top, loss)
             offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
             share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
         edges, best = np.array([self._frequency / 2, top]), None
-        # The first slice locates the edges, and most others only confirm them.
-        slices = each(self._slices, "slice", lambda own: _ROUNDS * (own[0] is cell), _ROUNDS)
+        slices = forecast.guarantee_slices(self._slices)
         for count, (one, radius) in enumerate(slices, start=1):
             system = self._system(one, equation, sizing)
             try:

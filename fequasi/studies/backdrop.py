@@ -15,13 +15,13 @@ from ..superspace.twists import twist_note
 from ..support.errors import warn_of_structure
 from ..support.machine.threads import blas_threads
 from ..support.memo import remembering
-from ..support.progress import Progress, each, stage, tracking
+from ..support.progress import Progress, each, tracking
 from ..support.types import Floats
+from . import forecast
 
 # A small cell has a quick way to its levels. That may err by this share, and can afford so many
 # times the wavevectors.
 _QUICK_ERROR, _QUICKER = 1e-3, 4
-_MESHING = 0.1  # of the work on one density
 _EDGE_BIN = 0.25  # the width of the bin just inside a gap's edge, as a share of the other bins
 _BACKDROP_ALONE = (
     "This concerns the density of states behind the gaps, and not the gaps; plot.overview takes a "
@@ -46,7 +46,7 @@ def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[Densi
     bins, light = _bins(gaps, scheme.picture_bins), Light.of(asked)
     with tracking(progress, "density of states"), blas_threads(), remembering():
         for one in each(light.parts(model), "curve"):
-            with stage(_MESHING, steps=1):
+            with forecast.meshing():
                 system = System(gaps.crystal, scheme.picture_space(one.equation(model), bins[-1]))
             if not result and (note := twist_note(model, system.space.mesh.period)):
                 warn_of_structure(f"{_BACKDROP_ALONE} {note}", stacklevel=3)
@@ -63,7 +63,7 @@ def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
     if not isinstance(scheme, ClosedScheme):
         return on_one_slice(system, bins, None)[0]
     assert isinstance(space, ClosedSpace)
-    with stage(_MESHING):
+    with forecast.reduced_basis():
         bands = max(system.count(top, system.model.wavevector(None)), 1)
         quick = None if space.mesh.tiled else space.quick_levels(top, _QUICK_ERROR, bands)
     wanted = scheme.picture_states * (_QUICKER if quick else 1) / bands
@@ -73,7 +73,7 @@ def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
     points = shifted_grid(system, counts, scheme.grid_shift)
     if not quick:
         return on_one_slice(system, bins, points)[0]
-    levels = np.sort(np.concatenate([quick.all(k) for k in each(list(points), steps=1)]))
+    levels = np.sort(np.concatenate([quick.all(k) for k in forecast.wavevectors(points)]))
     return np.searchsorted(levels, bins) / (len(points) * space.mesh.measure)
 
 

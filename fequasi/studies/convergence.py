@@ -21,8 +21,9 @@ from ..support.errors import InputError
 from ..support.printing.digits import to_error, vector_text
 from ..support.printing.display import Shown, Summary
 from ..support.printing.tables import Row
-from ..support.progress import Progress, announce, each, stage, tracking
+from ..support.progress import Progress, announce, tracking
 from ..support.types import Floats, Ints, Reals, Record
+from . import forecast
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -33,8 +34,6 @@ _ROUNDING = 1e-12  # of a frequency; edges are located to this, and a smaller er
 _HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide gap is in range
 _WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
 _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
-_FINEST, _REFERENCE = 0.05, 0.65  # shares of the work that is left
-_FINEST_COST = 10  # of the last run, over what even the smallest costs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,17 +151,15 @@ def convergence(
     fixed: Record = dict(options)
     finest, runs = fixed | {vary: steps[-1].item()}, []
     with tracking(progress):
-        with stage(_FINEST, "the finest mesh", steps=2):
+        with forecast.finest_mesh():
             problem = discretize(crystal, **finest)
             band = None if vary == "resolution" else problem.count(frequency, k)
         if band == 0:
             raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
         if reference is None and (finer := _finer(problem, vary, finest)):
-            with stage(_REFERENCE, "the reference", steps=3):
+            with forecast.reference_run():
                 reference = _pair(discretize(crystal, **finer), frequency, band, k)
-        sizes = (steps / steps[-1]) ** (-model.dim if vary == "mesh_size" else 1)
-        costs = _FINEST_COST * sizes ** (2 * model.dim if vary == "order" else 1)
-        for run in each(range(len(steps)), "run", lambda run: costs[run], steps=3):
+        for run in forecast.runs(vary, steps, model.dim):
             start = time.perf_counter()
             problem = discretize(crystal, **(fixed | {vary: steps[run].item()}))
             pair = _pair(problem, frequency, band, k)

@@ -18,8 +18,8 @@ from ...superspace.perpendicular.coverage import Cover
 from ...superspace.perpendicular.implanting import WIDEST, probe
 from ...superspace.perpendicular.inflation import held_radius
 from ...superspace.perpendicular.motifs import turns_of
-from ...support.progress import stage, step
 from ...support.types import Codes, Floats
+from .. import forecast
 from .survey import Edge, Survey
 
 _APART = 1 / 4  # of tol; an edge is examined if only a few states lie this near to it
@@ -63,7 +63,7 @@ class Coverage:
 
     def visit(self, cell: Approximant) -> Slice:
         """Solve one more slice, and take its states out of the gaps."""
-        with step(), stage(1.0, f"slice {len(self.survey.slices) + 1}"):
+        with forecast.further_slice(len(self.survey.slices) + 1):
             self._examine(slice_ := self.survey.slice_at(cell))
         return slice_
 

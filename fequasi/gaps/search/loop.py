@@ -16,8 +16,8 @@ import numpy as np
 from ...spectrum.bound_states import Environments
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
-from ...support.progress import stage
 from ...support.types import Floats
+from .. import forecast
 from ..interim import unsure
 from ..request import Request, Search
 from .approximation import Approximation, Bar
@@ -33,15 +33,6 @@ from .survey import PastTopError, Survey
 _HEADROOM = 1.15  # the elements are sized this far above the window, as a gap may reach past it
 _MORE_HEADROOM = 1.3  # if one reaches further still; each such step starts the search again
 _INHERITED_ERROR = 1 / 3  # of tol; an error that larger approximants inherit is first cut to this
-# For reports of progress: the share of the remaining work that each kind of step usually is.
-_FIRST_SHARE = 0.4  # the survey of the first approximant
-_LATER_SHARE = 0.85  # that of a later one
-_SOURCE_SHARE = 0.04  # one source of error on an approximant
-_PERIODIC_SHARE = 0.5  # one source of error on a crystal
-_MESHING_SHARE = 0.08  # of a survey
-_COUNTING_SHARE = 0.9  # of the rest of a survey
-_STEPS_PER_WIDTH = 3  # counts for each min_width that is searched
-_STEPS_PER_GAP = 20  # and for the edges of each gap
 
 Step = Callable[[], None]
 
@@ -85,7 +76,7 @@ class GapSearch:
             if not gaps or any(all(bar.estimates.values()) for gap in gaps for bar in gap):
                 self.request.offer(report(self.latest, gaps, [], is_final=False))
             step()
-        with stage(1.0, "guarantees"):
+        with forecast.final_report():
             return report(self.latest, gaps, missing, is_final=True)
 
     # Completeness.
@@ -181,8 +172,7 @@ class GapSearch:
     def _refine(self, source: Source, bars: Sequence[Bar]) -> None:
         latest = self.latest
         mesh = latest.survey.mesh
-        share = _PERIODIC_SHARE if mesh.is_periodic else _SOURCE_SHARE
-        with stage(share, f"resolution {mesh.resolution:,}, {source.name} error", 4 * len(bars)):
+        with forecast.error_source(source.name, mesh.resolution, mesh.is_periodic, len(bars)):
             source.refine([bar.edge for bar in bars])
             if source is latest.offsets and latest.coverage and not latest.survey.is_exact:
                 latest.coverage.meet_surroundings()  # the new slices may have new rare states
@@ -238,14 +228,10 @@ class GapSearch:
         known: the gaps of another approximant, from which the counts start.
         """
         plan, request = self.plan, self.request
-        with stage(
-            _FIRST_SHARE if regions is None else _LATER_SHARE, f"resolution {mesh.resolution:,}"
-        ):
-            with stage(_MESHING_SHARE, "meshing", steps=1):
+        with forecast.approximant(mesh.resolution, is_first=regions is None):
+            with forecast.meshing():
                 approximation = Approximation(survey := Survey(plan, mesh, regions), earlier)
-            widths = (np.diff(survey.regions).sum() - 2 * np.diff(known).sum()) / request.min_width
-            steps = _STEPS_PER_WIDTH * max(widths, 0) + _STEPS_PER_GAP * max(len(known), 1)
-            with stage(_COUNTING_SHARE, "counting", steps):
+            with forecast.counting(survey.regions, known, request.min_width):
                 survey.start_near(known)
                 survey.include(survey.first)
             if regions is None:  # something to show, and to offer on Ctrl-C
@@ -254,7 +240,7 @@ class GapSearch:
                 self._environments = Environments(plan.model)
                 if mesh.cell and survey.is_exact:
                     self._environments.span_period(mesh.cell)
-            with stage(1.0, "other offsets" * plan.has_offsets):
+            with forecast.other_offsets(plan.has_offsets):
                 approximation.cover_offsets(self._environments, self._harmless, list(carried))
                 if approximation.coverage and not survey.is_exact:
                     approximation.coverage.meet_surroundings()
