@@ -97,7 +97,9 @@ def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Se
     if len(ends) == 1:
         return search(replace(request, equation=ends[0]))
     request, model = request.offering(partial(unsure, why=_SOME_ANGLES)), request.model
-    between = model.ndim > 2  # whether angles between the ends are searched too
+    between = (
+        request.has_several_perpendicular_axes
+    )  # whether angles between the ends are searched too
     with forecast.first_angle(between):
         first = search(replace(request, equation=ends[0]))
     if not first.gaps:

@@ -13,7 +13,7 @@ from ..geometry.lattice import reduced
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
-from ..spectrum.samples import Slice, sample_of
+from ..spectrum.samples import CellSample, Slice
 from ..spectrum.settings import Settings, light_text
 from ..spectrum.sides import SIDES
 from ..spectrum.system import System
@@ -296,9 +296,9 @@ class _Attempt:
         small = approximant(self._model, resolution // _GUESS_RATIO)
         scout = replace(system, space=self._scheme.sibling(system.space, small))
         near = scout.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
-        slice_ = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
+        slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
         sample, sides = (
-            sample_of(slice_, self._cell.periods @ k[: self._model.dim]),
+            CellSample(slice_, self._cell.periods @ k[: self._model.dim]),
             np.array(SIDES),
         )
         return sample.levels(band + sides, sides, near, 2 * precision)

@@ -51,6 +51,12 @@ class Request:
     def model(self) -> Model:
         return model_of(self.crystal)
 
+    @property
+    def has_several_perpendicular_axes(self) -> bool:
+        """Whether perpendicular space has more than one dimension."""
+        perpendicular_axes = self.model.ndim - self.model.dim
+        return perpendicular_axes > 1
+
     def offering(self, change: Callable[["Search"], "Search"]) -> "Request":
         """The same, for a search whose findings need this change to answer the caller."""
         return replace(self, offer=lambda search: self.offer(change(search)))

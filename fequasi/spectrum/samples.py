@@ -7,11 +7,12 @@ lies. Every answer is written into a `Ledger`, from which a search for gaps take
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..fem.cell_levels import CellLevels
+from ..fem.closed_space import ClosedSpace
 from ..fem.space import Space, bloch_phases
 from ..fem.strip_space import StripSpace
 from ..structure.crystal import Crystal
@@ -22,6 +23,8 @@ from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Floats, Ints
 from .sides import LOWER, UPPER, inward
 from .system import System
+
+AnySpace = TypeVar("AnySpace", bound=Space)
 
 _STEP_GROWTH = 3  # of the distance from a guess, until a level is bracketed
 _ENDLESS = 100  # times a guess; a band that is not met by then is taken to have no level
@@ -58,48 +61,43 @@ class Ledger:
         return counts - np.searchsorted(sorted(self.set_aside), counts, side="right")
 
 
-class Slice:
+class Slice(Generic[AnySpace]):
     """One slice of one approximant. Its mesh is made when needed, and can be released again.
 
     cell: None for a stack with n = 2, whose strips fill the whole superspace cell.
     """
 
     def __init__(
-        self, crystal: Crystal, cell: Approximant | None, make_space: Callable[[], Space]
+        self, crystal: Crystal, cell: Approximant | None, make_space: Callable[[], AnySpace]
     ) -> None:
         self.crystal, self.cell, self._make_space = crystal, cell, make_space
         self.ledger = Ledger()
         self.quick_levels: CellLevels | None = None  # a reduced model that gives all levels at once
-        self._base: System | None = None
+        self._space: AnySpace | None = None
         self._systems: dict[bytes, System] = {}
 
     @property
-    def base(self) -> System:
-        """The solver for this slice."""
-        self._base = self._base or System(self.crystal, self._make_space())
-        return self._base
-
-    @property
-    def space(self) -> Space:
-        return self.base.space
+    def space(self) -> AnySpace:
+        self._space = self._space or self._make_space()
+        return self._space
 
     def system(self, k: Floats) -> System:
         """A solver that keeps its matrices for this wavevector."""
-        system = self._systems.pop(k.tobytes(), None) or replace(self.base)
+        system = self._systems.pop(k.tobytes(), None) or System(self.crystal, self.space)
         self._systems = dict([*self._systems.items(), (k.tobytes(), system)][-_KEPT_PENCILS:])
         return system
 
     def release(self) -> None:
-        self._base, self._systems = None, {}
+        self._space, self._systems = None, {}
 
 
-class Sample(ABC):
+class Sample(ABC, Generic[AnySpace]):
     """What has been counted on one slice at one wavevector.
 
     place: the wavevector in reciprocal coordinates. number: the sample's name in the ledger.
     """
 
-    def __init__(self, slice_: Slice, place: Floats, number: int = 0) -> None:
+    def __init__(self, slice_: Slice[AnySpace], place: Floats, number: int = 0) -> None:
         self.slice, self.place, self.number = slice_, place, number
         self.found_levels: set[float] = set()  # frequencies that are eigenvalues, not mere counts
         self._frequencies, self._counts = np.zeros(1), np.zeros((2, 1), int)
@@ -193,7 +191,7 @@ class Sample(ABC):
         return self.wavevectors[0 * sides]
 
 
-class StripSample(Sample):
+class StripSample(Sample[StripSpace]):
     """A strip mesh at all its wavevectors together, since one sweep along the strips gives all."""
 
     def __init__(self, slice_: Slice, place: Floats, number: int = 0) -> None:
@@ -211,7 +209,6 @@ class StripSample(Sample):
 
     @property
     def space(self) -> StripSpace:
-        assert isinstance(self.slice.space, StripSpace)
         return self.slice.space
 
     @property
@@ -236,7 +233,7 @@ class StripSample(Sample):
         return np.array([counts.min(axis=0), counts.max(axis=0)])
 
 
-class CellSample(Sample):
+class CellSample(Sample[ClosedSpace]):
     """One closed cell in two or three dimensions, at one wavevector."""
 
     def __init__(self, slice_: Slice, place: Floats, number: int = 0) -> None:
@@ -329,9 +326,3 @@ class CellSample(Sample):
                 return level
             shift = by_counts(level if count == in_gap else shift, 2 * depth / 4**attempt)
         return by_counts(shift, accuracy)
-
-
-def sample_of(slice_: Slice, place: Floats, number: int = 0) -> Sample:
-    """The kind of sample that suits a slice's mesh."""
-    kind = StripSample if isinstance(slice_.space, StripSpace) else CellSample
-    return kind(slice_, place, number)

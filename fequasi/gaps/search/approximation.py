@@ -1,5 +1,6 @@
 """One approximant with its error bars: the gaps as they stand at any moment of the search."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,15 +11,14 @@ from ...spectrum.bound_states import Environments
 from ...spectrum.sides import LOWER, UPPER
 from ...support.numerics.arrays import TINY
 from ...support.types import Floats
+from ..gap import Gap, StatesInGap
 from .coverage import Coverage, Harmless
 from .errors.discretisation import Discretisation
 from .errors.estimates import Estimate, Progress
 from .errors.offsets import Offsets
 from .errors.sources import Source
 from .errors.twist import Twist
-from .errors.wavevectors import wavevector_source
 from .evidence import Evidence, states_between
-from .plan import StackPlan
 from .survey import ROUNDING, Edge, Survey
 
 # The margin on the error that is extrapolated from the change between two approximants.
@@ -45,8 +45,10 @@ class Bar:
         return sum(self.parts.values())
 
 
-class Approximation:
+class Approximation(ABC):
     """A survey, the sources of its error, and the other approximants that it is compared with."""
+
+    wavevector_source: type[Source]
 
     def __init__(self, survey: Survey, earlier: Sequence["Approximation"]) -> None:
         self.survey, self.plan, self.earlier = survey, survey.plan, list(earlier)
@@ -54,8 +56,14 @@ class Approximation:
         self.offsets: Offsets | None = None
         self.elements = Discretisation(survey)
         # In the order in which they are measured. Offsets will go first, as they may close a gap.
-        self.sources: list[Source] = [wavevector_source(survey), self.elements]
+        self.sources: list[Source] = [self.wavevector_source(survey), self.elements]
         self.final_edges: Floats = np.zeros((0, 2))  # set when the search moves on
+
+    @abstractmethod
+    def with_densities(
+        self, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
+    ) -> list[Gap]:
+        """The gaps, with the densities of states of the infinite structure below them."""
 
     def cover_offsets(
         self, environments: Environments | None, harmless: list[Harmless], carried: list[Floats]
@@ -118,8 +126,7 @@ class Approximation:
     @property
     def provisional_error(self) -> float:
         """A limit on the approximant's error for reports of progress, before any comparison."""
-        is_known = self.earlier or isinstance(self.plan, StackPlan)
-        return np.inf if is_known else 2 * self.survey.margin
+        return np.inf
 
     def _approximant_error(self, edge: Edge) -> float:
         """How far the edge may be from that of the infinite structure.

@@ -26,7 +26,8 @@ from .defects import with_defect_states
 from .errors.estimates import Progress
 from .errors.sources import Source
 from .evidence import Evidence, Stretch, empty_stretches, filled
-from .plan import Mesh, Plan, plan_for
+from .kinds import kind_of_search
+from .plan import Mesh, Plan
 from .report import report
 from .survey import PastTopError, Survey
 
@@ -48,7 +49,7 @@ def search(request: Request) -> Search:
 
 
 def _search_up_to(top: float, request: Request) -> Search:
-    return GapSearch(plan_for(request, top)).run()
+    return GapSearch(*kind_of_search(request, top)).run()
 
 
 class GapSearch:
@@ -57,7 +58,8 @@ class GapSearch:
     A gap is held as two `Bar`s, for its lower and its upper edge.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, approximation_type: type[Approximation]) -> None:
+        self._approximation_type = approximation_type
         self.plan, self.request = plan, plan.request
         self._evidence: list[Evidence] = []
         # For a structure with windows: its local environments, and those that bound no state.
@@ -230,7 +232,9 @@ class GapSearch:
         plan, request = self.plan, self.request
         with forecast.approximant(mesh.resolution, is_first=regions is None):
             with forecast.meshing():
-                approximation = Approximation(survey := Survey(plan, mesh, regions), earlier)
+                approximation = self._approximation_type(
+                    survey := Survey(plan, mesh, regions), earlier
+                )
             with forecast.counting(survey.regions, known, request.min_width):
                 survey.start_near(known)
                 survey.include(survey.first)

@@ -7,15 +7,18 @@ the evidence are the same for all of them.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import ClassVar, Generic
 
 import numpy as np
 
 from ...fem.closed_space import ClosedSpace
-from ...fem.space import Space
 from ...fem.strip_space import StripSpace
+from ...geometry.lattice import reduced
 from ...mesh.sizing import Sizing
 from ...schemes import ClosedScheme, Strips, scheme_for
+from ...spectrum.samples import AnySpace, CellSample, StripSample
+from ...spectrum.system import System
 from ...superspace.approximant import (
     Approximant,
     approximant,
@@ -26,10 +29,12 @@ from ...superspace.perpendicular.motifs import stamps_of
 from ...superspace.perpendicular.offset_range import is_one_slice, whole_family
 from ...superspace.perpendicular.sampling import changes_continuously
 from ...support.loops import MOST_STEPS, at_most
+from ...support.memo import remembered
 from ...support.numerics.arrays import round_up
-from ...support.types import Ints
+from ...support.types import Floats, Ints
 from ..request import Request
 from .budget import MOST_ELEMENT_KINDS, budget_for
+from .counters import AnySample, CellCounter, Counter, StripCounter
 
 # How far an approximant's levels may be from those of the infinite structure, as a share of the
 # frequency. validation/random_structures.py shows the margins that these leave.
@@ -88,8 +93,12 @@ class Mesh:
         return self.cell.strain if self.cell else 0.0
 
 
-class Plan(ABC):
+class Plan(ABC, Generic[AnySpace, AnySample]):
     """The samples that one request may use. `top` is the highest frequency that they must serve."""
+
+    sample_type: type[AnySample]
+    lists_common_states: ClassVar[bool]  # between two gaps; a stack has thin bands beyond number
+    carries_offsets: ClassVar[bool]  # from one approximant to the next
 
     def __init__(self, request: Request, top: float) -> None:
         self.request, self.top = request, top
@@ -117,26 +126,46 @@ class Plan(ABC):
         """The steps of the offset after which an approximant's slices repeat."""
         return whole_family(self.model).steps(cell.y_cell)
 
-    def space(self, mesh: Mesh) -> Space:
+    def space(self, mesh: Mesh) -> AnySpace:
         if mesh.cell:
             self.scheme.require_room(mesh.sizing, mesh.resolution)
             return self.scheme.space_on(mesh.cell, self.request.equation, mesh.sizing)
         return self.scheme.space(self.request.equation, mesh.sizing, mesh.resolution)
 
-    def opposite(self, space: Space) -> Space | None:
+    def opposite(self, space: AnySpace) -> AnySpace | None:
         """A space on the same mesh whose levels err in the other direction, if there is one."""
         return None
 
-    def richer(self, mesh: Mesh, space: Space) -> Space:
+    def richer(self, mesh: Mesh, space: AnySpace) -> AnySpace:
         """A space of higher order for the same slice, which shows the elements' error."""
         return self.scheme.richer(space)
+
+    @abstractmethod
+    def counter(self, mesh: Mesh, space: AnySpace) -> Counter[AnySample]:
+        """The way in which an approximant's samples are counted."""
+
+    def symmetric_images(self, cell: Approximant | None, place: Floats) -> Floats:
+        """The wavevectors into which a slice's rotations and mirrors take this one."""
+        return place[None]
+
+    @abstractmethod
+    def supercell_radius(self, mesh: Mesh) -> float:
+        """The radius of the balls of a periodic structure that its wavevectors stand for."""
+
+    @abstractmethod
+    def resolution_reached(self, mesh: Mesh, space: AnySpace) -> int:
+        """The resolution to report."""
+
+    @abstractmethod
+    def notes(self, space: AnySpace) -> tuple[str, ...]:
+        """The notes to report."""
 
     def wavevector_counts(self, mesh: Mesh) -> Ints:
         """The wavevectors along each period. One sample of a stack covers all of its zone."""
         return np.ones(1, int)
 
     @abstractmethod
-    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
+    def extent(self, mesh: Mesh, space: AnySpace) -> tuple[float, bool]:
         """An approximant's length, area or volume, and whether it is the structure itself."""
 
     @abstractmethod
@@ -144,7 +173,7 @@ class Plan(ABC):
         """The approximant on which the whole window is searched."""
 
     @abstractmethod
-    def larger(self, mesh: Mesh, space: Space) -> Mesh | None:
+    def larger(self, mesh: Mesh, space: AnySpace) -> Mesh | None:
         """The next approximant, whatever it costs; None if this one is exact."""
 
     def smaller(self, mesh: Mesh) -> Mesh | None:
@@ -152,11 +181,11 @@ class Plan(ABC):
         return None
 
     @abstractmethod
-    def refined(self, mesh: Mesh, space: Space) -> Mesh | None:
+    def refined(self, mesh: Mesh, space: AnySpace) -> Mesh | None:
         """The recipe for this approximant with finer elements; None if those are at their limit."""
 
     @abstractmethod
-    def most_resolution(self, mesh: Mesh, space: Space) -> float:
+    def most_resolution(self, mesh: Mesh, space: AnySpace) -> float:
         """The highest resolution that can be afforded, to judge by this space."""
 
     def strain_error(self, mesh: Mesh) -> float:
@@ -179,23 +208,40 @@ class Plan(ABC):
         return error <= _SCAN_ERROR * self.request.min_width + self.request.slack
 
     @abstractmethod
-    def level_error(self, mesh: Mesh, space: Space) -> tuple[float, float]:
+    def level_error(self, mesh: Mesh, space: AnySpace) -> tuple[float, float]:
         """How far any level may be from the truth: a share of its frequency, plus a distance."""
 
-    def spurious_states(self, space: Space) -> int:
+    def spurious_states(self, space: AnySpace) -> int:
         """How many states a mesh may put in a gap, beyond those that the search can recognise."""
         return 0
 
 
-class StackPlan(Plan):
+class StackPlan(Plan[StripSpace, StripSample]):
     """One physical dimension. For n = 2 the strips fill the cell, so there are no offsets.
 
     A stack's mesh is a few long strips, called towers, whose ends are joined at a seam.
     """
 
+    scheme: Strips
+    sample_type = StripSample
+    lists_common_states = False
+    carries_offsets = False
+
     @cached_property
     def has_offsets(self) -> bool:
-        return self.model.ndim > 2 and not is_one_slice(self.model)
+        return self.request.has_several_perpendicular_axes and not is_one_slice(self.model)
+
+    def counter(self, mesh: Mesh, space: StripSpace) -> StripCounter:
+        return StripCounter()
+
+    def supercell_radius(self, mesh: Mesh) -> float:
+        return math.inf
+
+    def resolution_reached(self, mesh: Mesh, space: StripSpace) -> int:
+        return mesh.resolution
+
+    def notes(self, space: StripSpace) -> tuple[str, ...]:
+        return space.mesh.notes
 
     @cached_property
     def mean_permittivity(self) -> float:
@@ -205,8 +251,7 @@ class StackPlan(Plan):
         """How far a length of stack moves the edge of a gap of this width, at most about."""
         return 1 / (_CONFINEMENT * self.mean_permittivity * width * length**2)
 
-    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
-        assert isinstance(space, StripSpace)
+    def extent(self, mesh: Mesh, space: StripSpace) -> tuple[float, bool]:
         return space.mesh.towers.span, space.mesh.towers.exact
 
     def first(self) -> Mesh:
@@ -221,31 +266,28 @@ class StackPlan(Plan):
         return self._mesh(resolution, request.sizing(self.top))
 
     def _mesh(self, resolution: int, sizing: Sizing, refinements: int = 0) -> Mesh:
-        assert isinstance(self.scheme, Strips)
         self.scheme.require_room(sizing, resolution)
         cell = None if self.scheme.cuts_exactly else approximant(self.model, resolution)
         return Mesh(cell, resolution, sizing, refinements)
 
-    def _reached(self, mesh: Mesh, space: Space) -> float:
-        assert isinstance(space, StripSpace)
+    def _reached(self, mesh: Mesh, space: StripSpace) -> float:
         return max(mesh.resolution, _SPAN_SHARE * space.mesh.towers.span / self.model.length_scale)
 
-    def larger(self, mesh: Mesh, space: Space) -> Mesh | None:
-        assert isinstance(space, StripSpace)
+    def larger(self, mesh: Mesh, space: StripSpace) -> Mesh | None:
         if space.mesh.towers.exact:
             return None
         reached, most = self._reached(mesh, space), self.most_resolution(mesh, space)
         resolution = int(min(_STRIP_GROWTH * reached, max(most, math.ceil(_GROWTH * reached))))
         return self._mesh(resolution, mesh.sizing, mesh.refinements)
 
-    def most_resolution(self, mesh: Mesh, space: Space) -> float:
+    def most_resolution(self, mesh: Mesh, space: StripSpace) -> float:
         room = (
             self.budget.size / len(space.mesh.kind),
             MOST_ELEMENT_KINDS / len(space.mesh.material_id),
         )
         return self.request.max_resolution or self._reached(mesh, space) * min(room)
 
-    def refined(self, mesh: Mesh, space: Space) -> Mesh | None:
+    def refined(self, mesh: Mesh, space: StripSpace) -> Mesh | None:
         if mesh.refinements == self.budget.refinements or self.request.keeps_elements:
             return None
         if len(space.mesh.material_id) >= MOST_ELEMENT_KINDS:
@@ -254,31 +296,50 @@ class StackPlan(Plan):
         sizing = replace(mesh.sizing, optical=optical, largest=largest)
         return replace(mesh, sizing=sizing, refinements=mesh.refinements + 1)
 
-    def level_error(self, mesh: Mesh, space: Space) -> tuple[float, float]:
-        assert isinstance(space, StripSpace)
+    def level_error(self, mesh: Mesh, space: StripSpace) -> tuple[float, float]:
         towers = space.mesh.towers
         if towers.joint is None:
             return self.strain_error(mesh), 0.0
         length = towers.clearance + self.model.length_scale
         return 0.0, float(self.confinement(self.request.min_width, length))
 
-    def spurious_states(self, space: Space) -> int:
-        assert isinstance(space, StripSpace)
+    def spurious_states(self, space: StripSpace) -> int:
         towers = space.mesh.towers
         joined = 0 if towers.joint is None else len(towers.joint)
         return 0 if towers.exact else _SEAM_STATES * (1 + joined)
 
 
-class CellPlan(Plan):
+class CellPlan(Plan[ClosedSpace, CellSample]):
     """Two or three physical dimensions, where each mesh is one closed cell."""
 
     scheme: ClosedScheme
+    sample_type = CellSample
+    lists_common_states = True
+    carries_offsets = True
 
-    def opposite(self, space: Space) -> Space | None:
-        assert isinstance(space, ClosedSpace)
+    def counter(self, mesh: Mesh, space: ClosedSpace) -> CellCounter:
+        tiled, listed = bool(space.mesh.tiled), self.budget.listed_bands
+        return CellCounter(mesh.is_periodic, tiled, self.top, self.request.tol, listed)
+
+    def symmetric_images(self, cell: Approximant | None, place: Floats) -> Floats:
+        assert cell
+        return place @ remembered((CellPlan, cell), partial(self.scheme.symmetries, cell))
+
+    def supercell_radius(self, mesh: Mesh) -> float:
+        assert mesh.cell
+        supercell = reduced(self.wavevector_counts(mesh)[:, None] * mesh.cell.periods)
+        return float(np.linalg.norm(supercell, axis=1).min()) / 2
+
+    def resolution_reached(self, mesh: Mesh, space: ClosedSpace) -> int:
+        return int(space.mesh.resolution)
+
+    def notes(self, space: ClosedSpace) -> tuple[str, ...]:
+        return System(self.request.crystal, space).notes
+
+    def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
         return self.scheme.opposite(space)
 
-    def richer(self, mesh: Mesh, space: Space) -> Space:
+    def richer(self, mesh: Mesh, space: ClosedSpace) -> ClosedSpace:
         assert mesh.cell
         return self.scheme.space_on(mesh.cell, space.equation, self.scheme.finer(mesh.sizing))
 
@@ -290,7 +351,7 @@ class CellPlan(Plan):
             return counts
         return np.maximum(counts, _FEWEST_NONRECIPROCAL_WAVEVECTORS)
 
-    def extent(self, mesh: Mesh, space: Space) -> tuple[float, bool]:
+    def extent(self, mesh: Mesh, space: ClosedSpace) -> tuple[float, bool]:
         return space.mesh.measure, not mesh.strain
 
     def first(self) -> Mesh:
@@ -355,7 +416,7 @@ class CellPlan(Plan):
             sizing = scheme.approximant_sizing(sizing, request.tol, self.top)
         return Mesh(cell, cell.resolution, sizing, is_periodic=is_periodic)
 
-    def larger(self, mesh: Mesh, space: Space) -> Mesh | None:
+    def larger(self, mesh: Mesh, space: ClosedSpace) -> Mesh | None:
         if not mesh.cell or not mesh.strain:
             return None
         scanned = self._scanned
@@ -372,11 +433,11 @@ class CellPlan(Plan):
         smaller = [m for m in self._candidates if _GROWTH * m.resolution <= mesh.resolution]
         return min(smaller, key=self.strain_error, default=None)
 
-    def most_resolution(self, mesh: Mesh, space: Space) -> float:
+    def most_resolution(self, mesh: Mesh, space: ClosedSpace) -> float:
         affordable = mesh.resolution * self.budget.size / space.unknowns
         return self.request.max_resolution or (_LARGEST_MOIRE if mesh.is_periodic else affordable)
 
-    def refined(self, mesh: Mesh, space: Space) -> Mesh | None:
+    def refined(self, mesh: Mesh, space: ClosedSpace) -> Mesh | None:
         scheme, step = self.scheme, mesh.refinements + 1
         if self.request.keeps_elements:
             return None
@@ -395,11 +456,7 @@ class CellPlan(Plan):
             return from_strain
         return max(from_strain, _PER_AREA / mesh.resolution ** (2 / self.model.dim))
 
-    def level_error(self, mesh: Mesh, space: Space) -> tuple[float, float]:
+    def level_error(self, mesh: Mesh, space: ClosedSpace) -> tuple[float, float]:
         elements = self.budget.element_error * _PER_REFINEMENT**mesh.refinements
         is_too_small = self.has_windows and mesh.strain and mesh.resolution < FEWEST_CELLS
         return max(self.strain_error(mesh), elements), self.request.min_width * bool(is_too_small)
-
-
-def plan_for(request: Request, top: float) -> Plan:
-    return (StackPlan if isinstance(scheme_for(request.model), Strips) else CellPlan)(request, top)

@@ -1,13 +1,8 @@
 """Turn the state of a search into gaps, notes, and the reason why it stopped short, if it did."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ...geometry.lattice import reduced
-from ...spectrum.samples import StripSample
 from ...spectrum.settings import Settings
 from ...spectrum.sides import inward
 from ...superspace.approximant import ONE_SLICE
@@ -15,12 +10,10 @@ from ...support.types import Floats
 from .. import jumps
 from ..bound import covered_radius, guaranteed_part
 from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap
-from ..labels import closed_label, gap_label
 from ..request import KEPT_ELEMENTS_CURE, Search, shortfall
 from .approximation import Approximation, Bar
 from .evidence import Stretch
 from .groups import groups_of
-from .plan import StackPlan
 from .survey import Survey, columns
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
@@ -37,15 +30,12 @@ def report(
     missing: the stretches in which a gap may have gone unreported.
     """
     survey, request = latest.survey, latest.plan.request
-    is_stack = isinstance(latest.plan, StackPlan)
     wanted = [pair for pair in candidates if request.wants(pair[0].frequency, pair[1].frequency)]
     gaps, groups = [_gap(latest, *pair, is_final) for pair in wanted], list[StatesInGap]()
     if is_final and latest.coverage:
         groups = groups_of(latest.coverage, [other.survey for other in latest.earlier])
-    if is_stack and gaps:
-        gaps = _with_labels(latest, gaps, wanted)
-    elif groups:
-        gaps = _with_groups(gaps, wanted, groups)
+    if gaps:
+        gaps = latest.with_densities(gaps, wanted, groups)
     if is_final and gaps:
         radius = _covered_radius(survey)
         samples = _samples(survey, [bar for pair in wanted for bar in pair])
@@ -53,9 +43,9 @@ def report(
             guaranteed = _guaranteed(latest, gap, wanted[i], radius)
             gaps[i] = replace(gap, guaranteed=guaranteed, set_by=tuple(samples[2 * i : 2 * i + 2]))
     space = latest.elements.finest or survey.first.space
-    resolution = survey.mesh.resolution if is_stack else int(space.mesh.resolution)
+    resolution = latest.plan.resolution_reached(survey.mesh, space)
     mesh = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
-    notes = space.mesh.notes if is_stack else replace(survey.first.base, space=space).notes
+    notes = latest.plan.notes(space)
     notes += tuple(map(str, groups))
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
         notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
@@ -88,52 +78,6 @@ def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
         states_inside=upto - count,
         error_parts=worse,
     )
-
-
-def _with_groups(
-    gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
-) -> list[Gap]:
-    """The parts of one gap of the first slice differ by the density of the states between them.
-
-    The first slice's density is that of the part whose own count differs least from the slice's.
-    """
-    pairs, result = zip(gaps, bars, strict=True), []
-    changes = [max(abs(b.edge.band - b.edge.side - gap.band) for b in pair) for gap, pair in pairs]
-    for gap in gaps:
-        parts = [i for i, other in enumerate(gaps) if other.band == gap.band]
-        known = gaps[min(parts, key=changes.__getitem__)].center
-        low, high = sorted((known, gap.center))
-        between = sum(group.density for group in groups if low < group.lower < high)
-        change = math.copysign(between, gap.center - known)
-        result.append(replace(gap, density=gap.density + change))
-    return result
-
-
-def _with_labels(
-    latest: Approximation, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]]
-) -> list[Gap]:
-    """A stack's gaps, with their labels and the exact densities of states below them."""
-    survey, model = latest.survey, latest.plan.model
-    sample = survey.grid_samples(survey.first)[0]
-    assert isinstance(sample, StripSample)
-    if model.ndim > 2:
-        rare, found = latest.coverage.environments.rare_densities if latest.coverage else {}, []
-        for pair in bars:  # a slice that has a rare state at an edge tells the most
-            edge = min((bar.edge for bar in pair), key=lambda e: e.sample.slice is survey.first)
-            slice_ = edge.sample.slice
-            assert slice_.cell
-            count = int(slice_.ledger.renumbered(np.array(edge.band - edge.side)))
-            found.append(closed_label(model, slice_.cell, count, rare))
-    else:
-        space, middles = sample.space, np.array([lower.edge.middle for lower, _ in bars])
-        turns, found = space.tower_chains.rotations(space.eigenvalues(middles)).T, []
-        for row, density in zip(turns, space.density(middles).tolist(), strict=True):
-            label, excess = gap_label(model, space.mesh.towers, row, density)
-            found.append((label, density, excess))
-    return [
-        replace(gap, label=tuple(label.tolist()), density=density, excess=excess)
-        for gap, (label, density, excess) in zip(gaps, found, strict=True)
-    ]
 
 
 def _samples(survey: Survey, bars: Sequence[Bar]) -> list[EdgeSample]:
@@ -171,12 +115,9 @@ def _guaranteed(
 
 def _covered_radius(survey: Survey) -> float:
     """The radius of the balls of the infinite structure that the slices hold, for a guarantee."""
-    plan, cell = survey.plan, survey.mesh.cell
+    plan = survey.plan
     if survey.is_exact and not plan.has_offsets:
-        if isinstance(plan, StackPlan) or not cell:
-            return math.inf
-        supercell = reduced(survey.grid_counts[:, None] * cell.periods)  # whose k = 0 is the grid
-        return float(np.linalg.norm(supercell, axis=1).min()) / 2
+        return plan.supercell_radius(survey.mesh)
     cells = survey.faithful_cells
     return covered_radius(plan.model, cells) if cells and not survey.mesh.is_periodic else 0.0
 

@@ -5,20 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
+from typing import Generic
 
 import numpy as np
 
-from ...fem.closed_space import ClosedSpace
-from ...fem.space import Space
-from ...schemes import ClosedScheme
-from ...spectrum.samples import CellSample, Ledger, Sample, Slice, sample_of
+from ...spectrum.samples import AnySpace, Ledger, Sample, Slice
 from ...spectrum.sides import LOWER, SIDES, UPPER, inward
 from ...superspace.approximant import Approximant
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_STEPS, at_most
-from ...support.memo import remembered
 from ...support.types import Floats, Ints
 from .budget import budget_on
+from .counters import AnySample, Probe
 from .evidence import Evidence, Stretch, empty_stretches, from_counts
 from .plan import Mesh, Plan
 
@@ -26,9 +24,6 @@ ROUNDING = 2e-12  # of a frequency; counts are not reliable any closer to an eig
 _NEARLY_WIDE = 0.85  # of min_width; such a stretch is always followed, as its gap may be wider
 _STEPS_PER_STRETCH = 2.01  # just over two, so that any stretch that is followed holds a whole step
 _JUST_INSIDE = 0.9  # of the bracket; where a count confirms a level
-_QUICK_ERROR = 1 / 2  # of tol; the most by which a crystal's reduced model may raise a level
-_COUNTS_PER_LIST = 3  # all the modes of a range cost so many counts,
-_MODES_PER_COUNT = 5  # and one more count for every so many modes
 _SAME_DIGITS = 9  # of a wavevector or an offset, in steps of its period
 _FEWEST_SLICES = 6  # that are allowed where the caller has set max_resolution
 _KEPT_UNKNOWNS = 400_000  # in the slices whose meshes are kept for another look
@@ -58,22 +53,13 @@ class Edge:
         return (self.far + self.frequency) / 2
 
 
-@dataclass(frozen=True)
-class Probe:
-    """A count to make. With a side, the nearest level on that side of it is wanted too."""
-
-    sample: Sample
-    frequency: float
-    side: int | None = None
-
-
 def columns(edges: Sequence[Edge]) -> tuple[Ints, Ints, Floats]:
     """The bands, the sides and the frequencies of some edges."""
     bands, sides = np.array([(edge.band, edge.side) for edge in edges]).T
     return bands, sides, np.array([edge.frequency for edge in edges])
 
 
-class Survey:
+class Survey(Generic[AnySpace, AnySample]):
     """The samples of one approximant, within some ranges of frequency.
 
     regions: rows (low, high). A stretch is followed only if it reaches well into one of them.
@@ -90,14 +76,16 @@ class Survey:
     past the caller's window, but only up to `plan.top`, for which the elements were sized.
     """
 
-    def __init__(self, plan: Plan, mesh: Mesh, regions: Floats | None = None) -> None:
+    def __init__(
+        self, plan: Plan[AnySpace, AnySample], mesh: Mesh, regions: Floats | None = None
+    ) -> None:
         request = plan.request
         self.plan, self.mesh = plan, mesh
         self.first = Slice(request.crystal, mesh.cell, partial(plan.space, mesh))
         self.slices, self.included = [self.first], list[Slice]()
-        self._samples: list[Sample] = []
+        self._samples: list[AnySample] = []
         self._evidence: dict[Ledger, tuple[tuple[int, ...], Evidence]] = {}
-        self._by_place: dict[tuple[Slice, tuple[float, ...]], Sample] = {}
+        self._by_place: dict[tuple[Slice, tuple[float, ...]], AnySample] = {}
 
         space = self.first.space
         self.budget = budget = budget_on(plan.budget, mesh.is_periodic)
@@ -121,7 +109,7 @@ class Survey:
         window = np.array([[request.low - reach, request.high + reach]])
         self.regions = window if regions is None else regions.clip(*window[0])
         self._window = window[0].clip(0, plan.top)
-        self._has_tiles = isinstance(space, ClosedSpace) and bool(space.mesh.tiled)
+        self._counter = plan.counter(mesh, space)
 
     @cached_property
     def larger(self) -> Mesh | None:
@@ -163,27 +151,25 @@ class Survey:
             older.release()
         return slice_
 
-    def _sibling(self, cell: Approximant) -> Space:
+    def _sibling(self, cell: Approximant) -> AnySpace:
         return self.plan.scheme.sibling(self.first.space, cell)
 
-    def sample(self, slice_: Slice, place: Floats) -> Sample:
+    def sample(self, slice_: Slice, place: Floats) -> AnySample:
         """A slice at a wavevector, which is given in reciprocal coordinates."""
         if (key := (slice_, self.same_k(slice_, place))) not in self._by_place:
-            self._by_place[key] = sample_of(slice_, place, len(self._samples))
+            self._by_place[key] = self.plan.sample_type(slice_, place, len(self._samples))
             self._samples.append(self._by_place[key])
         return self._by_place[key]
 
     def same_k(self, slice_: Slice, place: Floats) -> tuple[float, ...]:
         """One name for the wavevectors that time reversal, a period or a symmetry relates."""
-        turned, scheme = place[None], self.plan.scheme
-        if isinstance(scheme, ClosedScheme) and (cell := slice_.cell):
-            turned = place @ remembered((Survey, cell), partial(scheme.symmetries, cell))
+        turned = self.plan.symmetric_images(slice_.cell, place)
         if self.plan.model.materials.time_reversal_symmetric:
             turned = np.vstack([turned, -turned])
         images = turned.round(_SAME_DIGITS) % 1.0
         return min(map(tuple, images.round(_SAME_DIGITS).tolist()))
 
-    def grid_samples(self, slice_: Slice) -> list[Sample]:
+    def grid_samples(self, slice_: Slice) -> list[AnySample]:
         """A slice's distinct samples. The centre and the corners of the zone come first."""
         origin, *places = unit_grid(self.grid_counts)
         places = [origin, *sorted(places[::-1], key=lambda place: (2 * place % 1).any())]
@@ -257,36 +243,13 @@ class Survey:
         """Count a slice on the grid of wavevectors, until it has no state in any stretch."""
         self.probe(self.begin(slice_))
 
-    def begin(self, slice_: Slice) -> list[Sample]:
+    def begin(self, slice_: Slice) -> list[AnySample]:
         """The samples of a slice that is about to be included."""
         if slice_ not in self.included:
             self.included.append(slice_)
-            self._first_counts(slice_)
+            spans = self.regions.clip(*self._window) if slice_ is self.first else np.zeros((0, 2))
+            self._counter.start(self.grid_samples(slice_), spans, self.step)
         return self.grid_samples(slice_)
-
-    def _first_counts(self, slice_: Slice) -> None:
-        """Make the first counts of a slice, or list its levels where that costs less."""
-        plan, space, origin = self.plan, slice_.space, self.grid_samples(slice_)[0]
-        spans = self.regions.clip(*self._window) if slice_ is self.first else np.zeros((0, 2))
-        if not isinstance(origin, CellSample):  # one sweep along the strips counts everywhere
-            grids = [np.arange(low, high + self.step, self.step) for low, high in spans]
-            origin.counts(np.concatenate([[0.0], *grids]))
-            return
-        assert isinstance(space, ClosedSpace)
-        if self.mesh.is_periodic:
-            bands, error = origin.count(plan.top), _QUICK_ERROR * plan.request.tol / plan.top
-            # A crystal's reduced model, if it has one, gives all the levels at a k in one go.
-            slice_.quick_levels = space.quick_levels(plan.top, error, bands)
-            if slice_.quick_levels or bands <= plan.budget.listed_bands:
-                for sample in self.grid_samples(slice_):
-                    assert isinstance(sample, CellSample)
-                    sample.list_levels(0.0, plan.top)
-                return
-        for low, high in spans if space.mesh.stacked else ():  # a count on 3-D tiles is very costly
-            below, upto = origin.counts(np.array([low, high]))[0]
-            cost = _COUNTS_PER_LIST + (upto - below) / _MODES_PER_COUNT
-            if cost < (high - low) / self.step:
-                origin.list_levels(low, high)
 
     def start_near(self, gaps: Floats) -> None:
         """Count beside the edges of another approximant's gaps, which saves searching for them."""
@@ -306,7 +269,7 @@ class Survey:
                 return
             self.include(new[0])
 
-    def probe(self, samples: Sequence[Sample]) -> None:
+    def probe(self, samples: Sequence[AnySample]) -> None:
         """Count until these samples are clear in every stretch, and its ends are bracketed.
 
         A first pass locates the ends to one step of a grid. That closes most stretches cheaply.
@@ -319,15 +282,13 @@ class Survey:
                 )
                 if not (probe := next(pending, None)):
                     break
-                if isinstance(sample := probe.sample, CellSample):
-                    self._count(sample, probe, samples)
-                else:  # one sweep along the strips serves every stretch
-                    more = [other.frequency for other in pending if other.sample is sample]
-                    sample.counts(np.array([probe.frequency, *more]))
+                self._counter.count(probe, pending, samples, self.bracket)
         if any(stretch.upper > self.plan.top for stretch in self.stretches()):
             raise PastTopError
 
-    def _next(self, stretch: Stretch, samples: Sequence[Sample], precision: float) -> Probe | None:
+    def _next(
+        self, stretch: Stretch, samples: Sequence[AnySample], precision: float
+    ) -> Probe | None:
         """The next count that a stretch needs, if any.
 
         The sample that set an end of the stretch is that end's leader. First each end is bracketed
@@ -374,22 +335,6 @@ class Survey:
             if low + self.bracket < point < high - self.bracket and high - low > step:
                 return point
         return (low + high) / 2
-
-    def _count(self, sample: CellSample, probe: Probe, samples: Sequence[Sample]) -> None:
-        """Make a count in the way that tells most for its cost."""
-        frequency = probe.frequency
-        if not self._has_tiles:
-            if probe.side is None or sample.has_listed(frequency, frequency):
-                sample.count(frequency)
-            else:  # the factorisation is the main cost, so Lanczos steps come almost free
-                sample.estimate(frequency, probe.side, self.bracket)
-            return
-        # The unknowns inside tiles are condensed once for each frequency, whatever k is. So counts
-        # at the zone's other corners come almost free. If one differs, a band crosses here.
-        count = sample.count(frequency)
-        for corner in samples[: 2 ** len(sample.place)] if sample in samples else ():
-            if corner.count(frequency) != count:
-                break
 
 
 class PastTopError(Exception):

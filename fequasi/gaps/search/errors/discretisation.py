@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from ....fem.space import Space
-from ....spectrum.samples import Slice, sample_of
+from ....spectrum.samples import Slice
 from ....support.errors import TooLargeError
 from ....support.types import Floats
 from ... import jumps
@@ -64,7 +64,9 @@ class Discretisation(Source):
             rows = [i for i, edge in enumerate(edges) if edge.sample is sample]
             moves = [(edges[i], near[i] - edges[i].frequency) for i in rows]
             moved = [replace(e, frequency=e.frequency + by, far=e.far + by) for e, by in moves]
-            levels[rows] = self.survey.levels(sample_of(slice_, sample.place), moved, sure=True)
+            levels[rows] = self.survey.levels(
+                self.plan.sample_type(slice_, sample.place), moved, sure=True
+            )
         return levels
 
     def _corrected(self, edges: Sequence[Edge]) -> list[Estimate]:

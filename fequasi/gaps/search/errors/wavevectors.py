@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from ....fem.closed_space import ClosedSpace
+from ....fem.strip_space import StripSpace
 from ....spectrum.samples import CellSample, StripSample
 from ....spectrum.sides import inward
 from ....support.numerics.optimise import Landscape
@@ -41,6 +43,7 @@ class CellWavevectors(Source):
     """In two and three dimensions. A band's spread over the grid shows what the grid may miss."""
 
     name = "wavevector"
+    survey: Survey[ClosedSpace, CellSample]
 
     def refine(self, edges: Sequence[Edge]) -> None:
         survey, steps = self.survey, self.survey.budget.steps
@@ -66,7 +69,6 @@ class CellWavevectors(Source):
         spectra = []
         for place in places[[row, other]]:
             sample = self.survey.sample(edge.sample.slice, place)
-            assert isinstance(sample, CellSample)
             spectra.append(np.append(sample.listed, self._height(edge, place)))
         within = _IMAGES * self.plan.request.tol
         first, second = spectra
@@ -86,10 +88,10 @@ class StripWavevectors(Source):
 
     name = "wavevector"
     plan: StackPlan
+    survey: Survey[StripSpace, StripSample]
 
     def refine(self, edges: Sequence[Edge]) -> None:
         sample = self.survey.grid_samples(self.survey.first)[0]
-        assert isinstance(sample, StripSample)
         towers, (bands, sides, frequencies) = sample.space.mesh.towers, columns(edges)
         if self.survey.mesh.cell:  # another slice may have set the edge
             bands = sample.counts(np.array([edge.middle for edge in edges]))[0] + sides
@@ -131,8 +133,3 @@ class StripWavevectors(Source):
         if len(towers.tower) > len(towers.cells):
             error += self.plan.confinement(widths, towers.span)
         return (growth > least) * error
-
-
-def wavevector_source(survey: Survey) -> Source:
-    """The source that suits an approximant's samples."""
-    return (StripWavevectors if isinstance(survey.plan, StackPlan) else CellWavevectors)(survey)
