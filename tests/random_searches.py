@@ -25,7 +25,7 @@ class Case:
 
 
 def tiling(seed, random):
-    """Sixteen consecutive seeds go through every tiling with every decoration.
+    """A decorated tiling. Sixteen consecutive seeds give every tiling with every decoration.
 
     Most cases take the polarisation that favours gaps, and the window of the lowest gaps.
     """
@@ -50,7 +50,7 @@ def tiling(seed, random):
 
 
 def stack(seed, random):
-    """Half of the stacks are lit at an angle, and a third are searched at the default tol."""
+    """A stack. Half are lit at an angle, and a third are searched at the default tol."""
     options = {"min_width": 5e-3, "tol": [1e-4, 1e-5, None][seed % 3]}
     if seed % 2:
         options |= {"polarization": str(random.choice(["TM", "TE"])), "in_plane": 0.1}
@@ -58,6 +58,7 @@ def stack(seed, random):
 
 
 def crystal(seed, random):
+    """A plane crystal of two discs, in TM for odd seeds and in TE for even ones."""
     polarization = "TM" if seed % 2 else "TE"
     window = 0.1, random.choice([0.6, 0.9]) if polarization == "TM" else 0.6
     options = {"polarization": polarization, "min_width": 5e-3}
@@ -79,6 +80,7 @@ def moire(seed, random):
 
 
 def interference(seed, random):
+    """A level set of interfering waves, with eightfold, tenfold or twelvefold symmetry."""
     fill, dense = random.uniform(0.12, 0.25), random.uniform(8, 13)
     offset = tuple(random.uniform(-0.3, 0.3, 2).tolist())
     pattern = fq.interference((8, 10, 12)[seed % 3], fill, dense, offset=offset)
@@ -101,5 +103,6 @@ KINDS = {kind.__name__: kind for kind in (tiling, stack, crystal, moire, interfe
 
 
 def random_case(kind, seed):
+    """The case of one of the `KINDS` that a seed gives, which is the same on every machine."""
     random = np.random.default_rng([28, list(KINDS).index(kind), seed])
     return replace(KINDS[kind](seed, random), kind=kind)

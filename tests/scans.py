@@ -9,7 +9,7 @@ import numpy as np
 from fequasi.structure.crystal import model_of
 
 # States for each site, in one step of a scan. An approximant's phason strain puts at most a few
-# states in a gap, so this many belong to patterns that every larger approximant has too.
+# states in a gap, so this many belong to environments that every larger approximant has too.
 CROWD = 1 / 60
 
 
@@ -35,6 +35,7 @@ class Scan:
         return max(counts) - min(counts)
 
     def is_crowded(self, low, high):
+        """Whether a range holds too many states at k = 0 for the phason strain to explain."""
         return self.count(high, 0) - self.count(low, 0) > CROWD * self.sites
 
     def gaps(self, low, high, min_width, halvings=3):
@@ -44,10 +45,11 @@ class Scan:
         centre of the zone, and at its corners only where the centre shows an empty step.
         """
         grid = np.linspace(low, high, int(np.ceil(2 * (high - low) / min_width)) + 1).tolist()
-        found = []
+        empty_ranges = []
         for band, group in groupby(self._counted(grid), lambda frequency: self.count(frequency, 0)):
             points = list(group)
             run = [frequency for frequency in grid if points[0] <= frequency <= points[-1]]
+            # Bisect outwards from both ends of the run.
             for (outward, end), halving in product([(-1, 0), (1, -1)], range(1, halvings + 1)):
                 trial = run[end] + outward * (grid[1] - grid[0]) / 2**halving
                 if len(run) > 1 and low <= trial <= high and self.count(trial, 0) == band:
@@ -59,8 +61,8 @@ class Scan:
                 ):
                     del run[end]
             if run[-1] - run[0] >= min_width:
-                found.append((run[0], run[-1]))
-        return found
+                empty_ranges.append((run[0], run[-1]))
+        return empty_ranges
 
     def _counted(self, grid):
         """Points of the grid, among which are both ends of each run of empty steps."""
@@ -82,7 +84,10 @@ class Scan:
 
 @dataclass
 class Verdict:
-    """missing: ranges that the scan finds empty, and that the search did not report.
+    """How a search compares with a scan. Each range is a pair (lower, upper).
+
+    scanned: the ranges that the scan finds empty.
+    missing: ranges that the scan finds empty, and that the search did not report.
     occupied: for each converged gap in which the scan has states, the gap and their number.
     """
 

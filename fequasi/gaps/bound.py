@@ -1,6 +1,27 @@
 """From a gap of approximants to an interval in which the infinite structure has no state.
 
-docs/method.md gives the argument.
+An approximant is a periodic stand-in for a quasicrystal, and a *slice* is an approximant at one
+phason offset. A gap of some slices says something exact about the quasicrystal, if those slices
+hold all its local environments up to some radius.
+
+The bound
+---------
+Suppose that every ball of radius R in the infinite structure is congruent to a ball in one of the
+slices, whose periods are at least 2 R long. Suppose that no slice has an eigenfrequency within g of
+f0 at k = 0. Then the infinite structure has none within
+
+    sqrt(g^2 - s^2)  of f0,   where   s = j / (2 pi R sqrt(eps_min)).
+
+Here eps_min is the least permittivity. The number j is pi / 2 on a line, and up to 2.4048 in a
+plane; `Scheme.bump_for` gives it.
+
+Why it holds
+------------
+Suppose that the infinite structure had a mode at f. Multiply it by a smooth bump of radius R. The
+product fits into one of the slices, where it is a trial function. Confining a wave to a radius R
+spreads its frequency by at most s, as in the uncertainty principle, so the product's mean square
+distance from f0 is at most (f - f0)^2 + s^2, on average over the positions of the bump. On a slice,
+no function comes nearer to f0 than g. Hence (f - f0)^2 + s^2 >= g^2. docs/method.md has the steps.
 """
 
 import math
@@ -12,42 +33,54 @@ from ..structure.model import Model
 from ..superspace.approximant import Approximant
 from ..superspace.perpendicular.coverage import covering_radii, has_finite_patterns
 
-_MOST_SLICES = 12  # of a search's, whose patterns are compared; later ones add little to the radius
+# Only so many of a search's slices have their environments compared. Later ones add little to R.
+_MOST_SLICES = 12
 
 
-def blur(model: Model, equation: Equation, radius: float) -> float:
-    """The spread in frequency that a mode gains when it is confined to a ball of this radius."""
-    bump, least = scheme_for(model).bump_for(equation), equation.squared_indices(model)[0]
-    if not bump or not radius:
+def confinement_spread(model: Model, equation: Equation, radius: float) -> float:
+    """The spread s in frequency that a mode gains when it is confined to a ball of this radius.
+
+    The spread is infinite wherever the bound does not apply.
+    """
+    bump_slope = scheme_for(model).bump_for(equation)  # j; zero in three dimensions
+    least_permittivity, _ = equation.squared_indices(model)  # lower at oblique incidence
+    if not bump_slope or not radius:
         return math.inf
     if radius == math.inf:
         return 0.0
-    return bump / (2 * math.pi * radius * math.sqrt(least)) if least else math.inf
+    if not least_permittivity:
+        return math.inf
+    return bump_slope / (2 * math.pi * radius * math.sqrt(least_permittivity))
 
 
 def guaranteed_part(
     model: Model, equation: Equation, lower: float, upper: float, radius: float
 ) -> tuple[float, float] | None:
-    """Of an interval that is empty on slices which hold every ball of this radius."""
-    center, half, spread = (lower + upper) / 2, (upper - lower) / 2, blur(model, equation, radius)
-    if half <= spread:
+    """The part of an interval that the bound proves to be empty; None if there is no such part.
+
+    The interval from `lower` to `upper` is empty on slices that hold every ball of this radius.
+    """
+    center = (lower + upper) / 2
+    half_width = (upper - lower) / 2
+    spread = confinement_spread(model, equation, radius)
+    if half_width <= spread:
         return None
-    half = math.sqrt(half**2 - spread**2)
-    return center - half, center + half
+    proved_half_width = math.sqrt(half_width**2 - spread**2)
+    return center - proved_half_width, center + proved_half_width
 
 
 def corners_bound_bands(model: Model) -> bool:
     """Whether every band has its extrema at the centre and the corners of the Brillouin zone.
 
-    That is so for a stack, but only while time reversal makes each band an even function of k.
+    A stack's bands do, but only while time reversal makes each an even function of k. A gap at
+    those wavevectors is then a gap of any number of periods, so a ball need not fit in one period.
     """
     return scheme_for(model).corners_bound_bands and model.materials.time_reversal_symmetric
 
 
 def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
-    """That of the balls which these slices hold; zero if no guarantee can rest on them."""
-    scheme = scheme_for(model)
-    if not scheme.bump or not has_finite_patterns(model):
+    """The radius R of the bound for these slices of one approximant; zero if it does not apply."""
+    if not scheme_for(model).bump or not has_finite_patterns(model):
         return 0.0
-    radius = covering_radii(model, slices[:_MOST_SLICES])[-1][1]
+    _, radius = covering_radii(model, slices[:_MOST_SLICES])[-1]
     return radius if corners_bound_bands(model) else min(radius, slices[0].width / 2)

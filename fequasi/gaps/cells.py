@@ -1,22 +1,28 @@
-"""A gap's numbers as the cells of a table, for a search's gaps and for a sweep's."""
+"""A gap's numbers as the cells of a printed table, for the gaps of a search and of a sweep."""
 
 import math
 
 from ..support.printing.digits import error_text, inward, percent, to_error
 from ..support.types import Record
 
-GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]
+GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # the columns of a guaranteed interval
 
 
 def edge_cells(lower: float, upper: float, error: float) -> Record:
-    """Both edges, to the last digit of their error; and the width over the centre, in percent."""
-    edges = {"lower": to_error(lower, error), "upper": to_error(upper, error)}
+    """The cells for a gap's edges, its error and its relative width, with the digits that count."""
     center = (lower + upper) / 2
-    ratio = percent((upper - lower) / center, error / center)
-    return edges | {"error": error_text(error), "width/center": ratio}
+    return {
+        "lower": to_error(lower, error),
+        "upper": to_error(upper, error),
+        "error": error_text(error),
+        "width/center": percent((upper - lower) / center, error / center),
+    }
 
 
 def guaranteed_cells(ends: tuple[float, float] | None, error: float) -> Record:
-    """They are rounded inwards, so that no more is shown than is guaranteed."""
+    """The cells for a guaranteed interval, rounded inwards so that they claim no more than it does.
+
+    ends: None or NaN if nothing is guaranteed, which is shown as dashes.
+    """
     texts = inward(*ends, error) if ends and not math.isnan(ends[0]) else ("-", "-")
     return dict(zip(GUARANTEED, texts, strict=True))

@@ -1,4 +1,30 @@
-"""The gaps that several equations have in common: two polarisations, or a range of angles."""
+"""The gaps that several equations have in common: TM and TE, or a range of angles of incidence.
+
+Each equation gets a search of its own. A later search covers only the frequencies between the first
+and the last gap of the earlier one, since no common gap can lie outside them.
+
+Two polarisations
+-----------------
+A common gap is the overlap of a TM gap and a TE gap.
+
+A range of angles, on a stack
+-----------------------------
+At an angle theta from a medium of permittivity eps_ambient, the wavevector along the layers is
+2 pi f s, where the *slant* is s = sqrt(eps_ambient) sin(theta). Every eigenfrequency rises with s.
+So a frequency lies in a gap at every angle if it does at both ends of the range, with the same
+density of states below it: no state can then have crossed it. The density is the same if the gap's
+label and its excess are (see labels.py).
+
+If perpendicular space has several dimensions, the states of a rare local environment may cross a
+gap and change neither of those. Angles between the ends are then searched too. A mode in a uniform
+medium has f proportional to 1 / sqrt(eps - s^2), and no mode rises faster than one that lies wholly
+in the least permittivity. Between two slants, therefore,
+
+    log(f2 / f1) <= (1/2) log((eps_min - s1^2) / (eps_min - s2^2)).
+
+The angles are so close that this is at most log(upper / lower) of every gap. A state that crosses a
+gap then lies inside it at one of the angles at least, where a search finds it.
+"""
 
 import itertools
 import math
@@ -9,151 +35,203 @@ from functools import partial
 import numpy as np
 
 from ..fem.forms import Equation
+from ..structure.model import Model
 from ..support.progress import each
 from . import forecast
 from .gap import Gap
-from .interim import unsure
-from .request import Request, Search, shortfall
+from .partial_results import as_candidates
+from .request import Outcome, Request, shortfall
 
-_SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities
-_MOST_ANGLES = 40  # between the ends of a range; each costs a search
+_SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities, so this is rounding
+_MOST_ANGLES = 40  # between the ends of a range, as each costs a search
+
 _TM_ALONE = "These gaps are of TM alone, as TE was not reached."
 _SOME_ANGLES = "Not every angle of the range was solved."
 
-Searcher = Callable[[Request], Search]
+Search = Callable[[Request], Outcome]  # finds the gaps of the one equation in its request
+# Gives the label, density, band and guarantee of the overlap of two gaps; None if it is no gap.
+Combine = Callable[[Gap, Gap], Gap | None]
 
 
-def common_gaps(request: Request, equations: list[list[Equation]], search: Searcher) -> Search:
-    """`equations` has a row for each polarisation, with those at the ends of its range."""
+def common_gaps(request: Request, equations: list[list[Equation]], search: Search) -> Outcome:
+    """The gaps that all the equations have in common.
+
+    equations: a row for each polarisation, with TM before TE. A row holds one equation, or the two
+        at the ends of a range of angles.
+    """
     if len(equations) == 1:
         return _over_angles(request, equations[0], search)
+    tm_equations, te_equations = equations
     with forecast.tm_search():
-        first = _over_angles(request.offering(partial(unsure, why=_TM_ALONE)), equations[0], search)
-    if not first.gaps:
-        return first
-    both = partial(_overlaps, request, _named(first, "TM"), joined=_of_both)
+        tm_request = request.offering(partial(as_candidates, why=_TM_ALONE))
+        tm = _over_angles(tm_request, tm_equations, search)
+    if not tm.gaps:
+        return tm
+    with_tm = partial(_overlaps, request, _marked(tm, "TM"), combine=_combine_polarizations)
     with forecast.te_search():
-        second = _over_angles(_narrowed(request, first.gaps).offering(both), equations[1], search)
-        return both(_named(second, "TE"))
+        te = _over_angles(_narrowed(request, tm.gaps).offering(with_tm), te_equations, search)
+        return with_tm(_marked(te, "TE"))
 
 
-def _named(search: Search, polarization: str) -> Search:
-    """The search, with the polarisation written on the samples that set its edges."""
-    gaps = [
-        replace(gap, set_by=tuple(replace(s, polarization=polarization) for s in gap.set_by))
-        for gap in search.gaps
-    ]
-    return replace(search, gaps=gaps)
+def _marked(outcome: Outcome, polarization: str) -> Outcome:
+    """The outcome, with the polarisation written on the samples that set its edges."""
+    gaps = []
+    for gap in outcome.gaps:
+        set_by = tuple(replace(sample, polarization=polarization) for sample in gap.set_by)
+        gaps.append(replace(gap, set_by=set_by))
+    return replace(outcome, gaps=gaps)
 
 
 def _narrowed(request: Request, gaps: Sequence[Gap]) -> Request:
+    """The request, with its window cut down to the span of these sorted gaps."""
+    low = max(request.low, gaps[0].lower)
+    high = min(request.high, gaps[-1].upper)
+    return replace(request, low=low, high=high)
+
+
+def _combine_polarizations(tm: Gap, te: Gap) -> Gap:
+    """A complete gap has the states of both polarisations below it."""
+    guaranteed = _intersection(tm.guaranteed, te.guaranteed)
     return replace(
-        request, low=max(request.low, gaps[0].lower), high=min(request.high, gaps[-1].upper)
+        tm, density=tm.density + te.density, band=tm.band + te.band, guaranteed=guaranteed
     )
 
 
-def _of_both(a: Gap, b: Gap) -> Gap:
-    sure = _overlap(a.guaranteed, b.guaranteed)
-    return replace(a, density=a.density + b.density, band=a.band + b.band, guaranteed=sure)
+def _combine_angles(model: Model, first: Gap, last: Gap) -> Gap | None:
+    """Gaps at the two ends of a range are one gap only if no state has crossed between them."""
+    excess_change = abs(first.excess - last.excess) * model.length_scale
+    if first.label != last.label or excess_change > _SAME_EXCESS:
+        return None
+    # In a quasicrystal, a guarantee at the two ends does not exclude a rare state between them.
+    guaranteed = _intersection(first.guaranteed, last.guaranteed) if model.ordinary else None
+    return replace(first, guaranteed=guaranteed)
 
 
-def _overlap(
+def _intersection(
     first: tuple[float, float] | None, second: tuple[float, float] | None
 ) -> tuple[float, float] | None:
+    """The intersection of two intervals. None stands for an empty one."""
     if not first or not second:
         return None
     lower, upper = max(first[0], second[0]), min(first[1], second[1])
     return (lower, upper) if lower < upper else None
 
 
-def _overlaps(
-    request: Request, first: Search, second: Search, joined: Callable[[Gap, Gap], Gap | None]
-) -> Search:
-    """`joined` gives what an overlap has beside its edges and errors, or None if it is no gap."""
-    gaps, states = [], first.states + second.states
-    held = [frequency for group in states if group.isolated for frequency in group.frequencies]
-    for a, b in itertools.product(first.gaps, second.gaps):
-        below, above = max(a, b, key=lambda gap: gap.lower), min(a, b, key=lambda gap: gap.upper)
-        lower, upper, worse = below.lower, above.upper, max(a, b, key=lambda gap: gap.error)
-        if request.wants(lower, upper) and (gap := joined(a, b)):
-            set_by = below.set_by[:1] + above.set_by[1:]
-            gap = replace(gap, lower=lower, upper=upper, set_by=set_by if len(set_by) == 2 else ())
-            gap = replace(gap, error=worse.error, error_parts=worse.error_parts)
-            gap = replace(gap, converged=worse.error <= request.tol)
-            gaps.append(replace(gap, states_inside=sum(lower < f < upper for f in held)))
-    rougher = max(first, second, key=lambda s: max((gap.error for gap in s.gaps), default=0))
-    missed = shortfall(gaps, rougher.cures)
-    for search in (first, second):
+def _overlaps(request: Request, first: Outcome, second: Outcome, combine: Combine) -> Outcome:
+    """The outcome whose gaps are the overlaps of the gaps of two searches."""
+    states = first.states + second.states
+    isolated = [frequency for group in states if group.isolated for frequency in group.frequencies]
+    gaps = [
+        gap
+        for pair in itertools.product(first.gaps, second.gaps)
+        if (gap := _overlap(request, pair, combine, isolated))
+    ]
+    rougher = max(
+        first, second, key=lambda outcome: max((gap.error for gap in outcome.gaps), default=0)
+    )
+    reason = shortfall(gaps, rougher.cures)
+    for outcome in (first, second):
         # Gaps that are not settled might overlap after all, and so might any that were missed.
-        if not gaps or all(gap.converged for gap in search.gaps):
-            missed = missed or search.shortfall
+        if not gaps or all(gap.converged for gap in outcome.gaps):
+            reason = reason or outcome.shortfall
     notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Search(gaps, second.mesh, notes, missed, states, rougher.cures)
+    return Outcome(gaps, second.mesh_settings, notes, reason, states, rougher.cures)
 
 
-def _over_angles(request: Request, ends: list[Equation], search: Searcher) -> Search:
-    """Every level rises with the angle. So a frequency is in a gap at every angle of a range if it
-    is at both ends, with the same states below it."""
+def _overlap(
+    request: Request, pair: tuple[Gap, Gap], combine: Combine, isolated: Sequence[float]
+) -> Gap | None:
+    """The overlap of two gaps, with the larger of their errors; None if it is not to be reported.
+
+    isolated: the frequencies of the states that a gap may hold, such as those of a point defect.
+    """
+    sets_lower = max(pair, key=lambda gap: gap.lower)
+    sets_upper = min(pair, key=lambda gap: gap.upper)
+    lower, upper = sets_lower.lower, sets_upper.upper
+    if not request.wants(lower, upper) or not (combined := combine(*pair)):
+        return None
+    worse = max(pair, key=lambda gap: gap.error)
+    set_by = sets_lower.set_by[:1] + sets_upper.set_by[1:]
+    return replace(
+        combined,
+        lower=lower,
+        upper=upper,
+        error=worse.error,
+        error_parts=worse.error_parts,
+        converged=worse.error <= request.tol,
+        states_inside=sum(lower < frequency < upper for frequency in isolated),
+        set_by=set_by if len(set_by) == 2 else (),
+    )
+
+
+def _over_angles(request: Request, ends: list[Equation], search: Search) -> Outcome:
+    """The gaps of one polarisation, at one angle or at every angle between two."""
     if len(ends) == 1:
         return search(replace(request, equation=ends[0]))
-    request, model = request.offering(partial(unsure, why=_SOME_ANGLES)), request.model
-    between = (
-        request.has_several_perpendicular_axes
-    )  # whether angles between the ends are searched too
-    with forecast.first_angle(between):
+    request = request.offering(partial(as_candidates, why=_SOME_ANGLES))
+    has_inner_angles = request.has_several_perpendicular_axes
+    with forecast.first_angle(has_inner_angles):
         first = search(replace(request, equation=ends[0]))
     if not first.gaps:
         return first
+    with_first = partial(_overlaps, request, first, combine=partial(_combine_angles, request.model))
+    with forecast.last_angle(has_inner_angles):
+        last_request = _narrowed(request, first.gaps).offering(with_first)
+        at_both_ends = with_first(search(replace(last_request, equation=ends[1])))
+    if has_inner_angles and at_both_ends.gaps:
+        return _without_crossed_gaps(request, at_both_ends, ends, search)
+    return at_both_ends
 
-    def joined(a: Gap, b: Gap) -> Gap | None:
-        if a.label != b.label or abs(a.excess - b.excess) * model.length_scale > _SAME_EXCESS:
-            return None
-        sure = _overlap(a.guaranteed, b.guaranteed) if model.ordinary else None
-        return replace(a, guaranteed=sure)
 
-    both = partial(_overlaps, request, first, joined=joined)
-    with forecast.last_angle(between):
-        found = both(
-            search(replace(_narrowed(request, first.gaps).offering(both), equation=ends[1]))
+def _without_crossed_gaps(
+    request: Request, at_both_ends: Outcome, ends: list[Equation], search: Search
+) -> Outcome:
+    """The outcome, less any gap that a rare state crosses at some angle between the two ends."""
+    gaps = at_both_ends.gaps
+    slants, are_close_enough = _inner_slants(request.model, ends, gaps)
+    for slant in each(slants, "angle"):
+        if not gaps:
+            continue
+        request.offer(replace(at_both_ends, gaps=gaps))
+        # This search need only show that each gap is still whole, so it can be rough.
+        min_width = min(gap.width for gap in gaps) / 2
+        rough_request = replace(
+            _narrowed(request, gaps),
+            equation=replace(ends[0], slant=slant),
+            min_width=min_width,
+            tol=max(request.tol, min_width / 4),
+            offer=lambda outcome: None,
         )
-    return _without_crossings(request, found, ends, search) if between else found
-
-
-def _without_crossings(
-    request: Request, found: Search, ends: list[Equation], search: Searcher
-) -> Search:
-    """For n >= 3 the states of a rare pattern may change no label, and yet pass through a gap.
-
-    They are sought at angles so close that no level can rise from below the gap to above it.
-    """
-    if not found.gaps:
-        return found
-    gaps, least = found.gaps, request.model.epsilon_range[0]
-    # No level rises faster than one that lies wholly in the material of least permittivity.
-    squares = [least - end.slant**2 for end in ends]
-    step = min(2 * math.log(gap.upper / gap.lower) for gap in gaps)
-    count = math.ceil(math.log(squares[0] / squares[1]) / step) if squares[1] > 0 else math.inf
-    doubt = None
-    if count > _MOST_ANGLES:
-        doubt = (
+        at_this_angle = search(rough_request).gaps
+        gaps = [gap for gap in gaps if any(_contains(other, gap) for other in at_this_angle)]
+    reason = at_both_ends.shortfall
+    if gaps and not reason and not are_close_enough:
+        reason = (
             f"the states of a rare pattern might cross a gap between the {_MOST_ANGLES} angles "
             "that were solved; raise min_width, or narrow the range of incidence"
         )
-    spacing = np.geomspace if squares[1] > 0 else np.linspace
-    inner = spacing(squares[0], squares[1], int(min(count, _MOST_ANGLES)) + 1)[1:-1]
-    for square in each(inner.tolist(), "angle"):
-        if gaps:
-            request.offer(replace(found, gaps=gaps))
-            width = min(gap.width for gap in gaps) / 2
-            own = replace(
-                _narrowed(request, gaps), min_width=width, tol=max(request.tol, width / 4)
-            )
-            equation = replace(ends[0], slant=math.sqrt(least - square))
-            between = search(replace(own, equation=equation, offer=lambda search: None))
-            gaps = [gap for gap in gaps if any(_holds(other, gap) for other in between.gaps)]
-    return replace(found, gaps=gaps, shortfall=found.shortfall or (doubt if gaps else None))
+    return replace(at_both_ends, gaps=gaps, shortfall=reason)
 
 
-def _holds(outer: Gap, inner: Gap) -> bool:
+def _inner_slants(
+    model: Model, ends: list[Equation], gaps: Sequence[Gap]
+) -> tuple[list[float], bool]:
+    """The slants to search between the ends, and whether they are too close for a state to skip.
+
+    The slants are evenly spaced in log(eps_min - s^2). At grazing incidence from the least
+    permittivity that logarithm diverges, and no number of angles is enough.
+    """
+    least_permittivity = model.epsilon_range[0]
+    first, last = (least_permittivity - end.slant**2 for end in ends)
+    largest_step = min(2 * math.log(gap.upper / gap.lower) for gap in gaps)
+    steps_needed = math.ceil(math.log(first / last) / largest_step) if last > 0 else math.inf
+    spacing = np.geomspace if last > 0 else np.linspace
+    remainders = spacing(first, last, int(min(steps_needed, _MOST_ANGLES)) + 1)[1:-1]
+    slants = [math.sqrt(least_permittivity - remainder) for remainder in remainders.tolist()]
+    return slants, steps_needed <= _MOST_ANGLES
+
+
+def _contains(outer: Gap, inner: Gap) -> bool:
+    """Whether one gap contains another, to within their errors."""
     slack = outer.error + inner.error
     return outer.lower - slack <= inner.lower and inner.upper <= outer.upper + slack

@@ -1,6 +1,13 @@
-"""The elements' error on an approximant. It is that of a few tiles, so the smallest one shows it.
+"""Estimate the relative error of the finite elements, without solving a large approximant.
 
-A guarantee uses this estimate, and so does a search that has no gap edge to measure it on.
+The error comes from how well the elements resolve each shape. A large approximant (a periodic
+stand-in for the quasicrystal) has the same shapes and elements as a small one, so the smallest
+shows the error. It is solved with the given elements, and again with finer ones:
+
+    relative error = 2 max |f_n(given) / f_n(finer) - 1|,
+
+over the highest bands n below a given frequency, at one wavevector. This is an estimate, not a
+proof. A guarantee uses it, and so does a search that has no gap edge to measure the error on.
 """
 
 from dataclasses import replace
@@ -16,36 +23,46 @@ from ..superspace.approximant import approximant
 from ..support.memo import remembered
 from ..support.types import Floats
 
-_PROBE_RESOLUTION = 7  # a tiling's smallest approximant
-_PROBE_K = 0.01  # of the top frequency, along each axis; at k = 0 the lowest mode would be zero
-_PROBE_HEADROOM = 1.3  # so that the finer space's window holds every mode of the coarser one's
-_MOST_MODES = 24  # the highest, whose error is the largest
-_PROBE_CHANGE = 2  # times the largest change there, for the tiles that it lacks
+_RESOLUTION = 7  # sites; this selects a tiling's smallest approximant
+_K_PER_FREQUENCY = 0.01  # along each axis; at k = 0 the lowest frequency would be zero
+_HEADROOM = 1.3  # on the top frequency, so that the finer space's window holds all the same bands
+_MOST_BANDS = 24  # below the highest; the highest bands have the largest error
+_MARGIN = 2  # on the largest change, for the tiles that the small approximant lacks
 
 
-def element_share(
+def relative_element_error(
     crystal: Crystal, equation: Equation, sizing: Sizing, top: float, offset: Floats | None = None
 ) -> float:
-    """As a share of the frequency. An offset selects a slice with rarer shapes."""
+    """The error of these elements as a share of the frequency, for modes up to `top`.
+
+    offset: a phason offset, to select a slice that has rarer shapes.
+    """
     model = model_of(crystal)
-    scheme, k = scheme_for(model), model.wavevector([_PROBE_K * top] * model.dim)
-    cell = approximant(model, _PROBE_RESOLUTION)
-    cell = cell if offset is None else cell.at(offset)
+    scheme = scheme_for(model)
+    k = model.wavevector([_K_PER_FREQUENCY * top] * model.dim)
+    cell = approximant(model, _RESOLUTION)
+    if offset is not None:
+        cell = cell.at(offset)
     coarse = System(crystal, scheme.space_on(cell, equation, sizing))
 
-    def share() -> float:
+    def measure() -> float:
         fine = replace(coarse, space=scheme.space_on(cell, equation, scheme.finer(sizing)))
-        return _change(coarse, fine, top, k)
+        return _error_from_change(coarse, fine, top, k)
 
-    key = element_share, coarse.space.mesh.makeup, equation, sizing, top
-    return max(remembered(key, share), sizing.reduction)
+    # Slices whose meshes are made of the same tiles share one measurement.
+    key = relative_element_error, coarse.space.mesh.makeup, equation, sizing, top
+    # A reduced basis is allowed to raise the frequencies by `sizing.reduction`.
+    return max(remembered(key, measure), sizing.reduction)
 
 
-def _change(coarse: System, fine: System, top: float, k: Floats) -> float:
-    if not (last := coarse.count(top, k)):
+def _error_from_change(coarse: System, fine: System, top: float, k: Floats) -> float:
+    """The largest relative change of the highest bands below `top`, times the margin."""
+    last_band = coarse.count(top, k)
+    if not last_band:
         return 0.0
-    ours, better = (
-        system.bands(max(last - _MOST_MODES, 1), last, k, 0.0, _PROBE_HEADROOM * top).frequencies
+    first_band = max(last_band - _MOST_BANDS, 1)
+    coarse_frequencies, fine_frequencies = (
+        system.bands(first_band, last_band, k, 0.0, _HEADROOM * top).frequencies
         for system in (coarse, fine)
     )
-    return float(_PROBE_CHANGE * np.abs(ours / better - 1).max())
+    return float(_MARGIN * np.abs(coarse_frequencies / fine_frequencies - 1).max())

@@ -1,4 +1,8 @@
-"""The main job: the gaps in a window, each with an error bar."""
+"""`find_gaps`: the gaps in a window of frequencies, each with an error bar.
+
+This module checks the user's arguments, and turns the outcome into a public result. common.py runs
+one search for each polarisation and angle, and search/loop.py is the search itself.
+"""
 
 import warnings
 from dataclasses import replace
@@ -20,13 +24,14 @@ from ..support.progress import Progress, tracking
 from ..support.types import Polarization
 from . import jumps
 from .common import common_gaps
-from .elements import element_share
+from .elements import relative_element_error
 from .gap import Gaps
-from .interim import Interim
-from .request import KEPT_ELEMENTS_CURE, Request, Search
+from .partial_results import PartialResults
+from .request import KEPT_ELEMENTS_CURE, Outcome, Request
 from .search.loop import search
 
-MOST_WIDTHS = 100_000  # times that min_width may fit into the window
+# The most times that min_width may fit into the window. The search counts in every such width.
+MOST_WIDTHS = 100_000
 
 
 def find_gaps(
@@ -53,8 +58,8 @@ def find_gaps(
     `min_width` is known to hold a state. If that is out of reach, the result names the largest part
     of the error and the setting that would cure it, and an AccuracyWarning is given.
 
-    The gaps are those of the infinite structure. For n >= 3, states that a rare pattern binds
-    divide a gap, and are listed in the result's `states`.
+    The gaps are those of the infinite structure. If superspace has three or more dimensions, a rare
+    local environment may bind states. Those divide a gap, and are listed in the result's `states`.
 
     polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
     in_plane, axial, ambient, offset: as for `discretize`.
@@ -62,11 +67,11 @@ def find_gaps(
         common. (0, 90) with "both" gives those of an omnidirectional mirror.
     max_resolution: the finest resolution to try, in place of the built-in budget.
     order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
-        gap's error holds what they leave.
+        gap's error includes their error.
     progress: True for a bar on standard error, or a function of (share done, text).
 
-    Ctrl-C raises KeyboardInterrupt as ever. Its attribute `gaps` holds what had been found, marked
-    as not converged.
+    Ctrl-C raises KeyboardInterrupt as usual. The exception's attribute `gaps` holds what had been
+    found, marked as not converged.
     """
     with tracking(progress):
         gaps = quiet_gaps(
@@ -101,65 +106,65 @@ def quiet_gaps(
     offset: ArrayLike | None = None,
     order: int | None = None,
     mesh_size: float | None = None,
-    **given: Any,
+    **light_options: Any,
 ) -> Gaps:
-    """`find_gaps` without the warning, for callers that pass the notes on themselves.
+    """`find_gaps` without the warning, for code that passes the notes on by itself.
 
-    given: the fields of `Light`.
+    light_options: the polarisation and the direction, as the fields of `Light`.
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
     low, high = checks.window(low, high)
     settings.frequency("the window's high end", high, model)
-    defaults, scale = scheme_for(model).defaults, model.length_scale
-    usual_width, usual_tol = defaults.min_width / scale, defaults.tol / scale
-    min_width = checks.positive("min_width", usual_width if min_width is None else min_width)
-    tol = checks.positive("tol", usual_tol if tol is None else tol)
-    slip = settings.slip_of_unit(high, model)
-    if (high - low) > MOST_WIDTHS * min_width:
-        if slip:
-            raise TooLargeError(f"the window is over {MOST_WIDTHS:,} times min_width. {slip}")
-        raise TooLargeError(
-            f"min_width ({min_width:g}) is too small: it must be at least 1/{MOST_WIDTHS:,} of "
-            "the window, as a quasicrystal has gaps of every size; raise it or narrow the window"
-        )
+    defaults = scheme_for(model).defaults  # in units of 1/a
+    default_width = defaults.min_width / model.length_scale
+    default_tol = defaults.tol / model.length_scale
+    min_width = checks.positive("min_width", default_width if min_width is None else min_width)
+    tol = checks.positive("tol", default_tol if tol is None else tol)
+    unit_advice = settings.slip_of_unit(high, model)  # if `high` is likely to be a wavelength
+    _require_few_widths(high - low, min_width, unit_advice)
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
-    light = Light(**given)
+    light = Light(**light_options)
     equations = light.equations(model)
-    interim = Interim()
-    request = Request(crystal, equations[0][0], low, high, min_width, tol, max_resolution, interim)
+    partial_results = PartialResults()
+    request = Request(
+        crystal, equations[0][0], low, high, min_width, tol, max_resolution, partial_results.update
+    )
     request = _with_elements(request, order, mesh_size, light.axial)
-    if slip:
-        cost = f"The mesh will be about {(high * scale) ** model.dim:,.0f} times as large as for 1."
-        warn_of_structure(f"{slip} {cost}", stacklevel=3)
+    if unit_advice:
+        growth = (high * model.length_scale) ** model.dim
+        cost = f"The mesh will be about {growth:,.0f} times as large as for 1."
+        warn_of_structure(f"{unit_advice} {cost}", stacklevel=3)
     try:
         with blas_threads(), remembering():
-            outcome = common_gaps(request, equations, _search)
-            interim(outcome)
-    except KeyboardInterrupt as stop:
+            outcome = common_gaps(request, equations, _search_with_caveats)
+            partial_results.update(outcome)
+    except KeyboardInterrupt as interrupt:
+        gaps = _public_result(request, light, partial_results.interrupted())
         # A subclass could declare the attribute, but Python would then not exit as for Ctrl-C.
-        stop.gaps = found = _result(request, light, interim.interrupted())  # type: ignore[attr-defined]
-        stop.add_note(f"This exception's `gaps` holds what was found:\n{found}")
+        interrupt.gaps = gaps  # type: ignore[attr-defined]
+        interrupt.add_note(f"This exception's `gaps` holds what was found:\n{gaps}")
         raise
-    return _result(request, light, outcome)
+    return _public_result(request, light, outcome)
 
 
-def _result(request: Request, light: Light, outcome: Search) -> Gaps:
-    notes, tol = outcome.notes, request.tol
-    if outcome.shortfall:
-        notes += (f"The tolerance {tol:g} was not met: {outcome.shortfall}.",)
-    asked = Settings(low=request.low, high=request.high, min_width=request.min_width, tol=tol)
-    asked |= light.settings()
-    if request.mesh_size:
-        asked |= Settings(mesh_size=request.mesh_size)
-    gaps, met = tuple(outcome.gaps), not outcome.shortfall
-    return Gaps(gaps, met, notes, asked | outcome.mesh, request.crystal, outcome.states)
+def _require_few_widths(window_width: float, min_width: float, unit_advice: str) -> None:
+    """Refuse a window that is too many times as wide as the narrowest gap that is wanted."""
+    if window_width <= MOST_WIDTHS * min_width:
+        return
+    if unit_advice:
+        raise TooLargeError(f"the window is over {MOST_WIDTHS:,} times min_width. {unit_advice}")
+    raise TooLargeError(
+        f"min_width ({min_width:g}) is too small: it must be at least 1/{MOST_WIDTHS:,} of "
+        "the window, as a quasicrystal has gaps of every size; raise it or narrow the window"
+    )
 
 
 def _with_elements(
     request: Request, order: int | None, mesh_size: float | None, axial: float | None
 ) -> Request:
+    """The request with the user's order and mesh_size, once they are known to serve the window."""
     scheme = scheme_for(request.model)
     order = None if order is None else checks.integer("order", order, 1, scheme.max_order)
     if mesh_size := settings.mesh_size(mesh_size, request.model):
@@ -172,18 +177,43 @@ def _with_elements(
     return replace(request, order=order, mesh_size=mesh_size)
 
 
-def _search(request: Request) -> Search:
-    """The search, with the doubts that coarse elements or jumps leave when it finds no gap."""
-    found, top = search(request), request.high
+def _search_with_caveats(request: Request) -> Outcome:
+    """The search for one equation, with the doubts that its error bars cannot express.
+
+    An error bar belongs to a gap. If no gap is found, jumps in the permittivity function or the
+    user's coarse elements may have hidden one, and the shortfall must say so.
+    """
+    outcome = search(request)
     if request.model.has_jumps:
         hidden = f"no gap was found, but a narrow one may be hidden, as {jumps.CURE}"
-        missed = found.shortfall if found.gaps else hidden
-        if missed and jumps.CURE not in missed:
-            missed += f"; also, {jumps.CURE}"
-        notes = tuple(dict.fromkeys((*found.notes, JUMPS_NOTE)))
-        return replace(found, notes=notes, shortfall=missed)
-    if request.keeps_elements and not found.gaps and not found.shortfall:
-        error = top * element_share(request.crystal, request.equation, request.sizing(top), top)
-        missed = f"no gap was found, but levels err by up to {error:.1e}; {KEPT_ELEMENTS_CURE}"
-        return replace(found, shortfall=missed if error > request.tol else None)
-    return found
+        reason = outcome.shortfall if outcome.gaps else hidden
+        if reason and jumps.CURE not in reason:
+            reason += f"; also, {jumps.CURE}"
+        notes = tuple(dict.fromkeys((*outcome.notes, JUMPS_NOTE)))
+        return replace(outcome, notes=notes, shortfall=reason)
+    if request.keeps_elements and not outcome.gaps and not outcome.shortfall:
+        top = request.high
+        sizing = request.sizing(top)
+        error = top * relative_element_error(request.crystal, request.equation, sizing, top)
+        reason = f"no gap was found, but levels err by up to {error:.1e}; {KEPT_ELEMENTS_CURE}"
+        return replace(outcome, shortfall=reason if error > request.tol else None)
+    return outcome
+
+
+def _public_result(request: Request, light: Light, outcome: Outcome) -> Gaps:
+    """The outcome as the user gets it. Any shortfall is the last of the notes."""
+    notes, tol = outcome.notes, request.tol
+    if outcome.shortfall:
+        notes += (f"The tolerance {tol:g} was not met: {outcome.shortfall}.",)
+    asked = Settings(low=request.low, high=request.high, min_width=request.min_width, tol=tol)
+    asked |= light.settings()
+    if request.mesh_size:
+        asked |= Settings(mesh_size=request.mesh_size)
+    return Gaps(
+        gaps=tuple(outcome.gaps),
+        converged=not outcome.shortfall,
+        notes=notes,
+        settings=asked | outcome.mesh_settings,
+        crystal=request.crystal,
+        states=outcome.states,
+    )

@@ -1,4 +1,4 @@
-"""What `find_gaps` returns."""
+"""The results of `find_gaps`, and their forms as tables and as xarray datasets."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,14 +18,14 @@ from .cells import GUARANTEED, edge_cells, guaranteed_cells
 if TYPE_CHECKING:
     from xarray import Dataset
 
-# The growth is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0, as a
-# doubtful group must divide the gap.
-_ISOLATED = 0.35
-_PLACES_SHOWN = 3
+# A group of states is isolated if its number grows more slowly than the approximant's size to this
+# power. The power is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0,
+# as a doubtful group must divide the gap.
+_ISOLATED_GROWTH = 0.35
+_POSITIONS_SHOWN = 3  # of a group of states, so that its note stays short
 _GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
 
-
-# The sources of error. `Gap` explains each.
+# The parts of an error bar, in the order in which they are listed. `Gap` explains each.
 ERROR_PARTS = "approximant", "offset", "wavevector", "elements", "jumps", "contacts", "bracket"
 UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored without any
 
@@ -49,7 +49,7 @@ class EdgeSample(Shown):
     def _summary(self) -> Summary:
         offset, k = (", ".join(f"{x:.6g}" for x in vector) for vector in (self.offset, self.k))
         band = " ".join(filter(None, (self.polarization, f"band {self.band:,}")))
-        where = f", resolution {self.resolution:,}, offset ({offset})" * bool(offset)
+        where = f", resolution {self.resolution:,}, offset ({offset})" if offset else ""
         return Summary(f"EdgeSample({band} at k = ({k}){where})")
 
 
@@ -58,8 +58,8 @@ class Gap(Shown):
     """A range of frequencies with no mode.
 
     error: the estimated absolute error of either edge.
-    label: for d = 1, n integers m such that the states per unit length below the gap are the
-        physical part of the reciprocal vector m. Empty for d > 1.
+    label: for a stack, the integer coordinates of the reciprocal lattice vector in superspace whose
+        physical component is the number of states per unit length below the gap. Otherwise empty.
     converged: whether the error is within the tolerance that was asked for.
     density: the states below the gap, per unit length, area or volume.
     excess: the part of the density that the label does not account for. It is zero unless a
@@ -96,92 +96,110 @@ class Gap(Shown):
 
     @property
     def width(self) -> float:
-        """From edge to edge."""
+        """The distance from edge to edge."""
         return self.upper - self.lower
 
     @property
     def center(self) -> float:
-        """Midway between the edges."""
+        """The frequency midway between the edges."""
         return (self.lower + self.upper) / 2
 
     @property
     def ratio(self) -> float:
-        """Width over centre, as the literature quotes it. It prints in percent."""
+        """The width over the centre, as the literature quotes it. Tables show it in percent."""
         return self.width / self.center
 
     def to_xarray(self) -> "Dataset":
-        """Its row of `Gaps.to_xarray`."""
-        return dataset(_variables([self])).isel(gap=0)
+        """The gap's row of `Gaps.to_xarray`."""
+        return dataset(_dataset_variables([self])).isel(gap=0)
 
     def _summary(self) -> Summary:
         cells = gap_cells(self)
         name = f"label {self.label}" if self.label else f"above band {self.band:,}"
-        parts = [cells["width/center"], name]
+        phrases = [cells["width/center"], name]
         if self.states_inside:
-            parts.append(f"with {counted(self.states_inside, 'state')} inside")
+            phrases.append(f"with {counted(self.states_inside, 'state')} inside")
         if self.guaranteed:
-            parts.append("guaranteed from {guaranteed_lower} to {guaranteed_upper}".format(**cells))
+            phrases.append(
+                "guaranteed from {guaranteed_lower} to {guaranteed_upper}".format(**cells)
+            )
         if not self.converged:
-            parts.append("NOT converged")
-        return Summary(f"Gap({gap_text(self)}, {', '.join(parts)})")
+            phrases.append("NOT converged")
+        return Summary(f"Gap({gap_text(self)}, {', '.join(phrases)})")
 
 
+# The fields that fit in one cell of a table.
 PLAIN_FIELDS = [f.name for f in fields(Gap) if f.name not in ("error_parts", "set_by")]
 
 
 def gap_row(gap: Gap) -> Record:
-    """A gap's plain fields, with the guarantee's ends as columns too; NaN if it has none."""
+    """A gap's plain fields by name, with the ends of its guarantee too; NaN if it has none."""
     lower, upper = gap.guaranteed or (math.nan, math.nan)
     row = {name: getattr(gap, name) for name in PLAIN_FIELDS}
     return row | {"guaranteed_lower": lower, "guaranteed_upper": upper}
 
 
 def gap_text(gap: Gap) -> str:
-    """Its edges and their error."""
+    """A gap's edges and their error, as text."""
     return "{lower} to {upper} +/- {error}".format_map(gap_cells(gap))
 
 
 def gap_cells(gap: Gap) -> Record:
-    """Its row for reading, with the digits that its error supports."""
+    """A gap's row of a printed table, with the digits that its error supports."""
     cells = edge_cells(gap.lower, gap.upper, gap.error) | {"width": to_error(gap.width, gap.error)}
     return gap_row(gap) | cells | guaranteed_cells(gap.guaranteed, gap.error)
 
 
 def gap_columns(gaps: Sequence[Gap]) -> list[str]:
-    """Those of the cells that say something about these gaps."""
+    """The names of the columns that are worth printing for these gaps."""
     names = ["lower", "upper", "width", "error", "width/center"]
-    names += ["label" if any(gap.label for gap in gaps) else "band"]
-    names += ["states_inside"] * any(gap.states_inside for gap in gaps) + ["converged"]
-    return names + GUARANTEED * any(gap.guaranteed for gap in gaps)
+    names.append("label" if any(gap.label for gap in gaps) else "band")
+    if any(gap.states_inside for gap in gaps):
+        names.append("states_inside")
+    names.append("converged")
+    if any(gap.guaranteed for gap in gaps):
+        names += GUARANTEED
+    return names
 
 
-def _variables(gaps: Sequence[Gap]) -> Variables:
-    extra = [{"width": gap.width, "center": gap.center, "ratio": gap.ratio} for gap in gaps]
-    rows = [gap_row(gap) | own for gap, own in zip(gaps, extra, strict=True)]
-    kinds = dict.fromkeys(("lower", "upper", "error", "width", "center", "ratio"), "f8")
-    kinds |= dict.fromkeys(("density", "excess", *GUARANTEED), "f8")
-    kinds |= {"band": "i8", "states_inside": "i8", "converged": "?"}
-    columns = {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
-    labels, variables = [gap.label for gap in gaps], along("gap", **columns)
-    if names := list(dict.fromkeys(name for gap in gaps for name in gap.error_parts)):
-        parts = [[gap.error_parts.get(name, 0.0) for name in names] for gap in gaps]
-        variables |= along("part", part=names) | along("gap part", error_parts=parts)
-    return variables | (along("gap axis", label=labels) if any(labels) else {})
+def _dataset_variables(gaps: Sequence[Gap]) -> Variables:
+    """The gaps' fields as the variables of a dataset, along the dimension `gap`."""
+    rows = [
+        gap_row(gap) | {"width": gap.width, "center": gap.center, "ratio": gap.ratio}
+        for gap in gaps
+    ]
+    # The types are given so that a result with no gap has them too.
+    dtypes = dict.fromkeys(("lower", "upper", "error", "width", "center", "ratio"), "f8")
+    dtypes |= dict.fromkeys(("density", "excess", *GUARANTEED), "f8")
+    dtypes |= {"band": "i8", "states_inside": "i8", "converged": "?"}
+    columns = {name: np.array([row[name] for row in rows], dtype) for name, dtype in dtypes.items()}
+    variables = along("gap", **columns)
+    if part_names := list(dict.fromkeys(name for gap in gaps for name in gap.error_parts)):
+        errors = [[gap.error_parts.get(name, 0.0) for name in part_names] for gap in gaps]
+        variables |= along("part", part=part_names) | along("gap part", error_parts=errors)
+    labels = [gap.label for gap in gaps]
+    if any(labels):
+        variables |= along("gap axis", label=labels)
+    return variables
 
 
 @dataclass(frozen=True, repr=False)
 class StatesInGap(Shown):
-    """A thin group of states with no others near it in frequency, for n >= 3 or d > 1.
+    """A thin group of states with no others near it in frequency.
 
-    counts: their number on the approximant of each of the `resolutions`.
-    growth: g in count ~ sites^g. It is 1 for states of the infinite structure and lower for those
-        of a defect or of the shear; NaN if some approximant has none.
-    frequencies, positions: of each state at k = 0, and where its energy peaks. Those of a rare
-        pattern come from several slices, with the pattern at the origin.
+    Such groups occur if superspace has three or more dimensions. Each belongs to a rare local
+    environment, to a point defect, or to the phason strain of an approximant.
+
+    counts: the number of these states on the approximant of each of the `resolutions`.
+    growth: g in count ~ sites^g. States of the infinite structure have 1, and those of a defect or
+        of the phason strain have less. NaN if some approximant has none.
+    frequencies, positions: of each state at k = 0, and where its energy peaks. The states of a rare
+        environment come from several slices, each with that environment at the origin.
     density: for states of the infinite structure, their number per unit length, area or volume.
-    offset: a slice that has them; pass it to `discretize`. None for those of a point defect or
-        of the shear, whose density is zero.
-    artificial: whether each is bound to a point defect, or to a pattern that the structure lacks.
+    offset: the phason offset of a slice that has these states; pass it to `discretize`. None for
+        the states of a point defect or of the phason strain, whose density is zero.
+    artificial: whether each state is bound to a point defect, or to a local environment that the
+        infinite structure lacks.
     """
 
     lower: float
@@ -197,11 +215,11 @@ class StatesInGap(Shown):
 
     @property
     def isolated(self) -> bool:
-        """Whether a point defect or the shear makes them, so that the gap is said to hold them."""
-        return self.artificial or (self.growth < _ISOLATED and not self.density)
+        """Whether a point defect or the phason strain makes the states, which divide no gap."""
+        return self.artificial or (self.growth < _ISOLATED_GROWTH and not self.density)
 
     def to_xarray(self) -> "Dataset":
-        """Its fields, along the dimensions `state` and `resolution`."""
+        """The group's fields, along the dimensions `state` and `resolution`."""
         variables = along("", lower=self.lower, upper=self.upper, growth=self.growth)
         variables |= along("", density=self.density, isolated=self.isolated)
         variables |= along("resolution", resolution=self.resolutions, count=self.counts)
@@ -223,9 +241,9 @@ class StatesInGap(Shown):
             f"{n} at {size:,}" for n, size in zip(self.counts, self.resolutions, strict=True)
         )
         places = "; ".join(
-            ", ".join(f"{x:.3g}" for x in place) for place in self.positions[:_PLACES_SHOWN]
+            ", ".join(f"{x:.3g}" for x in place) for place in self.positions[:_POSITIONS_SHOWN]
         )
-        if (more := len(self.positions) - _PLACES_SHOWN) > 0:
+        if (more := len(self.positions) - _POSITIONS_SHOWN) > 0:
             places += f"; and {more:,} more"
         verdict = (
             "lie inside a gap; a point defect or the shear makes them"
@@ -273,14 +291,14 @@ class Gaps(Shown, Sequence[Gap]):
     def to_xarray(self) -> "Dataset":
         """The fields of `Gap` along the dimension `gap`, named as in a sweep.
 
-        `search_converged` is this result's own `converged`, which also covers missing gaps.
+        `search_converged` is `converged` of the whole result, which also covers missing gaps.
         """
-        variables = {**_variables(self), **along("", search_converged=self.converged)}
+        variables = {**_dataset_variables(self), **along("", search_converged=self.converged)}
         unit = unit_name(self.crystal)
         return dataset(variables, notes=self.notes, settings=self.settings, length_unit=unit)
 
     def _summary(self) -> Summary:
-        asked, names = self.settings, gap_columns(self)
+        asked = self.settings
         heading = (
             f"{counted(len(self), 'gap')} of width {asked['min_width']:.3g} or more from "
             f"{asked['low']:.6g} to {asked['high']:.6g}{light_text(asked)}; "
@@ -288,5 +306,6 @@ class Gaps(Shown, Sequence[Gap]):
         )
         if self and not any(gap.guaranteed for gap in self):
             heading += "; no part guaranteed"
+        names = gap_columns(self)
         rows = [{name: cells[name] for name in names} for cells in map(gap_cells, self)]
         return Summary(heading, rows, self.notes, _GAPS_SHOWN)

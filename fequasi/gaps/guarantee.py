@@ -1,4 +1,27 @@
-"""`guarantee_gap`: an interval in which the infinite structure has no state."""
+"""`guarantee_gap`: an interval in which the infinite structure has no state.
+
+A gap of an approximant (a periodic stand-in for the quasicrystal) need not be a gap of the
+quasicrystal, which has local environments that the approximant lacks. But suppose that some
+*slices*, which are one approximant at several phason offsets, hold every environment of radius R.
+If they are all empty within g of a frequency f0, then the infinite structure is empty within
+
+    sqrt(g^2 - s^2)  of f0,   where   s = j / (2 pi R sqrt(eps_min)).
+
+The spread s is what a wave's frequency gains when the wave is confined to a radius R. The number j
+is about 2, and eps_min is the least permittivity. bound.py explains the inequality.
+
+Method
+------
+1. Choose the slices. Each further slice holds environments that the earlier ones lack, and raises
+   R. A periodic structure has one slice, and a grid of wavevectors stands for a supercell of it.
+2. Choose the elements, and estimate their error on a small approximant.
+3. On each slice in turn, find the eigenfrequencies next below and above the user's frequency.
+   Eigenvalue counts prove that no other lies between them. The common gap can only narrow.
+4. After each slice, narrow the common gap by the elements' error, and apply the bound. A further
+   slice may gain more in R than it loses in g, so the widest result is kept.
+
+The elements' error is the one thing that is estimated, and not proved.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -34,19 +57,26 @@ from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, announce, each, tracking
 from ..support.types import Floats, Polarization
 from . import forecast
-from .bound import blur, corners_bound_bands, guaranteed_part
-from .elements import element_share
+from .bound import confinement_spread, corners_bound_bands, guaranteed_part
+from .elements import relative_element_error
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_RESOLUTION = 1000  # by default; the octagonal rods' gap is then guaranteed but for a tenth
-_EXTRA_SLICES = 8  # for patterns that the first lacks; each costs as much as the first
-_PRECISION = 1 / 64  # of the default tol, to which the edges are located
-_SCOUT_RESOLUTION = 30  # of the approximant that shows how high the gap reaches
-# From this resolution, edges are sought by counts from those of an approximant this much smaller.
-_GUESSED_FROM, _GUESS_RATIO = 5000, 35
-_HIGHEST, _HEADROOM = 2.0, 1.15  # elements are sized up to this times the frequency, or that edge
+_DEFAULT_RESOLUTION = 1000  # the octagonal rods' gap is then guaranteed but for a tenth
+_EXTRA_SLICES = 8  # for environments that the first slice lacks; each costs as much as the first
+_PRECISION = 1 / 64  # of a search's default tol; the edges are located to this
+
+# The elements are sized for the top of the gap, which a small approximant shows roughly.
+_SMALL_RESOLUTION = 30  # of that approximant
+_STRAY_STATES = 2  # so many states inside the gap may belong to the small approximant alone
+_HEADROOM = 1.15  # the elements are sized for this many times the upper edge that it shows
+_HIGHEST_RATIO = 2.0  # but for no more than this many times the user's frequency
+
+# From this resolution up, a tiling's edges are found by counts, from a smaller approximant's edges.
+_GUESSED_FROM_RESOLUTION = 5000
+_GUESS_SIZE_RATIO = 35  # the smaller approximant has this many times fewer sites
+
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
 
@@ -55,10 +85,10 @@ class Guarantee(Shown):
     """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
 
     radius: R. Every ball of this radius in the structure is congruent to one that was solved.
-    edges: those of the gap that the approximant's slices have in common, at k = 0. They are
-        sought only from half of the frequency to twice it; `notes` says if the gap reaches further.
+    edges: the ends of the gap that the approximant's slices have in common, at k = 0. The search
+        for them runs from half of the frequency to twice it; `notes` says if the gap goes further.
     error: the estimated error of the elements, by which the edges were narrowed first.
-    slices: the number of the approximant's slices that were solved.
+    slices: the number of the approximant's slices (phason offsets) that were solved.
     """
 
     lower: float
@@ -73,16 +103,16 @@ class Guarantee(Shown):
 
     @property
     def width(self) -> float:
-        """From `lower` to `upper`."""
+        """The distance from `lower` to `upper`."""
         return self.upper - self.lower
 
     @property
     def ratio(self) -> float:
-        """Width over centre."""
+        """The width over the centre."""
         return 2 * self.width / (self.lower + self.upper)
 
     def to_xarray(self) -> "Dataset":
-        """Its numbers, with `edges` along the dimension `end`."""
+        """The guarantee's numbers, with `edges` along the dimension `end`."""
         variables = along("", lower=self.lower, upper=self.upper, width=self.width)
         variables |= along("", radius=self.radius, error=self.error, slices=self.slices)
         variables |= along("end", edges=self.edges, end=["lower", "upper"])
@@ -90,8 +120,10 @@ class Guarantee(Shown):
         return dataset(variables, notes=self.notes, settings=self.settings, length_unit=unit)
 
     def _summary(self) -> Summary:
-        (lower, upper), error = inward(self.lower, self.upper, self.error), self.error
-        ratio, verb = percent(self.ratio), "covers at least" if _CLIPPED in self.notes else "is"
+        error = self.error
+        lower, upper = inward(self.lower, self.upper, error)
+        ratio = percent(self.ratio)
+        verb = "covers at least" if _CLIPPED in self.notes else "is"
         detail = (
             f"{counted(self.slices, 'slice')} held every pattern of radius {self.radius:.3g}. "
             f"The gap there {verb} {' to '.join(inward(*self.edges, error))}, and "
@@ -116,11 +148,12 @@ def guarantee_gap(
     offset: ArrayLike | None = None,
     progress: Progress | bool | None = None,
 ) -> Guarantee:
-    """The guaranteed part of the gap around a frequency. It raises NoGuaranteeError if none is.
+    """The guaranteed part of the gap around a frequency; NoGuaranteeError if there is none.
 
-    The structure has d = 1 or 2, and finitely many patterns: it is made of extrusions and boxes,
-    or is periodic. The part grows with the resolution, which is 1,000 by default. For a periodic
-    structure that is the number of cells in the supercell which a grid of k stands for.
+    The structure must have dim 1 or 2, and finitely many local environments of any radius: it is
+    made of extrusions and boxes, or is periodic. The guaranteed part grows with the resolution,
+    which is 1,000 by default. For a periodic structure, the resolution is the number of cells in
+    the supercell that a grid of wavevectors stands for.
 
     polarization, in_plane, axial, ambient, offset, progress: as for `find_gaps`.
     incidence: one angle, as for `discretize`.
@@ -128,8 +161,10 @@ def guarantee_gap(
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
     frequency = settings.frequency("frequency", checks.positive("frequency", frequency), model)
-    resolution = _RESOLUTION if resolution is None else checks.integer("resolution", resolution)
-    _require_finite_patterns(model)
+    resolution = (
+        _DEFAULT_RESOLUTION if resolution is None else checks.integer("resolution", resolution)
+    )
+    _require_finite_environments(model)
     light = Light(polarization, in_plane, axial, incidence, ambient)
     equations = _equations(light, model)
     scheme = scheme_for(model)
@@ -137,16 +172,21 @@ def guarantee_gap(
     with tracking(progress, "guarantee"), blas_threads(), remembering():
         with forecast.comparing_environments():
             cell = next_approximant(model, resolution)
-            alone = is_one_slice(model)
-            slices = [(cell, math.inf)] if alone else covering_radii(model, [cell], _EXTRA_SLICES)
-        attempt = _Attempt(crystal, frequency, resolution, slices)
-        parts = [attempt.guarantee(e, len(equations) > 1) for e in each(equations, "polarisation")]
-    asked = Settings(frequency=frequency, resolution=attempt.resolution)
-    return replace(_common(parts), settings=asked | light.settings())
+            if is_one_slice(model):
+                slices = [(cell, math.inf)]
+            else:
+                slices = covering_radii(model, [cell], _EXTRA_SLICES)
+        prover = _Prover(crystal, frequency, resolution, slices)
+        guarantees = [
+            prover.guarantee(equation, is_one_of_several=len(equations) > 1)
+            for equation in each(equations, "polarisation")
+        ]
+    asked = Settings(frequency=frequency, resolution=prover.resolution)
+    return replace(_intersection(guarantees), settings=asked | light.settings())
 
 
 def _equations(light: Light, model: Model) -> list[Equation]:
-    """One for each polarisation."""
+    """The equation of each polarisation. The bound needs one angle, at which light can travel."""
     rows = light.equations(model)
     if len(rows[0]) > 1:
         raise InputError(ONE_ANGLE)
@@ -158,7 +198,8 @@ def _equations(light: Light, model: Model) -> list[Equation]:
     return [equation for (equation,) in rows]
 
 
-def _require_finite_patterns(model: Model) -> None:
+def _require_finite_environments(model: Model) -> None:
+    """Refuse a structure whose local environments no finite set of meshes can hold."""
     if not scheme_for(model).bump:
         raise NoGuaranteeError("nothing can be guaranteed when dim is 3; use find_gaps")
     periodic = is_one_slice(model)
@@ -173,28 +214,65 @@ def _require_finite_patterns(model: Model) -> None:
     raise NoGuaranteeError(f"nothing can be guaranteed: {cause}")
 
 
-def _common(parts: list[Guarantee]) -> Guarantee:
-    """What the polarisations have in common."""
-    lower, upper = max(part.lower for part in parts), min(part.upper for part in parts)
+def _intersection(guarantees: list[Guarantee]) -> Guarantee:
+    """The guarantee that holds for all the polarisations, from one guarantee for each."""
+    lower = max(guarantee.lower for guarantee in guarantees)
+    upper = min(guarantee.upper for guarantee in guarantees)
     if lower >= upper:
         raise NoGuaranteeError(
             "nothing can be guaranteed: the parts that are for TM and for TE do not overlap; "
             "raise resolution"
         )
+    lower_edges, upper_edges = zip(*(guarantee.edges for guarantee in guarantees), strict=True)
     return replace(
-        parts[0],
+        guarantees[0],
         lower=lower,
         upper=upper,
-        radius=min(part.radius for part in parts),
-        edges=(max(part.edges[0] for part in parts), min(part.edges[1] for part in parts)),
-        error=max(part.error for part in parts),
-        slices=max(part.slices for part in parts),
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        radius=min(guarantee.radius for guarantee in guarantees),
+        edges=(max(lower_edges), min(upper_edges)),
+        error=max(guarantee.error for guarantee in guarantees),
+        slices=max(guarantee.slices for guarantee in guarantees),
+        notes=tuple(dict.fromkeys(note for guarantee in guarantees for note in guarantee.notes)),
     )
 
 
-class _Attempt:
-    """Slices, each with the radius that it and the earlier ones cover."""
+def _wavevector_grid(
+    model: Model, cell: Approximant, resolution: int, radius: float
+) -> tuple[Floats, float]:
+    """The superspace wavevectors to solve at, and the largest radius R that they allow.
+
+    The bound needs a ball of radius R to fit in one period. A grid of N wavevectors along a period
+    has the spectrum that a supercell of N periods has at k = 0, so the ball need only fit in that
+    supercell.
+
+    radius: the radius of the environments that the slices hold.
+    """
+    dim = model.dim
+    if corners_bound_bands(model):
+        grid_counts = np.full(dim, 2)
+        largest_radius = math.inf
+    else:
+        if cell.strain:
+            supercell_side = min(2 * radius, cell.reach)
+        else:
+            supercell_side = (resolution * cell.unit) ** (1 / dim)
+        grid_counts = np.maximum(round_up(supercell_side / np.linalg.norm(cell.periods, axis=1)), 1)
+        supercell = reduced(grid_counts[:, None] * cell.periods)
+        largest_radius = float(np.linalg.norm(supercell, axis=1).min() / 2)
+    indices = np.array(list(product(*map(range, grid_counts))))
+    if model.materials.time_reversal_symmetric:  # then one of k and -k serves for both
+        indices = indices[[tuple(index) <= tuple(-index % grid_counts) for index in indices]]
+    physical_k = indices / grid_counts @ np.linalg.inv(cell.periods).T
+    return np.pad(physical_k, [(0, 0), (0, model.ndim - dim)]), largest_radius
+
+
+class _Prover:
+    """Proves a part of the gap around one frequency to be empty, for one equation at a time.
+
+    slices: slices of one approximant. Each comes with the radius R up to which it and the earlier
+        ones hold every environment.
+    resolution: the resolution that was reached.
+    """
 
     def __init__(
         self,
@@ -203,119 +281,140 @@ class _Attempt:
         resolution: int,
         slices: list[tuple[Approximant, float]],
     ) -> None:
-        self._crystal, self._frequency = crystal, frequency
-        self._model, self._cell = model_of(crystal), slices[0][0]
-        self._scheme = scheme_for(self._model)
+        self._crystal = crystal
+        self._frequency = frequency
+        self._model = model = model_of(crystal)
+        self._scheme = scheme_for(model)
+        self._precision = _PRECISION * self._scheme.defaults.tol / model.length_scale
+        self._first_cell = cell = slices[0][0]
         # A periodic structure is solved on one cell, whose grid of k stands for the given number.
-        self.resolution = max(self._cell.resolution, 0 if self._cell.strain else resolution)
-        self._precision = _PRECISION * self._scheme.defaults.tol / self._model.length_scale
-        self._wavevectors, widest = self._grid(resolution, slices[-1][1])
-        self._slices = [(cell, min(radius, widest)) for cell, radius in slices]
+        self.resolution = cell.resolution if cell.strain else max(cell.resolution, resolution)
+        self._wavevectors, allowed_radius = _wavevector_grid(model, cell, resolution, slices[-1][1])
+        self._slices = [(other, min(radius, allowed_radius)) for other, radius in slices]
+        self._largest_radius = self._slices[-1][1]
 
-    def _grid(self, resolution: int, radius: float) -> tuple[Floats, float]:
-        """The wavevectors to solve at, and the radius of a ball that fits in their supercell."""
-        cell, dim = self._cell, self._model.dim
-        lengths = np.linalg.norm(cell.periods, axis=1)
-        side = min(2 * radius, cell.reach) if cell.strain else (resolution * cell.unit) ** (1 / dim)
-        counts = np.maximum(round_up(side / lengths), 1)
-        widest = np.linalg.norm(reduced(counts[:, None] * cell.periods), axis=1).min() / 2
-        if corners_bound_bands(self._model):
-            counts, widest = np.full(dim, 2), math.inf
-        places = np.array(list(product(*map(range, counts))))
-        if self._model.materials.time_reversal_symmetric:  # then one of k and -k serves for both
-            places = places[[tuple(p) <= tuple(-p % counts) for p in places]]
-        k = places / counts @ np.linalg.inv(cell.periods).T
-        return np.pad(k, [(0, 0), (0, self._model.ndim - dim)]), float(widest)
+    def guarantee(self, equation: Equation, is_one_of_several: bool) -> Guarantee:
+        """The guarantee from as many of the slices as give the widest interval.
 
-    def guarantee(self, equation: Equation, several: bool) -> Guarantee:
-        """From as many of the slices as give the widest interval; one of `several`, or alone."""
-        model, cell = self._model, self._cell
-        if not (most := self._slices[-1][1]):
-            raise self._too_small(equation, most)
+        is_one_of_several: whether another polarisation is solved too, which reports of progress
+            must then say.
+        """
+        if not self._largest_radius:
+            raise self._radius_too_small(equation)
+        least_spread = confinement_spread(self._model, equation, self._largest_radius)
         with forecast.element_error():
-            top = self._top(equation)
-            loss = blur(model, equation, most) ** 2 / (2 * (top / _HEADROOM - self._frequency))
-            sizing = self._scheme.guarantee_sizing(equation, top, loss)
-            offsets = [None, *(one.model.origin[model.dim :] for one, _ in self._slices[1:2])]
-            share = max(element_share(self._crystal, equation, sizing, top, y) for y in offsets)
-        edges, best = np.array([self._frequency / 2, top]), None
-        slices = forecast.guarantee_slices(self._slices)
-        for count, (one, radius) in enumerate(slices, start=1):
-            system = self._system(one, equation, sizing)
+            bottom, top = self._frequency / 2, self._above_the_gap(equation)
+            sizing, relative_error = self._elements(equation, top, least_spread)
+        edges = np.array([bottom, top])
+        best: Guarantee | None = None
+        for solved, (cell, radius) in enumerate(forecast.guarantee_slices(self._slices), start=1):
+            system = self._system(cell, equation, sizing)
             try:
                 edges = self._narrowed(system, edges)
             except NoGuaranteeError:
                 if best:
                     break
                 raise
-            share = max(share, self._scheme.shape_share(system.space))
-            (lower, upper), error = edges.tolist(), share * float(edges[1])
-            part = guaranteed_part(model, equation, lower + error, upper - error, radius)
-            if part and (not best or part[1] - part[0] > best.width):
-                notes = cell.notes + (_CLIPPED,) * (lower == self._frequency / 2 or upper == top)
+            relative_error = max(relative_error, self._scheme.shape_share(system.space))
+            lower, upper = edges.tolist()
+            error = relative_error * upper
+            proved = guaranteed_part(self._model, equation, lower + error, upper - error, radius)
+            if proved and (not best or proved[1] - proved[0] > best.width):
+                notes = self._first_cell.notes
+                if lower == bottom or upper == top:
+                    notes += (_CLIPPED,)
                 best = Guarantee(
-                    *part, radius, (lower, upper), error, count, notes, {}, self._crystal
+                    *proved, radius, (lower, upper), error, solved, notes, {}, self._crystal
                 )
-                sure = "no state from {} to {}".format(*inward(*part, error))
-                announce(sure + " in this polarisation" * several)
-            if np.ptp(edges) <= 2 * blur(model, equation, most):
+                claim = "no state from {} to {}".format(*inward(*proved, error))
+                announce(f"{claim} in this polarisation" if is_one_of_several else claim)
+            if upper - lower <= 2 * least_spread:  # no further slice could leave anything
                 break
         if not best:
-            raise self._too_small(equation, most, edges)
+            raise self._radius_too_small(equation, edges)
         return best
 
-    def _too_small(
-        self, equation: Equation, radius: float, edges: Floats | None = None
-    ) -> NoGuaranteeError:
-        text = f"resolution {self.resolution:,} holds every pattern only up to radius {radius:.3g}"
-        if edges is not None:
-            needed = blur(self._model, equation, 1.0) / (np.ptp(edges) / 2)
-            text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"
-        return NoGuaranteeError(f"nothing can be guaranteed: {text}; raise resolution")
-
-    def _system(self, cell: Approximant, equation: Equation, sizing: Sizing) -> System:
-        return System(self._crystal, self._scheme.space_on(cell, equation, sizing))
-
-    def _top(self, equation: Equation) -> float:
-        """A frequency a little above the gap, from a small approximant."""
-        highest = _HIGHEST * self._frequency
-        small = approximant(self._model, min(_SCOUT_RESOLUTION, self._cell.resolution))
-        system = self._system(small, equation, self._scheme.guarantee_sizing(equation, highest))
-        origin, trial = self._model.wavevector(None), self._frequency
-        below = system.count(trial, origin)
-        # A few states may be the small approximant's alone.
-        while trial < highest and system.count(trial, origin) <= below + 2:
+    def _above_the_gap(self, equation: Equation) -> float:
+        """A frequency a little above the gap's upper edge, from counts on a small approximant."""
+        highest = _HIGHEST_RATIO * self._frequency
+        cell = approximant(self._model, min(_SMALL_RESOLUTION, self._first_cell.resolution))
+        system = self._system(cell, equation, self._scheme.guarantee_sizing(equation, highest))
+        k = self._model.wavevector(None)
+        trial = self._frequency
+        bands_below = system.count(trial, k)
+        while trial < highest and system.count(trial, k) <= bands_below + _STRAY_STATES:
             trial *= math.sqrt(_HEADROOM)
         return min(_HEADROOM * trial, highest)
 
-    def _edges(self, system: System, band: int, k: Floats, top: float) -> Floats:
-        """Frequencies just inside the levels on either side of ours, above so many bands."""
-        frequency, precision, resolution = self._frequency, self._precision, self._cell.resolution
-        if resolution < _GUESSED_FROM or not self._model.tiling:
-            return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
-        small = approximant(self._model, resolution // _GUESS_RATIO)
-        scout = replace(system, space=self._scheme.sibling(system.space, small))
-        near = scout.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
-        slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
-        sample, sides = (
-            CellSample(slice_, self._cell.periods @ k[: self._model.dim]),
-            np.array(SIDES),
+    def _elements(self, equation: Equation, top: float, spread: float) -> tuple[Sizing, float]:
+        """The element sizes for frequencies up to `top`, and their error as a share of frequency.
+
+        The bound itself costs each edge about s^2 / (2 g), so far finer elements would be wasted.
+        """
+        half_width = top / _HEADROOM - self._frequency  # about g
+        sizing = self._scheme.guarantee_sizing(equation, top, spread**2 / (2 * half_width))
+        # The second slice, if there is one, has the rare shapes that the first lacks.
+        offsets = [None, *(cell.model.origin[self._model.dim :] for cell, _ in self._slices[1:2])]
+        relative_error = max(
+            relative_element_error(self._crystal, equation, sizing, top, offset)
+            for offset in offsets
         )
-        return sample.levels(band + sides, sides, near, 2 * precision)
+        return sizing, relative_error
+
+    def _system(self, cell: Approximant, equation: Equation, sizing: Sizing) -> System:
+        """A solver for one slice."""
+        return System(self._crystal, self._scheme.space_on(cell, equation, sizing))
 
     def _narrowed(self, system: System, edges: Floats) -> Floats:
-        """The part of an interval about the frequency that is empty on one more slice."""
-        frequency, bands = self._frequency, set[int]()
+        """The part of an interval around the frequency that is empty on one more slice.
+
+        Every wavevector must have the same number of bands below the frequency. Otherwise a band
+        passes through it.
+        """
+        frequency = self._frequency
+        band_counts: set[int] = set()
         for k in self._wavevectors:
-            fresh = not bands and edges[0] == frequency / 2
-            below, upto = (0, 1) if fresh else system.counts(edges, k).tolist()
-            if below != upto and (below := system.count(frequency, k)):
-                found = self._edges(system, below, k, float(edges[1]))
-                edges = np.array([max(edges[0], found[0]), min(edges[1], found[1])])
-            bands.add(below)
-            if len(bands) > 1 or not below or not edges[0] < frequency < edges[1]:
+            # An interval that nothing has narrowed yet holds states, so it is not worth two counts.
+            is_untouched = not band_counts and edges[0] == frequency / 2
+            is_empty = False
+            if not is_untouched:
+                bands_below, bands_below_upper_end = system.counts(edges, k).tolist()
+                is_empty = bands_below == bands_below_upper_end
+            if not is_empty and (bands_below := system.count(frequency, k)):
+                lower, upper = self._gap_at(system, bands_below, k, float(edges[1]))
+                edges = np.array([max(edges[0], lower), min(edges[1], upper)])
+            band_counts.add(bands_below)
+            if len(band_counts) > 1 or not bands_below or not edges[0] < frequency < edges[1]:
                 raise NoGuaranteeError(
                     f"nothing can be guaranteed: frequency ({frequency:g}) lies in no gap between "
                     "bands; find_gaps lists the gaps"
                 )
         return edges
+
+    def _gap_at(self, system: System, bands_below: int, k: Floats, top: float) -> Floats:
+        """Two frequencies just inside the gap that one slice has around the frequency, at one k."""
+        frequency, precision = self._frequency, self._precision
+        resolution = self._first_cell.resolution
+        if resolution < _GUESSED_FROM_RESOLUTION or not self._model.tiling:
+            return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
+        small_cell = approximant(self._model, resolution // _GUESS_SIZE_RATIO)
+        small_system = replace(system, space=self._scheme.sibling(system.space, small_cell))
+        guesses = small_system.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
+        slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
+        sample = CellSample(slice_, self._first_cell.periods @ k[: self._model.dim])
+        sides = np.array(SIDES)
+        return sample.band_extrema(bands_below + sides, sides, guesses, 2 * precision)
+
+    def _radius_too_small(
+        self, equation: Equation, edges: Floats | None = None
+    ) -> NoGuaranteeError:
+        """The error to raise if the bound leaves nothing. With the gap, it names the R needed."""
+        text = (
+            f"resolution {self.resolution:,} holds every pattern only up to radius "
+            f"{self._largest_radius:.3g}"
+        )
+        if edges is not None:
+            # The spread is inversely proportional to R, and must be less than half of the gap.
+            needed = confinement_spread(self._model, equation, 1.0) / (np.ptp(edges) / 2)
+            text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"
+        return NoGuaranteeError(f"nothing can be guaranteed: {text}; raise resolution")

@@ -1,25 +1,23 @@
-"""What a search does about a permittivity function with jumps, which no mesh follows.
+"""Bound the error from a permittivity function with jumps, which no mesh follows.
 
-Elements see the function at their quadrature points alone, so they cannot place a jump more
-closely than a share of their size. Every frequency falls as the permittivity rises. The true one
-therefore lies between those with all jumps moved by that much, one way and the other.
+The elements see such a function only at their quadrature points, so they cannot place a jump more
+closely than a share of their size. Every eigenfrequency falls as the permittivity rises anywhere.
+The true frequency therefore lies between those of two other structures: one with every jump moved
+by that distance so as to widen its denser side, and one with every jump moved the other way.
 """
 
 from dataclasses import replace
-from typing import TypeVar
 
 from ..fem.space import Space
 
-AnySpace = TypeVar("AnySpace", bound=Space)
-
 CURE = "the background function has jumps; give the regions as shapes, such as a LevelSet"
 
-# How far jumps are moved, in element sizes over the order. `jumps` in validation/accuracy.py
-# shows the margin that this leaves against the same structures made of shapes.
-_UNCERTAINTY = 0.25
+# How far the jumps are moved, in units of the element's size over its order. `jumps` in
+# validation/accuracy.py shows the margin that this leaves against the same structures as shapes.
+_JUMP_SHIFT = 0.25
 
 
-def brackets(space: AnySpace) -> list[AnySpace]:
-    """The space with the denser side of each jump widened, and then with it narrowed."""
-    shift = _UNCERTAINTY / space.order
+def bounding_spaces(space: Space) -> list[Space]:
+    """The space with the denser side of each jump widened, and then with that side narrowed."""
+    shift = _JUMP_SHIFT / space.order
     return [space.on(replace(space.mesh, jump_shift=sign * shift)) for sign in (1, -1)]

@@ -1,4 +1,4 @@
-"""What a search for gaps is asked, and what it hands back."""
+"""What a search for gaps is asked, and what it hands back. Neither is part of the public API."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,8 +16,31 @@ KEPT_ELEMENTS_CURE = "the elements are as they were given, so raise order or low
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """What a search has found, at its end or along the way.
+
+    mesh_settings: the resolution, order and unknowns of the finest mesh that was used.
+    shortfall: why the search has not converged, as a clause of a sentence; None if it has.
+    states: thin groups of states that lie inside a gap, or between two.
+    cures: for each named part of an error bar, words that tell the user how to lower it.
+    """
+
+    gaps: list[Gap]
+    mesh_settings: Settings
+    notes: tuple[str, ...]
+    shortfall: str | None
+    states: tuple[StatesInGap, ...] = ()
+    cures: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Request:
-    """The checked arguments of `find_gaps`."""
+    """The checked arguments of `find_gaps`, for one polarisation and one angle.
+
+    low, high: the window of frequencies.
+    offer: the search calls this with its outcome so far, whenever that changes. Reports of
+        progress, and the partial result after Ctrl-C, come from those outcomes.
+    """
 
     crystal: Crystal
     equation: Equation
@@ -26,13 +49,28 @@ class Request:
     min_width: float
     tol: float
     max_resolution: int | None
-    offer: Callable[["Search"], None]  # is given what has been found so far, as that changes
+    offer: Callable[[Outcome], None]
     order: int | None = None
     mesh_size: float | None = None
 
     @property
+    def model(self) -> Model:
+        """The solver's view of the crystal."""
+        return model_of(self.crystal)
+
+    @property
+    def has_several_perpendicular_axes(self) -> bool:
+        """Whether perpendicular space has more than one dimension.
+
+        A stack then needs approximants and phason offsets, and can have rare local environments.
+        With one perpendicular axis, its mesh fills the whole superspace cell instead.
+        """
+        perpendicular_axes = self.model.ndim - self.model.dim
+        return perpendicular_axes > 1
+
+    @property
     def keeps_elements(self) -> bool:
-        """Whether the caller chose them, so that they are measured but never refined."""
+        """Whether the user chose the elements, so that their error is measured but not lowered."""
         return bool(self.order or self.mesh_size)
 
     @property
@@ -41,52 +79,33 @@ class Request:
         return min(self.tol, self.min_width / 4)
 
     def sizing(self, top: float) -> Sizing:
-        """The elements with which a search up to this frequency starts."""
+        """The element sizes with which a search up to the frequency `top` starts."""
         scheme = scheme_for(self.model)
         if self.keeps_elements:
             return scheme.chosen_sizing(self.equation, self.order, self.mesh_size, top)
         return scheme.search_sizing(self.equation, top)
 
-    @property
-    def model(self) -> Model:
-        return model_of(self.crystal)
+    def offering(self, change: Callable[[Outcome], Outcome]) -> "Request":
+        """A copy of the request that passes each outcome through `change` before it is offered.
 
-    @property
-    def has_several_perpendicular_axes(self) -> bool:
-        """Whether perpendicular space has more than one dimension."""
-        perpendicular_axes = self.model.ndim - self.model.dim
-        return perpendicular_axes > 1
-
-    def offering(self, change: Callable[["Search"], "Search"]) -> "Request":
-        """The same, for a search whose findings need this change to answer the caller."""
-        return replace(self, offer=lambda search: self.offer(change(search)))
+        A search for one polarisation answers only a part of what the user asked, for example.
+        """
+        return replace(self, offer=lambda outcome: self.offer(change(outcome)))
 
     def wants(self, lower: float, upper: float) -> bool:
-        """Whether a gap is to be reported."""
+        """Whether a gap is to be reported: it overlaps the window, and is wide enough."""
         return lower < self.high and upper > self.low and upper - lower >= self.min_width
-
-
-@dataclass(frozen=True)
-class Search:
-    """What a search found. `shortfall` says why it stopped early, if it did."""
-
-    gaps: list[Gap]
-    mesh: Settings  # the finest that was used
-    notes: tuple[str, ...]
-    shortfall: str | None
-    states: tuple[StatesInGap, ...] = ()
-    cures: Mapping[str, str] = field(default_factory=dict)  # for each part of an error bar
 
 
 def shortfall(gaps: Sequence[Gap], cures: Mapping[str, str]) -> str | None:
     """Words for the gaps that missed the tolerance: the largest part of the error, and its cure."""
-    missed = [gap for gap in gaps if not gap.converged]
-    if not missed:
+    unconverged = [gap for gap in gaps if not gap.converged]
+    if not unconverged:
         return None
-    worst = max(missed, key=lambda gap: gap.error)
-    part = max(worst.error_parts, key=worst.error_parts.__getitem__)
-    cure = cures.get(part, f"the search cannot lower it; raise tol to {error_text(worst.error)}")
+    worst = max(unconverged, key=lambda gap: gap.error)
+    name = max(worst.error_parts, key=worst.error_parts.__getitem__)
+    cure = cures.get(name, f"the search cannot lower it; raise tol to {error_text(worst.error)}")
     return (
-        f"{len(missed)} of {len(gaps)} gaps have errors of up to {worst.error:.1e}, of which the "
-        f'largest part is "{part}" ({worst.error_parts[part]:.1e}); {cure}'
+        f"{len(unconverged)} of {len(gaps)} gaps have errors of up to {worst.error:.1e}, of which "
+        f'the largest part is "{name}" ({worst.error_parts[name]:.1e}); {cure}'
     )

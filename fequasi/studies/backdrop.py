@@ -1,4 +1,10 @@
-"""The densities of states against which a search's gaps are drawn."""
+"""The densities of states against which a picture shows the gaps that a search has found.
+
+The search only counts states, so the density is computed afresh. It need be no better than the
+picture: it comes from one slice (one phason offset) of a small approximant, with coarse elements.
+The integrated density at a frequency is the number of modes below it, averaged over a grid of
+wavevectors, per unit length, area or volume.
+"""
 
 import numpy as np
 
@@ -19,10 +25,12 @@ from ..support.progress import Progress, each, tracking
 from ..support.types import Floats
 from . import forecast
 
-# A small cell has a quick way to its levels. That may err by this share, and can afford so many
-# times the wavevectors.
-_QUICK_ERROR, _QUICKER = 1e-3, 4
+# A small cell has a reduced model, which gives all its frequencies at any wavevector quickly. The
+# model may raise them by this share, which is less than a pixel.
+_REDUCED_MODEL_ERROR = 1e-3
+_REDUCED_MODEL_SPEEDUP = 4  # it can afford so many times the wavevectors
 _EDGE_BIN = 0.25  # the width of the bin just inside a gap's edge, as a share of the other bins
+
 _BACKDROP_ALONE = (
     "This concerns the density of states behind the gaps, and not the gaps; plot.overview takes a "
     "better one as `states`."
@@ -30,65 +38,73 @@ _BACKDROP_ALONE = (
 
 
 def shown_range(gaps: Gaps) -> tuple[float, float]:
-    """The window, widened so that each gap has a band on either side."""
+    """The search's window, widened so that each gap is drawn with a band on either side."""
     low, high = gaps.settings["low"], gaps.settings["high"]
     if not gaps:
         return low, high
-    first, last = gaps[0].lower, gaps[-1].upper
     margin = max(gap.width for gap in gaps) / 2
-    return max(min(low, first - margin), 0.0), max(high, last + margin)
+    return max(min(low, gaps[0].lower - margin), 0.0), max(high, gaps[-1].upper + margin)
 
 
 def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[DensityOfStates]:
-    """One for each polarisation, and for each end of a range of angles. Each is of one slice."""
-    model, asked = model_of(gaps.crystal), gaps.settings
-    scheme, result = scheme_for(model), list[DensityOfStates]()
-    bins, light = _bins(gaps, scheme.picture_bins), Light.of(asked)
+    """A density of states for each polarisation, and for each end of a range of angles."""
+    model = model_of(gaps.crystal)
+    scheme = scheme_for(model)
+    bin_edges = _bin_edges(gaps, scheme.picture_bins)
+    lights = Light.of(gaps.settings).parts(model)
+    densities: list[DensityOfStates] = []
     with tracking(progress, "density of states"), blas_threads(), remembering():
-        for one in each(light.parts(model), "curve"):
+        for light in each(lights, "curve"):
             with forecast.meshing():
-                system = System(gaps.crystal, scheme.picture_space(one.equation(model), bins[-1]))
-            if not result and (note := twist_note(model, system.space.mesh.period)):
+                space = scheme.picture_space(light.equation(model), bin_edges[-1])
+            if not densities and (note := twist_note(model, space.mesh.period)):  # warn only once
                 warn_of_structure(f"{_BACKDROP_ALONE} {note}", stacklevel=3)
-            integrated = _integrated(system, scheme, bins)
-            size = None if model.ordinary else round(system.space.mesh.resolution)
-            settings = one.settings() | Settings(resolution=size)
-            result.append(DensityOfStates(bins, integrated, settings, gaps.crystal))
-    return result
+            integrated = _integrated_density(System(gaps.crystal, space), scheme, bin_edges)
+            resolution = None if model.ordinary else round(space.mesh.resolution)
+            settings = light.settings() | Settings(resolution=resolution)
+            densities.append(DensityOfStates(bin_edges, integrated, settings, gaps.crystal))
+    return densities
 
 
-def _integrated(system: System, scheme: Scheme, bins: Floats) -> Floats:
-    """From enough wavevectors for a smooth outline. A stack needs none."""
-    space, top = system.space, bins[-1]
+def _integrated_density(system: System, scheme: Scheme, frequencies: Floats) -> Floats:
+    """The states below each frequency, from enough wavevectors for a smooth outline.
+
+    A stack needs no wavevectors, as one sweep along it gives the mean over its whole zone.
+    """
     if not isinstance(scheme, ClosedScheme):
-        return on_one_slice(system, bins, None)[0]
+        return on_one_slice(system, frequencies, None)[0]
+    space, top = system.space, frequencies[-1]
     assert isinstance(space, ClosedSpace)
     with forecast.reduced_basis():
         bands = max(system.count(top, system.model.wavevector(None)), 1)
-        quick = None if space.mesh.tiled else space.quick_levels(top, _QUICK_ERROR, bands)
-    wanted = scheme.picture_states * (_QUICKER if quick else 1) / bands
+        reduced_model = None
+        if not space.mesh.tiled:
+            reduced_model = space.quick_levels(top, _REDUCED_MODEL_ERROR, bands)
+    points = scheme.picture_states * (_REDUCED_MODEL_SPEEDUP if reduced_model else 1) / bands
+    # The grid is shifted so that its opposite, -k, falls between its points. With time reversal,
+    # each point then stands for two.
     if not system.model.materials.time_reversal_symmetric:
-        wanted *= 2  # a point k of the shifted grid no longer stands for -k too
-    counts = grid_counts(system, wanted)
-    points = shifted_grid(system, counts, scheme.grid_shift)
-    if not quick:
-        return on_one_slice(system, bins, points)[0]
-    levels = np.sort(np.concatenate([quick.all(k) for k in forecast.wavevectors(points)]))
-    return np.searchsorted(levels, bins) / (len(points) * space.mesh.measure)
+        points *= 2
+    grid = shifted_grid(system, grid_counts(system, points), scheme.grid_shift)
+    if not reduced_model:
+        return on_one_slice(system, frequencies, grid)[0]
+    spectrum = np.sort(np.concatenate([reduced_model.all(k) for k in forecast.wavevectors(grid)]))
+    return np.searchsorted(spectrum, frequencies) / (len(grid) * space.mesh.measure)
 
 
-def _bins(gaps: Gaps, count: int) -> Floats:
-    """Even bins, except that none straddles the edge of a gap that is wider than a bin.
+def _bin_edges(gaps: Gaps, bins: int) -> Floats:
+    """The edges of even bins, moved so that no bin straddles the edge of a gap wider than a bin.
 
     The density comes from a smaller approximant than the gaps, so a few of its states may lie just
     inside an edge. A narrow bin there keeps them from being drawn deep in the gap.
     """
-    even, step = np.linspace(*shown_range(gaps), count + 1, retstep=True)
-    narrow = []
+    bin_edges, bin_width = np.linspace(*shown_range(gaps), bins + 1, retstep=True)
+    extra_edges = []
     for gap in gaps:
-        if gap.width > step:
-            inside = gap.error_parts.get("bracket", 0.0)  # so that no state leaks into the gap
-            for edge in (gap.lower + inside, gap.upper - inside):
-                even[1 + np.abs(even[1:-1] - edge).argmin()] = edge
-            narrow += [gap.lower + _EDGE_BIN * step, gap.upper - _EDGE_BIN * step]
-    return np.union1d(even, narrow)
+        if gap.width > bin_width:
+            inset = gap.error_parts.get("bracket", 0.0)  # so that no state leaks into the gap
+            for gap_edge in (gap.lower + inset, gap.upper - inset):
+                nearest = 1 + np.abs(bin_edges[1:-1] - gap_edge).argmin()
+                bin_edges[nearest] = gap_edge
+            extra_edges += [gap.lower + _EDGE_BIN * bin_width, gap.upper - _EDGE_BIN * bin_width]
+    return np.union1d(bin_edges, extra_edges)

@@ -1,4 +1,14 @@
-"""Refine one setting, and fit the rate at which two frequencies converge."""
+"""`convergence`: refine one setting, and fit the rate at which two frequencies converge.
+
+The two frequencies are the modes next below and above a given frequency, such as the edges of a
+gap. Each run solves the structure at one value of the setting. Its error is its distance from a
+reference, which is the user's, or else comes from a finer run. A straight line is fitted to the
+logarithm of the error, by least squares:
+
+    mesh_size    error ~ h^r              theory gives r = 2 p for elements of order p
+    resolution   error ~ resolution^-r
+    order        error ~ 10^(-r p)        for a smooth field
+"""
 
 import time
 from dataclasses import dataclass, field
@@ -15,6 +25,7 @@ from ..spectrum.samples import Slice, StripSample
 from ..spectrum.settings import MeshOptions, Settings, light_text
 from ..spectrum.sides import SIDES
 from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.model import Model
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
@@ -30,16 +41,19 @@ if TYPE_CHECKING:
 
 Varied = Literal["resolution", "mesh_size", "order"]
 SETTINGS: tuple[Varied, ...] = get_args(Varied)
+
 _ROUNDING = 1e-12  # of a frequency; edges are located to this, and a smaller error is not fitted
 _HEADROOM = 2  # max_frequency over the frequency, so that the mode above a wide gap is in range
-_WAVELENGTHS = 0.25  # in one element of the densest material, while the order varies
+# The size of an element while the order varies, in wavelengths of the densest material.
+_WAVELENGTHS_PER_ELEMENT = 0.25
 _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside the others'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence(Shown):
-    """One row for each run; the two columns are the modes below and above a frequency.
+    """The result of a convergence study. Each array has one row for each run.
 
+    frequencies, reference: the modes below and above the chosen frequency, as two columns.
     measures: what the rate is fitted against: the resolution reached, the typical element size,
         or the order.
     rates: r in error ~ size^r or resolution^-r; for the order, digits gained by each step.
@@ -58,16 +72,20 @@ class Convergence(Shown):
 
     @property
     def errors(self) -> Floats:
+        """The distance of each of `frequencies` from the reference."""
         return np.abs(self.frequencies - self.reference)
 
     @property
     def rates(self) -> Floats:
-        x = self.measures if self.vary == "order" else np.log10(self.measures)
-        sign, rates = 1 if self.vary == "mesh_size" else -1, np.full(2, np.nan)
+        """The fitted rate of the lower mode, and that of the upper."""
+        abscissas = self.measures if self.vary == "order" else np.log10(self.measures)
+        sign = 1 if self.vary == "mesh_size" else -1
+        rates = np.full(2, np.nan)
         for column, errors in enumerate(self.errors.T):
             usable = errors > _ROUNDING * self.reference[column]
-            if len(np.unique(x[usable])) > 1:
-                rates[column] = sign * np.polyfit(x[usable], np.log10(errors[usable]), 1)[0]
+            if len(np.unique(abscissas[usable])) > 1:
+                slope, _ = np.polyfit(abscissas[usable], np.log10(errors[usable]), 1)
+                rates[column] = sign * slope
         return rates
 
     def rows(self) -> list[Row]:
@@ -94,15 +112,19 @@ class Convergence(Shown):
 
 
 def run_cells(study: Convergence) -> list[Row]:
-    """Its rows for reading. A run that is its own reference gets the digits of the next best."""
+    """A study's rows for printing, with each frequency given to the digits of its error.
+
+    A run that is the reference itself has no error, and gets the digits of the next best run.
+    """
     errors = study.errors
-    least = np.where(errors > 0, errors, study.reference).min(axis=0)
-    shown = np.maximum(np.where(errors > 0, errors, least), _ROUNDING * study.reference)
-    texts = [list(map(to_error, *own)) for own in zip(study.frequencies, shown, strict=True)]
-    return [
-        {**row, study.vary: f"{row[study.vary]:.10g}", "lower": lower, "upper": upper}
-        for row, (lower, upper) in zip(study.rows(), texts, strict=True)
-    ]
+    least_errors = np.where(errors > 0, errors, study.reference).min(axis=0)
+    shown_errors = np.where(errors > 0, errors, least_errors)
+    shown_errors = np.maximum(shown_errors, _ROUNDING * study.reference)
+    cells: list[Row] = []
+    for row, pair, pair_errors in zip(study.rows(), study.frequencies, shown_errors, strict=True):
+        lower, upper = map(to_error, pair, pair_errors)
+        cells.append({**row, study.vary: f"{row[study.vary]:.10g}", "lower": lower, "upper": upper})
+    return cells
 
 
 def convergence(
@@ -126,55 +148,75 @@ def convergence(
     options: passed on to `discretize`.
     """
     model = model_of(crystal)
-    scheme = scheme_for(model)
     vary = checks.choice("vary", vary, SETTINGS)
     frequency = checks.positive("frequency", frequency)
-    steps = np.unique(checks.vector("values", values))[:: -1 if vary == "mesh_size" else 1]
-    if len(steps) < 2:
-        raise InputError(f"values must hold two or more different settings of {vary}")
-    known = [name for name in OPTIONS if name != vary]
-    for name in options:
-        checks.choice("an option", name, known)
-    if vary == "resolution" and model.ordinary:
-        raise InputError("an ordinary crystal has no resolution; vary mesh_size or order")
-    if vary != "mesh_size":
-        steps = np.array([checks.integer(vary, step) for step in steps])
-    options.setdefault("max_frequency", _HEADROOM * frequency)
-    if scheme.study_resolution and vary != "resolution":
-        options.setdefault("resolution", scheme.study_resolution)
-    if vary == "order":  # the same elements for every order
-        options.setdefault("mesh_size", _WAVELENGTHS / frequency / np.sqrt(model.epsilon_range[1]))
-
+    coarse_to_fine = _checked_values(model, vary, values, options)
+    options = _with_defaults(model, vary, frequency, options)
     if reference is not None:
         reference = checks.vector("reference", reference, 2)
 
     fixed: Record = dict(options)
-    finest, runs = fixed | {vary: steps[-1].item()}, []
+    finest = fixed | {vary: coarse_to_fine[-1].item()}
+    runs = []
     with tracking(progress):
         with forecast.finest_mesh():
             problem = discretize(crystal, **finest)
-            band = None if vary == "resolution" else problem.count(frequency, k)
-        if band == 0:
+            # On one approximant the same two bands are followed, wherever coarse elements put them.
+            bands_below = None if vary == "resolution" else problem.count(frequency, k)
+        if bands_below == 0:
             raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
-        if reference is None and (finer := _finer(problem, vary, finest)):
+        if reference is None and (finer := _reference_options(problem, vary, finest)):
             with forecast.reference_run():
-                reference = _pair(discretize(crystal, **finer), frequency, band, k)
-        for run in forecast.runs(vary, steps, model.dim):
+                reference = _two_frequencies(
+                    discretize(crystal, **finer), frequency, bands_below, k
+                )
+        for run in forecast.runs(vary, coarse_to_fine, model.dim):
+            value = coarse_to_fine[run].item()
             start = time.perf_counter()
-            problem = discretize(crystal, **(fixed | {vary: steps[run].item()}))
-            pair = _pair(problem, frequency, band, k)
+            problem = discretize(crystal, **(fixed | {vary: value}))
+            pair = _two_frequencies(problem, frequency, bands_below, k)
             seconds = time.perf_counter() - start
             runs.append((_measure(problem, vary), problem.unknowns, seconds, pair))
-            announce(f"{vector_text(pair)} at {vary} {steps[run]:g}")
+            announce(f"{vector_text(pair)} at {vary} {value:g}")
     measures, unknowns, times, pairs = (np.array(column) for column in zip(*runs, strict=True))
     exact = pairs[-1] if reference is None else np.asarray(reference)
     settings = Settings(**options, frequency=frequency, k=model.wavevector(k).tolist())
     return Convergence(
-        vary, steps, measures, unknowns, times, pairs, exact, settings, problem.crystal
+        vary, coarse_to_fine, measures, unknowns, times, pairs, exact, settings, problem.crystal
     )
 
 
-def _finer(problem: Problem, vary: Varied, finest: Record) -> Record | None:
+def _checked_values(model: Model, vary: Varied, values: ArrayLike, options: MeshOptions) -> Reals:
+    """The distinct values of the varied setting, from coarse to fine, if the study makes sense."""
+    distinct = np.unique(checks.vector("values", values))
+    if len(distinct) < 2:
+        raise InputError(f"values must hold two or more different settings of {vary}")
+    allowed_options = [name for name in OPTIONS if name != vary]
+    for name in options:
+        checks.choice("an option", name, allowed_options)
+    if vary == "resolution" and model.ordinary:
+        raise InputError("an ordinary crystal has no resolution; vary mesh_size or order")
+    if vary == "mesh_size":
+        return distinct[::-1]
+    return np.array([checks.integer(vary, value) for value in distinct])
+
+
+def _with_defaults(
+    model: Model, vary: Varied, frequency: float, options: MeshOptions
+) -> MeshOptions:
+    """The user's options for `discretize`, with those that a study needs to hold fixed."""
+    options = options.copy()
+    options.setdefault("max_frequency", _HEADROOM * frequency)
+    study_resolution = scheme_for(model).study_resolution
+    if study_resolution and vary != "resolution":
+        options.setdefault("resolution", study_resolution)
+    if vary == "order":  # the same elements for every order
+        highest_index = np.sqrt(model.epsilon_range[1])
+        options.setdefault("mesh_size", _WAVELENGTHS_PER_ELEMENT / frequency / highest_index)
+    return options
+
+
+def _reference_options(problem: Problem, vary: Varied, finest: Record) -> Record | None:
     """The options of a run beyond the finest, if one can be afforded."""
     scheme = scheme_for(model_of(problem.crystal))
     if vary == "resolution" and scheme.reference_resolution:
@@ -184,27 +226,38 @@ def _finer(problem: Problem, vary: Varied, finest: Record) -> Record | None:
     return None
 
 
-def _pair(problem: Problem, frequency: float, band: int | None, k: ArrayLike | None) -> Floats:
+def _two_frequencies(
+    problem: Problem, frequency: float, bands_below: int | None, k: ArrayLike | None
+) -> Floats:
+    """The two frequencies that a study follows, in one run.
+
+    bands_below: the number of the lower band; None to take whichever modes lie around `frequency`.
+    """
+    if bands_below is not None:
+        bands = bands_below, bands_below + 1
+        return np.concatenate([problem.bands(band, band, k).frequencies for band in bands])
     space = system_of(problem).space
-    if band is None and k is None and isinstance(space, StripSpace):
+    if k is None and isinstance(space, StripSpace):  # a stack's gap is taken over its whole zone
         sample = StripSample(Slice(problem.crystal, None, lambda: space), np.zeros(1))
         fewest, most = sample.counts(np.array([frequency]))[:, 0]
-        if fewest == most and most > 0:
-            sides = np.array(SIDES)
-            return sample.levels(most + sides, sides, np.full(2, frequency), _ROUNDING * frequency)
-    if band is None:
-        return problem.gap_edges(frequency, k)
-    return np.concatenate([problem.bands(b, b, k).frequencies for b in (band, band + 1)])
+        if fewest == most and most > 0:  # the frequency lies in a gap
+            sides, guesses = np.array(SIDES), np.full(2, frequency)
+            return sample.band_extrema(most + sides, sides, guesses, _ROUNDING * frequency)
+    return problem.gap_edges(frequency, k)
 
 
 def _measure(problem: Problem, vary: Varied) -> float:
+    """What a run's error is fitted against: its order, its resolution, or its element size."""
     mesh = problem.mesh
     if vary == "order":
         return problem.order
     if vary == "resolution":
         return mesh.resolution
-    # Each element adds error in proportion to its volume times optical size^(2p).
-    volumes, power = system_of(problem).space.quadrature()[1].sum(axis=1), 2 * problem.order
+    # An element adds error in proportion to its volume times (size x refractive index)^(2p). The
+    # result is the size with which equal elements of the densest material would err as much.
+    _, weights = system_of(problem).space.quadrature()
+    volumes = weights.sum(axis=1)
+    power = 2 * problem.order
     sizes = mesh.sizes * np.sqrt(mesh.epsilon / mesh.epsilon.max())
     largest = sizes.max()
     return float(largest * np.average((sizes / largest) ** power, weights=volumes) ** (1 / power))

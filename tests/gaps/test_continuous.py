@@ -32,7 +32,7 @@ def test_an_edge_at_the_k_point_of_one_layer_is_found_between_the_grid():
     assert gap.lower == pytest.approx(at_k, abs=1.5e-4)  # the grid alone is 4e-4 too low
 
 
-def test_a_shear_that_may_close_a_gap_is_named():
+def test_a_phason_strain_that_may_close_a_gap_is_named():
     with pytest.warns(fq.AccuracyWarning, match="gaps narrower than 0.02.* may be missing"):
         gaps = fq.find_gaps(fq.moire(rods(), 3), 0.3, 0.4, polarization="TM", max_resolution=30)
     assert not gaps and not gaps.converged
@@ -46,7 +46,11 @@ def test_a_sweep_over_twists_is_stored_and_drawn(tmp_path):
     angles = {"degrees": [0, np.degrees(np.arctan(3 / 4))]}
     options = {"min_width": 0.05, "tol": 2e-3, "polarization": "TM", "offset": (0, 0)}
     first, again = (fq.sweep(bilayer, angles, 0.33, 0.37, store=tmp_path, **options) for _ in "12")
-    assert first.band.values.ravel().tolist() == [1, 5] and first.converged.all()
+    assert first.band.values.ravel().tolist() == [
+        1,
+        5,
+    ]  # the cells in a period, at these two twists
+    assert first.converged.all()
     assert (again.seconds == first.seconds).all()
     cored = fq.Crystal(np.eye(2), 2, [*rods().shapes, *rods(0.08, 4).shapes])
     (gap,) = fq.find_gaps(cored, 0.33, 0.37, 0.05, polarization="TM")
@@ -55,7 +59,7 @@ def test_a_sweep_over_twists_is_stored_and_drawn(tmp_path):
     assert left.get_x() + left.get_width() == pytest.approx(right.get_x())
 
 
-def test_in_space_too_two_sheared_approximants_with_no_gap_prove_nothing():
+def test_in_space_too_two_strained_approximants_with_no_gap_prove_nothing():
     cosine, sine = np.cos(0.5536), np.sin(0.5536)
     lattice = np.eye(4)
     lattice[::3, ::3] = [[cosine, sine], [-sine, cosine]]

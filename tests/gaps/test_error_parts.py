@@ -38,15 +38,15 @@ def test_the_parts_sum_to_the_error(gaps):
         assert min(gap.error_parts.values()) >= 0
 
 
-def test_each_edge_is_a_level_of_the_sample_that_it_names(gaps):
+def test_each_edge_is_an_eigenfrequency_of_the_sample_that_it_names(gaps):
     light = {"polarization": gaps.settings["polarization"]}
     for gap in gaps:
         for edge, sample in zip((gap.lower, gap.upper), gap.set_by, strict=True):
             problem = fq.discretize(
                 gaps.crystal, sample.resolution, 1.2 * edge, offset=sample.offset or None, **light
             )
-            (level,) = problem.bands(sample.band, sample.band, sample.k).frequencies
-            assert level == pytest.approx(edge, abs=gap.error)
+            (frequency,) = problem.bands(sample.band, sample.band, sample.k).frequencies
+            assert frequency == pytest.approx(edge, abs=gap.error)
 
 
 def test_files_and_datasets_keep_the_parts_and_the_samples(gaps, tmp_path):

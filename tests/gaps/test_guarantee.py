@@ -1,3 +1,5 @@
+"""A guaranteed interval lies within the true gap, and a refusal says why there is none."""
+
 import json
 
 import numpy as np
@@ -31,17 +33,20 @@ def test_the_bound_lies_within_the_exact_gaps_of_a_stack(case, resolution):
 def test_the_octagonal_guarantee_holds_at_other_offsets_and_wavevectors():
     crystal, random = fq.ammann_beenker(), np.random.default_rng(0)
     found = fq.guarantee_gap(crystal, 0.36, resolution=1393, polarization="TM")
-    assert 9 < found.radius < 12
+    assert 9 < found.radius < 12  # about a third of the period, which is 34 long
+    # The edges on 8,119 sites, from docs/validation.md.
     assert found.edges == pytest.approx((0.29293, 0.44300), abs=1e-4)
-    blur = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
+    # The bound of docs/method.md, in which 2.4048 is the first zero of the Bessel function J0.
+    spread = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
     half = np.ptp(found.edges) / 2 - found.error
-    assert found.width / 2 == pytest.approx((half**2 - blur**2) ** 0.5, abs=1e-6)
+    assert found.width / 2 == pytest.approx((half**2 - spread**2) ** 0.5, abs=1e-6)
     other = fq.discretize(crystal, 1393, 0.45, polarization="TM", offset=random.random(2))
     k = random.random(2)
-    assert other.count(found.lower, k) == other.count(found.upper, k) == 1393
+    assert other.count(found.lower, k) == other.count(found.upper, k) == 1393  # one for each rod
 
 
 def test_a_rare_state_is_never_inside_a_guarantee():
+    """The vacancy's state is at 0.39699, which test_unseen.py checks by a direct solve."""
     found = fq.guarantee_gap(rare_vacancy(), 0.34, 1393, "TM")
     assert found.slices > 1
     assert found.edges[1] == pytest.approx(0.39699, abs=1e-4)

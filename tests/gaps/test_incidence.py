@@ -1,3 +1,5 @@
+"""Gaps of stacks at an angle, and over a range of angles, against closed forms and `tmm`."""
+
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +12,7 @@ from support import ANISOTROPIC, edges
 import fequasi as fq
 from fequasi.fem.forms import Equation
 from fequasi.gaps.common import common_gaps
-from fequasi.gaps.request import Request, Search
+from fequasi.gaps.request import Outcome, Request
 from fequasi.reference import transfer_matrix
 
 MIRROR = fq.stack("AB", {"A": (0.8, 4.6**2), "B": (1.65, 1.6**2)})
@@ -19,12 +21,13 @@ MIRROR = fq.stack("AB", {"A": (0.8, 4.6**2), "B": (1.65, 1.6**2)})
 def half_trace(f, layers, name, slant):
     """The cosine of the Bloch phase of two layers (eps, thickness)."""
     q = [np.sqrt(eps - slant**2 + 1e-30j) for eps, _ in layers]
-    a, b = (2 * np.pi * f * own * layer[1] for own, layer in zip(q, layers, strict=True))
+    a, b = (2 * np.pi * f * index * layer[1] for index, layer in zip(q, layers, strict=True))
     ratio = q[0] / q[1] * (layers[1][0] / layers[0][0] if name == "TM" else 1)
     return (np.cos(a) * np.cos(b) - (ratio + 1 / ratio) / 2 * np.sin(a) * np.sin(b)).real
 
 
 def exact_gaps(layers, name, slant, top):
+    """Rows (lower, upper) below `top`, in which the Bloch phase of two layers is not real."""
     grid = np.linspace(1e-3, top, 20_001)
 
     def excess(f):
@@ -73,9 +76,9 @@ def test_gaps_are_where_tmm_finds_a_long_stack_opaque(crystal, name, ambient, de
             assert max(map(passing, edge + outwards * np.linspace(0, 1e-3, 16))) > 1e-2
             # Each edge is also one at its own wavevector along the layers.
             along = edge * np.sqrt(ambient) * np.sin(np.radians(degrees))
-            own = transfer_matrix(crystal, 1e5, polarization=name, in_plane=along)
+            oblique = transfer_matrix(crystal, 1e5, polarization=name, in_plane=along)
             inside, beyond = np.diff(
-                own.integrated_density(edge + outwards * np.array([-2e-4, -2e-6, 2e-5]))
+                oblique.integrated_density(edge + outwards * np.array([-2e-4, -2e-6, 2e-5]))
             )
             assert abs(inside) < 3e-5 < abs(beyond)
 
@@ -155,14 +158,14 @@ def test_a_rare_state_that_passes_through_a_gap_between_the_ends_closes_it():
     """A stand-in for the search has a state that changes no label, and rises with the angle."""
     crystal, equations = grating(), [[Equation(1, "E"), Equation(1, "E", slant=1.0)]]
 
-    def found(state):
+    def gaps_with(state):
         def search(request):
             cut = state * np.sqrt(2 / (2 - request.equation.slant**2))
             ends = [0.3, *[cut] * bool(0.3 < cut < 0.32), 0.32]
             gaps = [fq.Gap(a, b, 1e-7, (1, 0, 0), True, 1.0) for a, b in pairwise(ends)]
-            return Search(gaps, {}, (), None)
+            return Outcome(gaps, {}, (), None)
 
         request = Request(crystal, equations[0][0], 0.2, 0.4, 1e-3, 1e-6, None, lambda search: None)
         return common_gaps(request, equations, search).gaps
 
-    assert (len(found(0.2)), len(found(0.25))) == (1, 0)
+    assert (len(gaps_with(0.2)), len(gaps_with(0.25))) == (1, 0)

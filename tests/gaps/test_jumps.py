@@ -9,10 +9,12 @@ from fequasi.structure.crystal import model_of
 
 
 def distance(z):
+    """The distance from each point to the nearest point of the integer lattice."""
     return np.linalg.norm((z + 0.5) % 1 - 0.5, axis=-1)
 
 
 def rod(profile, dim=2):
+    """A rod of radius 0.2, whose permittivity follows a function of the depth within it."""
     return fq.Crystal(np.eye(dim), dim, background=lambda z: 1 + 11 * profile(0.2 - distance(z)))
 
 
@@ -46,6 +48,7 @@ def test_a_smooth_function_gets_no_note_and_a_step_does():
 
 def test_the_error_bar_covers_a_rod():
     (gap,) = search(rod(lambda depth: depth > 0), 0, 0.5, polarization="TM")
+    # The edges of the same rods as shapes, from tests/data/crystals.json.
     assert np.abs(edges([gap]) - [0.28066173, 0.41716251]).max() <= gap.error < 0.03
 
 

@@ -1,4 +1,4 @@
-"""`find_gaps` with the caller's own order and mesh_size."""
+"""`find_gaps` with the user's order and mesh_size."""
 
 import warnings
 
@@ -17,7 +17,7 @@ def search(*arguments, **options):
 
 
 def assert_honest(gaps, truth, most):
-    """The bar holds the error, and is no more than so many times it."""
+    """Each bar holds the true error, and is under `most` times it. Returns the worst error."""
     errors = np.abs(edges(gaps) - truth).max(axis=1)
     bars = np.array([gap.error for gap in gaps])
     assert (errors <= bars).all() and (bars < most * errors).all()
@@ -53,7 +53,7 @@ def test_a_tiling_stops_growing_once_only_the_elements_miss():
         fq.ammann_beenker(), 0.3, 0.4, 0.1, 2e-3, polarization="TM", order=1, mesh_size=0.3
     )
     assert gaps.settings["order"] == 1 and gaps.settings["resolution"] <= 1393
-    assert_honest(gaps, [0.29293, 0.44296], 6)
+    assert_honest(gaps, [0.29293, 0.44296], 6)  # about those of 8,119 sites, in docs/validation.md
 
 
 def test_finding_no_gap_on_coarse_elements_is_not_converged():

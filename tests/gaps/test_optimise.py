@@ -13,11 +13,11 @@ from fequasi.support.numerics.optimise import Landscape, Optimiser
 
 @pytest.mark.parametrize("dim, seed", list(product((2, 3), range(8))))
 def test_the_optimiser_leaves_a_saddle_whichever_way_it_rises(dim, seed):
-    turn = special_ortho_group.rvs(dim, random_state=seed)
+    rotation = special_ortho_group.rvs(dim, random_state=seed)
 
     def height(place):
         """A ridge that is 1e-3 higher at 0.1 along it than at the origin."""
-        along, *across = turn @ place / 0.1
+        along, *across = rotation @ place / 0.1
         return 1e-3 * (2 * along**2 - along**4) - 0.02 * np.sum(np.square(across))
 
     grid = Landscape(np.array([[0] * dim, [0.5] * dim]), np.array([0, -0.05]), spacing=1 / 12)

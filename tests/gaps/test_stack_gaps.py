@@ -1,3 +1,5 @@
+"""Gaps of layered stacks, against tests/data/stacks.json, closed forms and transfer matrices."""
+
 import numpy as np
 import pytest
 from support import bragg_gaps, edges, grating, random_stack, reference, reference_edges

@@ -1,4 +1,4 @@
-"""No part of Y goes unseen."""
+"""No part of perpendicular space goes unseen: rare environments put their states in the gaps."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ HOST = bragg_gaps([(9, 0.3), (1.5, 0.7)], 0.4)[0]
 
 
 def lone_state(shapes):
-    """That of one changed cell in a long periodic stack."""
+    """The frequency of the state that these shapes bind in a long periodic stack."""
     layers = [fq.Box([x], [0.3], 9) for x in range(60)]
     problem = fq.discretize(fq.Crystal([[60]], 1, [*layers, *shapes], 1.5), None, 0.4)
     (frequency,) = problem.modes(HOST[0] + 1e-3, HOST[1] - 1e-3).frequencies
@@ -32,6 +32,10 @@ def lone_state(shapes):
 
 
 def test_a_rare_vacancy_divides_the_octagonal_gap():
+    """The outer edges are those of docs/validation.md. A direct solve checks the state below.
+
+    The density is the area of the vacancy's window, over the volume of the superspace cell.
+    """
     crystal = rare_vacancy()
     gaps = fq.find_gaps(crystal, 0.3, 0.44, tol=4e-3, polarization="TM", max_resolution=239)
     (below, above), (states,) = gaps, gaps.states
@@ -48,6 +52,7 @@ def test_a_rare_vacancy_divides_the_octagonal_gap():
 
 
 def test_a_rare_layer_has_a_band_of_states():
+    """Each layer binds one state, so their density is the area of the layer's window."""
     gaps = fq.find_gaps(rare_layer(), 0.23, 0.272, 0.005, 1e-4)
     (below, above), (states,) = gaps, gaps.states
     assert gaps.converged
@@ -117,15 +122,15 @@ def test_a_rational_plane_has_the_states_of_every_domain():
     shapes = [fq.Box((*c, y), (*s, h), e) for (c, s, e), y, h in ((rod, 0.5, 1), (extra, 0.3, 0.1))]
     found = fq.find_gaps(fq.Crystal(lattice, 2, shapes), 0.3, 0.35, polarization="TM")
     each = [
-        edges(fq.find_gaps(fq.Crystal(np.eye(2), 2, own), 0.3, 0.35, polarization="TM"))[0]
-        for own in ([fq.Box(*rod)], [fq.Box(*rod), fq.Box(*extra)])
+        edges(fq.find_gaps(fq.Crystal(np.eye(2), 2, boxes), 0.3, 0.35, polarization="TM"))[0]
+        for boxes in ([fq.Box(*rod)], [fq.Box(*rod), fq.Box(*extra)])
     ]
     assert each[1][1] < each[0][1] - 0.01
     assert edges(found)[0] == pytest.approx([each[0][0], each[1][1]], abs=found[0].error)
 
 
-def test_what_the_effort_did_not_reach_is_named(monkeypatch):
-    monkeypatch.setattr("fequasi.gaps.search.survey.Survey.is_spent", True)
+def test_what_the_budget_did_not_reach_is_named(monkeypatch):
+    monkeypatch.setattr("fequasi.gaps.search.survey.Survey.may_add_slice", False)
     with pytest.warns(fq.AccuracyWarning, match=r"not all seen.*at offset \(0\.\d+, 0\.\d+\)"):
         (gap,) = fq.find_gaps(bragg(SLOPES, [LAYER]), 0.21, 0.36, 0.01, 1e-4, max_resolution=150)
     assert not gap.converged

@@ -1,3 +1,5 @@
+"""Convergence studies find the rates that theory gives."""
+
 import numpy as np
 import pytest
 from support import reference_edges
@@ -27,6 +29,7 @@ def test_gap_edges_converge_with_resolution():
 def test_orders_converge_exponentially_on_curved_elements():
     study = fq.convergence(RODS, 0.35, "order", [2, 3, 4, 5], k=(0.5, 0), polarization="TM")
     assert (study.rates > 0.9).all()
+    # The two lowest bands at this wavevector, from tests/data/crystals.json.
     assert study.reference == pytest.approx([0.2416391, 0.41716251], abs=2e-7)
 
 

@@ -1,4 +1,22 @@
-"""One approximant with its error bars: the gaps as they stand at any moment of the search."""
+"""One approximant with its error bars: the gaps as they stand at any moment of the search.
+
+An *approximant* is a periodic stand-in for the structure, and its *survey* holds all the phason
+offsets and wavevectors that have been solved on it. The survey gives the gap edges. This module
+gives each edge an error bar, which is a sum of named parts. Most parts come from the sources in
+errors/. Two are computed here.
+
+"bracket" is for locating the edge by eigenvalue counts.
+
+"approximant" is for replacing the infinite structure by this approximant. An edge tends to its
+limit in proportion to the phason strain W, or to the inverse square of the period L. If it has
+changed by c since an earlier approximant (W', L'), then what is still to come is
+
+    c |W| / |W - W'|    or    c / ((L / L')^2 - 1).
+
+The error is three times the larger of the two. Two approximants can agree by chance, so the last
+two earlier ones are both compared, and the error is never less than the strain and the size usually
+cause. With nothing to compare, the error is the gap's width.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -12,18 +30,19 @@ from ...spectrum.sides import LOWER, UPPER
 from ...support.numerics.arrays import TINY
 from ...support.types import Floats
 from ..gap import Gap, StatesInGap
-from .coverage import Coverage, Harmless
+from .coverage import ClearedCores, Coverage
+from .edge import Edge
 from .errors.discretisation import Discretisation
 from .errors.estimates import Estimate, Progress
 from .errors.offsets import Offsets
-from .errors.sources import Source
+from .errors.sources import ErrorSource
 from .errors.twist import Twist
 from .evidence import Evidence, states_between
-from .survey import ROUNDING, Edge, Survey
+from .survey import ROUNDING, Survey
 
 # The margin on the error that is extrapolated from the change between two approximants.
 # validation/random_structures.py shows what it leaves.
-_MARGIN = 3.0
+_EXTRAPOLATION_MARGIN = 3.0
 _BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold it with room
 
 _UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
@@ -31,88 +50,138 @@ _JUMPS_UNSEEN = "the regions of a function with jumps cannot be listed, so rare 
 
 
 @dataclass(frozen=True, eq=False)
-class Bar:
-    """An edge's best frequency, and the parts of its error. A part that is not known is absent."""
+class ErrorBar:
+    """The best value of one gap edge, with the named parts of its error.
+
+    frequency: the edge's frequency, after any correction.
+    parts: the error by name. What a source has not yet measured is left out.
+    estimates: what each source of error has found; None for a source that has not yet looked.
+    """
 
     edge: Edge
     frequency: float
     parts: dict[str, float]
-    estimates: dict[Source, Estimate | None]
+    estimates: dict[ErrorSource, Estimate | None]
 
     @property
     def error(self) -> float:
-        """The parts are added whole, since nothing makes them independent."""
+        """The sum of the parts. Nothing makes them independent, so they do not add as squares."""
         return sum(self.parts.values())
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether every source of error has an estimate for this edge."""
+        return all(self.estimates.values())
+
+
+GapBars = tuple[ErrorBar, ErrorBar]  # a gap, as the bars of its lower edge and its upper edge
 
 
 class Approximation(ABC):
-    """A survey, the sources of its error, and the other approximants that it is compared with."""
+    """A survey, the sources of its error, and the other approximants that it is compared with.
 
-    wavevector_source: type[Source]
+    earlier: those other approximants, in the order in which they were solved.
+    coverage: the local environments that have been met, if acceptance windows choose the shapes.
+    offsets: the source of error for a structure that changes continuously with the phason offset.
+    sources: all the sources of error, in the order in which they are measured.
+    final_gaps: rows (lower, upper), which are set when the search moves on from this approximant.
+    """
+
+    wavevector_source: type[ErrorSource]
 
     def __init__(self, survey: Survey, earlier: Sequence["Approximation"]) -> None:
-        self.survey, self.plan, self.earlier = survey, survey.plan, list(earlier)
+        self.survey = survey
+        self.plan = survey.plan
+        self.earlier = list(earlier)
         self.coverage: Coverage | None = None
         self.offsets: Offsets | None = None
         self.elements = Discretisation(survey)
-        # In the order in which they are measured. Offsets will go first, as they may close a gap.
-        self.sources: list[Source] = [self.wavevector_source(survey), self.elements]
-        self.final_edges: Floats = np.zeros((0, 2))  # set when the search moves on
+        self.sources: list[ErrorSource] = [self.wavevector_source(survey), self.elements]
+        self.final_gaps: Floats = np.zeros((0, 2))
 
     @abstractmethod
     def with_densities(
-        self, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
+        self, gaps: list[Gap], bars: Sequence[GapBars], groups: list[StatesInGap]
     ) -> list[Gap]:
-        """The gaps, with the densities of states of the infinite structure below them."""
+        """The gaps, with the infinite structure's density of states below each.
+
+        gaps: as they are to be reported, but with the first slice's densities.
+        bars: the edges of each of those gaps.
+        groups: the thin groups of states between them.
+        """
+
+    @property
+    def provisional_error(self) -> float:
+        """A limit on the "approximant" part, for outcomes that are offered before the last."""
+        return np.inf
 
     def cover_offsets(
-        self, environments: Environments | None, harmless: list[Harmless], carried: list[Floats]
+        self,
+        environments: Environments | None,
+        cleared: list[ClearedCores],
+        carried_offsets: Sequence[Floats],
     ) -> None:
-        """Add the slices that every gap needs, whatever its error."""
-        survey, plan = self.survey, self.plan
-        if environments and survey.stretches():
-            self.coverage = Coverage(survey, environments, harmless)
-        if plan.is_continuous and not plan.model.has_jumps:
-            self.offsets = Offsets(survey, self.coverage)
-            is_twisted = survey.mesh.is_periodic and not survey.is_exact
-            self.sources = [self.offsets, *self.sources, *[Twist(self.offsets)] * is_twisted]
-            for offset in carried:
-                survey.include(self.offsets.slice_at(self.offsets.place_of(offset)))
+        """Solve the further slices that every gap needs, whatever its error.
 
-    def inherit(self, previous: "Approximation", bars: Sequence[Bar]) -> None:
-        """Take over what a smaller approximant has measured of each edge."""
-        reach = self.plan.request.min_width / 2
+        environments: those of the structure, if acceptance windows choose its shapes.
+        cleared: the environments that put no state in the gaps of smaller approximants.
+        carried_offsets: the phason offsets that hold the last approximant's edge states.
+        """
+        survey, plan = self.survey, self.plan
+        if environments and survey.empty_intervals():
+            self.coverage = Coverage(survey, environments, cleared)
+        if plan.is_continuous and not plan.model.has_jumps:
+            self.offsets = offsets = Offsets(survey, self.coverage)
+            self.sources.insert(0, offsets)  # offsets go first, as they may close a gap
+            if survey.recipe.is_periodic and not survey.is_exact:
+                self.sources.append(Twist(offsets))
+            for offset in carried_offsets:
+                survey.include(offsets.slice_at(offsets.fraction_of(offset)))
+        self.meet_surroundings()
+
+    def meet_surroundings(self) -> None:
+        """Solve the wider surroundings of any rare environment that binds a state."""
+        if self.coverage and not self.survey.is_exact:
+            self.coverage.meet_surroundings()
+
+    def inherit(self, previous: "Approximation", edges: Sequence[Edge]) -> None:
+        """Take over what a smaller approximant has measured for its edges."""
+        valid_within = self.plan.request.min_width / 2
         if self.offsets and previous.offsets:
             self.offsets.slopes += previous.offsets.slopes
-        for source, older in zip(self.sources, previous.sources, strict=True):
-            for edge in (bar.edge for bar in bars):
-                if not (known := older.estimates.of(edge)):
+        for source, previous_source in zip(self.sources, previous.sources, strict=True):
+            for edge in edges:
+                if not (known := previous_source.estimates.of(edge)):
                     continue
-                known = replace(known, progress=Progress.INHERITED, reach=reach)
+                known = replace(known, progress=Progress.INHERITED, valid_within=valid_within)
                 if estimate := source.inherited(known, previous.survey):
-                    source.estimates.file(edge.side, edge.frequency, estimate)
+                    source.estimates.store(edge.side, edge.frequency, estimate)
 
-    def bars(self) -> list[tuple[Bar, Bar]]:
-        """Both edges of each stretch, with their errors."""
-        is_unseen = bool(self.unseen)
-        return [(self._bar(a, is_unseen), self._bar(b, is_unseen)) for a, b in self.survey.edges()]
+    def bars(self) -> list[GapBars]:
+        """Both edges of each gap, with their errors."""
+        has_unseen = bool(self.unseen)
+        return [
+            (self._bar(lower, has_unseen), self._bar(upper, has_unseen))
+            for lower, upper in self.survey.gaps()
+        ]
 
-    def _bar(self, edge: Edge, is_unseen: bool) -> Bar:
+    def _bar(self, edge: Edge, has_unseen: bool) -> ErrorBar:
         parts: dict[str, float] = defaultdict(float, approximant=self._approximant_error(edge))
         parts["offset"] = self.coverage.unmet_error(edge) if self.coverage else 0.0
         estimates = {source: source.estimates.of(edge) for source in self.sources}
         for estimate in filter(None, estimates.values()):
             for name, error in estimate.parts.items():
                 parts[name] += error
-        if is_unseen:  # a state of an environment that was not seen could lie anywhere in the gap
-            parts["offset"] = edge.width / 2
+        if has_unseen:  # a state of an environment that was not seen could lie anywhere in the gap
+            parts["offset"] = edge.gap_width / 2
         shift = sum(estimate.shift for estimate in estimates.values() if estimate)
         bracket = self.survey.bracket
-        if not shift and edge.frequency not in edge.sample.found_levels:  # take the middle
-            shift = (edge.clear - edge.frequency) / 2
+        if not shift and edge.frequency not in edge.sample.computed_frequencies:
+            # Only counts have located this edge, so the middle of its bracket is the best value.
+            shift = (edge.inside - edge.frequency) / 2
             bracket = abs(shift)
         parts["bracket"] = _BRACKET_MARGIN * bracket + ROUNDING * self.plan.top
-        return Bar(edge, edge.frequency + shift, dict(parts), estimates)
+        return ErrorBar(edge, edge.frequency + shift, dict(parts), estimates)
 
     @property
     def unseen(self) -> str | None:
@@ -123,54 +192,57 @@ class Approximation(ABC):
             return _JUMPS_UNSEEN
         return _UNRESOLVED if self.offsets and not self.offsets.is_resolved else None
 
-    @property
-    def provisional_error(self) -> float:
-        """A limit on the approximant's error for reports of progress, before any comparison."""
-        return np.inf
-
     def _approximant_error(self, edge: Edge) -> float:
-        """How far the edge may be from that of the infinite structure.
-
-        An edge tends to its limit with the phason strain, and with the inverse square of the
-        period. Its change from an earlier approximant is extrapolated by the slower of the two.
-        Two approximants can agree by chance, so the last two are both compared, and the error is
-        never less than the strain and the size usually cause.
-        """
-        survey, mesh = self.survey, self.survey.mesh
-        if survey.is_exact or (mesh.is_periodic and self.offsets):  # then `Twist` gives any error
-            return 0.0
+        """How far an edge may be from that of the infinite structure."""
+        survey = self.survey
+        if survey.is_exact or (survey.recipe.is_periodic and self.offsets):
+            return 0.0  # for a slight twist, `Twist` gives this part
         errors = []
         for other in self.earlier[-2:]:
-            older = other.survey.mesh
-            change = np.abs(other.final_edges[:, edge.side] - edge.frequency).min(initial=np.inf)
-            ratio = 1 / ((survey.size / other.survey.size) ** (2 / self.plan.model.dim) - 1 + TINY)
-            if mesh.cell and older.cell and mesh.strain:
-                difference = np.linalg.norm(mesh.cell.shear - older.cell.shear)
-                ratio = max(ratio, float(np.linalg.norm(mesh.cell.shear) / (difference + TINY)))
-            factor = max(_MARGIN * ratio, survey.budget.least_change * (other is self.earlier[-1]))
+            change = np.abs(other.final_gaps[:, edge.side] - edge.frequency).min(initial=np.inf)
+            factor = _EXTRAPOLATION_MARGIN * self._still_to_come(other.survey)
+            if other is self.earlier[-1]:
+                factor = max(factor, survey.budget.least_change_factor)
             # A gap that the earlier approximant lacks has changed by its width.
-            errors.append(factor * min(float(change), edge.width))
-        least = self.plan.strain_error(mesh) * self.plan.transverse_part(edge.frequency)
-        return max(min(max(errors, default=edge.width), edge.width), least)
+            errors.append(factor * min(float(change), edge.gap_width))
+        extrapolated = min(max(errors, default=edge.gap_width), edge.gap_width)
+        usual = self.plan.strain_error(survey.recipe) * self.plan.transverse_part(edge.frequency)
+        return max(extrapolated, usual)
 
-    def trusted_evidence(self, bars: Sequence[Bar], is_last: bool) -> list[Evidence]:
-        """What this approximant shows of the infinite structure.
+    def _still_to_come(self, earlier: Survey) -> float:
+        """An edge's change from here to the limit, over its change since an earlier survey."""
+        recipe = self.survey.recipe
+        squared_period_ratio = (self.survey.size / earlier.size) ** (2 / self.plan.model.dim)
+        by_size = 1 / (squared_period_ratio - 1 + TINY)
+        if not (recipe.cell and earlier.recipe.cell and recipe.strain):
+            return by_size
+        strain_change = np.linalg.norm(recipe.cell.shear - earlier.recipe.cell.shear)
+        by_strain = float(np.linalg.norm(recipe.cell.shear) / (strain_change + TINY))
+        return max(by_size, by_strain)
 
-        An approximant that is too rough shows nothing, since a gap could open within its bands. A
-        strip mesh may trap a few states in a gap, so its evidence must survive their loss. The
-        last mesh is spared that if an earlier one preceded it, since its seam is the best.
+    def trusted_evidence(self, bars: Sequence[ErrorBar], is_last: bool) -> list[Evidence]:
+        """Where this approximant shows that the infinite structure has states.
+
+        Each state gets the uncertainty of the approximant's frequencies. An approximant that is too
+        rough shows nothing, since a gap could open within its bands.
+
+        is_last: whether the search may end here. A stack's mesh may trap a few states in a gap, so
+            its evidence must survive their loss. The last mesh is spared that if an earlier one
+            preceded it, since its seam is the best.
         """
         survey = self.survey
-        if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.margin):
+        if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.largest_error):
             return []
-        spare = 0 if is_last and self.earlier else survey.spurious_states
-        evidence = survey.evidence(spare)
-        if offsets := self.offsets:
-            for i, part in enumerate(evidence):
-                tops = part.tops - offsets.strain_error(LOWER, part.tops)
-                bottoms = part.bottoms + offsets.strain_error(UPPER, part.bottoms)
-                evidence[i] = replace(part, tops=tops, bottoms=bottoms)
-        evidence = [part.weakened(*survey.level_error) for part in evidence]
-        known = [bar for bar in bars if all(bar.estimates.values()) and not spare]
-        middles, errors = np.reshape([(bar.frequency, bar.error) for bar in known], (-1, 2)).T
-        return [*evidence, states_between(middles - errors, middles + errors)]
+        spurious = 0 if is_last and self.earlier else survey.spurious_states
+        evidence = []
+        for bands in survey.evidence(spurious):
+            if self.offsets:
+                tops = bands.tops - self.offsets.strain_errors(LOWER, bands.tops)
+                bottoms = bands.bottoms + self.offsets.strain_errors(UPPER, bands.bottoms)
+                bands = replace(bands, tops=tops, bottoms=bottoms)
+            evidence.append(bands.weakened(*survey.frequency_error))
+        # An edge whose error has been measured is a state too, and is often known more closely.
+        measured = [] if spurious else [bar for bar in bars if bar.is_measured]
+        frequencies = np.array([bar.frequency for bar in measured])
+        errors = np.array([bar.error for bar in measured])
+        return [*evidence, states_between(frequencies - errors, frequencies + errors)]

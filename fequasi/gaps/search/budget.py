@@ -1,11 +1,13 @@
-"""How much work a search may do unless the caller says more, and how finely it samples.
+"""How much work a search may do unless the user says more, and how finely it samples.
 
-validation/random_structures.py shows the errors that these settings leave.
+A search solves *approximants*, which are periodic stand-ins for a quasicrystal, of rising
+*resolution* (sites, or else cells). A *slice* is an approximant at one phason offset. The limits
+here depend on the kind of mesh, and each keeps a default search to about a minute.
+validation/random_structures.py shows the errors that they leave.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,139 +19,174 @@ from ...support.types import Floats, Ints
 
 @dataclass(frozen=True)
 class Budget:
-    """The limits for one kind of structure. Each keeps a default search to about a minute.
+    """The limits of a search, for one kind of structure.
 
-    size: of the largest approximant, in unknowns; for a stack, in elements.
-    scan: the highest resolution at which the whole window is searched first.
-    cheap_resolution: up to this, a larger approximant costs hardly more than a smaller one.
-    slices: the unknowns of all further slices of one approximant, together.
-    slice_overhead: what meshing a slice costs, counted as more unknowns.
-    element_error: the usual error of a level on the first elements, as a share of its frequency.
-    bracket: the share of tol to which edges are located.
-    width_bracket: edges are also located to this share of min_width, or to the share `bracket` of
-        min_width if that is less.
-    narrowest: the share of min_width below which a stretch is never followed.
-    accuracy: the share of tol to which an edge is optimised over wavevectors or offsets.
-    has_cheap_samples: whether an optimisation can afford to test its end point for being a saddle.
-    least_change: the bar is at least this many times an edge's change from the last approximant.
-    refinements: how often a quasicrystal's elements may be refined.
-    refined_size: a crystal's elements are not refined again once they have more unknowns.
-    listed_bands: a crystal with no more bands than this has them all computed at each wavevector.
-    listed_states: a larger group of states between two gaps is a band, and is not described.
-    starts: how many peaks of a band are optimised, if they rival each other.
-    steps: the most samples in one optimisation over the wavevector; zero if there is none.
-    offset_steps: the most samples in one optimisation over the offset, for each of its axes.
-    zone_grid: pairs (length, points). A period shorter than that, in units of a, has so many
-        wavevectors along it. Bands flatten as the period grows, so any longer period has two.
+    Approximants
+        most_unknowns: of the largest approximant. For a stack, it counts elements.
+        most_first_resolution: of the first approximant, on which the whole window is searched.
+        cheap_resolution: up to this, a larger approximant costs hardly more than a smaller one.
+        least_change_factor: an edge's error is at least this many times its change from the last
+            approximant.
+
+    Slices
+        slice_unknowns: the unknowns of all further slices of one approximant, together.
+        slice_overhead: what meshing a slice costs, counted as so many more unknowns.
+
+    Elements
+        element_error: the usual relative error of a frequency, on the first elements.
+        most_refinements: how often a quasicrystal's elements may be refined.
+        most_refined_unknowns: a crystal's elements are not refined again once they have more.
+
+    Counting
+        bracket_per_tol: edges are located to this share of tol.
+        bracket_per_width: edges are also located to this share of min_width, or to the share
+            `bracket_per_tol` of min_width if that is less.
+        narrowest_per_width: an empty interval narrower than this share of min_width is dropped.
+        listed_bands: a crystal with no more bands than this has them all computed at each k.
+        listed_states: a larger group of states between two gaps is a band, and is not described.
+
+    Wavevectors, and optimising an edge over wavevectors or phason offsets
+        zone_grid: pairs (length, points). A period shorter than that length, in units of a, has so
+            many wavevectors along it. Bands flatten as a period grows, so any longer one has two.
+        accuracy_per_tol: an edge is optimised to this share of tol.
+        most_starts: how many peaks of a band are optimised, if they rival each other.
+        wavevector_steps: the most samples in one optimisation over k; zero if none is made.
+        offset_steps: the most samples in one optimisation over the offset, for each of its axes.
+        has_cheap_samples: whether an optimisation can afford to test its end for being a saddle.
     """
 
-    size: float
-    scan: int
-    slices: float
+    most_unknowns: float
+    most_first_resolution: int
+    slice_unknowns: float
     slice_overhead: float
     element_error: float
-    bracket: float
-    refinements: int
-    width_bracket: float = 1.0
-    narrowest: float = 0.5
-    accuracy: float = 1 / 16
-    has_cheap_samples: bool = False
-    least_change: float = 0.0
+    most_refinements: int
+    bracket_per_tol: float
     cheap_resolution: int = 0
-    refined_size: float = math.inf
+    least_change_factor: float = 0.0
+    most_refined_unknowns: float = math.inf
+    bracket_per_width: float = 1.0
+    narrowest_per_width: float = 0.5
     listed_bands: int = 0
     listed_states: int = 72
-    starts: int = 3
-    steps: int = 0
-    offset_steps: int = 10
     zone_grid: tuple[tuple[float, int], ...] = ()
+    accuracy_per_tol: float = 1 / 16
+    most_starts: int = 3
+    wavevector_steps: int = 0
+    offset_steps: int = 10
+    has_cheap_samples: bool = False
 
     def most_slices(self, unknowns: int) -> int:
-        """How many further slices of this size may be solved."""
-        return int(self.slices / (unknowns + self.slice_overhead))
+        """How many further slices may be solved, if each has so many unknowns."""
+        return int(self.slice_unknowns / (unknowns + self.slice_overhead))
 
-    def wavevector_counts(self, lengths: Floats) -> Ints:
-        """The points of the grid along each period. Even numbers take in the zone's corners."""
-        counts = np.full(len(lengths), 2)
+    def wavevector_counts(self, period_lengths: Floats) -> Ints:
+        """The points of the grid of k along each period. Even counts include the zone's corners."""
+        counts = np.full(len(period_lengths), 2)
         for length, points in reversed(self.zone_grid):
-            counts[is_below(lengths, length)] = points
+            counts[is_below(period_lengths, length)] = points
         return counts
 
 
+# By the kind of mesh: strips for a stack, triangles in a plane, and tetrahedra in space.
 _BUDGETS: dict[type, Budget] = {
     Strips: Budget(
-        size=2e6,
-        scan=20_000,
-        slices=6e6,
+        most_unknowns=2e6,
+        most_first_resolution=20_000,
+        least_change_factor=1.25,  # the seam can make the latest mesh the worse of the two
+        slice_unknowns=6e6,
         slice_overhead=10_000,
         element_error=0.0,
-        bracket=1 / 64,
-        refinements=3,
-        width_bracket=1e-3,
-        has_cheap_samples=True,
-        least_change=1.25,  # the seam can make the latest mesh the worse of the two
+        most_refinements=3,
+        bracket_per_tol=1 / 64,
+        bracket_per_width=1e-3,
         listed_states=12,
         offset_steps=20,
+        has_cheap_samples=True,
     ),
     Triangles: Budget(
-        size=400_000,
-        scan=450,
-        slices=3e6,
+        most_unknowns=400_000,
+        most_first_resolution=450,
+        slice_unknowns=3e6,
         slice_overhead=12_000,
         element_error=2e-4,
-        bracket=1 / 16,
-        refinements=2,
+        most_refinements=2,
+        bracket_per_tol=1 / 16,
         listed_bands=40,
-        steps=60,
         zone_grid=((1.8, 12), (4, 6), (10, 4)),
+        wavevector_steps=60,
     ),
     Tetrahedra: Budget(
-        size=60_000,
-        scan=1,
-        slices=120_000,
+        most_unknowns=60_000,
+        most_first_resolution=1,
+        slice_unknowns=120_000,
         slice_overhead=2000,
         element_error=6e-3,
-        bracket=1 / 4,
-        refinements=0,
-        refined_size=24_000,
+        most_refinements=0,
+        most_refined_unknowns=24_000,
+        bracket_per_tol=1 / 4,
         listed_bands=100,
-        starts=2,
-        steps=24,
         zone_grid=((1.8, 4),),
+        most_starts=2,
+        wavevector_steps=24,
     ),
 }
 # Equal tiles share their work, so larger approximants can be afforded.
 _WITH_TILES: dict[type, Budget] = {
     Triangles: replace(
-        _BUDGETS[Triangles], size=600_000, scan=3000, cheap_resolution=700, bracket=1 / 8
+        _BUDGETS[Triangles],
+        most_unknowns=600_000,
+        most_first_resolution=3000,
+        cheap_resolution=700,
+        bracket_per_tol=1 / 8,
     ),
-    Tetrahedra: replace(_BUDGETS[Tetrahedra], size=75_000, slice_overhead=20_000, steps=0),
+    Tetrahedra: replace(
+        _BUDGETS[Tetrahedra], most_unknowns=75_000, slice_overhead=20_000, wavevector_steps=0
+    ),
 }
-# Where the structure changes continuously, each offset and each wavevector costs a factorisation.
+# Without acceptance windows, a quasicrystal changes continuously with the phason offset. Many
+# offsets and wavevectors are then needed, and each costs a factorisation.
 _WITHOUT_WINDOWS: dict[type, Budget] = {
     Triangles: replace(
-        _BUDGETS[Triangles], size=120_000, slices=2e7, zone_grid=((1.8, 12), (4, 6), (5, 4))
+        _BUDGETS[Triangles],
+        most_unknowns=120_000,
+        slice_unknowns=2e7,
+        zone_grid=((1.8, 12), (4, 6), (5, 4)),
     )
 }
-_SIZE_WITH_JUMPS = 0.25  # the share that is left, as such a mesh is assembled three times
-_STEPS_ON_APPROXIMANT = 14  # over the wavevector; each step is a large complex factorisation
-# A crystal has one small cell, so it is sampled more finely.
-_ON_A_CRYSTAL: dict[str, Any] = {"bracket": 1 / 32, "narrowest": 0.2, "accuracy": 1 / 40}
-MOST_ELEMENT_KINDS = 150_000  # in a stack; each kind of element is assembled by itself
+# The share of the unknowns that is left if the permittivity function has jumps. Such a mesh is
+# assembled three times, to bound the error from the jumps.
+_SHARE_WITH_JUMPS = 0.25
+_APPROXIMANT_WAVEVECTOR_STEPS = 14  # at most, as each step is a large complex factorisation
+# A crystal has one small cell, so it is sampled more finely. `Budget` explains these three.
+_CRYSTAL_BRACKET_PER_TOL = 1 / 32
+_CRYSTAL_NARROWEST_PER_WIDTH = 0.2
+_CRYSTAL_ACCURACY_PER_TOL = 1 / 40
+MOST_ELEMENT_KINDS = 150_000  # distinct elements of a stack, as each is assembled by itself
 
 
 def budget_for(model: Model, has_windows: bool) -> Budget:
-    """The budget for a structure."""
-    kind = next(kind for kind in _BUDGETS if isinstance(scheme_for(model), kind))
-    special = {} if has_windows or model.ordinary else _WITHOUT_WINDOWS  # ordinary: a crystal
+    """The budget for a structure. `has_windows`: whether acceptance windows choose its shapes."""
+    scheme_type = next(kind for kind in _BUDGETS if isinstance(scheme_for(model), kind))
+    budget = _BUDGETS[scheme_type]
     if model.by_tiles and not model.profile:  # a background function makes every tile different
-        special = _WITH_TILES
-    budget = special.get(kind, _BUDGETS[kind])
-    return replace(budget, size=_SIZE_WITH_JUMPS * budget.size) if model.has_jumps else budget
+        budget = _WITH_TILES.get(scheme_type, budget)
+    elif not has_windows and not model.ordinary:
+        budget = _WITHOUT_WINDOWS.get(scheme_type, budget)
+    if model.has_jumps:
+        return replace(budget, most_unknowns=_SHARE_WITH_JUMPS * budget.most_unknowns)
+    return budget
 
 
 def budget_on(budget: Budget, is_periodic: bool) -> Budget:
-    """A structure's budget, as it applies to a crystal's cell or to an approximant."""
-    if is_periodic:
-        return replace(budget, has_cheap_samples=True, **_ON_A_CRYSTAL)
-    return replace(budget, steps=min(budget.steps, _STEPS_ON_APPROXIMANT))
+    """A structure's budget, as it applies to a crystal's small cell or else to an approximant."""
+    if not is_periodic:
+        steps = min(budget.wavevector_steps, _APPROXIMANT_WAVEVECTOR_STEPS)
+        return replace(budget, wavevector_steps=steps)
+    return replace(
+        budget,
+        bracket_per_tol=_CRYSTAL_BRACKET_PER_TOL,
+        narrowest_per_width=_CRYSTAL_NARROWEST_PER_WIDTH,
+        accuracy_per_tol=_CRYSTAL_ACCURACY_PER_TOL,
+        has_cheap_samples=True,
+    )

@@ -1,4 +1,15 @@
-"""Make eigenvalue counts in the way that is cheapest on each kind of mesh."""
+"""Make eigenvalue counts in the way that tells most for its cost, on each kind of mesh.
+
+The search asks for one count at a time: the number of modes below a frequency, on one *sample*,
+which is one meshed slice (phason offset) at one wavevector. Often a little more work tells much
+more. The sample records all that it learns, so a counter returns nothing.
+
+- On a stack, one sweep along the strips counts at many frequencies for the price of a few.
+- On a small cell, computing every eigenfrequency costs less than the counts that would follow.
+- After a factorisation, a few Lanczos steps give the nearest eigenfrequency almost for free.
+- In a plane tiling, most of a count's work depends on the frequency alone, so further wavevectors
+  are almost free.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -12,14 +23,20 @@ from ...support.types import Floats
 
 AnySample = TypeVar("AnySample", bound=Sample)
 
-_QUICK_ERROR = 1 / 2  # of tol; the most by which a crystal's reduced model may raise a level
-_COUNTS_PER_LIST = 3  # all the modes of a range cost so many counts,
-_MODES_PER_COUNT = 5  # and one more count for every so many modes
+# The most by which a crystal's reduced model may raise a frequency, as a share of tol. The edges
+# that it finds are corrected afterwards, on the whole mesh.
+_REDUCED_MODEL_ERROR = 1 / 2
+_COUNTS_PER_LIST = 3  # computing all the modes of a range costs as much as so many counts
+_MODES_PER_COUNT = 5  # in that range; so many more modes add the cost of one more count
 
 
 @dataclass(frozen=True)
-class Probe(Generic[AnySample]):
-    """A count to make. With a side, the nearest level on that side of it is wanted too."""
+class WantedCount(Generic[AnySample]):
+    """A count that the search needs.
+
+    side: if it is set, the count is a step of a bisection for that edge of a gap, so an estimate of
+        the nearest eigenfrequency on that side would help too.
+    """
 
     sample: AnySample
     frequency: float
@@ -30,41 +47,56 @@ class Counter(ABC, Generic[AnySample]):
     """The way in which the samples of one approximant are counted."""
 
     @abstractmethod
-    def start(self, samples: Sequence[AnySample], spans: Floats, step: float) -> None:
-        """Make the first counts of a slice, or list its levels where that costs less."""
+    def start(self, samples: Sequence[AnySample], ranges: Floats, step: float) -> None:
+        """Do whatever pays on a new slice, before single counts are asked for.
+
+        samples: the slice on its grid of wavevectors, with k = 0 first.
+        ranges: rows (low, high), in which the search will need a count about every `step`.
+        """
 
     @abstractmethod
     def count(
         self,
-        probe: Probe[AnySample],
-        pending: Iterable[Probe[AnySample]],
+        wanted: WantedCount[AnySample],
+        pending: Iterable[WantedCount[AnySample]],
         samples: Sequence[AnySample],
         bracket: float,
     ) -> None:
-        """Make a count in the way that tells most for its cost."""
+        """Make one count, and any others that come cheaply with it.
+
+        pending: the counts that are wanted next.
+        samples: those that the search is checking, with the centre and corners of the zone first.
+        bracket: how closely the edges are to be located.
+        """
 
 
 class StripCounter(Counter[StripSample]):
-    """One sweep along the strips counts at many frequencies."""
+    """Counts on a stack, in as few sweeps along its strips as possible."""
 
-    def start(self, samples: Sequence[StripSample], spans: Floats, step: float) -> None:
-        grids = [np.arange(low, high + step, step) for low, high in spans]
+    def start(self, samples: Sequence[StripSample], ranges: Floats, step: float) -> None:
+        grids = [np.arange(low, high + step, step) for low, high in ranges]
         samples[0].counts(np.concatenate([[0.0], *grids]))
 
     def count(
         self,
-        probe: Probe[StripSample],
-        pending: Iterable[Probe[StripSample]],
+        wanted: WantedCount[StripSample],
+        pending: Iterable[WantedCount[StripSample]],
         samples: Sequence[StripSample],
         bracket: float,
     ) -> None:
-        more = [other.frequency for other in pending if other.sample is probe.sample]
-        probe.sample.counts(np.array([probe.frequency, *more]))
+        more = [other.frequency for other in pending if other.sample is wanted.sample]
+        wanted.sample.counts(np.array([wanted.frequency, *more]))
 
 
 @dataclass(frozen=True)
 class CellCounter(Counter[CellSample]):
-    """Each count on a closed cell is one factorisation."""
+    """Counts on a cell in two or three dimensions, where each is one factorisation.
+
+    is_periodic: whether the cell is a crystal's, and so is small.
+    has_plane_tiles: whether the mesh is made of copies of a few tiles in a plane.
+    top: the highest frequency that the elements were sized for.
+    listed_bands: a crystal with no more bands than this has them all computed.
+    """
 
     is_periodic: bool
     has_plane_tiles: bool
@@ -72,40 +104,51 @@ class CellCounter(Counter[CellSample]):
     tol: float
     listed_bands: int
 
-    def start(self, samples: Sequence[CellSample], spans: Floats, step: float) -> None:
+    def start(self, samples: Sequence[CellSample], ranges: Floats, step: float) -> None:
         origin = samples[0]
-        slice_, space = origin.slice, origin.slice.space
+        slice_ = origin.slice
+        space = slice_.space
         if self.is_periodic:
-            bands, error = origin.count(self.top), _QUICK_ERROR * self.tol / self.top
-            # A crystal's reduced model, if it has one, gives all the levels at a k in one go.
-            slice_.quick_levels = space.quick_levels(self.top, error, bands)
-            if slice_.quick_levels or bands <= self.listed_bands:
+            bands = origin.count(self.top)
+            relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top
+            slice_.reduced_model = space.quick_levels(self.top, relative_error, bands)
+            if slice_.reduced_model or bands <= self.listed_bands:
                 for sample in samples:
                     sample.list_levels(0.0, self.top)
                 return
-        for low, high in spans if space.mesh.stacked else ():  # a count on 3-D tiles is very costly
-            below, upto = origin.counts(np.array([low, high]))[0]
-            cost = _COUNTS_PER_LIST + (upto - below) / _MODES_PER_COUNT
-            if cost < (high - low) / step:
-                origin.list_levels(low, high)
+        if space.mesh.stacked:  # tiles in three dimensions, on which a count is very costly
+            for low, high in ranges:
+                below_low, below_high = origin.counts(np.array([low, high]))[0]
+                cost_in_counts = _COUNTS_PER_LIST + (below_high - below_low) / _MODES_PER_COUNT
+                if cost_in_counts < (high - low) / step:
+                    origin.list_levels(low, high)
 
     def count(
         self,
-        probe: Probe[CellSample],
-        pending: Iterable[Probe[CellSample]],
+        wanted: WantedCount[CellSample],
+        pending: Iterable[WantedCount[CellSample]],
         samples: Sequence[CellSample],
         bracket: float,
     ) -> None:
-        sample, frequency = probe.sample, probe.frequency
-        if not self.has_plane_tiles:
-            if probe.side is None or sample.has_listed(frequency, frequency):
-                sample.count(frequency)
-            else:  # the factorisation is the main cost, so Lanczos steps come almost free
-                sample.estimate(frequency, probe.side, bracket)
-            return
-        # The unknowns inside tiles are condensed once for each frequency, whatever k is. So counts
-        # at the zone's other corners come almost free. If one differs, a band crosses here.
-        count = sample.count(frequency)
-        for corner in samples[: 2 ** len(sample.place)] if sample in samples else ():
+        sample, frequency = wanted.sample, wanted.frequency
+        if self.has_plane_tiles:
+            _count_with_corners(sample, frequency, samples)
+        elif wanted.side is None or sample.has_listed(frequency, frequency):
+            sample.count(frequency)
+        else:
+            sample.estimate(frequency, wanted.side, bracket)
+
+
+def _count_with_corners(
+    sample: CellSample, frequency: float, samples: Sequence[CellSample]
+) -> None:
+    """Count on one sample, and then at the corners of the zone until one of those differs.
+
+    The unknowns inside the tiles are eliminated once for each frequency, whatever k is. A count
+    that differs shows that a band crosses this frequency, which is all that the search needs.
+    """
+    count = sample.count(frequency)
+    if sample in samples:
+        for corner in samples[: 2 ** len(sample.fractional_k)]:
             if corner.count(frequency) != count:
                 break

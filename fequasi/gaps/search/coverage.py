@@ -1,8 +1,28 @@
 """Solve enough slices of an approximant to meet every local environment of the structure.
 
-One slice of an approximant lacks the environments whose domains in perpendicular space are small.
-Such an environment may bind a state inside a gap. The slice also has a few environments that the
-infinite structure lacks. States that are bound to those are set aside, and are no evidence.
+This concerns structures whose shapes are chosen by acceptance windows, as a tiling's are. The
+*local environment* of a shape is the arrangement of the shapes near it, and its *core* is that
+within a small fixed radius. Each core has a *domain*: the part of the window in which a shape has
+that core. A *slice* is a periodic approximant at one phason offset. It falls short in two ways.
+
+- A slice lacks the cores whose domains are small. Such a core may bind a state inside a gap, and
+  that state divides the gap of the infinite structure, however rare it is.
+- A slice has a few environments that only its phason strain creates. A state that is bound to one
+  of those is *artificial*. Its band is left out of the counts, so that it divides no gap.
+
+Method
+------
+1. Wherever a gap holds only a few states, compute them, and locate each in its environment.
+2. For each core that no slice has yet, solve a slice that has it. A core that put no state in the
+   gaps of a smaller approximant is not solved again.
+3. Two rare cores near each other split their state into two. So where a rare core binds a state,
+   solve slices with each of its wider surroundings, out to where the state has faded.
+
+If the budget ends step 3 at some radius, the splitting that may have been missed is about
+
+    (distance from the state to the nearest band) x (amplitude of the state at that radius),
+
+and that goes into the error bar of the edge.
 """
 
 from dataclasses import dataclass
@@ -11,26 +31,34 @@ from itertools import pairwise
 import numpy as np
 
 from ...spectrum.bound_states import FEW_STATES, SURROUNDINGS, Environments, State
-from ...spectrum.samples import Slice
+from ...spectrum.samples import Sample, Slice
 from ...spectrum.sides import inward
 from ...superspace.approximant import Approximant
-from ...superspace.perpendicular.coverage import Cover
+from ...superspace.perpendicular.checklist import Cover
 from ...superspace.perpendicular.implanting import WIDEST, probe
 from ...superspace.perpendicular.inflation import held_radius
 from ...superspace.perpendicular.motifs import turns_of
 from ...support.types import Codes, Floats
 from .. import forecast
-from .survey import Edge, Survey
+from .edge import Edge
+from .survey import Survey
 
-_APART = 1 / 4  # of tol; an edge is examined if only a few states lie this near to it
-_LONE_STATES = 2  # that few
-_NEGLIGIBLE = 1 / 8  # of tol; surroundings are met until a state's tail can shift it by no more
-_MOST_PIECES = 5000  # of one core's domain; no search could afford slices for more
+# The state at an edge is located if it stands apart from its band: if no more than _LONE_STATES lie
+# within this share of tol of the edge.
+_APART = 1 / 4
+_LONE_STATES = 2  # so that a pair of states counts as apart too
+# Wider surroundings are met until those that are left could shift a state by this share of tol.
+_NEGLIGIBLE_SHIFT = 1 / 8
+_MOST_PIECES = 5000  # into which one core's domain is cut; no search could afford slices for more
 
 
 @dataclass(frozen=True)
-class Harmless:
-    """The cores of a slice that had no state in these gaps, which are rows (lower, upper)."""
+class ClearedCores:
+    """The cores of a slice that put no state in some gaps, and so need not be solved again.
+
+    codes: the numbers that name the cores.
+    gaps: rows (lower, upper).
+    """
 
     codes: Codes
     gaps: Floats
@@ -39,182 +67,245 @@ class Harmless:
 class Coverage:
     """The environments that one approximant's slices have met, and the states that they bind.
 
-    harmless: slices of smaller approximants, whose cores need not be solved again. The list grows.
-    first_gaps: the first slice's gaps, before any state was set aside.
-    ranges: those gaps as rows, joined across thin groups of a few states.
+    Making a `Coverage` takes steps 1 and 2, on a survey (all the solved slices and wavevectors of
+    one approximant) whose first slice has been counted. `meet_surroundings` takes step 3.
+
+    cleared: what smaller approximants have cleared. This approximant adds to the same list.
+    cell: the first slice.
+    states: every state that has been located, on any slice.
+    first_gaps: the first slice's gaps, with its artificial states still counted.
+    host_gaps: the first slice's gaps as rows (lower, upper), joined across thin groups of states.
     """
 
     def __init__(
-        self, survey: Survey, environments: Environments, harmless: list[Harmless]
+        self, survey: Survey, environments: Environments, cleared: list[ClearedCores]
     ) -> None:
-        assert survey.mesh.cell
-        self.survey, self.environments, self._harmless = survey, environments, harmless
-        self.cell = survey.mesh.cell
+        assert survey.recipe.cell
+        self.survey = survey
+        self.environments = environments
+        self.cell = survey.recipe.cell
         self.states: list[State] = []
-        self._radius_met: dict[int, float] = {}  # of the surroundings of each rare core
-        self.first_gaps = survey.stretches()
-        self.ranges = joined(survey.edges(), FEW_STATES)
+        self.first_gaps = survey.empty_intervals()
+        self.host_gaps = joined_gaps(survey.gaps(), FEW_STATES)
+        self._cleared = cleared
+        self._radius_met: dict[int, float] = {}  # of each rare core's surroundings, by its code
+        self._core_checklist: Cover | None = None
         self._examine(survey.first)
-        self._cores: Cover | None = None
-        if environments.census.stamps:  # a fractal window cannot be cut into environments
+        if environments.census.stamps:  # a fractal window cannot be cut into domains
             self._examine_edges()
-            self.ranges = joined(survey.edges(), FEW_STATES)
-            self._cores = self._meet_cores()
+            self.host_gaps = joined_gaps(survey.gaps(), FEW_STATES)
+            self._core_checklist = self._meet_cores()
 
     def visit(self, cell: Approximant) -> Slice:
-        """Solve one more slice, and take its states out of the gaps."""
+        """Solve one more slice, and narrow the gaps by its states."""
         with forecast.further_slice(len(self.survey.slices) + 1):
-            self._examine(slice_ := self.survey.slice_at(cell))
+            slice_ = self.survey.add_slice(cell)
+            self._examine(slice_)
         return slice_
 
-    def slice_about(self, anchor: int, height: Floats) -> Approximant:
-        """The slice with the true surroundings of a shape at this perpendicular coordinate."""
+    def slice_about(self, anchor: int, perp_coordinate: Floats) -> Approximant:
+        """The slice in which a shape at this perpendicular coordinate has its true surroundings.
+
+        anchor: which of the structure's shapes with windows is meant.
+        """
         environments = self.environments
         reach = SURROUNDINGS * self.cell.reach / environments.model.length_scale
-        radius, exact = max(reach, environments.core), self.survey.plan.is_continuous
-        return probe(environments.census, self.cell, anchor, height, radius, exact)
+        radius = max(reach, environments.core)
+        needs_exact_offset = self.survey.plan.is_continuous
+        return probe(
+            environments.census, self.cell, anchor, perp_coordinate, radius, needs_exact_offset
+        )
+
+    # Step 1: locating states.
 
     def _examine(self, slice_: Slice) -> None:
-        """Place a slice's states where they are few, and then include the slice in the survey."""
-        assert slice_.cell
-        survey, stretches = self.survey, self.survey.stretches()
-        samples = survey.begin(slice_)
-        for ends in self.ranges + survey.bracket * np.array([1, -1]):
-            if not any(s.lower < ends[1] and ends[0] < s.upper for s in stretches):
-                continue
-            counts = np.array([[sample.counts(np.array([f])) for sample in samples] for f in ends])
-            placed: set[int] = set()
-            for sample, lowest, highest in zip(samples, *counts[..., 0], strict=True):
-                inside = set(range(lowest.min() + 1, highest.max() + 1))
-                for k in sample.wavevectors if np.ptp(counts) <= FEW_STATES else ():
-                    if inside - placed:
-                        modes = slice_.system(k).modes(ends[0], ends[1], k)
-                        sample.note_levels(modes.bands, modes.frequencies)
-                        modes = modes[~np.isin(modes.bands, list(placed))]
-                        states = self.environments.states(slice_.cell, modes) if len(modes) else []
-                        for band, state in zip(modes.bands.tolist(), states, strict=True):
-                            placed.add(band)
-                            self.states.append(state)
-                            if state.artificial and state.bound:
-                                slice_.ledger.set_aside.add(band)
+        """Locate a slice's states in each gap that holds only a few, and then include the slice."""
+        survey = self.survey
+        intervals = survey.empty_intervals()
+        samples = survey.prepare(slice_)
+        for low, high in self.host_gaps + survey.bracket * np.array([1, -1]):
+            if any(interval.lower < high and low < interval.upper for interval in intervals):
+                self._locate_states(slice_, samples, low, high)
         survey.include(slice_)
 
-    def _examine_edges(self) -> None:
-        """Place the first slice's states at the edges, wherever only a few states set an edge.
+    def _locate_states(self, slice_: Slice, samples: list[Sample], low: float, high: float) -> None:
+        """Locate one mode of each band that a slice has in a range, unless there are many."""
+        assert slice_.cell
+        # Each has the shape (samples, 2): the fewest and the most modes below that frequency.
+        counts_at_low, counts_at_high = (
+            np.array([sample.counts(np.array([frequency]))[:, 0] for sample in samples])
+            for frequency in (low, high)
+        )
+        if np.ptp([counts_at_low, counts_at_high]) > FEW_STATES:
+            return
+        located_bands: set[int] = set()
+        for sample, at_low, at_high in zip(samples, counts_at_low, counts_at_high, strict=True):
+            bands_inside = set(range(at_low.min() + 1, at_high.max() + 1))
+            for k in sample.wavevectors:
+                if bands_inside <= located_bands:
+                    break
+                modes = slice_.system(k).modes(low, high, k)
+                sample.note_eigenfrequencies(modes.bands, modes.frequencies)
+                modes = modes[~np.isin(modes.bands, list(located_bands))]
+                states = self.environments.states(slice_.cell, modes) if len(modes) else []
+                for band, state in zip(modes.bands.tolist(), states, strict=True):
+                    located_bands.add(band)
+                    self._record(slice_, band, state)
 
-        A rare environment, or one that only the phason strain makes, may have drawn such a state
-        out of its band.
+    def _record(self, slice_: Slice, band: int, state: State) -> None:
+        """Keep a located state. If the phason strain binds it, leave its band out of the counts."""
+        self.states.append(state)
+        if state.artificial and state.bound:
+            slice_.count_table.artificial_bands.add(band)
+
+    def _examine_edges(self) -> None:
+        """Locate the first slice's states at the edges, wherever only a few states set an edge.
+
+        A rare environment, or an artificial one, may have drawn such a state out of its band. Once
+        an artificial state is left out, the next state sets the edge, and is examined in its turn.
         """
-        survey, environments, first = self.survey, self.environments, self.survey.first
+        survey = self.survey
         # With a rare shape every edge is examined, since a state that it binds may be shallow.
         has_rare_shape = self._has_rare_shape(self.cell)
+        if not self.environments.rarity(self.cell).any():
+            return
         examined: set[tuple[int, int]] = set()
-        for _ in range(FEW_STATES if environments.rarity(self.cell).any() else 0):
-            edges = [e for pair in survey.edges() for e in pair if (e.band, e.side) not in examined]
-            for edge in (edge for edge in edges if not self.state_at(edge)):
-                examined.add((edge.band, edge.side))
-                sign, k = inward(edge.side), edge.sample.wavevectors[0]
-                outside = max(edge.frequency - sign * _APART * survey.plan.request.tol, 0.0)
-                window = sorted((outside, edge.frequency + sign * survey.bracket))
-                # A count that was made already may show that the edge is crowded.
-                trials = *edge.sample.counted_in(*window).tolist(), outside
-                near = (abs(edge.sample.count(f) - edge.band + edge.side) for f in trials)
-                if not has_rare_shape and any(states > _LONE_STATES for states in near):
-                    continue
-                if edge.sample.count(outside) == edge.band - edge.side:
-                    continue
-                modes = first.system(k).bands(edge.band, edge.band, k, *window)
-                (state,) = environments.states(self.cell, modes)
-                self.states.append(state)
-                if state.artificial and state.bound:
-                    first.ledger.set_aside.add(edge.band)
-            survey.include(first)
+        for _ in range(FEW_STATES):
+            for edge in [edge for edge in survey.edges() if (edge.band, edge.side) not in examined]:
+                if not self.state_at(edge):
+                    examined.add((edge.band, edge.side))
+                    self._examine_edge(edge, even_if_crowded=has_rare_shape)
+            survey.include(survey.first)
+
+    def _examine_edge(self, edge: Edge, even_if_crowded: bool) -> None:
+        """Locate the first slice's state at one edge, if that state stands apart from its band."""
+        survey, sample, sign = self.survey, edge.sample, inward(edge.side)
+        outside = max(edge.frequency - sign * _APART * survey.plan.request.tol, 0.0)
+        low, high = sorted((outside, edge.frequency + sign * survey.bracket))
+        # The counts that were made already come first, as they may show a crowd at no cost.
+        trials = *sample.counted_in(low, high).tolist(), outside
+        states_passed = (abs(sample.count(trial) - edge.bands_below_gap) for trial in trials)
+        if not even_if_crowded and any(states > _LONE_STATES for states in states_passed):
+            return
+        if sample.count(outside) == edge.bands_below_gap:  # the edge's state is not in this range
+            return
+        k = sample.wavevectors[0]
+        modes = survey.first.system(k).bands(edge.band, edge.band, k, low, high)
+        (state,) = self.environments.states(self.cell, modes)
+        self._record(survey.first, edge.band, state)
 
     def _has_rare_shape(self, cell: Approximant) -> bool:
-        return bool(self.environments.rare_shapes[self.environments.of(cell)[0].anchor].any())
+        """Whether a slice has a copy of a shape that is rare in the infinite structure."""
+        occurrences, _ = self.environments.of(cell)
+        return bool(self.environments.rare_shapes[occurrences.anchor].any())
 
     def state_at(self, edge: Edge) -> State | None:
-        """The placed state that sets an edge, if there is one."""
-        reach = self.survey.plan.request.tol
-        near = [s for s in self.states if s.cell is edge.sample.slice.cell]
-        near = [s for s in near if abs(s.frequency - edge.frequency) <= reach]
-        return min(near, key=lambda state: abs(state.frequency - edge.frequency), default=None)
+        """The located state that sets an edge, if there is one."""
+
+        def distance(state: State) -> float:
+            return abs(state.frequency - edge.frequency)
+
+        tol = self.survey.plan.request.tol
+        on_its_slice = [state for state in self.states if state.cell is edge.sample.slice.cell]
+        near = [state for state in on_its_slice if distance(state) <= tol]
+        return min(near, key=distance, default=None)
+
+    # Step 2: the cores.
 
     def _meet_cores(self) -> Cover:
-        """Visit slices until they hold every core."""
+        """Visit slices until they hold every core, and return the checklist of what was met."""
         survey, environments = self.survey, self.environments
-        cores = environments.cover()
-        cores.meet(environments.of(self.cell)[1])
-        middles = np.array([[(s.lower + s.upper) / 2] for s in survey.stretches()]).reshape(-1, 1)
-        for earlier in self._harmless:
-            if ((earlier.gaps[:, 0] < middles) & (middles < earlier.gaps[:, 1])).any(axis=1).all():
-                cores.meet(earlier.codes)
-        if (
-            self.cell.strain
-            and WIDEST * self.cell.reach < environments.core * self.cell.model.scales[0]
-        ):
-            return cores  # the period is too small to hold one core
-        for anchor, height in cores.targets():
-            if survey.is_spent:
+        checklist = environments.cover()
+        checklist.meet(environments.of(self.cell)[1])
+        centers = [(interval.lower + interval.upper) / 2 for interval in survey.empty_intervals()]
+        for cleared in self._cleared:
+            lower, upper = cleared.gaps.T
+            if all(((lower < center) & (center < upper)).any() for center in centers):
+                checklist.meet(cleared.codes)
+        core_radius = environments.core * self.cell.model.length_scale
+        if self.cell.strain and WIDEST * self.cell.reach < core_radius:
+            return checklist  # the period is too small to hold one core
+        for anchor, perp_coordinate in checklist.targets():
+            if not survey.may_add_slice:
                 break
-            before = survey.stretches(), len(self.states)
-            self.visit(cell := self.slice_about(anchor, height))
-            cores.meet(codes := environments.of(cell)[1])
+            before = survey.empty_intervals(), len(self.states)
+            cell = self.slice_about(anchor, perp_coordinate)
+            self.visit(cell)
+            _, codes = environments.of(cell)
+            checklist.meet(codes)
+            changed_nothing = before == (survey.empty_intervals(), len(self.states))
             # A rare shape may bind a shallow state that this approximant's band edge hides. The gap
             # of a larger approximant can be wider, so such a slice must be solved there again.
-            if before == (survey.stretches(), len(self.states)) and not self._has_rare_shape(cell):
-                self._harmless.append(Harmless(codes, self.ranges))
-        return cores
+            if changed_nothing and not self._has_rare_shape(cell):
+                self._cleared.append(ClearedCores(codes, self.host_gaps))
+        return checklist
+
+    # Step 3: the wider surroundings.
 
     def meet_surroundings(self) -> None:
         """Meet the wider surroundings of each rare core that binds a state.
 
         A second such core nearby splits the state, so these slices set the edges of its band.
         """
-        survey, environments, asked = self.survey, self.environments, dict[int, float]()
+        radius_tried: dict[int, float] = {}  # by the core's code
         for state in self.states:  # the list grows as slices are visited
-            allowed = _NEGLIGIBLE * survey.plan.request.tol / self._depth(state)
-            radii = np.unique(state.radii[: 1 + (state.tails > allowed).sum()])
-            if not (state.bound and state.rare) or radii[-1] <= asked.get(state.code, 0):
-                continue
-            if not len((domains := environments.domains(state.code)).anchor):
-                continue
-            asked[state.code] = radii[-1]
-            cover = Cover(environments.census, domains, radii, _MOST_PIECES)
+            negligible_tail = _NEGLIGIBLE_SHIFT * self.survey.plan.request.tol / self._depth(state)
+            radii = np.unique(state.radii[: 1 + (state.tails > negligible_tail).sum()])
+            if state.bound and state.rare and radii[-1] > radius_tried.get(state.code, 0):
+                radius_tried[state.code] = radii[-1]
+                self._meet_surroundings_of(state.code, radii)
 
-            def add(cell: Approximant, cover: Cover = cover, code: int = state.code) -> None:
-                seen, codes = environments.of(cell)
-                cover.add(cell, seen.take(codes[:, -1] == code))
+    def _meet_surroundings_of(self, code: int, radii: Floats) -> None:
+        """Visit slices until they hold all the surroundings of one core, out to the last radius."""
+        survey, environments = self.survey, self.environments
+        domain = environments.domains(code)
+        if not len(domain):
+            return
+        checklist = Cover(environments.census, domain, radii, _MOST_PIECES)
 
-            for cell in survey.faithful_cells:
-                add(cell)
-            for anchor, height in cover.targets():
-                if survey.is_spent:
-                    break
-                self.visit(cell := self.slice_about(anchor, height))
-                add(cell)
-            self._radius_met[state.code] = max(cover.radius, self._radius_met.get(state.code, 0))
+        def tick_off(cell: Approximant) -> None:
+            occurrences, codes = environments.of(cell)
+            checklist.add(cell, occurrences.take(codes[:, -1] == code))
+
+        for cell in survey.faithful_cells:
+            tick_off(cell)
+        for anchor, perp_coordinate in checklist.targets():
+            if not survey.may_add_slice:
+                break
+            cell = self.slice_about(anchor, perp_coordinate)
+            self.visit(cell)
+            tick_off(cell)
+        self._radius_met[code] = max(checklist.radius, self._radius_met.get(code, 0))
 
     def _depth(self, state: State) -> float:
-        """About the distance in frequency from a state to the nearest band."""
-        least, ranges = self.survey.plan.request.min_width, self.ranges
-        around = ranges[(ranges[:, 0] < state.frequency) & (state.frequency < ranges[:, 1])]
-        return max(least, float(np.abs(around - state.frequency).min())) if len(around) else least
+        """About the distance in frequency from a state to the nearest band; at least min_width."""
+        min_width = self.survey.plan.request.min_width
+        lower, upper = self.host_gaps.T
+        around = self.host_gaps[(lower < state.frequency) & (state.frequency < upper)]
+        if not len(around):
+            return min_width
+        return max(min_width, float(np.abs(around - state.frequency).min()))
 
     def unmet_error(self, edge: Edge) -> float:
         """How far past an edge the surroundings that were not met could move a rare state."""
         error = 0.0
         for state in self.states:
-            behind = inward(edge.side) * (edge.frequency - state.frequency)
-            if state.bound and state.code in self._radius_met and behind > -edge.width / 2:
+            behind_edge = inward(edge.side) * (edge.frequency - state.frequency)
+            is_on_this_side = behind_edge > -edge.gap_width / 2
+            if state.bound and state.code in self._radius_met and is_on_this_side:
                 # Two equal defects split by about the depth times the amplitude between them.
                 shift = self._depth(state) * state.tail(self._radius_met[state.code])
-                error = max(error, shift - max(behind, 0))
+                error = max(error, shift - max(behind_edge, 0))
         return error
 
+    # Words for the result.
+
     @property
-    def radius_held(self) -> float:
-        """For a tiling with a fractal window, the radius of the environments that it holds."""
+    def _fractal_radius(self) -> float:
+        """For a tiling with a fractal window, the radius of the environments that the slice holds.
+
+        The radius is in units of a. For any other structure it is infinite.
+        """
         model = self.environments.model
         is_fractal = model.tiling and model.tiling.fractal
         return held_radius(self.cell, turns_of(model)) if is_fractal else np.inf
@@ -222,40 +313,46 @@ class Coverage:
     @property
     def unseen(self) -> str | None:
         """Words for the cores that the budget did not reach, if there are any."""
-        cores, environments = self._cores, self.environments
+        checklist, environments = self._core_checklist, self.environments
         scales = environments.model.scales
-        what = f"local environments of radius {environments.core * scales[0]:.3g} were not all seen"
-        if not cores or cores.radius >= environments.core:
-            return what if self.radius_held < environments.core else None
-        missing = cores.unseen
-        if len(cores.radii) < len(environments.radii) or len(missing.anchor) > _MOST_PIECES:
-            return f"{what}, as there are too many"
-        share = missing.volumes.sum() / cores.census.windows().volumes.sum()
-        place = missing.pieces.centers[missing.volumes.argmax()] * scales[-1]
+        core_radius = environments.core * scales[0]
+        problem = f"local environments of radius {core_radius:.3g} were not all seen"
+        if not checklist or checklist.radius >= environments.core:
+            return problem if self._fractal_radius < environments.core else None
+        unmet = checklist.unseen
+        if len(checklist.radii) < len(environments.radii) or len(unmet) > _MOST_PIECES:
+            return f"{problem}, as there are too many"
+        share = unmet.volumes.sum() / checklist.census.windows().volumes.sum()
+        offset = unmet.pieces.centers[unmet.volumes.argmax()] * scales[-1]
         return (
-            f"{what}: those about a share of {share:.2g} of the shapes are missing, such as "
-            f"that at offset ({', '.join(f'{y:.8g}' for y in place)})"
+            f"{problem}: those about a share of {share:.2g} of the shapes are missing, such as "
+            f"that at offset ({', '.join(f'{y:.8g}' for y in offset)})"
         )
 
     @property
     def summary(self) -> list[str]:
-        """Words for what was met."""
-        scale, parts = self.environments.model.length_scale, []
-        if radius := self._cores and self._cores.radius:
-            smaller = " (some on smaller approximants)" * bool(self._harmless)
-            parts.append(f"every pattern of radius {radius * scale:.3g} was met{smaller}")
-        if np.isfinite(held := self.radius_held):
-            parts.append(f"every pattern of sites of radius {held * scale:.3g} was met")
-        return parts
+        """Clauses that say which environments were met."""
+        scale = self.environments.model.length_scale
+        clauses = []
+        if self._core_checklist and (radius := self._core_checklist.radius):
+            where = " (some on smaller approximants)" if self._cleared else ""
+            clauses.append(f"every pattern of radius {radius * scale:.3g} was met{where}")
+        if np.isfinite(radius := self._fractal_radius):
+            clauses.append(f"every pattern of sites of radius {radius * scale:.3g} was met")
+        return clauses
 
 
-def joined(gaps: list[tuple[Edge, Edge]], most_states: int) -> Floats:
-    """One slice's gaps as rows, joined across groups of states that are narrower than either."""
-    ranges = [[gaps[0][0].frequency, gaps[0][1].frequency]] if gaps else []
-    for (_, below), (above, end) in pairwise(gaps):
-        is_thin = above.frequency - below.frequency < max(below.width, above.width)
-        if is_thin and above.band - below.band < most_states:
-            ranges[-1][1] = end.frequency
+def joined_gaps(gaps: list[tuple[Edge, Edge]], most_states: int) -> Floats:
+    """One slice's gaps as rows (lower, upper), with neighbours joined across thin groups of states.
+
+    A group is thin if it is narrower than the wider of the two gaps, and has at most so many bands.
+    """
+    rows = [[gaps[0][0].frequency, gaps[0][1].frequency]] if gaps else []
+    for (_, group_bottom), (group_top, next_upper) in pairwise(gaps):
+        group_width = group_top.frequency - group_bottom.frequency
+        is_narrow = group_width < max(group_bottom.gap_width, group_top.gap_width)
+        if is_narrow and group_top.band - group_bottom.band < most_states:
+            rows[-1][1] = next_upper.frequency
         else:
-            ranges.append([above.frequency, end.frequency])
-    return np.reshape(ranges, (-1, 2))
+            rows.append([group_top.frequency, next_upper.frequency])
+    return np.reshape(rows, (-1, 2))

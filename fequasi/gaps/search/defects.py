@@ -1,4 +1,10 @@
-"""A point defect leaves the gaps of a quasicrystal as they are, and binds a few states in them."""
+"""The gaps of a quasicrystal with point defects, and the states that the defects bind.
+
+A point defect leaves the bands of the infinite structure as they are, and adds a few isolated
+states. So the gaps are those of the *host*, which is the structure without its defects. The
+defects' states are then the modes that an approximant (a periodic stand-in for the quasicrystal)
+has inside a gap with the defects, and lacks without them. They do not divide the gap.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,55 +14,76 @@ import numpy as np
 from ...spectrum.eigenmodes import Eigenmodes
 from ...spectrum.system import System
 from ...structure.crystal import with_extras
+from ...structure.model import Model
 from ...superspace.approximant import Approximant, approximant, next_approximant
-from ...support.progress import stage
+from .. import forecast
 from ..gap import Gap
-from ..request import Request, Search
-from .groups import group_of
+from ..request import Outcome, Request
+from .groups import group_of_modes
 from .plan import FEWEST_CELLS, CellPlan
 
-_ROOM = 49  # cells at least, as `point_defect` gives a periodic crystal
-_HOST_SHARE = 0.9  # of the work
+# The fewest cells in which a defect's states are computed, so that its periodic images are far
+# apart. `point_defect` gives a periodic crystal as many.
+_LEAST_RESOLUTION = 49
 
 
-def with_defect_states(request: Request, top: float, search: Callable[[Request], Search]) -> Search:
+def with_defect_states(
+    request: Request, top: float, search: Callable[[Request], Outcome]
+) -> Outcome:
     """Search the structure without its point defects, and then add their states at k = 0.
 
     A periodic structure with a defect is one supercell, and is searched as it is.
+
+    top: the highest frequency that the elements must serve.
     """
     model = request.model
     if not model.defects or not approximant(model, 1).strain:
         return search(request)
-    with stage(_HOST_SHARE):
+    with forecast.host_search():
         host = search(replace(request, crystal=with_extras(request.crystal, defects=())))
     if not host.gaps:
         return host
-    reached, plan = host.mesh["resolution"] or 1, CellPlan(request, top)
-    cells = [next_approximant(model, reached) if reached >= _ROOM else approximant(model, _ROOM)]
-    if (small := next_approximant(model, FEWEST_CELLS)).resolution < cells[0].resolution / 2:
-        cells.insert(0, small)  # it shows that the number of states does not grow with the size
-    with stage(1.0, "the defects' states"):
-        found = [_bound_modes(plan, cell, host.gaps) for cell in cells]
-    gaps, groups, sizes = [], [], tuple(cell.resolution for cell in cells)
-    for gap, *modes in zip(host.gaps, *found, strict=True):
-        gaps.append(replace(gap, states_inside=gap.states_inside + len(modes[-1]), guaranteed=None))
-        if len(modes[-1]):
-            groups.append(
-                replace(group_of(modes[-1], sizes, list(map(len, modes))), artificial=True)
-            )
+    plan = CellPlan(request, top)  # a stack cannot have a point defect
+    cells = _approximants(model, host.mesh_settings["resolution"] or 1)
+    with forecast.defect_states():
+        modes_by_cell = [_defect_modes(plan, cell, host.gaps) for cell in cells]
+    resolutions = [cell.resolution for cell in cells]
+    gaps, groups = [], []
+    for gap, *modes_on_each in zip(host.gaps, *modes_by_cell, strict=True):
+        modes = modes_on_each[-1]
+        gaps.append(replace(gap, states_inside=gap.states_inside + len(modes), guaranteed=None))
+        if len(modes):
+            group = group_of_modes(modes, resolutions, list(map(len, modes_on_each)))
+            groups.append(replace(group, artificial=True))
     notes = (*host.notes, *map(str, groups))
     return replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
 
 
-def _bound_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
+def _approximants(model: Model, host_resolution: int) -> list[Approximant]:
+    """The approximants on which to compute the defects' states. The last gives those reported.
+
+    A much smaller one comes first if there is one, to show that the number of states does not grow.
+    """
+    if host_resolution >= _LEAST_RESOLUTION:
+        large = next_approximant(model, host_resolution)
+    else:
+        large = approximant(model, _LEAST_RESOLUTION)
+    small = next_approximant(model, FEWEST_CELLS)
+    return [small, large] if small.resolution < large.resolution / 2 else [large]
+
+
+def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
-    model, found = plan.model, []
-    cells, k = (cell, cell.at(model.origin[model.dim :])), model.wavevector(None)
-    system, clean = (System(plan.request.crystal, plan.space(plan.mesh_on(c))) for c in cells)
+    model, request = plan.model, plan.request
+    host_cell = cell.at(model.origin[model.dim :])  # the same slice; `at` drops the defects
+    system = System(request.crystal, plan.space(plan.recipe_for(cell)))
+    host_system = System(request.crystal, plan.space(plan.recipe_for(host_cell)))
+    k = model.wavevector(None)
+    modes_by_gap = []
     for gap in gaps:
-        margin = min(plan.request.tol, gap.width / 4)
+        margin = min(request.tol, gap.width / 4)  # closer frequencies are taken for the same
         modes = system.modes(gap.lower + margin, gap.upper - margin, k)
-        others = clean.modes(gap.lower, gap.upper, k).frequencies
-        distances = np.abs(modes.frequencies[:, None] - others).min(axis=1, initial=np.inf)
-        found.append(modes[distances > margin])
-    return found
+        host_frequencies = host_system.modes(gap.lower, gap.upper, k).frequencies
+        distances = np.abs(modes.frequencies[:, None] - host_frequencies)
+        modes_by_gap.append(modes[distances.min(axis=1, initial=np.inf) > margin])
+    return modes_by_gap

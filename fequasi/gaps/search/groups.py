@@ -1,4 +1,22 @@
-"""Describe the thin groups of states that lie inside a gap, or between two."""
+"""Describe the thin groups of states that lie inside a gap, or between two, for `Gaps.states`.
+
+The search has solved *slices* of an approximant, each at one phason offset, and a `Coverage` has
+located their isolated states. Each such state is bound to a *core*, which is the arrangement of the
+shapes near it. There are three kinds of group.
+
+- Artificial states, whose environment only the approximant's phason strain creates. They lie
+  inside a gap, and do not divide it.
+- States of the infinite structure that were located one by one. They lie in a *hole*: a range that
+  a gap of the first slice has lost to such states. Each core occurs as often as the volume of its
+  *domain* in the acceptance window says, so the group's density is
+
+      sum over cores of (states that one occurrence binds) x (volume of the domain) x constant.
+
+- Thin bands between two gaps, with too many states to locate. The slice itself gives their density.
+
+A group also says how its number of states grows with the size of the approximant. That number is
+constant for a defect, and grows in proportion for states of the infinite structure.
+"""
 
 import math
 from collections import defaultdict
@@ -12,124 +30,195 @@ from ...spectrum.bound_states import FEW_STATES, Environments, State
 from ...spectrum.eigenmodes import Eigenmodes
 from ...support.types import Floats
 from ..gap import StatesInGap
-from .coverage import Coverage, joined
-from .plan import CellPlan
+from .coverage import Coverage, joined_gaps
 from .survey import Survey
 
-_MOST_PER_SITE = 0.03  # a group with more states than this is a band like any other
+_MOST_STATES_PER_SITE = 0.03  # a group with more than this is a band like any other
 
 
 def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
-    """The groups of an approximant, sorted. `earlier` approximants show how their counts grow."""
-    survey, groups = coverage.survey, []
-    gaps, tol = survey.edges(), survey.plan.request.tol
-    lists_common = isinstance(survey.plan, CellPlan)  # a stack has thin bands beyond number
-    ends = np.reshape([(lower.frequency, lower.far) for lower, _ in gaps], (-1, 2))
-    for lower, upper in ends:
-        inside = [
-            s for s in coverage.states if s.cell is coverage.cell and lower < s.frequency < upper
-        ]
-        if set_aside := [state for state in inside if state.artificial and state.bound]:
-            group = _listed(coverage, set_aside, np.array([lower, upper]), earlier)
-            groups.append(replace(group, artificial=True))
-    for low, high in coverage.ranges:
-        parts = ends[(low < ends.mean(axis=1)) & (ends.mean(axis=1) < high)]
-        # The holes are what the gaps leave of the first slice's range.
-        for row, hole in enumerate(np.concatenate([[low], parts.ravel(), [high]]).reshape(-1, 2)):
-            start, end = max(hole[0] - tol, low + tol), min(hole[1] + tol, high - tol)
-            is_between = 0 < row < len(parts)
-            states = [
-                state
-                for state in coverage.states
-                if start < state.frequency < end and not state.artificial
-                if state.rare or (is_between and state.cell is coverage.cell and lists_common)
-            ]
-            if states:
-                about = parts[row - 1 : row + 1].mean(axis=1) if is_between else hole
-                group = _listed(coverage, states, about, earlier if is_between else ())
-                lower = min(group.lower, hole[0]) if row else group.lower
-                upper = max(group.upper, hole[1]) if row < len(parts) else group.upper
-                group = replace(group, lower=float(lower), upper=float(upper))
-                groups.append(_with_density(group, coverage.environments, states))
+    """The groups of one approximant, sorted by frequency.
+
+    earlier: the samples of other approximants, which show how the numbers of states grow.
+    """
+    rows = [(lower.frequency, upper.frequency) for lower, upper in coverage.survey.gaps()]
+    gaps = np.reshape(rows, (-1, 2))
+    groups = _artificial_groups(coverage, gaps, earlier)
+    centers = gaps.mean(axis=1)
+    for host_gap in coverage.host_gaps:
+        fragments = gaps[(host_gap[0] < centers) & (centers < host_gap[1])]
+        groups += _groups_in_holes(coverage, host_gap, fragments, earlier)
     groups += _crowded_groups(coverage, earlier)
     return sorted(groups, key=lambda group: group.lower)
 
 
-def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
-    """Groups with too many states to place one by one. The slice itself tells their density."""
-    survey, groups = coverage.survey, []
-    most = min(_MOST_PER_SITE * survey.mesh.resolution, survey.plan.budget.listed_states)
-    origin = survey.grid_samples(survey.first)[0]
-    for below, above in pairwise(survey.edges()) if most > FEW_STATES else ():
-        about, k = np.array([below[0].middle, above[0].middle]), origin.wavevectors[0]
-        count = origin.count(about[1]) - origin.count(about[0])
-        if FEW_STATES < count <= most and len(joined([below, above], survey.mesh.resolution)) == 1:
-            lower, upper = below[1].frequency, above[0].frequency
-            modes = survey.first.system(k).modes(lower - survey.bracket, upper + survey.bracket, k)
-            group = replace(
-                group_of(modes, *_counts(survey, about, earlier)), lower=lower, upper=upper
-            )
-            states = coverage.environments.states(coverage.cell, modes[:FEW_STATES])
-            group = _with_density(group, coverage.environments, states)
-            groups.append(replace(group, density=count / survey.first.space.mesh.measure))
+def group_of_modes(
+    modes: Eigenmodes, resolutions: Sequence[int], counts: Sequence[int]
+) -> StatesInGap:
+    """A group of modes, given the number of such states on approximants of some resolutions."""
+    positions = modes.centers[:, : modes.space.mesh.model.dim]
+    return _group(modes.frequencies.tolist(), positions.tolist(), resolutions, counts)
+
+
+def _artificial_groups(
+    coverage: Coverage, gaps: Floats, earlier: Sequence[Survey]
+) -> list[StatesInGap]:
+    """A group for each gap that holds artificial states of the first slice."""
+    artificial = [
+        state
+        for state in coverage.states
+        if state.cell is coverage.cell and state.artificial and state.bound
+    ]
+    groups = []
+    for gap in gaps:
+        if inside := [state for state in artificial if gap[0] < state.frequency < gap[1]]:
+            group = _group_of_states(coverage.survey, inside, gap, earlier)
+            groups.append(replace(group, artificial=True))
     return groups
 
 
-def group_of(modes: Eigenmodes, sizes: Sequence[int], counts: Sequence[int]) -> StatesInGap:
-    """A group of modes, with the number of such states on approximants of some sizes."""
-    levels, places = modes.frequencies.tolist(), modes.centers[:, : modes.space.mesh.model.dim]
-    return _group(levels, places.tolist(), sizes, counts)
+def _groups_in_holes(
+    coverage: Coverage, host_gap: Floats, fragments: Floats, earlier: Sequence[Survey]
+) -> list[StatesInGap]:
+    """The groups of true states within one gap of the first slice.
+
+    host_gap: that gap, as (lower, upper).
+    fragments: the gaps that are left of it, as rows. A hole lies between each two, and at each end.
+    """
+    plan = coverage.survey.plan
+    tol = plan.request.tol
+    low, high = host_gap
+    holes = np.concatenate([[low], fragments.ravel(), [high]]).reshape(-1, 2)
+    groups = []
+    for index, hole in enumerate(holes):
+        has_gap_below, has_gap_above = index > 0, index < len(fragments)
+        is_between_gaps = has_gap_below and has_gap_above
+        lists_common_states = is_between_gaps and plan.lists_common_states
+        # States within tol of the host gap's own edges belong to its bands.
+        start, end = max(hole[0] - tol, low + tol), min(hole[1] + tol, high - tol)
+        states = [
+            state
+            for state in coverage.states
+            if start < state.frequency < end and not state.artificial
+            if state.rare or (lists_common_states and state.cell is coverage.cell)
+        ]
+        if not states:
+            continue
+        if is_between_gaps:  # other approximants are counted from the middle of one gap to the next
+            gap_centers = fragments[index - 1 : index + 1].mean(axis=1)
+            group = _group_of_states(coverage.survey, states, gap_centers, earlier)
+        else:
+            group = _group_of_states(coverage.survey, states, hole, earlier=())
+        lower = min(group.lower, hole[0]) if has_gap_below else group.lower
+        upper = max(group.upper, hole[1]) if has_gap_above else group.upper
+        group = replace(group, lower=float(lower), upper=float(upper))
+        groups.append(_with_density(group, coverage.environments, states))
+    return groups
+
+
+def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
+    """The thin groups between two gaps that have too many states to locate one by one."""
+    survey = coverage.survey
+    resolution = survey.recipe.resolution
+    most_states = min(_MOST_STATES_PER_SITE * resolution, survey.budget.listed_states)
+    if most_states <= FEW_STATES:
+        return []
+    origin = survey.origin_sample
+    k = origin.wavevectors[0]
+    groups = []
+    for gap_below, gap_above in pairwise(survey.gaps()):
+        gap_centers = np.array([gap_below[0].gap_center, gap_above[0].gap_center])
+        count = origin.count(gap_centers[1]) - origin.count(gap_centers[0])
+        is_thin = len(joined_gaps([gap_below, gap_above], resolution)) == 1
+        if not (is_thin and FEW_STATES < count <= most_states):
+            continue
+        lower, upper = gap_below[1].frequency, gap_above[0].frequency
+        modes = survey.first.system(k).modes(lower - survey.bracket, upper + survey.bracket, k)
+        group = group_of_modes(modes, *_counts_by_resolution(survey, gap_centers, earlier))
+        # A few located states give an offset at which the user can find the group.
+        some_states = coverage.environments.states(coverage.cell, modes[:FEW_STATES])
+        group = _with_density(group, coverage.environments, some_states)
+        density = count / survey.first.space.mesh.measure
+        groups.append(replace(group, lower=lower, upper=upper, density=density))
+    return groups
 
 
 def _group(
-    levels: list[float], places: list[list[float]], sizes: Sequence[int], counts: Sequence[int]
+    frequencies: list[float],
+    positions: list[list[float]],
+    resolutions: Sequence[int],
+    counts: Sequence[int],
 ) -> StatesInGap:
-    is_known = len(sizes) > 1 and min(counts) > 0
-    growth = float(np.polyfit(np.log(sizes), np.log(counts), 1)[0]) if is_known else math.nan
-    counted, positions = (tuple(sizes), tuple(counts), growth), tuple(map(tuple, places))
-    return StatesInGap(levels[0], levels[-1], *counted, tuple(levels), positions)
+    """A group of states in rising order, with the power of the resolution that fits its counts."""
+    growth = math.nan
+    if len(resolutions) > 1 and min(counts) > 0:
+        growth = float(np.polyfit(np.log(resolutions), np.log(counts), 1)[0])
+    return StatesInGap(
+        lower=frequencies[0],
+        upper=frequencies[-1],
+        resolutions=tuple(resolutions),
+        counts=tuple(counts),
+        growth=growth,
+        frequencies=tuple(frequencies),
+        positions=tuple(map(tuple, positions)),
+    )
 
 
-def _counts(survey: Survey, about: Floats, earlier: Sequence[Survey]) -> list[list[int]]:
-    """The approximants' resolutions, and the number of states that each has in a range at k = 0."""
+def _counts_by_resolution(
+    survey: Survey, ends: Floats, earlier: Sequence[Survey]
+) -> tuple[list[int], list[int]]:
+    """The approximants' resolutions, and the states that each has between two ends at k = 0."""
     surveys = *earlier, survey
-    counts = [np.ptp(other.grid_samples(other.first)[0].counts(about)[0]) for other in surveys]
-    return [[other.mesh.resolution for other in surveys], list(map(int, counts))]
+    resolutions = [other.recipe.resolution for other in surveys]
+    counts = [int(np.ptp(other.origin_sample.counts(ends)[0])) for other in surveys]
+    return resolutions, counts
 
 
-def _listed(
-    coverage: Coverage, states: list[State], about: Floats, earlier: Sequence[Survey]
+def _group_of_states(
+    survey: Survey, states: list[State], ends: Floats, earlier: Sequence[Survey]
 ) -> StatesInGap:
-    """A group of placed states. A state that several slices have is listed once."""
-    survey, listed = coverage.survey, list[State]()
+    """A group of located states. A state that several slices have is listed once.
+
+    ends: the two frequencies between which each approximant's states are counted.
+    """
+    listed: list[State] = []
     for state in sorted(states, key=lambda state: state.frequency):
-        is_repeat = listed and state.cell is not listed[-1].cell
-        if not (is_repeat and state.frequency - listed[-1].frequency <= survey.bracket):
+        is_repeat = (
+            listed
+            and state.cell is not listed[-1].cell
+            and state.frequency - listed[-1].frequency <= survey.bracket
+        )
+        if not is_repeat:
             listed.append(state)
-    places = [(state.peak * survey.plan.model.length_scale).tolist() for state in listed]
-    return _group([state.frequency for state in listed], places, *_counts(survey, about, earlier))
+    frequencies = [state.frequency for state in listed]
+    positions = [(state.peak * survey.plan.model.length_scale).tolist() for state in listed]
+    return _group(frequencies, positions, *_counts_by_resolution(survey, ends, earlier))
 
 
 def _with_density(
     group: StatesInGap, environments: Environments, states: list[State]
 ) -> StatesInGap:
-    """The group, with the density and an offset of these states of the infinite structure.
-
-    Each core adds its domain's density, times the states that one occurrence of it binds.
-    """
+    """The group, with its density in the infinite structure and a phason offset that has it."""
+    # A state's share is one over the occurrences of its core in its slice. So the sum over one
+    # slice is the number of states that one occurrence binds. The slice with the most is trusted.
     shares: dict[tuple[int, int], float] = defaultdict(float)
     for state in states:
         shares[state.code, id(state.cell)] += state.share
-    bound = {code: max(n for (c, _), n in shares.items() if c == code) for code, _ in shares}
-    domains = {code: environments.domains(code) for code in bound if code}
-    domains = {code: domain for code, domain in domains.items() if len(domain.anchor)}
-    model, cell = environments.model, states[0].cell
-    if not domains:  # no shape is near, so the slice is all that tells of the states
-        count = sum(state.cell is cell for state in states)
+    states_per_core: dict[int, float] = defaultdict(float)
+    for (code, _), share in shares.items():
+        states_per_core[code] = max(states_per_core[code], share)
+    # The code is zero for a state with no shape near it.
+    domains = {code: environments.domains(code) for code in states_per_core if code}
+    domains = {code: domain for code, domain in domains.items() if len(domain)}
+
+    model = environments.model
+    if domains:
+        volume = sum(states_per_core[code] * domains[code].volumes.sum() for code in domains)
+        density = float(volume * environments.family.density)
+        largest = max(domains.values(), key=lambda domain: domain.volumes.max())
+        offset = largest.pieces.centers[largest.volumes.argmax()] * model.scales[-1]
+    else:  # one slice is all that tells of these states
+        cell = states[0].cell
+        density = sum(state.cell is cell for state in states) / cell.volume
         offset = cell.model.origin[model.dim :]
-        return replace(group, density=count / cell.volume, offset=tuple(offset.tolist()))
-    volume = sum(bound[code] * domain.volumes.sum() for code, domain in domains.items())
-    widest = max(domains.values(), key=lambda domain: domain.volumes.max())
-    offset = widest.pieces.centers[widest.volumes.argmax()] * model.scales[-1]
-    density = float(volume * environments.family.density)
     return replace(group, density=density, offset=tuple(offset.tolist()))

@@ -1,4 +1,10 @@
-"""The two kinds of search, for stacks and for closed cells. The choice is made here, once."""
+"""The two kinds of search, and the one place where the choice between them is made.
+
+A layered stack is meshed as long strips, and anything else as one periodic cell. The loop, the
+evidence and most of the error bar are the same for both. They differ in their `Plan`, which offers
+the meshes, and in the two small subclasses of `Approximation` here. Those say how the error from
+the wavevectors is measured, and how the density of states below a gap is found.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +15,16 @@ import numpy as np
 from ...fem.strip_space import StripSpace
 from ...schemes import Strips, scheme_for
 from ...spectrum.samples import StripSample
+from ...support.types import Ints
 from ..gap import Gap, StatesInGap
-from ..labels import closed_label, gap_label
+from ..labels import label_from_approximant, label_from_towers
 from ..request import Request
-from .approximation import Approximation, Bar
+from .approximation import Approximation, GapBars
 from .errors.wavevectors import CellWavevectors, StripWavevectors
 from .plan import CellPlan, Plan, StackPlan
 from .survey import Survey
+
+Labelling = tuple[Ints, float, float]  # a gap's label, density and excess, as in `Gap`
 
 
 def kind_of_search(request: Request, top: float) -> tuple[Plan, type[Approximation]]:
@@ -26,59 +35,79 @@ def kind_of_search(request: Request, top: float) -> tuple[Plan, type[Approximati
 
 
 class StackApproximation(Approximation):
-    """A stack's gaps have labels, and exact densities of states below them."""
+    """One mesh of a stack. Each gap has an integer label, which labels.py explains."""
 
     survey: Survey[StripSpace, StripSample]
     wavevector_source = StripWavevectors
 
     def with_densities(
-        self, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
+        self, gaps: list[Gap], bars: Sequence[GapBars], groups: list[StatesInGap]
     ) -> list[Gap]:
-        survey, model = self.survey, self.plan.model
-        sample = survey.grid_samples(survey.first)[0]
         if self.plan.request.has_several_perpendicular_axes:
-            rare, found = self.coverage.environments.rare_densities if self.coverage else {}, []
-            for pair in bars:  # a slice that has a rare state at an edge tells the most
-                edge = min((bar.edge for bar in pair), key=lambda e: e.sample.slice is survey.first)
-                slice_ = edge.sample.slice
-                assert slice_.cell
-                count = int(slice_.ledger.renumbered(np.array(edge.band - edge.side)))
-                found.append(closed_label(model, slice_.cell, count, rare))
+            labellings = self._labels_from_approximant(bars)
         else:
-            space, middles = sample.space, np.array([lower.edge.middle for lower, _ in bars])
-            turns, found = space.tower_chains.rotations(space.eigenvalues(middles)).T, []
-            for row, density in zip(turns, space.density(middles).tolist(), strict=True):
-                label, excess = gap_label(model, space.mesh.towers, row, density)
-                found.append((label, density, excess))
+            labellings = self._labels_from_towers(bars)
         return [
             replace(gap, label=tuple(label.tolist()), density=density, excess=excess)
-            for gap, (label, density, excess) in zip(gaps, found, strict=True)
+            for gap, (label, density, excess) in zip(gaps, labellings, strict=True)
         ]
+
+    def _labels_from_approximant(self, bars: Sequence[GapBars]) -> list[Labelling]:
+        """The labels from the count of states below each gap, in one period of a slice."""
+        rare_densities = self.coverage.environments.rare_densities if self.coverage else {}
+        labellings = []
+        for gap_bars in bars:
+            # A further slice that sets an edge has a rare state there, and so tells the most.
+            edges = (bar.edge for bar in gap_bars)
+            edge = min(edges, key=lambda edge: edge.sample.slice is self.survey.first)
+            cell, table = edge.sample.slice.cell, edge.sample.slice.count_table
+            assert cell
+            count = int(table.without_artificial_bands(np.array(edge.bands_below_gap)))
+            labellings.append(label_from_approximant(self.plan.model, cell, count, rare_densities))
+        return labellings
+
+    def _labels_from_towers(self, bars: Sequence[GapBars]) -> list[Labelling]:
+        """The labels from the count of states below each gap in each long strip of the mesh."""
+        space = self.survey.first.space
+        centers = np.array([lower.edge.gap_center for lower, _ in bars])
+        counts_by_gap = space.tower_chains.rotations(space.eigenvalues(centers)).T
+        labellings = []
+        for counts, density in zip(counts_by_gap, space.density(centers).tolist(), strict=True):
+            label, excess = label_from_towers(self.plan.model, space.mesh.towers, counts, density)
+            labellings.append((label, density, excess))
+        return labellings
 
 
 class CellApproximation(Approximation):
-    """Two or three physical dimensions."""
+    """One periodic cell in two or three dimensions."""
 
     wavevector_source = CellWavevectors
 
     @property
     def provisional_error(self) -> float:
-        return np.inf if self.earlier else 2 * self.survey.margin
+        """Twice the usual error, until a second approximant gives something to compare with."""
+        return np.inf if self.earlier else 2 * self.survey.largest_error
 
     def with_densities(
-        self, gaps: list[Gap], bars: Sequence[tuple[Bar, Bar]], groups: list[StatesInGap]
+        self, gaps: list[Gap], bars: Sequence[GapBars], groups: list[StatesInGap]
     ) -> list[Gap]:
+        """Rare states may divide one gap of the first slice into fragments with the same count.
+
+        The fragments then differ by the density of the groups between them. The first slice's
+        density is kept for the fragment whose edges' counts differ least from the first slice's.
+        """
         if not groups:
             return gaps
-        pairs, result = zip(gaps, bars, strict=True), []
-        changes = [
-            max(abs(b.edge.band - b.edge.side - gap.band) for b in pair) for gap, pair in pairs
+        count_differences = [
+            max(abs(bar.edge.bands_below_gap - gap.band) for bar in gap_bars)
+            for gap, gap_bars in zip(gaps, bars, strict=True)
         ]
+        result = []
         for gap in gaps:
-            parts = [i for i, other in enumerate(gaps) if other.band == gap.band]
-            known = gaps[min(parts, key=changes.__getitem__)].center
-            low, high = sorted((known, gap.center))
+            fragments = [i for i, other in enumerate(gaps) if other.band == gap.band]
+            reference = gaps[min(fragments, key=count_differences.__getitem__)]
+            low, high = sorted((reference.center, gap.center))
             between = sum(group.density for group in groups if low < group.lower < high)
-            change = math.copysign(between, gap.center - known)
+            change = math.copysign(between, gap.center - reference.center)
             result.append(replace(gap, density=gap.density + change))
         return result

@@ -1,10 +1,25 @@
-"""The search for gaps: one loop for every kind of structure.
+"""The search for the gaps of one equation: one loop for every kind of structure.
 
-1. A `Plan` offers approximants. A `Survey` counts eigenvalues on the samples of one of them.
-2. The counts are evidence that states exist. A gap is what the evidence leaves of the window.
-3. Each edge has an error bar of named parts. The loop works on the largest part of the worst bar.
-4. The search has converged when every bar is within tol, and when the evidence leaves no room for
-   another gap of min_width.
+A quasicrystal is solved on *approximants*, which are periodic stand-ins of rising size. A `Plan`
+offers them. A `Survey` counts the eigenvalues of one approximant below chosen frequencies, at
+several phason offsets and wavevectors. The counts are *evidence* that states exist, and a gap is
+what the evidence leaves of the window. Each edge of a gap has an error bar of named parts.
+
+The search has converged when both of these hold.
+
+1. Every error bar is within tol.
+2. No other gap has room: outside the reported gaps, every interval of min_width is known to hold a
+   state. Evidence from the earlier approximants counts too.
+
+Until then, each round takes the first of these steps that applies.
+
+1. Measure a part of an error bar that is not yet known.
+2. Lower the largest part of the worst bar. The *remedy* is either more work by that part's source
+   of error on this approximant, or a new mesh: finer elements, or a larger approximant.
+3. Move to a better mesh, if another gap still has room.
+4. If no larger approximant can be afforded and none came before, solve a smaller one to compare.
+
+The search ends when no step applies. If it has not converged, the report says why.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,29 +33,32 @@ from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ...support.types import Floats
 from .. import forecast
-from ..interim import unsure
-from ..request import Request, Search
-from .approximation import Approximation, Bar
-from .coverage import Harmless
+from ..partial_results import as_candidates
+from ..request import Outcome, Request
+from .approximation import Approximation, ErrorBar, GapBars
+from .coverage import ClearedCores
 from .defects import with_defect_states
 from .errors.estimates import Progress
-from .errors.sources import Source
-from .evidence import Evidence, Stretch, empty_stretches, filled
+from .errors.sources import ErrorSource
+from .evidence import EmptyInterval, Evidence, empty_intervals, filled
 from .kinds import kind_of_search
-from .plan import Mesh, Plan
-from .report import report
+from .plan import MeshRecipe, Plan
+from .report import SAMPLING_PARTS, report
 from .survey import PastTopError, Survey
 
-_HEADROOM = 1.15  # the elements are sized this far above the window, as a gap may reach past it
-_MORE_HEADROOM = 1.3  # if one reaches further still; each such step starts the search again
+# The elements are sized for this many times the window's high end, as a gap may reach past that.
+_HEADROOM = 1.15
+_MORE_HEADROOM = 1.3  # if a gap reaches further still; each such factor starts the search again
 _INHERITED_ERROR = 1 / 3  # of tol; an error that larger approximants inherit is first cut to this
 
 Step = Callable[[], None]
+Remedy = ErrorSource | MeshRecipe
 
 
-def search(request: Request) -> Search:
+def search(request: Request) -> Outcome:
     """The gaps of one equation."""
-    top, may_go_on = _HEADROOM * request.high, at_most(MOST_HALVINGS, "the search for the top gap")
+    top = _HEADROOM * request.high
+    may_go_on = at_most(MOST_HALVINGS, "the search for the top gap")
     while may_go_on():
         try:
             return with_defect_states(request, top, partial(_search_up_to, top))
@@ -48,212 +66,244 @@ def search(request: Request) -> Search:
             top *= _MORE_HEADROOM
 
 
-def _search_up_to(top: float, request: Request) -> Search:
+def _search_up_to(top: float, request: Request) -> Outcome:
+    """The search, with elements that are sized for frequencies up to `top`."""
     return GapSearch(*kind_of_search(request, top)).run()
 
 
 class GapSearch:
-    """The latest approximant, and the evidence that the earlier ones have left.
-
-    A gap is held as two `Bar`s, for its lower and its upper edge.
-    """
+    """The state of a search: the latest approximant, and what the earlier ones have left."""
 
     def __init__(self, plan: Plan, approximation_type: type[Approximation]) -> None:
+        self.plan = plan
+        self.request = plan.request
         self._approximation_type = approximation_type
-        self.plan, self.request = plan, plan.request
-        self._evidence: list[Evidence] = []
-        # For a structure with windows: its local environments, and those that bound no state.
+        self._earlier_evidence: list[Evidence] = []
+        # If acceptance windows choose the shapes: the structure's local environments, and those
+        # that have put no state in any gap.
         self._environments: Environments | None = None
-        self._harmless: list[Harmless] = []
-        self.latest = self._approximation(plan.first(), None, [], _rows([]))
+        self._cleared: list[ClearedCores] = []
+        self.latest = self._solve(plan.first(), None, earlier=[], known_gaps=np.zeros((0, 2)))
 
-    def run(self) -> Search:
+    def run(self) -> Outcome:
         """Take steps until nothing is left that is both needed and affordable."""
         may_go_on = at_most(MOST_STEPS, "the search for gaps")
         while may_go_on():
             gaps = self.latest.bars()
-            missing = self._missing(gaps)
+            missing = self._room_for_other_gaps(gaps)
             if not (step := self._next_step(gaps, missing)):
                 break
-            if not gaps or any(all(bar.estimates.values()) for gap in gaps for bar in gap):
+            if not gaps or any(bar.is_measured for bar in _all_bars(gaps)):
                 self.request.offer(report(self.latest, gaps, [], is_final=False))
             step()
         with forecast.final_report():
             return report(self.latest, gaps, missing, is_final=True)
 
-    # Completeness.
+    # Whether a gap may be missing.
 
-    def _open_stretches(self, evidence: list[Evidence], width: float) -> list[Stretch]:
-        """Where this evidence and all the earlier leave room for a gap in the window."""
-        low, high = self.request.low + self.request.slack, self.request.high - self.request.slack
-        stretches = empty_stretches([*self._evidence, *evidence], width)
-        return [stretch for stretch in stretches if stretch.lower < high and stretch.upper > low]
+    def _empty_in_window(self, evidence: list[Evidence], width: float) -> list[EmptyInterval]:
+        """Where this evidence and all the earlier leave room for a gap of this width."""
+        low = self.request.low + self.request.slack
+        high = self.request.high - self.request.slack
+        intervals = empty_intervals([*self._earlier_evidence, *evidence], width)
+        return [
+            interval for interval in intervals if interval.lower < high and interval.upper > low
+        ]
 
-    def _missing(self, gaps: Sequence[tuple[Bar, Bar]]) -> list[Stretch]:
+    def _room_for_other_gaps(self, gaps: Sequence[GapBars]) -> list[EmptyInterval]:
         """Where the infinite structure may have a gap, apart from those that would be reported.
 
         No edge is known exactly, so such a gap counts if it passes min_width by twice the slack.
         """
         request = self.request
-        evidence = self.latest.trusted_evidence([bar for gap in gaps for bar in gap], is_last=True)
-        reported = _rows_of([(a, b) for a, b in gaps if request.wants(a.frequency, b.frequency)])
-        evidence.append(filled(*reported.T))
-        return self._open_stretches(evidence, request.min_width + 2 * request.slack)
+        evidence = self.latest.trusted_evidence(_all_bars(gaps), is_last=True)
+        reported = _as_rows([gap for gap in gaps if self._is_wanted(gap)])
+        evidence.append(filled(*reported.T))  # so that these are not found again
+        return self._empty_in_window(evidence, request.min_width + 2 * request.slack)
+
+    def _is_wanted(self, gap: GapBars) -> bool:
+        lower, upper = gap
+        return self.request.wants(lower.frequency, upper.frequency)
 
     # Choosing a step.
 
-    def _next_step(self, gaps: Sequence[tuple[Bar, Bar]], missing: list[Stretch]) -> Step | None:
-        """Measure what is unknown, then lower the worst bar, then look for missing gaps."""
-        latest, request = self.latest, self.request
-        # A gap matters if it is to be reported, or if it may prove wide enough for that.
-        bars = [
-            bar
-            for lower, upper in gaps
-            if request.wants(lower.frequency, upper.frequency)
-            or any(s.lower < lower.edge.middle < s.upper for s in missing)
-            for bar in (lower, upper)
-        ]
+    def _next_step(self, gaps: Sequence[GapBars], missing: list[EmptyInterval]) -> Step | None:
+        """The next of the module's four steps that applies; None if the search is over."""
+        latest, survey = self.latest, self.latest.survey
+        bars = _all_bars([gap for gap in gaps if self._matters(gap, missing)])
         for source in latest.sources:
             if unmeasured := [bar for bar in bars if not bar.estimates[source]]:
                 return partial(self._refine, source, unmeasured)
-        larger = latest.survey.larger
-        if larger and larger.resolution > latest.survey.most_resolution:
+
+        larger = survey.larger
+        if larger and larger.resolution > survey.most_resolution:
             larger = None
-        too_large = sorted((b for b in bars if b.error > request.tol), key=lambda b: -b.error)
-        remedies = {bar: self._urgent_remedy(bar) for bar in too_large if larger}
+        too_large = [bar for bar in bars if bar.error > self.request.tol]
+        too_large.sort(key=lambda bar: -bar.error)
+        remedies = {bar: self._urgent_remedy(bar) for bar in too_large} if larger else {}
         if not any(remedies.values()):
             remedies = {bar: self._remedy(bar, larger) for bar in too_large}
         remedy = next(filter(None, remedies.values()), None)  # for the worst bar that has one
-        if isinstance(remedy, Source):
-            return partial(
-                self._refine, remedy, [bar for bar in remedies if remedies[bar] is remedy]
-            )
-        if missing and not remedy:  # more exact levels leave less room for a gap
-            remedy = latest.survey.finer if latest.survey.is_exact else larger
+        if isinstance(remedy, ErrorSource):
+            helped = [bar for bar in remedies if remedies[bar] is remedy]
+            return partial(self._refine, remedy, helped)
+
+        if missing and not remedy:  # more exact frequencies leave less room for a gap
+            remedy = survey.finer if survey.is_exact else larger
         if remedy:
             return partial(self._move_to, remedy, gaps)
-        if too_large and not latest.earlier and (mesh := self.plan.smaller(latest.survey.mesh)):
-            return partial(self._compare_with, mesh, gaps)
+
+        if too_large and not latest.earlier and (smaller := self.plan.smaller(survey.recipe)):
+            return partial(self._compare_with, smaller, gaps)
         return None
 
-    def _local_remedies(self, bar: Bar) -> dict[str, Source | Mesh]:
-        """For each part that can be lowered on this approximant: its source, or finer elements."""
-        remedies: dict[str, Source | Mesh] = {}
-        if not self.latest.survey.mesh.is_periodic and (finer := self.latest.survey.finer):
-            remedies["elements"] = finer
+    def _matters(self, gap: GapBars, missing: list[EmptyInterval]) -> bool:
+        """Whether a gap is to be reported, or may yet prove wide enough for that."""
+        center = gap[0].edge.gap_center
+        return self._is_wanted(gap) or any(room.lower < center < room.upper for room in missing)
+
+    def _local_remedies(self, bar: ErrorBar) -> dict[str, Remedy]:
+        """The remedy for each part of a bar that can be lowered without a larger approximant."""
+        survey = self.latest.survey
+        remedies: dict[str, Remedy] = {}
+        if not survey.recipe.is_periodic and survey.finer:
+            remedies["elements"] = survey.finer
         for source, estimate in bar.estimates.items():
+            if not estimate or estimate.progress == Progress.FINAL:
+                continue
             # Several estimates may add to one part. A source helps if it makes most of its part.
-            can_go_on = estimate and estimate.progress < Progress.FINAL
-            if estimate and can_go_on and estimate.parts[source.name] > bar.parts[source.name] / 2:
+            if estimate.parts[source.name] > bar.parts[source.name] / 2:
                 remedies[source.name] = source
         return remedies
 
-    def _urgent_remedy(self, bar: Bar) -> Source | Mesh | None:
+    def _urgent_remedy(self, bar: ErrorBar) -> Remedy | None:
         """The remedy for a large error that would carry over to the next approximant.
 
         Such are the elements' error, and a local state's error from offsets. Lowering them on the
         next approximant would cost more.
         """
-        most, remedies = _INHERITED_ERROR * self.request.tol, self._local_remedies(bar)
-        names = [source.name for source in self.latest.sources if source.is_inherited]
-        return next((remedies[n] for n in names if n in remedies and bar.parts[n] > most), None)
+        remedies = self._local_remedies(bar)
+        allowed = _INHERITED_ERROR * self.request.tol
+        for source in self.latest.sources:
+            if source.is_inherited and source.name in remedies and bar.parts[source.name] > allowed:
+                return remedies[source.name]
+        return None
 
-    def _remedy(self, bar: Bar, larger: Mesh | None) -> Source | Mesh | None:
-        """What would lower the largest part of a bar that can be lowered at all."""
+    def _remedy(self, bar: ErrorBar, larger: MeshRecipe | None) -> Remedy | None:
+        """The remedy for the largest part of a bar that can be lowered at all.
+
+        larger: the next approximant, if it can be afforded.
+        """
         remedies = self._local_remedies(bar)
         if larger:
-            remedies = dict.fromkeys(("approximant", "offset", "wavevector"), larger) | remedies
-        fixed = sum(error for name, error in bar.parts.items() if name not in remedies)
+            remedies = dict.fromkeys(SAMPLING_PARTS, larger) | remedies
+        incurable = sum(error for name, error in bar.parts.items() if name not in remedies)
         # Once the parts that cannot be lowered pass tol, work on a smaller part would be wasted.
-        least = fixed if fixed >= self.request.tol else 0.0
+        least = incurable if incurable >= self.request.tol else 0.0
         worthwhile = [name for name in remedies if bar.parts.get(name, 0.0) > least]
         return remedies[max(worthwhile, key=bar.parts.__getitem__)] if worthwhile else None
 
     # The steps.
 
-    def _refine(self, source: Source, bars: Sequence[Bar]) -> None:
-        latest = self.latest
-        mesh = latest.survey.mesh
-        with forecast.error_source(source.name, mesh.resolution, mesh.is_periodic, len(bars)):
+    def _refine(self, source: ErrorSource, bars: Sequence[ErrorBar]) -> None:
+        """Let one source measure or lower its part of some bars. That may move their edges."""
+        latest, recipe = self.latest, self.latest.survey.recipe
+        with forecast.error_source(source.name, recipe.resolution, recipe.is_periodic, len(bars)):
             source.refine([bar.edge for bar in bars])
-            if source is latest.offsets and latest.coverage and not latest.survey.is_exact:
-                latest.coverage.meet_surroundings()  # the new slices may have new rare states
+            if source is latest.offsets:  # the new slices may have new rare states
+                latest.meet_surroundings()
             latest.survey.settle()
 
-    def _move_to(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
+    def _move_to(self, recipe: MeshRecipe, gaps: Sequence[GapBars]) -> None:
         """Go on with a larger approximant or finer elements, wherever a gap may still be."""
-        previous, bars = self.latest, [bar for gap in gaps for bar in gap]
+        previous, bars = self.latest, _all_bars(gaps)
+        edges = [bar.edge for bar in bars]
+        known_gaps = _as_rows(gaps)
         evidence = previous.trusted_evidence(bars, is_last=False)
-        regions: Floats = _rows(self._open_stretches(evidence, self.request.min_width))
-        error = self.plan.strain_error(mesh) * self.request.high
-        if gaps and not self.plan.can_rule_out_gaps(error):
-            regions = np.zeros((0, 2))  # searching the whole window again would be in vain
-        regions = np.vstack([regions, _rows_of(gaps)])
-        earlier, carried = [*previous.earlier], []
-        if mesh.resolution > previous.survey.mesh.resolution:
+        ranges = self._ranges_to_search(recipe, evidence, known_gaps)
+        earlier = list(previous.earlier)
+        if recipe.resolution > previous.survey.recipe.resolution:  # and not just finer elements
             earlier.append(previous)
-        if previous.offsets and mesh.cell:  # go on at the offsets that hold the edges' states
-            carried = previous.offsets.carried_to(mesh.cell, [bar.edge for bar in bars])
-            mesh = replace(mesh, cell=mesh.cell.at(carried[0])) if carried else mesh
-        previous.final_edges = _rows_of(gaps)
+        carried_offsets = []
+        if previous.offsets and recipe.cell:  # go on at the offsets that hold the edges' states
+            carried_offsets = previous.offsets.carried_to(recipe.cell, edges)
+            if carried_offsets:
+                recipe = replace(recipe, cell=recipe.cell.at(carried_offsets[0]))
+        previous.final_gaps = known_gaps
         try:
-            self.latest = self._approximation(mesh, regions, earlier, _rows_of(gaps), carried)
+            self.latest = self._solve(recipe, ranges, earlier, known_gaps, carried_offsets)
         except TooLargeError:
             previous.survey.larger = previous.survey.finer = None  # the memory is the limit
             return
-        self._evidence += evidence
-        if not (previous.survey.mesh.is_periodic or mesh.is_periodic):
-            self.latest.inherit(previous, bars)
+        self._earlier_evidence += evidence
+        if not (previous.survey.recipe.is_periodic or recipe.is_periodic):
+            self.latest.inherit(previous, edges)
         previous.survey.release()
 
-    def _compare_with(self, mesh: Mesh, gaps: Sequence[tuple[Bar, Bar]]) -> None:
+    def _ranges_to_search(
+        self, recipe: MeshRecipe, evidence: list[Evidence], known_gaps: Floats
+    ) -> Floats:
+        """Where to count on the next mesh, as rows (low, high): wherever a gap has room or is."""
+        error = self.plan.strain_error(recipe) * self.request.high
+        if len(known_gaps) and not self.plan.can_rule_out_gaps(error):
+            return known_gaps  # that mesh could rule out no gap, so a wider search would be in vain
+        rooms = self._empty_in_window(evidence, self.request.min_width)
+        room_rows = np.reshape([(room.lower, room.upper) for room in rooms], (-1, 2))
+        return np.vstack([room_rows, known_gaps])
+
+    def _compare_with(self, recipe: MeshRecipe, gaps: Sequence[GapBars]) -> None:
         """Find the same gaps on a smaller approximant, as no larger one can be afforded."""
-        other = self._approximation(mesh, _rows_of(gaps), [], _rows_of(gaps))
-        for _ in range(2):  # measure the spread over offsets, and then optimise
-            if other.offsets and (edges := [e for pair in other.survey.edges() for e in pair]):
-                other.offsets.refine(edges)
-                other.survey.settle()
-        other.final_edges = _rows_of(other.bars())
-        self.latest.earlier.append(other)
+        known_gaps = _as_rows(gaps)
+        smaller = self._solve(recipe, known_gaps, earlier=[], known_gaps=known_gaps)
+        for _ in range(2):  # the first round measures the spread over offsets; the next optimises
+            if smaller.offsets and (edges := smaller.survey.edges()):
+                smaller.offsets.refine(edges)
+                smaller.survey.settle()
+        smaller.final_gaps = _as_rows(smaller.bars())
+        self.latest.earlier.append(smaller)
 
-    def _approximation(
+    def _solve(
         self,
-        mesh: Mesh,
-        regions: Floats | None,
+        recipe: MeshRecipe,
+        ranges: Floats | None,
         earlier: list[Approximation],
-        known: Floats,
-        carried: Sequence[Floats] = (),
+        known_gaps: Floats,
+        carried_offsets: Sequence[Floats] = (),
     ) -> Approximation:
-        """Survey an approximant's first slice, and then the others that every gap needs.
+        """Find the gaps of an approximant's first slice, and solve the other slices that they need.
 
-        regions: where to look, as rows (low, high); None for the whole window.
-        known: the gaps of another approximant, from which the counts start.
+        ranges: where to look, as rows (low, high); None for the whole window, at the start.
+        earlier: the approximants to compare this one with.
+        known_gaps: the gaps of another approximant, as rows, from which the counts start.
+        carried_offsets: phason offsets that must be solved.
         """
         plan, request = self.plan, self.request
-        with forecast.approximant(mesh.resolution, is_first=regions is None):
+        is_first = ranges is None
+        with forecast.approximant(recipe.resolution, is_first):
             with forecast.meshing():
-                approximation = self._approximation_type(
-                    survey := Survey(plan, mesh, regions), earlier
-                )
-            with forecast.counting(survey.regions, known, request.min_width):
-                survey.start_near(known)
+                survey = Survey(plan, recipe, ranges)
+                approximation = self._approximation_type(survey, earlier)
+            with forecast.counting(survey.ranges, known_gaps, request.min_width):
+                survey.start_near(known_gaps)
                 survey.include(survey.first)
-            if regions is None:  # something to show, and to offer on Ctrl-C
-                request.offer(unsure(report(approximation, approximation.bars(), [], False)))
+            if is_first:  # something to show, and to offer on Ctrl-C
+                outcome = report(approximation, approximation.bars(), [], is_final=False)
+                request.offer(as_candidates(outcome))
             if plan.has_windows and plan.has_offsets and not self._environments:
                 self._environments = Environments(plan.model)
-                if mesh.cell and survey.is_exact:
-                    self._environments.span_period(mesh.cell)
+                if recipe.cell and survey.is_exact:  # at a rational slope, each slice is periodic
+                    self._environments.span_period(recipe.cell)
             with forecast.other_offsets(plan.has_offsets):
-                approximation.cover_offsets(self._environments, self._harmless, list(carried))
-                if approximation.coverage and not survey.is_exact:
-                    approximation.coverage.meet_surroundings()
+                approximation.cover_offsets(self._environments, self._cleared, carried_offsets)
         return approximation
 
 
-def _rows(stretches: Sequence[Stretch]) -> Floats:
-    return np.reshape([(stretch.lower, stretch.upper) for stretch in stretches], (-1, 2))
+def _all_bars(gaps: Sequence[GapBars]) -> list[ErrorBar]:
+    """The bars of all the edges, in one list."""
+    return [bar for gap in gaps for bar in gap]
 
 
-def _rows_of(gaps: Sequence[tuple[Bar, Bar]]) -> Floats:
-    return np.reshape([(a.edge.frequency, b.edge.frequency) for a, b in gaps], (-1, 2))
+def _as_rows(gaps: Sequence[GapBars]) -> Floats:
+    """The gaps as rows (lower, upper), where the counts put them, before any correction."""
+    rows = [(lower.edge.frequency, upper.edge.frequency) for lower, upper in gaps]
+    return np.reshape(rows, (-1, 2))

@@ -1,4 +1,10 @@
-"""Turn the state of a search into gaps, notes, and the reason why it stopped short, if it did."""
+"""Turn the state of a search into its outcome: gaps, notes, and why it stopped short, if it did.
+
+The state is the latest `Approximation`: one periodic approximant, with its *survey* (the slices and
+wavevectors that were solved) and an error bar on each edge. An outcome is also offered along the
+way, for reports of progress. Such an outcome leaves out all that takes time to compute: the groups
+of states, the guaranteed intervals, and the samples that set the edges.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,135 +16,186 @@ from ...support.types import Floats
 from .. import jumps
 from ..bound import covered_radius, guaranteed_part
 from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap
-from ..request import KEPT_ELEMENTS_CURE, Search, shortfall
-from .approximation import Approximation, Bar
-from .evidence import Stretch
+from ..request import KEPT_ELEMENTS_CURE, Outcome, shortfall
+from .approximation import Approximation, ErrorBar, GapBars
+from .edge import Edge, edge_arrays
+from .evidence import EmptyInterval
 from .groups import groups_of
-from .survey import Survey, columns
+from .survey import Survey
+
+# The parts of an error bar that come from sampling the infinite structure. A larger approximant
+# lowers them all, and a guarantee's bound takes their place.
+SAMPLING_PARTS = "approximant", "offset", "wavevector"
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
 
 def report(
     latest: Approximation,
-    candidates: Sequence[tuple[Bar, Bar]],
-    missing: Sequence[Stretch],
+    candidates: Sequence[GapBars],
+    missing: Sequence[EmptyInterval],
     is_final: bool,
-) -> Search:
-    """The outcome of a search. Unless it is final, whatever takes time to compute is left out.
+) -> Outcome:
+    """The outcome of a search, as it stands.
 
-    missing: the stretches in which a gap may have gone unreported.
+    candidates: the approximant's gaps, with those that are too narrow or outside the window.
+    missing: the intervals in which a gap may have gone unreported.
     """
-    survey, request = latest.survey, latest.plan.request
-    wanted = [pair for pair in candidates if request.wants(pair[0].frequency, pair[1].frequency)]
-    gaps, groups = [_gap(latest, *pair, is_final) for pair in wanted], list[StatesInGap]()
+    survey, plan = latest.survey, latest.plan
+    wanted = [
+        (lower, upper)
+        for lower, upper in candidates
+        if plan.request.wants(lower.frequency, upper.frequency)
+    ]
+    gaps = [_gap(latest, lower, upper, is_final) for lower, upper in wanted]
+    groups: list[StatesInGap] = []
     if is_final and latest.coverage:
         groups = groups_of(latest.coverage, [other.survey for other in latest.earlier])
     if gaps:
         gaps = latest.with_densities(gaps, wanted, groups)
     if is_final and gaps:
-        radius = _covered_radius(survey)
-        samples = _samples(survey, [bar for pair in wanted for bar in pair])
-        for i, gap in enumerate(gaps):
-            guaranteed = _guaranteed(latest, gap, wanted[i], radius)
-            gaps[i] = replace(gap, guaranteed=guaranteed, set_by=tuple(samples[2 * i : 2 * i + 2]))
+        gaps = _with_guarantees_and_samples(latest, gaps, wanted)
+
     space = latest.elements.finest or survey.first.space
-    resolution = latest.plan.resolution_reached(survey.mesh, space)
-    mesh = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
-    notes = latest.plan.notes(space)
-    notes += tuple(map(str, groups))
+    resolution = plan.resolution_reached(survey.recipe, space)
+    mesh_settings = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
+    notes = plan.notes(space) + tuple(map(str, groups))
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
         notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
+
     cures = _cures(latest, is_final)
-    reasons = [_missing_gaps(survey, missing, cures), shortfall(gaps, cures)]
-    missed = ", and ".join(filter(None, reasons)) or None
-    return Search(gaps, mesh, notes, missed, tuple(groups), cures)
+    reasons = [_missing_gaps_reason(survey, missing, cures), shortfall(gaps, cures)]
+    reason = ", and ".join(filter(None, reasons)) or None
+    return Outcome(gaps, mesh_settings, notes, reason, tuple(groups), cures)
 
 
-def _gap(latest: Approximation, lower: Bar, upper: Bar, is_final: bool) -> Gap:
-    """A gap's error is that of its worse edge. A part that was never measured may close the gap."""
-    survey, parts = latest.survey, []
-    for bar in lower, upper:
-        unknown = [source.name for source, estimate in bar.estimates.items() if not estimate]
-        found = bar.parts | dict.fromkeys(unknown, bar.edge.width)
-        if not is_final:
-            found["approximant"] = min(found["approximant"], latest.provisional_error)
-        parts.append({name: float(found[name]) for name in ERROR_PARTS if name in found})
-    worse = max(parts, key=lambda part: sum(part.values()))
-    error, origin = sum(worse.values()), survey.grid_samples(survey.first)[0]
-    count, upto = origin.count(lower.edge.clear), origin.count(upper.edge.clear)
+def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool) -> Gap:
+    """A gap with the error of its worse edge, and with the first slice's count of states."""
+    survey = latest.survey
+    error_parts = max(
+        (_error_parts(latest, bar, is_final) for bar in (lower, upper)),
+        key=lambda parts: sum(parts.values()),
+    )
+    error = sum(error_parts.values())
+    # The two counts differ by the artificial states, which were not allowed to divide the gap.
+    origin = survey.origin_sample
+    count_at_lower, count_at_upper = (
+        origin.count(lower.edge.inside),
+        origin.count(upper.edge.inside),
+    )
     return Gap(
         float(lower.frequency),
         float(upper.frequency),
         error,
         label=(),
         converged=error <= survey.plan.request.tol,
-        density=count / survey.first.space.mesh.measure,
-        band=count,
-        states_inside=upto - count,
-        error_parts=worse,
+        density=count_at_lower / survey.first.space.mesh.measure,
+        band=count_at_lower,
+        states_inside=count_at_upper - count_at_lower,
+        error_parts=error_parts,
     )
 
 
-def _samples(survey: Survey, bars: Sequence[Bar]) -> list[EdgeSample]:
+def _error_parts(latest: Approximation, bar: ErrorBar, is_final: bool) -> dict[str, float]:
+    """An edge's errors in the public order. One that was never measured may close the gap."""
+    unmeasured = [source.name for source, estimate in bar.estimates.items() if not estimate]
+    parts = bar.parts | dict.fromkeys(unmeasured, bar.edge.gap_width)
+    if not is_final:
+        parts["approximant"] = min(parts["approximant"], latest.provisional_error)
+    return {name: float(parts[name]) for name in ERROR_PARTS if name in parts}
+
+
+def _with_guarantees_and_samples(
+    latest: Approximation, gaps: list[Gap], bars: Sequence[GapBars]
+) -> list[Gap]:
+    """The gaps, with `guaranteed` and `set_by` filled in."""
+    radius = _guarantee_radius(latest.survey)
+    samples = _edge_samples(latest.survey, [bar.edge for gap_bars in bars for bar in gap_bars])
+    return [
+        replace(
+            gap,
+            guaranteed=_guaranteed(latest, gap, (lower, upper), radius),
+            set_by=(samples[lower.edge], samples[upper.edge]),
+        )
+        for gap, (lower, upper) in zip(gaps, bars, strict=True)
+    ]
+
+
+def _edge_samples(survey: Survey, edges: Sequence[Edge]) -> dict[Edge, EdgeSample]:
     """The approximant, offset, wavevector and band that set each edge."""
-    wavevectors: dict[Bar, Floats] = {}
-    for sample in {bar.edge.sample for bar in bars}:
-        alike = [bar for bar in bars if bar.edge.sample is sample]
-        _, sides, frequencies = columns([bar.edge for bar in alike])
-        outside = (frequencies - inward(sides) * survey.bracket).clip(0)
-        wavevectors |= zip(alike, sample.wavevectors_past(outside, sides), strict=True)
-    result = []
-    for bar in bars:
-        slice_, k = bar.edge.sample.slice, wavevectors[bar]
-        model = slice_.cell.model if slice_.cell else survey.plan.model
-        offset = tuple(model.origin[model.dim :].tolist()) if slice_.cell else model.offset or ()
-        k = k[: model.dim] if slice_.cell else k
-        result.append(EdgeSample(survey.mesh.resolution, offset, tuple(k.tolist()), bar.edge.band))
+    result = {}
+    # A stack's sample stands for several wavevectors, and one sweep tells them for all its edges.
+    for sample in dict.fromkeys(edge.sample for edge in edges):
+        its_edges = [edge for edge in edges if edge.sample is sample]
+        _, sides, frequencies = edge_arrays(its_edges)
+        just_outside = (frequencies - inward(sides) * survey.bracket).clip(0)
+        for edge, k in zip(its_edges, sample.edge_wavevectors(just_outside, sides), strict=True):
+            result[edge] = _edge_sample(survey, edge, k)
     return result
 
 
+def _edge_sample(survey: Survey, edge: Edge, k: Floats) -> EdgeSample:
+    """Where an edge was found, as the user would ask for it. `k` is a superspace wavevector."""
+    if cell := edge.sample.slice.cell:
+        dim = cell.model.dim
+        offset = tuple(cell.model.origin[dim:].tolist())
+        k = k[:dim]
+    else:  # the mesh fills the superspace cell, so the perpendicular component of k matters too
+        offset = survey.plan.model.offset or ()
+    return EdgeSample(survey.recipe.resolution, offset, tuple(k.tolist()), edge.band)
+
+
+def _guarantee_radius(survey: Survey) -> float:
+    """The radius of the balls of the infinite structure that the solved slices hold."""
+    plan = survey.plan
+    if survey.is_exact and not plan.has_offsets:
+        return plan.supercell_radius(survey.recipe)
+    cells = survey.faithful_cells
+    return covered_radius(plan.model, cells) if cells and not survey.recipe.is_periodic else 0.0
+
+
 def _guaranteed(
-    latest: Approximation, gap: Gap, bars: tuple[Bar, Bar], radius: float
+    latest: Approximation, gap: Gap, bars: GapBars, radius: float
 ) -> tuple[float, float] | None:
-    """The guarantee rests on a range that is empty on the slices, of artificial states too."""
-    request, lower, upper = latest.plan.request, gap.lower, gap.upper
+    """The part of a gap in which the infinite structure has no state, by the bound in bound.py."""
+    request = latest.plan.request
     if request.model.has_jumps:
         return None
-    if latest.coverage and latest.survey.first.ledger.set_aside:
-        parts = [(max(lower, s.lower), min(upper, s.upper)) for s in latest.coverage.first_gaps]
-        lower, upper = max(parts, key=lambda part: part[1] - part[0])
-    skipped = () if latest.survey.mesh.is_periodic else ("approximant", "offset", "wavevector")
-    error = max(sum(e for name, e in bar.parts.items() if name not in skipped) for bar in bars)
+    lower, upper = gap.lower, gap.upper
+    if latest.coverage and latest.survey.first.count_table.artificial_bands:
+        # The bound needs a range that is free of the artificial states too. Take the widest.
+        overlaps = [
+            (max(lower, interval.lower), min(upper, interval.upper))
+            for interval in latest.coverage.first_gaps
+        ]
+        lower, upper = max(overlaps, key=lambda overlap: overlap[1] - overlap[0])
+    # A crystal's edge comes from an optimisation over k, so all the parts of its error count.
+    replaced_parts = () if latest.survey.recipe.is_periodic else SAMPLING_PARTS
+    error = max(
+        sum(part for name, part in bar.parts.items() if name not in replaced_parts) for bar in bars
+    )
     return guaranteed_part(request.model, request.equation, lower + error, upper - error, radius)
 
 
-def _covered_radius(survey: Survey) -> float:
-    """The radius of the balls of the infinite structure that the slices hold, for a guarantee."""
-    plan = survey.plan
-    if survey.is_exact and not plan.has_offsets:
-        return plan.supercell_radius(survey.mesh)
-    cells = survey.faithful_cells
-    return covered_radius(plan.model, cells) if cells and not survey.mesh.is_periodic else 0.0
-
-
 def _coverage_note(latest: Approximation) -> str:
-    count, parts = len(latest.survey.slices), latest.coverage.summary if latest.coverage else []
+    """A note on how well the slices have covered perpendicular space."""
+    clauses = latest.coverage.summary if latest.coverage else []
     if latest.offsets:
         verdict = "resolved" if latest.offsets.is_resolved else "not resolved"
-        parts.append(f"what changes continuously was {verdict}")
-    covered = f": {', and '.join(parts)}" if parts else ""
+        clauses.append(f"what changes continuously was {verdict}")
+    details = f": {', and '.join(clauses)}" if clauses else ""
     union = _UNION if latest.survey.is_exact else ""
-    return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{covered}."
+    count = len(latest.survey.slices)
+    return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{details}."
 
 
 def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     """For each part of an error bar that one setting could lower, words that name the setting."""
     cures = {"jumps": jumps.CURE}
-    if larger := is_final and latest.survey.larger:
-        limit = f"resolution {latest.survey.mesh.resolution:,} is the most that the budget allows"
+    if is_final and (larger := latest.survey.larger):
+        limit = f"resolution {latest.survey.recipe.resolution:,} is the most that the budget allows"
         cure = f"{limit}; raise max_resolution to {larger.resolution:,}"
-        cures |= dict.fromkeys(("approximant", "offset", "wavevector"), cure)
+        cures |= dict.fromkeys(SAMPLING_PARTS, cure)
     if latest.unseen:
         cures["offset"] = "; ".join(filter(None, (latest.unseen, cures.get("offset"))))
     if latest.plan.request.keeps_elements:
@@ -146,9 +203,12 @@ def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     return cures
 
 
-def _missing_gaps(survey: Survey, missing: Sequence[Stretch], cures: dict[str, str]) -> str | None:
+def _missing_gaps_reason(
+    survey: Survey, missing: Sequence[EmptyInterval], cures: dict[str, str]
+) -> str | None:
+    """Words for how wide a gap might have been missed, if the evidence leaves room for one."""
     if not missing:
         return None
     cure = cures.get("approximant", "the levels are too rough to tell; raise min_width")
-    width = survey.plan.request.min_width + 2 * survey.margin
+    width = survey.plan.request.min_width + 2 * survey.largest_error
     return f"gaps narrower than {width:.2g} may be missing, as {cure}"

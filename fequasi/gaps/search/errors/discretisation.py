@@ -1,4 +1,22 @@
-"""The error from the finite elements, and from shapes that the mesh cannot follow exactly."""
+"""The error from the finite elements, and from shapes that the mesh cannot follow exactly.
+
+Each edge is computed again, at the phason offset and the wavevector that set it, on a better space.
+Let f be the edge on the search's elements, and f' on elements of higher order.
+
+- A crystal is cheap, so its edge is *corrected* to f', with the error |f' - f|. That can be
+  repeated with ever finer elements.
+- On an approximant that would cost too much, so the edge stays f, with the error 2 |f' - f|. The
+  error belongs to the shapes and not to their arrangement, so larger approximants inherit it. The
+  same goes for elements that the user chose.
+
+In three dimensions, the equations for E and for H err in opposite directions, so the truth usually
+lies between their frequencies. A crystal's edge is then their mean, with 0.7 of their distance as
+the error. Any other edge stays that of E, with 1.25 of the distance.
+
+Two more parts of the error bar are measured here. "jumps" is the change of the edge when the jumps
+of a permittivity function are moved by as much as the mesh leaves uncertain. "contacts" is for
+shapes that touch, and that were changed a little so that they could be meshed.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,24 +30,25 @@ from ....spectrum.samples import Slice
 from ....support.errors import TooLargeError
 from ....support.types import Floats
 from ... import jumps
-from ..plan import Mesh
-from ..survey import Edge, Survey
+from ..edge import Edge
+from ..plan import MeshRecipe
+from ..survey import Survey
 from .estimates import Estimate, Progress
-from .sources import Source
+from .sources import ErrorSource
 
-_ORDER_CHANGE = 2  # times the change with the order, for the finer elements' own error
-# In three dimensions the equations for E and for H err in opposite directions.
-_OF_DISTANCE = 0.7  # of the distance between the two, for the error of their mean
-_WHOLE_DISTANCE = 1.25  # of that distance, for the error of E alone
-_SHARED_ERROR = 3e-4  # of the frequency; where the field is smooth, both may err alike by this
-_MOVED_EXTREMUM = 2  # finer elements move an extremum in k; that costs this times shift^2 / f
+_CHANGE_MARGIN = 2  # on the change with the order, as the finer elements have an error too
+_ERROR_OF_MEAN = 0.7  # of the distance between E and H; a half, with a margin
+_ERROR_OF_E = 1.25  # of that distance, for the frequency of E alone
+_SHARED_ERROR = 3e-4  # of the frequency; where the field is smooth, E and H may err alike by this
+# Finer elements also move a band's extremum in k, which is not sought again. The error from that is
+# of second order: this factor times (correction)^2 / f.
+_MOVED_EXTREMUM = 2
 
 
-class Discretisation(Source):
-    """Each edge is computed again at its own offset and wavevector, with finer elements.
+class Discretisation(ErrorSource):
+    """The elements' part of the error bars, on one approximant.
 
-    A crystal's edge is corrected to the finer value, step by step. On an approximant that would
-    cost too much, so the error is measured on the first one, and larger ones inherit it.
+    finest: the last space that corrected an edge; None if none has.
     """
 
     name = "elements"
@@ -37,106 +56,140 @@ class Discretisation(Source):
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
-        self.corrects = survey.mesh.is_periodic and not self.plan.request.keeps_elements
-        self.finest: Space | None = None  # the last space that corrected an edge
+        self.finest: Space | None = None
+        self._corrects_edges = survey.recipe.is_periodic and not self.plan.request.keeps_elements
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        def group(edge: Edge) -> tuple[int, int]:
-            mesh = self._mesh_of(edge)
-            return self.survey.slices.index(edge.sample.slice), mesh.refinements
+        def mesh_key(edge: Edge) -> tuple[int, int]:
+            """Edges on the same slice, with the same elements so far, share their finer space."""
+            return self.survey.slices.index(edge.sample.slice), self._recipe_of(edge).refinements
 
-        for _, members in groupby(sorted(edges, key=group), group):
-            alike = list(members)
-            estimates = self._corrected(alike) if self.corrects else self._measured(alike)
+        for _, group in groupby(sorted(edges, key=mesh_key), mesh_key):
+            alike = list(group)
+            estimates = self._corrected(alike) if self._corrects_edges else self._measured(alike)
             for edge, estimate in zip(alike, estimates, strict=True):
-                self.estimates.file(edge.side, edge.frequency, estimate)
-
-    def _mesh_of(self, edge: Edge) -> Mesh:
-        estimate = self.estimates.of(edge)
-        mesh = estimate.mesh if estimate and estimate.mesh else self.survey.mesh
-        return replace(mesh, cell=edge.sample.slice.cell)
-
-    def _levels(self, space: Space, edges: Sequence[Edge], near: Floats) -> Floats:
-        """The edges' levels on another space for their slice. These levels are no evidence."""
-        slice_ = Slice(self.survey.first.crystal, edges[0].sample.slice.cell, lambda: space)
-        levels = np.zeros(len(edges))
-        for sample in dict.fromkeys(edge.sample for edge in edges):
-            rows = [i for i, edge in enumerate(edges) if edge.sample is sample]
-            moves = [(edges[i], near[i] - edges[i].frequency) for i in rows]
-            moved = [replace(e, frequency=e.frequency + by, far=e.far + by) for e, by in moves]
-            levels[rows] = self.survey.levels(
-                self.plan.sample_type(slice_, sample.place), moved, sure=True
-            )
-        return levels
-
-    def _corrected(self, edges: Sequence[Edge]) -> list[Estimate]:
-        """The estimates after one more refinement of a crystal's elements."""
-        plan, mesh = self.plan, self._mesh_of(edges[0])
-        earlier = [self.estimates.of(edge) for edge in edges]
-        first = np.array([edge.frequency for edge in edges])
-        coarse = first + [estimate.shift if estimate else 0.0 for estimate in earlier]
-        space = None
-        if finer := plan.refined(mesh, self.finest or self.survey.first.space):
-            with suppress(TooLargeError):
-                space = plan.space(finer)
-        if not finer or not space:
-            unknown = [Estimate({self.name: e.width}, Progress.FINAL, self.still) for e in edges]
-            return [
-                replace(a or b, progress=Progress.FINAL)
-                for a, b in zip(earlier, unknown, strict=True)
-            ]
-        self.finest, levels = space, self._levels(space, edges, coarse)
-        errors = np.abs(levels - coarse)
-        if opposite := self.plan.opposite(space):
-            others = self._levels(opposite, edges, levels)
-            distances, levels = np.abs(others - levels), (others + levels) / 2
-            shared = np.minimum(_SHARED_ERROR * levels, np.abs(levels - coarse))
-            errors = _OF_DISTANCE * distances + shared
-        progress = Progress.MEASURED if plan.refined(finer, space) else Progress.FINAL
-        parts = {self.name: errors, "wavevector": _MOVED_EXTREMUM * (levels - first) ** 2 / first}
-        estimates = self._estimates(space, edges, levels, parts, progress)
-        shifts = (levels - first).tolist()
-        return [replace(e, shift=by, mesh=finer) for e, by in zip(estimates, shifts, strict=True)]
-
-    def _measured(self, edges: Sequence[Edge]) -> list[Estimate]:
-        """The estimates for edges that stay as their own elements give them."""
-        slice_ = edges[0].sample.slice
-        space, first = slice_.space, np.array([edge.frequency for edge in edges])
-        levels = self._levels(space, edges, first)
-        if space.order > 1 and (opposite := self.plan.opposite(space)):  # order 1 may err alike
-            errors = _WHOLE_DISTANCE * np.abs(self._levels(opposite, edges, levels) - levels)
-            errors += (_SHARED_ERROR + space.mesh.sizing.reduction) * levels
-        else:
-            finer = self.plan.richer(replace(self.survey.mesh, cell=slice_.cell), space)
-            errors = _ORDER_CHANGE * np.abs(self._levels(finer, edges, levels) - levels)
-            errors = np.maximum(errors, space.mesh.sizing.reduction * levels)
-        estimates = self._estimates(space, edges, levels, {self.name: errors}, Progress.FINAL)
-        # A crystal's edge was found on a reduced model, which is not what the caller asked for.
-        shifts = ((levels - first) * self.survey.mesh.is_periodic).tolist()
-        reach = self.plan.request.min_width / 2
-        return [replace(e, shift=by, reach=reach) for e, by in zip(estimates, shifts, strict=True)]
-
-    def _estimates(
-        self,
-        space: Space,
-        edges: Sequence[Edge],
-        levels: Floats,
-        parts: dict[str, Floats],
-        progress: Progress,
-    ) -> list[Estimate]:
-        """One for each edge, with the parts for jumps and contacts added."""
-        if self.plan.model.has_jumps:
-            moved = [self._levels(other, edges, levels) for other in jumps.brackets(space)]
-            parts["jumps"] = np.abs(moved - levels).max(axis=0)
-        if share := self.plan.scheme.shape_share(space):
-            parts["contacts"] = share * levels
-        return [
-            Estimate({name: float(part[i]) for name, part in parts.items()}, progress, self.still)
-            for i in range(len(edges))
-        ]
+                self.estimates.store(edge.side, edge.frequency, estimate)
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate | None:
         """The error belongs to the shapes, so it holds for as long as the elements are the same."""
-        if earlier.mesh.sizing != self.survey.mesh.sizing:
+        if earlier.recipe.sizing != self.survey.recipe.sizing:
             return None
         return replace(estimate, progress=Progress.FINAL)
+
+    def _recipe_of(self, edge: Edge) -> MeshRecipe:
+        """The finest mesh on which an edge has been computed, on the slice that sets the edge."""
+        estimate = self.estimates.of(edge)
+        recipe = estimate.recipe if estimate and estimate.recipe else self.survey.recipe
+        return replace(recipe, cell=edge.sample.slice.cell)
+
+    def _frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
+        """The edges' frequencies on another space for their slice.
+
+        The samples are new ones outside the survey, so their counts do not move its gaps.
+        """
+        slice_ = Slice(self.survey.first.crystal, edges[0].sample.slice.cell, lambda: space)
+        frequencies = np.zeros(len(edges))
+        for sample in dict.fromkeys(edge.sample for edge in edges):
+            indices = [i for i, edge in enumerate(edges) if edge.sample is sample]
+            guessed_edges = [_moved(edges[i], guesses[i] - edges[i].frequency) for i in indices]
+            twin = self.plan.sample_type(slice_, sample.fractional_k)
+            frequencies[indices] = self.survey.band_frequencies(twin, guessed_edges, confirm=True)
+        return frequencies
+
+    def _corrected(self, edges: Sequence[Edge]) -> list[Estimate]:
+        """The estimates after one more refinement of a crystal's elements."""
+        plan = self.plan
+        earlier = [self.estimates.of(edge) for edge in edges]
+        uncorrected = np.array([edge.frequency for edge in edges])
+        previous = uncorrected + [estimate.shift if estimate else 0.0 for estimate in earlier]
+        space = None
+        recipe = plan.refined(self._recipe_of(edges[0]), self.finest or self.survey.first.space)
+        if recipe:
+            with suppress(TooLargeError):
+                space = plan.space(recipe)
+        if not recipe or not space:
+            return [self._last_estimate(edge) for edge in edges]
+
+        self.finest = space
+        corrected = self._frequencies_on(space, edges, previous)
+        errors = np.abs(corrected - previous)
+        if h_space := plan.opposite_space(space):
+            from_h = self._frequencies_on(h_space, edges, corrected)
+            distances = np.abs(from_h - corrected)
+            corrected = (from_h + corrected) / 2
+            shared_errors = np.minimum(_SHARED_ERROR * corrected, np.abs(corrected - previous))
+            errors = _ERROR_OF_MEAN * distances + shared_errors
+        shifts = corrected - uncorrected
+        parts = {self.name: errors, "wavevector": _MOVED_EXTREMUM * shifts**2 / uncorrected}
+        progress = Progress.MEASURED if plan.refined(recipe, space) else Progress.FINAL
+        estimates = self._with_shape_errors(space, edges, corrected, parts, progress)
+        return [
+            replace(estimate, shift=shift, recipe=recipe)
+            for estimate, shift in zip(estimates, shifts.tolist(), strict=True)
+        ]
+
+    def _last_estimate(self, edge: Edge) -> Estimate:
+        """The estimate when no finer elements can be had. With none so far, the gap may close."""
+        unknown = Estimate({self.name: edge.gap_width}, Progress.FINAL, self.negligible_move)
+        return replace(self.estimates.of(edge) or unknown, progress=Progress.FINAL)
+
+    def _measured(self, edges: Sequence[Edge]) -> list[Estimate]:
+        """The estimates for edges that stay as the search's elements give them."""
+        slice_ = edges[0].sample.slice
+        space = slice_.space
+        searched = np.array([edge.frequency for edge in edges])
+        frequencies = self._frequencies_on(space, edges, searched)
+        reduction_error = space.mesh.sizing.reduction  # the share that a reduced basis may add
+        # At order 1, E and H may err in the same direction.
+        if space.order > 1 and (h_space := self.plan.opposite_space(space)):
+            from_h = self._frequencies_on(h_space, edges, frequencies)
+            errors = _ERROR_OF_E * np.abs(from_h - frequencies)
+            errors += (_SHARED_ERROR + reduction_error) * frequencies
+        else:
+            richer = self.plan.richer_space(replace(self.survey.recipe, cell=slice_.cell), space)
+            changes = np.abs(self._frequencies_on(richer, edges, frequencies) - frequencies)
+            errors = np.maximum(_CHANGE_MARGIN * changes, reduction_error * frequencies)
+        parts: dict[str, Floats] = {self.name: errors}
+        estimates = self._with_shape_errors(space, edges, frequencies, parts, Progress.FINAL)
+        # A crystal's edge was found on a reduced model, and not on the user's elements.
+        shifts = (frequencies - searched) * self.survey.recipe.is_periodic
+        valid_within = self.plan.request.min_width / 2
+        return [
+            replace(estimate, shift=shift, valid_within=valid_within)
+            for estimate, shift in zip(estimates, shifts.tolist(), strict=True)
+        ]
+
+    def _with_shape_errors(
+        self,
+        space: Space,
+        edges: Sequence[Edge],
+        frequencies: Floats,
+        parts: dict[str, Floats],
+        progress: Progress,
+    ) -> list[Estimate]:
+        """One estimate for each edge, from these parts and from those for jumps and contacts.
+
+        frequencies: the edges on this space.
+        parts: for each named part, the error of each edge.
+        """
+        if self.plan.model.has_jumps:
+            bounds = [
+                self._frequencies_on(bounding, edges, frequencies)
+                for bounding in jumps.bounding_spaces(space)
+            ]
+            parts["jumps"] = np.abs(bounds - frequencies).max(axis=0)
+        if contact_error := self.plan.scheme.shape_share(space):
+            parts["contacts"] = contact_error * frequencies
+        return [
+            Estimate(
+                {name: float(errors[i]) for name, errors in parts.items()},
+                progress,
+                self.negligible_move,
+            )
+            for i in range(len(edges))
+        ]
+
+
+def _moved(edge: Edge, shift: float) -> Edge:
+    """An edge of a gap that has moved in frequency as a whole."""
+    return replace(edge, frequency=edge.frequency + shift, opposite=edge.opposite + shift)

@@ -1,65 +1,72 @@
-"""What has been measured of the error of one approximant's edges.
+"""What has been measured of the errors in one approximant's gap edges.
 
-An edge is derived anew from the evidence after every step, so nothing is stored on it. An estimate
-is filed under the frequency of its edge, and lapses if that edge moves away.
+The edges are derived anew from the eigenvalue counts after every step of the search, so nothing can
+be stored on them. An estimate is stored under the side and the frequency of its edge instead. It
+lapses if the edge moves away, as when a new slice or wavevector has a state deeper in the gap.
 """
 
 from bisect import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 
-from ..plan import Mesh
-from ..survey import Edge
+from ....spectrum.sides import SIDES
+from ..edge import Edge
+from ..plan import MeshRecipe
 
 
 class Progress(IntEnum):
-    """How far the work on one source of error has gone."""
+    """How far the work on one source of error has gone, for one edge."""
 
-    INHERITED = 0  # scaled from a smaller approximant
-    MEASURED = 1  # and it could be lowered
-    FINAL = 2
+    INHERITED = 0  # the error was scaled from that of a smaller approximant
+    MEASURED = 1  # the error was measured on this approximant, and more work could lower it
+    FINAL = 2  # no more work on this approximant can lower it
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """parts: what it adds to the parts of the edge's error bar, by their names.
+    """What one source of error has found out about one edge. All numbers are frequencies.
 
-    reach: how far the edge may move before the estimate lapses.
-    spread: the range of the edge's level over the wavevectors or the offsets.
-    shift, mesh: a correction to the edge's frequency, and the finer mesh that gave it.
-    is_local: whether the edge's state is confined to a few cells.
+    parts: what the source adds to each named part of the edge's error bar.
+    valid_within: how far the edge may move before the estimate lapses.
+    spread: the range of the edge's band over the sampled wavevectors or phason offsets.
+    shift: a correction to the edge's frequency.
+    recipe: the finer mesh that gave the correction, if one did.
+    is_local: whether the edge's state is known to be confined to a few cells.
     """
 
     parts: dict[str, float]
     progress: Progress
-    reach: float
+    valid_within: float
     spread: float = 0.0
     shift: float = 0.0
-    mesh: Mesh | None = None
+    recipe: MeshRecipe | None = None
     is_local: bool = False
 
 
-@dataclass
 class Estimates:
-    """The estimates for one source of error."""
+    """The estimates of one source of error, by the side and the frequency of their edges."""
 
-    _by_side: tuple[dict[float, Estimate], ...] = field(default_factory=lambda: ({}, {}))
-    _frequencies: tuple[list[float], ...] = field(default_factory=lambda: ([], []))
+    def __init__(self) -> None:
+        self._estimates: dict[tuple[int, float], Estimate] = {}
+        self._sorted_frequencies: dict[int, list[float]] = {side: [] for side in SIDES}
 
-    def file(self, side: int, frequency: float, estimate: Estimate) -> None:
-        frequencies = self._frequencies[side]
-        if frequency not in self._by_side[side]:
+    def store(self, side: int, frequency: float, estimate: Estimate) -> None:
+        """Keep an estimate, in place of any for the same edge."""
+        if (side, frequency) not in self._estimates:
+            frequencies = self._sorted_frequencies[side]
             frequencies.insert(bisect(frequencies, frequency), frequency)
-        self._by_side[side][frequency] = estimate
+        self._estimates[side, frequency] = estimate
 
     def of(self, edge: Edge) -> Estimate | None:
-        """The nearest estimate, if it still holds."""
-        frequencies = self._frequencies[edge.side]
+        """The estimate for an edge: the nearer of the two beside it that still holds there."""
+
+        def distance(frequency: float) -> float:
+            return abs(frequency - edge.frequency)
+
+        frequencies = self._sorted_frequencies[edge.side]
         after = bisect(frequencies, edge.frequency)
-        for frequency in sorted(
-            frequencies[max(after - 1, 0) : after + 1], key=lambda f: abs(f - edge.frequency)
-        ):
-            estimate = self._by_side[edge.side][frequency]
-            if abs(frequency - edge.frequency) <= estimate.reach:
+        for frequency in sorted(frequencies[max(after - 1, 0) : after + 1], key=distance):
+            estimate = self._estimates[edge.side, frequency]
+            if distance(frequency) <= estimate.valid_within:
                 return estimate
         return None

@@ -1,17 +1,32 @@
 """The error from phason offsets, where the structure changes continuously with the offset.
 
-A band's level then moves with the offset, and its extremum may lie between the slices that were
-solved. `superspace` in validation/unseen.py compares the edges with those of many other slices.
+A *slice* is an approximant at one phason offset, and the spectrum is the union over all slices.
+With moire layers, level sets or smooth functions, a band's frequency moves with the offset, so its
+extremum may lie between the slices that were solved. The slices repeat with some periods in
+perpendicular space. Here an offset is given as a *fraction*: its distance from the first slice's
+offset, in units of those periods.
+
+A band's *height* is its frequency, signed so that it rises as the band moves into the gap.
+
+1. The heights are sampled on a grid of offsets, and at further offsets that pass through every
+   small feature of the structure. Their spread shows how far the peak may rise between them.
+2. If that error is too large, the height is maximised by a local optimisation (see sources.py).
+3. A state of a rare local environment exists only in a small *domain* of offsets, so it is
+   maximised over that domain instead.
+4. A state that is confined to a few cells depends only on its surroundings. A larger approximant is
+   solved at the offset that has the same surroundings, so the optimisation is not repeated.
+
+`superspace` in validation/unseen.py compares the edges with those of many other slices.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ....spectrum.bound_states import State
-from ....spectrum.samples import Slice
+from ....spectrum.samples import Sample, Slice
 from ....spectrum.sides import LOWER, inward
 from ....superspace.approximant import Approximant
 from ....superspace.perpendicular.offset_range import whole_family
@@ -20,204 +35,289 @@ from ....support.numerics.arrays import round_up
 from ....support.numerics.optimise import Landscape
 from ....support.types import Floats
 from ..coverage import Coverage
-from ..plan import CellPlan
-from ..survey import Edge, Survey, columns
+from ..edge import Edge, edge_arrays
+from ..survey import Survey
 from .estimates import Estimate, Progress
-from .sources import Source
-from .wavevectors import with_quarter
+from .sources import ErrorSource
+from .wavevectors import grid_with_quarter_point
 
-# A slice meets as many points of perpendicular space as it has cells. A grid of offsets brings
+# A slice meets as many points of perpendicular space as it has cells. The grid of offsets brings
 # that number up to this, with two to four offsets along each axis.
 _POINTS_MET = 400
-_SAME_DIGITS = 9  # of an offset, in steps of its period
-_INSIDE = 1 - 1e-5  # of the way to the boundary of an environment's domain
-_LOCAL_RADIUS = 2.0  # in units of a
-_LOCAL_SHARE = 0.5  # of a local state's energy lies within that radius of its centre
-_STATE_WIDTH = 1.5  # in units of a; the length over which a local state feels the phason strain
-_CENTERINGS = 30  # steps towards the centre of that energy
+_SAME_OFFSET_DIGITS = 9  # offsets that agree to so many digits share one slice
+# An offset outside a domain is drawn back to this share of the way to the domain's boundary, where
+# the environment is still sure to exist.
+_JUST_INSIDE = 1 - 1e-5
+_STATE_WIDTH = 1.5  # in units of a; the length over which a state feels the phason strain
+
+_LOCAL_RADIUS = 2.0  # in units of a; the width of the Gaussian that weighs a state's energy
+_LOCAL_SHARE = 0.5  # a state is local if more than this share of its energy is under that Gaussian
+_CENTERING_STEPS = 30  # each moves the Gaussian to the centre of the energy under it
 
 
-class Offsets(Source):
-    """A place is an offset from that of the first slice, in steps after which the slices repeat."""
+@dataclass(frozen=True)
+class EdgeSlope:
+    """How steeply one edge of the gap from `low` to `high` moves with the phason offset."""
+
+    side: int
+    low: float
+    high: float
+    slope: float
+
+
+class Offsets(ErrorSource):
+    """The phason offsets' part of the error bars, on one approximant.
+
+    coverage: the local environments that have been met, if acceptance windows choose some shapes.
+    slopes: those of the edges that have been measured, here or on smaller approximants.
+    is_resolved: whether the offsets that were solved have met every feature of the structure.
+    """
 
     name = "offset"
 
     def __init__(self, survey: Survey, coverage: Coverage | None) -> None:
         super().__init__(survey)
-        assert survey.mesh.cell
-        self._cell, self._coverage = survey.mesh.cell, coverage
-        self.steps = self.plan.offset_steps(self._cell)
-        self._slices = {(0.0,) * len(self.steps): survey.first}
-        self.is_inherited = self.plan.shares_bands and isinstance(self.plan, CellPlan)
-        # Rows (side, low, high, slope): how steeply an edge of that stretch moves with the offset.
-        self.slopes: list[tuple[int, float, float, float]] = []
-        self.is_resolved = True  # whether the offsets have met every feature of the structure
+        assert survey.recipe.cell
+        self.is_inherited = self.plan.shares_bands and self.plan.carries_offsets
+        self.slopes: list[EdgeSlope] = []
+        self.is_resolved = True
+        self._cell = survey.recipe.cell
+        self._coverage = coverage
+        self._periods = self.plan.offset_periods(self._cell)
+        self._slices = {(0.0,) * len(self._periods): survey.first}  # by their fractions
 
-    @cached_property
-    def _places(self) -> tuple[Floats, float]:
-        """A grid and the offsets that meet every feature, and the grid's spacing."""
-        lengths = np.linalg.norm(self.steps, axis=1)
-        scale = (_POINTS_MET / self._cell.resolution / lengths.prod()) ** (1 / len(lengths))
-        counts = np.clip(round_up(scale * lengths), 2, 4).astype(int)
-        offsets, self.is_resolved = resolving_offsets(self._cell, whole_family(self.plan.model))
-        return np.vstack([with_quarter(counts), *map(self.place_of, offsets)]), 1 / counts.max()
+    # The slices.
 
-    def place_of(self, offset: Floats) -> Floats:
-        """The place of the slice that is a translate of the slice at this offset."""
-        cells = self._cell.y_cell
-        steps = (offset - _offset(self._cell)) @ np.linalg.inv(cells)
-        return (steps - steps.round()) @ cells @ np.linalg.pinv(self.steps)
+    def fraction_of(self, offset: Floats) -> Floats:
+        """The fraction of the nearest slice that is a translate of the slice at this offset."""
+        repeats = self._cell.y_cell  # moving the offset by one of these only translates the slice
+        steps = (offset - offset_of(self._cell)) @ np.linalg.inv(repeats)
+        return (steps - steps.round()) @ repeats @ np.linalg.pinv(self._periods)
 
-    def slice_at(self, place: Floats) -> Slice:
-        key = tuple((place.round(_SAME_DIGITS) % 1.0).round(_SAME_DIGITS).tolist())
+    def slice_at(self, fraction: Floats) -> Slice:
+        """The slice at an offset, which is added to the survey if it is new."""
+        in_first_period = fraction.round(_SAME_OFFSET_DIGITS) % 1.0
+        key = tuple(in_first_period.round(_SAME_OFFSET_DIGITS).tolist())
         if key not in self._slices:
-            cell = self._cell.at(_offset(self._cell) + place @ self.steps)
-            self._slices[key] = (self._coverage.visit if self._coverage else self.survey.slice_at)(
-                cell
-            )
+            cell = self._cell.at(offset_of(self._cell) + fraction @ self._periods)
+            add_slice = self._coverage.visit if self._coverage else self.survey.add_slice
+            self._slices[key] = add_slice(cell)
         return self._slices[key]
 
     def heights(self, slice_: Slice, edges: Sequence[Edge]) -> Floats:
-        """How far a slice reaches into each edge's gap, at that edge's wavevector."""
+        """The height of each edge's band on another slice, at that edge's wavevector."""
         heights = np.zeros(len(edges))
-        samples = [self.survey.sample(slice_, edge.sample.place) for edge in edges]
+        samples = [self.survey.sample(slice_, edge.sample.fractional_k) for edge in edges]
         for sample in dict.fromkeys(samples):
-            rows = [i for i, other in enumerate(samples) if other is sample]
-            alike = [edges[i] for i in rows]
-            signs = inward(columns(alike)[1])
-            if not self.plan.shares_bands:  # take the band that comes nearest to the far edge
-                far = np.array([edge.far for edge in alike]) - 2 * signs * self.survey.bracket
-                for i, (fewest, most) in enumerate(sample.counts(far).T.tolist()):
-                    band = most if alike[i].side == LOWER else fewest + 1
-                    while band in slice_.ledger.set_aside:
-                        band -= signs[i]
-                    alike[i] = replace(alike[i], band=max(band, 1))
-            heights[rows] = signs * self.survey.levels(sample, alike)
+            indices = [i for i, other in enumerate(samples) if other is sample]
+            its_edges = [edges[i] for i in indices]
+            if not self.plan.shares_bands:
+                its_edges = self._renumbered(its_edges, sample)
+            _, sides, _ = edge_arrays(its_edges)
+            heights[indices] = inward(sides) * self.survey.band_frequencies(sample, its_edges)
+        return heights
+
+    def _renumbered(self, edges: Sequence[Edge], sample: Sample) -> list[Edge]:
+        """The edges, with the numbers that their bands have on a slice that counts differently.
+
+        An edge's band is there the one that comes nearest to the gap's opposite edge.
+        """
+        _, sides, _ = edge_arrays(edges)
+        opposites = np.array([edge.opposite for edge in edges])
+        counts = sample.counts(opposites - 2 * inward(sides) * self.survey.bracket)
+        renumbered = []
+        for edge, (fewest, most) in zip(edges, counts.T.tolist(), strict=True):
+            band = most if edge.side == LOWER else fewest + 1
+            while band in sample.slice.count_table.artificial_bands:
+                band -= inward(edge.side)
+            renumbered.append(replace(edge, band=max(band, 1)))
+        return renumbered
+
+    # Step 1: the grid.
+
+    @cached_property
+    def _grid(self) -> tuple[Floats, float]:
+        """The fractions of a grid and of the offsets that meet every feature; and its spacing."""
+        lengths = np.linalg.norm(self._periods, axis=1)
+        offsets_wanted = _POINTS_MET / self._cell.resolution
+        points_per_length = (offsets_wanted / lengths.prod()) ** (1 / len(lengths))
+        counts = np.clip(round_up(points_per_length * lengths), 2, 4).astype(int)
+        offsets, self.is_resolved = resolving_offsets(self._cell, whole_family(self.plan.model))
+        fractions = np.vstack([grid_with_quarter_point(counts), *map(self.fraction_of, offsets)])
+        return fractions, 1 / counts.max()
+
+    def _heights_on_grid(self, edges: Sequence[Edge]) -> Floats:
+        """Shape (offsets, edges); NaN once an edge's gap has closed, or the budget has run out."""
+        survey = self.survey
+        fractions, _ = self._grid
+        heights = np.full((len(fractions), len(edges)), np.nan)
+        for row, fraction in enumerate(fractions):
+            open_indices = [i for i, edge in enumerate(edges) if survey.is_open(edge)]
+            # As many rows as there are slices already are allowed whatever the budget says.
+            is_solved = row < len(self._slices)
+            if open_indices and (is_solved or survey.may_add_slice):
+                slice_ = self.slice_at(fraction)
+                if survey.recipe.is_periodic:  # the extremum over k may jump as the offset changes
+                    survey.include(slice_)
+                heights[row, open_indices] = self.heights(slice_, [edges[i] for i in open_indices])
         return heights
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        survey, (places, spacing) = self.survey, self._places
-        heights = np.full((len(places), len(edges)), np.nan)
-        for row, place in enumerate(places):
-            alive = [i for i, edge in enumerate(edges) if survey.is_open(edge)]
-            if len(alive) and not (survey.is_spent and row >= len(self._slices)):
-                if survey.mesh.is_periodic:  # the extremum over k may jump as the offset changes
-                    survey.include(self.slice_at(place))
-                heights[row, alive] = self.heights(self.slice_at(place), [edges[i] for i in alive])
-        for edge, column in zip(edges, heights.T, strict=True):
+        survey = self.survey
+        fractions, spacing = self._grid
+        for edge, heights in zip(edges, self._heights_on_grid(edges).T, strict=True):
             assert edge.sample.slice.cell
-            seen = ~np.isnan(column)
-            known = np.vstack([places[seen], self.place_of(_offset(edge.sample.slice.cell))])
-            column = np.append(column[seen], inward(edge.side) * edge.frequency)
-            landscape = Landscape(known, column, spacing)
-            if self.plan.shares_bands and not survey.mesh.is_periodic:
-                low, high = sorted((edge.frequency, edge.far))
-                self.slopes.append((edge.side, low, high, landscape.slope(self.steps)))
-            if survey.is_open(edge) and seen.all():
+            is_known = ~np.isnan(heights)
+            edge_fraction = self.fraction_of(offset_of(edge.sample.slice.cell))
+            landscape = Landscape(
+                np.vstack([fractions[is_known], edge_fraction]),
+                np.append(heights[is_known], edge.height),
+                spacing,
+            )
+            if self.plan.shares_bands and not survey.recipe.is_periodic:
+                low, high = sorted((edge.frequency, edge.opposite))
+                self.slopes.append(EdgeSlope(edge.side, low, high, landscape.slope(self._periods)))
+            if not survey.is_open(edge):
+                continue
+            if is_known.all():
                 self._refine_edge(edge, landscape)
-            elif survey.is_open(edge):  # the budget ran out
+            else:  # the budget ran out; `is_resolved` then sets the error
                 self.is_resolved = False
-                self.estimates.file(edge.side, edge.frequency, Estimate({}, Progress.FINAL, np.inf))
+                self.estimates.store(
+                    edge.side, edge.frequency, Estimate({}, Progress.FINAL, np.inf)
+                )
 
-    def strain_error(self, side: int, frequencies: Floats) -> Floats:
-        """How far the phason strain may move the levels that bound gaps on one side.
+    def strain_errors(self, side: int, frequencies: Floats) -> Floats:
+        """How far the phason strain may move these frequencies, if they bound gaps on this side.
 
-        Across the width of a state, the strain changes the offset. A level that depends steeply on
-        the offset therefore errs by far more than most levels do.
+        Across the width of a state, the strain changes the offset. A frequency that depends steeply
+        on the offset therefore errs by far more than most do.
         """
-        errors, slack = np.zeros(len(frequencies)), self.plan.request.min_width / 2
-        change = _STATE_WIDTH * self.survey.mesh.strain * self.plan.model.scales[-1]
-        for _, low, high, slope in (row for row in self.slopes if row[0] == side):
-            low, high = (low - slack, high) if side == LOWER else (low, high + slack)
-            is_near = (low <= frequencies) & (frequencies <= high)
-            errors = np.maximum(errors, is_near * slope * change)
+        offset_change = _STATE_WIDTH * self.survey.recipe.strain * self.plan.model.scales[-1]
+        slack = self.plan.request.min_width / 2  # a slope also holds this far into the edge's band
+        errors = np.zeros(len(frequencies))
+        for edge in self.slopes:
+            if edge.side == side:
+                low = edge.low - slack if side == LOWER else edge.low
+                high = edge.high if side == LOWER else edge.high + slack
+                is_near = (low <= frequencies) & (frequencies <= high)
+                errors = np.maximum(errors, is_near * edge.slope * offset_change)
         return errors
 
+    # Steps 2 and 3: optimisation.
+
     def _refine_edge(self, edge: Edge, landscape: Landscape) -> None:
-        survey, dimensions = self.survey, len(self.steps)
-        steps = min(
-            survey.budget.offset_steps * dimensions, survey.most_slices - len(survey.slices)
-        )
+        """Store the grid's error for one edge, or else optimise the edge if the time has come."""
+        survey, axes = self.survey, len(self._periods)
+        slices_left = survey.most_slices - len(survey.slices)
+        most_steps = min(survey.budget.offset_steps * axes, slices_left)
+        if most_steps <= 2 * axes + 1:  # the optimiser needs that many for its first model alone
+            self.store_grid_estimate(edge, landscape, Progress.FINAL)
+            return
         slice_at: Callable[[Floats], Slice] = self.slice_at
         state = self._coverage.state_at(edge) if self._coverage else None
-        if steps <= 2 * dimensions + 1:
-            return self.file_spread(edge, landscape, Progress.FINAL)
+        # A small cell is cheap, so it is optimised at once unless the band is flat.
+        is_worthwhile_now = survey.recipe.is_periodic and landscape.unseen_rise > survey.bracket
         if state and state.rare:
             slice_at, landscape = self._in_domain(edge, state)
-        elif not self.is_measured(edge) and not (
-            survey.mesh.is_periodic and landscape.unseen_rise > survey.bracket
-        ):
-            return self.file_spread(edge, landscape, Progress.MEASURED)
+        elif not self.is_measured(edge) and not is_worthwhile_now:
+            self.store_grid_estimate(edge, landscape, Progress.MEASURED)
+            return
 
-        def height(place: Floats) -> float:
-            return float(self.heights(slice_at(place), [edge])[0])
+        def height(fraction: Floats) -> float:
+            return float(self.heights(slice_at(fraction), [edge])[0])
 
-        def is_image(row: int, other: int) -> bool:
-            return bool(abs(landscape.heights[row] - landscape.heights[other]) <= survey.bracket)
+        def are_images(index: int, other_index: int) -> bool:
+            difference = landscape.heights[index] - landscape.heights[other_index]
+            return bool(abs(difference) <= survey.bracket)
 
-        return self.optimise(edge, landscape, height, steps, is_image)
+        self.optimise(edge, landscape, height, most_steps, are_images)
 
     def _in_domain(self, edge: Edge, state: State) -> tuple[Callable[[Floats], Slice], Landscape]:
-        """Places for a state of a rare environment, which exists only within a small domain.
+        """The slices and the first heights with which to optimise a state of a rare environment.
 
-        The domain is scaled to fit half a period, and a place outside it is drawn back in.
+        The optimiser expects a function of period one. So the environment's domain is scaled to fit
+        half a period, and a point outside the domain is drawn back towards its centre.
         """
-        coverage, slices = self._coverage, dict[bytes, Slice]()
-        assert coverage and state.anchor is not None
+        coverage, anchor = self._coverage, state.anchor
+        assert coverage and anchor is not None
         corners, faces = coverage.environments.domain_about(state)
-        center, axes = corners.mean(axis=0), coverage.environments.family.axes
-        size, room = 4 * np.abs(corners - center).max(), -(faces[:, :-1] @ center + faces[:, -1])
+        axes = coverage.environments.family.axes
+        center = corners.mean(axis=0)
+        scale = 4 * np.abs(corners - center).max()
+        normals = faces[:, :-1]
+        face_distances = -(normals @ center + faces[:, -1])
+        slices: dict[bytes, Slice] = {}
 
-        def slice_at(place: Floats, anchor: int = state.anchor) -> Slice:
-            move = size * place @ axes
-            height = center + _INSIDE * move / max((faces[:, :-1] @ move / room).max(), 1)
-            if (key := height.round(_SAME_DIGITS).tobytes()) not in slices:
-                slices[key] = coverage.visit(coverage.slice_about(anchor, height))
+        def slice_at(point: Floats) -> Slice:
+            move = scale * point @ axes
+            overshoot = max((normals @ move / face_distances).max(), 1)
+            perp_coordinate = center + _JUST_INSIDE * move / overshoot
+            key = perp_coordinate.round(_SAME_OFFSET_DIGITS).tobytes()
+            if key not in slices:
+                slices[key] = coverage.visit(coverage.slice_about(anchor, perp_coordinate))
             return slices[key]
 
-        places = (np.vstack([corners, state.height]) - center) @ axes.T / size
-        heights = [self.heights(slice_at(place), [edge])[0] for place in places[:-1]]
-        heights.append(inward(edge.side) * edge.frequency)
-        return slice_at, Landscape(places, np.array(heights), 1 / 4)
+        # The samples are the domain's corners, and last the state that has been found already.
+        points = (np.vstack([corners, state.height]) - center) @ axes.T / scale
+        heights = [self.heights(slice_at(point), [edge])[0] for point in points[:-1]]
+        return slice_at, Landscape(points, np.array([*heights, edge.height]), spacing=1 / 4)
+
+    # Step 4: on to a larger approximant.
 
     def carried_to(self, cell: Approximant, edges: Sequence[Edge]) -> list[Floats]:
-        """Offsets at which a larger approximant has the surroundings of each local edge state."""
-        offsets, change = [], np.linalg.solve(self._cell.model.lattice, cell.model.lattice)
-        for edge in edges if self.is_inherited else ():
-            if (estimate := self.estimates.of(edge)) and estimate.spread > self.still:
+        """The offsets at which a larger approximant has the surroundings of each local edge state.
+
+        The state's centre keeps its lattice coordinates, and the offset is chosen so that the new
+        slice passes through that point.
+        """
+        if not self.is_inherited:
+            return []
+        to_new_lattice = np.linalg.solve(self._cell.model.lattice, cell.model.lattice)
+        offsets = []
+        for edge in edges:
+            estimate = self.estimates.of(edge)
+            if estimate and estimate.spread > self.negligible_move:
                 center, is_local = self._center_of_state(edge)
-                self.estimates.file(edge.side, edge.frequency, replace(estimate, is_local=is_local))
-                offsets += [(center @ change)[cell.model.dim :]] * is_local
+                self.estimates.store(
+                    edge.side, edge.frequency, replace(estimate, is_local=is_local)
+                )
+                if is_local:
+                    offsets.append((center @ to_new_lattice)[cell.model.dim :])
         return offsets
 
     def _center_of_state(self, edge: Edge) -> tuple[Floats, bool]:
-        """The centre in superspace of an edge's state, and whether the state is local."""
-        k, model, dim = edge.sample.wavevectors[0], self.plan.model, self.plan.model.dim
-        system, margin = edge.sample.slice.system(k), 2 * self.survey.bracket
-        modes = system.bands(
-            edge.band, edge.band, k, edge.frequency - margin, edge.frequency + margin
-        )
-        (energy,), (density,) = modes.element_energies, modes.densities
-        points = system.space.mesh.domain.centers()
-        center, periods = points[density.argmax()].copy(), self._cell.periods
-        for _ in range(_CENTERINGS):
-            away = (points - center)[:, :dim] @ np.linalg.inv(periods)
-            away = (away - away.round()) @ periods
-            near = energy * np.exp(
-                -((away / (_LOCAL_RADIUS * model.length_scale)) ** 2).sum(axis=1)
-            )
-            center[:dim] += near @ away / near.sum()
-        return center, bool(near.sum() > _LOCAL_SHARE * energy.sum())
+        """The centre in superspace of an edge's state, and whether the state is local.
+
+        The centre is found by mean shift, from the element in which the energy is densest.
+        """
+        dim, periods = self.plan.model.dim, self._cell.periods
+        radius = _LOCAL_RADIUS * self.plan.model.length_scale
+        k = edge.sample.wavevectors[0]
+        system = edge.sample.slice.system(k)
+        margin = 2 * self.survey.bracket
+        low, high = edge.frequency - margin, edge.frequency + margin
+        modes = system.bands(edge.band, edge.band, k, low, high)
+        (energies,), (energy_densities,) = modes.element_energies, modes.densities
+        element_centers = system.space.mesh.domain.centers()
+        center = element_centers[energy_densities.argmax()].copy()
+        for _ in range(_CENTERING_STEPS):
+            in_periods = (element_centers - center)[:, :dim] @ np.linalg.inv(periods)
+            separations = (in_periods - in_periods.round()) @ periods  # to the nearest image
+            weights = energies * np.exp(-((separations / radius) ** 2).sum(axis=1))
+            center[:dim] += weights @ separations / weights.sum()
+        return center, bool(weights.sum() > _LOCAL_SHARE * energies.sum())
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate | None:
         """A local state keeps its error. An extended one averages over the offsets, ever better."""
         if not self.is_inherited or not estimate.parts:
             return None
-        if estimate.is_local or estimate.spread <= self.still:
+        if estimate.is_local or estimate.spread <= self.negligible_move:
             return estimate
-        spread = estimate.spread * (earlier.mesh.resolution / self.survey.mesh.resolution) ** 2
+        spread = estimate.spread * (earlier.recipe.resolution / self.survey.recipe.resolution) ** 2
         return replace(estimate, parts={self.name: spread}, spread=spread)
 
 
-def _offset(cell: Approximant) -> Floats:
+def offset_of(cell: Approximant) -> Floats:
+    """The phason offset of a slice."""
     return cell.model.origin[cell.model.dim :]

@@ -1,4 +1,16 @@
-"""The common form of a source of error: it measures its part of a bar, and then lowers it."""
+"""The common form of a source of error: it measures its part of an error bar, and then lowers it.
+
+Two of the sources are alike in more than form. A gap edge is the extremum of a band over the
+wavevector and over the phason offset, and the search has sampled each of those only on a grid. Both
+sources work with the band's *height*: its frequency, with the sign that makes it rise as the band
+moves into the gap. A `Landscape` holds the heights on the grid. There are two steps.
+
+1. Measure. If the band is a parabola about its peak, it can rise above the best sample by about
+   spread x (2 spacing)^2, where the spread is its range over the grid, and the spacing is in
+   periods. That is the error.
+2. Lower. Run a local optimisation from each high peak of the grid. The new samples move the edge
+   itself, and the error falls to the accuracy of the optimisation.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -7,44 +19,52 @@ from typing import ClassVar
 from ....spectrum.sides import inward
 from ....support.numerics.optimise import Landscape, Optimiser
 from ....support.types import Floats
-from ..survey import Edge, Survey
+from ..edge import Edge
+from ..survey import Survey
 from .estimates import Estimate, Estimates, Progress
 
-_STILL = 1 / 8  # of tol; an edge that moves by less keeps its estimates
-_MIRRORED = 10  # times tol; peaks that agree this well may be images on a rough mesh
+_NEGLIGIBLE_MOVE = 1 / 8  # of tol; an edge that moves by less keeps its estimates
+# Peaks whose heights agree to this many times tol may be mirror images on a rough mesh, so they are
+# optimised last.
+_POSSIBLE_IMAGES = 10
 
 
-class Source(ABC):
-    """One source of error, on one approximant.
+class ErrorSource(ABC):
+    """One source of error, on the samples (the survey) of one approximant.
 
     name: its part in `Gap.error_parts`.
-    is_inherited: whether a larger approximant takes over this error whole, instead of lowering it.
+    is_inherited: whether a larger approximant would take over this error whole, and not lower it.
+    negligible_move: how far an edge may move and still keep an estimate.
     """
 
     name: ClassVar[str]
     is_inherited = False
 
     def __init__(self, survey: Survey) -> None:
-        self.survey, self.plan, self.estimates = survey, survey.plan, Estimates()
-        self.still = _STILL * self.plan.request.tol
+        self.survey = survey
+        self.plan = survey.plan
+        self.estimates = Estimates()
+        self.negligible_move = _NEGLIGIBLE_MOVE * self.plan.request.tol
 
     @abstractmethod
     def refine(self, edges: Sequence[Edge]) -> None:
-        """Measure this part for edges that have no estimate yet, and lower it for the others."""
+        """Measure this error for the edges that have no estimate yet, and lower it for the rest."""
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate | None:
         """What an estimate for an edge of a smaller approximant tells of this one, if anything."""
         return None
 
     def is_measured(self, edge: Edge) -> bool:
+        """Whether this error has been measured for an edge, so that the next step must lower it."""
         estimate = self.estimates.of(edge)
         return bool(estimate and estimate.progress == Progress.MEASURED)
 
-    def file_spread(self, edge: Edge, landscape: Landscape, progress: Progress) -> None:
-        """File the estimate from a grid alone, under the frequency to which it moved the edge."""
-        parts = {self.name: landscape.unseen_rise}
-        estimate = Estimate(parts, progress, self.still + landscape.unseen_rise, landscape.spread)
-        self.estimates.file(edge.side, inward(edge.side) * landscape.heights.max(), estimate)
+    def store_grid_estimate(self, edge: Edge, landscape: Landscape, progress: Progress) -> None:
+        """Store the grid's error, under the frequency to which the grid has moved the edge."""
+        error = landscape.unseen_rise
+        valid_within = self.negligible_move + error
+        estimate = Estimate({self.name: error}, progress, valid_within, landscape.spread)
+        self.estimates.store(edge.side, inward(edge.side) * landscape.heights.max(), estimate)
 
     def optimise(
         self,
@@ -52,24 +72,30 @@ class Source(ABC):
         landscape: Landscape,
         height: Callable[[Floats], float],
         most_steps: int,
-        is_image: Callable[[int, int], bool],
+        are_images: Callable[[int, int], bool],
     ) -> None:
-        """Follow an edge from the peaks of a grid to its extremum, and file the estimate.
+        """Follow an edge from the peaks of a grid to its extremum, and store the error left.
 
-        is_image: whether a symmetry relates two places of the landscape, given by their rows.
+        height: the band's height at any wavevector or offset, given in fractions of its periods.
+        are_images: whether a symmetry relates two samples of the landscape, given by their indices.
         """
         survey, tol, sign = self.survey, self.plan.request.tol, inward(edge.side)
-        accuracy, is_cheap = survey.budget.accuracy * tol, survey.budget.has_cheap_samples
-        enough = sign * edge.far - survey.narrowest + survey.bracket
-        optimiser = Optimiser(height, accuracy, enough, most_steps, is_cheap)
-        best, bound, starts = landscape.heights.max(), -float("inf"), list[int]()
-        for row in landscape.peaks(_MIRRORED * tol):
-            if best >= enough or len(starts) == self.plan.budget.starts:
+        accuracy = survey.budget.accuracy_per_tol * tol
+        # At this height, what is left of the gap is too narrow to follow.
+        closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
+        tests_saddles = survey.budget.has_cheap_samples
+        optimiser = Optimiser(height, accuracy, closing_height, most_steps, tests_saddles)
+        best_height = landscape.heights.max()
+        highest_possible = -float("inf")
+        starts: list[int] = []
+        for peak in landscape.peaks(_POSSIBLE_IMAGES * tol):
+            if best_height >= closing_height or len(starts) == survey.budget.most_starts:
                 break
-            if not any(is_image(row, start) for start in starts):
-                reached, doubt = optimiser.maximise(landscape, landscape.places[row])
-                best, bound = max(best, reached), max(bound, reached + doubt)
-                starts.append(row)
-        parts = {self.name: max(bound - best, 2 * accuracy)}
-        estimate = Estimate(parts, Progress.FINAL, self.still, landscape.spread)
-        self.estimates.file(edge.side, sign * best, estimate)
+            if not any(are_images(peak, start) for start in starts):
+                reached, uncertainty = optimiser.maximise(landscape, landscape.places[peak])
+                best_height = max(best_height, reached)
+                highest_possible = max(highest_possible, reached + uncertainty)
+                starts.append(peak)
+        parts = {self.name: max(highest_possible - best_height, 2 * accuracy)}
+        estimate = Estimate(parts, Progress.FINAL, self.negligible_move, landscape.spread)
+        self.estimates.store(edge.side, sign * best_height, estimate)

@@ -1,11 +1,19 @@
 """The error from letting the slices of one small cell stand for a slightly twisted structure.
 
-The true slice drifts slowly through the offsets of that cell. A band-edge state is thus confined
-to the part of the moire cell that has the best offset, as a particle is in a harmonic well.
+At a slight twist, the structure looks locally like one small periodic approximant, whose phason
+offset (the stacking of the layers) changes slowly from place to place. The search takes each gap
+edge as the extremum over all the offsets of that cell. The true band-edge state is confined to the
+part of the moire cell that has the best offset, as a particle is in a harmonic well, so it has a
+zero-point energy.
 
-Let the edge's level move by A q^2 + B y^2, where q is the change of k in reciprocal periods, and y
-is the change of offset in its own periods. At x periods from the best place, y is `drift` times x.
-Since q and x are conjugate, the well's lowest state lies at drift * sqrt(A B) / (2 pi).
+Let the edge's frequency move by A q^2 + B y^2, where q is the change of k in reciprocal periods,
+and y is the change of offset in its periods. At x periods from the best place, y = drift x, where
+the *drift* is proportional to the twist. Since q and x are conjugate, the well's lowest state lies
+
+    drift sqrt(A B) / (2 pi)
+
+from the extremum. A and B come from finite differences. The error bar has that shift with a margin,
+and also the effect of the small cell's phason strain.
 """
 
 import math
@@ -13,22 +21,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....spectrum.sides import inward
-from ....superspace.perpendicular.sampling import stretch as dilation
-from ..survey import Edge
+from ....superspace.perpendicular.sampling import stretch
+from ....support.types import Floats
+from ..edge import Edge
 from .estimates import Estimate, Progress
-from .offsets import Offsets
-from .sources import Source
+from .offsets import Offsets, offset_of
+from .sources import ErrorSource
 
 # `drift` in validation/unseen.py shows the margin that these three leave.
-_CONFINEMENT = 1.5  # times the zero-point energy of the state in its well
+_ZERO_POINT_MARGIN = 1.5  # on the zero-point energy of the state in its well
 _FIRST_ORDER = 0.1  # times drift and B; an allowance for other effects that are linear in the twist
-_TURNING = 0.25  # of the phason strain; a strain that only turns the waves moves an edge by less
-_STEP = 0.02  # of a period in k or in the offset; well inside the parabola
+# A phason strain that only rotates the structure's waves moves an edge by less than this share of
+# the strain, times the frequency.
+_ERROR_PER_STRAIN = 0.25
+
+_STEP = (
+    0.02  # of the finite differences, in periods of k or of the offset; well inside the parabola
+)
 
 
-class Twist(Source):
-    """The band's curvatures over k and over the offset give the state's zero-point energy."""
+class Twist(ErrorSource):
+    """The "approximant" part of the error bars, for a small cell that stands for a slight twist."""
 
     name = "approximant"
 
@@ -38,20 +51,36 @@ class Twist(Source):
 
     def refine(self, edges: Sequence[Edge]) -> None:
         for edge in edges:
-            estimate = Estimate({self.name: self._error(edge)}, Progress.FINAL, self.still)
-            self.estimates.file(edge.side, edge.frequency, estimate)
+            parts = {self.name: self._error(edge)}
+            estimate = Estimate(parts, Progress.FINAL, self.negligible_move)
+            self.estimates.store(edge.side, edge.frequency, estimate)
 
     def _error(self, edge: Edge) -> float:
-        """`in_k` is A, and `in_offset` is B. The edge is an extremum in k, so A needs one side."""
-        survey, offsets, sample, model = self.survey, self._offsets, edge.sample, self.plan.model
-        cell, height = sample.slice.cell, inward(edge.side) * edge.frequency
+        cell = edge.sample.slice.cell
         assert cell
-        beside = [survey.sample(sample.slice, sample.place + s) for s in _STEP * np.eye(model.dim)]
-        in_k = sum(abs(survey.levels(s, [edge])[0] - edge.frequency) for s in beside) / _STEP**2
-        place = offsets.place_of(cell.model.origin[model.dim :])
-        steps = _STEP * np.vstack([np.eye(len(place)), -np.eye(len(place))])
-        drops = [height - offsets.heights(offsets.slice_at(place + s), [edge])[0] for s in steps]
-        in_offset = abs(sum(drops)) / (2 * _STEP**2)
-        zero_point = math.sqrt(in_k * in_offset) / (2 * math.pi)
-        scaling = max(dilation(model, cell), _TURNING * cell.strain) * edge.frequency
-        return float(cell.drift * (_CONFINEMENT * zero_point + _FIRST_ORDER * in_offset) + scaling)
+        k_curvature = self._k_curvature(edge)
+        offset_curvature = self._offset_curvature(edge, self._offsets.fraction_of(offset_of(cell)))
+        zero_point = math.sqrt(k_curvature * offset_curvature) / (2 * math.pi)
+        per_drift = _ZERO_POINT_MARGIN * zero_point + _FIRST_ORDER * offset_curvature
+        # A strain that lengthens the structure's waves lowers every frequency by the same share.
+        strain_share = max(stretch(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain)
+        return float(cell.drift * per_drift + strain_share * edge.frequency)
+
+    def _k_curvature(self, edge: Edge) -> float:
+        """A, summed over the axes. The edge is an extremum in k, so a step to one side serves."""
+        survey, sample = self.survey, edge.sample
+        steps = _STEP * np.eye(self.plan.model.dim)
+        neighbours = [survey.sample(sample.slice, sample.fractional_k + step) for step in steps]
+        changes = [
+            survey.band_frequencies(other, [edge])[0] - edge.frequency for other in neighbours
+        ]
+        return sum(map(abs, changes)) / _STEP**2
+
+    def _offset_curvature(self, edge: Edge, fraction: Floats) -> float:
+        """B, summed over the axes, about an offset that is given in fractions of its periods."""
+        offsets, axes = self._offsets, np.eye(len(fraction))
+        drops = [
+            edge.height - offsets.heights(offsets.slice_at(fraction + step), [edge])[0]
+            for step in _STEP * np.vstack([axes, -axes])
+        ]
+        return abs(sum(drops)) / (2 * _STEP**2)

@@ -1,4 +1,24 @@
-"""The error from wavevectors: a band's extremum may lie between those that were solved."""
+"""The error from wavevectors: a band's extremum may lie between those that were solved.
+
+In two and three dimensions
+---------------------------
+The search has solved a grid of wavevectors. The band's spread over that grid shows how far it may
+rise between the points, and a local optimisation over k lowers that error (see sources.py). Both
+use the band's *height*: its frequency, signed so that it rises as the band moves into the gap.
+
+In a stack
+----------
+The mesh is a few long strips, called *towers*. At an irrational slope, their ends are joined to
+their starts at a *seam*, and six wavevectors are solved. Only longer towers lower these errors.
+
+- "wavevector": the whole width of the edge's band over the wavevectors, as those are not optimised.
+  In a periodic stack the edges lie exactly at solved wavevectors, so it is zero.
+- "approximant": a localised state does not move with k, so that width says nothing about it. The
+  layers may be paired wrongly across the seam, at a distance D from the state. Their effect is
+  about (gap width) exp(-D / decay length), and never more than confinement to a length D would be.
+- "offset": where the layers change smoothly along perpendicular space, the eigenfrequencies near an
+  edge are samples of a smooth curve. Their spacing shows how far the curve's extremum may be.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,125 +31,147 @@ from ....fem.strip_space import StripSpace
 from ....spectrum.samples import CellSample, StripSample
 from ....spectrum.sides import inward
 from ....support.numerics.optimise import Landscape
-from ....support.types import Floats
+from ....support.types import Floats, Ints
+from ..edge import Edge, edge_arrays
 from ..plan import StackPlan
-from ..survey import Edge, Survey, columns, unit_grid
+from ..survey import Survey, unit_grid
 from .estimates import Estimate, Progress
-from .sources import Source
+from .sources import ErrorSource
 
-_IMAGES = 1 / 4  # of tol; two wavevectors at which all levels agree this well are images
-_ROUGH = 1 / 4  # the share to which a distance is measured, if it only goes into an error bar
+# Two wavevectors are taken for mirror images if all their frequencies agree to this share of tol.
+_SAME_SPECTRUM = 1 / 4
+_ROUGH = 1 / 4  # the relative accuracy of a distance that only goes into an error bar
 
-# A localised level is flat in k, but samples a smooth curve over Y near its extremum. The distance
-# to a level a little further on is the scale of that curve.
-_LEVELS_ON = 4  # where each tower closes on itself
-_LEVELS_PER_TOWER = 2  # where a seam joins the towers
-_SPACING_SHARE = 1 / 4  # of that distance, as the curve is a parabola
+# The spacing at an edge is the distance to the eigenfrequency so many bands further into the band.
+_SPACING_BANDS = 4  # where each tower closes on itself
+_SPACING_BANDS_PER_TOWER = 2  # where a seam joins the towers
+_SPACING_SHARE = 1 / 4  # of that distance is the error, as the curve is a parabola
 
-# An edge state is out of reach of k if a solution grows by more than this logarithm along a tower.
-_LOCALISED = 2
-_LOCALISED_IN_FEW = 6  # with few towers, the six wavevectors cover more of the phases
-_FEW_TOWERS = 3
-_TAIL_SHARE = 1 / 4  # of the growth inside the gap, which is trusted to hold at its edge too
+# An edge's state is localised if the logarithm of a solution's growth along a tower passes this.
+_LOCALISED_GROWTH = 2
+# With few towers, the six wavevectors cover more of the phases, so the line is drawn higher.
+_LOCALISED_GROWTH_IN_FEW = 6
+_FEW_TOWERS = 3  # or fewer
+# The growth is measured just inside the gap. This share of it is trusted to hold at the edge too.
+_TRUSTED_GROWTH = 1 / 4
 
 
-def with_quarter(counts: np.ndarray) -> Floats:
-    """A grid, with one more point if it has two to an axis. A peak could hide between those."""
+def grid_with_quarter_point(counts: Ints) -> Floats:
+    """A grid over one period, with one more point if it has only two along each axis.
+
+    A peak could hide between those two, which may even have equal values.
+    """
     grid = unit_grid(counts)
     return np.vstack([grid, np.full(len(counts), 1 / 4)]) if counts.max() == 2 else grid
 
 
-class CellWavevectors(Source):
-    """In two and three dimensions. A band's spread over the grid shows what the grid may miss."""
+class CellWavevectors(ErrorSource):
+    """The wavevectors' part of the error bars, in two and three dimensions."""
 
     name = "wavevector"
     survey: Survey[ClosedSpace, CellSample]
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        survey, steps = self.survey, self.survey.budget.steps
-        is_periodic, places = survey.mesh.is_periodic, with_quarter(survey.grid_counts)
+        survey = self.survey
+        most_steps = survey.budget.wavevector_steps
+        grid = grid_with_quarter_point(survey.grid_counts)
         for edge in edges:
             height = partial(self._height, edge)
-            known = np.vstack([places, edge.sample.place])
-            heights = np.array(list(map(height, known)))
-            landscape = Landscape(known, heights, 1 / survey.grid_counts.max())
-            if not steps or not (is_periodic or self.is_measured(edge)):
-                self.file_spread(edge, landscape, Progress.MEASURED if steps else Progress.FINAL)
-                continue
-            self.optimise(edge, landscape, height, steps, partial(self._is_image, edge, known))
+            wavevectors = np.vstack([grid, edge.sample.fractional_k])
+            heights = np.array([height(k) for k in wavevectors])
+            landscape = Landscape(wavevectors, heights, 1 / survey.grid_counts.max())
+            if not most_steps:
+                self.store_grid_estimate(edge, landscape, Progress.FINAL)
+            elif survey.recipe.is_periodic or self.is_measured(edge):  # a crystal always needs it
+                are_images = partial(self._are_images, edge, wavevectors)
+                self.optimise(edge, landscape, height, most_steps, are_images)
+            else:
+                self.store_grid_estimate(edge, landscape, Progress.MEASURED)
 
-    def _height(self, edge: Edge, place: Floats) -> float:
-        sample = self.survey.sample(edge.sample.slice, place)
+    def _height(self, edge: Edge, fractional_k: Floats) -> float:
+        """The height of an edge's band at another wavevector of the same slice."""
+        sample = self.survey.sample(edge.sample.slice, fractional_k)
         if sample is edge.sample:
-            return inward(edge.side) * edge.frequency
-        return inward(edge.side) * float(self.survey.levels(sample, [edge])[0])
+            return edge.height
+        return inward(edge.side) * float(self.survey.band_frequencies(sample, [edge])[0])
 
-    def _is_image(self, edge: Edge, places: Floats, row: int, other: int) -> bool:
-        """Whether all the levels that are known at two wavevectors agree."""
-        spectra = []
-        for place in places[[row, other]]:
-            sample = self.survey.sample(edge.sample.slice, place)
-            spectra.append(np.append(sample.listed, self._height(edge, place)))
-        within = _IMAGES * self.plan.request.tol
-        first, second = spectra
-        return len(first) == len(second) and np.allclose(first, second, 0, within)
+    def _are_images(self, edge: Edge, wavevectors: Floats, index: int, other_index: int) -> bool:
+        """Whether all the frequencies that are known at two of the wavevectors agree."""
+        spectrum, other_spectrum = (
+            np.append(self.survey.sample(edge.sample.slice, k).listed, self._height(edge, k))
+            for k in wavevectors[[index, other_index]]
+        )
+        if len(spectrum) != len(other_spectrum):
+            return False
+        return np.allclose(spectrum, other_spectrum, 0, _SAME_SPECTRUM * self.plan.request.tol)
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate:
-        """A band's width falls with the square of the zone's size."""
+        """A band's width falls with the square of the Brillouin zone's size."""
         survey = self.survey
-        shrink = (earlier.mesh.resolution / survey.mesh.resolution) ** (2 / self.plan.model.dim)
-        spread = estimate.spread * shrink
-        rise = spread * (2 / survey.grid_counts.max()) ** 2
-        return replace(estimate, parts={self.name: rise}, spread=spread)
+        size_ratio = earlier.recipe.resolution / survey.recipe.resolution
+        spread = estimate.spread * size_ratio ** (2 / self.plan.model.dim)
+        unseen_rise = spread * (2 / survey.grid_counts.max()) ** 2
+        return replace(estimate, parts={self.name: unseen_rise}, spread=spread)
 
 
-class StripWavevectors(Source):
-    """In a stack. Only a higher resolution lowers what is measured here."""
+class StripWavevectors(ErrorSource):
+    """The errors of a stack that come from the finite length of its towers."""
 
     name = "wavevector"
     plan: StackPlan
     survey: Survey[StripSpace, StripSample]
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        sample = self.survey.grid_samples(self.survey.first)[0]
-        towers, (bands, sides, frequencies) = sample.space.mesh.towers, columns(edges)
-        if self.survey.mesh.cell:  # another slice may have set the edge
-            bands = sample.counts(np.array([edge.middle for edge in edges]))[0] + sides
-        signs, zeros = inward(sides), np.zeros(len(edges))
+        survey, sample = self.survey, self.survey.origin_sample
+        towers = sample.space.mesh.towers
+        bands, sides, frequencies = edge_arrays(edges)
+        if survey.recipe.cell:
+            # Another slice may have set the edge. The first slice's edge is measured in its place.
+            bands = sample.counts(np.array([edge.gap_center for edge in edges]))[0] + sides
+            if not towers.exact:
+                frequencies = sample.band_extrema(bands, sides, frequencies, survey.bracket)
 
-        def distance(bands: np.ndarray, sides: np.ndarray, near: Floats) -> Floats:
-            levels = sample.levels(bands, sides, near, self.survey.bracket, _ROUGH)
-            return (1 + _ROUGH) * np.abs(levels - near)
-
-        if self.survey.mesh.cell and not towers.exact:
-            frequencies = sample.levels(bands, sides, frequencies, self.survey.bracket)
-        spread = zeros if towers.periodic else distance(bands, 1 - sides, frequencies)
-        seam = zeros if towers.joint is None else self._seam_error(sample, edges, spread)
-        parts = {self.name: spread, "approximant": seam}
-        if not (towers.exact or self.plan.model.upright or self.survey.mesh.cell):
-            further = _LEVELS_ON if towers.joint is None else _LEVELS_PER_TOWER * len(towers.joint)
-            spacing = distance((bands - signs * further).clip(1), sides, frequencies)
-            parts["offset"] = (_SPACING_SHARE * spacing - spread - seam).clip(0)
-        for i, edge in enumerate(edges):
-            errors = {name: float(part[i]) for name, part in parts.items()}
-            self.estimates.file(
-                edge.side, edge.frequency, Estimate(errors, Progress.FINAL, self.still)
+        def distances_to(other_bands: Ints, other_sides: Ints) -> Floats:
+            """Upper bounds on the distance from each edge to an extremum of some band."""
+            extrema = sample.band_extrema(
+                other_bands, other_sides, frequencies, survey.bracket, _ROUGH
             )
+            return (1 + _ROUGH) * np.abs(extrema - frequencies)
 
-    def _seam_error(self, sample: StripSample, edges: Sequence[Edge], spread: Floats) -> Floats:
-        """How far the seam, or a shortened tower, can move an edge state that k does not reach.
+        zeros = np.zeros(len(edges))
+        band_widths = zeros if towers.periodic else distances_to(bands, 1 - sides)
+        has_seam = towers.joint is not None
+        seam_errors = self._seam_errors(sample, edges, band_widths) if has_seam else zeros
+        parts = {self.name: band_widths, "approximant": seam_errors}
+        if not (towers.exact or self.plan.model.upright or survey.recipe.cell):
+            step = _SPACING_BANDS_PER_TOWER * len(towers.cells) if has_seam else _SPACING_BANDS
+            spacings = distances_to((bands - inward(sides) * step).clip(1), sides)
+            # The spacing sets a least value for the whole error, and does not add to the others.
+            parts["offset"] = (_SPACING_SHARE * spacings - band_widths - seam_errors).clip(0)
+        for i, edge in enumerate(edges):
+            edge_parts = {name: float(errors[i]) for name, errors in parts.items()}
+            estimate = Estimate(edge_parts, Progress.FINAL, self.negligible_move)
+            self.estimates.store(edge.side, edge.frequency, estimate)
 
-        Layers more than twice the clearance apart may be paired wrongly across the seam. That acts
-        through a localised state's tail, and never more than confining a band edge would.
+    def _seam_errors(
+        self, sample: StripSample, edges: Sequence[Edge], band_widths: Floats
+    ) -> Floats:
+        """How far the seam, or a shortened tower, can move each edge; zero if it is not localised.
+
+        The layers match on both sides of the seam for a distance, its clearance. So only layers
+        that are over twice that far apart can be paired wrongly.
         """
-        space, (_, sides, frequencies) = sample.space, columns(edges)
-        towers, widths = space.mesh.towers, np.array([edge.width for edge in edges])
-        inside = (frequencies + inward(sides) * (spread + self.survey.bracket)).clip(0)
-        growth = space.tower_chains.growths(space.eigenvalues(inside)).mean(axis=0)
-        least = _LOCALISED_IN_FEW if len(towers.cells) <= _FEW_TOWERS else _LOCALISED
-        apart = 2 * towers.clearance + self.plan.model.length_scale
-        tail = np.exp(-_TAIL_SHARE * growth * len(towers.cells) / space.mesh.measure * apart)
-        error = np.minimum(widths * tail, self.plan.confinement(widths, apart))
-        if len(towers.tower) > len(towers.cells):
-            error += self.plan.confinement(widths, towers.span)
-        return (growth > least) * error
+        space, towers = sample.space, sample.space.mesh.towers
+        tower_count = len(towers.cells)
+        _, sides, frequencies = edge_arrays(edges)
+        gap_widths = np.array([edge.gap_width for edge in edges])
+        inside = (frequencies + inward(sides) * (band_widths + self.survey.bracket)).clip(0)
+        log_growths = space.tower_chains.growths(space.eigenvalues(inside)).mean(axis=0)
+        distance = 2 * towers.clearance + self.plan.model.length_scale
+        tails = np.exp(-_TRUSTED_GROWTH * log_growths * tower_count / space.mesh.measure * distance)
+        errors = np.minimum(gap_widths * tails, self.plan.confinement(gap_widths, distance))
+        # Near a rational slope, a very long tower is shortened, and is then made of several strips.
+        if len(towers.tower) > tower_count:
+            errors += self.plan.confinement(gap_widths, towers.span)
+        least_growth = _LOCALISED_GROWTH_IN_FEW if tower_count <= _FEW_TOWERS else _LOCALISED_GROWTH
+        return (log_growths > least_growth) * errors

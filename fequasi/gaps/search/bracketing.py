@@ -1,0 +1,111 @@
+"""Choose the next eigenvalue count, so as to turn an empty interval into a gap or to close it.
+
+An *empty interval* is a range of frequencies in which no count has shown a state yet. A *sample* is
+one mesh at one wavevector. The sample whose count set an end of the interval is that end's
+*leader*. An interval is a gap of the samples once two things hold.
+
+1. Each end is bracketed: its leader has a count just inside the interval too. Bisection gets there.
+2. Every other sample has been counted just inside both ends, and has no state between them.
+
+A sample that turns out to have a state in the interval moves an end, and becomes its leader. So
+only the samples that set an edge pay for a bisection. Every other sample costs two counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Generic
+
+import numpy as np
+
+from ...spectrum.sides import LOWER, SIDES, UPPER, inward
+from ...support.types import Floats
+from .counters import AnySample, WantedCount
+from .evidence import EmptyInterval
+
+# A computed eigenfrequency is confirmed by a count this share of the bracket further into the gap.
+# The share is below one so that rounding cannot leave the bracket just too wide.
+_CONFIRMING_STEP = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Bracketing(Generic[AnySample]):
+    """The choice of counts on one approximant.
+
+    all_samples: the approximant's samples, indexed by their numbers. The list grows.
+    ranges: the frequencies that are searched, as rows (low, high).
+    window_top: the high end of the user's window, with some room for errors.
+    top: the highest frequency that the elements were sized for. No count is made above it.
+    step: the spacing of a fixed grid of frequencies, on which bisection starts.
+    bracket: how closely the ends are to be located at last.
+    """
+
+    all_samples: Sequence[AnySample]
+    ranges: Floats
+    window_top: float
+    top: float
+    step: float
+    bracket: float
+
+    def next_count(
+        self, interval: EmptyInterval, samples: Sequence[AnySample], precision: float
+    ) -> WantedCount[AnySample] | None:
+        """The next count that an interval needs, if it is to be a gap of these samples.
+
+        precision: how closely its ends are to be located for now.
+        """
+        ends = interval.lower, min(interval.upper, self.top)
+        if ends[UPPER] - ends[LOWER] <= precision:
+            return None
+        inner_ends = []  # for each end, the nearest frequency that its leader has in the gap
+        choices = []
+        for side in SIDES:
+            # An end that no count has set yet is sought on the first sample.
+            leader = self.all_samples[max(interval.sample_numbers[side], 0)]
+            just_above_top = np.nextafter(self.top, np.inf)
+            counted = leader.counted_in(interval.lower, min(interval.upper, just_above_top))
+            inner_ends.append(outermost(counted, side) if len(counted) else ends[1 - side])
+            low, high = sorted((ends[side], inner_ends[side]))
+            if side == UPPER and interval.upper > self.top and self.window_top <= low < self.top:
+                # The gap runs past the window. One count tells whether it ends below the top.
+                wanted = WantedCount(leader, self.top)
+            elif high - low <= precision:
+                continue
+            elif ends[side] in leader.computed_frequencies:
+                just_inside = ends[side] + inward(side) * _CONFIRMING_STEP * self.bracket
+                wanted = WantedCount(leader, just_inside)
+            else:
+                is_last_pass = precision == self.bracket
+                wanted = WantedCount(
+                    leader, self._middle(low, high), side if is_last_pass else None
+                )
+            choices.append((largest_overlap(self.ranges, low, high), wanted))
+        if choices:  # the end that is less certain within the ranges comes first
+            return max(choices, key=lambda choice: choice[0])[1]
+        for side, sample in product(SIDES, samples):
+            if sample.has_listed(*ends):
+                continue
+            counted = sample.counted_in(interval.lower, interval.upper)
+            # The sample is clear at this end if it has a count at least as far out as the leader's.
+            if not len(counted) or inward(side) * (outermost(counted, side) - inner_ends[side]) > 0:
+                return WantedCount(sample, inner_ends[side])
+        return None
+
+    def _middle(self, low: float, high: float) -> float:
+        """A frequency near the middle. A point of the grid is best, as it serves two intervals."""
+        for step in (2 * self.step, self.step):
+            point = step * round((low + high) / 2 / step)
+            if low + self.bracket < point < high - self.bracket and high - low > step:
+                return point
+        return (low + high) / 2
+
+
+def outermost(frequencies: Floats, side: int) -> float:
+    """The lowest of some sorted frequencies for the side LOWER, and the highest for UPPER."""
+    return float(frequencies[0 if side == LOWER else -1])
+
+
+def largest_overlap(ranges: Floats, low: float, high: float) -> float:
+    """The longest overlap of an interval with any of the ranges, which are rows (low, high)."""
+    overlaps = np.minimum(high, ranges[:, 1]) - np.maximum(low, ranges[:, 0])
+    return float(overlaps.max(initial=0))

@@ -1,0 +1,151 @@
+"""The meshes that a search may use for a layered stack, which has one physical dimension.
+
+A stack's mesh is a few long strips along the physical axis, called *towers*.
+
+- With one perpendicular axis, the towers fill the superspace cell, so they hold every phason offset
+  and need no approximant. At an irrational slope, their ends are joined to their starts at a
+  *seam*. The layers match on both sides of the seam only for a distance, its *clearance*.
+- With more perpendicular axes, the mesh is one tower: one period of an approximant.
+
+The *resolution* is the total length of the towers, in lattice constants. A finite length L moves
+the edge of a gap of width w as a box moves the lowest state of a particle, by at most about
+
+    1 / (8 eps w L^2),
+
+where eps is a mean permittivity. So the error falls as the inverse square of the resolution.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ....fem.strip_space import StripSpace
+from ....mesh.sizing import Sizing
+from ....schemes import Strips
+from ....spectrum.samples import StripSample
+from ....superspace.approximant import approximant
+from ....superspace.perpendicular.offset_range import is_one_slice
+from ....support.numerics.arrays import round_up
+from ....support.types import Floats
+from ..budget import MOST_ELEMENT_KINDS
+from ..counters import StripCounter
+from .base import LEAST_GROWTH, MeshRecipe, Plan
+
+_CONFINEMENT_FACTOR = 8  # in the formula above; validation/random_structures.py shows its margin
+# The first towers are this many times as long as the decay length in the narrowest wanted gap.
+_DECAY_LENGTHS = 8
+_LEAST_FIRST_RESOLUTION = 40  # however wide the wanted gaps are
+# The most, if the permittivity has jumps. That leaves room in the budget for a second mesh.
+_MOST_FIRST_RESOLUTION_WITH_JUMPS = 600
+_GROWTH = 2.5  # of the resolution at each step, which lowers the error about sixfold
+# Towers are often longer than was asked, so growth counts from this share of their true length.
+_SPAN_SHARE = 0.6
+_ELEMENT_SHRINK = 0.6  # of every element at a refinement; at order 8 that gains 3,000-fold
+_SEAM_STATES = 4  # that the seam may trap in a gap, and as many again for each tower
+
+
+class StackPlan(Plan[StripSpace, StripSample]):
+    """The plan for one physical dimension. One sample of a stack covers its whole zone."""
+
+    scheme: Strips
+    sample_type = StripSample
+    lists_common_states = False  # a quasiperiodic stack has thin bands beyond number
+    carries_offsets = False
+
+    @cached_property
+    def has_offsets(self) -> bool:
+        return self.request.has_several_perpendicular_axes and not is_one_slice(self.model)
+
+    @cached_property
+    def _mean_permittivity(self) -> float:
+        """The mean of the least and the greatest permittivity, as light at this angle sees them."""
+        return float(np.mean(self.request.equation.squared_indices(self.model)))
+
+    def confinement(self, gap_width: Floats | float, length: float) -> Floats | float:
+        """About the most that a finite length of stack moves the edge of a gap of this width."""
+        return 1 / (_CONFINEMENT_FACTOR * self._mean_permittivity * gap_width * length**2)
+
+    def first(self) -> MeshRecipe:
+        request, model = self.request, self.model
+        # In the middle of a gap of width w, a field decays over 1 / (pi sqrt(eps) w).
+        decay_length = 1 / (math.pi * math.sqrt(self._mean_permittivity) * request.min_width)
+        wanted = max(_DECAY_LENGTHS * decay_length / model.length_scale, _LEAST_FIRST_RESOLUTION)
+        most = self.budget.most_first_resolution
+        if model.has_jumps:
+            most = _MOST_FIRST_RESOLUTION_WITH_JUMPS
+        resolution = int(round_up(min(wanted, most)))
+        if request.max_resolution:  # leave room for a second mesh to compare with
+            resolution = min(resolution, max(request.max_resolution // 3, 1))
+        return self._recipe(resolution, request.sizing(self.top))
+
+    def _recipe(self, resolution: int, sizing: Sizing, refinements: int = 0) -> MeshRecipe:
+        """The recipe for a resolution; TooLargeError if its mesh could not fit in memory."""
+        self.scheme.require_room(sizing, resolution)
+        cell = None if self.scheme.cuts_exactly else approximant(self.model, resolution)
+        return MeshRecipe(cell, resolution, sizing, refinements)
+
+    def _effective_resolution(self, recipe: MeshRecipe, space: StripSpace) -> float:
+        """The resolution that was asked for, or more if the towers came out much longer."""
+        from_towers = _SPAN_SHARE * space.mesh.towers.span / self.model.length_scale
+        return max(recipe.resolution, from_towers)
+
+    def larger(self, recipe: MeshRecipe, space: StripSpace) -> MeshRecipe | None:
+        if space.mesh.towers.exact:
+            return None
+        reached = self._effective_resolution(recipe, space)
+        # A smaller step is taken to stay within the budget, as long as it is worth taking.
+        most = max(self.most_resolution(recipe, space), math.ceil(LEAST_GROWTH * reached))
+        return self._recipe(int(min(_GROWTH * reached, most)), recipe.sizing, recipe.refinements)
+
+    def refined(self, recipe: MeshRecipe, space: StripSpace) -> MeshRecipe | None:
+        if recipe.refinements == self.budget.most_refinements or self.request.keeps_elements:
+            return None
+        if len(space.mesh.material_id) >= MOST_ELEMENT_KINDS:  # it has an entry for each kind
+            return None
+        sizing = replace(
+            recipe.sizing,
+            optical=_ELEMENT_SHRINK * recipe.sizing.optical,
+            largest=_ELEMENT_SHRINK * float(space.mesh.sizes.max()),
+        )
+        return replace(recipe, sizing=sizing, refinements=recipe.refinements + 1)
+
+    def most_resolution(self, recipe: MeshRecipe, space: StripSpace) -> float:
+        elements, kinds = len(space.mesh.kind), len(space.mesh.material_id)
+        room_to_grow = min(self.budget.most_unknowns / elements, MOST_ELEMENT_KINDS / kinds)
+        affordable = self._effective_resolution(recipe, space) * room_to_grow
+        return self.request.max_resolution or affordable
+
+    def size(self, space: StripSpace) -> float:
+        return space.mesh.towers.span
+
+    def is_exact(self, recipe: MeshRecipe, space: StripSpace) -> bool:
+        return space.mesh.towers.exact
+
+    def richer_space(self, recipe: MeshRecipe, space: StripSpace) -> StripSpace:
+        return self.scheme.richer(space)
+
+    def counter(self, recipe: MeshRecipe, space: StripSpace) -> StripCounter:
+        return StripCounter()
+
+    def supercell_radius(self, recipe: MeshRecipe) -> float:
+        return math.inf  # a sample counts over the whole zone, which stands for any supercell
+
+    def frequency_error(self, recipe: MeshRecipe, space: StripSpace) -> tuple[float, float]:
+        towers = space.mesh.towers
+        if towers.joint is None:  # no seam
+            return self.strain_error(recipe), 0.0
+        faithful_length = towers.clearance + self.model.length_scale
+        return 0.0, float(self.confinement(self.request.min_width, faithful_length))
+
+    def spurious_states(self, space: StripSpace) -> int:
+        towers = space.mesh.towers
+        towers_at_seam = 0 if towers.joint is None else len(towers.joint)
+        return 0 if towers.exact else _SEAM_STATES * (1 + towers_at_seam)
+
+    def resolution_reached(self, recipe: MeshRecipe, space: StripSpace) -> int:
+        return recipe.resolution
+
+    def notes(self, space: StripSpace) -> tuple[str, ...]:
+        return space.mesh.notes
