@@ -1,4 +1,8 @@
-"""Each script of the gallery, at a small size."""
+"""Each script of the gallery, at a small size.
+
+These tests show that a script runs, draws, and gives a plausible result. Their bounds are loose on
+purpose, as other tests measure accuracy.
+"""
 
 import re
 import runpy
@@ -6,50 +10,53 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from published import TRIANGULAR, rods
 from support import ROOT
 
 import fequasi as fq
 
 GALLERY = ROOT / "docs" / "gallery"
-TRIANGULAR = [[1, 0], [0.5, 0.75**0.5]]
-rough = pytest.mark.filterwarnings("ignore::fequasi.AccuracyWarning")
 
 
 def run(name, **small):
+    """The result of a script's `study` with these arguments, once its figure has been drawn."""
     figure, result = runpy.run_path(GALLERY / f"{name}.py")["study"](**small)
     figure.draw_without_rendering()
     assert all(ax.has_data() for ax in figure.axes)
     return result
 
 
-def rods(radius, lattice=((1, 0), (0, 1)), epsilon=11.56, background=1.0):
-    return fq.Crystal(lattice, 2, [fq.Ball((0, 0), radius, epsilon)], background)
-
-
 def test_every_script_is_shown_and_tested():
-    page, names = GALLERY.with_suffix(".md").read_text(), {p.stem for p in GALLERY.glob("*.py")}
+    page = GALLERY.with_suffix(".md").read_text()
+    names = {script.stem for script in GALLERY.glob("*.py")}
     for ending in ("py", "png"):
         assert set(re.findall(rf"\(gallery/(\w+)\.{ending}\)", page)) == names
     assert all(f"test_{name}" in globals() for name in names)
 
 
 def test_fibonacci():
+    """The labels are those of the three gaps of stacks.json that are this wide."""
     gaps = run("fibonacci", min_width=0.01, resolution=50)
     assert [gap.label for gap in gaps] == [(0, 1), (1, 0), (1, 1)]
 
 
 def test_penrose():
-    sure = run("penrose", sites=1364, tol=5e-3)
-    assert 0.3046 < sure.lower < 0.33 and 0.42 < sure.upper < 0.4421
+    """The guarantee lies inside the gap, and holds most of it.
+
+    The gap runs from 0.3046 to 0.4421 on 3,571 sites, by `tilings` in validation/guarantees.py.
+    """
+    guarantee = run("penrose", sites=1364, tol=5e-3)
+    assert 0.3046 < guarantee.lower < 0.33 and 0.42 < guarantee.upper < 0.4421
 
 
 def test_cavity():
+    """The state peaks beside the missing rod, and fills a small part of the period."""
     modes = run("cavity", sites=41)
     assert np.linalg.norm(modes.centers[0, :2]) < 1.5
     assert modes.participation_ratios[0] < 0.3
 
 
-@rough
+@pytest.mark.filterwarnings("ignore::fequasi.AccuracyWarning")
 def test_twist():
     with ThreadPoolExecutor(1) as pool:
         result = run(
@@ -61,12 +68,13 @@ def test_twist():
 
 
 def test_network():
-    (gap,) = run("network", sites=rods(0.1, TRIANGULAR), tol=0.03, order=2, mesh_size=0.4)
+    (gap,) = run("network", sites=rods(0.1, lattice=TRIANGULAR), tol=0.03, order=2, mesh_size=0.4)
     assert gap.ratio > 0.1
 
 
 def test_fibre():
-    cladding = rods(0.2, TRIANGULAR, 3.2, 2.1)
+    """The lowest gap starts between the light lines, axial / sqrt(epsilon), of rods and silica."""
+    cladding = rods(0.2, 3.2, TRIANGULAR, 2.1)
     with ThreadPoolExecutor(1) as pool:
         result = run(
             "fibre",
@@ -78,8 +86,8 @@ def test_fibre():
             mesh_size=0.3,
             executor=pool,
         )
-    first = result.sel(axial=2.5).isel(gap=0)
-    assert 2.5 / 3.2**0.5 < first.lower < 2.5 / 2.1**0.5
+    lowest_gap = result.sel(axial=2.5).isel(gap=0)
+    assert 2.5 / 3.2**0.5 < lowest_gap.lower < 2.5 / 2.1**0.5
 
 
 def test_convergence():
@@ -90,5 +98,9 @@ def test_convergence():
 
 
 def test_optimise():
+    """In crystals.json, square rods of radius 0.2 and permittivity 12 have a gap of 39%.
+
+    The best rods of permittivity 11.56 must have about that radius and that gap.
+    """
     best = run("optimise", build=rods, precision=0.02)
     assert 0.16 < best.x < 0.21 and -best.fun > 0.37

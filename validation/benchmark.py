@@ -2,6 +2,10 @@
 
 With names on the command line, only those parts run. A peer that is stopped at its cap gives a
 bound, marked ">". NGSolve (pip install ngsolve) is skipped if it is absent.
+
+Each job runs in a process of its own. The jobs of stacks.py, planes.py and volumes.py can run on an
+earlier release too, whose source is taken from git. Those of contenders.py need the present code.
+The docstring of a part is printed as its heading.
 """
 
 import atexit
@@ -29,31 +33,48 @@ from contenders import MEMORY_CASES, OCTAGONAL
 
 import fequasi as fq
 
-BASELINE = "a42ef1a"
-LAST_RELEASE = "843f8ee"
+BASELINE = "a42ef1a"  # the commit of the first release
+LAST_RELEASE = "843f8ee"  # the commit of release 0.2.0
+CAP = 1500  # seconds after which a job is stopped, unless it has a cap of its own
 
 
 @dataclass(frozen=True)
 class Timed:
+    """The outcome of one job.
+
+    value: what the job returned, or None if it was stopped at its cap.
+    gigabytes: the peak memory of the job's processes.
+    resting: their memory before the job began, in GB. Only contenders.py measures it.
+    """
+
     value: np.ndarray | None
     seconds: float
     gigabytes: float
     resting: float = 0.0
 
 
-def timed(name: str, *arguments, cap: float = 1500) -> Timed:
+def timed(name: str, *arguments, cap: float = CAP) -> Timed:
+    """Run a job of contenders.py."""
     return _run("contenders.py", ROOT, name, arguments, cap)
 
 
+def stack(name: str, *arguments, source: Path = ROOT) -> Timed:
+    """Run a job of stacks.py, with the fequasi in the folder `source`."""
+    return _run("stacks.py", source, name, arguments, cap=60)
+
+
 def plane(name: str, *arguments, source: Path = ROOT) -> Timed:
-    return _run("planes.py", source, name, arguments, cap=1500)
+    """Run a job of planes.py, with the fequasi in the folder `source`."""
+    return _run("planes.py", source, name, arguments, CAP)
 
 
-def volume(name: str, *arguments, source: Path = ROOT, cap: float = 1500) -> Timed:
+def volume(name: str, *arguments, source: Path = ROOT, cap: float = CAP) -> Timed:
+    """Run a job of volumes.py, with the fequasi in the folder `source`."""
     return _run("volumes.py", source, name, arguments, cap)
 
 
 def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
+    """Run one job in a new process, and read the JSON object on the last line of its output."""
     command = [sys.executable, str(ROOT / "validation" / script), name, *map(str, arguments)]
     output, seconds, gigabytes = measured(
         command, cap, env=os.environ | {"PYTHONPATH": str(source)}
@@ -68,7 +89,7 @@ def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> 
 
 @cache
 def baseline(commit: str = BASELINE) -> Path:
-    """The source of a release, from git."""
+    """A temporary folder with the source of a release, from git."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     command = ["git", "archive", "--format=zip", commit, "fequasi"]
@@ -79,17 +100,23 @@ def baseline(commit: str = BASELINE) -> Path:
 
 @cache
 def before(name: str, *arguments) -> Timed:
+    """Run a job of planes.py on the baseline, once for all the parts that ask for it."""
     return plane(name, *arguments, source=baseline())
 
 
 def by_mpb(*arguments, **options) -> Timed:
+    """Run MPB, with the arguments of `mpb.run`."""
     run = mpb.run(*arguments, **options)
     return Timed(run.frequencies, run.seconds, run.gigabytes)
 
 
 def row(name: str, run: Timed, ours: Timed, truth=None) -> dict:
-    """A table's line. The error is that of the value nearest to each true one."""
-    bound, error = ">" * (run.value is None), None
+    """A table's line for a run, with its time as a ratio to that of `ours`.
+
+    The error is the largest distance from a true value to the nearest of the run's values.
+    """
+    bound = ">" if run.value is None else ""
+    error = None
     if truth is not None and run.value is not None:
         error = float(np.abs(run.value.ravel()[:, None] - np.ravel(truth)).min(axis=0).max())
     times = {
@@ -100,21 +127,23 @@ def row(name: str, run: Timed, ours: Timed, truth=None) -> dict:
 
 
 def _beside(name: str, ours: Timed, theirs: Timed) -> dict:
+    """A table's line for one job on the present code and on a release."""
     times = {"seconds": ours.seconds, "baseline seconds": theirs.seconds}
     sizes = {"peak GB": ours.gigabytes, "baseline GB": theirs.gigabytes}
     return {"job": name, **times, "ratio": theirs.seconds / ours.seconds, **sizes}
 
 
 def searches() -> None:
-    """find_gaps at its defaults, beside the last release's. Its time is the baseline here."""
-    release, rows = baseline(LAST_RELEASE), []
+    """find_gaps at its defaults, beside the last release's. That release is the baseline here."""
+    release = baseline(LAST_RELEASE)
+    rows = []
     jobs = {name: partial(plane, "search", name) for name in planes.SEARCHES}
     jobs["diamond"] = partial(volume, "search")
-    jobs["Fibonacci"] = lambda source: _run("contenders.py", source, "fibonacci_gaps", (), 60)
+    jobs["Fibonacci"] = partial(stack, "search")
     for name, job in jobs.items():
         ours, theirs = job(source=ROOT), job(source=release)
-        widest, other = (np.atleast_2d(run.value)[0] for run in (ours, theirs))
-        facts = {"gap": str(widest.round(5)), "difference": np.abs(widest - other)[:2].max()}
+        our_gap, their_gap = (np.atleast_2d(run.value)[0] for run in (ours, theirs))
+        facts = {"gap": str(our_gap.round(5)), "difference": np.abs(our_gap - their_gap)[:2].max()}
         rows.append(_beside(name, ours, theirs) | facts)
     show(rows)
 
@@ -139,20 +168,23 @@ def large() -> None:
 
 def guarantee() -> None:
     """The octagonal gap guaranteed from 47,321 sites, beside the baseline's plain search."""
-    ours, theirs = plane("guarantee", 47_321), before("search", "octagonal rods")
+    ours = plane("guarantee", 47_321)
+    theirs = before("search", "octagonal rods")
     inside = np.abs(ours.value - theirs.value[0, :2]).max()
     show([_beside(f"{ours.value.round(5)}", ours, theirs) | {"inside the edges": inside}])
 
 
 def supercells() -> None:
     """Meshing and assembly of twisted lattices of holes, beside the baseline's for 182."""
-    runs, theirs = [plane("supercell", m) for m in (5, 8, 13)], before("supercell", 5)
+    runs = [plane("supercell", m) for m in (5, 8, 13)]
+    theirs = before("supercell", 5)
     show([_beside(f"{run.value} holes", run, theirs) for run in runs])
 
 
 def bilayer() -> None:
     """The modes of a window of 1,094 twisted holes, TE, at k = 0. MPB is capped at 10 times."""
-    ours, problem = plane("window"), planes.bilayer()
+    ours = plane("window")
+    problem = planes.bilayer()
     bands, truth = ours.value
     with ThreadPoolExecutor(2) as pool:
         ways = {"bands": int(bands[-1])}, {"bands": len(truth), "target": np.mean(planes.WINDOW)}
@@ -187,8 +219,12 @@ def windows() -> None:
 
 
 def octagonal(sites: int, resolution: int, factor: float) -> None:
-    """MPB's cap is a little above the factor that is to be shown."""
-    truth, ours = reference("octagonal")[str(sites)], timed("octagonal_edges", sites)
+    """The edges of the octagonal TM gap at k = 0, beside MPB at this resolution.
+
+    MPB is stopped at `factor` times our time, which is a little above the ratio to be shown.
+    """
+    truth = reference("octagonal")[str(sites)]
+    ours = timed("octagonal_edges", sites)
     problem = fq.discretize(fq.ammann_beenker(), sites, 0.5, **OCTAGONAL)
     # Aimed at the gap's middle, four bands are the fewest that hold both edges. MPB uses one core.
     with ThreadPoolExecutor(2) as pool:
@@ -206,18 +242,19 @@ def octagonal(sites: int, resolution: int, factor: float) -> None:
 
 
 def octagonal_41() -> None:
-    """Octagonal TM gap edges at k = 0."""
+    """Octagonal TM gap edges at k = 0, on 41 sites."""
     octagonal(41, 32, 600)
 
 
 def octagonal_239() -> None:
-    """The same with 239 sites."""
+    """Octagonal TM gap edges at k = 0, on 239 sites."""
     octagonal(239, 16, 2050)
 
 
 def solids() -> None:
     """Four bands of spheres on a cubic lattice."""
-    truth, problem = np.array(reference("solids")[0]["frequencies"]), fq.discretize(volumes.cubic())
+    truth = np.array(reference("solids")[0]["frequencies"])
+    problem = fq.discretize(volumes.cubic())
     runs = {f"fequasi, order {order}": volume("spheres", order) for order in (3, 4, 5)}
     runs["fequasi, order 5, mesh_size 0.45"] = volume("spheres", 5, 0.45)
     runs |= {f"MPB {size}": by_mpb(problem, 4, size, volumes.X) for size in (32, 64, 96)}
@@ -244,8 +281,9 @@ def tilings(sites: int = 32, factor: float = 1000, orders=(3, 2)) -> None:
 
 
 def tilings_136() -> None:
-    """The same on 136 sites. The baseline is capped a little above 5 times."""
-    with patch.dict(os.environ, FEQUASI_MEMORY_GB="500"):  # its high estimate would refuse them
+    """Icosahedral spheres and rods on 136 sites. The baseline is capped a little above 5 times."""
+    # The baseline overestimates the memory that it needs, and would refuse these meshes.
+    with patch.dict(os.environ, FEQUASI_MEMORY_GB="500"):
         tilings(136, 5.2, (3,))
 
 
@@ -253,10 +291,10 @@ def growth() -> None:
     """Cost against size: five modes of a stack, and one count of a tiling, with the mesh."""
     small, large = (timed("stack_growth", resolution) for resolution in (10_000, 100_000))
     show([row(f"stack, {run.value[0]:,.0f} unknowns", run, small) for run in (small, large)])
-    sizes = np.log(large.value[0] / small.value[0])
-    memory = np.log((large.gigabytes - large.resting) / (small.gigabytes - small.resting))
-    seconds = np.log(large.seconds / small.seconds)
-    print(f"exponents: time {seconds / sizes:.2f}, memory {memory / sizes:.2f}\n")
+    log_size = np.log(large.value[0] / small.value[0])
+    log_memory = np.log((large.gigabytes - large.resting) / (small.gigabytes - small.resting))
+    log_time = np.log(large.seconds / small.seconds)
+    print(f"exponents: time {log_time / log_size:.2f}, memory {log_memory / log_size:.2f}\n")
     runs = {sites: timed("octagonal_count", sites) for sites in (239, 1393, 8119)}
     show([row(f"{sites} sites: count {run.value}", run, runs[239]) for sites, run in runs.items()])
     exponent = np.log(runs[8119].seconds / runs[1393].seconds) / np.log(8119 / 1393)
@@ -270,7 +308,8 @@ def memory() -> None:
     rows = []
     for name in MEMORY_CASES:
         run = timed("counted", name)
-        expected, taken = float(run.value) / 1e9, run.gigabytes - run.resting
+        expected = float(run.value) / 1e9
+        taken = run.gigabytes - run.resting
         rows.append(
             {"job": name, "expected GB": expected, "taken GB": taken, "ratio": expected / taken}
         )
@@ -290,14 +329,20 @@ def sweeps() -> None:
     show([row("one worker", one, two), row("two workers", two, two)])
 
 
-PLANES = (searches, fields, large, guarantee, supercells, bilayer)
 PARTS = (
-    *PLANES,
+    searches,
+    fields,
+    large,
+    guarantee,
+    supercells,
+    bilayer,
     fibonacci,
     windows,
     octagonal_41,
     octagonal_239,
-    *(solids, tilings, tilings_136),
+    solids,
+    tilings,
+    tilings_136,
     growth,
     memory,
     orderings,

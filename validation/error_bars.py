@@ -1,4 +1,4 @@
-"""How well the error bars of crystals in space hold: each true error, over the one reported.
+"""How well the error bars of three-dimensional crystals hold: true errors over reported ones.
 
 random_structures.py does the same for every other kind of structure. With names on the command
 line, only those parts run.
@@ -8,7 +8,7 @@ import sys
 import warnings
 
 import numpy as np
-from common import ROOT, conclude, distances, reference, show
+from common import ROOT, distances, reference, run_parts, show
 
 import fequasi as fq
 from fequasi.gaps.request import Request
@@ -24,21 +24,25 @@ from support import diamond, edges
 
 
 def solids() -> bool:
-    """The mean of E and H for the second and third levels at one k, on the meshes of a search.
+    """The elements' part of the error bar, for bands 2 and 3 at X, on each mesh of a search.
 
-    Rods through the cell have the levels of the planar problem, which order 8 gives to 1e-6.
+    A search takes the mean of the frequencies that the equations for E and for H give. The truth
+    for spheres is in solids.json. Rods and holes that run through the cell have the frequencies of
+    the plane problem, which order 8 gives to 1e-6.
     """
     case = reference("solids")[0]
     spheres = fq.Crystal(case["lattice"], 3, [fq.Ball((0, 0, 0), case["radius"], case["epsilon"])])
     cases = {"spheres": (spheres, case["frequencies"])}
     for name, (radius, inside, outside) in {"rods": (0.2, 12, 1), "holes": (0.4, 1, 12)}.items():
         plane = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), radius, inside)], outside)
-        problems = (fq.discretize(plane, order=8, polarization=own) for own in ("TM", "TE"))
-        levels = np.concatenate([own.bands(1, 2, (0.5, 0)).frequencies for own in problems])
+        problems = (fq.discretize(plane, order=8, polarization=field) for field in ("TM", "TE"))
+        truth = np.concatenate([problem.bands(1, 2, (0.5, 0)).frequencies for problem in problems])
         rod = fq.Cylinder((0, 0, 0), (0, 0, 0.4), radius, inside)
-        cases[name] = fq.Crystal(np.diag([1, 1, 0.4]), 3, [rod], outside), np.sort(levels)
+        cases[name] = fq.Crystal(np.diag([1, 1, 0.4]), 3, [rod], outside), np.sort(truth)
+
     rows = []
     for name, (crystal, truth) in cases.items():
+        # Set up a search by hand, and give it the two bands as if they were the edges of a gap.
         ((equation,),) = Light().equations(model_of(crystal))
         request = Request(crystal, equation, 0, truth[-1], 0.01, 2e-4, None, lambda search: None)
         plan = CellPlan(request, 1.15 * truth[-1])
@@ -46,13 +50,17 @@ def solids() -> bool:
         sample = survey.sample(survey.first, plan.first().cell.periods @ (0.5, 0, 0))
         sample.list_levels(0.0, 1.1 * plan.top)
         lower, upper = pair = sample.listed[1:3]
-        levels = [Edge(0, lower, lower, upper, sample, 2), Edge(1, upper, upper, lower, sample, 3)]
-        elements, can_go_on = Discretisation(survey), True
+        gap_edges = [
+            Edge(0, lower, lower, upper, sample, 2),
+            Edge(1, upper, upper, lower, sample, 3),
+        ]
+        elements = Discretisation(survey)
+        can_go_on = True
         while can_go_on:
-            elements.refine(levels)
-            estimates = [elements.estimates.of(level) for level in levels]
-            errors = np.abs(pair + [e.shift for e in estimates] - truth[1:3])
-            bars = [sum(e.parts.values()) for e in estimates]
+            elements.refine(gap_edges)
+            estimates = [elements.estimates.of(edge) for edge in gap_edges]
+            errors = np.abs(pair + [estimate.shift for estimate in estimates] - truth[1:3])
+            bars = [sum(estimate.parts.values()) for estimate in estimates]
             row = {"structure": name, "unknowns": elements.finest.unknowns, "error": errors.max()}
             rows.append(row | {"largest ratio": (errors / bars).max()})
             can_go_on = estimates[0].progress < Progress.FINAL
@@ -61,7 +69,10 @@ def solids() -> bool:
 
 
 def diamonds() -> bool:
-    """Searches at the defaults, against ones that go on to order 4 with a layer at the creases."""
+    """Searches of diamond lattices at the defaults, against searches with a far smaller `tol`.
+
+    The finer searches go on to order 4, with thin elements along the creases where spheres meet.
+    """
     holes = [fq.Ball([x, x, x], 0.325, 1) for x in (0.125, -0.125)]
     cases = {
         "spheres": (diamond(), (0.3, 0.5)),
@@ -80,6 +91,4 @@ def diamonds() -> bool:
 
 
 if __name__ == "__main__":
-    parts = solids, diamonds
-    parts = {part.__name__: part for part in parts}
-    conclude(all([parts[name]() for name in sys.argv[1:] or parts]))
+    run_parts(solids, diamonds)

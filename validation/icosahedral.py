@@ -3,14 +3,13 @@
 With names on the command line, only those parts run.
 """
 
-import sys
 import time
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 from benchmark import baseline, by_mpb, timed, volume
-from common import ROOT, conclude, figure, peak_gigabytes, save, show
+from common import ROOT, figure, peak_gigabytes, run_parts, save, show
 from contenders import ICOSAHEDRAL_WINDOWS
 from volumes import TOP, tiling
 
@@ -19,28 +18,29 @@ from fequasi.linalg.factorization.tree import Front, dissect
 from fequasi.schemes import scheme_for
 from fequasi.spectrum.problem import system_of
 
-GRID = np.linspace(0.3, TOP, 7)
-# Of the zone's corners, those at which each size is counted.
+GRID = np.linspace(0.3, TOP, 7)  # the edges of the bins of the density of states
+# For each number of sites, the wavevectors of that density, in halves of the reciprocal vectors.
 CORNERS = {
     32: [(0, 0, 0), *np.eye(3), *(1 - np.eye(3)), (1, 1, 1)],
     136: [(1, 0, 0), (1, 1, 0)],
     576: [(1, 0, 0)],
 }
-PROMISED = 5e-3  # of the frequency
+PROMISED = 5e-3  # the error that the default elements may have, as a share of the frequency
 MPB_ROUGH = 5  # per cent; how far off MPB's coarsest grid may be at a resonance
 MPB_CAP = 1500  # seconds; a run that is stopped has an error of nan
 
 
 def accuracy(name: str = "spheres", sites: int = 32) -> bool:
-    """Levels at k = 0, band by band against order 4, as shares of the frequency."""
-    truth, rows = volume("levels", name, sites, 4).value, []
+    """The error of the frequencies at k = 0 in per cent, band by band against order 4."""
+    true_bands, true_frequencies = volume("levels", name, sites, 4).value.T
     ways = {"order 3": (ROOT, 3), "order 2": (ROOT, 2)}
     if sites == 32:
         ways["baseline"] = (baseline(),)
+    rows = []
     for job, (source, *order) in ways.items():
-        found = volume("levels", name, sites, *order, source=source).value
-        _, ours, theirs = np.intersect1d(found[:, 0], truth[:, 0], return_indices=True)
-        shares = 100 * np.abs(found[ours, 1] / truth[theirs, 1] - 1)
+        bands, frequencies = volume("levels", name, sites, *order, source=source).value.T
+        _, in_run, in_truth = np.intersect1d(bands, true_bands, return_indices=True)
+        shares = 100 * np.abs(frequencies[in_run] / true_frequencies[in_truth] - 1)
         row = {"structure": f"{name}, {sites}", "run": job, "levels": len(shares)}
         rows.append(row | {"median %": np.median(shares), "most %": shares.max()})
         print(*rows[-1].values(), flush=True)
@@ -49,16 +49,22 @@ def accuracy(name: str = "spheres", sites: int = 32) -> bool:
 
 
 def accuracy_rods() -> bool:
+    """`accuracy` for thin rods along the tiling's edges."""
     return accuracy("rods")
 
 
 def accuracy_136() -> bool:
+    """`accuracy` for the spheres on 136 sites."""
     return accuracy(sites=136)
 
 
 def _repeats(fronts: list[Front]) -> np.ndarray:
-    """Which fronts might equal an earlier one: they have its sizes, and as many of each tile."""
-    waiting, keys = [], []
+    """Which fronts might equal an earlier one: they have its sizes, and as many of each tile.
+
+    A front is one dense step of the sparse factorisation. Children come just before their parent.
+    """
+    waiting = []  # for each subtree that has no parent yet, the number of its tiles of each kind
+    keys = []
     for front in fronts:
         tiles = sum((waiting.pop() for _ in front.children), Counter())
         waiting.append(tiles + Counter({kind: len(copies) for kind, copies, _ in front.pieces}))
@@ -67,27 +73,36 @@ def _repeats(fronts: list[Front]) -> np.ndarray:
 
 
 def largest() -> bool:
-    """One count on 576 sites. The levels of H lie above the true ones, and those of E below."""
+    """The cost of one eigenvalue count on 576 sites, where its work lies, and a check on it.
+
+    The frequencies of the equation for E lie below the true ones, and those for H above. The count
+    is therefore good to the PROMISED share if H has as many modes below a frequency that is higher
+    by this share.
+    """
     start = time.perf_counter()
     problem = tiling("spheres", 576)
-    count, system = problem.count(0.5), system_of(problem)
+    count = problem.count(0.5)
+    system = system_of(problem)
     row = {"count": count, "seconds": time.perf_counter() - start, "peak GB": peak_gigabytes()}
-    parts = zip(system.space.glue, system.space.blocks, strict=True)
-    unknowns = [glue.column.reshape(-1, block.shared) for glue, block in parts]
+
+    maps_and_blocks = zip(system.space.glue, system.space.blocks, strict=True)
+    unknowns = [block_map.column.reshape(-1, block.shared) for block_map, block in maps_and_blocks]
     fronts = dissect(unknowns).fronts
     pivots, border = np.array([(f.stop - f.start, len(f.border)) for f in fronts], float).T
-    work = (pivots + border) ** 3 - border**3
+    work = (pivots + border) ** 3 - border**3  # of each front's elimination, up to a factor
     row["in fronts under 4,000, %"] = 100 * work[pivots + border < 4000].sum() / work.sum()
     row["in fronts that might repeat, %"] = 100 * work[_repeats(fronts)].sum() / work.sum()
-    other = replace(system, space=scheme_for(system.model).opposite(system.space))
-    upper = other.count(0.5 * (1 + PROMISED), np.zeros(6))
-    show([row | {"count of H, 0.5% higher": upper}])
-    return upper >= count and row["peak GB"] < 16
+
+    system_of_h = replace(system, space=scheme_for(system.model).opposite(system.space))
+    count_of_h = system_of_h.count(0.5 * (1 + PROMISED), np.zeros(6))
+    show([row | {"count of H, 0.5% higher": count_of_h}])
+    return count_of_h >= count and row["peak GB"] < 16
 
 
 def against_mpb() -> bool:
-    """On 32 sites. Differences are from our order 4, band by band, as a share of the frequency."""
-    finer, agreed = tiling("spheres", 32, order=4), True
+    """Two windows of 32 sites, beside MPB. Errors are in per cent, band by band against order 4."""
+    finer = tiling("spheres", 32, order=4)
+    agreed = True
     for name, resolutions in (("low", (8, 16)), ("resonant", (8, 14))):
         runs = {f"fequasi, {s}": timed("icosahedral_window", name, s) for s in ("scipy", "pardiso")}
         bands = runs["fequasi, scipy"].value[0].astype(int)
@@ -98,8 +113,9 @@ def against_mpb() -> bool:
             runs[f"MPB {size}"] = (
                 run if run.value is None else replace(run, value=run.value[bands - 1])
             )
-        if name == "resonant":  # it is of use only if it beats the plain solver
-            middle, cap = runs["MPB 8"].value[[0, -1]].mean(), runs["MPB 8"].seconds
+        if name == "resonant":
+            middle = runs["MPB 8"].value[[0, -1]].mean()
+            cap = runs["MPB 8"].seconds  # the targeted solver is of use only if it is faster
             runs["MPB 8, targeted"] = by_mpb(finer, len(bands), 8, target=middle, cap=cap)
         print(f"{name} window {ICOSAHEDRAL_WINDOWS[name]}, bands {bands[0]} to {bands[-1]}")
         shares = {
@@ -119,11 +135,16 @@ def against_mpb() -> bool:
 
 
 def density() -> bool:
-    """On all three sizes. The last column is the least density of any bin, over the mean."""
-    picture, rows = figure(10, 4), []
+    """The density of states on three approximants, with its figure.
+
+    The table's last column is the least density of any bin, over the mean. A gap would make it 0.
+    """
+    rows = []
+    picture = figure(10, 4)
     left, right = picture.subplots(1, 2)
     for sites, corners in CORNERS.items():
-        start, problem = time.perf_counter(), tiling("spheres", sites)
+        start = time.perf_counter()
+        problem = tiling("spheres", sites)
         k = np.array(corners) / 2 @ np.linalg.inv(problem.mesh.cell.periods).T
         states = fq.density_of_states(problem, GRID, k=k)
         left.stairs(states.density, GRID, baseline=None, label=f"{sites} sites", linewidth=1.5)
@@ -139,7 +160,7 @@ def density() -> bool:
 
 
 def search() -> bool:
-    """find_gaps at its defaults."""
+    """`find_gaps` at its defaults, which must go beyond the approximant of 32 sites."""
     start = time.perf_counter()
     gaps = fq.find_gaps(fq.icosahedral(), 0, 0.5)
     row = {"gaps": len(gaps), "sites": gaps.settings["resolution"], "converged": gaps.converged}
@@ -149,7 +170,8 @@ def search() -> bool:
 
 def network() -> bool:
     """Thick rods have a gap on 32 sites. With no second approximant, it must not converge."""
-    crystal, start = fq.icosahedral(radius=0, rod_radius=0.15, epsilon=11.56), time.perf_counter()
+    crystal = fq.icosahedral(radius=0, rod_radius=0.15, epsilon=11.56)
+    start = time.perf_counter()
     gaps = fq.find_gaps(crystal, 0.39, 0.46)
     rows = [{"lower": g.lower, "upper": g.upper, "error": g.error} for g in gaps]
     show([row | {"seconds": time.perf_counter() - start} for row in rows])
@@ -158,7 +180,6 @@ def network() -> bool:
 
 
 if __name__ == "__main__":
-    runs = largest, accuracy, accuracy_rods, accuracy_136, density, search, network
-    parts = {run.__name__: run for run in runs}
-    parts["mpb"] = against_mpb
-    conclude(all([parts[name]() for name in sys.argv[1:] or parts]))
+    run_parts(
+        largest, accuracy, accuracy_rods, accuracy_136, density, search, network, mpb=against_mpb
+    )

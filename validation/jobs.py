@@ -1,4 +1,7 @@
-"""What the scripts of timed jobs share. It needs nothing that the baseline lacks."""
+"""What the scripts of timed jobs share.
+
+benchmark.py also runs those scripts on earlier releases, so this module uses only public names.
+"""
 
 import json
 import time
@@ -10,7 +13,10 @@ import fequasi as fq
 
 
 def report(job, arguments, seconds: float = 10) -> None:
-    """Print a job's value and time as JSON. A short one is repeated, and its median taken."""
+    """Print a job's value and time as JSON, with the path of the fequasi that ran it.
+
+    The job is run three times, or until `seconds` have passed, and the median time is taken.
+    """
     times = []
     while len(times) < 3 and sum(times) < seconds:
         start = time.perf_counter()
@@ -21,7 +27,7 @@ def report(job, arguments, seconds: float = 10) -> None:
 
 
 def ngsolve_operator(matrix, like) -> LinearOperator:
-    """One of NGSolve's for SciPy, on the vectors of the assembled matrix `like`."""
+    """An NGSolve operator for SciPy, on the vectors of the assembled matrix `like`."""
     source, target = like.CreateColVector(), like.CreateColVector()
 
     def apply(vector):

@@ -1,6 +1,8 @@
 """Independent judges of a search for gaps. None of them calls `find_gaps` or shares its code.
 
-Each judge returns a `Verdict`. A ratio is an edge's true error over the bar that was reported.
+Each judge takes a random case and the gaps that were found for it, and returns a `Verdict`. A ratio
+is an edge's true error over the bar that was reported. A slice is physical space at one phason
+offset, and a count is the number of eigenvalues below a frequency.
 """
 
 import sys
@@ -24,20 +26,23 @@ __all__ = ["random_case"]
 
 RATIOS = 0.4, 0.8, 1.0  # counts only show which of these a ratio stays below
 FAR_LARGER = 3.5  # the judging approximant's resolution, over that of the search
-STACK_LENGTHS = 3e5, 3e6  # lattice constants
-OTHER_OFFSET = 0.137, -0.211
-MORE_OFFSETS = 16  # at most, for a structure that changes continuously with the offset
+STACK_LENGTHS = 3e5, 3e6  # of the judging slices of a stack, in lattice constants
+OTHER_OFFSET = 0.137, -0.211  # a phason offset with no symmetry, for the judging slices
+MORE_OFFSETS = 16  # at most, for a structure that changes continuously with the phason offset
 LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
-MOST_SITES = 50_000
+MOST_SITES = 50_000  # no larger approximant is made to confirm that states are lone
 MOST_AT_ORDER_4 = 10_000  # sites; a larger judge has order 3, like the search
 
 
 @dataclass
 class Verdict:
-    """ratios: one for each gap. missing: gaps that the search did not report.
+    """What a judge found.
 
-    occupied: the converged gaps that hold a state beyond their bars.
-    lone: the edges beyond which the judge has a few states of its own phason strain.
+    judge: words for the method, or the sizes of the judging approximants.
+    ratios: one for each gap, from the worse of its edges.
+    missing: the gaps that the search did not report.
+    occupied: the number of converged gaps that hold a state beyond their bars.
+    lone: the number of edges beyond which the judge has a few states from its phason strain.
     """
 
     judge: str
@@ -48,18 +53,23 @@ class Verdict:
 
 
 def against_edges(gaps: fq.Gaps, truth: np.ndarray, judge: str) -> Verdict:
-    """Compare with true gaps, as rows. A gap is missing if it passes min_width by twice tol."""
-    asked, found = gaps.settings, edges(gaps).reshape(-1, 2)
-    ratios = distances(found, truth) / [gap.error for gap in gaps]
+    """The verdict from the true gaps, which are rows (lower, upper).
+
+    A true gap is missing if it passes `min_width` by twice `tol`, reaches into the window, and no
+    reported gap matches it to half its width.
+    """
+    asked = gaps.settings
+    reported = edges(gaps).reshape(-1, 2)
+    ratios = distances(reported, truth) / [gap.error for gap in gaps]
     wide = truth[np.diff(truth)[:, 0] >= asked["min_width"] + 2 * asked["tol"]]
     wide = wide[(wide[:, 0] < asked["high"] - asked["tol"]) & (wide[:, 1] > asked["low"])]
-    missing = [row.tolist() for row in wide if distances(row[None], found)[0] > np.ptp(row) / 2]
+    missing = [gap.tolist() for gap in wide if distances(gap[None], reported)[0] > np.ptp(gap) / 2]
     occupied = sum(gap.converged and ratio > 1 for gap, ratio in zip(gaps, ratios, strict=True))
     return Verdict(judge, ratios.tolist(), missing, int(occupied))
 
 
 def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A long slice of a stack, and a longer one if that disagrees.
+    """Judge a stack by transfer matrices on a long slice, and on a longer one if that disagrees.
 
     A slice that is too short lacks rare sequences of layers, and shows a gap too wide. A state
     bound to a slice's end can narrow a gap, so the truth is the union over two slices.
@@ -82,7 +92,7 @@ def by_transfer_matrices(case: Case, gaps: fq.Gaps) -> Verdict:
 
 
 def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A plane crystal: a finer grid of k, Nelder-Mead from its best points, and order 9."""
+    """Judge a plane crystal by a fine grid of k, Nelder-Mead from its best points, and order 9."""
     top = 1.05 * max([case.window[1], *(gap.upper for gap in gaps)])
     coarse, fine = (
         fq.discretize(
@@ -92,19 +102,20 @@ def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
     )
     bands = coarse.count(top) + 1
 
-    def levels(problem: fq.Problem, k: np.ndarray) -> np.ndarray:
-        """One for each band; the top stands for any level above it."""
+    def frequencies(problem: fq.Problem, k: np.ndarray) -> np.ndarray:
+        """The frequency of each band at k. The top stands for any frequency above it."""
         return np.append(problem.modes(0, top, k).frequencies, [top] * bands)[:bands]
 
+    # Half of the zone is enough, as k and -k have the same frequencies.
     grid = np.array(list(product(np.arange(8) / 14, np.arange(14) / 14)))
     grid = grid @ np.linalg.inv(case.crystal.lattice).T
-    table = np.array([levels(coarse, k) for k in grid])
+    table = np.array([frequencies(coarse, k) for k in grid])
 
-    def lowest(band: int, sign: int) -> float:
+    def extremum(band: int, sign: int) -> float:
         """The band's minimum, or with a sign of -1 its maximum."""
-        ends = [
+        optima = [
             minimize(
-                lambda k: sign * levels(coarse, k)[band - 1],
+                lambda k: sign * frequencies(coarse, k)[band - 1],
                 start,
                 method="Nelder-Mead",
                 options={
@@ -115,27 +126,38 @@ def by_nelder_mead(case: Case, gaps: fq.Gaps) -> Verdict:
             )
             for start in grid[np.argsort(sign * table[:, band - 1])[:2]]
         ]
-        return levels(fine, min(ends, key=lambda end: end.fun).x)[band - 1]
+        return frequencies(fine, min(optima, key=lambda optimum: optimum.fun).x)[band - 1]
 
     lowers, uppers = table.max(axis=0)[:-1], table.min(axis=0)[1:]
     is_gap = (uppers - lowers > 0.8 * case.options["min_width"]) & (lowers < case.window[1])
-    truth = [[lowest(band, -1), lowest(band + 1, 1)] for band in 1 + np.flatnonzero(is_gap)]
+    truth = [[extremum(band, -1), extremum(band + 1, 1)] for band in 1 + np.flatnonzero(is_gap)]
     return against_edges(gaps, np.reshape(truth, (-1, 2)), "order 9")
 
 
 def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
-    """A crystal in space: order 4 at the best of the face-centred zone's points of symmetry."""
+    """Judge a face-centred cubic crystal by order 4, at the best wavevectors that order 2 finds.
+
+    The candidates are the zone's points of symmetry, and the wavevectors of the search's edges.
+    """
     top = 1.15 * case.window[1]
-    points = [(0, 0, 0), (0, 1, 0), (0.5, 1, 0), (0.5, 0.5, 0.5), (0.75, 0.75, 0), (0.25, 1, 0.25)]
-    points += [sample.k for gap in gaps for sample in gap.set_by]
+    wavevectors = [
+        (0, 0, 0),
+        (0, 1, 0),
+        (0.5, 1, 0),
+        (0.5, 0.5, 0.5),
+        (0.75, 0.75, 0),
+        (0.25, 1, 0.25),
+    ]
+    wavevectors += [sample.k for gap in gaps for sample in gap.set_by]
     coarse, fine = (fq.discretize(case.crystal, None, top, order=order) for order in (2, 4))
-    spectra = [coarse.modes(0, top, k).frequencies for k in points]
-    table = np.array([np.append(levels, [top] * 99)[:99] for levels in spectra])
+    spectra = [coarse.modes(0, top, k).frequencies for k in wavevectors]
+    # Wavevectors by bands. The top stands for any frequency above it.
+    table = np.array([np.append(spectrum, [top] * 99)[:99] for spectrum in spectra])
     lowers, uppers = table.max(axis=0)[:-1], table.min(axis=0)[1:]
     is_gap = (uppers - lowers > 0.8 * gaps.settings["min_width"]) & (lowers < case.window[1])
     truth = [
         [
-            fine.bands(band + side, band + side, points[row]).frequencies[0]
+            fine.bands(band + side, band + side, wavevectors[row]).frequencies[0]
             for side, row in enumerate((table[:, band - 1].argmax(), table[:, band].argmin()))
         ]
         for band in (1 + np.flatnonzero(is_gap)).tolist()
@@ -144,32 +166,39 @@ def by_higher_order(case: Case, gaps: fq.Gaps) -> Verdict:
 
 
 def _left_by_offsets(ranges: list, gaps: fq.Gaps, first: Scan, others: Iterator[Scan]) -> list:
-    """What is left of one slice's empty ranges, where the structure changes continuously.
+    """The parts of one slice's empty ranges that are empty on other slices too.
 
-    If two slices differ in their count at a frequency, a band passes it at some offset between.
+    The structure must change continuously with the phason offset. If two slices then differ in
+    their count at a frequency, a band passes that frequency at some offset between.
+
+    ranges: pairs (low, high) in which the `first` slice has no state.
     """
-    least = gaps.settings["min_width"] + 2 * gaps.settings["tol"]
+    least_width = gaps.settings["min_width"] + 2 * gaps.settings["tol"]
     for scan in others:
-        left = []
+        remaining = []
         for low, high in ranges:
-            grid = np.linspace(low, high, int(4 * (high - low) / least) + 2).tolist()
+            grid = np.linspace(low, high, int(4 * (high - low) / least_width) + 2).tolist()
             clear = [f for f in grid if scan.count(f, 0) == first.count((low + high) / 2, 0)]
-            left += [(clear[0], clear[-1])] if clear and clear[-1] - clear[0] >= least else []
-        if not (ranges := left):
+            if clear and clear[-1] - clear[0] >= least_width:
+                remaining.append((clear[0], clear[-1]))
+        ranges = remaining
+        if not ranges:
             break
     return ranges
 
 
 def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
-    """Plain counts on other slices of larger approximants.
+    """Judge a plane quasicrystal by plain counts on other slices of larger approximants.
 
-    The whole window is scanned on one that is far larger than the first of the search. Each edge is
-    tested on one that is far larger than the last. Most tilings are solved at a higher order.
+    The whole window is scanned for missing gaps, on an approximant that is far larger than the
+    search's first. Each edge is tested on one that is far larger than the search's last. Most
+    tilings are solved at a higher order than in the search.
     """
     is_tiling = case.kind == "tiling"
     top = max([case.window[1], *(gap.upper + gap.error for gap in gaps)])
 
     def scan_of(resolution: float, screen: Scan | None = None, offset=OTHER_OFFSET) -> Scan:
+        """The counts of one slice. `Scan` explains the screen, which saves some of them."""
         crystal, light = case.crystal, case.options["polarization"]
         offset = tuple(offset) + (0,) * (len(crystal.lattice) - 4)
         is_rough = not is_tiling or resolution > MOST_AT_ORDER_4
@@ -186,16 +215,20 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         return result
     scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites))
     result.judge += f" and {scan.sites:,}"
-    larger: list[Scan] = []
+    larger: list[Scan] = []  # the next approximant, once it has been needed
     is_huge = scan.sites > 2 * MOST_AT_ORDER_4  # its bands are flat, and each count is slow
     corners = range(1 if is_huge else len(scan.corners))
 
     def intruders(gap: fq.Gap, frequency: float) -> int:
+        """The most states, at any corner of the zone, between a frequency and the gap's centre."""
         band = scan.count(gap.center, 0)
         return max(abs(scan.count(frequency, k) - band) for k in corners)
 
     def are_lone(gap: fq.Gap, frequency: float) -> bool:
-        """Whether a few states are no more on the next approximant. True states would multiply."""
+        """Whether the intruders are few, and no more on the next approximant.
+
+        States of the quasicrystal itself would multiply with the number of sites.
+        """
         few = intruders(gap, frequency)
         if not is_tiling or few > LONE_STATES or 2.5 * scan.sites > MOST_SITES:
             return False
@@ -203,13 +236,17 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         return abs(larger[0].count(frequency, 0) - larger[0].count(gap.center, 0)) <= few
 
     def is_reached(gap: fq.Gap, frequency: float) -> bool:
-        """Whether a band comes this near. A local state may do so at a few offsets only."""
+        """Whether a band comes this near to the gap. A bound state may do so at a few offsets."""
         band = scan.count(gap.center, 0)
         if any(scan.count(frequency, k) != band for k in corners):
             return True
         return any(scan_of(scan.sites, offset=y).count(frequency, 0) != band for y in offsets)
 
     def edge_ratio(gap: fq.Gap, edge: float, inward: int) -> float:
+        """The least of the RATIOS such that the true edge is within so many bars, or infinity.
+
+        inward: the sign of a step from the edge into the gap.
+        """
         reached = False  # whether the band has been seen to come near enough
         for ratio in RATIOS[is_huge:]:
             step = inward * min(ratio * gap.error, gap.width / 2)

@@ -9,7 +9,7 @@ import warnings
 
 import mpb
 import numpy as np
-from common import ROOT, conclude, figure, reference, save, show
+from common import ROOT, figure, reference, run_parts, save, show
 
 import fequasi as fq
 
@@ -25,7 +25,9 @@ def supercells() -> bool:
     (complete,) = fq.find_gaps(network, 0.44, 0.45, 0.02, 1e-3, polarization="both")
     layers = fq.moire(rods(), np.degrees(np.arctan(3 / 4)), rods(0.12, 6))
     bands = fq.discretize(layers, polarization="TM", order=6).bands(4, 7, (0.1, 0.05)).frequencies
-    cases = {  # ours, theirs, and what theirs is good to
+    # Our values, the known ones, and the difference that the known ones allow. They come from MPB
+    # at resolution 48, from a coarse mesh at four k, and from orders 5 and 7 of the first release.
+    cases = {
         "Stampfli": ([holes.lower, holes.upper], [0.33562, 0.35145], 3e-4),
         "network": ([complete.lower, complete.upper], [0.413, 0.483], 1e-2),
         "bilayer": (bands, [0.2556914, 0.2749495, 0.3960591, 0.4228041], 1e-6),
@@ -49,19 +51,26 @@ def network() -> bool:
 
 
 def discs() -> bool:
-    """Discs as a level set: at the defaults against NGSolve, and as the elements shrink."""
+    """Discs as a level set: at the defaults against crystals.json, and as the elements shrink."""
     rows = []
-    for case in reference("crystals")[:8]:
-        values = [case[key] for key in ("lattice", "radius", "epsilon", "background")]
-        ours, ball = (
-            fq.discretize(crystal, polarization=case["polarization"])
-            for crystal in (level_discs(*values), rods(*values[1:3], values[0], values[3]))
+    for case in reference("crystals")[:8]:  # the square and triangular lattices of rods
+        lattice, radius, inside, outside = (
+            case[key] for key in ("lattice", "radius", "epsilon", "background")
         )
-        error = np.abs(ours.bands(1, 4, case["k"]).frequencies - case["frequencies"]).max()
+        level_set, ball = (
+            fq.discretize(crystal, polarization=case["polarization"])
+            for crystal in (
+                level_discs(lattice, radius, inside, outside),
+                rods(radius, inside, lattice, outside),
+            )
+        )
+        error = np.abs(level_set.bands(1, 4, case["k"]).frequencies - case["frequencies"]).max()
         row = {"structure": case["name"], "field": case["polarization"], "error": error}
-        rows.append(row | {"unknowns ratio": ours.unknowns / ball.unknowns})
+        rows.append(row | {"unknowns ratio": level_set.unknowns / ball.unknowns})
     show(rows)
-    rates, options = [], {"polarization": "TM", "max_frequency": 0.5}
+
+    rates = []
+    options = {"polarization": "TM", "max_frequency": 0.5}
     exact = fq.discretize(rods(0.2, 12), order=10, **options).bands(1, 1, (0.5, 0)).frequencies[0]
     for order in (1, 2, 3):
         runs = [
@@ -72,14 +81,17 @@ def discs() -> bool:
         slope = np.polyfit(np.log([run.unknowns for run in runs]), np.log(errors), 1)[0]
         rates.append({"order": order, "rate": -2 * slope, "last error": errors[-1]})
     show(rates)
-    return all(row["error"] < 1e-4 and row["unknowns ratio"] < 2 for row in rows) and all(
-        abs(row["rate"] / row["order"] - 2) < 0.3 for row in rates
-    )
+    is_accurate = all(row["error"] < 1e-4 and row["unknowns ratio"] < 2 for row in rows)
+    return is_accurate and all(abs(row["rate"] / row["order"] - 2) < 0.3 for row in rates)
 
 
 def with_mpb() -> bool:
-    """The 20 lowest bands of one approximant. MPB's own error is its change with resolution."""
-    rows, k = [], (0.05, 0.02)
+    """The 20 lowest bands of two approximants, against those of MPB.
+
+    The difference must be within MPB's error, taken as its change from resolution 24 to 48.
+    """
+    k = (0.05, 0.02)
+    rows = []
     structures = {"8-fold interference": fq.interference(), "rods at 30": fq.moire(rods(), 30)}
     for name, crystal in structures.items():
         for field in ("TM", "TE"):
@@ -94,11 +106,12 @@ def with_mpb() -> bool:
 
 
 def bilayer(degrees: float) -> fq.Crystal:
+    """A square lattice of rods, under a twisted one of thinner rods."""
     return fq.moire(rods(), degrees, rods(0.08, 4))
 
 
 def twists() -> bool:
-    """The gap map of rods under thinner ones."""
+    """The TM gaps of the `bilayer` against its twist, with their figure."""
     angles = [0.1, 0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 35, 40, 45]
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
@@ -114,7 +127,7 @@ def twists() -> bool:
 
 
 def catalogue() -> bool:
-    """A picture of four of them."""
+    """The figure of a twist, an interference pattern, Stampfli's tiling and a network."""
     picture = figure(13, 3.1)
     crystals = fq.moire(rods(), 30), fq.interference(), fq.stampfli(), fq.network("penrose")
     for crystal, ax in zip(crystals, picture.subplots(1, 4), strict=True):
@@ -128,19 +141,19 @@ def overlays() -> bool:
     warnings.filterwarnings("ignore", "The approximant .* the twist")  # only the mesh is judged
     rows = []
     for kind in OVERLAYS:
-        errors, swollen, count = [], 0, 500 if kind == "twist" else 150
+        count = 500 if kind == "twist" else 150
+        errors = []
+        swollen = 0  # the meshes for which the radii had to be changed
         for seed in range(1000, 1000 + count):
             problem = fq.discretize(random_overlay(kind, seed), 8, 0.2, polarization="TM", order=3)
             errors.append((fill_error(problem), misplaced(problem)))
             swollen += bool(problem.mesh.swell)
-        fill, points = np.max(errors, axis=0)
-        rows.append({"kind": kind, "meshed": count, "swollen": swollen, "fill": fill})
-        rows[-1]["misplaced"] = points
+        worst_fill, worst_misplaced = np.max(errors, axis=0)
+        row = {"kind": kind, "meshed": count, "swollen": swollen}
+        rows.append(row | {"fill": worst_fill, "misplaced": worst_misplaced})
     show(rows)
     return all(max(row["fill"], row["misplaced"]) < 2e-3 for row in rows)
 
 
 if __name__ == "__main__":
-    chosen = (supercells, network, discs, with_mpb, twists, catalogue, overlays)
-    parts = {part.__name__: part for part in chosen}
-    conclude(all([parts[name]() for name in sys.argv[1:] or parts]))
+    run_parts(supercells, network, discs, with_mpb, twists, catalogue, overlays)

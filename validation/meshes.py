@@ -6,6 +6,7 @@ from common import ROOT
 
 from fequasi.cli import main
 
+# For each structure, the flags of `fequasi mesh` that keep its file small.
 SETTINGS = {
     "fibonacci": "--resolution 30",
     "cut_angle": "--resolution 30",
@@ -23,7 +24,6 @@ SETTINGS = {
 
 if __name__ == "__main__":
     for name, settings in SETTINGS.items():
-        path = shutil.copy(
-            ROOT / "fequasi" / "files" / "templates" / f"{name}.toml", ROOT / "meshes"
-        )
+        template = ROOT / "fequasi" / "files" / "templates" / f"{name}.toml"
+        path = shutil.copy(template, ROOT / "meshes")
         assert main(["mesh", path, path.replace(".toml", ".msh"), *settings.split()]) == 0

@@ -19,7 +19,10 @@ from fequasi.spectrum.problem import system_of
 
 @dataclass(frozen=True)
 class Run:
-    """`frequencies` is None if the run was stopped at its cap, so that `seconds` is a bound."""
+    """The outcome of one run of MPB.
+
+    `frequencies` is None if the run was stopped at its cap, so that `seconds` is a bound.
+    """
 
     frequencies: np.ndarray | None
     seconds: float
@@ -27,6 +30,7 @@ class Run:
 
 
 def _numbers(values) -> str:
+    """A vector as the three numbers of a control file, padded with zeros."""
     return " ".join(f"{value:.15g}" for value in np.pad(values, (0, 3 - len(values))))
 
 
@@ -38,8 +42,8 @@ def _waves(shape: fq.LevelSet, basis: np.ndarray, background: float) -> str:
     """The level set of an interference pattern, as a function that MPB averages over its pixels."""
     waves = shape.function
     terms = " ".join(
-        f"(* {size} (cos (+ {phase} (vector3-dot p (vector3 {_numbers(row)})))))"
-        for row, size, phase in zip(
+        f"(* {amplitude} (cos (+ {phase} (vector3-dot p (vector3 {_numbers(wavevector)})))))"
+        for wavevector, amplitude, phase in zip(
             2 * np.pi * waves.wavevectors @ basis.T, waves.amplitudes, waves.phases, strict=True
         )
     )
@@ -48,21 +52,23 @@ def _waves(shape: fq.LevelSet, basis: np.ndarray, background: float) -> str:
 
 
 def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | None) -> str:
-    """A control file for the problem's own approximant: of rods, spheres, or interference."""
-    cell, dim, background = problem.mesh.cell, problem.crystal.dim, problem.crystal.background
-    periods, lengths = cell.periods, np.linalg.norm(cell.periods, axis=1)
-    shapes, which, positions = cell.shapes()
+    """MPB's control file for the problem's approximant: of rods, spheres, or interference."""
+    cell = problem.mesh.cell
+    dim, background = problem.crystal.dim, problem.crystal.background
+    periods = cell.periods
+    lengths = np.linalg.norm(periods, axis=1)
+    shapes, shape_indices, positions = cell.shapes()
     # MPB's positions are in the lattice's directions, with unit basis vectors.
-    places = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
+    centers = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
     kind = "cylinder (height infinity)" if dim == 2 else "sphere"
     if isinstance(shapes[0], fq.LevelSet):
         material, objects = _waves(shapes[0], periods / lengths[:, None], background), ""
     else:
         material = _medium(background)
         objects = "\n".join(
-            f"(make {kind} (center {_numbers(place)}) (radius {shapes[i].radius}) "
+            f"(make {kind} (center {_numbers(center)}) (radius {shapes[i].radius}) "
             f"(material {_medium(shapes[i].epsilon)}))"
-            for i, place in zip(which, places, strict=True)
+            for i, center in zip(shape_indices, centers, strict=True)
         )
     size = " ".join([*(f"{length:.15g}" for length in lengths), "no-size"][:3])
     basis = " ".join(f"(basis{i + 1} {_numbers(row)})" for i, row in enumerate(periods))
@@ -89,7 +95,11 @@ def run(
     target: float | None = None,
     cap: float = 600,
 ) -> Run:
-    """The lowest bands, or with a target those nearest to it."""
+    """MPB's lowest bands at one k, or with a target frequency those nearest to it.
+
+    resolution: in pixels per unit length.
+    cap: the seconds after which MPB is stopped.
+    """
     if not shutil.which("mpb"):
         sys.exit("MPB is not installed. On Debian: apt-get install mpb libopenblas0-pthread")
     k = np.zeros(problem.crystal.dim) if k is None else np.array(k)
@@ -99,4 +109,5 @@ def run(
     if output is None:
         return Run(None, seconds, gigabytes)
     line = re.findall(r"^\w*freqs:, 1,(.*)$", output, re.MULTILINE)[0]
-    return Run(np.sort([float(value) for value in line.split(",")[4:]]), seconds, gigabytes)
+    frequencies = [float(value) for value in line.split(",")[4:]]  # after k and its length
+    return Run(np.sort(frequencies), seconds, gigabytes)

@@ -13,6 +13,7 @@ import fequasi as fq
 from fequasi.reference import plane_waves, transfer_matrix
 
 CRYSTAL = fq.fibonacci()
+# Rows (lower, upper) of the gaps with the labels (0, 1), (1, 0) and (1, 1), from stacks.json.
 MAIN_GAPS = np.array(
     [
         [g["lower"], g["upper"]]
@@ -20,12 +21,13 @@ MAIN_GAPS = np.array(
         if g["upper"] - g["lower"] > 0.01
     ]
 )
-FREQUENCY = "frequency 1/λ (1/a)"
+FREQUENCY_LABEL = "frequency 1/λ (1/a)"
 
 
 def structure() -> None:
     """The unit cell with a defect strip, its mesh, and the slice."""
-    picture, crystal = figure(9, 5.6), fq.defect_strip(CRYSTAL, 8.0)
+    crystal = fq.defect_strip(CRYSTAL, 8.0)
+    picture = figure(9, 5.6)
     panels = picture.subplot_mosaic("ab;cc", height_ratios=(3, 1))
     fq.plot.cell(crystal, panels["a"]).set_title("unit cell, with the slice in red")
     fq.plot.mesh(fq.discretize(crystal, 15, 0.4), panels["b"]).set_title("strip mesh")
@@ -43,9 +45,9 @@ def spectrum() -> None:
     fq.plot.bands_and_density(
         diagram, fq.density_of_states(fq.discretize(CRYSTAL, 3000, 0.4), grid), panels
     )
-    stack = transfer_matrix(
-        CRYSTAL, 10_000 * np.sum(CRYSTAL.lattice[:, 0] ** 2) / np.sum(CRYSTAL.lattice[:, 0])
-    )
+    # Each kind of layer occurs in proportion to its thickness.
+    thicknesses = CRYSTAL.lattice[:, 0]
+    stack = transfer_matrix(CRYSTAL, 10_000 * np.sum(thicknesses**2) / np.sum(thicknesses))
     peer = np.diff(stack.integrated_density(grid)) / np.diff(grid)
     panels[1].stairs(peer, grid, orientation="horizontal", color="darkorange", lw=0.8)
     panels[1].legend(["finite elements", "10,000 layers"], loc="lower right", fontsize="small")
@@ -53,13 +55,14 @@ def spectrum() -> None:
 
 
 def spurious() -> None:
-    """Eigenvalues in the inner 80% of the three main gaps, at four wavevectors."""
+    """Spurious modes of three methods: those in the inner 80% of the main gaps, at four k."""
     inner = MAIN_GAPS @ np.array([[0.9, 0.1], [0.1, 0.9]])
-    points = [(0.0, 0.0), (0.13, 0.0), (0.27, 0.0), (0.41, 0.0)]
+    wavevectors = [(0.0, 0.0), (0.13, 0.0), (0.27, 0.0), (0.41, 0.0)]
 
     def row(method, unknowns, count):
-        inside = sum(count(high, k) - count(low, k) for low, high in inner for k in points)
-        total = sum(count(0.4, k) for k in points)
+        """A table's line, from a method's eigenvalue count `count(frequency, k)`."""
+        inside = sum(count(high, k) - count(low, k) for low, high in inner for k in wavevectors)
+        total = sum(count(0.4, k) for k in wavevectors)
         return {
             "method": method,
             "unknowns": unknowns,
@@ -70,10 +73,12 @@ def spurious() -> None:
     rows = []
     for size in (15, 21, 31, 41, 51):
         waves = plane_waves(CRYSTAL, size)
-        levels = {k: waves.frequencies(k) for k in points}
-        rows.append(
-            row("plane waves", waves.unknowns, lambda f, k, own=levels: int((own[k] < f).sum()))
-        )
+        spectra = {k: waves.frequencies(k) for k in wavevectors}
+
+        def count(frequency, k, spectra=spectra):
+            return int((spectra[k] < frequency).sum())
+
+        rows.append(row("plane waves", waves.unknowns, count))
     warnings.simplefilter("ignore", fq.AccuracyWarning)
     for size in (12, 18, 27, 40, 60):
         triangles = fq.discretize(CRYSTAL, size, 0.4, method="triangles")
@@ -86,36 +91,48 @@ def spurious() -> None:
     picture = figure(12, 3.9)
     left, middle, right = picture.subplots(1, 3)
     for method in ("plane waves", "triangles", "strips"):
-        own = [r for r in rows if r["method"] == method]
-        left.semilogx([r["unknowns"] for r in own], [r["share %"] for r in own], "o-", label=method)
+        runs = [run for run in rows if run["method"] == method]
+        unknowns = [run["unknowns"] for run in runs]
+        left.semilogx(unknowns, [run["share %"] for run in runs], "o-", label=method)
     left.set(xlabel="unknowns", ylabel="eigenvalues inside the main gaps (%)")
     left.legend()
-    waves, (low, high) = plane_waves(CRYSTAL, 21), inner.T
+
+    # The spurious plane-wave mode that lies nearest to the middle of a gap.
+    waves = plane_waves(CRYSTAL, 21)
+    low, high = inner.T
     k, f = min(
-        ((k, f) for k in points for f in waves.frequencies(k) if any((low < f) & (f < high))),
+        ((k, f) for k in wavevectors for f in waves.frequencies(k) if any((low < f) & (f < high))),
         key=lambda pair: np.abs(pair[1] - inner.mean(axis=1)).min(),
     )
     steps = np.linspace(-0.5, 0.5, 200)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1) @ CRYSTAL.lattice
-    size = np.abs(waves.field(f, grid, k))
+    magnitude = np.abs(waves.field(f, grid, k))
     picture.colorbar(
-        middle.pcolormesh(*grid.T, size.T, cmap="magma_r"), label="|H| (normalised)", shrink=0.8
+        middle.pcolormesh(*grid.T, magnitude.T, cmap="magma_r"),
+        label="|H| (normalised)",
+        shrink=0.8,
     )
     middle.contour(*grid.T, CRYSTAL.epsilon(grid).T, [3.7], colors="0.3", linewidths=0.4)
     middle.set(aspect="equal", xlabel="physical x (a)", ylabel="perpendicular y (a)")
     middle.set_title(f"plane waves: spurious, f = {f:.4f}", fontsize="medium")
-    modes = max((triangles.modes(*inner[1], k) for k in points), key=len)
+
+    # A spurious mode of the finest triangles, in the gap (1, 0).
+    modes = max((triangles.modes(*inner[1], k) for k in wavevectors), key=len)
     fq.plot.mode(modes, 0, right, quantity="H")
     right.set_title(f"triangles: spurious, f = {modes.frequencies[0]:.4f}", fontsize="medium")
     save(picture, "spurious")
 
 
 def band_edge() -> None:
-    """The state at the lower edge of the gap (1, 0), at the k where it varies slowly along Y."""
+    """The state at the lower edge of the gap (1, 0).
+
+    The wavevector is the one at which that state varies slowly in perpendicular space.
+    """
     problem = fq.discretize(CRYSTAL, 1000, 0.4)
     k = np.linalg.inv(CRYSTAL.lattice)[:, 0] / 2
     band = problem.count(0.21, k)
-    modes, picture = problem.bands(band, band, k), figure(11, 3.8)
+    modes = problem.bands(band, band, k)
+    picture = figure(11, 3.8)
     left, right = picture.subplots(1, 2, width_ratios=(1, 1.8))
     fq.plot.mode(modes, 0, left)
     fq.plot.mode_along_slice(modes, 0, right)
@@ -128,21 +145,27 @@ def defect_frequency() -> None:
     left, right = picture.subplots(1, 2)
     for epsilon in np.linspace(2.56, 11, 29):
         problem = fq.discretize(fq.defect_strip(CRYSTAL, epsilon), 500, 0.25)
-        found = problem.modes(0.195, 0.222).frequencies
-        left.plot(np.full(len(found), epsilon), found, "_", color="#1f4e79", ms=6)
+        frequencies = problem.modes(0.195, 0.222).frequencies
+        left.plot(np.full(len(frequencies), epsilon), frequencies, "_", color="#1f4e79", ms=6)
     left.axhspan(*MAIN_GAPS[1], color="#f2c14e", alpha=0.4, lw=0)
-    left.set(xlabel="permittivity of the strip", ylabel=FREQUENCY, ylim=(0.195, 0.222))
-    band, rows = reference("defects")[0]["bands"][0], []
+    left.set(xlabel="permittivity of the strip", ylabel=FREQUENCY_LABEL, ylim=(0.195, 0.222))
+
+    band = reference("defects")[0]["bands"][0]
+    rows = []
     for resolution in (25, 50, 100, 200, 400, 800, 1600):
         problem = fq.discretize(fq.defect_strip(CRYSTAL, 8.0), resolution, 0.25)
-        found = problem.modes(*band["window"]).frequencies
-        right.semilogx(np.full(len(found), resolution), found, "_", color="#1f4e79", ms=14)
-        errors = np.abs(found[[0, -1]] - [band["lowest"], band["highest"]])
-        rows.append({"resolution": resolution, "states": len(found), "error": errors.max()})
+        frequencies = problem.modes(*band["window"]).frequencies
+        right.semilogx(
+            np.full(len(frequencies), resolution), frequencies, "_", color="#1f4e79", ms=14
+        )
+        errors = np.abs(frequencies[[0, -1]] - [band["lowest"], band["highest"]])
+        rows.append({"resolution": resolution, "states": len(frequencies), "error": errors.max()})
     for edge in (band["lowest"], band["highest"]):
         right.axhline(edge, color="darkorange", lw=0.8)
     right.set(
-        xlabel="resolution", ylabel=FREQUENCY, title="permittivity 8; the reference edges in orange"
+        xlabel="resolution",
+        ylabel=FREQUENCY_LABEL,
+        title="permittivity 8; the reference edges in orange",
     )
     right.title.set_fontsize("medium")
     show(rows)

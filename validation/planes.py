@@ -1,6 +1,7 @@
 """One timed job in two dimensions, in a process of its own: planes.py NAME ARGUMENT...
 
-It prints one JSON object. Jobs that have a baseline use only names that the baseline has.
+The script prints one JSON object. benchmark.py also runs it on earlier releases, so it uses only
+public names, and each job only those that the releases it is compared with have.
 """
 
 import sys
@@ -15,35 +16,44 @@ import fequasi as fq
 
 def wheel() -> fq.Crystal:
     """Stampfli's wheel of 15 holes, in a square."""
-    side, turns = 2 + np.sqrt(3), np.exp(1j * np.pi * np.arange(24) / 12)
-    outer = turns[1::2] / (2 * np.sin(np.pi / 12))
+    side = 2 + np.sqrt(3)
+    # Points of the plane are complex numbers here.
+    directions = np.exp(1j * np.pi * np.arange(24) / 12)
+    outer = directions[1::2] / (2 * np.sin(np.pi / 12))
     outer = outer[np.maximum(outer.real, outer.imag) < 0.499 * side]  # the rest are their copies
-    sites = np.concatenate([[0], turns[::4], outer]).view(float).reshape(-1, 2)
+    sites = np.concatenate([[0], directions[::4], outer]).view(float).reshape(-1, 2)
     return fq.Crystal(side * np.eye(2), 2, [fq.Ball(p, 75 / 260, 1.0) for p in sites], 2.02**2)
 
 
 def twisted(m: int) -> fq.Crystal:
     """Two triangular lattices of holes, at the twist whose period has 6 m (m + 1) + 2 of them."""
-    turn, steps = np.exp(1j * np.pi / 3), np.arange(-6 * m, 6 * m)
-    period, layer = m + (m + 1) * turn, (steps[:, None] + turn * steps).ravel()
-    sites = np.append(layer, layer * period / (m + 1 + m * turn)).view(float).reshape(-1, 2)
-    lattice = np.array([period, period * turn]).view(float).reshape(2, 2)
+    # Points of the plane are complex numbers here, and a layer has the lattice vectors 1 and omega.
+    omega = np.exp(1j * np.pi / 3)
+    steps = np.arange(-6 * m, 6 * m)
+    period = m + (m + 1) * omega
+    fixed_layer = (steps[:, None] + omega * steps).ravel()
+    rotated_layer = fixed_layer * period / (m + 1 + m * omega)
+    sites = np.append(fixed_layer, rotated_layer).view(float).reshape(-1, 2)
+    lattice = np.array([period, period * omega]).view(float).reshape(2, 2)
     inside = (np.floor(sites @ np.linalg.inv(lattice) + 1e-9) == 0).all(axis=1)
     return fq.Crystal(lattice, 2, [fq.Ball(p, 0.2, 1.0) for p in sites[inside]], 12.0)
 
 
 def layer(lattice, epsilon: float, background: float) -> fq.Crystal:
+    """A plane crystal with a disc of radius 0.2 on each lattice point."""
     return fq.Crystal(lattice, 2, [fq.Ball((0, 0), 0.2, epsilon)], background)
 
 
 def bilayer() -> fq.Problem:
-    """The twist of `twisted(13)`, whose period has 1,094 holes."""
+    """The TE problem for the structure of `twisted(13)`, whose period has 1,094 holes."""
     holes = layer([[1, 0], [0.5, 0.75**0.5]], 1.0, 12.0)
     twist = next(t for t in fq.commensurate_angles(holes, max_cells=547) if t.cells[0] == 547)
     return fq.discretize(fq.moire(holes, twist.degrees), max_frequency=0.25, polarization="TE")
 
 
 WINDOW = 0.215, 0.225  # of the bilayer; its first band of 547 states ends there
+# The builder and the polarisation of each search. A builder is called only when its search runs,
+# since a release may lack the others.
 SEARCHES = {
     "8-fold interference": (lambda: fq.interference(8), "TM"),
     "rods at 30 degrees": (lambda: fq.moire(layer(np.eye(2), 11.56, 1.0), 30), "TM"),
@@ -56,34 +66,40 @@ SEARCHES = {
 
 
 def search(name):
+    """Rows (lower, upper, error, converged) of one of the SEARCHES, with the widest gap first."""
     build, polarization = SEARCHES[name]
     gaps = fq.find_gaps(build(), 0, 0.5, polarization=polarization)
     return [[g.lower, g.upper, g.error, g.converged] for g in sorted(gaps, key=lambda g: -g.width)]
 
 
 def count(sites):
+    """The mesh of octagonal rods, and one eigenvalue count in their gap."""
     options = {"polarization": "TM", "order": 3, "mesh_size": 0.6}
     return fq.discretize(fq.ammann_beenker(), int(sites), 0.5, **options).count(0.37)
 
 
 def guarantee(sites):
-    sure = fq.guarantee_gap(fq.ammann_beenker(), 0.37, int(sites), "TM")
-    return [sure.lower, sure.upper]
+    """The guaranteed part of the gap of octagonal rods."""
+    guaranteed = fq.guarantee_gap(fq.ammann_beenker(), 0.37, int(sites), "TM")
+    return [guaranteed.lower, guaranteed.upper]
 
 
 def supercell(m):
+    """Mesh and assemble `twisted(m)`. The value is the number of holes."""
     crystal = twisted(int(m))
     fq.discretize(crystal, max_frequency=0.3, polarization="TE")
     return len(crystal.shapes)
 
 
 def window():
+    """The band indices and the frequencies of the bilayer's modes in the WINDOW."""
     modes = bilayer().modes(*WINDOW)
     return [modes.bands.tolist(), modes.frequencies.tolist()]
 
 
 @cache
 def modes_to_draw(name):
+    """The mode that `fields` evaluates: of square "rods", or else of Penrose rods."""
     if name == "rods":
         problem = fq.discretize(layer(np.eye(2), 8.9, 1.0), polarization="TM")
     else:
@@ -95,13 +111,14 @@ def fields(name):
     """One mode on a grid of a million points. The result is the mean of |H|^2 + |E|^2."""
     steps = np.linspace(-7, 7, 1000)
     values = modes_to_draw(name).fields(0, np.dstack(np.meshgrid(steps, steps)))
-    return sum(np.vdot(part, part).real for part in (values.H, values.E)) / len(steps) ** 2
+    return sum(np.vdot(field, field).real for field in (values.H, values.E)) / len(steps) ** 2
 
 
 def main(name, *arguments):
+    """Time one job, after the work that is not to count."""
     warnings.simplefilter("ignore", fq.AccuracyWarning)
     rod = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
-    fq.discretize(rod, max_frequency=0.1, polarization="TM")  # Gmsh's import
+    fq.discretize(rod, max_frequency=0.1, polarization="TM")  # loads Gmsh
     if name == "fields":
         modes_to_draw(*arguments)  # the solve is not part of the job
     report(globals()[name], arguments)

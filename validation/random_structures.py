@@ -32,19 +32,23 @@ KINDS = {
     "stack": (judges.by_transfer_matrices, range(42, 84)),
 }
 LARGEST_RATIO = 0.8  # of a true error to its bar
-TILINGS_CONVERGED = 0.9  # at least, so that wide bars cannot buy the ratio
+# The least share of the tilings that must converge, so that wide bars cannot buy that ratio.
+TILINGS_CONVERGED = 0.9
 
 
 def judged(kind: str, seed: int, folder: Path | None) -> dict:
+    """Search one structure and judge the result, or read the verdict that `folder` has kept."""
     if folder and (path := folder / f"{kind}-{seed}.json").exists():
         return json.loads(path.read_text())
-    case, start = judges.random_case(kind, seed), time.perf_counter()
+    judge, _ = KINDS[kind]
+    case = judges.random_case(kind, seed)
+    start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
         gaps = fq.find_gaps(case.crystal, *case.window, **case.options)
     searched = time.perf_counter()
     row = {"kind": kind, "seed": seed, "name": case.name, "converged": gaps.converged}
     row |= {"resolution": gaps.settings["resolution"], "bars": [gap.error for gap in gaps]}
-    row |= asdict(KINDS[kind][0](case, gaps))
+    row |= asdict(judge(case, gaps))
     row |= {"seconds": [round(searched - start), round(time.perf_counter() - searched)]}
     print(row, "" if gaps.converged else gaps.notes[-1], flush=True)
     if folder:
@@ -53,6 +57,7 @@ def judged(kind: str, seed: int, folder: Path | None) -> dict:
 
 
 def summary(kind: str, rows: list[dict]) -> dict:
+    """A table's line with the totals over the structures of one kind."""
     ratios = [ratio for row in rows for ratio in row["ratios"]]
     return {
         "kind": kind,
@@ -68,6 +73,7 @@ def summary(kind: str, rows: list[dict]) -> dict:
 
 
 def is_met(total: dict) -> bool:
+    """Whether a kind's totals pass: no gap is missing, none holds states, and the bars hold."""
     enough = (
         total["kind"] != "tiling" or total["converged"] >= TILINGS_CONVERGED * total["structures"]
     )

@@ -6,11 +6,14 @@ from common import conclude, figure, save, show
 
 import fequasi as fq
 
-K = (0.03, 0.02)
+K = (0.03, 0.02)  # a wavevector with no symmetry
 
 
 def compare() -> bool:
-    """MPB's own error is taken as its change from resolution 16 to 32."""
+    """Each approximant's bands, up to two beyond its number of sites, against those of MPB.
+
+    The difference must be less than MPB's error, taken as its change from resolution 16 to 32.
+    """
     rows = []
     for builder, sites in ((fq.penrose, 29), (fq.dodecagonal, 14)):
         for polarization in ("TM", "TE"):
@@ -30,6 +33,7 @@ def compare() -> bool:
 
 
 def pictures() -> None:
+    """Two figures: the tilings with their acceptance windows and diffraction, and one mode."""
     picture = figure(11, 10.5)
     builders = (fq.ammann_beenker, fq.penrose, fq.dodecagonal)
     for builder, column in zip(builders, picture.subplots(3, 3).T, strict=True):

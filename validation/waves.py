@@ -1,11 +1,10 @@
 """Tensors, axial wavevectors, angles of incidence and velocities. Name parts to run only those."""
 
-import sys
 import time
 from dataclasses import replace
 
 import numpy as np
-from common import conclude, figure, reference, save, show
+from common import figure, reference, run_parts, save, show
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
@@ -17,12 +16,15 @@ from fequasi.spectrum.modes import source_of
 from fequasi.spectrum.problem import system_of
 
 TRIANGULAR = np.array([[1, 0], [0.5, 0.75**0.5]])
-ANISOTROPIC, TILTED = [[9, 1.5, 0], [1.5, 5, 0], [0, 0, 7]], [[9, 1.5, 1], [1.5, 5, 2], [1, 2, 7]]
-FIBRE = fq.dodecagonal(0.2, 3.2, 2.1)
+TILTED = [[9, 1.5, 1], [1.5, 5, 2], [1, 2, 7]]  # none of x, y and z is a principal axis
+FIBRE = fq.dodecagonal(0.2, 3.2, 2.1)  # a cladding of doped rods in silica
 
 
 def materials() -> bool:
-    """Against MPB, at the defaults."""
+    """Frequencies and group velocities at the defaults, against those of MPB in materials.json.
+
+    The allowed differences are the accuracy of that file.
+    """
     rows = []
     for case in reference("materials"):
         rod = fq.Ball((0, 0), case["radius"], case["epsilon"])
@@ -39,18 +41,27 @@ def materials() -> bool:
 
 
 def random_crystal(kind: str, seed: int) -> tuple[fq.Crystal, dict, float, float]:
-    """A skew lattice of two shapes, its light, and a window that is likely to hold a gap."""
+    """A skew lattice of two shapes, with a random tensor, and the arguments of its search.
+
+    kind: "TE", "coupled" for a tensor that couples TM and TE, or "axial" for light along the rods.
+
+    The result is the crystal, the keywords for its light, and the ends of a window that is likely
+    to hold a gap.
+    """
     random = np.random.default_rng(seed)
     lattice = TRIANGULAR + random.uniform(-0.06, 0.06, (2, 2))
     axis = random.normal(size=3) if kind == "coupled" else np.eye(3)[2]
-    turn = Rotation.from_rotvec(axis * random.uniform(0, 3)).as_matrix()
-    dense = turn @ np.diag(random.uniform(10, 17, 3)) @ turn.T
-    small = random.uniform(0.3, 0.36, 2) @ lattice
+    rotation = Rotation.from_rotvec(axis * random.uniform(0, 3)).as_matrix()
+    dense = rotation @ np.diag(random.uniform(10, 17, 3)) @ rotation.T
+    small_center = random.uniform(0.3, 0.36, 2) @ lattice
     if kind == "axial":
-        shapes = [fq.Ball((0, 0), 0.25, dense), fq.Box(1.5 * small, (0.15, 0.1), 4, degrees=20)]
+        shapes = [
+            fq.Ball((0, 0), 0.25, dense),
+            fq.Box(1.5 * small_center, (0.15, 0.1), 4, degrees=20),
+        ]
         return fq.Crystal(lattice, 2, shapes), {"axial": random.uniform(0.7, 1.2)}, 0.3, 0.6
     radius = 0.46 if kind == "coupled" else 0.38
-    shapes = [fq.Ball((0, 0), radius, 1), fq.Ball(small, 0.03, 1)]
+    shapes = [fq.Ball((0, 0), radius, 1), fq.Ball(small_center, 0.03, 1)]
     return (
         fq.Crystal(lattice, 2, shapes, dense),
         {"polarization": "TE"} if kind == "TE" else {},
@@ -60,7 +71,10 @@ def random_crystal(kind: str, seed: int) -> tuple[fq.Crystal, dict, float, float
 
 
 def true_edges(crystal: fq.Crystal, light: dict, gap: fq.Gap) -> np.ndarray:
-    """From a search over k that shares nothing with `find_gaps`, and then from order 8."""
+    """A gap's edges at order 8, at wavevectors from a search that shares nothing with `find_gaps`.
+
+    That search is a grid over the zone, and then Nelder-Mead from the grid's best point.
+    """
     rough, fine = (fq.discretize(crystal, None, 1.3 * gap.upper, order=p, **light) for p in (4, 8))
     grid = np.indices((7, 7)).reshape(2, -1).T / 7 @ np.linalg.inv(crystal.lattice).T
     table = np.array([rough.gap_edges(gap.center, k, 1e-5) for k in grid])
@@ -95,9 +109,12 @@ def error_bars() -> bool:
 
 
 def degeneracies() -> bool:
-    """The levels that are found, against those of a far finer mesh, whose splittings are tiny."""
-    square, corner = np.eye(2), (2 / 3, 0)
-    fcc, cube = (1 - np.eye(3)) / 2, fq.Box((0, 0, 0), (0.5, 0.5, 0.5), 9)
+    """Which modes are taken for degenerate, against a far finer mesh, whose splittings are tiny."""
+    square = np.eye(2)
+    fcc = (1 - np.eye(3)) / 2
+    corner = (2 / 3, 0)  # of the triangular lattice's zone
+    cube = fq.Box((0, 0, 0), (0.5, 0.5, 0.5), 9)
+    # A name, the lattice, the shape, the light, a symmetric k, and the highest frequency.
     cases = [
         ("rods", TRIANGULAR, fq.Ball((0, 0), 0.27, 12), {"polarization": "TM"}, corner, 1),
         ("rods", TRIANGULAR, fq.Ball((0, 0), 0.27, 12), {"polarization": "TE"}, corner, 1),
@@ -110,30 +127,28 @@ def degeneracies() -> bool:
     rows = []
     for name, lattice, shape, light, k, top in cases:
         crystal = fq.Crystal(lattice, len(k), [shape])
-        order, apart = (8, 1e-5) if len(k) == 2 else (4, 1.5e-3)
-        fine = fq.discretize(crystal, None, top, order=order, **light).modes(0, top, k)
-        true = (np.diff(fine.frequencies) < apart).tolist()
-        for own in (2, None):
-            problem = fq.discretize(crystal, None, 1.05 * top, order=own, **light)
+        fine_order, largest_splitting = (8, 1e-5) if len(k) == 2 else (4, 1.5e-3)
+        fine = fq.discretize(crystal, None, top, order=fine_order, **light).modes(0, top, k)
+        # For each mode but the first, whether it is degenerate with the one before.
+        truly_joined = (np.diff(fine.frequencies) < largest_splitting).tolist()
+        for order in (2, None):
+            problem = fq.discretize(crystal, None, 1.05 * top, order=order, **light)
             modes = problem.bands(1, len(fine), k)
-            found = [
-                i > 0
-                for group, _ in degenerate_groups(source_of(modes).eigenmodes(modes))
-                for i in range(len(group))
-            ][1 : len(fine)]
+            groups = degenerate_groups(source_of(modes).eigenmodes(modes))
+            joined = [i > 0 for group, _ in groups for i in range(len(group))][1 : len(fine)]
             row = {
                 "structure": name,
                 "light": str(light),
                 "order": problem.order,
-                "joined": sum(true),
+                "joined": sum(truly_joined),
             }
-            rows.append(row | {"wrong": int(np.not_equal(found, true).sum())})
+            rows.append(row | {"wrong": int(np.not_equal(joined, truly_joined).sum())})
     show(rows)
     return not any(row["wrong"] for row in rows)
 
 
 def tiles() -> bool:
-    """The error of tiles with fewer functions, over what was allowed."""
+    """The error of tiles with a reduced basis for the vector field, over the allowed error."""
     rows = []
     for name, crystal, resolution, axial, top in [
         ("octagonal holes", fq.ammann_beenker(0.36, 1, 2.1), 7, 1.2, 1.4),
@@ -141,30 +156,31 @@ def tiles() -> bool:
         ("dodecagonal fibre", FIBRE, 14, 2.1, 1.5),
         ("Stampfli rods", fq.stampfli(), 15, 0.3, 0.5),
     ]:
-        whole = system_of(fq.discretize(crystal, resolution, top, axial=axial))
-        k, mesh = whole.model.wavevector([0.03, 0.02]), whole.space.mesh
-        exact, row = whole.modes(0, top, k), {"structure": name}
+        full = system_of(fq.discretize(crystal, resolution, top, axial=axial))
+        mesh = full.space.mesh
+        k = full.model.wavevector([0.03, 0.02])
+        exact = full.modes(0, top, k).frequencies
+        row = {"structure": name}
         for allowed in (2e-4, 1e-5, 1e-7):
-            own = replace(mesh, sizing=replace(mesh.sizing, reduction=allowed, top=top))
-            fewer = replace(whole, space=AxialTileSpace(own, whole.space.equation, 4))
-            found = fewer.bands(1, len(exact), k, 0, 1.01 * top).frequencies
-            row[f"{allowed:.0e} ratio"] = np.abs(found / exact.frequencies - 1).max() / allowed
+            sizing = replace(mesh.sizing, reduction=allowed, top=top)
+            space = AxialTileSpace(replace(mesh, sizing=sizing), full.space.equation, 4)
+            reduced = replace(full, space=space).bands(1, len(exact), k, 0, 1.01 * top).frequencies
+            row[f"{allowed:.0e} ratio"] = np.abs(reduced / exact - 1).max() / allowed
         rows.append(row)
     show(rows)
     return all(value < 1 for row in rows for value in list(row.values())[1:])
 
 
 def icosahedral() -> bool:
-    """Tiles in space with a tilted tensor, against their elements."""
-    fewer = system_of(fq.discretize(fq.icosahedral(0.25, TILTED), order=2))
-    k, whole = (
-        fewer.model.wavevector([0.03, 0.02, 0.05]),
-        replace(fewer, space=fewer.space.unreduced),
-    )
-    ours, theirs = (own.modes(0, 0.3, k).frequencies for own in (fewer, whole))
-    error = float(np.abs(ours / theirs - 1).max())
-    show([{"levels": len(ours), "kinds of tile": len(fewer.space.blocks), "largest share": error}])
-    return error < fewer.space.mesh.sizing.reduction
+    """Icosahedral tiles with a tilted tensor: their reduced basis against the full one."""
+    reduced = system_of(fq.discretize(fq.icosahedral(0.25, TILTED), order=2))
+    full = replace(reduced, space=reduced.space.unreduced)
+    k = reduced.model.wavevector([0.03, 0.02, 0.05])
+    frequencies, exact = (system.modes(0, 0.3, k).frequencies for system in (reduced, full))
+    error = float(np.abs(frequencies / exact - 1).max())
+    row = {"levels": len(frequencies), "kinds of tile": len(reduced.space.blocks)}
+    show([row | {"largest share": error}])
+    return error < reduced.space.mesh.sizing.reduction
 
 
 def fibre() -> bool:
@@ -188,7 +204,8 @@ def maps() -> bool:
     cladding = fq.Crystal(TRIANGULAR, 2, [fq.Ball((0, 0), 0.47, 1)], 2.1)
     axial = {"axial": np.linspace(1.1, 1.9, 33)}
     fq.plot.gap_map(fq.sweep(cladding, axial, 1.1, 2.0, min_width=0.01), left)
-    mirror, angles = fq.fibonacci(21, 2.56), {"incidence": np.linspace(0, 90, 46)}
+    mirror = fq.fibonacci(21, 2.56)
+    angles = {"incidence": np.linspace(0, 90, 46)}
     fq.plot.gap_map(fq.sweep(mirror, angles, 0.03, 0.3, polarization="TM", min_width=2e-3), right)
     for gap in fq.find_gaps(mirror, 0.03, 0.3, 2e-3, polarization="both", incidence=(0, 90)):
         band = right.axhspan(gap.lower, gap.upper, fc="none", ec="crimson", hatch="//")
@@ -201,6 +218,4 @@ def maps() -> bool:
 
 
 if __name__ == "__main__":
-    every = (materials, error_bars, degeneracies, tiles, icosahedral, fibre, maps)
-    parts = {part.__name__: part for part in every}
-    conclude(all([parts[name]() for name in sys.argv[1:] or parts]))
+    run_parts(materials, error_bars, degeneracies, tiles, icosahedral, fibre, maps)

@@ -43,19 +43,20 @@ def needs(requirement: Requirement, tags: list[str], python: str) -> list[str] |
 
 
 def check(platform: str, python: str) -> dict:
+    """A table's line for one platform and Python: the packages needed that have no wheel."""
     tags, values = PLATFORMS[platform]
     target = dict(zip(_MARKERS, values, strict=True))
     target |= {"python_version": python, "python_full_version": f"{python}.0", "extra": ""}
     waiting = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    found: dict[str, list[str] | None] = {}
+    visited: dict[str, list[str] | None] = {}  # for each package, what `needs` gave
     while waiting:
         requirement = Requirement(waiting.pop(0))
         name = canonicalize_name(requirement.name)
-        if name not in found and (not requirement.marker or requirement.marker.evaluate(target)):
-            found[name] = needs(requirement, tags, python)
-            waiting += found[name] or []
-    missing = ", ".join(name for name, own in found.items() if own is None)
-    return {"platform": platform, "Python": python, "packages": len(found), "no wheel": missing}
+        if name not in visited and (not requirement.marker or requirement.marker.evaluate(target)):
+            visited[name] = needs(requirement, tags, python)
+            waiting += visited[name] or []
+    missing = ", ".join(name for name, required in visited.items() if required is None)
+    return {"platform": platform, "Python": python, "packages": len(visited), "no wheel": missing}
 
 
 if __name__ == "__main__":

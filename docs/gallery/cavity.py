@@ -8,11 +8,13 @@ import fequasi as fq
 
 
 def study(sites=239):
+    """The figure, and the modes inside the gap on an approximant with this many sites."""
     host = fq.ammann_beenker(radius=0.2, epsilon=11.56)
     cavity = fq.point_defect(host, near=(0, 0))
     gaps = fq.find_gaps(cavity, 0.3, 0.4, tol=3e-3, polarization="TM")
     (gap,) = gaps
 
+    # Solve the inner 90% of the gap, which leaves out the states at its edges.
     problem = fq.discretize(cavity, sites, gap.upper, polarization="TM")
     modes = problem.modes(gap.center - 0.45 * gap.width, gap.center + 0.45 * gap.width)
     print(gaps, modes, f"decay lengths: {modes.decay_lengths.round(2)}", sep="\n")

@@ -9,9 +9,10 @@ import fequasi as fq
 
 
 def study(orders=(1, 2, 3, 4, 5), mesh_size=0.45, **options):
+    """The figure, and the convergence of the frequencies next below and above 0.45."""
     spheres = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, 12.0)])
     mesh = {"mesh_size": mesh_size, "max_frequency": 0.6}
-    k = (0.5, 0, 0)
+    k = (0.5, 0, 0)  # the point X of the zone
     result = fq.convergence(spheres, 0.45, "order", orders, k=k, progress=True, **mesh, **options)
     print(result)
 

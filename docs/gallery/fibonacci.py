@@ -9,15 +9,20 @@ import fequasi as fq
 
 
 def study(min_width=1e-3, resolution=1000):
+    """The figure, and the gaps. `resolution` is that of the band-edge state's mesh."""
     crystal = fq.fibonacci(eps_a=4.84, eps_b=2.56)
     gaps = fq.find_gaps(crystal, 0.0, 0.4, min_width)
     print(gaps)
 
-    # The state below the gap (1, 0), at the k where it varies slowly along Y.
-    problem, k = fq.discretize(crystal, resolution, 0.25), np.linalg.inv(crystal.lattice)[:, 0] / 2
-    band = problem.count(0.21, k)
+    # The state below the gap (1, 0), at the k where it varies slowly in perpendicular space.
+    problem = fq.discretize(crystal, resolution, 0.25)
+    k = np.linalg.inv(crystal.lattice)[:, 0] / 2
+    band = problem.count(0.21, k)  # 0.21 lies in the gap, so this is the last band below it
     edge = problem.bands(band, band, k)
-    bound = fq.discretize(fq.defect_strip(crystal, epsilon=8.0), 200, 0.25).modes(0.2, 0.2185)
+
+    # A few layers with another permittivity bind states inside that gap.
+    defective = fq.defect_strip(crystal, epsilon=8.0)
+    bound = fq.discretize(defective, 200, 0.25).modes(0.2, 0.2185)
 
     figure = Figure(figsize=(12, 8.5), layout="constrained")
     top, bottom = figure.subfigures(2)

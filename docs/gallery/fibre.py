@@ -1,4 +1,4 @@
-"""A cladding of doped rods in silica. A silica core guides light in the gaps above its line."""
+"""A cladding of doped rods in silica. Gaps above the light line of silica can guide in a core."""
 
 from pathlib import Path
 
@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 import fequasi as fq
 
-SILICA = 2.1
+SILICA = 2.1  # its permittivity
 
 
 def study(cladding=None, steps=9, **options):
+    """The figure, and the gaps at `steps` wavevectors along the rods. Options go to `sweep`."""
     cladding = cladding or fq.dodecagonal(radius=0.2, epsilon=3.2, background=SILICA)
     axial = {"axial": np.linspace(1.7, 2.5, steps)}
     options = {"min_width": 0.04, "tol": 3e-3} | options

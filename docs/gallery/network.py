@@ -8,6 +8,7 @@ import fequasi as fq
 
 
 def study(sites=None, **options):
+    """The figure, and the gaps. `sites` is the structure whose sites the network is built on."""
     crystal = fq.network(sites or fq.penrose(), radius=0.157, wall=0.042, epsilon=11.56)
     gaps = fq.find_gaps(crystal, 0.35, 0.55, 0.03, polarization="both", progress=True, **options)
     print(gaps)

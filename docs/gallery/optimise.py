@@ -9,7 +9,8 @@ import fequasi as fq
 
 
 def study(build=fq.ammann_beenker, precision=0.005):
-    tried = {}
+    """The figure, and SciPy's result. `build(radius)` makes the crystal."""
+    tried = {}  # for each radius, its widest gap or None
 
     def loss(radius):
         gaps = fq.find_gaps(build(radius), 0.2, 0.6, 0.05, 3e-3, polarization="TM")
@@ -23,10 +24,11 @@ def study(build=fq.ammann_beenker, precision=0.005):
     figure = Figure(figsize=(12, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
     fq.plot.slice(build(best.x), left).set_title(f"radius {best.x:.3f}")
-    found = {radius: gap for radius, gap in sorted(tried.items()) if gap}
-    ratios = [100 * gap.ratio for gap in found.values()]
-    errors = [200 * gap.error / gap.center for gap in found.values()]
-    right.errorbar(list(found), ratios, errors, fmt="o-", capsize=3)
+    gap_of_radius = {radius: gap for radius, gap in sorted(tried.items()) if gap}
+    ratios = [100 * gap.ratio for gap in gap_of_radius.values()]
+    # Each of the two edges adds its error to the width.
+    errors = [200 * gap.error / gap.center for gap in gap_of_radius.values()]
+    right.errorbar(list(gap_of_radius), ratios, errors, fmt="o-", capsize=3)
     right.set(xlabel="radius (a)", ylabel="gap width over centre (%)")
     return figure, best
 

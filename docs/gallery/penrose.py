@@ -9,18 +9,19 @@ import fequasi as fq
 
 
 def study(sites=3571, tol=1e-3):
+    """The figure, and the guarantee from an approximant with this many sites."""
     crystal = fq.penrose(radius=0.2, epsilon=11.56)
     gaps = fq.find_gaps(crystal, 0.0, 0.5, tol=tol, polarization="TM", progress=True)
     (gap,) = gaps
 
-    # The search's own approximant holds too few patterns to guarantee anything.
-    sure = fq.guarantee_gap(crystal, gap.center, sites, "TM", progress=True)
-    print(gaps, sure, sep="\n")
+    # A guarantee needs every local environment of a large radius, and so a large approximant.
+    guarantee = fq.guarantee_gap(crystal, gap.center, sites, "TM", progress=True)
+    print(gaps, guarantee, sep="\n")
 
     figure = Figure(figsize=(12, 4.8), layout="constrained")
-    marked = replace(gaps, gaps=(replace(gap, guaranteed=(sure.lower, sure.upper)),))
+    marked = replace(gaps, gaps=(replace(gap, guaranteed=(guarantee.lower, guarantee.upper)),))
     fq.plot.overview(marked, ax=figure.subplots(1, 2, width_ratios=(2, 3)))
-    return figure, sure
+    return figure, guarantee
 
 
 if __name__ == "__main__":

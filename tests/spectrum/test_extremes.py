@@ -1,4 +1,4 @@
-"""Modes at zero frequency, bands above the default window, and tables of clipped ranges."""
+"""Modes at zero frequency, bands above the default window, and results that a window cuts off."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from support import assert_orthonormal_eigenvectors, bragg_frequencies
 import fequasi as fq
 from fequasi.support.loops import at_most
 
+# The "square rods" of crystals.json.
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
 
 
@@ -23,6 +24,10 @@ def test_a_rational_slope_has_one_static_mode_for_each_offset(lattice):
 
 
 def test_the_group_velocity_is_steady_near_zero_frequency():
+    """A long TE wave sees the mean permittivity, eps = 0.999 * 5.082 + 0.001 * 0.5.
+
+    Its speed across the layers is then sqrt(eps - sin^2(10 degrees)) / eps = 0.4425.
+    """
     crystal = fq.cut_angle(0.001, 0.999, 5.082, 0.5)
     problem = fq.discretize(crystal, 20, 0.1, polarization="TE", incidence=10)
     speeds = [abs(problem.modes(0, 0.1, k).group_velocities[0, 0]) for k in (1e-6, 1e-7)]
@@ -44,6 +49,7 @@ def test_the_first_band_of_a_stack_at_a_large_wavevector_along_its_layers():
 
 
 def test_the_bands_of_a_supercell_that_was_built_by_hand():
+    """The top of band 1 folds onto k = 0 from the four wavevectors (+-2/5, +-2/5)."""
     rods = [fq.Ball((i, j), 0.2, 12.0) for i in range(5) for j in range(5)]
     problem = fq.discretize(fq.Crystal(5 * np.eye(2), 2, rods), polarization="TM")
     folded = fq.discretize(RODS, polarization="TM").bands(1, 1, (0.4, 0.4)).frequencies[0]
@@ -51,15 +57,16 @@ def test_the_bands_of_a_supercell_that_was_built_by_hand():
 
 
 def test_a_band_that_leaves_the_window_is_not_printed_as_flat(tmp_path):
+    """The ends inside the window are those of crystals.json: band 1 at M, and band 2 at X."""
     problem = fq.discretize(RODS, max_frequency=0.6, polarization="TM")
     diagram = fq.band_diagram(problem, [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)], 0.27, 0.42, 3)
     fq.save(diagram, tmp_path / "bands.nc")
     for table in str(diagram), str(fq.load(tmp_path / "bands.nc")):
-        first, second = (line.split() for line in table.splitlines()[2:4])
-        assert first[:3] == ["1", "<", "0.27"] and float(first[3]) == pytest.approx(
-            0.2807, abs=1e-4
-        )
-        assert second[2:] == [">", "0.42"] and float(second[1]) == pytest.approx(0.4172, abs=1e-4)
+        lower_band, upper_band = (line.split() for line in table.splitlines()[2:4])
+        assert lower_band[:3] == ["1", "<", "0.27"]
+        assert float(lower_band[3]) == pytest.approx(0.2807, abs=1e-4)
+        assert float(upper_band[1]) == pytest.approx(0.4172, abs=1e-4)
+        assert upper_band[2:] == [">", "0.42"]
 
 
 def test_a_guarantee_says_when_its_gap_passes_the_range_that_was_searched():
@@ -75,7 +82,8 @@ def test_a_guarantee_for_a_periodic_crystal_speaks_of_the_resolution_that_was_gi
 
 
 def test_a_loop_that_passes_its_bound_is_an_error():
-    may_go_on, rounds = at_most(3, "the count"), []
+    may_go_on = at_most(3, "the count")
+    rounds = []
     with pytest.raises(fq.SolverError, match="the count did not end in 3 rounds"):
         while may_go_on():
             rounds.append(1)

@@ -1,3 +1,5 @@
+"""Shapes that are given as level sets, against plain discs, closed forms and transfer matrices."""
+
 import numpy as np
 import pytest
 from published import SQUARE, TRIANGULAR, areas, level_discs, random_waves, rods
@@ -14,24 +16,25 @@ def test_discs_match_the_reference_with_about_the_unknowns_of_a_ball(case):
     lattice, radius, inside, outside = (
         case[key] for key in ("lattice", "radius", "epsilon", "background")
     )
-    ours, ball = (
+    level_set, ball = (
         fq.discretize(crystal, polarization=case["polarization"])
         for crystal in (
             level_discs(lattice, radius, inside, outside),
             rods(radius, inside, lattice, outside),
         )
     )
-    first, expected = case["first_band"], case["frequencies"]
-    found = ours.bands(first, first + len(expected) - 1, case["k"]).frequencies
-    assert found == pytest.approx(expected, abs=1e-4)
-    assert ours.unknowns <= 2 * ball.unknowns
+    first_band, expected = case["first_band"], case["frequencies"]
+    modes = level_set.bands(first_band, first_band + len(expected) - 1, case["k"])
+    assert modes.frequencies == pytest.approx(expected, abs=1e-4)
+    assert level_set.unknowns <= 2 * ball.unknowns  # so the accuracy is not bought by a fine mesh
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_the_error_falls_as_twice_the_order(order):
-    crystal, truth = level_discs(SQUARE, 0.2, 12), rods(0.2, 12)
+    """The exact value is that of a Ball at order 10. The element size goes as unknowns^(-1/2)."""
+    crystal = level_discs(SQUARE, 0.2, 12)
     options = {"polarization": "TM", "max_frequency": 0.5}
-    exact = fq.discretize(truth, order=10, **options).bands(1, 1, (0.5, 0)).frequencies[0]
+    exact = fq.discretize(rods(0.2, 12), order=10, **options).bands(1, 1, (0.5, 0)).frequencies[0]
     runs = [fq.discretize(crystal, order=order, mesh_size=h, **options) for h in (0.16, 0.04)]
     errors = [abs(run.bands(1, 1, (0.5, 0)).frequencies[0] - exact) for run in runs]
     rate = 2 * np.log(errors[0] / errors[1]) / np.log(runs[1].unknowns / runs[0].unknowns)
@@ -58,8 +61,8 @@ def test_interference_has_its_symmetry_and_its_fill(symmetry, fill):
     points = np.random.default_rng(0).uniform(-300, 300, (400_000, 2))
     values = crystal.epsilon(points)
     assert (values == 9).mean() == pytest.approx(fill, abs=3e-3) and values.min() == 2
-    turned = (points.view(complex) * np.exp(2j * np.pi / symmetry)).view(float)
-    assert (crystal.epsilon(turned) == values).all()
+    rotated = (points.view(complex) * np.exp(2j * np.pi / symmetry)).view(float)
+    assert (crystal.epsilon(rotated) == values).all()
 
 
 def test_regions_that_meet_in_a_point_and_tiny_islands():
@@ -70,8 +73,9 @@ def test_regions_that_meet_in_a_point_and_tiny_islands():
         crystal = fq.Crystal(SQUARE, 2, [fq.LevelSet(product, level, 4)])
         return areas(fq.discretize(crystal, None, 0.3, polarization="TM"))[4]
 
-    assert share(0) == pytest.approx(0.5, abs=1e-5)
-    assert share(1 - 1e-4) == pytest.approx(1e-4 / np.pi, rel=1e-3)  # two discs, to first order
+    assert share(0) == pytest.approx(0.5, abs=1e-5)  # a chessboard
+    # Near each of its two peaks the function is 1 - 2 pi^2 r^2, which gives two small discs.
+    assert share(1 - 1e-4) == pytest.approx(1e-4 / np.pi, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,9 @@
+"""Densities of states, band diagrams and fields of stacks, mostly against transfer matrices.
+
+The gap (1, 0) of the Fibonacci stack, which several tests use, runs from 0.1982 to 0.2196 in
+stacks.json. The frequencies from 0.26 to 0.28 lie in the bands above it.
+"""
+
 import meshio
 import numpy as np
 import pytest
@@ -14,17 +20,21 @@ def problem():
 
 @pytest.fixture(scope="module")
 def defect():
+    """The Fibonacci stack with a defect strip, whose states lie in the gap (1, 0)."""
     return fq.discretize(fq.defect_strip(fq.fibonacci(), 8), 1000, 0.4)
 
 
 def test_the_integrated_density_of_states():
     crystal = fq.fibonacci()
-    problem, grid = fq.discretize(crystal, 3000, 0.4), np.linspace(0, 0.4, 2001)
+    problem = fq.discretize(crystal, 3000, 0.4)
+    grid = np.linspace(0, 0.4, 2001)
     states = fq.density_of_states(problem, grid)
     assert states.integrated == pytest.approx(
         transfer_matrix(crystal).integrated_density(grid), abs=1e-3
     )
     assert states.density @ np.diff(grid) == pytest.approx(states.integrated[-1])
+
+    # By the gap-labelling theorem, the label of a gap fixes the number of states below it.
     gaps = reference("stacks")[0]["gaps"]
     middles = [(gap["lower"] + gap["upper"]) / 2 for gap in gaps]
     labelled = [gap["label"] @ np.linalg.inv(crystal.lattice)[0] for gap in gaps]
@@ -34,6 +44,7 @@ def test_the_integrated_density_of_states():
 
 
 def test_a_thin_strip_adds_its_own_weight_of_states(defect):
+    """The slice meets a strip of width 0.02 every 50 a, and each meeting binds one state."""
     assert np.diff(fq.density_of_states(defect, [0.205, 0.217]).integrated) == pytest.approx(0.02)
 
 
@@ -46,16 +57,17 @@ def test_the_local_density_averages_to_the_density():
     )
     weights = np.exp(-0.5 * ((states.centers - 0.27) / 0.002) ** 2)
     assert local[1].mean() == pytest.approx(np.average(states.density, weights=weights), rel=0.05)
-    assert local[0].max() < 1e-4
+    assert local[0].max() < 1e-4  # in the gap
 
 
 def test_a_band_diagram_follows_bands_in_and_out_of_the_window():
+    """At index 2, the two lowest bands are k / 2 and (1 - k) / 2."""
     problem = fq.discretize(fq.Crystal([[1]], 1, background=4), max_frequency=1)
     diagram = fq.band_diagram(problem, [0.1, 0.5], 0.11, 0.41, steps=4)
-    k, nan = np.linspace(0.1, 0.5, 5), np.nan
+    k = np.linspace(0.1, 0.5, 5)
     assert diagram.bands.tolist() == [1, 2]
     expected = np.column_stack([k, 1 - k]) / 2
-    expected[(expected < 0.11) | (expected > 0.41)] = nan
+    expected[(expected < 0.11) | (expected > 0.41)] = np.nan
     assert diagram.frequencies == pytest.approx(expected, nan_ok=True)
 
 
@@ -66,10 +78,13 @@ def test_fields_along_the_slice_obey_the_transfer_matrices(crystal, polarization
     problem = fq.discretize(crystal, 300, 0.5, **options)
     band = problem.count(0.28, k=0.1) + 1
     modes = problem.bands(band, band, k=0.1)
-    # A tower's centre line, moved to another cell so that the Bloch phase counts too.
+    # Follow the centre line of a tower, which is a chain of the mesh's strips. Start in another
+    # cell, so that the Bloch phase counts too.
     start, y = problem.mesh.towers.start[0] + np.array([2, -1]) @ crystal.lattice + [1.3, 0]
     x = np.linspace(0, 40, 500)
-    fields, omega = modes.along_slice(0, start + x, y), 2 * np.pi * modes.frequencies[0]
+    fields = modes.along_slice(0, start + x, y)
+    omega = 2 * np.pi * modes.frequencies[0]
+    # The transfer matrices carry two tangential components, which are continuous between layers.
     if polarization == "TM":
         state = np.column_stack([fields.H[:, 2], 1j * omega * fields.E[:, 1]])
     else:
@@ -80,7 +95,8 @@ def test_fields_along_the_slice_obey_the_transfer_matrices(crystal, polarization
 
 
 def test_fields_have_unit_mean_energy_and_bloch_phases(problem):
-    k, lattice = np.array([0.1, 0.3]), problem.crystal.lattice
+    k = np.array([0.1, 0.3])
+    lattice = problem.crystal.lattice
     modes = problem.modes(0.26, 0.262, k)
     points = np.random.default_rng(1).uniform(0, 1, (40_000, 2)) @ lattice
     fields = modes.fields(0, points)
@@ -93,13 +109,14 @@ def test_fields_have_unit_mean_energy_and_bloch_phases(problem):
 
 
 def test_defect_states_are_localised_and_others_are_not(problem, defect):
-    bound, free = defect.modes(0.2, 0.2185)[::12], problem.modes(0.26, 0.262)
+    bound = defect.modes(0.2, 0.2185)[::12]
+    free = problem.modes(0.26, 0.262)
     expected = transfer_matrix(fq.fibonacci(), 2000).decay_length(bound.frequencies)
     assert np.median(bound.decay_lengths / expected) == pytest.approx(1, abs=0.25)
     assert np.isinf(free.decay_lengths).all()
     assert bound.participation_ratios.max() < 0.2 < 0.5 < free.participation_ratios.min()
     plain = fq.discretize(fq.Crystal([[1]], 1, background=2), max_frequency=1).modes(0, 0.3, k=0.2)
-    assert plain.participation_ratios == pytest.approx([1])
+    assert plain.participation_ratios == pytest.approx([1])  # a plane wave fills everything
 
 
 def test_a_paraview_file_holds_the_fields(problem, tmp_path):
@@ -107,12 +124,14 @@ def test_a_paraview_file_holds_the_fields(problem, tmp_path):
     modes.write(tmp_path / "mode.vtu", 1)
     grid = meshio.vtu.read(tmp_path / "mode.vtu")
     corners = grid.cells_dict["quad"][3::64]
+    # A strip's field does not change across the strip, so a corner has the value of this midpoint.
     inside = grid.points[corners[:, [0, 3]], :2].mean(axis=1)
     stored = (grid.point_data["H_real"] + 1j * grid.point_data["H_imag"])[corners[:, 0]]
     assert stored == pytest.approx(modes.fields(1, inside).H, abs=1e-8)
 
 
 def test_triangles_warn_and_do_pollute_the_gaps():
+    """The window lies inside the gap (1, 0), so every mode in it is spurious."""
     with pytest.warns(fq.AccuracyWarning, match="pollute"):
         problem = fq.discretize(fq.fibonacci(), 25, 0.4, method="triangles", order=2)
     assert len(problem.modes(0.2005, 0.2175, k=(0.13, 0))) > 0

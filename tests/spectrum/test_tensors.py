@@ -1,3 +1,5 @@
+"""Anisotropic materials: against MPB and closed forms, and the symmetries that tensors break."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ import fequasi as fq
 from fequasi.fem.tiles.tile_space import TileSpace
 from fequasi.mesh.closed.patches import cut_patches
 from fequasi.mesh.solid.tiles import stacked
+from fequasi.spectrum.modes import modes_for_user
 from fequasi.spectrum.problem import system_of
 from fequasi.structure.crystal import model_of
 from fequasi.structure.shapes import rotation
@@ -42,91 +45,106 @@ def test_a_uniform_uniaxial_medium(dim, axis, k, light, tol):
     tensor = uniaxial(2.0, 5.0, axis)
     exact, velocities, magnetic = plane_wave_levels(tensor, k, dim, 0.5)
     if name := light.get("polarization"):
-        own = (np.abs(magnetic[:, 2]) > 0.5) == ((name == "TM") == (dim == 1))
-        exact, velocities = exact[own], velocities[own]
+        # H lies along z for TM in a stack, but for TE in a plane.
+        has_h_along_z = np.abs(magnetic[:, 2]) > 0.5
+        is_wanted = has_h_along_z == ((name == "TM") == (dim == 1))
+        exact, velocities = exact[is_wanted], velocities[is_wanted]
     problem = fq.discretize(fq.Crystal(np.eye(dim), dim, background=tensor), None, 0.5, **light)
     modes = problem.modes(0, 0.5, k[:dim])
     assert modes.frequencies == pytest.approx(exact, abs=tol)
     assert modes.group_velocities == pytest.approx(velocities, abs=10 * tol)
-    # The lowest is one plane wave, with D = -k x H / f.
+    # The lowest mode is one plane wave, with D = -k x H / f.
     fields = modes.fields(0, np.random.default_rng(0).uniform(-2, 2, (5, dim)))
     assert fields.epsilon == pytest.approx(np.array([tensor] * 5))
     assert fields.E @ tensor == pytest.approx(-np.cross(k, fields.H) / exact[0], abs=1e3 * tol)
-    unwound = fields.H * np.exp(-2j * np.pi * fields.points @ k[:dim])[:, None]
-    assert unwound == pytest.approx(unwound[[0] * 5], abs=1e2 * tol)
+    amplitudes = fields.H * np.exp(-2j * np.pi * fields.points @ k[:dim])[:, None]
+    assert amplitudes == pytest.approx(amplitudes[[0] * 5], abs=1e2 * tol)
 
 
 def test_tilted_layers_are_the_same_in_a_stack_and_in_a_plane():
-    other = uniaxial(2, 3, (1, -2, 0))
-    stack = fq.Crystal([[1]], 1, [fq.Box([0.1], [0.4], ANISOTROPIC)], other)
+    background = uniaxial(2, 3, (1, -2, 0))
+    stack = fq.Crystal([[1]], 1, [fq.Box([0.1], [0.4], ANISOTROPIC)], background)
     layer = fq.Box((0.1, 0), (0.4, np.inf), ANISOTROPIC)
-    plane = fq.Crystal(np.diag([1, 0.3]), 2, [layer], other)
-    ours = fq.discretize(stack, polarization="TM", in_plane=0.3).modes(0, 0.8, 0.2)
-    theirs = fq.discretize(plane, polarization="TE").modes(0, 0.8, (0.2, 0.3))
-    assert ours.frequencies == pytest.approx(theirs.frequencies, abs=1e-5)
+    plane = fq.Crystal(np.diag([1, 0.3]), 2, [layer], background)
+    stack_modes = fq.discretize(stack, polarization="TM", in_plane=0.3).modes(0, 0.8, 0.2)
+    plane_modes = fq.discretize(plane, polarization="TE").modes(0, 0.8, (0.2, 0.3))
+    assert stack_modes.frequencies == pytest.approx(plane_modes.frequencies, abs=1e-5)
     x = np.linspace(-2, 2, 9)[:, None] + 0.03
-    a, b = ours.fields(1, x).H[:, 2], theirs.fields(1, x * [1, 0]).H[:, 2]
-    assert a / a[0] == pytest.approx(b / b[0], abs=2e-3)
+    stack_h = stack_modes.fields(1, x).H[:, 2]
+    plane_h = plane_modes.fields(1, x * [1, 0]).H[:, 2]
+    assert stack_h / stack_h[0] == pytest.approx(plane_h / plane_h[0], abs=2e-3)
     # The bands are lopsided, so their ends lie at neither k = 0 nor the zone's corner.
     gap = fq.find_gaps(stack, 0.2, 0.4, polarization="TM", in_plane=0.3)[0]
     problem = fq.discretize(stack, polarization="TM", in_plane=0.3)
-    tops = [problem.bands(1, 1, k).frequencies[0] for k in np.linspace(0.4, 0.6, 81)]
-    assert tops[40] + 1e-4 < gap.lower == pytest.approx(max(tops), abs=1e-5)
+    band = [problem.bands(1, 1, k).frequencies[0] for k in np.linspace(0.4, 0.6, 81)]
+    at_zone_corner = band[40]
+    assert at_zone_corner + 1e-4 < gap.lower == pytest.approx(max(band), abs=1e-5)
 
 
 def test_a_tilted_quasicrystal_has_the_gaps_of_its_scaled_isotropic_twin():
     """With the same anisotropy in every layer, a shear of space makes them all isotropic."""
-    shape = np.array(ANISOTROPIC) / 5
-    across, area = shape[0, 0], np.linalg.det(shape[:2, :2])
-    tilted = fq.fibonacci(4.84 * shape, 2.56 * shape)
-    twin = fq.fibonacci(4.84 * area / across, 2.56 * area / across)
-    ours = fq.find_gaps(tilted, 0.1, 0.3, 0.01, polarization="TM", in_plane=0.1)
-    along = 0.1 * np.sqrt(area) / across
-    theirs = fq.find_gaps(twin, 0.1, 0.3, 0.01, polarization="TM", in_plane=along)
-    assert len(ours) == len(theirs) > 0
-    for a, b in zip(ours, theirs, strict=True):
-        assert (a.lower, a.upper) == pytest.approx((b.lower, b.upper), abs=a.error + b.error)
+    tensor = np.array(ANISOTROPIC) / 5
+    xx = tensor[0, 0]
+    determinant = np.linalg.det(tensor[:2, :2])
+    tilted = fq.fibonacci(4.84 * tensor, 2.56 * tensor)
+    twin = fq.fibonacci(4.84 * determinant / xx, 2.56 * determinant / xx)
+    gaps = fq.find_gaps(tilted, 0.1, 0.3, 0.01, polarization="TM", in_plane=0.1)
+    twin_in_plane = 0.1 * np.sqrt(determinant) / xx
+    twin_gaps = fq.find_gaps(twin, 0.1, 0.3, 0.01, polarization="TM", in_plane=twin_in_plane)
+    assert len(gaps) == len(twin_gaps) > 0
+    for gap, twin_gap in zip(gaps, twin_gaps, strict=True):
+        expected = pytest.approx((twin_gap.lower, twin_gap.upper), abs=gap.error + twin_gap.error)
+        assert (gap.lower, gap.upper) == expected
 
 
-def test_turned_tiles_are_not_taken_for_the_same():
-    crystal, k = fq.ammann_beenker(0.3, ANISOTROPIC), (0.03, 0.02)
+def test_rotated_tiles_are_not_taken_for_the_same():
+    """Tiles with a reduced basis agree with a plain supercell, which shares no tile's matrices."""
+    crystal = fq.ammann_beenker(0.3, ANISOTROPIC)
+    k = (0.03, 0.02)
     whole = fq.discretize(fq.supercell(crystal, 7), None, 0.4, polarization="TE").bands(1, 4, k)
     system = system_of(fq.discretize(crystal, 7, 0.4, polarization="TE"))
     mesh = system.space.mesh
     sizing = replace(mesh.sizing, reduction=1e-6, top=0.4)
     space = TileSpace(replace(mesh, sizing=sizing), system.space.equation, 4)
-    tiled = replace(system, space=space).bands(1, 4, system.model.wavevector(k), 0, 0.4)
+    solved = replace(system, space=space).bands(1, 4, system.model.wavevector(k), 0, 0.4)
+    tiled = modes_for_user(solved)
     assert tiled.frequencies == pytest.approx(whole.frequencies, abs=1e-5)
     assert tiled.group_velocities == pytest.approx(whole.group_velocities, abs=1e-3)
 
 
-def test_tiles_in_space_are_shared_only_by_turns_that_keep_the_tensors():
-    def kinds(epsilon):
+def test_tiles_in_space_are_shared_only_by_rotations_that_keep_the_tensors():
+    def kinds_and_rotations(epsilon):
+        """The number of distinct tiles, and the rotation that takes one of those to each patch."""
         cell = approximant(model_of(fq.icosahedral(0.2, epsilon)), 30)
         stacking = stacked(cut_patches(cell), cell.periods, True)
         origin, axes = np.zeros((1, 3)), np.eye(3)
-        turns = [
+        rotations = [
             stacking.moved(p, axes) - stacking.moved(p, origin) for p in range(len(stacking.kind))
         ]
-        return len(stacking.kinds), np.array(turns)
+        return len(stacking.kinds), np.array(rotations)
 
-    (few, free), (more, turns) = kinds(9), kinds(TILTED)
-    assert few < more
-    assert turns @ TILTED @ turns.mT == pytest.approx(np.array([TILTED] * len(turns)))
-    assert np.abs(free @ TILTED @ free.mT - TILTED).max() > 1
+    isotropic_kinds, unrestricted = kinds_and_rotations(9)
+    tilted_kinds, rotations = kinds_and_rotations(TILTED)
+    assert isotropic_kinds < tilted_kinds
+    assert rotations @ TILTED @ rotations.mT == pytest.approx(np.array([TILTED] * len(rotations)))
+    assert np.abs(unrestricted @ TILTED @ unrestricted.mT - TILTED).max() > 1
 
 
 @pytest.mark.parametrize(
-    ("epsilon", "turns", "cubic"),
+    ("epsilon", "octagonal", "cubic"),
     [(9, 16, 48), ((9, 9, 4), 16, 16), ((9, 5, 7), 4, 8), (TILTED, 1, 2)],
 )
-def test_a_symmetry_must_keep_the_tensors(epsilon, turns, cubic):
-    assert len(turns_of(model_of(fq.ammann_beenker(0.2, epsilon)))) == turns
+def test_a_symmetry_must_keep_the_tensors(epsilon, octagonal, cubic):
+    """The numbers are the orders of the point groups that each tensor leaves.
+
+    In the plane those are 8mm, 8mm, 2mm and 1. For the cube they are m-3m, 4/mmm, mmm and -1.
+    """
+    assert len(turns_of(model_of(fq.ammann_beenker(0.2, epsilon)))) == octagonal
     spheres = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, epsilon)])
     assert len(point_group(approximant(model_of(spheres), 1))) == cubic
 
 
-def test_a_guarantee_counts_no_turned_pattern_as_met():
+def test_a_guarantee_counts_no_rotated_environment_as_met():
     def radius(epsilon):
         model = model_of(fq.penrose(0.2, epsilon))
         return covering_radii(model, [approximant(model, 500)])[-1][1]
@@ -135,20 +153,21 @@ def test_a_guarantee_counts_no_turned_pattern_as_met():
 
 
 def test_tensors_with_the_same_principal_values_stay_apart():
+    """At normal incidence TM sees only the yy entries, which are those of the isotropic twin."""
     layers = [fq.Box([0.25], [0.5], (4, 9, 4)), fq.Box([0.75], [0.5], (4, 4, 9))]
     crystal = fq.Crystal([[1]], 1, layers, 9)
     twin = fq.Crystal([[1]], 1, [fq.Box([0.25], [0.5], 9)], 4)
-    ours, theirs = (fq.find_gaps(c, 0, 0.3, polarization="TM")[0] for c in (crystal, twin))
-    assert (ours.lower, ours.upper) == pytest.approx((theirs.lower, theirs.upper), abs=1e-7)
+    gap, twin_gap = (fq.find_gaps(c, 0, 0.3, polarization="TM")[0] for c in (crystal, twin))
+    assert (gap.lower, gap.upper) == pytest.approx((twin_gap.lower, twin_gap.upper), abs=1e-7)
 
 
 def test_every_builder_keeps_a_tensor():
     rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, TILTED)], (1, 2, 3))
-    turn = rotation(30, 3)
+    twist = rotation(30, 3)
     for crystal, point, expected in [
         (rods, (0.5, 0.5), np.diag([1, 2, 3])),
         (fq.moire(rods, 30), (1, 0), TILTED),
-        (fq.moire(rods, 30), (0, 0), turn.T @ TILTED @ turn),
+        (fq.moire(rods, 30), (0, 0), twist.T @ TILTED @ twist),
         (fq.point_defect(rods, radius=0.4, repeat=2), (0.3, 0), TILTED),
         (fq.point_defect(rods, epsilon=(2, 2, 5), repeat=2), (0, 0), np.diag([2, 2, 5])),
         (fq.point_defect(fq.ammann_beenker(0.2, TILTED), radius=0.4), (0.3, 0), TILTED),
