@@ -12,10 +12,12 @@ from common import ROOT, distances, reference, run_parts, show
 
 import fequasi as fq
 from fequasi.gaps.request import Request
+from fequasi.gaps.search.edge import Edge
 from fequasi.gaps.search.errors.discretisation import Discretisation
 from fequasi.gaps.search.errors.estimates import Progress
 from fequasi.gaps.search.plan import CellPlan
-from fequasi.gaps.search.survey import Edge, Survey
+from fequasi.gaps.search.survey import Survey
+from fequasi.spectrum.sides import LOWER, UPPER
 from fequasi.spectrum.waves import Light
 from fequasi.structure.crystal import model_of
 
@@ -51,8 +53,8 @@ def solids() -> bool:
         sample.list_levels(0.0, 1.1 * plan.top)
         lower, upper = pair = sample.listed[1:3]
         gap_edges = [
-            Edge(0, lower, lower, upper, sample, 2),
-            Edge(1, upper, upper, lower, sample, 3),
+            Edge(LOWER, lower, lower, upper, sample, 2),
+            Edge(UPPER, upper, upper, lower, sample, 3),
         ]
         elements = Discretisation(survey)
         can_go_on = True
