@@ -1,4 +1,8 @@
-"""Mesh files for Gmsh and ParaView, through meshio."""
+"""Write a mesh, with fields if there are any, as a .msh file for Gmsh or a .vtu file for ParaView.
+
+The input is a `Drawing`, in which each element is shown as one or more straight-sided cells. All
+cells of an element carry its permittivity. The package meshio writes the files.
+"""
 
 from collections.abc import Mapping
 
@@ -8,7 +12,9 @@ from ..support.paths import replacing, suffix
 from ..support.types import FileName, Floats, Ints, Reals
 from .domains.base import Drawing
 
-_MOST_GROUPS = 100  # more materials than this are samples of a function, and share one group
+# In a .msh file, each distinct permittivity gets a "physical group". More values than this are
+# taken for samples of a function, and then all cells share one group.
+_MOST_GROUPS = 100
 
 
 def write_cells(
@@ -18,31 +24,45 @@ def write_cells(
     shape_ids: Ints,
     point_data: Mapping[str, Floats] | None = None,
 ) -> None:
-    """Write cells with their permittivities and their shapes, and real data on their points.
+    """Write the cells of a drawing, in the format that the path's ending names.
 
-    `epsilon` (numbers or tensors) and `shape_ids` have one entry for each element of the drawing.
+    epsilon: each element's permittivity, shape (elements,), or (elements, 3, 3) for tensors. Of a
+        tensor, "epsilon" holds the mean principal value, and "epsilon_tensor" all nine entries.
+    shape_ids: the index of each element's shape, which only a .vtu file holds.
+    point_data: real arrays by name, each with a row for every point of the drawing.
     """
     import meshio
 
-    kind = suffix(path, (".vtu", ".msh"))
-    epsilon = np.repeat(epsilon, len(drawing.cells), axis=0)
-    flat = drawing.points.reshape(-1, drawing.points.shape[-1])
-    flat = np.pad(flat, [(0, 0), (0, 3 - flat.shape[1])])
-    data: dict[str, list[Reals]] = {"epsilon": [epsilon]}
-    if epsilon.ndim > 1:
-        mean = np.trace(epsilon, axis1=1, axis2=2) / 3
-        data = {"epsilon": [mean], "epsilon_tensor": [epsilon := epsilon.reshape(len(mean), -1)]}
-    if kind == ".msh":
-        values, group = np.unique(epsilon, axis=0, return_inverse=True)
-        group = group.ravel() + 1 if len(values) <= _MOST_GROUPS else np.ones(len(epsilon), int)
-        data |= {"gmsh:physical": [group], "gmsh:geometrical": [group]}
+    is_gmsh = suffix(path, (".vtu", ".msh")) == ".msh"
+    points = drawing.points.reshape(-1, drawing.points.shape[-1])
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])  # both formats need x, y and z
+
+    # meshio takes a list for each name, with one array for each type of cell.
+    cells_per_element = len(drawing.cells)
+    cell_epsilon = np.repeat(epsilon, cells_per_element, axis=0)
+    cell_data: dict[str, list[Reals]] = {"epsilon": [cell_epsilon]}
+    if cell_epsilon.ndim > 1:
+        means = np.trace(cell_epsilon, axis1=1, axis2=2) / 3
+        cell_epsilon = cell_epsilon.reshape(len(means), -1)
+        cell_data = {"epsilon": [means], "epsilon_tensor": [cell_epsilon]}
+    if is_gmsh:
+        groups = _physical_groups(cell_epsilon)
+        cell_data |= {"gmsh:physical": [groups], "gmsh:geometrical": [groups]}
     else:
-        data["shape"] = [np.repeat(shape_ids, len(drawing.cells))]
-    mesh = meshio.Mesh(
-        flat, [(drawing.cell_type, drawing.connectivity)], dict(point_data or {}), data
-    )
+        cell_data["shape"] = [np.repeat(shape_ids, cells_per_element)]
+
+    cells = [(drawing.cell_type, drawing.connectivity)]
+    mesh = meshio.Mesh(points, cells, dict(point_data or {}), cell_data)
     with replacing(path) as scratch:
-        if kind == ".msh":  # meshio's ASCII data sections are corrupt under NumPy 2
+        if is_gmsh:  # in binary, as meshio's ASCII data sections are corrupt under NumPy 2
             meshio.gmsh.write(scratch, mesh, fmt_version="2.2", binary=True)
         else:
             meshio.vtu.write(scratch, mesh)
+
+
+def _physical_groups(cell_epsilon: Floats) -> Ints:
+    """A group for each cell, numbered from 1, from a number or a row of tensor entries for each."""
+    values, value_of_cell = np.unique(cell_epsilon, axis=0, return_inverse=True)
+    if len(values) > _MOST_GROUPS:
+        return np.ones(len(cell_epsilon), int)
+    return value_of_cell.ravel() + 1

@@ -1,4 +1,13 @@
-"""The closed mesh for two and three physical dimensions."""
+"""The mesh for two and three physical dimensions: curved simplices that fill one period.
+
+The period is that of an ordinary crystal, or of an approximant: a periodic structure that is close
+to a quasicrystal. The mesh is "closed" because its opposite faces match, so that the Bloch
+condition can join them.
+
+A period is made of copies of a few patches, which are tiles with the shapes that reach them. Each
+element of a patch is one *kind* of element, whose nodes are stored once. An element of the whole
+mesh is then just a kind and a translation.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -18,27 +27,41 @@ from ..sizing import Sizing
 from ..solid.tiles import Stacked
 from .meshed import Meshed
 
-# Vertices are sorted along this direction, so that neighbours agree on every edge and face.
+# Each element's vertices are sorted along this direction. Neighbours then agree on the orientation
+# of every edge and face that they share, as elements of high order need. The direction is
+# arbitrary, but is unrelated to any symmetry, so that no two vertices of an element should tie.
 UPWARD = np.array([0.7853981, 0.5772157, 0.2236068])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedMesh(Mesh):
-    """Curved simplices that fill one period of an approximant. Lengths are in units of a.
+    """Curved triangles or tetrahedra, listed patch by patch, and within a patch copy by copy.
 
-    Elements come patch by patch, and within a patch copy by copy.
+    Nodes and shifts are in units of the lattice constant a.
+
+    cell: the periodic structure of which this is one period.
+    basis: the polynomials that map the reference simplex to a curved one, given its nodes.
+    nodes: the nodes of each kind of element, with its vertices first; shape (kinds, nodes, d).
+    shift: the translation that takes each element's kind to its place, shape (elements, d).
+    patches: for each patch, its number of elements and its number of copies; shape (patches, 2).
+    swell: the share by which every radius was changed, to part or merge shapes that just touch.
+    tiled: for a plane tiling, the few tiles of which the patches are rotated or mirrored copies.
+    stacked: for a tiling in three dimensions, the few tiles of which the patches are copies.
+    misfit: in three dimensions, the volume between the true interfaces and those of the elements,
+        as a share of the shapes' volume.
+    remarks: the mesher's part of the `notes`.
     """
 
     cell: Approximant
-    basis: Lagrange  # of the geometry
-    nodes: Floats  # (kinds, nodes, d)
-    shift: Floats  # (elements, d)
-    patches: Ints  # (patches, 2): elements in each, and copies of it
-    swell: float  # the share by which every radius was changed
-    tiled: Tiled | None  # if the patches of a plane tiling are copies of fewer tiles
-    stacked: Stacked | None  # the same in space
-    misfit: float  # the volume between interfaces and their elements, over that of the shapes
-    remarks: tuple[str, ...]  # the mesher's
+    basis: Lagrange
+    nodes: Floats
+    shift: Floats
+    patches: Ints
+    swell: float
+    tiled: Tiled | None
+    stacked: Stacked | None
+    misfit: float
+    remarks: tuple[str, ...]
 
     @property
     def period(self) -> Approximant:
@@ -46,6 +69,7 @@ class ClosedMesh(Mesh):
 
     @property
     def makeup(self) -> Hashable:
+        # A background function gives every copy of a tile different contents.
         return tuple(self.tiled.tiles) if self.tiled and not self.model.profile else self
 
     @property
@@ -71,11 +95,12 @@ class ClosedMesh(Mesh):
 
     @property
     def periods(self) -> Floats:
+        """The periods in units of a, as rows, shape (d, d)."""
         return self.cell.periods / self.model.length_scale
 
     @property
     def vertices(self) -> Floats:
-        """Shape (elements, d + 1, d)."""
+        """The vertices of every element in units of a, shape (elements, d + 1, d)."""
         return self.nodes[self.kind, : self.model.dim + 1] + self.shift[:, None]
 
     @cached_property
@@ -93,25 +118,43 @@ class ClosedMesh(Mesh):
 
 
 def given_patch(model: Model) -> Meshed:
-    """A caller's own mesh, as one patch with one copy."""
+    """A mesh that the user has supplied, as one patch with one copy."""
     given = model.given_mesh
     assert given
-    unmoved = np.zeros((1, given.nodes.shape[2]))
-    elements = given.nodes / model.length_scale, model.given_materials
-    return Meshed([elements], [unmoved], given.degree, 0.0)
+    nodes = given.nodes / model.length_scale
+    no_translation = np.zeros((1, nodes.shape[2]))
+    return Meshed([(nodes, model.given_materials)], [no_translation], given.degree, swell=0.0)
 
 
 def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMesh:
-    """The mesh of all copies of the patches."""
-    dim, sizes = cell.model.dim, meshed.sizes
+    """The mesh of a whole period, with a copy of each patch's elements wherever it occurs."""
+    dim = cell.model.dim
     basis = lagrange(dim, meshed.degree)
-    nodes, material = (np.concatenate(column) for column in zip(*meshed.parts, strict=True))
-    nodes = basis.reordered(nodes, np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1))
-    kinds, shifts, first = [], [], 0
-    for (size, count), copies in zip(sizes, meshed.copies, strict=True):
-        kinds.append(np.tile(first + np.arange(size), count))
-        shifts.append(np.repeat(copies, size, axis=0))
-        first += size
-    kind, shift = np.concatenate(kinds), np.concatenate(shifts)
-    placed = basis, nodes, shift, sizes, meshed.swell, meshed.tiled, meshed.stacked, meshed.misfit
-    return ClosedMesh(cell.model, kind, material, sizing, cell, *placed, meshed.notes)
+    nodes = np.concatenate([patch_nodes for patch_nodes, _ in meshed.parts])
+    material_ids = np.concatenate([patch_materials for _, patch_materials in meshed.parts])
+    vertex_order = np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1)
+
+    patch_sizes = meshed.sizes
+    kinds, shifts = [], []
+    first_kind = 0
+    for (element_count, copy_count), translations in zip(patch_sizes, meshed.copies, strict=True):
+        kinds.append(np.tile(first_kind + np.arange(element_count), copy_count))
+        shifts.append(np.repeat(translations, element_count, axis=0))
+        first_kind += element_count
+
+    return ClosedMesh(
+        model=cell.model,
+        kind=np.concatenate(kinds),
+        material_id=material_ids,
+        sizing=sizing,
+        cell=cell,
+        basis=basis,
+        nodes=basis.reordered(nodes, vertex_order),
+        shift=np.concatenate(shifts),
+        patches=patch_sizes,
+        swell=meshed.swell,
+        tiled=meshed.tiled,
+        stacked=meshed.stacked,
+        misfit=meshed.misfit,
+        remarks=meshed.notes,
+    )

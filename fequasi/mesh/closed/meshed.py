@@ -1,4 +1,8 @@
-"""What a mesher hands back: the elements of each distinct patch, and where its copies lie."""
+"""What a mesher for two or three dimensions returns: the elements of each distinct patch.
+
+A patch is a tile of a tiling, or else the whole period, with the shapes that reach it. It is meshed
+once, however often it occurs. Lengths are in units of the lattice constant a.
+"""
 
 from dataclasses import dataclass
 
@@ -11,24 +15,36 @@ from ..solid.tiles import Stacked
 
 @dataclass(frozen=True, eq=False)
 class Meshed:
-    """The elements of each distinct patch."""
+    """The curved elements of each distinct patch, and the places of its copies.
 
-    parts: list[tuple[Floats, Ints]]  # their nodes, and their material ids
-    copies: list[Floats]  # the translations at which it occurs
-    degree: int  # of the geometry
-    swell: float  # the share by which every radius was changed
-    tiled: Tiled | None = None  # if the patches of a plane tiling are copies of fewer tiles
-    misfit: float = 0.0  # the volume between interfaces and their elements, over the shapes'
-    stacked: Stacked | None = None  # as `tiled`, in space
+    parts: for each patch, its elements' nodes, shape (elements, nodes, d), and their material ids.
+    copies: for each patch, the translations at which it occurs in the period, shape (copies, d).
+    degree: the polynomial degree of the elements' geometry.
+    swell: the share by which every radius was changed, to part or merge shapes that just touch.
+    tiled: for a plane tiling, the few tiles of which the patches are rotated or mirrored copies.
+    misfit: in three dimensions, the volume between the true interfaces and those of the elements,
+        as a share of the shapes' volume.
+    stacked: for a tiling in three dimensions, the few tiles of which the patches are copies.
+    notes: what the mesher has to tell the user.
+    """
+
+    parts: list[tuple[Floats, Ints]]
+    copies: list[Floats]
+    degree: int
+    swell: float
+    tiled: Tiled | None = None
+    misfit: float = 0.0
+    stacked: Stacked | None = None
     notes: tuple[str, ...] = ()
 
     @property
     def sizes(self) -> Ints:
-        """Shape (patches, 2): the elements in each, and the copies of it."""
-        pairs = zip(self.parts, self.copies, strict=True)
-        return np.array([[len(part[1]), len(copies)] for part, copies in pairs])
+        """For each patch, its number of elements and its number of copies; shape (patches, 2)."""
+        element_counts = [len(material_ids) for _, material_ids in self.parts]
+        copy_counts = [len(translations) for translations in self.copies]
+        return np.column_stack([element_counts, copy_counts])
 
     @property
     def elements(self) -> int:
-        """Their number, over all copies."""
+        """The number of elements in the whole period."""
         return int(self.sizes.prod(axis=1).sum())

@@ -1,7 +1,20 @@
-"""Edges on traced curves: each is an arc of a circle, plus a polynomial that meets the curve."""
+"""The shape of one curved edge of the mesh: an arc of a circle, plus a polynomial correction.
+
+An edge on a circle is just an arc. An edge on a trace, which is a curve with no formula, is called
+a *bow*. It is the arc that bends about as much as the trace does, plus a polynomial that moves each
+of the edge's nodes onto the true curve.
+
+An edge is described in the frame of its chord. Points are complex numbers, the chord runs from -1
+to 1, and so does the parameter t along the edge:
+
+    z(t) = arc(angle, t) + sum over the inner nodes j of correction_j L_j(t).
+
+L_j is the Lagrange polynomial of node j. `angle` is the *half-angle*: half of the angle through
+which the arc bends, or the angle between the chord and the tangent at either end. With a positive
+half-angle the edge bends to the left, and so bulges to the right of its chord.
+"""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,66 +22,114 @@ import numpy as np
 from ...geometry.simplices import lagrange
 from ...geometry.zero_curves import Trace, deviations, onto_zero, unit
 from ...support.types import Bools, Complexes, Floats
+from .curves import indices_by_field
 
-_LEAST_ANGLE = 1e-3  # a flatter arc would lose digits; the polynomial takes it away again
-_FARTHEST = 0.15  # of the chord; a curve that strays further from the arc needs shorter edges
-# Between its nodes an edge may miss the curve by this many times what it would miss a circle by, at
-# up to this degree. Beyond that the mesh stays, so that a higher order is a refinement of it.
-_MISFIT, _HIGHEST_DEGREE = 30, 5
-_ROUNDING = 1e-11  # in units of a; a smaller misfit is none
+# The least half-angle of a bow's arc, in radians. The formula for a flatter arc would lose digits.
+# The correction takes this bend away again.
+_LEAST_ANGLE = 1e-3
+# A curve that strays from the arc by more than this share of the chord needs shorter edges.
+_FARTHEST = 0.15
+# Between its nodes, a bow may miss the curve by this many times the error with which a polynomial
+# of its degree follows a circle.
+_MISFIT_FACTOR = 30
+# The allowed misfit stops shrinking at this degree. Beyond it the edges stay as they are, so that
+# a higher order is a refinement of the same mesh.
+_HIGHEST_DEGREE = 5
+# A smaller misfit than this, in units of the lattice constant a, is rounding.
+_ROUNDING = 1e-11
 
 
 def arc(angle: Floats, t: Floats) -> Complexes:
-    """Points of an arc from -1 to 1 with this half-angle, at parameters from -1 to 1."""
+    """Points of the circular arc from -1 to 1 with a given half-angle, evenly spaced in t."""
     return (np.sin(angle * t) - 1j * (np.cos(angle * t) - np.cos(angle))) / np.sin(angle)
 
 
-def interpolation(degree: int, t: Floats) -> Floats:
-    """The weights of an edge's inner nodes at parameters from -1 to 1, shape (nodes, m)."""
-    return lagrange(1, degree).tabulate((t[:, None] + 1) / 2)[0][:, 2:].T
+def inner_polynomials(degree: int, t: Floats) -> Floats:
+    """The Lagrange polynomials L_j(t) of an edge's inner nodes, shape (degree - 1, len(t))."""
+    values, _ = lagrange(1, degree).tabulate((t[:, None] + 1) / 2)
+    return values[:, 2:].T  # the first two nodes are the edge's ends
 
 
 @dataclass(frozen=True)
 class Bows:
-    """For each edge: the arc's half-angle, and what is added at the inner nodes, in half chords.
+    """The shapes of some edges that lie on traces.
 
-    lens: the least and the greatest half-angle of arcs between which the curve lies.
-    poor: whether the edge must be split.
+    angles: the half-angle of each edge's arc.
+    corrections: what is added to the arc at the inner nodes, in the frame of the chord; shape
+        (edges, degree - 1).
+    angle_ranges: the half-angles of two arcs on the same chord between which the true curve lies,
+        the lower first; shape (edges, 2).
+    is_poor: whether each edge follows its curve so badly that it should be halved.
     """
 
     angles: Floats
-    added: Complexes
-    lens: Floats
-    poor: Bools
+    corrections: Complexes
+    angle_ranges: Floats
+    is_poor: Bools
 
 
-def fitted(
-    traces: list[Trace], ends: Complexes, tangents: Complexes, degree: int, arc_angle: float
+def fit_bows(
+    traces: list[Trace], ends: Complexes, tangents: Complexes, degree: int, largest_arc: float
 ) -> Bows:
-    """Edges with these ends and tangents, shape (edges, 2), each on its trace."""
-    chords = ends[:, 1:] - ends[:, :1]
-    turns = deviations(chords[:, 0], *tangents.T)
-    angles = turns.mean(axis=0)
+    """Fit a bow to each of some edges.
+
+    traces: the trace on which each edge lies.
+    ends, tangents: the two ends of each edge, and its trace's unit tangents there; (edges, 2).
+    degree: the polynomial degree of the mesh's geometry.
+    largest_arc: the largest angle, in radians, that an element may span on a curved interface.
+    """
+    starts, finishes = ends[:, :1], ends[:, 1:]
+    chords = finishes - starts
+    end_angles = deviations(chords[:, 0], *tangents.T)  # between the chord and the two tangents
+    angles = end_angles.mean(axis=0)
     angles = np.copysign(np.maximum(np.abs(angles), _LEAST_ANGLE), angles)[:, None]
-    nodes = 2 * lagrange(1, degree).nodes[:, 0] - 1
-    between = (np.sort(nodes)[1:] + np.sort(nodes)[:-1]) / 2
-    t = np.append(nodes[2:], between)
-    guess = ends.mean(axis=1, keepdims=True) + chords / 2 * arc(angles, t)
-    left, points = 1j * unit(chords) * np.exp(1j * angles * t), guess.copy()
-    groups = defaultdict(list)
-    for row, trace in enumerate(traces):
-        groups[trace.field].append(row)
-    for field, rows in groups.items():
-        points[rows] = onto_zero(field, guess[rows], left[rows], _FARTHEST * np.abs(chords[rows]))
-    offsets = np.nan_to_num(points - guess, nan=1.0)
-    added, lengths = offsets[:, : degree - 1], np.abs(chords[:, 0])
-    misfit = np.abs(added @ interpolation(degree, between) - offsets[:, degree - 1 :]).max(axis=1)
-    power = min(degree, _HIGHEST_DEGREE)
-    allowed = _MISFIT * (arc_angle / 4) ** power / math.factorial(power + 1) / 2
-    poor = (np.abs(offsets).max(axis=1) > _FARTHEST * lengths) | (
-        misfit > allowed * lengths + _ROUNDING
+
+    # Find the true curve beside the arc: at the inner nodes, and then midway between all nodes.
+    node_t = 2 * lagrange(1, degree).nodes[:, 0] - 1
+    sorted_t = np.sort(node_t)
+    midway_t = (sorted_t[1:] + sorted_t[:-1]) / 2
+    t = np.append(node_t[2:], midway_t)
+    on_arcs = ends.mean(axis=1, keepdims=True) + chords / 2 * arc(angles, t)
+    normals = 1j * unit(chords) * np.exp(1j * angles * t)
+    to_curves = _steps_to_traces(traces, on_arcs, normals, _FARTHEST * np.abs(chords))
+    at_nodes, at_midways = to_curves[:, : degree - 1], to_curves[:, degree - 1 :]
+
+    # The correction is exact at the nodes, so the points midway show how well it does.
+    lengths = np.abs(chords[:, 0])
+    misfits = np.abs(at_nodes @ inner_polynomials(degree, midway_t) - at_midways).max(axis=1)
+    fits_badly = misfits > _allowed_misfit(degree, largest_arc) * lengths + _ROUNDING
+    strays = np.abs(to_curves).max(axis=1) > _FARTHEST * lengths
+
+    # By the inscribed angle theorem, the path from an edge's start through a point to its end turns
+    # by the half-angle of the arc through those three points.
+    point_angles = np.angle((finishes - on_arcs - to_curves) / (on_arcs + to_curves - starts))
+    all_angles = np.column_stack([point_angles, *end_angles])
+    return Bows(
+        angles=angles[:, 0],
+        corrections=2 * at_nodes / chords,
+        angle_ranges=np.column_stack([all_angles.min(axis=1), all_angles.max(axis=1)]),
+        is_poor=strays | fits_badly,
     )
-    seen = np.angle((ends[:, 1:] - guess - offsets) / (guess + offsets - ends[:, :1]))
-    seen = np.column_stack([seen, *turns])
-    lens = np.column_stack([seen.min(axis=1), seen.max(axis=1)])
-    return Bows(angles[:, 0], 2 * added / chords, lens, poor)
+
+
+def _steps_to_traces(
+    traces: list[Trace], points: Complexes, normals: Complexes, longest_steps: Floats
+) -> Complexes:
+    """The vectors along the normals that take row i of some points onto trace i.
+
+    Where the trace is not found the vector is 1, which is so long that the edge counts as poor.
+    """
+    on_traces = points.copy()
+    for field, edges in indices_by_field(traces).items():
+        on_traces[edges] = onto_zero(field, points[edges], normals[edges], longest_steps[edges])
+    return np.nan_to_num(on_traces - points, nan=1.0)
+
+
+def _allowed_misfit(degree: int, largest_arc: float) -> float:
+    """The share of its chord by which a bow may miss its curve between the nodes.
+
+    A polynomial of degree p through well-spread nodes misses an arc of the angle A by about
+    (A / 4)^p / (2 (p + 1)!) of its length. That is the error bound of Chebyshev interpolation.
+    """
+    p = min(degree, _HIGHEST_DEGREE)
+    return _MISFIT_FACTOR * (largest_arc / 4) ** p / math.factorial(p + 1) / 2

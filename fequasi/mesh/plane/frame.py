@@ -1,217 +1,195 @@
-"""A 2-D patch as Gmsh is given it, and its triangles once they follow the arcs."""
+"""The triangles of one plane patch, as they are made and remade until none of them folds.
+
+A patch is a tile, or a whole period, with the shapes that reach it. Its *frame* is the nodes round
+it and the edges on its interfaces, which the triangles must keep. A curved edge is an *arc*. Gmsh
+sees only straight lines, so planar.py takes each frame through rounds of these steps:
+
+1. `halve_crowded_arcs`: halve the arcs that bulge past a node. If there were any, start again.
+2. `polygons_to_fill`: describe to Gmsh the polygons to be meshed, and the edges inside them.
+3. `fill`: take in Gmsh's triangles.
+4. `halve_folding_arcs`: bend the triangles onto the arcs. If any folds over itself, halve its arcs
+   and start again.
+
+A later round may mesh the whole patch again. In a large patch that would hardly ever end, because
+each new mesh folds somewhere else. So a large mesh is *mended*: only the triangles in small
+*cavities* round the halved arcs are made again.
+
+The frame's own *points* are a subset of the mesh's *vertices*, to which Gmsh adds more. Both are
+complex numbers x + iy, in units of the lattice constant a.
+"""
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...geometry.simplices import lagrange
-from ...geometry.zero_curves import Trace
-from ...support.errors import MeshError
-from ...support.numerics.arrays import distinct, to_complex, to_real
-from ...support.types import Complexes, Floats, Ints
+from ...support.numerics.arrays import to_complex, to_real
+from ...support.types import Bools, Complexes, Floats, Ints
 from ..engine.surfaces import Skeleton
-from . import bows
-from .cavities import cavities
-from .curves import ON_RIM, SAME_POINT, exact
-from .outline import Outline, spaced
+from .bending import bent_triangles
+from .cavities import cavities, directed_sides
+from .edges import InterfaceEdges
+from .outline import Outline
 
-# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
-_SECONDS_PER_ELEMENT, _SECONDS_PER_POINT = 0.01, 0.1
-_ELEMENTS_PER_SQUARE = 3  # of their size
-# Seen from a node, an arc's ends turn by zero on its chord, and by its half-angle on the arc. A
-# node crowds it from just outside the chord to a little beyond the arc.
-_ON_CHORD, _PAST_ARC = -1e-6, 1.2
-_SHORTEST = 1e-3  # in units of a; a shorter edge is not split for its misfit alone
-# An arc that bulges by under this share of another of its triangle is not why that folds. Halving
-# it, across a slit, would make the triangle thinner still.
-_SLIGHT = 0.01
-_AT_VERTEX = 1e-12  # keeps the blend from being 0 / 0 there
+# Gmsh is taken to have stalled after this much processor time for each element, plus the next
+# amount for each point that it is given. That is over ten times what the slowest structures take.
+_SECONDS_PER_ELEMENT = 0.01
+_SECONDS_PER_POINT = 0.1
+# For that estimate: the triangles in a square whose side is their size. Equilateral ones give 2.3.
+_ELEMENTS_PER_SQUARE = 3
+# An arc that bulges by less than this share of another arc of its triangle is not why that folds.
+# Halving it, across a slit, would make the triangle thinner still.
+_SLIGHT_BULGE = 0.01
 
 
 class Frame:
-    """A patch's rim and interfaces as straight edges, each with half the angle of its arc.
+    """The fixed nodes and edges of a patch, and the latest triangles between them.
 
+    boundary_nodes: the nodes round the patch, anticlockwise.
+    degree: the polynomial degree of the mesh's geometry.
     size_at: the size of the triangles at a point (x, y), for which Gmsh's helper process asks.
-    mended_from: the number of triangles from which a mesh is mended in cavities round the arcs that
-        were split. A smaller mesh is made again whole.
+    mended_from: the number of triangles from which a mesh is mended in cavities. A smaller mesh is
+        made again whole.
     """
 
     def __init__(
         self,
         outline: Outline,
-        rim: Complexes,
+        boundary_nodes: Complexes,
         degree: int,
         size_at: Callable[[float, float], float],
         mended_from: float,
     ) -> None:
-        self._rim, self._outline, self._degree = len(rim), outline, degree
-        self._size, self._mended_from = size_at, mended_from
-        starts, ends, angles, spans = [rim[:0]], [rim[:0]], [np.zeros(0)], [np.zeros((0, 2))]
-        self._traces: list[Trace | None] = []  # of each edge
-        for piece in outline.pieces:
-            curve, t = piece.curve, piece.samples()
-            t = spaced(t, outline.size(curve, t), curve.length)
-            points = curve.exactly_at(t) if isinstance(curve, Trace) else curve.at(t)
-            points[[0, -1]] = outline.vertices[[piece.start[1], piece.end[1]]]
-            starts.append(points[:-1])
-            ends.append(points[1:])
-            angles.append(np.pi * np.diff(t) * curve.closed)
-            spans.append(np.column_stack([t[:-1], t[1:]]))
-            self._traces += [curve if isinstance(curve, Trace) else None] * (len(t) - 1)
-        points = np.concatenate([rim, *starts, *ends])
-        # Only the pieces' ends are vertices that the rim may hold too, to within rounding.
-        distance, nearest = KDTree(to_real(rim)).query(to_real(points))
-        snap = (distance < ON_RIM) & np.isin(points, outline.vertices)
-        points[snap] = rim[nearest[snap]]
-        first, label = np.unique(points, return_index=True, return_inverse=True)[1:]
-        first, label = np.unique(first[label], return_inverse=True)
-        self.points, self.angles = points[first], np.concatenate(angles)
-        self.edges = label[len(rim) :].reshape(2, -1).T
-        # The latest nodes and triangles; the frame's points among those; and the arcs split since.
-        self._nodes, self._triangles = self.points[:0], np.zeros((0, 3), int)
-        self._own, self._split = np.zeros(0, int), list[Ints]()
-        self._kept = 0  # triangles from earlier rounds
-        self._places: list[Ints] = []  # of the points of each skeleton, among the nodes
-        # Each edge's parameters; and the `added` and `lens` of its bow, if it is on a trace.
-        self._spans = np.concatenate(spans)
-        self._added = np.zeros((len(self.edges), degree - 1), complex)
-        self._lens = np.zeros((len(self.edges), 2))
-        self._fit(np.arange(len(self.edges)))
+        self._outline = outline
+        self._edges = InterfaceEdges(outline, boundary_nodes, degree)
+        self._size_at = size_at
+        self._mended_from = mended_from
 
-    def _on_traces(self, edges: Ints) -> tuple[Ints, list[Trace]]:
-        found = [(edge, trace) for edge in edges.tolist() if (trace := self._traces[edge])]
-        return np.array([edge for edge, _ in found], int), [trace for _, trace in found]
-
-    def _fit(self, edges: Ints) -> None:
-        """Bend those of these edges that are on traces, and split any that follow them badly."""
-        edges, traces = self._on_traces(edges)
-        if not traces:
-            return
-        ends, spans = self.points[self.edges[edges]], self._spans[edges]
-        if not (np.abs(np.diff(ends)) > SAME_POINT).all():
-            raise MeshError("a curved interface could not be followed")
-        tangents = np.array([own.tangents_at(t) for own, t in zip(traces, spans, strict=True)])
-        fit = bows.fitted(traces, ends, tangents, self._degree, self._outline.sizing.arc)
-        self.angles[edges], self._added[edges], self._lens[edges] = fit.angles, fit.added, fit.lens
-        self.split(edges[fit.poor & (np.abs(np.diff(ends))[:, 0] > _SHORTEST)])
+        # The straight mesh so far.
+        self._vertices = np.zeros(0, complex)
+        self._triangles = np.zeros((0, 3), int)
+        self._vertex_of_point = np.zeros(0, int)  # for each of the frame's points that it has
+        # The number of triangles, at the start of the list, that earlier rounds made and checked.
+        self._checked_count = 0
+        # For each of the latest polygons, the indices of its points among the vertices.
+        self._polygon_vertices: list[Ints] = []
 
     @property
     def seconds(self) -> float:
-        """The processor time that Gmsh is allowed for it."""
-        area = np.ptp(to_real(self.points), axis=0).prod()
-        elements = _ELEMENTS_PER_SQUARE * area / self._outline.grading.smallest**2
-        return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(self.points))
+        """The processor time that Gmsh is allowed for this patch."""
+        points = self._edges.points
+        box_area = np.ptp(to_real(points), axis=0).prod()
+        elements = _ELEMENTS_PER_SQUARE * box_area / self._outline.grading.smallest**2
+        return float(_SECONDS_PER_ELEMENT * elements + _SECONDS_PER_POINT * len(points))
 
-    def skeletons(self) -> list[Skeleton]:
-        """What is to be meshed: the whole, or of a large mesh only the parts that changed."""
-        if len(self._triangles) >= max(self._mended_from, 1) and (parts := self._changed()):
-            return parts
-        self._nodes, self._triangles = self.points, self._triangles[:0]
-        self._own, self._split = np.arange(len(self.points)), []
-        self._places = [self._own]
-        return [Skeleton(to_real(self.points), self._rim, self.edges, self._size)]
-
-    def _changed(self) -> list[Skeleton]:
-        splits, known = np.concatenate(self._split), len(self._own)
-        own = np.append(self._own, len(self._nodes) + np.arange(len(self.points) - known))
-        nodes = np.append(self._nodes, self.points[known:])
-        if not (found := cavities(self._triangles, self.cavity_seeds(nodes, own[splits[:, :2]]))):
-            return []
-        owner = np.full(len(nodes), -1)
-        for number, cavity in enumerate(found):
-            owner[self._triangles[cavity.triangles]] = number
-        for start, _, new in own[splits].tolist():
-            owner[new] = owner[start]
-        edges, result, self._places = own[self.edges], [], []
-        for number, cavity in enumerate(found):
-            sides = self._triangles[cavity.triangles][:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
-            inner = edges[(owner[edges] == number).all(axis=1)]
-            keys, both = sides @ [len(nodes), 1], inner @ [[len(nodes), 1], [1, len(nodes)]]
-            inner = inner[np.isin(both, keys).all(axis=1) | (inner >= len(self._nodes)).any(axis=1)]
-            self._places.append(places := np.append(cavity.rim, np.setdiff1d(inner, cavity.rim)))
-            order = np.argsort(places)
-            local = order[np.searchsorted(places[order], inner)]
-            result.append(Skeleton(to_real(nodes[places]), len(cavity.rim), local, self._size))
-        gone = np.concatenate([cavity.triangles for cavity in found])
-        self._nodes, self._triangles = nodes, np.delete(self._triangles, gone, axis=0)
-        self._own, self._split = own, []
-        return result
-
-    def cavity_seeds(self, nodes: Complexes, arc_ends: Ints) -> Ints:
-        """The nodes whose triangles must be made again, once some arcs have been halved.
-
-        `arc_ends`, shape (arcs, 2), indexes `nodes`. The new edges may pass beyond the triangles at
-        an arc's ends, so every old node in the circle that has the arc's chord as diameter counts.
-        """
-        ends = nodes[arc_ends]
-        near = KDTree(to_real(self._nodes)).query_ball_point(
-            to_real(ends.mean(axis=1)), np.abs(ends[:, 1] - ends[:, 0]) / 2
-        )
-        return np.append(arc_ends, np.concatenate(near)).astype(int)
-
-    def fill(self, meshes: list[tuple[Floats, Ints]]) -> None:
-        """Take in the points and triangles of the latest skeletons."""
-        self._kept = len(self._triangles)
-        nodes, triangles, count = [self._nodes], [self._triangles], len(self._nodes)
-        for places, (points, own) in zip(self._places, meshes, strict=True):
-            nodes.append(to_complex(points[len(places) :]))
-            triangles.append(np.append(places, count + np.arange(len(nodes[-1])))[own])
-            count += len(nodes[-1])
-        self._nodes, self._triangles = np.concatenate(nodes), np.concatenate(triangles)
-
-    def split(self, arcs: Ints) -> bool:
-        """Halve these arcs, and say whether there were any."""
-        a, b = self.edges[arcs].T
-        chord, new = self.points[b] - self.points[a], len(self.points) + np.arange(len(arcs))
-        middles = self.points[a] + chord / 2 * (1 - 1j * np.tan(self.angles[arcs] / 2))
-        halves, (traced, traces) = self._spans[arcs].mean(axis=1), self._on_traces(arcs)
-        if traces:
-            pairs = list(zip(traces, self._spans[traced].mean(axis=1), strict=True))
-            near = np.array([(trace.at(t), trace.tangent(t)) for trace, t in pairs])
-            middles[np.isin(arcs, traced)] = exact(traces, *near.T)
-        self._split.append(np.column_stack([a, b, new]))
-        self.angles[arcs] /= 2
-        self.edges[arcs, 1] = new
-        self.points = np.append(self.points, middles)
-        self.edges = np.vstack([self.edges, np.column_stack([new, b])])
-        self.angles = np.append(self.angles, self.angles[arcs])
-        self._spans = np.vstack([self._spans, np.column_stack([halves, self._spans[arcs, 1]])])
-        self._spans[arcs, 1] = halves
-        self._traces += [self._traces[arc] for arc in arcs.tolist()]
-        self._added, self._lens = (np.vstack([own, own[arcs]]) for own in (self._added, self._lens))
-        self._fit(np.append(arcs, len(self.edges) - len(arcs) + np.arange(len(arcs))))
+    def halve_crowded_arcs(self) -> bool:
+        """Halve the arcs whose chords cannot stand in for them, and say whether there were any."""
+        arcs = self._edges.crowded()
+        self._edges.halve(arcs)
         return len(arcs) > 0
 
-    def crowded(self) -> Ints:
-        """Arcs with a node between them and their chord, or whose chord is another edge too."""
-        arcs = np.flatnonzero(self.angles)
-        if not len(arcs):
-            return arcs
-        start, end = self.points[self.edges[arcs]].T
-        near = KDTree(to_real(self.points)).query_ball_point(
-            to_real(start + end) / 2, abs(end - start) / 2
-        )
-        owner, node = (
-            np.repeat(np.arange(len(arcs)), list(map(len, near))),
-            np.concatenate(near).astype(int),
-        )
-        other = (node[:, None] != self.edges[arcs[owner]]).all(axis=1)
-        owner, node = owner[other], node[other]
-        turn = np.angle((end[owner] - self.points[node]) / (self.points[node] - start[owner]))
-        traced = np.array([trace is not None for trace in self._traces])[:, None]
-        low, high = _PAST_ARC * np.where(traced, self._lens, self.angles[:, None])[arcs[owner]].T
-        inside = (turn > np.minimum(low, _ON_CHORD)) & (turn < np.maximum(high, -_ON_CHORD))
-        squeezed = arcs[owner[inside]]
-        rim = np.column_stack([np.arange(self._rim), np.roll(np.arange(self._rim), -1)])
-        label = distinct(*np.sort(np.vstack([self.edges, rim]), axis=1).T)[1]
-        return np.union1d(squeezed, arcs[np.bincount(label)[label[arcs]] > 1])
+    def polygons_to_fill(self) -> list[Skeleton]:
+        """The polygons that Gmsh is to fill next: some cavities, or else the whole patch.
 
-    def tangled(self) -> Ints:
-        """The arcs of those among the latest triangles that fold over."""
-        nodes, arcs = self.curved(self._kept)
-        return self.arcs_to_halve(arcs[lagrange(2, self._degree).tangled(nodes)])
+        The triangles that they replace are removed, so `fill` must follow.
+        """
+        halvings = self._edges.take_halvings()
+        may_mend = len(self._triangles) >= max(self._mended_from, 1)
+        if may_mend and (polygons := self._open_cavities(halvings)):
+            return polygons
+
+        edges = self._edges
+        self._vertices = edges.points
+        self._triangles = self._triangles[:0]
+        self._vertex_of_point = np.arange(len(edges.points))
+        self._polygon_vertices = [self._vertex_of_point]
+        return [Skeleton(to_real(edges.points), edges.boundary_count, edges.ends, self._size_at)]
+
+    def _open_cavities(self, halvings: Ints) -> list[Skeleton]:
+        """Remove the triangles round some halved arcs, and return a polygon for each cavity.
+
+        halvings: rows of the frame's points (an arc's start, its end, its new middle).
+
+        If the cavities cannot be made simple polygons, nothing is changed and the list is empty.
+        """
+        new_points = self._edges.points[len(self._vertex_of_point) :]
+        first_new_vertex = len(self._vertices)
+        vertices = np.append(self._vertices, new_points)
+        new_vertices = np.arange(first_new_vertex, len(vertices))
+        vertex_of_point = np.append(self._vertex_of_point, new_vertices)
+        halvings = vertex_of_point[halvings]
+        openings = cavities(self._triangles, self.cavity_seeds(vertices, halvings[:, :2]))
+        if not openings:
+            return []
+
+        cavity_of_vertex = np.full(len(vertices), -1)
+        for number, cavity in enumerate(openings):
+            cavity_of_vertex[self._triangles[cavity.triangles]] = number
+        for start, _, middle in halvings.tolist():  # in order, as a half may be halved again
+            cavity_of_vertex[middle] = cavity_of_vertex[start]
+
+        all_edges = vertex_of_point[self._edges.ends]
+        polygons = []
+        self._polygon_vertices = []
+        for number, cavity in enumerate(openings):
+            # Two vertices of a cavity may be joined by an edge on its boundary, or outside it. An
+            # edge is inside if it is new, or has one of the cavity's triangles on each side.
+            edges = all_edges[(cavity_of_vertex[all_edges] == number).all(axis=1)]
+            is_new = (edges >= first_new_vertex).any(axis=1)
+            is_enclosed = _is_between(edges, self._triangles[cavity.triangles], len(vertices))
+            edges = edges[is_new | is_enclosed]
+
+            used = np.append(cavity.boundary, np.setdiff1d(edges, cavity.boundary))
+            order = np.argsort(used)
+            local_edges = order[np.searchsorted(used[order], edges)]  # as indices into `used`
+            points = to_real(vertices[used])
+            polygons.append(Skeleton(points, len(cavity.boundary), local_edges, self._size_at))
+            self._polygon_vertices.append(used)
+
+        removed = np.concatenate([cavity.triangles for cavity in openings])
+        self._triangles = np.delete(self._triangles, removed, axis=0)
+        self._vertices = vertices
+        self._vertex_of_point = vertex_of_point
+        return polygons
+
+    def cavity_seeds(self, vertices: Complexes, arc_ends: Ints) -> Ints:
+        """The vertices whose triangles must be made again, once some arcs have been halved.
+
+        `arc_ends`, shape (arcs, 2), indexes `vertices`. The new edges may pass beyond the triangles
+        at an arc's ends. So every old vertex counts that lies in the circle which has the arc's
+        chord as a diameter.
+        """
+        ends = vertices[arc_ends]
+        centers = to_real(ends.mean(axis=1))
+        radii = np.abs(ends[:, 1] - ends[:, 0]) / 2
+        nearby = KDTree(to_real(self._vertices)).query_ball_point(centers, radii)
+        return np.append(arc_ends, np.concatenate(nearby)).astype(int)
+
+    def fill(self, meshes: list[tuple[Floats, Ints]]) -> None:
+        """Take in Gmsh's points and triangles for each of the latest polygons.
+
+        The points of each mesh start with those of its polygon, and the rest are new vertices.
+        """
+        self._checked_count = len(self._triangles)
+        vertices, triangles = [self._vertices], [self._triangles]
+        vertex_count = len(self._vertices)
+        for given, (points, local_triangles) in zip(self._polygon_vertices, meshes, strict=True):
+            added = to_complex(points[len(given) :])
+            vertex_indices = np.append(given, vertex_count + np.arange(len(added)))
+            vertices.append(added)
+            triangles.append(vertex_indices[local_triangles])
+            vertex_count += len(added)
+        self._vertices = np.concatenate(vertices)
+        self._triangles = np.concatenate(triangles)
+
+    def halve_folding_arcs(self) -> bool:
+        """Halve the arcs that fold any of the latest triangles, and say whether there were any."""
+        nodes, side_arcs = self._bent(self._triangles[self._checked_count :])
+        is_folded = lagrange(2, self._edges.degree).tangled(nodes)
+        arcs = self.arcs_to_halve(side_arcs[is_folded])
+        self._edges.halve(arcs)
+        return len(arcs) > 0
 
     def arcs_to_halve(self, side_arcs: Ints) -> Ints:
         """The arcs that are to blame for some folded triangles.
@@ -220,31 +198,30 @@ class Frame:
         """
         if not len(side_arcs):
             return side_arcs.ravel()
-        chords = np.diff(self.points[self.edges[side_arcs]])[..., 0]
-        bulges = np.where(side_arcs < 0, 0.0, np.abs(chords * self.angles[side_arcs]))
-        is_slight = bulges < _SLIGHT * bulges.max(axis=1, keepdims=True)
+        edges = self._edges
+        chords = np.diff(edges.points[edges.ends[side_arcs]])[..., 0]
+        # The height of a shallow arc is in proportion to its chord times its angle.
+        bulges = np.where(side_arcs < 0, 0.0, np.abs(chords * edges.angles[side_arcs]))
+        is_slight = bulges < _SLIGHT_BULGE * bulges.max(axis=1, keepdims=True)
         return np.unique(side_arcs[(side_arcs >= 0) & ~is_slight])
 
-    def curved(self, first: int = 0) -> tuple[Floats, Ints]:
-        """Nodes of triangles that follow the arcs, and which arc each side is, or -1."""
-        points, triangles, degree = self._nodes, self._triangles[first:], self._degree
-        weights = lagrange(2, degree).barycentric
-        nodes = points[triangles] @ weights.T
-        keys = self._own[self.edges] @ [len(points), 1]
-        known = np.flatnonzero(self.angles)
-        known = known[np.argsort(keys[known], kind="stable")]
-        keys, known = np.append(keys[known], -1), np.append(known, -1)
-        arcs = np.full((len(triangles), 3), -1)
-        for side, (i, j) in enumerate(combinations(range(3), 2)):
-            for a, b in ((i, j), (j, i)):
-                wanted = triangles[:, [a, b]] @ [len(points), 1]
-                place = np.searchsorted(keys[:-1], wanted)
-                arc = np.where(keys[place] == wanted, known[place], -1)
-                rows = np.flatnonzero(arc >= 0)
-                arcs[rows, side] = arc[rows]
-                angle, t = self.angles[arc[rows], None], weights[:, b] - weights[:, a]
-                bow = bows.arc(angle, t) + self._added[arc[rows]] @ bows.interpolation(degree, t)
-                blend = 4 * weights[:, a] * weights[:, b] / np.maximum(1 - t**2, _AT_VERTEX)
-                chord = points[triangles[rows, b]] - points[triangles[rows, a]]
-                nodes[rows] += chord[:, None] / 2 * (bow - t) * blend
-        return to_real(nodes), arcs
+    def elements(self) -> tuple[Floats, Ints]:
+        """The nodes of all the curved triangles, shape (m, nodes, 2), and their material ids."""
+        nodes, _ = self._bent(self._triangles)
+        center_weights, _ = lagrange(2, self._edges.degree).tabulate(np.full((1, 2), 1 / 3))
+        return nodes, self._outline.patch.material_at(center_weights[0] @ nodes)
+
+    def _bent(self, triangles: Ints) -> tuple[Floats, Ints]:
+        return bent_triangles(self._vertices, triangles, self._edges, self._vertex_of_point)
+
+
+def _is_between(edges: Ints, triangles: Ints, vertex_count: int) -> Bools:
+    """Whether each edge has one of some triangles, which all run the same way round, on each side.
+
+    Two such triangles run along the edge that they share in opposite directions.
+    """
+    side_keys = directed_sides(triangles) @ [vertex_count, 1]
+    forward_keys = edges @ [vertex_count, 1]
+    backward_keys = edges @ [1, vertex_count]
+    is_forward_side, is_backward_side = np.isin([forward_keys, backward_keys], side_keys)
+    return is_forward_side & is_backward_side

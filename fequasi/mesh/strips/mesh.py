@@ -1,11 +1,20 @@
-"""The strip mesh for one physical dimension."""
+"""The elements for one physical dimension: intervals of x, along the strips of a unit cell.
+
+towers.py cuts the unit cell of superspace into strips, which are long thin rectangles along the
+physical coordinate x. Here each strip is cut wherever the material on its centre line changes, and
+each of those layers is divided into equal elements that are short enough for the wavelength in it.
+An element spans the whole width of its strip.
+
+A stack repeats a few layers, so most elements are alike. Those of one length and one material are
+of one *kind*, and share their matrices.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...structure.layers import layers
+from ...structure.layers import Layers, layers
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
 from ...support.numerics.arrays import cluster, distinct, ragged
@@ -18,22 +27,34 @@ from ..engine.ribbon import extrude
 from ..sizing import Sizing
 from .towers import Towers
 
-_SECONDS_PER_ELEMENT = 1e-3  # of processor time, after which Gmsh has stalled; it takes a hundredth
-_ATTEMPTS = 2  # an extrusion has no choices to vary, so the second only gets past a stall
-_WHOLE = 1e-8  # relative; a layer that takes a whole number of elements to within this gets no more
-# Elements are of one kind if their lengths agree to this in units of a, plus the rounding of a
-# position on the longest tower.
-_SAME_LENGTH, _POSITION_ROUNDING = 1e-11, 2e-15
+# The processor time after which Gmsh is taken to have stalled. It needs a hundredth of this.
+_SECONDS_PER_ELEMENT = 1e-3
+# An extrusion has no choices to vary, so a second attempt serves only to get past a stall.
+_ATTEMPTS = 2
+# A layer that needs a whole number of elements, to within this relative error, gets no extra one.
+_COUNT_ROUNDING = 1e-8
+# Elements whose lengths differ by less than this, in units of the lattice constant a, are alike.
+_SAME_LENGTH = 1e-11
+# A length is a difference of two positions along a strip, so it also carries their rounding, which
+# is this share of the longest strip.
+_POSITION_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StripMesh(Mesh):
-    """Quadrilaterals, each a piece of x times a strip's Y-cell, in order along the towers."""
+    """Rectangular elements, listed strip by strip, and along x within each strip.
+
+    towers: the strips that were cut into these elements.
+    strip: each element's strip.
+    position: the distance from the start of an element's strip to its left end, in the user's unit.
+    corners: the rectangle of each kind of element, anticlockwise from its lower left corner at
+        (0, 0), shape (kinds, 4, 2). x is in units of a, and y in units of the strip's width.
+    """
 
     towers: Towers
-    strip: Ints  # (elements,)
-    position: Floats  # (elements,): of the left end, from its strip's start
-    corners: Floats  # (kinds, 4, 2): Gmsh's quadrilateral, in units of a and of the strip's width
+    strip: Ints
+    position: Floats
+    corners: Floats
 
     @property
     def period(self) -> Approximant | None:
@@ -70,25 +91,50 @@ class StripMesh(Mesh):
 
 
 def mesh_strips(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:
-    """Cut each strip at its interfaces and by optical length, and have Gmsh mesh the pieces."""
-    scale, materials = model.length_scale, model.materials
-    # Where a function gives the permittivity, elements are as short as in the densest material.
-    densest = np.where(materials.varies, model.epsilon_range[1], materials.densest)
-    found = layers(model, towers.start, towers.length)
-    allowed = sizing.size(densest[found.material])
-    counts = np.ceil(found.thickness / allowed * (1 - _WHOLE)).astype(int)
-    layer, step = ragged(counts)
-    lengths, material = (found.thickness / counts)[layer], found.material[layer]
-    corners = first_success(
-        lambda _: run(extrude, lengths / scale, seconds=_SECONDS_PER_ELEMENT * len(lengths)),
-        range(_ATTEMPTS),
-        "Try another resolution",
-    )
-    # No two elements of a varying material have the same matrices, so each is a kind of its own.
-    label = np.where(materials.varies[material], len(materials) + np.arange(len(layer)), material)
-    rounding = _SAME_LENGTH * scale + _POSITION_ROUNDING * towers.length.max()
-    first, kind = distinct(cluster(lengths, rounding), label)
-    position = found.start[layer] + step * lengths
+    """Cut every strip into elements, which end at its interfaces and obey the sizing."""
+    stack = layers(model, towers.start, towers.length)
+    counts = _elements_per_layer(model, stack, sizing)
+    layer, index_in_layer = ragged(counts)
+    lengths = (stack.thickness / counts)[layer]
+    material_ids = stack.material[layer]
+    corners = _rectangles(lengths / model.length_scale)
+    examples, kind = _element_kinds(model, towers, lengths, material_ids)
     return StripMesh(
-        model, kind, material[first], sizing, towers, found.line[layer], position, corners[first]
+        model=model,
+        kind=kind,
+        material_id=material_ids[examples],
+        sizing=sizing,
+        towers=towers,
+        strip=stack.line[layer],
+        position=stack.start[layer] + index_in_layer * lengths,
+        corners=corners[examples],
     )
+
+
+def _elements_per_layer(model: Model, stack: Layers, sizing: Sizing) -> Ints:
+    """The least number of equal elements into which each layer must be divided."""
+    materials = model.materials
+    # Where a function gives the permittivity, elements are as short as in the densest material.
+    permittivities = np.where(materials.varies, model.epsilon_range[1], materials.densest)
+    longest = sizing.size(permittivities[stack.material])
+    return np.ceil(stack.thickness / longest * (1 - _COUNT_ROUNDING)).astype(int)
+
+
+def _rectangles(lengths: Floats) -> Floats:
+    """The corners of Gmsh's quadrilaterals of these lengths and of width one, shape (m, 4, 2)."""
+    seconds = _SECONDS_PER_ELEMENT * len(lengths)
+    return first_success(
+        lambda _: run(extrude, lengths, seconds=seconds), range(_ATTEMPTS), "Try another resolution"
+    )
+
+
+def _element_kinds(
+    model: Model, towers: Towers, lengths: Floats, material_ids: Ints
+) -> tuple[Ints, Ints]:
+    """Sort elements by length and material. Returns one element of each kind, and every kind."""
+    materials = model.materials
+    # No two elements of a varying material have the same matrices, so each is a kind by itself.
+    unique_labels = len(materials) + np.arange(len(lengths))
+    material_labels = np.where(materials.varies[material_ids], unique_labels, material_ids)
+    tolerance = _SAME_LENGTH * model.length_scale + _POSITION_ROUNDING * towers.length.max()
+    return distinct(cluster(lengths, tolerance), material_labels)

@@ -1,4 +1,32 @@
-"""Cut a 2-D superspace cell into towers: long thin rectangles along the slice."""
+"""Cut the unit cell of a 1-D structure into towers: long thin rectangles along the slice.
+
+x is the physical coordinate and y the perpendicular one. A *slice* is the line along x at one y,
+its phason offset. The wave equation has no derivative along y, so the field is taken to be constant
+across each tower, and a tower behaves like a finite piece of the layered stack.
+
+Terms
+-----
+A *tower* ends at its start plus a lattice vector, its *return vector*. It is made of *strips*,
+which are plain rectangles. A tower is a single strip unless it was shortened. A *ledge* is a side,
+or a point of tangency, at which a shape's boundary is parallel to x. A layer appears or vanishes as
+the slice passes a ledge, so the towers are cut lengthwise there.
+
+The three cases
+---------------
+1. Superspace is a plane, and the slope of the slice to the lattice is irrational. All towers start
+   on one short segment along y, the *seam*, and end on its lattice copies, where a matrix joins
+   their ends to their starts. seam.py explains this. If the slope is nearly rational, one tower
+   would be far too long, and shortening.py leaves out most of it.
+2. Superspace is a plane, and the slope is rational. Every slice is periodic, but slices at
+   different phason offsets may differ. Each tower is one period at one offset, and closes on
+   itself. The spectrum is the union of theirs.
+3. The structure is an ordinary periodic stack, or an approximant: a periodic structure that is
+   close to a quasicrystal whose superspace has three or more dimensions. One period is one tower,
+   which closes on itself.
+
+`cut_towers` serves the first two cases, and `closed_tower` the third. Lengths are in the user's
+unit, and a is the lattice constant.
+"""
 
 from dataclasses import dataclass
 
@@ -9,223 +37,306 @@ from ...structure.model import Model
 from ...superspace.approximant import Approximant
 from ...support.numerics.arrays import cluster, round_up
 from ...support.types import Floats, Ints
-from .seam import Returns, find_returns, joint, ledges_in, place_seam
+from .seam import ReturnVectors, find_return_vectors, joint, ledges_in_boxes, place_seam
+from .shortening import block_bounds, block_strips
 
-_ASIDE = -0.3183  # where a closed tower starts: off interfaces and centres of symmetry
-NARROWEST = 1e-9  # of the cell's height; edges closer than this along Y are taken to coincide
-_ROUNDING = 1e-15  # a height gains this much rounding for each lattice constant along x
-_LEAST_SHARE = 0.25  # of an equal share of the strips, so that a thin span of Y still gets some
-# Near a rational slope, one tower runs through very many periods. It is shortened once it has this
-# many times those that are allowed, of which there are at least this many.
-_SHORTEN_FROM, _LEAST_PERIODS = 8, 16
-_BESIDE_AN_EDGE = 3  # periods kept on each side, as a slip there can bind a state
-# Edges coincide within the rounding of a tower this many times the budget, but never beyond this
-# share of the drift in one period.
-_LONGEST, _OF_THE_DRIFT = 64, 0.01
-_NO_REMAINDER = 1e-8  # of a period; a shorter last strip is rounding
+# The x, in units of a, at which a tower starts if it closes on itself. It is arbitrary, but is no
+# simple fraction, so that it misses interfaces and centres of symmetry.
+_CLOSED_START = -0.3183
+# Ledges whose y differ by less than this share of the cell's size are taken to coincide.
+_SAME_Y = 1e-9
+# The rounding that a y gains, in the same measure, for each lattice constant along x.
+_Y_ROUNDING = 1e-15
+# At an irrational slope, that rounding is allowed for over this many times the length asked for,
+# since a tower can be much longer than that.
+_ROUNDING_LENGTHS = 64
+# Ledges are never merged across more than this share of the long tower's width, which is the drift
+# along y in one short return vector.
+_MOST_MERGED_SHARE = 0.01
+# At a rational slope, the strips are shared out among the ranges of y between ledges. A thin range
+# still gets this much of an equal share.
+_LEAST_SHARE = 0.25
+# A shortened tower may keep at least this many periods from one ledge to the next, however low the
+# resolution is.
+_LEAST_KEPT_PERIODS = 16
+# A tower is shortened only if it has over this many times the periods that it may keep.
+_SHORTEN_FROM = 8
 
 
 @dataclass(frozen=True)
 class Towers:
-    """Strips that tile the unit cell, in the order in which towers run through them.
+    """Strips that fill the unit cell, in the order in which the towers run through them.
 
-    A tower is one strip, unless it was shortened. It ends at its start plus a lattice vector.
+    start: the superspace point at which each strip's centre line begins, shape (strips, n).
+    length: each strip's extent along x.
+    width: each strip's extent along y; in general, its volume in perpendicular space.
+    tower: the tower to which each strip belongs.
+    cells: each tower's return vector in integer lattice coordinates, shape (towers, n).
+    joint: the matrix that gives the field at the towers' ends from that at their starts, shape
+        (towers, towers). None if each tower closes on itself.
+    span: the length that a higher resolution must exceed in order to give different towers.
+    clearance: the distance, on both sides of the seam, within which the towers meet no ledge.
+    periodic: whether the structure itself, and not just an approximant, has a period along x.
+    exact: whether a higher resolution would change nothing.
+    notes: whatever was approximated or chosen on the user's behalf.
+    cell: the approximant or ordinary stack of which the single tower is one period, if it is that.
     """
 
-    start: Floats  # (strips, n): where each strip's centre line begins
-    length: Floats  # (strips,)
-    width: Floats  # (strips,): the measure of its Y-cell
-    tower: Ints  # (strips,)
-    cells: Ints  # (towers, n): each tower's return vector, in lattice coordinates
-    joint: Floats | None  # (towers, towers); None if each tower closes on itself
-    span: float  # the length that a higher resolution must pass in order to add anything
-    clearance: float = np.inf  # how far the towers agree on both sides of the seam
-    periodic: bool = False  # the structure has a true period along x
-    exact: bool = False  # a higher resolution would change nothing
+    start: Floats
+    length: Floats
+    width: Floats
+    tower: Ints
+    cells: Ints
+    joint: Floats | None
+    span: float
+    clearance: float = np.inf
+    periodic: bool = False
+    exact: bool = False
     notes: tuple[str, ...] = ()
-    cell: Approximant | None = None  # the slice, if they are one period of one
+    cell: Approximant | None = None
 
 
 def cut_towers(model: Model, resolution: int) -> Towers:
-    """Towers with a total length of at least `resolution` lattice constants, if it is needed."""
-    length = resolution * model.length_scale
-    returns = find_returns(model, 2 * model.volume / length, length)
+    """The towers of a structure whose superspace is a plane.
+
+    Together they are `resolution` lattice constants long or more, unless the slope is rational and
+    a few periods are exact already.
+    """
+    wanted_length = resolution * model.length_scale
+    # Two equal towers of this total length fill the cell if the seam is this long.
+    longest_seam = 2 * model.volume / wanted_length
+    returns = find_return_vectors(model, longest_seam, wanted_length)
     if returns.periodic:
-        return _uncoupled(model, returns, length)
-    return _coupled(model, _ledges(model), returns, length)
+        return _rational_towers(model, returns, wanted_length)
+    return _irrational_towers(model, returns, wanted_length)
 
 
 def closed_tower(cell: Approximant) -> Towers:
     """One period of an approximant, or of an ordinary stack, as one tower that closes on itself."""
-    model, length, exact = cell.model, cell.volume, not cell.strain
+    model = cell.model
+    period = cell.volume
+    is_exact = not cell.strain
     start = model.origin
-    start[0] = _ASIDE * model.length_scale
+    start[0] = _CLOSED_START * model.length_scale
     return Towers(
-        start[None],
-        np.array([length]),
-        np.array([model.volume / length]),
-        np.zeros(1, dtype=int),
-        cell.cells * int(np.sign(cell.periods[0, 0])),
-        None,
-        length,
-        periodic=exact,
-        exact=exact,
+        start=start[None],
+        length=np.array([period]),
+        width=np.array([model.volume / period]),
+        tower=np.zeros(1, dtype=int),
+        cells=cell.cells * int(np.sign(cell.periods[0, 0])),  # pointing forwards along x
+        joint=None,
+        span=period,
+        periodic=is_exact,
+        exact=is_exact,
         notes=cell.notes,
         cell=cell,
     )
 
 
-def _tolerance(model: Model, length: float) -> float:
-    return float(model.scales[1] * (NARROWEST + _ROUNDING * length / model.length_scale))
-
-
 def _ledges(model: Model) -> Floats:
-    """The shapes' edges that are parallel to the slice, as rows (x from, x to, y)."""
+    """The ledges of all shapes, as rows (lowest x, highest x, y)."""
     return np.concatenate([np.zeros((0, 3)), *(shape.ledges() for shape in model.regions)])
 
 
-def _uncoupled(model: Model, returns: Returns, budget: float) -> Towers:
-    """A rational slope: one closed strip for each slice offset that differs from the others."""
-    cell = returns.cells[0] * int(np.sign(returns.vectors[0, 0]))
-    period = abs(returns.vectors[0, 0])
-    if model.offset is not None:
-        height = model.volume / period
-        edges = model.offset[0] + np.array([-height, height]) / 2
+def _y_tolerance(model: Model, length: float) -> float:
+    """The distance along y within which two ledges coincide, if they are `length` apart along x."""
+    return float(model.scales[1] * (_SAME_Y + _Y_ROUNDING * length / model.length_scale))
+
+
+def _rational_towers(model: Model, returns: ReturnVectors, wanted_length: float) -> Towers:
+    """For a rational slope: one closed tower for each phason offset that needs to be solved."""
+    signed_period = returns.vectors[0, 0]
+    period = abs(signed_period)
+    period_cell = returns.cells[0] * int(np.sign(signed_period))
+    if model.offset is not None:  # the user has chosen one slice, which stands for the whole cell
+        width = model.volume / period
+        bounds = model.offset[0] + np.array([-width, width]) / 2
     else:
-        edges = offsets_of_jumps(model, period)
-        if not model.upright:
-            edges = _graded(edges, budget / period)
-    return closed_strips(model, cell, period, edges)
+        bounds = offsets_of_jumps(model, period)
+        if not model.upright:  # the layers also change smoothly between the jumps
+            bounds = _subdivided(bounds, wanted_length / period)
+    return closed_strips(model, period_cell, period, bounds)
 
 
 def offsets_of_jumps(model: Model, period: float) -> Floats:
     """For a rational slope: the phason offsets at which the slice changes abruptly, in order.
 
-    The slices repeat along Y, and the last offset is the repeat of the first.
+    The slices repeat along y, and the last offset is the repeat of the first. If there is no jump,
+    the two offsets are zero and its repeat.
     """
-    height, ledges = model.volume / period, _ledges(model)
-    cuts = np.sort(ledges[:, 2] % height) if len(ledges) else np.zeros(1)
-    cuts = cuts[np.diff(cuts, append=cuts[0] + height) > _tolerance(model, period)]
-    return np.append(cuts, cuts[0] + height)
+    repeat = model.volume / period
+    ledges = _ledges(model)
+    offsets = np.sort(ledges[:, 2] % repeat) if len(ledges) else np.zeros(1)
+    gaps_to_next = np.diff(offsets, append=offsets[0] + repeat)
+    offsets = offsets[gaps_to_next > _y_tolerance(model, period)]
+    return np.append(offsets, offsets[0] + repeat)
 
 
-def closed_strips(model: Model, cell: Ints, period: float, edges: Floats) -> Towers:
+def _subdivided(jumps: Floats, strip_count: float) -> Floats:
+    """The bounds along y of about `strip_count` strips, with the offsets `jumps` among them.
+
+    Strips are narrowest beside the jumps, like the intervals between Chebyshev points. The chord of
+    a curved shape varies as a square root beside a tangent, and so changes fastest there.
+    """
+    bounds = [jumps[-1:]]
+    for start, span in zip(jumps[:-1], np.diff(jumps), strict=True):
+        share = max(span / np.ptp(jumps), _LEAST_SHARE / len(jumps))
+        count = int(round_up(strip_count * share)) + 1
+        bounds.append(start + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
+    return np.sort(np.concatenate(bounds))
+
+
+def closed_strips(model: Model, period_cell: Ints, period: float, bounds: Floats) -> Towers:
     """For a rational slope: a strip between each two phason offsets, which closes on itself.
 
-    cell: the lattice coordinates of the slice's period, whose length is `period`.
+    period_cell: the lattice coordinates of the slice's period, whose length is `period`.
+    bounds: the phason offsets, in rising order.
     """
-    count = len(edges) - 1
+    count = len(bounds) - 1
     note = f"The slope is rational, with period {period:.9g}: " + (
         "this is the one slice at the given offset."
         if model.offset is not None
         else f"the spectrum is the union over {count} slice offset{'s' * (count > 1)}."
     )
-    x = np.full(count, _ASIDE * model.length_scale)
+    start_x = np.full(count, _CLOSED_START * model.length_scale)
+    start_y = (bounds[1:] + bounds[:-1]) / 2
     return Towers(
-        np.column_stack([x, (edges[1:] + edges[:-1]) / 2]),
-        np.full(count, period),
-        np.diff(edges),
-        np.arange(count),
-        np.tile(cell, (count, 1)),
-        None,
-        count * period,
+        start=np.column_stack([start_x, start_y]),
+        length=np.full(count, period),
+        width=np.diff(bounds),
+        tower=np.arange(count),
+        cells=np.tile(period_cell, (count, 1)),
+        joint=None,
+        span=count * period,
         periodic=True,
         exact=model.upright or model.offset is not None,
         notes=(note,),
     )
 
 
-def _graded(cuts: Floats, total: float) -> Floats:
-    """About `total` intervals between the cuts, finest beside them, where tangents vary fastest."""
-    parts = [cuts[-1:]]
-    for low, span in zip(cuts[:-1], np.diff(cuts), strict=True):
-        count = int(round_up(total * max(span / np.ptp(cuts), _LEAST_SHARE / len(cuts)))) + 1
-        parts.append(low + span * (1 - np.cos(np.pi * np.arange(count) / count)) / 2)
-    return np.sort(np.concatenate(parts))
+@dataclass(frozen=True)
+class _Tower:
+    """One tower at an irrational slope."""
+
+    strips: Floats  # rows (x, y, length, width), where (x, y) is the start of the centre line
+    return_cell: Ints  # the return vector, in lattice coordinates
+    leaves_at: float  # where the lower edge leaves the seam, measured from the seam's lower end
+    lands_at: float  # where the lower edge lands on the seam's copy, measured in the same way
+    width: float  # the extent along y at the seam
 
 
-def _coupled(model: Model, ledges: Floats, returns: Returns, budget: float) -> Towers:
-    """An irrational slope: the seam's two towers, cut again at every slice-parallel edge."""
-    origin, clearance = place_seam(model, ledges, returns.seam)
-    short = returns.vectors[0]
-    periods = int(returns.vectors[1, 0] // short[0])
-    basis = exact_vectors(model.lattice, np.array([[1, 0], [-periods, 1]]) @ returns.cells)
-    allowed = max(int(budget / short[0]), _LEAST_PERIODS)  # periods kept between two interfaces
-    tolerance = min(_tolerance(model, _LONGEST * budget), _OF_THE_DRIFT * abs(short[1]))
-    strips, cells, lower, landing, widths, notes = [], [], [], [], [], []
-    for which, (run, rise) in enumerate(returns.vectors):
-        bottom, height = max(rise, 0.0), abs(returns.vectors[1 - which, 1])
-        half = np.array([run, height]) / 2
-        shorten = which == 1 and periods > _SHORTEN_FROM * allowed
-        _, found = ledges_in(
-            ledges,
-            basis if shorten else reduced(model.lattice, model.scales),
-            (origin + half + [0, bottom])[None],
-            half,
-        )
-        found += half[[0, 0, 1]]
-        cuts = np.sort(found[(found[:, 2] > tolerance) & (found[:, 2] < height - tolerance), 2])
-        cuts = cuts[np.diff(cluster(cuts, tolerance), prepend=-1) > 0]
-        edges = np.concatenate([[0.0], cuts, [height]])
-        blocks = _kept_periods(found[:, :2] / short[0], periods, allowed) if shorten else None
-        cell = returns.cells[which]
-        if blocks is not None:
-            cell = cell - (periods - len(blocks) + 1) * returns.cells[0]
-            notes.append(
-                f"The slope is nearly rational: the slice drifts across the cell once in "
-                f"{periods:,} periods of {short[0]:.6g}. The mesh keeps {len(blocks) - 1:,} of "
-                "them, with every one beside an interface, and widens them to fill the cell."
-            )
-        for low, width in zip(edges[:-1], np.diff(edges), strict=True):
-            if blocks is None:
-                rows = np.array([[0.0, low + width / 2, run, width]])
-            else:
-                rows = _folded(blocks, short, basis[1, 0], low, width)
-            strips.append(rows + np.array([origin[0], origin[1] + bottom, 0, 0]))
-            cells.append(cell)
-            lower.append(bottom + low)
-            landing.append(bottom + low - rise)
-            widths.append(width)
-    table = np.concatenate(strips)
+def _irrational_towers(model: Model, returns: ReturnVectors, wanted_length: float) -> Towers:
+    """For an irrational slope: the seam's two towers, each cut lengthwise at every ledge in it."""
+    cutter = _TowerCutter(model, returns, wanted_length)
+    short_towers, _ = cutter.cut(0)
+    long_towers, notes = cutter.cut(1)
+    towers = short_towers + long_towers
+
+    strips = np.concatenate([tower.strips for tower in towers])
+    starts = np.array([tower.leaves_at for tower in towers])
+    ends = np.array([tower.lands_at for tower in towers])
+    widths = np.array([tower.width for tower in towers])
+    # A shortened tower changes as soon as it may keep more periods.
+    shortened_span = cutter.kept_periods * cutter.period
     return Towers(
-        table[:, :2],
-        table[:, 2],
-        table[:, 3],
-        np.repeat(np.arange(len(strips)), [len(rows) for rows in strips]),
-        np.array(cells),
-        joint(np.array(lower), np.array(landing), np.array(widths)),
-        allowed * short[0] if notes else returns.vectors[:, 0].sum(),
-        clearance,
-        notes=tuple(notes),
+        start=strips[:, :2],
+        length=strips[:, 2],
+        width=strips[:, 3],
+        tower=np.repeat(np.arange(len(towers)), [len(tower.strips) for tower in towers]),
+        cells=np.array([tower.return_cell for tower in towers]),
+        joint=joint(starts, ends, widths),
+        span=shortened_span if notes else returns.vectors[:, 0].sum(),
+        clearance=cutter.clearance,
+        notes=notes,
     )
 
 
-def _kept_periods(events: Floats, periods: int, allowed: int) -> Floats:
-    """Edges of blocks of periods. One period stands for a block; beside an edge, it is alone."""
-    near = [
-        np.arange(np.floor(start) - _BESIDE_AN_EDGE, np.ceil(end) + _BESIDE_AN_EDGE + 1)
-        for start, end in events
-    ]
-    cuts = np.unique(np.clip(np.append(events[:, 0].round(), [0, periods]), 0, periods))
-    steps = (1 - np.cos(np.linspace(0, np.pi, allowed + 1))) / 2
-    runs = [
-        low + (np.arange(span + 1) if span <= allowed else (span * steps).round())
-        for low, span in zip(cuts[:-1], np.diff(cuts), strict=True)
-    ]
-    edges = np.concatenate(runs + near)
-    return np.unique(np.clip(edges, 0, periods))
+class _TowerCutter:
+    """Places the seam, and cuts each of its two towers lengthwise at the ledges.
 
-
-def _folded(blocks: Floats, short: Floats, remainder: float, low: float, width: float) -> Floats:
-    """Rows (x, y, length, width) for a shortened tower.
-
-    Period j of the tower is a lattice copy of period 0 moved along Y by -j short_y, so a block of
-    periods fills one wider strip.
+    period: the x of the shorter return vector. If the slope is nearly rational, the structure
+        nearly repeats after this distance.
+    period_count: the number of whole periods in the longer tower.
+    kept_periods: the most periods that a shortened tower keeps from one ledge to the next.
+    clearance: the distance from the seam to the nearest ledge along x.
     """
-    counts = np.append(np.diff(blocks), 1)
-    bottom = np.minimum(-blocks * short[1], -(blocks + counts - 1) * short[1])
-    lengths = np.append(np.full(len(blocks) - 1, short[0]), remainder)
-    rows = np.column_stack(
-        [0 * bottom, bottom + counts * (low + width / 2), lengths, counts * width]
-    )
-    return rows[lengths > _NO_REMAINDER * short[0]]
+
+    def __init__(self, model: Model, returns: ReturnVectors, wanted_length: float) -> None:
+        self._model = model
+        self._returns = returns
+        self._ledges = _ledges(model)
+        self._seam_end, self.clearance = place_seam(model, self._ledges, returns.seam_length)
+
+        self.period, drift = returns.vectors[0]
+        self.period_count = int(returns.vectors[1, 0] // self.period)
+        self.kept_periods = max(int(wanted_length / self.period), _LEAST_KEPT_PERIODS)
+        # The short return vector, and what is left of the long one after its whole periods.
+        period_cells = np.array([[1, 0], [-self.period_count, 1]]) @ returns.cells
+        self._period_basis = exact_vectors(model.lattice, period_cells)
+
+        rounding = _y_tolerance(model, _ROUNDING_LENGTHS * wanted_length)
+        self._tolerance = min(rounding, _MOST_MERGED_SHARE * abs(drift))
+
+    def cut(self, index: int) -> tuple[list[_Tower], tuple[str, ...]]:
+        """Cut the seam's short tower (index 0) or its long tower (index 1) into narrower ones.
+
+        Returns those towers from the bottom up, and a note for the user if they were shortened.
+        """
+        returns = self._returns
+        length, return_y = returns.vectors[index]
+        whole_width = abs(returns.vectors[1 - index, 1])
+        # The tower whose return vector points upwards lies above the other one.
+        bottom = max(return_y, 0.0)
+        is_shortened = index == 1 and self.period_count > _SHORTEN_FROM * self.kept_periods
+        ledges = self._ledges_in_tower(bottom, length, whole_width, is_shortened)
+        bounds = self._bounds_between(ledges[:, 2], whole_width)
+
+        return_cell = returns.cells[index]
+        notes: tuple[str, ...] = ()
+        if is_shortened:
+            blocks = block_bounds(ledges[:, :2] / self.period, self.period_count, self.kept_periods)
+            block_count = len(blocks) - 1
+            return_cell = return_cell - (self.period_count - block_count) * returns.cells[0]
+            notes = (
+                f"The slope is nearly rational: the slice drifts across the cell once in "
+                f"{self.period_count:,} periods of {self.period:.6g}. The mesh keeps "
+                f"{block_count:,} of them, with every one beside an interface, and widens them to "
+                "fill the cell.",
+            )
+
+        seam_x, seam_y = self._seam_end
+        to_superspace = np.array([seam_x, seam_y + bottom, 0, 0])
+        remainder = self._period_basis[1, 0]
+        towers = []
+        for low, width in zip(bounds[:-1], np.diff(bounds), strict=True):
+            if is_shortened:
+                strips = block_strips(blocks, returns.vectors[0], remainder, low, width)
+            else:
+                strips = np.array([[0.0, low + width / 2, length, width]])
+            leaves_at = bottom + low
+            lands_at = leaves_at - return_y
+            towers.append(_Tower(strips + to_superspace, return_cell, leaves_at, lands_at, width))
+        return towers, notes
+
+    def _ledges_in_tower(
+        self, bottom: float, length: float, width: float, is_shortened: bool
+    ) -> Floats:
+        """The ledges that meet a tower whose lower edge leaves the seam at the height `bottom`.
+
+        Returns rows (lowest x, highest x, y), measured from the tower's lower left corner.
+        """
+        model = self._model
+        # A very long tower is very narrow too. It needs the exactly summed short return vector in
+        # its basis, or else rounding would move distant ledges across it.
+        basis = self._period_basis if is_shortened else reduced(model.lattice, model.scales)
+        half_widths = np.array([length, width]) / 2
+        center = self._seam_end + half_widths + [0, bottom]
+        _, ledges = ledges_in_boxes(self._ledges, basis, center[None], half_widths)
+        return ledges + half_widths[[0, 0, 1]]
+
+    def _bounds_between(self, ledge_ys: Floats, width: float) -> Floats:
+        """Zero, the distinct y of the ledges that are inside a tower of this width, and `width`."""
+        tolerance = self._tolerance
+        inside = np.sort(ledge_ys[(ledge_ys > tolerance) & (ledge_ys < width - tolerance)])
+        is_new = np.diff(cluster(inside, tolerance), prepend=-1) > 0
+        return np.concatenate([[0.0], inside[is_new], [width]])
