@@ -1,6 +1,15 @@
-"""Each kind of discretisation: its element, sizes, defaults and way of refining.
+"""The kinds of discretisation, one for each number d of physical dimensions.
 
-This is where the dimensions differ. Later packages ask `scheme_for`, and do not branch on them.
+A *scheme* makes every choice that depends on d: the element, its sizes, the defaults, and how to
+refine. Later packages call `scheme_for`, put their questions to the result, and never branch on d.
+
+    d   scheme        mesh
+    1   `Strips`      rows of elements along the slice, across the superspace cell
+    2   `Triangles`   curved triangles on one period of a crystal or of an approximant
+    3   `Tetrahedra`  curved tetrahedra on such a period
+
+base.py lists the questions, and closed.py holds what triangles and tetrahedra share. baseline.py is
+a deliberately naive discretisation of a stack, to compare the strips with.
 """
 
 from ..structure.model import Model
@@ -10,13 +19,13 @@ from .strips import Strips
 from .tetrahedra import Tetrahedra
 from .triangles import Triangles
 
-# By the number of physical dimensions.
+# Both tables are keyed by the number of physical dimensions.
 CLOSED_SCHEMES: dict[int, type[ClosedScheme]] = {2: Triangles, 3: Tetrahedra}
 SCHEMES: dict[int, type[Scheme]] = {1: Strips, **CLOSED_SCHEMES}
 
 
 def scheme_for(model: Model) -> Scheme:
-    """The way in which this structure is discretised."""
+    """The scheme that discretises this structure."""
     return SCHEMES[model.dim](model)
 
 

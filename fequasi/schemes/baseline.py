@@ -1,4 +1,11 @@
-"""`method="triangles"`: a stack's superspace cell, meshed as if it were an ordinary 2-D crystal."""
+"""`method="triangles"`: a stack's superspace cell, meshed as if it were an ordinary 2-D crystal.
+
+This is the obvious way to discretise a 1-D quasicrystal, and it fails. The equation has derivatives
+along physical space only, so a field may vary along perpendicular space at no cost. An element edge
+that is oblique to the slice turns some of that variation into a physical derivative, which puts
+spurious modes at arbitrary frequencies. The method is kept so that a user can see why strips are
+needed.
+"""
 
 import warnings
 from dataclasses import replace
@@ -12,9 +19,12 @@ from ..structure.crystal import Crystal, model_of
 from ..support.errors import AccuracyWarning, InputError
 from .triangles import Triangles
 
-DEFAULT_ORDER, MAX_ORDER = 1, Triangles.max_order
+DEFAULT_ORDER = 1  # linear triangles, the plainest choice
+MAX_ORDER = Triangles.max_order  # the elements are those of a plane structure
 _DEFAULT_RESOLUTION = 20  # triangles across the cell
-_MOST_SKEW = 10  # between the scales of X and Y, as the triangles are as wide as they are high
+# The triangles are as wide as they are high, so the cell's physical and perpendicular scales may
+# differ by no more than this factor.
+_MOST_SCALE_RATIO = 10
 
 
 def baseline_space(
@@ -24,10 +34,15 @@ def baseline_space(
     resolution: int | None,
     mesh_size: float | None,
 ) -> ClosedSpace:
-    """Triangles that conform to the interfaces. The form still sees x only."""
+    """A space of triangles that conform to the interfaces in a stack's 2-D superspace cell.
+
+    The equation is still the stack's, with derivatives along x alone. `mesh_size` overrides
+    `resolution`, which is the number of triangles across the cell.
+    """
     model = model_of(crystal)
-    skew = model.scales[0] / model.scales[-1]
-    if (model.dim, model.ndim) != (1, 2) or not 1 / _MOST_SKEW < skew < _MOST_SKEW:
+    scale_ratio = model.scales[0] / model.scales[-1]
+    scales_are_alike = 1 / _MOST_SCALE_RATIO < scale_ratio < _MOST_SCALE_RATIO
+    if (model.dim, model.ndim) != (1, 2) or not scales_are_alike:
         raise InputError(
             "method 'triangles' needs dim 1, and a 2-D lattice with X and Y alike in size"
         )
@@ -39,7 +54,7 @@ def baseline_space(
         AccuracyWarning,
         stacklevel=3,
     )
-    plane = model_of(replace(crystal, dim=2, offset=None))
-    scheme = Triangles(replace(plane, scales=np.full(2, model.length_scale)))
+    cell_as_plane = model_of(replace(crystal, dim=2, offset=None))
+    scheme = Triangles(replace(cell_as_plane, scales=np.full(2, model.length_scale)))
     size = mesh_size or model.length_scale / (resolution or _DEFAULT_RESOLUTION)
-    return scheme.space(equation, Sizing(order, largest=size), 1)
+    return scheme.space(equation, Sizing(order, largest=size), resolution=1)

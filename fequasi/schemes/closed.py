@@ -1,4 +1,15 @@
-"""What the discretisations of one closed period share."""
+"""What the schemes for two and three physical dimensions share.
+
+Both mesh one period of an ordinary crystal, or of an approximant, which is a periodic structure
+close to a quasicrystal. The mesh is *closed*: its opposite faces match, and the Bloch condition
+joins them. Its elements are curved triangles or tetrahedra.
+
+The period is made of *patches*. A patch is one tile of a tiling, or else the whole period, with the
+shapes that reach it. Each distinct patch is meshed once, and its copies are then put in place.
+
+Constants and class attributes are in units of the lattice constant a, or of 1/a for a frequency.
+`top` is the highest frequency that a space must serve, and `tol` the error that a search allows.
+"""
 
 import math
 from abc import abstractmethod
@@ -22,45 +33,48 @@ from . import forecast
 from .base import Scheme
 from .zone_average import DensityGrid, GridSolver, ZoneAverage
 
-_PICTURE_ERROR = 4e-3  # of the highest frequency; two pixels or so
+# A picture of gaps may err by this share of its highest frequency, which is two pixels or so.
+_PICTURE_ERROR = 4e-3
 
 
 class ClosedScheme(Scheme[ClosedSpace]):
-    """Curved simplices on one period of a crystal, or of an approximant."""
+    """Curved triangles or tetrahedra on one period of a crystal, or of an approximant."""
 
-    default_resolution = 30
+    default_resolution = 30  # a small approximant, for a quick first look
     default_window = 0.5  # it takes in the first gap of the catalogue's rods
-    largest_element = 0.6  # a short period is still cut into several
+    largest_element = 0.6  # so that even a short period is cut into several elements
 
-    # The element, and its mesh.
-    space_type: ClassVar[type[ClosedSpace]]
-    max_given_degree: ClassVar[int]  # of the geometry in a caller's own mesh
-    # d log f / d log r where shapes touch, with a margin: `contacts` in validation/accuracy.py.
+    max_given_degree: ClassVar[int]  # of the curved elements in a mesh that the user gives
+    # Shapes that nearly touch are meshed with slightly changed radii r. This is the most that a
+    # frequency f responds, as d log f / d log r, with a margin: `contacts` in
+    # validation/accuracy.py measures it.
     per_swell: ClassVar[float]
-    # To refuse a mesh before it is made: elements in a cube of their size, and the size to which
-    # shapes hold them whatever the frequency.
-    packing: ClassVar[float]
-    size_at_shapes: ClassVar[float]
+
+    # For a low estimate of the number of elements, by which a mesh is refused before it is made.
+    elements_per_cube: ClassVar[float]  # in a square or cube whose side is their size
+    size_at_shapes: ClassVar[float]  # shapes hold the elements to this size, at any frequency
 
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
     density_grid: ClassVar[DensityGrid]
-    # In a picture of gaps: a tiling's resolution, and bands times wavevectors.
-    picture_tiles: ClassVar[int]
-    picture_states: ClassVar[int]
+    picture_resolution: ClassVar[int]  # of a tiling, for the density in a picture of gaps
+    picture_states: ClassVar[int]  # bands times wavevectors, for the density in that picture
 
-    def build(
+    # Spaces.
+
+    def _build(
         self, equation: Equation, sizing: Sizing, resolution: int, solver: Solver
     ) -> ClosedSpace:
         self.require_room(sizing, resolution)
-        return self._built(approximant(self.model, resolution), equation, sizing, solver)
+        cell = approximant(self.model, resolution)
+        return self._mesh_and_assemble(cell, equation, sizing, solver)
 
     @blas_threads()
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> ClosedSpace:
         self.require_room(sizing, cell.resolution)
-        return self._built(cell, equation, sizing, "scipy")
+        return self._mesh_and_assemble(cell, equation, sizing, "scipy")
 
     @step()
-    def _built(
+    def _mesh_and_assemble(
         self, cell: Approximant, equation: Equation, sizing: Sizing, solver: Solver
     ) -> ClosedSpace:
         with forecast.meshing():
@@ -68,60 +82,52 @@ class ClosedScheme(Scheme[ClosedSpace]):
         with forecast.assembling():
             return self.assembled(mesh, equation, solver)
 
-    @property
-    def shares_tiles(self) -> bool:
-        """Whether all copies of a tile can share one set of real matrices."""
-        model = self.model
-        return model.by_tiles and not model.profile and model.materials.time_reversal_symmetric
+    def mesh(self, cell: Approximant, sizing: Sizing) -> ClosedMesh:
+        """The mesh of one period: each distinct patch is meshed once, and its copies are placed."""
+        model = cell.model
+        if model.given_mesh:
+            patches = given_patch(model)
+        else:
+            patches = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale))
+        self._require_bytes(self.bytes_needed(patches.elements, sizing), patches.elements)
+        return place_patches(cell, patches, sizing)
 
+    @abstractmethod
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+        """The elements of each distinct patch. Here `sizing` is in lattice constants."""
+
+    @abstractmethod
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"
     ) -> ClosedSpace:
-        """The space on a mesh."""
-        return self.space_type(mesh, equation, mesh.sizing.order, solver)
+        """The space on a given mesh, with the order and the reduced basis of the mesh's sizing."""
+
+    @property
+    def shares_tiles(self) -> bool:
+        """Whether all copies of a tile, however rotated or mirrored, can share their matrices.
+
+        A background function makes every copy different. Shared tiles and their reduced bases also
+        use real arithmetic, which is sound only under time reversal.
+        """
+        model = self.model
+        return model.by_tiles and not model.profile and model.materials.time_reversal_symmetric
 
     def sibling(self, space: ClosedSpace, cell: Approximant) -> ClosedSpace:
         if self.model.regions or self.model.tiling:
             return super().sibling(space, cell)
+        # With no shapes to follow, one mesh serves every phason offset.
         return space.on(replace(space.mesh, model=cell.model, cell=cell))
 
-    def mesh(self, cell: Approximant, sizing: Sizing) -> ClosedMesh:
-        """Mesh each distinct patch once, and place its copies."""
-        model = cell.model
-        if model.given_mesh:
-            meshed = given_patch(model)
-        else:
-            meshed = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale))
-        self._require_memory(meshed.elements, sizing)
-        return place_patches(cell, meshed, sizing)
+    def picture_space(self, equation: Equation, top: float) -> ClosedSpace:
+        """A space with the elements of a search whose tolerance is the accuracy of a picture."""
+        sizing = self.search_sizing(equation, top)
+        if self.model.ordinary:
+            sizing = self.crystal_sizings(sizing)[0]
+        sizing = self.approximant_sizing(sizing, _PICTURE_ERROR * top, top)
+        resolution = self.picture_resolution if self.model.by_tiles else None
+        return self.space(equation, sizing, resolution)
 
-    @abstractmethod
-    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
-        """The elements of each distinct patch."""
-
-    def require_room(self, sizing: Sizing, resolution: int) -> None:
-        self._require_memory(self._fewest_elements(sizing, resolution), sizing)
-
-    def _fewest_elements(self, sizing: Sizing, resolution: int) -> float:
-        model, scale = self.model, self.model.length_scale
-        if model.given_mesh:
-            return len(model.given_mesh.epsilon)
-        cells = model.volume / scale**model.dim if model.ordinary else float(resolution)
-        size = min(float(sizing.size(model.epsilon_range[0])) / scale, self.size_at_shapes)
-        return cells * self.packing / size**model.dim
-
-    def _require_memory(self, elements: float, sizing: Sizing) -> None:
-        self._require_bytes(self.bytes_needed(elements, sizing), elements)
-
-    def _require_bytes(self, needed: float, elements: float) -> None:
-        cure = (
-            f"lower {'max_frequency' if self.model.ordinary else 'resolution'}, or raise mesh_size"
-        )
-        require_memory(
-            needed,
-            f"a mesh of {elements:.3g} elements",
-            lambda share: f"about {share * elements:.3g} would fit: {cure}",
-        )
+    # The Brillouin zone.
 
     def zone_average(
         self, space: ClosedSpace, frequencies: Floats, on_grid: GridSolver
@@ -130,59 +136,96 @@ class ClosedScheme(Scheme[ClosedSpace]):
 
     @property
     def grid_shift(self) -> Floats:
-        """How far a grid on which states are counted lies from k = 0, in steps along each axis."""
+        """How far a grid on which states are counted lies from k = 0, in steps along each axis.
+
+        The shifted grid covers the whole zone. Under time reversal its points stand for their
+        opposites too; without it, the same accuracy takes twice the points.
+        """
         return self.density_grid.shift
 
     def symmetries(self, cell: Approximant) -> Ints:
-        """Matrices that take reciprocal coordinates, as rows, to others with the same levels."""
+        """Matrices that take a wavevector to others with the same frequencies; shape (m, d, d).
+
+        They act from the right on a row of reciprocal coordinates. They are the rotations and
+        mirrors of the structure that the scheme looks for, which by default is the identity alone.
+        Time reversal is never included, so whoever pairs k with -k must ask the materials.
+        """
         return np.eye(self.model.dim, dtype=int)[None]
+
+    # Element sizes for searches.
+
+    @abstractmethod
+    def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
+        """The sizings for the gaps of an ordinary crystal, from coarse to fine.
+
+        The first serves to search the whole Brillouin zone. The others only refine the edges.
+        """
+
+    @abstractmethod
+    def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        """The sizing for approximants, whose own error may leave room for coarser elements."""
+
+    @abstractmethod
+    def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
+        """The sizing with a reduced basis, if tiles can have one, that costs only part of `tol`."""
+
+    def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
+        tol = self.defaults.tol / self.model.length_scale
+        sizing = self.search_sizing(equation, top)
+        if loss < tol:  # the bound is then so tight that coarser elements would spoil it
+            return self.within_tolerance(sizing, tol, top)
+        return self.approximant_sizing(sizing, tol, top)
+
+    # Errors.
 
     @abstractmethod
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
-        """Sizes with a far smaller error; with negative steps, a larger one."""
+        """The sizing after so many steps of refinement, each of which cuts the error far down.
+
+        A negative number of steps coarsens.
+        """
 
     def finer(self, sizing: Sizing) -> Sizing:
         return self.refined(sizing, 1)
 
-    def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
-        usual, sizing = (
-            self.defaults.tol / self.model.length_scale,
-            self.search_sizing(equation, top),
-        )
-        if loss < usual:
-            return self.within_tolerance(sizing, usual, top)
-        return self.approximant_sizing(sizing, usual, top)
-
-    def picture_space(self, equation: Equation, top: float) -> ClosedSpace:
-        """It has the elements with which a search starts, for a tolerance of part of a bin."""
-        sizing, tol = self.search_sizing(equation, top), _PICTURE_ERROR * top
-        sizing = self.crystal_sizings(sizing)[0] if self.model.ordinary else sizing
-        resolution = self.picture_tiles if self.model.by_tiles else None
-        return self.space(equation, self.approximant_sizing(sizing, tol, top), resolution)
-
     def richer(self, space: ClosedSpace) -> ClosedSpace:
-        mesh = space.mesh
-        sizing = self.finer(replace(mesh.sizing, order=space.order))
-        return self.assembled(replace(mesh, sizing=sizing), space.equation)
+        sizing = self.finer(replace(space.mesh.sizing, order=space.order))
+        return self.assembled(replace(space.mesh, sizing=sizing), space.equation)
 
-    def within_tolerance(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        """The same elements, with whatever saving costs a small share of tol."""
-        return sizing
+    def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
+        """A space on the same mesh whose frequencies err the other way; None if there is none.
+
+        The difference between the two spaces measures the error of the elements. Without such a
+        space, that error is measured by refining.
+        """
+        return None
 
     def shape_share(self, space: ClosedSpace) -> float:
         return self.per_swell * abs(space.mesh.swell)
 
-    def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
-        """A space on the same mesh whose frequencies err the other way, if there is one.
+    # Memory.
 
-        The two then give the elements' error. Otherwise it comes from `refined`.
-        """
-        return None
+    def require_room(self, sizing: Sizing, resolution: int) -> None:
+        elements = self._fewest_elements(sizing, resolution)
+        self._require_bytes(self.bytes_needed(elements, sizing), elements)
 
-    @abstractmethod
-    def crystal_sizings(self, sizing: Sizing) -> list[Sizing]:
-        """For a crystal: the sizes on which to search the zone, then those for the edges alone."""
+    def _fewest_elements(self, sizing: Sizing, resolution: int) -> float:
+        """A low estimate of the number of elements, from the period's volume and their size."""
+        model = self.model
+        if model.given_mesh:
+            return len(model.given_mesh.epsilon)
+        unit_volume = model.length_scale**model.dim
+        period_volume = model.volume / unit_volume if model.ordinary else float(resolution)
+        largest_size = float(sizing.size(model.epsilon_range[0])) / model.length_scale
+        size = min(largest_size, self.size_at_shapes)
+        return period_volume * self.elements_per_cube / size**model.dim
 
-    @abstractmethod
-    def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
-        """The sizes for approximants, whose own error leaves room for coarser elements."""
+    def _require_bytes(self, needed: float, elements: float) -> None:
+        """Raise TooLargeError unless the bytes that a mesh of so many elements needs are free."""
+        setting = "max_frequency" if self.model.ordinary else "resolution"
+        cure = f"lower {setting}, or raise mesh_size"
+        require_memory(
+            needed,
+            f"a mesh of {elements:.3g} elements",
+            lambda share: f"about {share * elements:.3g} would fit: {cure}",
+        )

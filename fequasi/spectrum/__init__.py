@@ -1,1 +1,7 @@
-"""One discretisation, and what it answers: counts, modes, bands and densities of states."""
+"""One discretisation of a structure, and what it answers: counts, modes, bands and densities.
+
+`discretize` turns a `Crystal` into a `Problem`, which checks the user's questions and passes them
+to a `System`. The system turns frequencies into eigenvalues, and puts the questions to the matrices
+of a finite-element space. Band diagrams (bands.py) and densities of states (densities/) repeat such
+questions at many wavevectors.
+"""

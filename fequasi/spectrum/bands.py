@@ -1,4 +1,9 @@
-"""Band diagrams along a path of wavevectors."""
+"""Band diagrams: the frequencies in a window, along a path of wavevectors.
+
+Each wavevector is solved by itself. A mode's band index is one more than the number of modes below
+it, so the bands are joined up in order of frequency, with no comparison of their fields. Two bands
+that cross are therefore drawn as touching.
+"""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -23,14 +28,20 @@ from .settings import Settings, light_text
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_MOST_STEPS = 10_000  # on one leg; each is a window of modes, so more is a slip
-_LEAVES = "A band with < or > leaves the window along the path; widen the window to see all of it."
+# Each wavevector takes a window of modes, so more than this on one leg of a path is a mistake.
+_MOST_STEPS_PER_LEG = 10_000
+_LEAVES_WINDOW_NOTE = (
+    "A band with < or > leaves the window along the path; widen the window to see all of it."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BandDiagram(Shown):
-    """Frequencies of shape (wavevectors, bands), with NaN where a band is outside the window.
+    """The result of `band_diagram`: the bands in a window of frequencies, along a path.
 
+    frequencies: shape (wavevectors, bands), with NaN where a band is outside the window.
+    k: the wavevectors, shape (wavevectors, n).
+    bands: the band index of each column. The lowest band is 1.
     distance: the length of the path up to each wavevector.
     corners: the distance at each of the path's given points.
     below: at each wavevector, the number of bands below the window. None in an older file.
@@ -46,7 +57,7 @@ class BandDiagram(Shown):
     below: Ints | None = None
 
     def to_xarray(self) -> "Dataset":
-        """`frequency` along `point` and `band`, with `k`, `distance` and `corners`."""
+        """A dataset of `frequency` along `point` and `band`, with `k`, `distance` and `corners`."""
         variables = along("point band", frequency=self.frequencies) | along("band", band=self.bands)
         variables |= along("point axis", k=self.k) | along("point", distance=self.distance)
         variables |= along("corner", corners=self.corners)
@@ -59,12 +70,17 @@ class BandDiagram(Shown):
             f"{counted(len(rows), 'band')} from {self.settings['low']:g} to "
             f"{self.settings['high']:g}, at {len(self.k):,} wavevectors{light_text(self.settings)}"
         )
-        notes = [_LEAVES] * bool(np.isnan(self.frequencies).any()) + [NO_ERROR_BAR] * bool(rows)
+        notes = []
+        if np.isnan(self.frequencies).any():
+            notes.append(_LEAVES_WINDOW_NOTE)
+        if rows:
+            notes.append(NO_ERROR_BAR)
         return Summary(heading, rows, notes)
 
     def _row(self, band: int, frequencies: Floats) -> Row:
         """A band's range along the path. An end that is outside the window is shown as a bound."""
-        lowest, highest = (f"{end(frequencies):#.6g}" for end in (np.nanmin, np.nanmax))
+        lowest = f"{np.nanmin(frequencies):#.6g}"
+        highest = f"{np.nanmax(frequencies):#.6g}"
         outside = np.isnan(frequencies)
         if self.below is None:  # the side on which the band leaves the window is not known
             if outside.any():
@@ -86,38 +102,55 @@ def band_diagram(
     *,
     progress: Progress | bool | None = None,
 ) -> BandDiagram:
-    """Every band in the window, at `steps` wavevectors on each leg of a path through `path`.
+    """Every band from low to high, at `steps` wavevectors on each leg of a path.
 
-    `progress` is as for `find_gaps`.
+    `path` lists the wavevectors at which the straight legs begin and end. `progress` is as for
+    `find_gaps`.
     """
     system = system_of(problem)
-    steps = checks.integer("steps", steps, 1, _MOST_STEPS)
-    corners = as_rows(checks.array("path", path), system.model.dim)
+    steps = checks.integer("steps", steps, 1, _MOST_STEPS_PER_LEG)
+    wavevectors = _along_path(problem.crystal, path, steps)
+    step_lengths = np.linalg.norm(np.diff(wavevectors, axis=0), axis=1)
+    distance = np.append(0, np.cumsum(step_lengths))
+    warn_of_structure(lost_twist(problem))
+
+    bands_at_k, frequencies_at_k, bands_below = [], [], []
+    with tracking(progress):
+        for k in forecast.path_wavevectors(wavevectors):
+            modes = problem.modes(low, high, k)
+            bands_at_k.append(modes.bands)
+            frequencies_at_k.append(modes.frequencies)
+            bands_below.append(system.count(float(low), k))  # known already, from the window
+    bands, frequencies = _tabulated(bands_at_k, frequencies_at_k)
+    return BandDiagram(
+        k=wavevectors,
+        distance=distance,
+        corners=distance[::steps],
+        bands=bands,
+        frequencies=frequencies,
+        settings=system.settings | Settings(low=float(low), high=float(high)),
+        crystal=problem.crystal,
+        below=np.array(bands_below),
+    )
+
+
+def _along_path(crystal: Crystal, path: ArrayLike, steps: int) -> Floats:
+    """Superspace wavevectors in equal steps on each leg of the user's path, with both its ends."""
+    corners = as_rows(checks.array("path", path), crystal.dim)
     if corners.ndim != 2 or len(corners) < 2:
         raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
-    corners = checks.padded("path", corners, problem.crystal.dim, problem.crystal.ndim)
+    corners = checks.padded("path", corners, crystal.dim, crystal.ndim)
     legs = np.linspace(corners[:-1], corners[1:], steps, endpoint=False, axis=1)
-    points = np.vstack([*legs, corners[-1:]])
-    distance = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    warn_of_structure(lost_twist(problem))
-    rows, below = [], []
-    with tracking(progress):
-        for k in forecast.path_wavevectors(points):
-            modes = problem.modes(low, high, k)
-            rows.append((modes.bands, modes.frequencies))
-            below.append(system.count(float(low), k))  # the window has made this count already
-    bands = np.unique(np.concatenate([indices for indices, _ in rows]))
-    table = np.full((len(points), len(bands)), np.nan)
-    for row, (indices, frequencies) in zip(table, rows, strict=True):
-        row[np.searchsorted(bands, indices)] = frequencies
-    settings = system.settings | Settings(low=float(low), high=float(high))
-    return BandDiagram(
-        points,
-        distance,
-        distance[::steps],
-        bands,
-        table,
-        settings,
-        problem.crystal,
-        np.array(below),
-    )
+    return np.vstack([*legs, corners[-1:]])
+
+
+def _tabulated(bands_at_k: list[Ints], frequencies_at_k: list[Floats]) -> tuple[Ints, Floats]:
+    """All band indices that occur, and a table of frequencies with a column for each.
+
+    The table has a row for each wavevector, with NaN for any band that is missing there.
+    """
+    all_bands = np.unique(np.concatenate(bands_at_k))
+    table = np.full((len(bands_at_k), len(all_bands)), np.nan)
+    for row, bands, frequencies in zip(table, bands_at_k, frequencies_at_k, strict=True):
+        row[np.searchsorted(all_bands, bands)] = frequencies
+    return all_bands, table

@@ -1,4 +1,9 @@
-"""One discretisation of a crystal, as its user sees it: checked questions to a `System`."""
+"""One discretisation of a crystal, as its user sees it.
+
+A `Problem` checks the arguments of each question, reports progress, and leaves the work to its
+`System` (system.py). The functions at the end of this module let the rest of the project reach
+that system, which is no part of the public interface.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,17 +27,23 @@ from .modes import Modes, modes_for_user
 from .settings import light_text
 from .system import System
 
-HEADROOM = 1.02  # a gap that straddles max_frequency can still be probed to its upper edge
-# Of `gap_edges`, as shares of the frequency: the default, and the rounding of a count.
-_EDGE_TOL, _LEAST_EDGE_TOL = 1e-8, 1e-11
-_REMESH_MARGIN = 1.3  # on the estimate of a band's frequency, so that one more mesh mostly serves
+# Frequencies may be asked for up to this multiple of max_frequency, so that a gap which straddles
+# max_frequency can still be probed to its upper edge.
+HEADROOM = 1.02
+
+# The tolerance of `gap_edges`.
+_DEFAULT_EDGE_TOL = 1e-8  # as a share of the frequency
+_LEAST_EDGE_TOL = 1e-11  # as a share of the frequency; rounding blurs a count by about this much
+_REDUCED_BASIS_SHARE = 0.5  # of the tolerance goes to a reduced basis, and the rest to the search
+
+# A band's estimated frequency is raised by this factor, so that one more mesh is mostly enough.
+_REMESH_MARGIN = 1.3
 _MOST_REMESHES = 40  # that margin alone passes the highest frequency that is allowed in fewer
-_QUICK_SHARE = 0.5  # of its tol, which tiles with fewer functions may take
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(Shown):
-    """The result of `discretize`.
+    """A meshed crystal, which counts and computes modes at any k. `discretize` makes one.
 
     Frequencies are 1/wavelength. `k` is Cartesian, in units of 2 pi over the length unit, with
     d or n components, and defaults to zero. `progress` is as for `find_gaps`.
@@ -51,21 +62,22 @@ class Problem(Shown):
 
     @property
     def unknowns(self) -> int:
-        """The size of K and M."""
+        """The size of the stiffness matrix K and of the mass matrix M."""
         return self._system.space.unknowns
 
     @property
     def order(self) -> int:
-        """The polynomial order along X."""
+        """The polynomial order of the elements in physical space."""
         return self._system.space.order
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Whatever was approximated or chosen on the caller's behalf."""
+        """Whatever was approximated or chosen on the user's behalf."""
         return self._system.notes + ((self._lost_twist,) if self._lost_twist else ())
 
     @cached_property
     def _lost_twist(self) -> str | None:
+        """The note that the approximant has lost the twist of its layers; None if it has not."""
         return twist_note(self._system.model, self.mesh.period)
 
     def matrices(self, k: ArrayLike | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -80,9 +92,10 @@ class Problem(Shown):
         progress: Progress | bool | None = None,
     ) -> int:
         """The number of modes below the frequency."""
-        value, wavevector = in_range(self, "frequency", frequency), self._wavevector(k)
+        frequency = checked_frequency(self, "frequency", frequency)
+        wavevector = self._wavevector(k)
         with forecast.counting(progress):
-            return self._system.count(value, wavevector)
+            return self._system.count(frequency, wavevector)
 
     def modes(
         self,
@@ -94,13 +107,14 @@ class Problem(Shown):
     ) -> Modes:
         """Every mode with low <= f < high. Their number is checked against the count."""
         low, high = checks.window(low, high)
-        in_range(self, "the window's high end", high)
-        system, wavevector = self._system, self._wavevector(k)
+        checked_frequency(self, "the window's high end", high)
+        wavevector = self._wavevector(k)
+        system = self._system
         system.require_modes()
         with tracking(progress, "solving"):
             with forecast.counting_window():
-                below, upto = system.counts(np.array([low, high]), wavevector).tolist()
-            with forecast.solving_window(upto - below):
+                count_low, count_high = system.counts(np.array([low, high]), wavevector).tolist()
+            with forecast.solving_window(count_high - count_low):
                 return modes_for_user(system.modes(low, high, wavevector))
 
     def bands(
@@ -129,20 +143,22 @@ class Problem(Shown):
         """This problem, or one for a higher max_frequency, in whose range the band lies at k."""
         problem = self
         may_go_on = at_most(_MOST_REMESHES, f"the search for a mesh that holds band {band:,}")
-        while (held := problem.count(problem.max_frequency * HEADROOM, k)) < band and may_go_on():
+        bands_in_range = problem.count(problem.max_frequency * HEADROOM, k)
+        while bands_in_range < band and may_go_on():
             if not self._remesh:
                 raise InputError(
                     f"band {band} lies above max_frequency ({self.max_frequency:g}), below which "
-                    f"there are {held} bands; discretize with a higher max_frequency"
+                    f"there are {bands_in_range} bands; discretize with a higher max_frequency"
                 )
             # Weyl's law: the number of bands grows as the frequency to the power d.
-            growth = (band / held) ** (1 / self.crystal.dim) if held else 1.0
-            higher = problem.max_frequency * growth * _REMESH_MARGIN
-            if higher * self.crystal.length_scale > settings.MOST_WAVELENGTHS:
+            growth = (band / bands_in_range) ** (1 / self.crystal.dim) if bands_in_range else 1.0
+            max_frequency = problem.max_frequency * growth * _REMESH_MARGIN
+            if max_frequency * self.crystal.length_scale > settings.MOST_WAVELENGTHS:
                 raise TooLargeError(
                     f"band {band:,} lies too high for any mesh; ask for a lower one"
                 )
-            problem = self._remesh(higher)
+            problem = self._remesh(max_frequency)
+            bands_in_range = problem.count(problem.max_frequency * HEADROOM, k)
         return problem
 
     def gap_edges(
@@ -158,30 +174,46 @@ class Problem(Shown):
         No eigenvector is computed, so it is the fast way to the edges of a known gap. By default
         `tol` is 1e-8 of the frequency.
         """
-        value = in_range(self, "frequency", checks.positive("frequency", frequency))
-        tol = checks.positive("tol", _EDGE_TOL * value if tol is None else tol)
+        frequency = checked_frequency(self, "frequency", checks.positive("frequency", frequency))
+        tol = checks.positive("tol", _DEFAULT_EDGE_TOL * frequency if tol is None else tol)
+        tol = max(tol, _LEAST_EDGE_TOL * frequency)
         with forecast.locating_edges(progress):
-            return self._edges(value, self._wavevector(k), tol)
+            wavevector = self._wavevector(k)
+            edges = self._edges_from_reduced_basis(frequency, wavevector, tol)
+            return self._edges(frequency, wavevector, tol) if edges is None else edges
 
-    def _edges(self, value: float, wavevector: Floats, tol: float) -> Floats:
+    def _edges_from_reduced_basis(self, frequency: float, k: Floats, tol: float) -> Floats | None:
+        """The edges from a quicker space, in which each tile keeps only some of its functions.
+
+        The result is None if there is no such space, or if its edges cannot be trusted.
+        """
         system = self._system
-        tol, top = max(tol, _LEAST_EDGE_TOL * value), self.max_frequency * HEADROOM
-        if (fewer := system.space.within(_QUICK_SHARE * tol / top, top)) is not system.space:
-            edges = replace(system, space=fewer).neighbours(
-                value, wavevector, (1 - _QUICK_SHARE) * tol
-            )
-            # A level just above the frequency might belong below it.
-            if value / 2 < edges[0] and value + tol < edges[1] < top:
-                return edges
-        edges = system.neighbours(value, wavevector, tol)
-        if not (band := system.count(value, wavevector)):
-            raise InputError(f"frequency ({value:g}) has no mode below it at this k; raise it")
-        if edges[0] < value / 2:
-            edges[0] = system.bands(band, band, wavevector, 0.0, value).frequencies[0]
-        in_range(self, "the next mode above frequency", edges[1])
+        top = self.max_frequency * HEADROOM
+        reduced_space = system.space.within(_REDUCED_BASIS_SHARE * tol / top, top)
+        if reduced_space is system.space:
+            return None
+        search_tol = (1 - _REDUCED_BASIS_SHARE) * tol
+        edges = replace(system, space=reduced_space).neighbours(frequency, k, search_tol)
+        lower, upper = edges
+        lower_is_accurate = frequency / 2 < lower  # see `System.neighbours`
+        # A reduced basis raises frequencies, so one just above the given one might belong below it.
+        upper_is_accurate = frequency + tol < upper < top
+        return edges if lower_is_accurate and upper_is_accurate else None
+
+    def _edges(self, frequency: float, k: Floats, tol: float) -> Floats:
+        """The edges from this problem's own space. Raises InputError if either is out of range."""
+        system = self._system
+        edges = system.neighbours(frequency, k, tol)
+        band_below = system.count(frequency, k)
+        if not band_below:
+            raise InputError(f"frequency ({frequency:g}) has no mode below it at this k; raise it")
+        if edges[0] < frequency / 2:  # too far below for `System.neighbours` to meet the tolerance
+            edges[0] = system.bands(band_below, band_below, k, 0.0, frequency).frequencies[0]
+        checked_frequency(self, "the next mode above frequency", edges[1])
         return edges
 
     def _wavevector(self, k: ArrayLike | None) -> Floats:
+        """The user's checked k, with all n components."""
         return self._system.model.wavevector(k)
 
     def _summary(self) -> Summary:
@@ -195,22 +227,25 @@ class Problem(Shown):
 
 
 def system_of(problem: Problem) -> System:
-    """The solver's view of a problem. Anything else is refused."""
+    """The `System` behind a problem. Raises InputError if the argument is not a `Problem`."""
     checks.instance("problem", problem, Problem)
     return problem._system
 
 
 def lost_twist(problem: Problem) -> str | None:
-    """The note that says so, if the problem's approximant removes or badly distorts a twist."""
+    """A note if the problem's approximant removes or badly distorts a twist; otherwise None."""
     return problem._lost_twist
 
 
-def in_range(problem: Problem, name: str, value: float) -> float:
-    """A checked frequency that the problem's mesh was made for."""
-    result = settings.frequency(name, value, problem._system.model)
-    if result > problem.max_frequency * HEADROOM:
+def checked_frequency(problem: Problem, name: str, value: float) -> float:
+    """The user's frequency, checked to lie in the range that the problem's mesh was made for.
+
+    name: what to call the value in an error message.
+    """
+    frequency = settings.frequency(name, value, problem._system.model)
+    if frequency > problem.max_frequency * HEADROOM:
         raise InputError(
-            f"{name} ({result:g}) is above this mesh's max_frequency "
-            f"({problem.max_frequency:g}); discretize with max_frequency={result:g} or more"
+            f"{name} ({frequency:g}) is above this mesh's max_frequency "
+            f"({problem.max_frequency:g}); discretize with max_frequency={frequency:g} or more"
         )
-    return result
+    return frequency

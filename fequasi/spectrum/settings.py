@@ -1,4 +1,9 @@
-"""The settings that the entry points share: their types, and their checks."""
+"""The settings that the public functions share: their types, their checks, and their text.
+
+`discretize` explains each setting. A frequency is 1/wavelength in the crystal's length unit, so its
+product with the lattice constant is the number of wavelengths in one lattice constant. The checks
+here use that number to catch a frequency in the wrong unit.
+"""
 
 from typing import Literal, TypedDict
 
@@ -14,12 +19,17 @@ from ..support.types import Polarization
 
 Method = Literal["strips", "triangles"]
 
-_LIKELY_SLIP = 20.0  # wavelengths in one lattice constant
-MOST_WAVELENGTHS = 1000  # in one lattice constant; a higher frequency is in the wrong unit
+# Above this many wavelengths in one lattice constant, the user is told to check the unit.
+_SUSPECT_WAVELENGTHS = 20.0
+# Above this many, a frequency is refused. It can only be in the wrong unit, such as hertz.
+MOST_WAVELENGTHS = 1000
 
 
 class CommonOptions(TypedDict, total=False):
-    """The arguments of `discretize` but for polarization, which a search may give as "both"."""
+    """The arguments of `discretize` that choose the mesh and the light, except `polarization`.
+
+    That one is left to the subclasses, since only a search may give it as "both".
+    """
 
     resolution: int | None
     max_frequency: float | None
@@ -35,13 +45,13 @@ class CommonOptions(TypedDict, total=False):
 
 
 class MeshOptions(CommonOptions, total=False):
-    """The arguments of `discretize`, for the functions that pass them on."""
+    """All the arguments of `discretize` that choose the mesh and the light, to be passed on."""
 
     polarization: Polarization | None
 
 
 class Settings(CommonOptions, total=False):
-    """How a result was made. Each kind of result has the keys that apply to it."""
+    """The record of how a result was made. Each kind of result has the keys that apply to it."""
 
     low: float
     high: float
@@ -54,48 +64,56 @@ class Settings(CommonOptions, total=False):
 
 
 def frequency(name: str, value: float, model: Model) -> float:
-    """A frequency that is plausible as 1/wavelength in the crystal's length unit."""
-    result = checks.number(name, value)
-    if result < 0:
-        raise InputError(f"{name} must not be negative, not {result:g}")
-    if result * model.length_scale > MOST_WAVELENGTHS:
+    """The user's frequency, checked to be plausible as 1/wavelength in the crystal's length unit.
+
+    name: what to call the value in an error message.
+    """
+    checked = checks.number(name, value)
+    if checked < 0:
+        raise InputError(f"{name} must not be negative, not {checked:g}")
+    if checked * model.length_scale > MOST_WAVELENGTHS:
         raise InputError(
-            f"{name} ({result:g}) is {result * model.length_scale:.3g} wavelengths in one "
+            f"{name} ({checked:g}) is {checked * model.length_scale:.3g} wavelengths in one "
             "lattice constant. Frequency is 1/wavelength in the crystal's length unit, not "
             "hertz: divide hertz by the speed of light in that unit"
         )
-    return result
+    return checked
 
 
 def slip_of_unit(high: float, model: Model) -> str:
-    """Advice if a window's top is so high that it is likely a wavelength; otherwise empty."""
-    if (waves := high * model.length_scale) <= _LIKELY_SLIP:
+    """Advice on units if a window's high end looks like a wavelength; otherwise an empty text."""
+    wavelengths = high * model.length_scale
+    if wavelengths <= _SUSPECT_WAVELENGTHS:
         return ""
     return (
-        f"The window ends at {waves:.3g} wavelengths in one lattice constant, and gaps are mostly "
-        "sought below 1. Frequency is 1/wavelength in the crystal's length unit; to_frequency "
-        "converts wavelengths and THz."
+        f"The window ends at {wavelengths:.3g} wavelengths in one lattice constant, and gaps are "
+        "mostly sought below 1. Frequency is 1/wavelength in the crystal's length unit; "
+        "to_frequency converts wavelengths and THz."
     )
 
 
 def mesh_size(value: float | None, model: Model) -> float | None:
-    """A caller's longest element, if one was given."""
+    """The user's checked size of the longest element; None if no size was given."""
     if value is None:
         return None
-    result = checks.positive("mesh_size", value)
+    size = checks.positive("mesh_size", value)
     if model.given_mesh:
         raise InputError("mesh_size cannot change a mesh that was read from a file; raise order")
-    return result
+    return size
 
 
 def light_text(settings: Settings) -> str:
-    """The polarisation and the direction, each after a comma; empty if none was chosen."""
-    name = settings.get("polarization")
-    parts = ["TM and TE" if name.lower() == "both" else name.upper()] if name else []
+    """The polarisation and the direction of a result's light, as in ", TM, in_plane 0.1".
+
+    The text is appended to a heading, so each phrase follows a comma. It may be empty.
+    """
+    phrases = []
+    if polarization := settings.get("polarization"):
+        phrases.append("TM and TE" if polarization.lower() == "both" else polarization.upper())
     if settings.get("in_plane"):
-        parts.append(f"in_plane {settings['in_plane']:.6g}")
+        phrases.append(f"in_plane {settings['in_plane']:.6g}")
     if (axial := settings.get("axial")) is not None:
-        parts.append(f"axial {axial:.6g}")
+        phrases.append(f"axial {axial:.6g}")
     if (angles := settings.get("incidence")) is not None:
-        parts.append(f"at {' to '.join(map(vector_text, np.ravel(angles)))} degrees")
-    return "".join(f", {part}" for part in parts)
+        phrases.append(f"at {' to '.join(map(vector_text, np.ravel(angles)))} degrees")
+    return "".join(f", {phrase}" for phrase in phrases)

@@ -1,4 +1,23 @@
-"""The solver's view of a problem: counts and modes, with no argument checked."""
+"""The solver's view of a problem: eigenvalue counts and modes, with no argument checked.
+
+At each wavevector k, a finite-element space gives a *pencil*: the pair of matrices in
+
+    K(k) u = lambda M(k) u,     lambda = (2 pi a f)^2,
+
+where f is the frequency and a the lattice constant. `System` turns questions about frequencies into
+questions about this pencil, which linalg/ answers.
+
+The basic question is the *count*: the number of modes below a frequency. By Sylvester's law of
+inertia, that is the number of negative pivots of K - lambda M, so it needs no eigenvector. Counts
+give each mode its band index, and show that no mode of a window was missed.
+
+Two kinds of solution lie at or near zero frequency:
+
+- *Gradients* are the null space of K when the unknown is a whole vector field. They are not modes
+  of light, and no count or band index here includes them.
+- *Static modes* are true modes whose frequency is zero or nearly so, such as a uniform field at
+  k = 0. Counts cannot part them from each other or from the gradients.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -30,173 +49,263 @@ JUMPS_NOTE = (
     "smooth. A LevelSet follows the contour of any smooth function."
 )
 
-# Where a count costs a factorisation, it is cheaper to compute some unwanted modes than to close in
-# further: this many on each side, or this share of those that are wanted.
-_SPARE_MODES, _SPARE_SHARE = 6, 0.25
+# Where a count costs a factorisation, it is cheaper to compute some unwanted modes than to narrow a
+# window further. Each side of the window may hold the larger of these two numbers of them.
+_SPARE_MODES = 6
+_SPARE_SHARE = 0.25  # of the modes that are wanted
 _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
-# Vectors in memory: this many for each mode that is kept, and for each in one slice of ARPACK's.
-_KEPT_VECTORS, _WORK_VECTORS, _LARGEST_SLICE = 1.2, 8.0, 30
-# An eigenvalue below this share of the space's floor, and below this, is a rounded zero.
-_STATIC_SHARE, STATIC = 0.1, 1e-9
+
+# The memory for a window of modes, in vectors.
+_VECTORS_PER_MODE = 1.2  # for each mode that is returned
+_WORK_VECTORS_PER_MODE = 8.0  # for each mode of the batch that the eigensolver is working on
+_LARGEST_BATCH = 30  # about the most modes in such a batch
+
+# An eigenvalue is a zero that rounding has moved if it is below both of these.
+STATIC = 1e-9
+_STATIC_SHARE_OF_FLOOR = 0.1  # of `Space.floor`, below which a mode cannot be told from zero
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A space, asked in frequencies. Every k has n components.
+    """A finite-element space that answers questions in frequencies.
 
-    crystal, settings: passed on to the results.
+    Frequencies are 1/wavelength, and every k is a superspace wavevector with n components.
+
+    crystal, settings: the structure and the user's choices, which are only passed on to results.
     """
 
     crystal: Crystal
     space: Space
     settings: Settings = field(default_factory=lambda: Settings())
-    _recent: dict[bytes, Pencil] = field(default_factory=dict, init=False, repr=False)
+    # At most one entry, whose key is the bytes of its wavevector.
+    _latest_pencil: dict[bytes, Pencil] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def model(self) -> Model:
-        """The structure as it was given; `space.mesh.model` is the one that was meshed."""
+        """The structure as it was given. `space.mesh.model` may be an approximant of it."""
         return model_of(self.crystal)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Whatever was approximated or chosen on the caller's behalf."""
-        return self.space.mesh.notes + self.space.notes + (JUMPS_NOTE,) * self.model.has_jumps
+        """Sentences on whatever was approximated or chosen on the user's behalf."""
+        jumps = (JUMPS_NOTE,) if self.model.has_jumps else ()
+        return self.space.mesh.notes + self.space.notes + jumps
 
     @cached_property
     def field_maker(self) -> FieldMaker:
-        """What turns this system's eigenvectors into fields."""
+        """The object that turns this system's eigenvectors into fields."""
         return FieldMaker(self.space, self.model)
 
     def pencil(self, k: Floats) -> Pencil:
-        """The pencil at k. The latest is kept, with the counts that it has made."""
-        pencil = self._recent.get(k.tobytes())
+        """The pencil at k. The latest one is kept, as it remembers the counts that it has made."""
+        pencil = self._latest_pencil.get(k.tobytes())
         if pencil is None:
             pencil = self.space.pencil(k)
-            self._recent.clear()
-            self._recent[k.tobytes()] = pencil
+            self._latest_pencil.clear()
+            self._latest_pencil[k.tobytes()] = pencil
         return pencil
 
     def require_modes(self) -> None:
-        """Counts alone do without a positive M."""
+        """Raise InputError if this system's modes can be counted but not computed.
+
+        A layer that reflects totally at a fixed angle makes M indefinite. Counts still hold then,
+        but the eigensolver needs a positive M.
+        """
         if self.space.equation.fades:
             raise InputError(f"{FADES_NOTE}; for those, give in_plane")
 
+    # Counts, and the frequencies beside a given one.
+
     def counts(self, frequencies: Floats, k: Floats) -> Ints:
         """The number of modes below each frequency."""
-        result = np.zeros(len(frequencies), dtype=int)
+        is_positive = frequencies > 0
         with blas_threads():
-            counts = self.pencil(k).counts(self.space.eigenvalues(frequencies[frequencies > 0]))
-        result[frequencies > 0] = counts - self.space.gradients
-        return result
+            with_gradients = self.pencil(k).counts(self.space.eigenvalues(frequencies[is_positive]))
+        counts = np.zeros(len(frequencies), dtype=int)
+        counts[is_positive] = with_gradients - self.space.gradients
+        return counts
 
     def count(self, frequency: float, k: Floats) -> int:
-        """The same for one."""
+        """The number of modes below one frequency."""
         return int(self.counts(np.array([frequency]), k)[0])
 
     def neighbours(self, frequency: float, k: Floats, tol: float) -> Floats:
-        """The frequencies next below and above, to `tol` if the lower is over half of this one."""
+        """The eigenfrequency next below the given frequency, and that next above it; shape (2,).
+
+        Each is within `tol`, except for a lower one that lies below half of the given frequency.
+        """
         self.require_modes()
-        pencil, unit = self.pencil(k), self.space.unit
+        pencil = self.pencil(k)
+        unit = self.space.unit
         shift = float(self.space.eigenvalues(np.array(frequency)))
+        # An error e in f is an error 2 f e in f^2. For the lower one, f may be half of `frequency`.
+        eigenvalue_tols = unit**2 * frequency * tol * np.array([1.0, 2.0])
         with blas_threads():
-            # An error e in f is 2 f e in f^2; half the frequency is allowed for below.
-            found = neighbours(pencil, shift, unit**2 * frequency * tol * np.array([1.0, 2.0]))
-        return np.sqrt(np.maximum(found, 0)) / unit
+            eigenvalues = neighbours(pencil, shift, eigenvalue_tols)
+        return np.sqrt(np.maximum(eigenvalues, 0)) / unit
 
     def estimate(self, frequency: float, k: Floats, side: int, tol: float) -> tuple[int, float]:
-        """The count, and the next frequency below (side 0) or above, which may be a little far."""
-        pencil, unit = self.pencil(k), self.space.unit
+        """The count at a frequency, and an estimate of the next eigenfrequency on one side of it.
+
+        side: 0 for the eigenfrequency below, and 1 for that above.
+
+        The estimate is most likely within `tol`, though no count confirms that. It never lies
+        nearer to the given frequency than the true eigenfrequency does.
+        """
+        pencil = self.pencil(k)
+        unit = self.space.unit
         shift = float(self.space.eigenvalues(np.array(frequency)))
         with blas_threads():
-            count, value = estimate(pencil, shift, side, 2 * unit**2 * frequency * tol)
-        return count - self.space.gradients, float(np.sqrt(max(value, 0)) / unit)
+            count, eigenvalue = estimate(pencil, shift, side, 2 * unit**2 * frequency * tol)
+        return count - self.space.gradients, float(np.sqrt(max(eigenvalue, 0)) / unit)
+
+    # Modes.
 
     def bands(self, first: int, last: int, k: Floats, low: float, high: float) -> Eigenmodes:
-        """Bands that lie between two frequencies, after closing in on them by counts."""
-        below, upto = self.counts(np.array([low, high]), k)
-        cheap = self.pencil(k).counts_are_cheap
-        spare = 0 if cheap else max(_SPARE_MODES, int((last - first) * _SPARE_SHARE))
-        inner_low, inner_high = high, low  # known to be above the first band, and below the last
-        # No count can part the static modes, of which a periodic slice has one for each offset.
-        static = self.count(np.sqrt(self.space.floor) / self.space.unit, k) if cheap else 0
-        lowest, highest = 1 if first <= static else first, max(last, static)
+        """The modes with band indices from first to last, which must lie between low and high."""
+        low, high, bands_below = self._narrowed_window(first, last, k, low, high)
+        return self.modes(low, high, k)[first - 1 - bands_below : last - bands_below]
+
+    def _narrowed_window(
+        self, first: int, last: int, k: Floats, low: float, high: float
+    ) -> tuple[float, float, int]:
+        """Narrow a window by bisection, until it holds few bands but those from first to last.
+
+        Returns the new low and high ends, and the number of bands below the low end.
+        """
+        count_low, count_high = self.counts(np.array([low, high]), k).tolist()
+        if self.pencil(k).counts_are_cheap:
+            spare_modes = 0
+            # A periodic slice has a static mode for each phason offset. No count can part those,
+            # so the window takes all of them or none.
+            static_modes = self.count(np.sqrt(self.space.floor) / self.space.unit, k)
+            first = 1 if first <= static_modes else first
+            last = max(last, static_modes)
+        else:
+            spare_modes = max(_SPARE_MODES, int((last - first) * _SPARE_SHARE))
+
+        # The first band lies between `low` and `above_first`, and the last band between
+        # `below_last` and `high`. Each count may tighten both of these brackets.
+        above_first, below_last = high, low
         may_go_on = at_most(MOST_STEPS, "closing in on the bands")
         while may_go_on():
-            if lowest - 1 - below > spare and inner_low - low > _DEGENERATE * high:
-                middle = (low + min(inner_low, high)) / 2
-            elif upto - highest > spare and high - inner_high > _DEGENERATE * high:
-                middle = (high + max(inner_high, low)) / 2
+            narrowest = _DEGENERATE * high
+            if first - 1 - count_low > spare_modes and above_first - low > narrowest:
+                middle = (low + min(above_first, high)) / 2
+            elif count_high - last > spare_modes and high - below_last > narrowest:
+                middle = (high + max(below_last, low)) / 2
             else:
                 break
             count = self.count(middle, k)
-            if count < lowest:
-                low, below = middle, count
+            if count < first:
+                low, count_low = middle, count
             else:
-                inner_low = min(inner_low, middle)
-            if count >= highest:
-                high, upto = middle, count
+                above_first = min(above_first, middle)
+            if count >= last:
+                high, count_high = middle, count
             else:
-                inner_high = max(inner_high, middle)
-        return self.modes(low, high, k)[first - 1 - below : last - below]
+                below_last = max(below_last, middle)
+        return low, high, count_low
 
     def modes(self, low: float, high: float, k: Floats) -> Eigenmodes:
-        """Every mode with low <= f < high."""
+        """Every mode with low <= f < high, in rising order of frequency."""
         self.require_modes()
-        space, pencil = self.space, self.pencil(k)
-        below, upto = self.counts(np.array([low, high]), k).tolist()
-        count = max(upto - below, 0)
-        held = _KEPT_VECTORS * count + _WORK_VECTORS * min(count, _LARGEST_SLICE)
-        require_memory(
-            pencil.size * pencil.dtype.itemsize * held,
-            f"a window of {count} modes with {pencil.size} unknowns each",
-            lambda share: f"ask for about {int(share * count)} modes at a time",
-        )
-        start, end = space.eigenvalues(np.array([low, high])).tolist()
-        wanted = Interval(start if low else 0.0, end, below, below + count)
-        vectors = np.zeros((pencil.size, count), pencil.dtype, order="F")
-        values, residuals, done = np.zeros(count), np.zeros(count), 0
-        with blas_threads(), forecast.eigenvectors(count):
-            for modal in self._vectors(k, wanted):
-                part = slice(done, done + modal.shape[1])
-                vectors[:, part] = nodal = _real_at_peak(pencil.nodal(modal))
-                values[part], residuals[part] = _rayleigh(pencil, nodal, end)
-                done = part.stop
-                progress.reach(done / count)
-        if all(bloch_map.dtype.kind == "f" for bloch_map in pencil.bloch_maps):
-            values[values < min(_STATIC_SHARE * space.floor, STATIC)] = 0.0
-        frequencies = np.sqrt(np.maximum(values, 0)) / space.unit
-        order = np.argsort(frequencies, kind="stable")
-        moved = np.flatnonzero(order != np.arange(count))
-        vectors[:, moved] = vectors[:, order[moved]]
-        bands = np.arange(below + 1, below + count + 1)
-        asked = self.settings | Settings(low=low, high=high)
-        arrays = frequencies[order], bands, residuals[order], vectors, k
-        return Eigenmodes(*arrays, asked, self.crystal, self.field_maker)
+        count_low, count_high = self.counts(np.array([low, high]), k).tolist()
+        mode_count = max(count_high - count_low, 0)
+        _require_room_for_modes(self.pencil(k), mode_count)
 
-    def _vectors(self, k: Floats, wanted: Interval) -> Iterator[Scalars]:
-        """Modal vectors, slice by slice, with no gradient among them."""
-        space, pencil = self.space, self.pencil(k)
-        clear, static = space.lowest(k)
-        if wanted.below < min(static, wanted.upto):
-            vectors = polished(pencil, space.static_loads(pencil, k), clear)
-            yield vectors[:, wanted.below : wanted.upto]
-        below, upto = (
-            max(count, static) + space.gradients for count in (wanted.below, wanted.upto)
+        low_eigenvalue, high_eigenvalue = self.space.eigenvalues(np.array([low, high])).tolist()
+        if not low:  # zero was raised to the space's floor, which would leave out the static modes
+            low_eigenvalue = 0.0
+        window = Interval(low_eigenvalue, high_eigenvalue, count_low, count_low + mode_count)
+        eigenvalues, vectors, residuals = self._solve(k, window)
+
+        frequencies = np.sqrt(np.maximum(eigenvalues, 0)) / self.space.unit
+        rising = np.argsort(frequencies, kind="stable")
+        # Few vectors are out of order, and moving only those saves a copy of them all.
+        misplaced = np.flatnonzero(rising != np.arange(mode_count))
+        vectors[:, misplaced] = vectors[:, rising[misplaced]]
+        return Eigenmodes(
+            frequencies=frequencies[rising],
+            bands=np.arange(count_low + 1, count_low + mode_count + 1),
+            residuals=residuals[rising],
+            vectors=vectors,
+            k=k,
+            settings=self.settings | Settings(low=low, high=high),
+            crystal=self.crystal,
+            maker=self.field_maker,
         )
-        rest = Interval(max(wanted.low, clear), wanted.high, below, upto)
-        for _, vectors in eigenpairs(pencil, rest, space.gradients > 0):
+
+    def _solve(self, k: Floats, window: Interval) -> tuple[Floats, Scalars, Floats]:
+        """The eigenvalues in a window, their vectors as columns, and their relative residuals.
+
+        The window's counts leave out the gradients. The order is rising, but for rounding.
+        """
+        pencil = self.pencil(k)
+        vectors = np.zeros((pencil.size, window.count), pencil.dtype, order="F")
+        eigenvalues, residuals = np.zeros(window.count), np.zeros(window.count)
+        solved = 0
+        with blas_threads(), forecast.eigenvectors(window.count):
+            for modal_vectors in self._modal_batches(k, window):
+                columns = slice(solved, solved + modal_vectors.shape[1])
+                batch = _real_at_peak(pencil.nodal(modal_vectors))
+                vectors[:, columns] = batch
+                eigenvalues[columns], residuals[columns] = _rayleigh(pencil, batch, window.high)
+                solved = columns.stop
+                progress.reach(solved / window.count)
+        # A mode of exactly zero frequency has no phase across a period. So it needs real Bloch
+        # phases, but not real materials.
+        if all(bloch_map.dtype.kind == "f" for bloch_map in pencil.bloch_maps):
+            eigenvalues[eigenvalues < min(_STATIC_SHARE_OF_FLOOR * self.space.floor, STATIC)] = 0.0
+        return eigenvalues, vectors, residuals
+
+    def _modal_batches(self, k: Floats, window: Interval) -> Iterator[Scalars]:
+        """The eigenvectors in a window, as columns, a batch at a time and with no gradient.
+
+        They are in the pencil's modal coordinates, in which the interiors of elements are diagonal.
+        """
+        space, pencil = self.space, self.pencil(k)
+        above_static, static_modes = space.lowest(k)  # an eigenvalue, and the modes below it
+        if window.below < min(static_modes, window.upto):
+            static_vectors = polished(pencil, space.static_loads(pencil, k), above_static)
+            yield static_vectors[:, window.below : window.upto]
+        # The pencil's own counts include the gradients.
+        above_null_space = Interval(
+            max(window.low, above_static),
+            window.high,
+            max(window.below, static_modes) + space.gradients,
+            max(window.upto, static_modes) + space.gradients,
+        )
+        for _, vectors in eigenpairs(pencil, above_null_space, null_space=space.gradients > 0):
             yield vectors
 
 
+def _require_room_for_modes(pencil: Pencil, mode_count: int) -> None:
+    """Raise TooLargeError unless this many modes can be computed and held in memory."""
+    batch_size = min(mode_count, _LARGEST_BATCH)
+    vector_count = _VECTORS_PER_MODE * mode_count + _WORK_VECTORS_PER_MODE * batch_size
+    require_memory(
+        pencil.size * pencil.dtype.itemsize * vector_count,
+        f"a window of {mode_count} modes with {pencil.size} unknowns each",
+        lambda share: f"ask for about {int(share * mode_count)} modes at a time",
+    )
+
+
 def _real_at_peak(vectors: Scalars) -> Scalars:
-    """Fix each vector's free phase."""
-    peak = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
-    return vectors * (np.abs(peak) / peak)
+    """The columns, each with its free phase chosen to make its largest entry real and positive."""
+    peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    return vectors * (np.abs(peaks) / peaks)
 
 
 def _rayleigh(pencil: Pencil, vectors: Scalars, scale: float) -> tuple[Floats, Floats]:
-    """Rayleigh quotients and residuals from the uncondensed matrices, to check the fast path."""
-    stiff, heavy = pencil.apply(vectors)
-    values = np.vecdot(vectors.T, stiff.T).real / np.vecdot(vectors.T, heavy.T).real
-    misfit = np.linalg.norm(stiff - heavy * values, axis=0)
-    return values, misfit / (scale * np.linalg.norm(heavy, axis=0))
+    """Each column's Rayleigh quotient lambda, and its residual |K u - lambda M u| / (scale |M u|).
+
+    Both come from the matrices as they were assembled. They therefore check the eigensolver, which
+    works with the interiors of the elements eliminated.
+    """
+    stiffness_products, mass_products = pencil.apply(vectors)
+    quotients = (
+        np.vecdot(vectors.T, stiffness_products.T).real / np.vecdot(vectors.T, mass_products.T).real
+    )
+    misfits = np.linalg.norm(stiffness_products - mass_products * quotients, axis=0)
+    return quotients, misfits / (scale * np.linalg.norm(mass_products, axis=0))

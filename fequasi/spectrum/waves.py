@@ -1,4 +1,10 @@
-"""From a caller's polarisation, wavevector or angle, to the equations that are solved."""
+"""From the user's polarisation, wavevector or angle, to the equations that are solved.
+
+    Light  ->  one or more of Wave  ->  one Equation for each
+
+`Light` is the request as it was typed. A `Wave` is one checked case of that request. The
+structure's scheme turns each wave into an `Equation`, or says why it does not suit the structure.
+"""
 
 from dataclasses import dataclass, fields, replace
 from typing import Literal
@@ -16,12 +22,19 @@ from ..support.types import Polarization, Record
 from .settings import Settings, frequency
 
 ONE_ANGLE = "incidence must be one angle here; only find_gaps takes a range"
-_GRAZING = 90.0  # degrees
+_GRAZING_ANGLE = 90.0  # in degrees from the normal; no angle of incidence is larger
 
 
 @dataclass(frozen=True)
 class Light:
-    """These arguments of `discretize` and of the searches, as they were given."""
+    """The arguments of `discretize` and of the searches that choose the light, as they were given.
+
+    `Light` differs from the `Wave` of schemes/wave.py in two ways. Its values are not checked until
+    a method needs them. And it may stand for up to four cases: `polarization` may be "both", and
+    `incidence` may be the two ends of a range of angles. A `Wave` is a single, checked case.
+
+    `discretize` explains each field.
+    """
 
     polarization: Polarization | Literal["both"] | None = None
     in_plane: float = 0.0
@@ -31,19 +44,23 @@ class Light:
 
     @classmethod
     def of(cls, settings: Settings) -> "Light":
-        """That of a result."""
-        given: Record = dict(settings)
-        return cls(**{own.name: given[own.name] for own in fields(cls) if own.name in given})
+        """The light with which a result was made, from the result's settings."""
+        recorded: Record = dict(settings)
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: recorded[name] for name in names if name in recorded})
 
     def equation(self, model: Model) -> Equation:
-        """That of one polarisation, at one angle."""
-        wave, *others = self._waves(model)
-        if others:
+        """The equation of a single case. Raises InputError if there are several cases."""
+        wave, *other_angles = self._waves(model)
+        if other_angles:
             raise InputError(ONE_ANGLE)
         return scheme_for(model).equation(wave)
 
     def equations(self, model: Model) -> list[list[Equation]]:
-        """For each polarisation, with "both" for TM and then TE; and each end of a range."""
+        """The equations of all cases: a row for each polarisation, with an entry for each angle.
+
+        TM comes before TE, and the smaller angle before the larger.
+        """
         scheme = scheme_for(model)
         return [
             [scheme.equation(replace(wave, polarization=name)) for wave in self._waves(model)]
@@ -51,34 +68,39 @@ class Light:
         ]
 
     def parts(self, model: Model) -> list["Light"]:
-        """The same cases in one list, each with one equation."""
+        """Each case as a `Light` of its own, which has one polarisation and one angle."""
         return [
             replace(self, polarization=name, incidence=wave.incidence)
             for name in self._polarizations(model)
             for wave in self._waves(model)
         ]
 
+    def settings(self) -> Settings:
+        """The record of this light that a result keeps. The values must have been checked."""
+        settings = Settings(polarization=self.polarization, in_plane=float(self.in_plane))
+        if self.axial is not None:
+            settings["axial"] = float(self.axial)
+        if self.incidence is not None:
+            settings["incidence"] = np.asarray(self.incidence, float).tolist()
+            settings["ambient"] = self._checked_ambient
+        return settings
+
     def _polarizations(self, model: Model) -> list[Polarization | Literal["both"] | None]:
-        both = isinstance(self.polarization, str) and self.polarization.lower() == "both"
-        if not both or self.axial is not None:
+        """The polarisation of each separate solve. None is a solve for TM and TE together."""
+        wants_both = isinstance(self.polarization, str) and self.polarization.lower() == "both"
+        # With `axial`, any named polarisation is passed on, for the scheme to refuse.
+        if not wants_both or self.axial is not None:
             return [self.polarization]
         return [None] if scheme_for(model).is_coupled else ["TM", "TE"]
 
-    def settings(self) -> Settings:
-        """For a result, once they have been checked."""
-        result = Settings(polarization=self.polarization, in_plane=float(self.in_plane))
-        if self.axial is not None:
-            result["axial"] = float(self.axial)
-        if self.incidence is not None:
-            result["incidence"] = np.asarray(self.incidence, float).tolist()
-            result["ambient"] = self._ambient
-        return result
-
     @property
-    def _ambient(self) -> float:
+    def _checked_ambient(self) -> float:
+        """The permittivity of the medium in which an angle is measured; by default, vacuum's."""
         return 1.0 if self.ambient is None else checks.permittivity("ambient", self.ambient)
 
     def _waves(self, model: Model) -> list[Wave]:
+        """One checked wave for each angle of incidence, or a single wave if there is no angle."""
+        # A wavevector has the unit of a frequency, so the same check catches a wrong unit.
         wave = Wave(self.polarization, checks.number("in_plane", self.in_plane))
         frequency("in_plane", abs(wave.in_plane), model)
         if self.axial is not None:
@@ -92,12 +114,18 @@ class Light:
             return [wave]
         if wave.in_plane:
             raise InputError("incidence stands in place of in_plane; give one of them")
-        angles = np.atleast_1d(checks.array("incidence", self.incidence))
-        if angles.shape not in ((1,), (2,)) or angles.min() < 0 or angles.max() > _GRAZING:
-            raise InputError(
-                "incidence must be an angle from the normal, from 0 to 90 degrees, or the two ends "
-                f"of a range of them; not {checks.brief(self.incidence)}"
-            )
         return [
-            replace(wave, incidence=a, ambient=self._ambient) for a in np.unique(angles).tolist()
+            replace(wave, incidence=angle, ambient=self._checked_ambient)
+            for angle in _checked_angles(self.incidence)
         ]
+
+
+def _checked_angles(incidence: ArrayLike) -> list[float]:
+    """The one or two distinct angles of the user's `incidence`, in rising order."""
+    angles = np.atleast_1d(checks.array("incidence", incidence))
+    if angles.shape not in ((1,), (2,)) or angles.min() < 0 or angles.max() > _GRAZING_ANGLE:
+        raise InputError(
+            "incidence must be an angle from the normal, from 0 to 90 degrees, or the two ends "
+            f"of a range of them; not {checks.brief(incidence)}"
+        )
+    return np.unique(angles).tolist()

@@ -103,7 +103,7 @@ def test_the_local_density_of_a_bragg_stack_averages_to_that_of_its_transfer_mat
 
 
 def test_a_broadening_that_the_budget_cannot_resolve_warns(monkeypatch):
-    monkeypatch.setattr(Strips, "zone_effort", 2000)
+    monkeypatch.setattr(Strips, "zone_budget", 2000)
     problem, _ = uniform_problem("periodic")
     with pytest.warns(fq.AccuracyWarning, match="Raise broadening to"):
         fq.local_density_of_states(problem, [0.3], [[0.1]], 1e-3)

@@ -1,4 +1,13 @@
-"""The local density of states, from modes."""
+"""The local density of states, which says how much of each frequency's states lies at a point.
+
+It is a sum over the modes m at each wavevector k, averaged over the Brillouin zone:
+
+    rho(f, x) = mean over k of  sum over m of  E_m(x)* . eps(x) E_m(x)  g(f - f_m) / V.
+
+V is the length, area or volume of the mesh, over which each mode's E* . eps E has a mean of one,
+and g is a Gaussian of unit area. The mean of rho over space is then the density of states,
+broadened by g. zone_grid.py chooses enough wavevectors for the width of g.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +20,12 @@ from ...support.types import Floats
 from ..modes import source_of
 from ..problem import HEADROOM, Problem, lost_twist, system_of
 from . import forecast
-from .density import rising, wavevectors
-from .zone_grid import broadened_sample
+from .arguments import checked_frequencies, checked_wavevectors
+from .zone_grid import wavevectors_for_broadening
 
-_REACH = 5  # standard deviations; a Gaussian has under a millionth of its weight beyond them
+# Modes are summed out to this many standard deviations from the frequencies. A Gaussian has under a
+# millionth of its weight beyond them.
+_GAUSSIAN_REACH = 5
 
 
 def local_density_of_states(
@@ -32,36 +43,46 @@ def local_density_of_states(
     standard deviation. The mean over the cell is the density of states.
 
     `k` lists the wavevectors to average over. By default there are enough to resolve the
-    broadening, so a narrow one costs more; past the limit on effort, an AccuracyWarning says so.
-    `progress` is as for `find_gaps`.
+    broadening, so a narrow one costs more. If that would take over a few minutes, fewer are used,
+    and an AccuracyWarning says so. `progress` is as for `find_gaps`.
     """
-    values, system = rising(problem, frequencies), system_of(problem)
+    frequencies = checked_frequencies(problem, frequencies)
+    system = system_of(problem)
     broadening = checks.positive("broadening", broadening)
-    low, high = max(values[0] - _REACH * broadening, 0.0), values[-1] + _REACH * broadening
+    low, high = _broadened_window(problem, frequencies, broadening)
+    warn_of_structure(lost_twist(problem))
+
+    domain = problem.mesh.domain
+    points = system.model.lift(points)
+    elements, local, shifts = domain.locate(points.reshape(-1, problem.crystal.ndim))
+    if k is None:
+        wavevectors = wavevectors_for_broadening(system, float(frequencies.mean()), broadening)
+    else:
+        wavevectors = checked_wavevectors(system.model, k)
+
+    density = np.zeros((len(frequencies), len(elements)))
+    with tracking(progress):
+        for wavevector in each(list(wavevectors), "wavevector"):
+            with forecast.solving_modes():
+                modes = problem.modes(low, high, wavevector)
+            for index, mode_frequency in enumerate(each(modes.frequencies.tolist())):
+                fields = source_of(modes).fields(modes[index]).in_elements(elements, local, shifts)
+                gaussian = np.exp(-0.5 * ((frequencies - mode_frequency) / broadening) ** 2)
+                density += np.outer(gaussian, electric_energy(fields.electric[0], fields.epsilon))
+    # An element's weight is 1 / V, except that strips of unequal widths count by their widths.
+    density *= domain.weights[elements] / (len(wavevectors) * broadening * np.sqrt(2 * np.pi))
+    return density.reshape(len(frequencies), *points.shape[:-1])
+
+
+def _broadened_window(
+    problem: Problem, frequencies: Floats, broadening: float
+) -> tuple[float, float]:
+    """The ends of the window whose modes reach these frequencies. The mesh must serve all of it."""
+    low = max(frequencies[0] - _GAUSSIAN_REACH * broadening, 0.0)
+    high = frequencies[-1] + _GAUSSIAN_REACH * broadening
     if high > HEADROOM * problem.max_frequency:
         raise InputError(
             f"the broadened window reaches {high:g}, above this mesh's max_frequency "
             f"({problem.max_frequency:g}); raise that, or lower broadening"
         )
-    warn_of_structure(lost_twist(problem))
-    full = system.model.lift(points)
-    located = problem.mesh.domain.locate(full.reshape(-1, problem.crystal.ndim))
-    total = np.zeros((len(values), len(located[0])))
-    if k is None:
-        sample = broadened_sample(system, float(values.mean()), broadening)
-    else:
-        sample = wavevectors(system.model, k)
-    with tracking(progress):
-        for point in each(list(sample), "wavevector"):
-            with forecast.solving_modes():
-                modes = problem.modes(low, high, point)
-            for index, frequency in enumerate(each(modes.frequencies.tolist())):
-                _, (electric,), epsilon = (
-                    source_of(modes).fields(modes[index]).in_elements(*located)
-                )
-                line = np.exp(-0.5 * ((values - frequency) / broadening) ** 2)
-                total += np.outer(line, electric_energy(electric, epsilon))
-    total *= problem.mesh.domain.weights[located[0]] / (
-        len(sample) * broadening * np.sqrt(2 * np.pi)
-    )
-    return total.reshape(len(values), *full.shape[:-1])
+    return low, high

@@ -1,4 +1,12 @@
-"""The linear tetrahedron method: states below a frequency, from bands on a grid of k."""
+"""The linear tetrahedron method: the states below a frequency, from bands on a grid of wavevectors.
+
+Each cell of the grid is cut into equal simplices, which are triangles in a plane and tetrahedra in
+space. A band is taken to be linear on each simplex. The band then adds, to the states below f, the
+share of all the simplices' volume in which it lies below f.
+
+A linear band stays between its values on the grid. So the result is a whole number all through a
+gap, and the density there is exactly zero, as it would not be with any broadening.
+"""
 
 from itertools import permutations
 
@@ -6,33 +14,54 @@ import numpy as np
 
 from ...support.types import Floats
 
-_FLAT = 1e-14  # of the level; a band that varies less over a simplex is flat there
+# A band that varies over a simplex by less than this share of the frequency is flat there. The
+# limit only keeps a division from being by zero.
+_FLAT = 1e-14
 
 
-def states_below(levels: Floats, frequencies: Floats) -> Floats:
-    """States per cell, from sorted bands, shape (*grid, bands), on a periodic grid.
+def states_below(bands: Floats, frequencies: Floats) -> Floats:
+    """The states in one period that lie below each frequency, averaged over the Brillouin zone.
 
-    Each band is linear on each simplex. It stays within its values on the grid, so the count is a
-    whole number all through a gap.
+    bands: the eigenfrequencies on a periodic grid, shape (*grid, bands), sorted at each point.
     """
-    axes = range(levels.ndim - 1)
+    at_corners = _corner_frequencies(bands)
+    lowest, highest = at_corners[:, 0], at_corners[:, -1]
+    simplices_below = []
+    for frequency in frequencies:
+        wholly_below = (highest < frequency).sum()
+        is_crossed = (lowest < frequency) & (highest >= frequency)
+        simplices_below.append(wholly_below + _share_below(at_corners[is_crossed], frequency).sum())
+    band_count = bands.shape[-1]
+    return np.array(simplices_below) * band_count / max(len(at_corners), 1)
+
+
+def _corner_frequencies(bands: Floats) -> Floats:
+    """Each band's values at the corners of each simplex, sorted; shape (simplices * bands, d + 1).
+
+    This is Freudenthal's triangulation. A cell has one simplex for each order of the d axes, whose
+    corners are met on a walk that takes one step along each axis in that order.
+    """
+    dim = bands.ndim - 1
     simplices = []
-    for order in permutations(axes):  # Freudenthal's rule: one for each path along a cube's edges
-        corners = [np.roll(levels, -1, order[:steps]) for steps in range(len(order) + 1)]
-        simplices.append(np.stack(corners, axis=-1).reshape(-1, len(corners)))
-    values = np.sort(np.concatenate(simplices), axis=1)
-    shares = [
-        (values[:, -1] < f).sum()
-        + _share(values[(values[:, 0] < f) & (values[:, -1] >= f)], f).sum()
-        for f in frequencies
-    ]
-    return np.array(shares) * levels.shape[-1] / max(len(values), 1)
+    for axis_order in permutations(range(dim)):
+        corners = [np.roll(bands, -1, axis_order[:steps]) for steps in range(dim + 1)]
+        simplices.append(np.stack(corners, axis=-1).reshape(-1, dim + 1))
+    return np.sort(np.concatenate(simplices), axis=1)
 
 
-def _share(values: Floats, level: float) -> Floats:
-    """The share of each simplex below the level, by the recurrence of B-splines."""
-    low, high = values[:, 0], values[:, -1]
-    if values.shape[1] == 1:
-        return (low < level).astype(float)
-    weight = np.clip((level - low) / np.maximum(high - low, _FLAT * level), 0, 1)
-    return weight * _share(values[:, :-1], level) + (1 - weight) * _share(values[:, 1:], level)
+def _share_below(at_corners: Floats, frequency: float) -> Floats:
+    """The share of each simplex in which a linear band lies below the frequency.
+
+    at_corners: the band's sorted values v_0 ... v_d at the corners, shape (simplices, d + 1).
+
+    The share S is the integral of a B-spline with these values as knots, so it obeys the recurrence
+
+        S(v_0 ... v_d) = w S(v_0 ... v_d-1) + (1 - w) S(v_1 ... v_d),   w = (f - v_0) / (v_d - v_0).
+    """
+    lowest, highest = at_corners[:, 0], at_corners[:, -1]
+    if at_corners.shape[1] == 1:
+        return (lowest < frequency).astype(float)
+    weight = np.clip((frequency - lowest) / np.maximum(highest - lowest, _FLAT * frequency), 0, 1)
+    without_highest = _share_below(at_corners[:, :-1], frequency)
+    without_lowest = _share_below(at_corners[:, 1:], frequency)
+    return weight * without_highest + (1 - weight) * without_lowest
