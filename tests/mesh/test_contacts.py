@@ -1,3 +1,5 @@
+"""Spheres and discs that should touch, but whose radii were typed to only a few digits."""
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ FCC = [[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
 
 
 def test_an_inverse_opal_with_its_radius_typed_to_four_digits():
-    """The reference is MPB at resolution 48."""
+    """The spheres touch at the radius sqrt(2) / 4. The reference is MPB at resolution 48."""
     opal = fq.Crystal(FCC, 3, [fq.Ball((0, 0, 0), 0.3536, 1.0)], 13.0)
     problem = fq.discretize(opal, max_frequency=0.9)
     assert problem.bands(8, 9, (1, 0, 0)).frequencies == pytest.approx((0.693, 0.795), abs=5e-3)
@@ -15,7 +17,7 @@ def test_an_inverse_opal_with_its_radius_typed_to_four_digits():
 
 
 @pytest.mark.parametrize(
-    ("lattice", "centers", "exact", "typed"),
+    ("lattice", "centers", "exact_radius", "typed_radii"),
     [
         (FCC, [(0, 0, 0)], 2**0.5 / 4, (0.35355, 0.353554)),
         pytest.param(
@@ -29,19 +31,27 @@ def test_an_inverse_opal_with_its_radius_typed_to_four_digits():
     ids=["fcc", "diamond", "cubic", "bcc"],
 )
 def test_spheres_that_touch_to_within_rounding_mesh_as_if_they_touched(
-    lattice, centers, exact, typed
+    lattice, centers, exact_radius, typed_radii
 ):
+    """The exact radius is half the distance between nearest neighbours.
+
+    Even the last bit of a radius changes the mesh, which is sized for an error of 2e-3. So the
+    frequencies agree only to within a part of that.
+    """
+
     def bands(radius):
         crystal = fq.Crystal(lattice, 3, [fq.Ball(center, radius, 4) for center in centers])
         return fq.discretize(crystal, max_frequency=0.4).bands(1, 2, (0.3, 0.1, 0)).frequencies
 
-    expected = bands(exact)  # the last bit of a radius changes the mesh, which is sized for 2e-3
-    for radius in typed:
+    expected = bands(exact_radius)
+    for radius in typed_radii:
         assert bands(radius) == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("radius", [0.2887, 0.28868, 0.288675, 0.2886751])
 def test_discs_of_a_honeycomb_that_touch_to_within_rounding(radius):
+    """Neighbours in the honeycomb are 1 / sqrt(3) apart, so the discs touch at sqrt(3) / 6."""
+
     def bands(radius):
         discs = [fq.Ball((x * 3**0.5 / 6, 0), radius, 9) for x in (-1, 1)]
         crystal = fq.Crystal([[0.75**0.5, 0.5], [0.75**0.5, -0.5]], 2, discs)

@@ -1,4 +1,9 @@
-"""Jobs that look up Gmsh's element types, whose nodes are numbered in a way of its own."""
+"""Jobs that describe the element types in a user's mesh file.
+
+A file gives each element's type as one of Gmsh's codes, and lists its nodes in Gmsh's own order. To
+use such an element, the reader needs the shape functions that map a point of the reference element
+into space. Gmsh supplies most of them, and unsupported_elements.py the rest.
+"""
 
 import numpy as np
 
@@ -15,17 +20,18 @@ def properties(code: int) -> tuple[int, int, int, Floats]:
     with session() as gmsh:
         if element := UNSUPPORTED.get(code):
             nodes = element.reference_nodes(gmsh)
-            corners = gmsh.model.mesh.getElementProperties(element.linear_code)[-1]
-            return 3, element.order, len(nodes), nodes[:corners]
-        _, dim, order, count, local, corners = gmsh.model.mesh.getElementProperties(code)
-    return dim, order, count, np.reshape(local, (count, -1))[:corners]
+            corner_count = gmsh.model.mesh.getElementProperties(element.linear_code)[-1]
+            return 3, element.order, len(nodes), nodes[:corner_count]
+        _, dim, order, node_count, nodes, corner_count = gmsh.model.mesh.getElementProperties(code)
+    return dim, order, node_count, np.reshape(nodes, (node_count, -1))[:corner_count]
 
 
-def shape_functions(code: int, local: Floats) -> Floats:
-    """The weight of each node, shape (m, nodes), at reference points (m, d)."""
-    points = np.pad(local, [(0, 0), (0, 3 - local.shape[1])])
+def shape_functions(code: int, reference_points: Floats) -> Floats:
+    """The weight of each of a type's nodes, shape (m, nodes), at points of shape (m, d)."""
+    # Gmsh takes three coordinates in every dimension.
+    points = np.pad(reference_points, [(0, 0), (0, 3 - reference_points.shape[1])])
     with session() as gmsh:
         if element := UNSUPPORTED.get(code):
             return element.shape_functions(gmsh, points)
         values = gmsh.model.mesh.getBasisFunctions(code, points.ravel(), "Lagrange")[1]
-    return np.reshape(values, (len(local), -1))
+    return np.reshape(values, (len(points), -1))

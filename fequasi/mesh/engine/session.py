@@ -1,4 +1,9 @@
-"""Load Gmsh, and give each job a fresh state of it."""
+"""Load Gmsh, and give each job a fresh state of it.
+
+Gmsh keeps its model and its options in global state, and by default reads the user's configuration
+files. A *session* starts it with fixed options and ends it again, so that a mesh depends on its job
+alone.
+"""
 
 import os
 import platform
@@ -11,11 +16,13 @@ import numpy as np
 from ...support.errors import MeshError
 from ...support.types import Floats
 
-_DEBIAN = (
+# The command that installs the system libraries which Gmsh needs, on Debian and its relatives.
+_DEBIAN_COMMAND = (
     "sudo apt-get update && sudo apt-get install -y libglu1-mesa libgl1 libxcursor1 libxft2 "
     "libxinerama1 libxrender1 libxfixes3 libfontconfig1 libgomp1"
 )
-_FEDORA = (
+# The command that installs those libraries on Fedora and Red Hat.
+_FEDORA_COMMAND = (
     "sudo dnf install -y mesa-libGLU mesa-libGL libXcursor libXft libXinerama libXrender "
     "libXfixes fontconfig libgomp"
 )
@@ -64,7 +71,7 @@ def load() -> ModuleType:
         import gmsh
     except OSError as error:
         raise GmshMissingError(
-            f"Gmsh cannot load a system library ({error}). Install them with: {_install_line()}"
+            f"Gmsh cannot load a system library ({error}). Install them with: {_install_command()}"
         ) from None
     except ImportError:
         raise GmshMissingError(
@@ -79,26 +86,31 @@ def load() -> ModuleType:
     return gmsh
 
 
-def _install_line() -> str:
+def _install_command() -> str:
+    """The command that installs Gmsh's system libraries here. Debian's is the default."""
     try:
         release = platform.freedesktop_os_release()
     except OSError:
-        return _DEBIAN
+        return _DEBIAN_COMMAND
     family = f"{release.get('ID')} {release.get('ID_LIKE')}"
-    return _FEDORA if "fedora" in family or "rhel" in family else _DEBIAN
+    return _FEDORA_COMMAND if "fedora" in family or "rhel" in family else _DEBIAN_COMMAND
 
 
 def version() -> str:
-    """The smallest job: it shows that Gmsh loads."""
+    """Gmsh's version. This is the smallest job, and serves to show that Gmsh loads."""
     return str(load().__version__)
 
 
 @contextmanager
 def session(options: Mapping[str, float] | None = None) -> Iterator[ModuleType]:
-    """The gmsh module with an empty model. Its failures become MeshError."""
+    """A context that gives the gmsh module with an empty model, and turns its errors to MeshError.
+
+    options: values for Gmsh's numerical options, which add to or replace those of `_OPTIONS`.
+    """
     gmsh = load()
     gmsh.initialize(readConfigFiles=False, interruptible=False)
-    for name in ("PATH", "PYTHONPATH"):  # each start lengthens them, where os.environ cannot see
+    # Each start of Gmsh lengthens these variables, unseen by os.environ, so they are put back.
+    for name in ("PATH", "PYTHONPATH"):
         os.putenv(name, os.environ.get(name, ""))
     try:
         for name, value in (_OPTIONS | dict(options or {})).items():
@@ -113,7 +125,14 @@ def session(options: Mapping[str, float] | None = None) -> Iterator[ModuleType]:
 
 
 def generate(gmsh: ModuleType, dim: int, size: Callable[..., float]) -> None:
-    """Mesh with a size callback. ctypes would print an exception in it, and let Gmsh go on."""
+    """Mesh the model up to the dimension `dim`, with element sizes from a callback.
+
+    size: is given the dimension and tag of the curve, face or volume that is being meshed, a point
+        x, y, z, and the size that Gmsh proposes there. It returns the size that is wanted.
+
+    If the callback raised an exception, ctypes would only print it and let Gmsh go on. So the first
+    one is kept, and raised when Gmsh has finished.
+    """
     errors: list[Exception] = []
 
     def guarded(*arguments: float) -> float:

@@ -1,13 +1,20 @@
-"""Fill polygons with triangles, keeping the nodes and edges that are given."""
+"""The job that fills polygons with triangles, and keeps the points and edges that it is given.
+
+The plane mesher has already divided the boundary and every interface into straight edges. Gmsh only
+adds points between them, by constrained Delaunay triangulation, and divides none of those edges. So
+neighbouring polygons still fit together, and the edges can later be bent onto the true curves.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.types import Floats, Ints
 from .session import generate, node_table, session
 
+# Gmsh's number for a straight triangle.
 _TRIANGLE = 2
 _OPTIONS: dict[str, float] = {
     "Mesh.Algorithm": 5,  # Delaunay; the frontal one can leave the inside of a circle unrefined
@@ -23,37 +30,76 @@ _OPTIONS: dict[str, float] = {
 
 @dataclass(frozen=True)
 class Skeleton:
-    """Points, of which the first `rim` go round the polygon, and edges to keep inside it."""
+    """A polygon to be triangulated, with the points and edges that its mesh must have.
+
+    points: shape (m, 2). The polygon's own corners come first, in order round it.
+    rim: the number of those corners.
+    edges: the edges inside the polygon, as pairs of indices into `points`.
+    size: gives the wanted size of the triangles at a point (x, y).
+    """
 
     points: Floats
     rim: int
     edges: Ints
-    size: Callable[[float, float], float]  # of the triangles at a point
+    size: Callable[[float, float], float]
 
 
-def triangulate(skeletons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
-    """For each skeleton, the points (its own first) and the triangles."""
+class _Tags(NamedTuple):
+    """The numbers by which Gmsh knows the parts of one polygon."""
+
+    surface: int
+    points: list[int]
+    inner_lines: list[int]
+
+
+def triangulate(polygons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
+    """For each polygon, the points of its mesh, shape (m, 2), and its triangles, as indices.
+
+    The points that were given come first, in their order.
+    """
     with session(_OPTIONS) as gmsh:
-        geo, parts = gmsh.model.geo, []
-        for skeleton in skeletons:
-            tags = [geo.addPoint(x, y, 0) for x, y in skeleton.points.tolist()]
-            rim = [(i, (i + 1) % skeleton.rim) for i in range(skeleton.rim)]
-            lines = [geo.addLine(tags[a], tags[b]) for a, b in rim + skeleton.edges.tolist()]
-            for line in lines:
-                geo.mesh.setTransfiniteCurve(line, 2)
-            surface = geo.addPlaneSurface([geo.addCurveLoop(lines[: skeleton.rim])])
-            parts.append((surface, tags, lines[skeleton.rim :]))
-        geo.synchronize()
-        for surface, _, inner in parts:
-            gmsh.model.mesh.embed(1, inner, 2, surface)
-        sizes = {part[0]: one.size for part, one in zip(parts, skeletons, strict=True)}
-        generate(gmsh, 2, lambda dim, tag, x, y, z, usual: sizes[tag](x, y) if dim == 2 else usual)
-        table, result = node_table(gmsh), []
-        given = gmsh.model.mesh.getNodes(0, returnParametricCoord=False)[0]  # in the points' order
-        for surface, tags, _ in parts:
-            nodes = np.append(given[np.array(tags) - 1], gmsh.model.mesh.getNodes(2, surface)[0])
-            order = np.argsort(nodes)
-            corners = gmsh.model.mesh.getElementsByType(_TRIANGLE, surface)[1]
-            triangles = order[np.searchsorted(nodes[order], corners)].reshape(-1, 3)
-            result.append((table[nodes, :2], triangles))
-    return result
+        polygon_tags = [_add_polygon(gmsh.model.geo, polygon) for polygon in polygons]
+        gmsh.model.geo.synchronize()
+        mesh = gmsh.model.mesh
+        size_functions = {}
+        for polygon, tags in zip(polygons, polygon_tags, strict=True):
+            mesh.embed(1, tags.inner_lines, 2, tags.surface)
+            size_functions[tags.surface] = polygon.size
+
+        def size(dim: int, tag: int, x: float, y: float, z: float, proposed: float) -> float:
+            return size_functions[tag](x, y) if dim == 2 else proposed
+
+        generate(gmsh, 2, size)
+        coordinates = node_table(gmsh)
+        # Gmsh lists the nodes on the given points in the order of those points' tags, from 1.
+        point_nodes = mesh.getNodes(0, returnParametricCoord=False)[0]
+        return [_read_polygon(mesh, tags, point_nodes, coordinates) for tags in polygon_tags]
+
+
+def _add_polygon(geo: Any, polygon: Skeleton) -> _Tags:
+    """Add a polygon and its inner edges to Gmsh's geometry, as lines that will not be divided."""
+    points = [geo.addPoint(x, y, 0) for x, y in polygon.points.tolist()]
+    corner_count = polygon.rim
+    boundary_edges = [(i, (i + 1) % corner_count) for i in range(corner_count)]
+    lines = [geo.addLine(points[i], points[j]) for i, j in boundary_edges + polygon.edges.tolist()]
+    for line in lines:
+        geo.mesh.setTransfiniteCurve(line, 2)  # two nodes, which are its ends
+    surface = geo.addPlaneSurface([geo.addCurveLoop(lines[:corner_count])])
+    return _Tags(surface, points, lines[corner_count:])
+
+
+def _read_polygon(
+    mesh: Any, tags: _Tags, point_nodes: Ints, coordinates: Floats
+) -> tuple[Floats, Ints]:
+    """The points and triangles that Gmsh has made in one polygon.
+
+    point_nodes: the tag of the node on each given point, of all the polygons.
+    coordinates: the position of every node, by its tag.
+    """
+    added_nodes = mesh.getNodes(2, tags.surface)[0]
+    nodes = np.append(point_nodes[np.array(tags.points) - 1], added_nodes)
+    corner_nodes = mesh.getElementsByType(_TRIANGLE, tags.surface)[1]
+    # Turn the tags of the triangles' corners into indices into `nodes`.
+    order = np.argsort(nodes)
+    triangles = order[np.searchsorted(nodes[order], corner_nodes)].reshape(-1, 3)
+    return coordinates[nodes, :2], triangles

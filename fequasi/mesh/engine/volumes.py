@@ -1,4 +1,18 @@
-"""Straight tetrahedra in 3-D patches, with the same triangles on sides that meet."""
+"""The job that fills 3-D patches with straight tetrahedra, which match wherever patches meet.
+
+A *patch* is a parallelepiped, either a tile or one whole period, with the shapes that reach it. The
+job has four steps:
+
+1. OpenCASCADE, the geometry kernel of Gmsh, cuts each patch into volumes of one material
+   (solids.py). Volumes are bounded by faces, and faces by curves. Gmsh knows each by a *tag*.
+2. Each volume and face gets the element size of its densest material. Each curve is divided evenly,
+   into a number of edges that follows from its own geometry and materials alone. So all the tiles
+   that share a curve agree on it, though their meshes are made apart.
+3. Faces that meet are declared to be copies of each other (matching.py).
+4. Gmsh meshes the curves, the faces and the volumes.
+
+Lengths are in units of a.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,13 +27,14 @@ from ...support.numerics.arrays import scattered
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..sizing import Sizing
+from .matching import MatchedPolygons, match_polygons
 from .session import generate, node_table, session
 from .solids import build_patch
 
-_TRIANGLE, _TETRAHEDRON = 2, 4  # as Gmsh numbers its types
-_SAMPLES = 6  # on a face, by which its surface is known
-_NEAR = 1e-5  # in units of a; OpenCASCADE's own tolerance is 1e-7
-_SAME_FACE = 10 * _NEAR  # in its centre and its area, which OpenCASCADE only integrates
+# Gmsh's number for a straight triangle.
+_TRIANGLE = 2
+# Gmsh's number for a straight tetrahedron.
+_TETRAHEDRON = 4
 _OPTIONS: dict[str, float] = {
     # Sizes come from the callback and the curvature alone.
     "Mesh.MeshSizeFromPoints": 0,
@@ -28,66 +43,107 @@ _OPTIONS: dict[str, float] = {
     "Geometry.OCCBooleanPreserveNumbering": 1,
     "Geometry.OCCUnionUnify": 1,
 }
-_POLE = 1e-9  # in units of a; a shorter curve is a sphere's pole
-_CHORDS = 8  # along a curve, to measure how far it turns
-_PROBES, _PROBE_BOX = 12, 2e-4  # points that find a curve's materials, in a box wider than _NEAR
-# A curve that needs this much over a whole number of elements gets no more. It is no round number,
-# so that copies of a curve never fall on both sides of it.
-_SLACK = 0.0537
-_SPOT_GRADING = 0.8  # the size's growth with the distance from a spot
-_SPOT_PRECISION = 1e-3  # of the sizes along a curve; at Gmsh's 1e-9, they take most of the time
+# The points that are returned for each face, from which the mesher tells the surface that it is on.
+_SAMPLES_PER_FACE = 6
+
+# A curve that is shorter than this is the pole of a sphere, and is not divided.
+_POLE_LENGTH = 1e-9
+# A curve is approximated by this many chords, in order to measure how far it turns.
+_CHORDS = 8
+# The materials round a curve are found at this many points near its middle.
+_PROBES = 12
+# The probes fill a box of this width, which is well above the tolerances of the geometry.
+_PROBE_BOX = 2e-4
+# A curve that needs up to this much over a whole number of edges gets no further one. This is no
+# round number, so that rounding never puts two copies of a curve on different sides of it.
+_EDGE_COUNT_SLACK = 0.0537
+
+# The element size grows by this much for each unit of distance from a spot.
+_SPOT_GRADING = 0.8
+# The precision to which Gmsh integrates the sizes along a curve, if there are spots. At its own
+# 1e-9, that would take most of the time.
+_SPOT_PRECISION = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Patches to mesh.
+    """Patches to be meshed, and how.
 
-    matches: for each set of polygons on their sides that must have the same triangles, each one's
-        patch and corners. The corners correspond in order.
-    attempt: these differ in choices on which OpenCASCADE may or may not stumble.
-    spots: if the one patch is a period, rows of a place and the size that is wanted there.
+    matches: the sets of polygons, on the patches' boundaries, that must have the same triangles.
+    attempt: selects how the solids are built. OpenCASCADE may fail in one way and not in another.
+    spots: points at which smaller elements are wanted, as rows (x, y, z, element size). There may
+        be some only if the one patch is a whole period.
     """
 
     patches: Sequence[Patch]
-    matches: list[list[tuple[int, Floats]]]
+    matches: list[MatchedPolygons]
     sizing: Sizing
     attempt: int
     spots: Floats = field(default_factory=lambda: np.zeros((0, 4)))
 
-    def size_at(self, points: Floats) -> Floats:
-        """The most that the spots allow, in any period."""
+    @property
+    def fuses_shapes(self) -> bool:
+        """Whether shapes of one material are fused. That is so in attempts 0, 1, 4, 5 and so on."""
+        return self.attempt // 2 % 2 == 0
+
+    @property
+    def seam_direction(self) -> Floats | None:
+        """The way that the seams of all balls and cylinders face; it differs in each attempt.
+
+        In the even attempts on several tiles it is None, and each seam faces out of its tile.
+        """
+        if len(self.patches) == 1 or self.attempt % 2:
+            return scattered(self.attempt + 2, 3)[-1] - 0.5
+        return None
+
+    def quartered_face_centers(self, patch_index: int) -> Floats:
+        """The centres of a patch's faces that are matched by quarters, with repeats; shape (m, 3).
+
+        A quarter is a polygon with three corners, of which the last is the centre of its face.
+        """
+        centers = [
+            corners[2]
+            for polygons in self.matches
+            for index, corners in polygons
+            if index == patch_index and len(corners) == 3
+        ]
+        return np.array(centers).reshape(-1, 3)
+
+    def size_from_spots(self, points: Floats) -> Floats:
+        """The largest element size that the spots, and their periodic copies, allow at points."""
         corners = self.patches[0].corners
         periods = corners[[1, 2, 4]] - corners[0]
-        away = (points[..., None, :] - self.spots[:, :3]) @ np.linalg.inv(periods)
-        distances = np.linalg.norm((away - away.round()) @ periods, axis=-1)
+        in_periods = (points[..., None, :] - self.spots[:, :3]) @ np.linalg.inv(periods)
+        distances = np.linalg.norm((in_periods - in_periods.round()) @ periods, axis=-1)
         return (self.spots[:, 3] + _SPOT_GRADING * distances).min(axis=-1, initial=np.inf)
-
-    def hubs(self, patch: int) -> Floats:
-        """The middles of its sides that are matched by quarters."""
-        own = (ring for rings in self.matches for i, ring in rings if i == patch)
-        return np.array([ring[2] for ring in own if len(ring) == 3]).reshape(-1, 3)
 
 
 @dataclass(frozen=True, eq=False)
-class Straight:
-    """A patch's tetrahedra, and the triangles on its faces. Both index `points`.
+class StraightMesh:
+    """The tetrahedra of one patch, and the triangles on the faces of its volumes.
 
-    face, samples: for each triangle, its face; and for each face, points on its whole surface.
+    points: the nodes of the whole job, indexed by their tags; shape (nodes, 3).
+    tetrahedra: indices into `points`, shape (elements, 4).
+    material_id: the material of each tetrahedron.
+    triangles: indices into `points`, shape (triangles, 3).
+    face_of_triangle: the index of the face on which each triangle lies.
+    face_samples: points on the surface of which each face is a part, shape (faces, samples, 3).
+        They may lie beyond the face itself.
     """
 
     points: Floats
     tetrahedra: Ints
     material_id: Ints
     triangles: Ints
-    face: Ints
-    samples: Floats
+    face_of_triangle: Ints
+    face_samples: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Solids:
-    """A Gmsh session that holds a job's solids, with their sides matched and no elements yet.
+    """A Gmsh session that holds a job's solids, with their faces matched and no elements yet.
 
-    volumes: for each patch, the tags of its volumes, each with its material id.
+    volumes: for each patch, the material id of each of its volumes, by the volume's tag.
     size: the callback from which `generate` takes the element size.
     """
 
@@ -96,133 +152,126 @@ class Solids:
     size: Callable[[int, int, float, float, float, float], float]
 
 
+def tetrahedralize(job: Job) -> list[StraightMesh]:
+    """The straight tetrahedra of each of the job's patches."""
+    with built_solids(job) as solids:
+        generate(solids.gmsh, 3, solids.size)
+        points = node_table(solids.gmsh)
+        return [_read_patch(solids.gmsh.model, points, volumes) for volumes in solids.volumes]
+
+
 @contextmanager
 def built_solids(job: Job) -> Iterator[Solids]:
     """Build and intersect the job's shapes, in a Gmsh session that ends with this context."""
-    patches, sizing, attempt = job.patches, job.sizing, job.attempt
-    options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": 2 * math.pi / sizing.arc}
+    elements_per_circle = 2 * math.pi / job.sizing.arc
+    options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": elements_per_circle}
     if len(job.spots):
         options["Mesh.LcIntegrationPrecision"] = _SPOT_PRECISION
-    # The attempts go through both ways to turn the seams, with shapes fused and then apart.
-    turn = scattered(attempt + 2, 3)[-1] - 0.5 if len(patches) == 1 or attempt % 2 else None
-    fuse = attempt // 2 % 2 == 0
     with session(options) as gmsh:
         model = gmsh.model
         volumes = [
-            build_patch(model.occ, patch, turn, fuse, job.hubs(i))
-            for i, patch in enumerate(patches)
+            build_patch(
+                model.occ,
+                patch,
+                job.seam_direction,
+                job.fuses_shapes,
+                job.quartered_face_centers(i),
+            )
+            for i, patch in enumerate(job.patches)
         ]
         model.occ.synchronize()
         sizes: dict[tuple[int, int], float] = {}
-        for patch, own in zip(patches, volumes, strict=True):
-            sizes |= _sizes(model, patch, own, job)
-        _match_sides(model, volumes, job.matches)
+        for patch, patch_volumes in zip(job.patches, volumes, strict=True):
+            sizes |= _size_patch(model, patch, patch_volumes, job)
+        match_polygons(model, volumes, job.matches)
 
-        def size(dim: int, tag: int, x: float, y: float, z: float, usual: float) -> float:
-            near = float(job.size_at(np.array([x, y, z]))) if len(job.spots) else math.inf
-            return min(usual, near, sizes.get((dim, tag), math.inf))
+        def size(dim: int, tag: int, x: float, y: float, z: float, proposed: float) -> float:
+            size_here = min(proposed, sizes.get((dim, tag), math.inf))
+            if len(job.spots):
+                return min(size_here, float(job.size_from_spots(np.array([x, y, z]))))
+            return size_here
 
         yield Solids(gmsh, volumes, size)
 
 
-def _elements(model: Any, volumes: dict[int, int]) -> tuple[Ints, Ints]:
-    """The tetrahedra in some volumes: the tags of their vertices, and their material ids."""
-    cells = [model.mesh.getElementsByType(_TETRAHEDRON, tag)[1] for tag in volumes]
-    if not all(map(len, cells)):
-        raise MeshError("Gmsh left a region without elements")
-    tags = np.concatenate(cells).reshape(-1, 4).astype(int)
-    return tags, np.repeat(list(volumes.values()), [len(part) // 4 for part in cells])
-
-
-def tetrahedralize(job: Job) -> list[Straight]:
-    """The straight tetrahedra of each of the job's patches."""
-    with built_solids(job) as solids:
-        generate(solids.gmsh, 3, solids.size)
-        model, table, result = solids.gmsh.model, node_table(solids.gmsh), []
-        for own in solids.volumes:
-            faces = sorted({int(face) for tag in own for face in model.getAdjacencies(3, tag)[1]})
-            cells = [model.mesh.getElementsByType(_TRIANGLE, face)[1] for face in faces]
-            triangles = np.concatenate(cells).reshape(-1, 3).astype(int)
-            face = np.repeat(np.arange(len(faces)), [len(part) // 3 for part in cells])
-            samples = np.array([_samples(model, tag) for tag in faces])
-            result.append(Straight(table, *_elements(model, own), triangles, face, samples))
-    return result
-
-
-def _samples(model: Any, face: int) -> Floats:
-    low, high = model.getParametrizationBounds(2, face)
-    return model.getValue(2, face, (low + scattered(_SAMPLES, 2) * (high - low)).ravel()).reshape(
-        -1, 3
-    )
-
-
-def _sizes(
+def _size_patch(
     model: Any, patch: Patch, volumes: dict[int, int], job: Job
 ) -> dict[tuple[int, int], float]:
-    """Sizes on the patch's volumes and faces. Its curves are cut evenly, by their geometry alone,
-    so that every tile round an edge agrees on it; but for those beside a spot."""
+    """Divide a patch's curves evenly, and return the element sizes for the rest of it.
+
+    The keys of the result are Gmsh's pairs (dimension, tag). A curve that passes near to a spot is
+    not divided, but gets a size too, so that Gmsh can grade its edges.
+    """
     sizes: dict[tuple[int, int], float] = {}
-    curves, sizing, densest = set(), job.sizing, patch.materials.densest
-    for tag, material in volumes.items():
-        size = sizes[3, tag] = float(sizing.size(densest[material]))
-        for face in model.getAdjacencies(3, tag)[1].tolist():
+    curves = set()
+    for volume, material_id in volumes.items():
+        size = float(job.sizing.size(patch.materials.densest[material_id]))
+        sizes[3, volume] = size
+        for face in _bounding_tags(model, 3, volume):
             sizes[2, face] = min(sizes.get((2, face), size), size)
-            curves |= set(model.getAdjacencies(2, face)[1].tolist())
+            curves.update(_bounding_tags(model, 2, face))
+
     for curve in sorted(curves):
         length = model.occ.getMass(1, curve)
-        if length < _POLE:
+        if length < _POLE_LENGTH:
             continue
         (start,), (stop,) = model.getParametrizationBounds(1, curve)
-        steps = np.linspace(start, stop, _CHORDS + 1)
-        points = model.getValue(1, curve, steps).reshape(-1, 3)
-        chords = np.diff(points, axis=0)
-        chords /= np.linalg.norm(chords, axis=1, keepdims=True)
-        half_turns = np.arcsin(np.linalg.norm(np.diff(chords, axis=0), axis=1) / 2)
-        angle = 2 * _CHORDS / (_CHORDS - 1) * half_turns.sum()  # one turn fewer than chords
-        probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
-        around = densest[patch.material_at(probes)]
-        count = max(length / sizing.size(around.max()), angle / sizing.arc)
-        count = max(math.ceil(count - _SLACK), 1)
-        if job.size_at(points).min() < length / count:
-            sizes[1, curve] = length / count
+        points = model.getValue(1, curve, np.linspace(start, stop, _CHORDS + 1)).reshape(-1, 3)
+        edge_count = _edge_count(points, length, patch, job.sizing)
+        if job.size_from_spots(points).min() < length / edge_count:
+            sizes[1, curve] = length / edge_count
         else:
-            model.mesh.setTransfiniteCurve(curve, count + 1)
+            model.mesh.setTransfiniteCurve(curve, edge_count + 1)
     return sizes
 
 
-def _match_sides(
-    model: Any, volumes: list[dict[int, int]], matches: list[list[tuple[int, Floats]]]
-) -> None:
-    """Make each polygon a copy of the first in its set, face by face."""
-    outer: list[tuple[Ints, Floats]] = []
-    for own in volumes:
-        boundary = model.getBoundary([(3, tag) for tag in own], combined=True, oriented=False)
-        tags = np.array([tag for _, tag in boundary])
-        rows = [[*model.occ.getCenterOfMass(2, t), model.occ.getMass(2, t)] for t in tags]
-        outer.append((tags, np.array(rows)))
-    for polygons in matches:
-        found = []
-        for patch, corners in polygons:
-            (tags, marks), frame = outer[patch], _frame(corners)
-            places = marks[:, :3] @ frame[:3, :3] - frame[:3, 3] @ frame[:3, :3]
-            ring = (corners - frame[:3, 3]) @ frame[:3, :3]
-            within = np.cross(np.roll(ring, -1, axis=0) - ring, places[:, None] - ring)[..., 2] > 0
-            on = (np.abs(places[:, 2]) < _NEAR) & within.all(axis=1)
-            found.append((tags[on], np.column_stack([places[on], marks[on, 3]]), frame))
-        (first_faces, first_places, first_frame), *others = found
-        for faces, places, frame in others:
-            distance = np.linalg.norm(places[:, None] - first_places, axis=2)
-            if len(faces) != len(first_faces) or distance.min(axis=1).max() > _SAME_FACE:
-                raise MeshError("opposite sides of the cell were cut differently")
-            move = frame @ np.linalg.inv(first_frame)
-            if np.allclose(move[:3, :3], np.eye(3)):
-                move[:3] = np.column_stack([np.eye(3), frame[:3, 3] - first_frame[:3, 3]])
-            model.mesh.setPeriodic(2, faces, first_faces[distance.argmin(axis=1)], move.ravel())
+def _bounding_tags(model: Any, dim: int, tag: int) -> list[int]:
+    """The tags of the faces that bound a volume, or of the curves that bound a face."""
+    _, lower_tags = model.getAdjacencies(dim, tag)
+    return lower_tags.tolist()
 
 
-def _frame(corners: Floats) -> Floats:
-    """The affine map that lays the plane z = 0 on a polygon, which then runs anticlockwise."""
-    along, normal = corners[1] - corners[0], np.cross(*(corners[1:3] - corners[0]))
-    axes = np.column_stack([along, np.cross(normal, along), normal])
-    top = np.column_stack([axes / np.linalg.norm(axes, axis=0), corners.mean(axis=0)])
-    return np.vstack([top, np.eye(4)[3]])
+def _edge_count(points: Floats, length: float, patch: Patch, sizing: Sizing) -> int:
+    """The number of edges on a curve, such that none is too long or turns too far.
+
+    points: the ends of the curve's `_CHORDS` chords, in order.
+    """
+    directions = np.diff(points, axis=0)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    half_angles = np.arcsin(np.linalg.norm(np.diff(directions, axis=0), axis=1) / 2)
+    # There is one angle fewer than there are chords, so their sum is scaled up to the whole curve.
+    total_angle = 2 * _CHORDS / (_CHORDS - 1) * half_angles.sum()
+
+    probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
+    densest_nearby = patch.materials.densest[patch.material_at(probes)].max()
+    needed = max(length / sizing.size(densest_nearby), total_angle / sizing.arc)
+    return max(math.ceil(needed - _EDGE_COUNT_SLACK), 1)
+
+
+def _read_patch(model: Any, points: Floats, volumes: dict[int, int]) -> StraightMesh:
+    """The mesh that Gmsh has made of one patch, given the material id of each volume by its tag."""
+    tetrahedra_by_volume = [
+        model.mesh.getElementsByType(_TETRAHEDRON, volume)[1].reshape(-1, 4) for volume in volumes
+    ]
+    tetrahedron_counts = list(map(len, tetrahedra_by_volume))
+    if not all(tetrahedron_counts):
+        raise MeshError("Gmsh left a region without elements")
+    faces = sorted({face for volume in volumes for face in _bounding_tags(model, 3, volume)})
+    triangles_by_face = [
+        model.mesh.getElementsByType(_TRIANGLE, face)[1].reshape(-1, 3) for face in faces
+    ]
+    return StraightMesh(
+        points=points,
+        tetrahedra=np.concatenate(tetrahedra_by_volume).astype(int),
+        material_id=np.repeat(list(volumes.values()), tetrahedron_counts),
+        triangles=np.concatenate(triangles_by_face).astype(int),
+        face_of_triangle=np.repeat(np.arange(len(faces)), list(map(len, triangles_by_face))),
+        face_samples=np.array([_surface_samples(model, face) for face in faces]),
+    )
+
+
+def _surface_samples(model: Any, face: int) -> Floats:
+    """Points on a face's surface, spread over the range of its parameters; shape (samples, 3)."""
+    lowest, highest = model.getParametrizationBounds(2, face)
+    parameters = lowest + scattered(_SAMPLES_PER_FACE, 2) * (highest - lowest)
+    return model.getValue(2, face, parameters.ravel()).reshape(-1, 3)

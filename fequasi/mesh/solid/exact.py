@@ -1,4 +1,12 @@
-"""Mesh patches with Gmsh, on OpenCASCADE's exact solids, and check what comes back."""
+"""Have Gmsh fill patches with straight tetrahedra, and check what comes back.
+
+A *patch* is a tile, or one whole period, with the shapes that reach it. Gmsh intersects the shapes
+exactly, by its geometry kernel OpenCASCADE, in a helper process (engine/volumes.py). Either of them
+can go wrong and say nothing: by merging faces that are close, flattening an element, or pairing no
+nodes on opposite faces. Each such fault raises MeshError here, so that another way can be tried.
+
+Lengths are in units of a.
+"""
 
 from collections.abc import Sequence
 
@@ -6,27 +14,49 @@ import numpy as np
 
 from ...structure.surfaces import Surfaces, plane
 from ...support.errors import MeshError
-from ...support.numerics.arrays import coincident
+from ...support.numerics.arrays import coincident, distinct
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..engine.helper import run
 from ..engine.solids import SIDES
-from ..engine.volumes import Job, Straight, tetrahedralize
+from ..engine.volumes import Job, StraightMesh, tetrahedralize
 from ..sizing import Sizing
-from .tets import CORNERS, SAME, Tets, triangle_sides
+from .tets import FACE_CORNERS, NO_SURFACE, SAME, TetMesh
 
-# Processor seconds after which Gmsh has stalled: over ten times what the slowest structures take.
-_SECONDS_PER_SHAPE, _SECONDS_PER_ELEMENT = 3.0, 2e-3
-_ELEMENTS_PER_CUBE = 5  # of their size
-# An element is flat if an edge is too short to tell its ends apart, or its volume is below this
-# share of a cube on its edges.
-_SHORTEST, _FLAT = 10 * SAME, 1e-7
-_ON_SURFACE = 1e-5  # in units of a; OpenCASCADE may have put one face for two that are closer
-_FILLED = 1e-6  # the relative rounding in the elements' total volume
+# The processor time that Gmsh may take for each shape, before it is taken to have stalled. With the
+# time for the elements, this is over ten times what the slowest structures need.
+_SECONDS_PER_SHAPE = 3.0
+# The processor time that Gmsh may take for each element.
+_SECONDS_PER_ELEMENT = 2e-3
+# About this many elements fill a cube whose edge is the element size.
+_ELEMENTS_PER_CUBE = 5
+
+# An edge that is shorter than this is at risk of having its two ends taken for one vertex.
+_SHORTEST_EDGE = 10 * SAME
+# An element is flat if the determinant of its edges from one corner is below this share of the
+# product of their lengths.
+_FLATNESS = 1e-7
+# A face may be this far from its surface, as OpenCASCADE may put one face for two that are closer.
+_SURFACE_TOLERANCE = 1e-5
+# The relative rounding in the elements' total volume.
+_VOLUME_TOLERANCE = 1e-6
+
+
+def straight_patches(job: Job, periods: Floats | None) -> list[tuple[TetMesh, Surfaces, Ints]]:
+    """For each of a job's patches: its mesh, its surfaces, and the material id of each mark.
+
+    periods: None for tiles. Otherwise the one patch is a period, and its opposite faces are joined.
+    """
+    meshes = run(tetrahedralize, job, seconds=allowance(job.patches, job.sizing))
+    return [_checked(patch, mesh, periods) for patch, mesh in zip(job.patches, meshes, strict=True)]
 
 
 def allowance(patches: Sequence[Patch], sizing: Sizing) -> float:
-    """Processor seconds, from the shapes and from the most elements that the patches can take."""
+    """The seconds of processor time that Gmsh may take to mesh some patches.
+
+    The elements are counted as if each patch were filled with its densest material. A shape gets
+    more time if a small `sizing.arc` puts more triangles on it.
+    """
     seconds = 0.0
     for patch in patches:
         elements = _ELEMENTS_PER_CUBE * _volume(patch) / sizing.size(patch.densest) ** 3
@@ -35,47 +65,65 @@ def allowance(patches: Sequence[Patch], sizing: Sizing) -> float:
     return seconds
 
 
-def _volume(patch: Patch) -> float:
-    return float(abs(np.linalg.det(patch.corners[[1, 2, 4]] - patch.corners[0])))
-
-
 def require_solid(corners: Floats) -> None:
-    """Gmsh can flatten an element, and say nothing."""
+    """Raise MeshError if an element is flat. The shape is (elements, nodes, 3), corners first."""
     edges = corners[:, 1:4] - corners[:, :1]
     lengths = np.linalg.norm(edges, axis=2)
-    flat = np.abs(np.linalg.det(edges)) < _FLAT * lengths.prod(axis=1)
-    if lengths.min() < _SHORTEST or flat.any():
+    is_flat = np.abs(np.linalg.det(edges)) < _FLATNESS * lengths.prod(axis=1)
+    if lengths.min() < _SHORTEST_EDGE or is_flat.any():
         raise MeshError("an element is flat")
 
 
-def require_closed(middles: Floats, periods: Floats) -> None:
-    """From those of all faces in a period. Gmsh can pair no nodes, and say nothing."""
-    if (np.bincount(coincident(middles, SAME, periods)) != 2).any():
+def require_closed(face_centers: Floats, periods: Floats) -> None:
+    """Raise MeshError unless each face of each element meets exactly one other, across periods too.
+
+    face_centers: the centroids of the four faces of every element in one period, shape (faces, 3).
+    """
+    if (np.bincount(coincident(face_centers, SAME, periods)) != 2).any():
         raise MeshError("the triangles on opposite sides do not match")
 
 
-def straight_patches(job: Job, periods: Floats | None) -> list[tuple[Tets, Surfaces, Ints]]:
-    """Each patch's elements and surfaces, and the permittivity of each mark.
-
-    With periods, there is one patch, and its sides are joined.
-    """
-    parts = run(tetrahedralize, job, seconds=allowance(job.patches, job.sizing))
-    return [_checked(*pair, periods) for pair in zip(job.patches, parts, strict=True)]
+def _volume(patch: Patch) -> float:
+    """The volume of a parallelepiped, whose corners 1, 2 and 4 are the neighbours of corner 0."""
+    return float(abs(np.linalg.det(patch.corners[[1, 2, 4]] - patch.corners[0])))
 
 
-def _checked(patch: Patch, part: Straight, periods: Floats | None) -> tuple[Tets, Surfaces, Ints]:
-    walls = [plane(ring[0], np.cross(*(ring[1:3] - ring[0]))) for ring in patch.corners[SIDES]]
-    surfaces, corners = Surfaces(patch.shapes, walls, periods), part.points[part.tetrahedra]
-    surface, distance = surfaces.holding(part.samples)
-    if distance.max() > _ON_SURFACE:
+def _checked(
+    patch: Patch, mesh: StraightMesh, periods: Floats | None
+) -> tuple[TetMesh, Surfaces, Ints]:
+    """Check Gmsh's mesh of one patch, and convert it to an entry of `straight_patches`."""
+    boundary_planes = [
+        plane(corners[0], np.cross(*(corners[1:3] - corners[0])))
+        for corners in patch.corners[SIDES]
+    ]
+    surfaces = Surfaces(patch.shapes, boundary_planes, periods)
+    surface_of_face, distances = surfaces.holding(mesh.face_samples)
+    if distances.max() > _SURFACE_TOLERANCE:
         raise MeshError("a face lies on no shape")
+    corners = mesh.points[mesh.tetrahedra]
     require_solid(corners)
-    materials, mark = np.unique(part.material_id, return_inverse=True)
-    side = triangle_sides(part.tetrahedra, part.triangles, surface[part.face])
-    tets = Tets.joined(corners, mark, side, periods)
-    if abs(np.abs(tets.volumes).sum() / _volume(patch) - 1) > _FILLED:
+
+    material_ids, marks = np.unique(mesh.material_id, return_inverse=True)
+    triangle_surfaces = surface_of_face[mesh.face_of_triangle]
+    face_surfaces = _face_surfaces(mesh.tetrahedra, mesh.triangles, triangle_surfaces)
+    tets = TetMesh.from_corners(corners, marks, face_surfaces, periods)
+    if abs(np.abs(tets.volumes).sum() / _volume(patch) - 1) > _VOLUME_TOLERANCE:
         raise MeshError("the elements do not fill the cell")
     if periods is not None:
-        require_closed(corners[:, CORNERS].mean(axis=2).reshape(-1, 3), periods)
-    tets.hide_inner_surfaces()
-    return tets, surfaces, materials
+        require_closed(corners[:, FACE_CORNERS].mean(axis=2).reshape(-1, 3), periods)
+    tets.forget_inner_surfaces()
+    return tets, surfaces, material_ids
+
+
+def _face_surfaces(tetrahedra: Ints, triangles: Ints, triangle_surfaces: Ints) -> Ints:
+    """The surface of each element's faces, shape (elements, 4), from that of some triangles.
+
+    A face gets the surface of the triangle that has the same three vertices, or else NO_SURFACE.
+    """
+    element_faces = tetrahedra[:, FACE_CORNERS].reshape(-1, 3)
+    sorted_vertices = np.sort(np.vstack([triangles, element_faces]), axis=1)
+    examples, labels = distinct(*sorted_vertices.T)
+    triangle_labels, face_labels = np.split(labels, [len(triangles)])
+    surface_by_label = np.full(len(examples), NO_SURFACE)
+    surface_by_label[triangle_labels] = triangle_surfaces
+    return surface_by_label[face_labels].reshape(-1, 4)

@@ -1,10 +1,29 @@
-"""Mesh one period in space: on exact solids where OpenCASCADE can, and else by carving."""
+"""Mesh one period of a three-dimensional structure with curved tetrahedra.
 
-from collections.abc import Sequence
+The period is cut into *patches*: the tiles of a tiling, or else one whole cell, each with the
+shapes that reach it. There are three routes to straight elements.
+
+- A tiling has one tile of each kind meshed by Gmsh, and that mesh is copied to all the others.
+- Any other structure has its whole cell meshed by Gmsh.
+- If Gmsh fails in every attempt, or a shape is a level set, the shapes are carved out of a lattice
+  of tetrahedra (carving.py).
+
+The straight elements are then improved, bent onto the surfaces, and cut into thin layers along
+creases, which are the curves where surfaces meet at an angle.
+
+An element that would *fold*, or turn partly inside out, is not bent all the way. The *misfit*
+measures what is lost: it is the volume between the elements' faces and the true surfaces, over the
+volume of the shapes. The latter is taken to be that of all materials but the most plentiful one.
+If folds leave a large misfit, Gmsh meshes again with smaller elements, and the best mesh is kept.
+
+Lengths are in units of a, and the *arc* is the angle through which a surface may turn in one
+element.
+"""
+
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +40,6 @@ from ..engine.helper import StartError
 from ..engine.volumes import Job
 from ..sizing import Sizing
 from .carving import carved
-from .collapse import Limits
 from .contacts import touching_swell
 from .curving import curved
 from .exact import require_closed, straight_patches
@@ -29,38 +47,71 @@ from .features import Features
 from .hidden import without_hidden_rods
 from .improve import improved, mended
 from .layers import layered
-from .tets import CORNERS, Tets
+from .limits import Limits
+from .tets import FACE_CORNERS, TetMesh
 from .tiles import SolidTile, Stacked, stacked
 
-# OpenCASCADE's attempts, which number `Job.attempt`. After one stall, carving is the quicker.
-_CELL_ATTEMPTS, _TILE_ATTEMPTS, _STALLS = (0, 1, 2, 3, 4, 5), (0, 2, 1), 1
-_LONGEST = 1.2  # an edge, over the size; Gmsh's own are longer still
-_SHORTEST, _NEGLIGIBLE = 1e-3, 1e-7  # `Limits`, in units of a
-_MENDING_ARC = 0.7  # of the arc, while folds are not heeded
-# A cell is meshed again, more finely where elements folded, while its misfit is above this. That
-# falls by this factor with each order above this one, and rises for an arc above this.
-_REMESHINGS, _FOLDS, _FOLDS_PER_ORDER, _FOLDS_ORDER, _FOLDS_ARC = 3, 1e-3, 0.2, 3, 0.9
-_TILE_FOLDS, _FINER_ARC = 5e-3, 0.75  # tiles with more misfit are meshed again, with so much arc
-_NOTED_MISFIT = 3e-3  # from here, it may be the largest error at the default order
-_CARVED = (
+# The values of `Job.attempt` that are tried for a whole cell. Each also places the cell anew.
+_CELL_ATTEMPTS = (0, 1, 2, 3, 4, 5)
+# The values of `Job.attempt` for tiles. The ones that turn seams out of the tile come first.
+_TILE_ATTEMPTS = (0, 2, 1)
+# Once Gmsh has stalled this many times, carving is quicker than another attempt.
+_MOST_STALLS = 1
+
+# The longest edge that an edit may make, over the element size. Gmsh's own edges are longer still.
+_LONGEST_EDGE = 1.2
+# A detail of the shapes that is shorter than this may be lost.
+_SHORTEST_FEATURE = 1e-3
+# An edit may add this much to the volume by which elements would fold.
+_NEGLIGIBLE_FOLD = 1e-7
+# A carved mesh is first mended with no heed to folds. To be safe, the arc is then only this share.
+_MENDING_ARC = 0.7
+
+# A whole cell is meshed again at most this many times, with smaller elements where they folded.
+_MOST_REMESHINGS = 3
+# A whole cell is meshed again while its misfit is above this.
+_ALLOWED_MISFIT = 1e-3
+# The allowed misfit holds up to this order of the field.
+_ALLOWED_MISFIT_ORDER = 3
+# Each further order is more accurate, so it multiplies the allowed misfit by this.
+_ALLOWED_MISFIT_PER_ORDER = 0.2
+# An arc above this asks for less accuracy, so the allowed misfit rises as its fourth power.
+_ALLOWED_MISFIT_ARC = 0.9
+
+# Tiles must match their neighbours, so they cannot be refined in places. Above this misfit, they
+# are all meshed once more.
+_ALLOWED_TILE_MISFIT = 5e-3
+# The arc of the tiles' second mesh, over the arc of their first.
+_FINER_ARC = 0.75
+
+# The user is told of a misfit from this size, as it may be the largest error at the default order.
+_NOTED_MISFIT = 3e-3
+_CARVED_NOTE = (
     "The shapes could not be intersected exactly, so they were carved out of a lattice. Overlaps "
     "of under 1% of a radius may have been opened."
 )
 
 
-class _Part(NamedTuple):
-    """A finished patch. `volumes`: that between its interfaces and elements, and its shapes'."""
+@dataclass(frozen=True, eq=False)
+class _CurvedPatch:
+    """The finished elements of one patch."""
 
-    nodes: Floats
-    material_id: Ints
-    volumes: Floats
-    spots: Floats
+    nodes: Floats  # (elements, nodes, 3)
+    material_id: Ints  # (elements,)
+    missed_volume: float  # between the elements' faces and the true surfaces
+    shape_volume: float  # of all materials but the most plentiful one
+    refinement_spots: Floats  # rows (x, y, z, element size) that would avoid its folds
+
+    @property
+    def misfit(self) -> float:
+        """The misfit of this patch alone."""
+        return _misfit(self.missed_volume, self.shape_volume)
 
 
 def mesh_period(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
-    """Curved tetrahedra for each distinct patch."""
+    """Tetrahedra for each distinct patch of a period, curved by polynomials of this degree."""
     mesher = _Mesher(cell, sizing, degree)
-    meshed = mesher.exact() or mesher.carved()
+    meshed = mesher.by_gmsh() or mesher.by_carving()
     if meshed.misfit < _NOTED_MISFIT:
         return meshed
     note = f"The elements miss the shapes by {meshed.misfit:.1%} of their volume; lower mesh_size."
@@ -68,103 +119,170 @@ def mesh_period(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
 
 
 class _Mesher:
-    """Lengths are in units of a."""
+    """The routes by which one period can be meshed, at given sizes and to a given degree.
+
+    An argument `swell` is the share by which all radii are changed, so that spheres touch exactly.
+    """
 
     def __init__(self, cell: Approximant, sizing: Sizing, degree: int) -> None:
-        self.cell, self.sizing, self.degree = cell, sizing, degree
+        self.cell = cell
+        self.sizing = sizing
+        self.degree = degree
         self.periods = cell.periods / cell.model.length_scale
 
-    def exact(self) -> Meshed | None:
-        cell = self.cell
-        if cell.model.level_sets:
+    def by_gmsh(self) -> Meshed | None:
+        """The mesh from the first of Gmsh's attempts that succeeds, or None if there is none."""
+        if self.cell.model.level_sets:
             return None
-        first = cut_patches(cell)
-        swell = touching_swell(first)
-        ways = [partial(self._cell, swell, n) for n in _CELL_ATTEMPTS]
-        if cell.model.by_tiles:
-            tiles = list(map(without_hidden_rods, cut_patches(cell, 0, swell) if swell else first))
-            by_tiles = partial(self._tiles, tiles, swell)
-            ways = [partial(by_tiles, n, turn) for turn in (True, False) for n in _TILE_ATTEMPTS]
+        attempts = self._gmsh_attempts()
         try:
-            return first_success(lambda way: way(), ways, "", _STALLS)
-        except StartError:
+            return first_success(lambda attempt: attempt(), attempts, "", _MOST_STALLS)
+        except StartError:  # the user should mend this, and not be given a carved mesh instead
             raise
         except MeshError:
             return None
 
-    def carved(self) -> Meshed:
+    def by_carving(self) -> Meshed:
+        """The mesh of the whole cell, carved out of a lattice."""
         (patch,) = cut_patches(self.cell, whole=True)
         size = float(self.sizing.size(patch.densest))
-        tets, surfaces, materials = carved(patch, self.periods, size)
-        limits = self._limits(materials)
+        tets, surfaces, material_ids = carved(patch, self.periods, size)
+        limits = self._limits(material_ids)
         limits = replace(limits, arc=_MENDING_ARC * limits.arc)
-        tets = mended(Features(tets.upright(), surfaces), limits).tets
-        meshed = self._whole(self._finished(tets, surfaces, materials), patch, 0.0)
-        return replace(meshed, notes=(_CARVED,) * (not self.cell.model.level_sets))
+        tets = mended(Features(tets.with_positive_volumes(), surfaces), limits).tets
+        meshed = self._as_meshed(self._finished(tets, surfaces, material_ids), patch, swell=0.0)
+        # A level set is always carved, so that needs no note.
+        return meshed if self.cell.model.level_sets else replace(meshed, notes=(_CARVED_NOTE,))
 
-    def _cell(self, swell: float, attempt: int) -> Meshed:
+    def _gmsh_attempts(self) -> list[Callable[[], Meshed]]:
+        """The ways to mesh the period with Gmsh, in the order in which they should be tried."""
+        patches = cut_patches(self.cell)
+        swell = touching_swell(patches)
+        if not self.cell.model.by_tiles:
+            return [partial(self._mesh_cell, swell, attempt) for attempt in _CELL_ATTEMPTS]
+        if swell:
+            patches = cut_patches(self.cell, 0, swell)
+        patches = [without_hidden_rods(patch) for patch in patches]
+        return [
+            partial(self._mesh_tiles, patches, swell, attempt, share_rotated)
+            for share_rotated in (True, False)
+            for attempt in _TILE_ATTEMPTS
+        ]
+
+    def _mesh_cell(self, swell: float, attempt: int) -> Meshed:
+        """One attempt to mesh the whole cell with Gmsh, with refinement where elements fold."""
         patches = cut_patches(self.cell, attempt, swell)
-        matches = stacked(patches, self.periods, False).matches()
+        matches = stacked(patches, self.periods, share_rotated=False).matches()
         job = Job(patches, matches, self.sizing, attempt)
-        best = part = self._finished(*straight_patches(job, self.periods)[0])
-        allowed = _FOLDS * _FOLDS_PER_ORDER ** max(self.sizing.order - _FOLDS_ORDER, 0)
-        allowed *= max(self.sizing.arc / _FOLDS_ARC, 1) ** 4
-        with suppress(MeshError):
-            for _ in range(_REMESHINGS):
-                if not len(part.spots) or _misfit(part.volumes) < allowed:
+        (latest,) = self._run(job, self.periods)
+        best = latest
+        with suppress(MeshError):  # if a finer mesh fails, the best one so far will do
+            for _ in range(_MOST_REMESHINGS):
+                if not len(latest.refinement_spots) or latest.misfit < self._allowed_misfit():
                     break
-                job = replace(job, spots=np.vstack([job.spots, part.spots]))
-                part = self._finished(*straight_patches(job, self.periods)[0])
-                best = min(best, part, key=lambda own: _misfit(own.volumes))
-        return self._whole(best, patches[0], swell)
+                job = replace(job, spots=np.vstack([job.spots, latest.refinement_spots]))
+                (latest,) = self._run(job, self.periods)
+                if latest.misfit < best.misfit:
+                    best = latest
+        return self._as_meshed(best, patches[0], swell)
 
-    def _whole(self, part: _Part, patch: Patch, swell: float) -> Meshed:
-        return Meshed([part[:2]], [patch.copies], self.degree, swell, misfit=_misfit(part.volumes))
+    def _allowed_misfit(self) -> float:
+        """The misfit from which a whole cell is meshed again."""
+        further_orders = max(self.sizing.order - _ALLOWED_MISFIT_ORDER, 0)
+        coarseness = max(self.sizing.arc / _ALLOWED_MISFIT_ARC, 1)
+        return _ALLOWED_MISFIT * _ALLOWED_MISFIT_PER_ORDER**further_orders * coarseness**4
 
-    def _tiles(self, patches: Sequence[Patch], swell: float, attempt: int, turning: bool) -> Meshed:
-        stacking = stacked(patches, self.periods, turning)
+    def _as_meshed(self, elements: _CurvedPatch, patch: Patch, swell: float) -> Meshed:
+        """The result for a period that is one patch."""
+        parts = [(elements.nodes, elements.material_id)]
+        return Meshed(parts, [patch.copies], self.degree, swell, misfit=elements.misfit)
+
+    def _mesh_tiles(
+        self, patches: Sequence[Patch], swell: float, attempt: int, share_rotated: bool
+    ) -> Meshed:
+        """One attempt to mesh each kind of tile with Gmsh, and to copy it into every patch.
+
+        share_rotated: whether patches that are rotated or mirrored copies count as one kind.
+        """
+        stacking = stacked(patches, self.periods, share_rotated)
         job = Job(stacking.kinds, stacking.matches(), self.sizing, attempt)
-        uses = np.bincount(stacking.kind[stacking.patch])
+        tile_counts = np.bincount(stacking.kind[stacking.patch])
+        kinds = self._run(job, None)
+        misfit = _misfit_of_tiles(kinds, tile_counts)
+        if misfit > _ALLOWED_TILE_MISFIT:
+            finer_sizing = replace(self.sizing, arc=_FINER_ARC * self.sizing.arc)
+            with suppress(MeshError):  # if the finer mesh fails, the first one will do
+                finer_kinds = self._run(replace(job, sizing=finer_sizing), None)
+                finer_misfit = _misfit_of_tiles(finer_kinds, tile_counts)
+                if finer_misfit < misfit:
+                    kinds, misfit = finer_kinds, finer_misfit
 
-        def misfit(kinds: list[_Part]) -> float:
-            return _misfit(uses @ [own.volumes for own in kinds])
-
-        kinds = [self._finished(*own) for own in straight_patches(job, None)]
-        with suppress(MeshError):
-            if misfit(kinds) > _TILE_FOLDS:
-                job = replace(job, sizing=replace(self.sizing, arc=_FINER_ARC * self.sizing.arc))
-                again = [self._finished(*own) for own in straight_patches(job, None)]
-                kinds = min(kinds, again, key=misfit)
         parts = [
-            (stacking.moved(patch, kinds[kind].nodes), kinds[kind].material_id)
-            for patch, kind in enumerate(stacking.kind)
+            (stacking.moved(patch_index, kinds[kind].nodes), kinds[kind].material_id)
+            for patch_index, kind in enumerate(stacking.kind)
         ]
         copies = [patch.copies for patch in patches]
-        middles = [
-            (nodes[:, CORNERS].mean(axis=2).reshape(-1, 3) + own[:, None]).reshape(-1, 3)
-            for (nodes, _), own in zip(parts, copies, strict=True)
+        face_centers = [
+            _face_centers(nodes, translations)
+            for (nodes, _), translations in zip(parts, copies, strict=True)
         ]
-        require_closed(np.concatenate(middles), self.periods)
-        pairs = zip(stacking.kinds, kinds, strict=True)
-        whole = Stacked([SolidTile(patch.corners, *own[:2]) for patch, own in pairs], stacking)
-        return Meshed(parts, copies, self.degree, swell, misfit=misfit(kinds), stacked=whole)
+        require_closed(np.concatenate(face_centers), self.periods)
 
-    def _limits(self, materials: Ints) -> Limits:
-        sizes = self.sizing.size(self.cell.model.materials.densest[materials])
-        return Limits(_LONGEST * sizes, self.sizing.arc, _SHORTEST, _NEGLIGIBLE)
+        tiles = [
+            SolidTile(patch.corners, elements.nodes, elements.material_id)
+            for patch, elements in zip(stacking.kinds, kinds, strict=True)
+        ]
+        tiled_mesh = Stacked(tiles, stacking)
+        return Meshed(parts, copies, self.degree, swell, misfit=misfit, stacked=tiled_mesh)
 
-    def _finished(self, tets: Tets, surfaces: Surfaces, materials: Ints) -> _Part:
-        degree, tets = self.degree, tets.upright()
-        tets = improved(Features(tets, surfaces), self._limits(materials)).tets
-        mesh = curved(tets, surfaces, degree)
-        filled = np.bincount(mesh.tets.mark, np.abs(mesh.tets.volumes))
-        # Neighbouring tiles would not agree on how to cut their sides.
-        nodes, tets = layered(mesh, surfaces, degree, self.sizing.layers * (not tets.outer.any()))
-        nodes = lagrange(3, degree).reordered(nodes, np.argsort(nodes[:, :4] @ UPWARD, axis=1))
-        volumes = np.array([mesh.strays.sum(), filled.sum() - filled.max()])
-        return _Part(nodes, materials[tets.mark], volumes, mesh.spots)
+    def _run(self, job: Job, periods: Floats | None) -> list[_CurvedPatch]:
+        """Have Gmsh mesh a job's patches, and finish each. The periods are None for tiles."""
+        return [
+            self._finished(tets, surfaces, material_ids)
+            for tets, surfaces, material_ids in straight_patches(job, periods)
+        ]
+
+    def _limits(self, material_ids: Ints) -> Limits:
+        """The limits for editing a mesh whose marks stand for these materials."""
+        sizes = self.sizing.size(self.cell.model.materials.densest[material_ids])
+        return Limits(_LONGEST_EDGE * sizes, self.sizing.arc, _SHORTEST_FEATURE, _NEGLIGIBLE_FOLD)
+
+    def _finished(self, tets: TetMesh, surfaces: Surfaces, material_ids: Ints) -> _CurvedPatch:
+        """Improve straight elements, curve them, and cut the layers along creases.
+
+        material_ids: the material that each of the mesh's marks stands for.
+        """
+        features = Features(tets.with_positive_volumes(), surfaces)
+        tets = improved(features, self._limits(material_ids)).tets
+        mesh = curved(tets, surfaces, self.degree)
+        material_volumes = np.bincount(mesh.tets.marks, np.abs(mesh.tets.volumes))
+
+        # A tile gets no layers, as its neighbours would not agree on how to cut their shared faces.
+        layer_count = 0 if tets.is_boundary_face.any() else self.sizing.layers
+        nodes, tets = layered(mesh, surfaces, self.degree, layer_count)
+        corner_order = np.argsort(nodes[:, :4] @ UPWARD, axis=1)
+        return _CurvedPatch(
+            nodes=lagrange(3, self.degree).reordered(nodes, corner_order),
+            material_id=material_ids[tets.marks],
+            missed_volume=float(mesh.misfits.sum()),
+            shape_volume=float(material_volumes.sum() - material_volumes.max()),
+            refinement_spots=mesh.refinement_spots,
+        )
 
 
-def _misfit(volumes: Floats) -> float:
-    strays, shapes = volumes.tolist()
-    return min(strays / shapes, 1.0) if shapes else 0.0
+def _face_centers(nodes: Floats, translations: Floats) -> Floats:
+    """The centroids of the faces of a patch's elements in all its copies, shape (faces, 3)."""
+    centers = nodes[:, FACE_CORNERS].mean(axis=2).reshape(-1, 3)
+    return (centers + translations[:, None]).reshape(-1, 3)
+
+
+def _misfit_of_tiles(kinds: Sequence[_CurvedPatch], tile_counts: Ints) -> float:
+    """The misfit of a period that has the given number of tiles of each kind."""
+    volumes = np.array([[kind.missed_volume, kind.shape_volume] for kind in kinds])
+    missed_volume, shape_volume = (tile_counts @ volumes).tolist()
+    return _misfit(missed_volume, shape_volume)
+
+
+def _misfit(missed_volume: float, shape_volume: float) -> float:
+    """The missed share of the shapes' volume. It is at most 1, and is 0 if there are no shapes."""
+    return min(missed_volume / shape_volume, 1.0) if shape_volume else 0.0

@@ -1,45 +1,72 @@
-"""How the tiles of a period in space lie, and where they meet. Lengths are in units of a."""
+"""How the tiles of a three-dimensional period lie, and which of their edges and faces meet.
+
+A period has many tiles but only a few kinds of tile, and each kind is meshed once. The copies of
+those meshes must fit together. So any two faces that meet anywhere in the period must have the same
+triangles, and a face that meets a rotated or mirrored copy of itself must have symmetric ones. This
+module finds those conditions for the mesher. It also tells the finite elements how the unknowns on
+the edges and faces of neighbouring tiles correspond.
+
+Terms
+-----
+A *tile* is a parallelepiped, with its eight corners in binary order. A *patch* is a tile with the
+shapes that reach it, and stands for all tiles that are translated copies of it. A *kind* stands for
+all patches that are rotated or mirrored copies of one another.
+
+A *port* is one edge, or one face, of one kind of tile. A *listing* of a port is an order of its
+corners: an edge has two, and a face has eight, which start at any corner and go either way round.
+
+Method
+------
+Wherever two tiles meet, each listing of the one's port coincides with a listing of the other's.
+These pairs are the links of a graph, whose connected components are sets of listings that must see
+the same mesh. Ports with listings in one component form a *group*. If a port has several listings
+in one component, they are its *symmetries*. Lengths are in units of a.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 
 import numpy as np
 
-from ...geometry.lattice import cell_corners
-from ...structure.shapes import BallRegion, CylinderRegion, priorities
 from ...support.errors import MeshError
-from ...support.numerics.arrays import coincident, distinct, linked, snapped
+from ...support.numerics.arrays import coincident, distinct, linked
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
+from ..engine.matching import MatchedPolygons
 from ..engine.solids import SIDES
+from .congruence import canonical_form
 
-# A parallelepiped's edges; and the ways to list the corners of an edge, and of a side.
-RIMS = np.array([(i, i + step) for step in (1, 2, 4) for i in range(8) if not i & step])
-_FLIPS = np.array([[0, 1], [1, 0]])
-_TURNS = np.array([np.roll(np.arange(4), -i)[::way] for way in (1, -1) for i in range(4)])
-# The ways to list a whole one's.
-_RELABELLINGS = np.array(
-    [
-        (cell_corners(3)[:, axes] ^ start) @ [4, 2, 1]
-        for start in cell_corners(3)
-        for axes in permutations(range(3))
-    ]
-)
-_STEP = 1e-9  # to which places are compared; it is far above their rounding
-_SAME = 1e-7  # far above the rounding of a distant corner, and far below the gap between any two
+# The corners of a tile, as they are given.
+_CORNERS = np.arange(8)
+# The two corners of each of a tile's twelve edges. Their indices differ in one bit.
+_TILE_EDGES = np.array([(i, i + bit) for bit in (1, 2, 4) for i in range(8) if not i & bit])
+# The listings of an edge, as orders of its corners. The first changes nothing.
+_EDGE_LISTINGS = np.array([[0, 1], [1, 0]])
+# The listings of a face: four rotations, and then four mirrors. The first changes nothing.
+_FACE_LISTINGS = np.array([np.roll(np.arange(4), -i)[::way] for way in (1, -1) for i in range(4)])
+# Edges or faces whose centres are this close are one. That is far above the rounding of a distant
+# corner, and far below the distance between any two.
+_SAME_CENTER = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Meetings:
-    """The edges of all tiles, or their sides. Those of one group have the same mesh.
+    """How the edges of a period's tiles meet, or how their faces do.
 
-    group, corners: for each of each kind of tile; the corners correspond within a group.
-    symmetries: for each group, the orders of those corners in which it meets itself.
-    label, order: for each of each tile; which one of the period's it is, and which of the
-        symmetries it is in.
-    crossed: likewise, the periods from the first at its place.
+    Below, p is the number of ports of a tile (12 edges or 6 faces), and c is the number of corners
+    of a port (2 or 4). A *place* is an edge or a face of the period, at which several tiles meet.
+
+    group: the group of each port, shape (kinds, p). The ports of one group have the same mesh.
+    corners: the tile's corners that each port has, shape (kinds, p, c). They are in the port's
+        *standard listing*, in which the corners of all ports of a group correspond.
+    symmetries: for each group, the orders of those corners in which a port meets itself, shape
+        (symmetries, c). The first changes nothing.
+    label: the place of each port of each tile, shape (tiles, p).
+    order: for each port of each tile, the index of the symmetry that lays its standard listing on
+        that of the first tile at the same place; shape (tiles, p).
+    crossed: for each port of each tile, the whole periods by which it is shifted from that of the
+        first tile at the same place; shape (tiles * p, 1, 3).
     """
 
     group: Ints
@@ -50,47 +77,84 @@ class Meetings:
     crossed: Ints
 
     def members(self, group: int) -> list[tuple[int, int]]:
-        return [(kind, own) for kind, own in np.argwhere(self.group == group).tolist()]
+        """The ports of one group, each as a kind of tile and the index of its edge or face."""
+        return [(kind, port) for kind, port in np.argwhere(self.group == group).tolist()]
 
 
-def _meetings(placed: Floats, kind: Ints, parts: Ints, ways: Ints, periods: Floats) -> Meetings:
-    points = placed[:, parts].reshape(-1, parts.shape[1], 3)
-    middles = points.mean(axis=1, keepdims=True)
-    first, label = distinct(coincident(middles[:, 0], _SAME, periods))
-    # The way to list each one's corners so that they are those of the first at its place.
-    spokes = points - middles
-    turn = np.abs(spokes[:, ways] - spokes[first][label, None]).sum(axis=(2, 3)).argmin(axis=1)
-    then = (ways[:, ways][:, :, None] == ways).all(axis=3).argmax(axis=2)
-    own = (kind[:, None] * len(parts) + np.arange(len(parts))).ravel()
-    flags = own[:, None] * len(ways) + then[turn]
-    count = (kind.max() + 1) * len(parts) * len(ways)
-    same = linked(count, np.stack([flags, flags[first][label]], axis=-1).reshape(-1, 2)).reshape(
-        -1, len(ways)
-    )
-    standard = same.argmin(axis=1)
-    leaders, group = distinct(same.min(axis=1))
-    keeps = [np.flatnonzero(same[i, then[standard[i]]] == same[i].min()) for i in leaders]
-    wanted = then[turn, standard[own][first][label]]
-    order = (then[standard[own]] == wanted[:, None]).argmax(axis=1)
-    order = np.array([np.searchsorted(keeps[g], h) for g, h in zip(group[own], order, strict=True)])
-    corners = np.take_along_axis(np.tile(parts, (kind.max() + 1, 1)), ways[standard], axis=1)
-    shape = -1, len(parts)
+def _find_meetings(
+    tile_corners: Floats, tile_kinds: Ints, port_corners: Ints, listings: Ints, periods: Floats
+) -> Meetings:
+    """How the edges, or the faces, of all the tiles of a period meet.
+
+    tile_corners: the positions of each tile's corners, in its kind's order; shape (tiles, 8, 3).
+    port_corners: the corners of each of a tile's edges or faces, shape (p, c).
+    listings: all the listings of such a port, shape (listings, c).
+
+    Here an *occurrence* is one port of one tile, and the ports of all kinds are numbered in a row.
+    """
+    ports_per_tile, corners_per_port = port_corners.shape
+    kind_count = tile_kinds.max() + 1
+    port_of_occurrence = (tile_kinds[:, None] * ports_per_tile + np.arange(ports_per_tile)).ravel()
+    # Entry [a, b] is the listing that results if listing a is put in the order of listing b.
+    composed = (listings[:, listings][:, :, None] == listings).all(axis=3).argmax(axis=2)
+
+    # For each occurrence, find the first one at its place, and the listing that coincides with it.
+    points = tile_corners[:, port_corners].reshape(-1, corners_per_port, 3)
+    centers = points.mean(axis=1, keepdims=True)
+    first_at_place, places = distinct(coincident(centers[:, 0], _SAME_CENTER, periods))
+    partners = first_at_place[places]
+    from_centers = points - centers
+    mismatches = np.abs(from_centers[:, listings] - from_centers[partners, None]).sum(axis=(2, 3))
+    aligned_listings = mismatches.argmin(axis=1)
+
+    # The graph has a node for each listing of each port. Column b of `nodes` is the listing of each
+    # occurrence that coincides with listing b of its partner.
+    nodes = port_of_occurrence[:, None] * len(listings) + composed[aligned_listings]
+    links = np.stack([nodes, nodes[partners]], axis=-1).reshape(-1, 2)
+    node_count = kind_count * ports_per_tile * len(listings)
+    components = linked(node_count, links).reshape(-1, len(listings))
+
+    # The least component among a port's listings names its group, and gives its standard listing.
+    standard_listings = components.argmin(axis=1)
+    least_components = components.min(axis=1)
+    leaders, groups = distinct(least_components)
+    symmetries = [
+        np.flatnonzero(
+            components[port, composed[standard_listings[port]]] == least_components[port]
+        )
+        for port in leaders
+    ]
+
+    # Find the symmetry that takes each occurrence's standard listing onto that of its partner.
+    standard_of_occurrence = standard_listings[port_of_occurrence]
+    onto_partner = composed[aligned_listings, standard_of_occurrence[partners]]
+    reorderings = (composed[standard_of_occurrence] == onto_partner[:, None]).argmax(axis=1)
+    symmetry_indices = [
+        np.searchsorted(symmetries[group], reordering)
+        for group, reordering in zip(groups[port_of_occurrence], reorderings, strict=True)
+    ]
+
+    all_port_corners = np.tile(port_corners, (kind_count, 1))
+    standard_corners = np.take_along_axis(all_port_corners, listings[standard_listings], axis=1)
     return Meetings(
-        group.reshape(shape),
-        corners.reshape(*shape, parts.shape[1]),
-        [ways[own] for own in keeps],
-        label.reshape(shape),
-        order.reshape(shape),
-        ((middles - middles[first][label]) @ np.linalg.inv(periods)).round().astype(int),
+        group=groups.reshape(-1, ports_per_tile),
+        corners=standard_corners.reshape(-1, ports_per_tile, corners_per_port),
+        symmetries=[listings[group_symmetries] for group_symmetries in symmetries],
+        label=places.reshape(-1, ports_per_tile),
+        order=np.array(symmetry_indices).reshape(-1, ports_per_tile),
+        crossed=((centers - centers[partners]) @ np.linalg.inv(periods)).round().astype(int),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Stacking:
-    """The tiles of one period, patch by patch.
+    """How the tiles of one period lie. Tiles are numbered patch by patch, and then copy by copy.
 
-    kinds: one patch of each kind of tile.
-    kind, corners: for each patch; the corners are in the order of its kind's.
+    patches: all the patches of the period.
+    kinds: one patch of each kind, which is the one that is meshed.
+    kind: the index in `kinds` of each patch's kind.
+    corners: each patch's corners, in the order of those of its kind; shape (patches, 8, 3).
+    periods: the lattice vectors, as rows.
     """
 
     patches: Sequence[Patch]
@@ -101,114 +165,107 @@ class Stacking:
 
     @cached_property
     def patch(self) -> Ints:
-        """Of each tile."""
-        return np.repeat(np.arange(len(self.patches)), [len(p.copies) for p in self.patches])
-
-    @cached_property
-    def placed(self) -> Floats:
-        """Each tile's corners."""
-        return self.corners[self.patch] + np.concatenate([p.copies for p in self.patches])[:, None]
+        """The index of the patch of which each tile is a copy."""
+        copy_counts = [len(patch.copies) for patch in self.patches]
+        return np.repeat(np.arange(len(self.patches)), copy_counts)
 
     @cached_property
     def edges(self) -> Meetings:
-        return _meetings(self.placed, self.kind[self.patch], RIMS, _FLIPS, self.periods)
+        """How the tiles' edges meet."""
+        return self._meetings(_TILE_EDGES, _EDGE_LISTINGS)
 
     @cached_property
     def sides(self) -> Meetings:
-        result = _meetings(self.placed, self.kind[self.patch], SIDES, _TURNS, self.periods)
-        if (np.bincount(result.label.ravel()) != 2).any():
+        """How the tiles' faces meet. Raises MeshError unless each meets exactly one other."""
+        faces = self._meetings(SIDES, _FACE_LISTINGS)
+        if (np.bincount(faces.label.ravel()) != 2).any():
             raise MeshError("the tiles do not meet side to side; raise resolution")
-        return result
+        return faces
+
+    def _meetings(self, port_corners: Ints, listings: Ints) -> Meetings:
+        """How the edges or the faces meet, given their corners in a tile and their listings."""
+        translations = np.concatenate([patch.copies for patch in self.patches])
+        tile_corners = self.corners[self.patch] + translations[:, None]
+        tile_kinds = self.kind[self.patch]
+        return _find_meetings(tile_corners, tile_kinds, port_corners, listings, self.periods)
 
     def moved(self, patch: int, points: Floats) -> Floats:
-        """Points of its kind of tile, as they lie in a patch."""
-        before, after = self.kinds[self.kind[patch]].corners, self.corners[patch]
-        turn = np.linalg.solve(*(own[[1, 2, 4]] - own[0] for own in (before, after)))
-        return (points - before[0]) @ turn + after[0]
+        """Points in the tile of a patch's kind, carried to where they lie in that patch."""
+        source = self.kinds[self.kind[patch]].corners
+        target = self.corners[patch]
+        rotation = np.linalg.solve(source[[1, 2, 4]] - source[0], target[[1, 2, 4]] - target[0])
+        return (points - source[0]) @ rotation + target[0]
 
-    def matches(self) -> list[list[tuple[int, Floats]]]:
-        """`Job.matches`. A side that meets itself turned or mirrored is cut along its diagonals."""
-        sides, result = self.sides, []
-        for group, symmetries in enumerate(sides.symmetries):
-            rings = [
-                (k, self.kinds[k].corners[sides.corners[k, s]]) for k, s in sides.members(group)
+    def matches(self) -> list[MatchedPolygons]:
+        """The sets of polygons, on the faces of the kinds, that must have the same triangles.
+
+        Gmsh can copy a mesh from one polygon to another, but cannot make a mesh symmetric. So a
+        face with symmetries is cut along its diagonals, and its quarters are matched.
+        """
+        meetings = self.sides
+        matches: list[MatchedPolygons] = []
+        for group, symmetries in enumerate(meetings.symmetries):
+            faces = [
+                (kind, self.kinds[kind].corners[meetings.corners[kind, face]])
+                for kind, face in meetings.members(group)
             ]
-            if len(symmetries) == 1:
-                result.append(rings)
-                continue
-            orbits = {
-                frozenset(map(frozenset, symmetries[:, [i - 1, i]].tolist())): i for i in range(4)
-            }
-            result += [
-                [
-                    (kind, np.vstack([ring[order[[i - 1, i]]], ring.mean(axis=0)]))
-                    for kind, ring in rings
-                    for order in symmetries
-                ]
-                for i in orbits.values()
-            ]
-        return result
+            matches += [faces] if len(symmetries) == 1 else _matched_quarters(faces, symmetries)
+        return matches
 
 
-def stacked(patches: Sequence[Patch], periods: Floats, turning: bool) -> Stacking:
-    """With `turning`, patches that are one tile, turned or mirrored, are of one kind.
+def _matched_quarters(faces: MatchedPolygons, symmetries: Ints) -> list[MatchedPolygons]:
+    """The sets of quarters that must match, in a group of faces that has symmetries.
 
-    The turn must keep every tensor.
+    Quarter i is the triangle of the corners i - 1 and i and the centre. There is one set for each
+    orbit, which is the quarters into which the symmetries carry a given one.
     """
-    known: dict[object, tuple[int, Ints]] = {}
-    kinds, kind, corners = list[Patch](), [], []
-    for number, patch in enumerate(patches):
-        key, order = (_least(patch) if turning else None) or (number, _RELABELLINGS[0])
-        if key not in known:
-            known[key] = len(kinds), np.argsort(order)
-            kinds.append(patch)
-        kind.append(known[key][0])
-        corners.append(patch.corners[order[known[key][1]]])
-    return Stacking(patches, kinds, np.array(kind), np.array(corners), periods)
-
-
-def _least(patch: Patch) -> tuple[bytes, Ints] | None:
-    """The least description of a patch of spheres and rods, and its order of the corners."""
-    if not all(isinstance(shape, BallRegion | CylinderRegion) for shape in patch.shapes):
-        return None
-    marks, rings = _marks(patch), patch.corners[_RELABELLINGS]
-    axes = rings[:, [1, 2, 4]] - rings[:, :1]
-    places = (marks[:, :3] - rings[:, :1]) @ np.linalg.inv(axes)
-    labels = np.broadcast_to(marks[:, 3:], (len(rings), *marks[:, 3:].shape))
-    tables = snapped(np.dstack([places, labels]), _STEP)
-    tensors = patch.materials.tensors_seen_from(axes)
-    metrics = np.hstack([(axes @ axes.mT).reshape(len(axes), -1), tensors])
-    keys = [
-        metric.tobytes() + table[np.lexsort(table.T)].tobytes()
-        for metric, table in zip(snapped(metrics, _STEP), tables, strict=True)
+    quarter_by_orbit = {
+        frozenset(map(frozenset, symmetries[:, [i - 1, i]].tolist())): i for i in range(4)
+    }
+    return [
+        [
+            (kind, np.vstack([corners[symmetry[[i - 1, i]]], corners.mean(axis=0)]))
+            for kind, corners in faces
+            for symmetry in symmetries
+        ]
+        for i in quarter_by_orbit.values()
     ]
-    return min(keys), _RELABELLINGS[keys.index(min(keys))]
 
 
-def _marks(patch: Patch) -> Floats:
-    """Points with labels that fix the shapes, their materials, and which of them covers which."""
-    rows = [np.zeros((0, 3 + 4))]
-    labelled = zip(patch.shapes, patch.shape_materials, priorities(patch.shapes), strict=True)
-    for shape, material, rank in labelled:
-        points, radius = shape.hull()
-        labels = [radius, float(np.linalg.norm(points[-1] - points[0])), material, rank]
-        halfway = (points + points.mean(axis=0)) / 2  # which rods do not share, unlike their ends
-        rows.append(np.hstack([halfway, np.tile(labels, (len(points), 1))]))
-    return np.concatenate(rows)
+def stacked(patches: Sequence[Patch], periods: Floats, share_rotated: bool) -> Stacking:
+    """Sort a period's patches into kinds.
+
+    share_rotated: whether patches of spheres and rods are of one kind if a rotation or a mirror
+        takes one to the other, and keeps every permittivity tensor. If not, each patch is a kind.
+    """
+    kinds: list[Patch] = []
+    # For each description: its kind, and where each corner of that kind is in its canonical order.
+    known: dict[bytes | int, tuple[int, Ints]] = {}
+    kind_of_patch, corners = [], []
+    for index, patch in enumerate(patches):
+        form = canonical_form(patch) if share_rotated else None
+        description, canonical_order = form or (index, _CORNERS)
+        if description not in known:
+            known[description] = len(kinds), np.argsort(canonical_order)
+            kinds.append(patch)
+        kind, canonical_places = known[description]
+        kind_of_patch.append(kind)
+        corners.append(patch.corners[canonical_order[canonical_places]])
+    return Stacking(patches, kinds, np.array(kind_of_patch), np.array(corners), periods)
 
 
 @dataclass(frozen=True, eq=False)
 class SolidTile:
-    """A meshed tile. Its elements' vertices are sorted, as a mesh's are."""
+    """The mesh of one kind of tile. Each element's corners are sorted, as in a `ClosedMesh`."""
 
-    corners: Floats
-    nodes: Floats
-    material_id: Ints
+    corners: Floats  # of the tile, shape (8, 3)
+    nodes: Floats  # of its curved elements, shape (elements, nodes, 3)
+    material_id: Ints  # (elements,)
 
 
 @dataclass(frozen=True, eq=False)
 class Stacked:
-    """A mesh as copies of a few tiles."""
+    """The mesh of a period, as copies of a few meshed tiles."""
 
-    tiles: list[SolidTile]
-    stacking: Stacking
+    tiles: list[SolidTile]  # one for each kind
+    stacking: Stacking  # where their copies lie
