@@ -186,7 +186,7 @@ def uniaxial(ordinary, extraordinary, axis):
     return ordinary * np.eye(3) + (extraordinary - ordinary) * np.outer(axis, axis)
 
 
-def plane_wave_levels(tensor, k, dim, top):
+def uniform_medium_modes(tensor, k, dim, top):
     """The exact modes below `top` of a uniform medium, whose cell is a `dim`-dimensional unit cube.
 
     Each mode is a plane wave whose wavevector q is k plus a reciprocal vector, and which obeys

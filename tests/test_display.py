@@ -14,7 +14,7 @@ import xarray
 import fequasi as fq
 from fequasi.cli import main
 from fequasi.files.fingerprint import recipe
-from fequasi.support.printing.digits import error_text, inward, to_error
+from fequasi.support.printing.digits import error_text, interval_text, value_text
 
 
 @cache
@@ -136,13 +136,13 @@ def test_rounding_never_flatters_a_result():
             error = value * relative_error
             assert error <= float(error_text(error)) <= 1.1 * error
 
-            text = to_error(value, error)
+            text = value_text(value, error)
             assert abs(float(text) - value) <= 0.051 * error
             significant_digits = re.sub(r"e.*|\.", "", text).strip("0")
             assert len(significant_digits) < 3.01 - np.log10(relative_error)
 
             top = value * (1 + relative_width)
-            lower, upper = map(float, inward(value, top, error))
+            lower, upper = map(float, interval_text(value, top, error))
             assert value <= lower < upper <= top
 
 

@@ -125,7 +125,7 @@ def reduction() -> bool:
         full = system.modes(0, 0.5, k).frequencies
         row = {"structure": name}
         for allowed in (2e-4, 1e-5, 1e-7):
-            sizing = replace(mesh.sizing, reduction=allowed, top=0.5)
+            sizing = replace(mesh.sizing, reduction=allowed, top_frequency=0.5)
             space = scheme_for(mesh.model).assembled(
                 replace(mesh, sizing=sizing), system.space.equation
             )
@@ -163,7 +163,9 @@ def contacts() -> bool:
             problem = fq.discretize(crystal, max_frequency=0.7, polarization=polarization)
             frequencies.append(problem.bands(1, 2, [0.5] * dim).frequencies)
         rate = np.abs(np.log(frequencies[1] / frequencies[0])).max() / step
-        rows.append({"structure": name, "rate": rate, "allowed for": CLOSED_SCHEMES[dim].per_swell})
+        rows.append(
+            {"structure": name, "rate": rate, "allowed for": CLOSED_SCHEMES[dim].radius_sensitivity}
+        )
     show(rows)
     return all(row["rate"] < row["allowed for"] for row in rows)
 

@@ -145,7 +145,7 @@ def octagonal_ngsolve(sites):
 
     cell = fq.discretize(fq.ammann_beenker(), int(sites), 0.5, **OCTAGONAL).mesh.cell
     side = cell.periods[0, 0]
-    _, _, centers = cell.shapes()
+    _, _, centers = cell.physical_shapes()
     # Put the cell's edges in the widest lanes between rods, so that they cut none.
     columns = np.sort(centers % side, axis=0)
     widest = np.diff(columns, axis=0).argmax(axis=0)

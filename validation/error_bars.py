@@ -14,7 +14,7 @@ import fequasi as fq
 from fequasi.gaps.request import Request
 from fequasi.gaps.search.edge import Edge
 from fequasi.gaps.search.errors.discretisation import Discretisation
-from fequasi.gaps.search.errors.estimates import Progress
+from fequasi.gaps.search.errors.estimates import EstimateStatus
 from fequasi.gaps.search.plan import CellPlan
 from fequasi.gaps.search.survey import Survey
 from fequasi.spectrum.sides import LOWER, UPPER
@@ -48,10 +48,10 @@ def solids() -> bool:
         ((equation,),) = Light().equations(model_of(crystal))
         request = Request(crystal, equation, 0, truth[-1], 0.01, 2e-4, None, lambda search: None)
         plan = CellPlan(request, 1.15 * truth[-1])
-        survey = Survey(plan, plan.first())
-        sample = survey.sample(survey.first, plan.first().cell.periods @ (0.5, 0, 0))
-        sample.list_levels(0.0, 1.1 * plan.top)
-        lower, upper = pair = sample.listed[1:3]
+        survey = Survey(plan, plan.first_recipe())
+        sample = survey.sample(survey.first_slice, plan.first_recipe().cell.periods @ (0.5, 0, 0))
+        sample.list_frequencies(0.0, 1.1 * plan.top)
+        lower, upper = pair = sample.listed_frequencies[1:3]
         gap_edges = [
             Edge(LOWER, lower, lower, upper, sample, 2),
             Edge(UPPER, upper, upper, lower, sample, 3),
@@ -63,9 +63,13 @@ def solids() -> bool:
             estimates = [elements.estimates.of(edge) for edge in gap_edges]
             errors = np.abs(pair + [estimate.shift for estimate in estimates] - truth[1:3])
             bars = [sum(estimate.parts.values()) for estimate in estimates]
-            row = {"structure": name, "unknowns": elements.finest.unknowns, "error": errors.max()}
+            row = {
+                "structure": name,
+                "unknowns": elements.finest_space.unknowns,
+                "error": errors.max(),
+            }
             rows.append(row | {"largest ratio": (errors / bars).max()})
-            can_go_on = estimates[0].progress < Progress.FINAL
+            can_go_on = estimates[0].status < EstimateStatus.FINAL
     show(rows)
     return all(row["largest ratio"] <= 0.8 for row in rows)
 

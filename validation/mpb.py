@@ -57,7 +57,7 @@ def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | 
     dim, background = problem.crystal.dim, problem.crystal.background
     periods = cell.periods
     lengths = np.linalg.norm(periods, axis=1)
-    shapes, shape_indices, positions = cell.shapes()
+    shapes, shape_indices, positions = cell.physical_shapes()
     # MPB's positions are in the lattice's directions, with unit basis vectors.
     centers = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
     kind = "cylinder (height infinity)" if dim == 2 else "sphere"

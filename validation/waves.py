@@ -162,7 +162,7 @@ def tiles() -> bool:
         exact = full.modes(0, top, k).frequencies
         row = {"structure": name}
         for allowed in (2e-4, 1e-5, 1e-7):
-            sizing = replace(mesh.sizing, reduction=allowed, top=top)
+            sizing = replace(mesh.sizing, reduction=allowed, top_frequency=top)
             space = AxialTileSpace(replace(mesh, sizing=sizing), full.space.equation, 4)
             reduced = replace(full, space=space).bands(1, len(exact), k, 0, 1.01 * top).frequencies
             row[f"{allowed:.0e} ratio"] = np.abs(reduced / exact - 1).max() / allowed

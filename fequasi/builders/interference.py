@@ -22,7 +22,7 @@ from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.wheels import STAR
 from ..support import checks
 from ..support.errors import InputError
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.types import Floats, Ints
 
 
@@ -115,7 +115,7 @@ def _level_for_fill(waves: Ints, fill: float) -> float:
     """
     # The cosine is even, so a wave may be negated to make its first coefficient 0 or 1.
     waves = waves * np.where(waves[:, :1] < 0, -1, 1)
-    other_phases = scattered(_PHASE_SAMPLES, waves.shape[1] - 1)  # in cycles
+    other_phases = quasirandom_points(_PHASE_SAMPLES, waves.shape[1] - 1)  # in cycles
     phasors = np.exp(2j * np.pi * other_phases @ waves[:, 1:].T)
     means = phasors.real @ (waves[:, 0] == 0)
     amplitudes = np.abs(phasors @ waves[:, 0])

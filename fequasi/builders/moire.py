@@ -28,7 +28,7 @@ from ..structure.shapes import LevelSetRegion, Moving, Shape, repainted, rotatio
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
-from ..support.numerics.arrays import cluster, distinct
+from ..support.numerics.arrays import cluster_labels, distinct
 from ..support.printing.display import Shown, Summary, as_call
 from ..support.types import Complexes, Floats
 
@@ -95,7 +95,7 @@ def _superspace_shapes(
         if isinstance(region, LevelSetRegion):
             shape = replace(region.shape, function=composed(region.function, to_layer))
         else:
-            shape = Moving(region.turned(twist).shape if motion.any() else region.shape, motion)
+            shape = Moving(region.rotated(twist).shape if motion.any() else region.shape, motion)
         shapes.append(repainted(shape, lambda epsilon: rotated_permittivity(epsilon, twist)))
     return shapes
 
@@ -188,7 +188,7 @@ def _aligning_angles(lower: Floats, upper: Floats, max_length: float) -> Floats:
     ]
     angles = np.angle(np.concatenate([np.ones(1), *quotients]), deg=True)
     angles = np.append(0, angles[angles > _ROUNDING])
-    unique, _ = distinct(cluster(angles, _ROUNDING))
+    unique, _ = distinct(cluster_labels(angles, _ROUNDING))
     return angles[unique]
 
 

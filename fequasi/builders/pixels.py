@@ -23,7 +23,7 @@ from ..structure.functions import Background
 from ..structure.shapes import LevelSet
 from ..support import checks
 from ..support.errors import InputError, TooLargeError
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.types import Bools, Floats, Ints
 from .pixel_features import bend_count, loses_features
 from .pixel_squares import corner_count, square_shapes
@@ -151,7 +151,7 @@ def _smoothed_shapes(
     for label, material in enumerate(materials, 1):
         mask = labels == label
         function = _smooth_function(1.0 * mask if greys is None else greys, lattice, blur)
-        samples = function(scattered(_LEVEL_SAMPLES, labels.ndim) @ lattice)
+        samples = function(quasirandom_points(_LEVEL_SAMPLES, labels.ndim) @ lattice)
         level = float(np.quantile(samples, 1 - mask.mean()))
         shapes.append(LevelSet(function, level, material))
         smoothed_labels[function.at_pixel_centers() >= level] = label

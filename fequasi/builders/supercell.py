@@ -44,7 +44,7 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
 
 def _shapes_of_period(cell: Approximant) -> list[Shape]:
     """Every physical shape in one period, at its position, in order of rising priority."""
-    sections, section_indices, positions = cell.regions()
+    sections, section_indices, positions = cell.physical_regions()
     shapes = []
     for copy in np.argsort(section_indices, kind="stable"):
         section = sections[section_indices[copy]]

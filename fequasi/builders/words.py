@@ -67,7 +67,7 @@ def _checked_word(name: str, value: object) -> str:
     return "".join(value.split())
 
 
-def spelled(
+def layers_of_word(
     word: str, layers: Layers, may_vanish: bool = False
 ) -> tuple[Floats, list[complex | Tensor]]:
     """The thickness and the permittivity of the layer for each letter of a word, in order.
@@ -124,7 +124,7 @@ def stack(
         raise InputError("generation needs a rule")
     if rule is not None:
         word = substitute(rule, generation, _checked_word("word", word))
-    thicknesses, unchecked = spelled(word, layers)
+    thicknesses, unchecked = layers_of_word(word, layers)
     if len(thicknesses) > _MOST_LAYERS:
         raise TooLargeError(
             f"the word has {len(thicknesses):,} letters, and a crystal takes {_MOST_LAYERS:,}; use "

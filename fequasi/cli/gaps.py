@@ -10,7 +10,7 @@ from ..gaps.find_gaps import find_gaps
 from ..gaps.gap import Gap, Gaps, gap_cells, gap_columns, gap_row
 from ..gaps.guarantee import Guarantee, guarantee_gap
 from ..support.paths import as_path
-from ..support.printing.digits import inward, percent
+from ..support.printing.digits import interval_text, percent
 from ..support.types import Record
 from .job import Job
 from .options import (
@@ -186,5 +186,5 @@ def _guarantee_table_row(job: Job, result: Guarantee, row: Record) -> Record:
             # As a wavelength, the "lower" end is the larger number.
             smaller, larger = sorted(end_columns, key=row.__getitem__)
             error = row[smaller] * result.error / result.upper
-            cells[smaller], cells[larger] = inward(row[smaller], row[larger], error)
+            cells[smaller], cells[larger] = interval_text(row[smaller], row[larger], error)
     return cells | {"width/center": percent(result.ratio)}

@@ -25,7 +25,7 @@ from ..structure.crystal import model_of
 from ..support import checks, units
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
-from ..support.printing.digits import to_error
+from ..support.printing.digits import value_text
 from ..support.types import Record
 from .options import DISCRETIZE_FLAGS, ELEMENT_FLAGS, FLAGS, parse_value
 from .output import PICTURE_SUFFIXES
@@ -209,7 +209,7 @@ class Job:
         for prefix, edge in (("lower", lower), ("upper", upper)):
             for column, converted in self.in_unit(prefix, edge).items():
                 # To first order, the relative error is the same in any unit.
-                cells[column] = to_error(converted, converted * error / edge)
+                cells[column] = value_text(converted, converted * error / edge)
         return cells
 
     def save(self, result: "Result | Dataset") -> None:

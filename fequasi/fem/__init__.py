@@ -14,7 +14,7 @@ three parts: a weak form, a way to cut the mesh into pieces, and an optional red
 
 `StripSpace` serves one physical dimension. To read the package from the bottom up:
 
-    forms.py           which of Maxwell's equations is solved, and for which field
+    equation.py        which of Maxwell's equations is solved, and for which field
     elements/          polynomials on one reference element
     weak_forms/        element matrices, and the null space
     numbering.py       which elements share which unknowns
@@ -25,6 +25,6 @@ three parts: a weak form, a way to cut the mesh into pieces, and an optional red
     element_space.py   single elements as pieces
     tiles/             whole tiles as pieces
     reduced_basis.py   a few functions in place of all of a tile's
-    cell_levels.py     a small model of a whole period, for searches over k
+    reduced_cell.py    a small model of a whole period, for searches over k
     real_matrices.py   which of those shortcuts need real matrices, and why
 """

@@ -20,13 +20,11 @@ from ..linalg.pencil import Pencil
 from ..mesh.closed.mesh import ClosedMesh
 from ..support.types import Floats, Scalars
 from .bloch import Bloch
-from .cell_levels import CellLevels
 from .elements.simplex import SimplexElement
-from .forms import Equation
-from .pieces import SOLVERS as SOLVERS
-from .pieces import Pieces
-from .pieces import Solver as Solver
+from .equation import Equation
+from .pieces import Pieces, Solver
 from .reduced_basis import ReducedBasis
+from .reduced_cell import ReducedCell
 from .space import Space
 from .weak_forms.base import WeakForm
 
@@ -68,7 +66,7 @@ class ClosedSpace(Space):
             for block, prolongation in zip(self.blocks, pencil.prolongations, strict=True)
         ]
 
-    def lowest(self, k: Floats) -> tuple[float, int]:
+    def clear_of_null_space(self, k: Floats) -> tuple[float, int]:
         return self.form.lowest(k)
 
     def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
@@ -81,7 +79,7 @@ class ClosedSpace(Space):
         """Loads on each block's pieces, from those on the elements. Tiles override this."""
         return [loads]
 
-    def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+    def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
         """A small model that gives the frequencies below `top` at any k, if one is worth making.
 
         error: the share by which those frequencies may be too high.

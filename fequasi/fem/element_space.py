@@ -20,17 +20,17 @@ from ..support.numerics.arrays import distinct
 from ..support.types import Ints, Scalars
 from .bloch import BlochMap, BlockMap
 from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
-from .cell_levels import CellLevels, is_affordable, open_cell
 from .closed_space import ClosedSpace
 from .numbering import Topology, number
 from .pieces import Pieces, factorizer
 from .real_matrices import has_real_matrices
+from .reduced_cell import ReducedCell, is_affordable, open_cell
 from .weak_forms.base import ElementMatrices
 
 # A count of periods is packed into one integer, as digits in this base. A mesh reaches over a few
 # periods at most, so different counts give different integers.
 _CELL_BASE = 64
-# The least relative error for which `CellLevels` is made. Its rounding is not far below this.
+# The least relative error for which `ReducedCell` is made. Its rounding is not far below this.
 _LEAST_ERROR = 1e-10
 
 
@@ -107,13 +107,13 @@ class ElementSpace(ClosedSpace):
 
 
 class PlaneElementSpace(ElementSpace):
-    """Single triangles. A plane cell has few unknowns on its boundary, so `CellLevels` can pay."""
+    """Single triangles. A plane cell has few unknowns on its boundary, so `ReducedCell` can pay."""
 
     same_vertex = (
         1e-9  # the boundary of a patch is computed once and shared, so only rounding shows
     )
 
-    def quick_levels(self, top: float, error: float, bands: int) -> CellLevels | None:
+    def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
         if error < _LEAST_ERROR or not has_real_matrices(self.mesh):
             return None
         cell = open_cell(self._numbering, self.bloch)
@@ -122,8 +122,8 @@ class PlaneElementSpace(ElementSpace):
         (block,) = self.blocks
         matrices = block.stiffness[block.kind], block.mass[block.kind]
         gradients = self._gradient_matrix(cell.element_unknowns)
-        return CellLevels(matrices, cell, self.unit, top, error, gradients)
+        return ReducedCell(matrices, cell, self.unit, top, error, gradients)
 
     def _gradient_matrix(self, element_unknowns: Ints) -> sparse.csr_array | None:
-        """The null space in this numbering, as `CellLevels` takes it; None if there is none."""
+        """The null space in this numbering, as `ReducedCell` takes it; None if there is none."""
         return None

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from ..support.numerics.arrays import coincident, distinct, linked
+from ..support.numerics.arrays import coincident, component_labels, distinct
 from ..support.types import Floats, Ints, Scalars
 
 # The periods between an entity's vertices are packed into one integer, as digits in this base. An
@@ -49,7 +49,9 @@ class Topology:
 
         The two of a pair lie whole periods apart. All pairs must be given in one call.
         """
-        labels, cells = labels_and_cells(self._places, linked(len(self._places), pairs), periods)
+        labels, cells = labels_and_cells(
+            self._places, component_labels(len(self._places), pairs), periods
+        )
         closed = copy(self)
         closed.vertex = labels[self.vertex]
         closed.cell = cells[self.vertex]

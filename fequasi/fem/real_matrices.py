@@ -19,7 +19,7 @@ import numpy as np
 
 from ..mesh.base import Mesh
 from ..support.errors import InputError
-from .forms import holds_tensors
+from .equation import holds_tensors
 
 # Relative. A lossless tensor that was rotated, or otherwise computed, is Hermitian to within this.
 _HERMITIAN_WITHIN = 1e-12

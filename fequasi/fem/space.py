@@ -19,10 +19,9 @@ from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
 from ..support.types import Floats, Scalars
 from .bloch import BlockMap
-from .bloch import bloch_phases as bloch_phases
 from .elements.simplex import SimplexElement
 from .elements.strip import StripElement
-from .forms import Equation
+from .equation import Equation
 from .pieces import Pieces
 
 
@@ -49,7 +48,7 @@ class Space(ABC):
         return self.pieces.blocks
 
     @property
-    def glue(self) -> Sequence[BlockMap]:
+    def block_maps(self) -> Sequence[BlockMap]:
         """Each block's rows of the Bloch map P(k)."""
         return self.pieces.bloch_map.by_block
 
@@ -61,7 +60,7 @@ class Space(ABC):
     @property
     def unknowns(self) -> int:
         """The length of a vector."""
-        interior = sum(len(block.kind) * block.inner for block in self.blocks)
+        interior = sum(len(block.kind) * block.interior_size for block in self.blocks)
         return self.pieces.bloch_map.interface_unknowns + interior
 
     @property
@@ -89,7 +88,7 @@ class Space(ABC):
         """
         return None
 
-    def within(self, error: float, top: float) -> "Space":
+    def with_reduced_basis(self, error: float, top: float) -> "Space":
         """A quicker space, whose frequencies up to `top` are high by about the share `error`.
 
         Where there is no such space, or it would not pay, the result is this space itself.
@@ -105,7 +104,7 @@ class Space(ABC):
         """K(k) and M(k), at a wavevector with n components, in cycles per unit length."""
         return self.pieces.pencil(k)
 
-    def lowest(self, k: Floats) -> tuple[float, int]:
+    def clear_of_null_space(self, k: Floats) -> tuple[float, int]:
         """An eigenvalue above the null space, and the number of modes below it.
 
         Such modes are called static. They are too near to the null space to be found by a shift.
@@ -127,7 +126,7 @@ class Space(ABC):
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
         """A vector's coefficients in each element, shape (elements, functions)."""
 
-    def size(self, coefficients: Scalars) -> float:
+    def energy_norm(self, coefficients: Scalars) -> float:
         """The square root of the energy of a vector with u^H M u = 1, from its coefficients.
 
         It differs from one only at a fixed angle of incidence, where M holds a part of the energy.

@@ -30,7 +30,7 @@ from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
 from .bloch import Bloch, BlockMap, bloch_phases
 from .elements.strip import StripElement
-from .forms import Equation
+from .equation import Equation
 from .pieces import Pieces
 from .real_matrices import require_lossless
 from .space import Space
@@ -72,7 +72,7 @@ class StripSpace(Space):
 
         The map's lattice vectors are the towers' return vectors, and then zero.
         """
-        cells = np.pad(self.mesh.towers.cells, [(0, 1), (0, 0)])
+        cells = np.pad(self.mesh.towers.return_cells, [(0, 1), (0, 0)])
         return Pieces([self._block], self.bloch.map([self._end_map()], cells))
 
     def _end_map(self) -> BlockMap:
@@ -101,7 +101,7 @@ class StripSpace(Space):
         """The nonzero entries of U: the tower that ends, the one that starts, and the value."""
         joint = self.mesh.towers.joint
         if joint is None:
-            towers = np.arange(len(self.mesh.towers.cells))
+            towers = np.arange(len(self.mesh.towers.return_cells))
             return towers, towers, np.ones(len(towers))
         ending, starting = np.nonzero(joint)
         return ending, starting, joint[ending, starting]
@@ -115,7 +115,7 @@ class StripSpace(Space):
     def strip_chains(self) -> Chains:
         """The transfer matrices of whole strips."""
         towers = self.mesh.towers
-        strips_are_towers = len(towers.tower) == len(towers.cells)
+        strips_are_towers = len(towers.tower) == len(towers.return_cells)
         return self.tower_chains if strips_are_towers else Chains(self._block, self.mesh.strip)
 
     def density(self, frequencies: Floats) -> Floats:
@@ -127,7 +127,7 @@ class StripSpace(Space):
         towers = self.mesh.towers
         shifts = self.eigenvalues(frequencies)
         chunks = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _MOST_ROTATIONS)
-        states = [towers.width @ self.strip_chains.rotations(chunk) for chunk in chunks]
+        states = [towers.width @ self.strip_chains.rotation_numbers(chunk) for chunk in chunks]
         return np.concatenate(states) / (towers.width @ towers.length)
 
     def pencil(self, k: Floats) -> Pencil:
@@ -154,7 +154,7 @@ class StripSpace(Space):
         lengths = mesh.corners[:, 1, 0]
         return (self.equation.in_plane * rates * lengths)[mesh.kind]
 
-    def size(self, coefficients: Scalars) -> float:
+    def energy_norm(self, coefficients: Scalars) -> float:
         if not self.equation.slant:
             return 1.0
         mesh = self.mesh
@@ -171,7 +171,7 @@ class StripSpace(Space):
         """
         towers = self.mesh.towers
         scales = self.mesh.model.scales
-        returns = np.unique(self.bloch.shifts(towers.cells), axis=0) / scales
+        returns = np.unique(self.bloch.shifts(towers.return_cells), axis=0) / scales
         one_cycle = np.ones(len(returns))
         wavevector = np.linalg.lstsq(returns, one_cycle, rcond=_SINGULAR_SHARE)[0] / scales
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]

@@ -71,7 +71,7 @@ class FieldMaker:
         coefficients = np.empty(shape, dtype)
         for mode, vector in enumerate(vectors.T):
             in_elements = space.coefficients(pencil, vector)
-            in_elements = in_elements * (factors / space.size(in_elements))[:, None]
+            in_elements = in_elements * (factors / space.energy_norm(in_elements))[:, None]
             coefficients[mode] = np.tensordot(in_elements, to_bernstein, 1)
         return ModeFields(self.mesh, k, frequencies, coefficients)
 

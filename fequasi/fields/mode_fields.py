@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..geometry.bernstein import Bernstein, bernstein_with
-from ..geometry.simplices import adjugates, determinants, solved
+from ..geometry.simplices import adjugates, determinants, solve_by_cramer
 from ..mesh.domains.base import Domain
 from ..mesh.medium import Medium
-from ..structure.permittivity import in_space
+from ..structure.permittivity import embedded_in_3d
 from ..support.machine.limits import require_memory
 from ..support.types import Complexes, Floats, Ints, Scalars
 
@@ -173,7 +173,7 @@ class ModeFields:
         else:
             if equation.drifts:
                 polynomials = polynomials * self._drift_factors(elements, local, jacobians, epsilon)
-            gradients = solved(jacobians.mT, polynomials[:, :, 1:, 0])
+            gradients = solve_by_cramer(jacobians.mT, polynomials[:, :, 1:, 0])
             fields_and_curls = map(equation.along_z, polynomials[:, :, 0, 0], gradients)
         magnetic, electric = np.empty((2, len(self), len(jacobians), 3), complex)
         omegas = 2 * np.pi * domain.length_scale * self.frequencies
@@ -206,7 +206,7 @@ def _covariant(
 ) -> Iterator[tuple[Scalars, Scalars]]:
     """For each mode, a vector field and its curl, each (points, 3), from covariant components."""
     in_plane = jacobians.shape[1] == 2
-    jacobians = in_space(jacobians)
+    jacobians = embedded_in_3d(jacobians)
     adjugate, determinant = adjugates(jacobians)
     to_field, to_curl = (maps / determinant[:, None, None] for maps in (adjugate.mT, jacobians))
     for table in polynomials:

@@ -19,13 +19,13 @@ from ..structure.model import Defect, Model
 from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region
 from ..structure.tilings.on_sites import OnSitesRegion
 from ..support.errors import InputError
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.plain import plain
 from ..support.types import Floats, Record
 
 # The keys that extend a physical shape along perpendicular space. They stand in a shape's table
 # beside the shape's own fields.
-CARRIERS = ("window", "windows", "motion", "sites", "tiling")
+SUPERSPACE_KEYS = ("window", "windows", "motion", "sites", "tiling")
 # The number of values that stand in for a Python function. The file formats fix it.
 _SAMPLE_COUNT = 32
 
@@ -76,8 +76,8 @@ def _describe_shape(region: Region, model: Model) -> Record:
         return _describe_shape(region.base, model) | placement
     if isinstance(region, MovingRegion):
         motion: object = region.shape.motion  # a matrix, or a Python function
-        if region.callers_function:
-            motion = _describe_function(motion, region.callers_function, model)
+        if region.user_function:
+            motion = _describe_function(motion, region.user_function, model)
         return _describe_shape(region.base, model) | {"motion": motion}
     return _describe_plain_shape(region, model)
 
@@ -95,7 +95,7 @@ def _describe_plain_shape(region: Region, model: Model) -> Record:
         if value != field.default:
             table[field.name] = value
     if "function" in table:  # a level set
-        table["function"] = _describe_function(table["function"], region.callers_function, model)
+        table["function"] = _describe_function(table["function"], region.user_function, model)
     return table
 
 
@@ -112,7 +112,7 @@ def _describe_function(
         if isinstance(function, cls):
             return {"type": name, **plain(asdict(function))}
     assert checked
-    points = scattered(_SAMPLE_COUNT, model.ndim) @ model.lattice
+    points = quasirandom_points(_SAMPLE_COUNT, model.ndim) @ model.lattice
     return {"samples": checked(points).tolist()}
 
 

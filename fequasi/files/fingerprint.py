@@ -24,7 +24,7 @@ from functools import partial
 import numpy as np
 
 from ..structure.crystal import Crystal, model_of
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.plain import alike
 
 # The number of sample points in each sum. The file formats fix this, and the two counts below.
@@ -41,10 +41,10 @@ def value_sums(crystal: Crystal) -> list[float] | None:
     """Weighted sums of the values of a crystal's Python functions, or None if it has none."""
     weights = np.linspace(1, 2, _POINTS_PER_SUM)  # unequal, so that moving a feature changes a sum
     sums = []
-    for function in model_of(crystal).functions:
+    for function in model_of(crystal).user_functions:
         is_pointwise = getattr(function, "pointwise", False)
         sum_count = _SUMS_PER_POINTWISE_FUNCTION if is_pointwise else _SUMS_PER_FUNCTION
-        points = scattered(sum_count * _POINTS_PER_SUM, crystal.ndim) @ crystal.lattice
+        points = quasirandom_points(sum_count * _POINTS_PER_SUM, crystal.ndim) @ crystal.lattice
         sums += [float(function(block) @ weights) for block in np.split(points, sum_count)]
     return sums or None
 
@@ -63,11 +63,11 @@ def recipe(crystal: Crystal) -> str | None:
     function is looked into. Another version of Python has other bytecode, and so another digest.
     """
     model = model_of(crystal)
-    if not model.functions:
+    if not model.user_functions:
         return None
     digest = hashlib.sha256()
     to_visit: list[object] = [crystal.background]
-    to_visit += [region.shape for region in model.regions if region.callers_function]
+    to_visit += [region.shape for region in model.regions if region.user_function]
     visited: dict[int, object] = {}  # by id; holding each object keeps its id from being reused
     while to_visit and len(visited) < _MAX_OBJECTS:
         item = to_visit.pop()

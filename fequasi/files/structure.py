@@ -29,7 +29,7 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import FileName, Record
 from .catalogue import CATALOGUE
-from .description import CARRIERS
+from .description import SUPERSPACE_KEYS
 from .document import Table, read_document
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
@@ -101,7 +101,7 @@ def build_crystal(document: Table) -> Crystal:
             shape = _shape(table)
             # Check now that the shape suits the lattice, while an error can still name its line.
             require_fit("this shape", shape, crystal.dim, crystal.ndim)
-            region_of(shape).on(crystal.lattice, crystal.dim)
+            region_of(shape).on_lattice(crystal.lattice, crystal.dim)
         shapes.append(shape)
     crystal = replace(crystal, shapes=shapes)
 
@@ -190,10 +190,10 @@ def _shape(table: Table) -> Shape:
     if "type" not in table:
         # Always an error. A misspelt key is reported first, since it may be "type" itself.
         keys_of_any_shape = chain(*(_keys_of(shape_class)[0] for shape_class in SHAPES.values()))
-        table.check_keys(["type", *CARRIERS, *keys_of_any_shape], required=["type"])
+        table.check_keys(["type", *SUPERSPACE_KEYS, *keys_of_any_shape], required=["type"])
     shape_class = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
     allowed, required = _keys_of(shape_class)
-    table.check_keys(["type", *allowed, *CARRIERS], required)
+    table.check_keys(["type", *allowed, *SUPERSPACE_KEYS], required)
     arguments = _arguments(table, needs_material=True)
     if "function" in table:
         arguments["function"] = _formula(table.table("function"))

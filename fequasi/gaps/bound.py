@@ -13,7 +13,7 @@ f0 at k = 0. Then the infinite structure has none within
     sqrt(g^2 - s^2)  of f0,   where   s = j / (2 pi R sqrt(eps_min)).
 
 Here eps_min is the least permittivity. The number j is pi / 2 on a line, and up to 2.4048 in a
-plane; `Scheme.bump_for` gives it.
+plane; `Scheme.bump_gradient_for` gives it.
 
 Why it holds
 ------------
@@ -27,11 +27,11 @@ no function comes nearer to f0 than g. Hence (f - f0)^2 + s^2 >= g^2. docs/metho
 import math
 from collections.abc import Sequence
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..schemes import scheme_for
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
-from ..superspace.perpendicular.coverage import covering_radii, has_finite_patterns
+from ..superspace.perpendicular.coverage import covering_radii, has_finite_local_complexity
 
 # Only so many of a search's slices have their environments compared. Later ones add little to R.
 _MOST_SLICES = 12
@@ -42,7 +42,7 @@ def confinement_spread(model: Model, equation: Equation, radius: float) -> float
 
     The spread is infinite wherever the bound does not apply.
     """
-    bump_slope = scheme_for(model).bump_for(equation)  # j; zero in three dimensions
+    bump_slope = scheme_for(model).bump_gradient_for(equation)  # j; zero in three dimensions
     least_permittivity, _ = equation.squared_indices(model)  # lower at oblique incidence
     if not bump_slope or not radius:
         return math.inf
@@ -80,7 +80,7 @@ def corners_bound_bands(model: Model) -> bool:
 
 def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
     """The radius R of the bound for these slices of one approximant; zero if it does not apply."""
-    if not scheme_for(model).bump or not has_finite_patterns(model):
+    if not scheme_for(model).bump_gradient or not has_finite_local_complexity(model):
         return 0.0
     _, radius = covering_radii(model, slices[:_MOST_SLICES])[-1]
     return radius if corners_bound_bands(model) else min(radius, slices[0].width / 2)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..support.printing.digits import error_text, inward, percent, to_error
+from ..support.printing.digits import error_text, interval_text, percent, value_text
 from ..support.types import Record
 
 GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # the columns of a guaranteed interval
@@ -12,8 +12,8 @@ def edge_cells(lower: float, upper: float, error: float) -> Record:
     """The cells for a gap's edges, its error and its relative width, with the digits that count."""
     center = (lower + upper) / 2
     return {
-        "lower": to_error(lower, error),
-        "upper": to_error(upper, error),
+        "lower": value_text(lower, error),
+        "upper": value_text(upper, error),
         "error": error_text(error),
         "width/center": percent((upper - lower) / center, error / center),
     }
@@ -24,5 +24,5 @@ def guaranteed_cells(ends: tuple[float, float] | None, error: float) -> Record:
 
     ends: None or NaN if nothing is guaranteed, which is shown as dashes.
     """
-    texts = inward(*ends, error) if ends and not math.isnan(ends[0]) else ("-", "-")
+    texts = interval_text(*ends, error) if ends and not math.isnan(ends[0]) else ("-", "-")
     return dict(zip(GUARANTEED, texts, strict=True))

@@ -34,7 +34,7 @@ from functools import partial
 
 import numpy as np
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..structure.model import Model
 from ..support.progress import each
 from . import forecast

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.system import System
@@ -42,11 +42,11 @@ def relative_element_error(
     k = model.wavevector([_K_PER_FREQUENCY * top] * model.dim)
     cell = approximant(model, _RESOLUTION)
     if offset is not None:
-        cell = cell.at(offset)
+        cell = cell.at_offset(offset)
     coarse = System(crystal, scheme.space_on(cell, equation, sizing))
 
     def measure() -> float:
-        fine = replace(coarse, space=scheme.space_on(cell, equation, scheme.finer(sizing)))
+        fine = replace(coarse, space=scheme.space_on(cell, equation, scheme.finer_sizing(sizing)))
         return _error_from_change(coarse, fine, top, k)
 
     # Slices whose meshes are made of the same tiles share one measurement.

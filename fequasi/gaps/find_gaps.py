@@ -121,7 +121,7 @@ def quiet_gaps(
     default_tol = defaults.tol / model.length_scale
     min_width = checks.positive("min_width", default_width if min_width is None else min_width)
     tol = checks.positive("tol", default_tol if tol is None else tol)
-    unit_advice = settings.slip_of_unit(high, model)  # if `high` is likely to be a wavelength
+    unit_advice = settings.advice_on_units(high, model)  # if `high` is likely to be a wavelength
     _require_few_widths(high - low, min_width, unit_advice)
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)

@@ -10,7 +10,7 @@ import numpy as np
 from ..spectrum.settings import Settings, light_text
 from ..structure.crystal import Crystal, unit_name
 from ..support.datasets import Variables, along, dataset
-from ..support.printing.digits import to_error
+from ..support.printing.digits import value_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Record
 from .cells import GUARANTEED, edge_cells, guaranteed_cells
@@ -146,7 +146,9 @@ def gap_text(gap: Gap) -> str:
 
 def gap_cells(gap: Gap) -> Record:
     """A gap's row of a printed table, with the digits that its error supports."""
-    cells = edge_cells(gap.lower, gap.upper, gap.error) | {"width": to_error(gap.width, gap.error)}
+    cells = edge_cells(gap.lower, gap.upper, gap.error) | {
+        "width": value_text(gap.width, gap.error)
+    }
     return gap_row(gap) | cells | guaranteed_cells(gap.guaranteed, gap.error)
 
 

@@ -31,7 +31,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..geometry.lattice import reduced
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
@@ -43,8 +43,8 @@ from ..spectrum.system import System
 from ..spectrum.waves import ONE_ANGLE, Light
 from ..structure.crystal import Crystal, model_of, sliced_at, unit_name
 from ..structure.model import Model
-from ..superspace.approximant import Approximant, approximant, next_approximant
-from ..superspace.perpendicular.coverage import covering_radii, has_finite_patterns
+from ..superspace.approximant import Approximant, approximant, unrepeated_approximant
+from ..superspace.perpendicular.coverage import covering_radii, has_finite_local_complexity
 from ..superspace.perpendicular.offset_range import is_one_slice
 from ..support import checks
 from ..support.datasets import along, dataset
@@ -52,7 +52,7 @@ from ..support.errors import InputError, NoGuaranteeError
 from ..support.machine.threads import blas_threads
 from ..support.memo import remembering
 from ..support.numerics.arrays import round_up
-from ..support.printing.digits import error_text, inward, percent
+from ..support.printing.digits import error_text, interval_text, percent
 from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, announce, each, tracking
 from ..support.types import Floats, Polarization
@@ -121,12 +121,12 @@ class Guarantee(Shown):
 
     def _summary(self) -> Summary:
         error = self.error
-        lower, upper = inward(self.lower, self.upper, error)
+        lower, upper = interval_text(self.lower, self.upper, error)
         ratio = percent(self.ratio)
         verb = "covers at least" if _CLIPPED in self.notes else "is"
         detail = (
             f"{counted(self.slices, 'slice')} held every pattern of radius {self.radius:.3g}. "
-            f"The gap there {verb} {' to '.join(inward(*self.edges, error))}, and "
+            f"The gap there {verb} {' to '.join(interval_text(*self.edges, error))}, and "
             f"the elements' estimated error is {error_text(error)}."
         )
         heading = (
@@ -171,7 +171,7 @@ def guarantee_gap(
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
     with tracking(progress, "guarantee"), blas_threads(), remembering():
         with forecast.comparing_environments():
-            cell = next_approximant(model, resolution)
+            cell = unrepeated_approximant(model, resolution)
             if is_one_slice(model):
                 slices = [(cell, math.inf)]
             else:
@@ -200,14 +200,14 @@ def _equations(light: Light, model: Model) -> list[Equation]:
 
 def _require_finite_environments(model: Model) -> None:
     """Refuse a structure whose local environments no finite set of meshes can hold."""
-    if not scheme_for(model).bump:
+    if not scheme_for(model).bump_gradient:
         raise NoGuaranteeError("nothing can be guaranteed when dim is 3; use find_gaps")
     periodic = is_one_slice(model)
     if model.has_jumps:
         cause = "the background function has jumps, which no mesh follows"
     elif model.defects and not periodic:
         cause = "a point defect is no pattern of the infinite structure; leave it out"
-    elif not periodic and not has_finite_patterns(model):
+    elif not periodic and not has_finite_local_complexity(model):
         cause = "the structure changes continuously along Y, so its patterns are endless"
     else:
         return
@@ -252,10 +252,10 @@ def _wavevector_grid(
         grid_counts = np.full(dim, 2)
         largest_radius = math.inf
     else:
-        if cell.strain:
-            supercell_side = min(2 * radius, cell.reach)
+        if cell.strain_norm:
+            supercell_side = min(2 * radius, cell.faithful_width)
         else:
-            supercell_side = (resolution * cell.unit) ** (1 / dim)
+            supercell_side = (resolution * cell.resolution_unit) ** (1 / dim)
         grid_counts = np.maximum(round_up(supercell_side / np.linalg.norm(cell.periods, axis=1)), 1)
         supercell = reduced(grid_counts[:, None] * cell.periods)
         largest_radius = float(np.linalg.norm(supercell, axis=1).min() / 2)
@@ -288,7 +288,7 @@ class _Prover:
         self._precision = _PRECISION * self._scheme.defaults.tol / model.length_scale
         self._first_cell = cell = slices[0][0]
         # A periodic structure is solved on one cell, whose grid of k stands for the given number.
-        self.resolution = cell.resolution if cell.strain else max(cell.resolution, resolution)
+        self.resolution = cell.resolution if cell.strain_norm else max(cell.resolution, resolution)
         self._wavevectors, allowed_radius = _wavevector_grid(model, cell, resolution, slices[-1][1])
         self._slices = [(other, min(radius, allowed_radius)) for other, radius in slices]
         self._largest_radius = self._slices[-1][1]
@@ -315,7 +315,7 @@ class _Prover:
                 if best:
                     break
                 raise
-            relative_error = max(relative_error, self._scheme.shape_share(system.space))
+            relative_error = max(relative_error, self._scheme.geometry_error(system.space))
             lower, upper = edges.tolist()
             error = relative_error * upper
             proved = guaranteed_part(self._model, equation, lower + error, upper - error, radius)
@@ -326,7 +326,7 @@ class _Prover:
                 best = Guarantee(
                     *proved, radius, (lower, upper), error, solved, notes, {}, self._crystal
                 )
-                claim = "no state from {} to {}".format(*inward(*proved, error))
+                claim = "no state from {} to {}".format(*interval_text(*proved, error))
                 announce(f"{claim} in this polarisation" if is_one_of_several else claim)
             if upper - lower <= 2 * least_spread:  # no further slice could leave anything
                 break
@@ -398,7 +398,9 @@ class _Prover:
         if resolution < _GUESSED_FROM_RESOLUTION or not self._model.tiling:
             return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
         small_cell = approximant(self._model, resolution // _GUESS_SIZE_RATIO)
-        small_system = replace(system, space=self._scheme.sibling(system.space, small_cell))
+        small_system = replace(
+            system, space=self._scheme.space_on_other_slice(system.space, small_cell)
+        )
         guesses = small_system.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
         slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
         sample = CellSample(slice_, self._first_cell.periods @ k[: self._model.dim])

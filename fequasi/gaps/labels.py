@@ -61,7 +61,7 @@ def label_from_towers(
     """
     counts = np.round(tower_counts).astype(np.int64)
     if towers.joint is not None:  # an irrational slope, with two different lattice vectors
-        label = _label_with_counts(towers.cells, counts)
+        label = _label_with_counts(towers.return_cells, counts)
     elif (counts == counts[0]).all():  # a rational slope, where every tower is one period
         period = towers.length[0]
         label = _simplest_label(model, counts[0] / period, _STATE_SLACK / period)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.settings import Settings

@@ -31,7 +31,7 @@ class Bernstein:
 
     def __init__(self, dim: int, degree: int) -> None:
         self.dim, self.degree = dim, degree
-        self.powers: Ints = lagrange(dim, degree).index
+        self.powers: Ints = lagrange(dim, degree).multi_indices
         self.nodes: Floats = lagrange(dim, degree).nodes
         self._multinomials = np.array([_multinomial(row) for row in self.powers.tolist()])
 

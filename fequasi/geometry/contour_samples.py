@@ -18,7 +18,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from ..support.machine.limits import require_memory
 from ..support.numerics.arrays import TINY, coincident, distinct, to_real
-from ..support.numerics.roots import zeros
+from ..support.numerics.roots import find_zeros
 from ..support.types import Complexes, Floats, Ints
 from .zero_curves import Field, gradient, unit
 
@@ -189,7 +189,7 @@ def _points_in_bands(field: Field, points: Complexes, values: Floats, triangles:
     # Shares of the way along an edge. With a sample close to each end, a dip shows there too.
     near_ends = [_SHORT_DISTANCE, 1 - _SHORT_DISTANCE]
     shares = np.sort(np.append(np.linspace(0, 1, _SAMPLES_PER_EDGE), near_ends))
-    zero_t, zero_edge = zeros(
+    zero_t, zero_edge = find_zeros(
         lambda t, edge: field(starts[edge] + t * chords[edge]),
         np.tile(shares, len(starts)),
         np.repeat(np.arange(len(starts)), len(shares)),

@@ -23,10 +23,10 @@ import numpy as np
 
 from ..support.errors import MeshError
 from ..support.numerics.arrays import TINY, coincident, distinct, to_real
-from ..support.numerics.roots import between
+from ..support.numerics.roots import zero_between
 from ..support.types import Bools, Complexes, Floats, Ints
 from .contour_samples import sample_on_triangles
-from .zero_curves import Field, Trace, deviations, gradient, onto_zero, unit
+from .zero_curves import Field, Trace, angles_to_chord, gradient, onto_zero, unit
 
 # The most that a trace bends between two of its points, in radians. This sets the error of the
 # cubic that joins them.
@@ -77,7 +77,7 @@ def _zeros_on_edges(
     edges, zero_of_edge = distinct(positive_ends, negative_ends)
     starts = samples[positive_ends[edges]]
     chords = samples[negative_ends[edges]] - starts
-    shares = between(
+    shares = zero_between(
         lambda t, edge: field(starts[edge] + t * chords[edge]),
         np.zeros(len(edges)),
         np.ones(len(edges)),
@@ -104,7 +104,7 @@ def _refined(field: Field, points: Complexes, following: Ints) -> tuple[Complexe
     for _ in range(_MOST_HALVINGS):
         start_tangents, end_tangents = tangents[arcs], tangents[following[arcs]]
         chords = points[following[arcs]] - points[arcs]
-        bends = np.abs(deviations(chords, start_tangents, end_tangents)).sum(axis=0)
+        bends = np.abs(angles_to_chord(chords, start_tangents, end_tangents)).sum(axis=0)
         must_halve = (bends > _MOST_BEND) & (np.abs(chords) > _SHORTEST_ARC)
         if not must_halve.any():
             return points, tangents, following

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..support.types import Bools, Floats, Ints
 from .bernstein import Bernstein, barycentric, bernstein, bernstein_with
-from .simplices import solved
+from .simplices import solve_by_cramer
 
 # An element is straight if no control point is further than this from its place in the straight
 # element, in reference coordinates. The rounding of the nodes of a small element reaches 1e-12.
@@ -146,7 +146,7 @@ class CurvedSimplices:
                 break
             mapped = self.basis.tabulate(local[active]) @ self._from_first_vertex[elements[active]]
             jacobians = mapped[:, 1:].mT + _REGULAR * self._straight_jacobians[elements[active]]
-            step = solved(jacobians, from_vertex[active] - mapped[:, 0])
+            step = solve_by_cramer(jacobians, from_vertex[active] - mapped[:, 0])
             local[active] = np.clip(local[active] + step, -_OUTSIDE, 1 + _OUTSIDE)
             active = active[np.vecdot(step, step) > _CONVERGED**2]
         depths = barycentric(local).min(axis=0)

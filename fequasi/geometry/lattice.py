@@ -52,7 +52,7 @@ def exact_vectors(lattice: Floats, cells: Ints) -> Floats:
     return (np.array(cells.tolist(), dtype=object) @ as_fractions).astype(float)
 
 
-def reduction(basis: Floats) -> Ints:
+def reducing_matrix(basis: Floats) -> Ints:
     """The integer matrix U, of determinant 1 or -1, for which `U @ basis` is LLL-reduced.
 
     The basis may have more columns than rows.
@@ -86,7 +86,7 @@ def reduction(basis: Floats) -> Ints:
 
 def reduced(basis: Floats, scales: Floats | float = 1.0) -> Floats:
     """A reduced basis of the same lattice, with lengths along each axis measured in its scale."""
-    return reduction(basis / scales) @ basis
+    return reducing_matrix(basis / scales) @ basis
 
 
 def axis_scales(lattice: Floats, dim: int) -> Floats:
@@ -118,7 +118,7 @@ def vectors_along(lattice: Floats, directions: Floats, scales: Floats) -> Floats
     """
     basis = lattice / scales
     outside_parts = basis @ null_space(directions / scales)
-    unimodular = reduction(np.hstack([basis, _STRETCH * outside_parts]))
+    unimodular = reducing_matrix(np.hstack([basis, _STRETCH * outside_parts]))
     outside_lengths = np.linalg.norm(unimodular @ outside_parts, axis=1)
     lengths = np.linalg.norm(unimodular @ basis, axis=1)
     vectors = unimodular[outside_lengths <= _IN_SUBSPACE * lengths] @ lattice
@@ -151,7 +151,7 @@ def points_near(basis: Floats, centers: Floats, half: Floats) -> tuple[Ints, Int
     )
     # In units of `half`, the box is a cube that fits in a ball of radius sqrt(n). The basis is
     # reduced in those units, so that the enumeration of the ball meets few dead ends.
-    unimodular = reduction(basis / half)
+    unimodular = reducing_matrix(basis / half)
     scaled_basis = exact_vectors(basis, unimodular) / half
     box, cells = _points_in_balls(scaled_basis, centers / half, ndim * (1 + _BALL_MARGIN))
     cells = cells @ unimodular

@@ -63,11 +63,11 @@ class Lagrange:
         self.dim = dim
         self.degree = degree
         # The multi-index of each node, shape (nodes, d + 1).
-        self.index = _multi_indices(dim, degree)
+        self.multi_indices = _multi_indices(dim, degree)
 
-        lobatto = _lobatto_points(degree)[self.index]
+        lobatto = _lobatto_points(degree)[self.multi_indices]
         remainder = 1 - lobatto.sum(axis=1, keepdims=True)  # zero for a node on an edge
-        has_weight = self.index > 0
+        has_weight = self.multi_indices > 0
         # The nodes in barycentric coordinates, shape (nodes, d + 1), and in local ones, (nodes, d).
         self.barycentric = has_weight * (
             lobatto + remainder / has_weight.sum(axis=1, keepdims=True)
@@ -92,8 +92,10 @@ class Lagrange:
         barycentric = np.column_stack([1 - local.sum(axis=1), local])
         powers = barycentric[..., None] ** np.arange(self.degree + 1)
         vertices = np.arange(self.dim + 1)
-        factors = powers[:, vertices, self.index]  # b_i^k_i, shape (m, nodes, d + 1)
-        factor_slopes = self.index * powers[:, vertices, np.maximum(self.index - 1, 0)]
+        factors = powers[:, vertices, self.multi_indices]  # b_i^k_i, shape (m, nodes, d + 1)
+        factor_slopes = (
+            self.multi_indices * powers[:, vertices, np.maximum(self.multi_indices - 1, 0)]
+        )
         by_barycentric = [
             factor_slopes[..., i] * factors[..., vertices != i].prod(axis=2) for i in vertices
         ]
@@ -117,8 +119,8 @@ class Lagrange:
         """
         # A multi-index, read as the digits of a number, gives each node a key to look it up by.
         digit_values = (self.degree + 1) ** np.arange(self.dim + 1)
-        keys = self.index @ digit_values
-        old_keys = digit_values[vertices] @ self.index.T  # of each element's new nodes
+        keys = self.multi_indices @ digit_values
+        old_keys = digit_values[vertices] @ self.multi_indices.T  # of each element's new nodes
         by_key = np.argsort(keys)
         old_nodes = by_key[np.searchsorted(keys[by_key], old_keys)]
         return np.take_along_axis(nodes, old_nodes[..., None], axis=1)
@@ -199,7 +201,7 @@ def adjugates(matrices: Floats) -> tuple[Floats, Floats]:
     return adjugate, determinant
 
 
-def solved(matrices: Floats, vectors: Scalars) -> Scalars:
+def solve_by_cramer(matrices: Floats, vectors: Scalars) -> Scalars:
     """The solutions x of A x = b, for a stack of matrices A of size 1, 2 or 3, by Cramer's rule.
 
     The matrices have the shape (m, d, d). The vectors b, and the solutions, have (..., m, d).

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.numerics.arrays import TINY
-from ..support.numerics.roots import zeros
+from ..support.numerics.roots import find_zeros
 from ..support.types import Complexes, Floats, Ints
 
 Field = Callable[[Complexes], Floats]  # gives a value at each point of an array of any shape
@@ -87,7 +87,7 @@ def onto_zero(field: Field, points: Complexes, left: Complexes, reach: Floats) -
     return (points + shifts * left).reshape(shape)
 
 
-def deviations(chords: Complexes, start: Complexes, end: Complexes) -> Floats:
+def angles_to_chord(chords: Complexes, start: Complexes, end: Complexes) -> Floats:
     """How far arcs bend, from their chords and their tangents at both ends; shape (2, arcs).
 
     Row 0 is the angle from the tangent at the start to the chord, and row 1 is the angle from the
@@ -117,7 +117,7 @@ class Trace:
     @cached_property
     def _arc_angles(self) -> Floats:
         """The angle through which each arc bends, in radians."""
-        angles = deviations(np.diff(self.points), self.tangents[:-1], self.tangents[1:])
+        angles = angles_to_chord(np.diff(self.points), self.tangents[:-1], self.tangents[1:])
         return np.abs(angles).sum(axis=0)
 
     @cached_property
@@ -194,7 +194,7 @@ class Trace:
         """
         return self.field(points) / (np.abs(gradient(self.field, points)) + np.sqrt(TINY))
 
-    def foot(self, point: complex) -> tuple[float, float]:
+    def project(self, point: complex) -> tuple[float, float]:
         """Project a point onto the spline.
 
         Returns the parameter of the spline's nearest point, and the distance to that point as a
@@ -228,10 +228,10 @@ class Trace:
             # The sample at t = 1 needs a neighbour on each side, to show a near touch there.
             samples = np.append(samples, samples[1] + 1)
         one_line = np.zeros(len(samples), int)
-        zero_t, _ = zeros(lambda t, _: distance(self.exactly_at(t)), samples, one_line, touch)
+        zero_t, _ = find_zeros(lambda t, _: distance(self.exactly_at(t)), samples, one_line, touch)
         return self.exactly_at(zero_t)
 
-    def summits(self) -> Complexes:
+    def horizontal_points(self) -> Complexes:
         """The points at which the curve is parallel to the x axis."""
 
         def normal_x(points: Complexes) -> Floats:

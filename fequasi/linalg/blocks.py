@@ -108,14 +108,14 @@ class Interior:
 
     values: the eigenvalues of the modes, rising, shape (kinds, inner).
     vectors: the modes V, as M-orthonormal columns, shape (kinds, inner, inner).
-    stiffness: the coupling k = K_si V, shape (kinds, shared, inner).
-    mass: the coupling m = M_si V, shape (kinds, shared, inner).
+    stiffness_coupling: the coupling k = K_si V, shape (kinds, shared, inner).
+    mass_coupling: the coupling m = M_si V, shape (kinds, shared, inner).
     """
 
     values: Floats
     vectors: Scalars
-    stiffness: Scalars
-    mass: Scalars
+    stiffness_coupling: Scalars
+    mass_coupling: Scalars
 
 
 class ModalStiffness(NamedTuple):
@@ -151,7 +151,7 @@ class Block:
         return cls(stiffness[None], mass[None], shared, np.zeros(1, int))
 
     @property
-    def inner(self) -> int:
+    def interior_size(self) -> int:
         """The number of interior unknowns of one piece."""
         return int(self.stiffness.shape[1] - self.shared)
 
@@ -160,7 +160,7 @@ class Block:
         """The type of number: complex if K or M is complex, and otherwise real."""
         return np.promote_types(self.stiffness.dtype, self.mass.dtype)
 
-    def copied(self, copies: int) -> "Block":
+    def with_copies(self, copies: int) -> "Block":
         """A block that holds so many copies of the first kind of piece."""
         return Block(self.stiffness, self.mass, self.shared, np.zeros(copies, dtype=int))
 
@@ -170,7 +170,7 @@ class Block:
         shared = self.shared
         stiffness = self.stiffness[:, shared:, shared:]
         mass = self.mass[:, shared:, shared:]
-        if len(mass) == 1 and self.inner:
+        if len(mass) == 1 and self.interior_size:
             values, vectors = scipy.linalg.eigh(stiffness[0], mass[0])
             values, vectors = values[None], vectors[None]
         else:
@@ -188,10 +188,10 @@ class Block:
 
         S has a pole at each eigenvalue of the interior, so the shift must not equal one.
         """
-        if not self.inner:
+        if not self.interior_size:
             return self.stiffness - shift * self.mass
         shared, interior = self.shared, self.interior
-        coupling = interior.stiffness - shift * interior.mass
+        coupling = interior.stiffness_coupling - shift * interior.mass_coupling
         direct = self.stiffness[:, :shared, :shared] - shift * self.mass[:, :shared, :shared]
         return direct - (coupling / (interior.values - shift)[:, None]) @ adjoint(coupling)
 
@@ -208,7 +208,7 @@ class Block:
     def modal_stiffness(self) -> ModalStiffness:
         """The interior rows and columns of K in modal coordinates."""
         interior = self.interior
-        coupling = interior.stiffness - interior.mass * interior.values[:, None]
+        coupling = interior.stiffness_coupling - interior.mass_coupling * interior.values[:, None]
         return ModalStiffness(
             to_shared=Repeated(coupling, self.kind),
             to_interior=Repeated(adjoint(coupling), self.kind),
@@ -218,7 +218,7 @@ class Block:
     @cached_property
     def shared_mass(self) -> Scalars:
         """M on the shared unknowns in modal coordinates, shape (kinds, shared, shared)."""
-        coupling = self.interior.mass
+        coupling = self.interior.mass_coupling
         return self.mass[:, : self.shared, : self.shared] - coupling @ adjoint(coupling)
 
     def modal_loads(self, loads: Scalars) -> tuple[Scalars, Scalars]:
@@ -233,7 +233,7 @@ class Block:
         on_shared = loads[:, : self.shared].reshape(-1, width)
         on_interior = loads[:, self.shared :].reshape(-1, width)
         on_modes = Repeated(adjoint(interior.vectors), self.kind) @ on_interior
-        return on_shared - Repeated(interior.mass, self.kind) @ on_modes, on_modes
+        return on_shared - Repeated(interior.mass_coupling, self.kind) @ on_modes, on_modes
 
     def nodal(self, shared: Scalars, amplitudes: Scalars) -> Scalars:
         """The interior unknowns u_i of all copies in nodal coordinates, shape (copies * inner, m).
@@ -242,5 +242,5 @@ class Block:
         amplitudes: the modal coordinates y of the interior, shape (copies * inner, m).
         """
         interior = self.interior
-        amplitudes = amplitudes - Repeated(adjoint(interior.mass), self.kind) @ shared
+        amplitudes = amplitudes - Repeated(adjoint(interior.mass_coupling), self.kind) @ shared
         return Repeated(interior.vectors, self.kind) @ amplitudes

@@ -205,7 +205,7 @@ class Chains:
         pieces.clamped[:, 1:] = (pole_distance < 0).sum(axis=0)
         return pieces
 
-    def rotations(self, shifts: Floats) -> Floats:
+    def rotation_numbers(self, shifts: Floats) -> Floats:
         """The rotation number of each chain at each shift, shape (chains, shifts).
 
         The rotation number is the number of states below the shift in one period, if the chain is
@@ -221,7 +221,7 @@ class Chains:
             batches.append(chains.clamped + np.arccos(np.clip(cosine, -1, 1)) / np.pi)
         return np.concatenate(batches).T
 
-    def growths(self, shifts: Floats) -> Floats:
+    def log_growths(self, shifts: Floats) -> Floats:
         """About the logarithm of a solution's growth along each chain, shape (chains, shifts).
 
         The value is log |trace| of the transfer matrix, or zero if that is negative. In a gap it

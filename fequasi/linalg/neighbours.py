@@ -99,7 +99,9 @@ def neighbours(pencil: Pencil, shift: float, tolerance: Floats) -> Floats:
     return np.array([below, above])
 
 
-def estimate(pencil: Pencil, shift: float, side: int, tolerance: float) -> tuple[int, float]:
+def estimate_neighbour(
+    pencil: Pencil, shift: float, side: int, tolerance: float
+) -> tuple[int, float]:
     """The eigenvalue count at a shift, and an outer bound on the next eigenvalue on one side.
 
     As a rule this takes one factorisation. The bound is most likely within the tolerance of the

@@ -71,7 +71,7 @@ class Pencil:
         self._counter = counter
         self._known_counts: dict[float, int] = {}
         self.dtype = np.result_type(*(operand.dtype for operand in (*blocks, *bloch_maps)))
-        interior_sizes = [len(block.kind) * block.inner for block in blocks]
+        interior_sizes = [len(block.kind) * block.interior_size for block in blocks]
         self._interface_size = bloch_maps[0].shape[1]
         self.size = self._interface_size + sum(interior_sizes)
         # Each block's rows among the shared unknowns of all copies, and among all the interiors.
@@ -221,14 +221,16 @@ class Pencil:
         ):
             copies = len(block.kind)
             shared_size = copies * block.shared
-            interior_size = copies * block.inner
+            interior_size = copies * block.interior_size
             arrays = bloch_map.data, bloch_map.indices, bloch_map.indptr
             to_shared = sparse.csr_array(arrays, (shared_size, self.size))
             to_interior = sparse.eye_array(
                 interior_size, self.size, k=self._interface_size + rows.start, format="csr"
             )
             shared_rows = np.arange(shared_size).reshape(copies, block.shared)
-            interior_rows = shared_size + np.arange(interior_size).reshape(copies, block.inner)
+            interior_rows = shared_size + np.arange(interior_size).reshape(
+                copies, block.interior_size
+            )
             copy_by_copy = np.hstack([shared_rows, interior_rows]).ravel()
             prolongations.append(sparse.vstack([to_shared, to_interior], "csr")[copy_by_copy])
         return prolongations

@@ -123,19 +123,19 @@ class Interval:
     """An interval of eigenvalues, with the eigenvalue count at each end.
 
     low, high: the ends.
-    below: the number of eigenvalues below `low`.
-    upto: the number of eigenvalues below `high`.
+    count_at_low: the number of eigenvalues below `low`.
+    count_at_high: the number of eigenvalues below `high`.
     """
 
     low: float
     high: float
-    below: int
-    upto: int
+    count_at_low: int
+    count_at_high: int
 
     @property
     def count(self) -> int:
         """The number of eigenvalues in the interval."""
-        return self.upto - self.below
+        return self.count_at_high - self.count_at_low
 
     @property
     def width(self) -> float:
@@ -155,9 +155,11 @@ class Interval:
     def split(self, pencil: Pencil, cuts: Floats) -> list["Interval"]:
         """The subintervals between some rising cuts, without those that hold no eigenvalue."""
         # Rounding could put counts out of order, so they are made to rise from end to end.
-        counts_at_cuts = np.maximum.accumulate(np.clip(pencil.counts(cuts), self.below, self.upto))
+        counts_at_cuts = np.maximum.accumulate(
+            np.clip(pencil.counts(cuts), self.count_at_low, self.count_at_high)
+        )
         ends = [self.low, *cuts, self.high]
-        counts = [self.below, *counts_at_cuts.tolist(), self.upto]
+        counts = [self.count_at_low, *counts_at_cuts.tolist(), self.count_at_high]
         subintervals = map(Interval, ends, ends[1:], counts, counts[1:])
         return [subinterval for subinterval in subintervals if subinterval.count]
 
@@ -217,7 +219,7 @@ def eigenpairs(
             )
 
 
-def polished(pencil: Pencil, load: Scalars, gap: float) -> Scalars:
+def eigenvectors_near_zero(pencil: Pencil, load: Scalars, gap: float) -> Scalars:
     """The eigenvectors near zero that some loads excite, in rising order of their eigenvalues.
 
     The static modes of a vector field lie at or next to the eigenvalue of the null space, so no
@@ -257,7 +259,7 @@ def _dense_pairs(pencil: Pencil, interval: Interval) -> Eigenpairs:
     """The eigenpairs of the interval, by LAPACK on the whole dense matrices."""
     mass = pencil.mass(np.eye(pencil.size, dtype=pencil.dtype))
     stiffness = _projected_stiffness(pencil, np.eye(pencil.size, dtype=pencil.dtype))
-    indices = interval.below, interval.upto - 1
+    indices = interval.count_at_low, interval.count_at_high - 1
     return Eigenpairs(*scipy.linalg.eigh(stiffness, mass, subset_by_index=indices))
 
 
@@ -272,7 +274,9 @@ def _trimmed(pencil: Pencil, interval: Interval) -> Interval:
         and interval.width > _RELATIVE_ERROR * interval.high
     ):
         occupied = interval.divide(pencil, _TRIM_PARTS)
-        trimmed = Interval(occupied[0].low, occupied[-1].high, interval.below, interval.upto)
+        trimmed = Interval(
+            occupied[0].low, occupied[-1].high, interval.count_at_low, interval.count_at_high
+        )
         if trimmed.width > _TRIM_AGAIN_SHARE * interval.width or interval.count == 1:
             return trimmed
         interval = trimmed
@@ -314,7 +318,7 @@ def _pairs_in(pencil: Pencil, interval: Interval, locked: Scalars) -> Eigenpairs
     if not cluster_size and (is_overfull or _is_crowded(pencil, interval)):
         return None
     shift, plain_solve = pencil.inverse(interval.low + _SHIFT_POSITION * interval.width)
-    random = np.random.default_rng(interval.below)
+    random = np.random.default_rng(interval.count_at_low)
     ends = interval.low, interval.high
     values = np.zeros(0)
     vectors = locked[:, :0]
@@ -352,7 +356,7 @@ def _pairs_within_rounding(
     is near, so none is passed over. Returns None if even the widest interval gives too few pairs.
     """
     middle = (interval.low + interval.high) / 2
-    random = np.random.default_rng(interval.below)
+    random = np.random.default_rng(interval.count_at_low)
     for reach in max(interval.allowed_error, interval.width) * _ROUNDING_REACHES:
         margins = middle + _CLUSTER_MARGIN * reach * np.array([-1.0, 1.0])
         counts = pencil.counts(margins[margins > 0])  # no eigenvalue lies below a negative margin
@@ -362,7 +366,9 @@ def _pairs_within_rounding(
         shift, plain_solve = pencil.inverse(middle - reach)
         solve = deflated(pencil, plain_solve, locked)
         basis = block_iteration_basis(pencil, solve, width, 2 * _BLOCK_STEPS, random)
-        wider = Interval(middle - reach / 2, middle + reach / 2, interval.below, interval.upto)
+        wider = Interval(
+            middle - reach / 2, middle + reach / 2, interval.count_at_low, interval.count_at_high
+        )
         ends = wider.low, wider.high
         values, vectors = converged_pairs(pencil, solve, shift, basis, ends, wider.allowed_error)
         if len(values) >= interval.count:
@@ -381,12 +387,12 @@ def _agree_with_counts(pencil: Pencil, interval: Interval, values: Floats) -> bo
     inner_low = interval.low + margin
     inner_high = interval.high - margin
     checks = []
-    if interval.below and values.min() < inner_low:
+    if interval.count_at_low and values.min() < inner_low:
         checks.append(inner_low)
     if values.max() > inner_high:
         checks.append(inner_high)
     if inner_low >= inner_high or not checks:
         return True
     shifts = np.array(checks)
-    expected = pencil.counts(shifts) - interval.below
+    expected = pencil.counts(shifts) - interval.count_at_low
     return bool((expected == (values < shifts[:, None]).sum(axis=1)).all())

@@ -26,23 +26,23 @@ class Sizing:
     order: the polynomial degree of the field in an element.
     optical: the largest optical size, which is the size times the refractive index.
     largest: the largest size in any material.
-    arc: the largest angle, in radians, that one element may span on a curved interface.
-    corner: the size at a corner of an interface, where the field can be singular.
+    arc_angle: the largest angle, in radians, that one element may span on a curved interface.
+    corner_size: the size at a corner of an interface, where the field can be singular.
     layers: in three dimensions, the number of ever thinner layers of elements along a crease, which
         is a sharp edge of an interface.
     reduction: the share of itself by which a frequency may move if the tiles of a tiling are given
         a reduced basis, in place of all their elements' functions. Zero means no reduced basis.
-    top: the highest frequency for which the reduced basis must be that accurate.
+    top_frequency: the highest frequency for which the reduced basis must be that accurate.
     """
 
     order: int
     optical: float = math.inf
     largest: float = math.inf
-    arc: float = 1.0
-    corner: float = math.inf
+    arc_angle: float = 1.0
+    corner_size: float = math.inf
     layers: int = 0
     reduction: float = 0.0
-    top: float = 0.0
+    top_frequency: float = 0.0
 
     def scaled(self, factor: float) -> "Sizing":
         """These limits with every length multiplied by a factor, as for a change of unit."""
@@ -50,8 +50,8 @@ class Sizing:
             self,
             optical=self.optical * factor,
             largest=self.largest * factor,
-            corner=self.corner * factor,
-            top=self.top / factor,  # a frequency is an inverse length
+            corner_size=self.corner_size * factor,
+            top_frequency=self.top_frequency / factor,  # a frequency is an inverse length
         )
 
     def size(self, epsilon: Floats | float) -> Floats:

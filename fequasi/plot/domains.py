@@ -14,7 +14,7 @@ import numpy as np
 
 from ..structure.crystal import model_of, unit_name
 from ..superspace.local_patterns import LocalPatterns
-from ..superspace.perpendicular.offset_range import slice_family
+from ..superspace.perpendicular.offset_range import slice_offset_range
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
@@ -47,7 +47,7 @@ def patterns(result: LocalPatterns, ax: Sequence[Axes] | None = None) -> Sequenc
     """
     checks.instance("result", result, LocalPatterns)
     model = model_of(result.crystal)
-    if model.dim > 2 or len(slice_family(model).axes) not in (1, 2):
+    if model.dim > 2 or len(slice_offset_range(model).axes) not in (1, 2):
         raise InputError("result must have dim 1 or 2, and a window that is a line or a plane")
     ax = axes_pair(ax, share_y=False)
     colors = _distinct_colors(len(result))
@@ -109,10 +109,10 @@ def _planes_and_axes(result: LocalPatterns, pieces: list[Floats]) -> tuple[Ints,
     in it. The axes to draw are the one or two that lie most nearly along those planes.
     """
     model = model_of(result.crystal)
-    planes = slice_family(model)
+    planes = slice_offset_range(model)
     # `waves @ (y - start)` is a vector of integers that is constant on each plane.
     one_vertex_each = np.array([piece[0] / model.scales[-1] - planes.start for piece in pieces])
-    plane_keys = (one_vertex_each @ planes.waves.T).round()
+    plane_keys = (one_vertex_each @ planes.reciprocal_vectors.T).round()
     plane_of_piece = np.unique(plane_keys, axis=0, return_inverse=True)[1].ravel()
     alignment = np.abs(planes.axes).sum(axis=0)
     drawn_axes = np.sort(np.argsort(-alignment, kind="stable")[: len(planes.axes)])

@@ -24,12 +24,12 @@ from ..spectrum.modes import Modes, mode_index, required_crystal, source_of
 from ..structure.crystal import Crystal, model_of, unit_name
 from ..structure.model import Model
 from ..structure.shapes import Box, region_of
-from ..superspace.approximant import Approximant, approximant_with
+from ..superspace.approximant import Approximant, approximant_with_periods
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Bools, Floats, Ints
 from .axes import LINE_COLOR, axes, label_plane
-from .frames import Frame, on_plane, spread
+from .frames import Frame, masked_on_grid, on_plane
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,14 +84,14 @@ def mode(
     peak = max(np.abs(values).max(), _LEAST_PEAK)
     image = ax.pcolormesh(
         *grid.T,
-        spread(values, is_inside).T,
+        masked_on_grid(values, is_inside).T,
         rasterized=True,
         cmap="RdBu_r" if has_sign else "magma_r",
         vmin=-peak if has_sign else 0.0,
         vmax=peak,
     )
     for is_in_material in _outlined_materials(model_of(crystal), fields.epsilon):
-        indicator = spread(1.0 * is_in_material, is_inside).T
+        indicator = masked_on_grid(1.0 * is_in_material, is_inside).T
         ax.contour(*grid.T, indicator, [0.5], colors="0.3", linewidths=0.4)
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
     ax.set_title("; ".join(filter(None, (_title(modes, index), frame.title))), fontsize="medium")
@@ -221,7 +221,7 @@ def _meshed_approximant(crystal: Crystal, domain: SimplexDomain) -> Approximant:
     The periods are vectors of the mesh's strained lattice, with no perpendicular part.
     """
     periods = np.pad(domain.periods, [(0, 0), (0, crystal.ndim - crystal.dim)])
-    return approximant_with(model_of(crystal), periods @ np.linalg.inv(domain.lattice))
+    return approximant_with_periods(model_of(crystal), periods @ np.linalg.inv(domain.lattice))
 
 
 def _sites_to_draw(approximant: Approximant) -> Ints:
@@ -230,4 +230,4 @@ def _sites_to_draw(approximant: Approximant) -> Ints:
         return approximant.sites
     model = approximant.model
     box = Box(np.zeros(model.ndim), _DEFAULT_WINDOW_WIDTH * model.scales, 1.0)
-    return approximant.copies(region_of(box).on(model.lattice, model.dim)).cells
+    return approximant.copies(region_of(box).on_lattice(model.lattice, model.dim)).cells

@@ -86,7 +86,7 @@ def on_plane(points: Floats, dim: int, z: float) -> Floats:
     return np.pad(points, padding, constant_values=checks.number("z", z))
 
 
-def spread(values: Floats, inside: Bools) -> np.ma.MaskedArray:
+def masked_on_grid(values: Floats, inside: Bools) -> np.ma.MaskedArray:
     """An array over a whole grid, with these values where `inside` is true, masked elsewhere."""
     result = np.ma.masked_array(np.zeros(inside.shape), ~inside)
     result[inside] = values

@@ -22,7 +22,7 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
 from .axes import LINE_COLOR, axes, label_plane
-from .frames import Frame, on_plane, spread
+from .frames import Frame, masked_on_grid, on_plane
 from .views import hidden_defects_title, view_of
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     frame = Frame.readable(crystal.lattice, model_of(crystal).scales)
     grid, inside = frame.grid(_SAMPLES_PER_SIDE)
-    permittivities = spread(_scalar_permittivity(crystal, grid[inside]), inside)
+    permittivities = masked_on_grid(_scalar_permittivity(crystal, grid[inside]), inside)
     image = ax.pcolormesh(*grid.T, permittivities.T, rasterized=True, **_color_scale(crystal))
     ax.set_title(frame.title, fontsize="medium")
     if crystal.dim == 1:

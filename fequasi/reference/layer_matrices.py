@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.numerics.arrays import TINY, cluster
+from ..support.numerics.arrays import TINY, cluster_labels
 from ..support.numerics.transfer import CANCELLED, careful_product
 from ..support.types import Floats, Ints, Polarization, Scalars
 
@@ -109,7 +109,7 @@ class StackProduct:
     """
 
     def __init__(self, thickness: Floats, epsilon: Scalars, polarization: Polarization) -> None:
-        thickness_labels = cluster(thickness, _SAME_THICKNESS * float(thickness.sum()))
+        thickness_labels = cluster_labels(thickness, _SAME_THICKNESS * float(thickness.sum()))
         layers = np.column_stack([thickness_labels, epsilon.real, epsilon.imag])
         _, distinct_layers, text = np.unique(layers, axis=0, return_index=True, return_inverse=True)
         self._thickness = thickness[distinct_layers]

@@ -73,14 +73,14 @@ class PlaneWaves(Shown):
         """The periodic part of H at points of shape (..., 2), for the mode nearest a frequency."""
         index = int(np.abs(self.frequencies(k) - checks.number("frequency", frequency)).argmin())
         amplitudes = scipy.linalg.eigh(self._operator(k), subset_by_index=(index, index))[1][:, 0]
-        points = checks.padded("points", points, 2, 2)
+        points = checks.superspace_vectors("points", points, 2, 2)
         chunks = np.array_split(points.reshape(-1, 2), 1 + points.size // _CHUNK_SIZE)
         values = [np.exp(2j * np.pi * chunk @ self.reciprocal.T) @ amplitudes for chunk in chunks]
         return np.concatenate(values).reshape(points.shape[:-1])
 
     def _operator(self, k: ArrayLike | None) -> Scalars:
         """The Hermitian matrix whose eigenvalues are the squared frequencies."""
-        k_x = 0 if k is None else checks.padded("k", k, 1, 2)[0]
+        k_x = 0 if k is None else checks.superspace_vectors("k", k, 1, 2)[0]
         wavenumbers = self.reciprocal[:, 0] + k_x
         return wavenumbers[:, None] * self.inverse_epsilon * wavenumbers
 

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..builders.words import spelled
+from ..builders.words import layers_of_word
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
@@ -96,7 +96,7 @@ class Stack(Shown):
 
         layers: the pair (thickness, epsilon) for each letter.
         """
-        thickness, epsilon = spelled(word, layers, may_vanish=True)
+        thickness, epsilon = layers_of_word(word, layers, may_vanish=True)
         if any(isinstance(value, tuple) for value in epsilon):
             raise InputError(f"layers {NO_TENSORS}")
         return cls(thickness, epsilon, polarization, in_plane)

@@ -31,7 +31,7 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..fem.pieces import Solver
 from ..fem.space import Space
 from ..mesh.sizing import Sizing
@@ -105,12 +105,12 @@ class Scheme(ABC, Generic[SpaceType]):
     study_resolution: ClassVar[int | None] = None
     # In a study of the resolution, the reference run has this many times the finest resolution.
     # With None, the finest run is itself the reference.
-    reference_resolution: ClassVar[int | None] = None
+    reference_resolution_factor: ClassVar[int | None] = None
 
     # A guaranteed gap rests on confining a mode to a ball of radius R, with a smooth bump chi of
     # unit norm. This is R times the norm of grad chi for the best bump, less what the directions of
     # the fields save. Zero means that the scheme offers no guarantee.
-    bump: ClassVar[float] = 0.0
+    bump_gradient: ClassVar[float] = 0.0
 
     # Averages over wavevectors. `sum_rules` in validation/accuracy.py shows their errors and times.
     zone_budget: ClassVar[float]  # wavevectors times unknowns, for a few minutes at most
@@ -197,7 +197,7 @@ class Scheme(ABC, Generic[SpaceType]):
         lowest_index = math.sqrt(self.model.epsilon_range[0])
         return self.above_cutoff(order / (2 * mesh_size * lowest_index), axial)
 
-    def reduced(
+    def reduced_basis_sizing(
         self, sizing: Sizing, equation: Equation, top: float, resolution: int, is_default_mesh: bool
     ) -> Sizing:
         """The sizing with a reduced basis where that pays, at about the error of the elements.
@@ -238,7 +238,7 @@ class Scheme(ABC, Generic[SpaceType]):
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> SpaceType:
         """The space on one period of a given approximant, at that approximant's phason offset."""
 
-    def sibling(self, space: SpaceType, cell: Approximant) -> SpaceType:
+    def space_on_other_slice(self, space: SpaceType, cell: Approximant) -> SpaceType:
         """A space with the equation, order and element sizes of `space`, on another slice."""
         return self.space_on(cell, space.equation, replace(space.mesh.sizing, order=space.order))
 
@@ -265,9 +265,9 @@ class Scheme(ABC, Generic[SpaceType]):
         """
         return False
 
-    def bump_for(self, equation: Equation) -> float:
-        """The value of `bump` that holds for the fields of this equation."""
-        return self.bump
+    def bump_gradient_for(self, equation: Equation) -> float:
+        """The value of `bump_gradient` that holds for the fields of this equation."""
+        return self.bump_gradient
 
     def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
         """The sizes for a guaranteed gap.
@@ -280,12 +280,12 @@ class Scheme(ABC, Generic[SpaceType]):
     # Errors.
 
     @abstractmethod
-    def finer(self, sizing: Sizing) -> Sizing:
+    def finer_sizing(self, sizing: Sizing) -> Sizing:
         """Sizes with a far smaller error than the given ones, against which to measure theirs."""
 
     @abstractmethod
-    def richer(self, space: SpaceType) -> SpaceType:
-        """A space on the mesh of the given one, with the higher order that `finer` would choose."""
+    def higher_order_space(self, space: SpaceType) -> SpaceType:
+        """A space on the same mesh, with the higher order that `finer_sizing` would choose."""
 
     def largest_error(self, space: SpaceType, frequency: float) -> float:
         """A generous estimate of how far the elements move a frequency, whatever their sizes.
@@ -307,7 +307,7 @@ class Scheme(ABC, Generic[SpaceType]):
         order_factor = _ERROR_PER_LOWER_ORDER**lower_orders
         return order_factor * self.crystal_defaults.tol / model.length_scale + wave_error
 
-    def shape_share(self, space: SpaceType) -> float:
+    def geometry_error(self, space: SpaceType) -> float:
         """The relative error in a frequency from the mesh's departure from the true shapes."""
         return 0.0
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.closed_space import ClosedSpace
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..mesh.sizing import Sizing
 from ..structure.crystal import Crystal, model_of
 from ..support.errors import AccuracyWarning, InputError

@@ -19,10 +19,10 @@ from typing import ClassVar
 import numpy as np
 
 from ..fem.closed_space import ClosedSpace
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..fem.pieces import Solver
 from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
-from ..mesh.closed.meshed import Meshed
+from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
 from ..support.machine.limits import require_memory
@@ -48,7 +48,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
     # Shapes that nearly touch are meshed with slightly changed radii r. This is the most that a
     # frequency f responds, as d log f / d log r, with a margin: `contacts` in
     # validation/accuracy.py measures it.
-    per_swell: ClassVar[float]
+    radius_sensitivity: ClassVar[float]
 
     # For a low estimate of the number of elements, by which a mesh is refused before it is made.
     elements_per_cube: ClassVar[float]  # in a square or cube whose side is their size
@@ -89,11 +89,11 @@ class ClosedScheme(Scheme[ClosedSpace]):
             patches = given_patch(model)
         else:
             patches = self.mesh_patches(cell, sizing.scaled(1 / model.length_scale))
-        self._require_bytes(self.bytes_needed(patches.elements, sizing), patches.elements)
+        self._require_bytes(self.bytes_needed(patches.element_count, sizing), patches.element_count)
         return place_patches(cell, patches, sizing)
 
     @abstractmethod
-    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         """The elements of each distinct patch. Here `sizing` is in lattice constants."""
 
     @abstractmethod
@@ -110,11 +110,15 @@ class ClosedScheme(Scheme[ClosedSpace]):
         use real arithmetic, which is sound only under time reversal.
         """
         model = self.model
-        return model.by_tiles and not model.profile and model.materials.time_reversal_symmetric
+        return (
+            model.is_meshed_by_tiles
+            and not model.profile
+            and model.materials.time_reversal_symmetric
+        )
 
-    def sibling(self, space: ClosedSpace, cell: Approximant) -> ClosedSpace:
+    def space_on_other_slice(self, space: ClosedSpace, cell: Approximant) -> ClosedSpace:
         if self.model.regions or self.model.tiling:
-            return super().sibling(space, cell)
+            return super().space_on_other_slice(space, cell)
         # With no shapes to follow, one mesh serves every phason offset.
         return space.on(replace(space.mesh, model=cell.model, cell=cell))
 
@@ -124,7 +128,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         if self.model.ordinary:
             sizing = self.crystal_sizings(sizing)[0]
         sizing = self.approximant_sizing(sizing, _PICTURE_ERROR * top, top)
-        resolution = self.picture_resolution if self.model.by_tiles else None
+        resolution = self.picture_resolution if self.model.is_meshed_by_tiles else None
         return self.space(equation, sizing, resolution)
 
     # The Brillouin zone.
@@ -185,14 +189,14 @@ class ClosedScheme(Scheme[ClosedSpace]):
         A negative number of steps coarsens.
         """
 
-    def finer(self, sizing: Sizing) -> Sizing:
+    def finer_sizing(self, sizing: Sizing) -> Sizing:
         return self.refined(sizing, 1)
 
-    def richer(self, space: ClosedSpace) -> ClosedSpace:
-        sizing = self.finer(replace(space.mesh.sizing, order=space.order))
+    def higher_order_space(self, space: ClosedSpace) -> ClosedSpace:
+        sizing = self.finer_sizing(replace(space.mesh.sizing, order=space.order))
         return self.assembled(replace(space.mesh, sizing=sizing), space.equation)
 
-    def opposite(self, space: ClosedSpace) -> ClosedSpace | None:
+    def dual_space(self, space: ClosedSpace) -> ClosedSpace | None:
         """A space on the same mesh whose frequencies err the other way; None if there is none.
 
         The difference between the two spaces measures the error of the elements. Without such a
@@ -200,8 +204,8 @@ class ClosedScheme(Scheme[ClosedSpace]):
         """
         return None
 
-    def shape_share(self, space: ClosedSpace) -> float:
-        return self.per_swell * abs(space.mesh.swell)
+    def geometry_error(self, space: ClosedSpace) -> float:
+        return self.radius_sensitivity * abs(space.mesh.swell)
 
     # Memory.
 

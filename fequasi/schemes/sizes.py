@@ -19,9 +19,9 @@ import math
 
 import numpy as np
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..structure.model import Model
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 
 # Light that runs nearly along the rods hardly oscillates across them, but its field must still
 # follow the shapes. Its phase rate is taken to be at least this share of omega.
@@ -74,7 +74,7 @@ def smooth_size(model: Model, order: int, error: float, most_shrinks: int) -> fl
     nodes, _ = np.polynomial.legendre.leggauss(order + _MISFIT_TERMS)
     values_from_terms = np.polynomial.legendre.legvander(nodes, len(nodes) - 1)
     high_terms_from_values = np.linalg.inv(values_from_terms)[order:]
-    centers = scattered(_TRIAL_SEGMENTS, model.ndim) @ model.lattice
+    centers = quasirandom_points(_TRIAL_SEGMENTS, model.ndim) @ model.lattice
     directions = np.eye(model.ndim)[np.arange(len(centers)) % model.dim]
 
     size = 2 * model.length_scale

@@ -17,7 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.forms import FADES_NOTE, Equation, Field
+from ..fem.equation import FADES_NOTE, Equation, Field
 from ..fem.pieces import Solver
 from ..fem.strip_space import StripSpace
 from ..mesh.sizing import Sizing
@@ -68,9 +68,9 @@ class Strips(Scheme[StripSpace]):
     labels_gaps = True
 
     study_resolution = 50  # low, since the error of the elements is what such a study shows
-    reference_resolution = 10  # so that the reference errs far less than the finest run
+    reference_resolution_factor = 10  # so that the reference errs far less than the finest run
 
-    bump = math.pi / 2  # the best bump on a line is cos(pi x / 2R)
+    bump_gradient = math.pi / 2  # the best bump on a line is cos(pi x / 2R)
 
     zone_budget = 3e6
     allowed_echo = 0.01  # a grid along one axis is small, so it can be made fine
@@ -115,7 +115,7 @@ class Strips(Scheme[StripSpace]):
 
         Raises InputError where that leaves no bands, or no way to find the gaps.
         """
-        weights = equation.weights(self.model.extremes)
+        weights = equation.weights(self.model.extreme_permittivities)
         _, along_layers, mass = (weight.real for weight in weights)
         is_evanescent = mass - equation.slant**2 * along_layers < _GRAZING_MASS_SHARE * mass
         if is_evanescent.all():
@@ -129,7 +129,7 @@ class Strips(Scheme[StripSpace]):
 
     def for_modes(self, equation: Equation) -> Equation:
         """The equation with its drift: the phase that a tilted tensor adds to H along x."""
-        has_tilted_tensor = equation.drift(self.model.extremes).any()
+        has_tilted_tensor = equation.drift(self.model.extreme_permittivities).any()
         if has_tilted_tensor and equation.slant:
             raise InputError(
                 "a tensor is tilted in the plane of incidence, so at a fixed angle k would depend "
@@ -199,10 +199,10 @@ class Strips(Scheme[StripSpace]):
 
     # Errors.
 
-    def finer(self, sizing: Sizing) -> Sizing:
+    def finer_sizing(self, sizing: Sizing) -> Sizing:
         return replace(sizing, order=sizing.order + _ORDERS_PER_REFINEMENT)
 
-    def richer(self, space: StripSpace) -> StripSpace:
+    def higher_order_space(self, space: StripSpace) -> StripSpace:
         return StripSpace(space.mesh, space.equation, space.order + _ORDERS_PER_REFINEMENT)
 
     # Memory.

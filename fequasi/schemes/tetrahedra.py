@@ -18,13 +18,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..fem.closed_space import ClosedSpace
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..fem.pieces import Solver
 from ..fem.tetrahedron_space import TetrahedronSpace
 from ..fem.tiles.solid_tile_space import SolidTileSpace
 from ..linalg.factorization.frontal import FILL_POWER
 from ..mesh.closed.mesh import ClosedMesh
-from ..mesh.closed.meshed import Meshed
+from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.sizing import Sizing
 from ..mesh.solid.period import mesh_period
 from ..structure.model import Model
@@ -88,7 +88,7 @@ class Tetrahedra(ClosedScheme):
 
     least_phase = 0.7  # at most about 9 elements to a wavelength
     coarsest_detail = _HIGH_ORDER_ARC_FACTOR  # a large mesh_size is no coarser than the default
-    per_swell = 5.0
+    radius_sensitivity = 5.0
     elements_per_cube = 4.0  # about half of what regular tetrahedra would give
     size_at_shapes = 0.5
 
@@ -141,8 +141,8 @@ class Tetrahedra(ClosedScheme):
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
         if self.model.tiling:  # few sites would fit in memory with layers
-            return replace(sizing, arc=_TILING_ARC * detail)
-        return replace(sizing, arc=_ARC * detail, layers=sizing.order // _ORDERS_PER_LAYER)
+            return replace(sizing, arc_angle=_TILING_ARC * detail)
+        return replace(sizing, arc_angle=_ARC * detail, layers=sizing.order // _ORDERS_PER_LAYER)
 
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         reduction = sizing.reduction * _REDUCTION_PER_ORDER**steps
@@ -159,7 +159,7 @@ class Tetrahedra(ClosedScheme):
         for_zone = replace(
             sizing.scaled(_SEARCH_SIZE_FACTOR),
             order=_SEARCH_ORDER,
-            arc=_SEARCH_SIZE_FACTOR * sizing.arc,
+            arc_angle=_SEARCH_SIZE_FACTOR * sizing.arc_angle,
             layers=0,
         )
         for_edges = [
@@ -181,7 +181,7 @@ class Tetrahedra(ClosedScheme):
 
     # Reduced bases.
 
-    def reduced(
+    def reduced_basis_sizing(
         self, sizing: Sizing, equation: Equation, top: float, resolution: int, is_default_mesh: bool
     ) -> Sizing:
         return self._with_reduction(sizing, top)  # it pays even on the smallest approximant
@@ -198,18 +198,18 @@ class Tetrahedra(ClosedScheme):
 
         That error falls with the order p, and as the element size to the power 2p.
         """
-        relative_size = sizing.arc / (_HIGH_ORDER_ARC_FACTOR * _TILING_ARC)  # 1 by default
+        relative_size = sizing.arc_angle / (_HIGH_ORDER_ARC_FACTOR * _TILING_ARC)  # 1 by default
         extra_orders = sizing.order - self.default_order
         at_default_size = _DEFAULT_REDUCTION * _REDUCTION_PER_ORDER**extra_orders
         reduction = min(at_default_size * relative_size ** (2 * sizing.order), _MOST_REDUCTION)
         if not self.shares_tiles or reduction < _LEAST_REDUCTION:
             return sizing
         top = max(top, LOWEST_FREQUENCY / self.model.length_scale)
-        return replace(sizing, reduction=reduction, top=top)
+        return replace(sizing, reduction=reduction, top_frequency=top)
 
     # Spaces.
 
-    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         return mesh_period(cell, sizing, sizing.order + _EXTRA_GEOMETRY_DEGREES)
 
     def assembled(
@@ -229,15 +229,15 @@ class Tetrahedra(ClosedScheme):
 
     # Errors.
 
-    def opposite(self, space: ClosedSpace) -> ClosedSpace:
+    def dual_space(self, space: ClosedSpace) -> ClosedSpace:
         """The space that solves for H on the mesh of one that solves for E."""
         return type(space)(space.mesh, replace(space.equation, field="H"), space.order)
 
-    def shape_share(self, space: ClosedSpace) -> float:
+    def geometry_error(self, space: ClosedSpace) -> float:
         """The relative error from changed radii, and from the volume that the elements miss."""
         lowest_epsilon, highest_epsilon = self.model.epsilon_range
         contrast = 1 - lowest_epsilon / highest_epsilon
-        return super().shape_share(space) + _ERROR_PER_MISFIT * contrast * space.mesh.misfit
+        return super().geometry_error(space) + _ERROR_PER_MISFIT * contrast * space.mesh.misfit
 
     # Memory.
 

@@ -24,14 +24,14 @@ import numpy as np
 
 from ..fem.axial_space import AxialSpace
 from ..fem.closed_space import ClosedSpace
-from ..fem.forms import Equation, Field
+from ..fem.equation import Equation, Field
 from ..fem.pieces import Solver
 from ..fem.tiles.axial_tiles import AxialTileSpace
 from ..fem.tiles.tile_space import TileSpace
 from ..fem.triangle_space import TriangleSpace
 from ..linalg.factorization.nested import KEPT_BYTES
 from ..mesh.closed.mesh import ClosedMesh
-from ..mesh.closed.meshed import Meshed
+from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.plane.planar import mesh_planar
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant
@@ -108,7 +108,7 @@ class Triangles(ClosedScheme):
 
     dispersion_target = 4e-6  # well below the default tol, to leave room for the shapes' error
     least_phase = 0.4  # at most about 16 elements to a wavelength
-    per_swell = 20.0
+    radius_sensitivity = 20.0
     elements_per_cube = 2.3  # 4 / sqrt(3), for equilateral triangles
     size_at_shapes = 0.3
 
@@ -124,7 +124,7 @@ class Triangles(ClosedScheme):
 
     # On average, the bump's gradient crosses only half of the field that lies in the plane. That
     # field has half of the energy, which leaves 3/4 of the squared gradient.
-    bump = _DISC_BUMP * 0.75**0.5
+    bump_gradient = _DISC_BUMP * 0.75**0.5
 
     zone_budget = 3e6
     allowed_echo = 0.02
@@ -162,26 +162,26 @@ class Triangles(ClosedScheme):
     def is_coupled(self) -> bool:
         return bool(coupling_reason(self.model))
 
-    def bump_for(self, equation: Equation) -> float:
+    def bump_gradient_for(self, equation: Equation) -> float:
         # A coupled field may have more than half of its energy along the rods, so it saves nothing.
-        return _DISC_BUMP if equation.vector else self.bump
+        return _DISC_BUMP if equation.vector else self.bump_gradient
 
     # Element sizes.
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:
         if equation.field == "E" and not equation.vector:
-            return replace(sizing, arc=_SMOOTH_FIELD_ARC * detail)
+            return replace(sizing, arc_angle=_SMOOTH_FIELD_ARC * detail)
         extra_orders = max(sizing.order - self.default_order, 0)
         corner_size = _CORNER_SIZE * detail**_CORNER_POWER * _CORNER_PER_ORDER**extra_orders
         corner_size = max(corner_size, _SMALLEST_CORNER) * self.model.length_scale
-        return replace(sizing, arc=_KINKED_FIELD_ARC * detail, corner=corner_size)
+        return replace(sizing, arc_angle=_KINKED_FIELD_ARC * detail, corner_size=corner_size)
 
     def refined(self, sizing: Sizing, steps: int) -> Sizing:
         smallest_corner = _SMALLEST_CORNER * self.model.length_scale
         return replace(
             sizing,
             order=sizing.order + _ORDERS_PER_STEP * steps,
-            corner=max(sizing.corner * _CORNER_PER_STEP**steps, smallest_corner),
+            corner_size=max(sizing.corner_size * _CORNER_PER_STEP**steps, smallest_corner),
             reduction=sizing.reduction * _REDUCTION_PER_STEP**steps,
         )
 
@@ -201,7 +201,7 @@ class Triangles(ClosedScheme):
 
     # Reduced bases.
 
-    def reduced(
+    def reduced_basis_sizing(
         self, sizing: Sizing, equation: Equation, top: float, resolution: int, is_default_mesh: bool
     ) -> Sizing:
         """The sizing with a reduced basis, if the tiling is large.
@@ -225,11 +225,11 @@ class Triangles(ClosedScheme):
         """The sizing with a reduced basis of this relative error, if there can be such a basis."""
         if not self.shares_tiles or reduction < _LEAST_REDUCTION:
             return sizing
-        return replace(sizing, reduction=reduction, top=top)
+        return replace(sizing, reduction=reduction, top_frequency=top)
 
     # Spaces.
 
-    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def mesh_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
         return mesh_planar(cell, sizing, sizing.order + 1)
 
@@ -279,7 +279,7 @@ class Triangles(ClosedScheme):
     def _bytes_for_single_elements(self, elements: float, order: int) -> float:
         """About the memory for one component on single triangles, and for one count."""
         functions = (order + 1) * (order + 2) / 2  # of one Lagrange triangle
-        matrices_repeat = self.model.by_tiles and not self.model.profile
+        matrices_repeat = self.model.is_meshed_by_tiles and not self.model.profile
         bytes_per_function = (
             _BYTES_PER_REPEATED_FUNCTION if matrices_repeat else _BYTES_PER_ENTRY * functions
         )

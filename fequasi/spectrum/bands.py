@@ -22,7 +22,7 @@ from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
 from . import forecast
 from .modes import NO_ERROR_BAR
-from .problem import Problem, lost_twist, system_of
+from .problem import Problem, lost_twist_note, system_of
 from .settings import Settings, light_text
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def band_diagram(
     wavevectors = _along_path(problem.crystal, path, steps)
     step_lengths = np.linalg.norm(np.diff(wavevectors, axis=0), axis=1)
     distance = np.append(0, np.cumsum(step_lengths))
-    warn_of_structure(lost_twist(problem))
+    warn_of_structure(lost_twist_note(problem))
 
     bands_at_k, frequencies_at_k, bands_below = [], [], []
     with tracking(progress):
@@ -139,7 +139,7 @@ def _along_path(crystal: Crystal, path: ArrayLike, steps: int) -> Floats:
     corners = as_rows(checks.array("path", path), crystal.dim)
     if corners.ndim != 2 or len(corners) < 2:
         raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
-    corners = checks.padded("path", corners, crystal.dim, crystal.ndim)
+    corners = checks.superspace_vectors("path", corners, crystal.dim, crystal.ndim)
     legs = np.linspace(corners[:-1], corners[1:], steps, endpoint=False, axis=1)
     return np.vstack([*legs, corners[-1:]])
 

@@ -38,7 +38,7 @@ from ..geometry.lattice import points_near
 from ..geometry.polytopes import TooManyPiecesError, cubes
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
-from ..superspace.perpendicular.checklist import Cover
+from ..superspace.perpendicular.checklist import EnvironmentChecklist
 from ..superspace.perpendicular.environments import (
     Occurrences,
     WindowPieces,
@@ -46,8 +46,8 @@ from ..superspace.perpendicular.environments import (
     occurrences_of,
 )
 from ..superspace.perpendicular.implanting import WINDOW_REACH
-from ..superspace.perpendicular.motifs import stamps_of
-from ..superspace.perpendicular.offset_range import whole_family
+from ..superspace.perpendicular.motifs import motifs_of
+from ..superspace.perpendicular.offset_range import full_offset_range
 from ..support.memo import remembered
 from ..support.types import Bools, Codes, Floats
 from .eigenmodes import Eigenmodes
@@ -68,7 +68,7 @@ FEW_STATES = 12
 _RARE_DENSITY = 0.05
 # A slice shows the surroundings of a state out to this share of its period. Further out, the
 # state's images in the next periods are too near.
-SURROUNDINGS = 0.3
+SURROUNDINGS_PER_PERIOD = 0.3
 
 # The tail at a radius comes from the energy between it and this many times as far. At the largest
 # radius, that shell still ends short of half a period.
@@ -81,7 +81,7 @@ _ARTIFICIAL_WITHIN_CORES = 2
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class LocatedState:
     """One mode of a slice, with its position, its decay and the environment that holds it.
 
     If no shape is near the mode, it has no anchor. The lattice point at the origin then stands in
@@ -91,7 +91,7 @@ class State:
     frequency: float
     cell: Approximant  # the slice that has the mode
     anchor: int | None  # which of the structure's motifs (shapes with windows) the anchor is
-    height: Floats  # (n - d,): the anchor's perpendicular coordinate
+    perp_coordinate: Floats  # (n - d,): the anchor's perpendicular coordinate
     code: int  # the code of the anchor's core
     peak: Floats  # (d,): where the energy is densest, measured from the anchor's lattice point
     share: float  # one over the number of anchors in a period of the slice that have this core
@@ -119,15 +119,15 @@ class Environments:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.family = whole_family(model)
-        self.census = classifier_of(model, self.family)
-        shape_radius = max((motif.bounding_radius for motif in self.census.stamps), default=0.0)
+        self.offset_range = full_offset_range(model)
+        self.classifier = classifier_of(model, self.offset_range)
+        shape_radius = max((motif.bounding_radius for motif in self.classifier.motifs), default=0.0)
         core_radius = _CORE_LENGTH * _CORE_VOLUME_FACTOR ** (1 / model.dim) + shape_radius
         self.radii = _CORE_RADIUS_SHARES * core_radius
         self._cores_by_slice: dict[Approximant, tuple[Occurrences, Codes]] = {}
 
     @property
-    def core(self) -> float:
+    def core_radius(self) -> float:
         """The radius of a core."""
         return float(self.radii[-1])
 
@@ -139,17 +139,19 @@ class Environments:
         """
         period_lengths = np.linalg.norm(approximant.periods, axis=1)
         spanning_radius = period_lengths.sum() / 2 / self.model.length_scale
-        self.radii = _CORE_RADIUS_SHARES * max(self.core, spanning_radius)
+        self.radii = _CORE_RADIUS_SHARES * max(self.core_radius, spanning_radius)
 
-    def cover(self) -> Cover:
+    def new_checklist(self) -> EnvironmentChecklist:
         """A new checklist of the infinite structure's cores, with none met yet."""
         return self._blank_checklist.blank_copy()
 
     @cached_property
-    def _blank_checklist(self) -> Cover:
-        return Cover(self.census, self.census.windows(), self.radii, _MOST_PIECES)
+    def _blank_checklist(self) -> EnvironmentChecklist:
+        return EnvironmentChecklist(
+            self.classifier, self.classifier.windows(), self.radii, _MOST_PIECES
+        )
 
-    def domains(self, code: int) -> WindowPieces:
+    def domain_of(self, code: int) -> WindowPieces:
         """The pieces of the windows that have one core; none if the cores were too many to list."""
         pieces = self._blank_checklist.window_pieces
         are_all_listed = len(self._blank_checklist.radii) == len(self.radii)
@@ -157,20 +159,20 @@ class Environments:
             return pieces.take(np.zeros(len(pieces), bool))
         return pieces.take(pieces.codes[:, -1] == code)
 
-    def of(self, approximant: Approximant) -> tuple[Occurrences, Codes]:
+    def cores_in(self, approximant: Approximant) -> tuple[Occurrences, Codes]:
         """The anchors in one period of a slice, and their cores' codes, shape (anchors, radii)."""
         if approximant not in self._cores_by_slice:
-            occurrences = occurrences_of(approximant, stamps_of(approximant.model))
-            codes = self.census.codes_in_slice(approximant, occurrences, self.radii)
+            occurrences = occurrences_of(approximant, motifs_of(approximant.model))
+            codes = self.classifier.codes_in_slice(approximant, occurrences, self.radii)
             self._cores_by_slice[approximant] = occurrences, codes
         return self._cores_by_slice[approximant]
 
     @cached_property
     def densities(self) -> Floats:
         """The copies of each motif per unit length, area or volume, in the user's unit."""
-        windows = self.census.windows()
-        window_volumes = np.bincount(windows.anchor, windows.volumes, len(self.census.stamps))
-        return window_volumes * self.family.density
+        windows = self.classifier.windows()
+        window_volumes = np.bincount(windows.anchor, windows.volumes, len(self.classifier.motifs))
+        return window_volumes * self.offset_range.density
 
     @property
     def rare_shapes(self) -> Bools:
@@ -187,18 +189,18 @@ class Environments:
             for motif in np.flatnonzero(self.rare_shapes)
         }
 
-    def rarity(self, approximant: Approximant) -> Bools:
+    def are_rare(self, approximant: Approximant) -> Bools:
         """Whether each anchor of a slice is a rare shape, or shares its core with only a few."""
-        occurrences, codes = self.of(approximant)
+        occurrences, codes = self.cores_in(approximant)
         _, core_of, core_counts = np.unique(codes[:, -1], return_inverse=True, return_counts=True)
         return self.rare_shapes[occurrences.anchor] | (core_counts[core_of] <= FEW_STATES)
 
-    def states(self, approximant: Approximant, modes: Eigenmodes) -> list[State]:
+    def locate_states(self, approximant: Approximant, modes: Eigenmodes) -> list[LocatedState]:
         """Each of some modes of a slice, located and judged by the four steps of this module."""
         dim, scale = self.model.dim, self.model.length_scale
         centroids = modes.space.mesh.domain.centers()[:, :dim] / scale
-        largest_radius = SURROUNDINGS * approximant.reach / scale
-        radii = np.geomspace(min(self.core, largest_radius), largest_radius, _TAIL_RADII)
+        largest_radius = SURROUNDINGS_PER_PERIOD * approximant.faithful_width / scale
+        radii = np.geomspace(min(self.core_radius, largest_radius), largest_radius, _TAIL_RADII)
 
         states = []
         for frequency, energies, energy_densities in zip(
@@ -206,14 +208,14 @@ class Environments:
         ):
             peak = centroids[energy_densities.argmax()]
             from_peak = _nearest_images(approximant, centroids - peak)
-            near_energies = energies * (np.linalg.norm(from_peak, axis=1) <= self.core)
+            near_energies = energies * (np.linalg.norm(from_peak, axis=1) <= self.core_radius)
             center = peak + near_energies @ from_peak / near_energies.sum()
             distances = np.linalg.norm(_nearest_images(approximant, centroids - center), axis=1)
             tails = _tails(energies, distances, radii)
             states.append(self._anchored_state(frequency, approximant, peak, center, radii, tails))
         return states
 
-    def domain_about(self, state: State) -> tuple[Floats, Floats]:
+    def domain_about(self, state: LocatedState) -> tuple[Floats, Floats]:
         """The perpendicular coordinates at which a state's anchor keeps all its near neighbours.
 
         The neighbours are those within a core radius along each axis. Further shapes may appear, so
@@ -224,25 +226,31 @@ class Environments:
         """
         assert state.anchor is not None
         model, dim = self.model, self.model.dim
-        anchor = self.census.anchors[state.anchor]
+        anchor = self.classifier.anchors[state.anchor]
         lattice = model.lattice / model.scales
 
         window_faces = [anchor.window_faces]
-        for motif in self.census.stamps:
-            box_center = np.append(anchor.center - motif.center, state.height - motif.window_center)
-            half_widths = np.append(np.full(dim, self.core), motif.window_half_widths)
+        for motif in self.classifier.motifs:
+            box_center = np.append(
+                anchor.center - motif.center, state.perp_coordinate - motif.window_center
+            )
+            half_widths = np.append(np.full(dim, self.core_radius), motif.window_half_widths)
             perp_shifts = points_near(lattice, box_center[None], half_widths)[1] @ lattice[:, dim:]
             normals, offsets = motif.window_faces[:, :-1], motif.window_faces[:, -1]
-            for shift in perp_shifts[motif.accepts(state.height - perp_shifts)]:
+            for shift in perp_shifts[motif.accepts(state.perp_coordinate - perp_shifts)]:
                 window_faces.append(np.column_stack([normals, offsets - normals @ shift]))
         faces = np.vstack(window_faces)
 
         window_diameter = 2 * float(np.linalg.norm(anchor.window_half_widths))
-        domain = cubes(state.height[None], window_diameter, self.family.axes).clipped(faces)
+        domain = cubes(
+            state.perp_coordinate[None], window_diameter, self.offset_range.axes
+        ).clipped(faces)
         if not len(domain):
             # The phason strain has moved the anchor just outside its window. Take the whole window.
             faces = anchor.window_faces
-            domain = self.family.within(anchor.window_center, anchor.window_half_widths)
+            domain = self.offset_range.cubes_covering(
+                anchor.window_center, anchor.window_half_widths
+            )
             domain = domain.clipped(faces)
         return domain.vertices[0], faces
 
@@ -254,15 +262,15 @@ class Environments:
         center: Floats,
         radii: Floats,
         tails: Floats,
-    ) -> State:
+    ) -> LocatedState:
         """The state of a mode whose peak, centre and tails are known. Positions are the slice's."""
         # The anchor is sought out to the first radius at which the mode has decayed.
         decay_radius = radii[min((tails > _BOUND_TAIL).sum(), len(radii) - 1)]
-        index = self._choose_anchor(approximant, center, max(self.core, decay_radius))
+        index = self._choose_anchor(approximant, center, max(self.core_radius, decay_radius))
         if index is None:
             model = approximant.model
             phason_offset = (model.origin / model.scales)[model.dim :]
-            return State(
+            return LocatedState(
                 frequency,
                 approximant,
                 None,
@@ -276,7 +284,7 @@ class Environments:
                 rare=False,
             )
 
-        occurrences, codes = self.of(approximant)
+        occurrences, codes = self.cores_in(approximant)
         anchor = int(occurrences.anchor[index])
         code = codes[index, -1]
         peak_from_center = _nearest_images(approximant, peak - occurrences.positions[index])
@@ -284,18 +292,18 @@ class Environments:
             (self, approximant, index),
             lambda: self._is_artificial(approximant, occurrences.take(np.array([index]))),
         )
-        return State(
+        return LocatedState(
             frequency,
             approximant,
             anchor,
             occurrences.perp_coordinates[index],
             code=int(code),
-            peak=peak_from_center + self.census.anchors[anchor].center,
+            peak=peak_from_center + self.classifier.anchors[anchor].center,
             share=1 / int((codes[:, -1] == code).sum()),
             radii=radii,
             tails=tails,
             artificial=is_artificial,
-            rare=bool(self.rarity(approximant)[index]),
+            rare=bool(self.are_rare(approximant)[index]),
         )
 
     def _choose_anchor(self, approximant: Approximant, center: Floats, reach: float) -> int | None:
@@ -304,13 +312,13 @@ class Environments:
         Of the anchors within reach, it is the nearest rare one, or else the nearest. Returns None
         if no anchor is within reach.
         """
-        if not self.census.stamps:
+        if not self.classifier.motifs:
             return None
-        occurrences = self.of(approximant)[0]
+        occurrences = self.cores_in(approximant)[0]
         from_center = _nearest_images(approximant, occurrences.positions - center)
         distances = np.linalg.norm(from_center, axis=1)
         in_reach = np.flatnonzero(distances <= reach)
-        rare_then_nearest = np.lexsort((distances[in_reach], ~self.rarity(approximant)[in_reach]))
+        rare_then_nearest = np.lexsort((distances[in_reach], ~self.are_rare(approximant)[in_reach]))
         return int(in_reach[rare_then_nearest[0]]) if len(in_reach) else None
 
     def _is_artificial(self, approximant: Approximant, occurrence: Occurrences) -> bool:
@@ -319,19 +327,19 @@ class Environments:
         Cutting the whole window at this radius would be slow. Only the part near the anchor's own
         perpendicular coordinate is cut, as far as the strain could have moved the environment.
         """
-        if not approximant.strain:
+        if not approximant.strain_norm:
             return False
         physical_scale, perp_scale = self.model.scales[0], self.model.scales[-1]
-        largest_radius = SURROUNDINGS * approximant.reach / physical_scale
-        radius = min(_ARTIFICIAL_WITHIN_CORES * self.core, largest_radius)
+        largest_radius = SURROUNDINGS_PER_PERIOD * approximant.faithful_width / physical_scale
+        radius = min(_ARTIFICIAL_WITHIN_CORES * self.core_radius, largest_radius)
 
         # The slice's perpendicular coordinates lie on a lattice with these steps. Allow for two
         # steps, and for the strain's shift of the furthest neighbour's window.
-        steps = self.family.steps(approximant.y_cell)
+        steps = self.offset_range.repeat_steps(approximant.offset_cell)
         half_widths = 2 * np.abs(steps).sum(axis=0) / perp_scale
-        half_widths += approximant.strain * (radius + WINDOW_REACH)
-        anchor = self.census.anchors[occurrence.anchor[0]]
-        nearby = self.family.within(occurrence.perp_coordinates[0], half_widths)
+        half_widths += approximant.strain_norm * (radius + WINDOW_REACH)
+        anchor = self.classifier.anchors[occurrence.anchor[0]]
+        nearby = self.offset_range.cubes_covering(occurrence.perp_coordinates[0], half_widths)
         nearby = nearby.clipped(anchor.window_faces)
         if not len(nearby):
             return True
@@ -339,10 +347,12 @@ class Environments:
         radii = np.array([radius])
         undivided = WindowPieces.undivided(nearby, np.repeat(occurrence.anchor, len(nearby)))
         try:
-            true_codes = self.census.divide(undivided, radii, _MOST_PIECES).codes
+            true_codes = self.classifier.divide(undivided, radii, _MOST_PIECES).codes
         except TooManyPiecesError:
             return False  # in doubt, take the state for a true one, so that it divides the gap
-        return self.census.codes_in_slice(approximant, occurrence, radii)[0, 0] not in true_codes
+        return (
+            self.classifier.codes_in_slice(approximant, occurrence, radii)[0, 0] not in true_codes
+        )
 
 
 def _tails(energies: Floats, distances: Floats, radii: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ..schemes import scheme_for
 from ..support.loops import MOST_HALVINGS, at_most
 from ..support.types import Bools, Floats
 from .eigenmodes import Eigenmodes
-from .system import STATIC, System
+from .system import STATIC_EIGENVALUE, System
 
 _ROUNDING = 1e-9  # relative; the solver mixes the vectors of frequencies that are this close
 # A splitting is the mesh's if, at the higher order, it is less than either of two bounds.
@@ -70,7 +70,9 @@ def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bo
     """For each mode but the last, whether the next one has the same frequency in truth."""
     frequencies, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
     splittings = np.diff(frequencies)
-    noise = min(system.space.floor, STATIC) / system.space.unit**2  # in a squared frequency
+    noise = (
+        min(system.space.floor, STATIC_EIGENVALUE) / system.space.unit**2
+    )  # in a squared frequency
     degenerate = np.diff(frequencies**2) <= 2 * _ROUNDING * frequencies[1:] ** 2 + noise
     if not len(doubtful := np.flatnonzero(~degenerate & (splittings <= error))):
         return degenerate
@@ -78,7 +80,7 @@ def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bo
     pairs, members = slice(doubtful[0], doubtful[-1] + 1), slice(doubtful[0], doubtful[-1] + 2)
     first, last = modes.bands[members][[0, -1]].tolist()
     low, high = frequencies[members][[0, -1]].tolist()
-    richer = System(modes.crystal, scheme.richer(system.space))
+    richer = System(modes.crystal, scheme.higher_order_space(system.space))
     better = bands_near(richer, first, last, modes.k, max(low - error, 0.0), high + error)
     better_splittings = np.diff(better.frequencies)
     changes = np.abs(better.frequencies - frequencies[members])
@@ -87,6 +89,6 @@ def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bo
         _TIMES_THEIR_CHANGE * np.maximum(changes[1:], changes[:-1]),
     )
     # A higher order does not mend the mesh's departure from the shapes, which also splits modes.
-    allowed += scheme.shape_share(system.space) * better.frequencies[1:]
+    allowed += scheme.geometry_error(system.space) * better.frequencies[1:]
     degenerate[pairs] |= (better_splittings <= allowed) & (splittings[pairs] <= error)
     return degenerate

@@ -20,7 +20,7 @@ from ..support.errors import warn_of_structure
 from ..support.progress import Progress
 from ..support.types import Polarization
 from . import forecast, settings
-from .problem import Problem, lost_twist
+from .problem import Problem, lost_twist_note
 from .settings import Method, Settings
 from .system import System
 from .waves import Light
@@ -84,7 +84,7 @@ def discretize(
         solver=solver,
         progress=progress,
     )
-    warn_of_structure(lost_twist(problem))
+    warn_of_structure(lost_twist_note(problem))
     return problem
 
 
@@ -125,7 +125,9 @@ def quiet_discretize(
         else:
             sizing = scheme.chosen_sizing(equation, order, mesh_size, top)
             is_default_mesh = order == scheme.default_order and mesh_size is None
-            sizing = scheme.reduced(sizing, equation, top, resolution or 1, is_default_mesh)
+            sizing = scheme.reduced_basis_sizing(
+                sizing, equation, top, resolution or 1, is_default_mesh
+            )
             space = scheme.space(equation, sizing, resolution, solver)
 
     record = Settings(resolution=resolution, max_frequency=top, order=order, mesh_size=mesh_size)

@@ -31,7 +31,7 @@ from ..support.types import Bools, FileName, Floats, Ints, Scalars
 from .eigenmodes import Eigenmodes
 from .field_values import Fields
 from .settings import Settings, light_text
-from .system import STATIC
+from .system import STATIC_EIGENVALUE
 from .velocities import energy_shares, group_velocities
 
 if TYPE_CHECKING:
@@ -203,7 +203,9 @@ class Modes(Shown):
         velocity of its band just beyond k, which belongs to a mixture of their `vectors`.
         """
         dim = self._source.mesh.equation.dim
-        towards = checks.padded("direction", checks.vector("direction", direction), dim, 3)
+        towards = checks.superspace_vectors(
+            "direction", checks.vector("direction", direction), dim, 3
+        )
         if not towards.any():
             raise InputError("direction must not be zero")
         return group_velocities(self._source.eigenmodes(self), towards / np.abs(towards).max())
@@ -232,7 +234,9 @@ class Modes(Shown):
         source = self._source
         shares = np.zeros((len(self), len(source.mesh.used_materials)))
         # A static mode lacks one of its two fields, so the solver must find a long wave for it.
-        lowest = (2 * np.pi * source.mesh.domain.length_scale * self.frequencies) ** 2 < STATIC
+        lowest = (
+            2 * np.pi * source.mesh.domain.length_scale * self.frequencies
+        ) ** 2 < STATIC_EIGENVALUE
         if lowest.any():
             shares[lowest] = energy_shares(source.eigenmodes(self[lowest]))
         for row in np.flatnonzero(~lowest).tolist():

@@ -189,7 +189,7 @@ class Problem(Shown):
         """
         system = self._system
         top = self.max_frequency * HEADROOM
-        reduced_space = system.space.within(_REDUCED_BASIS_SHARE * tol / top, top)
+        reduced_space = system.space.with_reduced_basis(_REDUCED_BASIS_SHARE * tol / top, top)
         if reduced_space is system.space:
             return None
         search_tol = (1 - _REDUCED_BASIS_SHARE) * tol
@@ -232,7 +232,7 @@ def system_of(problem: Problem) -> System:
     return problem._system
 
 
-def lost_twist(problem: Problem) -> str | None:
+def lost_twist_note(problem: Problem) -> str | None:
     """A note if the problem's approximant removes or badly distorts a twist; otherwise None."""
     return problem._lost_twist
 

@@ -25,8 +25,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..fem.cell_levels import CellLevels
 from ..fem.closed_space import ClosedSpace
+from ..fem.reduced_cell import ReducedCell
 from ..fem.space import Space, bloch_phases
 from ..fem.strip_space import StripSpace
 from ..structure.crystal import Crystal
@@ -99,7 +99,7 @@ class Slice(Generic[AnySpace]):
         self.crystal = crystal
         self.cell = cell
         self.count_table = CountTable()
-        self.reduced_model: CellLevels | None = None
+        self.reduced_model: ReducedCell | None = None
         self._make_space = make_space
         self._space: AnySpace | None = None
         self._systems: dict[bytes, System] = {}  # by wavevector, with the latest used last
@@ -265,7 +265,7 @@ class StripSample(Sample[StripSpace]):
         has_seam = towers.joint is not None
         cycles = _TOWER_CYCLES if has_seam else _TOWER_CYCLES[:2, :1]
         vector_count = cycles.shape[1]
-        return_cells, vector_of_tower = np.unique(towers.cells, axis=0, return_inverse=True)
+        return_cells, vector_of_tower = np.unique(towers.return_cells, axis=0, return_inverse=True)
         self._phases = bloch_phases(cycles[:, vector_of_tower.ravel() % vector_count])
         return_vectors = (return_cells @ model.lattice)[:vector_count]
         if not has_seam:
@@ -300,7 +300,7 @@ class StripSample(Sample[StripSpace]):
             return np.array([counts.min(axis=0), counts.max(axis=0)])
         # Without a seam, each tower takes any Bloch phase independently. Its rotation number is its
         # mean count over the phases, and the count itself is one of the integers next to that.
-        rotation_numbers = space.tower_chains.rotations(space.eigenvalues(frequencies))
+        rotation_numbers = space.tower_chains.rotation_numbers(space.eigenvalues(frequencies))
         fewest = np.floor(rotation_numbers).sum(axis=0)
         most = np.ceil(rotation_numbers).sum(axis=0)
         return np.array([fewest, most], int)
@@ -309,14 +309,14 @@ class StripSample(Sample[StripSpace]):
 class CellSample(Sample[ClosedSpace]):
     """One periodic cell in two or three dimensions, at one wavevector.
 
-    listed: every eigenfrequency in one range, if `list_levels` has computed them.
+    listed_frequencies: every eigenfrequency in one range, if `list_frequencies` has computed them.
     """
 
     def __init__(self, slice_: Slice[ClosedSpace], fractional_k: Floats, number: int = 0) -> None:
         super().__init__(slice_, fractional_k, number)
         _, reciprocal_periods = slice_.space.zone_axes()
         self._k = fractional_k @ reciprocal_periods
-        self.listed: Floats = np.zeros(0)
+        self.listed_frequencies: Floats = np.zeros(0)
         self._listed_from = 0.0
         self._listed_to = 0.0
         self._bands_below_listed = 0
@@ -329,7 +329,7 @@ class CellSample(Sample[ClosedSpace]):
     def has_listed(self, low: float, high: float) -> bool:
         return self._listed_from <= low and high <= self._listed_to
 
-    def list_levels(self, low: float, high: float) -> None:
+    def list_frequencies(self, low: float, high: float) -> None:
         """Compute every eigenfrequency in a range, after which counts there cost nothing.
 
         A slice's reduced model always lists its whole range, from zero up.
@@ -338,17 +338,17 @@ class CellSample(Sample[ClosedSpace]):
         with suppress(TooLargeError):  # counts need less memory, and will then serve
             system = self.slice.system(self._k)
             if reduced_model:
-                self.listed = reduced_model.all(self._k)
+                self.listed_frequencies = reduced_model.frequencies_at(self._k)
             else:
-                self.listed = system.modes(low, high, self._k).frequencies
+                self.listed_frequencies = system.modes(low, high, self._k).frequencies
             self._bands_below_listed = self.count(low)
             self._listed_from, self._listed_to = low, high
-            bands = self._bands_below_listed + 1 + np.arange(len(self.listed))
-            self.note_eigenfrequencies(bands, self.listed)
+            bands = self._bands_below_listed + 1 + np.arange(len(self.listed_frequencies))
+            self.note_eigenfrequencies(bands, self.listed_frequencies)
             self.count(high)  # so that the table shows that no further band lies in the range
 
     def _solve_counts(self, frequencies: Floats) -> Ints:
-        counts = self._bands_below_listed + np.searchsorted(self.listed, frequencies)
+        counts = self._bands_below_listed + np.searchsorted(self.listed_frequencies, frequencies)
         for i, frequency in enumerate(frequencies.tolist()):
             if not self.has_listed(frequency, frequency):
                 counts[i] = self.slice.system(self._k).count(frequency, self._k)
@@ -360,7 +360,9 @@ class CellSample(Sample[ClosedSpace]):
         A few Lanczos steps reuse the count's factorisation. The true eigenfrequency is no further
         from `shift` than the estimate, and may be a little nearer.
         """
-        count, frequency = self.slice.system(self._k).estimate(shift, self._k, side, accuracy)
+        count, frequency = self.slice.system(self._k).count_and_neighbour(
+            shift, self._k, side, accuracy
+        )
         self._remember(np.array([shift]), np.full((2, 1), count))
         self._note_reach(count + side, side, frequency)
         return count, frequency
@@ -391,14 +393,14 @@ class CellSample(Sample[ClosedSpace]):
         self, band: int, side: int, guess: float, depth: float, accuracy: float, confirm: bool
     ) -> float:
         """One band's frequency: from the list, or else the reduced model, or else by Lanczos."""
-        if 0 < band - self._bands_below_listed <= len(self.listed):
-            return float(self.listed[band - self._bands_below_listed - 1])
+        if 0 < band - self._bands_below_listed <= len(self.listed_frequencies):
+            return float(self.listed_frequencies[band - self._bands_below_listed - 1])
         if self._listed_to and not self._listed_from:
             return self._listed_to  # the band lies above all that was listed; this is a bound
         if (band, side) not in self._located:
             if reduced_model := self.slice.reduced_model:
                 # The model gives infinity above its range, which no optimiser could use.
-                frequency = min(reduced_model.one(band, self._k, guess), 2 * guess)
+                frequency = min(reduced_model.band_frequency(band, self._k, guess), 2 * guess)
                 self._note_reach(band, side, frequency)
             else:
                 frequency = self._by_lanczos(band, side, guess, depth, accuracy, confirm)

@@ -80,7 +80,7 @@ def frequency(name: str, value: float, model: Model) -> float:
     return checked
 
 
-def slip_of_unit(high: float, model: Model) -> str:
+def advice_on_units(high: float, model: Model) -> str:
     """Advice on units if a window's high end looks like a wavelength; otherwise an empty text."""
     wavelengths = high * model.length_scale
     if wavelengths <= _SUSPECT_WAVELENGTHS:

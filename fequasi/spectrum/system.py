@@ -25,12 +25,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fem.forms import FADES_NOTE
+from ..fem.equation import FADES_NOTE
 from ..fem.space import Space
 from ..fields.from_space import FieldMaker
-from ..linalg.neighbours import estimate, neighbours
+from ..linalg.neighbours import estimate_neighbour, neighbours
 from ..linalg.pencil import Pencil
-from ..linalg.windows import Interval, eigenpairs, polished
+from ..linalg.windows import Interval, eigenpairs, eigenvectors_near_zero
 from ..structure.crystal import Crystal, model_of
 from ..structure.model import Model
 from ..support import progress
@@ -61,7 +61,7 @@ _WORK_VECTORS_PER_MODE = 8.0  # for each mode of the batch that the eigensolver 
 _LARGEST_BATCH = 30  # about the most modes in such a batch
 
 # An eigenvalue is a zero that rounding has moved if it is below both of these.
-STATIC = 1e-9
+STATIC_EIGENVALUE = 1e-9
 _STATIC_SHARE_OF_FLOOR = 0.1  # of `Space.floor`, below which a mode cannot be told from zero
 
 
@@ -144,7 +144,9 @@ class System:
             eigenvalues = neighbours(pencil, shift, eigenvalue_tols)
         return np.sqrt(np.maximum(eigenvalues, 0)) / unit
 
-    def estimate(self, frequency: float, k: Floats, side: int, tol: float) -> tuple[int, float]:
+    def count_and_neighbour(
+        self, frequency: float, k: Floats, side: int, tol: float
+    ) -> tuple[int, float]:
         """The count at a frequency, and an estimate of the next eigenfrequency on one side of it.
 
         side: 0 for the eigenfrequency below, and 1 for that above.
@@ -156,7 +158,9 @@ class System:
         unit = self.space.unit
         shift = float(self.space.eigenvalues(np.array(frequency)))
         with blas_threads():
-            count, eigenvalue = estimate(pencil, shift, side, 2 * unit**2 * frequency * tol)
+            count, eigenvalue = estimate_neighbour(
+                pencil, shift, side, 2 * unit**2 * frequency * tol
+            )
         return count - self.space.gradients, float(np.sqrt(max(eigenvalue, 0)) / unit)
 
     # Modes.
@@ -256,7 +260,9 @@ class System:
         # A mode of exactly zero frequency has no phase across a period. So it needs real Bloch
         # phases, but not real materials.
         if all(bloch_map.dtype.kind == "f" for bloch_map in pencil.bloch_maps):
-            eigenvalues[eigenvalues < min(_STATIC_SHARE_OF_FLOOR * self.space.floor, STATIC)] = 0.0
+            eigenvalues[
+                eigenvalues < min(_STATIC_SHARE_OF_FLOOR * self.space.floor, STATIC_EIGENVALUE)
+            ] = 0.0
         return eigenvalues, vectors, residuals
 
     def _modal_batches(self, k: Floats, window: Interval) -> Iterator[Scalars]:
@@ -265,16 +271,20 @@ class System:
         They are in the pencil's modal coordinates, in which the interiors of elements are diagonal.
         """
         space, pencil = self.space, self.pencil(k)
-        above_static, static_modes = space.lowest(k)  # an eigenvalue, and the modes below it
-        if window.below < min(static_modes, window.upto):
-            static_vectors = polished(pencil, space.static_loads(pencil, k), above_static)
-            yield static_vectors[:, window.below : window.upto]
+        above_static, static_modes = space.clear_of_null_space(
+            k
+        )  # an eigenvalue, and the modes below it
+        if window.count_at_low < min(static_modes, window.count_at_high):
+            static_vectors = eigenvectors_near_zero(
+                pencil, space.static_loads(pencil, k), above_static
+            )
+            yield static_vectors[:, window.count_at_low : window.count_at_high]
         # The pencil's own counts include the gradients.
         above_null_space = Interval(
             max(window.low, above_static),
             window.high,
-            max(window.below, static_modes) + space.gradients,
-            max(window.upto, static_modes) + space.gradients,
+            max(window.count_at_low, static_modes) + space.gradients,
+            max(window.count_at_high, static_modes) + space.gradients,
         )
         for _, vectors in eigenpairs(pencil, above_null_space, null_space=space.gradients > 0):
             yield vectors

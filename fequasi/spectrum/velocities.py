@@ -19,11 +19,11 @@ import scipy.linalg
 
 from ..fields.integrals import material_shares, poynting_form
 from ..support.errors import InputError
-from ..support.numerics.arrays import cluster
+from ..support.numerics.arrays import cluster_labels
 from ..support.types import Complexes, Floats
 from .degeneracy import bands_near, degenerate_groups
 from .eigenmodes import Eigenmodes
-from .system import STATIC, System
+from .system import STATIC_EIGENVALUE, System
 
 # The eigenvalue of the long wave that stands for a static mode. Its velocity differs from the
 # static limit by about this share.
@@ -48,7 +48,9 @@ def _with_static_limits(
 ) -> Floats:
     """A quantity with one row for each mode, in which long waves stand for the static modes."""
     space = modes.space
-    rounding = STATIC if np.isrealobj(modes.vectors) else min(space.floor, STATIC)
+    rounding = (
+        STATIC_EIGENVALUE if np.isrealobj(modes.vectors) else min(space.floor, STATIC_EIGENVALUE)
+    )
     static = (space.unit * modes.frequencies) ** 2 < rounding
     rows = [quantity(modes[~static])]
     if static.any():
@@ -94,7 +96,7 @@ def _long_waves(static: Eigenmodes, direction: Floats) -> Eigenmodes:
 def _band_mixtures(forms: Complexes, accuracy: float) -> Complexes:
     """Columns that diagonalise the first form; where that leaves a choice, the next; and so on."""
     velocities, mixtures = scipy.linalg.eigh(forms[0])
-    ties = cluster(velocities, accuracy)
+    ties = cluster_labels(velocities, accuracy)
     for tie in np.flatnonzero(np.bincount(ties) > 1) if len(forms) > 1 else ():
         tied = mixtures[:, ties == tie]
         mixtures[:, ties == tie] = tied @ _band_mixtures(tied.conj().T @ forms[1:] @ tied, accuracy)

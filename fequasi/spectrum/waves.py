@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..fem.forms import Equation
+from ..fem.equation import Equation
 from ..schemes import scheme_for
 from ..schemes.wave import Wave
 from ..structure.model import Model
@@ -43,7 +43,7 @@ class Light:
     ambient: float | None = None
 
     @classmethod
-    def of(cls, settings: Settings) -> "Light":
+    def from_settings(cls, settings: Settings) -> "Light":
         """The light with which a result was made, from the result's settings."""
         recorded: Record = dict(settings)
         names = [field.name for field in fields(cls)]
@@ -67,7 +67,7 @@ class Light:
             for name in self._polarizations(model)
         ]
 
-    def parts(self, model: Model) -> list["Light"]:
+    def single_cases(self, model: Model) -> list["Light"]:
         """Each case as a `Light` of its own, which has one polarisation and one angle."""
         return [
             replace(self, polarization=name, incidence=wave.incidence)

@@ -208,7 +208,7 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
         assert not callable(crystal.background)
         background = Material.uniform(crystal.background)
     materials = Materials.of([*_foreground_materials(crystal), background])
-    regions = tuple(region_of(shape).on(lattice, dim) for shape in crystal.shapes)
+    regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in crystal.shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
         lattice=lattice,

@@ -67,7 +67,9 @@ def _nearest_ball(model: Model, point: Floats) -> tuple[int, tuple[int, ...], Ba
     candidates = []
     for shape_index, region in enumerate(model.regions):
         copies = model.copies_near(region, point - _physical_center(region, model.dim))
-        for index, cell, place in zip(copies.section, copies.cells, copies.places, strict=True):
+        for index, cell, place in zip(
+            copies.section_index, copies.cells, copies.positions, strict=True
+        ):
             section = copies.sections[index]
             if isinstance(section, BallRegion):
                 distance = np.linalg.norm(place + section.shape.center - point)
@@ -123,7 +125,7 @@ def defect_centers(model: Model) -> tuple[Floats, Floats]:
     """The centres of the removed shapes and of the changed ones, each of shape (defects, d)."""
     defects = model.placed_defects
     center_list = [
-        model.place_of(defect) + _physical_center(model.regions[defect.shape], model.dim)
+        model.position_of(defect) + _physical_center(model.regions[defect.shape], model.dim)
         for defect in defects
     ]
     centers = np.reshape(center_list, (-1, model.dim))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.printing.digits import vector_text
 from ..support.types import Floats
 
@@ -45,10 +45,10 @@ class Periodic:
     def __init__(self, function: Callable[[Floats], ArrayLike], lattice: Floats) -> None:
         self.function = function
         self.pointwise = False
-        probes = scattered(_PROBE_COUNT, len(lattice)) @ lattice
+        probes = quasirandom_points(_PROBE_COUNT, len(lattice)) @ lattice
         self._choose_how_to_call(probes)
         probe_values = self(probes)
-        samples = self(scattered(_RANGE_SAMPLES, len(lattice)) @ lattice)
+        samples = self(quasirandom_points(_RANGE_SAMPLES, len(lattice)) @ lattice)
         self.range = float(samples.min()), float(samples.max())
         tolerance = _PERIODIC_TOLERANCE * self._magnitude(probe_values)
         for index, lattice_vector in enumerate(lattice):

@@ -17,7 +17,7 @@ from itertools import product
 
 import numpy as np
 
-from ..support.numerics.arrays import scattered
+from ..support.numerics.arrays import quasirandom_points
 from ..support.types import Floats
 from .functions import Profile
 
@@ -49,7 +49,7 @@ def has_jumps(profile: Profile, lattice: Floats, dim: int, length_scale: float) 
     `length_scale` is the lattice constant.
     """
     ndim = len(lattice)
-    centers: Floats = scattered(_LINE_COUNT, ndim) @ lattice
+    centers: Floats = quasirandom_points(_LINE_COUNT, ndim) @ lattice
     directions = np.eye(ndim)[np.arange(_LINE_COUNT) % dim]
     steps = directions * _FIRST_STEP[dim] * length_scale
     _, centers = _sharpest_bends(profile, centers, steps, _STEPS_PER_LINE // 2)

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.types import Bools, Floats, Ints
-from .permittivity import Permittivity, as_matrix, in_space
+from .permittivity import Permittivity, as_matrix, embedded_in_3d
 
 # Two tensors are equal if they agree to this share of the largest principal value. The share allows
 # for rounding in a rotation matrix that was itself computed.
@@ -153,7 +153,7 @@ class Materials:
         A frame, shape (d, d), holds its axes as rows. Each tensor is divided by its largest
         principal value, so that one tolerance serves to compare them all.
         """
-        axes = in_space(frames)[:, None]
+        axes = embedded_in_3d(frames)[:, None]
         largest = np.reshape([member.highest for member in self if member.anisotropic], (-1, 1, 1))
         return (axes @ self.tensors @ axes.mT / largest).reshape(len(frames), self.tensors.size)
 

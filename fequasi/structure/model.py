@@ -53,7 +53,7 @@ A *phason strain* is a matrix S of shape (d, n - d). It changes every lattice ve
     (R_x, R_y) -> (R_x, R_y - R_x @ S).
 
 No lattice point moves in physical space. But other lattice points now fall in the window, so that
-here and there a site is exchanged for one nearby. `Model.sheared` applies such a strain, and
+here and there a site is exchanged for one nearby. `Model.strained` applies such a strain, and
 superspace/approximant.py chooses one that makes the slice periodic.
 
 Lengths are in the user's unit. Other modules often divide them by `Model.scales`, which gives
@@ -112,13 +112,15 @@ class Copies:
     """Some copies of one shape that a slice cuts, each as a physical shape at a position."""
 
     sections: list[Region]  # the physical shapes, of which several copies may share one
-    section: Ints  # (copies,): the index of each copy's physical shape in `sections`
+    section_index: Ints  # (copies,): the index of each copy's physical shape in `sections`
     cells: Ints  # (copies, n): the lattice coordinates of each copy
-    places: Floats  # (copies, d): R_x, plus the displacement of a shape that moves with y
+    positions: Floats  # (copies, d): R_x, plus the displacement of a shape that moves with y
 
     def take(self, chosen: Bools) -> "Copies":
         """The copies that a mask selects."""
-        return Copies(self.sections, self.section[chosen], self.cells[chosen], self.places[chosen])
+        return Copies(
+            self.sections, self.section_index[chosen], self.cells[chosen], self.positions[chosen]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,9 +195,9 @@ class Model:
         """A user's wavevector with all n components. Missing ones are zero, and so is None."""
         if k is None:
             return np.zeros(self.ndim)
-        return checks.padded("k", checks.vector("k", k), self.dim, self.ndim)
+        return checks.superspace_vectors("k", checks.vector("k", k), self.dim, self.ndim)
 
-    def sheared(self, strain: Floats) -> "Model":
+    def strained(self, strain: Floats) -> "Model":
         """The model after a phason strain, shape (d, n - d), which takes R_y to R_y - R_x @ strain.
 
         Each shape decides for itself how it follows the lattice, and most stay as they are. A
@@ -204,7 +206,7 @@ class Model:
         unstrain = np.eye(self.ndim)  # takes a strained point back to where it came from
         unstrain[: self.dim, self.dim :] = strain
         lattice = self.lattice @ np.linalg.inv(unstrain)
-        regions = tuple(region.sheared(strain) for region in self.regions)
+        regions = tuple(region.strained(strain) for region in self.regions)
         if not (unstrained_profile := self.profile):
             return replace(self, lattice=lattice, regions=regions)
 
@@ -241,7 +243,7 @@ class Model:
         return ids[np.sort(first_occurrences)]
 
     @cached_property
-    def extremes(self) -> Floats:
+    def extreme_permittivities(self) -> Floats:
         """The permittivity of each uniform material, and then a function's lowest and highest.
 
         Each is a number, or a 3 x 3 tensor if any material is anisotropic.
@@ -268,9 +270,9 @@ class Model:
         return has_jumps(self.profile, self.lattice, self.dim, self.length_scale)
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         """For d = 1, whether the permittivity changes along perpendicular space only in jumps."""
-        return not self.profile and all(region.upright for region in self.regions)
+        return not self.profile and all(region.changes_only_in_jumps for region in self.regions)
 
     @property
     def level_sets(self) -> list[LevelSetRegion]:
@@ -278,20 +280,20 @@ class Model:
         return [region for region in self.regions if isinstance(region, LevelSetRegion)]
 
     @property
-    def functions(self) -> list[Callable[[Floats], Floats]]:
+    def user_functions(self) -> list[Callable[[Floats], Floats]]:
         """The user's Python functions, which no file can hold: the background's, then the shapes'.
 
         Each gives one number at each superspace point. Formulas, such as `Waves`, are plain data,
         and are not among them.
         """
-        shape_functions = [region.callers_function for region in self.regions]
+        shape_functions = [region.user_function for region in self.regions]
         functions = [function for function in shape_functions if function]
         if self.profile and not is_formula(self.profile.function):
             return [self.profile, *functions]
         return functions
 
     @property
-    def by_tiles(self) -> bool:
+    def is_meshed_by_tiles(self) -> bool:
         """Whether the structure is meshed tile by tile, with one mesh for all equal tiles.
 
         A level set makes every tile different, and so rules that out.
@@ -341,7 +343,9 @@ class Model:
             for defect in defects:
                 if defect.replacement:
                     replacement = region_of(defect.replacement)
-                    is_inside = replacement.contains(points[:, : self.dim] - self.place_of(defect))
+                    is_inside = replacement.contains(
+                        points[:, : self.dim] - self.position_of(defect)
+                    )
                     shape_ids[is_inside] = shape_index
                     material_ids[is_inside] = self.materials.id_of(replacement.epsilon)
         return shape_ids, material_ids
@@ -436,7 +440,7 @@ class Model:
         perp_coordinates = self.origin[self.dim :] - cells @ perp_basis
         return cells @ physical_basis + region.displacements(perp_coordinates, self.dim)
 
-    def place_of(self, defect: Defect) -> Floats:
+    def position_of(self, defect: Defect) -> Floats:
         """The physical position of the copy that a defect changes, shape (d,)."""
         return self._positions(self.regions[defect.shape], np.array([defect.cell]))[0]
 
@@ -450,10 +454,10 @@ class Model:
         """
         defect_on_copy = {}
         for defect in self.defects:
-            position = self.place_of(defect)
+            position = self.position_of(defect)
             nearby = self.copies_near(self.regions[defect.shape], position)
             if len(nearby.cells):
-                nearest = np.linalg.norm(nearby.places - position, axis=1).argmin()
+                nearest = np.linalg.norm(nearby.positions - position, axis=1).argmin()
                 cell = tuple(nearby.cells[nearest].tolist())
                 defect_on_copy[defect.shape, cell] = replace(defect, cell=cell)
         return list(defect_on_copy.values())
@@ -465,7 +469,7 @@ def lifted(points: ArrayLike, dim: int, origin: Floats) -> Floats:
     Points with only the `dim` physical coordinates are put on the slice through `origin`.
     """
     given = np.atleast_1d(checks.array("points", points))
-    in_superspace = checks.padded("points", given, dim, len(origin))
+    in_superspace = checks.superspace_vectors("points", given, dim, len(origin))
     is_physical = given.shape[-1] < len(origin)
     return in_superspace + origin if is_physical else in_superspace
 

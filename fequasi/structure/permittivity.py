@@ -77,7 +77,7 @@ def as_matrix(value: Permittivity) -> Floats:
     return np.array(value) if isinstance(value, tuple) else value * np.eye(3)
 
 
-def in_space(matrices: Floats) -> Floats:
+def embedded_in_3d(matrices: Floats) -> Floats:
     """Linear maps of the first d axes, shape (..., d, d), as 3 x 3 maps that keep the others."""
     dim = matrices.shape[-1]
     embedded = np.tile(np.eye(3), (*matrices.shape[:-2], 1, 1))
@@ -89,4 +89,4 @@ def rotated_permittivity(value: Permittivity, rotation: Floats) -> ArrayLike:
     """The permittivity of a material after each of its points x has moved to x @ rotation."""
     if not isinstance(value, tuple):
         return value
-    return in_space(rotation).T @ value @ in_space(rotation)
+    return embedded_in_3d(rotation).T @ value @ embedded_in_3d(rotation)

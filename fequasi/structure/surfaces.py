@@ -155,7 +155,7 @@ class Surfaces:
         slopes = np.sqrt(np.vecdot(gradients, gradients) + TINY)
         return self.values(numbers, points) / slopes, gradients / slopes[..., None]
 
-    def holding(self, samples: Floats) -> tuple[Ints, Floats]:
+    def best_fitting(self, samples: Floats) -> tuple[Ints, Floats]:
         """The surface that best fits each set of points, of shape (sets, points in a set, 3).
 
         Returns the number of the unshifted surface from which the set's furthest point is least

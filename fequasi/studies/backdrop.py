@@ -11,7 +11,7 @@ import numpy as np
 from ..fem.closed_space import ClosedSpace
 from ..gaps.gap import Gaps
 from ..schemes import ClosedScheme, Scheme, scheme_for
-from ..spectrum.densities.density import DensityOfStates, on_one_slice
+from ..spectrum.densities.density import DensityOfStates, density_on_slice
 from ..spectrum.densities.zone_grid import grid_counts, shifted_grid
 from ..spectrum.settings import Settings
 from ..spectrum.system import System
@@ -51,7 +51,7 @@ def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[Densi
     model = model_of(gaps.crystal)
     scheme = scheme_for(model)
     bin_edges = _bin_edges(gaps, scheme.picture_bins)
-    lights = Light.of(gaps.settings).parts(model)
+    lights = Light.from_settings(gaps.settings).single_cases(model)
     densities: list[DensityOfStates] = []
     with tracking(progress, "density of states"), blas_threads(), remembering():
         for light in each(lights, "curve"):
@@ -72,14 +72,14 @@ def _integrated_density(system: System, scheme: Scheme, frequencies: Floats) -> 
     A stack needs no wavevectors, as one sweep along it gives the mean over its whole zone.
     """
     if not isinstance(scheme, ClosedScheme):
-        return on_one_slice(system, frequencies, None)[0]
+        return density_on_slice(system, frequencies, None)[0]
     space, top = system.space, frequencies[-1]
     assert isinstance(space, ClosedSpace)
     with forecast.reduced_basis():
         bands = max(system.count(top, system.model.wavevector(None)), 1)
         reduced_model = None
         if not space.mesh.tiled:
-            reduced_model = space.quick_levels(top, _REDUCED_MODEL_ERROR, bands)
+            reduced_model = space.reduced_cell(top, _REDUCED_MODEL_ERROR, bands)
     points = scheme.picture_states * (_REDUCED_MODEL_SPEEDUP if reduced_model else 1) / bands
     # The grid is shifted so that its opposite, -k, falls between its points. With time reversal,
     # each point then stands for two.
@@ -87,8 +87,10 @@ def _integrated_density(system: System, scheme: Scheme, frequencies: Floats) -> 
         points *= 2
     grid = shifted_grid(system, grid_counts(system, points), scheme.grid_shift)
     if not reduced_model:
-        return on_one_slice(system, frequencies, grid)[0]
-    spectrum = np.sort(np.concatenate([reduced_model.all(k) for k in forecast.wavevectors(grid)]))
+        return density_on_slice(system, frequencies, grid)[0]
+    spectrum = np.sort(
+        np.concatenate([reduced_model.frequencies_at(k) for k in forecast.wavevectors(grid)])
+    )
     return np.searchsorted(spectrum, frequencies) / (len(grid) * space.mesh.measure)
 
 

@@ -29,7 +29,7 @@ from ..structure.model import Model
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
-from ..support.printing.digits import to_error, vector_text
+from ..support.printing.digits import value_text, vector_text
 from ..support.printing.display import Shown, Summary
 from ..support.printing.tables import Row
 from ..support.progress import Progress, announce, tracking
@@ -122,7 +122,7 @@ def run_cells(study: Convergence) -> list[Row]:
     shown_errors = np.maximum(shown_errors, _ROUNDING * study.reference)
     cells: list[Row] = []
     for row, pair, pair_errors in zip(study.rows(), study.frequencies, shown_errors, strict=True):
-        lower, upper = map(to_error, pair, pair_errors)
+        lower, upper = map(value_text, pair, pair_errors)
         cells.append({**row, study.vary: f"{row[study.vary]:.10g}", "lower": lower, "upper": upper})
     return cells
 
@@ -219,8 +219,8 @@ def _with_defaults(
 def _reference_options(problem: Problem, vary: Varied, finest: Record) -> Record | None:
     """The options of a run beyond the finest, if one can be afforded."""
     scheme = scheme_for(model_of(problem.crystal))
-    if vary == "resolution" and scheme.reference_resolution:
-        return finest | {vary: scheme.reference_resolution * finest[vary]}
+    if vary == "resolution" and scheme.reference_resolution_factor:
+        return finest | {vary: scheme.reference_resolution_factor * finest[vary]}
     if vary != "resolution" and problem.order < scheme.max_order:
         return finest | {"order": min(problem.order + _MORE_ORDERS, scheme.max_order)}
     return None

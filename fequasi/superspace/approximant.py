@@ -55,7 +55,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.lattice import exact_vectors, reduction
+from ..geometry.lattice import exact_vectors, reducing_matrix
 from ..structure.crystal import Crystal, crystal_of
 from ..structure.model import Copies, Model
 from ..structure.shapes import Region, Shape, region_of
@@ -72,7 +72,7 @@ from .sites import site_marker
 from .window_parts import strained_model
 
 # The note for a structure that needed no phason strain.
-ONE_SLICE = "The slice is periodic, so this is the exact structure at the given offset."
+PERIODIC_SLICE_NOTE = "The slice is periodic, so this is the exact structure at the given offset."
 
 # In cell units. A smaller phason strain is the rounding of a lattice that is rational already.
 _NO_STRAIN = 1e-11
@@ -107,11 +107,11 @@ class Approximant:
     # The periods in lattice coordinates, shape (d, n).
     cells: Ints
     # The norm of the phason strain S, in cell units. Exactly zero if nothing was approximated.
-    strain: float
+    strain_norm: float
     # Q, the perpendicular parts that the periods had before the strain, shape (d, n - d).
-    rises: Floats
+    period_perp_parts: Floats
     # The length, area or volume that counts as one in the resolution.
-    unit: float
+    resolution_unit: float
 
     @property
     def crystal(self) -> Crystal:
@@ -124,9 +124,9 @@ class Approximant:
         return self.cells @ self.model.lattice[:, : self.model.dim]
 
     @property
-    def shear(self) -> Floats:
+    def strain_matrix(self) -> Floats:
         """S, the phason strain, shape (d, n - d). Each R_y of the lattice has lost R_x @ S."""
-        return np.linalg.solve(self.periods, self.rises)
+        return np.linalg.solve(self.periods, self.period_perp_parts)
 
     @property
     def volume(self) -> float:
@@ -141,25 +141,25 @@ class Approximant:
 
     @property
     def resolution(self) -> int:
-        """The size of one period: its sites for a tiling, and otherwise its volume over `unit`."""
+        """A period's sites, for a tiling; otherwise its volume over `resolution_unit`."""
         if self.model.tiling:
             return len(self.sites)
-        return max(int(self.volume / self.unit * (1 + _SIZE_ROUNDING)), 1)
+        return max(int(self.volume / self.resolution_unit * (1 + _SIZE_ROUNDING)), 1)
 
     @property
     def width(self) -> float:
         """The shortest distance from a point to a periodic image of itself."""
         periods = self.periods
-        return float(np.linalg.norm(reduction(periods) @ periods, axis=1).min())
+        return float(np.linalg.norm(reducing_matrix(periods) @ periods, axis=1).min())
 
     @property
-    def reach(self) -> float:
+    def faithful_width(self) -> float:
         """The greatest distance over which the approximant can resemble the quasicrystal.
 
         This is `width`, unless the quasicrystal is itself periodic in some directions. A short
         period along those does no harm, so only the periods that the strain made are counted.
         """
-        perp_lengths = np.linalg.norm(self.rises, axis=1)
+        perp_lengths = np.linalg.norm(self.period_perp_parts, axis=1)
         is_made_by_strain = perp_lengths > NO_PERPENDICULAR_PART * self.model.scales[-1]
         if is_made_by_strain.all() or not is_made_by_strain.any():
             return self.width
@@ -180,7 +180,7 @@ class Approximant:
         return basis[model.dim :] @ model.lattice
 
     @property
-    def y_cell(self) -> Floats:
+    def offset_cell(self) -> Floats:
         """The edges of the offset cell, as rows; shape (n - d, n - d).
 
         Moving the phason offset by an edge only translates the slice.
@@ -188,16 +188,16 @@ class Approximant:
         return self.perpendicular_steps[:, self.model.dim :]
 
     @property
-    def drift(self) -> float:
+    def offset_drift(self) -> float:
         """The number of offset cells through which the quasicrystal drifts over one period.
 
         Near a point x, the quasicrystal looks like this approximant at a phason offset that changes
         with x at the rate S. If the drift is small, as between layers with a slight twist, it is
         the same approximant over many periods, at a slowly changing offset.
         """
-        return float(np.linalg.norm(self.rises @ np.linalg.inv(self.y_cell), 2))
+        return float(np.linalg.norm(self.period_perp_parts @ np.linalg.inv(self.offset_cell), 2))
 
-    def at(self, offset: Floats) -> "Approximant":
+    def at_offset(self, offset: Floats) -> "Approximant":
         """The approximant with the same periods at another phason offset, shape (n - d,).
 
         Point defects are dropped, since they belong to the user's own slice.
@@ -210,16 +210,16 @@ class Approximant:
         model = self.model
         if model.ordinary:
             return ()
-        if not self.strain:
-            return (ONE_SLICE,)
+        if not self.strain_norm:
+            return (PERIODIC_SLICE_NOTE,)
         size = f"{len(self.sites):,} sites" if model.tiling else f"size {self.volume:.6g}"
         lengths = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.periods, axis=1))
-        offset_edges = np.sort(np.linalg.norm(self.y_cell, axis=1) / model.scales[-1])
+        offset_edges = np.sort(np.linalg.norm(self.offset_cell, axis=1) / model.scales[-1])
         if model.tiling:  # Penrose has a third, long edge, along which its offset is not free
             offset_edges = offset_edges[: model.dim]
         steps = " x ".join(f"{edge:.2g}" for edge in offset_edges)
         return (
-            f"The mesh is a rational approximant of {size} (phason strain {self.strain:.2g}). "
+            f"The mesh is a rational approximant of {size} (phason strain {self.strain_norm:.2g}). "
             f"One period measures {lengths}, and samples perpendicular space in steps of "
             f"{steps} of the superspace cell.",
         )
@@ -236,7 +236,7 @@ class Approximant:
         is_in_period = (np.floor(fractional + 0.5 + _FACE_SHIFT) == 0).all(axis=1)
         return in_box.take(is_in_period)
 
-    def regions(self) -> tuple[list[Region], Ints, Floats]:
+    def physical_regions(self) -> tuple[list[Region], Ints, Floats]:
         """All that one period holds, as physical shapes at positions, with point defects applied.
 
         Returns a list of physical shapes, in which a later one covers an earlier one; the index of
@@ -249,12 +249,12 @@ class Approximant:
         positions_by_shape: list[Floats] = [np.zeros((0, model.dim))]
         for shape_index, region in enumerate(model.regions):
             copies = self.copies(region)
-            section_indices = copies.section + len(sections)
+            section_indices = copies.section_index + len(sections)
             sections += copies.sections
             for defect in model.defects:
-                if defect.shape != shape_index or not len(copies.places):
+                if defect.shape != shape_index or not len(copies.positions):
                     continue
-                changed = self._nearest(copies.places, model.place_of(defect))
+                changed = self._nearest(copies.positions, model.position_of(defect))
                 if defect.replacement:
                     section_indices[changed] = len(sections)
                     sections.append(region_of(defect.replacement))
@@ -262,15 +262,15 @@ class Approximant:
                     section_indices[changed] = -1
             is_present = section_indices >= 0
             indices_by_shape.append(section_indices[is_present])
-            positions_by_shape.append(copies.places[is_present])
+            positions_by_shape.append(copies.positions[is_present])
         return sections, np.concatenate(indices_by_shape), np.concatenate(positions_by_shape)
 
-    def shapes(self) -> tuple[list[Shape], Ints, Floats]:
+    def physical_shapes(self) -> tuple[list[Shape], Ints, Floats]:
         """All that one period holds, in the user's classes of shape, such as for another solver.
 
         Returns the physical shapes, the index of each copy's shape, and each copy's position.
         """
-        sections, section_indices, positions = self.regions()
+        sections, section_indices, positions = self.physical_regions()
         return [section.shape for section in sections], section_indices, positions
 
     def _nearest(self, positions: Floats, point: Floats) -> int:
@@ -286,7 +286,7 @@ def approximant(model: Model, resolution: int) -> Approximant:
     return _best_approximant(model, resolution, may_repeat=True)
 
 
-def next_approximant(model: Model, resolution: int) -> Approximant:
+def unrepeated_approximant(model: Model, resolution: int) -> Approximant:
     """A good approximant with at least this resolution, which is not a smaller one repeated.
 
     Use it where approximants are compared to estimate an error. A repeated one would agree with the
@@ -295,16 +295,18 @@ def next_approximant(model: Model, resolution: int) -> Approximant:
     return _best_approximant(model, resolution, may_repeat=False)
 
 
-def drifting_approximant(model: Model, most_drift: float, largest: int) -> Approximant | None:
-    """The smallest approximant whose `drift` is below `most_drift`.
+def low_drift_approximant(model: Model, most_drift: float, largest: int) -> Approximant | None:
+    """The smallest approximant whose `offset_drift` is below `most_drift`.
 
     Returns None if there is none up to the resolution `largest`.
     """
-    candidates = [approximant_with(model, cells) for cells in small_periods(model, largest)]
-    return next((candidate for candidate in candidates if candidate.drift < most_drift), None)
+    candidates = [approximant_with_periods(model, cells) for cells in small_periods(model, largest)]
+    return next(
+        (candidate for candidate in candidates if candidate.offset_drift < most_drift), None
+    )
 
 
-def approximant_with(model: Model, cells: Reals) -> Approximant:
+def approximant_with_periods(model: Model, cells: Reals) -> Approximant:
     """The approximant that has d given lattice vectors as its periods.
 
     cells: their lattice coordinates, shape (d, n), which must be whole numbers up to rounding.
@@ -318,7 +320,7 @@ def approximant_with(model: Model, cells: Reals) -> Approximant:
         periodic_model = strained_model(model, strain)
     else:  # this strain only removes rounding, so a window in parts needs no special care
         norm = 0.0
-        periodic_model = model.sheared(strain)
+        periodic_model = model.strained(strain)
     return Approximant(periodic_model, whole_cells, norm, perp_parts, resolution_unit(model))
 
 
@@ -330,10 +332,10 @@ def _best_approximant(model: Model, resolution: int, may_repeat: bool) -> Approx
     if model.ordinary:
         no_perp_parts = np.zeros((model.dim, 0))
         cell_size = model.length_scale**model.dim
-        return Approximant(model, reduction(model.lattice), 0.0, no_perp_parts, cell_size)
+        return Approximant(model, reducing_matrix(model.lattice), 0.0, no_perp_parts, cell_size)
     if model.tiling:
         return _tiling_approximant(model, model.tiling, resolution)
-    return approximant_with(model, best_periods(model, resolution, may_repeat))
+    return approximant_with_periods(model, best_periods(model, resolution, may_repeat))
 
 
 def _tiling_approximant(model: Model, tiling: Tiling, site_count: int) -> Approximant:
@@ -347,6 +349,6 @@ def _tiling_approximant(model: Model, tiling: Tiling, site_count: int) -> Approx
     cells = tiling.periods
     while highest_density * abs(np.linalg.det(cells @ physical_basis)) + 1 < site_count:
         cells = cells @ tiling.inflation
-    while (candidate := approximant_with(model, cells)).resolution < site_count:
+    while (candidate := approximant_with_periods(model, cells)).resolution < site_count:
         cells = cells @ tiling.inflation
     return candidate

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..geometry.lattice import reduction
+from ..geometry.lattice import reducing_matrix
 from ..structure.crystal import Crystal, model_of
 from ..structure.model import Model
 from ..support import checks
@@ -92,7 +92,9 @@ def closure_of(model: Model, tolerance: float = _DEFAULT_TOLERANCE) -> SliceClos
     max_index = _largest_believable_index(model.ndim - model.dim, tolerance)
     # In this lattice, the vector with the coordinates m is (m / max_index, G_physical / tolerance).
     # A relation has a length of about one or less there, so it shows up in a reduced basis.
-    candidates = reduction(np.hstack([np.eye(model.ndim) / max_index, physical_parts / tolerance]))
+    candidates = reducing_matrix(
+        np.hstack([np.eye(model.ndim) / max_index, physical_parts / tolerance])
+    )
     vanishes = np.linalg.norm(candidates @ physical_parts, axis=1) <= tolerance
     is_short = np.abs(candidates).max(axis=1) <= max_index
     relations = candidates[vanishes & is_short]

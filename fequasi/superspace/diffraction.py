@@ -30,7 +30,7 @@ from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
 from ..support.types import Floats
-from .perpendicular.environments import AT_THE_RADIUS
+from .perpendicular.environments import RADIUS_SLACK
 from .sites import site_marker
 from .tiling_patch import balls_in_one_cell, patch_around
 
@@ -86,7 +86,7 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
     model = model_of(crystal)
     if reach is None:
         reach = _DEFAULT_REACH / model.length_scale
-    reach = checks.positive("reach", reach) * AT_THE_RADIUS
+    reach = checks.positive("reach", reach) * RADIUS_SLACK
     floor = checks.positive("floor", floor)
     if not model.tiling and isinstance(site_marker(model), MovingRegion | None):
         wavevectors, intensities = _peaks_of_permittivity(model, reach)

@@ -42,10 +42,10 @@ from ..support.printing.tables import Row
 from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
 from . import forecast
-from .perpendicular.environments import AT_THE_RADIUS, EnvironmentClassifier, WindowPieces
+from .perpendicular.environments import RADIUS_SLACK, EnvironmentClassifier, WindowPieces
 from .perpendicular.inflation import SiteEnvironments, environments_by_inflation, site_hashes
 from .perpendicular.motifs import point_motif
-from .perpendicular.offset_range import slice_family
+from .perpendicular.offset_range import slice_offset_range
 from .sites import site_marker
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class LocalPatterns(Shown):
         # Find the lattice points within the radius whose perpendicular coordinates lie in a box
         # round the window, and keep those that the window itself accepts.
         window_center, window_half_widths = (vector[dim:] for vector in marker.bounds())
-        reach = self.radius * AT_THE_RADIUS
+        reach = self.radius * RADIUS_SLACK
         box_center = np.append(np.zeros(dim), phason_offset - window_center)
         half_widths = np.append([reach] * dim, window_half_widths)
         points = points_near(model.lattice, box_center[None], half_widths)[1] @ model.lattice
@@ -169,11 +169,11 @@ def _by_cutting(crystal: Crystal, radius: float) -> LocalPatterns:
     largest_pieces = [pieces_of[pattern][0] for pattern in order]
 
     perp_scale = model.scales[-1]
-    vertices = pieces.pieces.vertices
+    vertices = pieces.polytopes.vertices
     domains = tuple(
         tuple(vertices[piece] * perp_scale for piece in pieces_of[pattern]) for pattern in order
     )
-    offsets = pieces.pieces.centers[largest_pieces] * perp_scale
+    offsets = pieces.polytopes.centers[largest_pieces] * perp_scale
     density = float(volumes.sum() * classifier.offset_range.density)
     return LocalPatterns(radius, frequencies[order], domains, offsets, density, crystal)
 
@@ -186,7 +186,7 @@ def _site_classifier(model: Model) -> EnvironmentClassifier:
             "crystal has no sites with a window: its first shape must be an Extrusion or a Box"
         )
     identity_only = np.eye(model.dim)[None]
-    return EnvironmentClassifier(model, slice_family(model), [site], [site], identity_only)
+    return EnvironmentClassifier(model, slice_offset_range(model), [site], [site], identity_only)
 
 
 def _cut_window(classifier: EnvironmentClassifier, radius: float) -> WindowPieces:
@@ -258,9 +258,9 @@ def _sampled_domains(
     assert marker
     half_width = _SAMPLED_HALF_WIDTH * edge
     sites = model.copies_in(marker, np.zeros(2), np.full(2, half_width + radius))
-    sampled = np.flatnonzero(np.abs(sites.places).max(axis=1) < half_width)
-    tree = KDTree(sites.places)
-    neighbor_lists = tree.query_ball_point(sites.places[sampled], radius * AT_THE_RADIUS)
+    sampled = np.flatnonzero(np.abs(sites.positions).max(axis=1) < half_width)
+    tree = KDTree(sites.positions)
+    neighbor_lists = tree.query_ball_point(sites.positions[sampled], radius * RADIUS_SLACK)
 
     # An environment is recognised by its code, the sum of the hashes of its sites.
     codes = [site_hashes(environment).sum() for environment in environments.sites]

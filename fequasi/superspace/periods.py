@@ -38,7 +38,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from ..geometry.lattice import reduced, reduction
+from ..geometry.lattice import reduced, reducing_matrix
 from ..structure.model import Model
 from ..support.loops import MOST_STEPS, at_most
 from ..support.numerics.arrays import round_up
@@ -177,7 +177,7 @@ def _volume_for(model: Model, resolution: int) -> float:
 def _magnified_basis(model: Model, magnification: float) -> Ints:
     """The lattice coordinates of a basis that is short once perpendicular space is magnified."""
     axis_factors = np.where(np.arange(model.ndim) < model.dim, 1, magnification)
-    return reduction(model.lattice / model.scales * axis_factors)
+    return reducing_matrix(model.lattice / model.scales * axis_factors)
 
 
 def _primitive_candidates(model: Model) -> Iterator[Ints]:
@@ -257,7 +257,7 @@ def _aspect_ratios(model: Model, candidates: Ints) -> Floats:
 
 def _shortened(model: Model, cells: Ints) -> Ints:
     """Periods of the same approximant that are short and nearly orthogonal in physical space."""
-    return reduction(cells @ model.lattice[:, : model.dim]) @ cells
+    return reducing_matrix(cells @ model.lattice[:, : model.dim]) @ cells
 
 
 def _all_shortened(model: Model, candidates: Ints) -> Ints:

@@ -12,7 +12,7 @@ along is the one with the smallest mark.
 
 import numpy as np
 
-from ..support.numerics.arrays import cluster, distinct
+from ..support.numerics.arrays import cluster_labels, distinct
 from ..support.types import Floats
 from .approximant import Approximant
 
@@ -30,9 +30,9 @@ def site_lines(cell: Approximant) -> list[tuple[Floats, Floats]]:
     points = cell.sites @ model.lattice
     shares = points[:, : model.dim] @ np.linalg.inv(cell.periods)
     # Perpendicular coordinates, along the perpendicular parts that the periods have without strain.
-    marks = np.abs((points - model.origin)[:, model.dim :] @ np.linalg.pinv(cell.rises))
+    marks = np.abs((points - model.origin)[:, model.dim :] @ np.linalg.pinv(cell.period_perp_parts))
     lines = []
     for axis in range(model.dim):
-        one_site_per_line, _ = distinct(cluster(shares[:, axis], _SAME_LINE))
+        one_site_per_line, _ = distinct(cluster_labels(shares[:, axis], _SAME_LINE))
         lines.append((shares[one_site_per_line, axis], marks[one_site_per_line, axis]))
     return lines

@@ -25,7 +25,7 @@ def site_marker(model: Model) -> Region | None:
     if model.tiling:
         if model.tiling.fractal:  # no polytope is its window, so the tiling itself is asked
             on_every_site = OnSites(ball, model.tiling.name, ((0,) * model.ndim,))
-            return region_of(on_every_site).on(model.lattice, model.dim)
+            return region_of(on_every_site).on_lattice(model.lattice, model.dim)
         return region_of(Extrusion(ball, model.tiling.window(model.lattice)))
 
     bounded_shapes = (region for region in model.regions if not isinstance(region, LevelSetRegion))

@@ -19,9 +19,9 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..geometry.lattice import reduction
+from ..geometry.lattice import reducing_matrix
 from ..structure.shapes import ContourRegion, priorities
-from ..support.numerics.arrays import OFF_FACES, scattered
+from ..support.numerics.arrays import OFF_FACES, quasirandom_points
 from ..support.types import Floats, Ints
 from .approximant import Approximant
 
@@ -42,7 +42,7 @@ def point_group(cell: Approximant) -> Ints:
     The matrices act from the right on wavevectors, given in the reciprocal basis of `cell.periods`.
     A mesh that the user gave is not examined, and has only the identity.
     """
-    to_reduced = reduction(cell.periods)
+    to_reduced = reducing_matrix(cell.periods)
     if cell.model.given_mesh:
         return np.eye(cell.model.dim, dtype=int)[None]
     periods = to_reduced @ cell.periods
@@ -76,7 +76,7 @@ class _CellContents:
     """
 
     def __init__(self, cell: Approximant, periods: Floats) -> None:
-        shapes, shape_of_copy, copy_positions = cell.regions()
+        shapes, shape_of_copy, copy_positions = cell.physical_regions()
         self._model = cell.model
         self._periods = periods
         self._level_functions = [
@@ -120,7 +120,7 @@ class _CellContents:
         depend on their order. The sum cannot tell a shape from its inversion. That loses nothing
         for balls, boxes, cylinders and ellipsoids, which all have a centre of symmetry.
         """
-        probes = scattered(_PROBE_COUNT, len(operation)).T
+        probes = quasirandom_points(_PROBE_COUNT, len(operation)).T
         sums = [
             np.cos(np.pi * outline @ operation @ probes).sum(axis=0) for outline in self._outlines
         ]
@@ -156,7 +156,7 @@ class _CellContents:
         """The translations, among these, with which all functions agree at `count` points."""
         if not len(translations):
             return translations
-        positions = scattered(count, len(operation))
+        positions = quasirandom_points(count, len(operation))
         before = self._function_values(positions)
         after = self._function_values(positions @ operation + translations[:, None])
         agrees = np.isclose(after, before, rtol=_TOLERANCE, atol=_TOLERANCE)

@@ -25,7 +25,7 @@ from ..support.numerics.arrays import OFF_FACES, coincident, distinct
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Bools, Floats
-from .perpendicular.environments import AT_THE_RADIUS
+from .perpendicular.environments import RADIUS_SLACK
 from .sites import site_marker, tiles_on
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
 def patch_around(model: Model, center: Floats, radius: float) -> TilingPatch:
     """The sites, tiles and point defects within a radius of any point of physical space."""
     dim = model.dim
-    reach = radius * AT_THE_RADIUS
+    reach = radius * RADIUS_SLACK
     marker = site_marker(model)  # a shape with one copy on each site
     if marker is None:
         raise InputError("crystal has no shapes, and so no sites")
@@ -114,7 +114,7 @@ def patch_around(model: Model, center: Floats, radius: float) -> TilingPatch:
 
     # A site whose shape was removed is left out, but the tiles round it stay.
     removed, changed = (centers[is_within(centers)] for centers in defect_centers(model))
-    shape_centers = copies.places + marker.bounds()[0][:dim]
+    shape_centers = copies.positions + marker.bounds()[0][:dim]
     is_kept = (cdist(shape_centers, removed) > _SAME_SITE * model.length_scale).all(axis=1)
     lattice_points = lattice_points[is_kept]
     in_window = (model.origin - lattice_points)[:, dim:]

@@ -39,7 +39,7 @@ _LARGEST_RESOLUTION = 1e6  # no larger approximant of twisted layers could be me
 
 def twist_note(model: Model, cell: Approximant | None) -> str | None:
     """What to tell the user if this approximant of the model has lost its twist; otherwise None."""
-    if not cell or not cell.strain or model.dim == 1 or model.tiling:
+    if not cell or not cell.strain_norm or model.dim == 1 or model.tiling:
         return None
     # Twisted layers change continuously with the phason offset. A structure with windows jumps.
     if not changes_continuously(model) or not len(beats := _beats(model)):
@@ -85,7 +85,9 @@ def _beats(model: Model) -> Floats:
 def _distortions(beats: Floats, cell: Approximant) -> Floats:
     """The share by which the approximant's phason strain changes each beat's wavevector."""
     physical, perpendicular = np.split(beats, [cell.model.dim], axis=1)
-    return np.linalg.norm(perpendicular @ cell.shear.T, axis=1) / np.linalg.norm(physical, axis=1)
+    return np.linalg.norm(perpendicular @ cell.strain_matrix.T, axis=1) / np.linalg.norm(
+        physical, axis=1
+    )
 
 
 def _advice(model: Model, cell: Approximant, beats: Floats, moire_period: float) -> str:
@@ -94,7 +96,9 @@ def _advice(model: Model, cell: Approximant, beats: Floats, moire_period: float)
     def keeps_twist(resolution: int) -> bool:
         return bool(_distortions(beats, approximant(model, resolution)).max() <= MOST_DISTORTION)
 
-    moire_cells = moire_period**model.dim / cell.unit  # a resolution counts areas of size `unit`
+    moire_cells = (
+        moire_period**model.dim / cell.resolution_unit
+    )  # a resolution counts areas of size `resolution_unit`
     smallest = max(cell.resolution * _RESOLUTION_RATIO, moire_cells / 2)
     tries = math.ceil(math.log(_LARGEST_RESOLUTION / smallest, _RESOLUTION_RATIO))
     for step in range(tries):

@@ -32,7 +32,7 @@ from ..structure.shapes import Acceptance, Extrusion, ExtrusionRegion, Region, W
 from ..structure.tilings.catalogue import TILINGS
 from ..support.memo import remembered
 from ..support.types import Floats
-from .perpendicular.offset_range import slice_family
+from .perpendicular.offset_range import slice_offset_range
 
 # A part may miss the whole window's boundary by this share of the cell's size in perpendicular
 # space, as it does if its vertices were typed to four digits.
@@ -62,15 +62,15 @@ class Partition:
     def strained(self, region: Region, strain: Floats) -> Region:
         """A shape after a phason strain. One whose window is a part follows the whole window."""
         if not isinstance(region, ExtrusionRegion):
-            return region.sheared(strain)
+            return region.strained(strain)
         if not any(acceptance.window in self.parts for acceptance in region.windows):
-            return region.sheared(strain)
-        strained_whole = Acceptance(self.whole).sheared(strain)
+            return region.strained(strain)
+        strained_whole = Acceptance(self.whole).strained(strain)
         growth = self._growth_to_cover(np.array(strained_whole.vertices))
         windows = [
             Window(acceptance.vertices + growth * self._from_center(acceptance.vertices))
             if acceptance.window in self.parts
-            else acceptance.sheared(strain)
+            else acceptance.strained(strain)
             for acceptance in region.windows
         ]
         # A site must lie in every window of an Extrusion, so adding the whole cuts the part back.
@@ -101,7 +101,7 @@ class Partition:
 
 def strained_model(model: Model, strain: Floats) -> Model:
     """A model after a phason strain, shape (d, n - d), with a window's parts moved together."""
-    strained = model.sheared(strain)
+    strained = model.strained(strain)
     partition = partition_of(model)
     if not partition:
         return strained
@@ -129,7 +129,7 @@ def _find_partition(model: Model) -> Partition | None:
     possible_parts = [window for window in dict.fromkeys(windows) if window.physical is None]
     if not possible_parts:
         return None
-    free_axes = slice_family(model).axes
+    free_axes = slice_offset_range(model).axes
     if not len(free_axes):  # the slice is periodic already
         return None
     corners_of = {window: _corners_in_reach(model, window) for window in possible_parts}
@@ -207,15 +207,15 @@ def _corners_in_reach(model: Model, window: Window) -> Floats:
     For most structures these are the window's own vertices. But the Penrose tiling's sites fall in
     four planes, so a part may be any slab about such a plane, and only its section there counts.
     """
-    offset_range = slice_family(model)
+    offset_range = slice_offset_range(model)
     vertices = np.array(window.vertices)
-    if not len(offset_range.waves):  # the lattice points are not confined to planes
+    if not len(offset_range.reciprocal_vectors):  # the lattice points are not confined to planes
         return vertices
     scale = model.scales[-1]  # the offset range works in cell units
     faces = _unit_faces(window)
     faces[:, -1] /= scale
     half_widths = np.ptp(vertices, axis=0) / scale / 2
-    planes = offset_range.within(_box_center(vertices) / scale, half_widths)
+    planes = offset_range.cubes_covering(_box_center(vertices) / scale, half_widths)
     return planes.clipped(faces).points * scale
 
 

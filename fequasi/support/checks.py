@@ -110,7 +110,7 @@ def complex_vector(name: str, value: object, size: int) -> Complexes:
     return vector(name, value, size) + 0j
 
 
-def padded(name: str, value: object, dim: int, ndim: int) -> Floats:
+def superspace_vectors(name: str, value: object, dim: int, ndim: int) -> Floats:
     """The value as superspace vectors, shape (..., ndim).
 
     The user may give all `ndim` components, or only the `dim` physical ones. The perpendicular

@@ -28,7 +28,7 @@ def remembering() -> Iterator[None]:
         _cache.reset(token)
 
 
-def memory(topic: Hashable) -> dict[Any, Any]:
+def topic_cache(topic: Hashable) -> dict[Any, Any]:
     """The cache's dictionary for a topic, which the calling code may read and add to.
 
     Outside `remembering`, each call returns a new, empty dictionary.
@@ -39,7 +39,7 @@ def memory(topic: Hashable) -> dict[Any, Any]:
 
 def remembered(key: Hashable, make: Callable[[], Value]) -> Value:
     """The cached value for a key. If there is none yet, `make()` is called to give it."""
-    values = memory(topic=remembered)  # the function itself is a topic that no other code uses
+    values = topic_cache(topic=remembered)  # the function itself is a topic that no other code uses
     if key not in values:
         values[key] = make()
     return values[key]

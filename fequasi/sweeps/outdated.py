@@ -7,7 +7,7 @@ only some structures, so a store keeps the points that none of them can have tou
 from ..schemes import scheme_for
 from ..structure.crystal import Crystal, model_of
 from ..superspace.approximant import approximant
-from ..superspace.perpendicular.motifs import stamps_of
+from ..superspace.perpendicular.motifs import motifs_of
 from ..superspace.twists import twist_note
 from ..superspace.window_parts import partition_of
 from ..support.types import Record
@@ -31,7 +31,7 @@ def may_be_wrong(format_version: int, crystal: Crystal, settings: Record) -> boo
             return True  # the search saw only a part of perpendicular space, and missed rare states
         # The search could lose whole gaps when it visited the phason offsets that hold rare local
         # environments.
-        return bool(model.tiling or model.defects or stamps_of(model))
+        return bool(model.tiling or model.defects or motifs_of(model))
     # Modes could come from an acceptance window whose parts had drifted apart on the approximant,
     # or from moire layers whose twist the approximant had changed or removed.
     resolution = settings.get("resolution") or scheme_for(model).default_resolution

@@ -6,7 +6,7 @@ from ..files.description import describe, samples_in
 from ..gaps.find_gaps import quiet_gaps
 from ..gaps.gap import gap_row
 from ..spectrum.discretize import quiet_discretize
-from ..spectrum.problem import lost_twist
+from ..spectrum.problem import lost_twist_note
 from ..structure.crystal import Crystal
 from ..support.errors import InputError
 from ..support.machine.threads import blas_threads
@@ -69,4 +69,8 @@ def _modes_at_point(crystal: Crystal, low: float, high: float, options: Record) 
         rows.append(row)
     # Modes have no tolerance to miss. They count as converged unless the approximant has removed or
     # badly distorted the twist between moire layers.
-    return {"rows": rows, "notes": " ".join(problem.notes), "converged": not lost_twist(problem)}
+    return {
+        "rows": rows,
+        "notes": " ".join(problem.notes),
+        "converged": not lost_twist_note(problem),
+    }

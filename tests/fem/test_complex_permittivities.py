@@ -57,7 +57,7 @@ def test_one_component_in_a_plane_has_the_voigt_waves(polarization, seen):
     space = substituted(problem, [GYROTROPIC])
     exact = np.hypot(0.1, 0.05) / np.sqrt(seen)
     assert lowest_frequencies(space, (0.1, 0.05), 1) == pytest.approx([exact], rel=1e-8)
-    assert space.quick_levels(0.3, 1e-4, 2) is None
+    assert space.reduced_cell(0.3, 1e-4, 2) is None
 
 
 def test_strips_and_triangles_agree_on_layers_that_are_not_reciprocal():

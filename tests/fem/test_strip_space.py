@@ -16,7 +16,7 @@ def test_a_uniform_medium_on_an_irrational_lattice_has_the_light_line():
     towers = problem.mesh.towers
     for f in problem.modes(0.2, 0.21, k=(0.13, 0.4)).frequencies:
         # Waves run both ways without reflection, and close on themselves through the seam.
-        cycles = towers.cells @ problem.crystal.lattice @ [0.13, 0.4]
+        cycles = towers.return_cells @ problem.crystal.lattice @ [0.13, 0.4]
         loops = [np.exp(2j * np.pi * (s * 2 * f * towers.length - cycles)) for s in (1, -1)]
         assert min(abs(np.linalg.det(np.diag(loop) - towers.joint)) for loop in loops) < 1e-5
     assert problem.count(0.3) == pytest.approx(2 * 2 * 0.3 * problem.mesh.measure, abs=2)

@@ -34,7 +34,9 @@ def spaces(name, reduction=0.0):
     options = {"polarization": polarization, "order": 3, "mesh_size": 0.6 * a}
     system = system_of(fq.discretize(crystal, sites, 0.4 / a, **options))
     mesh, equation = system.space.mesh, system.space.equation
-    allowing = replace(mesh, sizing=replace(mesh.sizing, reduction=reduction, top=0.4 / a))
+    allowing = replace(
+        mesh, sizing=replace(mesh.sizing, reduction=reduction, top_frequency=0.4 / a)
+    )
     both = TileSpace(allowing, equation, 3), TriangleSpace(mesh, equation, 3)
     return [replace(system, space=space) for space in both]
 

@@ -10,7 +10,7 @@ from structures import grating
 from support import ANISOTROPIC, edges
 
 import fequasi as fq
-from fequasi.fem.forms import Equation
+from fequasi.fem.equation import Equation
 from fequasi.gaps.common import common_gaps
 from fequasi.gaps.request import Outcome, Request
 from fequasi.reference import transfer_matrix

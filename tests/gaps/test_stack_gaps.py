@@ -101,7 +101,7 @@ def test_bad_requests_are_refused_by_name(call, words):
 
 def assert_agrees_with_transfer_matrices(crystal, found, min_width, within, **options):
     """No reported gap is denied, and no wide gap of the transfer matrix is missed."""
-    length = 100_000 if model_of(crystal).upright else 2000
+    length = 100_000 if model_of(crystal).changes_only_in_jumps else 2000
     truth = transfer_matrix(crystal, length, **options).gaps(0, 0.4, 0.9 * min_width)
     distance = np.abs(edges(found)[:, None] - truth).max(axis=2)
     assert len(found)

@@ -105,7 +105,7 @@ def make_grid(stiffness_types, mass_type, phase_type, kinds):
     pieces = open_grid(random)
     along_x, along_y = np.exp([0.7j, 2.1j]) if phase_type is complex else (-1.0, 1.0)
     phases = np.array([1, along_x, along_y, along_x * along_y])
-    joined, phase_index = pieces.column, pieces.shift
+    joined, phase_index = pieces.joined_unknown, pieces.phase_index
     size = INTERFACE + COLUMNS * ROWS * INNER
     stiffness, mass = np.zeros((2, size, size), complex)
     blocks, bloch_maps = [], []

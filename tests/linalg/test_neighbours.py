@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fequasi as fq
-from fequasi.linalg.neighbours import ABOVE, estimate
+from fequasi.linalg.neighbours import ABOVE, estimate_neighbour
 from fequasi.spectrum.problem import system_of
 
 
@@ -23,6 +23,6 @@ def test_an_edge_far_above_the_frequency_is_found(rods, frequency):
 def test_an_estimate_far_above_the_shift_is_an_outer_bound(rods):
     space = system_of(rods).space
     shift, expected = space.eigenvalues(np.array([1e-2, rods.bands(2, 2).frequencies[0]]))
-    count, bound = estimate(space.pencil(np.zeros(2)), shift, ABOVE, 1e-6)
+    count, bound = estimate_neighbour(space.pencil(np.zeros(2)), shift, ABOVE, 1e-6)
     assert count == 1
     assert bound >= expected * (1 - 1e-9)

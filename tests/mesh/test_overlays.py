@@ -44,7 +44,7 @@ def test_the_upper_layer_keeps_its_exact_area(seed):
 
     # A layer has one rod in each unit of area, but for the change that the phason strain makes.
     rod_count = sum(shape.epsilon == 4 for shape in fq.supercell(crystal, RESOLUTION).shapes)
-    assert rod_count == pytest.approx(period.volume, abs=1 + 2 * period.strain * period.volume)
+    assert rod_count == pytest.approx(period.volume, abs=1 + 2 * period.strain_norm * period.volume)
     exact_share = rod_count * np.pi * radius**2 / period.volume
     assert areas(problem)[4] == pytest.approx(exact_share, rel=1e-4)
 

@@ -67,10 +67,12 @@ def test_the_small_model_gives_frequencies_a_little_above_the_true_ones(polariza
     small_model = system.space.quick_levels(0.4, allowed_rise, 30)
     for k in np.random.default_rng(1).uniform(-0.2, 0.2, (2, 2)):
         exact = system.modes(0, 0.39, k).frequencies
-        twelfth_band = small_model.one(12, k, 1.003 * exact[11])  # from a guess that is a bit off
-        all_bands = small_model.all(k)[: len(exact)]
+        twelfth_band = small_model.band_frequency(
+            12, k, 1.003 * exact[11]
+        )  # from a guess that is a bit off
+        all_bands = small_model.frequencies_at(k)[: len(exact)]
         rises = np.append(all_bands / exact, twelfth_band / exact[11]) - 1
         assert -1e-10 < rises.min() <= rises.max() < allowed_rise
 
         band_above_the_top = len(exact) + 40
-        assert small_model.one(band_above_the_top, k, 0.3) == np.inf
+        assert small_model.band_frequency(band_above_the_top, k, 0.3) == np.inf

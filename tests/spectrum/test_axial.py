@@ -92,7 +92,7 @@ def test_reduced_tiles_have_the_modes_of_their_elements_and_no_others(crystal, r
     allowed_error = 1e-5
     full = system_of(fq.discretize(crystal, resolution, 0.4, order=3, mesh_size=0.4, axial=axial))
     mesh = full.space.mesh
-    mesh = replace(mesh, sizing=replace(mesh.sizing, reduction=allowed_error, top=0.4))
+    mesh = replace(mesh, sizing=replace(mesh.sizing, reduction=allowed_error, top_frequency=0.4))
     reduced = replace(full, space=AxialTileSpace(mesh, full.space.equation, 3))
     assert reduced.space.unknowns < full.space.unknowns / 2  # else the comparison shows nothing
     for k in map(full.model.wavevector, [(0, 0), (0.03, 0.02)]):

@@ -20,7 +20,7 @@ def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
     slice_ = Slice(crystal, system.space.mesh.cell, lambda: system.space)
     samples = [CellSample(slice_, k) for k in wavevectors]  # the periods have unit length
     for sample in samples:
-        sample.list_levels(0.1, 0.6)
+        sample.list_frequencies(0.1, 0.6)
     assert [[sample.count(f) for f in frequencies] for sample in samples] == expected
     assert len(np.unique(expected)) > 4 and len(solves) < np.size(expected) / 2
 

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ANISOTROPIC, TILTED, of_materials, plane_wave_levels, reference, uniaxial
+from support import ANISOTROPIC, TILTED, of_materials, reference, uniaxial, uniform_medium_modes
 
 import fequasi as fq
 from fequasi.fem.tiles.tile_space import TileSpace
 from fequasi.mesh.closed.patches import cut_patches
-from fequasi.mesh.solid.tiles import stacked
+from fequasi.mesh.solid.tiles import sort_into_kinds
 from fequasi.spectrum.modes import modes_for_user
 from fequasi.spectrum.problem import system_of
 from fequasi.structure.crystal import model_of
 from fequasi.structure.shapes import rotation
 from fequasi.superspace.approximant import approximant
 from fequasi.superspace.perpendicular.coverage import covering_radii
-from fequasi.superspace.perpendicular.motifs import turns_of
+from fequasi.superspace.perpendicular.motifs import candidate_rotations
 from fequasi.superspace.symmetry import point_group
 
 
@@ -43,7 +43,7 @@ def test_frequencies_and_velocities_are_those_of_mpb(case):
 )
 def test_a_uniform_uniaxial_medium(dim, axis, k, light, tol):
     tensor = uniaxial(2.0, 5.0, axis)
-    exact, velocities, magnetic = plane_wave_levels(tensor, k, dim, 0.5)
+    exact, velocities, magnetic = uniform_medium_modes(tensor, k, dim, 0.5)
     if name := light.get("polarization"):
         # H lies along z for TM in a stack, but for TE in a plane.
         has_h_along_z = np.abs(magnetic[:, 2]) > 0.5
@@ -104,7 +104,7 @@ def test_rotated_tiles_are_not_taken_for_the_same():
     whole = fq.discretize(fq.supercell(crystal, 7), None, 0.4, polarization="TE").bands(1, 4, k)
     system = system_of(fq.discretize(crystal, 7, 0.4, polarization="TE"))
     mesh = system.space.mesh
-    sizing = replace(mesh.sizing, reduction=1e-6, top=0.4)
+    sizing = replace(mesh.sizing, reduction=1e-6, top_frequency=0.4)
     space = TileSpace(replace(mesh, sizing=sizing), system.space.equation, 4)
     solved = replace(system, space=space).bands(1, 4, system.model.wavevector(k), 0, 0.4)
     tiled = modes_for_user(solved)
@@ -116,10 +116,11 @@ def test_tiles_in_space_are_shared_only_by_rotations_that_keep_the_tensors():
     def kinds_and_rotations(epsilon):
         """The number of distinct tiles, and the rotation that takes one of those to each patch."""
         cell = approximant(model_of(fq.icosahedral(0.2, epsilon)), 30)
-        stacking = stacked(cut_patches(cell), cell.periods, True)
+        stacking = sort_into_kinds(cut_patches(cell), cell.periods, True)
         origin, axes = np.zeros((1, 3)), np.eye(3)
         rotations = [
-            stacking.moved(p, axes) - stacking.moved(p, origin) for p in range(len(stacking.kind))
+            stacking.moved(p, axes) - stacking.moved(p, origin)
+            for p in range(len(stacking.kind_of_patch))
         ]
         return len(stacking.kinds), np.array(rotations)
 
@@ -139,7 +140,7 @@ def test_a_symmetry_must_keep_the_tensors(epsilon, octagonal, cubic):
 
     In the plane those are 8mm, 8mm, 2mm and 1. For the cube they are m-3m, 4/mmm, mmm and -1.
     """
-    assert len(turns_of(model_of(fq.ammann_beenker(0.2, epsilon)))) == octagonal
+    assert len(candidate_rotations(model_of(fq.ammann_beenker(0.2, epsilon)))) == octagonal
     spheres = fq.Crystal(np.eye(3), 3, [fq.Ball((0, 0, 0), 0.3, epsilon)])
     assert len(point_group(approximant(model_of(spheres), 1))) == cubic
 

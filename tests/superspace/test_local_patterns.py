@@ -15,8 +15,8 @@ from fequasi.structure.crystal import model_of
 from fequasi.superspace.approximant import approximant
 from fequasi.superspace.perpendicular.coverage import covering_radii
 from fequasi.superspace.perpendicular.environments import classifier_of
-from fequasi.superspace.perpendicular.implanting import probe
-from fequasi.superspace.perpendicular.offset_range import whole_family
+from fequasi.superspace.perpendicular.implanting import slice_with_environment
+from fequasi.superspace.perpendicular.offset_range import full_offset_range
 
 GOLDEN = (1 + 5**0.5) / 2
 SILVER = 1 + 2**0.5
@@ -57,7 +57,7 @@ def largest_difference(counts, frequencies):
 def positions_about(slice_, center, radius):
     """The positions, from a centre, of the shapes of a periodic plane slice within a radius."""
     images = np.array(list(product((-1, 0, 1), repeat=2))) @ slice_.periods
-    positions = (slice_.regions()[2][:, None] + images).reshape(-1, 2) - center
+    positions = (slice_.physical_regions()[2][:, None] + images).reshape(-1, 2) - center
     return positions[np.linalg.norm(positions, axis=1) < radius]
 
 
@@ -141,7 +141,7 @@ def test_a_division_keeps_the_volume_and_knows_each_piece(dimension):
 
 def test_an_implanted_slice_has_the_true_environment_whatever_the_phason_strain():
     model = model_of(IRREGULAR)
-    classifier = classifier_of(model, whole_family(model))
+    classifier = classifier_of(model, full_offset_range(model))
     strained = approximant(model, 50)
     radius = 3
     patterns = fq.local_patterns(IRREGULAR, radius)
@@ -149,11 +149,11 @@ def test_an_implanted_slice_has_the_true_environment_whatever_the_phason_strain(
     for index in range(-1, -30, -1):  # the rarest patterns
         offset = patterns.offsets[index]
         true_sites = as_set(patterns.sites(index))
-        implanted = probe(
+        implanted = slice_with_environment(
             classifier, strained, 0, offset / model.scales[-1], radius / model.length_scale, False
         )
         assert as_set(positions_about(implanted, 0, radius)) == true_sites
-        plain_sites = as_set(positions_about(strained.at(offset), 0, radius))
+        plain_sites = as_set(positions_about(strained.at_offset(offset), 0, radius))
         wrong_without_implants += plain_sites != true_sites
     assert wrong_without_implants > 10  # or the offset alone would pass this test
 
@@ -172,7 +172,9 @@ def test_every_ball_of_the_covered_radius_is_in_the_approximant():
         """A key that is equal for congruent patterns."""
         return np.sort(np.linalg.norm(positions, axis=1)).round(6).tobytes()
 
-    in_slice = {distances(positions_about(slice_, site, radius)) for site in slice_.regions()[2]}
+    in_slice = {
+        distances(positions_about(slice_, site, radius)) for site in slice_.physical_regions()[2]
+    }
     patterns = fq.local_patterns(OCTAGONAL, radius)
     assert {distances(patterns.sites(i)) for i in range(len(patterns))} <= in_slice
 
@@ -195,7 +197,7 @@ def test_an_approximant_of_twisted_layers_is_round_and_large_enough(degrees, sym
     lengths = np.linalg.norm(cell.periods, axis=1)
     assert 30 - 1e-6 <= cell.volume < 500
     assert lengths.max() < 2.5 * lengths.min()
-    assert f"measures {lengths[0]:.4g} x {lengths[1]:.4g}, and samples Y" in cell.notes[0]
+    assert f"measures {lengths[0]:.4g} x {lengths[1]:.4g}, and samples" in cell.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from support import reference
 
 import fequasi as fq
 from fequasi.structure.crystal import model_of
-from fequasi.superspace.approximant import approximant, approximant_with
+from fequasi.superspace.approximant import approximant, approximant_with_periods
 
 # The rods of tests/data/octagonal.json.
 RADIUS = 0.2
@@ -48,7 +48,7 @@ def rod_positions(periodic):
 
     All are shifted by an odd amount, so that none lies on a face of the period.
     """
-    _, _, positions = periodic.regions()
+    _, _, positions = periodic.physical_regions()
     return (positions @ np.linalg.inv(periodic.periods) + 0.123) % 1
 
 
@@ -56,7 +56,7 @@ def assert_same_rods(whole, split, resolution):
     """The split crystal's approximant has the rods that the tiling has with the same periods."""
     of_split = approximant(model_of(split), resolution)
     actual = rod_positions(of_split)
-    expected = rod_positions(approximant_with(model_of(whole), of_split.cells))
+    expected = rod_positions(approximant_with_periods(model_of(whole), of_split.cells))
     assert len(actual) == len(expected)
     distances, _ = KDTree(actual, boxsize=1).query(expected)
     assert distances.max() < 1e-9

@@ -77,7 +77,7 @@ class LagrangeTriangle(SimplexElement):
         self.maxdeg = order
         self._basis = lagrange(2, order)
         # A node lies on the entity of those vertices whose barycentric coordinates are not zero.
-        self.layout = [tuple(np.flatnonzero(node).tolist()) for node in self._basis.index]
+        self.layout = [tuple(np.flatnonzero(node).tolist()) for node in self._basis.multi_indices]
 
     def tabulate(self, local: Floats) -> Table:
         """Values, shape (m, functions), and gradients, shape (m, functions, 2)."""

@@ -137,7 +137,7 @@ def _gradient_count(layout: Layout, interface_unknowns: int) -> int:
     A vertex has one such function. An edge with w of them has 2 w + 1 unknowns in all.
     """
     edges = len(layout.joints.edge) // 2  # each is a side of two tiles
-    vertices = int(layout.closed[0].max() + 1 - edges)
+    vertices = int(layout.closed_joints[0].max() + 1 - edges)
     return vertices + (interface_unknowns - vertices - edges) // 2
 
 

@@ -30,7 +30,7 @@ import scipy.linalg
 
 from ...linalg.blocks import Block
 from ...mesh.plane.tiles import Layout
-from ...support.memo import memory
+from ...support.memo import topic_cache
 from ...support.types import Bools, Floats, Ints
 from .edge_samples import EdgeSampler, reversal_signs
 
@@ -91,7 +91,9 @@ def _samples_by_group(
     A search samples each environment once for all its meshes.
     """
     groups = layout.groups
-    known = memory((edge_bases, top, *blocks, groups.group.tobytes(), groups.forward.tobytes()))
+    known = topic_cache(
+        (edge_bases, top, *blocks, groups.group.tobytes(), groups.forward.tobytes())
+    )
     sampler = EdgeSampler(layout, blocks, sines, top, paired)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     for environment, slot in sampler.environments().items():

@@ -60,7 +60,7 @@ class EdgeSampler:
         self._paired = paired
         self._odd = [side_parities(odd_sines(counts), paired) for counts in sines]
         # Each slot's two vertices and its edge, with labels that are equal across the period.
-        closed_joint = layout.closed[0]
+        closed_joint = layout.closed_joints[0]
         self._start = closed_joint[layout.joints.vertex]
         self._end = closed_joint[layout.joints.head]
         self._edge = closed_joint[layout.joints.joint[:, 1]]
@@ -98,7 +98,7 @@ class EdgeSampler:
         star = _Star(self._interface_around(slot), self._paired)
         # The star's unknowns follow the edge's upward direction, from its tail to its head.
         upward = int(layout.joints.upward[slot])
-        side = layout.joints.steps[slot]
+        side = layout.joints.side_vectors[slot]
         (tail,) = star.unknowns_at((1 - upward) * side)
         (head,) = star.unknowns_at(upward * side)
         on_edge = star.unknowns_at(side / 2)
@@ -126,7 +126,7 @@ class EdgeSampler:
         at_start = np.flatnonzero(self._start == self._start[slot])
         at_end = np.flatnonzero(self._start == self._end[slot])
         corners = np.concatenate([at_start, at_end])
-        wanted_places = np.repeat([0, joints.steps[slot]], [len(at_start), len(at_end)])
+        wanted_places = np.repeat([0, joints.side_vectors[slot]], [len(at_start), len(at_end)])
         tiles = joints.tile[corners]
         patches = layout.patch[tiles]
         anchors = layout.anchors[tiles] - joints.points[corners] + wanted_places

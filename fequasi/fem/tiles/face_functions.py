@@ -16,10 +16,10 @@ Faces that ever meet form a group, and keep the same functions (see `ports.py`).
 import numpy as np
 import scipy.linalg
 
-from ...mesh.engine.solids import SIDES
+from ...mesh.engine.solids import TILE_FACES
 from ...mesh.solid.tiles import Stacking
 from ...support.loops import MOST_STEPS, at_most
-from ...support.numerics.arrays import distinct, scattered
+from ...support.numerics.arrays import distinct, quasirandom_points
 from ...support.types import Floats, Ints
 from .ports import PortBasis, Ports
 
@@ -40,14 +40,16 @@ def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortB
     wholes = [faces.whole_basis(group) for group in groups]
     energies = [faces.energies(group, wholes[group]) for group in groups]
     batches: list[list[Floats]] = [[] for _ in groups]
-    kinds = _kinds_to_sample(faces.meetings.group, np.bincount(stacking.kind[stacking.patch]))
+    kinds = _kinds_to_sample(
+        faces.meetings.group, np.bincount(stacking.kind_of_patch[stacking.patch_of_tile])
+    )
     seed = 0
     may_go_on = at_most(MOST_STEPS, "sampling fields for the tiles' reduced basis")
     while may_go_on():
         for kind in kinds:
             seed += 1
             tile = faces.tiles[kind]
-            cycles = scattered(seed, 3)[-1]
+            cycles = quasirandom_points(seed, 3)[-1]
             fields = tile.smooth_fields(tile.periodic_solver(cycles), _FIELDS_PER_CRYSTAL, seed)
             real_fields = fields.view(float)  # the real and the imaginary parts, as columns
             for face, group in enumerate(faces.meetings.group[kind]):
@@ -106,7 +108,7 @@ def _principal_functions(
 
     least_first = np.argsort(shares)
     is_kept = np.zeros(whole.size, bool)
-    is_kept[least_first] = len(SIDES) * np.cumsum(shares[least_first]) > tolerance
+    is_kept[least_first] = len(TILE_FACES) * np.cumsum(shares[least_first]) > tolerance
     cut = whole.gradients
     gradients = functions[:cut, :cut][:, is_kept[:cut]]
     rest = functions[cut:, cut:][:, is_kept[cut:]]

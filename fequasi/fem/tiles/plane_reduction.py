@@ -79,7 +79,7 @@ def reduced_tiles(
         groups = [next(every_side) for _ in tile.sines]
         sides = [(by_group[group], forward) for group, forward in groups]
         boundary = _boundary_functions(sides, paired)
-        port_basis = scipy.linalg.block_diag(boundary, np.eye(block.inner))
+        port_basis = scipy.linalg.block_diag(boundary, np.eye(block.interior_size))
         stiffness = sparse.csr_array(port_basis.T @ block.stiffness[0] @ port_basis)
         mass = sparse.csr_array(port_basis.T @ block.mass[0] @ port_basis)
         last_basis, block = reduced_piece(stiffness, mass, boundary.shape[1], top, inside_tolerance)

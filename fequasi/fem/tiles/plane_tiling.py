@@ -83,21 +83,21 @@ def joined_tiles(
     """All tiles of the period, from one block for each kind and the parities of its functions."""
     tile_kind = layout.kind[layout.patch]
     copies = np.bincount(tile_kind)
-    copied = [block.copied(count) for block, count in zip(blocks, copies, strict=True)]
+    copied = [block.with_copies(count) for block, count in zip(blocks, copies, strict=True)]
 
     # The open unknowns are those of the period with its opposite faces not yet joined. Each gets
     # a column of P(k), which it shares with its periodic images.
     interface = Interface(layout.joints, tile_kind, odd)
     open_unknowns, signs = interface.functions()
     joint, place_in_joint = ragged(interface.sizes)
-    closed_joint, joint_cells = layout.closed
+    closed_joint, joint_cells = layout.closed_joints
     closed_sizes = np.zeros(closed_joint.max() + 1, int)
     closed_sizes[closed_joint] = interface.sizes
     columns = (np.cumsum(closed_sizes) - closed_sizes)[closed_joint][joint] + place_in_joint
     total = int(closed_sizes.sum())
 
     # The lattice vectors that may occur form a square grid, whose index is linear in the cell.
-    reach = int(np.abs(joint_cells).max() + np.abs(layout.moved).max())
+    reach = int(np.abs(joint_cells).max() + np.abs(layout.periods_moved).max())
     span = np.arange(-reach, reach + 1)
     grid = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
     strides = np.array([len(span), 1])
@@ -106,7 +106,7 @@ def joined_tiles(
     by_block = []
     for kind, (unknowns, sign) in enumerate(zip(open_unknowns, signs, strict=True)):
         # The layout has moved tiles by whole periods, into a compact cell. The mesh has not.
-        moved = layout.moved[tile_kind == kind] @ strides
+        moved = layout.periods_moved[tile_kind == kind] @ strides
         shifts = open_shifts[unknowns] - moved[:, None]
         by_block.append(BlockMap.one_per_row(columns[unknowns], sign, shifts, total))
     bloch_map = bloch.map(by_block, grid)

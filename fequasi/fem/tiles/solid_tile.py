@@ -15,8 +15,8 @@ import numpy as np
 
 from ...linalg.factorization.frontal import Frontal
 from ...linalg.factorization.tree import dissect
-from ...mesh.engine.solids import SIDES
-from ...mesh.solid.tets import SAME
+from ...mesh.engine.solids import TILE_FACES
+from ...mesh.solid.tets import SAME_VERTEX
 from ...mesh.solid.tiles import SolidTile
 from ...support.types import Floats, Scalars
 from ..bloch import bloch_phases
@@ -35,7 +35,7 @@ Solve = Callable[[Scalars], Scalars]  # from loads to fields, both of shape (unk
 class SolidMatrices:
     """The sparse matrices of one kind of tile.
 
-    corners: the tile's eight. The rows of `SIDES` pick out those of each face.
+    corners: the tile's eight. The rows of `TILE_FACES` pick out those of each face.
     element_unknowns: shape (elements, functions).
     energy: K + top M.
     size: the number of unknowns.
@@ -47,14 +47,16 @@ class SolidMatrices:
         self._element = form.element
         self._vertices = tile.nodes[:, :4]
         self._element_matrices = form.on_tile(tile.nodes, tile.material_id)
-        self.element_unknowns = number(Topology(self._vertices, SAME), form.element.layout).unknown
+        self.element_unknowns = number(
+            Topology(self._vertices, SAME_VERTEX), form.element.layout
+        ).unknown
         self.size = int(self.element_unknowns.max() + 1)
         self.stiffness, self.mass = (
             summed(self.element_unknowns, matrices) for matrices in self._element_matrices
         )
         self.energy = self.stiffness + top * self.mass
         self._is_interior = np.ones(self.size, bool)
-        for face_corners in tile.corners[SIDES]:
+        for face_corners in tile.corners[TILE_FACES]:
             self._is_interior[self.trace(face_corners).unknowns] = False
         self._frontal = Frontal(dissect([self.element_unknowns]))
 
@@ -87,7 +89,7 @@ class SolidMatrices:
         matrices = [stiffness + self.top * mass]
         unknowns = [self.element_unknowns]
         phases: list[Scalars] = [np.ones(self.element_unknowns.size)]
-        for pair, phase in zip(self.corners[SIDES].reshape(3, 2, 4, 3), cycles, strict=True):
+        for pair, phase in zip(self.corners[TILE_FACES].reshape(3, 2, 4, 3), cycles, strict=True):
             faces = [self.trace(corners) for corners in pair]
             # The jump is integrated by the rule of each face, and the two results are averaged.
             values = np.block([[face.values(rule) for face in faces] for rule in faces])

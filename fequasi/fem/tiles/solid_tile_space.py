@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linalg.blocks import Block
-from ...mesh.solid.tiles import Stacked
+from ...mesh.solid.tiles import TiledSolidMesh
 from ...support.numerics.arrays import distinct
 from ...support.progress import each, step
 from ...support.types import Floats, Ints
@@ -50,7 +50,7 @@ class _ReducedPorts:
     def in_period(self, tile_kind: Ints) -> list[PortBasis]:
         """The basis of each distinct edge or face of the period, given each tile's kind."""
         meetings = self.ports.meetings
-        examples = distinct(meetings.label.ravel())[0]
+        examples = distinct(meetings.place.ravel())[0]
         return [self.bases[group] for group in meetings.group[tile_kind].ravel()[examples]]
 
 
@@ -69,20 +69,20 @@ class SolidTileSpace(VectorTileSpace):
         with step():
             tiles = [SolidMatrices(tile, self.form, self._top) for tile in each(stacked.tiles)]
         edge_ports = Ports(tiles, stacking.edges)
-        face_ports = Ports(tiles, stacking.sides)
+        face_ports = Ports(tiles, stacking.faces)
         groups = range(len(edge_ports.leaders))
         edges = _ReducedPorts(edge_ports, [edge_ports.whole_basis(group) for group in groups])
         with step():
             faces = _ReducedPorts(face_ports, face_bases(face_ports, stacking, tolerance))
 
-        tile_kind = stacking.kind[stacking.patch]
+        tile_kind = stacking.kind_of_patch[stacking.patch_of_tile]
         functions = []
         blocks = []
         for kind, tile in enumerate(each(tiles, "tile")):
             boundary, shares = _boundary_functions(kind, edges, faces)
             basis, block = continued(tile, boundary, shares, _INTERIOR_SHARE * tolerance)
             functions.append(basis)
-            blocks.append(block.copied(int((tile_kind == kind).sum())))
+            blocks.append(block.with_copies(int((tile_kind == kind).sum())))
 
         note = (
             "The tiles keep only some of their functions, which may move a frequency by up to "
@@ -98,10 +98,10 @@ class SolidTileSpace(VectorTileSpace):
         self, blocks: list[Block], tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts
     ) -> Pieces:
         """Number the unknowns of the period's edges and then of its faces, and make P(k)."""
-        crossed = [edges.ports.meetings.crossed, faces.ports.meetings.crossed]
+        crossed = [edges.ports.meetings.periods_crossed, faces.ports.meetings.periods_crossed]
         cells = np.concatenate(crossed).reshape(-1, 3)
         examples, shifts = distinct(*cells.T)
-        edge_shifts, face_shifts = np.split(shifts, [edges.ports.meetings.label.size])
+        edge_shifts, face_shifts = np.split(shifts, [edges.ports.meetings.place.size])
 
         # For each kind of tile, there is one array for each port, of shape (copies, functions).
         columns: list[list[Ints]] = [[] for _ in blocks]
@@ -110,7 +110,7 @@ class SolidTileSpace(VectorTileSpace):
         total = 0
         for reduced, flat_shifts in (edges, edge_shifts), (faces, face_shifts):
             meetings = reduced.ports.meetings
-            port_shifts = flat_shifts.reshape(meetings.label.shape)
+            port_shifts = flat_shifts.reshape(meetings.place.shape)
             sizes = np.array([basis.size for basis in reduced.in_period(tile_kind)])
             starts = total + np.cumsum(sizes) - sizes
             total += int(sizes.sum())
@@ -118,9 +118,9 @@ class SolidTileSpace(VectorTileSpace):
                 copies = tile_kind == kind
                 basis = reduced.bases[meetings.group[kind, port]]
                 columns[kind].append(
-                    starts[meetings.label[copies, port], None] + np.arange(basis.size)
+                    starts[meetings.place[copies, port], None] + np.arange(basis.size)
                 )
-                signs[kind].append(basis.signs[meetings.order[copies, port]])
+                signs[kind].append(basis.signs[meetings.symmetry_index[copies, port]])
                 entry_shifts[kind].append(np.repeat(port_shifts[copies, port, None], basis.size, 1))
 
         unknowns = [np.hstack(by_port) for by_port in columns]
@@ -169,15 +169,15 @@ def _gradient_count(tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts)
     return on_edges + sum(on_faces) + len(tile_kind) - len(on_faces)
 
 
-def _placed_patches(stacked: Stacked) -> list[PlacedPatch]:
+def _placed_patches(stacked: TiledSolidMesh) -> list[PlacedPatch]:
     """Each orientation in which a kind of tile occurs."""
     stacking = stacked.stacking
-    tile_kind = stacking.kind[stacking.patch]
+    tile_kind = stacking.kind_of_patch[stacking.patch_of_tile]
     return [
         PlacedPatch(
             kind,
-            np.flatnonzero(stacking.patch[tile_kind == kind] == patch),
+            np.flatnonzero(stacking.patch_of_tile[tile_kind == kind] == patch),
             stacking.moved(patch, stacked.tiles[kind].nodes[:, :4]),
         )
-        for patch, kind in enumerate(stacking.kind.tolist())
+        for patch, kind in enumerate(stacking.kind_of_patch.tolist())
     ]

@@ -31,7 +31,7 @@ from .plane_tiling import WholeTile, joined_tiles, layout_of, whole_tiles
 from .tile_nodes import TileNodes, node_places, odd_sines, tile_nodes
 from .tiled_space import TiledSpace
 
-# When `within` makes a reduced basis, which is then used for just one rough answer.
+# When `with_reduced_basis` makes a reduced basis, which is then used for just one rough answer.
 _FEWEST_TILES = 150  # with fewer, finding the basis costs more than it saves
 _LEAST_ERROR = 1e-6  # a smaller error keeps too many functions to pay
 _MOST_ERROR = 1e-3  # a larger error is not taken up, even if it is allowed
@@ -128,11 +128,11 @@ class TileSpace(TiledSpace):
             for places, kind, motion in zip(by_patch, layout.kind, layout.motions, strict=True)
         ]
 
-    def within(self, error: float, top: float) -> "TileSpace":
+    def with_reduced_basis(self, error: float, top: float) -> "TileSpace":
         tile_count = len(layout_of(self.mesh).patch)
         if self.reduced_basis or error < _LEAST_ERROR or tile_count < _FEWEST_TILES:
             return self
-        sizing = replace(self.mesh.sizing, reduction=min(error, _MOST_ERROR), top=top)
+        sizing = replace(self.mesh.sizing, reduction=min(error, _MOST_ERROR), top_frequency=top)
         space = copy(self)  # which shares the assembled tiles
         space.mesh = replace(self.mesh, sizing=sizing)
         space.pieces, space.reduced_basis = space._cut()

@@ -12,7 +12,7 @@ from ...mesh.closed.mesh import ClosedMesh
 from ...support.types import Scalars
 from ..closed_space import ClosedSpace
 from ..element_space import ElementSpace
-from ..forms import Equation
+from ..equation import Equation
 from ..pieces import Solver
 from ..real_matrices import require_real_matrices
 from ..reduced_basis import VectorBasis
@@ -21,8 +21,8 @@ from ..reduced_basis import VectorBasis
 class TiledSpace(ClosedSpace):
     """A closed space in which every tile is one piece.
 
-    The mesh's sizing says what a reduced basis must achieve: frequencies up to `top` may move by
-    about the share `reduction`.
+    The mesh's sizing says what a reduced basis must achieve: frequencies up to `top_frequency` may
+    move by about the share `reduction`.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class TiledSpace(ClosedSpace):
     @property
     def _top(self) -> float:
         """The highest eigenvalue that a reduced basis must serve."""
-        return float((self.unit * self.mesh.sizing.top) ** 2)
+        return float((self.unit * self.mesh.sizing.top_frequency) ** 2)
 
     def _unreduced_mesh(self) -> ClosedMesh:
         """The mesh, with a sizing that allows no reduced basis."""

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ...mesh.solid.tets import SAME
+from ...mesh.solid.tets import SAME_VERTEX
 from ...support.numerics.arrays import distinct
 from ...support.types import Bools, Floats, Ints
 from ..elements.nedelec import NedelecTetrahedron, gauss_rule
@@ -50,7 +50,7 @@ class Trace:
         self._corners = (corners - corners[0]) @ self._axes
 
         relative = vertices - corners[0]
-        is_on = np.linalg.norm(relative - relative @ axes @ axes.T, axis=2) < SAME
+        is_on = np.linalg.norm(relative - relative @ axes @ axes.T, axis=2) < SAME_VERTEX
         touching = np.flatnonzero(is_on.sum(axis=1) > axes.shape[1])
         has_trace = self._functions_within(is_on[touching])
         # Several elements may share a segment of an edge, and one of them is enough. They have the
@@ -80,7 +80,7 @@ class Trace:
         places = self._vertices @ self._axes
         for start, end in zip(self._corners, np.roll(self._corners, 1, axis=0), strict=True):
             normal = (end - start)[::-1] * [1, -1]
-            on_edge = self._is_on & (np.abs((places - start) @ normal) < SAME)
+            on_edge = self._is_on & (np.abs((places - start) @ normal) < SAME_VERTEX)
             of_edge = self._element_unknowns[self._functions_within(on_edge)]
             is_inner &= ~np.isin(self.unknowns, of_edge)
         return is_inner

@@ -14,10 +14,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...mesh.closed.mesh import ClosedMesh
-from ...structure.permittivity import in_space
+from ...structure.permittivity import embedded_in_3d
 from ...support.types import Floats, Ints, Scalars
 from ..elements.simplex import SimplexElement
-from ..forms import Equation
+from ..equation import Equation
 from ..numbering import Numbering, Topology
 
 # The stiffness and the mass matrices of some elements, each (elements, functions, functions).
@@ -67,7 +67,7 @@ class WeakForm(ABC):
         materials = self.mesh.model.materials
         epsilon = materials.permittivities[material_ids, None]
         if materials.anisotropic and frame is not None:
-            epsilon = in_space(frame) @ epsilon @ in_space(frame).T
+            epsilon = embedded_in_3d(frame) @ epsilon @ embedded_in_3d(frame).T
         return self.matrices(nodes, epsilon)
 
     def null_space_size(self, topology: Topology, numbering: Numbering) -> int:

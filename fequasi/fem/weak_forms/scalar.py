@@ -24,7 +24,7 @@ import numpy as np
 
 from ...support.types import Floats, Scalars
 from ..elements.simplex import LagrangeTriangle
-from ..forms import Equation, holds_tensors
+from ..equation import Equation, holds_tensors
 from .base import ElementMatrices, WeakForm
 
 _CHUNK = 1000  # elements that are integrated at once, so that their arrays stay in the cache

@@ -24,7 +24,7 @@ import skfem
 from ...support.errors import InputError
 from ...support.types import Floats, Scalars
 from ..elements.strip import StripElement
-from ..forms import Equation
+from ..equation import Equation
 from .base import ElementMatrices
 
 

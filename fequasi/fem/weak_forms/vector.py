@@ -27,13 +27,13 @@ import scipy.sparse as sparse
 
 from ...geometry.simplices import EDGES, adjugates
 from ...mesh.closed.mesh import ClosedMesh
-from ...structure.permittivity import in_space
+from ...structure.permittivity import embedded_in_3d
 from ...support.numerics.arrays import distinct
 from ...support.types import Floats, Ints, Scalars
 from ..elements.axial import AxialTriangle
 from ..elements.nedelec import NedelecTetrahedron
 from ..elements.simplex import EdgeElement
-from ..forms import Equation, holds_tensors
+from ..equation import Equation, holds_tensors
 from ..numbering import Numbering, Topology
 from .base import ElementMatrices, WeakForm
 
@@ -63,7 +63,7 @@ class VectorForm(WeakForm):
     def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
         local, weights = self.element.quadrature()
         values, curls = self.element.tabulate(local)
-        jacobians = in_space(self.mesh.basis.jacobians(nodes, local))
+        jacobians = embedded_in_3d(self.mesh.basis.jacobians(nodes, local))
         adjugate, determinants = adjugates(jacobians)
         # Both maps lack a factor 1 / det J. Its square, times |det J|, is in the weights.
         weights = weights / np.abs(determinants)
@@ -99,7 +99,7 @@ class VectorForm(WeakForm):
         else:  # x and y in space; x and z in a plane, so that one is TE and one TM
             directions = np.eye(3)[[0, 4 - dim]]
         local, weights = self.element.quadrature()
-        jacobians = in_space(mesh.basis.jacobians(mesh.nodes, local))
+        jacobians = embedded_in_3d(mesh.basis.jacobians(mesh.nodes, local))
         weights = weights * np.abs(np.linalg.det(jacobians))
         copy_phases = np.ones(len(mesh.kind))
         if with_phases:

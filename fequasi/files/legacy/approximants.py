@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...geometry.lattice import exact_vectors, reduction
+from ...geometry.lattice import exact_vectors, reducing_matrix
 from ...structure.model import Model
 from ...superspace.approximant import Approximant, approximant
 from ...superspace.closure import closure_of
@@ -33,7 +33,7 @@ _TIE = 1e-9  # relative; the first of equal scores is taken
 def of_format_six(model: Model, resolution: int) -> Approximant:
     """The approximant of format 6, whose periods are the ones that the present code chooses."""
     present = approximant(model, resolution)
-    return present if model.ordinary else _strained(model, present.cells, present.unit)
+    return present if model.ordinary else _strained(model, present.cells, present.resolution_unit)
 
 
 def of_format_one(model: Model, resolution: int) -> Approximant:
@@ -41,7 +41,7 @@ def of_format_one(model: Model, resolution: int) -> Approximant:
     if model.ordinary or model.tiling:
         return of_format_six(model, resolution)
     periods = _least_strained_periods(model, resolution)
-    shortest = reduction(periods @ model.lattice[:, : model.dim]) @ periods
+    shortest = reducing_matrix(periods @ model.lattice[:, : model.dim]) @ periods
     return _strained(model, shortest, model.length_scale**model.dim)
 
 
@@ -56,7 +56,7 @@ def _strained(model: Model, periods: Ints, unit: float) -> Approximant:
     strain_norm = float(np.linalg.norm(strain, 2) * model.scales[0] / model.scales[-1])
     if strain_norm <= _NO_STRAIN:
         strain_norm = 0.0
-    return Approximant(model.sheared(strain), periods, strain_norm, perpendicular, unit)
+    return Approximant(model.strained(strain), periods, strain_norm, perpendicular, unit)
 
 
 def _least_strained_periods(model: Model, resolution: int) -> Ints:
@@ -90,7 +90,7 @@ def _least_strained_periods(model: Model, resolution: int) -> Ints:
 
 def _magnified_basis(lattice: Floats, dim: int, magnification: float) -> Ints:
     """The coordinates of a basis that is short once perpendicular space is magnified."""
-    return reduction(lattice * np.where(np.arange(len(lattice)) < dim, 1, magnification))
+    return reducing_matrix(lattice * np.where(np.arange(len(lattice)) < dim, 1, magnification))
 
 
 def _primitive_sets(basis: Ints, dim: int) -> Ints:

@@ -10,7 +10,7 @@ from dataclasses import fields
 from ...structure.shapes import SHAPES, Window
 from ...support.plain import alike, plain
 from ...support.types import Record
-from ..description import CARRIERS
+from ..description import SUPERSPACE_KEYS
 
 
 def upgraded(stored: Record) -> Record:
@@ -47,7 +47,7 @@ def _is_built_in(shape: Record) -> bool:
     if shape["type"] not in SHAPES:
         return False
     names = {field.name for field in fields(SHAPES[shape["type"]])}
-    return shape.keys() <= {"type", *names, *CARRIERS}
+    return shape.keys() <= {"type", *names, *SUPERSPACE_KEYS}
 
 
 def _as_built_in(shape: Record) -> Record:

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from ...mesh.attempts import first_success
-from ...mesh.closed.meshed import Meshed
+from ...mesh.closed.meshed import MeshedPatches
 from ...mesh.closed.patches import cut_patches
 from ...mesh.plane.frame import Frame
 from ...mesh.plane.outline import Outline
@@ -47,7 +47,7 @@ class _PlainFrame(Frame):
         return np.unique(side_arcs[side_arcs >= 0])
 
 
-def of_format_one(cell: Approximant, sizing: Sizing) -> Meshed:
+def of_format_one(cell: Approximant, sizing: Sizing) -> MeshedPatches:
     """The triangles of format 1, which made one attempt."""
     never_mending = partial(_plain_frame, mended_from=math.inf)
     with remembering():
@@ -55,13 +55,13 @@ def of_format_one(cell: Approximant, sizing: Sizing) -> Meshed:
         return mesh_each_patch(cell, patches, sizing, sizing.order + 1, 0.0, never_mending)
 
 
-def of_format_six(cell: Approximant, sizing: Sizing) -> Meshed:
+def of_format_six(cell: Approximant, sizing: Sizing) -> MeshedPatches:
     """The triangles of format 6."""
     model, true_ids = graded(cell.model)
     graded_cell = replace(cell, model=model)
-    mesher = mesh_congruent_tiles if model.by_tiles else mesh_each_patch
+    mesher = mesh_congruent_tiles if model.is_meshed_by_tiles else mesh_each_patch
 
-    def attempt(number: int) -> Meshed:
+    def attempt(number: int) -> MeshedPatches:
         swell, make_frame = _SWELLS[number], _format_six_frames(model, number)
         patches = cut_patches(graded_cell, number, swell)
         return mesher(graded_cell, patches, sizing, sizing.order + 1, swell, make_frame)
@@ -72,7 +72,7 @@ def of_format_six(cell: Approximant, sizing: Sizing) -> Meshed:
 
 def _format_six_frames(model: Model, attempt: int) -> FrameMaker:
     """The kind of frame that format 6 used for this structure, in the attempt with this number."""
-    if model.by_tiles:
+    if model.is_meshed_by_tiles:
         return partial(_plain_frame, mended_from=math.inf)
     mends = attempt < _ATTEMPTS_THAT_MEND
     if any(isinstance(region, LevelSetRegion | MovingRegion) for region in model.regions):
@@ -90,10 +90,10 @@ def _tabulated_frame(
     return Frame(outline, boundary, degree, outline.grading.tabulated(), mended_from)
 
 
-def _with_ids(meshed: Meshed, true_ids: Ints) -> Meshed:
+def _with_ids(meshed: MeshedPatches, true_ids: Ints) -> MeshedPatches:
     """A mesher's elements, with `true_ids[i]` in place of each material id i."""
-    parts = [(nodes, true_ids[material_ids]) for nodes, material_ids in meshed.parts]
+    parts = [(nodes, true_ids[material_ids]) for nodes, material_ids in meshed.patch_elements]
     if not meshed.tiled:
-        return replace(meshed, parts=parts)
+        return replace(meshed, patch_elements=parts)
     tiles = [replace(tile, material_id=true_ids[tile.material_id]) for tile in meshed.tiled.tiles]
-    return replace(meshed, parts=parts, tiled=replace(meshed.tiled, tiles=tiles))
+    return replace(meshed, patch_elements=parts, tiled=replace(meshed.tiled, tiles=tiles))

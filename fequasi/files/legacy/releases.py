@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...fem.closed_space import ClosedSpace
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...fem.space import Space
 from ...fem.strip_space import StripSpace
 from ...mesh.closed.mesh import ClosedMesh, given_patch, place_patches
-from ...mesh.closed.meshed import Meshed
+from ...mesh.closed.meshed import MeshedPatches
 from ...mesh.sizing import Sizing
 from ...mesh.strips.towers import closed_tower
 from ...schemes import scheme_for
@@ -40,7 +40,7 @@ class _Published(Release):
         return by_dimension[saved.model.dim](saved)
 
     @abstractmethod
-    def plane_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def plane_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         """The triangles of a plane's distinct patches. The sizes are in units of a."""
 
     @abstractmethod
@@ -105,7 +105,7 @@ class FormatOne(_Published):
     def may_have_reduced(self, saved: SavedModes) -> bool:
         return False
 
-    def plane_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def plane_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         return planes.of_format_one(cell, sizing)
 
     def numbered_plane(self, mesh: ClosedMesh, equation: Equation, reduced: bool) -> ClosedSpace:
@@ -135,7 +135,7 @@ class FormatSix(_Published):
     def may_have_reduced(self, saved: SavedModes) -> bool:
         return stored_mesh.is_in(saved.arrays) or bool(sizes.plane_reduction(saved))
 
-    def plane_patches(self, cell: Approximant, sizing: Sizing) -> Meshed:
+    def plane_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         return planes.of_format_six(cell, sizing)
 
     def numbered_plane(self, mesh: ClosedMesh, equation: Equation, reduced: bool) -> ClosedSpace:

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...mesh.sizing import Sizing
 from ...structure.model import Model
-from ...support.numerics.arrays import scattered
+from ...support.numerics.arrays import quasirandom_points
 from ..saved_modes.vectors import SavedModes
 
 
@@ -100,7 +100,7 @@ def released_sizing(saved: SavedModes) -> Sizing:
 def plane_reduction(saved: SavedModes) -> float:
     """The error that format 6 allowed a plane tiling's reduced basis; zero if it used none."""
     model, equation, settings = saved.model, saved.equation, saved.settings
-    if model.dim != 2 or not model.by_tiles or model.profile:
+    if model.dim != 2 or not model.is_meshed_by_tiles or model.profile:
         return 0.0
     at_defaults = settings["order"] == _RULES[2].default_order and settings["mesh_size"] is None
     least_resolution = _REDUCED_FROM if at_defaults else _REDUCED_FROM_IF_CHOSEN
@@ -155,7 +155,7 @@ def _size_for_function(model: Model, order: int, error: float) -> float:
         return math.inf
     nodes, _ = np.polynomial.legendre.leggauss(order + _MISFIT_TERMS)
     to_high_terms = np.linalg.inv(np.polynomial.legendre.legvander(nodes, len(nodes) - 1))[order:]
-    centers = scattered(_FITTED_LINES, model.ndim) @ model.lattice
+    centers = quasirandom_points(_FITTED_LINES, model.ndim) @ model.lattice
     directions = np.eye(model.ndim)[np.arange(len(centers)) % model.dim]
     size = 2 * model.length_scale
     for _ in range(_MOST_SHRINKINGS):
@@ -173,11 +173,11 @@ def _with_details(sizing: Sizing, model: Model, equation: Equation, detail: floa
         return sizing
     if model.dim == 3:
         if model.tiling:
-            return replace(sizing, arc=_ARC_IN_SOLID_TILING * detail)
+            return replace(sizing, arc_angle=_ARC_IN_SOLID_TILING * detail)
         crease = _CREASE * detail * model.length_scale
-        return replace(sizing, arc=_ARC_IN_SOLID_CRYSTAL * detail, corner=crease)
+        return replace(sizing, arc_angle=_ARC_IN_SOLID_CRYSTAL * detail, corner_size=crease)
     if equation.field == "E" and not equation.vector:
-        return replace(sizing, arc=_ARC_FOR_E * detail)
+        return replace(sizing, arc_angle=_ARC_FOR_E * detail)
     extra_orders = max(sizing.order - _RULES[2].default_order, 0)
     corner = max(_CORNER * detail**3 * _CORNER_PER_ORDER**extra_orders, _SMALLEST_CORNER)
-    return replace(sizing, arc=_ARC_FOR_H * detail, corner=corner * model.length_scale)
+    return replace(sizing, arc_angle=_ARC_FOR_H * detail, corner_size=corner * model.length_scale)

@@ -24,8 +24,8 @@ def curved_by_gmsh(job: Job, degree: int) -> list[tuple[Floats, Ints]]:
     """For each patch, its elements' nodes, shape (elements, nodes, 3), and their material ids."""
     with built_solids(job) as solids:
         gmsh = solids.gmsh
-        if len(job.patches) == 1 and math.isfinite(job.sizing.corner):
-            _refine_at_creases(gmsh.model, solids.volumes[0], job.sizing.corner)
+        if len(job.patches) == 1 and math.isfinite(job.sizing.corner_size):
+            _refine_at_creases(gmsh.model, solids.volumes[0], job.sizing.corner_size)
         generate(gmsh, 3, solids.size)
         gmsh.model.mesh.setOrder(degree)
         points = node_table(gmsh)

@@ -10,15 +10,15 @@ import numpy as np
 
 from ...geometry.simplices import EDGES, FACES
 from ...mesh.attempts import first_success
-from ...mesh.closed.meshed import Meshed
+from ...mesh.closed.meshed import MeshedPatches
 from ...mesh.closed.patches import Patch, cut_patches, side_groups
 from ...mesh.engine.helper import run
-from ...mesh.engine.solids import SIDES
+from ...mesh.engine.solids import TILE_FACES
 from ...mesh.engine.volumes import Job
 from ...mesh.sizing import Sizing
-from ...mesh.solid.exact import allowance, require_closed, require_solid
+from ...mesh.solid.exact import allowed_seconds, require_closed, require_not_flat
 from ...superspace.approximant import Approximant
-from ...support.numerics.arrays import coincident, distinct, linked
+from ...support.numerics.arrays import coincident, component_labels, distinct
 from ...support.types import Floats, Ints
 from .solid_job import curved_by_gmsh
 from .untangle import untangle
@@ -31,20 +31,20 @@ _SAME_POINT = 2e-6  # OpenCASCADE's curves are no more exact than this
 Elements = tuple[Floats, Ints]  # of one patch: nodes, shape (elements, nodes, 3), and material ids
 
 
-def of_format_one(cell: Approximant, sizing: Sizing) -> Meshed:
+def of_format_one(cell: Approximant, sizing: Sizing) -> MeshedPatches:
     """The tetrahedra of each distinct patch."""
     periods, degree = cell.periods / cell.model.length_scale, sizing.order
 
-    def attempt(number: int) -> Meshed:
+    def attempt(number: int) -> MeshedPatches:
         patches = cut_patches(cell, number)
         job = Job(patches, _matching_faces(patches, periods), sizing, number)
-        parts = run(curved_by_gmsh, job, degree, seconds=allowance(patches, sizing))
+        parts = run(curved_by_gmsh, job, degree, seconds=allowed_seconds(patches, sizing))
         face_centers = [nodes[:, FACES].mean(axis=2).reshape(-1, 3) for nodes, _ in parts]
         require_closed(_in_all_copies(patches, face_centers)[0], periods)
-        require_solid(np.concatenate([nodes for nodes, _ in parts]))
+        require_not_flat(np.concatenate([nodes for nodes, _ in parts]))
         if degree == 2:
             parts = _untangled(patches, parts, periods)
-        return Meshed(parts, [patch.copies for patch in patches], degree, 0.0)
+        return MeshedPatches(parts, [patch.copies for patch in patches], degree, 0.0)
 
     attempts = _TILING_ATTEMPTS if cell.model.tiling else _CELL_ATTEMPTS
     return first_success(attempt, range(attempts), advice="")
@@ -53,11 +53,13 @@ def of_format_one(cell: Approximant, sizing: Sizing) -> Meshed:
 def _matching_faces(patches: list[Patch], periods: Floats) -> list[list[tuple[int, Floats]]]:
     """The sets of patches' faces that meet somewhere, as each face's patch and its four corners."""
     centers = [
-        patch.copies + center for patch in patches for center in patch.corners[SIDES].mean(axis=1)
+        patch.copies + center
+        for patch in patches
+        for center in patch.corners[TILE_FACES].mean(axis=1)
     ]
-    labels = side_groups(centers, periods).reshape(-1, len(SIDES))
+    labels = side_groups(centers, periods).reshape(-1, len(TILE_FACES))
     return [
-        [(i, patches[i].corners[SIDES[face]]) for i, face in np.argwhere(labels == label)]
+        [(i, patches[i].corners[TILE_FACES[face]]) for i, face in np.argwhere(labels == label)]
         for label in dict.fromkeys(labels.ravel().tolist())
     ]
 
@@ -84,6 +86,6 @@ def _untangled(patches: list[Patch], parts: list[Elements], periods: Floats) -> 
     placed, original = _in_all_copies(patches, np.split(midpoints, len(EDGES) * patch_starts))
     first_at_place, place = distinct(coincident(placed, _SAME_POINT, periods))
     same_edges = np.column_stack([original, original[first_at_place][place]])
-    edge_labels = linked(len(midpoints), same_edges).reshape(-1, len(EDGES))
+    edge_labels = component_labels(len(midpoints), same_edges).reshape(-1, len(EDGES))
     nodes = untangle(nodes, edge_labels, np.concatenate(material_ids))
     return list(zip(np.split(nodes, patch_starts), material_ids, strict=True))

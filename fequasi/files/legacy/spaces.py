@@ -12,7 +12,7 @@ from skfem.refdom import RefTet
 from ...fem.axial_space import AxialSpace
 from ...fem.closed_space import ClosedSpace
 from ...fem.elements.nedelec import NedelecTetrahedron
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...fem.numbering import Topology, number
 from ...fem.tetrahedron_space import TetrahedronSpace
 from ...fem.tiles.tile_space import TileSpace

@@ -29,7 +29,7 @@ def released_towers(model: Model, resolution: int) -> Towers:
     period = towers.length[0]
     strip_count = resolution * model.length_scale / period
     edges = _strip_edges(offsets_of_jumps(model, period), strip_count)
-    return closed_strips(model, towers.cells[0], period, edges)
+    return closed_strips(model, towers.return_cells[0], period, edges)
 
 
 def strip_mesh(model: Model, towers: Towers, sizing: Sizing) -> StripMesh:

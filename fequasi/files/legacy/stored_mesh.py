@@ -11,11 +11,11 @@ whole cell. Lengths are in units of a, the structure's length scale. Its arrays 
 
 import numpy as np
 
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...fem.tetrahedron_space import TetrahedronSpace
 from ...geometry.simplices import lagrange
 from ...mesh.closed.mesh import place_patches
-from ...mesh.closed.meshed import Meshed
+from ...mesh.closed.meshed import MeshedPatches
 from ...mesh.sizing import Sizing
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
@@ -53,7 +53,7 @@ def space_from(
     parts = zip(
         np.split(nodes, element_starts), np.split(material_ids, element_starts), strict=True
     )
-    meshed = Meshed(list(parts), np.split(arrays["mesh_copies"], copy_starts), degree, 0.0)
+    meshed = MeshedPatches(list(parts), np.split(arrays["mesh_copies"], copy_starts), degree, 0.0)
     return TetrahedronSpace(place_patches(cell, meshed, Sizing(order)), equation, order)
 
 

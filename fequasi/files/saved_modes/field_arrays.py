@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...fields.fitted_permittivity import FittedPermittivity, fitted_permittivity
 from ...fields.mode_fields import FieldMesh, ModeFields
 from ...geometry.bernstein import bernstein_with

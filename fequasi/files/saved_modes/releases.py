@@ -38,7 +38,9 @@ class Release(ABC):
         scheme, equation = scheme_for(model), saved.equation
         frequency = settings["max_frequency"]
         sizing = scheme.chosen_sizing(equation, settings["order"], settings["mesh_size"], frequency)
-        sizing = scheme.reduced(sizing, equation, frequency, settings["resolution"] or 1, False)
+        sizing = scheme.reduced_basis_sizing(
+            sizing, equation, frequency, settings["resolution"] or 1, False
+        )
         return scheme.space_on(self.approximant(model, settings["resolution"]), equation, sizing)
 
 

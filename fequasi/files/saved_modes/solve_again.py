@@ -61,7 +61,7 @@ def _allowed_change(saved: SavedModes, space: Space, frequency: float) -> float:
     stands for both.
     """
     scheme = scheme_for(space.mesh.model)
-    share = scheme.shape_share(space) + (_ERROR_OF_JUMPS if saved.model.has_jumps else 0.0)
+    share = scheme.geometry_error(space) + (_ERROR_OF_JUMPS if saved.model.has_jumps else 0.0)
     return 2 * (scheme.largest_error(space, frequency) + share * frequency)
 
 

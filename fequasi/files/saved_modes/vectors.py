@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...fem.forms import Equation
+from ...fem.equation import Equation
 from ...fem.space import Space
 from ...linalg.pencil import Pencil
 from ...schemes import scheme_for

@@ -33,7 +33,7 @@ from ..gap import Gap, StatesInGap
 from .coverage import ClearedCores, Coverage
 from .edge import Edge
 from .errors.discretisation import Discretisation
-from .errors.estimates import Estimate, Progress
+from .errors.estimates import Estimate, EstimateStatus
 from .errors.offsets import Offsets
 from .errors.sources import ErrorSource
 from .errors.twist import Twist
@@ -153,7 +153,7 @@ class Approximation(ABC):
             for edge in edges:
                 if not (known := previous_source.estimates.of(edge)):
                     continue
-                known = replace(known, progress=Progress.INHERITED, valid_within=valid_within)
+                known = replace(known, status=EstimateStatus.INHERITED, valid_within=valid_within)
                 if estimate := source.inherited(known, previous.survey):
                     source.estimates.store(edge.side, edge.frequency, estimate)
 
@@ -216,8 +216,10 @@ class Approximation(ABC):
         by_size = 1 / (squared_period_ratio - 1 + TINY)
         if not (recipe.cell and earlier.recipe.cell and recipe.strain):
             return by_size
-        strain_change = np.linalg.norm(recipe.cell.shear - earlier.recipe.cell.shear)
-        by_strain = float(np.linalg.norm(recipe.cell.shear) / (strain_change + TINY))
+        strain_change = np.linalg.norm(
+            recipe.cell.strain_matrix - earlier.recipe.cell.strain_matrix
+        )
+        by_strain = float(np.linalg.norm(recipe.cell.strain_matrix) / (strain_change + TINY))
         return max(by_size, by_strain)
 
     def trusted_evidence(self, bars: Sequence[ErrorBar], is_last: bool) -> list[Evidence]:

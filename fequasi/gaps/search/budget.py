@@ -169,7 +169,9 @@ def budget_for(model: Model, has_windows: bool) -> Budget:
     """The budget for a structure. `has_windows`: whether acceptance windows choose its shapes."""
     scheme_type = next(kind for kind in _BUDGETS if isinstance(scheme_for(model), kind))
     budget = _BUDGETS[scheme_type]
-    if model.by_tiles and not model.profile:  # a background function makes every tile different
+    if (
+        model.is_meshed_by_tiles and not model.profile
+    ):  # a background function makes every tile different
         budget = _WITH_TILES.get(scheme_type, budget)
     elif not has_windows and not model.ordinary:
         budget = _WITHOUT_WINDOWS.get(scheme_type, budget)

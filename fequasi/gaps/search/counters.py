@@ -111,17 +111,17 @@ class CellCounter(Counter[CellSample]):
         if self.is_periodic:
             bands = origin.count(self.top)
             relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top
-            slice_.reduced_model = space.quick_levels(self.top, relative_error, bands)
+            slice_.reduced_model = space.reduced_cell(self.top, relative_error, bands)
             if slice_.reduced_model or bands <= self.listed_bands:
                 for sample in samples:
-                    sample.list_levels(0.0, self.top)
+                    sample.list_frequencies(0.0, self.top)
                 return
         if space.mesh.stacked:  # tiles in three dimensions, on which a count is very costly
             for low, high in ranges:
                 below_low, below_high = origin.counts(np.array([low, high]))[0]
                 cost_in_counts = _COUNTS_PER_LIST + (below_high - below_low) / _MODES_PER_COUNT
                 if cost_in_counts < (high - low) / step:
-                    origin.list_levels(low, high)
+                    origin.list_frequencies(low, high)
 
     def count(
         self,

@@ -30,14 +30,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...spectrum.bound_states import FEW_STATES, SURROUNDINGS, Environments, State
+from ...spectrum.bound_states import FEW_STATES, SURROUNDINGS_PER_PERIOD, Environments, LocatedState
 from ...spectrum.samples import Sample, Slice
 from ...spectrum.sides import inward
 from ...superspace.approximant import Approximant
-from ...superspace.perpendicular.checklist import Cover
-from ...superspace.perpendicular.implanting import WIDEST, probe
-from ...superspace.perpendicular.inflation import held_radius
-from ...superspace.perpendicular.motifs import turns_of
+from ...superspace.perpendicular.checklist import EnvironmentChecklist
+from ...superspace.perpendicular.implanting import WIDEST_IMPLANT, slice_with_environment
+from ...superspace.perpendicular.inflation import radius_held_by_square
+from ...superspace.perpendicular.motifs import candidate_rotations
 from ...support.types import Codes, Floats
 from .. import forecast
 from .edge import Edge
@@ -84,14 +84,14 @@ class Coverage:
         self.survey = survey
         self.environments = environments
         self.cell = survey.recipe.cell
-        self.states: list[State] = []
+        self.states: list[LocatedState] = []
         self.first_gaps = survey.empty_intervals()
         self.host_gaps = joined_gaps(survey.gaps(), FEW_STATES)
         self._cleared = cleared
         self._radius_met: dict[int, float] = {}  # of each rare core's surroundings, by its code
-        self._core_checklist: Cover | None = None
-        self._examine(survey.first)
-        if environments.census.stamps:  # a fractal window cannot be cut into domains
+        self._core_checklist: EnvironmentChecklist | None = None
+        self._examine(survey.first_slice)
+        if environments.classifier.motifs:  # a fractal window cannot be cut into domains
             self._examine_edges()
             self.host_gaps = joined_gaps(survey.gaps(), FEW_STATES)
             self._core_checklist = self._meet_cores()
@@ -109,11 +109,11 @@ class Coverage:
         anchor: which of the structure's shapes with windows is meant.
         """
         environments = self.environments
-        reach = SURROUNDINGS * self.cell.reach / environments.model.length_scale
-        radius = max(reach, environments.core)
+        reach = SURROUNDINGS_PER_PERIOD * self.cell.faithful_width / environments.model.length_scale
+        radius = max(reach, environments.core_radius)
         needs_exact_offset = self.survey.plan.is_continuous
-        return probe(
-            environments.census, self.cell, anchor, perp_coordinate, radius, needs_exact_offset
+        return slice_with_environment(
+            environments.classifier, self.cell, anchor, perp_coordinate, radius, needs_exact_offset
         )
 
     # Step 1: locating states.
@@ -147,12 +147,12 @@ class Coverage:
                 modes = slice_.system(k).modes(low, high, k)
                 sample.note_eigenfrequencies(modes.bands, modes.frequencies)
                 modes = modes[~np.isin(modes.bands, list(located_bands))]
-                states = self.environments.states(slice_.cell, modes) if len(modes) else []
+                states = self.environments.locate_states(slice_.cell, modes) if len(modes) else []
                 for band, state in zip(modes.bands.tolist(), states, strict=True):
                     located_bands.add(band)
                     self._record(slice_, band, state)
 
-    def _record(self, slice_: Slice, band: int, state: State) -> None:
+    def _record(self, slice_: Slice, band: int, state: LocatedState) -> None:
         """Keep a located state. If the phason strain binds it, leave its band out of the counts."""
         self.states.append(state)
         if state.artificial and state.bound:
@@ -167,7 +167,7 @@ class Coverage:
         survey = self.survey
         # With a rare shape every edge is examined, since a state that it binds may be shallow.
         has_rare_shape = self._has_rare_shape(self.cell)
-        if not self.environments.rarity(self.cell).any():
+        if not self.environments.are_rare(self.cell).any():
             return
         examined: set[tuple[int, int]] = set()
         for _ in range(FEW_STATES):
@@ -175,7 +175,7 @@ class Coverage:
                 if not self.state_at(edge):
                     examined.add((edge.band, edge.side))
                     self._examine_edge(edge, even_if_crowded=has_rare_shape)
-            survey.include(survey.first)
+            survey.include(survey.first_slice)
 
     def _examine_edge(self, edge: Edge, even_if_crowded: bool) -> None:
         """Locate the first slice's state at one edge, if that state stands apart from its band."""
@@ -190,19 +190,19 @@ class Coverage:
         if sample.count(outside) == edge.bands_below_gap:  # the edge's state is not in this range
             return
         k = sample.wavevectors[0]
-        modes = survey.first.system(k).bands(edge.band, edge.band, k, low, high)
-        (state,) = self.environments.states(self.cell, modes)
-        self._record(survey.first, edge.band, state)
+        modes = survey.first_slice.system(k).bands(edge.band, edge.band, k, low, high)
+        (state,) = self.environments.locate_states(self.cell, modes)
+        self._record(survey.first_slice, edge.band, state)
 
     def _has_rare_shape(self, cell: Approximant) -> bool:
         """Whether a slice has a copy of a shape that is rare in the infinite structure."""
-        occurrences, _ = self.environments.of(cell)
+        occurrences, _ = self.environments.cores_in(cell)
         return bool(self.environments.rare_shapes[occurrences.anchor].any())
 
-    def state_at(self, edge: Edge) -> State | None:
+    def state_at(self, edge: Edge) -> LocatedState | None:
         """The located state that sets an edge, if there is one."""
 
-        def distance(state: State) -> float:
+        def distance(state: LocatedState) -> float:
             return abs(state.frequency - edge.frequency)
 
         tol = self.survey.plan.request.tol
@@ -212,18 +212,18 @@ class Coverage:
 
     # Step 2: the cores.
 
-    def _meet_cores(self) -> Cover:
+    def _meet_cores(self) -> EnvironmentChecklist:
         """Visit slices until they hold every core, and return the checklist of what was met."""
         survey, environments = self.survey, self.environments
-        checklist = environments.cover()
-        checklist.meet(environments.of(self.cell)[1])
+        checklist = environments.new_checklist()
+        checklist.meet_codes(environments.cores_in(self.cell)[1])
         centers = [(interval.lower + interval.upper) / 2 for interval in survey.empty_intervals()]
         for cleared in self._cleared:
             lower, upper = cleared.gaps.T
             if all(((lower < center) & (center < upper)).any() for center in centers):
-                checklist.meet(cleared.codes)
-        core_radius = environments.core * self.cell.model.length_scale
-        if self.cell.strain and WIDEST * self.cell.reach < core_radius:
+                checklist.meet_codes(cleared.codes)
+        core_radius = environments.core_radius * self.cell.model.length_scale
+        if self.cell.strain_norm and WIDEST_IMPLANT * self.cell.faithful_width < core_radius:
             return checklist  # the period is too small to hold one core
         for anchor, perp_coordinate in checklist.targets():
             if not survey.may_add_slice:
@@ -231,8 +231,8 @@ class Coverage:
             before = survey.empty_intervals(), len(self.states)
             cell = self.slice_about(anchor, perp_coordinate)
             self.visit(cell)
-            _, codes = environments.of(cell)
-            checklist.meet(codes)
+            _, codes = environments.cores_in(cell)
+            checklist.meet_codes(codes)
             changed_nothing = before == (survey.empty_intervals(), len(self.states))
             # A rare shape may bind a shallow state that this approximant's band edge hides. The gap
             # of a larger approximant can be wider, so such a slice must be solved there again.
@@ -258,14 +258,14 @@ class Coverage:
     def _meet_surroundings_of(self, code: int, radii: Floats) -> None:
         """Visit slices until they hold all the surroundings of one core, out to the last radius."""
         survey, environments = self.survey, self.environments
-        domain = environments.domains(code)
+        domain = environments.domain_of(code)
         if not len(domain):
             return
-        checklist = Cover(environments.census, domain, radii, _MOST_PIECES)
+        checklist = EnvironmentChecklist(environments.classifier, domain, radii, _MOST_PIECES)
 
         def tick_off(cell: Approximant) -> None:
-            occurrences, codes = environments.of(cell)
-            checklist.add(cell, occurrences.take(codes[:, -1] == code))
+            occurrences, codes = environments.cores_in(cell)
+            checklist.meet_slice(cell, occurrences.take(codes[:, -1] == code))
 
         for cell in survey.faithful_cells:
             tick_off(cell)
@@ -275,9 +275,9 @@ class Coverage:
             cell = self.slice_about(anchor, perp_coordinate)
             self.visit(cell)
             tick_off(cell)
-        self._radius_met[code] = max(checklist.radius, self._radius_met.get(code, 0))
+        self._radius_met[code] = max(checklist.radius_met, self._radius_met.get(code, 0))
 
-    def _depth(self, state: State) -> float:
+    def _depth(self, state: LocatedState) -> float:
         """About the distance in frequency from a state to the nearest band; at least min_width."""
         min_width = self.survey.plan.request.min_width
         lower, upper = self.host_gaps.T
@@ -308,22 +308,24 @@ class Coverage:
         """
         model = self.environments.model
         is_fractal = model.tiling and model.tiling.fractal
-        return held_radius(self.cell, turns_of(model)) if is_fractal else np.inf
+        return (
+            radius_held_by_square(self.cell, candidate_rotations(model)) if is_fractal else np.inf
+        )
 
     @property
     def unseen(self) -> str | None:
         """Words for the cores that the budget did not reach, if there are any."""
         checklist, environments = self._core_checklist, self.environments
         scales = environments.model.scales
-        core_radius = environments.core * scales[0]
+        core_radius = environments.core_radius * scales[0]
         problem = f"local environments of radius {core_radius:.3g} were not all seen"
-        if not checklist or checklist.radius >= environments.core:
-            return problem if self._fractal_radius < environments.core else None
-        unmet = checklist.unseen
+        if not checklist or checklist.radius_met >= environments.core_radius:
+            return problem if self._fractal_radius < environments.core_radius else None
+        unmet = checklist.unmet_pieces
         if len(checklist.radii) < len(environments.radii) or len(unmet) > _MOST_PIECES:
             return f"{problem}, as there are too many"
-        share = unmet.volumes.sum() / checklist.census.windows().volumes.sum()
-        offset = unmet.pieces.centers[unmet.volumes.argmax()] * scales[-1]
+        share = unmet.volumes.sum() / checklist.classifier.windows().volumes.sum()
+        offset = unmet.polytopes.centers[unmet.volumes.argmax()] * scales[-1]
         return (
             f"{problem}: those about a share of {share:.2g} of the shapes are missing, such as "
             f"that at offset ({', '.join(f'{y:.8g}' for y in offset)})"
@@ -334,7 +336,7 @@ class Coverage:
         """Clauses that say which environments were met."""
         scale = self.environments.model.length_scale
         clauses = []
-        if self._core_checklist and (radius := self._core_checklist.radius):
+        if self._core_checklist and (radius := self._core_checklist.radius_met):
             where = " (some on smaller approximants)" if self._cleared else ""
             clauses.append(f"every pattern of radius {radius * scale:.3g} was met{where}")
         if np.isfinite(radius := self._fractal_radius):

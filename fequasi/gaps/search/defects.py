@@ -15,7 +15,7 @@ from ...spectrum.eigenmodes import Eigenmodes
 from ...spectrum.system import System
 from ...structure.crystal import with_extras
 from ...structure.model import Model
-from ...superspace.approximant import Approximant, approximant, next_approximant
+from ...superspace.approximant import Approximant, approximant, unrepeated_approximant
 from .. import forecast
 from ..gap import Gap
 from ..request import Outcome, Request
@@ -37,7 +37,7 @@ def with_defect_states(
     top: the highest frequency that the elements must serve.
     """
     model = request.model
-    if not model.defects or not approximant(model, 1).strain:
+    if not model.defects or not approximant(model, 1).strain_norm:
         return search(request)
     with forecast.host_search():
         host = search(replace(request, crystal=with_extras(request.crystal, defects=())))
@@ -65,17 +65,19 @@ def _approximants(model: Model, host_resolution: int) -> list[Approximant]:
     A much smaller one comes first if there is one, to show that the number of states does not grow.
     """
     if host_resolution >= _LEAST_RESOLUTION:
-        large = next_approximant(model, host_resolution)
+        large = unrepeated_approximant(model, host_resolution)
     else:
         large = approximant(model, _LEAST_RESOLUTION)
-    small = next_approximant(model, FEWEST_CELLS)
+    small = unrepeated_approximant(model, FEWEST_CELLS)
     return [small, large] if small.resolution < large.resolution / 2 else [large]
 
 
 def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
     model, request = plan.model, plan.request
-    host_cell = cell.at(model.origin[model.dim :])  # the same slice; `at` drops the defects
+    host_cell = cell.at_offset(
+        model.origin[model.dim :]
+    )  # the same slice; `at_offset` drops the defects
     system = System(request.crystal, plan.space(plan.recipe_for(cell)))
     host_system = System(request.crystal, plan.space(plan.recipe_for(host_cell)))
     k = model.wavevector(None)

@@ -26,7 +26,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...spectrum.bound_states import FEW_STATES, Environments, State
+from ...spectrum.bound_states import FEW_STATES, Environments, LocatedState
 from ...spectrum.eigenmodes import Eigenmodes
 from ...support.types import Floats
 from ..gap import StatesInGap
@@ -133,12 +133,14 @@ def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[State
         if not (is_thin and FEW_STATES < count <= most_states):
             continue
         lower, upper = gap_below[1].frequency, gap_above[0].frequency
-        modes = survey.first.system(k).modes(lower - survey.bracket, upper + survey.bracket, k)
+        modes = survey.first_slice.system(k).modes(
+            lower - survey.bracket, upper + survey.bracket, k
+        )
         group = group_of_modes(modes, *_counts_by_resolution(survey, gap_centers, earlier))
         # A few located states give an offset at which the user can find the group.
-        some_states = coverage.environments.states(coverage.cell, modes[:FEW_STATES])
+        some_states = coverage.environments.locate_states(coverage.cell, modes[:FEW_STATES])
         group = _with_density(group, coverage.environments, some_states)
-        density = count / survey.first.space.mesh.measure
+        density = count / survey.first_slice.space.mesh.measure
         groups.append(replace(group, lower=lower, upper=upper, density=density))
     return groups
 
@@ -175,13 +177,13 @@ def _counts_by_resolution(
 
 
 def _group_of_states(
-    survey: Survey, states: list[State], ends: Floats, earlier: Sequence[Survey]
+    survey: Survey, states: list[LocatedState], ends: Floats, earlier: Sequence[Survey]
 ) -> StatesInGap:
     """A group of located states. A state that several slices have is listed once.
 
     ends: the two frequencies between which each approximant's states are counted.
     """
-    listed: list[State] = []
+    listed: list[LocatedState] = []
     for state in sorted(states, key=lambda state: state.frequency):
         is_repeat = (
             listed
@@ -196,7 +198,7 @@ def _group_of_states(
 
 
 def _with_density(
-    group: StatesInGap, environments: Environments, states: list[State]
+    group: StatesInGap, environments: Environments, states: list[LocatedState]
 ) -> StatesInGap:
     """The group, with its density in the infinite structure and a phason offset that has it."""
     # A state's share is one over the occurrences of its core in its slice. So the sum over one
@@ -208,15 +210,15 @@ def _with_density(
     for (code, _), share in shares.items():
         states_per_core[code] = max(states_per_core[code], share)
     # The code is zero for a state with no shape near it.
-    domains = {code: environments.domains(code) for code in states_per_core if code}
+    domains = {code: environments.domain_of(code) for code in states_per_core if code}
     domains = {code: domain for code, domain in domains.items() if len(domain)}
 
     model = environments.model
     if domains:
         volume = sum(states_per_core[code] * domains[code].volumes.sum() for code in domains)
-        density = float(volume * environments.family.density)
+        density = float(volume * environments.offset_range.density)
         largest = max(domains.values(), key=lambda domain: domain.volumes.max())
-        offset = largest.pieces.centers[largest.volumes.argmax()] * model.scales[-1]
+        offset = largest.polytopes.centers[largest.volumes.argmax()] * model.scales[-1]
     else:  # one slice is all that tells of these states
         cell = states[0].cell
         density = sum(state.cell is cell for state in states) / cell.volume

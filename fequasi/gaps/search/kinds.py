@@ -59,7 +59,7 @@ class StackApproximation(Approximation):
         for gap_bars in bars:
             # A further slice that sets an edge has a rare state there, and so tells the most.
             edges = (bar.edge for bar in gap_bars)
-            edge = min(edges, key=lambda edge: edge.sample.slice is self.survey.first)
+            edge = min(edges, key=lambda edge: edge.sample.slice is self.survey.first_slice)
             cell, table = edge.sample.slice.cell, edge.sample.slice.count_table
             assert cell
             count = int(table.without_artificial_bands(np.array(edge.bands_below_gap)))
@@ -68,9 +68,9 @@ class StackApproximation(Approximation):
 
     def _labels_from_towers(self, bars: Sequence[GapBars]) -> list[Labelling]:
         """The labels from the count of states below each gap in each long strip of the mesh."""
-        space = self.survey.first.space
+        space = self.survey.first_slice.space
         centers = np.array([lower.edge.gap_center for lower, _ in bars])
-        counts_by_gap = space.tower_chains.rotations(space.eigenvalues(centers)).T
+        counts_by_gap = space.tower_chains.rotation_numbers(space.eigenvalues(centers)).T
         labellings = []
         for counts, density in zip(counts_by_gap, space.density(centers).tolist(), strict=True):
             label, excess = label_from_towers(self.plan.model, space.mesh.towers, counts, density)

@@ -38,7 +38,7 @@ from ..request import Outcome, Request
 from .approximation import Approximation, ErrorBar, GapBars
 from .coverage import ClearedCores
 from .defects import with_defect_states
-from .errors.estimates import Progress
+from .errors.estimates import EstimateStatus
 from .errors.sources import ErrorSource
 from .evidence import EmptyInterval, Evidence, empty_intervals, filled
 from .kinds import kind_of_search
@@ -83,7 +83,9 @@ class GapSearch:
         # that have put no state in any gap.
         self._environments: Environments | None = None
         self._cleared: list[ClearedCores] = []
-        self.latest = self._solve(plan.first(), None, earlier=[], known_gaps=np.zeros((0, 2)))
+        self.latest = self._solve(
+            plan.first_recipe(), None, earlier=[], known_gaps=np.zeros((0, 2))
+        )
 
     def run(self) -> Outcome:
         """Take steps until nothing is left that is both needed and affordable."""
@@ -169,7 +171,7 @@ class GapSearch:
         if not survey.recipe.is_periodic and survey.finer:
             remedies["elements"] = survey.finer
         for source, estimate in bar.estimates.items():
-            if not estimate or estimate.progress == Progress.FINAL:
+            if not estimate or estimate.status == EstimateStatus.FINAL:
                 continue
             # Several estimates may add to one part. A source helps if it makes most of its part.
             if estimate.parts[source.name] > bar.parts[source.name] / 2:
@@ -228,7 +230,7 @@ class GapSearch:
         if previous.offsets and recipe.cell:  # go on at the offsets that hold the edges' states
             carried_offsets = previous.offsets.carried_to(recipe.cell, edges)
             if carried_offsets:
-                recipe = replace(recipe, cell=recipe.cell.at(carried_offsets[0]))
+                recipe = replace(recipe, cell=recipe.cell.at_offset(carried_offsets[0]))
         previous.final_gaps = known_gaps
         try:
             self.latest = self._solve(recipe, ranges, earlier, known_gaps, carried_offsets)
@@ -285,7 +287,7 @@ class GapSearch:
                 approximation = self._approximation_type(survey, earlier)
             with forecast.counting(survey.ranges, known_gaps, request.min_width):
                 survey.start_near(known_gaps)
-                survey.include(survey.first)
+                survey.include(survey.first_slice)
             if is_first:  # something to show, and to offer on Ctrl-C
                 outcome = report(approximation, approximation.bars(), [], is_final=False)
                 request.offer(as_candidates(outcome))

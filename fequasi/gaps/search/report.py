@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ...spectrum.settings import Settings
 from ...spectrum.sides import inward
-from ...superspace.approximant import ONE_SLICE
+from ...superspace.approximant import PERIODIC_SLICE_NOTE
 from ...support.types import Floats
 from .. import jumps
 from ..bound import covered_radius, guaranteed_part
@@ -56,12 +56,12 @@ def report(
     if is_final and gaps:
         gaps = _with_guarantees_and_samples(latest, gaps, wanted)
 
-    space = latest.elements.finest or survey.first.space
+    space = latest.elements.finest_space or survey.first_slice.space
     resolution = plan.resolution_reached(survey.recipe, space)
     mesh_settings = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
     notes = plan.notes(space) + tuple(map(str, groups))
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
-        notes = (*(note for note in notes if note != ONE_SLICE), _coverage_note(latest))
+        notes = (*(note for note in notes if note != PERIODIC_SLICE_NOTE), _coverage_note(latest))
 
     cures = _cures(latest, is_final)
     reasons = [_missing_gaps_reason(survey, missing, cures), shortfall(gaps, cures)]
@@ -89,7 +89,7 @@ def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool
         error,
         label=(),
         converged=error <= survey.plan.request.tol,
-        density=count_at_lower / survey.first.space.mesh.measure,
+        density=count_at_lower / survey.first_slice.space.mesh.measure,
         band=count_at_lower,
         states_inside=count_at_upper - count_at_lower,
         error_parts=error_parts,
@@ -162,7 +162,7 @@ def _guaranteed(
     if request.model.has_jumps:
         return None
     lower, upper = gap.lower, gap.upper
-    if latest.coverage and latest.survey.first.count_table.artificial_bands:
+    if latest.coverage and latest.survey.first_slice.count_table.artificial_bands:
         # The bound needs a range that is free of the artificial states too. Take the widest.
         overlaps = [
             (max(lower, interval.lower), min(upper, interval.upper))

@@ -82,14 +82,14 @@ class Survey(Generic[AnySpace, AnySample]):
         self.plan = plan
         self.recipe = recipe
         self.budget = budget = budget_on(plan.budget, recipe.is_periodic)
-        self.first = Slice(request.crystal, recipe.cell, partial(plan.space, recipe))
-        self.slices = [self.first]
+        self.first_slice = Slice(request.crystal, recipe.cell, partial(plan.space, recipe))
+        self.slices = [self.first_slice]
         self.included: list[Slice] = []
         self._samples: list[AnySample] = []  # indexed by their numbers
         self._samples_by_k: dict[tuple[Slice, tuple[float, ...]], AnySample] = {}
         self._known_evidence: dict[CountTable, tuple[tuple[int, ...], Evidence]] = {}
 
-        space = self.first.space
+        space = self.first_slice.space
         self.size = plan.size(space)
         self.is_exact = plan.is_exact(recipe, space)
         self.grid_counts = plan.wavevector_counts(recipe)
@@ -122,13 +122,13 @@ class Survey(Generic[AnySpace, AnySample]):
     def larger(self) -> MeshRecipe | None:
         """The next approximant, if there is one and the memory could hold it."""
         with suppress(TooLargeError):
-            return self.plan.larger(self.recipe, self.first.space)
+            return self.plan.larger(self.recipe, self.first_slice.space)
         return None
 
     @cached_property
     def finer(self) -> MeshRecipe | None:
         """The same approximant with finer elements, unless those are at their limit."""
-        return self.plan.refined(self.recipe, self.first.space)
+        return self.plan.refined(self.recipe, self.first_slice.space)
 
     # The slices.
 
@@ -143,21 +143,22 @@ class Survey(Generic[AnySpace, AnySample]):
         return [
             slice_.cell
             for slice_ in self.included
-            if slice_.cell and (slice_ is self.first or not slice_.count_table.artificial_bands)
+            if slice_.cell
+            and (slice_ is self.first_slice or not slice_.count_table.artificial_bands)
         ]
 
     def add_slice(self, cell: Approximant) -> Slice:
         """Another slice of this approximant, with the same elements. Nothing is solved yet."""
-        slice_ = Slice(self.first.crystal, cell, partial(self._space_on, cell))
+        slice_ = Slice(self.first_slice.crystal, cell, partial(self._space_on, cell))
         self.slices.append(slice_)
         if self.plan.shares_bands:  # then a count on one slice is comparable with any other
-            slice_.count_table = self.first.count_table
+            slice_.count_table = self.first_slice.count_table
         for older in self.slices[1 : -self._kept_slices]:
             older.release()
         return slice_
 
     def _space_on(self, cell: Approximant) -> AnySpace:
-        return self.plan.scheme.sibling(self.first.space, cell)
+        return self.plan.scheme.space_on_other_slice(self.first_slice.space, cell)
 
     def release(self) -> None:
         """Free the memory of the meshes. The counts are kept."""
@@ -195,7 +196,7 @@ class Survey(Generic[AnySpace, AnySample]):
     @property
     def origin_sample(self) -> AnySample:
         """The first slice at k = 0."""
-        return self.grid_samples(self.first)[0]
+        return self.grid_samples(self.first_slice)[0]
 
     def band_frequencies(
         self, sample: Sample, edges: Sequence[Edge], confirm: bool = False
@@ -289,7 +290,9 @@ class Survey(Generic[AnySpace, AnySample]):
         if slice_ not in self.included:
             self.included.append(slice_)
             # Only the first slice is scanned. The others need counts only inside its gaps.
-            scanned = self.ranges.clip(*self._window) if slice_ is self.first else np.zeros((0, 2))
+            scanned = (
+                self.ranges.clip(*self._window) if slice_ is self.first_slice else np.zeros((0, 2))
+            )
             self._counter.start(self.grid_samples(slice_), scanned, self.step)
         return self.grid_samples(slice_)
 
@@ -298,7 +301,7 @@ class Survey(Generic[AnySpace, AnySample]):
 
         known_gaps: rows (lower, upper).
         """
-        origin = self.prepare(self.first)[0]
+        origin = self.prepare(self.first_slice)[0]
         if len(known_gaps):
             sides = np.tile(SIDES, len(known_gaps))
             bands_below = origin.counts(known_gaps.mean(axis=1))[0]

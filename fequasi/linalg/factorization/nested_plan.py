@@ -44,16 +44,17 @@ class Pieces:
     unknowns: for each block, the open unknown of each shared function, shape (copies, shared).
     signs: for each block, the sign with which each function takes its unknown, in the same shape.
     places: the position of each open unknown, along two axes that the sides of the clusters follow.
-    column: for each open unknown, the unknown that it becomes once opposite sides are joined.
-    shift: for each open unknown, the index of its Bloch phase. The phase must be 1 for an unknown
-        that is not joined to another.
+    joined_unknown: for each open unknown, the unknown that it becomes once opposite sides are
+        joined.
+    phase_index: for each open unknown, the index of its Bloch phase. The phase must be 1 for an
+        unknown that is not joined to another.
     """
 
     unknowns: Sequence[Ints]
     signs: Sequence[Floats]
-    places: Floats
-    column: Ints
-    shift: Ints
+    positions: Floats
+    joined_unknown: Ints
+    phase_index: Ints
 
 
 class Run(NamedTuple):
@@ -149,7 +150,8 @@ class Plan:
     fronts: one for each cluster.
     halves: the clusters that are joined last.
     root: the joined unknown at each place of the root.
-    joined_unknown, phase_index: for each open unknown, the `column` and `shift` of the pieces.
+    joined_unknown, phase_index: for each open unknown, the `joined_unknown` and `phase_index` of
+        the pieces.
     last_use: for each front, the last front that needs its update. A half's outlasts all fronts.
     """
 
@@ -159,8 +161,8 @@ class Plan:
         clusters: Sequence[tuple[tuple[int, ...], Ints]],
         top: Sequence[tuple[int, int]],
     ) -> None:
-        self.joined_unknown = pieces.column
-        self.phase_index = pieces.shift
+        self.joined_unknown = pieces.joined_unknown
+        self.phase_index = pieces.phase_index
         builder = _FrontBuilder(pieces)
         self.fronts: list[ClusterFront] = []
         for children, members in clusters:
@@ -224,11 +226,11 @@ class _FrontBuilder:
 
     def __init__(self, pieces: Pieces) -> None:
         self._pieces = pieces
-        open_count = len(pieces.column)
+        open_count = len(pieces.joined_unknown)
         holders = sum(np.bincount(table.ravel(), minlength=open_count) for table in pieces.unknowns)
         # For each open unknown, the number of pieces that hold it or any of its periodic images. An
         # unknown on a side of the period thus never has all its holders in one cluster.
-        self._all_holders = np.bincount(pieces.column, holders)[pieces.column]
+        self._all_holders = np.bincount(pieces.joined_unknown, holders)[pieces.joined_unknown]
 
     def from_pieces(self, members: Ints) -> ClusterFront:
         """The front of a smallest cluster. `members` lists the pieces of each of its copies."""
@@ -296,7 +298,7 @@ class _FrontBuilder:
         holders_within: Floats = np.bincount(merged_index, holders) * 1.0
         is_pivot = holders_within == self._all_holders[merged]
         pivot_count = int(is_pivot.sum())
-        order = _order_along_sides(self._pieces.places[merged], is_pivot)
+        order = _order_along_sides(self._pieces.positions[merged], is_pivot)
 
         place_of_listed = np.argsort(order)[merged_index]
         cuts = np.cumsum([table[0].size for table in unknowns])[:-1]

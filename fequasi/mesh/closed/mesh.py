@@ -24,8 +24,8 @@ from ..base import Mesh
 from ..domains.simplices import SimplexDomain
 from ..plane.tiles import Tiled
 from ..sizing import Sizing
-from ..solid.tiles import Stacked
-from .meshed import Meshed
+from ..solid.tiles import TiledSolidMesh
+from .meshed import MeshedPatches
 
 # Each element's vertices are sorted along this direction. Neighbours then agree on the orientation
 # of every edge and face that they share, as elements of high order need. The direction is
@@ -59,7 +59,7 @@ class ClosedMesh(Mesh):
     patches: Ints
     swell: float
     tiled: Tiled | None
-    stacked: Stacked | None
+    stacked: TiledSolidMesh | None
     misfit: float
     remarks: tuple[str, ...]
 
@@ -117,21 +117,23 @@ class ClosedMesh(Mesh):
         )
 
 
-def given_patch(model: Model) -> Meshed:
+def given_patch(model: Model) -> MeshedPatches:
     """A mesh that the user has supplied, as one patch with one copy."""
     given = model.given_mesh
     assert given
     nodes = given.nodes / model.length_scale
     no_translation = np.zeros((1, nodes.shape[2]))
-    return Meshed([(nodes, model.given_materials)], [no_translation], given.degree, swell=0.0)
+    return MeshedPatches(
+        [(nodes, model.given_materials)], [no_translation], given.degree, swell=0.0
+    )
 
 
-def place_patches(cell: Approximant, meshed: Meshed, sizing: Sizing) -> ClosedMesh:
+def place_patches(cell: Approximant, meshed: MeshedPatches, sizing: Sizing) -> ClosedMesh:
     """The mesh of a whole period, with a copy of each patch's elements wherever it occurs."""
     dim = cell.model.dim
     basis = lagrange(dim, meshed.degree)
-    nodes = np.concatenate([patch_nodes for patch_nodes, _ in meshed.parts])
-    material_ids = np.concatenate([patch_materials for _, patch_materials in meshed.parts])
+    nodes = np.concatenate([patch_nodes for patch_nodes, _ in meshed.patch_elements])
+    material_ids = np.concatenate([patch_materials for _, patch_materials in meshed.patch_elements])
     vertex_order = np.argsort(nodes[:, : dim + 1] @ UPWARD[:dim], axis=1)
 
     patch_sizes = meshed.sizes

@@ -10,14 +10,15 @@ import numpy as np
 
 from ...support.types import Floats, Ints
 from ..plane.tiles import Tiled
-from ..solid.tiles import Stacked
+from ..solid.tiles import TiledSolidMesh
 
 
 @dataclass(frozen=True, eq=False)
-class Meshed:
+class MeshedPatches:
     """The curved elements of each distinct patch, and the places of its copies.
 
-    parts: for each patch, its elements' nodes, shape (elements, nodes, d), and their material ids.
+    patch_elements: for each patch, its elements' nodes, shape (elements, nodes, d), and their
+        material ids.
     copies: for each patch, the translations at which it occurs in the period, shape (copies, d).
     degree: the polynomial degree of the elements' geometry.
     swell: the share by which every radius was changed, to part or merge shapes that just touch.
@@ -28,23 +29,23 @@ class Meshed:
     notes: what the mesher has to tell the user.
     """
 
-    parts: list[tuple[Floats, Ints]]
+    patch_elements: list[tuple[Floats, Ints]]
     copies: list[Floats]
     degree: int
     swell: float
     tiled: Tiled | None = None
     misfit: float = 0.0
-    stacked: Stacked | None = None
+    stacked: TiledSolidMesh | None = None
     notes: tuple[str, ...] = ()
 
     @property
     def sizes(self) -> Ints:
         """For each patch, its number of elements and its number of copies; shape (patches, 2)."""
-        element_counts = [len(material_ids) for _, material_ids in self.parts]
+        element_counts = [len(material_ids) for _, material_ids in self.patch_elements]
         copy_counts = [len(translations) for translations in self.copies]
         return np.column_stack([element_counts, copy_counts])
 
     @property
-    def elements(self) -> int:
+    def element_count(self) -> int:
         """The number of elements in the whole period."""
         return int(self.sizes.prod(axis=1).sum())

@@ -36,12 +36,12 @@ from ...superspace.approximant import Approximant
 from ...superspace.sites import tiles_on
 from ...support.errors import MeshError
 from ...support.numerics.arrays import (
-    cluster,
+    cluster_labels,
     coincident,
+    component_labels,
     distinct,
-    linked,
+    quasirandom_points,
     ragged,
-    scattered,
     set_labels,
 )
 from ...support.types import Bools, Floats, Ints
@@ -166,7 +166,7 @@ def cut_patches(
     model = cell.model
     periods = cell.periods / model.length_scale
     copies = _shape_copies(cell, swell)
-    if model.by_tiles and not whole:
+    if model.is_meshed_by_tiles and not whole:
         tiles = _tiles_of_tiling(cell)
     else:
         corner = _period_corners(periods, copies)[attempt]
@@ -200,7 +200,7 @@ def cut_patches(
 def _shape_copies(cell: Approximant, swell: float) -> _ShapeCopies:
     """The shapes of one period in units of a, with every radius raised by the share `swell`."""
     scale = cell.model.length_scale
-    regions, shape_of_copy, positions = cell.regions()
+    regions, shape_of_copy, positions = cell.physical_regions()
     no_shift = np.zeros(cell.model.dim)
     shapes = [region.moved(no_shift, 1 / scale).swollen(swell) for region in regions]
     unbounded = [i for i, shape in enumerate(shapes) if isinstance(shape, ContourRegion)]
@@ -245,7 +245,7 @@ def _period_corners(periods: Floats, copies: _ShapeCopies) -> Floats:
     to_fractions = np.linalg.inv(periods)
     face_spacings = 1 / np.linalg.norm(to_fractions, axis=0)
     edge_directions = periods / np.linalg.norm(periods, axis=1, keepdims=True)
-    trials = scattered(_TRIAL_CORNERS, dim)  # in fractions of the periods
+    trials = quasirandom_points(_TRIAL_CORNERS, dim)  # in fractions of the periods
     clearances = np.full(len(trials), np.inf)
     for shape in np.unique(copies.shape):
         hull_points, radius = copies.shapes[shape].hull()
@@ -274,7 +274,7 @@ def _touching_pairs(tiles: _Tiles, copies: _ShapeCopies, periods: Floats) -> tup
     hulls = {shape: copies.shapes[shape].hull() for shape in np.unique(copies.shape).tolist()}
     pairs = _nearby_pairs(tiles, copies, hulls, periods)
     outline = tiles.outline[pairs.tile]
-    place_labels = [cluster(coordinate, _SAME_PLACE) for coordinate in pairs.from_tile.T]
+    place_labels = [cluster_labels(coordinate, _SAME_PLACE) for coordinate in pairs.from_tile.T]
     examples, relation = distinct(outline, pairs.shape, *place_labels)
 
     relation_touches = np.zeros(len(examples), bool)
@@ -355,4 +355,4 @@ def side_groups(middles: Sequence[Floats], periods: Floats) -> Ints:
     face_of_point, _ = ragged(np.array(list(map(len, middles))))
     first_points, place = distinct(coincident(np.concatenate(middles), _SAME_FACE, periods))
     first_face_there = face_of_point[first_points][place]
-    return linked(len(middles), np.column_stack([face_of_point, first_face_there]))
+    return component_labels(len(middles), np.column_stack([face_of_point, first_face_there]))

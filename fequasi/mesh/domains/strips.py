@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.lattice import points_near, reduced
-from ...support.numerics.arrays import cluster
+from ...support.numerics.arrays import cluster_labels
 from ...support.types import Floats, Ints
 from .base import Domain, Drawing
 
@@ -110,7 +110,7 @@ class StripDomain(Domain):
         bottoms, tops = middles - widths / 2, middles + widths / 2
         strip, shifts = np.zeros(len(points), dtype=int), np.zeros_like(points)
         least_offset = np.full(len(points), np.inf)  # from a strip's middle, over its size
-        rectangle = cluster(self.strip_length, _ON_EDGE * self.length_scale)
+        rectangle = cluster_labels(self.strip_length, _ON_EDGE * self.length_scale)
         for label in range(rectangle.max() + 1):
             members = np.flatnonzero(rectangle == label)
             members = members[np.argsort(bottoms[members])]

@@ -18,14 +18,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...structure.shapes import BallRegion, BoxRegion, CylinderRegion, EllipsoidRegion, Region
-from ...structure.shapes.box import TurnedBoxRegion
+from ...structure.shapes.box import RotatedBoxRegion
 from ...support.numerics.arrays import TINY
 from ...support.types import Floats
 from ..closed.patches import Patch, nearest_point
 
 # The corners of a parallelepiped's six faces, in order round each, if its eight corners are in
 # binary order. Faces 2 i and 2 i + 1 are opposite.
-SIDES = np.array(
+TILE_FACES = np.array(
     [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]
 )
 # A sphere's axis is at right angles to its seam and to this direction, which is no special one.
@@ -75,7 +75,7 @@ def _parallelepiped(occ: Any, corners: Floats, quartered_centers: Floats) -> int
     """
     point_tags = [occ.addPoint(*corner) for corner in corners]
     polygons = []  # as indices into `point_tags`
-    for face, center in zip(SIDES.tolist(), corners[SIDES].mean(axis=1), strict=True):
+    for face, center in zip(TILE_FACES.tolist(), corners[TILE_FACES].mean(axis=1), strict=True):
         if (np.linalg.norm(quartered_centers - center, axis=1) < _SAME_POINT).any():
             center_index = len(point_tags)
             point_tags.append(occ.addPoint(*center))
@@ -98,7 +98,7 @@ def _parallelepiped(occ: Any, corners: Floats, quartered_centers: Floats) -> int
 
 def _solid(occ: Any, shape: Region, tile_corners: Floats, seam: Floats | None) -> int:
     """Add one shape, and return its tag. The seam is as in `build_patch`."""
-    if isinstance(shape, TurnedBoxRegion):
+    if isinstance(shape, RotatedBoxRegion):
         box_corners, _ = shape.hull()
         return _parallelepiped(occ, box_corners, quartered_centers=np.zeros((0, 3)))
     if isinstance(shape, EllipsoidRegion):

@@ -29,17 +29,17 @@ _OPTIONS: dict[str, float] = {
 
 
 @dataclass(frozen=True)
-class Skeleton:
+class ConstrainedPolygon:
     """A polygon to be triangulated, with the points and edges that its mesh must have.
 
     points: shape (m, 2). The polygon's own corners come first, in order round it.
-    rim: the number of those corners.
+    boundary_count: the number of those corners.
     edges: the edges inside the polygon, as pairs of indices into `points`.
     size: gives the wanted size of the triangles at a point (x, y).
     """
 
     points: Floats
-    rim: int
+    boundary_count: int
     edges: Ints
     size: Callable[[float, float], float]
 
@@ -52,7 +52,7 @@ class _Tags(NamedTuple):
     inner_lines: list[int]
 
 
-def triangulate(polygons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
+def triangulate(polygons: Sequence[ConstrainedPolygon]) -> list[tuple[Floats, Ints]]:
     """For each polygon, the points of its mesh, shape (m, 2), and its triangles, as indices.
 
     The points that were given come first, in their order.
@@ -76,10 +76,10 @@ def triangulate(polygons: Sequence[Skeleton]) -> list[tuple[Floats, Ints]]:
         return [_read_polygon(mesh, tags, point_nodes, coordinates) for tags in polygon_tags]
 
 
-def _add_polygon(geo: Any, polygon: Skeleton) -> _Tags:
+def _add_polygon(geo: Any, polygon: ConstrainedPolygon) -> _Tags:
     """Add a polygon and its inner edges to Gmsh's geometry, as lines that will not be divided."""
     points = [geo.addPoint(x, y, 0) for x, y in polygon.points.tolist()]
-    corner_count = polygon.rim
+    corner_count = polygon.boundary_count
     boundary_edges = [(i, (i + 1) % corner_count) for i in range(corner_count)]
     lines = [geo.addLine(points[i], points[j]) for i, j in boundary_edges + polygon.edges.tolist()]
     for line in lines:

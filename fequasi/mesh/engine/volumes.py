@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.numerics.arrays import scattered
+from ...support.numerics.arrays import quasirandom_points
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..sizing import Sizing
@@ -93,7 +93,7 @@ class Job:
         In the even attempts on several tiles it is None, and each seam faces out of its tile.
         """
         if len(self.patches) == 1 or self.attempt % 2:
-            return scattered(self.attempt + 2, 3)[-1] - 0.5
+            return quasirandom_points(self.attempt + 2, 3)[-1] - 0.5
         return None
 
     def quartered_face_centers(self, patch_index: int) -> Floats:
@@ -163,7 +163,7 @@ def tetrahedralize(job: Job) -> list[StraightMesh]:
 @contextmanager
 def built_solids(job: Job) -> Iterator[Solids]:
     """Build and intersect the job's shapes, in a Gmsh session that ends with this context."""
-    elements_per_circle = 2 * math.pi / job.sizing.arc
+    elements_per_circle = 2 * math.pi / job.sizing.arc_angle
     options = _OPTIONS | {"Mesh.MeshSizeFromCurvature": elements_per_circle}
     if len(job.spots):
         options["Mesh.LcIntegrationPrecision"] = _SPOT_PRECISION
@@ -242,9 +242,9 @@ def _edge_count(points: Floats, length: float, patch: Patch, sizing: Sizing) -> 
     # There is one angle fewer than there are chords, so their sum is scaled up to the whole curve.
     total_angle = 2 * _CHORDS / (_CHORDS - 1) * half_angles.sum()
 
-    probes = points[_CHORDS // 2] + _PROBE_BOX * (scattered(_PROBES, 3) - 0.5)
+    probes = points[_CHORDS // 2] + _PROBE_BOX * (quasirandom_points(_PROBES, 3) - 0.5)
     densest_nearby = patch.materials.densest[patch.material_at(probes)].max()
-    needed = max(length / sizing.size(densest_nearby), total_angle / sizing.arc)
+    needed = max(length / sizing.size(densest_nearby), total_angle / sizing.arc_angle)
     return max(math.ceil(needed - _EDGE_COUNT_SLACK), 1)
 
 
@@ -273,5 +273,5 @@ def _read_patch(model: Any, points: Floats, volumes: dict[int, int]) -> Straight
 def _surface_samples(model: Any, face: int) -> Floats:
     """Points on a face's surface, spread over the range of its parameters; shape (samples, 3)."""
     lowest, highest = model.getParametrizationBounds(2, face)
-    parameters = lowest + scattered(_SAMPLES_PER_FACE, 2) * (highest - lowest)
+    parameters = lowest + quasirandom_points(_SAMPLES_PER_FACE, 2) * (highest - lowest)
     return model.getValue(2, face, parameters.ravel()).reshape(-1, 3)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.memo import remembered
-from ...support.numerics.arrays import cluster, distinct, to_real
+from ...support.numerics.arrays import cluster_labels, distinct, to_real
 from ...support.types import Complexes, Floats
 from ..closed.patches import side_groups
 from .curves import SAME_POINT, Curve
@@ -102,7 +102,7 @@ def _parameters_for_all(sides: list[_Side]) -> Floats:
     length = sides[0].segment.length
     breaks = [side.converted(np.array(side.outline.breaks[side.number])) for side in sides]
     stops = np.sort(np.concatenate([[0.0], *breaks, [1.0]]))
-    distinct_stops, _ = distinct(cluster(stops, SAME_POINT / length))
+    distinct_stops, _ = distinct(cluster_labels(stops, SAME_POINT / length))
     stops = stops[distinct_stops]
     stops[-1] = 1.0  # a break just short of the end may have been kept in its place
 

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.simplices import lagrange
-from ...geometry.zero_curves import Trace, deviations, onto_zero, unit
+from ...geometry.zero_curves import Trace, angles_to_chord, onto_zero, unit
 from ...support.types import Bools, Complexes, Floats
 from .curves import indices_by_field
 
@@ -80,7 +80,9 @@ def fit_bows(
     """
     starts, finishes = ends[:, :1], ends[:, 1:]
     chords = finishes - starts
-    end_angles = deviations(chords[:, 0], *tangents.T)  # between the chord and the two tangents
+    end_angles = angles_to_chord(
+        chords[:, 0], *tangents.T
+    )  # between the chord and the two tangents
     angles = end_angles.mean(axis=0)
     angles = np.copysign(np.maximum(np.abs(angles), _LEAST_ANGLE), angles)[:, None]
 

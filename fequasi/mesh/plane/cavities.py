@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.numerics.arrays import distinct, linked
+from ...support.numerics.arrays import component_labels, distinct
 from ...support.types import Bools, Ints
 
 # The most rings of triangles that are taken round the seeds. After that, mending is given up.
@@ -59,7 +59,7 @@ def _connected_groups(triangles: Ints, is_taken: Bools) -> list[Ints]:
     """The indices of the taken triangles, in groups that are connected through shared vertices."""
     taken = np.flatnonzero(is_taken)
     links = triangles[taken][:, [[0, 1], [1, 2]]].reshape(-1, 2)  # two sides link all 3 vertices
-    component_of_vertex = linked(triangles.max() + 1, links)
+    component_of_vertex = component_labels(triangles.max() + 1, links)
     _, group = distinct(component_of_vertex[triangles[taken, 0]])
     group_ends = np.cumsum(np.bincount(group))
     return np.split(taken[np.argsort(group, kind="stable")], group_ends[:-1])

@@ -198,7 +198,7 @@ def _moved_patch(patch: Patch, motion: Motion) -> Patch:
 def _moved_shape(shape: Region, motion: Motion) -> Region:
     """A shape after a motion. A box becomes a polygon, and a tensor permittivity is not rotated."""
     if isinstance(shape, EllipsoidRegion):
-        return shape.turned(motion.axes).moved(to_real(np.array(motion.origin)))
+        return shape.rotated(motion.axes).moved(to_real(np.array(motion.origin)))
     # The origins of a shape's curves are the centre of a disc, or the corners of a polygon.
     origins = to_real(motion(np.array([curve.origin for curve in plain_boundary(shape)])))
     if isinstance(shape, BallRegion):

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...geometry.zero_curves import Trace, gradient
 from ...support.memo import remembered
-from ...support.numerics.roots import zeros
+from ...support.numerics.roots import find_zeros
 from ...support.types import Complexes
 from ..closed.patches import TOUCH
 from .curves import AnyCurve, Curve, bounding_box
@@ -128,5 +128,5 @@ def _zeros_of_field(curve: Curve, trace: Trace) -> Complexes:
     one_line = np.zeros(len(samples), int)
     # The field's slope turns the distance TOUCH into a value of the field.
     slope = abs(gradient(trace.field, trace.points[:1])[0])
-    zero_t, _ = zeros(lambda t, _: trace.field(curve.at(t)), samples, one_line, TOUCH * slope)
+    zero_t, _ = find_zeros(lambda t, _: trace.field(curve.at(t)), samples, one_line, TOUCH * slope)
     return curve.at(zero_t)

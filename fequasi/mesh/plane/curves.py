@@ -113,7 +113,7 @@ def bounding_box(curve: AnyCurve) -> tuple[float, float, float, float]:
 def parameter_on(curve: AnyCurve, point: complex) -> float | None:
     """The parameter at which a point lies on a curve; None if it does not lie on the curve."""
     if isinstance(curve, Trace):
-        t, from_spline = curve.foot(point)
+        t, from_spline = curve.project(point)
         is_near = from_spline < _ON_SPLINE
         return t if is_near and abs(curve.distance(np.array(point))) < _ON_CURVE else None
     if curve.radius:

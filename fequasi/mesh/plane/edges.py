@@ -48,7 +48,7 @@ class InterfaceEdges:
     def __init__(self, outline: Outline, boundary_nodes: Complexes, degree: int) -> None:
         self.boundary_count = len(boundary_nodes)
         self.degree = degree
-        self._largest_arc = outline.sizing.arc
+        self._largest_arc = outline.sizing.arc_angle
 
         # Each list starts with an empty array, as there may be no interface at all.
         starts, finishes = [np.zeros(0, complex)], [np.zeros(0, complex)]

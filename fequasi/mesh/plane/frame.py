@@ -26,7 +26,7 @@ from scipy.spatial import KDTree
 from ...geometry.simplices import lagrange
 from ...support.numerics.arrays import to_complex, to_real
 from ...support.types import Bools, Complexes, Floats, Ints
-from ..engine.surfaces import Skeleton
+from ..engine.surfaces import ConstrainedPolygon
 from .bending import bent_triangles
 from .cavities import cavities, directed_sides
 from .edges import InterfaceEdges
@@ -89,7 +89,7 @@ class Frame:
         self._edges.halve(arcs)
         return len(arcs) > 0
 
-    def polygons_to_fill(self) -> list[Skeleton]:
+    def polygons_to_fill(self) -> list[ConstrainedPolygon]:
         """The polygons that Gmsh is to fill next: some cavities, or else the whole patch.
 
         The triangles that they replace are removed, so `fill` must follow.
@@ -104,9 +104,13 @@ class Frame:
         self._triangles = self._triangles[:0]
         self._vertex_of_point = np.arange(len(edges.points))
         self._polygon_vertices = [self._vertex_of_point]
-        return [Skeleton(to_real(edges.points), edges.boundary_count, edges.ends, self._size_at)]
+        return [
+            ConstrainedPolygon(
+                to_real(edges.points), edges.boundary_count, edges.ends, self._size_at
+            )
+        ]
 
-    def _open_cavities(self, halvings: Ints) -> list[Skeleton]:
+    def _open_cavities(self, halvings: Ints) -> list[ConstrainedPolygon]:
         """Remove the triangles round some halved arcs, and return a polygon for each cavity.
 
         halvings: rows of the frame's points (an arc's start, its end, its new middle).
@@ -144,7 +148,9 @@ class Frame:
             order = np.argsort(used)
             local_edges = order[np.searchsorted(used[order], edges)]  # as indices into `used`
             points = to_real(vertices[used])
-            polygons.append(Skeleton(points, len(cavity.boundary), local_edges, self._size_at))
+            polygons.append(
+                ConstrainedPolygon(points, len(cavity.boundary), local_edges, self._size_at)
+            )
             self._polygon_vertices.append(used)
 
         removed = np.concatenate([cavity.triangles for cavity in openings])

@@ -123,10 +123,10 @@ class Outline:
 
     def _spots(self, corners: set[int]) -> Spots:
         """The points that call for small elements: these vertices, and points on curved pieces."""
-        spots = [(self.vertices[vertex], self.sizing.corner) for vertex in corners]
+        spots = [(self.vertices[vertex], self.sizing.corner_size) for vertex in corners]
         for piece in self.pieces:
             points, radii = _radii_of_curvature(piece)
-            spots += zip(points, self.sizing.arc * radii, strict=True)
+            spots += zip(points, self.sizing.arc_angle * radii, strict=True)
         places, sizes = np.array(spots, dtype=complex).reshape(-1, 2).T
         return Spots(to_real(places), sizes.real)
 
@@ -144,11 +144,11 @@ class Outline:
         t: shape (stretches, samples). The materials beside the curve must not change within a row.
         """
         if isinstance(curve, Trace):
-            sizes = np.minimum(self.grading.smallest, self.sizing.arc * curve.radii(t))
+            sizes = np.minimum(self.grading.smallest, self.sizing.arc_angle * curve.radii(t))
         else:
             sizes = self._sizes_in_denser_side(curve, t[:, t.shape[1] // 2])[:, None]
             if curve.radius:
-                sizes = np.minimum(sizes, self.sizing.arc * curve.radius)
+                sizes = np.minimum(sizes, self.sizing.arc_angle * curve.radius)
         return np.minimum(sizes, self.grading.spots(to_real(curve.at(t))))
 
     def _sizes_in_denser_side(self, curve: Curve, parameters: Floats) -> Floats:

@@ -27,11 +27,11 @@ from ...structure.shapes import ContourRegion, LevelSetRegion, MovingRegion
 from ...superspace.approximant import Approximant
 from ...superspace.site_lines import site_lines
 from ...support.errors import MeshError
-from ...support.memo import memory, remembering
+from ...support.memo import remembering, topic_cache
 from ...support.numerics.arrays import to_complex, to_real
 from ...support.types import Complexes, Floats, Ints
 from ..attempts import first_success
-from ..closed.meshed import Meshed
+from ..closed.meshed import MeshedPatches
 from ..closed.patches import Patch, cut_patches
 from ..engine.helper import run
 from ..engine.surfaces import triangulate
@@ -63,20 +63,20 @@ _BOUNDARY_DIGITS = 11
 FrameMaker = Callable[[Outline, Complexes, int], Frame]
 
 
-def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
+def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> MeshedPatches:
     """The curved triangles of each distinct patch in one period.
 
     sizing: the sizes of the elements, in units of a.
     degree: the polynomial degree of the triangles' geometry.
     """
     model = cell.model
-    mesher = mesh_congruent_tiles if model.by_tiles else mesh_each_patch
+    mesher = mesh_congruent_tiles if model.is_meshed_by_tiles else mesh_each_patch
     # Level sets and moving shapes cross each other at every angle, so a wholly new mesh is likely
     # to fold somewhere else. Their patches are mended however small they are.
     always_mends = any(isinstance(shape, LevelSetRegion | MovingRegion) for shape in model.regions)
     mended_from = 0 if always_mends else _MENDED_FROM
 
-    def attempt(number: int) -> Meshed:
+    def attempt(number: int) -> MeshedPatches:
         mends = number < _ATTEMPTS_THAT_MEND
         make_frame = partial(_frame, mended_from=mended_from if mends else np.inf)
         patches = cut_patches(cell, number, _SWELLS[number])
@@ -104,7 +104,7 @@ def mesh_each_patch(
     degree: int,
     swell: float,
     make_frame: FrameMaker,
-) -> Meshed:
+) -> MeshedPatches:
     """Mesh every patch as it lies. `swell` is the share by which the patches' radii were raised."""
     outlines = [Outline(patch, sizing) for patch in patches]
     periods = cell.periods / cell.model.length_scale
@@ -113,7 +113,7 @@ def mesh_each_patch(
         make_frame(outline, boundary, degree)
         for outline, boundary in zip(outlines, boundaries, strict=True)
     ]
-    return Meshed(_triangulated(frames), [patch.copies for patch in patches], degree, swell)
+    return MeshedPatches(_triangulated(frames), [patch.copies for patch in patches], degree, swell)
 
 
 def mesh_congruent_tiles(
@@ -123,7 +123,7 @@ def mesh_congruent_tiles(
     degree: int,
     swell: float,
     make_frame: FrameMaker,
-) -> Meshed:
+) -> MeshedPatches:
     """Mesh one of each set of congruent patches, and rotate or mirror it for the others.
 
     Each such set is a *kind* of tile, and the result lists the patches kind by kind. `swell` is the
@@ -150,7 +150,7 @@ def mesh_congruent_tiles(
         (to_real(motion(to_complex(tiles[kind].nodes))), tiles[kind].material_id)
         for kind, motion in zip(kinds, motions, strict=True)
     ]
-    return Meshed(elements_by_patch, copies, degree, swell, Tiled(tiles, layout))
+    return MeshedPatches(elements_by_patch, copies, degree, swell, Tiled(tiles, layout))
 
 
 def _meshed_tiles(
@@ -160,7 +160,7 @@ def _meshed_tiles(
 
     A gap search meshes many periods that are made of the same tiles, so each tile is cached.
     """
-    cache = memory((Tile, degree))
+    cache = topic_cache((Tile, degree))
     keys = [
         (outline, boundary.round(_BOUNDARY_DIGITS).tobytes())
         for outline, boundary in zip(outlines, boundaries, strict=True)

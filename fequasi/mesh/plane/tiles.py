@@ -27,7 +27,14 @@ from functools import cached_property
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.numerics.arrays import OFF_FACES, cluster, distinct, linked, ragged, to_real
+from ...support.numerics.arrays import (
+    OFF_FACES,
+    cluster_labels,
+    component_labels,
+    distinct,
+    ragged,
+    to_real,
+)
 from ...support.types import Bools, Complexes, Floats, Ints
 from .congruence import Motion
 
@@ -57,7 +64,7 @@ class Joints:
     tile: the slot's polygon.
     side: the index of the slot's side among the sides of all the outlines.
     points: the position of the slot's corner.
-    steps: the slot's side, as a vector.
+    side_vectors: the slot's side, as a vector.
     upward: whether that side runs in the direction of its edge.
     vertex, head: the vertices at the start and at the end of that side.
     edge: the edge on which that side lies.
@@ -73,7 +80,7 @@ class Joints:
         side_vectors = np.concatenate([np.roll(corners, -1) - corners for corners in outlines])
         side_is_upward = (side_vectors / _UPWARD).real > 0
         self.points = np.concatenate(outlines)[self.side] + places[self.tile]
-        self.steps = side_vectors[self.side]
+        self.side_vectors = side_vectors[self.side]
         self.upward = side_is_upward[self.side]
 
         _, self.vertex = _distinct_points(to_real(self.points))
@@ -97,13 +104,13 @@ class Joints:
     def places(self) -> Complexes:
         """The position of each joint. For an edge, that is its middle."""
         places = np.zeros(self.joint.max() + 1, complex)
-        places[self.joint] = np.column_stack([self.points, self.points + self.steps / 2])
+        places[self.joint] = np.column_stack([self.points, self.points + self.side_vectors / 2])
         return places
 
 
 def _distinct_points(points: Floats) -> tuple[Ints, Ints]:
     """The first of each set of coinciding points, shape (m, 2), and the set of every point."""
-    x_labels, y_labels = (cluster(coordinate, _SAME_POINT) for coordinate in points.T)
+    x_labels, y_labels = (cluster_labels(coordinate, _SAME_POINT) for coordinate in points.T)
     return distinct(x_labels * len(points) + y_labels)
 
 
@@ -140,7 +147,7 @@ class Layout:
         is, the better a line is to cut along; see superspace/site_lines.py.
 
     The tiles may lie in any copy of the period. The solver wants them in one parallelogram, whose
-    sides are the best of the lines. `moved` and `anchors` gather them there.
+    sides are the best of the lines. `periods_moved` and `anchors` gather them there.
     """
 
     outlines: list[Complexes]
@@ -162,19 +169,19 @@ class Layout:
         return to_real(middles) @ np.linalg.inv(self.periods) - corner
 
     @cached_property
-    def moved(self) -> Ints:
+    def periods_moved(self) -> Ints:
         """The whole periods that bring each tile's middle into the parallelogram; (tiles, 2)."""
         return -np.floor(self._unmoved_shares).astype(int)
 
     @property
     def shares(self) -> Floats:
         """Each gathered tile's middle, from 0 to 1 across the parallelogram; shape (tiles, 2)."""
-        return self._unmoved_shares + self.moved
+        return self._unmoved_shares + self.periods_moved
 
     @cached_property
     def anchors(self) -> Complexes:
         """The `places` of the tiles, once they are gathered in the parallelogram."""
-        return self.places + self.moved @ self.periods @ np.array([1, 1j])
+        return self.places + self.periods_moved @ self.periods @ np.array([1, 1j])
 
     @cached_property
     def joints(self) -> Joints:
@@ -182,7 +189,7 @@ class Layout:
         return Joints(self.outlines, self.patch, self.anchors)
 
     @cached_property
-    def closed(self) -> tuple[Ints, Ints]:
+    def closed_joints(self) -> tuple[Ints, Ints]:
         """What becomes of the open period's joints when the period is closed.
 
         Returns each joint's index in the closed period, and the whole periods, shape (joints, 2),
@@ -219,14 +226,14 @@ class Layout:
         tiling links its two sides when both are taken upward, and again when both are reversed.
         """
         node_count = 2 * (self.side.max() + 1)
-        closed_joint, _ = self.closed
+        closed_joint, _ = self.closed_joints
         slots_by_edge = np.argsort(closed_joint[self.joints.joint[:, 1]], kind="stable")
         upward_nodes = 2 * self.side + self.joints.upward
         links = upward_nodes[slots_by_edge].reshape(-1, 2)  # each edge has exactly two slots
         distinct_links, _ = distinct(links @ [1, node_count])
         links = links[distinct_links]
         reversed_links = links ^ 1  # this swaps the nodes 2 s and 2 s + 1
-        components = linked(node_count, np.vstack([links, reversed_links]))
+        components = component_labels(node_count, np.vstack([links, reversed_links]))
 
         # A group is a component together with its reverse. The lower label gives its direction.
         when_reversed, as_it_runs = components.reshape(-1, 2).T

@@ -283,7 +283,7 @@ def _inner_nodes(degree: int, entities: Sequence[tuple[int, ...]]) -> Ints:
 
     entities: the corners of each edge or face.
     """
-    depends_on_corner = lagrange(3, degree).index > 0
+    depends_on_corner = lagrange(3, degree).multi_indices > 0
     corner_masks = [np.isin(np.arange(4), corners) for corners in entities]
     return np.array(
         [np.flatnonzero((depends_on_corner == mask).all(axis=1)) for mask in corner_masks], int

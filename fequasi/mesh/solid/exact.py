@@ -18,10 +18,10 @@ from ...support.numerics.arrays import coincident, distinct
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..engine.helper import run
-from ..engine.solids import SIDES
+from ..engine.solids import TILE_FACES
 from ..engine.volumes import Job, StraightMesh, tetrahedralize
 from ..sizing import Sizing
-from .tets import FACE_CORNERS, NO_SURFACE, SAME, TetMesh
+from .tets import FACE_CORNERS, NO_SURFACE, SAME_VERTEX, TetMesh
 
 # The processor time that Gmsh may take for each shape, before it is taken to have stalled. With the
 # time for the elements, this is over ten times what the slowest structures need.
@@ -32,7 +32,7 @@ _SECONDS_PER_ELEMENT = 2e-3
 _ELEMENTS_PER_CUBE = 5
 
 # An edge that is shorter than this is at risk of having its two ends taken for one vertex.
-_SHORTEST_EDGE = 10 * SAME
+_SHORTEST_EDGE = 10 * SAME_VERTEX
 # An element is flat if the determinant of its edges from one corner is below this share of the
 # product of their lengths.
 _FLATNESS = 1e-7
@@ -47,11 +47,11 @@ def straight_patches(job: Job, periods: Floats | None) -> list[tuple[TetMesh, Su
 
     periods: None for tiles. Otherwise the one patch is a period, and its opposite faces are joined.
     """
-    meshes = run(tetrahedralize, job, seconds=allowance(job.patches, job.sizing))
+    meshes = run(tetrahedralize, job, seconds=allowed_seconds(job.patches, job.sizing))
     return [_checked(patch, mesh, periods) for patch, mesh in zip(job.patches, meshes, strict=True)]
 
 
-def allowance(patches: Sequence[Patch], sizing: Sizing) -> float:
+def allowed_seconds(patches: Sequence[Patch], sizing: Sizing) -> float:
     """The seconds of processor time that Gmsh may take to mesh some patches.
 
     The elements are counted as if each patch were filled with its densest material. A shape gets
@@ -61,11 +61,11 @@ def allowance(patches: Sequence[Patch], sizing: Sizing) -> float:
     for patch in patches:
         elements = _ELEMENTS_PER_CUBE * _volume(patch) / sizing.size(patch.densest) ** 3
         seconds += _SECONDS_PER_ELEMENT * float(elements)
-        seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc, 1) ** 2
+        seconds += _SECONDS_PER_SHAPE * len(patch.shapes) / min(sizing.arc_angle, 1) ** 2
     return seconds
 
 
-def require_solid(corners: Floats) -> None:
+def require_not_flat(corners: Floats) -> None:
     """Raise MeshError if an element is flat. The shape is (elements, nodes, 3), corners first."""
     edges = corners[:, 1:4] - corners[:, :1]
     lengths = np.linalg.norm(edges, axis=2)
@@ -79,7 +79,7 @@ def require_closed(face_centers: Floats, periods: Floats) -> None:
 
     face_centers: the centroids of the four faces of every element in one period, shape (faces, 3).
     """
-    if (np.bincount(coincident(face_centers, SAME, periods)) != 2).any():
+    if (np.bincount(coincident(face_centers, SAME_VERTEX, periods)) != 2).any():
         raise MeshError("the triangles on opposite sides do not match")
 
 
@@ -94,14 +94,14 @@ def _checked(
     """Check Gmsh's mesh of one patch, and convert it to an entry of `straight_patches`."""
     boundary_planes = [
         plane(corners[0], np.cross(*(corners[1:3] - corners[0])))
-        for corners in patch.corners[SIDES]
+        for corners in patch.corners[TILE_FACES]
     ]
     surfaces = Surfaces(patch.shapes, boundary_planes, periods)
-    surface_of_face, distances = surfaces.holding(mesh.face_samples)
+    surface_of_face, distances = surfaces.best_fitting(mesh.face_samples)
     if distances.max() > _SURFACE_TOLERANCE:
         raise MeshError("a face lies on no shape")
     corners = mesh.points[mesh.tetrahedra]
-    require_solid(corners)
+    require_not_flat(corners)
 
     material_ids, marks = np.unique(mesh.material_id, return_inverse=True)
     triangle_surfaces = surface_of_face[mesh.face_of_triangle]

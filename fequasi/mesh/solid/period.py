@@ -34,7 +34,7 @@ from ...support.errors import MeshError
 from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..closed.mesh import UPWARD
-from ..closed.meshed import Meshed
+from ..closed.meshed import MeshedPatches
 from ..closed.patches import Patch, cut_patches
 from ..engine.helper import StartError
 from ..engine.volumes import Job
@@ -49,7 +49,7 @@ from .improve import improved, mended
 from .layers import layered
 from .limits import Limits
 from .tets import FACE_CORNERS, TetMesh
-from .tiles import SolidTile, Stacked, stacked
+from .tiles import SolidTile, TiledSolidMesh, sort_into_kinds
 
 # The values of `Job.attempt` that are tried for a whole cell. Each also places the cell anew.
 _CELL_ATTEMPTS = (0, 1, 2, 3, 4, 5)
@@ -108,7 +108,7 @@ class _CurvedPatch:
         return _misfit(self.missed_volume, self.shape_volume)
 
 
-def mesh_period(cell: Approximant, sizing: Sizing, degree: int) -> Meshed:
+def mesh_period(cell: Approximant, sizing: Sizing, degree: int) -> MeshedPatches:
     """Tetrahedra for each distinct patch of a period, curved by polynomials of this degree."""
     mesher = _Mesher(cell, sizing, degree)
     meshed = mesher.by_gmsh() or mesher.by_carving()
@@ -130,7 +130,7 @@ class _Mesher:
         self.degree = degree
         self.periods = cell.periods / cell.model.length_scale
 
-    def by_gmsh(self) -> Meshed | None:
+    def by_gmsh(self) -> MeshedPatches | None:
         """The mesh from the first of Gmsh's attempts that succeeds, or None if there is none."""
         if self.cell.model.level_sets:
             return None
@@ -142,7 +142,7 @@ class _Mesher:
         except MeshError:
             return None
 
-    def by_carving(self) -> Meshed:
+    def by_carving(self) -> MeshedPatches:
         """The mesh of the whole cell, carved out of a lattice."""
         (patch,) = cut_patches(self.cell, whole=True)
         size = float(self.sizing.size(patch.densest))
@@ -154,11 +154,11 @@ class _Mesher:
         # A level set is always carved, so that needs no note.
         return meshed if self.cell.model.level_sets else replace(meshed, notes=(_CARVED_NOTE,))
 
-    def _gmsh_attempts(self) -> list[Callable[[], Meshed]]:
+    def _gmsh_attempts(self) -> list[Callable[[], MeshedPatches]]:
         """The ways to mesh the period with Gmsh, in the order in which they should be tried."""
         patches = cut_patches(self.cell)
         swell = touching_swell(patches)
-        if not self.cell.model.by_tiles:
+        if not self.cell.model.is_meshed_by_tiles:
             return [partial(self._mesh_cell, swell, attempt) for attempt in _CELL_ATTEMPTS]
         if swell:
             patches = cut_patches(self.cell, 0, swell)
@@ -169,10 +169,10 @@ class _Mesher:
             for attempt in _TILE_ATTEMPTS
         ]
 
-    def _mesh_cell(self, swell: float, attempt: int) -> Meshed:
+    def _mesh_cell(self, swell: float, attempt: int) -> MeshedPatches:
         """One attempt to mesh the whole cell with Gmsh, with refinement where elements fold."""
         patches = cut_patches(self.cell, attempt, swell)
-        matches = stacked(patches, self.periods, share_rotated=False).matches()
+        matches = sort_into_kinds(patches, self.periods, share_rotated=False).matches()
         job = Job(patches, matches, self.sizing, attempt)
         (latest,) = self._run(job, self.periods)
         best = latest
@@ -189,28 +189,28 @@ class _Mesher:
     def _allowed_misfit(self) -> float:
         """The misfit from which a whole cell is meshed again."""
         further_orders = max(self.sizing.order - _ALLOWED_MISFIT_ORDER, 0)
-        coarseness = max(self.sizing.arc / _ALLOWED_MISFIT_ARC, 1)
+        coarseness = max(self.sizing.arc_angle / _ALLOWED_MISFIT_ARC, 1)
         return _ALLOWED_MISFIT * _ALLOWED_MISFIT_PER_ORDER**further_orders * coarseness**4
 
-    def _as_meshed(self, elements: _CurvedPatch, patch: Patch, swell: float) -> Meshed:
+    def _as_meshed(self, elements: _CurvedPatch, patch: Patch, swell: float) -> MeshedPatches:
         """The result for a period that is one patch."""
         parts = [(elements.nodes, elements.material_id)]
-        return Meshed(parts, [patch.copies], self.degree, swell, misfit=elements.misfit)
+        return MeshedPatches(parts, [patch.copies], self.degree, swell, misfit=elements.misfit)
 
     def _mesh_tiles(
         self, patches: Sequence[Patch], swell: float, attempt: int, share_rotated: bool
-    ) -> Meshed:
+    ) -> MeshedPatches:
         """One attempt to mesh each kind of tile with Gmsh, and to copy it into every patch.
 
         share_rotated: whether patches that are rotated or mirrored copies count as one kind.
         """
-        stacking = stacked(patches, self.periods, share_rotated)
+        stacking = sort_into_kinds(patches, self.periods, share_rotated)
         job = Job(stacking.kinds, stacking.matches(), self.sizing, attempt)
-        tile_counts = np.bincount(stacking.kind[stacking.patch])
+        tile_counts = np.bincount(stacking.kind_of_patch[stacking.patch_of_tile])
         kinds = self._run(job, None)
         misfit = _misfit_of_tiles(kinds, tile_counts)
         if misfit > _ALLOWED_TILE_MISFIT:
-            finer_sizing = replace(self.sizing, arc=_FINER_ARC * self.sizing.arc)
+            finer_sizing = replace(self.sizing, arc_angle=_FINER_ARC * self.sizing.arc_angle)
             with suppress(MeshError):  # if the finer mesh fails, the first one will do
                 finer_kinds = self._run(replace(job, sizing=finer_sizing), None)
                 finer_misfit = _misfit_of_tiles(finer_kinds, tile_counts)
@@ -219,7 +219,7 @@ class _Mesher:
 
         parts = [
             (stacking.moved(patch_index, kinds[kind].nodes), kinds[kind].material_id)
-            for patch_index, kind in enumerate(stacking.kind)
+            for patch_index, kind in enumerate(stacking.kind_of_patch)
         ]
         copies = [patch.copies for patch in patches]
         face_centers = [
@@ -232,8 +232,8 @@ class _Mesher:
             SolidTile(patch.corners, elements.nodes, elements.material_id)
             for patch, elements in zip(stacking.kinds, kinds, strict=True)
         ]
-        tiled_mesh = Stacked(tiles, stacking)
-        return Meshed(parts, copies, self.degree, swell, misfit=misfit, stacked=tiled_mesh)
+        tiled_mesh = TiledSolidMesh(tiles, stacking)
+        return MeshedPatches(parts, copies, self.degree, swell, misfit=misfit, stacked=tiled_mesh)
 
     def _run(self, job: Job, periods: Floats | None) -> list[_CurvedPatch]:
         """Have Gmsh mesh a job's patches, and finish each. The periods are None for tiles."""
@@ -245,7 +245,9 @@ class _Mesher:
     def _limits(self, material_ids: Ints) -> Limits:
         """The limits for editing a mesh whose marks stand for these materials."""
         sizes = self.sizing.size(self.cell.model.materials.densest[material_ids])
-        return Limits(_LONGEST_EDGE * sizes, self.sizing.arc, _SHORTEST_FEATURE, _NEGLIGIBLE_FOLD)
+        return Limits(
+            _LONGEST_EDGE * sizes, self.sizing.arc_angle, _SHORTEST_FEATURE, _NEGLIGIBLE_FOLD
+        )
 
     def _finished(self, tets: TetMesh, surfaces: Surfaces, material_ids: Ints) -> _CurvedPatch:
         """Improve straight elements, curve them, and cut the layers along creases.

@@ -25,7 +25,7 @@ from ...support.numerics.arrays import coincident, distinct, hashed
 from ...support.types import Bools, Floats, Ints
 
 # Points that are this close are one vertex. OpenCASCADE's curves are no more exact than this.
-SAME = 2e-6
+SAME_VERTEX = 2e-6
 # The entry of `TetMesh.face_surfaces` for a face that lies on no surface.
 NO_SURFACE = -1
 # The determinant of three edges from one corner is this many times a tetrahedron's volume.
@@ -109,7 +109,7 @@ class TetMesh:
         first_corners, position_of_corner = distinct(hashes)
         positions = all_corners[first_corners]
 
-        first_positions, vertex_of_position = distinct(coincident(positions, SAME, periods))
+        first_positions, vertex_of_position = distinct(coincident(positions, SAME_VERTEX, periods))
         points = positions[first_positions]
         vertices = vertex_of_position[position_of_corner].reshape(-1, 4)
         periods = np.eye(3) if periods is None else periods
@@ -282,5 +282,5 @@ def qualities_of(corners: Floats) -> Floats:
     """The qualities of tetrahedra: 1 if regular, 0 if flat, and negative if inside out."""
     mean_squares = squared_edge_lengths(corners).mean(axis=1)
     # The lower limit serves an element that has shrunk to a point.
-    cubed_lengths = np.maximum(mean_squares * np.sqrt(mean_squares), SAME**4)
+    cubed_lengths = np.maximum(mean_squares * np.sqrt(mean_squares), SAME_VERTEX**4)
     return _QUALITY_SCALE * signed_volumes(corners) / cubed_lengths

@@ -30,11 +30,11 @@ from functools import cached_property
 import numpy as np
 
 from ...support.errors import MeshError
-from ...support.numerics.arrays import coincident, distinct, linked
+from ...support.numerics.arrays import coincident, component_labels, distinct
 from ...support.types import Floats, Ints
 from ..closed.patches import Patch
 from ..engine.matching import MatchedPolygons
-from ..engine.solids import SIDES
+from ..engine.solids import TILE_FACES
 from .congruence import canonical_form
 
 # The corners of a tile, as they are given.
@@ -62,19 +62,19 @@ class Meetings:
         *standard listing*, in which the corners of all ports of a group correspond.
     symmetries: for each group, the orders of those corners in which a port meets itself, shape
         (symmetries, c). The first changes nothing.
-    label: the place of each port of each tile, shape (tiles, p).
-    order: for each port of each tile, the index of the symmetry that lays its standard listing on
-        that of the first tile at the same place; shape (tiles, p).
-    crossed: for each port of each tile, the whole periods by which it is shifted from that of the
-        first tile at the same place; shape (tiles * p, 1, 3).
+    place: the place of each port of each tile, shape (tiles, p).
+    symmetry_index: for each port of each tile, the index of the symmetry that lays its standard
+        listing on that of the first tile at the same place; shape (tiles, p).
+    periods_crossed: for each port of each tile, the whole periods by which it is shifted from that
+        of the first tile at the same place; shape (tiles * p, 1, 3).
     """
 
     group: Ints
     corners: Ints
     symmetries: list[Ints]
-    label: Ints
-    order: Ints
-    crossed: Ints
+    place: Ints
+    symmetry_index: Ints
+    periods_crossed: Ints
 
     def members(self, group: int) -> list[tuple[int, int]]:
         """The ports of one group, each as a kind of tile and the index of its edge or face."""
@@ -112,7 +112,7 @@ def _find_meetings(
     nodes = port_of_occurrence[:, None] * len(listings) + composed[aligned_listings]
     links = np.stack([nodes, nodes[partners]], axis=-1).reshape(-1, 2)
     node_count = kind_count * ports_per_tile * len(listings)
-    components = linked(node_count, links).reshape(-1, len(listings))
+    components = component_labels(node_count, links).reshape(-1, len(listings))
 
     # The least component among a port's listings names its group, and gives its standard listing.
     standard_listings = components.argmin(axis=1)
@@ -140,9 +140,11 @@ def _find_meetings(
         group=groups.reshape(-1, ports_per_tile),
         corners=standard_corners.reshape(-1, ports_per_tile, corners_per_port),
         symmetries=[listings[group_symmetries] for group_symmetries in symmetries],
-        label=places.reshape(-1, ports_per_tile),
-        order=np.array(symmetry_indices).reshape(-1, ports_per_tile),
-        crossed=((centers - centers[partners]) @ np.linalg.inv(periods)).round().astype(int),
+        place=places.reshape(-1, ports_per_tile),
+        symmetry_index=np.array(symmetry_indices).reshape(-1, ports_per_tile),
+        periods_crossed=((centers - centers[partners]) @ np.linalg.inv(periods))
+        .round()
+        .astype(int),
     )
 
 
@@ -152,19 +154,19 @@ class Stacking:
 
     patches: all the patches of the period.
     kinds: one patch of each kind, which is the one that is meshed.
-    kind: the index in `kinds` of each patch's kind.
+    kind_of_patch: the index in `kinds` of each patch's kind.
     corners: each patch's corners, in the order of those of its kind; shape (patches, 8, 3).
     periods: the lattice vectors, as rows.
     """
 
     patches: Sequence[Patch]
     kinds: list[Patch]
-    kind: Ints
+    kind_of_patch: Ints
     corners: Floats
     periods: Floats
 
     @cached_property
-    def patch(self) -> Ints:
+    def patch_of_tile(self) -> Ints:
         """The index of the patch of which each tile is a copy."""
         copy_counts = [len(patch.copies) for patch in self.patches]
         return np.repeat(np.arange(len(self.patches)), copy_counts)
@@ -175,23 +177,23 @@ class Stacking:
         return self._meetings(_TILE_EDGES, _EDGE_LISTINGS)
 
     @cached_property
-    def sides(self) -> Meetings:
+    def faces(self) -> Meetings:
         """How the tiles' faces meet. Raises MeshError unless each meets exactly one other."""
-        faces = self._meetings(SIDES, _FACE_LISTINGS)
-        if (np.bincount(faces.label.ravel()) != 2).any():
+        faces = self._meetings(TILE_FACES, _FACE_LISTINGS)
+        if (np.bincount(faces.place.ravel()) != 2).any():
             raise MeshError("the tiles do not meet side to side; raise resolution")
         return faces
 
     def _meetings(self, port_corners: Ints, listings: Ints) -> Meetings:
         """How the edges or the faces meet, given their corners in a tile and their listings."""
         translations = np.concatenate([patch.copies for patch in self.patches])
-        tile_corners = self.corners[self.patch] + translations[:, None]
-        tile_kinds = self.kind[self.patch]
+        tile_corners = self.corners[self.patch_of_tile] + translations[:, None]
+        tile_kinds = self.kind_of_patch[self.patch_of_tile]
         return _find_meetings(tile_corners, tile_kinds, port_corners, listings, self.periods)
 
     def moved(self, patch: int, points: Floats) -> Floats:
         """Points in the tile of a patch's kind, carried to where they lie in that patch."""
-        source = self.kinds[self.kind[patch]].corners
+        source = self.kinds[self.kind_of_patch[patch]].corners
         target = self.corners[patch]
         rotation = np.linalg.solve(source[[1, 2, 4]] - source[0], target[[1, 2, 4]] - target[0])
         return (points - source[0]) @ rotation + target[0]
@@ -202,7 +204,7 @@ class Stacking:
         Gmsh can copy a mesh from one polygon to another, but cannot make a mesh symmetric. So a
         face with symmetries is cut along its diagonals, and its quarters are matched.
         """
-        meetings = self.sides
+        meetings = self.faces
         matches: list[MatchedPolygons] = []
         for group, symmetries in enumerate(meetings.symmetries):
             faces = [
@@ -232,7 +234,7 @@ def _matched_quarters(faces: MatchedPolygons, symmetries: Ints) -> list[MatchedP
     ]
 
 
-def stacked(patches: Sequence[Patch], periods: Floats, share_rotated: bool) -> Stacking:
+def sort_into_kinds(patches: Sequence[Patch], periods: Floats, share_rotated: bool) -> Stacking:
     """Sort a period's patches into kinds.
 
     share_rotated: whether patches of spheres and rods are of one kind if a rotation or a mirror
@@ -264,7 +266,7 @@ class SolidTile:
 
 
 @dataclass(frozen=True, eq=False)
-class Stacked:
+class TiledSolidMesh:
     """The mesh of a period, as copies of a few meshed tiles."""
 
     tiles: list[SolidTile]  # one for each kind

@@ -17,7 +17,7 @@ import numpy as np
 from ...structure.layers import Layers, layers
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
-from ...support.numerics.arrays import cluster, distinct, ragged
+from ...support.numerics.arrays import cluster_labels, distinct, ragged
 from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..base import Mesh
@@ -83,7 +83,7 @@ class StripMesh(Mesh):
             strip_length=towers.length,
             strip_width=towers.width,
             strip_tower=towers.tower,
-            return_vector=towers.cells[0] @ model.lattice,
+            return_vector=towers.return_cells[0] @ model.lattice,
             strip=self.strip,
             position=self.position,
             length=self.corners[self.kind, 1, 0] * model.length_scale,
@@ -137,4 +137,4 @@ def _element_kinds(
     unique_labels = len(materials) + np.arange(len(lengths))
     material_labels = np.where(materials.varies[material_ids], unique_labels, material_ids)
     tolerance = _SAME_LENGTH * model.length_scale + _POSITION_ROUNDING * towers.length.max()
-    return distinct(cluster(lengths, tolerance), material_labels)
+    return distinct(cluster_labels(lengths, tolerance), material_labels)

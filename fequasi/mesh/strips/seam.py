@@ -40,10 +40,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.lattice import exact_vectors, points_near, reduced, reduction
+from ...geometry.lattice import exact_vectors, points_near, reduced, reducing_matrix
 from ...structure.model import Model
 from ...support.loops import MOST_STEPS, at_most
-from ...support.numerics.arrays import scattered
+from ...support.numerics.arrays import quasirandom_points
 from ...support.types import Floats, Ints
 
 # A lattice vector with a smaller slope than this, in units of the cell's size, lies along x to
@@ -90,7 +90,7 @@ def find_return_vectors(model: Model, longest_seam: float, least_length: float) 
     """
     lattice = model.lattice
     x_scale, y_scale = model.scales
-    cells = reduction(lattice / model.scales)
+    cells = reducing_matrix(lattice / model.scales)
     # Reverse vectors until the x axis is a positive combination of the two, and so lies between.
     x_axis_coefficients = np.linalg.inv(cells @ lattice)[0]
     cells *= np.where(x_axis_coefficients < 0, -1, 1)[:, None]
@@ -151,7 +151,7 @@ def place_seam(model: Model, ledges: Floats, seam_length: float) -> tuple[Floats
     sides of the seam, within which the lines through it meet no ledge.
     """
     basis = reduced(model.lattice, model.scales)
-    trial_middles = scattered(_TRIAL_PLACES, 2) @ basis
+    trial_middles = quasirandom_points(_TRIAL_PLACES, 2) @ basis
     reach = 2 * model.volume / seam_length  # twice the mean length of the towers
     half_widths = np.array([reach, _SEAM_HALF_LENGTH * seam_length])
     trial, copies = ledges_in_boxes(ledges, basis, trial_middles, half_widths)

@@ -35,7 +35,7 @@ import numpy as np
 from ...geometry.lattice import exact_vectors, reduced
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
-from ...support.numerics.arrays import cluster, round_up
+from ...support.numerics.arrays import cluster_labels, round_up
 from ...support.types import Floats, Ints
 from .seam import ReturnVectors, find_return_vectors, joint, ledges_in_boxes, place_seam
 from .shortening import block_bounds, block_strips
@@ -71,7 +71,7 @@ class Towers:
     length: each strip's extent along x.
     width: each strip's extent along y; in general, its volume in perpendicular space.
     tower: the tower to which each strip belongs.
-    cells: each tower's return vector in integer lattice coordinates, shape (towers, n).
+    return_cells: each tower's return vector in integer lattice coordinates, shape (towers, n).
     joint: the matrix that gives the field at the towers' ends from that at their starts, shape
         (towers, towers). None if each tower closes on itself.
     span: the length that a higher resolution must exceed in order to give different towers.
@@ -86,7 +86,7 @@ class Towers:
     length: Floats
     width: Floats
     tower: Ints
-    cells: Ints
+    return_cells: Ints
     joint: Floats | None
     span: float
     clearance: float = np.inf
@@ -115,7 +115,7 @@ def closed_tower(cell: Approximant) -> Towers:
     """One period of an approximant, or of an ordinary stack, as one tower that closes on itself."""
     model = cell.model
     period = cell.volume
-    is_exact = not cell.strain
+    is_exact = not cell.strain_norm
     start = model.origin
     start[0] = _CLOSED_START * model.length_scale
     return Towers(
@@ -123,7 +123,7 @@ def closed_tower(cell: Approximant) -> Towers:
         length=np.array([period]),
         width=np.array([model.volume / period]),
         tower=np.zeros(1, dtype=int),
-        cells=cell.cells * int(np.sign(cell.periods[0, 0])),  # pointing forwards along x
+        return_cells=cell.cells * int(np.sign(cell.periods[0, 0])),  # pointing forwards along x
         joint=None,
         span=period,
         periodic=is_exact,
@@ -153,7 +153,7 @@ def _rational_towers(model: Model, returns: ReturnVectors, wanted_length: float)
         bounds = model.offset[0] + np.array([-width, width]) / 2
     else:
         bounds = offsets_of_jumps(model, period)
-        if not model.upright:  # the layers also change smoothly between the jumps
+        if not model.changes_only_in_jumps:  # the layers also change smoothly between the jumps
             bounds = _subdivided(bounds, wanted_length / period)
     return closed_strips(model, period_cell, period, bounds)
 
@@ -205,11 +205,11 @@ def closed_strips(model: Model, period_cell: Ints, period: float, bounds: Floats
         length=np.full(count, period),
         width=np.diff(bounds),
         tower=np.arange(count),
-        cells=np.tile(period_cell, (count, 1)),
+        return_cells=np.tile(period_cell, (count, 1)),
         joint=None,
         span=count * period,
         periodic=True,
-        exact=model.upright or model.offset is not None,
+        exact=model.changes_only_in_jumps or model.offset is not None,
         notes=(note,),
     )
 
@@ -243,7 +243,7 @@ def _irrational_towers(model: Model, returns: ReturnVectors, wanted_length: floa
         length=strips[:, 2],
         width=strips[:, 3],
         tower=np.repeat(np.arange(len(towers)), [len(tower.strips) for tower in towers]),
-        cells=np.array([tower.return_cell for tower in towers]),
+        return_cells=np.array([tower.return_cell for tower in towers]),
         joint=joint(starts, ends, widths),
         span=shortened_span if notes else returns.vectors[:, 0].sum(),
         clearance=cutter.clearance,
@@ -338,5 +338,5 @@ class _TowerCutter:
         """Zero, the distinct y of the ledges that are inside a tower of this width, and `width`."""
         tolerance = self._tolerance
         inside = np.sort(ledge_ys[(ledge_ys > tolerance) & (ledge_ys < width - tolerance)])
-        is_new = np.diff(cluster(inside, tolerance), prepend=-1) > 0
+        is_new = np.diff(cluster_labels(inside, tolerance), prepend=-1) > 0
         return np.concatenate([[0.0], inside[is_new], [width]])

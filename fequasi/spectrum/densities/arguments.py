@@ -30,4 +30,4 @@ def checked_wavevectors(model: Model, k: ArrayLike) -> Floats:
     wavevectors = np.atleast_2d(checks.array("k", k))
     if wavevectors.ndim != 2 or not wavevectors.size:
         raise InputError(f"k must be a list of wavevectors, not of shape {wavevectors.shape}")
-    return checks.padded("k", wavevectors, model.dim, model.ndim)
+    return checks.superspace_vectors("k", wavevectors, model.dim, model.ndim)

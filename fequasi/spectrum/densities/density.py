@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from ...schemes import scheme_for
 from ...schemes.zone_average import ZoneAverage
 from ...structure.crystal import Crystal, unit_name
-from ...superspace.approximant import ONE_SLICE, Approximant
+from ...superspace.approximant import PERIODIC_SLICE_NOTE, Approximant
 from ...superspace.perpendicular.sampling import weighted_slices
 from ...support.datasets import along, dataset
 from ...support.errors import warn_of_structure
@@ -32,7 +32,7 @@ from ...support.printing.display import Shown, Summary, counted
 from ...support.printing.tables import Row
 from ...support.progress import Progress, each, tracking
 from ...support.types import Floats
-from ..problem import Problem, lost_twist, system_of
+from ..problem import Problem, lost_twist_note, system_of
 from ..settings import Settings, light_text
 from ..system import System
 from . import forecast
@@ -106,7 +106,7 @@ def density_of_states(
     frequencies = checked_frequencies(problem, frequencies)
     system = system_of(problem)
     wavevectors = None if k is None else checked_wavevectors(system.model, k)
-    warn_of_structure(lost_twist(problem))
+    warn_of_structure(lost_twist_note(problem))
 
     # The note on the offsets is empty if the problem's own slice is enough.
     period = system.space.mesh.period
@@ -115,9 +115,9 @@ def density_of_states(
     with tracking(progress, "density of states"):
         if offsets_note:
             average = _mean_over_slices(system, slices, frequencies, wavevectors)
-            notes = tuple(note for note in notes if note != ONE_SLICE)
+            notes = tuple(note for note in notes if note != PERIODIC_SLICE_NOTE)
         else:
-            average = on_one_slice(system, frequencies, wavevectors)
+            average = density_on_slice(system, frequencies, wavevectors)
     notes += tuple(note for note in (average.note, offsets_note) if note)
     return DensityOfStates(frequencies, average.integrated, system.settings, problem.crystal, notes)
 
@@ -136,13 +136,15 @@ def _mean_over_slices(
     integrated = np.zeros(len(frequencies))
     for cell, weight in each(slices, "slice"):
         with forecast.meshing_slice():
-            space = scheme.sibling(system.space, cell)
-        average = on_one_slice(replace(system, space=space), frequencies, wavevectors)
+            space = scheme.space_on_other_slice(system.space, cell)
+        average = density_on_slice(replace(system, space=space), frequencies, wavevectors)
         integrated += weight * average.integrated
     return ZoneAverage(integrated, average.note)
 
 
-def on_one_slice(system: System, frequencies: Floats, wavevectors: Floats | None) -> ZoneAverage:
+def density_on_slice(
+    system: System, frequencies: Floats, wavevectors: Floats | None
+) -> ZoneAverage:
     """The integrated density on the system's own mesh, averaged over the given wavevectors.
 
     With None for the wavevectors, the average is over the whole Brillouin zone.

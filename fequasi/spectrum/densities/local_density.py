@@ -18,7 +18,7 @@ from ...support.errors import InputError, warn_of_structure
 from ...support.progress import Progress, each, tracking
 from ...support.types import Floats
 from ..modes import source_of
-from ..problem import HEADROOM, Problem, lost_twist, system_of
+from ..problem import HEADROOM, Problem, lost_twist_note, system_of
 from . import forecast
 from .arguments import checked_frequencies, checked_wavevectors
 from .zone_grid import wavevectors_for_broadening
@@ -50,7 +50,7 @@ def local_density_of_states(
     system = system_of(problem)
     broadening = checks.positive("broadening", broadening)
     low, high = _broadened_window(problem, frequencies, broadening)
-    warn_of_structure(lost_twist(problem))
+    warn_of_structure(lost_twist_note(problem))
 
     domain = problem.mesh.domain
     points = system.model.lift(points)

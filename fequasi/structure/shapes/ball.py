@@ -90,7 +90,7 @@ class BallRegion(Region):
         ball = self.shape
         return type(self)(Ball((ball.center + shift) * scale, ball.radius * scale, ball.epsilon))
 
-    def turned(self, matrix: Floats) -> Region:
+    def rotated(self, matrix: Floats) -> Region:
         return BallRegion(Ball(self.shape.center @ matrix, self.shape.radius, self.epsilon))
 
     def swollen(self, swell: float) -> Self:

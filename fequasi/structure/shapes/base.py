@@ -70,7 +70,7 @@ class Region(ABC):
     Every subclass gives `bounds` and `contains`. What else it needs depends on where it is used:
 
     - for d = 1, `chords` and `ledges`;
-    - for d > 1, `moved`, and in a plane `turned`;
+    - for d > 1, `moved`, and in a plane `rotated`;
     - for d > 1, if it may reach into perpendicular space, `sections`.
 
     Unless a subclass gives `extruded` or `is_stepwise`, the solver assumes that its section changes
@@ -96,7 +96,7 @@ class Region(ABC):
         return len(center)
 
     @property
-    def callers_function(self) -> Callable[[Floats], Floats] | None:
+    def user_function(self) -> Callable[[Floats], Floats] | None:
         """The user's Python function that defines the shape, or None if plain numbers do.
 
         The function is adapted to give one number at each superspace point. A file cannot hold
@@ -104,7 +104,7 @@ class Region(ABC):
         """
         return None
 
-    def on(self, lattice: Floats, dim: int) -> "Region":
+    def on_lattice(self, lattice: Floats, dim: int) -> "Region":
         """The region completed with whatever depends on the lattice on which it is repeated.
 
         Raises `InputError` if the shape does not fit that lattice.
@@ -112,7 +112,7 @@ class Region(ABC):
         return self
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         """For d = 1, whether the section changes along perpendicular space only in jumps."""
         return False
 
@@ -179,7 +179,7 @@ class Region(ABC):
         """A physical shape with each point x taken to (x + shift) * scale."""
         raise TypeError(f"a {self._name} is not a physical shape")
 
-    def turned(self, matrix: Floats) -> "Region":
+    def rotated(self, matrix: Floats) -> "Region":
         """A physical shape in a plane, rotated or mirrored: each point x is taken to x @ matrix.
 
         A tensor permittivity is left as it is.
@@ -193,7 +193,7 @@ class Region(ABC):
         """
         return self
 
-    def sheared(self, strain: Floats) -> Self:
+    def strained(self, strain: Floats) -> Self:
         """The region to put on the lattice after this phason strain. Most shapes stay the same."""
         return self
 

@@ -65,7 +65,7 @@ class Box(Shape):
         store(self, **checked_orientation("Box", self.degrees, self.axes, len(center)))
 
     def _region(self) -> Region:
-        return TurnedBoxRegion(self) if self.degrees or self.axes else BoxRegion(self)
+        return RotatedBoxRegion(self) if self.degrees or self.axes else BoxRegion(self)
 
 
 def _checked_size(given: Vector, ndim: int) -> Floats:
@@ -93,7 +93,7 @@ class BoxRegion(Region):
     shape: Box
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         return True
 
     @property
@@ -105,7 +105,7 @@ class BoxRegion(Region):
         """The directions of the box's sides, as orthonormal rows."""
         return frame_of(self.shape.degrees, self.shape.axes, self.ndim)
 
-    def on(self, lattice: Floats, dim: int) -> Region:
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
         """The box with each endless side cut to the length at which its copies join up."""
         size = np.array(self.shape.size)
         is_endless = np.isinf(size)
@@ -160,9 +160,9 @@ class BoxRegion(Region):
         size = np.array(self.shape.size) * scale
         return type(self)(replace(self.shape, center=center, size=size))
 
-    def turned(self, matrix: Floats) -> Region:
+    def rotated(self, matrix: Floats) -> Region:
         box = self.shape
-        return TurnedBoxRegion(
+        return RotatedBoxRegion(
             Box(box.center @ matrix, box.size, box.epsilon, axes=self.frame @ matrix)
         )
 
@@ -173,7 +173,7 @@ def _window_faces(normals: Floats, middles: Floats, half_widths: Floats) -> Floa
     return np.column_stack([np.vstack([-normals, normals]), constants])
 
 
-class TurnedBoxRegion(BoxRegion):
+class RotatedBoxRegion(BoxRegion):
     """The solver's view of a `Box` that has `degrees` or `axes`."""
 
     @property
@@ -182,7 +182,7 @@ class TurnedBoxRegion(BoxRegion):
         return np.array(self.shape.size) / 2
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         """Whether one side is parallel to x."""
         return bool(np.abs(self.frame[:, 0]).max() > 1 - _ROUNDING)
 
@@ -192,13 +192,13 @@ class TurnedBoxRegion(BoxRegion):
         is_unmixed = np.minimum(physical_lengths, 1 - physical_lengths) < _ROUNDING
         return physical_lengths > 0.5 if is_unmixed.all() else None
 
-    def on(self, lattice: Floats, dim: int) -> Region:
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
         if dim > 1 and self._physical_sides(dim) is None:
             raise InputError(
                 "Box axes must each lie in X or in Y when dim is above 1; for a shape whose "
                 "position changes along Y, use Moving"
             )
-        return super().on(lattice, dim)
+        return super().on_lattice(lattice, dim)
 
     def bounds(self) -> tuple[Floats, Floats]:
         return np.array(self.shape.center), self._half_sides @ np.abs(self.frame)
@@ -248,4 +248,4 @@ class TurnedBoxRegion(BoxRegion):
         normals = self.frame[~is_physical, dim:]
         window_half = self._half_sides[~is_physical]
         middles = normals @ center[dim:] - FACE_SHIFT * window_half
-        return TurnedBoxRegion(section), _window_faces(normals, middles, window_half)
+        return RotatedBoxRegion(section), _window_faces(normals, middles, window_half)

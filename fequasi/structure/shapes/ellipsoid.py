@@ -141,7 +141,7 @@ class EllipsoidRegion(Region):
         radii = np.multiply(self.shape.radii, scale)
         return type(self)(replace(self.shape, center=tuple(center), radii=tuple(radii)))
 
-    def turned(self, matrix: Floats) -> Region:
+    def rotated(self, matrix: Floats) -> Region:
         center = self.shape.center @ matrix
         axes = self.frame @ matrix
         return EllipsoidRegion(Ellipsoid(center, self.shape.radii, self.epsilon, axes=axes))

@@ -72,8 +72,8 @@ class ExtrusionRegion(Region):
         """The acceptance windows. A copy is present only where all of them accept it."""
         return list(map(Acceptance, self.shape._windows))
 
-    def on(self, lattice: Floats, dim: int) -> Region:
-        base = self.base.on(lattice, dim)
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
+        base = self.base.on_lattice(lattice, dim)
         return self if base is self.base else ExtrusionRegion(replace(self.shape, shape=base.shape))
 
     def _accepts(self, y: Floats) -> Bools:
@@ -81,7 +81,7 @@ class ExtrusionRegion(Region):
         return np.logical_and.reduce([window.contains(y) for window in self.windows])
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         return True
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -112,6 +112,6 @@ class ExtrusionRegion(Region):
     def extruded(self, dim: int) -> tuple[Region, Floats]:
         return self.base, np.vstack([window.faces for window in self.windows])
 
-    def sheared(self, strain: Floats) -> Self:
-        windows = [window.sheared(strain) for window in self.windows]
+    def strained(self, strain: Floats) -> Self:
+        windows = [window.strained(strain) for window in self.windows]
         return type(self)(Extrusion(self.base.shape, windows))

@@ -50,7 +50,7 @@ class Implanted(Region):
         return is_present
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         return True
 
     def bounds(self) -> tuple[Floats, Floats]:

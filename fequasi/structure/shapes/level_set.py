@@ -23,8 +23,15 @@ from ...geometry.contours import contours
 from ...geometry.lattice import axis_scales, cell_corners, reduced
 from ...support import checks
 from ...support.errors import InputError
-from ...support.numerics.arrays import TINY, coincident, distinct, ragged, scattered, to_real
-from ...support.numerics.roots import zeros
+from ...support.numerics.arrays import (
+    TINY,
+    coincident,
+    distinct,
+    quasirandom_points,
+    ragged,
+    to_real,
+)
+from ...support.numerics.roots import find_zeros
 from ...support.types import Bools, Floats, Ints
 from ..formulas import Function, composed, is_formula
 from ..functions import Periodic
@@ -91,7 +98,7 @@ class LevelSet(Shape):
 
 @dataclass(frozen=True, eq=False)
 class LevelSetRegion(Region):
-    """The solver's view of a `LevelSet`. It is of use only once `on` has set the fields below.
+    """The solver's view of a `LevelSet`, once `on_lattice` has set the fields below.
 
     lattice: the crystal's lattice vectors, as rows.
     field: the shape's function, checked to be real and periodic on that lattice.
@@ -108,7 +115,7 @@ class LevelSetRegion(Region):
     def ndim(self) -> int:
         return 0
 
-    def on(self, lattice: Floats, dim: int) -> Region:
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
         length_scale = float(axis_scales(lattice, dim)[0])
         region = LevelSetRegion(self.shape, lattice, Periodic(self.shape.function, lattice))
         region = replace(region, step=region._resolving_step(dim, length_scale))
@@ -121,10 +128,10 @@ class LevelSetRegion(Region):
 
         A formula is returned bare, so that it stays plain data when it is transformed.
         """
-        return self.callers_function or self.shape.function
+        return self.user_function or self.shape.function
 
     @property
-    def callers_function(self) -> Periodic | None:
+    def user_function(self) -> Periodic | None:
         return None if is_formula(self.shape.function) else self.field
 
     def depth(self, points: Floats) -> Floats:
@@ -137,7 +144,7 @@ class LevelSetRegion(Region):
         The unit vectors take the physical axes in turn.
         """
         ndim = len(self.lattice)
-        return scattered(count, ndim) @ self.lattice, np.eye(ndim)[np.arange(count) % dim]
+        return quasirandom_points(count, ndim) @ self.lattice, np.eye(ndim)[np.arange(count) % dim]
 
     def _resolving_step(self, dim: int, length_scale: float) -> float:
         """The spacing of samples that resolves the function's bends near the contour."""
@@ -169,7 +176,7 @@ class LevelSetRegion(Region):
         sample_counts = np.ceil(lengths / self.step).astype(int) + 3
         lines, sample_numbers = ragged(sample_counts)
         distances = (sample_numbers - 1) * self.step
-        return zeros(depth_along, distances, lines, scale=self.step / _COARSEST_STEP)
+        return find_zeros(depth_along, distances, lines, scale=self.step / _COARSEST_STEP)
 
     def _require_no_jump(self, dim: int, length_scale: float) -> None:
         """Refuse a function that is discontinuous where some trial lines cross the level."""
@@ -242,7 +249,7 @@ class LevelSetRegion(Region):
             if np.ptp(y) < _FLAT_CONTOUR:
                 ledges_by_trace.append(np.array([[x.min(), x.max(), y[0]]]))
             else:
-                extrema = trace.summits()
+                extrema = trace.horizontal_points()
                 ledges_by_trace.append(np.column_stack([extrema.real, extrema.real, extrema.imag]))
         ledges = np.concatenate(ledges_by_trace)
         # The traces reach a little beyond the cell, so a ledge may be found twice, a period apart.
@@ -264,7 +271,7 @@ class LevelSetRegion(Region):
             dim=dim,
         )
 
-    def sheared(self, strain: Floats) -> Self:
+    def strained(self, strain: Floats) -> Self:
         """The level set strained together with the lattice, so that it stays periodic on it."""
         dim = len(strain)
         unstrain = np.eye(len(self.lattice))  # takes a strained point back to where it came from

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from ...geometry.lattice import axis_scales, vectors_along
 from ...support import checks
 from ...support.errors import InputError
-from ...support.numerics.arrays import OFF_FACES, scattered
+from ...support.numerics.arrays import OFF_FACES, quasirandom_points
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
 from .base import Chords, Region, Shape, Vector, region_of, require_physical, store
@@ -79,8 +79,8 @@ class Moving(Shape):
 class MovingRegion(Region):
     """One period of the tube that a `Moving` shape sweeps out. `Region` documents the methods.
 
-    translations: the lattice vectors that carry the tube onto itself, shape (n - d, n). `on` finds
-        them, and most methods need them.
+    translations: the lattice vectors that carry the tube onto itself, shape (n - d, n).
+        `on_lattice` finds them, and most methods need them.
     """
 
     shape: Moving
@@ -97,7 +97,7 @@ class MovingRegion(Region):
         motion = self.shape.motion
         return 0 if callable(motion) else self.base.ndim + len(motion)
 
-    def on(self, lattice: Floats, dim: int) -> Region:
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
         motion = self.shape.motion
         perpendicular_dim = len(lattice) - dim
         if self.base.ndim != dim or not perpendicular_dim:
@@ -113,7 +113,9 @@ class MovingRegion(Region):
                 f"Moving motion does not fit the lattice, which needs {perpendicular_dim} "
                 f"independent vector{'s' * (perpendicular_dim > 1)} of the form {form}"
             )
-        region = MovingRegion(Moving(self.base.on(lattice, dim).shape, motion), translations)
+        region = MovingRegion(
+            Moving(self.base.on_lattice(lattice, dim).shape, motion), translations
+        )
         if callable(motion):
             region._require_periodic(_PERIODIC_TOLERANCE * np.abs(lattice[:, :dim]).max())
         return region
@@ -134,7 +136,7 @@ class MovingRegion(Region):
     @property
     def _samples(self) -> Floats:
         """Perpendicular coordinates spread over one period, centred on zero."""
-        return (scattered(_SAMPLE_COUNT, len(self._periods)) - 0.5) @ self._periods
+        return (quasirandom_points(_SAMPLE_COUNT, len(self._periods)) - 0.5) @ self._periods
 
     @cached_property
     def _sampled_displacements(self) -> Floats:
@@ -159,12 +161,12 @@ class MovingRegion(Region):
         return checks.array("what Moving motion returns", displacements, len(y), dim)
 
     @property
-    def callers_function(self) -> Callable[[Floats], Floats] | None:
+    def user_function(self) -> Callable[[Floats], Floats] | None:
         dim = self.base.ndim
 
         def mixed_components(points: Floats) -> Floats:
             """One number for each displacement: a sum of its components with irrational weights."""
-            return self.displacements(points[:, dim:], dim) @ scattered(1, dim)[0]
+            return self.displacements(points[:, dim:], dim) @ quasirandom_points(1, dim)[0]
 
         return mixed_components if callable(self.shape.motion) else None
 
@@ -212,7 +214,7 @@ class MovingRegion(Region):
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         return [self.base], np.where(self._accepts(y), 0, -1)
 
-    def sheared(self, strain: Floats) -> Self:
+    def strained(self, strain: Floats) -> Self:
         """The tube tilted to follow its lattice vectors through a phason strain.
 
         The positions of the copies in a slice are strained, but each copy keeps its form.

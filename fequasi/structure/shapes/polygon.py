@@ -68,7 +68,7 @@ class PolygonRegion(Region):
         return np.array(self.shape.vertices)
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         """Whether every side is parallel to x or to y."""
         sides = np.diff(self._vertices, axis=0, append=self._vertices[:1])
         return bool((np.abs(sides).min(axis=1) == 0).all())
@@ -115,5 +115,5 @@ class PolygonRegion(Region):
     def moved(self, shift: Floats, scale: float = 1.0) -> Self:
         return type(self)(Polygon((self._vertices + shift) * scale, self.epsilon))
 
-    def turned(self, matrix: Floats) -> Region:
+    def rotated(self, matrix: Floats) -> Region:
         return PolygonRegion(Polygon(self._vertices @ matrix, self.epsilon))

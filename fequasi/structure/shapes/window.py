@@ -95,7 +95,7 @@ class Acceptance:
         """Which of the perpendicular coordinates, shape (m, n - d), lie inside the window."""
         return np.logical_and.reduce(y @ self.faces[:, :-1].T + self.faces[:, -1] < 0, axis=1)
 
-    def sheared(self, strain: Floats) -> Window:
+    def strained(self, strain: Floats) -> Window:
         """The window after a phason strain, which takes each point (x, y) to (x, y - x @ strain).
 
         A window without physical coordinates stays as it is.

@@ -65,8 +65,8 @@ class OnSites(Shape):
 class OnSitesRegion(Region):
     """The solver's view of an `OnSites` shape. `Region` documents the methods.
 
-    lattice: the crystal's lattice, which is the tiling's, scaled and perhaps strained. `on` sets
-        it, and most methods need it.
+    lattice: the crystal's lattice, which is the tiling's, scaled and perhaps strained. `on_lattice`
+        sets it, and most methods need it.
     """
 
     shape: OnSites
@@ -82,14 +82,16 @@ class OnSitesRegion(Region):
     def ndim(self) -> int:
         return len(self.shape.sites[0])
 
-    def on(self, lattice: Floats, dim: int) -> Region:
+    def on_lattice(self, lattice: Floats, dim: int) -> Region:
         tiling = TILINGS[self.shape.tiling]
         edge = np.linalg.norm(lattice[0, :dim])
         directions = lattice[:, : tiling.dim] / edge
         fits = np.allclose(directions, tiling.lattice[:, : tiling.dim], rtol=0, atol=_SAME_LATTICE)
         if not fits or not dim == tiling.dim == self.base.ndim:
             raise InputError(f"a shape on sites needs the lattice and dim of '{tiling.name}'")
-        return OnSitesRegion(replace(self.shape, shape=self.base.on(lattice, dim).shape), lattice)
+        return OnSitesRegion(
+            replace(self.shape, shape=self.base.on_lattice(lattice, dim).shape), lattice
+        )
 
     @cached_property
     def _window(self) -> Acceptance | WheelWindow:
@@ -111,7 +113,7 @@ class OnSitesRegion(Region):
         return is_accepted
 
     @property
-    def upright(self) -> bool:
+    def changes_only_in_jumps(self) -> bool:
         return True
 
     def is_stepwise(self, dim: int) -> bool:
@@ -136,7 +138,7 @@ class OnSitesRegion(Region):
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
         return [self.base], np.where(self._accepts(y), 0, -1)
 
-    def sheared(self, strain: Floats) -> Self:
+    def strained(self, strain: Floats) -> Self:
         dim = len(strain)
         lattice = self.lattice.copy()
         lattice[:, dim:] -= lattice[:, :dim] @ strain

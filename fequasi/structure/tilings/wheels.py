@@ -38,14 +38,14 @@ WHEEL = np.vstack([0 * STAR[0], STAR[::2], STAR + np.roll(STAR, 1, axis=0)])
 INFLATION = 2 * np.eye(4, dtype=int) + ROTATION_BY_30 + np.linalg.matrix_power(ROTATION_BY_30, 11)
 
 # The factor by which an inflation stretches physical space, and shrinks perpendicular space.
-FACTOR = 2 + math.sqrt(3)
+INFLATION_FACTOR = 2 + math.sqrt(3)
 
 # The distance from a wheel's hub to the corners of its dodecagon, in edges.
-RIM = 2 * math.cos(math.pi / 12)
+WHEEL_RADIUS = 2 * math.cos(math.pi / 12)
 
 # The radius of the disc that holds the window, in edges. A wheel reaches to 1 in perpendicular
 # space, so the radius is the sum 1 + 1 / FACTOR + 1 / FACTOR^2 + ...
-_WINDOW_RADIUS = 1 / (1 - 1 / FACTOR)
+_WINDOW_RADIUS = 1 / (1 - 1 / INFLATION_FACTOR)
 
 # The number of inflations that are undone to test a point. The window is then resolved to
 # FACTOR^-15, which is 3e-9.
@@ -82,8 +82,8 @@ class WheelWindow:
     unit cell a perpendicular cell. The window is then the union of one such cell for each site of
     the period, so that every phason offset gives the same approximant, only translated.
 
-    level: the number of inflations that make the approximant from a square of one edge, or 0 for
-        the infinite tiling.
+    inflation_count: the number of inflations that make the approximant from a square of one edge,
+        or 0 for the infinite tiling.
     """
 
     def __init__(self, lattice: Floats) -> None:
@@ -92,12 +92,14 @@ class WheelWindow:
         # Without strain, the first lattice vector is one edge long in both spaces. The strain of an
         # approximant is the inverse square of its period, and the period is FACTOR^level edges.
         strain = abs(self._perpendicular[0, 0] / self._edge - 1)
-        self.level = 0 if strain < _NO_STRAIN else round(-math.log(strain, FACTOR) / 2)
+        self.inflation_count = (
+            0 if strain < _NO_STRAIN else round(-math.log(strain, INFLATION_FACTOR) / 2)
+        )
 
     @property
     def vertices(self) -> Floats:
         """Two opposite corners of a square that holds the window, shape (2, 2)."""
-        if self.level:
+        if self.inflation_count:
             cell_basis, site_cells = self._approximant_cells
             reach = np.abs(site_cells @ cell_basis).max() + np.abs(cell_basis).sum()
         else:
@@ -112,10 +114,10 @@ class WheelWindow:
         """
         # The periods are the inflated 1 and z^3, which have no perpendicular part after the strain.
         # With the inflated z and z^4 they generate the lattice, so those two span the cell.
-        inflation = np.linalg.matrix_power(INFLATION, self.level)
+        inflation = np.linalg.matrix_power(INFLATION, self.inflation_count)
         cell_basis = STAR[[1, 4]] @ inflation @ self._perpendicular
         sites = np.zeros((1, 4), int)
-        for _ in range(self.level):
+        for _ in range(self.inflation_count):
             sites = inflated(sites).reshape(-1, 4)
             # Seen from a site, the slice at offset zero lies at minus the site's own coordinate.
             in_cells = -sites @ self._perpendicular @ np.linalg.inv(cell_basis)
@@ -127,7 +129,7 @@ class WheelWindow:
 
     def contains(self, y: Floats) -> Bools:
         """Which of the perpendicular coordinates, shape (m, 2), lie inside the window."""
-        if not self.level:
+        if not self.inflation_count:
             return self._in_fractal(y)
         cell_basis, site_cells = self._approximant_cells
         cells = np.floor(y @ np.linalg.inv(cell_basis) + 0.5 + _TIE_SHIFT).astype(np.int64)
@@ -146,7 +148,7 @@ class WheelWindow:
         ancestors = np.arange(len(candidates))  # the point from which each candidate descends
         wheel = WHEEL @ self._perpendicular @ to_complex / self._edge
         for _ in range(_TEST_DEPTH):
-            magnified = (candidates[:, None] - wheel) * FACTOR
+            magnified = (candidates[:, None] - wheel) * INFLATION_FACTOR
             parents, wheel_sites = np.nonzero(np.abs(magnified) < _WINDOW_RADIUS + _RADIUS_MARGIN)
             ancestors, candidates = ancestors[parents], magnified[parents, wheel_sites]
             # Wheels share sites, so two paths can lead to one candidate. Keep it only once.

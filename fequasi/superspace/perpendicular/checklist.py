@@ -32,7 +32,7 @@ from .environments import EnvironmentClassifier, Occurrences, WindowPieces, coun
 _MOST_VOLUMES_COMPARED = 200
 
 
-class Cover:
+class EnvironmentChecklist:
     """The pieces of some windows, and the radius up to which each one's environment has been met.
 
     radii: the radii at which environments are compared, in rising order. If the ones that were
@@ -47,7 +47,7 @@ class Cover:
         radii: Floats,
         most_pieces: float,
     ) -> None:
-        self.census = classifier
+        self.classifier = classifier
         self.window_pieces, self.radii = _divide_as_far_as_possible(
             classifier, windows, radii, most_pieces
         )
@@ -61,7 +61,7 @@ class Cover:
         blank._was_target = np.zeros_like(self._was_target)
         return blank
 
-    def meet(self, codes: Codes) -> None:
+    def meet_codes(self, codes: Codes) -> None:
         """Tick off the environments that have these codes, of shape (environments, radii).
 
         The columns must start with the checklist's radii. Further columns are ignored.
@@ -71,12 +71,12 @@ class Cover:
                 self._radii_met, count_radii_met(self.window_pieces.codes, codes)
             )
 
-    def add(self, approximant: Approximant, occurrences: Occurrences) -> None:
+    def meet_slice(self, approximant: Approximant, occurrences: Occurrences) -> None:
         """Tick off the environments that a slice has about some of its anchors."""
         if not (len(self.radii) and len(self.window_pieces)):
             return
         # The pieces' hashes are known under every rotation, so the slice's are needed under one.
-        one_rotation = replace(self.census, rotations=self.census.rotations[:1])
+        one_rotation = replace(self.classifier, rotations=self.classifier.rotations[:1])
         slice_sums = one_rotation.codes_in_slice(approximant, occurrences, self.radii)
         piece_sums = self.window_pieces.hash_sums.reshape(-1, len(self.radii))
         met_by_rotation = count_radii_met(piece_sums, slice_sums).reshape(
@@ -85,13 +85,13 @@ class Cover:
         self._radii_met = np.maximum(self._radii_met, met_by_rotation.max(axis=1))
 
     @property
-    def radius(self) -> float:
+    def radius_met(self) -> float:
         """The largest of the radii up to which every piece has been met, or else zero."""
         radii_met = self._radii_met.min(initial=len(self.radii))
         return float(self.radii[radii_met - 1]) if radii_met else 0.0
 
     @property
-    def unseen(self) -> WindowPieces:
+    def unmet_pieces(self) -> WindowPieces:
         """The pieces that have not been met at the largest radius; all, if there is no radius."""
         return self.window_pieces.take(self._radii_met < max(len(self.radii), 1))
 
@@ -115,7 +115,7 @@ class Cover:
             candidates = self.window_pieces.take(is_candidate)
             largest = int(candidates.volumes.argmax())
             self._was_target |= self.window_pieces.codes[:, -1] == candidates.codes[largest, -1]
-            yield int(candidates.anchor[largest]), candidates.pieces.centers[largest]
+            yield int(candidates.anchor[largest]), candidates.polytopes.centers[largest]
 
 
 def _divide_as_far_as_possible(

@@ -40,12 +40,12 @@ from ...structure.shapes import Ball, Extrusion, Region, Window, region_of
 from ...structure.tilings.on_sites import OnSitesRegion
 from ..approximant import Approximant
 from ..sites import site_marker
-from .checklist import Cover
+from .checklist import EnvironmentChecklist
 from .environments import Occurrences, classifier_of, occurrences_of
-from .implanting import WIDEST, probe
-from .inflation import held_radius
-from .motifs import Motif, point_motif, site_margin, turns_of
-from .offset_range import whole_family
+from .implanting import WIDEST_IMPLANT, slice_with_environment
+from .inflation import radius_held_by_square
+from .motifs import Motif, candidate_rotations, point_motif, site_margin
+from .offset_range import full_offset_range
 from .symmetry import perpendicular_symmetries, sector_faces
 
 # Each round raises the radius by this factor. The last round, which fails, is the most costly, so
@@ -67,7 +67,7 @@ _MOST_VERTICES = 100_000
 _WINDOW_ENLARGEMENT = 1.2
 
 
-def has_finite_patterns(model: Model) -> bool:
+def has_finite_local_complexity(model: Model) -> bool:
     """Whether the structure has finitely many environments of each radius, which can be listed.
 
     Every shape must be a physical shape times a convex window, or be decided by a tiling's sites.
@@ -104,7 +104,7 @@ def covering_radii(
     vertex_distance = _distance_to_vertex(model) + site_margin(model)
     if model.tiling and model.tiling.fractal:
         # Every slice of such an approximant is the same, and its window cannot be cut.
-        radius = held_radius(first_slice, turns_of(model)) - vertex_distance
+        radius = radius_held_by_square(first_slice, candidate_rotations(model)) - vertex_distance
         return [(first_slice, max(radius, 0.0) * model.length_scale)]
 
     slices, radii = _cover_in_rounds(model, given_slices, most_extra, vertex_distance)
@@ -120,14 +120,14 @@ def _cover_in_rounds(
     vertex_distance: D of the module's docstring, with its margin.
     """
     approximant, scale = given_slices[0], model.length_scale
-    period = approximant.reach / scale
+    period = approximant.faithful_width / scale
     most_slices = len(given_slices) + most_extra
 
     true_vertex = point_motif(model, _vertex_marker(model))
-    strained_marker = _vertex_marker(model, _WINDOW_ENLARGEMENT).sheared(approximant.shear)
+    strained_marker = _vertex_marker(model, _WINDOW_ENLARGEMENT).strained(approximant.strain_matrix)
     slice_vertex = point_motif(approximant.model, strained_marker)
     assert true_vertex and slice_vertex
-    classifier = replace(classifier_of(model, whole_family(model)), anchors=[true_vertex])
+    classifier = replace(classifier_of(model, full_offset_range(model)), anchors=[true_vertex])
     sector = classifier.windows(sector_faces(perpendicular_symmetries(classifier)))
 
     slices = list(given_slices)
@@ -135,30 +135,34 @@ def _cover_in_rounds(
     covered = [0.0] * len(slices)
     occurrence_count = len(vertices[0]) * len(classifier.rotations) * most_slices
     most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
-    largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain else np.inf
+    largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
 
     spanning_radius = float(np.linalg.norm(approximant.periods, axis=1).sum()) / scale
     growths = _GROWTH_PER_ROUND ** (np.arange(1, _RADII_PER_ROUND + 1) / _RADII_PER_ROUND)
     radius_met = vertex_distance
     while radius_met < spanning_radius + vertex_distance:
         trial_radii = radius_met * growths
-        checklist = Cover(classifier, sector, trial_radii, most_pieces)
+        checklist = EnvironmentChecklist(classifier, sector, trial_radii, most_pieces)
         targets = checklist.targets(largest_target)
         for index in range(most_slices):
             if index == len(slices):  # every slice so far is ticked off, so make another
                 if not (target := next(targets, None)):
                     break
-                slices.append(probe(classifier, approximant, *target, WIDEST * period, exact=False))
+                slices.append(
+                    slice_with_environment(
+                        classifier, approximant, *target, WIDEST_IMPLANT * period, exact=False
+                    )
+                )
                 vertices.append(_vertices_of(slices[-1], slice_vertex))
                 covered.append(covered[-1])
-            if checklist.radius < trial_radii[-1]:
-                checklist.add(slices[index], vertices[index])
-            covered[index] = max(covered[index], (checklist.radius - vertex_distance) * scale)
-        if checklist.radius < trial_radii[-1]:
+            if checklist.radius_met < trial_radii[-1]:
+                checklist.meet_slice(slices[index], vertices[index])
+            covered[index] = max(covered[index], (checklist.radius_met - vertex_distance) * scale)
+        if checklist.radius_met < trial_radii[-1]:
             return slices, covered
         radius_met = trial_radii[-1]
 
-    if not approximant.strain:
+    if not approximant.strain_norm:
         # The structure is itself periodic, so an environment that spans a period fixes all of it.
         covered = [np.inf if radius == covered[-1] else radius for radius in covered]
     return slices, covered

@@ -54,7 +54,7 @@ from ...structure.model import Model
 from ...structure.shapes.implant import Implanted
 from ...support.types import Bools, Codes, Floats, Ints
 from ..approximant import Approximant
-from .motifs import Motif, stamps_of, turns_of
+from .motifs import Motif, candidate_rotations, motifs_of
 from .offset_range import OffsetRange
 
 # Face normals that agree to this many digits are one direction. Each piece is then projected only
@@ -62,14 +62,14 @@ from .offset_range import OffsetRange
 _NORMAL_DIGITS = 11
 # A radius is enlarged by this factor, so that rounding cannot drop a shape that lies exactly at the
 # radius in one orientation, and keep it in another.
-AT_THE_RADIUS = 1 + 1e-9
+RADIUS_SLACK = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class WindowPieces:
     """Convex pieces of the anchors' windows, on each of which the environment is the same."""
 
-    pieces: Polytopes  # the shape of each piece, in perpendicular space
+    polytopes: Polytopes  # the shape of each piece, in perpendicular space
     anchor: Ints  # (pieces,): the index of the anchor whose window holds each piece
     hash_sums: Codes  # (pieces, rotations, radii): the sum of the neighbours' hashes
 
@@ -89,11 +89,13 @@ class WindowPieces:
     @cached_property
     def volumes(self) -> Floats:
         """The volume of each piece."""
-        return self.pieces.volumes
+        return self.polytopes.volumes
 
     def take(self, chosen: Bools) -> "WindowPieces":
         """The pieces that a mask selects."""
-        return WindowPieces(self.pieces.take(chosen), self.anchor[chosen], self.hash_sums[chosen])
+        return WindowPieces(
+            self.polytopes.take(chosen), self.anchor[chosen], self.hash_sums[chosen]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,7 @@ class EnvironmentClassifier:
     model: Model  # the infinite structure, with no phason strain
     offset_range: OffsetRange  # the part of perpendicular space in which lattice points can fall
     anchors: list[Motif]  # the motifs on which environments are centred
-    stamps: list[Motif]  # the motifs of which environments are made
+    motifs: list[Motif]  # the motifs of which environments are made
     rotations: Floats  # (rotations, d, d); environments that one of these relates share a code
 
     def windows(self, within_faces: Floats | None = None) -> WindowPieces:
@@ -131,7 +133,9 @@ class EnvironmentClassifier:
         """
         windows = []
         for anchor in self.anchors:
-            cubes = self.offset_range.within(anchor.window_center, anchor.window_half_widths)
+            cubes = self.offset_range.cubes_covering(
+                anchor.window_center, anchor.window_half_widths
+            )
             window = cubes.clipped(anchor.window_faces)
             windows.append(window if within_faces is None else window.clipped(within_faces))
         anchor_indices = np.repeat(np.arange(len(windows)), list(map(len, windows)))
@@ -146,8 +150,8 @@ class EnvironmentClassifier:
         polytopes: list[Polytopes] = []
         hash_sums, anchor_indices = [], []
         for anchor in np.unique(coarse.anchor):
-            to_divide = coarse.pieces.take(coarse.anchor == anchor)
-            windows = self._neighbor_windows(self.model, self.stamps, anchor, to_divide, radii)
+            to_divide = coarse.polytopes.take(coarse.anchor == anchor)
+            windows = self._neighbor_windows(self.model, self.motifs, anchor, to_divide, radii)
             pieces_left = most_pieces - sum(map(len, polytopes))
             pieces, sums = divide_by_windows(to_divide, windows, pieces_left)
             polytopes.append(pieces)
@@ -168,7 +172,7 @@ class EnvironmentClassifier:
         of cutting polytopes, and uses the approximant's strained lattice and windows. The phason
         strain moves nothing in physical space, so equal environments get equal codes in both.
         """
-        strained_motifs = stamps_of(approximant.model)
+        strained_motifs = motifs_of(approximant.model)
         codes = np.zeros((len(occurrences), len(radii)), np.uint64)
         for anchor in np.unique(occurrences.anchor):
             indices = np.flatnonzero(occurrences.anchor == anchor)
@@ -208,7 +212,7 @@ class EnvironmentClassifier:
         for motif, window_offsets in zip(motifs, motif_offsets, strict=True):
             # Find the lattice vectors S that bring a copy within the largest radius of the anchor,
             # and its window near to the perpendicular coordinates of interest.
-            reach = radii[-1] * AT_THE_RADIUS + motif.bounding_radius
+            reach = radii[-1] * RADIUS_SLACK + motif.bounding_radius
             to_anchor = self.anchors[anchor].center - motif.center
             box_center = np.append(to_anchor, (lowest + highest) / 2 - motif.window_center)
             perp_half_widths = (highest - lowest) / 2 + motif.window_half_widths
@@ -226,7 +230,7 @@ class EnvironmentClassifier:
         Returns shape (copies, rotations, radii), with zero at each radius that a copy is beyond.
         """
         distances = np.linalg.norm(positions, axis=1) - motif.bounding_radius
-        is_within = distances[:, None, None] <= radii * AT_THE_RADIUS
+        is_within = distances[:, None, None] <= radii * RADIUS_SLACK
         return motif.hashes(positions, self.rotations)[..., None] * is_within
 
     def _correct_for_implants(
@@ -281,8 +285,8 @@ def _on_common_normals(motifs: list[Motif]) -> tuple[Floats, list[Floats]]:
 
 def classifier_of(model: Model, offset_range: OffsetRange) -> EnvironmentClassifier:
     """The classifier of the environments about each of a structure's motifs, up to congruence."""
-    motifs = stamps_of(model)
-    return EnvironmentClassifier(model, offset_range, motifs, motifs, turns_of(model))
+    motifs = motifs_of(model)
+    return EnvironmentClassifier(model, offset_range, motifs, motifs, candidate_rotations(model))
 
 
 def occurrences_of(approximant: Approximant, anchors: list[Motif]) -> Occurrences:

@@ -29,15 +29,15 @@ from scipy.spatial import KDTree
 
 from ...geometry.lattice import points_near
 from ...structure.shapes.implant import Implanted
-from ...support.numerics.arrays import coincident, distinct, linked, scattered
+from ...support.numerics.arrays import coincident, component_labels, distinct, quasirandom_points
 from ...support.types import Bools, Floats, Ints
 from ..approximant import Approximant
 from .environments import EnvironmentClassifier
-from .motifs import Motif, stamps_of
+from .motifs import Motif, motifs_of
 
 # Copies are implanted up to this share of the period from the anchor. Any further out, the
 # implanted region would reach its own image in the next period.
-WIDEST = 0.45
+WIDEST_IMPLANT = 0.45
 # The phason strain also moves each corner of a window, as it does the superspace point that the
 # corner is the projection of. Such points lie within this physical distance of the lattice point.
 WINDOW_REACH = 3.0
@@ -66,7 +66,7 @@ class _Neighbors:
     is_wrong: Bools  # (copies, trial offsets): whether that slice disagrees about the copy
 
 
-def probe(
+def slice_with_environment(
     classifier: EnvironmentClassifier,
     approximant: Approximant,
     anchor: int,
@@ -79,7 +79,7 @@ def probe(
     classifier: gives the infinite structure, its motifs and its anchors.
     anchor, perp_coordinate: the environment is the one about the anchor with this index, at this
         perpendicular coordinate. The anchor will be on the lattice point at the origin.
-    radius: how far out the slice is to agree, but at most `WIDEST` times the period.
+    radius: how far out the slice is to agree, but at most `WIDEST_IMPLANT` times the period.
     exact: whether the phason offset must be `perp_coordinate` itself. That is needed if the
         structure also changes continuously with the offset.
 
@@ -88,18 +88,18 @@ def probe(
     """
     model = classifier.model
     perp_scale = model.scales[-1]
-    if not approximant.strain:
-        return approximant.at(perp_coordinate * perp_scale)
+    if not approximant.strain_norm:
+        return approximant.at_offset(perp_coordinate * perp_scale)
 
-    steps = classifier.offset_range.steps(approximant.y_cell) / perp_scale
-    moves = (2 * scattered(0 if exact else _TRIAL_OFFSETS, len(steps)) - 1) @ steps
+    steps = classifier.offset_range.repeat_steps(approximant.offset_cell) / perp_scale
+    moves = (2 * quasirandom_points(0 if exact else _TRIAL_OFFSETS, len(steps)) - 1) @ steps
     trial_offsets = perp_coordinate + np.vstack([np.zeros_like(perp_coordinate), moves])
 
-    widest_radius = WIDEST * approximant.reach / model.length_scale
+    widest_radius = WIDEST_IMPLANT * approximant.faithful_width / model.length_scale
     # The trial offset and the strain move a copy relative to its window by at most this much.
-    strain_shift = approximant.strain * (np.sqrt(model.dim) * widest_radius + WINDOW_REACH)
+    strain_shift = approximant.strain_norm * (np.sqrt(model.dim) * widest_radius + WINDOW_REACH)
     perp_margins = np.abs(steps).sum(axis=0) + strain_shift
-    strained_motifs = stamps_of(approximant.model)
+    strained_motifs = motifs_of(approximant.model)
     neighbors = _compare_neighbors(
         classifier,
         approximant,
@@ -139,7 +139,7 @@ def _compare_neighbors(
     strained_lattice = approximant.model.lattice / model.scales
 
     by_motif = []
-    for index, (motif, strained) in enumerate(zip(classifier.stamps, strained_motifs, strict=True)):
+    for index, (motif, strained) in enumerate(zip(classifier.motifs, strained_motifs, strict=True)):
         to_anchor = anchor_center - motif.center
         box_center = np.append(to_anchor, perp_coordinate - motif.window_center)
         motif_size = np.append(np.full(dim, motif.bounding_radius), motif.window_half_widths)
@@ -163,7 +163,9 @@ def _whole_flips_within(radius: float, neighbors: _Neighbors, wrong_copies: Ints
     Both `wrong_copies` and the result are indices into `neighbors`.
     """
     tree = KDTree(neighbors.positions[wrong_copies])
-    flip_of = linked(len(wrong_copies), tree.query_pairs(_LONGEST_FLIP, output_type="ndarray"))
+    flip_of = component_labels(
+        len(wrong_copies), tree.query_pairs(_LONGEST_FLIP, output_type="ndarray")
+    )
     near_flips = flip_of[neighbors.distances[wrong_copies] <= radius]
     return wrong_copies[np.isin(flip_of, near_flips)]
 
@@ -180,9 +182,9 @@ def _slice_with_implants(
     `to_implant` holds indices into `neighbors`. The offset, like every length in this function, is
     in the user's unit.
     """
-    slice_ = approximant.at(phason_offset)
+    slice_ = approximant.at_offset(phason_offset)
     model, dim = slice_.model, slice_.model.dim
-    tolerance = _SAME_COPY_SHARE * np.linalg.norm(approximant.y_cell, axis=1).min()
+    tolerance = _SAME_COPY_SHARE * np.linalg.norm(approximant.offset_cell, axis=1).min()
     regions = list(model.regions)
     for motif_index in np.unique(neighbors.motif[to_implant]):
         copies = to_implant[neighbors.motif[to_implant] == motif_index]

@@ -37,13 +37,13 @@ from scipy.spatial import KDTree
 
 from ...geometry.lattice import points_near
 from ...structure.tilings.catalogue import TILINGS
-from ...structure.tilings.wheels import FACTOR, RIM, WHEEL, WheelWindow, inflated
+from ...structure.tilings.wheels import INFLATION_FACTOR, WHEEL, WHEEL_RADIUS, WheelWindow, inflated
 from ...support.loops import MOST_HALVINGS, at_most
 from ...support.memo import remembered
 from ...support.numerics.arrays import distinct, ragged
 from ...support.types import Codes, Floats, Ints
 from ..approximant import Approximant, approximant
-from .environments import AT_THE_RADIUS, count_radii_met
+from .environments import RADIUS_SLACK, count_radii_met
 from .motifs import scrambled
 
 _TILING = TILINGS["stampfli"]
@@ -71,7 +71,7 @@ class SiteEnvironments:
 
 def environments_by_inflation(radius: float) -> SiteEnvironments:
     """Every environment of a given radius that the infinite tiling has."""
-    parent_radius = (radius + 2 * RIM) / FACTOR
+    parent_radius = (radius + 2 * WHEEL_RADIUS) / INFLATION_FACTOR
     if parent_radius > _CLOSED_RADIUS:
         parents = environments_by_inflation(parent_radius)
     else:
@@ -109,12 +109,12 @@ def _inflate(parents: SiteEnvironments, radius: float) -> tuple[SiteEnvironments
 
         # The parent is at the origin, so its children are the sites of WHEEL itself.
         from_children = wheel_sites[first_with_key] - WHEEL[:, None]  # (19, sites, 4)
-        is_near = _distances(from_children) <= radius * AT_THE_RADIUS
+        is_near = _distances(from_children) <= radius * RADIUS_SLACK
         codes[parent] = (site_hashes(from_children) * is_near).sum(axis=1)
         for child, code in enumerate(codes[parent].tolist()):
             if code not in examples:
                 # Inflation shrinks perpendicular space by the factor that enlarges physical space.
-                hub_coordinate = parents.perp_coordinates[parent] / FACTOR
+                hub_coordinate = parents.perp_coordinates[parent] / INFLATION_FACTOR
                 perp_coordinate = hub_coordinate - WHEEL[child] @ _PERP_BASIS
                 examples[code] = from_children[child, is_near[child]], perp_coordinate
 
@@ -149,24 +149,26 @@ def _closed_environments() -> SiteEnvironments:
     return SiteEnvironments(known.sites, shares / shares.sum(), known.perp_coordinates)
 
 
-def held_radius(square: Approximant, rotations: Floats) -> float:
+def radius_held_by_square(square: Approximant, rotations: Floats) -> float:
     """The radius up to which an approximant holds every environment of the infinite tiling.
 
     square: the approximant, which is an inflated square.
     rotations: shape (rotations, 2, 2), with any mirrors. An environment counts as held if its image
         under one of these is. Only those that leave the wheel unchanged are used.
     """
-    inflations = WheelWindow(square.model.lattice).level
+    inflations = WheelWindow(square.model.lattice).inflation_count
     if inflations <= _MOST_INFLATIONS_COMPARED:
-        key = held_radius, inflations, rotations.tobytes()
+        key = radius_held_by_square, inflations, rotations.tobytes()
         return remembered(key, lambda: _radius_by_comparison(square, rotations))
 
     # A square that was inflated j times has an area of F^(2 j), and a few more sites than that.
-    unstrained = square.model.sheared(-square.shear)
-    largest_compared = approximant(unstrained, round(FACTOR ** (2 * _MOST_INFLATIONS_COMPARED)))
-    radius = held_radius(largest_compared, rotations)
+    unstrained = square.model.strained(-square.strain_matrix)
+    largest_compared = approximant(
+        unstrained, round(INFLATION_FACTOR ** (2 * _MOST_INFLATIONS_COMPARED))
+    )
+    radius = radius_held_by_square(largest_compared, rotations)
     for _ in range(inflations - _MOST_INFLATIONS_COMPARED):
-        radius = FACTOR * radius - 2 * RIM
+        radius = INFLATION_FACTOR * radius - 2 * WHEEL_RADIUS
     return radius
 
 
@@ -232,7 +234,7 @@ def _codes_by_radius(
     hashes = site_hashes(sites if rotation is None else sites @ rotation)
 
     # Shell i lies between the radii i - 1 and i. The last shell holds all beyond the last radius.
-    shells = np.searchsorted(radii * AT_THE_RADIUS, _distances(sites))
+    shells = np.searchsorted(radii * RADIUS_SLACK, _distances(sites))
     shell_sums = np.zeros((len(environments), len(radii) + 1), np.uint64)
     np.add.at(shell_sums, (environment_of, shells[distinct_index]), hashes[distinct_index])
     return shell_sums.cumsum(axis=1)[:, :-1]

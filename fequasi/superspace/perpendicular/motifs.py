@@ -90,7 +90,7 @@ def scrambled(values: Codes) -> Codes:
     return values ^ (values >> np.uint64(31))
 
 
-def stamps_of(model: Model) -> list[Motif]:
+def motifs_of(model: Model) -> list[Motif]:
     """The motifs of a structure, in the order of its shapes.
 
     Each shape that is a physical shape times a convex window gives one. If there are `OnSites`
@@ -175,7 +175,7 @@ def _make_motif(
     )
 
 
-def turns_of(model: Model) -> Floats:
+def candidate_rotations(model: Model) -> Floats:
     """The rotations and mirrors under which environments are compared, shape (rotations, d, d).
 
     The candidates are the orthogonal maps that carry d of the lattice's directions onto others.

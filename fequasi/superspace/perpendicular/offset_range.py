@@ -45,7 +45,9 @@ class OffsetRange:
     A point y lies on one of the planes if G . (y - start) is a whole number for every G.
     """
 
-    waves: Floats  # the vectors G, as rows of length n - d; none for all of perpendicular space
+    reciprocal_vectors: (
+        Floats  # the vectors G, as rows of length n - d; none for all of perpendicular space
+    )
     start: Floats  # (n - d,): the structure's own phason offset
     axes: Floats  # (dimension of a plane, n - d): orthonormal rows along the planes
     # The number of lattice points per unit of physical volume, in the user's unit, whose
@@ -53,11 +55,11 @@ class OffsetRange:
     # acceptance window in the planes, this is the density of the sites that the window accepts.
     density: float
 
-    def within(self, center: Floats, half_widths: Floats) -> Polytopes:
+    def cubes_covering(self, center: Floats, half_widths: Floats) -> Polytopes:
         """One cube in each plane that may meet a box, large enough to cover its part of the box."""
         # A plane is named by its whole numbers G . (y - start). Find their range over the box.
-        at_center = self.waves @ (center - self.start)
-        spreads = np.abs(self.waves) @ half_widths + THINNEST_CUT
+        at_center = self.reciprocal_vectors @ (center - self.start)
+        spreads = np.abs(self.reciprocal_vectors) @ half_widths + THINNEST_CUT
         whole_numbers = [
             np.arange(np.ceil(middle - spread), middle + spread)
             for middle, spread in zip(at_center, spreads, strict=True)
@@ -65,11 +67,13 @@ class OffsetRange:
         plane_count = math.prod(map(len, whole_numbers))
         planes = np.reshape(list(product(*whole_numbers)), (plane_count, len(at_center)))
 
-        nearest_to_center = center + (planes - at_center) @ np.linalg.pinv(self.waves).T
+        nearest_to_center = (
+            center + (planes - at_center) @ np.linalg.pinv(self.reciprocal_vectors).T
+        )
         half_diagonal = float(np.linalg.norm(half_widths))
         return cubes(nearest_to_center, half_diagonal * _CUBE_MARGIN, self.axes)
 
-    def steps(self, offset_cell: Floats) -> Floats:
+    def repeat_steps(self, offset_cell: Floats) -> Floats:
         """The moves of the offset, along the planes, after which an approximant's slices repeat.
 
         offset_cell: n - d independent moves that only translate the approximant's slice, as rows.
@@ -77,32 +81,32 @@ class OffsetRange:
         Returns the rows that lie most nearly along the planes, projected onto the planes. There is
         one for each of `axes`, in the unit of `offset_cell`.
         """
-        across_planes = np.linalg.norm(offset_cell @ self.waves.T, axis=1)
+        across_planes = np.linalg.norm(offset_cell @ self.reciprocal_vectors.T, axis=1)
         along_planes = offset_cell[np.argsort(across_planes, kind="stable")[: len(self.axes)]]
         return along_planes @ self.axes.T @ self.axes
 
 
-def slice_family(model: Model) -> OffsetRange:
+def slice_offset_range(model: Model) -> OffsetRange:
     """The phason offsets that the structure's own slice comes arbitrarily close to."""
     reciprocal_basis = np.linalg.inv(model.lattice / model.scales).T
     reciprocal_vectors = closure_of(model).relations @ reciprocal_basis
     return _range_normal_to(model, reciprocal_vectors[:, model.dim :])
 
 
-def whole_family(model: Model) -> OffsetRange:
+def full_offset_range(model: Model) -> OffsetRange:
     """The phason offsets over which the structure's spectrum is taken.
 
     A structure with no given offset stands for all its slices. A given offset, or a tiling of the
     catalogue, selects one slice, and with it the slices that it comes arbitrarily close to.
     """
     if model.offset is not None or model.tiling:
-        return slice_family(model)
+        return slice_offset_range(model)
     return _range_normal_to(model, np.zeros((0, model.ndim - model.dim)))
 
 
 def is_one_slice(model: Model) -> bool:
     """Whether the model is a single periodic structure, with no other offset to account for."""
-    return model.ordinary or not len(whole_family(model).axes)
+    return model.ordinary or not len(full_offset_range(model).axes)
 
 
 def _range_normal_to(model: Model, reciprocal_vectors: Floats) -> OffsetRange:

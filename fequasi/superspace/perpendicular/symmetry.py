@@ -57,7 +57,7 @@ def perpendicular_symmetries(classifier: EnvironmentClassifier) -> Floats:
         return np.array(symmetries)
 
     (anchor,) = classifier.anchors
-    motifs, offset_range = classifier.stamps, classifier.offset_range
+    motifs, offset_range = classifier.motifs, classifier.offset_range
     lattice = model.lattice / model.scales
     edges = np.vstack([model.tiling.edges, -model.tiling.edges]) @ lattice
     identity, no_shift = np.eye(model.ndim), np.zeros(model.ndim)
@@ -73,7 +73,9 @@ def perpendicular_symmetries(classifier: EnvironmentClassifier) -> Floats:
         perp_rotation = rotation[dim:, dim:]
         # Lattice points may be confined to planes in perpendicular space. These numbers are whole
         # if the rotation carries the slice's own plane onto one of those planes.
-        planes = offset_range.waves @ (offset_range.start @ perp_rotation - offset_range.start)
+        planes = offset_range.reciprocal_vectors @ (
+            offset_range.start @ perp_rotation - offset_range.start
+        )
         is_symmetry = (
             np.allclose(rotation @ rotation.T, identity)
             and np.allclose(rotation[:dim, :dim], physical_rotation)

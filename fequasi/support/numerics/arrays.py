@@ -24,7 +24,8 @@ _OFF_GRID = 0.3183
 _ROUNDING_OF_A_RATIO = 1e-9
 # The multipliers with which the SplitMix64 generator mixes the bits of a number.
 _MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
-# A prime for each axis in `scattered`. No rational relation holds between their square roots.
+# A prime for each axis in `quasirandom_points`. No rational relation holds between their square
+# roots.
 _PRIMES = (2.0, 3.0, 5.0, 7.0, 11.0, 13.0)
 
 
@@ -49,7 +50,7 @@ def ragged(counts: Ints) -> tuple[Ints, Ints]:
     return group, np.arange(len(group)) - group_starts[group]
 
 
-def cluster(values: Floats, tolerance: float) -> Ints:
+def cluster_labels(values: Floats, tolerance: float) -> Ints:
     """A label for each value, which is equal for values that are nearly equal.
 
     In sorted order, the label rises by one at each step that is larger than the tolerance.
@@ -86,7 +87,7 @@ def distinct(*labels: Ints) -> tuple[Ints, Ints]:
     return first_occurrences, row_labels
 
 
-def linked(count: int, pairs: Ints) -> Ints:
+def component_labels(count: int, pairs: Ints) -> Ints:
     """A label for each of `count` things, which is equal for things that a chain of pairs joins.
 
     pairs: indices of things, shape (m, 2).
@@ -109,7 +110,7 @@ def coincident(points: Floats, tolerance: float, periods: Floats | None = None) 
         fractions = (points @ np.linalg.inv(periods) + OFF_FACES) % 1.0
         # Rounding can leave a coordinate equal to its length, which a periodic tree refuses.
         tree = KDTree(fractions * lengths % lengths, boxsize=lengths)
-    return linked(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
+    return component_labels(len(points), tree.query_pairs(tolerance, output_type="ndarray"))
 
 
 def set_labels(count: int, owner: Ints, member: Ints) -> Ints:
@@ -135,7 +136,7 @@ def hashed(rows: Ints) -> Codes:
     return hashes
 
 
-def scattered(count: int, dim: int) -> Floats:
+def quasirandom_points(count: int, dim: int) -> Floats:
     """Evenly spread points in the unit cube, shape (count, dim).
 
     Point j is j (sqrt 2, sqrt 3, sqrt 5, ...) modulo 1, which is a Kronecker sequence. Unlike the

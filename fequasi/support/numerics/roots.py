@@ -25,7 +25,7 @@ _DIP_REACH = 2.0
 _DIP_TOLERANCE = 1e-9
 
 
-def zeros(
+def find_zeros(
     function: Callable[[Floats, Ints], Floats],
     t: Floats,
     line: Ints,
@@ -64,7 +64,7 @@ def zeros(
         t, line, sign = t[order], line[order], sign[order]
 
     brackets = np.flatnonzero((line[:-1] == line[1:]) & (sign[:-1] != sign[1:]))
-    crossing_t = between(function, t[brackets], t[brackets + 1], line[brackets])
+    crossing_t = zero_between(function, t[brackets], t[brackets + 1], line[brackets])
     zero_t = np.append(crossing_t, touching_t)
     zero_line = np.append(line[brackets], touching_line)
     order = np.lexsort((zero_t, zero_line))
@@ -82,7 +82,7 @@ def _dips(values: Floats, sign: Floats, line: Ints) -> Ints:
     return 1 + np.flatnonzero(is_dip & may_reach_zero)
 
 
-def between(
+def zero_between(
     function: Callable[[Floats, Ints], Floats], low: Floats, high: Floats, line: Ints
 ) -> Floats:
     """The zero between `low` and `high` on each line, where the function has opposite signs.

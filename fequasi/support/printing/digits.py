@@ -34,7 +34,7 @@ def error_text(error: float) -> str:
     return f"{float(rounded_up):.1e}"
 
 
-def to_error(
+def value_text(
     value: float, error: float, rounding: str = ROUND_HALF_EVEN, most: int = _MOST_DIGITS
 ) -> str:
     """A value as text, rounded at the second significant digit of its error.
@@ -54,17 +54,17 @@ def to_error(
     return f"{number:f}" if number.adjusted() in _PLACES_WITHOUT_EXPONENT else f"{number:e}"
 
 
-def inward(lower: float, upper: float, error: float) -> tuple[str, str]:
+def interval_text(lower: float, upper: float, error: float) -> tuple[str, str]:
     """The two ends of an interval as text, rounded so that what is shown lies within it."""
     width = upper - lower
     # Rounding on a scale coarser than the width could make the two ends pass each other.
     precision = min(max(error, _NEGLIGIBLE_SHARE * width), width)
-    return to_error(lower, precision, ROUND_CEILING), to_error(upper, precision, ROUND_FLOOR)
+    return value_text(lower, precision, ROUND_CEILING), value_text(upper, precision, ROUND_FLOOR)
 
 
 def percent(share: float, error: float = 0.0) -> str:
     """A share as a percentage with three digits, or two if its error supports no more."""
-    return to_error(100 * share, 100 * error, most=_PERCENT_DIGITS) + "%"
+    return value_text(100 * share, 100 * error, most=_PERCENT_DIGITS) + "%"
 
 
 def vector_text(values: ArrayLike) -> str:

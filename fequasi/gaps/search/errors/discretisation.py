@@ -33,7 +33,7 @@ from ... import jumps
 from ..edge import Edge
 from ..plan import MeshRecipe
 from ..survey import Survey
-from .estimates import Estimate, Progress
+from .estimates import Estimate, EstimateStatus
 from .sources import ErrorSource
 
 _CHANGE_MARGIN = 2  # on the change with the order, as the finer elements have an error too
@@ -48,7 +48,7 @@ _MOVED_EXTREMUM = 2
 class Discretisation(ErrorSource):
     """The elements' part of the error bars, on one approximant.
 
-    finest: the last space that corrected an edge; None if none has.
+    finest_space: the last space that corrected an edge; None if none has.
     """
 
     name = "elements"
@@ -56,7 +56,7 @@ class Discretisation(ErrorSource):
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
-        self.finest: Space | None = None
+        self.finest_space: Space | None = None
         self._corrects_edges = survey.recipe.is_periodic and not self.plan.request.keeps_elements
 
     def refine(self, edges: Sequence[Edge]) -> None:
@@ -74,7 +74,7 @@ class Discretisation(ErrorSource):
         """The error belongs to the shapes, so it holds for as long as the elements are the same."""
         if earlier.recipe.sizing != self.survey.recipe.sizing:
             return None
-        return replace(estimate, progress=Progress.FINAL)
+        return replace(estimate, status=EstimateStatus.FINAL)
 
     def _recipe_of(self, edge: Edge) -> MeshRecipe:
         """The finest mesh on which an edge has been computed, on the slice that sets the edge."""
@@ -87,7 +87,7 @@ class Discretisation(ErrorSource):
 
         The samples are new ones outside the survey, so their counts do not move its gaps.
         """
-        slice_ = Slice(self.survey.first.crystal, edges[0].sample.slice.cell, lambda: space)
+        slice_ = Slice(self.survey.first_slice.crystal, edges[0].sample.slice.cell, lambda: space)
         frequencies = np.zeros(len(edges))
         for sample in dict.fromkeys(edge.sample for edge in edges):
             indices = [i for i, edge in enumerate(edges) if edge.sample is sample]
@@ -103,14 +103,16 @@ class Discretisation(ErrorSource):
         uncorrected = np.array([edge.frequency for edge in edges])
         previous = uncorrected + [estimate.shift if estimate else 0.0 for estimate in earlier]
         space = None
-        recipe = plan.refined(self._recipe_of(edges[0]), self.finest or self.survey.first.space)
+        recipe = plan.refined(
+            self._recipe_of(edges[0]), self.finest_space or self.survey.first_slice.space
+        )
         if recipe:
             with suppress(TooLargeError):
                 space = plan.space(recipe)
         if not recipe or not space:
             return [self._last_estimate(edge) for edge in edges]
 
-        self.finest = space
+        self.finest_space = space
         corrected = self._frequencies_on(space, edges, previous)
         errors = np.abs(corrected - previous)
         if h_space := plan.opposite_space(space):
@@ -121,7 +123,7 @@ class Discretisation(ErrorSource):
             errors = _ERROR_OF_MEAN * distances + shared_errors
         shifts = corrected - uncorrected
         parts = {self.name: errors, "wavevector": _MOVED_EXTREMUM * shifts**2 / uncorrected}
-        progress = Progress.MEASURED if plan.refined(recipe, space) else Progress.FINAL
+        progress = EstimateStatus.MEASURED if plan.refined(recipe, space) else EstimateStatus.FINAL
         estimates = self._with_shape_errors(space, edges, corrected, parts, progress)
         return [
             replace(estimate, shift=shift, recipe=recipe)
@@ -130,8 +132,8 @@ class Discretisation(ErrorSource):
 
     def _last_estimate(self, edge: Edge) -> Estimate:
         """The estimate when no finer elements can be had. With none so far, the gap may close."""
-        unknown = Estimate({self.name: edge.gap_width}, Progress.FINAL, self.negligible_move)
-        return replace(self.estimates.of(edge) or unknown, progress=Progress.FINAL)
+        unknown = Estimate({self.name: edge.gap_width}, EstimateStatus.FINAL, self.negligible_move)
+        return replace(self.estimates.of(edge) or unknown, status=EstimateStatus.FINAL)
 
     def _measured(self, edges: Sequence[Edge]) -> list[Estimate]:
         """The estimates for edges that stay as the search's elements give them."""
@@ -150,7 +152,7 @@ class Discretisation(ErrorSource):
             changes = np.abs(self._frequencies_on(richer, edges, frequencies) - frequencies)
             errors = np.maximum(_CHANGE_MARGIN * changes, reduction_error * frequencies)
         parts: dict[str, Floats] = {self.name: errors}
-        estimates = self._with_shape_errors(space, edges, frequencies, parts, Progress.FINAL)
+        estimates = self._with_shape_errors(space, edges, frequencies, parts, EstimateStatus.FINAL)
         # A crystal's edge was found on a reduced model, and not on the user's elements.
         shifts = (frequencies - searched) * self.survey.recipe.is_periodic
         valid_within = self.plan.request.min_width / 2
@@ -165,7 +167,7 @@ class Discretisation(ErrorSource):
         edges: Sequence[Edge],
         frequencies: Floats,
         parts: dict[str, Floats],
-        progress: Progress,
+        progress: EstimateStatus,
     ) -> list[Estimate]:
         """One estimate for each edge, from these parts and from those for jumps and contacts.
 
@@ -178,7 +180,7 @@ class Discretisation(ErrorSource):
                 for bounding in jumps.bounding_spaces(space)
             ]
             parts["jumps"] = np.abs(bounds - frequencies).max(axis=0)
-        if contact_error := self.plan.scheme.shape_share(space):
+        if contact_error := self.plan.scheme.geometry_error(space):
             parts["contacts"] = contact_error * frequencies
         return [
             Estimate(

@@ -14,7 +14,7 @@ from ..edge import Edge
 from ..plan import MeshRecipe
 
 
-class Progress(IntEnum):
+class EstimateStatus(IntEnum):
     """How far the work on one source of error has gone, for one edge."""
 
     INHERITED = 0  # the error was scaled from that of a smaller approximant
@@ -35,7 +35,7 @@ class Estimate:
     """
 
     parts: dict[str, float]
-    progress: Progress
+    status: EstimateStatus
     valid_within: float
     spread: float = 0.0
     shift: float = 0.0

@@ -25,11 +25,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ....spectrum.bound_states import State
+from ....spectrum.bound_states import LocatedState
 from ....spectrum.samples import Sample, Slice
 from ....spectrum.sides import LOWER, inward
 from ....superspace.approximant import Approximant
-from ....superspace.perpendicular.offset_range import whole_family
+from ....superspace.perpendicular.offset_range import full_offset_range
 from ....superspace.perpendicular.sampling import resolving_offsets
 from ....support.numerics.arrays import round_up
 from ....support.numerics.optimise import Landscape
@@ -37,7 +37,7 @@ from ....support.types import Floats
 from ..coverage import Coverage
 from ..edge import Edge, edge_arrays
 from ..survey import Survey
-from .estimates import Estimate, Progress
+from .estimates import Estimate, EstimateStatus
 from .sources import ErrorSource
 from .wavevectors import grid_with_quarter_point
 
@@ -84,13 +84,15 @@ class Offsets(ErrorSource):
         self._cell = survey.recipe.cell
         self._coverage = coverage
         self._periods = self.plan.offset_periods(self._cell)
-        self._slices = {(0.0,) * len(self._periods): survey.first}  # by their fractions
+        self._slices = {(0.0,) * len(self._periods): survey.first_slice}  # by their fractions
 
     # The slices.
 
     def fraction_of(self, offset: Floats) -> Floats:
         """The fraction of the nearest slice that is a translate of the slice at this offset."""
-        repeats = self._cell.y_cell  # moving the offset by one of these only translates the slice
+        repeats = (
+            self._cell.offset_cell
+        )  # moving the offset by one of these only translates the slice
         steps = (offset - offset_of(self._cell)) @ np.linalg.inv(repeats)
         return (steps - steps.round()) @ repeats @ np.linalg.pinv(self._periods)
 
@@ -99,7 +101,7 @@ class Offsets(ErrorSource):
         in_first_period = fraction.round(_SAME_OFFSET_DIGITS) % 1.0
         key = tuple(in_first_period.round(_SAME_OFFSET_DIGITS).tolist())
         if key not in self._slices:
-            cell = self._cell.at(offset_of(self._cell) + fraction @ self._periods)
+            cell = self._cell.at_offset(offset_of(self._cell) + fraction @ self._periods)
             add_slice = self._coverage.visit if self._coverage else self.survey.add_slice
             self._slices[key] = add_slice(cell)
         return self._slices[key]
@@ -142,7 +144,9 @@ class Offsets(ErrorSource):
         offsets_wanted = _POINTS_MET / self._cell.resolution
         points_per_length = (offsets_wanted / lengths.prod()) ** (1 / len(lengths))
         counts = np.clip(round_up(points_per_length * lengths), 2, 4).astype(int)
-        offsets, self.is_resolved = resolving_offsets(self._cell, whole_family(self.plan.model))
+        offsets, self.is_resolved = resolving_offsets(
+            self._cell, full_offset_range(self.plan.model)
+        )
         fractions = np.vstack([grid_with_quarter_point(counts), *map(self.fraction_of, offsets)])
         return fractions, 1 / counts.max()
 
@@ -184,7 +188,7 @@ class Offsets(ErrorSource):
             else:  # the budget ran out; `is_resolved` then sets the error
                 self.is_resolved = False
                 self.estimates.store(
-                    edge.side, edge.frequency, Estimate({}, Progress.FINAL, np.inf)
+                    edge.side, edge.frequency, Estimate({}, EstimateStatus.FINAL, np.inf)
                 )
 
     def strain_errors(self, side: int, frequencies: Floats) -> Floats:
@@ -212,7 +216,7 @@ class Offsets(ErrorSource):
         slices_left = survey.most_slices - len(survey.slices)
         most_steps = min(survey.budget.offset_steps * axes, slices_left)
         if most_steps <= 2 * axes + 1:  # the optimiser needs that many for its first model alone
-            self.store_grid_estimate(edge, landscape, Progress.FINAL)
+            self.store_grid_estimate(edge, landscape, EstimateStatus.FINAL)
             return
         slice_at: Callable[[Floats], Slice] = self.slice_at
         state = self._coverage.state_at(edge) if self._coverage else None
@@ -221,7 +225,7 @@ class Offsets(ErrorSource):
         if state and state.rare:
             slice_at, landscape = self._in_domain(edge, state)
         elif not self.is_measured(edge) and not is_worthwhile_now:
-            self.store_grid_estimate(edge, landscape, Progress.MEASURED)
+            self.store_grid_estimate(edge, landscape, EstimateStatus.MEASURED)
             return
 
         def height(fraction: Floats) -> float:
@@ -233,7 +237,9 @@ class Offsets(ErrorSource):
 
         self.optimise(edge, landscape, height, most_steps, are_images)
 
-    def _in_domain(self, edge: Edge, state: State) -> tuple[Callable[[Floats], Slice], Landscape]:
+    def _in_domain(
+        self, edge: Edge, state: LocatedState
+    ) -> tuple[Callable[[Floats], Slice], Landscape]:
         """The slices and the first heights with which to optimise a state of a rare environment.
 
         The optimiser expects a function of period one. So the environment's domain is scaled to fit
@@ -242,7 +248,7 @@ class Offsets(ErrorSource):
         coverage, anchor = self._coverage, state.anchor
         assert coverage and anchor is not None
         corners, faces = coverage.environments.domain_about(state)
-        axes = coverage.environments.family.axes
+        axes = coverage.environments.offset_range.axes
         center = corners.mean(axis=0)
         scale = 4 * np.abs(corners - center).max()
         normals = faces[:, :-1]
@@ -259,7 +265,7 @@ class Offsets(ErrorSource):
             return slices[key]
 
         # The samples are the domain's corners, and last the state that has been found already.
-        points = (np.vstack([corners, state.height]) - center) @ axes.T / scale
+        points = (np.vstack([corners, state.perp_coordinate]) - center) @ axes.T / scale
         heights = [self.heights(slice_at(point), [edge])[0] for point in points[:-1]]
         return slice_at, Landscape(points, np.array([*heights, edge.height]), spacing=1 / 4)
 

@@ -21,7 +21,7 @@ from ....support.numerics.optimise import Landscape, Optimiser
 from ....support.types import Floats
 from ..edge import Edge
 from ..survey import Survey
-from .estimates import Estimate, Estimates, Progress
+from .estimates import Estimate, Estimates, EstimateStatus
 
 _NEGLIGIBLE_MOVE = 1 / 8  # of tol; an edge that moves by less keeps its estimates
 # Peaks whose heights agree to this many times tol may be mirror images on a rough mesh, so they are
@@ -57,9 +57,11 @@ class ErrorSource(ABC):
     def is_measured(self, edge: Edge) -> bool:
         """Whether this error has been measured for an edge, so that the next step must lower it."""
         estimate = self.estimates.of(edge)
-        return bool(estimate and estimate.progress == Progress.MEASURED)
+        return bool(estimate and estimate.status == EstimateStatus.MEASURED)
 
-    def store_grid_estimate(self, edge: Edge, landscape: Landscape, progress: Progress) -> None:
+    def store_grid_estimate(
+        self, edge: Edge, landscape: Landscape, progress: EstimateStatus
+    ) -> None:
         """Store the grid's error, under the frequency to which the grid has moved the edge."""
         error = landscape.unseen_rise
         valid_within = self.negligible_move + error
@@ -97,5 +99,5 @@ class ErrorSource(ABC):
                 highest_possible = max(highest_possible, reached + uncertainty)
                 starts.append(peak)
         parts = {self.name: max(highest_possible - best_height, 2 * accuracy)}
-        estimate = Estimate(parts, Progress.FINAL, self.negligible_move, landscape.spread)
+        estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move, landscape.spread)
         self.estimates.store(edge.side, sign * best_height, estimate)

@@ -21,10 +21,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....superspace.perpendicular.sampling import stretch
+from ....superspace.perpendicular.sampling import dilation
 from ....support.types import Floats
 from ..edge import Edge
-from .estimates import Estimate, Progress
+from .estimates import Estimate, EstimateStatus
 from .offsets import Offsets, offset_of
 from .sources import ErrorSource
 
@@ -52,7 +52,7 @@ class Twist(ErrorSource):
     def refine(self, edges: Sequence[Edge]) -> None:
         for edge in edges:
             parts = {self.name: self._error(edge)}
-            estimate = Estimate(parts, Progress.FINAL, self.negligible_move)
+            estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move)
             self.estimates.store(edge.side, edge.frequency, estimate)
 
     def _error(self, edge: Edge) -> float:
@@ -63,8 +63,8 @@ class Twist(ErrorSource):
         zero_point = math.sqrt(k_curvature * offset_curvature) / (2 * math.pi)
         per_drift = _ZERO_POINT_MARGIN * zero_point + _FIRST_ORDER * offset_curvature
         # A strain that lengthens the structure's waves lowers every frequency by the same share.
-        strain_share = max(stretch(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain)
-        return float(cell.drift * per_drift + strain_share * edge.frequency)
+        strain_share = max(dilation(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain_norm)
+        return float(cell.offset_drift * per_drift + strain_share * edge.frequency)
 
     def _k_curvature(self, edge: Edge) -> float:
         """A, summed over the axes. The edge is an extremum in k, so a step to one side serves."""

@@ -35,7 +35,7 @@ from ....support.types import Floats, Ints
 from ..edge import Edge, edge_arrays
 from ..plan import StackPlan
 from ..survey import Survey, unit_grid
-from .estimates import Estimate, Progress
+from .estimates import Estimate, EstimateStatus
 from .sources import ErrorSource
 
 # Two wavevectors are taken for mirror images if all their frequencies agree to this share of tol.
@@ -81,12 +81,12 @@ class CellWavevectors(ErrorSource):
             heights = np.array([height(k) for k in wavevectors])
             landscape = Landscape(wavevectors, heights, 1 / survey.grid_counts.max())
             if not most_steps:
-                self.store_grid_estimate(edge, landscape, Progress.FINAL)
+                self.store_grid_estimate(edge, landscape, EstimateStatus.FINAL)
             elif survey.recipe.is_periodic or self.is_measured(edge):  # a crystal always needs it
                 are_images = partial(self._are_images, edge, wavevectors)
                 self.optimise(edge, landscape, height, most_steps, are_images)
             else:
-                self.store_grid_estimate(edge, landscape, Progress.MEASURED)
+                self.store_grid_estimate(edge, landscape, EstimateStatus.MEASURED)
 
     def _height(self, edge: Edge, fractional_k: Floats) -> float:
         """The height of an edge's band at another wavevector of the same slice."""
@@ -98,7 +98,9 @@ class CellWavevectors(ErrorSource):
     def _are_images(self, edge: Edge, wavevectors: Floats, index: int, other_index: int) -> bool:
         """Whether all the frequencies that are known at two of the wavevectors agree."""
         spectrum, other_spectrum = (
-            np.append(self.survey.sample(edge.sample.slice, k).listed, self._height(edge, k))
+            np.append(
+                self.survey.sample(edge.sample.slice, k).listed_frequencies, self._height(edge, k)
+            )
             for k in wavevectors[[index, other_index]]
         )
         if len(spectrum) != len(other_spectrum):
@@ -143,14 +145,16 @@ class StripWavevectors(ErrorSource):
         has_seam = towers.joint is not None
         seam_errors = self._seam_errors(sample, edges, band_widths) if has_seam else zeros
         parts = {self.name: band_widths, "approximant": seam_errors}
-        if not (towers.exact or self.plan.model.upright or survey.recipe.cell):
-            step = _SPACING_BANDS_PER_TOWER * len(towers.cells) if has_seam else _SPACING_BANDS
+        if not (towers.exact or self.plan.model.changes_only_in_jumps or survey.recipe.cell):
+            step = (
+                _SPACING_BANDS_PER_TOWER * len(towers.return_cells) if has_seam else _SPACING_BANDS
+            )
             spacings = distances_to((bands - inward(sides) * step).clip(1), sides)
             # The spacing sets a least value for the whole error, and does not add to the others.
             parts["offset"] = (_SPACING_SHARE * spacings - band_widths - seam_errors).clip(0)
         for i, edge in enumerate(edges):
             edge_parts = {name: float(errors[i]) for name, errors in parts.items()}
-            estimate = Estimate(edge_parts, Progress.FINAL, self.negligible_move)
+            estimate = Estimate(edge_parts, EstimateStatus.FINAL, self.negligible_move)
             self.estimates.store(edge.side, edge.frequency, estimate)
 
     def _seam_errors(
@@ -162,11 +166,11 @@ class StripWavevectors(ErrorSource):
         that are over twice that far apart can be paired wrongly.
         """
         space, towers = sample.space, sample.space.mesh.towers
-        tower_count = len(towers.cells)
+        tower_count = len(towers.return_cells)
         _, sides, frequencies = edge_arrays(edges)
         gap_widths = np.array([edge.gap_width for edge in edges])
         inside = (frequencies + inward(sides) * (band_widths + self.survey.bracket)).clip(0)
-        log_growths = space.tower_chains.growths(space.eigenvalues(inside)).mean(axis=0)
+        log_growths = space.tower_chains.log_growths(space.eigenvalues(inside)).mean(axis=0)
         distance = 2 * towers.clearance + self.plan.model.length_scale
         tails = np.exp(-_TRUSTED_GROWTH * log_growths * tower_count / space.mesh.measure * distance)
         errors = np.minimum(gap_widths * tails, self.plan.confinement(gap_widths, distance))

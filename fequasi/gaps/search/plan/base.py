@@ -26,8 +26,8 @@ from ....mesh.sizing import Sizing
 from ....schemes import scheme_for
 from ....spectrum.samples import AnySpace
 from ....superspace.approximant import Approximant
-from ....superspace.perpendicular.motifs import stamps_of
-from ....superspace.perpendicular.offset_range import is_one_slice, whole_family
+from ....superspace.perpendicular.motifs import motifs_of
+from ....superspace.perpendicular.offset_range import full_offset_range, is_one_slice
 from ....superspace.perpendicular.sampling import changes_continuously
 from ....support.types import Floats, Ints
 from ...request import Request
@@ -63,7 +63,7 @@ class MeshRecipe:
     @property
     def strain(self) -> float:
         """The phason strain; zero if the structure is not approximated in that way."""
-        return self.cell.strain if self.cell else 0.0
+        return self.cell.strain_norm if self.cell else 0.0
 
 
 class Plan(ABC, Generic[AnySpace, AnySample]):
@@ -88,13 +88,13 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
         self.top = top
         self.model = model = request.model
         self.scheme = scheme_for(model)
-        self.has_windows = not model.ordinary and bool(model.tiling or stamps_of(model))
+        self.has_windows = not model.ordinary and bool(model.tiling or motifs_of(model))
         self.budget = budget_for(model, self.has_windows)
 
     # The approximants and their elements. A method that takes a space gets that of the recipe.
 
     @abstractmethod
-    def first(self) -> MeshRecipe:
+    def first_recipe(self) -> MeshRecipe:
         """The approximant on which the whole window is searched."""
 
     @abstractmethod
@@ -161,7 +161,7 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
 
     def offset_periods(self, cell: Approximant) -> Floats:
         """The changes of the phason offset, as rows, after which an approximant's slices repeat."""
-        return whole_family(self.model).steps(cell.y_cell)
+        return full_offset_range(self.model).repeat_steps(cell.offset_cell)
 
     # The wavevectors.
 

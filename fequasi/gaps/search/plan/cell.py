@@ -30,8 +30,8 @@ from ....spectrum.system import System
 from ....superspace.approximant import (
     Approximant,
     approximant,
-    drifting_approximant,
-    next_approximant,
+    low_drift_approximant,
+    unrepeated_approximant,
 )
 from ....support.loops import MOST_STEPS, at_most
 from ....support.memo import remembered
@@ -81,18 +81,22 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
             sizing = scheme.approximant_sizing(sizing, request.tol, self.top)
         return MeshRecipe(cell, cell.resolution, sizing, is_periodic=is_periodic)
 
-    def first(self) -> MeshRecipe:
+    def first_recipe(self) -> MeshRecipe:
         smallest = approximant(self.model, 1)
-        if not smallest.strain:
+        if not smallest.strain_norm:
             return self.recipe_for(smallest, is_periodic=True)
         best = self._best_candidate
         if self.has_windows:
             return best
-        drifting = drifting_approximant(self.model, _MOST_DRIFT, _LARGEST_DRIFTING)
+        drifting = low_drift_approximant(self.model, _MOST_DRIFT, _LARGEST_DRIFTING)
         if not drifting:
             return best
         is_affordable = best.resolution <= (self.request.max_resolution or _LARGEST_MOIRE)
-        if is_affordable and best.strain < drifting.strain / 2 and drifting.drift >= _SLOW_DRIFT:
+        if (
+            is_affordable
+            and best.strain < drifting.strain_norm / 2
+            and drifting.offset_drift >= _SLOW_DRIFT
+        ):
             return best
         return self.recipe_for(drifting, is_periodic=True)
 
@@ -105,14 +109,16 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         request, usual_most = self.request, self.budget.most_first_resolution
         most = request.max_resolution or usual_most
         least = _SMALLEST_TILING if self.model.tiling else _SMALLEST_CELL
-        recipes = [self.recipe_for(next_approximant(self.model, min(least, most, usual_most)))]
+        recipes = [
+            self.recipe_for(unrepeated_approximant(self.model, min(least, most, usual_most)))
+        ]
         may_go_on = at_most(MOST_STEPS, "the search for a first approximant")
         while usual_most >= FEWEST_CELLS and may_go_on():
             last = recipes[-1]
             error = self.strain_error(last) * request.high
             if error <= TOLERABLE_ERROR * request.min_width and last.resolution >= FEWEST_CELLS:
                 break
-            cell = next_approximant(self.model, last.resolution + 1)
+            cell = unrepeated_approximant(self.model, last.resolution + 1)
             if cell.resolution > most:
                 break
             recipes.append(self.recipe_for(cell))
@@ -137,18 +143,20 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
 
     def _approximant_after(self, earlier: Approximant) -> Approximant:
         """The next approximant that is worth solving, or a larger one that costs little more."""
-        cell = next_approximant(self.model, math.ceil(LEAST_GROWTH * earlier.resolution))
+        cell = unrepeated_approximant(self.model, math.ceil(LEAST_GROWTH * earlier.resolution))
         may_go_on = at_most(MOST_STEPS, "the sequence of approximants")
         while not self._improves_on(cell, earlier) and may_go_on():
             if cell.resolution >= self.budget.most_unknowns:  # far past anything affordable
                 break
-            cell = next_approximant(self.model, cell.resolution + 1)
-        cheap = next_approximant(self.model, max(cell.resolution, self.budget.cheap_resolution))
+            cell = unrepeated_approximant(self.model, cell.resolution + 1)
+        cheap = unrepeated_approximant(
+            self.model, max(cell.resolution, self.budget.cheap_resolution)
+        )
         return cheap if cheap.resolution <= (self.request.max_resolution or math.inf) else cell
 
     def _improves_on(self, cell: Approximant, earlier: Approximant) -> bool:
         """Whether one approximant is so much better than another that their difference tells."""
-        has_less_strain = self.has_windows or cell.strain < _STRAIN_RATIO * earlier.strain
+        has_less_strain = self.has_windows or cell.strain_norm < _STRAIN_RATIO * earlier.strain_norm
         return has_less_strain and cell.resolution >= LEAST_GROWTH * earlier.resolution
 
     def smaller(self, recipe: MeshRecipe) -> MeshRecipe | None:
@@ -168,7 +176,9 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         if not recipe.is_periodic:
             if refinements > self.budget.most_refinements or self.model.has_jumps:
                 return None
-            return replace(recipe, sizing=self.scheme.finer(recipe.sizing), refinements=refinements)
+            return replace(
+                recipe, sizing=self.scheme.finer_sizing(recipe.sizing), refinements=refinements
+            )
         sizings = self.scheme.crystal_sizings(self.request.sizing(self.top))
         # The first refinement is always made, as the error is not known without it.
         is_too_large = refinements > 1 and space.unknowns > self.budget.most_refined_unknowns
@@ -188,10 +198,12 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
 
     def richer_space(self, recipe: MeshRecipe, space: ClosedSpace) -> ClosedSpace:
         assert recipe.cell
-        return self.scheme.space_on(recipe.cell, space.equation, self.scheme.finer(recipe.sizing))
+        return self.scheme.space_on(
+            recipe.cell, space.equation, self.scheme.finer_sizing(recipe.sizing)
+        )
 
     def opposite_space(self, space: ClosedSpace) -> ClosedSpace | None:
-        return self.scheme.opposite(space)
+        return self.scheme.dual_space(space)
 
     def counter(self, recipe: MeshRecipe, space: ClosedSpace) -> CellCounter:
         return CellCounter(

@@ -67,7 +67,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         """About the most that a finite length of stack moves the edge of a gap of this width."""
         return 1 / (_CONFINEMENT_FACTOR * self._mean_permittivity * gap_width * length**2)
 
-    def first(self) -> MeshRecipe:
+    def first_recipe(self) -> MeshRecipe:
         request, model = self.request, self.model
         # In the middle of a gap of width w, a field decays over 1 / (pi sqrt(eps) w).
         decay_length = 1 / (math.pi * math.sqrt(self._mean_permittivity) * request.min_width)
@@ -124,7 +124,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return space.mesh.towers.exact
 
     def richer_space(self, recipe: MeshRecipe, space: StripSpace) -> StripSpace:
-        return self.scheme.richer(space)
+        return self.scheme.higher_order_space(space)
 
     def counter(self, recipe: MeshRecipe, space: StripSpace) -> StripCounter:
         return StripCounter()

@@ -10,6 +10,6 @@ strain_effect.py  How much the phason strain, which all slices share, changes th
 
 from .averaging import weighted_slices
 from .resolving import changes_continuously, resolving_offsets
-from .strain_effect import stretch
+from .strain_effect import dilation
 
-__all__ = ["changes_continuously", "resolving_offsets", "stretch", "weighted_slices"]
+__all__ = ["changes_continuously", "dilation", "resolving_offsets", "weighted_slices"]

@@ -33,8 +33,8 @@ from ....geometry.window_division import ConvexWindows, divide_by_windows
 from ....structure.model import Model
 from ....support.types import Floats
 from ...approximant import Approximant
-from ..motifs import Motif, stamps_of
-from ..offset_range import OffsetRange, whole_family
+from ..motifs import Motif, motifs_of
+from ..offset_range import OffsetRange, full_offset_range
 from .resolving import changes_continuously, resolving_offsets
 
 # A shape with this many copies in a period is not rare: one slice has its share to a few per cent.
@@ -61,7 +61,7 @@ def weighted_slices(model: Model, approximant: Approximant) -> tuple[WeightedSli
     one_slice = [(approximant, 1.0)], ""
     if model.ordinary or model.defects:
         return one_slice
-    offset_range = whole_family(model)
+    offset_range = full_offset_range(model)
     if not len(offset_range.axes):
         return one_slice
 
@@ -72,11 +72,11 @@ def weighted_slices(model: Model, approximant: Approximant) -> tuple[WeightedSli
     if not changes_continuously(model):
         return one_slice
     slices_needed = len(resolving_offsets(approximant, offset_range)[0]) + 1
-    averages_itself = approximant.strain and not model.regions
+    averages_itself = approximant.strain_norm and not model.regions
     if slices_needed < (_FEWEST_SLICES_FOR_GRID if averages_itself else 2):
         return one_slice
-    slice_count = min(slices_needed, _MOST_SLICES) if approximant.strain else _MOST_SLICES
-    steps = offset_range.steps(approximant.y_cell)
+    slice_count = min(slices_needed, _MOST_SLICES) if approximant.strain_norm else _MOST_SLICES
+    steps = offset_range.repeat_steps(approximant.offset_cell)
     return _grid_of_slices(approximant, model.origin[model.dim :], steps, slice_count)
 
 
@@ -89,7 +89,7 @@ def _heaviest_slices(
     note = f"It is the mean of {len(kept)} slices, weighted by their domains in Y."
     if len(kept) < len(weights):
         note += f" Rarer ones, with a share of {1 - kept_weight:.2g}, are left out."
-    return [(approximant.at(offsets[i]), weights[i] / kept_weight) for i in kept], note
+    return [(approximant.at_offset(offsets[i]), weights[i] / kept_weight) for i in kept], note
 
 
 def _grid_of_slices(
@@ -101,7 +101,7 @@ def _grid_of_slices(
     """
     per_step = max(math.floor(slice_count ** (1 / len(steps))), 2)
     fractions = np.array(list(product(range(per_step), repeat=len(steps)))) / per_step
-    slices = [approximant.at(offset) for offset in first_offset + fractions @ steps]
+    slices = [approximant.at_offset(offset) for offset in first_offset + fractions @ steps]
     note = f"It is the mean of {len(slices)} slices, on a grid of offsets."
     return [(slice_, 1 / len(slices)) for slice_ in slices], note
 
@@ -115,12 +115,13 @@ def _offset_classes(approximant: Approximant, offset_range: OffsetRange) -> tupl
     perp_scale = approximant.model.scales[-1]
     start = offset_range.start
     one_class = start[None] * perp_scale, np.ones(1)
-    # `steps` are the vectors of `cell_basis` along which the offset may be varied. Usually all are.
-    cell_basis = approximant.y_cell / perp_scale
-    steps = offset_range.steps(approximant.y_cell) / perp_scale
+    # `repeat_steps` are the vectors of `cell_basis` along which the offset may be varied. Usually
+    # all are.
+    cell_basis = approximant.offset_cell / perp_scale
+    steps = offset_range.repeat_steps(approximant.offset_cell) / perp_scale
 
-    motifs = stamps_of(approximant.model)
-    if approximant.strain:
+    motifs = motifs_of(approximant.model)
+    if approximant.strain_norm:
         common_volume = _COMMON_COPIES * abs(np.linalg.det(cell_basis))
         motifs = [
             motif for motif in motifs if (2 * motif.window_half_widths).prod() < common_volume
@@ -133,7 +134,7 @@ def _offset_classes(approximant: Approximant, offset_range: OffsetRange) -> tupl
     offset_cell = Polytopes(corners, unit_cube.group_of, unit_cube.labels, offset_range.axes)
     half_widths = np.abs(steps).sum(axis=0) / 2
     windows = _windows_of_copies(
-        motifs, cell_basis, start, half_widths, tell_copies_apart=not approximant.strain
+        motifs, cell_basis, start, half_widths, tell_copies_apart=not approximant.strain_norm
     )
     try:
         pieces, hash_sums = divide_by_windows(offset_cell, windows, _MOST_PIECES)

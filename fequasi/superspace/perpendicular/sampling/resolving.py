@@ -71,7 +71,7 @@ def resolving_offsets(approximant: Approximant, offset_range: OffsetRange) -> tu
     not if a function would need more than `_MOST_SLICES` slices.
     """
     model, dim = approximant.model, approximant.model.dim
-    steps = offset_range.steps(approximant.y_cell)
+    steps = offset_range.repeat_steps(approximant.offset_cell)
     first_offset = model.origin[dim:]
     if not len(steps):
         return np.zeros((0, len(first_offset))), True
@@ -119,7 +119,7 @@ def _add_offsets_for_function(
 ) -> bool:
     """Append to `fractional_offsets` until they resolve a function. Returns whether they do."""
     model = approximant.model
-    steps = offset_range.steps(approximant.y_cell)
+    steps = offset_range.repeat_steps(approximant.offset_cell)
 
     def evaluate(positions: Floats, perp_shifts: Floats) -> Floats:
         """The function at physical positions, each shifted off the approximant's own slice."""

@@ -37,7 +37,7 @@ _DIFFERENCE_STEP = 1e-3
 _SAMPLE_POINTS = 2000  # enough for a mean over the cell to a few per cent
 
 
-def stretch(model: Model, approximant: Approximant) -> float:
+def dilation(model: Model, approximant: Approximant) -> float:
     """An estimate of the largest share by which the phason strain changes a wavelength.
 
     model: the infinite structure.
@@ -51,11 +51,11 @@ def stretch(model: Model, approximant: Approximant) -> float:
             shares.append(_share_for_function(region.field, model, approximant))
         elif isinstance(region, MovingRegion) and not callable(region.shape.motion):
             # The copies are displaced by x @ gradient. Only its symmetric part changes lengths.
-            gradient = approximant.shear @ region.shape.motion
+            gradient = approximant.strain_matrix @ region.shape.motion
             shares.append(float(np.linalg.norm(gradient + gradient.T, 2)) / 2)
         else:
-            return approximant.strain
-    return max(shares, default=approximant.strain)
+            return approximant.strain_norm
+    return max(shares, default=approximant.strain_norm)
 
 
 def _share_for_function(function: Periodic, model: Model, approximant: Approximant) -> float:
@@ -75,8 +75,8 @@ def _share_for_function(function: Periodic, model: Model, approximant: Approxima
     f_xy = np.array([[second_difference(u, v) for v in perp_steps] for u in physical_steps])
     f_yy = np.array([[second_difference(u, v) for v in perp_steps] for u in perp_steps])
     if not f_xy.any():
-        return approximant.strain
+        return approximant.strain_norm
     # The differences measure each axis in its own scale, so the strain must do so too.
-    scaled_strain = approximant.shear * model.scales[0] / model.scales[-1]
+    scaled_strain = approximant.strain_matrix * model.scales[0] / model.scales[-1]
     contraction = np.linalg.norm(np.tensordot(scaled_strain, f_xy, 2))
     return float(contraction * np.linalg.norm(f_yy) / np.linalg.norm(f_xy) ** 2)

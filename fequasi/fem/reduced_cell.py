@@ -74,7 +74,7 @@ def open_cell(numbering: Numbering, bloch: Bloch) -> OpenCell:
 
 
 def is_affordable(unknowns: int, boundary: int, bands: int) -> bool:
-    """Whether `CellLevels` can be made, for so many unknowns in all and on the boundary."""
+    """Whether `ReducedCell` can be made, for so many unknowns in all and on the boundary."""
     return unknowns * (boundary + _FUNCTIONS_PER_BAND * bands) <= _MOST_ENTRIES
 
 
@@ -114,7 +114,7 @@ class _Model:
         return scipy.linalg.eigvalsh(matrix, check_finite=False, overwrite_a=True, driver="ev")
 
 
-class CellLevels:
+class ReducedCell:
     """The frequencies of one period below some top, at any wavevector."""
 
     def __init__(
@@ -156,8 +156,8 @@ class CellLevels:
         # Subtract from each boundary function its projection on the interior modes, which leaves
         # the mass with no coupling between the two.
         values = block.interior.values[0]
-        stiffness_coupling = block.interior.stiffness[0]
-        mass_coupling = block.interior.mass[0]
+        stiffness_coupling = block.interior.stiffness_coupling[0]
+        mass_coupling = block.interior.mass_coupling[0]
         coupling = stiffness_coupling - mass_coupling * values
         direct = block.stiffness[0, :boundary, :boundary]
         direct = direct - stiffness_coupling @ mass_coupling.T - mass_coupling @ coupling.T
@@ -167,11 +167,11 @@ class CellLevels:
         self._folded: dict[int, _Model] = {}
         self._known: dict[tuple[int | None, bytes], Floats] = {}
 
-    def all(self, k: Floats) -> Floats:
+    def frequencies_at(self, k: Floats) -> Floats:
         """Every frequency below the top, in rising order."""
         return self._frequencies(None, k)
 
-    def one(self, band: int, k: Floats, near: float) -> float:
+    def band_frequency(self, band: int, k: Floats, near: float) -> float:
         """The frequency of one band, counted from 1; infinite if it is above the top.
 
         `near` is a guess, and the answer comes quickly if the guess is good.
