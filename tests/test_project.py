@@ -1,6 +1,7 @@
 """The library as a guest, the layering of its packages, and the manual's examples."""
 
 import ast
+import graphlib
 import re
 import shlex
 import signal
@@ -59,15 +60,17 @@ def imports(path):
 def test_imports_flow_one_way():
     seen = 0
     for path in (ROOT / "fequasi").rglob("*.py"):
-        own = path.relative_to(ROOT).parts[1]
-        if own in ("__init__.py", "__main__.py"):
+        package = path.relative_to(ROOT).parts[1]
+        if package in ("__init__.py", "__main__.py"):
             continue
-        assert own in LAYERS or own.endswith(".py")
-        allowed = NARROWER.get(own, LAYERS[: LAYERS.index(own)] if own in LAYERS else ())
+        assert package in LAYERS or package.endswith(".py")
+        allowed = NARROWER.get(
+            package, LAYERS[: LAYERS.index(package)] if package in LAYERS else ()
+        )
         for name in imports(path):
             if name[0] == "fequasi" and name[1] in LAYERS:
                 seen += 1
-                assert name[1] in {own, *allowed}, f"{path} imports {'.'.join(name)}"
+                assert name[1] in {package, *allowed}, f"{path} imports {'.'.join(name)}"
             assert name[0] != "gmsh" or path.name == "session.py"
     assert seen > 100
 
@@ -151,3 +154,18 @@ def test_the_manual_names_everything_public_and_its_links_hold():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.glob("fequasi/**/*.py")
+    }
+
+    def module_of(name):
+        """The file that an imported name comes from; None for another library's."""
+        options = name, (*name, "__init__"), name[:-1], (*name[:-1], "__init__")
+        return next((option for option in options if option in modules), None)
+
+    needs = {name: set(map(module_of, imports(path))) - {None} for name, path in modules.items()}
+    assert sum(map(len, needs.values())) > 1000
+    graphlib.TopologicalSorter(needs).prepare()  # it raises CycleError, and names the circle

@@ -91,6 +91,32 @@ def legacy_imports(tree):
     return [text for text in map(ast.unparse, imports) if re.search(r"\blegacy\b", text)]
 
 
+def dimension_stand_ins(tree):
+    """Tests of which kind of mesh, space, scheme, plan or sample an object is."""
+    kinds = r"(Mesh|Domain|Space|Scheme|Strips|Triangles|Tetrahedra|Plan|(Strip|Cell)Sample)"
+    return re.findall(rf"isinstance\([^,]+, [^)]*{kinds}\b", ast.unparse(tree))
+
+
+def forecasts(tree):
+    """Calls that say how large a share of the work something is, or how many steps it takes."""
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    return [
+        text
+        for text in map(ast.unparse, calls)
+        if re.match(r"(progress\.)?(stage\(|step\([^)]|(each|tracking)\(.*(steps|cost)=)", text)
+    ]
+
+
+def several_parents(tree):
+    """Classes that inherit from two classes, other than the markers of Python's own."""
+    return [
+        node.name
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+        and sum(not re.match("ABC|Generic", ast.unparse(base)) for base in node.bases) > 1
+    ]
+
+
 def offences(rule, trees):
     return {name: found for name, tree in trees.items() if (found := rule(tree))}
 
@@ -108,6 +134,10 @@ def offences(rule, trees):
         (dimension_branches, "dim in (2, 3)"),
         (legacy_imports, "from ..files.legacy.sizes import released_sizing"),
         (legacy_imports, "from . import legacy"),
+        (dimension_stand_ins, "isinstance(system.space, StripSpace)"),
+        (forecasts, "with stage(0.3): pass"),
+        (forecasts, "each(points, 'wavevector', steps=4)"),
+        (several_parents, "class TileSpace(PlaneTiling, TriangleSpace): pass"),
         (unnamed_numbers, "def error(change): return 0.75 * change"),
     ],
 )
@@ -147,8 +177,34 @@ def test_dimensions_differ_in_their_homes_alone():
     }
 
 
+def test_no_stand_in_for_the_dimension_is_tested_outside_those_homes():
+    assert set(offences(dimension_stand_ins, SOURCE)) == {
+        "gaps/search/kinds.py",  # the one place where a search chooses between its two kinds
+        "plot/fields.py",
+    }
+
+
+def test_progress_is_forecast_apart_from_the_numerical_code():
+    names = offences(forecasts, SOURCE)
+    assert [name for name in names if not name.endswith(("forecast.py", "progress.py"))] == []
+
+
+def test_a_space_has_parts_and_not_several_parents():
+    spaces = {name: tree for name, tree in SOURCE.items() if name.startswith("fem/")}
+    assert offences(several_parents, spaces) == {}
+
+
 def test_the_solver_names_its_numbers():
-    packages = ("linalg/", "mesh/", "schemes/", "spectrum/", "gaps/", "studies/", "reference/")
+    packages = (
+        "linalg/",
+        "fields/",
+        "mesh/",
+        "schemes/",
+        "spectrum/",
+        "gaps/",
+        "studies/",
+        "reference/",
+    )
     solver = {name: tree for name, tree in SOURCE.items() if name.startswith(packages)}
     assert offences(unnamed_numbers, solver) == {}
 

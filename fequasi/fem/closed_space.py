@@ -24,7 +24,6 @@ from .elements.simplex import SimplexElement
 from .equation import Equation
 from .pieces import Pieces, Solver
 from .reduced_basis import ReducedBasis
-from .reduced_cell import ReducedCell
 from .space import Space
 from .weak_forms.base import WeakForm
 
@@ -78,14 +77,6 @@ class ClosedSpace(Space):
     def _loads_on_pieces(self, loads: Scalars) -> list[Scalars]:
         """Loads on each block's pieces, from those on the elements. Tiles override this."""
         return [loads]
-
-    def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
-        """A small model that gives the frequencies below `top` at any k, if one is worth making.
-
-        error: the share by which those frequencies may be too high.
-        bands: about how many lie below `top`.
-        """
-        return None
 
     def zone_axes(self) -> tuple[Floats, Floats]:
         periods = self.mesh.cell.periods

@@ -23,6 +23,7 @@ from .elements.simplex import SimplexElement
 from .elements.strip import StripElement
 from .equation import Equation
 from .pieces import Pieces
+from .reduced_cell import ReducedCell
 
 
 class Space(ABC):
@@ -114,6 +115,14 @@ class Space(ABC):
     def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
         """Right-hand sides, as columns, that excite the static modes and no gradient."""
         return np.zeros((pencil.size, 0))
+
+    def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
+        """A small model that gives the frequencies below `top` at any k, if one is worth making.
+
+        error: the share by which those frequencies may be too high.
+        bands: about how many lie below `top`.
+        """
+        return None
 
     @abstractmethod
     def zone_axes(self) -> tuple[Floats, Floats]:

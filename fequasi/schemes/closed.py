@@ -57,7 +57,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
     # Densities of states. `sum_rules` in validation/accuracy.py shows the errors that they leave.
     density_grid: ClassVar[DensityGrid]
     picture_resolution: ClassVar[int]  # of a tiling, for the density in a picture of gaps
-    picture_states: ClassVar[int]  # bands times wavevectors, for the density in that picture
 
     # Spaces.
 
@@ -137,15 +136,6 @@ class ClosedScheme(Scheme[ClosedSpace]):
         self, space: ClosedSpace, frequencies: Floats, on_grid: GridSolver
     ) -> ZoneAverage:
         return on_grid(self.density_grid)
-
-    @property
-    def grid_shift(self) -> Floats:
-        """How far a grid on which states are counted lies from k = 0, in steps along each axis.
-
-        The shifted grid covers the whole zone. Under time reversal its points stand for their
-        opposites too; without it, the same accuracy takes twice the points.
-        """
-        return self.density_grid.shift
 
     def symmetries(self, cell: Approximant) -> Ints:
         """Matrices that take a wavevector to others with the same frequencies; shape (m, d, d).

@@ -97,11 +97,11 @@ class Tetrahedra(ClosedScheme):
     default_bins = 10  # few, since few states can be afforded
     picture_bins = 14  # about a dozen of the picture's states to a bin
     picture_resolution = 30  # it picks the smallest icosahedral approximant, of 32 sites
-    picture_states = 160  # few, since each wavevector is costly
 
     zone_budget = 1.2e6  # lower than in a plane, since each unknown costs more
     allowed_echo = 0.08  # a grid's images are seldom in phase here, so the error is under half this
     density_grid = DensityGrid(
+        picture_states=160,  # few, since each wavevector is costly
         most_interpolated_bands=0,  # interpolation gains nothing on a grid that can be afforded
         least_counted_states=150,
         most_counted_states=600,

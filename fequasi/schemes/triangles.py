@@ -120,7 +120,6 @@ class Triangles(ClosedScheme):
     default_bins = 50  # far fewer than a stack has, since states come from a finite grid here
     picture_bins = 40  # about 20 of the picture's states to a bin
     picture_resolution = 190  # it picks the catalogue's approximants of about 200 sites
-    picture_states = 800  # enough for a smooth outline
 
     # On average, the bump's gradient crosses only half of the field that lies in the plane. That
     # field has half of the energy, which leaves 3/4 of the squared gradient.
@@ -129,6 +128,7 @@ class Triangles(ClosedScheme):
     zone_budget = 3e6
     allowed_echo = 0.02
     density_grid = DensityGrid(
+        picture_states=800,  # enough for a smooth outline
         most_interpolated_bands=40,
         least_counted_states=150,
         most_counted_states=150,

@@ -30,6 +30,7 @@ class DensityGrid:
         its points. With more bands than this, states are only counted at the points.
     least_counted_states: a grid for counting has this many states, if the budget allows.
     most_counted_states: a grid for counting has up to this many states, where they are cheap.
+    picture_states: the grid behind a picture of gaps has this many states.
     shift: how far a grid for counting lies from k = 0, in grid steps along each axis; shape (d,).
         The shift puts the opposite -k of each point between the grid's own points. Under time
         reversal the grid is then as good as one with twice the points.
@@ -38,6 +39,7 @@ class DensityGrid:
     most_interpolated_bands: int
     least_counted_states: int
     most_counted_states: int
+    picture_states: int
     shift: Floats
 
 

@@ -70,9 +70,8 @@ def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bo
     """For each mode but the last, whether the next one has the same frequency in truth."""
     frequencies, scheme = modes.frequencies, scheme_for(system.space.mesh.model)
     splittings = np.diff(frequencies)
-    noise = (
-        min(system.space.floor, STATIC_EIGENVALUE) / system.space.unit**2
-    )  # in a squared frequency
+    # The rounding of a squared frequency.
+    noise = min(system.space.floor, STATIC_EIGENVALUE) / system.space.unit**2
     degenerate = np.diff(frequencies**2) <= 2 * _ROUNDING * frequencies[1:] ** 2 + noise
     if not len(doubtful := np.flatnonzero(~degenerate & (splittings <= error))):
         return degenerate

@@ -25,9 +25,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..fem.bloch import bloch_phases
 from ..fem.closed_space import ClosedSpace
 from ..fem.reduced_cell import ReducedCell
-from ..fem.space import Space, bloch_phases
+from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..structure.crystal import Crystal
 from ..superspace.approximant import Approximant

@@ -271,9 +271,8 @@ class System:
         They are in the pencil's modal coordinates, in which the interiors of elements are diagonal.
         """
         space, pencil = self.space, self.pencil(k)
-        above_static, static_modes = space.clear_of_null_space(
-            k
-        )  # an eigenvalue, and the modes below it
+        # An eigenvalue above the null space, and the number of modes below it.
+        above_static, static_modes = space.clear_of_null_space(k)
         if window.count_at_low < min(static_modes, window.count_at_high):
             static_vectors = eigenvectors_near_zero(
                 pencil, space.static_loads(pencil, k), above_static

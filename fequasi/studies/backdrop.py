@@ -6,11 +6,13 @@ The integrated density at a frequency is the number of modes below it, averaged 
 wavevectors, per unit length, area or volume.
 """
 
+from functools import partial
+
 import numpy as np
 
-from ..fem.closed_space import ClosedSpace
 from ..gaps.gap import Gaps
-from ..schemes import ClosedScheme, Scheme, scheme_for
+from ..schemes import Scheme, scheme_for
+from ..schemes.zone_average import DensityGrid, ZoneAverage
 from ..spectrum.densities.density import DensityOfStates, density_on_slice
 from ..spectrum.densities.zone_grid import grid_counts, shifted_grid
 from ..spectrum.settings import Settings
@@ -71,27 +73,30 @@ def _integrated_density(system: System, scheme: Scheme, frequencies: Floats) -> 
 
     A stack needs no wavevectors, as one sweep along it gives the mean over its whole zone.
     """
-    if not isinstance(scheme, ClosedScheme):
-        return density_on_slice(system, frequencies, None)[0]
+    on_grid = partial(_on_grid, system, frequencies)
+    return scheme.zone_average(system.space, frequencies, on_grid).integrated
+
+
+def _on_grid(system: System, frequencies: Floats, rules: DensityGrid) -> ZoneAverage:
+    """The states below each frequency, counted on the smallest grid that a picture can bear."""
     space, top = system.space, frequencies[-1]
-    assert isinstance(space, ClosedSpace)
     with forecast.reduced_basis():
         bands = max(system.count(top, system.model.wavevector(None)), 1)
         reduced_model = None
-        if not space.mesh.tiled:
+        if not system.model.is_meshed_by_tiles:
             reduced_model = space.reduced_cell(top, _REDUCED_MODEL_ERROR, bands)
-    points = scheme.picture_states * (_REDUCED_MODEL_SPEEDUP if reduced_model else 1) / bands
+    points = rules.picture_states * (_REDUCED_MODEL_SPEEDUP if reduced_model else 1) / bands
     # The grid is shifted so that its opposite, -k, falls between its points. With time reversal,
     # each point then stands for two.
     if not system.model.materials.time_reversal_symmetric:
         points *= 2
-    grid = shifted_grid(system, grid_counts(system, points), scheme.grid_shift)
+    grid = shifted_grid(system, grid_counts(system, points), rules.shift)
     if not reduced_model:
-        return density_on_slice(system, frequencies, grid)[0]
+        return density_on_slice(system, frequencies, grid)
     spectrum = np.sort(
         np.concatenate([reduced_model.frequencies_at(k) for k in forecast.wavevectors(grid)])
     )
-    return np.searchsorted(spectrum, frequencies) / (len(grid) * space.mesh.measure)
+    return ZoneAverage(np.searchsorted(spectrum, frequencies) / (len(grid) * space.mesh.measure))
 
 
 def _bin_edges(gaps: Gaps, bins: int) -> Floats:

@@ -12,11 +12,13 @@ logarithm of the error, by least squares:
 
 import time
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import TYPE_CHECKING, Literal, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..fem.space import Space
 from ..fem.strip_space import StripSpace
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS, discretize
@@ -236,14 +238,31 @@ def _two_frequencies(
     if bands_below is not None:
         bands = bands_below, bands_below + 1
         return np.concatenate([problem.bands(band, band, k).frequencies for band in bands])
-    space = system_of(problem).space
-    if k is None and isinstance(space, StripSpace):  # a stack's gap is taken over its whole zone
-        sample = StripSample(Slice(problem.crystal, None, lambda: space), np.zeros(1))
-        fewest, most = sample.counts(np.array([frequency]))[:, 0]
-        if fewest == most and most > 0:  # the frequency lies in a gap
-            sides, guesses = np.array(SIDES), np.full(2, frequency)
-            return sample.band_extrema(most + sides, sides, guesses, _ROUNDING * frequency)
+    if k is None:
+        edges = _gap_over_zone(system_of(problem).space, problem.crystal, frequency)
+        if edges is not None:
+            return edges
     return problem.gap_edges(frequency, k)
+
+
+@singledispatch
+def _gap_over_zone(space: Space, crystal: Crystal, frequency: float) -> Floats | None:
+    """The edges, over all wavevectors, of the gap at a frequency; if the space gives them cheaply.
+
+    A study otherwise follows the two modes round the frequency at k = 0.
+    """
+    return None
+
+
+@_gap_over_zone.register
+def _gap_of_strips(space: StripSpace, crystal: Crystal, frequency: float) -> Floats | None:
+    """One sweep along the strips counts at every wavevector. None if the frequency is in a band."""
+    sample = StripSample(Slice(crystal, None, lambda: space), np.zeros(1))
+    fewest, most = sample.counts(np.array([frequency]))[:, 0]
+    if fewest != most or most == 0:
+        return None
+    sides, guesses = np.array(SIDES), np.full(2, frequency)
+    return sample.band_extrema(most + sides, sides, guesses, _ROUNDING * frequency)
 
 
 def _measure(problem: Problem, vary: Varied) -> float:

@@ -8,7 +8,8 @@ This package holds the geometry that follows from that, with no mesh and no fiel
 
 - approximants, which are periodic structures that differ from the quasicrystal by a small phason
   strain, and the choice of their periods (approximant.py, periods.py, twists.py, window_parts.py);
-- the sites of a structure, and what it looks like (sites.py, site_lines.py, tiling_patch.py);
+- the sites of a structure, and what it looks like (sites.py, site_lines.py, tiling_patch.py,
+  diffraction.py);
 - its symmetry, and how much of the superspace cell its slice fills (symmetry.py, closure.py);
 - its local environments, as the user asks for them (local_patterns.py) and as the solver does
   (perpendicular/).

@@ -96,9 +96,8 @@ def _advice(model: Model, cell: Approximant, beats: Floats, moire_period: float)
     def keeps_twist(resolution: int) -> bool:
         return bool(_distortions(beats, approximant(model, resolution)).max() <= MOST_DISTORTION)
 
-    moire_cells = (
-        moire_period**model.dim / cell.resolution_unit
-    )  # a resolution counts areas of size `resolution_unit`
+    # A resolution counts areas of size `resolution_unit`.
+    moire_cells = moire_period**model.dim / cell.resolution_unit
     smallest = max(cell.resolution * _RESOLUTION_RATIO, moire_cells / 2)
     tries = math.ceil(math.log(_LARGEST_RESOLUTION / smallest, _RESOLUTION_RATIO))
     for step in range(tries):

@@ -14,6 +14,7 @@ from fequasi.fem.tiles.tile_space import TileSpace
 from fequasi.fem.triangle_space import TriangleSpace
 from fequasi.linalg.interiors import reduced_piece
 from fequasi.schemes import triangles
+from fequasi.spectrum.modes import modes_for_user
 from fequasi.spectrum.problem import system_of
 
 COARSE = {"order": 2, "mesh_size": 0.6}
@@ -62,8 +63,8 @@ def test_tiles_give_the_frequencies_and_fields_of_single_elements(name):
     between = (expected[1:] + expected[:-1]) / 2
     assert tiles.counts(between, k).tolist() == list(range(1, 12))
     theirs = plain.bands(2, 2, k, 0.0, 0.6 / a)
-    assert np.abs(modes.fields(1, points).E) == pytest.approx(
-        np.abs(theirs.fields(0, points).E), abs=1e-6
+    assert np.abs(modes_for_user(modes).fields(1, points).E) == pytest.approx(
+        np.abs(modes_for_user(theirs).fields(0, points).E), abs=1e-6
     )
     assert modes[1].centers == pytest.approx(theirs.centers)
 
@@ -119,7 +120,7 @@ def test_modes_of_a_reduced_basis_keep_their_fields_when_saved(tmp_path, monkeyp
     for _ in range(2):
         fq.save(loaded, tmp_path / "modes.nc")
         loaded = fq.load(tmp_path / "modes.nc")
-        assert len(loaded.vectors) > len(modes.vectors)
+        assert np.array_equal(loaded.vectors, modes.vectors)
         assert pytest.approx(modes.fields(1, points).H, abs=1e-9) == loaded.fields(1, points).H
 
 

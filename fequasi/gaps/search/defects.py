@@ -75,9 +75,8 @@ def _approximants(model: Model, host_resolution: int) -> list[Approximant]:
 def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
     model, request = plan.model, plan.request
-    host_cell = cell.at_offset(
-        model.origin[model.dim :]
-    )  # the same slice; `at_offset` drops the defects
+    # `at_offset` drops the defects, and this offset keeps the slice.
+    host_cell = cell.at_offset(model.origin[model.dim :])
     system = System(request.crystal, plan.space(plan.recipe_for(cell)))
     host_system = System(request.crystal, plan.space(plan.recipe_for(host_cell)))
     k = model.wavevector(None)

@@ -80,9 +80,8 @@ def fit_bows(
     """
     starts, finishes = ends[:, :1], ends[:, 1:]
     chords = finishes - starts
-    end_angles = angles_to_chord(
-        chords[:, 0], *tangents.T
-    )  # between the chord and the two tangents
+    # The angles between the chord and the two tangents.
+    end_angles = angles_to_chord(chords[:, 0], *tangents.T)
     angles = end_angles.mean(axis=0)
     angles = np.copysign(np.maximum(np.abs(angles), _LEAST_ANGLE), angles)[:, None]
 

@@ -92,9 +92,8 @@ def _modes_below(system: System, frequencies: Floats, k: Floats) -> Ints:
 
 def _by_interpolating(system: System, frequencies: Floats, counts: Ints) -> ZoneAverage:
     """The average of bands that are linear between the points of a grid of about these counts."""
-    counts = (
-        counts + counts % 2
-    )  # so that the zone's corners, where many bands end, are on the grid
+    # Even counts put the zone's corners, where many bands end, on the grid.
+    counts = counts + counts % 2
     bands = _bands_on_grid(system, frequencies[-1], counts)
     note = f"The bands are interpolated on a grid of {' x '.join(map(str, counts))} wavevectors."
     return ZoneAverage(states_below(bands, frequencies) / system.space.mesh.measure, note)

@@ -90,9 +90,8 @@ class Offsets(ErrorSource):
 
     def fraction_of(self, offset: Floats) -> Floats:
         """The fraction of the nearest slice that is a translate of the slice at this offset."""
-        repeats = (
-            self._cell.offset_cell
-        )  # moving the offset by one of these only translates the slice
+        # Moving the offset by one of these only translates the slice.
+        repeats = self._cell.offset_cell
         steps = (offset - offset_of(self._cell)) @ np.linalg.inv(repeats)
         return (steps - steps.round()) @ repeats @ np.linalg.pinv(self._periods)
 
