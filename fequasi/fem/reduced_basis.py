@@ -1,11 +1,14 @@
 """A reduced basis: a few functions on each kind of tile that stand for all of its functions.
 
+An approximant is made of many tiles, such as rhombi. Tiles that are congruent, with the shapes in
+them, are of one *kind*, and share one mesh of finite elements.
+
 The work of a factorisation grows as the cube of the number of functions that tiles share, and most
 of those are hardly used by modes below some highest frequency. So each kind of tile gets a matrix
-B, whose columns are the functions that it keeps, and its matrices become B^T K B and B^T M B. This
-is known as port reduction, or component mode synthesis. Neighbours keep the same functions where
-they meet, so the field stays continuous. `tiles/plane_reduction.py` and `tiles/solid_tile_space.py`
-choose the functions, and give the error.
+B, whose columns are the functions that it keeps. The stiffness K and the mass M of the tile become
+B^T K B and B^T M B. This is known as port reduction, or component mode synthesis. Neighbours keep
+the same functions where they meet, so the field stays continuous. `tiles/plane_reduction.py` and
+`tiles/solid_tile_space.py` choose the functions, and give the error.
 
 This module holds the result, and leads back from it: first to all the unknowns of a tile, and from
 those to the coefficients of each element. A patch is a tile in one orientation; its copies differ
@@ -98,12 +101,13 @@ class VectorBasis(ReducedBasis):
 
     def _element_maps(self) -> Iterator[tuple[PlacedPatch, sparse.csr_array]]:
         """Each patch, with the matrix from its tile's unknowns to its elements' coefficients."""
-        functions = len(self.element.layout)
+        per_element = len(self.element.layout)
+        # `relisted` gives the matrix on an element's coefficients for a new order of its vertices.
         relisted = cache(self.element.relisted)
         for patch in self.patches:
             heights = patch.vertices @ UPWARD[: patch.vertices.shape[2]]
             orders = np.argsort(heights, axis=1).tolist()
             entries = np.array([relisted(tuple(order)) for order in orders])
             columns = np.broadcast_to(self.element_unknowns[patch.kind][:, None], entries.shape)
-            row_starts = np.arange(0, entries.size + 1, functions)
+            row_starts = np.arange(0, entries.size + 1, per_element)
             yield patch, sparse.csr_array((entries.ravel(), columns.ravel(), row_starts))

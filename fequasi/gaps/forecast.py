@@ -1,5 +1,9 @@
 """Forecasts of how the work of a search or a guarantee divides, for reports of progress.
 
+A *search* finds the band gaps by eigenvalue counts on ever larger periodic approximants, whose size
+is their *resolution*. A *slice* is an approximant at one phason offset. A *guarantee* finds
+intervals that hold no state of the infinite structure, from slices with all its local environments.
+
 The numerical code says only what it is doing, as in `with forecast.meshing(): ...`. Each function
 here adds the text to show, the share of the work, and the number of steps to expect. A share is a
 fraction of whatever is left of the enclosing stage, and a step is one factorisation or one mesh.
@@ -59,7 +63,10 @@ def first_angle(has_inner_angles: bool) -> Stage:
 
 
 def last_angle(has_inner_angles: bool) -> Stage:
-    """The search at the high end of a range of angles, which costs as much as the first."""
+    """The search at the high end of a range of angles, which costs as much as the first.
+
+    With inner angles, that is a quarter of all the work, and so a third of what is left.
+    """
     return stage(1 / 3 if has_inner_angles else _THE_REST, "the last angle")
 
 
@@ -89,9 +96,12 @@ def counting(ranges: Floats, known_gaps: Floats, min_width: float) -> Stage:
 
     ranges: the frequencies that are searched, as rows (low, high).
     known_gaps: the gaps that another approximant has there, in the same form.
+    min_width: the width of the narrowest gap that the user asks for.
     """
-    widths = (np.diff(ranges).sum() - 2 * np.diff(known_gaps).sum()) / min_width
-    steps = _COUNTS_PER_MIN_WIDTH * max(widths, 0) + _COUNTS_PER_GAP * max(len(known_gaps), 1)
+    # Known gaps need no scan. Twice their width is left out, as a rough allowance.
+    scanned_width = max(np.diff(ranges).sum() - 2 * np.diff(known_gaps).sum(), 0)
+    scanning_steps = _COUNTS_PER_MIN_WIDTH * (scanned_width / min_width)
+    steps = scanning_steps + _COUNTS_PER_GAP * max(len(known_gaps), 1)
     return stage(_COUNTING_SHARE, "counting", steps)
 
 
@@ -131,5 +141,8 @@ def element_error() -> Stage:
 def guarantee_slices(slices: Sequence[Item]) -> Iterator[Item]:
     """The slices of a guarantee. The first locates the edges, and most others only confirm them."""
     return each(
-        slices, "slice", lambda item: _GUARANTEE_STEPS * (item is slices[0]), _GUARANTEE_STEPS
+        slices,
+        "slice",
+        cost=lambda item: _GUARANTEE_STEPS * (item is slices[0]),
+        steps=_GUARANTEE_STEPS,
     )

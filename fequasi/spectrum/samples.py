@@ -12,10 +12,15 @@ wavevector. The search for gaps learns all that it knows by asking samples two q
 Each sample remembers its counts, and also writes them into its slice's `CountTable`, from which
 the search derives the gaps.
 
+A *side* names one edge of a gap: LOWER = 0 is the top of the band below, and UPPER = 1 is the
+bottom of the band above. With N modes below a gap, band N + side forms that edge.
+
 There are two kinds of sample. A `CellSample` is a periodic cell in two or three dimensions. A
-`StripSample` is a layered stack. A stack's mesh is a few long strips, called *towers*. Each tower
-either closes on itself, or is joined to the others at a *seam*. One sweep along the towers counts
-at every wavevector that matters, so one `StripSample` stands for its whole Brillouin zone.
+`StripSample` is a layered stack. A stack's unit cell in superspace is cut into a few long strips
+along physical space, called *towers*, each like a finite run of layers. A tower either closes on
+itself, or is joined to the others at a *seam*, by the matrix `joint`. One *sweep*, a product of
+transfer matrices along the towers, counts at every wavevector that matters. So one `StripSample`
+stands for its whole Brillouin zone.
 """
 
 from abc import ABC, abstractmethod
@@ -61,7 +66,9 @@ _STACK_NEEDS_TIME_REVERSAL = (
 
 
 class CountTable:
-    """The eigenvalue counts of all the samples that number their bands alike.
+    """The eigenvalue counts of all the samples on which band n means the same band.
+
+    These are the samples of one slice, or of several slices whose counts are comparable.
 
     rows: shape (counts, 4), with the columns (frequency, fewest, most, sample number). On that
         sample, some wavevector has at most `fewest` modes below the frequency, and some wavevector
@@ -396,7 +403,7 @@ class CellSample(Sample[ClosedSpace]):
         """One band's frequency: from the list, or else the reduced model, or else by Lanczos."""
         if 0 < band - self._bands_below_listed <= len(self.listed_frequencies):
             return float(self.listed_frequencies[band - self._bands_below_listed - 1])
-        if self._listed_to and not self._listed_from:
+        if self._listed_to and not self._listed_from:  # the list starts at zero frequency
             return self._listed_to  # the band lies above all that was listed; this is a bound
         if (band, side) not in self._located:
             if reduced_model := self.slice.reduced_model:

@@ -20,6 +20,9 @@ The element of order p has these functions:
 Monomials lose digits at a high order. From order 3, the functions of a face, and those inside, are
 therefore mixed into orthogonal ones. The element lists the first function of all six edges, then
 their second, and so on; then the faces' in the same way; and last those inside.
+
+In the code, an *entity* is an edge, a face or the inside, given as the tuple of its vertices.
+`local` holds m points of the reference tetrahedron, as rows.
 """
 
 from collections.abc import Iterator
@@ -60,7 +63,11 @@ def gauss_rule(points: int, dim: int = 3) -> tuple[Floats, Floats]:
 
 
 class NedelecTetrahedron(EdgeElement):
-    """The edge element of one order, with p (p + 2) (p + 3) / 2 functions."""
+    """The edge element of one order, with p (p + 2) (p + 3) / 2 functions.
+
+    maxdeg: the order p, under scikit-fem's name for it.
+    layout: the entity that each function belongs to.
+    """
 
     def __init__(self, order: int) -> None:
         self.maxdeg = order
@@ -75,7 +82,7 @@ class NedelecTetrahedron(EdgeElement):
         tables = [_interleaved([_on_edge(coordinates, edge, order) for edge in EDGES])]
         for entities in (FACES, [_INSIDE])[: order - 1]:  # faces from order 2, the inside from 3
             mixing = _mixing(len(entities[0]), order)
-            plain = (_bubbles(coordinates, entity, order) for entity in entities)
+            plain = (_unmixed(coordinates, entity, order) for entity in entities)
             tables.append(_interleaved([(mixing @ value, mixing @ curl) for value, curl in plain]))
         values, curls = map(np.hstack, zip(*tables, strict=True))
         return values, curls
@@ -108,6 +115,10 @@ class NedelecTetrahedron(EdgeElement):
         return p - 1, (p - 1) * (p - 2) // 2, (p - 1) * (p - 2) * (p - 3) // 6
 
     def relisted(self, order: tuple[int, ...]) -> Floats:
+        """The matrix from a field's coefficients to those after the vertices are renumbered.
+
+        order: a permutation, by which the new vertex i is the old vertex order[i].
+        """
         return _relisted(self.maxdeg, order)
 
 
@@ -172,7 +183,7 @@ def _monomials(entity: tuple[int, ...], order: int) -> Iterator[tuple[int, Ints]
                 yield j, powers
 
 
-def _bubbles(coordinates: Floats, entity: tuple[int, ...], order: int) -> Table:
+def _unmixed(coordinates: Floats, entity: tuple[int, ...], order: int) -> Table:
     """The functions of a face or the inside before they are mixed, each (m, functions, 3).
 
     Each is a monomial q times a Whitney function w, and has the curl q curl w + grad q x w.
@@ -195,10 +206,11 @@ def _bubbles(coordinates: Floats, entity: tuple[int, ...], order: int) -> Table:
 def _mixing(vertices: int, order: int) -> Floats:
     """The matrix that makes the functions of a face (3 vertices) or the inside (4) orthogonal.
 
-    All faces use the matrix of face (0, 1, 2), so that neighbours agree on a shared face.
+    All faces use the matrix of face (0, 1, 2), so that neighbours agree on a shared face. Each
+    mixed function has a root mean square of 1 / order. At order 2 nothing is mixed.
     """
     local, weights = gauss_rule(order + 1)
-    values = _bubbles(barycentric(local), _INSIDE[:vertices], order)[0]
+    values = _unmixed(barycentric(local), _INSIDE[:vertices], order)[0]
     identity = np.eye(values.shape[1])
     if order == 2:
         return identity
@@ -207,11 +219,11 @@ def _mixing(vertices: int, order: int) -> Floats:
 
 
 @cache
-def _relisted(degree: int, order: tuple[int, ...]) -> Floats:
+def _relisted(degree: int, permutation: tuple[int, ...]) -> Floats:
     """`NedelecTetrahedron.relisted`, by an exact fit of the new functions to the old ones."""
     element = nedelec(degree)
     local = gauss_rule(degree + 1)[0]
-    corners = np.eye(4)[list(order), 1:]
+    corners = np.eye(4)[list(permutation), 1:]
     edges = corners[1:] - corners[0]  # the new reference axes, in the old coordinates
     old = element.tabulate(corners[0] + local @ edges)[0] @ edges.T
     new = element.tabulate(local)[0]

@@ -1,5 +1,9 @@
 """The few functions that the faces of tiles in space keep, chosen from typical fields.
 
+A three-dimensional approximant is made of parallelepipeds, its *tiles*, of a few *kinds* that are
+each meshed once. The cost of solving it lies in the unknowns on the faces that tiles share. So a
+reduced basis replaces each face's edge-element functions by a few combinations of them.
+
 The typical fields are random mixtures of low modes, in crystals that repeat one tile, at scattered
 wavevectors. Each field has unit energy. Their coefficients on a face give a covariance, whose
 principal components in the energy norm (a proper orthogonal decomposition) are the candidates. A
@@ -8,9 +12,11 @@ dropped, as long as the six faces of a tile together lose no more than the toler
 
 Components are found within classes, and never mix two. A class holds either gradients or the rest,
 with one pattern of signs under the face's symmetries. The gradients that are kept are then exactly
-the null space of the reduced space, and nothing else in it is nearly a gradient.
+the null space of the curl in the reduced basis, and nothing else in it is nearly a gradient.
 
-Faces that ever meet form a group, and keep the same functions (see `ports.py`).
+Faces that ever meet form a *group*, and keep the same functions. These are written in the
+coordinates of the group's first face, its *leader* (see `ports.py`). A `PortBasis` holds them as
+two blocks of columns: the gradients, and then the rest.
 """
 
 import numpy as np
@@ -26,19 +32,22 @@ from .ports import PortBasis, Ports
 _FIELDS_PER_CRYSTAL = 28  # complex fields, for each tile and wavevector
 # Real samples that are needed for each function that a class keeps. With fewer, some may be missed.
 _SAMPLES_PER_FUNCTION = 1.3
-# Kinds of tile that are sampled, at least. The two shapes of tile bring their spheres to different
-# distances.
+# Kinds of tile that are sampled, at least. An icosahedral tiling has two rhombohedra, and the
+# spheres on their corners come to different distances, so their fields differ.
 _LEAST_KINDS = 2
 
 
 def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortBasis]:
     """For each group of faces, functions that miss about this share of a typical field's energy.
 
-    Sampling goes on until every group has more samples than it keeps functions in any class.
+    Sampling goes on until every group has clearly more samples than it keeps functions in a class.
+
+    faces: the faces of every kind of tile, with their groups.
+    stacking: how the tiles lie in one period, which tells how common each kind is.
     """
     groups = range(len(faces.leaders))
-    wholes = [faces.whole_basis(group) for group in groups]
-    energies = [faces.energies(group, wholes[group]) for group in groups]
+    unreduced = [faces.whole_basis(group) for group in groups]
+    energies = [faces.energies(group, unreduced[group]) for group in groups]
     batches: list[list[Floats]] = [[] for _ in groups]
     kinds = _kinds_to_sample(
         faces.meetings.group, np.bincount(stacking.kind_of_patch[stacking.patch_of_tile])
@@ -49,7 +58,7 @@ def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortB
         for kind in kinds:
             seed += 1
             tile = faces.tiles[kind]
-            cycles = quasirandom_points(seed, 3)[-1]
+            cycles = quasirandom_points(seed, 3)[-1]  # the three Bloch phases, over 2 pi
             fields = tile.smooth_fields(tile.periodic_solver(cycles), _FIELDS_PER_CRYSTAL, seed)
             real_fields = fields.view(float)  # the real and the imaginary parts, as columns
             for face, group in enumerate(faces.meetings.group[kind]):
@@ -59,7 +68,9 @@ def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortB
         undersampled = []
         for group in groups:
             samples = np.hstack(batches[group])
-            bases.append(_principal_functions(wholes[group], energies[group], samples, tolerance))
+            bases.append(
+                _principal_functions(unreduced[group], energies[group], samples, tolerance)
+            )
             largest_class = np.bincount(_classes(bases[-1])).max(initial=0)
             if samples.shape[1] < _SAMPLES_PER_FUNCTION * largest_class:
                 undersampled.append(group)

@@ -1,18 +1,22 @@
-"""The space on a tiling of space, in which each kind of tile is assembled and reduced once.
+"""The finite-element space on a 3-D tiling, with each kind of tile assembled and reduced once.
 
-A tile is a parallelepiped. Its twelve edges and six faces are its ports, where it meets others. The
-reduced basis (port reduction) has three sorts of function:
+A tile is a parallelepiped. A *patch* stands for all tiles that are translated copies of one
+another, shapes included, and a *kind* for all patches that are rotated or mirrored copies. A tile's
+twelve edges and six faces are its *ports*, where it meets others. Ports that ever meet form a
+*group*, and keep the same functions. A *place* is one edge or face of the period, at which ports of
+several tiles coincide. The reduced basis (port reduction) has three sorts of function:
 
 - An edge keeps all of its functions.
 - A face keeps those that typical fields need (`face_functions.py`).
-- The interior keeps the leading responses to both (`solid_interior.py`).
+- The interior continues both sorts inwards as at zero frequency, and keeps the largest corrections
+  that higher frequencies need (`solid_interior.py`).
 
 The error. If the basis misses the share e of a mode's energy, the Rayleigh-Ritz eigenvalue moves by
 about that share of itself. The faces of a tile are allowed to miss `sizing.reduction` of a typical
-field, and the interior a part of that in any one direction. Typical fields are only a sample, so
-this is an estimate and not a proof. The reduced space also has fewer gradients for a mode to be
-orthogonal to, so a frequency may move either way. Those gradients that it has are exact, and their
-number is known, so no spurious mode arises.
+field, and any function that the interior drops may carry half of that. Typical fields are only a
+sample, so this is an estimate and not a proof. The reduced space also has fewer gradients for a
+mode to be orthogonal to, so a frequency may move either way. Those gradients that it has are exact,
+and their number is known, so no spurious mode arises.
 """
 
 from dataclasses import dataclass
@@ -35,7 +39,7 @@ from .solid_interior import continued
 from .solid_tile import SolidMatrices
 from .tiled_space import VectorTileSpace
 
-# The share of the allowed error that any direction which is left out of an interior may have.
+# The share of the allowed error that any function which is left out of an interior may have.
 # `accuracy` in validation/icosahedral.py shows the error that is left.
 _INTERIOR_SHARE = 0.5
 
@@ -62,6 +66,7 @@ class SolidTileSpace(VectorTileSpace):
     unreduced_type = TetrahedronSpace
 
     def _cut(self) -> tuple[Pieces, VectorBasis]:
+        """The reduced tiles joined into one period, and the way back from them to the elements."""
         stacked = self.mesh.stacked
         assert stacked
         stacking = stacked.stacking
@@ -97,7 +102,13 @@ class SolidTileSpace(VectorTileSpace):
     def _joined(
         self, blocks: list[Block], tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts
     ) -> Pieces:
-        """Number the unknowns of the period's edges and then of its faces, and make P(k)."""
+        """Number the unknowns of the period's edges and then of its faces, and make the Bloch map.
+
+        The Bloch map gives each tile's shared coefficients from those unknowns. Each is one unknown
+        times a sign, for the port's orientation, and the Bloch phase of a shift by whole periods.
+
+        blocks: the reduced matrices of each kind.
+        """
         crossed = [edges.ports.meetings.periods_crossed, faces.ports.meetings.periods_crossed]
         cells = np.concatenate(crossed).reshape(-1, 3)
         examples, shifts = distinct(*cells.T)
@@ -162,7 +173,8 @@ def _gradient_count(tile_kind: Ints, edges: _ReducedPorts, faces: _ReducedPorts)
     """The dimension of the null space: the number of scalar functions whose gradients are kept.
 
     A vertex has one, an edge has one fewer than it has functions, and a face has one for each
-    gradient. By Euler's formula for a periodic cell, vertices less edges equal tiles less faces.
+    gradient. An edge's `gradients` counts all its functions, so the sum lacks the number of
+    vertices less that of edges. By Euler's formula for a periodic cell, that is tiles less faces.
     """
     on_edges = sum(basis.gradients for basis in edges.in_period(tile_kind))
     on_faces = [basis.gradients for basis in faces.in_period(tile_kind)]

@@ -13,7 +13,12 @@ All these weights are real for a Hermitian tensor, and so the matrices are real 
 
 At a fixed angle of incidence beta is `slant` times omega. Its term then moves into the mass, whose
 weight becomes c - slant^2 b, and the eigenproblem stays linear. That weight is negative in a layer
-that reflects totally. The gyrotropic term would be linear in omega, and is refused.
+that reflects totally. The gyrotropic term would be linear in omega, and is refused. Otherwise beta
+is fixed, and the code calls it `in_plane`.
+
+The elements are quadrilaterals because a quasiperiodic stack is meshed in superspace, as thin
+*strips* along x. The field is constant across a strip, so the quadrature points all lie on its
+centre line.
 """
 
 from typing import Any
@@ -52,10 +57,12 @@ def strip_matrices(
     must be real numbers or Hermitian tensors.
     """
     quadrilaterals = np.arange(4 * len(corners)).reshape(-1, 4)
-    apart = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), quadrilaterals.T.copy())
+    unjoined_mesh = skfem.MeshQuad(corners.reshape(-1, 2).T.copy(), quadrilaterals.T.copy())
     local, weights = element.quadrature()
     centre_line = np.array([local[:, 0], np.full(len(local), 0.5)])
-    basis = skfem.Basis(apart, element, quadrature=(centre_line, weights), disable_doflocs=True)
+    basis = skfem.Basis(
+        unjoined_mesh, element, quadrature=(centre_line, weights), disable_doflocs=True
+    )
 
     def integral(form: skfem.BilinearForm, weight: Floats) -> Floats:
         return form.elemental(basis, weight=weight).tolocal()

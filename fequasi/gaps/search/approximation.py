@@ -1,11 +1,13 @@
 """One approximant with its error bars: the gaps as they stand at any moment of the search.
 
-An *approximant* is a periodic stand-in for the structure, and its *survey* holds all the phason
-offsets and wavevectors that have been solved on it. The survey gives the gap edges. This module
-gives each edge an error bar, which is a sum of named parts. Most parts come from the sources in
-errors/. Two are computed here.
+An *approximant* is a periodic stand-in for the structure, and a *slice* is an approximant at one
+phason offset. A *survey* holds all the slices and wavevectors that have been solved on one
+approximant, and gives the gap edges. This module gives each edge an error bar, which is a sum of
+named parts. Most parts come from the sources in errors/. Three are computed here.
 
-"bracket" is for locating the edge by eigenvalue counts.
+"bracket" is for locating the edge by eigenvalue counts, which only place it between two values.
+
+"offset" is for local environments that no solved slice has. A source may add to this part.
 
 "approximant" is for replacing the infinite structure by this approximant. An edge tends to its
 limit in proportion to the phason strain W, or to the inverse square of the period L. If it has
@@ -13,9 +15,9 @@ changed by c since an earlier approximant (W', L'), then what is still to come i
 
     c |W| / |W - W'|    or    c / ((L / L')^2 - 1).
 
-The error is three times the larger of the two. Two approximants can agree by chance, so the last
-two earlier ones are both compared, and the error is never less than the strain and the size usually
-cause. With nothing to compare, the error is the gap's width.
+The error is three times the larger of the two, up to the gap's width. With nothing to compare, it
+is that width. Two approximants can agree by chance, so the last two earlier ones are both compared,
+and the error is never less than the phason strain and the finite size usually cause.
 """
 
 from abc import ABC, abstractmethod
@@ -80,9 +82,13 @@ GapBars = tuple[ErrorBar, ErrorBar]  # a gap, as the bars of its lower edge and 
 class Approximation(ABC):
     """A survey, the sources of its error, and the other approximants that it is compared with.
 
+    kinds.py has one subclass for layered stacks, and one for cells in two or three dimensions.
+
+    wavevector_source: the subclass's source of the error from solving only some wavevectors.
     earlier: those other approximants, in the order in which they were solved.
     coverage: the local environments that have been met, if acceptance windows choose the shapes.
     offsets: the source of error for a structure that changes continuously with the phason offset.
+    elements: the source of the finite elements' error.
     sources: all the sources of error, in the order in which they are measured.
     final_gaps: rows (lower, upper), which are set when the search moves on from this approximant.
     """
@@ -112,7 +118,7 @@ class Approximation(ABC):
 
     @property
     def provisional_error(self) -> float:
-        """A limit on the "approximant" part, for outcomes that are offered before the last."""
+        """A limit on the "approximant" part, for results that are shown before the search ends."""
         return np.inf
 
     def cover_offsets(
@@ -134,13 +140,17 @@ class Approximation(ABC):
             self.offsets = offsets = Offsets(survey, self.coverage)
             self.sources.insert(0, offsets)  # offsets go first, as they may close a gap
             if survey.recipe.is_periodic and not survey.is_exact:
+                # One small cell, at all its offsets, stands for layers with a slight twist.
                 self.sources.append(Twist(offsets))
             for offset in carried_offsets:
                 survey.include(offsets.slice_at(offsets.fraction_of(offset)))
         self.meet_surroundings()
 
     def meet_surroundings(self) -> None:
-        """Solve the wider surroundings of any rare environment that binds a state."""
+        """Solve the wider surroundings of any rare environment that binds a state.
+
+        Two such environments near each other split their state, which may narrow a gap.
+        """
         if self.coverage and not self.survey.is_exact:
             self.coverage.meet_surroundings()
 
@@ -178,6 +188,7 @@ class Approximation(ABC):
         bracket = self.survey.bracket
         if not shift and edge.frequency not in edge.sample.computed_frequencies:
             # Only counts have located this edge, so the middle of its bracket is the best value.
+            # The bracket runs from `edge.frequency` to `edge.inside`, which lies in the gap.
             shift = (edge.inside - edge.frequency) / 2
             bracket = abs(shift)
         parts["bracket"] = _BRACKET_MARGIN * bracket + ROUNDING * self.plan.top
@@ -206,8 +217,9 @@ class Approximation(ABC):
             # A gap that the earlier approximant lacks has changed by its width.
             errors.append(factor * min(float(change), edge.gap_width))
         extrapolated = min(max(errors, default=edge.gap_width), edge.gap_width)
-        usual = self.plan.strain_error(survey.recipe) * self.plan.transverse_part(edge.frequency)
-        return max(extrapolated, usual)
+        # The strain cannot change the part of a frequency that an axial wavevector contributes.
+        changeable_part = self.plan.transverse_part(edge.frequency)
+        return max(extrapolated, self.plan.strain_error(survey.recipe) * changeable_part)
 
     def _still_to_come(self, earlier: Survey) -> float:
         """An edge's change from here to the limit, over its change since an earlier survey."""
@@ -228,9 +240,10 @@ class Approximation(ABC):
         Each state gets the uncertainty of the approximant's frequencies. An approximant that is too
         rough shows nothing, since a gap could open within its bands.
 
-        is_last: whether the search may end here. A stack's mesh may trap a few states in a gap, so
-            its evidence must survive their loss. The last mesh is spared that if an earlier one
-            preceded it, since its seam is the best.
+        is_last: whether the search may end here. A stack's mesh is made of strips, and the *seam*
+            that joins their ends may trap a few spurious states in a gap. So the evidence must
+            hold without that many states. The last of several meshes is trusted in full, since
+            its seam is the most accurate.
         """
         survey = self.survey
         if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.largest_error):

@@ -1,21 +1,27 @@
 """Describe the thin groups of states that lie inside a gap, or between two, for `Gaps.states`.
 
-The search has solved *slices* of an approximant, each at one phason offset, and a `Coverage` has
-located their isolated states. Each such state is bound to a *core*, which is the arrangement of the
-shapes near it. There are three kinds of group.
+The search has solved *slices* of an approximant, each at one phason offset: a first one, and more
+for the local environments that the first lacks. A `Coverage` holds their isolated states. Each such
+state is bound to a *core*, which is the local environment of a small fixed radius. A core has a
+*code*, an integer that names it, and a *domain*, the part of the acceptance window whose sites have
+that core. There are three kinds of group.
 
 - Artificial states, whose environment only the approximant's phason strain creates. They lie
   inside a gap, and do not divide it.
 - States of the infinite structure that were located one by one. They lie in a *hole*: a range that
-  a gap of the first slice has lost to such states. Each core occurs as often as the volume of its
-  *domain* in the acceptance window says, so the group's density is
+  a gap of the first slice (the *host gap*) has lost to such states. Each core occurs in proportion
+  to the volume of its domain. With rho lattice points per unit volume of superspace, the group's
+  density is
 
-      sum over cores of (states that one occurrence binds) x (volume of the domain) x constant.
+      sum over cores of (states that one occurrence binds) x (volume of the domain) x rho.
 
 - Thin bands between two gaps, with too many states to locate. The slice itself gives their density.
 
-A group also says how its number of states grows with the size of the approximant. That number is
-constant for a defect, and grows in proportion for states of the infinite structure.
+A group also says how its number of states grows with the approximant's *resolution*, which is its
+number of sites. The number of states is constant for a defect, and grows in proportion for states
+of the infinite structure.
+
+In the code, a `cell` is a slice's periodic cell, and `coverage.cell` is that of the first slice.
 """
 
 import math
@@ -39,7 +45,7 @@ _MOST_STATES_PER_SITE = 0.03  # a group with more than this is a band like any o
 def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
     """The groups of one approximant, sorted by frequency.
 
-    earlier: the samples of other approximants, which show how the numbers of states grow.
+    earlier: the solved slices of other approximants, which show how the numbers of states grow.
     """
     rows = [(lower.frequency, upper.frequency) for lower, upper in coverage.survey.gaps()]
     gaps = np.reshape(rows, (-1, 2))
@@ -96,6 +102,7 @@ def _groups_in_holes(
         lists_common_states = is_between_gaps and plan.lists_common_states
         # States within tol of the host gap's own edges belong to its bands.
         start, end = max(hole[0] - tol, low + tol), min(hole[1] + tol, high - tol)
+        # A state of a rare core is listed from any slice, and a common one only from the first.
         states = [
             state
             for state in coverage.states
@@ -129,6 +136,7 @@ def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[State
     for gap_below, gap_above in pairwise(survey.gaps()):
         gap_centers = np.array([gap_below[0].gap_center, gap_above[0].gap_center])
         count = origin.count(gap_centers[1]) - origin.count(gap_centers[0])
+        # Gaps are joined if the group between them is narrower than the wider of the two.
         is_thin = len(joined_gaps([gap_below, gap_above], resolution)) == 1
         if not (is_thin and FEW_STATES < count <= most_states):
             continue

@@ -12,6 +12,9 @@ To *include* a slice is to count on its whole grid of wavevectors, until each em
 either too narrow to matter, or is free of that slice's states and has both ends bracketed. The
 intervals that are left are the approximant's gaps. Other modules add slices and wavevectors, and
 any of those may move an edge further into its gap.
+
+The user asks for all gaps at least `min_width` wide in a *window* of frequency, with edges accurate
+to `tol`. An interval is *followed* if counting goes on in it, as a candidate for such a gap.
 """
 
 from collections.abc import Sequence
@@ -52,18 +55,21 @@ class PastTopError(Exception):
 class Survey(Generic[AnySpace, AnySample]):
     """The samples of one approximant, within some ranges of frequency.
 
+    plan: holds the user's request, and makes the meshes. `plan.top` is the highest frequency that
+        the elements serve, and the plan's budget limits the work.
+    recipe: which approximant to mesh, and with which elements.
     ranges: rows (low, high), or None for the user's whole window. An empty interval is followed
         only if it reaches well into one of them. It is then followed whole, up to `plan.top`.
 
     The approximant
         size: its length, area or volume.
         is_exact: whether it is the structure itself, so that only the elements approximate.
-        frequency_error: how far a frequency may be from the truth: a share, plus a distance.
+        frequency_error: (share, distance). A frequency f may err by share * f + distance.
         largest_error: that error at the high end of the window.
         spurious_states: how many states of any gap may be artefacts of the mesh.
 
     The slices
-        first: the slice of the recipe.
+        first_slice: the slice of the recipe. A slice's `cell` is the approximant at its offset.
         slices: all of them, in the order in which they were made.
         included: those that have no state in any empty interval, at any wavevector of the grid. The
             others are trials of an optimisation, which were solved at one wavevector only.
@@ -113,6 +119,7 @@ class Survey(Generic[AnySpace, AnySample]):
         window = np.array([request.low - widening, request.high + widening])
         self.ranges = window[None] if ranges is None else ranges.clip(*window)
         self._window = window.clip(0, plan.top)
+        # `_bracketing` chooses which count is wanted next, and `_counter` makes it.
         self._counter = plan.counter(recipe, space)
         self._bracketing = Bracketing(
             self._samples, self.ranges, self._window[1], plan.top, self.step, self.bracket
@@ -139,7 +146,10 @@ class Survey(Generic[AnySpace, AnySample]):
 
     @property
     def faithful_cells(self) -> list[Approximant]:
-        """The first slice, and each other included slice that has no state of the phason strain."""
+        """The cells of the first slice, and of each other included one with no artificial band.
+
+        An artificial band is one that only the approximant's phason strain creates.
+        """
         return [
             slice_.cell
             for slice_ in self.included
@@ -276,6 +286,8 @@ class Survey(Generic[AnySpace, AnySample]):
     def _edge(self, interval: EmptyInterval, side: int) -> Edge:
         ends = interval.lower, interval.upper
         sample = self._samples[interval.sample_numbers[side]]
+        # The edge lies between the interval's end and the nearest count inside the interval. With
+        # N modes below the gap, the edge belongs to band N (LOWER = 0) or to N + 1 (UPPER = 1).
         inside = outermost(sample.counted_in(*ends), side)
         return Edge(side, ends[side], inside, ends[1 - side], sample, sample.count(inside) + side)
 

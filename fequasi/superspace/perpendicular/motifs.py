@@ -3,13 +3,15 @@
 A *motif* is a physical shape together with its acceptance window, a convex polytope in
 perpendicular space. On the slice at phason offset y0, a lattice point R has a copy of the shape if
 its perpendicular coordinate, y0 - R_perp, lies in the window. For example, the octagonal tiling of
-rods has one motif: a disc, with an octagon as its window.
+rods has one motif: a disc, with an octagon as its window. Superspace has n dimensions, of which d
+are physical and n - d perpendicular.
 
 The project compares very many local environments, each a set of copies about some centre. To make
-that cheap, each copy gets a 64-bit hash of its outline, position, material and priority. The sum
-of these hashes does not depend on the order of the copies, so it names the whole environment. Two
-different environments share a sum about once in 2^64. To recognise congruent environments, the
-hashes are taken under each of a list of *rotations*, which here include mirrors.
+that cheap, each copy gets a 64-bit hash of its outline, position, material and priority (which
+shape wins where two overlap). The sum of these hashes does not depend on the order of the copies,
+so it names the whole environment. Two different environments share a sum about once in 2^64. To
+recognise congruent environments, the hashes are taken under each of a list of *rotations*, which
+here include mirrors.
 
 Not every shape is a motif:
 
@@ -18,7 +20,8 @@ Not every shape is a motif:
   tiling are. A structure may have a hundred such shapes, and the sites decide them all. So one
   motif, a point on each site, *stands for* them.
 
-Lengths are in cell units, which are the user's lengths divided by `Model.scales`.
+Lengths are in cell units, which are the user's lengths divided by `Model.scales`: one scale for the
+physical axes and one for the perpendicular ones, which give the unit cell a size of about one.
 """
 
 from dataclasses import dataclass, replace
@@ -53,8 +56,10 @@ class Motif:
     # Together with `signature`, these points identify the shape.
     outline: Floats
     bounding_radius: float  # the shape lies within this distance of its centre
-    signature: float  # a hash of the shape's radius about its outline, permittivity and priority
-    # (faces, n - d + 1): rows (unit normal, offset). Inside, normal . y + offset is negative.
+    # A hash of the permittivity, the priority, and the radius by which the shape reaches beyond its
+    # outline. That radius is a ball's own, and is zero for a polygon.
+    signature: float
+    # (faces, n - d + 1): rows (unit normal, constant). Inside, normal . y + constant is negative.
     window_faces: Floats
     window_center: Floats  # (n - d,): the centre of a box that holds the window
     window_half_widths: Floats  # (n - d,): the half-widths of that box
@@ -62,8 +67,8 @@ class Motif:
 
     def accepts(self, perp_coordinates: Floats) -> Bools:
         """Whether each perpendicular coordinate, of shape (..., n - d), lies in the window."""
-        normals, offsets = self.window_faces[:, :-1], self.window_faces[:, -1]
-        return np.logical_and.reduce(perp_coordinates @ normals.T + offsets < 0, -1)
+        normals, constants = self.window_faces[:, :-1], self.window_faces[:, -1]
+        return np.logical_and.reduce(perp_coordinates @ normals.T + constants < 0, -1)
 
     def hashes(self, positions: Floats, rotations: Floats) -> Codes:
         """A hash for a copy centred on each position, after each rotation about the origin.
@@ -117,6 +122,7 @@ def site_margin(model: Model) -> float:
     for region in model.regions:
         if isinstance(region, OnSitesRegion) and model.tiling:
             outline, radius = region.base.hull()
+            # `steps` leads from the shape's lattice point to each site that it needs.
             from_sites = outline[:, None] - region.steps[:, : model.dim]
             margins.append(np.linalg.norm(from_sites, axis=2).max() + radius)
     return float(max(margins) / model.length_scale)

@@ -1,10 +1,12 @@
 """The error from the finite elements, and from shapes that the mesh cannot follow exactly.
 
-Each edge is computed again, at the phason offset and the wavevector that set it, on a better space.
-Let f be the edge on the search's elements, and f' on elements of higher order.
+An *edge* here is the edge of a band gap. Each was found on one *slice*, which is a periodic cell at
+one phason offset, and at one wavevector. The two together are the edge's *sample*. The edge is
+computed there again on a better finite-element space. Let f be the edge on the search's elements,
+and f' on elements of higher order.
 
-- A crystal is cheap, so its edge is *corrected* to f', with the error |f' - f|. That can be
-  repeated with ever finer elements.
+- A periodic crystal is cheap, so its edge is *corrected* to f', with the error |f' - f|. That can
+  be repeated with ever finer elements. A correction also adds a little to the "wavevector" part.
 - On an approximant that would cost too much, so the edge stays f, with the error 2 |f' - f|. The
   error belongs to the shapes and not to their arrangement, so larger approximants inherit it. The
   same goes for elements that the user chose.
@@ -77,7 +79,7 @@ class Discretisation(ErrorSource):
         return replace(estimate, status=EstimateStatus.FINAL)
 
     def _recipe_of(self, edge: Edge) -> MeshRecipe:
-        """The finest mesh on which an edge has been computed, on the slice that sets the edge."""
+        """How to make the finest mesh on which an edge has been computed, on the edge's slice."""
         estimate = self.estimates.of(edge)
         recipe = estimate.recipe if estimate and estimate.recipe else self.survey.recipe
         return replace(recipe, cell=edge.sample.slice.cell)
@@ -115,7 +117,7 @@ class Discretisation(ErrorSource):
         self.finest_space = space
         corrected = self._frequencies_on(space, edges, previous)
         errors = np.abs(corrected - previous)
-        if h_space := plan.opposite_space(space):
+        if h_space := plan.opposite_space(space):  # the same mesh, with the equation for H
             from_h = self._frequencies_on(h_space, edges, corrected)
             distances = np.abs(from_h - corrected)
             corrected = (from_h + corrected) / 2
@@ -123,15 +125,15 @@ class Discretisation(ErrorSource):
             errors = _ERROR_OF_MEAN * distances + shared_errors
         shifts = corrected - uncorrected
         parts = {self.name: errors, "wavevector": _MOVED_EXTREMUM * shifts**2 / uncorrected}
-        progress = EstimateStatus.MEASURED if plan.refined(recipe, space) else EstimateStatus.FINAL
-        estimates = self._with_shape_errors(space, edges, corrected, parts, progress)
+        status = EstimateStatus.MEASURED if plan.refined(recipe, space) else EstimateStatus.FINAL
+        estimates = self._with_shape_errors(space, edges, corrected, parts, status)
         return [
             replace(estimate, shift=shift, recipe=recipe)
             for estimate, shift in zip(estimates, shifts.tolist(), strict=True)
         ]
 
     def _last_estimate(self, edge: Edge) -> Estimate:
-        """The estimate when no finer elements can be had. With none so far, the gap may close."""
+        """The estimate when no finer elements can be had: the latest, or else the gap's width."""
         unknown = Estimate({self.name: edge.gap_width}, EstimateStatus.FINAL, self.negligible_move)
         return replace(self.estimates.of(edge) or unknown, status=EstimateStatus.FINAL)
 
@@ -153,7 +155,8 @@ class Discretisation(ErrorSource):
             errors = np.maximum(_CHANGE_MARGIN * changes, reduction_error * frequencies)
         parts: dict[str, Floats] = {self.name: errors}
         estimates = self._with_shape_errors(space, edges, frequencies, parts, EstimateStatus.FINAL)
-        # A crystal's edge was found on a reduced model, and not on the user's elements.
+        # A crystal comes here only if the user chose its elements. The search found its edge on a
+        # small, quick model of the cell, so the edge moves to its value on those elements.
         shifts = (frequencies - searched) * self.survey.recipe.is_periodic
         valid_within = self.plan.request.min_width / 2
         return [
@@ -167,7 +170,7 @@ class Discretisation(ErrorSource):
         edges: Sequence[Edge],
         frequencies: Floats,
         parts: dict[str, Floats],
-        progress: EstimateStatus,
+        status: EstimateStatus,
     ) -> list[Estimate]:
         """One estimate for each edge, from these parts and from those for jumps and contacts.
 
@@ -185,7 +188,7 @@ class Discretisation(ErrorSource):
         return [
             Estimate(
                 {name: float(errors[i]) for name, errors in parts.items()},
-                progress,
+                status,
                 self.negligible_move,
             )
             for i in range(len(edges))
