@@ -1,18 +1,21 @@
 """The shortcuts that need real matrices, and the one place where they ask for them.
 
 Element matrices have the type of the permittivities. They are real for an ordinary dielectric,
-complex Hermitian for a gyrotropic tensor, and in general complex with loss. The spaces of single
-triangles and tetrahedra assemble all three. These shortcuts do not:
+complex Hermitian for a gyrotropic tensor, and in general complex with loss. Plain assembly, one
+triangle or tetrahedron at a time, takes all three types. Four faster methods do not.
 
-    tiles        Copies of a tile are rotated and mirrored. A mirror reverses a gyration, so a copy
-                 need not have the matrices of its kind. Tile spaces refuse complex permittivities.
-    reduced      The functions that tiles keep are real principal components, and the real and
-    bases        imaginary parts of a field count as two samples. That is sound only if the
-                 conjugate of a mode is a mode. Only tiles have such bases, so they refuse too.
-    CellLevels   Its dense algebra uses plain transposes. With complex permittivities none is made,
-                 and searches fall back on the full pencil.
-    strips       Eigenvalues are counted by the signs of real transfer matrices. A Hermitian tensor
-                 still gives real matrices in a stack, so strips refuse only loss and gain.
+- Whole tiles. Each kind of tile in a tiling is assembled once, and its copies are rotated and
+  mirrored. A mirror reverses a gyration, so a copy need not have the matrices of its kind. Spaces
+  of tiles therefore refuse complex permittivities.
+- Reduced bases, in which a few functions stand for all of a tile's. Those functions are real
+  principal components of sample fields, whose real and imaginary parts count as two samples. That
+  is sound only if the conjugate of a mode is a mode. Only tiles have such bases, so the same
+  refusal serves.
+- `ReducedCell`, a small dense model of one period for searches over k. Its algebra uses plain
+  transposes. With complex permittivities none is made, and searches use the full matrices.
+- Strips, the one-dimensional meshes of a stack of layers. Eigenvalues are counted by the signs of
+  real transfer matrices. A Hermitian tensor still gives real matrices in a stack, so strips refuse
+  only loss and gain.
 """
 
 import numpy as np
@@ -31,7 +34,7 @@ def has_real_matrices(mesh: Mesh) -> bool:
 
 
 def require_real_matrices(mesh: Mesh) -> None:
-    """Refuse to make tiles into pieces if any permittivity is complex."""
+    """Refuse to assemble whole tiles if any permittivity is complex."""
     if not has_real_matrices(mesh):
         raise InputError(
             "whole tiles need real permittivities, since their copies are mirrored and their "

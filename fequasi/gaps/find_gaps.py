@@ -1,7 +1,8 @@
 """`find_gaps`: the gaps in a window of frequencies, each with an error bar.
 
 This module checks the user's arguments, and turns the outcome into a public result. common.py runs
-one search for each polarisation and angle, and search/loop.py is the search itself.
+one search for each polarisation and angle, and search/loop.py is the search itself. An outcome's
+*shortfall* is the reason why its search did not converge, if it did not.
 """
 
 import warnings
@@ -30,7 +31,8 @@ from .partial_results import PartialResults
 from .request import KEPT_ELEMENTS_CURE, Outcome, Request
 from .search.loop import search
 
-# The most times that min_width may fit into the window. The search counts in every such width.
+# The most times that min_width may fit into the window. The search takes eigenvalue counts in every
+# interval of that width, so its work grows with this ratio.
 MOST_WIDTHS = 100_000
 
 
@@ -59,7 +61,7 @@ def find_gaps(
     of the error and the setting that would cure it, and an AccuracyWarning is given.
 
     The gaps are those of the infinite structure. If superspace has three or more dimensions, a rare
-    local environment may bind states. Those divide a gap, and are listed in the result's `states`.
+    local environment may bind states, which divide a gap and are listed in the result's `states`.
 
     polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
     in_plane, axial, ambient, offset: as for `discretize`.
@@ -128,12 +130,13 @@ def quiet_gaps(
     light = Light(**light_options)
     equations = light.equations(model)
     partial_results = PartialResults()
+    # The first equation is a placeholder: `common_gaps` puts each one into the request in turn.
     request = Request(
         crystal, equations[0][0], low, high, min_width, tol, max_resolution, partial_results.update
     )
     request = _with_elements(request, order, mesh_size, light.axial)
     if unit_advice:
-        growth = (high * model.length_scale) ** model.dim
+        growth = (high * model.length_scale) ** model.dim  # over the mesh for a frequency of 1/a
         cost = f"The mesh will be about {growth:,.0f} times as large as for 1."
         warn_of_structure(f"{unit_advice} {cost}", stacklevel=3)
     try:
@@ -180,8 +183,9 @@ def _with_elements(
 def _search_with_caveats(request: Request) -> Outcome:
     """The search for one equation, with the doubts that its error bars cannot express.
 
-    An error bar belongs to a gap. If no gap is found, jumps in the permittivity function or the
-    user's coarse elements may have hidden one, and the shortfall must say so.
+    An error bar belongs to a gap. If no gap is found, one may have been hidden by the user's coarse
+    elements, or by jumps (discontinuities) in a permittivity function, which no mesh follows. The
+    shortfall must then say so.
     """
     outcome = search(request)
     if request.model.has_jumps:

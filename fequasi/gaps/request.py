@@ -38,6 +38,8 @@ class Request:
     """The checked arguments of `find_gaps`, for one polarisation and one angle.
 
     low, high: the window of frequencies.
+    min_width, tol: the width of the narrowest gap that is wanted, and the error allowed in an edge.
+    max_resolution, order, mesh_size: None where the user has left the choice to the search.
     offer: the search calls this with its outcome so far, whenever that changes. Reports of
         progress, and the partial result after Ctrl-C, come from those outcomes.
     """
@@ -62,8 +64,9 @@ class Request:
     def has_several_perpendicular_axes(self) -> bool:
         """Whether perpendicular space has more than one dimension.
 
-        A stack then needs approximants and phason offsets, and can have rare local environments.
-        With one perpendicular axis, its mesh fills the whole superspace cell instead.
+        The answer matters for a stack, which is a structure with one physical dimension. With one
+        perpendicular axis, a stack's mesh fills the whole superspace cell. With more, the stack
+        needs approximants and phason offsets, and can have rare local environments.
         """
         perpendicular_axes = self.model.ndim - self.model.dim
         return perpendicular_axes > 1
@@ -75,7 +78,11 @@ class Request:
 
     @property
     def slack(self) -> float:
-        """The error that is allowed in each edge, when a gap is left out as too narrow."""
+        """The error that is allowed in each edge of a gap that goes unreported.
+
+        No edge is known exactly. So a gap counts as missed only if it is wider than `min_width` by
+        twice the slack, and reaches into the window by more than the slack.
+        """
         return min(self.tol, self.min_width / 4)
 
     def sizing(self, top: float) -> Sizing:
@@ -88,7 +95,8 @@ class Request:
     def offering(self, change: Callable[[Outcome], Outcome]) -> "Request":
         """A copy of the request that passes each outcome through `change` before it is offered.
 
-        A search for one polarisation answers only a part of what the user asked, for example.
+        When gaps common to TM and TE are wanted, for example, `change` turns the gaps of the TE
+        search into their overlaps with the TM gaps.
         """
         return replace(self, offer=lambda outcome: self.offer(change(outcome)))
 

@@ -11,8 +11,12 @@ A *slice* is an approximant at one phason offset. The *local environment* of a s
 arrangement of the shapes within some radius of it, and the shape at its centre is the *anchor*. The
 environment depends only on the anchor's perpendicular coordinate, so each environment has a
 *domain* in the anchor's acceptance window. Each also has a *code*, a hash that congruent
-environments share. The *core* is the environment of the smallest radius that the search always
-covers. superspace/perpendicular/environments.py computes all of these.
+environments share. The *core* is the environment within a small fixed radius, and the search solves
+slices until it has met every core. superspace/perpendicular/environments.py computes all of these.
+
+A *motif* is one of the structure's shapes together with its acceptance window. An anchor is *rare*
+if its motif has few copies per unit volume, or if the slice has its core only a few times.
+Superspace has n dimensions, of which d are physical.
 
 Method
 ------
@@ -67,7 +71,8 @@ FEW_STATES = 12
 # A shape with fewer copies than this in a volume a^d is rare: a defect in what the others make.
 _RARE_DENSITY = 0.05
 # A slice shows the surroundings of a state out to this share of its period. Further out, the
-# state's images in the next periods are too near.
+# state's images in the next periods are too near. The period meant is `faithful_width`, which
+# leaves out any direction in which the infinite structure is itself periodic.
 SURROUNDINGS_PER_PERIOD = 0.3
 
 # The tail at a radius comes from the energy between it and this many times as far. At the largest
@@ -95,7 +100,7 @@ class LocatedState:
     code: int  # the code of the anchor's core
     peak: Floats  # (d,): where the energy is densest, measured from the anchor's lattice point
     share: float  # one over the number of anchors in a period of the slice that have this core
-    radii: Floats  # in rising order; the distances from the mode's centre at which `tails` holds
+    radii: Floats  # in rising order; the distances from the mode's centre at which tails are known
     tails: Floats  # the mode's relative amplitude just beyond each radius; it never rises
     artificial: bool  # whether the anchor's environment is one that only the phason strain creates
     rare: bool  # whether the anchor is a rare shape, or the slice has its core only a few times
@@ -114,7 +119,11 @@ class Environments:
     """The cores of an infinite structure and of its slices, and the states that they bind.
 
     Every motif of the structure, which is a physical shape with its window, serves as an anchor.
-    `radii` holds the radii at which cores are compared, of which the last is the core's own.
+
+    offset_range: the phason offsets that the infinite structure stands for.
+    classifier: cuts the windows into convex pieces with one environment each, and computes codes.
+    radii: those at which cores are compared, of which the last is the core's own. A state's tails
+        are measured at other radii, which are kept in its `LocatedState`.
     """
 
     def __init__(self, model: Model) -> None:
@@ -142,7 +151,7 @@ class Environments:
         self.radii = _CORE_RADIUS_SHARES * max(self.core_radius, spanning_radius)
 
     def new_checklist(self) -> EnvironmentChecklist:
-        """A new checklist of the infinite structure's cores, with none met yet."""
+        """A list of the infinite structure's cores for slices to tick off, with none met yet."""
         return self._blank_checklist.blank_copy()
 
     @cached_property
@@ -221,8 +230,8 @@ class Environments:
         The neighbours are those within a core radius along each axis. Further shapes may appear, so
         the region is convex: the intersection of the anchor's window with the neighbours' windows.
 
-        Returns its corners, shape (corners, n - d), and its faces, as rows (normal, offset) with
-        normal . y + offset negative inside.
+        Returns its corners, shape (corners, n - d), and its faces, as rows (normal, constant)
+        with normal . y + constant negative inside.
         """
         assert state.anchor is not None
         model, dim = self.model, self.model.dim
@@ -236,9 +245,9 @@ class Environments:
             )
             half_widths = np.append(np.full(dim, self.core_radius), motif.window_half_widths)
             perp_shifts = points_near(lattice, box_center[None], half_widths)[1] @ lattice[:, dim:]
-            normals, offsets = motif.window_faces[:, :-1], motif.window_faces[:, -1]
+            normals, constants = motif.window_faces[:, :-1], motif.window_faces[:, -1]
             for shift in perp_shifts[motif.accepts(state.perp_coordinate - perp_shifts)]:
-                window_faces.append(np.column_stack([normals, offsets - normals @ shift]))
+                window_faces.append(np.column_stack([normals, constants - normals @ shift]))
         faces = np.vstack(window_faces)
 
         window_diameter = 2 * float(np.linalg.norm(anchor.window_half_widths))
@@ -287,7 +296,7 @@ class Environments:
         occurrences, codes = self.cores_in(approximant)
         anchor = int(occurrences.anchor[index])
         code = codes[index, -1]
-        peak_from_center = _nearest_images(approximant, peak - occurrences.positions[index])
+        peak_from_anchor = _nearest_images(approximant, peak - occurrences.positions[index])
         is_artificial = remembered(
             (self, approximant, index),
             lambda: self._is_artificial(approximant, occurrences.take(np.array([index]))),
@@ -298,7 +307,7 @@ class Environments:
             anchor,
             occurrences.perp_coordinates[index],
             code=int(code),
-            peak=peak_from_center + self.classifier.anchors[anchor].center,
+            peak=peak_from_anchor + self.classifier.anchors[anchor].center,
             share=1 / int((codes[:, -1] == code).sum()),
             radii=radii,
             tails=tails,
@@ -324,8 +333,9 @@ class Environments:
     def _is_artificial(self, approximant: Approximant, occurrence: Occurrences) -> bool:
         """Whether the infinite structure lacks the environment that a slice has about one anchor.
 
-        Cutting the whole window at this radius would be slow. Only the part near the anchor's own
-        perpendicular coordinate is cut, as far as the strain could have moved the environment.
+        The true environments are listed by cutting the window into pieces that each have one. For
+        the whole window that would be slow. Only the part near the anchor's own perpendicular
+        coordinate is cut, as far as the phason strain could have moved the environment.
         """
         if not approximant.strain_norm:
             return False

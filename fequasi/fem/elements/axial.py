@@ -1,13 +1,14 @@
 """The triangle for a field E(x, y) exp(i beta z), where beta is the wavevector along the rods.
 
 E in the plane has Nedelec functions of the first kind, whose tangential part is continuous. E_z has
-Lagrange functions of the same order p. Unless beta is zero, the tables leave out factors of i:
+Lagrange functions of the same order p. The element's functions u are real, and stand for the field
 
     E = (u_x, u_y, i u_z),
     curl E = (i (du_z/dy - beta u_y), i (beta u_x - du_z/dx), du_y/dx - du_x/dy).
 
-Those factors cancel in the weak form, so the matrices are real. With the barycentric coordinates
-l_0, l_1, l_2 and the Lagrange functions phi, there are four families of functions u:
+The factors of i cancel in the weak form, so a real permittivity gives real matrices. If beta is
+zero, no factor is needed and E is u itself. With the barycentric coordinates l_0, l_1, l_2 and the
+Lagrange functions phi, there are four families of functions u:
 
 1. Gradients, (dphi/dx, dphi/dy, beta phi), for every phi but the three of the vertices.
 2. Nodal functions, (0, 0, phi), for every phi.
@@ -16,7 +17,11 @@ l_0, l_1, l_2 and the Lagrange functions phi, there are four families of functio
 
 The gradients include their part along z, so their curl, and their stiffness, is exactly zero. Were
 a gradient a sum of functions whose curls cancel, the rounding in a thin triangle could lift it into
-the spectrum. Only a vertex's gradient is such a sum.
+the spectrum. Only the gradient of a vertex's phi is such a sum, as it needs the Whitney functions.
+`AxialForm` guards against the rounding there.
+
+Below, `local` holds m points of the reference triangle, and a `Table` is a pair of arrays: the
+values of some functions at those points, and their curls or gradients.
 """
 
 from collections.abc import Sequence
@@ -36,9 +41,11 @@ _FIT_ROUNDING = 1e-9  # a smaller coefficient, or relative singular value, of an
 
 
 class AxialTriangle(EdgeElement):
-    """The element of one order, for one wavevector `axial` in radians over a.
+    """The element of one order, for one wavevector `axial`: beta times the lattice constant a.
 
-    nodal: which of the functions are the nodal ones. They keep the Lagrange triangle's order.
+    layout: for each function, the vertices of the vertex, edge or inside that it belongs to.
+    nodal: which of the functions are the nodal ones. These come in the same sequence as the
+        functions of the Lagrange triangle.
     whitney: the indices of the three Whitney functions.
     """
 
@@ -104,6 +111,10 @@ class AxialTriangle(EdgeElement):
         return self._fitted(local, fields)
 
     def relisted(self, order: tuple[int, ...]) -> Floats:
+        """The matrix from a field's coefficients to those after the vertices are renumbered.
+
+        order: a permutation, not a degree. The new vertex i is the old vertex order[i].
+        """
         local = self.quadrature()[0]
         corners = np.eye(3)[list(order), 1:]
         edges = corners[1:] - corners[0]  # the new reference axes, in the old coordinates

@@ -1,19 +1,33 @@
 """The fields that can reach an edge between plane tiles, from which its reduced basis is chosen.
 
+Each tile is one large element, and tiles share the unknowns on the vertices and edges of the
+tiling. A reduced basis is a few functions on an edge that serve all eigenvalues up to some `top`.
+
 The star of an edge is the set of tiles around its two ends. Any mode of the whole tiling, when it
 is restricted to a star, solves the wave equation there with some values on the star's boundary.
 Rough boundary values die away before they reach the middle. So the star is solved for each of a few
 smooth boundary functions, at a few frequencies, and those solutions nearly span what any mode can
 be on the edge. This is known as oversampling.
 
-Let the columns of T hold the solutions' coefficients on the edge, and let G be the matrix of their
-energies in the star. The result is the covariance T G^-1 T^T, which is the sum of t t^T over a
-basis of solutions that is orthonormal in energy.
+With the stiffness K and the mass M, a star is solved with K - shift M, and energies are measured
+with K + shift M. Let the columns of T hold the solutions' coefficients on the edge, and let G be
+the matrix of their energies. The result is the covariance T G^-1 T^T, which is the sum of t t^T
+over a basis of solutions that is orthonormal in energy. `edge_functions.py` takes its principal
+components as the reduced basis.
 
-The coefficients are the rise, which is the difference between the edge's two end values, and then
-those of the sines of `tile_nodes.py`. With the whole vector field a side is `paired`: the sines of
-E_z are followed by the field along the edge, in terms of the slopes of the rise and of the sines. A
-slot is one corner of one tile, together with the side that leaves that corner.
+On an edge, a scalar field is a straight line plus a series of sines that vanish at both ends. The
+coefficients are the *rise*, which is the difference between the two end values, and then those of
+the sines. With the whole vector field a side is `paired`: the sines of E_z are followed by the
+component of E along the edge. That component is expanded in the derivatives, or *slopes*, of the
+line and of the sines, so its coefficients change sign as theirs do when the edge is reversed.
+
+Terms of mesh/plane/tiles.py
+----------------------------
+A *layout* is the tiles of one period. A *kind* of tile is meshed once, and a *patch* is a kind in
+one orientation. Corners and sides belong to one tile. Vertices and edges, together called *joints*,
+belong to the tiling. A *slot* is one corner of one tile, with the side that leaves that corner.
+Sides that meet anywhere are in one *group*, and share one reduced basis. A group has a *forward*
+direction, and each edge has a fixed *upward* one. Points are complex numbers x + iy.
 """
 
 from collections.abc import Sequence
@@ -38,7 +52,10 @@ def reversal_signs(sines: int) -> Floats:
 
 
 def side_parities(odd: Sequence[Bools], paired: bool) -> list[Bools]:
-    """For each side, which functions change sign with its direction, given which scalar ones do."""
+    """For each side, which functions change sign with its direction, given which scalar ones do.
+
+    A paired side has the sines, the slope of the rise (which is odd), and the slopes of the sines.
+    """
     return [np.concatenate([scalar, [True], scalar]) if paired else scalar for scalar in odd]
 
 
@@ -59,7 +76,7 @@ class EdgeSampler:
         self._top = top
         self._paired = paired
         self._odd = [side_parities(odd_sines(counts), paired) for counts in sines]
-        # Each slot's two vertices and its edge, with labels that are equal across the period.
+        # Each slot's two vertices and its edge, numbered so that periodic images are equal.
         closed_joint = layout.closed_joints[0]
         self._start = closed_joint[layout.joints.vertex]
         self._end = closed_joint[layout.joints.head]
@@ -70,8 +87,8 @@ class EdgeSampler:
         """One slot for each local environment that an edge has, under a key that names it.
 
         Edges count as alike if they have the same group, the same two kinds of tile beside them,
-        and the same sets of tile corners at their two ends. A set is compared by the sum of a
-        random token for each member.
+        and the same sets of tile corners at their two ends. Only one of their stars is then solved.
+        A set is compared by the sum of a random token for each member.
         """
         layout = self._layout
         outlines = [layout.outlines[patch] for patch in distinct(layout.kind)[0]]
@@ -130,9 +147,8 @@ class EdgeSampler:
         tiles = joints.tile[corners]
         patches = layout.patch[tiles]
         anchors = layout.anchors[tiles] - joints.points[corners] + wanted_places
-        once = distinct(patches, *snapped(to_real(anchors), _SNAP).T)[
-            0
-        ]  # two tiles touch both ends
+        # The two tiles beside the edge touch both its ends, and so are listed twice.
+        once = distinct(patches, *snapped(to_real(anchors), _SNAP).T)[0]
         star_joints = Joints(layout.outlines, patches[once], anchors[once])
         return Interface(star_joints, layout.kind[patches[once]], self._odd)
 
@@ -144,7 +160,7 @@ class EdgeSampler:
 
 
 class _Star:
-    """The dense problem on the interface unknowns of a few tiles.
+    """The dense problem on the unknowns of a few tiles' vertices and edges.
 
     Unknowns inside the star come first. The driven ones follow, which are the smooth functions on
     its boundary. The other functions there are held at zero.

@@ -1,8 +1,9 @@
-"""One tile in space with all its functions: its matrices, its solvers, and typical fields in it.
+"""One tile of a 3-D tiling with all its functions: its matrices, solvers and typical fields.
 
-A tile is a parallelepiped that is filled with Nedelec tetrahedra. Its reduced basis must serve the
-eigenvalues up to some top. The energy of a field u is here u^H (K + top M) u, which unlike u^H K u
-is positive for gradients too.
+A tile is a parallelepiped that is filled with Nedelec tetrahedra. Its stiffness K (curl-curl) and
+mass M give the modes K u = lambda M u. Other modules use the typical fields to choose a reduced
+basis: a few functions that stand for all the tile's, for the eigenvalues up to some limit `top`.
+The energy of a field u is here u^H (K + top M) u, which unlike u^H K u is positive for gradients.
 
 Typical fields come from inverse iteration on random loads. Each step divides a mode of eigenvalue
 lambda by lambda + top, so a few steps leave a random mixture of the modes below or near the top.
@@ -82,8 +83,8 @@ class SolidMatrices:
     def periodic_solver(self, cycles: Floats) -> Solve:
         """The solver of the energy in a crystal that repeats this one tile.
 
-        `cycles` holds the Bloch phase across each pair of opposite faces. Their meshes need not
-        match, so a penalty on the jump between them stands in for the Bloch condition.
+        `cycles` holds the Bloch phase over 2 pi, across each pair of opposite faces. Their meshes
+        need not match, so a penalty on the jump between them stands in for the Bloch condition.
         """
         stiffness, mass = self._element_matrices
         matrices = [stiffness + self.top * mass]
@@ -91,8 +92,8 @@ class SolidMatrices:
         phases: list[Scalars] = [np.ones(self.element_unknowns.size)]
         for pair, phase in zip(self.corners[TILE_FACES].reshape(3, 2, 4, 3), cycles, strict=True):
             faces = [self.trace(corners) for corners in pair]
-            # The jump is integrated by the rule of each face, and the two results are averaged.
-            values = np.block([[face.values(rule) for face in faces] for rule in faces])
+            # The jump is integrated by each face's quadrature rule, and the results are averaged.
+            values = np.block([[face.values(rule_face) for face in faces] for rule_face in faces])
             matrices.append(_PENALTY / 2 * (values.T @ values)[None])
             unknowns.append(np.concatenate([face.unknowns for face in faces])[None])
             sizes = [len(face.unknowns) for face in faces]

@@ -6,13 +6,17 @@ no conjugate appears. For every test function v:
     u = E_z:   integral of  grad v . grad u         = omega^2 integral of  eps v u
     u = H_z:   integral of  grad v . grad u / eps   = omega^2 integral of  v u
 
+The left side gives the stiffness matrix K, and the right side the mass matrix M. The speed of light
+is one.
+
 With a tensor, E_z sees 1 / (eps^-1)_zz. For H_z the integrand is curl(v z) . eps^-1 curl(u z). That
 curl is the gradient, rotated by 90 degrees, so the integrand is grad v . (e^T / det e) grad u,
 where e is the tensor's 2 x 2 block in the plane.
 
-Triangles can also mesh the superspace cell of a stack, as a baseline for the strips. The gradient
-then has its x component alone, and a wavevector beta along the layers adds beta^2 v u to
-grad v . grad u. That baseline takes neither tensors nor an angle of incidence.
+Triangles can also mesh the 2-D superspace cell of a stack of layers, as a baseline to compare with
+the stack's usual mesh of strips. The gradient then has its physical component x alone. A wavevector
+beta along the layers (along y; `equation.in_plane`) adds beta^2 v u to grad v . grad u. That
+baseline takes neither tensors nor an angle of incidence.
 
 An element has the Jacobian J. A gradient is J^-T times the reference gradient, and an area is
 |det J| times the reference area. All that differs between elements is thus a 2 x 2 matrix and a
@@ -33,7 +37,7 @@ _CHUNK = 1000  # elements that are integrated at once, so that their arrays stay
 class ScalarForm(WeakForm):
     """The form for E_z or H_z. Its stiffness has no null space but a constant, which is a mode."""
 
-    floor = 1e-9  # above the rounding of that constant's eigenvalue
+    floor = 1e-9  # a smaller eigenvalue cannot be told from the constant's, which is zero
 
     @staticmethod
     def element_for(equation: Equation, order: int) -> LagrangeTriangle:
@@ -64,13 +68,13 @@ class ScalarForm(WeakForm):
         areas = np.abs(a * d - b * c)
         # J^-1 det J, with the axes (reference direction, physical direction, element, point).
         adjugate = np.array([[d, -b], [-c, a]])[:, : self.equation.dim]
-        gradient_weight, y_weight, mass_weight = self.equation.weights(epsilon)
+        gradient_weight, beta_weight, mass_weight = self.equation.weights(epsilon)
         if holds_tensors(epsilon) and self.equation.field == "H":
-            in_plane = epsilon[..., :2, :2]
-            scale = weights / areas / np.linalg.det(in_plane)
-            weighted = np.einsum("ixeq,eqyx->iyeq", adjugate * scale, in_plane)
+            plane_block = epsilon[..., :2, :2]
+            scale = weights / areas / np.linalg.det(plane_block)
+            weighted = np.einsum("ixeq,eqyx->iyeq", adjugate * scale, plane_block)
         else:
             weighted = adjugate * (gradient_weight * weights / areas)
         metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)
-        along_layers = y_weight * self.equation.in_plane**2 * weights * areas
+        along_layers = beta_weight * self.equation.in_plane**2 * weights * areas
         return metric, along_layers, mass_weight * weights * areas

@@ -1,4 +1,8 @@
-"""One edge of a gap, as the counts on one approximant have located it."""
+"""One edge of a gap, as the eigenvalue counts on one approximant have located it.
+
+An *eigenvalue count* is the number of modes below a frequency. Counts are made on a *sample*: one
+meshed slice (the approximant at one phason offset) at one Bloch wavevector.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +16,9 @@ from ...support.types import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Edge:
-    """One edge of a gap: the extremum of one band, on one meshed slice at one wavevector.
+    """One edge of a gap: the extremum of one band, on one sample.
 
-    side: LOWER or UPPER.
+    side: LOWER (0) for the top of the band below the gap, UPPER (1) for the bottom of that above.
     frequency, inside: the edge lies between these two. The band is known to reach `frequency`, and
         `inside` is a little further into the gap.
     opposite: the `frequency` of the gap's other edge.

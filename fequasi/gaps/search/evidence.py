@@ -85,20 +85,23 @@ def from_counts(
     some wavevector has at least `most[i]`. Band n therefore reaches up to any frequency whose
     `fewest` is below n, and down to any whose `most` is n or more.
 
-    spurious: the evidence must still hold if this many states are artefacts of the mesh. Each row
-        of the result then pairs the bottom of band n with the top of band n - spurious, since at
-        least one of the bands from there to n is real.
+    sample_numbers: for each row, the number of the sample that made the count.
+    spurious: the evidence must still hold if this many states are artefacts of the mesh. The
+        result then pairs the bottom of band n with the top of band n - spurious, since at least
+        one of the bands from there to n is real.
     """
     order = np.argsort(frequencies, kind="stable")
     # Zero stands for a top that no count shows, and infinity for such a bottom.
     padded_frequencies = np.concatenate([[0.0], frequencies[order], [np.inf]])
     padded_numbers = np.concatenate([[NO_SAMPLE], sample_numbers[order], [NO_SAMPLE]])
+    # A band that is not in `most` adds nothing: the next one that is has the same bottom, and a top
+    # that is no lower.
     bands = np.unique(most[most > spurious])
     # Both running extremes rise with frequency, so each band's rows can be found by bisection.
     fewest_from_here = np.minimum.accumulate(fewest[order][::-1])[::-1]
     most_up_to_here = np.maximum.accumulate(most[order])
-    # The first row of the result stands for the range below band 1. That range is no gap, so it
-    # counts as filled.
+    # The first entry of the result stands for the range below band 1. That range is no gap, so it
+    # counts as filled. The rows found here index the padded arrays, which start one row earlier.
     top_rows = np.searchsorted(fewest_from_here, np.append(1, bands - spurious))
     bottom_rows = np.append(0, 1 + np.searchsorted(most_up_to_here, bands))
     bottoms = padded_frequencies[bottom_rows]

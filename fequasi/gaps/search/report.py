@@ -1,9 +1,23 @@
 """Turn the state of a search into its outcome: gaps, notes, and why it stopped short, if it did.
 
-The state is the latest `Approximation`: one periodic approximant, with its *survey* (the slices and
-wavevectors that were solved) and an error bar on each edge. An outcome is also offered along the
-way, for reports of progress. Such an outcome leaves out all that takes time to compute: the groups
-of states, the guaranteed intervals, and the samples that set the edges.
+The state is the latest `Approximation`: one periodic approximant, with an error bar on each gap
+edge. A *slice* is that approximant at one phason offset, and a *sample* is a slice at one
+wavevector. These attributes of the state are read here:
+
+    survey     the samples that were solved. The survey `is_exact` if the approximant is the
+               structure itself. Its `recipe` for the mesh `is_periodic` if the cell is solved like
+               an ordinary crystal, over the whole Brillouin zone.
+    plan       the user's request, and the rules for meshing this kind of structure.
+    coverage   the local environments that the slices have met, if acceptance windows choose the
+               shapes. A state is *artificial* if it is bound to an environment that only the
+               approximant's phason strain creates.
+    offsets    the scan over phason offsets, if the structure changes continuously with them.
+    unseen     words for any part of perpendicular space that the search could not look at.
+
+A final outcome has three things that take time to compute: the thin *groups* of states inside or
+between gaps, the *guaranteed* part of each gap, in which a bound shows that the infinite structure
+has no state, and the samples that set the edges. The outcomes that are offered along the way, for
+reports of progress, leave those out.
 """
 
 from collections.abc import Sequence
@@ -24,7 +38,7 @@ from .groups import groups_of
 from .survey import Survey
 
 # The parts of an error bar that come from sampling the infinite structure. A larger approximant
-# lowers them all, and a guarantee's bound takes their place.
+# lowers them all. For the guaranteed part of a gap, the bound of bound.py takes their place.
 SAMPLING_PARTS = "approximant", "offset", "wavevector"
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
@@ -70,7 +84,7 @@ def report(
 
 
 def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool) -> Gap:
-    """A gap with the error of its worse edge, and with the first slice's count of states."""
+    """A gap with the error of its worse edge, and with the first slice's eigenvalue count."""
     survey = latest.survey
     error_parts = max(
         (_error_parts(latest, bar, is_final) for bar in (lower, upper)),
@@ -87,7 +101,7 @@ def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool
         float(lower.frequency),
         float(upper.frequency),
         error,
-        label=(),
+        label=(),  # a stack's gaps get their labels from `with_densities`
         converged=error <= survey.plan.request.tol,
         density=count_at_lower / survey.first_slice.space.mesh.measure,
         band=count_at_lower,
@@ -97,10 +111,15 @@ def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool
 
 
 def _error_parts(latest: Approximation, bar: ErrorBar, is_final: bool) -> dict[str, float]:
-    """An edge's errors in the public order. One that was never measured may close the gap."""
+    """The parts of an edge's error, in the order of `ERROR_PARTS`.
+
+    A part that was never measured might close the gap, so it is given the gap's whole width.
+    """
     unmeasured = [source.name for source, estimate in bar.estimates.items() if not estimate]
     parts = bar.parts | dict.fromkeys(unmeasured, bar.edge.gap_width)
     if not is_final:
+        # The first approximant has no other to compare with, and so has the gap's width as this
+        # part. A report of progress shows the error that is usual at its size instead.
         parts["approximant"] = min(parts["approximant"], latest.provisional_error)
     return {name: float(parts[name]) for name in ERROR_PARTS if name in parts}
 
@@ -124,12 +143,13 @@ def _with_guarantees_and_samples(
 def _edge_samples(survey: Survey, edges: Sequence[Edge]) -> dict[Edge, EdgeSample]:
     """The approximant, offset, wavevector and band that set each edge."""
     result = {}
-    # A stack's sample stands for several wavevectors, and one sweep tells them for all its edges.
+    # A sample of a stack (d = 1) stands for several wavevectors. Counts just outside the gaps show
+    # which one sets each edge, and one call makes those counts for all the sample's edges.
     for sample in dict.fromkeys(edge.sample for edge in edges):
         its_edges = [edge for edge in edges if edge.sample is sample]
         _, sides, frequencies = edge_arrays(its_edges)
-        just_outside = (frequencies - inward(sides) * survey.bracket).clip(0)
-        for edge, k in zip(its_edges, sample.edge_wavevectors(just_outside, sides), strict=True):
+        outside_gaps = (frequencies - inward(sides) * survey.bracket).clip(0)
+        for edge, k in zip(its_edges, sample.edge_wavevectors(outside_gaps, sides), strict=True):
             result[edge] = _edge_sample(survey, edge, k)
     return result
 
@@ -146,7 +166,10 @@ def _edge_sample(survey: Survey, edge: Edge, k: Floats) -> EdgeSample:
 
 
 def _guarantee_radius(survey: Survey) -> float:
-    """The radius of the balls of the infinite structure that the solved slices hold."""
+    """The radius R such that every ball of radius R in the infinite structure occurs in a slice.
+
+    Zero if no such radius is known. The larger R is, the more of a gap can be guaranteed.
+    """
     plan = survey.plan
     if survey.is_exact and not plan.has_offsets:
         return plan.supercell_radius(survey.recipe)
@@ -163,7 +186,8 @@ def _guaranteed(
         return None
     lower, upper = gap.lower, gap.upper
     if latest.coverage and latest.survey.first_slice.count_table.artificial_bands:
-        # The bound needs a range that is free of the artificial states too. Take the widest.
+        # The bound needs a range that is free of the artificial states too. `first_gaps` are the
+        # first slice's gaps as those states divide them. Take the widest within this gap.
         overlaps = [
             (max(lower, interval.lower), min(upper, interval.upper))
             for interval in latest.coverage.first_gaps
@@ -178,7 +202,7 @@ def _guaranteed(
 
 
 def _coverage_note(latest: Approximation) -> str:
-    """A note on how well the slices have covered perpendicular space."""
+    """A note on how well the slices have covered perpendicular space, which it calls Y."""
     clauses = latest.coverage.summary if latest.coverage else []
     if latest.offsets:
         verdict = "resolved" if latest.offsets.is_resolved else "not resolved"

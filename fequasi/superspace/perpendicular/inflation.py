@@ -66,7 +66,7 @@ class SiteEnvironments:
 
     sites: list[Ints]  # for each environment, its sites as seen from its centre; shape (sites, 4)
     shares: Floats  # (environments,): the share of all sites that have each; the sum is one
-    perp_coordinates: Floats  # (environments, 2): that of one site which has each environment
+    perp_coordinates: Floats  # (environments, 2): for each, that of one site which has it
 
 
 def environments_by_inflation(radius: float) -> SiteEnvironments:
@@ -114,6 +114,7 @@ def _inflate(parents: SiteEnvironments, radius: float) -> tuple[SiteEnvironments
         for child, code in enumerate(codes[parent].tolist()):
             if code not in examples:
                 # Inflation shrinks perpendicular space by the factor that enlarges physical space.
+                # A lattice vector's perpendicular part is subtracted from a site's coordinate.
                 hub_coordinate = parents.perp_coordinates[parent] / INFLATION_FACTOR
                 perp_coordinate = hub_coordinate - WHEEL[child] @ _PERP_BASIS
                 examples[code] = from_children[child, is_near[child]], perp_coordinate
@@ -179,20 +180,21 @@ def _radius_by_comparison(square: Approximant, rotations: Floats) -> float:
     result carries over to larger approximants.
     """
     radii = _TRIAL_RADII_PER_PERIOD * (square.cells @ _PHYSICAL_BASIS)[0, 0]
-    # The environments are gathered with an edge to spare. Their codes leave out what is too far.
+    # The environments are gathered one edge length too far. Their codes leave out the excess.
     present = _codes_by_radius(_environments_in(square, radii[-1] + 1), radii)
     true_environments = environments_by_inflation(float(radii[-1])).sites
+    # For each rotation and true environment: at how many radii, from the smallest, it is present.
     met_by_rotation = [
         count_radii_met(_codes_by_radius(true_environments, radii, rotation), present)
         for rotation in _wheel_symmetries(rotations)
     ]
-    radii_met = np.max(met_by_rotation, axis=0).min()
+    radii_met = np.max(met_by_rotation, axis=0).min()  # each one's best, and the worst of those
     return float(radii[radii_met - 1]) if radii_met else 0.0
 
 
 def _environments_in(square: Approximant, radius: float) -> list[Ints]:
     """The environment of each site in one period of an approximant, for a radius below a period."""
-    periods = square.cells @ _PHYSICAL_BASIS
+    periods = square.cells @ _PHYSICAL_BASIS  # `cells` has the periods in lattice coordinates
     side_length = periods[0, 0]
     adjacent_periods = points_near(periods, np.zeros((1, 2)), np.full(2, side_length))[1]
     images = (square.sites + (adjacent_periods @ square.cells)[:, None]).reshape(-1, 4)
