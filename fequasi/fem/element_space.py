@@ -1,12 +1,16 @@
-"""The spaces whose pieces are single elements. They serve on any closed mesh.
+"""Finite-element spaces that are assembled element by element, on any closed mesh.
 
-Making one takes four steps:
+A *closed mesh* is made of triangles or tetrahedra that fill one period. A *piece* is a part of it
+with matrices of its own, whose interior unknowns are eliminated before the sparse factorisation.
+Here a piece is one element, where other spaces use whole tiles. A *block* holds pieces with equal
+numbers of functions. Making a space takes four steps:
 
 1. Label the mesh's vertices, tag its boundary, and join what the boundary conditions identify.
 2. Number the unknowns of the vertices, edges, faces and insides.
 3. Integrate the matrices, once for each set of equal elements.
 4. List, for each function that an element shares, its unknown and the periods that it crosses.
-   That list is the Bloch map P(k).
+   That list is the Bloch map P(k), which gives each piece's coefficients from the unknowns, with a
+   Bloch phase for each period crossed.
 """
 
 from typing import ClassVar
@@ -37,9 +41,11 @@ _LEAST_ERROR = 1e-10
 class ElementSpace(ClosedSpace):
     """A closed space in which every element is a piece of its own."""
 
-    same_vertex: ClassVar[float]  # in units of a; how far apart the mesher may leave one's copies
+    # How far apart the mesher may leave the copies of one vertex, in lattice constants.
+    same_vertex: ClassVar[float]
 
     def _cut(self) -> tuple[Pieces, None]:
+        """The joined pieces, by the four steps above; and None, as there is no reduced basis."""
         topology = self._topology()
         self._numbering = number(topology, self.element.layout)
         blocks, shared_slots, self._element_functions = zip(*self._pieces(), strict=True)
@@ -79,6 +85,7 @@ class ElementSpace(ClosedSpace):
         # Copies of an element have equal matrices, unless a function gives their permittivity.
         varies = mesh.model.materials.varies[mesh.material_id[mesh.kind]]
         examples, kind = distinct(mesh.kind, varies * np.arange(len(varies)))
+        # `layout` names the vertices of each function's entity. Only the inside has all dim + 1.
         shared = sum(len(entity) <= mesh.model.dim for entity in layout)
         slots = np.arange(self._numbering.unknown.size).reshape(-1, len(layout))
         block = Block(*self._assemble(examples), shared, kind)
@@ -99,6 +106,7 @@ class ElementSpace(ClosedSpace):
         return self.bloch.map(by_block, cells[examples])
 
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
+        """A vector's coefficients in each element, shape (elements, functions)."""
         by_block = zip(self._in_pieces(pencil, vector), self._element_functions, strict=True)
         size = len(self.element.layout)
         return np.concatenate(
@@ -107,13 +115,20 @@ class ElementSpace(ClosedSpace):
 
 
 class PlaneElementSpace(ElementSpace):
-    """Single triangles. A plane cell has few unknowns on its boundary, so `ReducedCell` can pay."""
+    """Single triangles, which may also give a `ReducedCell`: a small dense model for all k.
 
-    same_vertex = (
-        1e-9  # the boundary of a patch is computed once and shared, so only rounding shows
-    )
+    That model keeps every unknown on the cell's boundary, and only a plane cell has few enough.
+    """
+
+    # Neighbouring parts of the mesh share one computed boundary, so only rounding parts the copies.
+    same_vertex = 1e-9
 
     def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
+        """A small model that gives the frequencies below `top` at any k, if one is worth making.
+
+        error: the share by which those frequencies may be too high.
+        bands: about how many lie below `top`.
+        """
         if error < _LEAST_ERROR or not has_real_matrices(self.mesh):
             return None
         cell = open_cell(self._numbering, self.bloch)

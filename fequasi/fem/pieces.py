@@ -1,10 +1,12 @@
 """A mesh that is cut into pieces and joined again, which is all that a pencil is made from.
 
-A piece is an element, or a whole tile. Each piece lists its shared functions first, which are those
-that its neighbours have too, and then its interior functions. Equal pieces have the same matrices,
-so their interiors are eliminated once for all copies (static condensation). A block holds pieces
-with equal numbers of functions. Only the interface unknowns, of the shared functions, are left for
-the sparse factorisation.
+The pencil is the pair of stiffness and mass matrices, K(k) and M(k), at one Bloch wavevector.
+
+A piece is an element, or a whole tile of a tiling. Each piece lists its shared functions first,
+which are those that its neighbours have too, and then its interior functions. Equal pieces have the
+same matrices, so their interiors are eliminated once for all copies (static condensation). A block
+holds pieces with equal numbers of functions. Only the interface unknowns, of the shared functions,
+are left for the sparse factorisation.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,7 +37,9 @@ def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:
 class Pieces:
     """The matrices of all pieces, and how they are joined.
 
-    factorize: what factorises the matrix on the interface unknowns.
+    bloch_map: gives each piece's coefficients from the unknowns, with their Bloch phases.
+    factorize: what factorises the matrix on the interface unknowns. `Nested` is for plane tilings,
+        and shares the work between equal clusters of tiles.
     gradients: the dimension of the stiffness's null space of gradients.
     """
 

@@ -7,7 +7,7 @@ shows the error. It is solved with the given elements, and again with finer ones
     relative error = 2 max |f_n(given) / f_n(finer) - 1|,
 
 over the highest bands n below a given frequency, at one wavevector. This is an estimate, not a
-proof. A guarantee uses it, and so does a search that has no gap edge to measure the error on.
+proof. `guarantee_gap` uses it, and so does a search that has no gap edge to measure the error on.
 """
 
 from dataclasses import replace
@@ -25,8 +25,8 @@ from ..support.types import Floats
 
 _RESOLUTION = 7  # sites; this selects a tiling's smallest approximant
 _K_PER_FREQUENCY = 0.01  # along each axis; at k = 0 the lowest frequency would be zero
-_HEADROOM = 1.3  # on the top frequency, so that the finer space's window holds all the same bands
-_MOST_BANDS = 24  # below the highest; the highest bands have the largest error
+_HEADROOM = 1.3  # bands are sought up to this times `top`, so that both meshes give them all
+_MOST_BANDS = 24  # compared besides the highest one; high bands have the largest error
 _MARGIN = 2  # on the largest change, for the tiles that the small approximant lacks
 
 
@@ -35,6 +35,7 @@ def relative_element_error(
 ) -> float:
     """The error of these elements as a share of the frequency, for modes up to `top`.
 
+    sizing: the sizes and the order of the elements.
     offset: a phason offset, to select a slice that has rarer shapes.
     """
     model = model_of(crystal)

@@ -1,4 +1,8 @@
-"""What a search knows before its end, for its reports of progress and for Ctrl-C."""
+"""What a search for band gaps knows before its end, for its reports of progress and for Ctrl-C.
+
+The search offers an `Outcome`, its gaps so far with their notes, whenever that changes. Gaps that
+rest on one mesh alone have no trustworthy error yet, so `as_candidates` first marks them as unsure.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -16,7 +20,7 @@ class PartialResults:
     """Keeps the latest outcome that a search has offered, and shows it in reports of progress."""
 
     def __init__(self) -> None:
-        self._latest = Outcome([], {}, (), None)
+        self._latest = Outcome(gaps=[], mesh_settings={}, notes=(), shortfall=None)
 
     def update(self, outcome: Outcome) -> None:
         """Take in a newer outcome."""
@@ -42,7 +46,8 @@ def _headline(gaps: list[Gap]) -> str:
 def as_candidates(outcome: Outcome, why: str = _ONE_MESH_ONLY) -> Outcome:
     """The outcome, with its gaps marked as ones that may yet close, and with a note on why.
 
-    Each gap loses its guarantee, and gets an error of at least its width.
+    Each gap loses its guaranteed range, and gets an error of at least its width. The increase is
+    listed as an unknown part of the error, so that the parts still sum to the whole.
     """
     gaps = []
     for gap in outcome.gaps:

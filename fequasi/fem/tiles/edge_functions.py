@@ -1,25 +1,32 @@
 """A few functions on an edge between plane tiles that stand for all of them, up to some frequency.
 
-On an edge, a scalar field is a straight line between its two end values, plus the sines of
-`tile_nodes.py`. The difference of the end values is the rise. Sides of tiles that ever meet form a
-group, and all edges of a group must keep the same functions.
+These functions are the edges' part of a tiling's reduced basis, which has far fewer unknowns than
+its elements. An *edge* is where the *sides* of two tiles meet. Sides that ever meet form a *group*,
+and all edges of a group must keep the same functions. Tiles of one *kind* share one mesh.
 
-`edge_samples.py` gives the covariance of the rise r and the sine coefficients s, over the fields
-that can reach the edge. Their principal components (a proper orthogonal decomposition) follow:
+On an edge, a scalar field is a straight line between its two end values, plus a sine series with
+one term for each mesh node between the ends. The difference of the end values is the *rise*.
+
+`edge_samples.py` solves the wave equation on the tiles around an edge, for many boundary values. A
+*sample* is the covariance of the rise r and the sine coefficients s over those fields, for one
+local environment at one frequency. The principal components of the samples (a proper orthogonal
+decomposition) follow in three steps:
 
 1. Fit s = c r by least squares. The fitted part costs no unknown, since it joins the functions of
    the two corners. A constant field has no rise, and so stays exact.
-2. Let C be the covariance of s - c r, and let s^T A s be the energy that sines bring to the two
-   tiles. Solve A C A f = w A f. Then w is the energy that the sampled fields have in function f.
+2. Let C be the covariance of s - c r, summed over the samples, and let s^T A s be the energy that
+   sines bring to the two tiles. Solve A C A f = w A f. Then w is the energy that the sampled fields
+   have in function f.
 3. Drop the functions of least w, as long as their sum stays within the tolerance in every sample.
    That sum bounds the energy lost by any sampled field of unit energy.
 
 If a group meets itself in reverse, even and odd functions are found apart, so that reversing an
 edge still only changes signs.
 
-With the whole vector field a side is `paired`. The sines of E_z are then followed by the functions
-for the field along the edge: the slope of the rise, and the slopes of the sines. Both halves keep
-the same mixtures, so the gradient of a kept function is kept too.
+If all three components of the field are solved for, a side is `paired`, and has two sets of
+functions. The sines of E_z are followed by the functions for the field along the edge, which are
+the *slopes* (derivatives along the edge) of the straight line and of the sines. Both sets keep the
+same combinations of sines, so the gradient of a kept function is kept too.
 """
 
 from collections.abc import Sequence
@@ -34,11 +41,11 @@ from ...support.memo import topic_cache
 from ...support.types import Bools, Floats, Ints
 from .edge_samples import EdgeSampler, reversal_signs
 
-# The samples are rougher than modes, so they overstate what a few functions miss, but not what many
-# do. Below this tolerance, a mode can lose nearly twice the share that was sampled.
+# The sampled fields are rougher than modes, so they overstate the loss if few functions are kept.
+# Below this tolerance many are kept, and a mode can lose nearly twice the share that was sampled.
 # `reduction` in validation/accuracy.py compares the result with that of all the functions.
 _TIGHT_TOLERANCE = 3e-5
-_SHARE_IF_TIGHT = 1 / 3  # of such a tolerance, which makes up for that factor with a margin
+_SHARE_IF_TIGHT = 1 / 3  # of a tight tolerance is used, which makes up for that with a margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +103,7 @@ def _samples_by_group(
     )
     sampler = EdgeSampler(layout, blocks, sines, top, paired)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
+    # A slot is one corner of one tile, together with the side that leaves that corner.
     for environment, slot in sampler.environments().items():
         if environment not in known:
             known[environment] = sampler.covariances(slot)
@@ -119,6 +127,7 @@ def _sine_energies(
     for block, counts in zip(blocks, sines, strict=True):
         # A gradient has no stiffness, so the energy of a vector field is that of K + top M.
         energy = block.schur(-top if paired else 0.0)[0]
+        # Each corner's function is followed by its side's sines, and then by the slopes if paired.
         slot_sizes = (counts + 1) * (2 if paired else 1)
         for end, size, count in zip(np.cumsum(slot_sizes), slot_sizes, counts, strict=True):
             group, forward = next(every_side)

@@ -1,4 +1,8 @@
-"""The reduced basis inside one tile in space, given the functions that its boundary keeps.
+"""The reduced basis inside one 3-D tile, given the functions that its boundary keeps.
+
+A reduced basis is a few combinations of the tile's finite-element functions. They must represent
+the modes of K u = lambda M u, with the curl-curl stiffness K and the mass M, for all eigenvalues
+lambda = omega^2 up to a limit, the *top*.
 
 Each boundary function is first continued into the tile with the least curl, which is the solution
 at zero frequency. At an eigenvalue lambda, the true continuation differs from that by
@@ -23,13 +27,13 @@ from ...support.types import Floats
 from .solid_tile import SolidMatrices
 
 # The static continuation solves K + this times M, so that a gradient is continued as a gradient.
-# Its eigenvalue is then about the square of this. That is far below the space's floor, and so is
-# the rounding that the solve magnifies.
+# A continued gradient then has an eigenvalue of about the square of this. That is far below the
+# least eigenvalue that is taken for a mode, and so is the rounding that the solve magnifies.
 _STATIC_WEIGHT = 1e-4
-_UNUSUAL = 10  # times its typical share: so much of one function on a face may a mode hold
-_SEED_FIELDS = (
-    8  # smooth interior fields that are added, for modes that the boundary hardly excites
-)
+# A mode may have up to this many times the typical share of its energy in one function of a face.
+_UNUSUAL = 10
+# The number of smooth interior fields that are added, for modes that the boundary hardly excites.
+_SEED_FIELDS = 8
 
 
 def continued(
@@ -37,8 +41,10 @@ def continued(
 ) -> tuple[Floats, Block]:
     """A tile's reduced basis, as columns on all its unknowns, and its matrices in that basis.
 
-    boundary: the shared functions as columns, with zeros in the interior. They lead the basis.
-    shares: of a typical field's energy that each of those has; NaN for the functions of edges.
+    boundary: the functions that the tile shares with its neighbours, as columns with zeros in the
+        interior. Their static continuations come first in the basis.
+    shares: the part of a typical field's energy in each of those functions. Only the functions of
+        faces have been measured on sample fields, so those of the tile's edges have NaN.
     tolerance: the energy below which an interior direction is left out.
     """
     # Interior solves are real. `.real` only tells that to the type checker.

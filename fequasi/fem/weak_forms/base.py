@@ -6,6 +6,10 @@ of their values. The row m belongs to the test function. A mode solves K u = ome
 The matrices are complex if the permittivities are, and Hermitian if those are.
 
 A form also knows the null space of K, which is the set of fields with no curl that are not modes.
+For the vector field, two true modes sink towards that null space as the Bloch wavevector k goes to
+zero. No shift of the eigensolver can part these *static modes* from it, so they are found as the
+response to *loads*, or right-hand sides, that excite no gradient.
+
 A form knows nothing of how elements are joined. Lengths are in units of a, the lattice constant.
 """
 
@@ -62,7 +66,7 @@ class WeakForm(ABC):
     ) -> ElementMatrices:
         """The matrices of a tile's elements, each of one uniform material.
 
-        frame: if the nodes are in a tile's rotated or mirrored coordinates, their axes, as rows.
+        frame: the axes, as rows, of the nodes' coordinates, if those are rotated or mirrored.
         """
         materials = self.mesh.model.materials
         epsilon = materials.permittivities[material_ids, None]
@@ -75,13 +79,13 @@ class WeakForm(ABC):
         return 0
 
     def lowest(self, k: Floats) -> tuple[float, int]:
-        """An eigenvalue above the null space, and the number of static modes below it."""
+        """A shift between the null space and the modes, and the number of static modes below it."""
         return 0.0, 0
 
     def static_loads(self, k: Floats, with_phases: bool) -> Scalars | None:
         """Loads that excite those static modes and no gradient; None if there is no null space.
 
-        The shape is (elements, functions, static modes). Without phases the loads are real, which
-        serves at k = 0.
+        The shape is (elements, functions, static modes). Without their Bloch phases the loads are
+        real, which serves at k = 0.
         """
         return None

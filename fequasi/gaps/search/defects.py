@@ -3,7 +3,8 @@
 A point defect leaves the bands of the infinite structure as they are, and adds a few isolated
 states. So the gaps are those of the *host*, which is the structure without its defects. The
 defects' states are then the modes that an approximant (a periodic stand-in for the quasicrystal)
-has inside a gap with the defects, and lacks without them. They do not divide the gap.
+has inside a gap with the defects, and lacks without them. The gap is still reported whole, with
+these states listed inside it. Its guaranteed range, which promises no state at all, is dropped.
 """
 
 from collections.abc import Callable
@@ -22,8 +23,8 @@ from ..request import Outcome, Request
 from .groups import group_of_modes
 from .plan import FEWEST_CELLS, CellPlan
 
-# The fewest cells in which a defect's states are computed, so that its periodic images are far
-# apart. `point_defect` gives a periodic crystal as many.
+# The least resolution (sites, or else unit cells) of the approximant that gives a defect's states,
+# so that the defect's periodic images are far apart. `point_defect` gives a crystal as many cells.
 _LEAST_RESOLUTION = 49
 
 
@@ -35,15 +36,16 @@ def with_defect_states(
     A periodic structure with a defect is one supercell, and is searched as it is.
 
     top: the highest frequency that the elements must serve.
+    search: finds the gaps for a request, with no special care for defects.
     """
     model = request.model
-    if not model.defects or not approximant(model, 1).strain_norm:
+    if not model.defects or not approximant(model, 1).strain_norm:  # no strain means periodic
         return search(request)
     with forecast.host_search():
         host = search(replace(request, crystal=with_extras(request.crystal, defects=())))
     if not host.gaps:
         return host
-    plan = CellPlan(request, top)  # a stack cannot have a point defect
+    plan = CellPlan(request, top)  # for two or three dimensions, as only those have point defects
     cells = _approximants(model, host.mesh_settings["resolution"] or 1)
     with forecast.defect_states():
         modes_by_cell = [_defect_modes(plan, cell, host.gaps) for cell in cells]
@@ -54,7 +56,7 @@ def with_defect_states(
         gaps.append(replace(gap, states_inside=gap.states_inside + len(modes), guaranteed=None))
         if len(modes):
             group = group_of_modes(modes, resolutions, list(map(len, modes_on_each)))
-            groups.append(replace(group, artificial=True))
+            groups.append(replace(group, artificial=True))  # not states of the host
     notes = (*host.notes, *map(str, groups))
     return replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
 
@@ -75,7 +77,7 @@ def _approximants(model: Model, host_resolution: int) -> list[Approximant]:
 def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
     model, request = plan.model, plan.request
-    # `at_offset` drops the defects, and this offset keeps the slice.
+    # `at_offset` drops the defects. Given the model's own phason offset, it changes nothing else.
     host_cell = cell.at_offset(model.origin[model.dim :])
     system = System(request.crystal, plan.space(plan.recipe_for(cell)))
     host_system = System(request.crystal, plan.space(plan.recipe_for(host_cell)))

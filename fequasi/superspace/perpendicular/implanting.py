@@ -1,5 +1,8 @@
 """Make a slice of an approximant that holds a chosen local environment of the infinite structure.
 
+Superspace has n dimensions, of which d are physical. A *slice* is physical space at one phason
+offset, and an approximant is a periodic stand-in for the quasicrystal.
+
 A lattice point has a copy of a shape if its perpendicular coordinate lies in the shape's acceptance
 window. So the environment about an *anchor*, the shape or site at its centre, depends only on the
 anchor's perpendicular coordinate y. In the infinite structure, the slice at the phason offset y has
@@ -38,8 +41,8 @@ from .motifs import Motif, motifs_of
 # Copies are implanted up to this share of the period from the anchor. Any further out, the
 # implanted region would reach its own image in the next period.
 WIDEST_IMPLANT = 0.45
-# The phason strain also moves each corner of a window, as it does the superspace point that the
-# corner is the projection of. Such points lie within this physical distance of the lattice point.
+# Each corner of a window is the projection of a superspace point, which lies within this physical
+# distance of the lattice point. So this distance bounds how far the phason strain moves a corner.
 WINDOW_REACH = 3.0
 # The number of offsets that are tried besides y. They lie within one step of y, where a step is a
 # move of the offset after which the approximant's slices repeat.
@@ -83,8 +86,8 @@ def slice_with_environment(
     exact: whether the phason offset must be `perp_coordinate` itself. That is needed if the
         structure also changes continuously with the offset.
 
-    Shapes that a tiling's sites decide, such as walls, cannot be implanted. Only the choice of the
-    offset serves those.
+    Some shapes, such as walls, are present wherever certain sites of a tiling are. Those cannot be
+    implanted. The sites are compared in their place, and count only in the choice of the offset.
     """
     model = classifier.model
     perp_scale = model.scales[-1]
@@ -143,9 +146,8 @@ def _compare_neighbors(
         to_anchor = anchor_center - motif.center
         box_center = np.append(to_anchor, perp_coordinate - motif.window_center)
         motif_size = np.append(np.full(dim, motif.bounding_radius), motif.window_half_widths)
-        coordinates = points_near(true_lattice, box_center[None], search_half_widths + motif_size)[
-            1
-        ]
+        box_half_widths = search_half_widths + motif_size
+        coordinates = points_near(true_lattice, box_center[None], box_half_widths)[1]
 
         is_wanted = motif.accepts(perp_coordinate - coordinates @ true_lattice[:, dim:])
         in_trials = trial_offsets[:, None] - coordinates @ strained_lattice[:, dim:]

@@ -1,5 +1,8 @@
 """The symmetry of a decorated tiling, which leaves only a sector of its window to be cut up.
 
+A tiling is decorated with *motifs*, each a physical shape together with its acceptance window.
+Superspace has n dimensions, of which d are physical.
+
 The local environment of a site depends only on its perpendicular coordinate y, a point of the
 acceptance window. Listing the environments means cutting that window into pieces, which is costly.
 
@@ -22,11 +25,12 @@ from ...support.types import Floats
 from .environments import EnvironmentClassifier
 from .motifs import Motif
 
-# The faces of windows are compared to this accuracy. It is far above the steps by which they are
-# moved to break ties.
+# The faces of windows are compared to this accuracy. It is far above the tiny shift that each face
+# is given so that a point exactly on it falls to one side.
 _FACE_TOLERANCE = 1e-7
-# A point of perpendicular space that lies on no mirror of any tiling in the catalogue. A space of
-# fewer than five dimensions takes its leading coordinates.
+# A point of perpendicular space that lies on no mirror of the catalogue's plane tilings. One mirror
+# of the icosahedral tiling does pass through it, which doubles that tiling's sector. A space of
+# fewer than five dimensions takes the point's leading coordinates.
 _GENERIC_POINT = np.array([0.9, 0.1234, 0.0, 0.0, 0.0])
 
 
@@ -83,6 +87,7 @@ def perpendicular_symmetries(classifier: EnvironmentClassifier) -> Floats:
             and _fingerprint(anchor, rotation, no_shift) == _fingerprint(anchor, identity, no_shift)
             and {_fingerprint(motif, rotation, no_shift) for motif in motifs} <= existing
         )
+        # A rotation that fixes the generic point would give the sector no face, so it is left out.
         if is_symmetry and not np.allclose(generic_point @ perp_rotation, generic_point):
             symmetries.append(perp_rotation)
     return np.array(symmetries)

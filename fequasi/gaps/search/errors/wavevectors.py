@@ -1,21 +1,29 @@
 """The error from wavevectors: a band's extremum may lie between those that were solved.
 
+An *edge* is one edge of a gap, and so the extremum of a band. A *slice* is the structure at one
+phason offset, a *sample* is a meshed slice at one wavevector, and the *survey* holds all the
+samples of one approximant. Each class here adds named parts to the error bars of the edges.
+
 In two and three dimensions
 ---------------------------
 The search has solved a grid of wavevectors. The band's spread over that grid shows how far it may
-rise between the points, and a local optimisation over k lowers that error (see sources.py). Both
-use the band's *height*: its frequency, signed so that it rises as the band moves into the gap.
+rise between the points: about spread x (2 / points along an axis)^2, as for a parabola. A local
+optimisation over k lowers that error. Both steps use the band's *height*: its frequency, signed so
+that it rises as the band moves into the gap.
 
-In a stack
-----------
-The mesh is a few long strips, called *towers*. At an irrational slope, their ends are joined to
-their starts at a *seam*, and six wavevectors are solved. Only longer towers lower these errors.
+In a layered stack, which has one physical dimension
+----------------------------------------------------
+The mesh is a few long strips along the physical axis, called *towers*. If that axis has an
+irrational slope to the superspace lattice, the towers' ends are joined to their starts at a *seam*,
+and six fixed wavevectors are solved. Otherwise each tower closes on itself. One sample covers all
+the wavevectors. The error has three parts, and only longer towers lower them.
 
 - "wavevector": the whole width of the edge's band over the wavevectors, as those are not optimised.
   In a periodic stack the edges lie exactly at solved wavevectors, so it is zero.
-- "approximant": a localised state does not move with k, so that width says nothing about it. The
-  layers may be paired wrongly across the seam, at a distance D from the state. Their effect is
-  about (gap width) exp(-D / decay length), and never more than confinement to a length D would be.
+- "approximant": a localised state does not move with k, so that width says nothing about it. Across
+  the seam, at a distance D from the state, the layers may differ from the true stack's. That moves
+  the state by about (gap width) exp(-D / decay length), and never by more than confinement to a
+  length D would.
 - "offset": where the layers change smoothly along perpendicular space, the eigenfrequencies near an
   edge are samples of a smooth curve. Their spacing shows how far the curve's extremum may be.
 """
@@ -38,7 +46,8 @@ from ..survey import Survey, unit_grid
 from .estimates import Estimate, EstimateStatus
 from .sources import ErrorSource
 
-# Two wavevectors are taken for mirror images if all their frequencies agree to this share of tol.
+# Two wavevectors are taken for images under a symmetry, so that only one need be optimised from, if
+# all their frequencies agree to this share of the user's tolerance `tol`.
 _SAME_SPECTRUM = 1 / 4
 _ROUGH = 1 / 4  # the relative accuracy of a distance that only goes into an error bar
 
@@ -49,7 +58,7 @@ _SPACING_SHARE = 1 / 4  # of that distance is the error, as the curve is a parab
 
 # An edge's state is localised if the logarithm of a solution's growth along a tower passes this.
 _LOCALISED_GROWTH = 2
-# With few towers, the six wavevectors cover more of the phases, so the line is drawn higher.
+# With few towers, the six wavevectors cover more of the towers' Bloch phases, so this is the limit.
 _LOCALISED_GROWTH_IN_FEW = 6
 _FEW_TOWERS = 3  # or fewer
 # The growth is measured just inside the gap. This share of it is trusted to hold at the edge too.
@@ -72,6 +81,7 @@ class CellWavevectors(ErrorSource):
     survey: Survey[ClosedSpace, CellSample]
 
     def refine(self, edges: Sequence[Edge]) -> None:
+        """Estimate each edge's error from the grid; optimise over k if it has that estimate."""
         survey = self.survey
         most_steps = survey.budget.wavevector_steps
         grid = grid_with_quarter_point(survey.grid_counts)
@@ -80,7 +90,7 @@ class CellWavevectors(ErrorSource):
             wavevectors = np.vstack([grid, edge.sample.fractional_k])
             heights = np.array([height(k) for k in wavevectors])
             landscape = Landscape(wavevectors, heights, 1 / survey.grid_counts.max())
-            if not most_steps:
+            if not most_steps:  # the budget allows no optimisation
                 self.store_grid_estimate(edge, landscape, EstimateStatus.FINAL)
             elif survey.recipe.is_periodic or self.is_measured(edge):  # a crystal always needs it
                 are_images = partial(self._are_images, edge, wavevectors)
@@ -108,7 +118,10 @@ class CellWavevectors(ErrorSource):
         return np.allclose(spectrum, other_spectrum, 0, _SAME_SPECTRUM * self.plan.request.tol)
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate:
-        """A band's width falls with the square of the Brillouin zone's size."""
+        """An estimate from a smaller approximant, scaled to this one.
+
+        A band's width falls with the square of the Brillouin zone's size.
+        """
         survey = self.survey
         size_ratio = earlier.recipe.resolution / survey.recipe.resolution
         spread = estimate.spread * size_ratio ** (2 / self.plan.model.dim)
@@ -127,10 +140,11 @@ class StripWavevectors(ErrorSource):
         survey, sample = self.survey, self.survey.origin_sample
         towers = sample.space.mesh.towers
         bands, sides, frequencies = edge_arrays(edges)
-        if survey.recipe.cell:
+        if survey.recipe.cell:  # the mesh is one period of an approximant, or of a periodic stack
             # Another slice may have set the edge. The first slice's edge is measured in its place.
+            # A side is 0 (lower) or 1 (upper), so an edge's band is the count in the gap plus that.
             bands = sample.counts(np.array([edge.gap_center for edge in edges]))[0] + sides
-            if not towers.exact:
+            if not towers.exact:  # longer towers would give other frequencies
                 frequencies = sample.band_extrema(bands, sides, frequencies, survey.bracket)
 
         def distances_to(other_bands: Ints, other_sides: Ints) -> Floats:
@@ -146,9 +160,8 @@ class StripWavevectors(ErrorSource):
         seam_errors = self._seam_errors(sample, edges, band_widths) if has_seam else zeros
         parts = {self.name: band_widths, "approximant": seam_errors}
         if not (towers.exact or self.plan.model.changes_only_in_jumps or survey.recipe.cell):
-            step = (
-                _SPACING_BANDS_PER_TOWER * len(towers.return_cells) if has_seam else _SPACING_BANDS
-            )
+            tower_count = len(towers.return_cells)
+            step = _SPACING_BANDS_PER_TOWER * tower_count if has_seam else _SPACING_BANDS
             spacings = distances_to((bands - inward(sides) * step).clip(1), sides)
             # The spacing sets a least value for the whole error, and does not add to the others.
             parts["offset"] = (_SPACING_SHARE * spacings - band_widths - seam_errors).clip(0)
@@ -172,10 +185,12 @@ class StripWavevectors(ErrorSource):
         inside = (frequencies + inward(sides) * (band_widths + self.survey.bracket)).clip(0)
         log_growths = space.tower_chains.log_growths(space.eigenvalues(inside)).mean(axis=0)
         distance = 2 * towers.clearance + self.plan.model.length_scale
+        # log_growths over a tower's mean length, measure / tower_count, is 1 / (decay length).
         tails = np.exp(-_TRUSTED_GROWTH * log_growths * tower_count / space.mesh.measure * distance)
         errors = np.minimum(gap_widths * tails, self.plan.confinement(gap_widths, distance))
         # Near a rational slope, a very long tower is shortened, and is then made of several strips.
-        if len(towers.tower) > tower_count:
+        strip_count = len(towers.tower)
+        if strip_count > tower_count:
             errors += self.plan.confinement(gap_widths, towers.span)
         least_growth = _LOCALISED_GROWTH_IN_FEW if tower_count <= _FEW_TOWERS else _LOCALISED_GROWTH
         return (log_growths > least_growth) * errors

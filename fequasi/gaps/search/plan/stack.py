@@ -1,11 +1,16 @@
 """The meshes that a search may use for a layered stack, which has one physical dimension.
 
-A stack's mesh is a few long strips along the physical axis, called *towers*.
+The search for gaps asks the plan for a first mesh, and then for longer or finer ones. Each answer
+is a *recipe*, from which a finite-element *space* is made. A stack's mesh is a few long strips
+along the physical axis, called *towers*.
 
 - With one perpendicular axis, the towers fill the superspace cell, so they hold every phason offset
-  and need no approximant. At an irrational slope, their ends are joined to their starts at a
-  *seam*. The layers match on both sides of the seam only for a distance, its *clearance*.
+  and need no approximant. If the physical axis has an irrational slope to the superspace lattice,
+  their ends are joined to their starts at a *seam*. The layers match on both sides of the seam only
+  for a distance, its *clearance*.
 - With more perpendicular axes, the mesh is one tower: one period of an approximant.
+
+Towers are *exact* if longer ones would change nothing, as in a periodic stack.
 
 The *resolution* is the total length of the towers, in lattice constants. A finite length L moves
 the edge of a gap of width w as a box moves the lowest state of a particle, by at most about
@@ -43,24 +48,29 @@ _GROWTH = 2.5  # of the resolution at each step, which lowers the error about si
 # Towers are often longer than was asked, so growth counts from this share of their true length.
 _SPAN_SHARE = 0.6
 _ELEMENT_SHRINK = 0.6  # of every element at a refinement; at order 8 that gains 3,000-fold
-_SEAM_STATES = 4  # that the seam may trap in a gap, and as many again for each tower
+_SEAM_STATES = 4  # false states that a seam may put in a gap; as many again for each tower there
 
 
 class StackPlan(Plan[StripSpace, StripSample]):
-    """The plan for one physical dimension. One sample of a stack covers its whole zone."""
+    """The plan for one physical dimension. `Plan` says more about each method.
+
+    One sample, a meshed stack on which eigenvalues are counted, covers the whole Brillouin zone.
+    """
 
     scheme: Strips
     sample_type = StripSample
-    lists_common_states = False  # a quasiperiodic stack has thin bands beyond number
-    carries_offsets = False
+    # A quasiperiodic stack has countless thin bands between its gaps, so results do not list them.
+    lists_common_states = False
+    carries_offsets = False  # the phason offsets of one mesh's edges are no guide to the next's
 
     @cached_property
     def has_offsets(self) -> bool:
+        """Whether other phason offsets need meshes of their own."""
         return self.request.has_several_perpendicular_axes and not is_one_slice(self.model)
 
     @cached_property
     def _mean_permittivity(self) -> float:
-        """The mean of the least and the greatest permittivity, as light at this angle sees them."""
+        """The mean of the least and the greatest permittivity, less (n sin(angle))^2 if oblique."""
         return float(np.mean(self.request.equation.squared_indices(self.model)))
 
     def confinement(self, gap_width: Floats | float, length: float) -> Floats | float:
@@ -68,6 +78,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return 1 / (_CONFINEMENT_FACTOR * self._mean_permittivity * gap_width * length**2)
 
     def first_recipe(self) -> MeshRecipe:
+        """Towers long enough to show a gap of `min_width`, as far as the budget allows."""
         request, model = self.request, self.model
         # In the middle of a gap of width w, a field decays over 1 / (pi sqrt(eps) w).
         decay_length = 1 / (math.pi * math.sqrt(self._mean_permittivity) * request.min_width)
@@ -92,6 +103,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return max(recipe.resolution, from_towers)
 
     def larger(self, recipe: MeshRecipe, space: StripSpace) -> MeshRecipe | None:
+        """Longer towers with the same elements; None if these are exact."""
         if space.mesh.towers.exact:
             return None
         reached = self._effective_resolution(recipe, space)
@@ -100,9 +112,11 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return self._recipe(int(min(_GROWTH * reached, most)), recipe.sizing, recipe.refinements)
 
     def refined(self, recipe: MeshRecipe, space: StripSpace) -> MeshRecipe | None:
+        """Smaller elements on these towers; None if no more refinement is allowed."""
         if recipe.refinements == self.budget.most_refinements or self.request.keeps_elements:
             return None
-        if len(space.mesh.material_id) >= MOST_ELEMENT_KINDS:  # it has an entry for each kind
+        kinds = len(space.mesh.material_id)  # equal elements are of one kind, and share matrices
+        if kinds >= MOST_ELEMENT_KINDS:
             return None
         sizing = replace(
             recipe.sizing,
@@ -112,6 +126,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return replace(recipe, sizing=sizing, refinements=recipe.refinements + 1)
 
     def most_resolution(self, recipe: MeshRecipe, space: StripSpace) -> float:
+        """The user's limit, or else what the budget affords. A stack's budget counts elements."""
         elements, kinds = len(space.mesh.kind), len(space.mesh.material_id)
         room_to_grow = min(self.budget.most_unknowns / elements, MOST_ELEMENT_KINDS / kinds)
         affordable = self._effective_resolution(recipe, space) * room_to_grow
@@ -130,9 +145,10 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return StripCounter()
 
     def supercell_radius(self, recipe: MeshRecipe) -> float:
-        return math.inf  # a sample counts over the whole zone, which stands for any supercell
+        return math.inf  # a gap over the whole Brillouin zone is a gap of every supercell
 
     def frequency_error(self, recipe: MeshRecipe, space: StripSpace) -> tuple[float, float]:
+        """How far any frequency may be from the truth, as (relative error, absolute error)."""
         towers = space.mesh.towers
         if towers.joint is None:  # no seam
             return self.strain_error(recipe), 0.0
@@ -140,6 +156,7 @@ class StackPlan(Plan[StripSpace, StripSample]):
         return 0.0, float(self.confinement(self.request.min_width, faithful_length))
 
     def spurious_states(self, space: StripSpace) -> int:
+        """How many states the mesh may put in a gap that the infinite stack does not have."""
         towers = space.mesh.towers
         towers_at_seam = 0 if towers.joint is None else len(towers.joint)
         return 0 if towers.exact else _SEAM_STATES * (1 + towers_at_seam)
