@@ -1,15 +1,17 @@
 """The boundary of a meshed cell: its tagged faces, and the conditions that hold on them.
 
-A facet is an edge of a triangle, or a face of a tetrahedron. A facet lies on the boundary if only
-one element holds it. The boundary is treated in three steps, before any unknown is numbered:
+A *facet* is one side of a triangle or of a tetrahedron, and lies on the boundary if only one
+element holds it. A *face* is a side of the whole cell, made of many facets. A `Topology` labels the
+elements' vertices, so that joined vertices have one label. The boundary is treated in three steps,
+before any unknown is numbered:
 
 1. `tagged_faces` sorts the boundary's facets into faces. Facets that a period carries onto other
    facets form a pair of opposite faces, and their tag is that period: (1, 0) and (0, 1) for a
    parallelogram. The cell of a tiling is a jagged union of tiles, and may have further pairs, such
    as (1, -1). Facets with no opposite have the tag UNPAIRED.
-2. The space names a `BoundaryCondition` for each tag.
-3. `with_conditions` joins the vertices that those conditions identify. Edges, faces and unknowns
-   follow from the vertices.
+2. The finite-element space names a `BoundaryCondition` for each tag.
+3. `with_conditions` joins the vertices that those conditions identify. The joining of edges, facets
+   and unknowns follows from that of the vertices.
 
 The one kind of condition so far is `Bloch`, in `bloch.py`. Another kind is a subclass of
 `BoundaryCondition`, and the weak forms and the element matrices need not know of it. One that joins
@@ -91,10 +93,15 @@ def _opposite_facets(corners: Floats, periods: Floats, tolerance: float) -> tupl
 
     Returns each pair's near facet, its far one, and the periods from the near to the far, shape
     (pairs, d). The first of those periods that is not zero is positive.
+
+    Opposite facets must list their corners in matching order, which holds because a mesh sorts each
+    element's vertices along one direction.
     """
+    # Corners that are periodic images get one label, and `cells` counts the periods between them.
     places = corners.reshape(-1, corners.shape[-1])
     labels, cells = labels_and_cells(places, coincident(places, tolerance, periods), periods)
     cells = cells.reshape(corners.shape)
+    # Facets that are periodic images then get one group, and a group of two is a pair.
     group = entity_labels(labels.reshape(corners.shape[:2]), cells)
     paired = np.flatnonzero(np.bincount(group)[group] == 2)
     near, far = paired[np.argsort(group[paired], kind="stable")].reshape(-1, 2).T

@@ -24,6 +24,8 @@ from ..support.types import Floats, Scalars
 
 Field = Literal["E", "H"]
 
+# Where light is evanescent at a fixed angle the mass matrix is indefinite, which an eigenvalue
+# count allows and the eigensolver does not.
 FADES_NOTE = (
     "at this incidence light is totally reflected in some layers, so modes can be counted but not "
     "computed"
@@ -46,8 +48,8 @@ class Equation:
 
     dim: the number of physical dimensions, d. A stack, d = 1, varies along x.
     field: the one that is solved for.
-    in_plane: for a stack, the wavevector along y, in radians over a.
-    slant: in its place, that wavevector over omega. A fixed angle of incidence fixes this ratio.
+    in_plane: for a stack, the wavevector beta along y, parallel to the layers, in radians over a.
+    slant: beta / omega, given in place of `in_plane` for a fixed angle of incidence.
     fades: whether light at that angle is evanescent in some material.
     drifts: whether the Bloch phase and the fields include the phase that `drift` adds along x.
         That phase only moves the bands in k, so a search for gaps leaves it out.
@@ -75,9 +77,12 @@ class Equation:
     def weights(self, epsilon: Scalars) -> tuple[Scalars, Scalars, Scalars]:
         """For one component u: the weights of |du/dx|^2, of |du/dy|^2 and of omega^2 |u|^2.
 
+        The weak form equates the integral of the first two terms with that of the third.
+
         With a tensor, the form for H also has a term that mixes the two derivatives. The weights
-        here are then those of a stack of Hermitian tensors, once u has shed the phase of `drift`.
-        That removes the real part of the term by completing a square, and leaves `gyration`.
+        for tensors hold only in a lossless stack, with the phase of `drift` factored out of u.
+        Factoring it out removes the real part of the mixed term, by completing a square. The
+        imaginary part is left, and is `gyration`.
         """
         one = np.ones(points_shape(epsilon))
         if not holds_tensors(epsilon):
@@ -91,6 +96,7 @@ class Equation:
     def drift(self, epsilon: Scalars) -> Floats:
         """The wavevector along x that a tilted tensor adds to H, for each unit of that along y.
 
+        A tensor is tilted if its principal axes are not along x, y and z.
         In a stack, H_z = u(x) exp(i beta y) exp(i beta (integral of the drift along x)).
         """
         if not holds_tensors(epsilon) or self.field == "E":

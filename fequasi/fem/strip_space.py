@@ -1,19 +1,27 @@
-"""The space for one physical dimension, on a mesh of strips.
+"""The finite-element space for one physical dimension, on a mesh of strips.
 
 A 1-D quasicrystal is a line through a periodic plane, along x. Its equation has no derivative along
 the perpendicular direction y. The unit cell of the plane is cut into towers, which are long thin
-rectangles along x. A tower is one strip, or several if it was shortened, and a strip is a row of
-elements. The field is a polynomial along x in each element, continuous along the tower, and
-constant across it. An ordinary stack, or an approximant, is a single tower.
+rectangles along x. A tower is usually one strip, which is a row of elements. A very long, nearly
+periodic tower is shortened to several strips, each one period that may stand for many. The field is
+a polynomial along x in each element, continuous along the tower, and constant across it. An
+ordinary stack, or an approximant, is a single tower.
 
-Every tower starts on one short segment along y, the seam, and ends on a lattice copy of it. With
-the tower's return vector R_i, the Bloch condition at the seam is
+Every tower starts on one short segment along y, the seam, and ends on a lattice copy of it. The
+lattice vector R_i from the seam to that copy is the return vector of tower i. The Bloch condition
+at the seam is
 
     end_i = exp(2 pi i k . R_i) sum_j U[i, j] start_j.
 
 U is the mesh's `joint`: an orthogonal matrix, so that the seam reflects nothing. Where each tower
 closes on itself, U is the identity. Unknowns are scaled by the square root of the strip's width,
 so the element matrices are those of a strip of width one.
+
+The Bloch map P(k) is the sparse matrix that gives the two end values of every element from the
+unknowns. Elements of one length and one material are of one *kind*, and share their matrices.
+
+At oblique incidence, an anisotropic layer whose axes are tilted adds a phase to H that grows along
+x: the *drift*. The unknowns leave that phase out, and `pencil` and `coefficients` allow for it.
 
 Eigenvalues are counted with no factorisation, by the transfer matrices of `linalg/chains.py`.
 """
@@ -48,7 +56,7 @@ class StripSpace(Space):
 
     mesh: StripMesh
     element: StripElement
-    floor = 1e-12  # above the rounding of a constant field's eigenvalue
+    floor = 1e-12  # smaller eigenvalues count as zero; above the rounding of a constant field's
 
     def __init__(self, mesh: StripMesh, equation: Equation, order: int) -> None:
         super().__init__(mesh, equation, order)
@@ -58,7 +66,7 @@ class StripSpace(Space):
         examples = distinct(mesh.kind)[0]
         chunks = [self._assemble(examples[i : i + _CHUNK]) for i in range(0, len(examples), _CHUNK)]
         stiffness, mass = (np.concatenate(matrices) for matrices in zip(*chunks, strict=True))
-        self._block = Block(stiffness, mass, 2, mesh.kind)
+        self._block = Block(stiffness, mass, shared=2, kind=mesh.kind)
         self._tower = mesh.towers.tower[mesh.strip]  # of each element
 
     def _assemble(self, elements: Ints) -> ElementMatrices:
@@ -93,9 +101,11 @@ class StripSpace(Space):
         columns = unknown[np.concatenate([elements, followed + 1, tower_starts[starting]])]
         off_seam = len(elements) + len(followed)
         values = np.append(np.ones(off_seam), seam_values)
-        no_shift = len(tower_starts)
-        shifts = np.append(np.full(off_seam, no_shift), ending)
-        return BlockMap(rows, columns, values, shifts, (2 * len(elements), len(elements)))
+        # Each entry takes its Bloch phase from one of the map's lattice vectors: at the seam from
+        # the return vector of the tower that ends, and elsewhere from the last, which is zero.
+        zero_vector = len(tower_starts)
+        phase_index = np.append(np.full(off_seam, zero_vector), ending)
+        return BlockMap(rows, columns, values, phase_index, (2 * len(elements), len(elements)))
 
     def _seam_entries(self) -> tuple[Ints, Ints, Floats]:
         """The nonzero entries of U: the tower that ends, the one that starts, and the value."""
@@ -121,16 +131,17 @@ class StripSpace(Space):
     def density(self, frequencies: Floats) -> Floats:
         """The states per unit length below each frequency, over all k.
 
-        A strip's rotation number is its count of states, were it repeated without end. Strips are
-        weighted by their widths.
+        A strip's rotation number is its count of states per copy, were it repeated without end.
+        Strips are weighted by their widths.
         """
         towers = self.mesh.towers
-        shifts = self.eigenvalues(frequencies)
-        chunks = np.array_split(shifts, 1 + len(shifts) * len(towers.width) // _MOST_ROTATIONS)
+        values = self.eigenvalues(frequencies)
+        chunks = np.array_split(values, 1 + len(values) * len(towers.width) // _MOST_ROTATIONS)
         states = [towers.width @ self.strip_chains.rotation_numbers(chunk) for chunk in chunks]
         return np.concatenate(states) / (towers.width @ towers.length)
 
     def pencil(self, k: Floats) -> Pencil:
+        """The stiffness and mass matrices at a superspace wavevector, and a way to count modes."""
         bloch_map = self.pieces.bloch_map
         cycles = bloch_map.cycles(k)
         if self.equation.drifts:  # the unknowns lack the drift, so their Bloch phase lacks it too
@@ -140,7 +151,7 @@ class StripSpace(Space):
         return Pencil(self.blocks, bloch_map.matrices(phases), counter=counter)
 
     def _counts(self, tower_phases: Scalars, shifts: Floats) -> Ints:
-        """The number of eigenvalues below each shift, for phases of shape (1, towers)."""
+        """The number of eigenvalues below each of `shifts`, for Bloch phases (1, towers)."""
         return self.tower_chains.counts(shifts, tower_phases, self.mesh.towers.joint)[0]
 
     @cached_property
@@ -155,6 +166,10 @@ class StripSpace(Space):
         return (self.equation.in_plane * rates * lengths)[mesh.kind]
 
     def energy_norm(self, coefficients: Scalars) -> float:
+        """The square root of the energy of a mode with u^H M u = 1.
+
+        At a fixed angle of incidence (`slant`), the mass matrix M holds only a part of the energy.
+        """
         if not self.equation.slant:
             return 1.0
         mesh = self.mesh
@@ -165,9 +180,10 @@ class StripSpace(Space):
         return float(np.sqrt(energy.sum() / mesh.model.length_scale))
 
     def zone_axes(self) -> tuple[Floats, Floats]:
-        """The shortest tower's length, and the wavevector that gives every tower one cycle.
+        """A period and a reciprocal vector, which define a Brillouin zone for the strips.
 
-        Along that wavevector, the phase of a path counts its crossings of the seam.
+        The period is the shortest tower's length. The reciprocal vector gives every tower one cycle
+        of phase, so that the phase along a path counts the path's crossings of the seam.
         """
         towers = self.mesh.towers
         scales = self.mesh.model.scales
@@ -177,7 +193,7 @@ class StripSpace(Space):
         return np.bincount(towers.tower, towers.length).min(keepdims=True), wavevector[None]
 
     def coefficients(self, pencil: Pencil, vector: Scalars) -> Scalars:
-        """The coefficients include the drift's phase up to each element's left end."""
+        """A vector's coefficients in each element, with the drift's phase up to its left end."""
         in_elements = (pencil.prolongations[0] @ vector).reshape(len(self._tower), -1)
         if not self.equation.drifts:
             return in_elements

@@ -9,7 +9,7 @@ GUARANTEED = ["guaranteed_lower", "guaranteed_upper"]  # the columns of a guaran
 
 
 def edge_cells(lower: float, upper: float, error: float) -> Record:
-    """The cells for a gap's edges, its error and its relative width, with the digits that count."""
+    """The cells for a gap's edges, error and relative width, to the digits the error allows."""
     center = (lower + upper) / 2
     return {
         "lower": value_text(lower, error),
@@ -22,7 +22,8 @@ def edge_cells(lower: float, upper: float, error: float) -> Record:
 def guaranteed_cells(ends: tuple[float, float] | None, error: float) -> Record:
     """The cells for a guaranteed interval, rounded inwards so that they claim no more than it does.
 
-    ends: None or NaN if nothing is guaranteed, which is shown as dashes.
+    ends: the part of the gap in which the infinite structure is shown to have no state. None or a
+        pair of NaN if nothing is guaranteed, which is shown as dashes.
     """
     texts = interval_text(*ends, error) if ends and not math.isnan(ends[0]) else ("-", "-")
     return dict(zip(GUARANTEED, texts, strict=True))

@@ -1,8 +1,15 @@
-"""The tiles of a plane period as pieces: each kind assembled once, and its copies joined.
+"""Assemble each kind of tile in a 2-D approximant once, and join the copies into one period.
+
+A period has many tiles, but of only a few *kinds*: congruent tiles with the same contents. A
+*patch* is a kind in one orientation. Each tile is treated as one large finite element, or *piece*.
+A tile's *functions* are its basis functions. Those on its boundary are *shared* with its
+neighbours, and their unknowns lie on the *joints*, which are the tiling's vertices and edges.
 
 `whole_tiles` assembles each kind of tile, with all its functions. `joined_tiles` takes one block of
-matrices for each kind, reduced or not. It numbers the unknowns on the tiling's vertices and edges,
-applies the Bloch condition, and plans the factorisation.
+matrices for each kind, with all the functions or with a reduced basis of a few. It numbers the
+unknowns on the joints, applies the Bloch condition, and plans the factorisation. The condition
+takes the form of the Bloch map P(k), a sparse matrix that gives each tile's shared coefficients
+from the unknowns. Each entry is a sign times the Bloch phase of a lattice vector.
 
 That plan is a nested dissection. The period is halved again and again into clusters of tiles, and
 equal clusters are eliminated once. Only the last step joins the period's opposite faces.
@@ -39,8 +46,11 @@ _SAME_TENSOR = 1e-9  # relative; far above the rounding of a rotation
 class WholeTile:
     """One kind of tile with all its functions. The shared ones come first.
 
-    sines: the number of scalar functions on each side, between its corners.
-    gradients: columns that span the null space of the interior, if it has one.
+    shared: the number of shared functions.
+    sines: the number of scalar functions on each side, besides those of its corners. Along the
+        side, these functions are discrete sines.
+    gradients: for a vector field, columns that span the gradients that vanish on the boundary,
+        which are the null space of the interior's stiffness. None for a scalar field.
     """
 
     stiffness: sparse.csr_array
@@ -80,13 +90,18 @@ def whole_tiles(form: WeakForm, assemble: Callable[[Tile, Floats], AnyTile]) -> 
 def joined_tiles(
     layout: Layout, blocks: Sequence[Block], odd: Parities, bloch: Bloch, solver: Solver
 ) -> Pieces:
-    """All tiles of the period, from one block for each kind and the parities of its functions."""
+    """All tiles of the period, joined, from one block of matrices for each kind.
+
+    odd: for each kind and side, which functions change sign if the side is reversed. Two tiles may
+        run along their common edge in opposite directions.
+    """
     tile_kind = layout.kind[layout.patch]
     copies = np.bincount(tile_kind)
     copied = [block.with_copies(count) for block, count in zip(blocks, copies, strict=True)]
 
-    # The open unknowns are those of the period with its opposite faces not yet joined. Each gets
-    # a column of P(k), which it shares with its periodic images.
+    # The period is open until its opposite faces are joined, and closed afterwards. An open unknown
+    # and its periodic images become one closed unknown, which is a column of P(k). `joint_cells`
+    # counts the periods from the first of a joint's images to the joint.
     interface = Interface(layout.joints, tile_kind, odd)
     open_unknowns, signs = interface.functions()
     joint, place_in_joint = ragged(interface.sizes)
@@ -96,7 +111,8 @@ def joined_tiles(
     columns = (np.cumsum(closed_sizes) - closed_sizes)[closed_joint][joint] + place_in_joint
     total = int(closed_sizes.sum())
 
-    # The lattice vectors that may occur form a square grid, whose index is linear in the cell.
+    # P(k) names the lattice vector of each phase by a "shift": an index into a square grid of all
+    # that may occur. The index is linear in the vector, so that vectors add as their indices do.
     reach = int(np.abs(joint_cells).max() + np.abs(layout.periods_moved).max())
     span = np.arange(-reach, reach + 1)
     grid = np.stack(np.meshgrid(span, span, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -105,18 +121,20 @@ def joined_tiles(
 
     by_block = []
     for kind, (unknowns, sign) in enumerate(zip(open_unknowns, signs, strict=True)):
-        # The layout has moved tiles by whole periods, into a compact cell. The mesh has not.
+        # The layout has moved tiles by whole periods, into a compact cell. The phases must be those
+        # of the tiles in the mesh, which were not moved.
         moved = layout.periods_moved[tile_kind == kind] @ strides
         shifts = open_shifts[unknowns] - moved[:, None]
         by_block.append(BlockMap.one_per_row(columns[unknowns], sign, shifts, total))
     bloch_map = bloch.map(by_block, grid)
 
-    if solver != "scipy":
+    if solver != "scipy":  # another solver makes no use of equal clusters, and needs no plan here
         closed_unknowns = [columns[unknowns] for unknowns in open_unknowns]
         return Pieces(copied, bloch_map, factorizer(solver, closed_unknowns))
     lengths = np.linalg.norm(layout.periods, axis=1)
     along_periods = to_real(layout.joints.places) @ np.linalg.inv(layout.periods) * lengths
     tiles = nested_plan.Pieces(open_unknowns, signs, along_periods[joint], columns, open_shifts)
+    # The clusters, each after its parts, and the one or two copies that make up the whole period.
     tree, halves = clusters(layout, _LEAF_UNKNOWNS * len(tile_kind) / total)
     members = [(cluster.parts, np.array(cluster.members)) for cluster in tree]
     return Pieces(copied, bloch_map, Nested(nested_plan.Plan(tiles, members, halves)))

@@ -1,11 +1,14 @@
 """Make eigenvalue counts in the way that tells most for its cost, on each kind of mesh.
 
 The search asks for one count at a time: the number of modes below a frequency, on one *sample*,
-which is one meshed slice (phason offset) at one wavevector. Often a little more work tells much
-more. The sample records all that it learns, so a counter returns nothing.
+which is one meshed slice at one wavevector. A *slice* is an approximant at one phason offset. Often
+a little more work tells much more. The sample records all that it learns, so a counter returns
+nothing.
 
-- On a stack, one sweep along the strips counts at many frequencies for the price of a few.
-- On a small cell, computing every eigenfrequency costs less than the counts that would follow.
+- A stack of layers (1-D) is meshed as *strips*, which are rows of elements. One sweep of transfer
+  matrices along them counts at many frequencies for the price of a few.
+- On a small cell, it costs less to *list* the eigenfrequencies, that is, to compute them all, than
+  to make the counts that would follow.
 - After a factorisation, a few Lanczos steps give the nearest eigenfrequency almost for free.
 - In a plane tiling, most of a count's work depends on the frequency alone, so further wavevectors
   are almost free.
@@ -23,19 +26,21 @@ from ...support.types import Floats
 
 AnySample = TypeVar("AnySample", bound=Sample)
 
-# The most by which a crystal's reduced model may raise a frequency, as a share of tol. The edges
-# that it finds are corrected afterwards, on the whole mesh.
+# A crystal's reduced model is a small eigenproblem that gives its low bands at any wavevector. The
+# model may raise a frequency by this share of tol. The edges that it finds are corrected
+# afterwards, on the whole mesh.
 _REDUCED_MODEL_ERROR = 1 / 2
-_COUNTS_PER_LIST = 3  # computing all the modes of a range costs as much as so many counts
-_MODES_PER_COUNT = 5  # in that range; so many more modes add the cost of one more count
+_COUNTS_PER_LIST = 3  # listing the modes of a range costs as much as this many counts...
+_MODES_PER_COUNT = 5  # ...plus one more count for every this many modes in the range
 
 
 @dataclass(frozen=True)
 class WantedCount(Generic[AnySample]):
     """A count that the search needs.
 
-    side: if it is set, the count is a step of a bisection for that edge of a gap, so an estimate of
-        the nearest eigenfrequency on that side would help too.
+    side: 0 for a gap's lower edge, or 1 for its upper. If it is set, the count is a step of a
+        bisection for that edge, so an estimate of the nearest eigenfrequency on that side would
+        help too.
     """
 
     sample: AnySample
@@ -65,7 +70,8 @@ class Counter(ABC, Generic[AnySample]):
         """Make one count, and any others that come cheaply with it.
 
         pending: the counts that are wanted next.
-        samples: those that the search is checking, with the centre and corners of the zone first.
+        samples: those that the search is checking, with the centre and corners of the Brillouin
+            zone first.
         bracket: how closely the edges are to be located.
         """
 
@@ -95,6 +101,7 @@ class CellCounter(Counter[CellSample]):
     is_periodic: whether the cell is a crystal's, and so is small.
     has_plane_tiles: whether the mesh is made of copies of a few tiles in a plane.
     top: the highest frequency that the elements were sized for.
+    tol: the error in a gap's edges that the user allows, as a frequency.
     listed_bands: a crystal with no more bands than this has them all computed.
     """
 
@@ -105,11 +112,11 @@ class CellCounter(Counter[CellSample]):
     listed_bands: int
 
     def start(self, samples: Sequence[CellSample], ranges: Floats, step: float) -> None:
-        origin = samples[0]
-        slice_ = origin.slice
+        zone_center = samples[0]
+        slice_ = zone_center.slice
         space = slice_.space
         if self.is_periodic:
-            bands = origin.count(self.top)
+            bands = zone_center.count(self.top)
             relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top
             slice_.reduced_model = space.reduced_cell(self.top, relative_error, bands)
             if slice_.reduced_model or bands <= self.listed_bands:
@@ -118,10 +125,10 @@ class CellCounter(Counter[CellSample]):
                 return
         if space.mesh.stacked:  # tiles in three dimensions, on which a count is very costly
             for low, high in ranges:
-                below_low, below_high = origin.counts(np.array([low, high]))[0]
+                below_low, below_high = zone_center.counts(np.array([low, high]))[0]
                 cost_in_counts = _COUNTS_PER_LIST + (below_high - below_low) / _MODES_PER_COUNT
                 if cost_in_counts < (high - low) / step:
-                    origin.list_frequencies(low, high)
+                    zone_center.list_frequencies(low, high)
 
     def count(
         self,
@@ -146,6 +153,7 @@ def _count_with_corners(
 
     The unknowns inside the tiles are eliminated once for each frequency, whatever k is. A count
     that differs shows that a band crosses this frequency, which is all that the search needs.
+    The corners, with 0 or half a reciprocal period along each axis, are in the first 2^d samples.
     """
     count = sample.count(frequency)
     if sample in samples:

@@ -1,9 +1,10 @@
 """The radius up to which some slices of an approximant hold all of the infinite structure.
 
-A slice is the approximant at one phason offset. Some slices *cover* a radius R if every ball of
-radius R in the infinite structure is congruent to a ball in one of them. The guarantee of a gap
-(gaps/guarantee.py) rests on R: the larger it is, the more of the slices' gap is proved to be a gap
-of the infinite structure. So R may come out too small here, but never too large.
+An approximant is a periodic structure close to the quasicrystal, and a slice is the approximant at
+one phason offset. Some slices *cover* a radius R if every ball of radius R in the infinite
+structure is congruent to a ball in one of them. The guarantee of a gap (gaps/guarantee.py) rests on
+R: the larger it is, the more of the slices' gap is proved to be a gap of the infinite structure. So
+R may come out too small here, but never too large.
 
 Method
 ------
@@ -17,6 +18,11 @@ of radius r, they cover
 
 Some structures have shapes that the tiling's sites decide, such as walls. The sites are compared in
 place of those shapes, and must agree a little further out, so D gains a margin.
+
+A lattice point is a vertex if its perpendicular coordinate lies in an acceptance *window*, and that
+coordinate also fixes its environment. So the window is cut into convex *pieces*, with one
+environment on each. A checklist of the pieces records the radius up to which each is *met*, which
+means that some slice has the same environment. A *target* is an environment that is not yet met.
 
 The number of environments grows quickly with r. So r is raised in *rounds*, each of which tries a
 few larger radii, until some environment is missing. Further slices can be made for missing ones.
@@ -103,7 +109,8 @@ def covering_radii(
         return [(first_slice, np.inf)]
     vertex_distance = _distance_to_vertex(model) + site_margin(model)
     if model.tiling and model.tiling.fractal:
-        # Every slice of such an approximant is the same, and its window cannot be cut.
+        # A fractal window cannot be cut into pieces. The approximant is then an inflated square,
+        # all of whose slices are the same, and its environments follow from the inflation.
         radius = radius_held_by_square(first_slice, candidate_rotations(model)) - vertex_distance
         return [(first_slice, max(radius, 0.0) * model.length_scale)]
 
@@ -120,13 +127,17 @@ def _cover_in_rounds(
     vertex_distance: D of the module's docstring, with its margin.
     """
     approximant, scale = given_slices[0], model.length_scale
-    period = approximant.faithful_width / scale
+    period = approximant.faithful_width / scale  # ignoring any period that the quasicrystal has too
     most_slices = len(given_slices) + most_extra
 
+    # A motif is a shape with its window. These two are bare points, which mark the vertices of the
+    # infinite structure and of a slice.
     true_vertex = point_motif(model, _vertex_marker(model))
     strained_marker = _vertex_marker(model, _WINDOW_ENLARGEMENT).strained(approximant.strain_matrix)
     slice_vertex = point_motif(approximant.model, strained_marker)
     assert true_vertex and slice_vertex
+    # The classifier tells which environments are congruent, and centres them on its anchors. By
+    # symmetry, one sector of the window has them all.
     classifier = replace(classifier_of(model, full_offset_range(model)), anchors=[true_vertex])
     sector = classifier.windows(sector_faces(perpendicular_symmetries(classifier)))
 
@@ -137,6 +148,7 @@ def _cover_in_rounds(
     most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
     largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
 
+    # A ball of this radius holds a whole period of a slice, so no larger one need be tried.
     spanning_radius = float(np.linalg.norm(approximant.periods, axis=1).sum()) / scale
     growths = _GROWTH_PER_ROUND ** (np.arange(1, _RADII_PER_ROUND + 1) / _RADII_PER_ROUND)
     radius_met = vertex_distance
@@ -145,9 +157,10 @@ def _cover_in_rounds(
         checklist = EnvironmentChecklist(classifier, sector, trial_radii, most_pieces)
         targets = checklist.targets(largest_target)
         for index in range(most_slices):
-            if index == len(slices):  # every slice so far is ticked off, so make another
+            if index == len(slices):  # the slices so far have all been compared, so make another
                 if not (target := next(targets, None)):
                     break
+                # The new slice has the target about its origin, out to nearly half a period.
                 slices.append(
                     slice_with_environment(
                         classifier, approximant, *target, WIDEST_IMPLANT * period, exact=False
@@ -204,7 +217,7 @@ def _distance_to_vertex(model: Model) -> float:
 
 
 def _vertices_of(approximant: Approximant, vertex: Motif) -> Occurrences:
-    """The vertices of a slice whose environments are ticked off.
+    """The vertices of a slice whose environments are compared with the checklist.
 
     These are the vertices nearest to the origin, and the lattice point at the origin itself. A
     further slice has its target environment there, even if the strained window rejects that point.

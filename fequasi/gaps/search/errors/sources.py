@@ -1,6 +1,10 @@
 """The common form of a source of error: it measures its part of an error bar, and then lowers it.
 
-Two of the sources are alike in more than form. A gap edge is the extremum of a band over the
+The sources of the error in a gap's edge are the finite elements, a slight twist between layers, the
+grid of wavevectors and the grid of phason offsets. Each is a subclass in a module beside this one.
+Errors are frequencies, and tol is the error that the user allows.
+
+The two grids share a method, which is here too. A gap edge is the extremum of a band over the
 wavevector and over the phason offset, and the search has sampled each of those only on a grid. Both
 sources work with the band's *height*: its frequency, with the sign that makes it rise as the band
 moves into the gap. A `Landscape` holds the heights on the grid. There are two steps.
@@ -24,16 +28,18 @@ from ..survey import Survey
 from .estimates import Estimate, Estimates, EstimateStatus
 
 _NEGLIGIBLE_MOVE = 1 / 8  # of tol; an edge that moves by less keeps its estimates
-# Peaks whose heights agree to this many times tol may be mirror images on a rough mesh, so they are
-# optimised last.
+# Peaks whose heights agree to this many times tol may be mirror images on a rough mesh, so all but
+# the first of them are optimised last.
 _POSSIBLE_IMAGES = 10
 
 
 class ErrorSource(ABC):
-    """One source of error, on the samples (the survey) of one approximant.
+    """One source of error, on one approximant.
 
-    name: its part in `Gap.error_parts`.
-    is_inherited: whether a larger approximant would take over this error whole, and not lower it.
+    survey: the approximant's eigenvalue counts, at all the offsets and wavevectors solved so far.
+    name: the key of this error in `Gap.error_parts`.
+    is_inherited: whether a larger approximant would take over this error whole. The search then
+        lowers the error first, on the smaller approximant, where that costs less.
     negligible_move: how far an edge may move and still keep an estimate.
     """
 
@@ -59,13 +65,11 @@ class ErrorSource(ABC):
         estimate = self.estimates.of(edge)
         return bool(estimate and estimate.status == EstimateStatus.MEASURED)
 
-    def store_grid_estimate(
-        self, edge: Edge, landscape: Landscape, progress: EstimateStatus
-    ) -> None:
+    def store_grid_estimate(self, edge: Edge, landscape: Landscape, status: EstimateStatus) -> None:
         """Store the grid's error, under the frequency to which the grid has moved the edge."""
         error = landscape.unseen_rise
-        valid_within = self.negligible_move + error
-        estimate = Estimate({self.name: error}, progress, valid_within, landscape.spread)
+        valid_within = self.negligible_move + error  # the edge may move this far and keep it
+        estimate = Estimate({self.name: error}, status, valid_within, landscape.spread)
         self.estimates.store(edge.side, inward(edge.side) * landscape.heights.max(), estimate)
 
     def optimise(
@@ -79,14 +83,17 @@ class ErrorSource(ABC):
         """Follow an edge from the peaks of a grid to its extremum, and store the error left.
 
         height: the band's height at any wavevector or offset, given in fractions of its periods.
+        most_steps: the most values of `height` that one run of the optimiser may take.
         are_images: whether a symmetry relates two samples of the landscape, given by their indices.
         """
         survey, tol, sign = self.survey, self.plan.request.tol, inward(edge.side)
         accuracy = survey.budget.accuracy_per_tol * tol
-        # At this height, what is left of the gap is too narrow to follow.
+        # At this height the band is so near the gap's opposite edge that what is left of the gap
+        # is too narrow to follow. `bracket` allows for how closely that edge is located.
         closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
-        tests_saddles = survey.budget.has_cheap_samples
-        optimiser = Optimiser(height, accuracy, closing_height, most_steps, tests_saddles)
+        # An optimisation can stall on a saddle of the band, and to test for one takes more samples.
+        leaves_saddles = survey.budget.has_cheap_samples
+        optimiser = Optimiser(height, accuracy, closing_height, most_steps, leaves_saddles)
         best_height = landscape.heights.max()
         highest_possible = -float("inf")
         starts: list[int] = []

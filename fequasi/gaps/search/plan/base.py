@@ -3,15 +3,18 @@
 A quasicrystal is solved on *approximants*: periodic structures that differ from it by a small
 *phason strain*. An approximant's *resolution* is its number of sites, or else of cells. It is a
 family of *slices*, one for each phason offset. A `Plan` says which approximant to solve first,
-which to solve next, and how to refine the elements. Each answer is a `MeshRecipe`.
+which to solve next, and how to refine the elements. Each answer is a `MeshRecipe`, from which the
+plan makes a finite-element *space*. One subclass serves *stacks* of layers, which are 1-D, and
+another serves cells in 2-D and 3-D.
 
 A plan also says how far an approximant's frequencies may be from those of the infinite structure.
 That model is empirical. Its main term is
 
     error = c (phason strain) f,
 
-where c is 0.2 if *acceptance windows* choose the shapes, as in a tiling, and otherwise 0.25.
-validation/random_structures.py shows the margins that these leave.
+where f is the frequency. An *acceptance window* is a region of perpendicular space that decides
+which lattice points carry a shape, as in a tiling. c is 0.2 if the phason offset acts only through
+such windows, and otherwise 0.25. validation/random_structures.py shows the margins these leave.
 """
 
 import math
@@ -36,7 +39,8 @@ from ..counters import AnySample, Counter
 
 _ERROR_PER_STRAIN_WITH_WINDOWS = 0.2  # the phason strain then only rearranges a few shapes
 _ERROR_PER_STRAIN = 0.25  # where the phason strain distorts every shape
-# An approximant can rule out a gap if its frequencies err by no more than this share of min_width.
+# An approximant can rule out a gap if its frequencies err by no more than this share of min_width,
+# the width of the narrowest gap that the user wants.
 TOLERABLE_ERROR = 1 / 4
 # The least ratio of the resolutions of two approximants that are compared. Closer ones could agree
 # for that reason alone.
@@ -50,8 +54,8 @@ class MeshRecipe:
     cell: the slice that is solved first. None for a stack with one perpendicular axis, whose mesh
         fills the superspace cell and needs no approximant.
     refinements: how often the elements have been refined.
-    is_periodic: whether the cell is small and is solved like an ordinary crystal. The cell of a
-        slightly twisted structure is too, at each of its phason offsets.
+    is_periodic: whether the cell is small and is solved like an ordinary crystal. Layers with a
+        slight twist are solved in that way too: one small cell, at each of its phason offsets.
     """
 
     cell: Approximant | None
@@ -73,8 +77,8 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
     has_windows: whether acceptance windows choose the shapes, so that the structure changes in
         jumps as the phason offset changes.
     sample_type: the class for one meshed slice at one wavevector.
-    lists_common_states: whether the result describes a thin group of states between two gaps even
-        if no rare environment binds them.
+    lists_common_states: whether the result describes every thin group of states between two gaps.
+        If not, it describes only the states that are bound to a rare local environment.
     carries_offsets: whether the phason offsets at which one approximant has its band edges tell
         where the next approximant has them.
     """
@@ -95,7 +99,7 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
 
     @abstractmethod
     def first_recipe(self) -> MeshRecipe:
-        """The approximant on which the whole window is searched."""
+        """The approximant on which the whole range of frequencies is searched."""
 
     @abstractmethod
     def larger(self, recipe: MeshRecipe, space: AnySpace) -> MeshRecipe | None:
@@ -178,10 +182,10 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
 
     @abstractmethod
     def supercell_radius(self, recipe: MeshRecipe) -> float:
-        """For a periodic structure, the radius of a ball that the sampled wavevectors stand for.
+        """For a periodic structure, the radius of a ball inside the supercell that is sampled.
 
-        A gap of those wavevectors is a gap of a supercell that holds this ball, which is what a
-        guarantee needs.
+        A grid of N wavevectors along a period has the spectrum of a supercell of N periods. The
+        larger the radius, the more of the sampled gap is guaranteed for the infinite structure.
         """
 
     # How far to trust the frequencies.
@@ -198,13 +202,15 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
 
     def can_rule_out_gaps(self, error: float) -> bool:
         """Whether frequencies with this error can show that a range holds no gap of min_width."""
+        # The slack is the error allowed in each edge of a gap that is left out as too narrow.
         return error <= TOLERABLE_ERROR * self.request.min_width + self.request.slack
 
     def transverse_part(self, frequency: float) -> float:
         """The part of a frequency that the arrangement of the shapes can change.
 
-        With an axial wavevector no mode lies below the light line f0 of the highest index. The
-        arrangement only sets f^2 - f0^2, so errors scale with f - f0^2 / f, and not with f.
+        With an axial wavevector, out of the plane of a 2-D structure, no mode lies below the light
+        line f0 of the highest index. The arrangement only sets f^2 - f0^2, so errors scale with
+        f - f0^2 / f, and not with f.
         """
         axial = self.request.equation.axial / (2 * math.pi * self.model.length_scale)
         light_line = axial / math.sqrt(self.model.epsilon_range[1])

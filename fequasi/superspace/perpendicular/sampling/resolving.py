@@ -11,10 +11,11 @@ This module chooses further offsets, from the geometry alone, by one rule for ea
    its centre.
 2. A shape that moves with the offset, such as a rod of a moire layer, gets a grid of offsets. From
    one to the next, it moves by about its half-width.
-3. A function, which is the background's permittivity or that of a level set, is tested at random
-   points of superspace. The *misfit* of a point is the difference between the function's value
-   there, and its value at the same physical position on the nearest slice. A slice is added through
-   the point with the largest misfit, again and again, until all misfits are small.
+3. A function is tested at random points of superspace. The function is either the background's
+   permittivity (`Model.profile`), or one whose level set bounds a shape. The *misfit* of a point is
+   the difference between the function's value there, and its value at the same physical position on
+   the nearest slice. A slice is added through the point with the largest misfit, again and again,
+   until all misfits are small.
 
 Lengths are in the user's unit. A *fractional* offset is measured from the approximant's own offset,
 in steps.
@@ -57,7 +58,11 @@ _STRIDE_SLACK = 0.25
 
 
 def changes_continuously(model: Model) -> bool:
-    """Whether the permittivity may change with the offset, other than at a window's boundary."""
+    """Whether the permittivity may change with the offset, other than at a window's boundary.
+
+    A *stepwise* shape has a single section. A slice holds all of it or none, according to the
+    shape's acceptance window in perpendicular space.
+    """
     is_stepwise = all(region.is_stepwise(model.dim) for region in model.regions)
     return bool(model.profile) or not is_stepwise
 
@@ -67,8 +72,8 @@ def resolving_offsets(approximant: Approximant, offset_range: OffsetRange) -> tu
 
     offset_range: the directions in which the offset may be varied.
 
-    Returns the offsets, shape (offsets, n - d), and whether they resolve every function. They do
-    not if a function would need more than `_MOST_SLICES` slices.
+    Returns the offsets, as rows in perpendicular space, and whether they resolve every function. A
+    function counts as unresolved if the three rules together need more than `_MOST_SLICES` slices.
     """
     model, dim = approximant.model, approximant.model.dim
     steps = offset_range.repeat_steps(approximant.offset_cell)
@@ -76,6 +81,7 @@ def resolving_offsets(approximant: Approximant, offset_range: OffsetRange) -> tu
     if not len(steps):
         return np.zeros((0, len(first_offset))), True
 
+    # A region's `bounds` are the centre and the half-widths of a box that holds it.
     shape_centers = [
         region.bounds()[0][dim:]
         for region in model.regions
