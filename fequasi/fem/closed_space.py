@@ -1,11 +1,17 @@
-"""A space on a closed mesh: curved triangles or tetrahedra that fill one period.
+"""A finite-element space on a closed mesh: curved triangles or tetrahedra that fill one period.
 
 The period is that of a crystal, or of an approximant, which is a periodic structure close to a
-quasicrystal. Every such space is made of three parts:
+quasicrystal. The mesh is *closed* in that its opposite faces are joined. A space gives the *pencil*
+at a wavevector k: the matrices of K(k) u = lambda M(k) u. Every such space is made of three parts:
 
     form            a `WeakForm`: the element, the integrals of its matrices, and the null space.
     pieces          the mesh, cut into single elements or into tiles, and joined by the Bloch map.
     reduced_basis   a `ReducedBasis` if tiles keep only some of their functions; otherwise None.
+
+A *tile* is a meshed tile of a tiling, treated as one large element. A *block* holds the pieces that
+have equally many functions. The *Bloch map*, with one sparse *prolongation* for each block, gives
+the pieces' coefficients from u, with their Bloch phases. For a vector field, K has a *null space*
+of gradients, which are not modes.
 
 A subclass names its form in `form_type`, and makes the other two parts in `_cut`.
 """
@@ -42,7 +48,7 @@ class ClosedSpace(Space):
         self.solver = solver
         self.element = self._element()
         self.form = self.form_type(mesh, equation, self.element)
-        self.floor = self.form.floor
+        self.floor = self.form.floor  # an eigenvalue below this cannot be told from zero
         self.bloch = Bloch.on_period(mesh)
         self.pieces, self.reduced_basis = self._cut()
 
@@ -66,9 +72,11 @@ class ClosedSpace(Space):
         ]
 
     def clear_of_null_space(self, k: Floats) -> tuple[float, int]:
+        """An eigenvalue above the null space, and the number of *static* modes, those below it."""
         return self.form.lowest(k)
 
     def static_loads(self, pencil: Pencil, k: Floats) -> Scalars:
+        """Right-hand sides, as columns, that excite the static modes and no gradient."""
         loads = self.form.static_loads(k, with_phases=pencil.dtype.kind == "c")
         if loads is None:
             return super().static_loads(pencil, k)
@@ -79,12 +87,14 @@ class ClosedSpace(Space):
         return [loads]
 
     def zone_axes(self) -> tuple[Floats, Floats]:
+        """The periods' lengths, and their reciprocal vectors as rows, padded to superspace."""
         periods = self.mesh.cell.periods
         perpendicular_axes = self.mesh.model.ndim - self.mesh.model.dim
         reciprocal = np.pad(np.linalg.inv(periods).T, [(0, 0), (0, perpendicular_axes)])
         return np.linalg.norm(periods, axis=1), reciprocal
 
     def quadrature(self) -> tuple[Floats, Floats]:
+        """The quadrature points on the reference element, and their weights in every element."""
         return self.element.quadrature()[0], self._volumes
 
     @cached_property
@@ -92,5 +102,6 @@ class ClosedSpace(Space):
         """The area or volume that each quadrature point stands for, shape (elements, points)."""
         mesh = self.mesh
         local, weights = self.element.quadrature()
+        # Elements of one kind are copies of each other, and `mesh.nodes` lists each kind once.
         by_kind = np.abs(np.linalg.det(mesh.basis.jacobians(mesh.nodes, local))) * weights
         return by_kind[mesh.kind] * mesh.model.length_scale**mesh.model.dim

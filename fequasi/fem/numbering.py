@@ -2,8 +2,9 @@
 
 A mesh arrives as separate simplices, each with the coordinates of its vertices. `Topology` labels
 the vertices so that coincident ones are equal, and from those the edges and faces. Vertices, edges,
-faces and insides are all called entities. `number` then gives one unknown to each function of each
-entity, so that the elements around an entity share it.
+faces and insides are all called entities. `number` then gives one unknown to each basis function of
+each entity, so that the elements around an entity share it. Those elements must list the entity's
+vertices in the same order, which a mesh ensures by sorting them along one fixed direction.
 
 A periodic boundary joins vertices that lie whole periods apart. Such a vertex has one label and
 several places. The first place is its home, and the `cell` of any place is the number of periods

@@ -3,6 +3,10 @@
 Each equation gets a search of its own. A later search covers only the frequencies between the first
 and the last gap of the earlier one, since no common gap can lie outside them.
 
+A search *offers* its outcome so far, for reports of progress and for Ctrl-C. `Request.offering`
+adapts those offers here, since a gap of one equation is only a candidate for a common gap. The
+`forecast` blocks serve the reports of progress alone.
+
 Two polarisations
 -----------------
 A common gap is the overlap of a TM gap and a TE gap.
@@ -12,8 +16,9 @@ A range of angles, on a stack
 At an angle theta from a medium of permittivity eps_ambient, the wavevector along the layers is
 2 pi f s, where the *slant* is s = sqrt(eps_ambient) sin(theta). Every eigenfrequency rises with s.
 So a frequency lies in a gap at every angle if it does at both ends of the range, with the same
-density of states below it: no state can then have crossed it. The density is the same if the gap's
-label and its excess are (see labels.py).
+number of states per unit length below it: no state can then have crossed it. That density is fixed
+by the gap's *label*, the integers of the gap-labelling theorem, and by its *excess*, the density of
+any states that defect layers add (labels.py). So these two are compared.
 
 If perpendicular space has several dimensions, the states of a rare local environment may cross a
 gap and change neither of those. Angles between the ends are then searched too. A mode in a uniform
@@ -42,7 +47,7 @@ from .gap import Gap
 from .partial_results import as_candidates
 from .request import Outcome, Request, shortfall
 
-_SAME_EXCESS = 1e-9  # in units of 1/a; an excess is a sum of exact densities, so this is rounding
+_SAME_EXCESS = 1e-9  # states per lattice constant; an excess is exact, so this is rounding
 _MOST_ANGLES = 40  # between the ends of a range, as each costs a search
 
 _TM_ALONE = "These gaps are of TM alone, as TE was not reached."
@@ -57,7 +62,7 @@ def common_gaps(request: Request, equations: list[list[Equation]], search: Searc
     """The gaps that all the equations have in common.
 
     equations: a row for each polarisation, with TM before TE. A row holds one equation, or the two
-        at the ends of a range of angles.
+        at the ends of a range of angles, with the smaller angle first.
     """
     if len(equations) == 1:
         return _over_angles(request, equations[0], search)
@@ -102,7 +107,8 @@ def _combine_angles(model: Model, first: Gap, last: Gap) -> Gap | None:
     excess_change = abs(first.excess - last.excess) * model.length_scale
     if first.label != last.label or excess_change > _SAME_EXCESS:
         return None
-    # In a quasicrystal, a guarantee at the two ends does not exclude a rare state between them.
+    # `guaranteed` is the part of a gap that is shown to hold no state at all. In a quasicrystal,
+    # unlike an ordinary crystal, that at the two ends does not exclude a rare state between them.
     guaranteed = _intersection(first.guaranteed, last.guaranteed) if model.ordinary else None
     return replace(first, guaranteed=guaranteed)
 
@@ -118,7 +124,11 @@ def _intersection(
 
 
 def _overlaps(request: Request, first: Outcome, second: Outcome, combine: Combine) -> Outcome:
-    """The outcome whose gaps are the overlaps of the gaps of two searches."""
+    """The outcome whose gaps are the overlaps of the gaps of two searches.
+
+    The result's `shortfall` says why it has not converged, if it has not. The `cures`, which tell
+    the user how to lower an error, come from the search with the larger error.
+    """
     states = first.states + second.states
     isolated = [frequency for group in states if group.isolated for frequency in group.frequencies]
     gaps = [
@@ -226,6 +236,7 @@ def _inner_slants(
     largest_step = min(2 * math.log(gap.upper / gap.lower) for gap in gaps)
     steps_needed = math.ceil(math.log(first / last) / largest_step) if last > 0 else math.inf
     spacing = np.geomspace if last > 0 else np.linspace
+    # A remainder is eps_min - s^2, as `first` and `last` are.
     remainders = spacing(first, last, int(min(steps_needed, _MOST_ANGLES)) + 1)[1:-1]
     slants = [math.sqrt(least_permittivity - remainder) for remainder in remainders.tolist()]
     return slants, steps_needed <= _MOST_ANGLES

@@ -10,14 +10,19 @@ where the b_i are the reciprocal basis, without a factor of 2 pi. The integers m
 gaps belong to a small perpendicular component G_perp, so the label with the least |G_perp| is
 taken.
 
-A shape whose extent in perpendicular space is no lattice distance, such as a defect strip, can add
-or remove a few states each time that the stack passes through it. Then
+The stack is a line through the superspace crystal, and each *passage* of that line through a shape
+makes one layer. If a shape's width in perpendicular space is not the perpendicular part of a
+lattice vector, as for a defect strip, the density of its passages is no G_x. Each passage can add
+or remove a few states from those of the *host*, the stack without that shape. Then
 
     density = G_x + excess,   excess = sum over shapes of (states per passage) (passage density).
 
 The stack is meshed in one of two ways, and each has its function here. With one perpendicular axis,
 the mesh is a few long strips, called *towers*, that fill the superspace cell. With more, the mesh
-is one period of an approximant.
+is one period of an approximant, a periodic stack that is close to the true one.
+
+Below, a is the lattice constant. *Cell units* are lengths divided by `Model.scales`, in which the
+superspace cell has a size of about one along every axis.
 """
 
 import itertools
@@ -45,7 +50,7 @@ _EXACT_DENSITY = 1e-10
 _EXACT_PERP_BOUND = 300
 # Between exact splits, one state per passage counts as much as this |G_perp|.
 _COST_OF_A_STATE = 10
-# On an approximant some label fits any count, so a state of a rare shape counts as much less.
+# The like cost on an approximant. Some label fits any count there, so the cost is far lower.
 _COST_OF_A_RARE_STATE = 0.5
 _ROUGH_DENSITY = 0.05  # in units of 1/a; a range this wide holds a label of low order
 
@@ -78,16 +83,17 @@ def label_from_approximant(
 ) -> tuple[Ints, float, float]:
     """A gap's label, density and excess, from the count of states below it in one period.
 
-    rare_densities: the true passages per unit length of each rare shape, by the shape's index. One
-        period has too many of those or too few. So the states that they add are taken out of the
-        count, and are put back at the true density.
+    rare_densities: the true passages per unit length of each rare shape, by the shape's index. A
+        shape is rare if its layers are so sparse that they act as defects. One period has too many
+        of those or too few. So the states that they add are taken out of the count, and are put
+        back at the true density.
     """
     rare_shapes = list(rare_densities)[-_MOST_EXTRA_SHAPES:]
     passages = np.array(
         [len(cell.copies(cell.model.regions[shape]).cells) for shape in rare_shapes], dtype=int
     )
     reciprocal = _reciprocal_basis(model) * model.scales  # in cell units
-    period = cell.volume
+    period = cell.volume  # a length, since a stack has one physical dimension
     candidates = []
     for states_added in itertools.product(*(_STATES_PER_PASSAGE if n else [0] for n in passages)):
         host_density = (count - int(passages @ states_added)) / period
@@ -145,7 +151,7 @@ def _simplest_label(model: Model, density: float, slack: float) -> Ints | None:
 
 
 def _label_without_excess(model: Model, density: float) -> Ints:
-    """The label that is left of a density, once the states that single shapes add are removed.
+    """The host's label, for a density that may include an excess, which is first taken out.
 
     Every choice of states per passage is tried. If none leaves exactly a G_x, the result is the
     simplest label that is roughly right.

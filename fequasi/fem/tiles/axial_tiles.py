@@ -1,13 +1,21 @@
 """The space for all three components of E on a plane tiling, with a reduced basis on each tile.
 
-The element is `AxialTriangle`: Lagrange functions for E_z, and edge functions for E in the plane.
-On a tile's boundary they are mixed into functions that suit every orientation. E_z gets the corner
-functions and the sines of `tile_nodes.py`. On a side with w sines, the field along the side gets
-w + 1 functions: the slope of the linear rise from corner to corner, and the slopes of the sines.
+All three are needed when TM and TE couple, as they do if the wavevector has an *axial* component,
+along the rods. Each *kind* of tile is meshed and assembled once, as a *whole* tile with all its
+functions. The *reduced basis* keeps only the few mixtures of them that the low modes need. A tile
+has *corners* and *sides*, which meet at the *vertices* and *edges* of the tiling.
+
+The element is `AxialTriangle`: Lagrange functions for E_z, and Nedelec functions for E in the
+plane. On a tile's boundary they are mixed into *shared* functions, which a neighbour in any
+orientation has too, up to a sign. E_z gets a function for each corner, which falls linearly along
+its two sides, and w discrete sines on a side with w nodes between its corners (`tile_nodes.py`).
+The field along that side gets w + 1 functions, which are *slopes*, or derivatives along the side:
+that of the linear rise from corner to corner, and those of the sines.
 
 `plane_reduction.py` keeps the same mixtures of the sines and of their slopes. The gradient of every
-kept scalar function is therefore kept too, and the interior keeps no gradient. So the null space
-stays exact, with a known dimension, and no spurious mode arises.
+kept shared function of E_z is therefore kept too, while the gradients that lie wholly inside a tile
+are all removed. So the null space of the curl stays exact, with a known dimension, and no spurious
+mode arises.
 """
 
 from dataclasses import dataclass, replace
@@ -54,6 +62,7 @@ class AxialTileSpace(VectorTileSpace):
     def _cut(self) -> tuple[Pieces, VectorBasis]:
         layout = layout_of(self.mesh)
         tiles = whole_tiles(self.form, self._whole_tile)
+        # `paired` keeps sines and slopes alike. `odd` marks what changes sign on a reversed side.
         reduced = reduced_tiles(layout, tiles, self._top, self.mesh.sizing.reduction, paired=True)
         pieces = joined_tiles(layout, reduced.blocks, reduced.odd, self.bloch, self.solver)
         gradients = _gradient_count(layout, pieces.bloch_map.interface_unknowns)
@@ -106,6 +115,7 @@ class AxialTileSpace(VectorTileSpace):
 
         Each corner's function is followed by its side's sines, and then by the slopes on that side.
 
+        scalar: the tile's nodes and functions for E_z alone.
         unknowns: those of each element, shape (elements, functions).
         node_unknowns: the unknown for E_z at each of the scalar tile's nodes.
         """
@@ -132,17 +142,20 @@ class AxialTileSpace(VectorTileSpace):
 
 
 def _gradient_count(layout: Layout, interface_unknowns: int) -> int:
-    """The dimension of the null space, which has one gradient for each kept function of E_z.
+    """The dimension of the null space, which has a gradient for each shared function of E_z.
 
-    A vertex has one such function. An edge with w of them has 2 w + 1 unknowns in all.
+    A vertex has one such function. An edge that keeps w of them has 2 w + 1 unknowns in all.
+
+    interface_unknowns: the number of unknowns on all the vertices and edges of one period.
     """
     edges = len(layout.joints.edge) // 2  # each is a side of two tiles
-    vertices = int(layout.closed_joints[0].max() + 1 - edges)
+    joints = layout.closed_joints[0].max() + 1  # vertices and edges, less their periodic images
+    vertices = int(joints - edges)
     return vertices + (interface_unknowns - vertices - edges) // 2
 
 
 def _placed_patches(layout: Layout, tiles: list[_AxialTile]) -> list[PlacedPatch]:
-    """Each orientation in which a kind of tile occurs."""
+    """Each patch, which is a kind of tile in one orientation, with the copies that have it."""
     tile_kind = layout.kind[layout.patch]
     patch_of_copy = [layout.patch[tile_kind == kind] for kind in range(len(tiles))]
     return [

@@ -1,10 +1,16 @@
-"""The edges or the faces of all kinds of tile in space, in coordinates that neighbours share.
+"""The edges or the faces of all kinds of 3D tile, in coordinates that neighbours share.
+
+A tile is a parallelepiped of a 3D tiling, and each kind of tile is meshed once. A reduced basis
+keeps only a few functions where tiles meet. Neighbours must keep the same ones, however they are
+rotated, so they need common coordinates there.
 
 A port is an edge or a face of one kind of tile. Ports that ever meet in the tiling have the same
 mesh, and form a group. The first member of a group is its leader, and the group's functions are
-written in the leader's coordinates. Those are the coefficients of its two orthonormal bases of
-inner functions: the gradients, and the rest (see `traces.py`). An orthogonal matrix for each basis
-leads there from any other member.
+written in the leader's coordinates. An orthogonal matrix leads there from any other member.
+
+The coordinates describe a port's *inner* functions: all those of an edge, and those of a face that
+have no tangential part on its edges. They are the coefficients in two orthonormal bases, one of the
+gradients and one of the rest, which are never mixed. A port's `Trace` (traces.py) gives both.
 
 A port may also meet itself rotated or mirrored. Those symmetries commute, and each is its own
 inverse, so there is a basis in which each of them only changes signs. In that basis every shared
@@ -54,6 +60,7 @@ class PortBasis:
 class Ports:
     """All tiles' edges, or all their faces. A kind of tile and an index there name a port.
 
+    meetings: which ports form each group, and the symmetries with which a port meets itself.
     traces: for each kind, the `Trace` of each port.
     leaders: the kind and the index of each group's leader.
     """
@@ -108,7 +115,9 @@ class Ports:
     def coordinates(self, kind: int, port: int, fields: Floats) -> Floats:
         """What a tile's fields have on a face beyond the continuation from its edges.
 
-        The fields are columns on the tile's unknowns. The result is in the leader's coordinates.
+        The continuation is the field of least curl on the face that has the same values on the
+        edges. The fields are columns on the tile's unknowns. The result is in the leader's
+        coordinates.
         """
         trace = self.traces[kind][port]
         remainder = fields[trace.inner_unknowns] - trace.extension @ fields[trace.edge_unknowns]
@@ -116,7 +125,11 @@ class Ports:
         return to_leader @ np.linalg.solve(np.hstack(trace.inner_bases), remainder)
 
     def energies(self, group: int, basis: PortBasis) -> Floats:
-        """The energy matrix of a basis, continued into the leader's tile with the least energy."""
+        """The energy matrix of a basis, continued into the leader's tile with the least energy.
+
+        The energy of u is u^T (K + top M) u, for the highest eigenvalue, top, that is wanted. The
+        result is the Schur complement that eliminates the tile's interior.
+        """
         kind, port = self.leaders[group]
         tile = self.tiles[kind]
         fields = np.zeros((tile.size, basis.size))

@@ -1,10 +1,12 @@
-"""The tangential field on one edge or one face of a tile in space, which is called its trace.
+"""The tangential field on one edge or one face of a 3D tile, which is called its trace.
 
+A tile is a parallelepiped of a tiling, filled with tetrahedra that carry Nedelec (edge) functions.
 Two tiles join continuously if their traces agree where they meet. Their meshes match there, but
 their unknowns need not: a rotated tile lists its vertices in another order. So traces are compared
 as functions, by their values at quadrature points, in a frame that the corners define.
 
-Fields are those of the straight elements. Two tiles that agree on those agree once they are curved.
+Tetrahedra may be curved to follow a shape, but fields are evaluated here as if all were straight.
+Two tiles whose traces agree in that form also agree with their curved elements.
 
 A face's functions are of two sorts. Some belong to its four edges. The rest are its inner
 functions, which have no tangential part on those edges. The inner functions are split further,
@@ -23,7 +25,7 @@ from ...support.types import Bools, Floats, Ints
 from ..elements.nedelec import NedelecTetrahedron, gauss_rule
 
 # A function is a gradient if its squared curl is below this, times its squared field. On a face of
-# size a, any other function has about 10.
+# unit size, as a tile's is in these lengths, any other function has about 10 or more.
 _NO_CURL = 1e-3
 
 
@@ -45,8 +47,8 @@ class Trace:
         corners: an edge's two, or a face's four in order round it.
         """
         self._element = element
-        axes, triangle = np.linalg.qr((corners[1:3] - corners[0]).T)
-        self._axes = axes * np.sign(triangle.diagonal())  # as columns: one or two
+        axes, upper_factor = np.linalg.qr((corners[1:3] - corners[0]).T)
+        self._axes = axes * np.sign(upper_factor.diagonal())  # as columns: one or two
         self._corners = (corners - corners[0]) @ self._axes
 
         relative = vertices - corners[0]
@@ -67,7 +69,10 @@ class Trace:
         self.unknowns = np.unique(self._element_unknowns[self._has_trace])
 
     def _functions_within(self, is_marked: Bools) -> Bools:
-        """Which functions' entities have only marked vertices, shape (elements, functions)."""
+        """Which functions belong to an edge or a face whose vertices are all marked.
+
+        is_marked: shape (elements, 4). The result has the shape (elements, functions).
+        """
         layout = self._element.layout
         return np.column_stack([is_marked[:, entity].all(axis=1) for entity in layout])
 
@@ -97,7 +102,7 @@ class Trace:
 
     @cached_property
     def rule(self) -> tuple[Floats, Floats]:
-        """Points in the frame, and weights, that integrate the product of any two functions."""
+        """A quadrature rule for the product of any two functions: points in the frame, weights."""
         dim = self._axes.shape[1]
         local, weights = gauss_rule(self._element.maxdeg + 1, dim)
         corners = (self._vertices[self._is_on] @ self._axes).reshape(-1, dim + 1, dim)
@@ -117,6 +122,7 @@ class Trace:
         barycentric = np.concatenate([1 - local.sum(axis=2, keepdims=True), local], axis=2)
         depth = np.where(self._is_on[:, None], barycentric, np.inf).min(axis=2)
         holder = depth.argmax(axis=0)
+        # The table has the shape (points, functions, 2, 3), with the value and then the curl.
         table = self._element.interpolated(local[holder, np.arange(len(points))])
 
         # By the Piola map, a component along an axis is that along the axis's reference image.

@@ -10,6 +10,12 @@ that core. A *slice* is a periodic approximant at one phason offset. It falls sh
 - A slice has a few environments that only its phason strain creates. A state that is bound to one
   of those is *artificial*. Its band is left out of the counts, so that it divides no gap.
 
+An environment is *met* once a solved slice has it. A shape is *rare* if it is so sparse in the
+infinite structure that it acts as a defect. A core is rare if its shape is, or if a slice has it
+only a few times. An *edge* is an edge of a gap, and the *counts* are eigenvalue counts: the numbers
+of modes below trial frequencies. The user gives `tol`, the error allowed in an edge, and
+`min_width`, the width of the narrowest gap that is wanted. Radii are in lattice constants, a.
+
 Method
 ------
 1. Wherever a gap holds only a few states, compute them, and locate each in its environment.
@@ -68,7 +74,7 @@ class Coverage:
     """The environments that one approximant's slices have met, and the states that they bind.
 
     Making a `Coverage` takes steps 1 and 2, on a survey (all the solved slices and wavevectors of
-    one approximant) whose first slice has been counted. `meet_surroundings` takes step 3.
+    one approximant) that has the counts of its first slice. `meet_surroundings` takes step 3.
 
     cleared: what smaller approximants have cleared. This approximant adds to the same list.
     cell: the first slice.
@@ -109,8 +115,10 @@ class Coverage:
         anchor: which of the structure's shapes with windows is meant.
         """
         environments = self.environments
+        # The faithful width is the distance over which the approximant can mimic the structure.
         reach = SURROUNDINGS_PER_PERIOD * self.cell.faithful_width / environments.model.length_scale
         radius = max(reach, environments.core_radius)
+        # If shapes also change continuously with the offset, no nearby offset can stand in.
         needs_exact_offset = self.survey.plan.is_continuous
         return slice_with_environment(
             environments.classifier, self.cell, anchor, perp_coordinate, radius, needs_exact_offset
@@ -119,10 +127,15 @@ class Coverage:
     # Step 1: locating states.
 
     def _examine(self, slice_: Slice) -> None:
-        """Locate a slice's states in each gap that holds only a few, and then include the slice."""
+        """Locate a slice's states in each gap that holds only a few, and then include the slice.
+
+        Including a slice narrows the survey's empty intervals, which are its gaps so far, until
+        they hold none of that slice's states.
+        """
         survey = self.survey
         intervals = survey.empty_intervals()
         samples = survey.prepare(slice_)
+        # Each gap is shrunk at both ends by the bracket, the precision to which edges are located.
         for low, high in self.host_gaps + survey.bracket * np.array([1, -1]):
             if any(interval.lower < high and low < interval.upper for interval in intervals):
                 self._locate_states(slice_, samples, low, high)
@@ -165,7 +178,7 @@ class Coverage:
         an artificial state is left out, the next state sets the edge, and is examined in its turn.
         """
         survey = self.survey
-        # With a rare shape every edge is examined, since a state that it binds may be shallow.
+        # A rare shape may bind a shallow state, so with one, even a crowded edge is examined.
         has_rare_shape = self._has_rare_shape(self.cell)
         if not self.environments.are_rare(self.cell).any():
             return
@@ -180,6 +193,7 @@ class Coverage:
     def _examine_edge(self, edge: Edge, even_if_crowded: bool) -> None:
         """Locate the first slice's state at one edge, if that state stands apart from its band."""
         survey, sample, sign = self.survey, edge.sample, inward(edge.side)
+        # `sign` points from the edge into the gap, so `outside` lies a little way into the band.
         outside = max(edge.frequency - sign * _APART * survey.plan.request.tol, 0.0)
         low, high = sorted((outside, edge.frequency + sign * survey.bracket))
         # The counts that were made already come first, as they may show a crowd at no cost.
@@ -249,6 +263,7 @@ class Coverage:
         """
         radius_tried: dict[int, float] = {}  # by the core's code
         for state in self.states:  # the list grows as slices are visited
+            # A tail is the state's relative amplitude at a radius. Go out to the first negligible.
             negligible_tail = _NEGLIGIBLE_SHIFT * self.survey.plan.request.tol / self._depth(state)
             radii = np.unique(state.radii[: 1 + (state.tails > negligible_tail).sum()])
             if state.bound and state.rare and radii[-1] > radius_tried.get(state.code, 0):
@@ -265,9 +280,10 @@ class Coverage:
 
         def tick_off(cell: Approximant) -> None:
             occurrences, codes = environments.cores_in(cell)
-            checklist.meet_slice(cell, occurrences.take(codes[:, -1] == code))
+            has_this_core = codes[:, -1] == code  # the last column is for the core's full radius
+            checklist.meet_slice(cell, occurrences.take(has_this_core))
 
-        for cell in survey.faithful_cells:
+        for cell in survey.faithful_cells:  # the first slice, and others with no artificial state
             tick_off(cell)
         for anchor, perp_coordinate in checklist.targets():
             if not survey.may_add_slice:

@@ -38,7 +38,8 @@ the same on the left, the environments of radius 2 are:
 The first and the last are mirror images. They get one code if the mirror is among the rotations.
 
 Lengths are in cell units, which are the user's lengths divided by `Model.scales`. Every array of
-radii is in rising order.
+radii is in rising order. Physical space has d dimensions, and superspace has n. A *face* of a
+window is a row (normal, offset), with normal . y + offset negative inside.
 """
 
 from dataclasses import dataclass
@@ -128,6 +129,9 @@ class EnvironmentClassifier:
 
     def windows(self, within_faces: Floats | None = None) -> WindowPieces:
         """The anchors' windows, undivided: one piece for each anchor and plane of `offset_range`.
+
+        The planes are the parts of perpendicular space in which lattice points fall. Most
+        structures have one, which is all of that space. Four cut the Penrose tiling's window.
 
         within_faces: further faces, as rows (normal, offset), to which the windows are clipped.
         """
@@ -243,7 +247,8 @@ class EnvironmentClassifier:
     ) -> None:
         """Change the anchors' sums, in place, for the copies of a motif that its window misstates.
 
-        A slice from implanting.py has a few copies added or removed, in every period.
+        To give a slice a chosen environment, implanting.py adds or removes a few copies in every
+        period, whatever their windows say. Those copies are the implants.
         """
         region = motif.region
         if not isinstance(region, Implanted):

@@ -1,4 +1,4 @@
-"""The error from letting the slices of one small cell stand for a slightly twisted structure.
+"""The error from letting one small cell, at all its phason offsets, stand for a slight twist.
 
 At a slight twist, the structure looks locally like one small periodic approximant, whose phason
 offset (the stacking of the layers) changes slowly from place to place. The search takes each gap
@@ -7,8 +7,9 @@ part of the moire cell that has the best offset, as a particle is in a harmonic 
 zero-point energy.
 
 Let the edge's frequency move by A q^2 + B y^2, where q is the change of k in reciprocal periods,
-and y is the change of offset in its periods. At x periods from the best place, y = drift x, where
-the *drift* is proportional to the twist. Since q and x are conjugate, the well's lowest state lies
+and y is the change of offset in its periods. At a distance from the best place of x periods of the
+small cell, y = drift x, where the *drift* is proportional to the twist. Since q and x are
+conjugate, the well's lowest state lies
 
     drift sqrt(A B) / (2 pi)
 
@@ -28,16 +29,15 @@ from .estimates import Estimate, EstimateStatus
 from .offsets import Offsets, offset_of
 from .sources import ErrorSource
 
-# `drift` in validation/unseen.py shows the margin that these three leave.
+# The check `drift` in validation/unseen.py shows the margin that these three constants leave.
 _ZERO_POINT_MARGIN = 1.5  # on the zero-point energy of the state in its well
 _FIRST_ORDER = 0.1  # times drift and B; an allowance for other effects that are linear in the twist
-# A phason strain that only rotates the structure's waves moves an edge by less than this share of
-# the strain, times the frequency.
+# A phason strain that only rotates the Fourier components of the permittivity moves an edge by less
+# than this share of the strain, times the frequency.
 _ERROR_PER_STRAIN = 0.25
 
-_STEP = (
-    0.02  # of the finite differences, in periods of k or of the offset; well inside the parabola
-)
+# The step of the finite differences, in periods of k or of the offset; well inside the parabola.
+_STEP = 0.02
 
 
 class Twist(ErrorSource):
@@ -50,6 +50,7 @@ class Twist(ErrorSource):
         self._offsets = offsets
 
     def refine(self, edges: Sequence[Edge]) -> None:
+        """Store a final estimate for each gap edge, which holds while the edge hardly moves."""
         for edge in edges:
             parts = {self.name: self._error(edge)}
             estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move)
@@ -62,7 +63,8 @@ class Twist(ErrorSource):
         offset_curvature = self._offset_curvature(edge, self._offsets.fraction_of(offset_of(cell)))
         zero_point = math.sqrt(k_curvature * offset_curvature) / (2 * math.pi)
         per_drift = _ZERO_POINT_MARGIN * zero_point + _FIRST_ORDER * offset_curvature
-        # A strain that lengthens the structure's waves lowers every frequency by the same share.
+        # A strain that lengthens the permittivity's wavelengths, by the share that `dilation`
+        # gives, lowers every frequency by the same share.
         strain_share = max(dilation(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain_norm)
         return float(cell.offset_drift * per_drift + strain_share * edge.frequency)
 
@@ -79,6 +81,7 @@ class Twist(ErrorSource):
     def _offset_curvature(self, edge: Edge, fraction: Floats) -> float:
         """B, summed over the axes, about an offset that is given in fractions of its periods."""
         offsets, axes = self._offsets, np.eye(len(fraction))
+        # A height is a frequency, negated for an upper edge, so either edge is a maximum of it.
         drops = [
             edge.height - offsets.heights(offsets.slice_at(fraction + step), [edge])[0]
             for step in _STEP * np.vstack([axes, -axes])

@@ -1,12 +1,18 @@
 """The meshes that a search may use in two or three physical dimensions, each one periodic cell.
 
+A *plan* tells the search for gaps which mesh to solve first, and which next. Each answer is a
+*recipe*: a cell, and a *sizing* for its elements. The *scheme* (triangles or tetrahedra) chooses
+sizings and builds finite-element spaces, and the *budget* limits the work. `top` is the highest
+frequency that the elements must serve, and `min_width` is that of the narrowest gap that is wanted.
+
 There are three cases.
 
 - A periodic structure is its own cell. The Brillouin zone is searched with coarse elements, and
   finer ones then correct the edges.
 - A quasicrystal is solved on *approximants*, which are periodic but have a small *phason strain*.
-  Their *resolution* is their number of sites, or else of cells. The search starts on the first
-  approximant whose frequencies are good enough to rule out a gap of min_width.
+  Their *resolution* is their number of sites for a tiling, and otherwise their area or volume in
+  *cells*, which as a rule are one lattice constant wide. The search starts on the first approximant
+  whose frequencies are good enough to rule out a gap of min_width.
 - At a slight twist, no affordable approximant holds the moire cell. The true structure then looks
   locally like one small approximant, and *drifts* slowly through its phason offsets. That small
   cell is solved like a crystal at each offset; errors/twist.py gives the error of doing so.
@@ -62,7 +68,11 @@ _LARGEST_MOIRE = 600  # cells of a large approximant; a few minutes' work
 
 
 class CellPlan(Plan[ClosedSpace, CellSample]):
-    """The plan for two or three physical dimensions. Each of its recipes has a cell."""
+    """The plan for two or three physical dimensions. Each of its recipes has a cell.
+
+    `Plan` states what each overridden method and flag means. A recipe's `strain` is its cell's
+    `strain_norm`, the size of the phason strain.
+    """
 
     scheme: ClosedScheme
     sample_type = CellSample
@@ -70,12 +80,16 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
     carries_offsets = True
 
     def recipe_for(self, cell: Approximant, is_periodic: bool = False) -> MeshRecipe:
-        """The recipe for an approximant, with the elements that a search starts with."""
+        """The recipe for an approximant, with the elements that a search starts with.
+
+        is_periodic: whether the cell is solved like a crystal, as a periodic structure and the
+            small cell of a slight twist are. An approximant of a quasicrystal is not.
+        """
         request, scheme = self.request, self.scheme
         sizing = request.sizing(self.top)
         if is_periodic:
             sizing = sizing if request.keeps_elements else scheme.crystal_sizings(sizing)[0]
-        elif request.keeps_elements:
+        elif request.keeps_elements:  # the user chose the order or the mesh size
             sizing = scheme.within_tolerance(sizing, request.tol, self.top)
         else:
             sizing = scheme.approximant_sizing(sizing, request.tol, self.top)
@@ -104,7 +118,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
     def _candidates(self) -> list[MeshRecipe]:
         """The approximants in order of size, up to the first that can rule out a gap.
 
-        The list ends earlier if the next approximant is too large to search the whole window on.
+        The list ends earlier if the next approximant is too large to search all frequencies on.
         """
         request, usual_most = self.request, self.budget.most_first_resolution
         most = request.max_resolution or usual_most
@@ -155,7 +169,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         return cheap if cheap.resolution <= (self.request.max_resolution or math.inf) else cell
 
     def _improves_on(self, cell: Approximant, earlier: Approximant) -> bool:
-        """Whether one approximant is so much better than another that their difference tells."""
+        """Whether one approximant is so much better than another as to show that one's error."""
         has_less_strain = self.has_windows or cell.strain_norm < _STRAIN_RATIO * earlier.strain_norm
         return has_less_strain and cell.resolution >= LEAST_GROWTH * earlier.resolution
 
@@ -174,6 +188,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
             return None
         refinements = recipe.refinements + 1
         if not recipe.is_periodic:
+            # No mesh follows the jumps of a background function, so refining would gain little.
             if refinements > self.budget.most_refinements or self.model.has_jumps:
                 return None
             return replace(
@@ -203,6 +218,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         )
 
     def opposite_space(self, space: ClosedSpace) -> ClosedSpace | None:
+        """A space on the same mesh whose frequencies err the other way, if there is one."""
         return self.scheme.dual_space(space)
 
     def counter(self, recipe: MeshRecipe, space: ClosedSpace) -> CellCounter:
@@ -239,6 +255,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         return max(from_strain, _FINITE_SIZE_ERROR / recipe.resolution ** (2 / self.model.dim))
 
     def frequency_error(self, recipe: MeshRecipe, space: ClosedSpace) -> tuple[float, float]:
+        """How far any frequency may be from the truth: a share of itself, plus a distance."""
         from_elements = self.budget.element_error * _ERROR_PER_REFINEMENT**recipe.refinements
         # An error of min_width keeps too small an approximant from ruling out any gap.
         is_too_small = self.has_windows and recipe.strain and recipe.resolution < FEWEST_CELLS

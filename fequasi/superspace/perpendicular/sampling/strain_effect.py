@@ -1,19 +1,20 @@
 """How much an approximant's phason strain changes the wavelengths of a structure.
 
+The structure's *waves* are the Fourier components of its permittivity, not those of the light.
 Frequencies scale inversely with lengths. A strain that stretches the structure's waves by 1% thus
 moves a gap by about 1%, whereas a strain that only rotates them moves it far less. The error bar of
 slightly twisted layers needs this distinction, since their strain is mostly a rotation of a layer.
 
-The phason strain is a matrix S of shape (d, n - d). Where the true slice has the perpendicular
-coordinate y, the approximant has y + x S, for the physical position x. A superspace wave
-f = cos(k . x + q . y) thus gets the physical wavevector k + S q. To first order, its length changes
-by the share
+With d physical dimensions and n in superspace, the phason strain is a matrix S of shape (d, n - d).
+Where the true slice has the perpendicular coordinate y, the approximant has y + x S, for the
+physical position x. A superspace wave f = cos(k . x + q . y) thus gets the physical wavevector
+k + S q. To first order, the share (the relative change) by which its length changes is
 
     (k . S q) / |k|^2.
 
-The waves of a user's function are not known, but its second derivatives reveal them. For one wave,
-the mixed derivatives are f_xy = -k q^T f, and the perpendicular ones are f_yy = -q q^T f. So the
-share is
+A user may give the permittivity, or a shape's level set, as a function on superspace. The waves of
+such a function are not known, but its second derivatives reveal them. For one wave, the mixed
+derivatives are f_xy = -k q^T f, and the perpendicular ones are f_yy = -q q^T f. So the share is
 
     |S : f_xy| |f_yy| / |f_xy|^2,
 
