@@ -1,6 +1,9 @@
-"""The space for light in a plane when TM and TE couple: all of E, on single triangles.
+"""The finite-element space for a two-dimensional structure in which TM and TE light couple.
 
-They couple if the wavevector has a component along the rods, or if a tensor is tilted.
+The structure is uniform along z, the axis of its rods. The two polarizations couple if the
+wavevector has an *axial* component, along z, or if a permittivity tensor couples z to the plane.
+All three components of E are then solved together. `AxialForm` gives each triangle's matrices, and
+`PlaneElementSpace` numbers the unknowns and assembles them.
 """
 
 import scipy.sparse as sparse
@@ -11,10 +14,14 @@ from .weak_forms.vector import AxialForm
 
 
 class AxialSpace(PlaneElementSpace):
-    """All three components of E, with every triangle a piece of its own."""
+    """All three components of E, assembled triangle by triangle and not from whole tiles."""
 
     form_type = AxialForm
     form: AxialForm
 
     def _gradient_matrix(self, element_unknowns: Ints) -> sparse.csr_array:
+        """The gradient fields, as columns. Having no curl, they span the stiffness's null space.
+
+        element_unknowns: the unknown of each triangle's functions, shape (elements, functions).
+        """
         return self.form.gradient_matrix(element_unknowns)

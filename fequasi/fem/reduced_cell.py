@@ -3,10 +3,12 @@
 A search over the Brillouin zone solves one cell at many wavevectors. Only the Bloch condition on
 the cell's boundary depends on k. So the cell is opened, with its opposite faces left unjoined, and
 its interior is reduced once to a few functions (`reduced_piece`, a component mode synthesis). In
-coordinates b for the boundary and q for the interior's modes, the pencil is then
+coordinates b for the boundary and q for the interior's modes, the stiffness and the mass of
+the eigenproblem K u = value M u are then
 
     K = [[S, C], [C^T, diag(lambda)]],    M = [[B, 0], [0, I]].
 
+S and B belong to the boundary, lambda holds the interior's eigenvalues, and C couples the two.
 For each k the faces are joined with their Bloch phases, and LAPACK gives every eigenvalue. The
 model is a Galerkin subspace of the elements' space, so its frequencies are a little too high.
 The elements' matrices must be real (see `real_matrices.py`).
@@ -14,6 +16,9 @@ The elements' matrices must be real (see `real_matrices.py`).
 Where one band is wanted near a known eigenvalue s, the model shrinks further. An interior mode far
 above s just follows the boundary, as q = C^T b / (s - lambda). Substituting that is called folding
 here. It is exact for an eigenvalue at s, and errs as the square of the distance from s.
+
+For a vector field, the gradient of every scalar (Lagrange) function has no curl. Such *gradients*
+have the eigenvalue zero but are not modes, so they are left out of the frequencies.
 """
 
 from dataclasses import dataclass
@@ -60,7 +65,11 @@ class OpenCell:
 
 
 def open_cell(numbering: Numbering, bloch: Bloch) -> OpenCell:
-    """Open a periodic numbering: an unknown that occurs in several cells becomes one for each."""
+    """Unjoin the opposite faces of a periodic numbering.
+
+    `numbering.cell` says in which copy of the period an element meets each of its unknowns. An
+    unknown that is met in several copies lies on the boundary, and becomes one unknown for each.
+    """
     periodic = numbering.unknown.ravel()
     cells = numbering.cell.reshape(len(periodic), -1)
     examples, opened = distinct(periodic, *cells.T)
@@ -80,7 +89,7 @@ def is_affordable(unknowns: int, boundary: int, bands: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """The open cell's pencil: S, B, C and lambda of the module's equation, in that order."""
+    """The open cell's matrices: S, B, C and lambda of the module's equation, in that order."""
 
     stiffness: Floats
     mass: Floats
@@ -88,7 +97,7 @@ class _Model:
     interior_values: Floats
 
     def folded(self, shift: float) -> "_Model":
-        """The model whose high interior modes follow the boundary as they do at this shift."""
+        """The model whose high interior modes follow the boundary as they do at s = `shift`."""
         is_high = self.interior_values > _FOLDED_ABOVE * shift
         coupling = self.coupling[:, is_high]
         values = self.interior_values[is_high]
@@ -98,7 +107,11 @@ class _Model:
         return _Model(stiffness, mass, self.coupling[:, ~is_high], self.interior_values[~is_high])
 
     def eigenvalues(self, join: sparse.csr_array) -> Floats:
-        """All eigenvalues once the faces are joined. `join` is P(k)^H for the boundary."""
+        """All eigenvalues once the faces are joined.
+
+        join: P^H, where P copies each joined unknown to its places on the open boundary, with their
+            Bloch phases. A matrix A of the boundary becomes P^H A P.
+        """
         stiffness = join @ (join @ self.stiffness).conj().T
         mass = join @ (join @ self.mass).conj().T
         coupling = join @ self.coupling
@@ -128,7 +141,7 @@ class ReducedCell:
     ) -> None:
         """Reduce the interior of a cell, given the matrices of all its elements.
 
-        unit: the square root of an eigenvalue, over its frequency.
+        unit: the factor in eigenvalue = (unit * frequency)^2.
         top: the highest frequency that will be asked for.
         tolerance: about the share by which a frequency may be too high.
         gradients: a square matrix on the cell's unknowns, if the stiffness has a null space. The
@@ -143,25 +156,29 @@ class ReducedCell:
         # The interior's gradients are left out of the model. Those of the boundary remain, as its
         # lowest eigenvalues.
         interior_gradients = None
-        self._gradients = 0
+        self._gradient_count = 0
         if gradients is not None:
             lagrange = np.unique(gradients.indices)
             interior_gradients = gradients[boundary:][:, lagrange[lagrange >= boundary]]
-            self._gradients = len(np.unique(cell.joined[lagrange[lagrange < boundary]]))
+            self._gradient_count = len(np.unique(cell.joined[lagrange[lagrange < boundary]]))
         with all_blas_threads():
             _, block = reduced_piece(
                 stiffness, mass, boundary, (unit * top) ** 2, tolerance, interior_gradients
             )
 
         # Subtract from each boundary function its projection on the interior modes, which leaves
-        # the mass with no coupling between the two.
+        # the mass with no coupling between the two. The block's arrays have a first axis for
+        # kinds of piece, and the cell is the only one.
         values = block.interior.values[0]
         stiffness_coupling = block.interior.stiffness_coupling[0]
         mass_coupling = block.interior.mass_coupling[0]
         coupling = stiffness_coupling - mass_coupling * values
-        direct = block.stiffness[0, :boundary, :boundary]
-        direct = direct - stiffness_coupling @ mass_coupling.T - mass_coupling @ coupling.T
-        self._whole = _Model(direct, block.shared_mass[0], coupling, values)
+        boundary_stiffness = (
+            block.stiffness[0, :boundary, :boundary]
+            - stiffness_coupling @ mass_coupling.T
+            - mass_coupling @ coupling.T
+        )
+        self._whole = _Model(boundary_stiffness, block.shared_mass[0], coupling, values)
 
         # A fold is named by the integer log(frequency) / _FOLD_SPACING, and None is no folding.
         self._folded: dict[int, _Model] = {}
@@ -184,10 +201,10 @@ class ReducedCell:
         return float(frequencies[band - 1]) if band <= len(frequencies) else np.inf
 
     def _fold_for(self, k: Floats, near: float) -> int | None:
-        """The fold that suits a frequency; or the next, if that is solved at this k already."""
+        """The fold that suits a frequency, or an adjacent fold that is solved at this k already."""
         is_small = len(self._whole.interior_values) < _FOLD_FROM
         # Folding would lift the gradients' zero eigenvalues among those of the modes.
-        if is_small or self._gradients or (None, k.tobytes()) in self._known:
+        if is_small or self._gradient_count or (None, k.tobytes()) in self._known:
             return None
         fold = round(np.log(near) / _FOLD_SPACING)
         solved = (other for other in (fold - 1, fold + 1) if (other, k.tobytes()) in self._known)
@@ -210,6 +227,6 @@ class ReducedCell:
             join = sparse.csr_array((phases.conj(), (cell.joined, np.arange(cell.boundary_size))))
             with progress.step():
                 values = self._model(fold).eigenvalues(join)
-            frequencies = np.sqrt(np.maximum(values[self._gradients :], 0)) / self._unit
+            frequencies = np.sqrt(np.maximum(values[self._gradient_count :], 0)) / self._unit
             self._known[key] = frequencies[frequencies < self._top]
         return self._known[key]

@@ -1,4 +1,11 @@
-"""The results of `find_gaps`, and their forms as tables and as xarray datasets."""
+"""The results of `find_gaps`, and their forms as tables and as xarray datasets.
+
+A quasicrystal is a *slice* through a periodic crystal in *superspace*, which has more dimensions.
+The *phason offset* says where the slice lies. The search solves *approximants*: periodic stand-ins,
+made by a slight shear of superspace, the *phason strain*. An approximant's *resolution* is its
+size, which for a tiling is the number of sites. A *stack* is a layered structure, with one physical
+dimension. Frequencies are 1 / wavelength, in the user's unit of length.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +27,7 @@ if TYPE_CHECKING:
 
 # A group of states is isolated if its number grows more slowly than the approximant's size to this
 # power. The power is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0,
-# as a doubtful group must divide the gap.
+# as a doubtful group must count as bulk states, which divide the gap into two.
 _ISOLATED_GROWTH = 0.35
 _POSITIONS_SHOWN = 3  # of a group of states, so that its note stays short
 _GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
@@ -59,13 +66,15 @@ class Gap(Shown):
 
     error: the estimated absolute error of either edge.
     label: for a stack, the integer coordinates of the reciprocal lattice vector in superspace whose
-        physical component is the number of states per unit length below the gap. Otherwise empty.
+        physical component is the number of states per unit length below the gap. The vector has
+        no factor 2 pi. For any other structure, the label is empty.
     converged: whether the error is within the tolerance that was asked for.
     density: the states below the gap, per unit length, area or volume.
-    excess: the part of the density that the label does not account for. It is zero unless a
-        shape, such as a defect strip, adds states of its own.
+    excess: for a stack, the density less the physical component of the label's vector. It is zero
+        unless a shape, such as a defect strip, adds states of its own.
     band: the number of bands below the gap, on the finest mesh.
-    states_inside: isolated states that lie inside the gap; `Gaps.states` describes them.
+    states_inside: the number of states in the gap that are bound to a point defect, or that only
+        the phason strain makes. `Gaps.states` describes them.
     guaranteed: (lower, upper) in which the infinite structure has no state at all, up to the
         elements' estimated error; or None. `guarantee_gap` explains it, and can make it wider.
     error_parts: the sources of `error`, by name, for the edge with the larger error. They sum to
@@ -187,21 +196,23 @@ def _dataset_variables(gaps: Sequence[Gap]) -> Variables:
 
 @dataclass(frozen=True, repr=False)
 class StatesInGap(Shown):
-    """A thin group of states with no others near it in frequency.
+    """A group of states in a narrow range of frequencies, with no others near it.
 
     Such groups occur if superspace has three or more dimensions. Each belongs to a rare local
-    environment, to a point defect, or to the phason strain of an approximant.
+    environment (an arrangement of neighbouring shapes), to a point defect, or to the phason strain
+    of an approximant. States of a rare environment are part of the infinite structure's spectrum,
+    so they divide a gap into two. The others are `isolated`, and are reported as inside one gap.
 
     counts: the number of these states on the approximant of each of the `resolutions`.
-    growth: g in count ~ sites^g. States of the infinite structure have 1, and those of a defect or
-        of the phason strain have less. NaN if some approximant has none.
+    growth: g in count ~ resolution^g. States of the infinite structure have g = 1, and those of a
+        defect or of the phason strain have less. NaN if some approximant has none.
     frequencies, positions: of each state at k = 0, and where its energy peaks. The states of a rare
         environment come from several slices, each with that environment at the origin.
     density: for states of the infinite structure, their number per unit length, area or volume.
     offset: the phason offset of a slice that has these states; pass it to `discretize`. None for
         the states of a point defect or of the phason strain, whose density is zero.
-    artificial: whether each state is bound to a point defect, or to a local environment that the
-        infinite structure lacks.
+    artificial: whether each state is bound to a point defect, or to a local environment that only
+        the phason strain creates.
     """
 
     lower: float
@@ -217,7 +228,7 @@ class StatesInGap(Shown):
 
     @property
     def isolated(self) -> bool:
-        """Whether a point defect or the phason strain makes the states, which divide no gap."""
+        """Whether a point defect or the phason strain makes the states, so they divide no gap."""
         return self.artificial or (self.growth < _ISOLATED_GROWTH and not self.density)
 
     def to_xarray(self) -> "Dataset":
@@ -260,11 +271,11 @@ class StatesInGap(Shown):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gaps(Shown, Sequence[Gap]):
-    """The gaps in a window, sorted by frequency.
+    """The gaps in the range that was searched, sorted by frequency.
 
     converged: whether the search met its tolerance; if not, `notes` says why.
     settings: the request, and the finest mesh that was used.
-    states: thin groups of states that lie inside a gap or between two.
+    states: narrow groups of states that lie inside a gap or between two.
     """
 
     gaps: tuple[Gap, ...]
@@ -293,7 +304,8 @@ class Gaps(Shown, Sequence[Gap]):
     def to_xarray(self) -> "Dataset":
         """The fields of `Gap` along the dimension `gap`, named as in a sweep.
 
-        `search_converged` is `converged` of the whole result, which also covers missing gaps.
+        `search_converged` is `converged` of the whole result. Unlike a single gap's, that is also
+        false if the search may have missed a gap.
         """
         variables = {**_dataset_variables(self), **along("", search_converged=self.converged)}
         unit = unit_name(self.crystal)

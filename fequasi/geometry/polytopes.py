@@ -33,8 +33,8 @@ from ..support.numerics.arrays import ragged
 from ..support.types import Bools, Codes, Floats, Ints
 
 # A plane that would cut off less than this is taken to miss. The unit is the size of the superspace
-# cell. The value is well above the steps by which the faces of windows are moved to break ties,
-# which would otherwise leave slivers.
+# cell. The value is well above the tiny steps by which the faces of windows are moved so that no
+# lattice point lies exactly on one. Those steps would otherwise leave slivers.
 THINNEST_CUT = 2e-8
 
 
@@ -46,7 +46,8 @@ class TooManyPiecesError(Exception):
 class PointGroups:
     """Points that are sorted into groups, numbered from zero. No group is empty.
 
-    A plane splits a group in two, and adds no point to it.
+    A plane splits a group in two, and adds no point to it. So the code that divides polytopes can
+    also sort single points by the piece in which each lies.
     """
 
     points: Floats  # (points, coordinates), in order of their groups

@@ -5,8 +5,9 @@ vertex i is the i-th unit vector. The argument `local` always holds points in th
 
 Each function belongs to one entity of the simplex: a vertex, an edge, a face or the inside. It
 vanishes on every facet (edge of a triangle, face of a tetrahedron) that does not contain that
-entity; for an edge element, its tangential part does. Elements that share an entity share the
-coefficients of its functions, and that makes the field continuous.
+entity. For an edge (Nedelec) element, whose functions are vectors, only the tangential part does.
+Elements that share an entity share the coefficients of its functions, and that makes the field
+continuous.
 
 Meshes sort each element's vertices along one fixed direction. Neighbours therefore list a shared
 entity's vertices in the same order, and its functions match with no sign and no permutation.
@@ -93,4 +94,5 @@ class LagrangeTriangle(SimplexElement):
         y, y_weights = roots_jacobi(points_per_axis, 0, 0)
         x, y = np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij")
         points = np.column_stack([x.ravel(), (y * (1 - x)).ravel()])
+        # Mapping from [-1, 1] to [0, 1] halves dx, dy and the factor 1 - x, which gives the 8.
         return points, np.outer(x_weights, y_weights).ravel() / 8

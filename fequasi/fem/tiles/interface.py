@@ -1,11 +1,18 @@
 """The interface unknowns of plane tiles: those on the vertices and edges where the tiles meet.
 
+The solver treats each polygonal tile of a tiling as one large element. Tiles of one shape and
+content are *copies* of one *kind*. This module numbers the unknowns that neighbours share, and says
+which of them each function on a tile's boundary stands for.
+
 Vertices and edges together are called joints. A vertex has one unknown, and an edge has one for
 each function of the tile sides that lie on it. A slot is one corner of one tile, together with the
-side that leaves that corner.
+side that leaves that corner. `Joints.joint` holds each slot's vertex and edge, in two columns.
 
-Every edge has a fixed direction, called upward. A tile's side that runs against it sees the edge's
-odd functions with the opposite sign. No periods are joined here.
+Every edge has a fixed direction, called upward. A function on an edge is *odd* if it changes sign
+when the edge is run through backwards. A tile's side that runs downward therefore takes the odd
+functions with the sign -1.
+
+Opposite boundaries of the period keep separate unknowns here. The Bloch condition joins them later.
 """
 
 from dataclasses import dataclass
@@ -25,8 +32,8 @@ Parities = list[list[Bools]]
 class Interface:
     """The numbering of the unknowns on some tiles' joints, which runs joint by joint.
 
-    kind: of each tile.
-    odd: the parities of each kind's functions, which also say how many each side has.
+    kind: the kind of each tile.
+    odd: odd[kind][side] marks the odd functions of a side. It has one entry for every function.
     """
 
     joints: Joints
@@ -64,6 +71,7 @@ class Interface:
         unknowns = []
         signs = []
         for slots, sides in zip(self._slots, self.odd, strict=True):
+            # For each shared function: its slot's side, and its place there, with 0 for the corner.
             side, place_in_slot = ragged(np.array(list(map(len, sides))) + 1)
             # For each copy, the first unknown of its first corner, its first side, and so on.
             starts = self.starts[self.joints.joint[slots]].reshape(len(slots), 2 * len(sides))

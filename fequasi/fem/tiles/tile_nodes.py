@@ -1,6 +1,7 @@
 """Scalar functions on a plane tile that its neighbours can share, however each is oriented.
 
-A tile's Lagrange nodes are first merged where they coincide. The functions of the nodes inside stay
+A *tile* is one convex polygon of a tiling, meshed with Lagrange triangles. Each triangle lists its
+own nodes, so those that coincide are first merged. The functions of the nodes inside the tile stay
 as they are. Those on the boundary are replaced by mixtures with the same span:
 
 - A corner's function is one at the corner, and falls linearly to zero along its two sides.
@@ -22,14 +23,14 @@ from ...mesh.plane.tiles import Tile
 from ...support.numerics.arrays import coincident, distinct, to_complex
 from ...support.types import Bools, Complexes, Floats, Ints
 
-_SAME_NODE = 1e-10  # in units of a; far below the size of any element
+_SAME_NODE = 1e-10  # in lattice constants; far below the size of any element
 _ON_SIDE = 1e-11  # in lengths of the side; its nodes are computed on it, so only rounding shows
 
 
 def node_places(nodes: Floats, order: int) -> Complexes:
     """Where each element's Lagrange nodes would lie if it were straight, (elements, functions).
 
-    `nodes` are those of the elements' geometry, which list the three vertices first.
+    nodes: the points that give each triangle its curved shape, with the three vertices first.
     """
     return to_complex(nodes[:, :3]) @ lagrange(2, order).barycentric.T
 
@@ -41,8 +42,8 @@ class TileNodes:
     On the boundary, each corner is followed by the side that leaves it.
 
     sines: the number of sines on each side.
-    places: of the nodes.
-    values: of every function at every node, shape (nodes, functions).
+    places: the positions of the nodes.
+    values: the value of every function at every node, shape (nodes, functions).
     element_nodes: the nodes of each element, shape (elements, nodes in one).
     """
 
@@ -63,7 +64,8 @@ def tile_nodes(tile: Tile, order: int) -> TileNodes:
     examples, labels = distinct(coincident(every_place[:, None].view(float), _SAME_NODE))
     places = every_place[examples]
 
-    # Each node in the frame of each side, in which that side runs from 0 to 1.
+    # Each node in the frame of each side, in which that side runs from 0 to 1. The tile is convex,
+    # so no node lies on a side's line beyond its corners.
     side_vectors = np.roll(tile.corners, -1) - tile.corners
     in_side_frames = (places - tile.corners[:, None]) / side_vectors[:, None]
     side_nodes = []
@@ -86,7 +88,7 @@ def tile_nodes(tile: Tile, order: int) -> TileNodes:
 def _boundary_values(positions: list[Floats]) -> Floats:
     """The boundary's functions at its nodes, shape (nodes, functions).
 
-    positions: for each side, those of its nodes, from 0 at its first corner to less than 1.
+    positions: for each side, where its nodes lie, from 0 at its first corner to less than 1.
     """
     counts = np.array([len(along) for along in positions])
     corners = np.cumsum(counts) - counts

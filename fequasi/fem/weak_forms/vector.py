@@ -6,18 +6,21 @@ For every test function v, whose complex conjugate is v*:
     H:   integral of  curl v* . eps^-1 curl H   = omega^2 integral of  v* . H
 
 An element has the Jacobian J. By the covariant Piola map, a value is J^-T times the reference
-value, and a curl is J / det J times the reference curl. A triangle is mapped as a slice of space,
-with z left as it is.
+value, and a curl is J / det J times the reference curl. A triangle is mapped like a 3-D element,
+with z left as it is. Lengths are in units of the lattice constant a. A 2-D structure is uniform
+along z, and `axial` is the wavevector's component in that direction.
 
 Every gradient has zero curl, so the stiffness has a large null space of fields that are no modes.
 Edge elements hold those gradients exactly, and their number is known. It is subtracted from every
-eigenvalue count, and the eigensolver's shifts keep above zero. They can, because no mode lies below
-the light line of the densest material:
+eigenvalue count (the number of eigenvalues below a value). The eigensolver's *shifts*, the values
+of omega^2 near which it looks, keep above zero. They can, because no mode lies below the light line
+of the densest material:
 
     omega^2 >= |k + G|^2 / eps_max,    with G the reciprocal vector that makes this least.
 
 As k + G goes to zero, two modes sink to the null space. These are the static modes. No shift can
-part them from the gradients, so they are found from loads that excite no gradient.
+part them from the gradients, so they are found as the response to *loads* (right-hand sides) that
+excite no gradient.
 """
 
 from itertools import product
@@ -38,11 +41,11 @@ from ..numbering import Numbering, Topology
 from .base import ElementMatrices, WeakForm
 
 # Reciprocal cells along each axis in which the shortest k + G is sought. They are enough if the
-# periods are as short as they can be.
+# periods are the lattice's shortest basis.
 _NEARBY_CELLS = range(-2, 3)
 _LIGHT_LINE_SHARE = 0.5  # of the light line's eigenvalue; a shift here is clear of all modes
 _LEAST_FLOOR = 1e-6  # above the rounding of the eigenvalues of so large a null space
-_NO_WAVE = 1e-11  # radians over a; a shorter wavevector has no direction to speak of
+_NO_WAVE = 1e-11  # radians per length a; a shorter wavevector has no direction to speak of
 _CACHED_NUMBERS = 200_000  # in one matrix product, so that it stays in the cache
 _ENTRY_ROUNDING = 1e-14  # the relative rounding of an entry, once it is assembled and factorised
 
@@ -58,6 +61,7 @@ class VectorForm(WeakForm):
 
     def __init__(self, mesh: ClosedMesh, equation: Equation, element: EdgeElement) -> None:
         super().__init__(mesh, equation, element)
+        # Below this eigenvalue, a mode cannot be told from the null space.
         self.floor = max(_LEAST_FLOOR, float(self._below_light_line(np.array([equation.axial]))))
 
     def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
@@ -78,9 +82,10 @@ class VectorForm(WeakForm):
         return stiffness, _dot_products(values, value_maps, weights).astype(dtype, copy=False)
 
     def lowest(self, k: Floats) -> tuple[float, int]:
-        """A shift below the lowest light line; or, if that is too near zero, below the next one.
+        """A shift that is clear of the null space, and the number of static modes below it.
 
-        In the second case, the two modes of the lowest light line are static.
+        The shift lies below the lowest light line. If that is too near zero, its two modes are
+        static, and the shift lies below the next line instead.
         """
         lowest_line, next_line = self._below_light_line(self._shortest_waves(k)).tolist()
         return (lowest_line, 0) if lowest_line > _LEAST_FLOOR else (next_line, 2)
@@ -90,17 +95,24 @@ class VectorForm(WeakForm):
 
         Such a current has no divergence, and so excites no gradient. The third, longitudinal
         direction is a gradient in the limit of small k, and no mode.
+
+        with_phases: whether to include exp(i (k + G) . x). Without it the loads are real, which
+            serves at k = 0.
+
+        Returns the integral of each function times each current, shape (elements, functions, 2).
         """
         mesh = self.mesh
         dim = mesh.model.dim
         wave = self._shortest_waves(k)[0]
         if np.linalg.norm(wave) > _NO_WAVE:
             directions = np.linalg.svd(wave[None])[2][1:]
-        else:  # x and y in space; x and z in a plane, so that one is TE and one TM
+        else:  # x and y in 3-D; x and z in 2-D, so that one is TE and one TM
             directions = np.eye(3)[[0, 4 - dim]]
         local, weights = self.element.quadrature()
         jacobians = embedded_in_3d(mesh.basis.jacobians(mesh.nodes, local))
         weights = weights * np.abs(np.linalg.det(jacobians))
+        # Each element is a copy of one `kind`, translated by `mesh.shift`. The integrals are done
+        # once for each kind, and a copy only adds the phase of its translation.
         copy_phases = np.ones(len(mesh.kind))
         if with_phases:
             points = mesh.basis.tabulate(local)[0] @ mesh.nodes
@@ -117,7 +129,7 @@ class VectorForm(WeakForm):
         return _LIGHT_LINE_SHARE * (waves**2).sum(axis=-1) / self.mesh.model.epsilon_range[1]
 
     def _shortest_waves(self, k: Floats) -> Floats:
-        """The two shortest k + G, shape (2, 3), in radians over a."""
+        """The two shortest k + G, shape (2, 3), in radians per length a."""
         dim = self.mesh.model.dim
         reciprocal = 2 * np.pi * np.linalg.inv(self.mesh.periods).T
         cycles = self.mesh.cell.periods @ k[:dim]
@@ -127,7 +139,7 @@ class VectorForm(WeakForm):
 
 
 class TetrahedronForm(VectorForm):
-    """The form in space, on Nedelec tetrahedra."""
+    """The form in three dimensions, on Nedelec tetrahedra."""
 
     element: NedelecTetrahedron
 
@@ -141,11 +153,17 @@ class TetrahedronForm(VectorForm):
         edges = topology.entities(EDGES).max() + 1
         elements = len(topology.vertex)
         faces = 2 * elements  # each element has four, and each face has two elements
+        # `scalars` holds the number of scalar functions on one edge, one face and one inside.
         return int(vertices + np.dot(self.element.scalars, [edges, faces, elements]))
 
 
 class AxialForm(VectorForm):
-    """The form in a plane, for a field E that varies as exp(i axial z) along the rods."""
+    """The form in a plane, for a field E that varies as exp(i axial z) along the rods.
+
+    E_z has Lagrange functions. Unless `axial` is zero, the element stores E_z without a factor i,
+    which keeps the matrices real. E in the plane has edge functions, and the three of the lowest
+    order, one on each edge, are the *Whitney functions*.
+    """
 
     element: AxialTriangle
 
@@ -162,7 +180,7 @@ class AxialForm(VectorForm):
         """
         if self.equation.axial and holds_tensors(epsilon) and np.iscomplexobj(epsilon):
             # The tensor takes up the factor i that the element leaves out of E_z. Only entries
-            # that couple z to the plane change. The scheme refuses real tensors that have them.
+            # that couple z to the plane change. Real tensors with them are refused earlier.
             factors = np.array([1, 1, 1j])
             epsilon = factors.conj()[:, None] * epsilon * factors
         stiffness, mass = super().matrices(nodes, epsilon)

@@ -1,7 +1,9 @@
 """Choose the next eigenvalue count, so as to turn an empty interval into a gap or to close it.
 
-An *empty interval* is a range of frequencies in which no count has shown a state yet. A *sample* is
-one mesh at one wavevector. The sample whose count set an end of the interval is that end's
+An *eigenvalue count* is the number of modes below a frequency, on one *sample*: one mesh at one
+wavevector. Two counts that differ show a state between their frequencies. An *empty interval* is a
+range in which the counts do not yet prove any state. Its ends lie outside the true gap, if there
+is one, and move inward as counts are added. The sample whose count set an end is that end's
 *leader*. An interval is a gap of the samples once two things hold.
 
 1. Each end is bracketed: its leader has a count just inside the interval too. Bisection gets there.
@@ -30,11 +32,11 @@ _CONFIRMING_STEP = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Bracketing(Generic[AnySample]):
-    """The choice of counts on one approximant.
+    """The choice of counts on one approximant, which is a periodic stand-in for the structure.
 
     all_samples: the approximant's samples, indexed by their numbers. The list grows.
     ranges: the frequencies that are searched, as rows (low, high).
-    window_top: the high end of the user's window, with some room for errors.
+    window_top: the highest frequency that the user asked about, with some room for errors.
     top: the highest frequency that the elements were sized for. No count is made above it.
     step: the spacing of a fixed grid of frequencies, on which bisection starts.
     bracket: how closely the ends are to be located at last.
@@ -53,28 +55,33 @@ class Bracketing(Generic[AnySample]):
         """The next count that an interval needs, if it is to be a gap of these samples.
 
         precision: how closely its ends are to be located for now.
+
+        Returns None if the interval is such a gap already, or is no wider than `precision`.
         """
         ends = interval.lower, min(interval.upper, self.top)
         if ends[UPPER] - ends[LOWER] <= precision:
             return None
-        inner_ends = []  # for each end, the nearest frequency that its leader has in the gap
+        # For each end, the nearest frequency inside the interval at which its leader was counted.
+        # The leader's band edge lies between the two.
+        inner_ends = []
         choices = []
         for side in SIDES:
-            # An end that no count has set yet is sought on the first sample.
+            # An end that no count has set yet has the number -1, and is sought on the first sample.
             leader = self.all_samples[max(interval.sample_numbers[side], 0)]
             just_above_top = np.nextafter(self.top, np.inf)
             counted = leader.counted_in(interval.lower, min(interval.upper, just_above_top))
             inner_ends.append(outermost(counted, side) if len(counted) else ends[1 - side])
             low, high = sorted((ends[side], inner_ends[side]))
             if side == UPPER and interval.upper > self.top and self.window_top <= low < self.top:
-                # The gap runs past the window. One count tells whether it ends below the top.
+                # The gap runs past `window_top`. One count tells whether it ends below `top`.
                 wanted = WantedCount(leader, self.top)
             elif high - low <= precision:
                 continue
-            elif ends[side] in leader.computed_frequencies:
+            elif ends[side] in leader.computed_frequencies:  # the end is a known eigenfrequency
                 just_inside = ends[side] + inward(side) * _CONFIRMING_STEP * self.bracket
                 wanted = WantedCount(leader, just_inside)
             else:
+                # Naming the side asks for an estimate of the nearest eigenfrequency there too.
                 is_last_pass = precision == self.bracket
                 wanted = WantedCount(
                     leader, self._middle(low, high), side if is_last_pass else None
@@ -82,8 +89,9 @@ class Bracketing(Generic[AnySample]):
             choices.append((largest_overlap(self.ranges, low, high), wanted))
         if choices:  # the end that is less certain within the ranges comes first
             return max(choices, key=lambda choice: choice[0])[1]
+        # Both ends are bracketed. What remains is to check the other samples.
         for side, sample in product(SIDES, samples):
-            if sample.has_listed(*ends):
+            if sample.has_listed(*ends):  # all its eigenfrequencies here are known
                 continue
             counted = sample.counted_in(interval.lower, interval.upper)
             # The sample is clear at this end if it has a count at least as far out as the leader's.
@@ -92,7 +100,7 @@ class Bracketing(Generic[AnySample]):
         return None
 
     def _middle(self, low: float, high: float) -> float:
-        """A frequency near the middle. A point of the grid is best, as it serves two intervals."""
+        """A frequency near the middle. A grid point is best, as other intervals may need it too."""
         for step in (2 * self.step, self.step):
             point = step * round((low + high) / 2 / step)
             if low + self.bracket < point < high - self.bracket and high - low > step:

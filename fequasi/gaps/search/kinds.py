@@ -1,9 +1,18 @@
-"""The two kinds of search, and the one place where the choice between them is made.
+"""The two kinds of gap search, and the one place where the choice between them is made.
 
-A layered stack is meshed as long strips, and anything else as one periodic cell. The loop, the
-evidence and most of the error bar are the same for both. They differ in their `Plan`, which offers
-the meshes, and in the two small subclasses of `Approximation` here. Those say how the error from
-the wavevectors is measured, and how the density of states below a gap is found.
+A layered *stack* is meshed as long strips in superspace, and anything else as one periodic cell.
+Most of the search is the same for both. The two differ in their `Plan`, which offers ever larger
+meshes, and in their `Approximation`, which holds what was solved on one mesh (its `survey`) and the
+error bars of its gap edges. The two subclasses here say how the error from the wavevectors is
+measured, and how a gap's *density* is found: the states below it, per unit length, area or volume.
+
+A *slice* is a periodic approximant at one phason offset. The *first slice* shows where the gaps
+are. It may lack some rare local environments, so *further slices* are solved that have them, and
+`coverage` keeps track of those. A state that is bound to such an environment is a *rare state*.
+
+`with_densities` takes the gaps with the first slice's densities, and corrects those. For each gap,
+`bars` holds the error bars of its two edges, and a bar's `edge` says which slice set it. `groups`
+are the narrow groups of states between the gaps.
 """
 
 import math
@@ -28,14 +37,22 @@ Labelling = tuple[Ints, float, float]  # a gap's label, density and excess, as i
 
 
 def kind_of_search(request: Request, top: float) -> tuple[Plan, type[Approximation]]:
-    """The plan that suits a structure, and the kind of approximation that goes with the plan."""
+    """The plan that suits a structure, and the kind of approximation that goes with the plan.
+
+    top: the highest frequency that the elements are to be sized for.
+    """
     if isinstance(scheme_for(request.model), Strips):
         return StackPlan(request, top), StackApproximation
     return CellPlan(request, top), CellApproximation
 
 
 class StackApproximation(Approximation):
-    """One mesh of a stack. Each gap has an integer label, which labels.py explains."""
+    """One mesh of a stack. Each gap has a label.
+
+    The label is the integer coordinates of the reciprocal lattice vector in superspace whose
+    physical component is the gap's density (see labels.py). The excess is any density beyond that,
+    which a defect adds.
+    """
 
     survey: Survey[StripSpace, StripSample]
     wavevector_source = StripWavevectors
@@ -57,17 +74,22 @@ class StackApproximation(Approximation):
         rare_densities = self.coverage.environments.rare_densities if self.coverage else {}
         labellings = []
         for gap_bars in bars:
-            # A further slice that sets an edge has a rare state there, and so tells the most.
+            # Prefer an edge that a further slice set, as that slice's count includes rare states.
             edges = (bar.edge for bar in gap_bars)
             edge = min(edges, key=lambda edge: edge.sample.slice is self.survey.first_slice)
             cell, table = edge.sample.slice.cell, edge.sample.slice.count_table
             assert cell
+            # Artificial bands are those that only the approximant's phason strain creates.
             count = int(table.without_artificial_bands(np.array(edge.bands_below_gap)))
             labellings.append(label_from_approximant(self.plan.model, cell, count, rare_densities))
         return labellings
 
     def _labels_from_towers(self, bars: Sequence[GapBars]) -> list[Labelling]:
-        """The labels from the count of states below each gap in each long strip of the mesh."""
+        """The labels from the count of states below each gap in each tower of the mesh.
+
+        With one perpendicular axis, a few long strips, the *towers*, fill the superspace cell. A
+        tower's rotation number is its count of states below a frequency, if it is repeated forever.
+        """
         space = self.survey.first_slice.space
         centers = np.array([lower.edge.gap_center for lower, _ in bars])
         counts_by_gap = space.tower_chains.rotation_numbers(space.eigenvalues(centers)).T
@@ -85,16 +107,22 @@ class CellApproximation(Approximation):
 
     @property
     def provisional_error(self) -> float:
-        """Twice the usual error, until a second approximant gives something to compare with."""
+        """A cap on the error from using an approximant, in results before the final one.
+
+        The first approximant has nothing to be compared with, so its error would be the gap's whole
+        width. Twice the error that is expected of its mesh is used instead. Later ones have no cap.
+        """
         return np.inf if self.earlier else 2 * self.survey.largest_error
 
     def with_densities(
         self, gaps: list[Gap], bars: Sequence[GapBars], groups: list[StatesInGap]
     ) -> list[Gap]:
-        """Rare states may divide one gap of the first slice into fragments with the same count.
+        """The gaps, with their densities corrected for the rare states between them.
 
-        The fragments then differ by the density of the groups between them. The first slice's
-        density is kept for the fragment whose edges' counts differ least from the first slice's.
+        Rare states may divide one gap of the first slice into fragments, which all have that
+        slice's `band` and density. Their true densities differ by those of the groups between them.
+        One fragment keeps its density: the one where the slices that set the edges count most
+        nearly as many bands below the gap as the first slice does.
         """
         if not groups:
             return gaps

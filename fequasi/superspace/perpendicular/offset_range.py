@@ -1,8 +1,10 @@
 """The range of phason offsets that a structure stands for.
 
-A slice is physical space at one phason offset y0, which is a point of perpendicular space. Moving
-y0 by the perpendicular part of a lattice vector only translates the slice. For most quasicrystals
-these parts are dense in perpendicular space, so one slice comes arbitrarily close to every other.
+The structure is cut from a periodic crystal in n dimensions, of which d are physical and n - d form
+perpendicular space. A slice is physical space at one phason offset y0, which is a point of
+perpendicular space. Moving y0 by the perpendicular part of a lattice vector only translates the
+slice. For most quasicrystals these parts are dense in perpendicular space, so one slice comes
+arbitrarily close to every other.
 
 That fails if some reciprocal lattice vectors G have no physical part. Then G . R_perp is a whole
 number for every lattice vector R (G carries no factor 2 pi here). One slice thus comes close only
@@ -14,11 +16,13 @@ These offsets form equally spaced parallel *planes*, of any dimension. Three exa
 
 - The octagonal tiling has no such G. Its one "plane" is all of its 2-D perpendicular space.
 - The Penrose tiling has a 3-D perpendicular space and one G. Its planes cut the acceptance window
-  in four pentagons. An offset between the planes would give another kind of tiling.
+  (the region of that space whose lattice points become sites) in four pentagons. An offset between
+  the planes would give another kind of tiling.
 - A periodic slice has as many G as perpendicular space has dimensions, and its planes are points.
 
 The vectors G come from superspace/closure.py. Perpendicular lengths are in cell units, which are
-the user's lengths divided by `Model.scales`, unless a docstring says otherwise.
+the user's lengths divided by `Model.scales`, unless a docstring says otherwise. The crystal's cell
+then has a size of about one.
 """
 
 import math
@@ -45,9 +49,8 @@ class OffsetRange:
     A point y lies on one of the planes if G . (y - start) is a whole number for every G.
     """
 
-    reciprocal_vectors: (
-        Floats  # the vectors G, as rows of length n - d; none for all of perpendicular space
-    )
+    # The vectors G, as rows of length n - d. There are none if the range is all of that space.
+    reciprocal_vectors: Floats
     start: Floats  # (n - d,): the structure's own phason offset
     axes: Floats  # (dimension of a plane, n - d): orthonormal rows along the planes
     # The number of lattice points per unit of physical volume, in the user's unit, whose
@@ -76,7 +79,8 @@ class OffsetRange:
     def repeat_steps(self, offset_cell: Floats) -> Floats:
         """The moves of the offset, along the planes, after which an approximant's slices repeat.
 
-        offset_cell: n - d independent moves that only translate the approximant's slice, as rows.
+        offset_cell: n - d independent moves that only translate the slice of the approximant (a
+            periodic stand-in for the structure), as rows.
 
         Returns the rows that lie most nearly along the planes, projected onto the planes. There is
         one for each of `axes`, in the unit of `offset_cell`.
@@ -89,6 +93,7 @@ class OffsetRange:
 def slice_offset_range(model: Model) -> OffsetRange:
     """The phason offsets that the structure's own slice comes arbitrarily close to."""
     reciprocal_basis = np.linalg.inv(model.lattice / model.scales).T
+    # The relations are the integer coordinates of the vectors G that have no physical part.
     reciprocal_vectors = closure_of(model).relations @ reciprocal_basis
     return _range_normal_to(model, reciprocal_vectors[:, model.dim :])
 
@@ -105,7 +110,10 @@ def full_offset_range(model: Model) -> OffsetRange:
 
 
 def is_one_slice(model: Model) -> bool:
-    """Whether the model is a single periodic structure, with no other offset to account for."""
+    """Whether the model is a single periodic structure, with no other offset to account for.
+
+    An `ordinary` crystal has no perpendicular space at all.
+    """
     return model.ordinary or not len(full_offset_range(model).axes)
 
 

@@ -1,8 +1,12 @@
 """What has been measured of the errors in one approximant's gap edges.
 
-The edges are derived anew from the eigenvalue counts after every step of the search, so nothing can
-be stored on them. An estimate is stored under the side and the frequency of its edge instead. It
-lapses if the edge moves away, as when a new slice or wavevector has a state deeper in the gap.
+An approximant is a periodic stand-in for the structure. An edge's error bar is a sum over *sources
+of error*, such as the finite elements, or the sampling of the wavevectors.
+
+The edges are derived anew after every step of the search, so nothing can be stored on them. An
+estimate is stored under the *side* (lower or upper) and the frequency of its edge instead. It
+lapses if the edge moves away, as when a new phason offset or wavevector has a state deeper in the
+gap.
 """
 
 from bisect import bisect
@@ -24,7 +28,7 @@ class EstimateStatus(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What one source of error has found out about one edge. All numbers are frequencies.
+    """What one source of error has found out about one edge, in units of frequency.
 
     parts: what the source adds to each named part of the edge's error bar.
     valid_within: how far the edge may move before the estimate lapses.
@@ -58,7 +62,10 @@ class Estimates:
         self._estimates[side, frequency] = estimate
 
     def of(self, edge: Edge) -> Estimate | None:
-        """The estimate for an edge: the nearer of the two beside it that still holds there."""
+        """The estimate for an edge; None if there is none, or it has lapsed.
+
+        The nearest stored frequencies below and above the edge are tried, the nearer one first.
+        """
 
         def distance(frequency: float) -> float:
             return abs(frequency - edge.frequency)
