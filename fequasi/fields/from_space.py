@@ -1,8 +1,9 @@
 """Turn eigenvectors of a finite-element space into fields that stand alone.
 
 An eigenvector means something only together with its space: the numbering of the unknowns, the
-element's functions, and any reduced basis. Here it is expanded into each element, rewritten in the
-Bernstein basis, and normalised. What comes out no longer depends on how the solver works.
+element's functions, and any reduced basis (a few functions on each tile that stand in for its many
+unknowns). Here the eigenvector is expanded into each element, rewritten in the basis of Bernstein
+polynomials, and normalised. What comes out no longer depends on how the solver works.
 """
 
 from functools import cached_property
@@ -21,7 +22,7 @@ from .mode_fields import FieldMesh, ModeFields
 class FieldMaker:
     """Makes the `ModeFields` of one space's eigenvectors.
 
-    model: the structure as the user gave it, which `space.mesh.model` may only approximate.
+    model: the structure as the user gave it, whereas `space.mesh.model` may be its approximant.
     """
 
     def __init__(self, space: Space, model: Model) -> None:
@@ -47,7 +48,11 @@ class FieldMaker:
         return self.space.mesh.shape_id
 
     def pencil(self, k: Floats) -> Pencil:
-        """The pencil at k, whose Bloch map expands a vector. The latest one is kept."""
+        """The matrices (K, M) of the eigenproblem K u = lambda M u at k. The latest are kept.
+
+        The pencil also holds the map that hands a vector's shared unknowns out to the elements,
+        each with its Bloch phase.
+        """
         if (pencil := self._latest.get(k.tobytes())) is None:
             pencil = self.space.pencil(k)
             self._latest = {k.tobytes(): pencil}
@@ -57,16 +62,19 @@ class FieldMaker:
         """The fields of some eigenvectors at k, which are the columns of `vectors`."""
         space, domain, pencil = self.space, self.mesh.domain, self.pencil(k)
         to_bernstein = self._to_bernstein
-        drift = complex if space.equation.drifts else float
-        dtype = np.result_type(pencil.dtype, vectors, to_bernstein, drift)
+        # In a stack of layers, a tilted permittivity tensor adds a phase along x: the drift.
+        drift_dtype = complex if space.equation.drifts else float
+        dtype = np.result_type(pencil.dtype, vectors, to_bernstein, drift_dtype)
         shape = len(frequencies), len(domain), *to_bernstein.shape[1:]
         require_memory(
             dtype.itemsize * np.prod(shape, dtype=float),
             f"the fields of {len(frequencies):,} modes on {len(domain):,} elements",
             lambda share: f"take about {max(int(share * shape[0]), 1):,} modes at a time",
         )
-        # A unit vector has unit energy in the mesh, with lengths in units of a. These factors make
-        # the mean energy density over the unit cell 1 instead.
+        # Divided by `energy_norm`, a vector's energies in the elements sum to 1, with lengths in
+        # units of the lattice constant. The mean over the unit cell is another sum: in the user's
+        # unit, and weighted by `domain.weights`, each element's extent in perpendicular space over
+        # the cell's volume. These factors, one for each element, make that mean 1 instead.
         factors = 1 / np.sqrt(domain.weights * domain.length_scale**domain.dim)
         coefficients = np.empty(shape, dtype)
         for mode, vector in enumerate(vectors.T):
@@ -81,5 +89,5 @@ class FieldMaker:
         basis = bernstein(self.mesh.domain.dim, self.space.order)
         values = self.space.element.tabulate(basis.nodes)[0]
         matrix = basis.fitted(np.atleast_3d(values).swapaxes(0, 1))
-        # With an axial wavevector, the element leaves a factor of i out of the part along z.
+        # In 2-D with a wavevector along z, the unknowns give E_z / i, so the i is put back here.
         return matrix * [1, 1, 1j] if self.space.equation.axial else matrix

@@ -12,7 +12,13 @@ three covariant components, as edge elements do. With the Jacobian J = dx/d(xi),
 
 In a plane, z is the third reference coordinate, and a derivative along it is i times the axial
 wavevector. Maxwell's equations then give the other field from the curl; see `Equation.fields`.
-Outside the meshed cell, Bloch's theorem gives u(r + R) = exp(2 pi i k . R) u(r).
+J and the curl take the lattice constant as the unit of length.
+
+A quasicrystal is a slice, with d physical dimensions, through a periodic structure in a superspace
+of n dimensions; an ordinary crystal has n = d. The mesh fills one unit cell of superspace. Outside
+it, Bloch's theorem gives u(r + R) = exp(2 pi i k . R) u(r) for each lattice vector R.
+
+In the code, `local` holds reference coordinates xi, and m is a number of points.
 """
 
 from collections.abc import Callable, Iterator
@@ -51,11 +57,12 @@ class FieldMesh:
     """Everything about some fields but their coefficients.
 
     domain, medium: where the elements lie, and what fills them.
-    equation: which field was solved for, and any wavevector across the structure.
-    origin: the superspace point at x = 0 on the user's slice.
+    equation: which field was solved for, and any fixed wavevector along the layers or the rods.
+    origin: the superspace point at x = 0 on the slice, which is (0, phason offset).
     used_materials: the ids of the structure's materials, in the order of `Modes.materials`.
     quadrature_points, quadrature_weights: the reference element's rule for integrals.
-    shape_ids: gives the index of each element's shape. Only files ask, so it is found on demand.
+    shape_ids: gives each element's index into `crystal.shapes`, or -1 in the background. Only
+        written files need the indices, so they are found on demand.
     """
 
     domain: Domain
@@ -69,7 +76,7 @@ class FieldMesh:
 
     @cached_property
     def volumes(self) -> Floats:
-        """The physical length, area or volume of each quadrature point; (elements, points)."""
+        """The length, area or volume that each quadrature point stands for; (elements, points)."""
         domain, points = self.domain, self.quadrature_points
         sizes = [
             np.abs(determinants(domain.jacobians(elements, points)))
@@ -90,6 +97,7 @@ class ModeFields:
     """The fields of some modes. The means of |H|^2 and of eps |E|^2 over the unit cell are 1.
 
     k: the superspace wavevector, in cycles per unit length.
+    frequencies: 1 / wavelength in vacuum, for each mode.
     coefficients: shape (modes, elements, terms, components), with 1 component or 3.
     """
 
@@ -116,7 +124,11 @@ class ModeFields:
         return self._in_chunks(len(points), lambda rows: domain.locate(points[rows]))
 
     def in_elements(self, elements: Ints, local: Floats, shifts: Floats) -> FieldValues:
-        """The fields at points that are already located; the arguments are `Domain.locate`'s."""
+        """The fields at points that are already located, as by `Domain.locate`.
+
+        Each point has an element, reference coordinates `local` in it, and a lattice vector in
+        `shifts` that carries the element to the point.
+        """
         return self._in_chunks(
             len(elements), lambda rows: (elements[rows], local[rows], shifts[rows])
         )
@@ -161,7 +173,8 @@ class ModeFields:
     def _physical(self, polynomials: Scalars, elements: Ints, local: Floats) -> FieldValues:
         """H and E in the meshed cell, from U and its derivatives by the reference coordinates.
 
-        polynomials: shape (modes, elements * m, 1 + d, components).
+        polynomials: shape (modes, elements * m, 1 + d, components). Along the third axis come U
+            and then its d derivatives.
         local: the m reference points, shape (m, d) or (elements, m, d).
         """
         domain, equation = self.mesh.domain, self.mesh.equation
@@ -184,9 +197,11 @@ class ModeFields:
     def _drift_factors(
         self, elements: Ints, local: Floats, jacobians: Floats, epsilon: Floats
     ) -> Complexes:
-        """In a stack, the phase that a tilted tensor adds to H from the element's left end on.
+        """In a stack of layers, the phase factor that H gains from the element's left end on.
 
-        The polynomials leave this phase out; see `Equation.drift`.
+        A permittivity tensor whose axes are tilted against the layers adds this phase at oblique
+        incidence; see `Equation.drift`. The polynomials leave it out. `Equation.fields` adds the
+        factor's own derivative to the curl, so U and its derivative are merely multiplied by it.
         """
         equation = self.mesh.equation
         fraction = np.broadcast_to(local[..., 0], (len(elements), local.shape[-2])).ravel()
@@ -195,7 +210,7 @@ class ModeFields:
 
 
 def _real_times(table: Floats, coefficients: Scalars) -> Scalars:
-    """A stack of real matrices times a stack that may be complex, without making them complex."""
+    """`table @ coefficients`, without the complex copy of the real table that NumPy would make."""
     if np.isrealobj(coefficients):
         return table @ coefficients
     return (table @ np.ascontiguousarray(coefficients).view(float)).view(complex)
@@ -205,13 +220,13 @@ def _covariant(
     polynomials: Scalars, jacobians: Floats, axial: float
 ) -> Iterator[tuple[Scalars, Scalars]]:
     """For each mode, a vector field and its curl, each (points, 3), from covariant components."""
-    in_plane = jacobians.shape[1] == 2
+    is_2d = jacobians.shape[1] == 2
     jacobians = embedded_in_3d(jacobians)
     adjugate, determinant = adjugates(jacobians)
     to_field, to_curl = (maps / determinant[:, None, None] for maps in (adjugate.mT, jacobians))
     for table in polynomials:
         value, slopes = table[:, 0], table[:, 1:]  # slopes[:, i, j] is dU_j / d(xi_i)
-        if in_plane:
+        if is_2d:
             slopes = np.concatenate([slopes, 1j * axial * value[:, None]], axis=1)
         curl = slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]]
         yield np.einsum("mij,mj->mi", to_field, value), np.einsum("mij,mj->mi", to_curl, curl)

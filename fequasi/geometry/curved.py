@@ -4,6 +4,11 @@ An element is x(xi) = sum of P_a B_a(xi), over the Bernstein functions B_a of be
 points P_a are its control points. The first d + 1 are its vertices, and the element lies within
 the convex hull of them all. Most elements touch no curved interface; their map is affine, which is
 much quicker to evaluate and to invert.
+
+The reference simplex holds the points xi, called `local` in the code, whose d coordinates are
+positive and sum to less than 1. Those coordinates and 1 - sum(xi) are the barycentric coordinates.
+A point's *depth* in an element is the least of them, which is negative outside the element. An
+element's *straight element* has the same vertices and an affine map.
 """
 
 from dataclasses import dataclass
@@ -24,7 +29,8 @@ _CONVERGED = 1e-8
 _NEWTON_STEPS = 12  # a point inside the element takes two to four
 # Newton's method keeps within this distance of the reference simplex, where the map does not fold.
 _OUTSIDE = 0.5
-# This share of the straight element's Jacobian keeps the Jacobian at a cusp from being singular.
+# The Jacobian is singular at a cusp, where two curved sides of an element are tangent. Newton's
+# method adds this share of the straight element's Jacobian, so that it can still take a step.
 _REGULAR = 1e-12
 
 
@@ -36,7 +42,10 @@ class CurvedSimplices:
 
     @classmethod
     def through(cls, nodes: Floats, degree: int) -> "CurvedSimplices":
-        """The elements that pass through these nodes of `lagrange(d, degree)`."""
+        """The elements of this degree that pass through some nodes, shape (elements, terms, d).
+
+        The nodes are the images of the reference points `Bernstein.nodes`, with the vertices first.
+        """
         dim = nodes.shape[2]
         # Measuring from a vertex keeps the rounding in proportion to the element's size.
         control_points = nodes[:, :1] + bernstein(dim, degree).fitted(nodes - nodes[:, :1])
@@ -120,10 +129,11 @@ class CurvedSimplices:
         return result
 
     def straight_coordinates(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
-        """For one point (m, d) in each of some elements: a first guess at where it lies.
+        """For m pairs of an element and a point, shape (m, d): a first guess at where each lies.
 
-        The result is the point's reference coordinates in the straight element, and a bound on its
-        depth in the curved one. A point with a negative bound is certainly outside.
+        The result is the point's reference coordinates in the straight element, and its clearance:
+        how far inside it lies, once each face has been moved out by its bulge. A point with a
+        negative clearance is certainly outside the curved element.
         """
         from_vertex = points - self._first_vertices.take(elements, axis=0)
         local = np.einsum("mij,mj->mi", self._straight_inverses.take(elements, axis=0), from_vertex)
@@ -132,12 +142,14 @@ class CurvedSimplices:
     def refined_coordinates(
         self, elements: Ints, points: Floats, guess: Floats
     ) -> tuple[Floats, Floats]:
-        """The reference coordinates of the same points by Newton's method, and their depths.
+        """For pairs of an element and a point: the true reference coordinates, and the depths.
 
-        A point's depth is its least barycentric coordinate, which is negative outside the element.
+        guess: the coordinates from `straight_coordinates`. They are exact in an affine element,
+            and the start of Newton's method in a curved one.
         """
         local, active = guess.copy(), np.flatnonzero(self.is_curved[elements])
         # A sliver may bend further than it is wide, so that its straight element says little.
+        # Newton's method then starts from the centre.
         far = barycentric(local[active]).min(axis=0) < -_OUTSIDE
         local[active[far]] = 1 / (self.dim + 1)
         from_vertex = points - self._first_vertices.take(elements, axis=0)

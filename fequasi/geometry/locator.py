@@ -3,7 +3,12 @@
 The period is cut into a regular grid of boxes, each about the size of an element, and every box
 lists the elements that may reach into it. A point's box is found by arithmetic alone. The point is
 then tried in the few elements of that list: first against their straight outlines, which rules out
-most, and then by Newton's method in the curved ones that remain.
+most, and then by Newton's method in the curved ones that remain. The point goes to the
+element in which its *depth* is greatest. The depth is the least barycentric coordinate, which is
+zero on a face and negative outside.
+
+A *cell* is one copy of the period, named by its whole lattice coordinates. Both the points and the
+elements may lie in any cell.
 """
 
 import math
@@ -29,6 +34,7 @@ _POINTS_AT_ONCE = 10_000  # so that the arrays of their candidates stay in the p
 class Locator:
     """A periodic mesh, whose element i is the simplex `kind[i]` moved by `shift[i]`.
 
+    simplices: the distinct elements, or kinds, each of which the mesh may hold many times.
     periods: the mesh's lattice vectors as rows, shape (d, d).
     """
 
@@ -37,7 +43,7 @@ class Locator:
     ) -> None:
         self._simplices, self._kind, self._shift = simplices, kind, shift
         self._periods, self._dual = periods, np.linalg.inv(periods)
-        self._boxes = _box_counts(periods, len(kind))
+        self._boxes = _box_counts(periods, len(kind))  # how many lie along each period
 
         # Each element's bounding box, as a range of grid boxes that may run past the period.
         fractional = simplices.control_points @ self._dual
@@ -47,7 +53,8 @@ class Locator:
         first = np.floor((low[kind] + moved) * self._boxes).astype(int)
         widths = np.floor((high[kind] + moved) * self._boxes).astype(int) - first + 1
 
-        # One entry for each pair of an element and a box, sorted by box.
+        # One entry for each pair of an element and a box in its range. `position` numbers the boxes
+        # of the range. Each is folded into the period, and `cells` keeps the cell that it lay in.
         element, position = ragged(widths.prod(axis=1))
         box = np.zeros(len(element), int)
         cells = np.empty((len(element), len(periods)), np.int32)
@@ -55,6 +62,7 @@ class Locator:
             position, step = np.divmod(position, widths[element, axis])
             cells[:, axis], index = np.divmod(first[element, axis] + step, count)
             box = box * count + index
+        # Building a CSR matrix with a row for each box sorts the entries by box, in linear time.
         entries = np.arange(len(box))
         lists = sparse.csr_array((entries, (box, entries)), (self._boxes.prod(), len(box)))
         self._list_starts = lists.indptr
@@ -78,8 +86,8 @@ class Locator:
     def _deepest(self, points: Floats, margin: float) -> tuple[Ints, Floats, Floats, Floats]:
         """What `find` returns, for the element in which each point lies deepest; and that depth.
 
-        Only elements whose outline comes within `margin` of the point are tried. If there is none,
-        the depth is minus infinity.
+        Only elements whose outline comes within `margin` of the point, in reference coordinates,
+        are tried. If there is none, the depth is minus infinity.
         """
         cells, index = np.divmod(
             np.floor(points @ self._dual * self._boxes).astype(int), self._boxes
@@ -93,9 +101,10 @@ class Locator:
         element = self._element[entry]
         moves = (cells.take(point, axis=0) - self._cells.take(entry, axis=0)) @ self._periods
         kind = self._kind[element]
+        # Each point, moved back to where the simplex of its element's kind is stored.
         in_kind = points.take(point, axis=0) - moves - self._shift.take(element, axis=0)
-        local, bound = self._simplices.straight_coordinates(kind, in_kind)
-        near = np.flatnonzero(bound >= -margin)
+        local, clearance = self._simplices.straight_coordinates(kind, in_kind)
+        near = np.flatnonzero(clearance >= -margin)
         local, depths = self._simplices.refined_coordinates(kind[near], in_kind[near], local[near])
 
         greatest = np.full(len(points), -np.inf)
@@ -111,6 +120,6 @@ class Locator:
 def _box_counts(periods: Floats, elements: int) -> Ints:
     """How many boxes to have along each period, so that they are about as wide as they are long."""
     dim = len(periods)
-    heights = 1 / np.linalg.norm(np.linalg.inv(periods), axis=0)
+    heights = 1 / np.linalg.norm(np.linalg.inv(periods), axis=0)  # between opposite faces
     total = max(_BOXES_PER_ELEMENT * elements, _LEAST_BOXES)
     return np.ceil(heights * (total / heights.prod()) ** (1 / dim)).astype(int)

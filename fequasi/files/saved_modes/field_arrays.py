@@ -3,6 +3,11 @@
 The arrays hold everything that a `ModeFields` needs, so reading them takes no mesher, no
 approximant and no Python function. docs/fields-format.md describes them for other programs. The
 names and the meaning of these arrays are part of the file format, and must not change.
+
+A mesh's *domain* says where its elements lie: triangles or tetrahedra ("simplices"), or in one
+dimension intervals along strips of superspace ("strips"). Its *medium* says what fills them. A
+*background function* is a user's Python function for the permittivity between the shapes. A file
+holds it as a polynomial fit in each element, under names that begin with "varying".
 """
 
 from collections.abc import Mapping
@@ -27,7 +32,7 @@ from ...support.types import Floats, Ints, Record, Scalars
 # Each variable's dimensions, with spaces between them, and its values.
 Variables = dict[str, tuple[str, np.ndarray]]
 
-# For each kind of domain: its class, and for each of its arrays the name and dimensions in a file.
+# For each layout: the domain's class, and for each of its arrays the name and dimensions in a file.
 _DOMAINS: dict[str, tuple[type[Domain], dict[str, tuple[str, str]]]] = {
     "simplices": (
         SimplexDomain,
@@ -83,11 +88,12 @@ def from_real_and_imaginary(parts: Floats) -> Scalars:
 def stored(fields: ModeFields) -> tuple[Variables, Record]:
     """The variables that hold some fields, and the plain values that go with them."""
     mesh, domain, materials = fields.mesh, fields.mesh.domain, fields.mesh.medium.materials
-    layout = next(name for name, (kind, _) in _DOMAINS.items() if isinstance(domain, kind))
+    layout = next(name for name, (cls, _) in _DOMAINS.items() if isinstance(domain, cls))
     variables: Variables = {
         name: (dims, getattr(domain, attribute))
         for attribute, (name, dims) in _DOMAINS[layout][1].items()
     }
+    # A background function's material has the permittivity None. Its highest value stands in.
     tensors = [as_matrix(material.permittivity or material.highest) for material in materials]
     variables |= {
         "coefficients": (
@@ -117,11 +123,11 @@ def stored(fields: ModeFields) -> tuple[Variables, Record]:
             "varying_coefficients": ("varying_element varying_term", fit.coefficients),
             "varying_powers": ("varying_term vertex", fit.basis.powers),
         }
-        material_id = materials.id_of(None)
+        material_id = materials.id_of(None)  # the background function's material
         details["varying"] = {
             "material": material_id,
             "range": (materials[material_id].lowest, materials[material_id].highest),
-            "limits": fit.limits,
+            "limits": fit.limits,  # the fit is clipped to these, which are wider than the range
             "error": fit.error,
         }
     return variables, details
@@ -130,13 +136,13 @@ def stored(fields: ModeFields) -> tuple[Variables, Record]:
 def restored(
     arrays: Mapping[str, np.ndarray], details: Record, k: Floats, frequencies: Floats
 ) -> ModeFields:
-    """The inverse of `stored`. Arrays that do not fit each other are a ValueError."""
+    """The inverse of `stored`. An index out of range, or wrong `powers`, is a ValueError."""
     for indices, indexed in _INDICES.items():
         if indices in arrays and not np.isin(arrays[indices], range(len(arrays[indexed]))).all():
             raise ValueError(f"{indices} points past the end of {indexed}")
-    kind, names = _DOMAINS[details["layout"]]
+    cls, names = _DOMAINS[details["layout"]]
     geometry = {attribute: arrays[name] for attribute, (name, _) in names.items()}
-    domain = kind(length_scale=float(details["length_scale"]), **geometry)
+    domain = cls(length_scale=float(details["length_scale"]), **geometry)
     mesh = FieldMesh(
         domain=domain,
         medium=_medium(arrays, details.get("varying"), domain.dim),
@@ -145,7 +151,7 @@ def restored(
         used_materials=arrays["used_materials"],
         quadrature_points=arrays["quadrature_points"],
         quadrature_weights=arrays["quadrature_weights"],
-        shape_ids=arrays["element_shapes"].copy,
+        shape_ids=arrays["element_shapes"].copy,  # a function that gives the array
     )
     fields = ModeFields(mesh, k, frequencies, from_real_and_imaginary(arrays["coefficients"]))
     if not np.array_equal(arrays["powers"], fields.basis.powers):
@@ -156,7 +162,9 @@ def restored(
 def with_function(fields: ModeFields, profile: Profile, lattice: Floats) -> ModeFields:
     """Restored fields with the user's own background function, in place of its stored fit.
 
-    lattice: the lattice on which the function is periodic. The mesh's may have a phason strain.
+    profile: the function, which takes superspace points.
+    lattice: the lattice on which the function is periodic. An approximant's mesh has this lattice
+        sheared by a phason strain, so its points are sheared back before the function sees them.
     """
     mesh = fields.mesh
     unstrain = np.linalg.solve(mesh.domain.lattice, lattice)

@@ -1,4 +1,11 @@
-"""Where modes from a file get their fields: from the file itself, or from its eigenvectors."""
+"""Where modes from a file get their fields: from the file itself, or from its eigenvectors.
+
+Every `Modes` has a *source*, which gives the fields of any selection of its modes. A file of the
+present format holds the fields as polynomials, and `FieldSource` hands those out. An older file
+holds only eigenvectors, which mean nothing without their mesh and its finite-element space. So
+`VectorSource` *recovers* the modes: it makes the space again, and keeps the stored vectors if they
+fit it. If they do not, it solves for the same bands again.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,9 +32,11 @@ _IN_SPAN = 1e-8
 class VectorSource(ModeSource):
     """The source for stored eigenvectors. The structure is meshed again when it is first needed.
 
+    crystal: None if the structure has a Python function that the user did not pass to `load`.
     arrays: the file's variables by name, with `vectors` real or complex.
     version: the file format of the code that solved for the vectors.
-    releases: the ways in which that code may have made its space.
+    releases: the versions of fequasi that may have solved for them, the likeliest first. Each
+        can make the space again as that version did.
     old_mesh: any variables that an older format stored about the mesh. They are saved again as
         they are.
     """
@@ -63,11 +72,13 @@ class VectorSource(ModeSource):
         return self.eigenmodes(modes).fields()
 
     def densities(self, mode: Modes) -> Floats:
+        """The mean energy density of one mode in each element."""
         return self.eigenmodes(mode).densities[0]
 
     def eigenmodes(self, modes: Modes) -> Eigenmodes:
+        """The modes in the recovered space, with any mixing that the user has applied."""
         recovered, rows = self._recovered, self.rows_of(modes)
-        if recovered.vectors is self.arrays["vectors"]:
+        if recovered.vectors is self.arrays["vectors"]:  # they fit, so nothing was solved again
             vectors = modes.vectors
         elif (mixture := self.mixture_of(modes)) is None:
             vectors = recovered.vectors[:, rows]
@@ -82,7 +93,7 @@ class VectorSource(ModeSource):
         return np.array([row_of_band[band] for band in modes.bands.tolist()], dtype=int)
 
     def mixture_of(self, modes: Modes) -> Scalars | None:
-        """The matrix that gives these modes' vectors from the stored ones; None if they are those.
+        """The matrix that gives these modes' vectors from the stored ones; None if unmixed.
 
         A user may replace the vectors of degenerate modes by mixtures, and then ask for fields.
         """
@@ -99,12 +110,20 @@ class VectorSource(ModeSource):
 
 @dataclass(frozen=True, eq=False)
 class FieldSource(ModeSource):
-    """The source for a file that holds its fields. `vectors` serves where the solver is needed."""
+    """The source for a file that holds its fields.
+
+    stored: the fields of all the file's modes.
+    vectors: the source for the same file's eigenvectors. It meshes the structure only for what
+        needs a new solve, such as finding degenerate partners for a group velocity.
+    stored_notes: the notes that the file holds, which are saved again with the modes.
+    fit_notes: any note that the file's polynomials fit a background function poorly. Each load
+        works it out anew, so it is not saved.
+    """
 
     stored: ModeFields
     vectors: VectorSource
     stored_notes: tuple[str, ...]
-    fit_notes: tuple[str, ...]  # about a background function, which need no saving
+    fit_notes: tuple[str, ...]
 
     @property
     def mesh(self) -> FieldMesh:
