@@ -4,15 +4,21 @@ A Bloch wave repeats from one period to the next, up to a phase:
 
     u(x + R) = exp(2 pi i k . R) u(x)    for every lattice vector R.
 
-The mesh is cut into pieces (elements, or whole tiles), whose matrices K_p and M_p do not depend on
-k. The Bloch map P(k) gives the coefficients of every piece from the unknowns of the whole problem.
-An entry of P(k) is a real number, times the phase of the lattice vector that leads from the
-unknown's home to the piece. The matrices of the whole problem are then
+The mesh is cut into pieces (elements, or whole tiles of a tiling), whose stiffness and mass
+matrices K_p and M_p do not depend on k. The Bloch map P(k) gives the coefficients of every piece
+from the unknowns of the whole problem. An unknown on the boundary of the period is kept at just one
+of its periodic images. So an entry of P(k) is a real number, times the phase of the lattice vector
+that leads from that image to the one on the piece. The matrices of the whole problem are then
 
     K(k) = P(k)^H diag(K_p) P(k),    M(k) = P(k)^H diag(M_p) P(k).
 
-Single elements find their opposite faces through `boundary.py`. Tiles and strips are matched across
-the period when they are meshed, so their spaces pass the crossings straight to `Bloch.map`.
+P(k) is the identity on the unknowns inside a piece, so only the rest of it is stored. The rows are
+grouped in *blocks*, of pieces with equal numbers of functions. Wavevectors and lattice vectors have
+the n components of superspace, of which the first d are physical.
+
+Single elements find their opposite faces through `boundary.py`. Tiles, and the strips that mesh a
+structure of dim 1, are matched across the period when they are meshed. So they already know these
+lattice vectors, and their spaces pass them straight to `Bloch.map`.
 """
 
 from collections.abc import Sequence
@@ -99,15 +105,15 @@ class BlochMap:
 class Bloch(BoundaryCondition):
     """The Bloch condition: opposite faces share their unknowns, up to a phase.
 
-    lattice: the vectors in which crossings are counted, as rows with n components. The unit is the
-        user's, as for 1 / k.
+    lattice: the basis of the lattice vectors R, as rows with n components, in the user's unit of
+        length. A wavevector is in cycles per that unit.
     """
 
     lattice: Floats
 
     @classmethod
     def on_period(cls, mesh: ClosedMesh) -> "Bloch":
-        """The condition for the d periods of a closed mesh, which lie in physical space."""
+        """The condition for a mesh of one period, whose d period vectors lie in physical space."""
         perpendicular_axes = mesh.model.ndim - mesh.model.dim
         return cls(np.pad(mesh.cell.periods, [(0, 0), (0, perpendicular_axes)]))
 

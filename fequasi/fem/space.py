@@ -4,8 +4,12 @@ A space is an equation that is discretised on a mesh. Its main product is the pe
 k, which is the pair of matrices in K(k) u = lambda M(k) u. Lengths in the matrices are in units of
 the lattice constant a, so lambda = (2 pi a f)^2 for the frequency f.
 
-A vector u lists the interface unknowns, which pieces of the mesh share, and then the interior
-unknowns of each piece. `Space.coefficients` turns it into the coefficients in each element.
+The mesh is cut into *pieces*, which are single elements or whole tiles of a tiling. A vector u
+lists the interface unknowns, which pieces share, and then the interior unknowns of each piece.
+`Space.coefficients` turns it into the coefficients in each element. With a *reduced basis*, each
+tile keeps only the few mixtures of its functions that modes of low frequency need.
+
+Physical space has d dimensions, and superspace, which adds perpendicular space, has n.
 """
 
 from abc import ABC, abstractmethod
@@ -55,7 +59,10 @@ class Space(ABC):
 
     @property
     def gradients(self) -> int:
-        """The dimension of the null space, which no count of modes or band index includes."""
+        """The dimension of the null space of K: the gradient fields, which have no curl.
+
+        No count of modes or band index includes them. A scalar field has none.
+        """
         return self.pieces.gradients
 
     @property
@@ -108,7 +115,8 @@ class Space(ABC):
     def clear_of_null_space(self, k: Floats) -> tuple[float, int]:
         """An eigenvalue above the null space, and the number of modes below it.
 
-        Such modes are called static. They are too near to the null space to be found by a shift.
+        Such modes are called static, and occur near k = 0. A shift-and-invert eigensolver cannot
+        tell them from the null space.
         """
         return 0.0, 0
 
@@ -138,7 +146,8 @@ class Space(ABC):
     def energy_norm(self, coefficients: Scalars) -> float:
         """The square root of the energy of a vector with u^H M u = 1, from its coefficients.
 
-        It differs from one only at a fixed angle of incidence, where M holds a part of the energy.
+        The result differs from one only at a fixed angle of incidence. The wavevector along the
+        layers then grows with the frequency, so its term moves from K into M.
         """
         return 1.0
 

@@ -12,8 +12,9 @@ f0 at k = 0. Then the infinite structure has none within
 
     sqrt(g^2 - s^2)  of f0,   where   s = j / (2 pi R sqrt(eps_min)).
 
-Here eps_min is the least permittivity. The number j is pi / 2 on a line, and up to 2.4048 in a
-plane; `Scheme.bump_gradient_for` gives it.
+Here eps_min is the least permittivity. The number j is the least norm that the gradient can have,
+for a bump of unit radius and unit norm: pi / 2 on a line, and 2.4048 in a plane. For TM or TE light
+in a plane, sqrt(3 / 4) of that is enough. `Scheme.bump_gradient_for` gives j.
 
 Why it holds
 ------------
@@ -42,15 +43,15 @@ def confinement_spread(model: Model, equation: Equation, radius: float) -> float
 
     The spread is infinite wherever the bound does not apply.
     """
-    bump_slope = scheme_for(model).bump_gradient_for(equation)  # j; zero in three dimensions
+    bump_gradient = scheme_for(model).bump_gradient_for(equation)  # j; zero in three dimensions
     least_permittivity, _ = equation.squared_indices(model)  # lower at oblique incidence
-    if not bump_slope or not radius:
+    if not bump_gradient or not radius:
         return math.inf
     if radius == math.inf:
         return 0.0
     if not least_permittivity:
         return math.inf
-    return bump_slope / (2 * math.pi * radius * math.sqrt(least_permittivity))
+    return bump_gradient / (2 * math.pi * radius * math.sqrt(least_permittivity))
 
 
 def guaranteed_part(
@@ -72,8 +73,9 @@ def guaranteed_part(
 def corners_bound_bands(model: Model) -> bool:
     """Whether every band has its extrema at the centre and the corners of the Brillouin zone.
 
-    A stack's bands do, but only while time reversal makes each an even function of k. A gap at
-    those wavevectors is then a gap of any number of periods, so a ball need not fit in one period.
+    The bands of a stack of layers (dim 1) do, but only while time reversal makes each an even
+    function of k. A gap at those wavevectors is then a gap of any number of periods, so a ball need
+    not fit in one period.
     """
     return scheme_for(model).corners_bound_bands and model.materials.time_reversal_symmetric
 
@@ -82,5 +84,5 @@ def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
     """The radius R of the bound for these slices of one approximant; zero if it does not apply."""
     if not scheme_for(model).bump_gradient or not has_finite_local_complexity(model):
         return 0.0
-    _, radius = covering_radii(model, slices[:_MOST_SLICES])[-1]
+    _, radius = covering_radii(model, slices[:_MOST_SLICES])[-1]  # of the slices together
     return radius if corners_bound_bands(model) else min(radius, slices[0].width / 2)

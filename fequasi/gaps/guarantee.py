@@ -16,11 +16,15 @@ Method
    R. A periodic structure has one slice, and a grid of wavevectors stands for a supercell of it.
 2. Choose the elements, and estimate their error on a small approximant.
 3. On each slice in turn, find the eigenfrequencies next below and above the user's frequency.
-   Eigenvalue counts prove that no other lies between them. The common gap can only narrow.
+   Eigenvalue counts (the exact numbers of modes below given frequencies) prove that no other lies
+   between them. The gap that the slices have in common can only narrow.
 4. After each slice, narrow the common gap by the elements' error, and apply the bound. A further
    slice may gain more in R than it loses in g, so the widest result is kept.
 
 The elements' error is the one thing that is estimated, and not proved.
+
+An approximant's *resolution* is its size: the sites in one period of a tiling, or else the cells.
+An approximant with no phason strain (`strain_norm`) is a structure that was periodic already.
 """
 
 import math
@@ -63,7 +67,7 @@ from .elements import relative_element_error
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_DEFAULT_RESOLUTION = 1000  # the octagonal rods' gap is then guaranteed but for a tenth
+_DEFAULT_RESOLUTION = 1000  # nine tenths of the octagonal rods' gap are then guaranteed
 _EXTRA_SLICES = 8  # for environments that the first slice lacks; each costs as much as the first
 _PRECISION = 1 / 64  # of a search's default tol; the edges are located to this
 
@@ -73,7 +77,8 @@ _STRAY_STATES = 2  # so many states inside the gap may belong to the small appro
 _HEADROOM = 1.15  # the elements are sized for this many times the upper edge that it shows
 _HIGHEST_RATIO = 2.0  # but for no more than this many times the user's frequency
 
-# From this resolution up, a tiling's edges are found by counts, from a smaller approximant's edges.
+# From this resolution up, a tiling's gap edges are found by bisection with eigenvalue counts. The
+# edges of a smaller approximant are the first guesses.
 _GUESSED_FROM_RESOLUTION = 5000
 _GUESS_SIZE_RATIO = 35  # the smaller approximant has this many times fewer sites
 
@@ -85,8 +90,9 @@ class Guarantee(Shown):
     """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
 
     radius: R. Every ball of this radius in the structure is congruent to one that was solved.
-    edges: the ends of the gap that the approximant's slices have in common, at k = 0. The search
-        for them runs from half of the frequency to twice it; `notes` says if the gap goes further.
+    edges: the ends of the gap that the approximant's slices have in common, at the wavevectors that
+        were solved. The search for them runs from half of the frequency to at most twice it;
+        `notes` says if the gap goes further.
     error: the estimated error of the elements, by which the edges were narrowed first.
     slices: the number of the approximant's slices (phason offsets) that were solved.
     """
@@ -152,8 +158,8 @@ def guarantee_gap(
 
     The structure must have dim 1 or 2, and finitely many local environments of any radius: it is
     made of extrusions and boxes, or is periodic. The guaranteed part grows with the resolution,
-    which is 1,000 by default. For a periodic structure, the resolution is the number of cells in
-    the supercell that a grid of wavevectors stands for.
+    the approximant's size in sites or cells, which is 1,000 by default. For a periodic structure,
+    it is the number of cells in the supercell that a grid of wavevectors stands for.
 
     polarization, in_plane, axial, ambient, offset, progress: as for `find_gaps`.
     incidence: one angle, as for `discretize`.
@@ -190,7 +196,7 @@ def _equations(light: Light, model: Model) -> list[Equation]:
     rows = light.equations(model)
     if len(rows[0]) > 1:
         raise InputError(ONE_ANGLE)
-    if any(equation.fades for (equation,) in rows):
+    if any(equation.fades for (equation,) in rows):  # evanescent in some material
         raise NoGuaranteeError(
             "nothing can be guaranteed: at this incidence light is totally reflected in some "
             "layers; give in_plane"
@@ -249,12 +255,12 @@ def _wavevector_grid(
     """
     dim = model.dim
     if corners_bound_bands(model):
-        grid_counts = np.full(dim, 2)
+        grid_counts = np.full(dim, 2)  # the zone's centre and its corners
         largest_radius = math.inf
     else:
-        if cell.strain_norm:
+        if cell.strain_norm:  # no approximant resembles the quasicrystal beyond `faithful_width`
             supercell_side = min(2 * radius, cell.faithful_width)
-        else:
+        else:  # a square or a line of `resolution` cells
             supercell_side = (resolution * cell.resolution_unit) ** (1 / dim)
         grid_counts = np.maximum(round_up(supercell_side / np.linalg.norm(cell.periods, axis=1)), 1)
         supercell = reduced(grid_counts[:, None] * cell.periods)
@@ -353,7 +359,8 @@ class _Prover:
         """
         half_width = top / _HEADROOM - self._frequency  # about g
         sizing = self._scheme.guarantee_sizing(equation, top, spread**2 / (2 * half_width))
-        # The second slice, if there is one, has the rare shapes that the first lacks.
+        # The error is measured at the structure's own phason offset (None), and at that of the
+        # second slice, if there is one, which has the rare shapes that the first lacks.
         offsets = [None, *(cell.model.origin[self._model.dim :] for cell, _ in self._slices[1:2])]
         relative_error = max(
             relative_element_error(self._crystal, equation, sizing, top, offset)
@@ -374,7 +381,8 @@ class _Prover:
         frequency = self._frequency
         band_counts: set[int] = set()
         for k in self._wavevectors:
-            # An interval that nothing has narrowed yet holds states, so it is not worth two counts.
+            # Equal counts at both ends show that the interval is empty here too. That test is
+            # skipped until something has narrowed the interval, as it would nearly always fail.
             is_untouched = not band_counts and edges[0] == frequency / 2
             is_empty = False
             if not is_untouched:
@@ -404,7 +412,7 @@ class _Prover:
         guesses = small_system.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
         slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
         sample = CellSample(slice_, self._first_cell.periods @ k[: self._model.dim])
-        sides = np.array(SIDES)
+        sides = np.array(SIDES)  # 0 for the top of the band below, 1 for the bottom of the next
         return sample.band_extrema(bands_below + sides, sides, guesses, 2 * precision)
 
     def _radius_too_small(

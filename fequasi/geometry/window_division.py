@@ -11,6 +11,7 @@ hash, and a piece gets the sum of the hashes of the windows that hold it, modulo
 Example. Divide the interval (0, 3) by the window (-1, 2) with hash a, and the window (1, 4) with
 hash b. The pieces are (0, 1), (1, 2) and (2, 3), with the sums a, a + b and b.
 
+A *group* is a set of points to be sorted, or else a convex polytope that is given by its corners.
 The method is binary space partitioning, on many groups at once. Each group has a list of the
 windows that are still undecided for it, which at first is all of them.
 
@@ -183,11 +184,13 @@ def _compare(batch: _Batch[Groups], windows: ConvexWindows) -> tuple[Bools, Ints
     lowest += offsets
     highest += offsets
 
+    # A face cuts a group only if it would leave no sliver thinner than `thinnest_cut`.
     cuts = (lowest < -groups.thinnest_cut) & (highest >= groups.thinnest_cut)
     # A face that does not cut has the group on the side where the middle of its range is.
-    is_held: Bools = np.logical_and.reduce(cuts | (lowest < -highest))
-    undecided = np.flatnonzero(is_held & cuts.any(axis=0))
-    is_held[undecided] = False
+    is_not_shut_out: Bools = np.logical_and.reduce(cuts | (lowest < -highest))
+    is_cut = cuts.any(axis=0)
+    is_held = is_not_shut_out & ~is_cut
+    undecided = np.flatnonzero(is_not_shut_out & is_cut)
 
     depths = np.minimum(np.negative(lowest, out=lowest), highest, out=lowest)
     return is_held, undecided, np.where(cuts.take(undecided, 1), depths.take(undecided, 1), _NO_CUT)

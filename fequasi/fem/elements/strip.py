@@ -1,5 +1,9 @@
 """The element of the strip mesh: a polynomial along x that is constant across the strip.
 
+A structure with one physical dimension, x, is meshed by *strips*: long thin rectangles of
+superspace that run along x. The wave equation has no derivative along perpendicular space, so an
+element is a rectangle that spans its strip's width, but its functions depend on x alone.
+
 On 0 <= x <= 1, the element of order p has the two end functions 1 - x and x, and then p - 1 bubbles
 that vanish at both ends. With the Legendre polynomials P_n of 2 x - 1, the bubbles are
 

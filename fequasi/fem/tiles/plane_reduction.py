@@ -1,11 +1,16 @@
 """The reduced basis of plane tiles (port reduction), and its error.
 
-A port is an edge on which two tiles meet. Below a highest eigenvalue, the top, modes use only a few
-of a port's functions, and only a few of a tile's interior ones. The basis is found in three steps:
+A tiling has a few kinds of tile, each meshed once. A *port* is an edge on which two tiles meet.
+Below a highest eigenvalue, the *top*, modes use only a few of a port's functions, and only a few of
+a tile's interior ones. The basis is found in three steps:
 
 1. `reduced_piece` cuts down each tile's interior, and keeps all of its boundary.
 2. `edge_bases` chooses the functions that each port keeps, from typical fields around it.
 3. `reduced_piece` cuts down the interior again, as it now has fewer boundary functions to follow.
+
+Before the reduction, the field along a tile's side is a straight line between the values at its two
+corners, plus a series of *sines*. Sides that meet anywhere in the tiling form a *group*, and must
+keep the same mixtures of sines. Each side runs *forward*, in its group's direction, or against it.
 
 The error. The reduced space is a subspace of the elements' space. So, by the min-max principle, no
 eigenvalue of a scalar field falls, and no mode is added. If the subspace misses the share e of a
@@ -13,13 +18,14 @@ mode's energy, the Rayleigh-Ritz eigenvalue is too high by about that share:
 
     0 <= (reduced eigenvalue - eigenvalue) / eigenvalue <~ e.
 
-A frequency moves by half as much. Step 2 holds the energy that a port misses to `sizing.reduction`
-for every field that it samples, and steps 1 and 3 are each allowed a fraction of that. A true mode
-is only close to the sampled fields, so the result is an estimate and not a proof. `reduction` in
-validation/accuracy.py measures the true rise against it.
+A frequency moves by half as much. Step 2 holds the share that a port misses to `tolerance` for
+every field that it samples, and steps 1 and 3 are each allowed a quarter of that. So a frequency
+should move by less than the share `tolerance`. A true mode is only close to the sampled fields, so
+this is an estimate and not a proof. `reduction` in validation/accuracy.py measures the true error.
 
 For a vector field, the reduced space also has fewer gradients for a mode to be orthogonal to, so a
-frequency may move either way. The ports are then `paired`, as `edge_functions.py` explains.
+frequency may move either way. The ports are then *paired*: each function of E_z comes with its
+slope along the side, as a function for the field in that direction. See `edge_functions.py`.
 """
 
 from collections.abc import Sequence
@@ -51,6 +57,7 @@ class ReducedTiles:
 
     blocks: the matrices of one copy, in the reduced basis.
     functions: that basis, as columns in terms of the `WholeTile`'s functions.
+    odd: for each side, which of the kept functions change sign if the side is reversed.
     note: a sentence for the user about the error.
     """
 
@@ -76,7 +83,7 @@ def reduced_tiles(
     functions = []
     odd = []
     for tile, interior_basis, block in zip(tiles, interior_bases, first_blocks, strict=True):
-        groups = [next(every_side) for _ in tile.sines]
+        groups = [next(every_side) for _ in tile.sines]  # `sines` has one count for each side
         sides = [(by_group[group], forward) for group, forward in groups]
         boundary = _boundary_functions(sides, paired)
         port_basis = scipy.linalg.block_diag(boundary, np.eye(block.interior_size))
@@ -107,12 +114,17 @@ def _reduced_interior(tile: WholeTile, top: float, tolerance: float) -> tuple[Sc
 def _boundary_functions(sides: list[tuple[EdgeBasis, bool]], paired: bool) -> Floats:
     """The shared functions that a tile keeps, as columns in terms of all its shared functions.
 
+    The functions are listed by *slots*: a corner, and then the side that leaves it. A side's *rise*
+    is the difference between the values at its corners. The sines that usually go with a unit rise,
+    its `rise_correction`, are added to the corners' functions, where they cost no unknown.
+
     sides: for each, the basis of its group, and whether the side runs in the group's direction.
     """
     slot_bases = []
     corrections = []
     for edge, forward in sides:
         count = len(edge.rise_correction)
+        # Reversing a side changes the sign of its rise, and of every second sine.
         sine_signs = np.ones(count) if forward else (-1.0) ** np.arange(count)
         rise_sign = 1 if forward else -1
         # Rows and columns both start with the corner, and go on with the side.

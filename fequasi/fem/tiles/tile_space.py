@@ -1,9 +1,13 @@
 """The space for TM or TE light on a plane tiling, in which every tile is one piece.
 
-Each kind of tile is assembled once, on the functions of `tile_nodes.py`, and its interior is
-condensed once for all copies. With all its functions, the space has exactly the modes of a
-`TriangleSpace` on the same mesh. If the mesh's sizing allows an error for it, the tiles get the
-reduced basis of `plane_reduction.py`.
+A *piece* acts as one large element: its interior unknowns are eliminated (static condensation), and
+only those on its boundary are shared. Each kind of tile is assembled once, and is condensed once
+for all its copies. A *patch* is a kind of tile in one orientation.
+
+A tile's functions are those of its inner nodes, one for each corner, and sines along each side (see
+`tile_nodes.py`). With all of them, the space has exactly the modes of a `TriangleSpace` on the same
+mesh. If the mesh's sizing allows an error for it, the tiles keep only the few mixtures that modes
+of low frequency need, which are the *reduced basis* of `plane_reduction.py`.
 
 A vector leads back to the elements in three steps: from the reduced basis to all of a tile's
 functions, from those to the values at the tile's nodes, and from those to each element's nodes.
@@ -31,7 +35,7 @@ from .plane_tiling import WholeTile, joined_tiles, layout_of, whole_tiles
 from .tile_nodes import TileNodes, node_places, odd_sines, tile_nodes
 from .tiled_space import TiledSpace
 
-# When `with_reduced_basis` makes a reduced basis, which is then used for just one rough answer.
+# Limits for `with_reduced_basis`, whose basis must pay for itself in just one rough answer.
 _FEWEST_TILES = 150  # with fewer, finding the basis costs more than it saves
 _LEAST_ERROR = 1e-6  # a smaller error keeps too many functions to pay
 _MOST_ERROR = 1e-3  # a larger error is not taken up, even if it is allowed
@@ -56,17 +60,20 @@ class TileSpace(TiledSpace):
         return whole_tiles(self.form, self._whole_tile)
 
     def _whole_tile(self, tile: Tile, frame: Floats) -> _ScalarTile:
+        """Assemble one kind of tile. `frame` has the axes of one of its copies, as rows."""
         element_matrices = self.form.on_tile(tile.nodes, tile.material_id, frame)
         nodes = tile_nodes(tile, self.order)
         stiffness, mass = (
             (nodes.values.T @ summed(nodes.element_nodes, matrices) @ nodes.values).tocsr()
             for matrices in element_matrices
         )
+        gradients = None  # a scalar field has no null space inside a tile
         return _ScalarTile(
-            stiffness, mass, nodes.shared, nodes.sines, None, nodes, element_matrices
+            stiffness, mass, nodes.shared, nodes.sines, gradients, nodes, element_matrices
         )
 
     def _cut(self) -> tuple[Pieces, ReducedBasis | None]:
+        """The tiles as pieces that are joined over the period, and their reduced basis if any."""
         layout = layout_of(self.mesh)
         if tolerance := self.mesh.sizing.reduction:
             reduced = reduced_tiles(layout, self._tiles, self._top, tolerance, paired=False)
@@ -76,7 +83,7 @@ class TileSpace(TiledSpace):
             Block.single(tile.stiffness.toarray(), tile.mass.toarray(), tile.shared)
             for tile in self._tiles
         ]
-        odd = [odd_sines(tile.sines) for tile in self._tiles]
+        odd = [odd_sines(tile.sines) for tile in self._tiles]  # which flip with a side's direction
         return joined_tiles(layout, blocks, odd, self.bloch, self.solver), None
 
     def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
@@ -107,7 +114,8 @@ class TileSpace(TiledSpace):
         by_patch = []
         for kind, at_nodes in enumerate(self._at_nodes(pencil, vector)):
             patches = np.flatnonzero(patch_kind == kind)
-            cuts = np.cumsum(self.mesh.patches[patches, 1])[:-1]
+            copies_per_patch = self.mesh.patches[patches, 1]
+            cuts = np.cumsum(copies_per_patch)[:-1]
             for patch, copies in zip(patches, np.split(at_nodes, cuts), strict=True):
                 by_patch.append(copies[:, self._patch_nodes[patch]].reshape(-1, functions))
         return np.concatenate(by_patch)
@@ -116,13 +124,14 @@ class TileSpace(TiledSpace):
     def _patch_nodes(self) -> list[Ints]:
         """For each patch, which of its tile's nodes each element has, shape (elements, functions).
 
-        A patch is a tile in one orientation. The mesh sorts an element's vertices as it lies in the
-        patch, so the nodes are matched by their places.
+        The mesh sorts an element's vertices as it lies in the patch, so the nodes are matched by
+        their places, which are complex numbers x + iy.
         """
         mesh = self.mesh
         layout = layout_of(mesh)
         trees = [KDTree(to_real(tile.nodes.places)) for tile in self._tiles]
-        by_patch = np.split(node_places(mesh.nodes, self.order), np.cumsum(mesh.patches[:-1, 0]))
+        elements_per_patch = mesh.patches[:, 0]
+        by_patch = np.split(node_places(mesh.nodes, self.order), np.cumsum(elements_per_patch[:-1]))
         return [
             trees[kind].query(to_real(motion.inverse(places)))[1]
             for places, kind, motion in zip(by_patch, layout.kind, layout.motions, strict=True)

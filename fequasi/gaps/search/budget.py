@@ -1,9 +1,13 @@
-"""How much work a search may do unless the user says more, and how finely it samples.
+"""How much work a search for gaps may do unless the user says more, and how finely it samples.
 
 A search solves *approximants*, which are periodic stand-ins for a quasicrystal, of rising
-*resolution* (sites, or else cells). A *slice* is an approximant at one phason offset. The limits
-here depend on the kind of mesh, and each keeps a default search to about a minute.
-validation/random_structures.py shows the errors that they leave.
+*resolution*: the sites in one period of a tiling, or else the cells. A *slice* is an approximant at
+one phason offset. A *stack* is a structure of layers (dim 1), and a *crystal* is a periodic one.
+
+The user gives a window of frequencies, the error `tol` that is allowed in each edge of a gap, and
+the width `min_width` of the narrowest gap to report. The limits here depend on the kind of mesh,
+and each keeps a default search to about a minute. validation/random_structures.py shows the errors
+that they leave.
 """
 
 import math
@@ -37,17 +41,17 @@ class Budget:
         most_refinements: how often a quasicrystal's elements may be refined.
         most_refined_unknowns: a crystal's elements are not refined again once they have more.
 
-    Counting
-        bracket_per_tol: edges are located to this share of tol.
-        bracket_per_width: edges are also located to this share of min_width, or to the share
-            `bracket_per_tol` of min_width if that is less.
+    Locating edges by eigenvalue counts
+        bracket_per_tol: edges are located to this share of tol, or of min_width if that is less.
+        bracket_per_width: a further limit on that distance, as a share of min_width.
         narrowest_per_width: an empty interval narrower than this share of min_width is dropped.
         listed_bands: a crystal with no more bands than this has them all computed at each k.
         listed_states: a larger group of states between two gaps is a band, and is not described.
 
     Wavevectors, and optimising an edge over wavevectors or phason offsets
-        zone_grid: pairs (length, points). A period shorter than that length, in units of a, has so
-            many wavevectors along it. Bands flatten as a period grows, so any longer one has two.
+        zone_grid: pairs (length, points), by rising length in lattice constants. A period gets the
+            points of the first length that it is shorter than, as its number of wavevectors. Bands
+            flatten as a period grows, so any longer one gets two.
         accuracy_per_tol: an edge is optimised to this share of tol.
         most_starts: how many peaks of a band are optimised, if they rival each other.
         wavevector_steps: the most samples in one optimisation over k; zero if none is made.
@@ -93,7 +97,9 @@ _BUDGETS: dict[type, Budget] = {
     Strips: Budget(
         most_unknowns=2e6,
         most_first_resolution=20_000,
-        least_change_factor=1.25,  # the seam can make the latest mesh the worse of the two
+        # The error at the seam, where the strips' ends are joined, can make the latest mesh the
+        # worse of the two.
+        least_change_factor=1.25,
         slice_unknowns=6e6,
         slice_overhead=10_000,
         element_error=0.0,
@@ -131,7 +137,7 @@ _BUDGETS: dict[type, Budget] = {
         wavevector_steps=24,
     ),
 }
-# Equal tiles share their work, so larger approximants can be afforded.
+# Equal tiles of a tiling share their matrices, so larger approximants can be afforded.
 _WITH_TILES: dict[type, Budget] = {
     Triangles: replace(
         _BUDGETS[Triangles],
@@ -169,11 +175,10 @@ def budget_for(model: Model, has_windows: bool) -> Budget:
     """The budget for a structure. `has_windows`: whether acceptance windows choose its shapes."""
     scheme_type = next(kind for kind in _BUDGETS if isinstance(scheme_for(model), kind))
     budget = _BUDGETS[scheme_type]
-    if (
-        model.is_meshed_by_tiles and not model.profile
-    ):  # a background function makes every tile different
+    # A profile, which is a background permittivity that varies, makes every tile different.
+    if model.is_meshed_by_tiles and not model.profile:
         budget = _WITH_TILES.get(scheme_type, budget)
-    elif not has_windows and not model.ordinary:
+    elif not has_windows and not model.ordinary:  # an ordinary crystal has no phason offset
         budget = _WITHOUT_WINDOWS.get(scheme_type, budget)
     if model.has_jumps:
         return replace(budget, most_unknowns=_SHARE_WITH_JUMPS * budget.most_unknowns)

@@ -1,9 +1,14 @@
 """The search for the gaps of one equation: one loop for every kind of structure.
 
-A quasicrystal is solved on *approximants*, which are periodic stand-ins of rising size. A `Plan`
-offers them. A `Survey` counts the eigenvalues of one approximant below chosen frequencies, at
-several phason offsets and wavevectors. The counts are *evidence* that states exist, and a gap is
-what the evidence leaves of the window. Each edge of a gap has an error bar of named parts.
+The user's `Request` gives a *window* of frequencies, the error `tol` that is allowed in each edge
+of a gap, and the width `min_width` of the narrowest gap to report.
+
+A quasicrystal is solved on *approximants*, which are periodic stand-ins of rising size, or
+*resolution*. A `Plan` offers them as `MeshRecipe`s, each an approximant with its element sizes. A
+`Survey` counts the eigenvalues of one approximant below chosen frequencies, at several wavevectors
+and on several *slices* (phason offsets). The counts are *evidence* that states exist, and a gap is
+what the evidence leaves of the window. An `Approximation` is a survey with an error bar for each
+edge. A bar is a sum of named parts, which *sources* of error measure and can lower.
 
 The search has converged when both of these hold.
 
@@ -80,7 +85,7 @@ class GapSearch:
         self._approximation_type = approximation_type
         self._earlier_evidence: list[Evidence] = []
         # If acceptance windows choose the shapes: the structure's local environments, and those
-        # that have put no state in any gap.
+        # that have put no state in any gap, which larger approximants need not solve again.
         self._environments: Environments | None = None
         self._cleared: list[ClearedCores] = []
         self.latest = self._solve(
@@ -115,7 +120,8 @@ class GapSearch:
     def _room_for_other_gaps(self, gaps: Sequence[GapBars]) -> list[EmptyInterval]:
         """Where the infinite structure may have a gap, apart from those that would be reported.
 
-        No edge is known exactly, so such a gap counts if it passes min_width by twice the slack.
+        Each edge is allowed an error, the request's `slack`. So such a gap counts only if it is
+        wider than min_width by twice the slack.
         """
         request = self.request
         evidence = self.latest.trusted_evidence(_all_bars(gaps), is_last=True)
@@ -130,7 +136,10 @@ class GapSearch:
     # Choosing a step.
 
     def _next_step(self, gaps: Sequence[GapBars], missing: list[EmptyInterval]) -> Step | None:
-        """The next of the module's four steps that applies; None if the search is over."""
+        """The next of the module's four steps that applies; None if the search is over.
+
+        missing: the intervals in which another gap still has room.
+        """
         latest, survey = self.latest, self.latest.survey
         bars = _all_bars([gap for gap in gaps if self._matters(gap, missing)])
         for source in latest.sources:
@@ -150,7 +159,9 @@ class GapSearch:
             helped = [bar for bar in remedies if remedies[bar] is remedy]
             return partial(self._refine, remedy, helped)
 
-        if missing and not remedy:  # more exact frequencies leave less room for a gap
+        # More exact frequencies leave less room for a gap. An exact survey is of the structure
+        # itself, so only its elements can be bettered.
+        if missing and not remedy:
             remedy = survey.finer if survey.is_exact else larger
         if remedy:
             return partial(self._move_to, remedy, gaps)
@@ -181,8 +192,8 @@ class GapSearch:
     def _urgent_remedy(self, bar: ErrorBar) -> Remedy | None:
         """The remedy for a large error that would carry over to the next approximant.
 
-        Such are the elements' error, and a local state's error from offsets. Lowering them on the
-        next approximant would cost more.
+        Such are the elements' error, and the error from phason offsets of a state that is confined
+        to a few cells. Lowering them on the next approximant would cost more.
         """
         remedies = self._local_remedies(bar)
         allowed = _INHERITED_ERROR * self.request.tol
@@ -197,7 +208,7 @@ class GapSearch:
         larger: the next approximant, if it can be afforded.
         """
         remedies = self._local_remedies(bar)
-        if larger:
+        if larger:  # which lowers the parts "approximant", "offset" and "wavevector"
             remedies = dict.fromkeys(SAMPLING_PARTS, larger) | remedies
         incurable = sum(error for name, error in bar.parts.items() if name not in remedies)
         # Once the parts that cannot be lowered pass tol, work on a smaller part would be wasted.
@@ -214,7 +225,7 @@ class GapSearch:
             source.refine([bar.edge for bar in bars])
             if source is latest.offsets:  # the new slices may have new rare states
                 latest.meet_surroundings()
-            latest.survey.settle()
+            latest.survey.settle()  # locate the edges again
 
     def _move_to(self, recipe: MeshRecipe, gaps: Sequence[GapBars]) -> None:
         """Go on with a larger approximant or finer elements, wherever a gap may still be."""
@@ -306,6 +317,6 @@ def _all_bars(gaps: Sequence[GapBars]) -> list[ErrorBar]:
 
 
 def _as_rows(gaps: Sequence[GapBars]) -> Floats:
-    """The gaps as rows (lower, upper), where the counts put them, before any correction."""
+    """The gaps as rows (lower, upper), where the counts put them, without the bars' shifts."""
     rows = [(lower.edge.frequency, upper.edge.frequency) for lower, upper in gaps]
     return np.reshape(rows, (-1, 2))

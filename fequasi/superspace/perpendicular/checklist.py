@@ -1,7 +1,8 @@
 """A checklist of the local environments of the infinite structure, which slices tick off.
 
 The gap search and the guarantee of a gap must know that every local environment, up to some
-radius, occurs in a slice that they solve. A slice is an approximant at one phason offset.
+radius, occurs in a slice that they solve. A slice is an approximant (a periodic stand-in for the
+structure) at one phason offset.
 
 The environment about an *anchor*, the shape or site at its centre, depends only on the anchor's
 perpendicular coordinate. So the anchor's acceptance window falls into convex *pieces*, with one
@@ -13,7 +14,8 @@ which it has been met.
 Example. With the radii (1, 2, 3), let three pieces have been met at 3, 1 and 2 radii. Then every
 environment of radius 1 has been met, and the second piece is the next to look for.
 
-Lengths are in cell units, which are the user's lengths divided by `Model.scales`.
+Lengths are in cell units: the user's lengths divided by `Model.scales`, so that the unit cell of
+superspace has a size of about one.
 """
 
 from collections.abc import Iterator
@@ -72,10 +74,12 @@ class EnvironmentChecklist:
             )
 
     def meet_slice(self, approximant: Approximant, occurrences: Occurrences) -> None:
-        """Tick off the environments that a slice has about some of its anchors."""
+        """Tick off the environments that a slice has about some copies (occurrences) of anchors."""
         if not (len(self.radii) and len(self.window_pieces)):
             return
-        # The pieces' hashes are known under every rotation, so the slice's are needed under one.
+        # An environment has a sum of its neighbours' hashes under each rotation, and its code is
+        # the least of those. The pieces keep all their sums, so the slice's are needed under just
+        # one rotation, where the code is the sum itself.
         one_rotation = replace(self.classifier, rotations=self.classifier.rotations[:1])
         slice_sums = one_rotation.codes_in_slice(approximant, occurrences, self.radii)
         piece_sums = self.window_pieces.hash_sums.reshape(-1, len(self.radii))
@@ -102,9 +106,9 @@ class EnvironmentChecklist:
         unmet environment. Whatever is ticked off between two targets is taken into account. Each
         environment is yielded at most once, so the iteration ends even if it is never met.
 
-        The pieces that have been met at the fewest radii come first. What is new in them lies near
-        their centre, so one slice about that centre also meets the environments around it. Among
-        these, a large piece is preferred.
+        The pieces that have been met at the fewest radii come first. What is new in such an
+        environment lies near its anchor, so one slice that has it also meets the new environments
+        of the anchors nearby. Among these pieces, a large one is preferred.
         """
         radii_wanted = (self.radii <= radius).sum()
         while (unmet := np.flatnonzero((self._radii_met < radii_wanted) & ~self._was_target)).size:

@@ -1,20 +1,27 @@
-"""The error from phason offsets, where the structure changes continuously with the offset.
+"""A gap edge's error from phason offsets, where the structure changes continuously with the offset.
 
-A *slice* is an approximant at one phason offset, and the spectrum is the union over all slices.
-With moire layers, level sets or smooth functions, a band's frequency moves with the offset, so its
-extremum may lie between the slices that were solved. The slices repeat with some periods in
-perpendicular space. Here an offset is given as a *fraction*: its distance from the first slice's
-offset, in units of those periods.
+An *approximant* is a periodic stand-in for the quasicrystal, and a *slice* is an approximant at one
+phason offset. The spectrum is the union over all slices. With moire layers, level sets or smooth
+functions, a band's frequency moves with the offset, so the extremum that forms a gap's *edge* may
+lie between the slices that were solved. The slices repeat with some periods in perpendicular space.
+Here an offset is given as a *fraction*: its distance from the first slice's offset, in those units.
 
-A band's *height* is its frequency, signed so that it rises as the band moves into the gap.
+The *survey* holds what has been solved on one approximant, as *samples*: each is a slice at one
+wavevector. The survey locates edges to within its `bracket`. The *plan* holds what is common to all
+approximants. A band's *height* is its frequency, signed so that it rises as the band moves into the
+gap, and a `Landscape` is a table of its heights at some fractions.
 
 1. The heights are sampled on a grid of offsets, and at further offsets that pass through every
-   small feature of the structure. Their spread shows how far the peak may rise between them.
+   small feature of the structure. The *spread*, which is the range of those heights, shows how far
+   the peak may rise between the samples.
 2. If that error is too large, the height is maximised by a local optimisation (see sources.py).
 3. A state of a rare local environment exists only in a small *domain* of offsets, so it is
    maximised over that domain instead.
 4. A state that is confined to a few cells depends only on its surroundings. A larger approximant is
    solved at the offset that has the same surroundings, so the optimisation is not repeated.
+
+The grid also gives each edge's slope against the offset, from which `strain_errors` tells how far
+the approximant's phason strain may have moved that edge.
 
 `superspace` in validation/unseen.py compares the edges with those of many other slices.
 """
@@ -48,9 +55,9 @@ _SAME_OFFSET_DIGITS = 9  # offsets that agree to so many digits share one slice
 # An offset outside a domain is drawn back to this share of the way to the domain's boundary, where
 # the environment is still sure to exist.
 _JUST_INSIDE = 1 - 1e-5
-_STATE_WIDTH = 1.5  # in units of a; the length over which a state feels the phason strain
+_STATE_WIDTH = 1.5  # in lattice constants; the length over which a state feels the phason strain
 
-_LOCAL_RADIUS = 2.0  # in units of a; the width of the Gaussian that weighs a state's energy
+_LOCAL_RADIUS = 2.0  # in lattice constants; the width of the Gaussian that weighs a state's energy
 _LOCAL_SHARE = 0.5  # a state is local if more than this share of its energy is under that Gaussian
 _CENTERING_STEPS = 30  # each moves the Gaussian to the centre of the energy under it
 
@@ -71,6 +78,8 @@ class Offsets(ErrorSource):
     coverage: the local environments that have been met, if acceptance windows choose some shapes.
     slopes: those of the edges that have been measured, here or on smaller approximants.
     is_resolved: whether the offsets that were solved have met every feature of the structure.
+    is_inherited: whether step 4 applies. All slices must number their bands alike (`shares_bands`),
+        and an edge's offset must tell where the next approximant has that edge (`carries_offsets`).
     """
 
     name = "offset"
@@ -90,7 +99,8 @@ class Offsets(ErrorSource):
 
     def fraction_of(self, offset: Floats) -> Floats:
         """The fraction of the nearest slice that is a translate of the slice at this offset."""
-        # Moving the offset by one of these only translates the slice.
+        # Moving the offset by one of these only translates the slice. `_periods` are the same
+        # moves, but only in the directions in which the structure's offset may be varied.
         repeats = self._cell.offset_cell
         steps = (offset - offset_of(self._cell)) @ np.linalg.inv(repeats)
         return (steps - steps.round()) @ repeats @ np.linalg.pinv(self._periods)
@@ -119,12 +129,15 @@ class Offsets(ErrorSource):
         return heights
 
     def _renumbered(self, edges: Sequence[Edge], sample: Sample) -> list[Edge]:
-        """The edges, with the numbers that their bands have on a slice that counts differently.
+        """The edges, with the numbers that their bands have on another slice.
 
-        An edge's band is there the one that comes nearest to the gap's opposite edge.
+        That slice may have other shapes, and so another number of bands below the gap. An edge's
+        band is there the last one before the gap's opposite edge. Artificial bands, which only the
+        phason strain creates, are passed over.
         """
         _, sides, _ = edge_arrays(edges)
         opposites = np.array([edge.opposite for edge in edges])
+        # The fewest and the most modes, over the sample's wavevectors, just inside those edges.
         counts = sample.counts(opposites - 2 * inward(sides) * self.survey.bracket)
         renumbered = []
         for edge, (fewest, most) in zip(edges, counts.T.tolist(), strict=True):
@@ -157,8 +170,8 @@ class Offsets(ErrorSource):
         for row, fraction in enumerate(fractions):
             open_indices = [i for i, edge in enumerate(edges) if survey.is_open(edge)]
             # As many rows as there are slices already are allowed whatever the budget says.
-            is_solved = row < len(self._slices)
-            if open_indices and (is_solved or survey.may_add_slice):
+            is_free = row < len(self._slices)
+            if open_indices and (is_free or survey.may_add_slice):
                 slice_ = self.slice_at(fraction)
                 if survey.recipe.is_periodic:  # the extremum over k may jump as the offset changes
                     survey.include(slice_)
@@ -166,6 +179,7 @@ class Offsets(ErrorSource):
         return heights
 
     def refine(self, edges: Sequence[Edge]) -> None:
+        """Sample each edge's band on the grid, and then store its error or optimise it."""
         survey = self.survey
         fractions, spacing = self._grid
         for edge, heights in zip(edges, self._heights_on_grid(edges).T, strict=True):
@@ -210,7 +224,10 @@ class Offsets(ErrorSource):
     # Steps 2 and 3: optimisation.
 
     def _refine_edge(self, edge: Edge, landscape: Landscape) -> None:
-        """Store the grid's error for one edge, or else optimise the edge if the time has come."""
+        """Store the grid's error for one edge on a first call, and optimise the edge on the next.
+
+        A rare environment's state is optimised at once, as is a small cell's band if not flat.
+        """
         survey, axes = self.survey, len(self._periods)
         slices_left = survey.most_slices - len(survey.slices)
         most_steps = min(survey.budget.offset_steps * axes, slices_left)
@@ -231,6 +248,7 @@ class Offsets(ErrorSource):
             return float(self.heights(slice_at(fraction), [edge])[0])
 
         def are_images(index: int, other_index: int) -> bool:
+            """Whether two peaks are equally high, and so are taken for symmetric images."""
             difference = landscape.heights[index] - landscape.heights[other_index]
             return bool(abs(difference) <= survey.bracket)
 
@@ -314,7 +332,12 @@ class Offsets(ErrorSource):
         return center, bool(weights.sum() > _LOCAL_SHARE * energies.sum())
 
     def inherited(self, estimate: Estimate, earlier: Survey) -> Estimate | None:
-        """A local state keeps its error. An extended one averages over the offsets, ever better."""
+        """The error of an edge on this approximant, from its estimate on a smaller one.
+
+        A local state keeps its error. An extended state averages over more offsets as the
+        approximant grows, so its spread is taken to fall as the inverse square of the resolution
+        (the number of cells in a period).
+        """
         if not self.is_inherited or not estimate.parts:
             return None
         if estimate.is_local or estimate.spread <= self.negligible_move:

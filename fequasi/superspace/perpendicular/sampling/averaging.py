@@ -1,9 +1,9 @@
 """A few slices, with weights, whose mean stands for the mean over all phason offsets.
 
-A slice is an approximant at one phason offset. The slices repeat when the offset moves by certain
-*steps*, which span the *offset cell* in perpendicular space. A density of states is a mean over
-that cell. One slice is often enough, since its many lattice points sample perpendicular space
-evenly. There are two exceptions.
+A slice is an approximant (a periodic stand-in for the quasicrystal) at one phason offset. The
+slices repeat when the offset moves by certain *steps*, which span the *offset cell* in
+perpendicular space. A density of states is a mean over that cell. One slice is often enough, since
+its many lattice points sample perpendicular space evenly. There are two exceptions.
 
 1. Rare shapes. The mean number of copies of a shape in one period is the volume of its acceptance
    window over that of the offset cell. If that is 0.1, say, a tenth of the slices have one copy and
@@ -16,10 +16,11 @@ evenly. There are two exceptions.
    differ in any way, so all its shapes cut the cell, and each set of copies is a class of its own.
 
 2. Continuous change. If the first rule gives one class, and the structure changes continuously with
-   the offset by more than one slice resolves, the mean is taken over a regular grid of offsets.
+   the offset in features that one slice would miss, the mean is taken over a grid of offsets.
 
 A *motif* is a physical shape with its window. Motifs are in cell units, which are the user's
-lengths divided by `Model.scales`. Phason offsets are in the user's unit.
+lengths divided by `Model.scales`. Phason offsets are in the user's unit. The *offset range* says in
+which directions (`axes`) the offset may move from the structure's own (`start`).
 """
 
 import math
@@ -59,7 +60,7 @@ def weighted_slices(model: Model, approximant: Approximant) -> tuple[WeightedSli
     empty if the approximant's own slice is enough. A point defect belongs to that slice alone.
     """
     one_slice = [(approximant, 1.0)], ""
-    if model.ordinary or model.defects:
+    if model.ordinary or model.defects:  # an ordinary crystal has no perpendicular space
         return one_slice
     offset_range = full_offset_range(model)
     if not len(offset_range.axes):
@@ -72,7 +73,7 @@ def weighted_slices(model: Model, approximant: Approximant) -> tuple[WeightedSli
     if not changes_continuously(model):
         return one_slice
     slices_needed = len(resolving_offsets(approximant, offset_range)[0]) + 1
-    averages_itself = approximant.strain_norm and not model.regions
+    averages_itself = approximant.strain_norm and not model.regions  # a function and no shapes
     if slices_needed < (_FEWEST_SLICES_FOR_GRID if averages_itself else 2):
         return one_slice
     slice_count = min(slices_needed, _MOST_SLICES) if approximant.strain_norm else _MOST_SLICES
@@ -115,8 +116,7 @@ def _offset_classes(approximant: Approximant, offset_range: OffsetRange) -> tupl
     perp_scale = approximant.model.scales[-1]
     start = offset_range.start
     one_class = start[None] * perp_scale, np.ones(1)
-    # `repeat_steps` are the vectors of `cell_basis` along which the offset may be varied. Usually
-    # all are.
+    # `steps` are the vectors of `cell_basis` along which the offset may be varied. Usually all are.
     cell_basis = approximant.offset_cell / perp_scale
     steps = offset_range.repeat_steps(approximant.offset_cell) / perp_scale
 
@@ -141,6 +141,7 @@ def _offset_classes(approximant: Approximant, offset_range: OffsetRange) -> tupl
     except TooManyPiecesError:
         return one_class
 
+    # Each piece has the sum of the hashes of the windows that hold it. Equal sums make a class.
     class_sums, class_of = np.unique(hash_sums, return_inverse=True)
     volumes = pieces.volumes
     largest_pieces = [np.argmax(volumes * (class_of == i)) for i in range(len(class_sums))]
