@@ -156,9 +156,9 @@ def _label_without_excess(model: Model, density: float) -> Ints:
     Every choice of states per passage is tried. If none leaves exactly a G_x, the result is the
     simplest label that is roughly right.
     """
-    # The stack passes through a shape as often as its width in perpendicular space, per cell area.
+    # The stack passes through a shape as often as its perpendicular volume, per cell volume.
     passage_densities = [
-        2 * shape.bounds()[1][1:].prod() / model.volume
+        (2 * shape.bounds()[1][1:]).prod() / model.volume
         for shape in model.regions[-_MOST_EXTRA_SHAPES:]
     ]
     choices = np.array(list(itertools.product(_STATES_PER_PASSAGE, repeat=len(passage_densities))))

@@ -5,6 +5,7 @@ import pytest
 from support import bragg_gaps, edges, grating, random_stack, reference, reference_edges
 
 import fequasi as fq
+from fequasi.gaps.labels import _label_without_excess
 from fequasi.reference import transfer_matrix
 from fequasi.structure.crystal import model_of
 
@@ -188,3 +189,12 @@ def test_the_bar_holds_when_the_last_mesh_is_further_off_than_the_one_before():
     gaps = fq.find_gaps(random_stack(532), 0.1, 0.9, 5e-3)
     (gap,) = [gap for gap in gaps if gap.lower < 0.734 < gap.upper]
     assert (gap.lower, gap.upper) == pytest.approx((0.729257855, 0.739013034), abs=0.8 * gap.error)
+
+
+def test_a_shape_adds_states_in_proportion_to_its_volume_in_two_perpendicular_dimensions():
+    """The line meets a box as often as the box's cross section, over the volume of the cell."""
+    lattice = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    model = model_of(fq.Crystal(lattice, 1, [fq.Box((0, 0, 0), (0.1, 0.21, 0.33), 9)]))
+    label = np.array([2, -1, 1])
+    density = label @ np.linalg.inv(lattice)[0] + 2 * 0.21 * 0.33  # two states at each passage
+    assert _label_without_excess(model, density).tolist() == label.tolist()
