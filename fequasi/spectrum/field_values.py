@@ -22,7 +22,7 @@ class Fields(Shown):
         of |H|^2 and of eps |E|^2 over the unit cell are both 1, and E is in units of the vacuum
         impedance times H.
     epsilon: shape (...); or (..., 3, 3) if any of the crystal's materials is anisotropic.
-    notes: for modes from a file, any way in which these fields may differ from the saved ones.
+    notes: any way in which these may differ from the fields that were asked for, or saved.
     """
 
     points: Floats

@@ -39,6 +39,11 @@ if TYPE_CHECKING:
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
 NO_ERROR_BAR = "These are of one mesh, and have no error bar."
+_OTHER_SLICE = (
+    "Some points lie off the slice that was solved, but a stack whose superspace has three or more "
+    "dimensions has fields on that slice alone. These are its values at the same x. For another "
+    "slice, pass its offset to discretize."
+)
 
 Selection = int | slice | Sequence[int] | Ints | Bools
 
@@ -144,18 +149,21 @@ class Modes(Shown):
         rows = _selected_rows(self, index if indices is None else indices)
         mesh = self._source.mesh
         full = lifted(points, mesh.equation.dim, mesh.origin)
-        values = self._source.fields(self[rows]).at(full.reshape(-1, len(mesh.origin)))
+        flat = full.reshape(-1, len(mesh.origin))
+        values = self._source.fields(self[rows]).at(flat)
+        notes = self.notes if mesh.domain.covers(flat) else (*self.notes, _OTHER_SLICE)
         shape = (*rows.shape, *full.shape[:-1], 3)
         epsilon = values.epsilon.reshape((*full.shape[:-1], *values.epsilon.shape[1:]))
         magnetic, electric = values.magnetic.reshape(shape), values.electric.reshape(shape)
-        return Fields(full, magnetic, electric, epsilon, self.notes)
+        return Fields(full, magnetic, electric, epsilon, notes)
 
     def along_slice(
         self, index: Selection, x: ArrayLike, offset: ArrayLike | None = None
     ) -> Fields:
         """The `fields` on the slice at a phason offset, which is the crystal's own by default.
 
-        `x` has shape (..., d), or (m,) when d = 1.
+        `x` has shape (..., d), or (m,) when d = 1. A stack with n >= 3 is solved on one slice
+        alone: any other offset gives the values on that slice, with a note.
         """
         mesh = self._source.mesh
         dim = mesh.equation.dim

@@ -86,3 +86,12 @@ def test_more_values_than_fit_in_memory_are_refused(modes, monkeypatch):
     monkeypatch.setenv("FEQUASI_MEMORY_GB", "1")
     with pytest.raises(fq.TooLargeError, match="fewer modes or points"):
         modes.fields([0, 1] * 500, np.zeros((100_000, 2)))
+
+
+def test_a_stack_with_one_solved_slice_says_so_at_another_offset():
+    lattice = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    crystal = fq.Crystal(lattice, 1, [fq.Ball((0, 0, 0), 0.4, 9)], offset=(0.1, 0.2))
+    modes = fq.discretize(crystal, 10).bands(2, 2)
+    assert modes.along_slice(0, [0.3, 50]).notes == ()
+    assert "off the slice" in modes.along_slice(0, [0.3], (0.1, 0.3)).notes[0]
+    assert fq.discretize(fq.fibonacci(), 10).bands(2, 2).along_slice(0, [0.3], 0.2).notes == ()

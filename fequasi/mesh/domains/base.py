@@ -95,6 +95,10 @@ class Domain(ABC):
         The lattice vector carries the element to the point.
         """
 
+    def covers(self, points: Floats) -> bool:
+        """Whether the elements reach these superspace points, once lattice vectors move them."""
+        return True
+
     @abstractmethod
     def distances(self, element: int) -> Floats:
         """The physical distance from one element to each; infinite if no slice joins the two."""

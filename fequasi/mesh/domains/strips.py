@@ -92,6 +92,11 @@ class StripDomain(Domain):
         local = (along_strip - self.position[element]) / self.length[element]
         return element, local[:, None], shifts
 
+    def covers(self, points: Floats) -> bool:
+        """A single strip is of one slice. `locate` takes any other slice for that one."""
+        off_slice = np.abs(points[:, 1:] - self.strip_start[0, 1:]) / self.axis_scales[1:]
+        return self._is_plane or bool((off_slice <= _ON_EDGE).all())
+
     @cached_property
     def _end_to_end(self) -> tuple[Floats, Floats]:
         """Where each strip and each element begins, if the strips are laid end to end."""
