@@ -93,7 +93,7 @@ def largest() -> bool:
     row["in fronts under 4,000, %"] = 100 * work[pivots + border < 4000].sum() / work.sum()
     row["in fronts that might repeat, %"] = 100 * work[_repeats(fronts)].sum() / work.sum()
 
-    system_of_h = replace(system, space=scheme_for(system.model).opposite(system.space))
+    system_of_h = replace(system, space=scheme_for(system.model).dual_space(system.space))
     count_of_h = system_of_h.count(0.5 * (1 + PROMISED), np.zeros(6))
     show([row | {"count of H, 0.5% higher": count_of_h}])
     return count_of_h >= count and row["peak GB"] < 16

@@ -41,7 +41,7 @@ def test_a_bragg_stack_matches_its_closed_form(k):
 @pytest.mark.parametrize("k", [(0, 0), (0.13, 0.4)])
 def test_fast_paths_match_plain_assembly_on_the_whole_mesh(crystal, k):
     problem = fq.discretize(crystal, 8, 0.4, polarization="TM", in_plane=0.1)
-    drawing, scale = problem.mesh.drawing(), crystal.length_scale
+    drawing, scale = problem.mesh.domain.drawing(), crystal.length_scale
     quads = skfem.MeshQuad(drawing.points.reshape(-1, 2).T.copy(), drawing.connectivity.T.copy())
     x, weights = np.polynomial.legendre.leggauss(14)
     rule = np.array([(x + 1) / 2, 0 * x + 0.5]), weights / 2

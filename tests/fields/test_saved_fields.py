@@ -207,5 +207,12 @@ def test_the_manual_says_enough_to_evaluate_a_file(saved, name):
     for element in random.integers(file.sizes["field_element"], size=5):
         xi = random.dirichlet(np.full(modes.crystal.dim + 1, 5))[1:]
         point, magnetic, electric = by_the_manual(file, 1, element, xi)
-        fields = modes.fields(1, point)
-        assert np.allclose([magnetic, electric], [fields.H, fields.E], rtol=1e-4, atol=1e-4)
+        if "periods" in file:
+            periods = np.pad(file.periods.values, [(0, 0), (0, len(point) - len(xi))])
+            basis = np.vstack([periods, file.perpendicular_steps.values])
+        else:
+            basis = file.mesh_lattice.values
+        shift = random.integers(-3, 4, len(basis)) @ basis
+        expected = np.exp(2j * np.pi * file.k.values @ shift) * np.array([magnetic, electric])
+        fields = modes.fields(1, point + shift)
+        assert np.allclose(expected, [fields.H, fields.E], rtol=1e-4, atol=1e-4)

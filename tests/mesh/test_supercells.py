@@ -64,7 +64,7 @@ def test_the_small_model_gives_frequencies_a_little_above_the_true_ones(polariza
     """The model is a Galerkin subspace, so frequencies only rise, within the allowed error."""
     system = system_of(fq.discretize(holes(3), max_frequency=0.4, polarization=polarization))
     allowed_rise = 1e-5
-    small_model = system.space.quick_levels(0.4, allowed_rise, 30)
+    small_model = system.space.reduced_cell(0.4, allowed_rise, 30)
     for k in np.random.default_rng(1).uniform(-0.2, 0.2, (2, 2)):
         exact = system.modes(0, 0.39, k).frequencies
         twelfth_band = small_model.band_frequency(

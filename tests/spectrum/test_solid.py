@@ -175,7 +175,7 @@ def test_a_layer_along_the_creases_brings_e_and_h_together():
     def by_e_and_by_h(space):
         return [
             replace(system, space=either).modes(0.3, 0.4, k).frequencies[0]
-            for either in (space, scheme.opposite(space))
+            for either in (space, scheme.dual_space(space))
         ]
 
     plain = scheme.space_on(mesh.cell, system.space.equation, replace(mesh.sizing, layers=0))

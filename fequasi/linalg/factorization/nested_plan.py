@@ -43,7 +43,8 @@ class Pieces:
 
     unknowns: for each block, the open unknown of each shared function, shape (copies, shared).
     signs: for each block, the sign with which each function takes its unknown, in the same shape.
-    places: the position of each open unknown, along two axes that the sides of the clusters follow.
+    positions: the position of each open unknown, along two axes that the sides of the clusters
+        follow.
     joined_unknown: for each open unknown, the unknown that it becomes once opposite sides are
         joined.
     phase_index: for each open unknown, the index of its Bloch phase. The phase must be 1 for an

@@ -48,7 +48,7 @@ class ClosedMesh(Mesh):
     tiled: for a plane tiling, the few tiles of which the patches are rotated or mirrored copies.
     stacked: for a tiling in three dimensions, the few tiles of which the patches are copies.
     misfit: in three dimensions, the volume between the true interfaces and those of the elements,
-        as a share of the shapes' volume.
+        as a share of the volume of all materials but the most plentiful.
     remarks: the mesher's part of the `notes`.
     """
 

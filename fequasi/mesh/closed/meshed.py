@@ -24,7 +24,7 @@ class MeshedPatches:
     swell: the share by which every radius was changed, to part or merge shapes that just touch.
     tiled: for a plane tiling, the few tiles of which the patches are rotated or mirrored copies.
     misfit: in three dimensions, the volume between the true interfaces and those of the elements,
-        as a share of the shapes' volume.
+        as a share of the volume of all materials but the most plentiful.
     stacked: for a tiling in three dimensions, the few tiles of which the patches are copies.
     notes: what the mesher has to tell the user.
     """
