@@ -7,9 +7,11 @@ here holds E of the first mode, at the points below, from the code that wrote th
 import json
 import shutil
 
+import gmsh
 import h5py
 import numpy as np
 import pytest
+from gmsh_versions import exact_with_the_same_gmsh
 from support import DATA
 
 import fequasi as fq
@@ -74,6 +76,7 @@ def assert_solved_again_as_released(path, sample, tolerance):
         ("6/offsets", PLANE_POINTS),
     ],
 )
+@exact_with_the_same_gmsh
 def test_modes_whose_mesh_is_that_of_a_release_keep_their_fields(name, points):
     path = DATA / f"format-{name}.nc"
     expected = pytest.approx(np.load(path.with_suffix(".npy")), abs=1e-8)
@@ -95,6 +98,7 @@ def test_modes_of_an_unreleased_format_open_without_their_mesher(name, points, m
     assert misfit_up_to_phase(electric, np.load(path.with_suffix(".npy"))) < COARSE_FIELD_ERROR
 
 
+@pytest.mark.skipif(gmsh.__version__ == "4.13.1", reason="this is the Gmsh that meshed the file")
 def test_modes_from_another_version_of_gmsh_are_solved_again(tmp_path):
     """The sizes of H are those that release 843f8ee gave, with Gmsh 4.13.1."""
     modes = fq.load(RELEASED / "penrose_from_gmsh_4_13.nc")
@@ -110,7 +114,7 @@ def test_modes_from_another_version_of_gmsh_are_solved_again(tmp_path):
     [
         "format-1/fibonacci_slabs",
         "format-1/triangles",
-        "format-6/tied_strips",
+        "format-6/stack_tilted_tensor",
         "format-6/split_window",
         "format-6/rods_axial",
         "format-6/spheres_tensor",
@@ -128,6 +132,7 @@ def test_if_the_old_mesher_fails_the_present_one_meshes_the_old_approximant(monk
     assert_solved_again_as_released(RELEASED / f"{sample}.nc", sample, COARSE_FIELD_ERROR)
 
 
+@exact_with_the_same_gmsh
 def test_a_file_that_a_later_release_saved_again_keeps_its_vectors(tmp_path):
     def as_format_six(file):
         file.attrs["format_version"] = 6

@@ -7,6 +7,7 @@ import gmsh
 import numpy as np
 import pytest
 from data.released.write_samples import CASES, DERIVED, FOLDER, RELEASES, STORED, fields_at
+from gmsh_versions import exact_with_the_same_gmsh
 
 import fequasi as fq
 
@@ -98,6 +99,7 @@ def assert_as_released(sample, modes, recorded, stage):
 @pytest.mark.parametrize(
     "sample", [pytest.param(sample, marks=length_marks(sample)) for sample in SAMPLES]
 )
+@exact_with_the_same_gmsh
 def test_released_modes_keep_their_values(sample, tmp_path):
     path, crystal, recorded = read_sample(sample)
     modes = fq.load(path, crystal=crystal)
