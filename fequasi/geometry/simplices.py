@@ -45,7 +45,7 @@ FACES = list(combinations(range(4), 3))
 
 # For each dimension, the degree whose `probes` are the points at which a fold is looked for.
 _PROBE_DEGREE = {2: 6, 3: 4}
-# Those points are moved towards the centre by this share of the way. Where two curved sides meet in
+# Each probe is moved towards the centre by this share of the way. Where two curved sides meet in
 # a cusp, the determinant is rightly zero at the corner itself.
 _PROBE_INSET = 0.02
 # An element counts as tangled if its determinant falls to this share of the straight element's.

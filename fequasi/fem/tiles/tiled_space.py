@@ -67,5 +67,5 @@ class VectorTileSpace(TiledSpace):
 
     @property
     def unreduced(self) -> ElementSpace:
-        """The same problem with no reduced basis, which shows the error of the reduction."""
+        """This problem with no reduced basis, which shows the error of the reduction."""
         return self.unreduced_type(self._unreduced_mesh(), self.equation, self.order)

@@ -134,7 +134,7 @@ class Survey(Generic[AnySpace, AnySample]):
 
     @cached_property
     def finer(self) -> MeshRecipe | None:
-        """The same approximant with finer elements, unless those are at their limit."""
+        """This approximant with finer elements, unless those are at their limit."""
         return self.plan.refined(self.recipe, self.first_slice.space)
 
     # The slices.

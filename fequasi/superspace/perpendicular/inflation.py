@@ -230,7 +230,7 @@ def _codes_by_radius(
     """
     environment_of = ragged(np.array(list(map(len, environments))))[0]
     all_sites = np.concatenate(environments)
-    # The same few sites recur in all environments, so each is measured and hashed only once.
+    # A few sites recur in all environments, so each is measured and hashed only once.
     first_of_each, distinct_index = distinct(all_sites @ _KEY_WEIGHTS)
     sites = all_sites[first_of_each]
     hashes = site_hashes(sites if rotation is None else sites @ rotation)

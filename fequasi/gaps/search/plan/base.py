@@ -111,7 +111,7 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
 
     @abstractmethod
     def refined(self, recipe: MeshRecipe, space: AnySpace) -> MeshRecipe | None:
-        """The same approximant with finer elements; None if those are at their limit."""
+        """The recipe's approximant with finer elements; None if those are at their limit."""
 
     @abstractmethod
     def most_resolution(self, recipe: MeshRecipe, space: AnySpace) -> float:
