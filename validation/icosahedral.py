@@ -85,7 +85,7 @@ def largest() -> bool:
     system = system_of(problem)
     row = {"count": count, "seconds": time.perf_counter() - start, "peak GB": peak_gigabytes()}
 
-    maps_and_blocks = zip(system.space.block_maps, system.space.blocks, strict=True)
+    maps_and_blocks = zip(system.space.pieces.bloch_map.by_block, system.space.blocks, strict=True)
     unknowns = [block_map.column.reshape(-1, block.shared) for block_map, block in maps_and_blocks]
     fronts = dissect(unknowns).fronts
     pivots, border = np.array([(f.stop - f.start, len(f.border)) for f in fronts], float).T

@@ -22,7 +22,6 @@ from ..linalg.blocks import Block
 from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
 from ..support.types import Floats, Scalars
-from .bloch import BlockMap
 from .elements.simplex import SimplexElement
 from .elements.strip import StripElement
 from .equation import Equation
@@ -51,11 +50,6 @@ class Space(ABC):
     def blocks(self) -> Sequence[Block]:
         """The matrices of the pieces, in groups of equal size."""
         return self.pieces.blocks
-
-    @property
-    def block_maps(self) -> Sequence[BlockMap]:
-        """Each block's rows of the Bloch map P(k)."""
-        return self.pieces.bloch_map.by_block
 
     @property
     def gradients(self) -> int:

@@ -5,6 +5,8 @@ exp(-2 r / L). The decay length L comes from a straight line through the logarit
 envelope, which is its largest value in each shell round the peak.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..mesh.domains.base import Domain
@@ -21,9 +23,11 @@ _LOCALISED = (
 )
 
 
-def peak_position(domain: Domain, densities: Floats) -> Floats:
-    """The superspace point at the centre of the element with the highest energy density."""
-    return domain.centers(np.array([densities.argmax()]))[0]
+def peak_positions(domain: Domain, densities: Sequence[Floats]) -> Floats:
+    """For each mode, the centre of the element with the highest energy density; (modes, n)."""
+    if not densities:
+        return np.zeros((0, len(domain.lattice)))
+    return domain.centers(np.array([density.argmax() for density in densities]))
 
 
 def decay_length(domain: Domain, densities: Floats) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from ..fem.space import Space
 from ..fields.from_space import FieldMaker
 from ..fields.integrals import element_densities
-from ..fields.localization import peak_position
+from ..fields.localization import peak_positions
 from ..fields.mode_fields import ModeFields
 from ..structure.crystal import Crystal
 from ..support.types import Bools, Floats, Ints, Scalars
@@ -79,5 +79,4 @@ class Eigenmodes:
     @property
     def centers(self) -> Floats:
         """For each mode, the superspace point where its energy density peaks; shape (modes, n)."""
-        peaks = [peak_position(self.space.mesh.domain, density) for density in self.densities]
-        return np.reshape(peaks, (len(self), len(self.k)))
+        return peak_positions(self.space.mesh.domain, self.densities)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..fields.from_space import FieldMaker
 from ..fields.integrals import element_densities, material_shares, participation_ratio
-from ..fields.localization import decay_length, peak_position
+from ..fields.localization import decay_length, peak_positions
 from ..fields.mode_fields import FieldMesh, ModeFields
 from ..mesh.export import write_cells
 from ..structure.crystal import Crystal, model_of, unit_name
@@ -178,8 +178,7 @@ class Modes(Shown):
     @cached_property
     def centers(self) -> Floats:
         """For each mode, the superspace point where its energy density peaks, shape (modes, n)."""
-        peaks = [peak_position(self._source.mesh.domain, density) for density in self._densities]
-        return np.reshape(peaks, (len(self), len(self.k)))
+        return peak_positions(self._source.mesh.domain, self._densities)
 
     @cached_property
     def participation_ratios(self) -> Floats:

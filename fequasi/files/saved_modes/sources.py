@@ -89,8 +89,11 @@ class VectorSource(ModeSource):
 
     def rows_of(self, modes: Modes) -> Ints:
         """For a selection of the loaded modes: where in the file each of them stands."""
-        row_of_band = {band: row for row, band in enumerate(self.arrays["bands"].tolist())}
-        return np.array([row_of_band[band] for band in modes.bands.tolist()], dtype=int)
+        return np.array([self._row_of_band[band] for band in modes.bands.tolist()], dtype=int)
+
+    @cached_property
+    def _row_of_band(self) -> dict[int, int]:
+        return {band: row for row, band in enumerate(self.arrays["bands"].tolist())}
 
     def mixture_of(self, modes: Modes) -> Scalars | None:
         """The matrix that gives these modes' vectors from the stored ones; None if unmixed.
