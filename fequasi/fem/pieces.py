@@ -19,13 +19,14 @@ from ..linalg.factorization.factor import Factorizer, superlu
 from ..linalg.factorization.frontal import Frontal
 from ..linalg.factorization.nested import Nested
 from ..linalg.factorization.pardiso import Pardiso
-from ..linalg.factorization.tree import Tree, dissect
+from ..linalg.factorization.tree import dissect
+from ..linalg.factorization.fronts import Fronts
 from ..linalg.pencil import Pencil
 from ..support.types import Floats, Ints
 from .bloch import BlochMap, bloch_phases
 
 Solver = Literal["scipy", "pardiso"]
-SOLVERS: dict[Solver, Callable[[Tree], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
+SOLVERS: dict[Solver, Callable[[Fronts], Factorizer]] = {"scipy": Frontal, "pardiso": Pardiso}
 
 
 def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:

@@ -29,7 +29,6 @@ import scipy.sparse as sparse
 
 from ..linalg.interiors import reduced_piece
 from ..support import progress
-from ..support.machine.threads import all_blas_threads
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints
 from .bloch import Bloch, bloch_phases
@@ -161,10 +160,9 @@ class ReducedCell:
             lagrange = np.unique(gradients.indices)
             interior_gradients = gradients[boundary:][:, lagrange[lagrange >= boundary]]
             self._gradient_count = len(np.unique(cell.joined[lagrange[lagrange < boundary]]))
-        with all_blas_threads():
-            _, block = reduced_piece(
-                stiffness, mass, boundary, (unit * top) ** 2, tolerance, interior_gradients
-            )
+        _, block = reduced_piece(
+            stiffness, mass, boundary, (unit * top) ** 2, tolerance, interior_gradients
+        )
 
         # Subtract from each boundary function its projection on the interior modes, which leaves
         # the mass with no coupling between the two. The block's arrays have a first axis for

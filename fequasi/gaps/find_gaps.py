@@ -19,7 +19,7 @@ from ..spectrum.waves import Light
 from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError, warn_of_structure
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import MOST_WORKERS, on_cores, usable_cores
 from ..support.memo import remembering
 from ..support.progress import Progress, tracking
 from ..support.types import Polarization
@@ -52,6 +52,7 @@ def find_gaps(
     max_resolution: int | None = None,
     order: int | None = None,
     mesh_size: float | None = None,
+    workers: int | None = None,
     progress: Progress | bool | None = None,
 ) -> Gaps:
     """Every gap at least `min_width` wide that overlaps the window, reported whole.
@@ -70,6 +71,7 @@ def find_gaps(
     max_resolution: the finest resolution to try, in place of the built-in budget.
     order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
         gap's error includes their error.
+    workers: how many cores to use; all by default. The result does not depend on it.
     progress: True for a bar on standard error, or a function of (share done, text).
 
     Ctrl-C raises KeyboardInterrupt as usual. The exception's attribute `gaps` holds what had been
@@ -91,6 +93,7 @@ def find_gaps(
             offset=offset,
             order=order,
             mesh_size=mesh_size,
+            workers=workers,
         )
     if not gaps.converged:
         warnings.warn(gaps.notes[-1], AccuracyWarning, stacklevel=2)
@@ -108,6 +111,7 @@ def quiet_gaps(
     offset: ArrayLike | None = None,
     order: int | None = None,
     mesh_size: float | None = None,
+    workers: int | None = None,
     **light_options: Any,
 ) -> Gaps:
     """`find_gaps` without the warning, for code that passes the notes on by itself.
@@ -127,6 +131,8 @@ def quiet_gaps(
     _require_few_widths(high - low, min_width, unit_advice)
     if max_resolution is not None:
         max_resolution = checks.integer("max_resolution", max_resolution)
+    if workers is not None:
+        workers = checks.integer("workers", workers, 1, MOST_WORKERS)
     light = Light(**light_options)
     equations = light.equations(model)
     partial_results = PartialResults()
@@ -140,7 +146,7 @@ def quiet_gaps(
         cost = f"The mesh will be about {growth:,.0f} times as large as for 1."
         warn_of_structure(f"{unit_advice} {cost}", stacklevel=3)
     try:
-        with blas_threads(), remembering():
+        with on_cores(workers or usable_cores()), remembering():
             outcome = common_gaps(request, equations, _search_with_caveats)
             partial_results.update(outcome)
     except KeyboardInterrupt as interrupt:

@@ -53,7 +53,7 @@ from ..superspace.perpendicular.offset_range import is_one_slice
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError, NoGuaranteeError
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.memo import remembering
 from ..support.numerics.arrays import round_up
 from ..support.printing.digits import error_text, interval_text, percent
@@ -175,7 +175,7 @@ def guarantee_gap(
     equations = _equations(light, model)
     scheme = scheme_for(model)
     scheme.require_room(scheme.guarantee_sizing(equations[0], frequency), resolution)
-    with tracking(progress, "guarantee"), blas_threads(), remembering():
+    with tracking(progress, "guarantee"), on_cores(), remembering():
         with forecast.comparing_environments():
             cell = unrepeated_approximant(model, resolution)
             if is_one_slice(model):

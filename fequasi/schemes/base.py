@@ -37,7 +37,7 @@ from ..fem.space import Space
 from ..mesh.sizing import Sizing
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.types import Floats
 from .sizes import dispersion, phase_per_element, phase_rate, smooth_size
 from .wave import Wave
@@ -218,7 +218,7 @@ class Scheme(ABC, Generic[SpaceType]):
 
     # Spaces.
 
-    @blas_threads()
+    @on_cores()
     def space(
         self, equation: Equation, sizing: Sizing, resolution: int | None, solver: Solver = "scipy"
     ) -> SpaceType:

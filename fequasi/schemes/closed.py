@@ -26,7 +26,7 @@ from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
 from ..support.machine.limits import require_memory
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.progress import step
 from ..support.types import Floats, Ints
 from . import forecast
@@ -67,7 +67,7 @@ class ClosedScheme(Scheme[ClosedSpace]):
         cell = approximant(self.model, resolution)
         return self._mesh_and_assemble(cell, equation, sizing, solver)
 
-    @blas_threads()
+    @on_cores()
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> ClosedSpace:
         self.require_room(sizing, cell.resolution)
         return self._mesh_and_assemble(cell, equation, sizing, "scipy")

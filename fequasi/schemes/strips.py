@@ -28,7 +28,7 @@ from ..superspace.approximant import Approximant, approximant
 from ..support import checks
 from ..support.errors import InputError
 from ..support.machine.limits import require_memory
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.types import Floats
 from .base import Defaults, Scheme
 from .wave import Wave, coupling_reason
@@ -166,7 +166,7 @@ class Strips(Scheme[StripSpace]):
             return self._space_on_towers(model, cut_towers(model, resolution), equation, sizing)
         return self.space_on(approximant(model, resolution), equation, sizing)
 
-    @blas_threads()
+    @on_cores()
     def space_on(self, cell: Approximant, equation: Equation, sizing: Sizing) -> StripSpace:
         return self._space_on_towers(cell.model, closed_tower(cell), equation, sizing)
 

@@ -37,7 +37,7 @@ from ..support import progress
 from ..support.errors import InputError
 from ..support.loops import MOST_STEPS, at_most
 from ..support.machine.limits import require_memory
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.types import Floats, Ints, Scalars
 from . import forecast
 from .eigenmodes import Eigenmodes
@@ -119,7 +119,7 @@ class System:
     def counts(self, frequencies: Floats, k: Floats) -> Ints:
         """The number of modes below each frequency."""
         is_positive = frequencies > 0
-        with blas_threads():
+        with on_cores():
             with_gradients = self.pencil(k).counts(self.space.eigenvalues(frequencies[is_positive]))
         counts = np.zeros(len(frequencies), dtype=int)
         counts[is_positive] = with_gradients - self.space.gradients
@@ -140,7 +140,7 @@ class System:
         shift = float(self.space.eigenvalues(np.array(frequency)))
         # An error e in f is an error 2 f e in f^2. For the lower one, f may be half of `frequency`.
         eigenvalue_tols = unit**2 * frequency * tol * np.array([1.0, 2.0])
-        with blas_threads():
+        with on_cores():
             eigenvalues = neighbours(pencil, shift, eigenvalue_tols)
         return np.sqrt(np.maximum(eigenvalues, 0)) / unit
 
@@ -157,7 +157,7 @@ class System:
         pencil = self.pencil(k)
         unit = self.space.unit
         shift = float(self.space.eigenvalues(np.array(frequency)))
-        with blas_threads():
+        with on_cores():
             count, eigenvalue = estimate_neighbour(
                 pencil, shift, side, 2 * unit**2 * frequency * tol
             )
@@ -249,7 +249,7 @@ class System:
         vectors = np.zeros((pencil.size, window.count), pencil.dtype, order="F")
         eigenvalues, residuals = np.zeros(window.count), np.zeros(window.count)
         solved = 0
-        with blas_threads(), forecast.eigenvectors(window.count):
+        with on_cores(), forecast.eigenvectors(window.count):
             for modal_vectors in self._modal_batches(k, window):
                 columns = slice(solved, solved + modal_vectors.shape[1])
                 batch = _real_at_peak(pencil.nodal(modal_vectors))

@@ -21,7 +21,7 @@ from ..spectrum.waves import Light
 from ..structure.crystal import model_of
 from ..superspace.twists import twist_note
 from ..support.errors import warn_of_structure
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.memo import remembering
 from ..support.progress import Progress, each, tracking
 from ..support.types import Floats
@@ -55,7 +55,7 @@ def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[Densi
     bin_edges = _bin_edges(gaps, scheme.picture_bins)
     lights = Light.from_settings(gaps.settings).single_cases(model)
     densities: list[DensityOfStates] = []
-    with tracking(progress, "density of states"), blas_threads(), remembering():
+    with tracking(progress, "density of states"), on_cores(), remembering():
         for light in each(lights, "curve"):
             with forecast.meshing():
                 space = scheme.picture_space(light.equation(model), bin_edges[-1])

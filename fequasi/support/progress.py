@@ -135,11 +135,8 @@ class _Meter:
         """Call the listener, with the findings so far before the text of the present activity."""
         text = "; ".join(filter(None, (self.findings, activity))) or "working"
         # The listener may itself solve something, which is no part of the tracked work.
-        token = _meter.set(None)
-        try:
+        with unreported():
             self._report(share, text)
-        finally:
-            _meter.reset(token)
 
 
 _meter: ContextVar[_Meter | None] = ContextVar("the progress of this call", default=None)
@@ -166,6 +163,16 @@ def tracking(
             meter.send(1.0, "done")
         finally:
             _meter.reset(token)
+
+
+@contextmanager
+def unreported(is_silent: bool = True) -> Iterator[None]:
+    """Report nothing within a `with` block, if `is_silent`. Only one thread may use the meter."""
+    token = _meter.set(None if is_silent else _meter.get())
+    try:
+        yield
+    finally:
+        _meter.reset(token)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from ..spectrum.discretize import quiet_discretize
 from ..spectrum.problem import lost_twist_note
 from ..structure.crystal import Crystal
 from ..support.errors import InputError
-from ..support.machine.threads import blas_threads
+from ..support.machine.cores import on_cores
 from ..support.plain import alike, plain
 from ..support.types import Record
 
@@ -37,7 +37,7 @@ def compute_point(
         )
     solve = _gaps_at_point if quantity == "gaps" else _modes_at_point
     start = time.perf_counter()
-    with blas_threads():  # one thread, since the other cores have points to solve too
+    with on_cores(1):  # the other cores have points to solve too
         result = solve(crystal, low, high, options)
     return plain(result | {"seconds": time.perf_counter() - start})
 

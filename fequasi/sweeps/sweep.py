@@ -29,6 +29,7 @@ from ..spectrum.settings import CommonOptions
 from ..structure.crystal import Crystal, model_of, unit_name
 from ..support import checks
 from ..support.errors import AccuracyWarning, InputError, TooLargeError
+from ..support.machine.cores import MOST_WORKERS
 from ..support.plain import plain
 from ..support.progress import Progress, reporter
 from ..support.types import FileName, Polarization, Record
@@ -45,8 +46,6 @@ Quantity = Literal["gaps", "modes"]
 
 # The largest sweep. The crystal of every point is built, and held in memory, before any is solved.
 MAX_POINTS = 100_000
-# More than any one machine has cores, so a larger number of workers is a mistake.
-_MAX_WORKERS = 4096
 # For each quantity, the names of the solver's settings, which a sweep may either fix or vary.
 _SETTING_NAMES: dict[Quantity, list[str]] = {
     "gaps": [
@@ -131,7 +130,7 @@ def sweep(
     quantity = checks.choice("quantity", quantity, _SETTING_NAMES)
     builder_names = _builder_parameters(structure, grid, fixed_options, _SETTING_NAMES[quantity])
     if workers is not None:
-        workers = checks.integer("workers", workers, 1, _MAX_WORKERS)
+        workers = checks.integer("workers", workers, 1, MOST_WORKERS)
     executor = _checked_executor(executor, workers)
     request = {"quantity": quantity, "low": low, "high": high, "parameters": sorted(grid)}
     settings = plain(request | fixed_options)

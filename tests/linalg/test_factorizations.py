@@ -44,7 +44,7 @@ def test_frontal_inertia_and_solves_match_dense_ones(matrix_type, phase_type, se
     elimination = tree.dissect([unknowns])
     factor = Frontal(elimination)([block], [matrices], [bloch_map], True)
     matrix = assemble([block], [matrices], [bloch_map]).toarray()
-    assert len(elimination.fronts) > 4
+    assert len(elimination.pivots) > 4
     assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()
     real = random.standard_normal((len(matrix), 3))
     for load in (real, real[:, :1], real[:, :0], real[:, :1] + 1j * real[:, 1:2]):

@@ -27,7 +27,7 @@ from fequasi.linalg.pencil import Pencil
 from fequasi.linalg.windows import Interval, eigenpairs
 
 COLUMNS, ROWS = 8, 4  # of squares
-PER_CORNER = 11  # so that the largest clusters are summed by rectangles, and the others by entries
+PER_CORNER = 11  # so that the fronts have several panels
 SHARED = 4 * PER_CORNER
 INNER = 3
 INTERFACE = COLUMNS * ROWS * PER_CORNER
@@ -216,7 +216,6 @@ def test_windows_and_neighbours_match_dense_eigenpairs(case):
 def test_the_halves_of_one_wavevector_serve_another():
     grids = [make_grid(*TYPES[name], kinds=1) for name in ("all complex", "real phases")]
     nested = Nested(nested_plan(grids[0].pieces))
-    assert nested.plan.fronts[1].scatters and nested.plan.fronts[-1].rectangles
     shifts = np.linspace(0.5, 2, 5)
     for grid in grids:
         pencil = Pencil(grid.blocks, grid.bloch_maps, partial(nested, grid.phases))

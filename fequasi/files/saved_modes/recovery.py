@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ...fem.space import Space
 from ...structure.crystal import Crystal
 from ...support.errors import InputError, SolverError
-from ...support.machine.threads import blas_threads
+from ...support.machine.cores import on_cores
 from ...support.types import Floats, Record, Scalars
 from .releases import Release
 from .solve_again import OtherFrequenciesError, solve_again
@@ -38,7 +38,7 @@ class RecoveredModes:
     notes: tuple[str, ...]
 
 
-@blas_threads()
+@on_cores()
 def recover_modes(
     crystal: Crystal, settings: Record, arrays: Record, releases: Sequence[Release]
 ) -> RecoveredModes:

@@ -1,146 +1,249 @@
-"""The elimination of the pivots of one front, which is the dense step of a sparse factorisation.
+"""The compiled arithmetic of a factorisation: summing a front, and eliminating its pivots.
 
-A front is a dense Hermitian matrix, real or complex, on two sets of unknowns. The pivots are
-eliminated now, and the border later:
+A front is a dense Hermitian matrix on some *pivots*, which are eliminated now, and on a *border*
+(fronts.py). Its upper triangle is stored in *panels* of consecutive rows (panels.py), first those
+of the pivots and then those of the border. Each panel goes through up to three operations.
 
-    [[A, B^H],
-     [B, C  ]].
+1. Sum the front's terms into it. A term is the matrix of a piece, or an earlier front's update.
+2. Subtract U^H S U for each earlier panel of pivots, where U and S come from operation 3.
+3. A panel of pivots is now [A, B], with A square. Find T and signs S for which T A T^H = S
+   (pivots.py), and overwrite the panel with [T, U], where U = T B. Then B^H A^-1 B = U^H S U.
 
-LAPACK factorises A = L D L^H by the Bunch-Kaufman method, which reorders the pivots and lets D have
-blocks of one row or two. By Sylvester's law of inertia, A has as many negative eigenvalues as D.
-What remains on the border is the Schur complement, here called the update:
+The panels of the border then hold the front's update, the Schur complement. The negative signs of
+all panels add up to the number of negative eigenvalues, by Sylvester's law of inertia.
 
-    C - B A^-1 B^H = C - V s V^H,    with V = B L^-H R and D^-1 = R s R^H.
+Rows are never exchanged between panels. If some A is nearly singular, later entries are therefore
+huge and digits are lost. The work then reports failure, and the shift has to be moved.
 
-The diagonal matrix s holds the signs of D's eigenvalues. In this form BLAS computes only one
-triangle of the update, once for the columns of V with each sign.
-
-A pivot is never exchanged with an unknown of the border. If A is nearly singular, the update is
-therefore huge and digits are lost. `UnstableError` is raised, and the shift has to be moved.
+Each panel sees the same operations in the same order, however the work is divided among threads.
+So the results agree to the last bit.
 """
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ...support.machine.threads import all_blas_threads
-from ...support.types import Bools, Scalars
-from .factor import UnstableError
-from .pivots import Pivots
+from ...support.machine.compiled import compiled
+from .blas import add_product
+from .pivots import diagonalise
 
-# An update may be this many times a typical diagonal entry of the pieces. Beyond that, the shift is
-# too near a resonance of the part of the mesh that has been eliminated.
-_MOST_GROWTH = 1e7
-# An update may always be this many times the pieces' largest entry, as their sum can reach that.
-_GROWTH_BY_SUMMING = 10
-# Only a front with more unknowns than this gains from more than one thread.
-_THREADED_SIZE = 700
-# With so many columns of workspace, LAPACK can work by blocks.
-_WORKSPACE_COLUMNS = 48
+# The tables that compiled functions read are arrays of records, with these integer fields.
+FRONT = np.dtype(
+    [
+        ("size", int),
+        ("pivots", int),
+        ("pivot_height", int),  # the rows in each panel of pivots, but for the last
+        ("border_height", int),  # the rows in each panel of the border, but for the last
+        ("pivot_panels", int),  # the number of panels of pivots
+        ("factor_start", int),  # where those panels are in `Storage.factors`
+        ("update_start", int),  # where the border's panels are in `Storage.updates`
+        ("sign_start", int),  # where the pivots' signs are in `Storage.signs`
+        ("term_start", int),  # the range of the front's terms in the table of TERM
+        ("term_stop", int),
+        ("copies", int),
+        ("unknown_start", int),  # where the front's unknowns are in `Fronts.unknowns`
+    ]
+)
+TERM = np.dtype(
+    [
+        ("piece", int),  # the number of the piece, or -1 if the term is an update
+        ("child", int),  # the front that leaves the update
+        ("row_start", int),  # the range of the term's rows in the table of ROW
+        ("row_stop", int),
+    ]
+)
+# The rows of one term are listed in the order of their places in the front.
+ROW = np.dtype(
+    [
+        ("index", np.uint32),  # of the row within the term
+        ("place", np.uint32),  # of the row within the front
+        ("start", np.uint64),  # the row's entry in column j is this far into the term, plus j
+    ]
+)
+# One step takes some panels of a front through operation 2, for some of the panels of pivots. The
+# step begins with operation 1 if `source_start` is zero. If it leaves a panel of pivots with
+# nothing more to subtract, operation 3 follows.
+STEP = np.dtype(
+    [
+        ("front", int),
+        ("panel_start", int),
+        ("panel_stop", int),
+        ("source_start", int),
+        ("source_stop", int),
+    ]
+)
 
 
-def threads_for(size: int) -> AbstractContextManager[None]:
-    """A context with all of the user's BLAS threads, if a front of this size gains from them."""
-    return all_blas_threads() if size > _THREADED_SIZE else nullcontext()
+class Tables(NamedTuple):
+    """The fronts, as arrays of FRONT, TERM and ROW."""
+
+    fronts: np.ndarray
+    terms: np.ndarray
+    rows: np.ndarray
 
 
-class Eliminated(NamedTuple):
-    """What is left of a front [[A, B^H], [B, C]] once its pivots are eliminated.
+class PieceMatrices(NamedTuple):
+    """The numbers that are summed. A piece adds conj(weight_i) A_ij weight_j to its front.
 
-    negative: the number of negative eigenvalues of A.
-    update: C - B A^-1 B^H, of which only the lower triangle is valid.
-    pivots: the factors of A, if solves are to follow and there are any pivots.
-    coupling: in the same case, B L^-H, with the columns of B in the order of those factors.
+    entries: the matrices A, one after another.
+    starts: for each piece, where its matrix begins in `entries`. Equal pieces share one matrix.
+    weights: for each row of each piece, its Bloch phase or sign. The order is that of `Tables.rows`.
     """
 
-    negative: int
-    update: Scalars
-    pivots: Pivots | None = None
-    coupling: Scalars = np.zeros((0, 0))
+    entries: np.ndarray
+    starts: np.ndarray
+    weights: np.ndarray
 
 
-def growth_limit(matrices: Sequence[Scalars]) -> float:
-    """The largest diagonal entry that an update may have.
+class Storage(NamedTuple):
+    """The flat arrays that hold the panels of pivots, those of the borders, and the signs."""
 
-    matrices: for each block of pieces, the matrix of each kind, shape (kinds, shared, shared).
-    """
-    typical = max(np.median(np.abs(stack.diagonal(axis1=1, axis2=2))) for stack in matrices)
-    largest = max(np.abs(stack).max() for stack in matrices)
-    return float(max(_MOST_GROWTH * typical, _GROWTH_BY_SUMMING * largest))
+    factors: np.ndarray
+    updates: np.ndarray
+    signs: np.ndarray
 
 
-class Kernel:
-    """The LAPACK and BLAS routines that eliminate fronts of one type of number.
-
-    solving: whether to return the factors that solves need.
-    limit: the largest diagonal entry that an update may have.
-    """
-
-    def __init__(self, dtype: np.dtype, solving: bool, limit: float = np.inf) -> None:
-        self._solving = solving
-        self._limit = limit
-        is_complex = dtype.kind == "c"
-        (self._ldl,) = get_lapack_funcs(("hetrf" if is_complex else "sytrf",), dtype=dtype)
-        self._rank_update, self._triangular_solve = get_blas_funcs(
-            ("herk" if is_complex else "syrk", "trsm"), dtype=dtype
-        )
-
-    def __call__(self, pivots: Scalars, coupling: Scalars, border: Scalars) -> Eliminated:
-        """Eliminate the front whose blocks A, B and C these are.
-
-        Only the lower triangles of A and C are read. Blocks in Fortran's order are overwritten.
-        """
-        if not len(pivots):
-            return Eliminated(0, border)
-        with threads_for(len(pivots) + len(border)):
-            workspace = _WORKSPACE_COLUMNS * len(pivots)
-            factors, swaps, info = self._ldl(pivots, lower=1, lwork=workspace, overwrite_a=1)
-            if info:
-                raise UnstableError("a pivot is zero")
-            if len(border) or self._solving:
-                return self._eliminate(Pivots(factors, swaps), coupling, border)
-        # Only the count is wanted, and LAPACK's output shows it directly. A 2 x 2 block of D is
-        # only ever chosen if it has one eigenvalue of each sign.
-        is_single = swaps > 0
-        negative = (factors.diagonal().real[is_single] < 0).sum() + (~is_single).sum() // 2
-        return Eliminated(int(negative), border)
-
-    def _eliminate(self, pivots: Pivots, coupling: Scalars, border: Scalars) -> Eliminated:
-        """Form the update, from the factors of A and the blocks B and C."""
-        is_negative = pivots.values < 0
-        negative = int(is_negative.sum())
-        if not len(border):
-            return Eliminated(negative, border, pivots, coupling.copy("F"))
-        if (order := pivots.order) is not None:
-            moved = np.flatnonzero(order != np.arange(len(order)))
-            coupling[:, moved] = coupling[:, order[moved]]
-        # B L^-H: divide from the right, by the adjoint of a lower triangle with a unit diagonal.
-        coupling = self._triangular_solve(
-            1.0, pivots.lower, coupling, side=1, lower=1, trans_a=2, diag=1, overwrite_b=1
-        )
-        for_solves = (pivots, coupling.copy("F")) if self._solving else ()
-
-        positive_columns, negative_columns = _partitioned(pivots.times_root(coupling), is_negative)
-        update = border
-        for sign, columns in ((-1.0, positive_columns), (1.0, negative_columns)):
-            if columns.size:
-                update = self._rank_update(
-                    sign, columns, c=update, beta=1.0, lower=1, overwrite_c=1
-                )
-        if not np.abs(update.diagonal()).max() < self._limit:  # written so that NaN fails too
-            raise UnstableError("a front is nearly singular")
-        return Eliminated(negative, update, *for_solves)
+@compiled
+def take_steps(
+    steps: np.ndarray, tables: Tables, pieces: PieceMatrices, storage: Storage, limit: float
+) -> bool:
+    """Take these steps in order. Returns False if a pivot is zero, or a diagonal passes `limit`."""
+    for step in steps:
+        front = tables.fronts[step["front"]]
+        pivot_panels = front["pivot_panels"]
+        for index in range(step["panel_start"], step["panel_stop"]):
+            if index < pivot_panels:
+                first_row, panel = pivot_panel(front, index, storage.factors)
+            else:
+                first_row, panel = _border_panel(front, index - pivot_panels, storage.updates)
+            if step["source_start"] == 0:
+                _sum_terms(panel, first_row, front, tables, pieces, storage.updates)
+            source_count = min(index, pivot_panels)
+            for source in range(step["source_start"], min(step["source_stop"], source_count)):
+                _subtract(panel, first_row, front, source, storage)
+            if step["source_stop"] < source_count:
+                continue
+            for i in range(len(panel)):
+                if not abs(panel[i, i].real) < limit:  # written so that NaN fails too
+                    return False
+            if index < pivot_panels:
+                signs = storage.signs[front["sign_start"] + first_row :]
+                if not _eliminate(panel, signs):
+                    return False
+    return True
 
 
-def _partitioned(matrix: Scalars, marked: Bools) -> tuple[Scalars, Scalars]:
-    """The unmarked columns and the marked ones, gathered in place with the fewest swaps."""
-    cut = len(marked) - int(marked.sum())
-    too_early = np.flatnonzero(marked[:cut])
-    too_late = cut + np.flatnonzero(~marked[cut:])
-    if len(too_early):
-        columns = matrix.T
-        columns[too_early], columns[too_late] = columns[too_late], columns[too_early]
-    return matrix[:, :cut], matrix[:, cut:]
+@compiled
+def pivot_panel(front: np.void, index: int, factors: np.ndarray) -> tuple[int, np.ndarray]:
+    """The place of the first row in one of a front's panels of pivots, and that panel."""
+    stored = factors[front["factor_start"] :]
+    return _panel(stored, index, front["pivots"], front["size"], front["pivot_height"])
+
+
+@compiled
+def _border_panel(front: np.void, index: int, updates: np.ndarray) -> tuple[int, np.ndarray]:
+    """The place of the first row in one of the panels of a front's border, and that panel."""
+    border = front["size"] - front["pivots"]
+    stored = updates[front["update_start"] :]
+    first_row, panel = _panel(stored, index, border, border, front["border_height"])
+    return front["pivots"] + first_row, panel
+
+
+@compiled
+def _panel(
+    stored: np.ndarray, index: int, rows: int, size: int, height: int
+) -> tuple[int, np.ndarray]:
+    """The first row of one panel, and its view, where so many rows of a matrix are stored."""
+    first_row = index * height
+    start = first_row * size - first_row * (first_row - height) // 2  # as in panels.py
+    shape = min(height, rows - first_row), size - first_row
+    return first_row, stored[start : start + shape[0] * shape[1]].reshape(shape)
+
+
+@compiled
+def _sum_terms(
+    panel: np.ndarray,
+    first_row: int,
+    front: np.void,
+    tables: Tables,
+    pieces: PieceMatrices,
+    updates: np.ndarray,
+) -> None:
+    """Operation 1: overwrite a panel with the sum of the front's terms."""
+    flat = panel.reshape(panel.size)
+    for i in range(len(flat)):
+        flat[i] = 0
+    for term in tables.terms[front["term_start"] : front["term_stop"]]:
+        rows = tables.rows[term["row_start"] : term["row_stop"]]
+        if term["piece"] >= 0:
+            entries = pieces.entries[pieces.starts[term["piece"]] :]
+            weights = pieces.weights[term["row_start"] : term["row_stop"]]
+            _add_term(panel, first_row, rows, entries, weights)
+        else:
+            update = updates[tables.fronts[term["child"]]["update_start"] :]
+            _add_term(panel, first_row, rows, update, None)
+
+
+@compiled
+def _add_term(
+    panel: np.ndarray,
+    first_row: int,
+    rows: np.ndarray,
+    entries: np.ndarray,
+    weights: np.ndarray | None,
+) -> None:
+    """Add the part of one term that falls into a panel. `entries` holds the term's upper triangle."""
+    diagonal = 0  # the first of the term's rows that has the place of row i
+    for i in range(len(rows)):
+        place, index, start = rows[i]["place"], rows[i]["index"], rows[i]["start"]
+        if place < first_row:
+            continue
+        if place >= first_row + len(panel):
+            break
+        while rows[diagonal]["place"] < place:
+            diagonal += 1
+        target = panel[place - first_row]
+        # Indices without a sign spare the compiled loop a test for negative ones.
+        for j in range(np.uint64(diagonal), np.uint64(len(rows))):
+            column = rows[j]
+            if column["index"] >= index:
+                entry = entries[start + column["index"]]
+            else:  # only the mirror image of this entry is stored
+                entry = entries[column["start"] + index].conjugate()
+            if weights is None:
+                target[column["place"] - np.uint64(first_row)] += entry
+            else:
+                weighted = weights[i].conjugate() * weights[j] * entry
+                target[column["place"] - np.uint64(first_row)] += weighted
+
+
+@compiled
+def _subtract(
+    panel: np.ndarray, first_row: int, front: np.void, source: int, storage: Storage
+) -> None:
+    """Operation 2: subtract from a panel its rows of U^H S U, for one earlier panel of pivots."""
+    source_row, source_panel = pivot_panel(front, source, storage.factors)
+    coupling = source_panel[:, first_row - source_row :]  # U, from the panel's first column on
+    signed = np.empty((len(coupling), len(panel)), panel.dtype)  # S U, at the panel's rows
+    for i in range(len(signed)):
+        sign = storage.signs[front["sign_start"] + source_row + i]
+        source_entries = source_panel[i, first_row - source_row :]
+        for j in range(len(panel)):
+            signed[i, j] = sign * source_entries[j]
+    add_product(panel[:, 0:], -1.0, signed[:, 0:], np.True_, coupling)
+
+
+@compiled
+def _eliminate(panel: np.ndarray, signs: np.ndarray) -> bool:
+    """Operation 3: turn [A, B] into [T, T B]. Returns False if A is singular."""
+    height, width = panel.shape
+    if not diagonalise(panel[:, :height], signs):
+        return False
+    coupling = np.empty((height, width - height), panel.dtype)
+    for i in range(height):
+        row = panel[i, height:]
+        for j in range(len(row)):
+            coupling[i, j] = row[j]
+            row[j] = 0
+    add_product(panel[:, height:], 1.0, panel[:, :height], np.False_, coupling[:, 0:])
+    return True

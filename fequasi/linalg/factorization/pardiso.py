@@ -22,7 +22,7 @@ from ...support.types import Scalars
 from ..blocks import Block
 from .factor import Factor, UnstableError, assemble
 from .frontal import too_large
-from .tree import Tree
+from .fronts import Fronts
 
 # The inputs in PARDISO's array `iparm`, by their index from zero.
 _SETTINGS = {
@@ -38,8 +38,8 @@ _PERTURBED_PIVOTS = 13
 _POSITIVE_EIGENVALUES = 21
 # The output that holds the number of negative eigenvalues.
 _NEGATIVE_EIGENVALUES = 22
-# PARDISO needs about this multiple of the memory of the factor along our own elimination tree.
-_MEMORY_OVERHEAD = 1.2
+# PARDISO needs about this multiple of the memory of the factor of our own factorisation.
+_MEMORY_OVERHEAD = 1.5
 # The largest backward error of a solve. It is half of the digits; a sound factor loses only a few.
 _BACKWARD_ERROR = 1e-8
 
@@ -50,10 +50,10 @@ class Pardiso:
     PARDISO's analysis of the sparsity pattern is reused for as long as the pattern stays the same.
     Each thread has one solver, so a factor is valid only until that thread makes the next.
 
-    tree: our own elimination tree, which serves only to estimate the memory.
+    fronts: those of our own factorisation, which serve only to estimate the memory.
     """
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, fronts: Fronts) -> None:
         try:
             import pymklpardiso
         except ImportError:
@@ -61,7 +61,7 @@ class Pardiso:
                 "solver 'pardiso' needs an extra package, on x86-64: pip install py-mkl-pardiso"
             ) from None
         self._library = pymklpardiso
-        self._factor_entries = tree.factor_entries
+        self._factor_entries = fronts.factor_entries
         self._per_thread = threading.local()
 
     def __call__(

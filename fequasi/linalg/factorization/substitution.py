@@ -1,94 +1,78 @@
-"""Solves with a multifrontal factor, by forward and back substitution.
+"""Compiled solves with the factors of a set of fronts, by forward and back substitution.
 
-Each front of the factorisation is a dense matrix [[A, B^H], [B, C]], on its pivots (p) and on its
-border (b), the later unknowns that the pivots touch. What is kept of it is A = L D L^H and
-W = B L^-H. A vector x starts as the right-hand side, and two sweeps turn it into the solution:
+Each panel of pivots was left as [T, U], with signs S (kernel.py). Let p be the panel's pivots, and
+let b be the later unknowns of its front. A vector x starts as the right-hand side, and two sweeps
+turn it into the solution:
 
-    through the fronts in order:     x_p <- D^-1 L^-1 x_p,    then x_b <- x_b - W x_p;
-    through the fronts backwards:    x_p <- L^-H (x_p - D^-1 W^H x_b).
+    through the panels in order:     x_p <- S T x_p,    then x_b <- x_b - U^H x_p;
+    through the panels backwards:    x_p <- T^H (x_p - S U x_b).
 
-All products go through SciPy's BLAS, as those of the factorisation do. NumPy has a BLAS of its own,
-whose threads would compete with SciPy's.
+The copies of a front all have the same factors. Their parts of x are set side by side, as further
+columns, so that one matrix product serves them all.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
-from ...support.types import Ints, Scalars
-from .kernel import threads_for
-from .pivots import Pivots
-from .tree import Front
-
-# BLAS's code for using a matrix as it is.
-_PLAIN = 0
-# BLAS's code for using the conjugate transpose of a matrix.
-_ADJOINT = 2
+from ...support.machine.compiled import compiled
+from .blas import add_product
+from .kernel import Storage, pivot_panel
 
 
-class FrontFactor(NamedTuple):
-    """What solves need of one front: its unknowns, the factors L D L^H, and W = B L^-H."""
+@compiled
+def sweep(
+    x: np.ndarray, is_forward: bool, fronts: np.ndarray, unknowns: np.ndarray, storage: Storage
+) -> None:
+    """Make one of the two sweeps, in place. x has shape (unknowns, m), and the factors' type.
 
-    front: Front
-    pivots: Pivots
-    coupling: Scalars
-
-
-class Substitution:
-    """A function that solves the factorised system for right-hand sides of shape (n, m).
-
-    order: the unknowns, in the order of elimination.
-    factors: those of the fronts, in the same order.
-    dtype: the type of number of the factors.
+    fronts: an array of `kernel.FRONT`.
+    unknowns: as in `Fronts.unknowns`.
     """
+    m = x.shape[1]
+    for number in range(len(fronts)):
+        front = fronts[number if is_forward else len(fronts) - 1 - number]
+        size, pivots, copies = front["size"], front["pivots"], front["copies"]
+        its_unknowns = unknowns[front["unknown_start"] :]
 
-    def __init__(self, order: Ints, factors: Sequence[FrontFactor], dtype: np.dtype) -> None:
-        self._order = order
-        self._dtype = dtype
-        self._fronts = [
-            (_pivot_rows(front, pivots), front.border, pivots, coupling)
-            for front, pivots, coupling in factors
-        ]
-        self._largest_front = max((sum(factor.coupling.shape) for factor in factors), default=0)
-        self._trsv, self._trsm, self._gemv, self._gemm = get_blas_funcs(
-            ("trsv", "trsm", "gemv", "gemm"), dtype=dtype
-        )
+        # Copies may share unknowns of their borders. So going forward, the border starts from zero,
+        # and collects a change that is then added to x.
+        local = np.zeros((size, copies * m), x.dtype)
+        for copy in range(copies):
+            for place in range(pivots if is_forward else size):
+                for column in range(m):
+                    local[place, copy * m + column] = x[its_unknowns[copy * size + place], column]
 
-    def __call__(self, load: Scalars) -> Scalars:
-        if np.iscomplexobj(load) and self._dtype.kind != "c":
-            # Real factors solve for the real and imaginary parts as columns of their own.
-            return self(np.ascontiguousarray(load).view(float)).view(complex)
-        x = load[self._order].astype(self._dtype, copy=False)
-        with threads_for(self._largest_front):
-            for pivot_rows, border, pivots, coupling in self._fronts:
-                forward = self._solve_triangle(pivots.lower, x[pivot_rows], _PLAIN)
-                x[pivot_rows] = on_pivots = pivots.solve_diagonal(forward)
-                if len(border):
-                    x[border] -= self._product(coupling, on_pivots, _PLAIN)
-            for pivot_rows, border, pivots, coupling in reversed(self._fronts):
-                on_pivots = x[pivot_rows]
-                if len(border):
-                    on_pivots -= pivots.solve_diagonal(self._product(coupling, x[border], _ADJOINT))
-                x[pivot_rows] = self._solve_triangle(pivots.lower, on_pivots, _ADJOINT)
-        solution = np.empty(x.shape, x.dtype)
-        solution[self._order] = x
-        return solution
+        panels = front["pivot_panels"]
+        for count in range(panels):
+            index = count if is_forward else panels - 1 - count
+            first_row, panel = pivot_panel(front, index, storage.factors)
+            signs = storage.signs[front["sign_start"] + first_row :]
+            _substitute(local[first_row:], is_forward, panel, signs)
 
-    def _solve_triangle(self, lower: Scalars, load: Scalars, form: int) -> Scalars:
-        """L^-1 times the load, or L^-H times it if the form is `_ADJOINT`."""
-        if load.shape[1] == 1:  # the routine for vectors does not copy the matrix into panels
-            return self._trsv(lower, load[:, 0], lower=1, trans=form, diag=1)[:, None]
-        return self._trsm(1.0, lower, load, lower=1, trans_a=form, diag=1)
-
-    def _product(self, matrix: Scalars, vectors: Scalars, form: int) -> Scalars:
-        """The matrix times the vectors, or its adjoint times them if the form is `_ADJOINT`."""
-        if vectors.shape[1] == 1:  # the routine for vectors does not copy the matrix into panels
-            return self._gemv(1.0, matrix, vectors[:, 0], trans=form)[:, None]
-        return self._gemm(1.0, matrix, vectors, trans_a=form)
+        for copy in range(copies):
+            for place in range(size if is_forward else pivots):
+                unknown = its_unknowns[copy * size + place]
+                for column in range(m):
+                    kept = 0 if place < pivots else x[unknown, column]
+                    x[unknown, column] = kept + local[place, copy * m + column]
 
 
-def _pivot_rows(front: Front, pivots: Pivots) -> Ints | slice:
-    """The rows of a front's pivots in the work vector, in the order that LAPACK gave the pivots."""
-    return slice(front.start, front.stop) if pivots.order is None else front.start + pivots.order
+@compiled
+def _substitute(x: np.ndarray, is_forward: bool, panel: np.ndarray, signs: np.ndarray) -> None:
+    """The formula of one sweep for one panel, on the rows of x from the panel's first pivot on."""
+    height, columns = len(panel), x.shape[1]
+    transform, coupling = panel[:, :height], panel[:, height:]
+    on_pivots, on_later = x[:height, 0:], x[height:, 0:]
+    product = np.zeros((height, columns), x.dtype)[:, 0:]
+    if is_forward:
+        add_product(product, 1.0, transform, np.False_, on_pivots)
+        for i in range(height):
+            for j in range(columns):
+                on_pivots[i, j] = signs[i] * product[i, j]
+        add_product(on_later, -1.0, coupling, np.True_, on_pivots)
+    else:
+        add_product(product, 1.0, coupling, np.False_, on_later)
+        for i in range(height):
+            for j in range(columns):
+                product[i, j] = on_pivots[i, j] - signs[i] * product[i, j]
+                on_pivots[i, j] = 0
+        add_product(on_pivots, 1.0, transform, np.True_, product)

@@ -1,177 +1,228 @@
-"""The elimination tree of a multifrontal factorisation, found once for every shift and k.
+"""The fronts of a multifrontal factorisation of any mesh, found once for every shift and k.
 
 The matrix is a sum of dense pieces. Eliminating an unknown couples all the unknowns of the pieces
 that hold it, so the order of elimination decides how much fills in. Nested dissection is a good
 order: cut the mesh in two along a small separator, eliminate each half in the same way, and
-eliminate the separator last. The tree is built in four steps:
+eliminate the separator last. The fronts (fronts.py) are found in four steps:
 
-1. Unknowns that lie in exactly the same pieces form a group, and are eliminated together. Groups
+1. Unknowns that lie in exactly the same pieces form a *group*, and are eliminated together. Groups
    make the graph much smaller.
 2. METIS orders the groups by nested dissection.
-3. The elimination is played through without numbers. Each group joins all the pieces that hold it
-   into one cluster. A cluster is a node of the tree, and the clusters that it joined are its
-   children. Small children are absorbed into their parent.
-4. Each node becomes a front: a dense matrix on the unknowns that are eliminated there (its pivots),
-   and on the later unknowns that those touch (its border). The Schur complement on the border,
-   called the update, is added to the parent's front.
+3. The elimination is played through without numbers. Each group is a *node* of a tree, and joins
+   all the pieces that hold it into one cluster. The nodes of the clusters that it joined are its
+   children. A child is then absorbed into its parent wherever that saves time.
+4. Each node that is left becomes a front. Its groups are the pivots, and the later groups that its
+   cluster touches are the border.
 """
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import spilu
 
-from ...support.numerics.arrays import set_labels
-from ...support.types import Floats, Ints
+from ...support.machine.compiled import compiled
+from ...support.numerics.arrays import ragged, set_labels
+from ...support.types import Ints
+from .fronts import Fronts, Terms
+from .schedule import WORK_PER_ENTRY, WORK_PER_FRONT
 
-# Fronts are merged while they have no more pivots than this, as each front has a fixed overhead.
-_SMALL_FRONT = 120
+_NO_PARENT = -1
+_FEWEST_TO_ORDER = 120  # unknowns; with fewer, any order serves
 # The random state of METIS is global, so only one thread may call it at a time.
 _METIS_LOCK = threading.Lock()
 
 
-@dataclass(eq=False)
-class _Node:
-    """A node of the tree while that is built.
-
-    pivot_count: the number of unknowns that are eliminated here.
-    groups: the groups of those unknowns.
-    pieces: the pieces that enter the sum here, numbered through all blocks.
-    """
-
-    pivot_count: int = 0
-    groups: list[int] = field(default_factory=list)
-    pieces: list[int] = field(default_factory=list)
-    children: list["_Node"] = field(default_factory=list)
-
-    def absorb(self, child: "_Node") -> None:
-        """Take over all of a child's work, so that the child needs no front."""
-        self.pivot_count += child.pivot_count
-        self.groups += child.groups
-        self.pieces += child.pieces
-        self.children += child.children
-
-
-@dataclass(frozen=True, eq=False)
-class Front:
-    """The unknowns of one front, and what is summed into it.
-
-    Unknowns are numbered in the order of elimination. A place is an index into the front's own
-    unknowns, which are its pivots and then its border.
-
-    start, stop: the range of the pivots.
-    border: the later unknowns that the pivots touch, rising.
-    pieces: for each block with pieces that enter here, the index of the block, the indices of those
-        copies, and the places of their unknowns, shape (copies, shared).
-    children: for each child, the places of the unknowns of its update. The latest child is first.
-    """
-
-    start: int
-    stop: int
-    border: Ints
-    pieces: list[tuple[int, Ints, Ints]]
-    children: list[Ints]
-
-
-@dataclass(frozen=True, eq=False)
-class Tree:
-    """An order of elimination.
-
-    order: the original numbers of the unknowns, in that order.
-    fronts: in that order too. Each subtree is contiguous, so that updates can wait on a stack.
-    """
-
-    order: Ints
-    fronts: list[Front]
-
-    @property
-    def _sizes(self) -> Floats:
-        """The numbers of pivots and of border unknowns of each front, shape (2, fronts)."""
-        sizes = [(front.stop - front.start, len(front.border)) for front in self.fronts]
-        return np.array(sizes, dtype=float).T
-
-    @property
-    def factor_entries(self) -> float:
-        """The number of entries that are stored if the factor is kept for solves."""
-        pivots, border = self._sizes
-        return float((pivots * (pivots + border)).sum())
-
-    @property
-    def largest_front_entries(self) -> float:
-        """The number of entries in the largest front."""
-        return float(self._sizes.sum(axis=0).max() ** 2)
-
-
-def dissect(unknowns: Sequence[Ints]) -> Tree:
-    """The elimination tree of a sum of pieces, by nested dissection.
+def dissect(unknowns: Sequence[Ints]) -> Fronts:
+    """The fronts of a sum of pieces, by nested dissection.
 
     unknowns: for each block of pieces, the unknowns of its copies, shape (copies, shared).
     """
     # List every occurrence of an unknown in a piece, with pieces numbered through all the blocks.
     copy_counts = [len(table) for table in unknowns]
     piece_sizes = np.repeat([table.shape[1] for table in unknowns], copy_counts)
-    piece = np.repeat(np.arange(len(piece_sizes)), piece_sizes)
+    piece, _ = ragged(piece_sizes)
     unknown = np.concatenate([table.ravel() for table in unknowns])
 
+    # Steps 1 and 2. From here on, groups are numbered in the order of elimination.
     group = set_labels(unknown.max() + 1, unknown, piece)  # of each unknown
     ones = np.ones(len(unknown), np.float32)
     incidence = sparse.csr_array((ones, (group[unknown], piece)))  # shape (groups, pieces)
-    nodes = _postorder(_eliminate_symbolically(incidence, np.bincount(group)))
-    order = _order_of_unknowns(nodes, incidence, group)
-    return Tree(order, _fronts(nodes, unknowns, np.argsort(order)))
+    order = _order_of_groups(incidence, np.bincount(group))
+    group = np.argsort(order)[group]
+    incidence = incidence[order]
+    group_sizes = np.bincount(group)
+
+    # Step 3. A piece enters the sum at the node of its first group.
+    starts, holders = incidence.indptr.astype(int), incidence.indices.astype(int)
+    parents, node_of_piece = _elimination_tree(starts, holders, len(piece_sizes))
+    nodes = np.arange(len(parents))
+    no_list = np.zeros(0, int)
+    borders = _find_borders(starts, node_of_piece[holders], nodes, parents, group_sizes, no_list)
+    front_of_group, parents = _fronts_of_nodes(parents, group_sizes, borders)
+
+    # Step 4. The border of each front is first counted, and then listed.
+    front_of_piece = front_of_group[node_of_piece]
+    tree = starts, front_of_piece[holders], front_of_group, parents
+    border_counts = _find_borders(*tree, np.ones_like(group_sizes), no_list)
+    border_groups = np.zeros(border_counts.sum(), int)
+    _find_borders(*tree, border_counts, border_groups)
+    front_of_member = np.append(front_of_group, ragged(border_counts)[0])
+    member_groups = np.append(nodes, border_groups)
+
+    # A front's pivots come before its border in the order of the groups, so sorting parts the two.
+    unknowns_by_rank = np.argsort(group, kind="stable")
+    group_starts = np.cumsum(group_sizes) - group_sizes
+    by_front = np.argsort(front_of_member, kind="stable")
+    front_of_member, member_groups = front_of_member[by_front], member_groups[by_front]
+    member, within_group = ragged(group_sizes[member_groups])
+    members = _Members(front_of_member[member], group_starts[member_groups][member] + within_group)
+
+    pivots = np.bincount(front_of_group, group_sizes).astype(int)
+    border = members.counts - pivots
+    piece_places = members.places(front_of_piece[piece], np.argsort(unknowns_by_rank)[unknown])
+    children = np.flatnonzero(parents != _NO_PARENT)
+    on_border = members.place >= pivots[members.front]
+    update_places = members.places(parents[members.front[on_border]], members.rank[on_border])
+    return Fronts(
+        pivots=pivots,
+        border=border,
+        copies=np.ones_like(pivots),
+        unknowns=unknowns_by_rank[members.rank],
+        pieces=Terms(front_of_piece, piece_sizes, piece_places),
+        updates=Terms(parents[children], border[children], update_places),
+        children=children,
+    )
 
 
-def _order_of_unknowns(nodes: list[_Node], incidence: sparse.csr_array, group: Ints) -> Ints:
-    """The unknowns in the order of elimination, given the group of each.
+class _Members:
+    """The unknowns of all fronts, front by front. An unknown's rank is its turn to be eliminated.
 
-    Within a node, unknowns are sorted by the node at which they first enter the sum. The unknowns
-    of a child's update then lie in long runs, which are quick to add.
+    front, rank, place: for each member, its front, its rank, and its index within the front.
+    counts: the number of members in each front.
     """
-    group_count, piece_count = incidence.shape
-    node_of_group = np.zeros(group_count, dtype=int)
-    node_of_piece = np.zeros(piece_count, dtype=int)
-    for index, node in enumerate(nodes):
-        node_of_group[node.groups] = index
-        node_of_piece[node.pieces] = index
-    entry_of_group = np.minimum.reduceat(node_of_piece[incidence.indices], incidence.indptr[:-1])
-    return np.lexsort((group, entry_of_group[group], node_of_group[group]))
+
+    def __init__(self, front: Ints, rank: Ints) -> None:
+        self.front = front
+        self.rank = rank
+        self.counts = np.bincount(front)
+        _, self.place = ragged(self.counts)
+        self._rank_count = int(rank.max()) + 1
+        self._keys = front * self._rank_count + rank  # these rise
+
+    def places(self, fronts: Ints, ranks: Ints) -> Ints:
+        """The place that the unknown of each rank has in the front beside it."""
+        return self.place[np.searchsorted(self._keys, fronts * self._rank_count + ranks)]
 
 
-def _fronts(nodes: list[_Node], unknowns: Sequence[Ints], rank: Ints) -> list[Front]:
-    """The front of each node. `rank` is each unknown's number in the order of elimination."""
-    copy_counts = np.array([len(table) for table in unknowns])
-    block_starts = np.cumsum(copy_counts) - copy_counts
-    fronts: list[Front] = []
-    waiting_borders: list[Ints] = []
-    start = 0
-    for node in nodes:
-        pieces = np.array(node.pieces, dtype=int)
-        block_of_piece = np.searchsorted(block_starts, pieces, "right") - 1
-        entering = []
-        for block in np.unique(block_of_piece).tolist():
-            copies = pieces[block_of_piece == block] - block_starts[block]
-            entering.append((block, copies, rank[unknowns[block][copies]]))
-        child_borders = [waiting_borders.pop() for _ in node.children]
+@compiled
+def _elimination_tree(starts: Ints, holders: Ints, piece_count: int) -> tuple[Ints, Ints]:
+    """The parent of each group's node, and the first group of each piece.
 
-        # Sorting puts the pivots first, since all the other unknowns are eliminated later.
-        from_pieces = [ranks.ravel() for _, _, ranks in entering]
-        in_front = np.unique(np.concatenate([*from_pieces, *child_borders]))
-        border = in_front[node.pivot_count :]
-        placed_pieces: list[tuple[int, Ints, Ints]] = [
-            (block, copies, np.searchsorted(in_front, ranks)) for block, copies, ranks in entering
-        ]
-        placed_children: list[Ints] = [np.searchsorted(in_front, ranks) for ranks in child_borders]
-        stop = start + node.pivot_count
-        fronts.append(Front(start, stop, border, placed_pieces, placed_children))
-        waiting_borders.append(border)
-        start = stop
-    return fronts
+    Group g is held by the pieces holders[starts[g] : starts[g + 1]].
+    """
+    group_count = len(starts) - 1
+    parents = np.full(group_count, _NO_PARENT)
+    ancestors = np.full(group_count, _NO_PARENT)  # short cuts towards the top of each cluster
+    first_groups = np.full(piece_count, _NO_PARENT)
+    for group in range(group_count):
+        for piece in holders[starts[group] : starts[group + 1]]:
+            if first_groups[piece] == _NO_PARENT:
+                first_groups[piece] = group
+            node = first_groups[piece]
+            while node != group:
+                above = ancestors[node]
+                ancestors[node] = group
+                if above == _NO_PARENT:
+                    parents[node] = group
+                    break
+                node = above
+    return parents, first_groups
 
 
-def _order_of_groups(incidence: sparse.csr_array, group_sizes: Ints) -> list[int]:
+@compiled
+def _find_borders(
+    starts: Ints,
+    entry_nodes: Ints,
+    node_of_group: Ints,
+    parents: Ints,
+    amounts: Ints,
+    listed: Ints,
+) -> Ints:
+    """Walk up the tree from where each group's pieces enter, to where the group is eliminated.
+
+    The group is on the border of every node that the walk passes. The pieces of group g enter at
+    entry_nodes[starts[g] : starts[g + 1]].
+
+    If `listed` is empty, the result is the sum of the groups' `amounts` over each node's border.
+    Otherwise `amounts` is the number of groups on each border, and `listed` is filled with them.
+    """
+    totals = np.zeros(len(parents), np.int64)
+    if len(listed):
+        for node in range(1, len(parents)):
+            totals[node] = totals[node - 1] + amounts[node - 1]
+    last_visitors = np.full(len(parents), -1)
+    for group in range(len(node_of_group)):
+        last_visitors[node_of_group[group]] = group
+        for node in entry_nodes[starts[group] : starts[group + 1]]:
+            while last_visitors[node] != group:
+                last_visitors[node] = group
+                if len(listed):
+                    listed[totals[node]] = group
+                totals[node] += 1 if len(listed) else amounts[group]
+                node = parents[node]
+    return totals
+
+
+@compiled
+def _fronts_of_nodes(parents: Ints, group_sizes: Ints, borders: Ints) -> tuple[Ints, Ints]:
+    """Absorb nodes into their parents, and number those that are left as fronts.
+
+    Absorbing a child saves it a front, and saves summing its update. The price is that its pivots
+    are eliminated with the parent's larger border.
+
+    Returns the front of each node, and the parent of each front. Each subtree gets consecutive
+    numbers, so that few updates wait in memory at a time.
+    """
+    node_count = len(parents)
+    pivots = group_sizes.copy()
+    is_absorbed = np.zeros(node_count, np.bool_)
+    subtree_fronts = np.ones(node_count, np.int64)
+    for node in range(node_count):
+        parent = parents[node]
+        if parent != _NO_PARENT:
+            border, wider_border = borders[node], pivots[parent] + borders[parent]
+            widening = 1.0 * (wider_border - border) * (pivots[node] + wider_border + border)
+            subtree_fronts[parent] += subtree_fronts[node]
+            if pivots[node] * widening <= WORK_PER_ENTRY * border * border / 2 + WORK_PER_FRONT:
+                is_absorbed[node] = True
+                pivots[parent] += pivots[node]
+                subtree_fronts[parent] -= 1
+
+    # From the top down, each subtree takes the highest numbers that its parent has not given out.
+    fronts = np.zeros(node_count, np.int64)
+    front_parents = np.full(node_count, _NO_PARENT, np.int64)
+    lowest_given = np.zeros(node_count, np.int64)  # by front
+    front_count = 0
+    for node in range(node_count - 1, -1, -1):
+        if parents[node] == _NO_PARENT:
+            front_count += subtree_fronts[node]
+            fronts[node] = front_count - 1
+            lowest_given[front_count - 1] = front_count - 1
+        elif is_absorbed[node]:
+            fronts[node] = fronts[parents[node]]
+        else:
+            parent = fronts[parents[node]]
+            front = lowest_given[parent] - 1
+            lowest_given[parent] -= subtree_fronts[node]
+            fronts[node] = front
+            lowest_given[front] = front
+            front_parents[front] = parent
+    return fronts, front_parents[:front_count]
+
+
+def _order_of_groups(incidence: sparse.csr_array, group_sizes: Ints) -> Ints:
     """The groups in the order of elimination.
 
     The order is by METIS, or by minimum degree where pymetis is absent, as on Windows.
@@ -179,18 +230,18 @@ def _order_of_groups(incidence: sparse.csr_array, group_sizes: Ints) -> list[int
     graph = (incidence @ incidence.T).tocsr()  # two groups are adjacent if a piece holds both
     graph.setdiag(0)
     graph.eliminate_zeros()
-    if group_sizes.sum() <= _SMALL_FRONT or not graph.nnz:
-        return list(range(len(group_sizes)))
+    if group_sizes.sum() <= _FEWEST_TO_ORDER or not graph.nnz:
+        return np.arange(len(group_sizes))
     try:
         import pymetis
     except ImportError:
         return _minimum_degree(graph)
     with _METIS_LOCK:
         adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-        return np.asarray(pymetis.nested_dissection(adjacency, vweights=group_sizes)[0]).tolist()
+        return np.asarray(pymetis.nested_dissection(adjacency, vweights=group_sizes)[0])
 
 
-def _minimum_degree(graph: sparse.csr_array) -> list[int]:
+def _minimum_degree(graph: sparse.csr_array) -> Ints:
     """The vertices of a graph in SuperLU's minimum-degree order.
 
     SciPy gives that order only with a factorisation. So a diagonally dominant matrix with the
@@ -200,53 +251,4 @@ def _minimum_degree(graph: sparse.csr_array) -> list[int]:
     dominant.indices, dominant.indptr = sparse.safely_cast_index_arrays(dominant, np.intc)
     options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     factor = spilu(dominant, drop_tol=1.0, fill_factor=1, diag_pivot_thresh=0, **options)
-    return np.argsort(factor.perm_c).tolist()
-
-
-def _eliminate_symbolically(incidence: sparse.csr_array, group_sizes: Ints) -> list[_Node]:
-    """The roots of the tree, one for each connected part of the mesh.
-
-    Groups are eliminated in turn, and each joins the clusters of the pieces that hold it. A cluster
-    is known by one of its pieces, its leader, which a union-find structure keeps track of.
-    """
-    link = list(range(incidence.shape[1]))  # from each piece towards its leader
-    node_of_leader: dict[int, _Node] = {}  # a piece that is still alone has no node
-    row_starts = incidence.indptr.tolist()
-    holders = incidence.indices.tolist()
-    sizes = group_sizes.tolist()
-
-    def leader_of(piece: int) -> int:
-        while link[piece] != piece:
-            link[piece] = link[link[piece]]
-            piece = link[piece]
-        return piece
-
-    for group in _order_of_groups(incidence, group_sizes):
-        pieces = holders[row_starts[group] : row_starts[group + 1]]
-        leaders = sorted({leader_of(piece) for piece in pieces})
-        leader = leaders[0]
-        if len(leaders) > 1 or leader not in node_of_leader:
-            node = _Node(pieces=[piece for piece in leaders if piece not in node_of_leader])
-            children = [node_of_leader.pop(piece) for piece in leaders if piece in node_of_leader]
-            for child in children:
-                if node.pivot_count + child.pivot_count + sizes[group] > _SMALL_FRONT:
-                    node.children.append(child)
-                else:
-                    node.absorb(child)
-            for piece in leaders:
-                link[piece] = leader
-            node_of_leader[leader] = node
-        node_of_leader[leader].groups.append(group)
-        node_of_leader[leader].pivot_count += sizes[group]
-    return list(node_of_leader.values())
-
-
-def _postorder(roots: list[_Node]) -> list[_Node]:
-    """All nodes under these roots, with each node straight after the subtrees of its children."""
-    pending = list(roots)
-    parents_first = []
-    while pending:
-        node = pending.pop()
-        parents_first.append(node)
-        pending += node.children
-    return parents_first[::-1]
+    return np.argsort(factor.perm_c)

@@ -23,6 +23,8 @@ _ADVISED_SHARE = 0.8
 
 # Finite only within `memory_share`, in a worker that shares the machine with others.
 _ceiling = ContextVar("the resident bytes that this process may reach", default=math.inf)
+# More than one only within `sharing_memory`, in a thread that shares the process with others.
+_sharers = ContextVar("the threads that may allocate memory at the same time", default=1)
 
 
 class CrowdedError(Exception):
@@ -44,6 +46,16 @@ def memory_share(share: float) -> Iterator[None]:
         yield
     finally:
         _ceiling.reset(token)
+
+
+@contextmanager
+def sharing_memory(threads: int) -> Iterator[None]:
+    """Within a `with` block, let this thread take only its share of the memory that is free."""
+    token = _sharers.set(_sharers.get() * threads)
+    try:
+        yield
+    finally:
+        _sharers.reset(token)
 
 
 def available_memory() -> float:
@@ -69,7 +81,7 @@ def available_memory() -> float:
 
 
 def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> None:
-    """Raise TooLargeError unless `needed` bytes are free; or CrowdedError, within `memory_share`.
+    """Raise TooLargeError unless `needed` bytes are free; or CrowdedError, if memory is shared.
 
     what: the thing that needs the memory, as the subject of the error message.
     cure: gives the advice that ends the message, from the share of `needed` that would fit.
@@ -77,9 +89,10 @@ def require_memory(needed: float, what: str, cure: Callable[[float], str]) -> No
     if needed < _SMALLEST_CHECKED:
         return
     free = max(available_memory(), 1.0)
-    if (ceiling := _ceiling.get()) < math.inf:
+    ceiling, sharers = _ceiling.get(), _sharers.get()
+    if ceiling < math.inf or sharers > 1:
         resident = psutil.Process().memory_info().rss
-        if needed > min(ceiling - resident, free):
+        if sharers * needed > min(ceiling - resident, free):
             raise CrowdedError(what)
     if needed > free:
         raise TooLargeError(

@@ -1,13 +1,13 @@
 """Limit BLAS, the library behind dense linear algebra, to one thread while the solver runs.
 
-NumPy and SciPy each ship a BLAS. When calls alternate between them, the idle threads of one spin on
-the cores that the other needs. So the solver runs within `blas_threads`, and lifts the limit with
-`all_blas_threads` only for large dense work.
+The solver divides its work among threads of its own (cores.py). BLAS's threads would compete with
+those for the cores, and would make the last digits of a result depend on their number.
 
 The user may call the solver from several Python threads at once. threadpoolctl's own limits would
 then restore each other's settings in the wrong order, so the active calls are counted here.
 """
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,12 +59,12 @@ class _SharedLimit:
 
     def __init__(self, per_thread: bool = True) -> None:
         self._per_thread = per_thread
-        self._saved_counts: list[int] = []
+        self.saved_counts: list[int] = []
         self.active_calls = 0
 
     def enter(self) -> None:
         if not self.active_calls:
-            self._saved_counts = [library.num_threads for library in _libraries(self._per_thread)]
+            self.saved_counts = [library.num_threads for library in _libraries(self._per_thread)]
         self.active_calls += 1
         if self.active_calls == 1:
             self.apply(limited=True)
@@ -76,7 +76,7 @@ class _SharedLimit:
 
     def apply(self, limited: bool) -> None:
         """Set each library to one thread, or back to the user's setting."""
-        for library, threads in zip(_libraries(self._per_thread), self._saved_counts, strict=True):
+        for library, threads in zip(_libraries(self._per_thread), self.saved_counts, strict=True):
             _set_thread_count(library, 1 if limited else threads)
 
 
@@ -103,20 +103,10 @@ def blas_threads() -> Iterator[None]:
             _PROCESS.leave()
 
 
-@contextmanager
-def all_blas_threads() -> Iterator[None]:
-    """Within `blas_threads`, go back to the user's setting for a spell of large dense work.
+def user_thread_count() -> int:
+    """Within `blas_threads`, the number of threads that the user had allowed BLAS.
 
-    Nothing changes if another `blas_threads` block is active too, in this Python thread or another.
+    If no library can be reached, as with Apple's Accelerate, the result sets no limit.
     """
     with _LOCK:
-        is_only_call = _PROCESS.active_calls == _THREAD.active_calls == 1
-        lifted_limits = (_PROCESS, _THREAD) if is_only_call else ()
-        for limit in lifted_limits:
-            limit.apply(limited=False)
-    try:
-        yield
-    finally:
-        with _LOCK:
-            for limit in lifted_limits:
-                limit.apply(limited=True)
+        return max([*_PROCESS.saved_counts, *_THREAD.saved_counts], default=sys.maxsize)
