@@ -17,11 +17,13 @@ from typing import Literal
 from ..linalg.blocks import Block
 from ..linalg.factorization.factor import Factorizer, superlu
 from ..linalg.factorization.frontal import Frontal
+from ..linalg.factorization.fronts import Fronts
 from ..linalg.factorization.nested import Nested
 from ..linalg.factorization.pardiso import Pardiso
 from ..linalg.factorization.tree import dissect
-from ..linalg.factorization.fronts import Fronts
 from ..linalg.pencil import Pencil
+from ..support.machine.recent import Recent
+from ..support.memo import remembered
 from ..support.types import Floats, Ints
 from .bloch import BlochMap, bloch_phases
 
@@ -31,7 +33,10 @@ SOLVERS: dict[Solver, Callable[[Fronts], Factorizer]] = {"scipy": Frontal, "pard
 
 def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:
     """The solver's factorisation, for each block's interface unknowns, shape (pieces, shared)."""
-    return SOLVERS[solver](dissect(unknowns))
+    # The slices of a structure with no shapes all have one mesh, so a search keeps the latest.
+    latest: Recent[Factorizer] = remembered(factorizer, partial(Recent, 1))
+    key = solver, *((table.shape, table.tobytes()) for table in unknowns)
+    return latest.get(key, lambda: SOLVERS[solver](dissect(unknowns)))
 
 
 @dataclass(frozen=True, eq=False)

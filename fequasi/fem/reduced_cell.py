@@ -123,7 +123,7 @@ class _Model:
         matrix = scipy.linalg.block_diag(stiffness, np.diag(self.interior_values))
         matrix[:size, :size] = to_standard(stiffness, root, lower=1)[0]
         matrix[size:, :size] = scipy.linalg.solve_triangular(root, coupling, lower=True).conj().T
-        return scipy.linalg.eigvalsh(matrix, check_finite=False, overwrite_a=True, driver="ev")
+        return np.linalg.eigvalsh(matrix)  # NumPy's routine, unlike SciPy's, releases the GIL
 
 
 class ReducedCell:
@@ -191,22 +191,18 @@ class ReducedCell:
 
         `near` is a guess, and the answer comes quickly if the guess is good.
         """
-        fold = self._fold_for(k, near)
+        fold = self._fold_for(near)
         frequencies = self._frequencies(fold, k)
         is_missed = band > len(frequencies) or abs(frequencies[band - 1] / near - 1) > _FOLD_RANGE
         if fold is not None and is_missed:
             frequencies = self._frequencies(None, k)
         return float(frequencies[band - 1]) if band <= len(frequencies) else np.inf
 
-    def _fold_for(self, k: Floats, near: float) -> int | None:
-        """The fold that suits a frequency, or an adjacent fold that is solved at this k already."""
+    def _fold_for(self, near: float) -> int | None:
+        """The fold that suits a frequency, or None if folding does not pay or does not apply."""
         is_small = len(self._whole.interior_values) < _FOLD_FROM
         # Folding would lift the gradients' zero eigenvalues among those of the modes.
-        if is_small or self._gradient_count or (None, k.tobytes()) in self._known:
-            return None
-        fold = round(np.log(near) / _FOLD_SPACING)
-        solved = (other for other in (fold - 1, fold + 1) if (other, k.tobytes()) in self._known)
-        return next(solved, fold)
+        return None if is_small or self._gradient_count else round(np.log(near) / _FOLD_SPACING)
 
     def _model(self, fold: int | None) -> _Model:
         if fold is None:

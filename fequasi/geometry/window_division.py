@@ -25,19 +25,18 @@ A cut follows the whole plane of a face, so neighbouring pieces may have the sam
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Generic, Self, TypeVar
 
 import numpy as np
-from scipy.sparse import coo_array
 
+from ..support.machine.compiled import compiled
 from ..support.progress import step
 from ..support.types import Bools, Codes, Floats, Ints
 from .polytopes import PointGroups, TooManyPiecesError
 
 # Pairs of a group and a window are handled in batches of about this many, to bound the memory.
 _PAIRS_PER_BATCH = 100_000
-_NO_CUT = -1.0  # in place of the depth of a cut, which is never negative
+_NO_CUT = -1  # in place of the window that cuts a group
 
 Groups = TypeVar("Groups", bound=PointGroups)
 
@@ -52,11 +51,6 @@ class ConvexWindows:
     normals: Floats  # (faces, coordinates), of unit length
     offsets: Floats  # (windows, faces); minus infinity for a face that the window lacks
     hashes: Codes  # (windows, ...); each entry along the further axes is summed separately
-
-    @cached_property
-    def offsets_by_face(self) -> Floats:
-        """The transpose of `offsets`. NumPy reduces a short axis quickly only if it comes first."""
-        return np.ascontiguousarray(self.offsets.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +116,8 @@ def divide_by_windows(
             if not group_count:
                 continue
 
-            batch, depths = _decide_pairs(batch, windows, hashes)
-            is_crossed = np.bincount(batch.pair_group, minlength=group_count) > 0
+            batch, cutting_windows, cutting_faces = _decide_pairs(batch, windows, hashes)
+            is_crossed = cutting_windows != _NO_CUT
             pieces.append(batch.groups.take(~is_crossed))
             piece_sums.append(batch.sums[~is_crossed])
             piece_count += len(piece_sums[-1])
@@ -131,8 +125,8 @@ def divide_by_windows(
                 raise TooManyPiecesError
 
             if len(batch.pair_group):
-                pairs, faces = _deepest_cuts(batch.pair_group, depths)
-                offsets = windows.offsets[batch.pair_window[pairs], faces]
+                faces = cutting_faces[is_crossed]
+                offsets = windows.offsets[cutting_windows[is_crossed], faces]
                 pending.append(batch.take(is_crossed).halved(windows.normals[faces], offsets))
     return pieces[0].joined(*pieces[1:]), np.concatenate(piece_sums).reshape(-1, *hash_shape)
 
@@ -147,64 +141,69 @@ def _first_batch(groups: Groups, members: Ints, hashes: Codes) -> _Batch[Groups]
     return _Batch(groups.take(is_member), sums, pair_group, pair_window)
 
 
+@step()
 def _decide_pairs(
     batch: _Batch[Groups], windows: ConvexWindows, hashes: Codes
-) -> tuple[_Batch[Groups], Floats]:
+) -> tuple[_Batch[Groups], Ints, Ints]:
     """Add the hash of each window that holds its group, and keep only the undecided pairs.
 
-    Returns the new batch, and the depth of each face's cut for its pairs, shape (faces, pairs).
-    """
-    is_held, undecided, depths = _compare(batch, windows)
-    ones = np.ones(is_held.sum(), np.uint64)
-    holding = coo_array(
-        (ones, (batch.pair_group[is_held], batch.pair_window[is_held])),
-        shape=(len(batch.groups), len(hashes)),
-    )
-    sums = batch.sums + holding @ hashes
-    pair_group, pair_window = batch.pair_group[undecided], batch.pair_window[undecided]
-    return _Batch(batch.groups, sums, pair_group, pair_window), depths
-
-
-@step()
-def _compare(batch: _Batch[Groups], windows: ConvexWindows) -> tuple[Bools, Ints, Floats]:
-    """How the window of each pair lies relative to its group.
-
-    Returns three arrays:
-    - for each pair, whether the window holds the whole group;
-    - the indices of the undecided pairs, in which a face cuts the group and none shuts it out;
-    - for these pairs, the depth of each face's cut, shape (faces, undecided pairs). The depth is
-      the thickness of the thinner half, or `_NO_CUT`.
+    Returns the new batch; and for each group, the window and the face that cut it deepest.
     """
     groups = batch.groups
-    # The signed distances of a group from a face run from `lowest` to `highest`. These arrays, of
-    # shape (faces, pairs), are the largest of the whole division, so they are changed in place.
-    offsets = windows.offsets_by_face.take(batch.pair_window, axis=1)
-    ranges = groups.ranges_along(windows.normals)
-    lowest, highest = (end.T.take(batch.pair_group, axis=1) for end in ranges)
-    lowest += offsets
-    highest += offsets
-
-    # A face cuts a group only if it would leave no sliver thinner than `thinnest_cut`.
-    cuts = (lowest < -groups.thinnest_cut) & (highest >= groups.thinnest_cut)
-    # A face that does not cut has the group on the side where the middle of its range is.
-    is_not_shut_out: Bools = np.logical_and.reduce(cuts | (lowest < -highest))
-    is_cut = cuts.any(axis=0)
-    is_held = is_not_shut_out & ~is_cut
-    undecided = np.flatnonzero(is_not_shut_out & is_cut)
-
-    depths = np.minimum(np.negative(lowest, out=lowest), highest, out=lowest)
-    return is_held, undecided, np.where(cuts.take(undecided, 1), depths.take(undecided, 1), _NO_CUT)
+    sums = batch.sums.copy()
+    cuts = np.full((2, len(groups)), _NO_CUT)
+    is_undecided = np.zeros(len(batch.pair_group), bool)
+    _compare(
+        (batch.pair_group, batch.pair_window, is_undecided),
+        (*groups.ranges_along(windows.normals), float(groups.thinnest_cut)),
+        (np.ascontiguousarray(windows.offsets), np.ascontiguousarray(hashes)),
+        (sums, cuts, np.full(len(groups), -np.inf)),
+    )
+    pair_group, pair_window = batch.pair_group[is_undecided], batch.pair_window[is_undecided]
+    return _Batch(groups, sums, pair_group, pair_window), cuts[0], cuts[1]
 
 
-def _deepest_cuts(pair_group: Ints, depths: Floats) -> tuple[Ints, Ints]:
-    """For each group that has pairs, the index of the pair and of the face that cut it deepest.
+@compiled
+def _compare(
+    pairs: tuple[Ints, Ints, Bools],
+    ranges: tuple[Floats, Floats, float],
+    windows: tuple[Floats, Codes],
+    findings: tuple[Codes, Ints, Floats],
+) -> None:
+    """Find how the window of each pair lies relative to its group.
 
-    `depths` has shape (faces, pairs). In a tie, the first pair is taken.
+    pairs: the group and the window of each. The third array is set where a pair stays undecided,
+        which means that some face cuts the group and none shuts it out.
+    ranges: the least and the greatest projection of each group on each normal, and the thinnest
+        sliver that a cut may leave.
+    windows: their offsets and their hashes.
+    findings: for each group, its sums, its deepest cut as (window, face), and that cut's depth. The
+        depth is the thickness of the thinner half. These arrays are changed in place.
     """
-    pair_depths = depths.max(axis=0)
-    group_depths = np.full(pair_group.max() + 1, _NO_CUT)
-    np.maximum.at(group_depths, pair_group, pair_depths)
-    deepest = np.flatnonzero(pair_depths == group_depths[pair_group])
-    first_of_each_group = np.unique(pair_group[deepest], return_index=True)[1]
-    pairs = deepest[first_of_each_group]
-    return pairs, depths[:, pairs].argmax(axis=0)
+    pair_group, pair_window, is_undecided = pairs
+    least, greatest, thinnest_cut = ranges
+    offsets, hashes = windows
+    sums, cuts, depths = findings
+    for pair in range(len(pair_group)):
+        group, window = pair_group[pair], pair_window[pair]
+        is_shut_out = False
+        depth, deepest_face = -np.inf, _NO_CUT
+        for face in range(offsets.shape[1]):
+            # The signed distances of the group from the face run from `lowest` to `highest`.
+            lowest = least[group, face] + offsets[window, face]
+            highest = greatest[group, face] + offsets[window, face]
+            if lowest < -thinnest_cut and highest >= thinnest_cut:
+                if min(-lowest, highest) > depth:
+                    depth, deepest_face = min(-lowest, highest), face
+            elif lowest >= -highest:  # the middle of the group's range is outside the face
+                is_shut_out = True
+                break
+        if is_shut_out:
+            continue
+        if deepest_face == _NO_CUT:
+            for i in range(hashes.shape[1]):
+                sums[group, i] += hashes[window, i]
+        else:
+            is_undecided[pair] = True
+            if depth > depths[group]:
+                depths[group], cuts[0, group], cuts[1, group] = depth, window, deepest_face

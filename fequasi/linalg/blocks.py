@@ -193,7 +193,11 @@ class Block:
         shared, interior = self.shared, self.interior
         coupling = interior.stiffness_coupling - shift * interior.mass_coupling
         direct = self.stiffness[:, :shared, :shared] - shift * self.mass[:, :shared, :shared]
-        return direct - (coupling / (interior.values - shift)[:, None]) @ adjoint(coupling)
+        weighted = coupling / (interior.values - shift)[:, None]
+        # With one interior mode the product is an outer one, for which matmul is slow.
+        product = np.multiply if self.interior_size == 1 else np.matmul
+        direct -= product(weighted, adjoint(coupling))
+        return direct
 
     def interior_count(self, shift: float) -> int:
         """The number of interior modes below the shift, summed over all copies.
@@ -220,6 +224,11 @@ class Block:
         """M on the shared unknowns in modal coordinates, shape (kinds, shared, shared)."""
         coupling = self.interior.mass_coupling
         return self.mass[:, : self.shared, : self.shared] - coupling @ adjoint(coupling)
+
+    @cached_property
+    def repeated_shared_mass(self) -> Repeated:
+        """`shared_mass` for all copies, as one block-diagonal matrix."""
+        return Repeated(self.shared_mass, self.kind)
 
     def modal_loads(self, loads: Scalars) -> tuple[Scalars, Scalars]:
         """Right-hand sides in modal coordinates, from nodal ones of shape (copies, size, m).

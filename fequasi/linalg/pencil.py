@@ -28,6 +28,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..support.errors import SolverError
+from ..support.machine.cores import in_parallel
 from ..support.progress import step
 from ..support.types import Floats, Ints, Scalars
 from .blocks import Block, Repeated
@@ -37,8 +38,9 @@ from .factorization.factor import Factor, Factorizer, UnstableError, assemble, s
 _NUDGES = (0, 1e-11, 1e-9, 1e-8, 1e-7, 1e-6)
 # Where no nudge is enough, eigenvalues are counted at this relative distance on each side.
 _AROUND_POLE = 1e-5
-# Up to this many shared unknowns in a piece, a product with M is faster once M is assembled.
-_MOST_SHARED_TO_ASSEMBLE = 32
+# Up to this many shared unknowns in a piece, M is assembled for its products. With more, assembling
+# M for each wavevector costs more than it saves.
+_MOST_SHARED_TO_ASSEMBLE = 4
 
 
 class Pencil:
@@ -89,11 +91,6 @@ class Pencil:
         return self._spread.conj().T.tocsr()
 
     @cached_property
-    def _shared_masses(self) -> list[Repeated]:
-        """For each block, M on the shared unknowns of its copies, in modal coordinates."""
-        return [Repeated(block.shared_mass, block.kind) for block in self.blocks]
-
-    @cached_property
     def _interface_mass(self) -> sparse.csr_array | None:
         """M on the interface in modal coordinates, or None if the pieces are better kept dense."""
         if self.blocks[0].shared > _MOST_SHARED_TO_ASSEMBLE:
@@ -106,7 +103,8 @@ class Pencil:
         interior = vectors[self._interface_size :]  # M is the identity here
         if self._interface_mass is not None:
             return np.concatenate([self._interface_mass @ interface, interior])
-        on_shared = _by_block(self._shared_masses, self._spread @ interface, self._shared_rows)
+        masses = [block.repeated_shared_mass for block in self.blocks]
+        on_shared = _by_block(masses, self._spread @ interface, self._shared_rows)
         return np.concatenate([self._gather @ on_shared, interior])
 
     def _factor(self, shift: float, solving: bool) -> tuple[float, Factor]:
@@ -135,9 +133,8 @@ class Pencil:
         """The number of eigenvalues below each shift. No shift is factorised twice for this."""
         if self._counter:
             return self._counter(shifts)
-        for shift in shifts.tolist():
-            if shift not in self._known_counts:
-                self._known_counts[shift] = self._count(shift)
+        new = [shift for shift in dict.fromkeys(shifts.tolist()) if shift not in self._known_counts]
+        self._known_counts.update(zip(new, in_parallel(self._count, new), strict=True))
         return np.array([self._known_counts[shift] for shift in shifts.tolist()], dtype=int)
 
     def _count(self, shift: float) -> int:

@@ -26,6 +26,7 @@ import scipy.linalg
 
 from ..support.errors import SolverError
 from ..support.loops import MOST_HALVINGS, MOST_STEPS, at_most
+from ..support.machine.cores import in_parallel, team_size
 from ..support.types import Floats, Scalars
 from .blocks import adjoint
 from .pencil import Pencil
@@ -183,6 +184,7 @@ def eigenpairs(
         yield _dense_pairs(pencil, interval)
         return
     recent: list[Eigenpairs] = []  # the batches that may still hold vectors to lock
+    solver = _SolverWithForesight(pencil)
     pending = [interval]  # a stack, with the lowest subinterval on top
     may_go_on = at_most(
         MOST_STEPS + MOST_HALVINGS * interval.count, "dividing the window of eigenvalues"
@@ -202,7 +204,7 @@ def eigenpairs(
 
         pairs = None
         if subinterval.high > _NEARLY_ZERO:
-            pairs = _pairs_in(pencil, subinterval, locked)
+            pairs = solver.pairs_in(subinterval, locked, upcoming=pending[::-1])
         if pairs is None and not subinterval.divisible:
             pairs = _pairs_within_rounding(pencil, subinterval, locked)
         if pairs is not None:
@@ -217,6 +219,35 @@ def eigenpairs(
                 f"{subinterval.low:.12g}, but they did not converge; "
                 "move the window's ends slightly"
             )
+
+
+class _SolverWithForesight:
+    """Gives the result of `_pairs_in`, and uses idle cores on the subintervals that come next.
+
+    Those are solved with nothing locked, since their lower neighbours are not yet known. Most turn
+    out to need no locking. Any that does is solved again, so no result depends on the cores.
+    """
+
+    def __init__(self, pencil: Pencil) -> None:
+        self._pencil = pencil
+        self._solved_ahead: dict[Interval, Eigenpairs | None] = {}
+
+    def pairs_in(
+        self, interval: Interval, locked: Scalars, upcoming: list[Interval]
+    ) -> Eigenpairs | None:
+        """The eigenpairs of one subinterval. `upcoming` are those above it, in rising order."""
+        pencil = self._pencil
+        if interval in self._solved_ahead:
+            pairs = self._solved_ahead.pop(interval)
+            if not locked.shape[1]:
+                return pairs
+        # Where counts are cheap, the work is mostly in Python, which threads cannot share.
+        spare_cores = 0 if pencil.counts_are_cheap else team_size() - 1
+        ahead = [other for other in upcoming if other not in self._solved_ahead][:spare_cores]
+        jobs = [(interval, locked), *((other, locked[:, :0]) for other in ahead)]
+        pairs, *later_pairs = in_parallel(lambda job: _pairs_in(pencil, *job), jobs)
+        self._solved_ahead.update(zip(ahead, later_pairs, strict=True))
+        return pairs
 
 
 def eigenvectors_near_zero(pencil: Pencil, load: Scalars, gap: float) -> Scalars:

@@ -25,8 +25,8 @@ from ..mesh.closed.mesh import ClosedMesh, given_patch, place_patches
 from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
-from ..support.machine.limits import require_memory
 from ..support.machine.cores import on_cores
+from ..support.machine.limits import require_memory
 from ..support.progress import step
 from ..support.types import Floats, Ints
 from . import forecast

@@ -27,8 +27,8 @@ from ..structure.model import Model
 from ..superspace.approximant import Approximant, approximant
 from ..support import checks
 from ..support.errors import InputError
-from ..support.machine.limits import require_memory
 from ..support.machine.cores import on_cores
+from ..support.machine.limits import require_memory
 from ..support.types import Floats
 from .base import Defaults, Scheme
 from .wave import Wave, coupling_reason

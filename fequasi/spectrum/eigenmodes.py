@@ -15,6 +15,7 @@ from ..fields.integrals import element_densities
 from ..fields.localization import peak_positions
 from ..fields.mode_fields import ModeFields
 from ..structure.crystal import Crystal
+from ..support.machine.cores import in_parallel
 from ..support.types import Bools, Floats, Ints, Scalars
 from .settings import Settings
 
@@ -56,16 +57,17 @@ class Eigenmodes:
     @cached_property
     def densities(self) -> list[Floats]:
         """For each mode, the mean energy density in each element."""
-        space, pencil, result = self.space, self.maker.pencil(self.k), []
-        eigenvalues = (space.unit * self.frequencies) ** 2
-        for index, eigenvalue in enumerate(eigenvalues.tolist()):
+        space, pencil = self.space, self.maker.pencil(self.k)
+
+        def densities_of(index: int) -> Floats:
+            eigenvalue = float((space.unit * self.frequencies[index]) ** 2)
             # A tiling gets the energies from its few element matrices, far sooner than from fields.
             energies = space.energies(pencil, self.vectors[:, index], eigenvalue)
             if energies is None:
-                result.append(element_densities(self[index].fields()))
-            else:
-                result.append(energies / self._element_volumes)
-        return result
+                return element_densities(self[index].fields())
+            return energies / self._element_volumes
+
+        return in_parallel(densities_of, range(len(self)))
 
     @property
     def element_energies(self) -> list[Floats]:

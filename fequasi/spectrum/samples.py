@@ -10,7 +10,8 @@ wavevector. The search for gaps learns all that it knows by asking samples two q
    on counts finds it. Where a factorisation is costly, shift-and-invert Lanczos is quicker.
 
 Each sample remembers its counts, and also writes them into its slice's `CountTable`, from which
-the search derives the gaps.
+the search derives the gaps. Several threads may ask at once, even of one sample. What is recorded
+does not depend on which of them comes first.
 
 A *side* names one edge of a gap: LOWER = 0 is the top of the band below, and UPPER = 1 is the
 bottom of the band above. With N modes below a gap, band N + side forms that edge.
@@ -23,9 +24,11 @@ transfer matrices along the towers, counts at every wavevector that matters. So 
 stands for its whole Brillouin zone.
 """
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -40,6 +43,8 @@ from ..superspace.approximant import Approximant
 from ..support import progress
 from ..support.errors import InputError, TooLargeError
 from ..support.loops import MOST_STEPS, at_most
+from ..support.machine.cores import once_each
+from ..support.machine.recent import Recent
 from ..support.types import Floats, Ints
 from .sides import LOWER, UPPER, inward
 from .system import System
@@ -80,11 +85,14 @@ class CountTable:
     def __init__(self) -> None:
         self.rows = np.zeros((0, 4))
         self.artificial_bands: set[int] = set()
+        self._lock = threading.Lock()
 
     def add(self, frequencies: Floats, fewest: Ints, most: Ints, sample_number: int) -> None:
         """Add one row for each frequency."""
         numbers = np.full(len(fewest), sample_number)
-        self.rows = np.vstack([self.rows, np.column_stack([frequencies, fewest, most, numbers])])
+        new_rows = np.column_stack([frequencies, fewest, most, numbers])
+        with self._lock:
+            self.rows = np.vstack([self.rows, new_rows])
 
     def without_artificial_bands(self, counts: Ints) -> Ints:
         """The counts, each lowered by the number of artificial bands that it includes."""
@@ -110,25 +118,24 @@ class Slice(Generic[AnySpace]):
         self.reduced_model: ReducedCell | None = None
         self._make_space = make_space
         self._space: AnySpace | None = None
-        self._systems: dict[bytes, System] = {}  # by wavevector, with the latest used last
+        self._systems: Recent[System] = Recent(_KEPT_SYSTEMS)  # by wavevector
+        self._lock = threading.RLock()  # held while the space is made
 
     @property
     def space(self) -> AnySpace:
         """The finite-element space on this slice."""
-        self._space = self._space or self._make_space()
-        return self._space
+        with self._lock:
+            self._space = self._space or self._make_space()
+            return self._space
 
     def system(self, k: Floats) -> System:
         """A solver that keeps its matrices for this wavevector, until others displace it."""
-        system = self._systems.pop(k.tobytes(), None) or System(self.crystal, self.space)
-        self._systems[k.tobytes()] = system
-        self._systems = dict(list(self._systems.items())[-_KEPT_SYSTEMS:])
-        return system
+        return self._systems.get(k.tobytes(), partial(System, self.crystal, self.space))
 
     def release(self) -> None:
         """Free the mesh and the matrices. The counts are kept."""
         self._space = None
-        self._systems = {}
+        self._systems = Recent(_KEPT_SYSTEMS)
 
 
 class Sample(ABC, Generic[AnySpace]):
@@ -148,6 +155,7 @@ class Sample(ABC, Generic[AnySpace]):
         # The counts so far, sorted by frequency. No mode lies below zero.
         self._frequencies = np.zeros(1)
         self._counts = np.zeros((2, 1), int)
+        self._lock = threading.Lock()  # so that those two arrays are read and changed together
 
     @property
     @abstractmethod
@@ -163,11 +171,13 @@ class Sample(ABC, Generic[AnySpace]):
 
         The shape is (2, frequencies). The two rows differ only where a band crosses the frequency.
         """
-        next_index = np.searchsorted(self._frequencies, frequencies)
-        next_index = next_index.clip(0, len(self._frequencies) - 1)
-        next_frequencies = self._frequencies[next_index]
-        counts = self._counts[:, next_index]
-        previous_counts = self._counts[:, (next_index - 1).clip(0)]
+        with self._lock:
+            known_frequencies, known_counts = self._frequencies, self._counts
+        next_index = np.searchsorted(known_frequencies, frequencies)
+        next_index = np.minimum(next_index, len(known_frequencies) - 1)
+        next_frequencies = known_frequencies[next_index]
+        counts = known_counts[:, next_index]
+        previous_counts = known_counts[:, np.maximum(next_index - 1, 0)]
         # Counts never fall with frequency, so between two equal ones nothing need be solved.
         is_implied = (frequencies < next_frequencies) & (previous_counts[0] == counts[1])
         is_new = frequencies != next_frequencies
@@ -184,9 +194,10 @@ class Sample(ABC, Generic[AnySpace]):
         """Keep new counts, of shape (2, frequencies), and add them to the slice's table."""
         if len(frequencies):
             self.slice.count_table.add(frequencies, counts[0], counts[1], self.number)
-            merged = np.append(self._frequencies, frequencies)
-            self._frequencies, order = np.unique(merged, return_index=True)
-            self._counts = np.hstack([self._counts, counts])[:, order]
+            with self._lock:
+                merged = np.append(self._frequencies, frequencies)
+                self._frequencies, order = np.unique(merged, return_index=True)
+                self._counts = np.hstack([self._counts, counts])[:, order]
 
     def note_eigenfrequencies(self, bands: Ints, frequencies: Floats) -> None:
         """Record computed eigenfrequencies. At that of band n, the count steps from n - 1 to n."""
@@ -322,13 +333,20 @@ class CellSample(Sample[ClosedSpace]):
 
     def __init__(self, slice_: Slice[ClosedSpace], fractional_k: Floats, number: int = 0) -> None:
         super().__init__(slice_, fractional_k, number)
-        _, reciprocal_periods = slice_.space.zone_axes()
-        self._k = fractional_k @ reciprocal_periods
         self.listed_frequencies: Floats = np.zeros(0)
         self._listed_from = 0.0
         self._listed_to = 0.0
         self._bands_below_listed = 0
         self._located: dict[tuple[int, int], float] = {}  # frequencies, by (band, side)
+        self._known_k: Floats | None = None
+
+    @property
+    def _k(self) -> Floats:
+        """The superspace wavevector. The slice is not meshed until this is first needed."""
+        if self._known_k is None:
+            _, reciprocal_periods = self.slice.space.zone_axes()
+            self._known_k = self.fractional_k @ reciprocal_periods
+        return self._known_k
 
     @property
     def wavevectors(self) -> Floats:
@@ -357,9 +375,10 @@ class CellSample(Sample[ClosedSpace]):
 
     def _solve_counts(self, frequencies: Floats) -> Ints:
         counts = self._bands_below_listed + np.searchsorted(self.listed_frequencies, frequencies)
-        for i, frequency in enumerate(frequencies.tolist()):
-            if not self.has_listed(frequency, frequency):
-                counts[i] = self.slice.system(self._k).count(frequency, self._k)
+        is_unlisted = (frequencies < self._listed_from) | (frequencies > self._listed_to)
+        if is_unlisted.any():
+            system = self.slice.system(self._k)
+            counts[is_unlisted] = system.counts(frequencies[is_unlisted], self._k)
         return np.array([counts, counts])
 
     def estimate(self, shift: float, side: int, accuracy: float) -> tuple[int, float]:
@@ -394,8 +413,14 @@ class CellSample(Sample[ClosedSpace]):
         accuracy: float,
         confirm: bool,
     ) -> Floats:
-        edges = zip(bands.tolist(), sides.tolist(), guesses.tolist(), depths.tolist(), strict=True)
-        return np.array([self._edge_frequency(*edge, accuracy, confirm) for edge in edges])
+        keys = list(zip(bands.tolist(), sides.tolist(), strict=True))
+
+        def locate(key: tuple[int, int]) -> float:
+            index = keys.index(key)  # a band that is asked for twice starts from its first guess
+            guess, depth = float(guesses[index]), float(depths[index])
+            return self._edge_frequency(*key, guess, depth, accuracy, confirm)
+
+        return np.array(once_each(locate, keys))
 
     def _edge_frequency(
         self, band: int, side: int, guess: float, depth: float, accuracy: float, confirm: bool

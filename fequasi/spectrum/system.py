@@ -36,8 +36,8 @@ from ..structure.model import Model
 from ..support import progress
 from ..support.errors import InputError
 from ..support.loops import MOST_STEPS, at_most
-from ..support.machine.limits import require_memory
 from ..support.machine.cores import on_cores
+from ..support.machine.limits import require_memory
 from ..support.types import Floats, Ints, Scalars
 from . import forecast
 from .eigenmodes import Eigenmodes

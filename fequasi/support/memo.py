@@ -41,5 +41,5 @@ def remembered(key: Hashable, make: Callable[[], Value]) -> Value:
     """The cached value for a key. If there is none yet, `make()` is called to give it."""
     values = topic_cache(topic=remembered)  # the function itself is a topic that no other code uses
     if key not in values:
-        values[key] = make()
+        values.setdefault(key, make())  # if two threads make it at once, both get the first value
     return values[key]

@@ -37,6 +37,7 @@ import scipy.linalg
 
 from ...linalg.blocks import Block
 from ...mesh.plane.tiles import Layout
+from ...support.machine.cores import in_parallel
 from ...support.memo import topic_cache
 from ...support.types import Bools, Floats, Ints
 from .edge_samples import EdgeSampler, reversal_signs
@@ -104,9 +105,11 @@ def _samples_by_group(
     sampler = EdgeSampler(layout, blocks, sines, top, paired)
     samples: list[list[Floats]] = [[] for _ in groups.mirrored]
     # A slot is one corner of one tile, together with the side that leaves that corner.
-    for environment, slot in sampler.environments().items():
-        if environment not in known:
-            known[environment] = sampler.covariances(slot)
+    slots = sampler.environments()
+    new = [environment for environment in slots if environment not in known]
+    covariances = in_parallel(sampler.covariances, [slots[environment] for environment in new])
+    known.update(zip(new, covariances, strict=True))
+    for environment, slot in slots.items():
         samples[groups.group[layout.side[slot]]] += known[environment]
     return samples
 

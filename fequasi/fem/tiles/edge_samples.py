@@ -186,7 +186,12 @@ class _Star:
         # Unknowns that are held at zero all go to one spare row, which `matrix` then drops.
         self._row = np.full(len(on_boundary), self._size)
         self._row[np.append(inside, driven)] = np.arange(self._size)
-        self._unknowns, self._signs = interface.functions()
+        # For each entry of each tile's matrix: its sign, and where it goes in the flattened sum.
+        unknowns, signs = interface.functions()
+        self._entry_signs = [by_copy[:, :, None] * by_copy[:, None] for by_copy in signs]
+        rows = [self._row[by_copy] for by_copy in unknowns]
+        targets = [by_copy[:, :, None] * (self._size + 1) + by_copy[:, None] for by_copy in rows]
+        self._entry_targets = np.concatenate([by_copy.ravel() for by_copy in targets])
 
     def unknowns_at(self, place: complex) -> Ints:
         """The rows of the vertex at a place, or of the edge whose middle is there."""
@@ -197,11 +202,9 @@ class _Star:
     def matrix(self, by_kind: Sequence[Floats]) -> Floats:
         """The sum of the tiles' matrices, given one for each kind."""
         width = self._size + 1
-        total = np.zeros(width**2)
-        for unknowns, signs, matrix in zip(self._unknowns, self._signs, by_kind, strict=True):
-            rows = self._row[unknowns]
-            entries = rows[:, :, None] * width + rows[:, None]
-            np.add.at(total, entries.ravel(), (matrix * signs[:, :, None] * signs[:, None]).ravel())
+        pairs = zip(by_kind, self._entry_signs, strict=True)
+        entries = np.concatenate([(matrix * signs).ravel() for matrix, signs in pairs])
+        total: Floats = np.bincount(self._entry_targets, entries, width**2).astype(float, copy=False)
         return total.reshape(width, width)[:-1, :-1]
 
     def solutions(self, by_kind: Sequence[Floats]) -> Floats:

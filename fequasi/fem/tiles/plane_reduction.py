@@ -39,6 +39,7 @@ import scipy.sparse as sparse
 from ...linalg.blocks import Block
 from ...linalg.interiors import reduced_piece
 from ...mesh.plane.tiles import Layout
+from ...support.machine.cores import in_parallel
 from ...support.memo import remembered
 from ...support.types import Floats, Scalars
 from .edge_functions import EdgeBasis, edge_bases
@@ -72,9 +73,8 @@ def reduced_tiles(
 ) -> ReducedTiles:
     """Reduce each kind of tile, for eigenvalues up to `top` and a relative error in frequency."""
     inside_tolerance = _INTERIOR_SHARE * tolerance
-    interior_bases, first_blocks = zip(
-        *(_reduced_interior(tile, top, inside_tolerance) for tile in tiles), strict=True
-    )
+    reduce = partial(_reduced_interior, top=top, tolerance=inside_tolerance)
+    interior_bases, first_blocks = zip(*in_parallel(reduce, tiles), strict=True)
     sines = [tile.sines for tile in tiles]
     by_group = edge_bases(layout, first_blocks, sines, top, tolerance, paired)
     every_side = iter(zip(layout.groups.group, layout.groups.forward, strict=True))

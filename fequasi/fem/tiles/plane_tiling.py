@@ -38,7 +38,7 @@ from ..weak_forms.base import WeakForm
 from .interface import Interface, Parities
 
 # About the most unknowns in the smallest clusters. Each cluster costs a fixed overhead.
-_LEAF_UNKNOWNS = 400
+_LEAF_UNKNOWNS = 150
 _SAME_TENSOR = 1e-9  # relative; far above the rounding of a rotation
 
 

@@ -1,4 +1,4 @@
-"""Choose the next eigenvalue count, so as to turn an empty interval into a gap or to close it.
+"""Choose the next eigenvalue counts, so as to turn an empty interval into a gap or to close it.
 
 An *eigenvalue count* is the number of modes below a frequency, on one *sample*: one mesh at one
 wavevector. Two counts that differ show a state between their frequencies. An *empty interval* is a
@@ -11,11 +11,12 @@ is one, and move inward as counts are added. The sample whose count set an end i
 
 A sample that turns out to have a state in the interval moves an end, and becomes its leader. So
 only the samples that set an edge pay for a bisection. Every other sample costs two counts.
+
+The counts that are chosen together are independent, so they can be made at the same time.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Generic
 
 import numpy as np
@@ -28,6 +29,9 @@ from .evidence import EmptyInterval
 # A computed eigenfrequency is confirmed by a count this share of the bracket further into the gap.
 # The share is below one so that rounding cannot leave the bracket just too wide.
 _CONFIRMING_STEP = 0.9
+# So many samples are checked together at each end. If one of them moves the end, the others' counts
+# may be wasted.
+_CHECKED_TOGETHER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +53,18 @@ class Bracketing(Generic[AnySample]):
     step: float
     bracket: float
 
-    def next_count(
+    def next_counts(
         self, interval: EmptyInterval, samples: Sequence[AnySample], precision: float
-    ) -> WantedCount[AnySample] | None:
-        """The next count that an interval needs, if it is to be a gap of these samples.
+    ) -> list[WantedCount[AnySample]]:
+        """The next counts that an interval needs, if it is to be a gap of these samples.
 
         precision: how closely its ends are to be located for now.
 
-        Returns None if the interval is such a gap already, or is no wider than `precision`.
+        The list is empty if the interval is such a gap already, or is no wider than `precision`.
         """
         ends = interval.lower, min(interval.upper, self.top)
         if ends[UPPER] - ends[LOWER] <= precision:
-            return None
+            return []
         # For each end, the nearest frequency inside the interval at which its leader was counted.
         # The leader's band edge lies between the two.
         inner_ends = []
@@ -87,17 +91,17 @@ class Bracketing(Generic[AnySample]):
                     leader, self._middle(low, high), side if is_last_pass else None
                 )
             choices.append((largest_overlap(self.ranges, low, high), wanted))
-        if choices:  # the end that is less certain within the ranges comes first
-            return max(choices, key=lambda choice: choice[0])[1]
-        # Both ends are bracketed. What remains is to check the other samples.
-        for side, sample in product(SIDES, samples):
-            if sample.has_listed(*ends):  # all its eigenfrequencies here are known
-                continue
-            counted = sample.counted_in(interval.lower, interval.upper)
-            # The sample is clear at this end if it has a count at least as far out as the leader's.
-            if not len(counted) or inward(side) * (outermost(counted, side) - inner_ends[side]) > 0:
-                return WantedCount(sample, inner_ends[side])
-        return None
+        if not choices:  # both ends are bracketed, and what remains is to check the other samples
+            return [
+                WantedCount(sample, inner_ends[side])
+                for side in SIDES
+                for sample in _unchecked(samples, interval, ends, side, inner_ends[side])
+            ]
+        # If counts show a whole step to be empty, the interval is likely to last, and both ends
+        # will be needed. Otherwise one count may close it, at the end that is less certain.
+        if inner_ends[UPPER] - inner_ends[LOWER] > self.step / 2:
+            return [wanted for _, wanted in choices]
+        return [max(choices, key=lambda choice: choice[0])[1]]
 
     def _middle(self, low: float, high: float) -> float:
         """A frequency near the middle. A grid point is best, as other intervals may need it too."""
@@ -106,6 +110,27 @@ class Bracketing(Generic[AnySample]):
             if low + self.bracket < point < high - self.bracket and high - low > step:
                 return point
         return (low + high) / 2
+
+
+def _unchecked(
+    samples: Sequence[AnySample],
+    interval: EmptyInterval,
+    ends: tuple[float, float],
+    side: int,
+    inner_end: float,
+) -> list[AnySample]:
+    """The first few samples that are not yet known to be clear of one end of an interval.
+
+    A sample is clear if it has a count at least as far out as `inner_end`, which is the leader's.
+    """
+    unchecked = []
+    for sample in samples:
+        if sample.has_listed(*ends):  # all its eigenfrequencies here are known
+            continue
+        counted = sample.counted_in(interval.lower, interval.upper)
+        if not len(counted) or inward(side) * (outermost(counted, side) - inner_end) > 0:
+            unchecked.append(sample)
+    return unchecked[:_CHECKED_TOGETHER]
 
 
 def outermost(frequencies: Floats, side: int) -> float:

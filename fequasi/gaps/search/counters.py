@@ -1,6 +1,6 @@
 """Make eigenvalue counts in the way that tells most for its cost, on each kind of mesh.
 
-The search asks for one count at a time: the number of modes below a frequency, on one *sample*,
+The search asks for a few counts at a time. Each is the number of modes below a frequency, on one *sample*,
 which is one meshed slice at one wavevector. A *slice* is an approximant at one phason offset. Often
 a little more work tells much more. The sample records all that it learns, so a counter returns
 nothing.
@@ -12,16 +12,20 @@ nothing.
 - After a factorisation, a few Lanczos steps give the nearest eigenfrequency almost for free.
 - In a plane tiling, most of a count's work depends on the frequency alone, so further wavevectors
   are almost free.
+
+On a cell, the counts that are asked for together are spread over the cores.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from ...spectrum.samples import CellSample, Sample, StripSample
+from ...support.machine.cores import in_parallel
 from ...support.types import Floats
 
 AnySample = TypeVar("AnySample", bound=Sample)
@@ -61,15 +65,10 @@ class Counter(ABC, Generic[AnySample]):
 
     @abstractmethod
     def count(
-        self,
-        wanted: WantedCount[AnySample],
-        pending: Iterable[WantedCount[AnySample]],
-        samples: Sequence[AnySample],
-        bracket: float,
+        self, wanted: Sequence[WantedCount[AnySample]], samples: Sequence[AnySample], bracket: float
     ) -> None:
-        """Make one count, and any others that come cheaply with it.
+        """Make these counts, and any others that come cheaply with them.
 
-        pending: the counts that are wanted next.
         samples: those that the search is checking, with the centre and corners of the Brillouin
             zone first.
         bracket: how closely the edges are to be located.
@@ -85,13 +84,14 @@ class StripCounter(Counter[StripSample]):
 
     def count(
         self,
-        wanted: WantedCount[StripSample],
-        pending: Iterable[WantedCount[StripSample]],
+        wanted: Sequence[WantedCount[StripSample]],
         samples: Sequence[StripSample],
         bracket: float,
     ) -> None:
-        more = [other.frequency for other in pending if other.sample is wanted.sample]
-        wanted.sample.counts(np.array([wanted.frequency, *more]))
+        for sample in dict.fromkeys(count.sample for count in wanted):
+            sample.counts(
+                np.unique([count.frequency for count in wanted if count.sample is sample])
+            )
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,7 @@ class CellCounter(Counter[CellSample]):
             relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top
             slice_.reduced_model = space.reduced_cell(self.top, relative_error, bands)
             if slice_.reduced_model or bands <= self.listed_bands:
-                for sample in samples:
-                    sample.list_frequencies(0.0, self.top)
+                in_parallel(lambda sample: sample.list_frequencies(0.0, self.top), samples)
                 return
         if space.mesh.stacked:  # tiles in three dimensions, on which a count is very costly
             for low, high in ranges:
@@ -132,31 +131,41 @@ class CellCounter(Counter[CellSample]):
 
     def count(
         self,
-        wanted: WantedCount[CellSample],
-        pending: Iterable[WantedCount[CellSample]],
+        wanted: Sequence[WantedCount[CellSample]],
         samples: Sequence[CellSample],
         bracket: float,
     ) -> None:
-        sample, frequency = wanted.sample, wanted.frequency
-        if self.has_plane_tiles:
-            _count_with_corners(sample, frequency, samples)
-        elif wanted.side is None or sample.has_listed(frequency, frequency):
-            sample.count(frequency)
-        else:
-            sample.estimate(frequency, wanted.side, bracket)
+        if not self.has_plane_tiles:
+            in_parallel(partial(_count_or_estimate, bracket), wanted)
+            return
+        samples_by_frequency: dict[float, list[CellSample]] = {}
+        for count in wanted:
+            samples_by_frequency.setdefault(count.frequency, []).append(count.sample)
+        in_parallel(
+            lambda item: _count_with_corners(*item, samples), [*samples_by_frequency.items()]
+        )
+
+
+def _count_or_estimate(bracket: float, wanted: WantedCount[CellSample]) -> None:
+    """Make one count. For an edge, also estimate the nearest eigenfrequency, to the bracket."""
+    sample, frequency = wanted.sample, wanted.frequency
+    if wanted.side is None or sample.has_listed(frequency, frequency):
+        sample.count(frequency)
+    else:
+        sample.estimate(frequency, wanted.side, bracket)
 
 
 def _count_with_corners(
-    sample: CellSample, frequency: float, samples: Sequence[CellSample]
+    frequency: float, wanted: Sequence[CellSample], samples: Sequence[CellSample]
 ) -> None:
-    """Count on one sample, and then at the corners of the zone until one of those differs.
+    """Count on the wanted samples, and then at the corners of the zone until two counts differ.
 
     The unknowns inside the tiles are eliminated once for each frequency, whatever k is. A count
     that differs shows that a band crosses this frequency, which is all that the search needs.
     The corners, with 0 or half a reciprocal period along each axis, are in the first 2^d samples.
     """
-    count = sample.count(frequency)
-    if sample in samples:
-        for corner in samples[: 2 ** len(sample.fractional_k)]:
-            if corner.count(frequency) != count:
-                break
+    counts = {sample.count(frequency) for sample in wanted}
+    if any(sample in samples for sample in wanted):
+        for corner in samples[: 2 ** len(wanted[0].fractional_k)]:
+            if len(counts) == 1:
+                counts.add(corner.count(frequency))

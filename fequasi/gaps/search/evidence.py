@@ -90,7 +90,7 @@ def from_counts(
         result then pairs the bottom of band n with the top of band n - spurious, since at least
         one of the bands from there to n is real.
     """
-    order = np.argsort(frequencies, kind="stable")
+    order = np.lexsort((sample_numbers, frequencies))  # whatever order the counts were made in
     # Zero stands for a top that no count shows, and infinity for such a bottom.
     padded_frequencies = np.concatenate([[0.0], frequencies[order], [np.inf]])
     padded_numbers = np.concatenate([[NO_SAMPLE], sample_numbers[order], [NO_SAMPLE]])

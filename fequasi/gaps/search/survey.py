@@ -17,6 +17,7 @@ The user asks for all gaps at least `min_width` wide in a *window* of frequency,
 to `tol`. An interval is *followed* if counting goes on in it, as a candidate for such a gap.
 """
 
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, partial
@@ -30,6 +31,7 @@ from ...spectrum.sides import LOWER, SIDES, UPPER
 from ...superspace.approximant import Approximant
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_STEPS, at_most
+from ...support.machine.cores import once_each
 from ...support.types import Floats, Ints
 from .bracketing import Bracketing, largest_overlap, outermost
 from .budget import budget_on
@@ -73,6 +75,7 @@ class Survey(Generic[AnySpace, AnySample]):
         slices: all of them, in the order in which they were made.
         included: those that have no state in any empty interval, at any wavevector of the grid. The
             others are trials of an optimisation, which were solved at one wavevector only.
+        kept_slices: how many of the latest slices keep their meshes in memory.
         grid_counts: the points of the grid of wavevectors along each period.
 
     Differences of frequency
@@ -93,6 +96,7 @@ class Survey(Generic[AnySpace, AnySample]):
         self.included: list[Slice] = []
         self._samples: list[AnySample] = []  # indexed by their numbers
         self._samples_by_k: dict[tuple[Slice, tuple[float, ...]], AnySample] = {}
+        self._lock = threading.Lock()
         self._known_evidence: dict[CountTable, tuple[tuple[int, ...], Evidence]] = {}
 
         space = self.first_slice.space
@@ -104,7 +108,7 @@ class Survey(Generic[AnySpace, AnySample]):
         self.most_slices = budget.most_slices(space.unknowns)
         if request.max_resolution:
             self.most_slices = max(self.most_slices, _FEWEST_SLICES)
-        self._kept_slices = max(_KEPT_UNKNOWNS // space.unknowns, 1)
+        self.kept_slices = max(_KEPT_UNKNOWNS // space.unknowns, 1)
 
         self.frequency_error = share, distance = plan.frequency_error(recipe, space)
         self.largest_error = share * request.high + distance
@@ -163,7 +167,7 @@ class Survey(Generic[AnySpace, AnySample]):
         self.slices.append(slice_)
         if self.plan.shares_bands:  # then a count on one slice is comparable with any other
             slice_.count_table = self.first_slice.count_table
-        for older in self.slices[1 : -self._kept_slices]:
+        for older in self.slices[1 : -self.kept_slices]:
             older.release()
         return slice_
 
@@ -182,12 +186,14 @@ class Survey(Generic[AnySpace, AnySample]):
 
         Wavevectors that must have the same frequencies share one sample.
         """
-        key = slice_, self._representative_k(slice_, fractional_k)
-        if key not in self._samples_by_k:
-            sample = self.plan.sample_type(slice_, fractional_k, len(self._samples))
-            self._samples_by_k[key] = sample
-            self._samples.append(sample)
-        return self._samples_by_k[key]
+        representative = self._representative_k(slice_, fractional_k)
+        key = slice_, representative
+        with self._lock:  # several optimisations may be running
+            if key not in self._samples_by_k:
+                sample = self.plan.sample_type(slice_, np.array(representative), len(self._samples))
+                self._samples_by_k[key] = sample
+                self._samples.append(sample)
+            return self._samples_by_k[key]
 
     def _representative_k(self, slice_: Slice, fractional_k: Floats) -> tuple[float, ...]:
         """One name for the wavevectors that a period, a symmetry or time reversal relates."""
@@ -219,6 +225,18 @@ class Survey(Generic[AnySpace, AnySample]):
         depth = max(self.step / 2, 2 * min(self.largest_error, self.narrowest))
         depths = np.minimum(depth, [edge.gap_width / 2 for edge in edges])
         return sample.edge_frequencies(*edge_arrays(edges), depths, self.bracket, confirm)
+
+    def frequencies_on(
+        self, samples: Sequence[Sample], edges: Sequence[Edge], confirm: bool = False
+    ) -> Floats:
+        """`band_frequencies` for each edge on the sample beside it, with all solved at once."""
+
+        def on_sample(sample: Sample) -> dict[int, float]:
+            indices = [i for i, other in enumerate(samples) if other is sample]
+            frequencies = self.band_frequencies(sample, [edges[i] for i in indices], confirm)
+            return dict(zip(indices, frequencies.tolist(), strict=True))
+
+        return np.array([by_index[i] for i, by_index in enumerate(once_each(on_sample, samples))])
 
     # What the samples have shown.
 
@@ -340,15 +358,15 @@ class Survey(Generic[AnySpace, AnySample]):
         for precision in (self.step + self.bracket, self.bracket):
             may_go_on = at_most(MOST_STEPS, "counting eigenvalues")
             while may_go_on():
-                # This is lazy, as most counters take only the first of the wanted counts.
-                pending = (
-                    wanted
+                wanted = [
+                    count
                     for interval in self.empty_intervals()
-                    if (wanted := self._bracketing.next_count(interval, samples, precision))
-                )
-                if not (most_urgent := next(pending, None)):
+                    for count in self._bracketing.next_counts(interval, samples, precision)
+                ]
+                if not wanted:
                     break
-                self._counter.count(most_urgent, pending, samples, self.bracket)
+                # Intervals that overlap may ask for the same count.
+                self._counter.count(list(dict.fromkeys(wanted)), samples, self.bracket)
         if any(interval.upper > self.plan.top for interval in self.empty_intervals()):
             raise PastTopError
 

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
+from ...support.machine.cores import usable_cores
 from ...support.machine.limits import require_memory
 from ...support.machine.recent import Recent
 from ...support.types import Scalars
@@ -29,8 +30,9 @@ from .factor import Factor
 from .kernel import PieceMatrices
 from .nested_plan import Plan
 
-# The clusters are kept for this many of the latest shifts, in case another wavevector needs them.
-_KEPT_SHIFTS = 48
+# The clusters are kept for the latest shifts, in case another wavevector needs them: for this many
+# shifts on each core.
+_KEPT_SHIFTS = 4
 # The clusters that are kept may take up this much memory in all.
 KEPT_BYTES = 2e8
 
@@ -57,7 +59,7 @@ class Nested:
         self.plan = plan
         self._clusters = Elimination(plan.clusters)
         self._root = Elimination(plan.root, panel_heights(plan.clusters.sizes[plan.halves]))
-        self._recent: Recent[_Condensed] = Recent(_KEPT_SHIFTS, KEPT_BYTES)
+        self._recent: Recent[_Condensed] = Recent(_KEPT_SHIFTS * usable_cores(), KEPT_BYTES)
 
     def __call__(
         self,
@@ -80,7 +82,8 @@ class Nested:
         root_bytes = root_dtype.itemsize * self._root.entries_needed(solving)
         half_bytes = cluster_dtype.itemsize * half_entries
         require_memory(
-            half_bytes + (cluster_bytes + root_bytes if solving else max(cluster_bytes, root_bytes)),
+            half_bytes
+            + (cluster_bytes + root_bytes if solving else max(cluster_bytes, root_bytes)),
             f"a factorisation of {bloch_maps[0].shape[1]:,} unknowns",
             lambda share: f"about {share:.0%} of them would fit: lower resolution by that much",
         )

@@ -85,6 +85,22 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return results
 
 
+def once_each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The same values as from `in_parallel`, but an item that is listed again is run only once."""
+    distinct_items = list(dict.fromkeys(items))
+    values = dict(zip(distinct_items, in_parallel(function, distinct_items), strict=True))
+    return [values[item] for item in items]
+
+
+def team_size() -> int:
+    """The number of cores that the present call may use.
+
+    Only work that is done ahead of need, and whose values are the same either way, may depend on it.
+    """
+    team = _team.get()
+    return team.size if team else 1
+
+
 class _AbandonedError(BaseException):
     """Ends the work of a thread whose results nobody waits for any more."""
 

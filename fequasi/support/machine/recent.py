@@ -1,5 +1,6 @@
 """A cache of the latest large results, which several threads may use at once."""
 
+import math
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ class _Entry(Generic[Value]):
 class Recent(Generic[Value]):
     """The latest results, up to a limit on their number and one on the sum of their sizes."""
 
-    def __init__(self, most_entries: int, most_size: float) -> None:
+    def __init__(self, most_entries: int, most_size: float = math.inf) -> None:
         self._most_entries = most_entries
         self._most_size = most_size
         self._entries: dict[Hashable, _Entry[Value]] = {}  # with the latest last

@@ -13,7 +13,6 @@ uses COBYQA, which fits a quadratic model to the values within a shrinking trust
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 
 import cobyqa
 import numpy as np
@@ -94,7 +93,8 @@ class Landscape:
 class Optimiser:
     """A local search for a maximum.
 
-    height: the function, of one place.
+    heights: gives the function at some places, which are rows. It may solve them at the same time,
+        and must remember them, since a place may be asked for twice.
     accuracy: the search ends at a step size over which the function falls by about this much.
     enough: a height at which the search may stop, since the gap has then closed.
     most_steps: the most values of the function that one run of COBYQA may take.
@@ -102,7 +102,7 @@ class Optimiser:
         values, and to search on if it is.
     """
 
-    height: Callable[[Floats], float]
+    heights: Callable[[Floats], Floats]
     accuracy: float
     enough: float
     most_steps: int
@@ -123,10 +123,13 @@ class Optimiser:
         heights_seen: list[float] = []
 
         def negated_height(place: Floats) -> float:
-            heights_seen.append(self.height(place.copy()))
+            heights_seen.append(self._height(place))
             return -heights_seen[-1]
 
+        axes = np.eye(len(start))
         for _ in range(_MOST_RUNS):
+            # COBYQA starts with a step each way along every axis. Those can be solved together.
+            self.heights(start + first_radius * np.vstack([axes, -axes]))
             # SciPy's copy of COBYQA holds a global lock, so it would hang within a user's own
             # optimisation by COBYQA. The separate package does not share that lock.
             run = cobyqa.minimize(negated_height, start, options=options)
@@ -142,6 +145,9 @@ class Optimiser:
         unfinished_rise = 0.0 if run.success else float(np.ptp(sorted(heights_seen)[-3:]))
         return height, 2 * self.accuracy + unfinished_rise
 
+    def _height(self, place: Floats) -> float:
+        return float(self.heights(np.array([place]))[0])
+
     def _leave_saddle(
         self, height: float, place: Floats, step_size: float
     ) -> tuple[float, Floats] | None:
@@ -154,27 +160,29 @@ class Optimiser:
         steps: list[Floats] = []
         heights: list[float] = []
 
-        def second_difference(direction: Floats) -> float:
-            for step in (step_size * direction, -step_size * direction):
-                steps.append(step)
-                heights.append(self.height(place + step))
-            return heights[-1] + heights[-2] - 2 * height
+        def second_differences(directions: Floats) -> Floats:
+            new_steps = step_size * np.vstack([directions, -directions])
+            new_heights = self.heights(place + new_steps)
+            steps.extend(new_steps)
+            heights.extend(new_heights.tolist())
+            return new_heights.reshape(2, -1).sum(axis=0) - 2 * height
 
         axes = np.eye(len(place))
-        hessian = np.diag([second_difference(axis) for axis in axes])
-        for i, j in combinations(range(len(axes)), 2):
-            along_diagonal = second_difference(axes[i] + axes[j])
-            hessian[j, i] = (along_diagonal - hessian[i, i] - hessian[j, j]) / 2
+        rows, columns = np.tril_indices(len(place), -1)
+        differences = second_differences(np.vstack([axes, axes[rows] + axes[columns]]))
+        along_axes, along_diagonals = np.split(differences, [len(place)])
+        hessian = np.diag(along_axes)
+        hessian[rows, columns] = (along_diagonals - along_axes[rows] - along_axes[columns]) / 2
         curvatures, directions = np.linalg.eigh(hessian)  # which reads only the lower triangle
         if curvatures[-1] > 0:
-            second_difference(directions[:, -1])  # called for the two points that it records
+            second_differences(directions[:, -1:].T)  # called for the two points that it records
 
         best_step, best_height = steps[np.argmax(heights)], max(heights)
         if best_height <= height:
             return None
         # Double the step while that gains height. Beyond half a period, the function repeats.
         while np.abs(best_step).max() < 0.5:
-            height_ahead = self.height(place + 2 * best_step)
+            height_ahead = self._height(place + 2 * best_step)
             if not height_ahead > best_height:
                 break
             best_step, best_height = 2 * best_step, height_ahead

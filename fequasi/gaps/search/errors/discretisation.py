@@ -90,13 +90,15 @@ class Discretisation(ErrorSource):
         The samples are new ones outside the survey, so their counts do not move its gaps.
         """
         slice_ = Slice(self.survey.first_slice.crystal, edges[0].sample.slice.cell, lambda: space)
-        frequencies = np.zeros(len(edges))
-        for sample in dict.fromkeys(edge.sample for edge in edges):
-            indices = [i for i, edge in enumerate(edges) if edge.sample is sample]
-            guessed_edges = [_moved(edges[i], guesses[i] - edges[i].frequency) for i in indices]
-            twin = self.plan.sample_type(slice_, sample.fractional_k)
-            frequencies[indices] = self.survey.band_frequencies(twin, guessed_edges, confirm=True)
-        return frequencies
+        twins = {
+            sample: self.plan.sample_type(slice_, sample.fractional_k)
+            for sample in dict.fromkeys(edge.sample for edge in edges)
+        }
+        guessed_edges = [
+            _moved(edge, guess - edge.frequency) for edge, guess in zip(edges, guesses, strict=True)
+        ]
+        samples = [twins[edge.sample] for edge in edges]
+        return self.survey.frequencies_on(samples, guessed_edges, confirm=True)
 
     def _corrected(self, edges: Sequence[Edge]) -> list[Estimate]:
         """The estimates after one more refinement of a crystal's elements."""

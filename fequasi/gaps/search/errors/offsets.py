@@ -38,6 +38,7 @@ from ....spectrum.sides import LOWER, inward
 from ....superspace.approximant import Approximant
 from ....superspace.perpendicular.offset_range import full_offset_range
 from ....superspace.perpendicular.sampling import resolving_offsets
+from ....support.machine.cores import once_each
 from ....support.numerics.arrays import round_up
 from ....support.numerics.optimise import Landscape
 from ....support.types import Floats
@@ -45,12 +46,14 @@ from ..coverage import Coverage
 from ..edge import Edge, edge_arrays
 from ..survey import Survey
 from .estimates import Estimate, EstimateStatus
-from .sources import ErrorSource
+from .sources import ErrorSource, Finding
 from .wavevectors import grid_with_quarter_point
 
 # A slice meets as many points of perpendicular space as it has cells. The grid of offsets brings
 # that number up to this, with two to four offsets along each axis.
 _POINTS_MET = 400
+# So many slices of the grid are solved at once. If one closes a gap, the others may be wasted on it.
+_SLICES_TOGETHER = 4
 _SAME_OFFSET_DIGITS = 9  # offsets that agree to so many digits share one slice
 # An offset outside a domain is drawn back to this share of the way to the domain's boundary, where
 # the environment is still sure to exist.
@@ -115,32 +118,38 @@ class Offsets(ErrorSource):
             self._slices[key] = add_slice(cell)
         return self._slices[key]
 
-    def heights(self, slice_: Slice, edges: Sequence[Edge]) -> Floats:
-        """The height of each edge's band on another slice, at that edge's wavevector."""
-        heights = np.zeros(len(edges))
-        samples = [self.survey.sample(slice_, edge.sample.fractional_k) for edge in edges]
-        for sample in dict.fromkeys(samples):
-            indices = [i for i, other in enumerate(samples) if other is sample]
-            its_edges = [edges[i] for i in indices]
-            if not self.plan.shares_bands:
-                its_edges = self._renumbered(its_edges, sample)
-            _, sides, _ = edge_arrays(its_edges)
-            heights[indices] = inward(sides) * self.survey.band_frequencies(sample, its_edges)
-        return heights
+    def heights(self, slices: Sequence[Slice], edges: Sequence[Edge]) -> Floats:
+        """The height of each edge's band on other slices, at that edge's wavevector.
 
-    def _renumbered(self, edges: Sequence[Edge], sample: Sample) -> list[Edge]:
-        """The edges, with the numbers that their bands have on another slice.
+        The shape is (slices, edges). The slices are meshed and solved at the same time.
+        """
+        samples_by_slice = {
+            slice_: [self.survey.sample(slice_, edge.sample.fractional_k) for edge in edges]
+            for slice_ in slices
+        }
+
+        def on_slice(slice_: Slice) -> Floats:
+            samples = samples_by_slice[slice_]
+            its_edges = list(edges)
+            if not self.plan.shares_bands:
+                its_edges = self._renumbered(edges, samples)
+            _, sides, _ = edge_arrays(edges)
+            return inward(sides) * self.survey.frequencies_on(samples, its_edges)
+
+        return np.array(once_each(on_slice, slices))
+
+    def _renumbered(self, edges: Sequence[Edge], samples: Sequence[Sample]) -> list[Edge]:
+        """The edges, with the numbers that their bands have on samples of another slice.
 
         That slice may have other shapes, and so another number of bands below the gap. An edge's
         band is there the last one before the gap's opposite edge. Artificial bands, which only the
         phason strain creates, are passed over.
         """
-        _, sides, _ = edge_arrays(edges)
-        opposites = np.array([edge.opposite for edge in edges])
-        # The fewest and the most modes, over the sample's wavevectors, just inside those edges.
-        counts = sample.counts(opposites - 2 * inward(sides) * self.survey.bracket)
         renumbered = []
-        for edge, (fewest, most) in zip(edges, counts.T.tolist(), strict=True):
+        for edge, sample in zip(edges, samples, strict=True):
+            # The fewest and the most modes, over the sample's wavevectors, just inside that edge.
+            inside = edge.opposite - 2 * inward(edge.side) * self.survey.bracket
+            fewest, most = sample.counts(np.array([inside]))[:, 0].tolist()
             band = most if edge.side == LOWER else fewest + 1
             while band in sample.slice.count_table.artificial_bands:
                 band -= inward(edge.side)
@@ -167,15 +176,21 @@ class Offsets(ErrorSource):
         survey = self.survey
         fractions, _ = self._grid
         heights = np.full((len(fractions), len(edges)), np.nan)
-        for row, fraction in enumerate(fractions):
+        batch_size = min(_SLICES_TOGETHER, survey.kept_slices)
+        for start in range(0, len(fractions), batch_size):
+            rows, slices = [], []
+            for row in range(start, min(start + batch_size, len(fractions))):
+                # As many rows as there are slices already are allowed whatever the budget says.
+                is_allowed = row < len(self._slices) or survey.may_add_slice
+                if is_allowed and any(map(survey.is_open, edges)):
+                    rows.append(row)
+                    slices.append(self.slice_at(fractions[row]))
+                    if survey.recipe.is_periodic:  # the extremum over k may jump with the offset
+                        survey.include(slices[-1])
             open_indices = [i for i, edge in enumerate(edges) if survey.is_open(edge)]
-            # As many rows as there are slices already are allowed whatever the budget says.
-            is_free = row < len(self._slices)
-            if open_indices and (is_free or survey.may_add_slice):
-                slice_ = self.slice_at(fraction)
-                if survey.recipe.is_periodic:  # the extremum over k may jump as the offset changes
-                    survey.include(slice_)
-                heights[row, open_indices] = self.heights(slice_, [edges[i] for i in open_indices])
+            if rows and open_indices:
+                open_edges = [edges[i] for i in open_indices]
+                heights[np.ix_(rows, open_indices)] = self.heights(slices, open_edges)
         return heights
 
     def refine(self, edges: Sequence[Edge]) -> None:
@@ -197,7 +212,7 @@ class Offsets(ErrorSource):
             if not survey.is_open(edge):
                 continue
             if is_known.all():
-                self._refine_edge(edge, landscape)
+                self.store([self._refine_edge(edge, landscape)])
             else:  # the budget ran out; `is_resolved` then sets the error
                 self.is_resolved = False
                 self.estimates.store(
@@ -223,8 +238,8 @@ class Offsets(ErrorSource):
 
     # Steps 2 and 3: optimisation.
 
-    def _refine_edge(self, edge: Edge, landscape: Landscape) -> None:
-        """Store the grid's error for one edge on a first call, and optimise the edge on the next.
+    def _refine_edge(self, edge: Edge, landscape: Landscape) -> Finding:
+        """Give the grid's error for one edge on a first call, and optimise the edge on the next.
 
         A rare environment's state is optimised at once, as is a small cell's band if not flat.
         """
@@ -232,8 +247,7 @@ class Offsets(ErrorSource):
         slices_left = survey.most_slices - len(survey.slices)
         most_steps = min(survey.budget.offset_steps * axes, slices_left)
         if most_steps <= 2 * axes + 1:  # the optimiser needs that many for its first model alone
-            self.store_grid_estimate(edge, landscape, EstimateStatus.FINAL)
-            return
+            return self.from_grid(edge, landscape, EstimateStatus.FINAL)
         slice_at: Callable[[Floats], Slice] = self.slice_at
         state = self._coverage.state_at(edge) if self._coverage else None
         # A small cell is cheap, so it is optimised at once unless the band is flat.
@@ -241,18 +255,17 @@ class Offsets(ErrorSource):
         if state and state.rare:
             slice_at, landscape = self._in_domain(edge, state)
         elif not self.is_measured(edge) and not is_worthwhile_now:
-            self.store_grid_estimate(edge, landscape, EstimateStatus.MEASURED)
-            return
+            return self.from_grid(edge, landscape, EstimateStatus.MEASURED)
 
-        def height(fraction: Floats) -> float:
-            return float(self.heights(slice_at(fraction), [edge])[0])
+        def heights(fractions: Floats) -> Floats:
+            return self.heights(list(map(slice_at, fractions)), [edge])[:, 0]
 
         def are_images(index: int, other_index: int) -> bool:
             """Whether two peaks are equally high, and so are taken for symmetric images."""
             difference = landscape.heights[index] - landscape.heights[other_index]
             return bool(abs(difference) <= survey.bracket)
 
-        self.optimise(edge, landscape, height, most_steps, are_images)
+        return self.optimised(edge, landscape, heights, most_steps, are_images)
 
     def _in_domain(
         self, edge: Edge, state: LocatedState
@@ -283,7 +296,7 @@ class Offsets(ErrorSource):
 
         # The samples are the domain's corners, and last the state that has been found already.
         points = (np.vstack([corners, state.perp_coordinate]) - center) @ axes.T / scale
-        heights = [self.heights(slice_at(point), [edge])[0] for point in points[:-1]]
+        heights = self.heights(list(map(slice_at, points[:-1])), [edge])[:, 0]
         return slice_at, Landscape(points, np.array([*heights, edge.height]), spacing=1 / 4)
 
     # Step 4: on to a larger approximant.

@@ -17,8 +17,8 @@ moves into the gap. A `Landscape` holds the heights on the grid. There are two s
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import ClassVar, NamedTuple
 
 from ....spectrum.sides import inward
 from ....support.numerics.optimise import Landscape, Optimiser
@@ -31,6 +31,14 @@ _NEGLIGIBLE_MOVE = 1 / 8  # of tol; an edge that moves by less keeps its estimat
 # Peaks whose heights agree to this many times tol may be mirror images on a rough mesh, so all but
 # the first of them are optimised last.
 _POSSIBLE_IMAGES = 10
+
+
+class Finding(NamedTuple):
+    """An estimate, with the side and the frequency of the edge that it is for."""
+
+    side: int
+    frequency: float
+    estimate: Estimate
 
 
 class ErrorSource(ABC):
@@ -65,25 +73,30 @@ class ErrorSource(ABC):
         estimate = self.estimates.of(edge)
         return bool(estimate and estimate.status == EstimateStatus.MEASURED)
 
-    def store_grid_estimate(self, edge: Edge, landscape: Landscape, status: EstimateStatus) -> None:
-        """Store the grid's error, under the frequency to which the grid has moved the edge."""
+    def store(self, findings: Iterable[Finding]) -> None:
+        """Keep some estimates. Threads may find those, but only the search's own stores them."""
+        for finding in findings:
+            self.estimates.store(*finding)
+
+    def from_grid(self, edge: Edge, landscape: Landscape, status: EstimateStatus) -> Finding:
+        """The grid's error, with the frequency to which the grid has moved the edge."""
         error = landscape.unseen_rise
         valid_within = self.negligible_move + error  # the edge may move this far and keep it
         estimate = Estimate({self.name: error}, status, valid_within, landscape.spread)
-        self.estimates.store(edge.side, inward(edge.side) * landscape.heights.max(), estimate)
+        return Finding(edge.side, inward(edge.side) * landscape.heights.max(), estimate)
 
-    def optimise(
+    def optimised(
         self,
         edge: Edge,
         landscape: Landscape,
-        height: Callable[[Floats], float],
+        heights: Callable[[Floats], Floats],
         most_steps: int,
         are_images: Callable[[int, int], bool],
-    ) -> None:
-        """Follow an edge from the peaks of a grid to its extremum, and store the error left.
+    ) -> Finding:
+        """Follow an edge from the peaks of a grid to its extremum, and give the error left.
 
-        height: the band's height at any wavevector or offset, given in fractions of its periods.
-        most_steps: the most values of `height` that one run of the optimiser may take.
+        heights: gives the band's heights at rows of wavevectors or offsets, in fractions of periods.
+        most_steps: the most heights that one run of the optimiser may take.
         are_images: whether a symmetry relates two samples of the landscape, given by their indices.
         """
         survey, tol, sign = self.survey, self.plan.request.tol, inward(edge.side)
@@ -93,7 +106,7 @@ class ErrorSource(ABC):
         closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
         # An optimisation can stall on a saddle of the band, and to test for one takes more samples.
         leaves_saddles = survey.budget.has_cheap_samples
-        optimiser = Optimiser(height, accuracy, closing_height, most_steps, leaves_saddles)
+        optimiser = Optimiser(heights, accuracy, closing_height, most_steps, leaves_saddles)
         best_height = landscape.heights.max()
         highest_possible = -float("inf")
         starts: list[int] = []
@@ -107,4 +120,4 @@ class ErrorSource(ABC):
                 starts.append(peak)
         parts = {self.name: max(highest_possible - best_height, 2 * accuracy)}
         estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move, landscape.spread)
-        self.estimates.store(edge.side, sign * best_height, estimate)
+        return Finding(edge.side, sign * best_height, estimate)

@@ -83,7 +83,7 @@ class Twist(ErrorSource):
         offsets, axes = self._offsets, np.eye(len(fraction))
         # A height is a frequency, negated for an upper edge, so either edge is a maximum of it.
         drops = [
-            edge.height - offsets.heights(offsets.slice_at(fraction + step), [edge])[0]
+            edge.height - offsets.heights([offsets.slice_at(fraction + step)], [edge]).item()
             for step in _STEP * np.vstack([axes, -axes])
         ]
         return abs(sum(drops)) / (2 * _STEP**2)

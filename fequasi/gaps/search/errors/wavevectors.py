@@ -38,13 +38,14 @@ from ....fem.closed_space import ClosedSpace
 from ....fem.strip_space import StripSpace
 from ....spectrum.samples import CellSample, StripSample
 from ....spectrum.sides import inward
+from ....support.machine.cores import in_parallel, once_each
 from ....support.numerics.optimise import Landscape
 from ....support.types import Floats, Ints
 from ..edge import Edge, edge_arrays
 from ..plan import StackPlan
 from ..survey import Survey, unit_grid
 from .estimates import Estimate, EstimateStatus
-from .sources import ErrorSource
+from .sources import ErrorSource, Finding
 
 # Two wavevectors are taken for images under a symmetry, so that only one need be optimised from, if
 # all their frequencies agree to this share of the user's tolerance `tol`.
@@ -82,36 +83,39 @@ class CellWavevectors(ErrorSource):
 
     def refine(self, edges: Sequence[Edge]) -> None:
         """Estimate each edge's error from the grid; optimise over k if it has that estimate."""
+        self.store(in_parallel(self._refined, edges))
+
+    def _refined(self, edge: Edge) -> Finding:
         survey = self.survey
         most_steps = survey.budget.wavevector_steps
+        heights = partial(self._heights, edge)
         grid = grid_with_quarter_point(survey.grid_counts)
-        for edge in edges:
-            height = partial(self._height, edge)
-            wavevectors = np.vstack([grid, edge.sample.fractional_k])
-            heights = np.array([height(k) for k in wavevectors])
-            landscape = Landscape(wavevectors, heights, 1 / survey.grid_counts.max())
-            if not most_steps:  # the budget allows no optimisation
-                self.store_grid_estimate(edge, landscape, EstimateStatus.FINAL)
-            elif survey.recipe.is_periodic or self.is_measured(edge):  # a crystal always needs it
-                are_images = partial(self._are_images, edge, wavevectors)
-                self.optimise(edge, landscape, height, most_steps, are_images)
-            else:
-                self.store_grid_estimate(edge, landscape, EstimateStatus.MEASURED)
+        wavevectors = np.vstack([grid, edge.sample.fractional_k])
+        landscape = Landscape(wavevectors, heights(wavevectors), 1 / survey.grid_counts.max())
+        if not most_steps:  # the budget allows no optimisation
+            return self.from_grid(edge, landscape, EstimateStatus.FINAL)
+        if survey.recipe.is_periodic or self.is_measured(edge):  # a crystal always needs it
+            are_images = partial(self._are_images, edge, wavevectors)
+            return self.optimised(edge, landscape, heights, most_steps, are_images)
+        return self.from_grid(edge, landscape, EstimateStatus.MEASURED)
 
-    def _height(self, edge: Edge, fractional_k: Floats) -> float:
-        """The height of an edge's band at another wavevector of the same slice."""
-        sample = self.survey.sample(edge.sample.slice, fractional_k)
-        if sample is edge.sample:
-            return edge.height
-        return inward(edge.side) * float(self.survey.band_frequencies(sample, [edge])[0])
+    def _heights(self, edge: Edge, wavevectors: Floats) -> Floats:
+        """The heights of an edge's band at some wavevectors of its slice, which are rows."""
+
+        def height(sample: CellSample) -> float:
+            if sample is edge.sample:
+                return edge.height
+            return inward(edge.side) * float(self.survey.band_frequencies(sample, [edge])[0])
+
+        samples = [self.survey.sample(edge.sample.slice, k) for k in wavevectors]
+        return np.array(once_each(height, samples))
 
     def _are_images(self, edge: Edge, wavevectors: Floats, index: int, other_index: int) -> bool:
         """Whether all the frequencies that are known at two of the wavevectors agree."""
+        pair = wavevectors[[index, other_index]]
         spectrum, other_spectrum = (
-            np.append(
-                self.survey.sample(edge.sample.slice, k).listed_frequencies, self._height(edge, k)
-            )
-            for k in wavevectors[[index, other_index]]
+            np.append(self.survey.sample(edge.sample.slice, k).listed_frequencies, height)
+            for k, height in zip(pair, self._heights(edge, pair), strict=True)
         )
         if len(spectrum) != len(other_spectrum):
             return False
