@@ -19,6 +19,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..linalg.blocks import Block
+from ..linalg.factorization.factor import Factorizer
+from ..linalg.factorization.nested import Nested
 from ..linalg.pencil import Pencil
 from ..support.numerics.arrays import distinct
 from ..support.types import Ints, Scalars
@@ -26,7 +28,7 @@ from .bloch import BlochMap, BlockMap
 from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
 from .closed_space import ClosedSpace
 from .numbering import Topology, number
-from .pieces import Pieces, factorizer
+from .pieces import Pieces, factorizer, open_factorizer
 from .real_matrices import has_real_matrices
 from .reduced_cell import ReducedCell, is_affordable, open_cell
 from .weak_forms.base import ElementMatrices
@@ -55,7 +57,11 @@ class ElementSpace(ClosedSpace):
             for block_map, block in zip(bloch_map.by_block, blocks, strict=True)
         ]
         gradients = self.form.null_space_size(topology, self._numbering)
-        return Pieces(blocks, bloch_map, factorizer(self.solver, unknowns), gradients), None
+        return Pieces(blocks, bloch_map, self._factorizer(unknowns, bloch_map), gradients), None
+
+    def _factorizer(self, unknowns: list[Ints], bloch_map: BlochMap) -> Factorizer | Nested:
+        """What factorises the sum, given each block's interface unknowns."""
+        return factorizer(self.solver, unknowns)
 
     def _topology(self) -> Topology:
         """The mesh's vertices, joined where they coincide and where a boundary condition says."""
@@ -122,6 +128,11 @@ class PlaneElementSpace(ElementSpace):
 
     # Neighbouring parts of the mesh share one computed boundary, so only rounding parts the copies.
     same_vertex = 1e-9
+
+    def _factorizer(self, unknowns: list[Ints], bloch_map: BlochMap) -> Factorizer | Nested:
+        if self.solver == "scipy" and bloch_map.shifts.any():
+            return open_factorizer(unknowns, bloch_map)
+        return super()._factorizer(unknowns, bloch_map)
 
     def reduced_cell(self, top: float, error: float, bands: int) -> ReducedCell | None:
         """A small model that gives the frequencies below `top` at any k, if one is worth making.

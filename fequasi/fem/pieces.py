@@ -14,11 +14,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from ..linalg.blocks import Block
 from ..linalg.factorization.factor import Factorizer, superlu
 from ..linalg.factorization.frontal import Frontal
 from ..linalg.factorization.fronts import Fronts
 from ..linalg.factorization.nested import Nested
+from ..linalg.factorization.open_period import dissected_period
 from ..linalg.factorization.pardiso import Pardiso
 from ..linalg.factorization.tree import dissect
 from ..linalg.pencil import Pencil
@@ -33,10 +36,17 @@ SOLVERS: dict[Solver, Callable[[Fronts], Factorizer]] = {"scipy": Frontal, "pard
 
 def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:
     """The solver's factorisation, for each block's interface unknowns, shape (pieces, shared)."""
+    return SOLVERS[solver](dissect(unknowns))
+
+
+def open_factorizer(unknowns: Sequence[Ints], bloch_map: BlochMap) -> Nested:
+    """A factorisation for the same unknowns, which shares most of its work between wavevectors."""
+    shifts = np.concatenate([block_map.shift for block_map in bloch_map.by_block])
+    has_phase = bloch_map.shifts.any(axis=1)
     # The slices of a structure with no shapes all have one mesh, so a search keeps the latest.
-    latest: Recent[Factorizer] = remembered(factorizer, partial(Recent, 1))
-    key = solver, *((table.shape, table.tobytes()) for table in unknowns)
-    return latest.get(key, lambda: SOLVERS[solver](dissect(unknowns)))
+    latest: Recent[Nested] = remembered(open_factorizer, partial(Recent, 1))
+    key = tuple((array.shape, array.tobytes()) for array in (*unknowns, shifts, has_phase))
+    return latest.get(key, lambda: Nested(dissected_period(unknowns, shifts, has_phase)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +54,8 @@ class Pieces:
     """The matrices of all pieces, and how they are joined.
 
     bloch_map: gives each piece's coefficients from the unknowns, with their Bloch phases.
-    factorize: what factorises the matrix on the interface unknowns. `Nested` is for plane tilings,
-        and shares the work between equal clusters of tiles.
+    factorize: what factorises the matrix on the interface unknowns. `Nested` is for planes, and
+        shares work between wavevectors, and between equal clusters of tiles.
     gradients: the dimension of the stiffness's null space of gradients.
     """
 
@@ -53,6 +63,11 @@ class Pieces:
     bloch_map: BlochMap
     factorize: Factorizer | Nested = superlu
     gradients: int = 0
+
+    @property
+    def shares_work_between_wavevectors(self) -> bool:
+        """Whether a factorisation is cheap once the same shift has had one at another k."""
+        return isinstance(self.factorize, Nested)
 
     def pencil(self, k: Floats) -> Pencil:
         """K(k) and M(k) at a superspace wavevector."""

@@ -117,10 +117,9 @@ class Pencil:
             nudged = shift - nudge * abs(shift)
             if any((block.interior.values == nudged).any() for block in self.blocks):
                 continue  # exactly on a pole of a Schur complement
-            complements = [block.schur(nudged) for block in self.blocks]
             try:
                 with step():
-                    factor = self._factorize(self.blocks, complements, self.bloch_maps, solving)
+                    factor = self._factorize(self.blocks, nudged, self.bloch_maps, solving)
             except UnstableError:
                 continue
             if factor.negative is not None:

@@ -42,7 +42,7 @@ def test_frontal_inertia_and_solves_match_dense_ones(matrix_type, phase_type, se
     )
     bloch_map = sparse.csr_array((phases, (np.arange(unknowns.size), unknowns.ravel())))
     elimination = tree.dissect([unknowns])
-    factor = Frontal(elimination)([block], [matrices], [bloch_map], True)
+    factor = Frontal(elimination)([block], 0.0, [bloch_map], True)
     matrix = assemble([block], [matrices], [bloch_map]).toarray()
     assert len(elimination.pivots) > 4
     assert factor.negative == (scipy.linalg.eigvalsh(matrix) < 0).sum()

@@ -18,7 +18,8 @@ from fequasi.linalg.blocks import Block, Repeated
 from fequasi.linalg.chains import Chains
 from fequasi.linalg.factorization.frontal import Frontal
 from fequasi.linalg.factorization.nested import Nested
-from fequasi.linalg.factorization.nested_plan import Pieces, Plan
+from fequasi.linalg.factorization.nested_plan import Pieces, clustered_period
+from fequasi.linalg.factorization.open_period import dissected_period
 from fequasi.linalg.factorization.pardiso import Pardiso
 from fequasi.linalg.factorization.tree import dissect
 from fequasi.linalg.interiors import reduced_piece
@@ -71,7 +72,7 @@ def nested_plan(pieces):
         for x, y in product(range(0, COLUMNS, 2), range(0, ROWS, 2))
     ]
     pairs = [((level, level), np.arange(8 >> level).reshape(-1, 2)) for level in range(3)]
-    return Plan(pieces, [((), np.array(smallest)), *pairs], [(3, 0)])
+    return clustered_period(pieces, [((), np.array(smallest)), *pairs], [(3, 0)])
 
 
 class Grid(NamedTuple):
@@ -90,6 +91,14 @@ class Grid(NamedTuple):
             return Pencil(self.blocks, self.bloch_maps, counter=self.values.searchsorted)
         if method == "nested":
             factorize = partial(Nested(nested_plan(self.pieces)), self.phases)
+        elif method == "open":
+            period = dissected_period(
+                [self.pieces.joined_unknown[table] for table in self.pieces.unknowns],
+                np.concatenate([self.pieces.phase_index[t].ravel() for t in self.pieces.unknowns]),
+                has_phase=np.arange(4) > 0,
+            )
+            period.piece_signs = np.concatenate([signs.ravel() for signs in self.pieces.signs])
+            factorize = partial(Nested(period), self.phases)
         else:
             tree = dissect([bloch_map.indices.reshape(-1, SHARED) for bloch_map in self.bloch_maps])
             factorize = {"frontal": Frontal, "pardiso": Pardiso}[method](tree)
@@ -148,7 +157,7 @@ def types(request):
 
 
 @pytest.fixture(
-    params=["frontal", "nested", "superlu", pytest.param("pardiso", marks=NEEDS_PARDISO)]
+    params=["frontal", "nested", "open", "superlu", pytest.param("pardiso", marks=NEEDS_PARDISO)]
 )
 def case(request, types):
     """A grid and its pencil. The nested method takes only one kind of piece in a block."""

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fequasi as fq
-from fequasi.linalg.blocks import Block
 from fequasi.linalg.factorization.factor import UnstableError
 from fequasi.linalg.pencil import Pencil
 from fequasi.spectrum.problem import system_of
@@ -13,7 +12,7 @@ from fequasi.support.errors import SolverError
 RODS = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12)])
 
 
-def pencil_with_a_pole(frequency_of, monkeypatch):
+def pencil_with_a_pole(frequency_of):
     """A pencil whose factorisations fail within 3e-6 of one shift, and that shift.
 
     frequency_of: gives the frequency of the shift from that of the second band.
@@ -23,31 +22,23 @@ def pencil_with_a_pole(frequency_of, monkeypatch):
     frequency = frequency_of(problem.bands(2, 2).frequencies[0])
     (pole,) = space.eigenvalues(np.array([frequency]))
     healthy = space.pencil(np.zeros(2))
-    shifts = []  # a factoriser is not told the shift, so it is noted as the pieces are condensed
-    schur = Block.schur
 
-    def watched_schur(block, shift):
-        shifts.append(shift)
-        return schur(block, shift)
-
-    monkeypatch.setattr(Block, "schur", watched_schur)
-
-    def factorize(*arguments):
-        if abs(shifts[-1] / pole - 1) < 3e-6:
+    def factorize(blocks, shift, *arguments):
+        if abs(shift / pole - 1) < 3e-6:
             raise UnstableError("a front is nearly singular")
-        return healthy._factorize(*arguments)
+        return healthy._factorize(blocks, shift, *arguments)
 
     return Pencil(healthy.blocks, healthy.bloch_maps, factorize), np.array([pole])
 
 
 @pytest.mark.parametrize(("share", "count"), [(0.9, 1), (1.001, 2)])
-def test_equal_counts_on_both_sides_give_the_count(share, count, monkeypatch):
+def test_equal_counts_on_both_sides_give_the_count(share, count):
     """One band lies below a shift just under the second band, and two below one just over it."""
-    pencil, shifts = pencil_with_a_pole(lambda second: share * second, monkeypatch)
+    pencil, shifts = pencil_with_a_pole(lambda second: share * second)
     assert pencil.counts(shifts).tolist() == [count]
 
 
 def test_a_count_is_not_guessed_beside_an_eigenvalue(monkeypatch):
-    pencil, shifts = pencil_with_a_pole(lambda second: (1 + 1e-6) * second, monkeypatch)
+    pencil, shifts = pencil_with_a_pole(lambda second: (1 + 1e-6) * second)
     with pytest.raises(SolverError, match="no stable factorisation"):
         pencil.counts(shifts)

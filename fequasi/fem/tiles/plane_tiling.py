@@ -137,4 +137,4 @@ def joined_tiles(
     # The clusters, each after its parts, and the one or two copies that make up the whole period.
     tree, halves = clusters(layout, _LEAF_UNKNOWNS * len(tile_kind) / total)
     members = [(cluster.parts, np.array(cluster.members)) for cluster in tree]
-    return Pieces(copied, bloch_map, Nested(nested_plan.Plan(tiles, members, halves)))
+    return Pieces(copied, bloch_map, Nested(nested_plan.clustered_period(tiles, members, halves)))

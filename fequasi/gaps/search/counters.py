@@ -10,14 +10,15 @@ nothing.
 - On a small cell, it costs less to *list* the eigenfrequencies, that is, to compute them all, than
   to make the counts that would follow.
 - After a factorisation, a few Lanczos steps give the nearest eigenfrequency almost for free.
-- In a plane tiling, most of a count's work depends on the frequency alone, so further wavevectors
+- In a plane, most of a count's work depends on the frequency alone, so further wavevectors
   are almost free.
 
 On a cell, the counts that are asked for together are spread over the cores.
 """
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
@@ -99,7 +100,9 @@ class CellCounter(Counter[CellSample]):
     """Counts on a cell in two or three dimensions, where each is one factorisation.
 
     is_periodic: whether the cell is a crystal's, and so is small.
-    has_plane_tiles: whether the mesh is made of copies of a few tiles in a plane.
+    has_plane_tiles: whether the mesh is made of copies of a few tiles in a plane. Counts are then
+        so cheap that bisection beats Lanczos.
+    has_cheap_corners: whether a count is cheap once another wavevector has had that frequency.
     top: the highest frequency that the elements were sized for.
     tol: the error in a gap's edges that the user allows, as a frequency.
     listed_bands: a crystal with no more bands than this has them all computed.
@@ -107,6 +110,7 @@ class CellCounter(Counter[CellSample]):
 
     is_periodic: bool
     has_plane_tiles: bool
+    has_cheap_corners: bool
     top: float
     tol: float
     listed_bands: int
@@ -135,24 +139,21 @@ class CellCounter(Counter[CellSample]):
         samples: Sequence[CellSample],
         bracket: float,
     ) -> None:
-        if not self.has_plane_tiles:
-            in_parallel(partial(_count_or_estimate, bracket), wanted)
-            return
+        tasks: list[Callable[[], object]] = []
         samples_by_frequency: dict[float, list[CellSample]] = {}
         for count in wanted:
-            samples_by_frequency.setdefault(count.frequency, []).append(count.sample)
-        in_parallel(
-            lambda item: _count_with_corners(*item, samples), [*samples_by_frequency.items()]
-        )
-
-
-def _count_or_estimate(bracket: float, wanted: WantedCount[CellSample]) -> None:
-    """Make one count. For an edge, also estimate the nearest eigenfrequency, to the bracket."""
-    sample, frequency = wanted.sample, wanted.frequency
-    if wanted.side is None or sample.has_listed(frequency, frequency):
-        sample.count(frequency)
-    else:
-        sample.estimate(frequency, wanted.side, bracket)
+            sample, frequency = count.sample, count.frequency
+            if sample.has_listed(frequency, frequency):
+                sample.count(frequency)
+            elif count.side is not None and not self.has_plane_tiles:
+                tasks.append(partial(sample.estimate, frequency, count.side, bracket))
+            elif self.has_cheap_corners:
+                samples_by_frequency.setdefault(frequency, []).append(sample)
+            else:
+                tasks.append(partial(sample.count, frequency))
+        for frequency, its_samples in samples_by_frequency.items():
+            tasks.append(partial(_count_with_corners, frequency, its_samples, samples))
+        in_parallel(operator.call, tasks)
 
 
 def _count_with_corners(
@@ -160,7 +161,7 @@ def _count_with_corners(
 ) -> None:
     """Count on the wanted samples, and then at the corners of the zone until two counts differ.
 
-    The unknowns inside the tiles are eliminated once for each frequency, whatever k is. A count
+    The unknowns inside the period are eliminated once for each frequency, whatever k is. A count
     that differs shows that a band crosses this frequency, which is all that the search needs.
     The corners, with 0 or half a reciprocal period along each axis, are in the first 2^d samples.
     """

@@ -22,6 +22,9 @@ _PLAIN = ord("N")
 _TRANSPOSE = ord("T")
 _ADJOINT = ord("C")
 _MOST_INTEGERS = 6  # among the arguments of one routine
+# With up to so many columns on the right, each is multiplied as a vector. The routine for matrices
+# would first copy the left one. A complex vector is two columns to a real matrix.
+_MOST_VECTORS = 2
 _REAL_BYTES = 8  # a complex number has twice as many
 
 
@@ -55,7 +58,7 @@ def add_product(
     form, other_form, _ = _addresses(letters, 0)
     a, b, c = left.ctypes.data, right.ctypes.data, target.ctypes.data
 
-    if columns > 1:
+    if columns > _MOST_VECTORS:
         integers[3], integers[4], integers[-1] = columns, rows, inner
         letters[0], letters[1] = _PLAIN, _ADJOINT if is_adjoint else _PLAIN
         if is_real:
@@ -66,16 +69,18 @@ def add_product(
             _COMPLEX_GEMM(
                 form, other_form, m, n, k, alpha, b, right_step, a, left_step, beta, c, target_step
             )
-    else:  # the routine for a vector is faster, as it does not copy the matrix into panels
+    else:
         integers[3], integers[4] = left.shape[1], left.shape[0]
         letters[0] = _PLAIN if is_adjoint else _TRANSPOSE
-        if is_real:
-            _REAL_GEMV(form, m, n, alpha, a, left_step, b, right_step, beta, c, target_step)
-        else:
-            # No letter conjugates without transposing. So conjugate the vectors before and after.
-            _conjugate_if(is_adjoint, right, target)
-            _COMPLEX_GEMV(form, m, n, alpha, a, left_step, b, right_step, beta, c, target_step)
-            _conjugate_if(is_adjoint, right, target)
+        # No letter conjugates without transposing. So conjugate the vectors before and after.
+        _conjugate_if(is_adjoint and not is_real, right, target)
+        for column in range(columns):
+            x, y = b + np.uintp(column * item), c + np.uintp(column * item)
+            if is_real:
+                _REAL_GEMV(form, m, n, alpha, a, left_step, x, right_step, beta, y, target_step)
+            else:
+                _COMPLEX_GEMV(form, m, n, alpha, a, left_step, x, right_step, beta, y, target_step)
+        _conjugate_if(is_adjoint and not is_real, right, target)
     _keep_alive(integers, scalars, letters)
 
 
@@ -88,12 +93,13 @@ def _addresses(array: np.ndarray, first: int) -> tuple[int, int, int]:
 
 
 @compiled
-def _conjugate_if(is_wanted: bool, vector: np.ndarray, other_vector: np.ndarray) -> None:
-    """Conjugate two columns in place."""
+def _conjugate_if(is_wanted: bool, vectors: np.ndarray, other_vectors: np.ndarray) -> None:
+    """Conjugate two 2-D arrays in place."""
     if is_wanted:
-        for column in (vector, other_vector):
-            for i in range(len(column)):
-                column[i, 0] = column[i, 0].conjugate()
+        for array in (vectors, other_vectors):
+            for i in range(array.shape[0]):
+                for j in range(array.shape[1]):
+                    array[i, j] = array[i, j].conjugate()
 
 
 @compiled

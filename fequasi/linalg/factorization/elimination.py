@@ -24,8 +24,9 @@ from .substitution import sweep
 # A diagonal entry of a front may reach this many times a typical one of the pieces. Beyond that,
 # the shift is too near a resonance of the part of the mesh that has been eliminated.
 _MOST_GROWTH = 1e7
-# It may always reach this many times the pieces' largest entry, as their sum can do so.
+# It may always reach this many times the pieces' largest diagonal entry, as their sum can do so.
 _GROWTH_BY_SUMMING = 10
+_SAMPLED_KINDS = 200  # of piece, at most, from which the typical entry is taken
 
 # Higher panels make the matrix products faster. But part of each panel is wasted, and its pivots
 # are eliminated without BLAS. The best height is about this many times the root of a front's size.
@@ -39,19 +40,17 @@ def growth_limit(matrices: Sequence[Scalars]) -> float:
 
     matrices: for each block of pieces, the matrix of each kind, shape (kinds, shared, shared).
     """
-    typical = max(np.median(np.abs(stack.diagonal(axis1=1, axis2=2))) for stack in matrices)
-    largest = max(np.abs(stack).max() for stack in matrices)
+    diagonals = [np.abs(stack.diagonal(axis1=1, axis2=2)) for stack in matrices]
+    typical = max(np.median(diagonal[:: 1 + len(diagonal) // _SAMPLED_KINDS]) for diagonal in diagonals)
+    largest = max(diagonal.max() for diagonal in diagonals)
     return float(max(_MOST_GROWTH * typical, _GROWTH_BY_SUMMING * largest))
 
 
-def piece_matrices(
-    matrices: Sequence[Scalars], kinds: Sequence[Ints], weights: Scalars
-) -> PieceMatrices:
-    """The numbers of some pieces, which are numbered block by block.
+def laid_end_to_end(matrices: Sequence[Scalars], kinds: Sequence[Ints]) -> tuple[Scalars, Ints]:
+    """The entries of all matrices in one array, and where each piece's begin, block by block.
 
     matrices: for each block, the matrix of each kind of piece, shape (kinds, shared, shared).
     kinds: for each block, the kind of each piece.
-    weights: the Bloch phase or the sign of each function of each piece.
     """
     block_starts = np.cumsum([0, *(stack.size for stack in matrices[:-1])])
     starts = [
@@ -60,7 +59,7 @@ def piece_matrices(
     ]
     flat = [stack.ravel() for stack in matrices]
     entries = flat[0] if len(flat) == 1 else np.concatenate(flat)
-    return PieceMatrices(entries, np.concatenate(starts), weights)
+    return entries, np.concatenate(starts)
 
 
 def panel_heights(sizes: Ints) -> Ints:

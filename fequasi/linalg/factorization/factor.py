@@ -5,8 +5,8 @@ The matrix to factorise is a sum over blocks of pieces:
     A = sum of P^H diag(matrix of each copy) P.
 
 The Bloch map P of a block takes the unknowns of A to those of the block's copies, with their Bloch
-phases. The matrices are Hermitian, real or complex. As a rule they are the Schur complements that
-remain of K - shift M once the interior of each piece is eliminated.
+phases. The matrices are Hermitian, real or complex. They are the Schur complements that remain of
+K - shift M once the interior of each piece is eliminated.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,11 +42,11 @@ class Factor:
 
 # A function that factorises. Its four arguments are:
 #   the blocks;
-#   for each block, the matrix of each kind of piece, shape (kinds, shared, shared);
+#   the shift, at which `Block.schur` gives the matrix of each kind of piece;
 #   for each block, its Bloch map;
 #   whether solves will follow, or only the negative eigenvalues are to be counted.
 Factorizer = Callable[
-    [Sequence[Block], Sequence[Scalars], Sequence[sparse.csr_array], bool], Factor
+    [Sequence[Block], float, Sequence[sparse.csr_array], bool], Factor
 ]
 
 
@@ -67,7 +67,7 @@ def assemble(
 
 def superlu(
     blocks: Sequence[Block],
-    matrices: Sequence[Scalars],
+    shift: float,
     bloch_maps: Sequence[sparse.csr_array],
     solving: bool,
 ) -> Factor:
@@ -77,7 +77,7 @@ def superlu(
     stands, and chains.py counts its eigenvalues without any factors.
     """
     assert solving, "with pivoting, SuperLU does not give the inertia"
-    matrix = assemble(blocks, matrices, bloch_maps).tocsc()
+    matrix = assemble(blocks, [block.schur(shift) for block in blocks], bloch_maps).tocsc()
     try:
         factor = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1)
     except RuntimeError as error:

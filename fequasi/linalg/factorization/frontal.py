@@ -17,9 +17,10 @@ from ...support.machine.limits import require_memory
 from ...support.progress import step
 from ...support.types import Ints, Scalars
 from ..blocks import Block
-from .elimination import Elimination, growth_limit, piece_matrices
+from .elimination import Elimination, growth_limit, laid_end_to_end
 from .factor import Factor
 from .fronts import Fronts
+from .kernel import PieceMatrices
 
 # In three dimensions, the entries of a factor grow as this power of the number of unknowns.
 FILL_POWER = 4 / 3
@@ -47,11 +48,12 @@ class Frontal:
     def __call__(
         self,
         blocks: Sequence[Block],
-        matrices: Sequence[Scalars],
+        shift: float,
         bloch_maps: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
         """Factorise the sum. Without `solving`, the factors are dropped as they are made."""
+        matrices = [block.schur(shift) for block in blocks]
         kinds = [block.kind for block in blocks]
         phases = [bloch_map.data for bloch_map in bloch_maps]
         return self._factor(kinds, matrices, phases, solving)
@@ -86,7 +88,8 @@ class Frontal:
             f"a factorisation of {elimination.fronts.pivots.sum():,} unknowns",
             too_large,
         )
-        pieces = piece_matrices(matrices, kinds, np.concatenate([flat.ravel() for flat in phases]))
+        weights = np.concatenate([flat.ravel() for flat in phases])
+        pieces = PieceMatrices(*laid_end_to_end(matrices, kinds), weights)
         eliminated = elimination(pieces, growth_limit(matrices), solving)
         eliminated.take_updates([])
         return Factor(eliminated.solve, eliminated.negative)

@@ -62,6 +62,12 @@ class Fronts:
         """The number of unknowns in each front."""
         return self.pivots + self.border
 
+    def border_unknowns(self, front: int, copy: int) -> Ints:
+        """The unknowns on the border of one copy of a front."""
+        sizes = self.sizes
+        start = self.copies[:front] @ sizes[:front] + copy * sizes[front]
+        return self.unknowns[start + self.pivots[front] : start + sizes[front]]
+
     @property
     def operations(self) -> Floats:
         """For each front, about the number of multiplications and additions that eliminate it."""

@@ -1,16 +1,16 @@
-"""A factorisation for plane tilings that eliminates each distinct cluster of pieces only once.
+"""A factorisation for planes that does most of its work once for all wavevectors.
 
-A quasiperiodic tiling repeats the same clusters of tiles at every scale. One period is therefore
-built up from clusters that are joined in pairs (nested_plan.py). Each distinct cluster has one front
-(fronts.py). Its pivots are the unknowns that no piece outside the cluster holds, and its update is
-summed into the fronts of larger clusters. This is nested dissection, with the work shared between
-equal subdomains. By Sylvester's law of inertia, every copy of a cluster adds the negative
-eigenvalues of its pivots to those of the whole matrix.
+The period is first left *open*, with its opposite sides not joined (open_period.py). All that lies
+inside it is eliminated, in *clusters* of rising size. The last clusters are the *halves* of the
+period. Up to there no Bloch phase has appeared. The updates of the halves, which are the Schur
+complements on their borders, thus serve every wavevector at one shift, and they are real if the
+pieces are. Only the *root*, the matrix on the joined borders, is factorised for each wavevector.
 
-The last clusters are the two halves of the period, whose opposite sides are not yet joined. Up to
-there no Bloch phase has appeared. The updates of the halves thus serve every wavevector at one
-shift, and they are real if the pieces are. Only the root, the matrix on the joined borders of the
-halves, is factorised for each wavevector.
+In a tiling, one cluster stands for many copies. By Sylvester's law of inertia, every copy adds the
+negative eigenvalues of its pivots to those of the whole matrix.
+
+In three dimensions the faces of a period hold too many of its unknowns for this to pay, so
+frontal.py serves there.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,12 +23,13 @@ import scipy.sparse as sparse
 from ...support.machine.cores import usable_cores
 from ...support.machine.limits import require_memory
 from ...support.machine.recent import Recent
-from ...support.types import Scalars
+from ...support.memo import remembered
+from ...support.types import Ints, Scalars
 from ..blocks import Block
-from .elimination import Eliminated, Elimination, growth_limit, panel_heights
+from .elimination import Eliminated, Elimination, growth_limit, laid_end_to_end, panel_heights
 from .factor import Factor
 from .kernel import PieceMatrices
-from .nested_plan import Plan
+from .open_period import OpenPeriod
 
 # The clusters are kept for the latest shifts, in case another wavevector needs them: for this many
 # shifts on each core.
@@ -43,76 +44,80 @@ class _Condensed(NamedTuple):
     negative: the number of negative eigenvalues of all the clusters' pivots.
     halves: the updates of the halves, end to end.
     starts: where each of those begins.
+    limit: the largest diagonal entry that the root may have.
     clusters: the factors of the clusters, if solves are to follow.
     """
 
     negative: int
     halves: Scalars
-    starts: np.ndarray
+    starts: Ints
+    limit: float
     clusters: Eliminated | None
 
 
 class Nested:
-    """The nested factorisation along one plan. With its phases bound, it is a `Factorizer`."""
+    """The factorisation of one open period. With its phases bound, it is a `Factorizer`."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self._clusters = Elimination(plan.clusters)
-        self._root = Elimination(plan.root, panel_heights(plan.clusters.sizes[plan.halves]))
-        self._recent: Recent[_Condensed] = Recent(_KEPT_SHIFTS * usable_cores(), KEPT_BYTES)
+    def __init__(self, period: OpenPeriod) -> None:
+        self.period = period
+        self._clusters = Elimination(period.clusters)
+        self._root = Elimination(period.root, panel_heights(period.clusters.sizes[period.halves]))
+        # All the meshes of a search share one cache, and so one limit on its memory.
+        new_cache = partial(Recent, _KEPT_SHIFTS * usable_cores(), KEPT_BYTES)
+        self._recent: Recent[_Condensed] = remembered(Nested, new_cache)
 
     def __call__(
         self,
         phases: Scalars,
         blocks: Sequence[Block],
-        matrices: Sequence[Scalars],
+        shift: float,
         bloch_maps: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
         """Factorise the sum of the pieces at one wavevector.
 
-        phases: the Bloch phase factors, which the plan's `phase_index` points into. The plan and
-            the phases together must describe the same sum as the Bloch maps.
+        phases: the Bloch phase factors, which the period's `phase_index` points into. The period
+            and the phases together must describe the same sum as the Bloch maps.
         """
-        plan = self.plan
-        cluster_dtype = np.result_type(*matrices)
+        period = self.period
+        cluster_dtype = np.result_type(*(block.dtype for block in blocks))
         root_dtype = np.result_type(cluster_dtype, phases)
-        half_entries = int((plan.root.pieces.size**2).sum()) // 2
+        half_bytes = cluster_dtype.itemsize * int((period.root.pieces.size**2).sum()) / 2
         cluster_bytes = cluster_dtype.itemsize * self._clusters.entries_needed(solving)
         root_bytes = root_dtype.itemsize * self._root.entries_needed(solving)
-        half_bytes = cluster_dtype.itemsize * half_entries
+        working_bytes = cluster_bytes + root_bytes if solving else max(cluster_bytes, root_bytes)
         require_memory(
-            half_bytes
-            + (cluster_bytes + root_bytes if solving else max(cluster_bytes, root_bytes)),
+            half_bytes + working_bytes,
             f"a factorisation of {bloch_maps[0].shape[1]:,} unknowns",
             lambda share: f"about {share:.0%} of them would fit: lower resolution by that much",
         )
 
-        limit = growth_limit(matrices)
-        key = solving, *(matrix.tobytes() for matrix in matrices)
-        kept_bytes = half_bytes + solving * cluster_dtype.itemsize * plan.clusters.factor_entries
-        condense = partial(self._condense, matrices, limit, solving)
-        condensed = self._recent.get(key, condense, kept_bytes)
-
-        outer_phases = phases[plan.phase_index[plan.outer_unknowns]]
+        factor_bytes = cluster_dtype.itemsize * period.clusters.factor_entries
+        condensed = self._recent.get(
+            (period, *blocks, shift, solving),
+            partial(self._condense, blocks, shift, solving),
+            size=half_bytes + solving * factor_bytes,
+        )
+        outer_phases = phases[period.phase_index[period.outer_unknowns]]
         halves = PieceMatrices(condensed.halves, condensed.starts, outer_phases)
-        root = self._root(halves, limit, solving)
-        solve = _solver(plan, condensed.clusters, root, outer_phases)
+        root = self._root(halves, condensed.limit, solving)
+        solve = _solver(period, condensed.clusters, root, outer_phases)
         return Factor(solve, condensed.negative + root.negative)
 
-    def _condense(self, matrices: Sequence[Scalars], limit: float, solving: bool) -> _Condensed:
-        """Eliminate every cluster. Each block of pieces has a single kind, and so one matrix."""
-        plan = self.plan
-        block_starts = np.cumsum([0, *(matrix.size for matrix in matrices)])
-        entries = np.concatenate([matrix.ravel() for matrix in matrices])
-        pieces = PieceMatrices(entries, block_starts[plan.piece_blocks], plan.piece_signs)
+    def _condense(self, blocks: Sequence[Block], shift: float, solving: bool) -> _Condensed:
+        """Eliminate every cluster."""
+        period = self.period
+        matrices = [block.schur(shift) for block in blocks]
+        entries, starts = laid_end_to_end(matrices, [block.kind for block in blocks])
+        pieces = PieceMatrices(entries, starts[period.pieces], period.piece_signs)
+        limit = growth_limit(matrices)
         clusters = self._clusters(pieces, limit, solving)
-        halves, starts = clusters.take_updates(plan.halves)
-        return _Condensed(clusters.negative, halves, starts, clusters if solving else None)
+        halves, starts = clusters.take_updates(period.halves)
+        return _Condensed(clusters.negative, halves, starts, limit, clusters if solving else None)
 
 
 def _solver(
-    plan: Plan, clusters: Eliminated | None, root: Eliminated, outer_phases: Scalars
+    period: OpenPeriod, clusters: Eliminated | None, root: Eliminated, outer_phases: Scalars
 ) -> Callable[[Scalars], Scalars]:
     """The function that solves the factorised system, for right-hand sides of shape (n, m).
 
@@ -123,25 +128,25 @@ def _solver(
     if not clusters:  # the factor was made only to count, and is never asked to solve
         return lambda load: load[:0]
     # The halves share the unknowns between them, which must be taken only once.
-    outer_unknowns, first_occurrences = np.unique(plan.outer_unknowns, return_index=True)
-    root_places = plan.root.pieces.places[first_occurrences]
+    outer_unknowns, first_occurrences = np.unique(period.outer_unknowns, return_index=True)
+    root_places = period.root.pieces.places[first_occurrences]
     outer_phases = outer_phases[first_occurrences, None]
 
     def solve(load: Scalars) -> Scalars:
         dtype = np.result_type(load, root.dtype)
-        x = np.ascontiguousarray(load.take(plan.joined_unknown, axis=0), dtype)
+        x = np.ascontiguousarray(load.take(period.joined_unknown, axis=0), dtype)
         x[outer_unknowns] = 0  # the load on these is added once, at the root
         clusters.substitute(x, is_forward=True)
 
-        on_root = load[plan.root_unknowns].astype(dtype)
+        on_root = load[period.root_unknowns].astype(dtype)
         np.add.at(on_root, root_places, outer_phases.conj() * x[outer_unknowns])
         on_root = root.solve(on_root)
         x[outer_unknowns] = outer_phases * on_root[root_places]
 
         clusters.substitute(x, is_forward=False)
         solution = np.empty(load.shape, dtype)
-        solution[plan.joined_unknown] = x
-        solution[plan.root_unknowns] = on_root
+        solution[period.joined_unknown] = x
+        solution[period.root_unknowns] = on_root
         return solution
 
     return solve

@@ -1,4 +1,4 @@
-"""The bookkeeping of the nested factorisation (nested.py), done once for every shift and k.
+"""The fronts of a plane tiling, in which each distinct cluster of tiles is eliminated only once.
 
 One period of a plane tiling is divided into clusters of pieces. The smallest clusters list their
 pieces, and each larger one joins smaller clusters, its children. Many clusters are translated
@@ -9,9 +9,9 @@ front are of two sorts:
 - A border unknown is also held by a piece outside. The Schur complement on the border, called the
   update, is added to the front of a larger cluster.
 
-The period is open throughout: an unknown on one of its sides and its image on the opposite side are
-different unknowns, so that no Bloch phase appears. The last one or two clusters are the halves of
-the period. Their borders are then joined, with Bloch phases, into a last matrix, the root.
+This is nested dissection, with the work shared between equal subdomains. A quasiperiodic tiling
+repeats the same clusters at every scale. The period is *open* throughout: its opposite sides are not
+joined, so that no Bloch phase appears (open_period.py).
 
 This module finds the unknowns of each front, and the *place* there of each unknown of a piece or an
 update: its index among the front's pivots and then its border. The result has the form of
@@ -25,6 +25,7 @@ import numpy as np
 
 from ...support.types import Bools, Floats, Ints
 from .fronts import Fronts, Terms
+from .open_period import OpenPeriod
 
 # Unknowns are sorted along a direction that is tilted by this from an axis, so that no two tie.
 _TILT = 1e-3
@@ -72,74 +73,39 @@ class _ClusterFront:
         return self.unknowns[:, self.pivot_count :]
 
 
-class Plan:
-    """All fronts of a nested factorisation, in the order of elimination.
+def clustered_period(
+    pieces: Pieces, clusters: Sequence[tuple[tuple[int, ...], Ints]], top: Sequence[tuple[int, int]]
+) -> OpenPeriod:
+    """The fronts of a period that is built up from clusters of its pieces.
 
     clusters: each distinct cluster, after its children, as a pair. The first item holds the indices
         of the children. The second has a row for each copy of the cluster, which says which copy of
         each child that is made of. If there are no children, the row lists pieces instead, numbered
         through all the blocks.
     top: the halves of the period, each as the index of a cluster and that of one of its copies.
-
-    Attributes:
-    clusters: the fronts of the clusters, on the open unknowns.
-    piece_blocks, piece_signs: for the pieces that are summed into those fronts, the block of each,
-        and the signs of all their functions.
-    halves: the indices of the fronts that are joined last.
-    outer_unknowns: the open unknowns on the borders of the halves, for one half after the other.
-    root: one front, whose two pieces are the updates of the halves. Its unknowns are its places.
-    root_unknowns: the joined unknown at each place of the root.
-    joined_unknown, phase_index: for each open unknown, those of `Pieces`.
     """
-
-    def __init__(
-        self,
-        pieces: Pieces,
-        clusters: Sequence[tuple[tuple[int, ...], Ints]],
-        top: Sequence[tuple[int, int]],
-    ) -> None:
-        self.joined_unknown = pieces.joined_unknown
-        self.phase_index = pieces.phase_index
-        builder = _FrontBuilder(pieces)
-        for children, members in clusters:
-            if children:
-                builder.add_from_children(children, members)
-            else:
-                builder.add_from_pieces(members)
-        self.clusters = builder.fronts()
-        self.piece_blocks = np.array(builder.piece_blocks)
-        self.piece_signs = np.concatenate(builder.piece_signs)
-
-        # The root lists its unknowns in the order of their first occurrence, so that the rows of a
-        # half mostly keep their order.
-        self.halves = [front for front, _ in top]
-        borders = [builder.cluster_fronts[front].border[copy] for front, copy in top]
-        self.outer_unknowns = np.concatenate(borders)
-        joined = self.joined_unknown[self.outer_unknowns]
-        _, first_occurrences, index = np.unique(joined, return_index=True, return_inverse=True)
-        self.root_unknowns = joined[np.sort(first_occurrences)]
-        places = np.argsort(np.argsort(first_occurrences))[index]
-        size, nothing = len(self.root_unknowns), np.zeros(0, int)
-        self.root = Fronts(
-            pivots=np.array([size]),
-            border=np.array([0]),
-            copies=np.array([1]),
-            unknowns=np.arange(size),
-            pieces=Terms(np.zeros(len(top), int), self.clusters.border[self.halves], places),
-            updates=Terms(nothing, nothing, nothing),
-            children=nothing,
-        )
+    builder = _FrontBuilder(pieces)
+    for children, members in clusters:
+        if children:
+            builder.add_from_children(children, members)
+        else:
+            builder.add_from_pieces(members)
+    summed, signs = np.concatenate(builder.summed_pieces), np.concatenate(builder.piece_signs)
+    return OpenPeriod(
+        builder.fronts(), summed, signs, top, pieces.joined_unknown, pieces.phase_index
+    )
 
 
 class _FrontBuilder:
     """Lays out the fronts of clusters of some pieces, one cluster after another.
 
-    cluster_fronts, piece_blocks, piece_signs: those of the clusters so far; see `Plan`.
+    summed_pieces, piece_signs: the pieces in the first copy of each smallest cluster so far, and
+        the signs of their functions.
     """
 
     def __init__(self, pieces: Pieces) -> None:
-        self.cluster_fronts: list[_ClusterFront] = []
-        self.piece_blocks: list[int] = []
+        self._cluster_fronts: list[_ClusterFront] = []
+        self.summed_pieces: list[Ints] = []
         self.piece_signs: list[Floats] = []
         self._pieces = pieces
         self._front_of_piece: list[int] = []
@@ -153,16 +119,19 @@ class _FrontBuilder:
         # unknown on a side of the period thus never has all its holders in one cluster.
         self._all_holders = np.bincount(pieces.joined_unknown, holders)[pieces.joined_unknown]
 
+    def _blocks_of(self, pieces: Ints) -> Ints:
+        return np.searchsorted(self._block_starts, pieces, "right") - 1
+
     def add_from_pieces(self, members: Ints) -> None:
         """Add the front of a smallest cluster. `members` lists the pieces of each of its copies."""
-        block_of_member = np.searchsorted(self._block_starts, members[0], "right") - 1
+        block_of_member = self._blocks_of(members[0])
         unknowns = []
         for block in sorted(set(block_of_member.tolist())):
             in_block = members[:, block_of_member == block] - self._block_starts[block]
             unknowns.append(self._pieces.unknowns[block][in_block].reshape(len(members), -1))
             self.piece_signs.append(self._pieces.signs[block][in_block[0]].ravel())
-            self.piece_blocks += [block] * in_block.shape[1]
-        self._front_of_piece += [len(self.cluster_fronts)] * members.shape[1]
+            self.summed_pieces.append(members[0, block_of_member == block])
+        self._front_of_piece += [len(self._cluster_fronts)] * members.shape[1]
         self._add(np.hstack(unknowns), None)
 
     def add_from_children(self, children: tuple[int, ...], members: Ints) -> None:
@@ -170,9 +139,9 @@ class _FrontBuilder:
 
         members: for each copy of the cluster, the copy of each child, shape (copies, children).
         """
-        fronts = [self.cluster_fronts[child] for child in children]
+        fronts = [self._cluster_fronts[child] for child in children]
         borders = [front.border[copies] for front, copies in zip(fronts, members.T, strict=True)]
-        self._parents += [len(self.cluster_fronts)] * len(children)
+        self._parents += [len(self._cluster_fronts)] * len(children)
         self._children += children
         self._add(np.hstack(borders), np.concatenate([front.holders for front in fronts]))
 
@@ -195,11 +164,11 @@ class _FrontBuilder:
         border_holders = holders_within[order[pivot_count:]]
         places = np.argsort(order)[merged_index]
         unknowns = listed[:, first_listed[order]]
-        self.cluster_fronts.append(_ClusterFront(unknowns, pivot_count, border_holders, places))
+        self._cluster_fronts.append(_ClusterFront(unknowns, pivot_count, border_holders, places))
 
     def fronts(self) -> Fronts:
         """All the fronts that have been added."""
-        fronts = self.cluster_fronts
+        fronts = self._cluster_fronts
         border = np.array([len(front.holders) for front in fronts])
         children = np.array(self._children, int)
         block_sizes = np.array([table.shape[1] for table in self._pieces.unknowns])
@@ -213,7 +182,7 @@ class _FrontBuilder:
             border=border,
             copies=np.array([len(front.unknowns) for front in fronts]),
             unknowns=np.concatenate([front.unknowns.ravel() for front in fronts]),
-            pieces=terms(self._front_of_piece, block_sizes[self.piece_blocks]),
+            pieces=terms(self._front_of_piece, block_sizes[self._blocks_of(np.concatenate(self.summed_pieces))]),
             updates=terms(self._parents, border[children]),
             children=children,
         )

@@ -67,12 +67,12 @@ class Pardiso:
     def __call__(
         self,
         blocks: Sequence[Block],
-        matrices: Sequence[Scalars],
+        shift: float,
         bloch_maps: Sequence[sparse.csr_array],
         solving: bool,
     ) -> Factor:
         """Factorise the sum of the pieces. A complex factor made for solving has no count."""
-        matrix = assemble(blocks, matrices, bloch_maps)
+        matrix = assemble(blocks, [block.schur(shift) for block in blocks], bloch_maps)
         multiplicity = 1
         if matrix.dtype.kind == "c" and not solving:  # PARDISO gives only real matrices' inertia
             matrix = _real_form(matrix)

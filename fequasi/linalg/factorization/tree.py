@@ -23,48 +23,45 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import spilu
 
 from ...support.machine.compiled import compiled
-from ...support.numerics.arrays import ragged, set_labels
-from ...support.types import Ints
+from ...support.numerics.arrays import distinct, ragged, set_labels
+from ...support.types import Bools, Ints
 from .fronts import Fronts, Terms
 from .schedule import WORK_PER_ENTRY, WORK_PER_FRONT
 
-_NO_PARENT = -1
+_NO_NODE = -1
 _FEWEST_TO_ORDER = 120  # unknowns; with fewer, any order serves
 # The random state of METIS is global, so only one thread may call it at a time.
 _METIS_LOCK = threading.Lock()
 
 
-def dissect(unknowns: Sequence[Ints]) -> Fronts:
+def dissect(unknowns: Sequence[Ints], is_kept: Bools | None = None) -> Fronts:
     """The fronts of a sum of pieces, by nested dissection.
 
     unknowns: for each block of pieces, the unknowns of its copies, shape (copies, shared).
+    is_kept: for each unknown, whether it is left uneliminated. All such unknowns end up on the
+        border of one last front.
     """
     # List every occurrence of an unknown in a piece, with pieces numbered through all the blocks.
     copy_counts = [len(table) for table in unknowns]
     piece_sizes = np.repeat([table.shape[1] for table in unknowns], copy_counts)
     piece, _ = ragged(piece_sizes)
     unknown = np.concatenate([table.ravel() for table in unknowns])
+    is_kept = np.zeros(unknown.max() + 1, bool) if is_kept is None else is_kept
+    group, incidence, node_count = _ordered_groups(unknown, piece, is_kept)
+    group_sizes = np.bincount(group, minlength=incidence.shape[0])
 
-    # Steps 1 and 2. From here on, groups are numbered in the order of elimination.
-    group = set_labels(unknown.max() + 1, unknown, piece)  # of each unknown
-    ones = np.ones(len(unknown), np.float32)
-    incidence = sparse.csr_array((ones, (group[unknown], piece)))  # shape (groups, pieces)
-    order = _order_of_groups(incidence, np.bincount(group))
-    group = np.argsort(order)[group]
-    incidence = incidence[order]
-    group_sizes = np.bincount(group)
-
-    # Step 3. A piece enters the sum at the node of its first group.
+    # Step 3. A piece enters the sum at the node of its first group. A kept group has no node.
     starts, holders = incidence.indptr.astype(int), incidence.indices.astype(int)
-    parents, node_of_piece = _elimination_tree(starts, holders, len(piece_sizes))
-    nodes = np.arange(len(parents))
-    no_list = np.zeros(0, int)
-    borders = _find_borders(starts, node_of_piece[holders], nodes, parents, group_sizes, no_list)
+    parents, node_of_piece = _elimination_tree(starts[: node_count + 1], holders, len(piece_sizes))
+    nodes = np.arange(node_count)
+    no_nodes, no_list = np.full(len(group_sizes) - node_count, _NO_NODE), np.zeros(0, int)
+    tree = starts, node_of_piece[holders], np.append(nodes, no_nodes), parents
+    borders = _find_borders(*tree, group_sizes, no_list)
     front_of_group, parents = _fronts_of_nodes(parents, group_sizes, borders)
 
     # Step 4. The border of each front is first counted, and then listed.
     front_of_piece = front_of_group[node_of_piece]
-    tree = starts, front_of_piece[holders], front_of_group, parents
+    tree = starts, front_of_piece[holders], np.append(front_of_group, no_nodes), parents
     border_counts = _find_borders(*tree, np.ones_like(group_sizes), no_list)
     border_groups = np.zeros(border_counts.sum(), int)
     _find_borders(*tree, border_counts, border_groups)
@@ -79,11 +76,11 @@ def dissect(unknowns: Sequence[Ints]) -> Fronts:
     member, within_group = ragged(group_sizes[member_groups])
     members = _Members(front_of_member[member], group_starts[member_groups][member] + within_group)
 
-    pivots = np.bincount(front_of_group, group_sizes).astype(int)
+    pivots = np.bincount(front_of_group, group_sizes[:node_count]).astype(int)
     border = members.counts - pivots
     piece_places = members.places(front_of_piece[piece], np.argsort(unknowns_by_rank)[unknown])
-    children = np.flatnonzero(parents != _NO_PARENT)
-    on_border = members.place >= pivots[members.front]
+    children = np.flatnonzero(parents != _NO_NODE)
+    on_border = (members.place >= pivots[members.front]) & (parents[members.front] != _NO_NODE)
     update_places = members.places(parents[members.front[on_border]], members.rank[on_border])
     return Fronts(
         pivots=pivots,
@@ -94,6 +91,31 @@ def dissect(unknowns: Sequence[Ints]) -> Fronts:
         updates=Terms(parents[children], border[children], update_places),
         children=children,
     )
+
+
+def _ordered_groups(
+    unknown: Ints, piece: Ints, is_kept: Bools
+) -> tuple[Ints, sparse.csr_array, int]:
+    """Steps 1 and 2, from the occurrences of the unknowns in the pieces.
+
+    Returns the group of each unknown; a matrix of shape (groups, pieces) that shows which pieces
+    hold each group; and the number of groups that are eliminated. Groups are numbered in that
+    order, and the kept ones follow.
+    """
+    _, group = distinct(set_labels(len(is_kept), unknown, piece) * 2 + is_kept)
+    ones = np.ones(len(unknown), np.float32)
+    incidence = sparse.csr_array((ones, (group[unknown], piece)))
+    is_kept_group = np.bincount(group, is_kept) > 0
+    order = np.flatnonzero(~is_kept_group)
+    order = order[_order_of_groups(incidence[order], np.bincount(group)[order])]
+    if is_kept.any():
+        # A last group, with no unknown, joins all the pieces that hold a kept one into one cluster.
+        holds_kept = sparse.csr_array(is_kept_group[None] * ones[0]) @ incidence
+        order = np.append(order, len(is_kept_group))
+        incidence = sparse.vstack([incidence, holds_kept], format="csr")
+    node_count = len(order)
+    order = np.append(order, np.flatnonzero(is_kept_group))
+    return np.argsort(order)[group], incidence[order], node_count
 
 
 class _Members:
@@ -123,18 +145,18 @@ def _elimination_tree(starts: Ints, holders: Ints, piece_count: int) -> tuple[In
     Group g is held by the pieces holders[starts[g] : starts[g + 1]].
     """
     group_count = len(starts) - 1
-    parents = np.full(group_count, _NO_PARENT)
-    ancestors = np.full(group_count, _NO_PARENT)  # short cuts towards the top of each cluster
-    first_groups = np.full(piece_count, _NO_PARENT)
+    parents = np.full(group_count, _NO_NODE)
+    ancestors = np.full(group_count, _NO_NODE)  # short cuts towards the top of each cluster
+    first_groups = np.full(piece_count, _NO_NODE)
     for group in range(group_count):
         for piece in holders[starts[group] : starts[group + 1]]:
-            if first_groups[piece] == _NO_PARENT:
+            if first_groups[piece] == _NO_NODE:
                 first_groups[piece] = group
             node = first_groups[piece]
             while node != group:
                 above = ancestors[node]
                 ancestors[node] = group
-                if above == _NO_PARENT:
+                if above == _NO_NODE:
                     parents[node] = group
                     break
                 node = above
@@ -153,7 +175,7 @@ def _find_borders(
     """Walk up the tree from where each group's pieces enter, to where the group is eliminated.
 
     The group is on the border of every node that the walk passes. The pieces of group g enter at
-    entry_nodes[starts[g] : starts[g + 1]].
+    entry_nodes[starts[g] : starts[g + 1]]. A group with no node is on the borders up to the top.
 
     If `listed` is empty, the result is the sum of the groups' `amounts` over each node's border.
     Otherwise `amounts` is the number of groups on each border, and `listed` is filled with them.
@@ -162,7 +184,7 @@ def _find_borders(
     if len(listed):
         for node in range(1, len(parents)):
             totals[node] = totals[node - 1] + amounts[node - 1]
-    last_visitors = np.full(len(parents), -1)
+    last_visitors = np.full(len(parents) + 1, -1)  # the last entry is for _NO_NODE, above the top
     for group in range(len(node_of_group)):
         last_visitors[node_of_group[group]] = group
         for node in entry_nodes[starts[group] : starts[group + 1]]:
@@ -186,12 +208,12 @@ def _fronts_of_nodes(parents: Ints, group_sizes: Ints, borders: Ints) -> tuple[I
     numbers, so that few updates wait in memory at a time.
     """
     node_count = len(parents)
-    pivots = group_sizes.copy()
+    pivots = group_sizes[:node_count].copy()
     is_absorbed = np.zeros(node_count, np.bool_)
     subtree_fronts = np.ones(node_count, np.int64)
     for node in range(node_count):
         parent = parents[node]
-        if parent != _NO_PARENT:
+        if parent != _NO_NODE:
             border, wider_border = borders[node], pivots[parent] + borders[parent]
             widening = 1.0 * (wider_border - border) * (pivots[node] + wider_border + border)
             subtree_fronts[parent] += subtree_fronts[node]
@@ -202,11 +224,11 @@ def _fronts_of_nodes(parents: Ints, group_sizes: Ints, borders: Ints) -> tuple[I
 
     # From the top down, each subtree takes the highest numbers that its parent has not given out.
     fronts = np.zeros(node_count, np.int64)
-    front_parents = np.full(node_count, _NO_PARENT, np.int64)
+    front_parents = np.full(node_count, _NO_NODE, np.int64)
     lowest_given = np.zeros(node_count, np.int64)  # by front
     front_count = 0
     for node in range(node_count - 1, -1, -1):
-        if parents[node] == _NO_PARENT:
+        if parents[node] == _NO_NODE:
             front_count += subtree_fronts[node]
             fronts[node] = front_count - 1
             lowest_given[front_count - 1] = front_count - 1

@@ -26,7 +26,7 @@ the approximant's phason strain may have moved that edge.
 `superspace` in validation/unseen.py compares the edges with those of many other slices.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -52,8 +52,6 @@ from .wavevectors import grid_with_quarter_point
 # A slice meets as many points of perpendicular space as it has cells. The grid of offsets brings
 # that number up to this, with two to four offsets along each axis.
 _POINTS_MET = 400
-# So many slices of the grid are solved at once. If one closes a gap, the others may be wasted on it.
-_SLICES_TOGETHER = 4
 _SAME_OFFSET_DIGITS = 9  # offsets that agree to so many digits share one slice
 # An offset outside a domain is drawn back to this share of the way to the domain's boundary, where
 # the environment is still sure to exist.
@@ -176,10 +174,9 @@ class Offsets(ErrorSource):
         survey = self.survey
         fractions, _ = self._grid
         heights = np.full((len(fractions), len(edges)), np.nan)
-        batch_size = min(_SLICES_TOGETHER, survey.kept_slices)
-        for start in range(0, len(fractions), batch_size):
+        for batch in _growing_batches(len(fractions), survey.kept_slices):
             rows, slices = [], []
-            for row in range(start, min(start + batch_size, len(fractions))):
+            for row in batch:
                 # As many rows as there are slices already are allowed whatever the budget says.
                 is_allowed = row < len(self._slices) or survey.may_add_slice
                 if is_allowed and any(map(survey.is_open, edges)):
@@ -357,6 +354,19 @@ class Offsets(ErrorSource):
             return estimate
         spread = estimate.spread * (earlier.recipe.resolution / self.survey.recipe.resolution) ** 2
         return replace(estimate, parts={self.name: spread}, spread=spread)
+
+
+def _growing_batches(count: int, largest: int) -> Iterator[range]:
+    """Consecutive ranges of so many slices, each of which is to be solved at once.
+
+    If one slice closes a gap, the rest of its batch is wasted on that gap. Most gaps that close do
+    so early, so the batches have 1, 2, 4, ... slices, up to `largest`.
+    """
+    start = 0
+    while start < count:
+        stop = min(2 * start + 1, start + largest, count)
+        yield range(start, stop)
+        start = stop
 
 
 def offset_of(cell: Approximant) -> Floats:

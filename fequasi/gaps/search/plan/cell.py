@@ -225,6 +225,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         return CellCounter(
             is_periodic=recipe.is_periodic,
             has_plane_tiles=bool(space.mesh.tiled),
+            has_cheap_corners=space.pieces.shares_work_between_wavevectors,
             top=self.top,
             tol=self.request.tol,
             listed_bands=self.budget.listed_bands,
