@@ -28,6 +28,7 @@ from ...superspace.approximant import PERIODIC_SLICE_NOTE, Approximant
 from ...superspace.perpendicular.sampling import weighted_slices
 from ...support.datasets import along, dataset
 from ...support.errors import warn_of_structure
+from ...support.machine.cores import on_cores
 from ...support.printing.display import Shown, Summary, counted
 from ...support.printing.tables import Row
 from ...support.progress import Progress, each, tracking
@@ -112,7 +113,7 @@ def density_of_states(
     period = system.space.mesh.period
     slices, offsets_note = weighted_slices(system.model, period) if period else ([], "")
     notes = problem.notes
-    with tracking(progress, "density of states"):
+    with tracking(progress, "density of states"), on_cores():
         if offsets_note:
             average = _mean_over_slices(system, slices, frequencies, wavevectors)
             notes = tuple(note for note in notes if note != PERIODIC_SLICE_NOTE)

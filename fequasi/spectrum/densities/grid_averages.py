@@ -14,10 +14,13 @@ Either way, the accuracy depends mostly on the number of *states*, which is the 
 times that of wavevectors. So the more bands there are, the fewer wavevectors are taken.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...schemes.zone_average import DensityGrid, ZoneAverage
 from ...support.loops import MOST_STEPS, at_most
+from ...support.machine.cores import in_parallel
 from ...support.types import Floats, Ints
 from ..system import System
 from . import forecast
@@ -37,6 +40,8 @@ _INTERPOLATED_STATES = 600
 _CHEAP_SHARE_OF_BUDGET = 1 / 8
 # Solving for a window of modes costs about this many eigenvalue counts, and one more for each mode.
 _COUNTS_PER_WINDOW = 5
+# Where wavevectors share most of a count's work, so many are counted together. Each holds matrices.
+_WAVEVECTORS_TOGETHER = 16
 _WINDOW_GROWTH = 1.25  # the factor by which a window's top rises, until it holds the wanted bands
 
 
@@ -70,24 +75,38 @@ def _by_counting(system: System, frequencies: Floats, counts: Ints, shift: Float
 
 def average_at(system: System, frequencies: Floats, wavevectors: Floats) -> Floats:
     """The integrated density at each frequency, as the plain mean over the given wavevectors."""
+    together = _WAVEVECTORS_TOGETHER if system.space.pieces.shares_work_between_wavevectors else 1
+    groups = np.split(wavevectors, range(together, len(wavevectors), together))
     states = np.zeros(len(frequencies))
-    for k in forecast.wavevectors_to_count(wavevectors):
-        states += _modes_below(system, frequencies, k)
+    for group in forecast.wavevectors_to_count(groups):
+        states += _modes_below(system, frequencies, group)
     return states / (len(wavevectors) * system.space.mesh.measure)
 
 
-def _modes_below(system: System, frequencies: Floats, k: Floats) -> Ints:
-    """The number of modes at k below each of the rising frequencies, by the cheapest route."""
-    if system.pencil(k).counts_are_cheap:
-        return system.counts(frequencies, k)
-    count_low, count_high = system.counts(frequencies[[0, -1]], k)
-    if count_high - count_low + _COUNTS_PER_WINDOW >= len(frequencies):
-        return np.array([system.count(f, k) for f in forecast.frequencies_to_count(frequencies)])
-    # There are fewer modes than frequencies, so it is cheaper to solve for the modes. The two ends
-    # keep their exact counts, whichever way rounding moves a mode that lies on one of them.
-    eigenfrequencies = system.modes(frequencies[0], frequencies[-1], k).frequencies
-    between_ends = np.searchsorted(eigenfrequencies, frequencies[1:-1])
-    return count_low + np.concatenate([[0], between_ends, [len(eigenfrequencies)]])
+def _modes_below(system: System, frequencies: Floats, wavevectors: Floats) -> Ints:
+    """The modes below each of the rising frequencies, summed over a few wavevectors."""
+    # Each system keeps the matrices of one wavevector, and the counts that were made with them.
+    solvers = [(replace(system), k) for k in wavevectors]
+    if system.pencil(wavevectors[0]).counts_are_cheap:
+        return np.sum([system.counts(frequencies, k) for k in wavevectors], axis=0)
+
+    def counts_at(frequency: float) -> list[int]:
+        """The count at each wavevector. In a plane, all but the first of these cost little."""
+        return [solver.count(frequency, k) for solver, k in solvers]
+
+    def by_solving(solver_and_k: tuple[System, Floats]) -> Ints:
+        solver, k = solver_and_k
+        eigenfrequencies = solver.modes(frequencies[0], frequencies[-1], k).frequencies
+        # The two ends keep their exact counts, whichever way rounding moves a mode that lies there.
+        between_ends = np.searchsorted(eigenfrequencies, frequencies[1:-1])
+        return np.concatenate([[0], between_ends, [len(eigenfrequencies)]])
+
+    count_low, count_high = map(sum, in_parallel(counts_at, frequencies[[0, -1]].tolist()))
+    if count_high - count_low + _COUNTS_PER_WINDOW * len(solvers) < len(frequencies):
+        # There are fewer modes than frequencies, so it is cheaper to solve for the modes.
+        return count_low + np.sum(in_parallel(by_solving, solvers), axis=0)
+    with forecast.counting(len(frequencies) * len(solvers)):
+        return np.sum(in_parallel(counts_at, frequencies.tolist()), axis=1)
 
 
 def _by_interpolating(system: System, frequencies: Floats, counts: Ints) -> ZoneAverage:
@@ -107,10 +126,10 @@ def _bands_on_grid(system: System, top: float, counts: Ints) -> Floats:
         band_count = max(system.count(top, k) for k in wavevectors)
     if not band_count:
         return np.zeros((*counts, 0))
-    bands = [
-        _lowest_bands(system, band_count, k, top)
-        for k in forecast.wavevectors_to_solve(wavevectors)
-    ]
+    with forecast.solving_bands(len(wavevectors)):
+        bands = in_parallel(
+            lambda k: _lowest_bands(replace(system), band_count, k, top), list(wavevectors)
+        )
     return np.array(bands)[solve_of_point].reshape(*counts, band_count)
 
 
