@@ -80,9 +80,24 @@ def corners_bound_bands(model: Model) -> bool:
     return scheme_for(model).corners_bound_bands and model.materials.time_reversal_symmetric
 
 
-def covered_radius(model: Model, slices: Sequence[Approximant]) -> float:
-    """The radius R of the bound for these slices of one approximant; zero if it does not apply."""
+def radius_for_width(model: Model, equation: Equation, width: float, proved_width: float) -> float:
+    """The radius R at which the bound leaves so much of an empty interval; infinite if none does."""
+    if width <= proved_width:
+        return math.inf
+    allowed_spread = math.sqrt(width**2 - proved_width**2) / 2
+    return confinement_spread(model, equation, 1.0) / allowed_spread  # the spread goes as 1 / R
+
+
+def covering_slices(
+    model: Model, slices: Sequence[Approximant], most_further: int = 0, wanted_radius: float = 0.0
+) -> list[tuple[Approximant, float]]:
+    """Slices of one approximant, each with the radius R of the bound for it and those before it.
+
+    The given slices come first. Up to `most_further` more are made, if the wanted radius needs
+    them. The list is empty if the bound does not apply.
+    """
     if not scheme_for(model).bump_gradient or not has_finite_local_complexity(model):
-        return 0.0
-    _, radius = covering_radii(model, slices[:_MOST_SLICES])[-1]  # of the slices together
-    return radius if corners_bound_bands(model) else min(radius, slices[0].width / 2)
+        return []
+    largest = math.inf if corners_bound_bands(model) else slices[0].width / 2
+    radii = covering_radii(model, slices[:_MOST_SLICES], most_further, wanted_radius)
+    return [(cell, min(radius, largest)) for cell, radius in radii]

@@ -80,7 +80,9 @@ _HIGHEST_RATIO = 2.0  # but for no more than this many times the user's frequenc
 # From this resolution up, a tiling's gap edges are found by bisection with eigenvalue counts. The
 # edges of a smaller approximant are the first guesses.
 _GUESSED_FROM_RESOLUTION = 5000
-_GUESS_SIZE_RATIO = 35  # the smaller approximant has this many times fewer sites
+_GUESS_SIZE_RATIO = 6  # the smaller approximant has up to this many times fewer sites
+# Such counts are costly, so their first bracket is this share of what the bound gives up at an edge.
+_BRACKET_PER_LOSS = 1 / 4
 
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
@@ -316,7 +318,7 @@ class _Prover:
         for solved, (cell, radius) in enumerate(forecast.guarantee_slices(self._slices), start=1):
             system = self._system(cell, equation, sizing)
             try:
-                edges = self._narrowed(system, edges)
+                edges = self._narrowed(system, edges, least_spread)
             except NoGuaranteeError:
                 if best:
                     break
@@ -372,11 +374,11 @@ class _Prover:
         """A solver for one slice."""
         return System(self._crystal, self._scheme.space_on(cell, equation, sizing))
 
-    def _narrowed(self, system: System, edges: Floats) -> Floats:
+    def _narrowed(self, system: System, edges: Floats, spread: float) -> Floats:
         """The part of an interval around the frequency that is empty on one more slice.
 
         Every wavevector must have the same number of bands below the frequency. Otherwise a band
-        passes through it.
+        passes through it. `spread` is the least s that the bound can have.
         """
         frequency = self._frequency
         band_counts: set[int] = set()
@@ -388,8 +390,8 @@ class _Prover:
             if not is_untouched:
                 bands_below, bands_below_upper_end = system.counts(edges, k).tolist()
                 is_empty = bands_below == bands_below_upper_end
-            if not is_empty and (bands_below := system.count(frequency, k)):
-                lower, upper = self._gap_at(system, bands_below, k, float(edges[1]))
+            if not is_empty:
+                bands_below, (lower, upper) = self._gap_at(system, k, float(edges[1]), spread)
                 edges = np.array([max(edges[0], lower), min(edges[1], upper)])
             band_counts.add(bands_below)
             if len(band_counts) > 1 or not bands_below or not edges[0] < frequency < edges[1]:
@@ -399,21 +401,36 @@ class _Prover:
                 )
         return edges
 
-    def _gap_at(self, system: System, bands_below: int, k: Floats, top: float) -> Floats:
-        """Two frequencies just inside the gap that one slice has around the frequency, at one k."""
+    def _gap_at(self, system: System, k: Floats, top: float, spread: float) -> tuple[int, Floats]:
+        """The bands below the frequency on one slice at one k, and the gap that it has there.
+
+        The gap is given by two frequencies just inside its edges, and has no width if no band is
+        below it.
+        """
         frequency, precision = self._frequency, self._precision
-        resolution = self._first_cell.resolution
-        if resolution < _GUESSED_FROM_RESOLUTION or not self._model.tiling:
-            return system.neighbours(frequency, k, precision) + precision * np.array([1, -1])
-        small_cell = approximant(self._model, resolution // _GUESS_SIZE_RATIO)
-        small_system = replace(
-            system, space=self._scheme.space_on_other_slice(system.space, small_cell)
-        )
-        guesses = small_system.neighbours(frequency, 0 * k, precision).clip(frequency / 2, top)
-        slice_: Slice = Slice(self._crystal, system.space.mesh.period, lambda: system.space)
-        sample = CellSample(slice_, self._first_cell.periods @ k[: self._model.dim])
+        cell = system.space.mesh.period
+        inward = np.array([1, -1])
+        if not (cell and self._model.tiling) or cell.resolution < _GUESSED_FROM_RESOLUTION:
+            if not (bands_below := system.count(frequency, k)):
+                return 0, np.full(2, frequency)
+            return bands_below, system.neighbours(frequency, k, precision) + precision * inward
+
+        small_cell = approximant(self._model, cell.resolution // _GUESS_SIZE_RATIO)
+        small_space = self._scheme.space_on_other_slice(system.space, small_cell)
+        _, guesses = self._gap_at(replace(system, space=small_space), 0 * k, top, spread)
+        del small_space  # which frees its memory
+        guesses = guesses.clip(frequency / 2, top)
+        loss = spread**2 / max(np.ptp(guesses), spread, precision)  # about s^2 / (2 g)
+        bracket = max(_BRACKET_PER_LOSS * loss, precision)
+        guesses += inward * bracket / 2
+
+        slice_: Slice = Slice(self._crystal, cell, lambda: system.space)
+        sample = CellSample(slice_, cell.periods @ k[: self._model.dim])
+        sample.counts(guesses)  # if these two agree, the count between them follows for free
+        if not (bands_below := sample.count(frequency)):
+            return 0, np.full(2, frequency)
         sides = np.array(SIDES)  # 0 for the top of the band below, 1 for the bottom of the next
-        return sample.band_extrema(bands_below + sides, sides, guesses, 2 * precision)
+        return bands_below, sample.band_extrema(bands_below + sides, sides, guesses, 2 * bracket)
 
     def _radius_too_small(
         self, equation: Equation, edges: Floats | None = None

@@ -25,11 +25,13 @@ A cut follows the whole plane of a face, so neighbouring pieces may have the sam
 """
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from ..support.machine.compiled import compiled
+from ..support.machine.cores import in_parallel
 from ..support.progress import step
 from ..support.types import Bools, Codes, Floats, Ints
 from .polytopes import PointGroups, TooManyPiecesError
@@ -98,36 +100,38 @@ def divide_by_windows(
     hash_shape = windows.hashes.shape[1:]
     hashes = windows.hashes.reshape(window_count, int(np.prod(hash_shape)))
 
-    # The empty first entries give the results their type and shape, even if there is no group.
-    pieces = [groups.take(np.zeros(len(groups), bool))]
-    piece_sums = [hashes[:0]]
-    piece_count = 0
+    finished_counts: list[int] = []  # of the pieces from each step, on every thread
 
-    batch_count = 1 + len(groups) * window_count // _PAIRS_PER_BATCH
-    for members in np.array_split(np.arange(len(groups)), batch_count):
-        pending = [_first_batch(groups, members, hashes)]
-        while pending:
-            batch = pending.pop()
-            group_count = len(batch.groups)
+    def divide(batch: _Batch[Groups]) -> list[tuple[Groups, Codes]]:
+        """The pieces of a batch and their sums, in several parts."""
+        finished = []
+        while group_count := len(batch.groups):  # each round halves the groups that are left
             if len(batch.pair_group) > _PAIRS_PER_BATCH and group_count > 1:
                 in_first_half = np.arange(group_count) < group_count // 2
-                pending += [batch.take(in_first_half), batch.take(~in_first_half)]
-                continue
-            if not group_count:
-                continue
+                halves = [batch.take(~in_first_half), batch.take(in_first_half)]
+                return [*finished, *chain(*in_parallel(divide, halves))]
 
             batch, cutting_windows, cutting_faces = _decide_pairs(batch, windows, hashes)
             is_crossed = cutting_windows != _NO_CUT
-            pieces.append(batch.groups.take(~is_crossed))
-            piece_sums.append(batch.sums[~is_crossed])
-            piece_count += len(piece_sums[-1])
-            if piece_count + is_crossed.sum() > most_pieces:
+            finished.append((batch.groups.take(~is_crossed), batch.sums[~is_crossed]))
+            finished_counts.append(group_count - int(is_crossed.sum()))
+            if sum(finished_counts) + is_crossed.sum() > most_pieces:
                 raise TooManyPiecesError
+            if not is_crossed.any():
+                break
+            faces = cutting_faces[is_crossed]
+            offsets = windows.offsets[cutting_windows[is_crossed], faces]
+            batch = batch.take(is_crossed).halved(windows.normals[faces], offsets)
+        return finished
 
-            if len(batch.pair_group):
-                faces = cutting_faces[is_crossed]
-                offsets = windows.offsets[cutting_windows[is_crossed], faces]
-                pending.append(batch.take(is_crossed).halved(windows.normals[faces], offsets))
+    batch_count = 1 + len(groups) * window_count // _PAIRS_PER_BATCH
+    by_batch = in_parallel(
+        lambda members: divide(_first_batch(groups, members, hashes)),
+        np.array_split(np.arange(len(groups)), batch_count),
+    )
+    # The empty first entry gives the results their type and shape, even if there is no group.
+    no_pieces = groups.take(np.zeros(len(groups), bool)), hashes[:0]
+    pieces, piece_sums = zip(no_pieces, *chain(*by_batch), strict=True)
     return pieces[0].joined(*pieces[1:]), np.concatenate(piece_sums).reshape(-1, *hash_shape)
 
 

@@ -36,10 +36,15 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
+from ..support.machine.compiled import compiled
 from ..support.types import Floats, Ints, Scalars
 
 # From this many entries in a matrix, a dense product for each copy is faster than one sparse one.
 _LEAST_DENSE_ENTRIES = 120
+# Up to so many interior unknowns, compiled loops make a Schur complement faster than BLAS does.
+_SMALL_INTERIOR = 10
+# The elements of a stack share fewer unknowns than this. They are spared the start of the compiler.
+_FEWEST_SHARED_TO_COMPILE = 6
 
 
 def adjoint(matrices: Scalars) -> Scalars:
@@ -191,13 +196,16 @@ class Block:
         if not self.interior_size:
             return self.stiffness - shift * self.mass
         shared, interior = self.shared, self.interior
+        if self.interior_size <= _SMALL_INTERIOR and shared >= _FEWEST_SHARED_TO_COMPILE:
+            complements = np.empty((len(self.mass), shared, shared), self.dtype)
+            couplings = interior.stiffness_coupling, interior.mass_coupling
+            _fill_complements(
+                complements, self.stiffness, self.mass, *couplings, interior.values, shift
+            )
+            return complements
         coupling = interior.stiffness_coupling - shift * interior.mass_coupling
         direct = self.stiffness[:, :shared, :shared] - shift * self.mass[:, :shared, :shared]
-        weighted = coupling / (interior.values - shift)[:, None]
-        # With one interior mode the product is an outer one, for which matmul is slow.
-        product = np.multiply if self.interior_size == 1 else np.matmul
-        direct -= product(weighted, adjoint(coupling))
-        return direct
+        return direct - (coupling / (interior.values - shift)[:, None]) @ adjoint(coupling)
 
     def interior_count(self, shift: float) -> int:
         """The number of interior modes below the shift, summed over all copies.
@@ -253,3 +261,33 @@ class Block:
         interior = self.interior
         amplitudes = amplitudes - Repeated(adjoint(interior.mass_coupling), self.kind) @ shared
         return Repeated(interior.vectors, self.kind) @ amplitudes
+
+
+@compiled
+def _fill_complements(
+    complements: np.ndarray,
+    stiffness: np.ndarray,
+    mass: np.ndarray,
+    stiffness_coupling: np.ndarray,
+    mass_coupling: np.ndarray,
+    values: Floats,
+    shift: float,
+) -> None:
+    """The formula of `Block.schur`, as loops. NumPy is slow on many very small matrices."""
+    kinds, shared, _ = complements.shape
+    coupling = np.empty(shared, complements.dtype)  # of one interior mode
+    for kind in range(kinds):
+        complement = complements[kind]
+        for i in range(shared):
+            for j in range(shared):
+                complement[i, j] = stiffness[kind, i, j] - shift * mass[kind, i, j]
+        for mode in range(values.shape[1]):
+            for i in range(shared):
+                coupling[i] = (
+                    stiffness_coupling[kind, i, mode] - shift * mass_coupling[kind, i, mode]
+                )
+            inverse_distance = 1 / (values[kind, mode] - shift)
+            for i in range(shared):
+                weighted = inverse_distance * coupling[i]
+                for j in range(shared):
+                    complement[i, j] -= weighted * coupling[j].conjugate()

@@ -21,7 +21,9 @@ def test_the_optimiser_leaves_a_saddle_whichever_way_it_rises(dim, seed):
         return 1e-3 * (2 * along**2 - along**4) - 0.02 * np.sum(np.square(across))
 
     grid = Landscape(np.array([[0] * dim, [0.5] * dim]), np.array([0, -0.05]), spacing=1 / 12)
-    optimiser = Optimiser(lambda places: np.array([*map(height, places)]), 2.5e-6, np.inf, 60, leaves_saddles=True)
+    optimiser = Optimiser(
+        lambda places: np.array([*map(height, places)]), 2.5e-6, np.inf, 60, leaves_saddles=True
+    )
     reached, doubt = optimiser.maximise(grid, np.zeros(dim))
     assert 0 <= 1e-3 - reached <= min(doubt, 5e-6)
 

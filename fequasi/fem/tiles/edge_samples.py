@@ -204,7 +204,9 @@ class _Star:
         width = self._size + 1
         pairs = zip(by_kind, self._entry_signs, strict=True)
         entries = np.concatenate([(matrix * signs).ravel() for matrix, signs in pairs])
-        total: Floats = np.bincount(self._entry_targets, entries, width**2).astype(float, copy=False)
+        total: Floats = np.bincount(self._entry_targets, entries, width**2).astype(
+            float, copy=False
+        )
         return total.reshape(width, width)[:-1, :-1]
 
     def solutions(self, by_kind: Sequence[Floats]) -> Floats:

@@ -14,6 +14,7 @@ errors/            The sources of error in an edge.
 approximation.py   One approximant, with the error bars of its edges.
 groups.py          Thin groups of states inside a gap or between two.
 kinds.py           The choice between a stack and a cell in two or three dimensions.
+guaranteed.py      The part of each gap that is guaranteed.
 report.py          From the state of a search to its outcome.
 defects.py         The states of point defects.
 loop.py            The loop that chooses each step.

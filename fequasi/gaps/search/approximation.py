@@ -47,6 +47,10 @@ from .survey import ROUNDING, Survey
 _EXTRAPOLATION_MARGIN = 3.0
 _BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold it with room
 
+# The parts of an error bar that come from sampling the infinite structure. A larger approximant
+# lowers them all. For the guaranteed part of a gap, the bound of bound.py takes their place.
+SAMPLING_PARTS = "approximant", "offset", "wavevector"
+
 _UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
 _JUMPS_UNSEEN = "the regions of a function with jumps cannot be listed, so rare ones go unseen"
 

@@ -29,6 +29,7 @@ class Budget:
         most_unknowns: of the largest approximant. For a stack, it counts elements.
         most_first_resolution: of the first approximant, on which the whole window is searched.
         cheap_resolution: up to this, a larger approximant costs hardly more than a smaller one.
+        most_guarantee_resolution: up to this, further slices are solved just to widen a guarantee.
         least_change_factor: an edge's error is at least this many times its change from the last
             approximant.
 
@@ -67,6 +68,7 @@ class Budget:
     most_refinements: int
     bracket_per_tol: float
     cheap_resolution: int = 0
+    most_guarantee_resolution: int = 0
     least_change_factor: float = 0.0
     most_refined_unknowns: float = math.inf
     bracket_per_width: float = 1.0
@@ -144,6 +146,7 @@ _WITH_TILES: dict[type, Budget] = {
         most_unknowns=600_000,
         most_first_resolution=3000,
         cheap_resolution=700,
+        most_guarantee_resolution=4000,
         bracket_per_tol=1 / 8,
     ),
     Tetrahedra: replace(

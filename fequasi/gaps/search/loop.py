@@ -40,7 +40,7 @@ from ...support.types import Floats
 from .. import forecast
 from ..partial_results import as_candidates
 from ..request import Outcome, Request
-from .approximation import Approximation, ErrorBar, GapBars
+from .approximation import SAMPLING_PARTS, Approximation, ErrorBar, GapBars
 from .coverage import ClearedCores
 from .defects import with_defect_states
 from .errors.estimates import EstimateStatus
@@ -48,7 +48,7 @@ from .errors.sources import ErrorSource
 from .evidence import EmptyInterval, Evidence, empty_intervals, filled
 from .kinds import kind_of_search
 from .plan import MeshRecipe, Plan
-from .report import SAMPLING_PARTS, report
+from .report import report
 from .survey import PastTopError, Survey
 
 # The elements are sized for this many times the window's high end, as a gap may reach past that.

@@ -28,18 +28,14 @@ from ...spectrum.sides import inward
 from ...superspace.approximant import PERIODIC_SLICE_NOTE
 from ...support.types import Floats
 from .. import jumps
-from ..bound import covered_radius, guaranteed_part
 from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap
 from ..request import KEPT_ELEMENTS_CURE, Outcome, shortfall
-from .approximation import Approximation, ErrorBar, GapBars
+from .approximation import SAMPLING_PARTS, Approximation, ErrorBar, GapBars
 from .edge import Edge, edge_arrays
 from .evidence import EmptyInterval
 from .groups import groups_of
+from .guaranteed import guaranteed_parts
 from .survey import Survey
-
-# The parts of an error bar that come from sampling the infinite structure. A larger approximant
-# lowers them all. For the guaranteed part of a gap, the bound of bound.py takes their place.
-SAMPLING_PARTS = "approximant", "offset", "wavevector"
 
 _UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
 
@@ -128,15 +124,15 @@ def _with_guarantees_and_samples(
     latest: Approximation, gaps: list[Gap], bars: Sequence[GapBars]
 ) -> list[Gap]:
     """The gaps, with `guaranteed` and `set_by` filled in."""
-    radius = _guarantee_radius(latest.survey)
+    parts = guaranteed_parts(latest, gaps, bars)
     samples = _edge_samples(latest.survey, [bar.edge for gap_bars in bars for bar in gap_bars])
     return [
         replace(
             gap,
-            guaranteed=_guaranteed(latest, gap, (lower, upper), radius),
+            guaranteed=part,
             set_by=(samples[lower.edge], samples[upper.edge]),
         )
-        for gap, (lower, upper) in zip(gaps, bars, strict=True)
+        for gap, part, (lower, upper) in zip(gaps, parts, bars, strict=True)
     ]
 
 
@@ -163,42 +159,6 @@ def _edge_sample(survey: Survey, edge: Edge, k: Floats) -> EdgeSample:
     else:  # the mesh fills the superspace cell, so the perpendicular component of k matters too
         offset = survey.plan.model.offset or ()
     return EdgeSample(survey.recipe.resolution, offset, tuple(k.tolist()), edge.band)
-
-
-def _guarantee_radius(survey: Survey) -> float:
-    """The radius R such that every ball of radius R in the infinite structure occurs in a slice.
-
-    Zero if no such radius is known. The larger R is, the more of a gap can be guaranteed.
-    """
-    plan = survey.plan
-    if survey.is_exact and not plan.has_offsets:
-        return plan.supercell_radius(survey.recipe)
-    cells = survey.faithful_cells
-    return covered_radius(plan.model, cells) if cells and not survey.recipe.is_periodic else 0.0
-
-
-def _guaranteed(
-    latest: Approximation, gap: Gap, bars: GapBars, radius: float
-) -> tuple[float, float] | None:
-    """The part of a gap in which the infinite structure has no state, by the bound in bound.py."""
-    request = latest.plan.request
-    if request.model.has_jumps:
-        return None
-    lower, upper = gap.lower, gap.upper
-    if latest.coverage and latest.survey.first_slice.count_table.artificial_bands:
-        # The bound needs a range that is free of the artificial states too. `first_gaps` are the
-        # first slice's gaps as those states divide them. Take the widest within this gap.
-        overlaps = [
-            (max(lower, interval.lower), min(upper, interval.upper))
-            for interval in latest.coverage.first_gaps
-        ]
-        lower, upper = max(overlaps, key=lambda overlap: overlap[1] - overlap[0])
-    # A crystal's edge comes from an optimisation over k, so all the parts of its error count.
-    replaced_parts = () if latest.survey.recipe.is_periodic else SAMPLING_PARTS
-    error = max(
-        sum(part for name, part in bar.parts.items() if name not in replaced_parts) for bar in bars
-    )
-    return guaranteed_part(request.model, request.equation, lower + error, upper - error, radius)
 
 
 def _coverage_note(latest: Approximation) -> str:

@@ -2,7 +2,7 @@
 
 fronts.py says what a front, a term and an update are. An `Elimination` is made once for a mesh. It
 turns the fronts into the tables that the compiled code reads (kernel.py), and divides the work
-into tasks (schedule.py). It is then called with the pieces' matrices at each shift and wavevector.
+into tasks (schedule.py) and the memory into places (workspace.py). It is then called with the pieces' matrices at each shift and wavevector.
 """
 
 from collections.abc import Sequence
@@ -14,12 +14,13 @@ from ...support.machine.cores import in_parallel
 from ...support.numerics.arrays import ragged
 from ...support.progress import each
 from ...support.types import Ints, Scalars
-from . import schedule
 from .factor import UnstableError
 from .fronts import Fronts
 from .kernel import FRONT, ROW, TERM, PieceMatrices, Storage, Tables, take_steps
 from .panels import row_starts, stored_entries
+from .schedule import Schedule
 from .substitution import sweep
+from .workspace import factor_starts, update_starts
 
 # A diagonal entry of a front may reach this many times a typical one of the pieces. Beyond that,
 # the shift is too near a resonance of the part of the mesh that has been eliminated.
@@ -41,7 +42,9 @@ def growth_limit(matrices: Sequence[Scalars]) -> float:
     matrices: for each block of pieces, the matrix of each kind, shape (kinds, shared, shared).
     """
     diagonals = [np.abs(stack.diagonal(axis1=1, axis2=2)) for stack in matrices]
-    typical = max(np.median(diagonal[:: 1 + len(diagonal) // _SAMPLED_KINDS]) for diagonal in diagonals)
+    typical = max(
+        np.median(diagonal[:: 1 + len(diagonal) // _SAMPLED_KINDS]) for diagonal in diagonals
+    )
     largest = max(diagonal.max() for diagonal in diagonals)
     return float(max(_MOST_GROWTH * typical, _GROWTH_BY_SUMMING * largest))
 
@@ -78,12 +81,12 @@ class Elimination:
     def __init__(self, fronts: Fronts, piece_heights: Ints | None = None) -> None:
         self.fronts = fronts
         table = _front_table(fronts)
-        levels = schedule.levels_of(fronts)
+        schedule = Schedule(fronts)
         factor_entries = stored_entries(fronts.pivots, fronts.sizes, table["pivot_height"])
         update_entries = stored_entries(fronts.border, fronts.border, table["border_height"])
-        table["update_start"] = schedule.update_places(fronts, levels, update_entries)
+        table["update_start"] = update_starts(fronts, schedule, update_entries)
         self._update_entries = int((table["update_start"] + update_entries).max())
-        self._stages = schedule.stages_of(fronts, levels, table)
+        self._stages = schedule.stages(table)
 
         heights = fronts.pieces.size if piece_heights is None else piece_heights
         heights = np.append(heights, table["border_height"][fronts.children])
@@ -91,14 +94,14 @@ class Elimination:
         self._weight_order = row_order[: len(fronts.pieces.places)]
         terms = _term_table(fronts)
 
-        # For solves, every front's factors are kept. For a count, each level overwrites the last.
+        # For solves, every front's factors are kept. For a count, they are soon overwritten.
         self._tables: dict[bool, Tables] = {}
         self._factor_entries: dict[bool, int] = {}
         for solving in (False, True):
             table = table.copy()
-            table["factor_start"] = schedule.starts_within_levels(
-                np.zeros_like(levels) if solving else levels, factor_entries
-            )
+            table["factor_start"] = np.cumsum(factor_entries) - factor_entries
+            if not solving:
+                table["factor_start"] = factor_starts(schedule, factor_entries)
             self._tables[solving] = Tables(table, terms, rows)
             self._factor_entries[solving] = int((table["factor_start"] + factor_entries).max())
 
@@ -124,7 +127,7 @@ class Elimination:
         run = partial(_run_task, tables, sorted_pieces, storage, limit)
         for tasks in each(self._stages):
             in_parallel(run, tasks)
-        return Eliminated(self.fronts, tables.fronts, storage)
+        return Eliminated(self.fronts, tables.fronts, storage, solving)
 
 
 def _run_task(
@@ -135,38 +138,33 @@ def _run_task(
 
 
 class Eliminated:
-    """The outcome of an `Elimination`.
+    """The outcome of an `Elimination`. It keeps the factors only if solves are to follow.
 
     negative: the number of negative eigenvalues of the pivot blocks, over all copies of all fronts.
     dtype: the type of number of the factors.
+    outputs: the updates of the fronts in `Fronts.outputs`, in panels, one after another.
+    output_starts: where each of those begins.
     """
 
-    def __init__(self, fronts: Fronts, table: np.ndarray, storage: Storage) -> None:
+    def __init__(self, fronts: Fronts, table: np.ndarray, storage: Storage, solving: bool) -> None:
         self.negative = int(np.repeat(fronts.copies, fronts.pivots)[storage.signs < 0].sum())
         self.dtype = storage.factors.dtype
+        nothing = np.empty(0, self.dtype)
+        border, wanted = fronts.border[fronts.outputs], table[fronts.outputs]
+        entries = stored_entries(border, border, wanted["border_height"])
+        spans = zip(wanted["update_start"], wanted["update_start"] + entries, strict=True)
+        self.outputs = np.concatenate([nothing, *(storage.updates[a:b] for a, b in spans)])
+        self.output_starts = np.cumsum(entries) - entries
         self._unknowns = fronts.unknowns
         self._table = table
-        self._storage = storage
-
-    def take_updates(self, fronts: Sequence[int]) -> tuple[Scalars, Ints]:
-        """The updates of some fronts that have no parent, end to end; and where each one starts.
-
-        The memory of all other updates is freed, as solves do not need them.
-        """
-        table = self._table[np.array(fronts, int)]
-        border = table["size"] - table["pivots"]
-        entries = stored_entries(border, border, table["border_height"])
-        factors, updates, signs = self._storage
-        self._storage = Storage(factors, np.empty(0, self.dtype), signs)
-        spans = zip(table["update_start"], entries, strict=True)
-        taken = [updates[start : start + count] for start, count in spans]
-        return np.concatenate([updates[:0], *taken]), np.cumsum(entries) - entries
+        self._storage = Storage(storage.factors, nothing, storage.signs) if solving else None
 
     def substitute(self, x: Scalars, is_forward: bool) -> None:
         """Make one sweep of substitution.py on x, which has shape (unknowns, m) and C's order.
 
         Real factors treat the real and the imaginary parts of x as columns of their own.
         """
+        assert self._storage, "the factors were not kept"
         sweep(x.view(self.dtype), is_forward, self._table, self._unknowns, self._storage)
 
     def solve(self, load: Scalars) -> Scalars:

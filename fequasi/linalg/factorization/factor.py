@@ -45,9 +45,7 @@ class Factor:
 #   the shift, at which `Block.schur` gives the matrix of each kind of piece;
 #   for each block, its Bloch map;
 #   whether solves will follow, or only the negative eigenvalues are to be counted.
-Factorizer = Callable[
-    [Sequence[Block], float, Sequence[sparse.csr_array], bool], Factor
-]
+Factorizer = Callable[[Sequence[Block], float, Sequence[sparse.csr_array], bool], Factor]
 
 
 def assemble(

@@ -91,5 +91,4 @@ class Frontal:
         weights = np.concatenate([flat.ravel() for flat in phases])
         pieces = PieceMatrices(*laid_end_to_end(matrices, kinds), weights)
         eliminated = elimination(pieces, growth_limit(matrices), solving)
-        eliminated.take_updates([])
         return Factor(eliminated.solve, eliminated.negative)

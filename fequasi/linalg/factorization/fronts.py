@@ -47,6 +47,7 @@ class Fronts:
     pieces: the terms that are pieces.
     updates: the terms that are updates.
     children: for each of those updates, the front that leaves it.
+    outputs: the fronts whose updates are wanted in the end. They are none if no unknown is left.
     """
 
     pivots: Ints
@@ -56,6 +57,7 @@ class Fronts:
     pieces: Terms
     updates: Terms
     children: Ints
+    outputs: Ints
 
     @property
     def sizes(self) -> Ints:

@@ -24,7 +24,7 @@ from ...support.machine.cores import usable_cores
 from ...support.machine.limits import require_memory
 from ...support.machine.recent import Recent
 from ...support.memo import remembered
-from ...support.types import Ints, Scalars
+from ...support.types import Scalars
 from ..blocks import Block
 from .elimination import Eliminated, Elimination, growth_limit, laid_end_to_end, panel_heights
 from .factor import Factor
@@ -39,20 +39,10 @@ KEPT_BYTES = 2e8
 
 
 class _Condensed(NamedTuple):
-    """The period at one shift, with every cluster eliminated.
+    """The clusters at one shift, and the largest diagonal entry that the root may then have."""
 
-    negative: the number of negative eigenvalues of all the clusters' pivots.
-    halves: the updates of the halves, end to end.
-    starts: where each of those begins.
-    limit: the largest diagonal entry that the root may have.
-    clusters: the factors of the clusters, if solves are to follow.
-    """
-
-    negative: int
-    halves: Scalars
-    starts: Ints
+    clusters: Eliminated
     limit: float
-    clusters: Eliminated | None
 
 
 class Nested:
@@ -61,7 +51,8 @@ class Nested:
     def __init__(self, period: OpenPeriod) -> None:
         self.period = period
         self._clusters = Elimination(period.clusters)
-        self._root = Elimination(period.root, panel_heights(period.clusters.sizes[period.halves]))
+        half_sizes = period.clusters.sizes[period.clusters.outputs]
+        self._root = Elimination(period.root, panel_heights(half_sizes))
         # All the meshes of a search share one cache, and so one limit on its memory.
         new_cache = partial(Recent, _KEPT_SHIFTS * usable_cores(), KEPT_BYTES)
         self._recent: Recent[_Condensed] = remembered(Nested, new_cache)
@@ -93,16 +84,16 @@ class Nested:
         )
 
         factor_bytes = cluster_dtype.itemsize * period.clusters.factor_entries
-        condensed = self._recent.get(
+        clusters, limit = self._recent.get(
             (period, *blocks, shift, solving),
             partial(self._condense, blocks, shift, solving),
             size=half_bytes + solving * factor_bytes,
         )
         outer_phases = phases[period.phase_index[period.outer_unknowns]]
-        halves = PieceMatrices(condensed.halves, condensed.starts, outer_phases)
-        root = self._root(halves, condensed.limit, solving)
-        solve = _solver(period, condensed.clusters, root, outer_phases)
-        return Factor(solve, condensed.negative + root.negative)
+        halves = PieceMatrices(clusters.outputs, clusters.output_starts, outer_phases)
+        root = self._root(halves, limit, solving)
+        solve = _solver(period, clusters, root, outer_phases) if solving else root.solve
+        return Factor(solve, clusters.negative + root.negative)
 
     def _condense(self, blocks: Sequence[Block], shift: float, solving: bool) -> _Condensed:
         """Eliminate every cluster."""
@@ -111,13 +102,11 @@ class Nested:
         entries, starts = laid_end_to_end(matrices, [block.kind for block in blocks])
         pieces = PieceMatrices(entries, starts[period.pieces], period.piece_signs)
         limit = growth_limit(matrices)
-        clusters = self._clusters(pieces, limit, solving)
-        halves, starts = clusters.take_updates(period.halves)
-        return _Condensed(clusters.negative, halves, starts, limit, clusters if solving else None)
+        return _Condensed(self._clusters(pieces, limit, solving), limit)
 
 
 def _solver(
-    period: OpenPeriod, clusters: Eliminated | None, root: Eliminated, outer_phases: Scalars
+    period: OpenPeriod, clusters: Eliminated, root: Eliminated, outer_phases: Scalars
 ) -> Callable[[Scalars], Scalars]:
     """The function that solves the factorised system, for right-hand sides of shape (n, m).
 
@@ -125,8 +114,6 @@ def _solver(
     clusters (substitution.py) leaves loads on the borders of the halves. Those are joined with
     their Bloch phases, the root is solved, and a backward sweep carries its solution inward.
     """
-    if not clusters:  # the factor was made only to count, and is never asked to solve
-        return lambda load: load[:0]
     # The halves share the unknowns between them, which must be taken only once.
     outer_unknowns, first_occurrences = np.unique(period.outer_unknowns, return_index=True)
     root_places = period.root.pieces.places[first_occurrences]

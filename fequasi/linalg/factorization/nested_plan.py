@@ -91,9 +91,9 @@ def clustered_period(
         else:
             builder.add_from_pieces(members)
     summed, signs = np.concatenate(builder.summed_pieces), np.concatenate(builder.piece_signs)
-    return OpenPeriod(
-        builder.fronts(), summed, signs, top, pieces.joined_unknown, pieces.phase_index
-    )
+    halves, copies = np.array(top).T
+    fronts = builder.fronts(outputs=halves)
+    return OpenPeriod(fronts, copies, summed, signs, pieces.joined_unknown, pieces.phase_index)
 
 
 class _FrontBuilder:
@@ -166,8 +166,8 @@ class _FrontBuilder:
         unknowns = listed[:, first_listed[order]]
         self._cluster_fronts.append(_ClusterFront(unknowns, pivot_count, border_holders, places))
 
-    def fronts(self) -> Fronts:
-        """All the fronts that have been added."""
+    def fronts(self, outputs: Ints) -> Fronts:
+        """All the fronts that have been added, of which these give the halves."""
         fronts = self._cluster_fronts
         border = np.array([len(front.holders) for front in fronts])
         children = np.array(self._children, int)
@@ -182,9 +182,13 @@ class _FrontBuilder:
             border=border,
             copies=np.array([len(front.unknowns) for front in fronts]),
             unknowns=np.concatenate([front.unknowns.ravel() for front in fronts]),
-            pieces=terms(self._front_of_piece, block_sizes[self._blocks_of(np.concatenate(self.summed_pieces))]),
+            pieces=terms(
+                self._front_of_piece,
+                block_sizes[self._blocks_of(np.concatenate(self.summed_pieces))],
+            ),
             updates=terms(self._parents, border[children]),
             children=children,
+            outputs=outputs,
         )
 
 

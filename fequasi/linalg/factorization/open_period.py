@@ -22,16 +22,15 @@ from .tree import dissect
 class OpenPeriod:
     """The clusters of an open period, and the root that joins its sides.
 
-    clusters: the fronts, on the open unknowns.
+    clusters: the fronts, on the open unknowns. Their `outputs` are those of the halves.
+    half_copies: for each half, which copy of its front it is.
     pieces: for each piece that is summed into a cluster, its number among the copies of all blocks.
     piece_signs: the sign with which each function of those pieces takes its unknown.
-    top: the halves, each as the index of a front and that of one of its copies.
     joined_unknown: for each open unknown, the unknown that it becomes once the sides are joined.
     phase_index: for each open unknown, the index of its Bloch phase. The phase must be 1 for an
         unknown that a cluster eliminates.
 
     Further attributes:
-    halves: the indices of the halves' fronts.
     outer_unknowns: the open unknowns on the borders of the halves, for one half after the other.
     root: one front, whose pieces are the updates of the halves. Its unknowns are its own places.
     root_unknowns: the joined unknown at each place of the root.
@@ -40,9 +39,9 @@ class OpenPeriod:
     def __init__(
         self,
         clusters: Fronts,
+        half_copies: Ints,
         pieces: Ints,
         piece_signs: Floats,
-        top: Sequence[tuple[int, int]],
         joined_unknown: Ints,
         phase_index: Ints,
     ) -> None:
@@ -51,8 +50,10 @@ class OpenPeriod:
         self.piece_signs = piece_signs
         self.joined_unknown = joined_unknown
         self.phase_index = phase_index
-        self.halves = [front for front, _ in top]
-        self.outer_unknowns = np.concatenate([clusters.border_unknowns(*half) for half in top])
+        halves = clusters.outputs
+        self.outer_unknowns = np.concatenate(
+            list(map(clusters.border_unknowns, halves, half_copies))
+        )
 
         # The root lists its unknowns in the order of their first occurrence, so that the rows of a
         # half mostly keep their order.
@@ -66,9 +67,10 @@ class OpenPeriod:
             border=np.array([0]),
             copies=np.array([1]),
             unknowns=np.arange(size),
-            pieces=Terms(np.zeros(len(top), int), clusters.border[self.halves], places),
+            pieces=Terms(np.zeros(len(halves), int), clusters.border[halves], places),
             updates=Terms(nothing, nothing, nothing),
             children=nothing,
+            outputs=nothing,
         )
 
 
@@ -85,13 +87,11 @@ def dissected_period(unknowns: Sequence[Ints], phase_index: Ints, has_phase: Boo
     by_block = np.split(open_unknown, np.cumsum([table.size for table in unknowns[:-1]]))
     tables = [flat.reshape(table.shape) for flat, table in zip(by_block, unknowns, strict=True)]
     clusters = dissect(tables, is_kept=is_on_side[joined[examples]])
-    # Of the fronts that no other one sums, only one has a border.
-    top_fronts = np.setdiff1d(np.flatnonzero(clusters.border), clusters.children)
     return OpenPeriod(
         clusters,
+        half_copies=np.zeros_like(clusters.outputs),
         pieces=np.arange(len(clusters.pieces.front)),
         piece_signs=np.ones(len(joined)),
-        top=[(int(front), 0) for front in top_fronts],
         joined_unknown=joined[examples],
         phase_index=phase_index[examples],
     )

@@ -1,14 +1,17 @@
-"""Divide a factorisation into tasks for several cores, and give each front a place in memory.
+"""Divide a factorisation into tasks for several cores.
 
 A front is a dense matrix, whose rows are stored in *panels*. Eliminating its pivots leaves an
-*update* for later fronts, of which it is then a *child* (fronts.py). The fronts are sorted into
-*levels*, with every front on a later level than its children. The fronts of one level are therefore
-independent, and can be eliminated at the same time.
+*update* for later fronts, of which it is then a *child* (fronts.py).
 
-The work is laid out as a sequence of *stages*. A stage is a list of *tasks*, which may run at once,
-and a task is a list of steps (`kernel.STEP`).
+A *bush* is a front with all its descendants, if those serve no other front, and are together too
+little work to divide. One task takes a whole bush, so that its updates stay in that core's cache.
+The bushes and the other fronts are sorted into *levels*, each on a later level than its children.
+All that is on one level is therefore independent.
 
-- Small fronts are put together, whole, into tasks that are worth a thread's while.
+The work is then laid out as a sequence of *stages*. A stage is a list of *tasks*, which may run at
+once, and a task is a list of steps (`kernel.STEP`).
+
+- Bushes and small fronts are put together, whole, into tasks that are worth a thread's while.
 - A large front takes one stage for each panel of pivots. In that stage, the tasks subtract that
   panel's effect from different later panels.
 
@@ -20,6 +23,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...support.numerics.arrays import distinct
 from ...support.types import Floats, Ints
 from .fronts import Fronts
 from .kernel import STEP
@@ -28,95 +32,96 @@ Stage = list[np.ndarray]  # the steps of each task
 
 # Work is measured in floating-point operations, or in as many as would take the same time.
 WORK_PER_ENTRY = 60  # for clearing an entry of a front, and summing its terms
-WORK_PER_FRONT = 1e5  # whatever its size
-_TASK_WORK = 3e7  # under a millisecond, which is long beside the time to hand it to a thread
-_LARGE_WORK = 1.5e8  # a front with more than this is divided among tasks
+WORK_PER_FRONT = 3e4  # whatever its size
+_TASK_WORK = 2e7  # under a millisecond, which is long beside the time to hand it to a thread
+_LARGE_WORK = 7e7  # a front with more than this is divided among tasks
 # Were all the smallest fronts on one level, their updates would all wait in memory together. So the
 # fronts are taken in consecutive batches of about this many entries, each with levels of its own.
 _BATCH_ENTRIES = 6e6
 
 
-def levels_of(fronts: Fronts) -> Ints:
-    """The level of each front."""
-    children: list[list[int]] = [[] for _ in fronts.pivots]
-    for parent, child in zip(fronts.updates.front.tolist(), fronts.children.tolist(), strict=True):
-        children[parent].append(child)
-    batches = (np.cumsum(fronts.sizes**2 / 2) // _BATCH_ENTRIES).tolist()
-    levels: list[int] = []
-    batch_floor = highest = -1
-    for front, batch in enumerate(batches):
-        if front and batch != batches[front - 1]:
-            batch_floor = highest
-        levels.append(1 + max([batch_floor, *(levels[child] for child in children[front])]))
-        highest = max(highest, levels[-1])
-    return np.array(levels)
+class Schedule:
+    """When each front is eliminated.
 
-
-def update_places(fronts: Fronts, levels: Ints, entries: Ints) -> Ints:
-    """Where each front's update starts, in one array whose space is reused.
-
-    An update is needed from its own level to that of its last parent, or to the end if it has none.
-    Updates with the same two levels lie together, in the first space that is free for that time.
-
-    entries: the number of entries in each update.
+    children: for each front, those whose updates it sums.
+    level: of each front.
+    task: for each front, the number of its task, counted through all levels. A large front has a
+        number to itself, though its work is divided further.
+    bush_depth: for each front, how far it is below the top of its bush; zero if it is in none.
     """
-    last_levels = np.zeros_like(levels)
-    np.maximum.at(last_levels, fronts.children, levels[fronts.updates.front])
-    last_levels[last_levels == 0] = levels.max()
-    groups: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for front, lifetime in enumerate(zip(levels.tolist(), last_levels.tolist(), strict=True)):
-        groups[lifetime].append(front)
 
-    starts = np.zeros_like(levels)
-    in_use: list[tuple[int, int, int]] = []  # the start, the stop and the last level of a group
-    for level, last_level in sorted(groups, key=lambda lifetime: (lifetime[0], -lifetime[1])):
-        members = groups[level, last_level]
-        ends = np.cumsum(entries[members])
-        in_use = sorted(space for space in in_use if space[2] >= level)
-        start = 0
-        for used_start, used_stop, _ in in_use:
-            if start + ends[-1] <= used_start:
-                break
-            start = used_stop
-        starts[members] = start + ends - entries[members]
-        in_use.append((start, start + int(ends[-1]), last_level))
-    return starts
+    def __init__(self, fronts: Fronts) -> None:
+        self._fronts = fronts
+        self.children: list[list[int]] = [[] for _ in fronts.pivots]
+        parents = fronts.updates.front.tolist()
+        for parent, child in zip(parents, fronts.children.tolist(), strict=True):
+            self.children[parent].append(child)
+        work = fronts.operations + WORK_PER_ENTRY * fronts.sizes**2 / 2 + WORK_PER_FRONT
+        self._is_large = (work > _LARGE_WORK) & (fronts.pivots > 0)
+        self.level, is_bush = self._levels_and_bushes(work)
 
+        tops, depths = list(range(len(work))), [0] * len(work)
+        for front in np.flatnonzero(is_bush)[::-1].tolist():
+            for child in self.children[front]:
+                tops[child], depths[child] = tops[front], depths[front] + 1
+        self.bush_depth = np.array(depths)
 
-def starts_within_levels(levels: Ints, entries: Ints) -> Ints:
-    """Where each front's entries start, in an array that every level uses afresh."""
-    order = np.argsort(levels, kind="stable")
-    before = np.cumsum(entries[order]) - entries[order]
-    starts = np.zeros_like(levels)
-    starts[order] = before - before[np.searchsorted(levels[order], levels[order])]
-    return starts
+        # Go through the levels in order, and begin a new task after each `_TASK_WORK`.
+        order = np.argsort(self.level, kind="stable")
+        whole_work = (np.bincount(tops, work, len(work)) * ~self._is_large)[order]
+        work_before = np.cumsum(whole_work) - whole_work
+        work_before -= work_before[np.searchsorted(self.level[order], self.level[order])]
+        on_level = (work_before // _TASK_WORK).astype(int)[np.argsort(order)][tops]
+        on_level[self._is_large] = on_level.max() + 1 + np.arange(self._is_large.sum())
+        _, self.task = distinct(self.level * (on_level.max() + 1) + on_level)
 
+    def _levels_and_bushes(self, work: Floats) -> tuple[Ints, list[bool]]:
+        """The level of each front, and whether the front makes a bush with its descendants."""
+        fronts = self._fronts
+        batches = (np.cumsum(fronts.sizes**2 / 2) // _BATCH_ENTRIES).tolist()
+        uses = np.bincount(np.append(fronts.children, fronts.outputs), minlength=len(work)).tolist()
+        total_work = work.tolist()
+        levels: list[int] = []
+        is_bush: list[bool] = []
+        first_level = highest = -1  # the first is that of the present batch
+        for front, children in enumerate(self.children):
+            if not front or batches[front] != batches[front - 1]:
+                first_level = highest + 1
+            total_work[front] += sum(total_work[child] for child in children)
+            is_bush.append(
+                total_work[front] <= _TASK_WORK
+                and all(is_bush[c] and uses[c] == 1 and levels[c] == first_level for c in children)
+            )
+            after_children = [] if is_bush[-1] else [levels[child] + 1 for child in children]
+            levels.append(max([first_level, *after_children]))
+            highest = max(highest, levels[-1])
+        return np.array(levels), is_bush
 
-def stages_of(fronts: Fronts, levels: Ints, table: np.ndarray) -> list[Stage]:
-    """The stages of the whole factorisation. `table` describes the fronts, as `kernel.FRONT`."""
-    work = fronts.operations + WORK_PER_ENTRY * fronts.sizes**2 / 2 + WORK_PER_FRONT
-    is_large = (work > _LARGE_WORK) & (fronts.pivots > 0)
-    whole_fronts = np.zeros(len(table), STEP)
-    whole_fronts["front"] = np.arange(len(table))
-    border_panels = -(-fronts.border // table["border_height"])  # rounded up
-    whole_fronts["panel_stop"] = table["pivot_panels"] + border_panels
-    whole_fronts["source_stop"] = table["pivot_panels"]
+    def stages(self, table: np.ndarray) -> list[Stage]:
+        """The stages of the whole factorisation. `table` has the fronts, as `kernel.FRONT`."""
+        whole_fronts = np.zeros(len(table), STEP)
+        whole_fronts["front"] = np.arange(len(table))
+        border_panels = -(-self._fronts.border // table["border_height"])  # rounded up
+        whole_fronts["panel_stop"] = table["pivot_panels"] + border_panels
+        whole_fronts["source_stop"] = table["pivot_panels"]
 
-    stages: list[Stage] = []
-    order = np.argsort(levels, kind="stable")
-    for level in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
-        by_stage: dict[int, Stage] = defaultdict(list)
-        for front in level[is_large[level]].tolist():
-            for number, tasks in enumerate(_stages_of_large_front(front, table[front])):
-                by_stage[number] += tasks
-        small = level[~is_large[level]]
-        by_stage[0] += [whole_fronts[small[start:stop]] for start, stop in _chunks(work[small])]
-        for tasks in by_stage.values():
+        tasks_by_stage: dict[tuple[int, int], Stage] = defaultdict(list)  # by (level, turn there)
+        order = np.argsort(self.task, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(self.task[order])) + 1):
+            front = int(members[0])
+            its_stages = [[whole_fronts[members]]]
+            if self._is_large[front]:
+                its_stages = _stages_of_large_front(front, table[front])
+            for turn, tasks in enumerate(its_stages):
+                tasks_by_stage[self.level[front], turn] += tasks
+
+        stages: list[Stage] = []
+        for _, tasks in sorted(tasks_by_stage.items(), key=lambda item: item[0]):
             if len(tasks) == 1 and stages and len(stages[-1]) == 1:  # no need to stop in between
                 stages[-1] = [np.concatenate([stages[-1][0], tasks[0]])]
             else:
                 stages.append(tasks)
-    return stages
+        return stages
 
 
 def _stages_of_large_front(number: int, front: np.void) -> list[Stage]:

@@ -90,6 +90,7 @@ def dissect(unknowns: Sequence[Ints], is_kept: Bools | None = None) -> Fronts:
         pieces=Terms(front_of_piece, piece_sizes, piece_places),
         updates=Terms(parents[children], border[children], update_places),
         children=children,
+        outputs=np.flatnonzero((parents == _NO_NODE) & (border > 0)),
     )
 
 

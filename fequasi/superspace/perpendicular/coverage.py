@@ -27,7 +27,7 @@ means that some slice has the same environment. A *target* is an environment tha
 The number of environments grows quickly with r. So r is raised in *rounds*, each of which tries a
 few larger radii, until some environment is missing. Further slices can be made for missing ones.
 
-Example. In the octagonal tiling D is 0.92 edges, half the long diagonal of its rhombus. One slice
+Example. In the octagonal tiling D is 0.71 edges, half the diagonal of its square. One slice
 of its approximant with 239 sites covers a radius of about 4 edges.
 
 Lengths are in cell units, which are the user's lengths divided by `Model.scales`, unless a
@@ -39,15 +39,17 @@ from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 from ...geometry.lattice import cell_corners, reduced
 from ...structure.model import Model
 from ...structure.shapes import Ball, Extrusion, Region, Window, region_of
 from ...structure.tilings.on_sites import OnSitesRegion
+from ...support.types import Floats
 from ..approximant import Approximant
 from ..sites import site_marker
 from .checklist import EnvironmentChecklist
-from .environments import Occurrences, classifier_of, occurrences_of
+from .environments import RADIUS_SLACK, Occurrences, classifier_of, occurrences_of
 from .implanting import WIDEST_IMPLANT, slice_with_environment
 from .inflation import radius_held_by_square
 from .motifs import Motif, candidate_rotations, point_motif, site_margin
@@ -93,13 +95,18 @@ def has_finite_local_complexity(model: Model) -> bool:
 
 
 def covering_radii(
-    model: Model, given_slices: Sequence[Approximant], most_extra: int = 0
+    model: Model,
+    given_slices: Sequence[Approximant],
+    most_extra: int = 0,
+    wanted_radius: float | None = None,
 ) -> list[tuple[Approximant, float]]:
     """Slices, each with the radius that it covers together with the slices before it.
 
     model: the infinite structure.
     given_slices: slices of one approximant, which come first in the result.
     most_extra: the number of further slices that may be made, for environments that those lack.
+    wanted_radius: further slices are made only to cover this radius, in the user's unit. By default
+        they are made for as long as each gains much.
 
     The radii are in the user's unit, and never fall along the list. The list ends with the first
     slice that reaches the largest radius. A radius is infinite if the slices hold everything.
@@ -114,13 +121,19 @@ def covering_radii(
         radius = radius_held_by_square(first_slice, candidate_rotations(model)) - vertex_distance
         return [(first_slice, max(radius, 0.0) * model.length_scale)]
 
-    slices, radii = _cover_in_rounds(model, given_slices, most_extra, vertex_distance)
+    slices, radii = _cover_in_rounds(
+        model, given_slices, most_extra, vertex_distance, wanted_radius
+    )
     useful_count = radii.index(radii[-1]) + 1
     return list(zip(slices, radii, strict=True))[:useful_count]
 
 
 def _cover_in_rounds(
-    model: Model, given_slices: Sequence[Approximant], most_extra: int, vertex_distance: float
+    model: Model,
+    given_slices: Sequence[Approximant],
+    most_extra: int,
+    vertex_distance: float,
+    wanted_radius: float | None,
 ) -> tuple[list[Approximant], list[float]]:
     """The given slices and any further ones, and the radius covered up to each, in the user's unit.
 
@@ -147,11 +160,16 @@ def _cover_in_rounds(
     occurrence_count = len(vertices[0]) * len(classifier.rotations) * most_slices
     most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
     largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
+    radius_met = vertex_distance
+    if wanted_radius:  # the rounds start a little lower, so that one of them ends at this radius
+        largest_target = (wanted_radius / scale + vertex_distance) * RADIUS_SLACK
+        rounds = np.ceil(np.log(largest_target / vertex_distance) / np.log(_GROWTH_PER_ROUND))
+        radius_met = largest_target / _GROWTH_PER_ROUND**rounds
+        largest_target *= RADIUS_SLACK
 
     # A ball of this radius holds a whole period of a slice, so no larger one need be tried.
     spanning_radius = float(np.linalg.norm(approximant.periods, axis=1).sum()) / scale
     growths = _GROWTH_PER_ROUND ** (np.arange(1, _RADII_PER_ROUND + 1) / _RADII_PER_ROUND)
-    radius_met = vertex_distance
     while radius_met < spanning_radius + vertex_distance:
         trial_radii = radius_met * growths
         checklist = EnvironmentChecklist(classifier, sector, trial_radii, most_pieces)
@@ -171,7 +189,11 @@ def _cover_in_rounds(
             if checklist.radius_met < trial_radii[-1]:
                 checklist.meet_slice(slices[index], vertices[index])
             covered[index] = max(covered[index], (checklist.radius_met - vertex_distance) * scale)
-        if checklist.radius_met < trial_radii[-1]:
+        # If further slices were needed to reach the wanted radius, another round would gain little.
+        has_enough = (
+            wanted_radius and len(slices) > len(given_slices) and covered[-1] >= wanted_radius
+        )
+        if has_enough or checklist.radius_met < trial_radii[-1]:
             return slices, covered
         radius_met = trial_radii[-1]
 
@@ -203,17 +225,29 @@ def _distance_to_vertex(model: Model) -> float:
     """A bound on the distance from any point to the nearest vertex that `_vertex_marker` marks.
 
     If a ball holds all the vertices of a convex tile, then each point of the tile is within that
-    ball's radius of some vertex. The ball is taken about the mean of the vertices.
+    ball's radius of some vertex. The ball is taken about the mean of the vertices. The tiles of a
+    plane tiling are first cut into triangles, which fit in smaller circles.
     """
     dim = model.dim
     if model.tiling:
         tiles = [tile @ model.lattice[:, :dim] for tile in model.tiling.tiles]
+        if dim == 2:
+            triangles = np.concatenate([tile[Delaunay(tile).simplices] for tile in tiles])
+            return float(_enclosing_radii(triangles).max() / model.length_scale)
     else:
         edges = reduced(model.lattice, model.scales)[:, :dim]
         unit_cube = cell_corners(dim) if dim > 1 else np.array([[0], [1]])
         tiles = [unit_cube @ np.array(tile_edges) for tile_edges in combinations(edges, dim)]
     distance = max(np.linalg.norm(tile - tile.mean(axis=0), axis=1).max() for tile in tiles)
     return float(distance / model.length_scale)
+
+
+def _enclosing_radii(triangles: Floats) -> Floats:
+    """The radius of the smallest circle that holds each triangle, of shape (triangles, 3, 2)."""
+    sides = np.roll(triangles, 1, axis=1) - triangles
+    a, b, c = np.sort(np.linalg.norm(sides, axis=2), axis=1).T
+    circumradii = a * b * c / (2 * np.abs(np.linalg.det(sides[:, :2])))
+    return np.where(a**2 + b**2 <= c**2, c / 2, circumradii)  # obtuse, or else acute
 
 
 def _vertices_of(approximant: Approximant, vertex: Motif) -> Occurrences:
