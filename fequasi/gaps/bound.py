@@ -23,10 +23,24 @@ product fits into one of the slices, where it is a trial function. Confining a w
 spreads its frequency by at most s, as in the uncertainty principle, so the product's mean square
 distance from f0 is at most (f - f0)^2 + s^2, on average over the positions of the bump. On a slice,
 no function comes nearer to f0 than g. Hence (f - f0)^2 + s^2 >= g^2. docs/method.md has the steps.
+
+A sharper bound for TM light in a plane
+---------------------------------------
+Here E_z obeys -Laplacian u = lambda eps u, with lambda = (2 pi f)^2, and the same argument works on
+that equation directly. If no slice has an eigenvalue between lambda_1 and lambda_2, then every
+eigenvalue lambda of the infinite structure obeys
+
+    (lambda - lambda_1) (lambda_2 - lambda)
+        <=  2 a lambda + b + a max(2 lambda - lambda_1 - lambda_2, 0),
+
+where a = |grad chi|^2 / eps_min and b = |Laplacian chi|^2 / eps_min^2, for the bump chi. The first
+bound is the better one only if R is about a wavelength. The wider of the two results is used.
 """
 
 import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from ..fem.equation import Equation
 from ..schemes import scheme_for
@@ -36,6 +50,14 @@ from ..superspace.perpendicular.coverage import covering_radii, has_finite_local
 
 # Only so many of a search's slices have their environments compared. Later ones add little to R.
 _MOST_SLICES = 12
+
+# The bump of the sharper bound is (1 - r^2 / R^2)^(7/4), scaled to unit norm. A power above 3/2
+# keeps its Laplacian square-integrable, and a higher one raises its gradient. For R = 1:
+_SQUARED_GRADIENT = 6.3
+_SQUARED_LAPLACIAN = 132.3
+
+_RADIUS_RANGE = 1e-3, 1e9  # in lattice constants; the radius for a width is sought within this
+_RADIUS_HALVINGS = 40  # of the logarithm of that range, which finds the radius to ten digits
 
 
 def confinement_spread(model: Model, equation: Equation, radius: float) -> float:
@@ -61,6 +83,21 @@ def guaranteed_part(
 
     The interval from `lower` to `upper` is empty on slices that hold every ball of this radius.
     """
+    parts = [_by_first_order_form(model, equation, lower, upper, radius)]
+    if scheme_for(model).is_helmholtz(equation) and 0 < radius < math.inf and 0 < lower < upper:
+        parts.append(_by_second_order_form(model, equation, lower, upper, radius))
+    return max(parts, key=width_of)
+
+
+def width_of(interval: tuple[float, float] | None) -> float:
+    """The width of an interval, where None stands for an empty one."""
+    return interval[1] - interval[0] if interval else 0.0
+
+
+def _by_first_order_form(
+    model: Model, equation: Equation, lower: float, upper: float, radius: float
+) -> tuple[float, float] | None:
+    """`guaranteed_part`, by the bound that holds for any field."""
     center = (lower + upper) / 2
     half_width = (upper - lower) / 2
     spread = confinement_spread(model, equation, radius)
@@ -68,6 +105,27 @@ def guaranteed_part(
         return None
     proved_half_width = math.sqrt(half_width**2 - spread**2)
     return center - proved_half_width, center + proved_half_width
+
+
+def _by_second_order_form(
+    model: Model, equation: Equation, lower: float, upper: float, radius: float
+) -> tuple[float, float] | None:
+    """`guaranteed_part`, by the sharper bound for TM light in a plane."""
+    least_permittivity, _ = equation.squared_indices(model)
+    a = _SQUARED_GRADIENT / (least_permittivity * radius**2)
+    b = _SQUARED_LAPLACIAN / (least_permittivity * radius**2) ** 2
+    first, second = (2 * math.pi * lower) ** 2, (2 * math.pi * upper) ** 2
+    # The maximum makes two quadratics, lambda^2 - 2 middle lambda + constant. The inequality fails,
+    # so that no eigenvalue can exist, where both are negative.
+    middles = (first + second) / 2 - a * np.array([1, 2])
+    constants = first * second + b - a * (first + second) * np.array([0, 1])
+    if (middles**2 <= constants).any():
+        return None
+    distances = np.sqrt(middles**2 - constants)
+    low, high = (middles - distances).max(), (middles + distances).min()
+    if not first < low < high < second:
+        return None
+    return math.sqrt(low) / (2 * math.pi), math.sqrt(high) / (2 * math.pi)
 
 
 def corners_bound_bands(model: Model) -> bool:
@@ -80,12 +138,21 @@ def corners_bound_bands(model: Model) -> bool:
     return scheme_for(model).corners_bound_bands and model.materials.time_reversal_symmetric
 
 
-def radius_for_width(model: Model, equation: Equation, width: float, proved_width: float) -> float:
-    """The radius R at which the bound leaves so much of an empty interval; infinite if none does."""
-    if width <= proved_width:
+def radius_for_width(
+    model: Model, equation: Equation, lower: float, upper: float, width: float
+) -> float:
+    """The least R at which over `width` of an empty interval is guaranteed; else infinity."""
+
+    def is_enough(radius: float) -> bool:
+        return width_of(guaranteed_part(model, equation, lower, upper, radius)) > width
+
+    too_small, enough = (model.length_scale * radius for radius in _RADIUS_RANGE)
+    if not is_enough(enough):
         return math.inf
-    allowed_spread = math.sqrt(width**2 - proved_width**2) / 2
-    return confinement_spread(model, equation, 1.0) / allowed_spread  # the spread goes as 1 / R
+    for _ in range(_RADIUS_HALVINGS):
+        middle = math.sqrt(too_small * enough)
+        too_small, enough = (too_small, middle) if is_enough(middle) else (middle, enough)
+    return enough
 
 
 def covering_slices(

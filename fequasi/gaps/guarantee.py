@@ -8,7 +8,8 @@ If they are all empty within g of a frequency f0, then the infinite structure is
     sqrt(g^2 - s^2)  of f0,   where   s = j / (2 pi R sqrt(eps_min)).
 
 The spread s is what a wave's frequency gains when the wave is confined to a radius R. The number j
-is about 2, and eps_min is the least permittivity. bound.py explains the inequality.
+is about 2, and eps_min is the least permittivity. bound.py explains the inequality, and has a
+sharper one for TM light in a plane.
 
 Method
 ------
@@ -40,9 +41,7 @@ from ..geometry.lattice import reduced
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum import settings
-from ..spectrum.samples import CellSample, Slice
 from ..spectrum.settings import Settings, light_text
-from ..spectrum.sides import SIDES
 from ..spectrum.system import System
 from ..spectrum.waves import ONE_ANGLE, Light
 from ..structure.crystal import Crystal, model_of, sliced_at, unit_name
@@ -61,7 +60,8 @@ from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, announce, each, tracking
 from ..support.types import Floats, Polarization
 from . import forecast
-from .bound import confinement_spread, corners_bound_bands, guaranteed_part
+from .bound import confinement_spread, corners_bound_bands, guaranteed_part, radius_for_width
+from .edge_finder import EdgeFinder
 from .elements import relative_element_error
 
 if TYPE_CHECKING:
@@ -77,13 +77,6 @@ _STRAY_STATES = 2  # so many states inside the gap may belong to the small appro
 _HEADROOM = 1.15  # the elements are sized for this many times the upper edge that it shows
 _HIGHEST_RATIO = 2.0  # but for no more than this many times the user's frequency
 
-# From this resolution up, a tiling's gap edges are found by bisection with eigenvalue counts. The
-# edges of a smaller approximant are the first guesses.
-_GUESSED_FROM_RESOLUTION = 5000
-_GUESS_SIZE_RATIO = 6  # the smaller approximant has up to this many times fewer sites
-# Such counts are costly, so their first bracket is this share of what the bound gives up at an edge.
-_BRACKET_PER_LOSS = 1 / 4
-
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
 
 
@@ -94,7 +87,8 @@ class Guarantee(Shown):
     radius: R. Every ball of this radius in the structure is congruent to one that was solved.
     edges: the ends of the gap that the approximant's slices have in common, at the wavevectors that
         were solved. The search for them runs from half of the frequency to at most twice it;
-        `notes` says if the gap goes further.
+        `notes` says if the gap goes further. From 5,000 sites, they may lie inside the true ends by
+        about as much as `lower` and `upper` lie inside them.
     error: the estimated error of the elements, by which the edges were narrowed first.
     slices: the number of the approximant's slices (phason offsets) that were solved.
     """
@@ -336,8 +330,8 @@ class _Prover:
                 )
                 claim = "no state from {} to {}".format(*interval_text(*proved, error))
                 announce(f"{claim} in this polarisation" if is_one_of_several else claim)
-            if upper - lower <= 2 * least_spread:  # no further slice could leave anything
-                break
+            if not guaranteed_part(self._model, equation, lower, upper, self._largest_radius):
+                break  # no further slice could leave anything
         if not best:
             raise self._radius_too_small(equation, edges)
         return best
@@ -391,7 +385,8 @@ class _Prover:
                 bands_below, bands_below_upper_end = system.counts(edges, k).tolist()
                 is_empty = bands_below == bands_below_upper_end
             if not is_empty:
-                bands_below, (lower, upper) = self._gap_at(system, k, float(edges[1]), spread)
+                finder = EdgeFinder(frequency, float(edges[1]), spread, self._precision)
+                bands_below, (lower, upper), _ = finder.gap_of(system, k)
                 edges = np.array([max(edges[0], lower), min(edges[1], upper)])
             band_counts.add(bands_below)
             if len(band_counts) > 1 or not bands_below or not edges[0] < frequency < edges[1]:
@@ -400,37 +395,6 @@ class _Prover:
                     "bands; find_gaps lists the gaps"
                 )
         return edges
-
-    def _gap_at(self, system: System, k: Floats, top: float, spread: float) -> tuple[int, Floats]:
-        """The bands below the frequency on one slice at one k, and the gap that it has there.
-
-        The gap is given by two frequencies just inside its edges, and has no width if no band is
-        below it.
-        """
-        frequency, precision = self._frequency, self._precision
-        cell = system.space.mesh.period
-        inward = np.array([1, -1])
-        if not (cell and self._model.tiling) or cell.resolution < _GUESSED_FROM_RESOLUTION:
-            if not (bands_below := system.count(frequency, k)):
-                return 0, np.full(2, frequency)
-            return bands_below, system.neighbours(frequency, k, precision) + precision * inward
-
-        small_cell = approximant(self._model, cell.resolution // _GUESS_SIZE_RATIO)
-        small_space = self._scheme.space_on_other_slice(system.space, small_cell)
-        _, guesses = self._gap_at(replace(system, space=small_space), 0 * k, top, spread)
-        del small_space  # which frees its memory
-        guesses = guesses.clip(frequency / 2, top)
-        loss = spread**2 / max(np.ptp(guesses), spread, precision)  # about s^2 / (2 g)
-        bracket = max(_BRACKET_PER_LOSS * loss, precision)
-        guesses += inward * bracket / 2
-
-        slice_: Slice = Slice(self._crystal, cell, lambda: system.space)
-        sample = CellSample(slice_, cell.periods @ k[: self._model.dim])
-        sample.counts(guesses)  # if these two agree, the count between them follows for free
-        if not (bands_below := sample.count(frequency)):
-            return 0, np.full(2, frequency)
-        sides = np.array(SIDES)  # 0 for the top of the band below, 1 for the bottom of the next
-        return bands_below, sample.band_extrema(bands_below + sides, sides, guesses, 2 * bracket)
 
     def _radius_too_small(
         self, equation: Equation, edges: Floats | None = None
@@ -441,7 +405,6 @@ class _Prover:
             f"{self._largest_radius:.3g}"
         )
         if edges is not None:
-            # The spread is inversely proportional to R, and must be less than half of the gap.
-            needed = confinement_spread(self._model, equation, 1.0) / (np.ptp(edges) / 2)
+            needed = radius_for_width(self._model, equation, edges[0], edges[1], width=0.0)
             text += f", and the gap from {edges[0]:.6g} to {edges[1]:.6g} needs over {needed:.3g}"
         return NoGuaranteeError(f"nothing can be guaranteed: {text}; raise resolution")

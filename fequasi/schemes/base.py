@@ -269,6 +269,10 @@ class Scheme(ABC, Generic[SpaceType]):
         """The value of `bump_gradient` that holds for the fields of this equation."""
         return self.bump_gradient
 
+    def is_helmholtz(self, equation: Equation) -> bool:
+        """Whether the equation is -Laplacian u = lambda eps u in a plane, with a sharper bound."""
+        return False
+
     def guarantee_sizing(self, equation: Equation, top: float, loss: float = math.inf) -> Sizing:
         """The sizes for a guaranteed gap.
 

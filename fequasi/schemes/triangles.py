@@ -166,6 +166,9 @@ class Triangles(ClosedScheme):
         # A coupled field may have more than half of its energy along the rods, so it saves nothing.
         return _DISC_BUMP if equation.vector else self.bump_gradient
 
+    def is_helmholtz(self, equation: Equation) -> bool:
+        return equation.field == "E" and not equation.vector
+
     # Element sizes.
 
     def graded(self, sizing: Sizing, equation: Equation, detail: float) -> Sizing:

@@ -21,17 +21,19 @@ from ...spectrum.sides import SIDES
 from ...superspace.approximant import Approximant
 from ...support.errors import TooLargeError
 from ...support.types import Floats
-from ..bound import covering_slices, guaranteed_part, radius_for_width
+from ..bound import covering_slices, guaranteed_part, radius_for_width, width_of
 from ..gap import Gap
 from .approximation import SAMPLING_PARTS, Approximation, GapBars
 from .survey import Survey
 
 Interval = tuple[float, float]
 
-_WANTED_SHARE = 0.8  # of the widest gap, which the guarantee is to cover
+# The share of the widest gap that the guarantee is to cover. It is four fifths, with a little to spare
+# in case a further slice narrows the gap.
+_WANTED_SHARE = 0.805
 # A few slices hold every environment up to about this share of their period. Beyond it, each
 # further slice adds little.
-_RADIUS_PER_PERIOD = 0.28
+_RADIUS_PER_PERIOD = 0.25
 _MOST_FURTHER_SLICES = 4  # which together cost about as much as the search on that approximant
 
 
@@ -51,7 +53,7 @@ def guaranteed_parts(
 
     def proved(radius: float) -> list[Interval | None]:
         narrowed = _narrowed(empty, errors).tolist()
-        return [guaranteed_part(model, equation, *ends, radius) for ends in narrowed]
+        return [guaranteed_part(model, equation, low, high, radius) for low, high in narrowed]
 
     if survey.is_exact and not survey.plan.has_offsets:
         return proved(survey.plan.supercell_radius(survey.recipe))
@@ -64,7 +66,7 @@ def guaranteed_parts(
     widest = max(range(len(gaps)), key=lambda index: gaps[index].width)
     lower, upper = _narrowed(likely_empty, errors)[widest].tolist()
     wanted_width = _WANTED_SHARE * gaps[widest].width
-    wanted_radius = radius_for_width(model, equation, upper - lower, wanted_width)
+    wanted_radius = radius_for_width(model, equation, lower, upper, wanted_width)
 
     with suppress(TooLargeError):  # what the earlier slices have proved still holds
         slices = _slices_and_radii(survey, wanted_radius)
@@ -74,7 +76,7 @@ def guaranteed_parts(
                 is_worthwhile = np.array([part is not None for part in proved(slices[-1][1])])
                 empty = _overlaps(empty, likely_empty) * is_worthwhile[:, None]
                 empty = _empty_on(survey, cell, empty)
-            parts = list(map(partial(max, key=_width), parts, proved(radius)))
+            parts = list(map(partial(max, key=width_of), parts, proved(radius)))
     return parts
 
 
@@ -99,7 +101,7 @@ def _free_of_artificial_states(latest: Approximation, gap: Gap) -> Interval:
         (max(gap.lower, interval.lower), min(gap.upper, interval.upper))
         for interval in latest.coverage.first_gaps  # the first slice's, as those states divide them
     ]
-    return max(overlaps, key=_width)
+    return max(overlaps, key=width_of)
 
 
 def _slices_and_radii(survey: Survey, wanted_radius: float) -> list[tuple[Approximant, float]]:
@@ -155,7 +157,3 @@ def _overlaps(first: Floats, second: Floats) -> Floats:
     """The common part of each pair of intervals, of shape (..., 2). It may have no width."""
     lower = np.maximum(first[..., 0], second[..., 0])
     return np.stack([lower, np.minimum(first[..., 1], second[..., 1])], axis=-1)
-
-
-def _width(interval: Interval | None) -> float:
-    return interval[1] - interval[0] if interval else 0.0

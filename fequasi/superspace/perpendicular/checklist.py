@@ -21,7 +21,7 @@ superspace has a size of about one.
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,16 @@ from .environments import EnvironmentClassifier, Occurrences, WindowPieces, coun
 
 # The largest unmet piece is sought among only this many, as each volume is a call to Qhull.
 _MOST_VOLUMES_COMPARED = 200
+
+
+class KnownSums(NamedTuple):
+    """The sums of the hashes within a radius of some anchors in a slice, shape (anchors, 1)."""
+
+    radius: float
+    sums: Codes
+
+
+NOTHING_KNOWN = KnownSums(-np.inf, np.zeros((1, 1), np.uint64))
 
 
 class EnvironmentChecklist:
@@ -73,20 +83,29 @@ class EnvironmentChecklist:
                 self._radii_met, count_radii_met(self.window_pieces.codes, codes)
             )
 
-    def meet_slice(self, approximant: Approximant, occurrences: Occurrences) -> None:
-        """Tick off the environments that a slice has about some copies (occurrences) of anchors."""
+    def meet_slice(
+        self, approximant: Approximant, occurrences: Occurrences, known: KnownSums = NOTHING_KNOWN
+    ) -> KnownSums:
+        """Tick off the environments that a slice has about some copies (occurrences) of anchors.
+
+        known: what this method returned for the same occurrences, from a checklist of smaller
+            radii. Only the neighbours beyond those radii are then looked at.
+        """
         if not (len(self.radii) and len(self.window_pieces)):
-            return
+            return known
         # An environment has a sum of its neighbours' hashes under each rotation, and its code is
         # the least of those. The pieces keep all their sums, so the slice's are needed under just
         # one rotation, where the code is the sum itself.
-        one_rotation = replace(self.classifier, rotations=self.classifier.rotations[:1])
-        slice_sums = one_rotation.codes_in_slice(approximant, occurrences, self.radii)
+        of_shell = replace(
+            self.classifier, rotations=self.classifier.rotations[:1], inner_radius=known.radius
+        )
+        slice_sums = known.sums + of_shell.codes_in_slice(approximant, occurrences, self.radii)
         piece_sums = self.window_pieces.hash_sums.reshape(-1, len(self.radii))
         met_by_rotation = count_radii_met(piece_sums, slice_sums).reshape(
             len(self.window_pieces), -1
         )
         self._radii_met = np.maximum(self._radii_met, met_by_rotation.max(axis=1))
+        return KnownSums(float(self.radii[-1]), slice_sums[:, -1:])
 
     @property
     def radius_met(self) -> float:

@@ -48,7 +48,7 @@ from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.types import Floats
 from ..approximant import Approximant
 from ..sites import site_marker
-from .checklist import EnvironmentChecklist
+from .checklist import NOTHING_KNOWN, EnvironmentChecklist
 from .environments import RADIUS_SLACK, Occurrences, classifier_of, occurrences_of
 from .implanting import WIDEST_IMPLANT, slice_with_environment
 from .inflation import radius_held_by_square
@@ -60,6 +60,8 @@ from .symmetry import perpendicular_symmetries, sector_faces
 # it should not overshoot by much.
 _GROWTH_PER_ROUND = 1.4
 _RADII_PER_ROUND = 8  # so that the radius is found to 4%
+# Beyond this radius, rounds are half as long, as their cost is then far above their fixed overhead.
+_SHORT_ROUNDS_FROM = 20.0
 _MOST_PIECES = 400_000  # of the vertices' window; about two minutes' work, and 1 GB
 # The window is cut into at most this many pieces for each vertex, rotation and slice. With any more
 # pieces, most of them cannot have been met.
@@ -157,6 +159,7 @@ def _cover_in_rounds(
     slices = list(given_slices)
     vertices = [_vertices_of(slice_, slice_vertex) for slice_ in slices]
     covered = [0.0] * len(slices)
+    known = [NOTHING_KNOWN] * most_slices
     occurrence_count = len(vertices[0]) * len(classifier.rotations) * most_slices
     most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
     largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
@@ -171,7 +174,8 @@ def _cover_in_rounds(
     spanning_radius = float(np.linalg.norm(approximant.periods, axis=1).sum()) / scale
     growths = _GROWTH_PER_ROUND ** (np.arange(1, _RADII_PER_ROUND + 1) / _RADII_PER_ROUND)
     while radius_met < spanning_radius + vertex_distance:
-        trial_radii = radius_met * growths
+        is_short_round = radius_met > _SHORT_ROUNDS_FROM
+        trial_radii = radius_met * growths[: _RADII_PER_ROUND // (2 if is_short_round else 1)]
         checklist = EnvironmentChecklist(classifier, sector, trial_radii, most_pieces)
         targets = checklist.targets(largest_target)
         for index in range(most_slices):
@@ -187,7 +191,7 @@ def _cover_in_rounds(
                 vertices.append(_vertices_of(slices[-1], slice_vertex))
                 covered.append(covered[-1])
             if checklist.radius_met < trial_radii[-1]:
-                checklist.meet_slice(slices[index], vertices[index])
+                known[index] = checklist.meet_slice(slices[index], vertices[index], known[index])
             covered[index] = max(covered[index], (checklist.radius_met - vertex_distance) * scale)
         # If further slices were needed to reach the wanted radius, another round would gain little.
         has_enough = (

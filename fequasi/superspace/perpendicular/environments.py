@@ -126,6 +126,7 @@ class EnvironmentClassifier:
     anchors: list[Motif]  # the motifs on which environments are centred
     motifs: list[Motif]  # the motifs of which environments are made
     rotations: Floats  # (rotations, d, d); environments that one of these relates share a code
+    inner_radius: float = -np.inf  # neighbours within this are left out, so that a shell remains
 
     def windows(self, within_faces: Floats | None = None) -> WindowPieces:
         """The anchors' windows, undivided: one piece for each anchor and plane of `offset_range`.
@@ -222,7 +223,9 @@ class EnvironmentClassifier:
             perp_half_widths = (highest - lowest) / 2 + motif.window_half_widths
             box_half_widths = np.append(np.full(dim, reach), perp_half_widths)
             vectors = points_near(lattice, box_center[None], box_half_widths)[1] @ lattice
-            vectors = vectors[np.linalg.norm(vectors[:, :dim] - to_anchor, axis=1) <= reach]
+            distances = np.linalg.norm(vectors[:, :dim] - to_anchor, axis=1)
+            inner_reach = self.inner_radius / RADIUS_SLACK + motif.bounding_radius
+            vectors = vectors[(inner_reach <= distances) & (distances <= reach)]
 
             offsets.append(window_offsets - vectors[:, dim:] @ normals.T)
             hashes.append(self._neighbor_hashes(motif, vectors[:, :dim] - to_anchor, radii))
@@ -234,7 +237,8 @@ class EnvironmentClassifier:
         Returns shape (copies, rotations, radii), with zero at each radius that a copy is beyond.
         """
         distances = np.linalg.norm(positions, axis=1) - motif.bounding_radius
-        is_within = distances[:, None, None] <= radii * RADIUS_SLACK
+        is_in_shell = distances > self.inner_radius * RADIUS_SLACK
+        is_within = (distances[:, None, None] <= radii * RADIUS_SLACK) & is_in_shell[:, None, None]
         return motif.hashes(positions, self.rotations)[..., None] * is_within
 
     def _correct_for_implants(

@@ -150,8 +150,8 @@ def _compare_neighbors(
         coordinates = points_near(true_lattice, box_center[None], box_half_widths)[1]
 
         is_wanted = motif.accepts(perp_coordinate - coordinates @ true_lattice[:, dim:])
-        in_trials = trial_offsets[:, None] - coordinates @ strained_lattice[:, dim:]
-        is_wrong = (strained.accepts(in_trials) != is_wanted).T
+        in_trials = strained.accepts_each(trial_offsets, coordinates @ strained_lattice[:, dim:])
+        is_wrong = (in_trials != is_wanted).T
         positions = coordinates @ true_lattice[:, :dim] - to_anchor
         distances = np.maximum(np.linalg.norm(positions, axis=1) - motif.bounding_radius, 0)
         motif_indices = np.full(len(coordinates), index)

@@ -70,6 +70,19 @@ class Motif:
         normals, constants = self.window_faces[:, :-1], self.window_faces[:, -1]
         return np.logical_and.reduce(perp_coordinates @ normals.T + constants < 0, -1)
 
+    def accepts_each(self, offsets: Floats, perp_parts: Floats) -> Bools:
+        """`accepts` for each offset less each perpendicular part; shape (offsets, parts).
+
+        The offsets must lie close together. Only the parts near a face are then tried at them all.
+        """
+        normals, constants = self.window_faces[:, :-1], self.window_faces[:, -1]
+        heights = ((offsets[0] - perp_parts) @ normals.T + constants).max(axis=1)
+        largest_change = np.abs((offsets - offsets[0]) @ normals.T).max()
+        is_near_face = np.abs(heights) <= 2 * largest_change
+        is_accepted = np.tile(heights < 0, (len(offsets), 1))
+        is_accepted[:, is_near_face] = self.accepts(offsets[:, None] - perp_parts[is_near_face])
+        return is_accepted
+
     def hashes(self, positions: Floats, rotations: Floats) -> Codes:
         """A hash for a copy centred on each position, after each rotation about the origin.
 

@@ -20,9 +20,11 @@ of a permittivity function are moved by as much as the mesh leaves uncertain. "c
 shapes that touch, and that were changed a little so that they could be meshed.
 """
 
+import operator
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -30,6 +32,7 @@ import numpy as np
 from ....fem.space import Space
 from ....spectrum.samples import Slice
 from ....support.errors import TooLargeError
+from ....support.machine.cores import in_parallel
 from ....support.types import Floats
 from ... import jumps
 from ..edge import Edge
@@ -144,16 +147,21 @@ class Discretisation(ErrorSource):
         slice_ = edges[0].sample.slice
         space = slice_.space
         searched = np.array([edge.frequency for edge in edges])
-        frequencies = self._frequencies_on(space, edges, searched)
-        reduction_error = space.mesh.sizing.reduction  # the share that a reduced basis may add
         # At order 1, E and H may err in the same direction.
-        if space.order > 1 and (h_space := self.plan.opposite_space(space)):
-            from_h = self._frequencies_on(h_space, edges, frequencies)
-            errors = _ERROR_OF_E * np.abs(from_h - frequencies)
-            errors += (_SHARED_ERROR + reduction_error) * frequencies
+        h_space = self.plan.opposite_space(space) if space.order > 1 else None
+
+        def on_other_space() -> Floats:
+            recipe = replace(self.survey.recipe, cell=slice_.cell)
+            other_space = h_space or self.plan.richer_space(recipe, space)
+            return self._frequencies_on(other_space, edges, searched)
+
+        tasks = [on_other_space, partial(self._frequencies_on, space, edges, searched)]
+        others, frequencies = in_parallel(operator.call, tasks)
+        changes = np.abs(others - frequencies)
+        reduction_error = space.mesh.sizing.reduction  # the share that a reduced basis may add
+        if h_space:
+            errors = _ERROR_OF_E * changes + (_SHARED_ERROR + reduction_error) * frequencies
         else:
-            richer = self.plan.richer_space(replace(self.survey.recipe, cell=slice_.cell), space)
-            changes = np.abs(self._frequencies_on(richer, edges, frequencies) - frequencies)
             errors = np.maximum(_CHANGE_MARGIN * changes, reduction_error * frequencies)
         parts: dict[str, Floats] = {self.name: errors}
         estimates = self._with_shape_errors(space, edges, frequencies, parts, EstimateStatus.FINAL)
