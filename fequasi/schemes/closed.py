@@ -50,6 +50,8 @@ class ClosedScheme(Scheme[ClosedSpace]):
     # validation/accuracy.py measures it.
     radius_sensitivity: ClassVar[float]
 
+    has_dual_spaces: ClassVar[bool] = False  # whether `dual_space` gives a space
+
     # For a low estimate of the number of elements, by which a mesh is refused before it is made.
     elements_per_cube: ClassVar[float]  # in a square or cube whose side is their size
     size_at_shapes: ClassVar[float]  # shapes hold the elements to this size, at any frequency

@@ -86,6 +86,7 @@ class Tetrahedra(ClosedScheme):
     max_order = 6  # an element then has 216 functions
     max_given_degree = 3  # the highest that the element's quadrature integrates
 
+    has_dual_spaces = True
     least_phase = 0.7  # at most about 9 elements to a wavelength
     coarsest_detail = _HIGH_ORDER_ARC_FACTOR  # a large mesh_size is no coarser than the default
     radius_sensitivity = 5.0

@@ -92,7 +92,7 @@ class Approximation(ABC):
     earlier: those other approximants, in the order in which they were solved.
     coverage: the local environments that have been met, if acceptance windows choose the shapes.
     offsets: the source of error for a structure that changes continuously with the phason offset.
-    elements: the source of the finite elements' error.
+    wavevectors, elements: the sources of the errors from these.
     sources: all the sources of error, in the order in which they are measured.
     final_gaps: rows (lower, upper), which are set when the search moves on from this approximant.
     """
@@ -106,7 +106,8 @@ class Approximation(ABC):
         self.coverage: Coverage | None = None
         self.offsets: Offsets | None = None
         self.elements = Discretisation(survey)
-        self.sources: list[ErrorSource] = [self.wavevector_source(survey), self.elements]
+        self.wavevectors = self.wavevector_source(survey)
+        self.sources: list[ErrorSource] = [self.wavevectors, self.elements]
         self.final_gaps: Floats = np.zeros((0, 2))
 
     @abstractmethod

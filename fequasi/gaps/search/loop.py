@@ -36,6 +36,7 @@ import numpy as np
 from ...spectrum.bound_states import Environments
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
+from ...support.machine.cores import in_parallel
 from ...support.types import Floats
 from .. import forecast
 from ..partial_results import as_candidates
@@ -222,7 +223,11 @@ class GapSearch:
         """Let one source measure or lower its part of some bars. That may move their edges."""
         latest, recipe = self.latest, self.latest.survey.recipe
         with forecast.error_source(source.name, recipe.resolution, recipe.is_periodic, len(bars)):
-            source.refine([bar.edge for bar in bars])
+            edges = [bar.edge for bar in bars]
+            if source is latest.wavevectors:  # these edges keep their slices, and elements come next
+                in_parallel(lambda step: step(edges), [source.refine, latest.elements.prepare])
+            else:
+                source.refine(edges)
             if source is latest.offsets:  # the new slices may have new rare states
                 latest.meet_surroundings()
             latest.survey.settle()  # locate the edges again

@@ -25,7 +25,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
@@ -63,14 +62,46 @@ class Discretisation(ErrorSource):
         super().__init__(survey)
         self.finest_space: Space | None = None
         self._corrects_edges = survey.recipe.is_periodic and not self.plan.request.keeps_elements
+        self._prepared: dict[tuple[Slice, int], Space | None] = {}  # by the slice and its refinements
+
+    def prepare(self, edges: Sequence[Edge]) -> None:
+        """Mesh and assemble the finer space that the first unmeasured edge will need.
+
+        That is mostly work for Python, so it can go on beside another source's factorisations.
+        """
+        for edge in [edge for edge in edges if not self.estimates.of(edge)][:1]:
+            space = edge.sample.slice.space
+            with suppress(TooLargeError):  # `refine` meets the same error, and deals with it
+                if self._corrects_edges or not self._has_opposite(space):
+                    self._prepared = {self._mesh_key(edge): self._finer_space(edge)}
+
+    def _mesh_key(self, edge: Edge) -> tuple[Slice, int]:
+        """Edges on the same slice, with the same elements so far, share their finer space."""
+        return edge.sample.slice, self._recipe_of(edge).refinements
+
+    def _finer_recipe(self, edge: Edge) -> MeshRecipe | None:
+        """The next finer mesh for a crystal's edge; None if the elements are at their limit."""
+        space = self.finest_space or self.survey.first_slice.space
+        return self.plan.refined(self._recipe_of(edge), space)
+
+    def _finer_space(self, edge: Edge) -> Space | None:
+        """The space on which an edge is computed next; None if a crystal's can be no finer."""
+        if space := self._prepared.pop(self._mesh_key(edge), None):
+            return space
+        if not self._corrects_edges:
+            return self.plan.richer_space(self._recipe_of(edge), edge.sample.slice.space)
+        recipe = self._finer_recipe(edge)
+        return self.plan.space(recipe) if recipe else None
+
+    def _has_opposite(self, space: Space) -> bool:
+        """Whether E and H are compared, and not two orders. At order 1, both may err one way."""
+        return self.plan.has_opposite_spaces and space.order > 1
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        def mesh_key(edge: Edge) -> tuple[int, int]:
-            """Edges on the same slice, with the same elements so far, share their finer space."""
-            return self.survey.slices.index(edge.sample.slice), self._recipe_of(edge).refinements
-
-        for _, group in groupby(sorted(edges, key=mesh_key), mesh_key):
-            alike = list(group)
+        edges_by_mesh: dict[tuple[Slice, int], list[Edge]] = {}
+        for edge in edges:
+            edges_by_mesh.setdefault(self._mesh_key(edge), []).append(edge)
+        for alike in edges_by_mesh.values():
             estimates = self._corrected(alike) if self._corrects_edges else self._measured(alike)
             for edge, estimate in zip(alike, estimates, strict=True):
                 self.estimates.store(edge.side, edge.frequency, estimate)
@@ -109,13 +140,9 @@ class Discretisation(ErrorSource):
         earlier = [self.estimates.of(edge) for edge in edges]
         uncorrected = np.array([edge.frequency for edge in edges])
         previous = uncorrected + [estimate.shift if estimate else 0.0 for estimate in earlier]
-        space = None
-        recipe = plan.refined(
-            self._recipe_of(edges[0]), self.finest_space or self.survey.first_slice.space
-        )
-        if recipe:
-            with suppress(TooLargeError):
-                space = plan.space(recipe)
+        recipe, space = self._finer_recipe(edges[0]), None
+        with suppress(TooLargeError):
+            space = self._finer_space(edges[0])
         if not recipe or not space:
             return [self._last_estimate(edge) for edge in edges]
 
@@ -144,15 +171,13 @@ class Discretisation(ErrorSource):
 
     def _measured(self, edges: Sequence[Edge]) -> list[Estimate]:
         """The estimates for edges that stay as the search's elements give them."""
-        slice_ = edges[0].sample.slice
-        space = slice_.space
+        space = edges[0].sample.slice.space
         searched = np.array([edge.frequency for edge in edges])
-        # At order 1, E and H may err in the same direction.
-        h_space = self.plan.opposite_space(space) if space.order > 1 else None
+        h_space = self.plan.opposite_space(space) if self._has_opposite(space) else None
 
         def on_other_space() -> Floats:
-            recipe = replace(self.survey.recipe, cell=slice_.cell)
-            other_space = h_space or self.plan.richer_space(recipe, space)
+            other_space = h_space or self._finer_space(edges[0])
+            assert other_space
             return self._frequencies_on(other_space, edges, searched)
 
         tasks = [on_other_space, partial(self._frequencies_on, space, edges, searched)]

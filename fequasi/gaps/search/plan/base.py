@@ -138,6 +138,11 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
     def richer_space(self, recipe: MeshRecipe, space: AnySpace) -> AnySpace:
         """A space of higher order for the same slice, which shows the elements' error."""
 
+    @property
+    def has_opposite_spaces(self) -> bool:
+        """Whether `opposite_space` gives a space."""
+        return False
+
     def opposite_space(self, space: AnySpace) -> AnySpace | None:
         """A space on the same mesh whose frequencies err the other way, if there is one."""
         return None

@@ -217,6 +217,10 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
             recipe.cell, space.equation, self.scheme.finer_sizing(recipe.sizing)
         )
 
+    @property
+    def has_opposite_spaces(self) -> bool:
+        return self.scheme.has_dual_spaces
+
     def opposite_space(self, space: ClosedSpace) -> ClosedSpace | None:
         """A space on the same mesh whose frequencies err the other way, if there is one."""
         return self.scheme.dual_space(space)
