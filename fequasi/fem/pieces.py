@@ -42,7 +42,7 @@ def factorizer(solver: Solver, unknowns: Sequence[Ints]) -> Factorizer:
 def open_factorizer(unknowns: Sequence[Ints], bloch_map: BlochMap) -> Nested:
     """A factorisation for the same unknowns, which shares most of its work between wavevectors."""
     shifts = np.concatenate([block_map.shift for block_map in bloch_map.by_block])
-    has_phase = bloch_map.shifts.any(axis=1)
+    has_phase = np.count_nonzero(bloch_map.shifts, axis=1) > 0
     # The slices of a structure with no shapes all have one mesh, so a search keeps the latest.
     latest: Recent[Nested] = remembered(open_factorizer, partial(Recent, 1))
     key = tuple((array.shape, array.tobytes()) for array in (*unknowns, shifts, has_phase))

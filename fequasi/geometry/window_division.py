@@ -104,7 +104,7 @@ def divide_by_windows(
 
     def divide(batch: _Batch[Groups]) -> list[tuple[Groups, Codes]]:
         """The pieces of a batch and their sums, in several parts."""
-        finished = []
+        finished: list[tuple[Groups, Codes]] = []
         while group_count := len(batch.groups):  # each round halves the groups that are left
             if len(batch.pair_group) > _PAIRS_PER_BATCH and group_count > 1:
                 in_first_half = np.arange(group_count) < group_count // 2

@@ -92,6 +92,7 @@ class Approximation(ABC):
     earlier: those other approximants, in the order in which they were solved.
     coverage: the local environments that have been met, if acceptance windows choose the shapes.
     offsets: the source of error for a structure that changes continuously with the phason offset.
+    twist: the source of error for a small cell that stands for a slight twist.
     wavevectors, elements: the sources of the errors from these.
     sources: all the sources of error, in the order in which they are measured.
     final_gaps: rows (lower, upper), which are set when the search moves on from this approximant.
@@ -105,6 +106,7 @@ class Approximation(ABC):
         self.earlier = list(earlier)
         self.coverage: Coverage | None = None
         self.offsets: Offsets | None = None
+        self.twist: Twist | None = None
         self.elements = Discretisation(survey)
         self.wavevectors = self.wavevector_source(survey)
         self.sources: list[ErrorSource] = [self.wavevectors, self.elements]
@@ -146,7 +148,8 @@ class Approximation(ABC):
             self.sources.insert(0, offsets)  # offsets go first, as they may close a gap
             if survey.recipe.is_periodic and not survey.is_exact:
                 # One small cell, at all its offsets, stands for layers with a slight twist.
-                self.sources.append(Twist(offsets))
+                self.twist = Twist(offsets, self.elements)
+                self.sources.append(self.twist)
             for offset in carried_offsets:
                 survey.include(offsets.slice_at(offsets.fraction_of(offset)))
         self.meet_surroundings()
@@ -211,7 +214,7 @@ class Approximation(ABC):
     def _approximant_error(self, edge: Edge) -> float:
         """How far an edge may be from that of the infinite structure."""
         survey = self.survey
-        if survey.is_exact or (survey.recipe.is_periodic and self.offsets):
+        if survey.is_exact or self.twist:
             return 0.0  # for a slight twist, `Twist` gives this part
         errors = []
         for other in self.earlier[-2:]:
@@ -251,6 +254,8 @@ class Approximation(ABC):
             its seam is the most accurate.
         """
         survey = self.survey
+        if self.twist and self.twist.steeper.pair:  # whole moire cells have shown what twists do
+            return [self.twist.steeper.evidence()]
         if not survey.is_exact and not self.plan.can_rule_out_gaps(survey.largest_error):
             return []
         spurious = 0 if is_last and self.earlier else survey.spurious_states

@@ -1,9 +1,9 @@
 """Make eigenvalue counts in the way that tells most for its cost, on each kind of mesh.
 
-The search asks for a few counts at a time. Each is the number of modes below a frequency, on one *sample*,
-which is one meshed slice at one wavevector. A *slice* is an approximant at one phason offset. Often
-a little more work tells much more. The sample records all that it learns, so a counter returns
-nothing.
+The search asks for a few counts at a time. Each is the number of modes below a frequency, on one
+*sample*, which is one meshed slice at one wavevector. A *slice* is an approximant at one phason
+offset. Often a little more work tells much more. The sample records all that it learns, so a
+counter returns nothing.
 
 - A stack of layers (1-D) is meshed as *strips*, which are rows of elements. One sweep of transfer
   matrices along them counts at many frequencies for the price of a few.

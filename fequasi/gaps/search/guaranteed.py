@@ -28,8 +28,8 @@ from .survey import Survey
 
 Interval = tuple[float, float]
 
-# The share of the widest gap that the guarantee is to cover. It is four fifths, with a little to spare
-# in case a further slice narrows the gap.
+# The share of the widest gap that the guarantee is to cover. It is four fifths, with a little to
+# spare in case a further slice narrows the gap.
 _WANTED_SHARE = 0.805
 # A few slices hold every environment up to about this share of their period. Beyond it, each
 # further slice adds little.

@@ -36,7 +36,7 @@ import numpy as np
 from ...spectrum.bound_states import Environments
 from ...support.errors import TooLargeError
 from ...support.loops import MOST_HALVINGS, MOST_STEPS, at_most
-from ...support.machine.cores import in_parallel
+from ...support.machine.cores import together
 from ...support.types import Floats
 from .. import forecast
 from ..partial_results import as_candidates
@@ -126,8 +126,10 @@ class GapSearch:
         """
         request = self.request
         evidence = self.latest.trusted_evidence(_all_bars(gaps), is_last=True)
-        reported = _as_rows([gap for gap in gaps if self._is_wanted(gap)])
-        evidence.append(filled(*reported.T))  # so that these are not found again
+        wanted = [gap for gap in gaps if self._is_wanted(gap)]
+        corrected = np.reshape([bar.frequency for bar in _all_bars(wanted)], (-1, 2))
+        for reported in (_as_rows(wanted), corrected):  # so that these are not found again
+            evidence.append(filled(*reported.T))
         return self._empty_in_window(evidence, request.min_width + 2 * request.slack)
 
     def _is_wanted(self, gap: GapBars) -> bool:
@@ -163,6 +165,8 @@ class GapSearch:
         # More exact frequencies leave less room for a gap. An exact survey is of the structure
         # itself, so only its elements can be bettered.
         if missing and not remedy:
+            if latest.twist and latest.twist.steeper.can_come_closer:
+                return partial(self._refine, latest.twist, [])
             remedy = survey.finer if survey.is_exact else larger
         if remedy:
             return partial(self._move_to, remedy, gaps)
@@ -224,8 +228,8 @@ class GapSearch:
         latest, recipe = self.latest, self.latest.survey.recipe
         with forecast.error_source(source.name, recipe.resolution, recipe.is_periodic, len(bars)):
             edges = [bar.edge for bar in bars]
-            if source is latest.wavevectors:  # these edges keep their slices, and elements come next
-                in_parallel(lambda step: step(edges), [source.refine, latest.elements.prepare])
+            if source is latest.wavevectors:  # edges keep their slices, and elements come next
+                together(partial(source.refine, edges), partial(latest.elements.prepare, edges))
             else:
                 source.refine(edges)
             if source is latest.offsets:  # the new slices may have new rare states

@@ -7,6 +7,8 @@ NumPy stores a matrix row by row, and BLAS reads it column by column. BLAS there
 transpose of each matrix, and is asked for the transpose of the product, (A B)^T = B^T A^T.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...support.machine.compiled import BlasRoutine, compiled
@@ -30,7 +32,11 @@ _REAL_BYTES = 8  # a complex number has twice as many
 
 @compiled
 def add_product(
-    target: np.ndarray, factor: float, left: np.ndarray, is_adjoint: bool, right: np.ndarray
+    target: np.ndarray,
+    factor: float,
+    left: np.ndarray,
+    is_adjoint: bool | np.bool_,
+    right: np.ndarray,
 ) -> None:
     """Add factor * left @ right to the target, or factor * left^H @ right if `is_adjoint`.
 
@@ -75,7 +81,8 @@ def add_product(
         # No letter conjugates without transposing. So conjugate the vectors before and after.
         _conjugate_if(is_adjoint and not is_real, right, target)
         for column in range(columns):
-            x, y = b + np.uintp(column * item), c + np.uintp(column * item)
+            step: Any = np.uintp(column * item)
+            x, y = b + step, c + step
             if is_real:
                 _REAL_GEMV(form, m, n, alpha, a, left_step, x, right_step, beta, y, target_step)
             else:
@@ -93,7 +100,9 @@ def _addresses(array: np.ndarray, first: int) -> tuple[int, int, int]:
 
 
 @compiled
-def _conjugate_if(is_wanted: bool, vectors: np.ndarray, other_vectors: np.ndarray) -> None:
+def _conjugate_if(
+    is_wanted: bool | np.bool_, vectors: np.ndarray, other_vectors: np.ndarray
+) -> None:
     """Conjugate two 2-D arrays in place."""
     if is_wanted:
         for array in (vectors, other_vectors):
@@ -104,4 +113,4 @@ def _conjugate_if(is_wanted: bool, vectors: np.ndarray, other_vectors: np.ndarra
 
 @compiled
 def _keep_alive(integers: np.ndarray, scalars: np.ndarray, letters: np.ndarray) -> None:
-    """Do nothing. Numba frees an array after its last use by name, and an address is no such use."""
+    """Do nothing. Numba frees an array after its last use by name, even if its address lives."""

@@ -2,7 +2,8 @@
 
 fronts.py says what a front, a term and an update are. An `Elimination` is made once for a mesh. It
 turns the fronts into the tables that the compiled code reads (kernel.py), and divides the work
-into tasks (schedule.py) and the memory into places (workspace.py). It is then called with the pieces' matrices at each shift and wavevector.
+into tasks (schedule.py) and the memory into places (workspace.py). It is then called with the
+pieces' matrices at each shift and wavevector.
 """
 
 from collections.abc import Sequence

@@ -87,7 +87,8 @@ class PieceMatrices(NamedTuple):
 
     entries: the matrices A, one after another.
     starts: for each piece, where its matrix begins in `entries`. Equal pieces share one matrix.
-    weights: for each row of each piece, its Bloch phase or sign. The order is that of `Tables.rows`.
+    weights: for each row of each piece, its Bloch phase or sign. The order is that of
+        `Tables.rows`.
     """
 
     entries: np.ndarray
@@ -192,7 +193,7 @@ def _add_term(
     entries: np.ndarray,
     weights: np.ndarray | None,
 ) -> None:
-    """Add the part of one term that falls into a panel. `entries` holds the term's upper triangle."""
+    """Add the part of one term that falls into a panel. `entries` is the term's upper triangle."""
     diagonal = 0  # the first of the term's rows that has the place of row i
     for i in range(len(rows)):
         place, index, start = rows[i]["place"], rows[i]["index"], rows[i]["start"]

@@ -10,8 +10,8 @@ front are of two sorts:
   update, is added to the front of a larger cluster.
 
 This is nested dissection, with the work shared between equal subdomains. A quasiperiodic tiling
-repeats the same clusters at every scale. The period is *open* throughout: its opposite sides are not
-joined, so that no Bloch phase appears (open_period.py).
+repeats the same clusters at every scale. The period is *open* throughout: its opposite sides are
+not joined, so that no Bloch phase appears (open_period.py).
 
 This module finds the unknowns of each front, and the *place* there of each unknown of a piece or an
 update: its index among the front's pivots and then its border. The result has the form of

@@ -33,7 +33,8 @@ def factor_starts(schedule: Schedule, entries: Ints) -> Ints:
 def update_starts(fronts: Fronts, schedule: Schedule, entries: Ints) -> Ints:
     """Where each front's update starts.
 
-    An update is needed from its own level to that of its last parent, or to the end if it is output.
+    An update is needed from its own level to that of its last parent, or to the end if it is
+    output.
     Updates with the same two levels lie together, in the first space that is free for that time.
 
     entries: the number of entries in each update.

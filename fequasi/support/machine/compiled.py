@@ -22,7 +22,7 @@ _SYMBOL_PREFIX = "fequasi_"  # keeps those names apart from any other library's
 
 
 def compiled(function: Function) -> Function:
-    """A decorator for a function of numbers and arrays, in the subset of Python that Numba knows."""
+    """A decorator for a function of numbers and arrays, in the Python that Numba knows."""
     return cast(Function, update_wrapper(_CompiledFunction(function), function))
 
 

@@ -85,6 +85,11 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return results
 
 
+def together(*tasks: Callable[[], Result]) -> list[Result]:
+    """The results of several functions without arguments, which may run at the same time."""
+    return in_parallel(lambda task: task(), tasks)
+
+
 def once_each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The same values as from `in_parallel`, but an item that is listed again is run only once."""
     distinct_items = list(dict.fromkeys(items))
@@ -95,7 +100,8 @@ def once_each(function: Callable[[Item], Result], items: Sequence[Item]) -> list
 def team_size() -> int:
     """The number of cores that the present call may use.
 
-    Only work that is done ahead of need, and whose values are the same either way, may depend on it.
+    Only work that is done ahead of need, and whose values are the same either way, may depend on
+    it.
     """
     team = _team.get()
     return team.size if team else 1

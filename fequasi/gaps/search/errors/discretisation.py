@@ -20,7 +20,6 @@ of a permittivity function are moved by as much as the mesh leaves uncertain. "c
 shapes that touch, and that were changed a little so that they could be meshed.
 """
 
-import operator
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -31,7 +30,7 @@ import numpy as np
 from ....fem.space import Space
 from ....spectrum.samples import Slice
 from ....support.errors import TooLargeError
-from ....support.machine.cores import in_parallel
+from ....support.machine.cores import together
 from ....support.types import Floats
 from ... import jumps
 from ..edge import Edge
@@ -62,7 +61,7 @@ class Discretisation(ErrorSource):
         super().__init__(survey)
         self.finest_space: Space | None = None
         self._corrects_edges = survey.recipe.is_periodic and not self.plan.request.keeps_elements
-        self._prepared: dict[tuple[Slice, int], Space | None] = {}  # by the slice and its refinements
+        self._prepared: dict[tuple[Slice, int], Space | None] = {}  # by `_mesh_key`
 
     def prepare(self, edges: Sequence[Edge]) -> None:
         """Mesh and assemble the finer space that the first unmeasured edge will need.
@@ -118,7 +117,7 @@ class Discretisation(ErrorSource):
         recipe = estimate.recipe if estimate and estimate.recipe else self.survey.recipe
         return replace(recipe, cell=edge.sample.slice.cell)
 
-    def _frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
+    def frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
         """The edges' frequencies on another space for their slice.
 
         The samples are new ones outside the survey, so their counts do not move its gaps.
@@ -147,10 +146,10 @@ class Discretisation(ErrorSource):
             return [self._last_estimate(edge) for edge in edges]
 
         self.finest_space = space
-        corrected = self._frequencies_on(space, edges, previous)
+        corrected = self.frequencies_on(space, edges, previous)
         errors = np.abs(corrected - previous)
         if h_space := plan.opposite_space(space):  # the same mesh, with the equation for H
-            from_h = self._frequencies_on(h_space, edges, corrected)
+            from_h = self.frequencies_on(h_space, edges, corrected)
             distances = np.abs(from_h - corrected)
             corrected = (from_h + corrected) / 2
             shared_errors = np.minimum(_SHARED_ERROR * corrected, np.abs(corrected - previous))
@@ -178,10 +177,10 @@ class Discretisation(ErrorSource):
         def on_other_space() -> Floats:
             other_space = h_space or self._finer_space(edges[0])
             assert other_space
-            return self._frequencies_on(other_space, edges, searched)
+            return self.frequencies_on(other_space, edges, searched)
 
-        tasks = [on_other_space, partial(self._frequencies_on, space, edges, searched)]
-        others, frequencies = in_parallel(operator.call, tasks)
+        on_this_space = partial(self.frequencies_on, space, edges, searched)
+        others, frequencies = together(on_other_space, on_this_space)
         changes = np.abs(others - frequencies)
         reduction_error = space.mesh.sizing.reduction  # the share that a reduced basis may add
         if h_space:
@@ -214,7 +213,7 @@ class Discretisation(ErrorSource):
         """
         if self.plan.model.has_jumps:
             bounds = [
-                self._frequencies_on(bounding, edges, frequencies)
+                self.frequencies_on(bounding, edges, frequencies)
                 for bounding in jumps.bounding_spaces(space)
             ]
             parts["jumps"] = np.abs(bounds - frequencies).max(axis=0)

@@ -95,7 +95,8 @@ class ErrorSource(ABC):
     ) -> Finding:
         """Follow an edge from the peaks of a grid to its extremum, and give the error left.
 
-        heights: gives the band's heights at rows of wavevectors or offsets, in fractions of periods.
+        heights: gives the band's heights at rows of wavevectors or offsets, in fractions of
+            periods.
         most_steps: the most heights that one run of the optimiser may take.
         are_images: whether a symmetry relates two samples of the landscape, given by their indices.
         """

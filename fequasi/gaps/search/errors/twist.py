@@ -13,8 +13,13 @@ conjugate, the well's lowest state lies
 
     drift sqrt(A B) / (2 pi)
 
-from the extremum. A and B come from finite differences. The error bar has that shift with a margin,
-and also the effect of the small cell's phason strain.
+from the extremum. The edge is corrected in up to two steps.
+
+1. A and B come from finite differences. Summed over the axes, they give an upper estimate of the
+   shift, and the true one lies between that and zero. This serves for the slightest twists.
+2. If that is too rough, two whole moire cells at steeper twists are solved (steeper_twists.py). The
+   edge is read from the parabola, in the twist, through those two and the small cell. Its error is
+   a multiple of what the parabola adds to a straight line. Each repeat takes larger cells.
 """
 
 import math
@@ -22,51 +27,107 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....spectrum.sides import inward
 from ....superspace.perpendicular.sampling import dilation
 from ....support.types import Floats
 from ..edge import Edge
+from ..steeper_twists import SteeperTwists
+from .discretisation import Discretisation
 from .estimates import Estimate, EstimateStatus
 from .offsets import Offsets, offset_of
 from .sources import ErrorSource
 
-# The check `drift` in validation/unseen.py shows the margin that these three constants leave.
+# The check `twists` in validation/unseen.py shows the margin that these constants leave.
 _ZERO_POINT_MARGIN = 1.5  # on the zero-point energy of the state in its well
 _FIRST_ORDER = 0.1  # times drift and B; an allowance for other effects that are linear in the twist
 # A phason strain that only rotates the Fourier components of the permittivity moves an edge by less
 # than this share of the strain, times the frequency.
 _ERROR_PER_STRAIN = 0.25
+_CURVATURE_MARGIN = 2.0  # on the parabola's distance from the line through the nearer cell
+# Three points can lie on a line by chance. So at least this share of the shift is in doubt, if the
+# nearer cell is far from the true twist.
+_LEAST_DOUBT = 0.1
+_UNSHARED_ELEMENT_ERROR = 0.5  # the share of the elements' error that may change with the twist
 
 # The step of the finite differences, in periods of k or of the offset; well inside the parabola.
 _STEP = 0.02
 
 
 class Twist(ErrorSource):
-    """The "approximant" part of the error bars, for a small cell that stands for a slight twist."""
+    """The "approximant" part of the error bars, for a small cell that stands for a slight twist.
+
+    steeper: the whole moire cells that have been solved.
+    """
 
     name = "approximant"
 
-    def __init__(self, offsets: Offsets) -> None:
+    def __init__(self, offsets: Offsets, elements: Discretisation) -> None:
         super().__init__(offsets.survey)
+        self.steeper = SteeperTwists(self.survey)
         self._offsets = offsets
+        self._elements = elements
 
     def refine(self, edges: Sequence[Edge]) -> None:
-        """Store a final estimate for each gap edge, which holds while the edge hardly moves."""
+        """Estimate each edge's shift. If all have an estimate, first solve larger moire cells."""
+        if all(map(self.estimates.of, edges)) and self.steeper.can_come_closer:
+            self.steeper.come_closer()
+            edges = [edge for edge in self.survey.edges() if self.estimates.of(edge)]
+        status = EstimateStatus.MEASURED if self.steeper.can_come_closer else EstimateStatus.FINAL
         for edge in edges:
-            parts = {self.name: self._error(edge)}
-            estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move)
+            candidates = [self._interpolated(edge)]
+            if earlier := self.estimates.of(edge):
+                candidates.append((earlier.parts[self.name], earlier.shift))
+            error, shift = min(filter(None, candidates), default=None) or self._harmonic(edge)
+            estimate = Estimate({self.name: error}, status, self.negligible_move, shift=shift)
             self.estimates.store(edge.side, edge.frequency, estimate)
 
-    def _error(self, edge: Edge) -> float:
+    def _interpolated(self, edge: Edge) -> tuple[float, float] | None:
+        """The error and the shift from whole cells; None unless both of them have this gap."""
+        pair, solved = self.steeper.pair, self.steeper.solved
+        rows = [cell.gap_around(edge.gap_center) for cell in solved]
+        if not pair or None in rows:
+            return None
+        frequencies, errors = np.transpose(
+            [
+                (cell.gaps[row, edge.side], cell.errors[row, edge.side])
+                for cell, row in zip(solved, rows, strict=True)
+            ]
+        )
+        # The changes are taken from the untwisted edge on the elements that the whole cells have.
+        cell, plan = edge.sample.slice.cell, self.steeper.plan
+        assert cell
+        space = plan.space(plan.recipe_for(cell))
+        (untwisted,) = self._elements.frequencies_on(space, [edge], np.array([edge.frequency]))
+        changes, steepness = frequencies - untwisted, pair.steepness[0]
+        shift = pair.weights @ changes
+        doubt = max(
+            _CURVATURE_MARGIN * abs(shift - changes[0] / steepness),
+            _LEAST_DOUBT * abs(shift * (1 - 1 / steepness)),
+        )
+        correction = self._elements.estimates.of(edge)
+        element_error = abs(edge.frequency + (correction.shift if correction else 0.0) - untwisted)
+        error = (
+            doubt
+            + np.abs(pair.weights) @ errors
+            + _UNSHARED_ELEMENT_ERROR * element_error * pair.weights.sum()
+            + pair.leftover_strain * edge.frequency  # at worst, that strain is a dilation
+        )
+        return float(error), float(shift)
+
+    def _harmonic(self, edge: Edge) -> tuple[float, float]:
+        """The error and the shift from the zero-point energy in a harmonic well."""
         cell = edge.sample.slice.cell
         assert cell
         k_curvature = self._k_curvature(edge)
         offset_curvature = self._offset_curvature(edge, self._offsets.fraction_of(offset_of(cell)))
-        zero_point = math.sqrt(k_curvature * offset_curvature) / (2 * math.pi)
-        per_drift = _ZERO_POINT_MARGIN * zero_point + _FIRST_ORDER * offset_curvature
+        zero_point = cell.offset_drift * math.sqrt(k_curvature * offset_curvature) / (2 * math.pi)
+        half_range = _ZERO_POINT_MARGIN * zero_point / 2
+        first_order = _FIRST_ORDER * cell.offset_drift * offset_curvature
         # A strain that lengthens the permittivity's wavelengths, by the share that `dilation`
         # gives, lowers every frequency by the same share.
         strain_share = max(dilation(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain_norm)
-        return float(cell.offset_drift * per_drift + strain_share * edge.frequency)
+        error = half_range + first_order + strain_share * edge.frequency
+        return float(error), -inward(edge.side) * half_range  # confinement widens the gap
 
     def _k_curvature(self, edge: Edge) -> float:
         """A, summed over the axes. The edge is an extremum in k, so a step to one side serves."""

@@ -39,6 +39,7 @@ from ....superspace.approximant import (
     low_drift_approximant,
     unrepeated_approximant,
 )
+from ....superspace.moire_cells import MoirePair, moire_pair
 from ....support.loops import MOST_STEPS, at_most
 from ....support.memo import remembered
 from ....support.types import Floats, Ints
@@ -63,8 +64,11 @@ _FEWEST_NONRECIPROCAL_WAVEVECTORS = 4
 # passes through in one period of the small approximant.
 _MOST_DRIFT = 0.1  # a small approximant with more than this cannot stand for the structure
 _SLOW_DRIFT = 0.03  # below this, the small approximant is tried even if a large one is affordable
+_FAST_DRIFT = 0.085  # below this too, if whole moire cells at steeper twists can correct it
 _LARGEST_DRIFTING = 30  # cells of the small approximant, which needs a grid of k at each offset
 _LARGEST_MOIRE = 600  # cells of a large approximant; a few minutes' work
+# The most cells of the moire cells at steeper twists, in each round. Those need only one slice.
+_STEEPER_CELLS = 200, 450, 1100
 
 
 class CellPlan(Plan[ClosedSpace, CellSample]):
@@ -105,14 +109,24 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         drifting = low_drift_approximant(self.model, _MOST_DRIFT, _LARGEST_DRIFTING)
         if not drifting:
             return best
+        small = self.recipe_for(drifting, is_periodic=True)
         is_affordable = best.resolution <= (self.request.max_resolution or _LARGEST_MOIRE)
-        if (
-            is_affordable
-            and best.strain < drifting.strain_norm / 2
-            and drifting.offset_drift >= _SLOW_DRIFT
-        ):
-            return best
-        return self.recipe_for(drifting, is_periodic=True)
+        if not is_affordable or best.strain >= small.strain / 2:
+            return small
+        can_be_corrected = best.strain and self.moire_pairs(small)
+        most_drift = _FAST_DRIFT if can_be_corrected else _SLOW_DRIFT
+        return small if drifting.offset_drift < most_drift else best
+
+    def moire_pairs(self, recipe: MeshRecipe) -> list[MoirePair]:
+        """For the small cell of a slight twist: pairs of whole moire cells, ever nearer to it."""
+        assert recipe.cell
+        most = self.request.max_resolution or _STEEPER_CELLS[-1]
+        pairs: list[MoirePair] = []
+        for size in [*(size for size in _STEEPER_CELLS if size < most), most]:
+            pair = moire_pair(self.model, recipe.cell, size)
+            if pair and not (pairs and pair.steepness == pairs[-1].steepness):
+                pairs.append(pair)
+        return pairs
 
     @cached_property
     def _candidates(self) -> list[MeshRecipe]:
