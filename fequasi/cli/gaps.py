@@ -33,7 +33,7 @@ _PANEL_WIDTHS = (2, 3)
 
 def register(commands: Commands) -> None:
     """Declare this module's commands and their flags."""
-    add_command(
+    parser = add_command(
         commands,
         "gaps",
         gaps,
@@ -45,6 +45,7 @@ def register(commands: Commands) -> None:
         ],
         flags=(*WINDOW_FLAGS, *SEARCH_FLAGS, *ELEMENT_FLAGS),
     )
+    parser.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
     parser = add_command(
         commands,
         "guarantee",
@@ -90,7 +91,7 @@ def _search_save_and_draw(job: Job) -> Gaps:
     are not drawn, and are saved only if that replaces no file.
     """
     args = job.args
-    options = job.settings(*SEARCH_FLAGS, *ELEMENT_FLAGS)
+    options = job.settings(*SEARCH_FLAGS, *ELEMENT_FLAGS) | {"workers": args.workers}
     try:
         result = find_gaps(job.crystal, *job.window, **options, progress=job.progress)
     except KeyboardInterrupt as interrupt:

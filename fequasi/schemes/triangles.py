@@ -34,7 +34,7 @@ from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.meshed import MeshedPatches
 from ..mesh.plane.planar import mesh_planar
 from ..mesh.sizing import Sizing
-from ..superspace.approximant import Approximant
+from ..superspace.approximant import Approximant, approximant
 from ..support import checks
 from ..support.errors import InputError
 from .base import LOWEST_FREQUENCY, Defaults
@@ -68,12 +68,14 @@ _LOOSE_TOL = 5e-4  # a tolerance is loose from this share of the highest frequen
 _LOOSE_ORDER = 3  # the elements are then cubic
 _LOOSE_SIZE_FACTOR = 1.3  # and a little longer
 
-# `discretize` gives a tiling a reduced basis from this many sites, where seconds begin to matter.
-_REDUCED_FROM = 1000
+# `discretize` gives a tiling a reduced basis from this many sites. Reducing the tiles has a fixed
+# cost, which one count repays at about this size.
+_REDUCED_FROM = 250
 # If the user chose the order or the size, as for a convergence study, it waits until this many.
 _STUDIES_UP_TO = 5000
-# The factor on both limits for the whole vector E, whose tiles are shared in no other way.
-_WHOLE_FIELD_SOONER = 0.1
+# The two limits for the whole vector E, whose tiles are shared in no other way.
+_WHOLE_FIELD_REDUCED_FROM = 100
+_WHOLE_FIELD_STUDIES_UP_TO = 500
 _LEAST_REDUCTION = 1e-9  # of the frequency; any less is lost in rounding
 _MOST_REDUCTION = 2e-4  # of the frequency; any more saves little
 _REDUCTION_SHARE_OF_TOL = 1 / 8  # what a search allows, so that most of tol is left for the rest
@@ -211,10 +213,15 @@ class Triangles(ClosedScheme):
 
         The reduction is the elements' own error for a plane wave, so the two fall at one rate.
         """
-        least_resolution = _REDUCED_FROM if is_default_mesh else _STUDIES_UP_TO
-        if resolution < least_resolution * (_WHOLE_FIELD_SOONER if equation.vector else 1):
-            return sizing
         model = self.model
+        if is_default_mesh:
+            least_resolution = _WHOLE_FIELD_REDUCED_FROM if equation.vector else _REDUCED_FROM
+            if model.tiling and 1 < resolution < _REDUCED_FROM:  # the period may have many more
+                resolution = approximant(model, resolution).resolution
+        else:
+            least_resolution = _WHOLE_FIELD_STUDIES_UP_TO if equation.vector else _STUDIES_UP_TO
+        if resolution < least_resolution:
+            return sizing
         lowest_index = math.sqrt(model.epsilon_range[0])
         optical_size = min(sizing.optical, sizing.largest * lowest_index)
         omega = 2 * math.pi * max(top, LOWEST_FREQUENCY / model.length_scale)

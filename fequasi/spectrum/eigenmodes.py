@@ -42,13 +42,16 @@ class Eigenmodes:
 
     def __getitem__(self, selection: int | slice | Ints | Bools) -> "Eigenmodes":
         rows = np.atleast_1d(np.arange(len(self))[selection])
-        return replace(
+        chosen = replace(
             self,
             frequencies=self.frequencies[rows],
             bands=self.bands[rows],
             residuals=self.residuals[rows],
             vectors=self.vectors[:, rows],
         )
+        if known := vars(self).get("densities"):  # where `cached_property` keeps them
+            vars(chosen)["densities"] = [known[row] for row in rows]
+        return chosen
 
     def fields(self) -> ModeFields:
         """The fields of all these modes. They take a few times the memory of the vectors."""

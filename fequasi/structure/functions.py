@@ -5,6 +5,7 @@ A user may give a function as the background's permittivity (`Profile`), or as t
 range it has, and whether it is periodic. It then checks the values of every later call.
 """
 
+import threading
 from collections.abc import Callable
 from copy import copy
 from typing import Self
@@ -27,6 +28,8 @@ _PERIODIC_TOLERANCE = 1e-7
 # The number of points from which the function's range is estimated. A rough range is enough, as it
 # only sets scales, such as the size of the elements.
 _RANGE_SAMPLES = 2000
+# A search runs on several threads, and a user's function need not be safe for that.
+_ONE_CALL_AT_A_TIME = threading.RLock()
 
 
 class Periodic:
@@ -80,10 +83,11 @@ class Periodic:
     def __call__(self, points: Floats) -> Floats:
         """The function's values, shape (...), at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
-        if self.pointwise or not len(flat):
-            values = np.array([self.function(point) for point in flat])
-        else:
-            values = np.asarray(self.function(flat.copy()))  # the function may write to it
+        with _ONE_CALL_AT_A_TIME:
+            if self.pointwise or not len(flat):
+                values = np.array([self.function(point) for point in flat])
+            else:  # two copies, as the function may write to its argument and reuse its result
+                values = np.array(self.function(flat.copy()))
         if values.shape[1:] == (3, 3):
             raise InputError(
                 f"{self.name} returned tensors, but a function must give one number at each point; "

@@ -102,8 +102,8 @@ def _candidate_periods(small: Approximant, most_resolution: float) -> Ints:
     if drift.shape == np.shape(_DRIFT_PERIODS[0]) and np.linalg.cond(drift) < _MOST_ANISOTROPY:
         offset_steps = (small.perpendicular_steps @ np.linalg.inv(small.model.lattice)).round()
         roundings = np.reshape(list(product((0, 1), repeat=drift.size)), (-1, *drift.shape))
-        bounds = np.log([_LEAST_STEEPNESS, _STEEPEST_DRIFT / small.offset_drift])
-        steepnesses = np.exp(np.arange(*bounds, np.log(_STEEPNESS_STEP)))
+        least, most = np.log([_LEAST_STEEPNESS, _STEEPEST_DRIFT / small.offset_drift])
+        steepnesses = np.exp(np.arange(least, most, np.log(_STEEPNESS_STEP)))
         for steepness, drift_periods in product(steepnesses, np.array(_DRIFT_PERIODS)):
             # The multiples of the small cell's periods over which this twist would drift so far.
             multiples = np.floor(drift_periods @ np.linalg.inv(steepness * drift)) + roundings

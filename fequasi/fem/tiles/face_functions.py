@@ -25,9 +25,11 @@ import scipy.linalg
 from ...mesh.engine.solids import TILE_FACES
 from ...mesh.solid.tiles import Stacking
 from ...support.loops import MOST_STEPS, at_most
+from ...support.machine.cores import in_parallel
 from ...support.numerics.arrays import distinct, quasirandom_points
 from ...support.types import Floats, Ints
 from .ports import PortBasis, Ports
+from .solid_tile import SolidMatrices
 
 _FIELDS_PER_CRYSTAL = 28  # complex fields, for each tile and wavevector
 # Real samples that are needed for each function that a class keeps. With fewer, some may be missed.
@@ -55,12 +57,10 @@ def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortB
     seed = 0
     may_go_on = at_most(MOST_STEPS, "sampling fields for the tiles' reduced basis")
     while may_go_on():
-        for kind in kinds:
-            seed += 1
-            tile = faces.tiles[kind]
-            cycles = quasirandom_points(seed, 3)[-1]  # the three Bloch phases, over 2 pi
-            fields = tile.smooth_fields(tile.periodic_solver(cycles), _FIELDS_PER_CRYSTAL, seed)
-            real_fields = fields.view(float)  # the real and the imaginary parts, as columns
+        seeded = [(faces.tiles[kind], seed + number) for number, kind in enumerate(kinds, start=1)]
+        seed += len(kinds)
+        sampled = in_parallel(lambda pair: _sample_fields(*pair), seeded)
+        for kind, real_fields in zip(kinds, sampled, strict=True):
             for face, group in enumerate(faces.meetings.group[kind]):
                 batches[group].append(faces.coordinates(kind, face, real_fields))
 
@@ -77,6 +77,12 @@ def face_bases(faces: Ports, stacking: Stacking, tolerance: float) -> list[PortB
         if not undersampled:
             return bases
         kinds = sorted({faces.leaders[group][0] for group in undersampled})
+
+
+def _sample_fields(tile: SolidMatrices, seed: int) -> Floats:
+    """Smooth fields of the crystal that repeats one tile. Real and imaginary parts are columns."""
+    cycles = quasirandom_points(seed, 3)[-1]  # the three Bloch phases, over 2 pi
+    return tile.smooth_fields(tile.periodic_solver(cycles), _FIELDS_PER_CRYSTAL, seed).view(float)
 
 
 def _kinds_to_sample(face_groups: Ints, copies: Ints) -> list[int]:

@@ -20,13 +20,15 @@ and their number is known, so no spurious mode arises.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...linalg.blocks import Block
 from ...mesh.solid.tiles import TiledSolidMesh
+from ...support.machine.cores import in_parallel
 from ...support.numerics.arrays import distinct
-from ...support.progress import each, step
+from ...support.progress import step
 from ...support.types import Floats, Ints
 from ..bloch import BlockMap
 from ..pieces import Pieces, factorizer
@@ -72,7 +74,8 @@ class SolidTileSpace(VectorTileSpace):
         stacking = stacked.stacking
         tolerance = self.mesh.sizing.reduction
         with step():
-            tiles = [SolidMatrices(tile, self.form, self._top) for tile in each(stacked.tiles)]
+            assemble = partial(SolidMatrices, form=self.form, top=self._top)
+            tiles = in_parallel(step()(assemble), stacked.tiles)
         edge_ports = Ports(tiles, stacking.edges)
         face_ports = Ports(tiles, stacking.faces)
         groups = range(len(edge_ports.leaders))
@@ -81,13 +84,16 @@ class SolidTileSpace(VectorTileSpace):
             faces = _ReducedPorts(face_ports, face_bases(face_ports, stacking, tolerance))
 
         tile_kind = stacking.kind_of_patch[stacking.patch_of_tile]
-        functions = []
-        blocks = []
-        for kind, tile in enumerate(each(tiles, "tile")):
+
+        @step()
+        def reduce(kind: int) -> tuple[Floats, Block]:
             boundary, shares = _boundary_functions(kind, edges, faces)
-            basis, block = continued(tile, boundary, shares, _INTERIOR_SHARE * tolerance)
-            functions.append(basis)
-            blocks.append(block.with_copies(int((tile_kind == kind).sum())))
+            basis, block = continued(tiles[kind], boundary, shares, _INTERIOR_SHARE * tolerance)
+            return basis, block.with_copies(int((tile_kind == kind).sum()))
+
+        reduced_tiles = in_parallel(reduce, range(len(tiles)))
+        functions = [basis for basis, _ in reduced_tiles]
+        blocks = [block for _, block in reduced_tiles]
 
         note = (
             "The tiles keep only some of their functions, which may move a frequency by up to "

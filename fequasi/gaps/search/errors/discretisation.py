@@ -146,10 +146,16 @@ class Discretisation(ErrorSource):
             return [self._last_estimate(edge) for edge in edges]
 
         self.finest_space = space
-        corrected = self.frequencies_on(space, edges, previous)
+
+        def from_opposite_space() -> Floats:
+            """The edges on the same mesh by the equation for H; empty if there is no such space."""
+            h_space = plan.opposite_space(space)
+            return self.frequencies_on(h_space, edges, previous) if h_space else np.zeros(0)
+
+        on_this_space = partial(self.frequencies_on, space, edges, previous)
+        corrected, from_h = together(on_this_space, from_opposite_space)
         errors = np.abs(corrected - previous)
-        if h_space := plan.opposite_space(space):  # the same mesh, with the equation for H
-            from_h = self.frequencies_on(h_space, edges, corrected)
+        if len(from_h):
             distances = np.abs(from_h - corrected)
             corrected = (from_h + corrected) / 2
             shared_errors = np.minimum(_SHARED_ERROR * corrected, np.abs(corrected - previous))
