@@ -52,6 +52,7 @@ from ..superspace.perpendicular.environments import (
 from ..superspace.perpendicular.implanting import WINDOW_REACH
 from ..superspace.perpendicular.motifs import motifs_of
 from ..superspace.perpendicular.offset_range import full_offset_range
+from ..support.machine.cores import in_parallel
 from ..support.memo import remembered
 from ..support.types import Bools, Codes, Floats
 from .eigenmodes import Eigenmodes
@@ -204,25 +205,35 @@ class Environments:
         _, core_of, core_counts = np.unique(codes[:, -1], return_inverse=True, return_counts=True)
         return self.rare_shapes[occurrences.anchor] | (core_counts[core_of] <= FEW_STATES)
 
-    def locate_states(self, approximant: Approximant, modes: Eigenmodes) -> list[LocatedState]:
-        """Each of some modes of a slice, located and judged by the four steps of this module."""
+    def locate_states(
+        self, approximant: Approximant, modes: Eigenmodes, most: int | None = None
+    ) -> list[LocatedState]:
+        """Modes of a slice, located and judged by the four steps of this module.
+
+        most: only so many of the lowest modes are located. By default all are.
+        """
         dim, scale = self.model.dim, self.model.length_scale
         centroids = modes.space.mesh.domain.centers()[:, :dim] / scale
         largest_radius = SURROUNDINGS_PER_PERIOD * approximant.faithful_width / scale
         radii = np.geomspace(min(self.core_radius, largest_radius), largest_radius, _TAIL_RADII)
 
-        states = []
-        for frequency, energies, energy_densities in zip(
-            modes.frequencies.tolist(), modes.element_energies, modes.densities, strict=True
-        ):
-            peak = centroids[energy_densities.argmax()]
+        def center_and_tails(index: int) -> tuple[Floats, Floats, Floats]:
+            energies = modes.element_energies(index)
+            peak = centroids[densities[index].argmax()]
             from_peak = _nearest_images(approximant, centroids - peak)
-            near_energies = energies * (np.linalg.norm(from_peak, axis=1) <= self.core_radius)
+            near_energies = energies * (_lengths(from_peak) <= self.core_radius)
             center = peak + near_energies @ from_peak / near_energies.sum()
-            distances = np.linalg.norm(_nearest_images(approximant, centroids - center), axis=1)
-            tails = _tails(energies, distances, radii)
-            states.append(self._anchored_state(frequency, approximant, peak, center, radii, tails))
-        return states
+            distances = _lengths(_nearest_images(approximant, centroids - center))
+            return peak, center, _tails(energies, distances, radii)
+
+        densities = modes.densities[:most]
+        shapes = in_parallel(center_and_tails, range(len(densities)))
+        return [
+            self._anchored_state(frequency, approximant, peak, center, radii, tails)
+            for frequency, (peak, center, tails) in zip(
+                modes.frequencies[:most].tolist(), shapes, strict=True
+            )
+        ]
 
     def domain_about(self, state: LocatedState) -> tuple[Floats, Floats]:
         """The perpendicular coordinates at which a state's anchor keeps all its near neighbours.
@@ -375,6 +386,11 @@ def _tails(energies: Floats, distances: Floats, radii: Floats) -> Floats:
     # The maximum keeps the ratio finite where there is hardly any energy inside the radius.
     amplitudes = np.sqrt(np.abs(outer - inner) / np.maximum(inner, outer / 2))
     return np.minimum.accumulate(amplitudes)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    """The length of each row. For very many short rows this is quicker than NumPy's `norm`."""
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def _nearest_images(approximant: Approximant, vectors: Floats) -> Floats:

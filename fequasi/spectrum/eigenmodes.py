@@ -42,16 +42,13 @@ class Eigenmodes:
 
     def __getitem__(self, selection: int | slice | Ints | Bools) -> "Eigenmodes":
         rows = np.atleast_1d(np.arange(len(self))[selection])
-        chosen = replace(
+        return replace(
             self,
             frequencies=self.frequencies[rows],
             bands=self.bands[rows],
             residuals=self.residuals[rows],
             vectors=self.vectors[:, rows],
         )
-        if known := vars(self).get("densities"):  # where `cached_property` keeps them
-            vars(chosen)["densities"] = [known[row] for row in rows]
-        return chosen
 
     def fields(self) -> ModeFields:
         """The fields of all these modes. They take a few times the memory of the vectors."""
@@ -72,10 +69,9 @@ class Eigenmodes:
 
         return in_parallel(densities_of, range(len(self)))
 
-    @property
-    def element_energies(self) -> list[Floats]:
-        """For each mode, the energy in each element."""
-        return [density * self._element_volumes for density in self.densities]
+    def element_energies(self, index: int) -> Floats:
+        """The energy of one mode in each element."""
+        return self.densities[index] * self._element_volumes
 
     @cached_property
     def _element_volumes(self) -> Floats:

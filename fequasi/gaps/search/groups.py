@@ -34,9 +34,11 @@ import numpy as np
 
 from ...spectrum.bound_states import FEW_STATES, Environments, LocatedState
 from ...spectrum.eigenmodes import Eigenmodes
+from ...support.machine.cores import in_parallel
 from ...support.types import Floats
 from ..gap import StatesInGap
 from .coverage import Coverage, joined_gaps
+from .edge import Edge
 from .survey import Survey
 
 _MOST_STATES_PER_SITE = 0.03  # a group with more than this is a band like any other
@@ -132,25 +134,27 @@ def _crowded_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[State
         return []
     origin = survey.origin_sample
     k = origin.wavevectors[0]
-    groups = []
-    for gap_below, gap_above in pairwise(survey.gaps()):
+
+    def group_between(gaps: tuple[tuple[Edge, Edge], tuple[Edge, Edge]]) -> StatesInGap | None:
+        gap_below, gap_above = gaps
         gap_centers = np.array([gap_below[0].gap_center, gap_above[0].gap_center])
         count = origin.count(gap_centers[1]) - origin.count(gap_centers[0])
         # Gaps are joined if the group between them is narrower than the wider of the two.
         is_thin = len(joined_gaps([gap_below, gap_above], resolution)) == 1
         if not (is_thin and FEW_STATES < count <= most_states):
-            continue
+            return None
         lower, upper = gap_below[1].frequency, gap_above[0].frequency
         modes = survey.first_slice.system(k).modes(
             lower - survey.bracket, upper + survey.bracket, k
         )
         group = group_of_modes(modes, *_counts_by_resolution(survey, gap_centers, earlier))
         # A few located states give an offset at which the user can find the group.
-        some_states = coverage.environments.locate_states(coverage.cell, modes[:FEW_STATES])
+        some_states = coverage.environments.locate_states(coverage.cell, modes, most=FEW_STATES)
         group = _with_density(group, coverage.environments, some_states)
         density = count / survey.first_slice.space.mesh.measure
-        groups.append(replace(group, lower=lower, upper=upper, density=density))
-    return groups
+        return replace(group, lower=lower, upper=upper, density=density)
+
+    return list(filter(None, in_parallel(group_between, list(pairwise(survey.gaps())))))
 
 
 def _group(

@@ -331,7 +331,7 @@ class Offsets(ErrorSource):
         margin = 2 * self.survey.bracket
         low, high = edge.frequency - margin, edge.frequency + margin
         modes = system.bands(edge.band, edge.band, k, low, high)
-        (energies,), (energy_densities,) = modes.element_energies, modes.densities
+        energies, energy_densities = modes.element_energies(0), modes.densities[0]
         element_centers = system.space.mesh.domain.centers()
         center = element_centers[energy_densities.argmax()].copy()
         for _ in range(_CENTERING_STEPS):
