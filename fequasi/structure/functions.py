@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
+from ..support.machine.cores import on_this_thread
 from ..support.numerics.arrays import quasirandom_points
 from ..support.printing.digits import vector_text
 from ..support.types import Floats
@@ -83,7 +84,7 @@ class Periodic:
     def __call__(self, points: Floats) -> Floats:
         """The function's values, shape (...), at points of shape (..., n)."""
         flat = points.reshape(-1, points.shape[-1])
-        with _ONE_CALL_AT_A_TIME:
+        with _ONE_CALL_AT_A_TIME, on_this_thread():  # the function may itself call the solver
             if self.pointwise or not len(flat):
                 values = np.array([self.function(point) for point in flat])
             else:  # two copies, as the function may write to its argument and reuse its result

@@ -1,1 +1,1 @@
-"""The machine's resources: how much memory is free, and how many threads BLAS may use."""
+"""The machine's resources: free memory, the cores and their threads, and compiled code."""

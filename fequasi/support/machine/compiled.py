@@ -5,13 +5,14 @@ Python's global interpreter lock (the GIL), so that several threads can work at 
 
 Numba is imported, and a function is compiled, only when that function is first called. The machine
 code is then kept on disk, beside the source or in the user's cache folder, for later processes.
-Numba renews a function's code when the function's file changes, but not when a function that it
-calls does. After editing any compiled function, delete the `*.nbi` files in `__pycache__`.
+A compiled function may call only those in its own folder, for the reason in `_folder_digest`.
 """
 
+import hashlib
 import threading
 from collections.abc import Callable
-from functools import update_wrapper
+from functools import cache, update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LOCK = threading.RLock()  # so that threads which start together share one compiled function
 _BLAS_ROUTINES: list[str] = []  # the names of all that compiled functions may call
 _SYMBOL_PREFIX = "fequasi_"  # keeps those names apart from any other library's
+_DIGEST_LENGTH = 10  # hexadecimal digits; enough that two versions of the source never share one
 
 
 def compiled(function: Function) -> Function:
@@ -50,6 +52,8 @@ class _CompiledFunction:
         with _LOCK:
             if self._dispatcher is None:
                 _link_blas()
+                folder = Path(self._function.__code__.co_filename).parent
+                self._function.__qualname__ += f"_{_folder_digest(folder)}"
                 # With NumPy's model of errors, a division by zero gives infinity and no exception.
                 options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
                 try:
@@ -57,6 +61,17 @@ class _CompiledFunction:
                 except RuntimeError:  # no folder can be written to, so each process compiles anew
                     self._dispatcher = numba.njit(**options)(self._function)
         return self._dispatcher
+
+
+@cache
+def _folder_digest(folder: Path) -> str:
+    """A short hash of a folder's source, which becomes part of the name of the code on disk.
+
+    Numba renews a function's code when the function's own file changes, but not when a function
+    that it calls does. Without this, an upgrade could leave old machine code in use.
+    """
+    source = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(source).hexdigest()[:_DIGEST_LENGTH]
 
 
 class BlasRoutine:

@@ -61,6 +61,16 @@ def on_cores(workers: int | None = None) -> Iterator[None]:
             team.disband()
 
 
+@contextmanager
+def on_this_thread() -> Iterator[None]:
+    """Keep all work within a `with` block on the present thread, as while it holds a lock."""
+    token = _team.set(_Team(1))
+    try:
+        yield
+    finally:
+        _team.reset(token)
+
+
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The function's value for each item, in the order of the items.
 
