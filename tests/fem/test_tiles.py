@@ -85,8 +85,7 @@ def test_a_reduced_basis_raises_each_frequency_by_less_than_is_allowed(name, all
 @pytest.mark.parametrize("crystal", [fq.ammann_beenker(offset=(0.1, 0.27)), fq.penrose()])
 def test_equal_clusters_are_condensed_once_and_count_as_all_do(crystal):
     system = system_of(fq.discretize(crystal, 1000, 0.5, polarization="TM", order=1, mesh_size=0.9))
-    copies = [len(front.unknowns) for front in system.space.pieces.factorize.plan.fronts]
-    assert max(copies) > 1
+    assert system.space.pieces.factorize.period.clusters.copies.max() > 1
     plain = replace(system, space=TriangleSpace(system.space.mesh, system.space.equation, 1))
     frequencies = np.random.default_rng(0).uniform(0, 0.5, 4)
     for k in (system.model.wavevector(None), system.model.wavevector([0.004, 0.011])):
@@ -156,3 +155,11 @@ def test_rough_edges_are_within_their_tolerance_even_just_past_an_eigenfrequency
     exact = problem.gap_edges(0.37, tol=1e-7)
     for frequency in (0.37, exact[0] + 2e-7):
         assert problem.gap_edges(frequency, tol=1e-4) == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_larger_approximant_takes_more_work():
+    """The reduced basis must not start so late that a smaller tiling costs more than a larger."""
+    sizes = 199, 521, 1364
+    problems = [fq.discretize(fq.penrose(), n, 0.5, polarization="TM") for n in sizes]
+    work = [system_of(p).space.pieces.factorize.period.root.operations.sum() for p in problems]
+    assert work == sorted(work)

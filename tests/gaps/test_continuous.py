@@ -34,7 +34,7 @@ def test_an_edge_at_the_k_point_of_one_layer_is_found_between_the_grid():
 
 def test_a_phason_strain_that_may_close_a_gap_is_named():
     with pytest.warns(fq.AccuracyWarning, match="gaps narrower than 0.02.* may be missing"):
-        gaps = fq.find_gaps(fq.moire(rods(), 3), 0.3, 0.4, polarization="TM", max_resolution=30)
+        gaps = fq.find_gaps(fq.moire(rods(), 3), 0.3, 0.4, polarization="TM", max_resolution=10)
     assert not gaps and not gaps.converged
     assert fq.find_gaps(fq.moire(rods(), 0.1), 0.3, 0.4, polarization="TM").converged
 

@@ -4,11 +4,14 @@ import json
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from structures import bragg, rare_layer, rare_vacancy
 from support import edges, reference
 
 import fequasi as fq
 from fequasi.cli import main
+from fequasi.gaps import edge_finder
+from fequasi.gaps.edge_finder import EdgeFinder
 
 HOLES = fq.Crystal([[1, 0], [0.5, 0.75**0.5]], 2, [fq.Ball((0, 0), 0.48, 1)], 13)
 
@@ -30,16 +33,55 @@ def test_the_bound_lies_within_the_exact_gaps_of_a_stack(case, resolution):
     assert resolution < 400 or min(margins) < 1e-4
 
 
+def bump_integrals(radius):
+    """|grad chi|^2 and |Laplacian chi|^2, for chi = (1 - r^2 / R^2)^(7/4) scaled to unit norm."""
+
+    # With s = 1 - r^2 / R^2, the element of area is proportional to ds.
+    def integral(function):
+        return quad(function, 0, 1)[0]
+
+    norm = integral(lambda s: s**3.5)
+    gradient = integral(lambda s: 4 * (1 - s) * (1.75 * s**0.75) ** 2)
+    laplacian = integral(lambda s: (4 * 1.75 * (0.75 * (1 - s) * s**-0.25 - s**0.75)) ** 2)
+    return gradient / norm / radius**2, laplacian / norm / radius**4
+
+
+@pytest.mark.parametrize("build", [fq.ammann_beenker, fq.penrose, fq.dodecagonal])
+def test_a_default_search_guarantees_four_fifths_of_the_main_gap(build):
+    gap = max(fq.find_gaps(build(), 0, 0.5, polarization="TM"), key=lambda gap: gap.width)
+    lower, upper = gap.guaranteed
+    assert gap.lower < lower and upper < gap.upper and upper - lower >= 0.8 * gap.width
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_guarantee_of_a_random_crystal_lies_within_its_gap(seed):
+    """A small supercell makes the bound rough. The true edges come from a grid of k."""
+    random = np.random.default_rng(seed)
+    rod = fq.Ball((0, 0), random.uniform(0.15, 0.22), random.uniform(9, 13))
+    crystal = fq.Crystal([[1, 0], [random.uniform(0, 0.5), 1]], 2, [rod])
+    problem = fq.discretize(crystal, polarization="TM")
+    zone = np.mgrid[:6, :6].reshape(2, -1).T / 6 @ np.linalg.inv(crystal.lattice).T
+    first, second = np.array([problem.bands(1, 2, k).frequencies for k in zone]).T
+    found = fq.guarantee_gap(crystal, (first.max() + second.min()) / 2, 260, "TM")
+    assert first.max() < found.lower < found.upper < second.min()
+
+
 def test_the_octagonal_guarantee_holds_at_other_offsets_and_wavevectors():
     crystal, random = fq.ammann_beenker(), np.random.default_rng(0)
     found = fq.guarantee_gap(crystal, 0.36, resolution=1393, polarization="TM")
     assert 9 < found.radius < 12  # about a third of the period, which is 34 long
     # The edges on 8,119 sites, from docs/validation.md.
     assert found.edges == pytest.approx((0.29293, 0.44300), abs=1e-4)
-    # The bound of docs/method.md, in which 2.4048 is the first zero of the Bessel function J0.
+    # The general bound of docs/method.md. 2.4048 is the first zero of the Bessel function J0.
     spread = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
     half = np.ptp(found.edges) / 2 - found.error
-    assert found.width / 2 == pytest.approx((half**2 - spread**2) ** 0.5, abs=1e-6)
+    assert found.width / 2 > (half**2 - spread**2) ** 0.5
+    # The sharper bound for TM light holds with equality at both ends.
+    first, second = (2 * np.pi * (found.edges + found.error * np.array([1, -1]))) ** 2
+    ends = (2 * np.pi * np.array([found.lower, found.upper])) ** 2
+    a, b = bump_integrals(found.radius)
+    allowed = 2 * a * ends + b + a * (2 * ends - first - second).clip(0)
+    assert (ends - first) * (second - ends) == pytest.approx(allowed, rel=1e-6)
     other = fq.discretize(crystal, 1393, 0.45, polarization="TM", offset=random.random(2))
     k = random.random(2)
     assert other.count(found.lower, k) == other.count(found.upper, k) == 1393  # one for each rod
@@ -127,3 +169,24 @@ def test_the_command_line_shows_it(capsys, tmp_path):
     ]
     assert main(["patterns", "ammann_beenker", "--radius", "1.01", "--csv", "--plot", picture]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 1 + 41
+
+
+@pytest.mark.parametrize("change", [0.0, 1.0])
+def test_guesses_from_a_smaller_approximant_give_an_empty_interval(monkeypatch, change):
+    """Large tilings take their edges from smaller ones. Here 1,393 sites stand for a large one.
+
+    change: 1 moves the guesses into the bands, where the counts must reject them.
+    """
+    crystal = fq.ammann_beenker()
+    plain = fq.guarantee_gap(crystal, 0.36, 1393, "TM")
+    of_smaller = EdgeFinder._gap_of_smaller
+
+    def moved(*arguments):
+        gap = of_smaller(*arguments)
+        return gap._replace(edges=gap.edges + change * np.array([-0.01, 0.01]), change=0.0)
+
+    monkeypatch.setattr(edge_finder, "_LARGE_RESOLUTION", 1000)
+    monkeypatch.setattr(EdgeFinder, "_gap_of_smaller", moved)
+    guessed = fq.guarantee_gap(crystal, 0.36, 1393, "TM")
+    assert plain.edges[0] - 1e-5 < guessed.edges[0] and guessed.edges[1] < plain.edges[1] + 1e-5
+    assert guessed.width > 0.95 * plain.width

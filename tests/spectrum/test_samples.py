@@ -26,13 +26,13 @@ def test_many_counts_come_from_the_modes_and_are_the_same(monkeypatch):
 
 
 def test_an_icosahedral_search_that_finds_no_gap_has_looked_at_two_approximants(monkeypatch):
-    resolutions, count = set(), System.count
+    resolutions, count = set(), System.counts
 
     def noted(system, *given):
         resolutions.add(system.space.mesh.resolution)
         return count(system, *given)
 
-    monkeypatch.setattr(System, "count", noted)
+    monkeypatch.setattr(System, "counts", noted)
     gaps = fq.find_gaps(fq.icosahedral(radius=0.2, epsilon=2), 0.02, 0.04)
     assert not gaps and gaps.converged
     # The sites of the tiling's two smallest approximants.
