@@ -1,184 +1,105 @@
 """Time, peak memory and error beside each peer, in one run on the same cores.
 
-With names on the command line, only those parts run. A peer that is stopped at its cap gives a
-bound, marked ">". NGSolve (pip install ngsolve) is skipped if it is absent.
+    python benchmark.py                           every part
+    python benchmark.py searches solids           only these parts
+    python benchmark.py --baseline HEAD~10 large  also the same jobs on that git revision
 
-Each job runs in a process of its own. The jobs of stacks.py, planes.py and volumes.py can run on an
-earlier release too, whose source is taken from git. Those of contenders.py need the present code.
-The docstring of a part is printed as its heading.
+A peer that is stopped at its cap gives a bound, marked ">". NGSolve and Blaze2D (pip install
+ngsolve blaze2d) are skipped if they are absent. The docstring of a part is printed as its heading.
 """
 
-import atexit
+import argparse
 import importlib.util
-import io
-import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
-import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import cache, partial
 from pathlib import Path
-from unittest.mock import patch
 
-import mpb
 import numpy as np
 import planes
 import volumes
-from common import ROOT, measured, reference, show
-from contenders import MEMORY_CASES, OCTAGONAL
+from common import reference, show
+from contenders import MEMORY_CASES, OCTAGONAL, rod_cell
+from timing import by_mpb, plane, row, source_of, stack, timed, volume
 
 import fequasi as fq
 
-BASELINE = "a42ef1a"  # the commit of the first release
-LAST_RELEASE = "843f8ee"  # the commit of release 0.2.0
-CAP = 1500  # seconds after which a job is stopped, unless it has a cap of its own
+baseline: Path | None = None  # the source of the revision that the command line names, if any
 
 
-@dataclass(frozen=True)
-class Timed:
-    """The outcome of one job.
+def measure(name: str, runner, *arguments) -> tuple[dict, np.ndarray]:
+    """A table's line for one job, and the job's value. The baseline runs the job too.
 
-    value: what the job returned, or None if it was stopped at its cap.
-    gigabytes: the peak memory of the job's processes.
-    resting: their memory before the job began, in GB. Only contenders.py measures it.
+    runner: `stack`, `plane` or `volume`, which is called with the arguments.
     """
-
-    value: np.ndarray | None
-    seconds: float
-    gigabytes: float
-    resting: float = 0.0
-
-
-def timed(name: str, *arguments, cap: float = CAP) -> Timed:
-    """Run a job of contenders.py."""
-    return _run("contenders.py", ROOT, name, arguments, cap)
+    ours = runner(*arguments)
+    line = {"job": name, "seconds": ours.seconds, "peak GB": ours.gigabytes}
+    if baseline:
+        theirs = runner(*arguments, source=baseline)
+        line |= {"baseline seconds": theirs.seconds, "baseline GB": theirs.gigabytes}
+        line |= {"ratio": theirs.seconds / ours.seconds}
+    return line, ours.value
 
 
-def stack(name: str, *arguments, source: Path = ROOT) -> Timed:
-    """Run a job of stacks.py, with the fequasi in the folder `source`."""
-    return _run("stacks.py", source, name, arguments, cap=60)
-
-
-def plane(name: str, *arguments, source: Path = ROOT) -> Timed:
-    """Run a job of planes.py, with the fequasi in the folder `source`."""
-    return _run("planes.py", source, name, arguments, CAP)
-
-
-def volume(name: str, *arguments, source: Path = ROOT, cap: float = CAP) -> Timed:
-    """Run a job of volumes.py, with the fequasi in the folder `source`."""
-    return _run("volumes.py", source, name, arguments, cap)
-
-
-def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
-    """Run one job in a new process, and read the JSON object on the last line of its output."""
-    command = [sys.executable, str(ROOT / "validation" / script), name, *map(str, arguments)]
-    output, seconds, gigabytes = measured(
-        command, cap, env=os.environ | {"PYTHONPATH": str(source)}
-    )
-    if output is None:
-        return Timed(None, seconds, gigabytes)
-    result = json.loads(output.splitlines()[-1])
-    if not Path(result.get("source", source)).is_relative_to(source):
-        sys.exit(f"{name} ran on {result['source']}, and not on {source}")
-    return Timed(np.array(result["value"]), result["seconds"], gigabytes, result["resting"])
-
-
-@cache
-def baseline(commit: str = BASELINE) -> Path:
-    """A temporary folder with the source of a release, from git."""
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder)
-    command = ["git", "archive", "--format=zip", commit, "fequasi"]
-    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    return folder
-
-
-@cache
-def before(name: str, *arguments) -> Timed:
-    """Run a job of planes.py on the baseline, once for all the parts that ask for it."""
-    return plane(name, *arguments, source=baseline())
-
-
-def by_mpb(*arguments, **options) -> Timed:
-    """Run MPB, with the arguments of `mpb.run`."""
-    run = mpb.run(*arguments, **options)
-    return Timed(run.frequencies, run.seconds, run.gigabytes)
-
-
-def row(name: str, run: Timed, ours: Timed, truth=None) -> dict:
-    """A table's line for a run, with its time as a ratio to that of `ours`.
-
-    The error is the largest distance from a true value to the nearest of the run's values.
-    """
-    bound = ">" if run.value is None else ""
-    error = None
-    if truth is not None and run.value is not None:
-        error = float(np.abs(run.value.ravel()[:, None] - np.ravel(truth)).min(axis=0).max())
-    times = {
-        "seconds": f"{bound}{run.seconds:.3g}",
-        "ratio": f"{bound}{run.seconds / ours.seconds:.3g}",
-    }
-    return {"job": name, **times, "peak GB": run.gigabytes, "error": error}
-
-
-def _beside(name: str, ours: Timed, theirs: Timed) -> dict:
-    """A table's line for one job on the present code and on a release."""
-    times = {"seconds": ours.seconds, "baseline seconds": theirs.seconds}
-    sizes = {"peak GB": ours.gigabytes, "baseline GB": theirs.gigabytes}
-    return {"job": name, **times, "ratio": theirs.seconds / ours.seconds, **sizes}
+def _search_line(name: str, runner) -> dict:
+    """A table's line for a search, with the facts of its widest gap."""
+    line, gaps = measure(name, runner, "search", name)
+    lower, upper, error, converged, guaranteed_share = gaps[0] if len(gaps) else [np.nan] * 5
+    line |= {"gaps": len(gaps), "widest": f"{lower:.5f} to {upper:.5f}", "error": error}
+    return line | {"converged": converged == 1, "guaranteed %": 100 * guaranteed_share}
 
 
 def searches() -> None:
-    """find_gaps at its defaults, beside the last release's. That release is the baseline here."""
-    release = baseline(LAST_RELEASE)
+    """find_gaps at its defaults, on planes and on the Fibonacci stack."""
+    show([_search_line(name, plane) for name in planes.SEARCHES])
+    show([measure("Fibonacci", stack, "search")[0]])
+
+
+def searches_in_space() -> None:
+    """find_gaps at its defaults, in three dimensions."""
+    show([_search_line(name, volume) for name in volumes.SEARCHES])
+
+
+def cores() -> None:
+    """find_gaps on one core and on two, and the largest difference between their edges."""
     rows = []
-    jobs = {name: partial(plane, "search", name) for name in planes.SEARCHES}
-    jobs["diamond"] = partial(volume, "search")
-    jobs["Fibonacci"] = partial(stack, "search")
-    for name, job in jobs.items():
-        ours, theirs = job(source=ROOT), job(source=release)
-        our_gap, their_gap = (np.atleast_2d(run.value)[0] for run in (ours, theirs))
-        facts = {"gap": str(our_gap.round(5)), "difference": np.abs(our_gap - their_gap)[:2].max()}
-        rows.append(_beside(name, ours, theirs) | facts)
+    jobs = dict.fromkeys(("Penrose rods", "octagonal walls", "rods at 30 degrees"), plane)
+    for name, runner in (jobs | {"diamond of spheres": volume}).items():
+        one, two = (runner("search", name, workers) for workers in (1, 2))
+        times = {"one core, seconds": one.seconds, "two cores, seconds": two.seconds}
+        difference = np.abs(one.value - two.value)[:, :2].max()
+        rows.append({"job": name, **times, "ratio": one.seconds / two.seconds, "moved": difference})
     show(rows)
 
 
 def fields() -> None:
-    """One mode's fields at a million points of a plane, beside the last release's."""
-    rows = []
-    for name in ("rods", "Penrose"):
-        ours, theirs = (plane("fields", name, source=s) for s in (ROOT, baseline(LAST_RELEASE)))
-        rows.append(
-            _beside(name, ours, theirs) | {"difference": abs(ours.value / theirs.value - 1)}
-        )
-    show(rows)
+    """One mode's fields at a million points of a plane."""
+    show([measure(name, plane, "fields", name)[0] for name in ("rods", "Penrose")])
 
 
 def large() -> None:
-    """The octagonal tiling: meshing and one count, beside the baseline's on 47,321 sites."""
-    runs = {sites: plane("count", sites) for sites in (47_321, 275_807)}
-    theirs = before("count", 47_321)
-    show([_beside(f"{n:,} sites: count {run.value}", run, theirs) for n, run in runs.items()])
+    """Large tilings of rods: the mesh and one count, and the guarantee."""
+    jobs = {f"count, {n:,} octagonal sites": ("count", n) for n in (47_321, 275_807)}
+    jobs["guarantee_gap, 47,321 octagonal sites"] = "guarantee", 47_321
+    results = [measure(name, plane, *job) for name, job in jobs.items()]
+    show([line | {"value": str(value.round(5))} for line, value in results])
 
 
-def guarantee() -> None:
-    """The octagonal gap guaranteed from 47,321 sites, beside the baseline's plain search."""
-    ours = plane("guarantee", 47_321)
-    theirs = before("search", "octagonal rods")
-    inside = np.abs(ours.value - theirs.value[0, :2]).max()
-    show([_beside(f"{ours.value.round(5)}", ours, theirs) | {"inside the edges": inside}])
+def sizes() -> None:
+    """Penrose rods at the default elements: the mesh, and then each count on it."""
+    for job in ("penrose_mesh", "penrose_count"):
+        sites = 199, 521, 1364, 3571, 9349
+        show([measure(f"{job}, {n:,} sites", plane, job, n)[0] for n in sites])
 
 
 def supercells() -> None:
-    """Meshing and assembly of twisted lattices of holes, beside the baseline's for 182."""
-    runs = [plane("supercell", m) for m in (5, 8, 13)]
-    theirs = before("supercell", 5)
-    show([_beside(f"{run.value} holes", run, theirs) for run in runs])
+    """Meshing and assembly of one cell with many shapes: twisted holes, and scattered discs."""
+    jobs = {f"{6 * m * (m + 1) + 2:,} holes": ("supercell", m) for m in (5, 8, 13)}
+    jobs |= {f"{side**2:,} discs": ("discs", side) for side in (10, 20, 40)}
+    show([measure(name, plane, *job)[0] for name, job in jobs.items()])
+
+
+def densities() -> None:
+    """The density of states of rods twisted by 45 degrees, at its defaults."""
+    show([measure("rods at 45 degrees", plane, "density")[0]])
 
 
 def bilayer() -> None:
@@ -251,12 +172,26 @@ def octagonal_239() -> None:
     octagonal(239, 16, 2050)
 
 
+def plane_waves() -> None:
+    """The edges of a TM gap at k = 0, beside Blaze2D, against fequasi's elements of order 6."""
+    if not importlib.util.find_spec("blaze"):
+        return
+    for name in ("41 octagonal rods", "a moire cell of 50 rods"):
+        crystal, resolution, band = rod_cell(name)
+        finer = fq.discretize(crystal, resolution, 0.5, polarization="TM", order=6)
+        truth = finer.bands(band, band + 1).frequencies
+        ours = timed("edges_of_rods", name)
+        runs = {f"Blaze2D {n}": timed("edges_by_blaze", name, n, cap=120) for n in (8, 16, 32)}
+        show([row(job, run, ours, truth) for job, run in ({name: ours} | runs).items()])
+
+
 def solids() -> None:
     """Four bands of spheres on a cubic lattice."""
     truth = np.array(reference("solids")[0]["frequencies"])
     problem = fq.discretize(volumes.cubic())
     runs = {f"fequasi, order {order}": volume("spheres", order) for order in (3, 4, 5)}
-    runs["fequasi, order 5, mesh_size 0.45"] = volume("spheres", 5, 0.45)
+    ways = (4, 0.45), (5, 0.6), (5, 0.45)
+    runs |= {f"fequasi, order and size {way}": volume("spheres", *way) for way in ways}
     runs |= {f"MPB {size}": by_mpb(problem, 4, size, volumes.X) for size in (32, 64, 96)}
     if importlib.util.find_spec("ngsolve"):
         ways = (4, 0.5), (4, 0.3), (5, 0.5), (5, 0.3), (6, 0.5)
@@ -269,22 +204,10 @@ def solids() -> None:
     )
 
 
-def tilings(sites: int = 32, factor: float = 1000, orders=(3, 2)) -> None:
-    """Icosahedral spheres and rods on 32 sites: building and one count, at the default sizes."""
-    rows = []
-    for name in volumes.TILINGS:
-        ours = {order: volume("count", name, sites, order) for order in orders}
-        theirs = volume("count", name, sites, source=baseline(), cap=factor * ours[3].seconds)
-        rows += [row(f"{name}, order {order}", run, ours[3]) for order, run in ours.items()]
-        rows.append(row(f"{name}, baseline", theirs, ours[3]))
-    show(rows)
-
-
-def tilings_136() -> None:
-    """Icosahedral spheres and rods on 136 sites. The baseline is capped a little above 5 times."""
-    # The baseline overestimates the memory that it needs, and would refuse these meshes.
-    with patch.dict(os.environ, FEQUASI_MEMORY_GB="500"):
-        tilings(136, 5.2, (3,))
+def tilings() -> None:
+    """Icosahedral spheres and rods: building and one count, at the default sizes."""
+    jobs = [(name, sites) for sites in (32, 136) for name in volumes.TILINGS]
+    show([measure(f"{name}, {n} sites", volume, "count", name, n)[0] for name, n in jobs])
 
 
 def growth() -> None:
@@ -331,18 +254,21 @@ def sweeps() -> None:
 
 PARTS = (
     searches,
+    searches_in_space,
+    cores,
     fields,
     large,
-    guarantee,
+    sizes,
     supercells,
+    densities,
     bilayer,
     fibonacci,
     windows,
     octagonal_41,
     octagonal_239,
+    plane_waves,
     solids,
     tilings,
-    tilings_136,
     growth,
     memory,
     orderings,
@@ -350,7 +276,16 @@ PARTS = (
 )
 
 if __name__ == "__main__":
-    chosen = {part.__name__: part for part in PARTS}
-    for name in sys.argv[1:] or chosen:
-        print(f"== {name}: {chosen[name].__doc__}", flush=True)
-        chosen[name]()
+    by_name = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
+    parser.add_argument("--baseline", metavar="REVISION", help="a git tag or commit to run too")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(by_name):
+        parser.error(f"no part is named {', '.join(sorted(unknown))}")
+    baseline = source_of(given.baseline) if given.baseline else None
+    for name in given.parts or by_name:
+        print(f"== {name}: {by_name[name].__doc__}", flush=True)
+        by_name[name]()

@@ -3,7 +3,7 @@
 The script prints one JSON object. Imports are not timed, but meshing and assembly are. A job that
 leaves some work out of its time does that work first, and returns a function for the rest.
 
-These jobs use names that are not public, so they cannot run on an earlier release.
+These jobs use names that are not public, so they cannot run on an earlier revision.
 """
 
 import json
@@ -15,7 +15,8 @@ import numpy as np
 import psutil
 import stacks
 from jobs import ngsolve_operator
-from planes import twisted
+from planes import layer, twisted
+from scipy.fft import next_fast_len
 from scipy.sparse.linalg import eigsh
 
 import fequasi as fq
@@ -183,6 +184,50 @@ def octagonal_ngsolve(sites):
         return np.sqrt(edges) / (2 * np.pi)
 
     return job
+
+
+def rod_cell(name):
+    """The crystal and the resolution of a cell of rods, and the number of bands below its gap."""
+    if name == "41 octagonal rods":
+        return fq.ammann_beenker(), 41, 41
+    # Twisted by atan(3/4), each layer has 5 rods in a period. No two of these thin ones overlap.
+    return fq.moire(layer(np.eye(2), 11.56, 1.0), np.degrees(np.arctan(7 / 24))), None, 50
+
+
+def edges_of_rods(name):
+    """The two frequencies beside the gap of a `rod_cell` at k = 0, with the default elements."""
+    crystal, resolution, band = rod_cell(name)
+    problem = fq.discretize(crystal, resolution, 0.5, polarization="TM")
+    return problem.bands(band, band + 1).frequencies
+
+
+def edges_by_blaze(name, resolution):
+    """The same two frequencies by Blaze2D, on a grid with `resolution` points to a unit length.
+
+    Blaze2D must find all the bands below them too. Finding the rods' positions is not timed.
+    """
+    import blaze
+
+    crystal, sites, band = rod_cell(name)
+    cell = fq.discretize(crystal, sites, 0.5, polarization="TM").mesh.cell
+    shapes, indices, centers = cell.physical_shapes()
+    fractions = (centers @ np.linalg.inv(cell.periods) % 1).tolist()
+    rods = [
+        {"name": f"rod{i}", "kind": "circle", "center": center}
+        | {"radius": shapes[index].radius, "epsilon": shapes[index].epsilon}
+        for i, (index, center) in enumerate(zip(indices, fractions, strict=True))
+    ]
+    points = [next_fast_len(round(int(resolution) * np.linalg.norm(p))) for p in cell.periods]
+    job = {
+        "schema": "blaze2d/1",
+        "task": "bands",
+        "polarization": "TM",
+        "geometry": {"lattice": {"type": "custom", "vectors": cell.periods.tolist()}}
+        | {"objects": rods},
+        "grid": {"resolution": points},
+        "bands": {"count": band + 1, "path": {"points": [[0.0, 0.0]]}},
+    }
+    return lambda: blaze.solve(job)["frequencies"][0, -2:]
 
 
 def icosahedral_window(name, solver):

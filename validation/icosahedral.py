@@ -4,17 +4,15 @@ With names on the command line, only those parts run.
 """
 
 import time
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from benchmark import baseline, by_mpb, timed, volume
-from common import ROOT, figure, peak_gigabytes, run_parts, save, show
+from common import figure, peak_gigabytes, run_parts, save, show
 from contenders import ICOSAHEDRAL_WINDOWS
+from timing import by_mpb, timed, volume
 from volumes import TOP, tiling
 
 import fequasi as fq
-from fequasi.linalg.factorization.tree import Front, dissect
 from fequasi.schemes import scheme_for
 from fequasi.spectrum.problem import system_of
 
@@ -33,15 +31,12 @@ MPB_CAP = 1500  # seconds; a run that is stopped has an error of nan
 def accuracy(name: str = "spheres", sites: int = 32) -> bool:
     """The error of the frequencies at k = 0 in per cent, band by band against order 4."""
     true_bands, true_frequencies = volume("levels", name, sites, 4).value.T
-    ways = {"order 3": (ROOT, 3), "order 2": (ROOT, 2)}
-    if sites == 32:
-        ways["baseline"] = (baseline(),)
     rows = []
-    for job, (source, *order) in ways.items():
-        bands, frequencies = volume("levels", name, sites, *order, source=source).value.T
+    for order in (3, 2):
+        bands, frequencies = volume("levels", name, sites, order).value.T
         _, in_run, in_truth = np.intersect1d(bands, true_bands, return_indices=True)
         shares = 100 * np.abs(frequencies[in_run] / true_frequencies[in_truth] - 1)
-        row = {"structure": f"{name}, {sites}", "run": job, "levels": len(shares)}
+        row = {"structure": f"{name}, {sites}", "order": order, "levels": len(shares)}
         rows.append(row | {"median %": np.median(shares), "most %": shares.max()})
         print(*rows[-1].values(), flush=True)
     show(rows)
@@ -58,22 +53,8 @@ def accuracy_136() -> bool:
     return accuracy(sites=136)
 
 
-def _repeats(fronts: list[Front]) -> np.ndarray:
-    """Which fronts might equal an earlier one: they have its sizes, and as many of each tile.
-
-    A front is one dense step of the sparse factorisation. Children come just before their parent.
-    """
-    waiting = []  # for each subtree that has no parent yet, the number of its tiles of each kind
-    keys = []
-    for front in fronts:
-        tiles = sum((waiting.pop() for _ in front.children), Counter())
-        waiting.append(tiles + Counter({kind: len(copies) for kind, copies, _ in front.pieces}))
-        keys.append((front.stop - front.start, len(front.border), sorted(waiting[-1].items())))
-    return np.array([key in keys[:index] for index, key in enumerate(keys)])
-
-
 def largest() -> bool:
-    """The cost of one eigenvalue count on 576 sites, where its work lies, and a check on it.
+    """The cost of one eigenvalue count on 576 sites, and a check on it.
 
     The frequencies of the equation for E lie below the true ones, and those for H above. The count
     is therefore good to the PROMISED share if H has as many modes below a frequency that is higher
@@ -84,14 +65,6 @@ def largest() -> bool:
     count = problem.count(0.5)
     system = system_of(problem)
     row = {"count": count, "seconds": time.perf_counter() - start, "peak GB": peak_gigabytes()}
-
-    maps_and_blocks = zip(system.space.pieces.bloch_map.by_block, system.space.blocks, strict=True)
-    unknowns = [block_map.column.reshape(-1, block.shared) for block_map, block in maps_and_blocks]
-    fronts = dissect(unknowns).fronts
-    pivots, border = np.array([(f.stop - f.start, len(f.border)) for f in fronts], float).T
-    work = (pivots + border) ** 3 - border**3  # of each front's elimination, up to a factor
-    row["in fronts under 4,000, %"] = 100 * work[pivots + border < 4000].sum() / work.sum()
-    row["in fronts that might repeat, %"] = 100 * work[_repeats(fronts)].sum() / work.sum()
 
     system_of_h = replace(system, space=scheme_for(system.model).dual_space(system.space))
     count_of_h = system_of_h.count(0.5 * (1 + PROMISED), np.zeros(6))
@@ -159,15 +132,6 @@ def density() -> bool:
     return all(row["least ratio"] > 0 for row in rows)
 
 
-def search() -> bool:
-    """`find_gaps` at its defaults, which must go beyond the approximant of 32 sites."""
-    start = time.perf_counter()
-    gaps = fq.find_gaps(fq.icosahedral(), 0, 0.5)
-    row = {"gaps": len(gaps), "sites": gaps.settings["resolution"], "converged": gaps.converged}
-    show([row | {"seconds": time.perf_counter() - start}])
-    return gaps.settings["resolution"] > 32
-
-
 def network() -> bool:
     """Thick rods have a gap on 32 sites. With no second approximant, it must not converge."""
     crystal = fq.icosahedral(radius=0, rod_radius=0.15, epsilon=11.56)
@@ -180,6 +144,4 @@ def network() -> bool:
 
 
 if __name__ == "__main__":
-    run_parts(
-        largest, accuracy, accuracy_rods, accuracy_136, density, search, network, mpb=against_mpb
-    )
+    run_parts(largest, accuracy, accuracy_rods, accuracy_136, density, network, mpb=against_mpb)

@@ -1,6 +1,6 @@
 """What the scripts of timed jobs share.
 
-benchmark.py also runs those scripts on earlier releases, so this module uses only public names.
+benchmark.py also runs those scripts on an earlier revision, so this module uses only public names.
 """
 
 import json
@@ -24,6 +24,17 @@ def report(job, arguments, seconds: float = 10) -> None:
         times.append(time.perf_counter() - start)
     result = {"value": value, "seconds": np.median(times), "resting": 0, "source": fq.__file__}
     print(json.dumps(result))
+
+
+def searched(crystal, low, high, workers=None, **options) -> list:
+    """Rows (lower, upper, error, converged, guaranteed share) of a search, the widest gap first."""
+    if workers:  # an earlier revision may lack this keyword
+        options["workers"] = int(workers)
+    gaps = sorted(fq.find_gaps(crystal, low, high, **options), key=lambda gap: -gap.width)
+    return [
+        [gap.lower, gap.upper, gap.error, gap.converged, np.ptp(gap.guaranteed or 0) / gap.width]
+        for gap in gaps
+    ]
 
 
 def ngsolve_operator(matrix, like) -> LinearOperator:

@@ -1,7 +1,7 @@
 """One timed job in two dimensions, in a process of its own: planes.py NAME ARGUMENT...
 
-The script prints one JSON object. benchmark.py also runs it on earlier releases, so it uses only
-public names, and each job only those that the releases it is compared with have.
+The script prints one JSON object. benchmark.py also runs it on an earlier revision, so it uses only
+public names.
 """
 
 import sys
@@ -9,7 +9,7 @@ import warnings
 from functools import cache
 
 import numpy as np
-from jobs import report
+from jobs import report, searched
 
 import fequasi as fq
 
@@ -52,8 +52,8 @@ def bilayer() -> fq.Problem:
 
 
 WINDOW = 0.215, 0.225  # of the bilayer; its first band of 547 states ends there
-# The builder and the polarisation of each search. A builder is called only when its search runs,
-# since a release may lack the others.
+_NEW_FREQUENCIES = iter(np.linspace(0.37, 0.38, 10))  # in the gap of Penrose rods
+# The builder and the polarisation of each search.
 SEARCHES = {
     "8-fold interference": (lambda: fq.interference(8), "TM"),
     "rods at 30 degrees": (lambda: fq.moire(layer(np.eye(2), 11.56, 1.0), 30), "TM"),
@@ -62,14 +62,48 @@ SEARCHES = {
     "dodecagonal rods": (fq.dodecagonal, "TM"),
     "15 holes": (wheel, "TE"),
     "octagonal walls": (lambda: fq.ammann_beenker(radius=0, wall=0.15), "TE"),
+    "octagonal holes": (lambda: fq.ammann_beenker(0.35, 1, 12), "TE"),
+    "dodecagonal holes": (lambda: fq.dodecagonal(0.4, 1, 12), "TE"),
 }
 
 
-def search(name):
-    """Rows (lower, upper, error, converged) of one of the SEARCHES, with the widest gap first."""
+def search(name, workers=None):
+    """The gaps of one of the SEARCHES, as `searched` gives them."""
     build, polarization = SEARCHES[name]
-    gaps = fq.find_gaps(build(), 0, 0.5, polarization=polarization)
-    return [[g.lower, g.upper, g.error, g.converged] for g in sorted(gaps, key=lambda g: -g.width)]
+    return searched(build(), 0, 0.5, workers, polarization=polarization)
+
+
+def penrose_mesh(sites):
+    """Mesh and assemble Penrose rods with the default elements. The value is the unknowns."""
+    return fq.discretize(fq.penrose(), int(sites), 0.5, polarization="TM").unknowns
+
+
+@cache
+def penrose_problem(sites):
+    """The problem that `penrose_count` counts on, after a first count has ordered its unknowns."""
+    problem = fq.discretize(fq.penrose(), int(sites), 0.5, polarization="TM")
+    problem.count(0.36)
+    return problem
+
+
+def penrose_count(sites):
+    """One eigenvalue count in the gap of Penrose rods. Nothing is kept for a new frequency."""
+    return penrose_problem(sites).count(next(_NEW_FREQUENCIES))
+
+
+def density():
+    """The number of states below 0.5 in each unit of area, for rods twisted by 45 degrees."""
+    problem = fq.discretize(fq.moire(layer(np.eye(2), 11.56, 1.0), 45), polarization="TM")
+    return fq.density_of_states(problem, np.linspace(0, 0.5, 101)).integrated[-1]
+
+
+def discs(side):
+    """Mesh and assemble a square cell of side^2 discs, each moved at random from a grid point."""
+    side = int(side)
+    grid = np.mgrid[:side, :side].reshape(2, -1).T
+    centers = grid + np.random.default_rng(0).uniform(-0.25, 0.25, grid.shape)
+    crystal = fq.Crystal(side * np.eye(2), 2, [fq.Ball(center, 0.2, 11.56) for center in centers])
+    return fq.discretize(crystal, max_frequency=0.5, polarization="TM").unknowns
 
 
 def count(sites):
@@ -121,6 +155,8 @@ def main(name, *arguments):
     fq.discretize(rod, max_frequency=0.1, polarization="TM")  # loads Gmsh
     if name == "fields":
         modes_to_draw(*arguments)  # the solve is not part of the job
+    if name == "penrose_count":
+        penrose_problem(*arguments)
     report(globals()[name], arguments)
 
 

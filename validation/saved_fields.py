@@ -21,6 +21,7 @@ import numpy as np
 
 import fequasi as fq
 
+RELEASE = "843f8ee"  # the commit of release 0.2.0, the last whose files hold only vectors
 SEEDS = range(48)
 POINTS = 2000
 ALLOWED = 1e-7  # of the largest value; a stored background function is fitted to this
@@ -136,11 +137,11 @@ def compare(folder: Path, seed: int) -> dict:
 
 def main() -> None:
     # These import the present code's internals, which the release lacks.
-    from benchmark import LAST_RELEASE, baseline
     from common import conclude, show
+    from timing import source_of
 
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"PYTHONPATH": str(baseline(LAST_RELEASE))}
+        environment = os.environ | {"PYTHONPATH": str(source_of(RELEASE))}
         subprocess.run([sys.executable, __file__, folder], env=environment, check=True)
         show(rows := [compare(Path(folder), seed) for seed in SEEDS])
     conclude(max(max(row["old file error"], row["new file error"]) for row in rows) < ALLOWED)

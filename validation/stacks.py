@@ -1,6 +1,6 @@
 """One timed job in one dimension, in a process of its own: stacks.py NAME ARGUMENT...
 
-The script prints one JSON object. benchmark.py also runs it on an earlier release, so it uses only
+The script prints one JSON object. benchmark.py also runs it on an earlier revision, so it uses only
 public names.
 """
 

@@ -6,6 +6,7 @@ With names on the command line, only those parts run.
 import sys
 import time
 import warnings
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -19,6 +20,13 @@ from structures import judged, twisted
 
 # The number of random structures of each kind.
 SEEDS = {"tiling": 8, "twist": 8, "rare window": 50, "grating": 36}
+# The twists in degrees, for each kind of layers in `twists`.
+TWISTS = {
+    "thick and thin rods": (3, 2, 1.1, 0.5, 0.1),
+    "smooth bumps": (2.4,),
+    "large and small holes": (2,),
+    "equal rods": (3,),
+}
 
 
 def _judged(kind: str, seed: int) -> dict:
@@ -72,26 +80,67 @@ def superspace() -> bool:
     return all(row["largest ratio"] <= 1 for row in rows)
 
 
-def drift() -> bool:
-    """The gap of a slight twist, against a solution of the whole moire cell.
+def _whole_cell_gaps(crystal, polarization: str, cells: float, window, centers) -> dict:
+    """Solve a whole moire cell at the centre and the corners of its Brillouin zone.
 
-    The search is kept too small for that cell, so it takes the union of the spectra of untwisted
-    layers over all their stackings. The twists are large enough for the whole cell to be solved.
+    The result has the cell's size, the edges of its gap about each of the `centers`, and the
+    number of its other gaps in the window that are wider than 0.012.
     """
+    problem = fq.discretize(crystal, round(cells), window[1], polarization=polarization)
+    corners = list(product((0, 0.5), repeat=2)) @ np.linalg.inv(problem.mesh.cell.periods).T
+    by_corner = [[problem.gap_edges(center, k, 2e-5) for center in centers] for k in corners]
+    lowers, uppers = np.reshape(by_corner, (len(corners), -1, 2)).T
+    edges = np.column_stack([lowers.max(axis=1), uppers.min(axis=1)])
+    # A gap of 0.012 holds four points of this grid, which then have one count.
+    grid = np.arange(*window, 0.003)
+    counts = np.array([problem.count(frequency) for frequency in grid])
+    empty_middles = (grid[:-3] + grid[3:])[counts[:-3] == counts[3:]] / 2
+    others = [f for f in empty_middles if not ((edges[:, 0] < f) & (f < edges[:, 1])).any()]
+    return {"cells": problem.mesh.resolution, "edges": edges, "others": len(others)}
+
+
+def twists() -> bool:
+    """The gaps of slightly twisted layers, against a solution of the whole moire cell.
+
+    The search solves one small cell and some cells at steeper twists. The judge solves the cell of
+    the true twist, with finer elements. Below one degree, that cell is too large to be solved.
+    """
+    square, triangular = np.eye(2), np.array([[1, 0], [0.5, 0.75**0.5]])
+
+    def layer(lattice, radius, epsilon, background=1.0):
+        return fq.Crystal(lattice, 2, [fq.Ball((0, 0), radius, epsilon)], background)
+
+    rods, thin_rods = layer(square, 0.2, 11.56), layer(square, 0.08, 4)
+    holes, small_holes = layer(triangular, 0.3, 1, 12), layer(triangular, 0.1, 1, 12)
+    # The builder, the polarisation and the window of frequency.
+    cases = {
+        "thick and thin rods": (partial(fq.moire, rods, second=thin_rods), "TM", (0.28, 0.43)),
+        "smooth bumps": (twisted, "TM", (0.27, 0.37)),
+        "large and small holes": (partial(fq.moire, holes, second=small_holes), "TE", (0.2, 0.3)),
+        "equal rods": (partial(fq.moire, rods), "TM", (0.28, 0.43)),
+    }
     rows = []
-    for degrees, cells in ((3.7, 400), (5.0, 200)):
-        crystal = twisted(degrees)
-        with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
-            (gap,) = fq.find_gaps(crystal, 0.3, 0.34, 0.02, polarization="TM", max_resolution=30)
-        problem = fq.discretize(crystal, cells, 0.38, polarization="TM", order=3)
-        corners = list(product((0, 0.5), repeat=2)) @ np.linalg.inv(problem.mesh.period.periods).T
-        lower, upper = np.array([problem.gap_edges(gap.center, k, 1e-5) for k in corners]).T
-        error = max(abs(lower.max() - gap.lower), abs(upper.min() - gap.upper))
-        row = {"degrees": degrees, "cells": problem.mesh.resolution, "error": error}
-        rows.append(row | {"reported error": gap.error, "ratio": error / gap.error})
+    for name, (build, polarization, window) in cases.items():
+        for degrees in TWISTS[name]:
+            crystal, start = build(degrees), time.perf_counter()
+            with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
+                gaps = fq.find_gaps(crystal, *window, polarization=polarization)
+            row = {"layers": name, "degrees": degrees, "seconds": time.perf_counter() - start}
+            edges = np.reshape([(gap.lower, gap.upper) for gap in gaps], (-1, 2))
+            bars = np.array([gap.error for gap in gaps])
+            row |= {"converged": gaps.converged, "gaps": str(edges.round(5).tolist())}
+            row |= {"bar": bars.max(initial=0), "cells": None, "ratio": None, "missing": None}
+            if degrees >= 1:
+                cells = 1.05 / np.radians(degrees) ** 2  # a little over one moire cell
+                whole = _whole_cell_gaps(crystal, polarization, cells, window, edges.mean(axis=1))
+                ratios = np.abs(whole["edges"] - edges).max(axis=1) / bars
+                row |= {"cells": whole["cells"], "ratio": ratios.max(initial=0)}
+                row |= {"missing": whole["others"]}
+            print(row, f"{time.perf_counter() - start:.0f} s", flush=True)
+            rows.append(row)
     show(rows)
-    return all(row["ratio"] <= 1 for row in rows)
+    return all(row["converged"] and (row["ratio"] or 0) <= 1 and not row["missing"] for row in rows)
 
 
 if __name__ == "__main__":
-    run_parts(superspace, drift)
+    run_parts(superspace, twists)

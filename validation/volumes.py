@@ -1,14 +1,14 @@
 """One timed job in three dimensions, in a process of its own: volumes.py NAME ARGUMENT...
 
-The script prints one JSON object. benchmark.py also runs it on earlier releases, so it uses only
-public names, and each job only those that the releases it is compared with have.
+The script prints one JSON object. benchmark.py also runs it on an earlier revision, so it uses only
+public names.
 """
 
 import sys
 import warnings
 
 import numpy as np
-from jobs import ngsolve_operator, report
+from jobs import ngsolve_operator, report, searched
 from scipy.sparse.linalg import eigsh
 
 import fequasi as fq
@@ -33,6 +33,20 @@ def diamond() -> fq.Crystal:
     """The diamond lattice of spheres whose frequencies are in tests/data/crystals.json."""
     fcc = [[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
     return fq.Crystal(fcc, 3, [fq.Ball([x, x, x], 0.25, 11.56) for x in (0.125, -0.125)])
+
+
+def diamond_of_holes() -> fq.Crystal:
+    """Overlapping spheres of air on the diamond lattice, in a permittivity of 13."""
+    holes = [fq.Ball([x, x, x], 0.325, 1) for x in (0.125, -0.125)]
+    return fq.Crystal(diamond().lattice, 3, holes, 13)
+
+
+# The builder and the window of frequency of each search.
+SEARCHES = {
+    "diamond of spheres": (diamond, 0.3, 0.5),
+    "diamond of holes": (diamond_of_holes, 0.5, 0.8),
+    "icosahedral spheres": (fq.icosahedral, 0, 0.5),
+}
 
 
 def spheres(order, size=None):
@@ -79,10 +93,10 @@ def spheres_ngsolve(order, size):
     return (np.sqrt(np.sort(eigenvalues)) / (2 * np.pi)).tolist()
 
 
-def search():
-    """The edges and the error bar of the diamond lattice's gap."""
-    (gap,) = fq.find_gaps(diamond(), 0.3, 0.5)
-    return [gap.lower, gap.upper, gap.error]
+def search(name, workers=None):
+    """The gaps of one of the SEARCHES, as `searched` gives them."""
+    build, low, high = SEARCHES[name]
+    return searched(build(), low, high, workers)
 
 
 def tiling(name, sites, **options) -> fq.Problem:
