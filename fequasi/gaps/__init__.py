@@ -7,5 +7,6 @@ request.py     What a search is asked, and what it hands back.
 gap.py         The public results.
 labels.py      The integer labels of a stack's gaps.
 guarantee.py   The public call that proves a part of a gap to be empty, by the bound in bound.py.
+edge_finder.py The edges of one slice's gap, for that call.
 forecast.py    Shares of the work, for reports of progress.
 """

@@ -7,7 +7,8 @@ space*, and the slice's position along them is its *phason offset*.
 This package holds the geometry that follows from that, with no mesh and no field:
 
 - approximants, which are periodic structures that differ from the quasicrystal by a small phason
-  strain, and the choice of their periods (approximant.py, periods.py, twists.py, window_parts.py);
+  strain, and the choice of their periods (approximant.py, periods.py, twists.py, moire_cells.py,
+  window_parts.py);
 - the sites of a structure, and what it looks like (sites.py, site_lines.py, tiling_patch.py,
   diffraction.py);
 - its symmetry, and how much of the superspace cell its slice fills (symmetry.py, closure.py);

@@ -10,6 +10,7 @@ bracketing.py      Which count to make next.
 edge.py            One edge of a gap, with the sample that sets it.
 survey.py          All the samples of one approximant.
 coverage.py        Further slices, until every local environment has been met.
+steeper_twists.py  Whole moire cells, from which a slight twist is interpolated.
 errors/            The sources of error in an edge.
 approximation.py   One approximant, with the error bars of its edges.
 groups.py          Thin groups of states inside a gap or between two.

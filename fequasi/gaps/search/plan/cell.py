@@ -15,7 +15,7 @@ There are three cases.
   whose frequencies are good enough to rule out a gap of min_width.
 - At a slight twist, no affordable approximant holds the moire cell. The true structure then looks
   locally like one small approximant, and *drifts* slowly through its phason offsets. That small
-  cell is solved like a crystal at each offset; errors/twist.py gives the error of doing so.
+  cell is solved like a crystal at each offset. errors/twist.py corrects its edges for the twist.
 
 Where *acceptance windows* choose the shapes, as in a tiling, a period of L cells also lacks the
 rarer local environments. Its frequencies are given the relative error 0.5 / L^2, if that is more
