@@ -63,6 +63,15 @@ def test_nested_work_never_has_more_threads_than_were_asked_for():
     assert 1 < overlap.most <= 3
 
 
+def test_the_work_is_done_even_if_no_thread_can_be_started(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with on_cores(4):
+        assert in_parallel(abs, [-1, -2, -3]) == [1, 2, 3]
+
+
 def test_the_earliest_items_error_is_raised_even_if_it_comes_last():
     second_has_failed = threading.Event()
 

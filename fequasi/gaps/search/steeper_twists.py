@@ -7,8 +7,9 @@ each as a crystal in its own right. The cells answer two questions.
 
 1. How far does the twist move each edge of a gap? errors/twist.py interpolates that.
 2. Does the twist open further gaps? Confinement turns the end of a band into a ladder of levels,
-   and may pull two overlapping bands apart. Both effects grow with the twist. So a gap of the
-   nearer cell, narrowed in proportion to the twist, is all the *room* that the true structure has.
+   and may pull two overlapping bands apart. Both effects grow with the twist. So the true
+   structure can have a gap only where the nearer cell has one, narrowed in proportion to the twist.
+   Such an interval is called a *room*.
 """
 
 from dataclasses import dataclass, replace
@@ -60,7 +61,7 @@ class SteeperTwists:
         self.solved: tuple[SolvedCell, ...] = ()
         self._waiting_pairs = self.plan.moire_pairs(survey.recipe)
         self._solved_by_periods: dict[bytes, SolvedCell] = {}
-        self._element_error = 0.0  # as a share of the frequency
+        self._element_error = 0.0  # as a share of the frequency; all whole cells have the same
 
     @property
     def can_come_closer(self) -> bool:
@@ -73,10 +74,10 @@ class SteeperTwists:
         near, far = pair.cells
         min_width = self.plan.request.min_width
         gaps = self._small_cell_gaps()
-        # A survey follows an empty interval to its ends, so it need only start at a gap's centre.
+        # A survey that finds part of a gap goes on to both edges, so a short range is enough.
         around_centers = gaps.mean(axis=1)[:, None] + np.array([-min_width, min_width]) / 2
         ranges = None
-        if self.pair:
+        if self.pair:  # a room that is narrower than min_width can hold no gap that is wanted
             rooms = self._rooms()
             is_new = [self._untwisted(room.mean()) is None for room in rooms]
             rooms = rooms[(np.diff(rooms).ravel() >= min_width) & np.array(is_new, bool)]
@@ -129,7 +130,11 @@ class SteeperTwists:
         return np.vstack([small_cell_gaps, interpolated])
 
     def evidence(self) -> Evidence:
-        """The evidence that the true structure has states everywhere outside the rooms."""
+        """The evidence that the true structure has states everywhere outside the rooms.
+
+        Each band between two rooms is taken to be filled with states, and its ends are uncertain
+        by the elements' error.
+        """
         rooms = self._rooms()
         lowers, uppers = rooms[np.argsort(rooms[:, LOWER])].T
         # A band runs from the highest end of the rooms so far, up to the start of the next room.

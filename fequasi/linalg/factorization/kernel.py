@@ -4,7 +4,8 @@ A front is a dense Hermitian matrix on some *pivots*, which are eliminated now, 
 (fronts.py). Its upper triangle is stored in *panels* of consecutive rows (panels.py), first those
 of the pivots and then those of the border. Each panel goes through up to three operations.
 
-1. Sum the front's terms into it. A term is the matrix of a piece, or an earlier front's update.
+1. Sum the front's terms into it. A term is an earlier front's update, or the matrix
+   K - shift M of one *piece* of the mesh, which is an element or a tile.
 2. Subtract U^H S U for each earlier panel of pivots, where U and S come from operation 3.
 3. A panel of pivots is now [A, B], with A square. Find T and signs S for which T A T^H = S
    (pivots.py), and overwrite the panel with [T, U], where U = T B. Then B^H A^-1 B = U^H S U.
@@ -40,7 +41,7 @@ FRONT = np.dtype(
         ("sign_start", int),  # where the pivots' signs are in `Storage.signs`
         ("term_start", int),  # the range of the front's terms in the table of TERM
         ("term_stop", int),
-        ("copies", int),
+        ("copies", int),  # how many equal parts of the mesh this front stands for
         ("unknown_start", int),  # where the front's unknowns are in `Fronts.unknowns`
     ]
 )
@@ -57,12 +58,12 @@ ROW = np.dtype(
     [
         ("index", np.uint32),  # of the row within the term
         ("place", np.uint32),  # of the row within the front
-        ("start", np.uint64),  # the row's entry in column j is this far into the term, plus j
+        ("start", np.uint64),  # entry (row, j) of the term is stored at the index start + j
     ]
 )
 # One step takes some panels of a front through operation 2, for some of the panels of pivots. The
 # step begins with operation 1 if `source_start` is zero. If it leaves a panel of pivots with
-# nothing more to subtract, operation 3 follows.
+# nothing more to subtract, operation 3 follows. No later step may cover that panel.
 STEP = np.dtype(
     [
         ("front", int),
@@ -108,7 +109,11 @@ class Storage(NamedTuple):
 def take_steps(
     steps: np.ndarray, tables: Tables, pieces: PieceMatrices, storage: Storage, limit: float
 ) -> bool:
-    """Take these steps in order. Returns False if a pivot is zero, or a diagonal passes `limit`."""
+    """Take these steps in order. Returns False if a pivot is zero, or an entry exceeds `limit`.
+
+    Only diagonal entries are compared. A tiny pivot p adds u u^H / p to the later rows, and the
+    largest entry of such a matrix lies on its diagonal.
+    """
     for step in steps:
         front = tables.fronts[step["front"]]
         pivot_panels = front["pivot_panels"]
@@ -194,6 +199,7 @@ def _add_term(
     weights: np.ndarray | None,
 ) -> None:
     """Add the part of one term that falls into a panel. `entries` is the term's upper triangle."""
+    # Where a piece meets its own periodic image, several of its rows have one place.
     diagonal = 0  # the first of the term's rows that has the place of row i
     for i in range(len(rows)):
         place, index, start = rows[i]["place"], rows[i]["index"], rows[i]["start"]
@@ -231,6 +237,8 @@ def _subtract(
         source_entries = source_panel[i, first_row - source_row :]
         for j in range(len(panel)):
             signed[i, j] = sign * source_entries[j]
+    # `np.True_` takes the conjugate transpose of `signed`. The slices [:, 0:] change no value: they
+    # give all callers' arrays one type in Numba, so that `add_product` is compiled only once.
     add_product(panel[:, 0:], -1.0, signed[:, 0:], np.True_, coupling)
 
 

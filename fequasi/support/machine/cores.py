@@ -16,7 +16,7 @@ A result must not depend on the number of cores. So whoever calls `in_parallel` 
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -28,7 +28,7 @@ from .threads import blas_threads, user_thread_count
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_WORKERS = 4096  # more than any one machine has cores, so a larger number is a mistake
+MOST_WORKERS = 4096  # the public calls refuse more, since no one machine has so many cores
 _WAKE_SECONDS = 0.1  # a waiting thread wakes this often; on Windows, Ctrl-C acts only then
 
 
@@ -63,7 +63,11 @@ def on_cores(workers: int | None = None) -> Iterator[None]:
 
 @contextmanager
 def on_this_thread() -> Iterator[None]:
-    """Keep all work within a `with` block on the present thread, as while it holds a lock."""
+    """Keep all work within a `with` block on the present thread.
+
+    Code that holds a lock needs this. It would otherwise wait for other threads, which might
+    themselves be waiting for the lock.
+    """
     token = _team.set(_Team(1))
     try:
         yield
@@ -91,6 +95,7 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     for index, item in enumerate(items):
         if index in batch.errors and not isinstance(batch.errors[index], CrowdedError):
             raise batch.errors[index]
+        # An item with no result was short of memory, and is now run again alone.
         results.append(batch.results[index] if index in batch.results else function(item))
     return results
 
@@ -110,8 +115,8 @@ def once_each(function: Callable[[Item], Result], items: Sequence[Item]) -> list
 def team_size() -> int:
     """The number of cores that the present call may use.
 
-    Only work that is done ahead of need, and whose values are the same either way, may depend on
-    it.
+    A caller may use this to give idle cores some work that will probably be needed next. No
+    result may change as a consequence.
     """
     team = _team.get()
     return team.size if team else 1
@@ -159,7 +164,8 @@ class _Batch:
 
     def _value(self, index: int) -> Any:
         _enclosing_batches.set((*self.ancestors, self))
-        # The user's listener is called only from the thread that made the user's call.
+        # Progress is reported only from the thread that made the user's call. An item on any other
+        # thread is silent, and so is all the work that the item starts.
         with sharing_memory(self.sharers), unreported(threading.get_ident() != self._owner):
             return self._function(self._items[index])
 
@@ -176,17 +182,23 @@ class _Team:
 
     def run(self, batch: _Batch) -> None:
         """Work on a batch, with any idle threads, until all its items that started are done."""
-        with self._changed:
-            self._batches.append(batch)
-            while len(self._threads) < min(self.size, batch.sharers * len(self._batches)) - 1:
-                self._threads.append(threading.Thread(target=self._serve, daemon=True))
-                self._threads[-1].start()
-            self._changed.notify_all()
         try:
+            with self._changed:
+                self._batches.append(batch)
+                self._add_threads(batch.sharers * len(self._batches))  # about the waiting items
+                self._changed.notify_all()
             self._work(waiting_for=batch)
         finally:
             with self._changed:
                 self._batches.remove(batch)
+
+    def _add_threads(self, wanted: int) -> None:
+        """Grow towards so many threads, with the user's. If the system refuses, fewer will do."""
+        with suppress(RuntimeError):
+            while len(self._threads) + 1 < min(self.size, wanted):
+                thread = threading.Thread(target=self._serve, daemon=True)
+                thread.start()
+                self._threads.append(thread)
 
     def _serve(self) -> None:
         """The life of an added thread."""

@@ -15,11 +15,15 @@ conjugate, the well's lowest state lies
 
 from the extremum. The edge is corrected in up to two steps.
 
-1. A and B come from finite differences. Summed over the axes, they give an upper estimate of the
-   shift, and the true one lies between that and zero. This serves for the slightest twists.
+1. A and B come from finite differences. Summed over the axes, and with a margin, they give an upper
+   estimate of the shift. The edge is moved by half of that, with the other half as its error. This
+   serves for the slightest twists.
 2. If that is too rough, two whole moire cells at steeper twists are solved (steeper_twists.py). The
    edge is read from the parabola, in the twist, through those two and the small cell. Its error is
    a multiple of what the parabola adds to a straight line. Each repeat takes larger cells.
+
+The small cell differs from the true structure by a *phason strain*, the shear of superspace that
+makes it periodic. For two layers, that strain is what takes the twist away.
 """
 
 import math
@@ -71,15 +75,22 @@ class Twist(ErrorSource):
         """Estimate each edge's shift. If all have an estimate, first solve larger moire cells."""
         if all(map(self.estimates.of, edges)) and self.steeper.can_come_closer:
             self.steeper.come_closer()
+            # The new cells improve every edge that has an estimate, and not only those asked for.
             edges = [edge for edge in self.survey.edges() if self.estimates.of(edge)]
         status = EstimateStatus.MEASURED if self.steeper.can_come_closer else EstimateStatus.FINAL
         for edge in edges:
-            candidates = [self._interpolated(edge)]
-            if earlier := self.estimates.of(edge):
-                candidates.append((earlier.parts[self.name], earlier.shift))
-            error, shift = min(filter(None, candidates), default=None) or self._harmonic(edge)
+            error, shift = self._best_correction(edge)
             estimate = Estimate({self.name: error}, status, self.negligible_move, shift=shift)
             self.estimates.store(edge.side, edge.frequency, estimate)
+
+    def _best_correction(self, edge: Edge) -> tuple[float, float]:
+        """The error and the shift with the least error so far, or else those of step 1."""
+        corrections = []
+        if from_whole_cells := self._interpolated(edge):
+            corrections.append(from_whole_cells)
+        if earlier := self.estimates.of(edge):
+            corrections.append((earlier.parts[self.name], earlier.shift))
+        return min(corrections) if corrections else self._harmonic(edge)
 
     def _interpolated(self, edge: Edge) -> tuple[float, float] | None:
         """The error and the shift from whole cells; None unless both of them have this gap."""
@@ -99,13 +110,14 @@ class Twist(ErrorSource):
         space = plan.space(plan.recipe_for(cell))
         (untwisted,) = self._elements.frequencies_on(space, [edge], np.array([edge.frequency]))
         changes, steepness = frequencies - untwisted, pair.steepness[0]
-        shift = pair.weights @ changes
+        shift = pair.weights @ changes  # the parabola's value, by Lagrange's formula
         doubt = max(
             _CURVATURE_MARGIN * abs(shift - changes[0] / steepness),
             _LEAST_DOUBT * abs(shift * (1 - 1 / steepness)),
         )
         correction = self._elements.estimates.of(edge)
         element_error = abs(edge.frequency + (correction.shift if correction else 0.0) - untwisted)
+        # The elements' error is common to both whole cells, so it enters with the weights' sum.
         error = (
             doubt
             + np.abs(pair.weights) @ errors
@@ -124,10 +136,12 @@ class Twist(ErrorSource):
         half_range = _ZERO_POINT_MARGIN * zero_point / 2
         first_order = _FIRST_ORDER * cell.offset_drift * offset_curvature
         # A strain that lengthens the permittivity's wavelengths, by the share that `dilation`
-        # gives, lowers every frequency by the same share.
+        # gives, lowers every frequency by the same share. A pure rotation has none, and gets a
+        # least share in its place.
         strain_share = max(dilation(self.plan.model, cell), _ERROR_PER_STRAIN * cell.strain_norm)
         error = half_range + first_order + strain_share * edge.frequency
-        return float(error), -inward(edge.side) * half_range  # confinement widens the gap
+        # `inward` is the sign of a move into the gap. Confinement moves the edge the other way.
+        return float(error), -inward(edge.side) * half_range
 
     def _k_curvature(self, edge: Edge) -> float:
         """A, summed over the axes. The edge is an extremum in k, so a step to one side serves."""
