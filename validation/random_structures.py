@@ -44,7 +44,7 @@ def judged(kind: str, seed: int, folder: Path | None) -> dict:
     case = judges.random_case(kind, seed)
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=fq.AccuracyWarning):
-        gaps = fq.find_gaps(case.crystal, *case.window, **case.options)
+        gaps = fq.find_gaps(case.crystal, *case.window, workers=1, **case.options)
     searched = time.perf_counter()
     row = {"kind": kind, "seed": seed, "name": case.name, "converged": gaps.converged}
     row |= {"resolution": gaps.settings["resolution"], "bars": [gap.error for gap in gaps]}

@@ -20,12 +20,13 @@ from structures import judged, twisted
 
 # The number of random structures of each kind.
 SEEDS = {"tiling": 8, "twist": 8, "rare window": 50, "grating": 36}
-# The twists in degrees, for each kind of layers in `twists`.
+# The twists in degrees, for each kind of layers in `twists`. Those from one degree up lie close to
+# the twist of a periodic cell, which can therefore judge them.
 TWISTS = {
-    "thick and thin rods": (3, 2, 1.1, 0.5, 0.1),
-    "smooth bumps": (2.4,),
-    "large and small holes": (2,),
-    "equal rods": (3,),
+    "thick and thin rods": (2.93, 2, 1.1, 0.5, 0.1),
+    "smooth bumps": (2.93,),
+    "large and small holes": (2.13,),
+    "equal rods": (2.93,),
 }
 
 
@@ -84,26 +85,27 @@ def _whole_cell_gaps(crystal, polarization: str, cells: float, window, centers) 
     """Solve a whole moire cell at the centre and the corners of its Brillouin zone.
 
     The result has the cell's size, the edges of its gap about each of the `centers`, and the
-    number of its other gaps in the window that are wider than 0.012.
+    number of other places in the window that are empty over a width of 0.012.
     """
-    problem = fq.discretize(crystal, round(cells), window[1], polarization=polarization)
+    problem = fq.discretize(crystal, round(cells), window[1], polarization=polarization, order=3)
     corners = list(product((0, 0.5), repeat=2)) @ np.linalg.inv(problem.mesh.cell.periods).T
     by_corner = [[problem.gap_edges(center, k, 2e-5) for center in centers] for k in corners]
     lowers, uppers = np.reshape(by_corner, (len(corners), -1, 2)).T
     edges = np.column_stack([lowers.max(axis=1), uppers.min(axis=1)])
     # A gap of 0.012 holds four points of this grid, which then have one count.
     grid = np.arange(*window, 0.003)
-    counts = np.array([problem.count(frequency) for frequency in grid])
-    empty_middles = (grid[:-3] + grid[3:])[counts[:-3] == counts[3:]] / 2
-    others = [f for f in empty_middles if not ((edges[:, 0] < f) & (f < edges[:, 1])).any()]
-    return {"cells": problem.mesh.resolution, "edges": edges, "others": len(others)}
+    is_in_gap = ((edges[:, :1] < grid) & (grid < edges[:, 1:])).any(axis=0)
+    counts = np.full(len(grid), np.nan)
+    counts[~is_in_gap] = [problem.count(frequency) for frequency in grid[~is_in_gap]]
+    others = int((counts[:-3] == counts[3:]).sum())
+    return {"cells": problem.mesh.resolution, "edges": edges, "others": others}
 
 
 def twists() -> bool:
     """The gaps of slightly twisted layers, against a solution of the whole moire cell.
 
     The search solves one small cell and some cells at steeper twists. The judge solves the cell of
-    the true twist, with finer elements. Below one degree, that cell is too large to be solved.
+    the true twist. Below one degree, that cell is too large to be solved.
     """
     square, triangular = np.eye(2), np.array([[1, 0], [0.5, 0.75**0.5]])
 
@@ -131,7 +133,7 @@ def twists() -> bool:
             row |= {"converged": gaps.converged, "gaps": str(edges.round(5).tolist())}
             row |= {"bar": bars.max(initial=0), "cells": None, "ratio": None, "missing": None}
             if degrees >= 1:
-                cells = 1.05 / np.radians(degrees) ** 2  # a little over one moire cell
+                cells = 0.8 / np.radians(degrees) ** 2  # the next approximant is the moire cell
                 whole = _whole_cell_gaps(crystal, polarization, cells, window, edges.mean(axis=1))
                 ratios = np.abs(whole["edges"] - edges).max(axis=1) / bars
                 row |= {"cells": whole["cells"], "ratio": ratios.max(initial=0)}
