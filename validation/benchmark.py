@@ -93,8 +93,9 @@ def sizes() -> None:
 def supercells() -> None:
     """Meshing and assembly of one cell with many shapes: twisted holes, and scattered discs."""
     jobs = {f"{6 * m * (m + 1) + 2:,} holes": ("supercell", m) for m in (5, 8, 13)}
-    jobs |= {f"{side**2:,} discs": ("discs", side) for side in (10, 20, 40)}
     show([measure(name, plane, *job)[0] for name, job in jobs.items()])
+    results = [measure(f"{side**2:,} discs", plane, "discs", side) for side in (10, 20, 40)]
+    show([line | {"unknowns": int(unknowns)} for line, unknowns in results])
 
 
 def densities() -> None:
@@ -190,7 +191,7 @@ def solids() -> None:
     truth = np.array(reference("solids")[0]["frequencies"])
     problem = fq.discretize(volumes.cubic())
     runs = {f"fequasi, order {order}": volume("spheres", order) for order in (3, 4, 5)}
-    ways = (4, 0.45), (5, 0.6), (5, 0.45)
+    ways = (4, 0.45), (5, 0.45)
     runs |= {f"fequasi, order and size {way}": volume("spheres", *way) for way in ways}
     runs |= {f"MPB {size}": by_mpb(problem, 4, size, volumes.X) for size in (32, 64, 96)}
     if importlib.util.find_spec("ngsolve"):

@@ -190,7 +190,7 @@ def rod_cell(name):
     """The crystal and the resolution of a cell of rods, and the number of bands below its gap."""
     if name == "41 octagonal rods":
         return fq.ammann_beenker(), 41, 41
-    # Twisted by atan(3/4), each layer has 5 rods in a period. No two of these thin ones overlap.
+    # Twisted by atan(7/24), each layer has 25 rods in a period.
     return fq.moire(layer(np.eye(2), 11.56, 1.0), np.degrees(np.arctan(7 / 24))), None, 50
 
 

@@ -33,8 +33,8 @@ eigenvalue lambda of the infinite structure obeys
     (lambda - lambda_1) (lambda_2 - lambda)
         <=  2 a lambda + b + a max(2 lambda - lambda_1 - lambda_2, 0),
 
-where a = |grad chi|^2 / eps_min and b = |Laplacian chi|^2 / eps_min^2, for the bump chi. The first
-bound is the better one only if R is about a wavelength. The wider of the two results is used.
+where a = |grad chi|^2 / eps_min and b = |Laplacian chi|^2 / eps_min^2, for the bump chi. This
+bound gains most at a gap's lower edge. Both bounds hold, so their intervals are joined.
 """
 
 import math
@@ -83,10 +83,13 @@ def guaranteed_part(
 
     The interval from `lower` to `upper` is empty on slices that hold every ball of this radius.
     """
-    parts = [_by_first_order_form(model, equation, lower, upper, radius)]
+    general = _by_first_order_form(model, equation, lower, upper, radius)
+    sharper = None
     if scheme_for(model).is_helmholtz(equation) and 0 < radius < math.inf and 0 < lower < upper:
-        parts.append(_by_second_order_form(model, equation, lower, upper, radius))
-    return max(parts, key=width_of)
+        sharper = _by_second_order_form(model, equation, lower, upper, radius)
+    if general and sharper and general[0] < sharper[1] and sharper[0] < general[1]:
+        return min(general[0], sharper[0]), max(general[1], sharper[1])  # their union
+    return max(general, sharper, key=width_of)
 
 
 def width_of(interval: tuple[float, float] | None) -> float:

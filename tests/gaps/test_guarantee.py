@@ -75,13 +75,14 @@ def test_the_octagonal_guarantee_holds_at_other_offsets_and_wavevectors():
     # The general bound of docs/method.md. 2.4048 is the first zero of the Bessel function J0.
     spread = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
     half = np.ptp(found.edges) / 2 - found.error
-    assert found.width / 2 > (half**2 - spread**2) ** 0.5
-    # The sharper bound for TM light holds with equality at both ends.
+    reach = (half**2 - spread**2) ** 0.5
+    assert found.upper == pytest.approx(np.mean(found.edges) + reach, abs=1e-6)
+    # The sharper bound for TM light sets the lower end, where it holds with equality.
+    assert found.lower < np.mean(found.edges) - reach
     first, second = (2 * np.pi * (found.edges + found.error * np.array([1, -1]))) ** 2
-    ends = (2 * np.pi * np.array([found.lower, found.upper])) ** 2
+    end = (2 * np.pi * found.lower) ** 2
     a, b = bump_integrals(found.radius)
-    allowed = 2 * a * ends + b + a * (2 * ends - first - second).clip(0)
-    assert (ends - first) * (second - ends) == pytest.approx(allowed, rel=1e-6)
+    assert (end - first) * (second - end) == pytest.approx(2 * a * end + b, rel=1e-6)
     other = fq.discretize(crystal, 1393, 0.45, polarization="TM", offset=random.random(2))
     k = random.random(2)
     assert other.count(found.lower, k) == other.count(found.upper, k) == 1393  # one for each rod

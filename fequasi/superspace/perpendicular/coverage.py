@@ -66,9 +66,9 @@ _MOST_PIECES = 400_000  # of the vertices' window; about two minutes' work, and 
 # The window is cut into at most this many pieces for each vertex, rotation and slice. With any more
 # pieces, most of them cannot have been met.
 _PIECES_PER_OCCURRENCE = 5
-# Further slices are made only for environments up to this share of the period. The catalogue's
-# octagonal and Penrose approximants cover more by themselves, and slices gain little beyond it.
-_AMPLE_SHARE_OF_PERIOD = 0.2
+# Further slices are made only for environments up to this share of the period. Beyond it, each
+# slice adds little. The catalogue's octagonal approximants cover more by themselves.
+_AMPLE_SHARE_OF_PERIOD = 0.25
 # Only this many vertices of one slice are looked at, which takes seconds. To leave vertices out can
 # only lower the radius.
 _MOST_VERTICES = 100_000
