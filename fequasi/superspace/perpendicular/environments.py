@@ -321,5 +321,7 @@ def count_radii_met(wanted: Codes, present: Codes) -> Ints:
     Both arrays hold codes, with a row for each environment and a column for each radius. `present`
     may have further columns. The count starts at the smallest radius, and ends at the first miss.
     """
-    is_met = [np.isin(wanted[:, column], present[:, column]) for column in range(wanted.shape[1])]
+    # NumPy 2.0.0 would look a lone code up in a table, whose index overflows at 64 bits.
+    columns = range(wanted.shape[1])
+    is_met = [np.isin(wanted[:, column], present[:, column], kind="sort") for column in columns]
     return np.logical_and.accumulate(is_met, axis=0).sum(axis=0)
