@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 from common import ROOT, distances, reference, run_parts, show
+from volumes import diamond_of_holes
 
 import fequasi as fq
 from fequasi.gaps.request import Request
@@ -79,10 +80,9 @@ def diamonds() -> bool:
 
     The finer searches go on to order 4, with thin elements along the creases where spheres meet.
     """
-    holes = [fq.Ball([x, x, x], 0.325, 1) for x in (0.125, -0.125)]
     cases = {
         "spheres": (diamond(), (0.3, 0.5)),
-        "holes": (fq.Crystal(diamond().lattice, 3, holes, 13), (0.6, 0.65)),
+        "holes": (diamond_of_holes(), (0.6, 0.65)),
     }
     rows = []
     for name, (crystal, window) in cases.items():

@@ -14,7 +14,6 @@ import sys
 import tempfile
 import zipfile
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import mpb
@@ -54,9 +53,9 @@ def plane(name: str, *arguments, source: Path = ROOT) -> Timed:
     return _run("planes.py", source, name, arguments, CAP)
 
 
-def volume(name: str, *arguments, source: Path = ROOT, cap: float = CAP) -> Timed:
+def volume(name: str, *arguments, source: Path = ROOT) -> Timed:
     """Run a job of volumes.py, with the fequasi in the folder `source`."""
-    return _run("volumes.py", source, name, arguments, cap)
+    return _run("volumes.py", source, name, arguments, CAP)
 
 
 def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
@@ -73,7 +72,6 @@ def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> 
     return Timed(np.array(result["value"]), result["seconds"], gigabytes, result["resting"])
 
 
-@cache
 def source_of(revision: str) -> Path:
     """A temporary folder with fequasi's source at a git revision, such as a tag or a commit."""
     folder = Path(tempfile.mkdtemp())

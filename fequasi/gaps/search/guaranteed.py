@@ -19,6 +19,7 @@ import numpy as np
 from ...spectrum.samples import Slice
 from ...spectrum.sides import SIDES
 from ...superspace.approximant import Approximant
+from ...superspace.perpendicular.coverage import AMPLE_SHARE_OF_PERIOD
 from ...support.errors import TooLargeError
 from ...support.types import Floats
 from ..bound import covering_slices, guaranteed_part, radius_for_width, width_of
@@ -31,9 +32,6 @@ Interval = tuple[float, float]
 # The share of the widest gap that the guarantee is to cover. It is four fifths, with a little to
 # spare in case a further slice narrows the gap.
 _WANTED_SHARE = 0.805
-# A few slices hold every environment up to about this share of their period. Beyond it, each
-# further slice adds little.
-_RADIUS_PER_PERIOD = 0.25
 _MOST_FURTHER_SLICES = 4  # which together cost about as much as the search on that approximant
 
 
@@ -114,7 +112,7 @@ def _slices_and_radii(survey: Survey, wanted_radius: float) -> list[tuple[Approx
     most_resolution = min(survey.budget.most_guarantee_resolution, survey.most_resolution)
 
     def could_reach(cell: Approximant) -> bool:
-        is_wide_enough = wanted_radius < _RADIUS_PER_PERIOD * cell.faithful_width
+        is_wide_enough = wanted_radius < AMPLE_SHARE_OF_PERIOD * cell.faithful_width
         return is_wide_enough and cell.resolution <= most_resolution
 
     if could_reach(solved[0]):

@@ -68,7 +68,7 @@ _MOST_PIECES = 400_000  # of the vertices' window; about two minutes' work, and 
 _PIECES_PER_OCCURRENCE = 5
 # Further slices are made only for environments up to this share of the period. Beyond it, each
 # slice adds little. The catalogue's octagonal approximants cover more by themselves.
-_AMPLE_SHARE_OF_PERIOD = 0.25
+AMPLE_SHARE_OF_PERIOD = 0.25
 # Only this many vertices of one slice are looked at, which takes seconds. To leave vertices out can
 # only lower the radius.
 _MOST_VERTICES = 100_000
@@ -162,7 +162,7 @@ def _cover_in_rounds(
     known = [NOTHING_KNOWN] * most_slices
     occurrence_count = len(vertices[0]) * len(classifier.rotations) * most_slices
     most_pieces = min(_PIECES_PER_OCCURRENCE * occurrence_count, _MOST_PIECES)
-    largest_target = _AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
+    largest_target = AMPLE_SHARE_OF_PERIOD * period if approximant.strain_norm else np.inf
     radius_met = vertex_distance
     if wanted_radius:  # the rounds start a little lower, so that one of them ends at this radius
         largest_target = (wanted_radius / scale + vertex_distance) * RADIUS_SLACK
