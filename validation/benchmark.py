@@ -66,7 +66,12 @@ def cores() -> None:
         one, two = (runner("search", name, workers) for workers in (1, 2))
         times = {"one core, seconds": one.seconds, "two cores, seconds": two.seconds}
         difference = np.abs(one.value - two.value)[:, :2].max()
-        rows.append({"job": name, **times, "ratio": one.seconds / two.seconds, "moved": difference})
+        serial = 2 * two.seconds / one.seconds - 1  # the serial share, by Amdahl's law
+        estimates = {
+            f"{n} cores, estimated ratio": 1 / (serial + (1 - serial) / n) for n in (16, 64)
+        }
+        line = {"job": name, **times, "ratio": one.seconds / two.seconds, "moved": difference}
+        rows.append(line | estimates)
     show(rows)
 
 
