@@ -1,4 +1,23 @@
-"""Finite-element spectra of photonic quasicrystals, on one superspace unit cell."""
+"""Gaps and modes of photonic crystals and quasicrystals, by finite elements in superspace.
+
+Most work takes three steps:
+
+1. Build a structure: `fibonacci`, `penrose`, `ammann_beenker`, `moire`, or your own `Crystal`.
+
+2. Solve it: `find_gaps` gives gaps with error bars, and `discretize` gives modes and fields.
+
+3. Print the result, draw it with a function of `fequasi.plot`, or `save` it.
+
+Lengths are in any one unit, called the length unit. A frequency is 1/wavelength in that unit, and a
+wavevector is in units of 2 pi over it. In shapes of arrays, d is the number of physical dimensions,
+and n is that of superspace, in which the quasicrystal is periodic.
+
+Example:
+    >>> import fequasi as fq
+    >>> gaps = fq.find_gaps(fq.fibonacci(), low=0.0, high=0.4, min_width=0.01)
+    >>> [round(gap.center, 3) for gap in gaps]
+    [0.128, 0.209, 0.338]
+"""
 
 from . import plot, reference
 from .builders.interference import interference

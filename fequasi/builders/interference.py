@@ -8,6 +8,8 @@ perpendicular space too, and take these as the reciprocal basis of a lattice in 
 sum is then periodic on that lattice, and the pattern is a slice through a `LevelSet`.
 """
 
+from __future__ import annotations
+
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -62,14 +64,32 @@ def interference(
     wavelength: float = 1.0,
     offset: ArrayLike | None = None,
 ) -> Crystal:
-    """A holographic quasicrystal, from the sum of cos(2 pi k . x) over a star of wavevectors.
+    """A holographic quasicrystal: the brightest regions of a sum of plane waves.
 
-    symmetry: 8, 10 or 12, for four, five or six waves in the plane, one of them along x (n = 4); or
-        "icosahedral", for six in space, along the edges of that tiling (n = 6).
-    fill: the share of the plane, or of space, in which the sum is highest, and the permittivity is
-        `epsilon`.
-    wavelength: 1 / |k|, which is the crystal's length scale.
-    offset: the phason offset, which shifts the waves' phases. At zero, all are zero at the origin.
+    The sum is that of cos(2 pi k . x) over a star of wavevectors k.
+
+    Args:
+        symmetry: 8, 10 or 12, for four, five or six waves in the plane, one of them along x. Or
+            "icosahedral", for six waves in space, along the edges of the icosahedral tiling.
+        fill: the share of the plane, or of space, in which the sum is highest and the permittivity
+            is `epsilon`.
+        epsilon: the permittivity of those regions: a positive number, or a real symmetric 3 x 3
+            tensor or its diagonal.
+        background: the permittivity elsewhere: a number, a 3 x 3 tensor, or a periodic function
+            that takes superspace points, shape (m, n), to m numbers.
+        wavelength: the period 1 / |k| of each wave, in any length unit. This is the lattice
+            constant a.
+        offset: the phason offset, in the length unit, with shape (2,) in the plane and (3,) in
+            space. The offset shifts the waves' phases. At zero, all phases are zero at the origin.
+
+    Returns:
+        A 2-D `Crystal` cut from four dimensions, or a 3-D one cut from six.
+
+    Example:
+        >>> import fequasi as fq
+        >>> pattern = fq.interference(symmetry=8, fill=0.2, epsilon=11.56)
+        >>> float(pattern.epsilon([0.0, 0.0]))  # all the waves peak at the origin
+        11.56
     """
     waves, basic_wavevectors, dim = _star(symmetry)
     if not _LEAST_FILL <= checks.number("fill", fill) <= 1 - _LEAST_FILL:

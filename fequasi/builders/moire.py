@@ -12,6 +12,8 @@ At a commensurate twist the two lattices do share periods, which form their coin
 lattice. `commensurate_angles` lists those twists.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -47,15 +49,32 @@ _SYMMETRY_ANGLES = (60.0, 90.0, 180.0)
 
 
 def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crystal:
-    """Two periodic 2-D crystals in one plane, with a twist between them (n = 4).
+    """Two periodic 2-D crystals that overlap in one plane, with a twist between them.
 
-    second: by default the same as the first. It is rotated anticlockwise about the origin, together
-        with any tensors, and its shapes cover those of the first. The phason offset slides it: at
-        (0, 0) the two origins coincide.
+    The phason offset of the result slides the second layer over the first. At the offset (0, 0)
+    their origins coincide. At a twist from `commensurate_angles` the result is periodic, and
+    `find_gaps` gives the gaps that every offset has, unless it is given one offset.
 
-    The background is the first's. If the second's is a function it is used instead, and if both
-    are, their mean. At a twist from `commensurate_angles` the result is periodic, and its gaps are
-    those that every offset has unless one is given.
+    The background is that of the first layer. If the second's is a function it is used instead, and
+    if both are functions, their mean is used.
+
+    Args:
+        first: the first layer, a periodic 2-D crystal.
+        degrees: the angle by which the second layer, with any tensors in it, is rotated
+            anticlockwise about the origin.
+        second: the second layer; by default the same as the first. Where shapes overlap, those of
+            this layer are on top.
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of four dimensions.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> bilayer = fq.moire(rods, degrees=30)
+        >>> bilayer.dim, bilayer.ndim
+        (2, 4)
     """
     lower, upper = _checked_layers(first, second)
     twist = rotation(checks.number("degrees", degrees))
@@ -124,8 +143,19 @@ def _checked_layers(first: Crystal, second: Crystal | None) -> tuple[Model, Mode
 class Twist(Shown):
     """A commensurate twist, at which two layers have a common period.
 
-    degrees: the angle of the twist.
-    cells: how many cells of the first layer, and of the second, make one common period.
+    `commensurate_angles` lists these. `float(twist)` gives the angle with all its digits.
+
+    Attributes:
+        degrees: the angle of the twist, in degrees.
+        cells: how many cells of the first layer, and of the second, make one common period.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> twist = fq.commensurate_angles(rods, max_cells=5)[1]
+        >>> round(twist.degrees, 4), twist.cells
+        (36.8699, (5, 5))
     """
 
     degrees: float
@@ -134,7 +164,7 @@ class Twist(Shown):
     def __float__(self) -> float:
         return self.degrees
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A dataset with `degrees`, and with `cells` along the dimension `layer`."""
         return dataset(along("", degrees=self.degrees) | along("layer", cells=self.cells))
 
@@ -145,9 +175,23 @@ class Twist(Shown):
 def commensurate_angles(
     first: Crystal, second: Crystal | None = None, *, max_cells: int = 100
 ) -> list[Twist]:
-    """The twists at which `moire` is periodic, with up to `max_cells` cells of the first layer.
+    """The twists at which two layers have a common period, so that their `moire` is periodic.
 
-    The angles rise from 0 up to the least rotation that leaves either lattice as it is.
+    Args:
+        first: the first layer, a periodic 2-D crystal.
+        second: the layer that is rotated; by default the same as the first.
+        max_cells: the most cells of the first layer that a common period may hold.
+
+    Returns:
+        A list of `Twist`. The angles rise from 0 up to the least rotation that leaves either
+        lattice as it is.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> [round(twist.degrees, 2) for twist in fq.commensurate_angles(rods, max_cells=13)]
+        [0.0, 22.62, 36.87, 53.13, 67.38]
     """
     max_cells = checks.integer("max_cells", max_cells, 1, _MOST_CELLS)
     lower, upper = (reduced(model.lattice) for model in _checked_layers(first, second))

@@ -9,6 +9,8 @@ rods and walls become shapes that are present wherever the tile is. For a period
 of cells is triangulated, and the triangles of the middle cell are kept.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -64,16 +66,32 @@ def network(
     epsilon: ArrayLike = 11.56,
     background: Background = 1.0,
 ) -> Crystal:
-    """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring ones.
+    """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring rods.
 
-    tiling: a plane tiling of the catalogue, or its name. Its edge, offset and unit are kept, and
-        its shapes and point defects are not. A periodic 2-D crystal serves too, with its shapes'
-        centres as sites.
-    radius, wall: the rods' radius and the walls' thickness; 0 for none.
+    Rods favour a TM gap and walls a TE gap, so a network can have a complete one.
 
     A square is cut by the diagonal that is nearer to the direction 10 degrees anticlockwise from
     the first lattice vector, which is along x in a tiling. In a tie it is cut by the one nearer to
     that vector. So a tiling with squares keeps only two-fold symmetry.
+
+    Args:
+        tiling: a plane tiling such as `penrose()`, or its name. The tiling's edge, offset and unit
+            are kept, and its shapes and point defects are not. A periodic 2-D crystal serves too,
+            with its shapes' centres as sites.
+        radius: the radius of the rods, in the tiling's length unit; 0 for no rods.
+        wall: the thickness of the walls, in the same unit; 0 for no walls.
+        epsilon: the permittivity of rods and walls: a positive number, or a real symmetric 3 x 3
+            tensor or its diagonal.
+        background: the permittivity elsewhere: a number, a 3 x 3 tensor, or a periodic function
+            that takes superspace points, shape (m, n), to m numbers.
+
+    Returns:
+        A 2-D `Crystal` on the lattice of the tiling.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.network("penrose", radius=0.157, wall=0.042).ndim
+        5
     """
     if isinstance(tiling, str):
         entry = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]

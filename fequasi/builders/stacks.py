@@ -6,6 +6,8 @@ through a box. If the line has an irrational slope to the lattice, the layers ne
 construction is that of Rodriguez et al., Phys. Rev. B 77, 104201 (2008).
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Literal
@@ -34,10 +36,27 @@ def fibonacci(
     thickness_a: float = _COS,
     thickness_b: float = _SIN,
 ) -> Crystal:
-    """The Fibonacci stack ABAABABA..., in which A is the commoner layer.
+    """The infinite Fibonacci stack of layers ABAABABA..., in which A is the commoner layer.
 
-    The defaults are those of Rodriguez et al. (2008), with a = 1. In a gap's label (m, n),
-    m counts the states per A layer and n the states per B layer.
+    The defaults are those of Rodriguez et al., Phys. Rev. B 77, 104201 (2008). The lattice constant
+    is a = sqrt(thickness_a^2 + thickness_b^2), which is 1 by default. In a gap's label (m, n), m
+    counts the states per A layer below the gap, and n the states per B layer.
+
+    Args:
+        eps_a: the permittivity of layer A: a positive number, or a real symmetric 3 x 3 tensor or
+            its diagonal.
+        eps_b: the permittivity of layer B, in the same form.
+        thickness_a: the thickness of layer A, in any length unit.
+        thickness_b: the thickness of layer B, in the same unit.
+
+    Returns:
+        A 1-D `Crystal`, cut from a superspace of two dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> in_nanometres = fq.fibonacci(2.2**2, 1.6**2, thickness_a=170, thickness_b=234)
+        >>> in_nanometres.epsilon([[0.0], [200.0]]).round(2)
+        array([4.84, 2.56])
     """
     eps_a = permittivity("eps_a", eps_a)
     eps_b = permittivity("eps_b", eps_b)
@@ -62,9 +81,25 @@ def cut_angle(
 ) -> Crystal:
     """The stack made by cutting a square lattice at an angle, with a layer on each accepted point.
 
-    With c and s the cosine and the sine of the angle, the lattice rows are (c, -s) and (s, c). The
-    one box has size (thickness, c + s), so the acceptance window is the projection of the unit cell
-    on perpendicular space.
+    An irrational slope gives a quasicrystal, and a rational one a periodic stack. With c and s the
+    cosine and the sine of the angle, the lattice rows are (c, -s) and (s, c). The one box has the
+    size (thickness, c + s), so the acceptance window is the projection of the unit cell on
+    perpendicular space.
+
+    Args:
+        degrees: the angle of the cut, from 0 to 90.
+        thickness: the thickness of each layer, in units of the square lattice's constant.
+        epsilon: the permittivity of the layers: a positive number, or a real symmetric 3 x 3 tensor
+            or its diagonal.
+        background: the permittivity between the layers, in the same form.
+
+    Returns:
+        A 1-D `Crystal`, cut from a superspace of two dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.slice_closure(fq.cut_angle(22.5)).dense, fq.slice_closure(fq.cut_angle(45)).dense
+        (True, False)
     """
     if not 0 <= checks.number("degrees", degrees) <= 90:
         raise InputError(f"degrees must be from 0 to 90, not {degrees:g}")
@@ -76,10 +111,28 @@ def cut_angle(
 def defect_strip(
     crystal: Crystal, epsilon: ArrayLike, width: float = 0.02, layer: Literal["A", "B"] = "B"
 ) -> Crystal:
-    """A Fibonacci crystal in which a strip along the slice gives some layers a new permittivity.
+    """A Fibonacci stack in which a few rare layers have another permittivity.
 
-    `width` is the strip's extent in perpendicular space, in units of a. The strip lies in the
-    middle of layer "A" or "B", and is one more Box. A smaller width makes the defects rarer.
+    In superspace the defect is one more `Box`: a thin strip across the middle of layer A or B. The
+    slice meets the strip about once in 1 / width lattice constants, and changes one layer each
+    time.
+
+    Args:
+        crystal: a stack from `fibonacci`.
+        epsilon: the permittivity of the changed layers: a positive number, or a real symmetric 3 x
+            3 tensor or its diagonal.
+        width: the strip's extent in perpendicular space, in units of the lattice constant a. A
+            smaller width makes the defects rarer.
+        layer: the kind of layer to change, "A" or "B".
+
+    Returns:
+        A new `Crystal`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> defective = fq.defect_strip(fq.fibonacci(), epsilon=8.0, width=0.02)
+        >>> len(fq.discretize(defective, 300, 0.25).modes(0.2, 0.2185))  # states in the gap
+        24
     """
     checks.instance("crystal", crystal, Crystal)
     if not _has_fibonacci_box(crystal):

@@ -4,6 +4,8 @@ An approximant is a periodic structure that agrees with the quasicrystal over on
 solver keeps it in superspace. This module writes out the shapes of one period in physical space.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,11 +20,30 @@ from ..support.errors import warn_of_structure
 
 
 def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None = None) -> Crystal:
-    """The periodic structure that `discretize` meshes at this resolution, with dim = n.
+    """One periodic approximant of a quasicrystal, as an ordinary crystal.
 
-    The supercell's gaps are sought over its whole Brillouin zone, and other solvers can be given
-    its shapes. It keeps the crystal's length scale. It is not meshed by tiles, so a large one is
-    slower to solve than the quasicrystal from which it came.
+    This is the structure that `discretize` meshes at the same resolution. `find_gaps` searches it
+    over its whole Brillouin zone, and other solvers can be given its lattice and its shapes. A
+    supercell is not meshed by tiles, so a large one is slower to solve than the quasicrystal.
+
+    Args:
+        crystal: the quasicrystal. A periodic crystal is returned as it is.
+        resolution: the least size of the approximant: its number of sites for a tiling, and
+            otherwise about its number of unit cells.
+        offset: the phason offset, shape (n - d,), in the length unit; by default the crystal's own.
+            Different offsets give different supercells.
+
+    Returns:
+        A periodic `Crystal`, with the quasicrystal's lattice constant a.
+
+    Warns:
+        AccuracyWarning: if the approximant is too small to keep the twist of two layers.
+
+    Example:
+        >>> import fequasi as fq
+        >>> cell = fq.supercell(fq.ammann_beenker(), resolution=41)
+        >>> len(cell.shapes), cell.lattice.shape
+        (41, (2, 2))
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)

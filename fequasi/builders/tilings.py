@@ -6,6 +6,8 @@ lattice point, and the tiling's acceptance window selects the copies that a slic
 present where both of its ends are sites. structure/tilings/catalogue.py defines the tilings.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -33,13 +35,30 @@ def ammann_beenker(
     offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
-    """The octagonal tiling by squares and rhombi, with a rod on each vertex (n = 4).
+    """Rods, holes or walls on the octagonal (Ammann-Beenker) tiling by squares and rhombi.
 
-    radius: of the rods, which may touch or overlap; 0 for none. For holes, give epsilon=1 and
-        a higher background.
-    wall: the thickness of walls along the edges, of the rods' permittivity; 0 for none.
-    offset: the phason offset, which is the slice's two perpendicular coordinates.
-    edge: the tiles' edge length, in the unit of the other lengths.
+    A rod stands on each vertex. The approximants have 7, 41, 239, 1,393, 8,119, ... sites.
+
+    Args:
+        radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
+            touch or overlap.
+        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
+            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
+        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers.
+        wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
+        offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
+            the infinite tiling lies at the origin, and does not change the gaps.
+        edge: the length of a tile's edge, which is the lattice constant a.
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of four dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> holes = fq.ammann_beenker(radius=0.35, epsilon=1.0, background=11.56)
+        >>> holes.dim, holes.ndim
+        (2, 4)
     """
     return _decorate("ammann_beenker", radius, epsilon, background, wall, offset, edge)
 
@@ -53,10 +72,32 @@ def penrose(
     offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
-    """The Penrose rhombus tiling (n = 5); the arguments are those of `ammann_beenker`.
+    """Rods, holes or walls on the ten-fold Penrose tiling by thick and thin rhombi.
 
-    The third perpendicular coordinate is held at zero. The offsets of de Bruijn's five grids then
-    sum to an integer, as they must for a true Penrose tiling.
+    A rod stands on each vertex. The approximants have 11, 29, 76, 199, 521, 1,364, ... sites.
+
+    Args:
+        radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
+            touch or overlap.
+        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
+            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
+        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers.
+        wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
+        offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
+            the infinite tiling lies at the origin, and does not change the gaps.
+        edge: the length of a tile's edge, which is the lattice constant a.
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of five dimensions. The third perpendicular
+        coordinate is held at zero, so that the offsets of de Bruijn's five grids sum to an integer,
+        as they must for a true Penrose tiling.
+
+    Example:
+        >>> import fequasi as fq
+        >>> in_nanometres = fq.penrose(radius=100, epsilon=11.56, edge=500)
+        >>> round(in_nanometres.length_scale)
+        500
     """
     if offset is not None:
         offset = np.append(checks.vector("offset", offset, 2), 0.0)
@@ -72,7 +113,31 @@ def dodecagonal(
     offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
-    """Gähler's shield tiling (n = 4); the arguments are those of `ammann_beenker`."""
+    """Rods, holes or walls on Gähler's twelve-fold tiling by triangles, squares and shields.
+
+    A rod stands on each vertex. The approximants have 14, 52, 194, 724, 2,702, ... sites.
+
+    Args:
+        radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
+            touch or overlap.
+        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
+            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
+        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers.
+        wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
+        offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
+            the infinite tiling lies at the origin, and does not change the gaps.
+        edge: the length of a tile's edge, which is the lattice constant a.
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of four dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> walls = fq.dodecagonal(radius=0, wall=0.15)
+        >>> len(fq.tiling_patch(walls, radius=5.0).sites)
+        78
+    """
     return _decorate("dodecagonal", radius, epsilon, background, wall, offset, edge)
 
 
@@ -85,12 +150,33 @@ def stampfli(
     offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
-    """Stampfli's tiling by squares and triangles (n = 4); the arguments are `ammann_beenker`'s.
+    """Rods, holes or walls on Stampfli's twelve-fold tiling by squares and triangles.
 
-    The tiling is built by inflation, which replaces each site by a wheel of 19 sites. Every wheel
-    has a spoke along x. The tiling then has six-fold axes and mirrors: its edges take all twelve
-    directions, but its diffraction is twelve-fold only in the places of the peaks.
-    The approximants are inflations of one square, of 15, 209, 2,911, ... sites.
+    A rod stands on each vertex. The tiling is built by inflation, which replaces each site by a
+    wheel of 19 sites. Every wheel has a spoke along x. The tiling then has six-fold axes and
+    mirrors: its edges take all twelve directions, but its diffraction is twelve-fold only in the
+    places of the peaks. The approximants have 15, 209, 2,911, ... sites.
+
+    Args:
+        radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
+            touch or overlap.
+        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
+            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
+        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers.
+        wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
+        offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
+            the infinite tiling lies at the origin, and does not change the gaps.
+        edge: the length of a tile's edge, which is the lattice constant a.
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of four dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> holes = fq.stampfli(radius=0.29, epsilon=1.0, background=4.08)
+        >>> len(fq.tiling_patch(holes, radius=5.0).sites)
+        85
     """
     return _decorate("stampfli", radius, epsilon, background, wall, offset, edge)
 
@@ -104,11 +190,29 @@ def icosahedral(
     offset: ArrayLike | None = None,
     edge: float = 1.0,
 ) -> Crystal:
-    """The tiling of space by two golden rhombohedra, with a sphere on each vertex (n = 6).
+    """Spheres or rods on the icosahedral tiling of space by two golden rhombohedra.
 
-    radius: of the spheres; 0 for none.
-    rod_radius: of rods along the edges, of the spheres' permittivity; 0 for none.
-    offset: the phason offset, which is the slice's three perpendicular coordinates.
+    A sphere stands on each vertex. The approximants have 32, 136, 576, ... sites.
+
+    Args:
+        radius: the radius of the spheres, in the same length unit as `edge`; 0 for no spheres.
+        epsilon: the permittivity of the spheres and rods: a positive number, or a real symmetric 3
+            x 3 tensor or its diagonal.
+        background: the permittivity between the spheres: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers.
+        rod_radius: the radius of rods along the tiles' edges, in the length unit; 0 for no rods.
+        offset: the phason offset, shape (3,), in the length unit. The offset chooses which part of
+            the infinite tiling lies at the origin, and does not change the gaps.
+        edge: the length of a tile's edge, which is the lattice constant a.
+
+    Returns:
+        A 3-D `Crystal`, cut from a superspace of six dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> rod_network = fq.icosahedral(radius=0, rod_radius=0.15)
+        >>> rod_network.dim, rod_network.ndim
+        (3, 6)
     """
     return _decorate("icosahedral", radius, epsilon, background, rod_radius, offset, edge)
 

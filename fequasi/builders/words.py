@@ -6,6 +6,8 @@ this way, such as Thue-Morse, are not slices through a lattice. `stack` therefor
 crystal, whose cell is one generation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -35,12 +37,22 @@ _MOST_LAYERS = 20_000
 
 
 def substitute(rule: str | Mapping[str, str], generation: int, start: str = "A") -> str:
-    """The word `start`, after every letter has been replaced `generation` times.
+    """The word that a substitution rule makes in some generations.
 
-    rule: "fibonacci" (A to AB, B to A), "thue_morse" (AB, BA) or "period_doubling" (AB, AA); or
-        each letter's replacement. A letter that it does not name stays.
+    Args:
+        rule: "fibonacci" (A to AB, B to A), "thue_morse" (A to AB, B to BA) or "period_doubling" (A
+            to AB, B to AA); or a mapping from each letter to its replacement. A letter that the
+            mapping does not name stays as it is.
+        generation: how many times every letter is replaced.
+        start: the word of generation 0.
 
-    Fibonacci's generations 0, 1, 2 and 3 are A, AB, ABA and ABAAB.
+    Returns:
+        The word, as a string.
+
+    Example:
+        >>> import fequasi as fq
+        >>> [fq.substitute("fibonacci", generation) for generation in range(5)]
+        ['A', 'AB', 'ABA', 'ABAAB', 'ABAABABA']
     """
     replacements = rule if isinstance(rule, Mapping) else RULES[checks.choice("rule", rule, RULES)]
     for letter, replacement in replacements.items():
@@ -112,13 +124,28 @@ def stack(
     rule: str | Mapping[str, str] | None = None,
     generation: int = 0,
 ) -> Crystal:
-    """The periodic stack whose cell is a word, which starts at x = 0.
+    """The periodic stack whose unit cell is a word, with one layer for each letter.
 
-    layers: each letter's (thickness, epsilon).
-    rule, generation: as for `substitute`, which is then applied to the word first.
+    The word starts at x = 0. The lattice constant a is the thickness of two average layers. For a
+    finite stack, use `reference.Stack.from_word`.
 
-    The crystal's length scale is the thickness of two average layers. For a finite stack, use
-    `reference.Stack.from_word`.
+    Args:
+        word: the letters, such as "ABAAB".
+        layers: for each letter, the pair (thickness, permittivity). Thicknesses are in any one
+            length unit.
+        rule: a substitution to apply to the word first: "fibonacci", "thue_morse",
+            "period_doubling", or a mapping from each letter to its replacement.
+        generation: how many times to apply the rule.
+
+    Returns:
+        A periodic 1-D `Crystal`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> bragg_mirror = fq.stack("AB", {"A": (120, 1.45**2), "B": (76, 2.3**2)})  # in nm
+        >>> (gap,) = fq.find_gaps(bragg_mirror, 1 / 900, 1 / 500)
+        >>> round(1 / gap.upper), round(1 / gap.lower)  # wavelengths in nm
+        (609, 816)
     """
     if rule is None and generation:
         raise InputError("generation needs a rule")

@@ -60,11 +60,11 @@ FLAGS: dict[str, Record] = {
     },
     "min_width": {"type": parse_number, "help": "the narrowest gap to report, as 1/wavelength"},
     "tol": {"type": parse_number, "help": "the error to reach, as 1/wavelength"},
-    "max_resolution": {"type": int, "metavar": "N", "help": "the finest resolution to try"},
+    "max_resolution": {"type": int, "metavar": "N", "help": "the largest approximant to try"},
     "resolution": {
         "type": int,
         "metavar": "N",
-        "help": "strips across the cell, or sites of a tiling",
+        "help": "the approximant's size in sites or cells; for a stack, strips across the cell",
     },
     "order": {"type": int, "help": "polynomial order of the elements"},
     "mesh_size": {"type": parse_number, "help": "the longest element"},

@@ -16,6 +16,7 @@ from numbers import Real
 from ..support.errors import WriteError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import plain
+from ..support.printing.notes import short_parts
 from ..support.printing.tables import Row, format_table
 from ..support.types import Floats, Record
 
@@ -48,7 +49,7 @@ def print_results(
     columns: the keys that CSV and the table get.
     json_extras: further entries of the JSON object.
     notes: sentences for the user. With JSON or CSV they go to standard error, so that a program
-        can parse standard output.
+        can parse standard output. Only the JSON object has their details.
     table_rows: rows for the table to show in place of `rows`, rounded to suit their errors.
     """
     new_notes = [note for note in notes if note not in args.printed_warnings]
@@ -66,7 +67,7 @@ def print_results(
         print(format_table(table_rows, list(table_rows[0])))
     else:
         print(format_table(rows, columns))
-    for note in new_notes:
+    for note in short_parts(new_notes):
         print(note, file=sys.stderr if args.json or args.csv else sys.stdout)
     if args.deferred_error:
         raise args.deferred_error

@@ -13,6 +13,7 @@ from ..structure.crystal import Crystal, model_of
 from ..superspace.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
+from ..support.printing.notes import short_parts
 from .job import Job
 from .options import DISCRETIZE_FLAGS, WINDOW_FLAGS, Commands, add_command, parse_number
 from .output import (
@@ -114,7 +115,7 @@ def _preview_pictures(crystal: Crystal) -> list[Callable[..., object]]:
 
 
 def patterns(args: argparse.Namespace) -> None:
-    """List the patterns of sites within a radius, with their exact shares."""
+    """List the local environments of the sites within a radius, with their exact shares."""
     job = Job(args)
     result = local_patterns(job.crystal, args.radius, progress=job.progress)
     with deferring_errors(args):
@@ -142,6 +143,5 @@ def mesh(args: argparse.Namespace) -> None:
     problem.mesh.write(args.output)
     element_count = len(problem.mesh.kind)
     print(f"Wrote {args.output}: {element_count:,} elements, {problem.unknowns:,} unknowns.")
-    for note in job.notes:
-        if note not in args.printed_warnings:
-            print(note)
+    for note in short_parts(note for note in job.notes if note not in args.printed_warnings):
+        print(note)

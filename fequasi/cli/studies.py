@@ -10,7 +10,7 @@ import numpy as np
 from .. import plot
 from ..files.structure import build_crystal
 from ..gaps.cells import GUARANTEED, edge_cells, guaranteed_cells
-from ..studies.convergence import SETTINGS, convergence, run_cells
+from ..studies.convergence import SETTINGS, convergence, rates_note, run_cells
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Record
@@ -133,7 +133,7 @@ def converge(args: argparse.Namespace) -> None:
         save_picture(args.plot, lambda ax: plot.convergence(study, ax))
     rows = study.rows()
     json_extras = {"rates": study.rates, "reference": study.reference}
-    notes = [*job.notes, "Fitted rates: {:.2f} (lower), {:.2f} (upper).".format(*study.rates)]
+    notes = [*job.notes, rates_note(study)]
     print_results(args, "runs", rows, list(rows[0]), json_extras, notes, run_cells(study))
 
 
@@ -188,7 +188,8 @@ def _failures_and_notes(grid: Grid, result: "Dataset") -> tuple[list[Record], li
             failures.append(parameters | {"failure": failure})
             notes.append(f"Failed at {parameters}: {failure}")
         elif not result.converged.values[index]:
-            notes.append(f"At {parameters}: {result.notes.values[index]}")
+            reason = result.notes.values[index].rpartition("\n")[2]  # the last note gives it
+            notes.append(f"At {parameters}: {reason}")
     return failures, notes
 
 

@@ -7,7 +7,7 @@ A Python function cannot be stored, so a few of its values stand in for it, unde
 Such a description can be compared with another, but no crystal can be built from it. fingerprint.py
 has sharper ways to tell two functions apart.
 
-The keys are part of the file formats, which docs/files.md describes.
+The keys are part of the file formats, which docs/reference/structure-files.md describes.
 """
 
 from collections.abc import Callable

@@ -4,6 +4,8 @@ This module checks the input, and reads an image as one brightness for each pixe
 `builders/pixels.py` then turns that array into shapes or into a smooth permittivity.
 """
 
+from __future__ import annotations
+
 import io
 import os
 from typing import TYPE_CHECKING
@@ -45,23 +47,40 @@ def pixel_map(
     level: float | None = None,
     smoothing: float | None = None,
 ) -> Crystal:
-    """A periodic crystal whose cell is an image file, or an array with one or two axes.
+    """A periodic crystal whose unit cell is an image file, or an array with one or two axes.
 
-    An array lies as `imshow` shows it, with the origin at the lower left corner.
+    Args:
+        pixels: the name of an image file, or an array of shape (columns,) for a stack or (rows,
+            columns) for a 2-D crystal. An array lies as `imshow` shows it, with the origin at the
+            lower left corner.
+        epsilon: the permittivity of the bright pixels. Without `epsilon`, an array holds the
+            permittivities themselves: up to eight distinct values are taken as separate materials,
+            and more as samples of a smooth permittivity.
+        background: the permittivity of the dark pixels, if `epsilon` is given.
+        lattice: the cell's edges as rows, shape (d, d), in any length unit. By default pixels are
+            square, and the cell's width is 1.
+        level: the value from which a pixel counts as bright. By default it is halfway between the
+            darkest pixel and the brightest. Transparent pixels count as black.
+        smoothing: the width of the blur, in pixels, that makes the contours smooth. By default it
+            is one pixel, or 1/256 of the picture if that is more. Each material keeps its share of
+            the area. With 0, the pixels are exact squares.
 
-    epsilon: the permittivity of the bright pixels. Without `epsilon`, an array holds the
-        permittivities themselves: up to eight distinct values are taken as separate materials,
-        and more as samples of a smooth permittivity.
-    background: the permittivity of the dark pixels, if `epsilon` is given.
-    lattice: the cell's edges, as rows. By default pixels are square, and the width is 1.
-    level: the value from which a pixel counts as bright. By default it is halfway between the
-        darkest pixel and the brightest. Transparent pixels count as black.
-    smoothing: the width of the blur, in pixels, that makes the contours smooth. By default it is
-        one pixel, or 1/256 of the picture if that is more. Each material keeps its share of the
-        area. If the blur removes or joins a feature, an AccuracyWarning says so. With 0, the
-        pixels are exact squares.
+    Returns:
+        A periodic `Crystal`.
 
-    A picture with too many features to mesh raises TooLargeError.
+    Raises:
+        TooLargeError: if the picture has too many features to mesh.
+
+    Warns:
+        AccuracyWarning: if the blur removes a feature, or joins two.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> mask = np.zeros((40, 40))
+        >>> mask[10:30, 15:25] = 1
+        >>> fq.pixel_map(mask, epsilon=12.0).epsilon([[0.5, 0.5], [0.1, 0.1]])
+        array([12.,  1.])
     """
     if isinstance(pixels, str | os.PathLike):
         if epsilon is None:
@@ -114,7 +133,7 @@ def _read_brightness(path: FileName) -> Floats:
     return brightness
 
 
-def _grey_and_opacity(opened: "Image") -> tuple[Floats, Floats]:
+def _grey_and_opacity(opened: Image) -> tuple[Floats, Floats]:
     """Each pixel's grey value in the file's scale, and its opacity from 0 to 1.
 
     At 16 bits, Pillow applies neither a TIFF's white-is-zero nor a PNG's transparent colour, so

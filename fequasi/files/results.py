@@ -1,4 +1,6 @@
-"""Save results to NetCDF-4 files, and load them again. docs/files.md describes the format.
+"""Save results to NetCDF-4 files, and load them again.
+
+docs/reference/result-files.md describes the format.
 
 A file holds one result, whose *kind* names its class. It has two sorts of content:
 
@@ -10,6 +12,8 @@ Most kinds of result are a few arrays, and the table `_ARRAYS` says all about th
 out by saved_gaps.py, and the fields of modes by saved_modes/. A sweep is an xarray Dataset already,
 and is written as it is. All that only older formats need is in legacy/.
 """
+
+from __future__ import annotations
 
 import io
 import json
@@ -111,11 +115,22 @@ _ARRAYS: dict[str, dict[str, str]] = {
 }
 
 
-def save(result: "Result | Dataset", path: FileName) -> None:
-    """Write gaps, a guarantee, modes, a density of states, bands, a convergence study or a sweep.
+def save(result: Result | Dataset, path: FileName) -> None:
+    """Write a result to a NetCDF-4 file, with its structure, its settings and the package version.
 
-    The file holds the structure, the settings and the package version too. It appears whole or
-    not at all, and an older file of that name stays until then.
+    The file appears whole or not at all, and an older file of that name stays until then.
+
+    Args:
+        result: gaps, a guarantee, modes, a density of states, a band diagram, a convergence study
+            or a sweep.
+        path: the name of the file, usually ending in .nc.
+
+    Example:
+        >>> import fequasi as fq
+        >>> gaps = fq.find_gaps(fq.fibonacci(), 0.0, 0.4, min_width=0.01)
+        >>> fq.save(gaps, "gaps.nc")
+        >>> fq.load("gaps.nc") == gaps
+        True
     """
     import xarray
 
@@ -134,7 +149,7 @@ def save(result: "Result | Dataset", path: FileName) -> None:
     _write(dataset, path)
 
 
-def _dataset_of(result: Result, kind: str) -> "Dataset":
+def _dataset_of(result: Result, kind: str) -> Dataset:
     """A result's variables, with its structure, settings and details as JSON attributes."""
     import xarray
 
@@ -172,7 +187,7 @@ def _contents(result: Result, kind: str) -> tuple[Variables, Record]:
     return variables, {"notes": result.notes}
 
 
-def _write(dataset: "Dataset", path: FileName) -> None:
+def _write(dataset: Dataset, path: FileName) -> None:
     """Write a Dataset as NetCDF-4.
 
     The file is first made in memory, since h5py crashes or stays silent when a write fails.
@@ -190,13 +205,24 @@ def _write(dataset: "Dataset", path: FileName) -> None:
     write_bytes(path, in_memory.getbuffer())
 
 
-def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
-    """The result that `save` wrote, as the same kind of object.
+def load(path: FileName, crystal: Crystal | None = None) -> Result | Dataset:
+    """Read a result that `save` wrote, in this release or in any earlier one.
 
-    A file cannot hold a Python function. If the structure has one, the result's `crystal` is None
-    unless the crystal is passed here. Modes hold their fields whole, and give them even so. They
-    need the crystal only for group velocities and for pictures, or if release 0.2.0 or an earlier
-    one saved them.
+    Args:
+        path: the name of the file.
+        crystal: the structure, if it has a Python function, which a file cannot hold. Without this
+            argument, the `crystal` of such a result is None. Saved modes give their fields even so.
+            They need the crystal only for group velocities and for pictures, or if the file's
+            format is older than version 7.
+
+    Returns:
+        The same kind of object that was saved.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.save(fq.discretize(fq.fibonacci(), resolution=20).bands(3, 5), "modes.nc")
+        >>> fq.load("modes.nc").bands
+        array([3, 4, 5])
     """
     if crystal is not None:
         checks.instance("crystal", crystal, Crystal)
@@ -218,7 +244,7 @@ def load(path: FileName, crystal: Crystal | None = None) -> "Result | Dataset":
         ) from None
 
 
-def _read(file: BinaryIO, path: FileName) -> "Dataset":
+def _read(file: BinaryIO, path: FileName) -> Dataset:
     """The whole Dataset in a file, which is checked to be a result in a format that is known.
 
     The file is passed open, because HDF5 would lock a named one even to read it. `path` serves for
@@ -249,7 +275,7 @@ def _read(file: BinaryIO, path: FileName) -> "Dataset":
         return dataset.load()
 
 
-def _loaded_result(dataset: "Dataset", path: str, given_crystal: Crystal | None) -> Result:
+def _loaded_result(dataset: Dataset, path: str, given_crystal: Crystal | None) -> Result:
     """The result that a file's Dataset holds. `path` serves for the messages."""
     kind = dataset.attrs["kind"]
     settings = json.loads(dataset.attrs["settings"])
@@ -271,7 +297,7 @@ def _loaded_result(dataset: "Dataset", path: str, given_crystal: Crystal | None)
     return _CLASSES[kind](**values, **details, settings=settings, crystal=crystal)
 
 
-def _loaded_crystal(dataset: "Dataset", path: str, given_crystal: Crystal | None) -> Crystal | None:
+def _loaded_crystal(dataset: Dataset, path: str, given_crystal: Crystal | None) -> Crystal | None:
     """The crystal for a loaded result: the user's, if one was given, and otherwise the file's.
 
     The user's must be the structure that the file describes. The file's cannot be built if it has a
@@ -295,7 +321,7 @@ def _loaded_crystal(dataset: "Dataset", path: str, given_crystal: Crystal | None
 
 
 def _loaded_modes(
-    dataset: "Dataset", crystal: Crystal | None, settings: Record, details: Record
+    dataset: Dataset, crystal: Crystal | None, settings: Record, details: Record
 ) -> Modes:
     """The modes that a file of any format holds.
 

@@ -3,7 +3,7 @@
 Each plain field of `Gap` is one variable, with an entry for each gap, so that other programs can
 read the gaps as a table. Whatever is of uneven length goes into the file's JSON attribute
 `details`: the notes, the states inside gaps, and each gap's sources of error and edge samples. The
-names are part of the file format, which docs/files.md describes.
+names are part of the file format, which docs/reference/result-files.md describes.
 """
 
 from dataclasses import asdict

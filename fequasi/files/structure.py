@@ -1,4 +1,6 @@
-"""Build a `Crystal` from the tables of a structure file. docs/files.md describes the format.
+"""Build a `Crystal` from the tables of a structure file.
+
+docs/reference/structure-files.md describes the format.
 
 A file starts from one of three sources: a builder of the `catalogue`, a `mesh`, or a bare
 `lattice`. Tables of [[shapes]] and then of [[defects]] may be added to the first or the last.
@@ -7,6 +9,8 @@ The keys of most tables are simply the arguments of the function or class that t
 and are read from its signature. A new argument of a builder or a shape thus needs no change here.
 A saved result describes its crystal with the same keys, so loading one also comes through here.
 """
+
+from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
@@ -79,7 +83,23 @@ _LATTICE_TOLERANCE = 1e-12
 
 
 def read_structure(path: FileName) -> Crystal:
-    """The crystal in a TOML structure file. The table [solve] is only for the command line."""
+    """Read a crystal from a structure file.
+
+    The command `fequasi new NAME` writes a commented file to start from.
+
+    Args:
+        path: the name of a TOML file. Any table [solve] in it is only for the command line.
+
+    Returns:
+        A `Crystal`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> from pathlib import Path
+        >>> _ = Path("tiling.toml").write_text('catalogue = "penrose"')
+        >>> fq.read_structure("tiling.toml").ndim
+        5
+    """
     return build_crystal(read_document(path))
 
 

@@ -22,7 +22,8 @@ Suppose that the infinite structure had a mode at f. Multiply it by a smooth bum
 product fits into one of the slices, where it is a trial function. Confining a wave to a radius R
 spreads its frequency by at most s, as in the uncertainty principle, so the product's mean square
 distance from f0 is at most (f - f0)^2 + s^2, on average over the positions of the bump. On a slice,
-no function comes nearer to f0 than g. Hence (f - f0)^2 + s^2 >= g^2. docs/method.md has the steps.
+no function comes nearer to f0 than g. Hence (f - f0)^2 + s^2 >= g^2.
+docs/theory/guarantee.md has the steps.
 
 A sharper bound for TM light in a plane
 ---------------------------------------
@@ -47,6 +48,7 @@ from ..schemes import scheme_for
 from ..structure.model import Model
 from ..superspace.approximant import Approximant
 from ..superspace.perpendicular.coverage import covering_radii, has_finite_local_complexity
+from ..superspace.perpendicular.offset_range import is_one_slice
 
 # Only so many of a search's slices have their environments compared. Later ones add little to R.
 _MOST_SLICES = 12
@@ -58,6 +60,24 @@ _SQUARED_LAPLACIAN = 132.3
 
 _RADIUS_RANGE = 1e-3, 1e9  # in lattice constants; the radius for a width is sought within this
 _RADIUS_HALVINGS = 40  # of the logarithm of that range, which finds the radius to ten digits
+
+
+def obstacle_to_guarantee(model: Model) -> str | None:
+    """Why no finite set of meshes can guarantee a gap of this structure; None if one can."""
+    if not scheme_for(model).bump_gradient:
+        return "there is no bound when dim is 3; use find_gaps"
+    if model.has_jumps:
+        return "the background function has jumps, which no mesh follows"
+    if is_one_slice(model):  # a periodic structure
+        return None
+    if model.defects:
+        return "a point defect is no local environment of the infinite structure; leave it out"
+    if not has_finite_local_complexity(model):
+        return (
+            "the structure changes continuously with the phason offset, so it has endlessly many "
+            "local environments"
+        )
+    return None
 
 
 def confinement_spread(model: Model, equation: Equation, radius: float) -> float:

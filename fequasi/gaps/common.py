@@ -41,6 +41,7 @@ import numpy as np
 
 from ..fem.equation import Equation
 from ..structure.model import Model
+from ..support.printing.notes import by_case
 from ..support.progress import each
 from . import forecast
 from .gap import Gap
@@ -50,7 +51,8 @@ from .request import Outcome, Request, shortfall
 _SAME_EXCESS = 1e-9  # states per lattice constant; an excess is exact, so this is rounding
 _MOST_ANGLES = 40  # between the ends of a range, as each costs a search
 
-_TM_ALONE = "These gaps are of TM alone, as TE was not reached."
+_TM_ALONE = "These gaps are for TM alone, as the search did not reach TE."
+_NO_TM_GAP = "TM has no gap here, so TE was not solved."
 _SOME_ANGLES = "Not every angle of the range was solved."
 
 Search = Callable[[Request], Outcome]  # finds the gaps of the one equation in its request
@@ -69,22 +71,32 @@ def common_gaps(request: Request, equations: list[list[Equation]], search: Searc
     tm_equations, te_equations = equations
     with forecast.tm_search():
         tm_request = request.offering(partial(as_candidates, why=_TM_ALONE))
-        tm = _over_angles(tm_request, tm_equations, search)
+        tm = _marked(_over_angles(tm_request, tm_equations, search), "TM")
     if not tm.gaps:
-        return tm
-    with_tm = partial(_overlaps, request, _marked(tm, "TM"), combine=_combine_polarizations)
+        return replace(tm, notes=(*by_case({"TM": tm.notes}, "TM"), _NO_TM_GAP))
+
+    def with_tm(te: Outcome) -> Outcome:
+        common = _overlaps(request, tm, _marked(te, "TE"), _combine_polarizations)
+        return replace(common, notes=by_case({"TM": tm.notes, "TE": te.notes}, "TM and TE"))
+
     with forecast.te_search():
         te = _over_angles(_narrowed(request, tm.gaps).offering(with_tm), te_equations, search)
-        return with_tm(_marked(te, "TE"))
+        return with_tm(te)
 
 
 def _marked(outcome: Outcome, polarization: str) -> Outcome:
-    """The outcome, with the polarisation written on the samples that set its edges."""
+    """The outcome, with the polarisation on its shortfall and on the samples that set its edges."""
     gaps = []
     for gap in outcome.gaps:
         set_by = tuple(replace(sample, polarization=polarization) for sample in gap.set_by)
         gaps.append(replace(gap, set_by=set_by))
-    return replace(outcome, gaps=gaps)
+    reason = _for_polarization(polarization, outcome.shortfall)
+    return replace(outcome, gaps=gaps, shortfall=reason, polarization=polarization)
+
+
+def _for_polarization(polarization: str | None, reason: str | None) -> str | None:
+    """A reason for not converging, which says what polarisation it is about, if there is one."""
+    return f"for {polarization}, {reason}" if polarization and reason else reason
 
 
 def _narrowed(request: Request, gaps: Sequence[Gap]) -> Request:
@@ -127,7 +139,8 @@ def _overlaps(request: Request, first: Outcome, second: Outcome, combine: Combin
     """The outcome whose gaps are the overlaps of the gaps of two searches.
 
     The result's `shortfall` says why it has not converged, if it has not. The `cures`, which tell
-    the user how to lower an error, come from the search with the larger error.
+    the user how to lower an error, come from the search with the larger error. The caller
+    combines the notes.
     """
     states = first.states + second.states
     isolated = [frequency for group in states if group.isolated for frequency in group.frequencies]
@@ -139,13 +152,12 @@ def _overlaps(request: Request, first: Outcome, second: Outcome, combine: Combin
     rougher = max(
         first, second, key=lambda outcome: max((gap.error for gap in outcome.gaps), default=0)
     )
-    reason = shortfall(gaps, rougher.cures)
+    reason = _for_polarization(rougher.polarization, shortfall(gaps, rougher.cures))
     for outcome in (first, second):
         # Gaps that are not settled might overlap after all, and so might any that were missed.
         if not gaps or all(gap.converged for gap in outcome.gaps):
             reason = reason or outcome.shortfall
-    notes = tuple(dict.fromkeys(first.notes + second.notes))
-    return Outcome(gaps, second.mesh_settings, notes, reason, states, rougher.cures)
+    return Outcome(gaps, second.mesh_settings, (), reason, states, rougher.cures)
 
 
 def _overlap(
@@ -184,7 +196,12 @@ def _over_angles(request: Request, ends: list[Equation], search: Search) -> Outc
         first = search(replace(request, equation=ends[0]))
     if not first.gaps:
         return first
-    with_first = partial(_overlaps, request, first, combine=partial(_combine_angles, request.model))
+
+    def with_first(last: Outcome) -> Outcome:
+        common = _overlaps(request, first, last, partial(_combine_angles, request.model))
+        notes = by_case({"Smallest angle": first.notes, "Largest angle": last.notes})
+        return replace(common, notes=notes)
+
     with forecast.last_angle(has_inner_angles):
         last_request = _narrowed(request, first.gaps).offering(with_first)
         at_both_ends = with_first(search(replace(last_request, equation=ends[1])))
@@ -217,8 +234,8 @@ def _without_crossed_gaps(
     reason = at_both_ends.shortfall
     if gaps and not reason and not are_close_enough:
         reason = (
-            f"the states of a rare pattern might cross a gap between the {_MOST_ANGLES} angles "
-            "that were solved; raise min_width, or narrow the range of incidence"
+            f"a rare state might cross a gap between the {_MOST_ANGLES} angles that were "
+            "solved; raise min_width, or narrow the range of incidence"
         )
     return replace(at_both_ends, gaps=gaps, shortfall=reason)
 

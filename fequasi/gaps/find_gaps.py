@@ -5,6 +5,8 @@ one search for each polarisation and angle, and search/loop.py is the search its
 *shortfall* is the reason why its search did not converge, if it did not.
 """
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
 from typing import Any, Literal
@@ -55,27 +57,63 @@ def find_gaps(
     workers: int | None = None,
     progress: Progress | bool | None = None,
 ) -> Gaps:
-    """Every gap at least `min_width` wide that overlaps the window, reported whole.
+    """The gaps of the infinite structure in a window of frequencies, each with an error bar.
 
-    The search goes on until each edge's estimated error is below `tol`, and every other interval of
-    `min_width` is known to hold a state. If that is out of reach, the result names the largest part
-    of the error and the setting that would cure it, and an AccuracyWarning is given.
-
-    The gaps are those of the infinite structure. If superspace has three or more dimensions, a rare
-    local environment may bind states, which divide a gap and are listed in the result's `states`.
-
-    polarization: as for `discretize`, or "both" for the gaps that TM and TE have in common.
-    in_plane, axial, ambient, offset: as for `discretize`.
-    incidence: as for `discretize`, or the ends of a range, for the gaps that all its angles have in
-        common. (0, 90) with "both" gives those of an omnidirectional mirror.
-    max_resolution: the finest resolution to try, in place of the built-in budget.
-    order, mesh_size: as for `discretize`. With either, the elements are kept as they are, and each
-        gap's error includes their error.
-    workers: how many cores to use; all by default. The result does not depend on it.
-    progress: True for a bar on standard error, or a function of (share done, text).
+    The search chooses its own meshes, wavevectors and phason offsets. It has converged when each
+    edge's estimated error is below `tol`, and every other interval of `min_width` is known to hold
+    a state. Below, a is the lattice constant, `crystal.length_scale`.
 
     Ctrl-C raises KeyboardInterrupt as usual. The exception's attribute `gaps` holds what had been
     found, marked as not converged.
+
+    Args:
+        crystal: the structure.
+        low: the lower end of the window, as 1/wavelength in the crystal's length unit.
+        high: the upper end of the window, in the same unit. A gap that overlaps the window is
+            reported whole.
+        min_width: the width of the narrowest gap to report, in the same unit. By default it is 1e-3
+            / a for a stack, 2e-3 / a for a periodic 2-D crystal, and otherwise 1e-2 / a.
+        tol: the absolute error allowed in an edge, in the same unit. By default it is 1e-6 / a for
+            a stack, 1e-4 / a for a periodic 2-D crystal, 1e-3 / a for a 2-D quasicrystal, and 2e-3
+            / a in 3-D.
+        polarization: "TM", "TE", or "both" for the gaps that they have in common. In 2-D, TM has E
+            along the rods; in a stack, TM is p and TE is s. Leave it out in 3-D, and where a tensor
+            couples the two. A stack needs none at normal incidence.
+        in_plane: for a stack, the wavevector along the layers, in units of 2 pi over the length
+            unit.
+        axial: for a 2-D structure, the wavevector along the rods, in units of 2 pi over the length
+            unit. Give no polarization with it, since it couples TM and TE.
+        incidence: for a stack, the angle from the normal in degrees, in place of `in_plane`. With a
+            pair of angles, the result is the gaps that all angles between them have in common; (0,
+            90) with "both" gives those of an omnidirectional mirror.
+        ambient: the permittivity of the medium in which `incidence` is measured; 1 by default.
+        offset: the phason offset, shape (n - d,), in place of the crystal's own. The gaps of a
+            quasicrystal do not depend on it. If the structure is periodic, as at a commensurate
+            twist, it selects one stacking in place of all of them.
+        max_resolution: the largest approximant to try, in sites for a tiling and otherwise in unit
+            cells; for a stack, the most strips. By default the search stops at a size that takes a
+            minute or a few.
+        order: the polynomial order of the finite elements. By default the search chooses and
+            refines the elements. With `order` or `mesh_size` it keeps them fixed, and their error
+            joins the error bar.
+        mesh_size: the length of the longest element, in the length unit.
+        workers: how many cores to use; all by default. The result does not depend on it.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `Gaps`, which is a sequence of `Gap`. States that rare local environments or point defects
+        bind are listed in its `states`.
+
+    Warns:
+        AccuracyWarning: if the search did not converge. The message names the largest part of the
+            error, and the argument that would lower it.
+
+    Example:
+        >>> import fequasi as fq
+        >>> (gap,) = fq.find_gaps(fq.ammann_beenker(), 0.0, 0.5, polarization="TM")
+        >>> round(gap.lower, 2), round(gap.upper, 2), gap.converged
+        (0.29, 0.44, True)
     """
     with tracking(progress):
         gaps = quiet_gaps(
@@ -199,13 +237,14 @@ def _search_with_caveats(request: Request) -> Outcome:
         reason = outcome.shortfall if outcome.gaps else hidden
         if reason and jumps.CURE not in reason:
             reason += f"; also, {jumps.CURE}"
-        notes = tuple(dict.fromkeys((*outcome.notes, JUMPS_NOTE)))
-        return replace(outcome, notes=notes, shortfall=reason)
+        # A shortfall names the jumps itself, and the user need not read that twice.
+        notes = tuple(note for note in outcome.notes if note != JUMPS_NOTE)
+        return replace(outcome, notes=notes if reason else (*notes, JUMPS_NOTE), shortfall=reason)
     if request.keeps_elements and not outcome.gaps and not outcome.shortfall:
         top = request.high
         sizing = request.sizing(top)
         error = top * relative_element_error(request.crystal, request.equation, sizing, top)
-        reason = f"no gap was found, but levels err by up to {error:.1e}; {KEPT_ELEMENTS_CURE}"
+        reason = f"no gap was found, but the elements err by {error:.1e}; {KEPT_ELEMENTS_CURE}"
         return replace(outcome, shortfall=reason if error > request.tol else None)
     return outcome
 

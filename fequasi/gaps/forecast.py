@@ -130,7 +130,7 @@ def final_report() -> Stage:
 
 def comparing_environments() -> Stage:
     """Finding the slices on which a guarantee is to rest."""
-    return stage(_COMPARING_SHARE, "comparing patterns", _GUARANTEE_STEPS)
+    return stage(_COMPARING_SHARE, "comparing local environments", _GUARANTEE_STEPS)
 
 
 def element_error() -> Stage:

@@ -7,6 +7,8 @@ size, which for a tiling is the number of sites. A *stack* is a layered structur
 dimension. Frequencies are 1 / wavelength, in the user's unit of length.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -15,11 +17,13 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from ..spectrum.settings import Settings, light_text
-from ..structure.crystal import Crystal, unit_name
+from ..structure.crystal import Crystal, model_of, unit_name
 from ..support.datasets import Variables, along, dataset
 from ..support.printing.digits import value_text
 from ..support.printing.display import Shown, Summary, counted
+from ..support.printing.notes import with_details
 from ..support.types import Record
+from .bound import obstacle_to_guarantee
 from .cells import GUARANTEED, edge_cells, guaranteed_cells
 
 if TYPE_CHECKING:
@@ -32,6 +36,10 @@ _ISOLATED_GROWTH = 0.35
 _POSITIONS_SHOWN = 3  # of a group of states, so that its note stays short
 _GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
 
+# A result with no guaranteed part is printed with one of these. Neither is a fault of the search.
+_GUARANTEE_ON_REQUEST = "The errors are estimates. To add a proof, call guarantee_gap."
+_NO_GUARANTEE_EXISTS = "The errors are estimates; guarantees do not apply to this case."
+
 # The parts of an error bar, in the order in which they are listed. `Gap` explains each.
 ERROR_PARTS = "approximant", "offset", "wavevector", "elements", "jumps", "contacts", "bracket"
 UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored without any
@@ -39,12 +47,25 @@ UNKNOWN_PART = "unknown"  # the one part of a gap that was made or stored withou
 
 @dataclass(frozen=True, repr=False)
 class EdgeSample(Shown):
-    """Where a gap's edge was found: as band number `band` of one slice, at the wavevector `k`.
+    """Where one edge of a gap was found, in the terms that `discretize` and `Problem.bands` take.
 
-    resolution, offset: the approximant and its phason offset, as `discretize` takes them. The
-        offset is empty if there is none to choose.
-    k: as `Problem.bands` takes it.
-    polarization: that of the edge's mode, if TM and TE were both searched.
+    `Gap.set_by` holds one of these for each edge.
+
+    Attributes:
+        resolution: the size of the approximant, or a stack's number of strips.
+        offset: the phason offset, with n - d entries; empty if there is none to choose.
+        k: the Bloch wavevector, in units of 2 pi over the length unit.
+        band: the index of the edge's band. The lowest band is 1.
+        polarization: that of the edge's mode, if TM and TE were both searched; otherwise None.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> (gap,) = fq.find_gaps(rods, 0.0, 0.5, polarization="TM")
+        >>> lower_edge, upper_edge = gap.set_by
+        >>> lower_edge.band, np.abs(lower_edge.k).round(2)  # the M point
+        (1, array([0.5, 0.5]))
     """
 
     resolution: int
@@ -62,28 +83,41 @@ class EdgeSample(Shown):
 
 @dataclass(frozen=True, repr=False)
 class Gap(Shown):
-    """A range of frequencies with no mode.
+    """A range of frequencies in which the structure has no mode. `find_gaps` finds these.
 
-    error: the estimated absolute error of either edge.
-    label: for a stack, the integer coordinates of the reciprocal lattice vector in superspace whose
-        physical component is the number of states per unit length below the gap. The vector has
-        no factor 2 pi. For any other structure, the label is empty.
-    converged: whether the error is within the tolerance that was asked for.
-    density: the states below the gap, per unit length, area or volume.
-    excess: for a stack, the density less the physical component of the label's vector. It is zero
-        unless a shape, such as a defect strip, adds states of its own.
-    band: the number of bands below the gap, on the finest mesh.
-    states_inside: the number of states in the gap that are bound to a point defect, or that only
-        the phason strain makes. `Gaps.states` describes them.
-    guaranteed: (lower, upper) in which the infinite structure has no state at all, up to the
-        elements' estimated error; or None. `guarantee_gap` explains it, and can make it wider.
-    error_parts: the sources of `error`, by name, for the edge with the larger error. They sum to
-        `error`. "approximant" is for replacing the infinite structure by a finite mesh. "offset"
-        and "wavevector" are for extrema between the phason offsets, and between the wavevectors,
-        that were solved. "elements" is for the finite elements. "bracket" is for locating the edge
-        on the mesh. "jumps" appears if a background function has jumps, and "contacts" if shapes
-        that touch were changed a little for meshing.
-    set_by: an `EdgeSample` for the lower edge, and one for the upper. Empty if they are not known.
+    Frequencies and errors are 1/wavelength in the crystal's length unit.
+
+    Attributes:
+        lower: the frequency of the lower edge.
+        upper: the frequency of the upper edge.
+        error: the error bar: the estimated absolute error of the worse edge.
+        label: for a stack, the integer coordinates of the reciprocal lattice vector in superspace
+            whose physical component is the number of states per unit length below the gap. The
+            vector has no factor 2 pi. For any other structure, the label is empty.
+        converged: whether the error is within the tolerance that was asked for.
+        density: the number of states below the gap, per unit length, area or volume.
+        excess: for a stack, the density less the physical component of the label's vector. The
+            excess is zero unless a shape, such as a defect strip, adds states of its own.
+        band: the number of bands below the gap, on the finest mesh.
+        states_inside: the number of states in the gap that are bound to a point defect, or that
+            only an approximant's phason strain makes. `Gaps.states` describes them.
+        guaranteed: a pair (lower, upper) between which the infinite structure is proved to have no
+            state, given the elements' estimated error. None if the search had no proof at hand,
+            which says nothing against the gap. `guarantee_gap` can give a wider interval.
+        error_parts: the sources of `error`, by name, which sum to it. "approximant" is for
+            replacing the infinite structure by a periodic one. "offset" and "wavevector" are for
+            extrema between the phason offsets, and between the wavevectors, that were solved.
+            "elements" is for the finite elements. "bracket" is for locating the edge by eigenvalue
+            counts. "jumps" appears if a background function has jumps, and "contacts" if shapes
+            that touch were changed a little for meshing.
+        set_by: an `EdgeSample` for the lower edge, and one for the upper. Empty if they are not
+            known.
+
+    Example:
+        >>> import fequasi as fq
+        >>> (gap,) = fq.find_gaps(fq.fibonacci(), 0.2, 0.21, min_width=0.01)
+        >>> round(gap.lower, 4), round(gap.upper, 4), gap.label, gap.error < 1e-6
+        (0.1982, 0.2196, (1, 0), True)
     """
 
     lower: float
@@ -105,7 +139,7 @@ class Gap(Shown):
 
     @property
     def width(self) -> float:
-        """The distance from edge to edge."""
+        """The distance in frequency from edge to edge."""
         return self.upper - self.lower
 
     @property
@@ -115,11 +149,11 @@ class Gap(Shown):
 
     @property
     def ratio(self) -> float:
-        """The width over the centre, as the literature quotes it. Tables show it in percent."""
+        """The gap-midgap ratio: the width over the centre. Tables show it in percent."""
         return self.width / self.center
 
-    def to_xarray(self) -> "Dataset":
-        """The gap's row of `Gaps.to_xarray`."""
+    def to_xarray(self) -> Dataset:
+        """The gap's numbers as an xarray Dataset, with the names of its attributes."""
         return dataset(_dataset_variables([self])).isel(gap=0)
 
     def _summary(self) -> Summary:
@@ -196,23 +230,37 @@ def _dataset_variables(gaps: Sequence[Gap]) -> Variables:
 
 @dataclass(frozen=True, repr=False)
 class StatesInGap(Shown):
-    """A group of states in a narrow range of frequencies, with no others near it.
+    """A group of states in a narrow range of frequencies, inside a gap or between two.
 
-    Such groups occur if superspace has three or more dimensions. Each belongs to a rare local
-    environment (an arrangement of neighbouring shapes), to a point defect, or to the phason strain
-    of an approximant. States of a rare environment are part of the infinite structure's spectrum,
-    so they divide a gap into two. The others are `isolated`, and are reported as inside one gap.
+    Each group belongs to a rare local environment (an arrangement of neighbouring shapes), to a
+    point defect, or to the phason strain of an approximant. States of a rare environment are part
+    of the infinite structure's spectrum, so they divide a gap into two. The others are `isolated`,
+    and are reported as inside one gap. `Gaps.states` lists the groups.
 
-    counts: the number of these states on the approximant of each of the `resolutions`.
-    growth: g in count ~ resolution^g. States of the infinite structure have g = 1, and those of a
-        defect or of the phason strain have less. NaN if some approximant has none.
-    frequencies, positions: of each state at k = 0, and where its energy peaks. The states of a rare
-        environment come from several slices, each with that environment at the origin.
-    density: for states of the infinite structure, their number per unit length, area or volume.
-    offset: the phason offset of a slice that has these states; pass it to `discretize`. None for
-        the states of a point defect or of the phason strain, whose density is zero.
-    artificial: whether each state is bound to a point defect, or to a local environment that only
-        the phason strain creates.
+    Attributes:
+        lower: the lowest frequency of the group, as 1/wavelength in the crystal's length unit.
+        upper: the highest frequency of the group.
+        resolutions: the sizes of the approximants on which the states were counted.
+        counts: the number of these states on each of those approximants.
+        growth: g in count ~ resolution^g. States of the infinite structure have g = 1, and those of
+            a defect or of the phason strain have less. NaN if some approximant has none.
+        frequencies: the frequency of each state at k = 0.
+        positions: the physical point, in the length unit, at which each state's energy peaks. The
+            states of a rare environment come from several phason offsets, each with that
+            environment at the origin.
+        density: for states of the infinite structure, their number per unit length, area or volume.
+            Zero for the others.
+        offset: a phason offset at which an approximant has these states; pass it to `discretize`.
+            None for the states of a point defect or of the phason strain.
+        artificial: whether each state is bound to a point defect, or to a local environment that
+            only the phason strain creates.
+
+    Example:
+        >>> import fequasi as fq
+        >>> cavity = fq.point_defect(fq.ammann_beenker(), near=(0, 0))
+        >>> (group,) = fq.find_gaps(cavity, 0.3, 0.4, tol=3e-3, polarization="TM").states
+        >>> group.isolated, [round(frequency, 2) for frequency in group.frequencies]
+        (True, [0.39])
     """
 
     lower: float
@@ -231,7 +279,7 @@ class StatesInGap(Shown):
         """Whether a point defect or the phason strain makes the states, so they divide no gap."""
         return self.artificial or (self.growth < _ISOLATED_GROWTH and not self.density)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """The group's fields, along the dimensions `state` and `resolution`."""
         variables = along("", lower=self.lower, upper=self.upper, growth=self.growth)
         variables |= along("", density=self.density, isolated=self.isolated)
@@ -244,38 +292,72 @@ class StatesInGap(Shown):
         return Summary(str(self))
 
     def __str__(self) -> str:
+        span = f"States from {self.lower:.6g} to {self.upper:.6g}"
         if self.offset is not None:
             return (
-                f"States from {self.lower:.6g} to {self.upper:.6g} belong to the infinite "
-                f"structure, so no gap holds them. Their density is {self.density:.3g}; find them "
-                f"at offset ({', '.join(f'{y:.8g}' for y in self.offset)})."
+                f"{span} belong to the infinite structure, so no gap holds them. Their density is "
+                f"{self.density:.3g}; find them at offset "
+                f"({', '.join(f'{y:.8g}' for y in self.offset)})."
             )
         counts = ", ".join(
-            f"{n} at {size:,}" for n, size in zip(self.counts, self.resolutions, strict=True)
+            f"{n} at resolution {size:,}"
+            for n, size in zip(self.counts, self.resolutions, strict=True)
         )
-        places = "; ".join(
-            ", ".join(f"{x:.3g}" for x in place) for place in self.positions[:_POSITIONS_SHOWN]
+        places = ", ".join(
+            f"({', '.join(f'{x:.3g}' for x in place)})"
+            for place in self.positions[:_POSITIONS_SHOWN]
         )
         if (more := len(self.positions) - _POSITIONS_SHOWN) > 0:
-            places += f"; and {more:,} more"
+            places += f" and {more:,} more places"
         verdict = (
-            "lie inside a gap; a point defect or the shear makes them"
+            "lie inside a gap; a point defect or the phason strain makes them"
             if self.isolated
             else "may belong to the infinite structure, so they divide the gap"
         )
-        return (
-            f"States from {self.lower:.6g} to {self.upper:.6g} (count by resolution: {counts}; "
-            f"peaks at {places}) {verdict}."
-        )
+        return f"{span} {verdict}. There are {counts}, and they peak at {places}."
+
+
+def notes_on_states(groups: Sequence[StatesInGap], cause: str) -> tuple[str, ...]:
+    """One note for all the groups inside gaps, and one for all those that divide gaps.
+
+    cause: what binds the states inside gaps, as the subject of a sentence.
+    """
+    notes = []
+    if inside := [group for group in groups if group.isolated]:
+        states = counted(sum(len(group.frequencies) for group in inside), "state")
+        short = f"{cause} binds {states} inside a gap, {_span(inside)}."
+        notes.append(with_details(short, " ".join(map(str, inside))))
+    if dividing := [group for group in groups if not group.isolated]:
+        short = f"Rare states {_span(dividing)} divide a gap."
+        notes.append(with_details(short, " ".join(map(str, dividing))))
+    return tuple(notes)
+
+
+def _span(groups: Sequence[StatesInGap]) -> str:
+    """Words for the range of frequencies that some groups cover."""
+    lower = f"{min(group.lower for group in groups):.4g}"
+    upper = f"{max(group.upper for group in groups):.4g}"
+    return f"at {lower}" if lower == upper else f"between {lower} and {upper}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gaps(Shown, Sequence[Gap]):
-    """The gaps in the range that was searched, sorted by frequency.
+    """The result of `find_gaps`: a sequence of `Gap`, sorted by frequency.
 
-    converged: whether the search met its tolerance; if not, `notes` says why.
-    settings: the request, and the finest mesh that was used.
-    states: narrow groups of states that lie inside a gap or between two.
+    Attributes:
+        gaps: the gaps as a tuple. The result itself can be indexed and looped over too.
+        converged: whether every error is within the tolerance, and no other gap of `min_width` has
+            room. If not, the last of the `notes` says why.
+        notes: sentences on how the result was made. Printing leaves out their details.
+        settings: a dictionary of the request, and of the finest mesh that was used.
+        crystal: the structure that was searched.
+        states: a `StatesInGap` for each narrow group of states inside a gap, or between two.
+
+    Example:
+        >>> import fequasi as fq
+        >>> gaps = fq.find_gaps(fq.fibonacci(), 0.0, 0.4, min_width=0.01)
+        >>> gaps.converged, [gap.label for gap in gaps]
+        (True, [(0, 1), (1, 0), (1, 1)])
     """
 
     gaps: tuple[Gap, ...]
@@ -301,7 +383,7 @@ class Gaps(Shown, Sequence[Gap]):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self.gaps == tuple(other)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """The fields of `Gap` along the dimension `gap`, named as in a sweep.
 
         `search_converged` is `converged` of the whole result. Unlike a single gap's, that is also
@@ -318,8 +400,16 @@ class Gaps(Shown, Sequence[Gap]):
             f"{asked['low']:.6g} to {asked['high']:.6g}{light_text(asked)}; "
             f"{'converged' if self.converged else 'NOT converged'} to {asked['tol']:.3g}"
         )
-        if self and not any(gap.guaranteed for gap in self):
-            heading += "; no part guaranteed"
         names = gap_columns(self)
         rows = [{name: cells[name] for name in names} for cells in map(gap_cells, self)]
-        return Summary(heading, rows, self.notes, _GAPS_SHOWN)
+        notes = self.notes
+        if self and self.converged and not any(gap.guaranteed for gap in self):
+            notes += (_GUARANTEE_ON_REQUEST if self._can_be_proved() else _NO_GUARANTEE_EXISTS,)
+        return Summary(heading, rows, notes, _GAPS_SHOWN)
+
+    def _can_be_proved(self) -> bool:
+        """Whether `guarantee_gap` takes this structure, and this light."""
+        is_one_angle = np.size(self.settings.get("incidence") or 0) == 1
+        # A result that was loaded without its Python function has no crystal.
+        has_obstacle = not self.crystal or obstacle_to_guarantee(model_of(self.crystal))
+        return is_one_angle and not has_obstacle

@@ -28,6 +28,8 @@ An approximant's *resolution* is its size: the sites in one period of a tiling, 
 An approximant with no phason strain (`strain_norm`) is a structure that was periodic already.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -47,7 +49,7 @@ from ..spectrum.waves import ONE_ANGLE, Light
 from ..structure.crystal import Crystal, model_of, sliced_at, unit_name
 from ..structure.model import Model
 from ..superspace.approximant import Approximant, approximant, unrepeated_approximant
-from ..superspace.perpendicular.coverage import covering_radii, has_finite_local_complexity
+from ..superspace.perpendicular.coverage import covering_radii
 from ..superspace.perpendicular.offset_range import is_one_slice
 from ..support import checks
 from ..support.datasets import along, dataset
@@ -55,12 +57,18 @@ from ..support.errors import InputError, NoGuaranteeError
 from ..support.machine.cores import on_cores
 from ..support.memo import remembering
 from ..support.numerics.arrays import round_up
-from ..support.printing.digits import error_text, interval_text, percent
-from ..support.printing.display import Shown, Summary, counted
+from ..support.printing.digits import interval_text, percent
+from ..support.printing.display import Shown, Summary
 from ..support.progress import Progress, announce, each, tracking
 from ..support.types import Floats, Polarization
 from . import forecast
-from .bound import confinement_spread, corners_bound_bands, guaranteed_part, radius_for_width
+from .bound import (
+    confinement_spread,
+    corners_bound_bands,
+    guaranteed_part,
+    obstacle_to_guarantee,
+    radius_for_width,
+)
 from .edge_finder import EdgeFinder
 from .elements import relative_element_error
 
@@ -78,19 +86,38 @@ _HEADROOM = 1.15  # the elements are sized for this many times the upper edge th
 _HIGHEST_RATIO = 2.0  # but for no more than this many times the user's frequency
 
 _CLIPPED = "The gap reaches past the range that was searched, so `edges` are not both its own."
+_WHAT_IS_PROVED = (
+    "This is proved for the infinite structure; only the elements' error is estimated."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Guarantee(Shown):
-    """The infinite structure has no state from `lower` to `upper`, if `error` is not too small.
+    """The result of `guarantee_gap`: an interval in which the infinite structure has no state.
 
-    radius: R. Every ball of this radius in the structure is congruent to one that was solved.
-    edges: the ends of the gap that the approximant's slices have in common, at the wavevectors that
-        were solved. The search for them runs from half of the frequency to at most twice it;
-        `notes` says if the gap goes further. From 5,000 sites, they may lie inside the true ends by
-        about as much as `lower` and `upper` lie inside them.
-    error: the estimated error of the elements, by which the edges were narrowed first.
-    slices: the number of the approximant's slices (phason offsets) that were solved.
+    The claim is proved, provided that the finite elements err by no more than `error`. Frequencies
+    are 1/wavelength in the crystal's length unit.
+
+    Attributes:
+        lower: the lower end of the interval.
+        upper: the upper end of the interval.
+        radius: the radius R, in the length unit, up to which every local environment of the
+            infinite structure was solved. A larger radius guarantees more of the gap.
+        edges: the ends of the approximant's gap, over the phason offsets and wavevectors that were
+            solved. The search for them runs from half of the given frequency to at most twice it;
+            `notes` says if the gap goes further. From 5,000 sites, they may lie inside the true
+            ends by about as much as `lower` and `upper` lie inside them.
+        error: the estimated error of the elements, by which the edges were narrowed first.
+        slices: the number of phason offsets at which the approximant was solved.
+        notes: sentences on how the result was made.
+        settings: a dictionary of the request, and of the resolution that was reached.
+        crystal: the structure that was solved.
+
+    Example:
+        >>> import fequasi as fq
+        >>> proved = fq.guarantee_gap(fq.fibonacci(), frequency=0.21, resolution=300)
+        >>> proved.edges[0] < proved.lower < proved.upper < proved.edges[1]
+        True
     """
 
     lower: float
@@ -113,7 +140,7 @@ class Guarantee(Shown):
         """The width over the centre."""
         return 2 * self.width / (self.lower + self.upper)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """The guarantee's numbers, with `edges` along the dimension `end`."""
         variables = along("", lower=self.lower, upper=self.upper, width=self.width)
         variables |= along("", radius=self.radius, error=self.error, slices=self.slices)
@@ -125,16 +152,17 @@ class Guarantee(Shown):
         error = self.error
         lower, upper = interval_text(self.lower, self.upper, error)
         ratio = percent(self.ratio)
-        verb = "covers at least" if _CLIPPED in self.notes else "is"
-        detail = (
-            f"{counted(self.slices, 'slice')} held every pattern of radius {self.radius:.3g}. "
-            f"The gap there {verb} {' to '.join(interval_text(*self.edges, error))}, and "
-            f"the elements' estimated error is {error_text(error)}."
-        )
         heading = (
             f"Guaranteed: no state from {lower} to {upper} ({ratio}){light_text(self.settings)}"
         )
-        return Summary(heading, notes=[detail])
+        qualifier = "at least " if _CLIPPED in self.notes else ""
+        row = {
+            "approximant's gap": qualifier + " to ".join(interval_text(*self.edges, error)),
+            "environments up to radius": f"{self.radius:.3g}",
+            "phason offsets": self.slices,
+            "elements' error": error,
+        }
+        return Summary(heading, [row], [_WHAT_IS_PROVED])
 
 
 def guarantee_gap(
@@ -150,15 +178,43 @@ def guarantee_gap(
     offset: ArrayLike | None = None,
     progress: Progress | bool | None = None,
 ) -> Guarantee:
-    """The guaranteed part of the gap around a frequency; NoGuaranteeError if there is none.
+    """Prove that the infinite structure has no state in part of the gap around a frequency.
 
-    The structure must have dim 1 or 2, and finitely many local environments of any radius: it is
-    made of extrusions and boxes, or is periodic. The guaranteed part grows with the resolution,
-    the approximant's size in sites or cells, which is 1,000 by default. For a periodic structure,
-    it is the number of cells in the supercell that a grid of wavevectors stands for.
+    The proof covers every local environment, however rare. Only the error of the finite elements is
+    estimated. The structure must be 1-D or 2-D, and have finitely many local environments of any
+    radius: a tiling, a stack of boxes, or a periodic crystal.
 
-    polarization, in_plane, axial, ambient, offset, progress: as for `find_gaps`.
-    incidence: one angle, as for `discretize`.
+    Args:
+        crystal: the structure.
+        frequency: any frequency in the gap, as 1/wavelength in the crystal's length unit.
+        resolution: the least size of the approximant, in sites for a tiling and otherwise in unit
+            cells; 1,000 by default. The guaranteed part grows with it. For a periodic structure, it
+            is the number of cells in the supercell that a grid of wavevectors stands for.
+        polarization: "TM", "TE", or "both" for an interval that is empty in each. In 2-D, TM has E
+            along the rods; in a stack, TM is p and TE is s. A stack needs none at normal incidence.
+        in_plane: for a stack, the wavevector along the layers, in units of 2 pi over the length
+            unit.
+        axial: for a 2-D structure, the wavevector along the rods, in units of 2 pi over the length
+            unit. Give no polarization with it, since it couples TM and TE.
+        incidence: for a stack, one angle from the normal in degrees, in place of `in_plane`.
+        ambient: the permittivity of the medium in which `incidence` is measured; 1 by default.
+        offset: the phason offset, shape (n - d,), in place of the crystal's own. For a quasicrystal
+            the claim holds at every offset. If the structure is periodic, the offset selects one
+            slice.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `Guarantee`.
+
+    Raises:
+        NoGuaranteeError: if nothing can be guaranteed. The message says why.
+
+    Example:
+        >>> import fequasi as fq
+        >>> proved = fq.guarantee_gap(fq.ammann_beenker(), 0.36, resolution=1393, polarization="TM")
+        >>> round(proved.lower, 2), round(proved.upper, 2)
+        (0.3, 0.44)
     """
     crystal = sliced_at(crystal, offset)
     model = model_of(crystal)
@@ -166,7 +222,8 @@ def guarantee_gap(
     resolution = (
         _DEFAULT_RESOLUTION if resolution is None else checks.integer("resolution", resolution)
     )
-    _require_finite_environments(model)
+    if obstacle := obstacle_to_guarantee(model):
+        raise NoGuaranteeError(f"nothing can be guaranteed: {obstacle}")
     light = Light(polarization, in_plane, axial, incidence, ambient)
     equations = _equations(light, model)
     scheme = scheme_for(model)
@@ -198,22 +255,6 @@ def _equations(light: Light, model: Model) -> list[Equation]:
             "layers; give in_plane"
         )
     return [equation for (equation,) in rows]
-
-
-def _require_finite_environments(model: Model) -> None:
-    """Refuse a structure whose local environments no finite set of meshes can hold."""
-    if not scheme_for(model).bump_gradient:
-        raise NoGuaranteeError("nothing can be guaranteed when dim is 3; use find_gaps")
-    periodic = is_one_slice(model)
-    if model.has_jumps:
-        cause = "the background function has jumps, which no mesh follows"
-    elif model.defects and not periodic:
-        cause = "a point defect is no pattern of the infinite structure; leave it out"
-    elif not periodic and not has_finite_local_complexity(model):
-        cause = "the structure changes continuously along Y, so its patterns are endless"
-    else:
-        return
-    raise NoGuaranteeError(f"nothing can be guaranteed: {cause}")
 
 
 def _intersection(guarantees: list[Guarantee]) -> Guarantee:
@@ -401,7 +442,7 @@ class _Prover:
     ) -> NoGuaranteeError:
         """The error to raise if the bound leaves nothing. With the gap, it names the R needed."""
         text = (
-            f"resolution {self.resolution:,} holds every pattern only up to radius "
+            f"resolution {self.resolution:,} holds every local environment only up to radius "
             f"{self._largest_radius:.3g}"
         )
         if edges is not None:

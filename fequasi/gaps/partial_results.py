@@ -13,7 +13,7 @@ from .gap import UNKNOWN_PART, Gap, gap_text
 from .request import Outcome
 
 _INTERRUPTED = "the search was interrupted, so gaps may be missing, or may yet narrow or close"
-_ONE_MESH_ONLY = "These are the gaps of one mesh, and nothing has been compared with them."
+_ONE_MESH_ONLY = "These gaps come from one mesh, and have not been checked on another."
 
 
 class PartialResults:

@@ -12,7 +12,7 @@ from ..structure.model import Model
 from ..support.printing.digits import error_text
 from .gap import Gap, StatesInGap
 
-KEPT_ELEMENTS_CURE = "the elements are as they were given, so raise order or lower mesh_size"
+KEPT_ELEMENTS_CURE = "raise order or lower mesh_size"
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Outcome:
     shortfall: why the search has not converged, as a clause of a sentence; None if it has.
     states: thin groups of states that lie inside a gap, or between two.
     cures: for each named part of an error bar, words that tell the user how to lower it.
+    polarization: "TM" or "TE", if this is one of the two searches for complete gaps.
     """
 
     gaps: list[Gap]
@@ -31,6 +32,7 @@ class Outcome:
     shortfall: str | None
     states: tuple[StatesInGap, ...] = ()
     cures: Mapping[str, str] = field(default_factory=dict)
+    polarization: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def shortfall(gaps: Sequence[Gap], cures: Mapping[str, str]) -> str | None:
     worst = max(unconverged, key=lambda gap: gap.error)
     name = max(worst.error_parts, key=worst.error_parts.__getitem__)
     cure = cures.get(name, f"the search cannot lower it; raise tol to {error_text(worst.error)}")
-    return (
-        f"{len(unconverged)} of {len(gaps)} gaps have errors of up to {worst.error:.1e}, of which "
-        f'the largest part is "{name}" ({worst.error_parts[name]:.1e}); {cure}'
-    )
+    subject = "the error is"
+    if len(gaps) > 1:
+        subject = f"in {len(unconverged)} of {len(gaps)} gaps the error is up to"
+    return f'{subject} {error_text(worst.error)}, and its largest part is "{name}"; {cure}'

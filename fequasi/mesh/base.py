@@ -4,6 +4,8 @@ A mesh joins three things: the structure that was meshed (`model`), where the el
 (`domain`), and what fills them (`medium`).
 """
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -132,6 +134,9 @@ class Mesh(Shown):
         """Write a .msh or .vtu file of the folded cell, with "epsilon" on each element.
 
         A .vtu file also has "shape": the index of the element's shape, or -1 for the background.
+
+        Args:
+            path: the name of the file, which ends in .msh for Gmsh or in .vtu for ParaView.
         """
         write_cells(path, self.domain.drawing(), self.permittivities, self.shape_id)
 

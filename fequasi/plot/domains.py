@@ -40,10 +40,21 @@ _EDGE_TOLERANCE = 1e-6
 
 
 def patterns(result: LocalPatterns, ax: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """The domains in the acceptance window, and the commonest local environments in their colours.
+    """Draw the domains of the acceptance window, and the commonest local environments to match.
 
-    `ax` is a pair of axes. The numbers in the picture are indices into `result`. A window in which
-    the sites fall on several planes, as Penrose's do, is drawn plane by plane.
+    The numbers in the picture are indices into `result`. A window in which the sites fall on
+    several planes, as Penrose's do, is drawn plane by plane.
+
+    Args:
+        result: the result of `local_patterns`, for a 1-D or 2-D structure.
+        ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The pair of axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> left, right = fq.plot.patterns(fq.local_patterns(fq.ammann_beenker(), radius=1.01))
     """
     checks.instance("result", result, LocalPatterns)
     model = model_of(result.crystal)
@@ -150,7 +161,7 @@ def _draw_environments(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
         ax.plot(*sites.T, "o", color="0.1", ms=min(2.5, 12 / np.sqrt(len(sites))), mew=0)
         caption = f"{index}: {result.frequencies[index]:.2%}"
         ax.text(center[0], center[1] - 1.2, caption, ha="center", va="top", size=6)
-    title = f"{len(result):,} patterns of radius {result.radius:g}"
+    title = f"{len(result):,} local environments of radius {result.radius:g}"
     if drawn_count < len(result):
         title = f"{drawn_count} of {title}"
     ax.set(aspect="equal", title=title)

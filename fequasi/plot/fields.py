@@ -65,10 +65,25 @@ def mode(
     quantity: Quantity | None = None,
     z: float = 0.0,
 ) -> Axes:
-    """A mode in the superspace cell (d = 1), in one period (d = 2), or on a plane z (d = 3).
+    """Draw a mode: in a stack's superspace cell, in one 2-D period, or on a plane of a 3-D one.
 
-    quantity: a component such as "Hz" or "Ex", the magnitude "H" or "E", or "energy". By default,
-        the component that was solved for, or the energy if the whole vector was.
+    Args:
+        modes: the result of `Problem.modes` or `Problem.bands`.
+        index: the position of the mode in `modes`, from 0.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        quantity: a component such as "Hz" or "Ex", the magnitude "H" or "E", or "energy". By
+            default it is the component that was solved for, or the energy if the whole vector was.
+        z: for a 3-D structure, the height of the plane that is drawn, in the length unit.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> ax = fq.plot.mode(problem.bands(1, 2, k=(0.5, 0.0)), index=1)
     """
     crystal = required_crystal(modes)
     domain = source_of(modes).mesh.domain
@@ -162,11 +177,26 @@ def mode_along_slice(
     offset: ArrayLike | None = None,
     log: bool = False,
 ) -> Axes:
-    """The magnitude of H along the physical line, for d = 1.
+    """Draw the magnitude of a stack's magnetic field against the position x.
 
-    x: the positions. By default, 200 lattice constants round the mode's peak.
-    offset: the phason offset of the slice. If `x` is left out too, that on which the mode peaks.
-    log: whether the vertical axis is logarithmic, which shows the decay of a localised mode.
+    Args:
+        modes: modes of a 1-D structure, from `Problem.modes` or `Problem.bands`.
+        index: the position of the mode in `modes`, from 0.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        x: the positions, shape (m,), in the length unit. By default they cover 200 lattice
+            constants round the mode's peak.
+        offset: the phason offset, shape (n - 1,). By default it is the crystal's own or, if `x` is
+            left out too, that at which the mode peaks.
+        log: whether the vertical axis is logarithmic, which shows the decay of a localised mode.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> defective = fq.defect_strip(fq.fibonacci(), epsilon=8.0)
+        >>> bound = fq.discretize(defective, 100, 0.25).modes(0.2, 0.2185)
+        >>> ax = fq.plot.mode_along_slice(bound, log=True)
     """
     mesh = source_of(modes).mesh
     index = mode_index(modes, index)
@@ -188,17 +218,31 @@ def mode_along_slice(
 
 
 def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> Axes:
-    """The energy density at each site, drawn where the site falls in the acceptance window.
+    """Draw a mode's energy density at each site, where the site falls in the acceptance window.
 
-    The picture shows the first two axes of perpendicular space. For a level set or a smooth
-    structure, the lattice points near the slice stand for sites.
+    Sites with the same local environment lie together in this picture, which shows the first two
+    axes of perpendicular space. For a level set or a smooth structure, the lattice points near the
+    slice stand for sites.
+
+    Args:
+        modes: modes of a 2-D or 3-D quasicrystal, from `Problem.modes` or `Problem.bands`.
+        index: the position of the mode in `modes`, from 0.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.ammann_beenker(), resolution=41, polarization="TM")
+        >>> ax = fq.plot.mode_perpendicular(problem.bands(41, 41))
     """
     crystal = required_crystal(modes)
     domain = source_of(modes).mesh.domain
     index = mode_index(modes, index)
     dim = crystal.dim
     if not isinstance(domain, SimplexDomain) or crystal.ndim < dim + 2:
-        raise InputError("modes must belong to a structure with two or more Y axes")
+        raise InputError("modes must belong to a structure with two or more perpendicular axes")
     approximant = _meshed_approximant(crystal, domain)
     sites = _sites_to_draw(approximant) @ approximant.model.lattice
     fields = modes.fields(index, sites[:, :dim])

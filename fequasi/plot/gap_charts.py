@@ -48,12 +48,23 @@ _STACK_LENGTH = 14
 
 
 def gaps(result: Gaps, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
-    """Each gap as a bar as high as its width over its centre, with the errors of its edges.
+    """Draw each gap as a bar as high as its gap-midgap ratio, with the errors of its edges.
 
     A gap that missed its tolerance is hatched, and a gap's guaranteed part is darker. Dashed lines
     mark isolated states inside or between gaps.
 
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    Args:
+        result: the result of `find_gaps`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.gaps(fq.find_gaps(fq.fibonacci(), 0.0, 0.4, min_width=0.01))
     """
     checks.instance("result", result, Gaps)
     spectral_axis = SpectralAxis.of(result.crystal, unit)
@@ -80,15 +91,28 @@ def overview(
     unit: str | None = None,
     progress: Progress | bool | None = None,
 ) -> Sequence[Axes]:
-    """The structure, beside its density of states with the gaps marked as by `gaps`.
+    """Draw the structure beside its density of states, with the gaps and their error bars.
 
-    states: the density of states to draw. By default one is computed, for the same light as the
-        gaps, on a periodic approximant of modest size. That density has no error bar, and the
-        approximant's defects may put a few states in a gap. The densities of two polarisations or
-        angles are stacked.
-    ax: a pair of axes.
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
-    progress: as for `find_gaps`.
+    A gap that missed its tolerance is hatched, and a gap's guaranteed part is darker.
+
+    Args:
+        result: the result of `find_gaps`.
+        states: the density of states to draw, from `density_of_states`. By default a rough one is
+            computed, for the same light as the gaps, on an approximant of modest size. That density
+            has no error bar, and the approximant may put a few states in a gap. The densities of
+            two polarisations or angles are stacked.
+        ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        The pair of axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> left, right = fq.plot.overview(fq.find_gaps(fq.fibonacci(), 0.0, 0.4, min_width=0.01))
     """
     checks.instance("result", result, Gaps)
     if states is not None:
@@ -243,11 +267,22 @@ def _label_widest_gaps(
 
 
 def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
-    """How the guaranteed part of a gap grows with the radius R, and the radius that was reached.
+    """Draw how the guaranteed part of a gap grows with the radius R, and the R that was reached.
 
     R is the radius up to which every local environment of the infinite structure has been solved.
 
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    Args:
+        result: the result of `guarantee_gap`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.guarantee(fq.guarantee_gap(fq.fibonacci(), 0.21, resolution=100))
     """
     checks.instance("result", result, Guarantee)
     spectral_axis = SpectralAxis.of(result.crystal, unit)
@@ -256,6 +291,7 @@ def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = N
     # Confining a mode to a ball of radius R spreads its frequency by s, in proportion to 1/R. Of a
     # gap with half-width h, the central part with half-width sqrt(h^2 - s^2) is then guaranteed
     # (see `gaps/bound.py`). The result gives s at the radius that was reached, and so at any other.
+    # The sharper bound for TM light also shifts that part, by an amount that falls as 1/R^2.
     lower, upper = np.add(result.edges, [result.error, -result.error])
     center = (lower + upper) / 2
     half_width = (upper - lower) / 2
@@ -267,14 +303,13 @@ def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = N
 
     gap_edges = spectral_axis.positions(result.edges)
     ax.axvspan(*gap_edges, color=GAP_COLOR, label="gap of the approximant")
-    curves = spectral_axis.positions([center - guaranteed_halves, center + guaranteed_halves])
-    ax.fill_betweenx(
-        radii, *curves, color=GUARANTEED_COLOR, lw=0, label="guaranteed at each radius"
-    )
+    centers = center + ((result.lower + result.upper) / 2 - center) * (reached / radii) ** 2
+    curves = spectral_axis.positions([centers - guaranteed_halves, centers + guaranteed_halves])
+    ax.fill_betweenx(radii, *curves, color=GUARANTEED_COLOR, lw=0, label="expected at each radius")
     ends = spectral_axis.positions([result.lower, result.upper])
     ax.plot(ends, [reached] * 2, "k|-", label=f"reached: R = {result.radius:.3g}")
     length_unit = unit_name(result.crystal)
-    ax.set(xlabel=spectral_axis.label, ylabel=f"radius of the patterns ({length_unit})")
+    ax.set(xlabel=spectral_axis.label, ylabel=f"radius of the local environments ({length_unit})")
     ax.set_ylim(0, radii[-1])
     legend_below(ax)
     return ax

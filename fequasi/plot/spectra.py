@@ -20,9 +20,23 @@ _MANY_BANDS = 60
 
 
 def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
-    """A band diagram: frequency along the path of wavevectors, with a line at each corner.
+    """Draw a band diagram: frequency along the path of wavevectors, with a line at each corner.
 
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    Args:
+        diagram: the result of `band_diagram`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> ax = fq.plot.bands(fq.band_diagram(problem, [(0, 0), (0.5, 0)], 0.0, 0.6, steps=4))
     """
     checks.instance("diagram", diagram, BandDiagram)
     spectral_axis = SpectralAxis.of(diagram.crystal, unit)
@@ -50,10 +64,24 @@ def density(
     vertical: bool = False,
     unit: str | None = None,
 ) -> Axes:
-    """The density of states. With `vertical`, frequency runs upwards, to stand beside bands.
+    """Draw a density of states.
 
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit. Only the
-        spectral axis changes: the density is still per unit of frequency.
+    Args:
+        states: the result of `density_of_states`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        vertical: whether frequency runs upwards, to stand beside a band diagram.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength. The density itself
+            is always per unit of 1/wavelength.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.fibonacci(), resolution=300, max_frequency=0.4)
+        >>> ax = fq.plot.density(fq.density_of_states(problem, np.linspace(0, 0.4, 201)))
     """
     checks.instance("states", states, DensityOfStates)
     spectral_axis = SpectralAxis.of(states.crystal, unit)
@@ -92,10 +120,25 @@ def bands_and_density(
     *,
     unit: str | None = None,
 ) -> Sequence[Axes]:
-    """A band diagram beside the density of states, on one axis of frequency.
+    """Draw a band diagram beside the density of states, on one axis of frequency.
 
-    ax: a pair of axes.
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    Args:
+        diagram: the result of `band_diagram`.
+        states: the result of `density_of_states`.
+        ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+
+    Returns:
+        The pair of axes.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.stack("AB", {"A": (0.3, 9.0), "B": (0.7, 1.0)}))
+        >>> diagram = fq.band_diagram(problem, [(0,), (0.5,)], 0.0, 1.0)
+        >>> states = fq.density_of_states(problem, np.linspace(0, 1, 101))
+        >>> left, right = fq.plot.bands_and_density(diagram, states)
     """
     ax = axes_pair(ax)
     density(states, ax[1], vertical=True, unit=unit).set_ylabel("")

@@ -92,10 +92,21 @@ def _add_color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
 
 
 def cell(crystal: Crystal, ax: Axes | None = None) -> Axes:
-    """The unit cell of a 2-D superspace. For d = 1, a line shows the slice winding through it.
+    """Draw the permittivity in the unit cell of a 2-D crystal, or of a stack's 2-D superspace.
 
-    Here and in `mesh` and `mode`, a very slanted cell gives way to a compact one of the same
-    lattice, and a long thin one is drawn beside copies of itself.
+    For a stack, a line shows the slice winding through the cell. A very slanted cell gives way to a
+    compact one of the same lattice, and a long thin one is drawn beside copies of itself.
+
+    Args:
+        crystal: a structure whose lattice has two dimensions.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.cell(fq.fibonacci())
     """
     checks.instance("crystal", crystal, Crystal)
     if crystal.ndim != 2:
@@ -129,9 +140,24 @@ def _slice_folded_into(frame: Frame, model: Model) -> Floats:
 def slice(
     crystal: Crystal, ax: Axes | None = None, *, size: float | None = None, z: float | None = None
 ) -> Axes:
-    """The permittivity in physical space, over a length `size`; for d = 3, on a plane z.
+    """Draw the permittivity in physical space.
 
-    By default the picture is about the origin, unless it must move to show the point defects.
+    The picture is about the origin, unless it must move to show the point defects.
+
+    Args:
+        crystal: the structure.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        size: the length or the side of the picture, in the length unit. A picture of a given size
+            does not move.
+        z: for a 3-D structure, the height of the plane that is drawn, in the length unit. By
+            default the plane passes through the origin, or through the first point defect.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.slice(fq.fibonacci(), size=15)
     """
     checks.instance("crystal", crystal, Crystal)
     size = None if size is None else checks.positive("size", size)
@@ -174,10 +200,21 @@ def _draw_stack(crystal: Crystal, ax: Axes, length: float) -> Axes:
 
 
 def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
-    """The elements, coloured by permittivity.
+    """Draw the finite elements, coloured by permittivity.
 
-    For d = 1 the picture is of the superspace cell, into which the mesh's strips are folded. For
-    d = 2 it is of one period of the crystal or of the approximant.
+    For a stack the picture is of the superspace cell, into which the mesh's strips are folded. For
+    a 2-D structure it is of one period of the crystal or of the approximant.
+
+    Args:
+        problem: a meshed 1-D or 2-D structure, from `discretize`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.mesh(fq.discretize(fq.fibonacci(), resolution=20))
     """
     from matplotlib.collections import PolyCollection
 
@@ -207,10 +244,20 @@ def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
 
 
 def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = None) -> Axes:
-    """The tiles and sites around the origin, with a mark on each point defect.
+    """Draw the tiles and sites of a 2-D structure, with a mark on each point defect.
 
-    radius: half the side of the picture. If none is given, the picture also moves to show defects
-        that lie further out.
+    Args:
+        crystal: a 2-D structure with sites, such as `penrose()`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        radius: half the side of the picture, in the length unit. If none is given, the picture also
+            moves from the origin to show defects that lie further out.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.tiling(fq.penrose(), radius=6)
     """
     from matplotlib.collections import PolyCollection
 
@@ -239,7 +286,20 @@ def tiling(crystal: Crystal, ax: Axes | None = None, *, radius: float | None = N
 
 
 def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
-    """The acceptance window in the first two perpendicular axes, filled by the sites of a patch."""
+    """Draw the acceptance window in perpendicular space, with a dot for each site of a large patch.
+
+    Args:
+        crystal: a 2-D tiling, or a 2-D structure whose first shape is an `Extrusion`. The first two
+            axes of perpendicular space are drawn.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.window(fq.ammann_beenker())
+    """
     _require_plane(crystal)
     model = model_of(crystal)
     if model.tiling and model.tiling.fractal:
@@ -278,9 +338,20 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
 
 
 def diffraction(crystal: Crystal, ax: Axes | None = None, *, reach: float | None = None) -> Axes:
-    """The Bragg peaks, as discs with area in proportion to intensity.
+    """Draw the Bragg peaks of a 2-D structure, as discs with area in proportion to intensity.
 
-    reach: the largest wavevector to show, as for `fequasi.diffraction`.
+    Args:
+        crystal: a 2-D structure.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        reach: the longest wavevector to show, in units of 2 pi over the length unit. By default it
+            is 2.5 over the lattice constant.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> ax = fq.plot.diffraction(fq.ammann_beenker(), reach=1.5)
     """
     _require_plane(crystal)
     peaks = bragg_peaks(crystal, reach)

@@ -26,7 +26,20 @@ _WAVEVECTOR_DIRECTIONS = {"axial": "rods", "in_plane": "layers"}
 
 
 def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
-    """The errors of the two frequencies that a convergence study follows, with their rates."""
+    """Draw the errors of the two frequencies that a convergence study follows, with their rates.
+
+    Args:
+        study: the result of `fequasi.convergence`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> study = fq.convergence(fq.fibonacci(), 0.21, "order", [1, 2, 3], resolution=50)
+        >>> ax = fq.plot.convergence(study)
+    """
     checks.instance("study", study, Convergence)
     ax = axes(ax)
     for errors, rate, name in zip(study.errors.T, study.rates, ("lower", "upper"), strict=True):
@@ -46,14 +59,27 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
 def gap_map(
     sweep: Dataset, ax: Axes | None = None, *, light_line: ArrayLike = 1.0, unit: str | None = None
 ) -> Axes:
-    """The gaps of a sweep over one parameter. A point that failed is marked with a cross.
+    """Draw the gaps of a sweep against its one parameter.
 
-    The guaranteed part of each gap has another colour. A point that missed the tolerance has
-    error bars.
+    The guaranteed part of each gap has another colour. A point that missed the tolerance has error
+    bars, and one that failed is marked with a cross.
 
-    light_line: in a sweep over `axial` or `in_plane`, the permittivities whose light lines are
-        drawn. A core of that material guides light in the gaps above its line.
-    unit: "nm", "um", "mm", "cm", "m" or "THz", for a structure that has a length unit.
+    Args:
+        sweep: the result of `fequasi.sweep`, for gaps and over one parameter.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        light_line: in a sweep over `axial` or `in_plane`, the permittivity, or a list of them,
+            whose light line is drawn. A core of that material guides light in the gaps above its
+            line.
+        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+            must then have a length unit. By default the axis shows 1/wavelength.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import fequasi as fq
+        >>> result = fq.sweep(fq.fibonacci, {"eps_a": [4.0, 5.0]}, 0.15, 0.25, min_width=0.01)
+        >>> ax = fq.plot.gap_map(result)
     """
     sweep, parameter = _along_one_parameter(sweep)
     length_unit = sweep.attrs["length_unit"]

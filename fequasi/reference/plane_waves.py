@@ -15,6 +15,8 @@ Here eta is the inverse of the Toeplitz matrix of Fourier coefficients, eps[G - 
 rule" converges faster at an interface than the coefficients of 1 / eps would.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,14 +48,20 @@ _PANEL_ROUNDING = 1e-9  # a number of panels that is only this far above a whole
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlaneWaves(Shown):
-    """A plane-wave basis for a crystal with one physical and one perpendicular dimension.
+    """A plane-wave basis for a stack with a 2-D superspace. `plane_waves` makes one.
 
     The method leaves a few spurious modes in the gaps.
 
-    reciprocal: the reciprocal lattice vector of each wave, shape (waves, 2), in units of 2 pi over
-        the length unit.
-    inverse_epsilon: the inverse of the Toeplitz matrix of the permittivity's Fourier coefficients,
-        shape (waves, waves).
+    Attributes:
+        reciprocal: the reciprocal lattice vector of each wave, shape (waves, 2), in units of 2 pi
+            over the length unit.
+        inverse_epsilon: the inverse of the Toeplitz matrix of the permittivity's Fourier
+            coefficients, shape (waves, waves).
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.reference.plane_waves(fq.fibonacci(), resolution=9).unknowns
+        81
     """
 
     reciprocal: Floats
@@ -65,12 +73,41 @@ class PlaneWaves(Shown):
         return len(self.reciprocal)
 
     def frequencies(self, k: ArrayLike | None = None) -> Floats:
-        """All frequencies, sorted. Only the physical part of k has any effect."""
+        """All the eigenfrequencies of this basis at one wavevector.
+
+        Args:
+            k: the Bloch wavevector, a number or shape (2,), in units of 2 pi over the length unit;
+                zero by default. Only its physical part has any effect.
+
+        Returns:
+            The sorted frequencies, shape (waves,), as 1/wavelength in the crystal's length unit.
+
+        Example:
+            >>> import fequasi as fq
+            >>> fq.reference.plane_waves(fq.fibonacci(), 9).frequencies(k=0.1).shape
+            (81,)
+        """
         values = scipy.linalg.eigvalsh(self._operator(k), overwrite_a=True, check_finite=False)
         return np.sqrt(np.maximum(values, 0))
 
     def field(self, frequency: float, points: ArrayLike, k: ArrayLike | None = None) -> Complexes:
-        """The periodic part of H at points of shape (..., 2), for the mode nearest a frequency."""
+        """The periodic part of the magnetic field of one mode.
+
+        Args:
+            frequency: the mode nearest to this frequency is taken; as 1/wavelength in the crystal's
+                length unit.
+            points: superspace points in the length unit, shape (..., 2).
+            k: the Bloch wavevector, a number or shape (2,), in units of 2 pi over the length unit;
+                zero by default.
+
+        Returns:
+            Complex values, shape (...).
+
+        Example:
+            >>> import fequasi as fq
+            >>> fq.reference.plane_waves(fq.fibonacci(), 9).field(0.2, [(0, 0), (0.5, 0)]).shape
+            (2,)
+        """
         index = int(np.abs(self.frequencies(k) - checks.number("frequency", frequency)).argmin())
         amplitudes = scipy.linalg.eigh(self._operator(k), subset_by_index=(index, index))[1][:, 0]
         points = checks.superspace_vectors("points", points, 2, 2)
@@ -89,9 +126,22 @@ class PlaneWaves(Shown):
 
 
 def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
-    """A basis of resolution x resolution plane waves, for a 1-D quasicrystal with a 2-D lattice.
+    """Set up the plane-wave method of Rodriguez et al. (2008) for a stack, to compare with.
 
     If the crystal is symmetric under inversion through the origin, the matrices are real.
+
+    Args:
+        crystal: a 1-D structure with a 2-D superspace, and with isotropic materials.
+        resolution: the number of plane waves along each of the two axes.
+
+    Returns:
+        A `PlaneWaves`, with resolution^2 waves.
+
+    Example:
+        >>> import fequasi as fq
+        >>> waves = fq.reference.plane_waves(fq.fibonacci(), resolution=15)
+        >>> round(float(waves.frequencies(k=0.01)[0]), 3)  # about k over the mean index
+        0.005
     """
     model = model_of(crystal)
     if (crystal.dim, crystal.ndim) != (1, 2):

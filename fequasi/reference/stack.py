@@ -9,6 +9,8 @@ builds and multiplies the matrices, and stack_gaps.py finds gaps from them. This
 user's arguments, and turns the whole stack's matrix into physical quantities.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,14 +45,25 @@ _LEAST_OPTICAL_LENGTH = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stack(Shown):
-    """A finite stack of uniform layers. Frequencies are 1/wavelength in its length unit.
+    """A finite stack of uniform layers, which is solved by transfer matrices.
 
-    A layer may be a metal, or absorb: its epsilon is then negative, or has a positive imaginary
-    part. Such a stack has a transmission, a decay length and fields, but no states to count.
+    A layer may be a metal, or absorb: its permittivity is then negative, or has a positive
+    imaginary part. Such a stack has a transmission, a decay length and fields, but no states to
+    count.
 
-    thickness, epsilon: one value for each layer, in the order in which light meets them.
-    polarization: "TM" (p) or "TE" (s). The two differ only at oblique incidence.
-    in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+    Args:
+        thickness: the thickness of each layer, shape (layers,), in any one length unit and in the
+            order in which light meets them.
+        epsilon: the permittivity of each layer, shape (layers,). For a complex refractive index,
+            give (n + ik)^2.
+        polarization: "TM" (p) or "TE" (s). The two differ only at oblique incidence.
+        in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+
+    Example:
+        >>> import fequasi as fq
+        >>> quarter_wave = fq.reference.Stack(thickness=[100.0], epsilon=[1.5**2])  # in nm
+        >>> quarter_wave.reflection([1 / 600, 1 / 300]).round(3)
+        array([0.148, 0.   ])
     """
 
     thickness: Floats
@@ -91,10 +104,22 @@ class Stack(Shown):
         layers: Mapping[str, ArrayLike],
         polarization: Polarization = "TM",
         in_plane: float = 0.0,
-    ) -> "Stack":
+    ) -> Stack:
         """A stack with one layer for each letter of a word, such as `substitute` gives.
 
-        layers: the pair (thickness, epsilon) for each letter.
+        Args:
+            word: the letters, in the order in which light meets the layers.
+            layers: for each letter, the pair (thickness, permittivity). Thicknesses are in any one
+                length unit.
+            polarization: "TM" (p) or "TE" (s).
+            in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+
+        Example:
+            >>> import fequasi as fq
+            >>> layers = {"A": (120, 1.45**2), "B": (76, 2.3**2)}  # thickness in nm, permittivity
+            >>> mirror = fq.reference.Stack.from_word("AB" * 5, layers)
+            >>> mirror.length
+            980.0
         """
         thickness, epsilon = layers_of_word(word, layers, may_vanish=True)
         if any(isinstance(value, tuple) for value in epsilon):
@@ -106,7 +131,7 @@ class Stack(Shown):
         """The total thickness of the layers."""
         return float(self.thickness.sum())
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A Dataset of `thickness` and `epsilon`, along the dimension `layer`."""
         variables = along("layer", thickness=self.thickness, epsilon=self.epsilon)
         variables |= along("", in_plane=self.in_plane)
@@ -128,11 +153,24 @@ class Stack(Shown):
         substrate: complex | None = None,
         degrees: float | None = None,
     ) -> Floats:
-        """The share of power that passes into the substrate.
+        """The share of the incident power that passes into the substrate.
 
-        ambient: the permittivity of the medium from which light reaches the first layer.
-        substrate: the permittivity behind the last layer, which may absorb; by default `ambient`.
-        degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+        Args:
+            frequencies: shape (m,), as 1/wavelength in the stack's length unit.
+            ambient: the permittivity of the medium from which light reaches the first layer.
+            substrate: the permittivity behind the last layer, which may absorb; by default
+                `ambient`.
+            degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+
+        Returns:
+            Shares from 0 to 1, shape (m,).
+
+        Example:
+            >>> import fequasi as fq
+            >>> layers = {"A": (120, 1.45**2), "B": (76, 2.3**2)}  # thickness in nm, permittivity
+            >>> mirror = fq.reference.Stack.from_word("AB" * 5, layers)
+            >>> mirror.transmission([1 / 700, 1 / 1000], substrate=1.52**2).round(3)
+            array([0.059, 0.782])
         """
         return self._transmission_and_reflection(frequencies, ambient, substrate, degrees)[0]
 
@@ -144,7 +182,25 @@ class Stack(Shown):
         substrate: complex | None = None,
         degrees: float | None = None,
     ) -> Floats:
-        """The share of power that is reflected. The arguments are those of `transmission`."""
+        """The share of the incident power that is reflected.
+
+        Args:
+            frequencies: shape (m,), as 1/wavelength in the stack's length unit.
+            ambient: the permittivity of the medium from which light reaches the first layer.
+            substrate: the permittivity behind the last layer, which may absorb; by default
+                `ambient`.
+            degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+
+        Returns:
+            Shares from 0 to 1, shape (m,).
+
+        Example:
+            >>> import fequasi as fq
+            >>> layers = {"A": (120, 1.45**2), "B": (76, 2.3**2)}  # thickness in nm, permittivity
+            >>> mirror = fq.reference.Stack.from_word("AB" * 5, layers)
+            >>> mirror.reflection([1 / 700], degrees=30).round(3)
+            array([0.937])
+        """
         return self._transmission_and_reflection(frequencies, ambient, substrate, degrees)[1]
 
     def _transmission_and_reflection(
@@ -199,6 +255,18 @@ class Stack(Shown):
 
         The states are those of the stack with a field that vanishes at both ends. They are counted
         from the nodes of one solution, by Sturm's oscillation theorem.
+
+        Args:
+            frequencies: shape (m,), as 1/wavelength in the stack's length unit.
+
+        Returns:
+            An array of shape (m,).
+
+        Example:
+            >>> import fequasi as fq
+            >>> piece = fq.reference.transfer_matrix(fq.fibonacci(), length=2000)
+            >>> piece.integrated_density([0.2, 0.215]).round(2)  # constant across a gap
+            array([0.85, 0.85])
         """
         self._require_length("a density of states")
         self._require_dielectric("states")
@@ -207,22 +275,46 @@ class Stack(Shown):
     def decay_length(self, frequencies: ArrayLike) -> Floats:
         """The distance in which a solution's amplitude grows or falls by e, on average.
 
-        This is the inverse of the Lyapunov exponent. It is short in a gap, and in a band it is
-        limited only by the length of the stack.
+        This is the inverse of the Lyapunov exponent. The distance is short in a gap, and in a band
+        it is limited only by the length of the stack.
+
+        Args:
+            frequencies: shape (m,), as 1/wavelength in the stack's length unit.
+
+        Returns:
+            Distances in the length unit, shape (m,).
+
+        Example:
+            >>> import fequasi as fq
+            >>> piece = fq.reference.transfer_matrix(fq.fibonacci(), length=2000)
+            >>> piece.decay_length([0.209]).round()
+            array([7.])
         """
         self._require_length("a decay length")
         log_growth = self._transfer(self._checked_frequencies(frequencies)).log_scale
         return self.length / np.maximum(log_growth, _LEAST_LOG_GROWTH)
 
     def gaps(self, low: float, high: float, min_width: float) -> Floats:
-        """The gaps that overlap the window from `low` to `high`, as rows (lower, upper).
-
-        Gaps narrower than `min_width` are left out. The error of an edge goes as 1/length^2.
+        """The gaps of a long stack that overlap a window. The error of an edge goes as 1/length^2.
 
         A finite stack has states bound to its two ends, which lie inside its gaps. They move when
         the boundary condition changes, so an interval counts as part of a gap if it is empty under
         one of three conditions. A state that is bound just inside an end hardly moves, and can
         still narrow a gap. Giving another `start` to `transfer_matrix` shows whether one does.
+
+        Args:
+            low: the lower end of the window, as 1/wavelength in the stack's length unit.
+            high: the upper end of the window, in the same unit.
+            min_width: the width of the narrowest gap to report, in the same unit.
+
+        Returns:
+            Rows (lower, upper), shape (gaps, 2).
+
+        Example:
+            >>> import fequasi as fq
+            >>> piece = fq.reference.transfer_matrix(fq.fibonacci(), length=5000)
+            >>> piece.gaps(0.0, 0.4, min_width=0.01).shape
+            (3, 2)
         """
         self._require_dielectric("gaps")
         low, high = checks.window(low, high)
@@ -240,10 +332,24 @@ class Stack(Shown):
         )
 
     def propagate(self, frequency: float, state: ArrayLike, x: ArrayLike) -> Complexes:
-        """The state (u, w u') at the positions x, shape (m, 2), from its value at x = 0.
+        """The field inside the stack, from its value and its slope at x = 0.
 
-        For TM, u is the magnetic field and w = 1/epsilon. For TE, u is the electric field and
-        w = 1. Both components are continuous at an interface.
+        The state is the pair (u, w du/dx), and is continuous at an interface. For TM, u is the
+        magnetic field and w = 1/epsilon. For TE, u is the electric field and w = 1.
+
+        Args:
+            frequency: one frequency, as 1/wavelength in the stack's length unit.
+            state: the state at x = 0, shape (2,).
+            x: positions within the stack, shape (m,), in the length unit.
+
+        Returns:
+            The complex state at each position, shape (m, 2).
+
+        Example:
+            >>> import fequasi as fq
+            >>> vacuum = fq.reference.Stack([1.0], [1.0])
+            >>> vacuum.propagate(1.0, state=(1, 0), x=[0.0, 0.5])[:, 0].real.round(3)  # a cosine
+            array([ 1., -1.])
         """
         frequencies = self._checked_frequencies([checks.number("frequency", frequency)])
         x = checks.vector("x", x)

@@ -12,6 +12,8 @@ where e1 and e2 are the values at the step's two Gauss points. This is the commu
 integrator of fourth order.
 """
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np
@@ -45,14 +47,28 @@ def transfer_matrix(
     in_plane: float = 0.0,
     step: float | None = None,
 ) -> Stack:
-    """A `Stack` of the crystal's layers from x = start to x = start + length.
+    """A long, finite piece of a 1-D structure, as a `Stack` to be solved by transfer matrices.
 
-    length: defaults to 20,000 lattice constants.
-    offset: the phason offset, which is the position of the slice in perpendicular space. By default
-        it is that of the crystal.
-    polarization, in_plane: as for `Stack`.
-    step: a smooth background is cut into steps of this size, by default a / 16. Each becomes
-        two uniform layers, which is exact to fourth order at normal incidence.
+    Args:
+        crystal: a 1-D structure with isotropic materials.
+        length: the length of the piece, in the length unit; by default 20,000 lattice constants.
+        start: the position x at which the piece begins, in the length unit.
+        offset: the phason offset, shape (n - 1,), which is the position of the slice in
+            perpendicular space. By default it is that of the crystal.
+        polarization: "TM" (p) or "TE" (s). The two differ only at oblique incidence.
+        in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+        step: a smooth background is cut into steps of this length, by default 1/16 of the lattice
+            constant. Each step becomes two uniform layers, which is exact to fourth order at normal
+            incidence.
+
+    Returns:
+        A `Stack`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> piece = fq.reference.transfer_matrix(fq.fibonacci(), length=5000)
+        >>> piece.gaps(0.2, 0.21, min_width=0.01).round(4)
+        array([[0.1982, 0.2196]])
     """
     model = model_of(crystal)
     if crystal.dim != 1:

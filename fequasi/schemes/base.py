@@ -61,7 +61,7 @@ _MOST_RELATIVE_ERROR = 0.05  # caps the dispersion formula, which overstates it 
 
 @dataclass(frozen=True)
 class Defaults:
-    """The settings of a user who gives no value. docs/conventions.md lists them.
+    """The settings of a user who gives no value. docs/reference/limits.md lists them.
 
     max_frequency: the highest frequency for which `discretize` sizes the elements.
     min_width: the width of the narrowest gap that a search looks for.

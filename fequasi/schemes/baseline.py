@@ -44,7 +44,8 @@ def baseline_space(
     scales_are_alike = 1 / _MOST_SCALE_RATIO < scale_ratio < _MOST_SCALE_RATIO
     if (model.dim, model.ndim) != (1, 2) or not scales_are_alike:
         raise InputError(
-            "method 'triangles' needs dim 1, and a 2-D lattice with X and Y alike in size"
+            "method 'triangles' needs dim 1, and a 2-D lattice whose physical and perpendicular "
+            "lengths are alike"
         )
     if model.materials.anisotropic or equation.slant:
         raise InputError("method 'triangles' takes neither tensors nor incidence")

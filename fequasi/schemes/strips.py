@@ -124,7 +124,10 @@ class Strips(Scheme[StripSpace]):
                 "reflected by every material of the stack, so it has no bands; lower either"
             )
         if is_evanescent.any() and self.model.ndim > 2:
-            raise InputError(f"{FADES_NOTE}, and with n >= 3 the gaps need them; give in_plane")
+            raise InputError(
+                f"{FADES_NOTE}, and a stack cut from three or more dimensions needs its modes to "
+                "find gaps; give in_plane"
+            )
         return bool(is_evanescent.any())
 
     def for_modes(self, equation: Equation) -> Equation:

@@ -5,6 +5,8 @@ it, so the bands are joined up in order of frequency, with no comparison of thei
 that cross are therefore drawn as touching.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -37,14 +39,28 @@ _LEAVES_WINDOW_NOTE = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BandDiagram(Shown):
-    """The result of `band_diagram`: the bands in a window of frequencies, along a path.
+    """The result of `band_diagram`: the bands in a window of frequencies, along a path in k.
 
-    frequencies: shape (wavevectors, bands), with NaN where a band is outside the window.
-    k: the wavevectors, shape (wavevectors, n).
-    bands: the band index of each column. The lowest band is 1.
-    distance: the length of the path up to each wavevector.
-    corners: the distance at each of the path's given points.
-    below: at each wavevector, the number of bands below the window. None in an older file.
+    Attributes:
+        k: the superspace wavevectors, shape (wavevectors, n), in units of 2 pi over the length
+            unit.
+        distance: the length of the path up to each wavevector, shape (wavevectors,).
+        corners: the distance at each of the path's given points.
+        bands: the band index of each column of `frequencies`, shape (bands,). The lowest band is 1.
+        frequencies: shape (wavevectors, bands), as 1/wavelength in the crystal's length unit. NaN
+            where a band is outside the window.
+        settings: a dictionary of the window, the polarisation and the mesh.
+        crystal: the structure that was solved.
+        below: at each wavevector, the number of bands below the window. None in an older file.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> diagram = fq.band_diagram(problem, [(0, 0), (0.5, 0)], 0.0, 0.3, steps=2)
+        >>> diagram.frequencies[:, 0].round(3)
+        array([0.   , 0.155, 0.242])
     """
 
     k: Floats
@@ -56,7 +72,7 @@ class BandDiagram(Shown):
     crystal: Crystal = field(repr=False)
     below: Ints | None = None
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A dataset of `frequency` along `point` and `band`, with `k`, `distance` and `corners`."""
         variables = along("point band", frequency=self.frequencies) | along("band", band=self.bands)
         variables |= along("point axis", k=self.k) | along("point", distance=self.distance)
@@ -102,10 +118,31 @@ def band_diagram(
     *,
     progress: Progress | bool | None = None,
 ) -> BandDiagram:
-    """Every band from low to high, at `steps` wavevectors on each leg of a path.
+    """Every band in a window of frequencies, along a path of wavevectors.
 
-    `path` lists the wavevectors at which the straight legs begin and end. `progress` is as for
-    `find_gaps`.
+    A gap's edge need not lie on the path. `find_gaps` searches the whole Brillouin zone.
+
+    Args:
+        problem: the meshed structure, from `discretize`.
+        path: the Cartesian wavevectors at which the straight legs begin and end, shape (corners, d)
+            or (corners, n), in units of 2 pi over the length unit.
+        low: the lower end of the window, as 1/wavelength in the crystal's length unit.
+        high: the upper end of the window, in the same unit.
+        steps: the number of steps along each leg.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `BandDiagram`, which `plot.bands` draws.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> path = [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)]  # Gamma, X, M, Gamma
+        >>> fq.band_diagram(problem, path, 0.0, 0.52, steps=3).frequencies.shape
+        (10, 3)
     """
     system = system_of(problem)
     steps = checks.integer("steps", steps, 1, _MOST_STEPS_PER_LEG)

@@ -5,6 +5,8 @@ Every choice that depends on the number d of physical dimensions is left to the 
 number n is that of the dimensions of superspace, in which the structure is periodic.
 """
 
+from __future__ import annotations
+
 import inspect
 from functools import partial
 from typing import Any, get_args
@@ -43,30 +45,58 @@ def discretize(
     solver: Solver = "scipy",
     progress: Progress | bool | None = None,
 ) -> Problem:
-    """Mesh the superspace cell and assemble its matrices.
+    """Mesh a structure and assemble its matrices, ready to give modes at any wavevector.
 
-    resolution: the least number of strips across the folded cell (d = 1), or of sites (a tiling).
-        An ordinary crystal needs none.
-    max_frequency: sizes the elements, and is the highest frequency that may be asked for.
-        If neither it nor mesh_size is given, `Problem.bands` meshes again for any higher band.
-    order: the polynomial order in physical space. A large plane tiling gets a reduced basis on each
-        tile, at about the error of its elements; `notes` says so.
-    mesh_size: the longest element in physical space. It overrides the size from max_frequency.
-    polarization: "TM" or "TE". Required when d = 2, and at oblique incidence; but left out where
-        `axial` or a tensor couples the two.
-    in_plane: for d = 1, the wavevector along the layers, in units of 2 pi over the length unit.
-    axial: for d = 2, the wavevector along the rods, in those units. Zero gives TM and TE together.
-    incidence: for d = 1, the angle from the normal in degrees, in place of in_plane.
-    ambient: the permittivity of the medium in which that angle is measured; 1 by default.
-    offset: the phason offset, which is the slice's position in perpendicular space, in place of the
-        crystal's own.
-    method: "triangles" gives a baseline for d = 1 and n = 2: ordinary triangles that conform to
-        the interfaces, `resolution` of them across the cell. It fills gaps with spurious modes.
-    solver: "pardiso" factorises with the optional package py-mkl-pardiso, when d is 2 or 3.
-    progress: as for `find_gaps`.
+    A 2-D or 3-D quasicrystal is replaced by one periodic approximant. What comes from one mesh has
+    no error bar; `find_gaps` and `convergence` give those. Below, a is the lattice constant,
+    `crystal.length_scale`.
 
-    If the resolution is too low to hold the moire pattern of twisted layers, an AccuracyWarning
-    names one that would do.
+    Args:
+        crystal: the structure.
+        resolution: how much of the quasicrystal to hold, as a lower bound. It counts the sites of a
+            tiling's approximant, the unit cells of any other approximant (30 by default), or the
+            strips across a stack's superspace cell (2,000 by default). It does not set the size of
+            the elements, and an ordinary crystal needs none.
+        max_frequency: the highest frequency that will be asked for, as 1/wavelength in the
+            crystal's length unit. This sets the size of the elements. By default it is 1 / a for a
+            stack or a periodic 2-D crystal, and otherwise 0.5 / a. If neither it nor `mesh_size` is
+            given, `Problem.bands` meshes again for any higher band.
+        order: the polynomial order of the elements; by default 8, 4 and 3 in one, two and three
+            dimensions. A higher order gives more digits.
+        mesh_size: the length of the longest element, in the length unit. This overrides the size
+            that follows from `max_frequency`.
+        polarization: "TM" or "TE". In 2-D, TM has E along the rods; in a stack, TM is p and TE is
+            s. Leave it out in 3-D, and where a tensor couples the two. A stack needs none at normal
+            incidence.
+        in_plane: for a stack, the wavevector along the layers, in units of 2 pi over the length
+            unit.
+        axial: for a 2-D structure, the wavevector along the rods, in units of 2 pi over the length
+            unit. Give no polarization with it, since it couples TM and TE. Zero gives both
+            together.
+        incidence: for a stack, the angle from the normal in degrees, in place of `in_plane`.
+        ambient: the permittivity of the medium in which `incidence` is measured; 1 by default.
+        offset: the phason offset, shape (n - d,), in place of the crystal's own. Each offset gives
+            an approximant with a somewhat different arrangement of shapes.
+        method: "strips" is the normal method. "triangles" meshes a stack's 2-D superspace cell with
+            ordinary triangles, `resolution` of them across. That fills the gaps with spurious
+            modes, and serves only to show them.
+        solver: "scipy", or "pardiso" to factorise 2-D and 3-D problems with the optional package
+            py-mkl-pardiso.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `Problem`. Its `notes` say what was approximated.
+
+    Warns:
+        AccuracyWarning: if the resolution is too low to keep the twist of two layers. The message
+            names a resolution that would do.
+
+    Example:
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.ammann_beenker(), resolution=41, polarization="TM")
+        >>> problem.count(0.35)  # one state for each rod lies below the gap
+        41
     """
     problem = quiet_discretize(
         crystal,

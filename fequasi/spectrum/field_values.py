@@ -1,5 +1,7 @@
 """`Fields`: the values of H and E that the user gets at some points."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,14 +17,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fields(Shown):
-    """One mode, or several, at some points. The time dependence is exp(-i omega t).
+    """The fields of one mode, or of several, at some points. `Modes.fields` gives these.
 
-    points: superspace points, shape (..., n).
-    H, E: shape (..., 3) for one mode, and (modes, ..., 3) for a slice or a list of modes. The means
-        of |H|^2 and of eps |E|^2 over the unit cell are both 1, and E is in units of the vacuum
-        impedance times H.
-    epsilon: shape (...); or (..., 3, 3) if any of the crystal's materials is anisotropic.
-    notes: any way in which these may differ from the fields that were asked for, or saved.
+    The time dependence is exp(-i omega t). The means of |H|^2 and of eps |E|^2 over the unit cell
+    are both 1, and E is in units of the vacuum impedance times H.
+
+    Attributes:
+        points: the superspace points, shape (..., n), in the length unit.
+        H: the complex magnetic field along x, y and z. The shape is (..., 3) for one mode, and
+            (modes, ..., 3) for a slice or a list of modes.
+        E: the complex electric field, with the shape of H.
+        epsilon: the permittivity at the points, shape (...); or (..., 3, 3) if any of the crystal's
+            materials is anisotropic.
+        notes: sentences on any way in which the fields may differ from those that were asked for,
+            or saved.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> fields = problem.bands(1, 1, k=(0.5, 0.5)).fields(0, [(0.0, 0.0), (0.3, 0.0)])
+        >>> np.abs(fields.E[:, 2]).round(2), fields.epsilon
+        (array([0.95, 0.38]), array([12.,  1.]))
     """
 
     points: Floats
@@ -35,7 +52,7 @@ class Fields(Shown):
     def _has_mode_axis(self) -> bool:
         return self.H.ndim > self.points.ndim
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """`H`, `E`, `epsilon` and `points`, along `point`; or `point_0`, ... for a grid.
 
         The fields of several modes have the dimension `mode` first.

@@ -4,6 +4,8 @@ Modes come from the solver or from a file. A `ModeSource` hides the difference: 
 `ModeFields`, from which nearly everything here is computed.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,6 +28,7 @@ from ..support.datasets import along, dataset
 from ..support.errors import InputError
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
+from ..support.printing.notes import with_details
 from ..support.printing.tables import Row
 from ..support.types import Bools, FileName, Floats, Ints, Scalars
 from .eigenmodes import Eigenmodes
@@ -38,11 +41,11 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 NO_CRYSTAL = "these modes have a permittivity function; pass their crystal to load"
-NO_ERROR_BAR = "These are of one mesh, and have no error bar."
-_OTHER_SLICE = (
-    "Some points lie off the slice that was solved, but a stack whose superspace has three or more "
-    "dimensions has fields on that slice alone. These are its values at the same x. For another "
-    "slice, pass its offset to discretize."
+NO_ERROR_BAR = "These frequencies come from one mesh, and have no error bar."
+_OTHER_SLICE = with_details(
+    "Points off the slice that was solved got its values at the same x.",
+    "a stack whose superspace has three or more dimensions has fields on one slice alone. For "
+    "another slice, pass its offset to discretize.",
 )
 
 Selection = int | slice | Sequence[int] | Ints | Bools
@@ -62,14 +65,14 @@ class ModeSource(ABC):
         return ()
 
     @abstractmethod
-    def fields(self, modes: "Modes") -> ModeFields:
+    def fields(self, modes: Modes) -> ModeFields:
         """The fields of all these modes."""
 
     @abstractmethod
-    def eigenmodes(self, modes: "Modes") -> Eigenmodes:
+    def eigenmodes(self, modes: Modes) -> Eigenmodes:
         """The modes in a finite-element space, in which their neighbours can be solved for too."""
 
-    def densities(self, mode: "Modes") -> Floats:
+    def densities(self, mode: Modes) -> Floats:
         """The mean energy density of one mode in each element."""
         return element_densities(self.fields(mode))
 
@@ -84,24 +87,44 @@ class SolverSource(ModeSource):
     def mesh(self) -> FieldMesh:
         return self.maker.mesh
 
-    def fields(self, modes: "Modes") -> ModeFields:
+    def fields(self, modes: Modes) -> ModeFields:
         return self.eigenmodes(modes).fields()
 
-    def eigenmodes(self, modes: "Modes") -> Eigenmodes:
+    def eigenmodes(self, modes: Modes) -> Eigenmodes:
         arrays = modes.frequencies, modes.bands, modes.residuals, modes.vectors, modes.k
         return Eigenmodes(*arrays, modes.settings, modes.crystal, self.maker)
 
-    def densities(self, mode: "Modes") -> Floats:
+    def densities(self, mode: Modes) -> Floats:
         return self.eigenmodes(mode).densities[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes(Shown):
-    """Modes at one wavevector, sorted by frequency. `modes[2:5]` selects some of them.
+    """The modes of one mesh at one wavevector, sorted by frequency.
 
-    bands: absolute band indices; the lowest band is 1.
-    residuals: |K v - lambda M v| / |M v|, over the eigenvalue at the window's high end.
-    vectors: shape (unknowns, modes), orthonormal in the M of `Problem.matrices(k)`.
+    `Problem.modes` and `Problem.bands` give these. `len(modes)` counts them, and `modes[2:5]`
+    selects some.
+
+    Attributes:
+        frequencies: shape (modes,), as 1/wavelength in the crystal's length unit.
+        bands: the band index of each mode, shape (modes,). The lowest band of the mesh is 1.
+        residuals: how well each mode solves the matrix equation, shape (modes,). This is |K v -
+            lambda M v| / |M v|, over the eigenvalue at the window's high end. A residual is not an
+            error bar, since it leaves out the error of the mesh.
+        vectors: the finite-element coefficients, shape (unknowns, modes), orthonormal in the mass
+            matrix of `Problem.matrices`.
+        k: the Bloch wavevector in superspace, shape (n,), in units of 2 pi over the length unit.
+        settings: a dictionary of the polarisation and the mesh.
+        crystal: the structure that was solved.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> modes = problem.bands(1, 2, k=(0.25, 0.0))
+        >>> modes.frequencies.round(3), modes.group_velocities[:, 0].round(2)
+        (array([0.155, 0.472]), array([ 0.56, -0.31]))
     """
 
     frequencies: Floats
@@ -116,7 +139,7 @@ class Modes(Shown):
     def __len__(self) -> int:
         return len(self.frequencies)
 
-    def __getitem__(self, which: int | slice | list[int] | Ints | Bools) -> "Modes":
+    def __getitem__(self, which: int | slice | list[int] | Ints | Bools) -> Modes:
         rows = np.atleast_1d(np.arange(len(self))[which])
         return replace(
             self,
@@ -138,11 +161,26 @@ class Modes(Shown):
         *,
         indices: Selection | None = None,
     ) -> Fields:
-        """H and E of one mode or of several, at some points.
+        """The fields H and E of one mode, or of several, at some points.
 
-        index: the position of a mode among these, from 0. A slice, a list or a mask selects several
-            modes, and H and E then have a leading axis for them. `indices` is another name for it.
-        points: shape (..., n) in superspace, or (..., d) for points on the slice.
+        Args:
+            index: the position of a mode among these, from 0. A slice, a list or a mask selects
+                several modes, and H and E then have a leading axis for them.
+            points: physical points in the length unit, shape (..., d); or superspace points, shape
+                (..., n).
+            indices: another name for `index`.
+
+        Returns:
+            A `Fields`.
+
+        Example:
+            >>> import numpy as np
+            >>> import fequasi as fq
+            >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+            >>> problem = fq.discretize(rods, polarization="TM")
+            >>> grid = np.stack(np.meshgrid(np.linspace(0, 1, 30), np.linspace(0, 1, 20)), axis=-1)
+            >>> problem.bands(1, 2, k=(0.5, 0.0)).fields([0, 1], grid).E.shape
+            (2, 20, 30, 3)
         """
         if (index is None) == (indices is None) or points is None:
             raise InputError("fields needs the index of a mode, or several indices, and points")
@@ -160,10 +198,24 @@ class Modes(Shown):
     def along_slice(
         self, index: Selection, x: ArrayLike, offset: ArrayLike | None = None
     ) -> Fields:
-        """The `fields` on the slice at a phason offset, which is the crystal's own by default.
+        """The fields H and E in physical space, at a chosen phason offset.
 
-        `x` has shape (..., d), or (m,) when d = 1. A stack with n >= 3 is solved on one slice
-        alone: any other offset gives the values on that slice, with a note.
+        Args:
+            index: the position of a mode among these, from 0; or a slice, a list or a mask.
+            x: physical points in the length unit, shape (..., d). For a stack, shape (m,) will do.
+            offset: the phason offset, shape (n - d,); by default the crystal's own. A stack cut
+                from three or more dimensions is solved at one offset alone. Any other offset then
+                gives the values at that one, with a note.
+
+        Returns:
+            A `Fields`.
+
+        Example:
+            >>> import numpy as np
+            >>> import fequasi as fq
+            >>> modes = fq.discretize(fq.fibonacci(), resolution=50).bands(10, 10)
+            >>> modes.along_slice(0, np.linspace(0, 20, 500)).H.shape
+            (500, 3)
         """
         mesh = self._source.mesh
         dim = mesh.equation.dim
@@ -182,15 +234,19 @@ class Modes(Shown):
 
     @cached_property
     def participation_ratios(self) -> Floats:
-        """The share of the mesh's length, area or volume that each mode fills, from 0 to 1.
+        """The share of the mesh's length, area or volume that each mode fills; shape (modes,).
 
-        The ratio is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2.
+        The ratio is (integral of u)^2 / (measure * integral of u^2), for u = |H|^2 + eps |E|^2. It
+        is near 1 for an extended mode, and near 0 for a localised one.
         """
         return np.array([participation_ratio(self._source.fields(mode)) for mode in self._each()])
 
     @cached_property
     def decay_lengths(self) -> Floats:
-        """The distance in which each mode's amplitude falls by e; infinite if it does not."""
+        """The distance in which each mode's amplitude falls by e; shape (modes,).
+
+        The distance is in the length unit, and is infinite for a mode that does not decay.
+        """
         domain = self._source.mesh.domain
         return np.array([decay_length(domain, density) for density in self._densities])
 
@@ -204,10 +260,24 @@ class Modes(Shown):
         return self.group_velocities_towards((1, 0, 0))
 
     def group_velocities_towards(self, direction: ArrayLike) -> Floats:
-        """The group velocities as limits from a direction in k, which has d components or 3.
+        """The group velocities of the bands as they leave this wavevector in some direction.
 
-        The direction matters only where modes are degenerate, or static. Each then gets the
-        velocity of its band just beyond k, which belongs to a mixture of their `vectors`.
+        The direction matters only where modes are degenerate, or have zero frequency. Each then
+        gets the velocity of its band just beyond k, which belongs to a mixture of their `vectors`.
+
+        Args:
+            direction: a direction in k of any length, shape (d,) or (3,).
+
+        Returns:
+            The velocities in units of c, shape (modes, 3).
+
+        Example:
+            >>> import numpy as np
+            >>> import fequasi as fq
+            >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+            >>> problem = fq.discretize(rods, polarization="TM")
+            >>> problem.bands(1, 1).group_velocities_towards((0, 1))[:, 1].round(2)  # long waves
+            array([0.65])
         """
         dim = self._source.mesh.equation.dim
         towards = checks.superspace_vectors(
@@ -251,7 +321,16 @@ class Modes(Shown):
         return shares
 
     def write(self, path: FileName, index: int = 0) -> None:
-        """Write mode `index` as a .vtu file for ParaView, with real and imaginary parts apart."""
+        """Write one mode's fields to a file for ParaView.
+
+        Args:
+            path: the name of a .vtu file. The file gets H_real, H_imag, E_real and E_imag.
+            index: the position of the mode among these, from 0.
+
+        Example:
+            >>> import fequasi as fq
+            >>> fq.discretize(fq.fibonacci(), resolution=20).bands(5, 5).write("mode.vtu")
+        """
         fields = self._source.fields(self[mode_index(self, index)])
         domain, medium = fields.mesh.domain, fields.mesh.medium
         drawing, every_element = domain.drawing(fields.basis.degree), np.arange(len(domain))
@@ -267,7 +346,7 @@ class Modes(Shown):
         epsilon = medium.permittivity_at(every_element, domain.reference_center)[:, 0]
         write_cells(path, drawing, epsilon, fields.mesh.shape_ids(), point_data)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """`frequency`, `band` and `residual` along the dimension `mode`, and `k`.
 
         The vectors mean nothing without their mesh, and are left out; `save` keeps both.
@@ -283,10 +362,12 @@ class Modes(Shown):
             {"band": band, "frequency": f"{frequency:#.6g}", "residual": residual}
             for band, frequency, residual in zip(*columns, strict=True)
         ]
-        heading = f"{counted(len(self), 'mode')} at k = {vector_text(self.k)}"
+        dim = self.crystal.dim if self.crystal else len(self.k)
+        k = self.k if self.k[dim:].any() else self.k[:dim]  # without perpendicular zeros
+        heading = f"{counted(len(self), 'mode')} at k = {vector_text(k)}"
         return Summary(heading + light_text(self.settings), rows, [NO_ERROR_BAR] * bool(rows))
 
-    def _each(self) -> Iterator["Modes"]:
+    def _each(self) -> Iterator[Modes]:
         """The modes one at a time, so that only one mode's field is in memory."""
         return (self[row] for row in range(len(self)))
 

@@ -5,6 +5,8 @@ A `Problem` checks the arguments of each question, reports progress, and leaves 
 that system, which is no part of the public interface.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,26 +45,38 @@ _MOST_REMESHES = 40  # that margin alone passes the highest frequency that is al
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(Shown):
-    """A meshed crystal, which counts and computes modes at any k. `discretize` makes one.
+    """A meshed structure, which counts and computes modes at any wavevector.
 
-    Frequencies are 1/wavelength. `k` is Cartesian, in units of 2 pi over the length unit, with
-    d or n components, and defaults to zero. `progress` is as for `find_gaps`.
+    Make one with `discretize`, and not by calling this class.
+
+    Attributes:
+        crystal: the structure as it was given.
+        max_frequency: the highest frequency that the elements were sized for, as 1/wavelength in
+            the crystal's length unit.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+        >>> problem = fq.discretize(rods, polarization="TM")
+        >>> problem.modes(0.0, 0.5, k=(0.5, 0.0)).frequencies.round(3)
+        array([0.242, 0.417])
     """
 
     crystal: Crystal
     _system: System
     max_frequency: float
     # Meshes the structure for another max_frequency. None if the user chose the elements' size.
-    _remesh: "Callable[[float], Problem] | None" = None
+    _remesh: Callable[[float], Problem] | None = None
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh; `mesh.write(path)` saves it as .msh or .vtu."""
+        """The finite-element mesh. `problem.mesh.write(path)` saves it as a .msh or .vtu file."""
         return self._system.space.mesh
 
     @property
     def unknowns(self) -> int:
-        """The size of the stiffness matrix K and of the mass matrix M."""
+        """The number of unknowns, which is the size of the stiffness and mass matrices."""
         return self._system.space.unknowns
 
     @property
@@ -72,7 +86,7 @@ class Problem(Shown):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Whatever was approximated or chosen on the user's behalf."""
+        """Sentences on what was approximated. Printing leaves out their details."""
         return self._system.notes + ((self._lost_twist,) if self._lost_twist else ())
 
     @cached_property
@@ -81,7 +95,24 @@ class Problem(Shown):
         return twist_note(self._system.model, self.mesh.period)
 
     def matrices(self, k: ArrayLike | None = None) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """K and M, whose eigenvalues are (2 pi f a)^2, with a = crystal.length_scale."""
+        """The stiffness matrix K and the mass matrix M, for use with an eigensolver of your own.
+
+        Args:
+            k: the Bloch wavevector, in units of 2 pi over the length unit; zero by default. Give
+                one Cartesian component for each physical dimension, or for each dimension of
+                superspace.
+
+        Returns:
+            Two sparse Hermitian arrays of shape (unknowns, unknowns). The eigenvalues of K v =
+            lambda M v are (2 pi f a)^2, for the frequencies f and a = `crystal.length_scale`.
+
+        Example:
+            >>> import fequasi as fq
+            >>> problem = fq.discretize(fq.fibonacci(), resolution=20)
+            >>> stiffness, mass = problem.matrices(k=0.1)
+            >>> stiffness.shape == mass.shape == (problem.unknowns, problem.unknowns)
+            True
+        """
         return self._system.pencil(self._wavevector(k)).matrices()
 
     def count(
@@ -91,7 +122,22 @@ class Problem(Shown):
         *,
         progress: Progress | bool | None = None,
     ) -> int:
-        """The number of modes below the frequency."""
+        """The number of modes below a frequency, found without computing any of them.
+
+        Args:
+            frequency: the frequency, as 1/wavelength in the crystal's length unit.
+            k: the Bloch wavevector, in units of 2 pi over the length unit; zero by default. Give
+                one Cartesian component for each physical dimension, or for each dimension of
+                superspace.
+            progress: True shows a bar on standard error. A function is called instead with the
+                share of the work that is done, from 0 to 1, and a line of text.
+
+        Example:
+            >>> import fequasi as fq
+            >>> problem = fq.discretize(fq.ammann_beenker(), resolution=41, polarization="TM")
+            >>> problem.count(0.31), problem.count(0.43)  # equal, so no mode lies between
+            (41, 41)
+        """
         frequency = checked_frequency(self, "frequency", frequency)
         wavevector = self._wavevector(k)
         with forecast.counting(progress):
@@ -105,7 +151,28 @@ class Problem(Shown):
         *,
         progress: Progress | bool | None = None,
     ) -> Modes:
-        """Every mode with low <= f < high. Their number is checked against the count."""
+        """Every mode with low <= frequency < high. Their number is checked against the count.
+
+        Args:
+            low: the lower end of the window, as 1/wavelength in the crystal's length unit.
+            high: the upper end of the window, which must not be above `max_frequency`.
+            k: the Bloch wavevector, in units of 2 pi over the length unit; zero by default. Give
+                one Cartesian component for each physical dimension, or for each dimension of
+                superspace.
+            progress: True shows a bar on standard error. A function is called instead with the
+                share of the work that is done, from 0 to 1, and a line of text.
+
+        Returns:
+            A `Modes`, with frequencies and fields.
+
+        Example:
+            >>> import numpy as np
+            >>> import fequasi as fq
+            >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+            >>> problem = fq.discretize(rods, polarization="TM")
+            >>> problem.modes(0.4, 0.7, k=(0.5, 0.0)).bands
+            array([2, 3])
+        """
         low, high = checks.window(low, high)
         checked_frequency(self, "the window's high end", high)
         wavevector = self._wavevector(k)
@@ -125,10 +192,31 @@ class Problem(Shown):
         *,
         progress: Progress | bool | None = None,
     ) -> Modes:
-        """The modes with band indices from first to last. The lowest band is 1.
+        """The modes with the band indices from `first` to `last`.
 
-        If `discretize` was given neither max_frequency nor mesh_size, bands above this mesh's range
-        are solved on a finer mesh. Their `settings` say which, and their `vectors` belong to it.
+        If `discretize` was given neither `max_frequency` nor `mesh_size`, bands above this mesh's
+        range are solved on a finer mesh. Their `settings` say which, and their `vectors` belong to
+        it.
+
+        Args:
+            first: the index of the lowest band that is wanted. The lowest of all is 1.
+            last: the index of the highest band that is wanted, which is included.
+            k: the Bloch wavevector, in units of 2 pi over the length unit; zero by default. Give
+                one Cartesian component for each physical dimension, or for each dimension of
+                superspace.
+            progress: True shows a bar on standard error. A function is called instead with the
+                share of the work that is done, from 0 to 1, and a line of text.
+
+        Returns:
+            A `Modes`, with frequencies and fields.
+
+        Example:
+            >>> import numpy as np
+            >>> import fequasi as fq
+            >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
+            >>> problem = fq.discretize(rods, polarization="TM")
+            >>> problem.bands(1, 2, k=(0.5, 0.5)).frequencies.round(3)
+            array([0.281, 0.496])
         """
         first = checks.integer("first", first)
         last = checks.integer("last", last, first)
@@ -139,7 +227,7 @@ class Problem(Shown):
             top = problem.max_frequency * HEADROOM
             return modes_for_user(problem._system.bands(first, last, wavevector, 0.0, top))
 
-    def _holding_band(self, band: int, k: Floats) -> "Problem":
+    def _holding_band(self, band: int, k: Floats) -> Problem:
         """This problem, or one for a higher max_frequency, in whose range the band lies at k."""
         problem = self
         may_go_on = at_most(_MOST_REMESHES, f"the search for a mesh that holds band {band:,}")
@@ -169,10 +257,29 @@ class Problem(Shown):
         *,
         progress: Progress | bool | None = None,
     ) -> Floats:
-        """The nearest frequencies below and above this one at k, each within `tol` on this mesh.
+        """The nearest eigenfrequencies below and above a frequency, at one wavevector.
 
-        No eigenvector is computed, so it is the fast way to the edges of a known gap. By default
-        `tol` is 1e-8 of the frequency.
+        No field is computed, so this is the fast way to the edges of a known gap. For the edges
+        over all wavevectors, with an error bar, use `find_gaps`.
+
+        Args:
+            frequency: a frequency in the gap, as 1/wavelength in the crystal's length unit.
+            k: the Bloch wavevector, in units of 2 pi over the length unit; zero by default. Give
+                one Cartesian component for each physical dimension, or for each dimension of
+                superspace.
+            tol: how closely to locate the two eigenfrequencies of this mesh, in the unit of
+                `frequency`. By default it is 1e-8 of the frequency.
+            progress: True shows a bar on standard error. A function is called instead with the
+                share of the work that is done, from 0 to 1, and a line of text.
+
+        Returns:
+            An array of shape (2,).
+
+        Example:
+            >>> import fequasi as fq
+            >>> problem = fq.discretize(fq.ammann_beenker(), resolution=41, polarization="TM")
+            >>> problem.gap_edges(0.35).round(3)
+            array([0.292, 0.444])
         """
         frequency = checked_frequency(self, "frequency", checks.positive("frequency", frequency))
         tol = checks.positive("tol", _DEFAULT_EDGE_TOL * frequency if tol is None else tol)

@@ -38,15 +38,16 @@ from ..support.errors import InputError
 from ..support.loops import MOST_STEPS, at_most
 from ..support.machine.cores import on_cores
 from ..support.machine.limits import require_memory
+from ..support.printing.notes import with_details
 from ..support.types import Floats, Ints, Scalars
 from . import forecast
 from .eigenmodes import Eigenmodes
 from .settings import Settings
 
-JUMPS_NOTE = (
-    "The background function has jumps, which the mesh does not follow, so frequencies converge "
-    "slowly. For full accuracy, give the regions as shapes, and keep the function for what is "
-    "smooth. A LevelSet follows the contour of any smooth function."
+JUMPS_NOTE = with_details(
+    "The background function has jumps; give its regions as shapes for full accuracy.",
+    "the mesh does not follow the jumps, so frequencies converge slowly. Keep the function for "
+    "what is smooth. A LevelSet follows the contour of any smooth function.",
 )
 
 # Where a count costs a factorisation, it is cheaper to compute some unwanted modes than to narrow a

@@ -9,6 +9,8 @@ same structure. The `Crystal` is public, and keeps the user's own shapes. The `M
 contents, and may change between releases. `model_of` and `crystal_of` lead from each to the other.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -57,23 +59,40 @@ class Extras(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Crystal(Shown):
-    """A structure that is periodic in n dimensions, of which the first `dim` are physical.
+    """A photonic crystal or quasicrystal: shapes that repeat on a lattice in n dimensions.
 
-    The n dimensions are called superspace, and the last n - dim of them perpendicular space. The
-    real structure is a slice: physical space at one fixed point of perpendicular space. If the
-    lattice is tilted against the slice at an irrational slope, the slice is a quasicrystal.
+    The n dimensions are called superspace. The first d of them are physical space, and the other n
+    - d are perpendicular space. The real structure is a slice: physical space at one fixed point of
+    perpendicular space. If the lattice is tilted against the slice at an irrational slope, the
+    slice is a quasicrystal. With d = n it is an ordinary crystal.
 
-    lattice: the lattice vectors, as n rows of n numbers, in any one length unit.
-    dim: the dimension of physical space: 1, 2 or 3. With dim = n this is an ordinary crystal.
-    shapes: repeated on every lattice point; where they overlap, the later one wins.
-    background: a permittivity, or a periodic function of points of shape (m, n). As in a shape, a
-        permittivity is a number, or a 3 x 3 tensor or its diagonal; a function gives numbers.
-    offset: the phason offset, which is the slice's n - dim coordinates in perpendicular space. If
-        the slope is rational, slices at different offsets differ. With no offset given, gaps and
-        densities of states are then those of all slices together. A mesh for n >= 3 is of one
-        slice, by default that at zero.
-    unit: the name of the length unit ("nm", "um", "mm", "cm" or "m"). It changes no number; it
-        labels plots, and lets the command line convert to wavelengths and THz.
+    Args:
+        lattice: the Cartesian lattice vectors as rows, shape (n, n), in any one length unit.
+        dim: d, the number of physical dimensions: 1 for a stack of layers, 2 for infinite rods or
+            holes, or 3.
+        shapes: shapes such as `Ball` and `Box`, which are repeated on every lattice point. Where
+            they overlap, the later one wins.
+        background: the permittivity outside the shapes: a number, a 3 x 3 tensor, or a periodic
+            function that takes superspace points, shape (m, n), to m numbers. A tensor may be given
+            by its diagonal.
+        offset: the phason offset, which is the slice's position in perpendicular space, shape (n -
+            d,). In a quasicrystal it chooses which part of the structure lies at the origin. If the
+            slope is rational, slices at different offsets differ; with no offset given, gaps and
+            densities of states are then those of all slices together. An approximant is meshed at
+            one offset, by default zero.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". The name changes no
+            number. It labels plots, and lets them and the command line convert to wavelengths and
+            THz.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> fq.Crystal(np.eye(2), dim=2, shapes=[fq.Ball((0, 0), 0.2, 12.0)], unit="um")
+        Crystal in 2 dimensions, periodic; a = 1 um
+        shape  count        size  epsilon
+         Ball      1  radius 0.2     12.0
+        background: 1.0
+        lattice: ((1, 0), (0, 1))
     """
 
     lattice: Floats
@@ -120,12 +139,12 @@ class Crystal(Shown):
 
     @property
     def ndim(self) -> int:
-        """n, the dimension of superspace."""
+        """The number n of dimensions of superspace."""
         return self._model.ndim
 
     @property
     def volume(self) -> float:
-        """The n-dimensional volume of the unit cell."""
+        """The volume of the superspace unit cell, in the length unit to the power n."""
         return self._model.volume
 
     @property
@@ -134,9 +153,19 @@ class Crystal(Shown):
         return self._model.length_scale
 
     def epsilon(self, points: ArrayLike) -> Floats:
-        """The permittivity at points of shape (..., n), or (..., dim) for ones on the slice.
+        """The permittivity at some points.
 
-        If any material is anisotropic, the result is tensors, of shape (..., 3, 3).
+        Args:
+            points: physical points in the length unit, shape (..., d); or superspace points, shape
+                (..., n).
+
+        Returns:
+            An array of shape (...). If any material is anisotropic, tensors of shape (..., 3, 3).
+
+        Example:
+            >>> import fequasi as fq
+            >>> fq.ammann_beenker(radius=0.2, epsilon=9.0).epsilon([[0.0, 0.0], [0.5, 0.0]])
+            array([9., 1.])
         """
         return self._model.permittivity_at(self._model.lift(points))
 

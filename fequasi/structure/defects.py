@@ -5,6 +5,8 @@ has no period to enlarge. It keeps its lattice and its shapes, and records a `De
 the changed copy by the index of its shape and by its lattice point.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from itertools import product
 
@@ -35,11 +37,28 @@ def point_defect(
     epsilon: ArrayLike | None = None,
     repeat: int = 7,
 ) -> Crystal:
-    """The crystal with the rod or sphere nearest to a physical point (by default 0) changed.
+    """A crystal in which one rod or sphere is removed, or changed.
 
     With neither `radius` nor `epsilon`, the rod is removed. A quasicrystal gets one defect in each
-    period of an approximant. An ordinary crystal becomes a supercell of `repeat` cells along each
-    axis.
+    period of an approximant. An ordinary crystal becomes a supercell with one defect.
+
+    Args:
+        crystal: a 2-D or 3-D structure with rods or spheres.
+        near: a physical point, shape (d,), in the length unit; by default the origin. The rod that
+            is nearest to this point is changed.
+        radius: the rod's new radius, in the length unit.
+        epsilon: the rod's new permittivity: a positive number, or a real symmetric 3 x 3 tensor or
+            its diagonal.
+        repeat: for an ordinary crystal, the supercell's number of cells along each axis.
+
+    Returns:
+        A new `Crystal`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> cavity = fq.point_defect(fq.ammann_beenker(), near=(0, 0))
+        >>> float(cavity.epsilon([0.0, 0.0]))  # the rod has gone
+        1.0
     """
     model = model_of(crystal)
     dim = model.dim

@@ -17,7 +17,7 @@ def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Sum
     a row of the table.
     """
     heading = f"Crystal in {counted(model.dim, 'dimension')}"
-    heading += ", periodic" if model.ordinary else f", cut from {model.ndim}"
+    heading += ", periodic" if model.ordinary else f", cut from {model.ndim}-D superspace"
     if model.tiling:
         heading += f", on the {model.tiling.name} tiling"
     heading += f"; a = {model.length_scale:.6g} {model.unit or ''}".rstrip()
@@ -32,7 +32,7 @@ def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Sum
     if not model.tiling:
         facts.append(f"lattice: {vector_text(model.lattice)}")
     if model.offset:
-        facts.append(f"offset: {vector_text(model.offset)}")
+        facts.append(f"phason offset: {vector_text(model.offset)}")
     if model.defects:
         facts.append(counted(len(model.defects), "point defect"))
     return Summary(heading, rows, facts)

@@ -34,8 +34,8 @@ _REDUCED_MODEL_SPEEDUP = 4  # it can afford so many times the wavevectors
 _EDGE_BIN = 0.25  # the width of the bin just inside a gap's edge, as a share of the other bins
 
 _BACKDROP_ALONE = (
-    "This concerns the density of states behind the gaps, and not the gaps; plot.overview takes a "
-    "better one as `states`."
+    "This concerns only the density of states in the picture, and not the gaps; plot.overview "
+    "takes a better one as `states`."
 )
 
 

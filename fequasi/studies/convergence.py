@@ -10,6 +10,8 @@ logarithm of the error, by least squares:
     order        error ~ 10^(-r p)        for a smooth field
 """
 
+from __future__ import annotations
+
 import time
 from dataclasses import dataclass, field
 from functools import singledispatch
@@ -53,13 +55,27 @@ _MORE_ORDERS = 3  # for the reference run, whose error is then negligible beside
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Convergence(Shown):
-    """The result of a convergence study. Each array has one row for each run.
+    """The result of `convergence`. Each array has one row for each run, from coarse to fine.
 
-    frequencies, reference: the modes below and above the chosen frequency, as two columns.
-    measures: what the rate is fitted against: the resolution reached, the typical element size,
-        or the order.
-    rates: r in error ~ size^r or resolution^-r; for the order, digits gained by each step.
-        NaN if fewer than two errors stand above rounding.
+    Frequencies are 1/wavelength in the crystal's length unit.
+
+    Attributes:
+        vary: the name of the setting that was refined.
+        values: that setting in each run, shape (runs,).
+        measures: what the rate is fitted against, shape (runs,): the resolution that was reached,
+            the typical element size, or the order.
+        unknowns: the size of each run's matrices, shape (runs,).
+        seconds: the time of each run, shape (runs,).
+        frequencies: the modes below and above the chosen frequency, shape (runs, 2).
+        reference: the two frequencies that count as exact, shape (2,).
+        settings: a dictionary of the settings that were held fixed.
+        crystal: the structure that was solved.
+
+    Example:
+        >>> import fequasi as fq
+        >>> study = fq.convergence(fq.fibonacci(), 0.21, "order", [1, 2, 3], resolution=50)
+        >>> study.errors.shape, bool((study.errors[2] < study.errors[0]).all())
+        ((3, 2), True)
     """
 
     vary: Varied
@@ -74,12 +90,16 @@ class Convergence(Shown):
 
     @property
     def errors(self) -> Floats:
-        """The distance of each of `frequencies` from the reference."""
+        """The distance of each of `frequencies` from the reference, shape (runs, 2)."""
         return np.abs(self.frequencies - self.reference)
 
     @property
     def rates(self) -> Floats:
-        """The fitted rate of the lower mode, and that of the upper."""
+        """The fitted rate of the lower mode, and that of the upper; shape (2,).
+
+        The rate is r in error ~ size^r or resolution^-r. For the order, it is the digits gained by
+        each step. A rate is NaN if fewer than two errors stand above rounding.
+        """
         abscissas = self.measures if self.vary == "order" else np.log10(self.measures)
         sign = 1 if self.vary == "mesh_size" else -1
         rates = np.full(2, np.nan)
@@ -97,7 +117,7 @@ class Convergence(Shown):
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [dict(zip(names, row, strict=True)) for row in rows]
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """`frequency` and `error` along the varied setting and `edge`, with the other fields."""
         variables = along(self.vary, **{self.vary: self.values})
         variables |= along("edge", edge=["lower", "upper"])
@@ -109,8 +129,13 @@ class Convergence(Shown):
 
     def _summary(self) -> Summary:
         heading = f"Convergence in {self.vary}{light_text(self.settings)}"
-        notes = ["fitted rates: {:.2f}, {:.2f}".format(*self.rates)]
+        notes = [rates_note(self)]
         return Summary(heading, run_cells(self), notes, most_rows=len(self.values))
+
+
+def rates_note(study: Convergence) -> str:
+    """The sentence that is printed below a study's table."""
+    return "Fitted rates: {:.2f} (lower), {:.2f} (upper).".format(*study.rates)
 
 
 def run_cells(study: Convergence) -> list[Row]:
@@ -140,14 +165,32 @@ def convergence(
     progress: Progress | bool | None = None,
     **options: Unpack[MeshOptions],
 ) -> Convergence:
-    """Follow the modes just below and above `frequency`, such as a gap's edges, under refinement.
+    """Follow the two modes on either side of a frequency, such as a gap's edges, under refinement.
 
-    vary: "resolution", "mesh_size" or "order"; `values` lists its settings.
-    k: by default zero; but the edges of a stack's gap are taken over all k as resolution varies.
-    reference: the two exact frequencies. By default they come from one more run of higher order
-        or resolution, or from the finest run where such a run would be too costly.
-    progress: as for `find_gaps`.
-    options: passed on to `discretize`.
+    Args:
+        crystal: the structure.
+        frequency: a frequency between the two modes, as 1/wavelength in the crystal's length unit.
+        vary: what to refine: "order" (the elements' polynomial order), "mesh_size" (the longest
+            element, in the length unit) or "resolution" (the approximant's size).
+        values: two or more values of that setting, shape (runs,).
+        k: the Bloch wavevector, shape (d,) or (n,), in units of 2 pi over the length unit. By
+            default it is zero; but as the resolution of a stack varies, its edges are taken over
+            all k.
+        reference: the two exact frequencies, shape (2,). By default they come from one more run of
+            higher order or resolution, or from the finest run where such a run would be too costly.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+        **options: keyword arguments of `discretize` to hold fixed, such as polarization="TM",
+            resolution=41 or order=2.
+
+    Returns:
+        A `Convergence`, which `plot.convergence` draws.
+
+    Example:
+        >>> import fequasi as fq
+        >>> study = fq.convergence(fq.fibonacci(), 0.21, "mesh_size", [0.2, 0.1, 0.05], order=2)
+        >>> study.rates.round()  # twice the order
+        array([4., 4.])
     """
     model = model_of(crystal)
     vary = checks.choice("vary", vary, SETTINGS)

@@ -60,6 +60,7 @@ from ..structure.crystal import Crystal, crystal_of
 from ..structure.model import Copies, Model
 from ..structure.shapes import Region, Shape, region_of
 from ..structure.tilings.catalogue import Tiling
+from ..support.printing.notes import with_details
 from ..support.types import Floats, Ints, Reals
 from .periods import (
     NO_PERPENDICULAR_PART,
@@ -72,7 +73,7 @@ from .sites import site_marker
 from .window_parts import strained_model
 
 # The note for a structure that needed no phason strain.
-PERIODIC_SLICE_NOTE = "The slice is periodic, so this is the exact structure at the given offset."
+PERIODIC_SLICE_NOTE = "The structure is periodic, and was solved exactly at one phason offset."
 
 # In cell units. A smaller phason strain is the rounding of a lattice that is rational already.
 _NO_STRAIN = 1e-11
@@ -212,17 +213,21 @@ class Approximant:
             return ()
         if not self.strain_norm:
             return (PERIODIC_SLICE_NOTE,)
-        size = f"{len(self.sites):,} sites" if model.tiling else f"size {self.volume:.6g}"
+        if model.tiling:
+            name = f"an approximant of {len(self.sites):,} sites"
+        else:
+            name = f"an approximant of resolution {self.resolution:,}"
         lengths = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.periods, axis=1))
         offset_edges = np.sort(np.linalg.norm(self.offset_cell, axis=1) / model.scales[-1])
         if model.tiling:  # Penrose has a third, long edge, along which its offset is not free
             offset_edges = offset_edges[: model.dim]
         steps = " x ".join(f"{edge:.2g}" for edge in offset_edges)
-        return (
-            f"The mesh is a rational approximant of {size} (phason strain {self.strain_norm:.2g}). "
-            f"One period measures {lengths}, and samples perpendicular space in steps of "
-            f"{steps} of the superspace cell.",
+        note = with_details(
+            f"Solved on {name} (phason strain {self.strain_norm:.2g}).",
+            f"one period of this rational approximant measures {lengths}, and samples "
+            f"perpendicular space in steps of {steps} of the superspace cell.",
         )
+        return (note,)
 
     def copies(self, region: Region) -> Copies:
         """The copies of a shape in the one period that is centred on the origin.

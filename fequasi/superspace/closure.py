@@ -13,6 +13,8 @@ dimension away. See the appendix of Rodriguez et al., Phys. Rev. B 77, 104201 (2
 Relations are found by lattice reduction (LLL), as integer relations between real numbers are.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -42,14 +44,22 @@ _BELOW_CHANCE = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SliceClosure(Shown):
-    """The part of the unit cell that the folded slice comes arbitrarily close to.
+    """The result of `slice_closure`: how much of the superspace cell the slice comes close to.
 
-    dense: whether that part is the whole cell.
-    dimension: the dimension of that part, from dim (a periodic structure) to n.
-    relations: integer rows m, shape (n - dimension, n). Each gives a reciprocal vector with no
-        physical part, which confines the slice to a family of planes.
-    tolerance: a physical part below this, in units of 1/a, counted as none.
-    max_index: relations with an entry above this were not looked for.
+    Attributes:
+        dense: whether the slice, folded into the unit cell, comes arbitrarily close to every point.
+        dimension: the dimension of the part that it comes close to, from d (a periodic structure)
+            to n.
+        relations: integer rows, shape (n - dimension, n). Each gives a reciprocal lattice vector
+            with no physical part, which confines the slice to a family of planes.
+        tolerance: a physical part below this, over the lattice constant, counted as none.
+        max_index: relations with an entry above this were not looked for.
+
+    Example:
+        >>> import fequasi as fq
+        >>> closure = fq.slice_closure(fq.penrose())
+        >>> closure.dense, closure.dimension  # four of the five dimensions
+        (False, 4)
     """
 
     dense: bool
@@ -58,7 +68,7 @@ class SliceClosure(Shown):
     tolerance: float
     max_index: int
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A Dataset of every field, with `relations` along the dimensions `relation` and `axis`."""
         variables = along("", dense=self.dense, dimension=self.dimension)
         variables |= along("", tolerance=self.tolerance, max_index=self.max_index)
@@ -74,10 +84,24 @@ class SliceClosure(Shown):
 
 
 def slice_closure(crystal: Crystal, tolerance: float = _DEFAULT_TOLERANCE) -> SliceClosure:
-    """Find in how many dimensions of the unit cell the slice is dense, for any d and n.
+    """Find whether a structure is a true quasicrystal, or is periodic in some directions.
 
-    Every slope is rational to some precision, so the answer holds to a tolerance. A relation is
+    The answer is the number of dimensions of the superspace cell that the folded slice fills. Every
+    slope is rational to some precision, so the answer holds to a tolerance. A rational relation is
     accepted only if it is ten times shorter than those that meet this tolerance by chance.
+
+    Args:
+        crystal: the structure.
+        tolerance: the length, over the lattice constant, below which the physical part of a
+            reciprocal lattice vector counts as zero; from 1e-14 to 1e-3.
+
+    Returns:
+        A `SliceClosure`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.slice_closure(fq.fibonacci()).dense, fq.slice_closure(fq.cut_angle(45)).dense
+        (True, False)
     """
     model = model_of(crystal)
     if not _TIGHTEST_TOLERANCE <= checks.number("tolerance", tolerance) <= _LOOSEST_TOLERANCE:

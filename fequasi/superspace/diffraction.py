@@ -14,6 +14,8 @@ The weights w_j fall smoothly to zero at the edge of a large patch, to suppress 
 A structure with no such sites gets its peaks from the Fourier series of its permittivity instead.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -52,12 +54,23 @@ _PEAKS_PER_CHUNK = 200  # summed at once, which bounds the memory of their phase
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diffraction(Shown):
-    """Bragg peaks with their intensities. The central peak has intensity 1."""
+    """The result of `diffraction`: Bragg peaks, with their intensities.
+
+    Attributes:
+        wavevectors: shape (peaks, d), in units of 2 pi over the length unit.
+        intensities: shape (peaks,). The central peak has the intensity 1.
+
+    Example:
+        >>> import fequasi as fq
+        >>> peaks = fq.diffraction(fq.fibonacci(), reach=1.0, floor=0.1)
+        >>> sorted(peaks.wavevectors[:, 0].round(3).tolist())
+        [-0.851, -0.526, 0.0, 0.526, 0.851]
+    """
 
     wavevectors: Floats  # (peaks, d), in units of 2 pi over the length unit
     intensities: Floats
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A Dataset of `intensity` and `wavevector`, along the dimension `peak`."""
         variables = along("peak", intensity=self.intensities)
         return dataset(variables | along("peak axis", wavevector=self.wavevectors), ["wavevector"])
@@ -74,14 +87,28 @@ class Diffraction(Shown):
 
 
 def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-3) -> Diffraction:
-    """The Bragg peaks stronger than `floor` out to the wavevector `reach`, by default 2.5/a.
+    """The Bragg peaks of a structure. Strong gaps open at half of their wavevectors.
 
     Each site scatters as a point. The waves are summed over a tapered patch of some thousands of
-    sites, which gives intensities that are good to about 1%. A few point defects in an endless
+    sites, which gives intensities that are good to about 1%. A few point defects in an infinite
     quasicrystal change no peak.
 
     Twisted layers, level sets and smooth structures have no such sites. Their peaks are those of
     the permittivity less its lowest value, from a grid on the superspace cell.
+
+    Args:
+        crystal: the structure.
+        reach: the longest wavevector to include, in units of 2 pi over the length unit. By default
+            it is 2.5 over the lattice constant.
+        floor: the least intensity to include, as a share of the central peak's.
+
+    Returns:
+        A `Diffraction`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> len(fq.diffraction(fq.ammann_beenker(), reach=1.3, floor=0.4).intensities)  # 1 + 8
+        9
     """
     model = model_of(crystal)
     if reach is None:

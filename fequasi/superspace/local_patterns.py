@@ -21,6 +21,8 @@ environments come from perpendicular/inflation.py. Both work in units of the cel
 converts their results to the user's unit.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -62,22 +64,32 @@ _SORTING_DIGITS = 11
 # ones, so that a radius far past the limit is refused before it takes time and memory.
 _FIRST_TRIAL_RADIUS = 4.0
 _TRIAL_RADIUS_RATIO = 2.0  # from one trial radius to the next
-_NO_DEFECTS = "Patterns at a point defect are not listed: their share of an endless tiling is zero."
+_NO_DEFECTS = "Those at a point defect are not listed: their share of an infinite tiling is zero."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalPatterns(Shown):
-    """The distinct patterns of sites within `radius` of a site, the commonest first.
+    """The result of `local_patterns`: the local environments of a quasicrystal, commonest first.
 
-    A pattern is also called a local environment. Two orientations of one count as two patterns.
+    A local environment, or pattern, is the arrangement of the sites within a radius of one site.
+    Two orientations of an arrangement count as two patterns. `len(result)` counts them.
 
-    frequencies: the share of all sites that have each pattern. The sum is 1.
-    domains: for each pattern, the part of the acceptance window in which its sites fall, as the
-        vertices of convex pieces, each of shape (m, n - d). The domains of Stampfli's tiling are
-        fractals, and small hexagons sample them.
-    offsets: for each pattern, the phason offset of a slice that has it at the origin; shape
-        (patterns, n - d).
-    density: the sites per unit length, area or volume.
+    Attributes:
+        radius: the radius of the environments, in the length unit.
+        frequencies: the share of all sites that have each pattern, shape (patterns,). The sum is 1.
+        domains: for each pattern, the part of the acceptance window in which its sites fall, as the
+            vertices of convex pieces, each of shape (m, n - d). The domains of Stampfli's tiling
+            are fractals, and small hexagons sample them.
+        offsets: for each pattern, a phason offset that puts it at the origin; shape (patterns, n -
+            d).
+        density: the number of sites per unit length, area or volume.
+        crystal: the structure.
+
+    Example:
+        >>> import fequasi as fq
+        >>> patterns = fq.local_patterns(fq.ammann_beenker(), radius=1.01)
+        >>> len(patterns), round(patterns.density, 4)
+        (41, 1.2071)
     """
 
     radius: float
@@ -91,7 +103,20 @@ class LocalPatterns(Shown):
         return len(self.frequencies)
 
     def sites(self, index: int) -> Floats:
-        """The sites of one pattern, shape (m, d), in order of distance. The first is at zero."""
+        """The sites of one local environment.
+
+        Args:
+            index: the position of the pattern in this list, from 0.
+
+        Returns:
+            Physical points in the length unit, shape (m, d), in order of distance. The first is at
+            zero.
+
+        Example:
+            >>> import fequasi as fq
+            >>> fq.local_patterns(fq.ammann_beenker(), radius=1.01).sites(0).shape
+            (6, 2)
+        """
         model = model_of(self.crystal)
         phason_offset = self.offsets[self._checked_index(index)]
         dim = model.dim
@@ -112,7 +137,7 @@ class LocalPatterns(Shown):
         order = np.argsort(distances, kind="stable")
         return positions[order[distances[order] <= reach]]
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """`frequency` and `offset` along the dimension `pattern`; `radius` and `density`."""
         variables = along("pattern", frequency=self.frequencies)
         variables |= along("pattern y_axis", offset=self.offsets)
@@ -124,7 +149,7 @@ class LocalPatterns(Shown):
             {"pattern": index, "share of sites": percent(share)}
             for index, share in enumerate(self.frequencies.tolist())
         ]
-        heading = f"{counted(len(self), 'local pattern')} of radius {self.radius:g}"
+        heading = f"{counted(len(self), 'local environment')} of radius {self.radius:g}"
         notes = [_NO_DEFECTS] * bool(model_of(self.crystal).defects)
         return Summary(f"{heading}; the sites' density is {self.density:.6g}", rows, notes)
 
@@ -135,12 +160,26 @@ class LocalPatterns(Shown):
 def local_patterns(
     crystal: Crystal, radius: float, *, progress: Progress | bool | None = None
 ) -> LocalPatterns:
-    """List the patterns of sites within `radius` of a site, up to translation, with frequencies.
+    """List every local environment of a quasicrystal, with the exact share of sites that have it.
 
-    The acceptance window is cut by its own translates into one domain for each pattern. Nothing is
-    sampled, so no pattern is too rare to be found. The patterns of Stampfli's tiling come from its
-    inflation instead. Outside the catalogue, the sites are the copies of the first shape, which
-    must be an Extrusion or a Box. `progress` is as for `find_gaps`.
+    The acceptance window is cut by its own translates into one domain for each environment. Nothing
+    is sampled, so no environment is too rare to be found. Those of Stampfli's tiling come from its
+    inflation instead.
+
+    Args:
+        crystal: a quasicrystal. Unless it is a built-in tiling, its sites are the copies of its
+            first shape, which must be an `Extrusion` or a `Box`.
+        radius: how far an environment reaches from its central site, in the length unit.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `LocalPatterns`, which `plot.patterns` draws.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.local_patterns(fq.fibonacci(), radius=1.0).frequencies.round(3)
+        array([0.382, 0.382, 0.236])
     """
     model = model_of(crystal)
     radius = checks.positive("radius", radius)

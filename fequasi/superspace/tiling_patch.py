@@ -7,6 +7,8 @@ lies in the shape's acceptance window. The site then lies at R_x. In a tiling, t
 vertices.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -36,13 +38,25 @@ _SAME_SITE = 1e-9  # in units of a; positions that are closer differ only by rou
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TilingPatch(Shown):
-    """The sites within some distance of the origin on the exact slice, and their tiles.
+    """The result of `tiling_patch`: the sites near the origin, and their tiles.
 
-    sites: the physical positions. A site whose rod `point_defect` removed is not among them.
-    perpendicular: where each site falls in the acceptance window.
-    tiles: each tile's vertices; empty for a structure that is not one of the catalogue's tilings.
-    removed, changed: the centres of the rods or spheres that `point_defect` removed, or changed, in
-        a quasicrystal.
+    All positions are in the crystal's length unit.
+
+    Attributes:
+        sites: the physical positions, shape (sites, d). A site whose rod `point_defect` removed is
+            not among them.
+        perpendicular: where each site falls in the acceptance window, shape (sites, n - d).
+        tiles: each tile's vertices, shape (vertices, d). The list is empty unless the structure is
+            a built-in tiling.
+        removed: the centres of the rods or spheres that `point_defect` removed from a quasicrystal,
+            shape (removed, d).
+        changed: the centres of those that it changed, shape (changed, d).
+
+    Example:
+        >>> import fequasi as fq
+        >>> patch = fq.tiling_patch(fq.point_defect(fq.ammann_beenker()), radius=3.0)
+        >>> patch.sites.shape, patch.removed.shape
+        ((32, 2), (1, 2))
     """
 
     sites: Floats  # (sites, d)
@@ -51,7 +65,7 @@ class TilingPatch(Shown):
     removed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (removed, d)
     changed: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (changed, d)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A Dataset of every field, with `tiles` padded with NaN to the most vertices."""
         dim = self.sites.shape[1]
         most_vertices = max(map(len, self.tiles), default=0)
@@ -75,10 +89,21 @@ class TilingPatch(Shown):
 
 
 def tiling_patch(crystal: Crystal, radius: float) -> TilingPatch:
-    """The sites, tiles and point defects of a crystal within a radius of the origin.
+    """The sites and tiles of the exact structure near the origin, such as a mask would need.
 
-    In a periodic crystal, the sites are the centres of all its rods or spheres. In any other
-    structure outside the catalogue, they are the lattice points of the first shape's copies.
+    Args:
+        crystal: the structure. In a periodic crystal, the sites are the centres of all its rods or
+            spheres. In any other structure that is not a built-in tiling, they are the lattice
+            points of the first shape's copies.
+        radius: how far from the origin to go, in the length unit.
+
+    Returns:
+        A `TilingPatch`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.tiling_patch(fq.penrose(), radius=10.0).sites.shape
+        (386, 2)
     """
     model = model_of(crystal)
     return patch_around(model, np.zeros(model.dim), checks.positive("radius", radius))

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..geometry.lattice import reduced, vectors_along
 from ..structure.model import Model
+from ..support.printing.notes import with_details
 from ..support.types import Floats
 from .approximant import Approximant, approximant
 from .perpendicular.sampling import changes_continuously
@@ -52,10 +53,11 @@ def twist_note(model: Model, cell: Approximant | None) -> str | None:
     moire_period = 1 / np.linalg.norm(distorted_wavevectors, axis=1).min()
     is_cancelled = math.isclose(worst, 1, rel_tol=_CANCELLED)
     effect = "removes the twist" if is_cancelled else f"distorts the twist by {worst:.0%}"
-    return (
+    return with_details(
         f"The approximant of resolution {cell.resolution:,} {effect}, so it is not the structure "
-        f"that was given: it is {cell.width:.3g} wide, and the moire pattern has a period of "
-        f"{moire_period:.3g}. {_advice(model, cell, beats, moire_period)}"
+        f"that was given. {_advice(model, cell, beats, moire_period)}",
+        f"the approximant is {cell.width:.3g} wide, and the moire pattern has a period of "
+        f"{moire_period:.3g}.",
     )
 
 
@@ -108,6 +110,6 @@ def _advice(model: Model, cell: Approximant, beats: Floats, moire_period: float)
             advised = reached if keeps_twist(reached) else asked
             return f"Give resolution={advised} to keep the twist."
     return (
-        f"That takes a resolution of about {moire_cells:.2g}, which cannot be meshed. So slight a "
-        "twist is locally an untwisted stacking: `offset` selects one, and find_gaps covers all."
+        f"The twist needs a resolution of about {moire_cells:.2g}, which cannot be meshed. Use "
+        "find_gaps, or choose one local stacking with `offset`."
     )

@@ -4,6 +4,8 @@ The solver's frequency is omega / (2 pi c), which is 1 / wavelength in the lengt
 structure. A conversion therefore needs to know that unit.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import overload
 
@@ -50,7 +52,21 @@ def to_frequency(values: float, unit: str, length: str | None) -> float: ...
 @overload
 def to_frequency(values: Sequence[ArrayLike] | Reals, unit: str, length: str | None) -> Floats: ...
 def to_frequency(values: object, unit: str, length: str | None) -> Floats | float:
-    """Frequencies as 1/wavelength in the `length` unit, from wavelengths in `unit` or from THz."""
+    """Convert vacuum wavelengths, or THz, to fequasi's frequencies.
+
+    Args:
+        values: a positive number, or an array of any shape.
+        unit: the unit of the values: "nm", "um", "mm", "cm", "m" or "THz".
+        length: the crystal's length unit: "nm", "um", "mm", "cm" or "m".
+
+    Returns:
+        1/wavelength in the crystal's length unit, with the shape of `values`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.to_frequency([2000, 1250], unit="nm", length="um").round(6)
+        array([0.5, 0.8])
+    """
     given = checks.array("values", values)
     unit = spectral_unit("unit", unit)
     if (given < 0).any() or (unit != "THz" and not given.all()):
@@ -68,7 +84,21 @@ def from_frequency(
     frequencies: Sequence[ArrayLike] | Reals, unit: str, length: str | None
 ) -> Floats: ...
 def from_frequency(frequencies: object, unit: str, length: str | None) -> Floats | float:
-    """Wavelengths in `unit`, or THz, from 1/wavelength in the `length` unit."""
+    """Convert fequasi's frequencies to vacuum wavelengths, or to THz.
+
+    Args:
+        frequencies: 1/wavelength in the crystal's length unit; a number, or an array of any shape.
+        unit: the unit to convert to: "nm", "um", "mm", "cm", "m" or "THz".
+        length: the crystal's length unit: "nm", "um", "mm", "cm" or "m".
+
+    Returns:
+        The values in `unit`, with the shape of `frequencies`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.from_frequency([0.5, 0.8], unit="THz", length="um").round(1)
+        array([149.9, 239.8])
+    """
     per_metre = checks.array("frequencies", frequencies) / _metres(length)
     unit = spectral_unit("unit", unit)
     if unit == "THz":

@@ -1,7 +1,7 @@
 """Decide which points of a store in an older format may be wrong, and must be computed again.
 
-The releases that wrote formats 1 to 3 had faults, which docs/upgrading.md lists. Each fault touched
-only some structures, so a store keeps the points that none of them can have touched.
+The releases that wrote formats 1 to 3 had faults, which docs/how-to/upgrading.md lists. Each fault
+touched only some structures, so a store keeps the points that none of them can have touched.
 """
 
 from ..schemes import scheme_for

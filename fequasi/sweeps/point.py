@@ -46,7 +46,7 @@ def _gaps_at_point(crystal: Crystal, low: float, high: float, options: Record) -
     """The rows, notes and convergence of a search for gaps."""
     gaps = quiet_gaps(crystal, low, high, **options)
     rows = [gap_row(gap) for gap in gaps]
-    return {"rows": rows, "notes": " ".join(gaps.notes), "converged": gaps.converged}
+    return {"rows": rows, "notes": "\n".join(gaps.notes), "converged": gaps.converged}
 
 
 def _modes_at_point(crystal: Crystal, low: float, high: float, options: Record) -> Record:
@@ -71,6 +71,6 @@ def _modes_at_point(crystal: Crystal, low: float, high: float, options: Record) 
     # badly distorted the twist between moire layers.
     return {
         "rows": rows,
-        "notes": " ".join(problem.notes),
+        "notes": "\n".join(problem.notes),
         "converged": not lost_twist_note(problem),
     }

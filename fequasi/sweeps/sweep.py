@@ -5,6 +5,8 @@ function that makes the crystal, or a setting of the solver. The calling process
 crystal, and is the only one to touch the store. Workers solve the points that the store lacks.
 """
 
+from __future__ import annotations
+
 import inspect
 import json
 import math
@@ -104,23 +106,42 @@ def sweep(
     executor: Executor | DaskClient | None = None,
     progress: Progress | bool | None = None,
     **options: Unpack[Options],
-) -> "Dataset":
-    """The gaps or modes in a window, at every combination of the parameters, as an xarray Dataset.
+) -> Dataset:
+    """Compute gaps or modes at every combination of some parameters, in parallel.
 
-    structure: a crystal, or a function that builds one from keyword arguments.
-    parameters: a list of values for each name. A name is one of that function's arguments, or a
-        setting such as k, resolution or polarization.
-    quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `modes`). By default it is
-        "modes" if k, resolution, order, mesh_size or velocities is given.
-    store: a folder in which each point is kept as it finishes. The same call again, or one with
-        more values, computes only what is missing.
-    workers: the number of local processes, by default one for each core.
-    executor: any concurrent.futures executor or a Dask client, in place of local processes.
-    progress: True for a bar on standard error, or a function of (share done, text).
-    options: settings that are the same at every point. With `velocities=True`, modes also get their
-        "group_velocity" and "energy_share".
+    Args:
+        structure: a crystal, or a function that builds one from keyword arguments, such as
+            `penrose`.
+        parameters: a list of values for each name. A name is an argument of that function, or a
+            keyword argument of the solver, such as k, resolution or polarization.
+        low: the lower end of the window, as 1/wavelength in the crystal's length unit.
+        high: the upper end of the window, in the same unit.
+        quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `Problem.modes`). By
+            default it is "modes" if k, resolution, order, mesh_size or velocities is given.
+        store: a folder in which each point is kept as it finishes. The same call again, or one with
+            more values, computes only what is missing.
+        workers: the number of local processes; by default one for each core.
+        executor: any concurrent.futures executor, or a Dask client, in place of local processes.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+        **options: keyword arguments of the solver that are the same at every point, such as
+            polarization="TM" or min_width=0.01. With velocities=True, modes also get the variables
+            "group_velocity" and "energy_share".
 
-    A point that fails holds NaN, with the reason in the variable "failure", and gives a warning.
+    Returns:
+        An xarray Dataset with one dimension for each parameter, and then `gap` or `mode`. Gaps have
+        the variables `lower`, `upper` and `error`, and modes have `frequency`, padded with NaN.
+        Each point has `converged` and `notes`. A point that fails has its reason in `failure`.
+
+    Warns:
+        AccuracyWarning: if any point failed, or missed its tolerance.
+
+    Example:
+        >>> import fequasi as fq
+        >>> result = fq.sweep(fq.fibonacci, {"eps_a": [4.0, 4.84]}, 0.2, 0.225, min_width=0.01)
+        >>> result.lower.values.round(3)
+        array([[0.217],
+               [0.198]])
     """
     low, high = checks.window(low, high)
     grid = _checked_grid(parameters)

@@ -83,7 +83,7 @@ pickle.dump(found, open("values.pickle", "wb"))
     loaded, names = pickle.loads((folder / "values.pickle").read_bytes()), {"np": np}
     exec(VALUES, names)
     for name, modes in solved.items():
-        # A function comes back as a polynomial, which docs/fields-format.md promises to 1e-7.
+        # A function comes back as a polynomial, which fields-format.md promises to 1e-7.
         tolerance = 1e-6 if "function" in name else 1e-12
         for after, before in zip(loaded[name], names["values"](modes, folder), strict=True):
             np.testing.assert_allclose(after, before, tolerance, tolerance, err_msg=name)
@@ -150,7 +150,7 @@ def test_files_of_format_7_keep_their_fields(name):
 
 
 def by_the_manual(file, mode, element, xi):
-    """A point and (H, E) there, by docs/fields-format.md alone, with derivatives by differences."""
+    """A point and (H, E) there, by fields-format.md alone, with derivatives by differences."""
     details = json.loads(file.attrs["details"])["fields"]
     a, equation, dim = details["length_scale"], details["equation"], len(xi)
 

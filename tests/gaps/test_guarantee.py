@@ -72,7 +72,7 @@ def test_the_octagonal_guarantee_holds_at_other_offsets_and_wavevectors():
     assert 9 < found.radius < 12  # about a third of the period, which is 34 long
     # The edges on 8,119 sites, from docs/validation.md.
     assert found.edges == pytest.approx((0.29293, 0.44300), abs=1e-4)
-    # The general bound of docs/method.md. 2.4048 is the first zero of the Bessel function J0.
+    # The general bound of docs/theory/guarantee.md. 2.4048 is the first zero of J0.
     spread = 2.4048 * 0.75**0.5 / (2 * np.pi * found.radius)
     half = np.ptp(found.edges) / 2 - found.error
     reach = (half**2 - spread**2) ** 0.5

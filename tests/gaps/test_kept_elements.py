@@ -57,7 +57,7 @@ def test_a_tiling_stops_growing_once_only_the_elements_miss():
 
 
 def test_finding_no_gap_on_coarse_elements_is_not_converged():
-    with pytest.warns(fq.AccuracyWarning, match="no gap was found, but levels err"):
+    with pytest.warns(fq.AccuracyWarning, match="no gap was found, but the elements err"):
         assert not len(fq.find_gaps(RODS, 0.1, 0.2, polarization="TM", order=1, mesh_size=0.3))
 
 

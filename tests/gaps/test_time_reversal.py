@@ -47,7 +47,7 @@ def whole_grid(points):
 @pytest.mark.parametrize(
     ("crystal", "options", "points"),
     [
-        (rods(), {}, 12),  # docs/search.md gives the grid of a short period
+        (rods(), {}, 12),  # gaps/search/budget.py gives the grid of a short period
         (fq.dodecagonal(), {"min_width": 0.05, "tol": 4e-3, "max_resolution": 194}, 4),
     ],
     ids=["crystal", "tiling"],

@@ -71,8 +71,8 @@ def test_a_band_that_leaves_the_window_is_not_printed_as_flat(tmp_path):
 
 def test_a_guarantee_says_when_its_gap_passes_the_range_that_was_searched():
     thin = fq.Crystal([[1.0]], 1, [fq.Box([0], [0.01], 1000)])
-    assert "covers at least" in str(fq.guarantee_gap(thin, 0.45))
-    assert "covers at least" not in str(fq.guarantee_gap(fq.fibonacci(), 0.21))
+    assert "at least" in str(fq.guarantee_gap(thin, 0.45))
+    assert "at least" not in str(fq.guarantee_gap(fq.fibonacci(), 0.21))
 
 
 def test_a_guarantee_for_a_periodic_crystal_speaks_of_the_resolution_that_was_given():

@@ -23,7 +23,7 @@ def test_gap_edges_converge_with_resolution():
     )
     assert study.rates.mean() > 1.5
     assert study.errors[-1].max() < 1e-6
-    assert "fitted rates" in str(study)
+    assert "Fitted rates" in str(study)
 
 
 def test_orders_converge_exponentially_on_curved_elements():

@@ -41,6 +41,7 @@ from ...linalg.interiors import reduced_piece
 from ...mesh.plane.tiles import Layout
 from ...support.machine.cores import in_parallel
 from ...support.memo import remembered
+from ...support.printing.notes import details_only
 from ...support.types import Floats, Scalars
 from .edge_functions import EdgeBasis, edge_bases
 from .edge_samples import side_parities
@@ -96,9 +97,9 @@ def reduced_tiles(
 
     kept = sum(block.shared for block in blocks) / sum(tile.shared for tile in tiles)
     change = "move" if paired else "raise"
-    note = (
-        f"The tiles keep {kept:.0%} of the functions on their edges, which may {change} "
-        f"a frequency by up to about {tolerance:.0e} of itself."
+    note = details_only(
+        f"the tiles have a reduced basis, with {kept:.0%} of the functions on their edges, which "
+        f"may {change} a frequency by up to about {tolerance:.0e} of itself."
     )
     return ReducedTiles(blocks, functions, odd, note)
 

@@ -28,6 +28,7 @@ from ...linalg.blocks import Block
 from ...mesh.solid.tiles import TiledSolidMesh
 from ...support.machine.cores import in_parallel
 from ...support.numerics.arrays import distinct
+from ...support.printing.notes import details_only
 from ...support.progress import step
 from ...support.types import Floats, Ints
 from ..bloch import BlockMap
@@ -95,9 +96,9 @@ class SolidTileSpace(VectorTileSpace):
         functions = [basis for basis, _ in reduced_tiles]
         blocks = [block for _, block in reduced_tiles]
 
-        note = (
-            "The tiles keep only some of their functions, which may move a frequency by up to "
-            f"about {tolerance:.0e} of itself."
+        note = details_only(
+            "the tiles keep only some of their basis functions (a reduced basis), which may move "
+            f"a frequency by up to about {tolerance:.0e} of itself."
         )
         unknowns = [tile.element_unknowns for tile in tiles]
         reduced = VectorBasis(

@@ -7,6 +7,8 @@ The commonest fault is a material that was put in no physical group, which Gmsh 
 the file without a word. This module looks for the signs of that, so that the error can name it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import overload
@@ -52,15 +54,34 @@ def read_mesh(
     *,
     unit: str | None = None,
 ) -> Crystal:
-    """A periodic crystal from one unit cell in a Gmsh file (MSH 2.2 or 4.1, ASCII or binary).
+    """Read a periodic crystal from a Gmsh mesh of one unit cell.
 
-    epsilon: the permittivity of each physical group, by name or by number. A group inside another
-        overrides it, and the key 0 stands for elements that are in no group.
-    lattice: the lattice vectors, as d rows. By default they are found from the file's periodic
-        transformations, or from the cell if that is a parallelogram or a parallelepiped.
-    unit: the length unit of the nodes' coordinates, as for `Crystal`.
+    Elements of any shape and order are accepted, and cut into triangles or tetrahedra. The mesh is
+    used as it is, so its accuracy is yours to check, by raising `order` in `discretize`.
 
-    Elements of any shape and order are accepted, and cut into triangles or tetrahedra.
+    Args:
+        path: the name of a file in the format MSH 2.2 or 4.1, ASCII or binary.
+        epsilon: the permittivity of each physical group, by name or by number. A group inside
+            another overrides it, and the key 0 stands for elements that are in no group.
+        lattice: the lattice vectors as rows, shape (d, d), in the unit of the nodes. By default
+            they are found from the file's periodic transformations, or from the cell if that is a
+            parallelogram or a parallelepiped.
+        unit: the name of the nodes' length unit: "nm", "um", "mm", "cm" or "m".
+
+    Returns:
+        A periodic 2-D or 3-D `Crystal`.
+
+    Example:
+        >>> import fequasi as fq
+        >>> from pathlib import Path
+        >>> lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", "4"]
+        >>> lines += ["1 0 0 0", "2 1 0 0", "3 1 1 0", "4 0 1 0", "$EndNodes", "$Elements", "2"]
+        >>> lines += ["1 2 2 1 1 1 2 3", "2 2 2 2 2 1 3 4", "$EndElements"]  # two triangles
+        >>> with Path("cell.msh").open("w") as file:
+        ...     for line in lines:
+        ...         print(line, file=file)
+        >>> fq.read_mesh("cell.msh", {1: 12.0, 2: 1.0}).epsilon([[0.8, 0.2], [0.2, 0.8]])
+        array([12.,  1.])
     """
     checks.instance("epsilon", epsilon, Mapping)
     file = parse(path)

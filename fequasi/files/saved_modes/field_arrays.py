@@ -1,8 +1,9 @@
 """The fields of modes as the arrays of a result file, and back.
 
 The arrays hold everything that a `ModeFields` needs, so reading them takes no mesher, no
-approximant and no Python function. docs/fields-format.md describes them for other programs. The
-names and the meaning of these arrays are part of the file format, and must not change.
+approximant and no Python function. docs/reference/fields-format.md describes them for other
+programs. The names and the meaning of these arrays are part of the file format, and must not
+change.
 
 A mesh's *domain* says where its elements lie: triangles or tetrahedra ("simplices"), or in one
 dimension intervals along strips of superspace ("strips"). Its *medium* says what fills them. A

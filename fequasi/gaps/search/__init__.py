@@ -1,6 +1,6 @@
-"""The search for the gaps of one equation. Start with loop.py; docs/search.md explains the ideas.
+"""The search for the gaps of one equation. Start with loop.py.
 
-Each module uses only those above it.
+docs/theory/search.md explains the ideas. Each module uses only those above it.
 
 evidence.py        What eigenvalue counts prove, and where they leave room for a gap.
 budget.py          How much work a search may do, and how finely it samples.

@@ -51,7 +51,7 @@ _BRACKET_MARGIN = 1.5  # an edge lies within its bracket, and a bar is to hold i
 # lowers them all. For the guaranteed part of a gap, the bound of bound.py takes their place.
 SAMPLING_PARTS = "approximant", "offset", "wavevector"
 
-_UNRESOLVED = "the slices are too far apart in Y for the finest features to be seen"
+_UNRESOLVED = "the phason offsets that were solved are too far apart to see the finest features"
 _JUMPS_UNSEEN = "the regions of a function with jumps cannot be listed, so rare ones go unseen"
 
 

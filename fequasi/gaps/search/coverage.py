@@ -44,6 +44,7 @@ from ...superspace.perpendicular.checklist import EnvironmentChecklist
 from ...superspace.perpendicular.implanting import WIDEST_IMPLANT, slice_with_environment
 from ...superspace.perpendicular.inflation import radius_held_by_square
 from ...superspace.perpendicular.motifs import candidate_rotations
+from ...support.printing.digits import percent
 from ...support.types import Codes, Floats
 from .. import forecast
 from .edge import Edge
@@ -343,7 +344,7 @@ class Coverage:
         share = unmet.volumes.sum() / checklist.classifier.windows().volumes.sum()
         offset = unmet.polytopes.centers[unmet.volumes.argmax()] * scales[-1]
         return (
-            f"{problem}: those about a share of {share:.2g} of the shapes are missing, such as "
+            f"{problem}: {percent(share)} of the shapes have one that is missing, such as "
             f"that at offset ({', '.join(f'{y:.8g}' for y in offset)})"
         )
 
@@ -354,9 +355,9 @@ class Coverage:
         clauses = []
         if self._core_checklist and (radius := self._core_checklist.radius_met):
             where = " (some on smaller approximants)" if self._cleared else ""
-            clauses.append(f"every pattern of radius {radius * scale:.3g} was met{where}")
+            clauses.append(f"every local environment of radius {radius * scale:.3g} was met{where}")
         if np.isfinite(radius := self._fractal_radius):
-            clauses.append(f"every pattern of sites of radius {radius * scale:.3g} was met")
+            clauses.append(f"every arrangement of sites of radius {radius * scale:.3g} was met")
         return clauses
 
 

@@ -18,7 +18,7 @@ from ...structure.crystal import with_extras
 from ...structure.model import Model
 from ...superspace.approximant import Approximant, approximant, unrepeated_approximant
 from .. import forecast
-from ..gap import Gap
+from ..gap import Gap, notes_on_states
 from ..request import Outcome, Request
 from .groups import group_of_modes
 from .plan import FEWEST_CELLS, CellPlan
@@ -57,7 +57,7 @@ def with_defect_states(
         if len(modes):
             group = group_of_modes(modes, resolutions, list(map(len, modes_on_each)))
             groups.append(replace(group, artificial=True))  # not states of the host
-    notes = (*host.notes, *map(str, groups))
+    notes = host.notes + notes_on_states(groups, "A point defect")
     return replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
 
 

@@ -26,9 +26,11 @@ from dataclasses import replace
 from ...spectrum.settings import Settings
 from ...spectrum.sides import inward
 from ...superspace.approximant import PERIODIC_SLICE_NOTE
+from ...support.printing.display import counted
+from ...support.printing.notes import details_only, with_details
 from ...support.types import Floats
 from .. import jumps
-from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap
+from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap, notes_on_states
 from ..request import KEPT_ELEMENTS_CURE, Outcome, shortfall
 from .approximation import SAMPLING_PARTS, Approximation, ErrorBar, GapBars
 from .edge import Edge, edge_arrays
@@ -37,7 +39,7 @@ from .groups import groups_of
 from .guaranteed import guaranteed_parts
 from .survey import Survey
 
-_UNION = "The slope is rational, so the spectrum is the union over offsets; `offset` selects one. "
+_UNION = "The structure is periodic. These gaps hold at every phason offset; `offset` selects one."
 
 
 def report(
@@ -69,13 +71,14 @@ def report(
     space = latest.elements.finest_space or survey.first_slice.space
     resolution = plan.resolution_reached(survey.recipe, space)
     mesh_settings = Settings(resolution=resolution, order=space.order, unknowns=space.unknowns)
-    notes = plan.notes(space) + tuple(map(str, groups))
+    notes = plan.notes(space) + notes_on_states(groups, "The approximant alone")
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
         notes = (*(note for note in notes if note != PERIODIC_SLICE_NOTE), _coverage_note(latest))
 
     cures = _cures(latest, is_final)
-    reasons = [_missing_gaps_reason(survey, missing, cures), shortfall(gaps, cures)]
-    reason = ", and ".join(filter(None, reasons)) or None
+    reason = shortfall(gaps, cures)
+    if missing:
+        reason = _with_missing_gaps(reason, survey, cures)
     return Outcome(gaps, mesh_settings, notes, reason, tuple(groups), cures)
 
 
@@ -162,23 +165,22 @@ def _edge_sample(survey: Survey, edge: Edge, k: Floats) -> EdgeSample:
 
 
 def _coverage_note(latest: Approximation) -> str:
-    """A note on how well the slices have covered perpendicular space, which it calls Y."""
+    """A note on how well the slices have covered perpendicular space."""
     clauses = latest.coverage.summary if latest.coverage else []
     if latest.offsets:
         verdict = "resolved" if latest.offsets.is_resolved else "not resolved"
-        clauses.append(f"what changes continuously was {verdict}")
-    details = f": {', and '.join(clauses)}" if clauses else ""
-    union = _UNION if latest.survey.is_exact else ""
-    count = len(latest.survey.slices)
-    return f"{union}Y was covered by {count} slice{'s' * (count > 1)}{details}."
+        clauses.append(f"the continuous change with the offset was {verdict}")
+    solved = f"the search solved {counted(len(latest.survey.slices), 'phason offset')}"
+    details = ", and ".join([solved, *clauses]) + "."
+    return with_details(_UNION, details) if latest.survey.is_exact else details_only(details)
 
 
 def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     """For each part of an error bar that one setting could lower, words that name the setting."""
     cures = {"jumps": jumps.CURE}
     if is_final and (larger := latest.survey.larger):
-        limit = f"resolution {latest.survey.recipe.resolution:,} is the most that the budget allows"
-        cure = f"{limit}; raise max_resolution to {larger.resolution:,}"
+        reached = latest.survey.recipe.resolution
+        cure = f"raise max_resolution to {larger.resolution:,} (the search stopped at {reached:,})"
         cures |= dict.fromkeys(SAMPLING_PARTS, cure)
     if latest.unseen:
         cures["offset"] = "; ".join(filter(None, (latest.unseen, cures.get("offset"))))
@@ -187,12 +189,14 @@ def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     return cures
 
 
-def _missing_gaps_reason(
-    survey: Survey, missing: Sequence[EmptyInterval], cures: dict[str, str]
-) -> str | None:
-    """Words for how wide a gap might have been missed, if the evidence leaves room for one."""
-    if not missing:
-        return None
-    cure = cures.get("approximant", "the levels are too rough to tell; raise min_width")
+def _with_missing_gaps(reason: str | None, survey: Survey, cures: dict[str, str]) -> str:
+    """The reason for not converging, led by how wide a gap might have been missed.
+
+    reason: why the gaps that were found missed the tolerance; None if they met it.
+    """
+    cure = cures.get("approximant", "the frequencies are too rough to tell, so raise min_width")
     width = survey.plan.request.min_width + 2 * survey.largest_error
-    return f"gaps narrower than {width:.2g} may be missing, as {cure}"
+    doubt = f"gaps narrower than {width:.2g} may be missing"
+    if not reason:
+        return f"{doubt}; {cure}"
+    return f"{doubt}, and {reason}" if cure in reason else f"{doubt} ({cure}), and {reason}"

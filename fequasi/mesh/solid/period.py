@@ -31,6 +31,7 @@ from ...geometry.simplices import lagrange
 from ...structure.surfaces import Surfaces
 from ...superspace.approximant import Approximant
 from ...support.errors import MeshError
+from ...support.printing.notes import with_details
 from ...support.types import Floats, Ints
 from ..attempts import first_success
 from ..closed.mesh import UPWARD
@@ -86,9 +87,10 @@ _FINER_ARC = 0.75
 
 # The user is told of a misfit from this size, as it may be the largest error at the default order.
 _NOTED_MISFIT = 3e-3
-_CARVED_NOTE = (
-    "The shapes could not be intersected exactly, so they were carved out of a lattice. Overlaps "
-    "of under 1% of a radius may have been opened."
+_CARVED_NOTE = with_details(
+    "The mesh may separate shapes that overlap by under 1% of a radius.",
+    "the shapes could not be intersected exactly, so they were carved out of a regular grid of "
+    "tetrahedra.",
 )
 
 

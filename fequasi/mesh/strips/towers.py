@@ -36,6 +36,8 @@ from ...geometry.lattice import exact_vectors, reduced
 from ...structure.model import Model
 from ...superspace.approximant import Approximant
 from ...support.numerics.arrays import cluster_labels, round_up
+from ...support.printing.display import counted
+from ...support.printing.notes import with_details
 from ...support.types import Floats, Ints
 from .seam import ReturnVectors, find_return_vectors, joint, ledges_in_boxes, place_seam
 from .shortening import block_bounds, block_strips
@@ -194,9 +196,9 @@ def closed_strips(model: Model, period_cell: Ints, period: float, bounds: Floats
     """
     count = len(bounds) - 1
     note = f"The slope is rational, with period {period:.9g}: " + (
-        "this is the one slice at the given offset."
+        "this is the one slice at the given phason offset."
         if model.offset is not None
-        else f"the spectrum is the union over {count} slice offset{'s' * (count > 1)}."
+        else f"the spectrum is the union over {counted(count, 'phason offset')}."
     )
     start_x = np.full(count, _CLOSED_START * model.length_scale)
     start_y = (bounds[1:] + bounds[:-1]) / 2
@@ -297,12 +299,13 @@ class _TowerCutter:
             blocks = block_bounds(ledges[:, :2] / self.period, self.period_count, self.kept_periods)
             block_count = len(blocks) - 1
             return_cell = return_cell - (self.period_count - block_count) * returns.cells[0]
-            notes = (
-                f"The slope is nearly rational: the slice drifts across the cell once in "
-                f"{self.period_count:,} periods of {self.period:.6g}. The mesh keeps "
-                f"{block_count:,} of them, with every one beside an interface, and widens them to "
-                "fill the cell.",
+            note = with_details(
+                "The slope is nearly rational, so periodic runs were shortened.",
+                f"the slice drifts across the cell once in {self.period_count:,} periods of "
+                f"{self.period:.6g}. The mesh keeps {block_count:,} of those periods, with every "
+                "one beside an interface, and widens them to fill the cell.",
             )
+            notes = (note,)
 
         seam_x, seam_y = self._seam_end
         to_superspace = np.array([seam_x, seam_y + bottom, 0, 0])

@@ -13,6 +13,8 @@ N is an average over two things:
   several slices are meshed and weighted where that matters.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -46,11 +48,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DensityOfStates(Shown):
-    """The result of `density_of_states`, in states per unit length, area or volume.
+    """The result of `density_of_states`. States are counted per unit length, area or volume.
 
-    integrated: the states below each of the frequencies.
-    density: the slope of `integrated` in each bin between two frequencies.
-    notes: whatever was approximated, and how the zone was sampled.
+    Attributes:
+        frequencies: the edges of the bins, shape (bins + 1,), as 1/wavelength in the crystal's
+            length unit.
+        integrated: the number of states below each of the frequencies, shape (bins + 1,).
+        settings: a dictionary of the polarisation and the mesh.
+        crystal: the structure that was solved.
+        notes: sentences on what was approximated, and on how the Brillouin zone was sampled.
+
+    Example:
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.fibonacci(), resolution=300, max_frequency=0.4)
+        >>> states = fq.density_of_states(problem, [0.15, 0.2, 0.215])
+        >>> states.centers, states.density.round(1)  # the second bin lies in a gap
+        (array([0.175 , 0.2075]), array([4.7, 0. ]))
     """
 
     frequencies: Floats
@@ -61,15 +74,15 @@ class DensityOfStates(Shown):
 
     @property
     def centers(self) -> Floats:
-        """The frequency in the middle of each bin."""
+        """The frequency in the middle of each bin, shape (bins,)."""
         return (self.frequencies[1:] + self.frequencies[:-1]) / 2
 
     @property
     def density(self) -> Floats:
-        """The states per unit frequency in each bin."""
+        """The states per unit frequency in each bin, shape (bins,): the slope of `integrated`."""
         return np.diff(self.integrated) / np.diff(self.frequencies)
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A dataset of `integrated` along `frequency`, and of `density` along `center`."""
         variables = along("frequency", frequency=self.frequencies, integrated=self.integrated)
         variables |= along("center", center=self.centers, density=self.density)
@@ -96,13 +109,32 @@ def density_of_states(
     *,
     progress: Progress | bool | None = None,
 ) -> DensityOfStates:
-    """The density of states and its integral, in the bins between the given rising frequencies.
+    """The density of states, and its integral, in bins of frequency.
 
-    `k` lists the wavevectors to average over. By default the average is over the whole zone, and
-    the result's `notes` say how that was sampled. `progress` is as for `find_gaps`.
+    For an approximant the result is a mean over phason offsets too. The states of a rare local
+    environment then have their true weight, whether or not this problem's mesh has that
+    environment.
 
-    For n >= 3 the result is a mean over phason offsets too. The states of a rare local environment
-    then have their true weight, whether or not this problem's slice has that environment.
+    Args:
+        problem: the meshed structure, from `discretize`.
+        frequencies: the edges of the bins in rising order, shape (bins + 1,), as 1/wavelength in
+            the crystal's length unit.
+        k: the wavevectors to average over, shape (m, d) or (m, n), in units of 2 pi over the length
+            unit. By default the average is over the whole Brillouin zone, and the result's `notes`
+            say how that was sampled.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        A `DensityOfStates`, which `plot.density` draws.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.fibonacci(), resolution=300, max_frequency=0.4)
+        >>> states = fq.density_of_states(problem, np.linspace(0, 0.4, 41))
+        >>> states.density.shape, round(float(states.integrated[-1]), 2)
+        ((40,), 1.62)
     """
     frequencies = checked_frequencies(problem, frequencies)
     system = system_of(problem)

@@ -21,6 +21,8 @@ import numpy as np
 from ...schemes.zone_average import DensityGrid, ZoneAverage
 from ...support.loops import MOST_STEPS, at_most
 from ...support.machine.cores import in_parallel
+from ...support.printing.display import counted
+from ...support.printing.notes import with_details
 from ...support.types import Floats, Ints
 from ..system import System
 from . import forecast
@@ -64,11 +66,12 @@ def average_on_grid(system: System, frequencies: Floats, grid: DensityGrid) -> Z
 def _by_counting(system: System, frequencies: Floats, counts: Ints, shift: Floats) -> ZoneAverage:
     """The average of the states on a shifted grid with these counts, and on its opposite."""
     wavevectors = with_needed_opposites(system, shifted_grid(system, counts, shift))
-    plural = "s" if len(wavevectors) > 1 else ""
     step_height = 1 / (len(wavevectors) * system.space.mesh.measure)
-    note = (
-        f"States are counted at {len(wavevectors)} wavevector{plural}, so they come in "
-        f"steps of {step_height:.2g}: a bin with few is rough, and an empty one need not be a gap."
+    note = with_details(
+        f"States are counted at {counted(len(wavevectors), 'wavevector')}, so an empty bin need "
+        "not be a gap.",
+        f"the integrated density rises in steps of {step_height:.2g}, and a bin with few steps is "
+        "rough.",
     )
     return ZoneAverage(average_at(system, frequencies, wavevectors), note)
 

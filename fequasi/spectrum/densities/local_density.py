@@ -9,6 +9,8 @@ and g is a Gaussian of unit area. The mean of rho over space is then the density
 broadened by g. zone_grid.py chooses enough wavevectors for the width of g.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,14 +39,34 @@ def local_density_of_states(
     *,
     progress: Progress | bool | None = None,
 ) -> Floats:
-    """The sum over modes of eps |E|^2 times a Gaussian in frequency, shape (frequencies, ...).
+    """The local density of states: the sum over modes of eps |E|^2, times a Gaussian in frequency.
 
-    `points` has shape (..., n), or (..., d) on the slice, and `broadening` is the Gaussian's
-    standard deviation. The mean over the cell is the density of states.
+    The mean of this quantity over the cell is the density of states.
 
-    `k` lists the wavevectors to average over. By default there are enough to resolve the
-    broadening, so a narrow one costs more. If that would take over a few minutes, fewer are used,
-    and an AccuracyWarning says so. `progress` is as for `find_gaps`.
+    Args:
+        problem: the meshed structure, from `discretize`.
+        frequencies: the frequencies in rising order, shape (frequencies,), as 1/wavelength in the
+            crystal's length unit.
+        points: physical points in the length unit, shape (..., d); or superspace points, shape
+            (..., n).
+        broadening: the standard deviation of the Gaussian, in the unit of the frequencies.
+        k: the wavevectors to average over, shape (m, d) or (m, n), in units of 2 pi over the length
+            unit. By default there are enough to resolve the broadening, so a narrow one costs more.
+        progress: True shows a bar on standard error. A function is called instead with the share of
+            the work that is done, from 0 to 1, and a line of text.
+
+    Returns:
+        States per unit frequency and per unit length, area or volume; shape (frequencies, ...).
+
+    Warns:
+        AccuracyWarning: if enough wavevectors would take over a few minutes, so that fewer are
+            used.
+
+    Example:
+        >>> import fequasi as fq
+        >>> problem = fq.discretize(fq.fibonacci(), resolution=30, max_frequency=0.3)
+        >>> fq.local_density_of_states(problem, [0.15, 0.21], [[0.0], [0.6], [1.0]], 0.01).shape
+        (2, 3)
     """
     frequencies = checked_frequencies(problem, frequencies)
     system = system_of(problem)

@@ -110,7 +110,7 @@ def wavevectors_for_broadening(system: System, frequency: float, broadening: flo
     if echo > _WARNING_ECHO:
         enough = _broadening_that_hides(system, shortest_side, frequency, broadening)
         warnings.warn(
-            f"The limit on effort allows {len(wavevectors):,} wavevectors, which may be too few "
+            f"The time budget allows {len(wavevectors):,} wavevectors, which may be too few "
             f"for a broadening of {broadening:g}: the result can ripple. Raise broadening to "
             f"{enough:.2g}, or list more wavevectors as k.",
             AccuracyWarning,

@@ -5,6 +5,8 @@ y cuts a ball of radius r and centre c in a smaller ball, its section, whose squ
 r^2 - |y - c_y|^2.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -23,7 +25,22 @@ GRAZING = 1e-8
 
 @dataclass(frozen=True, repr=False)
 class Ball(Shape):
-    """A disc, sphere or hypersphere, with as many dimensions as `center` has."""
+    """A disc, a sphere or a hypersphere, with as many dimensions as `center` has.
+
+    In a 2-D crystal, a disc is the cross-section of an infinite rod or hole.
+
+    Args:
+        center: the Cartesian centre, shape (n,), in the crystal's length unit. Inside an
+            `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
+        radius: the radius, in the length unit.
+        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
+            diagonal.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.Ball(center=(0, 0), radius=0.2, epsilon=12.0)
+        Ball(center=(0.0, 0.0), radius=0.2, epsilon=12.0)
+    """
 
     center: Vector
     radius: float

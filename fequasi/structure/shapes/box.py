@@ -8,6 +8,8 @@ physical dimension, where every slice cuts it in an interval.
 A box includes its lower faces and excludes its upper ones, so that boxes which abut share no point.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -31,13 +33,25 @@ _ROUNDING = 1e-12  # a smaller component of a side's unit vector counts as zero
 
 @dataclass(frozen=True, repr=False)
 class Box(Shape):
-    """A box; `size` holds its full side lengths.
+    """A layer, a rectangle or a box, with as many dimensions as `center` has.
 
-    A side of `math.inf` makes it endless, and must then run along a lattice vector.
+    Args:
+        center: the Cartesian centre, shape (n,), in the crystal's length unit. Inside an
+            `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
+        size: the full side lengths, with the shape of `center`. A side of `math.inf` makes the box
+            endless, and must run along a lattice vector.
+        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
+            diagonal.
+        degrees: rotates the box about its centre, from the first axis towards the second.
+        axes: the directions of the sides, as rows at right angles, shape (n, n). By default they
+            are the coordinate axes.
 
-    axes: the directions of its sides, as rows at right angles. By default they are the axes of
-        superspace.
-    degrees: rotates it about its centre, from the first axis towards the second.
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> bar = fq.Box(center=(0, 0), size=(0.8, 0.1), epsilon=12.0, degrees=45)
+        >>> fq.Crystal(np.eye(2), 2, [bar]).epsilon([[0.2, 0.2], [0.2, -0.2]])
+        array([12.,  1.])
     """
 
     center: Vector
@@ -195,8 +209,8 @@ class RotatedBoxRegion(BoxRegion):
     def on_lattice(self, lattice: Floats, dim: int) -> Region:
         if dim > 1 and self._physical_sides(dim) is None:
             raise InputError(
-                "Box axes must each lie in X or in Y when dim is above 1; for a shape whose "
-                "position changes along Y, use Moving"
+                "Box axes must each lie in physical or in perpendicular space when dim is above 1; "
+                "for a shape whose position changes with the phason offset, use Moving"
             )
         return super().on_lattice(lattice, dim)
 

@@ -1,5 +1,7 @@
 """Round rods in three dimensions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -15,7 +17,23 @@ from .base import FACE_SHIFT, Region, Shape, Vector, store
 
 @dataclass(frozen=True, repr=False)
 class Cylinder(Shape):
-    """A round rod in three dimensions, with flat ends at `start` and `end`."""
+    """A round rod in three dimensions, with flat ends.
+
+    Args:
+        start: the centre of one end, shape (3,), in the crystal's length unit.
+        end: the centre of the other end, shape (3,).
+        radius: the radius, in the length unit.
+        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
+            diagonal.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> rods = [fq.Cylinder((0, 0, 0), axis, radius=0.1, epsilon=12.0) for axis in np.eye(3)]
+        >>> scaffold = fq.Crystal(np.eye(3), 3, rods)
+        >>> scaffold.epsilon([[0.5, 0, 0], [0.5, 0.5, 0.5]])
+        array([12.,  1.])
+    """
 
     start: Vector
     end: Vector

@@ -6,6 +6,8 @@ perpendicular space. The slice at one y cuts the ellipsoid in a smaller one, its
 sections have the same proportions and orientation; only their centres and sizes depend on y.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -24,11 +26,26 @@ from .orientation import checked_orientation, frame_of
 
 @dataclass(frozen=True, repr=False)
 class Ellipsoid(Shape):
-    """An ellipse or ellipsoid; `radii` holds the lengths of its semi-axes.
+    """An ellipse or an ellipsoid, with as many dimensions as `center` has.
 
-    axes: the directions of the semi-axes, as rows at right angles. By default they are the axes of
-        superspace.
-    degrees: rotates it about its centre, from the first axis towards the second.
+    `Ellipse` is another name for this class.
+
+    Args:
+        center: the Cartesian centre, shape (n,), in the crystal's length unit. Inside an
+            `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
+        radii: the lengths of the semi-axes, with the shape of `center`.
+        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
+            diagonal.
+        degrees: rotates the shape about its centre, from the first axis towards the second.
+        axes: the directions of the semi-axes, as rows at right angles, shape (n, n). By default
+            they are the coordinate axes.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> oval = fq.Ellipse(center=(0, 0), radii=(0.4, 0.1), epsilon=12.0, degrees=90)
+        >>> fq.Crystal(np.eye(2), 2, [oval]).epsilon([[0.0, 0.3], [0.3, 0.0]])
+        array([12.,  1.])
     """
 
     center: Vector

@@ -6,6 +6,8 @@ acceptance window. A slice, which is physical space at one y, therefore holds ei
 of a lattice point or none of it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,10 +25,26 @@ from .window import Acceptance, Window
 
 @dataclass(frozen=True, repr=False)
 class Extrusion(Shape):
-    """A d-dimensional shape times a window, or times the intersection of several windows.
+    """A physical shape that stands on the lattice points which an acceptance window selects.
 
-    The copy on lattice point R appears in the slice at the phason offset y when y - R_y lies in the
-    window. Here R_y is the part of R in perpendicular space.
+    This is the cut-and-project construction. In superspace the shape is extended along
+    perpendicular space, over the window. The copy on the lattice point R appears in the slice at
+    the phason offset y when y - R_y lies in the window, where R_y is the perpendicular part of R.
+
+    Args:
+        shape: a shape with d physical dimensions, such as a `Ball`.
+        window: a `Window` in the n - d dimensions of perpendicular space. With a list of windows, a
+            lattice point must lie in all of them.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> corners = np.arange(8) * np.pi / 4
+        >>> octagon = fq.Window(0.8 * np.column_stack([np.cos(corners), np.sin(corners)]))
+        >>> rod = fq.Extrusion(fq.Ball((0, 0), 0.25, 9.0), octagon)
+        >>> sparse = fq.Crystal(fq.ammann_beenker().lattice, 2, [rod])
+        >>> len(fq.tiling_patch(sparse, radius=5.0).sites)
+        41
     """
 
     shape: Shape
@@ -45,6 +63,7 @@ class Extrusion(Shape):
 
     @property
     def epsilon(self) -> Permittivity:  # type: ignore[override]
+        """The permittivity of the physical shape."""
         return self.shape.epsilon
 
     @property

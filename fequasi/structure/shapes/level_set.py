@@ -11,6 +11,8 @@ lattice constant. `LevelSetRegion` is the level set in superspace, and `ContourR
 on one slice, which is physical space at a fixed y.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -67,10 +69,25 @@ _SAME_LEDGE = 1e-2
 
 @dataclass(frozen=True, repr=False)
 class LevelSet(Shape):
-    """The points at which a smooth periodic function is at least `level`.
+    """The region in which a smooth periodic function is at least some level.
 
-    The function takes superspace points, shape (m, n), and returns m numbers. It may have kinks,
-    but no jump across the level. The mesh follows the contour.
+    The mesh follows the region's boundary, so a level set converges much faster than a background
+    function with jumps.
+
+    Args:
+        function: takes superspace points in the length unit, shape (m, n), and returns m numbers.
+            The function must have the periods of the crystal's lattice. It may have kinks, but no
+            jump across the level.
+        level: the value of the function on the region's boundary.
+        epsilon: the permittivity in the region: a positive number, or a real symmetric 3 x 3 tensor
+            or its diagonal.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> blobs = fq.LevelSet(lambda x: np.cos(2 * np.pi * x).sum(axis=1), level=1.2, epsilon=12)
+        >>> fq.Crystal(np.eye(2), 2, [blobs]).epsilon([[0.0, 0.0], [0.5, 0.5]])
+        array([12.,  1.])
     """
 
     function: Callable[[Floats], ArrayLike]
@@ -256,7 +273,7 @@ class LevelSetRegion(Region):
         unique, _ = distinct(coincident(ledges[:, 1:], _SAME_LEDGE, basis))
         return ledges[unique] * scales[[0, 0, 1]]
 
-    def section(self, offset: Floats) -> "ContourRegion":
+    def section(self, offset: Floats) -> ContourRegion:
         """The physical shape on the slice at this phason offset, which has shape (n - d,)."""
         ndim = len(self.lattice)
         dim = ndim - len(offset)

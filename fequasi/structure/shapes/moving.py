@@ -9,6 +9,8 @@ The tube is endless, but the solver repeats bounded shapes on lattice points. So
 period of the tube, and its copies on the lattice join up into the whole.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,13 +44,25 @@ _END_SHIFT = _END_MARGIN * OFF_FACES
 
 @dataclass(frozen=True, repr=False)
 class Moving(Shape):
-    """A d-dimensional shape that is displaced according to the perpendicular coordinate y.
+    """A physical shape whose position changes with the perpendicular coordinate y.
 
-    motion: a matrix of shape (n - d, d), for the displacement y @ motion; or a function from
-        perpendicular coordinates, shape (m, n - d), to displacements, shape (m, d).
+    Such shapes make twisted layers and incommensurately modulated crystals. The shape is endless
+    along perpendicular space, so n - d lattice vectors must carry it onto itself: (y @ motion, y)
+    for a matrix, or else (0, y) with y a period of the function.
 
-    The shape is endless along perpendicular space, so n - d lattice vectors must carry it onto
-    itself: (y @ motion, y) for a matrix, or else (0, y) with y a period of the function.
+    Args:
+        shape: a shape with d physical dimensions, such as a `Ball`.
+        motion: a matrix of shape (n - d, d), for the displacement y @ motion. Or a function from
+            perpendicular coordinates, shape (m, n - d), to displacements in the length unit, shape
+            (m, d).
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> layer = fq.Moving(fq.Box([0], [0.3], 9), lambda y: -0.1 * np.sin(2 * np.pi * y))
+        >>> modulated = fq.Crystal([[1, 0.5**0.5], [0, 1]], 1, [layer], offset=0)
+        >>> modulated.epsilon([[0.8], [1.1]])  # layer 1 has moved to 0.90
+        array([9., 1.])
     """
 
     shape: Shape
@@ -69,6 +83,7 @@ class Moving(Shape):
 
     @property
     def epsilon(self) -> Permittivity:  # type: ignore[override]
+        """The permittivity of the physical shape."""
         return self.shape.epsilon
 
     def _region(self) -> Region:
@@ -125,7 +140,9 @@ class MovingRegion(Region):
         for period in self._periods:
             displacements = self.displacements(self._samples + period, self.base.ndim)
             if np.abs(displacements - self._sampled_displacements).max() > tolerance:
-                raise InputError(f"Moving motion must have the period {period.tolist()} along Y")
+                raise InputError(
+                    f"Moving motion must have the period {period.tolist()} in perpendicular space"
+                )
 
     @property
     def _periods(self) -> Floats:

@@ -5,6 +5,8 @@ perpendicular. Both uses rest on the even-odd rule: a line along x passes altern
 of the polygon at each side that it crosses.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -24,7 +26,21 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, repr=False)
 class Polygon(Shape):
-    """A simple polygon in two dimensions, convex or not; `vertices` go round it in order."""
+    """A polygon in two dimensions, convex or not, whose sides do not cross.
+
+    Args:
+        vertices: the corners in order round the polygon, shape (m, 2), in the crystal's length
+            unit.
+        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
+            diagonal.
+
+    Example:
+        >>> import numpy as np
+        >>> import fequasi as fq
+        >>> triangle = fq.Polygon([(0, 0), (0.6, 0), (0, 0.6)], epsilon=12.0)
+        >>> fq.Crystal(np.eye(2), 2, [triangle]).epsilon([[0.1, 0.1], [0.5, 0.5]])
+        array([12.,  1.])
+    """
 
     vertices: tuple[Vector, ...]
     epsilon: Permittivity

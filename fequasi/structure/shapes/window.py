@@ -9,6 +9,8 @@ accept all of them, or none, would give overlapping tiles or holes. They are the
 the offset had moved by a tiny step in one fixed direction, which gives a proper tiling.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -35,15 +37,22 @@ _ON_FACE = 1e-10
 
 @dataclass(frozen=True, repr=False)
 class Window(Shown):
-    """An acceptance window: the convex hull of some points in perpendicular space.
-
-    vertices: the points, shape (m, n - d).
-    physical: if the window is the projection of points of superspace, their physical coordinates,
-        shape (m, d). The window then follows the phason strain of an approximant, as the window of
-        a tiling must. Windows that cut a tiling's window into parts need no `physical`, since they
-        follow the whole.
+    """An acceptance window: a convex region of perpendicular space, for use in an `Extrusion`.
 
     The faces are half-open, so a point on the face between two windows belongs to just one.
+
+    Args:
+        vertices: points whose convex hull is the window, shape (m, n - d), in the unit of the
+            lattice's perpendicular coordinates.
+        physical: if the window is the projection of points of superspace, their physical
+            coordinates, shape (m, d). The window then follows the phason strain of an approximant,
+            as the window of a tiling must. Windows that cut a tiling's window into parts need no
+            `physical`, since they follow the whole.
+
+    Example:
+        >>> import fequasi as fq
+        >>> fq.Window([[-0.5], [0.5]])  # an interval, for a stack
+        Window(vertices=((-0.5,), (0.5,)), physical=None)
     """
 
     vertices: tuple[Vector, ...]
@@ -57,7 +66,9 @@ class Window(Shown):
         points = checks.array("Window vertices", self.vertices)
         points = points[:, None] if points.ndim == 1 else points
         if points.ndim != 2 or np.linalg.matrix_rank(points - points[:1]) < max(points.shape[1], 1):
-            raise InputError("Window vertices must be rows of Y coordinates that enclose a volume")
+            raise InputError(
+                "Window vertices must be rows of perpendicular coordinates that enclose a volume"
+            )
         store(self, vertices=points)
         if self.physical is not None:
             store(self, physical=checks.array("Window physical", self.physical, len(points), None))

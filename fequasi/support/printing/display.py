@@ -9,6 +9,7 @@ from html import escape
 import numpy as np
 
 from .digits import vector_text
+from .notes import has_details, short_parts
 from .tables import Row, cell_text, format_table
 
 _LINE_WIDTH = 100  # characters in a line of the heading or of a note
@@ -20,7 +21,8 @@ _LONGEST_FIELD = 60  # characters; a longer array is given by its shape
 class Summary:
     """What is printed for an object: a heading, a table and notes.
 
-    A table with more than `most_rows` rows is shown by its first and last few.
+    A table with more than `most_rows` rows is shown by its first and last few. A note is shown
+    without its details; see notes.py.
     """
 
     heading: str
@@ -44,11 +46,13 @@ class Summary:
     def _shortened(self) -> tuple[Sequence[Row], list[str]]:
         """The rows and the notes to show, with a note on any that are left out."""
         rows = self.rows
-        notes = list(self.notes)
+        notes = short_parts(self.notes)
         if len(notes) > _MOST_NOTES:
             # The last note is always kept, as that one says why a search fell short.
             more = f"({len(notes) - _MOST_NOTES + 1} more are in .notes.)"
             notes = [*notes[: _MOST_NOTES - 2], more, notes[-1]]
+        elif notes and has_details(self.notes):
+            notes[0] += " More in .notes."
         if len(rows) > self.most_rows:
             half = self.most_rows // 2
             notes.insert(0, f"({len(rows) - 2 * half:,} of {len(rows):,} rows are not shown.)")

@@ -87,9 +87,9 @@ def _heaviest_slices(
     """The slices at the offsets of greatest weight, with their weights rescaled, and a note."""
     kept = np.argsort(-weights, kind="stable")[:_MOST_SLICES]
     kept_weight = weights[kept].sum()
-    note = f"It is the mean of {len(kept)} slices, weighted by their domains in Y."
+    note = f"The density is a weighted mean over {len(kept)} phason offsets."
     if len(kept) < len(weights):
-        note += f" Rarer ones, with a share of {1 - kept_weight:.2g}, are left out."
+        note += f" Rarer ones, of total weight {1 - kept_weight:.2g}, are left out."
     return [(approximant.at_offset(offsets[i]), weights[i] / kept_weight) for i in kept], note
 
 
@@ -103,7 +103,7 @@ def _grid_of_slices(
     per_step = max(math.floor(slice_count ** (1 / len(steps))), 2)
     fractions = np.array(list(product(range(per_step), repeat=len(steps)))) / per_step
     slices = [approximant.at_offset(offset) for offset in first_offset + fractions @ steps]
-    note = f"It is the mean of {len(slices)} slices, on a grid of offsets."
+    note = f"The density is the mean over a grid of {len(slices)} phason offsets."
     return [(slice_, 1 / len(slices)) for slice_ in slices], note
 
 
