@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test long lint site wheel oldest
+.PHONY: demo test long lint site examples wheel oldest
 
 demo: $(VENV)/.run
 	$(BIN)/fequasi gaps fibonacci --plot gaps.png
@@ -22,6 +22,10 @@ lint: $(VENV)/.test
 # Any warning, such as a broken link, is an error.
 site: $(VENV)/.test
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+
+# Run the code in the manual, and rewrite its output and its pictures.
+examples: $(VENV)/.test
+	$(BIN)/python docs/run_examples.py
 
 # Install the built wheel outside the checkout, and run the main job there.
 wheel:

@@ -4,33 +4,49 @@ import re
 import sys
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
 DOCS = Path(__file__).parent
 sys.path.insert(0, str(DOCS.parent))
 
 from fequasi import __version__  # noqa: E402
 
 project, release, author = "fequasi", __version__, "The fequasi developers"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"fequasi {release}"
 html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["static"], ["manual.css"]
+html_math_renderer = "mathml"  # which browsers typeset themselves, with no script and no network
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]  # GitHub typesets these blocks too
 default_role = "code"
-autodoc_default_options = {"members": True, "undoc-members": True}
+autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"  # NumPy's aliases would be spelled out, over several lines each
+autodoc_typehints = "none"  # the docstrings give each argument's type in words
+napoleon_use_ivar = True  # so that a class's attributes make one compact list
+napoleon_attr_annotations = False  # NumPy's types would be spelled out, over a line each
 python_maximum_signature_line_length = 80
 toc_object_entries_show_parents = "hide"
 
 SCRIPT = re.compile(r"^Script: \[.*\]\((gallery/\w+\.py)\)$", re.MULTILINE)
-TERM = re.compile(r"(\w+(?:, \w+)*): (.*)")
+MENU_ENTRY = re.compile(r"^[|-] \[.*?\]\(([\w/-]+)\.md\)", re.MULTILINE)
+DOCSTRING_PAGES = "fequasi", "fequasi.plot", "fequasi.reference"
 
 
-def front_page(app, name, source):
-    """The README, whose table of pages is also the site's menu."""
+def menus(app, name, source):
+    """Make the site's menu from the lists of pages, and use the README as the front page."""
     if name == "index":
-        readme = (DOCS.parent / "README.md").read_text().replace("](docs/", "](")
-        pages = re.findall(r"^\| \[.*?\]\((\S+)\.md\)", readme.partition("## Manual")[2], re.M)
-        source[0] = "\n".join([readme, "```{toctree}", ":hidden:", *pages, "reference", "```"])
+        source[0] = (DOCS.parent / "README.md").read_text().replace("](docs/", "](")
+        pages = MENU_ENTRY.findall(source[0].partition("## Manual")[2])
+    elif name.endswith("/index"):
+        pages = MENU_ENTRY.findall(source[0])
+    elif name == "reference/api":
+        pages = DOCSTRING_PAGES
+    else:
+        return
+    source[0] = "\n".join([source[0], "```{toctree}", ":hidden:", *pages, "```"])
 
 
 def scripts(app, name, source):
@@ -39,30 +55,35 @@ def scripts(app, name, source):
 
 
 def docstring(app, what, name, value, options, lines):
-    """Docstrings are plain text, in which lines such as "name: meaning" make a list."""
-    result, listing = [], False
-    for line in lines:
-        parts = line.split("`")
-        parts[::2] = [re.sub(r"([|*\\]|_\b)", r"\\\1", part) for part in parts[::2]]
-        text, fresh = "`".join(parts), not result or not result[-1]
-        if (term := TERM.fullmatch(line)) and (fresh or listing) and result:
-            result += [f"`{term[1]}`", "    " + text.partition(": ")[2]]
-            listing = True
-        elif listing and text and not text.startswith(" "):
-            result, listing = [*result, "", text], False
-        else:
-            result.append(text)
-            listing = listing and bool(text)
-    lines[:] = result
+    """Keep the bars of an absolute value, such as |H|, from being read as markup."""
+    lines[:] = [re.sub(r"\|", r"\\|", line) for line in lines]
 
 
 def signature(app, what, name, value, options, arguments, returns):
-    """Without a dataclass's private fields."""
-    return arguments and re.sub(r", _\w+(=<factory>)?", "", arguments), returns
+    """Leave a dataclass's private fields out of its signature."""
+    return arguments and re.sub(r", _\w+(=<factory>|=None)?", "", arguments), returns
+
+
+def mathml(latex, as_block=False):
+    """An equation as MathML. Bars and slashes become plain signs, which do not stretch."""
+    return re.sub(r"<mo[^>]*>([|‖/])</mo>", r"<mtext>\1</mtext>", tex2mathml(latex, as_block))
+
+
+def inline_math(translator, node):
+    translator.body.append(mathml(node.astext()))
+    raise nodes.SkipNode
+
+
+def displayed_math(translator, node):
+    """Typeset an equation. Parts that \\qquad separates go on lines of their own if need be."""
+    parts = [mathml(part, as_block=True) for part in node.astext().split(r"\qquad")]
+    translator.body.append(f'<div class="equation">{"".join(parts)}</div>')
+    raise nodes.SkipNode
 
 
 def setup(app):
-    app.connect("source-read", front_page)
+    app.connect("source-read", menus)
     app.connect("source-read", scripts)
     app.connect("autodoc-process-docstring", docstring)
     app.connect("autodoc-process-signature", signature)
+    app.add_html_math_renderer("mathml", (inline_math, None), (displayed_math, None))

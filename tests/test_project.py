@@ -1,19 +1,13 @@
-"""The library as a guest, the layering of its packages, and the manual's examples."""
+"""The library as a guest, and the layering of its packages."""
 
 import ast
 import graphlib
-import re
-import shlex
 import signal
 import subprocess
 import sys
 import time
 
-import pytest
 from support import ROOT
-
-import fequasi as fq
-from fequasi.cli import main
 
 # A package may import only from those before it.
 LAYERS = [
@@ -41,7 +35,6 @@ NARROWER = {
     "linalg": {"support"},
     "mesh": {"support", "geometry", "structure", "superspace"},
 }
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports(path):
@@ -124,36 +117,6 @@ except KeyboardInterrupt:
         time.sleep(0.3)
         run.send_signal(signal.SIGINT)
         assert run.communicate(timeout=120)[0] == "3\n"
-
-
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if re.search("```(python|console|toml)", p.read_text())],
-    ids=lambda p: p.name,
-)
-def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
-    """A TOML block is saved under the name in its first comment, for later blocks to use."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
-    names = {}
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), names)
-        elif language == "toml":
-            (path := tmp_path / text.split()[1]).write_text(text)
-            assert fq.read_structure(path).volume > 0
-        elif language == "console":
-            for line in re.findall(r"^\$ fequasi (.*)$", text, re.MULTILINE):
-                assert main(shlex.split(line)) == 0
-
-
-def test_the_manual_names_everything_public_and_its_links_hold():
-    api = (ROOT / "docs" / "api.md").read_text()
-    for name in {*fq.__all__, *fq.plot.__all__, *fq.reference.__all__}:
-        assert re.search(rf"`(\w+\.)?{name}\b", api), name
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
 def test_no_modules_import_each_other_in_a_circle():
