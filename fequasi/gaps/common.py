@@ -144,20 +144,28 @@ def _overlaps(request: Request, first: Outcome, second: Outcome, combine: Combin
     """
     states = first.states + second.states
     isolated = [frequency for group in states if group.isolated for frequency in group.frequencies]
-    gaps = [
-        gap
-        for pair in itertools.product(first.gaps, second.gaps)
-        if (gap := _overlap(request, pair, combine, isolated))
-    ]
+    pairs = list(itertools.product(first.gaps, second.gaps))
+    gaps = [gap for pair in pairs if (gap := _overlap(request, pair, combine, isolated))]
     rougher = max(
         first, second, key=lambda outcome: max((gap.error for gap in outcome.gaps), default=0)
     )
     reason = _for_polarization(rougher.polarization, shortfall(gaps, rougher.cures))
+    # A search's own shortfall is harmless only if it is about gaps that the other search closes.
+    might_overlap = any(_might_overlap_within_errors(request, pair) for pair in pairs)
     for outcome in (first, second):
-        # Gaps that are not settled might overlap after all, and so might any that were missed.
-        if not gaps or all(gap.converged for gap in outcome.gaps):
+        if not gaps or might_overlap or outcome.is_incomplete:
             reason = reason or outcome.shortfall
-    return Outcome(gaps, second.mesh_settings, (), reason, states, rougher.cures)
+    is_incomplete = first.is_incomplete or second.is_incomplete or might_overlap
+    return Outcome(
+        gaps, second.mesh_settings, (), reason, states, rougher.cures, is_incomplete=is_incomplete
+    )
+
+
+def _might_overlap_within_errors(request: Request, pair: tuple[Gap, Gap]) -> bool:
+    """Whether one of two gaps has not converged, and their true edges might give a common gap."""
+    lower = max(gap.lower - gap.error for gap in pair)
+    upper = min(gap.upper + gap.error for gap in pair)
+    return not all(gap.converged for gap in pair) and request.wants(lower, upper)
 
 
 def _overlap(
@@ -237,7 +245,8 @@ def _without_crossed_gaps(
             f"a rare state might cross a gap between the {_MOST_ANGLES} angles that were "
             "solved; raise min_width, or narrow the range of incidence"
         )
-    return replace(at_both_ends, gaps=gaps, shortfall=reason)
+    is_incomplete = at_both_ends.is_incomplete or bool(gaps and not are_close_enough)
+    return replace(at_both_ends, gaps=gaps, shortfall=reason, is_incomplete=is_incomplete)
 
 
 def _inner_slants(

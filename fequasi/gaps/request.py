@@ -24,6 +24,8 @@ class Outcome:
     states: thin groups of states that lie inside a gap, or between two.
     cures: for each named part of an error bar, words that tell the user how to lower it.
     polarization: "TM" or "TE", if this is one of the two searches for complete gaps.
+    is_incomplete: whether the shortfall is more than large error bars: a gap, or a state within
+        one, may have been missed.
     """
 
     gaps: list[Gap]
@@ -33,6 +35,7 @@ class Outcome:
     states: tuple[StatesInGap, ...] = ()
     cures: Mapping[str, str] = field(default_factory=dict)
     polarization: str | None = None
+    is_incomplete: bool = False
 
 
 @dataclass(frozen=True)

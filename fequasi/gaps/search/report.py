@@ -79,7 +79,9 @@ def report(
     reason = shortfall(gaps, cures)
     if missing:
         reason = _with_missing_gaps(reason, survey, cures)
-    return Outcome(gaps, mesh_settings, notes, reason, tuple(groups), cures)
+    return Outcome(
+        gaps, mesh_settings, notes, reason, tuple(groups), cures, is_incomplete=bool(missing)
+    )
 
 
 def _gap(latest: Approximation, lower: ErrorBar, upper: ErrorBar, is_final: bool) -> Gap:
