@@ -209,10 +209,17 @@ def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
 def sliced_at(crystal: Crystal, offset: ArrayLike | None) -> Crystal:
     """A copy of a crystal at another phason offset, or the crystal itself if that is None.
 
-    Public functions that take an `offset` beside their crystal start with this call.
+    Public functions that take an `offset` beside their crystal start with this call. The Penrose
+    tiling has a third perpendicular coordinate, which selects the kind of tiling. As in `penrose`,
+    the user may leave that one out, and it then stays as it is.
     """
-    checks.instance("crystal", crystal, Crystal)
-    return crystal if offset is None else replace(crystal, offset=offset)  # type: ignore[arg-type]
+    model = model_of(crystal)
+    if offset is None:
+        return crystal
+    given = checks.vector("offset", offset)
+    if model.tiling and len(given) == model.dim:
+        given = np.append(given, model.origin[2 * model.dim :])
+    return replace(crystal, offset=tuple(given.tolist()))
 
 
 def unit_name(crystal: Crystal | None) -> str:

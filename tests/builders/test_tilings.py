@@ -112,3 +112,10 @@ def test_walls_lie_along_the_edges_and_a_defect_changes_one_site():
     changed = fq.point_defect(rods, patch.sites[5] + 0.1, epsilon=3).epsilon(patch.sites)
     assert np.flatnonzero(changed != 9).tolist() == [5]
     assert fq.point_defect(rods, patch.sites[5]).epsilon(patch.sites[5]) == 1
+
+
+def test_a_solver_takes_the_same_two_offsets_as_the_penrose_builder():
+    built = fq.supercell(fq.penrose(offset=(0.6, 0.2)), 29).shapes
+    assert fq.supercell(fq.penrose(), 29, offset=(0.6, 0.2)).shapes == built
+    assert fq.supercell(fq.penrose(), 29, offset=(0.6, 0.2, 0)).shapes == built
+    assert fq.supercell(fq.penrose(), 29).shapes != built
