@@ -31,9 +31,9 @@ from fequasi.cli import main
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
 EXAMPLE = re.compile(
-    r"^```(?P<language>python|console|toml)\n(?P<code>.*?)^```\n"
-    r"(?:\n```text\n.*?^```\n)?"
-    r"(?P<image>\n!\[[^\n]*\]\((?P<path>[./]*output/\w+\.png)\)\n)?",
+    r"^```(?P<language>python|console|toml)\n(?P<code>.*?)^```\n"  # the block itself
+    r"(?:\n```text\n.*?^```\n)?"  # any old output, which is replaced
+    r"(?P<image>\n!\[[^\n]*\]\((?P<path>[./]*output/\w+\.png)\)\n)?",  # any picture that it draws
     re.DOTALL | re.MULTILINE,
 )
 DOTS_PER_INCH = 90  # a default figure then fits the width of a page
@@ -47,10 +47,11 @@ def with_fresh_output(page: Path, save_pictures: bool = False) -> str:
         language, code = example["language"], example["code"]
         output = ""
         if language == "toml":
-            Path(code.split()[1]).write_text(code)
+            file_name = code.splitlines()[0].removeprefix("#").strip()
+            Path(file_name).write_text(code, encoding="utf-8")
         elif language == "console":
-            commands = re.findall(r"^\$ fequasi (.*)$", code, re.MULTILINE)
-            code = "".join(f"$ fequasi {line}\n{_command_output(line)}" for line in commands)
+            commands = re.findall(r"^\$ (.*)$", code, re.MULTILINE)
+            code = "".join(f"$ {command}\n{_command_output(command)}" for command in commands)
         else:
             output = _python_output(code, page.name, variables)
             if example["image"] and not plt.get_fignums():
@@ -58,11 +59,11 @@ def with_fresh_output(page: Path, save_pictures: bool = False) -> str:
             if example["image"] and save_pictures:
                 plt.savefig(page.parent / example["path"], dpi=DOTS_PER_INCH, bbox_inches="tight")
             plt.close("all")
-        text_block = f"\n```text\n{output}```\n" if output else ""
+        text_block = f"\n```text\n{output.rstrip()}\n```\n" if output else ""
         return f"```{language}\n{code}```\n{text_block}{example['image'] or ''}"
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        return EXAMPLE.sub(refreshed, page.read_text())
+        return EXAMPLE.sub(refreshed, page.read_text(encoding="utf-8"))
 
 
 def _python_output(code: str, name: str, variables: dict[str, object]) -> str:
@@ -79,16 +80,19 @@ def _python_output(code: str, name: str, variables: dict[str, object]) -> str:
     return output.getvalue()
 
 
-def _command_output(arguments: str) -> str:
-    """What the command `fequasi` prints with these arguments."""
+def _command_output(command: str) -> str:
+    """What a command line prints. The program must be `fequasi`."""
+    program, *arguments = shlex.split(command)
+    if program != "fequasi":
+        raise RuntimeError(f"a console block can run only fequasi; put {command!r} in an sh block")
     with redirect_stdout(io.StringIO()) as output:
-        status = main(shlex.split(arguments))
+        status = main(arguments)
     if status:
-        raise RuntimeError(f"fequasi {arguments} ended with status {status}")
+        raise RuntimeError(f"{command} ended with status {status}")
     return output.getvalue()
 
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
     for path in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
-        path.write_text(with_fresh_output(path, save_pictures=True))
+        path.write_text(with_fresh_output(path, save_pictures=True), encoding="utf-8")

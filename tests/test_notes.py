@@ -95,8 +95,9 @@ def test_a_gap_with_no_guarantee_reads_as_no_failure():
     # That advice must not be given where guarantee_gap would refuse.
     angles = replace(gaps, settings=gaps.settings | {"incidence": [0.0, 90.0], "ambient": 1.0})
     in_space = replace(gaps, crystal=fq.Crystal(np.eye(3), 3))
-    for result in (angles, in_space, replace(gaps, crystal=None), RESULTS["a defect"]()):
+    for result in (angles, in_space, RESULTS["a defect"]()):
         assert "do not apply" in str(result) and "guarantee_gap" not in str(result)
+    assert "guarantee" not in str(replace(gaps, crystal=None))
 
 
 def test_the_command_prints_short_notes_and_its_json_has_the_details(capsys):

@@ -98,6 +98,7 @@ class Equation:
 
         A tensor is tilted if its principal axes are not along x, y and z.
         In a stack, H_z = u(x) exp(i beta y) exp(i beta (integral of the drift along x)).
+        Solving for u keeps the matrices real. That moves the bands in k, and changes no gap.
         """
         if not holds_tensors(epsilon) or self.field == "E":
             return np.zeros(points_shape(epsilon))

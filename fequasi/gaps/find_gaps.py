@@ -60,8 +60,8 @@ def find_gaps(
     """The gaps of the infinite structure in a window of frequencies, each with an error bar.
 
     The search chooses its own meshes, wavevectors and phason offsets. It has converged when each
-    edge's estimated error is below `tol`, and every other interval of `min_width` is known to hold
-    a state. Below, a is the lattice constant, `crystal.length_scale`.
+    edge's estimated error is below `tol`, and no unreported gap can be wider than `min_width` + 2
+    `tol`. Below, a is the lattice constant, `crystal.length_scale`.
 
     Ctrl-C raises KeyboardInterrupt as usual. The exception's attribute `gaps` holds what had been
     found, marked as not converged.
@@ -91,8 +91,8 @@ def find_gaps(
             quasicrystal do not depend on it. If the structure is periodic, as at a commensurate
             twist, it selects one stacking in place of all of them.
         max_resolution: the largest approximant to try, in sites for a tiling and otherwise in unit
-            cells; for a stack, the most strips. By default the search stops at a size that takes a
-            minute or a few.
+            cells; for a stack with a 2-D superspace, in strips. By default the search stops at a
+            size that takes a minute or a few.
         order: the polynomial order of the finite elements. By default the search chooses and
             refines the elements. With `order` or `mesh_size` it keeps them fixed, and their error
             joins the error bar.
@@ -102,12 +102,13 @@ def find_gaps(
             the work that is done, from 0 to 1, and a line of text.
 
     Returns:
-        A `Gaps`, which is a sequence of `Gap`. States that rare local environments or point defects
-        bind are listed in its `states`.
+        A `Gaps`, which is a sequence of `Gap`. In a quasicrystal, states that rare local
+        environments or point defects bind are listed in its `states`.
 
     Warns:
         AccuracyWarning: if the search did not converge. The message names the largest part of the
-            error, and the argument that would lower it.
+            error, and the argument that would lower it. Also if the window is so high that it is
+            probably a wavelength.
 
     Example:
         >>> import fequasi as fq

@@ -30,13 +30,14 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 # A group of states is isolated if its number grows more slowly than the approximant's size to this
-# power. The power is 0 for a defect's states and 1 for the bulk's. The line is drawn nearer to 0,
+# power. A defect's states grow with the power 0, and the bulk's with 1. The line is nearer to 0,
 # as a doubtful group must count as bulk states, which divide the gap into two.
 _ISOLATED_GROWTH = 0.35
 _POSITIONS_SHOWN = 3  # of a group of states, so that its note stays short
 _GAPS_SHOWN = 30  # a screenful; the Fibonacci stack has 21 at the defaults
 
 # A result with no guaranteed part is printed with one of these. Neither is a fault of the search.
+_ONLY_ESTIMATES = "The errors are estimates."
 _GUARANTEE_ON_REQUEST = "The errors are estimates. To add a proof, call guarantee_gap."
 _NO_GUARANTEE_EXISTS = "The errors are estimates; guarantees do not apply to this case."
 
@@ -52,8 +53,9 @@ class EdgeSample(Shown):
     `Gap.set_by` holds one of these for each edge.
 
     Attributes:
-        resolution: the size of the approximant, or a stack's number of strips.
-        offset: the phason offset, with n - d entries; empty if there is none to choose.
+        resolution: the size of the approximant, or the number of strips in a stack's mesh.
+        offset: the phason offset, with an entry for each perpendicular dimension; empty if there is
+            none to choose.
         k: the Bloch wavevector, in units of 2 pi over the length unit.
         band: the index of the edge's band. The lowest band is 1.
         polarization: that of the edge's mode, if TM and TE were both searched; otherwise None.
@@ -91,25 +93,28 @@ class Gap(Shown):
         lower: the frequency of the lower edge.
         upper: the frequency of the upper edge.
         error: the error bar: the estimated absolute error of the worse edge.
-        label: for a stack, the integer coordinates of the reciprocal lattice vector in superspace
-            whose physical component is the number of states per unit length below the gap. The
-            vector has no factor 2 pi. For any other structure, the label is empty.
+        label: for a stack, the integers m_i of the gap-labelling theorem. The states per unit
+            length below the gap are the sum of m_i b_i, where b_i is the physical component of
+            superspace's reciprocal basis vector i, with no factor 2 pi. For any other structure,
+            the label is empty.
         converged: whether the error is within the tolerance that was asked for.
         density: the number of states below the gap, per unit length, area or volume.
-        excess: for a stack, the density less the physical component of the label's vector. The
-            excess is zero unless a shape, such as a defect strip, adds states of its own.
-        band: the number of bands below the gap, on the finest mesh.
+        excess: for a stack, `density` minus that sum. The excess is zero unless a shape, such as a
+            defect strip, adds states of its own.
+        band: the number of bands below the gap, on the finest mesh. For a complete gap, those of TM
+            and of TE are added.
         states_inside: the number of states in the gap that are bound to a point defect, or that
             only an approximant's phason strain makes. `Gaps.states` describes them.
         guaranteed: a pair (lower, upper) between which the infinite structure is proved to have no
-            state, given the elements' estimated error. None if the search had no proof at hand,
-            which says nothing against the gap. `guarantee_gap` can give a wider interval.
+            state. Only the error of the finite elements is estimated. None if the search had no
+            proof at hand, which says nothing against the gap. `guarantee_gap` can give a wider
+            interval.
         error_parts: the sources of `error`, by name, which sum to it. "approximant" is for
             replacing the infinite structure by a periodic one. "offset" and "wavevector" are for
             extrema between the phason offsets, and between the wavevectors, that were solved.
             "elements" is for the finite elements. "bracket" is for locating the edge by eigenvalue
             counts. "jumps" appears if a background function has jumps, and "contacts" if shapes
-            that touch were changed a little for meshing.
+            that touch were changed a little for meshing, or if 3-D elements miss a little of them.
         set_by: an `EdgeSample` for the lower edge, and one for the upper. Empty if they are not
             known.
 
@@ -243,17 +248,20 @@ class StatesInGap(Shown):
         resolutions: the sizes of the approximants on which the states were counted.
         counts: the number of these states on each of those approximants.
         growth: g in count ~ resolution^g. States of the infinite structure have g = 1, and those of
-            a defect or of the phason strain have less. NaN if some approximant has none.
-        frequencies: the frequency of each state at k = 0.
+            a defect or of the phason strain have less. NaN if some approximant has none, or if only
+            one was solved.
+        frequencies: the frequency of each state, which has no error bar.
         positions: the physical point, in the length unit, at which each state's energy peaks. The
             states of a rare environment come from several phason offsets, each with that
             environment at the origin.
         density: for states of the infinite structure, their number per unit length, area or volume.
             Zero for the others.
-        offset: a phason offset at which an approximant has these states; pass it to `discretize`.
-            None for the states of a point defect or of the phason strain.
-        artificial: whether each state is bound to a point defect, or to a local environment that
-            only the phason strain creates.
+        offset: a phason offset that puts the rare environment at the origin; pass it to
+            `discretize`, with a high `resolution`. None if the states were traced to no such
+            environment.
+        artificial: whether each state was traced to something that the perfect quasicrystal lacks:
+            a point defect, or a local environment that only the phason strain creates. `isolated`
+            is true then, and also if the states merely fail to multiply on larger approximants.
 
     Example:
         >>> import fequasi as fq
@@ -314,7 +322,8 @@ class StatesInGap(Shown):
             if self.isolated
             else "may belong to the infinite structure, so they divide the gap"
         )
-        return f"{span} {verdict}. There are {counts}, and they peak at {places}."
+        peaks = f", and they peak at {places}" if places else ""
+        return f"{span} {verdict}. There are {counts}{peaks}."
 
 
 def notes_on_states(groups: Sequence[StatesInGap], cause: str) -> tuple[str, ...]:
@@ -328,7 +337,7 @@ def notes_on_states(groups: Sequence[StatesInGap], cause: str) -> tuple[str, ...
         short = f"{cause} binds {states} inside a gap, {_span(inside)}."
         notes.append(with_details(short, " ".join(map(str, inside))))
     if dividing := [group for group in groups if not group.isolated]:
-        short = f"Rare states {_span(dividing)} divide a gap."
+        short = f"Rare states {_span(dividing)} split a gap."
         notes.append(with_details(short, " ".join(map(str, dividing))))
     return tuple(notes)
 
@@ -346,12 +355,15 @@ class Gaps(Shown, Sequence[Gap]):
 
     Attributes:
         gaps: the gaps as a tuple. The result itself can be indexed and looped over too.
-        converged: whether every error is within the tolerance, and no other gap of `min_width` has
-            room. If not, the last of the `notes` says why.
+        converged: whether every error is within the tolerance, and no gap clearly wider than
+            `min_width` has been missed. If not, the last of the `notes` says why.
         notes: sentences on how the result was made. Printing leaves out their details.
         settings: a dictionary of the request, and of the finest mesh that was used.
         crystal: the structure that was searched.
-        states: a `StatesInGap` for each narrow group of states inside a gap, or between two.
+        states: a `StatesInGap` for each narrow group of states inside a gap, or between two. Only a
+            quasicrystal with point defects, or with acceptance windows and a superspace of three or
+            more dimensions, has these. A group of dozens of states counts as a band, and is not
+            listed.
 
     Example:
         >>> import fequasi as fq
@@ -396,7 +408,7 @@ class Gaps(Shown, Sequence[Gap]):
     def _summary(self) -> Summary:
         asked = self.settings
         heading = (
-            f"{counted(len(self), 'gap')} of width {asked['min_width']:.3g} or more from "
+            f"{counted(len(self), 'gap')} of width {asked['min_width']:.3g} or more in the window "
             f"{asked['low']:.6g} to {asked['high']:.6g}{light_text(asked)}; "
             f"{'converged' if self.converged else 'NOT converged'} to {asked['tol']:.3g}"
         )
@@ -404,12 +416,14 @@ class Gaps(Shown, Sequence[Gap]):
         rows = [{name: cells[name] for name in names} for cells in map(gap_cells, self)]
         notes = self.notes
         if self and self.converged and not any(gap.guaranteed for gap in self):
-            notes += (_GUARANTEE_ON_REQUEST if self._can_be_proved() else _NO_GUARANTEE_EXISTS,)
+            notes += (self._remark_on_guarantee(),)
         return Summary(heading, rows, notes, _GAPS_SHOWN)
 
-    def _can_be_proved(self) -> bool:
-        """Whether `guarantee_gap` takes this structure, and this light."""
-        is_one_angle = np.size(self.settings.get("incidence") or 0) == 1
-        # A result that was loaded without its Python function has no crystal.
-        has_obstacle = not self.crystal or obstacle_to_guarantee(model_of(self.crystal))
-        return is_one_angle and not has_obstacle
+    def _remark_on_guarantee(self) -> str:
+        """What to print if no gap has a guaranteed part: whether `guarantee_gap` could add one."""
+        if self.crystal is None:  # the result was loaded without its structure's Python function
+            return _ONLY_ESTIMATES
+        is_range_of_angles = np.size(self.settings.get("incidence") or 0) > 1
+        if is_range_of_angles or obstacle_to_guarantee(model_of(self.crystal)):
+            return _NO_GUARANTEE_EXISTS
+        return _GUARANTEE_ON_REQUEST

@@ -47,9 +47,9 @@ def discretize(
 ) -> Problem:
     """Mesh a structure and assemble its matrices, ready to give modes at any wavevector.
 
-    A 2-D or 3-D quasicrystal is replaced by one periodic approximant. What comes from one mesh has
-    no error bar; `find_gaps` and `convergence` give those. Below, a is the lattice constant,
-    `crystal.length_scale`.
+    Any quasicrystal but a stack with a 2-D superspace is replaced by one periodic approximant. What
+    comes from one mesh has no error bar; `find_gaps` and `convergence` give those. Below, a is the
+    lattice constant, `crystal.length_scale`.
 
     Args:
         crystal: the structure.
@@ -80,8 +80,8 @@ def discretize(
         method: "strips" is the normal method. "triangles" meshes a stack's 2-D superspace cell with
             ordinary triangles, `resolution` of them across. That fills the gaps with spurious
             modes, and serves only to show them.
-        solver: "scipy", or "pardiso" to factorise 2-D and 3-D problems with the optional package
-            py-mkl-pardiso.
+        solver: "scipy", or "pardiso" to factorise 2-D and 3-D problems with Intel's MKL, which
+            needs `pip install ".[pardiso]"`.
         progress: True shows a bar on standard error. A function is called instead with the share of
             the work that is done, from 0 to 1, and a line of text.
 
@@ -90,7 +90,7 @@ def discretize(
 
     Warns:
         AccuracyWarning: if the resolution is too low to keep the twist of two layers. The message
-            names a resolution that would do.
+            names a resolution that would do. Also with method="triangles".
 
     Example:
         >>> import fequasi as fq

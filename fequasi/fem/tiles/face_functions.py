@@ -8,7 +8,8 @@ The typical fields are random mixtures of low modes, in crystals that repeat one
 wavevectors. Each field has unit energy. Their coefficients on a face give a covariance, whose
 principal components in the energy norm (a proper orthogonal decomposition) are the candidates. A
 component's eigenvalue is the mean share of a field's energy that it carries. The weakest are
-dropped, as long as the six faces of a tile together lose no more than the tolerance.
+dropped, as long as the six faces of a tile together lose no more than the tolerance. Rods cross the
+faces, and so need more components there than spheres do.
 
 Components are found within classes, and never mix two. A class holds either gradients or the rest,
 with one pattern of signs under the face's symmetries. The gradients that are kept are then exactly

@@ -17,6 +17,10 @@ field, and any function that the interior drops may carry half of that. Typical 
 sample, so this is an estimate and not a proof. The reduced space also has fewer gradients for a
 mode to be orthogonal to, so a frequency may move either way. Those gradients that it has are exact,
 and their number is known, so no spurious mode arises.
+
+Equal clusters of tiles are not shared, as they are in a plane. In space the fronts of the
+factorisation that might repeat are small, and hold little of the work. Joining equal tiles first
+lengthens the cuts through the period, which costs more than it saves.
 """
 
 from dataclasses import dataclass

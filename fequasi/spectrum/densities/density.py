@@ -111,9 +111,9 @@ def density_of_states(
 ) -> DensityOfStates:
     """The density of states, and its integral, in bins of frequency.
 
-    For an approximant the result is a mean over phason offsets too. The states of a rare local
-    environment then have their true weight, whether or not this problem's mesh has that
-    environment.
+    If a quasicrystal has a rare shape, or changes quickly with the phason offset, the result is a
+    mean over offsets too. The states of a rare shape then have their true weight, whether or not
+    this problem's mesh has that shape.
 
     Args:
         problem: the meshed structure, from `discretize`.

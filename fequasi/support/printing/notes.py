@@ -2,7 +2,8 @@
 
 A note has a short part, which is printed with the result, and may go on with details, which are
 not. A note is a plain string, with the word "Details:" between the two parts, so that it prints in
-the same way after it has been saved and loaded. A result's `notes` always has the whole text.
+the same way after it has been saved and loaded. A result's `notes` has the whole text.
+`Summary`, in display.py, and the command line print the `short_parts`.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,19 +29,19 @@ def has_details(notes: Iterable[str]) -> bool:
 def short_parts(notes: Iterable[str]) -> list[str]:
     """The part of each note that is printed, with no repeats."""
     parts = (note.partition(_DETAILS)[0].strip() for note in notes)
-    # If a note has only details, nothing is left of it but perhaps the label from `by_case`.
+    # Of a note that has only details, nothing is left, or else just a label such as "TM:".
     return list(dict.fromkeys(part for part in parts if part and not part.endswith(":")))
 
 
-def by_case(notes_of_case: Mapping[str, Sequence[str]], all_cases: str = "") -> tuple[str, ...]:
+def by_case(notes_of_case: Mapping[str, Sequence[str]], shared_label: str = "") -> tuple[str, ...]:
     """The notes of several cases, such as "TM" and "TE", each once and labelled with its case.
 
-    all_cases: the label of a note that every case has. By default such a note gets none.
+    shared_label: the label of a note that every case has. By default such a note gets none.
     """
     labelled = []
     for case, notes in notes_of_case.items():
         for note in notes:
             is_shared = all(note in others for others in notes_of_case.values())
-            label = all_cases if is_shared else case
+            label = shared_label if is_shared else case
             labelled.append(f"{label}: {note}" if label else note)
     return tuple(dict.fromkeys(labelled))

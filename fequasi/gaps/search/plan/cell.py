@@ -104,7 +104,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         if not smallest.strain_norm:
             return self.recipe_for(smallest, is_periodic=True)
         best = self._best_candidate
-        if self.has_windows:
+        if self.has_windows:  # shapes then jump with the offset, so no stacking drifts smoothly
             return best
         drifting = low_drift_approximant(self.model, _MOST_DRIFT, _LARGEST_DRIFTING)
         if not drifting:
