@@ -182,7 +182,7 @@ def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
     cures = {"jumps": jumps.CURE}
     if is_final and (larger := latest.survey.larger):
         reached = latest.survey.recipe.resolution
-        cure = f"raise max_resolution to {larger.resolution:,} (the search stopped at {reached:,})"
+        cure = f"raise max_resolution to {larger.resolution} (the search stopped at {reached})"
         cures |= dict.fromkeys(SAMPLING_PARTS, cure)
     if latest.unseen:
         cures["offset"] = "; ".join(filter(None, (latest.unseen, cures.get("offset"))))
