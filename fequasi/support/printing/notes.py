@@ -29,7 +29,7 @@ def has_details(notes: Iterable[str]) -> bool:
 def short_parts(notes: Iterable[str]) -> list[str]:
     """The part of each note that is printed, with no repeats."""
     parts = (note.partition(_DETAILS)[0].strip() for note in notes)
-    # Of a note that has only details, nothing is left, or else just a label such as "TM:".
+    # A note that has only details leaves an empty text, or just a label such as "TM:".
     return list(dict.fromkeys(part for part in parts if part and not part.endswith(":")))
 
 
