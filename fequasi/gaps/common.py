@@ -240,12 +240,13 @@ def _without_crossed_gaps(
         at_this_angle = search(rough_request).gaps
         gaps = [gap for gap in gaps if any(_contains(other, gap) for other in at_this_angle)]
     reason = at_both_ends.shortfall
-    if gaps and not reason and not are_close_enough:
+    might_be_crossed = bool(gaps) and not are_close_enough
+    if might_be_crossed and not reason:
         reason = (
             f"a rare state might cross a gap between the {_MOST_ANGLES} angles that were "
             "solved; raise min_width, or narrow the range of incidence"
         )
-    is_incomplete = at_both_ends.is_incomplete or bool(gaps and not are_close_enough)
+    is_incomplete = at_both_ends.is_incomplete or might_be_crossed
     return replace(at_both_ends, gaps=gaps, shortfall=reason, is_incomplete=is_incomplete)
 
 

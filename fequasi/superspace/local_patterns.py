@@ -64,7 +64,7 @@ _SORTING_DIGITS = 11
 # ones, so that a radius far past the limit is refused before it takes time and memory.
 _FIRST_TRIAL_RADIUS = 4.0
 _TRIAL_RADIUS_RATIO = 2.0  # from one trial radius to the next
-_NO_DEFECTS = "Those at a point defect are not listed: their share of an infinite tiling is zero."
+_NO_DEFECTS = "Environments at a point defect are not listed, as their share of the sites is zero."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
