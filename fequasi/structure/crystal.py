@@ -26,7 +26,7 @@ from ..support.types import Floats
 from ..support.units import length_unit
 from .functions import Background, Profile
 from .given_mesh import GivenMesh
-from .materials import Material, Materials
+from .materials import Materials, Substance
 from .model import Defect, Model
 from .oversized import check_sizes
 from .permittivity import Permittivity, permittivity
@@ -239,10 +239,10 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
     lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
     scales = _scales(crystal)
     if profile:
-        background = Material.varying(*profile.range)
+        background = Substance.varying(*profile.range)
     else:
         assert not callable(crystal.background)
-        background = Material.uniform(crystal.background)
+        background = Substance.uniform(crystal.background)
     materials = Materials.of([*_foreground_materials(crystal), background])
     regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in crystal.shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
@@ -276,7 +276,7 @@ def _scales(crystal: Crystal) -> Floats:
     return scales
 
 
-def _foreground_materials(crystal: Crystal) -> list[Material]:
+def _foreground_materials(crystal: Crystal) -> list[Substance]:
     """The distinct materials of the shapes, the defects and the user's own mesh."""
     permittivities = [shape.epsilon for shape in crystal.shapes]
     for defect in crystal._extras.get("defects", ()):
@@ -284,7 +284,7 @@ def _foreground_materials(crystal: Crystal) -> list[Material]:
             permittivities.append(defect.replacement.epsilon)
     if given_mesh := crystal._extras.get("given_mesh"):
         permittivities.extend(given_mesh.permittivities)
-    return [Material.uniform(epsilon) for epsilon in dict.fromkeys(permittivities)]
+    return [Substance.uniform(epsilon) for epsilon in dict.fromkeys(permittivities)]
 
 
 def _checked_lattice(value: ArrayLike) -> Floats:

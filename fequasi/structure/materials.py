@@ -22,7 +22,7 @@ _SAME_TENSOR = 1e-9
 
 
 @dataclass(frozen=True)
-class Material:
+class Substance:
     """One dielectric: isotropic, anisotropic, or varying from place to place.
 
     permittivity: a number or a 3 x 3 tensor; None if a function of position gives it.
@@ -34,7 +34,7 @@ class Material:
     highest: float
 
     @classmethod
-    def uniform(cls, permittivity: Permittivity) -> "Material":
+    def uniform(cls, permittivity: Permittivity) -> "Substance":
         """The material with this number or tensor everywhere."""
         if not isinstance(permittivity, tuple):
             return cls(permittivity, permittivity, permittivity)
@@ -42,7 +42,7 @@ class Material:
         return cls(permittivity, lowest, highest)
 
     @classmethod
-    def varying(cls, lowest: float, highest: float) -> "Material":
+    def varying(cls, lowest: float, highest: float) -> "Substance":
         """The material of a background function whose values lie in this range."""
         return cls(None, lowest, highest)
 
@@ -60,28 +60,33 @@ class Material:
 class Materials:
     """The distinct materials of a structure. A material's id is its index in `members`."""
 
-    members: tuple[Material, ...]
+    members: tuple[Substance, ...]
 
     @classmethod
-    def of(cls, materials: Iterable[Material]) -> "Materials":
+    def of(cls, materials: Iterable[Substance]) -> "Materials":
         """Number the materials: one that varies comes first, and the rest by rising permittivity.
 
         Meshers break ties by id. With this order, a mesh does not depend on the order in which the
         user happened to name the materials.
         """
 
-        def rank(material: Material) -> tuple[bool, float, bool]:
+        def rank(material: Substance) -> tuple[bool, float, bool]:
             return not material.varies, material.highest, material.anisotropic
 
         return cls(tuple(sorted(dict.fromkeys(materials), key=rank)))
 
+    @classmethod
+    def of_uniform(cls, permittivities: Iterable[Permittivity]) -> "Materials":
+        """Number the materials that have these permittivities, which may repeat."""
+        return cls.of(map(Substance.uniform, dict.fromkeys(permittivities)))
+
     def __len__(self) -> int:
         return len(self.members)
 
-    def __iter__(self) -> Iterator[Material]:
+    def __iter__(self) -> Iterator[Substance]:
         return iter(self.members)
 
-    def __getitem__(self, material_id: int) -> Material:
+    def __getitem__(self, material_id: int) -> Substance:
         return self.members[material_id]
 
     def id_of(self, permittivity: Permittivity | None) -> int:

@@ -75,7 +75,7 @@ from .formulas import is_formula
 from .functions import Profile
 from .given_mesh import GivenMesh
 from .jumps import has_jumps
-from .materials import Material, Materials
+from .materials import Materials, Substance
 from .shapes import Ball, LevelSetRegion, Region, region_of
 from .tilings.catalogue import Tiling
 
@@ -213,7 +213,7 @@ class Model:
         profile = Profile(lambda points: unstrained_profile(points @ unstrain), lattice)
         # The new profile has sampled its range again, and the background's material must agree.
         members = list(self.materials)
-        members[self.background] = Material.varying(*profile.range)
+        members[self.background] = Substance.varying(*profile.range)
         materials = replace(self.materials, members=tuple(members))
         return replace(self, lattice=lattice, regions=regions, materials=materials, profile=profile)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fequasi.structure.materials import Material, Materials
+from fequasi.structure.materials import Materials, Substance
 
 # Magnetised along z: circular waves along z see 5 + 2 and 5 - 2.
 GYROTROPIC = np.array([[5, 2j, 0], [-2j, 5, 0], [0, 0, 4]])
@@ -33,7 +33,7 @@ class _Substituted(Materials):
 def with_permittivities(mesh, permittivities):
     """The mesh with these numbers or tensors in place of its materials, in the order of the ids."""
     members = tuple(
-        Material.uniform(tuple(map(tuple, value.tolist())) if np.ndim(value) else value.real)
+        Substance.uniform(tuple(map(tuple, value.tolist())) if np.ndim(value) else value.real)
         for value in permittivities
     )
     materials = _Substituted(members, mesh.model.materials, tuple(permittivities))

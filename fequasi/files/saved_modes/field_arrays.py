@@ -26,7 +26,7 @@ from ...mesh.domains.simplices import SimplexDomain
 from ...mesh.domains.strips import StripDomain
 from ...mesh.medium import Medium, VaryingPermittivity
 from ...structure.functions import Profile
-from ...structure.materials import Material, Materials
+from ...structure.materials import Materials, Substance
 from ...structure.permittivity import as_matrix
 from ...support.types import Floats, Ints, Record, Scalars
 
@@ -180,10 +180,10 @@ def _function_at(
 
 
 def _medium(arrays: Mapping[str, np.ndarray], varying: Record | None, dim: int) -> Medium:
-    members = [Material.uniform(_number_or_tensor(tensor)) for tensor in arrays["material_tensors"]]
+    members = [Substance.uniform(_number_or_tensor(tensor)) for tensor in arrays["material_tensors"]]
     function: VaryingPermittivity | None = None
     if varying:
-        members[varying["material"]] = Material.varying(*varying["range"])
+        members[varying["material"]] = Substance.varying(*varying["range"])
         low, high = varying["limits"]
         elements, coefficients = arrays["varying_elements"], arrays["varying_coefficients"]
         function = FittedPermittivity(dim, elements, coefficients, (low, high), varying["error"])
