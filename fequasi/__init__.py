@@ -42,6 +42,7 @@ from .spectrum.modes import Fields, Modes
 from .spectrum.problem import Problem
 from .structure.crystal import Crystal
 from .structure.defects import point_defect
+from .structure.dispersion import Material, drude, lorentz, sellmeier
 from .structure.shapes import (
     Ball,
     Box,
@@ -92,6 +93,7 @@ __all__ = [
     "InputError",
     "LevelSet",
     "LocalPatterns",
+    "Material",
     "MeshError",
     "Modes",
     "Moving",
@@ -116,6 +118,7 @@ __all__ = [
     "diffraction",
     "discretize",
     "dodecagonal",
+    "drude",
     "fibonacci",
     "find_gaps",
     "from_frequency",
@@ -125,6 +128,7 @@ __all__ = [
     "load",
     "local_density_of_states",
     "local_patterns",
+    "lorentz",
     "moire",
     "network",
     "penrose",
@@ -135,6 +139,7 @@ __all__ = [
     "read_structure",
     "reference",
     "save",
+    "sellmeier",
     "slice_closure",
     "stack",
     "stampfli",
