@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..spectrum.problem import Problem
+from ..spectrum.tuning import typical_frequency
 from ..structure.crystal import Crystal, model_of, unit_name
 from ..structure.model import Model
 from ..structure.shapes import ExtrusionRegion
@@ -65,9 +66,30 @@ class _ColorScale(TypedDict):
     vmax: float
 
 
+def _shown_frequency(crystal: Crystal) -> float | None:
+    """The frequency at which dispersive materials are drawn; None if the crystal has none."""
+    model = model_of(crystal)
+    return typical_frequency(model) if model.materials.dispersive_ids else None
+
+
+def _shown_values(crystal: Crystal) -> Floats:
+    """For each material id, the real part of the number or tensor that is drawn."""
+    return model_of(crystal).materials.true_values(_shown_frequency(crystal)).real
+
+
+def _shown_range(crystal: Crystal) -> tuple[float, float]:
+    """The lowest and the highest permittivity that is drawn."""
+    model = model_of(crystal)
+    if model.materials.are_plain:
+        return model.epsilon_range
+    numbers = model.materials.to_numbers(_shown_values(crystal))[model.used_materials]
+    numbers = np.append(numbers, model.profile.range if model.profile else [])
+    return float(numbers.min()), float(numbers.max())
+
+
 def _color_scale(crystal: Crystal) -> _ColorScale:
     """Blues over a range a little wider than the permittivities, so none is white or black."""
-    low, high = model_of(crystal).epsilon_range
+    low, high = _shown_range(crystal)
     span = max(high - low, 0.1)  # not zero, even for a uniform medium
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
@@ -75,18 +97,22 @@ def _color_scale(crystal: Crystal) -> _ColorScale:
 def _scalar_permittivity(crystal: Crystal, points: Floats) -> Floats:
     """The permittivity at physical or superspace points; for a tensor, its mean principal value."""
     model = model_of(crystal)
-    return model.materials.to_numbers(model.permittivity_at(model.lift(points)))
+    values = model.values_at(model.lift(points), _shown_values(crystal))
+    return model.materials.to_numbers(values.real)
 
 
 def _permittivity_label(crystal: Crystal) -> str:
-    is_anisotropic = model_of(crystal).materials.anisotropic
-    return "mean principal permittivity" if is_anisotropic else "permittivity"
+    materials, frequency = model_of(crystal).materials, _shown_frequency(crystal)
+    label = "mean principal permittivity" if materials.anisotropic else "permittivity"
+    if any(material.is_lossy for material in materials):
+        label = f"real part of the {label}"
+    return f"{label} at frequency {frequency:.3g}" if frequency else label
 
 
 def _add_color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
     """Add a colour bar that spans just the crystal's permittivities."""
     bar = ax.figure.colorbar(artist, ax=ax, label=_permittivity_label(crystal), shrink=0.8)
-    low, high = model_of(crystal).epsilon_range
+    low, high = _shown_range(crystal)
     if high > low:
         bar.ax.set_ylim(low, high)
 
@@ -234,7 +260,10 @@ def mesh(problem: Problem, ax: Axes | None = None) -> Axes:
     colors = _color_scale(crystal)
     line_width = min(0.5, 12 / np.sqrt(len(outlines)))  # thinner for a finer mesh
     artist = PolyCollection(list(outlines), cmap=colors["cmap"], edgecolor="0.15", lw=line_width)
-    permittivities = np.tile(problem.mesh.epsilon, frame.copies)
+    by_material = model.materials.to_numbers(_shown_values(crystal))
+    epsilon = problem.mesh.epsilon  # which is NaN in a dispersive material
+    epsilon = np.where(np.isnan(epsilon), by_material[problem.mesh.medium.material_id], epsilon)
+    permittivities = np.tile(epsilon, frame.copies)
     artist.set(array=permittivities, clim=(colors["vmin"], colors["vmax"]))
     ax.add_collection(artist)
     ax.autoscale_view()

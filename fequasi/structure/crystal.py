@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
@@ -22,8 +23,9 @@ from ..geometry.lattice import axis_scales
 from ..support import checks
 from ..support.errors import InputError
 from ..support.printing.display import Shown, Summary
-from ..support.types import Floats
+from ..support.types import Floats, Scalars
 from ..support.units import length_unit
+from .dispersion import Material, in_unit
 from .functions import Background, Profile
 from .given_mesh import GivenMesh
 from .materials import Materials, Substance
@@ -31,6 +33,7 @@ from .model import Defect, Model
 from .oversized import check_sizes
 from .permittivity import Permittivity, permittivity
 from .shapes import ExtrusionRegion, Shape, region_of
+from .shapes.base import repainted
 from .summary import summary_of
 from .tilings.catalogue import Tiling
 
@@ -72,17 +75,17 @@ class Crystal(Shown):
             holes, or 3.
         shapes: shapes such as `Ball` and `Box`, which are repeated on every lattice point. Where
             they overlap, the later one wins.
-        background: the permittivity outside the shapes: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers. A tensor may be given
-            by its diagonal.
+        background: the permittivity outside the shapes: a number, a 3 x 3 tensor, a `Material`, or
+            a periodic function that takes superspace points, shape (m, n), to m positive numbers. A
+            tensor may be given by its diagonal.
         offset: the phason offset, which is the slice's position in perpendicular space, shape (n -
             d,). In a quasicrystal it chooses which part of the structure lies at the origin. If the
             slope is rational, slices at different offsets differ; with no offset given, gaps and
             densities of states are then those of all slices together. An approximant is meshed at
             one offset, by default zero.
         unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". The name changes no
-            number. It labels plots, and lets them and the command line convert to wavelengths and
-            THz.
+            length. It labels plots, and lets them and the command line convert to wavelengths and
+            THz. A dispersive material with a unit of its own is converted to this one.
 
     Example:
         >>> import numpy as np
@@ -113,7 +116,7 @@ class Crystal(Shown):
             lattice: ArrayLike,
             dim: int,
             shapes: Iterable[Shape] = (),
-            background: Background = 1.0,
+            background: Background | Material = 1.0,
             *,
             offset: ArrayLike | None = None,
             unit: str | None = None,
@@ -132,7 +135,11 @@ class Crystal(Shown):
         if self.offset is not None:
             checked["offset"] = tuple(checks.vector("offset", self.offset, ndim - dim).tolist())
         if self.unit is not None:
-            checked["unit"] = length_unit("unit", self.unit)
+            checked["unit"] = unit = length_unit("unit", self.unit)
+            convert = partial(in_unit, unit=unit)
+            checked["shapes"] = tuple(repainted(shape, convert) for shape in shapes)
+            if isinstance(self.background, Material):
+                checked["background"] = convert(permittivity("background", self.background))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_model", _new_model(self, profile))
@@ -152,22 +159,29 @@ class Crystal(Shown):
         """The lattice constant a, or a tiling's edge. Default tolerances are in units of 1/a."""
         return self._model.length_scale
 
-    def epsilon(self, points: ArrayLike) -> Floats:
+    def epsilon(self, points: ArrayLike, frequency: float | None = None) -> Scalars:
         """The permittivity at some points.
 
         Args:
             points: physical points in the length unit, shape (..., d); or superspace points, shape
                 (..., n).
+            frequency: 1/wavelength in the crystal's length unit. Only a crystal with a dispersive
+                material needs it.
 
         Returns:
-            An array of shape (...). If any material is anisotropic, tensors of shape (..., 3, 3).
+            An array of shape (...), which is complex if any material is lossy. If any material is
+            anisotropic, tensors of shape (..., 3, 3).
 
         Example:
             >>> import fequasi as fq
             >>> fq.ammann_beenker(radius=0.2, epsilon=9.0).epsilon([[0.0, 0.0], [0.5, 0.0]])
             array([9., 1.])
         """
-        return self._model.permittivity_at(self._model.lift(points))
+        model = self._model
+        frequency = None if frequency is None else checks.positive("frequency", frequency)
+        if model.materials.are_plain:
+            return model.permittivity_at(model.lift(points))
+        return model.values_at(model.lift(points), model.materials.true_values(frequency))
 
     def _summary(self) -> Summary:
         return summary_of(self._model, self.shapes, self.background)
@@ -243,7 +257,8 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
     else:
         assert not callable(crystal.background)
         background = Substance.uniform(crystal.background)
-    materials = Materials.of([*_foreground_materials(crystal), background])
+    defects = tuple(_in_unit(defect, crystal.unit) for defect in extras.get("defects", ()))
+    materials = Materials.of([*_foreground_materials(crystal, defects), background])
     regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in crystal.shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
@@ -258,7 +273,7 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
         scales=scales,
         given_scale=extras.get("length_scale"),
         tiling=extras.get("tiling"),
-        defects=extras.get("defects", ()),
+        defects=defects,
         given_mesh=extras.get("given_mesh"),
     )
 
@@ -276,10 +291,17 @@ def _scales(crystal: Crystal) -> Floats:
     return scales
 
 
-def _foreground_materials(crystal: Crystal) -> list[Substance]:
+def _in_unit(defect: Defect, unit: str | None) -> Defect:
+    """The defect, with any dispersive material converted to the crystal's length unit."""
+    if not defect.replacement:
+        return defect
+    return replace(defect, replacement=repainted(defect.replacement, partial(in_unit, unit=unit)))
+
+
+def _foreground_materials(crystal: Crystal, defects: Sequence[Defect]) -> list[Substance]:
     """The distinct materials of the shapes, the defects and the user's own mesh."""
     permittivities = [shape.epsilon for shape in crystal.shapes]
-    for defect in crystal._extras.get("defects", ()):
+    for defect in defects:
         if defect.replacement:
             permittivities.append(defect.replacement.epsilon)
     if given_mesh := crystal._extras.get("given_mesh"):

@@ -17,6 +17,7 @@ from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
+from .dispersion import Material
 from .model import Defect, Model
 from .shapes import Ball, BallRegion, LevelSet, Region, Shape, region_of
 
@@ -34,7 +35,7 @@ def point_defect(
     near: ArrayLike | None = None,
     *,
     radius: float | None = None,
-    epsilon: ArrayLike | None = None,
+    epsilon: ArrayLike | Material | None = None,
     repeat: int = 7,
 ) -> Crystal:
     """A crystal in which one rod or sphere is removed, or changed.
@@ -47,8 +48,8 @@ def point_defect(
         near: a physical point, shape (d,), in the length unit; by default the origin. The rod that
             is nearest to this point is changed.
         radius: the rod's new radius, in the length unit.
-        epsilon: the rod's new permittivity: a positive number, or a real symmetric 3 x 3 tensor or
-            its diagonal.
+        epsilon: the rod's new permittivity: a number, a real symmetric 3 x 3 tensor or its
+            diagonal, or a `Material`.
         repeat: for an ordinary crystal, the supercell's number of cells along each axis.
 
     Returns:
@@ -120,7 +121,7 @@ def defect_at(
     shape: int,
     cell: ArrayLike,
     radius: float | None = None,
-    epsilon: ArrayLike | None = None,
+    epsilon: ArrayLike | Material | None = None,
 ) -> Crystal:
     """The quasicrystal with one copy of a shape removed, or replaced by a ball.
 
@@ -158,7 +159,9 @@ def _physical_center(region: Region, dim: int) -> Floats:
     return center[:dim]
 
 
-def _replacement(center: ArrayLike, radius: float | None, epsilon: ArrayLike | None) -> Ball | None:
+def _replacement(
+    center: ArrayLike, radius: float | None, epsilon: ArrayLike | Material | None
+) -> Ball | None:
     """The ball that stands in place of a changed copy, or None if the copy is removed."""
     if radius is None and epsilon is None:
         return None

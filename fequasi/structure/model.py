@@ -60,7 +60,7 @@ Lengths are in the user's unit. Other modules often divide them by `Model.scales
 *cell units*.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -70,8 +70,9 @@ from scipy.spatial import KDTree
 
 from ..geometry.lattice import points_near
 from ..support import checks
-from ..support.types import Bools, Floats, Ints
+from ..support.types import Bools, Floats, Ints, Scalars
 from .formulas import is_formula
+from .frequency_ranges import FrequencyRange
 from .functions import Profile
 from .given_mesh import GivenMesh
 from .jumps import has_jumps
@@ -219,6 +220,10 @@ class Model:
 
     # The materials.
 
+    def tuned(self, ranges: Sequence[FrequencyRange], top: float) -> "Model":
+        """The model with its materials tuned to these frequencies; see `Materials.tuned`."""
+        return replace(self, materials=self.materials.tuned(ranges, top))
+
     @cached_property
     def shape_materials(self) -> Ints:
         """The material id of each shape."""
@@ -246,17 +251,20 @@ class Model:
     def extreme_permittivities(self) -> Floats:
         """The permittivity of each uniform material, and then a function's lowest and highest.
 
-        Each is a number, or a 3 x 3 tensor if any material is anisotropic.
+        Each is a number, or a 3 x 3 tensor if any material is anisotropic. A dispersive material
+        has its highest value.
         """
+        values = self.materials.permittivities.copy()
+        for material_id in self.materials.dispersive_ids:
+            values[material_id] *= self.materials[material_id].highest
         uniform_ids = self.used_materials[~self.materials.varies[self.used_materials]]
         profile_range = np.array(self.profile.range if self.profile else [])
-        return np.concatenate(
-            [self.materials.permittivities[uniform_ids], self.materials.from_numbers(profile_range)]
-        )
+        return np.concatenate([values[uniform_ids], self.materials.from_numbers(profile_range)])
 
     @cached_property
     def epsilon_range(self) -> tuple[float, float]:
         """The lowest permittivity and the highest, at any place and along any axis."""
+        self.materials.require_numbers()
         used = [self.materials[material_id] for material_id in self.used_materials.tolist()]
         return min(material.lowest for material in used), max(material.highest for material in used)
 
@@ -303,13 +311,18 @@ class Model:
     # What lies at a point of superspace.
 
     def permittivity_at(self, points: Floats) -> Floats:
-        """The permittivity at points of shape (..., n).
+        """The permittivity at points of shape (..., n), in a structure of plain materials.
 
         The result has the shape (...), or (..., 3, 3) if any material is anisotropic.
         """
+        self.materials.require_plain("this calculation")
+        return np.asarray(self.values_at(points, self.materials.permittivities))
+
+    def values_at(self, points: Floats, by_material: Scalars) -> Scalars:
+        """`permittivity_at`, with the permittivity of each uniform material given by its id."""
         flat_points = points.reshape(-1, self.ndim)
         _, material_ids = self.contents_at(flat_points)
-        values = self.permittivity_of(material_ids, flat_points)
+        values = self._with_profile(by_material[material_ids], material_ids, flat_points)
         return values.reshape((*points.shape[:-1], *values.shape[1:]))
 
     def permittivity_of(self, material_ids: Ints, points: Floats) -> Floats:
@@ -317,7 +330,12 @@ class Model:
 
         The point matters only to a background that is a function.
         """
+        self.materials.require_plain("this calculation")
         values = self.materials.permittivities[material_ids]
+        return np.asarray(self._with_profile(values, material_ids, points))
+
+    def _with_profile(self, values: Scalars, material_ids: Ints, points: Floats) -> Scalars:
+        """The values, changed in place to the background function's wherever that holds."""
         if self.profile:
             varies = self.materials.varies[material_ids]
             values[varies] = self.materials.from_numbers(self.profile(points[varies]))
