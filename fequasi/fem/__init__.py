@@ -26,5 +26,6 @@ three parts: a weak form, a way to cut the mesh into pieces, and an optional red
     tiles/             whole tiles as pieces
     reduced_basis.py   a few functions in place of all of a tile's
     reduced_cell.py    a small model of a whole period, for searches over k
+    dispersion.py      the matrices at each frequency, if a material is dispersive
     real_matrices.py   which of those shortcuts need real matrices, and why
 """

@@ -27,6 +27,7 @@ from ..support.types import Ints, Scalars
 from .bloch import BlochMap, BlockMap
 from .boundary import UNPAIRED, BoundaryCondition, Face, Tag, tagged_faces, with_conditions
 from .closed_space import ClosedSpace
+from .dispersion import Term
 from .numbering import Topology, number
 from .pieces import Pieces, factorizer, open_factorizer
 from .real_matrices import has_real_matrices
@@ -97,6 +98,11 @@ class ElementSpace(ClosedSpace):
         block = Block(*self._assemble(examples), shared, kind)
         return [(block, slots[:, :shared], np.arange(len(layout))[None])]
 
+    def _terms(self) -> list[list[Term]]:
+        (block,) = self.blocks
+        material_ids = self.mesh.medium.material_id[distinct(block.kind)[0]]
+        return [[Term(material_ids, block.stiffness, block.mass)]]
+
     def _bloch_map(self, shared_slots: tuple[Ints, ...]) -> BlochMap:
         """P(k), given where each block's shared functions are in the flattened `Numbering`."""
         dim = self.mesh.model.dim
@@ -140,7 +146,7 @@ class PlaneElementSpace(ElementSpace):
         error: the share by which those frequencies may be too high.
         bands: about how many lie below `top`.
         """
-        if error < _LEAST_ERROR or not has_real_matrices(self.mesh):
+        if error < _LEAST_ERROR or not has_real_matrices(self.mesh) or self.dispersion:
             return None
         cell = open_cell(self._numbering, self.bloch)
         if not is_affordable(self.unknowns, cell.boundary_size, bands):

@@ -66,6 +66,11 @@ class Equation:
     vector: bool = False
     axial: float = 0.0
 
+    @property
+    def allows_metals(self) -> bool:
+        """Whether the permittivity may be negative: for one component of E, it is only in M."""
+        return self.field == "E" and not self.vector
+
     def squared_indices(self, model: Model) -> tuple[float, float]:
         """The least and greatest eps - slant^2 in a structure, and never less than zero.
 

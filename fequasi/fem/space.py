@@ -14,6 +14,9 @@ Physical space has d dimensions, and superspace, which adds perpendicular space,
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,12 +24,21 @@ import numpy as np
 from ..linalg.blocks import Block
 from ..linalg.pencil import Pencil
 from ..mesh.base import Mesh
+from ..structure.frequency_ranges import FrequencyRange
+from ..support.machine.recent import Recent
 from ..support.types import Floats, Scalars
+from .dispersion import Dispersion, Term
 from .elements.simplex import SimplexElement
 from .elements.strip import StripElement
 from .equation import Equation
 from .pieces import Pieces
 from .reduced_cell import ReducedCell
+
+# A space with dispersion keeps its matrices at the latest few frequencies, since a search asks for
+# one frequency at several wavevectors. They may take up this much memory in all.
+_KEPT_ANCHORS = 8
+_KEPT_BYTES = 2e8
+_BYTES_PER_MATRIX_BYTE = 4  # of the stiffness: the mass and the interior modes are kept beside it
 
 
 class Space(ABC):
@@ -73,6 +85,45 @@ class Space(ABC):
     def eigenvalues(self, frequencies: Floats) -> Floats:
         """The eigenvalues that belong to these frequencies, raised to at least the floor."""
         return np.maximum((self.unit * frequencies) ** 2, self.floor)
+
+    # Dispersion.
+
+    @cached_property
+    def dispersion(self) -> Dispersion | None:
+        """How the matrices depend on frequency; None if they do not.
+
+        If they do, this space's own `blocks` and `pencil` give each dispersive material the
+        permittivity 1. They then serve only to number the unknowns, and `anchored` gives the rest.
+        """
+        materials = self.mesh.model.materials
+        if not materials.dispersive_ids:
+            return None
+        return Dispersion(materials, self.equation, self.unit, self.blocks, self._terms())
+
+    def _terms(self) -> list[list[Term]]:
+        """For each block, its matrices material by material."""
+        raise NotImplementedError(f"a {type(self).__name__} takes no dispersive material")
+
+    def anchored(self, anchor: float, span: FrequencyRange) -> "Space":
+        """A space with no dispersion and the same unknowns, which is right at one frequency."""
+        dispersion = self.dispersion
+        assert dispersion
+        size = _BYTES_PER_MATRIX_BYTE * sum(block.stiffness.nbytes for block in self.blocks)
+        return self._anchored.get(
+            (anchor, span), lambda: self._with_blocks(dispersion.blocks_at(anchor, span)), size
+        )
+
+    @cached_property
+    def _anchored(self) -> Recent["Space"]:
+        return Recent(_KEPT_ANCHORS, _KEPT_BYTES)
+
+    def _with_blocks(self, blocks: Sequence[Block]) -> Self:
+        """A copy with other matrices, which shares the numbering and the plan of factorisation."""
+        space = copy(self)
+        space.pieces = replace(self.pieces, blocks=blocks)
+        space.dispersion = None
+        space._anchored = Recent(0)  # so that the copy and the cache do not keep each other alive
+        return space
 
     def on(self, mesh: Mesh) -> Self:
         """A space with the same equation and order, on another mesh of this kind."""

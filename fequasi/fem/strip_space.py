@@ -26,17 +26,21 @@ x: the *drift*. The unknowns leave that phase out, and `pencil` and `coefficient
 Eigenvalues are counted with no factorisation, by the transfer matrices of `linalg/chains.py`.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from ..linalg.blocks import Block
-from ..linalg.chains import Chains
+from ..linalg.chains import Chains, Factors
 from ..linalg.pencil import Pencil
 from ..mesh.strips.mesh import StripMesh
 from ..support.numerics.arrays import distinct
 from ..support.types import Floats, Ints, Scalars
 from .bloch import Bloch, BlockMap, bloch_phases
+from .dispersion import Term
 from .elements.strip import StripElement
 from .equation import Equation
 from .pieces import Pieces
@@ -72,7 +76,36 @@ class StripSpace(Space):
     def _assemble(self, elements: Ints) -> ElementMatrices:
         corners = self.mesh.corners[self.mesh.kind[elements]]
         epsilon = self.mesh.permittivity_at(elements, self.element.quadrature()[0])
-        return strip_matrices(self.equation, self.element, corners, epsilon)
+        stiffness, mass = strip_matrices(self.equation, self.element, corners, epsilon)
+        material_ids = self.mesh.material_id[self.mesh.kind[elements]]
+        is_scaled = np.isin(material_ids, self.mesh.model.materials.dispersive_ids)
+        if self.equation.slant and is_scaled.any():  # `Dispersion` adds the slant's term itself
+            upright = replace(self.equation, slant=0.0)
+            _, mass[is_scaled] = strip_matrices(
+                upright, self.element, corners[is_scaled], epsilon[is_scaled]
+            )
+        return stiffness, mass
+
+    def _terms(self) -> list[list[Term]]:
+        return [[Term(self.mesh.material_id, self._block.stiffness, self._block.mass)]]
+
+    def _with_blocks(self, blocks: Sequence[Block]) -> Self:
+        (block,) = blocks
+        chains = self.tower_chains.with_block(block)
+        space = super()._with_blocks(blocks)
+        space._block, space.tower_chains = block, chains
+        return space
+
+    @property
+    def _factors(self) -> Factors | None:
+        """What lets one sweep count at many frequencies, each with its own permittivities."""
+        return self._factors_at if self.mesh.model.materials.dispersive_ids else None
+
+    def _factors_at(self, shifts: Floats) -> tuple[Floats, Floats]:
+        ranges = self.mesh.model.materials.ranges
+        assert self.dispersion and ranges and len(ranges) == 1  # as it is in a search
+        overall, on_mass = self.dispersion.factors(np.sqrt(shifts) / self.unit, ranges[0])
+        return overall[:, self.mesh.material_id], on_mass[:, self.mesh.material_id]
 
     @cached_property
     def pieces(self) -> Pieces:  # type: ignore[override]
@@ -119,14 +152,16 @@ class StripSpace(Space):
     @cached_property
     def tower_chains(self) -> Chains:
         """The transfer matrices of whole towers."""
-        return Chains(self._block, self._tower)
+        return Chains(self._block, self._tower, self._factors)
 
     @cached_property
     def strip_chains(self) -> Chains:
         """The transfer matrices of whole strips."""
         towers = self.mesh.towers
         strips_are_towers = len(towers.tower) == len(towers.return_cells)
-        return self.tower_chains if strips_are_towers else Chains(self._block, self.mesh.strip)
+        if strips_are_towers:
+            return self.tower_chains
+        return Chains(self._block, self.mesh.strip, self._factors)
 
     def density(self, frequencies: Floats) -> Floats:
         """The states per unit length below each frequency, over all k.

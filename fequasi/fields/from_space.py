@@ -16,7 +16,9 @@ from ..linalg.pencil import Pencil
 from ..structure.model import Model
 from ..support.machine.limits import require_memory
 from ..support.types import Floats, Ints, Scalars
+from .integrals import energy_density
 from .mode_fields import FieldMesh, ModeFields
+from .mode_materials import mode_materials
 
 
 class FieldMaker:
@@ -81,7 +83,14 @@ class FieldMaker:
             in_elements = space.coefficients(pencil, vector)
             in_elements = in_elements * (factors / space.energy_norm(in_elements))[:, None]
             coefficients[mode] = np.tensordot(in_elements, to_bernstein, 1)
-        return ModeFields(self.mesh, k, frequencies, coefficients)
+        materials = mode_materials(space.mesh.model.materials, frequencies)
+        fields = ModeFields(self.mesh, k, frequencies, coefficients, materials)
+        if space.dispersion:  # the mass matrix is then not the energy, so that is integrated
+            for mode, frequency in enumerate(frequencies):
+                energy = (self.mesh.volumes * energy_density(fields[mode : mode + 1])).sum()
+                fields_present = 2 if frequency else 1  # a static mode has only one of E and H
+                coefficients[mode] *= np.sqrt(fields_present / energy)
+        return fields
 
     @cached_property
     def _to_bernstein(self) -> Scalars:

@@ -36,6 +36,7 @@ from ..mesh.medium import Medium
 from ..structure.permittivity import embedded_in_3d
 from ..support.machine.limits import require_memory
 from ..support.types import Complexes, Floats, Ints, Scalars
+from .mode_materials import ModeMaterials
 
 # Numbers in the largest temporary array of one chunk of points. Larger chunks fall out of the
 # processor's cache, and smaller ones spend their time in Python.
@@ -45,7 +46,10 @@ _BYTES_PER_VALUE = 96  # H and E at one point: six complex numbers
 
 
 class FieldValues(NamedTuple):
-    """H and E, each of shape (modes, points, 3), and the permittivity at the same points."""
+    """H and E, each of shape (modes, points, 3), and the permittivity at the same points.
+
+    Several modes share no permittivity in a dispersive material, and it is then NaN there.
+    """
 
     magnetic: Complexes
     electric: Complexes
@@ -96,23 +100,52 @@ class FieldMesh:
 class ModeFields:
     """The fields of some modes. The means of |H|^2 and of eps |E|^2 over the unit cell are 1.
 
+    With dispersion, the mean of |H|^2 + d(f eps)/df |E|^2 is 2 instead.
+
     k: the superspace wavevector, in cycles per unit length.
     frequencies: 1 / wavelength in vacuum, for each mode.
     coefficients: shape (modes, elements, terms, components), with 1 component or 3.
+    materials: the lossy and dispersive materials at each mode's frequency, if there are any.
     """
 
     mesh: FieldMesh
     k: Floats
     frequencies: Floats
     coefficients: Scalars
+    materials: ModeMaterials | None = None
 
     def __len__(self) -> int:
         return len(self.frequencies)
 
     def __getitem__(self, rows: slice | Ints) -> "ModeFields":
+        materials = self.materials[rows] if self.materials else None
+        frequencies, coefficients = self.frequencies[rows], self.coefficients[rows]
         return replace(
-            self, frequencies=self.frequencies[rows], coefficients=self.coefficients[rows]
+            self, frequencies=frequencies, coefficients=coefficients, materials=materials
         )
+
+    @property
+    def is_dispersive(self) -> bool:
+        """Whether some material has another permittivity at each mode."""
+        return bool(self.materials and self.materials.dispersive_ids)
+
+    def at_own_frequency(self, mode: int, elements: Ints, epsilon: Floats) -> Floats:
+        """The medium's permittivities, with those of dispersive materials at one mode's frequency.
+
+        epsilon: at equally many points in each of the elements, along its first axis.
+        """
+        if not self.materials:
+            return epsilon
+        return self.with_values(self.materials.permittivities[mode].real, elements, epsilon)
+
+    def with_values(self, by_material: Floats, elements: Ints, epsilon: Floats) -> Floats:
+        """`epsilon`, but with a material's own entry of `by_material` wherever that is not NaN."""
+        medium = self.mesh.medium
+        values = np.repeat(by_material[medium.material_id[elements]], len(epsilon) // len(elements))
+        is_given = ~np.isnan(values)
+        epsilon = epsilon.copy()
+        epsilon[is_given] = medium.materials.from_numbers(values[is_given])
+        return epsilon
 
     @property
     def basis(self) -> Bernstein:
@@ -191,7 +224,12 @@ class ModeFields:
         magnetic, electric = np.empty((2, len(self), len(jacobians), 3), complex)
         omegas = 2 * np.pi * domain.length_scale * self.frequencies
         for mode, (field, curl) in enumerate(fields_and_curls):
+            epsilon = self.at_own_frequency(mode, elements, epsilon)
             magnetic[mode], electric[mode] = equation.fields(field, curl, omegas[mode], epsilon)
+        if self.materials and len(self) != 1:
+            material_ids = self.mesh.medium.material_id[elements]
+            is_unshared = np.isin(material_ids, self.materials.dispersive_ids)
+            epsilon[np.repeat(is_unshared, len(epsilon) // len(elements))] = np.nan
         return FieldValues(magnetic, electric, epsilon)
 
     def _drift_factors(

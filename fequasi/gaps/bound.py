@@ -66,6 +66,10 @@ def obstacle_to_guarantee(model: Model) -> str | None:
     """Why no finite set of meshes can guarantee a gap of this structure; None if one can."""
     if not scheme_for(model).bump_gradient:
         return "there is no bound when dim is 3; use find_gaps"
+    if not model.materials.are_plain:
+        return (
+            f"the bound holds for constant, positive permittivities, but {model.materials.trouble}"
+        )
     if model.has_jumps:
         return "the background function has jumps, which no mesh follows"
     if is_one_slice(model):  # a periodic structure

@@ -17,8 +17,10 @@ import numpy as np
 from ..fem.equation import Equation
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
+from ..spectrum.dispersive import system_for
 from ..spectrum.system import System
 from ..structure.crystal import Crystal, model_of
+from ..structure.model import Model
 from ..superspace.approximant import approximant
 from ..support.memo import remembered
 from ..support.types import Floats
@@ -31,20 +33,26 @@ _MARGIN = 2  # on the largest change, for the tiles that the small approximant l
 
 
 def relative_element_error(
-    crystal: Crystal, equation: Equation, sizing: Sizing, top: float, offset: Floats | None = None
+    crystal: Crystal,
+    equation: Equation,
+    sizing: Sizing,
+    top: float,
+    offset: Floats | None = None,
+    model: Model | None = None,
 ) -> float:
     """The error of these elements as a share of the frequency, for modes up to `top`.
 
     sizing: the sizes and the order of the elements.
     offset: a phason offset, to select a slice that has rarer shapes.
+    model: the crystal's model with its dispersive materials tuned, if it has any.
     """
-    model = model_of(crystal)
+    model = model or model_of(crystal)
     scheme = scheme_for(model)
     k = model.wavevector([_K_PER_FREQUENCY * top] * model.dim)
     cell = approximant(model, _RESOLUTION)
     if offset is not None:
         cell = cell.at_offset(offset)
-    coarse = System(crystal, scheme.space_on(cell, equation, sizing))
+    coarse = system_for(crystal, scheme.space_on(cell, equation, sizing))
 
     def measure() -> float:
         fine = replace(coarse, space=scheme.space_on(cell, equation, scheme.finer_sizing(sizing)))

@@ -17,6 +17,7 @@ from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
+from ..spectrum.tuning import provisional, range_for_search
 from ..spectrum.waves import Light
 from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
@@ -27,6 +28,7 @@ from ..support.progress import Progress, tracking
 from ..support.types import Polarization
 from . import jumps
 from .common import common_gaps
+from .dispersive import within_span
 from .elements import relative_element_error
 from .gap import Gaps
 from .partial_results import PartialResults
@@ -62,6 +64,9 @@ def find_gaps(
     The search chooses its own meshes, wavevectors and phason offsets. It has converged when each
     edge's estimated error is below `tol`, and no unreported gap can be wider than `min_width` + 2
     `tol`. Below, a is the lattice constant, `crystal.length_scale`.
+
+    Materials may be dispersive, but not lossy. The window must hold no pole and must stay within
+    every table. A permittivity may be negative only for TM light in 2-D, and TE light in a stack.
 
     Ctrl-C raises KeyboardInterrupt as usual. The exception's attribute `gaps` holds what had been
     found, marked as not converged.
@@ -173,13 +178,15 @@ def quiet_gaps(
     if workers is not None:
         workers = checks.integer("workers", workers, 1, MOST_WORKERS)
     light = Light(**light_options)
-    equations = light.equations(model)
+    equations = light.equations(provisional(model))
+    if span := range_for_search(model, [each for row in equations for each in row], low, high):
+        equations = light.equations(model.tuned([span], high))
     partial_results = PartialResults()
     # The first equation is a placeholder: `common_gaps` puts each one into the request in turn.
     request = Request(
         crystal, equations[0][0], low, high, min_width, tol, max_resolution, partial_results.update
     )
-    request = _with_elements(request, order, mesh_size, light.axial)
+    request = _with_elements(replace(request, span=span), order, mesh_size, light.axial)
     if unit_advice:
         growth = (high * model.length_scale) ** model.dim  # over the mesh for a frequency of 1/a
         cost = f"The mesh will be about {growth:,.0f} times as large as for 1."
@@ -244,7 +251,9 @@ def _search_with_caveats(request: Request) -> Outcome:
     if request.keeps_elements and not outcome.gaps and not outcome.shortfall:
         top = request.high
         sizing = request.sizing(top)
-        error = top * relative_element_error(request.crystal, request.equation, sizing, top)
+        error = top * relative_element_error(
+            request.crystal, request.equation, sizing, top, model=request.model
+        )
         reason = f"no gap was found, but the elements err by {error:.1e}; {KEPT_ELEMENTS_CURE}"
         return replace(outcome, shortfall=reason if error > request.tol else None)
     return outcome
@@ -252,6 +261,7 @@ def _search_with_caveats(request: Request) -> Outcome:
 
 def _public_result(request: Request, light: Light, outcome: Outcome) -> Gaps:
     """The outcome as the user gets it. Any shortfall is the last of the notes."""
+    outcome = within_span(request, outcome)
     notes, tol = outcome.notes, request.tol
     if outcome.shortfall:
         notes += (f"The tolerance {tol:g} was not met: {outcome.shortfall}.",)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from ..fem.equation import Equation
 from ..mesh.sizing import Sizing
 from ..schemes import scheme_for
 from ..spectrum.settings import Settings
 from ..structure.crystal import Crystal, model_of
+from ..structure.frequency_ranges import FrequencyRange
 from ..structure.model import Model
 from ..support.printing.digits import error_text
 from .gap import Gap, StatesInGap
@@ -47,6 +49,7 @@ class Request:
     max_resolution, order, mesh_size: None where the user has left the choice to the search.
     offer: the search calls this with its outcome so far, whenever that changes. Reports of
         progress, and the partial result after Ctrl-C, come from those outcomes.
+    span: the frequencies at which dispersive materials hold; None if there is no such material.
     """
 
     crystal: Crystal
@@ -59,11 +62,13 @@ class Request:
     offer: Callable[[Outcome], None]
     order: int | None = None
     mesh_size: float | None = None
+    span: FrequencyRange | None = None
 
-    @property
+    @cached_property
     def model(self) -> Model:
-        """The solver's view of the crystal."""
-        return model_of(self.crystal)
+        """The solver's view of the crystal, with any dispersive material tuned to the window."""
+        model = model_of(self.crystal)
+        return model.tuned([self.span], self.high) if self.span else model
 
     @property
     def has_several_perpendicular_axes(self) -> bool:

@@ -20,7 +20,8 @@ the chains are joined to their starts, with Bloch phases.
 The matrices of the pieces must be real. Only the Bloch phases may be complex.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
@@ -41,6 +42,10 @@ _OFF_POLE = 1e-16
 _OFF_ZERO = 1e-100
 # Logarithms are clipped to this. Its exponential is finite, and far beyond deciding a sign.
 _LARGEST_LOG = 500
+
+# For a problem that is not linear in the shift. The function takes shifts, and gives two arrays c
+# and d, of shape (shifts, kinds). A piece's matrix is then c (K - shift d M), with c positive.
+Factors = Callable[[Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,22 +112,59 @@ class _PartialFractions(NamedTuple):
     inverse_poles: Floats
 
 
+def _partial_fractions_of(block: Block) -> _PartialFractions:
+    """The condensed matrix [[p, x], [x, q]] of each kind of piece, for all shifts at once.
+
+    The row sums p + x and q + x stand in for p and q. K times a constant function is zero, so
+    at a small shift the row sums are tiny, and forming them from p, q and x would lose digits.
+
+    Let the interior modes be K-orthonormal, and couple to two functions on the ends by k1 and
+    k2 in K, and by m1 and m2 in M. The entry between those functions at a shift s is then
+
+        K - s M - sum((k1 - s m1) (k2 - s m2) / (1 - s / pole)),
+
+    and the terms are those of this expression, sorted by powers of s.
+    """
+    stiffness, mass = block.stiffness, block.mass
+    inverse_root = np.linalg.inv(np.linalg.cholesky(stiffness[:, 2:, 2:]))
+    inverse_poles, modes = np.linalg.eigh(inverse_root @ mass[:, 2:, 2:] @ inverse_root.mT)
+    stiffness_coupling = stiffness[:, :2, 2:] @ inverse_root.mT @ modes
+    mass_coupling = mass[:, :2, 2:] @ inverse_root.mT @ modes
+
+    # Each of the three entries is one row of the 2 x 2 matrix, times weights for its columns.
+    row = [0, 1, 1]
+    column_weights = np.array([[1.0, 1.0], [1.0, 1.0], [1.0, 0.0]])
+    k1, m1 = column_weights @ stiffness_coupling, column_weights @ mass_coupling
+    k2, m2 = stiffness_coupling[:, row], mass_coupling[:, row]
+    direct_stiffness = (stiffness[:, row, :2] * column_weights).sum(axis=2)
+    direct_mass = (mass[:, row, :2] * column_weights).sum(axis=2)
+
+    inverse_pole = inverse_poles[:, None]
+    constant = direct_stiffness - (k1 * k2).sum(axis=2)
+    slope = -direct_mass + (k1 * m2 + m1 * k2 - k1 * k2 * inverse_pole).sum(axis=2)
+    residues = -(m1 - k1 * inverse_pole) * (m2 - k2 * inverse_pole)
+    terms = constant.T[:, None], slope.T[:, None], residues.T, inverse_poles.T[:, None]
+    return _PartialFractions(*(np.ascontiguousarray(term) for term in terms))
+
+
 class Chains:
     """Chains of pieces, with a plan for merging them that serves every shift.
 
     block: the pieces, chain by chain and in order along each. The two shared unknowns of a piece
         are its start and its end.
     chain: the index of the chain that each piece belongs to.
+    factors: if given, these scale each piece's matrices at each shift.
     cost: the number of transfer matrices that are computed for one shift.
     """
 
-    def __init__(self, block: Block, chain: Ints) -> None:
+    def __init__(self, block: Block, chain: Ints, factors: Factors | None = None) -> None:
         if block.dtype.kind == "c":
             raise ValueError(
                 "chains need real matrices, because they count eigenvalues by the signs of the "
                 "entries of real transfer matrices; count complex ones by a frontal factorisation"
             )
         self._block = block
+        self._factors = factors
         # For each round of merging, the kinds of the earlier and later halves of each new kind.
         self._rounds: list[tuple[Ints, Ints]] = []
         # In every round, kind 0 is a stretch of no length. It partners the odd one out in a chain.
@@ -141,6 +183,13 @@ class Chains:
         self._kind_of_chain = kind
         self.cost = len(block.stiffness) + sum(len(earlier) for earlier, _ in self._rounds)
 
+    def with_block(self, block: Block) -> "Chains":
+        """The same chains with other matrices for each kind of piece, and with no factors."""
+        chains = copy(self)
+        chains._block, chains._factors = block, None
+        chains._partial_fractions = _partial_fractions_of(block)
+        return chains
+
     def _whole_chains(self, shifts: Floats) -> Iterator[_Stretches]:
         """Each chain as one stretch, for one batch of the shifts after another."""
         batch_size = max(1, _BATCH_ENTRIES // max(self.cost, len(self._kind_of_chain)))
@@ -152,47 +201,18 @@ class Chains:
 
     @cached_property
     def _partial_fractions(self) -> _PartialFractions:
-        """The condensed matrix [[p, x], [x, q]] of each kind of piece, for all shifts at once.
-
-        The row sums p + x and q + x stand in for p and q. K times a constant function is zero, so
-        at a small shift the row sums are tiny, and forming them from p, q and x would lose digits.
-
-        Let the interior modes be K-orthonormal, and couple to two functions on the ends by k1 and
-        k2 in K, and by m1 and m2 in M. The entry between those functions at a shift s is then
-
-            K - s M - sum((k1 - s m1) (k2 - s m2) / (1 - s / pole)),
-
-        and the terms are those of this expression, sorted by powers of s.
-        """
-        stiffness, mass = self._block.stiffness, self._block.mass
-        inverse_root = np.linalg.inv(np.linalg.cholesky(stiffness[:, 2:, 2:]))
-        inverse_poles, modes = np.linalg.eigh(inverse_root @ mass[:, 2:, 2:] @ inverse_root.mT)
-        stiffness_coupling = stiffness[:, :2, 2:] @ inverse_root.mT @ modes
-        mass_coupling = mass[:, :2, 2:] @ inverse_root.mT @ modes
-
-        # Each of the three entries is one row of the 2 x 2 matrix, times weights for its columns.
-        row = [0, 1, 1]
-        column_weights = np.array([[1.0, 1.0], [1.0, 1.0], [1.0, 0.0]])
-        k1, m1 = column_weights @ stiffness_coupling, column_weights @ mass_coupling
-        k2, m2 = stiffness_coupling[:, row], mass_coupling[:, row]
-        direct_stiffness = (stiffness[:, row, :2] * column_weights).sum(axis=2)
-        direct_mass = (mass[:, row, :2] * column_weights).sum(axis=2)
-
-        inverse_pole = inverse_poles[:, None]
-        constant = direct_stiffness - (k1 * k2).sum(axis=2)
-        slope = -direct_mass + (k1 * m2 + m1 * k2 - k1 * k2 * inverse_pole).sum(axis=2)
-        residues = -(m1 - k1 * inverse_pole) * (m2 - k2 * inverse_pole)
-        terms = constant.T[:, None], slope.T[:, None], residues.T, inverse_poles.T[:, None]
-        return _PartialFractions(*(np.ascontiguousarray(term) for term in terms))
+        return _partial_fractions_of(self._block)
 
     def _single_pieces(self, shifts: Floats) -> _Stretches:
         """The stretch of no length, and then each kind of piece, at these shifts."""
         constant, slope, residues, inverse_poles = self._partial_fractions
-        shifts = shifts[:, None]
+        overall, on_mass = self._factors(shifts) if self._factors else (None, 1.0)
+        shifts = shifts[:, None] * on_mass
         pole_distance = 1 - shifts * inverse_poles  # shape (poles, shifts, kinds)
         pole_distance[pole_distance == 0] = _OFF_POLE
         fractions = np.einsum("pek,psk->esk", residues, 1 / pole_distance)
-        start_sum, end_sum, x = constant + shifts * (slope + shifts * fractions)
+        entries = constant + shifts * (slope + shifts * fractions)
+        start_sum, end_sum, x = entries if overall is None else overall * entries
         b = -1 / np.where(x == 0, -_OFF_ZERO, x)
 
         kinds = x.shape[1]

@@ -109,8 +109,13 @@ class Mesh(Shown):
 
     @property
     def permittivities(self) -> Floats:
-        """The permittivity at each element's centre, as tensors if any material is one."""
-        return self.permittivity_at(np.arange(len(self.kind)), self.domain.reference_center)[:, 0]
+        """The permittivity at each element's centre, as tensors if any material is one.
+
+        A lossy material has its real part, and a dispersive one has NaN.
+        """
+        values = self.permittivity_at(np.arange(len(self.kind)), self.domain.reference_center)[:, 0]
+        values[np.isin(self.medium.material_id, self.model.materials.dispersive_ids)] = np.nan
+        return values
 
     @cached_property
     def shape_id(self) -> Ints:

@@ -105,7 +105,8 @@ def mode(
         vmin=-peak if has_sign else 0.0,
         vmax=peak,
     )
-    for is_in_material in _outlined_materials(model_of(crystal), fields.epsilon):
+    frequency = float(modes.frequencies[index])
+    for is_in_material in _outlined_materials(model_of(crystal), fields.epsilon, frequency):
         indicator = masked_on_grid(1.0 * is_in_material, is_inside).T
         ax.contour(*grid.T, indicator, [0.5], colors="0.3", linewidths=0.4)
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
@@ -144,16 +145,17 @@ def _values_to_draw(
     return component.real, f"Re ${field_name}_{axis_name}$ (normalised)", True
 
 
-def _outlined_materials(model: Model, epsilon: Floats) -> list[Bools]:
+def _outlined_materials(model: Model, epsilon: Floats, frequency: float) -> list[Bools]:
     """For each material to outline, a mask of the points that lie in it.
 
     epsilon: the permittivity at each point, as a number or a tensor.
+    frequency: that of the mode, at which dispersive materials were taken.
 
     A background function is outlined only if it jumps, and then at the middle of its range.
     """
     entries = epsilon.reshape(len(epsilon), -1)  # one to a point, or a tensor's nine
     uniform_ids = model.used_materials[~model.materials.varies[model.used_materials]]
-    permittivities = model.materials.permittivities[uniform_ids[:_MOST_OUTLINED]]
+    permittivities = model.materials.true_values(frequency).real[uniform_ids[:_MOST_OUTLINED]]
     masks = [(entries == permittivity.ravel()).all(axis=1) for permittivity in permittivities]
     if not model.profile:
         masks = masks[:-1]  # the last material, usually the background, is bounded by the others

@@ -40,6 +40,7 @@ def baseline_space(
     `resolution`, which is the number of triangles across the cell.
     """
     model = model_of(crystal)
+    model.materials.require_plain("method 'triangles'")
     scale_ratio = model.scales[0] / model.scales[-1]
     scales_are_alike = 1 / _MOST_SCALE_RATIO < scale_ratio < _MOST_SCALE_RATIO
     if (model.dim, model.ndim) != (1, 2) or not scales_are_alike:

@@ -117,6 +117,11 @@ class ClosedScheme(Scheme[ClosedSpace]):
             and model.materials.time_reversal_symmetric
         )
 
+    @property
+    def reduces_tiles(self) -> bool:
+        """Whether tiles can have a reduced basis, which suits only one set of permittivities."""
+        return self.shares_tiles and not self.model.materials.dispersive_ids
+
     def space_on_other_slice(self, space: ClosedSpace, cell: Approximant) -> ClosedSpace:
         if self.model.regions or self.model.tiling:
             return super().space_on_other_slice(space, cell)

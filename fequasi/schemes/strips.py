@@ -90,7 +90,9 @@ class Strips(Scheme[StripSpace]):
             )
         if wave.polarization is None:
             self._require_equal_polarizations(is_oblique)
-        polarization = "TM" if wave.polarization is None else wave.polarization
+        # Of the two equal problems at normal incidence, only that for E can hold a metal.
+        either = "TE" if model.materials.dispersive_ids else "TM"
+        polarization = either if wave.polarization is None else wave.polarization
         equation = Equation(
             model.dim,
             field=_FIELD_ALONG_Z[checks.choice("polarization", polarization, _FIELD_ALONG_Z)],
@@ -177,7 +179,7 @@ class Strips(Scheme[StripSpace]):
         self, model: Model, towers: Towers, equation: Equation, sizing: Sizing
     ) -> StripSpace:
         """Mesh the towers and assemble, if there is room. `model` has any phason strain."""
-        smallest_size = float(sizing.size(model.epsilon_range[1]))
+        smallest_size = float(sizing.size(model.materials.densest[model.used_materials].max()))
         # Interfaces add about one element for each lattice constant.
         elements_per_length = 1 / smallest_size + 1 / model.length_scale
         self._require_memory(towers.length.sum() * elements_per_length, sizing)

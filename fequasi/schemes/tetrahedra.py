@@ -203,7 +203,7 @@ class Tetrahedra(ClosedScheme):
         extra_orders = sizing.order - self.default_order
         at_default_size = _DEFAULT_REDUCTION * _REDUCTION_PER_ORDER**extra_orders
         reduction = min(at_default_size * relative_size ** (2 * sizing.order), _MOST_REDUCTION)
-        if not self.shares_tiles or reduction < _LEAST_REDUCTION:
+        if not self.reduces_tiles or reduction < _LEAST_REDUCTION:
             return sizing
         top = max(top, LOWEST_FREQUENCY / self.model.length_scale)
         return replace(sizing, reduction=reduction, top_frequency=top)

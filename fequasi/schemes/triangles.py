@@ -233,7 +233,7 @@ class Triangles(ClosedScheme):
 
     def _with_reduction(self, sizing: Sizing, reduction: float, top: float) -> Sizing:
         """The sizing with a reduced basis of this relative error, if there can be such a basis."""
-        if not self.shares_tiles or reduction < _LEAST_REDUCTION:
+        if not self.reduces_tiles or reduction < _LEAST_REDUCTION:
             return sizing
         return replace(sizing, reduction=reduction, top_frequency=top)
 

@@ -23,8 +23,8 @@ from ..support.printing.tables import Row
 from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
 from . import forecast
-from .modes import NO_ERROR_BAR
-from .problem import Problem, lost_twist_note, system_of
+from .modes import NO_ERROR_BAR, material_notes
+from .problem import Problem, lost_twist_note, system_in, system_of
 from .settings import Settings, light_text
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class BandDiagram(Shown):
         if np.isnan(self.frequencies).any():
             notes.append(_LEAVES_WINDOW_NOTE)
         if rows:
-            notes.append(NO_ERROR_BAR)
+            notes += [*material_notes(self.crystal), NO_ERROR_BAR]
         return Summary(heading, rows, notes)
 
     def _row(self, band: int, frequencies: Floats) -> Row:
@@ -157,7 +157,7 @@ def band_diagram(
             modes = problem.modes(low, high, k)
             bands_at_k.append(modes.bands)
             frequencies_at_k.append(modes.frequencies)
-            bands_below.append(system.count(float(low), k))  # known already, from the window
+            bands_below.append(system_in(problem, low, high).count(float(low), k))  # known already
     bands, frequencies = _tabulated(bands_at_k, frequencies_at_k)
     return BandDiagram(
         k=wavevectors,

@@ -10,17 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..schemes import scheme_for
-from ..support.loops import MOST_HALVINGS, at_most
-from ..support.types import Bools, Floats
+from ..support.types import Bools
+from .dispersive import system_for
 from .eigenmodes import Eigenmodes
-from .system import STATIC_EIGENVALUE, System
+from .system import STATIC_EIGENVALUE, System, bands_near
 
 _ROUNDING = 1e-9  # relative; the solver mixes the vectors of frequencies that are this close
 # A splitting is the mesh's if, at the higher order, it is less than either of two bounds.
 # `degeneracies` in validation/waves.py shows that the known degeneracies are found with these.
 _TIMES_ITS_CHANGE = 2  # this many times the change in the splitting itself
 _TIMES_THEIR_CHANGE = 0.25  # or this many times the change in the two frequencies
-_WIDEN = 2  # the factor by which a window grows, until it holds the wanted bands
 
 
 def degenerate_groups(modes: Eigenmodes) -> Iterator[tuple[Eigenmodes, float]]:
@@ -31,7 +30,8 @@ def degenerate_groups(modes: Eigenmodes) -> Iterator[tuple[Eigenmodes, float]]:
     bands, rows = np.unique(modes.bands, return_index=True)
     if not len(bands):
         return
-    system, scheme = System(modes.crystal, modes.space), scheme_for(modes.space.mesh.model)
+    system = system_for(modes.crystal, modes.space, near=modes.frequencies[0])
+    scheme = scheme_for(modes.space.mesh.model)
     for consecutive in np.split(rows, np.flatnonzero(np.diff(bands) > 1) + 1):
         run = modes[consecutive]
         highest = float(run.frequencies[-1])
@@ -41,19 +41,6 @@ def degenerate_groups(modes: Eigenmodes) -> Iterator[tuple[Eigenmodes, float]]:
         for members in np.split(np.arange(len(nearby)), breaks):
             if np.isin(nearby.bands[members], run.bands).any():
                 yield nearby[members], error / highest
-
-
-def bands_near(
-    system: System, first: int, last: int, k: Floats, low: float, high: float
-) -> Eigenmodes:
-    """The bands from first to last, which are likely to lie between two frequencies."""
-    may_go_on = at_most(MOST_HALVINGS, "the search for the bottom of a band")
-    while system.count(low, k) >= first and may_go_on():
-        low = max(high - _WIDEN * (high - low), 0.0)
-    may_go_on = at_most(MOST_HALVINGS, "the search for the top of a band")
-    while system.count(high, k) < last and may_go_on():
-        high = low + _WIDEN * (high - low)
-    return system.bands(first, last, k, low, high)
 
 
 def _with_neighbours(system: System, run: Eigenmodes, error: float) -> Eigenmodes:
@@ -79,7 +66,7 @@ def _degenerate_with_next(system: System, modes: Eigenmodes, error: float) -> Bo
     pairs, members = slice(doubtful[0], doubtful[-1] + 1), slice(doubtful[0], doubtful[-1] + 2)
     first, last = modes.bands[members][[0, -1]].tolist()
     low, high = frequencies[members][[0, -1]].tolist()
-    richer = System(modes.crystal, scheme.higher_order_space(system.space))
+    richer = system_for(modes.crystal, scheme.higher_order_space(system.space), near=low)
     better = bands_near(richer, first, last, modes.k, max(low - error, 0.0), high + error)
     better_splittings = np.diff(better.frequencies)
     changes = np.abs(better.frequencies - frequencies[members])

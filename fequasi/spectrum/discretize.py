@@ -22,9 +22,10 @@ from ..support.errors import warn_of_structure
 from ..support.progress import Progress
 from ..support.types import Polarization
 from . import forecast, settings
-from .problem import Problem, lost_twist_note
+from .dispersive import system_for
+from .problem import HEADROOM, Problem, lost_twist_note
 from .settings import Method, Settings
-from .system import System
+from .tuning import provisional, tuned_for_modes
 from .waves import Light
 
 
@@ -50,6 +51,9 @@ def discretize(
     Any quasicrystal but a stack with a 2-D superspace is replaced by one periodic approximant. What
     comes from one mesh has no error bar; `find_gaps` and `convergence` give those. Below, a is the
     lattice constant, `crystal.length_scale`.
+
+    Dispersive materials are taken at each mode's own frequency. A small loss is left out of the
+    frequencies, and gives `Modes.qualities`.
 
     Args:
         crystal: the structure.
@@ -136,7 +140,7 @@ def quiet_discretize(
     light_options: the fields of `Light`, such as `polarization`.
     """
     crystal = sliced_at(crystal, offset)
-    model = model_of(crystal)
+    model = provisional(model_of(crystal))
     scheme = scheme_for(model)
     light = Light(**light_options)
     equation = scheme.for_modes(light.equation(model))
@@ -147,6 +151,10 @@ def quiet_discretize(
         resolution = checks.integer("resolution", resolution)
     mesh_size = settings.mesh_size(mesh_size, model)
     top = _highest_frequency(scheme, max_frequency, order, mesh_size, light.axial)
+    if not model.materials.are_plain:
+        model = tuned_for_modes(model_of(crystal), equation, top, HEADROOM * top)
+        scheme = scheme_for(model)
+        equation = scheme.for_modes(light.equation(model))
 
     space: Space
     with forecast.discretizing(progress):
@@ -167,7 +175,7 @@ def quiet_discretize(
     if max_frequency is None and mesh_size is None:
         options = {"order": order, "method": method, "solver": solver, **light_options}
         remesh = partial(quiet_discretize, crystal, resolution, **options)
-    return Problem(crystal, System(crystal, space, record), top, remesh)
+    return Problem(crystal, system_for(crystal, space, record), top, remesh)
 
 
 def _checked_order(scheme: Scheme, method: Method, order: int | None) -> int:

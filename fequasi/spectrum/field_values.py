@@ -20,7 +20,8 @@ class Fields(Shown):
     """The fields of one mode, or of several, at some points. `Modes.fields` gives these.
 
     The time dependence is exp(-i omega t). The means of |H|^2 and of eps |E|^2 over the unit cell
-    are both 1, and E is in units of the vacuum impedance times H.
+    are both 1, and E is in units of the vacuum impedance times H. With dispersive materials, the
+    mean of |H|^2 + d(f eps)/df |E|^2 is 2 instead.
 
     Attributes:
         points: the superspace points, shape (..., n), in the length unit.
@@ -28,7 +29,8 @@ class Fields(Shown):
             (modes, ..., 3) for a slice or a list of modes.
         E: the complex electric field, with the shape of H.
         epsilon: the permittivity at the points, shape (...); or (..., 3, 3) if any of the crystal's
-            materials is anisotropic.
+            materials is anisotropic. A lossy material has its real part. With dispersive materials,
+            the fields of several modes have a leading axis for them here too.
         notes: sentences on any way in which the fields may differ from those that were asked for,
             or saved.
 
@@ -59,9 +61,11 @@ class Fields(Shown):
         """
         rank = self.points.ndim - 1
         dims = "point" if rank == 1 else " ".join(f"point_{axis}" for axis in range(rank))
-        tensor = " component column" * (self.epsilon.ndim > rank)
+        tensor_axes, mode_axes = divmod(self.epsilon.ndim - rank, 2)
         variables = along("mode " * self._has_mode_axis + f"{dims} component", H=self.H, E=self.E)
-        variables |= along(dims + tensor, epsilon=self.epsilon)
+        variables |= along(
+            "mode " * mode_axes + dims + " component column" * tensor_axes, epsilon=self.epsilon
+        )
         variables |= along(f"{dims} axis", points=self.points)
         variables |= along("component", component=list("xyz"))
         return dataset(variables, ["points"], notes=self.notes or None)

@@ -28,11 +28,12 @@ from ..support.datasets import along, dataset
 from ..support.errors import InputError
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
-from ..support.printing.notes import with_details
+from ..support.printing.notes import details_only, with_details
 from ..support.printing.tables import Row
 from ..support.types import Bools, FileName, Floats, Ints, Scalars
 from .eigenmodes import Eigenmodes
 from .field_values import Fields
+from .loss import LOSS_NOTE, qualities
 from .settings import Settings, light_text
 from .system import STATIC_EIGENVALUE
 from .velocities import energy_shares, group_velocities
@@ -46,6 +47,10 @@ _OTHER_SLICE = with_details(
     "Points off the slice that was solved got its values at the same x.",
     "a stack whose superspace has three or more dimensions has fields on one slice alone. For "
     "another slice, pass its offset to discretize.",
+)
+DISPERSION_NOTE = details_only(
+    "dispersive materials are taken at each mode's own frequency. Bands are numbered as in the "
+    "structure with the permittivities frozen there, so any modes below a pole are not counted."
 )
 
 Selection = int | slice | Sequence[int] | Ints | Bools
@@ -112,10 +117,12 @@ class Modes(Shown):
             lambda M v| / |M v|, over the eigenvalue at the window's high end. A residual is not an
             error bar, since it leaves out the error of the mesh.
         vectors: the finite-element coefficients, shape (unknowns, modes), orthonormal in the mass
-            matrix of `Problem.matrices`.
+            matrix of `Problem.matrices`. With dispersion, each frequency has its own such matrix.
         k: the Bloch wavevector in superspace, shape (n,), in units of 2 pi over the length unit.
         settings: a dictionary of the polarisation and the mesh.
         crystal: the structure that was solved.
+        qualities: each mode's quality factor Q from absorption, to first order in the loss, shape
+            (modes,). The complex frequency is f (1 - i / 2Q). Q is infinite if there is no loss.
 
     Example:
         >>> import numpy as np
@@ -135,6 +142,7 @@ class Modes(Shown):
     settings: Settings = field(repr=False)
     crystal: Crystal = field(repr=False)
     _source: ModeSource = field(repr=False)
+    qualities: Floats
 
     def __len__(self) -> int:
         return len(self.frequencies)
@@ -147,12 +155,13 @@ class Modes(Shown):
             bands=self.bands[rows],
             residuals=self.residuals[rows],
             vectors=self.vectors[:, rows],
+            qualities=self.qualities[rows],
         )
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """For modes from a file: any way in which their fields may differ from the saved ones."""
-        return self._source.notes
+        """How loss and dispersion were treated, and how loaded fields may differ from the saved."""
+        return self._source.notes + material_notes(self.crystal)
 
     def fields(
         self,
@@ -188,10 +197,16 @@ class Modes(Shown):
         mesh = self._source.mesh
         full = lifted(points, mesh.equation.dim, mesh.origin)
         flat = full.reshape(-1, len(mesh.origin))
-        values = self._source.fields(self[rows]).at(flat)
-        notes = self.notes if mesh.domain.covers(flat) else (*self.notes, _OTHER_SLICE)
+        fields = self._source.fields(self[rows])
+        values = fields.at(flat)
+        notes = self._source.notes + (() if mesh.domain.covers(flat) else (_OTHER_SLICE,))
         shape = (*rows.shape, *full.shape[:-1], 3)
-        epsilon = values.epsilon.reshape((*full.shape[:-1], *values.epsilon.shape[1:]))
+        epsilon_shape = (*full.shape[:-1], *values.epsilon.shape[1:])
+        if rows.ndim and fields.is_dispersive:  # each mode has its own permittivities
+            by_mode = [fields[row : row + 1].at(flat).epsilon for row in range(len(rows))]
+            epsilon = np.reshape(by_mode, (len(rows), *epsilon_shape))
+        else:
+            epsilon = values.epsilon.reshape(epsilon_shape)
         magnetic, electric = values.magnetic.reshape(shape), values.electric.reshape(shape)
         return Fields(full, magnetic, electric, epsilon, notes)
 
@@ -293,6 +308,8 @@ class Modes(Shown):
         if self.crystal is None:  # a file cannot hold a function, but does hold the rest
             mesh = self._source.mesh
             materials, used = mesh.medium.materials, mesh.used_materials
+            if materials.ranges is not None:  # the file has such materials only as numbers
+                raise InputError(NO_CRYSTAL)
         else:
             model = model_of(self.crystal)
             materials, used = model.materials, model.used_materials
@@ -306,7 +323,8 @@ class Modes(Shown):
         """Each mode's share of electric energy in each of `materials`; shape (modes, materials).
 
         If a material's permittivity grows by a small share s, the frequency falls by the share
-        s / 2 times this, at the same wavevector.
+        s / 2 times this, at the same wavevector. In a dispersive material the energy density is
+        d(f eps)/df |E|^2, and that rule does not hold.
         """
         source = self._source
         shares = np.zeros((len(self), len(source.mesh.used_materials)))
@@ -344,15 +362,17 @@ class Modes(Shown):
             "E_imag": electric.imag,
         }
         epsilon = medium.permittivity_at(every_element, domain.reference_center)[:, 0]
+        epsilon = fields.at_own_frequency(0, every_element, epsilon)
         write_cells(path, drawing, epsilon, fields.mesh.shape_ids(), point_data)
 
     def to_xarray(self) -> Dataset:
-        """`frequency`, `band` and `residual` along the dimension `mode`, and `k`.
+        """`frequency`, `band`, `residual` and `quality` along the dimension `mode`, and `k`.
 
         The vectors mean nothing without their mesh, and are left out; `save` keeps both.
         """
         variables = along("mode", frequency=self.frequencies, band=self.bands)
-        variables |= along("mode", residual=self.residuals) | along("axis", k=self.k)
+        variables |= along("mode", residual=self.residuals, quality=self.qualities)
+        variables |= along("axis", k=self.k)
         unit = unit_name(self.crystal)
         return dataset(variables, ["band", "k"], settings=self.settings, length_unit=unit)
 
@@ -362,10 +382,14 @@ class Modes(Shown):
             {"band": band, "frequency": f"{frequency:#.6g}", "residual": residual}
             for band, frequency, residual in zip(*columns, strict=True)
         ]
+        if np.isfinite(self.qualities).any():
+            for row, quality in zip(rows, self.qualities.tolist(), strict=True):
+                row["quality"] = f"{quality:.4g}"
         dim = self.crystal.dim if self.crystal else len(self.k)
         k = self.k if self.k[dim:].any() else self.k[:dim]  # without perpendicular zeros
         heading = f"{counted(len(self), 'mode')} at k = {vector_text(k)}"
-        return Summary(heading + light_text(self.settings), rows, [NO_ERROR_BAR] * bool(rows))
+        notes = [*material_notes(self.crystal), NO_ERROR_BAR] * bool(rows)
+        return Summary(heading + light_text(self.settings), rows, notes)
 
     def _each(self) -> Iterator[Modes]:
         """The modes one at a time, so that only one mode's field is in memory."""
@@ -376,10 +400,19 @@ class Modes(Shown):
         return [self._source.densities(mode) for mode in self._each()]
 
 
+def material_notes(crystal: Crystal | None) -> tuple[str, ...]:
+    """Notes on how a crystal's lossy and dispersive materials are treated, if it has any."""
+    materials = model_of(crystal).materials if crystal else ()
+    is_lossy = any(material.is_lossy for material in materials)
+    is_dispersive = any(material.is_dispersive for material in materials)
+    return (LOSS_NOTE,) * is_lossy + (DISPERSION_NOTE,) * is_dispersive
+
+
 def modes_for_user(solved: Eigenmodes) -> Modes:
     """The public form of what the solver found."""
     arrays = solved.frequencies, solved.bands, solved.residuals, solved.vectors, solved.k
-    return Modes(*arrays, solved.settings, solved.crystal, SolverSource(solved.maker))
+    source = SolverSource(solved.maker)
+    return Modes(*arrays, solved.settings, solved.crystal, source, qualities(solved))
 
 
 def source_of(modes: Modes) -> ModeSource:

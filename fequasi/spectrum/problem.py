@@ -7,6 +7,7 @@ that system, which is no part of the public interface.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,17 +18,22 @@ from numpy.typing import ArrayLike
 
 from ..mesh.base import Mesh
 from ..structure.crystal import Crystal
+from ..structure.frequency_ranges import FrequencyRange
 from ..superspace.twists import twist_note
 from ..support import checks
-from ..support.errors import InputError, TooLargeError
+from ..support.errors import AccuracyWarning, InputError, TooLargeError
 from ..support.loops import at_most
 from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, tracking
 from ..support.types import Floats
 from . import forecast, settings
-from .modes import Modes, modes_for_user
+from .dispersive import system_for
+from .eigenmodes import Eigenmodes
+from .loss import loss_warning
+from .modes import Modes, material_notes, modes_for_user
 from .settings import light_text
 from .system import System
+from .tuning import range_holding, ranges_text
 
 # Frequencies may be asked for up to this multiple of max_frequency, so that a gap which straddles
 # max_frequency can still be probed to its upper edge.
@@ -87,7 +93,25 @@ class Problem(Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what was approximated. Printing leaves out their details."""
-        return self._system.notes + ((self._lost_twist,) if self._lost_twist else ())
+        notes = self._system.notes + material_notes(self.crystal)
+        return notes + ((self._lost_twist,) if self._lost_twist else ())
+
+    @property
+    def _ranges(self) -> tuple[FrequencyRange, ...]:
+        """The ranges of frequency that dispersive materials allow; none if there is no limit."""
+        materials = self.mesh.model.materials
+        return (materials.ranges or ()) if materials.dispersive_ids else ()
+
+    def _system_for(self, low: float, high: float) -> System:
+        """The solver for a window. Raises InputError if a dispersive material rules it out."""
+        if not self._ranges:
+            return self._system
+        return self._systems[range_holding(self._ranges, low, high)]
+
+    @cached_property
+    def _systems(self) -> dict[FrequencyRange, System]:
+        space, record = self._system.space, self._system.settings
+        return {span: system_for(self.crystal, space, record, span.high) for span in self._ranges}
 
     @cached_property
     def _lost_twist(self) -> str | None:
@@ -113,6 +137,7 @@ class Problem(Shown):
             >>> stiffness.shape == mass.shape == (problem.unknowns, problem.unknowns)
             True
         """
+        self._system.model.materials.require_plain("one pair of matrices")
         return self._system.pencil(self._wavevector(k)).matrices()
 
     def count(
@@ -123,6 +148,9 @@ class Problem(Shown):
         progress: Progress | bool | None = None,
     ) -> int:
         """The number of modes below a frequency, found without computing any of them.
+
+        With dispersive materials, this is the count of the structure whose permittivities are
+        frozen at that frequency. Two counts with no pole between them differ by the modes between.
 
         Args:
             frequency: the frequency, as 1/wavelength in the crystal's length unit.
@@ -141,7 +169,7 @@ class Problem(Shown):
         frequency = checked_frequency(self, "frequency", frequency)
         wavevector = self._wavevector(k)
         with forecast.counting(progress):
-            return self._system.count(frequency, wavevector)
+            return self._system_for(frequency, frequency).count(frequency, wavevector)
 
     def modes(
         self,
@@ -176,13 +204,13 @@ class Problem(Shown):
         low, high = checks.window(low, high)
         checked_frequency(self, "the window's high end", high)
         wavevector = self._wavevector(k)
-        system = self._system
+        system = self._system_for(low, high)
         system.require_modes()
         with tracking(progress, "solving"):
             with forecast.counting_window():
                 count_low, count_high = system.counts(np.array([low, high]), wavevector).tolist()
             with forecast.solving_window(count_high - count_low):
-                return modes_for_user(system.modes(low, high, wavevector))
+                return _with_qualities(system.modes(low, high, wavevector))
 
     def bands(
         self,
@@ -197,6 +225,9 @@ class Problem(Shown):
         If `discretize` was given neither `max_frequency` nor `mesh_size`, bands above this mesh's
         range are solved on a finer mesh. Their `settings` say which, and their `vectors` belong to
         it.
+
+        With dispersive materials, the indices start afresh above each pole. The bands are taken
+        from the lowest range between poles that has any of them.
 
         Args:
             first: the index of the lowest band that is wanted. The lowest of all is 1.
@@ -223,15 +254,34 @@ class Problem(Shown):
         wavevector = self._wavevector(k)
         self._system.require_modes()
         with tracking(progress, "solving"):
-            problem = self._holding_band(last, wavevector)
-            top = problem.max_frequency * HEADROOM
-            return modes_for_user(problem._system.bands(first, last, wavevector, 0.0, top))
+            problem = self._holding_band(first, last, wavevector)
+            low, high = problem._window_for_bands(first, last, wavevector)
+            system = problem._system_for(low, high)
+            return _with_qualities(system.bands(first, last, wavevector, low, high))
 
-    def _holding_band(self, band: int, k: Floats) -> Problem:
-        """This problem, or one for a higher max_frequency, in whose range the band lies at k."""
+    def _window_for_bands(self, first: int, last: int, k: Floats) -> tuple[float, float]:
+        """The window in which to seek some bands. They may lie above it, if a finer mesh helps."""
+        for span in self._ranges:
+            below, within = self._systems[span].counts(np.array([span.low, span.high]), k).tolist()
+            has_some = max(first, below + 1) <= min(last, within)
+            if not has_some and span is not self._ranges[-1]:
+                continue
+            if obstacle := span.below if first <= below else span.above if last > within else None:
+                band, side = (first, "below") if first <= below else (last, "above")
+                extent = ranges_text([span], span.low, span.high)
+                raise InputError(
+                    f"band {band} lies {side} the range {extent}, which has "
+                    f"{_bands_text(below + 1, within)} at this k: {obstacle.reason}. Ask for the "
+                    "bands of one range at a time, or for the modes in a window"
+                )
+            return span.low, span.high
+        return 0.0, self.max_frequency * HEADROOM
+
+    def _holding_band(self, first: int, band: int, k: Floats) -> Problem:
+        """This problem, or one for a higher max_frequency, that has the bands up to `band` at k."""
         problem = self
         may_go_on = at_most(_MOST_REMESHES, f"the search for a mesh that holds band {band:,}")
-        bands_in_range = problem.count(problem.max_frequency * HEADROOM, k)
+        bands_in_range = problem.count(problem._window_for_bands(first, band, k)[1], k)
         while bands_in_range < band and may_go_on():
             if not self._remesh:
                 raise InputError(
@@ -246,7 +296,7 @@ class Problem(Shown):
                     f"band {band:,} lies too high for any mesh; ask for a lower one"
                 )
             problem = self._remesh(max_frequency)
-            bands_in_range = problem.count(problem.max_frequency * HEADROOM, k)
+            bands_in_range = problem.count(problem._window_for_bands(first, band, k)[1], k)
         return problem
 
     def gap_edges(
@@ -309,7 +359,7 @@ class Problem(Shown):
 
     def _edges(self, frequency: float, k: Floats, tol: float) -> Floats:
         """The edges from this problem's own space. Raises InputError if either is out of range."""
-        system = self._system
+        system = self._system_for(frequency, frequency)
         edges = system.neighbours(frequency, k, tol)
         band_below = system.count(frequency, k)
         if not band_below:
@@ -317,6 +367,7 @@ class Problem(Shown):
         if edges[0] < frequency / 2:  # too far below for `System.neighbours` to meet the tolerance
             edges[0] = system.bands(band_below, band_below, k, 0.0, frequency).frequencies[0]
         checked_frequency(self, "the next mode above frequency", edges[1])
+        self._system_for(*edges)  # which refuses edges beyond a pole, or beyond a table
         return edges
 
     def _wavevector(self, k: ArrayLike | None) -> Floats:
@@ -333,10 +384,28 @@ class Problem(Shown):
         return Summary(heading, notes=self.notes)
 
 
+def _with_qualities(solved: Eigenmodes) -> Modes:
+    """The user's modes, with a warning if some loss is too large for their qualities to hold."""
+    if warning := loss_warning(solved):
+        warnings.warn(warning, AccuracyWarning, stacklevel=3)
+    return modes_for_user(solved)
+
+
+def _bands_text(first: int, last: int) -> str:
+    if first > last:
+        return "no band"
+    return f"only band {first}" if first == last else f"the bands {first} to {last}"
+
+
 def system_of(problem: Problem) -> System:
     """The `System` behind a problem. Raises InputError if the argument is not a `Problem`."""
     checks.instance("problem", problem, Problem)
     return problem._system
+
+
+def system_in(problem: Problem, low: float, high: float) -> System:
+    """The `System` that solves a window, which matters if the materials are dispersive."""
+    return problem._system_for(float(low), float(high))
 
 
 def lost_twist_note(problem: Problem) -> str | None:

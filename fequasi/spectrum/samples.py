@@ -46,6 +46,7 @@ from ..support.loops import MOST_STEPS, at_most
 from ..support.machine.cores import once_each
 from ..support.machine.recent import Recent
 from ..support.types import Floats, Ints
+from .dispersive import system_for
 from .sides import LOWER, UPPER, inward
 from .system import System
 
@@ -130,7 +131,7 @@ class Slice(Generic[AnySpace]):
 
     def system(self, k: Floats) -> System:
         """A solver that keeps its matrices for this wavevector, until others displace it."""
-        return self._systems.get(k.tobytes(), partial(System, self.crystal, self.space))
+        return self._systems.get(k.tobytes(), partial(system_for, self.crystal, self.space))
 
     def release(self) -> None:
         """Free the mesh and the matrices. The counts are kept."""

@@ -35,7 +35,7 @@ from ..structure.crystal import Crystal, model_of
 from ..structure.model import Model
 from ..support import progress
 from ..support.errors import InputError
-from ..support.loops import MOST_STEPS, at_most
+from ..support.loops import MOST_HALVINGS, MOST_STEPS, at_most
 from ..support.machine.cores import on_cores
 from ..support.machine.limits import require_memory
 from ..support.printing.notes import with_details
@@ -55,6 +55,7 @@ JUMPS_NOTE = with_details(
 _SPARE_MODES = 6
 _SPARE_SHARE = 0.25  # of the modes that are wanted
 _DEGENERATE = 1e-9  # relative; bands this close are not told apart by counts
+_WIDEN = 2  # the factor by which a window grows, until it holds the wanted bands
 
 # The memory for a window of modes, in vectors.
 _VECTORS_PER_MODE = 1.2  # for each mode that is returned
@@ -81,6 +82,9 @@ class System:
     # At most one entry, whose key is the bytes of its wavevector.
     _latest_pencil: dict[bytes, Pencil] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        assert not self.space.dispersion, "a space with dispersion needs `system_for`"
+
     @property
     def model(self) -> Model:
         """The structure as it was given. `space.mesh.model` may be an approximant of it."""
@@ -105,6 +109,10 @@ class System:
             self._latest_pencil.clear()
             self._latest_pencil[k.tobytes()] = pencil
         return pencil
+
+    def linear(self, anchor: float) -> "System":
+        """A system with no dispersion that agrees with this one at a frequency. Here, itself."""
+        return self
 
     def require_modes(self) -> None:
         """Raise InputError if this system's modes can be counted but not computed.
@@ -288,6 +296,19 @@ class System:
         )
         for _, vectors in eigenpairs(pencil, above_null_space, null_space=space.gradients > 0):
             yield vectors
+
+
+def bands_near(
+    system: System, first: int, last: int, k: Floats, low: float, high: float
+) -> Eigenmodes:
+    """The bands from first to last, which are likely to lie between two frequencies."""
+    may_go_on = at_most(MOST_HALVINGS, "the search for the bottom of a band")
+    while system.count(low, k) >= first and may_go_on():
+        low = max(high - _WIDEN * (high - low), 0.0)
+    may_go_on = at_most(MOST_HALVINGS, "the search for the top of a band")
+    while system.count(high, k) < last and may_go_on():
+        high = low + _WIDEN * (high - low)
+    return system.bands(first, last, k, low, high)
 
 
 def _require_room_for_modes(pencil: Pencil, mode_count: int) -> None:

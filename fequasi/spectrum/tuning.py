@@ -68,7 +68,7 @@ def provisional(model: Model) -> Model:
 
 
 def tuned_for_modes(model: Model, equation: Equation, top: float, reach: float) -> Model:
-    """The model for elements that are sized for `top`, with every range up to `reach` above that."""
+    """The model for elements that are sized for `top`, with every range up to `reach`."""
     if model.materials.are_plain:
         return model
     demands = _demands([equation], needs_modes=True, allows_loss=True)
@@ -101,11 +101,13 @@ def range_for_search(
                 f"each mode's Q, and {_FINITE_SAMPLES}"
             )
     # A stack with several perpendicular axes is searched with the help of its modes.
-    demands = _demands(equations, needs_modes=model.ndim - model.dim > 1, allows_loss=False)
+    perpendicular_axes = model.ndim - model.dim
+    demands = _demands(equations, needs_modes=perpendicular_axes > 1, allows_loss=False)
     obstacles = _obstacles(model, demands, [low, high, _SEARCH_REACH * high])
     for whole in ranges_between(obstacles, _SEARCH_REACH * high):
-        # Go only halfway to a pole, so that the elements need be no finer than the window's.
-        first = (whole.low + low) / 2 if _needs_margin(whole.below) else whole.low
+        # Going up, stop halfway to a pole, where the waves are not yet much shorter than in the
+        # window. Going down, the frequency falls as the permittivity grows, so go closer.
+        first = min(_with_margins(whole).low, (whole.low + low) / 2)
         last = (whole.high + high) / 2 if _needs_margin(whole.above) else whole.high
         is_on_pole = any(o.low == o.high and o.low in (low, high) for o in obstacles)
         if whole.holds(low, high) and not is_on_pole:

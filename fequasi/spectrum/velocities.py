@@ -17,13 +17,14 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from ..fields.integrals import material_shares, poynting_form
+from ..fields.integrals import energy_and_loss_forms, material_shares, poynting_form
 from ..support.errors import InputError
 from ..support.numerics.arrays import cluster_labels
-from ..support.types import Complexes, Floats
-from .degeneracy import bands_near, degenerate_groups
+from ..support.types import Bools, Complexes, Floats
+from .degeneracy import degenerate_groups
+from .dispersive import system_for
 from .eigenmodes import Eigenmodes
-from .system import STATIC_EIGENVALUE, System
+from .system import STATIC_EIGENVALUE, bands_near
 
 # The eigenvalue of the long wave that stands for a static mode. Its velocity differs from the
 # static limit by about this share.
@@ -43,15 +44,20 @@ def energy_shares(modes: Eigenmodes) -> Floats:
     return _with_static_limits(modes, np.eye(3)[0], _shares)
 
 
-def _with_static_limits(
-    modes: Eigenmodes, direction: Floats, quantity: Callable[[Eigenmodes], Floats]
-) -> Floats:
-    """A quantity with one row for each mode, in which long waves stand for the static modes."""
+def is_static(modes: Eigenmodes) -> Bools:
+    """Which of the modes have a frequency that is zero, but for rounding."""
     space = modes.space
     rounding = (
         STATIC_EIGENVALUE if np.isrealobj(modes.vectors) else min(space.floor, STATIC_EIGENVALUE)
     )
-    static = (space.unit * modes.frequencies) ** 2 < rounding
+    return (space.unit * modes.frequencies) ** 2 < rounding
+
+
+def _with_static_limits(
+    modes: Eigenmodes, direction: Floats, quantity: Callable[[Eigenmodes], Floats]
+) -> Floats:
+    """A quantity with one row for each mode, in which long waves stand for the static modes."""
+    static = is_static(modes)
     rows = [quantity(modes[~static])]
     if static.any():
         rows.append(quantity(_long_waves(modes[static], direction)))
@@ -64,7 +70,11 @@ def _velocities(modes: Eigenmodes, direction: Floats) -> Floats:
     axes = np.linalg.qr(np.column_stack([direction, np.eye(3)]))[0].T
     axes[0] *= np.sign(axes[0] @ direction)
     for group, accuracy in degenerate_groups(modes):
-        flux = poynting_form(group.fields())
+        fields = group.fields()
+        flux = poynting_form(fields)
+        if modes.space.dispersion and len(group) > 1:  # such modes are not orthogonal in energy
+            inverse_root = np.linalg.inv(np.linalg.cholesky(energy_and_loss_forms(fields)[0]))
+            flux = inverse_root @ flux @ inverse_root.conj().T
         mixtures = _band_mixtures(np.tensordot(axes, flux, 1), min(accuracy, _MOST_TIE))
         velocities = np.einsum("am,iab,bm->mi", mixtures.conj(), flux, mixtures).real
         in_modes, in_group = np.nonzero(modes.bands[:, None] == group.bands)
@@ -89,7 +99,7 @@ def _long_waves(static: Eigenmodes, direction: Floats) -> Eigenmodes:
     step = frequency * np.sqrt(space.mesh.model.epsilon_range[1])
     step = min(step, _MOST_CYCLES / space.zone_axes()[0].max())
     k = static.k + np.pad(step * direction[:dim] / length, (0, len(static.k) - dim))
-    waves = bands_near(System(static.crystal, space), 1, int(static.bands.max()), k, 0.0, step)
+    waves = bands_near(system_for(static.crystal, space), 1, int(static.bands.max()), k, 0.0, step)
     return waves[static.bands - 1]
 
 

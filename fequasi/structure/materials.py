@@ -240,9 +240,9 @@ class Materials:
         """Whether every permittivity is real, so that the conjugate of a mode is a mode too.
 
         The frequencies at k and at -k are then equal. Code that solves only one of the two asks
-        here first.
+        here first. Loss does not count, as modes are solved without it.
         """
-        return not np.imag(self.permittivities).any()
+        return not np.imag(self.permittivities if self.are_plain else self.tensors).any()
 
     @cached_property
     def varies(self) -> Bools:

@@ -15,10 +15,13 @@ from ..schemes import Scheme, scheme_for
 from ..schemes.zone_average import DensityGrid, ZoneAverage
 from ..spectrum.densities.density import DensityOfStates, density_on_slice
 from ..spectrum.densities.zone_grid import grid_counts, shifted_grid
+from ..spectrum.dispersive import system_for
 from ..spectrum.settings import Settings
 from ..spectrum.system import System
+from ..spectrum.tuning import provisional, range_for_search
 from ..spectrum.waves import Light
 from ..structure.crystal import model_of
+from ..structure.frequency_ranges import FrequencyRange
 from ..superspace.twists import twist_note
 from ..support.errors import warn_of_structure
 from ..support.machine.cores import on_cores
@@ -45,12 +48,26 @@ def shown_range(gaps: Gaps) -> tuple[float, float]:
     if not gaps:
         return low, high
     margin = max(gap.width for gap in gaps) / 2
-    return max(min(low, gaps[0].lower - margin), 0.0), max(high, gaps[-1].upper + margin)
+    low, high = max(min(low, gaps[0].lower - margin), 0.0), max(high, gaps[-1].upper + margin)
+    span = _span_of(gaps)
+    return (max(low, span.low), min(high, span.high)) if span else (low, high)
+
+
+def _span_of(gaps: Gaps) -> FrequencyRange | None:
+    """The frequencies at which the search's dispersive materials hold; None if it had none."""
+    if gaps.crystal is None or model_of(gaps.crystal).materials.are_plain:
+        return None
+    model = model_of(gaps.crystal)
+    rows = Light.from_settings(gaps.settings).equations(provisional(model))
+    equations = [equation for row in rows for equation in row]
+    return range_for_search(model, equations, gaps.settings["low"], gaps.settings["high"])
 
 
 def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[DensityOfStates]:
     """A density of states for each polarisation, and for each end of a range of angles."""
     model = model_of(gaps.crystal)
+    if span := _span_of(gaps):
+        model = model.tuned([span], shown_range(gaps)[1])
     scheme = scheme_for(model)
     bin_edges = _bin_edges(gaps, scheme.picture_bins)
     lights = Light.from_settings(gaps.settings).single_cases(model)
@@ -61,7 +78,7 @@ def densities_around(gaps: Gaps, progress: Progress | bool | None) -> list[Densi
                 space = scheme.picture_space(light.equation(model), bin_edges[-1])
             if not densities and (note := twist_note(model, space.mesh.period)):  # warn only once
                 warn_of_structure(f"{_BACKDROP_ALONE} {note}", stacklevel=3)
-            integrated = _integrated_density(System(gaps.crystal, space), scheme, bin_edges)
+            integrated = _integrated_density(system_for(gaps.crystal, space), scheme, bin_edges)
             resolution = None if model.ordinary else round(space.mesh.resolution)
             settings = light.settings() | Settings(resolution=resolution)
             densities.append(DensityOfStates(bin_edges, integrated, settings, gaps.crystal))

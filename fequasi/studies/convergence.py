@@ -193,6 +193,7 @@ def convergence(
         array([4., 4.])
     """
     model = model_of(crystal)
+    model.materials.require_plain("a convergence study")
     vary = checks.choice("vary", vary, SETTINGS)
     frequency = checks.positive("frequency", frequency)
     coarse_to_fine = _checked_values(model, vary, values, options)

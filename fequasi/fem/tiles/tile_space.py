@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sparse
 from scipy.spatial import KDTree
 
 from ...linalg.blocks import Block
@@ -25,6 +26,7 @@ from ...linalg.pencil import Pencil
 from ...mesh.plane.tiles import Tile
 from ...support.numerics.arrays import to_real
 from ...support.types import Floats, Ints, Scalars
+from ..dispersion import Term
 from ..numbering import summed
 from ..pieces import Pieces
 from ..reduced_basis import ReducedBasis
@@ -49,6 +51,11 @@ class _ScalarTile(WholeTile):
     element_matrices: ElementMatrices
 
 
+def _on_whole_tile(nodes: TileNodes, matrices: Scalars) -> sparse.csr_array:
+    """The sum of a tile's element matrices, in terms of the tile's functions."""
+    return (nodes.values.T @ summed(nodes.element_nodes, matrices) @ nodes.values).tocsr()
+
+
 class TileSpace(TiledSpace):
     """One component of the field on plane tiles, with or without a reduced basis."""
 
@@ -63,10 +70,7 @@ class TileSpace(TiledSpace):
         """Assemble one kind of tile. `frame` has the axes of one of its copies, as rows."""
         element_matrices = self.form.on_tile(tile.nodes, tile.material_id, frame)
         nodes = tile_nodes(tile, self.order)
-        stiffness, mass = (
-            (nodes.values.T @ summed(nodes.element_nodes, matrices) @ nodes.values).tocsr()
-            for matrices in element_matrices
-        )
+        stiffness, mass = (_on_whole_tile(nodes, matrices) for matrices in element_matrices)
         gradients = None  # a scalar field has no null space inside a tile
         return _ScalarTile(
             stiffness, mass, nodes.shared, nodes.sines, gradients, nodes, element_matrices
@@ -86,6 +90,21 @@ class TileSpace(TiledSpace):
         odd = [odd_sines(tile.sines) for tile in self._tiles]  # which flip with a side's direction
         return joined_tiles(layout, blocks, odd, self.bloch, self.solver), None
 
+    def _terms(self) -> list[list[Term]]:
+        assert self.mesh.tiled and not self.reduced_basis
+        by_block = []
+        for meshed, tile in zip(self.mesh.tiled.tiles, self._tiles, strict=True):
+            terms = []
+            for material_id in np.unique(meshed.material_id):
+                is_its = (meshed.material_id == material_id)[:, None, None]
+                stiffness, mass = (
+                    _on_whole_tile(tile.nodes, is_its * matrices).toarray()[None]
+                    for matrices in tile.element_matrices
+                )
+                terms.append(Term(np.array([material_id]), stiffness, mass))
+            by_block.append(terms)
+        return by_block
+
     def _in_tiles(self, pencil: Pencil, vector: Scalars) -> list[Scalars]:
         """For each kind of tile, the coefficients of all its functions, (copies, functions)."""
         in_pieces = self._in_pieces(pencil, vector)
@@ -96,7 +115,9 @@ class TileSpace(TiledSpace):
         by_kind = zip(self._in_tiles(pencil, vector), self._tiles, strict=True)
         return [(tile.nodes.values @ coefficients.T).T for coefficients, tile in by_kind]
 
-    def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats:
+    def energies(self, pencil: Pencil, vector: Scalars, value: float) -> Floats | None:
+        if self.dispersion:  # the elements' matrices lack the permittivity at this frequency
+            return None
         by_kind = []
         for at_nodes, tile in zip(self._at_nodes(pencil, vector), self._tiles, strict=True):
             stiffness, mass = tile.element_matrices
@@ -139,7 +160,8 @@ class TileSpace(TiledSpace):
 
     def with_reduced_basis(self, error: float, top: float) -> "TileSpace":
         tile_count = len(layout_of(self.mesh).patch)
-        if self.reduced_basis or error < _LEAST_ERROR or tile_count < _FEWEST_TILES:
+        cannot_pay = error < _LEAST_ERROR or tile_count < _FEWEST_TILES
+        if self.reduced_basis or self.dispersion or cannot_pay:
             return self
         sizing = replace(self.mesh.sizing, reduction=min(error, _MOST_ERROR), top_frequency=top)
         space = copy(self)  # which shares the assembled tiles

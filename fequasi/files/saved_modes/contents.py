@@ -11,6 +11,8 @@ permittivity, that the user did not pass to `load`.
 
 from typing import cast
 
+import numpy as np
+
 from ...fields.fitted_permittivity import ACCURATE
 from ...spectrum.modes import Modes, source_of
 from ...spectrum.settings import Settings
@@ -31,6 +33,8 @@ def mode_contents(modes: Modes) -> tuple[Variables, Record]:
     source = source_of(modes)
     vector_source = source.vectors if isinstance(source, FieldSource) else source
     variables: Variables = {}
+    if np.isfinite(modes.qualities).any():
+        variables["qualities"] = "mode", modes.qualities
     details: Record = {}
     if isinstance(vector_source, VectorSource):  # the modes are from a file, perhaps an old one
         # The eigenvectors are saved unchanged, so keep what is needed to make their mesh again.
@@ -56,6 +60,7 @@ def loaded_modes(vector_source: VectorSource, details: Record) -> Modes:
         cast(Settings, vector_source.settings),
         cast(Crystal, crystal),  # None if it has a function that the user did not pass
         source,
+        arrays.get("qualities", np.full(len(arrays["bands"]), np.inf)),
     )
 
 

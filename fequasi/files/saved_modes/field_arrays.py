@@ -20,6 +20,7 @@ import numpy as np
 from ...fem.equation import Equation
 from ...fields.fitted_permittivity import FittedPermittivity, fitted_permittivity
 from ...fields.mode_fields import FieldMesh, ModeFields
+from ...fields.mode_materials import ModeMaterials
 from ...geometry.bernstein import bernstein_with
 from ...mesh.domains.base import Domain
 from ...mesh.domains.simplices import SimplexDomain
@@ -27,7 +28,6 @@ from ...mesh.domains.strips import StripDomain
 from ...mesh.medium import Medium, VaryingPermittivity
 from ...structure.functions import Profile
 from ...structure.materials import Materials, Substance
-from ...structure.permittivity import as_matrix
 from ...support.types import Floats, Ints, Record, Scalars
 
 # Each variable's dimensions, with spaces between them, and its values.
@@ -94,8 +94,10 @@ def stored(fields: ModeFields) -> tuple[Variables, Record]:
         name: (dims, getattr(domain, attribute))
         for attribute, (name, dims) in _DOMAINS[layout][1].items()
     }
-    # A background function's material has the permittivity None. Its highest value stands in.
-    tensors = [as_matrix(material.permittivity or material.highest) for material in materials]
+    # The highest value of a background function stands in for it. A dispersive material has NaN.
+    values = materials.permittivities
+    tensors = values.copy() if materials.anisotropic else values[:, None, None] * np.eye(3)
+    tensors[fields.materials.dispersive_ids if fields.materials else []] = np.nan
     variables |= {
         "coefficients": (
             "mode field_element term component field_part",
@@ -105,11 +107,19 @@ def stored(fields: ModeFields) -> tuple[Variables, Record]:
         "origin": ("axis", mesh.origin),
         "element_materials": ("field_element", mesh.medium.material_id),
         "element_shapes": ("field_element", mesh.shape_ids()),
-        "material_tensors": ("material row column", np.array(tensors)),
+        "material_tensors": ("material row column", tensors),
         "used_materials": ("used_material", mesh.used_materials),
         "quadrature_points": ("quadrature_point physical_axis", mesh.quadrature_points),
         "quadrature_weights": ("quadrature_point", mesh.quadrature_weights),
     }
+    if tables := fields.materials:
+        variables |= {
+            "mode_permittivities": (
+                "mode material complex_part",
+                real_and_imaginary(tables.permittivities),
+            ),
+            "mode_energy_weights": ("mode material", tables.energy_weights),
+        }
     if "control_points" in variables:
         shape_basis = bernstein_with(domain.dim, variables["control_points"][1].shape[1])
         variables["shape_powers"] = "shape_term vertex", shape_basis.powers
@@ -154,7 +164,8 @@ def restored(
         quadrature_weights=arrays["quadrature_weights"],
         shape_ids=arrays["element_shapes"].copy,  # a function that gives the array
     )
-    fields = ModeFields(mesh, k, frequencies, from_real_and_imaginary(arrays["coefficients"]))
+    coefficients = from_real_and_imaginary(arrays["coefficients"])
+    fields = ModeFields(mesh, k, frequencies, coefficients, _mode_materials(arrays))
     if not np.array_equal(arrays["powers"], fields.basis.powers):
         raise ValueError("powers are not those of the Bernstein basis")
     return fields
@@ -179,18 +190,33 @@ def _function_at(
     return profile(domain.points(elements, local) @ unstrain)
 
 
+def _mode_materials(arrays: Mapping[str, np.ndarray]) -> ModeMaterials | None:
+    """The lossy and dispersive materials at each mode's frequency, if the file has any."""
+    if "mode_permittivities" not in arrays:
+        return None
+    permittivities = from_real_and_imaginary(arrays["mode_permittivities"]).astype(complex)
+    dispersive_ids = np.flatnonzero(np.isnan(arrays["material_tensors"][:, 0, 0])).tolist()
+    return ModeMaterials(permittivities, arrays["mode_energy_weights"], dispersive_ids)
+
+
 def _medium(arrays: Mapping[str, np.ndarray], varying: Record | None, dim: int) -> Medium:
-    members = [Substance.uniform(_number_or_tensor(tensor)) for tensor in arrays["material_tensors"]]
+    members = [
+        Substance.uniform(_number_or_tensor(tensor)) for tensor in arrays["material_tensors"]
+    ]
     function: VaryingPermittivity | None = None
     if varying:
         members[varying["material"]] = Substance.varying(*varying["range"])
         low, high = varying["limits"]
         elements, coefficients = arrays["varying_elements"], arrays["varying_coefficients"]
         function = FittedPermittivity(dim, elements, coefficients, (low, high), varying["error"])
-    return Medium(Materials(tuple(members)), arrays["element_materials"], function)
+    # Materials with tables count as tuned, which marks their numbers as less than the whole truth.
+    materials = Materials(tuple(members), ranges=() if "mode_permittivities" in arrays else None)
+    return Medium(materials, arrays["element_materials"], function)
 
 
 def _number_or_tensor(tensor: Floats) -> float | tuple[tuple[float, ...], ...]:
+    if np.isnan(tensor).all():  # a dispersive material, whose values the modes' own tables give
+        return 1.0
     if (tensor == tensor[0, 0] * np.eye(3)).all():
         return float(tensor[0, 0])
     return tuple(map(tuple, tensor.tolist()))

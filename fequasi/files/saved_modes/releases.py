@@ -33,7 +33,8 @@ class Release(ABC):
     def present_space(self, saved: SavedModes) -> Space:
         """A space from the present mesher, with the stored settings and this approximant."""
         model, settings = saved.model, saved.settings
-        if not needs_approximant(saved):
+        # No earlier version had loss or dispersion, so its approximant is then the present one.
+        if not needs_approximant(saved) or not model.materials.are_plain:
             return _present_space(saved)
         scheme, equation = scheme_for(model), saved.equation
         frequency = settings["max_frequency"]

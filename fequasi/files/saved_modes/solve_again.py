@@ -9,6 +9,7 @@ import numpy as np
 
 from ...fem.space import Space
 from ...schemes import scheme_for
+from ...spectrum.dispersive import system_for
 from ...spectrum.system import System
 from ...support.errors import InputError
 from ...support.types import Floats, Scalars
@@ -28,7 +29,7 @@ def solve_again(saved: SavedModes, space: Space) -> tuple[Scalars, Floats]:
     """The stored bands in this space: vectors, shape (unknowns, modes), and their frequencies."""
     vectors: list[Scalars] = [np.zeros((space.unknowns, 0))]
     frequencies: list[Floats] = [np.zeros(0)]
-    system = System(saved.crystal, space)
+    system = system_for(saved.crystal, space, near=saved.frequencies.max(initial=0))
     bands, place_in_file, place_in_bands = np.unique(
         saved.bands, return_index=True, return_inverse=True
     )

@@ -17,6 +17,7 @@ from ...fem.equation import Equation
 from ...fem.space import Space
 from ...linalg.pencil import Pencil
 from ...schemes import scheme_for
+from ...spectrum.dispersive import system_for
 from ...spectrum.waves import Light
 from ...structure.crystal import Crystal, model_of
 from ...structure.model import Model
@@ -88,10 +89,12 @@ class SavedModes:
         """
         if space.unknowns != len(self.vectors):
             return False
-        pencil = space.pencil(self.k)
+        system = system_for(self.crystal, space, near=self.frequencies.max(initial=0))
         return all(
-            self._solves(pencil, space.unit, index, in_reduced_basis)
-            for index in range(len(self.frequencies))
+            self._solves(
+                system.linear(frequency).pencil(self.k), space.unit, index, in_reduced_basis
+            )
+            for index, frequency in enumerate(self.frequencies.tolist())
         )
 
     def _solves(self, pencil: Pencil, unit: float, index: int, in_reduced_basis: bool) -> bool:

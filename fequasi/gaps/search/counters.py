@@ -119,6 +119,8 @@ class CellCounter(Counter[CellSample]):
         zone_center = samples[0]
         slice_ = zone_center.slice
         space = slice_.space
+        if space.dispersion:  # each mode then needs solves of its own, so a list would never pay
+            return
         if self.is_periodic:
             bands = zone_center.count(self.top)
             relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top

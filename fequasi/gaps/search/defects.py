@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...spectrum.dispersive import system_for
 from ...spectrum.eigenmodes import Eigenmodes
-from ...spectrum.system import System
 from ...structure.crystal import with_extras
 from ...structure.model import Model
 from ...superspace.approximant import Approximant, approximant, unrepeated_approximant
@@ -79,8 +79,8 @@ def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Ei
     model, request = plan.model, plan.request
     # `at_offset` drops the defects. Given the model's own phason offset, it changes nothing else.
     host_cell = cell.at_offset(model.origin[model.dim :])
-    system = System(request.crystal, plan.space(plan.recipe_for(cell)))
-    host_system = System(request.crystal, plan.space(plan.recipe_for(host_cell)))
+    system = system_for(request.crystal, plan.space(plan.recipe_for(cell)))
+    host_system = system_for(request.crystal, plan.space(plan.recipe_for(host_cell)))
     k = model.wavevector(None)
     modes_by_gap = []
     for gap in gaps:

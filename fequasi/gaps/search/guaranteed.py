@@ -42,7 +42,7 @@ def guaranteed_parts(
     survey, request = latest.survey, latest.plan.request
     model, equation = request.model, request.equation
     parts: list[Interval | None] = [None] * len(gaps)
-    if model.has_jumps:
+    if model.has_jumps or not model.materials.are_plain:
         return parts
 
     # Rows (lower, upper) in which the slices so far have no state, less the elements' error.

@@ -30,6 +30,7 @@ from ...support.printing.display import counted
 from ...support.printing.notes import details_only, with_details
 from ...support.types import Floats
 from .. import jumps
+from ..dispersive import cutoff_notes
 from ..gap import ERROR_PARTS, EdgeSample, Gap, StatesInGap, notes_on_states
 from ..request import KEPT_ELEMENTS_CURE, Outcome, shortfall
 from .approximation import SAMPLING_PARTS, Approximation, ErrorBar, GapBars
@@ -74,6 +75,8 @@ def report(
     notes = plan.notes(space) + notes_on_states(groups, "The approximant alone")
     if latest.coverage or (latest.offsets and len(survey.slices) > 1):
         notes = (*(note for note in notes if note != PERIODIC_SLICE_NOTE), _coverage_note(latest))
+    if is_final and plan.request.span:
+        notes += cutoff_notes(plan.request, survey.origin_sample)
 
     cures = _cures(latest, is_final)
     reason = shortfall(gaps, cures)

@@ -17,6 +17,7 @@ def checked_frequencies(problem: Problem, frequencies: ArrayLike) -> Floats:
     """
     if system_of(problem).settings["method"] == "triangles":
         raise InputError("problem uses method 'triangles', whose states have no density along x")
+    system_of(problem).model.materials.require_plain("a density of states")
     values = checks.vector("frequencies", frequencies)
     if not len(values) or (np.diff(values) <= 0).any():
         raise InputError("frequencies must be a rising list, such as np.linspace(0, 0.4, 401)")

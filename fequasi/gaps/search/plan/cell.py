@@ -31,8 +31,8 @@ import numpy as np
 from ....fem.closed_space import ClosedSpace
 from ....geometry.lattice import reduced
 from ....schemes import ClosedScheme
+from ....spectrum.dispersive import system_for
 from ....spectrum.samples import CellSample
-from ....spectrum.system import System
 from ....superspace.approximant import (
     Approximant,
     approximant,
@@ -285,4 +285,4 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         return int(space.mesh.resolution)
 
     def notes(self, space: ClosedSpace) -> tuple[str, ...]:
-        return System(self.request.crystal, space).notes
+        return system_for(self.request.crystal, space).notes

@@ -24,8 +24,6 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from ....fem.strip_space import StripSpace
 from ....mesh.sizing import Sizing
 from ....schemes import Strips
@@ -48,6 +46,9 @@ _GROWTH = 2.5  # of the resolution at each step, which lowers the error about si
 # Towers are often longer than was asked, so growth counts from this share of their true length.
 _SPAN_SHARE = 0.6
 _ELEMENT_SHRINK = 0.6  # of every element at a refinement; at order 8 that gains 3,000-fold
+# At a steep angle, light may be evanescent at a material's lowest value. This share of its highest
+# is then taken.
+_LEAST_SHARE_OF_DENSEST = 0.01
 _SEAM_STATES = 4  # false states that a seam may put in a gap; as many again for each tower there
 
 
@@ -70,8 +71,16 @@ class StackPlan(Plan[StripSpace, StripSample]):
 
     @cached_property
     def _mean_permittivity(self) -> float:
-        """The mean of the least and the greatest permittivity, less (n sin(angle))^2 if oblique."""
-        return float(np.mean(self.request.equation.squared_indices(self.model)))
+        """The mean of the least and the greatest permittivity, less (n sin(angle))^2 if oblique.
+
+        A dispersive material counts with its lowest value, which gives the larger error.
+        """
+        equation, materials = self.request.equation, self.model.materials
+        least, greatest = equation.squared_indices(self.model)
+        if materials.dispersive_ids:
+            sure = max(m.lowest if m.is_dispersive else m.highest for m in materials)
+            greatest = max(sure - equation.slant**2, _LEAST_SHARE_OF_DENSEST * greatest)
+        return (least + greatest) / 2
 
     def confinement(self, gap_width: Floats | float, length: float) -> Floats | float:
         """About the most that a finite length of stack moves the edge of a gap of this width."""
