@@ -44,6 +44,7 @@ STRUCTURES = {
     "Cylinder": lambda: fq.Cylinder((0, 0, 0), (1, 0, 0), 0.1, 2),
     "Ellipsoid": lambda: fq.Ellipse((0, 0), (0.1, 0.2), 2),
     "Polygon": lambda: fq.Polygon(ring(300), 2),
+    "Material": lambda: fq.lorentz([1, 2], 0.5, 0.1, fq.drude(7, 0.1), unit="um"),
     "Window": lambda: fq.Window(ring(300)),
     "Extrusion": lambda: fq.penrose(wall=0.1).shapes[0],
     "Moving": lambda: fq.moire(rods(), 30).shapes[1],

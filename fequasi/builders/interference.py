@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 from ..structure.crystal import Crystal, with_extras
 from ..structure.formulas import Waves
 from ..structure.functions import Background
+from ..structure.permittivity import PermittivityLike
 from ..structure.shapes import LevelSet
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.wheels import STAR
@@ -58,7 +59,7 @@ _LEAST_FILL = 1e-3
 def interference(
     symmetry: int | Literal["icosahedral"] = 8,
     fill: float = 0.2,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     wavelength: float = 1.0,
@@ -73,10 +74,10 @@ def interference(
             "icosahedral", for six waves in space, along the edges of the icosahedral tiling.
         fill: the share of the plane, or of space, in which the sum is highest and the permittivity
             is `epsilon`.
-        epsilon: the permittivity of those regions: a positive number, or a real symmetric 3 x 3
-            tensor or its diagonal.
-        background: the permittivity elsewhere: a number, a 3 x 3 tensor, or a periodic function
-            that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of those regions: a real or complex number, a `Material`, or a
+            real symmetric 3 x 3 tensor or its diagonal.
+        background: the permittivity elsewhere: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wavelength: the period 1 / |k| of each wave, in any length unit. This is the lattice
             constant a.
         offset: the phason offset, in the length unit, with shape (2,) in the plane and (3,) in

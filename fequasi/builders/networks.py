@@ -17,14 +17,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
 from ..geometry.lattice import reduced
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.functions import Background
 from ..structure.model import Model
-from ..structure.permittivity import Permittivity, permittivity
+from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.shapes import Ball, Shape, rotation
 from ..structure.tilings.catalogue import TILINGS, Tiling
 from ..structure.tilings.on_sites import OnSites
@@ -63,7 +62,7 @@ def network(
     tiling: Crystal | str,
     radius: float = 0.157,
     wall: float = 0.042,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
 ) -> Crystal:
     """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring rods.
@@ -80,10 +79,10 @@ def network(
             with its shapes' centres as sites.
         radius: the radius of the rods, in the tiling's length unit; 0 for no rods.
         wall: the thickness of the walls, in the same unit; 0 for no walls.
-        epsilon: the permittivity of rods and walls: a positive number, or a real symmetric 3 x 3
-            tensor or its diagonal.
-        background: the permittivity elsewhere: a number, a 3 x 3 tensor, or a periodic function
-            that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of rods and walls: a real or complex number, a `Material`, or a
+            real symmetric 3 x 3 tensor or its diagonal.
+        background: the permittivity elsewhere: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
 
     Returns:
         A 2-D `Crystal` on the lattice of the tiling.

@@ -7,8 +7,8 @@ its second, if it has one. Label 0 is the background.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..structure.permittivity import PermittivityLike
 from ..structure.shapes import Box, Polygon, Shape
 from ..support.types import Floats, Ints
 
@@ -29,7 +29,9 @@ def corner_count(labels: Ints) -> int:
     return int((~along_x & ~along_y).sum())
 
 
-def square_shapes(labels: Ints, materials: Sequence[ArrayLike], lattice: Floats) -> list[Shape]:
+def square_shapes(
+    labels: Ints, materials: Sequence[PermittivityLike], lattice: Floats
+) -> list[Shape]:
     """Shapes that cover exactly the pixels whose label is not 0, which is the background.
 
     materials: the permittivities. Label i has materials[i - 1].

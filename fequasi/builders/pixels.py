@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from ..structure.crystal import Crystal
 from ..structure.formulas import Pixels
 from ..structure.functions import Background
+from ..structure.permittivity import PermittivityLike
 from ..structure.shapes import LevelSet
 from ..support import checks
 from ..support.errors import InputError, TooLargeError
@@ -54,7 +55,7 @@ _FEWER_FEATURES = "crop the picture to one unit cell, remove its noise, or raise
 
 def crystal_of_pixels(
     values: Floats,
-    epsilon: ArrayLike | None,
+    epsilon: PermittivityLike | None,
     background: Background,
     lattice: ArrayLike | None,
     level: float | None,
@@ -139,7 +140,11 @@ def _smooth_function(values: Floats, lattice: Floats, blur: float) -> Pixels:
 
 
 def _smoothed_shapes(
-    labels: Ints, materials: Sequence[ArrayLike], greys: Floats | None, lattice: Floats, blur: float
+    labels: Ints,
+    materials: Sequence[PermittivityLike],
+    greys: Floats | None,
+    lattice: Floats,
+    blur: float,
 ) -> tuple[list[LevelSet], Ints]:
     """A level set for each material, and the labels that these shapes give to the pixels' centres.
 

@@ -12,10 +12,8 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from numpy.typing import ArrayLike
-
 from ..structure.crystal import Crystal
-from ..structure.permittivity import permittivity
+from ..structure.permittivity import PermittivityLike, permittivity
 from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError
@@ -31,8 +29,8 @@ _MOST_RATIO = 1e5
 
 
 def fibonacci(
-    eps_a: ArrayLike = 4.84,
-    eps_b: ArrayLike = 2.56,
+    eps_a: PermittivityLike = 4.84,
+    eps_b: PermittivityLike = 2.56,
     thickness_a: float = _COS,
     thickness_b: float = _SIN,
 ) -> Crystal:
@@ -43,8 +41,8 @@ def fibonacci(
     counts the states per A layer below the gap, and n the states per B layer.
 
     Args:
-        eps_a: the permittivity of layer A: a positive number, or a real symmetric 3 x 3 tensor or
-            its diagonal.
+        eps_a: the permittivity of layer A: a real or complex number, a `Material`, or a real
+            symmetric 3 x 3 tensor or its diagonal.
         eps_b: the permittivity of layer B, in the same form.
         thickness_a: the thickness of layer A, in any length unit.
         thickness_b: the thickness of layer B, in the same unit.
@@ -77,7 +75,10 @@ def fibonacci(
 
 
 def cut_angle(
-    degrees: float, thickness: float = 0.37, epsilon: ArrayLike = 4.84, background: ArrayLike = 2.56
+    degrees: float,
+    thickness: float = 0.37,
+    epsilon: PermittivityLike = 4.84,
+    background: PermittivityLike = 2.56,
 ) -> Crystal:
     """The stack made by cutting a square lattice at an angle, with a layer on each accepted point.
 
@@ -89,8 +90,8 @@ def cut_angle(
     Args:
         degrees: the angle of the cut, from 0 to 90.
         thickness: the thickness of each layer, in units of the square lattice's constant.
-        epsilon: the permittivity of the layers: a positive number, or a real symmetric 3 x 3 tensor
-            or its diagonal.
+        epsilon: the permittivity of the layers: a real or complex number, a `Material`, or a real
+            symmetric 3 x 3 tensor or its diagonal.
         background: the permittivity between the layers, in the same form.
 
     Returns:
@@ -109,7 +110,7 @@ def cut_angle(
 
 
 def defect_strip(
-    crystal: Crystal, epsilon: ArrayLike, width: float = 0.02, layer: Literal["A", "B"] = "B"
+    crystal: Crystal, epsilon: PermittivityLike, width: float = 0.02, layer: Literal["A", "B"] = "B"
 ) -> Crystal:
     """A Fibonacci stack in which a few rare layers have another permittivity.
 
@@ -119,8 +120,8 @@ def defect_strip(
 
     Args:
         crystal: a stack from `fibonacci`.
-        epsilon: the permittivity of the changed layers: a positive number, or a real symmetric 3 x
-            3 tensor or its diagonal.
+        epsilon: the permittivity of the changed layers: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal.
         width: the strip's extent in perpendicular space, in units of the lattice constant a. A
             smaller width makes the defects rarer.
         layer: the kind of layer to change, "A" or "B".

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, with_extras
 from ..structure.functions import Background
-from ..structure.permittivity import permittivity
+from ..structure.permittivity import PermittivityLike, permittivity
 from ..structure.shapes import Ball, Cylinder, Extrusion, Polygon, Shape
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.on_sites import OnSites
@@ -28,7 +28,7 @@ _LARGEST_SIZE = 3.0
 
 def ammann_beenker(
     radius: float = 0.2,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -42,10 +42,11 @@ def ammann_beenker(
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
             touch or overlap.
-        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
-            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
-        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
+            background.
+        background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
@@ -65,7 +66,7 @@ def ammann_beenker(
 
 def penrose(
     radius: float = 0.2,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -79,10 +80,11 @@ def penrose(
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
             touch or overlap.
-        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
-            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
-        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
+            background.
+        background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
@@ -106,7 +108,7 @@ def penrose(
 
 def dodecagonal(
     radius: float = 0.2,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -120,10 +122,11 @@ def dodecagonal(
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
             touch or overlap.
-        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
-            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
-        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
+            background.
+        background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
@@ -143,7 +146,7 @@ def dodecagonal(
 
 def stampfli(
     radius: float = 0.2,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
@@ -160,10 +163,11 @@ def stampfli(
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
             touch or overlap.
-        epsilon: the permittivity of the rods and walls: a positive number, or a real symmetric 3 x
-            3 tensor or its diagonal. For holes, give epsilon=1 and a higher background.
-        background: the permittivity between the rods: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
+            background.
+        background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
+            periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
@@ -183,7 +187,7 @@ def stampfli(
 
 def icosahedral(
     radius: float = 0.25,
-    epsilon: ArrayLike = 11.56,
+    epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
     *,
     rod_radius: float = 0.0,
@@ -196,10 +200,10 @@ def icosahedral(
 
     Args:
         radius: the radius of the spheres, in the same length unit as `edge`; 0 for no spheres.
-        epsilon: the permittivity of the spheres and rods: a positive number, or a real symmetric 3
-            x 3 tensor or its diagonal.
-        background: the permittivity between the spheres: a number, a 3 x 3 tensor, or a periodic
-            function that takes superspace points, shape (m, n), to m numbers.
+        epsilon: the permittivity of the spheres and rods: a real or complex number, a `Material`,
+            or a real symmetric 3 x 3 tensor or its diagonal.
+        background: the permittivity between the spheres: a number, a `Material`, a 3 x 3 tensor, or
+            a periodic function that takes superspace points, shape (m, n), to m positive numbers.
         rod_radius: the radius of rods along the tiles' edges, in the length unit; 0 for no rods.
         offset: the phason offset, shape (3,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
@@ -230,7 +234,7 @@ def require_sizes(edge: float, **sizes: float) -> None:
             )
 
 
-def wall_between(start: Floats, end: Floats, to_face: Floats, epsilon: ArrayLike) -> Polygon:
+def wall_between(start: Floats, end: Floats, to_face: Floats, epsilon: PermittivityLike) -> Polygon:
     """The rectangle along a segment, which reaches by the vector `to_face` to either side of it."""
     return Polygon([start - to_face, end - to_face, end + to_face, start + to_face], epsilon)
 
@@ -238,7 +242,7 @@ def wall_between(start: Floats, end: Floats, to_face: Floats, epsilon: ArrayLike
 def _decorate(
     name: str,
     radius: float,
-    epsilon: ArrayLike,
+    epsilon: PermittivityLike,
     background: Background,
     bond_size: float,
     offset: ArrayLike | None,

@@ -14,13 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, with_extras
-from ..structure.permittivity import Tensor, permittivity
+from ..structure.dispersion import Material
+from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError, TooLargeError
 from ..support.types import Floats
 
-Layers = Mapping[str, ArrayLike | Sequence[ArrayLike]]  # each letter's thickness and permittivity
+# Each letter's thickness and permittivity.
+Layers = Mapping[str, ArrayLike | Sequence[PermittivityLike]]
 
 # The named substitution rules: each letter's replacement.
 RULES = {
@@ -81,11 +83,8 @@ def _checked_word(name: str, value: object) -> str:
 
 def layers_of_word(
     word: str, layers: Layers, may_vanish: bool = False
-) -> tuple[Floats, list[complex | Tensor]]:
+) -> tuple[Floats, list[Permittivity]]:
     """The thickness and the permittivity of the layer for each letter of a word, in order.
-
-    A permittivity that is a number may still be complex or negative, which `reference.Stack` allows
-    and a crystal does not.
 
     layers: each letter's (thickness, epsilon).
     may_vanish: whether a layer may have a thickness of zero.
@@ -103,18 +102,24 @@ def layers_of_word(
     return thicknesses, [epsilon_of[letter] for letter in word]
 
 
-def _checked_layer(name: str, pair: object, may_vanish: bool) -> tuple[float, complex | Tensor]:
+def _checked_layer(name: str, pair: object, may_vanish: bool) -> tuple[float, Permittivity]:
     """The thickness and the permittivity in the user's pair for one letter."""
     match pair:
-        case [thickness, list() | tuple() | np.ndarray(ndim=1 | 2) as tensor]:
-            epsilon: complex | Tensor = permittivity(f"the epsilon in {name}", tensor)
+        case [thickness, list() | tuple() | np.ndarray(ndim=1 | 2) | Material() as value]:
+            pass
         case _:
-            thickness, epsilon = checks.complex_vector(f"{name} (thickness, epsilon)", pair, 2)
+            thickness, value = checks.complex_vector(f"{name} (thickness, epsilon)", pair, 2)
             # A thickness that is truly complex stays so, and the checks below refuse it.
             thickness = thickness if thickness.imag else thickness.real
+    epsilon = permittivity(f"the epsilon in {name}", value)
     if may_vanish and not checks.number(f"the thickness in {name}", thickness):
         return 0.0, epsilon
     return checks.positive(f"the thickness in {name}", thickness), epsilon
+
+
+def _highest_real_part(epsilon: Permittivity) -> float:
+    """A number by which to order permittivities. A dispersive material comes after all others."""
+    return np.inf if isinstance(epsilon, Material) else float(np.max(np.real(epsilon)))
 
 
 def stack(
@@ -151,17 +156,16 @@ def stack(
         raise InputError("generation needs a rule")
     if rule is not None:
         word = substitute(rule, generation, _checked_word("word", word))
-    thicknesses, unchecked = layers_of_word(word, layers)
+    thicknesses, epsilons = layers_of_word(word, layers)
     if len(thicknesses) > _MOST_LAYERS:
         raise TooLargeError(
             f"the word has {len(thicknesses):,} letters, and a crystal takes {_MOST_LAYERS:,}; use "
             "reference.Stack.from_word, or fibonacci for the infinite stack"
         )
-    epsilons = [permittivity("the epsilon in layers", value) for value in unchecked]
 
     # The commonest material is the background, which leaves the fewest boxes. In a tie, it is the
     # one with the lowest permittivity.
-    rising = sorted(dict.fromkeys(epsilons), key=lambda epsilon: np.max(epsilon))
+    rising = sorted(dict.fromkeys(epsilons), key=_highest_real_part)
     background = max(rising, key=epsilons.count)
     ends = np.cumsum(thicknesses)
     boxes = [

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ..builders.pixels import crystal_of_pixels
 from ..structure.crystal import Crystal
 from ..structure.functions import Background
+from ..structure.permittivity import PermittivityLike
 from ..support import checks
 from ..support.errors import InputError, warn_of_structure
 from ..support.types import FileName, Floats
@@ -40,7 +41,7 @@ _WHITE_IS_ZERO = 0
 
 def pixel_map(
     pixels: ArrayLike | FileName,
-    epsilon: ArrayLike | None = None,
+    epsilon: PermittivityLike | None = None,
     background: Background = 1.0,
     *,
     lattice: ArrayLike | None = None,

@@ -18,8 +18,9 @@ from ..support.machine.cores import on_this_thread
 from ..support.numerics.arrays import quasirandom_points
 from ..support.printing.digits import vector_text
 from ..support.types import Floats
+from .permittivity import PermittivityLike
 
-Background = ArrayLike | Callable[[Floats], ArrayLike]
+Background = PermittivityLike | Callable[[Floats], ArrayLike]
 
 # The number of points at which a function is first tried. It exceeds the dimension of any
 # superspace, so that a function which confuses the two axes of its argument gives a wrong shape.

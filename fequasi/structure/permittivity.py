@@ -20,6 +20,8 @@ from .dispersion.law import Law
 from .dispersion.material import Material
 from .dispersion.material import Permittivity as Permittivity
 
+PermittivityLike = ArrayLike | Material  # what the user may give
+
 
 def permittivity(name: str, value: object) -> Permittivity:
     """The checked form of a number, a 3 x 3 tensor, the 3 numbers of its diagonal, or a `Material`.
@@ -33,8 +35,7 @@ def permittivity(name: str, value: object) -> Permittivity:
 
 def as_matrix(value: Permittivity) -> Floats:
     """A constant permittivity as a 3 x 3 array, whether it is a tensor or a number."""
-    assert not isinstance(value, Material)
-    return np.array(value) if isinstance(value, tuple) else value * np.eye(3)
+    return np.array(value) if isinstance(value, tuple) else np.diag(np.array([value] * 3))
 
 
 def embedded_in_3d(matrices: Floats) -> Floats:
@@ -45,7 +46,7 @@ def embedded_in_3d(matrices: Floats) -> Floats:
     return embedded
 
 
-def rotated_permittivity(value: Permittivity, rotation: Floats) -> ArrayLike | Material:
+def rotated_permittivity(value: Permittivity, rotation: Floats) -> PermittivityLike:
     """The permittivity of a material after each of its points x has moved to x @ rotation."""
     if not isinstance(value, tuple):
         return value

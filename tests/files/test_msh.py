@@ -378,3 +378,10 @@ def test_groups_may_have_tensors_which_files_keep(tmp_path):
     modes.write(tmp_path / "mode.vtu")
     tensors = meshio.read(tmp_path / "mode.vtu").cell_data["epsilon_tensor"][0]
     assert np.unique(tensors, axis=0).tolist() == np.reshape([np.eye(3), TILTED], (2, 9)).tolist()
+
+
+def test_a_mesh_refuses_loss_metals_and_dispersion(tmp_path):
+    path = write_rod(tmp_path / "rod.msh")
+    for material in (-3, 2 + 1j, fq.drude(1)):
+        with pytest.raises(fq.InputError, match="only real, positive"):
+            fq.read_mesh(path, MATERIALS | {"rod": material})

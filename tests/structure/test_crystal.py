@@ -16,8 +16,8 @@ SQUARE = np.eye(2)
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: fq.fibonacci(eps_a=-2), "eps_a is negative"),
-        (lambda: fq.fibonacci(eps_b=2 + 0.1j), "eps_b is complex"),
+        (lambda: fq.fibonacci(eps_a=0), "eps_a is zero"),
+        (lambda: fq.fibonacci(eps_b=2 - 0.1j), "eps_b has a negative imaginary part"),
         (lambda: fq.fibonacci(eps_a=np.nan), "eps_a.*finite"),
         (lambda: fq.fibonacci(eps_a=lambda f: 2 + f), "dispersive"),
         (lambda: fq.fibonacci(thickness_a=0), "thickness_a must be positive"),

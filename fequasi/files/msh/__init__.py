@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...structure.crystal import Crystal, model_of, with_extras
+from ...structure.permittivity import PermittivityLike
 from ...support import checks
 from ...support.errors import MeshError
 from ...support.types import FileName, Floats
@@ -34,7 +35,7 @@ _EXTENT_TOLERANCE = 1e-3
 @overload
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[str | int, ArrayLike],
+    epsilon: Mapping[str | int, PermittivityLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,
@@ -42,14 +43,14 @@ def read_mesh(
 @overload
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[Group, ArrayLike],
+    epsilon: Mapping[Group, PermittivityLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,
 ) -> Crystal: ...
 def read_mesh(
     path: FileName,
-    epsilon: Mapping[Group, ArrayLike],
+    epsilon: Mapping[Group, PermittivityLike],
     lattice: ArrayLike | None = None,
     *,
     unit: str | None = None,

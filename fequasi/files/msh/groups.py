@@ -12,9 +12,8 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...structure.permittivity import Permittivity, as_matrix, permittivity
+from ...structure.permittivity import Permittivity, PermittivityLike, as_matrix, permittivity
 from ...support import checks
 from ...support.errors import InputError, MeshError
 from ...support.types import Floats
@@ -28,7 +27,7 @@ _NO_GROUP = 0
 
 
 def element_permittivities(
-    epsilon: Mapping[Group, ArrayLike], file: MeshFile, file_name: str
+    epsilon: Mapping[Group, PermittivityLike], file: MeshFile, file_name: str
 ) -> Floats:
     """The permittivity of each element of a file, from the user's values for its groups.
 
@@ -76,7 +75,9 @@ class _Groups:
             tag: file.group_names.get(tag, str(tag)) for tag in sorted(self.regions_by_tag)
         }
 
-    def permittivities_by_tag(self, epsilon: Mapping[Group, ArrayLike]) -> dict[int, Permittivity]:
+    def permittivities_by_tag(
+        self, epsilon: Mapping[Group, PermittivityLike]
+    ) -> dict[int, Permittivity]:
         """The user's permittivities, checked, with each name or number replaced by a tag."""
         tag_by_key = {str(tag): tag for tag in self.names}
         tag_by_key |= {name: tag for tag, name in self.names.items()}
@@ -90,7 +91,12 @@ class _Groups:
             tag = tag_by_key[name]
             if tag in given:
                 raise InputError(f"epsilon gives the physical group '{name}' twice")
-            given[tag] = permittivity(f"epsilon[{key!r}]", value)
+            given[tag] = checked = permittivity(f"epsilon[{key!r}]", value)
+            if not (isinstance(checked, tuple) or (isinstance(checked, float) and checked > 0)):
+                raise InputError(
+                    f"epsilon[{key!r}] is {checked}, but a mesh from a file takes only real, "
+                    "positive permittivities; for loss, metals and dispersion, give shapes"
+                )
         return given
 
     def deciding_tag(self, tags: frozenset[int], given: dict[int, Permittivity]) -> int:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ...support import checks
 from ...support.types import Bools, Floats, Ints
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .base import Chords, Region, Shape, Vector, store
 
 # A section whose squared radius is below this share of the whole shape's is too small to mesh, so
@@ -33,8 +33,8 @@ class Ball(Shape):
         center: the Cartesian centre, shape (n,), in the crystal's length unit. Inside an
             `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
         radius: the radius, in the length unit.
-        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
-            diagonal.
+        epsilon: the permittivity: a real or complex number, a `Material`, or a real symmetric 3 x 3
+            tensor or its diagonal.
 
     Example:
         >>> import fequasi as fq
@@ -48,7 +48,7 @@ class Ball(Shape):
 
     if TYPE_CHECKING:
 
-        def __init__(self, center: ArrayLike, radius: float, epsilon: ArrayLike) -> None: ...
+        def __init__(self, center: ArrayLike, radius: float, epsilon: PermittivityLike) -> None: ...
 
     def __post_init__(self) -> None:
         store(

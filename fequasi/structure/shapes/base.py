@@ -49,8 +49,8 @@ FACE_SHIFT = 2e-10
 class Shape(Shown):
     """A region of one permittivity, repeated on every point of a crystal's lattice.
 
-    epsilon: a number, or a 3 x 3 tensor or its diagonal. A tensor is given along the crystal's own
-        x, y and z, however the shape is rotated.
+    epsilon: a real or complex number, a `Material`, or a 3 x 3 tensor or its diagonal. A tensor is
+        given along the crystal's own x, y and z, however the shape is rotated.
     """
 
     epsilon: Permittivity

@@ -23,7 +23,7 @@ from ...support import checks
 from ...support.errors import InputError
 from ...support.numerics.arrays import TINY
 from ...support.types import Bools, Floats, Ints
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, corner_signs, store
 from .orientation import checked_orientation, frame_of
 from .polygon import Polygon, PolygonRegion
@@ -40,8 +40,8 @@ class Box(Shape):
             `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
         size: the full side lengths, with the shape of `center`. A side of `math.inf` makes the box
             endless, and must run along a lattice vector.
-        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
-            diagonal.
+        epsilon: the permittivity: a real or complex number, a `Material`, or a real symmetric 3 x 3
+            tensor or its diagonal.
         degrees: rotates the box about its centre, from the first axis towards the second.
         axes: the directions of the sides, as rows at right angles, shape (n, n). By default they
             are the coordinate axes.
@@ -66,7 +66,7 @@ class Box(Shape):
             self,
             center: ArrayLike,
             size: ArrayLike,
-            epsilon: ArrayLike,
+            epsilon: PermittivityLike,
             *,
             degrees: float = 0.0,
             axes: ArrayLike | None = None,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .base import FACE_SHIFT, Region, Shape, Vector, store
 
 
@@ -23,8 +23,8 @@ class Cylinder(Shape):
         start: the centre of one end, shape (3,), in the crystal's length unit.
         end: the centre of the other end, shape (3,).
         radius: the radius, in the length unit.
-        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
-            diagonal.
+        epsilon: the permittivity: a real or complex number, a `Material`, or a real symmetric 3 x 3
+            tensor or its diagonal.
 
     Example:
         >>> import numpy as np
@@ -43,7 +43,7 @@ class Cylinder(Shape):
     if TYPE_CHECKING:
 
         def __init__(
-            self, start: ArrayLike, end: ArrayLike, radius: float, epsilon: ArrayLike
+            self, start: ArrayLike, end: ArrayLike, radius: float, epsilon: PermittivityLike
         ) -> None: ...
 
     def __post_init__(self) -> None:

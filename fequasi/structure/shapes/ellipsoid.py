@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .ball import GRAZING
 from .base import Chords, Region, Shape, Vector, corner_signs, store
 from .orientation import checked_orientation, frame_of
@@ -34,8 +34,8 @@ class Ellipsoid(Shape):
         center: the Cartesian centre, shape (n,), in the crystal's length unit. Inside an
             `Extrusion` or a `Moving` shape, give the d physical coordinates alone.
         radii: the lengths of the semi-axes, with the shape of `center`.
-        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
-            diagonal.
+        epsilon: the permittivity: a real or complex number, a `Material`, or a real symmetric 3 x 3
+            tensor or its diagonal.
         degrees: rotates the shape about its centre, from the first axis towards the second.
         axes: the directions of the semi-axes, as rows at right angles, shape (n, n). By default
             they are the coordinate axes.
@@ -60,7 +60,7 @@ class Ellipsoid(Shape):
             self,
             center: ArrayLike,
             radii: ArrayLike,
-            epsilon: ArrayLike,
+            epsilon: PermittivityLike,
             *,
             degrees: float = 0.0,
             axes: ArrayLike | None = None,

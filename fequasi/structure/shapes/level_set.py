@@ -37,7 +37,7 @@ from ...support.numerics.roots import find_zeros
 from ...support.types import Bools, Floats, Ints
 from ..formulas import Function, composed, is_formula
 from ..functions import Periodic
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .base import Chords, Region, Shape, store
 
 # The level is lowered by this share of the function's range. Parts of the level set that would meet
@@ -79,8 +79,8 @@ class LevelSet(Shape):
             The function must have the periods of the crystal's lattice. It may have kinks, but no
             jump across the level.
         level: the value of the function on the region's boundary.
-        epsilon: the permittivity in the region: a positive number, or a real symmetric 3 x 3 tensor
-            or its diagonal.
+        epsilon: the permittivity in the region: a real or complex number, a `Material`, or a real
+            symmetric 3 x 3 tensor or its diagonal.
 
     Example:
         >>> import numpy as np
@@ -97,7 +97,7 @@ class LevelSet(Shape):
     if TYPE_CHECKING:
 
         def __init__(
-            self, function: Callable[[Floats], ArrayLike], level: float, epsilon: ArrayLike
+            self, function: Callable[[Floats], ArrayLike], level: float, epsilon: PermittivityLike
         ) -> None: ...
 
     def __post_init__(self) -> None:

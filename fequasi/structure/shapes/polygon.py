@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ...support import checks
 from ...support.errors import InputError
 from ...support.types import Bools, Floats, Ints
-from ..permittivity import Permittivity, permittivity
+from ..permittivity import Permittivity, PermittivityLike, permittivity
 from .base import FACE_SHIFT, Chords, Region, Shape, Vector, store
 
 # A cross product of two vectors between vertices, or the rise of a side along y, counts as zero
@@ -31,8 +31,8 @@ class Polygon(Shape):
     Args:
         vertices: the corners in order round the polygon, shape (m, 2), in the crystal's length
             unit.
-        epsilon: the permittivity: a positive number, or a real symmetric 3 x 3 tensor or its
-            diagonal.
+        epsilon: the permittivity: a real or complex number, a `Material`, or a real symmetric 3 x 3
+            tensor or its diagonal.
 
     Example:
         >>> import numpy as np
@@ -47,7 +47,7 @@ class Polygon(Shape):
 
     if TYPE_CHECKING:
 
-        def __init__(self, vertices: ArrayLike, epsilon: ArrayLike) -> None: ...
+        def __init__(self, vertices: ArrayLike, epsilon: PermittivityLike) -> None: ...
 
     def __post_init__(self) -> None:
         vertices = checks.array("Polygon vertices", self.vertices, None, 2)
