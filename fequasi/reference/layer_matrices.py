@@ -30,6 +30,7 @@ from numpy.typing import ArrayLike
 from ..support.numerics.arrays import TINY, cluster_labels
 from ..support.numerics.transfer import CANCELLED, careful_product
 from ..support.types import Floats, Ints, Polarization, Scalars
+from .layer_materials import LayerMaterials
 
 # The letters in a word. Longer words shorten the text faster, but fewer of them are equal.
 _WORD_LENGTH = 8
@@ -68,11 +69,12 @@ def layer_matrices(
 ) -> Transfer:
     """The transfer matrix of each layer at each frequency, shape (2, 2, layers, frequencies).
 
+    epsilon: shape (layers, frequencies), or (layers, 1).
     in_plane: the wavevector b along the layers; one number, or one for each frequency.
     """
     thickness = thickness[:, None]
-    weight = flux_weight(epsilon, polarization)[:, None]
-    q_squared = (2 * np.pi) ** 2 * (epsilon[:, None] * frequencies**2 - in_plane**2)
+    weight = flux_weight(epsilon, polarization)
+    q_squared = (2 * np.pi) ** 2 * (epsilon * frequencies**2 - in_plane**2)
 
     # First treat every layer as one in which light propagates with no loss.
     phase = np.sqrt(np.abs(q_squared)) * thickness + TINY
@@ -108,12 +110,15 @@ class StackProduct:
     The distinct layers and words are found once, and then serve for any frequencies.
     """
 
-    def __init__(self, thickness: Floats, epsilon: Scalars, polarization: Polarization) -> None:
+    def __init__(
+        self, thickness: Floats, materials: LayerMaterials, polarization: Polarization
+    ) -> None:
         thickness_labels = cluster_labels(thickness, _SAME_THICKNESS * float(thickness.sum()))
-        layers = np.column_stack([thickness_labels, epsilon.real, epsilon.imag])
+        epsilon, ids = materials.constants, materials.material_ids
+        layers = np.column_stack([thickness_labels, epsilon.real, epsilon.imag, ids])
         _, distinct_layers, text = np.unique(layers, axis=0, return_index=True, return_inverse=True)
         self._thickness = thickness[distinct_layers]
-        self._epsilon = epsilon[distinct_layers]
+        self._materials = materials[distinct_layers]
         self._polarization: Polarization = polarization
 
         # For each stage, its distinct words as rows of letters. A letter is the index of a word of
@@ -143,8 +148,9 @@ class StackProduct:
 
     def _at_once(self, frequencies: Floats, in_plane: Floats) -> Transfer:
         """The whole stack's matrix for one batch of frequencies."""
+        epsilon = self._materials.at(frequencies)
         letters = layer_matrices(
-            self._thickness, self._epsilon, self._polarization, frequencies, in_plane
+            self._thickness, epsilon, self._polarization, frequencies, in_plane
         )
         for words in self._stages:
             letters = _multiplied_words(letters, words)

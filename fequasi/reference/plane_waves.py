@@ -131,7 +131,8 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
     If the crystal is symmetric under inversion through the origin, the matrices are real.
 
     Args:
-        crystal: a 1-D structure with a 2-D superspace, and with isotropic materials.
+        crystal: a 1-D structure with a 2-D superspace, and with real, positive numbers as
+            its permittivities.
         resolution: the number of plane waves along each of the two axes.
 
     Returns:
@@ -148,6 +149,11 @@ def plane_waves(crystal: Crystal, resolution: int = 51) -> PlaneWaves:
         raise InputError("crystal must have dim 1 and a 2-D lattice for the plane-wave method")
     if model.materials.anisotropic:
         raise InputError("crystal has a tensor permittivity; plane waves take numbers alone")
+    if not model.materials.are_plain:
+        raise InputError(
+            "crystal has a lossy, negative or dispersive permittivity; plane waves take real, "
+            "positive numbers alone, so use transfer_matrix"
+        )
     size = checks.integer("resolution", resolution, 2)
     require_memory(
         _BYTES_PER_ENTRY * size**4,

@@ -5,42 +5,47 @@ elements in one dimension. It also gives what a user would measure, such as tran
 
 A transfer matrix carries the state (u, w u') from one side of a layer to the other. For TM, u is
 the magnetic field and w = 1/eps. For TE, u is the electric field and w = 1. layer_matrices.py
-builds and multiplies the matrices, and stack_gaps.py finds gaps from them. This module checks the
-user's arguments, and turns the whole stack's matrix into physical quantities.
+builds and multiplies the matrices, stack_gaps.py finds gaps from them, and incident_light.py finds
+where the power of a plane wave goes. This module checks the user's arguments.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..builders.words import layers_of_word
+from ..builders.words import Layers, layers_of_word
+from ..structure.dispersion import Material
+from ..structure.permittivity import PermittivityLike
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError
 from ..support.printing.display import Shown, Summary, counted
 from ..support.types import Complexes, Floats, Polarization, Scalars
+from ..support.units import length_unit
+from .incident_light import IncidentLight
+from .layer_materials import CONSTANT, NO_TENSORS, LayerMaterials, isotropic, require_one_unit
 from .layer_matrices import StackProduct, Transfer, flux_weight, layer_matrices
 from .stack_gaps import gaps_of_stack
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-NO_TENSORS = "has a tensor permittivity; transfer matrices take numbers alone"
 # The user's last position may pass the end of the stack by this share of its length, by rounding.
 _PAST_THE_END = 1e-12
 # Vacuum wavelengths in a typical layer. A higher frequency must have been given in the wrong unit.
 _MOST_WAVELENGTHS = 1e4
-_GRAZING_DEGREES = 90
 _LEAST_LOG_GROWTH = 1e-100  # keeps a decay length finite and positive where nothing decays
 # The least value of length * index * min_width for `gaps`. The eigenfrequencies in a band are about
 # 1 / (2 index length) apart, so this puts ten of them in an interval of min_width.
 _LEAST_OPTICAL_LENGTH = 5
+# This share of the highest frequency stands for zero, where a metal's permittivity is infinite.
+_NEARLY_ZERO = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,15 +54,17 @@ class Stack(Shown):
 
     A layer may be a metal, or absorb: its permittivity is then negative, or has a positive
     imaginary part. Such a stack has a transmission, a decay length and fields, but no states to
-    count.
+    count. A layer may also be of a dispersive `Material`.
 
     Args:
         thickness: the thickness of each layer, shape (layers,), in any one length unit and in the
             order in which light meets them.
-        epsilon: the permittivity of each layer, shape (layers,). For a complex refractive index,
-            give (n + ik)^2.
+        epsilon: the permittivity of each layer, shape (layers,): numbers or `Material`s. For a
+            complex refractive index, give (n + ik)^2.
         polarization: "TM" (p) or "TE" (s). The two differ only at oblique incidence.
         in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". A dispersive material with
+            a unit of its own is converted to this one.
 
     Example:
         >>> import fequasi as fq
@@ -70,27 +77,34 @@ class Stack(Shown):
     epsilon: Scalars
     polarization: Polarization = "TM"
     in_plane: float = 0.0
+    unit: str | None = field(default=None, kw_only=True)
+    _materials: LayerMaterials = field(init=False)
 
     if TYPE_CHECKING:  # what may be passed is wider than what is kept
 
         def __init__(
             self,
             thickness: ArrayLike,
-            epsilon: ArrayLike,
+            epsilon: PermittivityLike | Sequence[PermittivityLike],
             polarization: Polarization = "TM",
             in_plane: float = 0.0,
+            *,
+            unit: str | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
         thickness = checks.vector("thickness", self.thickness)
         if (thickness < 0).any():
             raise InputError(f"thickness must not be negative, not {checks.brief(self.thickness)}")
-        epsilon = _permittivities("epsilon", self.epsilon, len(thickness))
+        unit = None if self.unit is None else length_unit("unit", self.unit)
+        materials = LayerMaterials.checked(self.epsilon, len(thickness), unit)
         if not len(thickness):  # a bare interface, which one layer of no thickness stands for
-            thickness, epsilon = np.zeros(1), np.ones(1)
+            thickness, materials = np.zeros(1), LayerMaterials.checked([1.0], 1, unit)
         values = {
             "thickness": thickness,
-            "epsilon": epsilon,
+            "epsilon": materials.as_array(),
+            "_materials": materials,
+            "unit": unit,
             "polarization": checks.choice("polarization", self.polarization, ("TM", "TE")),
             "in_plane": checks.number("in_plane", self.in_plane),
         }
@@ -101,9 +115,11 @@ class Stack(Shown):
     def from_word(
         cls,
         word: str,
-        layers: Mapping[str, ArrayLike],
+        layers: Layers,
         polarization: Polarization = "TM",
         in_plane: float = 0.0,
+        *,
+        unit: str | None = None,
     ) -> Stack:
         """A stack with one layer for each letter of a word, such as `substitute` gives.
 
@@ -113,6 +129,7 @@ class Stack(Shown):
                 length unit.
             polarization: "TM" (p) or "TE" (s).
             in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
+            unit: the name of the length unit, to which dispersive materials are converted.
 
         Example:
             >>> import fequasi as fq
@@ -124,7 +141,7 @@ class Stack(Shown):
         thickness, epsilon = layers_of_word(word, layers, may_vanish=True)
         if any(isinstance(value, tuple) for value in epsilon):
             raise InputError(f"layers {NO_TENSORS}")
-        return cls(thickness, epsilon, polarization, in_plane)
+        return cls(thickness, epsilon, polarization, in_plane, unit=unit)
 
     @property
     def length(self) -> float:
@@ -132,38 +149,54 @@ class Stack(Shown):
         return float(self.thickness.sum())
 
     def to_xarray(self) -> Dataset:
-        """A Dataset of `thickness` and `epsilon`, along the dimension `layer`."""
-        variables = along("layer", thickness=self.thickness, epsilon=self.epsilon)
+        """A Dataset of `thickness` and `epsilon`, along the dimension `layer`.
+
+        A dispersive layer has NaN as its `epsilon`, and the variable `material` describes it.
+        """
+        materials = self._materials
+        epsilon = np.where(materials.material_ids == CONSTANT, materials.constants, np.nan)
+        variables = along("layer", thickness=self.thickness, epsilon=epsilon)
+        if materials.dispersive:
+            names = np.array([*map(repr, materials.dispersive), ""])  # CONSTANT finds the last
+            variables |= along("layer", material=names[materials.material_ids])
         variables |= along("", in_plane=self.in_plane)
         return dataset(variables, polarization=self.polarization)
 
     def _summary(self) -> Summary:
-        low, high = self.epsilon.real.min(), self.epsilon.real.max()
+        materials = self._materials
+        numbers = materials.constants[materials.material_ids == CONSTANT].real
+        parts = []
+        if len(numbers):
+            parts.append(f"permittivities from {numbers.min():.6g} to {numbers.max():.6g}")
+        if materials.dispersive:
+            parts.append(counted(len(materials.dispersive), "dispersive material"))
         return Summary(
             f"Stack of {counted(len(self.thickness), 'layer')}, {self.length:.6g} long, with "
-            f"permittivities from {low:.6g} to {high:.6g}; {self.polarization}, "
+            f"{' and '.join(parts)}; {self.polarization}, "
             f"in_plane {self.in_plane:.6g}"
         )
 
     def transmission(
         self,
         frequencies: ArrayLike,
-        ambient: float = 1.0,
+        ambient: float | Material = 1.0,
         *,
-        substrate: complex | None = None,
-        degrees: float | None = None,
+        substrate: complex | Material | None = None,
+        degrees: ArrayLike | None = None,
     ) -> Floats:
         """The share of the incident power that passes into the substrate.
 
         Args:
             frequencies: shape (m,), as 1/wavelength in the stack's length unit.
-            ambient: the permittivity of the medium from which light reaches the first layer.
+            ambient: the permittivity of the lossless medium from which light reaches the first
+                layer: a number or a `Material`.
             substrate: the permittivity behind the last layer, which may absorb; by default
                 `ambient`.
-            degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+            degrees: the angle of incidence in the ambient medium, in place of `in_plane`; a
+                number, or an array of shape (angles,).
 
         Returns:
-            Shares from 0 to 1, shape (m,).
+            Shares from 0 to 1, shape (m,); or (angles, m) for an array of angles.
 
         Example:
             >>> import fequasi as fq
@@ -172,27 +205,29 @@ class Stack(Shown):
             >>> mirror.transmission([1 / 700, 1 / 1000], substrate=1.52**2).round(3)
             array([0.059, 0.782])
         """
-        return self._transmission_and_reflection(frequencies, ambient, substrate, degrees)[0]
+        return self._shares(self._light(frequencies, ambient, substrate, degrees))[0]
 
     def reflection(
         self,
         frequencies: ArrayLike,
-        ambient: float = 1.0,
+        ambient: float | Material = 1.0,
         *,
-        substrate: complex | None = None,
-        degrees: float | None = None,
+        substrate: complex | Material | None = None,
+        degrees: ArrayLike | None = None,
     ) -> Floats:
         """The share of the incident power that is reflected.
 
         Args:
             frequencies: shape (m,), as 1/wavelength in the stack's length unit.
-            ambient: the permittivity of the medium from which light reaches the first layer.
+            ambient: the permittivity of the lossless medium from which light reaches the first
+                layer: a number or a `Material`.
             substrate: the permittivity behind the last layer, which may absorb; by default
                 `ambient`.
-            degrees: the angle of incidence in the ambient medium, in place of `in_plane`.
+            degrees: the angle of incidence in the ambient medium, in place of `in_plane`; a
+                number, or an array of shape (angles,).
 
         Returns:
-            Shares from 0 to 1, shape (m,).
+            Shares from 0 to 1, shape (m,); or (angles, m) for an array of angles.
 
         Example:
             >>> import fequasi as fq
@@ -201,60 +236,66 @@ class Stack(Shown):
             >>> mirror.reflection([1 / 700], degrees=30).round(3)
             array([0.937])
         """
-        return self._transmission_and_reflection(frequencies, ambient, substrate, degrees)[1]
+        return self._shares(self._light(frequencies, ambient, substrate, degrees))[1]
 
-    def _transmission_and_reflection(
+    def absorption(
         self,
         frequencies: ArrayLike,
-        ambient: float,
-        substrate: complex | None,
-        degrees: float | None,
-    ) -> tuple[Floats, Floats]:
-        """The shares of the incident power that are transmitted and reflected.
-
-        A plane wave exp(i q x) has the state (1, i Y), where Y = w q is its admittance. Behind the
-        stack there is only the transmitted wave, whose amplitude is taken as one. The inverse of
-        the stack's matrix [[a, b], [c, d]] carries its state to the front:
-
-            u    = d - i b Y_back          = incident + reflected
-            w u' = i (a Y_back + i c)      = i Y_front (incident - reflected)
-        """
-        frequencies = self._checked_frequencies(frequencies)
-        ambient = checks.permittivity("ambient", ambient)
-        behind = ambient if substrate is None else _permittivities("substrate", substrate, 1)[0]
-        in_plane = self._in_plane_of_incident_light(frequencies, ambient, degrees)
-
-        def admittance(epsilon: complex) -> Scalars:
-            q = 2 * np.pi * np.sqrt(epsilon * frequencies**2 - in_plane**2 + 0j)
-            return q * flux_weight(epsilon, self.polarization)
-
-        front, back = admittance(ambient), admittance(behind)
-        ((a, b), (c, d)), log_scale, _ = self._product.at(frequencies, in_plane)
-        from_value = front * (d - 1j * b * back)
-        from_flux = a * back + 1j * c
-        # Both amplitudes are multiplied by 2 Y_front, and divided by the scale of the matrix.
-        incident, reflected = from_value + from_flux, from_value - from_flux
-        transmission = 4 * front.real * back.real * np.exp(-2 * log_scale) / np.abs(incident) ** 2
-        return transmission, np.abs(reflected / incident) ** 2
-
-    def _in_plane_of_incident_light(
-        self, frequencies: Floats, ambient: float, degrees: float | None
+        ambient: float | Material = 1.0,
+        *,
+        substrate: complex | Material | None = None,
+        degrees: ArrayLike | None = None,
     ) -> Floats:
-        """The wavevector along the layers at each frequency, from `degrees` or else `in_plane`."""
-        in_plane: Floats = np.full(len(frequencies), self.in_plane)
-        if degrees is not None:
-            if self.in_plane or not abs(checks.number("degrees", degrees)) < _GRAZING_DEGREES:
-                raise InputError("degrees must be under 90, on a stack that has no in_plane")
-            in_plane = frequencies * np.sqrt(ambient) * np.sin(np.radians(degrees))
-        if (ambient * frequencies**2 <= in_plane**2).any():
-            raise InputError("frequencies must lie above the ambient medium's light line, and 0")
-        return in_plane
+        """The share of the incident power that each layer absorbs.
+
+        The shares of all the layers, the reflection and the transmission add up to one. Whatever
+        the substrate absorbs counts as transmitted.
+
+        Args:
+            frequencies: shape (m,), as 1/wavelength in the stack's length unit.
+            ambient: the permittivity of the lossless medium from which light reaches the first
+                layer: a number or a `Material`.
+            substrate: the permittivity behind the last layer, which may absorb; by default
+                `ambient`.
+            degrees: the angle of incidence in the ambient medium, in place of `in_plane`; a
+                number, or an array of shape (angles,).
+
+        Returns:
+            Shares from 0 to 1, shape (m, layers); or (angles, m, layers) for an array of angles.
+
+        Example:
+            >>> import fequasi as fq
+            >>> coated_gold = fq.reference.Stack([80, 30], [1.45**2, -11.7 + 1.26j])  # in nm
+            >>> coated_gold.absorption([1 / 633]).round(3)
+            array([[0.   , 0.141]])
+        """
+        light = self._light(frequencies, ambient, substrate, degrees)
+        return light.absorbed(self.thickness, self._materials)
+
+    def _light(
+        self, frequencies: ArrayLike, ambient: object, substrate: object, degrees: object
+    ) -> IncidentLight:
+        """The plane waves that the arguments of `transmission` describe."""
+        checked = self._checked_frequencies(frequencies)
+        before = isotropic("ambient", ambient, self.unit)
+        if isinstance(substrate, list | tuple | np.ndarray) and np.shape(substrate) == (1,):
+            substrate = substrate[0]
+        behind = before if substrate is None else isotropic("substrate", substrate, self.unit)
+        require_one_unit([before, behind, *self._materials.dispersive])
+        return IncidentLight.checked(
+            checked, degrees, self.in_plane, before, behind, self.polarization
+        )
+
+    def _shares(self, light: IncidentLight) -> tuple[Floats, Floats]:
+        """The shares of the incident power that are transmitted and reflected."""
+        return light.transmitted_and_reflected(self._product.at(light.frequencies, light.in_plane))
 
     def integrated_density(self, frequencies: ArrayLike) -> Floats:
         """The number of states below each frequency, per unit length.
 
         The states are those of the stack with a field that vanishes at both ends. They are counted
-        from the nodes of one solution, by Sturm's oscillation theorem.
+        from the nodes of one solution, by Sturm's oscillation theorem. With a dispersive
+        material, which must be lossless, the count leaves out any states beyond its nearest pole.
 
         Args:
             frequencies: shape (m,), as 1/wavelength in the stack's length unit.
@@ -270,7 +311,7 @@ class Stack(Shown):
         """
         self._require_length("a density of states")
         self._require_dielectric("states")
-        return self._transfer(self._checked_frequencies(frequencies)).nodes / self.length
+        return self._counting_transfer(self._checked_frequencies(frequencies)).nodes / self.length
 
     def decay_length(self, frequencies: ArrayLike) -> Floats:
         """The distance in which a solution's amplitude grows or falls by e, on average.
@@ -302,6 +343,10 @@ class Stack(Shown):
         one of three conditions. A state that is bound just inside an end hardly moves, and can
         still narrow a gap. Giving another `start` to `transfer_matrix` shows whether one does.
 
+        A dispersive material must be lossless. The search reaches past the window to find each gap
+        whole, and the material must be known there too, and have no pole. The frequencies below the
+        lowest band, as under a metal's cutoff, do not count as a gap.
+
         Args:
             low: the lower end of the window, as 1/wavelength in the stack's length unit.
             high: the upper end of the window, in the same unit.
@@ -320,15 +365,17 @@ class Stack(Shown):
         low, high = checks.window(low, high)
         min_width = checks.positive("min_width", min_width)
         self._require_length("gaps")
-        mean_index = np.average(np.sqrt(self.epsilon), weights=self.thickness)
+        self._counting_transfer(np.array([low, high]))  # refuses a window with a pole at once
+        epsilon = np.abs(self._materials.at(np.array([high]))[:, 0])
+        mean_index = np.average(np.sqrt(epsilon), weights=self.thickness)
         least = _LEAST_OPTICAL_LENGTH / (min_width * mean_index)
         if self.length < least:
             raise InputError(f"length must be at least {least:.4g} for gaps of this min_width")
         # A ratio w u' / u like that of a wave in the window, so that the Robin condition is far
         # from both the Dirichlet and the Neumann one.
-        robin_slope = 2 * np.pi * high * flux_weight(self.epsilon.mean(), self.polarization)
+        robin_slope = 2 * np.pi * high * flux_weight(epsilon.mean(), self.polarization)
         return gaps_of_stack(
-            self._transfer, self.length, float(robin_slope), (low, high), min_width
+            self._counting_transfer, self.length, float(robin_slope), (low, high), min_width
         )
 
     def propagate(self, frequency: float, state: ArrayLike, x: ArrayLike) -> Complexes:
@@ -356,10 +403,10 @@ class Stack(Shown):
         if not len(x) or x.min() < 0 or x.max() > self.length * (1 + _PAST_THE_END):
             raise InputError(f"x must list positions within the stack, from 0 to {self.length:g}")
 
-        def matrices(thickness: Floats, epsilon: Scalars) -> Scalars:
+        def matrices(thickness: Floats, materials: LayerMaterials) -> Scalars:
             """The true, unscaled matrices of some layers, shape (2, 2, layers)."""
             scaled = layer_matrices(
-                thickness, epsilon, self.polarization, frequencies, self.in_plane
+                thickness, materials.at(frequencies), self.polarization, frequencies, self.in_plane
             )
             return (scaled.matrix * np.exp(scaled.log_scale))[..., 0]
 
@@ -367,26 +414,52 @@ class Stack(Shown):
         layer = np.searchsorted(layer_starts, x, "right") - 1
         # Carry the state to the start of each layer, and then on to each position within one.
         states_at_starts = [checks.complex_vector("state", state, 2)]
-        whole_layers = matrices(self.thickness[: layer.max()], self.epsilon[: layer.max()])
+        whole_layers = matrices(self.thickness[: layer.max()], self._materials[: layer.max()])
         for matrix in whole_layers.transpose(2, 0, 1):
             states_at_starts.append(matrix @ states_at_starts[-1])
-        partial_layers = matrices(x - layer_starts[layer], self.epsilon[layer])
+        partial_layers = matrices(x - layer_starts[layer], self._materials[layer])
         return np.einsum("ijm,mj->mi", partial_layers, np.array(states_at_starts)[layer])
 
     @cached_property
     def _product(self) -> StackProduct:
-        return StackProduct(self.thickness, self.epsilon, self.polarization)
+        return StackProduct(self.thickness, self._materials, self.polarization)
 
     def _transfer(self, frequencies: Floats) -> Transfer:
         """The transfer matrix of the whole stack at each frequency, for the stack's `in_plane`."""
         return self._product.at(frequencies, self.in_plane)
+
+    def _counting_transfer(self, frequencies: Floats) -> Transfer:
+        """`_transfer`, at frequencies between which the nodes of a solution count the states.
+
+        States pile up without end below a pole, and Sturm's theorem needs a positive weight w.
+        """
+        if not len(frequencies):
+            return self._transfer(frequencies)
+        low, high = frequencies.min(), frequencies.max()
+        if self._materials.dispersive:
+            frequencies = np.maximum(frequencies, _NEARLY_ZERO * high)
+        for material in self._materials.dispersive:
+            poles = material.poles[material.poles.imag == 0].real
+            if (inside := poles[(poles > low) & (poles <= high)]).size:
+                raise InputError(
+                    f"states cannot be counted from {low:g} to {high:g}, as {material} has a pole "
+                    f"at {inside[0]:g}; keep further from it"
+                )
+            if self.polarization == "TM" and (material.permittivity(frequencies).real <= 0).any():
+                raise InputError(
+                    f"TM states cannot be counted from {low:g} to {high:g}, as {material} is not "
+                    'positive there; at normal incidence, polarization="TE" is the same light'
+                )
+        return self._transfer(frequencies)
 
     def _require_length(self, what: str) -> None:
         if not self.length:
             raise InputError(f"a stack of no thickness cannot have {what}; give it a layer")
 
     def _require_dielectric(self, what: str) -> None:
-        if np.iscomplexobj(self.epsilon) or (self.epsilon < 0).any():
+        numbers = self._materials.constants
+        is_lossless = all(material.is_lossless for material in self._materials.dispersive)
+        if not is_lossless or np.iscomplexobj(numbers) or (numbers < 0).any():
             raise InputError(
                 f"a stack with a lossy (complex) or negative epsilon has no {what} to count; "
                 "use transmission, or pass a real, positive epsilon"
@@ -401,17 +474,3 @@ class Stack(Shown):
                 "frequencies must be 1/wavelength in the length unit, not hertz or < 0"
             )
         return values
-
-
-def _permittivities(name: str, value: ArrayLike, count: int) -> Scalars:
-    """An array of `count` checked permittivities, which is real unless one of them is lossy."""
-    hint = " (one for each thickness)" if name == "epsilon" else ""
-    epsilon = checks.complex_vector(name + hint, value, count)
-    if (epsilon.imag < 0).any():
-        raise InputError(
-            f"{name} has a negative imaginary part, which is gain, as time goes as "
-            "exp(-i omega t); for a lossy layer, pass (n + i k)^2"
-        )
-    if not epsilon.all():
-        raise InputError(f"{name} must not be zero")
-    return epsilon if epsilon.imag.any() else epsilon.real.copy()

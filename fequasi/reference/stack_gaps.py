@@ -58,7 +58,9 @@ def gaps_of_stack(
     intervals = _empty_intervals(counts, grid, step, bisections)
     gaps = _merged(intervals, _LEAST_OVERLAP * step)
     lower, upper = gaps.T
-    return gaps[(upper - lower >= min_width) & (lower < high) & (upper > low)]
+    gaps = gaps[(upper - lower >= min_width) & (lower < high) & (upper > low)]
+    # Below the lowest band, as under a metal's cutoff, an end state would pass for a lower edge.
+    return gaps[transfer(gaps.mean(axis=1)).nodes > _MOST_END_STATES]
 
 
 def _margin(

@@ -27,7 +27,8 @@ from ..support.errors import AccuracyWarning, InputError
 from ..support.machine.limits import require_memory
 from ..support.numerics.arrays import ragged, round_up
 from ..support.types import Floats, Polarization
-from .stack import NO_TENSORS, Stack
+from .layer_materials import NO_TENSORS
+from .stack import Stack
 
 # The next three constants are in units of the lattice constant a.
 # With this length, the Fibonacci stack's gaps of width 1e-3 have edges that are right to 3e-7.
@@ -50,7 +51,7 @@ def transfer_matrix(
     """A long, finite piece of a 1-D structure, as a `Stack` to be solved by transfer matrices.
 
     Args:
-        crystal: a 1-D structure with isotropic materials.
+        crystal: a 1-D structure with isotropic materials, which may be lossy or dispersive.
         length: the length of the piece, in the length unit; by default 20,000 lattice constants.
         start: the position x at which the piece begins, in the length unit.
         offset: the phason offset, shape (n - 1,), which is the position of the slice in
@@ -93,12 +94,12 @@ def transfer_matrix(
     origin[0] = checks.number("start", start)
     exact_layers = layers(model, origin[None], np.array([length]))
     thickness, epsilon = _uniform_layers(model, exact_layers, origin, step)
-    return Stack(thickness, epsilon, polarization, in_plane)
+    return Stack(thickness, epsilon, polarization, in_plane, unit=crystal.unit)
 
 
 def _uniform_layers(
     model: Model, exact_layers: Layers, origin: Floats, step: float
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, np.ndarray]:
     """The thicknesses and the permittivities, once each smooth layer is cut into uniform ones.
 
     origin: the superspace point at which the first layer starts.
@@ -107,7 +108,9 @@ def _uniform_layers(
     counts = np.where(varies, 2 * round_up(exact_layers.thickness / step), 1).astype(int)
     parent, index_in_parent = ragged(counts)
     thickness = (exact_layers.thickness / counts)[parent]
-    epsilon = model.materials.permittivities[exact_layers.material[parent]]
+    # An array of numbers, or of objects if a material is dispersive.
+    by_material = np.array([member.permittivity or member.highest for member in model.materials])
+    epsilon = by_material[exact_layers.material[parent]]
     is_half_step = varies[parent]
     if model.profile and is_half_step.any():
         # Measured in half-steps, a step's Gauss points lie 1 / sqrt(3) either side of its middle.
