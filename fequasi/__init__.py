@@ -28,6 +28,7 @@ from .builders.supercell import supercell
 from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
 from .builders.words import stack, substitute
 from .files.images import pixel_map
+from .files.materials import read_material
 from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
@@ -135,6 +136,7 @@ __all__ = [
     "pixel_map",
     "plot",
     "point_defect",
+    "read_material",
     "read_mesh",
     "read_structure",
     "reference",

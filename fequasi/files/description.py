@@ -22,6 +22,7 @@ from ..support.errors import InputError
 from ..support.numerics.arrays import quasirandom_points
 from ..support.plain import plain
 from ..support.types import Floats, Record
+from .materials.stored import with_stored_materials
 
 # The keys that extend a physical shape along perpendicular space. They stand in a shape's table
 # beside the shape's own fields.
@@ -53,7 +54,7 @@ def describe(crystal: Crystal) -> Record:
         "shapes": [_describe_shape(region, model) for region in model.regions],
         "defects": [_describe_defect(defect, model) for defect in model.defects],
     }
-    return _without_none(description)
+    return with_stored_materials(_without_none(description))
 
 
 def samples_in(description: Record) -> list[object]:

@@ -9,6 +9,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from ..support import checks
@@ -46,12 +47,23 @@ class Table:
     lines: all the lines of the file. Without any, errors name no line.
     name: the table's dotted path, such as "shapes.1". The top level has none.
     first_line: the index in `lines` at which the table starts.
+    root: the top-level table of the file, if this one is nested.
+
+    A reader may keep what it has built from the table in the dictionary `memo`.
     """
 
     def __init__(
-        self, values: object, source: str, lines: list[str], name: str = "", first_line: int = 0
+        self,
+        values: object,
+        source: str,
+        lines: list[str],
+        name: str = "",
+        first_line: int = 0,
+        root: "Table | None" = None,
     ) -> None:
         self.source = source
+        self.root: Table = root or self
+        self.memo: Record = {}
         self._lines = lines
         self._name = name
         self._first_line = first_line
@@ -91,6 +103,10 @@ class Table:
         if not isinstance(items, list):
             items = [items]
         return [self._child(key, item, i, f"{key}.{i}") for i, item in enumerate(items)]
+
+    def path_beside(self, file_name: str) -> Path:
+        """The path of a file that the table names, relative to the folder of its own file."""
+        return Path(self.source).parent / file_name.replace("\\", "/")
 
     def with_value(self, path: str, value: object) -> "Table":
         """A copy in which one value is set. `path` names it, as in "shapes.0.radius"."""
@@ -151,7 +167,7 @@ class Table:
         """A nested table, which starts at the given occurrence of its key, counted from 0."""
         path = f"{self._name}.{name}" if self._name else name
         first_line = self._line_of(key, occurrence) or self._first_line
-        return Table(values, self.source, self._lines, path, first_line)
+        return Table(values, self.source, self._lines, path, first_line, self.root)
 
     def _line_of(self, key: str, occurrence: int = 0) -> int | None:
         """The index of a line that has the key, from the table's start onwards; None if none has.

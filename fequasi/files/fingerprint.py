@@ -24,6 +24,7 @@ from functools import partial
 import numpy as np
 
 from ..structure.crystal import Crystal, model_of
+from ..structure.dispersion import Material
 from ..support.numerics.arrays import quasirandom_points
 from ..support.plain import alike
 
@@ -88,6 +89,8 @@ def _leaf_bytes(item: object) -> bytes | None:
     """
     if item is None or isinstance(item, int | float | complex | str | bytes | range | np.generic):
         return repr(item).encode()
+    if isinstance(item, Material):  # by its fields alone, as a table also holds a cache
+        return _dataclass_repr(item).encode()
     if isinstance(item, np.ndarray) and not item.dtype.hasobject:
         return f"{item.dtype}{item.shape}".encode() + item.tobytes()
     if isinstance(item, types.ModuleType) and _is_library(item.__name__):

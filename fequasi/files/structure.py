@@ -16,7 +16,6 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 
@@ -25,7 +24,6 @@ from ..structure.crystal import Crystal, require_fit, with_extras
 from ..structure.defects import defect_at, point_defect
 from ..structure.formulas import FORMULAS, Function
 from ..structure.functions import Background
-from ..structure.permittivity import Permittivity, permittivity
 from ..structure.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.on_sites import OnSites
@@ -35,6 +33,7 @@ from ..support.types import FileName, Record
 from .catalogue import CATALOGUE
 from .description import SUPERSPACE_KEYS
 from .document import Table, read_document
+from .materials.stored import MATERIAL_TYPES, check_named_materials, read_permittivity
 from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
 
@@ -56,7 +55,7 @@ _SOLVE_KEYS = (
     "k",
 )
 # Top-level keys that any file may have.
-_COMMON_KEYS = ("unit", "solve")
+_COMMON_KEYS = ("unit", "solve", "materials")
 # The further top-level keys that go with each source. A file's source is the first of the three
 # that it has as a key; "mesh" precedes "lattice", since a mesh may come with its lattice.
 _KEYS_BY_SOURCE = {
@@ -107,6 +106,7 @@ def build_crystal(document: Table) -> Crystal:
     """The crystal that the top-level table of a structure file describes."""
     source = _source_of(document)
     document.table("solve").check_keys(_SOLVE_KEYS)
+    check_named_materials(document)
     readers = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}
     with document.locating_errors():
         crystal = readers[source](document)
@@ -156,7 +156,7 @@ def _from_catalogue(document: Table) -> Crystal:
             if isinstance(arguments.get(key), dict):
                 arguments[key] = build_crystal(parameters.table(key))
         if isinstance(arguments.get("pixels"), str):
-            arguments["pixels"] = _path_beside(document, arguments["pixels"])
+            arguments["pixels"] = document.path_beside(arguments["pixels"])
         return builder(**arguments)
 
 
@@ -164,15 +164,25 @@ def _from_lattice(document: Table) -> Crystal:
     """A crystal with the file's lattice and background, and no shapes yet."""
     document.require("dim")
     background: Background = 1.0
-    if isinstance(document.get("background"), dict) and "type" in document.table("background"):
+    if _background_is_formula(document):
         background = _formula(document.table("background"))
     elif "background" in document:
-        background = _permittivity(document, "background")
+        background = read_permittivity(document, "background")
     crystal = Crystal(document.get("lattice"), document.get("dim"), (), background)
     if "length_scale" in document:
         length_scale = checks.positive("length_scale", document.get("length_scale"))
         crystal = with_extras(crystal, length_scale=length_scale)
     return _with_tiling(crystal, document.get("tiling")) if "tiling" in document else crystal
+
+
+def _background_is_formula(document: Table) -> bool:
+    """Whether the background is a function of position, as opposed to a material."""
+    if not isinstance(document.get("background"), dict):
+        return False
+    table = document.table("background")
+    with table.locating_errors():
+        types = [*FORMULAS, *MATERIAL_TYPES]
+        return "type" in table and checks.choice("type", table.get("type"), types) in FORMULAS
 
 
 def _with_tiling(crystal: Crystal, tiling_name: str) -> Crystal:
@@ -201,8 +211,8 @@ def _from_mesh(document: Table) -> Crystal:
         if not isinstance(file_name, str):
             raise InputError("file must be a file name in quotes")
         materials = table.table("materials")
-        by_group = {materials.spelling(key): _permittivity(materials, key) for key in materials}
-        return read_mesh(_path_beside(document, file_name), by_group, lattice)
+        by_group = {materials.spelling(key): read_permittivity(materials, key) for key in materials}
+        return read_mesh(document.path_beside(file_name), by_group, lattice)
 
 
 def _shape(table: Table) -> Shape:
@@ -286,30 +296,5 @@ def _arguments(table: Table, needs_material: bool = False) -> Record:
     arguments = {}
     for key in table:
         name = "epsilon" if key == "index" else key
-        arguments[name] = _permittivity(table, key) if key in _MATERIAL_KEYS else table.get(key)
+        arguments[name] = read_permittivity(table, key) if key in _MATERIAL_KEYS else table.get(key)
     return arguments
-
-
-def _permittivity(table: Table, key: str) -> Permittivity:
-    """The permittivity of the material under a key.
-
-    Under the key `index`, the value is a refractive index, or one for each axis. Under any other,
-    it is a permittivity, or a table { index = n } or { epsilon = e }.
-    """
-    value = table.get(key)
-    with table.locating_errors(key):
-        if key == "index" and isinstance(value, list):
-            indices = checks.vector("index (a number, or one along each of x, y and z)", value, 3)
-            return permittivity("index", [checks.positive("index", n) ** 2 for n in indices])
-        if key == "index":
-            return checks.positive("index", value) ** 2
-        if not isinstance(value, dict):
-            return permittivity(key, value)
-    material = table.table(key)
-    material.check_keys(["index", "epsilon"])
-    return _arguments(material, needs_material=True)["epsilon"]
-
-
-def _path_beside(document: Table, file_name: str) -> Path:
-    """The path of a file that a structure file names, relative to the structure file's folder."""
-    return Path(document.source).parent / file_name.replace("\\", "/")
