@@ -5,6 +5,7 @@ Most work takes three steps:
 1. Build a structure: `fibonacci`, `penrose`, `ammann_beenker`, `moire`, or your own `Crystal`.
 
 2. Solve it: `find_gaps` gives gaps with error bars, and `discretize` gives modes and fields.
+   For a finite `sample`, use `scatter`, `transmission` and `resonances`.
 
 3. Print the result, draw it with a function of `fequasi.plot`, or `save` it.
 
@@ -23,6 +24,7 @@ from . import plot, reference
 from .builders.interference import interference
 from .builders.moire import Twist, commensurate_angles, moire
 from .builders.networks import network
+from .builders.samples import sample
 from .builders.stacks import cut_angle, defect_strip, fibonacci
 from .builders.supercell import supercell
 from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
@@ -32,6 +34,11 @@ from .files.materials import read_material
 from .files.msh import read_mesh
 from .files.results import load, save
 from .files.structure import read_structure
+from .finite.emission import PurcellMap, purcell_map
+from .finite.resonances import Resonances, resonances
+from .finite.scattering import Scattering, scatter
+from .finite.sources import Beam, Dipole, PlaneWave
+from .finite.transmission import Transmission, transmission
 from .gaps.find_gaps import find_gaps
 from .gaps.gap import EdgeSample, Gap, Gaps, StatesInGap
 from .gaps.guarantee import Guarantee, guarantee_gap
@@ -44,6 +51,7 @@ from .spectrum.problem import Problem
 from .structure.crystal import Crystal
 from .structure.defects import point_defect
 from .structure.dispersion import Material, drude, lorentz, sellmeier
+from .structure.sample import Sample
 from .structure.shapes import (
     Ball,
     Box,
@@ -77,12 +85,14 @@ __all__ = [
     "AccuracyWarning",
     "Ball",
     "BandDiagram",
+    "Beam",
     "Box",
     "Convergence",
     "Crystal",
     "Cylinder",
     "DensityOfStates",
     "Diffraction",
+    "Dipole",
     "EdgeSample",
     "Ellipse",
     "Ellipsoid",
@@ -99,13 +109,19 @@ __all__ = [
     "Modes",
     "Moving",
     "NoGuaranteeError",
+    "PlaneWave",
     "Polygon",
     "Problem",
+    "PurcellMap",
+    "Resonances",
+    "Sample",
+    "Scattering",
     "SliceClosure",
     "SolverError",
     "StatesInGap",
     "TilingPatch",
     "TooLargeError",
+    "Transmission",
     "Twist",
     "Window",
     "__version__",
@@ -136,11 +152,15 @@ __all__ = [
     "pixel_map",
     "plot",
     "point_defect",
+    "purcell_map",
     "read_material",
     "read_mesh",
     "read_structure",
     "reference",
+    "resonances",
+    "sample",
     "save",
+    "scatter",
     "sellmeier",
     "slice_closure",
     "stack",
@@ -150,4 +170,5 @@ __all__ = [
     "sweep",
     "tiling_patch",
     "to_frequency",
+    "transmission",
 ]

@@ -14,6 +14,7 @@ element that lay oblique to the slice would put spurious modes into the gaps.
     closed/       what the meshers for two and three physical dimensions share
     plane/        the mesher for two physical dimensions: curved triangles
     solid/        the mesher for three physical dimensions: curved tetrahedra
+    open/         the meshers for finite samples, whose boundary lets light out
     engine/       the only code that talks to Gmsh, which runs in a helper process
     attempts.py   trying again in another way when meshing fails
     export.py     writing a mesh for Gmsh or ParaView

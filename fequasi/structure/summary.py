@@ -21,11 +21,6 @@ def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Sum
     if model.tiling:
         heading += f", on the {model.tiling.name} tiling"
     heading += f"; a = {model.length_scale:.6g} {model.unit or ''}".rstrip()
-    counts = Counter((*_name_and_size(shape), field_text(shape.epsilon)) for shape in shapes)
-    rows: list[Row] = [
-        {"shape": name, "count": count, "size": size, "epsilon": epsilon}
-        for (name, size, epsilon), count in counts.items()
-    ]
     facts = [f"background: {field_text(background)}"]
     if model.given_mesh:
         facts = [f"a given mesh of {counted(len(model.given_mesh.epsilon), 'element')}"]
@@ -35,7 +30,16 @@ def summary_of(model: Model, shapes: Sequence[Shape], background: object) -> Sum
         facts.append(f"phason offset: {vector_text(model.offset)}")
     if model.defects:
         facts.append(counted(len(model.defects), "point defect"))
-    return Summary(heading, rows, facts)
+    return Summary(heading, shape_rows(shapes), facts)
+
+
+def shape_rows(shapes: Sequence[Shape]) -> list[Row]:
+    """A table of some shapes, with one row for those of one kind, size and material."""
+    counts = Counter((*_name_and_size(shape), field_text(shape.epsilon)) for shape in shapes)
+    return [
+        {"shape": name, "count": count, "size": size, "epsilon": epsilon}
+        for (name, size, epsilon), count in counts.items()
+    ]
 
 
 def _name_and_size(shape: Shape) -> tuple[str, str]:

@@ -26,8 +26,9 @@ a table of the reference functions' products, which is far quicker than a loop o
 
 import numpy as np
 
+from ...geometry.simplices import Lagrange
 from ...support.types import Floats, Scalars
-from ..elements.simplex import LagrangeTriangle
+from ..elements.simplex import LagrangeTriangle, SimplexElement
 from ..equation import Equation, holds_tensors
 from .base import ElementMatrices, WeakForm
 
@@ -44,37 +45,49 @@ class ScalarForm(WeakForm):
         return LagrangeTriangle(order)
 
     def matrices(self, nodes: Floats, epsilon: Scalars) -> ElementMatrices:
-        values, gradients = self.element.tabulate(self.element.quadrature()[0])
-        value_pairs = values[..., None] * values[:, None]
-        gradient_pairs = np.einsum("qmi,qnj->qijmn", gradients, gradients)
-        size = len(self.element.layout)
-        stiffness, mass = np.empty((2, len(nodes), size, size), np.result_type(epsilon, float))
-        for chunk in np.array_split(np.arange(len(nodes)), 1 + len(nodes) // _CHUNK):
-            metric, along_layers, density = self._factors(nodes[chunk], epsilon[chunk])
-            stiffness[chunk] = np.tensordot(metric, gradient_pairs, 3)
-            if self.equation.in_plane:
-                stiffness[chunk] += np.tensordot(along_layers, value_pairs, 1)
-            mass[chunk] = np.tensordot(density, value_pairs, 1)
-        return stiffness, mass
+        return scalar_matrices(self.element, self.mesh.basis, self.equation, nodes, epsilon)
 
-    def _factors(self, nodes: Floats, epsilon: Scalars) -> tuple[Scalars, Scalars, Scalars]:
-        """What multiplies the reference functions' products at each quadrature point.
 
-        The first array, (elements, points, 2, 2), is for gradients in K. The other two, (elements,
-        points), are for values in K and for values in M. All include the rule's weights.
-        """
-        local, weights = self.element.quadrature()
-        (a, b), (c, d) = self.mesh.basis.jacobians(nodes, local).transpose(2, 3, 0, 1)
-        areas = np.abs(a * d - b * c)
-        # J^-1 det J, with the axes (reference direction, physical direction, element, point).
-        adjugate = np.array([[d, -b], [-c, a]])[:, : self.equation.dim]
-        gradient_weight, beta_weight, mass_weight = self.equation.weights(epsilon)
-        if holds_tensors(epsilon) and self.equation.field == "H":
-            plane_block = epsilon[..., :2, :2]
-            scale = weights / areas / np.linalg.det(plane_block)
-            weighted = np.einsum("ixeq,eqyx->iyeq", adjugate * scale, plane_block)
-        else:
-            weighted = adjugate * (gradient_weight * weights / areas)
-        metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)
-        along_layers = beta_weight * self.equation.in_plane**2 * weights * areas
-        return metric, along_layers, mass_weight * weights * areas
+def scalar_matrices(
+    element: SimplexElement, geometry: Lagrange, equation: Equation, nodes: Floats, epsilon: Scalars
+) -> ElementMatrices:
+    """The matrices of `WeakForm.matrices`, for triangles whose nodes `geometry` interpolates."""
+    values, gradients = element.tabulate(element.quadrature()[0])
+    value_pairs = values[..., None] * values[:, None]
+    gradient_pairs = np.einsum("qmi,qnj->qijmn", gradients, gradients)
+    size = len(element.layout)
+    stiffness, mass = np.empty((2, len(nodes), size, size), np.result_type(epsilon, float))
+    for chunk in np.array_split(np.arange(len(nodes)), 1 + len(nodes) // _CHUNK):
+        metric, along_layers, density = _factors(
+            element, geometry, equation, nodes[chunk], epsilon[chunk]
+        )
+        stiffness[chunk] = np.tensordot(metric, gradient_pairs, 3)
+        if equation.in_plane:
+            stiffness[chunk] += np.tensordot(along_layers, value_pairs, 1)
+        mass[chunk] = np.tensordot(density, value_pairs, 1)
+    return stiffness, mass
+
+
+def _factors(
+    element: SimplexElement, geometry: Lagrange, equation: Equation, nodes: Floats, epsilon: Scalars
+) -> tuple[Scalars, Scalars, Scalars]:
+    """What multiplies the reference functions' products at each quadrature point.
+
+    The first array, (elements, points, 2, 2), is for gradients in K. The other two, (elements,
+    points), are for values in K and for values in M. All include the rule's weights.
+    """
+    local, weights = element.quadrature()
+    (a, b), (c, d) = geometry.jacobians(nodes, local).transpose(2, 3, 0, 1)
+    areas = np.abs(a * d - b * c)
+    # J^-1 det J, with the axes (reference direction, physical direction, element, point).
+    adjugate = np.array([[d, -b], [-c, a]])[:, : equation.dim]
+    gradient_weight, beta_weight, mass_weight = equation.weights(epsilon)
+    if holds_tensors(epsilon) and equation.field == "H":
+        plane_block = epsilon[..., :2, :2]
+        scale = weights / areas / np.linalg.det(plane_block)
+        weighted = np.einsum("ixeq,eqyx->iyeq", adjugate * scale, plane_block)
+    else:
+        weighted = adjugate * (gradient_weight * weights / areas)
+    metric = np.einsum("ixeq,jxeq->eqij", weighted, adjugate)
+    along_layers = beta_weight * equation.in_plane**2 * weights * areas
+    return metric, along_layers, mass_weight * weights * areas

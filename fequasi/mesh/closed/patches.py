@@ -169,7 +169,7 @@ def cut_patches(
     if model.is_meshed_by_tiles and not whole:
         tiles = _tiles_of_tiling(cell)
     else:
-        corner = _period_corners(periods, copies)[attempt]
+        corner = period_corners(periods, copies.shapes, copies.shape, copies.positions)[attempt]
         outline = _anticlockwise(cell_corners(model.dim) @ periods)
         tiles = _Tiles([outline], np.zeros(1, dtype=int), corner[None])
 
@@ -234,8 +234,12 @@ def _anticlockwise(corners: Floats) -> Floats:
     return corners if np.linalg.det(first_two_sides) > 0 else corners[::-1]
 
 
-def _period_corners(periods: Floats, copies: _ShapeCopies) -> Floats:
+def period_corners(
+    periods: Floats, shapes: list[Region], shape_of_copy: Ints, positions: Floats
+) -> Floats:
     """Places for the corner of a period that is meshed whole, best first; shape (places, d).
+
+    Copy i is `shapes[shape_of_copy[i]]`, moved by `positions[i]`.
 
     A shape that grazes a face, an edge or a corner of the period leaves a sliver, which is hard to
     mesh. It grazes if a point of its hull is nearly its radius away. A place's clearance is the
@@ -247,9 +251,9 @@ def _period_corners(periods: Floats, copies: _ShapeCopies) -> Floats:
     edge_directions = periods / np.linalg.norm(periods, axis=1, keepdims=True)
     trials = quasirandom_points(_TRIAL_CORNERS, dim)  # in fractions of the periods
     clearances = np.full(len(trials), np.inf)
-    for shape in np.unique(copies.shape):
-        hull_points, radius = copies.shapes[shape].hull()
-        points = (copies.positions[copies.shape == shape, None] + hull_points).reshape(-1, dim)
+    for shape in np.unique(shape_of_copy):
+        hull_points, radius = shapes[shape].hull()
+        points = (positions[shape_of_copy == shape, None] + hull_points).reshape(-1, dim)
         fractions = points[:_MOST_HULL_POINTS] @ to_fractions
 
         # From the nearest image of each trial corner to each point, shape (points, trials, d).

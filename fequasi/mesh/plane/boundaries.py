@@ -19,7 +19,7 @@ import numpy as np
 
 from ...support.memo import remembered
 from ...support.numerics.arrays import cluster_labels, distinct, to_real
-from ...support.types import Complexes, Floats
+from ...support.types import Bools, Complexes, Floats
 from ..closed.patches import side_groups
 from .curves import SAME_POINT, Curve
 from .outline import Outline
@@ -59,10 +59,13 @@ def groups_under_translation(outlines: list[Outline], periods: Floats) -> SideGr
     return SideGroups(group, forward, mirrored=np.zeros(len(first_sides), bool))
 
 
-def boundary_nodes(outlines: list[Outline], groups: SideGroups) -> list[Complexes]:
+def boundary_nodes(
+    outlines: list[Outline], groups: SideGroups, undivided: Bools | None = None
+) -> list[Complexes]:
     """For each outline, the nodes round it, anticlockwise from its first corner.
 
     groups: the groups of the sides, which are listed outline by outline.
+    undivided: for each group, whether its sides get no nodes but their ends. By default none does.
     """
     numbered = [(outline, number) for outline in outlines for number in range(len(outline.sides))]
     sides = [
@@ -72,7 +75,9 @@ def boundary_nodes(outlines: list[Outline], groups: SideGroups) -> list[Complexe
     nodes_by_side: dict[int, Complexes] = {}
     for group, is_mirrored in enumerate(groups.mirrored):
         members = np.flatnonzero(groups.group == group).tolist()
-        group_t = _group_parameters([sides[index] for index in members], is_mirrored)
+        group_t = np.array([0.0, 1.0])
+        if undivided is None or not undivided[group]:
+            group_t = _group_parameters([sides[index] for index in members], is_mirrored)
         for index in members:
             side = sides[index]
             t = group_t if side.forward else 1 - group_t[::-1]

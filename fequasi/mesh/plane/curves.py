@@ -27,6 +27,7 @@ from ...structure.shapes import (
     PolygonRegion,
     Region,
 )
+from ...structure.shapes.outside import OutsideRegion
 from ...support.errors import MeshError
 from ...support.numerics.arrays import to_complex, to_real
 from ...support.types import Complexes, Floats
@@ -161,6 +162,8 @@ def polygon_sides(corners: Floats) -> list[Curve]:
 
 def boundary(shape: Region, patch_corners: Floats) -> Sequence[AnyCurve]:
     """The curves that bound a shape. A level set is endless, and is traced over one patch."""
+    if isinstance(shape, OutsideRegion):
+        return boundary(shape.inside, patch_corners)
     if isinstance(shape, ContourRegion):
         return contours(lambda z: shape.depth(to_real(z)), to_complex(patch_corners), shape.step)
     if isinstance(shape, EllipsoidRegion):

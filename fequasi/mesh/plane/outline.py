@@ -18,6 +18,7 @@ stored as a spline. Points are complex numbers x + iy, in units of the lattice c
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -57,7 +58,10 @@ class Outline:
     grading: the element size at any point inside the tile.
     """
 
-    def __init__(self, patch: Patch, sizing: Sizing) -> None:
+    def __init__(
+        self, patch: Patch, sizing: Sizing, spots: Sequence[tuple[complex, float]] = ()
+    ) -> None:
+        """`spots` lists further points that need small elements, each with their size."""
         self.patch = patch
         self.sizing = sizing
         self.sides = polygon_sides(patch.corners)
@@ -87,7 +91,7 @@ class Outline:
         inside = self._inside(visible)
         self.pieces = rejoined(inside, corners | on_sides)
         in_tile = on_sides | {stop.vertex for piece in inside for stop in (piece.start, piece.end)}
-        self.grading = Grading(patch, sizing, self._spots(corners & in_tile))
+        self.grading = Grading(patch, sizing, self._spots(corners & in_tile, spots))
 
     def _visible(self, pieces: list[Piece]) -> list[Piece]:
         """The pieces that have a different material on each side, with repeats removed."""
@@ -121,9 +125,10 @@ class Outline:
         if (self._depths(self.vertices[loose_ends]) > ON_BOUNDARY).any():
             raise MeshError("an interface ends inside the cell")
 
-    def _spots(self, corners: set[int]) -> Spots:
-        """The points that call for small elements: these vertices, and points on curved pieces."""
+    def _spots(self, corners: set[int], given: Sequence[tuple[complex, float]]) -> Spots:
+        """The points that call for small elements: corners, given ones, and those on curves."""
         spots = [(self.vertices[vertex], self.sizing.corner_size) for vertex in corners]
+        spots += given
         for piece in self.pieces:
             points, radii = _radii_of_curvature(piece)
             spots += zip(points, self.sizing.arc_angle * radii, strict=True)

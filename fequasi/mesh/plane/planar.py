@@ -47,7 +47,7 @@ _MOST_ROUNDS = 24
 # For each attempt, the share by which every radius is raised. Triangles stay folded across a gap of
 # 1e-8 to 1e-7 between two shapes, which is rounding, and these close it. The last two are for a
 # slit that a third shape crosses.
-_SWELLS = (0.0, 0.0, 3e-7, 3e-6, -1e-5, 3e-5)
+SWELLS = (0.0, 0.0, 3e-7, 3e-6, -1e-5, 3e-5)
 # Only this many attempts mend, so that a cavity which Gmsh cannot fill does not fail them all.
 _ATTEMPTS_THAT_MEND = 3
 # A patch with fewer triangles is meshed again whole after arcs are halved. That is cheap, and
@@ -79,12 +79,12 @@ def mesh_planar(cell: Approximant, sizing: Sizing, degree: int) -> MeshedPatches
     def attempt(number: int) -> MeshedPatches:
         mends = number < _ATTEMPTS_THAT_MEND
         make_frame = partial(_frame, mended_from=mended_from if mends else np.inf)
-        patches = cut_patches(cell, number, _SWELLS[number])
-        return mesher(cell, patches, sizing, degree, _SWELLS[number], make_frame)
+        patches = cut_patches(cell, number, SWELLS[number])
+        return mesher(cell, patches, sizing, degree, SWELLS[number], make_frame)
 
     advice = "Shapes that almost touch are the usual cause; make them touch or move them apart"
     with remembering():
-        return first_success(attempt, range(len(_SWELLS)), advice)
+        return first_success(attempt, range(len(SWELLS)), advice)
 
 
 def _frame(outline: Outline, boundary: Complexes, degree: int, mended_from: float) -> Frame:
@@ -170,6 +170,22 @@ def _meshed_tiles(
     for kind, (nodes, material_ids) in zip(new_kinds, _triangulated(frames), strict=True):
         cache[keys[kind]] = Tile(to_complex(outlines[kind].patch.corners), nodes, material_ids)
     return [cache[key] for key in keys]
+
+
+def triangles_within(
+    outlines: list[Outline], boundaries: list[Complexes], degree: int, attempt: int
+) -> list[tuple[Floats, Ints]]:
+    """For each outline with the nodes round it, its curved triangles and their material ids.
+
+    attempt: how many earlier attempts have failed.
+    """
+    frames = []
+    for outline, boundary in zip(outlines, boundaries, strict=True):
+        always_mends = any(isinstance(shape, ContourRegion) for shape in outline.patch.shapes)
+        mended_from = 0 if always_mends else _MENDED_FROM
+        mends = attempt < _ATTEMPTS_THAT_MEND
+        frames.append(_frame(outline, boundary, degree, mended_from if mends else np.inf))
+    return _triangulated(frames)
 
 
 def _triangulated(frames: list[Frame]) -> list[tuple[Floats, Ints]]:

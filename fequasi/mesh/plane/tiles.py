@@ -55,6 +55,11 @@ class Tile:
     material_id: Ints  # (elements,)
 
 
+def points_upward(vectors: Complexes) -> Bools:
+    """Whether each vector runs in the fixed direction of the edge along which it lies."""
+    return (vectors / _UPWARD).real > 0
+
+
 class Joints:
     """The vertices and edges of some polygons that meet side to side.
 
@@ -78,7 +83,7 @@ class Joints:
         self.side = first_sides[outline_of_slot] + corner
 
         side_vectors = np.concatenate([np.roll(corners, -1) - corners for corners in outlines])
-        side_is_upward = (side_vectors / _UPWARD).real > 0
+        side_is_upward = points_upward(side_vectors)
         self.points = np.concatenate(outlines)[self.side] + places[self.tile]
         self.side_vectors = side_vectors[self.side]
         self.upward = side_is_upward[self.side]
@@ -219,30 +224,36 @@ class Layout:
 
     @cached_property
     def groups(self) -> SideGroups:
-        """The groups of sides that must have the same nodes.
-
-        The groups come from the connected components of a graph with two nodes for each side s.
-        Node 2 s + 1 is the side as it runs, and node 2 s is the side reversed. Each edge of the
-        tiling links its two sides when both are taken upward, and again when both are reversed.
-        """
-        node_count = 2 * (self.side.max() + 1)
+        """The groups of sides that must have the same nodes."""
         closed_joint, _ = self.closed_joints
         slots_by_edge = np.argsort(closed_joint[self.joints.joint[:, 1]], kind="stable")
-        upward_nodes = 2 * self.side + self.joints.upward
-        links = upward_nodes[slots_by_edge].reshape(-1, 2)  # each edge has exactly two slots
-        distinct_links, _ = distinct(links @ [1, node_count])
-        links = links[distinct_links]
-        reversed_links = links ^ 1  # this swaps the nodes 2 s and 2 s + 1
-        components = component_labels(node_count, np.vstack([links, reversed_links]))
+        pairs = slots_by_edge.reshape(-1, 2)  # each edge has exactly two slots
+        return linked_groups(self.side.max() + 1, self.side[pairs], self.joints.upward[pairs])
 
-        # A group is a component together with its reverse. The lower label gives its direction.
-        when_reversed, as_it_runs = components.reshape(-1, 2).T
-        first_sides, group = distinct(np.minimum(when_reversed, as_it_runs))
-        return SideGroups(
-            group=group,
-            forward=as_it_runs <= when_reversed,
-            mirrored=(as_it_runs == when_reversed)[first_sides],
-        )
+
+def linked_groups(side_count: int, sides: Ints, upward: Bools) -> SideGroups:
+    """The groups of sides, from the two sides on each edge and whether each runs upward there.
+
+    Both arrays have the shape (edges, 2). The groups come from the connected components of a graph
+    with two nodes for each side s. Node 2 s + 1 is the side as it runs, and node 2 s is the side
+    reversed. Each edge links its two sides when both are taken upward, and again when both are
+    reversed.
+    """
+    node_count = 2 * side_count
+    links = 2 * sides + upward
+    distinct_links, _ = distinct(links @ [1, node_count])
+    links = links[distinct_links]
+    reversed_links = links ^ 1  # this swaps the nodes 2 s and 2 s + 1
+    components = component_labels(node_count, np.vstack([links, reversed_links]))
+
+    # A group is a component together with its reverse. The lower label gives its direction.
+    when_reversed, as_it_runs = components.reshape(-1, 2).T
+    first_sides, group = distinct(np.minimum(when_reversed, as_it_runs))
+    return SideGroups(
+        group=group,
+        forward=as_it_runs <= when_reversed,
+        mirrored=(as_it_runs == when_reversed)[first_sides],
+    )
 
 
 @dataclass(frozen=True, eq=False)
