@@ -3,6 +3,7 @@
 find_gaps.py   The public call. It checks its arguments, and starts the search.
 search/        The search itself, for one polarisation and one angle.
 common.py      The gaps that several polarisations or angles have in common.
+dispersive.py  What a search of dispersive materials must add to its outcome.
 request.py     What a search is asked, and what it hands back.
 gap.py         The public results.
 labels.py      The integer labels of a stack's gaps.

@@ -55,11 +55,11 @@ def cutoff_notes(request: Request, zone_center: Sample) -> tuple[str, ...]:
     low = max(request.low, request.slack)  # a static mode lies below any frequency but zero
     if zone_center.counts(np.array([low]))[1, 0]:
         return ()
-    reach = "the window's high end"
+    where = "in this window"
     if zone_center.counts(np.array([request.high]))[1, 0]:
         band, side, guess = np.array([1]), np.array([UPPER]), np.array([request.high])
-        reach = f"about {zone_center.band_extrema(band, side, guess, request.slack)[0]:.4g}"
+        (cutoff,) = zone_center.band_extrema(band, side, guess, request.slack)
+        where = f"between the window's low end and about {cutoff:.4g}"
     return (
-        f"No mode lies between the window's low end and {reach}. That range is below the lowest "
-        "band, so it is not listed as a gap.",
+        f"No mode lies {where}. That range is below the lowest band, so it is not listed as a gap.",
     )

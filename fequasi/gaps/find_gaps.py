@@ -17,7 +17,7 @@ from ..schemes import scheme_for
 from ..spectrum import settings
 from ..spectrum.settings import Settings
 from ..spectrum.system import JUMPS_NOTE
-from ..spectrum.tuning import provisional, range_for_search
+from ..spectrum.tuning import checked_tuning, provisional, range_for_search
 from ..spectrum.waves import Light
 from ..structure.crystal import Crystal, model_of, sliced_at
 from ..support import checks
@@ -180,7 +180,7 @@ def quiet_gaps(
     light = Light(**light_options)
     equations = light.equations(provisional(model))
     if span := range_for_search(model, [each for row in equations for each in row], low, high):
-        equations = light.equations(model.tuned([span], high))
+        equations = light.equations(checked_tuning(model, [span], high))
     partial_results = PartialResults()
     # The first equation is a placeholder: `common_gaps` puts each one into the request in turn.
     request = Request(

@@ -41,7 +41,8 @@ _FITS = 1e-9
 # The next band comes from the same pencil if its misfit is larger by no more than this. The
 # Rayleigh functional removes most of such an error, and no degenerate group is ever divided.
 _FITS_TOO = 1e-7
-_BANDS_AT_ONCE = 3  # that are solved at an anchor, unless they all prove to be one group
+_MOST_MISFIT = 1e-6  # in a dense spectrum, a group is cut before its misfits add up to this
+_SPARE_BANDS = 2  # solved beyond the expected end of a group, to show that it ends there
 # The first window round a guessed frequency reaches this share of it to each side, at least and at
 # most. Between those limits it reaches as far as the guess's misfit.
 _LEAST_REACH = 1e-6
@@ -151,6 +152,7 @@ class DispersiveSystem(System):
         count_low, count_high = self.counts(np.array([low, high]), k).tolist()
         return self.bands(count_low + 1, count_high, k, low, high)
 
+    @on_cores()
     def bands(self, first: int, last: int, k: Floats, low: float, high: float) -> Eigenmodes:
         self.require_modes()
         count_low, count_high = self.counts(np.array([low, high]), k).tolist()
@@ -192,8 +194,7 @@ class DispersiveSystem(System):
             # A functional that is held at an end of the window does not show that a mode is there.
             misfit = max(misfits[rows[0]], self._misfits(anchor, trial.frequencies[:1])[0])
             if misfit <= _FITS or bracket[1] - bracket[0] <= _NARROWEST * high:
-                steps = np.abs(np.diff(misfits[rows]))
-                taken = 1 + int(np.cumprod(steps <= _FITS_TOO).sum())
+                taken = _group_size(misfits[rows])
                 if taken == len(trial) and trial.bands[-1] < last:  # the group may go on
                     size *= 2
                     continue
@@ -201,11 +202,11 @@ class DispersiveSystem(System):
                 band, bracket, rounds = band + taken, [low, high], 0
                 if band > last:
                     break
-            size = _BANDS_AT_ONCE
-            rows = slice(band - first, band - first + size)
             anchor = float(guesses[band - first])
             if not bracket[0] <= anchor <= bracket[1] or (rounds > _FREE_ROUNDS and rounds % 2):
                 anchor = sum(bracket) / 2
+            size = _group_size(self._misfits(anchor, guesses[band - first :])) + _SPARE_BANDS
+            rows = np.arange(band, min(band + size, last + 1)) - first
             reach = np.clip(misfits[rows].max(), _LEAST_REACH, _MOST_REACH) * high
             window = max(guesses[rows].min() - reach, 0.0), guesses[rows].max() + reach
         return groups
@@ -233,6 +234,15 @@ class DispersiveSystem(System):
         # A metal's term stays finite as the frequency goes to zero, and a dielectric's vanishes.
         frequencies = np.where(on_mass < 0, resolved, frequency)
         return float(overall @ (stiffness - (self.space.unit * frequencies) ** 2 * on_mass * mass))
+
+
+def _group_size(misfits: Floats) -> int:
+    """How many of some consecutive bands to take from the pencil that has these misfits at them."""
+    steps = np.abs(np.diff(misfits))
+    linked = 1 + int(np.cumprod(steps <= _FITS_TOO).sum())
+    fitting = 1 + int(np.cumprod(misfits[1:] <= _MOST_MISFIT).sum())
+    # A cut at the widest step falls between degenerate groups.
+    return linked if linked <= fitting else 1 + int(steps[:fitting].argmax())
 
 
 def _accepted(trial: Eigenmodes, frequencies: Floats, misfits: Floats, high: float) -> Eigenmodes:

@@ -11,14 +11,16 @@ Any mixture of degenerate modes is a mode of the lossless structure, but loss pi
 make the matrix of Im(eps) diagonal. A degenerate group gets the qualities of those mixtures.
 """
 
+import warnings
+
 import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 
+from ..fem.space import Space
 from ..fields.integrals import energy_and_loss_forms
 from ..fields.mode_materials import mode_materials
-from ..structure.materials import Materials
-from ..support.errors import InputError
+from ..support.errors import AccuracyWarning, InputError
 from ..support.printing.notes import with_details
 from ..support.types import Floats
 from .dispersive import system_for
@@ -39,38 +41,37 @@ _MOST_TANGENT = 1.0
 _DEGENERATE = 1e-5  # relative; a default mesh in a plane splits a degenerate frequency by less
 
 
-def loss_warning(modes: Eigenmodes) -> str | None:
-    """A warning if a loss is doubtfully large at these modes; InputError if it is far too large."""
-    materials = modes.space.mesh.model.materials
-    tables = mode_materials(materials, modes.frequencies)
-    if not tables or not len(modes):
-        return None
+def check_loss(space: Space, frequencies: Floats) -> None:
+    """Warn if a loss is doubtfully large at these frequencies; InputError if it is far too large.
+
+    The warning points at the user's line, so only a public method may call this function.
+    """
+    materials = space.mesh.model.materials
+    tables = mode_materials(materials, frequencies)
+    if not tables or not any(material.is_lossy for material in materials):
+        return
     sizes = np.abs(tables.permittivities.real)
-    if modes.space.equation.allows_metals:  # which does not divide by eps, so its zero is harmless
+    if space.equation.allows_metals:  # which does not divide by eps, so its zero is harmless
         sizes = np.maximum(sizes, tables.energy_weights)
     tangents = np.nan_to_num(tables.permittivities.imag / sizes)
     # An overdamped metal has a negative energy, and no mode that rings at all.
-    tangents[tables.energy_weights <= 0] = np.inf
-    mode, material_id = np.unravel_index(tangents.argmax(), tangents.shape)
+    tangents[(tables.energy_weights <= 0) & (tangents > 0)] = np.inf
     if tangents.max() <= _DOUBTFUL_TANGENT:
-        return None
-    value = complex(tables.permittivities[mode, material_id])
-    finding = (
-        f"{_name(materials, int(material_id))} has the permittivity {value:.3g} at the frequency "
-        f"{modes.frequencies[mode]:.6g}"
-    )
+        return
+    row, material_id = map(int, np.unravel_index(tangents.argmax(), tangents.shape))
+    value = f"the permittivity {complex(tables.permittivities[row, material_id]):.3g}"
+    finding = f"a material has {value}"
+    if (material := materials[material_id]).is_dispersive:
+        finding = f"{material.permittivity} has {value} at the frequency {frequencies[row]:.6g}"
     cure = "transmission and resonances take any loss, in a finite sample"
     if tangents.max() > _MOST_TANGENT:
         raise InputError(f"{finding}, a loss too large to treat as a perturbation; {cure}")
-    return (
+    warnings.warn(
         f"Loss is treated to first order, but {finding}. Frequencies and qualities may be wrong by "
-        f"{tangents.max() ** 2:.0%} or so; {cure}."
+        f"{tangents.max() ** 2:.0%} or so; {cure}.",
+        AccuracyWarning,
+        stacklevel=3,
     )
-
-
-def _name(materials: Materials, material_id: int) -> str:
-    material = materials[material_id]
-    return str(material.permittivity) if material.is_dispersive else "a material"
 
 
 def qualities(modes: Eigenmodes) -> Floats:

@@ -383,8 +383,8 @@ class Modes(Shown):
             for band, frequency, residual in zip(*columns, strict=True)
         ]
         if np.isfinite(self.qualities).any():
-            for row, quality in zip(rows, self.qualities.tolist(), strict=True):
-                row["quality"] = f"{quality:.4g}"
+            pairs = zip(rows, self.qualities.tolist(), strict=True)
+            rows = [{**row, "quality": f"{quality:.4g}"} for row, quality in pairs]
         dim = self.crystal.dim if self.crystal else len(self.k)
         k = self.k if self.k[dim:].any() else self.k[:dim]  # without perpendicular zeros
         heading = f"{counted(len(self), 'mode')} at k = {vector_text(k)}"

@@ -7,7 +7,6 @@ that system, which is no part of the public interface.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,15 +20,14 @@ from ..structure.crystal import Crystal
 from ..structure.frequency_ranges import FrequencyRange
 from ..superspace.twists import twist_note
 from ..support import checks
-from ..support.errors import AccuracyWarning, InputError, TooLargeError
+from ..support.errors import InputError, TooLargeError
 from ..support.loops import at_most
 from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress, tracking
 from ..support.types import Floats
 from . import forecast, settings
 from .dispersive import system_for
-from .eigenmodes import Eigenmodes
-from .loss import loss_warning
+from .loss import check_loss
 from .modes import Modes, material_notes, modes_for_user
 from .settings import light_text
 from .system import System
@@ -168,8 +166,10 @@ class Problem(Shown):
         """
         frequency = checked_frequency(self, "frequency", frequency)
         wavevector = self._wavevector(k)
+        system = self._system_for(frequency, frequency)
+        check_loss(system.space, np.array([frequency]))
         with forecast.counting(progress):
-            return self._system_for(frequency, frequency).count(frequency, wavevector)
+            return system.count(frequency, wavevector)
 
     def modes(
         self,
@@ -210,7 +210,9 @@ class Problem(Shown):
             with forecast.counting_window():
                 count_low, count_high = system.counts(np.array([low, high]), wavevector).tolist()
             with forecast.solving_window(count_high - count_low):
-                return _with_qualities(system.modes(low, high, wavevector))
+                solved = system.modes(low, high, wavevector)
+            check_loss(system.space, solved.frequencies if len(solved) else np.array([high]))
+            return modes_for_user(solved)
 
     def bands(
         self,
@@ -256,8 +258,9 @@ class Problem(Shown):
         with tracking(progress, "solving"):
             problem = self._holding_band(first, last, wavevector)
             low, high = problem._window_for_bands(first, last, wavevector)
-            system = problem._system_for(low, high)
-            return _with_qualities(system.bands(first, last, wavevector, low, high))
+            solved = problem._system_for(low, high).bands(first, last, wavevector, low, high)
+            check_loss(solved.space, solved.frequencies)
+            return modes_for_user(solved)
 
     def _window_for_bands(self, first: int, last: int, k: Floats) -> tuple[float, float]:
         """The window in which to seek some bands. They may lie above it, if a finer mesh helps."""
@@ -277,11 +280,17 @@ class Problem(Shown):
             return span.low, span.high
         return 0.0, self.max_frequency * HEADROOM
 
+    def _highest_band(self, first: int, last: int, k: Floats) -> int:
+        """The highest band in the window in which the bands from first to last are sought."""
+        low, high = self._window_for_bands(first, last, k)
+        with forecast.counting(None):
+            return self._system_for(low, high).count(high, k)
+
     def _holding_band(self, first: int, band: int, k: Floats) -> Problem:
         """This problem, or one for a higher max_frequency, that has the bands up to `band` at k."""
         problem = self
         may_go_on = at_most(_MOST_REMESHES, f"the search for a mesh that holds band {band:,}")
-        bands_in_range = problem.count(problem._window_for_bands(first, band, k)[1], k)
+        bands_in_range = problem._highest_band(first, band, k)
         while bands_in_range < band and may_go_on():
             if not self._remesh:
                 raise InputError(
@@ -296,7 +305,7 @@ class Problem(Shown):
                     f"band {band:,} lies too high for any mesh; ask for a lower one"
                 )
             problem = self._remesh(max_frequency)
-            bands_in_range = problem.count(problem._window_for_bands(first, band, k)[1], k)
+            bands_in_range = problem._highest_band(first, band, k)
         return problem
 
     def gap_edges(
@@ -337,7 +346,9 @@ class Problem(Shown):
         with forecast.locating_edges(progress):
             wavevector = self._wavevector(k)
             edges = self._edges_from_reduced_basis(frequency, wavevector, tol)
-            return self._edges(frequency, wavevector, tol) if edges is None else edges
+            edges = self._edges(frequency, wavevector, tol) if edges is None else edges
+        check_loss(self._system.space, edges)
+        return edges
 
     def _edges_from_reduced_basis(self, frequency: float, k: Floats, tol: float) -> Floats | None:
         """The edges from a quicker space, in which each tile keeps only some of its functions.
@@ -382,13 +393,6 @@ class Problem(Shown):
             f"{self.max_frequency:g}"
         )
         return Summary(heading, notes=self.notes)
-
-
-def _with_qualities(solved: Eigenmodes) -> Modes:
-    """The user's modes, with a warning if some loss is too large for their qualities to hold."""
-    if warning := loss_warning(solved):
-        warnings.warn(warning, AccuracyWarning, stacklevel=3)
-    return modes_for_user(solved)
 
 
 def _bands_text(first: int, last: int) -> str:

@@ -27,13 +27,16 @@ from ..structure.frequency_ranges import (
     ranges_between,
 )
 from ..structure.model import Model
-from ..support.errors import InputError
+from ..support.errors import InputError, TooLargeError
 
 # The ranges of `discretize` keep this share of the frequency away from a pole. The permittivity is
 # then at most 25 times the strength of the resonance, which the elements can afford to follow.
 _POLE_MARGIN = 0.02
 # A search follows a gap up to this multiple of its window's high end, if no obstacle comes first.
 _SEARCH_REACH = 4
+# The most wavelengths within a material, along each axis of a unit cell and multiplied together.
+# A skin depth counts as a wavelength over 2 pi. More would take minutes to mesh, and gigabytes.
+_MOST_WAVELENGTHS = 1e4
 _SUGGESTED_DIGITS = 4  # of the ends of a window that an error message suggests
 _MOST_SUGGESTED = 3  # windows in one message
 # Until it is tuned, a dispersive material may be this dense, so that no light is refused early.
@@ -84,7 +87,22 @@ def tuned_for_modes(model: Model, equation: Equation, top: float, reach: float) 
             ranges.append(span)
     if not ranges:
         raise _refusal(model, demands, obstacles, 0.0, top, f"up to max_frequency ({top:g})")
-    return model.tuned(ranges, top)
+    return checked_tuning(model, ranges, top)
+
+
+def checked_tuning(model: Model, ranges: Sequence[FrequencyRange], top: float) -> Model:
+    """`Model.tuned`, with a TooLargeError if no mesh could follow the field in some material."""
+    tuned = model.tuned(ranges, top)
+    for material in tuned.materials:
+        wavelengths = math.sqrt(material.densest or 0.0) * top * model.length_scale
+        if wavelengths**model.dim > _MOST_WAVELENGTHS:
+            raise TooLargeError(
+                f"at frequencies up to {top:g}, the field in {material.permittivity} changes "
+                f"within {1 / (2 * math.pi * wavelengths):.2g} lattice constants, which is too "
+                "short to mesh. Check the material's unit, and keep further from any pole. A metal "
+                "with a lower plasma frequency has almost the same modes"
+            )
+    return tuned
 
 
 def range_for_search(

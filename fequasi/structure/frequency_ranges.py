@@ -116,7 +116,7 @@ def sample_frequencies(
         return np.zeros(0)
     poles, law = material.poles, material.epsilon
     beside_poles = np.outer(poles.real, 1 + np.append(-_BESIDE_POLE, _BESIDE_POLE)).ravel()
-    rows = law.row_frequencies if isinstance(law, Measured) else []
+    rows = law.row_frequencies if isinstance(law, Measured) else np.zeros(0)
     samples = np.unique(np.hstack([np.geomspace(low, high, _SAMPLES), beside_poles, rows, marks]))
     samples = samples[(low <= samples) & (samples <= high)]
     is_on_pole = (np.abs(samples[:, None] - poles) < _SAME_SAMPLE * samples[:, None]).any(axis=1)
@@ -152,9 +152,11 @@ def _sampled_obstacles(
         yield Obstacle(low, high, reason, needs_margin=True)
 
     is_lossy = (values.imag > 0) & (not demands.allows_loss)
+    is_measured = isinstance(material.epsilon, Measured)
+    cure = "read_material drops it with lossless=True" if is_measured else "leave out the damping"
     for low, high in _runs(ends, is_lossy[:-1] | is_lossy[1:]):
         trouble = f"absorbs at frequencies from {low:.4g} to {high:.4g}"
-        reason = f"{material} {trouble}, and a gap is sharp only without loss"
+        reason = f"{material} {trouble}, and a gap is sharp only without loss ({cure})"
         yield Obstacle(low, high, reason, needs_margin=False)
 
 

@@ -154,6 +154,11 @@ def test_a_search_refuses_loss_and_a_constant_negative_permittivity(epsilon, wor
         fq.find_gaps(rods(epsilon), 0.2, 0.5, polarization="TM")
 
 
+def test_a_skin_depth_that_no_mesh_could_follow_is_refused_at_once():
+    with pytest.raises(fq.TooLargeError, match=r"drude.* within 1.6e-05 lattice constants"):
+        fq.find_gaps(rods(fq.drude(1e4)), 0.2, 0.5, polarization="TM")
+
+
 def test_materials_in_different_units_need_a_crystal_with_one():
     crystal = bilayer(SILICA, fq.drude(0.001, unit="nm"))
     with pytest.raises(fq.InputError, match="different length units"):

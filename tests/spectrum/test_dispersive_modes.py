@@ -146,6 +146,8 @@ def test_a_large_loss_gives_a_warning_and_a_larger_one_an_error():
         fq.discretize(bilayer(9 + 2j, 1.0)).bands(2, 2)
     with pytest.raises(fq.InputError, match=r"too large.* resonances"):
         fq.discretize(bilayer(9 + 20j, 1.0)).bands(2, 2)
+    with pytest.raises(fq.InputError, match="too large"):
+        fq.discretize(bilayer(9 + 20j, 1.0)).count(0.3)
 
 
 @pytest.mark.parametrize("material", [9 + 0.01j, fq.lorentz(1.0, 6.0, 0.001, epsilon=4.0)])
