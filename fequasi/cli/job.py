@@ -162,7 +162,8 @@ class Job:
         ends = checks.vector("window", self._settings["window"], 2)
         if self._window_unit:
             ends = units.to_frequency(ends, self._window_unit, self.crystal.unit)
-            if self._window_unit.lower() != "thz":  # wavelengths may come in either order
+            if units.spectral_unit("unit", self._window_unit) not in units.HERTZ:
+                # Wavelengths may come in either order.
                 ends = np.sort(ends)
         return checks.window(*ends)
 

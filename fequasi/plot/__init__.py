@@ -6,6 +6,9 @@ None of them calls `show`, or changes a Matplotlib setting.
 from .domains import patterns
 from .fields import mode, mode_along_slice, mode_perpendicular
 from .gap_charts import gaps, guarantee, overview
+from .near_fields import near_field, purcell
+from .responses import far_field, resonances, response
+from .samples import structure
 from .spectra import bands, bands_and_density, density
 from .structures import cell, diffraction, mesh, slice, tiling, window
 from .studies import convergence, gap_map
@@ -17,6 +20,7 @@ __all__ = [
     "convergence",
     "density",
     "diffraction",
+    "far_field",
     "gap_map",
     "gaps",
     "guarantee",
@@ -24,9 +28,14 @@ __all__ = [
     "mode",
     "mode_along_slice",
     "mode_perpendicular",
+    "near_field",
     "overview",
     "patterns",
+    "purcell",
+    "resonances",
+    "response",
     "slice",
+    "structure",
     "tiling",
     "window",
 ]

@@ -56,7 +56,7 @@ def gaps(result: Gaps, ax: Axes | None = None, *, unit: str | None = None) -> Ax
     Args:
         result: the result of `find_gaps`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
@@ -102,7 +102,7 @@ def overview(
             has no error bar, and the approximant may put a few states in a gap. The densities of
             two polarisations or angles are stacked.
         ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
         progress: True shows a bar on standard error. A function is called instead with the share of
             the work that is done, from 0 to 1, and a line of text.
@@ -274,7 +274,7 @@ def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = N
     Args:
         result: the result of `guarantee_gap`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:

@@ -1,4 +1,4 @@
-"""The spectral axis of a picture: the solver's frequency, or the user's wavelengths or THz."""
+"""The spectral axis of a picture: the solver's frequency, or the user's wavelengths, THz or GHz."""
 
 from dataclasses import dataclass
 
@@ -48,7 +48,7 @@ class SpectralAxis:
         """The name of the axis, with its unit."""
         if self._is_wavelength:
             return f"vacuum wavelength ({self.unit})"
-        return "frequency (THz)" if self.unit else f"frequency 1/λ (1/{self.length_unit})"
+        return f"frequency ({self.unit})" if self.unit else f"frequency 1/λ (1/{self.length_unit})"
 
     def positions(self, frequencies: ArrayLike) -> Floats:
         """Where frequencies lie on the axis. An infinite wavelength is NaN, and so is not drawn."""

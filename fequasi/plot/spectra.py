@@ -25,7 +25,7 @@ def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = No
     Args:
         diagram: the result of `band_diagram`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
@@ -70,7 +70,7 @@ def density(
         states: the result of `density_of_states`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
         vertical: whether frequency runs upwards, to stand beside a band diagram.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength. The density itself
             is always per unit of 1/wavelength.
 
@@ -126,7 +126,7 @@ def bands_and_density(
         diagram: the result of `band_diagram`.
         states: the result of `density_of_states`.
         ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:

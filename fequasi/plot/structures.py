@@ -14,6 +14,7 @@ from scipy.spatial import ConvexHull
 from ..spectrum.problem import Problem
 from ..spectrum.tuning import typical_frequency
 from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.materials import Materials
 from ..structure.model import Model
 from ..structure.shapes import ExtrusionRegion
 from ..superspace.diffraction import diffraction as bragg_peaks
@@ -58,7 +59,7 @@ _TILE_COLORS = ("#9ecae1", "#fdd9a0", "#c7e9c0")
 _PERPENDICULAR_AXES = ("perpendicular y₁", "perpendicular y₂")
 
 
-class _ColorScale(TypedDict):
+class ColorScale(TypedDict):
     """Matplotlib's keyword arguments that map permittivities to colours."""
 
     cmap: str
@@ -87,9 +88,12 @@ def _shown_range(crystal: Crystal) -> tuple[float, float]:
     return float(numbers.min()), float(numbers.max())
 
 
-def _color_scale(crystal: Crystal) -> _ColorScale:
+def _color_scale(crystal: Crystal) -> ColorScale:
+    return blues_over(*_shown_range(crystal))
+
+
+def blues_over(low: float, high: float) -> ColorScale:
     """Blues over a range a little wider than the permittivities, so none is white or black."""
-    low, high = _shown_range(crystal)
     span = max(high - low, 0.1)  # not zero, even for a uniform medium
     return {"cmap": "Blues", "vmin": low - 0.15 * span, "vmax": high + 0.25 * span}
 
@@ -102,7 +106,11 @@ def _scalar_permittivity(crystal: Crystal, points: Floats) -> Floats:
 
 
 def _permittivity_label(crystal: Crystal) -> str:
-    materials, frequency = model_of(crystal).materials, _shown_frequency(crystal)
+    return permittivity_label(model_of(crystal).materials, _shown_frequency(crystal))
+
+
+def permittivity_label(materials: Materials, frequency: float | None) -> str:
+    """The name of the number that stands for each material in a picture."""
     label = "mean principal permittivity" if materials.anisotropic else "permittivity"
     if any(material.is_lossy for material in materials):
         label = f"real part of the {label}"
@@ -221,7 +229,8 @@ def _draw_stack(crystal: Crystal, ax: Axes, length: float) -> Axes:
     permittivities = _scalar_permittivity(crystal, x[:, None])
     ax.fill_between(x, permittivities, step="mid", color=LINE_COLOR, lw=0)
     ax.set(xlabel=f"x ({unit_name(crystal)})", ylabel=_permittivity_label(crystal), xlim=(0, x[-1]))
-    ax.set_ylim(bottom=0)
+    if permittivities.min() >= 0:  # a metal's is negative
+        ax.set_ylim(bottom=0)
     return ax
 
 

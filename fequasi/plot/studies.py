@@ -70,7 +70,7 @@ def gap_map(
         light_line: in a sweep over `axial` or `in_plane`, the permittivity, or a list of them,
             whose light line is drawn. A core of that material guides light in the gaps above its
             line.
-        unit: "nm", "um", "mm", "cm" or "m" for an axis of vacuum wavelengths, or "THz". The crystal
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
             must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:

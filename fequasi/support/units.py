@@ -1,4 +1,4 @@
-"""Convert between the solver's frequencies and vacuum wavelengths or THz.
+"""Convert between the solver's frequencies and vacuum wavelengths, THz or GHz.
 
 The solver's frequency is omega / (2 pi c), which is 1 / wavelength in the length unit of the
 structure. A conversion therefore needs to know that unit.
@@ -17,9 +17,9 @@ from .errors import InputError
 from .types import Floats, Reals
 
 METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}  # in each length unit
-SPECTRAL_UNITS = (*METRES, "THz")  # a length unit here stands for a vacuum wavelength
+HERTZ = {"THz": 1e12, "GHz": 1e9}  # in each unit of frequency
+SPECTRAL_UNITS = (*METRES, *HERTZ)  # a length unit here stands for a vacuum wavelength
 _SPEED_OF_LIGHT = 299_792_458.0  # in metres per second
-_TERAHERTZ = 1e12  # in hertz
 
 
 def _with_ascii_micro(value: object) -> object:
@@ -33,7 +33,7 @@ def length_unit(name: str, value: object) -> str:
 
 
 def spectral_unit(name: str, value: object) -> str:
-    """The checked name of a wavelength unit, or THz."""
+    """The checked name of a wavelength unit, THz or GHz."""
     return checks.choice(name, _with_ascii_micro(value), SPECTRAL_UNITS)
 
 
@@ -41,8 +41,8 @@ def _metres(length: str | None) -> float:
     """The structure's length unit in metres. Raises InputError if the user has not named one."""
     if length is None:
         raise InputError(
-            'wavelengths and THz need the structure\'s length unit: add unit = "nm" (or um, '
-            "mm, cm, m) to the structure file, or pass unit= to Crystal"
+            'wavelengths, THz and GHz need the structure\'s length unit: add unit = "nm" (or um, '
+            "mm, cm, m) to the structure file, or pass unit= to Crystal or Sample"
         )
     return METRES[length_unit("length", length)]
 
@@ -52,11 +52,11 @@ def to_frequency(values: float, unit: str, length: str | None) -> float: ...
 @overload
 def to_frequency(values: Sequence[ArrayLike] | Reals, unit: str, length: str | None) -> Floats: ...
 def to_frequency(values: object, unit: str, length: str | None) -> Floats | float:
-    """Convert vacuum wavelengths, or THz, to fequasi's frequencies.
+    """Convert vacuum wavelengths, THz or GHz to fequasi's frequencies.
 
     Args:
         values: a positive number, or an array of any shape.
-        unit: the unit of the values: "nm", "um", "mm", "cm", "m" or "THz".
+        unit: the unit of the values: "nm", "um", "mm", "cm", "m", "THz" or "GHz".
         length: the crystal's length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
@@ -69,10 +69,10 @@ def to_frequency(values: object, unit: str, length: str | None) -> Floats | floa
     """
     given = checks.array("values", values)
     unit = spectral_unit("unit", unit)
-    if (given < 0).any() or (unit != "THz" and not given.all()):
+    if (given < 0).any() or (unit not in HERTZ and not given.all()):
         raise InputError(f"values in {unit} must be positive, not {given.tolist()}")
     per_metre = (
-        given * _TERAHERTZ / _SPEED_OF_LIGHT if unit == "THz" else 1 / (given * METRES[unit])
+        given * HERTZ[unit] / _SPEED_OF_LIGHT if unit in HERTZ else 1 / (given * METRES[unit])
     )
     return _metres(length) * per_metre
 
@@ -84,11 +84,11 @@ def from_frequency(
     frequencies: Sequence[ArrayLike] | Reals, unit: str, length: str | None
 ) -> Floats: ...
 def from_frequency(frequencies: object, unit: str, length: str | None) -> Floats | float:
-    """Convert fequasi's frequencies to vacuum wavelengths, or to THz.
+    """Convert fequasi's frequencies to vacuum wavelengths, THz or GHz.
 
     Args:
         frequencies: 1/wavelength in the crystal's length unit; a number, or an array of any shape.
-        unit: the unit to convert to: "nm", "um", "mm", "cm", "m" or "THz".
+        unit: the unit to convert to: "nm", "um", "mm", "cm", "m", "THz" or "GHz".
         length: the crystal's length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
@@ -101,7 +101,7 @@ def from_frequency(frequencies: object, unit: str, length: str | None) -> Floats
     """
     per_metre = checks.array("frequencies", frequencies) / _metres(length)
     unit = spectral_unit("unit", unit)
-    if unit == "THz":
-        return per_metre * _SPEED_OF_LIGHT / _TERAHERTZ
+    if unit in HERTZ:
+        return per_metre * _SPEED_OF_LIGHT / HERTZ[unit]
     with np.errstate(divide="ignore"):  # a frequency of zero has an infinite wavelength
         return 1 / (per_metre * METRES[unit])
