@@ -33,6 +33,7 @@ from .files.images import pixel_map
 from .files.materials import read_material
 from .files.msh import read_mesh
 from .files.results import load, save
+from .files.sample_tables import read_sample
 from .files.structure import read_structure
 from .finite.emission import PurcellMap, purcell_map
 from .finite.resonances import Resonances, resonances
@@ -155,6 +156,7 @@ __all__ = [
     "purcell_map",
     "read_material",
     "read_mesh",
+    "read_sample",
     "read_structure",
     "reference",
     "resonances",

@@ -40,14 +40,14 @@ _SAME_FORM = 1e-11  # in the solver's unit; shapes whose outlines agree to this 
 _PERIODS_COVERED = 9  # a box this many periods tall covers the one that is meshed, wherever that is
 
 # The sizes of the coarsest mesh; `sizes` in validation/samples.py shows the errors that they leave.
-_ELEMENT_PHASE = 2.6  # the radians through which the wave turns across one element
+_ELEMENT_PHASE = 2.0  # the radians through which the wave turns across one element
 _ARC_ANGLE = {"E": 1.06, "H": 0.8}  # the radians of a curved interface that one element spans
 _CORNER_SIZE = {"E": 0.1, "H": 1e-3}  # at a corner of an interface, where H_z is singular
 _SIZE_PER_REFINEMENT = 0.6  # the factor on the first two for each finer mesh
 _CORNER_PER_REFINEMENT = 0.1  # and on the last
 
 # The margin between the shapes and the boundary. A wider one has more elements and fewer channels.
-_MARGIN_WAVELENGTHS = 0.4  # in the background, at the top frequency
+_MARGIN_WAVELENGTHS = 0.7  # in the background, at the top frequency
 _LEAST_MARGIN = 0.02  # of a sample's radius, which keeps the channels few round a very large one
 _LEAST_REACH = 0.25  # in the solver's unit; an empty sample is meshed as if it were this large
 
@@ -61,6 +61,7 @@ class Body:
     """One sample, for one polarisation and one range of frequencies.
 
     center, scale: the solver's origin and unit of length, in the user's unit.
+    top: the highest frequency.
     waves: the kind of channel round the sample.
     is_empty: whether all the shapes are of the background's material.
     extent: where the mesh ends.
@@ -94,11 +95,11 @@ class Body:
         true = {value: substitute(value) for value in given}
         self.media = Media(true.values(), self.field, self.dim, frequencies)
         self.is_empty = len(self.media.true) == 1
-        self._top = float(frequencies.max())
+        self.top = float(frequencies.max())
 
         places = as_complex(np.reshape([center_of(shape) for shape in shapes], (-1, self.dim)))
         radii = np.array([_radius(shape) for shape in shapes])
-        wavelength = 1 / (self._top * self.media.outside(self._top)[0].real)
+        wavelength = 1 / (self.top * self.media.outside(self.top)[0].real)
         self.scale = _SCALE_PER_RADIUS * float(np.median(radii)) if shapes else wavelength
         if cutout := cutout_of(sample):
             self.scale = cutout.crystal.length_scale
@@ -172,7 +173,7 @@ class Body:
             factor = _SIZE_PER_REFINEMENT**refinement
             sizing = Sizing(
                 order=0,  # one mesh serves every order
-                optical=factor * _ELEMENT_PHASE / (2 * math.pi * self._top * self.scale),
+                optical=factor * _ELEMENT_PHASE / (2 * math.pi * self.top * self.scale),
                 arc_angle=factor * _ARC_ANGLE[self.field],
                 corner_size=_CORNER_SIZE[self.field] * _CORNER_PER_REFINEMENT**refinement,
             )
@@ -260,7 +261,7 @@ def _contents(sample: Sample, period: float) -> tuple[list[Shape], list[tuple[in
     shapes, endless = _cutout_contents(cutout, period)
     inside = region_of(cutout.outline)
     if period:  # only the two faces of a strip bound it
-        center, half_widths = inside.bounds()
+        _, half_widths = inside.bounds()
         inside = region_of(
             replace(cutout.outline, size=(2 * half_widths[0], _PERIODS_COVERED * period))
         )  # type: ignore[type-var]

@@ -211,8 +211,26 @@ class DiffractionOrders:
         wavevectors = along + step * orders
         return cls(orders, wavevectors, np.sqrt(k**2 - wavevectors**2 + 0j), period)
 
-    def patterns(self, points: Complexes) -> Complexes:
-        """Each channel's pattern, of unit norm, at points on the faces; shape (points, channels)."""
+    @property
+    def _are_paired(self) -> bool:
+        """Whether the orders m and -m are mirror images, as at normal incidence."""
+        return bool((self.along == -self.along[::-1]).all())
+
+    def patterns(self, points: Complexes) -> np.ndarray:
+        """Each channel's pattern, of unit norm, at points on the faces; shape (points, channels).
+
+        Paired orders have equal admittances, so any mixtures of the two serve as channels. Real
+        ones, cos + sin, keep the elimination of a lossless strip real, and four times as quick.
+        """
         waves = np.exp(1j * np.outer(points.imag, self.along)) / math.sqrt(self.period or 1)
+        if self._are_paired:
+            waves = waves.real + waves.imag
         is_upper = points.real[:, None] > 0
         return np.hstack([waves * ~is_upper, waves * is_upper])
+
+    def amplitudes(self, values: Complexes) -> Complexes:
+        """The orders' amplitudes on the two faces, shape (2, orders), from the channels' values."""
+        by_face = values.reshape(2, -1)
+        if self._are_paired:
+            return ((1 - 1j) * by_face + (1 + 1j) * by_face[:, ::-1]) / 2
+        return by_face

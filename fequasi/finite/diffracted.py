@@ -65,13 +65,13 @@ def _solved(system: System, frequency: float, degrees: float, counts: bool) -> t
         channels.patterns(system.space.boundary.points), matrix.phase
     )
     admittances = 1j * system.media.outside(frequency)[1] * np.tile(channels.across, 2)
-    response = Response(matrix, [loads], admittances, counts=counts)
+    response = Response(matrix, [loads], admittances, counts=counts, conjugates=True)
 
     incident = int(np.flatnonzero(channels.orders == 0)[0])
-    amplitudes = -2 * admittances[incident] * response.green[:, incident]
-    amplitudes[incident] -= 1
+    amplitudes = channels.amplitudes(-2 * admittances[incident] * response.green[:, incident])
+    amplitudes[0, incident] -= 1
     flows = channels.across.real / channels.across[incident].real
-    reflected, transmitted = np.abs(amplitudes.reshape(2, -1)) ** 2 * flows
+    reflected, transmitted = np.abs(amplitudes) ** 2 * flows
     travels = flows > 0
     shares = Shares(channels.orders[travels], reflected[travels], transmitted[travels])
     return shares, -response.log_determinant().imag / math.pi if counts else 0.0

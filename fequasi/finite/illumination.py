@@ -166,8 +166,9 @@ class Illumination:
 class Lit:
     """A sample with its source, solved at one frequency.
 
-    drives: a column for each probe, and a last one for the source; shape (ports, columns).
-    outgoing: for each column, the value beta H of each outgoing wave on the boundary.
+    drives: shape (ports, columns). The last column is the source's. If there are probes, the others
+        are for each incident channel, and then for each probe.
+    outgoing: for each column, the amplitudes beta.
     own_field: for each column, what a dipole inside the mesh measures; otherwise zero.
     """
 
@@ -209,18 +210,22 @@ class LitSystem:
             loads.append(dipole)
         response = Response(matrix, loads, system.admittances(waves, frequency, k), **options)
 
-        channels, probe_count = response.channels, 0 if probes is None else probes.shape[1]
-        drives = np.eye(len(response.green), probe_count + 1, -channels, complex)
-        drives[:, -1] *= weight
-        incident = self.illumination.incident_amplitudes(k, waves)
+        channels, ports = response.channels, len(response.green)
+        columns = 1 if probes is None else channels + probes.shape[1] + 1
+        drives = np.eye(ports, columns, dtype=complex)
+        incident = drives[:channels].copy()
+        incident[:, -1] = self.illumination.incident_amplitudes(k, waves)
         x = k * system.mesh.radius
-        hankel = waves.outgoing(np.array([x]))[0][0]
-        drives[:channels, -1] = (
+        hankel = waves.outgoing(np.array([x]))[0].T
+        drives[:channels] = (
             -1j * k * weight * waves.power(k) * incident / (hankel * system.pattern_scale)
         )
+        if self._emitter:
+            drives[-1, -1] = weight
 
         values = response.green @ drives
-        outgoing = values[:channels] / system.pattern_scale
-        outgoing[:, -1] -= incident * waves.regular(x)
+        outgoing = (
+            values[:channels] / system.pattern_scale - incident * waves.regular(x)[:, None]
+        ) / hankel
         own_field = values[-1] + self_term * drives[-1] if self._emitter else 0 * values[-1]
         return Lit(response, drives, outgoing, own_field)

@@ -20,10 +20,11 @@ nearest known points, and a step is halved until that prediction holds.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ..linalg.ports.rational import rational_fit
+from ..linalg.ports.rational import LoewnerFit
 from ..support.errors import TooLargeError
 from ..support.types import Bools, Complexes, Floats
 from . import forecast
@@ -40,6 +41,7 @@ _MOST_PROBES = 96
 _PROBES_PER_MODE = 0.25  # between those limits; more probes need fewer solves, but a larger fit
 _FIRST_POINTS = 16  # round a contour
 _FEWEST_ON_TOP = 4  # the first prediction needs so many known points
+_FIT_ACCURACY = 1e-10  # near the rounding of the samples, so that poles deep inside are sharp too
 _GROWTH = 0.4  # the share of the steps that are halved when the fit needs more samples
 _LARGEST_FIT = 3000  # rows of the Loewner matrix; its decomposition then takes about a minute
 _PREDICTION_POINTS = 4  # the extrapolation is a cubic
@@ -112,17 +114,14 @@ def contours_for(
     low, high = max(low - extra, limits[0]), min(high + extra, limits[1])
     ends = np.geomspace(low, high, math.ceil(math.log(high / low, _WIDEST_RATIO)) + 1)
     contours = []
-    for start, end in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
+    for start, end in pairwise(ends.tolist()):
         # A fit also sees the resonances within about a depth of the contour, so a contour that is
         # narrower than it is deep saves nothing.
         count = min(
             system.modes_between(start, end) / _MODES_PER_CONTOUR, (end - start) / (slope * end)
         )
         cuts = np.linspace(start, end, math.ceil(count) + 1).tolist()
-        contours += [
-            Contour.round(left, right, slope)
-            for left, right in zip(cuts[:-1], cuts[1:], strict=True)
-        ]
+        contours += [Contour.round(left, right, slope) for left, right in pairwise(cuts)]
     return contours
 
 
@@ -204,7 +203,9 @@ def _fitted_poles(
     while len(contour.places) * probe_count <= 2 * _LARGEST_FIT:
         solve_all(contour.places)
         samples = np.array([responses[place] for place in contour.places.tolist()])
-        if fit := rational_fit(contour.at(contour.places), samples, probe_count):
+        loewner = LoewnerFit(contour.at(contour.places), samples, _FIT_ACCURACY)
+        if loewner.is_saturated:
+            fit = loewner.function()
             return contour, fit.poles[fit.is_seen & (fit.poles.imag < _ABOVE_AXIS * contour.high)]
         contour = contour.denser()
     raise TooLargeError(

@@ -21,7 +21,7 @@ from ..support.types import Complexes, Floats, Ints
 from . import forecast
 from .channels import RadialWaves
 from .illumination import Illumination, Lit, LitSystem
-from .levels import Level, Refined, refined, relative_change
+from .levels import LEVELS, Level, Refined, first_level, refined, relative_change
 from .peaks import hiding_steps, step_ends
 from .segments import Segment, gradient_weights, material_ids
 from .sources import Dipole
@@ -73,6 +73,14 @@ class Scatterer:
         self._is_inside = np.abs(points) < system.mesh.radius
         self._taps = system.mesh.locate(points[self._is_inside]) if self._is_inside.any() else None
         self.counts: dict[float, float] = {}
+        self._typical_own_field = 0.0
+        if (
+            illumination.is_inside
+            and illumination.orientation.slope
+            and system.media.is_lossy.any()
+        ):
+            top = illumination.body.top
+            self._typical_own_field = self._solve(top, system.waves(top), None).own_field[0].real
 
     def _solve(
         self,
@@ -100,25 +108,28 @@ class Scatterer:
         probes: sparse.csr_array | None = None,
         counts: bool = False,
     ) -> Complexes:
-        """The outputs as rows: the probes, the outgoing waves, the dipole's own field, and the field
-        and its gradient at the segment's points in the mesh. The last column is the source's."""
+        """The outputs, with the columns of `Lit`. The rows are the outgoing waves, a dipole's own
+        field, the field and its gradient at the segment's points in the mesh, and the probes."""
         lit = self._solve(frequency, waves, probes, counts)
         response = lit.response
-        probe_rows = slice(response.channels, response.channels + lit.drives.shape[1] - 1)
-        rows = [response.green[probe_rows] @ lit.drives, lit.outgoing, lit.own_field[None]]
+        # The real part of a dipole's own field can be huge, and would drown the rest in a fit.
+        own_field = lit.own_field * self.system.media.is_lossy.any()
+        own_field[-1] -= self._typical_own_field
+        rows = [lit.outgoing, own_field[None]]
         if self._taps:
             values, gradients = response.matrix.values(response.solution(lit.drives), *self._taps)
             rows += [values, *gradients.swapaxes(0, 1)]
+        if probes is not None:
+            rows.append(response.green[response.channels :][: probes.shape[1]] @ lit.drives)
         return np.vstack(rows)
 
     def outcome(self, frequency: float, outputs: Complexes, waves: RadialWaves) -> Outcome:
         """The powers, from the source's column of `measure` without the probes' rows."""
         illumination, media = self._illumination, self.system.media
         k, _ = illumination.wavevector(frequency)
-        on_boundary, (own_field,), taps = np.split(outputs, len(waves.orders) + np.arange(2))
-        beta = on_boundary / waves.outgoing(np.array([k * self.system.mesh.radius]))[0][0]
+        beta, (own_field,), taps = np.split(outputs, len(waves.orders) + np.arange(2))
         if illumination.body.is_empty and not illumination.is_inside:
-            beta[:] = 0  # what the elements give is only their error
+            beta = 0 * beta  # what the elements give is only their error
         alpha = illumination.incident_amplitudes(k, waves)
         scattering = waves.power(k) * float(np.vdot(beta, beta).real)
         extinction = (
@@ -190,7 +201,9 @@ def outcomes(
         nonlocal hides_peak
         scatterer = Scatterer(illumination, level, segment)
         system, chosen = scatterer.system, frequencies[wanted]
-        fits = interpolated(system, chosen, scatterer.measure, system.media.is_analytic)
+        fits = interpolated(
+            system, chosen, scatterer.measure, tol, LEVELS.index(level) - first_level(tol)
+        )
         counts = hides_peak is None and len(chosen) > 1
 
         def directly(index: int) -> tuple[Complexes, RadialWaves]:

@@ -137,7 +137,7 @@ class Scattering(Shown):
         waves = system.waves(frequency)
         lit = lit_system.solve(frequency, waves, keeps_factors=True)
         k, along_layers = illumination.wavevector(frequency)
-        beta = lit.outgoing[:, 0] / waves.outgoing(np.array([k * system.mesh.radius]))[0][0]
+        beta = lit.outgoing[:, 0]
 
         def outside(places: Complexes) -> tuple[Complexes, Complexes]:
             values, gradients = waves.field(k, beta, places)

@@ -1,23 +1,25 @@
 """A long spectrum from few solves, by rational interpolation.
 
-Each solve also gives the response between some random *probes*. A few such samples fix a rational
-function with all the nearby resonances as its poles (linalg/ports/rational.py), and that function
-gives the source's outputs at every frequency between. Its poles also show where the user's
-frequencies step over a narrow peak.
+One solve gives the response to every incident channel, at no more cost than that to one source. A
+few such samples fix a rational function with all the nearby resonances as its poles
+(linalg/ports/rational.py), and that function gives the source's outputs at every frequency between.
+Its poles also show where the user's frequencies step over a narrow peak. A resonance of very high Q
+hardly couples to the channels, so a few random *probes* inside the sample are added to see it.
 
 The frequencies are divided into *bands*, each with a fit of its own. A band whose fit is not
 saturated is halved. One with few frequencies is solved directly at each. The fit's error is part of
-the change between two levels, since each level has different probes.
+the change between two levels, since each level is fitted more finely than the last.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sparse
 
-from ..linalg.ports.rational import RationalFit, rational_fit
+from ..linalg.ports.rational import LoewnerFit, Rational
 from ..support.machine.cores import in_parallel
 from ..support.types import Bools, Complexes, Floats
 from . import forecast
@@ -25,16 +27,20 @@ from .channels import RadialWaves
 from .peaks import NARROW_WIDTH
 from .system import System
 
-# More probes need fewer solves, but the cost of a fit grows as the cube of their number.
-_PROBES = 40
+_PROBES = 4  # more would only add to the rank of the fit
 _STEPS_PER_BAND = 16  # between its samples; an even number, so that its halves can reuse them
-_MODES_PER_BAND = 110  # about the most that so many probes and samples can fit
+_MODES_PER_CHANNEL = 3.0  # about the most that so many samples can fit, for each travelling channel
+_ACCURACY_PER_TOL = 1e-5  # of the fit at the first level, which must be well within the tolerance
+_ACCURACY_PER_LEVEL = 0.1  # the factor on that accuracy for each later level
+_BEST_ACCURACY = 1e-11  # the rounding of the samples is not far below this
+_SHARE_OF_TOL = 0.5  # a fitted value is used only if the rough fit agrees to this share of tol
 _WIDEST_RATIO = 2.0  # of a band's two ends; over a wider one the channels are far from rational
 _LEAST_SAVING = 1.5  # a fit is tried if it would replace this many solves for each that it needs
 
-# Gives, at a frequency, the response between the probes, with one more column for the source and
-# more rows for its outputs.
+# Gives a matrix response at a frequency. Its rows are the outgoing waves, the source's other
+# outputs, and the probes. Its last column is the source's.
 Measure = Callable[[float, RadialWaves, sparse.csr_array], Complexes]
+_Fit = tuple[Rational, Rational]  # the best function, and a rough one
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,21 +81,26 @@ class Interpolated:
 
 
 def interpolated(
-    system: System, frequencies: Floats, measure: Measure, is_analytic: bool
+    system: System, frequencies: Floats, measure: Measure, tol: float, earlier_levels: int
 ) -> Interpolated:
     """Fit every band of the rising frequencies that is worth it.
 
-    is_analytic: whether every permittivity is a formula. A table's kinks defeat a rational fit.
+    A frequency gets no outputs if a rougher fit disagrees there. That happens on a very narrow peak,
+    and where the outputs are very small, as for a dipole deep in a gap.
     """
     outputs = {}
     widths = np.diff(frequencies)
     covered, hides_peak = np.zeros(len(widths)), np.zeros(len(widths), bool)
-    for band, fit in _fits(system, frequencies, measure) if is_analytic else []:
+    accuracy = max(_ACCURACY_PER_TOL * tol * _ACCURACY_PER_LEVEL**earlier_levels, _BEST_ACCURACY)
+    for band, (fit, rough) in _fits(system, frequencies, measure, accuracy):
         inside = np.flatnonzero(band.holds(frequencies))
-        for index, row in zip(
-            inside.tolist(), fit.column(-1, frequencies[inside] + 0j), strict=True
-        ):
-            outputs[index] = row[_PROBES:], band.waves
+        rows, rough_rows = (
+            each.column(-1, frequencies[inside])[:, :-_PROBES] for each in (fit, rough)
+        )
+        sizes = np.linalg.norm(rows[:, : len(band.waves.orders)], axis=1)
+        is_sure = np.linalg.norm(rows - rough_rows, axis=1) < _SHARE_OF_TOL * tol * sizes
+        for index, row in zip(inside[is_sure].tolist(), rows[is_sure], strict=True):
+            outputs[index] = row, band.waves
         covered += np.diff(frequencies.clip(band.low, band.high))
         poles = fit.poles[fit.is_seen & band.holds(fit.poles.real)]
         steps = np.searchsorted(frequencies[1:-1], poles.real)
@@ -97,26 +108,32 @@ def interpolated(
     return Interpolated(outputs, np.isclose(covered, widths, atol=0), hides_peak)
 
 
-def _fits(system: System, frequencies: Floats, measure: Measure) -> list[tuple[_Band, RationalFit]]:
+def _fits(
+    system: System, frequencies: Floats, measure: Measure, accuracy: float
+) -> list[tuple[_Band, _Fit]]:
     """The bands that have a saturated fit, each with that fit."""
 
     def is_worth_fitting(band: _Band) -> bool:
         return band.holds(frequencies).sum() > _LEAST_SAVING * (_STEPS_PER_BAND + 1)
 
-    if len(frequencies) <= _LEAST_SAVING * _STEPS_PER_BAND:
+    # A table's kinks defeat a rational fit.
+    if len(frequencies) <= _LEAST_SAVING * _STEPS_PER_BAND or not system.media.is_analytic:
         return []
     bands = list(
         filter(is_worth_fitting, _first_bands(system, *frequencies[[0, -1]], len(frequencies)))
     )
-    probes = system.probes(_PROBES) if bands else None
+    probes = system.probes(_PROBES)
 
     def sample(place: tuple[_Band, int]) -> Complexes:
         band, index = place
         return measure(float(band.points[index]), band.waves, probes)
 
-    def fit(band: _Band) -> RationalFit | None:
+    def fit(band: _Band) -> _Fit | None:
         samples = np.array([band.samples[index] for index in range(_STEPS_PER_BAND + 1)])
-        return rational_fit(band.points, samples, _PROBES)
+        loewner = LoewnerFit(band.points, samples, accuracy)
+        return (
+            (loewner.function(), loewner.function(is_rough=True)) if loewner.is_saturated else None
+        )
 
     fitted = []
     while bands:  # each round halves the bands, which soon hold too few frequencies
@@ -141,17 +158,15 @@ def _first_bands(system: System, low: float, high: float, most: int) -> list[_Ba
     """Bands that each should be narrow enough for one fit; none if over `most` would be needed."""
     octaves = math.ceil(math.log(high / low, _WIDEST_RATIO))
     ends = np.geomspace(low, high, octaves + 1)
+    dim = system.mesh.basis.dim
     bands = []
-    for start, end in zip(ends[:-1], ends[1:], strict=True):
-        count = math.ceil(system.modes_between(start, end) / _MODES_PER_BAND)
+    for start, end in pairwise(ends.tolist()):
+        channels = _PROBES + 2 * (system.wavenumber(start).real * system.reach) ** (dim - 1)
+        count = math.ceil(system.modes_between(start, end) / (_MODES_PER_CHANNEL * channels))
         if count > most:
             continue
         # Each band gets an equal share of the modes, whose number grows as frequency^d.
-        dim = system.mesh.basis.dim
         cuts = np.linspace(start**dim, end**dim, count + 1) ** (1 / dim)
         cuts[[0, -1]] = start, end
-        bands += [
-            _Band(a, b, system.waves(b), {})
-            for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
-        ]
+        bands += [_Band(a, b, system.waves(b), {}) for a, b in pairwise(cuts.tolist())]
     return bands

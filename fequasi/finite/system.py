@@ -47,12 +47,18 @@ class Response:
         *,
         keeps_factors: bool = False,
         counts: bool = False,
+        conjugates: bool = False,
     ) -> None:
-        """`loads` holds the columns of B in groups, and the last two are as for `Elimination`."""
+        """`loads` holds the columns of B in groups, and the options are those of `Elimination`."""
         self.matrix, self.channels = matrix, len(admittances)
         ports = loads[0] if len(loads) == 1 else sparse.hstack(loads, format="csr")
         self._elimination = Elimination(
-            matrix.space.tree, matrix.pieces, ports, keeps_factors=keeps_factors, counts=counts
+            matrix.space.tree,
+            matrix.pieces,
+            ports,
+            keeps_factors=keeps_factors,
+            counts=counts,
+            conjugates=conjugates,
         )
         closed = self._elimination.response
         self._admittances = np.pad(admittances, (0, len(closed) - self.channels))
@@ -97,7 +103,7 @@ class System:
     @property
     def channel_share(self) -> float:
         """The intensity below which a channel is left out. It falls as the elements' error does."""
-        return _CHANNEL_SHARE_PER_ORDER ** (self.space.order + 1)
+        return _CHANNEL_SHARE_PER_ORDER**self.space.order
 
     def omega(self, frequency: complex) -> complex:
         """The user's frequency in radians over the solver's unit."""

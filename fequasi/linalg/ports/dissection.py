@@ -18,10 +18,10 @@ from ...support.types import Bools, Complexes, Ints
 
 # The pieces of a leaf have about this many functions in all. Smaller leaves save operations, but
 # each costs a fixed time in Python.
-_FUNCTIONS_PER_LEAF = 320
+_FUNCTIONS_PER_LEAF = 160
 # Every port of the boundary loads every unknown on the boundary. Eliminating one of those unknowns
 # thus adds all the ports to a front. That waits until a node holds about this many of them.
-_LATE_UNKNOWNS_PER_NODE = 100
+_LATE_UNKNOWNS_PER_NODE = 300
 
 
 @dataclass(frozen=True, eq=False)

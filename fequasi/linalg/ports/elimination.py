@@ -32,7 +32,7 @@ class PieceMatrices:
     entries: those of all the distinct pieces, row by row, in one array.
     offsets: where each piece's entries begin, in the dissection's `piece_order`.
     phases: the Bloch phase of each function in the dissection's `function_order`; None if all are
-        one. With phases, the response is B^H A^-1 B.
+        one.
     """
 
     entries: np.ndarray
@@ -65,16 +65,20 @@ class Elimination:
         *,
         keeps_factors: bool = False,
         counts: bool = False,
+        conjugates: bool = False,
     ) -> None:
         """Eliminate, with the ports as the columns of `loads`.
 
         keeps_factors: whether `solution` will be called, which needs far more memory.
         counts: whether the determinant is wanted.
+        conjugates: whether the response is B^H A^-1 B, as for the complex waves along a strip.
         """
         self._tree, self._matrices, self._loads = tree, matrices, loads
         self._keeps_factors, self._counts = keeps_factors, counts
-        self._has_phases = matrices.phases is not None
-        self._type = np.result_type(matrices.entries, loads.data, 1j if self._has_phases else 1.0)
+        self._conjugates = conjugates
+        self._type = np.result_type(
+            matrices.entries, loads.data, 1.0 if matrices.phases is None else 1j
+        )
         self._entries = matrices.entries.astype(self._type, copy=False)
         self._load_values = loads.data.astype(self._type, copy=False)
         self._phases = (
@@ -132,7 +136,7 @@ class Elimination:
             offsets, starts = self._matrices.offsets[first:after], tree.starts[first : after + 1]
             add_pieces(front, self._entries, offsets, starts, tree.positions, self._phases)
         add_loads(
-            front, row_starts, loads.indices, self._load_values, row_of_port, self._has_phases
+            front, row_starts, loads.indices, self._load_values, row_of_port, self._conjugates
         )
         return front, has_port, sum(remainder.log_determinant for remainder in remainders)
 
