@@ -37,5 +37,5 @@ CATALOGUE = {builder.__name__: builder for builder in _BUILDERS}
 
 
 def template(name: str) -> bytes:
-    """The commented structure file for a catalogue name, or for "crystal", a lattice of rods."""
+    """The commented structure file for a catalogue name, for "crystal" or for "sample"."""
     return (files("fequasi.files") / "templates" / f"{name}.toml").read_bytes()

@@ -7,6 +7,7 @@ needs its place. A table also refuses unknown keys, so that a misspelt one is ne
 
 import re
 import tomllib
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,6 +66,8 @@ class Table:
         self.root: Table = root or self
         self.memo: Record = {}
         self._lines = lines
+        # The lines that have each key, shared by a file's tables so that it is searched only once.
+        self._lines_by_key: dict[str, list[int]] = root._lines_by_key if root else {}
         self._name = name
         self._first_line = first_line
         self._values: Record = {}
@@ -112,6 +115,11 @@ class Table:
         """A copy in which one value is set. `path` names it, as in "shapes.0.radius"."""
         values = _with_value(self._values, path.lower().split("."), value, path)
         return Table(values, self.source, self._lines, self._name, self._first_line)
+
+    def with_key_replaced(self, old: str, new: str, value: object) -> "Table":
+        """A copy, at the same place in the file, that has another key and value in place of one."""
+        values = {key: item for key, item in self._values.items() if key != old} | {new: value}
+        return Table(values, self.source, self._lines, self._name, self._first_line, self.root)
 
     def check_keys(self, allowed: Iterable[str], required: Iterable[str] = ()) -> None:
         """Raise an error if the table has a key that is not allowed, or lacks a required one."""
@@ -175,16 +183,19 @@ class Table:
         `occurrence` counts such lines from 0. If there are too few, the last is taken. This is a
         search of the text and not a parse, which is good enough to guide the user.
         """
-        # A key starts a line, or follows one of [ { , . and is followed by one of = ] .
-        key_pattern = re.compile(
-            rf"(^|[\[{{,.])\s*[\"']?{re.escape(key)}[\"']?\s*[=\].]", re.IGNORECASE
-        )
-        matches = [
-            index
-            for index, line in enumerate(self._lines)
-            if index >= self._first_line and key_pattern.search(_without_comment(line))
-        ]
-        return matches[min(occurrence, len(matches) - 1)] if matches else None
+        if key not in self._lines_by_key:
+            # A key starts a line, or follows one of [ { , . and is followed by one of = ] .
+            key_pattern = re.compile(
+                rf"(^|[\[{{,.])\s*[\"']?{re.escape(key)}[\"']?\s*[=\].]", re.IGNORECASE
+            )
+            self._lines_by_key[key] = [
+                index
+                for index, line in enumerate(self._lines)
+                if key_pattern.search(_without_comment(line))
+            ]
+        matches = self._lines_by_key[key]
+        first = bisect_left(matches, self._first_line)
+        return matches[min(first + occurrence, len(matches) - 1)] if first < len(matches) else None
 
 
 def read_document(path: FileName) -> Table:

@@ -9,8 +9,9 @@ A file holds one result, whose *kind* names its class. It has two sorts of conte
   *details*: whatever else belongs to the result but is no array, such as its notes.
 
 Most kinds of result are a few arrays, and the table `_ARRAYS` says all about them. Gaps are laid
-out by saved_gaps.py, and the fields of modes by saved_modes/. A sweep is an xarray Dataset already,
-and is written as it is. All that only older formats need is in legacy/.
+out by saved_gaps.py, and the fields of modes by saved_modes/. Finite samples and their results
+are in saved_samples.py. A sweep is an xarray Dataset already, and is written as it is. All that
+only older formats need is in legacy/.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
 from ..spectrum.modes import Modes
 from ..structure.crystal import Crystal
+from ..structure.sample import Sample
 from ..studies.convergence import Convergence
 from ..support import checks
 from ..support.errors import InputError
@@ -41,17 +43,26 @@ from .fingerprint import same_sums, value_sums
 from .legacy.descriptions import describes, upgraded
 from .legacy.releases import LAST_WITHOUT_FIELDS, releases_behind
 from .legacy.stored_mesh import DIMENSIONS
+from .sample_arrays import crystal_in
 from .saved_gaps import as_tuples, gap_contents, loaded_gaps
 from .saved_modes.contents import loaded_modes, mode_contents
 from .saved_modes.field_arrays import Variables, from_real_and_imaginary, real_and_imaginary
 from .saved_modes.releases import Present
 from .saved_modes.sources import VectorSource
+from .saved_samples import (
+    SAMPLE_CLASSES,
+    SampleResult,
+    loaded_sample_result,
+    sample_of,
+    sample_result_contents,
+)
 from .structure import build_crystal
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Result = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
+_CrystalResult = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
+Result = _CrystalResult | Sample | SampleResult
 # Any change to the layout of a file needs a new version, with samples in tests/data.
 FORMAT_VERSION = 7
 # The first bytes of every HDF5 file, and so of every NetCDF-4 file.
@@ -77,9 +88,10 @@ _CLASSES: dict[str, type] = {
     "density_of_states": DensityOfStates,
     "band_diagram": BandDiagram,
     "convergence": Convergence,
+    **SAMPLE_CLASSES,
 }
-# For each kind but gaps: the fields that every file holds as variables, with their dimensions. A
-# single number has none.
+# For a crystal's results but gaps: the fields that every file holds as variables, with their
+# dimensions. A single number has none.
 _ARRAYS: dict[str, dict[str, str]] = {
     "guarantee": {
         "lower": "",
@@ -122,7 +134,7 @@ def save(result: Result | Dataset, path: FileName) -> None:
 
     Args:
         result: gaps, a guarantee, modes, a density of states, a band diagram, a convergence study
-            or a sweep.
+            or a sweep; or a `Sample`, or the result of any call that solves one.
         path: the name of the file, usually ending in .nc.
 
     Example:
@@ -153,20 +165,30 @@ def _dataset_of(result: Result, kind: str) -> Dataset:
     """A result's variables, with its structure, settings and details as JSON attributes."""
     import xarray
 
-    variables, details = _contents(result, kind)
+    crystal: Crystal | None
+    if isinstance(result, _CrystalResult):
+        (variables, details), crystal = _contents(result, kind), result.crystal
+    else:
+        variables, details = sample_result_contents(result, kind)
+        crystal = crystal_in(sample_of(result))
     attributes = {
-        "structure": describe(result.crystal) if result.crystal else None,
-        "sums": value_sums(result.crystal) if result.crystal else None,
-        "settings": result.settings,
+        "structure": describe(crystal) if crystal else None,
+        "sums": value_sums(crystal) if crystal else None,
+        "settings": {} if isinstance(result, Sample) else result.settings,
         "details": details,
     }
-    return xarray.Dataset(
+    dataset = xarray.Dataset(
         {name: (dimensions.split(), values) for name, (dimensions, values) in variables.items()},
         attrs={name: json.dumps(plain(value)) for name, value in attributes.items()},
     )
+    if kind in SAMPLE_CLASSES:
+        for variable in dataset.variables.values():
+            if variable.ndim and variable.size:  # HDF5 can compress and check no others
+                variable.encoding = {"zlib": True, "fletcher32": True}
+    return dataset
 
 
-def _contents(result: Result, kind: str) -> tuple[Variables, Record]:
+def _contents(result: _CrystalResult, kind: str) -> tuple[Variables, Record]:
     """The variables and the details that hold a result."""
     if isinstance(result, Gaps):
         return gap_contents(result)
@@ -213,7 +235,8 @@ def load(path: FileName, crystal: Crystal | None = None) -> Result | Dataset:
         crystal: the structure, if it has a Python function, which a file cannot hold. Without this
             argument, the `crystal` of such a result is None. Saved modes give their fields even so.
             They need the crystal only for group velocities and for pictures, or if the file's
-            format is older than version 7.
+            format is older than version 7. A sample needs it only if it was cut from such a
+            function, and then for fields and pictures.
 
     Returns:
         The same kind of object that was saved.
@@ -280,7 +303,15 @@ def _loaded_result(dataset: Dataset, path: str, given_crystal: Crystal | None) -
     kind = dataset.attrs["kind"]
     settings = json.loads(dataset.attrs["settings"])
     details = json.loads(dataset.attrs["details"])
+    if kind == "transmission":  # its strip may be strained, and is never solved again
+        given_crystal = None
     crystal = _loaded_crystal(dataset, path, given_crystal)
+    if kind in SAMPLE_CLASSES:
+        arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
+        try:
+            return loaded_sample_result(kind, arrays, settings, details, crystal)
+        except InputError as error:  # these values were valid when they were saved
+            raise ValueError(error) from None
     if kind == "gaps":
         return loaded_gaps(dataset, crystal, settings, details)
     if kind == "modes":

@@ -38,7 +38,7 @@ from .msh import read_mesh
 from .periodic_cell import crystal_of_elements
 
 # The keys of the table [solve], which holds defaults for the command-line flags of the same names.
-_SOLVE_KEYS = (
+SOLVE_KEYS = (
     "window",
     "unit",
     "polarization",
@@ -54,8 +54,10 @@ _SOLVE_KEYS = (
     "mesh_size",
     "k",
 )
+# The tables for a finite sample, its source and its jobs, which sample_tables.py reads.
+_SAMPLE_KEYS = ("sample", "source", "scatter", "transmission", "resonances", "purcell")
 # Top-level keys that any file may have.
-_COMMON_KEYS = ("unit", "solve", "materials")
+COMMON_KEYS = ("unit", "solve", "materials", *_SAMPLE_KEYS)
 # The further top-level keys that go with each source. A file's source is the first of the three
 # that it has as a key; "mesh" precedes "lattice", since a mesh may come with its lattice.
 _KEYS_BY_SOURCE = {
@@ -87,7 +89,8 @@ def read_structure(path: FileName) -> Crystal:
     The command `fequasi new NAME` writes a commented file to start from.
 
     Args:
-        path: the name of a TOML file. Any table [solve] in it is only for the command line.
+        path: the name of a TOML file. Any table [solve] in it is only for the command line, and
+            any table [sample] is for `read_sample`.
 
     Returns:
         A `Crystal`.
@@ -105,7 +108,7 @@ def read_structure(path: FileName) -> Crystal:
 def build_crystal(document: Table) -> Crystal:
     """The crystal that the top-level table of a structure file describes."""
     source = _source_of(document)
-    document.table("solve").check_keys(_SOLVE_KEYS)
+    document.table("solve").check_keys(SOLVE_KEYS)
     check_named_materials(document)
     readers = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}
     with document.locating_errors():
@@ -118,7 +121,7 @@ def build_crystal(document: Table) -> Crystal:
     shapes = list(crystal.shapes)
     for table in document.tables("shapes"):
         with table.locating_errors():
-            shape = _shape(table)
+            shape = build_shape(table)
             # Check now that the shape suits the lattice, while an error can still name its line.
             require_fit("this shape", shape, crystal.dim, crystal.ndim)
             region_of(shape).on_lattice(crystal.lattice, crystal.dim)
@@ -131,14 +134,25 @@ def build_crystal(document: Table) -> Crystal:
     return crystal
 
 
+def has_crystal(document: Table) -> bool:
+    """Whether a file describes a crystal, as opposed to a sample that is listed shape by shape."""
+    return any(key in document for key in _KEYS_BY_SOURCE)
+
+
 def _source_of(document: Table) -> str:
     """Which source a file starts from. Raises an error for a key that does not go with it."""
-    document.check_keys(chain(_COMMON_KEYS, *_KEYS_BY_SOURCE.values()))
+    document.check_keys(chain(COMMON_KEYS, *_KEYS_BY_SOURCE.values()))
     source = next((key for key in _KEYS_BY_SOURCE if key in document), None)
+    if source is None and "sample" in document:
+        raise document.error(
+            None,
+            "the file has a finite sample, and no crystal; read it with read_sample, or run one of "
+            "the commands scatter, resonances and purcell",
+        )
     if source is None:
         raise document.error(None, "the file needs one of the keys catalogue, lattice and mesh")
     for key in document:
-        if key not in (*_COMMON_KEYS, *_KEYS_BY_SOURCE[source]):
+        if key not in (*COMMON_KEYS, *_KEYS_BY_SOURCE[source]):
             is_misplaced = key == "background" and source == "catalogue"
             cure = "move it under [parameters]" if is_misplaced else "remove one"
             raise document.error(key, f"'{key}' does not go with '{source}'; {cure}")
@@ -149,7 +163,7 @@ def _from_catalogue(document: Table) -> Crystal:
     """The crystal of the builder that `catalogue` names, with the arguments in [parameters]."""
     builder = CATALOGUE[checks.choice("catalogue", document.get("catalogue"), CATALOGUE)]
     parameters = document.table("parameters")
-    parameters.check_keys(*_keys_of(builder))
+    parameters.check_keys(*keys_of(builder))
     with parameters.locating_errors():
         arguments = _arguments(parameters)
         for key in _CRYSTAL_KEYS:
@@ -215,14 +229,14 @@ def _from_mesh(document: Table) -> Crystal:
         return read_mesh(document.path_beside(file_name), by_group, lattice)
 
 
-def _shape(table: Table) -> Shape:
+def build_shape(table: Table) -> Shape:
     """The shape of one [[shapes]] table."""
     if "type" not in table:
         # Always an error. A misspelt key is reported first, since it may be "type" itself.
-        keys_of_any_shape = chain(*(_keys_of(shape_class)[0] for shape_class in SHAPES.values()))
+        keys_of_any_shape = chain(*(keys_of(shape_class)[0] for shape_class in SHAPES.values()))
         table.check_keys(["type", *SUPERSPACE_KEYS, *keys_of_any_shape], required=["type"])
     shape_class = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
-    allowed, required = _keys_of(shape_class)
+    allowed, required = keys_of(shape_class)
     table.check_keys(["type", *allowed, *SUPERSPACE_KEYS], required)
     arguments = _arguments(table, needs_material=True)
     if "function" in table:
@@ -240,7 +254,7 @@ def _in_superspace(shape: Shape, table: Table) -> Shape:
         shape = OnSites(shape, table.get("tiling"), table.get("sites"))
     windows = [Window(table.get("window"))] if "window" in table else []
     for window_table in table.tables("windows"):
-        window_table.check_keys(*_keys_of(Window))
+        window_table.check_keys(*keys_of(Window))
         windows.append(Window(**_arguments(window_table)))
     return Extrusion(shape, windows) if windows else shape
 
@@ -256,7 +270,7 @@ def _with_defect(crystal: Crystal, table: Table) -> Crystal:
         return defect_at(crystal, **arguments)
     is_stack = crystal.dim == 1
     add_defect: Callable[..., Crystal] = defect_strip if is_stack else point_defect
-    table.check_keys(*_keys_of(add_defect, skip=1))
+    table.check_keys(*keys_of(add_defect, skip=1))
     return add_defect(crystal, **_arguments(table, needs_material=is_stack))
 
 
@@ -264,13 +278,13 @@ def _formula(table: Table) -> Function:
     """The function that a table describes by its `type`, such as a sum of plane waves."""
     table.require("type")
     formula_class = FORMULAS[checks.choice("type", table.get("type"), FORMULAS)]
-    allowed, required = _keys_of(formula_class)
+    allowed, required = keys_of(formula_class)
     table.check_keys(["type", *allowed], required)
     with table.locating_errors():
         return formula_class(**{key: table.get(key) for key in allowed if key in table})
 
 
-def _keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
+def keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
     """The allowed keys and the required keys of a table that holds a function's arguments.
 
     The first `skip` arguments do not come from the table. The key `index` may stand in place of
