@@ -45,27 +45,26 @@ _COMMANDS_WITHOUT_SOLVING = ("preview", "mesh", "patterns")
 _RESULT_SUFFIXES = (".nc", ".h5", ".hdf5")
 
 
-class Job:
-    """What one command is to work on. Bad input is refused here, before any solving starts.
+class BaseJob:
+    """What every command that takes a structure has: its file, and the means to report on it.
 
     args: the parsed command line.
-    swept: for a sweep, the list of values of each parameter that it varies.
 
     Attributes:
 
     document: the tables of the structure file, with the changes of --set.
-    crystal: the structure that the document describes.
-    scheme: the way in which that structure is discretised, which knows its defaults.
+    length_unit: the name of the structure's length unit, or None; a subclass sets it.
     unit: the unit, such as "nm" or "THz", in which frequencies are also reported; or None.
     notes: sentences for the user, which the command prints after its results.
     progress: whether to show a progress bar, as is done when standard error is a terminal.
     """
 
-    def __init__(self, args: argparse.Namespace, swept: Record | None = None) -> None:
+    def __init__(self, args: argparse.Namespace) -> None:
         self.args = args
         self.notes: list[str] = []
         self.progress = sys.stderr is not None and sys.stderr.isatty()
-        self._swept = swept or {}
+        self.length_unit: str | None = None
+        self.unit: str | None = None
         _check_output_paths(args)
 
         self.document = _structure_document(args.structure)
@@ -74,8 +73,72 @@ class Job:
             if not equals:
                 raise InputError(f"--set needs NAME=VALUE, not '{assignment}'")
             self.document = self.document_with({name.strip(): parse_value(text)})
+
+    @property
+    def is_from_catalogue(self) -> bool:
+        """Whether the command line names a structure of the catalogue, and not a file."""
+        return self.document.source in CATALOGUE
+
+    def choose_unit(self, unit: object) -> None:
+        """Report frequencies in this unit too, unless it is None."""
+        if unit is not None:
+            self.unit = units.spectral_unit("unit", unit)
+            units.from_frequency(1.0, self.unit, self.length_unit)  # raises with no length unit
+
+    def document_with(self, values: Record) -> Table:
+        """A copy of the document with some values set, each named by a path like shapes.0.radius.
+
+        For a catalogue structure, "parameters." may be left out of the path. Any name without a dot
+        is then a parameter, except for "unit"; so is a path that starts with a listed parameter.
+        """
+        document = self.document
+        for path, value in values.items():
+            starts_with_parameter = path.partition(".")[0] in document.table("parameters")
+            is_bare_name = "." not in path and path != "unit"
+            if "catalogue" in document and (starts_with_parameter or is_bare_name):
+                path = f"parameters.{path}"
+            document = document.with_value(path, value)
+        return document
+
+    def unit_columns(self, *prefixes: str) -> list[str]:
+        """The names of the columns that `in_unit` makes for these prefixes."""
+        return [f"{prefix}_{self.unit}" for prefix in prefixes] if self.unit else []
+
+    def in_unit(self, prefix: str, frequency: float) -> dict[str, float]:
+        """A cell with a frequency in the chosen unit, such as {"lower_nm": 1550.0}.
+
+        The dictionary is empty if no unit was chosen, so it can always be merged into a row.
+        """
+        if not self.unit:
+            return {}
+        (column,) = self.unit_columns(prefix)
+        return {column: float(units.from_frequency(frequency, self.unit, self.length_unit))}
+
+    def save(self, result: "Result | Dataset") -> None:
+        """Write a result to the file of --save, if that flag was given."""
+        if self.args.save:
+            save(result, self.args.save)
+
+
+class Job(BaseJob):
+    """What one command on a crystal is to work on. Bad input is refused here, before any solving.
+
+    swept: for a sweep, the list of values of each parameter that it varies.
+
+    Attributes, beside those of `BaseJob`:
+
+    crystal: the structure that the document describes.
+    scheme: the way in which that structure is discretised, which knows its defaults.
+    """
+
+    def __init__(self, args: argparse.Namespace, swept: Record | None = None) -> None:
+        super().__init__(args)
+        self._swept = swept or {}
         self.crystal = build_crystal(self.document)
         self.scheme = scheme_for(model_of(self.crystal))
+        self.length_unit = self.crystal.unit
+        if "sample" in self.document:
+            self.notes.append("This command solves the endless crystal, and ignores [sample].")
 
         self._settings = self._file_settings()
         # A window is in the unit that was given beside it: --window in --unit, and the file's
@@ -83,7 +146,7 @@ class Job:
         has_window_flag = getattr(args, "window", None)
         self._window_unit = args.unit if has_window_flag else self._settings.get("unit")
         self._apply_flags()
-        self.unit = self._checked_unit()
+        self.choose_unit(self._settings.get("unit"))
         self._choose_default_polarization()
 
     def _file_settings(self) -> Record:
@@ -115,40 +178,16 @@ class Job:
                 self.notes.append(f"The command line takes the place of {key} in [solve].")
         self._settings |= flags
 
-    def _checked_unit(self) -> str | None:
-        """The unit in which to report frequencies, if one was chosen."""
-        if "unit" not in self._settings:
-            return None
-        unit = units.spectral_unit("unit", self._settings["unit"])
-        units.from_frequency(1.0, unit, self.crystal.unit)  # raises if there is no length unit
-        return unit
-
     def _choose_default_polarization(self) -> None:
         """Take TM for a structure that was named from the catalogue, if it needs a polarisation.
 
         A catalogue name then works with no flags at all. A file must state its polarisation.
         """
-        is_catalogue_name = self.document.source in CATALOGUE
         is_needed = self.scheme.needs_polarization and not self.scheme.is_coupled
         is_chosen = {"polarization", "axial"} & {*self._settings, *self._swept}
-        if is_catalogue_name and is_needed and not is_chosen:
+        if self.is_from_catalogue and is_needed and not is_chosen:
             self._settings["polarization"] = "TM"
             self.notes.append("The polarization is TM; choose another with --polarization.")
-
-    def document_with(self, values: Record) -> Table:
-        """A copy of the document with some values set, each named by a path like shapes.0.radius.
-
-        For a catalogue structure, "parameters." may be left out of the path. Any name without a dot
-        is then a parameter, except for "unit"; so is a path that starts with a listed parameter.
-        """
-        document = self.document
-        for path, value in values.items():
-            starts_with_parameter = path.partition(".")[0] in document.table("parameters")
-            is_bare_name = "." not in path and path != "unit"
-            if "catalogue" in document and (starts_with_parameter or is_bare_name):
-                path = f"parameters.{path}"
-            document = document.with_value(path, value)
-        return document
 
     def settings(self, *names: str) -> Record:
         """The named settings as keyword arguments, without any that the user did not give."""
@@ -162,9 +201,8 @@ class Job:
         ends = checks.vector("window", self._settings["window"], 2)
         if self._window_unit:
             ends = units.to_frequency(ends, self._window_unit, self.crystal.unit)
-            if units.spectral_unit("unit", self._window_unit) not in units.HERTZ:
-                # Wavelengths may come in either order.
-                ends = np.sort(ends)
+            if units.spectral_unit("unit", self._window_unit) in units.METRES:
+                ends = np.sort(ends)  # wavelengths may come in either order
         return checks.window(*ends)
 
     def _default_highest_frequency(self) -> float:
@@ -190,20 +228,6 @@ class Job:
         self.notes += problem.notes
         return problem
 
-    def unit_columns(self, *prefixes: str) -> list[str]:
-        """The names of the columns that `in_unit` makes for these prefixes."""
-        return [f"{prefix}_{self.unit}" for prefix in prefixes] if self.unit else []
-
-    def in_unit(self, prefix: str, frequency: float) -> dict[str, float]:
-        """A cell with a frequency in the chosen unit, such as {"lower_nm": 1550.0}.
-
-        The dictionary is empty if no unit was chosen, so it can always be merged into a row.
-        """
-        if not self.unit:
-            return {}
-        (column,) = self.unit_columns(prefix)
-        return {column: float(units.from_frequency(frequency, self.unit, self.crystal.unit))}
-
     def edge_texts_in_unit(self, lower: float, upper: float, error: float) -> Record:
         """Table cells with a gap's edges in the chosen unit, each rounded to suit its error."""
         cells: Record = {}
@@ -212,11 +236,6 @@ class Job:
                 # To first order, the relative error is the same in any unit.
                 cells[column] = value_text(converted, converted * error / edge)
         return cells
-
-    def save(self, result: "Result | Dataset") -> None:
-        """Write a result to the file of --save, if that flag was given."""
-        if self.args.save:
-            save(result, self.args.save)
 
 
 def _check_output_paths(args: argparse.Namespace) -> None:

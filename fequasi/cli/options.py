@@ -6,8 +6,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ..files.catalogue import CATALOGUE
 from ..support.types import Record
+from ..sweeps.grid import MAX_POINTS
 from ..sweeps.labelled import ParameterValue
 
 
@@ -18,6 +21,22 @@ def parse_number(text: str) -> float:
     except ValueError:
         hint = "; write decimals with a point" if re.search(r"\d,\d", text) else ""
         raise argparse.ArgumentTypeError(f"'{text}' is not a number{hint}") from None
+
+
+def parse_numbers(text: str) -> list[float]:
+    """The one number in a command-line argument, or the evenly spaced ones of START:STOP:COUNT."""
+    if ":" not in text:
+        return [parse_number(text)]
+    *ends, count = map(parse_number, text.split(":"))
+    if (
+        len(ends) != 2
+        or not np.isfinite(ends).all()
+        or not (count.is_integer() and 1 <= count <= MAX_POINTS)
+    ):
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not START:STOP:COUNT, with a whole count from 1 to {MAX_POINTS:,}"
+        )
+    return np.linspace(ends[0], ends[1], int(count)).tolist()
 
 
 def parse_value(text: str) -> ParameterValue:
@@ -95,6 +114,12 @@ class Commands(Protocol):
     def add_parser(self) -> Callable[..., argparse.ArgumentParser]: ...
 
 
+def add_flags(parser: argparse.ArgumentParser, flags: dict[str, Record]) -> None:
+    """Declare flags, given the arguments of `add_argument` by the name of each one's setting."""
+    for name, arguments in flags.items():
+        parser.add_argument("--" + name.replace("_", "-"), **arguments)
+
+
 def add_command(
     commands: Commands,
     name: str,
@@ -134,8 +159,7 @@ def add_command(
         metavar="NAME=VALUE",
         help="change a parameter, such as radius=0.25 or shapes.0.epsilon=9",
     )
-    for flag in flags:
-        parser.add_argument("--" + flag.replace("_", "-"), **FLAGS[flag])
+    add_flags(parser, {flag: FLAGS[flag] for flag in flags})
     if prints_results:
         formats = parser.add_mutually_exclusive_group()
         formats.add_argument("--json", action="store_true", help="print one JSON object")

@@ -9,11 +9,12 @@ import io
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 
-from ..support.errors import WriteError
+from ..support.errors import AccuracyWarning, WriteError
 from ..support.paths import as_path, write_bytes
 from ..support.plain import plain
 from ..support.printing.notes import short_parts
@@ -83,6 +84,15 @@ def deferring_errors(args: argparse.Namespace) -> Iterator[None]:
         yield
     except (WriteError, KeyboardInterrupt) as error:
         args.deferred_error = error
+
+
+@contextmanager
+def noting_shortfalls(notes: list[str]) -> Iterator[None]:
+    """Add each AccuracyWarning of the enclosed code to `notes`, for a call that returns none."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    notes += [str(each.message) for each in caught if each.category is AccuracyWarning]
 
 
 def _csv_cell(value: object) -> object:

@@ -8,6 +8,7 @@ from .. import plot
 from ..spectrum.bands import band_diagram
 from ..spectrum.densities.density import density_of_states
 from ..spectrum.modes import Modes
+from ..structure.dispersion import Material
 from ..support import checks
 from ..support.errors import InputError
 from ..support.paths import suffix, writable
@@ -111,13 +112,16 @@ def modes(args: argparse.Namespace) -> None:
 
 def _materials_note(result: Modes) -> str:
     """A note that says which material each of the columns share_0, share_1, ... is for."""
-    names = (
-        "a function"
-        if callable(material)
-        else str(np.round(material, _PERMITTIVITY_DECIMALS).tolist())
-        for material in result.materials
-    )
-    return f"The shares are those of the permittivities {'; '.join(names)}."
+    names = "; ".join(map(_material_name, result.materials))
+    return f"The shares are those of the permittivities {names}."
+
+
+def _material_name(material: object) -> str:
+    if isinstance(material, Material):
+        return repr(material)
+    if callable(material):
+        return "a function"
+    return str(np.round(np.array(material), _PERMITTIVITY_DECIMALS).tolist())
 
 
 def dos(args: argparse.Namespace) -> None:

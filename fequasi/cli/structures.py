@@ -9,12 +9,14 @@ from functools import partial
 
 from .. import plot
 from ..files.catalogue import CATALOGUE, template
+from ..files.sample_tables import build_sample
+from ..files.structure import build_crystal
 from ..structure.crystal import Crystal, model_of
 from ..superspace.local_patterns import local_patterns
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from ..support.printing.notes import short_parts
-from .job import Job
+from .job import BaseJob, Job
 from .options import DISCRETIZE_FLAGS, WINDOW_FLAGS, Commands, add_command, parse_number
 from .output import (
     PICTURE_SUFFIXES,
@@ -33,13 +35,16 @@ _SECOND_PLANE_OF_TILING = 0.5
 def register(commands: Commands) -> None:
     """Declare this module's commands and their flags."""
     parser = add_command(
-        commands, "new", new, examples=["penrose", "my_crystal", "coating --like fibonacci"]
+        commands,
+        "new",
+        new,
+        examples=["penrose", "my_crystal", "sample", "coating --like fibonacci"],
     )
     parser.add_argument(
-        "name", help="the file to write; a catalogue name starts from that structure"
+        "name", help="the file to write; a catalogue name, or sample, starts from that structure"
     )
     parser.add_argument(
-        "--like", choices=[*CATALOGUE, "crystal"], help="the structure to start from"
+        "--like", choices=[*CATALOGUE, "crystal", "sample"], help="the structure to start from"
     )
 
     parser = add_command(
@@ -80,20 +85,22 @@ def new(args: argparse.Namespace) -> None:
     if path.exists():
         raise InputError(f"'{path}' exists already; choose another name, or remove it")
     stem = path.stem.lower()
-    template_name = args.like or (stem if stem in CATALOGUE else "crystal")
+    template_name = args.like or (stem if stem in (*CATALOGUE, "sample") else "crystal")
     write_bytes(path, template(template_name))
-    print(f"Wrote {path}. Edit it, then run: fequasi gaps {path}")
+    command = "resonances" if template_name == "sample" else "gaps"
+    print(f"Wrote {path}. Edit it, then run: fequasi {command} {path}")
 
 
 def preview(args: argparse.Namespace) -> None:
     """Draw the structure, without solving anything."""
     suffix(writable(args.output), PICTURE_SUFFIXES)
-    crystal = Job(args).crystal
-    pictures = _preview_pictures(crystal)
+    document = BaseJob(args).document
+    structure = build_sample(document) if "sample" in document else build_crystal(document)
+    pictures = _preview_pictures(structure) if isinstance(structure, Crystal) else [plot.structure]
 
     def draw(*panels: object) -> None:
         for draw_picture, ax in zip(pictures, panels, strict=True):
-            draw_picture(crystal, ax)
+            draw_picture(structure, ax)
 
     save_picture(args.output, draw, [1] * len(pictures))
     print(f"Wrote {args.output}.")

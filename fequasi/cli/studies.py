@@ -1,6 +1,7 @@
 """The commands `converge` and `sweep`. The docstring of each is its line in `--help`."""
 
 import argparse
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
@@ -9,12 +10,15 @@ import numpy as np
 
 from .. import plot
 from ..files.structure import build_crystal
+from ..finite.sources import Dipole
 from ..gaps.cells import GUARANTEED, edge_cells, guaranteed_cells
 from ..studies.convergence import SETTINGS, convergence, rates_note, run_cells
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Record
+from ..support.units import to_frequency
 from ..sweeps import sweep as sweeps
+from ..sweeps.grid import MAX_POINTS
 from ..sweeps.labelled import Grid, ParameterValue
 from .job import Job
 from .options import (
@@ -23,10 +27,13 @@ from .options import (
     WINDOW_FLAGS,
     Commands,
     add_command,
+    add_flags,
     parse_number,
     parse_value,
 )
 from .output import deferring_errors, print_results, save_picture, velocity_and_share_cells
+from .sample_job import JOB_FLAGS, SAMPLE_FLAGS, SampleJob
+from .sample_rows import QUANTITIES, print_rows, rows_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -37,6 +44,10 @@ _CONNECT_SECONDS = 10
 _CONVERGE_FLAGS = (*DISCRETIZE_FLAGS, "k")
 # A sweep computes either gaps or modes, so it has the settings of both, each listed once.
 _SWEEP_FLAGS = tuple(dict.fromkeys((*SEARCH_FLAGS, *DISCRETIZE_FLAGS, "k", "velocities")))
+# The further flags of a sweep with --job. A detector needs a second solve, which a sweep lacks.
+_FLAGS_FOR_SAMPLES = tuple(
+    flag for flag in SAMPLE_FLAGS if flag not in (*WINDOW_FLAGS, *_SWEEP_FLAGS, "detector")
+)
 
 
 def register(commands: Commands) -> None:
@@ -72,6 +83,7 @@ def register(commands: Commands) -> None:
         examples=[
             "cut_angle --vary degrees 0:45:10 --tol 1e-4 --store angles --plot map.png",
             "ammann_beenker --window 0.28 0.3 --vary k [0,0] [0.05,0] --csv",
+            "fibonacci --job resonances --window 0.18 0.24 --vary sample.radius 10 20 --plot q.png",
         ],
         flags=(*WINDOW_FLAGS, *_SWEEP_FLAGS),
     )
@@ -83,6 +95,13 @@ def register(commands: Commands) -> None:
         metavar=("NAME", "VALUE"),
         help="a parameter or setting, then its values, or START:STOP:COUNT; may be repeated",
     )
+    parser.add_argument(
+        "--job",
+        choices=list(JOB_FLAGS),
+        help="run this command on a finite sample, with its flags, in place of gaps or modes",
+    )
+    add_flags(parser, {flag: SAMPLE_FLAGS[flag] for flag in _FLAGS_FOR_SAMPLES})
+    parser.add_argument("--log", action="store_true", help="draw spectra on a logarithmic scale")
     parser.add_argument(
         "--store", metavar="FOLDER", help="keep each point here, and resume from it"
     )
@@ -97,13 +116,16 @@ def _parse_vary(words: list[str]) -> tuple[str, list[ParameterValue]]:
     for text in texts:
         fields = list(map(parse_value, text.split(":")))
         if len(fields) == 3:
-            count = checks.integer(f"the count in {text}", fields[2], 1, sweeps.MAX_POINTS)
+            count = checks.integer(f"the count in {text}", fields[2], 1, MAX_POINTS)
             start, stop = checks.vector(f"the range {text}", fields[:2])
             values += np.linspace(start, stop, count).tolist()
         else:
             values.append(parse_value(text))
     if not values:
         raise InputError(f"--vary {name} needs values after the name, such as 1 2 3 or 0:1:11")
+    if any(isinstance(value, str) and re.search(r"\d[ij]$", value) for value in values):
+        # A complex number stays text, as in a file, and a parameter cannot mix text and numbers.
+        values = [f"{value}+0j" if isinstance(value, int | float) else value for value in values]
     return name.replace("-", "_"), values
 
 
@@ -138,11 +160,18 @@ def converge(args: argparse.Namespace) -> None:
 
 
 def sweep(args: argparse.Namespace) -> int:
-    """Compute gaps or modes over a grid of parameters, in parallel."""
+    """Solve a crystal or a finite sample over a grid of parameters, in parallel."""
     grid = dict(map(_parse_vary, args.vary))
-    job = Job(args, grid)
     if len(grid) < len(args.vary):
         raise InputError("a name is given to --vary twice; list all its values after one")
+    allowed = JOB_FLAGS[args.job] if args.job else _SWEEP_FLAGS
+    for flag in (*_SWEEP_FLAGS, *_FLAGS_FOR_SAMPLES):
+        if flag not in allowed and getattr(args, flag) is not None:
+            case = f"with --job {args.job}" if args.job else "without --job"
+            raise InputError(f"--{flag.replace('_', '-')} has no meaning {case}")
+    if args.job:
+        return _sweep_samples(SampleJob(args, args.job, grid), grid)
+    job = Job(args, grid)
     options = _fixed_settings(job, _SWEEP_FLAGS, list(grid))
     computes_modes = sweeps.SETTINGS_THAT_IMPLY_MODES & {*grid, *options}
     if args.plot and (len(grid) > 1 or computes_modes):
@@ -167,6 +196,51 @@ def sweep(args: argparse.Namespace) -> int:
     failures, notes = _failures_and_notes(grid, result)
     print_sweep = _print_gap_sweep if "gap" in result.dims else _print_mode_sweep
     print_sweep(job, grid, result, {"failures": failures}, [*job.notes, *notes])
+    return 1 if failures else 0
+
+
+def _sweep_samples(job: SampleJob, grid: Grid) -> int:
+    """Run one of the commands on finite samples over a grid, and return the exit status."""
+    args, options = job.args, job.arguments()
+    if args.plot and (len(grid) > 1 or job.name == "purcell" or np.ndim(options.get("degrees", 0))):
+        raise InputError(
+            "--plot draws spectra or resonances over one parameter; use --save for others"
+        )
+    if job.name == "purcell" and "frequency" in grid and args.unit:
+        given = checks.vector("frequency", grid["frequency"])
+        grid = grid | {"frequency": to_frequency(given, args.unit, job.length_unit).tolist()}
+    if job.detector() is not None:
+        job.notes.append("Not used by this command: detector in [scatter].")
+    with _dask_client(args.scheduler) as client:
+        result = sweeps.sweep(
+            lambda **values: job.build(job.document_with(values)),
+            grid,
+            quantity=QUANTITIES[job.name],
+            store=args.store,
+            workers=args.workers,
+            executor=client,
+            progress=job.progress,
+            **options,
+        )
+    with deferring_errors(args):
+        job.save(result)
+        save_picture(
+            args.plot, lambda ax: plot.sample_sweep(result, ax, unit=job.unit, log=args.log)
+        )
+
+    failures, notes = _failures_and_notes(grid, result)
+    if job.name == "scatter":  # a dipole has no widths, and a wave has no Purcell factor
+        is_dipole = isinstance(options["source"], Dipole)
+        widths, emission = ["extinction", "scattering", "absorption"], ["purcell", "radiated"]
+        result = result.drop_vars(widths if is_dipole else emission)
+    rows = [
+        parameters | row
+        for index, parameters in _points(grid)
+        if not result.failure.values[index]
+        for row in rows_of(job, job.name, result.isel(dict(zip(grid, index, strict=True))))
+    ]
+    extras: Record = {"orders": result["order"].values} if job.name == "transmission" else {}
+    print_rows(job, job.name, rows, extras | {"failures": failures}, [*job.notes, *notes], [*grid])
     return 1 if failures else 0
 
 

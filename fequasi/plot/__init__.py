@@ -8,6 +8,7 @@ from .fields import mode, mode_along_slice, mode_perpendicular
 from .gap_charts import gaps, guarantee, overview
 from .near_fields import near_field, purcell
 from .responses import far_field, resonances, response
+from .sample_sweeps import sample_sweep
 from .samples import structure
 from .spectra import bands, bands_and_density, density
 from .structures import cell, diffraction, mesh, slice, tiling, window
@@ -34,6 +35,7 @@ __all__ = [
     "purcell",
     "resonances",
     "response",
+    "sample_sweep",
     "slice",
     "structure",
     "tiling",

@@ -69,7 +69,7 @@ def pattern(cutout: Cutout) -> tuple[Floats, Floats, Ints]:
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     is_inside = region.contains(points)
     material_id = np.full(len(points), -1)
-    ids = np.arange(len(model.materials))
+    ids = np.arange(len(model.materials), dtype=float)
     material_id[is_inside] = model.values_at(model.lift(points[is_inside]), ids)
     return x, y, material_id.reshape(len(y), len(x))
 

@@ -74,9 +74,9 @@ def response(
             f"result must be a Scattering or a Transmission, not {checks.brief(result)}"
         )
     spectral_axis = SpectralAxis.checked(unit_of(result.sample), unit)
-    positions = spectral_axis.positions(result.frequencies)
+    positions: Floats = spectral_axis.positions(result.frequencies)
     has_missed = ~(result.error <= result.settings["tol"])
-    angles = result.degrees.ravel() if isinstance(result, Transmission) else np.zeros(1)
+    angles: Floats = result.degrees.ravel() if isinstance(result, Transmission) else np.zeros(1)
     is_map = len(angles) > 1 and len(positions) > 1
     if orders and (is_map or isinstance(result, Scattering)):
         raise InputError("orders needs a Transmission at one angle, or at one frequency")

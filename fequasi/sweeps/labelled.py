@@ -49,15 +49,19 @@ _LIST_FIELDS = {
 _POINT_FIELDS = {"converged": False, "seconds": np.nan, "notes": "", "failure": "", "structure": ""}
 
 
-def check_parameter_names(
-    grid: Grid, quantity: str, has_gap_labels: bool, has_velocities: bool
-) -> None:
-    """Refuse a parameter whose name the Dataset will need for a variable or a dimension."""
-    reserved = {*_NUMBER_FIELDS[quantity], *_POINT_FIELDS, _ROW_DIMENSION[quantity]}
+def names_in_rows(quantity: str, has_gap_labels: bool, has_velocities: bool) -> set[str]:
+    """The variables and dimensions that the Dataset will have for its gaps or modes."""
+    reserved = {*_NUMBER_FIELDS[quantity], _ROW_DIMENSION[quantity]}
     for field, (dimension, _) in _LIST_FIELDS.items():
         is_present = has_gap_labels if field == "label" else has_velocities
         if is_present:
             reserved |= {field, dimension}
+    return reserved
+
+
+def check_parameter_names(grid: Grid, result_names: set[str]) -> None:
+    """Refuse a parameter whose name the Dataset will need for a variable or a dimension."""
+    reserved = {*result_names, *_POINT_FIELDS}
     for name, values in grid.items():
         if np.ndim(values) > 1:
             reserved |= {f"{name}_vector", f"{name}_axis"}
@@ -102,11 +106,17 @@ def sweep_dataset(grid: Grid, results: list[Record], quantity: str) -> "Dataset"
                 [*row_dimensions, dimension],
                 _padded_array(lists, blank, grid_shape),
             )
+    return xarray.Dataset(variables | point_variables(grid, results), coordinates_of(grid))
+
+
+def point_variables(grid: Grid, results: list[Record]) -> Record:
+    """The variables that describe each point as a whole, such as `converged`."""
+    variables: Record = {}
     for field, default in _POINT_FIELDS.items():
         dtype = object if isinstance(default, str) else None  # so that text has no fixed width
         values = np.array([result.get(field, default) for result in results], dtype)
-        variables[field] = (grid_dimensions, values.reshape(grid_shape))
-    return xarray.Dataset(variables, _coordinates(grid))
+        variables[field] = (list(grid), values.reshape([len(each) for each in grid.values()]))
+    return variables
 
 
 def _padded_array(
@@ -119,7 +129,7 @@ def _padded_array(
     return array.reshape(*grid_shape, row_count, *np.shape(padding))
 
 
-def _coordinates(grid: Grid) -> Record:
+def coordinates_of(grid: Grid) -> Record:
     """The Dataset's coordinates, which are the values of the parameters."""
     coordinates: Record = {}
     for name, values in grid.items():

@@ -1,44 +1,52 @@
-"""Compute the gaps or the modes at one point of a sweep. This code runs in a worker."""
+"""Solve one point of a sweep. This code runs in a worker."""
 
 import time
 
 from ..files.description import describe, samples_in
+from ..files.sample_arrays import crystal_in
 from ..gaps.find_gaps import quiet_gaps
 from ..gaps.gap import gap_row
 from ..spectrum.discretize import quiet_discretize
 from ..spectrum.problem import lost_twist_note
 from ..structure.crystal import Crystal
+from ..structure.sample import Sample
 from ..support.errors import InputError
 from ..support.machine.cores import on_cores
 from ..support.plain import alike, plain
 from ..support.types import Record
+from .sample_points import solve_sample
 
 
 def compute_point(
-    crystal: Crystal,
+    structure: Crystal | Sample,
     function_samples: list[object],
     quantity: str,
-    low: float,
-    high: float,
+    window: Record,
     options: Record,
 ) -> Record:
-    """The result of one point as plain data, with the keys rows, notes, converged and seconds.
+    """The result of one point as plain data, with notes, converged, seconds, and rows or arrays.
 
     function_samples: values that the crystal's Python functions gave when it was built. A sweep
         builds all its crystals before it solves any, so a function that reads its parameter from a
         shared variable would by now see the last point's. Sampling again catches that mistake.
-    quantity: "gaps" or "modes". The result has one row for each, between `low` and `high`.
-    options: the further arguments of `find_gaps`, or of `discretize` along with k and velocities.
+    quantity: "gaps" or "modes", of which the result has a row for each; or a call on a sample.
+    window: `low` and `high`, if the quantity takes those.
+    options: the further arguments of the call, or of `discretize` along with k and velocities.
     """
-    if function_samples and not alike(samples_in(describe(crystal)), function_samples):
+    crystal = crystal_in(structure)
+    if crystal and function_samples and not alike(samples_in(describe(crystal)), function_samples):
         raise InputError(
             "a function of the structure gives other values now than when its crystal was built; "
             "bind each point's parameters to it, and do not pass them in a shared variable"
         )
-    solve = _gaps_at_point if quantity == "gaps" else _modes_at_point
     start = time.perf_counter()
     with on_cores(1):  # the other cores have points to solve too
-        result = solve(crystal, low, high, options)
+        if quantity in ("gaps", "modes"):
+            assert crystal
+            solve = _gaps_at_point if quantity == "gaps" else _modes_at_point
+            result = solve(crystal, window["low"], window["high"], options)
+        else:
+            result = solve_sample(structure, quantity, window | options)
     return plain(result | {"seconds": time.perf_counter() - start})
 
 

@@ -43,10 +43,11 @@ class PointIdentity:
     """Everything that decides a point's result. The names of the fields are keys of its file.
 
     parameters: the point's value of each swept parameter.
-    structure: the crystal as plain data, from `describe`.
+    structure: the crystal or the sample as plain data, from `describe` or `identify_sample`.
     settings: the sweep's settings, with this point's values of those that are swept.
     sums, recipe: fingerprints of the values and of the code of the crystal's Python functions, or
-        None if it has none. See `files/fingerprint.py`.
+        None if it has none. See `files/fingerprint.py`. A sample's recipe also has the digest of
+        its shapes.
     """
 
     parameters: Record
@@ -56,9 +57,19 @@ class PointIdentity:
     recipe: str | None
 
     @classmethod
-    def of(cls, parameters: Record, crystal: Crystal, structure: Record, settings: Record) -> Self:
-        """The identity of a point, with the fingerprints taken from its crystal."""
-        return cls(parameters, structure, plain(settings), value_sums(crystal), recipe(crystal))
+    def of(
+        cls,
+        parameters: Record,
+        crystal: Crystal | None,
+        structure: Record,
+        settings: Record,
+        shapes_digest: str = "",
+    ) -> Self:
+        """The identity of a point, with the fingerprints taken from its crystal, if it has one."""
+        sums, code = (value_sums(crystal), recipe(crystal)) if crystal else (None, None)
+        return cls(
+            parameters, structure, plain(settings), sums, shapes_digest + (code or "") or None
+        )
 
 
 class Store:
@@ -92,7 +103,7 @@ class Store:
         except OSError as error:
             raise InputError(f"cannot write to store '{self._name}': {error.strerror}") from None
 
-    def get(self, point: PointIdentity, crystal: Crystal) -> Record | None:
+    def get(self, point: PointIdentity, crystal: Crystal | None) -> Record | None:
         """The stored result of a point, or None if it is missing, damaged or in doubt.
 
         Raises InputError if the point was stored for another structure or other settings.
@@ -115,7 +126,7 @@ class Store:
             )
         self._require_same_settings(stored.get("settings", point.settings), point.settings)
 
-        if may_be_wrong(version, crystal, point.settings):
+        if crystal and may_be_wrong(version, crystal, point.settings):
             return None
         # A function whose code or data has changed may differ between the samples. Format 1 has no
         # recipe, so there every point with a function is computed again.

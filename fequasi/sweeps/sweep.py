@@ -1,4 +1,4 @@
-"""`sweep`: the gaps or modes at every combination of some parameters.
+"""`sweep`: gaps, modes or a finite sample's response, at every combination of some parameters.
 
 Each combination is a point. A parameter is either an argument of the builder, which is the user's
 function that makes the crystal, or a setting of the solver. The calling process builds every
@@ -9,10 +9,9 @@ from __future__ import annotations
 
 import inspect
 import json
-import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
@@ -20,49 +19,64 @@ from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Literal, Protocol, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..files.description import describe, samples_in
+from ..files.sample_arrays import crystal_in, identify_sample
+from ..finite.results import unit_of
+from ..finite.sources import Source
 from ..gaps.find_gaps import find_gaps
 from ..schemes import scheme_for
 from ..spectrum.discretize import OPTIONS as MESH_OPTIONS
 from ..spectrum.settings import CommonOptions
 from ..structure.crystal import Crystal, model_of, unit_name
+from ..structure.permittivity import PermittivityLike
+from ..structure.sample import Sample, require_sample
 from ..support import checks
-from ..support.errors import AccuracyWarning, InputError, TooLargeError
+from ..support.errors import AccuracyWarning, InputError
 from ..support.machine.cores import MOST_WORKERS
 from ..support.plain import plain
 from ..support.progress import Progress, reporter
 from ..support.types import FileName, Polarization, Record
 from ..version import __version__
-from .labelled import Grid, check_parameter_names, sweep_dataset
+from .grid import checked_grid
+from .labelled import Grid, check_parameter_names, names_in_rows, sweep_dataset
 from .point import compute_point
+from .sample_dataset import reserved_names, sample_dataset
+from .sample_points import (
+    QUANTITY_BY_SETTING,
+    SAMPLE_SETTING_NAMES,
+    checked_options,
+    stored_options,
+    with_swept_source,
+)
 from .store import PointIdentity, Store
 from .workers import Job, run_locally, run_on_executor
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Quantity = Literal["gaps", "modes"]
+Quantity = Literal["gaps", "modes", "scatter", "transmission", "resonances", "purcell_map"]
+Structure = Crystal | Sample
 
-# The largest sweep. The crystal of every point is built, and held in memory, before any is solved.
-MAX_POINTS = 100_000
+# These quantities are sought in a window of frequencies. The others are given their frequencies.
+_WINDOW_QUANTITIES = ("gaps", "modes", "resonances")
 # For each quantity, the names of the solver's settings, which a sweep may either fix or vary.
-_SETTING_NAMES: dict[Quantity, list[str]] = {
+_SETTING_NAMES: dict[str, list[str]] = {
     "gaps": [
         name
         for name in inspect.signature(find_gaps).parameters
         if name not in ("crystal", "low", "high", "progress")
     ],
     "modes": [*MESH_OPTIONS, "k", "velocities"],
+    **SAMPLE_SETTING_NAMES,
 }
 # A sweep that has any of these settings computes modes, unless it is told otherwise.
 SETTINGS_THAT_IMPLY_MODES = {"k", "resolution", "order", "mesh_size", "velocities"}
 
 
 class Options(CommonOptions, total=False):
-    """Settings that are the same at every point: those of `find_gaps`, or of `discretize` and k."""
+    """Settings that are the same at every point: the arguments of the call that is swept."""
 
     polarization: Polarization | Literal["both"] | None
     min_width: float | None
@@ -70,6 +84,17 @@ class Options(CommonOptions, total=False):
     max_resolution: int | None
     k: ArrayLike | None
     velocities: bool
+    # For finite samples
+    frequencies: ArrayLike
+    source: Source
+    between: ArrayLike
+    degrees: ArrayLike
+    period: float | None
+    outside: PermittivityLike | None
+    min_quality: float
+    frequency: float
+    points: ArrayLike
+    direction: ArrayLike
 
 
 class DaskClient(Protocol):
@@ -82,8 +107,8 @@ class DaskClient(Protocol):
 class _Point:
     """One point of a sweep, which is filled in as the work goes on.
 
-    parameters: the point's value of each swept parameter.
-    description: the crystal as plain data, or None if it could not be built.
+    parameters: the label of the point's value of each swept parameter.
+    description: the structure as plain data, or None if it could not be built.
     identity: what the store knows the point by, or None if there is no store.
     outcome: the result, or the exception with which the point failed; None while it waits.
     """
@@ -95,10 +120,10 @@ class _Point:
 
 
 def sweep(
-    structure: Crystal | Callable[..., Crystal],
-    parameters: Mapping[str, ArrayLike],
-    low: float,
-    high: float,
+    structure: Structure | Callable[..., Structure],
+    parameters: Mapping[str, ArrayLike | Sequence[PermittivityLike] | Sequence[Source]],
+    low: float | None = None,
+    high: float | None = None,
     *,
     quantity: Quantity | None = None,
     store: FileName | None = None,
@@ -107,17 +132,23 @@ def sweep(
     progress: Progress | bool | None = None,
     **options: Unpack[Options],
 ) -> Dataset:
-    """Compute gaps or modes at every combination of some parameters, in parallel.
+    """Solve a structure at every combination of some parameters, in parallel.
 
     Args:
-        structure: a crystal, or a function that builds one from keyword arguments, such as
-            `penrose`.
+        structure: a `Crystal` or a `Sample`, or a function that builds one from keyword
+            arguments, such as `penrose`.
         parameters: a list of values for each name. A name is an argument of that function, or a
-            keyword argument of the solver, such as k, resolution or polarization.
-        low: the lower end of the window, as 1/wavelength in the crystal's length unit.
+            keyword argument of the solver, such as k, resolution or polarization. A name such as
+            "source.degrees" varies one argument of a source. Complex numbers, materials and sources
+            are labelled in the result by their printed text.
+        low: the lower end of the window, as 1/wavelength in the structure's length unit. Only gaps,
+            modes and resonances have a window.
         high: the upper end of the window, in the same unit.
-        quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `Problem.modes`). By
-            default it is "modes" if k, resolution, order, mesh_size or velocities is given.
+        quantity: "gaps" (by `find_gaps`) or "modes" (by `discretize` and `Problem.modes`); or the
+            name of a call on a finite sample: "scatter", "transmission", "resonances" or
+            "purcell_map". By default those four follow from the options source, between,
+            min_quality and points; "modes" from k, resolution, order, mesh_size or velocities;
+            and otherwise it is "gaps".
         store: a folder in which each point is kept as it finishes. The same call again, or one with
             more values, computes only what is missing.
         workers: the number of local processes; by default one for each core.
@@ -125,12 +156,13 @@ def sweep(
         progress: True shows a bar on standard error. A function is called instead with the share of
             the work that is done, from 0 to 1, and a line of text.
         **options: keyword arguments of the solver that are the same at every point, such as
-            polarization="TM" or min_width=0.01. With velocities=True, modes also get the variables
-            "group_velocity" and "energy_share".
+            polarization="TM", min_width=0.01 or frequencies=[0.3, 0.4]. With velocities=True, modes
+            also get the variables "group_velocity" and "energy_share".
 
     Returns:
         An xarray Dataset with one dimension for each parameter, and then `gap` or `mode`. Gaps have
         the variables `lower`, `upper` and `error`, and modes have `frequency`, padded with NaN.
+        A finite sample has the variables of its result, along `frequency`, `resonance` or `point`.
         Each point has `converged` and `notes`. A point that fails has its reason in `failure`.
 
     Warns:
@@ -143,53 +175,64 @@ def sweep(
         array([[0.217],
                [0.198]])
     """
-    low, high = checks.window(low, high)
-    grid = _checked_grid(parameters)
+    values_by_name, grid = checked_grid(parameters)
     fixed_options: Record = dict(options)
-    if quantity is None:
-        quantity = "modes" if SETTINGS_THAT_IMPLY_MODES & {*grid, *fixed_options} else "gaps"
-    quantity = checks.choice("quantity", quantity, _SETTING_NAMES)
-    builder_names = _builder_parameters(structure, grid, fixed_options, _SETTING_NAMES[quantity])
+    chosen = _implied_quantity(grid, fixed_options) if quantity is None else quantity
+    chosen = checks.choice("quantity", chosen, _SETTING_NAMES)
+    is_finite = chosen in SAMPLE_SETTING_NAMES
+    window = _checked_window(chosen, low, high)
+    builder_names = _builder_parameters(structure, grid, fixed_options, _SETTING_NAMES[chosen])
+    swept_names = [name for name in grid if name not in builder_names]
+    if is_finite:
+        swept = {name: values_by_name[name] for name in swept_names}
+        fixed_options = checked_options(chosen, fixed_options, swept)
     if workers is not None:
         workers = checks.integer("workers", workers, 1, MOST_WORKERS)
     executor = _checked_executor(executor, workers)
-    request = {"quantity": quantity, "low": low, "high": high, "parameters": sorted(grid)}
-    settings = plain(request | fixed_options)
+    request = {"quantity": chosen, **window, "parameters": sorted(grid)}
+    settings = plain(request | stored_options(fixed_options))
     settings_json = _as_json(settings)
 
-    # Build each point's crystal. Take its result from the store, or else make a job for it.
-    points = [_Point(dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
+    # Build each point's structure. Take its result from the store, or else make a job for it.
+    points = [_Point(dict(zip(grid, labels, strict=True))) for labels in product(*grid.values())]
     point_store = None if store is None else Store(store, settings)
     jobs: dict[int, Job] = {}
     length_units = set()
-    has_gap_labels = False
-    for index, point in enumerate(points):
-        builder_arguments = {name: point.parameters[name] for name in builder_names}
-        point_options = fixed_options | {
-            name: value for name, value in point.parameters.items() if name not in builder_names
-        }
+    has_gap_labels, dim = False, 2
+    for index, values in enumerate(product(*values_by_name.values())):
+        point, given = points[index], dict(zip(grid, values, strict=True))
         try:
-            crystal = _build(structure, builder_arguments)
-            point.description = plain(describe(crystal))
+            point_options = with_swept_source(
+                fixed_options | {name: given[name] for name in swept_names}
+            )
+            built = _build(structure, {name: given[name] for name in builder_names}, chosen)
+            crystal = crystal_in(built)
+            point.description, digest = _described(built)
             if point_store:
+                point_settings = settings | stored_options(point_options)
                 point.identity = PointIdentity.of(
-                    point.parameters, crystal, point.description, settings | point_options
+                    point.parameters, crystal, point.description, point_settings, digest
                 )
         except Exception as error:  # the user's builder may raise anything
             point.outcome = error
             continue
-        length_units.add(unit_name(crystal))
-        has_gap_labels |= quantity == "gaps" and scheme_for(model_of(crystal)).labels_gaps
+        dim = built.dim
+        length_units.add(unit_of(built) if isinstance(built, Sample) else unit_name(built))
+        if crystal and chosen == "gaps":
+            has_gap_labels |= scheme_for(model_of(crystal)).labels_gaps
         if point_store and point.identity and (stored := point_store.get(point.identity, crystal)):
             point.outcome = stored
         else:
-            samples = samples_in(point.description)
-            jobs[index] = partial(
-                compute_point, crystal, samples, quantity, low, high, point_options
-            )
+            samples = samples_in(point.description.get("crystal", point.description))
+            jobs[index] = partial(compute_point, built, samples, chosen, window, point_options)
 
     # Refuse now what would otherwise fail only after all the work.
-    check_parameter_names(grid, quantity, has_gap_labels, "velocities" in fixed_options)
+    check_parameter_names(
+        grid,
+        reserved_names(chosen, fixed_options)
+        if is_finite
+        else names_in_rows(chosen, has_gap_labels, "velocities" in fixed_options),
+    )
     if point_store and jobs:
         point_store.require_writable()
 
@@ -206,10 +249,14 @@ def sweep(
             report(*_progress_so_far(statuses, len(points)))
 
     _report_shortfalls(points, statuses["not converged"])
-    dataset = sweep_dataset(grid, [_record(point) for point in points], quantity)
+    records = [_record(point) for point in points]
+    if is_finite:
+        dataset = sample_dataset(grid, records, chosen, fixed_options, dim)
+    else:
+        dataset = sweep_dataset(grid, records, chosen)
     dataset.attrs = {
         "kind": "sweep",
-        "window": [low, high],
+        **({"window": list(window.values())} if window else {}),
         "settings": settings_json,
         "length_unit": length_units.pop() if len(length_units) == 1 else unit_name(None),
         "package_version": __version__,
@@ -217,31 +264,30 @@ def sweep(
     return dataset
 
 
-def _checked_grid(parameters: object) -> Grid:
-    """The user's parameters as plain lists of numbers, vectors or names."""
-    if not isinstance(parameters, Mapping) or not parameters:
-        raise InputError('parameters must map names to lists, such as {"degrees": [10, 20]}')
-    for name, values in parameters.items():
-        is_list = isinstance(values, list | tuple | range) or np.ndim(values) > 0
-        if not isinstance(name, str) or not is_list or not len(values):
-            raise InputError(f"parameters[{name!r}] must be a list of one or more values")
-    # Count before copying anything, since a range may be enormous.
-    point_count = math.prod(map(len, parameters.values()))
-    if point_count > MAX_POINTS:
-        raise TooLargeError(f"parameters make {point_count:,} points; the limit is {MAX_POINTS:,}")
-    grid = {
-        name: [value.tolist() if hasattr(value, "tolist") else value for value in values]
-        for name, values in parameters.items()
-    }
-    for name, values in grid.items():
-        are_names = all(isinstance(value, str) for value in values)
-        if not are_names and checks.array(f"parameters[{name!r}]", values).ndim > 2:
-            raise InputError(f"parameters[{name!r}] must list numbers, vectors or names")
-    return grid
+def _implied_quantity(grid: Grid, fixed_options: Record) -> str:
+    """What a sweep computes if the user does not say."""
+    for name, quantity in QUANTITY_BY_SETTING.items():
+        if name in fixed_options:
+            return quantity
+    if "frequencies" in fixed_options:
+        return "scatter" if "source" in grid else "transmission"
+    return "modes" if SETTINGS_THAT_IMPLY_MODES & {*grid, *fixed_options} else "gaps"
+
+
+def _checked_window(quantity: str, low: float | None, high: float | None) -> Record:
+    """The checked `low` and `high` by their names; empty if the quantity takes no window."""
+    if quantity in _WINDOW_QUANTITIES:
+        if low is None or high is None:
+            raise InputError(f"a sweep of {quantity} needs low and high, the ends of its window")
+        return dict(zip(("low", "high"), checks.window(low, high), strict=True))
+    if low is not None or high is not None:
+        name = "frequency" if quantity == "purcell_map" else "frequencies"
+        raise InputError(f"a sweep of {quantity} takes {name}= in place of low and high")
+    return {}
 
 
 def _builder_parameters(
-    structure: Crystal | Callable[..., Crystal],
+    structure: Structure | Callable[..., Structure],
     grid: Grid,
     fixed_options: Record,
     setting_names: list[str],
@@ -251,7 +297,7 @@ def _builder_parameters(
     The builder gets those that it names as arguments. If it takes `**keywords`, it also gets all
     that are not settings. Every other name, swept or fixed, must be a setting, or this raises.
     """
-    if not callable(structure):
+    if not callable(structure) and not isinstance(structure, Sample):
         checks.instance("structure", structure, Crystal)
     arguments = inspect.signature(structure).parameters if callable(structure) else {}
     takes_any_name = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
@@ -297,11 +343,28 @@ def _as_json(settings: Record) -> str:
         raise InputError(f"options must be numbers, names or lists of them: {error}") from None
 
 
-def _build(structure: Crystal | Callable[..., Crystal], arguments: Record) -> Crystal:
-    """The crystal of one point: the builder's for these arguments, or the one fixed crystal."""
-    crystal = structure(**arguments) if callable(structure) else structure
-    checks.instance("what structure returns", crystal, Crystal)
-    return crystal
+def _build(
+    structure: Structure | Callable[..., Structure], arguments: Record, quantity: str
+) -> Structure:
+    """The structure of one point: the builder's for these arguments, or the one that is fixed."""
+    built = structure(**arguments) if callable(structure) else structure
+    if quantity in SAMPLE_SETTING_NAMES:
+        if quantity != "transmission" or not isinstance(built, Crystal):
+            require_sample(built)
+    elif isinstance(built, Sample):
+        raise InputError(
+            f"a Sample has no {quantity}; pass quantity= one of {', '.join(SAMPLE_SETTING_NAMES)}"
+        )
+    else:
+        checks.instance("what structure returns", built, Crystal)
+    return built
+
+
+def _described(structure: Structure) -> tuple[Record, str]:
+    """A structure as plain data; and for a sample, the digest of its shapes."""
+    if isinstance(structure, Sample):
+        return identify_sample(structure)
+    return plain(describe(structure)), ""
 
 
 def _status(outcome: Record | Exception) -> str:
