@@ -174,6 +174,7 @@ def test_dimensions_differ_in_their_homes_alone():
         "reference/transfer.py",  # refuses all but stacks
         "cli/spectra.py",  # which pictures to draw
         "cli/structures.py",
+        "cli/sample_job.py",  # a plane needs a polarisation, and a stack does not
     }
 
 

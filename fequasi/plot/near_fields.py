@@ -24,6 +24,7 @@ from .responses import frequency_title, mark_missed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
 
 # The default margin round a sample, as a share of its longest side...
 _MARGIN = 0.15
@@ -202,11 +203,14 @@ def purcell(
         ax.set(ylabel=label, yscale=scale)
         mark_missed(ax, points[has_missed, 0], values[has_missed])
     else:
-        image = (
-            ax.pcolormesh(*result.points.T, result.purcell.T, norm=scale, rasterized=True)
-            if is_grid
-            else ax.scatter(points[:, 0], points[:, 1], c=values, norm=scale, zorder=2)
-        )
+        image: Collection
+        if is_grid:
+            image = ax.pcolormesh(*result.points.T, result.purcell.T, norm=scale, rasterized=True)
+            corners = image.get_datalim(ax.transData).get_points()  # with the outer pixels whole
+        else:
+            image = ax.scatter(points[:, 0], points[:, 1], c=values, norm=scale, zorder=2)
+        if not log:
+            image.set_clim(vmin=0)
         ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
         mark_missed(ax, *points[has_missed].T)
     draw_outlines(ax, sample, "white" if is_grid else "0.3")

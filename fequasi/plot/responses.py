@@ -109,7 +109,7 @@ def _draw_scattering(ax: Axes, result: Scattering, positions: Floats, has_missed
     """Draw the whole power, and its parts as well if the sample absorbs some of it."""
     if isinstance(result.source, Dipole):
         curves = {"Purcell factor": result.purcell, "radiated part": result.radiated}
-        absorbed = result.purcell - result.radiated
+        absorbed: Floats = result.purcell - result.radiated
         ax.set_ylabel("power over that in the bare background")
     else:
         curves = {

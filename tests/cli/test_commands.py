@@ -139,7 +139,7 @@ def test_a_sweep_with_a_failed_point_says_so_and_has_status_one(run):
         ("gaps fibonacci --window 1 2 --unit nm", "length unit"),
         ("gaps stack.toml --window 0 2 --unit nm", "positive"),
         ("gaps stack.toml --window 1100 1300", "1/wavelength"),
-        ("gaps fibonacci --set eps_a=2+1j", "real number"),
+        ("gaps fibonacci --set eps_a=2+1j", "is lossy"),
         ("gaps fibonacci --set epsa=2", "did you mean 'eps_a'"),
         ("gaps fibonacci --set shapes.3.size=2", "unknown key"),
         ("gaps fibonacci --set eps_a", "NAME=VALUE"),

@@ -210,8 +210,8 @@ def test_a_sweep_inside_a_worker_of_a_pool_runs_in_that_process(monkeypatch):
 
 def test_a_failed_point_gives_its_reason_without_an_internal_name():
     with ThreadPoolExecutor(1) as pool, pytest.warns(fq.AccuracyWarning) as caught:
-        result = fq.sweep(fq.fibonacci, {"eps_a": [4, -1]}, 0, 0.3, executor=pool, **OPTIONS)
-    texts = [str(caught[0].message), result.failure.sel(eps_a=-1).item()]
+        result = fq.sweep(fq.fibonacci, {"eps_a": [4, 0]}, 0, 0.3, executor=pool, **OPTIONS)
+    texts = [str(caught[0].message), result.failure.sel(eps_a=0).item()]
     assert all("eps_a" in text and "Error" not in text for text in texts)
 
 
