@@ -49,6 +49,10 @@ STRUCTURES = {
     "Extrusion": lambda: fq.penrose(wall=0.1).shapes[0],
     "Moving": lambda: fq.moire(rods(), 30).shapes[1],
     "LevelSet": lambda: fq.pixel_map(np.eye(40), 12).shapes[0],
+    "Sample": lambda: fq.sample(fq.penrose(wall=0.1), 9),
+    "PlaneWave": fq.PlaneWave,
+    "Beam": lambda: fq.Beam(2, (0, 0)),
+    "Dipole": lambda: fq.Dipole((0, 0)),
     "Problem": problem,
     "EdgeSample": lambda: gaps()[0].set_by[0],
     "PlaneWaves": lambda: fq.reference.plane_waves(fq.fibonacci(), 5),
@@ -68,6 +72,10 @@ RESULTS = {
     "TilingPatch": lambda: fq.tiling_patch(fq.dodecagonal(), 4),
     "SliceClosure": lambda: fq.slice_closure(fq.penrose()),
     "Twist": lambda: fq.commensurate_angles(rods(), max_cells=5)[1],
+    "Scattering": lambda: fq.scatter(fq.sample(rods(), 0.5), [0.2, 0.3], fq.PlaneWave(), "TM"),
+    "Transmission": lambda: fq.transmission(rods(), [0.2, 0.21], (0, 1), [0, 10], "TM"),
+    "Resonances": lambda: fq.resonances(fq.Sample([fq.Box(0, 1, 100)]), 0.08, 0.3),
+    "PurcellMap": lambda: fq.purcell_map(fq.sample(rods(), 0.5), 0.3, np.eye(2), (0, 0, 1), "TM"),
     "Stack": lambda: fq.reference.transfer_matrix(fq.fibonacci(), 500),
 }
 

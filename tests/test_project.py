@@ -25,6 +25,7 @@ LAYERS = [
     "spectrum",
     "gaps",
     "studies",
+    "finite",
     "files",
     "sweeps",
     "plot",

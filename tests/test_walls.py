@@ -172,6 +172,13 @@ def test_dimensions_differ_in_their_homes_alone():
         "files/msh/parse.py",
         "files/structure.py",  # which kind of defect a table describes
         "reference/transfer.py",  # refuses all but stacks
+        "fem/open/boundary.py",  # the boundary of a stack is two points
+        "finite/emitters.py",  # the rest of `finite` asks `Body`; these say what a stack refuses
+        "finite/illumination.py",
+        "finite/media.py",
+        "finite/request.py",
+        "finite/transmission.py",
+        "finite/window.py",
         "cli/spectra.py",  # which pictures to draw
         "cli/structures.py",
         "cli/sample_job.py",  # a plane needs a polarisation, and a stack does not
@@ -204,6 +211,7 @@ def test_the_solver_names_its_numbers():
         "spectrum/",
         "gaps/",
         "studies/",
+        "finite/",
         "reference/",
     )
     solver = {name: tree for name, tree in SOURCE.items() if name.startswith(packages)}

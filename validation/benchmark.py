@@ -5,7 +5,8 @@
     python benchmark.py --baseline HEAD~10 large  also the same jobs on that git revision
 
 A peer that is stopped at its cap gives a bound, marked ">". NGSolve and Blaze2D (pip install
-ngsolve blaze2d) are skipped if they are absent. The docstring of a part is printed as its heading.
+ngsolve blaze2d) are skipped if they are absent, and sample_benchmark.py says how to name treams and
+Meep. The docstring of a part is printed as its heading.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import planes
 import volumes
 from common import reference, show
 from contenders import MEMORY_CASES, OCTAGONAL, rod_cell
+from sample_benchmark import sample_cavity, sample_growth, sample_spectrum, sample_thousand
 from timing import by_mpb, plane, row, source_of, stack, timed, volume
 
 import fequasi as fq
@@ -279,6 +281,10 @@ PARTS = (
     memory,
     orderings,
     sweeps,
+    sample_spectrum,
+    sample_thousand,
+    sample_growth,
+    sample_cavity,
 )
 
 if __name__ == "__main__":

@@ -58,6 +58,11 @@ def volume(name: str, *arguments, source: Path = ROOT) -> Timed:
     return _run("volumes.py", source, name, arguments, CAP)
 
 
+def sample_job(name: str, *arguments) -> Timed:
+    """Run a job of sample_benchmark.py."""
+    return _run("sample_benchmark.py", ROOT, name, arguments, CAP)
+
+
 def _run(script: str, source: Path, name: str, arguments: tuple, cap: float) -> Timed:
     """Run one job in a new process, and read the JSON object on the last line of its output."""
     command = [sys.executable, str(ROOT / "validation" / script), name, *map(str, arguments)]

@@ -1,8 +1,8 @@
 """Cut a strip from a crystal: finite along x, and endless along y.
 
 A strip can be solved only if it repeats along y. It does if the lattice has a vector along y, with
-no part in perpendicular space. A quasicrystal has none, and neither has a crystal that is rotated by
-an irrational angle. But each has lattice vectors R = (R_x, L, R_perp) whose R_x and R_perp are
+no part in perpendicular space. A quasicrystal has none, and neither has a crystal that is rotated
+by an irrational angle. But each has lattice vectors R = (R_x, L, R_perp) whose R_x and R_perp are
 small. Straining the lattice by (R_x, 0, R_perp) / L for each unit of y turns R into a period L. The
 result is an *approximant* of the strip. The longer L is, the smaller the strain can be.
 
@@ -80,7 +80,7 @@ def period_vectors(model: Model) -> tuple[Floats, bool]:
 def strip_of(
     model: Model, between: tuple[float, float], vector: Floats, outside: PermittivityLike | None
 ) -> Strip:
-    """The shapes whose centres have x in a closed range, in one period along this lattice vector."""
+    """The shapes whose centres have x in a closed range, in one period along a lattice vector."""
     low, high = between
     margin = ON_OUTLINE * model.length_scale
     width = max(high - low, margin)  # a range of one x holds a single row

@@ -13,20 +13,21 @@ import numpy as np
 from ..builders.samples import shapes_in
 from ..fem.open.space import OpenSpace, Pieces
 from ..mesh.open.line import mesh_line
+from ..mesh.open.mesh import OpenMesh
 from ..mesh.open.plane import mesh_plane
 from ..mesh.open.scene import Extent, Scene
 from ..mesh.sizing import Sizing
 from ..structure.crystal import model_of
 from ..structure.dispersion import Permittivity
 from ..structure.sample import Cutout, Sample, center_of, cutout_of
-from ..structure.shapes import Ball, LevelSetRegion, Region, Shape, region_of, repainted
+from ..structure.shapes import Ball, Box, LevelSetRegion, Region, Shape, region_of, repainted
 from ..structure.shapes.outside import OutsideRegion
 from ..support.errors import TooLargeError
 from ..support.numerics.arrays import snapped, to_real
 from ..support.types import Complexes, Floats
 from . import forecast
 from .channels import CylindricalWaves, LineWaves, RadialWaves
-from .levels import Level
+from .levels import LEVELS, Level
 from .media import Media
 from .request import as_complex, field_along_z
 from .system import System
@@ -39,12 +40,14 @@ _SCALE_PER_RADIUS = 4.0  # the solver's unit, over the radius of a typical shape
 _SAME_FORM = 1e-11  # in the solver's unit; shapes whose outlines agree to this are equal
 _PERIODS_COVERED = 9  # a box this many periods tall covers the one that is meshed, wherever that is
 
-# The sizes of the coarsest mesh; `sizes` in validation/samples.py shows the errors that they leave.
+# The sizes of the coarsest mesh; `tilings` in validation/samples.py shows the errors that they
+# leave.
 _ELEMENT_PHASE = 2.0  # the radians through which the wave turns across one element
 _ARC_ANGLE = {"E": 1.06, "H": 0.8}  # the radians of a curved interface that one element spans
-_CORNER_SIZE = {"E": 0.1, "H": 1e-3}  # at a corner of an interface, where H_z is singular
-_SIZE_PER_REFINEMENT = 0.6  # the factor on the first two for each finer mesh
-_CORNER_PER_REFINEMENT = 0.1  # and on the last
+_SIZE_PER_REFINEMENT = 0.6  # the factor on those two for each finer mesh
+_SMOOTH_CORNER_SIZE = 0.1  # at a corner of an interface, for E_z, which is hardly singular there
+_DIPOLE_SIZE = 2e-3  # at a dipole in a lossless sample, which only its own near field needs
+_LEAST_DIPOLE_SIZE = 1e-5  # on smaller elements, rounding in that near field would hide its power
 
 # The margin between the shapes and the boundary. A wider one has more elements and fewer channels.
 _MARGIN_WAVELENGTHS = 0.7  # in the background, at the top frequency
@@ -54,6 +57,7 @@ _LEAST_REACH = 0.25  # in the solver's unit; an empty sample is meshed as if it 
 # The most elements that are not copies of others. Meshing them takes minutes, and solving hours.
 _MOST_DISTINCT_ELEMENTS = 2_000_000
 _MOST_ELEMENTS = 20_000_000  # with the copies; the numbering alone then takes many gigabytes
+_MOST_UNKNOWNS = 4_000_000  # on the skeleton; one solve then takes about ten minutes of one core
 _ELEMENTS_PER_SQUARE = 2.3  # of a side equal to their size, for equilateral triangles
 
 
@@ -129,7 +133,7 @@ class Body:
         )
         self._wavelength = wavelength / self.scale
         self.extent = self._extent(max(reach / self.scale, _LEAST_REACH))
-        self._pieces: dict[int, Pieces] = {}
+        self._meshed: tuple[Sizing, Extent, Pieces] | None = None
         self._latest: tuple[Level, System] | None = None
 
     def _bounding(
@@ -156,7 +160,7 @@ class Body:
     def include(self, reach: float, focus: complex | None = None) -> None:
         """Make the mesh reach at least so far, with small elements at the point `focus`, if any."""
         self.extent = self._extent(max(reach, self.extent.reach), focus)
-        self._pieces, self._latest = {}, None
+        self._meshed = self._latest = None
 
     @property
     def width_unit(self) -> float:
@@ -167,22 +171,35 @@ class Body:
         """The user's points in the solver's units."""
         return (points - self.center) / self.scale
 
-    def pieces(self, refinement: int) -> Pieces:
-        """The mesh after so many refinements, cut into pieces."""
-        if refinement not in self._pieces:
-            factor = _SIZE_PER_REFINEMENT**refinement
-            sizing = Sizing(
-                order=0,  # one mesh serves every order
-                optical=factor * _ELEMENT_PHASE / (2 * math.pi * self.top * self.scale),
-                arc_angle=factor * _ARC_ANGLE[self.field],
-                corner_size=_CORNER_SIZE[self.field] * _CORNER_PER_REFINEMENT**refinement,
-            )
-            self._require_meshable(sizing)
-            with forecast.meshing():
-                self._pieces[refinement] = Pieces(
-                    _MESHERS[self.dim](self._scene, self.extent, sizing)
-                )
-        return self._pieces[refinement]
+    def pieces(self, level: Level) -> Pieces:
+        """A level's mesh, cut into pieces. Levels that differ only in their order share it."""
+        factor = _SIZE_PER_REFINEMENT**level.refinement
+        sizing = Sizing(
+            order=0,  # one mesh serves every order
+            optical=factor * _ELEMENT_PHASE / (2 * math.pi * self.top * self.scale),
+            arc_angle=factor * _ARC_ANGLE[self.field],
+            corner_size=level.corner_size if self.field == "H" else _SMOOTH_CORNER_SIZE * factor,
+        )
+        # Near a lossy material, a dipole's power depends on its singular near field too.
+        is_absorbed = self.extent.focus is not None and self.media.is_lossy.any()
+        dipole_size = max(level.corner_size, _LEAST_DIPOLE_SIZE) if is_absorbed else _DIPOLE_SIZE
+        extent = replace(self.extent, focus_size=dipole_size)
+        if self._meshed:
+            latest, latest_extent, pieces = self._meshed
+            if not pieces.mesh.has_corners:
+                latest = replace(latest, corner_size=sizing.corner_size)
+            if (latest, latest_extent) == (sizing, extent):
+                return pieces
+        self._require_meshable(sizing)
+        with forecast.meshing():
+            pieces = Pieces(_MESHERS[self.dim](self._scene, extent, sizing))
+        self._meshed = sizing, extent, pieces
+        return pieces
+
+    @property
+    def coarse_mesh(self) -> OpenMesh:
+        """A mesh that shows the interfaces, and that reaches at least as far as any finer one."""
+        return self.pieces(LEVELS[1]).mesh
 
     def _require_meshable(self, sizing: Sizing) -> None:
         """Refuse a mesh with far too many elements, before any time is spent on it."""
@@ -213,9 +230,15 @@ class Body:
         """The system at a level. Only the latest is kept, since each can be large."""
         if not self._latest or self._latest[0] != level:
             self._latest = None
-            space = OpenSpace(
-                self.pieces(level.refinement), level.order, self.media.stiffness_tensors
-            )
+            unknowns = self.pieces(level).joints.count(level.order)
+            if unknowns > _MOST_UNKNOWNS:
+                raise TooLargeError(
+                    f"elements of order {level.order} would leave {unknowns:,} unknowns between "
+                    f"the "
+                    f"shapes, and the limit is {_MOST_UNKNOWNS:,}; use a smaller sample or a "
+                    f"larger tol"
+                )
+            space = OpenSpace(self.pieces(level), level.order, self.media.stiffness_tensors)
             self._latest = (
                 level,
                 System(space, self.media, self.waves, self.scale, self.extent.reach),
@@ -236,7 +259,8 @@ def _forms(
 ) -> tuple[list[Region], np.ndarray]:
     """The distinct shapes, centred and in the solver's unit; and each shape's index among them."""
     numbers: dict[Hashable, int] = {}
-    forms, form = [], []
+    forms: list[Region] = []
+    form = []
     for shape in shapes:
         outline: Hashable
         if isinstance(shape, Ball):
@@ -261,10 +285,9 @@ def _contents(sample: Sample, period: float) -> tuple[list[Shape], list[tuple[in
     shapes, endless = _cutout_contents(cutout, period)
     inside = region_of(cutout.outline)
     if period:  # only the two faces of a strip bound it
-        _, half_widths = inside.bounds()
-        inside = region_of(
-            replace(cutout.outline, size=(2 * half_widths[0], _PERIODS_COVERED * period))
-        )  # type: ignore[type-var]
+        center, (half_width, _) = inside.bounds()
+        size = 2 * half_width, _PERIODS_COVERED * period
+        inside = region_of(Box(center, size, cutout.outline.epsilon))
     outside = OutsideRegion(repainted(cutout.outline, lambda _: sample.background), inside)
     return [*shapes, *sample.shapes], [*endless, (len(shapes), outside)], True
 
@@ -273,7 +296,8 @@ def _cutout_contents(cutout: Cutout, period: float) -> tuple[list[Shape], list[t
     """The outline and all the shapes of a crystal that reach it, and the crystal's level sets."""
     model = model_of(cutout.crystal)
     center, half_widths = region_of(cutout.outline).bounds()
-    shapes, endless = [cutout.outline], []
+    shapes = [cutout.outline]
+    endless: list[tuple[int, Region]] = []
 
     def keeps(centers: Floats) -> np.ndarray:
         return (np.abs(centers[:, 1] - center[1]) < period / 2) | (not period)

@@ -1,13 +1,13 @@
 """The waves outside a finite sample's mesh, which close the problem exactly.
 
-Outside the mesh the field is a sum of *channels*. Each has a pattern along the boundary, and a known
-dependence on the distance from it. For a channel that only carries light outwards, the outward flux
-p du/dn is therefore a known multiple of its value on the boundary. That multiple is the channel's
-*admittance*, and all of them together are the Dirichlet-to-Neumann map.
+Outside the mesh the field is a sum of *channels*. Each has a pattern along the boundary, and a
+known dependence on the distance from it. For a channel that only carries light outwards, the
+outward flux p du/dn is therefore a known multiple of its value on the boundary. That multiple is
+the channel's *admittance*, and all of them together are the Dirichlet-to-Neumann map.
 
-Round a sample, channel m is the wave H_n(k r) t_m(theta), with the outgoing Hankel function H_n. The
-*patterns* t_m are 1, cos theta, sin theta, cos 2 theta, ..., each of unit norm over the angle. A
-wave that comes from far away is a sum of the *regular* waves J_n(k r) t_m(theta). A stack has the
+Round a sample, channel m is the wave H_n(k r) t_m(theta), with the outgoing Hankel function H_n.
+The *patterns* t_m are 1, cos theta, sin theta, cos 2 theta, ..., each of unit norm over the angle.
+A wave that comes from far away is a sum of the *regular* waves J_n(k r) t_m(theta). A stack has the
 same form with just two directions, and so with an even channel and an odd one.
 
 Points and directions are complex numbers x + iy, and k is in radians over the solver's unit.
@@ -56,16 +56,16 @@ class RadialWaves(ABC):
 
     @abstractmethod
     def power(self, k: float) -> float:
-        """The power in an outgoing channel of unit amplitude, over a unit plane wave's intensity."""
+        """The power in a channel of unit amplitude, over a unit plane wave's intensity."""
 
     @abstractmethod
     def far_phases(self, k: float) -> Complexes:
         """Each channel's H_n(k r) far away, without the factor exp(i k r) / r^((d - 1) / 2)."""
 
-    def plane_waves(self, directions: Complexes) -> Complexes:
+    def plane_waves(self, directions: Complexes) -> np.ndarray:
         """Unit plane waves as sums of regular waves; shape (directions, channels)."""
         patterns, _ = self.patterns(directions)
-        return 1j**self.orders * patterns / patterns[:, :1] ** 2
+        return np.power(1j, self.orders) * patterns / patterns[:, :1] ** 2
 
     def source_strength(self, k: float) -> complex:
         """The c for which a unit point source at y gives c sum of J_m(y) H_m(x), for |x| > |y|."""
@@ -124,7 +124,7 @@ class CylindricalWaves(RadialWaves):
 
     def patterns(self, directions: Complexes) -> tuple[Floats, Floats]:
         orders = self.orders
-        waves = np.exp(1j * np.outer(np.angle(directions), orders)) / math.sqrt(math.pi)
+        waves: np.ndarray = np.exp(1j * np.outer(np.angle(directions), orders)) / math.sqrt(math.pi)
         waves[:, 0] /= math.sqrt(2)
         waves[:, 2::2] *= -1j  # whose real parts are then the sines
         return waves.real, -orders * waves.imag
@@ -228,7 +228,7 @@ class DiffractionOrders:
         is_upper = points.real[:, None] > 0
         return np.hstack([waves * ~is_upper, waves * is_upper])
 
-    def amplitudes(self, values: Complexes) -> Complexes:
+    def amplitudes(self, values: np.ndarray) -> np.ndarray:
         """The orders' amplitudes on the two faces, shape (2, orders), from the channels' values."""
         by_face = values.reshape(2, -1)
         if self._are_paired:

@@ -37,7 +37,7 @@ class Shares:
     transmitted: Floats
 
     def total_change(self, other: "Shares") -> float:
-        """The change to other shares: relative in the whole transmission, absolute in reflection."""
+        """The change to other shares: relative in the transmission, and absolute in reflection."""
         transmitted = relative_change(
             self.transmitted.sum(), other.transmitted.sum(), LEAST_TRANSMISSION
         )
@@ -95,7 +95,7 @@ def shares_of(
         system = body.system(level)
         counts = not is_examined
         solved = forecast.solves(
-            lambda index: _solved(system, *cases[index], counts), wanted.tolist()
+            lambda case: _solved(system, case[0], case[1], counts), [cases[i] for i in wanted]
         )
         for row, degrees in enumerate(angles.tolist() if counts else []):
             at_angle = solved[row * len(frequencies) :][: len(frequencies)]

@@ -2,8 +2,8 @@
 
 By reciprocity, the wave that a dipole sends into a channel equals what the dipole feels of a wave
 that comes in through that channel. So one solve for each channel gives the radiated power at every
-point at once. In a lossless sample that is the whole power. With loss, each dipole is also solved as
-a port of its own, which takes much longer.
+point at once. In a lossless sample that is the whole power. With loss, each dipole is also solved
+as a port of its own, which takes much longer.
 """
 
 from __future__ import annotations
@@ -22,11 +22,11 @@ from ..support.machine.cores import on_cores
 from ..support.numerics.arrays import TINY
 from ..support.printing.display import Shown, Summary, counted
 from ..support.progress import Progress
-from ..support.types import Floats, Ints
+from ..support.types import Complexes, Floats, Ints
 from . import forecast, request
 from .body import Body
 from .emitters import Emitters, Orientation
-from .levels import Level, accuracy_notes, refined, relative_change, warn_of_shortfall
+from .levels import Level, accuracy_notes, refined, relative_change, warn_of_shortfall, wave_change
 from .results import SampleSettings, unit_of, verdict
 from .sources import dipole_direction
 from .system import Response, System
@@ -41,7 +41,7 @@ _DIPOLES_AT_ONCE = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PurcellMap(Shown):
-    """The result of `purcell_map`: a dipole's power at each point, over that in the bare background.
+    """The result of `purcell_map`: a dipole's Purcell factor at each of some points.
 
     Attributes:
         frequency: as 1/wavelength in the sample's length unit.
@@ -76,7 +76,7 @@ class PurcellMap(Shown):
         return not (self.error > self.settings["tol"]).any()
 
     def to_xarray(self) -> Dataset:
-        """`purcell`, `radiated`, `error` and `points`, along `point`; or `point_0`, ... for a grid."""
+        """`purcell`, `radiated` and `error`, along `point`; or `point_0`, ... for a grid."""
         rank = self.purcell.ndim
         dims = "point" if rank == 1 else " ".join(f"point_{axis}" for axis in range(rank))
         variables = along(dims, purcell=self.purcell, radiated=self.radiated, error=self.error)
@@ -91,7 +91,8 @@ class PurcellMap(Shown):
         values = f"from {defined.min():.4g} to {defined.max():.4g}" if defined.size else "undefined"
         heading = (
             f"Purcell factor {values} at {counted(self.purcell.size, 'point')}, at the frequency "
-            f"{self.frequency:g}, {self.settings['polarization']}: {verdict(self.error, self.settings['tol'])}"
+            f"{self.frequency:g}, {self.settings['polarization']}: "
+            f"{verdict(self.error, self.settings['tol'])}"
         )
         return Summary(heading, notes=self.notes)
 
@@ -116,7 +117,7 @@ def purcell_map(
         sample: the `Sample`, such as one that `sample` has cut from a crystal.
         frequency: as 1/wavelength in the sample's length unit.
         points: the dipoles' positions, shape (..., d), in the length unit.
-        direction: that of every dipole, as for `Dipole`: along z, or in the x-y plane.
+        direction: that of every dipole, along z or in the x-y plane; shape (3,).
         polarization: "TM" for E along the rods, or "TE" for H along them. A stack needs none.
         tol: the relative error to aim for at each point.
         workers: the number of cores to use; all by default. The result does not depend on it.
@@ -147,19 +148,17 @@ def purcell_map(
         places = body.to_solver(request.as_complex(given)).ravel()
         body.include(float(np.abs(places).max()))
 
-        def solve(level: Level, wanted: Ints) -> list[Floats]:
+        def solve(level: Level, wanted: Ints) -> list[Complexes]:
             system = body.system(level)
             return list(_powers(system, frequency, Emitters(system, places[wanted], orientation)))
 
         solved = refined(len(places), solve, _change, tol)
 
-    purcell, radiated = np.transpose(solved.values)
+    purcell, radiated = np.transpose([row[:2].real for row in solved.values])
     notes = accuracy_notes(solved, tol, "points")
     if undefined := int(np.isnan(purcell).sum()):
-        notes.insert(
-            0,
-            f"The power is NaN at {counted(undefined, 'point')} in a lossy or anisotropic material, or on an interface.",
-        )
+        where = "in a lossy or anisotropic material, or on an interface"
+        notes.insert(0, f"The power is NaN at {counted(undefined, 'point')} {where}.")
     warn_of_shortfall(notes)
     shape = given.shape[:-1]
     return PurcellMap(
@@ -174,33 +173,38 @@ def purcell_map(
     )
 
 
-def _change(coarser: Floats, finer: Floats) -> float:
-    return 0.0 if np.isnan(finer[0]) else relative_change(coarser, finer, TINY)
+def _change(coarser: Complexes, finer: Complexes) -> float:
+    if np.isnan(finer[0]):
+        return 0.0
+    # A power changes twice as much as its waves do.
+    return max(
+        relative_change(coarser[:2], finer[:2], TINY), 2 * wave_change(coarser[2:], finer[2:])
+    )
 
 
-def _powers(system: System, frequency: float, emitters: Emitters) -> Floats:
-    """Each dipole's whole and radiated power over that in the background, shape (dipoles, 2)."""
+def _powers(system: System, frequency: float, emitters: Emitters) -> Complexes:
+    """A row for each dipole: its whole and its radiated power over that in the background, and then
+    its outgoing waves."""
     k, weight = system.wavenumber(frequency).real, system.media.outside(frequency)[1].real
     waves, matrix = system.waves(frequency), system.matrix(frequency)
     channels, admittances = system.channel_loads(waves), system.admittances(waves, frequency, k)
     response = Response(matrix, [channels], admittances, keeps_factors=True)
-    # A channel with the value c on the boundary carries the power |c|^2 Im D.
-    incoming = response.solution(np.diag(np.sqrt(admittances.imag.clip(0))))
+    # A channel with the value c H on the boundary has the amplitude c, and a power that is known.
+    hankel = waves.outgoing(np.array([k * system.mesh.radius]))[0][0]
+    incoming = response.solution(np.diag(weight / (hankel * system.pattern_scale)))
 
-    def powers_of(chosen: Ints) -> Floats:
-        radiated = (np.abs(emitters.measured(matrix, frequency, incoming, chosen)) ** 2).sum(axis=1)
-        if not system.media.is_lossy.any():
-            return np.column_stack([radiated, radiated])
-        loads, self_terms = emitters.loads(matrix, frequency, chosen)
-        own_fields = Response(matrix, [channels, loads], admittances).green.diagonal()[
-            len(admittances) :
-        ]
-        return np.column_stack([(own_fields + self_terms).imag, radiated])
+    def rows_of(chosen: Ints) -> np.ndarray:
+        outgoing = emitters.measured(matrix, frequency, incoming, chosen)
+        total = radiated = k * waves.power(k) * (np.abs(outgoing) ** 2).sum(axis=1)
+        if system.media.is_lossy.any():
+            loads, self_terms = emitters.loads(matrix, frequency, chosen)
+            green = Response(matrix, [channels, loads], admittances).green
+            total = weight * (green.diagonal()[len(admittances) :] + self_terms).imag
+        return np.column_stack([total, radiated, outgoing]) / waves.bare_emission(k)
 
     # Dipoles that are near each other go together, so that most fronts have none of them.
     order = np.argsort(emitters.elements, kind="stable")
     batches = np.array_split(order, 1 + (len(order) - 1) // _DIPOLES_AT_ONCE)
-    powers = np.empty((len(order), 2))
-    powers[order] = np.concatenate(forecast.solves(powers_of, batches, "sets of points"))
-    powers[emitters.is_undefined] = np.nan
-    return powers * weight / waves.bare_emission(k)
+    rows = np.concatenate(forecast.solves(rows_of, batches, "sets of points"))[np.argsort(order)]
+    rows[emitters.is_undefined] = np.nan
+    return rows

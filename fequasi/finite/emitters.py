@@ -1,8 +1,8 @@
 """A dipole as a port of the system: what it measures of the field, and where it may not be put.
 
 A dipole along z loads the field's value u at its position. A dipole d in the x-y plane loads the
-other field's component along d, which is p times the slope of u along z x d. Both are scaled so that
-in the bare background they give the same power.
+other field's component along d, which is p times the slope of u along z x d. Both are scaled so
+that in the bare background they give the same power.
 """
 
 import math
@@ -13,7 +13,7 @@ import scipy.sparse as sparse
 
 from ..fem.open.matrix import OpenMatrix
 from ..support.errors import InputError
-from ..support.types import Bools, Complexes, Ints
+from ..support.types import Complexes, Ints
 from .system import System
 
 # A dipole this near to an interface, in the solver's unit, is on it. The mesher's curved sides and
@@ -68,10 +68,11 @@ class Emitters:
         # In a plane, the field of any dipole but a line current is too singular for a finite loss.
         is_singular = media.field == "H" and mesh.basis.dim > 1
         is_tensor = np.array([isinstance(value, tuple) for value in media.true])
-        self._faults: dict[str, Bools] = {
+        self._faults: dict[str, np.ndarray] = {
             "touches a lossy material, which would absorb an infinite power from it; move it away, "
-            "or put it in a small lossless shape": media.is_lossy[around].any(axis=1) & is_singular,
-            "lies on an interface, across which the field that it feels jumps; move it to one side": (
+            "or put it in a small lossless shape": np.asarray(media.is_lossy[around].any(axis=1))
+            & is_singular,
+            "lies on an interface, where the field that it feels jumps; move it to one side": (
                 (np.ptp(around, axis=1) > 0) & is_singular & is_electric
             ),
             "lies in the plane, inside an anisotropic material, which is not supported": (
@@ -96,7 +97,7 @@ class Emitters:
     def loads(
         self, matrix: OpenMatrix, frequency: float, chosen: Ints | slice = slice(None)
     ) -> tuple[sparse.csr_array, np.ndarray]:
-        """Some of the dipoles as columns on the skeleton, and their self terms; see `OpenMatrix`."""
+        """Some dipoles as columns on the skeleton, and their self terms; see `OpenMatrix`."""
         system = self._system
         elements, local = self.elements[chosen], self.local[chosen]
         values, slopes = system.space.basis.tabulate(local)

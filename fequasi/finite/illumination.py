@@ -26,7 +26,7 @@ from ..support.types import Complexes
 from .body import Body
 from .channels import RadialWaves
 from .emitters import Emitters, Orientation
-from .levels import LEVELS, Level
+from .levels import Level
 from .request import as_complex
 from .sources import Beam, Dipole, PlaneWave, Source
 from .system import Response, System
@@ -71,13 +71,13 @@ class Illumination:
         distance, extent = abs(self.position), body.extent
         self.is_inside = (
             distance < extent.reach + _OUTSIDE_MARGINS * extent.margin
-            or distance < body.pieces(LEVELS[0].refinement).mesh.radius + extent.margin
+            or distance < body.coarse_mesh.radius + extent.margin
         )
         if self.is_inside:
             body.include(distance, self.position)
 
     def wavevector(self, frequency: float) -> tuple[float, float]:
-        """The channels' wavenumber, and the wavevector along the layers if the sample is a stack."""
+        """The channels' wavenumber, and the wavevector along the layers of a stack."""
         k = 2 * math.pi * self.body.scale * frequency * self.body.media.outside(frequency)[0].real
         return k * self._cosine, k * self._sine
 

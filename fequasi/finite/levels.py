@@ -1,9 +1,9 @@
 """Raise the accuracy of a finite sample's solution until two levels agree.
 
-A *level* is a mesh and an order of elements. The first levels share one mesh, and each adds two to
-the order. The error then falls by a factor of ten to a thousand each time, so the change between
-two levels is nearly all the error of the coarser one. The result is that of the finer level, and its
-reported error is that change, which overstates it.
+A *level* is a mesh and an order of elements. The first levels share one mesh, but for its
+corners, and each adds two to the order. The error then falls by a factor of ten to a thousand each
+time, so the change between two levels is nearly all the error of the coarser one. The result is
+that of the finer level, and its reported error is that change, which overstates it.
 """
 
 import warnings
@@ -14,24 +14,42 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..support.errors import AccuracyWarning, MeshError, TooLargeError
+from ..support.numerics.arrays import TINY
 from ..support.printing.digits import error_text
 from ..support.printing.notes import details_only
-from ..support.types import Floats, Ints
+from ..support.types import Complexes, Floats, Ints
 from . import forecast
 
 Value = TypeVar("Value")
 
 
 class Level(NamedTuple):
-    """How many times the mesh has been refined, and the order of the elements."""
+    """A mesh and the order of its elements.
+
+    refinement: how many times the whole mesh has been refined.
+    corner_size: that of the elements at a corner of an interface, in the solver's unit, for H_z.
+        A higher order gains little where the field is singular, so each level has a smaller one.
+    """
 
     refinement: int
     order: int
+    corner_size: float
 
 
-# Orders stop at 9, as the cost of an element grows faster beyond that than its error falls.
-LEVELS = (Level(0, 3), Level(0, 5), Level(0, 7), Level(0, 9), Level(1, 9), Level(2, 9))
+# Orders stop at 10, as the cost of an element grows faster beyond that than its error falls. They
+# are even, since the field along the side between two equal rods is mostly even too.
+LEVELS = (
+    Level(0, 4, 1e-2),
+    Level(0, 6, 1e-3),
+    Level(0, 8, 1e-4),
+    Level(0, 10, 1e-5),
+    Level(1, 10, 3e-6),
+    Level(2, 10, 1e-6),
+)
 _LOOSE_TOL = 3e-3  # the first level is too coarse to meet any tighter tolerance, and is skipped
+# The finer level's outgoing waves are wrong by at most this share of their change. `rods` and
+# `shapes` in validation/samples.py show how much of that is used.
+_LEFT_OF_WAVE_CHANGE = 0.25
 
 
 def first_level(tol: float) -> int:
@@ -85,8 +103,18 @@ def refined(
 
 
 def relative_change(old: np.ndarray | float, new: np.ndarray | float, floor: float) -> float:
-    """The largest change in some numbers, each over its new size or the floor, whichever is larger."""
+    """The largest change in some numbers, each over the larger of its new size and a floor."""
     return float(np.max(np.abs(new - old) / np.maximum(np.abs(new), floor), initial=0))
+
+
+def wave_change(old: Complexes, new: Complexes) -> float:
+    """The relative error in the finer of two lists of outgoing waves, which may differ in length.
+
+    One number, such as a width, can agree between two levels by chance. A whole list cannot.
+    """
+    size = max(len(old), len(new))
+    old, new = (np.pad(waves, (0, size - len(waves))) for waves in (old, new))
+    return float(_LEFT_OF_WAVE_CHANGE * np.linalg.norm(new - old) / (np.linalg.norm(new) + TINY))
 
 
 def accuracy_notes(result: Refined, tol: float, items: str) -> list[str]:

@@ -62,7 +62,8 @@ class Media:
             if max(off_axes) > _NEGLIGIBLE_ENTRY * tensor.max():
                 axes = "x, y and z" if self.dim == 1 else "z"
                 raise InputError(
-                    f"the tensor {checks.brief(np.round(value, 4).tolist())} is tilted; in a finite "
+                    f"the tensor {checks.brief(np.round(value, 4).tolist())} is tilted; in a "
+                    f"finite "
                     f"sample, a tensor must have principal axes along {axes}"
                 )
             return
@@ -70,7 +71,8 @@ class Media:
         if value == self.true[self.background] and (values.real <= 0).any():
             frequency = frequencies[values.real.argmin()]
             raise InputError(
-                f"no wave travels in the background at the frequency {frequency:g}, where its permittivity is not positive"
+                f"no wave travels in the background at the frequency {frequency:g}, where its "
+                f"permittivity is not positive"
             )
         if self.field == "H" and not values.all():
             frequency = frequencies[np.abs(values).argmin()]
@@ -87,7 +89,7 @@ class Media:
 
     @property
     def stiffness_tensors(self) -> Floats | None:
-        """The tensor to build into each material's stiffness, where a number cannot stand for it."""
+        """The tensor to build into each material's stiffness, where a number will not do."""
         if not self.materials.anisotropic or self.field == "E" or self.dim == 1:
             return None
         return np.array(

@@ -58,7 +58,7 @@ class NearField:
 
     def vectors(
         self, values: Complexes, gradients: Complexes, material_id: Ints
-    ) -> tuple[Complexes, Complexes, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """H, E and the permittivity at m points, from the field along z and its gradient."""
         equation = Equation(self.body.dim, self.body.field, in_plane=self.along)
         epsilon = self.system.media.permittivities(self.frequency)[material_id]

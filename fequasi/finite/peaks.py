@@ -1,7 +1,7 @@
 """Find where a list of frequencies steps over a resonance, and so may hide a peak.
 
-A spectrum's own values cannot show a peak that lies wholly between two of them. But the phase of the
-system's determinant can. Divided by -pi, it is a *count* N(f) that rises by one across every
+A spectrum's own values cannot show a peak that lies wholly between two of them. But the phase of
+the system's determinant can. Divided by -pi, it is a *count* N(f) that rises by one across every
 resonance, over that resonance's width; see linalg/ports/determinants.py.
 
 If a step from f_1 to f_2 resolves every resonance in it, the slopes at its ends explain its rise:

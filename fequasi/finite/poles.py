@@ -199,7 +199,7 @@ def _fitted_poles(
     responses: dict[float, Complexes],
     probe_count: int,
 ) -> tuple[Contour, Complexes]:
-    """The contour with enough places for a saturated fit, and that fit's poles below the real axis."""
+    """The contour with enough places for a saturated fit, and the fit's passive poles."""
     while len(contour.places) * probe_count <= 2 * _LARGEST_FIT:
         solve_all(contour.places)
         samples = np.array([responses[place] for place in contour.places.tolist()])
@@ -209,7 +209,8 @@ def _fitted_poles(
             return contour, fit.poles[fit.is_seen & (fit.poles.imag < _ABOVE_AXIS * contour.high)]
         contour = contour.denser()
     raise TooLargeError(
-        f"too many resonances lie near the frequencies from {contour.low:.4g} to {contour.high:.4g} "
+        f"too many resonances lie near the frequencies from {contour.low:.4g} to "
+        f"{contour.high:.4g} "
         "to be told apart; raise min_quality, or use a smaller sample"
     )
 

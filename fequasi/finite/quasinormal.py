@@ -1,8 +1,8 @@
 """The field of a resonance: a quasinormal mode, with its norm and its mode volume.
 
-Solved at a frequency z very near to a resonance, any load gives nearly that resonance's field u. One
-step of Newton's method then sharpens the frequency: it is z - (u^T T u) / (u^T T' u), where T' is
-the derivative of the open sample's matrix T by the frequency.
+Solved at a frequency z very near to a resonance, any load gives nearly that resonance's field u.
+One step of Newton's method then sharpens the frequency: it is z - (u^T T u) / (u^T T' u), where T'
+is the derivative of the open sample's matrix T by the frequency.
 
 A resonance's field grows without bound far from the sample, so its energy is infinite. But u^T T' u
 is finite, as T includes the channels outside, and it does not depend on where the mesh ends. It is
@@ -72,8 +72,8 @@ class Quasinormal:
 def quasinormal(
     body: Body, system: System, frequency: complex, count: int, seed: int
 ) -> Quasinormal:
-    """The `count` modes at a frequency. Each set needs another seed, or near ones might be alike."""
-    waves = system.waves(frequency.real)
+    """The `count` modes at a frequency. Each set needs another seed, to keep near ones apart."""
+    waves = system.waves(frequency.real, for_fields=True)
     response = system.unlit(frequency, waves, system.probes(count, seed + 1), keeps_factors=True)
     channels = response.channels
     solutions = response.solution(np.eye(channels + count, count, -channels))

@@ -10,8 +10,8 @@ from ..support.types import Complexes, Floats
 
 DEFAULT_TOL = 1e-4
 _LEAST_TOL = 1e-12  # rounding in a large system is not far below this
-# The field that lies along z, by the number of dimensions and the polarisation. In a stack the names
-# go by the plane of incidence, so they are the other way round.
+# The field that lies along z, by the number of dimensions and the polarisation. In a stack the
+# names go by the plane of incidence, so they are the other way round.
 _FIELD_ALONG_Z: dict[int, dict[str, Field]] = {1: {"TM": "H", "TE": "E"}, 2: {"TM": "E", "TE": "H"}}
 
 

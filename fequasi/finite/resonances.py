@@ -57,8 +57,8 @@ class Resonances(Shown):
             imaginary part is negative, and is minus half the full width of the resonance.
         errors: an estimate of each complex frequency's absolute error, in the same unit.
         quality_errors: an estimate of each Q's relative error.
-        complex_volumes: the mode's norm over eps E . E, at the point of a dielectric where eps |E|^2
-            is highest; an area in a plane, or a length in a stack.
+        complex_volumes: the mode's norm over eps E . E, at the point of a dielectric where eps
+            |E|^2 is highest; an area in a plane, or a length in a stack.
         complete: whether the list agrees with an independent count of the resonances.
         converged: whether the list is complete, and every error is within the tolerance.
         level: the level of accuracy at which `fields` solves a mode again.
@@ -95,8 +95,8 @@ class Resonances(Shown):
 
     @property
     def volumes(self) -> Floats:
-        """Each mode's volume V, for which 1 / V is the real part of 1 / `complex_volumes`."""
-        return 1 / (1 / self.complex_volumes).real
+        """Each mode's volume: the size of `complex_volumes`, which is nearly real at a high Q."""
+        return np.abs(self.complex_volumes)
 
     @cached_property
     def _body(self) -> Body:
@@ -143,7 +143,7 @@ class Resonances(Shown):
         return self._latest_fields[index].at(places)
 
     def to_xarray(self) -> Dataset:
-        """A dataset along `resonance`: `frequency` and `imaginary_part`, `quality`, `volume`, errors."""
+        """`frequency`, `imaginary_part`, `quality`, `volume` and errors, along `resonance`."""
         variables = along(
             "resonance",
             frequency=self.frequencies.real,
@@ -175,7 +175,8 @@ class Resonances(Shown):
             f"complete, and converged to {settings['tol']:g}" if self.converged else "NOT converged"
         )
         heading = (
-            f"{counted(len(self), 'resonance')} from {settings['low']:g} to {settings['high']:g} with "
+            f"{counted(len(self), 'resonance')} from {settings['low']:g} to {settings['high']:g} "
+            f"with "
             f"Q >= {settings['min_quality']:g}, {settings['polarization']}: {state}"
         )
         return Summary(heading, rows, self.notes, most_rows=_MOST_ROWS)
@@ -208,7 +209,7 @@ class _Listing:
         return changes
 
     def change_to(self, finer: _Listing) -> float:
-        """The largest change, on the scale of `tol`. A resonance that has left the window counts."""
+        """The largest change, on the scale of `tol`. One that leaves the window counts too."""
         largest = 0.0 if finer.is_checked else np.inf
         for listing, other in (finer, self), (self, finer):
             changes, frequencies = listing.changes_from(other), listing.frequencies
@@ -312,7 +313,8 @@ def _notes(solved: Refined[_Listing], tol: float, misfit: float) -> list[str]:
     if (-listing.frequencies.imag < _ROUNDING * listing.frequencies.real).any():
         notes.insert(
             0,
-            f"A Q of {1 / (2 * _ROUNDING):.0e} is only a lower limit, as rounding hides a narrower width.",
+            f"A Q of {1 / (2 * _ROUNDING):.0e} is only a lower limit, as rounding hides a "
+            f"narrower width.",
         )
     if not listing.is_checked:
         notes[-1] = (
@@ -321,14 +323,15 @@ def _notes(solved: Refined[_Listing], tol: float, misfit: float) -> list[str]:
         )
     elif misfit / 2 > tol:
         notes.append(
-            f"NOT converged: a resonance needs a smooth formula for each material, and the best one "
+            f"NOT converged: a resonance needs a smooth formula for each material, and the best "
+            f"one "
             f"misses a table by {error_text(misfit)} of the permittivity. Narrow the window."
         )
     return notes
 
 
 class _Search:
-    """Lists the resonances at one level after another. Each starts from the contours of the last."""
+    """Lists the resonances at one level after another. Each starts from the last contours."""
 
     def __init__(self, body: Body, window: Window) -> None:
         self._body, self._window = body, window

@@ -10,7 +10,7 @@ outgoing waves, which is used instead: it stays accurate when a gap suppresses t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..support.types import Complexes, Floats, Ints
 from . import forecast
 from .channels import RadialWaves
 from .illumination import Illumination, Lit, LitSystem
-from .levels import LEVELS, Level, Refined, first_level, refined, relative_change
+from .levels import LEVELS, Level, Refined, first_level, refined, relative_change, wave_change
 from .peaks import hiding_steps, step_ends
 from .segments import Segment, gradient_weights, material_ids
 from .sources import Dipole
@@ -30,6 +30,7 @@ from .spectra import interpolated
 # An absorption below this share of the extinction is lost in rounding, as is a power through a
 # segment below this share of the source's.
 _NOISE = 1e-9
+_FIT_SHARE_OF_TOL = 0.5  # a fitted outcome is used if its error is within this share of tol
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +41,24 @@ class Outcome:
     widths: the extinction, the scattering and the absorption; NaN for a dipole.
     emission: a dipole's total and radiated power, over that in the bare background; else NaN.
     through: the power through the segment with the sample and without it, if one was given.
+    fit_error: the relative error of the rational fit, if the outcome is from one.
     """
 
     outgoing: Complexes
     widths: Floats
     emission: Floats
     through: Floats
+    fit_error: float = 0.0
 
     def change_to(self, finer: "Outcome") -> float:
         """The largest relative change from this outcome to a finer one."""
-        size = max(len(self.outgoing), len(finer.outgoing))
-        old, new = (np.pad(each.outgoing, (0, size - len(each.outgoing))) for each in (self, finer))
         changes = [
-            np.linalg.norm(new - old) / (np.linalg.norm(new) + TINY)
-            if np.isnan(self.emission[0])
-            else 0.0,
+            wave_change(self.outgoing, finer.outgoing),
             relative_change(self.widths, finer.widths, _NOISE * finer.widths[0] + TINY),
             relative_change(self.emission, finer.emission, TINY),
             relative_change(self.through, finer.through, _NOISE),
         ]
-        return float(np.nanmax(changes))
+        return float(np.nanmax([*changes, finer.fit_error]))
 
 
 class Scatterer:
@@ -95,6 +94,10 @@ class Scatterer:
         if counts:
             self.counts[frequency] = -lit.response.log_determinant().imag / math.pi
         return lit
+
+    def waves(self, frequency: float) -> RadialWaves:
+        """The channels that are needed at a frequency, and at lower ones."""
+        return self.system.waves(frequency, for_fields=self._segment is not None)
 
     def count(self, frequency: float) -> float:
         """The count of resonances of peaks.py."""
@@ -147,7 +150,7 @@ class Scatterer:
                 radiated = k * scattering
                 total = own_field.imag if media.is_lossy.any() else radiated
             else:
-                total = unit_flux + (beta @ illumination.felt(k, waves)).imag
+                total = unit_flux + float((beta @ illumination.felt(k, waves)).imag)
                 radiated = total - k * (extinction - scattering)
             emission[:] = total / unit_flux, radiated / unit_flux
         through = self._through(frequency, waves, beta, taps) / (
@@ -202,25 +205,37 @@ def outcomes(
         scatterer = Scatterer(illumination, level, segment)
         system, chosen = scatterer.system, frequencies[wanted]
         fits = interpolated(
-            system, chosen, scatterer.measure, tol, LEVELS.index(level) - first_level(tol)
+            system,
+            chosen,
+            scatterer.measure,
+            scatterer.waves,
+            tol,
+            LEVELS.index(level) - first_level(tol),
         )
         counts = hides_peak is None and len(chosen) > 1
 
-        def directly(index: int) -> tuple[Complexes, RadialWaves]:
-            waves = system.waves(chosen[index])
-            return scatterer.measure(float(chosen[index]), waves, None, counts)[:, 0], waves
+        def directly(index: int) -> Outcome:
+            frequency = float(chosen[index])
+            waves = scatterer.waves(frequency)
+            outputs = scatterer.measure(frequency, waves, None, counts)[:, 0]
+            return scatterer.outcome(frequency, outputs, waves)
 
-        others = [index for index in range(len(chosen)) if index not in fits.outputs]
-        outputs = fits.outputs | dict(zip(others, forecast.solves(directly, others), strict=True))
+        # A fit is unsure on a very narrow peak, and where the outputs are tiny, as deep in a gap.
+        found = {}
+        for index, (best_row, rough_row, waves) in fits.outputs.items():
+            best, rough = (
+                scatterer.outcome(float(chosen[index]), row, waves) for row in (best_row, rough_row)
+            )
+            if (error := rough.change_to(best)) < _FIT_SHARE_OF_TOL * tol:
+                found[index] = replace(best, fit_error=error)
+        others = [index for index in range(len(chosen)) if index not in found]
+        found |= zip(others, forecast.solves(directly, others), strict=True)
         if hides_peak is None:
             hides_peak = fits.hides_peak | hiding_steps(
                 chosen, scatterer.count, scatterer.counts, ~fits.is_covered
             )
             hides_peak &= not illumination.body.is_empty
-        return [
-            scatterer.outcome(frequency, *outputs[index])
-            for index, frequency in enumerate(chosen.tolist())
-        ]
+        return [found[index] for index in range(len(chosen))]
 
     result = refined(len(frequencies), solve, Outcome.change_to, tol)
     assert hides_peak is not None

@@ -1,4 +1,4 @@
-"""Light a finite sample with one source: cross sections, Purcell factors, and near and far fields."""
+"""Light a finite sample with one source: cross sections, Purcell factors and fields."""
 
 from __future__ import annotations
 
@@ -134,7 +134,7 @@ class Scattering(Shown):
         illumination, frequency = self._illumination, float(self.frequencies[index])
         lit_system = LitSystem(illumination, LEVELS[self.levels[index]])
         system = lit_system.system
-        waves = system.waves(frequency)
+        waves = system.waves(frequency, for_fields=True)
         lit = lit_system.solve(frequency, waves, keeps_factors=True)
         k, along_layers = illumination.wavevector(frequency)
         beta = lit.outgoing[:, 0]
@@ -230,7 +230,8 @@ class Scattering(Shown):
             )
         if not (np.abs(without) > _NO_POWER).all():
             raise InputError(
-                "the source alone sends no power through this segment, so there is none to divide by"
+                "the source alone sends no power through this segment, so there is none to divide "
+                "by"
             )
         return with_sample / without
 
@@ -250,7 +251,7 @@ class Scattering(Shown):
         if ends[0] == ends[1]:
             raise InputError("the segment has no length: its start and its end are the same point")
         omega = 2 * math.pi * body.scale * self.frequencies.max()
-        return Segment.between(ends[0], ends[1], body.pieces(0).mesh, body.media, omega)
+        return Segment.between(ends[0], ends[1], body.coarse_mesh, body.media, omega)
 
     def _columns(self) -> dict[str, Floats]:
         """The arrays that this kind of source has."""
@@ -263,7 +264,7 @@ class Scattering(Shown):
         }
 
     def to_xarray(self) -> Dataset:
-        """A dataset of the widths, or of `purcell` and `radiated`, with `error`, along `frequency`."""
+        """The widths, or `purcell` and `radiated`, with `error`, along `frequency`."""
         variables = along(
             "frequency", frequency=self.frequencies, **self._columns(), error=self.error
         )
@@ -304,8 +305,8 @@ def scatter(
 ) -> Scattering:
     """Light a finite sample with a plane wave, a beam or a dipole.
 
-    A long list of frequencies costs far less than one call for each. A result that misses `tol` says
-    so, and gives an `AccuracyWarning`.
+    A long list of frequencies costs far less than one call for each. A result that misses `tol`
+    says so, and gives an `AccuracyWarning`.
 
     Args:
         sample: the `Sample`, such as one that `sample` has cut from a crystal.

@@ -83,8 +83,9 @@ class Dipole(Shown):
     """An emitter: a line source in a plane, or a sheet of current in a stack.
 
     Along z the current is electric where E lies along z, and magnetic where H does. In the x-y
-    plane it is the other kind, so an electric dipole in the plane needs TE. With no sample, a dipole
-    along z in a plane has the field (i/4) H_0(k r), where H_0 is the outgoing Hankel function.
+    plane it is the other kind, so an electric dipole in the plane needs TE. With no sample, a
+    dipole along z in a plane has the field (i/4) H_0(k r), where H_0 is the outgoing Hankel
+    function.
 
     Args:
         position: shape (d,), in the length unit.
@@ -118,7 +119,8 @@ def dipole_direction(value: object) -> Vector:
     ).tolist()
     if bool(z) == bool(x or y):
         raise InputError(
-            f"a dipole's direction must lie along z or in the x-y plane, not ({x:g}, {y:g}, {z:g}). "
+            f"a dipole's direction must lie along z or in the x-y plane, not ({x:g}, {y:g}, "
+            f"{z:g}). "
             "A tilted dipole feeds both polarisations: solve each part, and add their powers"
         )
     return x, y, z

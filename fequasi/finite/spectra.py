@@ -7,8 +7,8 @@ Its poles also show where the user's frequencies step over a narrow peak. A reso
 hardly couples to the channels, so a few random *probes* inside the sample are added to see it.
 
 The frequencies are divided into *bands*, each with a fit of its own. A band whose fit is not
-saturated is halved. One with few frequencies is solved directly at each. The fit's error is part of
-the change between two levels, since each level is fitted more finely than the last.
+saturated is halved. One with few frequencies is solved directly at each. A second fit with fewer
+poles shows the error of the first.
 """
 
 import math
@@ -33,13 +33,13 @@ _MODES_PER_CHANNEL = 3.0  # about the most that so many samples can fit, for eac
 _ACCURACY_PER_TOL = 1e-5  # of the fit at the first level, which must be well within the tolerance
 _ACCURACY_PER_LEVEL = 0.1  # the factor on that accuracy for each later level
 _BEST_ACCURACY = 1e-11  # the rounding of the samples is not far below this
-_SHARE_OF_TOL = 0.5  # a fitted value is used only if the rough fit agrees to this share of tol
 _WIDEST_RATIO = 2.0  # of a band's two ends; over a wider one the channels are far from rational
 _LEAST_SAVING = 1.5  # a fit is tried if it would replace this many solves for each that it needs
 
 # Gives a matrix response at a frequency. Its rows are the outgoing waves, the source's other
 # outputs, and the probes. Its last column is the source's.
 Measure = Callable[[float, RadialWaves, sparse.csr_array], Complexes]
+WavesAt = Callable[[float], RadialWaves]  # gives the channels for a band, from its top
 _Fit = tuple[Rational, Rational]  # the best function, and a rough one
 
 
@@ -70,37 +70,37 @@ class _Band:
 class Interpolated:
     """What the fits give for some rising frequencies.
 
-    outputs: the source's outputs, by the index of the frequency; with the channels that they use.
+    outputs: by the index of the frequency, the source's outputs from the best fit and from a rough
+        one, and the channels that they use.
     is_covered: for each step to the next frequency, whether all of it lies within the fits.
     hides_peak: for each step, whether a fit has a narrow resonance in it.
     """
 
-    outputs: dict[int, tuple[Complexes, RadialWaves]]
+    outputs: dict[int, tuple[Complexes, Complexes, RadialWaves]]
     is_covered: Bools
     hides_peak: Bools
 
 
 def interpolated(
-    system: System, frequencies: Floats, measure: Measure, tol: float, earlier_levels: int
+    system: System,
+    frequencies: Floats,
+    measure: Measure,
+    waves: WavesAt,
+    tol: float,
+    earlier_levels: int,
 ) -> Interpolated:
-    """Fit every band of the rising frequencies that is worth it.
-
-    A frequency gets no outputs if a rougher fit disagrees there. That happens on a very narrow peak,
-    and where the outputs are very small, as for a dipole deep in a gap.
-    """
+    """Fit every band of the rising frequencies that is worth it."""
     outputs = {}
     widths = np.diff(frequencies)
     covered, hides_peak = np.zeros(len(widths)), np.zeros(len(widths), bool)
     accuracy = max(_ACCURACY_PER_TOL * tol * _ACCURACY_PER_LEVEL**earlier_levels, _BEST_ACCURACY)
-    for band, (fit, rough) in _fits(system, frequencies, measure, accuracy):
+    for band, (fit, rough) in _fits(system, frequencies, measure, waves, accuracy):
         inside = np.flatnonzero(band.holds(frequencies))
         rows, rough_rows = (
             each.column(-1, frequencies[inside])[:, :-_PROBES] for each in (fit, rough)
         )
-        sizes = np.linalg.norm(rows[:, : len(band.waves.orders)], axis=1)
-        is_sure = np.linalg.norm(rows - rough_rows, axis=1) < _SHARE_OF_TOL * tol * sizes
-        for index, row in zip(inside[is_sure].tolist(), rows[is_sure], strict=True):
-            outputs[index] = row, band.waves
+        for index, row, rough_row in zip(inside.tolist(), rows, rough_rows, strict=True):
+            outputs[index] = row, rough_row, band.waves
         covered += np.diff(frequencies.clip(band.low, band.high))
         poles = fit.poles[fit.is_seen & band.holds(fit.poles.real)]
         steps = np.searchsorted(frequencies[1:-1], poles.real)
@@ -109,7 +109,7 @@ def interpolated(
 
 
 def _fits(
-    system: System, frequencies: Floats, measure: Measure, accuracy: float
+    system: System, frequencies: Floats, measure: Measure, waves: WavesAt, accuracy: float
 ) -> list[tuple[_Band, _Fit]]:
     """The bands that have a saturated fit, each with that fit."""
 
@@ -119,9 +119,8 @@ def _fits(
     # A table's kinks defeat a rational fit.
     if len(frequencies) <= _LEAST_SAVING * _STEPS_PER_BAND or not system.media.is_analytic:
         return []
-    bands = list(
-        filter(is_worth_fitting, _first_bands(system, *frequencies[[0, -1]], len(frequencies)))
-    )
+    low, high = frequencies[[0, -1]].tolist()
+    bands = list(filter(is_worth_fitting, _first_bands(system, waves, low, high, len(frequencies))))
     probes = system.probes(_PROBES)
 
     def sample(place: tuple[_Band, int]) -> Complexes:
@@ -154,7 +153,7 @@ def _fits(
     return fitted
 
 
-def _first_bands(system: System, low: float, high: float, most: int) -> list[_Band]:
+def _first_bands(system: System, waves: WavesAt, low: float, high: float, most: int) -> list[_Band]:
     """Bands that each should be narrow enough for one fit; none if over `most` would be needed."""
     octaves = math.ceil(math.log(high / low, _WIDEST_RATIO))
     ends = np.geomspace(low, high, octaves + 1)
@@ -168,5 +167,5 @@ def _first_bands(system: System, low: float, high: float, most: int) -> list[_Ba
         # Each band gets an equal share of the modes, whose number grows as frequency^d.
         cuts = np.linspace(start**dim, end**dim, count + 1) ** (1 / dim)
         cuts[[0, -1]] = start, end
-        bands += [_Band(a, b, system.waves(b), {}) for a, b in pairwise(cuts.tolist())]
+        bands += [_Band(a, b, waves(b), {}) for a, b in pairwise(cuts.tolist())]
     return bands

@@ -1,8 +1,8 @@
 """A finite sample's linear system at one level, and its solution at one frequency.
 
-With a free boundary, the elements give a matrix A. Let the columns of B be the loads of the *ports*:
-first the channels outside the mesh, and then any sources inside it. With the channels' admittances D
-(zero for the other ports), and the *drive* g of each port, the open sample obeys
+With a free boundary, the elements give a matrix A. Let the columns of B be the loads of the
+*ports*: first the channels outside the mesh, and then any sources inside it. With the channels'
+admittances D (zero for the other ports), and the *drive* g of each port, the open sample obeys
 
     (A - B D B^T) u = B g.
 
@@ -27,9 +27,7 @@ from ..support.types import Complexes
 from .channels import RadialWaves
 from .media import Media
 
-_CHANNEL_SHARE_PER_ORDER = (
-    0.1  # each order of the elements gains about a digit, and so do the channels
-)
+_CHANNEL_SHARE_PER_ORDER = 0.15  # about the factor by which each order lowers the elements' error
 
 
 class Response:
@@ -65,7 +63,7 @@ class Response:
         self.green = np.linalg.solve(np.eye(len(closed)) - closed * self._admittances, closed)
 
     def solution(self, drives: np.ndarray) -> Complexes:
-        """The field on the skeleton, for the ports' drives, which have the shape (ports, columns)."""
+        """The field on the skeleton, for the ports' drives of shape (ports, columns)."""
         return self._elimination.solution(
             drives + self._admittances[:, None] * (self.green @ drives)
         )
@@ -121,13 +119,18 @@ class System:
     def matrix(self, frequency: complex, along: float = 0.0) -> OpenMatrix:
         """The matrix A. `along` is the wavevector along y, in a strip or a stack."""
         if period := self.mesh.period:
-            return OpenMatrix(self.space, *self.factors(frequency), np.exp(1j * along * period))
+            a, b = self.factors(frequency)
+            return OpenMatrix(self.space, a, b, np.exp(1j * along * period))
         return OpenMatrix(self.space, *self.factors(frequency, along))
 
-    def waves(self, frequency: float) -> RadialWaves:
-        """The channels round the sample that matter at this frequency, and at lower ones."""
-        k = self.wavenumber(frequency).real
-        return self._waves.enough(k, self.reach, self.mesh.radius, self.channel_share)
+    def waves(self, frequency: float, for_fields: bool = False) -> RadialWaves:
+        """The channels round the sample that matter at this frequency, and at lower ones.
+
+        A channel that is left out disturbs the sample only after crossing the margin twice. The
+        field near the boundary feels it after one crossing, so `for_fields` squares the share.
+        """
+        k, share = self.wavenumber(frequency).real, self.channel_share ** (1 + for_fields)
+        return self._waves.enough(k, self.reach, self.mesh.radius, share)
 
     @cached_property
     def pattern_scale(self) -> float:
@@ -150,7 +153,7 @@ class System:
         return self.media.outside(frequency)[1] * k * (slopes / values)[0]
 
     def probes(self, count: int, seed: int = 0) -> sparse.csr_array:
-        """Random loads on the whole skeleton, which every resonance feels, whatever its symmetry."""
+        """Random loads on the whole skeleton, which a resonance of any symmetry feels."""
         size = self.space.tree.size
         values = np.random.default_rng([seed, size]).normal(size=(size, count)) / math.sqrt(size)
         return rows_of(size, np.arange(size), values)

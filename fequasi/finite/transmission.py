@@ -49,7 +49,7 @@ _ELEMENT_SHARE = 0.25  # later ones are solved to this share of the change betwe
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transmission(Shown):
-    """The result of `transmission`: the shares of the incident power that a strip passes and returns.
+    """The result of `transmission`: the shares of the power that a strip passes and returns.
 
     The shares have the shape (frequencies,) for one angle, and (angles, frequencies) for a list.
 
@@ -102,7 +102,7 @@ class Transmission(Shown):
         return bool((self.error <= self.settings["tol"]).all())
 
     def to_xarray(self) -> Dataset:
-        """A dataset of the shares and `error`, along `frequency`, `order`, and `degrees` if listed."""
+        """The shares and `error`, along `frequency`, `order`, and `degrees` if listed."""
         angle = "degrees" * self.degrees.ndim
         variables = along(
             f"{angle} frequency",
@@ -133,10 +133,11 @@ class Transmission(Shown):
             row = {"degrees": f"{self.degrees[index[0]]:g}"} if self.degrees.ndim else {}
             row |= {
                 "frequency": f"{self.frequencies[index[-1]]:.6g}",
-                "transmitted": shown(self.transmitted[index], error),
+                "transmitted": shown(float(self.transmitted[index]), error),
             }
             for name, shares in ("reflected", self.reflected), ("absorbed", self.absorbed):
-                row[name] = shown(shares[index], error / abs(shares[index] or 1))
+                share = float(shares[index])
+                row[name] = shown(share, error / abs(share or 1))
             rows.append(row | {"error": error})
         angles = (
             counted(self.degrees.size, "angle")
@@ -145,7 +146,8 @@ class Transmission(Shown):
         )
         heading = (
             f"Transmission at {counted(len(self.frequencies), 'frequency', 'frequencies')} and "
-            f"{angles}, {self.settings['polarization']}: {verdict(self.error, self.settings['tol'])}"
+            f"{angles}, {self.settings['polarization']}: "
+            f"{verdict(self.error, self.settings['tol'])}"
         )
         return Summary(heading, rows, self.notes)
 
@@ -166,10 +168,10 @@ def transmission(
 ) -> Transmission:
     """The transmission through a strip that is cut from a crystal, for a plane wave from lower x.
 
-    The strip holds the shapes whose centres have x in a range, each kept whole, and is endless along
-    y. A quasicrystal's strip never repeats, so it is solved on ever longer periodic approximants.
-    Their differences count as error, and often exceed `tol`. A result that misses `tol` says so, and
-    gives an `AccuracyWarning`.
+    The strip holds the shapes whose centres have x in a range, each kept whole, and is endless
+    along y. A quasicrystal's strip never repeats, so it is solved on ever longer periodic
+    approximants. Their differences count as error, and often exceed `tol`. A result that misses
+    `tol` says so, and gives an `AccuracyWarning`.
 
     Args:
         crystal: a structure with one or two physical dimensions, or a `Sample` of layers.
@@ -310,7 +312,8 @@ def _strip_notes(strip: Strip) -> list[str]:
         return [details_only(details)]
     return [
         with_details(
-            f"Solved on an approximant of period {strip.period:.4g} along y (strain {strip.strain:.2g}).",
+            f"Solved on an approximant of period {strip.period:.4g} along y (strain "
+            f"{strip.strain:.2g}).",
             details,
         )
     ]
@@ -387,7 +390,8 @@ class _Job:
                 break
         last = history[-1]
         obstacle = (
-            f"approximants of the strip still differ by that much at the period {last.strip.period:.4g}. "
+            f"approximants of the strip still differ by that much at the period "
+            f"{last.strip.period:.4g}. "
             "Raise tol, or pass period to solve one periodic strip"
         )
         return replace(last, shares=replace(last.shares, errors=errors, obstacle=obstacle))

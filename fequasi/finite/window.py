@@ -45,7 +45,7 @@ class Window:
         return (frequencies.real >= self.low) & (frequencies.real < self.high) & is_narrow
 
     def limits(self, body: Body) -> tuple[float, float]:
-        """The real parts that a contour must keep within. Dispersion is checked only in the window."""
+        """The limits of a contour's real parts. Dispersion is checked only in the window."""
         if any(isinstance(value, Material) for value in body.media.true):
             return self.lowest, self.high
         return self.lowest / _WIDEST_WIDENING, self.high * _WIDEST_WIDENING

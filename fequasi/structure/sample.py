@@ -1,7 +1,7 @@
 """A finite sample as its user describes it: finitely many shapes in an endless background.
 
-A `Crystal` fills all space, and has bands and gaps. A `Sample` ends, so light can be sent in and can
-leak out: it has a transmission, cross sections and resonances.
+A `Crystal` fills all space, and has bands and gaps. A `Sample` ends, so light can be sent in and
+can leak out: it has a transmission, cross sections and resonances.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ class Cutout:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample(Shown):
-    """Finitely many shapes in an endless background: rods or holes in a plane, or a stack of layers.
+    """Finitely many shapes in an endless background: rods or holes in a plane, or layers.
 
     `sample` cuts one from a crystal. `scatter`, `purcell_map` and `resonances` solve it.
 
@@ -93,7 +93,7 @@ class Sample(Shown):
 
     @property
     def bounds(self) -> Floats:
-        """The lowest and the highest coordinates of the shapes, shape (2, d). Zero if it has none."""
+        """The lowest and highest coordinates of the shapes, shape (2, d); zero if it has none."""
         shapes = [*self.shapes, *([self._cutout.outline] if self._cutout else [])]
         if not shapes:
             return np.zeros((2, self.dim))
@@ -112,7 +112,7 @@ class Sample(Shown):
 
 
 def cutout_of(sample: Sample) -> Cutout | None:
-    """The part of a crystal that a sample holds in place of shapes, if it was cut from level sets."""
+    """The part of a crystal that a sample holds, if it was cut from level sets."""
     return sample._cutout
 
 

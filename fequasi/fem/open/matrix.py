@@ -33,33 +33,40 @@ class OpenMatrix:
         a, b = np.array([a, b])[:, space.material_id]  # which gives both one type
         matrices, self._pivots = space.elements.condensed(a, b)
         self._b = b
-        entries = [matrices.ravel()]
-        # For each condensed tile: its matrix between inner unknowns, and their values for a unit
-        # value of each unknown on its loop.
-        self._inner: dict[int, np.ndarray] = {}
+        self._element_entries = matrices.ravel()
+        # For each condensed tile, the values of all its unknowns for each of its functions.
         self._extensions: dict[int, np.ndarray] = {}
+        entries = [self._element_entries]
         for index, tile in space.condensed.items():
-            matrix = np.zeros((tile.size, tile.size), matrices.dtype)
-            count, shared = tile.unknowns.shape
-            offsets = (space.first_distinct[index] + np.arange(count)) * shared**2
-            starts, ones = shared * np.arange(count + 1), np.ones(count * shared, matrices.dtype)
-            add_pieces(matrix, entries[0], offsets, starts, tile.unknowns.ravel(), ones)
+            matrix = self._tile_matrix(index)
             inner, loop = slice(tile.inner), slice(tile.inner, None)
-            self._inner[index] = matrix[inner, inner]
-            self._extensions[index] = -np.linalg.solve(matrix[inner, inner], matrix[inner, loop])
-            entries.append(
-                (matrix[loop, loop] + matrix[loop, inner] @ self._extensions[index]).ravel()
-            )
+            inside = -np.linalg.solve(matrix[inner, inner], matrix[inner, loop] @ tile.on_loop)
+            self._extensions[index] = np.vstack([inside, tile.on_loop])
+            entries.append((tile.on_loop.T @ (matrix[loop] @ self._extensions[index])).ravel())
         phases = None if phase == 1 else complex(phase) ** space.function_shifts.astype(int)
         self.pieces = PieceMatrices(np.concatenate(entries), space.offsets, phases)
+
+    def _tile_matrix(self, index: int) -> np.ndarray:
+        """The sum of a condensed tile's elements, between all the tile's unknowns."""
+        tile, entries = self.space.condensed[index], self._element_entries
+        matrix = np.zeros((tile.size, tile.size), entries.dtype)
+        count, shared = tile.unknowns.shape
+        offsets = (self.space.first_distinct[index] + np.arange(count)) * shared**2
+        starts, ones = shared * np.arange(count + 1), np.ones(count * shared, entries.dtype)
+        add_pieces(matrix, entries, offsets, starts, tile.unknowns.ravel(), ones)
+        return matrix
+
+    def _inner_matrix(self, index: int) -> np.ndarray:
+        inner = self.space.condensed[index].inner
+        return self._tile_matrix(index)[:inner, :inner]
 
     def log_determinant(self) -> complex:
         """The part of the whole matrix's log-determinant that lies inside the pieces."""
         first, total = self.space.first_distinct, 0j
         for index, tile in enumerate(self.space.mesh.tiles):
             logarithm = log_product(self._pivots[first[index] : first[index + 1]])
-            if index in self._inner:
-                logarithm += log_determinant(self._inner[index])
+            if index in self._extensions:
+                logarithm += log_determinant(self._inner_matrix(index))
             total += tile.copies * logarithm
         return total
 
@@ -94,8 +101,7 @@ class OpenMatrix:
             distinct[chosen] = space.first_distinct[index] + element
             if index in space.condensed:
                 copies, which = np.unique(copy, return_inverse=True)
-                loop = self._on_pieces(solution, index, copies)
-                whole = np.concatenate([self._extensions[index] @ loop, loop], axis=1)
+                whole = self._extensions[index] @ self._on_pieces(solution, index, copies)
                 shared[chosen] = whole[which[:, None], space.condensed[index].unknowns[element]]
             else:
                 count = len(space.mesh.tiles[index].nodes)
@@ -177,11 +183,11 @@ class OpenMatrix:
             if tile := space.condensed.get(index):
                 whole = np.zeros((len(chosen), tile.size), loads.dtype)
                 np.put_along_axis(whole, tile.unknowns[element], loads, axis=1)
-                inner, loop = np.split(whole, [tile.inner], axis=1)
-                self_terms[chosen] += (inner.T * np.linalg.solve(self._inner[index], inner.T)).sum(
-                    axis=0
-                )
-                loads, pieces = loop + inner @ self._extensions[index], copy
+                inner = whole[:, : tile.inner]
+                self_terms[chosen] += (
+                    inner.T * np.linalg.solve(self._inner_matrix(index), inner.T)
+                ).sum(axis=0)
+                loads, pieces = whole @ self._extensions[index], copy
             else:
                 pieces = copy * len(space.mesh.tiles[index].nodes) + element
             rows.append(space.unknowns[index][pieces].ravel())
@@ -193,5 +199,5 @@ class OpenMatrix:
 
 
 def _times(real: Floats, values: np.ndarray) -> np.ndarray:
-    """The product of stacks of real matrices and complex ones, with no complex copy of the first."""
+    """The products of real matrices and complex ones, with no complex copy of the first."""
     return (real @ np.ascontiguousarray(values).view(float)).view(complex)

@@ -1,7 +1,7 @@
 """The unknowns of a finite sample, and its matrix at one frequency.
 
-A tile with several copies is *condensed*: the unknowns inside it are eliminated once, and each copy
-is then one piece, with only the unknowns on its loop. Any other tile is left as single elements,
+A small tile is *condensed*: the unknowns inside it are eliminated once, and each copy is then one
+piece, with only the unknowns round it. Any other tile is left as single elements,
 each a piece. The unknowns that the pieces share are the *skeleton*, and a *solution* is an array of
 shape (skeleton unknowns, columns).
 
@@ -17,15 +17,13 @@ import scipy.sparse as sparse
 
 from ...geometry.simplices import lagrange
 from ...linalg.ports.dissection import Dissection
-from ...mesh.open.mesh import OpenMesh
+from ...mesh.open.mesh import OpenMesh, OpenTile
 from ...support.machine.limits import require_memory
 from ...support.types import Floats, Ints
 from .boundary import boundary_rule
 from .elements import elements_of
 from .joints import Joints, Outlines
 
-# A tile with more elements is not condensed. Its elimination is dense, and costs their cube.
-_LARGEST_CONDENSED = 150
 _BYTES_PER_ELEMENT_ENTRY = 30  # for each entry of an element's matrix, with the copies made in use
 _BYTES_PER_FUNCTION = 100  # for each function of each piece, in the arrays of the numbering
 _ZERO_DIGITS = 12  # a reference coordinate that is zero to this many decimals is zero
@@ -49,13 +47,12 @@ class Pieces:
         ).reshape(-1, 2)
         for index, tile in enumerate(mesh.tiles):
             vertices = tile.nodes[:, :corner_count]
-            if tile.copies > 1 and len(tile.nodes) <= _LARGEST_CONDENSED:
-                starts = np.arange(len(tile.loop))
-                sides = np.column_stack([starts, np.roll(starts, -1)])
-                self.inner_joints[index] = Joints(
-                    [Outlines(vertices, edges), Outlines(tile.loop[None], sides)]
+            if len(tile.joints):
+                loop = Outlines(tile.loop[None], _round(len(tile.loop)))
+                self.inner_joints[index] = Joints([Outlines(vertices, edges), loop])
+                self.outlines.append(
+                    Outlines(tile.placed(tile.loop[tile.joints]), _round(len(tile.joints)))
                 )
-                self.outlines.append(Outlines(tile.placed(tile.loop), sides))
             else:
                 self.outlines.append(
                     Outlines(tile.placed(vertices).reshape(-1, corner_count), edges)
@@ -63,23 +60,49 @@ class Pieces:
         self.joints = Joints(self.outlines, mesh.period)
 
 
+def _round(count: int) -> Ints:
+    """The edges from each of so many vertices to the next one round a loop."""
+    return np.column_stack([np.arange(count), np.arange(1, count + 1) % count])
+
+
 @dataclass(frozen=True, eq=False)
 class CondensedTile:
     """The unknowns of one condensed tile: the `inner` ones first, and then those on its loop.
 
     unknowns: of each element's shared functions, shape (elements, functions).
+    on_loop: the values of the loop's unknowns for each function of the tile as a piece.
     """
 
     unknowns: Ints
     inner: int
     size: int
+    on_loop: Floats
 
     @classmethod
-    def of(cls, joints: Joints, order: int) -> "CondensedTile":
+    def of(cls, tile: OpenTile, joints: Joints, order: int) -> "CondensedTile":
         size, loop = joints.count(order), joints.unknowns(1, order)[0]
         sequence = np.append(np.setdiff1d(np.arange(size), loop), loop)
         unknowns = np.argsort(sequence)[joints.unknowns(0, order)].astype(np.int32)
-        return cls(unknowns, size - len(loop), size)
+        return cls(unknowns, size - len(loop), size, _on_loop(tile, order))
+
+
+def _on_loop(tile: OpenTile, order: int) -> Floats:
+    """The polynomials between a tile's joints, at the nodes of the edges of its loop."""
+    line = lagrange(1, order)
+    steps = line.nodes[2:, 0]  # of the nodes inside an edge
+    count, joint_count = len(tile.loop), len(tile.joints)
+    edge = np.append(np.arange(count), np.repeat(np.arange(count), len(steps)))
+    along_edge = np.append(np.zeros(count), np.tile(steps, count))
+    points = tile.loop[edge] + along_edge * (np.roll(tile.loop, -1) - tile.loop)[edge]
+
+    start = np.searchsorted(tile.joints, edge, side="right") - 1
+    end = (start + 1) % joint_count
+    first, last = tile.loop[tile.joints[[start, end]]]
+    values, _ = line.tabulate(((points - first) / (last - first)).real[:, None])
+    inside = joint_count + len(steps) * start[:, None] + np.arange(len(steps))
+    matrix = np.zeros((len(points), joint_count * order))
+    np.put_along_axis(matrix, np.column_stack([start, end, inside]), values, axis=1)
+    return matrix
 
 
 class OpenSpace:
@@ -108,7 +131,8 @@ class OpenSpace:
         self.elements = elements_of(mesh, order, tensors)
         self.shared = self.elements.stiffness.shape[1]
         self.condensed = {
-            tile: CondensedTile.of(joints, order) for tile, joints in pieces.inner_joints.items()
+            tile: CondensedTile.of(mesh.tiles[tile], joints, order)
+            for tile, joints in pieces.inner_joints.items()
         }
         tiles = range(len(mesh.tiles))
         unknowns = [pieces.joints.unknowns(tile, order) for tile in tiles]

@@ -1,8 +1,9 @@
 """The logarithm of a determinant, on the branch whose phase counts resonances.
 
 At a real frequency, the matrix A of a sample with no gain is *dissipative*: Im u^H A u <= 0 for all
-u. Every Schur complement of such a matrix is dissipative too. So if A is eliminated with no exchange
-of rows, each pivot has a phase from -pi to 0, and their sum is free of any unknown multiple of 2 pi.
+u. Every Schur complement of such a matrix is dissipative too. So if A is eliminated with no
+exchange of rows, each pivot has a phase from -pi to 0, and their sum is free of any unknown
+multiple of 2 pi.
 
 For a real symmetric A, that sum is -pi times the number of negative eigenvalues, which is the usual
 eigenvalue count. For an open sample it falls by pi across each resonance, smoothly over the

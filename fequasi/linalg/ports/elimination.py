@@ -20,9 +20,10 @@ from ...support.machine.limits import require_memory
 from ...support.types import Bools, Complexes, Ints
 from .determinants import log_determinant
 from .dissection import Dissection
-from .kernels import add_difference, add_loads, add_pieces
+from .kernels import add_block, add_loads, add_pieces
 
 _LEAST_PARALLEL_LEAVES = 32  # a branch with fewer leaves takes too little time to hand to a thread
+_ROWS_AT_ONCE = 256  # of a large product; enough for BLAS to run at full speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,9 @@ class PieceMatrices:
 
 @dataclass(frozen=True, eq=False)
 class _Remainder:
-    """What a node hands to its parent: the last rows and columns of `front`, less `product`."""
+    """What a node hands to its parent: the matrix between its border and its ports."""
 
-    front: np.ndarray
-    product: np.ndarray
+    matrix: np.ndarray
     has_port: Bools
     log_determinant: complex
 
@@ -79,6 +79,9 @@ class Elimination:
         self._type = np.result_type(
             matrices.entries, loads.data, 1.0 if matrices.phases is None else 1j
         )
+        self._is_symmetric = matrices.phases is None and not (
+            conjugates and np.iscomplexobj(loads.data)
+        )
         self._entries = matrices.entries.astype(self._type, copy=False)
         self._load_values = loads.data.astype(self._type, copy=False)
         self._phases = (
@@ -94,8 +97,7 @@ class Elimination:
         root = self._eliminated(1)
         self.log_determinant = root.log_determinant
         self.response = np.zeros((ports, ports), self._type)
-        add_difference(self.response, root.front, root.product, np.flatnonzero(root.has_port))
-        self.response *= -1
+        self.response[np.ix_(root.has_port, root.has_port)] = -root.matrix
 
     def _eliminated(self, number: int) -> _Remainder:
         """Eliminate the unknowns of a node, after all those below it."""
@@ -107,7 +109,10 @@ class Elimination:
             logarithm += log_determinant(front[:count, :count])
         if self._keeps_factors:
             self._factors[number] = factor, has_port
-        return _Remainder(front, front[count:, :count] @ factor, has_port, logarithm)
+        rest = _schur_complement(
+            front[count:, count:], front[count:, :count], factor, self._is_symmetric
+        )
+        return _Remainder(rest, has_port, logarithm)
 
     def _front(self, number: int) -> tuple[np.ndarray, Bools, complex]:
         """A node's front, the ports that it has, and the log-determinant of all below it."""
@@ -130,7 +135,7 @@ class Elimination:
 
         for child, remainder in zip(children, remainders, strict=True):
             rows = np.concatenate([tree.in_parent[child], row_of_port[remainder.has_port]])
-            add_difference(front, remainder.front, remainder.product, rows)
+            add_block(front, remainder.matrix, rows)
         if not children:
             first, after = tree.leaf_starts[number - tree.first_leaf :][:2]
             offsets, starts = self._matrices.offsets[first:after], tree.starts[first : after + 1]
@@ -154,3 +159,23 @@ class Elimination:
             else:
                 values[node.first : node.after] = factor @ known
         return values
+
+
+def _schur_complement(
+    kept: np.ndarray, coupling: np.ndarray, factor: np.ndarray, is_symmetric: bool
+) -> np.ndarray:
+    """kept - coupling @ factor. Of a large symmetric one, only half is multiplied out."""
+    size = len(kept)
+    if not is_symmetric or size < 2 * _ROWS_AT_ONCE:
+        product = coupling @ factor
+        return np.subtract(kept, product, out=product)
+    result = np.empty((size, size), kept.dtype)
+
+    def fill(first: int) -> None:
+        rows, columns = slice(first, first + _ROWS_AT_ONCE), slice(first + _ROWS_AT_ONCE)
+        block = kept[rows, columns] - coupling[rows] @ factor[:, columns]
+        result[rows, columns] = block
+        result[:first, rows] = block[:, :first].T
+
+    in_parallel(fill, range(0, size, _ROWS_AT_ONCE)[::-1])
+    return result

@@ -32,16 +32,12 @@ def add_pieces(
 
 
 @compiled
-def add_difference(front: np.ndarray, kept: np.ndarray, lost: np.ndarray, positions: Ints) -> None:
-    """Add kept - lost to the rows and columns `positions` of a front.
-
-    Only the last rows and columns of `kept` are read, as many as `lost` has.
-    """
-    skipped = len(kept) - len(lost)
+def add_block(front: np.ndarray, block: np.ndarray, positions: Ints) -> None:
+    """Add a matrix to the rows and columns `positions` of a front."""
     for i in range(len(positions)):
         row = positions[i]
         for j in range(len(positions)):
-            front[row, positions[j]] += kept[skipped + i, skipped + j] - lost[i, j]
+            front[row, positions[j]] += block[i, j]
 
 
 @compiled

@@ -26,8 +26,8 @@ from ...support.types import Bools, Complexes, Floats
 
 _KEPT_PER_ACCURACY = 0.01  # singular values are kept down to this share of the accuracy asked for
 _SPARE_SAMPLES = 0.25  # a saturated fit leaves at least this share of one sample's rank unused
-# A pole whose residue is below this many times the accuracy only fits noise. The residue is measured
-# against the typical response, times the samples' spread.
+# A pole whose residue is below this many times the accuracy only fits noise. The residue is
+# measured against the typical response, times the samples' spread.
 _LEAST_RESIDUE = 10.0
 # A mixture S - _FAR L has the rank of both matrices, unless a pole lies at this point. In units of
 # the samples' spread it is well above the real axis, where a passive sample has none.
@@ -91,7 +91,7 @@ class LoewnerFit:
         self.is_saturated = self._shares[-1 - int(_SPARE_SAMPLES * min(samples.shape[1:]))] < 1
 
     def function(self, is_rough: bool = False) -> Rational:
-        """The best rational function; or a rough one with fewer poles, to show the other's error."""
+        """The best rational function; or a rough one with fewer poles, to show its error."""
         rank = int((self._shares > (1 if is_rough else _KEPT_PER_ACCURACY)).sum())
         u, singular, vh = self._svd
         project_left = (u[:, :rank] / np.sqrt(singular[:rank])).conj().T
@@ -114,6 +114,6 @@ class LoewnerFit:
 
 def _span(samples: Complexes, accuracy: float) -> Complexes:
     """Orthonormal columns that span those of all the samples, to well within the accuracy."""
-    triangle = np.linalg.qr(np.concatenate(samples.mT), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.concatenate(samples.mT), mode="r"))
     vectors, singular, _ = np.linalg.svd(triangle.T, full_matrices=False)
     return vectors[:, singular > math.sqrt(_KEPT_PER_ACCURACY) * accuracy * singular[0]]

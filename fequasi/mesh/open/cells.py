@@ -81,10 +81,9 @@ class Cells:
     def pairs_within(
         self, points: Complexes, reach: Floats | float
     ) -> tuple[Ints, Ints, Complexes]:
-        """Each point with every seed that near: the point, the cell, and the point less the seed."""
+        """For every pair of a point and a seed within reach: their indices, and the offset."""
         images, cell = with_images(self.seeds, self.period, float(np.max(reach, initial=0)))
-        if self.period:
-            points = points.real + 1j * (points.imag % self.period)
+        points = in_period(points, self.period)
         nearby = KDTree(to_real(images)).query_ball_point(to_real(points), reach)
         point, _ = ragged(np.array(list(map(len, nearby)), int))
         image = np.concatenate([[], *nearby]).astype(int)
@@ -100,17 +99,21 @@ class Cells:
         return np.bincount(point, is_inside, len(points)) > 0
 
 
+def in_period(points: np.ndarray, period: float) -> np.ndarray:
+    """The points, moved by whole periods so that 0 <= y < period. With no period, they stay."""
+    return points.real + 1j * (points.imag % period) if period else points
+
+
 def with_images(points: Complexes, period: float, reach: float) -> tuple[Complexes, Ints]:
     """The points with their images up to `reach` beyond one period, and the index of each."""
     if not period:
         return points, np.arange(len(points))
     count = int(reach / period) + 1
-    in_period = points.real + 1j * (points.imag % period)
-    images = in_period + 1j * period * np.arange(-count, count + 1)[:, None]
+    images = in_period(points, period) + 1j * period * np.arange(-count, count + 1)[:, None]
     return images.ravel(), np.tile(np.arange(len(points)), 2 * count + 1)
 
 
-def coinciding(points: Complexes, tolerance: float, period: float) -> Ints:
+def coinciding(points: np.ndarray, tolerance: float, period: float) -> Ints:
     """A label for each point, equal for points that coincide up to whole periods along y."""
     if not period:
         return coincident(to_real(points), tolerance)
@@ -153,8 +156,7 @@ def cells_round(scene: Scene, size: float, focus: complex | None, stretch: float
     radius = stretch * max(radius, _RADIUS_PER_SHAPE * largest_shape)
     if focus is not None and np.abs(seeds - focus).min() > _OWN_SEED * radius:
         seeds = np.append(seeds, focus)
-    if period:
-        seeds = seeds.real + 1j * (seeds.imag % period)
+    seeds = in_period(seeds, period)
 
     cell, corners = _outlines(seeds, radius, period, min(_MOST_ARC, size / radius))
     positions = seeds[cell] + corners
@@ -257,9 +259,7 @@ def patches_of(cells: Cells, scene: Scene, apart: Bools) -> list[Patch]:
     # A point of a shape lies in the cell of the nearest seed, so that seed is at most twice the
     # shape's reach from the shape's own. The last term allows for the corners that were joined.
     from_seed = KDTree(to_real(with_images(cells.seeds, scene.period, cells.radius)[0]))
-    places = scene.places
-    if scene.period:
-        places = places.real + 1j * (places.imag % scene.period)
+    places = in_period(scene.places, scene.period)
     off_seed = from_seed.query(to_real(places))[0]
     reach = 2 * scene.radii + off_seed + 4 * _SAME_CORNER * cells.radius
     shape, cell, offsets = cells.pairs_within(places, reach)

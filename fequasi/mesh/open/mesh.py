@@ -28,15 +28,19 @@ _PERIOD_PER_WIDTH = 1.1
 class OpenTile:
     """One kind of tile with its copies. Copy c takes the point z to origins[c] + rotations[c] z.
 
-    nodes: those that give the elements' curved shapes, shape (elements, nodes). Vertices come first.
+    nodes: those that give the elements' curved shapes, shape (elements, nodes). Vertices come
+        first.
     material_id: each element's index into the scene's materials.
-    loop: the nodes round the tile, in order. Empty for a tile that has no copies to share with.
+    loop: the nodes round the tile, in order.
+    joints: the indices of those between which the field is one polynomial. If there are any, the
+        tile is *condensed*: it acts as one large element, with these nodes as its vertices.
     mirrored: for each copy, whether z is first replaced by its complex conjugate.
     """
 
     nodes: Complexes
     material_id: Ints
     loop: Complexes
+    joints: Ints
     origins: Complexes
     rotations: Complexes
     mirrored: Bools
@@ -45,7 +49,7 @@ class OpenTile:
     def in_place(cls, nodes: Complexes, material_id: Ints) -> "OpenTile":
         """A tile with one copy, which lies where its nodes say."""
         one = np.ones(1, complex)
-        return cls(nodes, material_id, one[:0], 0 * one, one, np.zeros(1, bool))
+        return cls(nodes, material_id, one[:0], np.zeros(0, int), 0 * one, one, np.zeros(1, bool))
 
     @property
     def copies(self) -> int:
@@ -69,12 +73,14 @@ class OpenMesh:
     basis: the polynomials that interpolate each element's nodes.
     radius: that of the disc; for a strip or an interval, the largest |x|. The centre is at zero.
     period: the length of a strip along y; zero otherwise.
+    has_corners: whether any interface has a corner, where the field may be singular.
     """
 
     tiles: list[OpenTile]
     basis: Lagrange
     radius: float
     period: float = 0.0
+    has_corners: bool = False
 
     @cached_property
     def first_elements(self) -> Ints:
@@ -126,7 +132,7 @@ class OpenMesh:
 
     @cached_property
     def _oriented(self) -> tuple[CurvedSimplices, Ints, Floats]:
-        """The tiles' elements in each orientation; and each element's index there, and its shift."""
+        """The tiles' elements in each orientation; and each element's index there and shift."""
         nodes, kinds, shifts = [], [], []
         count = 0
         for tile in self.tiles:

@@ -42,7 +42,9 @@ _FEWEST_IN_CELLS = 4  # fewer shapes than this have next to nothing to share
 _STRETCHES = (1.0, 1.13)  # the factors on the cell radius for the attempts in cells
 _BOUNDARY_ARC = 0.4  # the largest angle, in radians, that one element spans on the circle
 _SIZE_PER_MARGIN = 1.5  # longer elements on the boundary could not follow the near fields there
-_FOCUS_SIZE = 2e-3  # the size of the elements at a dipole, where the field is singular
+# A tile with more elements is not condensed. Its elimination would be dense, and cost their cube.
+_LARGEST_CONDENSED = 120
+_SIDE_PER_SIZE = 1.3  # a side that one polynomial describes may be this much longer than an element
 _ADVICE = "Shapes that almost touch are the usual cause; make them touch or move them apart"
 
 
@@ -99,12 +101,13 @@ def _whole(scene: Scene, extent: Extent, sizing: Sizing, size: float, attempt: i
     if period:
         (loop,) = boundary_nodes([outline], groups_under_translation([outline], periods))
     ((nodes, material_id),) = triangles_within([outline], [loop], GEOMETRY_DEGREE, attempt)
-    return _finished([], to_complex(nodes), material_id, radius, period)
+    mesh = _finished([], to_complex(nodes), material_id, radius, period)
+    return replace(mesh, has_corners=outline.has_corners)
 
 
 def _spots(extent: Extent, origin: complex) -> list[tuple[complex, float]]:
     """The point that needs small elements, measured from an origin, and their size; if any."""
-    return [] if extent.focus is None else [(extent.focus - origin, _FOCUS_SIZE)]
+    return [] if extent.focus is None else [(extent.focus - origin, extent.focus_size)]
 
 
 def _finished(
@@ -128,7 +131,9 @@ def _in_cells(
         at_focus = np.abs(cells.seeds - extent.focus) < cells.radius
     patches = patches_of(cells, scene, at_focus)
     shared = len(patches) - int(at_focus.sum())
-    outlines, kinds, motions = [], np.zeros(0, int), []
+    outlines: list[Outline] = []
+    motions: list[Motion] = []
+    kinds = np.zeros(0, int)
     if shared:
         outlines, kinds, motions = congruent_outlines(patches[:shared], sizing)
     for patch in patches[shared:]:
@@ -144,16 +149,47 @@ def _in_cells(
     groups, is_exposed, exposed = _meetings(tiles, period)
     loops = boundary_nodes(outlines, groups, undivided=is_exposed)
     meshes = triangles_within(outlines, loops, GEOMETRY_DEGREE, attempt=0)
+    is_small = [len(nodes) <= _LARGEST_CONDENSED for nodes, _ in meshes]
+    joints = _joints(outlines, loops, groups, is_small)
     tiles = [
-        replace(tile, nodes=to_complex(nodes), material_id=material_id, loop=loop)
-        for tile, loop, (nodes, material_id) in zip(tiles, loops, meshes, strict=True)
+        replace(tile, nodes=to_complex(nodes), material_id=material_id, loop=loop, joints=kept)
+        for tile, loop, kept, (nodes, material_id) in zip(tiles, loops, joints, meshes, strict=True)
     ]
 
     cells_reach = np.abs(cells.seeds.real if period else cells.seeds).max() + cells.radius
     radius = max(extent.reach + extent.margin, cells_reach + size / 2)
     vertices = surrounding_triangles(cells, exposed, radius, size)
     nodes = vertices @ lagrange(2, GEOMETRY_DEGREE).barycentric.T
-    return _finished(tiles, nodes, np.full(len(nodes), scene.background), radius, period)
+    mesh = _finished(tiles, nodes, np.full(len(nodes), scene.background), radius, period)
+    return replace(mesh, has_corners=any(outline.has_corners for outline in outlines))
+
+
+def _joints(
+    outlines: list[Outline], loops: list[Complexes], groups: SideGroups, is_small: list[bool]
+) -> list[Ints]:
+    """For each tile, the nodes of its loop at which the field may kink; none for a large tile.
+
+    A side of two edges, in one material, needs small elements only because a shape is near. The
+    field along the side itself is smooth, and one polynomial describes it nearly as well as two.
+    That halves the unknowns between the tiles, whose elimination costs their cube.
+    """
+    corners, is_smooth = [], []
+    for outline, loop, small in zip(outlines, loops, is_small, strict=True):
+        corners.append(np.abs(loop - to_complex(outline.patch.corners)[:, None]).argmin(axis=1))
+        edge_counts = np.diff(corners[-1], append=len(loop))
+        sizes = outline.grading.in_material(to_real(loop[corners[-1]]))
+        for side, breaks, edges, size in zip(
+            outline.sides, outline.breaks, edge_counts, sizes, strict=True
+        ):
+            is_smooth.append(
+                small and not breaks and edges == 2 and side.length <= _SIDE_PER_SIZE * size
+            )
+    is_merged = (np.bincount(groups.group, ~np.array(is_smooth)) == 0)[groups.group]
+    by_tile = np.split(is_merged, np.cumsum(list(map(len, corners))))
+    return [
+        np.delete(np.arange(len(loop)), starts[merged] + 1) if small else starts[:0]
+        for loop, starts, merged, small in zip(loops, corners, by_tile, is_small, strict=False)
+    ]
 
 
 def _placed(outline: Outline, patches: list[tuple[Patch, Motion]]) -> OpenTile:
@@ -163,6 +199,7 @@ def _placed(outline: Outline, patches: list[tuple[Patch, Motion]]) -> OpenTile:
         nodes=np.zeros((0, 0), complex),
         material_id=np.zeros(0, int),
         loop=to_complex(outline.patch.corners),
+        joints=np.zeros(0, int),
         origins=np.concatenate([to_complex(patch.copies) + move.origin for patch, move in patches]),
         rotations=np.repeat([complex(move.rotation) for _, move in patches], counts),
         mirrored=np.repeat([move.mirrored for _, move in patches], counts),

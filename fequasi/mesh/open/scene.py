@@ -52,8 +52,10 @@ class Extent:
     margin: the least distance from there to the boundary. Near fields decay across the margin, so
         that few outgoing waves are needed on the boundary.
     focus: a point near which the elements must be small, as at a dipole; or None.
+    focus_size: the size of the elements there.
     """
 
     reach: float
     margin: float
     focus: complex | None = None
+    focus_size: float = 0.0

@@ -20,7 +20,7 @@ from ...geometry.simplices import Lagrange
 from ...support.errors import MeshError
 from ...support.numerics.arrays import OFF_FACES, distinct, quasirandom_points, to_complex, to_real
 from ...support.types import Complexes
-from .cells import Cells, coinciding, with_images
+from .cells import Cells, coinciding, in_period, with_images
 
 SAME_NODE = 1e-8  # nodes of neighbouring tiles agree to this, and distinct nodes are further apart
 _CLEARANCE = 0.45  # a lattice point keeps this share of the spacing from a cell and the boundary
@@ -66,8 +66,8 @@ def surrounding_triangles(
     triangles = images[Delaunay(to_real(images + jitter[original])).simplices]
     centers = triangles.mean(axis=1)
     if period:
-        in_period = np.floor(centers.imag / period + OFF_FACES) == 0
-        kept = in_period & (np.abs(centers.real) < radius)
+        is_in_period = np.floor(centers.imag / period + OFF_FACES) == 0
+        kept = is_in_period & (np.abs(centers.real) < radius)
         triangles, centers = triangles[kept], centers[kept]
     triangles = triangles[~cells.cover(centers)]
     _require_fit(triangles, exposed, len(boundary), period)
@@ -87,8 +87,7 @@ def _lattice_points(cells: Cells, exposed: Complexes, radius: float, size: float
             half_height = cells.period / 2 or radius
             center = np.array([0.5j * cells.period])
             candidates = _lattice_near(center, radius + 1j * half_height, spacing)
-        if cells.period:
-            candidates = candidates.real + 1j * (candidates.imag % cells.period)
+        candidates = in_period(candidates, cells.period)
         from_cells = seeds.query(to_real(candidates))[0] - cells.radius
         from_boundary = radius - np.abs(candidates.real if cells.period else candidates)
         is_clear = (from_cells > _CLEARANCE * spacing) & (from_boundary > _CLEARANCE * size)

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.contours import contours
+from ...geometry.lattice import cell_corners
 from ...geometry.zero_curves import Field, Trace, onto_zero, unit
 from ...structure.shapes import (
     BallRegion,
@@ -111,20 +112,25 @@ def bounding_box(curve: AnyCurve) -> tuple[float, float, float, float]:
     return middle.real, middle.imag, half_x, half_y
 
 
+def nearest_parameter(curve: AnyCurve, point: complex) -> float:
+    """The parameter of the point of a curve that is nearest to another point."""
+    if isinstance(curve, Trace):
+        return curve.project(point)[0]
+    if curve.radius:
+        return cmath.phase(point - curve.origin) / (2 * math.pi) % 1.0
+    return min(max(((point - curve.origin) / curve.span).real, 0.0), 1.0)
+
+
 def parameter_on(curve: AnyCurve, point: complex) -> float | None:
     """The parameter at which a point lies on a curve; None if it does not lie on the curve."""
     if isinstance(curve, Trace):
         t, from_spline = curve.project(point)
         is_near = from_spline < _ON_SPLINE
         return t if is_near and abs(curve.distance(np.array(point))) < _ON_CURVE else None
-    if curve.radius:
-        from_center = point - curve.origin
-        t = cmath.phase(from_center) / (2 * math.pi) % 1.0
-        distance = abs(abs(from_center) - curve.radius)
-    else:
-        from_start = point - curve.origin
-        t = min(max((from_start / curve.span).real, 0.0), 1.0)
-        distance = abs(from_start - t * curve.span)
+    t, from_origin = nearest_parameter(curve, point), point - curve.origin
+    distance = abs(
+        abs(from_origin) - curve.radius if curve.radius else from_origin - t * curve.span
+    )
     return t if distance < _ON_CURVE else None
 
 
@@ -165,6 +171,9 @@ def boundary(shape: Region, patch_corners: Floats) -> Sequence[AnyCurve]:
     if isinstance(shape, OutsideRegion):
         return boundary(shape.inside, patch_corners)
     if isinstance(shape, ContourRegion):
+        if len(patch_corners) != 4:  # contours are traced over a parallelogram
+            low, high = patch_corners.min(axis=0), patch_corners.max(axis=0)
+            patch_corners = low + cell_corners(2) * (high - low)
         return contours(lambda z: shape.depth(to_real(z)), to_complex(patch_corners), shape.step)
     if isinstance(shape, EllipsoidRegion):
         return [_ellipse(shape)]

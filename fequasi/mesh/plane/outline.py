@@ -30,7 +30,16 @@ from ...support.types import Complexes, Floats
 from ..closed.patches import TOUCH, Patch
 from ..sizing import Sizing
 from .arrangement import Piece, arrange, rejoined, without_repeated_traces
-from .curves import ON_BOUNDARY, SAME_POINT, AnyCurve, Curve, boundary, onto_curves, polygon_sides
+from .curves import (
+    ON_BOUNDARY,
+    SAME_POINT,
+    AnyCurve,
+    Curve,
+    boundary,
+    nearest_parameter,
+    onto_curves,
+    polygon_sides,
+)
 from .grading import Grading, Spots
 from .spacing import sample_parameters, spaced_nodes
 
@@ -42,6 +51,9 @@ _LEAST_KINK = 1e-3
 # The material beside a piece is looked up at this share of TOUCH from it. So short a step crosses
 # no other curve, unless that touches the piece.
 _SIDESTEP = 0.4
+# A stop beside a spot is left out if it is within this share of the piece from one of its ends.
+_LEAST_STRETCH = 1e-4
+
 # The first label of a landmark says which of three things it marks.
 _MARKS_BREAK = 0
 _MARKS_INTERFACE = 1
@@ -55,6 +67,7 @@ class Outline:
     breaks: for each side, the parameters between its ends at which an interface meets it.
     vertices: the points at which curves end or meet, which the pieces' stops index.
     pieces: the visible interfaces inside the tile.
+    has_corners: whether an interface has a corner in the tile.
     grading: the element size at any point inside the tile.
     """
 
@@ -64,6 +77,7 @@ class Outline:
         """`spots` lists further points that need small elements, each with their size."""
         self.patch = patch
         self.sizing = sizing
+        self._given_spots = [point for point, _ in spots]
         self.sides = polygon_sides(patch.corners)
         shape_curves = without_repeated_traces(
             [curve for shape in patch.shapes for curve in boundary(shape, patch.corners)]
@@ -91,6 +105,7 @@ class Outline:
         inside = self._inside(visible)
         self.pieces = rejoined(inside, corners | on_sides)
         in_tile = on_sides | {stop.vertex for piece in inside for stop in (piece.start, piece.end)}
+        self.has_corners = bool(corners & in_tile)
         self.grading = Grading(patch, sizing, self._spots(corners & in_tile, spots))
 
     def _visible(self, pieces: list[Piece]) -> list[Piece]:
@@ -138,7 +153,13 @@ class Outline:
     def node_parameters(self, piece: Piece) -> Floats:
         """The parameters of the mesh's nodes along one of the pieces, with both its ends."""
         curve, start, end = piece.curve, piece.start.t, piece.end.t
-        samples = sample_parameters(np.array([start, end]))
+        # Samples crowd towards each stop, so a stop beside a given spot lets the nodes follow it.
+        beside = [nearest_parameter(curve, point) for point in self._given_spots]
+        if curve.closed:  # a piece of a closed curve may run on beyond t = 1
+            beside = [start + (t - start) % 1.0 for t in beside]
+        margin = _LEAST_STRETCH * (end - start)
+        stops = [start, *sorted(t for t in beside if start + margin < t < end - margin), end]
+        samples = sample_parameters(np.array(stops))
         if isinstance(curve, Trace):  # each arc of the spline has a curvature of its own
             samples = np.union1d(samples, curve.middles(start, end))[None]
         return spaced_nodes(samples, self.sizes_along(curve, samples), curve.length)

@@ -240,7 +240,7 @@ def linked_groups(side_count: int, sides: Ints, upward: Bools) -> SideGroups:
     reversed.
     """
     node_count = 2 * side_count
-    links = 2 * sides + upward
+    links = 2 * sides + upward.astype(int)
     distinct_links, _ = distinct(links @ [1, node_count])
     links = links[distinct_links]
     reversed_links = links ^ 1  # this swaps the nodes 2 s and 2 s + 1
