@@ -104,3 +104,14 @@ def test_optimise():
     """
     best = run("optimise", build=rods, precision=0.02)
     assert 0.16 < best.x < 0.21 and -best.fun > 0.37
+
+
+def test_microwave():
+    """Little passes at 11 GHz, in the gap, and much at 4 GHz, far below it."""
+    low, middle, _ = run("microwave", thickness=30, width=90, count=3)
+    assert low > 0.3 and abs(middle) < 0.05
+
+
+def test_quality():
+    small, large = run("quality", radii=(3, 4))
+    assert 50 < small < large

@@ -45,6 +45,7 @@ def sample(
 
     Each shape is kept whole and stays where it is, and point defects are applied. A centre exactly
     on the outline counts as within it. Level sets have no centres, and are cut off at the outline.
+    In an ordinary crystal, `point_defect` repeats every `repeat` cells, so make that wide enough.
 
     Args:
         crystal: a structure with one or two physical dimensions.
@@ -161,6 +162,7 @@ def shapes_in(
         )
         copies_near = _layers_near if model.dim == 1 else _sections_near
         sections, section, cells, positions = copies_near(model, region, center, reach)
+        regular_sections = len(sections)
         for defect in model.placed_defects:
             if defect.shape == index:
                 section[(cells == defect.cell).all(axis=1)] = (
@@ -174,7 +176,9 @@ def shapes_in(
             raise TooLargeError(
                 f"the sample would hold over {MOST_SHAPES:,} shapes; cut a smaller one"
             )
-        kept = kept[np.lexsort(positions[kept].T[::-1].round(_SORTING_DIGITS))]
+        # A defect covers the other copies of its shape, so it comes after them.
+        defect_number = (section[kept] + 1 - regular_sections).clip(0)
+        kept = kept[np.lexsort([*positions[kept].T[::-1].round(_SORTING_DIGITS), defect_number])]
         shapes += [sections[section[copy]].moved(positions[copy]).shape for copy in kept]
     return shapes
 
@@ -197,8 +201,8 @@ def _layers_near(model: Model, region: Region, center: Floats, reach: Floats) ->
     points = cells @ model.lattice
     copy, entries, exits = region.chords(offset - points[:, 1:])
     layers = _layers(entries, exits, region.epsilon, model)
-    section = np.cumsum([layer is not None for layer in layers]) - 1
-    section[[layer is None for layer in layers]] = -1
+    section = np.cumsum([layer is not None for layer in layers], dtype=int) - 1
+    section[np.array([layer is None for layer in layers], bool)] = -1
     return [region_of(layer) for layer in layers if layer], section, cells[copy], points[copy, :1]
 
 

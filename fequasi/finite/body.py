@@ -50,7 +50,9 @@ _DIPOLE_SIZE = 2e-3  # at a dipole in a lossless sample, which only its own near
 _LEAST_DIPOLE_SIZE = 1e-5  # on smaller elements, rounding in that near field would hide its power
 
 # The margin between the shapes and the boundary. A wider one has more elements and fewer channels.
-_MARGIN_WAVELENGTHS = 0.7  # in the background, at the top frequency
+# Its two shares are irrational, so that round numbers never make the closed mesh resonate exactly.
+_MARGIN_WAVELENGTHS = 2**-0.5  # in the background, at the top frequency
+_MARGIN_REACHES = math.pi / 3  # of a small sample's radius, or of a strip's period, at the most
 _LEAST_MARGIN = 0.02  # of a sample's radius, which keeps the channels few round a very large one
 _LEAST_REACH = 0.25  # in the solver's unit; an empty sample is meshed as if it were this large
 
@@ -152,7 +154,9 @@ class Body:
         return center, float((np.abs(places - center) + radii).max())
 
     def _extent(self, reach: float, focus: complex | None = None) -> Extent:
-        margin = min(_MARGIN_WAVELENGTHS * self._wavelength, self._scene.period or reach)
+        margin = min(
+            _MARGIN_WAVELENGTHS * self._wavelength, _MARGIN_REACHES * (self._scene.period or reach)
+        )
         return Extent(
             reach, margin if self._scene.period else max(margin, _LEAST_MARGIN * reach), focus
         )
@@ -234,9 +238,8 @@ class Body:
             if unknowns > _MOST_UNKNOWNS:
                 raise TooLargeError(
                     f"elements of order {level.order} would leave {unknowns:,} unknowns between "
-                    f"the "
-                    f"shapes, and the limit is {_MOST_UNKNOWNS:,}; use a smaller sample or a "
-                    f"larger tol"
+                    f"the shapes, and the limit is {_MOST_UNKNOWNS:,}; use a smaller sample or a "
+                    "larger tol"
                 )
             space = OpenSpace(self.pieces(level), level.order, self.media.stiffness_tensors)
             self._latest = (

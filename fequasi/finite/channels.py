@@ -24,13 +24,19 @@ from ..support.loops import MOST_STEPS, at_most
 from ..support.types import Complexes, Floats, Ints
 
 _POINTS_AT_ONCE = 200_000  # points times channels; bounds the memory for tables of waves
+_LARGEST_WAVE = 1e60  # on the boundary; this leaves room for the growth at lower frequencies
 
 
 @dataclass(frozen=True)
 class RadialWaves(ABC):
-    """The channels round a sample, up to the angular order `top`."""
+    """The channels round a sample, up to the angular order `top`.
+
+    divisors: H_n of a very high order would overflow. So from some order on, H_(n+1) is divided by
+        `divisors[n]` and by all those before. Such a channel carries no power to speak of.
+    """
 
     top: int
+    divisors: tuple[float, ...] = ()
 
     @classmethod
     @abstractmethod
@@ -111,12 +117,16 @@ class CylindricalWaves(RadialWaves):
     def enough(cls, k: float, inner: float, outer: float, share: float) -> "CylindricalWaves":
         x = k * np.array([inner, outer])
         ratios = hankel1(1, x) / hankel1(0, x)  # H_n / H_(n-1), which cannot overflow
-        decay, order = 1.0, 1
+        decay, size = 1.0, abs(hankel1(0, x[1]))
+        divisors: list[float] = []
         may_go_on = at_most(MOST_STEPS, "counting the outgoing waves")
-        while (decay := decay * abs(ratios[1] / ratios[0]) ** 2) > share and may_go_on():
-            ratios = 2 * order / x - 1 / ratios
-            order += 1
-        return cls(order)
+        while decay > share and may_go_on():
+            decay *= abs(ratios[1] / ratios[0]) ** 2
+            size *= abs(ratios[1])
+            divisors.append(max(size / _LARGEST_WAVE, 1.0))
+            size /= divisors[-1]
+            ratios = 2 * len(divisors) / x - 1 / ratios
+        return cls(len(divisors), tuple(divisors))
 
     @property
     def orders(self) -> Ints:
@@ -131,12 +141,15 @@ class CylindricalWaves(RadialWaves):
 
     def outgoing(self, x: np.ndarray) -> tuple[Complexes, Complexes]:
         table = np.empty((self.top + 2, len(x)), complex)
-        table[:2] = hankel1([[0], [1]], x)
+        divisors = np.ones(self.top + 1)
+        divisors[: len(self.divisors)] = self.divisors
+        table[:2] = hankel1([[0], [1]], x) / [[1], [divisors[0]]]
         for order in range(1, self.top + 1):  # this recurrence is stable upwards
-            table[order + 1] = 2 * order / x * table[order] - table[order - 1]
+            following = 2 * order / x * table[order] - table[order - 1] / divisors[order - 1]
+            table[order + 1] = following / divisors[order]
         orders = self.orders
         values = table[orders].T
-        return values, orders / x[:, None] * values - table[orders + 1].T
+        return values, orders / x[:, None] * values - table[orders + 1].T * divisors[orders]
 
     def regular(self, x: float) -> Floats:
         return jv(self.orders, x)

@@ -46,8 +46,9 @@ class PurcellMap(Shown):
     Attributes:
         frequency: as 1/wavelength in the sample's length unit.
         points: the dipoles' positions, shape (..., d), in the length unit.
-        purcell: the whole power, shape (...). NaN where it has no finite, definite value: for TE
-            inside a lossy material, and for an electric dipole in the plane on an interface.
+        purcell: the whole power, shape (...). NaN where it has no finite, definite value: inside a
+            lossy material, except for an electric current along z; and for an electric dipole in
+            the plane on an interface.
         radiated: the part of `purcell` that leaves the sample and is not absorbed.
         error: an estimate of the relative error at each point.
         settings: a dictionary of the polarisation, the dipoles' direction and the tolerance.
@@ -131,7 +132,7 @@ def purcell_map(
         >>> import fequasi as fq
         >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9)])
         >>> fq.purcell_map(rod, 0.4, [(0, 0), (0.5, 0)], polarization="TM").purcell.round(3)
-        0
+        array([0.37 , 1.277])
     """
     require_sample(sample)
     frequency = checks.positive("frequency", frequency)

@@ -64,19 +64,23 @@ class Emitters:
         around = mesh.material_id[mesh.locate((points[:, None] + steps).ravel())[0]].reshape(
             -1, _DIRECTIONS
         )
-        is_electric = bool(orientation.slope) == (media.field == "H")
-        # In a plane, the field of any dipole but a line current is too singular for a finite loss.
-        is_singular = media.field == "H" and mesh.basis.dim > 1
+        is_plane, has_slope = mesh.basis.dim > 1, bool(orientation.slope)
+        is_across_rods = is_plane and has_slope and media.field == "H"  # electric, in the plane
+        # Only an electric current along z, or a magnetic sheet, has a finite E at the source
+        # itself.
+        is_singular = (
+            (has_slope or media.field == "H") if is_plane else (has_slope and media.field == "H")
+        )
         is_tensor = np.array([isinstance(value, tuple) for value in media.true])
         self._faults: dict[str, np.ndarray] = {
             "touches a lossy material, which would absorb an infinite power from it; move it away, "
             "or put it in a small lossless shape": np.asarray(media.is_lossy[around].any(axis=1))
             & is_singular,
             "lies on an interface, where the field that it feels jumps; move it to one side": (
-                (np.ptp(around, axis=1) > 0) & is_singular & is_electric
+                (np.ptp(around, axis=1) > 0) & is_across_rods
             ),
             "lies in the plane, inside an anisotropic material, which is not supported": (
-                is_tensor[self._material_id] & is_singular & is_electric
+                is_tensor[self._material_id] & is_across_rods
             ),
         }
         self.is_undefined = np.any(list(self._faults.values()), axis=0)

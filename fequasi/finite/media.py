@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..fem.equation import Field
-from ..structure.dispersion import analytic_on, is_lossless, permittivity_at
+from ..structure.dispersion import Material, analytic_on, is_lossless, permittivity_at
 from ..structure.materials import Materials
 from ..structure.permittivity import Permittivity, as_matrix
 from ..support import checks
@@ -83,9 +83,24 @@ class Media:
 
     @cached_property
     def is_analytic(self) -> bool:
-        """Whether every permittivity is a constant or a formula, and none is a table."""
+        """Whether the equation is smooth in the frequency, all the way between the given ones.
+
+        A table has kinks. A lossless material is singular at a pole, and for H at a zero too.
+        """
         low, high = self._band
-        return low < high and all(analytic_on(value, low, high)[0] is value for value in self.true)
+        for material_id, value in enumerate(self.true):
+            if not isinstance(value, Material):
+                continue
+            if low == high or analytic_on(value, low, high)[0] is not value:
+                return False
+            if value.is_lossless:
+                if ((value.poles.real >= low) & (value.poles.real <= high)).any():
+                    return False
+                # Between its poles such a permittivity rises, so its ends show any zero.
+                needs_one_sign = self.field == "H" or material_id == self.background
+                if needs_one_sign and value.permittivity([low, high]).real.prod() <= 0:
+                    return False
+        return True
 
     @property
     def stiffness_tensors(self) -> Floats | None:

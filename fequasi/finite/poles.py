@@ -8,13 +8,16 @@ each solve gives two independent things:
 1. The response between random probes. A rational fit to those has the resonances as its poles; see
    linalg/ports/rational.py.
 2. The determinant of T. By the argument principle, its phase winds once round the contour for each
-   resonance inside. The determinant is first multiplied by every channel's Hankel function, which
-   cancels the poles of the admittances, and divided by (z - pole) for every pole that was found.
-   What is left is smooth, and winds zero times if and only if the list is complete.
+   resonance inside. T's boundary condition divides by the Hankel function of each outgoing wave, or
+   *channel*, so the determinant is first multiplied by all of those. It is also divided by
+   (z - pole) for every pole that was found. What is left is smooth, and its winding is the number
+   of resonances that were missed, less any false ones. A false one would also move between two
+   levels of accuracy, so it cannot hide a missed one in a converged result.
 
-On the real axis, which is the contour's top side, the phase is known exactly. Along the other three
-sides each solve gives it only up to 2 pi. It is followed by extrapolating the logarithm from the
-nearest known points, and a step is halved until that prediction holds.
+On the real axis, which is the contour's top side, the phase is known with no unknown multiple of
+2 pi, because a sample has no gain; linalg/ports/determinants.py explains why. Along the other three
+sides each solve gives it only up to 2 pi. There it is followed by extrapolating the logarithm from
+the last few points, and a step is halved until that prediction holds.
 """
 
 import math
@@ -31,19 +34,20 @@ from . import forecast
 from .system import System
 
 _MODES_PER_CONTOUR = 100  # by Weyl's law; a window with more is divided, where that helps
-_WIDEST_RATIO = (
-    1.6  # of a contour's two ends; the channels that serve its top must serve its bottom
-)
+# The most that `high` may be over `low`. One set of channels must serve the whole contour.
+_WIDEST_RATIO = 1.6
 _LEAST_WIDTH = 0.4  # of a contour, over its depth; closer sides would give nearly equal samples
 _LEAST_DEPTH = 0.02  # over its width, likewise
-_FEWEST_PROBES = 24  # also the largest degeneracy that can be found
+_FEWEST_PROBES = 24  # a fit finds no more modes at one frequency than it has probes
 _MOST_PROBES = 96
 _PROBES_PER_MODE = 0.25  # between those limits; more probes need fewer solves, but a larger fit
 _FIRST_POINTS = 16  # round a contour
 _FEWEST_ON_TOP = 4  # the first prediction needs so many known points
 _FIT_ACCURACY = 1e-10  # near the rounding of the samples, so that poles deep inside are sharp too
 _GROWTH = 0.4  # the share of the steps that are halved when the fit needs more samples
-_LARGEST_FIT = 3000  # rows of the Loewner matrix; its decomposition then takes about a minute
+# The most samples times probes in one fit. The Loewner matrix has half as many rows, and its
+# decomposition then takes about a minute.
+_LARGEST_FIT = 6000
 _PREDICTION_POINTS = 4  # the extrapolation is a cubic
 # The logarithm must be within this of its prediction. A wrong multiple of 2 pi passes only if the
 # prediction is off by nearly that, in phase alone, and by next to nothing in size.
@@ -69,7 +73,7 @@ class Contour:
     places: Floats
 
     @classmethod
-    def round(cls, low: float, high: float, slope: float) -> "Contour":
+    def evenly_spaced(cls, low: float, high: float, slope: float) -> "Contour":
         """The contour with evenly spaced places, and with one on each corner."""
         slope = max(slope, _LEAST_DEPTH * (high - low) / high)
         lengths = np.array([high - low, slope * low, high - low, slope * high])
@@ -87,8 +91,8 @@ class Contour:
     def holds(self, points: Complexes) -> Bools:
         """Whether each frequency is inside."""
         depths = -points.imag / self.high
-        is_deep_enough = (depths > -_ABOVE_AXIS) & (-points.imag <= self.slope * points.real)
-        return (points.real >= self.low) & (points.real < self.high) & is_deep_enough
+        is_within_depth = (depths > -_ABOVE_AXIS) & (-points.imag <= self.slope * points.real)
+        return (points.real >= self.low) & (points.real < self.high) & is_within_depth
 
     def halved(self, steps: Bools) -> "Contour":
         """The contour with a new place in the middle of each of these steps to the next place."""
@@ -121,7 +125,7 @@ def contours_for(
             system.modes_between(start, end) / _MODES_PER_CONTOUR, (end - start) / (slope * end)
         )
         cuts = np.linspace(start, end, math.ceil(count) + 1).tolist()
-        contours += [Contour.round(left, right, slope) for left, right in pairwise(cuts)]
+        contours += [Contour.evenly_spaced(left, right, slope) for left, right in pairwise(cuts)]
     return contours
 
 
@@ -129,9 +133,10 @@ def contours_for(
 class Found:
     """The resonances that one contour gave.
 
-    poles: those inside it. `nearby` has those just outside too.
+    poles: those inside it.
+    nearby: all the poles of the fit, which also sees those just outside.
     is_checked: whether the count agreed with the list.
-    contour: with the places that the fit needed, which will serve at the next level.
+    contour: with the places that the fit needed, which will also serve with finer elements.
     """
 
     poles: Complexes
@@ -141,15 +146,14 @@ class Found:
 
 
 def poles_within(system: System, contour: Contour) -> Found:
-    """All the resonances inside a contour."""
+    """All the resonances inside a contour.
+
+    Two lists of places grow on it: `fitted` until the fit has enough samples, and `counted`, which
+    includes those, until the phase can be followed. If the count disagrees, the fit gets more.
+    """
     depth = contour.slope * contour.high
     modes = system.modes_between(contour.low - depth, contour.high + depth)
-    probe_count = int(
-        min(
-            np.clip(_PROBES_PER_MODE * modes, _FEWEST_PROBES, _MOST_PROBES),
-            2 * system.space.tree.size,
-        )
-    )
+    probe_count = int(np.clip(_PROBES_PER_MODE * modes, _FEWEST_PROBES, _MOST_PROBES))
     probes, waves = system.probes(probe_count), system.waves(contour.high)
     responses: dict[float, Complexes] = {}
     logarithms: dict[float, complex] = {}
@@ -157,11 +161,11 @@ def poles_within(system: System, contour: Contour) -> Found:
     def solve(place: float) -> tuple[Complexes, complex]:
         point = complex(contour.at(np.array(place)))
         frequency = point if point.imag else point.real  # real arithmetic is quicker
+        # With no source but the probes, and with the determinant.
         response = system.unlit(frequency, waves, probes, counts=True)
         hankels = waves.log_product(system.wavenumber(frequency) * system.mesh.radius)
-        return response.green[
-            response.channels :, response.channels :
-        ], response.log_determinant() + hankels
+        between_probes = response.green[response.channels :, response.channels :]
+        return between_probes, response.log_determinant() + hankels
 
     def solve_all(places: Floats) -> None:
         new = [place for place in places.tolist() if place not in responses]
@@ -186,7 +190,7 @@ def poles_within(system: System, contour: Contour) -> Found:
         fitted = fitted.denser()
         if (
             found.is_checked
-            or len(fitted.places) * probe_count > _LARGEST_FIT
+            or len(fitted.places) * probe_count > _LARGEST_FIT / 2
             or len(counted.places) > _MOST_POINTS
         ):
             break
@@ -199,8 +203,11 @@ def _fitted_poles(
     responses: dict[float, Complexes],
     probe_count: int,
 ) -> tuple[Contour, Complexes]:
-    """The contour with enough places for a saturated fit, and the fit's passive poles."""
-    while len(contour.places) * probe_count <= 2 * _LARGEST_FIT:
+    """The contour with so many places that more would add nothing to the fit; and the fit's poles.
+
+    Poles that only fit noise are left out. So are any above the real axis, which would need gain.
+    """
+    while len(contour.places) * probe_count <= _LARGEST_FIT:
         solve_all(contour.places)
         samples = np.array([responses[place] for place in contour.places.tolist()])
         loewner = LoewnerFit(contour.at(contour.places), samples, _FIT_ACCURACY)
@@ -218,7 +225,8 @@ def _fitted_poles(
 def _winding(contour: Contour, logarithms: Complexes, poles: Complexes) -> tuple[int, Bools]:
     """How many more resonances the contour holds than `poles` has; and which steps were too long.
 
-    logarithms: of the determinant at the contour's places. The count holds only if no step was.
+    logarithms: of the determinant at the contour's places. If any step was too long, the number
+        means nothing.
     """
     points = contour.at(np.append(contour.places, 4))  # the last is the first again
     # With the factor -i, each logarithm's cut points down from its pole, and misses the real axis.

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 _QUALITY_PER_TOL = 100
 # Rounding blurs the imaginary part by about this share of the frequency. Q cannot pass its inverse.
 _ROUNDING = 1e-13
+_FIT_BLUR = 1e-11  # likewise for a pole of the rational fit, before Newton's method sharpens it
 _LOWEST_QUALITY = 1.0  # a resonance of lower Q does not complete one oscillation
 _MOST_ROWS = 16  # of the printed table
 
@@ -71,7 +72,7 @@ class Resonances(Shown):
         >>> ring = fq.Sample([fq.Ball((0, 0), 2.0, 11.56), fq.Ball((0, 0), 1.0, 1.0)])
         >>> found = fq.resonances(ring, 0.14, 0.15, min_quality=100, polarization="TM")
         >>> found.frequencies.round(5), found.qualities.round()
-        0
+        (array([0.14743-0.00021j, 0.14743-0.00021j]), array([344., 344.]))
     """
 
     frequencies: Complexes
@@ -128,7 +129,7 @@ class Resonances(Shown):
             >>> slab = fq.Sample([fq.Box(0, 1.0, 100.0)])
             >>> found = fq.resonances(slab, 0.09, 0.11)
             >>> abs(found.fields(0, [0.0, 0.25]).E[:, 2]).round(3)
-            0
+            array([0.141, 0.007])
         """
         index = request.item_index(index, len(self), "resonance")
         places = request.point_array("points", points, self.sample.dim)
@@ -192,11 +193,14 @@ class _Listing:
 
     frequencies, volumes: of those in the window.
     others: the poles just outside it, which may cross into it at the next level.
+    shortfalls: for each of those, how much too wide it is, if that is known and is all that keeps
+        it out; otherwise infinity.
     """
 
     frequencies: Complexes
     volumes: Complexes
     others: Complexes
+    shortfalls: Floats
     is_checked: bool
 
     def changes_from(self, coarser: _Listing) -> Complexes:
@@ -220,6 +224,12 @@ class _Listing:
             largest = max(
                 largest, np.max([np.abs(changes) / frequencies.real, quality_changes], initial=0)
             )
+        # A resonance whose width is still falling might yet enter the window.
+        partners = np.append(self.frequencies, self.others)
+        for pole, shortfall in zip(finer.others, finer.shortfalls, strict=True):
+            move = (pole - partners[np.abs(pole - partners).argmin()]).imag if len(partners) else 0
+            if move > max(shortfall, _FIT_BLUR * pole.real):
+                largest = max(largest, move / (_QUALITY_PER_TOL * abs(pole.imag)))
         return largest
 
 
@@ -261,7 +271,7 @@ def resonances(
         >>> cavity = fq.point_defect(fq.ammann_beenker(radius=0.2, epsilon=9.0))
         >>> rods = fq.sample(cavity, radius=3.0)
         >>> fq.resonances(rods, 0.34, 0.44, min_quality=100, polarization="TM").qualities.round()
-        0
+        array([1032.])
     """
     require_sample(sample)
     least = checks.number("min_quality", min_quality)
@@ -284,12 +294,24 @@ def resonances(
         else frequencies + np.inf
     )
     # A relative error in a permittivity moves a frequency by at most half as much.
-    floor = (_ROUNDING + misfit / 2) * frequencies.real
-    errors = np.abs(changes) + floor
-    quality_errors = errors / frequencies.real + (np.abs(changes.imag) + floor) / _half_widths(
-        frequencies
+    floors = (_ROUNDING * (1 + 1j) + misfit / 2) * frequencies.real
+    errors = np.abs(changes) + floors.real
+    quality_errors = errors / frequencies.real + (
+        np.abs(changes.imag) + floors.imag
+    ) / _half_widths(frequencies)
+    misses = (
+        misfit.real / 2 / tol,
+        misfit.imag / 2 * frequencies.real / (_QUALITY_PER_TOL * tol * _half_widths(frequencies)),
     )
-    notes = _notes(solved, tol, misfit if len(frequencies) else 0.0)
+    notes = _notes(solved, tol, misfit.real if (np.maximum(*misses) > 1).any() else 0.0)
+    if (
+        len(frequencies)
+        and body.field == "H"
+        and body.pieces(LEVELS[solved.levels[0]]).mesh.has_corners
+    ):
+        notes.insert(
+            0, "E is infinite at a sharp corner, so these mode volumes depend on the mesh."
+        )
     warn_of_shortfall(notes)
     return Resonances(
         frequencies=frequencies,
@@ -308,6 +330,7 @@ def resonances(
 
 
 def _notes(solved: Refined[_Listing], tol: float, misfit: float) -> list[str]:
+    """The notes. `misfit` is that of a table's formula, if it is too large; otherwise zero."""
     (listing,) = solved.values
     notes = accuracy_notes(solved, tol, "")
     if (-listing.frequencies.imag < _ROUNDING * listing.frequencies.real).any():
@@ -321,7 +344,7 @@ def _notes(solved: Refined[_Listing], tol: float, misfit: float) -> list[str]:
             "NOT complete: the list does not agree with the count of resonances, so some may be "
             "missing. Narrow the window, or raise min_quality."
         )
-    elif misfit / 2 > tol:
+    elif misfit:
         notes.append(
             f"NOT converged: a resonance needs a smooth formula for each material, and the best "
             f"one "
@@ -340,7 +363,11 @@ class _Search:
 
     def at_level(self, level: Level, _: Ints) -> list[_Listing]:
         none = np.zeros(0, complex)
-        listing = _Listing(none, none, none, True) if self._body.is_empty else self._listed(level)
+        listing = (
+            _Listing(none, none, none, none.real, True)
+            if self._body.is_empty
+            else self._listed(level)
+        )
         self.listings.append(listing)
         return [listing]
 
@@ -349,13 +376,15 @@ class _Search:
         system = body.system(level)
         if not self._contours:
             self._contours = contours_for(
-                system, window.lowest, window.high, window.slope, window.limits(body)
+                system, window.start(body), window.high, window.slope, window.limits(body)
             )
         found = [poles_within(system, contour) for contour in forecast.contours(self._contours)]
         self._contours = [each.contour for each in found]
         poles = np.sort(np.concatenate([each.poles for each in found]))
         # A pole on a contour's side may be just outside it at this level, and inside at the next.
         beyond = np.concatenate([each.nearby[~window.holds(each.nearby)] for each in found])
+        is_too_wide = np.isin(beyond, poles) & window.holds(beyond.real + 0j)
+        shortfalls = np.where(is_too_wide, -beyond.imag - window.slope * beyond.real, np.inf)
         poles = poles[window.holds(poles)]
 
         def sharpened(members: Ints) -> tuple[Complexes, Complexes]:
@@ -368,5 +397,9 @@ class _Search:
             frequencies[members], volumes[members] = values
         order = np.argsort(frequencies.real, kind="stable")
         return _Listing(
-            frequencies[order], volumes[order], beyond, all(each.is_checked for each in found)
+            frequencies[order],
+            volumes[order],
+            beyond,
+            shortfalls,
+            all(each.is_checked for each in found),
         )

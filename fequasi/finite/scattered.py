@@ -52,13 +52,15 @@ class Outcome:
 
     def change_to(self, finer: "Outcome") -> float:
         """The largest relative change from this outcome to a finer one."""
+        applies = ~np.isnan(finer.widths).all()  # a source has either widths or an emission
+        old, new = (each.widths if applies else each.emission for each in (self, finer))
         changes = [
             wave_change(self.outgoing, finer.outgoing),
-            relative_change(self.widths, finer.widths, _NOISE * finer.widths[0] + TINY),
-            relative_change(self.emission, finer.emission, TINY),
+            relative_change(old, new, _NOISE * new[0] * applies + TINY),
             relative_change(self.through, finer.through, _NOISE),
+            finer.fit_error,
         ]
-        return float(np.nanmax([*changes, finer.fit_error]))
+        return float(np.nan_to_num(np.max(changes), nan=np.inf, posinf=np.inf))
 
 
 class Scatterer:

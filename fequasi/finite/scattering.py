@@ -70,7 +70,7 @@ class Scattering(Shown):
         >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9 + 0.5j)])
         >>> result = fq.scatter(rod, [0.4], fq.PlaneWave(), polarization="TM")
         >>> result.extinction.round(3), result.absorption.round(3)
-        (0,0)
+        (array([3.742]), array([0.527]))
     """
 
     frequencies: Floats
@@ -121,7 +121,7 @@ class Scattering(Shown):
             >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9)])
             >>> result = fq.scatter(rod, 0.4, fq.PlaneWave(), polarization="TM")
             >>> abs(result.fields(0, [(0, 0), (2, 0)]).E[:, 2]).round(3)
-            0
+            array([0.608, 0.955])
         """
         index = request.item_index(index, len(self.frequencies), "frequency")
         places = request.point_array("points", points, self.sample.dim)
@@ -175,7 +175,7 @@ class Scattering(Shown):
             >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9)])
             >>> result = fq.scatter(rod, 0.4, fq.PlaneWave(), polarization="TM")
             >>> (abs(result.far_field([0, 90, 180])) ** 2).round(3)
-            0
+            array([[1.867, 0.252, 0.289]])
         """
         angles = checks.array("degrees", degrees)
         directions = np.exp(1j * np.radians(angles.ravel()))
@@ -216,7 +216,7 @@ class Scattering(Shown):
             >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9)])
             >>> result = fq.scatter(rod, 0.4, fq.PlaneWave(), polarization="TM")
             >>> result.power((1, -1), (1, 1), relative=True).round(3)
-            0
+            array([0.491])
         """
         illumination, tol = self._illumination, self.settings["tol"]
         frequencies, which = np.unique(self.frequencies, return_inverse=True)
@@ -251,7 +251,8 @@ class Scattering(Shown):
         if ends[0] == ends[1]:
             raise InputError("the segment has no length: its start and its end are the same point")
         omega = 2 * math.pi * body.scale * self.frequencies.max()
-        return Segment.between(ends[0], ends[1], body.coarse_mesh, body.media, omega)
+        source = self._illumination.position if isinstance(self.source, Dipole) else None
+        return Segment.between(ends[0], ends[1], body.coarse_mesh, body.media, omega, source)
 
     def _columns(self) -> dict[str, Floats]:
         """The arrays that this kind of source has."""
@@ -326,7 +327,7 @@ def scatter(
         >>> import fequasi as fq
         >>> rod = fq.Sample([fq.Ball((0, 0), 0.3, 8.9)])
         >>> fq.scatter(rod, [0.4], fq.Dipole((0.5, 0)), polarization="TM").purcell.round(3)
-        0
+        array([1.277])
     """
     require_sample(sample)
     given = request.frequency_list(frequencies)

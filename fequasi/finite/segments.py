@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from ..mesh.open.mesh import OpenMesh
+from ..support.errors import InputError
 from ..support.numerics.arrays import ragged
 from ..support.types import Complexes, Floats, Ints
 from .media import Media
@@ -21,6 +22,7 @@ _LONGEST_PART = 0.5  # in the solver's unit, within the mesh, where near fields 
 _LOOKS_PER_UNIT = (
     200  # the material is looked up so often in each unit; a thinner feature is missed
 )
+_ON_SEGMENT = 1e-2  # nearer to a dipole than this, the elements do not resolve its field
 _BISECTIONS = 30  # they find an interface to 1e-9 of the distance between two looks
 
 
@@ -41,9 +43,18 @@ class Segment:
 
     @classmethod
     def between(
-        cls, start: complex, end: complex, mesh: OpenMesh, media: Media, omega: float
+        cls,
+        start: complex,
+        end: complex,
+        mesh: OpenMesh,
+        media: Media,
+        omega: float,
+        source: complex | None,
     ) -> "Segment":
-        """The rule from `start` to `end`, for frequencies up to omega. The normal points right."""
+        """The rule from `start` to `end`, for frequencies up to omega. The normal points right.
+
+        source: a dipole's position, near which the parts must be short; or None.
+        """
         length, direction = abs(end - start), (end - start) / abs(end - start)
 
         def materials(distances: Floats) -> Ints:
@@ -66,6 +77,17 @@ class Segment:
             )
 
         stops = np.unique([0, first, *after, last, length])
+        if source is not None:  # each part is about as long as it is far from the dipole
+            beside = (source - start) / direction
+            distance = abs(beside - np.clip(beside.real, 0, length))
+            if distance < _ON_SEGMENT:
+                raise InputError(
+                    "the segment passes too near to the dipole, where the flux is infinite"
+                )
+            steps = distance * 2.0 ** np.arange(math.log2(max(mesh.radius / distance, 1)))
+            stops = np.union1d(
+                stops, (beside.real + np.array([0, *steps, *-steps])).clip(0, length)
+            )
         middles, lengths = (stops[:-1] + stops[1:]) / 2, np.diff(stops)
         longest = _PART_PHASE / (omega * np.sqrt(media.materials.densest[materials(middles)]))
         longest = np.minimum(

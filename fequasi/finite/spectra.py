@@ -116,7 +116,6 @@ def _fits(
     def is_worth_fitting(band: _Band) -> bool:
         return band.holds(frequencies).sum() > _LEAST_SAVING * (_STEPS_PER_BAND + 1)
 
-    # A table's kinks defeat a rational fit.
     if len(frequencies) <= _LEAST_SAVING * _STEPS_PER_BAND or not system.media.is_analytic:
         return []
     low, high = frequencies[[0, -1]].tolist()

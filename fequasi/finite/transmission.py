@@ -78,7 +78,7 @@ class Transmission(Shown):
         >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 8.9)])
         >>> result = fq.transmission(rods, 1.1, between=(0, 2), polarization="TM")
         >>> result.orders, result.transmitted_orders.round(3)
-        0
+        (array([-1,  0,  1]), array([[0.005, 0.021, 0.005]]))
     """
 
     frequencies: Floats

@@ -13,9 +13,12 @@ from ..support.types import Bools, Complexes
 from .body import Body
 from .poles import Contour
 
-# A window from zero starts at this share of its top. The channels are singular at zero itself, and
-# a sample that resonated so low would be many thousands of wavelengths across at the top.
-_LOWEST_SHARE = 1e-3
+# The channels are singular at zero, so a window from zero starts a little above it. A dielectric
+# has no resonance until a wavelength inside it is less than ten times its size, and this is half
+# that.
+_LOWEST_SIZE_PER_WAVELENGTH = 0.05
+_LOWEST_SHARE = 1e-3  # a metal has no such bound, and its search starts at this share of the top
+_MISFIT_LOOKS = 400  # the frequencies at which a table's loss is compared with its formula's
 _SIZING_FREQUENCIES = 32  # at which the materials are looked up, to size the elements
 _LOOKS_PER_SIDE = 500  # of the window, at which a permittivity's phase is followed
 _WIDEST_WIDENING = 2.0  # a contour may reach this factor beyond the window's ends
@@ -31,7 +34,7 @@ class Window:
 
     @property
     def lowest(self) -> float:
-        """The real part at which the search starts."""
+        """The lowest real part at which a dispersive material is used."""
         return self.low or _LOWEST_SHARE * self.high
 
     @property
@@ -44,30 +47,47 @@ class Window:
         is_narrow = -frequencies.imag <= self.slope * frequencies.real
         return (frequencies.real >= self.low) & (frequencies.real < self.high) & is_narrow
 
+    def start(self, body: Body) -> float:
+        """The real part at which the search starts."""
+        media = body.media
+        if self.low or any(
+            isinstance(value, Material) or np.max(np.real(value)) < 0 for value in media.true
+        ):
+            return self.lowest
+        optical_size = 2 * body.extent.reach * body.scale * np.sqrt(media.materials.densest.max())
+        return float(min(_LOWEST_SIZE_PER_WAVELENGTH / optical_size, self.high / 2))
+
     def limits(self, body: Body) -> tuple[float, float]:
         """The limits of a contour's real parts. Dispersion is checked only in the window."""
         if any(isinstance(value, Material) for value in body.media.true):
             return self.lowest, self.high
-        return self.lowest / _WIDEST_WIDENING, self.high * _WIDEST_WIDENING
+        return self.start(body) / _WIDEST_WIDENING, self.high * _WIDEST_WIDENING
 
-    def body(self, sample: Sample, polarization: str) -> tuple[Body, float]:
-        """The sample with a formula in place of each table, and the largest relative misfit."""
-        misfits = [0.0]
+    def body(self, sample: Sample, polarization: str) -> tuple[Body, complex]:
+        """The sample with a formula in place of each table, and the largest relative misfit.
+
+        The misfit's real part is that of the whole permittivity. Its imaginary part is that of the
+        loss alone, which is what matters to a high Q.
+        """
+        misfits = [(0.0, 0.0)]
 
         def formula_for(value: Permittivity) -> Permittivity:
             formula, misfit = analytic_on(value, self.lowest, self.high)
-            misfits.append(misfit)
+            if misfit:
+                looks = np.linspace(self.lowest, self.high, _MISFIT_LOOKS)
+                true, fitted = (permittivity_at(each, looks) for each in (value, formula))
+                misfits.append((misfit, float(np.abs((fitted - true).imag / true).max())))
             self._require_no_pole(formula)
             return formula
 
         frequencies = np.linspace(self.lowest, self.high, _SIZING_FREQUENCIES)
         body = Body(sample, polarization, frequencies, substitute=formula_for)
         self._require_no_zero(body)
-        return body, max(misfits)
+        return body, complex(*np.max(misfits, axis=0))
 
     @property
     def _contour(self) -> Contour:
-        return Contour.round(self.lowest, self.high, self.slope)
+        return Contour.evenly_spaced(self.lowest, self.high, self.slope)
 
     def _require_no_pole(self, value: Permittivity) -> None:
         poles = value.poles if isinstance(value, Material) else np.zeros(0, complex)

@@ -32,6 +32,7 @@ def test_a_centre_on_the_outline_is_kept():
         fq.penrose(radius=0.15, wall=0.08),
         fq.point_defect(fq.point_defect(fq.dodecagonal()), near=(1, 0), radius=0.1, epsilon=3),
         fq.network(fq.ammann_beenker(), 0.15, 0.06, 9),
+        fq.point_defect(fq.ammann_beenker(), radius=0.9, epsilon=2),
         fq.moire(SQUARE, 20),
         fq.interference(8),
         fq.stampfli(radius=0.35, epsilon=1, background=4),

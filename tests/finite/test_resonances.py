@@ -102,6 +102,24 @@ def test_a_slab_has_its_fabry_perot_modes_from_zero():
     assert found.volumes == pytest.approx(0.5, rel=0.02)
 
 
+@pytest.mark.long
+def test_a_window_from_zero_holds_modes_far_below_its_top():
+    found = fq.resonances(fq.Sample([fq.Box(0, 1, 1e4)]), 0, 5.2025, tol=1e-2)
+    assert found.frequencies.real == pytest.approx(np.arange(1, 1041) / 200, rel=1e-4)
+
+
+def test_a_table_gives_the_resonances_of_the_formula_that_made_it(tmp_path):
+    glass, wavelengths = fq.lorentz(2.0, 30.0, 0.002), np.linspace(1.5, 3.5, 81)
+    index = np.sqrt(glass.permittivity(1 / wavelengths))
+    np.savetxt(tmp_path / "n.txt", np.column_stack([wavelengths, index.real, index.imag]))
+    table = fq.read_material(tmp_path / "n.txt", wavelength_unit="um")
+    true, found = (
+        fq.resonances(fq.Sample([fq.Box(0, 1, each)]), 0.4, 0.55) for each in (glass, table)
+    )
+    assert len(found) == len(true) > 0 and found.converged
+    assert (abs(found.frequencies - true.frequencies) <= found.errors + 1e-7).all()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_stack_has_every_zero_of_its_transfer_matrix(seed):
     sample, _ = random_stack(np.random.default_rng(seed), 40, lossy=seed == 1)

@@ -131,6 +131,31 @@ def test_a_dipoles_power_leaves_through_a_box_round_it():
     assert box_power(result, 0.1, 1.0) == pytest.approx(result.purcell, rel=1e-4)
 
 
+def test_the_power_through_a_segment_that_grazes_a_dipole():
+    """In an empty plane, that power is the share of the full angle that the segment spans."""
+    result = fq.scatter(fq.Sample([]), 0.4, fq.Dipole((0.5, 0)), "TM")
+    assert result.power((0.55, -1), (0.55, 1)) == pytest.approx(np.arctan(20) / np.pi, rel=1e-4)
+
+
+def test_a_low_frequency_beside_a_high_one_overflows_nothing():
+    sample = fq.Sample([fq.Ball((x, 0), 0.2, 9) for x in (-8, -7, 7, 8)])
+    result = fq.scatter(sample, [0.001, 0.7], fq.PlaneWave(), "TM", 1e-2)
+    judge, points = Multipoles(sample, 0.001, "TM", top=4), np.array([3j, 9.3 + 0j, 20 + 0j])
+    true = np.exp(1j * judge.k * points.real) + judge.scattered(
+        judge.outgoing(judge.plane_wave(0)), points
+    )
+    assert result.extinction[0] == pytest.approx(judge.widths(0)[0], rel=1e-4)
+    assert result.fields(0, xy(points)).E[:, 2] == pytest.approx(true, abs=1e-5)
+
+
+def test_a_spectrum_may_pass_a_lossless_pole_that_it_does_not_hit():
+    slab = fq.Sample([fq.Box(0, 0.3, fq.lorentz(1.0, 0.2))])
+    frequencies = np.linspace(0.5, 2, 60)
+    judge = fq.reference.Stack([0.3], [slab.shapes[0].epsilon])
+    reflected = abs(fq.scatter(slab, frequencies, fq.PlaneWave()).far_field(180)) ** 2
+    assert reflected == pytest.approx(judge.reflection(frequencies), abs=1e-6)
+
+
 def test_a_beam_has_its_waist_and_an_empty_sample_passes_all_of_it():
     result = fq.scatter(fq.Sample([]), 0.5, fq.Beam(4.0, (1, 2), 90), "TM")
     across = np.array([0.0, 2.0, 4.0])
@@ -256,6 +281,11 @@ def test_a_map_marks_the_points_with_no_definite_power():
         (lambda: fq.scatter(ROD, 1e4, fq.PlaneWave(), "TM"), "1/wavelength"),
         (lambda: fq.scatter(ROD, 0.4, fq.Dipole((0.3, 0), (1, 0, 0)), "TE"), "on an interface"),
         (lambda: fq.scatter(THREE, 0.4, fq.Dipole((0, 0)), "TE"), "infinite power"),
+        (lambda: fq.scatter(THREE, 0.4, fq.Dipole((0, 0), (1, 0, 0)), "TM"), "infinite power"),
+        (
+            lambda: fq.scatter(fq.Sample([fq.Box(0, 1, 4 + 1j)]), 1, fq.Dipole(0, (0, 1)), "TM"),
+            "lossy",
+        ),
         (lambda: fq.scatter(ROD, 0.4, fq.Dipole((0, 0, 0)), "TM"), "position must have shape"),
         (lambda: fq.Dipole((0, 0), (1, 0, 1)), "along z or in the x-y plane"),
         (lambda: fq.Sample([fq.Ball((0, 0), 0.3, 9 - 1j)]), "gain"),

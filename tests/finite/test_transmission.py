@@ -101,6 +101,22 @@ def test_an_empty_strip_passes_everything():
     assert result.transmitted == pytest.approx(1) and not result.sample.shapes
 
 
+@pytest.mark.parametrize("pairs", [3, 65, 301])
+def test_quarter_wave_layers_are_right_where_every_part_of_them_resonates(pairs):
+    bragg = fq.Crystal([[0.375]], 1, [fq.Box(0.0625, 0.125, 4)])
+    result = fq.transmission(bragg, [1, 2, 4], (0, 0.375 * pairs - 0.1), tol=1e-8)
+    true = 4 / (2.0**pairs + 2.0**-pairs) ** 2, 1, 1
+    assert result.transmitted == pytest.approx(true, rel=1e-8, abs=0)
+    sample = fq.sample(bragg, outline=(0, 0.375 * pairs - 0.1))
+    lit = fq.scatter(sample, 2, fq.PlaneWave())
+    assert abs(lit.fields(0, 0.375 * np.arange(pairs)).E[:, 2]) == pytest.approx(1, abs=1e-6)
+
+
+def test_a_range_between_two_layers_is_empty():
+    stack = fq.Crystal([[1]], 1, [fq.Box(0, 0.2, 4)])
+    assert fq.transmission(stack, 0.3, (0.4, 0.6)).transmitted == pytest.approx(1)
+
+
 def test_outside_gives_the_crystal_faces():
     plain = fq.Crystal(np.eye(2), 2, [], 9.0)
     result = fq.transmission(plain, 0.31, (0, 2.2), 20, "TM", outside=1.0)

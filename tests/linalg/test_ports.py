@@ -35,6 +35,21 @@ def test_the_response_and_the_solution_are_those_of_the_dense_matrix(loss):
     assert log_determinant(dense) == pytest.approx(logarithms.sum())
 
 
+def test_a_singular_part_is_eliminated_with_its_parent():
+    """With no diagonal, any odd number of a chain's inner unknowns is exactly singular."""
+    count = 641
+    unknowns = np.arange(count)[:, None] + [0, 1]
+    tree = Dissection(
+        np.full(count, 2), unknowns.ravel(), np.arange(count) + 0j, np.zeros(count + 1, bool)
+    )
+    ends = sparse.csr_array((np.ones(2), (tree.renumbered[[0, count]], [0, 1])), (count + 1, 2))
+    pieces = PieceMatrices(np.array([0.0, 1, 1, 0]), np.zeros(count, int), None)
+    solved = Elimination(tree, pieces, ends, keeps_factors=True, counts=True)
+    true = np.linalg.inv(np.eye(count + 1, k=1) + np.eye(count + 1, k=-1))[:, [0, count]]
+    assert solved.solution(np.eye(2))[tree.renumbered] == pytest.approx(true)
+    assert solved.log_determinant == pytest.approx(-1j * np.pi * (count + 1) / 2, abs=1e-6)
+
+
 def test_a_fit_finds_degenerate_poles_and_knows_when_it_has_too_few_samples():
     rng = np.random.default_rng(1)
     poles = np.repeat(rng.uniform(1, 2, 15) - 1j * 10 ** rng.uniform(-8, -1, 15), 2)

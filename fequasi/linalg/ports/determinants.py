@@ -13,12 +13,14 @@ At a frequency below the real axis A is not dissipative. The result is then righ
 multiple of 2 pi i.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ...support.numerics.arrays import TINY
 from .kernels import pivots_in_order
 
-_LARGEST_UNBLOCKED = 64  # a larger matrix is halved, so that matrix products do most of the work
+_LARGEST_UNBLOCKED = 120  # a larger matrix is halved, so that matrix products do most of the work
 
 
 def log_product(pivots: np.ndarray) -> complex:
@@ -32,11 +34,11 @@ def log_product(pivots: np.ndarray) -> complex:
 
 def log_determinant(matrix: np.ndarray) -> complex:
     """The logarithm of the determinant of a square matrix."""
-    if len(matrix) <= _LARGEST_UNBLOCKED:
-        return log_product(pivots_in_order(matrix.copy()))
-    half = len(matrix) // 2
-    first = matrix[:half, :half]
-    rest = matrix[half:, half:] - matrix[half:, :half] @ np.linalg.solve(
-        first, matrix[:half, half:]
-    )
-    return log_determinant(first) + log_determinant(rest)
+    if len(matrix) > _LARGEST_UNBLOCKED:
+        half = len(matrix) // 2
+        first = matrix[:half, :half]
+        with suppress(np.linalg.LinAlgError):  # the first half alone may be exactly singular
+            factor = np.linalg.solve(first, matrix[:half, half:])
+            rest = matrix[half:, half:] - matrix[half:, :half] @ factor
+            return log_determinant(first) + log_determinant(rest)
+    return log_product(pivots_in_order(matrix.copy()))

@@ -5,6 +5,8 @@ import numpy as np
 from ...support.machine.compiled import compiled
 from ...support.types import Ints
 
+_NEARLY_ZERO = 1e-15  # the rounding of the entries, which are near one
+
 
 @compiled
 def add_pieces(
@@ -43,15 +45,17 @@ def add_block(front: np.ndarray, block: np.ndarray, positions: Ints) -> None:
 @compiled
 def add_loads(
     front: np.ndarray,
+    first_row: int,
     row_starts: Ints,
     ports: Ints,
     loads: np.ndarray,
     position_of_port: Ints,
     is_conjugated: bool,
 ) -> None:
-    """Enter the loads on a front's first unknowns, given as rows of a CSR matrix, on both sides."""
-    for row in range(len(row_starts) - 1):
-        for entry in range(row_starts[row], row_starts[row + 1]):
+    """Enter rows of the loads' CSR matrix in a front, from `first_row` on, and as columns too."""
+    for index in range(len(row_starts) - 1):
+        row = first_row + index
+        for entry in range(row_starts[index], row_starts[index + 1]):
             column = position_of_port[ports[entry]]
             front[row, column] += loads[entry]
             front[column, row] += np.conj(loads[entry]) if is_conjugated else loads[entry]
@@ -62,6 +66,8 @@ def pivots_in_order(matrix: np.ndarray) -> np.ndarray:
     """The pivots of Gaussian elimination with no exchange of rows. The matrix is overwritten."""
     size = len(matrix)
     for k in range(size):
+        if matrix[k, k] == 0:  # only the product of this pivot and a later one then matters
+            matrix[k, k] = _NEARLY_ZERO
         inverse = 1 / matrix[k, k]
         for i in range(k + 1, size):
             factor = matrix[i, k] * inverse

@@ -5,11 +5,13 @@ neighbours in one of a few arrangements. The cells here show that, without being
 
 A *seed* is the centre of a shape. Its *cell* holds the points that are nearer to it than to any
 other seed (the Voronoi cell), but only out to the *cell radius*. That radius is a little larger
-than the Voronoi cells inside the sample, so it cuts only those at the rim or beside a cavity. Each
+than the Voronoi cells of closely packed shapes, so it cuts those at the rim, beside a cavity, or
+round shapes that are far apart. Each
 arc of the cut is replaced by chords, called *exposed* sides, since no other cell lies beyond them.
 
 No shape reaches an exposed side. A shape may cross the other sides, into neighbouring cells.
-Points are complex numbers x + iy.
+Points are complex numbers x + iy, in a unit a few times the size of a typical shape. The `Scene`,
+in scene.py, lists the distinct shapes, or *forms*, and the *places* of their copies.
 """
 
 from dataclasses import dataclass
@@ -40,12 +42,13 @@ _RADIUS_PER_CORNER = 1.1  # and this many times the distance from a seed to a ty
 _TYPICAL_SHARE = 0.9  # of the Voronoi corners; the rest may lie in cavities
 _RIM_CORNER = 2.0  # a corner this many times further away than the median one is outside the rim
 _SAME_SEED = 0.25  # shapes share a seed if their centres are within this share of a typical radius
-_OWN_SEED = 0.4  # a dipole gets a seed if no other is within this share of the cell radius
+_OWN_SEED = 0.4  # a `focus` gets a seed if no other is within this share of the cell radius
 # Corners of cells are joined if they are within this share of the cell radius. Nearly equidistant
 # seeds would otherwise leave very short sides, and slivers of elements.
 _SAME_CORNER = 0.02
 _MOST_NEIGHBOURS = 60  # with more, the cells are small beside some shape, and cut it into slivers
 _SEEDS_AT_ONCE = 5000  # bounds the memory, which grows as the square of the number of neighbours
+_NO_ARC = 1e-7  # in radians; two shared sides that are this close meet, but for rounding
 _ROUNDING = 1e-10  # positions that agree to this are the same
 
 
@@ -56,7 +59,7 @@ class Cells:
     radius: the cell radius.
     cell: the cell of each corner.
     corners: the position of each corner, measured from the seed of its cell.
-    period: as for `Scene`.
+    period: the distance after which a strip repeats along y; zero for a sample that does not.
     """
 
     seeds: Complexes
@@ -143,7 +146,7 @@ def cells_round(scene: Scene, size: float, focus: complex | None, stretch: float
     """The cells of a scene's shapes. Raises MeshError if the shapes do not suit such cells.
 
     size: the longest side of an element in the background.
-    focus: a point that must lie well within a cell, or None.
+    focus: a dipole's position, which must lie well within a cell; or None. A strip has none.
     stretch: a factor on the cell radius, for another attempt.
     """
     period = scene.period
@@ -202,7 +205,9 @@ def _outlines(seeds: Complexes, radius: float, period: float, arc: float) -> tup
     for first in range(0, len(seeds), _SEEDS_AT_ONCE):
         some = seeds[first : first + _SEEDS_AT_ONCE]
         # The nearest point is the seed itself. A neighbour that is missing is put far away.
-        _, nearest = tree.query(to_real(some), range(2, max(most, 2) + 1), 0, 2, 2 * radius)
+        _, nearest = tree.query(
+            to_real(some), k=range(2, max(most, 2) + 1), distance_upper_bound=2 * radius
+        )
         offsets = np.append(images, np.nan)[nearest] - some[:, None]
         cell, starts, ends = _shared_sides(np.where(np.isnan(offsets), 4 * radius, offsets), radius)
         sides.append((first + cell, starts, ends))
@@ -210,7 +215,7 @@ def _outlines(seeds: Complexes, radius: float, period: float, arc: float) -> tup
 
     # An arc follows each shared side, from its end to the start of the next one.
     gaps = starts[_following(cell)] / ends
-    angles = np.where(np.abs(gaps - 1) < _SAME_CORNER / 2, 0.0, np.angle(gaps) % (2 * np.pi))
+    angles = np.where(np.abs(gaps - 1) < _NO_ARC, 0.0, np.angle(gaps) % (2 * np.pi))
     # A seed with no neighbour has a shared side of no length, and an arc all the way round.
     alone = np.setdiff1d(np.arange(len(seeds)), cell)
     cell = np.append(cell, alone)
@@ -245,10 +250,9 @@ def _shared_sides(offsets: Complexes, radius: float) -> tuple[Ints, Complexes, C
     lowest = np.maximum(np.where(slope <= -_ROUNDING, bound, -np.inf).max(axis=2), -in_circle)
     is_hidden = (is_parallel & (room < -_ROUNDING)).any(axis=2)
     exists = (highest - lowest > _ROUNDING) & ~is_hidden
-    starts, ends = (
-        offsets / 2 + t * along for t in (np.minimum(lowest, radius), highest.clip(-radius))
-    )
-    return np.nonzero(exists)[0], starts[exists], ends[exists]
+    row, _ = np.nonzero(exists)
+    starts, ends = (offsets[exists] / 2 + t[exists] * along[exists] for t in (lowest, highest))
+    return row, starts, ends
 
 
 def patches_of(cells: Cells, scene: Scene, apart: Bools) -> list[Patch]:
@@ -256,8 +260,9 @@ def patches_of(cells: Cells, scene: Scene, apart: Bools) -> list[Patch]:
 
     apart: for each cell, whether it must be a patch of its own. Those patches come last.
     """
-    # A point of a shape lies in the cell of the nearest seed, so that seed is at most twice the
-    # shape's reach from the shape's own. The last term allows for the corners that were joined.
+    # A point of a shape is within radius + off_seed of the shape's own seed, so the seed of the
+    # cell that holds it is no further from it. From the shape's centre, that seed is then within
+    # 2 radius + off_seed. The last term of `reach` allows for the corners that were joined.
     from_seed = KDTree(to_real(with_images(cells.seeds, scene.period, cells.radius)[0]))
     places = in_period(scene.places, scene.period)
     off_seed = from_seed.query(to_real(places))[0]
@@ -267,7 +272,8 @@ def patches_of(cells: Cells, scene: Scene, apart: Bools) -> list[Patch]:
     shape, cell, offsets = shape[order], cell[order], offsets[order]
     starts = np.searchsorted(cell, np.arange(len(cells.seeds) + 1))
 
-    # Which shape covers which matters only where the material changes along a cell's list.
+    # A later shape covers an earlier one, but among shapes of one material the order does not show.
+    # So a cell's shapes are put in layers, with a new layer wherever the material changes.
     material = scene.materials.ids_of(form.epsilon for form in scene.forms)[scene.form[shape]]
     changes = np.cumsum(np.diff(material, prepend=-1) != 0)
     layer = changes - changes[starts[cell]]
@@ -276,6 +282,8 @@ def patches_of(cells: Cells, scene: Scene, apart: Bools) -> list[Patch]:
         return distinct(*more, *(cluster_labels(x, _ROUNDING) for x in to_real(points).T))[1]
 
     count = len(cells.seeds)
+    # Cells are one patch if they have the same set of corners, and the same set of placed shapes.
+    # The first label is zero for all of them, but is different for each cell that is kept apart.
     examples, patch_of_cell = distinct(
         apart * np.arange(1, count + 1),
         set_labels(count, cells.cell, labelled(cells.corners)),
