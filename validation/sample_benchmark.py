@@ -96,6 +96,8 @@ def sample_spectrum() -> None:
         }
 
     rows = [line("fequasi", ours, ours) | errors(ours)]
+    loose = sample_job("spectrum", 1e-2)
+    rows.append(line("fequasi, tol = 1e-2", loose, ours) | errors(loose))
     some = SPECTRUM[TREAMS_FREQUENCIES].tolist()
     if run := by_peer("treams_widths", sample, frequencies=some, top=TREAMS_TOP):
         name = f"treams, from {len(some)} frequencies"

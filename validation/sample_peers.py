@@ -34,15 +34,15 @@ def treams_widths(rods: list, frequencies: list, top: int) -> list:
     return widths
 
 
-def _simulation(rods: list, reach: float, resolution: int, sources: list):
-    """A Meep cell with two units of air round the rods, and then an absorbing layer as thick."""
+def _simulation(rods: list, reach: float, resolution: int, sources: list, absorber: float):
+    """A Meep cell with two units of air round the rods, and then an absorbing layer so thick."""
     import meep as mp
 
     mp.verbosity(0)
     return mp.Simulation(
-        cell_size=mp.Vector3(2 * reach + 8, 2 * reach + 8),
+        cell_size=mp.Vector3(1, 1) * 2 * (reach + 2 + absorber),
         resolution=resolution,
-        boundary_layers=[mp.PML(2)],
+        boundary_layers=[mp.PML(absorber)],
         sources=sources,
         geometry=[
             mp.Cylinder(radius, center=mp.Vector3(x, y), material=mp.Medium(epsilon=epsilon))
@@ -61,19 +61,21 @@ def meep_widths(rods: list, frequencies: list, resolution: int, duration: float)
 
     reach, low, high = _reach(rods), frequencies[0], frequencies[-1]
     half = reach + 0.5
+    absorber = 4  # with 2, the plane wave is bent enough to put every width off by 1%
+    height = 2 * (reach + 2 + absorber)
     pulse = mp.GaussianSource((low + high) / 2, fwidth=1.5 * (high - low), is_integrated=True)
-    source = mp.Source(pulse, mp.Ez, mp.Vector3(-reach - 1.5), size=mp.Vector3(0, 2 * reach + 8))
+    source = mp.Source(pulse, mp.Ez, mp.Vector3(-reach - 1.5), size=mp.Vector3(0, height))
     sides = [
         mp.FluxRegion(sign * half * normal, size=2 * half * along, weight=sign)
         for normal, along in [(mp.Vector3(1), mp.Vector3(0, 1)), (mp.Vector3(0, 1), mp.Vector3(1))]
         for sign in (-1, 1)
     ]
-    empty = _simulation([], reach, resolution, [source])
+    empty = _simulation([], reach, resolution, [source], absorber)
     box, far_side = empty.add_flux(frequencies, *sides), empty.add_flux(frequencies, sides[1])
     empty.run(until_after_sources=4 * half)
     intensity = np.array(mp.get_fluxes(far_side)) / (2 * half)
 
-    filled = _simulation(rods, reach, resolution, [source])
+    filled = _simulation(rods, reach, resolution, [source], absorber)
     scattered = filled.add_flux(frequencies, *sides)
     filled.load_minus_flux_data(scattered, empty.get_flux_data(box))
     filled.run(until_after_sources=duration)
@@ -86,7 +88,7 @@ def meep_resonances(rods: list, low: float, high: float, resolution: int, durati
 
     pulse = mp.GaussianSource((low + high) / 2, fwidth=high - low)
     source = mp.Source(pulse, mp.Ez, mp.Vector3(0.13, 0.07))
-    simulation = _simulation(rods, _reach(rods), resolution, [source])
+    simulation = _simulation(rods, _reach(rods), resolution, [source], absorber=2)
     harminv = mp.Harminv(mp.Ez, mp.Vector3(-0.11, 0.17), (low + high) / 2, high - low)
     simulation.run(mp.after_sources(harminv), until_after_sources=duration)
     return [[mode.freq, mode.Q] for mode in harminv.modes]

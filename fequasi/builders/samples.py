@@ -2,7 +2,8 @@
 
 The sample holds the shapes whose centres lie within an outline, and keeps each of them whole, as a
 laboratory's rods or holes would be. Shapes are taken from the true slice through superspace, so no
-approximant is involved. A level set has no centres, and is cut off at the outline instead.
+approximant is involved. A pattern with a level set or a background function has no centres, and is
+cut off at the outline instead.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ MOST_SHAPES = 1_000_000
 # A centre this near to the outline, in units of the lattice constant, is on it and so is kept.
 ON_OUTLINE = 1e-9
 _SORTING_DIGITS = 12  # shapes are listed by x, and then by y; rounding must not part equal ones
+_ABOVE_FUNCTION = 1 + 1e-6 * np.pi  # so that no shape has the number that stands for a function
 _NUDGES = 8  # a centre is tried in so many directions, and their opposites, to see if it is within
 
 Selector = Callable[[Floats], Bools]  # says which of some centres, shape (m, d), are to be kept
@@ -44,8 +46,9 @@ def sample(
     """A finite sample: the crystal's shapes whose centres lie within a radius, or within a polygon.
 
     Each shape is kept whole and stays where it is, and point defects are applied. A centre exactly
-    on the outline counts as within it. Level sets have no centres, and are cut off at the outline.
-    In an ordinary crystal, `point_defect` repeats every `repeat` cells, so make that wide enough.
+    on the outline counts as within it. A crystal with a level set or a background function is
+    instead cut off at the outline. In an ordinary crystal, `point_defect` repeats every `repeat`
+    cells, so make that wide enough.
 
     Args:
         crystal: a structure with one or two physical dimensions.
@@ -55,7 +58,7 @@ def sample(
         center: the point from which `radius` and `outline` are measured, shape (d,). By default
             the origin.
         outside: the permittivity beyond the outline, as for a piece of perforated dielectric in
-            air. By default the crystal's background goes on for ever.
+            air. By default the crystal's background goes on for ever; but a function ends in air.
         offset: the phason offset, shape (n - d,). By default the crystal's.
 
     Returns:
@@ -85,16 +88,20 @@ def cuttable_model(crystal: Crystal) -> Model:
     model = model_of(crystal)
     if model.dim > 2:
         raise InputError("a finite sample is a plane or a stack, but this crystal has dim 3")
-    if model.profile or model.given_mesh:
-        made_of = "a background function" if model.profile else "a mesh file"
+    if model.given_mesh or (model.profile and (model.dim == 1 or model.has_jumps)):
+        made_of = "a function with jumps" if model.dim == 2 else "a function"
         raise InputError(
-            f"a finite sample is cut from shapes, but this crystal is given by {made_of}; describe "
-            "it with shapes, a LevelSet or pixel_map"
+            f"a finite sample cannot be cut from this crystal, which is given by "
+            f"{'a mesh file' if model.given_mesh else made_of}; describe it with shapes, a "
+            f"LevelSet or pixel_map"
         )
     return model
 
 
-def _background(model: Model) -> Permittivity:
+def background_of(model: Model) -> Permittivity:
+    """A crystal's background permittivity; for a function, a number just above its values."""
+    if model.profile:
+        return model.profile.range[1] * _ABOVE_FUNCTION
     background = crystal_of(model).background
     assert not callable(background)
     return background
@@ -104,7 +111,7 @@ def _outline(
     model: Model, radius: float | None, outline: ArrayLike | None, center: Floats
 ) -> Shape:
     """The user's outline, as a shape that is filled with the crystal's background."""
-    epsilon = _background(model)
+    epsilon = background_of(model)
     if (radius is None) == (outline is None):
         raise InputError("give either radius or outline, to say which shapes the sample holds")
     if radius is not None:
@@ -126,8 +133,10 @@ def interval(name: str, value: object, may_be_point: bool = False) -> tuple[floa
 def cut(model: Model, outline: Shape, keeps: Selector, outside: PermittivityLike | None) -> Sample:
     """The sample of the shapes that `keeps` selects, all of whose centres are within `outline`."""
     name = "the crystal's background" if outside is None else "outside"
-    background = endless_medium(name, _background(model) if outside is None else outside)
-    if model.level_sets and model.dim == 2:
+    if outside is None:
+        outside = 1.0 if model.profile else background_of(model)
+    background = endless_medium(name, outside)
+    if (model.level_sets or model.profile) and model.dim == 2:
         empty = Sample([], background, unit=model.unit)
         return with_cutout(empty, Cutout(crystal_of(model), outline))
     shapes = shapes_in(model, *region_of(outline).bounds(), keeps)

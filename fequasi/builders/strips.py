@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geometry.lattice import points_near
-from ..structure.crystal import crystal_of
 from ..structure.model import Model
 from ..structure.permittivity import PermittivityLike
 from ..structure.sample import Sample
@@ -22,7 +21,7 @@ from ..structure.shapes import Box
 from ..support.errors import InputError
 from ..support.numerics.arrays import OFF_FACES
 from ..support.types import Bools, Floats
-from .samples import ON_OUTLINE, cut
+from .samples import ON_OUTLINE, background_of, cut
 
 _LONGEST_PERIOD = (
     2000  # in units of the lattice constant; no strip with a longer one could be solved
@@ -84,8 +83,7 @@ def strip_of(
     low, high = between
     margin = ON_OUTLINE * model.length_scale
     width = max(high - low, margin)  # a range of one x holds a single row
-    epsilon = crystal_of(model).background
-    assert not callable(epsilon)
+    epsilon = background_of(model)
 
     def is_between(centers: Floats) -> Bools:
         return (centers[:, 0] >= low - margin) & (centers[:, 0] <= high + margin)
@@ -118,9 +116,9 @@ def _made_periodic(model: Model, vector: Floats) -> tuple[Model, float]:
     if not model.ordinary:
         model = model.strained(np.array([0 * vector[2:], vector[2:] / vector[1]]))
     if mismatch[0] >= _NO_MISMATCH:
-        if model.level_sets:
+        if model.level_sets or model.profile:
             raise InputError(
-                "a strip of a level set needs a lattice vector at right angles to x; rotate it"
+                "a strip of a function needs a lattice vector at right angles to x; rotate it"
             )
         lattice = model.lattice.copy()
         lattice[:, 0] -= lattice[:, 1] * vector[0] / vector[1]

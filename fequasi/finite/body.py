@@ -7,6 +7,7 @@ shape. No tolerance then depends on the user's unit or origin. Points are comple
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..mesh.open.scene import Extent, Scene
 from ..mesh.sizing import Sizing
 from ..structure.crystal import model_of
 from ..structure.dispersion import Permittivity
+from ..structure.model import Model
 from ..structure.sample import Cutout, Sample, center_of, cutout_of
 from ..structure.shapes import Ball, Box, LevelSetRegion, Region, Shape, region_of, repainted
 from ..structure.shapes.outside import OutsideRegion
@@ -45,6 +47,7 @@ _PERIODS_COVERED = 9  # a box this many periods tall covers the one that is mesh
 _ELEMENT_PHASE = 2.0  # the radians through which the wave turns across one element
 _ARC_ANGLE = {"E": 1.06, "H": 0.8}  # the radians of a curved interface that one element spans
 _SIZE_PER_REFINEMENT = 0.6  # the factor on those two for each finer mesh
+_FUNCTION_SIZE = 0.4  # in lattice constants, where a function gives the permittivity
 _SMOOTH_CORNER_SIZE = 0.1  # at a corner of an interface, for E_z, which is hardly singular there
 _DIPOLE_SIZE = 2e-3  # at a dipole in a lossless sample, which only its own near field needs
 _LEAST_DIPOLE_SIZE = 1e-5  # on smaller elements, rounding in that near field would hide its power
@@ -133,6 +136,11 @@ class Body:
             endless_before=tuple(before for before, _ in endless),
             period=period / self.scale,
         )
+        if cutout and (model := model_of(cutout.crystal)).profile:
+            self.media.varying = (
+                cutout.outline.epsilon,
+                partial(_function_at, model, self.center, self.scale),
+            )
         self._wavelength = wavelength / self.scale
         self.extent = self._extent(max(reach / self.scale, _LEAST_REACH))
         self._meshed: tuple[Sizing, Extent, Pieces] | None = None
@@ -181,6 +189,7 @@ class Body:
         sizing = Sizing(
             order=0,  # one mesh serves every order
             optical=factor * _ELEMENT_PHASE / (2 * math.pi * self.top * self.scale),
+            largest=factor * _FUNCTION_SIZE if self.media.varying else math.inf,
             arc_angle=factor * _ARC_ANGLE[self.field],
             corner_size=level.corner_size if self.field == "H" else _SMOOTH_CORNER_SIZE * factor,
         )
@@ -241,12 +250,18 @@ class Body:
                     f"the shapes, and the limit is {_MOST_UNKNOWNS:,}; use a smaller sample or a "
                     "larger tol"
                 )
-            space = OpenSpace(self.pieces(level), level.order, self.media.stiffness_tensors)
+            space = OpenSpace(self.pieces(level), level.order, self.media.filling)
             self._latest = (
                 level,
                 System(space, self.media, self.waves, self.scale, self.extent.reach),
             )
         return self._latest[1]
+
+
+def _function_at(model: Model, center: complex, scale: float, points: Complexes) -> Floats:
+    """A crystal's background function, at points in the solver's units."""
+    assert model.profile
+    return model.profile(model.lift(to_real(center + scale * points)))
 
 
 def _radius(shape: Shape) -> float:

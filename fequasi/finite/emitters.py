@@ -59,6 +59,7 @@ class Emitters:
         mesh, media = system.mesh, system.media
         self.elements, self.local = mesh.locate(points)
         self._material_id = mesh.material_id[self.elements]
+        self._factors = media.factors_at(points, self._material_id)
 
         steps = np.exp(2j * np.pi * (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS) * _ON_INTERFACE
         around = mesh.material_id[mesh.locate((points[:, None] + steps).ravel())[0]].reshape(
@@ -96,7 +97,10 @@ class Emitters:
         media = self._system.media
         if not self._orientation.slope:
             return np.ones(len(self._material_id[chosen]))
-        return media.weights(frequency)[0, self._material_id[chosen]] / media.outside(frequency)[1]
+        weights = (
+            media.weights(frequency)[0, self._material_id[chosen]] / media.outside(frequency)[1]
+        )
+        return weights / self._factors[chosen] if media.field == "H" else weights
 
     def loads(
         self, matrix: OpenMatrix, frequency: float, chosen: Ints | slice = slice(None)

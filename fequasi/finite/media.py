@@ -5,18 +5,19 @@ material therefore gets a *stand-in*: the permittivity of a dielectric in which 
 fast. The material ids of the mesh are those of the stand-ins, and lead back to the true materials.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from ..fem.equation import Field
+from ..fem.open.elements import Filling
 from ..structure.dispersion import Material, analytic_on, is_lossless, permittivity_at
 from ..structure.materials import Materials
 from ..structure.permittivity import Permittivity, as_matrix
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import Floats
+from ..support.types import Complexes, Floats, Ints
 
 _DISTINCTION = (
     1e-9  # each stand-in is raised by a different multiple of this share, so none are equal
@@ -34,6 +35,8 @@ class Media:
     materials: the stand-ins, which number the materials.
     true: the true permittivity of each id.
     background: the id of the endless medium.
+    varying: a material whose true permittivity is only a nominal one, with the function that gives
+        the real one at points x + iy of the mesh; None if every material is uniform.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class Media:
     ) -> None:
         """The first of the `permittivities` is the background's."""
         self.field, self.dim = field, dim
+        self.varying: tuple[Permittivity, Callable[[Complexes], Floats]] | None = None
         self.stand_ins = {
             value: _stand_in(value, frequencies, number)
             for number, value in enumerate(dict.fromkeys(permittivities))
@@ -103,13 +107,30 @@ class Media:
         return True
 
     @property
-    def stiffness_tensors(self) -> Floats | None:
+    def filling(self) -> Filling:
+        """What must be built into the elements' matrices."""
+        return Filling(
+            self.field, self._stiffness_tensors, self.factors_at if self.varying else None
+        )
+
+    @property
+    def _stiffness_tensors(self) -> Floats | None:
         """The tensor to build into each material's stiffness, where a number will not do."""
         if not self.materials.anisotropic or self.field == "E" or self.dim == 1:
             return None
         return np.array(
             [as_matrix(value if isinstance(value, tuple) else 1.0) for value in self.true]
         )
+
+    def factors_at(self, points: Complexes, material_id: Ints) -> Floats:
+        """The permittivity at some points, over that of their materials; one unless it varies."""
+        factors = np.ones(points.shape)
+        if self.varying:
+            nominal, function = self.varying
+            varies = np.broadcast_to(material_id == self.true.index(nominal), points.shape)
+            if varies.any():
+                factors[varies] = function(points[varies]) / np.asarray(nominal)
+        return factors
 
     def permittivities(self, frequency: complex) -> np.ndarray:
         """Each material's permittivity: numbers, or 3 x 3 tensors if any material is a tensor."""

@@ -47,7 +47,7 @@ class NearField:
         gradients[is_inside, : self.body.dim] = inner_gradients[..., 0]
         material_id[is_inside] = mesh.material_id[elements]
 
-        magnetic, electric, epsilon = self.vectors(values, gradients, material_id)
+        magnetic, electric, epsilon = self.vectors(places, values, gradients, material_id)
         shape = points.shape[:-1]
         return Fields(
             points,
@@ -57,11 +57,15 @@ class NearField:
         )
 
     def vectors(
-        self, values: Complexes, gradients: Complexes, material_id: Ints
+        self, places: Complexes, values: Complexes, gradients: Complexes, material_id: Ints
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """H, E and the permittivity at m points, from the field along z and its gradient."""
         equation = Equation(self.body.dim, self.body.field, in_plane=self.along)
-        epsilon = self.system.media.permittivities(self.frequency)[material_id]
+        media = self.system.media
+        epsilon = (
+            media.permittivities(self.frequency)[material_id].T
+            * media.factors_at(places, material_id)
+        ).T
         omega = self.system.omega(self.frequency)
         magnetic, electric = equation.fields(*equation.along_z(values, gradients), omega, epsilon)  # type: ignore[arg-type]
         return magnetic, electric, epsilon

@@ -33,7 +33,7 @@ from ..support.types import Bools, Complexes, Floats
 from . import forecast
 from .system import System
 
-_MODES_PER_CONTOUR = 100  # by Weyl's law; a window with more is divided, where that helps
+_MODES_PER_CONTOUR = 200  # by Weyl's law; a window with more is divided, where that helps
 # The most that `high` may be over `low`. One set of channels must serve the whole contour.
 _WIDEST_RATIO = 1.6
 _LEAST_WIDTH = 0.4  # of a contour, over its depth; closer sides would give nearly equal samples

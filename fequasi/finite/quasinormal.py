@@ -164,7 +164,10 @@ def _peak(field: NearField, densities: Floats) -> complex:
     for zoom in range(1, _ZOOMS + 2):
         values, slopes = field.matrix.values(field.solution, elements, local)
         gradients = np.pad(slopes[..., 0], [(0, 0), (0, 2 - mesh.basis.dim)])
-        _, electric, epsilon = field.vectors(values[:, 0], gradients, mesh.material_id[elements])
+        places = mesh.points(elements, local[:, None])[:, 0]
+        _, electric, epsilon = field.vectors(
+            places, values[:, 0], gradients, mesh.material_id[elements]
+        )
         displacement = (
             np.einsum("mij,mj->mi", epsilon, electric)
             if epsilon.ndim > 1

@@ -180,9 +180,15 @@ class Scatterer:
             gradients[is_inside, : len(slopes)] = np.transpose(slopes)
         weights = gradient_weights(system.media, frequency)
         bare_weights = weights[np.full(len(values), system.media.background)]
+        weights = weights[self._segment_materials]
+        if system.media.field == "H":
+            weights = (
+                weights
+                / system.media.factors_at(segment.points, self._segment_materials)[:, None, None]
+            )
         return np.array(
             [
-                segment.flux(values, gradients, weights[self._segment_materials]),
+                segment.flux(values, gradients, weights),
                 segment.flux(bare_values, bare_gradients, bare_weights),
             ]
         )

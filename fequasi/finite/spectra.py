@@ -94,7 +94,7 @@ def interpolated(
     widths = np.diff(frequencies)
     covered, hides_peak = np.zeros(len(widths)), np.zeros(len(widths), bool)
     accuracy = max(_ACCURACY_PER_TOL * tol * _ACCURACY_PER_LEVEL**earlier_levels, _BEST_ACCURACY)
-    for band, (fit, rough) in _fits(system, frequencies, measure, waves, accuracy):
+    for band, (fit, rough) in _fits(system, frequencies, measure, waves, accuracy, tol):
         inside = np.flatnonzero(band.holds(frequencies))
         rows, rough_rows = (
             each.column(-1, frequencies[inside])[:, :-_PROBES] for each in (fit, rough)
@@ -109,7 +109,12 @@ def interpolated(
 
 
 def _fits(
-    system: System, frequencies: Floats, measure: Measure, waves: WavesAt, accuracy: float
+    system: System,
+    frequencies: Floats,
+    measure: Measure,
+    waves: WavesAt,
+    accuracy: float,
+    tol: float,
 ) -> list[tuple[_Band, _Fit]]:
     """The bands that have a saturated fit, each with that fit."""
 
@@ -129,9 +134,14 @@ def _fits(
     def fit(band: _Band) -> _Fit | None:
         samples = np.array([band.samples[index] for index in range(_STEPS_PER_BAND + 1)])
         loewner = LoewnerFit(band.points, samples, accuracy)
-        return (
-            (loewner.function(), loewner.function(is_rough=True)) if loewner.is_saturated else None
-        )
+        if not loewner.is_saturated:
+            return None
+        functions = loewner.function(), loewner.function(is_rough=True)
+        # Halving the band costs fewer solves than taking many unsure frequencies one by one.
+        best, rough = (each.column(-1, frequencies[band.holds(frequencies)]) for each in functions)
+        differences, sizes = (np.linalg.norm(rows, axis=1) for rows in (best - rough, best))
+        unsure = (differences > tol * np.median(sizes)).sum()
+        return None if unsure > _STEPS_PER_BAND else functions
 
     fitted = []
     while bands:  # each round halves the bands, which soon hold too few frequencies

@@ -59,7 +59,7 @@ def layers(sample: Sample) -> tuple[Floats, Ints]:
 
 
 def pattern(cutout: Cutout) -> tuple[Floats, Floats, Ints]:
-    """The x and y of a grid over a level set's pattern, and the material ids, shape (y, x).
+    """The x and y of a grid over a cutout's pattern, and the material ids, shape (y, x).
 
     The id is -1 outside the outline.
     """
@@ -69,8 +69,7 @@ def pattern(cutout: Cutout) -> tuple[Floats, Floats, Ints]:
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     is_inside = region.contains(points)
     material_id = np.full(len(points), -1)
-    ids = np.arange(len(model.materials), dtype=float)
-    material_id[is_inside] = model.values_at(model.lift(points[is_inside]), ids)
+    material_id[is_inside] = model.contents_at(model.lift(points[is_inside]))[1]
     return x, y, material_id.reshape(len(y), len(x))
 
 

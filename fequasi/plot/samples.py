@@ -56,8 +56,10 @@ def structure(
     frequency = None if frequency is None else checks.positive("frequency", frequency)
     permittivities = [shape.epsilon for shape in sample.shapes]
     cutout = cutout_of(sample)
-    in_pattern = [m.permittivity for m in model_of(cutout.crystal).materials] if cutout else []
-    every = [sample.background, *permittivities, *filter(None, in_pattern)]
+    in_pattern = (
+        [m.permittivity or m.lowest for m in model_of(cutout.crystal).materials] if cutout else []
+    )
+    every = [sample.background, *permittivities, *in_pattern]
     materials, bounds = Materials.of_uniform(every), sample.bounds
     if materials.dispersive_ids:
         spacing = np.ptp(bounds, axis=0).max() / max(len(permittivities), 1) ** (1 / sample.dim)
@@ -90,12 +92,16 @@ def _typical_frequency(materials: Materials, spacing: float) -> float:
 def _draw_plane(
     ax: Axes, sample: Sample, background: float, of_shapes: Floats, of_pattern: Floats, label: str
 ) -> None:
-    """Fill the shapes, or the level set's pattern, given the number to draw for each material."""
+    """Fill the shapes, or a cutout's pattern, given the number to draw for each material."""
     import matplotlib as mpl
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import Normalize
 
-    numbers = np.concatenate([[background], of_shapes, of_pattern])
+    cutout = cutout_of(sample)
+    profile = model_of(cutout.crystal).profile if cutout else None
+    numbers = np.concatenate(
+        [[background], of_shapes, of_pattern, profile.range if profile else []]
+    )
     dielectrics = numbers[numbers > 0] if (numbers > 0).any() else np.ones(1)
     low, high = float(dielectrics.min()), float(dielectrics.max())
     scale = structures.blues_over(low, high)
@@ -109,9 +115,13 @@ def _draw_plane(
     artist = PolyCollection(outlines(sample.shapes), array=on_scale(of_shapes), lw=0)
     artist.set(cmap=colors, norm=norm, rasterized=len(of_shapes) > MOST_VECTOR_SHAPES)
     ax.add_collection(artist, autolim=False)
-    if cutout := cutout_of(sample):
+    if cutout:
         x, y, material_id = pattern(cutout)
         values = on_scale(np.append(of_pattern, background)[material_id])
+        if profile:
+            model = model_of(cutout.crystal)
+            varies = material_id == model.background
+            values[varies] = profile(model.lift(np.stack(np.meshgrid(x, y), axis=-1)[varies]))
         ax.pcolormesh(x, y, values, cmap=colors, norm=norm, rasterized=True)
     has_metal = bool((numbers <= 0).any())
     bar = ax.figure.colorbar(artist, ax=ax, shrink=0.8)

@@ -28,9 +28,9 @@ _PHYSICAL_SHAPES = Ball, Box, Ellipsoid, Polygon
 
 @dataclass(frozen=True, eq=False)
 class Cutout:
-    """The part of a crystal inside an outline. A level set has no centres, so it is cut like this.
+    """The part of a crystal inside an outline, for a level set or a background function.
 
-    outline: a shape whose permittivity is the crystal's background.
+    outline: a shape whose permittivity is the crystal's background, or stands for its function.
     """
 
     crystal: Crystal
@@ -105,14 +105,14 @@ class Sample(Shown):
     def _summary(self) -> Summary:
         size = " x ".join(f"{width:.4g}" for width in np.diff(self.bounds, axis=0)[0])
         size = f"{size} {self.unit or ''}".rstrip()
-        contents = "a level set's pattern" if self._cutout else counted(len(self.shapes), "shape")
+        contents = "a crystal's pattern" if self._cutout else counted(len(self.shapes), "shape")
         where = f"in a plane, {size} across" if self.dim == 2 else f"in a stack, {size} thick"
         facts = [f"background: {field_text(self.background)}"]
         return Summary(f"Sample of {contents} {where}", shape_rows(self.shapes), facts)
 
 
 def cutout_of(sample: Sample) -> Cutout | None:
-    """The part of a crystal that a sample holds, if it was cut from level sets."""
+    """The part of a crystal that a sample holds, if it has no list of shapes."""
     return sample._cutout
 
 

@@ -60,7 +60,7 @@ def test_outside_cuts_the_background_off_at_the_outline():
         (lambda: fq.sample(SQUARE), "either radius or outline"),
         (lambda: fq.sample(SQUARE, -1), "radius must be positive"),
         (lambda: fq.sample(SQUARE, 1e6), "too large"),
-        (lambda: fq.sample(fq.Crystal(np.eye(2), 2, [], lambda x: 2 + 0 * x[:, 0]), 2), "function"),
+        (lambda: fq.sample(fq.Crystal([[1]], 1, [], lambda x: 2 + 0 * x[:, 0]), 2), "function"),
     ],
 )
 def test_bad_input_is_refused(call, message):

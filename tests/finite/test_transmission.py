@@ -131,6 +131,24 @@ def test_a_level_set_strip_matches_the_same_layers():
     assert result.transmitted == pytest.approx(true, rel=1e-5)
 
 
+@pytest.mark.parametrize("polarization, in_stack", [("TM", "TE"), ("TE", "TM")])
+def test_a_background_function_matches_many_thin_layers(polarization, in_stack):
+    def rugate(points):
+        return 4 + 2 * np.sin(2 * np.pi * points[:, 0])
+
+    crystal = fq.Crystal(np.eye(2), 2, [], rugate)
+    result = fq.transmission(crystal, 0.27, (0.2, 2.2), 30, polarization)
+    middles = 0.2 + (np.arange(4000)[:, None] + 0.5) / 2000
+    judge = fq.reference.Stack(np.full(4000, 1 / 2000), rugate(middles), in_stack)
+    assert result.transmitted == pytest.approx(judge.transmission(0.27, degrees=30), rel=1e-5)
+
+    lit = fq.scatter(fq.sample(crystal, 0.8), 0.27, fq.Dipole((0.3, 0.1), (1, 1, 0)), polarization)
+    assert lit.fields(0, [(0.25, 0), (1, 0)]).epsilon == pytest.approx([6, 1])
+    corners = [(0.6, -0.4), (0.6, 0.5), (-0.5, 0.5), (-0.5, -0.4)]
+    leaving = sum(lit.power(corners[side - 1], corners[side]) for side in range(4))
+    assert leaving == pytest.approx(lit.purcell, rel=1e-3)
+
+
 def test_a_guided_resonance_between_two_frequencies_is_reported():
     weak = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.3, 2.0)])
     coarse = fq.transmission(weak, np.linspace(0.80, 0.98, 7), (0, 0), polarization="TE")

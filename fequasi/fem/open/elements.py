@@ -12,6 +12,7 @@ Eliminating the inner unknowns from a K + b M thus needs no solve, only a divisi
 a eigenvalue + b. The space of functions has not changed, so nothing is approximated.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -22,9 +23,9 @@ from ...mesh.open.mesh import OpenMesh
 from ...structure.permittivity import embedded_in_3d
 from ...support.machine.cores import in_parallel
 from ...support.numerics.arrays import to_real
-from ...support.types import Floats
+from ...support.types import Complexes, Floats, Ints
 from ..elements.simplex import LagrangeTriangle
-from ..equation import Equation
+from ..equation import Equation, Field
 from ..weak_forms.base import ElementMatrices
 from ..weak_forms.scalar import scalar_matrices
 
@@ -84,15 +85,27 @@ class Elements:
         return matrices, pivots
 
 
-def elements_of(mesh: OpenMesh, order: int, tensors: Floats | None) -> Elements:
-    """The elements of every tile of a mesh, in order.
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """The parts of a plane's permittivity that the numbers a and b cannot stand for.
 
-    tensors: for each material, the permittivity tensor to build into K, shape (materials, 3, 3);
-        or None if K needs none. Only H_z in a plane does.
+    field: the one along z.
+    tensors: for each material, the tensor to build into K, shape (materials, 3, 3); or None. Only
+        H_z needs any.
+    factors: gives a factor on the permittivity, from points and their materials; or None. A mesh
+        with such a factor has only one tile.
     """
+
+    field: Field
+    tensors: Floats | None
+    factors: Callable[[Complexes, Ints], Floats] | None
+
+
+def elements_of(mesh: OpenMesh, order: int, filling: Filling) -> Elements:
+    """The elements of every tile of a mesh, in order."""
     nodes = to_real(np.concatenate([tile.nodes for tile in mesh.tiles]))
     epsilon = np.ones((len(nodes), 1))
-    if tensors is not None:
+    if (tensors := filling.tensors) is not None:
         # All copies of a tile see the same tensors along their own axes, so the first one serves.
         frames = [
             embedded_in_3d(to_real(tile.rotated(np.array([1, 1j]))[0])) for tile in mesh.tiles
@@ -101,12 +114,19 @@ def elements_of(mesh: OpenMesh, order: int, tensors: Floats | None) -> Elements:
         epsilon = np.concatenate(
             [frame @ tensors[tile.material_id] @ frame.T for frame, tile in by_tile]
         )[:, None]
+    if filling.factors:
+        (tile,) = mesh.tiles
+        values, _ = mesh.basis.tabulate(LagrangeTriangle(order).quadrature()[0])
+        factors = filling.factors(tile.nodes @ values.T, tile.material_id[:, None])
+        epsilon = epsilon * factors.reshape(factors.shape + (1,) * (epsilon.ndim - 2))
     shared = int((lagrange(mesh.basis.dim, order).multi_indices == 0).any(axis=1).sum())
     matrices_of = _MATRICES[mesh.basis.dim]
 
     def some_elements(first: int) -> Elements:
         some = slice(first, first + _ELEMENTS_AT_ONCE)
-        return Elements.of(*matrices_of(mesh, order, nodes[some], epsilon[some]), shared)
+        return Elements.of(
+            *matrices_of(mesh, order, filling.field, nodes[some], epsilon[some]), shared
+        )
 
     parts = in_parallel(some_elements, range(0, len(nodes), _ELEMENTS_AT_ONCE))
     names = [field.name for field in fields(Elements)]
@@ -114,13 +134,13 @@ def elements_of(mesh: OpenMesh, order: int, tensors: Floats | None) -> Elements:
 
 
 def _triangle_matrices(
-    mesh: OpenMesh, order: int, nodes: Floats, epsilon: Floats
+    mesh: OpenMesh, order: int, field: Field, nodes: Floats, epsilon: Floats
 ) -> ElementMatrices:
-    return scalar_matrices(LagrangeTriangle(order), mesh.basis, Equation(2, "H"), nodes, epsilon)
+    return scalar_matrices(LagrangeTriangle(order), mesh.basis, Equation(2, field), nodes, epsilon)
 
 
 def _interval_matrices(
-    mesh: OpenMesh, order: int, nodes: Floats, epsilon: Floats
+    mesh: OpenMesh, order: int, field: Field, nodes: Floats, epsilon: Floats
 ) -> ElementMatrices:
     points, weights = roots_legendre(order + 1)
     values, slopes = lagrange(1, order).tabulate((points[:, None] + 1) / 2)

@@ -21,7 +21,7 @@ from ...mesh.open.mesh import OpenMesh, OpenTile
 from ...support.machine.limits import require_memory
 from ...support.types import Floats, Ints
 from .boundary import boundary_rule
-from .elements import elements_of
+from .elements import Filling, elements_of
 from .joints import Joints, Outlines
 
 _BYTES_PER_ELEMENT_ENTRY = 30  # for each entry of an element's matrix, with the copies made in use
@@ -115,8 +115,7 @@ class OpenSpace:
     boundary: the quadrature rule on the boundary.
     """
 
-    def __init__(self, pieces: Pieces, order: int, tensors: Floats | None) -> None:
-        """`tensors` is as for `elements_of`."""
+    def __init__(self, pieces: Pieces, order: int, filling: Filling) -> None:
         self.mesh = mesh = pieces.mesh
         self.order = order
         self.basis = lagrange(mesh.basis.dim, order)
@@ -128,7 +127,7 @@ class OpenSpace:
             f"a mesh of {mesh.first_elements[-1]:,} elements of order {order}",
             lambda _: "use a smaller sample, a lower frequency or a larger tol",
         )
-        self.elements = elements_of(mesh, order, tensors)
+        self.elements = elements_of(mesh, order, filling)
         self.shared = self.elements.stiffness.shape[1]
         self.condensed = {
             tile: CondensedTile.of(mesh.tiles[tile], joints, order)

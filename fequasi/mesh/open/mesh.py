@@ -113,7 +113,7 @@ class OpenMesh:
         return elements, local
 
     def points(self, elements: Ints, local: Floats) -> Complexes:
-        """The positions of the same m reference points in some elements; shape (elements, m)."""
+        """The positions of reference points, (m, d) or (elements, m, d); shape (elements, m)."""
         simplices, kind, shift = self._oriented
         positions = simplices.points(kind[elements], local) + shift[elements, None]
         return positions @ np.array([1, 1j])[: self.basis.dim]
