@@ -52,6 +52,10 @@ _SMOOTH_CORNER_SIZE = 0.1  # at a corner of an interface, for E_z, which is hard
 _DIPOLE_SIZE = 2e-3  # at a dipole in a lossless sample, which only its own near field needs
 _LEAST_DIPOLE_SIZE = 1e-5  # on smaller elements, rounding in that near field would hide its power
 
+# Near corners the error may fall by only a third from one level to the next, and is then twice the
+# change. `shapes` in validation/samples.py shows how much of this factor is used.
+_SINGULAR_CAUTION = 3.0
+
 # The margin between the shapes and the boundary. A wider one has more elements and fewer channels.
 # Its two shares are irrational, so that round numbers never make the closed mesh resonate exactly.
 _MARGIN_WAVELENGTHS = 2**-0.5  # in the background, at the top frequency
@@ -213,6 +217,15 @@ class Body:
     def coarse_mesh(self) -> OpenMesh:
         """A mesh that shows the interfaces, and that reaches at least as far as any finer one."""
         return self.pieces(LEVELS[1]).mesh
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether the field has an infinite slope at some corner of the latest mesh."""
+        return self.field == "H" and bool(self._meshed and self._meshed[-1].mesh.has_corners)
+
+    def caution(self) -> float:
+        """The factor from the change between two levels to the error of the finer one."""
+        return _SINGULAR_CAUTION if self.is_singular else 1.0
 
     def _require_meshable(self, sizing: Sizing) -> None:
         """Refuse a mesh with far too many elements, before any time is spent on it."""

@@ -108,7 +108,7 @@ def shares_of(
         is_examined = True
         return [shares for shares, _ in solved]
 
-    return refined(len(cases), solve, Shares.change_to, tol), hides_peak
+    return refined(len(cases), solve, Shares.change_to, tol, body.caution), hides_peak
 
 
 def _count(system: System, degrees: float, frequency: float) -> float:

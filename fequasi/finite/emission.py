@@ -112,7 +112,8 @@ def purcell_map(
     """The Purcell factor of a dipole at each of many points, at one frequency.
 
     For a spectrum at one point, use `scatter` with a `Dipole`. That also refines the mesh at the
-    dipole, which a map does not, so it is the better choice very near to a metal.
+    dipole, which a map does not, so it is the better choice near a lossy shape, where a map may not
+    converge.
 
     Args:
         sample: the `Sample`, such as one that `sample` has cut from a crystal.
@@ -153,7 +154,7 @@ def purcell_map(
             system = body.system(level)
             return list(_powers(system, frequency, Emitters(system, places[wanted], orientation)))
 
-        solved = refined(len(places), solve, _change, tol)
+        solved = refined(len(places), solve, _change, tol, body.caution)
 
     purcell, radiated = np.transpose([row[:2].real for row in solved.values])
     notes = accuracy_notes(solved, tol, "points")
@@ -177,9 +178,10 @@ def purcell_map(
 def _change(coarser: Complexes, finer: Complexes) -> float:
     if np.isnan(finer[0]):
         return 0.0
-    # A power changes twice as much as its waves do.
+    # A power changes twice as much as its waves do. And with no small elements at the dipole, its
+    # waves converge only about half as fast as those of `scatter`.
     return max(
-        relative_change(coarser[:2], finer[:2], TINY), 2 * wave_change(coarser[2:], finer[2:])
+        relative_change(coarser[:2], finer[:2], TINY), 4 * wave_change(coarser[2:], finer[2:])
     )
 
 

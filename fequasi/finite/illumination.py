@@ -110,6 +110,19 @@ class Illumination:
         directions, amplitudes = self._plane_waves(k, waves.top / k)
         return amplitudes @ waves.plane_waves(directions)
 
+    def carrier(self, frequency: float) -> complex:
+        """The amplitude with which the source arrives at the sample, in one of the lowest channels.
+
+        The phase of a distant source turns quickly with frequency. Divided by this amplitude, the
+        field changes only as fast as the sample itself makes it.
+        """
+        lowest = self.body.waves(1)
+        here, at_top = (
+            self.incident_amplitudes(self.wavevector(each)[0], lowest)
+            for each in (frequency, self.body.top)
+        )
+        return complex(here[np.abs(at_top).argmax()]) or 1.0
+
     def felt(self, k: float, waves: RadialWaves) -> Complexes:
         """What a dipole outside the mesh measures of each outgoing wave."""
         return self.orientation.measured(

@@ -3,7 +3,7 @@
 A *level* is a mesh and an order of elements. The first levels share one mesh, but for its
 corners, and each adds two to the order. The error then falls by a factor of ten to a thousand each
 time, so the change between two levels is nearly all the error of the coarser one. The result is
-that of the finer level, and its reported error is that change, which overstates it.
+that of the finer level, and its reported error is that change, which usually overstates it by far.
 """
 
 import warnings
@@ -75,11 +75,13 @@ def refined(
     solve: Callable[[Level, Ints], Sequence[Value]],
     change: Callable[[Value, Value], float],
     tol: float,
+    caution: Callable[[], float],
 ) -> Refined[Value]:
     """Solve some items, each at ever higher levels until its change is within the tolerance.
 
     solve: gives the values, at a level, of the items with these indices.
     change: the relative change from an item's coarser value to its finer one.
+    caution: gives the factor from that change to the error, once a level has been solved.
     """
     first = first_level(tol)
     with forecast.level(LEVELS[first].order, is_first=True):
@@ -97,7 +99,7 @@ def refined(
             obstacle = str(error)
             break
         for index, value in zip(wanted, finer, strict=True):
-            errors[index] = change(values[index], value)
+            errors[index] = caution() * change(values[index], value)
             values[index], levels[index] = value, number
     return Refined(values, errors, levels, obstacle)
 

@@ -44,6 +44,7 @@ _QUALITY_PER_TOL = 100
 _ROUNDING = 1e-13
 _FIT_BLUR = 1e-11  # likewise for a pole of the rational fit, before Newton's method sharpens it
 _LOWEST_QUALITY = 1.0  # a resonance of lower Q does not complete one oscillation
+_MOST_DIGITS = 9  # of a printed frequency
 _MOST_ROWS = 16  # of the printed table
 
 
@@ -163,7 +164,9 @@ class Resonances(Shown):
         rows: list[Row] = [
             {
                 "frequency": value_text(
-                    float(self.frequencies[index].real), float(self.errors[index]), most=9
+                    float(self.frequencies[index].real),
+                    float(self.errors[index]),
+                    most=_MOST_DIGITS,
                 ),
                 "Q": shown(self.qualities[index], self.quality_errors[index]),
                 "volume": f"{self.volumes[index]:.4g}",
@@ -284,7 +287,7 @@ def resonances(
     with on_cores(request.worker_count(workers)), forecast.solving(progress):
         body, misfit = window.body(sample, polarization)
         search = _Search(body, window)
-        solved = refined(1, search.at_level, _Listing.change_to, tol)
+        solved = refined(1, search.at_level, _Listing.change_to, tol, body.caution)
 
     (listing,) = solved.values
     frequencies = listing.frequencies
@@ -295,20 +298,17 @@ def resonances(
     )
     # A relative error in a permittivity moves a frequency by at most half as much.
     floors = (_ROUNDING * (1 + 1j) + misfit / 2) * frequencies.real
-    errors = np.abs(changes) + floors.real
-    quality_errors = errors / frequencies.real + (
-        np.abs(changes.imag) + floors.imag
-    ) / _half_widths(frequencies)
+    moves, widenings = body.caution() * np.abs([changes, changes.imag])
+    errors = moves + floors.real
+    quality_errors = errors / frequencies.real + (widenings + floors.imag) / _half_widths(
+        frequencies
+    )
     misses = (
         misfit.real / 2 / tol,
         misfit.imag / 2 * frequencies.real / (_QUALITY_PER_TOL * tol * _half_widths(frequencies)),
     )
     notes = _notes(solved, tol, misfit.real if (np.maximum(*misses) > 1).any() else 0.0)
-    if (
-        len(frequencies)
-        and body.field == "H"
-        and body.pieces(LEVELS[solved.levels[0]]).mesh.has_corners
-    ):
+    if len(frequencies) and body.is_singular:
         notes.insert(
             0, "E is infinite at a sharp corner, so these mode volumes depend on the mesh."
         )

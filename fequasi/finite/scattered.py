@@ -114,7 +114,10 @@ class Scatterer:
         counts: bool = False,
     ) -> Complexes:
         """The outputs, with the columns of `Lit`. The rows are the outgoing waves, a dipole's own
-        field, the field and its gradient at the segment's points in the mesh, and the probes."""
+        field, the field and its gradient at the segment's points in the mesh, and the probes.
+
+        With probes the outputs are for a fit, and the source's are divided by its `carrier`.
+        """
         lit = self._solve(frequency, waves, probes, counts)
         response = lit.response
         # The real part of a dipole's own field can be huge, and would drown the rest in a fit.
@@ -124,9 +127,13 @@ class Scatterer:
         if self._taps:
             values, gradients = response.matrix.values(response.solution(lit.drives), *self._taps)
             rows += [values, *gradients.swapaxes(0, 1)]
-        if probes is not None:
-            rows.append(response.green[response.channels :][: probes.shape[1]] @ lit.drives)
-        return np.vstack(rows)
+        if probes is None:
+            return np.vstack(rows)
+        outputs = np.vstack(
+            [*rows, response.green[response.channels :][: probes.shape[1]] @ lit.drives]
+        )
+        outputs[:, -1] /= self._illumination.carrier(frequency)
+        return outputs
 
     def outcome(self, frequency: float, outputs: Complexes, waves: RadialWaves) -> Outcome:
         """The powers, from the source's column of `measure` without the probes' rows."""
@@ -231,9 +238,9 @@ def outcomes(
         # A fit is unsure on a very narrow peak, and where the outputs are tiny, as deep in a gap.
         found = {}
         for index, (best_row, rough_row, waves) in fits.outputs.items():
-            best, rough = (
-                scatterer.outcome(float(chosen[index]), row, waves) for row in (best_row, rough_row)
-            )
+            frequency = float(chosen[index])
+            rows = illumination.carrier(frequency) * np.array([best_row, rough_row])
+            best, rough = (scatterer.outcome(frequency, row, waves) for row in rows)
             if (error := rough.change_to(best)) < _FIT_SHARE_OF_TOL * tol:
                 found[index] = replace(best, fit_error=error)
         others = [index for index in range(len(chosen)) if index not in found]
@@ -245,6 +252,6 @@ def outcomes(
             hides_peak &= not illumination.body.is_empty
         return [found[index] for index in range(len(chosen))]
 
-    result = refined(len(frequencies), solve, Outcome.change_to, tol)
+    result = refined(len(frequencies), solve, Outcome.change_to, tol, illumination.body.caution)
     assert hides_peak is not None
     return result, step_ends(frequencies, hides_peak)

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _PEAK_CURE = "Add frequencies there, or list the resonances with resonances()."
+_HALF_TURN = 180  # degrees
 _NO_POWER = 1e-12  # in units of the source's intensity; a smaller power is only rounding
 
 
@@ -335,7 +336,7 @@ def scatter(
         raise InputError(
             f"source must be a PlaneWave, a Beam or a Dipole, not {checks.brief(source)}"
         )
-    is_oblique = isinstance(source, PlaneWave) and bool(source.degrees % 180)
+    is_oblique = isinstance(source, PlaneWave) and bool(source.degrees % _HALF_TURN)
     polarization = request.polarization_of(polarization, sample.dim, is_oblique)
     tol = request.tolerance(tol)
     rising, which = np.unique(given, return_inverse=True)

@@ -215,6 +215,20 @@ def test_a_long_spectrum_takes_few_solves_and_matches_each_frequency(monkeypatch
     )
 
 
+@pytest.mark.parametrize("distance", [14.0, 80.0])
+def test_the_phase_of_a_distant_source_is_not_aliased_by_the_fit(distance):
+    """At a distance of 80, the phase turns once from each of the fit's samples to the next."""
+    sample, frequencies = (
+        fq.Sample([fq.Ball((distance, 0), 0.3, 9 + 1j)]),
+        np.linspace(0.3, 0.5, 90),
+    )
+    lit = fq.scatter(sample, frequencies, fq.PlaneWave(), "TM")
+    emitted = fq.scatter(sample, frequencies, fq.Dipole((0, 0)), "TM")
+    judges = [Multipoles(sample, frequency, "TM") for frequency in frequencies[::7]]
+    assert lit.extinction[::7] == pytest.approx([judge.widths(0)[0] for judge in judges], rel=1e-6)
+    assert emitted.purcell[::7] == pytest.approx([judge.purcell(0j) for judge in judges], rel=1e-7)
+
+
 @pytest.mark.parametrize("count", [6, 60])  # solved one by one, and interpolated
 def test_a_step_over_a_narrow_peak_is_reported(count):
     result = fq.scatter(RING, np.linspace(0.16, 0.195, count), fq.PlaneWave(), "TM")
