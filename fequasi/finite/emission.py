@@ -34,6 +34,9 @@ from .system import Response, System
 if TYPE_CHECKING:
     from xarray import Dataset
 
+# A lossy element beside a dipole absorbs some of its unresolved near field, so the power settles
+# unevenly from level to level. `rods` in validation/samples.py shows how much of this is used.
+_LOSSY_CAUTION = 3.0
 _DIPOLES_AT_ONCE = (
     200  # as ports of one elimination, whose cost grows as the square of their number
 )
@@ -154,7 +157,10 @@ def purcell_map(
             system = body.system(level)
             return list(_powers(system, frequency, Emitters(system, places[wanted], orientation)))
 
-        solved = refined(len(places), solve, _change, tol, body.caution)
+        def caution() -> float:
+            return max(body.caution(), _LOSSY_CAUTION if body.media.is_lossy.any() else 1.0)
+
+        solved = refined(len(places), solve, _change, tol, caution)
 
     purcell, radiated = np.transpose([row[:2].real for row in solved.values])
     notes = accuracy_notes(solved, tol, "points")

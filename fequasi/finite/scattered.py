@@ -30,7 +30,7 @@ from .spectra import interpolated
 # An absorption below this share of the extinction is lost in rounding, as is a power through a
 # segment below this share of the source's.
 _NOISE = 1e-9
-_FIT_SHARE_OF_TOL = 0.5  # a fitted outcome is used if its error is within this share of tol
+_FIT_CAUTION = 2.0  # a fit's error over its difference from the rough one, which may be no worse
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +241,7 @@ def outcomes(
             frequency = float(chosen[index])
             rows = illumination.carrier(frequency) * np.array([best_row, rough_row])
             best, rough = (scatterer.outcome(frequency, row, waves) for row in rows)
-            if (error := rough.change_to(best)) < _FIT_SHARE_OF_TOL * tol:
+            if (error := _FIT_CAUTION * rough.change_to(best)) < tol:
                 found[index] = replace(best, fit_error=error)
         others = [index for index in range(len(chosen)) if index not in found]
         found |= zip(others, forecast.solves(directly, others), strict=True)
