@@ -59,8 +59,8 @@ class Stack(Shown):
     Args:
         thickness: the thickness of each layer, shape (layers,), in any one length unit and in the
             order in which light meets them.
-        epsilon: the permittivity of each layer, shape (layers,): numbers or `Material`s. For a
-            complex refractive index, give (n + ik)^2.
+        epsilon: the permittivity of each layer, shape (layers,): each a number or a `Material`. For
+            a complex refractive index, give (n + ik)^2.
         polarization: "TM" (p) or "TE" (s). The two differ only at oblique incidence.
         in_plane: the wavevector along the layers, in units of 2 pi over the length unit.
         unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". A dispersive material with
