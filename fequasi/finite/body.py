@@ -57,7 +57,7 @@ _LEAST_DIPOLE_SIZE = 1e-5  # on smaller elements, rounding in that near field wo
 _SINGULAR_CAUTION = 3.0
 
 # The margin between the shapes and the boundary. A wider one has more elements and fewer channels.
-# Its two shares are irrational, so that round numbers never make the closed mesh resonate exactly.
+# Both shares are irrational, so that round numbers never make the closed mesh resonate exactly.
 _MARGIN_WAVELENGTHS = 2**-0.5  # in the background, at the top frequency
 _MARGIN_REACHES = math.pi / 3  # of a small sample's radius, or of a strip's period, at the most
 _LEAST_MARGIN = 0.02  # of a sample's radius, which keeps the channels few round a very large one

@@ -69,7 +69,7 @@ class Response:
         )
 
     def log_determinant(self) -> complex:
-        """That of A - B D B^T, on the branch of linalg/ports/determinants.py. This needs `counts`.
+        """log det(A - B D B^T), on the branch of linalg/ports/determinants.py. Needs `counts`.
 
         The determinant is det A det(1/D - H) det D. The first two matrices are dissipative, and so
         is the conjugate of D.

@@ -32,7 +32,7 @@ def is_dispersive(value: Permittivity) -> bool:
 
 
 def in_unit(value: Permittivity, unit: str | None) -> Permittivity:
-    """The same material with frequencies in 1/unit. If either has no unit, nothing changes."""
+    """A material with its frequencies in 1/unit. If either has no unit, nothing changes."""
     law = value.epsilon if isinstance(value, Material) else None
     if not isinstance(law, Law) or unit is None or law.unit in (None, unit):
         return value
