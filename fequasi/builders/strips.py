@@ -23,16 +23,12 @@ from ..support.numerics.arrays import OFF_FACES
 from ..support.types import Bools, Floats
 from .samples import ON_OUTLINE, background_of, cut
 
-_LONGEST_PERIOD = (
-    2000  # in units of the lattice constant; no strip with a longer one could be solved
-)
+_LONGEST_PERIOD = 2000  # in lattice constants; no strip with a longer one could be solved
 # R_x and R_perp must be below this share of the unit cell. A larger step could change which of the
 # separate layers of perpendicular space a site is in, as in the Penrose tiling.
 _LARGEST_MISMATCH = 0.35
 _NO_MISMATCH = 1e-9  # in units of the cell; a vector this near to the y axis is a true period
-_LEAST_GROWTH = (
-    1.5  # each approximant is at least this much longer than the last, so that it differs
-)
+_LEAST_GROWTH = 1.5  # each approximant is this much longer than the last, so that it differs
 
 
 @dataclass(frozen=True, eq=False)

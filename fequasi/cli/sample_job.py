@@ -103,11 +103,11 @@ class SampleJob(BaseJob):
         check_jobs(self.document)
         self._settings: Record = {}
         self._units: dict[str, str | None] = {}
-        solve, own = self.document.table("solve"), self.document.table(name)
+        solve, job_table = self.document.table("solve"), self.document.table(name)
         self._take({key: solve.get(key) for key in _SHARED_KEYS if key in solve})
-        from_table = {key: own.get(key) for key in own if key not in self._swept}
+        from_table = {key: job_table.get(key) for key in job_table if key not in self._swept}
         if "outside" in from_table:
-            from_table["outside"] = read_permittivity(own, "outside")
+            from_table["outside"] = read_permittivity(job_table, "outside")
         self._take({"unit": solve.get("unit")} | from_table)
         flags = {key: getattr(args, key, None) for key in JOB_FLAGS[name]}
         for key in ("frequencies", "degrees"):  # each word gave a list of numbers

@@ -52,11 +52,11 @@ class Outcome:
 
     def change_to(self, finer: "Outcome") -> float:
         """The largest relative change from this outcome to a finer one."""
-        applies = ~np.isnan(finer.widths).all()  # a source has either widths or an emission
-        old, new = (each.widths if applies else each.emission for each in (self, finer))
+        has_widths = ~np.isnan(finer.widths).all()  # a source has either widths or an emission
+        old, new = (each.widths if has_widths else each.emission for each in (self, finer))
         changes = [
             wave_change(self.outgoing, finer.outgoing),
-            relative_change(old, new, _NOISE * new[0] * applies + TINY),
+            relative_change(old, new, _NOISE * new[0] * has_widths + TINY),
             relative_change(self.through, finer.through, _NOISE),
             finer.fit_error,
         ]

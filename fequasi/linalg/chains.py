@@ -184,7 +184,7 @@ class Chains:
         self.cost = len(block.stiffness) + sum(len(earlier) for earlier, _ in self._rounds)
 
     def with_block(self, block: Block) -> "Chains":
-        """The same chains with other matrices for each kind of piece, and with no factors."""
+        """A copy of these chains with the block's matrices, which is not yet factorised."""
         chains = copy(self)
         chains._block, chains._factors = block, None
         chains._partial_fractions = _partial_fractions_of(block)

@@ -90,7 +90,7 @@ class Strips(Scheme[StripSpace]):
             )
         if wave.polarization is None:
             self._require_equal_polarizations(is_oblique)
-        # Of the two equal problems at normal incidence, only that for E can hold a metal.
+        # At normal incidence TE and TM have equal modes, but only TE can be solved with a metal.
         either = "TE" if model.materials.dispersive_ids else "TM"
         polarization = either if wave.polarization is None else wave.polarization
         equation = Equation(

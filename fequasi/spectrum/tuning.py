@@ -225,7 +225,7 @@ def _refusal(
     further = _obstacles(model, demands, [low, high, reach])
     ranges = map(_with_margins, ranges_between(further, reach))
     usable = [span for span in ranges if span.low < span.high]
-    # Of a range that overlaps the window, only the overlap is of interest.
+    # A usable range of frequencies that overlaps the user's window is cut down to that window.
     overlaps = [
         replace(span, low=max(span.low, low), high=min(span.high, high))
         for span in usable
