@@ -60,7 +60,7 @@ class Extras(TypedDict, total=False):
     length_scale: float | None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Crystal(Shown):
     """A photonic crystal or quasicrystal: shapes that repeat on a lattice in n dimensions.
 
@@ -86,6 +86,9 @@ class Crystal(Shown):
         unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". The name changes no
             length. It labels plots, and lets them and the command line convert to wavelengths and
             THz. A dispersive material with a unit of its own is converted to this one.
+        length_scale: the size a of the structure's features, in the length unit, which sets the
+            default tolerances and mesh sizes. By default a is the lattice constant. Give the
+            spacing of the shapes if one cell holds many of them.
 
     Example:
         >>> import numpy as np
@@ -106,21 +109,30 @@ class Crystal(Shown):
     unit: str | None = field(default=None, kw_only=True)
     _extras: Extras = field(default_factory=lambda: Extras(), kw_only=True, repr=False)
 
-    # The user may pass wider types than the fields have, such as lists for arrays. Type checkers
-    # learn that from this `__init__`, which does not exist at run time.
     if TYPE_CHECKING:
         _model: Model = field(init=False)
 
-        def __init__(
-            self,
-            lattice: ArrayLike,
-            dim: int,
-            shapes: Iterable[Shape] = (),
-            background: Background | Material = 1.0,
-            *,
-            offset: ArrayLike | None = None,
-            unit: str | None = None,
-        ) -> None: ...
+    # Written out, because `length_scale` must not be a field: `dataclasses.replace` would then
+    # carry the scale that was derived from one lattice over to another.
+    def __init__(
+        self,
+        lattice: ArrayLike,
+        dim: int,
+        shapes: Iterable[Shape] = (),
+        background: Background | Material = 1.0,
+        *,
+        offset: ArrayLike | None = None,
+        unit: str | None = None,
+        length_scale: float | None = None,
+        _extras: Extras | None = None,
+    ) -> None:
+        extras = _extras or Extras()
+        if length_scale is not None:
+            extras = extras | Extras(length_scale=checks.positive("length_scale", length_scale))
+        given = {"lattice": lattice, "dim": dim, "shapes": shapes, "background": background}
+        for name, value in (given | {"offset": offset, "unit": unit, "_extras": extras}).items():
+            object.__setattr__(self, name, value)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         """Check the arguments, replace each by its standard form, and make the model."""
