@@ -197,7 +197,7 @@ def _block(titles: list[str], rows: list[_Row], separator: str, source: str) -> 
         if math.inf in map(abs, row_values):
             raise InputError(f"{source}, line {row.line}: a number is too large")
     headings = [cells for title in titles if (cells := _heading(title, separator, is_used))]
-    is_whole = all(cell.isdecimal() or not cell for row in rows for cell in row.cells)
+    is_whole = all(cell.lstrip("-").isdecimal() or not cell for row in rows for cell in row.cells)
     lines = np.array([row.line for row in rows])
     return Block(values[:, is_used], lines, titles, headings, separator == "," and is_whole)
 
