@@ -9,8 +9,7 @@ from functools import partial
 
 from .. import plot
 from ..files.catalogue import CATALOGUE, template
-from ..files.sample_tables import build_sample
-from ..files.structure import build_crystal
+from ..files.sample_tables import build_structure
 from ..structure.crystal import Crystal, model_of
 from ..superspace.local_patterns import local_patterns
 from ..support.errors import InputError
@@ -87,15 +86,14 @@ def new(args: argparse.Namespace) -> None:
     stem = path.stem.lower()
     template_name = args.like or (stem if stem in (*CATALOGUE, "sample") else "crystal")
     write_bytes(path, template(template_name))
-    command = "resonances" if template_name == "sample" else "gaps"
+    command = "resonances" if template_name in ("sample", "from_points") else "gaps"
     print(f"Wrote {path}. Edit it, then run: fequasi {command} {path}")
 
 
 def preview(args: argparse.Namespace) -> None:
     """Draw the structure, without solving anything."""
     suffix(writable(args.output), PICTURE_SUFFIXES)
-    document = BaseJob(args).document
-    structure = build_sample(document) if "sample" in document else build_crystal(document)
+    structure = build_structure(BaseJob(args).document)
     pictures = _preview_pictures(structure) if isinstance(structure, Crystal) else [plot.structure]
 
     def draw(*panels: object) -> None:

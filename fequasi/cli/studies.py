@@ -1,6 +1,7 @@
 """The commands `converge` and `sweep`. The docstring of each is its line in `--help`."""
 
 import argparse
+import json
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -169,6 +170,9 @@ def sweep(args: argparse.Namespace) -> int:
         if flag not in allowed and getattr(args, flag) is not None:
             case = f"with --job {args.job}" if args.job else "without --job"
             raise InputError(f"--{flag.replace('_', '-')} has no meaning {case}")
+    # A change may be incomplete until --vary gives its value.
+    changes = [name for name in grid if name.startswith("changes.")]
+    args.set = [*args.set, *(f"{name}={json.dumps(grid[name][0])}" for name in changes)]
     if args.job:
         return _sweep_samples(SampleJob(args, args.job, grid), grid)
     job = Job(args, grid)

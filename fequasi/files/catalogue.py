@@ -1,7 +1,8 @@
 """The catalogue: the builders that structure files and the command line know by name.
 
-A builder is a function that returns a `Crystal`, such as `fibonacci` or `penrose`. Each has a
-template, a commented structure file in the folder `templates`, which `fequasi new` copies.
+A builder is a function that returns a `Crystal`, such as `fibonacci` or `penrose`, or perhaps a
+`Sample`, as `from_points` does with no lattice. Each has a template, a commented structure file in
+the folder `templates`, which `fequasi new` copies.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,11 @@ from ..builders.stacks import cut_angle, fibonacci
 from ..builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
 from ..builders.words import stack
 from ..structure.crystal import Crystal
+from ..structure.sample import Sample
 from .images import pixel_map
+from .points import from_points
 
-_BUILDERS: tuple[Callable[..., Crystal], ...] = (
+_BUILDERS: tuple[Callable[..., Crystal | Sample], ...] = (
     # Stacks of layers
     fibonacci,
     cut_angle,
@@ -30,6 +33,7 @@ _BUILDERS: tuple[Callable[..., Crystal], ...] = (
     moire,
     interference,
     pixel_map,
+    from_points,
     # Solids
     icosahedral,
 )

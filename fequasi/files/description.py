@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import asdict, fields
 
 from ..structure.crystal import Crystal, model_of
+from ..structure.defects import shift_of
 from ..structure.formulas import FORMULAS
 from ..structure.model import Defect, Model
 from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region
@@ -118,12 +119,14 @@ def _describe_function(
 
 
 def _describe_defect(defect: Defect, model: Model) -> Record:
-    """A point defect's table. `shape` and `cell` name the copy, and `near` is its centre."""
+    """A point defect's table. `shape` and `cell` name the copy, and `near` was its centre."""
     shape_center, _ = model.regions[defect.shape].bounds()
     center = shape_center + defect.cell @ model.lattice
     table = {"near": center[: model.dim].tolist(), "shape": defect.shape, "cell": defect.cell}
     if defect.replacement:
         table |= {"radius": defect.replacement.radius, "epsilon": defect.replacement.epsilon}
+    if (shift := shift_of(model, defect)).any():
+        table["shift"] = shift.tolist()
     return table
 
 

@@ -243,5 +243,10 @@ def _with_value(node: object, steps: list[str], value: object, path: str) -> obj
     if not isinstance(node, Mapping):
         raise InputError(f"'{path}' names nothing in the structure; lists count from 0")
     entries = {key.lower(): item for key, item in node.items()}
-    entries[step] = _with_value(entries.get(step, {}), later_steps, value, path)
+    child = entries.get(step, {})
+    if step == "changes" and later_steps[:1] and later_steps[0].isdecimal():
+        # The next free number starts a new table, so that changes need no file.
+        child = child if isinstance(child, list) else [child] * bool(child)
+        child = [*child, {}] if int(later_steps[0]) == len(child) else child
+    entries[step] = _with_value(child, later_steps, value, path)
     return entries

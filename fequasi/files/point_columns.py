@@ -92,7 +92,7 @@ def _useful_names(table: PointTable) -> list[str]:
     for column, (name, role) in enumerate(zip(table.names, roles, strict=True)):
         values = table.values[:, column]
         if role == "radius" and name.strip().lower()[:2] != "ra" and len(values) > 2:
-            if np.allclose(values, np.hypot(abs(x), abs(y)), rtol=_POLAR_TOLERANCE, atol=0):
+            if np.allclose(values, np.hypot(x.real, y.real), rtol=_POLAR_TOLERANCE, atol=0):
                 names[column] = ""
         elif role == "index" and "refr" not in name.lower():
             if _is_row_numbers(table, column, is_before_x=column < roles.index("x")):
@@ -240,9 +240,8 @@ def _permittivities(table: PointTable, values: dict[str, Scalars]) -> Scalars | 
     """The permittivities, from a column of them or of refractive indices, with any loss."""
     if "index" in values:
         if (is_bad := values["index"].real <= 0).any():
-            raise InputError(
-                f"{table.row_name(int(is_bad.argmax()))} has a refractive index that is not positive"
-            )
+            row_name = table.row_name(int(is_bad.argmax()))
+            raise InputError(f"{row_name} has a refractive index that is not positive")
         extinction = np.nan_to_num(values.get("extinction", 0.0))
         return (values["index"] + 1j * extinction) ** 2
     if "epsilon" in values:

@@ -6,6 +6,7 @@ decides what they mean, and builders/points.py puts a rod or a sphere on each po
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TypeVar, overload
 
@@ -18,7 +19,7 @@ from ..builders.site_values import is_list, lists_permittivities, permittivities
 from ..structure.crystal import Crystal
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.sample import Sample
-from ..support.errors import InputError, TooLargeError, warn_of_structure
+from ..support.errors import InputError, TooLargeError
 from ..support.types import FileName, Scalars
 from ..support.units import length_unit
 from .point_columns import points_in
@@ -90,7 +91,7 @@ def from_points(
         cube root of the volume.
 
     Warns:
-        AccuracyWarning: if `radius` or `epsilon` goes unused, because a column gives other values.
+        UserWarning: if `radius` or `epsilon` goes unused, because a column gives other values.
 
     Example:
         >>> import fequasi as fq
@@ -117,7 +118,7 @@ def from_points(
         materials = _merged("epsilon", table, own_permittivities, given_permittivities, is_listed)
         require_distinct(found.centers, cell, max(radii), table.row_name)
     except InputError as error:
-        raise InputError(f"{points}: {error}" if is_file_name(points) else str(error)) from None
+        raise InputError(f"{points!s}: {error}" if is_file_name(points) else str(error)) from None
     return structure_on_points(found.centers, radii, materials, background, cell, found.unit)
 
 
@@ -163,7 +164,7 @@ def _merged(
                 "the argument, or pass columns= with '-' for that column"
             )
         if differs and None not in column:
-            warn_of_structure(
+            warnings.warn(
                 f"The argument {name} is not used, because a column gives each point its own. "
                 "Leave out the argument, or pass columns= with '-' for that column.",
                 stacklevel=3,

@@ -2,7 +2,7 @@
 
 docs/reference/structure-files.md describes the format. If the file describes a crystal, [sample]
 says which part to cut from it. Tables of [[sample.shapes]] add shapes to that part; in a file with
-no crystal, they are the whole sample.
+no crystal, they are the whole sample. Points with no lattice are a sample without that table.
 """
 
 from __future__ import annotations
@@ -10,14 +10,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..builders.samples import sample as cut_sample
+from ..structure.crystal import Crystal, model_of
 from ..structure.sample import Sample, cutout_of
 from ..structure.shapes import Shape
 from ..support import checks
 from ..support.types import FileName
+from .arguments import with_changes
 from .document import Table, read_document
 from .materials.stored import check_named_materials, read_permittivity
 from .sources import build_source
-from .structure import COMMON_KEYS, SOLVE_KEYS, build_crystal, build_shape, has_crystal
+from .structure import COMMON_KEYS, SOLVE_KEYS, build_shape, build_unchanged, has_crystal
 
 _CUTTING_KEYS = ("radius", "outline", "center", "outside")
 _SPECTRUM_KEYS = ("window", "count", "frequencies", "unit", "polarization", "tol")
@@ -31,7 +33,7 @@ JOB_KEYS = {
 
 
 def read_sample(path: FileName) -> Sample:
-    """Read a finite sample from a structure file that has the table [sample].
+    """Read a finite sample from a structure file with [sample], or with points and no lattice.
 
     The command `fequasi new sample` writes a commented file to start from.
 
@@ -59,11 +61,39 @@ def check_jobs(document: Table) -> None:
     build_source(document.table("source"))
 
 
+def build_structure(document: Table) -> Crystal | Sample:
+    """The sample that a file describes if it has one, and otherwise its crystal."""
+    if "sample" in document:
+        return build_sample(document)
+    return with_changes(build_unchanged(document), document)
+
+
 def build_sample(document: Table) -> Sample:
     """The sample that the top-level table of a structure file describes."""
-    is_cut = has_crystal(document) or "sample" not in document
-    start = _cut_from_crystal(document) if is_cut else _empty_sample(document)
     table = document.table("sample")
+    if not has_crystal(document) and "sample" in document:
+        return with_changes(_with_shapes(_empty_sample(document), table, "dim" in table), document)
+    whole = build_unchanged(document)
+    if isinstance(whole, Sample):
+        for key in table:
+            if key != "shapes":
+                raise table.error(
+                    key,
+                    f"'{key}' does not go with points that have no lattice, which are a "
+                    "finite sample already",
+                )
+        return with_changes(_with_shapes(whole, table), document)
+    # A periodic crystal would repeat each change, which is meant only if the user says how often.
+    model = model_of(whole)
+    is_repeated = any("repeat" in change for change in document.tables("changes"))
+    is_cut_off = model.dim == 2 and (model.level_sets or model.profile)
+    if model.dim == 1 or (model.ordinary and not is_repeated and not is_cut_off):
+        return with_changes(_with_shapes(_cut(whole, document), table), document)
+    return _with_shapes(_cut(with_changes(whole, document), document), table)
+
+
+def _with_shapes(start: Sample, table: Table, has_dim: bool = True) -> Sample:
+    """A sample with any [[sample.shapes]] added. Unless it `has_dim`, they say what that is."""
     if "shapes" not in table:
         return start
     if cutout_of(start):
@@ -71,7 +101,7 @@ def build_sample(document: Table) -> Sample:
             "shapes", "shapes cannot be added to a sample that is cut from a level set"
         )
     shapes = list(start.shapes)
-    dim = start.dim if is_cut or "dim" in table else None
+    dim = start.dim if has_dim else None
     for shape_table in table.tables("shapes"):
         with shape_table.locating_errors():
             added = _shapes(shape_table)
@@ -82,8 +112,9 @@ def build_sample(document: Table) -> Sample:
         return Sample(shapes, start.background, unit=start.unit, dim=dim)
 
 
-def _cut_from_crystal(document: Table) -> Sample:
-    crystal, table = build_crystal(document), document.table("sample")
+def _cut(crystal: Crystal, document: Table) -> Sample:
+    """The part of a crystal that the table [sample] asks for."""
+    table = document.table("sample")
     if "sample" not in document:
         raise document.error(
             None,

@@ -3,7 +3,8 @@
 docs/reference/structure-files.md describes the format.
 
 A file starts from one of three sources: a builder of the `catalogue`, a `mesh`, or a bare
-`lattice`. Tables of [[shapes]] and then of [[defects]] may be added to the first or the last.
+`lattice`. Tables of [[shapes]], then of [[defects]] and then of [[changes]] may be added to the
+first or the last.
 
 The keys of most tables are simply the arguments of the function or class that the table stands for,
 and are read from its signature. A new argument of a builder or a shape thus needs no change here.
@@ -12,24 +13,27 @@ A saved result describes its crystal with the same keys, so loading one also com
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 
 from ..builders.stacks import defect_strip
-from ..structure.crystal import Crystal, require_fit, with_extras
-from ..structure.defects import defect_at, point_defect
+from ..structure.crystal import Crystal, model_of, require_fit, with_extras
+from ..structure.defects import defect_on, point_defect, with_defects
 from ..structure.formulas import FORMULAS, Function
 from ..structure.functions import Background
+from ..structure.model import Defect, Model
+from ..structure.sample import Sample
 from ..structure.shapes import SHAPES, Extrusion, Moving, Shape, Window, region_of
 from ..structure.tilings.catalogue import TILINGS
 from ..structure.tilings.on_sites import OnSites
 from ..support import checks
 from ..support.errors import InputError
-from ..support.types import FileName, Record
+from ..support.types import FileName
+from ..support.units import length_unit
+from .arguments import keys_of, read_arguments, with_changes
 from .catalogue import CATALOGUE
 from .description import SUPERSPACE_KEYS
 from .document import Table, read_document
@@ -57,7 +61,7 @@ SOLVE_KEYS = (
 # The tables for a finite sample, its source and its jobs, which sample_tables.py reads.
 _SAMPLE_KEYS = ("sample", "source", "scatter", "transmission", "resonances", "purcell")
 # Top-level keys that any file may have.
-COMMON_KEYS = ("unit", "solve", "materials", *_SAMPLE_KEYS)
+COMMON_KEYS = ("unit", "solve", "materials", "changes", *_SAMPLE_KEYS)
 # The further top-level keys that go with each source. A file's source is the first of the three
 # that it has as a key; "mesh" precedes "lattice", since a mesh may come with its lattice.
 _KEYS_BY_SOURCE = {
@@ -76,8 +80,8 @@ _KEYS_BY_SOURCE = {
 }
 # Arguments of builders that take a crystal. Each may be a table with the keys of a whole file.
 _CRYSTAL_KEYS = ("first", "second", "tiling")
-# Keys whose value is a material.
-_MATERIAL_KEYS = ("epsilon", "index", "background", "eps_a", "eps_b")
+# Arguments of builders that may name a file, relative to the structure file.
+_FILE_KEYS = ("pixels", "points")
 # How far a lattice may differ from a tiling's, in units of the tiles' edge. The tiling's acceptance
 # windows fit only its exact lattice, so this allows for no more than rounding.
 _LATTICE_TOLERANCE = 1e-12
@@ -107,16 +111,38 @@ def read_structure(path: FileName) -> Crystal:
 
 def build_crystal(document: Table) -> Crystal:
     """The crystal that the top-level table of a structure file describes."""
+    crystal = build_unchanged(document)
+    if isinstance(crystal, Sample):
+        raise document.error(
+            "catalogue",
+            "points with no lattice are a finite sample, and no crystal; give lattice beside "
+            "points, or use read_sample or one of the commands scatter, resonances and purcell",
+        )
+    return with_changes(crystal, document)
+
+
+def build_unchanged(document: Table, outer_unit: str | None = None) -> Crystal | Sample:
+    """What a file's source gives, with its [[shapes]] and [[defects]] but not its [[changes]].
+
+    outer_unit: for a table that stands for a builder's argument, the length unit round it.
+    """
     source = _source_of(document)
     document.table("solve").check_keys(SOLVE_KEYS)
     check_named_materials(document)
-    readers = {"catalogue": _from_catalogue, "mesh": _from_mesh, "lattice": _from_lattice}
     with document.locating_errors():
-        crystal = readers[source](document)
+        unit = _unit(document)
+        if source == "catalogue":
+            crystal = _from_catalogue(document, unit, outer_unit)
+        else:
+            crystal = _from_mesh(document) if source == "mesh" else _from_lattice(document)
+        if isinstance(crystal, Sample):
+            _refuse_keys_of_crystals(document)
+            return crystal
         if "offset" in document and "offset" in document.table("parameters"):
             raise InputError("offset is given twice, here and under [parameters]")
         offset = document.get("offset", crystal.offset)
-        crystal = replace(crystal, unit=document.get("unit"), offset=offset)
+        if unit not in (None, crystal.unit) or "offset" in document:
+            crystal = replace(crystal, unit=unit or crystal.unit, offset=offset)
 
     shapes = list(crystal.shapes)
     for table in document.tables("shapes"):
@@ -126,12 +152,37 @@ def build_crystal(document: Table) -> Crystal:
             require_fit("this shape", shape, crystal.dim, crystal.ndim)
             region_of(shape).on_lattice(crystal.lattice, crystal.dim)
         shapes.append(shape)
-    crystal = replace(crystal, shapes=shapes)
+    if "shapes" in document:
+        crystal = replace(crystal, shapes=shapes)
+    return _with_defect_tables(crystal, document.tables("defects"))
 
-    for table in document.tables("defects"):
-        with table.locating_errors():
-            crystal = _with_defect(crystal, table)
-    return crystal
+
+def _unit(document: Table) -> str | None:
+    """The length unit, which may stand at the top, under [parameters], or alike in both places."""
+    units = []
+    for table in (document, document.table("parameters")):
+        if table.get("unit") is not None:
+            with table.locating_errors("unit"):
+                units.append(length_unit("unit", table.get("unit")))
+    if len(set(units)) > 1:
+        raise document.error(
+            "unit", f"unit is '{units[0]}' here, but '{units[1]}' under [parameters]; keep one"
+        )
+    return units[0] if units else None
+
+
+def _refuse_keys_of_crystals(document: Table) -> None:
+    """Refuse what only a crystal can have, in a file whose builder has made a sample."""
+    cures = {
+        "shapes": "write [[sample.shapes]]",
+        "defects": "write [[changes]]",
+        "offset": "remove it",
+    }
+    for key, cure in cures.items():
+        if key in document:
+            raise document.error(
+                key, f"'{key}' needs a lattice, and these points have none; {cure}"
+            )
 
 
 def has_crystal(document: Table) -> bool:
@@ -159,18 +210,26 @@ def _source_of(document: Table) -> str:
     return source
 
 
-def _from_catalogue(document: Table) -> Crystal:
-    """The crystal of the builder that `catalogue` names, with the arguments in [parameters]."""
+def _from_catalogue(document: Table, unit: str | None, outer_unit: str | None) -> Crystal | Sample:
+    """The structure of the builder that `catalogue` names, with the arguments in [parameters]."""
     builder = CATALOGUE[checks.choice("catalogue", document.get("catalogue"), CATALOGUE)]
     parameters = document.table("parameters")
-    parameters.check_keys(*keys_of(builder))
+    allowed, required = keys_of(builder)
+    parameters.check_keys([*allowed, "unit"], required)
     with parameters.locating_errors():
-        arguments = _arguments(parameters)
+        takes_points = "points" in allowed
+        arguments = read_arguments(parameters, lists_materials=takes_points)
+        arguments.pop("unit", None)
+        # Points are converted from the unit in their heading, so they need the outer unit too.
+        if "unit" in allowed and (unit or takes_points):
+            arguments["unit"] = unit or outer_unit
         for key in _CRYSTAL_KEYS:
             if isinstance(arguments.get(key), dict):
-                arguments[key] = build_crystal(parameters.table(key))
-        if isinstance(arguments.get("pixels"), str):
-            arguments["pixels"] = document.path_beside(arguments["pixels"])
+                table = parameters.table(key)
+                arguments[key] = with_changes(build_unchanged(table, unit or outer_unit), table)
+        for key in _FILE_KEYS:
+            if isinstance(arguments.get(key), str):
+                arguments[key] = document.path_beside(arguments[key])
         return builder(**arguments)
 
 
@@ -238,7 +297,7 @@ def build_shape(table: Table) -> Shape:
     shape_class = SHAPES[checks.choice("type", table.get("type"), SHAPES)]
     allowed, required = keys_of(shape_class)
     table.check_keys(["type", *allowed, *SUPERSPACE_KEYS], required)
-    arguments = _arguments(table, needs_material=True)
+    arguments = read_arguments(table, needs_material=True)
     if "function" in table:
         arguments["function"] = _formula(table.table("function"))
     shape = shape_class(**{key: arguments[key] for key in allowed if key in arguments})
@@ -255,23 +314,37 @@ def _in_superspace(shape: Shape, table: Table) -> Shape:
     windows = [Window(table.get("window"))] if "window" in table else []
     for window_table in table.tables("windows"):
         window_table.check_keys(*keys_of(Window))
-        windows.append(Window(**_arguments(window_table)))
+        windows.append(Window(**read_arguments(window_table)))
     return Extrusion(shape, windows) if windows else shape
 
 
-def _with_defect(crystal: Crystal, table: Table) -> Crystal:
-    """The crystal with the defect of one [[defects]] table: a strip in a stack, or else a point."""
-    if "cell" in table and crystal.ndim > crystal.dim > 1:
-        # `shape` and `cell` name a site of a quasicrystal exactly, as saved results do. They
-        # override `near`, which depends on the phason offset.
-        table.check_keys(["near", "shape", "cell", "radius", "epsilon", "index"], ["shape"])
-        arguments = _arguments(table)
-        arguments.pop("near", None)
-        return defect_at(crystal, **arguments)
-    is_stack = crystal.dim == 1
+def _with_defect_tables(crystal: Crystal, tables: list[Table]) -> Crystal:
+    """The crystal with the defects of its [[defects]] tables: strips in a stack, or else points."""
+    is_stack, is_quasicrystal = crystal.dim == 1, crystal.ndim > crystal.dim > 1
     add_defect: Callable[..., Crystal] = defect_strip if is_stack else point_defect
-    table.check_keys(*keys_of(add_defect, skip=1))
-    return add_defect(crystal, **_arguments(table, needs_material=is_stack))
+    for are_exact, run in groupby(tables, lambda table: is_quasicrystal and "cell" in table):
+        if are_exact:  # a saved result may have hundreds, so they are added together
+            model = model_of(crystal)
+            defects = [_exact_defect(model, table) for table in run]
+            crystal = with_defects(crystal, [*model.defects, *defects])
+            continue
+        for table in run:
+            table.check_keys(*keys_of(add_defect, skip=1))
+            with table.locating_errors():
+                crystal = add_defect(crystal, **read_arguments(table, needs_material=is_stack))
+    return crystal
+
+
+def _exact_defect(model: Model, table: Table) -> Defect:
+    """The defect of a table that names its site by `shape` and `cell`, as saved results do.
+
+    Those keys override `near`, which depends on the phason offset.
+    """
+    table.check_keys(["near", "shape", "cell", "radius", "epsilon", "index", "shift"], ["shape"])
+    with table.locating_errors():
+        arguments = read_arguments(table)
+        arguments.pop("near", None)
+        return defect_on(model, **arguments)
 
 
 def _formula(table: Table) -> Function:
@@ -282,33 +355,3 @@ def _formula(table: Table) -> Function:
     table.check_keys(["type", *allowed], required)
     with table.locating_errors():
         return formula_class(**{key: table.get(key) for key in allowed if key in table})
-
-
-def keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
-    """The allowed keys and the required keys of a table that holds a function's arguments.
-
-    The first `skip` arguments do not come from the table. The key `index` may stand in place of
-    `epsilon`, so neither is listed as required; `_arguments` checks that one of them is there.
-    """
-    parameters = list(inspect.signature(function).parameters.values())[skip:]
-    allowed = [parameter.name for parameter in parameters]
-    if "epsilon" in allowed:
-        allowed.append("index")
-    required = [
-        parameter.name
-        for parameter in parameters
-        if parameter.default is parameter.empty and parameter.name != "epsilon"
-    ]
-    return allowed, required
-
-
-def _arguments(table: Table, needs_material: bool = False) -> Record:
-    """A table as keyword arguments, with materials as permittivities, and `epsilon` for `index`."""
-    material_count = ("index" in table) + ("epsilon" in table)
-    if material_count > 1 or (needs_material and not material_count):
-        raise table.error("index", "give one of epsilon (the permittivity) and index")
-    arguments = {}
-    for key in table:
-        name = "epsilon" if key == "index" else key
-        arguments[name] = read_permittivity(table, key) if key in _MATERIAL_KEYS else table.get(key)
-    return arguments

@@ -7,14 +7,16 @@ the changed copy by the index of its shape and by its lattice point.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.errors import InputError
+from ..support.numerics.arrays import coincident, distinct
 from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
 from .dispersion import Material
@@ -23,7 +25,13 @@ from .shapes import Ball, BallRegion, LevelSet, Region, Shape, region_of
 
 # For each physical dimension, the most cells along an axis of a supercell. A larger supercell could
 # not be meshed.
-_MOST_REPEATS = {2: 100, 3: 10}
+MOST_REPEATS = {2: 100, 3: 10}
+# Cells along each axis by default, which keeps a defect in a wide gap apart from its images.
+USUAL_REPEAT = 7
+# Two lattice points are one if they are closer than this, in lattice constants.
+_SAME_SITE = 1e-6
+# In lattice constants. A phason strain may move a shape this little; a flip moves it further.
+SAME_PLACE = 0.1
 
 # Distances, in units of the lattice constant, are rounded to this many decimals before they are
 # compared. Rounding errors then do not decide between sites that are equally near.
@@ -36,12 +44,13 @@ def point_defect(
     *,
     radius: float | None = None,
     epsilon: ArrayLike | Material | None = None,
-    repeat: int = 7,
+    repeat: int = USUAL_REPEAT,
 ) -> Crystal:
     """A crystal in which one rod or sphere is removed, or changed.
 
     With neither `radius` nor `epsilon`, the rod is removed. A quasicrystal gets one defect in each
     period of an approximant. An ordinary crystal becomes a supercell with one defect.
+    `change_sites` changes many rods at once, and can also move them.
 
     Args:
         crystal: a 2-D or 3-D structure with rods or spheres.
@@ -66,13 +75,16 @@ def point_defect(
     if dim == 1:
         raise InputError("crystal must have dim 2 or 3; in a stack, use defect_strip or a Box")
     near = np.zeros(dim) if near is None else checks.vector("near", near, dim)
-    repeat = checks.integer("repeat", repeat, 2, _MOST_REPEATS[dim])
+    repeat = checks.integer("repeat", repeat, 2, MOST_REPEATS[dim])
     shape_index, cell, ball = _nearest_ball(model, near)
     if radius is not None or epsilon is not None:
         radius = ball.radius if radius is None else radius
         epsilon = ball.epsilon if epsilon is None else epsilon
     if not model.ordinary:
-        return defect_at(crystal, shape_index, cell, radius, epsilon)
+        earlier = extras_of(crystal).get("defects", ())
+        return with_defects(
+            crystal, [*earlier, defect_on(model, shape_index, cell, radius, epsilon)]
+        )
     defect = Defect(shape_index, cell, _replacement(ball.center, radius, epsilon))
     shapes = _supercell_shapes(model, defect, repeat)
     return replace(crystal, lattice=repeat * crystal.lattice, shapes=shapes)
@@ -116,41 +128,92 @@ def _supercell_shapes(model: Model, defect: Defect, repeat: int) -> list[Shape]:
     return shapes
 
 
-def defect_at(
-    crystal: Crystal,
+def defect_on(
+    model: Model,
     shape: int,
     cell: ArrayLike,
     radius: float | None = None,
     epsilon: ArrayLike | Material | None = None,
-) -> Crystal:
-    """The quasicrystal with one copy of a shape removed, or replaced by a ball.
+    shift: ArrayLike | None = None,
+) -> Defect:
+    """The checked defect that removes one copy of a shape, or replaces it by a ball.
 
     shape: the index of the shape in `crystal.shapes`.
-    cell: the n whole lattice coordinates of the copy. An earlier defect of that copy is dropped.
+    cell: the n whole lattice coordinates of the copy.
     radius, epsilon: those of the ball. Give both, or neither in order to remove the copy.
+    shift: the vector from the centre of the copy to that of the ball.
     """
-    model = model_of(crystal)
     shape = checks.integer("shape", shape, 0, len(model.regions) - 1)
     coordinates = checks.vector("cell", cell, model.ndim)
     if (coordinates != coordinates.round()).any():
         raise InputError(f"cell must hold whole numbers, not {coordinates.tolist()}")
-    cell = tuple(map(int, coordinates))
-    replacement = _replacement(_physical_center(model.regions[shape], model.dim), radius, epsilon)
-    earlier = extras_of(crystal).get("defects", ())
-    others = [defect for defect in earlier if (defect.shape, defect.cell) != (shape, cell)]
-    return with_extras(crystal, defects=(*others, Defect(shape, cell, replacement)))
+    center = _physical_center(model.regions[shape], model.dim)
+    if shift is not None:
+        if radius is None:
+            raise InputError("shift needs radius and epsilon here; or use [[changes]]")
+        center = center + checks.vector("shift", shift, model.dim)
+    return Defect(shape, tuple(map(int, coordinates)), _replacement(center, radius, epsilon))
+
+
+def with_defects(crystal: Crystal, defects: Iterable[Defect]) -> Crystal:
+    """The quasicrystal with just these defects. Of two on one copy, the earlier one is dropped."""
+    on_copy: dict[tuple[int, tuple[int, ...]], Defect] = {}
+    for defect in defects:
+        on_copy.pop((defect.shape, defect.cell), None)
+        on_copy[defect.shape, defect.cell] = defect
+    return with_extras(crystal, defects=tuple(on_copy.values()))
+
+
+def shift_of(model: Model, defect: Defect) -> Floats:
+    """The vector by which a defect has moved its rod, shape (d,)."""
+    center = _physical_center(model.regions[defect.shape], model.dim)
+    return defect.replacement.center - center if defect.replacement else np.zeros(model.dim)
+
+
+def center_of_defect(model: Model, defect: Defect) -> Floats:
+    """The physical centre of a defect's rod, or of the rod that it has removed."""
+    if defect.replacement:
+        return model.position_of(defect) + defect.replacement.center
+    return model.position_of(defect) + _physical_center(model.regions[defect.shape], model.dim)
 
 
 def defect_centers(model: Model) -> tuple[Floats, Floats]:
     """The centres of the removed shapes and of the changed ones, each of shape (defects, d)."""
     defects = model.placed_defects
-    center_list = [
-        model.position_of(defect) + _physical_center(model.regions[defect.shape], model.dim)
-        for defect in defects
-    ]
-    centers = np.reshape(center_list, (-1, model.dim))
+    centers = np.reshape([center_of_defect(model, defect) for defect in defects], (-1, model.dim))
     is_removed = np.array([defect.replacement is None for defect in defects], bool)
     return centers[is_removed], centers[~is_removed]
+
+
+def misfit_note(model: Model, periods: Floats) -> str | None:
+    """A note if a periodic model cannot hold several defects as they were meant; otherwise None.
+
+    A lone defect that has no site moves to the nearest one, and needs no note. Several would then
+    no longer make the same pattern.
+
+    model: an approximant's model, with the `periods` as rows.
+    """
+    if len(model.defects) < 2:
+        return None
+    shapes = np.array([defect.shape for defect in model.defects])
+    cells = np.array([defect.cell for defect in model.defects])
+    places = cells @ model.lattice[:, : model.dim]
+    labels = coincident(places, _SAME_SITE * model.length_scale, periods)
+    merged = len(shapes) - len(distinct(shapes, labels)[0])
+    misplaced = 0
+    for defect in compress(model.defects, ~model.defects_on_sites()):
+        # A shape that moves with y may be in the same place, but on another lattice point.
+        position, reach = model.position_of(defect), SAME_PLACE * model.length_scale
+        region = model.regions[defect.shape]
+        nearby = model.copies_in(region, position, region.bounds()[1][: model.dim] + reach)
+        misplaced += not (np.linalg.norm(nearby.positions - position, axis=1) <= reach).any()
+    if not merged and not misplaced:
+        return None
+    return (
+        f"This approximant has no site of its own for {min(merged + misplaced, len(shapes))} of "
+        f"the {len(shapes)} changed sites, so others are changed in their place. Raise the "
+        "resolution, or choose a general offset."
+    )
 
 
 def _physical_center(region: Region, dim: int) -> Floats:

@@ -60,7 +60,7 @@ Lengths are in the user's unit. Other modules often divide them by `Model.scales
 *cell units*.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -70,6 +70,7 @@ from scipy.spatial import KDTree
 
 from ..geometry.lattice import points_near
 from ..support import checks
+from ..support.numerics.arrays import distinct
 from ..support.types import Bools, Floats, Ints, Scalars
 from .formulas import is_formula
 from .frequency_ranges import FrequencyRange
@@ -89,7 +90,7 @@ _DENSE_POINTS_PER_CELL = 30
 _BALL_ENLARGEMENT = 1.001
 # The site nearest to a point is sought within this many lattice vectors of the point. In the
 # catalogue's tilings, every point has a site within one.
-_SITE_SEARCH_REACH = 4
+SITE_SEARCH_REACH = 4
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ class Defect:
 
     shape: the index of the shape, in the crystal's list.
     cell: the lattice coordinates of the copy.
-    replacement: the physical shape that stands in its place, or None if it is only removed.
+    replacement: the physical shape that stands in its place, or None if it is only removed. Its
+        centre is measured from the copy's position, and differs from the shape's if it is shifted.
 
     The names of this class and of its fields are hashed into stored files, and must not change.
     """
@@ -358,15 +360,24 @@ class Model:
             covered = self._covered_by(region, defects, points, tree)
             shape_ids[covered] = shape_index
             material_ids[covered] = self.shape_materials[shape_index]
-            for defect in defects:
-                if defect.replacement:
-                    replacement = region_of(defect.replacement)
-                    is_inside = replacement.contains(
-                        points[:, : self.dim] - self.position_of(defect)
-                    )
-                    shape_ids[is_inside] = shape_index
-                    material_ids[is_inside] = self.materials.id_of(replacement.epsilon)
+            for ball, inside in self._replaced_by(defects, points[:, : self.dim]):
+                shape_ids[inside] = shape_index
+                material_ids[inside] = self.materials.id_of(ball.epsilon)
         return shape_ids, material_ids
+
+    def _replaced_by(self, defects: list[Defect], points: Floats) -> Iterator[tuple[Ball, Ints]]:
+        """The ball of each defect that has one, with the indices of the physical points in it."""
+        order = None  # of the points by x, so that a ball need only test a narrow strip of them
+        for defect in defects:
+            if ball := defect.replacement:
+                if order is None:
+                    order = np.argsort(points[:, 0])
+                    sorted_x = points[order, 0]
+                position = self.position_of(defect)
+                reach = ball.radius * _BALL_ENLARGEMENT
+                ends = position[0] + ball.center[0] + reach * np.array([-1, 1])
+                strip = order[slice(*np.searchsorted(sorted_x, ends))]
+                yield ball, strip[region_of(ball).contains(points[strip] - position)]
 
     def _covered_by(
         self, region: Region, defects: list[Defect], points: Floats, tree: KDTree | None
@@ -376,9 +387,11 @@ class Model:
             return np.flatnonzero(region.contains(points))
         point_indices, cells = self._candidate_pairs(region, points, tree)
         is_inside = region.contains(points[point_indices] - cells @ self.lattice)
-        for defect in defects:
-            is_inside &= (cells != defect.cell).any(axis=1)
-        return point_indices[is_inside]
+        point_indices, cells = point_indices[is_inside], cells[is_inside]
+        if not defects:
+            return point_indices
+        _, labels = distinct(*np.vstack([cells, [defect.cell for defect in defects]]).T)
+        return point_indices[~np.isin(labels[: len(cells)], labels[len(cells) :])]
 
     def _tree_if_dense(self, points: Floats) -> KDTree | None:
         """A k-d tree of the points' physical coordinates, if one speeds up `_candidate_pairs`.
@@ -421,7 +434,8 @@ class Model:
         """The copies of a shape that the slice cuts, in a box of physical space: cut and project.
 
         center, half: the box's centre and half-widths, shape (d,). A copy counts if the physical
-            part R_x of its lattice point is in the box.
+            part R_x of its lattice point is in the box. `center` may also hold the centres of many
+            boxes as rows, and a copy is then listed once for each box that holds it.
 
         Point defects are not taken into account.
         """
@@ -437,9 +451,10 @@ class Model:
 
         # First find the lattice points for which y0 - R_y is within the shape's bounding box.
         shape_center, shape_half_widths = region.bounds()
-        box_center = np.append(center, phason_offset - shape_center[dim:])
+        centers = np.atleast_2d(center)
+        perp_centers = np.tile(phason_offset - shape_center[dim:], (len(centers), 1))
         box_half_widths = np.append(half, shape_half_widths[dim:])
-        _, cells = points_near(self.lattice, box_center[None], box_half_widths)
+        _, cells = points_near(self.lattice, np.hstack([centers, perp_centers]), box_half_widths)
 
         perp_coordinates = phason_offset - cells @ self.lattice[:, dim:]
         sections, section_indices = region.sections(perp_coordinates)
@@ -449,7 +464,7 @@ class Model:
 
     def copies_near(self, region: Region, point: Floats) -> Copies:
         """The copies of a shape among which to look for the one nearest to a physical point."""
-        half_widths = _SITE_SEARCH_REACH * np.abs(self.lattice[:, : self.dim]).max(axis=0)
+        half_widths = SITE_SEARCH_REACH * np.abs(self.lattice[:, : self.dim]).max(axis=0)
         return self.copies_in(region, point, half_widths)
 
     def _positions(self, region: Region, cells: Ints) -> Floats:
@@ -462,6 +477,17 @@ class Model:
         """The physical position of the copy that a defect changes, shape (d,)."""
         return self._positions(self.regions[defect.shape], np.array([defect.cell]))[0]
 
+    def defects_on_sites(self) -> Bools:
+        """For each defect, whether this slice cuts the copy that it names."""
+        shapes = np.array([defect.shape for defect in self.defects], int)
+        cells = np.reshape([defect.cell for defect in self.defects], (-1, self.ndim))
+        perp_coordinates = (self.origin - cells @ self.lattice)[:, self.dim :]
+        is_cut = np.zeros(len(shapes), bool)
+        for shape in np.unique(shapes):
+            _, sections = self.regions[shape].sections(perp_coordinates[shapes == shape])
+            is_cut[shapes == shape] = sections >= 0
+        return is_cut
+
     @cached_property
     def placed_defects(self) -> list[Defect]:
         """The defects as a mesh has them, each on a copy that this slice really cuts.
@@ -471,7 +497,10 @@ class Model:
         defects on one copy, the later one counts.
         """
         defect_on_copy = {}
-        for defect in self.defects:
+        for defect, is_on_site in zip(self.defects, self.defects_on_sites(), strict=True):
+            if is_on_site:
+                defect_on_copy[defect.shape, defect.cell] = defect
+                continue
             position = self.position_of(defect)
             nearby = self.copies_near(self.regions[defect.shape], position)
             if len(nearby.cells):

@@ -133,7 +133,7 @@ def test_a_structure_file_can_say_all_that_a_crystal_can(crystal):
     assert (again.epsilon(points) == crystal.epsilon(points)).all()
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "from_points"])
 def test_the_meshes_folder_has_each_catalogue_structure(name):
     path = ROOT / "meshes" / f"{name}.toml"
     assert path.read_text() == (ROOT / "fequasi/files/templates" / path.name).read_text()

@@ -5,6 +5,7 @@ states. So the gaps are those of the *host*, which is the structure without its 
 defects' states are then the modes that an approximant (a periodic stand-in for the quasicrystal)
 has inside a gap with the defects, and lacks without them. The gap is still reported whole, with
 these states listed inside it. Its guaranteed range, which promises no state at all, is dropped.
+defect_cells.py chooses the approximants.
 """
 
 from collections.abc import Callable
@@ -15,17 +16,14 @@ import numpy as np
 from ...spectrum.dispersive import system_for
 from ...spectrum.eigenmodes import Eigenmodes
 from ...structure.crystal import with_extras
-from ...structure.model import Model
-from ...superspace.approximant import Approximant, approximant, unrepeated_approximant
+from ...superspace.approximant import Approximant, approximant
+from ...support.printing.digits import vector_text
 from .. import forecast
 from ..gap import Gap, notes_on_states
 from ..request import Outcome, Request
+from .defect_cells import Cluster, clusters_of
 from .groups import group_of_modes
-from .plan import FEWEST_CELLS, CellPlan
-
-# The least resolution (sites, or else unit cells) of the approximant that gives a defect's states,
-# so that the defect's periodic images are far apart. `point_defect` gives a crystal as many cells.
-_LEAST_RESOLUTION = 49
+from .plan import CellPlan
 
 
 def with_defect_states(
@@ -46,39 +44,52 @@ def with_defect_states(
     if not host.gaps:
         return host
     plan = CellPlan(request, top)  # for two or three dimensions, as only those have point defects
-    cells = _approximants(model, host.mesh_settings["resolution"] or 1)
+    resolution = host.mesh_settings["resolution"] or 1
+    affordable = resolution * plan.budget.most_unknowns / (host.mesh_settings["unknowns"] or 1)
+    clusters = clusters_of(model, resolution, request.max_resolution or affordable)
+    gaps = [replace(gap, guaranteed=None) for gap in host.gaps]
+    groups = []
     with forecast.defect_states():
-        modes_by_cell = [_defect_modes(plan, cell, host.gaps) for cell in cells]
-    resolutions = [cell.resolution for cell in cells]
-    gaps, groups = [], []
-    for gap, *modes_on_each in zip(host.gaps, *modes_by_cell, strict=True):
-        modes = modes_on_each[-1]
-        gaps.append(replace(gap, states_inside=gap.states_inside + len(modes), guaranteed=None))
-        if len(modes):
-            group = group_of_modes(modes, resolutions, list(map(len, modes_on_each)))
-            groups.append(replace(group, artificial=True))  # not states of the host
+        for cluster in clusters:
+            modes_by_cell = [_defect_modes(plan, cell, host.gaps) for cell in cluster.cells]
+            resolutions = [cell.resolution for cell in cluster.cells]
+            for index, modes_on_each in enumerate(zip(*modes_by_cell, strict=True)):
+                if count := len(modes := modes_on_each[-1]):
+                    gap = gaps[index]
+                    gaps[index] = replace(gap, states_inside=gap.states_inside + count)
+                    group = group_of_modes(modes, resolutions, list(map(len, modes_on_each)))
+                    groups.append(replace(group, artificial=True))  # not states of the host
+    groups.sort(key=lambda group: group.lower)
     notes = host.notes + notes_on_states(groups, "A point defect")
-    return replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
+    found = replace(host, gaps=gaps, notes=notes, states=(*host.states, *groups))
+    return _with_doubts(found, clusters)
 
 
-def _approximants(model: Model, host_resolution: int) -> list[Approximant]:
-    """The approximants on which to compute the defects' states. The last gives those reported.
-
-    A much smaller one comes first if there is one, to show that the number of states does not grow.
-    """
-    if host_resolution >= _LEAST_RESOLUTION:
-        large = unrepeated_approximant(model, host_resolution)
-    else:
-        large = approximant(model, _LEAST_RESOLUTION)
-    small = unrepeated_approximant(model, FEWEST_CELLS)
-    return [small, large] if small.resolution < large.resolution / 2 else [large]
+def _with_doubts(outcome: Outcome, clusters: list[Cluster]) -> Outcome:
+    """An outcome that admits to any cluster of defects that no approximant could hold well."""
+    cure = "raise max_resolution, or cut a sample and use resonances"
+    if unsolved := [cluster for cluster in clusters if not cluster.cells]:
+        shortfall = (
+            f"the states of the changed sites round {vector_text(unsolved[0].center)} are missing, "
+            f"as no approximant within the limit holds all those sites; {cure}"
+        )
+        shortfall = "; also, ".join(filter(None, [outcome.shortfall, shortfall]))
+        return replace(outcome, shortfall=shortfall, is_incomplete=True)
+    if unfaithful := [cluster for cluster in clusters if not cluster.is_faithful]:
+        note = (
+            f"The approximant differs from the quasicrystal beside the changed sites round "
+            f"{vector_text(unfaithful[0].center)}, which may shift their states; choose a general "
+            f"offset, {cure}."
+        )
+        return replace(outcome, notes=(*outcome.notes, note))
+    return outcome
 
 
 def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
     """For each gap, the modes that an approximant has with the defects and lacks without them."""
     model, request = plan.model, plan.request
-    # `at_offset` drops the defects. Given the model's own phason offset, it changes nothing else.
-    host_cell = cell.at_offset(model.origin[model.dim :])
+    # `at_offset` drops the defects. Given the cell's own phason offset, it changes nothing else.
+    host_cell = cell.at_offset(cell.model.origin[model.dim :])
     system = system_for(request.crystal, plan.space(plan.recipe_for(cell)))
     host_system = system_for(request.crystal, plan.space(plan.recipe_for(host_cell)))
     k = model.wavevector(None)
