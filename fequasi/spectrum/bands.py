@@ -11,19 +11,18 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, unit_name
-from ..structure.model import as_rows
 from ..support import checks
 from ..support.datasets import along, dataset
-from ..support.errors import InputError, warn_of_structure
+from ..support.errors import warn_of_structure
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
 from ..support.progress import Progress, tracking
 from ..support.types import Floats, Ints
 from . import forecast
 from .modes import NO_ERROR_BAR, material_notes
+from .paths import BandPath, as_typed, path_corners
 from .problem import Problem, lost_twist_note, system_in, system_of
 from .settings import Settings, light_text
 
@@ -45,7 +44,7 @@ class BandDiagram(Shown):
         k: the superspace wavevectors, shape (wavevectors, n), in units of 2 pi over the length
             unit.
         distance: the length of the path up to each wavevector, shape (wavevectors,).
-        corners: the distance at each of the path's given points.
+        corners: the distance at each of the path's given points, which `labels` names.
         bands: the band index of each column of `frequencies`, shape (bands,). The lowest band is 1.
         frequencies: shape (wavevectors, bands), as 1/wavelength in the crystal's length unit. NaN
             where a band is outside the window.
@@ -72,19 +71,30 @@ class BandDiagram(Shown):
     crystal: Crystal = field(repr=False)
     below: Ints | None = None
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each corner, such as "Γ" or "M"; empty for one that was given as a vector."""
+        return tuple(self.settings.get("labels", [""] * len(self.corners)))
+
     def to_xarray(self) -> Dataset:
-        """A dataset of `frequency` along `point` and `band`, with `k`, `distance` and `corners`."""
+        """A dataset of `frequency` along `point` and `band`.
+
+        The dataset also has `k` and `distance` for each point, and `corners` with their `labels`.
+        """
         variables = along("point band", frequency=self.frequencies) | along("band", band=self.bands)
         variables |= along("point axis", k=self.k) | along("point", distance=self.distance)
-        variables |= along("corner", corners=self.corners)
+        variables |= along("corner", corners=self.corners, labels=self.labels)
         unit = unit_name(self.crystal)
         return dataset(variables, ["k", "distance"], settings=self.settings, length_unit=unit)
 
     def _summary(self) -> Summary:
         rows = list(map(self._row, self.bands.tolist(), self.frequencies.T))
+        names = " ".join(map(as_typed, self.labels))
+        route = f" along {names}" if all(self.labels) else ""
         heading = (
             f"{counted(len(rows), 'band')} from {self.settings['low']:g} to "
-            f"{self.settings['high']:g}, at {len(self.k):,} wavevectors{light_text(self.settings)}"
+            f"{self.settings['high']:g}, at {len(self.k):,} wavevectors{route}"
+            f"{light_text(self.settings)}"
         )
         notes = []
         if np.isnan(self.frequencies).any():
@@ -111,9 +121,9 @@ class BandDiagram(Shown):
 
 def band_diagram(
     problem: Problem,
-    path: ArrayLike,
-    low: float,
-    high: float,
+    path: BandPath | None = None,
+    low: float = 0.0,
+    high: float | None = None,
     steps: int = 10,
     *,
     progress: Progress | bool | None = None,
@@ -122,12 +132,22 @@ def band_diagram(
 
     A gap's edge need not lie on the path. `find_gaps` searches the whole Brillouin zone.
 
+    Named points belong to the cell that is solved, such as a moire cell or an approximant, in any
+    orientation and with any basis. G stands for Gamma. These are the default paths:
+
+    - a periodic stack: "G X"
+    - square: "G X M G"; rectangular: "G X S Y G"; hexagonal: "G M K G"
+    - centred rectangular: "G X S X1 Y G"; oblique: "G Y H C H1 X G"
+    - simple cubic: "G X M G R X"; fcc: "G X W K G L U W L K"; bcc: "G H N G P H"
+
     Args:
         problem: the meshed structure, from `discretize`.
-        path: the Cartesian wavevectors at which the straight legs begin and end, shape (corners, d)
-            or (corners, n), in units of 2 pi over the length unit.
+        path: the points at which the straight legs begin and end. Give names, as in "G M K G"; or
+            Cartesian wavevectors, shape (corners, d) or (corners, n), in units of 2 pi over the
+            length unit; or a list of both. By default the lattice's usual path is taken.
         low: the lower end of the window, as 1/wavelength in the crystal's length unit.
-        high: the upper end of the window, in the same unit.
+        high: the upper end of the window, in the same unit; by default the problem's
+            `max_frequency`.
         steps: the number of steps along each leg.
         progress: True shows a bar on standard error. A function is called instead with the share of
             the work that is done, from 0 to 1, and a line of text.
@@ -140,13 +160,15 @@ def band_diagram(
         >>> import fequasi as fq
         >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
         >>> problem = fq.discretize(rods, polarization="TM")
-        >>> path = [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)]  # Gamma, X, M, Gamma
-        >>> fq.band_diagram(problem, path, 0.0, 0.52, steps=3).frequencies.shape
-        (10, 3)
+        >>> diagram = fq.band_diagram(problem, "G X M G", 0.0, 0.52, steps=3)
+        >>> diagram.frequencies.shape, diagram.k[6]
+        ((10, 3), array([0.5, 0.5]))
     """
     system = system_of(problem)
     steps = checks.integer("steps", steps, 1, _MOST_STEPS_PER_LEG)
-    wavevectors = _along_path(problem.crystal, path, steps)
+    low, high = checks.window(low, problem.max_frequency if high is None else high)
+    corners, labels = path_corners(path, problem.mesh)
+    wavevectors = _along_path(corners, steps)
     step_lengths = np.linalg.norm(np.diff(wavevectors, axis=0), axis=1)
     distance = np.append(0, np.cumsum(step_lengths))
     warn_of_structure(lost_twist_note(problem))
@@ -157,26 +179,25 @@ def band_diagram(
             modes = problem.modes(low, high, k)
             bands_at_k.append(modes.bands)
             frequencies_at_k.append(modes.frequencies)
-            bands_below.append(system_in(problem, low, high).count(float(low), k))  # known already
+            bands_below.append(system_in(problem, low, high).count(low, k))  # known already
     bands, frequencies = _tabulated(bands_at_k, frequencies_at_k)
+    settings = system.settings | Settings(low=low, high=high)
+    if any(labels):
+        settings["labels"] = labels
     return BandDiagram(
         k=wavevectors,
         distance=distance,
         corners=distance[::steps],
         bands=bands,
         frequencies=frequencies,
-        settings=system.settings | Settings(low=float(low), high=float(high)),
+        settings=settings,
         crystal=problem.crystal,
         below=np.array(bands_below),
     )
 
 
-def _along_path(crystal: Crystal, path: ArrayLike, steps: int) -> Floats:
-    """Superspace wavevectors in equal steps on each leg of the user's path, with both its ends."""
-    corners = as_rows(checks.array("path", path), crystal.dim)
-    if corners.ndim != 2 or len(corners) < 2:
-        raise InputError("path must list two or more wavevectors, such as [(0, 0), (0.5, 0)]")
-    corners = checks.superspace_vectors("path", corners, crystal.dim, crystal.ndim)
+def _along_path(corners: Floats, steps: int) -> Floats:
+    """Superspace wavevectors in equal steps on each leg of a path, with both its ends."""
     legs = np.linspace(corners[:-1], corners[1:], steps, endpoint=False, axis=1)
     return np.vstack([*legs, corners[-1:]])
 

@@ -61,6 +61,7 @@ class Settings(CommonOptions, total=False):
     tol: float
     polarization: Polarization | Literal["both"] | None
     unknowns: int
+    labels: list[str]
 
 
 def frequency(name: str, value: float, model: Model) -> float:
@@ -88,7 +89,7 @@ def advice_on_units(high: float, model: Model) -> str:
     return (
         f"The window ends at {wavelengths:.3g} wavelengths in one lattice constant, and gaps are "
         "mostly sought below 1. Frequency is 1/wavelength in the crystal's length unit; "
-        "to_frequency converts wavelengths and THz."
+        "to_frequency converts wavelengths, THz, GHz and eV."
     )
 
 
@@ -102,18 +103,21 @@ def mesh_size(value: float | None, model: Model) -> float | None:
     return size
 
 
-def light_text(settings: Settings) -> str:
+def light_text(settings: Settings, length_unit: str | None = None) -> str:
     """The polarisation and the direction of a result's light, as in ", TM, in_plane 0.1".
 
     The text is appended to a heading, so each phrase follows a comma. It may be empty.
+
+    length_unit: the name of the length unit, if wavevectors are to be given with their unit.
     """
     phrases = []
+    per_length = f" (2π/{length_unit})" if length_unit else ""
     if polarization := settings.get("polarization"):
         phrases.append("TM and TE" if polarization.lower() == "both" else polarization.upper())
     if settings.get("in_plane"):
-        phrases.append(f"in_plane {settings['in_plane']:.6g}")
+        phrases.append(f"in_plane {settings['in_plane']:.6g}{per_length}")
     if (axial := settings.get("axial")) is not None:
-        phrases.append(f"axial {axial:.6g}")
+        phrases.append(f"axial {axial:.6g}{per_length}")
     if (angles := settings.get("incidence")) is not None:
         phrases.append(f"at {' to '.join(map(vector_text, np.ravel(angles)))} degrees")
     return "".join(f", {phrase}" for phrase in phrases)
