@@ -24,6 +24,7 @@ from ..geometry.lattice import points_near, reduced
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.formulas import composed, is_formula, mean_of
 from ..structure.functions import Background
+from ..structure.length_units import with_unit
 from ..structure.model import Model
 from ..structure.permittivity import rotated_permittivity
 from ..structure.shapes import LevelSetRegion, Moving, Shape, repainted, rotation
@@ -48,7 +49,9 @@ _MOST_RATIO = 1e3
 _SYMMETRY_ANGLES = (60.0, 90.0, 180.0)
 
 
-def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crystal:
+def moire(
+    first: Crystal, degrees: float, second: Crystal | None = None, *, unit: str | None = None
+) -> Crystal:
     """Two periodic 2-D crystals that overlap in one plane, with a twist between them.
 
     The phason offset of the result slides the second layer over the first. At the offset (0, 0)
@@ -64,6 +67,8 @@ def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crys
             anticlockwise about the origin.
         second: the second layer; by default the same as the first. Where shapes overlap, those of
             this layer are on top.
+        unit: the name of the length unit, such as "nm", for layers that have none. By default it is
+            that of either layer. Two different units are refused, since a unit converts no length.
 
     Returns:
         A 2-D `Crystal`, cut from a superspace of four dimensions.
@@ -76,6 +81,8 @@ def moire(first: Crystal, degrees: float, second: Crystal | None = None) -> Crys
         >>> bilayer.dim, bilayer.ndim
         (2, 4)
     """
+    first = with_unit(first, unit, "first")
+    second = None if second is None else with_unit(second, unit, "second")
     lower, upper = _checked_layers(first, second)
     twist = rotation(checks.number("degrees", degrees))
     zero, identity = np.zeros((2, 2)), np.eye(2)
@@ -132,9 +139,13 @@ def _checked_layers(first: Crystal, second: Crystal | None) -> tuple[Model, Mode
             )
         models.append(model_of(layer))
     lower, upper = models
-    units = {model.unit for model in models} - {None}
+    if lower.unit and upper.unit and lower.unit != upper.unit:
+        raise InputError(
+            f"first and second must use one length unit, but are in {lower.unit} and {upper.unit}; "
+            f"build second with its lengths in {lower.unit}"
+        )
     scale_ratio = lower.length_scale / upper.length_scale
-    if len(units) > 1 or abs(math.log(scale_ratio, _MOST_RATIO)) > 1:
+    if abs(math.log(scale_ratio, _MOST_RATIO)) > 1:
         raise InputError("first and second must use one length unit")
     return lower, upper
 

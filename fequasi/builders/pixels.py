@@ -60,6 +60,7 @@ def crystal_of_pixels(
     lattice: ArrayLike | None,
     level: float | None,
     smoothing: float | None,
+    unit: str | None,
 ) -> tuple[Crystal, str | None]:
     """The crystal that a picture describes, and a warning for the user, or None.
 
@@ -98,7 +99,8 @@ def crystal_of_pixels(
     if not blur:
         corners = corner_count(labels)
         if corners <= MOST_CORNERS:
-            return Crystal(cell, dim, square_shapes(labels, materials, cell), background), None
+            squares = square_shapes(labels, materials, cell)
+            return Crystal(cell, dim, squares, background, unit=unit), None
         too_many = (
             f"as exact squares, pixels has {corners:,} corners, and the limit is {MOST_CORNERS:,}"
         )
@@ -106,17 +108,17 @@ def crystal_of_pixels(
             raise TooLargeError(
                 f"the picture has too many features to mesh: {too_many}; {_FEWER_FEATURES}"
             )
-        crystal, _ = _graded_crystal(values, cell, blur)
+        crystal, _ = _graded_crystal(values, cell, blur, unit)
         return crystal, f"The pixels are joined smoothly: {too_many}."
     if is_graded:
-        return _graded_crystal(values, cell, blur)
+        return _graded_crystal(values, cell, blur, unit)
 
     # An image's grey edges say where within a pixel the outline runs, so the greys are blurred, and
     # not the labels.
     greys = values if epsilon is not None else None
     shapes, smoothed_labels = _smoothed_shapes(labels, materials, greys, cell, blur)
     _require_few_bends(smoothed_labels)
-    crystal = Crystal(cell, dim, shapes, background)
+    crystal = Crystal(cell, dim, shapes, background, unit=unit)
     return crystal, _lost_features_warning(labels, smoothed_labels, blur)
 
 
@@ -163,7 +165,9 @@ def _smoothed_shapes(
     return shapes, smoothed_labels
 
 
-def _graded_crystal(values: Floats, lattice: Floats, blur: float) -> tuple[Crystal, str | None]:
+def _graded_crystal(
+    values: Floats, lattice: Floats, blur: float, unit: str | None
+) -> tuple[Crystal, str | None]:
     """The crystal whose permittivity is the blurred picture, and any warning of lost features.
 
     The features of a graded picture are the regions in which it is above its middle value.
@@ -174,7 +178,7 @@ def _graded_crystal(values: Floats, lattice: Floats, blur: float) -> tuple[Cryst
     if np.abs(smoothed - values).max() > _FADED_SHARE * np.ptp(values):
         middle = (values.min() + values.max()) / 2
         warning = _lost_features_warning(1 * (values >= middle), 1 * (smoothed >= middle), blur)
-    return Crystal(lattice, values.ndim, background=function), warning
+    return Crystal(lattice, values.ndim, background=function, unit=unit), warning
 
 
 def _with_two_axes(labels: Ints) -> Ints:

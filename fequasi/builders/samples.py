@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 
 from ..geometry.lattice import points_near
 from ..structure.crystal import Crystal, crystal_of, model_of, sliced_at
+from ..structure.dispersion import in_unit
+from ..structure.length_units import with_unit
 from ..structure.model import Model
 from ..structure.permittivity import Permittivity, PermittivityLike
 from ..structure.sample import Cutout, Sample, center_of, endless_medium, with_cutout
@@ -42,6 +44,7 @@ def sample(
     *,
     outside: PermittivityLike | None = None,
     offset: ArrayLike | None = None,
+    unit: str | None = None,
 ) -> Sample:
     """A finite sample: the crystal's shapes whose centres lie within a radius, or within a polygon.
 
@@ -60,6 +63,8 @@ def sample(
         outside: the permittivity beyond the outline, as for a piece of perforated dielectric in
             air. By default the crystal's background goes on for ever; but a function ends in air.
         offset: the phason offset, shape (n - d,). By default the crystal's.
+        unit: the name of the length unit, such as "nm", for a crystal that has none. By default the
+            crystal's unit is kept, and any other is refused, since a unit converts no length.
 
     Returns:
         A `Sample`, with the crystal's length unit.
@@ -70,7 +75,7 @@ def sample(
         >>> len(rods.shapes)
         33
     """
-    model = cuttable_model(sliced_at(crystal, offset))
+    model = cuttable_model(sliced_at(with_unit(crystal, unit), offset))
     middle = np.zeros(model.dim) if center is None else checks.vector("center", center, model.dim)
     boundary = _outline(model, radius, outline, middle)
     margin = ON_OUTLINE * model.length_scale
@@ -135,7 +140,7 @@ def cut(model: Model, outline: Shape, keeps: Selector, outside: PermittivityLike
     name = "the crystal's background" if outside is None else "outside"
     if outside is None:
         outside = 1.0 if model.profile else background_of(model)
-    background = endless_medium(name, outside)
+    background = in_unit(endless_medium(name, outside), model.unit)
     if (model.level_sets or model.profile) and model.dim == 2:
         empty = Sample([], background, unit=model.unit)
         return with_cutout(empty, Cutout(crystal_of(model), outline))

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ..structure.crystal import Crystal
+from ..structure.length_units import with_unit
 from ..structure.permittivity import PermittivityLike, permittivity
 from ..structure.shapes import Box
 from ..support import checks
@@ -33,6 +34,8 @@ def fibonacci(
     eps_b: PermittivityLike = 2.56,
     thickness_a: float = _COS,
     thickness_b: float = _SIN,
+    *,
+    unit: str | None = None,
 ) -> Crystal:
     """The infinite Fibonacci stack of layers ABAABABA..., in which A is the commoner layer.
 
@@ -46,13 +49,15 @@ def fibonacci(
         eps_b: the permittivity of layer B, in the same form.
         thickness_a: the thickness of layer A, in any length unit.
         thickness_b: the thickness of layer B, in the same unit.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". The name changes no
+            length. A dispersive material with a unit of its own is converted to this one.
 
     Returns:
         A 1-D `Crystal`, cut from a superspace of two dimensions.
 
     Example:
         >>> import fequasi as fq
-        >>> in_nanometres = fq.fibonacci(2.2**2, 1.6**2, thickness_a=170, thickness_b=234)
+        >>> in_nanometres = fq.fibonacci(2.2**2, 1.6**2, 170, 234, unit="nm")
         >>> in_nanometres.epsilon([[0.0], [200.0]]).round(2)
         array([4.84, 2.56])
     """
@@ -71,7 +76,7 @@ def fibonacci(
     lattice = [[thickness_a, -_SIN * lattice_constant], [thickness_b, _COS * lattice_constant]]
     # The boxes of A leave gaps between them, which are the boxes of B.
     box_a = Box((0, 0), (thickness_a, _COS * lattice_constant), eps_a)
-    return Crystal(lattice, 1, [box_a], eps_b)
+    return Crystal(lattice, 1, [box_a], eps_b, unit=unit)
 
 
 def cut_angle(
@@ -79,6 +84,8 @@ def cut_angle(
     thickness: float = 0.37,
     epsilon: PermittivityLike = 4.84,
     background: PermittivityLike = 2.56,
+    *,
+    unit: str | None = None,
 ) -> Crystal:
     """The stack made by cutting a square lattice at an angle, with a layer on each accepted point.
 
@@ -93,6 +100,8 @@ def cut_angle(
         epsilon: the permittivity of the layers: a real or complex number, a `Material`, or a real
             symmetric 3 x 3 tensor or its diagonal.
         background: the permittivity between the layers, in the same form.
+        unit: the name of the length unit, which here is the square lattice's constant: "nm", "um",
+            "mm", "cm" or "m". A dispersive material with a unit of its own is converted to it.
 
     Returns:
         A 1-D `Crystal`, cut from a superspace of two dimensions.
@@ -106,11 +115,16 @@ def cut_angle(
         raise InputError(f"degrees must be from 0 to 90, not {degrees:g}")
     cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     box = Box((0, 0), (checks.positive("thickness", thickness), cosine + sine), epsilon)
-    return Crystal([[cosine, -sine], [sine, cosine]], 1, [box], background)
+    return Crystal([[cosine, -sine], [sine, cosine]], 1, [box], background, unit=unit)
 
 
 def defect_strip(
-    crystal: Crystal, epsilon: PermittivityLike, width: float = 0.02, layer: Literal["A", "B"] = "B"
+    crystal: Crystal,
+    epsilon: PermittivityLike,
+    width: float = 0.02,
+    layer: Literal["A", "B"] = "B",
+    *,
+    unit: str | None = None,
 ) -> Crystal:
     """A Fibonacci stack in which a few rare layers have another permittivity.
 
@@ -125,6 +139,8 @@ def defect_strip(
         width: the strip's extent in perpendicular space, in units of the lattice constant a. A
             smaller width makes the defects rarer.
         layer: the kind of layer to change, "A" or "B".
+        unit: the name of the length unit, such as "nm", for a crystal that has none. By default the
+            crystal's unit is kept, and any other is refused, since a unit converts no length.
 
     Returns:
         A new `Crystal`.
@@ -135,7 +151,7 @@ def defect_strip(
         >>> len(fq.discretize(defective, 300, 0.25).modes(0.2, 0.2185))  # states in the gap
         24
     """
-    checks.instance("crystal", crystal, Crystal)
+    crystal = with_unit(crystal, unit)
     if not _has_fibonacci_box(crystal):
         raise InputError("crystal must come from fibonacci(); add a Box to any other crystal")
     (thickness_a, step_down), (thickness_b, step_up) = crystal.lattice

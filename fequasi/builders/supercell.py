@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
 from ..structure.formulas import composed
 from ..structure.functions import Background
+from ..structure.length_units import with_unit
 from ..structure.shapes import ContourRegion, Shape
 from ..superspace.approximant import Approximant, approximant
 from ..superspace.twists import twist_note
@@ -19,7 +20,13 @@ from ..support import checks
 from ..support.errors import warn_of_structure
 
 
-def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None = None) -> Crystal:
+def supercell(
+    crystal: Crystal,
+    resolution: int = 1,
+    *,
+    offset: ArrayLike | None = None,
+    unit: str | None = None,
+) -> Crystal:
     """One periodic approximant of a quasicrystal, as an ordinary crystal.
 
     This is the structure that `discretize` meshes at the same resolution. `find_gaps` searches it
@@ -32,6 +39,8 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
             otherwise about its number of unit cells.
         offset: the phason offset, shape (n - d,), in the length unit; by default the crystal's own.
             Different offsets give different supercells.
+        unit: the name of the length unit, such as "nm", for a crystal that has none. By default the
+            crystal's unit is kept, and any other is refused, since a unit converts no length.
 
     Returns:
         A periodic `Crystal`, with the quasicrystal's lattice constant a.
@@ -45,7 +54,7 @@ def supercell(crystal: Crystal, resolution: int = 1, *, offset: ArrayLike | None
         >>> len(cell.shapes), cell.lattice.shape
         (41, (2, 2))
     """
-    crystal = sliced_at(crystal, offset)
+    crystal = sliced_at(with_unit(crystal, unit), offset)
     model = model_of(crystal)
     resolution = checks.integer("resolution", resolution)
     if model.ordinary:

@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, with_extras
-from ..structure.dispersion import Material
+from ..structure.dispersion import Material, in_unit
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.shapes import Box
 from ..support import checks
 from ..support.errors import InputError, TooLargeError
 from ..support.types import Floats
+from ..support.units import length_unit
 
 # Each letter's thickness and permittivity.
 Layers = Mapping[str, ArrayLike | Sequence[PermittivityLike]]
@@ -128,6 +129,7 @@ def stack(
     *,
     rule: str | Mapping[str, str] | None = None,
     generation: int = 0,
+    unit: str | None = None,
 ) -> Crystal:
     """The periodic stack whose unit cell is a word, with one layer for each letter.
 
@@ -141,17 +143,20 @@ def stack(
         rule: a substitution to apply to the word first: "fibonacci", "thue_morse",
             "period_doubling", or a mapping from each letter to its replacement.
         generation: how many times to apply the rule.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m". The name changes no
+            length. A dispersive material with a unit of its own is converted to this one.
 
     Returns:
         A periodic 1-D `Crystal`.
 
     Example:
         >>> import fequasi as fq
-        >>> bragg_mirror = fq.stack("AB", {"A": (120, 1.45**2), "B": (76, 2.3**2)})  # in nm
+        >>> bragg_mirror = fq.stack("AB", {"A": (120, 1.45**2), "B": (76, 2.3**2)}, unit="nm")
         >>> (gap,) = fq.find_gaps(bragg_mirror, 1 / 900, 1 / 500)
         >>> round(1 / gap.upper), round(1 / gap.lower)  # wavelengths in nm
         (609, 816)
     """
+    unit = None if unit is None else length_unit("unit", unit)
     if rule is None and generation:
         raise InputError("generation needs a rule")
     if rule is not None:
@@ -163,6 +168,9 @@ def stack(
             "reference.Stack.from_word, or fibonacci for the infinite stack"
         )
 
+    # Materials are compared in one unit, so that two forms of the same one count as equal.
+    converted = {epsilon: in_unit(epsilon, unit) for epsilon in dict.fromkeys(epsilons)}
+    epsilons = [converted[epsilon] for epsilon in epsilons]
     # The commonest material is the background, which leaves the fewest boxes. In a tie, it is the
     # one with the lowest permittivity.
     rising = sorted(dict.fromkeys(epsilons), key=_highest_real_part)
@@ -174,5 +182,5 @@ def stack(
         if epsilon != background
     ]
     period = ends[-1]
-    crystal = Crystal([[period]], 1, boxes, background)
+    crystal = Crystal([[period]], 1, boxes, background, unit=unit)
     return with_extras(crystal, length_scale=float(min(2 * thicknesses.mean(), period)))

@@ -59,7 +59,7 @@ FLAGS: dict[str, Record] = {
         "metavar": ("LOW", "HIGH"),
         "help": "as 1/wavelength or in --unit (default: 0 to 0.4/a in 1-D, else to 0.5/a or more)",
     },
-    "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m, THz or GHz"},
+    "unit": {"help": "give the window, and get results, in nm, um, mm, cm, m, THz, GHz, eV or meV"},
     "polarization": {"help": "TM or TE; for gaps and guarantees, also both"},
     "in_plane": {
         "type": parse_number,

@@ -52,7 +52,9 @@ SAMPLE_FLAGS: dict[str, Record] = {
     },
     "frequencies": _RANGES | {"metavar": "F", "help": "in place of a window; or START:STOP:COUNT"},
     "frequency": {"type": parse_number, "help": "as 1/wavelength or in --unit"},
-    "unit": {"help": "give frequencies, and get results, in nm, um, mm, cm, m, THz or GHz"},
+    "unit": {
+        "help": "give frequencies, and get results, in nm, um, mm, cm, m, THz, GHz, eV or meV"
+    },
     "polarization": {"help": "TM or TE"},
     "tol": {"type": parse_number, "help": "the relative error to reach (default 1e-4)"},
     "degrees": _RANGES | {"help": "the light's angle from x; transmission takes several"},

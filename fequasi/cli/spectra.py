@@ -8,6 +8,7 @@ from .. import plot
 from ..spectrum.bands import band_diagram
 from ..spectrum.densities.density import density_of_states
 from ..spectrum.modes import Modes
+from ..spectrum.paths import as_typed
 from ..structure.dispersion import Material
 from ..support import checks
 from ..support.errors import InputError
@@ -59,18 +60,25 @@ def register(commands: Commands) -> None:
         bands,
         examples=[
             "fibonacci --resolution 30 --through 0 --through 0.02 --plot bands.png",
-            "rods.toml --through 0 0 --through 0.5 0 --through 0.5 0.5 --csv",
+            "rods.toml --path G X M G --plot bands.png",
+            "rods.toml --through G --through 0.5 0.1 --through M --csv",
         ],
         flags=(*WINDOW_FLAGS, *DISCRETIZE_FLAGS),
     )
-    parser.add_argument(
+    route = parser.add_mutually_exclusive_group()
+    route.add_argument(
+        "--path",
+        nargs="+",
+        metavar="NAME",
+        help="the path by its named points, such as G M K G (default: the lattice's usual path)",
+    )
+    route.add_argument(
         "--through",
         action="append",
         nargs="+",
-        type=parse_number,
+        type=_number_or_names,
         metavar="K",
-        required=True,
-        help="a corner of the path; give two or more",
+        help="a corner of the path, as a wavevector or a name; give two or more",
     )
     parser.add_argument("--steps", type=int, default=10, help="wavevectors on each leg")
 
@@ -88,7 +96,7 @@ def modes(args: argparse.Namespace) -> None:
         # A stack has a plane to draw only if its superspace is one. Any other is drawn along x.
         has_plane = job.crystal.dim > 1 or job.crystal.ndim == 2
         draw = plot.mode if has_plane else plot.mode_along_slice
-        save_picture(args.plot, lambda ax: draw(result, args.index, ax))
+        save_picture(args.plot, lambda ax: draw(result, args.index, ax, unit=job.unit))
 
     rows = [
         {"band": band, "frequency": frequency, **job.in_unit("in", frequency), "residual": residual}
@@ -157,24 +165,43 @@ def dos(args: argparse.Namespace) -> None:
 def bands(args: argparse.Namespace) -> None:
     """Follow the bands in a window along a path of wavevectors."""
     job = Job(args)
-    if len(set(map(len, args.through))) > 1:
-        raise InputError("every --through must have the same number of components")
-    diagram = band_diagram(
-        job.discretize(), args.through, *job.window, args.steps, progress=job.progress
-    )
+    path = _through(args.through) if args.through else args.path or job.settings("path").get("path")
+    diagram = band_diagram(job.discretize(), path, *job.window, args.steps, progress=job.progress)
     with deferring_errors(args):
         job.save(diagram)
         save_picture(args.plot, lambda ax: plot.bands(diagram, ax, unit=job.unit))
 
     wavevectors = without_rounding_noise(diagram.k, 1 / job.crystal.length_scale)
-    path = zip(
+    labels = list(map(as_typed, diagram.labels))
+    points = zip(
         diagram.distance.tolist(), wavevectors.tolist(), diagram.frequencies.tolist(), strict=True
     )
     rows = []
-    for distance, k, frequencies in path:
+    for index, (distance, k, frequencies) in enumerate(points):
+        corner, step = divmod(index, args.steps)
+        label = {"label": "" if step else labels[corner]} if any(labels) else {}
         for band, frequency in zip(diagram.bands.tolist(), frequencies, strict=True):
             if np.isfinite(frequency):  # a band is NaN where it is outside the window
                 row = {"distance": distance, "k": tuple(k), "band": band, "frequency": frequency}
-                rows.append(row | job.in_unit("in", frequency))
+                rows.append(row | job.in_unit("in", frequency) | label)
     columns = ["distance", "k", "band", "frequency", *job.unit_columns("in")]
+    columns += ["label"] if any(labels) else []
     print_results(args, "bands", rows, columns, {"settings": diagram.settings}, job.notes)
+
+
+def _number_or_names(word: str) -> float | str:
+    """A word after --through: names if it starts with a letter, and otherwise a component."""
+    return word if word.strip()[:1].isalpha() else parse_number(word)
+
+
+def _through(flags: list[list[float | str]]) -> list[str | list[float]]:
+    """The entries of a path from the words of each --through: names, or else one wavevector."""
+    entries: list[str | list[float]] = []
+    for words in flags:
+        components = [word for word in words if not isinstance(word, str)]
+        if 0 < len(components) < len(words):
+            raise InputError("--through takes names or one wavevector; repeat the flag to mix them")
+        entries.append(components or " ".join(map(str, words)))
+    if len({len(entry) for entry in entries if isinstance(entry, list)}) > 1:
+        raise InputError("every --through must have the same number of components")
+    return entries

@@ -20,6 +20,7 @@ from ..structure.permittivity import PermittivityLike
 from ..support import checks
 from ..support.errors import InputError, warn_of_structure
 from ..support.types import FileName, Floats
+from ..support.units import length_unit
 from .text import read_bytes
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def pixel_map(
     lattice: ArrayLike | None = None,
     level: float | None = None,
     smoothing: float | None = None,
+    unit: str | None = None,
 ) -> Crystal:
     """A periodic crystal whose unit cell is an image file, or an array with one or two axes.
 
@@ -65,6 +67,8 @@ def pixel_map(
         smoothing: the width of the blur, in pixels, that makes the contours smooth. By default it
             is one pixel, or 1/256 of the picture if that is more. Each material keeps its share of
             the area. With 0, the pixels are exact squares.
+        unit: the name of the lattice's length unit: "nm", "um", "mm", "cm" or "m". A dispersive
+            material with a unit of its own is converted to this one.
 
     Returns:
         A periodic `Crystal`.
@@ -83,6 +87,7 @@ def pixel_map(
         >>> fq.pixel_map(mask, epsilon=12.0).epsilon([[0.5, 0.5], [0.1, 0.1]])
         array([12.,  1.])
     """
+    unit = None if unit is None else length_unit("unit", unit)
     if isinstance(pixels, str | os.PathLike):
         if epsilon is None:
             raise InputError("epsilon is needed with an image, for its bright pixels")
@@ -95,7 +100,7 @@ def pixel_map(
             f"pixels must have one or two axes and some entries, not shape {values.shape}"
         )
     _check_pixel_count(values.size)
-    crystal, note = crystal_of_pixels(values, epsilon, background, lattice, level, smoothing)
+    crystal, note = crystal_of_pixels(values, epsilon, background, lattice, level, smoothing, unit)
     warn_of_structure(note)
     return crystal
 

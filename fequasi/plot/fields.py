@@ -30,6 +30,7 @@ from ..support.errors import InputError
 from ..support.types import Bools, Floats, Ints
 from .axes import LINE_COLOR, axes, label_plane
 from .frames import Frame, masked_on_grid, on_plane
+from .scales import SpectralAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,6 +65,7 @@ def mode(
     *,
     quantity: Quantity | None = None,
     z: float = 0.0,
+    unit: str | None = None,
 ) -> Axes:
     """Draw a mode: in a stack's superspace cell, in one 2-D period, or on a plane of a 3-D one.
 
@@ -74,6 +76,8 @@ def mode(
         quantity: a component such as "Hz" or "Ex", the magnitude "H" or "E", or "energy". By
             default it is the component that was solved for, or the energy if the whole vector was.
         z: for a 3-D structure, the height of the plane that is drawn, in the length unit.
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.
@@ -88,6 +92,7 @@ def mode(
     crystal = required_crystal(modes)
     domain = source_of(modes).mesh.domain
     index = mode_index(modes, index)
+    title = _title(modes, index, unit)
     if crystal.dim == 1 and crystal.ndim != 2:
         raise InputError("this cell has no plane to draw; use plot.mode_along_slice")
     frame = _frame(crystal, domain)
@@ -110,7 +115,7 @@ def mode(
         indicator = masked_on_grid(1.0 * is_in_material, is_inside).T
         ax.contour(*grid.T, indicator, [0.5], colors="0.3", linewidths=0.4)
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
-    ax.set_title("; ".join(filter(None, (_title(modes, index), frame.title))), fontsize="medium")
+    ax.set_title("; ".join(filter(None, (title, frame.title))), fontsize="medium")
     return label_plane(ax, crystal)
 
 
@@ -165,9 +170,10 @@ def _outlined_materials(model: Model, epsilon: Floats, frequency: float) -> list
     return [mask for mask in masks if mask.any() and not mask.all()]
 
 
-def _title(modes: Modes, index: int) -> str:
-    """A title that gives a mode's band and frequency."""
-    return f"band {modes.bands[index]}, f = {modes.frequencies[index]:.6g}"
+def _title(modes: Modes, index: int, unit: str | None) -> str:
+    """A title that gives a mode's band, and its frequency in the user's unit."""
+    frequency = SpectralAxis.of(modes.crystal, unit).text(float(modes.frequencies[index]))
+    return f"band {modes.bands[index]}, {frequency}"
 
 
 def mode_along_slice(
@@ -178,6 +184,7 @@ def mode_along_slice(
     x: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     log: bool = False,
+    unit: str | None = None,
 ) -> Axes:
     """Draw the magnitude of a stack's magnetic field against the position x.
 
@@ -190,6 +197,8 @@ def mode_along_slice(
         offset: the phason offset, shape (n - 1,). By default it is the crystal's own or, if `x` is
             left out too, that at which the mode peaks.
         log: whether the vertical axis is logarithmic, which shows the decay of a localised mode.
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.
@@ -202,6 +211,7 @@ def mode_along_slice(
     """
     mesh = source_of(modes).mesh
     index = mode_index(modes, index)
+    title = _title(modes, index, unit)
     if mesh.equation.dim != 1:
         raise InputError("modes must have dim 1 for this picture; use plot.mode")
     if x is None:
@@ -213,13 +223,15 @@ def mode_along_slice(
     ax = axes(ax)
     ax.plot(fields.points[:, 0], np.linalg.norm(fields.H, axis=1), color=LINE_COLOR, lw=0.6)
     ax.set(xlabel=f"x ({unit_name(modes.crystal)})", ylabel="|H| (normalised)")
-    ax.set_title(_title(modes, index), fontsize="medium")
+    ax.set_title(title, fontsize="medium")
     ax.set_yscale("log" if log else "linear")
     ax.margins(x=0)
     return ax
 
 
-def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> Axes:
+def mode_perpendicular(
+    modes: Modes, index: int = 0, ax: Axes | None = None, *, unit: str | None = None
+) -> Axes:
     """Draw a mode's energy density at each site, where the site falls in the acceptance window.
 
     Sites with the same local environment lie together in this picture, which shows the first two
@@ -230,6 +242,8 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> 
         modes: modes of a 2-D or 3-D quasicrystal, from `Problem.modes` or `Problem.bands`.
         index: the position of the mode in `modes`, from 0.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.
@@ -242,6 +256,7 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> 
     crystal = required_crystal(modes)
     domain = source_of(modes).mesh.domain
     index = mode_index(modes, index)
+    title = _title(modes, index, unit)
     dim = crystal.dim
     if not isinstance(domain, SimplexDomain) or crystal.ndim < dim + 2:
         raise InputError("modes must belong to a structure with two or more perpendicular axes")
@@ -257,7 +272,7 @@ def mode_perpendicular(modes: Modes, index: int = 0, ax: Axes | None = None) -> 
     dot_area = min(_LARGEST_DOT, _TOTAL_DOT_AREA / max(len(sites), 1))
     dots = ax.scatter(y1, y2, dot_area, energy[order], cmap="magma_r", vmin=0, ec="0.6", lw=0.3)
     ax.figure.colorbar(dots, ax=ax, label="energy density at the site (cell mean 1)", shrink=0.8)
-    ax.set_title(_title(modes, index), fontsize="medium")
+    ax.set_title(title, fontsize="medium")
     return label_plane(ax, modes.crystal, ("perpendicular y₁", "perpendicular y₂"))
 
 

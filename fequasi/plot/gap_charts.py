@@ -56,8 +56,8 @@ def gaps(result: Gaps, ax: Axes | None = None, *, unit: str | None = None) -> Ax
     Args:
         result: the result of `find_gaps`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The axes.
@@ -102,8 +102,8 @@ def overview(
             has no error bar, and the approximant may put a few states in a gap. The densities of
             two polarisations or angles are stacked.
         ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
         progress: True shows a bar on standard error. A function is called instead with the share of
             the work that is done, from 0 to 1, and a line of text.
 
@@ -165,14 +165,14 @@ def _draw_stacked_density(
         baseline=(total - states.density)[first_bin:],
         fill=True,
         fc=color,
-        label=_density_name(states),
+        label=_density_name(states, spectral_axis),
         zorder=3,
     )
 
 
-def _density_name(states: DensityOfStates) -> str:
+def _density_name(states: DensityOfStates, spectral_axis: SpectralAxis) -> str:
     """The legend's entry for a density of states, which says if it is only a rough one."""
-    light = light_text(states.settings)
+    light = light_text(states.settings, spectral_axis.real_length_unit)
     # A density from the user's `Problem` records its unknowns. One made for the picture does not.
     is_made_for_picture = "unknowns" not in states.settings
     if not (is_made_for_picture and states.crystal and states.crystal.dim > 1):
@@ -235,9 +235,11 @@ def _annotate(
         largest_error = max(
             float(spectral_axis.errors([gap.lower, gap.upper], gap.error).max()) for gap in result
         )
-        name = f"error of an edge, up to {error_text(largest_error)} {spectral_axis.unit or ''}"
+        name = f"error of an edge, up to {error_text(largest_error)} {spectral_axis.unit_text}"
         ax.errorbar([np.nan], [np.nan], xerr=1, fmt="none", color="k", lw=1, capsize=3, label=name)
-    title = counted(len(result), "gap") + light_text(result.settings)
+    title = counted(len(result), "gap") + light_text(
+        result.settings, spectral_axis.real_length_unit
+    )
     if not result.converged:
         title += ", NOT converged"
     ax.set_title(title, fontsize="medium")
@@ -274,8 +276,8 @@ def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = N
     Args:
         result: the result of `guarantee_gap`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The axes.
@@ -307,7 +309,8 @@ def guarantee(result: Guarantee, ax: Axes | None = None, *, unit: str | None = N
     curves = spectral_axis.positions([centers - guaranteed_halves, centers + guaranteed_halves])
     ax.fill_betweenx(radii, *curves, color=GUARANTEED_COLOR, lw=0, label="expected at each radius")
     ends = spectral_axis.positions([result.lower, result.upper])
-    ax.plot(ends, [reached] * 2, "k|-", label=f"reached: R = {result.radius:.3g}")
+    radius = f"{result.radius:.4g} {spectral_axis.real_length_unit or ''}".rstrip()
+    ax.plot(ends, [reached] * 2, "k|-", label=f"reached: R = {radius}")
     length_unit = unit_name(result.crystal)
     ax.set(xlabel=spectral_axis.label, ylabel=f"radius of the local environments ({length_unit})")
     ax.set_ylim(0, radii[-1])

@@ -63,7 +63,8 @@ def near_field(
         bounds: the lowest and the highest corner of the picture, shape (2, d), in the length unit.
             By default the picture holds the sample and any dipole, with a margin.
         log: whether to draw the magnitude on a logarithmic scale, which shows a field's decay.
-        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz" or "GHz".
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.
@@ -174,7 +175,8 @@ def purcell(
         result: the result of `purcell_map`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
         log: whether the factor is on a logarithmic scale, which shows how a gap suppresses it.
-        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz" or "GHz".
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.

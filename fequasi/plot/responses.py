@@ -54,8 +54,8 @@ def response(
     Args:
         result: the result of `scatter` or `transmission`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The sample
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The sample must then have a length unit. By default the axis shows 1/wavelength.
         log: whether the values are on a logarithmic scale, which shows the depth of a gap.
         orders: whether to draw the transmitted share in each of the strongest diffraction orders,
             in place of the reflected and the absorbed shares.
@@ -89,7 +89,7 @@ def response(
         _draw_map(ax, result, positions, has_missed, log)
     else:
         if len(angles) > 1:
-            title += f", at {spectral_axis.label} = {positions[0]:.6g}"
+            title += f", at {spectral_axis.text(float(result.frequencies[0]))}"
             positions, x_label = angles, "angle of incidence (degrees)"
         elif angles[0]:
             title += f", at {angles[0]:g}°"
@@ -177,8 +177,8 @@ def resonances(result: Resonances, ax: Axes | None = None, *, unit: str | None =
     Args:
         result: the result of `resonances`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The sample
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The sample must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The axes.
@@ -241,7 +241,8 @@ def far_field(
         ax: the Matplotlib axes to draw on. By default a new figure is made, with polar axes. On
             ordinary axes, the angle runs along the horizontal one.
         log: whether the intensity is on a logarithmic scale, which shows weak lobes.
-        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz" or "GHz".
+        unit: that of the frequency in the title: "nm", "um", "mm", "cm", "m", "THz", "GHz", "eV" or
+            "meV". By default a structure with a length unit has its vacuum wavelength in that unit.
 
     Returns:
         The axes.
@@ -282,6 +283,4 @@ def frequency_title(
 ) -> str:
     """A title that gives the polarisation, and a frequency in the user's unit."""
     spectral_axis = SpectralAxis.checked(unit_of(result.sample), unit)
-    value = f"{spectral_axis.positions(frequency):.6g}"
-    where = f"{value} {spectral_axis.unit}" if unit else f"f = {value}"
-    return f"{result.settings['polarization']}, {where}"
+    return f"{result.settings['polarization']}, {spectral_axis.text(frequency)}"

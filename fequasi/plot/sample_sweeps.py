@@ -40,8 +40,8 @@ def sample_sweep(
     Args:
         sweep: the result of `fequasi.sweep`, over one parameter and at one angle.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The sample
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The sample must then have a length unit. By default the axis shows 1/wavelength.
         log: whether a spectrum is on a logarithmic scale. Q always is.
 
     Returns:

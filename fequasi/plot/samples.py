@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..finite.results import unit_of
 from ..spectrum.tuning import typical_frequency
 from ..structure.crystal import Crystal, model_of
 from ..structure.materials import Materials
@@ -18,6 +19,7 @@ from ..support.types import Floats
 from . import structures
 from .axes import LINE_COLOR, axes
 from .outlines import MOST_VECTOR_SHAPES, frame_sample, layers, outlines, pattern, widened
+from .scales import SpectralAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +71,9 @@ def structure(
     numbers = materials.to_numbers(materials.true_values(frequency).real)
     background, *others = numbers[materials.ids_of(every)]
     of_shapes, of_pattern = np.split(np.array(others), [len(permittivities)])
-    label = structures.permittivity_label(materials, frequency)
+    label = structures.permittivity_label(materials, None)
+    if frequency:
+        label += f" at {SpectralAxis(unit_of(sample), None).text(frequency, digits=3)}"
 
     ax, bounds = axes(ax), widened(bounds, _MARGIN)
     if sample.dim == 1:

@@ -1,4 +1,4 @@
-"""The spectral axis of a picture: the solver's frequency, or the user's wavelengths, THz or GHz."""
+"""The spectral axis of a picture: the solver's frequency, or a wavelength, THz, GHz or eV."""
 
 from dataclasses import dataclass
 
@@ -48,7 +48,30 @@ class SpectralAxis:
         """The name of the axis, with its unit."""
         if self._is_wavelength:
             return f"vacuum wavelength ({self.unit})"
-        return f"frequency ({self.unit})" if self.unit else f"frequency 1/λ (1/{self.length_unit})"
+        name = "photon energy" if self.unit in units.ENERGIES else "frequency"
+        return f"{name} ({self.unit})" if self.unit else f"frequency 1/λ (1/{self.length_unit})"
+
+    @property
+    def real_length_unit(self) -> str | None:
+        """The structure's length unit if the user has named one, such as "nm"; otherwise None."""
+        return self.length_unit if self.length_unit in units.METRES else None
+
+    @property
+    def unit_text(self) -> str:
+        """The unit to write after a length on the axis; empty if the structure has no unit."""
+        return self.unit or (f"/{self.length_unit}" if self.real_length_unit else "")
+
+    def text(self, frequency: float, digits: int = 6) -> str:
+        """One frequency for a title, such as "λ = 1550 nm" or "193.414 THz".
+
+        If no unit was asked for, a structure with a length unit gets its vacuum wavelength.
+        """
+        unit = self.unit or self.real_length_unit
+        if not unit or (unit in units.METRES and frequency <= 0):
+            return f"f = {frequency:.{digits}g}"
+        value = units.from_frequency(frequency, unit, self.length_unit)
+        number = np.format_float_positional(value, digits, unique=False, fractional=False, trim="-")
+        return f"λ = {number} {unit}" if unit in units.METRES else f"{number} {unit}"
 
     def positions(self, frequencies: ArrayLike) -> Floats:
         """Where frequencies lie on the axis. An infinite wavelength is NaN, and so is not drawn."""
@@ -81,4 +104,7 @@ class SpectralAxis:
 
     def errors(self, frequencies: ArrayLike, errors: ArrayLike) -> Floats:
         """Errors of frequencies as lengths on the axis, to first order in the errors."""
-        return self.positions(frequencies) * np.divide(errors, frequencies)
+        if not self._is_wavelength:
+            return self.positions(np.multiply(errors, np.ones_like(frequencies, float)))
+        # A wavelength c / f changes by its own square, over c, for each unit of f.
+        return self.positions(frequencies) ** 2 / self.positions(1.0) * np.asarray(errors)

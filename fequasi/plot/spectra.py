@@ -9,6 +9,7 @@ from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
 from ..structure.crystal import Crystal, unit_name
 from ..support import checks
+from ..support.printing.digits import vector_text
 from .axes import LINE_COLOR, axes, axes_pair
 from .scales import SpectralAxis
 
@@ -22,11 +23,13 @@ _MANY_BANDS = 60
 def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
     """Draw a band diagram: frequency along the path of wavevectors, with a line at each corner.
 
+    If the path has named points, the corners are labelled, and the distance is not.
+
     Args:
         diagram: the result of `band_diagram`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The axes.
@@ -36,7 +39,7 @@ def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = No
         >>> import fequasi as fq
         >>> rods = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.2, 12.0)])
         >>> problem = fq.discretize(rods, polarization="TM")
-        >>> ax = fq.plot.bands(fq.band_diagram(problem, [(0, 0), (0.5, 0)], 0.0, 0.6, steps=4))
+        >>> ax = fq.plot.bands(fq.band_diagram(problem, "G X M G", 0.0, 0.6, steps=4))
     """
     checks.instance("diagram", diagram, BandDiagram)
     spectral_axis = SpectralAxis.of(diagram.crystal, unit)
@@ -48,13 +51,27 @@ def bands(diagram: BandDiagram, ax: Axes | None = None, *, unit: str | None = No
     for corner in diagram.corners[1:-1]:
         ax.axvline(corner, color="0.7", lw=0.5)
     ax.margins(x=0)
-    ax.locator_params(axis="x", nbins=5)
+    length_unit = unit_name(diagram.crystal)
+    if any(diagram.labels):
+        ax.set_xticks(diagram.corners, _corner_labels(diagram))
+        ax.set_xlabel("wavevector" if all(diagram.labels) else f"wavevector (2π/{length_unit})")
+    else:
+        ax.locator_params(axis="x", nbins=5)
+        ax.set_xlabel(f"distance along the k path (2π/{length_unit})")
     ax.set(
         ylim=spectral_axis.limits(diagram.settings["low"], diagram.settings["high"]),
-        xlabel=f"distance along the k path (2π/{unit_name(diagram.crystal)})",
         ylabel=spectral_axis.label,
     )
     return ax
+
+
+def _corner_labels(diagram: BandDiagram) -> list[str]:
+    """Each corner's name, or its wavevector if it has none."""
+    steps = (len(diagram.k) - 1) // (len(diagram.corners) - 1)
+    corners = diagram.k[::steps]
+    if diagram.crystal and not corners[:, diagram.crystal.dim :].any():
+        corners = corners[:, : diagram.crystal.dim]
+    return [label or vector_text(k) for label, k in zip(diagram.labels, corners, strict=True)]
 
 
 def density(
@@ -70,9 +87,9 @@ def density(
         states: the result of `density_of_states`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
         vertical: whether frequency runs upwards, to stand beside a band diagram.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength. The density itself
-            is always per unit of 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength. The
+            density itself is always per unit of 1/wavelength.
 
     Returns:
         The axes.
@@ -126,8 +143,8 @@ def bands_and_density(
         diagram: the result of `band_diagram`.
         states: the result of `density_of_states`.
         ax: a pair of Matplotlib axes to draw on. By default a new figure is made.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The pair of axes.

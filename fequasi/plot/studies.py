@@ -25,12 +25,15 @@ if TYPE_CHECKING:
 _WAVEVECTOR_DIRECTIONS = {"axial": "rods", "in_plane": "layers"}
 
 
-def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
+def convergence(study: Convergence, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
     """Draw the errors of the two frequencies that a convergence study follows, with their rates.
 
     Args:
         study: the result of `fequasi.convergence`.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
+        unit: that of the errors: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz",
+            "GHz", "eV" or "meV". The crystal must then have a length unit. By default they are in
+            1/wavelength.
 
     Returns:
         The axes.
@@ -41,15 +44,18 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
         >>> ax = fq.plot.convergence(study)
     """
     checks.instance("study", study, Convergence)
+    spectral_axis = SpectralAxis.of(study.crystal, unit)
     ax = axes(ax)
-    for errors, rate, name in zip(study.errors.T, study.rates, ("lower", "upper"), strict=True):
+    converted = spectral_axis.errors(study.reference, study.errors)
+    for errors, rate, name in zip(converted.T, study.rates, ("lower", "upper"), strict=True):
         shown = errors > 0  # a logarithmic axis has no zero, which is the reference run's error
         ax.plot(study.measures[shown], errors[shown], "o-", label=f"{name}: rate {rate:.2f}")
-    unit = unit_name(study.crystal)
-    x_labels = {"mesh_size": f"typical element size ({unit})", "resolution": "resolution reached"}
+    length = unit_name(study.crystal)
+    y_label = f"error in {spectral_axis.label}" if unit else f"frequency error (1/{length})"
+    x_labels = {"mesh_size": f"typical element size ({length})", "resolution": "resolution reached"}
     # The error falls exponentially with the order, and as a power of the other settings.
     ax.set(xscale="linear" if study.vary == "order" else "log", yscale="log")
-    ax.set(xlabel=x_labels.get(study.vary, "order"), ylabel=f"frequency error (1/{unit})")
+    ax.set(xlabel=x_labels.get(study.vary, "order"), ylabel=y_label)
     if study.vary == "order":
         ax.set_xticks(study.measures)
     ax.legend()
@@ -70,8 +76,8 @@ def gap_map(
         light_line: in a sweep over `axial` or `in_plane`, the permittivity, or a list of them,
             whose light line is drawn. A core of that material guides light in the gaps above its
             line.
-        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz" or "GHz". The crystal
-            must then have a length unit. By default the axis shows 1/wavelength.
+        unit: "nm", "um", "mm", "cm" or "m" for vacuum wavelengths, or "THz", "GHz", "eV" or "meV".
+            The crystal must then have a length unit. By default the axis shows 1/wavelength.
 
     Returns:
         The axes.

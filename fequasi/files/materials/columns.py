@@ -135,7 +135,7 @@ def _stated_unit(block: Block, column: int) -> str | None:
     if names and re.search(_NOT_A_LENGTH, names[-1].lower()) and (not unit or is_length(unit)):
         raise InputError(
             f"the unit of the column {checks.brief(names[-1])} is not known; pass "
-            'wavelength_unit="eV" (or THz, GHz, 1/cm)'
+            'wavelength_unit="eV" (or meV, THz, GHz, 1/cm)'
         )
     return unit
 

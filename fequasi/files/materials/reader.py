@@ -35,8 +35,8 @@ def read_material(
         unit: the structure's length unit, so that the material's frequencies are in 1/unit. A
             structure that names its own `unit` converts the material to that.
         wavelength_unit: the unit of a table's wavelengths: "nm", "um", "mm", "cm", "m" or
-            "angstrom"; or "eV", "THz", "GHz" or "1/cm". By default the heading gives it, or else
-            the size of the numbers does, if they are usual optical wavelengths.
+            "angstrom"; or "eV", "meV", "THz", "GHz" or "1/cm". By default the heading gives it, or
+            else the size of the numbers does, if they are usual optical wavelengths.
         lossless: whether to leave out k, as for a glass whose absorption does not matter.
 
     Returns:

@@ -13,6 +13,7 @@ _LENGTHS = {"nm": 1e-3, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "angstrom": 1
 # The wavelength in micrometres is this number over the value.
 _INVERSES = {
     "eV": constants.h * constants.c / constants.e / constants.micro,
+    "meV": constants.h * constants.c / (constants.milli * constants.e) / constants.micro,
     "THz": constants.c / constants.tera / constants.micro,
     "GHz": constants.c / constants.giga / constants.micro,
     "1/cm": constants.centi / constants.micro,
@@ -28,6 +29,7 @@ _SPELLINGS = {
     "m": r"m|met(er|re)s?",
     "angstrom": r"\u00e5|(?<=[(\[])a(?=[)\]])|[a\u00e5]ngstr(o|\u00f6|oe)ms?",
     "eV": r"ev",
+    "meV": r"mev",
     "THz": r"thz",
     "GHz": r"ghz",
 }

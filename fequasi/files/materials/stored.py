@@ -204,10 +204,11 @@ def _of_file(table: Table) -> Material:
     file_name = table.get("file")
     if not isinstance(file_name, str):
         raise InputError("file must be a file name in quotes")
-    if "unit" not in table and "unit" not in table.root:
+    structure_unit = table.root.get("unit", table.root.table("parameters").get("unit"))
+    if "unit" not in table and structure_unit is None:
         raise InputError(
             'a material from a file needs the structure\'s length unit: add unit = "um" (or nm, '
             "mm, cm, m) at the top"
         )
-    options = {"unit": table.root.get("unit")} | {k: table.get(k) for k in table if k != "file"}
+    options = {"unit": structure_unit} | {k: table.get(k) for k in table if k != "file"}
     return read_material(table.path_beside(file_name), **options)
