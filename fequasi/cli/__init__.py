@@ -1,6 +1,6 @@
 """The `fequasi` command.
 
-The modules `gaps`, `spectra`, `samples`, `structures` and `studies` each register some
+The modules `gaps`, `spectra`, `samples`, `layouts`, `structures` and `studies` each register some
 sub-commands. A sub-command is a function of the parsed arguments, and its docstring is its line in
 `--help`. `options` declares the shared flags, `job` merges them with the structure file, and
 `output` prints. For finite samples, `sample_job` merges, and `sample_rows` makes the rows.
@@ -25,7 +25,7 @@ from typing import Any, NoReturn
 from ..mesh.engine.session import GmshMissingError
 from ..support.errors import AccuracyWarning, InputError, SolverError, StructureWarning
 from ..version import __version__
-from . import gaps, samples, spectra, structures, studies
+from . import gaps, layouts, samples, spectra, structures, studies
 
 # Exit statuses, as is usual for Unix commands.
 _FAILURE = 1
@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fequasi {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (gaps, spectra, samples, structures, studies):
+    for module in (gaps, spectra, samples, layouts, structures, studies):
         module.register(commands)
     return parser
 

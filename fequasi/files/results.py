@@ -10,8 +10,8 @@ A file holds one result, whose *kind* names its class. It has two sorts of conte
 
 Most kinds of result are a few arrays, and the table `_ARRAYS` says all about them. Gaps are laid
 out by saved_gaps.py, and the fields of modes by saved_modes/. Finite samples and their results
-are in saved_samples.py. A sweep is an xarray Dataset already, and is written as it is. All that
-only older formats need is in legacy/.
+are in saved_samples.py, and a mask's report is in layouts/result.py. A sweep is an xarray Dataset
+already, and is written as it is. All that only older formats need is in legacy/.
 """
 
 from __future__ import annotations
@@ -40,6 +40,7 @@ from ..version import __version__
 from .description import describe, samples_in
 from .document import Table
 from .fingerprint import same_sums, value_sums
+from .layouts.result import Layout, layout_contents, loaded_layout
 from .legacy.descriptions import describes, upgraded
 from .legacy.releases import LAST_WITHOUT_FIELDS, releases_behind
 from .legacy.stored_mesh import DIMENSIONS
@@ -62,7 +63,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _CrystalResult = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-Result = _CrystalResult | Sample | SampleResult
+Result = _CrystalResult | Sample | SampleResult | Layout
 # Any change to the layout of a file needs a new version, with samples in tests/data.
 FORMAT_VERSION = 7
 # The first bytes of every HDF5 file, and so of every NetCDF-4 file.
@@ -88,6 +89,7 @@ _CLASSES: dict[str, type] = {
     "density_of_states": DensityOfStates,
     "band_diagram": BandDiagram,
     "convergence": Convergence,
+    "layout": Layout,
     **SAMPLE_CLASSES,
 }
 # For a crystal's results but gaps: the fields that every file holds as variables, with their
@@ -134,7 +136,7 @@ def save(result: Result | Dataset, path: FileName) -> None:
 
     Args:
         result: gaps, a guarantee, modes, a density of states, a band diagram, a convergence study
-            or a sweep; or a `Sample`, or the result of any call that solves one.
+            or a sweep; or a `Sample`, the result of any call that solves one, or a `Layout`.
         path: the name of the file, usually ending in .nc.
 
     Example:
@@ -168,20 +170,22 @@ def _dataset_of(result: Result, kind: str) -> Dataset:
     crystal: Crystal | None
     if isinstance(result, _CrystalResult):
         (variables, details), crystal = _contents(result, kind), result.crystal
+    elif isinstance(result, Layout):
+        (variables, details), crystal = layout_contents(result), None
     else:
         variables, details = sample_result_contents(result, kind)
         crystal = crystal_in(sample_of(result))
     attributes = {
         "structure": describe(crystal) if crystal else None,
         "sums": value_sums(crystal) if crystal else None,
-        "settings": {} if isinstance(result, Sample) else result.settings,
+        "settings": {} if isinstance(result, Sample | Layout) else result.settings,
         "details": details,
     }
     dataset = xarray.Dataset(
         {name: (dimensions.split(), values) for name, (dimensions, values) in variables.items()},
         attrs={name: json.dumps(plain(value)) for name, value in attributes.items()},
     )
-    if kind in SAMPLE_CLASSES:
+    if not isinstance(result, _CrystalResult):
         for variable in dataset.variables.values():
             if variable.ndim and variable.size:  # HDF5 can compress and check no others
                 variable.encoding = {"zlib": True, "fletcher32": True}
@@ -303,6 +307,8 @@ def _loaded_result(dataset: Dataset, path: str, given_crystal: Crystal | None) -
     kind = dataset.attrs["kind"]
     settings = json.loads(dataset.attrs["settings"])
     details = json.loads(dataset.attrs["details"])
+    if kind == "layout":
+        return loaded_layout({str(name): dataset[name].values for name in dataset}, details)
     if kind == "transmission":  # its strip may be strained, and is never solved again
         given_crystal = None
     crystal = _loaded_crystal(dataset, path, given_crystal)
