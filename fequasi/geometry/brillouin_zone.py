@@ -100,6 +100,7 @@ def _plane_zone(periods: Floats) -> Zone:
     is_rhombus = _length(middle) < (1 + SYMMETRY_TOLERANCE) * _length(short)
     tolerance = min(SYMMETRY_TOLERANCE, _MOST_SHIFT * _length(short) / _length(middle))
 
+    points: dict[str, Floats]
     if from_rectangular < tolerance:
         x = _nearest_to_axis(0, short, middle, -short, -middle)
         other = middle if _is_parallel(x, short) else short
