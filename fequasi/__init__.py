@@ -25,13 +25,16 @@ from .builders.interference import interference
 from .builders.moire import Twist, commensurate_angles, moire
 from .builders.networks import network
 from .builders.samples import sample
+from .builders.site_changes import change_sites
 from .builders.stacks import cut_angle, defect_strip, fibonacci
 from .builders.supercell import supercell
 from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
 from .builders.words import stack, substitute
 from .files.images import pixel_map
+from .files.layouts import Layout, read_layout, write_layout
 from .files.materials import read_material
 from .files.msh import read_mesh
+from .files.points import from_points
 from .files.results import load, save
 from .files.sample_tables import read_sample
 from .files.structure import read_structure
@@ -103,6 +106,7 @@ __all__ = [
     "Gaps",
     "Guarantee",
     "InputError",
+    "Layout",
     "LevelSet",
     "LocalPatterns",
     "Material",
@@ -128,6 +132,7 @@ __all__ = [
     "__version__",
     "ammann_beenker",
     "band_diagram",
+    "change_sites",
     "commensurate_angles",
     "convergence",
     "cut_angle",
@@ -140,6 +145,7 @@ __all__ = [
     "fibonacci",
     "find_gaps",
     "from_frequency",
+    "from_points",
     "guarantee_gap",
     "icosahedral",
     "interference",
@@ -154,6 +160,7 @@ __all__ = [
     "plot",
     "point_defect",
     "purcell_map",
+    "read_layout",
     "read_material",
     "read_mesh",
     "read_sample",
@@ -173,4 +180,5 @@ __all__ = [
     "tiling_patch",
     "to_frequency",
     "transmission",
+    "write_layout",
 ]

@@ -6,6 +6,7 @@ None of them calls `show`, or changes a Matplotlib setting.
 from .domains import patterns
 from .fields import mode, mode_along_slice, mode_perpendicular
 from .gap_charts import gaps, guarantee, overview
+from .layouts import layout
 from .near_fields import near_field, purcell
 from .responses import far_field, resonances, response
 from .sample_sweeps import sample_sweep
@@ -25,6 +26,7 @@ __all__ = [
     "gap_map",
     "gaps",
     "guarantee",
+    "layout",
     "mesh",
     "mode",
     "mode_along_slice",
