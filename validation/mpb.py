@@ -51,24 +51,38 @@ def _waves(shape: fq.LevelSet, basis: np.ndarray, background: float) -> str:
     return f"(make material-function (epsilon-func (lambda (p) {choice})))"
 
 
+def _object(shape: fq.Ball | fq.Polygon, position: np.ndarray, periods: np.ndarray) -> str:
+    """A rod, a sphere or a rectangular wall, moved to a position, as one of MPB's objects."""
+    # MPB's vectors are in the lattice's directions, with unit basis vectors.
+    lengths, to_fractions = np.linalg.norm(periods, axis=1), np.linalg.inv(periods)
+    if isinstance(shape, fq.Ball):
+        middle = np.array(shape.center)
+        kind = "cylinder (height infinity)" if len(periods) == 2 else "sphere"
+        kind += f" (radius {shape.radius})"
+    else:
+        corners = np.array(shape.vertices)
+        middle, sides = corners.mean(axis=0), corners[[1, 3]] - corners[0]
+        first, second = map(_numbers, sides @ to_fractions * lengths)
+        length, thickness = np.linalg.norm(sides, axis=1)
+        kind = f"block (e1 {first}) (e2 {second}) (size {length} {thickness} infinity)"
+    center = (((position + middle) @ to_fractions + 0.5) % 1 - 0.5) * lengths
+    return f"(make {kind} (center {_numbers(center)}) (material {_medium(shape.epsilon)}))"
+
+
 def script(problem: fq.Problem, bands: int, resolution: int, k, target: float | None) -> str:
-    """MPB's control file for the problem's approximant: of rods, spheres, or interference."""
+    """MPB's control file for the problem's approximant: of rods, walls, spheres or waves."""
     cell = problem.mesh.cell
-    dim, background = problem.crystal.dim, problem.crystal.background
+    background = problem.crystal.background
     periods = cell.periods
     lengths = np.linalg.norm(periods, axis=1)
     shapes, shape_indices, positions = cell.physical_shapes()
-    # MPB's positions are in the lattice's directions, with unit basis vectors.
-    centers = ((positions @ np.linalg.inv(periods) + 0.5) % 1 - 0.5) * lengths
-    kind = "cylinder (height infinity)" if dim == 2 else "sphere"
     if isinstance(shapes[0], fq.LevelSet):
         material, objects = _waves(shapes[0], periods / lengths[:, None], background), ""
     else:
         material = _medium(background)
         objects = "\n".join(
-            f"(make {kind} (center {_numbers(center)}) (radius {shapes[i].radius}) "
-            f"(material {_medium(shapes[i].epsilon)}))"
-            for i, center in zip(shape_indices, centers, strict=True)
+            _object(shapes[i], position, periods)
+            for i, position in zip(shape_indices, positions, strict=True)
         )
     size = " ".join([*(f"{length:.15g}" for length in lengths), "no-size"][:3])
     basis = " ".join(f"(basis{i + 1} {_numbers(row)})" for i, row in enumerate(periods))

@@ -3,50 +3,50 @@
 Each triangle has three neighbours, so three walls meet at every rod. Rods favour a TM gap and
 connected walls a TE gap, which lets such a network have a gap for both polarizations at once.
 
-The sites come from a tiling or from a periodic crystal. In a tiling of the catalogue, no Delaunay
+The sites come from a tiling or from a list of points. In a tiling of the catalogue, no Delaunay
 triangle straddles the edge of a tile. Each kind of tile is therefore triangulated once, and its
-rods and walls become shapes that are present wherever the tile is. For a periodic crystal, a block
-of cells is triangulated, and the triangles of the middle cell are kept.
+rods and walls become shapes that are present wherever the tile is. triangulations.py deals with
+the sites of a periodic crystal or of a finite sample.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..geometry.lattice import reduced
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.functions import Background
+from ..structure.length_units import with_unit
 from ..structure.model import Model
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
-from ..structure.shapes import Ball, Shape, rotation
+from ..structure.sample import Sample, center_of, cutout_of
+from ..structure.shapes import Ball, Shape
+from ..structure.shapes.rectangles import rectangles_along
 from ..structure.tilings.catalogue import TILINGS, Tiling
 from ..structure.tilings.on_sites import OnSites
 from ..support import checks
 from ..support.errors import InputError, warn_of_structure
-from ..support.numerics.arrays import OFF_FACES, coincident, distinct
 from ..support.types import Floats, Ints
+from ..support.units import length_unit
 from .tilings import require_sizes, wall_between
+from .triangulations import (
+    SQUEEZE_DIRECTIONS,
+    Skeleton,
+    finite_skeleton,
+    periodic_skeleton,
+    squeeze,
+)
 
-# Four sites on one circle can be triangulated in two ways, and Qhull may choose differently in each
-# cell. So the sites are first squeezed by this share along one direction, which decides such ties.
-_SQUEEZE = 1e-6
-# The directions of that squeeze, in degrees from the first lattice vector, so that a rotated
-# crystal gives the rotated network. A later direction is used only if the earlier ones leave a tie.
-_SQUEEZE_DIRECTIONS = (10.0, 3.0, 17.0, 29.0, 41.0)
-# In radians. Two triangles lie on one circle, and so are a tie, if the angles that face their
-# common side sum to within this of pi.
-_TIE_ANGLE = 1e-10
-# In units of the lattice constant. Shapes whose centres are closer than this share one site.
-_SAME_SITE = 1e-9
-# The cells of a periodic crystal that are triangulated on each side of the middle one. The
-# triangles of the middle cell reach no further.
-_CELLS_AROUND = 3
+# The default sizes, in the length unit. They suit sites that are one unit apart.
+_DEFAULT_SIZES = {"radius": 0.157, "wall": 0.042}
+_DOUBTFUL_SPACING = 2  # a default is warned of if a pattern's spacing is this factor from 1
+_ABSURD_SPACING = 10  # and refused at this factor, as for points in nanometres
 
 _PLANE_TILINGS = [name for name, tiling in TILINGS.items() if tiling.dim == 2]
 
@@ -58,13 +58,39 @@ class _Triangle(NamedTuple):
     corners: Ints  # the three of them that make the triangle, anticlockwise
 
 
+@overload
 def network(
     tiling: Crystal | str,
-    radius: float = 0.157,
-    wall: float = 0.042,
+    radius: float | None = None,
+    wall: float | None = None,
     epsilon: PermittivityLike = 11.56,
     background: Background = 1.0,
-) -> Crystal:
+    *,
+    unit: str | None = None,
+) -> Crystal: ...
+
+
+@overload
+def network(
+    tiling: Sample,
+    radius: float | None = None,
+    wall: float | None = None,
+    epsilon: PermittivityLike = 11.56,
+    background: Background = 1.0,
+    *,
+    unit: str | None = None,
+) -> Sample: ...
+
+
+def network(
+    tiling: Crystal | Sample | str,
+    radius: float | None = None,
+    wall: float | None = None,
+    epsilon: PermittivityLike = 11.56,
+    background: Background = 1.0,
+    *,
+    unit: str | None = None,
+) -> Crystal | Sample:
     """Rods on the centroids of a tiling's Delaunay triangles, and walls between neighbouring rods.
 
     Rods favour a TM gap and walls a TE gap, so a network can have a complete one.
@@ -73,47 +99,112 @@ def network(
     the first lattice vector, which is along x in a tiling. In a tie it is cut by the one nearer to
     that vector. So a tiling with squares keeps only two-fold symmetry.
 
+    At the rim of a finite sample, slivers (with an angle over 120 degrees) and triangles that span
+    a bay get no rod. Every wall ends on two rods, so the outermost rods have fewer than three.
+
     Args:
         tiling: a plane tiling such as `penrose()`, or its name. The tiling's edge, offset and unit
-            are kept, and its shapes and point defects are not. A periodic 2-D crystal serves too,
-            with its shapes' centres as sites.
-        radius: the radius of the rods, in the tiling's length unit; 0 for no rods.
-        wall: the thickness of the walls, in the same unit; 0 for no walls.
+            are kept, and its shapes and point defects are not. A periodic 2-D crystal or a plane
+            `Sample` serves too, as from `from_points`, with its shapes' centres as sites.
+        radius: the radius of the rods, in the tiling's length unit; 0 for no rods. The default is
+            0.157 in that unit, which suits sites that are about one unit apart.
+        wall: the thickness of the walls, in the same unit; 0 for no walls. The default is 0.042.
         epsilon: the permittivity of rods and walls: a real or complex number, a `Material`, or a
             real symmetric 3 x 3 tensor or its diagonal.
         background: the permittivity elsewhere: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
+        unit: the name of the length unit, such as "nm", for a tiling that has none. By default it
+            is the tiling's. A different one is refused, since a unit converts no length.
 
     Returns:
-        A 2-D `Crystal` on the lattice of the tiling.
+        A 2-D `Crystal` on the lattice of the tiling, or a `Sample` for a sample.
 
     Example:
         >>> import fequasi as fq
         >>> fq.network("penrose", radius=0.157, wall=0.042).ndim
         5
     """
+    epsilon = permittivity("epsilon", epsilon)
+    if isinstance(tiling, Sample):
+        return _finite_network(tiling, radius, wall, epsilon, background, unit)
     if isinstance(tiling, str):
         entry = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]
         tiling = with_extras(Crystal(entry.lattice, 2), tiling=entry)
     if not isinstance(tiling, Crystal):
         raise InputError(
-            f"tiling must be a Crystal such as penrose(), or its name, not {checks.brief(tiling)}"
+            "tiling must be a Crystal such as penrose(), or its name, or what from_points gives, "
+            f"not {checks.brief(tiling)}"
         )
+    tiling = with_unit(tiling, unit, "tiling")
     model = model_of(tiling)
     if model.dim != 2 or not (model.tiling or (model.ordinary and model.regions)):
         raise InputError(
             f"tiling must be one of {', '.join(_PLANE_TILINGS)}, or a periodic crystal with dim 2 "
             "and some shapes"
         )
-    epsilon = permittivity("epsilon", epsilon)
-    require_sizes(model.length_scale, radius=radius, wall=wall)
+    radius, wall = _sizes(radius, wall, model.length_scale, _is_pattern(model))
     if model.defects:
         warn_of_structure(
             "The network has none of the tiling's point defects; apply point_defect to the network."
         )
     build = _shapes_on_tiling if model.tiling else _shapes_on_lattice
     shapes = build(model, radius, wall, epsilon)
-    return replace(with_extras(tiling, defects=()), shapes=shapes, background=background)  # type: ignore[arg-type]
+    host = with_extras(tiling, defects=()) if model.defects else tiling
+    return replace(host, shapes=shapes, background=background)  # type: ignore[arg-type]
+
+
+def _finite_network(
+    sites: Sample,
+    radius: float | None,
+    wall: float | None,
+    epsilon: Permittivity,
+    background: Background,
+    unit: str | None,
+) -> Sample:
+    """The network on the centres of a sample's shapes."""
+    if sites.dim != 2 or cutout_of(sites):
+        raise InputError("tiling is a Sample, so it must be in a plane and hold a list of shapes")
+    if unit is not None and sites.unit not in (None, length_unit("unit", unit)):
+        raise InputError(
+            f"unit is '{unit}', but tiling has its lengths in {sites.unit}. A unit converts no "
+            f"length, so leave unit out, or build tiling with its lengths in {unit}"
+        )
+    skeleton, spacing = finite_skeleton(np.array([center_of(shape) for shape in sites.shapes]))
+    radius, wall = _sizes(radius, wall, spacing, is_pattern=True)
+    shapes = _shapes_on_skeleton(skeleton, radius, wall, epsilon)
+    return Sample(shapes, background, unit=unit or sites.unit)  # type: ignore[arg-type]
+
+
+def _is_pattern(model: Model) -> bool:
+    """Whether a crystal has several points in its cell, and their spacing as its length scale."""
+    count = len(model.regions)
+    return (
+        model.ordinary and count > 1 and math.isclose(count, model.volume / model.length_scale**2)
+    )
+
+
+def _sizes(
+    radius: float | None, wall: float | None, spacing: float, is_pattern: bool
+) -> tuple[float, float]:
+    """The checked radius and thickness, with the defaults for any that are None.
+
+    The defaults are plain lengths, so they are questioned for a pattern of points in another unit.
+    """
+    given = {"radius": radius, "wall": wall}
+    missing = [name for name, size in given.items() if size is None]
+    factor = max(spacing, 1 / spacing)
+    if is_pattern and missing and factor > _DOUBTFUL_SPACING:
+        advice = ", ".join(f"{name}={_DEFAULT_SIZES[name] * spacing:.3g}" for name in missing)
+        message = (
+            f"The default sizes of a network suit points that are 1 apart, but these are "
+            f"{spacing:.3g} apart; give sizes in their unit, such as {advice}."
+        )
+        if factor > _ABSURD_SPACING:
+            raise InputError(message)
+        warn_of_structure(message, stacklevel=3)
+    sizes = {name: _DEFAULT_SIZES[name] if size is None else size for name, size in given.items()}
+    require_sizes(spacing, **sizes)
+    return float(sizes["radius"]), float(sizes["wall"])
 
 
 def _wall(ends: Floats, thickness: float, epsilon: Permittivity) -> Shape:
@@ -149,11 +240,11 @@ def _shapes_on_tiling(
 
 def _triangles_of_tiles(tiling: Tiling) -> list[_Triangle]:
     """The Delaunay triangles of every tile of a tiling, in each of the tile's orientations."""
-    squeeze = _squeeze(_SQUEEZE_DIRECTIONS[0])
+    squeezing = squeeze(SQUEEZE_DIRECTIONS[0])
     return [
         _Triangle(tile, tile[corner_indices])
         for tile in tiling.tiles
-        for corner_indices in Delaunay(tile @ tiling.lattice[:, :2] @ squeeze).simplices
+        for corner_indices in Delaunay(tile @ tiling.lattice[:, :2] @ squeezing).simplices
     ]
 
 
@@ -182,62 +273,17 @@ def _shapes_on_lattice(
     model: Model, radius: float, thickness: float, epsilon: Permittivity
 ) -> list[Shape]:
     """The walls and then the rods in one cell of a network on a periodic crystal."""
-    centroids, wall_ends = _periodic_network(model)
-    walls = [_wall(ends, thickness, epsilon) for ends in wall_ends] if thickness else []
-    rods = [Ball(centroid, radius, epsilon) for centroid in centroids] if radius else []
-    return [*walls, *rods]
-
-
-def _periodic_network(model: Model) -> tuple[Floats, Floats]:
-    """One cell's centroids, shape (rods, 2), and the ends of its walls, shape (walls, 2, 2)."""
     if model.level_sets:
         raise InputError("tiling has a LevelSet, which has no centre to serve as a site")
-    basis = reduced(model.lattice)
-    sites = _block_of_sites(model, basis)
-    lattice_angle = np.degrees(np.arctan2(model.lattice[0, 1], model.lattice[0, 0]))
-    for degrees in _SQUEEZE_DIRECTIONS:
-        triangulation = Delaunay(sites / model.length_scale @ _squeeze(lattice_angle + degrees))
-        centroids = sites[triangulation.simplices].mean(axis=1)
-        # The cell is shifted, so that no centroid of a symmetric structure lies on its boundary.
-        cells = np.floor(centroids @ np.linalg.inv(basis) + OFF_FACES)
-        in_middle_cell = np.flatnonzero((cells == 0).all(axis=1))
-        if not _has_tie(triangulation, in_middle_cell):
-            break
-    else:
-        raise InputError("tiling has sites too close together to triangulate; merge or part them")
-    starts = np.repeat(centroids[in_middle_cell], 3, axis=0)
-    ends = centroids[triangulation.neighbors[in_middle_cell].ravel()]
-    # Each wall is found from both its ends. Keep the one that points along an arbitrary direction.
-    points_forward = (ends - starts) @ [1, OFF_FACES] > 0
-    return centroids[in_middle_cell], np.stack([starts, ends], axis=1)[points_forward]
-
-
-def _block_of_sites(model: Model, basis: Floats) -> Floats:
-    """The distinct centres of the shapes in a block of cells about the origin, shape (sites, 2)."""
     centers = np.array([region.bounds()[0] for region in model.regions])
-    within_cell = centers @ np.linalg.inv(basis) % 1.0
-    cells = np.array(list(product(range(-_CELLS_AROUND, _CELLS_AROUND + 1), repeat=2)))
-    sites = (within_cell[:, None] + cells).reshape(-1, 2) @ basis
-    unique, _ = distinct(coincident(sites / model.length_scale, _SAME_SITE))
-    return sites[np.sort(unique)]
+    skeleton = periodic_skeleton(centers, model.lattice, model.length_scale)
+    return _shapes_on_skeleton(skeleton, radius, thickness, epsilon)
 
 
-def _squeeze(degrees: float) -> Floats:
-    """The matrix that slightly shortens row vectors along the direction at this angle.
-
-    It also rotates that direction onto x, which changes no triangulation.
-    """
-    return rotation(-degrees) * [1 - _SQUEEZE, 1]
-
-
-def _has_tie(triangulation: Delaunay, triangles: Ints) -> bool:
-    """Whether any of the triangles with these indices shares its circumcircle with a neighbour."""
-    corners = triangulation.points[triangulation.simplices] @ np.array([1, 1j])
-    to_previous = np.roll(corners, 1, axis=1) - corners
-    to_next = np.roll(corners, -1, axis=1) - corners
-    angles = np.abs(np.angle(to_previous / to_next))
-    # Neighbour j lies across the side that faces corner j. Find the corner of each neighbour that
-    # faces the same side.
-    neighbors = triangulation.neighbors[triangles]
-    facing = (triangulation.neighbors[neighbors] == triangles[:, None, None]).argmax(axis=2)
-    return bool((angles[triangles] + angles[neighbors, facing] > np.pi - _TIE_ANGLE).any())
+def _shapes_on_skeleton(
+    skeleton: Skeleton, radius: float, thickness: float, epsilon: Permittivity
+) -> list[Shape]:
+    """The walls and then the rods, at given places."""
+    walls = rectangles_along(skeleton.walls, thickness, epsilon) if thickness else []
+    rods = [Ball(center, radius, epsilon) for center in skeleton.rods] if radius else []
+    return [*walls, *rods]

@@ -107,8 +107,13 @@ class ElementSpace(ClosedSpace):
         """P(k), given where each block's shared functions are in the flattened `Numbering`."""
         dim = self.mesh.model.dim
         slots = np.concatenate([block_slots.ravel() for block_slots in shared_slots])
-        columns = distinct(self._numbering.unknown.ravel()[slots])[1]
+        firsts, columns = distinct(self._numbering.unknown.ravel()[slots])
         cells = self._numbering.cell.reshape(-1, dim)[slots]
+        if self.mesh.is_lean:
+            # An edge's home is that of its first vertex, so an edge that only ends on a face of the
+            # period may have a Bloch phase. Moving each home to the unknown's first place halves
+            # the unknowns that depend on k. Other meshes keep the homes that old files assume.
+            cells = cells - cells[firsts][columns]
         examples, shifts = distinct(cells @ _CELL_BASE ** np.arange(dim))
         cuts = np.cumsum([block_slots.size for block_slots in shared_slots])[:-1]
         by_block = [

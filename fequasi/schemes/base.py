@@ -211,6 +211,10 @@ class Scheme(ABC, Generic[SpaceType]):
         sizing = self.default_sizing(equation, self.default_order, frequency)
         return self.sizing_with_jumps(sizing) if self.model.has_jumps else sizing
 
+    def lean_sizings(self, equation: Equation, frequency: float) -> list[Sizing]:
+        """Sizes for the gaps of a cell with very many shapes, from coarse to fine; or none."""
+        return []
+
     def sizing_with_jumps(self, sizing: Sizing) -> Sizing:
         """Sizes that a search can afford, where jumps in the background have made them tiny."""
         affordable_size = self.defaults.size_with_jumps * self.model.length_scale

@@ -19,6 +19,8 @@ Constants are in units of the lattice constant a, or of 1/a for a frequency.
 
 import math
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,11 +34,14 @@ from ..fem.triangle_space import TriangleSpace
 from ..linalg.factorization.nested import KEPT_BYTES
 from ..mesh.closed.mesh import ClosedMesh
 from ..mesh.closed.meshed import MeshedPatches
+from ..mesh.plane.lean import LeanSizing
 from ..mesh.plane.planar import mesh_planar
 from ..mesh.sizing import Sizing
 from ..superspace.approximant import Approximant, approximant
 from ..support import checks
 from ..support.errors import InputError
+from ..support.machine.recent import Recent
+from ..support.memo import remembered
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
 from .sizes import dispersion, phase_rate
@@ -67,6 +72,28 @@ _REDUCTION_PER_STEP = 1 / 20  # the factor on the reduction, which keeps pace to
 _LOOSE_TOL = 5e-4  # a tolerance is loose from this share of the highest frequency up
 _LOOSE_ORDER = 3  # the elements are then cubic
 _LOOSE_SIZE_FACTOR = 1.3  # and a little longer
+
+
+class _LeanElements(NamedTuple):
+    """The elements for a cell with very many shapes. `Sizing` explains the first two.
+
+    second_order: the order that corrects the gaps' edges, on the same triangles.
+    """
+
+    arc_angle: float
+    corner_size: float
+    second_order: int
+
+
+# `elements` in validation/point_networks.py shows the errors that these leave.
+_LEAN_ORDER = 3
+_LEAN_SIZE_FACTOR = 1.2  # on the usual optical size
+_LEAN_LARGEST = 0.4  # below the usual, as cubic elements in air must follow the shapes' near fields
+_LEAN_GROWTH = 2.0  # stretched triangles at a corner need few rings round them
+_LEAN_ELEMENTS: dict[Field, _LeanElements] = {
+    "E": _LeanElements(arc_angle=1.3, corner_size=math.inf, second_order=4),
+    "H": _LeanElements(arc_angle=1.06, corner_size=0.03, second_order=5),
+}
 
 # `discretize` gives a tiling a reduced basis from this many sites. Reducing the tiles has a fixed
 # cost, which one count repays at about this size.
@@ -198,6 +225,22 @@ class Triangles(ClosedScheme):
             sizings.append(self.refined(sizings[-1], 1))
         return sizings
 
+    def lean_sizings(self, equation: Equation, frequency: float) -> list[Sizing]:
+        if equation.vector:
+            return []
+        usual = self.search_sizing(equation, frequency)
+        lean = _LEAN_ELEMENTS[equation.field]
+        first = LeanSizing(
+            order=_LEAN_ORDER,
+            optical=_LEAN_SIZE_FACTOR * usual.optical,
+            largest=min(usual.largest, _LEAN_LARGEST * self.model.length_scale),
+            arc_angle=lean.arc_angle,
+            corner_size=lean.corner_size * self.model.length_scale,
+            growth=_LEAN_GROWTH,
+            least_degree=lean.second_order + 1,
+        )
+        return [first, *self.crystal_sizings(replace(first, order=lean.second_order))]
+
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         sizing = self.within_tolerance(sizing, tol, top)
         if tol < _LOOSE_TOL * top:
@@ -241,7 +284,13 @@ class Triangles(ClosedScheme):
 
     def mesh_patches(self, cell: Approximant, sizing: Sizing) -> MeshedPatches:
         # Curved to one degree more than the field, so that the geometry adds little to its error.
-        return mesh_planar(cell, sizing, sizing.order + 1)
+        degree = sizing.order + 1
+        if not isinstance(sizing, LeanSizing) or degree > sizing.least_degree:
+            return mesh_planar(cell, sizing, degree)
+        # One lean mesh serves the first two orders. A search keeps only the latest.
+        latest: Recent[MeshedPatches] = remembered(LeanSizing, partial(Recent, 1))
+        make = partial(mesh_planar, cell, sizing, sizing.least_degree)
+        return latest.get((cell, replace(sizing, order=0)), make)
 
     def assembled(
         self, mesh: ClosedMesh, equation: Equation, solver: Solver = "scipy"

@@ -69,3 +69,65 @@ def test_the_network_on_29_sites_has_a_complete_gap():
 def test_bad_networks_are_refused(arguments, words):
     with pytest.raises(fq.InputError, match=words):
         fq.network(*arguments)
+
+
+def centers_and_walls(structure):
+    """The rods' centres, and the two ends of each wall."""
+    centers = [shape.center for shape in structure.shapes if isinstance(shape, fq.Ball)]
+    corners = np.array([s.vertices for s in structure.shapes if isinstance(s, fq.Polygon)])
+    return np.array(centers), (corners[:, :2] + corners[:, :1:-1]) / 2
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_network_on_many_points_is_that_of_a_block_of_whole_cells(clustered):
+    lattice = np.array([[30.0, 4.0], [-7.0, 25.0]])
+    # A cluster leaves voids that are wider than the first margin round the cell.
+    fractions = np.random.default_rng(3).random((700, 2)) * (0.3 if clustered else 1)
+    sites = fq.from_points(fractions @ lattice, 0.001, 2, lattice=lattice)
+    centers, walls = centers_and_walls(fq.network(sites, 0.1, 0.02))
+    assert len(centers) == 1400 and len(walls) == 2100
+
+    cells = np.indices((5, 5)).reshape(2, -1).T - 2
+    block = (fractions[:, None] + cells).reshape(-1, 2) @ lattice
+    centroids = KDTree(block[Delaunay(block).simplices].mean(axis=1))
+    assert centroids.query(np.vstack([centers, *walls]))[0].max() < 1e-9
+
+
+def test_a_finite_network_has_no_sliver_at_its_rim_and_no_loose_wall():
+    grid = np.indices((12, 12)).reshape(2, -1).T
+    grid = grid[(grid < 6).any(axis=1)]  # an L, whose bay is inside the convex hull
+    points = grid + 0.03 * np.random.default_rng(0).normal(size=grid.shape)
+    finite = fq.network(fq.from_points(points, 0.1, 2), 0.15, 0.04)
+    assert isinstance(finite, fq.Sample)
+    centers, walls = centers_and_walls(finite)
+    in_bay = (centers > 5).all(axis=1)
+    assert (~in_bay).sum() == 2 * (11 * 11 - 6 * 6)  # two triangles in each square
+    assert in_bay.sum() <= 4 and (centers[in_bay] < 7).all()
+    assert KDTree(centers).query(np.vstack(walls))[0].max() < 1e-12
+    assert np.linalg.norm(walls[:, 0] - walls[:, 1], axis=1).max() < 1.2
+
+
+@pytest.mark.parametrize("lattice", [None, 3000 * np.eye(2)], ids=["finite", "periodic"])
+def test_points_in_nanometres_need_sizes_in_nanometres(lattice):
+    points = 3000 * np.random.default_rng(0).random((36, 2))
+    sites = fq.from_points(points, 50, 2, lattice=lattice)
+    with pytest.raises(fq.InputError, match=r"such as radius=\d\d\.?\d?, wall="):
+        fq.network(sites)
+    named = fq.network(sites, 90, 15, unit="nm")
+    assert named.unit == fq.network(named, 40, 0).unit == "nm"
+    with pytest.raises(fq.InputError, match="converts no length"):
+        fq.network(named, 90, 15, unit="um")
+    with pytest.warns(UserWarning, match="default sizes"):
+        fq.network(fq.from_points(points / 150, 0.1, 2))
+
+
+def test_the_default_sizes_on_a_tiling_stay_plain_lengths():
+    tiling, points = fq.penrose(edge=3), np.random.default_rng(0).uniform(-5, 5, (2000, 2))
+    expected = fq.network(tiling, 0.157, 0.042).epsilon(points)
+    assert (fq.network(tiling).epsilon(points) == expected).all()
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_points_on_a_line_make_no_network(count):
+    with pytest.raises(fq.InputError, match="needs triangles"):
+        fq.network(fq.Sample([fq.Ball((i, 2 * i), 0.1, 2) for i in range(count)]))

@@ -89,6 +89,7 @@ class Approximation(ABC):
     kinds.py has one subclass for layered stacks, and one for cells in two or three dimensions.
 
     wavevector_source: the subclass's source of the error from solving only some wavevectors.
+    element_source: its source of the error from the finite elements.
     earlier: those other approximants, in the order in which they were solved.
     coverage: the local environments that have been met, if acceptance windows choose the shapes.
     offsets: the source of error for a structure that changes continuously with the phason offset.
@@ -99,6 +100,7 @@ class Approximation(ABC):
     """
 
     wavevector_source: type[ErrorSource]
+    element_source: type[Discretisation] = Discretisation
 
     def __init__(self, survey: Survey, earlier: Sequence["Approximation"]) -> None:
         self.survey = survey
@@ -107,7 +109,7 @@ class Approximation(ABC):
         self.coverage: Coverage | None = None
         self.offsets: Offsets | None = None
         self.twist: Twist | None = None
-        self.elements = Discretisation(survey)
+        self.elements = self.element_source(survey)
         self.wavevectors = self.wavevector_source(survey)
         self.sources: list[ErrorSource] = [self.wavevectors, self.elements]
         self.final_gaps: Floats = np.zeros((0, 2))

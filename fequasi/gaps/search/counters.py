@@ -99,17 +99,17 @@ class StripCounter(Counter[StripSample]):
 class CellCounter(Counter[CellSample]):
     """Counts on a cell in two or three dimensions, where each is one factorisation.
 
-    is_periodic: whether the cell is a crystal's, and so is small.
-    has_plane_tiles: whether the mesh is made of copies of a few tiles in a plane. Counts are then
-        so cheap that bisection beats Lanczos.
+    is_small: whether the cell is a crystal's with few shapes, so that its bands may be listed.
+    prefers_bisection: whether counts are so cheap that bisection beats Lanczos, as in a plane
+        tiling or a large plane cell.
     has_cheap_corners: whether a count is cheap once another wavevector has had that frequency.
     top: the highest frequency that the elements were sized for.
     tol: the error in a gap's edges that the user allows, as a frequency.
     listed_bands: a crystal with no more bands than this has them all computed.
     """
 
-    is_periodic: bool
-    has_plane_tiles: bool
+    is_small: bool
+    prefers_bisection: bool
     has_cheap_corners: bool
     top: float
     tol: float
@@ -121,7 +121,7 @@ class CellCounter(Counter[CellSample]):
         space = slice_.space
         if space.dispersion:  # each mode then needs solves of its own, so a list would never pay
             return
-        if self.is_periodic:
+        if self.is_small:
             bands = zone_center.count(self.top)
             relative_error = _REDUCED_MODEL_ERROR * self.tol / self.top
             slice_.reduced_model = space.reduced_cell(self.top, relative_error, bands)
@@ -147,7 +147,7 @@ class CellCounter(Counter[CellSample]):
             sample, frequency = count.sample, count.frequency
             if sample.has_listed(frequency, frequency):
                 sample.count(frequency)
-            elif count.side is not None and not self.has_plane_tiles:
+            elif count.side is not None and not self.prefers_bisection:
                 tasks.append(partial(sample.estimate, frequency, count.side, bracket))
             elif self.has_cheap_corners:
                 samples_by_frequency.setdefault(frequency, []).append(sample)

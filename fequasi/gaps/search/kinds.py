@@ -1,4 +1,4 @@
-"""The two kinds of gap search, and the one place where the choice between them is made.
+"""The kinds of gap search, and the one place where the choice between them is made.
 
 A layered *stack* is meshed as long strips in superspace, and anything else as one periodic cell.
 Most of the search is the same for both. The two differ in their `Plan`, which offers ever larger
@@ -29,8 +29,10 @@ from ..gap import Gap, StatesInGap
 from ..labels import label_from_approximant, label_from_towers
 from ..request import Request
 from .approximation import Approximation, GapBars
+from .errors.by_counts import CountedDiscretisation, CountedWavevectors
 from .errors.wavevectors import CellWavevectors, StripWavevectors
 from .plan import CellPlan, Plan, StackPlan
+from .plan.large_cell import LargeCellPlan, is_large_cell
 from .survey import Survey
 
 Labelling = tuple[Ints, float, float]  # a gap's label, density and excess, as in `Gap`
@@ -43,6 +45,8 @@ def kind_of_search(request: Request, top: float) -> tuple[Plan, type[Approximati
     """
     if isinstance(scheme_for(request.model), Strips):
         return StackPlan(request, top), StackApproximation
+    if is_large_cell(request):
+        return LargeCellPlan(request, top), LargeCellApproximation
     return CellPlan(request, top), CellApproximation
 
 
@@ -139,3 +143,10 @@ class CellApproximation(Approximation):
             change = math.copysign(between, gap.center - reference.center)
             result.append(replace(gap, density=gap.density + change))
         return result
+
+
+class LargeCellApproximation(CellApproximation):
+    """A plane crystal's cell with many shapes, whose errors are measured by counts alone."""
+
+    wavevector_source = CountedWavevectors
+    element_source = CountedDiscretisation

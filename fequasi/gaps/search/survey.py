@@ -34,7 +34,6 @@ from ...support.loops import MOST_STEPS, at_most
 from ...support.machine.cores import once_each
 from ...support.types import Floats, Ints
 from .bracketing import Bracketing, largest_overlap, outermost
-from .budget import budget_on
 from .counters import AnySample
 from .edge import Edge, edge_arrays
 from .evidence import EmptyInterval, Evidence, empty_intervals, from_counts
@@ -90,7 +89,7 @@ class Survey(Generic[AnySpace, AnySample]):
         request = plan.request
         self.plan = plan
         self.recipe = recipe
-        self.budget = budget = budget_on(plan.budget, recipe.is_periodic)
+        self.budget = budget = plan.budget_on(recipe)
         self.first_slice = Slice(request.crystal, recipe.cell, partial(plan.space, recipe))
         self.slices = [self.first_slice]
         self.included: list[Slice] = []

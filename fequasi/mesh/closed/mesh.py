@@ -22,6 +22,7 @@ from ...superspace.approximant import Approximant
 from ...support.types import Floats, Ints
 from ..base import Mesh
 from ..domains.simplices import SimplexDomain
+from ..plane.lean import LeanSizing
 from ..plane.tiles import Tiled
 from ..sizing import Sizing
 from ..solid.tiles import TiledSolidMesh
@@ -66,6 +67,11 @@ class ClosedMesh(Mesh):
     @property
     def period(self) -> Approximant:
         return self.cell
+
+    @property
+    def is_lean(self) -> bool:
+        """Whether this is a search's mesh for a cell with very many shapes (plane/lean.py)."""
+        return isinstance(self.sizing, LeanSizing)
 
     @property
     def makeup(self) -> Hashable:

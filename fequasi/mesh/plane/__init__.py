@@ -17,6 +17,7 @@ From interfaces to triangles:
     frame.py         a patch as Gmsh is given it, and the triangles that come back
     cavities.py      the parts of a large mesh that are made again
     bending.py       curving the triangles to follow the edges
+    lean.py          fewer triangles, stretched at corners, for a cell with very many shapes
 
 For tilings:
 

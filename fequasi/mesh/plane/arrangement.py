@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...geometry.zero_curves import Trace
 from ...support.numerics.arrays import coincident, distinct, to_real
@@ -26,6 +27,7 @@ from .curves import SAME_POINT, AnyCurve, bounding_box, parameter_on
 # middle, which by symmetry is the likeliest place for another curve to graze it.
 _START_WEIGHT = 0.63
 _END_WEIGHT = 0.37
+_REACH_MARGIN = 1.001  # so that rounding loses no two equal boxes that just touch
 
 
 class Stop(NamedTuple):
@@ -105,16 +107,31 @@ def _points_on_curves(curves: list[AnyCurve]) -> list[tuple[int, float, complex]
     places = [place(index, t) for index in open_curves for t in (0.0, 1.0)]
 
     boxes = np.array(list(map(bounding_box, curves)))
-    for i, curve in enumerate(curves):
-        for j in _overlapping(boxes[:i], boxes[i]):
-            for point in meeting_points(curve, curves[j]):
-                t_i, t_j = parameter_on(curve, point), parameter_on(curves[j], point)
-                if t_i is not None and t_j is not None:
-                    places += [(i, t_i, point), (j, t_j, point)]
+    for i, j in _overlapping_pairs(boxes):
+        for point in meeting_points(curves[i], curves[j]):
+            t_i, t_j = parameter_on(curves[i], point), parameter_on(curves[j], point)
+            if t_i is not None and t_j is not None:
+                places += [(i, t_i, point), (j, t_j, point)]
 
     # A closed curve that meets nothing still needs one vertex, at which to start and end.
     isolated = set(range(len(curves))) - {index for index, _, _ in places}
     return places + [place(index, 0.0) for index in sorted(isolated)]
+
+
+def _overlapping_pairs(boxes: Floats) -> list[list[int]]:
+    """Every two boxes that overlap, as indices (i, j) with i > j, in rising order."""
+    centers, half_widths = boxes[:, :2], boxes[:, 2:]
+    # The larger of two boxes that overlap has the other's centre within twice its own reach.
+    reaches = _REACH_MARGIN * 2 * half_widths.max(axis=1)
+    nearby = KDTree(centers).query_ball_point(centers, reaches, p=np.inf)
+    first = np.repeat(np.arange(len(boxes)), list(map(len, nearby)))
+    second = np.concatenate(nearby).astype(int)
+    distances = np.abs(centers[first] - centers[second])
+    overlaps = (distances <= half_widths[first] + half_widths[second]).all(axis=1)
+    keys = np.maximum(first, second) * len(boxes) + np.minimum(first, second)
+    return np.column_stack(
+        np.divmod(np.unique(keys[overlaps & (first != second)]), len(boxes))
+    ).tolist()
 
 
 def _overlapping(boxes: Floats, box: Floats) -> list[int]:

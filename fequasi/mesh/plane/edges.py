@@ -54,9 +54,8 @@ class InterfaceEdges:
         starts, finishes = [np.zeros(0, complex)], [np.zeros(0, complex)]
         angles, parameters = [np.zeros(0)], [np.zeros((0, 2))]
         self._traces: list[Trace | None] = []  # the trace of each edge, if it is on one
-        for piece in outline.pieces:
+        for piece, t in zip(outline.pieces, outline.node_parameters(), strict=True):
             curve = piece.curve
-            t = outline.node_parameters(piece)
             nodes = curve.exactly_at(t) if isinstance(curve, Trace) else curve.at(t)
             nodes[[0, -1]] = outline.vertices[[piece.start.vertex, piece.end.vertex]]
             starts.append(nodes[:-1])

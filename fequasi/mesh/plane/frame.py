@@ -30,6 +30,7 @@ from ..engine.surfaces import ConstrainedPolygon
 from .bending import bent_triangles
 from .cavities import cavities, directed_sides
 from .edges import InterfaceEdges
+from .lean import LeanSizing, stretched
 from .outline import Outline
 
 # Gmsh is taken to have stalled after this much processor time for each element, plus the next
@@ -215,7 +216,12 @@ class Frame:
         """The nodes of all the curved triangles, shape (m, nodes, 2), and their material ids."""
         nodes, _ = self._bent(self._triangles)
         center_weights, _ = lagrange(2, self._edges.degree).tabulate(np.full((1, 2), 1 / 3))
-        return nodes, self._outline.patch.material_at(center_weights[0] @ nodes)
+        material_ids = self._outline.patch.material_at(center_weights[0] @ nodes)
+        sizing = self._outline.sizing
+        if isinstance(sizing, LeanSizing) and np.isfinite(sizing.corner_size):
+            is_corner = np.isin(self._vertices, self._outline.inner_corners)
+            nodes = stretched(nodes, self._edges.degree, is_corner[self._triangles])
+        return nodes, material_ids
 
     def _bent(self, triangles: Ints) -> tuple[Floats, Ints]:
         return bent_triangles(self._vertices, triangles, self._edges, self._vertex_of_point)

@@ -22,7 +22,7 @@ from ..sizing import Sizing
 
 # g in the formula above. Each ring of elements round a spot may be nearly twice as large as the
 # last, so a fine corner costs few elements.
-_GROWTH = 0.9
+GROWTH = 0.9
 # Only this many of the spots, the nearest ones, are asked for the size at a point.
 _NEAREST_SPOTS = 8
 # A table of sizes has this many pixels across an element of the densest material.
@@ -35,8 +35,9 @@ _LEAST_PIXELS = 1.5
 class Spots:
     """Points that each call for an element size, which grows with the distance from them."""
 
-    def __init__(self, places: Floats, sizes: Floats) -> None:
+    def __init__(self, places: Floats, sizes: Floats, growth: float = GROWTH) -> None:
         self._sizes = sizes
+        self._growth = growth
         self._tree = KDTree(places) if len(places) else None
 
     def __call__(self, points: Floats) -> Floats:
@@ -46,7 +47,7 @@ class Spots:
         # Given a list of ranks, and not a count, the query keeps its last axis even for one spot.
         ranks = range(1, min(self._tree.n, _NEAREST_SPOTS) + 1)
         distances, nearest = self._tree.query(points, ranks)
-        return (self._sizes[nearest] + _GROWTH * distances).min(axis=-1)
+        return (self._sizes[nearest] + self._growth * distances).min(axis=-1)
 
 
 class Grading:

@@ -40,7 +40,8 @@ from .curves import (
     onto_curves,
     polygon_sides,
 )
-from .grading import Grading, Spots
+from .grading import GROWTH, Grading, Spots
+from .lean import LeanSizing
 from .spacing import sample_parameters, spaced_nodes
 
 # The number of evenly spaced points that stand for a piece: for the small elements beside an arc of
@@ -68,6 +69,7 @@ class Outline:
     vertices: the points at which curves end or meet, which the pieces' stops index.
     pieces: the visible interfaces inside the tile.
     has_corners: whether an interface has a corner in the tile.
+    inner_corners: the points of those corners that are not on the tile's sides.
     grading: the element size at any point inside the tile.
     """
 
@@ -106,6 +108,7 @@ class Outline:
         self.pieces = rejoined(inside, corners | on_sides)
         in_tile = on_sides | {stop.vertex for piece in inside for stop in (piece.start, piece.end)}
         self.has_corners = bool(corners & in_tile)
+        self.inner_corners = self.vertices[sorted(corners & in_tile - on_sides)]
         self.grading = Grading(patch, sizing, self._spots(corners & in_tile, spots))
 
     def _visible(self, pieces: list[Piece]) -> list[Piece]:
@@ -148,10 +151,18 @@ class Outline:
             points, radii = _radii_of_curvature(piece)
             spots += zip(points, self.sizing.arc_angle * radii, strict=True)
         places, sizes = np.array(spots, dtype=complex).reshape(-1, 2).T
-        return Spots(to_real(places), sizes.real)
+        growth = self.sizing.growth if isinstance(self.sizing, LeanSizing) else GROWTH
+        return Spots(to_real(places), sizes.real, growth)
 
-    def node_parameters(self, piece: Piece) -> Floats:
-        """The parameters of the mesh's nodes along one of the pieces, with both its ends."""
+    def node_parameters(self) -> list[Floats]:
+        """For each piece, the parameters of the mesh's nodes along it, with both its ends."""
+        curves = [piece.curve for piece in self.pieces]
+        samples = list(map(self._size_samples, self.pieces))
+        sizes = self._sizes_along_each(curves, samples)
+        return list(map(spaced_nodes, samples, sizes, [curve.length for curve in curves]))
+
+    def _size_samples(self, piece: Piece) -> Floats:
+        """The parameters at which a piece's sizes are needed, shape (stretches, samples)."""
         curve, start, end = piece.curve, piece.start.t, piece.end.t
         # Samples crowd towards each stop, so a stop beside a given spot lets the nodes follow it.
         beside = [nearest_parameter(curve, point) for point in self._given_spots]
@@ -162,28 +173,43 @@ class Outline:
         samples = sample_parameters(np.array(stops))
         if isinstance(curve, Trace):  # each arc of the spline has a curvature of its own
             samples = np.union1d(samples, curve.middles(start, end))[None]
-        return spaced_nodes(samples, self.sizes_along(curve, samples), curve.length)
+        return samples
 
     def sizes_along(self, curve: AnyCurve, t: Floats) -> Floats:
         """The element size that is wanted at some parameters of a side or of an interface.
 
         t: shape (stretches, samples). The materials beside the curve must not change within a row.
         """
-        if isinstance(curve, Trace):
-            sizes = np.minimum(self.grading.smallest, self.sizing.arc_angle * curve.radii(t))
-        else:
-            sizes = self._sizes_in_denser_side(curve, t[:, t.shape[1] // 2])[:, None]
-            if curve.radius:
-                sizes = np.minimum(sizes, self.sizing.arc_angle * curve.radius)
-        return np.minimum(sizes, self.grading.spots(to_real(curve.at(t))))
+        return self._sizes_along_each([curve], [t])[0]
 
-    def _sizes_in_denser_side(self, curve: Curve, parameters: Floats) -> Floats:
-        """At each parameter, the smaller of the sizes in the materials on a curve's two sides."""
-        beside = []
-        for t in parameters:
-            point, step = curve.at(t), TOUCH * 1j * curve.tangent(t)
-            beside += [point + step, point - step]
-        return self.grading.in_material(to_real(np.array(beside))).reshape(-1, 2).min(axis=1)
+    def _sizes_along_each(self, curves: list[AnyCurve], parameters: list[Floats]) -> list[Floats]:
+        """`sizes_along` for many curves. Materials and spots are looked up for all at once."""
+        if not curves:
+            return []
+        pairs = list(zip(curves, parameters, strict=True))
+        beside = [
+            curve.at(middle) + sign * TOUCH * 1j * curve.tangent(middle)
+            for curve, t in pairs
+            if isinstance(curve, Curve)
+            for middle in t[:, t.shape[1] // 2]
+            for sign in (1, -1)
+        ]
+        in_materials = self.grading.in_material(to_real(np.array(beside, dtype=complex)))
+        in_denser_side = iter(in_materials.reshape(-1, 2).min(axis=1))
+        points = np.concatenate([curve.at(t).ravel() for curve, t in pairs])
+        ends = np.cumsum([t.size for t in parameters])
+        near_spots = np.split(self.grading.spots(to_real(points)), ends[:-1])
+
+        result = []
+        for (curve, t), spot_sizes in zip(pairs, near_spots, strict=True):
+            if isinstance(curve, Trace):
+                sizes = np.minimum(self.grading.smallest, self.sizing.arc_angle * curve.radii(t))
+            else:
+                sizes = np.array([[next(in_denser_side)] for _ in t])
+                if curve.radius:
+                    sizes = np.minimum(sizes, self.sizing.arc_angle * curve.radius)
+            result.append(np.minimum(sizes, spot_sizes.reshape(t.shape)))
+        return result
 
     def landmarks(self) -> tuple[Complexes, Floats]:
         """Labelled points that fix all that shows in the patch, by which outlines are compared.

@@ -56,6 +56,7 @@ class Discretisation(ErrorSource):
 
     name = "elements"
     is_inherited = True
+    error_per_change = 1.0  # a corrected edge's error, as a share of its latest correction
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
@@ -154,7 +155,7 @@ class Discretisation(ErrorSource):
 
         on_this_space = partial(self.frequencies_on, space, edges, previous)
         corrected, from_h = together(on_this_space, from_opposite_space)
-        errors = np.abs(corrected - previous)
+        errors = self.error_per_change * np.abs(corrected - previous)
         if len(from_h):
             distances = np.abs(from_h - corrected)
             corrected = (from_h + corrected) / 2

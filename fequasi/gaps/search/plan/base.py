@@ -34,7 +34,7 @@ from ....superspace.perpendicular.offset_range import full_offset_range, is_one_
 from ....superspace.perpendicular.sampling import changes_continuously
 from ....support.types import Floats, Ints
 from ...request import Request
-from ..budget import budget_for
+from ..budget import Budget, budget_for, budget_on
 from ..counters import AnySample, Counter
 
 _ERROR_PER_STRAIN_WITH_WINDOWS = 0.2  # the phason strain then only rearranges a few shapes
@@ -94,6 +94,10 @@ class Plan(ABC, Generic[AnySpace, AnySample]):
         self.scheme = scheme_for(model)
         self.has_windows = not model.ordinary and bool(model.tiling or motifs_of(model))
         self.budget = budget_for(model, self.has_windows)
+
+    def budget_on(self, recipe: MeshRecipe) -> Budget:
+        """The budget as it applies to one approximant."""
+        return budget_on(self.budget, recipe.is_periodic)
 
     # The approximants and their elements. A method that takes a space gets that of the recipe.
 

@@ -30,6 +30,7 @@ import numpy as np
 
 from ....fem.closed_space import ClosedSpace
 from ....geometry.lattice import reduced
+from ....mesh.sizing import Sizing
 from ....schemes import ClosedScheme
 from ....spectrum.dispersive import system_for
 from ....spectrum.samples import CellSample
@@ -92,12 +93,20 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
         request, scheme = self.request, self.scheme
         sizing = request.sizing(self.top)
         if is_periodic:
-            sizing = sizing if request.keeps_elements else scheme.crystal_sizings(sizing)[0]
+            sizing = sizing if request.keeps_elements else self.crystal_sizings()[0]
         elif request.keeps_elements:  # the user chose the order or the mesh size
             sizing = scheme.within_tolerance(sizing, request.tol, self.top)
         else:
             sizing = scheme.approximant_sizing(sizing, request.tol, self.top)
         return MeshRecipe(cell, cell.resolution, sizing, is_periodic=is_periodic)
+
+    def crystal_sizings(self) -> list[Sizing]:
+        """The elements of a cell that is solved like a crystal, from coarse to fine."""
+        return self.scheme.crystal_sizings(self.request.sizing(self.top))
+
+    def element_error(self) -> float:
+        """The usual relative error of a frequency, on the elements that the search starts with."""
+        return self.budget.element_error
 
     def first_recipe(self) -> MeshRecipe:
         smallest = approximant(self.model, 1)
@@ -208,7 +217,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
             return replace(
                 recipe, sizing=self.scheme.finer_sizing(recipe.sizing), refinements=refinements
             )
-        sizings = self.scheme.crystal_sizings(self.request.sizing(self.top))
+        sizings = self.crystal_sizings()
         # The first refinement is always made, as the error is not known without it.
         is_too_large = refinements > 1 and space.unknowns > self.budget.most_refined_unknowns
         if refinements == len(sizings) or is_too_large:
@@ -241,8 +250,8 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
 
     def counter(self, recipe: MeshRecipe, space: ClosedSpace) -> CellCounter:
         return CellCounter(
-            is_periodic=recipe.is_periodic,
-            has_plane_tiles=bool(space.mesh.tiled),
+            is_small=recipe.is_periodic,
+            prefers_bisection=bool(space.mesh.tiled),
             has_cheap_corners=space.pieces.shares_work_between_wavevectors,
             top=self.top,
             tol=self.request.tol,
@@ -275,7 +284,7 @@ class CellPlan(Plan[ClosedSpace, CellSample]):
 
     def frequency_error(self, recipe: MeshRecipe, space: ClosedSpace) -> tuple[float, float]:
         """How far any frequency may be from the truth: a share of itself, plus a distance."""
-        from_elements = self.budget.element_error * _ERROR_PER_REFINEMENT**recipe.refinements
+        from_elements = self.element_error() * _ERROR_PER_REFINEMENT**recipe.refinements
         # An error of min_width keeps too small an approximant from ruling out any gap.
         is_too_small = self.has_windows and recipe.strain and recipe.resolution < FEWEST_CELLS
         distance = self.request.min_width if is_too_small else 0.0

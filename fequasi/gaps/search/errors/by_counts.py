@@ -1,0 +1,183 @@
+"""The errors from wavevectors and from elements in a large plane cell, by eigenvalue counts alone.
+
+Nearly all the work of a count in a plane depends on the frequency alone, so counts at further
+wavevectors are almost free. To compute a band at each wavevector would cost far more. The extremum
+of a band over many wavevectors is therefore found by a *race*: one bisection on the frequency, from
+which each wavevector drops out once another has reached further into the gap.
+
+Wavevectors
+    A band with the spread W over the Brillouin zone rises above a grid of spacing h, in periods,
+    by about W (2 h)^2 at most. Beside a gap of a width g that is less than W, the band's peak is
+    sharper by W / g. Counts bound W. In a disordered cell the states at a gap's edge are localised,
+    so W is tiny and the first grid is enough. Otherwise the spacing is halved again and again,
+    round only those wavevectors that are near enough to the top to lie beside the peak.
+
+Elements
+    The race is run again on finer elements, between the edge's wavevector and those of the grid.
+    Finer elements may favour another state, whose extremum is elsewhere in the zone.
+
+A band's *height* is its frequency, with the sign that makes it rise as it moves into the gap.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from ....fem.space import Space
+from ....spectrum.samples import Sample, Slice
+from ....spectrum.sides import LOWER, inward
+from ....support.loops import MOST_STEPS, at_most
+from ....support.machine.cores import in_parallel
+from ....support.types import Floats
+from ..edge import Edge
+from ..survey import unit_grid
+from .discretisation import Discretisation
+from .estimates import Estimate, EstimateStatus
+from .sources import Finding
+from .wavevectors import CellWavevectors
+
+_WIDENING = 4  # the factor by which a range grows, until it holds what is sought
+_STEP_PER_BRACKET = 0.9  # a little under one, so that rounding cannot leave a bracket too wide
+_ALLOWED_RISE = 1 / 8  # of tol; the grid is refined until a band can rise no further above it
+# With more wavevectors than this near the top, a band has a ridge and not a peak, as for a
+# waveguide. An optimiser follows that in fewer steps than a grid does.
+_MOST_CANDIDATES = 64
+# Finer elements lower a frequency. The race on them starts with a range of this many times tol.
+_LIKELY_CORRECTION = 2
+# The error of corrected edges, as a share of the correction. That allows each refinement to leave a
+# fifth of the error; `elements` in validation/point_networks.py measures what it does leave.
+_ERROR_PER_CHANGE = 1 / 4
+
+
+class _Race:
+    """The greatest height of one edge's band over some samples.
+
+    Heights are whole multiples of `step`. A lone state sets the edges of two gaps, and their races
+    then ask for the same counts.
+    """
+
+    def __init__(self, edge: Edge, samples: Sequence[Sample], step: float) -> None:
+        self._edge = edge
+        self._runners = list(dict.fromkeys(samples))
+        self._step = step
+
+    def _is_reached(self, steps: int) -> bool:
+        """Whether any sample passes this height. If so, the others drop out."""
+        ahead = [
+            sample for sample in self._runners if _passes(sample, self._edge, steps * self._step)
+        ]
+        self._runners = ahead or self._runners
+        return bool(ahead)
+
+    def run(self, low: float, high: float, ceiling: float = math.inf) -> float:
+        """A height that the band passes, by less than one step unless it is above the ceiling.
+
+        low, high: a guess at a range that holds the answer. Each end is tested only if need be.
+        """
+        start = math.floor(low / self._step)
+        stop = start + max(round((high - low) / self._step), 1)
+        passed, clear = -math.inf, math.inf  # the nearest steps that counts have shown to be so
+        may_go_on = at_most(MOST_STEPS, "locating a band edge")
+        while clear - passed > 1 and passed * self._step < ceiling and may_go_on():
+            width = stop - start
+            if clear == start:
+                start, stop = start - _WIDENING * width, start
+            elif passed == stop:
+                start, stop = stop, stop + _WIDENING * width
+            lowest, highest = int(max(start, passed)), int(min(stop, clear))
+            trial = (lowest + highest) // 2
+            if trial == passed:
+                trial = highest
+            if self._is_reached(trial):
+                passed = trial
+            else:
+                clear = trial
+        return passed * self._step
+
+
+def _passes(sample: Sample, edge: Edge, height: float) -> bool:
+    """Whether an edge's band is above a height, on one sample."""
+    is_below_frequency = sample.count(max(inward(edge.side) * height, 0.0)) >= edge.band
+    return is_below_frequency != (edge.side == LOWER)
+
+
+class CountedWavevectors(CellWavevectors):
+    """The wavevectors' part of the error bars, for a large plane cell."""
+
+    def _refined(self, edge: Edge) -> Finding:
+        survey, sign = self.survey, inward(edge.side)
+        allowed = _ALLOWED_RISE * self.plan.request.tol
+        # At this height, what is left of the gap is too narrow to follow.
+        closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
+        counts = 2 * survey.grid_counts
+        samples = self._samples(edge, unit_grid(counts))
+        height = self._raised(edge, samples, edge.height, closing_height)
+
+        def unseen_rise(spread: float) -> float:
+            gap_width = max(sign * edge.opposite - height, survey.narrowest)
+            return float(spread * max(spread / gap_width, 1) * (2 / counts.min()) ** 2)
+
+        spread = allowed * (counts.min() / 2) ** 2
+        may_go_on = at_most(MOST_STEPS, "following a band over the wavevectors")
+        while height < closing_height and may_go_on():
+            if all(_passes(sample, edge, height - spread) for sample in samples):
+                break
+            spread *= _WIDENING
+
+        neighbours = np.array(list(product((-1, 0, 1), repeat=len(counts))))
+        while height < closing_height and unseen_rise(spread) > allowed and may_go_on():
+            least_height = height - unseen_rise(spread)
+            candidates = [s.fractional_k for s in samples if _passes(s, edge, least_height)]
+            if len(candidates) > _MOST_CANDIDATES:
+                return super()._refined(edge)
+            counts = 2 * counts
+            around = np.reshape(candidates, (-1, 1, len(counts))) + neighbours / counts
+            samples = self._samples(edge, around.reshape(-1, len(counts)))
+            height = self._raised(edge, samples, height, closing_height)
+        parts = {self.name: unseen_rise(spread)}
+        estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move, spread)
+        return Finding(edge.side, sign * height, estimate)
+
+    def _samples(self, edge: Edge, wavevectors: Floats) -> list[Sample]:
+        """The distinct samples of an edge's slice at some wavevectors, which are rows."""
+        return list(dict.fromkeys(self.survey.sample(edge.sample.slice, k) for k in wavevectors))
+
+    def _raised(self, edge: Edge, samples: list[Sample], height: float, ceiling: float) -> float:
+        """The band's greatest height, if any of the samples is clearly above the one known."""
+        bracket = self.survey.bracket
+        ahead = [sample for sample in samples if _passes(sample, edge, height + bracket)]
+        if not ahead:
+            return height
+        race = _Race(edge, ahead, _STEP_PER_BRACKET * bracket)
+        return max(race.run(height, height + _WIDENING * bracket, ceiling), height + bracket)
+
+
+class CountedDiscretisation(Discretisation):
+    """The elements' part of the error bars, for a large plane cell."""
+
+    error_per_change = _ERROR_PER_CHANGE
+
+    def frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
+        """The edges' frequencies on another space, each to within the survey's bracket."""
+        survey = self.survey
+        if not self._corrects_edges:  # the change is then doubled, so it must be known more closely
+            return super().frequencies_on(space, edges, guesses)
+        slice_ = Slice(survey.first_slice.crystal, survey.first_slice.cell, lambda: space)
+        grid = survey.grid_samples(survey.first_slice)
+        twins = {
+            sample: self.plan.sample_type(slice_, sample.fractional_k)
+            for sample in (*grid, *(edge.sample for edge in edges))
+        }
+        step = 2 * survey.bracket
+        correction = _LIKELY_CORRECTION * self.plan.request.tol
+
+        def frequency(index: int) -> float:
+            edge, sign = edges[index], inward(edges[index].side)
+            race = _Race(edge, [twins[sample] for sample in (edge.sample, *grid)], step)
+            highest = step * math.ceil(guesses[index] / step)
+            low, high = sorted((sign * (highest - correction), sign * highest))
+            return sign * (race.run(low + step / 2, high + step / 2) + step / 2)
+
+        return np.array(in_parallel(frequency, range(len(edges))))
