@@ -179,3 +179,30 @@ def wrong_points(sample, path, rng, **options):
     slack = [found[tuple(key)].length * layout.grid for key in layout.layers.tolist()]
     assert (np.abs(areas - layout.areas) <= slack).all()
     return wrong
+
+
+def misses_a_neck(layout, drawn):
+    """Whether a layer's smallest feature or spacing is wrong, as judged by shrinking and growing.
+
+    Each must be a line between two edges. Shrinking by under half of the smallest feature must
+    split no piece and join no holes, and likewise for the space between the pieces.
+    """
+    slack = 2 * layout.tolerance
+    space = drawn.envelope.buffer(100 * np.ptp(layout.bounds)) - drawn
+    for region, ends, width in (
+        (drawn, layout.feature_ends, layout.smallest_feature),
+        (space, layout.spacing_ends, layout.smallest_spacing),
+    ):
+        if np.isfinite(width):
+            if shapely.distance(shapely.points(ends), drawn.boundary).max() > slack:
+                return True
+            if width > slack and not region.buffer(slack).covers(shapely.LineString(ends)):
+                return True
+        if (depth := min(width, np.ptp(layout.bounds)) / 2 - slack) <= 0:
+            continue
+        for piece in shapely.get_parts(region):
+            parts = shapely.get_parts(piece.buffer(-depth, quad_segs=64))
+            parts = parts[shapely.area(parts) > slack**2]
+            if len(parts) > 1 or any(len(part.interiors) != len(piece.interiors) for part in parts):
+                return True
+    return False

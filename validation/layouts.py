@@ -16,7 +16,15 @@ from common import ROOT, run_parts, show
 import fequasi as fq
 
 sys.path.append(str(ROOT / "tests"))
-from layout_readers import METRES, decided_points, permittivity_at, random_sample, wrong_points
+from layout_readers import (
+    METRES,
+    decided_points,
+    misses_a_neck,
+    permittivity_at,
+    random_sample,
+    read_back,
+    wrong_points,
+)
 
 SUFFIXES = ".gds", ".oas", ".dxf", ".svg", ".stl"
 HOLES = 100_000
@@ -98,5 +106,17 @@ def random_samples(count: int = 60) -> bool:
     return not any(wrong.values())
 
 
+def measures(count: int = 300) -> bool:
+    """The smallest feature and spacing of merged shapes, judged by shrinking what KLayout reads."""
+    missed = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(count):
+            sample, path = random_sample(np.random.default_rng(seed)), Path(folder) / "mask.gds"
+            layout = fq.write_layout(sample, path, host=1, layers=1, invert=seed % 2 == 1)
+            missed += [seed] * misses_a_neck(layout, read_back(path, "um")[1, 0])
+    show([{"samples": count, "seeds with a wrong measure": missed}])
+    return not missed
+
+
 if __name__ == "__main__":
-    run_parts(speed, random_samples)
+    run_parts(speed, random_samples, measures)

@@ -22,7 +22,7 @@ _FEATURE_COLOR = "#d62728"  # red, which shows on every layer's colour
 _SPACING_COLOR = "#111111"  # black, which shows on the white between the shapes
 _OVERLAID_OPACITY = 0.5  # of inverted layers, which lie over each other
 _MOST_LABELS = 8  # layers in the legend; more would crowd out the picture
-# Above this many vertices, each outline is drawn with fewer, as its shape is then a few pixels wide.
+# Above this many vertices, each outline is drawn with fewer, as it is then a few pixels wide.
 _MOST_VERTICES = 1_000_000
 _FEWEST_VERTICES = 8  # that an outline keeps when it is thinned
 _MOST_THINNED = 200  # an outline with more vertices may be a large shape, and keeps them all

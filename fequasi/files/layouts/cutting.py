@@ -14,7 +14,7 @@ from .rings import Geometries, Rings, polygons_in, rings_of
 MOST_VERTICES = 4000
 _SLIT_VERTICES = 4  # at most so many are added for each hole that is joined to the outer boundary
 _AREA_ROUNDING = 1e-11  # the share by which floating-point error can change an area in a cut
-_TILE_VERTICES = 600  # in a typical tile; joining holes and triangulating slow down with more
+_TILE_VERTICES = 300  # in a typical tile; joining holes and triangulating slow down with more
 
 
 def tiles(piece: shapely.Polygon) -> Geometries:
@@ -60,7 +60,7 @@ def divided(
     done, pending = [], [piece]
     while pending:  # each cut removes a hole, or halves the extent of the vertices
         part = pending.pop()
-        holes = shapely.get_num_interior_rings(part)
+        holes = int(shapely.get_num_interior_rings(part))
         size = shapely.get_num_coordinates(part) + _SLIT_VERTICES * holes
         must_open = holes and not may_have_holes
         if size <= most_vertices and not must_open:

@@ -18,6 +18,8 @@ import numpy as np
 
 UNIT_PROPERTY = "FEQUASI_UNIT"  # in an OASIS file, the name of the unit that its sample had
 _CIRCLE_STEPS = 0.1  # how closely a polygon follows one of OASIS's true circles, in steps
+# Coordinates are rounded to this share of a step, which undoes the error of the change of unit.
+_FINE_STEP = 2.0**-8
 _EDITOR_CELL = "$$$CONTEXT_INFO$$$"  # a top cell in which KLayout keeps its own records
 _BYTES_PER_VERTEX = 200  # in this process and in the one that makes the shapes
 _BYTES_PER_POLYGON = 1500  # likewise, beside its vertices
@@ -103,7 +105,7 @@ def _flattened(request: dict[str, Any]) -> dict[str, Any]:
     points = np.concatenate([np.zeros((0, 2)), *(polygon.points for polygon in polygons)])
     named = library.get_property(UNIT_PROPERTY)
     return {
-        "points": points * (library.unit / library.precision),
+        "points": np.rint(points * (library.unit / library.precision / _FINE_STEP)) * _FINE_STEP,
         "sizes": np.array([polygon.size for polygon in polygons], int),
         "layers": np.array([(each.layer, each.datatype) for each in polygons], int).reshape(-1, 2),
         "metres": [library.unit, library.precision],

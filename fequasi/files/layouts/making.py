@@ -39,6 +39,7 @@ _WRITERS = {
 # in any format. Half of their range lets the difference of two coordinates fit as well.
 _MOST_STEPS = 2**30 - 2**24
 _MOST_STL_STEPS = 2**22  # single precision then rounds a coordinate by a quarter of a step at most
+_MOST_REACH = 1e20  # in the unit; far beyond any real size, and within every format's numbers
 _MOST_NAMED = 3  # the materials that the report names for one layer
 
 
@@ -53,9 +54,11 @@ def make_layout(sample: Sample, request: Request) -> Layout:
         layer_of = assign_layers(drawn, 1 if is_solid else request.layers, sample.unit)
         slab = slab if slab and slab.epsilon == host else None
         frame, frame_scale = _frame(contents, slab, request)
-        reach = np.abs(contents.bounds).max() * request.scale
+        reach = float(np.abs(contents.bounds).max()) * request.scale
         if frame:
-            reach = max(reach, np.abs(frame.bounds).max() * frame_scale)
+            reach = max(reach, float(np.abs(frame.bounds).max()) * frame_scale)
+        if not 1 / _MOST_REACH < reach < _MOST_REACH:
+            raise InputError(f"the layout would reach {reach:g} {request.unit}; check scale")
         resolution = choose_resolution(
             contents.radii * request.scale,
             reach,

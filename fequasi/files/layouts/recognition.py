@@ -29,6 +29,7 @@ _LEAST_RADIUS = 5.0  # in steps; rounding leaves no way to tell a smaller circle
 # Radii that follow each other within this many steps, and span at most one, were equal before
 # rounding. They are made equal again, as the solver meshes equal shapes once.
 _SAME_RADIUS = 0.25
+_HAIRLINE = 0.01  # in steps; polygons that abut in a rotated cell may be so far apart
 _MOST_VERTICES = 1000  # of a `Polygon`, whose check takes memory as the square of their number
 _LEAST_AREA = 1e-12  # over the squared perimeter; a thinner sliver is only floating-point error
 
@@ -54,10 +55,11 @@ def shapes_of(
     found = [circles_among(rings) for rings, _ in layers]
     is_round = [~np.isnan(each[:, 2]) for each in found]
     pieces = [_merged(rings.take(~is_round[i])) for i, (rings, _) in enumerate(layers)]
+    # Only a hole needs to know what the other layers hold.
     has_holes = any(shapely.get_num_interior_rings(each).any() for each in pieces)
     everything = [
         np.append(pieces[i], rings.take(is_round[i]).polygons()) if has_holes else pieces[i]
-        for i, (rings, _) in enumerate(layers[: len(layers) * (len(layers) > 1)])
+        for i, (rings, _) in enumerate(layers)
     ]
 
     outlines, circles, materials = [], [], []
@@ -94,12 +96,15 @@ def _merged(rings: Rings) -> Geometries:
     polygons = np.append(polygons[~is_broken], polygons_in(mended))
     if not len(polygons):
         return polygons
-    first, second = shapely.STRtree(polygons).query(polygons)
+    widened = shapely.box(*(shapely.bounds(polygons) + _HAIRLINE * np.array([-1, -1, 1, 1])).T)
+    first, second = shapely.STRtree(polygons).query(widened)
     first, second = first[first < second], second[first < second]
-    touch = shapely.intersects(polygons[first], polygons[second])
+    touch = shapely.dwithin(polygons[first], polygons[second], _HAIRLINE)
     touching = np.union1d(first[touch], second[touch])
     groups = clusters(touching, len(polygons), first[touch], second[touch])
     unions = np.array([shapely.union_all(polygons[group]) for group in groups], object)
+    if (rings.coordinates % 1).any():  # rounding to the grid closes the hairlines
+        unions = shapely.set_precision(shapely.set_precision(unions, 1.0), 0.0)
     return np.append(np.delete(polygons, touching), polygons_in(unions))
 
 

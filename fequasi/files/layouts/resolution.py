@@ -19,9 +19,9 @@ _LEAST_STEPS = 2  # in the tolerance, which leaves half a step for the curves
 _USUAL_STEPS = 5  # in the tolerance, at least, if the grid is free: most is then left for curves
 # The default tolerance, as a share of the median shape's radius. A circle gets about 44 sides.
 _TYPICAL_SHARE = 1 / 500
-# The default tolerance is never above this share of the smallest shape's radius, if the format can
-# hold so fine a grid.
+# Where sizes differ widely, the default is lowered to this share of the smallest shape's radius.
 _SMALLEST_SHARE = 1 / 20
+_MOST_LOWERING = 10  # of the default, so that one speck does not multiply every shape's vertices
 _SLACK = 1 + 1e-9  # so that a length which is a round number but for rounding counts as one
 
 
@@ -49,7 +49,8 @@ def choose_resolution(
     most_steps: the largest coordinate that the format can hold, in steps.
     """
     typical = float(np.median(radii))
-    default = _rounded_down(min(_TYPICAL_SHARE * typical, _SMALLEST_SHARE * radii.min()))
+    usual = _TYPICAL_SHARE * typical
+    default = _rounded_down(np.clip(_SMALLEST_SHARE * radii.min(), usual / _MOST_LOWERING, usual))
     finest = 10.0 ** math.ceil(math.log10(reach / most_steps))
     too_far = (
         f"the layout reaches {reach:.6g} from the origin, so this format needs a grid of at least "

@@ -36,8 +36,8 @@ class Layout(Shown):
     A feature is a width across what is drawn, and a spacing is one across what is not. Each is
     measured after merging, along a line that meets the edges at right angles at both ends: the
     diameter of a hole, the width of a wall or a neck, or the distance between two shapes. A corner
-    that narrows to a point is not counted. Shapes that touch at a point give zero for both. A
-    measure is within twice the tolerance of the sample's own. All lengths are in `unit`.
+    that narrows to a point is not counted. Shapes that touch at a point give zero for both. The
+    measures are those of the file, whose edges are within the tolerance. Lengths are in `unit`.
 
     Attributes:
         path: the name of the file that was written.
@@ -136,8 +136,9 @@ class Layout(Shown):
         ]
         facts = [
             f"Smallest feature {_length_text(self.smallest_feature, self.unit)}, smallest spacing "
-            f"{_length_text(self.smallest_spacing, self.unit)}. Edges are within "
-            f"{self.tolerance:g} {self.unit}, on a grid of {self.grid:g} {self.unit}."
+            f"{_length_text(self.smallest_spacing, self.unit)}.",
+            f"Edges are within {self.tolerance:g} {self.unit}, on a grid of {self.grid:g} "
+            f"{self.unit}.",
         ]
         return Summary(heading, rows, [*facts, *self.notes])
 
@@ -160,7 +161,8 @@ def loaded_layout(arrays: Mapping[str, np.ndarray], details: Record) -> Layout:
     """What `layout_contents` stored. Damage raises a LookupError or a ValueError."""
     values: Record = {name: arrays[name] for name in _ARRAYS}
     values |= {name: details[name] for name in _DETAILS}
-    layout = Layout(**values | {name: tuple(values[name]) for name in ("materials", "notes")})
+    values |= {name: tuple(values[name]) for name in ("materials", "notes")}
+    layout = Layout(**values)
     if layout.outline_sizes.sum() != len(layout.vertices):
         raise ValueError("the arrays of its outlines do not agree")
     return layout

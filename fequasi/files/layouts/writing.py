@@ -80,10 +80,11 @@ def write_layout(
         >>> import fequasi as fq
         >>> holes = fq.sample(fq.ammann_beenker(radius=0.3, epsilon=1, background=12), radius=3)
         >>> fq.write_layout(holes, "holes.gds", scale=400, unit="nm")
-        Layout of 33 pieces in holes.gds, 2171 x 2171 nm across
+        Layout of 33 pieces in holes.gds, 2172 x 2172 nm across
         layer  epsilon  pieces       area  feature  spacing
           1/0      1.0      33  1.493e+06      240    66.15
-        Smallest feature 240 nm, smallest spacing 66.15 nm. Edges are within 0.2 nm, on a grid of 0.01 nm.
+        Smallest feature 240 nm, smallest spacing 66.15 nm.
+        Edges are within 0.2 nm, on a grid of 0.01 nm.
     """
     require_plane(sample, "a layout")
     kind = FORMATS[suffix(writable(path), list(FORMATS))]
