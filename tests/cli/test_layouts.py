@@ -64,3 +64,15 @@ def test_an_assumed_unit_is_printed_once(capsys):
 def test_a_mistake_is_named(line, message, capsys):
     assert main(["layout", *line.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_structure_file_takes_its_sample_from_a_layout():
+    assert main(["layout", "holes.toml", "mask.gds", "--layer", "4"]) == 0
+    Path("folder").mkdir()
+    start = 'unit = "um"\n[sample]\nbackground = 12\n[sample.layout]\nfile = "../mask.gds"\n'
+    for keys in "epsilon = 2", "layers = [{ layer = [4, 0], epsilon = 2 }]":
+        Path("folder/back.toml").write_text(start + keys)
+        sample = fq.read_sample("folder/back.toml")
+        assert (sample.unit, sample.background) == ("um", 12)
+        numbers = sorted((*hole.center, hole.radius, hole.epsilon) for hole in sample.shapes)
+        assert np.allclose(numbers, [(0, 0, 0.12, 2), (0.4, 0, 0.12, 2)], rtol=0, atol=1e-5)

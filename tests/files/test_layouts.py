@@ -82,7 +82,7 @@ def test_a_ring_is_no_slab():
 def test_a_large_piece_is_cut_without_a_seam(suffix, tmp_path):
     centers = np.random.default_rng(1).normal(0, 0.03, (144, 2)) + list(np.ndindex(12, 12))
     path, holes = tmp_path / f"mask{suffix}", [fq.Ball(center, 0.3, 9) for center in centers]
-    layout = written(holes, path, invert=True, **height_for(suffix))
+    layout = written(holes, path, invert=True, tolerance=5e-4, **height_for(suffix))
     assert len(layout.vertices) > 5000
     (piece,) = shapely.get_parts(read_back(path, "um")[1, 0])
     assert len(piece.interiors) == 144

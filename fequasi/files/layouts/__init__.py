@@ -9,7 +9,7 @@
     formats/     writes the file; `cutting` divides the pieces that a format cannot hold
 
 `reading` has gdstk flatten a file in a separate process, whose script is `flatten`. `recognition`
-then turns the polygons into shapes.
+then turns the polygons into shapes. `table` reads the keys with which a structure file names one.
 
 Between those ends, lengths are in *steps* of the grid, so a rounded vertex has whole coordinates.
 A *piece* is a connected part of a layer, as a Shapely polygon that may have holes. Only `writing`,

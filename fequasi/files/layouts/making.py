@@ -35,10 +35,6 @@ _WRITERS = {
     "SVG": ("svg", "write_svg"),
     "STL": ("stl", "write_stl"),
 }
-# The largest coordinate, in steps. GDSII has 32 bits with a sign, and layout editors keep to those
-# in any format. Half of their range lets the difference of two coordinates fit as well.
-_MOST_STEPS = 2**30 - 2**24
-_MOST_STL_STEPS = 2**22  # single precision then rounds a coordinate by a quarter of a step at most
 _MOST_REACH = 1e20  # in the unit; far beyond any real size, and within every format's numbers
 _MOST_NAMED = 3  # the materials that the report names for one layer
 
@@ -62,7 +58,7 @@ def make_layout(sample: Sample, request: Request) -> Layout:
         resolution = choose_resolution(
             contents.radii * request.scale,
             reach,
-            _MOST_STL_STEPS if is_solid else _MOST_STEPS,
+            is_solid,
             request.tolerance,
             request.grid,
         )

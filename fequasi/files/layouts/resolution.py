@@ -19,9 +19,15 @@ _LEAST_STEPS = 2  # in the tolerance, which leaves half a step for the curves
 _USUAL_STEPS = 5  # in the tolerance, at least, if the grid is free: most is then left for curves
 # The default tolerance, as a share of the median shape's radius. A circle gets about 44 sides.
 _TYPICAL_SHARE = 1 / 500
+# The share for STL, which takes 200 bytes for each vertex. A circle gets about 24 sides.
+_SOLID_SHARE = 1 / 100
 # Where sizes differ widely, the default is lowered to this share of the smallest shape's radius.
 _SMALLEST_SHARE = 1 / 20
 _MOST_LOWERING = 10  # of the default, so that one speck does not multiply every shape's vertices
+# The largest coordinate, in steps. GDSII has 32 bits with a sign, and layout editors keep to those
+# in any format. Just under half of their range lets the difference of two coordinates fit as well.
+_MOST_STEPS = 2**30 - 2**24
+_MOST_SOLID_STEPS = 2**22  # STL's single precision then errs by a quarter of a step at most
 _SLACK = 1 + 1e-9  # so that a length which is a round number but for rounding counts as one
 
 
@@ -40,16 +46,17 @@ class Resolution:
 
 
 def choose_resolution(
-    radii: Floats, reach: float, most_steps: float, tolerance: float | None, grid: float | None
+    radii: Floats, reach: float, is_solid: bool, tolerance: float | None, grid: float | None
 ) -> Resolution:
     """The resolution, given whichever of the tolerance and the grid the user has chosen.
 
     radii: half the width of each shape.
     reach: the largest coordinate.
-    most_steps: the largest coordinate that the format can hold, in steps.
+    is_solid: whether the format is STL.
     """
     typical = float(np.median(radii))
-    usual = _TYPICAL_SHARE * typical
+    most_steps = _MOST_SOLID_STEPS if is_solid else _MOST_STEPS
+    usual = (_SOLID_SHARE if is_solid else _TYPICAL_SHARE) * typical
     default = _rounded_down(np.clip(_SMALLEST_SHARE * radii.min(), usual / _MOST_LOWERING, usual))
     finest = 10.0 ** math.ceil(math.log10(reach / most_steps))
     too_far = (

@@ -56,7 +56,7 @@ def write_layout(
         scale: multiplies the sample's lengths. For a design in units of the lattice constant, give
             that constant in `unit`. The lengths below are those after scaling.
         tolerance: the farthest that an edge may lie from the true one, with the rounding to the
-            grid. By default about 1/500 of a typical shape's radius.
+            grid. By default about 1/500 of a typical shape's radius, or 1/100 for STL.
         grid: the spacing of the grid on which vertices lie, at most half the tolerance. By default
             a power of ten that suits the tolerance.
         layers: a mapping from each permittivity to its layer, or one layer for all. A layer is a
