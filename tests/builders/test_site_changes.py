@@ -220,7 +220,27 @@ def test_the_states_of_distant_cavities_are_their_resonances():
         expected += found.frequencies.real.tolist()
     gaps = fq.find_gaps(crystal, 0.3, 0.4, tol=3e-3, polarization="TM")
     states = [f for group in gaps.states for f in group.frequencies if f > 0.3]
-    assert len(expected) >= 2 and states == pytest.approx(sorted(expected), abs=5e-4)
+    assert len(expected) >= 2 and sorted(states) == pytest.approx(sorted(expected), abs=5e-4)
+
+
+@pytest.mark.long
+def test_a_cavity_among_sites_on_the_boundary_of_the_window():
+    tiling = fq.penrose()
+    sites = rods_of(fq.sample(tiling, outline=[(-1.1, -0.4), (1.1, -0.4), (1.1, 0.4), (-1.1, 0.4)]))
+    cavity = fq.change_sites(tiling, sites[:, :2], remove=True)
+    expected = fq.resonances(fq.sample(cavity, 5.5), 0.31, 0.43, 300, polarization="TM")
+    gaps = fq.find_gaps(cavity, 0.3, 0.4, tol=3e-3, polarization="TM")
+    states = [f for group in gaps.states for f in group.frequencies if 0.31 < f < 0.43]
+    assert len(states) == 2 and states == pytest.approx(expected.frequencies.real, abs=5e-4)
+
+
+def test_a_search_admits_that_it_cannot_afford_a_long_cavity():
+    tiling = fq.ammann_beenker(offset=OFFSET)
+    sites = rods_of(fq.sample(tiling, outline=[(-9, -0.5), (9, -0.5), (9, 0.5), (-9, 0.5)]))
+    cavity = fq.change_sites(tiling, sites[:, :2], remove=True)
+    with pytest.warns(fq.AccuracyWarning, match="changed sites round .* are missing"):
+        gaps = fq.find_gaps(cavity, 0.3, 0.4, tol=0.02, max_resolution=41, polarization="TM")
+    assert not gaps.converged
 
 
 def test_a_small_approximant_cannot_hold_a_long_cavity():
@@ -238,7 +258,7 @@ def test_a_stored_sweep_tells_shifts_apart(tmp_path):
 
     def swept(shift, parameters):
         builder = partial(fq.change_sites, tiling, (0, 0), radius=0.1, shift=shift)
-        return fq.sweep(builder, parameters, 0.32, 0.43, **options).frequency.values[:, 0]
+        return fq.sweep(builder, parameters, 0.33, 0.43, **options).frequency.values[:, 0]
 
     centered, shifted = swept(None, {"shift": [(0, 0), (0.2, 0)]})
     assert abs(centered - shifted) > 1e-3

@@ -15,7 +15,7 @@ from ...structure.model import Model
 from ...structure.shapes import LevelSetRegion
 from ...superspace.approximant import Approximant, approximant, unrepeated_approximant
 from ...support.loops import MOST_STEPS, at_most
-from ...support.numerics.arrays import component_labels
+from ...support.numerics.arrays import component_labels, quasirandom_points
 from ...support.types import Floats
 from .plan import FEWEST_CELLS
 
@@ -24,6 +24,10 @@ from .plan import FEWEST_CELLS
 _LEAST_RESOLUTION = 49
 # In lattice constants: the first two shells of neighbours, which hold most of a bound state.
 _SURROUNDINGS = 2.0
+# A nudge of the offset is up to this many times what the strain moves the surroundings. A Penrose
+# window's faces are 36 degrees apart, so a nudge between two needs 1 / sin(18) to outweigh that.
+_LARGEST_NUDGE = 4.0
+_NUDGES = 100  # that are tried: several between each two directions of a window's faces
 
 
 @dataclass(frozen=True)
@@ -68,32 +72,47 @@ def _cluster(model: Model, centers: Floats, first: Approximant, most_resolution:
     small = unrepeated_approximant(model, FEWEST_CELLS)
     if len(centers) == 1:
         cells = [small, first] if small.resolution < first.resolution / 2 else [first]
-        return Cluster(middle, [_matched_at(middle, model, cell) for cell in cells])
+        return Cluster(middle, [_matched(model, cell, centers) for cell in cells])
 
     clearance = min(first.width, _LEAST_RESOLUTION ** (1 / model.dim) * model.length_scale)
     best, fewest_faults = [], np.inf
     cell = first
     may_go_on = at_most(MOST_STEPS, "the search for an approximant that holds the defects")
     while fewest_faults and (cell is first or cell.resolution <= most_resolution) and may_go_on():
-        matched = _matched_at(middle, model, cell)
-        if cell.width >= span + clearance and not misfit_note(matched.model, matched.periods):
+        if cell.width >= span + clearance:
+            matched = _matched(model, cell, centers)
             faults = _misplaced_shapes(model, matched.model, centers)
-            if faults < fewest_faults:
+            if faults < fewest_faults and not misfit_note(matched.model, matched.periods):
                 best, fewest_faults = [matched], faults
         if fewest_faults:
             cell = unrepeated_approximant(model, cell.resolution + 1)
     return Cluster(middle, best, not fewest_faults)
 
 
-def _matched_at(point: Floats, model: Model, cell: Approximant) -> Approximant:
-    """An approximant with a model's defects, at the offset where the two agree round a point.
+def _matched(model: Model, cell: Approximant, centers: Floats) -> Approximant:
+    """An approximant with a model's defects, at an offset where the two agree round them.
 
     The phason strain S takes x @ S from the perpendicular part of a lattice point at x. Taking as
-    much from the offset leaves the lattice points near x where they were in the window.
+    much from the offset leaves the lattice points near x where they were in the window. Even so,
+    the strain may push out a site that lies on the very boundary, as many do in a Penrose tiling
+    with no offset. A further nudge of the offset in the right direction keeps each on its side.
     """
-    offset = model.origin[model.dim :] - point @ cell.strain_matrix
-    moved = cell.at_offset(offset)
-    return replace(moved, model=replace(moved.model, defects=model.defects))
+    middle = (centers.min(axis=0) + centers.max(axis=0)) / 2
+    offset = model.origin[model.dim :] - middle @ cell.strain_matrix
+
+    def nudged(nudge: Floats | float) -> Approximant:
+        moved = cell.at_offset(offset + nudge)
+        return replace(moved, model=replace(moved.model, defects=model.defects))
+
+    if not all(region.is_stepwise(model.dim) for region in model.regions):
+        return nudged(0.0)  # a nudge would move the shapes
+    radius = np.linalg.norm(centers - middle, axis=1).max() + _SURROUNDINGS * model.length_scale
+    _, strains, directions = np.linalg.svd(cell.strain_matrix, full_matrices=False)
+    shares = 2 * quasirandom_points(_NUDGES, len(directions)) - 1
+    nudges = _LARGEST_NUDGE * radius * strains.max() * shares @ directions
+    trials = map(nudged, [0.0, *nudges])
+    faithful = (each for each in trials if not _misplaced_shapes(model, each.model, centers))
+    return next(faithful, nudged(0.0))
 
 
 def _misplaced_shapes(true: Model, strained: Model, centers: Floats) -> int:

@@ -67,22 +67,21 @@ def with_defect_states(
 
 def _with_doubts(outcome: Outcome, clusters: list[Cluster]) -> Outcome:
     """An outcome that admits to any cluster of defects that no approximant could hold well."""
-    cure = "raise max_resolution, or cut a sample and use resonances"
     if unsolved := [cluster for cluster in clusters if not cluster.cells]:
-        shortfall = (
+        doubt = (
             f"the states of the changed sites round {vector_text(unsolved[0].center)} are missing, "
-            f"as no approximant within the limit holds all those sites; {cure}"
+            "as no approximant within the limit holds all those sites"
         )
-        shortfall = "; also, ".join(filter(None, [outcome.shortfall, shortfall]))
-        return replace(outcome, shortfall=shortfall, is_incomplete=True)
-    if unfaithful := [cluster for cluster in clusters if not cluster.is_faithful]:
-        note = (
-            f"The approximant differs from the quasicrystal beside the changed sites round "
-            f"{vector_text(unfaithful[0].center)}, which may shift their states; choose a general "
-            f"offset, {cure}."
+    elif unfaithful := [cluster for cluster in clusters if not cluster.is_faithful]:
+        doubt = (
+            f"the states of the changed sites round {vector_text(unfaithful[0].center)} may be "
+            "shifted, as every approximant within the limit has some other sites beside them"
         )
-        return replace(outcome, notes=(*outcome.notes, note))
-    return outcome
+    else:
+        return outcome
+    doubt += "; raise max_resolution, or cut a sample and use resonances"
+    shortfall = "; also, ".join(filter(None, [outcome.shortfall, doubt]))
+    return replace(outcome, shortfall=shortfall, is_incomplete=True)
 
 
 def _defect_modes(plan: CellPlan, cell: Approximant, gaps: list[Gap]) -> list[Eigenmodes]:
