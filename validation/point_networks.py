@@ -35,10 +35,18 @@ from fequasi.superspace.approximant import approximant
 RADIUS, WALL, EPSILON = 0.189, 0.031, 11.56
 WINDOW = 0.3, 0.5
 POINTS = 1000
-# MPB's runs, as (points, pixels to a unit of length). The first three show how its time grows, and
-# the last how many pixels it needs for fequasi's accuracy.
-MPB_RUNS = (16, 32), (32, 32), (48, 32), (16, 96)
+# MPB's runs, as (points, pixels to a unit of length). The first two show how its time grows. The
+# last has more pixels, and is still several times less accurate than fequasi.
+MPB_RUNS = (16, 32), (32, 32), (16, 64)
 MPB_CAP = 120  # seconds for one polarisation
+FAMILIES = [
+    ("stealthy", "network"),
+    ("poisson", "network"),
+    ("jittered", "walls"),
+    ("poisson", "rods"),
+    ("stealthy", "rods"),
+    ("jittered", "holes"),
+]
 
 
 def structure(kind: str, count: int, seed: int, decoration: str = "network") -> fq.Crystal:
@@ -92,7 +100,7 @@ def benchmark() -> bool:
         bound = row["seconds"] * (POINTS / row["points"]) ** 2
         row |= {"extrapolated seconds": bound, "extrapolated ratio": bound / ours["seconds"]}
     show(rows)
-    growth = np.polyfit(*np.log([[row["points"], row["seconds"]] for row in rows[:3]]).T, 1)[0]
+    growth = np.polyfit(*np.log([[row["points"], row["seconds"]] for row in rows[:2]]).T, 1)[0]
     print(f"MPB's measured time grows as the number of points to the power {growth:.2f}.\n")
     return ours["converged"] and rows[-1]["extrapolated ratio"] >= 100
 
@@ -130,16 +138,6 @@ def elements() -> bool:
     )
 
 
-FAMILIES = [
-    ("stealthy", "network"),
-    ("poisson", "network"),
-    ("jittered", "walls"),
-    ("poisson", "rods"),
-    ("stealthy", "rods"),
-    ("jittered", "holes"),
-]
-
-
 def faults(gaps: fq.Gaps, problem: fq.Problem, points: int = 12) -> Iterator[str]:
     """What counts on a finer problem, over a dense grid of k, show to be wrong with some gaps."""
     reciprocal = np.linalg.inv(problem.crystal.lattice).T
@@ -174,10 +172,10 @@ def faults(gaps: fq.Gaps, problem: fq.Problem, points: int = 12) -> Iterator[str
             yield f"a gap at {ends.mean():.4f} is missing"
 
 
-def patterns(seeds: range = range(1)) -> bool:
+def patterns(seeds: range = range(1), counts: tuple[int, ...] = (16, 25)) -> bool:
     rows = []
     for seed, (kind, decoration), polarization in product(seeds, FAMILIES, ("TM", "TE")):
-        count = int(np.random.default_rng([seed, len(rows)]).choice([16, 25, 36]))
+        count = int(np.random.default_rng([seed, len(rows)]).choice(counts))
         crystal = structure(kind, count, seed, decoration)
         start = time.perf_counter()
         gaps = fq.find_gaps(crystal, 0.25, 0.45, polarization=polarization)

@@ -9,7 +9,8 @@ refine. Later packages call `scheme_for`, put their questions to the result, and
     3   `Tetrahedra`  curved tetrahedra on such a period
 
 base.py lists the questions, and closed.py holds what triangles and tetrahedra share. baseline.py is
-a deliberately naive discretisation of a stack, to compare the strips with.
+a deliberately naive discretisation of a stack, to compare the strips with. lean_triangles.py sizes
+the triangles of a cell with very many shapes.
 """
 
 from ..structure.model import Model

@@ -20,7 +20,6 @@ Constants are in units of the lattice constant a, or of 1/a for a frequency.
 import math
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +43,7 @@ from ..support.machine.recent import Recent
 from ..support.memo import remembered
 from .base import LOWEST_FREQUENCY, Defaults
 from .closed import ClosedScheme
+from .lean_triangles import first_lean_sizings
 from .sizes import dispersion, phase_rate
 from .wave import Wave, coupling_reason, refuse_layer_settings
 from .zone_average import DensityGrid
@@ -72,28 +72,6 @@ _REDUCTION_PER_STEP = 1 / 20  # the factor on the reduction, which keeps pace to
 _LOOSE_TOL = 5e-4  # a tolerance is loose from this share of the highest frequency up
 _LOOSE_ORDER = 3  # the elements are then cubic
 _LOOSE_SIZE_FACTOR = 1.3  # and a little longer
-
-
-class _LeanElements(NamedTuple):
-    """The elements for a cell with very many shapes. `Sizing` explains the first two.
-
-    second_order: the order that corrects the gaps' edges, on the same triangles.
-    """
-
-    arc_angle: float
-    corner_size: float
-    second_order: int
-
-
-# `elements` in validation/point_networks.py shows the errors that these leave.
-_LEAN_ORDER = 3
-_LEAN_SIZE_FACTOR = 1.2  # on the usual optical size
-_LEAN_LARGEST = 0.4  # below the usual, as cubic elements in air must follow the shapes' near fields
-_LEAN_GROWTH = 2.0  # stretched triangles at a corner need few rings round them
-_LEAN_ELEMENTS: dict[Field, _LeanElements] = {
-    "E": _LeanElements(arc_angle=1.3, corner_size=math.inf, second_order=4),
-    "H": _LeanElements(arc_angle=1.06, corner_size=0.03, second_order=5),
-}
 
 # `discretize` gives a tiling a reduced basis from this many sites. Reducing the tiles has a fixed
 # cost, which one count repays at about this size.
@@ -229,17 +207,8 @@ class Triangles(ClosedScheme):
         if equation.vector:
             return []
         usual = self.search_sizing(equation, frequency)
-        lean = _LEAN_ELEMENTS[equation.field]
-        first = LeanSizing(
-            order=_LEAN_ORDER,
-            optical=_LEAN_SIZE_FACTOR * usual.optical,
-            largest=min(usual.largest, _LEAN_LARGEST * self.model.length_scale),
-            arc_angle=lean.arc_angle,
-            corner_size=lean.corner_size * self.model.length_scale,
-            growth=_LEAN_GROWTH,
-            least_degree=lean.second_order + 1,
-        )
-        return [first, *self.crystal_sizings(replace(first, order=lean.second_order))]
+        first, second_order = first_lean_sizings(self.model, equation, usual)
+        return [first, *self.crystal_sizings(replace(first, order=second_order))]
 
     def approximant_sizing(self, sizing: Sizing, tol: float, top: float) -> Sizing:
         sizing = self.within_tolerance(sizing, tol, top)

@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import fequasi as fq
+from fequasi.fem.equation import Equation
+from fequasi.schemes import scheme_for
+from fequasi.spectrum.dispersive import system_for
+from fequasi.structure.crystal import model_of
+from fequasi.superspace.approximant import approximant
 
 
 def repeated(crystal, counts, length_scale):
@@ -72,3 +77,17 @@ def test_a_lone_state_splits_the_gap_of_a_disordered_cell():
             assert {problem.count(frequency, k) for k in grid} == {gap.band}
         assert problem.count(gap.lower - gap.error, gap.set_by[0].k) < gap.band
         assert problem.count(gap.upper + gap.error, gap.set_by[1].k) > gap.band
+
+
+@pytest.mark.parametrize("corner", [0.5, 0.62])
+def test_the_lean_error_bar_holds_where_two_tips_touch(corner):
+    # The field is so singular there that a higher order removes only about half of the error.
+    squares = [fq.Box((0, 0), (corner, corner), 11.56), fq.Box((0.5, 0.5), [1 - corner] * 2, 11.56)]
+    board, equation, k = fq.Crystal(np.eye(2), 2, squares), Equation(2, "H"), np.array([0.5, 0.25])
+    scheme, cell = scheme_for(model_of(board)), approximant(model_of(board), 1)
+    sizings = scheme.lean_sizings(equation, 0.5)
+    first, second, *_, finest = (
+        system_for(board, scheme.space_on(cell, equation, sizing)).bands(1, 1, k, 0, 1).frequencies
+        for sizing in sizings
+    )
+    assert abs(second - finest) < sizings[0].error_per_change * abs(first - second)

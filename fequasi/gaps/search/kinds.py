@@ -28,9 +28,10 @@ from ...support.types import Ints
 from ..gap import Gap, StatesInGap
 from ..labels import label_from_approximant, label_from_towers
 from ..request import Request
-from .approximation import Approximation, GapBars
+from .approximation import Approximation, ErrorBar, GapBars
 from .errors.by_counts import CountedDiscretisation, CountedWavevectors
 from .errors.wavevectors import CellWavevectors, StripWavevectors
+from .evidence import Evidence
 from .plan import CellPlan, Plan, StackPlan
 from .plan.large_cell import LargeCellPlan, is_large_cell
 from .survey import Survey
@@ -150,3 +151,13 @@ class LargeCellApproximation(CellApproximation):
 
     wavevector_source = CountedWavevectors
     element_source = CountedDiscretisation
+
+    def trusted_evidence(self, bars: Sequence[ErrorBar], is_last: bool) -> list[Evidence]:
+        """The usual evidence, weakened if the edges' corrections show unusually rough elements.
+
+        Elements only raise frequencies. So they narrow a gap by the error of one edge at most,
+        where the usual evidence allows for an error in both.
+        """
+        corrections = [abs(bar.frequency / bar.edge.frequency - 1) for bar in bars]
+        excess = max(max(corrections, default=0) / 2 - self.survey.frequency_error[0], 0)
+        return [bands.weakened(excess) for bands in super().trusted_evidence(bars, is_last)]

@@ -32,10 +32,12 @@ class LeanSizing(Sizing):
 
     growth: how fast the size may rise with the distance from a corner or from a tight curve.
     least_degree: of the triangles' geometry. Elements of all lower orders can share one mesh.
+    error_per_change: the most error that a refinement leaves, as a share of the change it makes.
     """
 
     growth: float = 1.0
     least_degree: int = 1
+    error_per_change: float = 1.0
 
 
 def stretched(nodes: Floats, degree: int, is_corner: Bools) -> Floats:

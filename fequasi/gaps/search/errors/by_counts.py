@@ -26,13 +26,14 @@ from itertools import product
 import numpy as np
 
 from ....fem.space import Space
+from ....mesh.plane.lean import LeanSizing
 from ....spectrum.samples import Sample, Slice
 from ....spectrum.sides import LOWER, inward
 from ....support.loops import MOST_STEPS, at_most
 from ....support.machine.cores import in_parallel
 from ....support.types import Floats
 from ..edge import Edge
-from ..survey import unit_grid
+from ..survey import Survey, unit_grid
 from .discretisation import Discretisation
 from .estimates import Estimate, EstimateStatus
 from .sources import Finding
@@ -46,9 +47,6 @@ _ALLOWED_RISE = 1 / 8  # of tol; the grid is refined until a band can rise no fu
 _MOST_CANDIDATES = 64
 # Finer elements lower a frequency. The race on them starts with a range of this many times tol.
 _LIKELY_CORRECTION = 2
-# The error of corrected edges, as a share of the correction. That allows each refinement to leave a
-# fifth of the error; `elements` in validation/point_networks.py measures what it does leave.
-_ERROR_PER_CHANGE = 1 / 4
 
 
 class _Race:
@@ -157,7 +155,10 @@ class CountedWavevectors(CellWavevectors):
 class CountedDiscretisation(Discretisation):
     """The elements' part of the error bars, for a large plane cell."""
 
-    error_per_change = _ERROR_PER_CHANGE
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey)
+        if isinstance(sizing := survey.recipe.sizing, LeanSizing):
+            self.error_per_change = sizing.error_per_change
 
     def frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
         """The edges' frequencies on another space, each to within the survey's bracket."""
