@@ -112,7 +112,8 @@ class EdgeSampler:
         Where sides are paired, each is followed by the covariance of the field along the edge.
         """
         layout = self._layout
-        star = _Star(self._interface_around(slot), self._paired)
+        interface, kinds = self._interface_around(slot)
+        star = _Star(interface, self._paired)
         # The star's unknowns follow the edge's upward direction, from its tail to its head.
         upward = int(layout.joints.upward[slot])
         side = layout.joints.side_vectors[slot]
@@ -125,8 +126,8 @@ class EdgeSampler:
 
         covariances = []
         for shift in self._top * np.array(_SHIFTS):
-            solutions = star.solutions(self._tile_matrices(shift))
-            energies = solutions.T @ star.matrix(self._tile_matrices(-shift)) @ solutions
+            solutions = star.solutions(self._tile_matrices(shift, kinds))
+            energies = solutions.T @ star.matrix(self._tile_matrices(-shift, kinds)) @ solutions
             rise = solutions[head] - solutions[tail]
             fields = [np.vstack([rise, solutions[on_edge[:count]]])]
             if self._paired:
@@ -136,8 +137,12 @@ class EdgeSampler:
                 covariances.append(traces @ np.linalg.solve(energies, traces.T))
         return covariances
 
-    def _interface_around(self, slot: int) -> Interface:
-        """The tiles around both ends of a slot's side, moved so that the side starts at 0."""
+    def _interface_around(self, slot: int) -> tuple[Interface, Ints]:
+        """The tiles around both ends of a slot's side, moved so that the side starts at 0.
+
+        A tiling may have hundreds of patches, so the interface knows only of those that it has.
+        Their kinds are returned with it, in the order in which it numbers them.
+        """
         layout = self._layout
         joints = layout.joints
         at_start = np.flatnonzero(self._start == self._start[slot])
@@ -149,14 +154,16 @@ class EdgeSampler:
         anchors = layout.anchors[tiles] - joints.points[corners] + wanted_places
         # The two tiles beside the edge touch both its ends, and so are listed twice.
         once = distinct(patches, *snapped(to_real(anchors), _SNAP).T)[0]
-        star_joints = Joints(layout.outlines, patches[once], anchors[once])
-        return Interface(star_joints, layout.kind[patches[once]], self._odd)
+        outlines = [layout.outlines[patch] for patch in patches[once]]
+        star_joints = Joints(outlines, np.arange(len(once)), anchors[once])
+        kinds, kind_of_tile = np.unique(layout.kind[patches[once]], return_inverse=True)
+        return Interface(star_joints, kind_of_tile, [self._odd[kind] for kind in kinds]), kinds
 
-    def _tile_matrices(self, shift: float) -> list[Floats]:
-        """For each kind, K - shift M on its shared functions, with the interior eliminated."""
+    def _tile_matrices(self, shift: float, kinds: Ints) -> list[Floats]:
+        """For some kinds, K - shift M on the shared functions, with the interior eliminated."""
         if shift not in self._condensed:
             self._condensed[shift] = [block.schur(shift)[0] for block in self._blocks]
-        return self._condensed[shift]
+        return [self._condensed[shift][kind] for kind in kinds]
 
 
 class _Star:
