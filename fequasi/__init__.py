@@ -28,7 +28,7 @@ from .builders.samples import sample
 from .builders.site_changes import change_sites
 from .builders.stacks import cut_angle, defect_strip, fibonacci
 from .builders.supercell import supercell
-from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
+from .builders.tilings import ammann_beenker, dodecagonal, icosahedral, multigrid, penrose, stampfli
 from .builders.words import stack, substitute
 from .files.images import pixel_map
 from .files.layouts import Layout, read_layout, write_layout
@@ -73,6 +73,7 @@ from .superspace.closure import SliceClosure, slice_closure
 from .superspace.diffraction import Diffraction, diffraction
 from .superspace.local_patterns import LocalPatterns, local_patterns
 from .superspace.tiling_patch import TilingPatch, tiling_patch
+from .superspace.vertex_types import VertexType, VertexTypes, vertex_types
 from .support.errors import (
     AccuracyWarning,
     InputError,
@@ -128,6 +129,8 @@ __all__ = [
     "TooLargeError",
     "Transmission",
     "Twist",
+    "VertexType",
+    "VertexTypes",
     "Window",
     "__version__",
     "ammann_beenker",
@@ -154,6 +157,7 @@ __all__ = [
     "local_patterns",
     "lorentz",
     "moire",
+    "multigrid",
     "network",
     "penrose",
     "pixel_map",
@@ -180,5 +184,6 @@ __all__ = [
     "tiling_patch",
     "to_frequency",
     "transmission",
+    "vertex_types",
     "write_layout",
 ]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ..structure.crystal import Crystal, with_extras
+from ..structure.crystal import Crystal
 from ..structure.formulas import Waves
 from ..structure.functions import Background
 from ..structure.permittivity import PermittivityLike
@@ -30,25 +30,29 @@ from ..support.types import Floats, Ints
 
 
 class _PlaneStar(NamedTuple):
-    """A star of wavevectors in the plane, which has four basic ones.
+    """A star of wavevectors in the plane, which has n basic ones.
 
     angle: from one basic wavevector to the next in physical space, in cycles.
-    multiple: the angle in perpendicular space is this many times as large.
-    waves: every wavevector of the star in terms of the basic ones, shape (waves, 4).
+    multiples: for each plane of perpendicular space, the angle there is this many times as large.
+    waves: every wavevector of the star in terms of the basic ones, shape (waves, n).
     """
 
     angle: float
-    multiple: int
+    multiples: tuple[int, ...]
     waves: Ints
 
 
-# By the order of the rotational symmetry.
+# By the order of the rotational symmetry. Five or seven equal vectors round a circle sum to zero.
+# Of nine, so does every third.
 _PLANE_STARS = {
-    8: _PlaneStar(1 / 8, 3, np.eye(4, dtype=int)),
-    10: _PlaneStar(1 / 5, 2, np.vstack([np.eye(4, dtype=int), -np.ones(4, int)])),
-    12: _PlaneStar(1 / 12, 5, STAR[:6]),
+    8: _PlaneStar(1 / 8, (3,), np.eye(4, dtype=int)),
+    10: _PlaneStar(1 / 5, (2,), np.vstack([np.eye(4, dtype=int), -np.ones(4, int)])),
+    12: _PlaneStar(1 / 12, (5,), STAR[:6]),
+    14: _PlaneStar(1 / 7, (2, 3), np.vstack([np.eye(6, dtype=int), -np.ones(6, int)])),
+    18: _PlaneStar(
+        1 / 9, (2, 4), np.vstack([np.eye(6, dtype=int), -np.tile(np.eye(3, dtype=int), 2)])
+    ),
 }
-
 # The number of samples of the phases from which the level is found. With one phase integrated
 # exactly, the fill is then good to 2e-5.
 _PHASE_SAMPLES = 2**17
@@ -64,13 +68,14 @@ def interference(
     *,
     wavelength: float = 1.0,
     offset: ArrayLike | None = None,
+    unit: str | None = None,
 ) -> Crystal:
     """A holographic quasicrystal: the brightest regions of a sum of plane waves.
 
     The sum is that of cos(2 pi k . x) over a star of wavevectors k.
 
     Args:
-        symmetry: 8, 10 or 12, for four, five or six waves in the plane, one of them along x. Or
+        symmetry: 8, 10, 12, 14 or 18, for half as many waves in the plane, one of them along x. Or
             "icosahedral", for six waves in space, along the edges of the icosahedral tiling.
         fill: the share of the plane, or of space, in which the sum is highest and the permittivity
             is `epsilon`.
@@ -80,11 +85,13 @@ def interference(
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wavelength: the period 1 / |k| of each wave, in any length unit. This is the lattice
             constant a.
-        offset: the phason offset, in the length unit, with shape (2,) in the plane and (3,) in
-            space. The offset shifts the waves' phases. At zero, all phases are zero at the origin.
+        offset: the phason offset, in the length unit, with shape (2,) up to 12-fold, (4,) above
+            that, and (3,) in space. The offset shifts the waves' phases. At zero, all phases are
+            zero at the origin.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
-        A 2-D `Crystal` cut from four dimensions, or a 3-D one cut from six.
+        A 2-D `Crystal` cut from four or six dimensions, or a 3-D one cut from six.
 
     Example:
         >>> import fequasi as fq
@@ -101,8 +108,9 @@ def interference(
     reciprocal_basis = basic_wavevectors / wavelength
     shape = LevelSet(Waves(waves @ reciprocal_basis), _level_for_fill(waves, fill), epsilon)
     lattice = np.linalg.inv(reciprocal_basis).T
-    crystal = Crystal(lattice, dim, [shape], background, offset=offset)
-    return with_extras(crystal, length_scale=wavelength)
+    return Crystal(
+        lattice, dim, [shape], background, offset=offset, unit=unit, length_scale=wavelength
+    )
 
 
 def _star(symmetry: object) -> tuple[Ints, Floats, int]:
@@ -117,11 +125,12 @@ def _star(symmetry: object) -> tuple[Ints, Floats, int]:
     order = None if isinstance(symmetry, str) else checks.number("symmetry", symmetry)
     if order is None or order not in _PLANE_STARS:
         given = checks.brief(symmetry)
-        raise InputError(f"symmetry must be 8, 10 or 12, or 'icosahedral', not {given}")
+        raise InputError(f"symmetry must be 8, 10, 12, 14 or 18, or 'icosahedral', not {given}")
     star = _PLANE_STARS[int(order)]
     # One row for each basic wavevector: its angle in physical and in perpendicular space.
-    angles = 2 * np.pi * star.angle * np.outer(np.arange(4), [1, star.multiple])
-    basic_wavevectors = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(4, 4)
+    ndim = star.waves.shape[1]
+    angles = 2 * np.pi * star.angle * np.outer(np.arange(ndim), [1, *star.multiples])
+    basic_wavevectors = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(ndim, ndim)
     return star.waves, basic_wavevectors, 2
 
 

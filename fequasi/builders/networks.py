@@ -20,7 +20,7 @@ from typing import NamedTuple, overload
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..structure.crystal import Crystal, model_of, with_extras
+from ..structure.crystal import Crystal, bare_tiling, model_of, with_extras
 from ..structure.functions import Background
 from ..structure.length_units import with_unit
 from ..structure.model import Model
@@ -129,7 +129,7 @@ def network(
         return _finite_network(tiling, radius, wall, epsilon, background, unit)
     if isinstance(tiling, str):
         entry = TILINGS[checks.choice("tiling", tiling, _PLANE_TILINGS)]
-        tiling = with_extras(Crystal(entry.lattice, 2), tiling=entry)
+        tiling = bare_tiling(entry, entry.lattice)
     if not isinstance(tiling, Crystal):
         raise InputError(
             "tiling must be a Crystal such as penrose(), or its name, or what from_points gives, "
@@ -137,10 +137,11 @@ def network(
         )
     tiling = with_unit(tiling, unit, "tiling")
     model = model_of(tiling)
-    if model.dim != 2 or not (model.tiling or (model.ordinary and model.regions)):
+    is_built_in = model.tiling and not model.tiling.typed
+    if model.dim != 2 or not (is_built_in or (model.ordinary and model.regions)):
         raise InputError(
-            f"tiling must be one of {', '.join(_PLANE_TILINGS)}, or a periodic crystal with dim 2 "
-            "and some shapes"
+            "tiling must be one of ammann_beenker, penrose, dodecagonal, stampfli and multigrid, "
+            "or a periodic crystal with dim 2 and some shapes"
         )
     radius, wall = _sizes(radius, wall, model.length_scale, _is_pattern(model))
     if model.defects:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..geometry.lattice import points_near
 from ..structure.crystal import Crystal, crystal_of, model_of, sliced_at
+from ..structure.defects import shift_of
 from ..structure.dispersion import in_unit
 from ..structure.length_units import with_unit
 from ..structure.model import Model
@@ -160,6 +161,8 @@ def shapes_in(
     only: the index of the one shape of the model whose copies are wanted; by default, all.
     """
     shapes: list[Shape] = []
+    # A defect may have shifted its rod in from beyond the box.
+    shifts = [np.abs(shift_of(model, defect)).max() for defect in model.defects]
     for index, region in enumerate(model.regions):
         if only not in (None, index):
             continue
@@ -172,6 +175,7 @@ def shapes_in(
         reach = (
             half_widths
             + np.abs(region.bounds()).sum(axis=0)[: model.dim]
+            + max(shifts, default=0)
             + ON_OUTLINE * model.length_scale
         )
         copies_near = _layers_near if model.dim == 1 else _sections_near

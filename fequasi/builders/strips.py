@@ -68,7 +68,10 @@ def period_vectors(model: Model) -> tuple[Floats, bool]:
             chosen.append(vector)
             best = mismatch
     if not chosen:
-        raise InputError("no lattice vector of this structure lies near the y axis; rotate it")
+        raise InputError(
+            "no lattice vector of this structure lies near the y axis; rotate it, or cut a finite "
+            "sample and use scatter"
+        )
     return np.array(chosen), False
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..structure.crystal import Crystal, model_of, sliced_at, with_extras
+from ..structure.defects import misfit_note
 from ..structure.formulas import composed
 from ..structure.functions import Background
 from ..structure.length_units import with_unit
@@ -46,7 +47,8 @@ def supercell(
         A periodic `Crystal`, with the quasicrystal's lattice constant a.
 
     Warns:
-        AccuracyWarning: if the approximant is too small to keep the twist of two layers.
+        AccuracyWarning: if the approximant is too small to keep the twist of two layers, or to
+            hold all the changed sites.
 
     Example:
         >>> import fequasi as fq
@@ -61,6 +63,7 @@ def supercell(
         return crystal
     cell = approximant(model, resolution)
     warn_of_structure(twist_note(model, cell))
+    warn_of_structure(misfit_note(cell.model, cell.periods))
     background: Background = crystal.background
     if cell.model.profile:
         # The physical point x is the superspace point x @ embedding + origin.

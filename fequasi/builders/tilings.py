@@ -8,18 +8,21 @@ present where both of its ends are sites. structure/tilings/catalogue.py defines
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..structure.crystal import Crystal, with_extras
+from ..structure.crystal import Crystal, bare_tiling
 from ..structure.functions import Background
-from ..structure.permittivity import PermittivityLike, permittivity
+from ..structure.permittivity import PermittivityLike
 from ..structure.shapes import Ball, Cylinder, Extrusion, Polygon, Shape
-from ..structure.tilings.catalogue import TILINGS
+from ..structure.tilings.catalogue import MULTIGRID_SYMMETRIES, TILINGS, multigrid_name
 from ..structure.tilings.on_sites import OnSites
 from ..support import checks
 from ..support.errors import InputError
 from ..support.types import Floats, Ints
+from .vertex_tables import Permittivities, Radii, labels_by_rod, wall_permittivity
 
 # The largest radius or thickness, in edges. Shapes cover everything long before that, so a larger
 # one is a slip in the units.
@@ -27,13 +30,14 @@ _LARGEST_SIZE = 3.0
 
 
 def ammann_beenker(
-    radius: float = 0.2,
-    epsilon: PermittivityLike = 11.56,
+    radius: Radii = 0.2,
+    epsilon: Permittivities = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
     offset: ArrayLike | None = None,
     edge: float = 1.0,
+    unit: str | None = None,
 ) -> Crystal:
     """Rods, holes or walls on the octagonal (Ammann-Beenker) tiling by squares and rhombi.
 
@@ -41,16 +45,18 @@ def ammann_beenker(
 
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
-            touch or overlap.
+            touch or overlap. A mapping gives each kind of vertex a radius. Its keys are names from
+            `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background.
+            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
         edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
         A 2-D `Crystal`, cut from a superspace of four dimensions.
@@ -60,18 +66,22 @@ def ammann_beenker(
         >>> holes = fq.ammann_beenker(radius=0.35, epsilon=1.0, background=11.56)
         >>> holes.dim, holes.ndim
         (2, 4)
+        >>> without_stars = fq.ammann_beenker(radius={8: 0, "default": 0.2})
+        >>> float(without_stars.epsilon([0.0, 0.0]))  # eight edges meet at the origin
+        1.0
     """
-    return _decorate("ammann_beenker", radius, epsilon, background, wall, offset, edge)
+    return _decorate("ammann_beenker", radius, epsilon, background, wall, offset, edge, unit)
 
 
 def penrose(
-    radius: float = 0.2,
-    epsilon: PermittivityLike = 11.56,
+    radius: Radii = 0.2,
+    epsilon: Permittivities = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
     offset: ArrayLike | None = None,
     edge: float = 1.0,
+    unit: str | None = None,
 ) -> Crystal:
     """Rods, holes or walls on the ten-fold Penrose tiling by thick and thin rhombi.
 
@@ -79,16 +89,18 @@ def penrose(
 
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
-            touch or overlap.
+            touch or overlap. A mapping gives each kind of vertex a radius. Its keys are names from
+            `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background.
+            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
         edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
         A 2-D `Crystal`, cut from a superspace of five dimensions. The third perpendicular
@@ -103,17 +115,18 @@ def penrose(
     """
     if offset is not None:
         offset = np.append(checks.vector("offset", offset, 2), 0.0)
-    return _decorate("penrose", radius, epsilon, background, wall, offset, edge)
+    return _decorate("penrose", radius, epsilon, background, wall, offset, edge, unit)
 
 
 def dodecagonal(
-    radius: float = 0.2,
-    epsilon: PermittivityLike = 11.56,
+    radius: Radii = 0.2,
+    epsilon: Permittivities = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
     offset: ArrayLike | None = None,
     edge: float = 1.0,
+    unit: str | None = None,
 ) -> Crystal:
     """Rods, holes or walls on Gähler's twelve-fold tiling by triangles, squares and shields.
 
@@ -121,16 +134,18 @@ def dodecagonal(
 
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
-            touch or overlap.
+            touch or overlap. A mapping gives each kind of vertex a radius. Its keys are names from
+            `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background.
+            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
         edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
         A 2-D `Crystal`, cut from a superspace of four dimensions.
@@ -141,17 +156,18 @@ def dodecagonal(
         >>> len(fq.tiling_patch(walls, radius=5.0).sites)
         78
     """
-    return _decorate("dodecagonal", radius, epsilon, background, wall, offset, edge)
+    return _decorate("dodecagonal", radius, epsilon, background, wall, offset, edge, unit)
 
 
 def stampfli(
-    radius: float = 0.2,
-    epsilon: PermittivityLike = 11.56,
+    radius: Radii = 0.2,
+    epsilon: Permittivities = 11.56,
     background: Background = 1.0,
     *,
     wall: float = 0.0,
     offset: ArrayLike | None = None,
     edge: float = 1.0,
+    unit: str | None = None,
 ) -> Crystal:
     """Rods, holes or walls on Stampfli's twelve-fold tiling by squares and triangles.
 
@@ -162,16 +178,18 @@ def stampfli(
 
     Args:
         radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
-            touch or overlap.
+            touch or overlap. A mapping gives each kind of vertex a radius. Its keys are names from
+            `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background.
+            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
         offset: the phason offset, shape (2,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
         edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
         A 2-D `Crystal`, cut from a superspace of four dimensions.
@@ -182,17 +200,86 @@ def stampfli(
         >>> len(fq.tiling_patch(holes, radius=5.0).sites)
         85
     """
-    return _decorate("stampfli", radius, epsilon, background, wall, offset, edge)
+    return _decorate("stampfli", radius, epsilon, background, wall, offset, edge, unit)
+
+
+def multigrid(
+    symmetry: int = 12,
+    radius: Radii = 0.2,
+    epsilon: Permittivities = 11.56,
+    background: Background = 1.0,
+    *,
+    wall: float = 0.0,
+    offset: ArrayLike | None = None,
+    edge: float = 1.0,
+    unit: str | None = None,
+) -> Crystal:
+    """Rods, holes or walls on the rhombus tiling of any even symmetry, from de Bruijn's multigrid.
+
+    A rod stands on each vertex. The edges point along the multiples of 360/symmetry degrees. The
+    8-fold tiling is that of `ammann_beenker`, and the 10-fold one that of `penrose`. In the others,
+    every grid is shifted by half of its spacing, so that the origin is a centre of the full
+    symmetry. The thinnest rhombus is 2 sin(180/symmetry degrees) wide, so its rods may overlap.
+
+    Above 12-fold, the local environments are too many to list. `find_gaps` then says what share of
+    them it has solved, and never calls its result converged.
+
+    Args:
+        symmetry: the order of the rotational symmetry, an even number from 8 to 30.
+        radius: the radius of the rods, in the same length unit as `edge`; 0 for no rods. Rods may
+            touch or overlap. A mapping gives each kind of vertex a radius. Its keys are names from
+            `vertex_types`, numbers of edges, or "default", and the most specific key wins.
+        epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
+            a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
+            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+        background: the permittivity between the rods: a number, a `Material` or a 3 x 3 tensor. Up
+            to 12-fold it may be a periodic function of superspace points, shape (m, n).
+        wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
+        offset: the phason offset, in the length unit. The offset chooses which part of the infinite
+            tiling lies at the origin, and does not change the gaps. It has two coordinates; or four
+            at 14-fold and 18-fold, and more at the other high symmetries. Those that are left out
+            are zero.
+        edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
+
+    Returns:
+        A 2-D `Crystal`, cut from a superspace of symmetry/2 dimensions.
+
+    Example:
+        >>> import fequasi as fq
+        >>> rods = fq.sample(fq.multigrid(14, radius=0.15), radius=5.0)
+        >>> len(rods.shapes) % 14  # the central rod, and rings of 14
+        1
+    """
+    symmetry = checks.integer(
+        "symmetry", symmetry, MULTIGRID_SYMMETRIES[0], MULTIGRID_SYMMETRIES[-1]
+    )
+    if symmetry not in MULTIGRID_SYMMETRIES:
+        raise InputError(
+            f"symmetry must be even, not {symmetry}; a tiling from {symmetry} grids has edges in "
+            f"{2 * symmetry} directions"
+        )
+    if offset is not None:
+        free = TILINGS[multigrid_name(symmetry)].free_axes
+        offset = checks.vector("offset", offset)
+        if not 2 <= len(offset) <= free:
+            counts = "2" if free == 2 else f"from 2 to {free}"
+            raise InputError(f"offset must have {counts} coordinates, not {len(offset)}")
+        offset = np.pad(offset, (0, symmetry // 2 - 2 - len(offset)))
+    return _decorate(
+        multigrid_name(symmetry), radius, epsilon, background, wall, offset, edge, unit
+    )
 
 
 def icosahedral(
-    radius: float = 0.25,
-    epsilon: PermittivityLike = 11.56,
+    radius: Radii = 0.25,
+    epsilon: Permittivities = 11.56,
     background: Background = 1.0,
     *,
     rod_radius: float = 0.0,
     offset: ArrayLike | None = None,
     edge: float = 1.0,
+    unit: str | None = None,
 ) -> Crystal:
     """Spheres or rods on the icosahedral tiling of space by two golden rhombohedra.
 
@@ -200,14 +287,18 @@ def icosahedral(
 
     Args:
         radius: the radius of the spheres, in the same length unit as `edge`; 0 for no spheres.
+            A mapping gives each kind of vertex a radius. Its keys are names from `vertex_types`,
+            numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the spheres and rods: a real or complex number, a `Material`,
-            or a real symmetric 3 x 3 tensor or its diagonal.
+            or a real symmetric 3 x 3 tensor or its diagonal. A mapping is read as for `radius`, and
+            has the key "wall" for the rods.
         background: the permittivity between the spheres: a number, a `Material`, a 3 x 3 tensor, or
             a periodic function that takes superspace points, shape (m, n), to m positive numbers.
         rod_radius: the radius of rods along the tiles' edges, in the length unit; 0 for no rods.
         offset: the phason offset, shape (3,), in the length unit. The offset chooses which part of
             the infinite tiling lies at the origin, and does not change the gaps.
         edge: the length of a tile's edge, which is the lattice constant a.
+        unit: the name of the length unit: "nm", "um", "mm", "cm" or "m".
 
     Returns:
         A 3-D `Crystal`, cut from a superspace of six dimensions.
@@ -218,7 +309,7 @@ def icosahedral(
         >>> rod_network.dim, rod_network.ndim
         (3, 6)
     """
-    return _decorate("icosahedral", radius, epsilon, background, rod_radius, offset, edge)
+    return _decorate("icosahedral", radius, epsilon, background, rod_radius, offset, edge, unit)
 
 
 def require_sizes(edge: float, **sizes: float) -> None:
@@ -241,12 +332,13 @@ def wall_between(start: Floats, end: Floats, to_face: Floats, epsilon: Permittiv
 
 def _decorate(
     name: str,
-    radius: float,
-    epsilon: PermittivityLike,
+    radius: Radii,
+    epsilon: Permittivities,
     background: Background,
     bond_size: float,
     offset: ArrayLike | None,
     edge: float,
+    unit: str | None,
 ) -> Crystal:
     """The catalogue's tiling of this name, with a ball on each site and a bond on each edge.
 
@@ -256,13 +348,15 @@ def _decorate(
     tiling = TILINGS[name]
     dim = tiling.dim
     lattice = tiling.lattice * checks.positive("edge", edge)
-    epsilon = permittivity("epsilon", epsilon)
-    bond_name = "wall" if dim == 2 else "rod_radius"
-    require_sizes(edge, radius=radius, **{bond_name: bond_size})
+    bare = bare_tiling(tiling, lattice, unit)
+    rods = labels_by_rod(bare, radius, epsilon)
+    require_sizes(edge, **{"wall" if dim == 2 else "rod_radius": bond_size})
+    for rod in filter(None, rods):
+        require_sizes(edge, radius=rod.radius)
 
     def on_sites(shape: Shape, *sites: Ints) -> Shape:
         """The shape, on each lattice point from which all these lattice vectors lead to sites."""
-        if tiling.fractal:
+        if not tiling.has_window:
             return OnSites(shape, name, tuple(map(tuple, sites)))
         windows = [tiling.window(lattice, site) for site in sites]
         return Extrusion(shape, windows if len(windows) > 1 else windows[0])
@@ -270,15 +364,21 @@ def _decorate(
     def bond_to(end: Floats) -> Shape:
         """The wall or the rod from the origin to a physical point that is one edge away."""
         if dim == 3:
-            return Cylinder(np.zeros(3), end, bond_size, epsilon)
+            return Cylinder(np.zeros(3), end, bond_size, wall_permittivity(epsilon))
         to_face = np.array([-end[1], end[0]]) * bond_size / (2 * edge)
-        return wall_between(0 * end, end, to_face, epsilon)
+        return wall_between(0 * end, end, to_face, wall_permittivity(epsilon))
 
     origin = np.zeros_like(tiling.edges[0])
     shapes = []
     if bond_size:
         for step in tiling.edges:
             shapes.append(on_sites(bond_to((step @ lattice)[:dim]), origin, step))
-    if radius:
-        shapes.append(on_sites(Ball(np.zeros(dim), radius, epsilon), origin))
-    return with_extras(Crystal(lattice, dim, shapes, background, offset=offset), tiling=tiling)
+    # Where rods of two materials overlap, the smaller is to show, so it comes later.
+    for rod in sorted(filter(None, rods), key=lambda rod: -rod.radius):
+        ball = Ball(np.zeros(dim), *rod)
+        if len(rods) == 1:
+            shapes.append(on_sites(ball, origin))
+        else:
+            others = [label for other in rods if other != rod for label in rods[other]]
+            shapes.append(OnSites(ball, name, (tuple(origin),), tuple(rods[rod]), tuple(others)))
+    return replace(bare, shapes=shapes, background=background, offset=offset)  # type: ignore[arg-type]

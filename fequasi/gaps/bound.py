@@ -46,6 +46,7 @@ import numpy as np
 from ..fem.equation import Equation
 from ..schemes import scheme_for
 from ..structure.model import Model
+from ..structure.tilings.catalogue import GridTiling
 from ..superspace.approximant import Approximant
 from ..superspace.perpendicular.coverage import covering_radii, has_finite_local_complexity
 from ..superspace.perpendicular.offset_range import is_one_slice
@@ -76,6 +77,8 @@ def obstacle_to_guarantee(model: Model) -> str | None:
         return None
     if model.defects:
         return "a point defect is no local environment of the infinite structure; leave it out"
+    if isinstance(model.tiling, GridTiling):
+        return "a tiling above twelve-fold symmetry has too many local environments to list"
     if not has_finite_local_complexity(model):
         return (
             "the structure changes continuously with the phason offset, so it has endlessly many "

@@ -159,6 +159,12 @@ def points_near(basis: Floats, centers: Floats, half: Floats) -> tuple[Ints, Int
     return box[is_inside], cells[is_inside]
 
 
+def points_in_ball(basis: Floats) -> Ints:
+    """The integer coordinates of the lattice points that lie within the unit ball, as rows."""
+    unimodular = reducing_matrix(basis)
+    return _points_in_balls(unimodular @ basis, np.zeros((1, len(basis))), 1.0)[1] @ unimodular
+
+
 def _points_in_balls(basis: Floats, centers: Floats, squared_radius: float) -> tuple[Ints, Ints]:
     """The lattice points in a ball round each centre: each one's ball, and its integer coordinates.
 

@@ -41,9 +41,11 @@ import numpy as np
 from ..geometry.lattice import points_near
 from ..geometry.polytopes import TooManyPiecesError, cubes
 from ..structure.model import Model
+from ..structure.tilings.catalogue import GridTiling
 from ..superspace.approximant import Approximant
 from ..superspace.perpendicular.checklist import EnvironmentChecklist
 from ..superspace.perpendicular.environments import (
+    EnvironmentClassifier,
     Occurrences,
     WindowPieces,
     classifier_of,
@@ -52,6 +54,7 @@ from ..superspace.perpendicular.environments import (
 from ..superspace.perpendicular.implanting import WINDOW_REACH
 from ..superspace.perpendicular.motifs import motifs_of
 from ..superspace.perpendicular.offset_range import full_offset_range
+from ..superspace.perpendicular.sampled_environments import SampledClassifier, sampled_classifier
 from ..support.machine.cores import in_parallel
 from ..support.memo import remembered
 from ..support.types import Bools, Codes, Floats
@@ -123,14 +126,18 @@ class Environments:
 
     offset_range: the phason offsets that the infinite structure stands for.
     classifier: cuts the windows into convex pieces with one environment each, and computes codes.
+        For a tiling above twelve-fold symmetry, it has only a sample of the environments.
     radii: those at which cores are compared, of which the last is the core's own. A state's tails
         are measured at other radii, which are kept in its `LocatedState`.
     """
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.offset_range = full_offset_range(model)
-        self.classifier = classifier_of(model, self.offset_range)
+        if isinstance(model.tiling, GridTiling):
+            self.classifier: EnvironmentClassifier = sampled_classifier(model)
+        else:
+            self.classifier = classifier_of(model, full_offset_range(model))
+        self.offset_range = self.classifier.offset_range
         shape_radius = max((motif.bounding_radius for motif in self.classifier.motifs), default=0.0)
         core_radius = _CORE_LENGTH * _CORE_VOLUME_FACTOR ** (1 / model.dim) + shape_radius
         self.radii = _CORE_RADIUS_SHARES * core_radius
@@ -350,6 +357,11 @@ class Environments:
         """
         if not approximant.strain_norm:
             return False
+        if isinstance(self.classifier, SampledClassifier):
+            # These approximants have much strain, so that a wider environment is often a false one
+            # even where the core that binds the state is true.
+            y = occurrence.perp_coordinates[0]
+            return not self.classifier.has_environment(approximant, y, self.core_radius)
         physical_scale, perp_scale = self.model.scales[0], self.model.scales[-1]
         largest_radius = SURROUNDINGS_PER_PERIOD * approximant.faithful_width / physical_scale
         radius = min(_ARTIFICIAL_WITHIN_CORES * self.core_radius, largest_radius)

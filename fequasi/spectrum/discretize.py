@@ -17,6 +17,7 @@ from ..fem.pieces import SOLVERS, Solver
 from ..fem.space import Space
 from ..schemes import Scheme, baseline, scheme_for
 from ..structure.crystal import Crystal, model_of, sliced_at
+from ..structure.defects import misfit_note
 from ..support import checks
 from ..support.errors import warn_of_structure
 from ..support.progress import Progress
@@ -119,6 +120,8 @@ def discretize(
         progress=progress,
     )
     warn_of_structure(lost_twist_note(problem))
+    if cell := problem.mesh.period:
+        warn_of_structure(misfit_note(cell.model, cell.periods))
     return problem
 
 

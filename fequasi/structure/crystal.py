@@ -36,8 +36,11 @@ from .shapes import ExtrusionRegion, Shape, region_of
 from .shapes.base import repainted
 from .summary import summary_of
 from .tilings.catalogue import Tiling
+from .tilings.on_sites import OnSites
+from .tilings.recognition import recognised
 
-# The most dimensions of superspace. The icosahedral tiling needs six.
+# The most dimensions of a superspace with any shapes. The icosahedral tiling needs six. Rhombus
+# tilings of high symmetry have more, and take only shapes that stand on their sites.
 MAX_DIMENSIONS = 6
 # A lattice counts as singular above this condition number, at which only seven of a position's
 # sixteen digits survive a conversion to lattice coordinates.
@@ -136,11 +139,16 @@ class Crystal(Shown):
 
     def __post_init__(self) -> None:
         """Check the arguments, replace each by its standard form, and make the model."""
-        lattice = _checked_lattice(self.lattice)
+        tiling = self._extras.get("tiling")
+        lattice = _checked_lattice(
+            self.lattice, max(len(tiling.lattice) if tiling else 0, MAX_DIMENSIONS)
+        )
         ndim = len(lattice)
         dim = checks.integer("dim", self.dim, 1, min(ndim, 3))
         shapes = _checked_shapes(self.shapes, dim, ndim)
         checked = {"lattice": lattice, "dim": dim, "shapes": shapes}
+        if ndim > MAX_DIMENSIONS and callable(self.background):
+            raise InputError(f"background must be uniform, as this tiling has {ndim} dimensions")
         profile = Profile(self.background, lattice) if callable(self.background) else None
         if not profile:
             checked["background"] = permittivity("background", self.background)
@@ -210,16 +218,26 @@ def crystal_of(model: Model) -> Crystal:
     shapes = [region.shape for region in model.regions]
     background = model.profile or model.materials[model.background].permittivity
     assert background is not None
-    without_extras = Crystal(
-        model.lattice, model.dim, shapes, background, offset=model.offset, unit=model.unit
-    )
-    return with_extras(
-        without_extras,
+    extras = Extras(
         tiling=model.tiling,
         defects=model.defects,
         given_mesh=model.given_mesh,
         length_scale=model.given_scale,
     )
+    return Crystal(
+        model.lattice,
+        model.dim,
+        shapes,
+        background,
+        offset=model.offset,
+        unit=model.unit,
+        _extras=extras,
+    )
+
+
+def bare_tiling(tiling: Tiling, lattice: ArrayLike, unit: str | None = None) -> Crystal:
+    """A crystal with no shapes yet, on a catalogue tiling and a scaled copy of its lattice."""
+    return Crystal(lattice, tiling.dim, unit=unit, _extras=Extras(tiling=tiling))
 
 
 def extras_of(crystal: Crystal) -> Extras:
@@ -232,19 +250,25 @@ def with_extras(crystal: Crystal, **extras: Unpack[Extras]) -> Crystal:
     return replace(crystal, _extras=crystal._extras | extras)
 
 
+def without_recognition(crystal: Crystal) -> Crystal:
+    """The crystal, solved just as it was typed, even if its windows are those of a known tiling."""
+    tiling = model_of(crystal).tiling
+    return with_extras(crystal, tiling=None) if tiling and tiling.typed else crystal
+
+
 def sliced_at(crystal: Crystal, offset: ArrayLike | None) -> Crystal:
     """A copy of a crystal at another phason offset, or the crystal itself if that is None.
 
     Public functions that take an `offset` beside their crystal start with this call. The Penrose
-    tiling has a third perpendicular coordinate, which selects the kind of tiling. As in `penrose`,
-    the user may leave that one out, and it then stays as it is.
+    tiling and those of `multigrid` have more perpendicular coordinates than physical ones. As in
+    their builders, the user may leave the later ones out, and those then stay as they are.
     """
     model = model_of(crystal)
     if offset is None:
         return crystal
     given = checks.vector("offset", offset)
-    if model.tiling and len(given) == model.dim:
-        given = np.append(given, model.origin[2 * model.dim :])
+    if model.tiling and len(given) >= model.dim:
+        given = np.append(given, model.origin[model.dim + len(given) :])
     return replace(crystal, offset=tuple(given.tolist()))
 
 
@@ -263,7 +287,10 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
     profile: the checked background function, or None if the background is uniform.
     """
     lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
-    scales = _scales(crystal)
+    tiling, shapes = extras.get("tiling"), crystal.shapes
+    if "tiling" not in extras and (typed := recognised(lattice, dim, shapes, crystal.offset)):
+        tiling, lattice, shapes = typed
+    scales = _scales(lattice, dim, tiling, extras.get("length_scale"))
     if profile:
         background = Substance.varying(*profile.range)
     else:
@@ -271,7 +298,7 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
         background = Substance.uniform(crystal.background)
     defects = tuple(_in_unit(defect, crystal.unit) for defect in extras.get("defects", ()))
     materials = Materials.of([*_foreground_materials(crystal, defects), background])
-    regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in crystal.shapes)
+    regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))
     return Model(
         lattice=lattice,
@@ -284,21 +311,22 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
         unit=crystal.unit,
         scales=scales,
         given_scale=extras.get("length_scale"),
-        tiling=extras.get("tiling"),
+        tiling=tiling,
         defects=defects,
         given_mesh=extras.get("given_mesh"),
     )
 
 
-def _scales(crystal: Crystal) -> Floats:
+def _scales(lattice: Floats, dim: int, tiling: Tiling | None, given_scale: float | None) -> Floats:
     """For each axis of superspace, the length that serves the solver as its unit; shape (n,)."""
-    lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
-    if extras.get("tiling"):
+    if not tiling:
+        scales = axis_scales(lattice, dim)
+    elif typed := tiling.typed:
+        scales = np.where(np.arange(len(lattice)) < dim, typed.edge, typed.perpendicular_scale)
+    else:
         tile_edge = np.linalg.norm(lattice[0, :dim])
         scales = np.full(len(lattice), tile_edge)
-    else:
-        scales = axis_scales(lattice, dim)
-    if given_scale := extras.get("length_scale"):
+    if given_scale:
         scales[:dim] = given_scale
     return scales
 
@@ -321,13 +349,13 @@ def _foreground_materials(crystal: Crystal, defects: Sequence[Defect]) -> list[S
     return [Substance.uniform(epsilon) for epsilon in dict.fromkeys(permittivities)]
 
 
-def _checked_lattice(value: ArrayLike) -> Floats:
+def _checked_lattice(value: ArrayLike, most_dimensions: int) -> Floats:
     """The user's lattice as a read-only square matrix, whose rows are independent."""
     lattice = checks.array("lattice", value, None, None)
     row_count, column_count = lattice.shape
-    if row_count != column_count or not 1 <= row_count <= MAX_DIMENSIONS:
+    if row_count != column_count or not 1 <= row_count <= most_dimensions:
         raise InputError(
-            f"lattice must be n rows of n numbers, with n from 1 to {MAX_DIMENSIONS}, "
+            f"lattice must be n rows of n numbers, with n from 1 to {most_dimensions}, "
             f"not {row_count} rows of {column_count}"
         )
     # Each axis is scaled by itself, since physical and perpendicular space may differ in unit.
@@ -356,6 +384,11 @@ def require_fit(name: str, shape: Shape, dim: int, ndim: int) -> None:
     name: what an error message calls the shape.
     """
     checks.instance(name, shape, Shape)
+    if ndim > MAX_DIMENSIONS and not isinstance(shape, OnSites):
+        raise InputError(
+            f"{name} cannot be added to a tiling of {ndim} dimensions; add it to a sample of the "
+            "tiling, or to a supercell"
+        )
     region = region_of(shape)
     if region.ndim not in (ndim, 0):  # zero marks a shape that fits any lattice
         raise InputError(

@@ -20,6 +20,7 @@ from ..support.numerics.arrays import coincident, distinct
 from ..support.types import Floats
 from .crystal import Crystal, extras_of, model_of, with_extras
 from .dispersion import Material
+from .length_units import with_unit
 from .model import Defect, Model
 from .shapes import Ball, BallRegion, LevelSet, Region, Shape, region_of
 
@@ -45,6 +46,7 @@ def point_defect(
     radius: float | None = None,
     epsilon: ArrayLike | Material | None = None,
     repeat: int = USUAL_REPEAT,
+    unit: str | None = None,
 ) -> Crystal:
     """A crystal in which one rod or sphere is removed, or changed.
 
@@ -60,6 +62,8 @@ def point_defect(
         epsilon: the rod's new permittivity: a number, a real symmetric 3 x 3 tensor or its
             diagonal, or a `Material`.
         repeat: for an ordinary crystal, the supercell's number of cells along each axis.
+        unit: the name of the length unit, such as "nm", for a crystal that has none. By default the
+            crystal's unit is kept, and any other is refused, since a unit converts no length.
 
     Returns:
         A new `Crystal`.
@@ -70,6 +74,7 @@ def point_defect(
         >>> float(cavity.epsilon([0.0, 0.0]))  # the rod has gone
         1.0
     """
+    crystal = with_unit(crystal, unit)
     model = model_of(crystal)
     dim = model.dim
     if dim == 1:

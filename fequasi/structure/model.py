@@ -68,7 +68,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..geometry.lattice import points_near
 from ..support import checks
 from ..support.numerics.arrays import distinct
 from ..support.types import Bools, Floats, Ints, Scalars
@@ -412,16 +411,15 @@ class Model:
 
         Returns each pair's index in `points`, and its copy's lattice coordinates, shape (pairs, n).
         """
-        shape_center, shape_half_widths = region.bounds()
-        if tree is None:  # each point looks for the copies whose bounding boxes hold it
-            return points_near(self.lattice, points - shape_center, shape_half_widths)
+        if tree is None:  # each point looks for the copies that may hold it
+            return region.cells_near(self.lattice, points)
 
         # List the copies that reach the box round all the points. Each then looks for its points.
+        shape_center, shape_half_widths = region.bounds()
         box_center = (points.max(axis=0) + points.min(axis=0)) / 2
-        box_half_widths = np.ptp(points, axis=0) / 2
-        _, cells = points_near(
-            self.lattice, box_center[None] - shape_center, shape_half_widths + box_half_widths
-        )
+        box_center[: self.dim] -= shape_center[: self.dim]
+        box_half_widths = (np.ptp(points, axis=0) / 2 + shape_half_widths)[: self.dim]
+        cells = region.cells_in_boxes(self.lattice, box_center[None], box_half_widths)
         copy_centers = (shape_center + cells @ self.lattice)[:, : self.dim]
         radius = np.linalg.norm(shape_half_widths[: self.dim]) * _BALL_ENLARGEMENT
         points_by_copy = tree.query_ball_point(copy_centers, radius)
@@ -449,13 +447,9 @@ class Model:
                 np.zeros((1, dim)),
             )
 
-        # First find the lattice points for which y0 - R_y is within the shape's bounding box.
-        shape_center, shape_half_widths = region.bounds()
         centers = np.atleast_2d(center)
-        perp_centers = np.tile(phason_offset - shape_center[dim:], (len(centers), 1))
-        box_half_widths = np.append(half, shape_half_widths[dim:])
-        _, cells = points_near(self.lattice, np.hstack([centers, perp_centers]), box_half_widths)
-
+        on_slice = np.hstack([centers, np.tile(phason_offset, (len(centers), 1))])
+        cells = region.cells_in_boxes(self.lattice, on_slice, half)
         perp_coordinates = phason_offset - cells @ self.lattice[:, dim:]
         sections, section_indices = region.sections(perp_coordinates)
         is_cut = section_indices >= 0

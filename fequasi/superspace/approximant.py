@@ -57,9 +57,11 @@ import numpy as np
 
 from ..geometry.lattice import exact_vectors, reducing_matrix
 from ..structure.crystal import Crystal, crystal_of
+from ..structure.defects import misfit_note
 from ..structure.model import Copies, Model
 from ..structure.shapes import Region, Shape, region_of
 from ..structure.tilings.catalogue import Tiling
+from ..support.errors import TooLargeError
 from ..support.printing.notes import with_details
 from ..support.types import Floats, Ints, Reals
 from .periods import (
@@ -211,8 +213,9 @@ class Approximant:
         model = self.model
         if model.ordinary:
             return ()
+        misfits = filter(None, [misfit_note(model, self.periods)])
         if not self.strain_norm:
-            return (PERIODIC_SLICE_NOTE,)
+            return (PERIODIC_SLICE_NOTE, *misfits)
         if model.tiling:
             name = f"an approximant of {len(self.sites):,} sites"
         else:
@@ -220,14 +223,19 @@ class Approximant:
         lengths = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.periods, axis=1))
         offset_edges = np.sort(np.linalg.norm(self.offset_cell, axis=1) / model.scales[-1])
         if model.tiling:  # Penrose has a third, long edge, along which its offset is not free
-            offset_edges = offset_edges[: model.dim]
+            offset_edges = offset_edges[: model.tiling.free_axes]
         steps = " x ".join(f"{edge:.2g}" for edge in offset_edges)
         note = with_details(
             f"Solved on {name} (phason strain {self.strain_norm:.2g}).",
             f"one period of this rational approximant measures {lengths}, and samples "
             f"perpendicular space in steps of {steps} of the superspace cell.",
         )
-        return (note,)
+        if model.tiling and (typed := model.tiling.typed) and typed.misfit:
+            return note, (
+                f"The lattice and windows were taken for those of the {model.tiling.name} tiling, "
+                f"from which they differ by {typed.misfit:.0e}."
+            )
+        return (note, *misfits)
 
     def copies(self, region: Region) -> Copies:
         """The copies of a shape in the one period that is centred on the origin.
@@ -344,16 +352,12 @@ def _best_approximant(model: Model, resolution: int, may_repeat: bool) -> Approx
 
 
 def _tiling_approximant(model: Model, tiling: Tiling, site_count: int) -> Approximant:
-    """The first approximant in a tiling's sequence that has at least this many sites.
-
-    The tiling's inflation stretches physical space and shrinks perpendicular space, so it leads
-    from the periods of each approximant to those of the next.
-    """
+    """The first approximant in a tiling's sequence that has at least this many sites."""
     physical_basis = tiling.lattice[:, : model.dim]
     highest_density = _DENSITY_MARGIN * tiling.density
-    cells = tiling.periods
-    while highest_density * abs(np.linalg.det(cells @ physical_basis)) + 1 < site_count:
-        cells = cells @ tiling.inflation
-    while (candidate := approximant_with_periods(model, cells)).resolution < site_count:
-        cells = cells @ tiling.inflation
-    return candidate
+    for cells in tiling.approximant_periods():
+        if highest_density * abs(np.linalg.det(cells @ physical_basis)) + 1 >= site_count:
+            candidate = approximant_with_periods(model, cells)
+            if candidate.resolution >= site_count:
+                return candidate
+    raise TooLargeError(f"no approximant with {site_count:,} sites is known; lower resolution")

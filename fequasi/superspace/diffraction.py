@@ -16,23 +16,27 @@ A structure with no such sites gets its peaks from the Fourier series of its per
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..geometry.lattice import points_near, reduced
+from ..geometry.lattice import points_in_ball, points_near, reduced
 from ..structure.crystal import Crystal, model_of
 from ..structure.model import Model
 from ..structure.shapes import MovingRegion
+from ..structure.tilings.catalogue import GridTiling
+from ..structure.tilings.grids import GridWindow
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.numerics.arrays import coincident, distinct
 from ..support.printing.digits import vector_text
 from ..support.printing.display import Shown, Summary, counted
 from ..support.printing.tables import Row
-from ..support.types import Floats
+from ..support.types import Complexes, Floats
 from .perpendicular.environments import RADIUS_SLACK
+from .perpendicular.offset_range import slice_offset_range
 from .sites import site_marker
 from .tiling_patch import balls_in_one_cell, patch_around
 
@@ -49,6 +53,8 @@ _PERPENDICULAR_REACH = {1: 12, 2: 2.5, 3: 1.2}
 _SAME_PEAK = 1e-9  # in units of 1/a; wavevectors that are closer differ only by rounding
 # The samples of the permittivity in the superspace cell, for its FFT; 24 to a side for two layers.
 _GRID_POINTS = 24**4
+# The reciprocal lattice vectors that are summed for a tiling above twelve-fold; seconds of work.
+_GRID_ORDERS = 500_000
 _PEAKS_PER_CHUNK = 200  # summed at once, which bounds the memory of their phases at all the sites
 
 
@@ -91,7 +97,8 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
 
     Each site scatters as a point. The waves are summed over a tapered patch of some thousands of
     sites, which gives intensities that are good to about 1%. A few point defects in an infinite
-    quasicrystal change no peak.
+    quasicrystal change no peak. For a tiling above twelve-fold symmetry, the peaks come from the
+    Fourier transform of its window instead, and some below 1% may be missing.
 
     Twisted layers, level sets and smooth structures have no such sites. Their peaks are those of
     the permittivity less its lowest value, from a grid on the superspace cell.
@@ -115,7 +122,9 @@ def diffraction(crystal: Crystal, reach: float | None = None, floor: float = 1e-
         reach = _DEFAULT_REACH / model.length_scale
     reach = checks.positive("reach", reach) * RADIUS_SLACK
     floor = checks.positive("floor", floor)
-    if not model.tiling and isinstance(site_marker(model), MovingRegion | None):
+    if isinstance(model.tiling, GridTiling):
+        wavevectors, intensities = _peaks_of_grids(model, reach)
+    elif not model.tiling and isinstance(site_marker(model), MovingRegion | None):
         wavevectors, intensities = _peaks_of_permittivity(model, reach)
     else:
         wavevectors, intensities = _peaks_of_sites(model, reach)
@@ -154,12 +163,43 @@ def _possible_peaks(model: Model, reach: float) -> Floats:
     waves = orders @ reciprocal_basis
     # The Penrose lattice has a third perpendicular axis, along which its sites lie in a few planes.
     # Peaks do not fade along that axis, so it is left out of the length.
-    phason_parts = waves[:, dim : 2 * dim] if model.tiling else waves[:, dim:]
+    phason_parts = (
+        waves[:, dim:] @ slice_offset_range(model).axes.T if model.tiling else waves[:, dim:]
+    )
     is_in_reach = np.linalg.norm(waves[:, :dim], axis=1) <= reach
     may_be_bright = np.linalg.norm(phason_parts, axis=1) <= perpendicular_reach
     wavevectors = waves[is_in_reach & may_be_bright, :dim]
     first_occurrences, _ = distinct(coincident(wavevectors * model.length_scale, _SAME_PEAK))
     return wavevectors[first_occurrences]
+
+
+def _peaks_of_grids(model: Model, reach: float) -> tuple[Floats, Floats]:
+    """The wavevectors and the intensities of the peaks, from the transform of a multigrid's window.
+
+    At high symmetry the peaks lie so close together that no patch of sites could tell them apart.
+    """
+    ndim = model.ndim
+    reciprocal_basis = np.linalg.inv(model.lattice).T
+    # The orders are those in an ellipsoid, whose half-axes are `physical` and `perpendicular`. The
+    # second is as long as the number of orders allows.
+    physical = np.sqrt(ndim / 2) * reach
+    unit_ball = np.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    perpendicular = (_GRID_ORDERS / (unit_ball * physical**2 * model.volume)) ** (1 / (ndim - 2))
+    half_axes = np.where(np.arange(ndim) < 2, physical, perpendicular)
+    waves = points_in_ball(reciprocal_basis / half_axes) @ reciprocal_basis
+    waves = waves[np.linalg.norm(waves[:, :2], axis=1) <= reach]
+    terms = GridWindow(model.lattice).transform(waves[:, 2:])
+    terms *= np.exp(-2j * np.pi * waves @ model.origin)
+    return _summed(model, waves[:, :2], terms)
+
+
+def _summed(model: Model, wavevectors: Floats, terms: Complexes) -> tuple[Floats, Floats]:
+    """The distinct wavevectors, and their intensities if the terms on each add as amplitudes."""
+    first_occurrences, peak = distinct(coincident(wavevectors * model.length_scale, _SAME_PEAK))
+    amplitudes = np.zeros(len(first_occurrences), complex)
+    np.add.at(amplitudes, peak, terms)
+    central_amplitude = amplitudes[peak[np.abs(wavevectors).sum(axis=1).argmin()]]
+    return wavevectors[first_occurrences], np.abs(amplitudes / central_amplitude) ** 2
 
 
 def _peaks_of_permittivity(model: Model, reach: float) -> tuple[Floats, Floats]:
@@ -181,8 +221,4 @@ def _peaks_of_permittivity(model: Model, reach: float) -> tuple[Floats, Floats]:
     wavevectors, coefficients = wavevectors[is_in_reach], coefficients[is_in_reach]
 
     # On a periodic slice, several coefficients fall on one peak, and their amplitudes add.
-    first_occurrences, peak = distinct(coincident(wavevectors * model.length_scale, _SAME_PEAK))
-    amplitudes = np.zeros(len(first_occurrences), complex)
-    np.add.at(amplitudes, peak, coefficients)
-    central_amplitude = amplitudes[peak[0]]
-    return wavevectors[first_occurrences], np.abs(amplitudes / central_amplitude) ** 2
+    return _summed(model, wavevectors, coefficients)

@@ -35,6 +35,7 @@ from ..geometry.lattice import points_near
 from ..geometry.polytopes import TooManyPiecesError
 from ..structure.crystal import Crystal, model_of, unit_name
 from ..structure.model import Model
+from ..structure.tilings.catalogue import GridTiling
 from ..support import checks
 from ..support.datasets import along, dataset
 from ..support.errors import InputError, TooLargeError
@@ -185,6 +186,11 @@ def local_patterns(
     radius = checks.positive("radius", radius)
     if model.ordinary:
         raise InputError("crystal is periodic, so it has no window; every cell is the same")
+    if isinstance(model.tiling, GridTiling):
+        raise TooLargeError(
+            "a tiling above twelve-fold symmetry has too many local environments to list; "
+            "vertex_types lists the kinds of vertex at 14-fold and 18-fold"
+        )
     with tracking(progress, "listing patterns"):
         if model.tiling and model.tiling.fractal:
             return _by_inflation(crystal, radius, model.tiling.density)

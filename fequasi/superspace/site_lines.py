@@ -30,7 +30,10 @@ def site_lines(cell: Approximant) -> list[tuple[Floats, Floats]]:
     points = cell.sites @ model.lattice
     shares = points[:, : model.dim] @ np.linalg.inv(cell.periods)
     # Perpendicular coordinates, along the perpendicular parts that the periods have without strain.
-    marks = np.abs((points - model.origin)[:, model.dim :] @ np.linalg.pinv(cell.period_perp_parts))
+    perpendicular = (points - model.origin)[:, model.dim :]
+    if model.tiling and model.tiling.typed:  # the centre of a typed window may lie anywhere
+        perpendicular += np.mean(model.tiling.window(model.lattice).vertices, axis=0)
+    marks = np.abs(perpendicular @ np.linalg.pinv(cell.period_perp_parts))
     lines = []
     for axis in range(model.dim):
         one_site_per_line, _ = distinct(cluster_labels(shares[:, axis], _SAME_LINE))

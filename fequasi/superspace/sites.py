@@ -23,7 +23,7 @@ def site_marker(model: Model) -> Region | None:
     """
     ball = Ball(np.zeros(model.dim), model.length_scale, 1.0)
     if model.tiling:
-        if model.tiling.fractal:  # no polytope is its window, so the tiling itself is asked
+        if not model.tiling.has_window:
             on_every_site = OnSites(ball, model.tiling.name, ((0,) * model.ndim,))
             return region_of(on_every_site).on_lattice(model.lattice, model.dim)
         return region_of(Extrusion(ball, model.tiling.window(model.lattice)))

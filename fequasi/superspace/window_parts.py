@@ -165,7 +165,7 @@ def _known_wholes(model: Model, windows: list[Window], corners: Floats) -> Itera
     corners: the corners of all the windows that may be parts, shape (corners, n - d).
     """
     if model.tiling:
-        if not model.tiling.fractal:  # a fractal window is no polytope, and has no convex parts
+        if model.tiling.has_window:
             yield model.tiling.window(model.lattice)
         return
 

@@ -34,6 +34,8 @@ def may_be_wrong(format_version: int, crystal: Crystal, settings: Record) -> boo
         return bool(model.tiling or model.defects or motifs_of(model))
     # Modes could come from an acceptance window whose parts had drifted apart on the approximant,
     # or from moire layers whose twist the approximant had changed or removed.
+    if model.tiling and model.tiling.typed:
+        return True  # besides, a typed tiling's resolution was not its number of sites
     resolution = settings.get("resolution") or scheme_for(model).default_resolution
     return bool(partition_of(model) or twist_note(model, approximant(model, resolution)))
 

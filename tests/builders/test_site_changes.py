@@ -297,3 +297,28 @@ def test_changes_in_a_file(tmp_path):
     path.write_text("catalogue = 'penrose'\n\n[[changes]]\nnear = [0, 0]\nradius = -1")
     with pytest.raises(fq.InputError, match=r"line 5, changes\.0: radius must be positive"):
         fq.read_structure(path)
+
+
+def test_a_rod_that_is_shifted_into_the_outline_is_in_the_sample():
+    tiling = fq.ammann_beenker()
+    moved = fq.change_sites(tiling, (2 + 2**0.5, 0), shift=(-0.55, 0))
+    assert len(fq.sample(moved, 2.9).shapes) == len(fq.sample(tiling, 2.9).shapes) + 1
+
+
+def test_an_approximant_that_cannot_hold_the_changes_warns():
+    tiling = fq.ammann_beenker(offset=OFFSET)
+    sites = rods_of(fq.sample(tiling, outline=[(-5, -0.5), (5, -0.5), (5, 0.5), (-5, 0.5)]))
+    line = fq.change_sites(tiling, sites[:, :2], remove=True)
+    with pytest.warns(fq.AccuracyWarning, match="no site of its own"):
+        fq.supercell(line, 41)
+    with pytest.warns(fq.AccuracyWarning, match="no site of its own"):
+        fq.discretize(line, 41, 0.1, polarization="TM")
+
+
+def test_the_flag_for_changes(capsys):
+    line = "resonances ammann_beenker --set sample.radius=2 --change near=[0,0] remove=true"
+    assert main(f"{line} --window 0.35 0.42 --json".split()) == 0
+    (found,) = json.loads(capsys.readouterr().out)["resonances"]
+    cavity = fq.sample(fq.point_defect(fq.ammann_beenker()), 2)
+    (expected,) = fq.resonances(cavity, 0.35, 0.42, polarization="TM").frequencies
+    assert found["frequency"] == pytest.approx(expected.real)

@@ -44,6 +44,7 @@ from ...superspace.perpendicular.checklist import EnvironmentChecklist
 from ...superspace.perpendicular.implanting import WIDEST_IMPLANT, slice_with_environment
 from ...superspace.perpendicular.inflation import radius_held_by_square
 from ...superspace.perpendicular.motifs import candidate_rotations
+from ...superspace.perpendicular.sampled_environments import SampledClassifier
 from ...support.printing.digits import percent
 from ...support.types import Codes, Floats
 from .. import forecast
@@ -116,6 +117,8 @@ class Coverage:
         anchor: which of the structure's shapes with windows is meant.
         """
         environments = self.environments
+        if isinstance(classifier := environments.classifier, SampledClassifier):
+            return classifier.slice_with(self.cell, perp_coordinate, environments.core_radius)
         # The faithful width is the distance over which the approximant can mimic the structure.
         reach = SURROUNDINGS_PER_PERIOD * self.cell.faithful_width / environments.model.length_scale
         radius = max(reach, environments.core_radius)
@@ -336,6 +339,13 @@ class Coverage:
         scales = environments.model.scales
         core_radius = environments.core_radius * scales[0]
         problem = f"local environments of radius {core_radius:.3g} were not all seen"
+        if checklist and isinstance(environments.classifier, SampledClassifier):
+            sampled = len(checklist.window_pieces)
+            met = sampled - len(checklist.unmet_pieces)
+            return (
+                f"{problem}, as a tiling of this symmetry has too many: those of {met:,} out of "
+                f"{sampled:,} random sites were solved, and any other might bind a state in a gap"
+            )
         if not checklist or checklist.radius_met >= environments.core_radius:
             return problem if self._fractal_radius < environments.core_radius else None
         unmet = checklist.unmet_pieces
@@ -352,7 +362,9 @@ class Coverage:
     def summary(self) -> list[str]:
         """Clauses that say which environments were met."""
         scale = self.environments.model.length_scale
-        clauses = []
+        clauses: list[str] = []
+        if isinstance(self.environments.classifier, SampledClassifier):
+            return clauses  # a sample cannot show that every environment was met
         if self._core_checklist and (radius := self._core_checklist.radius_met):
             where = " (some on smaller approximants)" if self._cleared else ""
             clauses.append(f"every local environment of radius {radius * scale:.3g} was met{where}")

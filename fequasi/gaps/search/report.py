@@ -25,6 +25,7 @@ from dataclasses import replace
 
 from ...spectrum.settings import Settings
 from ...spectrum.sides import inward
+from ...structure.tilings.catalogue import GridTiling
 from ...superspace.approximant import PERIODIC_SLICE_NOTE
 from ...support.printing.display import counted
 from ...support.printing.notes import details_only, with_details
@@ -41,6 +42,10 @@ from .guaranteed import guaranteed_parts
 from .survey import Survey
 
 _UNION = "The structure is periodic. These gaps hold at every phason offset; `offset` selects one."
+_HIGH_SYMMETRY = (
+    "a tiling of this symmetry has too many local environments to check them all, and its "
+    "approximants have a few false ones, whose states could hide a narrow gap"
+)
 
 
 def report(
@@ -82,6 +87,9 @@ def report(
     reason = shortfall(gaps, cures)
     if missing:
         reason = _with_missing_gaps(reason, survey, cures)
+    if isinstance(plan.model.tiling, GridTiling):  # whatever else is amiss, this must be said
+        doubt = (gaps and latest.unseen) or _HIGH_SYMMETRY
+        reason = reason if doubt in (reason or "") else "; ".join(filter(None, (reason, doubt)))
     return Outcome(
         gaps, mesh_settings, notes, reason, tuple(groups), cures, is_incomplete=bool(missing)
     )
@@ -187,6 +195,8 @@ def _cures(latest: Approximation, is_final: bool) -> dict[str, str]:
         reached = latest.survey.recipe.resolution
         cure = f"raise max_resolution to {larger.resolution} (the search stopped at {reached})"
         cures |= dict.fromkeys(SAMPLING_PARTS, cure)
+    if isinstance(latest.plan.model.tiling, GridTiling):
+        cures.pop("offset", None)  # no approximant holds all its environments
     if latest.unseen:
         cures["offset"] = "; ".join(filter(None, (latest.unseen, cures.get("offset"))))
     if latest.plan.request.keeps_elements:

@@ -27,6 +27,7 @@ from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
+from ...geometry.lattice import points_near
 from ...support import checks
 from ...support.errors import InputError
 from ...support.printing.display import Shown, Summary, as_call
@@ -123,6 +124,26 @@ class Region(ABC):
     @abstractmethod
     def contains(self, points: Floats) -> Bools:
         """Which of the points, shape (m, n), lie inside."""
+
+    def cells_in_boxes(self, lattice: Floats, centers: Floats, half_widths: Floats) -> Ints:
+        """The lattice points in some physical boxes whose copies a slice may cut, box by box.
+
+        centers: superspace points, shape (boxes, n). Each gives a box's centre and its slice.
+        half_widths: those of every box, shape (d,).
+        """
+        dim = len(half_widths)
+        shape_center, shape_half_widths = self.bounds()
+        # The slice at y0 may cut the copy on R if y0 - R_y is within the shape's bounding box.
+        box_centers = centers - np.append(np.zeros(dim), shape_center[dim:])
+        return points_near(lattice, box_centers, np.append(half_widths, shape_half_widths[dim:]))[1]
+
+    def cells_near(self, lattice: Floats, points: Floats) -> tuple[Ints, Ints]:
+        """The pairs of a superspace point and a copy that is so near that it may hold the point.
+
+        Returns each pair's index in `points`, and its copy's lattice coordinates.
+        """
+        center, half_widths = self.bounds()
+        return points_near(lattice, points - center, half_widths)
 
     def hull(self) -> tuple[Floats, float]:
         """Points and a radius, such that the shape lies within that radius of their convex hull.

@@ -21,6 +21,7 @@ from scipy.spatial import ConvexHull
 
 from ...support import checks
 from ...support.errors import InputError
+from ...support.numerics.arrays import distinct, snapped
 from ...support.printing.display import Shown, Summary, as_call
 from ...support.types import Bools, Floats
 from .base import Vector, store, without_subclass
@@ -28,7 +29,7 @@ from .base import Vector, store, without_subclass
 # A point on a window's face counts as inside if a step in this direction takes it in. The third
 # component is small, so that the step keeps a Penrose slice at the third perpendicular coordinate
 # for which the offsets of its five grids sum to zero.
-_TIE_BREAK = np.array([1.0, 0.31830989, 0.00113, 0.00007, 0.000003])
+TIE_BREAK = np.array([1.0, 0.31830989, 0.00113, 0.00007, 0.000003])
 
 # A point within this share of the window's size from a face is on that face. The share is far above
 # the rounding in the coordinates of a distant lattice point.
@@ -98,8 +99,10 @@ class Acceptance:
             faces = np.array([[-1, vertices.min()], [1, -vertices.max()]]) / size
         else:
             faces = ConvexHull(vertices / size).equations
+            # Qhull cuts each face into simplices, and lists its equation for every one.
+            faces = faces[np.sort(distinct(*snapped(faces, _ON_FACE).T)[0])]
             faces[:, :-1] /= size
-        faces[:, -1] += _ON_FACE * np.sign(faces[:, :-1] @ _TIE_BREAK[:ndim])
+        faces[:, -1] += _ON_FACE * np.sign(faces[:, :-1] @ TIE_BREAK[:ndim])
         return faces
 
     def contains(self, y: Floats) -> Bools:

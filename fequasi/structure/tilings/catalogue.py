@@ -12,8 +12,9 @@ An inflation is a linear map that stretches physical space and shrinks perpendic
 to the periods of an approximant, it gives those of a larger one, which needs less phason strain.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations, product
 from typing import ClassVar, NamedTuple
 
@@ -23,9 +24,27 @@ from scipy.spatial import ConvexHull
 from ...geometry.lattice import cell_corners
 from ...support.types import Floats, Ints, Reals
 from ..shapes import Acceptance, Window
+from .grid_periods import free_axes, grid_lattice, grid_periods, grid_rotation
+from .grids import GridWindow
 from .wheels import INFLATION, ROTATION_BY_30, STAR, WheelWindow
 
 _GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
+_REMEMBERED_WINDOWS = 8  # those of a tiling and of the approximants in one search
+_MOST_INFLATIONS = 40  # which give more sites than any memory holds
+# The symmetries of `multigrid`. At the highest, the thinnest rhombus is a fifth of an edge wide.
+MULTIGRID_SYMMETRIES = range(8, 31, 2)
+
+
+class Typed(NamedTuple):
+    """How a tiling that the user typed relates to the catalogue's.
+
+    edge, perpendicular_scale: the user's lengths for one edge, in each of the two spaces.
+    misfit: by what share the user's numbers differ from the exact ones, as rounded ones do.
+    """
+
+    edge: float
+    perpendicular_scale: float
+    misfit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +61,9 @@ class Tiling:
     tiles: the vertices of each tile in each orientation, up to translation. For d = 2 they are in
         order round the tile.
     periods, inflation: the periods of the j-th approximant are the rows of periods @ inflation^j.
+
+    typed: set if the tiling was recognised in a lattice and windows that the user typed. All the
+        arrays are then in the user's axes and basis; see recognition.py.
     """
 
     name: str
@@ -52,10 +74,18 @@ class Tiling:
     tiles: tuple[Ints, ...]
     periods: Floats
     inflation: Floats
+    typed: Typed | None = None
 
+    # Whether `window` describes the acceptance window. If not, shapes are placed by `OnSites`.
+    has_window: ClassVar[bool] = True
     # Whether the window is a fractal. The local environments must then be found by inflation, and
     # not by cutting the window into polygons.
     fractal: ClassVar[bool] = False
+
+    @property
+    def free_axes(self) -> int:
+        """The number of perpendicular axes along which the offset leaves the gaps unchanged."""
+        return self.dim
 
     def window(self, lattice: Floats, shift: Ints | float = 0.0) -> Window:
         """The acceptance window on a scaled or strained copy of the tiling's lattice.
@@ -65,7 +95,7 @@ class Tiling:
         points = (self.hull + shift) @ lattice
         return Window(points[:, self.dim :], points[:, : self.dim])
 
-    def acceptance(self, lattice: Floats) -> Acceptance | WheelWindow:
+    def acceptance(self, lattice: Floats) -> Acceptance | WheelWindow | GridWindow:
         """The test for the perpendicular coordinates of sites, on a scaled or strained lattice."""
         return Acceptance(self.window(lattice))
 
@@ -75,11 +105,19 @@ class Tiling:
         window_volume = ConvexHull(self.hull @ self.lattice[:, self.dim :]).volume
         return float(window_volume / abs(np.linalg.det(self.lattice)))
 
+    def approximant_periods(self) -> Iterator[Reals]:
+        """The periods of ever larger approximants, each of shape (d, n)."""
+        periods = self.periods
+        for _ in range(_MOST_INFLATIONS):
+            yield periods
+            periods = periods @ self.inflation
+
 
 class WheelTiling(Tiling):
     """Stampfli's tiling, whose window is a fractal. `hull` and `window` do not describe it."""
 
     fractal = True
+    has_window = False
 
     def acceptance(self, lattice: Floats) -> WheelWindow:
         return WheelWindow(lattice)
@@ -92,6 +130,45 @@ class WheelTiling(Tiling):
         angles, a square accounts for one site, and a triangle for half of one.
         """
         return 1 / 2 + 1 / np.sqrt(3)
+
+
+class GridTiling(Tiling):
+    """A rhombus tiling of more than twelve-fold symmetry, whose sites come from grids.py.
+
+    The window has too many corners to list, and the approximants are related by no one inflation.
+    So `hull`, `periods` and `inflation` are empty.
+    """
+
+    has_window = False
+
+    @property
+    def free_axes(self) -> int:
+        return free_axes(len(self.lattice))
+
+    def acceptance(self, lattice: Floats) -> GridWindow:
+        return GridWindow(lattice)
+
+    @cached_property
+    def density(self) -> float:
+        """The number of sites per unit area, which is also that of the rhombi.
+
+        Each orientation of rhombus occurs in proportion to its area.
+        """
+        areas = np.abs([np.linalg.det(tile[[1, 3]] @ self.lattice[:, :2]) for tile in self.tiles])
+        return float(areas.sum() / (areas**2).sum())
+
+    def approximant_periods(self) -> Iterator[Reals]:
+        return iter(grid_periods(len(self.lattice)))
+
+
+def shared_acceptance(tiling: Tiling, lattice: Floats) -> Acceptance | WheelWindow | GridWindow:
+    """`Tiling.acceptance`, made only once for all the shapes of a structure."""
+    return _acceptance(tiling, lattice.tobytes())
+
+
+@lru_cache(_REMEMBERED_WINDOWS)
+def _acceptance(tiling: Tiling, lattice: bytes) -> Acceptance | WheelWindow | GridWindow:
+    return tiling.acceptance(np.frombuffer(lattice).reshape(tiling.lattice.shape))
 
 
 def _unit_vectors(angles: Floats) -> Floats:
@@ -108,11 +185,15 @@ def _rhombic(
     `centered`, and otherwise a corner.
     """
     ndim = len(lattice)
-    edges = np.eye(ndim, dtype=int)
-    corners = cell_corners(dim)
-    tiles = tuple(corners @ edges[list(axes)] for axes in combinations(range(ndim), dim))
+    edges, tiles = np.eye(ndim, dtype=int), _faces_of_cube(ndim, dim)
     cube = np.array(list(product((0.0, 1.0), repeat=ndim))) - 0.5 * centered
     return Tiling(name, dim, lattice, cube, edges, tiles, np.array(periods), inflation)
+
+
+def _faces_of_cube(ndim: int, dim: int) -> tuple[Ints, ...]:
+    """The vertices of each face with `dim` dimensions that the unit cube has at the origin."""
+    edges = np.eye(ndim, dtype=int)
+    return tuple(cell_corners(dim) @ edges[list(axes)] for axes in combinations(range(ndim), dim))
 
 
 def _ammann_beenker() -> Tiling:
@@ -139,6 +220,29 @@ def _penrose() -> Tiling:
     # The coordinates of each period sum to zero, so no strain changes that last coordinate.
     periods = np.array([[0, 1, 0, 0, -1], [-1, 0, 1, 0, 0]]) @ inflation
     return _rhombic("penrose", 2, lattice, periods, inflation, centered=False)
+
+
+def multigrid_name(symmetry: int) -> str:
+    """The name of the rhombus tiling with this many-fold symmetry."""
+    return {8: "ammann_beenker", 10: "penrose"}.get(symmetry, f"multigrid_{symmetry}")
+
+
+def _twelvefold_rhombi() -> Tiling:
+    """The tiling by squares and by rhombi of 30 and 60 degrees."""
+    rotation = grid_rotation(6)  # by 30 degrees
+    inflation = np.eye(6) + rotation  # stretches by sqrt(2 + sqrt 3), and rotates by 15 degrees
+    # This vector has no part along the two axes on which the offset is fixed; see grid_periods.py.
+    period = np.array([1, 0, 1, 0, 0, 0]) @ inflation
+    periods = np.array([period, period @ np.linalg.matrix_power(rotation, 3)])  # a square
+    return _rhombic(multigrid_name(12), 2, grid_lattice(6), periods, inflation, centered=True)
+
+
+def _finer_rhombi(symmetry: int) -> Tiling:
+    """The rhombus tiling with a symmetry that is more than twelve-fold."""
+    ndim = symmetry // 2
+    edges, tiles, empty = np.eye(ndim, dtype=int), _faces_of_cube(ndim, 2), np.zeros((0, ndim))
+    name = multigrid_name(symmetry)
+    return GridTiling(name, 2, grid_lattice(ndim), empty, edges, tiles, empty, empty)
 
 
 class _Outline(NamedTuple):
@@ -222,5 +326,9 @@ def _icosahedral() -> Tiling:
 
 TILINGS = {
     tiling.name: tiling
-    for tiling in (_ammann_beenker(), _penrose(), _shield(), _stampfli(), _icosahedral())
+    for tiling in (
+        *(_ammann_beenker(), _penrose(), _shield(), _stampfli(), _icosahedral()),
+        _twelvefold_rhombi(),
+        *(_finer_rhombi(symmetry) for symmetry in MULTIGRID_SYMMETRIES if symmetry > 12),
+    )
 }

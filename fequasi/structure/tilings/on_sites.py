@@ -5,25 +5,32 @@ tiling. A rod on a vertex needs one site, a wall on an edge two, and a rod insid
 the vertices of that tile.
 
 For a convex window, an `Extrusion` with one shifted window for each site describes the same thing.
-`OnSites` has two advantages. It works for Stampfli's tiling, whose window is a fractal. And it
-tells the solver that the sites alone decide where the shapes are, so that the local environments
-are listed once for the sites, and not for each of perhaps a hundred shapes.
+`OnSites` has three advantages.
+
+- It works for tilings whose window is no `Window`: Stampfli's, and those of high symmetry.
+- It can be limited to some kinds of vertex. A kind is told by the edges that a site really has, so
+  it stays right under the phason strain of an approximant.
+- It tells the solver that the sites alone decide where the shapes are. The local environments are
+  then listed once for the sites, and not for each of perhaps a hundred shapes.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...support import checks
 from ...support.errors import InputError
-from ...support.memo import remembered
+from ...support.numerics.arrays import distinct, ragged
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
 from ..shapes import Acceptance, Region, Shape, region_of
 from ..shapes.base import Vector, require_physical, store
-from .catalogue import TILINGS
+from .catalogue import TILINGS, shared_acceptance
+from .grids import GridWindow
+from .stars import DEFAULT_LABEL, directions, labels_of, stars_at
 from .wheels import WheelWindow
 
 # In units of the edge. A lattice is the tiling's if its physical parts differ by less than this.
@@ -31,6 +38,11 @@ _SAME_LATTICE = 1e-9
 # The least half-width of the bounds in perpendicular space, as a share of the window's size. Sites
 # that never occur together would give a negative one.
 _LEAST_HALF_WIDTH = 1e-9
+# In units of the edge. In a tiling from grids, the points in a square of this side share one search
+# for the sites near them.
+_BLOCK_SIDE = 4.0
+_REMEMBERED_BOXES = 4  # the shapes of one structure need only a few sizes of box
+_ALL_KINDS = (DEFAULT_LABEL,)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,11 +51,16 @@ class OnSites(Shape):
 
     tiling: the name of a tiling in the catalogue.
     sites: rows of n whole lattice coordinates.
+    kinds, other_kinds: labels for kinds of vertex, as stars.py defines them. Of the labels of the
+        site at R, the most specific one that either lists decides. The shape is present if that
+        label is in `kinds`.
     """
 
     shape: Shape
     tiling: str
     sites: tuple[Vector, ...]
+    kinds: tuple[str, ...] = _ALL_KINDS
+    other_kinds: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_physical("OnSites", self.shape)
@@ -51,7 +68,17 @@ class OnSites(Shape):
         sites = checks.array("sites", self.sites, None, len(tiling.lattice))
         if not len(sites) or (sites != sites.round()).any():
             raise InputError("sites must be one or more rows of whole numbers")
+        for name in ("kinds", "other_kinds"):
+            labels = getattr(self, name)
+            if not isinstance(labels, list | tuple) or {type(label) for label in labels} - {str}:
+                raise InputError(f"{name} must be a list of names, not {checks.brief(labels)}")
+            store(self, **{name: tuple(labels)})
         store(self, tiling=tiling.name, sites=sites.astype(int))
+
+    @property
+    def depends_on_kind(self) -> bool:
+        """Whether the shape stands on only some kinds of vertex."""
+        return self.kinds != _ALL_KINDS or bool(self.other_kinds)
 
     @property
     def epsilon(self) -> Permittivity:  # type: ignore[override]
@@ -94,23 +121,76 @@ class OnSitesRegion(Region):
         )
 
     @cached_property
-    def _window(self) -> Acceptance | WheelWindow:
+    def window(self) -> Acceptance | WheelWindow | GridWindow:
         """The tiling's acceptance window on this lattice, which all its shapes can share."""
-        tiling = TILINGS[self.shape.tiling]
-        return remembered((tiling, self.lattice.tobytes()), lambda: tiling.acceptance(self.lattice))
+        return shared_acceptance(TILINGS[self.shape.tiling], self.lattice)
 
     @cached_property
     def steps(self) -> Floats:
-        """The vectors from a copy's lattice point to the sites that it needs, shape (sites, n)."""
-        return self.shape.sites @ self.lattice
+        """The vectors from a copy's lattice point to all that decide on it, shape (points, n)."""
+        cells = np.array(self.shape.sites)
+        if self.shape.depends_on_kind:
+            cells = np.vstack([cells, directions(TILINGS[self.shape.tiling])])
+        return cells @ self.lattice
+
+    @cached_property
+    def _shifts(self) -> Floats:
+        """The perpendicular parts of the vectors to the sites that a copy needs."""
+        return self.shape.sites @ self.lattice[:, self.base.ndim :]
 
     def _accepts(self, y: Floats) -> Bools:
         """Whether the copy at each perpendicular coordinate has all the sites that it needs."""
         is_accepted = np.ones(len(y), bool)
-        for step in self.steps[:, self.base.ndim :]:
+        for shift in self._shifts:
             # Only the copies that have passed so far are tested again.
-            is_accepted[is_accepted] = self._window.contains(y[is_accepted] - step)
+            is_accepted[is_accepted] = self.window.contains(y[is_accepted] - shift)
+        if self.shape.depends_on_kind:
+            is_accepted[is_accepted] = self._has_right_kind(y[is_accepted])
         return is_accepted
+
+    def _has_right_kind(self, y: Floats) -> Bools:
+        """Whether the site at each perpendicular coordinate is of a kind that has the shape."""
+        tiling = TILINGS[self.shape.tiling]
+        has_shape = dict.fromkeys(self.shape.other_kinds, False)
+        has_shape |= dict.fromkeys(self.shape.kinds, True)
+        stars, star_of_site = np.unique(stars_at(tiling, self.lattice, y), return_inverse=True)
+        verdicts = [
+            next(
+                (has_shape[label] for label in labels_of(tiling, star) if label in has_shape), False
+            )
+            for star in stars.tolist()
+        ]
+        return np.array(verdicts, bool)[star_of_site]
+
+    def cells_in_boxes(self, lattice: Floats, centers: Floats, half_widths: Floats) -> Ints:
+        if not isinstance(self.window, GridWindow):
+            return super().cells_in_boxes(lattice, centers, half_widths)
+        # A network has thousands of shapes, whose boxes differ a little. One larger box serves all.
+        step = _BLOCK_SIDE * np.linalg.norm(lattice[0, :2])
+        reach = step * np.ceil((half_widths + np.abs(self.steps[0, :2])) / step)
+        box, sites = _sites_in_boxes(self.window, centers.tobytes(), tuple(reach.tolist()))
+        cells = sites - np.array(self.shape.sites[0], int)
+        return cells[(np.abs(cells @ lattice[:, :2] - centers[box, :2]) <= half_widths).all(axis=1)]
+
+    def cells_near(self, lattice: Floats, points: Floats) -> tuple[Ints, Ints]:
+        if not isinstance(self.window, GridWindow):
+            return super().cells_near(lattice, points)
+        shape_center, half_widths = self.base.bounds()
+        radius = float(np.linalg.norm(half_widths))
+        side = _BLOCK_SIDE * float(np.linalg.norm(lattice[0, :2]))
+        # Each point needs a site within `radius` of this place. A block is a square on one slice.
+        places = points[:, :2] - shape_center + self.steps[0, :2]
+        block_centers = np.column_stack([side * np.rint(places / side), points[:, 2:]])
+        blocks, block_of_point = np.unique(block_centers, axis=0, return_inverse=True)
+        block_of_site, sites = self.window.sites_in_boxes(blocks, np.full(2, side / 2 + radius))
+        # A third coordinate keeps each block's points away from the sites of the other blocks.
+        tree = KDTree(np.column_stack([sites @ lattice[:, :2], 2 * radius * block_of_site]))
+        queries = np.column_stack([places, 2 * radius * block_of_point.ravel()])
+        sites_by_point = tree.query_ball_point(queries, radius)
+        point_indices, _ = ragged(np.array(list(map(len, sites_by_point)), int))
+        return point_indices, sites[
+            np.concatenate([[], *sites_by_point]).astype(int)
+        ] - self.shape.sites[0]
 
     @property
     def changes_only_in_jumps(self) -> bool:
@@ -122,17 +202,19 @@ class OnSitesRegion(Region):
     def bounds(self) -> tuple[Floats, Floats]:
         center, half_x = self.base.bounds()
         # In perpendicular space, intersect the boxes around the windows of all the sites.
-        vertices = self._window.vertices
-        shifts = self.steps[:, len(center) :]
-        low = vertices.min(axis=0) + shifts.max(axis=0)
-        high = vertices.max(axis=0) + shifts.min(axis=0)
+        vertices = self.window.vertices
+        low = vertices.min(axis=0) + self._shifts.max(axis=0)
+        high = vertices.max(axis=0) + self._shifts.min(axis=0)
         half_y = np.maximum((high - low) / 2, _LEAST_HALF_WIDTH * np.ptp(vertices))
         return np.append(center, (low + high) / 2), np.append(half_x, half_y)
 
     def contains(self, points: Floats) -> Bools:
         dim = self.base.ndim
         is_inside = self.base.contains(points[:, :dim])
-        is_inside[is_inside] = self._accepts(points[is_inside, dim:])
+        # The pixels of a picture may be thousands to a copy, so each copy is judged only once.
+        y = np.ascontiguousarray(points[is_inside, dim:])
+        first_points, copy = distinct(*y.view(np.int64).T)
+        is_inside[is_inside] = self._accepts(y[first_points])[copy]
         return is_inside
 
     def sections(self, y: Floats) -> tuple[list[Region], Ints]:
@@ -143,3 +225,10 @@ class OnSitesRegion(Region):
         lattice = self.lattice.copy()
         lattice[:, dim:] -= lattice[:, :dim] @ strain
         return type(self)(self.shape, lattice)
+
+
+@lru_cache(_REMEMBERED_BOXES)
+def _sites_in_boxes(window: GridWindow, centers: bytes, half_widths: Vector) -> tuple[Ints, Ints]:
+    """`GridWindow.sites_in_boxes`, with arguments that a cache can compare."""
+    rows = np.frombuffer(centers).reshape(-1, window.vertices.shape[1] + 2)
+    return window.sites_in_boxes(rows, np.array(half_widths))

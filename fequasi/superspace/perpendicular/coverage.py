@@ -44,6 +44,7 @@ from scipy.spatial import Delaunay
 from ...geometry.lattice import cell_corners, reduced
 from ...structure.model import Model
 from ...structure.shapes import Ball, Extrusion, Region, Window, region_of
+from ...structure.tilings.catalogue import GridTiling
 from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.types import Floats
 from ..approximant import Approximant
@@ -52,7 +53,7 @@ from .checklist import NOTHING_KNOWN, EnvironmentChecklist
 from .environments import RADIUS_SLACK, Occurrences, classifier_of, occurrences_of
 from .implanting import WIDEST_IMPLANT, slice_with_environment
 from .inflation import radius_held_by_square
-from .motifs import Motif, candidate_rotations, point_motif, site_margin
+from .motifs import SITE_RADIUS, Motif, candidate_rotations, point_motif, site_margin
 from .offset_range import full_offset_range
 from .symmetry import perpendicular_symmetries, sector_faces
 
@@ -82,9 +83,9 @@ def has_finite_local_complexity(model: Model) -> bool:
 
     Every shape must be a physical shape times a convex window, or be decided by a tiling's sites.
     A tiling with a fractal window may have only the second kind. A background function or a point
-    defect rules it out.
+    defect rules it out. So does a symmetry above twelve-fold, where the list would be too long.
     """
-    if model.profile or model.defects:
+    if model.profile or model.defects or isinstance(model.tiling, GridTiling):
         return False
     not_on_sites = [
         region
@@ -123,6 +124,8 @@ def covering_radii(
         radius = radius_held_by_square(first_slice, candidate_rotations(model)) - vertex_distance
         return [(first_slice, max(radius, 0.0) * model.length_scale)]
 
+    # An environment holds the sites out to SITE_RADIUS past its own radius, which spares margin.
+    vertex_distance -= min(site_margin(model), SITE_RADIUS)
     slices, radii = _cover_in_rounds(
         model, given_slices, most_extra, vertex_distance, wanted_radius
     )

@@ -211,7 +211,7 @@ class EnvironmentClassifier:
         dim = model.dim
         lattice = model.lattice / model.scales
         lowest, highest = groups.points.min(axis=0), groups.points.max(axis=0)
-        normals, motif_offsets = _on_common_normals(motifs)
+        normals, motif_offsets = on_common_normals(motifs)
 
         offsets, hashes = [], []
         for motif, window_offsets in zip(motifs, motif_offsets, strict=True):
@@ -269,7 +269,7 @@ class EnvironmentClassifier:
             (np.add if is_added else np.subtract).at(sums, near_anchors, hashes)
 
 
-def _on_common_normals(motifs: list[Motif]) -> tuple[Floats, list[Floats]]:
+def on_common_normals(motifs: list[Motif]) -> tuple[Floats, list[Floats]]:
     """The distinct normals of the motifs' windows, and each window's offsets along all of them.
 
     A window that has no face with some normal gets the offset minus infinity there. Of two faces

@@ -31,6 +31,7 @@ import numpy as np
 
 from ...structure.model import Model
 from ...structure.shapes import PolygonRegion, Region, priorities
+from ...structure.tilings.grids import GridWindow
 from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.numerics.arrays import snapped
 from ...support.types import Bools, Codes, Floats
@@ -41,7 +42,7 @@ from ..sites import site_marker
 _POSITION_STEP = 1e-7
 # The bounding radius that is given to a site which stands for shapes. An environment of a given
 # radius then holds about the same sites as it would in a tiling of rods.
-_SITE_RADIUS = 0.25
+SITE_RADIUS = 0.25
 # A matrix M counts as orthogonal if M M^T is this near to the identity, which allows for rounding.
 _ORTHOGONALITY_TOLERANCE = 1e-9
 
@@ -119,9 +120,8 @@ def motifs_of(model: Model) -> list[Motif]:
         for region, priority in zip(model.regions, priorities(model.regions), strict=True)
         if (motif := _motif_if_extruded(model, region, priority))
     ]
-    marker = site_marker(model) if site_margin(model) else None
-    if marker and (sites := point_motif(model, marker)):
-        motifs.append(replace(sites, bounding_radius=_SITE_RADIUS, stands_for_shapes=True))
+    if site_margin(model) and (sites := site_motif(model)):
+        motifs.append(replace(sites, bounding_radius=SITE_RADIUS, stands_for_shapes=True))
     return motifs
 
 
@@ -141,15 +141,26 @@ def site_margin(model: Model) -> float:
     return float(max(margins) / model.length_scale)
 
 
+def site_motif(model: Model) -> Motif | None:
+    """A bare point on each of a structure's sites; None if their window is not convex."""
+    marker = site_marker(model)
+    if isinstance(marker, OnSitesRegion) and isinstance(marker.window, GridWindow):
+        return _as_point(_make_motif(model, marker, 0, marker.base, marker.window.faces))
+    return point_motif(model, marker) if marker else None
+
+
 def point_motif(model: Model, region: Region) -> Motif | None:
     """A bare point on each lattice point that has a copy of a shape.
 
     Returns None if the shape is not a physical shape times a convex window.
     """
     motif = _motif_if_extruded(model, region, priority=0)
-    if motif is None:
-        return None
-    origin = np.zeros(model.dim)
+    return _as_point(motif) if motif else None
+
+
+def _as_point(motif: Motif) -> Motif:
+    """A motif with the same window, whose shape is a point on its lattice point."""
+    origin = np.zeros_like(motif.center)
     return replace(motif, center=origin, outline=origin[None], bounding_radius=0.0, signature=0.0)
 
 

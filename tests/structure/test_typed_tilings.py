@@ -1,0 +1,89 @@
+"""A tiling that is typed as a lattice and windows is solved like the catalogue's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typed_tilings import textbook, typed_tiling
+
+import fequasi as fq
+from fequasi.structure.crystal import model_of, with_extras
+
+NAMES = ["ammann_beenker", "penrose", "dodecagonal", "multigrid_12", "icosahedral"]
+
+
+def tiling_name(crystal):
+    return getattr(model_of(crystal).tiling, "name", None)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tiling_is_recognised_in_any_convention_and_keeps_its_permittivity(name, seed):
+    wall = 0.1 * (seed % 2) * (name != "icosahedral")
+    crystal, edge = typed_tiling(name, seed, wall=wall)
+    assert tiling_name(crystal) == name
+    assert crystal.length_scale == pytest.approx(edge, rel=1e-12)
+    random = np.random.default_rng(seed)
+    points = random.uniform(-2, 2, (150, crystal.ndim)) @ crystal.lattice
+    as_typed = with_extras(crystal, tiling=None)
+    assert (crystal.epsilon(points) == as_typed.epsilon(points)).all()
+    assert tiling_name(typed_tiling(name, seed, wall=wall, decimals=4)[0]) == name
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "decimals"), [("ammann_beenker", 1, None), ("penrose", 2, 4)]
+)
+def test_the_search_converges_to_the_catalogues_gap(name, seed, decimals, tmp_path):
+    crystal, edge = typed_tiling(name, seed, decimals=decimals)
+    gaps = fq.find_gaps(crystal, 0.35 / edge, 0.4 / edge, polarization="TM")
+    expected = fq.find_gaps(getattr(fq, name)(), 0.35, 0.4, polarization="TM")
+    assert gaps.converged and gaps.settings["resolution"] == expected.settings["resolution"]
+    (gap,), (same,) = gaps, expected
+    assert (gap.lower * edge, gap.upper * edge) == pytest.approx((same.lower, same.upper), abs=1e-4)
+    assert np.ptp(gap.guaranteed) * edge > 0.95 * np.ptp(same.guaranteed)
+    assert any("were taken for those of" in note for note in gaps.notes) == bool(decimals)
+
+    fq.save(gaps, tmp_path / "gaps.nc")
+    loaded = fq.load(tmp_path / "gaps.nc").crystal
+    assert tiling_name(loaded) == name and (loaded.lattice == crystal.lattice).all()
+
+
+def test_a_window_in_parts_is_recognised():
+    lattice, corners, _, _ = textbook("ammann_beenker")
+    angles = (np.arange(9) + 0.5) * np.pi / 4
+    rim = np.linalg.norm(corners, axis=1).max() * np.column_stack([np.cos(angles), np.sin(angles)])
+    halves = [fq.Window(rim[:5]), fq.Window(rim[4:])]
+    rods = [
+        fq.Extrusion(fq.Ball((0, 0), r, 9), half)
+        for r, half in zip((0.2, 0.3), halves, strict=True)
+    ]
+    assert tiling_name(fq.Crystal(lattice, 2, rods)) == "ammann_beenker"
+    assert tiling_name(fq.Crystal(lattice, 2, rods[:1])) is None
+
+
+def test_the_four_pentagons_of_penrose_may_be_typed_as_slabs():
+    lattice, corners, _, _ = textbook("penrose")
+    rods = []
+    for level in range(1, 5):
+        pentagon = corners[np.isclose(corners[:, 2], level * 0.5**0.5)]
+        slab = np.vstack([np.add(pentagon, [0, 0, height]) for height in (-0.1, 0.1)])
+        rods.append(fq.Extrusion(fq.Ball((0, 0), 0.05 * level, 9), fq.Window(slab)))
+    crystal = fq.Crystal(lattice, 2, rods, offset=(0.1, 0.05, 0))
+    assert tiling_name(crystal) == "penrose"
+    assert len(fq.supercell(crystal, 199).shapes) == 199
+
+
+def test_a_difference_that_is_meant_is_kept():
+    lattice, corners, _, _ = textbook("ammann_beenker")
+
+    def crystal(lattice, corners):
+        return fq.Crystal(lattice, 2, [fq.Extrusion(fq.Ball((0, 0), 0.2, 9), fq.Window(corners))])
+
+    assert tiling_name(crystal(lattice, corners)) == "ammann_beenker"
+    assert tiling_name(crystal(lattice, 1.001 * corners)) is None
+    strained = np.hstack([lattice[:, :2], lattice[:, 2:] - 1e-5 * lattice[:, :2]])
+    assert tiling_name(crystal(strained, corners)) is None
+    assert tiling_name(crystal(lattice * [1, 1.01, 1, 1], corners)) is None
+    assert tiling_name(replace(crystal(lattice, corners), shapes=[])) is None
+    # The window of the inflated tiling is smaller by the silver ratio, and its edge is longer.
+    assert crystal(lattice, corners / (1 + 2**0.5)).length_scale == pytest.approx(1 + 2**0.5)
