@@ -3,6 +3,7 @@
 import decimal
 import json
 import re
+import tempfile
 from dataclasses import is_dataclass, replace
 from functools import cache
 from xml.etree import ElementTree
@@ -57,6 +58,13 @@ STRUCTURES = {
     "EdgeSample": lambda: gaps()[0].set_by[0],
     "PlaneWaves": lambda: fq.reference.plane_waves(fq.fibonacci(), 5),
 }
+
+
+def layout():
+    with tempfile.TemporaryDirectory() as folder:
+        return fq.write_layout(fq.sample(rods(), 1.0), f"{folder}/a.gds", unit="um")
+
+
 RESULTS = {
     "Gaps": gaps,
     "Gap": lambda: gaps()[0],
@@ -76,6 +84,9 @@ RESULTS = {
     "Transmission": lambda: fq.transmission(rods(), [0.2, 0.21], (0, 1), [0, 10], "TM"),
     "Resonances": lambda: fq.resonances(fq.Sample([fq.Box(0, 1, 100)]), 0.08, 0.3),
     "PurcellMap": lambda: fq.purcell_map(fq.sample(rods(), 0.5), 0.3, np.eye(2), (0, 0, 1), "TM"),
+    "VertexTypes": lambda: fq.vertex_types(fq.multigrid(12)),
+    "VertexType": lambda: fq.vertex_types(fq.penrose())[0],
+    "Layout": layout,
     "Stack": lambda: fq.reference.transfer_matrix(fq.fibonacci(), 500),
 }
 

@@ -171,6 +171,8 @@ def test_dimensions_differ_in_their_homes_alone():
         "files/msh/groups.py",
         "files/msh/parse.py",
         "files/structure.py",  # which kind of defect a table describes
+        "files/sample_tables.py",  # whether sites are changed before or after the cut
+        "files/point_columns.py",  # the number of a table's coordinates
         "reference/transfer.py",  # refuses all but stacks
         "fem/open/boundary.py",  # the boundary of a stack is two points
         "finite/emitters.py",  # the rest of `finite` asks `Body`; these say what a stack refuses

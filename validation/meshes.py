@@ -15,6 +15,7 @@ SETTINGS = {
     "dodecagonal": "--resolution 14",
     "stack": "",
     "stampfli": "--resolution 15",
+    "multigrid": "--resolution 14 --mesh-size 0.8 --order 1",
     "network": "--resolution 11 --mesh-size 0.8 --order 1",
     "moire": "--resolution 4",
     "interference": "--resolution 8",

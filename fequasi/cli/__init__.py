@@ -100,7 +100,7 @@ def _warning_printer(printed: list[str]) -> Callable[..., None]:
     show_as_usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *location: Any) -> None:
-        if not issubclass(category, StructureWarning):
+        if category is not UserWarning and not issubclass(category, StructureWarning):
             show_as_usual(message, category, *location)
         elif str(message) not in printed:
             printed.append(str(message))

@@ -68,10 +68,12 @@ class BaseJob:
         _check_output_paths(args)
 
         self.document = _structure_document(args.structure)
-        for assignment in args.set:
+        changes = enumerate(args.change, len(self.document.tables("changes")))
+        in_changes = [f"changes.{index}.{word}" for index, words in changes for word in words]
+        for assignment in [*in_changes, *args.set]:
             name, equals, text = assignment.partition("=")
             if not equals:
-                raise InputError(f"--set needs NAME=VALUE, not '{assignment}'")
+                raise InputError(f"--set needs NAME=VALUE, as does --change, not '{assignment}'")
             self.document = self.document_with({name.strip(): parse_value(text)})
 
     @property

@@ -159,6 +159,14 @@ def add_command(
         metavar="NAME=VALUE",
         help="change a parameter, such as radius=0.25 or shapes.0.epsilon=9",
     )
+    parser.add_argument(
+        "--change",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change sites, as in near=[0,0] radius=0.1 or near=[0,0] remove=true; may be repeated",
+    )
     add_flags(parser, {flag: FLAGS[flag] for flag in flags})
     if prints_results:
         formats = parser.add_mutually_exclusive_group()

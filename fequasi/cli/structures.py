@@ -1,4 +1,4 @@
-"""The commands that write or show a structure: `new`, `preview`, `patterns` and `mesh`.
+"""The commands that write or show a structure: `new`, `preview`, `patterns`, `vertices`, `mesh`.
 
 The docstring of each is its line in `--help`.
 """
@@ -9,9 +9,11 @@ from functools import partial
 
 from .. import plot
 from ..files.catalogue import CATALOGUE, template
+from ..files.results import save
 from ..files.sample_tables import build_structure
 from ..structure.crystal import Crystal, model_of
 from ..superspace.local_patterns import local_patterns
+from ..superspace.vertex_types import vertex_types
 from ..support.errors import InputError
 from ..support.paths import as_path, suffix, writable, write_bytes
 from ..support.printing.notes import short_parts
@@ -65,6 +67,14 @@ def register(commands: Commands) -> None:
         can_save=False,
     )
     parser.add_argument("--radius", type=parse_number, required=True, help="about each site")
+
+    add_command(
+        commands,
+        "vertices",
+        vertices,
+        examples=["penrose --plot vertices.png", "multigrid --set symmetry=14 --csv"],
+        flags=(),
+    )
 
     parser = add_command(
         commands,
@@ -138,6 +148,17 @@ def patterns(args: argparse.Namespace) -> None:
     ]
     json_extras = {"radius": result.radius, "density": result.density}
     print_results(args, "patterns", rows, list(rows[0]), json_extras)
+
+
+def vertices(args: argparse.Namespace) -> None:
+    """List the kinds of vertex in a tiling, with their exact shares."""
+    result = vertex_types(Job(args).crystal)
+    with deferring_errors(args):
+        if args.save:
+            save(result, args.save)
+        save_picture(args.plot, lambda *panels: plot.vertex_types(result, panels), (1, 1))
+    rows = [{"name": kind.name, "edges": kind.edges, "share": kind.share} for kind in result]
+    print_results(args, "vertices", rows, list(rows[0]), {})
 
 
 def mesh(args: argparse.Namespace) -> None:

@@ -153,7 +153,7 @@ def converge(args: argparse.Namespace) -> None:
     )
     with deferring_errors(args):
         job.save(study)
-        save_picture(args.plot, lambda ax: plot.convergence(study, ax))
+        save_picture(args.plot, lambda ax: plot.convergence(study, ax, unit=job.unit))
     rows = study.rows()
     json_extras = {"rates": study.rates, "reference": study.reference}
     notes = [*job.notes, rates_note(study)]

@@ -11,6 +11,8 @@ from .materials.stored import read_permittivity
 
 # Keys whose value is a material.
 _MATERIAL_KEYS = ("epsilon", "index", "background", "eps_a", "eps_b")
+# The table of one material has at least one of these keys.
+_KEYS_OF_A_MATERIAL = {"index", "epsilon", "real", "imag", "type", "file"}
 
 
 def keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], list[str]]:
@@ -32,25 +34,42 @@ def keys_of(function: Callable[..., object], skip: int = 0) -> tuple[list[str], 
 
 
 def read_arguments(
-    table: Table, needs_material: bool = False, lists_materials: bool = False
+    table: Table,
+    needs_material: bool = False,
+    lists_materials: bool = False,
+    has_vertices: bool = False,
 ) -> Record:
     """A table as keyword arguments, with materials as permittivities, and `epsilon` for `index`.
 
     lists_materials: whether `epsilon` may list one material for each point.
+    has_vertices: whether `epsilon` may be a table with one material for each kind of vertex.
     """
     material_count = ("index" in table) + ("epsilon" in table)
     if material_count > 1 or (needs_material and not material_count):
         raise table.error("index", "give one of epsilon (the permittivity) and index")
-    arguments = {}
+    arguments: Record = {}
     for key in table:
         name = "epsilon" if key == "index" else key
         if lists_materials and name == "epsilon":
             arguments[name] = _one_or_many_materials(table, key)
+        elif has_vertices and name == "epsilon" and _is_by_vertex(table, key):
+            kinds = table.table(key)
+            arguments[name] = {
+                kinds.spelling(kind): read_permittivity(
+                    kinds.with_key_replaced(kind, key, kinds.get(kind)), key
+                )
+                for kind in kinds
+            }
         elif key in _MATERIAL_KEYS:
             arguments[name] = read_permittivity(table, key)
         else:
             arguments[name] = table.get(key)
     return arguments
+
+
+def _is_by_vertex(table: Table, key: str) -> bool:
+    """Whether a key holds a table of materials, as opposed to the table of one material."""
+    return isinstance(table.get(key), dict) and _KEYS_OF_A_MATERIAL.isdisjoint(table.table(key))
 
 
 def _one_or_many_materials(table: Table, key: str) -> Permittivity | list[Permittivity]:

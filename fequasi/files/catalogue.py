@@ -12,7 +12,14 @@ from ..builders.interference import interference
 from ..builders.moire import moire
 from ..builders.networks import network
 from ..builders.stacks import cut_angle, fibonacci
-from ..builders.tilings import ammann_beenker, dodecagonal, icosahedral, penrose, stampfli
+from ..builders.tilings import (
+    ammann_beenker,
+    dodecagonal,
+    icosahedral,
+    multigrid,
+    penrose,
+    stampfli,
+)
 from ..builders.words import stack
 from ..structure.crystal import Crystal
 from ..structure.sample import Sample
@@ -29,6 +36,7 @@ _BUILDERS: tuple[Callable[..., Crystal | Sample], ...] = (
     penrose,
     dodecagonal,
     stampfli,
+    multigrid,
     network,
     moire,
     interference,

@@ -17,7 +17,7 @@ from ..structure.crystal import Crystal, model_of
 from ..structure.defects import shift_of
 from ..structure.formulas import FORMULAS
 from ..structure.model import Defect, Model
-from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region
+from ..structure.shapes import SHAPES, ExtrusionRegion, MovingRegion, Region, region_of
 from ..structure.tilings.on_sites import OnSitesRegion
 from ..support.errors import InputError
 from ..support.numerics.arrays import quasirandom_points
@@ -25,9 +25,11 @@ from ..support.plain import plain
 from ..support.types import Floats, Record
 from .materials.stored import with_stored_materials
 
+# The keys that limit a shape on the sites of a tiling to some kinds of vertex.
+KIND_KEYS = ("kinds", "other_kinds")
 # The keys that extend a physical shape along perpendicular space. They stand in a shape's table
 # beside the shape's own fields.
-SUPERSPACE_KEYS = ("window", "windows", "motion", "sites", "tiling")
+SUPERSPACE_KEYS = ("window", "windows", "motion", "sites", "tiling", *KIND_KEYS)
 # The number of values that stand in for a Python function. The file formats fix it.
 _SAMPLE_COUNT = 32
 
@@ -46,13 +48,19 @@ def describe(crystal: Crystal) -> Record:
     background: object = crystal.background
     if model.profile:
         background = _describe_function(model.profile.function, model.profile, model)
+    tiling, regions = model.tiling, list(model.regions)
+    if tiling and tiling.typed:  # it is described as typed, and is recognised again on loading
+        tiling = None
+        regions = [
+            region_of(shape).on_lattice(crystal.lattice, crystal.dim) for shape in crystal.shapes
+        ]
     description |= {
         "dim": crystal.dim,
         "background": background,
         "offset": crystal.offset,
-        "tiling": model.tiling.name if model.tiling else None,
+        "tiling": tiling.name if tiling else None,
         "length_scale": model.given_scale,
-        "shapes": [_describe_shape(region, model) for region in model.regions],
+        "shapes": [_describe_shape(region, model) for region in regions],
         "defects": [_describe_defect(defect, model) for defect in model.defects],
     }
     return with_stored_materials(_without_none(description))
@@ -75,6 +83,8 @@ def _describe_shape(region: Region, model: Model) -> Record:
         return _describe_shape(region.base, model) | {"windows": windows}
     if isinstance(region, OnSitesRegion):
         placement = {"tiling": region.shape.tiling, "sites": region.shape.sites}
+        if region.shape.depends_on_kind:
+            placement |= {key: getattr(region.shape, key) for key in KIND_KEYS}
         return _describe_shape(region.base, model) | placement
     if isinstance(region, MovingRegion):
         motion: object = region.shape.motion  # a matrix, or a Python function

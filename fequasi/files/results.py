@@ -18,6 +18,7 @@ from __future__ import annotations
 
 import io
 import json
+from dataclasses import asdict
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -27,9 +28,10 @@ from ..gaps.guarantee import Guarantee
 from ..spectrum.bands import BandDiagram
 from ..spectrum.densities.density import DensityOfStates
 from ..spectrum.modes import Modes
-from ..structure.crystal import Crystal
+from ..structure.crystal import Crystal, without_recognition
 from ..structure.sample import Sample
 from ..studies.convergence import Convergence
+from ..superspace.vertex_types import VertexType, VertexTypes
 from ..support import checks
 from ..support.errors import InputError
 from ..support.machine.limits import require_memory
@@ -63,7 +65,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _CrystalResult = Gaps | Guarantee | Modes | DensityOfStates | BandDiagram | Convergence
-Result = _CrystalResult | Sample | SampleResult | Layout
+Result = _CrystalResult | VertexTypes | Sample | SampleResult | Layout
 # Any change to the layout of a file needs a new version, with samples in tests/data.
 FORMAT_VERSION = 7
 # The first bytes of every HDF5 file, and so of every NetCDF-4 file.
@@ -90,6 +92,7 @@ _CLASSES: dict[str, type] = {
     "band_diagram": BandDiagram,
     "convergence": Convergence,
     "layout": Layout,
+    "vertex_types": VertexTypes,
     **SAMPLE_CLASSES,
 }
 # For a crystal's results but gaps: the fields that every file holds as variables, with their
@@ -170,6 +173,8 @@ def _dataset_of(result: Result, kind: str) -> Dataset:
     crystal: Crystal | None
     if isinstance(result, _CrystalResult):
         (variables, details), crystal = _contents(result, kind), result.crystal
+    elif isinstance(result, VertexTypes):
+        variables, details, crystal = {}, {"types": list(map(asdict, result))}, result.crystal
     elif isinstance(result, Layout):
         (variables, details), crystal = layout_contents(result), None
     else:
@@ -178,7 +183,7 @@ def _dataset_of(result: Result, kind: str) -> Dataset:
     attributes = {
         "structure": describe(crystal) if crystal else None,
         "sums": value_sums(crystal) if crystal else None,
-        "settings": {} if isinstance(result, Sample | Layout) else result.settings,
+        "settings": {} if isinstance(result, Sample | Layout | VertexTypes) else result.settings,
         "details": details,
     }
     dataset = xarray.Dataset(
@@ -318,6 +323,12 @@ def _loaded_result(dataset: Dataset, path: str, given_crystal: Crystal | None) -
             return loaded_sample_result(kind, arrays, settings, details, crystal)
         except InputError as error:  # these values were valid when they were saved
             raise ValueError(error) from None
+    if kind == "vertex_types":
+        types = (
+            VertexType(**row | {"neighbors": as_tuples(row["neighbors"])})
+            for row in details["types"]
+        )
+        return VertexTypes(tuple(types), crystal)  # type: ignore[arg-type]
     if kind == "gaps":
         return loaded_gaps(dataset, crystal, settings, details)
     if kind == "modes":
@@ -373,6 +384,8 @@ def _loaded_modes(
     # Modes that were loaded and saved again state the format in which they were first saved.
     version = int(details.get("vectors_format", dataset.attrs["format_version"]))
     releases = releases_behind(version) if version <= LAST_WITHOUT_FIELDS else [Present()]
+    if version <= LAST_WITHOUT_FIELDS and crystal:
+        crystal = without_recognition(crystal)  # as the releases meshed it
     old_mesh = {
         name: (" ".join(dimensions), arrays[name])
         for name, dimensions in DIMENSIONS.items()

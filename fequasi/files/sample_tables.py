@@ -17,6 +17,7 @@ from ..support import checks
 from ..support.types import FileName
 from .arguments import with_changes
 from .document import Table, read_document
+from .layouts.table import sample_from_layout
 from .materials.stored import check_named_materials, read_permittivity
 from .sources import build_source
 from .structure import COMMON_KEYS, SOLVE_KEYS, build_shape, build_unchanged, has_crystal
@@ -72,7 +73,11 @@ def build_sample(document: Table) -> Sample:
     """The sample that the top-level table of a structure file describes."""
     table = document.table("sample")
     if not has_crystal(document) and "sample" in document:
-        return with_changes(_with_shapes(_empty_sample(document), table, "dim" in table), document)
+        start = _empty_sample(document)
+        if "layout" in table:
+            start = sample_from_layout(table.table("layout"), start)
+        has_dim = "dim" in table or "layout" in table
+        return with_changes(_with_shapes(start, table, has_dim), document)
     whole = build_unchanged(document)
     if isinstance(whole, Sample):
         for key in table:
@@ -146,7 +151,7 @@ def _empty_sample(document: Table) -> Sample:
             raise table.error(
                 key, f"'{key}' cuts a crystal, but the file has no catalogue or lattice"
             )
-    table.check_keys(["shapes", "background", "dim"])
+    table.check_keys(["shapes", "background", "dim", "layout"])
     check_named_materials(document)
     background = read_permittivity(table, "background") if "background" in table else 1.0
     with document.locating_errors("unit"):

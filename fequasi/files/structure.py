@@ -18,9 +18,10 @@ from dataclasses import replace
 from itertools import chain, groupby
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..builders.stacks import defect_strip
-from ..structure.crystal import Crystal, model_of, require_fit, with_extras
+from ..structure.crystal import Crystal, bare_tiling, model_of, require_fit, with_extras
 from ..structure.defects import defect_on, point_defect, with_defects
 from ..structure.formulas import FORMULAS, Function
 from ..structure.functions import Background
@@ -35,7 +36,7 @@ from ..support.types import FileName
 from ..support.units import length_unit
 from .arguments import keys_of, read_arguments, with_changes
 from .catalogue import CATALOGUE
-from .description import SUPERSPACE_KEYS
+from .description import KIND_KEYS, SUPERSPACE_KEYS
 from .document import Table, read_document
 from .materials.stored import MATERIAL_TYPES, check_named_materials, read_permittivity
 from .msh import read_mesh
@@ -57,9 +58,10 @@ SOLVE_KEYS = (
     "order",
     "mesh_size",
     "k",
+    "path",
 )
 # The tables for a finite sample, its source and its jobs, which sample_tables.py reads.
-_SAMPLE_KEYS = ("sample", "source", "scatter", "transmission", "resonances", "purcell")
+_SAMPLE_KEYS = ("sample", "source", "scatter", "transmission", "resonances", "purcell", "layout")
 # Top-level keys that any file may have.
 COMMON_KEYS = ("unit", "solve", "materials", "changes", *_SAMPLE_KEYS)
 # The further top-level keys that go with each source. A file's source is the first of the three
@@ -218,7 +220,9 @@ def _from_catalogue(document: Table, unit: str | None, outer_unit: str | None) -
     parameters.check_keys([*allowed, "unit"], required)
     with parameters.locating_errors():
         takes_points = "points" in allowed
-        arguments = read_arguments(parameters, lists_materials=takes_points)
+        arguments = read_arguments(
+            parameters, lists_materials=takes_points, has_vertices="edge" in allowed
+        )
         arguments.pop("unit", None)
         # Points are converted from the unit in their heading, so they need the outer unit too.
         if "unit" in allowed and (unit or takes_points):
@@ -241,11 +245,15 @@ def _from_lattice(document: Table) -> Crystal:
         background = _formula(document.table("background"))
     elif "background" in document:
         background = read_permittivity(document, "background")
-    crystal = Crystal(document.get("lattice"), document.get("dim"), (), background)
+    lattice, dim = document.get("lattice"), document.get("dim")
+    if "tiling" in document:
+        crystal = replace(_on_tiling(lattice, dim, document.get("tiling")), background=background)  # type: ignore[arg-type]
+    else:
+        crystal = Crystal(lattice, dim, (), background)
     if "length_scale" in document:
         length_scale = checks.positive("length_scale", document.get("length_scale"))
         crystal = with_extras(crystal, length_scale=length_scale)
-    return _with_tiling(crystal, document.get("tiling")) if "tiling" in document else crystal
+    return crystal
 
 
 def _background_is_formula(document: Table) -> bool:
@@ -258,16 +266,15 @@ def _background_is_formula(document: Table) -> bool:
         return "type" in table and checks.choice("type", table.get("type"), types) in FORMULAS
 
 
-def _with_tiling(crystal: Crystal, tiling_name: str) -> Crystal:
-    """The crystal, marked as a decoration of a catalogue tiling, whose lattice it must have."""
+def _on_tiling(lattice: ArrayLike, dim: int, tiling_name: str) -> Crystal:
+    """A crystal that is to decorate a catalogue tiling, whose lattice it must have."""
     tiling = TILINGS[checks.choice("tiling", tiling_name, TILINGS)]
-    tiled = with_extras(crystal, tiling=tiling)
-    same_dimensions = (crystal.dim, crystal.ndim) == (tiling.dim, len(tiling.lattice))
-    if not same_dimensions or not np.allclose(
-        crystal.lattice / tiled.length_scale, tiling.lattice, rtol=0, atol=_LATTICE_TOLERANCE
-    ):
+    lattice = checks.array("lattice", lattice, None, None)
+    is_same = (checks.integer("dim", dim), lattice.shape) == (tiling.dim, tiling.lattice.shape)
+    edge = np.linalg.norm(lattice[:1, : tiling.dim])
+    if not is_same or np.abs(lattice - edge * tiling.lattice).max() > _LATTICE_TOLERANCE * edge:
         raise InputError(f"tiling '{tiling.name}' needs the lattice of that catalogue structure")
-    return tiled
+    return bare_tiling(tiling, lattice)
 
 
 def _from_mesh(document: Table) -> Crystal:
@@ -308,9 +315,10 @@ def _in_superspace(shape: Shape, table: Table) -> Shape:
     """A shape, extended into perpendicular space by whichever keys for that its table has."""
     if "motion" in table:
         shape = Moving(shape, table.get("motion"))
-    if "sites" in table or "tiling" in table:
+    kinds = {key: table.get(key) for key in KIND_KEYS if key in table}
+    if "sites" in table or "tiling" in table or kinds:
         table.require("sites", "tiling")
-        shape = OnSites(shape, table.get("tiling"), table.get("sites"))
+        shape = OnSites(shape, table.get("tiling"), table.get("sites"), **kinds)
     windows = [Window(table.get("window"))] if "window" in table else []
     for window_table in table.tables("windows"):
         window_table.check_keys(*keys_of(Window))

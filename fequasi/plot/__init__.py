@@ -14,6 +14,7 @@ from .samples import structure
 from .spectra import bands, bands_and_density, density
 from .structures import cell, diffraction, mesh, slice, tiling, window
 from .studies import convergence, gap_map
+from .vertices import vertex_types
 
 __all__ = [
     "bands",
@@ -41,5 +42,6 @@ __all__ = [
     "slice",
     "structure",
     "tiling",
+    "vertex_types",
     "window",
 ]

@@ -161,7 +161,8 @@ def _draw_environments(result: LocalPatterns, colors: Floats, ax: Axes) -> None:
         ax.plot(*sites.T, "o", color="0.1", ms=min(2.5, 12 / np.sqrt(len(sites))), mew=0)
         caption = f"{index}: {result.frequencies[index]:.2%}"
         ax.text(center[0], center[1] - 1.2, caption, ha="center", va="top", size=6)
-    title = f"{len(result):,} local environments of radius {result.radius:g}"
+    radius = f"{result.radius:g} {model.unit or ''}".rstrip()
+    title = f"{len(result):,} local environments of radius {radius}"
     if drawn_count < len(result):
         title = f"{drawn_count} of {title}"
     ax.set(aspect="equal", title=title)

@@ -71,7 +71,7 @@ def structure(
     numbers = materials.to_numbers(materials.true_values(frequency).real)
     background, *others = numbers[materials.ids_of(every)]
     of_shapes, of_pattern = np.split(np.array(others), [len(permittivities)])
-    label = structures.permittivity_label(materials, None)
+    label = structures.permittivity_label(materials)
     if frequency:
         label += f" at {SpectralAxis(unit_of(sample), None).text(frequency, digits=3)}"
 

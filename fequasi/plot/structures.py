@@ -25,6 +25,7 @@ from ..support.errors import InputError
 from ..support.types import Floats
 from .axes import LINE_COLOR, axes, label_plane
 from .frames import Frame, masked_on_grid, on_plane
+from .scales import SpectralAxis
 from .views import hidden_defects_title, view_of
 
 if TYPE_CHECKING:
@@ -54,8 +55,8 @@ _FRACTAL_PATCH_RADIUS = 60
 
 # `mesh` draws each edge of an element as this many straight segments, so that curved ones show.
 _EDGE_SEGMENTS = 5
-# One colour for each area of tile, from the smallest. No tiling of the catalogue has more.
-_TILE_COLORS = ("#9ecae1", "#fdd9a0", "#c7e9c0")
+# One colour for each area of tile, from the smallest. The 30-fold tiling has this many.
+_TILE_COLORS = ("#9ecae1", "#fdd9a0", "#c7e9c0", "#dadaeb", "#fcbba1", "#fff7bc", "#d9d9d9")
 _PERPENDICULAR_AXES = ("perpendicular y₁", "perpendicular y₂")
 
 
@@ -106,15 +107,18 @@ def _scalar_permittivity(crystal: Crystal, points: Floats) -> Floats:
 
 
 def _permittivity_label(crystal: Crystal) -> str:
-    return permittivity_label(model_of(crystal).materials, _shown_frequency(crystal))
+    label = permittivity_label(model_of(crystal).materials)
+    if frequency := _shown_frequency(crystal):
+        label += f" at {SpectralAxis.of(crystal, None).text(frequency, digits=3)}"
+    return label
 
 
-def permittivity_label(materials: Materials, frequency: float | None) -> str:
+def permittivity_label(materials: Materials) -> str:
     """The name of the number that stands for each material in a picture."""
     label = "mean principal permittivity" if materials.anisotropic else "permittivity"
     if any(material.is_lossy for material in materials):
         label = f"real part of the {label}"
-    return f"{label} at frequency {frequency:.3g}" if frequency else label
+    return label
 
 
 def _add_color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
@@ -201,6 +205,8 @@ def slice(
 
     model = model_of(crystal)
     default_side = _CRYSTAL_SIDE if model.ordinary else _QUASICRYSTAL_SIDE
+    if model.ordinary:  # a cell of many sites is shown whole
+        default_side = max(default_side, model.volume ** (1 / model.dim) / crystal.length_scale)
     view = view_of(model, default_side * crystal.length_scale, size)
     is_solid = crystal.dim == 3
     if z is None:  # in a solid, cut through the first defect
@@ -217,7 +223,7 @@ def slice(
         # A defect is also hidden if the plane passes above or below its shape.
         half_heights = [model.regions[defect.shape].bounds()[1][2] for defect in model.defects]
         is_hidden |= np.abs(view.defects[:, 2] - z) >= min(half_heights, default=0)
-        titles.append(f"z = {z:.3g}")
+        titles.append(f"z = {z:.3g} {crystal.unit or ''}".rstrip())
     titles.append(hidden_defects_title(int(is_hidden.sum())))
     ax.set_title("; ".join(filter(None, titles)), fontsize="medium")
     return label_plane(ax, crystal)
@@ -340,10 +346,10 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     """
     _require_plane(crystal)
     model = model_of(crystal)
-    if model.tiling and model.tiling.fractal:
+    if model.tiling and not (model.tiling.has_window and crystal.ndim <= 5):
         patch = tiling_patch(crystal, _FRACTAL_PATCH_RADIUS * crystal.length_scale)
         ax = axes(ax)
-        ax.plot(*patch.perpendicular.T, ".", ms=1, mew=0)
+        ax.plot(*patch.perpendicular.T[:2], ".", ms=1, mew=0)
         return label_plane(ax, crystal, _PERPENDICULAR_AXES)
 
     site_region = site_marker(model)  # the shape whose copies are the sites
@@ -354,7 +360,7 @@ def window(crystal: Crystal, ax: Axes | None = None) -> Axes:
     patch = tiling_patch(crystal, _WINDOW_PATCH_RADIUS * crystal.length_scale)
     sites = patch.perpendicular
     scale = model.scales[-1]
-    if model.tiling and crystal.ndim == 5:
+    if model.tiling and not model.tiling.typed and crystal.ndim == 5:
         # The Penrose window is a solid, but its sites fall only on four pentagons. These lie in
         # the planes of the third perpendicular coordinate that hold the solid's vertices.
         vertex_planes = (vertices[:, 2] / scale).round(9)

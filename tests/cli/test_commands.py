@@ -14,7 +14,7 @@ from fequasi.cli import main
 from fequasi.files.catalogue import CATALOGUE
 
 COMMANDS = ("gaps", "modes", "dos", "bands", "new", "preview", "mesh", "converge", "sweep")
-COMMANDS += ("scatter", "transmission", "resonances", "purcell")
+COMMANDS += ("scatter", "transmission", "resonances", "purcell", "layout", "vertices")
 STACK = """unit = "nm"
 catalogue = "fibonacci"
 [parameters]
