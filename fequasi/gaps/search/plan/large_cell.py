@@ -18,8 +18,9 @@ from ..counters import CellCounter
 from .base import MeshRecipe
 from .cell import CellPlan
 
-# In squares of the length scale. A smaller cell is quicker with a reduced model of all its bands.
-_LEAST_AREA = 15.5
+# In squares of the length scale. A smaller cell has a fine grid of k, on a reduced model of all its
+# bands. That model is quicker up to about 16, but an optimiser can miss a band's narrow peak.
+_LEAST_AREA = 4.5
 # The relative error of a frequency on the first lean elements, with a margin; `elements` in
 # validation/point_networks.py measures it.
 _LEAN_ERROR = 5e-4
