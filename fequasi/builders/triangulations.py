@@ -32,6 +32,7 @@ _SAME_SITE = 1e-9
 # The most cells of a periodic crystal that are triangulated on each side of the middle one. The
 # triangles of the middle cell reach no further.
 _CELLS_AROUND = 3
+_MIDDLE = 0.5 - OFF_FACES  # of the cell whose triangles are kept, in periods
 _FEW_SITES = 500  # in a cell; up to so many, all those cells take well under a second
 _FIRST_MARGIN = 8  # spacings of the sites; a margin that proves too narrow is doubled
 
@@ -102,10 +103,11 @@ def _margins(basis: Floats, site_count: int) -> list[Floats]:
 
 def _block_of_sites(fractions: Floats, margins: Floats, basis: Floats, scale: float) -> Floats:
     """The distinct sites in a cell and within some margins round it, shape (sites, 2)."""
-    reach = int(np.ceil(margins.max()))
+    reach = min(int(np.ceil(margins.max() + OFF_FACES)), _CELLS_AROUND)
     cells = np.array(list(product(range(-reach, reach + 1), repeat=2)))
     block = (fractions[:, None] + cells).reshape(-1, 2)
-    sites = block[(np.abs(block - 0.5) <= 0.5 + margins).all(axis=1)] @ basis
+    is_near = (np.abs(block - _MIDDLE) <= 0.5 + margins) | (margins >= _CELLS_AROUND)
+    sites = block[is_near.all(axis=1)] @ basis
     unique, _ = distinct(coincident(sites / scale, _SAME_SITE))
     return sites[np.sort(unique)]
 
@@ -121,7 +123,7 @@ def _circles_fit(corners: Floats, to_fractions: Floats, margins: Floats) -> bool
         to_center = first * second * (first - second).conj() / (2j * (first.conj() * second).imag)
         middles = to_real(origin + to_center) @ to_fractions
         reaches = np.abs(to_center)[:, None] * np.linalg.norm(to_fractions, axis=0)
-        return bool((np.abs(middles - 0.5) + reaches < 0.5 + margins).all())
+        return bool((np.abs(middles - _MIDDLE) + reaches < 0.5 + margins).all())
 
 
 def _angles(triangulation: Delaunay) -> Floats:
