@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 _MOST_ITERATIONS = 3000  # of the optimiser, by when the structure factor is below 1e-6
 
@@ -45,5 +46,6 @@ def stealthy(count: int, seed: int, chi: float = 0.49) -> np.ndarray:
 
     start = np.random.default_rng(seed).random(2 * count)
     options = {"maxiter": _MOST_ITERATIONS, "ftol": 0, "gtol": 1e-9}
-    fractions = minimize(energy, start, jac=True, method="L-BFGS-B", options=options).x
+    with threadpool_limits(1):  # threads change the rounding, and with it the pattern
+        fractions = minimize(energy, start, jac=True, method="L-BFGS-B", options=options).x
     return fractions.reshape(2, -1).T % 1 @ square(count)
