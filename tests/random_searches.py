@@ -99,7 +99,35 @@ def solid(seed, random):
     return Case("diamond spheres", spheres, (0.3, 0.5), {})
 
 
-KINDS = {kind.__name__: kind for kind in (tiling, stack, crystal, moire, interference, solid)}
+def by_kind(seed, random):
+    """A tiling whose rods or holes differ by kind of vertex. In some, one kind is left empty."""
+    builder, dense = TILINGS[seed % 4], random.uniform(7, 13)
+    offset = tuple(random.uniform(-0.3, 0.3, 2).tolist())
+    names = [kind.name for kind in fq.vertex_types(builder())]
+    has_holes = seed // 4 % 3 == 2
+    typical = random.uniform(0.3, 0.4) if has_holes else random.uniform(0.16, 0.24)
+    radii = {name: typical * random.uniform(0.85, 1.15) for name in names}
+    if seed // 4 % 3 == 1:
+        radii[names[-1]] = 0
+    if has_holes:
+        crystal, polarization = builder(radii, 1, dense, offset=offset), "TE"
+    else:
+        permittivities = {name: dense * random.choice([1, 0.85]) for name in names}
+        crystal, polarization = builder(radii, permittivities, offset=offset), "TM"
+    return Case(f"{builder.__name__} by kind", crystal, (0.1, 0.5), {"polarization": polarization})
+
+
+def multigrid(seed, random):
+    """Thin rods on a rhombus tiling of 12-fold, 14-fold or 18-fold symmetry."""
+    symmetry, offset = (12, 14, 18)[seed % 3], tuple(random.uniform(-0.3, 0.3, 2).tolist())
+    crystal = fq.multigrid(symmetry, random.uniform(0.12, 0.17), random.uniform(9, 13), offset=offset)
+    return Case(f"{symmetry}-fold rods", crystal, (0.35, 0.6), {"polarization": "TM"})
+
+
+KINDS = {
+    kind.__name__: kind
+    for kind in (tiling, stack, crystal, moire, interference, solid, by_kind, multigrid)
+}
 
 
 def random_case(kind, seed):

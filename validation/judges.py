@@ -194,7 +194,7 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     search's first. Each edge is tested on one that is far larger than the search's last. Most
     tilings are solved at a higher order than in the search.
     """
-    is_tiling = case.kind == "tiling"
+    is_tiling = case.kind in ("tiling", "by_kind", "multigrid")
     top = max([case.window[1], *(gap.upper + gap.error for gap in gaps)])
 
     def scan_of(resolution: float, screen: Scan | None = None, offset=OTHER_OFFSET) -> Scan:

@@ -28,6 +28,8 @@ KINDS = {
     "interference": (judges.by_counts, range(3, 6)),
     "solid": (judges.by_higher_order, range(3)),
     "tiling": (judges.by_counts, range(32)),
+    "by_kind": (judges.by_counts, range(24)),
+    "multigrid": (judges.by_counts, range(3)),
     "crystal": (judges.by_nelder_mead, range(66)),
     "stack": (judges.by_transfer_matrices, range(42, 84)),
 }

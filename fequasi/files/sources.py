@@ -10,7 +10,7 @@ from ..support import checks
 from ..support.plain import plain
 from ..support.types import Record
 from .document import Table
-from .structure import keys_of
+from .arguments import keys_of
 
 SOURCES: dict[str, type[Source]] = {"plane_wave": PlaneWave, "beam": Beam, "dipole": Dipole}
 

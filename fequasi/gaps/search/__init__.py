@@ -18,5 +18,6 @@ kinds.py           The choice between a stack and a cell in two or three dimensi
 guaranteed.py      The part of each gap that is guaranteed.
 report.py          From the state of a search to its outcome.
 defects.py         The states of point defects.
+defect_cells.py    The approximants on which those states are computed.
 loop.py            The loop that chooses each step.
 """
