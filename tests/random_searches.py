@@ -120,7 +120,9 @@ def by_kind(seed, random):
 def multigrid(seed, random):
     """Thin rods on a rhombus tiling of 12-fold, 14-fold or 18-fold symmetry."""
     symmetry, offset = (12, 14, 18)[seed % 3], tuple(random.uniform(-0.3, 0.3, 2).tolist())
-    crystal = fq.multigrid(symmetry, random.uniform(0.12, 0.17), random.uniform(9, 13), offset=offset)
+    crystal = fq.multigrid(
+        symmetry, random.uniform(0.12, 0.17), random.uniform(9, 13), offset=offset
+    )
     return Case(f"{symmetry}-fold rods", crystal, (0.35, 0.6), {"polarization": "TM"})
 
 

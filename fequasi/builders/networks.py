@@ -25,6 +25,7 @@ from ..structure.functions import Background
 from ..structure.length_units import with_unit
 from ..structure.model import Model
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
+from ..structure.plane_samples import perforated_slab
 from ..structure.sample import Sample, center_of, cutout_of
 from ..structure.shapes import Ball, Shape
 from ..structure.shapes.rectangles import rectangles_along
@@ -43,11 +44,8 @@ from .triangulations import (
     squeeze,
 )
 
-# The default sizes, in the length unit. They suit sites that are one unit apart.
+# The default sizes: in units of the spacing for a pattern of points, and else in the length unit.
 _DEFAULT_SIZES = {"radius": 0.157, "wall": 0.042}
-_DOUBTFUL_SPACING = 2  # a default is warned of if a pattern's spacing is this factor from 1
-_ABSURD_SPACING = 10  # and refused at this factor, as for points in nanometres
-
 _PLANE_TILINGS = [name for name, tiling in TILINGS.items() if tiling.dim == 2]
 
 
@@ -107,8 +105,9 @@ def network(
             are kept, and its shapes and point defects are not. A periodic 2-D crystal or a plane
             `Sample` serves too, as from `from_points`, with its shapes' centres as sites.
         radius: the radius of the rods, in the tiling's length unit; 0 for no rods. The default is
-            0.157 in that unit, which suits sites that are about one unit apart.
-        wall: the thickness of the walls, in the same unit; 0 for no walls. The default is 0.042.
+            0.157 in that unit; for a sample or a cell of points, it is 0.157 of their spacing.
+        wall: the thickness of the walls, in the same unit; 0 for no walls. The default is 0.042,
+            of that unit or that spacing.
         epsilon: the permittivity of rods and walls: a real or complex number, a `Material`, or a
             real symmetric 3 x 3 tensor or its diagonal.
         background: the permittivity elsewhere: a number, a `Material`, a 3 x 3 tensor, or a
@@ -170,7 +169,8 @@ def _finite_network(
             f"unit is '{unit}', but tiling has its lengths in {sites.unit}. A unit converts no "
             f"length, so leave unit out, or build tiling with its lengths in {unit}"
         )
-    skeleton, spacing = finite_skeleton(np.array([center_of(shape) for shape in sites.shapes]))
+    shapes = list(sites.shapes[1:] if perforated_slab(sites) else sites.shapes)  # a slab is no site
+    skeleton, spacing = finite_skeleton(np.array([center_of(shape) for shape in shapes]))
     radius, wall = _sizes(radius, wall, spacing, is_pattern=True)
     shapes = _shapes_on_skeleton(skeleton, radius, wall, epsilon)
     return Sample(shapes, background, unit=unit or sites.unit)  # type: ignore[arg-type]
@@ -189,21 +189,13 @@ def _sizes(
 ) -> tuple[float, float]:
     """The checked radius and thickness, with the defaults for any that are None.
 
-    The defaults are plain lengths, so they are questioned for a pattern of points in another unit.
+    is_pattern: whether the sites are a list of points, whose spacing scales the defaults.
     """
-    given = {"radius": radius, "wall": wall}
-    missing = [name for name, size in given.items() if size is None]
-    factor = max(spacing, 1 / spacing)
-    if is_pattern and missing and factor > _DOUBTFUL_SPACING:
-        advice = ", ".join(f"{name}={_DEFAULT_SIZES[name] * spacing:.3g}" for name in missing)
-        message = (
-            f"The default sizes of a network suit points that are 1 apart, but these are "
-            f"{spacing:.3g} apart; give sizes in their unit, such as {advice}."
-        )
-        if factor > _ABSURD_SPACING:
-            raise InputError(message)
-        warn_of_structure(message, stacklevel=3)
-    sizes = {name: _DEFAULT_SIZES[name] if size is None else size for name, size in given.items()}
+    given, factor = {"radius": radius, "wall": wall}, spacing if is_pattern else 1.0
+    sizes = {
+        name: factor * _DEFAULT_SIZES[name] if size is None else size
+        for name, size in given.items()
+    }
     require_sizes(spacing, **sizes)
     return float(sizes["radius"]), float(sizes["wall"])
 

@@ -67,7 +67,8 @@ def change_sites(
         structure: a `Sample`, or a 2-D or 3-D `Crystal`.
         near: one physical point, shape (d,), or many, shape (points, d), in the length unit. Each
             must pick another site.
-        radius: the new radius in the length unit, as one number or one for each point.
+        radius: the new radius in the length unit, as one number or one for each point. A radius of
+            0 removes the site.
         epsilon: the new permittivity, as one number, tensor or `Material`, or one for each point.
         shift: the vector by which a site moves, in the length unit; shape (d,) or (points, d).
         remove: whether the sites are removed, as one value or one for each point.
@@ -81,7 +82,8 @@ def change_sites(
         A new `Sample` or `Crystal`, with the same length scale and the shapes in the same order.
 
     Warns:
-        UserWarning: if a point is equally near to two sites, or is at a site that was removed.
+        UserWarning: if a point is equally near to two sites, or is at a site that was removed from
+            a quasicrystal. At any other empty place, the nearest site is changed with no warning.
 
     Example:
         >>> import fequasi as fq

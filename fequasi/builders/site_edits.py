@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TypeVar
 
 import numpy as np
@@ -97,6 +98,12 @@ def edits_of(
             f"shift has {len(shifts)} vectors for {counted(count, 'point')}; give one vector, or "
             "one for each point"
         )
+    # A radius of zero leaves a site empty, as it does in a tiling.
+    sizes = one_each("radius", radius, count)
+    is_empty = [isinstance(size, Real) and size == 0 for size in sizes]
+    if any(is_empty):
+        radius = [None if empty else size for size, empty in zip(sizes, is_empty, strict=True)]
+        flags = [flag or empty for flag, empty in zip(flags, is_empty, strict=True)]
     radii, permittivities = radii_of(radius, count), permittivities_of(epsilon, count)
     shifts = np.broadcast_to(shifts, points.shape)
     return list(map(Edit, radii, permittivities, shifts, map(bool, flags)))

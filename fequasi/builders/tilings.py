@@ -49,7 +49,8 @@ def ammann_beenker(
             `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+            background. A mapping gives each kind of vertex a permittivity, with the same keys as a
+            mapping of radii, and the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
@@ -93,7 +94,8 @@ def penrose(
             `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+            background. A mapping gives each kind of vertex a permittivity, with the same keys as a
+            mapping of radii, and the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
@@ -138,7 +140,8 @@ def dodecagonal(
             `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+            background. A mapping gives each kind of vertex a permittivity, with the same keys as a
+            mapping of radii, and the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
@@ -182,7 +185,8 @@ def stampfli(
             `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+            background. A mapping gives each kind of vertex a permittivity, with the same keys as a
+            mapping of radii, and the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material`, a 3 x 3 tensor, or a
             periodic function that takes superspace points, shape (m, n), to m positive numbers.
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
@@ -231,7 +235,8 @@ def multigrid(
             `vertex_types`, numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the rods and walls: a real or complex number, a `Material`, or
             a real symmetric 3 x 3 tensor or its diagonal. For holes, give epsilon=1 and a higher
-            background. A mapping is read as for `radius`, and has the key "wall" for the walls.
+            background. A mapping gives each kind of vertex a permittivity, with the same keys as a
+            mapping of radii, and the key "wall" for the walls.
         background: the permittivity between the rods: a number, a `Material` or a 3 x 3 tensor. Up
             to 12-fold it may be a periodic function of superspace points, shape (m, n).
         wall: the thickness of walls along the tiles' edges, in the length unit; 0 for no walls.
@@ -290,8 +295,8 @@ def icosahedral(
             A mapping gives each kind of vertex a radius. Its keys are names from `vertex_types`,
             numbers of edges, or "default", and the most specific key wins.
         epsilon: the permittivity of the spheres and rods: a real or complex number, a `Material`,
-            or a real symmetric 3 x 3 tensor or its diagonal. A mapping is read as for `radius`, and
-            has the key "wall" for the rods.
+            or a real symmetric 3 x 3 tensor or its diagonal. A mapping gives each kind of vertex a
+            permittivity, with the same keys as a mapping of radii, and the key "wall" for the rods.
         background: the permittivity between the spheres: a number, a `Material`, a 3 x 3 tensor, or
             a periodic function that takes superspace points, shape (m, n), to m positive numbers.
         rod_radius: the radius of rods along the tiles' edges, in the length unit; 0 for no rods.

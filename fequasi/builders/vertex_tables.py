@@ -15,7 +15,7 @@ from ..structure.crystal import Crystal, model_of
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.tilings.catalogue import Tiling
 from ..structure.tilings.stars import DEFAULT_LABEL, is_name_by_angles
-from ..superspace.vertex_types import can_list_kinds, vertex_types
+from ..superspace.vertex_types import VertexType, can_list_kinds, vertex_types
 from ..support import checks
 from ..support.errors import InputError
 
@@ -69,7 +69,7 @@ def labels_by_rod(
     edges_of = {kind.name: str(kind.edges) for kind in kinds}
 
     radii = {
-        label: checks.number(name, value)
+        label: 0.0 if value is None and name != "radius" else checks.number(name, value)
         for label, (name, value) in _table("radius", radius, model.tiling, edges_of).items()
     }
     permittivities = {
@@ -111,6 +111,7 @@ def _table(
     for key, value in given.items():
         if name == "epsilon" and key == WALL_LABEL:
             continue
+        key = key.name if isinstance(key, VertexType) else key
         label = str(key).lower() if isinstance(key, str | Integral) else ""
         label = names.get(label, label)
         if label != DEFAULT_LABEL and not _is_known(label, tiling, edges_of):

@@ -44,6 +44,8 @@ _DISPLACED_SETTINGS = {
 _COMMANDS_WITHOUT_SOLVING = ("preview", "mesh", "patterns")
 _RESULT_SUFFIXES = (".nc", ".h5", ".hdf5")
 
+_BY_VERTEX = "radius", "epsilon", "index"  # the parameters that may go by kind of vertex
+
 
 class BaseJob:
     """What every command that takes a structure has: its file, and the means to report on it.
@@ -91,11 +93,13 @@ class BaseJob:
         """A copy of the document with some values set, each named by a path like shapes.0.radius.
 
         For a catalogue structure, "parameters." may be left out of the path. Any name without a dot
-        is then a parameter, except for "unit"; so is a path that starts with a listed parameter.
+        is then a parameter, except for "unit"; so is a path that starts with a listed parameter,
+        or with one that may be a table by kind of vertex.
         """
         document = self.document
         for path, value in values.items():
-            starts_with_parameter = path.partition(".")[0] in document.table("parameters")
+            first_step = path.partition(".")[0]
+            starts_with_parameter = first_step in (*document.table("parameters"), *_BY_VERTEX)
             is_bare_name = "." not in path and path != "unit"
             if "catalogue" in document and (starts_with_parameter or is_bare_name):
                 path = f"parameters.{path}"

@@ -9,8 +9,8 @@ from ..finite.sources import Beam, Dipole, PlaneWave, Source
 from ..support import checks
 from ..support.plain import plain
 from ..support.types import Record
-from .document import Table
 from .arguments import keys_of
+from .document import Table
 
 SOURCES: dict[str, type[Source]] = {"plane_wave": PlaneWave, "beam": Beam, "dipole": Dipole}
 

@@ -14,8 +14,9 @@ from ..geometry.brillouin_zone import Zone, brillouin_zone
 from ..geometry.lattice import vectors_along
 from ..mesh.base import Mesh
 from ..structure.model import as_rows
+from ..superspace.approximant import Approximant
 from ..support import checks
-from ..support.errors import InputError
+from ..support.errors import InputError, warn_of_structure
 from ..support.types import Floats
 
 BandPath = str | ArrayLike | Sequence[str | ArrayLike]
@@ -90,11 +91,32 @@ def _names_in(text: str) -> list[str]:
 def _zone_of(mesh: Mesh) -> Zone | None:
     """The Brillouin zone of the cell that a mesh covers; None if the slice has no period."""
     if mesh.period:
-        return brillouin_zone(mesh.period.periods)
+        return brillouin_zone(_primitive_periods(mesh.period))
     # The mesh covers the superspace cell, whose slices are periodic if their slope is rational.
     model = mesh.model
     periods = vectors_along(model.lattice, np.eye(model.dim, model.ndim), model.scales)
     return None if periods is None else brillouin_zone(periods[:, : model.dim])
+
+
+def _primitive_periods(cell: Approximant) -> Floats:
+    """The periods of a cell; or, if the cell only repeats a smaller approximant, those of that one.
+
+    Layers at a commensurate angle that was rounded are solved on several of their moire cells.
+    """
+    model = cell.model
+    if not cell.strain_norm or model.tiling:
+        return cell.periods
+    primitive = vectors_along(model.lattice, np.eye(model.dim, model.ndim), model.scales)
+    if primitive is None:
+        return cell.periods
+    periods = primitive[:, : model.dim]
+    if (copies := round(cell.volume / abs(np.linalg.det(periods)))) > 1:
+        warn_of_structure(
+            f"The approximant holds {copies} copies of its own cell. The path has that one cell's "
+            f"points, but its bands are folded {copies} times. For twisted layers, give the exact "
+            "angle from commensurate_angles."
+        )
+    return periods
 
 
 def _known_names(zone: Zone | None, mesh: Mesh) -> str:

@@ -288,15 +288,16 @@ def _new_model(crystal: Crystal, profile: Profile | None) -> Model:
     """
     lattice, dim, extras = crystal.lattice, crystal.dim, crystal._extras
     tiling, shapes = extras.get("tiling"), crystal.shapes
+    defects = tuple(_in_unit(defect, crystal.unit) for defect in extras.get("defects", ()))
     if "tiling" not in extras and (typed := recognised(lattice, dim, shapes, crystal.offset)):
-        tiling, lattice, shapes = typed
+        tiling, lattice, shapes, owners = typed
+        defects = tuple(replace(defect, shape=owners[defect.shape]) for defect in defects)
     scales = _scales(lattice, dim, tiling, extras.get("length_scale"))
     if profile:
         background = Substance.varying(*profile.range)
     else:
         assert not callable(crystal.background)
         background = Substance.uniform(crystal.background)
-    defects = tuple(_in_unit(defect, crystal.unit) for defect in extras.get("defects", ()))
     materials = Materials.of([*_foreground_materials(crystal, defects), background])
     regions = tuple(region_of(shape).on_lattice(lattice, dim) for shape in shapes)
     check_sizes(regions, lattice, dim, float(scales[0]))

@@ -76,7 +76,9 @@ def _beats(model: Model) -> Floats:
     perpendicular_axes = np.eye(model.ndim)[model.dim :]
     has_layers = vectors_along(model.lattice, perpendicular_axes, model.scales) is not None
     is_first_order = np.abs(orders).max(axis=1) == 1
-    is_basic_beat = is_first_order & (has_layers | (physical_length < _LONG_BEAT))
+    # With more perpendicular axes than physical ones, long waves are common and mean no twist.
+    is_long = (physical_length < _LONG_BEAT) & (model.ndim <= 2 * model.dim)
+    is_basic_beat = is_first_order & (has_layers | is_long)
 
     # The offset of a sliding layer is a physical distance, so G_y is measured in 1/a too.
     is_like_basic_wave = perpendicular_length * model.length_scale / model.scales[-1] < _BASIC_WAVE

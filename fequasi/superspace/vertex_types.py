@@ -145,7 +145,8 @@ def vertex_types(crystal: Crystal) -> VertexTypes:
 
     Example:
         >>> import fequasi as fq
-        >>> fq.vertex_types(fq.ammann_beenker())
+        >>> {kind.edges: round(kind.share, 3) for kind in fq.vertex_types(fq.ammann_beenker())}
+        {3: 0.414, 4: 0.343, 5: 0.142, 6: 0.059, 7: 0.012, 8: 0.029}
     """
     model = model_of(crystal)
     if not model.tiling:

@@ -41,14 +41,14 @@ def checked_grid(parameters: object) -> tuple[dict[str, list[object]], Grid]:
 
 def _labels(name: str, values: list) -> list:
     """The labels of one parameter's values, which are checked here."""
-    if not any(isinstance(value, complex | Material | Source) for value in values):
+    if not any(isinstance(value, complex | Material | Source | Mapping) for value in values):
         are_names = all(isinstance(value, str) for value in values)
         if not are_names and checks.array(f"parameters[{name!r}]", values).ndim > 2:
             raise InputError(f"parameters[{name!r}] must list numbers, vectors or names")
         return values
     labels, counts = [], Counter[str]()
     for value in values:
-        if isinstance(value, Material | Source):
+        if isinstance(value, Material | Source | Mapping):
             text = repr(value)
         elif isinstance(value, complex) and value.imag:
             text = f"{value.real:.12g}{value.imag:+.12g}j"

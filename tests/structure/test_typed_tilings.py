@@ -87,3 +87,46 @@ def test_a_difference_that_is_meant_is_kept():
     assert tiling_name(replace(crystal(lattice, corners), shapes=[])) is None
     # The window of the inflated tiling is smaller by the silver ratio, and its edge is longer.
     assert crystal(lattice, corners / (1 + 2**0.5)).length_scale == pytest.approx(1 + 2**0.5)
+
+
+def split_by_edges(builder, radii, **options):
+    """The tiling as a bare `Crystal`, with one convex part of its window for each orientation."""
+    whole = builder(**options)
+    patterns = fq.local_patterns(whole, 1.001)
+    rods = []
+    for index, pieces in enumerate(patterns.domains):
+        edges = int(np.isclose(np.linalg.norm(patterns.sites(index), axis=1), 1).sum())
+        for piece in pieces:
+            if whole.ndim == 5:  # a slab about the plane of the piece
+                piece = np.vstack([np.add(piece, [0, 0, height]) for height in (-0.1, 0.1)])
+            rods.append(fq.Extrusion(fq.Ball((0, 0), radii[edges], 9), fq.Window(piece)))
+    return fq.Crystal(whole.lattice, 2, rods, offset=whole.offset)
+
+
+@pytest.mark.parametrize("builder", [fq.ammann_beenker, fq.penrose])
+def test_parts_that_select_kinds_of_vertex_are_solved_as_those_kinds(builder):
+    radii = {edges: 0.15 + 0.01 * edges for edges in {k.edges for k in fq.vertex_types(builder())}}
+    typed = split_by_edges(builder, radii, offset=(0.013, 0.027))
+    by_kind = builder(radii, 9, offset=(0.013, 0.027))
+    assert sum(bool(region.shape.kinds) for region in model_of(typed).regions) == len(radii)
+
+    def rods(structure):
+        return sorted((*np.round(rod.center, 6) + 0, rod.radius) for rod in structure.shapes)
+
+    assert rods(fq.sample(typed, 9)) == rods(fq.sample(with_extras(typed, tiling=None), 9))
+    assert rods(fq.sample(typed, 9)) == rods(fq.sample(by_kind, 9))
+    # A stored defect may name any part, whose copies the first part of its group has taken over.
+    cavity = fq.point_defect(with_extras(typed, tiling=None), near=(2, 1))
+    recognised = with_extras(typed, defects=model_of(cavity).defects)
+    assert rods(fq.sample(recognised, 4)) == rods(fq.sample(cavity, 4))
+
+
+def test_a_part_that_is_slightly_more_than_a_kind_is_kept_as_typed():
+    lattice, corners, _, _ = textbook("ammann_beenker")
+    for factor, is_kind in ((1, True), (1.001, False)):
+        windows = fq.Window(corners), fq.Window(corners * factor / (1 + 2**0.5) ** 2)
+        rods = [
+            fq.Extrusion(fq.Ball((0, 0), r, 9), w) for r, w in zip((0.2, 0.3), windows, strict=True)
+        ]
+        shape = model_of(fq.Crystal(lattice, 2, rods)).regions[1].shape
+        assert getattr(shape, "kinds", None) == (("F",) if is_kind else None)

@@ -93,12 +93,8 @@ def test_a_part_keeps_its_own_rod_on_about_its_share_of_the_sites():
 
 
 def test_the_lower_gap_edge_is_that_of_the_whole_tiling():
-    """The octagonal tiling's square approximants have 7, 41, 239, ... sites.
-
-    The split crystal is not one of the catalogue's, so its resolution counts area and not sites.
-    """
     whole = fq.ammann_beenker(RADIUS, EPSILON)
     split = replace(with_rods_on(whole, environment_domains(whole)), offset=None)
-    assert len(fq.supercell(split, 41).shapes) == 239
-    lower, _ = fq.discretize(split, 41, 0.5, polarization="TM").gap_edges(0.38, tol=1e-4)
+    assert len(fq.supercell(split, 200).shapes) == 239
+    lower, _ = fq.discretize(split, 200, 0.5, polarization="TM").gap_edges(0.38, tol=1e-4)
     assert lower == pytest.approx(reference("octagonal")["239"][0], abs=1e-4)

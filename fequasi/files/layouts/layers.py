@@ -1,5 +1,6 @@
 """Check the user's layer numbers, and say which material goes on which layer."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ...structure.dispersion import in_unit
@@ -41,7 +42,9 @@ def assign_layers(
                 f"the sample has {len(drawn):,} materials, too many for a layer each; pass "
                 "layers=1 to draw them all on one"
             )
-        return {epsilon: (number, 0) for number, epsilon in enumerate(drawn, start=1)}
+        # By value, so that a material keeps its layer when the shapes change.
+        rising = sorted(drawn, key=lambda each: each if isinstance(each, float) else math.inf)
+        return {epsilon: (number, 0) for number, epsilon in enumerate(rising, start=1)}
     if not isinstance(layers, Mapping):
         return dict.fromkeys(drawn, layer_key("layers", layers))
     given = {

@@ -20,7 +20,7 @@ from . import forecast
 from .drawing import Contents, Drawing, Outlines, clipped, joined
 from .formats.mask import Mask
 from .layers import assign_layers
-from .measures import length_of, narrowest, shortest
+from .measures import closed_gap, length_of, narrowest, shortest
 from .merging import Pattern, neighbours, painted
 from .request import Request
 from .resolution import Resolution, choose_resolution
@@ -83,6 +83,20 @@ def make_layout(sample: Sample, request: Request) -> Layout:
     with forecast.doing("measuring"):
         chords = [narrowest(pattern) for pattern in layers.values()]
         between_layers = [narrowest(together)[1]] if together else []
+        if np.isfinite(width := length_of(closed := closed_gap(drawing, layer_index >= 0))):
+            notes.append(
+                f"Some circles are only {width * grid:.3g} {request.unit} apart, which is within "
+                f"the "
+                "tolerance, and may be joined in the file."
+            )
+            # What lies between the circles is drawn in an inverted layout, and is then a feature.
+            feature, spacing = chords[0]
+            if frame:
+                chords[0] = shortest([feature, closed]), spacing
+            elif len(chords) == 1:
+                chords[0] = feature, shortest([spacing, closed])
+            else:
+                between_layers.append(closed)
 
     height = request.height or 2 * float(np.median(contents.radii)) * request.scale
     if is_solid:

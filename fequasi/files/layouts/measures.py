@@ -16,11 +16,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ...support.types import Complexes, Floats
+from ...support.types import Bools, Complexes, Floats
 from .chords import NOISE_STEPS, shortest_normal_chord
-from .merging import Pattern
+from .drawing import Drawing
+from .merging import Pattern, neighbours
 from .rings import Rings, near_discs, rings_of
 
+_TOUCHING = 1e-6  # in steps of the grid; circles that overlap by less only touch
 NO_CHORD = np.full(2, complex(np.nan, np.nan))
 # A side is the blunt end of a line if the outline turns by this much at its two ends together, so
 # that the line's flanks are within 30 degrees of parallel. No regular polygon but a square and a
@@ -52,6 +54,30 @@ def narrowest(pattern: Pattern) -> tuple[Complexes, Complexes]:
     inside, outside = shortest_normal_chord(rings, length_of(feature), length_of(spacing))
     blunt_inside, blunt_outside = _blunt_ends(rings)
     return shortest([feature, inside, blunt_inside]), shortest([spacing, outside, blunt_outside])
+
+
+def closed_gap(drawing: Drawing, is_drawn: Bools) -> Complexes:
+    """The narrowest gap between two drawn circles that do not overlap, though their polygons meet.
+
+    Such circles are merged in the file, so that no chord of the pieces shows their gap. A gap that
+    a third shape fills does not count.
+    """
+    first, second = neighbours(drawing)
+    x, y, radii = drawing.circles.T
+    centers = x + 1j * y
+    apart = centers[second] - centers[first]
+    gaps = np.abs(apart) - radii[first] - radii[second]  # NaN unless both are circles
+    (pairs,) = np.nonzero(is_drawn[first] & is_drawn[second] & (gaps > -_TOUCHING))
+    if not len(pairs):
+        return NO_CHORD
+    along = apart[pairs] / np.abs(apart[pairs])
+    starts = centers[first[pairs]] + along * radii[first[pairs]]
+    ends = starts + along * gaps[pairs].clip(0)
+    points = shapely.points(starts.real, starts.imag)
+    pair, shape = shapely.STRtree(drawing.polygons).query(points, "intersects")
+    is_third = is_drawn[shape] & (shape != first[pairs][pair]) & (shape != second[pairs][pair])
+    is_open = ~np.isin(np.arange(len(pairs)), pair[is_third])
+    return shortest(np.column_stack([starts, ends])[is_open])
 
 
 def pinch_points(rings: Rings) -> Complexes:

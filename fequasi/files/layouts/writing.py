@@ -60,8 +60,8 @@ def write_layout(
         grid: the spacing of the grid on which vertices lie, at most half the tolerance. By default
             a power of ten that suits the tolerance.
         layers: a mapping from each permittivity to its layer, or one layer for all. A layer is a
-            number, or a pair (layer, datatype). By default they are 1, 2, ... in order of first
-            use. STL has no layers, and joins all materials.
+            number, or a pair (layer, datatype). By default they are 1, 2, ... by rising
+            permittivity, with any that is no real number last. STL joins all materials.
         host: the permittivity that is not drawn. By default the background's; but if the first
             shape is a slab with holes of the background's permittivity, as `sample` makes with
             `outside`, then the slab's.

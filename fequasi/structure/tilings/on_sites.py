@@ -23,12 +23,12 @@ from scipy.spatial import KDTree
 
 from ...support import checks
 from ...support.errors import InputError
-from ...support.numerics.arrays import distinct, ragged
+from ...support.numerics.arrays import hashed, ragged
 from ...support.types import Bools, Floats, Ints
 from ..permittivity import Permittivity
 from ..shapes import Acceptance, Region, Shape, region_of
 from ..shapes.base import Vector, require_physical, store
-from .catalogue import TILINGS, shared_acceptance
+from .catalogue import TILINGS, Tiling, shared_acceptance
 from .grids import GridWindow
 from .stars import DEFAULT_LABEL, directions, labels_of, stars_at
 from .wheels import WheelWindow
@@ -49,7 +49,7 @@ _ALL_KINDS = (DEFAULT_LABEL,)
 class OnSites(Shape):
     """A physical shape, on each lattice point R for which R + s is a site for every s in `sites`.
 
-    tiling: the name of a tiling in the catalogue.
+    tiling: the name of a tiling in the catalogue; or, in a model, a tiling that the user typed.
     sites: rows of n whole lattice coordinates.
     kinds, other_kinds: labels for kinds of vertex, as stars.py defines them. Of the labels of the
         site at R, the most specific one that either lists decides. The shape is present if that
@@ -57,15 +57,16 @@ class OnSites(Shape):
     """
 
     shape: Shape
-    tiling: str
+    tiling: str | Tiling
     sites: tuple[Vector, ...]
     kinds: tuple[str, ...] = _ALL_KINDS
     other_kinds: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_physical("OnSites", self.shape)
-        tiling = TILINGS[checks.choice("tiling", self.tiling, TILINGS)]
-        sites = checks.array("sites", self.sites, None, len(tiling.lattice))
+        if not isinstance(self.tiling, Tiling):
+            store(self, tiling=checks.choice("tiling", self.tiling, TILINGS))
+        sites = checks.array("sites", self.sites, None, len(self.host.lattice))
         if not len(sites) or (sites != sites.round()).any():
             raise InputError("sites must be one or more rows of whole numbers")
         for name in ("kinds", "other_kinds"):
@@ -73,7 +74,12 @@ class OnSites(Shape):
             if not isinstance(labels, list | tuple) or {type(label) for label in labels} - {str}:
                 raise InputError(f"{name} must be a list of names, not {checks.brief(labels)}")
             store(self, **{name: tuple(labels)})
-        store(self, tiling=tiling.name, sites=sites.astype(int))
+        store(self, sites=sites.astype(int))
+
+    @property
+    def host(self) -> Tiling:
+        """The tiling on whose sites the shape stands."""
+        return self.tiling if isinstance(self.tiling, Tiling) else TILINGS[self.tiling]
 
     @property
     def depends_on_kind(self) -> bool:
@@ -110,8 +116,8 @@ class OnSitesRegion(Region):
         return len(self.shape.sites[0])
 
     def on_lattice(self, lattice: Floats, dim: int) -> Region:
-        tiling = TILINGS[self.shape.tiling]
-        edge = np.linalg.norm(lattice[0, :dim])
+        tiling = self.shape.host
+        edge = tiling.typed.edge if tiling.typed else np.linalg.norm(lattice[0, :dim])
         directions = lattice[:, : tiling.dim] / edge
         fits = np.allclose(directions, tiling.lattice[:, : tiling.dim], rtol=0, atol=_SAME_LATTICE)
         if not fits or not dim == tiling.dim == self.base.ndim:
@@ -123,14 +129,14 @@ class OnSitesRegion(Region):
     @cached_property
     def window(self) -> Acceptance | WheelWindow | GridWindow:
         """The tiling's acceptance window on this lattice, which all its shapes can share."""
-        return shared_acceptance(TILINGS[self.shape.tiling], self.lattice)
+        return shared_acceptance(self.shape.host, self.lattice)
 
     @cached_property
     def steps(self) -> Floats:
         """The vectors from a copy's lattice point to all that decide on it, shape (points, n)."""
         cells = np.array(self.shape.sites)
         if self.shape.depends_on_kind:
-            cells = np.vstack([cells, directions(TILINGS[self.shape.tiling])])
+            cells = np.vstack([cells, directions(self.shape.host)])
         return cells @ self.lattice
 
     @cached_property
@@ -140,7 +146,7 @@ class OnSitesRegion(Region):
 
     def _accepts(self, y: Floats) -> Bools:
         """Whether the copy at each perpendicular coordinate has all the sites that it needs."""
-        is_accepted = np.ones(len(y), bool)
+        is_accepted = np.full(len(y), bool(self.shape.kinds))
         for shift in self._shifts:
             # Only the copies that have passed so far are tested again.
             is_accepted[is_accepted] = self.window.contains(y[is_accepted] - shift)
@@ -150,7 +156,7 @@ class OnSitesRegion(Region):
 
     def _has_right_kind(self, y: Floats) -> Bools:
         """Whether the site at each perpendicular coordinate is of a kind that has the shape."""
-        tiling = TILINGS[self.shape.tiling]
+        tiling = self.shape.host
         has_shape = dict.fromkeys(self.shape.other_kinds, False)
         has_shape |= dict.fromkeys(self.shape.kinds, True)
         stars, star_of_site = np.unique(stars_at(tiling, self.lattice, y), return_inverse=True)
@@ -212,8 +218,10 @@ class OnSitesRegion(Region):
         dim = self.base.ndim
         is_inside = self.base.contains(points[:, :dim])
         # The pixels of a picture may be thousands to a copy, so each copy is judged only once.
-        y = np.ascontiguousarray(points[is_inside, dim:])
-        first_points, copy = distinct(*y.view(np.int64).T)
+        y = points[is_inside, dim:]
+        _, first_points, copy = np.unique(
+            hashed(np.ascontiguousarray(y).view(np.int64)), return_index=True, return_inverse=True
+        )
         is_inside[is_inside] = self._accepts(y[first_points])[copy]
         return is_inside
 

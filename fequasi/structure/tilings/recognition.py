@@ -21,7 +21,8 @@ For each tiling of the catalogue that has the right dimensions:
 3. Carry the tiling's window over by that map, and compare it with the user's.
 
 The result is the catalogue's `Tiling`, rewritten in the user's own basis and axes. So phason
-offsets, superspace points and wavevectors keep their meaning.
+offsets, superspace points and wavevectors keep their meaning. typed_kinds.py then looks at any
+parts of the window.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -34,15 +35,17 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...geometry.lattice import points_near
+from ...geometry.polytopes import Polytopes, cubes
 from ...support.numerics.arrays import cluster_labels, coincident, distinct, quasirandom_points
 from ...support.types import Floats, Ints
 from ..shapes import Acceptance, Extrusion, Shape, Window
 from ..shapes.window import TIE_BREAK
 from .catalogue import TILINGS, Tiling, Typed
+from .typed_kinds import by_kinds
 
-# Numbers may differ from the exact ones by this share of an edge, as they do if typed to four
+# Numbers may differ from the exact ones by this share of an edge, as they do if typed to three
 # decimals. A larger difference is taken to be meant.
-_TYPING_ERROR = 3e-4
+_TYPING_ERROR = 8e-4
 _TIE_SHIFT = 5e-9  # in edges; well above the distance at which a point is on the face of a window
 _ROUNDING = 1e-10  # a smaller difference is that of floating point, and needs no correction
 # Edges are sought within this factor of the length that the density of the sites suggests.
@@ -57,11 +60,15 @@ _Lattice = tuple[tuple[float, ...], ...]
 
 
 class TypedTiling(NamedTuple):
-    """A recognised tiling, with the user's lattice and shapes made exact."""
+    """A recognised tiling, with the user's lattice and shapes made exact.
+
+    owners: for each of the user's shapes, the index of the one that now has its copies.
+    """
 
     tiling: Tiling
     lattice: Floats
     shapes: tuple[Shape, ...]
+    owners: tuple[int, ...]
 
 
 def recognised(
@@ -82,7 +89,30 @@ def recognised(
         else shape
         for shape in shapes
     ]
-    return TypedTiling(tiling, exact_lattice, tuple(exact_shapes))
+    owners = list(range(len(shapes)))
+    if squares := _squares_on_planes(tiling, exact_lattice, offset):
+        exact_shapes, owners = by_kinds(tiling, exact_lattice, squares, exact_shapes)
+    return TypedTiling(tiling, exact_lattice, tuple(exact_shapes), tuple(owners))
+
+
+def _squares_on_planes(
+    tiling: Tiling, lattice: Floats, offset: tuple[float, ...] | None
+) -> Polytopes | None:
+    """In each plane in which sites fall, a square that covers the window; None if it cannot be cut.
+
+    Rounding splits the faces of a window of three or more dimensions into very many slivers.
+    """
+    assert tiling.typed
+    perpendicular_dim, scale = len(lattice) - tiling.dim, tiling.typed.perpendicular_scale
+    if tiling.free_axes > 2 or (perpendicular_dim > 2 and tiling.typed.misfit):
+        return None
+    planes = _planes_of_sites(tiling, lattice, np.array(offset or [0.0] * perpendicular_dim))
+    corners = np.array(tiling.window(lattice).vertices)
+    center = _box_center(corners)
+    heights = planes.heights if planes.normals.size else np.zeros((1, 0))
+    centers = center + (heights - center @ planes.normals) @ planes.normals.T
+    axes = null_space(planes.normals.T).T if planes.normals.size else np.eye(perpendicular_dim)
+    return cubes(centers / scale, np.linalg.norm(np.ptp(corners, axis=0)) / scale, axes)
 
 
 def _catalogue(dim: int, ndim: int) -> list[Tiling]:
@@ -250,7 +280,7 @@ def _with_window_at(
             return replace(
                 tiling,
                 hull=tiling.hull + np.append(np.zeros(dim), shift) @ np.linalg.inv(lattice),
-                typed=tiling.typed._replace(misfit=max(misfit, tiling.typed.misfit)),
+                typed=Typed(tiling.typed.edge, scale, max(misfit, tiling.typed.misfit)),
             )
     return None
 

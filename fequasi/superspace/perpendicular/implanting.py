@@ -32,6 +32,7 @@ from scipy.spatial import KDTree
 
 from ...geometry.lattice import points_near
 from ...structure.shapes.implant import Implanted
+from ...structure.shapes.window import TIE_BREAK
 from ...support.numerics.arrays import coincident, component_labels, distinct, quasirandom_points
 from ...support.types import Bools, Floats, Ints
 from ..approximant import Approximant
@@ -55,6 +56,7 @@ _LONGEST_FLIP = 0.7
 # Two copies in a slice are images of each other if their perpendicular coordinates agree to this
 # share of the shortest step. Those of other copies differ by whole steps.
 _SAME_COPY_SHARE = 1e-3
+_OFF_FACES = 1e-8  # far above the distance at which a point is on a face, and below any domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,10 @@ def slice_with_environment(
     moves = (2 * quasirandom_points(0 if exact else _TRIAL_OFFSETS, len(steps)) - 1) @ steps
     trial_offsets = perp_coordinate + np.vstack([np.zeros_like(perp_coordinate), moves])
 
+    if model.tiling and model.tiling.typed and not exact:
+        # At the centre of a domain, lattice points may lie on the faces of a typed window.
+        axes = classifier.offset_range.axes
+        trial_offsets += _OFF_FACES * TIE_BREAK[: axes.shape[1]] @ axes.T @ axes
     widest_radius = WIDEST_IMPLANT * approximant.faithful_width / model.length_scale
     # The trial offset and the strain move a copy relative to its window by at most this much.
     strain_shift = approximant.strain_norm * (np.sqrt(model.dim) * widest_radius + WINDOW_REACH)

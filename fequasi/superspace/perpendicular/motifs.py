@@ -244,7 +244,7 @@ def _on_sites_hashes(model: Model, rotations: Floats) -> Codes:
     at_origin = np.zeros((1, model.dim))
     no_faces = np.zeros((0, model.ndim - model.dim + 1))
     for region, priority in zip(model.regions, priorities(model.regions), strict=True):
-        if isinstance(region, OnSitesRegion):
+        if isinstance(region, OnSitesRegion) and region.shape.kinds:
             shape = _make_motif(model, region, priority, region.base, no_faces)
             site_positions = region.steps[:, : model.dim] / model.length_scale - shape.center
             sites = replace(shape, outline=site_positions, signature=0.0)
