@@ -12,6 +12,6 @@ This package holds the geometry that follows from that, with no mesh and no fiel
 - the sites of a structure, and what it looks like (sites.py, site_lines.py, tiling_patch.py,
   diffraction.py);
 - its symmetry, and how much of the superspace cell its slice fills (symmetry.py, closure.py);
-- its local environments, as the user asks for them (local_patterns.py) and as the solver does
-  (perpendicular/).
+- its local environments, as the user asks for them (vertex_types.py, local_patterns.py) and as the
+  solver does (perpendicular/).
 """

@@ -108,17 +108,25 @@ def test_a_finite_network_has_no_sliver_at_its_rim_and_no_loose_wall():
 
 
 @pytest.mark.parametrize("lattice", [None, 3000 * np.eye(2)], ids=["finite", "periodic"])
-def test_points_in_nanometres_need_sizes_in_nanometres(lattice):
+def test_the_default_sizes_follow_the_spacing_of_the_points(lattice):
     points = 3000 * np.random.default_rng(0).random((36, 2))
     sites = fq.from_points(points, 50, 2, lattice=lattice)
-    with pytest.raises(fq.InputError, match=r"such as radius=\d\d\.?\d?, wall="):
-        fq.network(sites)
+    in_um = fq.from_points(
+        points / 1000, 0.05, 2, lattice=None if lattice is None else lattice / 1000
+    )
+    radius = fq.network(sites).shapes[-1].radius
+    assert radius == pytest.approx(1000 * fq.network(in_um).shapes[-1].radius)
+    assert radius == pytest.approx(0.157 * 500, rel=0.15)
     named = fq.network(sites, 90, 15, unit="nm")
     assert named.unit == fq.network(named, 40, 0).unit == "nm"
     with pytest.raises(fq.InputError, match="converts no length"):
         fq.network(named, 90, 15, unit="um")
-    with pytest.warns(UserWarning, match="default sizes"):
-        fq.network(fq.from_points(points / 150, 0.1, 2))
+
+
+def test_the_slab_of_a_sample_is_no_site():
+    holes = fq.Crystal(np.eye(2), 2, [fq.Ball((0, 0), 0.3, 1.0)], 12.0)
+    plate, bare = (fq.sample(holes, 2.5, center=(0.5, 0.3), outside=end) for end in (1, None))
+    assert fq.network(plate).shapes == fq.network(bare).shapes
 
 
 def test_the_default_sizes_on_a_tiling_stay_plain_lengths():

@@ -339,3 +339,13 @@ def test_a_layout_is_saved_tabulated_and_drawn():
 def test_the_libraries_are_loaded_only_when_needed():
     script = "import sys, fequasi; assert not {'gdstk', 'shapely', 'ezdxf'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("gap", [0.0, 0.001])
+def test_circles_that_the_tolerance_joins_still_report_their_spacing(gap, tmp_path):
+    rods = [fq.Ball((0, 0), 0.5, 9), fq.Ball((1 + gap, 0), 0.5, 9)]
+    layout = fq.write_layout(fq.Sample(rods, unit="um"), tmp_path / "near.gds")
+    assert layout.smallest_spacing == pytest.approx(gap, abs=1e-9)
+    assert "may be joined" in layout.notes[-1]
+    bridged = fq.Sample([*rods, fq.Box((0.5, 0), (1, 0.4), 9)], unit="um")
+    assert fq.write_layout(bridged, tmp_path / "bridged.gds").smallest_spacing > 0.1

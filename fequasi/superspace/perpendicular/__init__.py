@@ -31,6 +31,8 @@ environments.py   Cuts windows into domains, and gives each environment a code, 
                   Gives the same codes to the environments that a slice has. Start here.
 symmetry.py       The sector of a window that stands for all of it, if the structure is symmetric.
 inflation.py      The environments of Stampfli's tiling, whose fractal window cannot be cut.
+grid_stars.py     The shares of the kinds of vertex, in the 14-fold and 18-fold rhombus tilings.
+sampled_environments.py   A sample of the environments, for tilings that have too many to list.
 checklist.py      Ticks off the environments that slices have met, and names the next to look for.
 implanting.py     Makes a slice of an approximant that holds a chosen environment.
 coverage.py       The radius up to which some slices hold every environment.
