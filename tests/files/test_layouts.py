@@ -119,8 +119,8 @@ def test_a_level_set_is_followed_within_the_tolerance(tmp_path):
     is_decided = (np.abs(depths) > layout.tolerance).all(axis=0)
     within, in_set, off_rod = depths[:, is_decided] > 0
     x, y = points[is_decided].T
-    assert (shapely.contains_xy(layers[1, 0], x, y) == (within & in_set & off_rod)).all()
-    assert (shapely.contains_xy(layers[2, 0], x, y) == (within & ~off_rod)).all()
+    assert (shapely.contains_xy(layers[2, 0], x, y) == (within & in_set & off_rod)).all()
+    assert (shapely.contains_xy(layers[1, 0], x, y) == (within & ~off_rod)).all()
 
 
 def test_a_quasiperiodic_level_set_has_its_own_pattern(tmp_path):

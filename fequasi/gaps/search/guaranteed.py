@@ -7,7 +7,8 @@ that interval to be empty in the infinite structure, and the more so the larger 
 The search has solved slices that hold the small environments. Those give some R at no further cost.
 If that leaves less than four fifths of the widest gap, further slices are made for the environments
 that are missing. Each costs a mesh and, as a rule, two eigenvalue counts for each gap. They are
-made only where an approximant that is cheap to solve can hold the R that is needed.
+made only where an approximant that is cheap to solve can hold the R that is needed, and
+not for a tiling whose rods differ by kind of vertex. `guarantee_gap` widens the guarantee of those.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ import numpy as np
 
 from ...spectrum.samples import Slice
 from ...spectrum.sides import SIDES
+from ...structure.tilings.on_sites import OnSitesRegion
 from ...superspace.approximant import Approximant
 from ...superspace.perpendicular.coverage import AMPLE_SHARE_OF_PERIOD
 from ...support.errors import TooLargeError
@@ -115,6 +117,11 @@ def _slices_and_radii(survey: Survey, wanted_radius: float) -> list[tuple[Approx
         is_wide_enough = wanted_radius < AMPLE_SHARE_OF_PERIOD * cell.faithful_width
         return is_wide_enough and cell.resolution <= most_resolution
 
+    if any(
+        isinstance(each, OnSitesRegion) and each.shape.depends_on_kind for each in model.regions
+    ):
+        # Each further slice has dozens of kinds of tile, and would cost as much as a plain search.
+        return covering_slices(model, solved)
     if could_reach(solved[0]):
         return covering_slices(model, solved, _MOST_FURTHER_SLICES, wanted_radius)
     larger = survey.larger.cell if most_resolution and survey.larger else None

@@ -16,11 +16,14 @@ the values that round(z(x)) takes. Coordinate j is rounded to another whole numb
 passes a half-integer, which happens on a *grid* of parallel lines in the plane. The N grids cut the
 plane into polygons, with one site for each polygon, and one rhombus for each crossing of two lines.
 
-Every polygon has one lowest corner, and every crossing is the lowest corner of one polygon. So a
-list of the crossings gives each site exactly once.
+Call one direction of the plane up. Every polygon then has one lowest corner, and every crossing is
+the lowest corner of one polygon. So a list of the crossings gives each site exactly once.
 
 The faces of the window
 -----------------------
+The *perpendicular coordinate* of a lattice point is the phason offset less the point's own
+perpendicular part. The point is a site if that coordinate lies in the window.
+
 The slice misses a cube if and only if some three of the N strips |z_j - m_j| < 1/2 have no point
 in common (Helly's theorem). So each three grids give the window one pair of parallel faces.
 
@@ -40,6 +43,9 @@ from ...support.types import Bools, Complexes, Floats, Ints
 # Every phason offset is moved by about this share of the cell, in one fixed direction. Three lines
 # then never meet in a point, as they may at a symmetric offset. The share is far above rounding.
 _TIE_SHIFT = 1e-7
+# Two grids whose crossing has less area than this are parallel, and a point with less clearance
+# lies on a face. Both are in lattice coordinates.
+_NEGLIGIBLE = 1e-7
 # The direction in which a corner counts as low. No line of any grid is at right angles to it.
 _UP = np.array([0.0123, 1.0])
 # Points are tested against all the faces so many at a time, which fits in the cache.
@@ -58,12 +64,13 @@ class GridWindow:
         self._physical, self._perpendicular = np.split(lattice, [2], axis=1)
         # Column j of the first is the gradient of z_j in the plane, and so normal to grid j.
         self._grid_normals, self._from_offset = np.split(np.linalg.inv(lattice), [2])
+        # The cosines of whole numbers have no rational relation, so no face runs along this.
         generic_direction = np.cos(np.arange(len(lattice) - 2) ** 2)
         self._tie_shift = _TIE_SHIFT * np.abs(self._perpendicular).max() * generic_direction
 
     @property
     def vertices(self) -> Floats:
-        """Two opposite corners of a box that holds the window, shape (2, N - 2)."""
+        """Two opposite corners of a box round the window, which stand in for its many vertices."""
         half_widths = np.abs(self._perpendicular).sum(axis=0) / 2 + np.abs(self._tie_shift)
         return np.array([-half_widths, half_widths])
 
@@ -71,7 +78,8 @@ class GridWindow:
     def normals(self) -> Floats:
         """The faces' normals as rows, scaled so that normal . y is one half on each face."""
         triples = np.array(list(combinations(range(len(self._physical)), 3)))
-        # With these weights, a sum of three lattice coordinates is constant along the slice.
+        # With these weights, shape (triples, 3), a sum of three lattice coordinates is constant
+        # along the slice. Over the cube, that sum reaches half the sum of the weights' sizes.
         weights = np.cross(*self._grid_normals[:, triples])
         weights /= np.abs(weights).sum(axis=1, keepdims=True)
         normals = (self._from_offset[:, triples] * weights).sum(axis=2).T
@@ -96,7 +104,7 @@ class GridWindow:
         """
         pairs = np.array(list(combinations(range(len(self._physical)), 2)))
         senses = np.linalg.det(self._grid_normals.T[pairs]) * np.linalg.det(self._physical[pairs])
-        return bool((senses > _TIE_SHIFT).all())
+        return bool((senses > _NEGLIGIBLE).all())
 
     def sites_in_boxes(self, centers: Floats, half_widths: Floats) -> tuple[Ints, Ints]:
         """The sites in some boxes of physical space, each on its own slice.
@@ -110,8 +118,9 @@ class GridWindow:
         at_centers = (
             centers[:, :2] @ normals + (centers[:, 2:] + self._tie_shift) @ self._from_offset
         )
-        # A site lies up to half of every edge away from its polygon. So the lines that matter are
-        # those on which z_j is within this reach of its value at the box's centre.
+        # The polygon of a site x is at x + f @ edges, with each f_j within 1/2. Along that vector,
+        # z_i changes by f @ (edges @ normals)_i. So only the lines on which z_i is within this
+        # reach of its value at the box's centre can have sites in the box.
         reaches = half_widths @ np.abs(normals) + np.abs(self._physical @ normals).sum(axis=0) / 2
         first_lines = np.ceil(at_centers - reaches - 0.5) + 0.5
         line_counts = np.floor(at_centers + reaches - first_lines).astype(int) + 1
@@ -128,7 +137,8 @@ class GridWindow:
             lines = first_lines[:, pair][box] + np.column_stack(
                 np.divmod(number, line_counts[box, pair[1]])
             )
-            # Row i leads along one of the two lines, to the next line of the pair's grid i.
+            # Each row is the move in the plane that raises one of the pair's z by one, and keeps
+            # the other.
             along_lines = np.linalg.inv(normals[:, pair])
             crossings = (lines - at_centers[:, pair][box]) @ along_lines
             cells = np.rint(at_centers[box] + crossings @ normals)
@@ -145,14 +155,16 @@ class GridWindow:
     @property
     def _area_per_site(self) -> float:
         """One over the density of the crossings, which is also that of the sites."""
-        x, y = self._grid_normals
-        return float(2 / np.abs(np.outer(x, y) - np.outer(y, x)).sum())
+        products = np.outer(*self._grid_normals)
+        return float(2 / np.abs(products - products.T).sum())
 
     def transform(self, wavevectors: Floats) -> Complexes:
         """The mean of exp(2 pi i k . y) over the window, for each row k of perpendicular space.
 
         The sites that belong to the crossings of two grids fill a parallelepiped in the window. It
         is spanned by the other N - 2 lattice vectors, and so its transform is a product of sincs.
+        Its centre is half a step from the origin along each of the pair's own two vectors, away
+        from the polygon above the crossing, which gives a phase.
         """
         cycles = wavevectors @ self._perpendicular.T  # along each lattice vector
         sincs = np.sinc(cycles)
@@ -180,4 +192,4 @@ class GridWindow:
         constraints = np.column_stack([normals @ moves.T, np.ones(len(normals))])
         objective = -np.eye(len(axes) + 1)[-1]
         solution = linprog(objective, constraints, -heights, bounds=(None, None)).x
-        return start + solution[:-1] @ moves, bool(solution[-1] > _TIE_SHIFT)
+        return start + solution[:-1] @ moves, bool(solution[-1] > _NEGLIGIBLE)

@@ -1,4 +1,4 @@
-"""Recognise a tiling of the catalogue in a lattice and windows that the user has typed.
+"""Recognise a tiling of the catalogue in a lattice and windows that the user has typed in by hand.
 
 The solver is far quicker on a structure whose tiles it knows. Equal tiles then share one mesh, and
 the tiling's inflation gives good approximants. A user who types the octagonal tiling from a paper
@@ -8,7 +8,11 @@ should get all of that, although the paper may differ from the catalogue in five
 - perpendicular space has other axes or another unit;
 - the lattice has another basis;
 - the window is shifted, or cut into parts that carry different shapes;
-- the numbers are rounded.
+- the numbers are rounded. If the physical parts are exact, the perpendicular ones must be too, as
+  any difference is then a phason strain that the user wants.
+
+The lattice points of most tilings fill perpendicular space. Those of the Penrose tiling and of the
+12-fold rhombi fall only on some parallel *planes* in it, and the window matters only there.
 
 Method
 ------
@@ -51,7 +55,8 @@ _ROUNDING = 1e-10  # a smaller difference is that of floating point, and needs n
 # Edges are sought within this factor of the length that the density of the sites suggests.
 _EDGE_RANGE = 2.0
 _MOST_WINDOWS_TRIED = 4  # as the whole window, besides the union of all
-# A wall's second window is the whole one, moved by a lattice vector of at most so many edges.
+# A wall needs a site at each end, so it has two windows: the whole one, and a copy that is moved by
+# a lattice vector. Such vectors are sought up to so many edges long.
 _LONGEST_SHIFT = 3.0
 _PROBES = 200  # the directions along which the extents of two windows are compared
 _REMEMBERED = 32  # structures; a copy of a crystal with one change is not examined again
@@ -62,7 +67,8 @@ _Lattice = tuple[tuple[float, ...], ...]
 class TypedTiling(NamedTuple):
     """A recognised tiling, with the user's lattice and shapes made exact.
 
-    owners: for each of the user's shapes, the index of the one that now has its copies.
+    owners: typed_kinds.py may merge several shapes into the first of them. For each of the user's
+        shapes, this is the index of the shape that it was merged into, or else its own.
     """
 
     tiling: Tiling
@@ -98,9 +104,10 @@ def recognised(
 def _squares_on_planes(
     tiling: Tiling, lattice: Floats, offset: tuple[float, ...] | None
 ) -> Polytopes | None:
-    """In each plane in which sites fall, a square that covers the window; None if it cannot be cut.
+    """In each plane of sites, a square that covers the window, for typed_kinds.py to cut.
 
-    Rounding splits the faces of a window of three or more dimensions into very many slivers.
+    Returns None if cutting would be too slow. That is so for the icosahedral tiling's solid window.
+    It is so too for a rounded window in three or more dimensions, whose faces break into slivers.
     """
     assert tiling.typed
     perpendicular_dim, scale = len(lattice) - tiling.dim, tiling.typed.perpendicular_scale
@@ -146,7 +153,9 @@ def _tiling_of(
     all_windows = list(dict.fromkeys(window for of_shape in windows for window in of_shape))
     # The whole window may be the union of those that shapes have alone, or any one by itself.
     lone = list(dict.fromkeys(of_shape[0] for of_shape in windows if len(of_shape) == 1))
-    unions = [lone] * (len(lone) > 1) + [[window] for window in all_windows[:_MOST_WINDOWS_TRIED]]
+    unions = [[window] for window in all_windows[:_MOST_WINDOWS_TRIED]]
+    if len(lone) > 1:
+        unions.insert(0, lone)
 
     for parts in unions:
         for entry in _catalogue(dim, len(lattice)):
@@ -275,7 +284,9 @@ def _with_window_at(
         shift = _box_center(corners) - _box_center(whole)
         misfit = _distance_between(corners, corners_of(whole + shift)) / scale
         if misfit < _TYPING_ERROR:
-            shift *= np.abs(shift).max() > _TYPING_ERROR * scale
+            if np.abs(shift).max() < _TYPING_ERROR * scale:  # only rounding has shifted the window
+                shift = np.zeros_like(shift)
+            # To move the window one way is to move the offset the other way.
             shift += planes.rounding_of(shift) - planes.tie_shift
             return replace(
                 tiling,
@@ -290,12 +301,17 @@ class _Planes(NamedTuple):
 
     normals: orthonormal columns across the planes. There are none if the points fill that space.
     heights: where each plane lies along those, as rows.
-    tolerance: the distance that rounded numbers may be off.
+    scale: the length of an edge in perpendicular space.
     """
 
     normals: Floats
     heights: Floats
-    tolerance: float
+    scale: float
+
+    @property
+    def tolerance(self) -> float:
+        """The distance by which rounded numbers may be off."""
+        return _TYPING_ERROR * self.scale
 
     @property
     def tie_shift(self) -> Floats:
@@ -304,8 +320,11 @@ class _Planes(NamedTuple):
         A `Window` settles such ties by a step in a fixed direction. In the user's axes that step
         may lead across the planes, and so give a few vertices of another kind of tiling.
         """
-        step = _TIE_SHIFT * TIE_BREAK[: len(self.normals)] * bool(self.normals.size)
-        return (step - step @ self.normals @ self.normals.T) * self.tolerance / _TYPING_ERROR
+        perpendicular_dim, normal_count = self.normals.shape
+        if not normal_count:
+            return np.zeros(perpendicular_dim)
+        step = _TIE_SHIFT * self.scale * TIE_BREAK[:perpendicular_dim]
+        return step - step @ self.normals @ self.normals.T
 
     def corners_of_sections(self, vertices: Floats) -> Floats:
         """The corners of a window's sections, among other points, if the planes have one normal."""
@@ -327,26 +346,28 @@ class _Planes(NamedTuple):
         """
         moves = self.heights - shift @ self.normals
         is_near = np.linalg.norm(moves, axis=1) < self.tolerance
-        return moves[is_near][:1].sum(axis=0) @ self.normals.T
+        return moves[is_near][0] @ self.normals.T if is_near.any() else np.zeros_like(shift)
 
 
 def _planes_of_sites(tiling: Tiling, lattice: Floats, offset: Floats) -> _Planes:
     """The planes in which the lattice points near the slice at a phason offset fall."""
     assert tiling.typed
     perpendicular = lattice[:, tiling.dim :]
-    tolerance = _TYPING_ERROR * tiling.typed.perpendicular_scale
-    # The planes run along the perpendicular parts of the approximants' periods, which span them.
+    scale = tiling.typed.perpendicular_scale
+    # The periods of an approximant lead from a site to one in the same plane. Those of two
+    # approximants are enough to span the plane.
     periods = np.vstack([tiling.periods, tiling.periods @ tiling.inflation])
     normals = null_space(periods @ perpendicular, _TYPING_ERROR)
     if not normals.size:
-        return _Planes(normals, np.zeros((0, 0)), tolerance)
-    # Each step along an edge leads to a neighbouring plane. A window spans at most n such steps.
+        return _Planes(normals, np.zeros((0, 0)), scale)
+    # Each step along an edge leads to a neighbouring plane. A window spans one such step for each
+    # lattice vector, and may itself be shifted by as many.
     steps = np.vstack([tiling.edges, -tiling.edges, 0 * tiling.edges[0]]) @ perpendicular @ normals
     heights = (offset @ normals)[None]
     for _ in range(2 * len(lattice)):
         heights = (heights[:, None] + steps).reshape(-1, normals.shape[1])
-        heights = heights[distinct(coincident(heights, tolerance))[0]]
-    return _Planes(normals, heights, tolerance)
+        heights = heights[distinct(coincident(heights, _TYPING_ERROR * scale))[0]]
+    return _Planes(normals, heights, scale)
 
 
 def _with_exact_windows(
@@ -365,8 +386,9 @@ def _with_exact_windows(
     for window in windows:
         vertices = np.array(window.vertices)
         shift = np.append(np.zeros(dim), _box_center(vertices) - center)
-        for cell in points_near(lattice, shift[None], reach)[1][:1]:
-            exact = tiling.window(lattice, cell)
+        _, cells = points_near(lattice, shift[None], reach)
+        if len(cells):
+            exact = tiling.window(lattice, cells[0])
             distance = _distance_between(vertices, np.array(exact.vertices)) / scale
             if distance < _TYPING_ERROR:
                 exact_windows[window] = exact

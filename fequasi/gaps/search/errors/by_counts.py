@@ -1,19 +1,20 @@
 """The errors from wavevectors and from elements in a large plane cell, by eigenvalue counts alone.
 
-Nearly all the work of a count in a plane depends on the frequency alone, so counts at further
-wavevectors are almost free. To compute a band at each wavevector would cost far more. The extremum
-of a band over many wavevectors is therefore found by a *race*: one bisection on the frequency, from
-which each wavevector drops out once another has reached further into the gap.
+A *count* is the number of modes below a frequency. Nearly all its work is to eliminate the inside
+of the cell, which does not depend on the wavevector, as only the boundary has Bloch phases. So
+counts at further wavevectors are almost free, while to compute a band at each would cost far more.
+The extremum of a band over many wavevectors is therefore found by a *race*: one bisection on the
+frequency, from which each wavevector drops out once another has reached further into the gap.
 
 Wavevectors
     A band with the spread W over the Brillouin zone rises above a grid of spacing h, in periods,
     by about W (2 h)^2 at most. Beside a gap of a width g that is less than W, the band's peak is
     sharper by W / g. Counts bound W. In a disordered cell the states at a gap's edge are localised,
-    so W is tiny and the first grid is enough. Otherwise the spacing is halved again and again,
-    round only those wavevectors that are near enough to the top to lie beside the peak.
+    so W is tiny, and one halving of the search's grid is enough. Otherwise the spacing is halved
+    again and again, round only those wavevectors that are high enough to lie beside the peak.
 
 Elements
-    The race is run again on finer elements, between the edge's wavevector and those of the grid.
+    The race is run again on finer elements, among the edge's wavevector and those of the grid.
     Finer elements may favour another state, whose extremum is elsewhere in the zone.
 
 A band's *height* is its frequency, with the sign that makes it rise as it moves into the gap.
@@ -53,7 +54,7 @@ class _Race:
     """The greatest height of one edge's band over some samples.
 
     Heights are whole multiples of `step`. A lone state sets the edges of two gaps, and their races
-    then ask for the same counts.
+    then ask for the same counts, which are made only once.
     """
 
     def __init__(self, edge: Edge, samples: Sequence[Sample], step: float) -> None:
@@ -70,13 +71,14 @@ class _Race:
         return bool(ahead)
 
     def run(self, low: float, high: float, ceiling: float = math.inf) -> float:
-        """A height that the band passes, by less than one step unless it is above the ceiling.
+        """The greatest height, rounded down to a step. The race stops early above the ceiling.
 
         low, high: a guess at a range that holds the answer. Each end is tested only if need be.
         """
         start = math.floor(low / self._step)
         stop = start + max(round((high - low) / self._step), 1)
-        passed, clear = -math.inf, math.inf  # the nearest steps that counts have shown to be so
+        # The highest step that the band is known to pass, and the lowest that it is known not to.
+        passed, clear = -math.inf, math.inf
         may_go_on = at_most(MOST_STEPS, "locating a band edge")
         while clear - passed > 1 and passed * self._step < ceiling and may_go_on():
             width = stop - start
@@ -98,7 +100,8 @@ class _Race:
 def _passes(sample: Sample, edge: Edge, height: float) -> bool:
     """Whether an edge's band is above a height, on one sample."""
     is_below_frequency = sample.count(max(inward(edge.side) * height, 0.0)) >= edge.band
-    return is_below_frequency != (edge.side == LOWER)
+    # The band under a gap is high if it is above the frequency, and the band over it if below.
+    return not is_below_frequency if edge.side == LOWER else is_below_frequency
 
 
 class CountedWavevectors(CellWavevectors):
@@ -109,30 +112,31 @@ class CountedWavevectors(CellWavevectors):
         allowed = _ALLOWED_RISE * self.plan.request.tol
         # At this height, what is left of the gap is too narrow to follow.
         closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
-        counts = 2 * survey.grid_counts
-        samples = self._samples(edge, unit_grid(counts))
+        grid_shape = 2 * survey.grid_counts
+        samples = self._samples(edge, unit_grid(grid_shape))
         height = self._raised(edge, samples, edge.height, closing_height)
 
         def unseen_rise(spread: float) -> float:
             gap_width = max(sign * edge.opposite - height, survey.narrowest)
-            return float(spread * max(spread / gap_width, 1) * (2 / counts.min()) ** 2)
+            return float(spread * max(spread / gap_width, 1) * (2 / grid_shape.min()) ** 2)
 
-        spread = allowed * (counts.min() / 2) ** 2
+        # Bound W from above. Start from the largest W that needs no finer grid, and widen that.
+        spread = allowed * (grid_shape.min() / 2) ** 2
         may_go_on = at_most(MOST_STEPS, "following a band over the wavevectors")
         while height < closing_height and may_go_on():
             if all(_passes(sample, edge, height - spread) for sample in samples):
                 break
             spread *= _WIDENING
 
-        neighbours = np.array(list(product((-1, 0, 1), repeat=len(counts))))
+        neighbours = np.array(list(product((-1, 0, 1), repeat=len(grid_shape))))
         while height < closing_height and unseen_rise(spread) > allowed and may_go_on():
             least_height = height - unseen_rise(spread)
             candidates = [s.fractional_k for s in samples if _passes(s, edge, least_height)]
             if len(candidates) > _MOST_CANDIDATES:
                 return super()._refined(edge)
-            counts = 2 * counts
-            around = np.reshape(candidates, (-1, 1, len(counts))) + neighbours / counts
-            samples = self._samples(edge, around.reshape(-1, len(counts)))
+            grid_shape = 2 * grid_shape
+            around = np.reshape(candidates, (-1, 1, len(grid_shape))) + neighbours / grid_shape
+            samples = self._samples(edge, around.reshape(-1, len(grid_shape)))
             height = self._raised(edge, samples, height, closing_height)
         parts = {self.name: unseen_rise(spread)}
         estimate = Estimate(parts, EstimateStatus.FINAL, self.negligible_move, spread)
@@ -163,7 +167,9 @@ class CountedDiscretisation(Discretisation):
     def frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
         """The edges' frequencies on another space, each to within the survey's bracket."""
         survey = self.survey
-        if not self._corrects_edges:  # the change is then doubled, so it must be known more closely
+        # With the user's own elements, the edge is not corrected, and twice its change becomes the
+        # error. That change must be known more closely than a race gives it.
+        if not self._corrects_edges:
             return super().frequencies_on(space, edges, guesses)
         slice_ = Slice(survey.first_slice.crystal, survey.first_slice.cell, lambda: space)
         grid = survey.grid_samples(survey.first_slice)
@@ -171,12 +177,14 @@ class CountedDiscretisation(Discretisation):
             sample: self.plan.sample_type(slice_, sample.fractional_k)
             for sample in (*grid, *(edge.sample for edge in edges))
         }
-        step = 2 * survey.bracket
+        step = 2 * survey.bracket  # the middle of a step is then within one bracket of the edge
         correction = _LIKELY_CORRECTION * self.plan.request.tol
 
         def frequency(index: int) -> float:
             edge, sign = edges[index], inward(edges[index].side)
             race = _Race(edge, [twins[sample] for sample in (edge.sample, *grid)], step)
+            # Finer elements lower the frequency, so the race starts just below the guess. Its range
+            # is in heights, and is set mid-step so that rounding cannot move it by a step.
             highest = step * math.ceil(guesses[index] / step)
             low, high = sorted((sign * (highest - correction), sign * highest))
             return sign * (race.run(low + step / 2, high + step / 2) + step / 2)
