@@ -22,7 +22,7 @@ from scipy.spatial import Delaunay
 
 from ..structure.crystal import Crystal, bare_tiling, model_of, with_extras
 from ..structure.functions import Background
-from ..structure.length_units import with_unit
+from ..structure.length_units import agreed_unit, with_unit
 from ..structure.model import Model
 from ..structure.permittivity import Permittivity, PermittivityLike, permittivity
 from ..structure.plane_samples import perforated_slab
@@ -34,7 +34,6 @@ from ..structure.tilings.on_sites import OnSites
 from ..support import checks
 from ..support.errors import InputError, warn_of_structure
 from ..support.types import Floats, Ints
-from ..support.units import length_unit
 from .tilings import require_sizes, wall_between
 from .triangulations import (
     SQUEEZE_DIRECTIONS,
@@ -164,16 +163,12 @@ def _finite_network(
     """The network on the centres of a sample's shapes."""
     if sites.dim != 2 or cutout_of(sites):
         raise InputError("tiling is a Sample, so it must be in a plane and hold a list of shapes")
-    if unit is not None and sites.unit not in (None, length_unit("unit", unit)):
-        raise InputError(
-            f"unit is '{unit}', but tiling has its lengths in {sites.unit}. A unit converts no "
-            f"length, so leave unit out, or build tiling with its lengths in {unit}"
-        )
+    unit = agreed_unit(sites.unit, unit, "tiling")
     shapes = list(sites.shapes[1:] if perforated_slab(sites) else sites.shapes)  # a slab is no site
     skeleton, spacing = finite_skeleton(np.array([center_of(shape) for shape in shapes]))
     radius, wall = _sizes(radius, wall, spacing, is_pattern=True)
     shapes = _shapes_on_skeleton(skeleton, radius, wall, epsilon)
-    return Sample(shapes, background, unit=unit or sites.unit)  # type: ignore[arg-type]
+    return Sample(shapes, background, unit=unit)  # type: ignore[arg-type]
 
 
 def _is_pattern(model: Model) -> bool:

@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 
 from ..structure.crystal import Crystal, model_of, with_extras
 from ..structure.defects import MOST_REPEATS, USUAL_REPEAT, defect_centers, with_defects
+from ..structure.length_units import agreed_unit
 from ..structure.model import Defect
 from ..structure.permittivity import PermittivityLike
 from ..structure.sample import Sample, cutout_of
@@ -34,7 +35,6 @@ from ..support import checks
 from ..support.errors import InputError, TooLargeError
 from ..support.printing.digits import vector_text
 from ..support.types import Floats, Ints
-from ..support.units import length_unit
 from .samples import MOST_SHAPES
 from .site_edits import Edit, edits_of, vectors_of
 
@@ -97,9 +97,7 @@ def change_sites(
         raise InputError(f"structure must be a Crystal or a Sample, not {checks.brief(structure)}")
     start: Crystal | Sample = structure
     if unit is not None:
-        if start.unit not in (None, length_unit("unit", unit)):
-            raise InputError(f"unit is '{unit}', but structure has its lengths in {start.unit}")
-        start = replace(start, unit=unit)
+        start = replace(start, unit=agreed_unit(start.unit, unit, "structure"))
     points = vectors_of("near", near, start.dim)
     edits = edits_of(points, radius, epsilon, shift, remove)
     is_periodic = isinstance(start, Crystal) and start.ndim == start.dim

@@ -217,7 +217,7 @@ def _from_catalogue(document: Table, unit: str | None, outer_unit: str | None) -
     builder = CATALOGUE[checks.choice("catalogue", document.get("catalogue"), CATALOGUE)]
     parameters = document.table("parameters")
     allowed, required = keys_of(builder)
-    parameters.check_keys([*allowed, "unit"], required)
+    parameters.check_keys(allowed, required)
     with parameters.locating_errors():
         takes_points = "points" in allowed
         arguments = read_arguments(
@@ -225,7 +225,7 @@ def _from_catalogue(document: Table, unit: str | None, outer_unit: str | None) -
         )
         arguments.pop("unit", None)
         # Points are converted from the unit in their heading, so they need the outer unit too.
-        if "unit" in allowed and (unit or takes_points):
+        if unit or takes_points:
             arguments["unit"] = unit or outer_unit
         for key in _CRYSTAL_KEYS:
             if isinstance(arguments.get(key), dict):

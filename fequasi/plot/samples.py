@@ -71,9 +71,7 @@ def structure(
     numbers = materials.to_numbers(materials.true_values(frequency).real)
     background, *others = numbers[materials.ids_of(every)]
     of_shapes, of_pattern = np.split(np.array(others), [len(permittivities)])
-    label = structures.permittivity_label(materials)
-    if frequency:
-        label += f" at {SpectralAxis(unit_of(sample), None).text(frequency, digits=3)}"
+    label = structures.permittivity_label(materials, frequency, SpectralAxis(unit_of(sample), None))
 
     ax, bounds = axes(ax), widened(bounds, _MARGIN)
     if sample.dim == 1:

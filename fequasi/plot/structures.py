@@ -107,18 +107,18 @@ def _scalar_permittivity(crystal: Crystal, points: Floats) -> Floats:
 
 
 def _permittivity_label(crystal: Crystal) -> str:
-    label = permittivity_label(model_of(crystal).materials)
-    if frequency := _shown_frequency(crystal):
-        label += f" at {SpectralAxis.of(crystal, None).text(frequency, digits=3)}"
-    return label
+    spectral_axis = SpectralAxis.of(crystal, None)
+    return permittivity_label(model_of(crystal).materials, _shown_frequency(crystal), spectral_axis)
 
 
-def permittivity_label(materials: Materials) -> str:
+def permittivity_label(
+    materials: Materials, frequency: float | None, spectral_axis: SpectralAxis
+) -> str:
     """The name of the number that stands for each material in a picture."""
     label = "mean principal permittivity" if materials.anisotropic else "permittivity"
     if any(material.is_lossy for material in materials):
         label = f"real part of the {label}"
-    return label
+    return f"{label} at {spectral_axis.text(frequency, digits=3)}" if frequency else label
 
 
 def _add_color_bar(ax: Axes, artist: Collection, crystal: Crystal) -> None:
