@@ -82,15 +82,22 @@ def _flat_bytes(library: Any, top: Any) -> int:
         order = list(graphlib.TopologicalSorter(children).static_order())
     except graphlib.CycleError:
         raise RefusalError("has cells that refer to each other in a circle") from None
-    sizes: dict[str, int] = {}
+    cell_bytes: dict[str, int] = {}
     for name in order:
         cell = cells[name]
-        parts = [(each, each.size) for each in cell.polygons]
-        parts += [(each, 2 * each.size) for each in cell.paths]
-        own = [(each, _BYTES_PER_POLYGON + _BYTES_PER_VERTEX * count) for each, count in parts]
-        own += [(each, sizes[each.cell_name]) for each in cell.references]
-        sizes[name] = sum(max(each.repetition.size, 1) * size for each, size in own)
-    return sizes[top.name]
+        # Each element of the cell, with the bytes for one copy. A path becomes a polygon, with a
+        # vertex on either side of each of its points.
+        elements = [(polygon, _polygon_bytes(polygon.size)) for polygon in cell.polygons]
+        elements += [(path, _polygon_bytes(2 * path.size)) for path in cell.paths]
+        elements += [(reference, cell_bytes[reference.cell_name]) for reference in cell.references]
+        cell_bytes[name] = sum(
+            max(element.repetition.size, 1) * copy_bytes for element, copy_bytes in elements
+        )
+    return cell_bytes[top.name]
+
+
+def _polygon_bytes(vertex_count: int) -> int:
+    return _BYTES_PER_POLYGON + _BYTES_PER_VERTEX * vertex_count
 
 
 def _flattened(request: dict[str, Any]) -> dict[str, Any]:

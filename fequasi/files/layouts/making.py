@@ -73,7 +73,8 @@ def make_layout(sample: Sample, request: Request) -> Layout:
             framing = frame.drawing([frame.shapes[0].epsilon], grid / frame_scale, curve_steps)
 
     with forecast.doing("merging"):
-        patterns, together = _patterns(drawing, layer_index, len(keys), framing)
+        pairs = neighbours(drawing)
+        patterns, together = _patterns(drawing, pairs, layer_index, len(keys), framing)
         layers = {key: each for key, each in zip(keys, patterns, strict=True) if len(each.pieces)}
     if not layers:
         cause = f"no shape shows that differs from the host, {field_text(host)},"
@@ -83,11 +84,11 @@ def make_layout(sample: Sample, request: Request) -> Layout:
     with forecast.doing("measuring"):
         chords = [narrowest(pattern) for pattern in layers.values()]
         between_layers = [narrowest(together)[1]] if together else []
-        if np.isfinite(width := length_of(closed := closed_gap(drawing, layer_index >= 0))):
+        closed = closed_gap(drawing, pairs, layer_index >= 0)
+        if np.isfinite(width := length_of(closed)):
             notes.append(
                 f"Some circles are only {width * grid:.3g} {request.unit} apart, which is within "
-                f"the "
-                "tolerance, and may be joined in the file."
+                "the tolerance, and may be joined in the file."
             )
             # What lies between the circles is drawn in an inverted layout, and is then a feature.
             feature, spacing = chords[0]
@@ -157,17 +158,19 @@ def _frame(
 
 
 def _patterns(
-    drawing: Drawing, layer_index: Ints, count: int, frame: Drawing | None
+    drawing: Drawing, pairs: tuple[Ints, Ints], layer_index: Ints, count: int, frame: Drawing | None
 ) -> tuple[list[Pattern], Pattern | None]:
-    """The pieces of each layer; and those of all layers together, if they have gaps to measure."""
+    """The pieces of each layer; and those of all layers together, if they have gaps to measure.
+
+    pairs: the drawing's polygons that overlap or nearly touch, from `neighbours`.
+    """
     if frame is None:
-        pairs = neighbours(drawing)
         patterns = [painted(drawing, pairs, layer_index == index) for index in range(count)]
         return patterns, painted(drawing, pairs, layer_index >= 0) if count > 1 else None
     # To invert, the frame is drawn first, and a layer's own material erases it. A shape of another
     # material draws again, but only within the frame, and only where it covers an earlier shape.
     covering = np.zeros(len(layer_index), bool)
-    covering[neighbours(drawing)[1]] = True
+    covering[pairs[1]] = True
     patterns = []
     for index in range(count):
         is_own = layer_index == index

@@ -16,10 +16,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ...support.types import Bools, Complexes, Floats
+from ...support.types import Bools, Complexes, Floats, Ints
 from .chords import NOISE_STEPS, shortest_normal_chord
 from .drawing import Drawing
-from .merging import Pattern, neighbours
+from .merging import Pattern
 from .rings import Rings, near_discs, rings_of
 
 _TOUCHING = 1e-6  # in steps of the grid; circles that overlap by less only touch
@@ -56,13 +56,15 @@ def narrowest(pattern: Pattern) -> tuple[Complexes, Complexes]:
     return shortest([feature, inside, blunt_inside]), shortest([spacing, outside, blunt_outside])
 
 
-def closed_gap(drawing: Drawing, is_drawn: Bools) -> Complexes:
+def closed_gap(drawing: Drawing, touching: tuple[Ints, Ints], is_drawn: Bools) -> Complexes:
     """The narrowest gap between two drawn circles that do not overlap, though their polygons meet.
 
     Such circles are merged in the file, so that no chord of the pieces shows their gap. A gap that
     a third shape fills does not count.
+
+    touching: the pairs of polygons that overlap or nearly touch, from `neighbours`.
     """
-    first, second = neighbours(drawing)
+    first, second = touching
     x, y, radii = drawing.circles.T
     centers = x + 1j * y
     apart = centers[second] - centers[first]

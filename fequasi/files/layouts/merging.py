@@ -12,7 +12,7 @@ import shapely
 
 from ...support.types import Bools, Floats, Ints
 from .drawing import Drawing
-from .rings import Geometries, clusters, grouped, polygons_in
+from .rings import Geometries, boxes_around, clusters, grouped, polygons_in
 
 # Shapes that are more steps apart than this cannot meet when both are rounded.
 _CLEAR_STEPS = 1.5
@@ -45,8 +45,7 @@ def neighbours(drawing: Drawing) -> tuple[Ints, Ints]:
     """The pairs of polygons that overlap or nearly touch, each with the earlier one first."""
     polygons, circles = drawing.polygons, drawing.circles
     bounds = shapely.bounds(polygons)
-    widened = shapely.box(*(bounds + _CLEAR_STEPS * np.array([-1, -1, 1, 1])).T)
-    earlier, later = shapely.STRtree(polygons).query(widened)
+    earlier, later = shapely.STRtree(polygons).query(boxes_around(polygons, _CLEAR_STEPS))
     # A circle's polygon has a vertex at each end of its width, and none farther from the centre.
     reach = (bounds[:, 2] - bounds[:, 0]) / 2
     apart = np.hypot(*(circles[earlier, :2] - circles[later, :2]).T)
@@ -114,8 +113,7 @@ def _punches(
     edges = shapely.boundary(polygons[bases])
     shapely.prepare(edges)
     # The box round a hole is much quicker to test, and settles all but the holes near an edge.
-    boxes = shapely.box(*(shapely.bounds(holes) + _CLEAR_STEPS * np.array([-1, -1, 1, 1])).T)
-    is_near = shapely.intersects(edges[base_index], boxes)
+    is_near = shapely.intersects(edges[base_index], boxes_around(holes, _CLEAR_STEPS))
     is_near[is_near] = shapely.dwithin(edges[base_index[is_near]], holes[is_near], _CLEAR_STEPS)
     is_plain = shapely.get_num_interior_rings(holes) == 0
     is_plain &= _is_sound(holes, drawing.circles[later[candidates]], needs_rounding=True)

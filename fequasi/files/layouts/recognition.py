@@ -18,7 +18,7 @@ from ...support.numerics.arrays import TINY, cluster_labels
 from ...support.types import Bools, Floats
 from .cutting import divided
 from .drawing import FEWEST_SIDES
-from .rings import Geometries, Rings, clusters, polygons_in, rings_of
+from .rings import Geometries, Rings, boxes_around, clusters, polygons_in, rings_of
 
 # Rounding spreads the distances of a circle's vertices from its centre over this many steps.
 _ROUNDING_STEPS = 2.0
@@ -96,8 +96,7 @@ def _merged(rings: Rings) -> Geometries:
     polygons = np.append(polygons[~is_broken], polygons_in(mended))
     if not len(polygons):
         return polygons
-    widened = shapely.box(*(shapely.bounds(polygons) + _HAIRLINE * np.array([-1, -1, 1, 1])).T)
-    first, second = shapely.STRtree(polygons).query(widened)
+    first, second = shapely.STRtree(polygons).query(boxes_around(polygons, _HAIRLINE))
     first, second = first[first < second], second[first < second]
     touch = shapely.dwithin(polygons[first], polygons[second], _HAIRLINE)
     touching = np.union1d(first[touch], second[touch])

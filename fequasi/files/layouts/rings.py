@@ -87,6 +87,11 @@ def polygons_in(geometries: object) -> Geometries:
     return parts[shapely.area(parts) > 0]
 
 
+def boxes_around(polygons: Geometries, margin: float) -> Geometries:
+    """The upright rectangle round each polygon, widened by a margin on every side."""
+    return shapely.box(*(shapely.bounds(polygons) + margin * np.array([-1, -1, 1, 1])).T)
+
+
 def near_discs(centers: Complexes, radii: Floats, gap: float) -> tuple[Ints, Ints]:
     """The pairs of discs that are within `gap` of each other, each with its lower index first."""
     reach = (radii + gap / 2) * (1 + 1j)
