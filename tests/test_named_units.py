@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +12,6 @@ from matplotlib.figure import Figure
 from scipy import constants
 
 import fequasi as fq
-from fequasi.cli import main
 
 # Each unit's value for a vacuum wavelength of one metre, from CODATA.
 AT_ONE_METRE = {
@@ -157,16 +155,9 @@ def test_the_errors_of_a_convergence_study_are_converted():
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(command_line):
     Path("mirror.toml").write_text(MIRROR_FILE)
-
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        output = capsys.readouterr()
-        return output.err if status else output.out
-
-    return call
+    return command_line
 
 
 @pytest.mark.parametrize("unit", ["GHz", "eV", "meV"])

@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -26,17 +25,9 @@ thickness_b = 234
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """A function that runs a command line and returns its output, or its errors if it must fail."""
-    monkeypatch.chdir(tmp_path)
+def run(command_line):
     Path("stack.toml").write_text(STACK)
-
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        output = capsys.readouterr()
-        return output.err if status else output.out
-
-    return call
+    return command_line
 
 
 @pytest.mark.parametrize("command", COMMANDS)
