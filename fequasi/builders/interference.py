@@ -42,8 +42,9 @@ class _PlaneStar(NamedTuple):
     waves: Ints
 
 
-# By the order of the rotational symmetry. Five or seven equal vectors round a circle sum to zero.
-# Of nine, so does every third.
+# By the order of the rotational symmetry. The five wavevectors of the 10-fold star sum to zero, and
+# so do the seven of the 14-fold star; the last wavevector is thus minus the sum of the basic ones.
+# In the 18-fold star, any three wavevectors that are 120 degrees apart sum to zero.
 _PLANE_STARS = {
     8: _PlaneStar(1 / 8, (3,), np.eye(4, dtype=int)),
     10: _PlaneStar(1 / 5, (2,), np.vstack([np.eye(4, dtype=int), -np.ones(4, int)])),

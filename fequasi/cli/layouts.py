@@ -37,7 +37,7 @@ _FLAGS: dict[str, Record] = {
         "metavar": ("X0", "Y0", "X1", "Y1"),
         "help": "the rectangle that --invert fills",
     },
-    "height": {"type": parse_number, "help": "that of the solid in an STL file"},
+    "height": {"type": parse_number, "help": "the height of the solid in an STL file"},
 }
 _COLUMNS = ("layer", "datatype", "material", "pieces", "area", "feature", "spacing")
 

@@ -182,7 +182,8 @@ def _bases_of_edges(entry: Tiling, lattice: Floats, parts: list[Window]) -> Iter
     half_widths = np.append(np.full(dim, _EDGE_RANGE * edge), widths)
     _, cells = points_near(lattice, np.zeros((1, len(lattice))), half_widths)
 
-    # Of the vectors with one physical part, only that with the shortest perpendicular part counts.
+    # Several lattice vectors may have the same physical part, as in the Penrose lattice. An edge of
+    # the tiling is then the lattice vector whose perpendicular part is shortest.
     physical, perpendicular = np.split(cells @ lattice / half_widths, [dim], axis=1)
     shortest_first = np.argsort(np.linalg.norm(perpendicular, axis=1), kind="stable")
     first_of_each, _ = distinct(coincident(physical[shortest_first], _TYPING_ERROR))

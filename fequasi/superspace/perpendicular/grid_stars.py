@@ -90,8 +90,8 @@ class _Search:
     def _next_steps(self, steps: Steps) -> Iterator[int]:
         """The angles that the next rhombus may have, if each kind is to be met in one order only.
 
-        Of all the edges from which a vertex can be read, and of both senses, the search keeps the
-        order that sorts first.
+        The angles round a vertex can be listed from any of its edges, clockwise or anticlockwise.
+        The search keeps only the list that sorts first.
         """
         for step in range(1, min(self._circle // 2 - 1, self._circle - sum(steps)) + 1):
             longer = (*steps, step)

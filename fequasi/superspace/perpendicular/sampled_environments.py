@@ -108,7 +108,8 @@ class SampledClassifier(EnvironmentClassifier):
         sums = []
         for batch in np.array_split(y, 1 + len(y) // _SITES_PER_BATCH):
             center, sites = self._neighbors(model, batch, radii[-1])
-            # The same few hundred neighbours recur, so each is hashed only once.
+            # Seen from the central site, the neighbouring sites stand at only a few hundred
+            # distinct positions in the whole batch. Each such position is hashed only once.
             positions = sites @ (model.lattice / model.scales)[:, :2]
             first, neighbor = distinct(*snapped(positions, _SAME_POSITION).T)
             hashes = self._neighbor_hashes(self.motifs[0], positions[first], radii)
