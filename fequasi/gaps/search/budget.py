@@ -17,6 +17,7 @@ import numpy as np
 
 from ...schemes import Strips, Tetrahedra, Triangles, scheme_for
 from ...structure.model import Model
+from ...structure.tilings.on_sites import OnSitesRegion
 from ...support.numerics.arrays import is_below
 from ...support.types import Floats, Ints
 
@@ -30,6 +31,7 @@ class Budget:
         most_first_resolution: of the first approximant, on which the whole window is searched.
         cheap_resolution: up to this, a larger approximant costs hardly more than a smaller one.
         most_guarantee_resolution: up to this, further slices are solved just to widen a guarantee.
+        enough_guaranteed: if set, none is solved once this share of the widest gap is guaranteed.
         least_change_factor: an edge's error is at least this many times its change from the last
             approximant.
 
@@ -69,6 +71,7 @@ class Budget:
     bracket_per_tol: float
     cheap_resolution: int = 0
     most_guarantee_resolution: int = 0
+    enough_guaranteed: float = 0.0
     least_change_factor: float = 0.0
     most_refined_unknowns: float = math.inf
     bracket_per_width: float = 1.0
@@ -166,6 +169,9 @@ _WITHOUT_WINDOWS: dict[type, Budget] = {
 # The share of the unknowns that is left if the permittivity function has jumps. Such a mesh is
 # assembled three times, to bound the error from the jumps.
 _SHARE_WITH_JUMPS = 0.25
+# If rods differ by kind of vertex, a slice has many times more kinds of tile. A further slice then
+# costs as much as the whole search of the plain tiling, which only a poor guarantee is worth.
+_ENOUGH_GUARANTEED_BY_KIND = 1 / 2
 _APPROXIMANT_WAVEVECTOR_STEPS = 14  # at most, as each step is a large complex factorisation
 # A crystal has one small cell, so it is sampled more finely. `Budget` explains these three.
 _CRYSTAL_BRACKET_PER_TOL = 1 / 32
@@ -183,6 +189,9 @@ def budget_for(model: Model, has_windows: bool) -> Budget:
         budget = _WITH_TILES.get(scheme_type, budget)
     elif not has_windows and not model.ordinary:  # an ordinary crystal has no phason offset
         budget = _WITHOUT_WINDOWS.get(scheme_type, budget)
+    on_sites = (region.shape for region in model.regions if isinstance(region, OnSitesRegion))
+    if any(shape.depends_on_kind for shape in on_sites):
+        budget = replace(budget, enough_guaranteed=_ENOUGH_GUARANTEED_BY_KIND)
     if model.has_jumps:
         return replace(budget, most_unknowns=_SHARE_WITH_JUMPS * budget.most_unknowns)
     return budget

@@ -7,8 +7,8 @@ that interval to be empty in the infinite structure, and the more so the larger 
 The search has solved slices that hold the small environments. Those give some R at no further cost.
 If that leaves less than four fifths of the widest gap, further slices are made for the environments
 that are missing. Each costs a mesh and, as a rule, two eigenvalue counts for each gap. They are
-made only where an approximant that is cheap to solve can hold the R that is needed, and
-not for a tiling whose rods differ by kind of vertex. `guarantee_gap` widens the guarantee of those.
+made only where an approximant that is cheap to solve can hold the R that is needed. Where slices
+are costly, the budget's `enough_guaranteed` lets a smaller share do, if that share comes for free.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,6 @@ import numpy as np
 
 from ...spectrum.samples import Slice
 from ...spectrum.sides import SIDES
-from ...structure.tilings.on_sites import OnSitesRegion
 from ...superspace.approximant import Approximant
 from ...superspace.perpendicular.coverage import AMPLE_SHARE_OF_PERIOD
 from ...support.errors import TooLargeError
@@ -65,11 +64,15 @@ def guaranteed_parts(
     likely_empty = _narrowed(empty, np.array([gap.error for gap in gaps]) - errors)
     widest = max(range(len(gaps)), key=lambda index: gaps[index].width)
     lower, upper = _narrowed(likely_empty, errors)[widest].tolist()
-    wanted_width = _WANTED_SHARE * gaps[widest].width
-    wanted_radius = radius_for_width(model, equation, lower, upper, wanted_width)
+
+    def radius_for(share: float) -> float:
+        return radius_for_width(model, equation, lower, upper, share * gaps[widest].width)
 
     with suppress(TooLargeError):  # what the earlier slices have proved still holds
-        slices = _slices_and_radii(survey, wanted_radius)
+        enough_share = survey.budget.enough_guaranteed
+        slices = covering_slices(model, solved) if enough_share else []
+        if not slices or slices[-1][1] < radius_for(enough_share):
+            slices = _slices_and_radii(survey, radius_for(_WANTED_SHARE))
         for cell, radius in slices:
             if cell not in solved:
                 # A gap that the bound would swallow, even at the last radius, is not solved.
@@ -117,11 +120,6 @@ def _slices_and_radii(survey: Survey, wanted_radius: float) -> list[tuple[Approx
         is_wide_enough = wanted_radius < AMPLE_SHARE_OF_PERIOD * cell.faithful_width
         return is_wide_enough and cell.resolution <= most_resolution
 
-    if any(
-        isinstance(each, OnSitesRegion) and each.shape.depends_on_kind for each in model.regions
-    ):
-        # Each further slice has dozens of kinds of tile, and would cost as much as a plain search.
-        return covering_slices(model, solved)
     if could_reach(solved[0]):
         return covering_slices(model, solved, _MOST_FURTHER_SLICES, wanted_radius)
     larger = survey.larger.cell if most_resolution and survey.larger else None

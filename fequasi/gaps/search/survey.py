@@ -47,6 +47,7 @@ _STEPS_PER_INTERVAL = 2.01
 _SAME_K_DIGITS = 9  # wavevectors are one if their fractions agree to so many digits
 _FEWEST_SLICES = 6  # that are allowed if the user has set max_resolution, however large they are
 _KEPT_UNKNOWNS = 400_000  # in the further slices whose meshes stay in memory for another look
+_SMALL_UNKNOWNS = 20_000  # a mesh with no more than these takes only a few megabytes
 
 
 class PastTopError(Exception):
@@ -174,8 +175,12 @@ class Survey(Generic[AnySpace, AnySample]):
         return self.plan.scheme.space_on_other_slice(self.first_slice.space, cell)
 
     def release(self) -> None:
-        """Free the memory of the meshes. The counts are kept."""
-        for slice_ in self.slices:
+        """Free the memory of the meshes. The counts are kept.
+
+        A small first slice keeps its mesh, since the report may count on that slice again.
+        """
+        is_small = self.first_slice.space.unknowns <= _SMALL_UNKNOWNS
+        for slice_ in self.slices[1:] if is_small else self.slices:
             slice_.release()
 
     # The samples.
