@@ -120,6 +120,18 @@ def test_empty_sites_split_the_gap_and_keep_the_guarantee(tmp_path):
     assert fq.load(tmp_path / "gaps.nc").crystal.shapes == crystal.shapes
 
 
+def test_a_guarantee_that_needs_further_slices_is_kept():
+    """The search's own slices of this tiling guarantee nothing."""
+    (gap,) = fq.find_gaps(fq.dodecagonal({5: 0.21, "default": 0.19}), 0.3, 0.35, polarization="TM")
+    assert np.ptp(gap.guaranteed) > 0.75 * gap.width
+
+
+def test_the_count_of_artificial_states_leaves_out_the_bands():
+    gaps = fq.find_gaps(fq.penrose({"D": 0.18, "default": 0.2}), 0.35, 0.4, polarization="TM")
+    (group,) = gaps.states
+    assert group.artificial and group.counts[-1] == len(group.frequencies) == 1
+
+
 def test_equal_values_give_the_plain_tiling():
     assert fq.penrose({kind: 0.2 for kind in shares(fq.penrose())}).shapes == fq.penrose().shapes
 

@@ -51,7 +51,7 @@ def groups_of(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap
     """
     rows = [(lower.frequency, upper.frequency) for lower, upper in coverage.survey.gaps()]
     gaps = np.reshape(rows, (-1, 2))
-    groups = _artificial_groups(coverage, gaps, earlier)
+    groups = _artificial_groups(coverage, earlier)
     centers = gaps.mean(axis=1)
     for host_gap in coverage.host_gaps:
         fragments = gaps[(host_gap[0] < centers) & (centers < host_gap[1])]
@@ -68,9 +68,7 @@ def group_of_modes(
     return _group(modes.frequencies.tolist(), positions.tolist(), resolutions, counts)
 
 
-def _artificial_groups(
-    coverage: Coverage, gaps: Floats, earlier: Sequence[Survey]
-) -> list[StatesInGap]:
+def _artificial_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
     """A group for each gap that holds artificial states of the first slice."""
     artificial = [
         state
@@ -78,9 +76,12 @@ def _artificial_groups(
         if state.cell is coverage.cell and state.artificial and state.bound
     ]
     groups = []
-    for gap in gaps:
-        if inside := [state for state in artificial if gap[0] < state.frequency < gap[1]]:
-            group = _group_of_states(coverage.survey, inside, gap, earlier)
+    for lower, upper in coverage.survey.gaps():
+        inside = [each for each in artificial if lower.frequency < each.frequency < upper.frequency]
+        if inside:
+            # An edge's `frequency` lies just within its band, whose states must not be counted.
+            ends = np.array([lower.inside, upper.inside])
+            group = _group_of_states(coverage.survey, inside, ends, earlier)
             groups.append(replace(group, artificial=True))
     return groups
 
