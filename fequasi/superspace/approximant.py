@@ -213,7 +213,7 @@ class Approximant:
         model = self.model
         if model.ordinary:
             return ()
-        misfits = filter(None, [misfit_note(model, self.periods)])
+        misfits = filter(None, [_rounding_note(model), misfit_note(model, self.periods)])
         if not self.strain_norm:
             return (PERIODIC_SLICE_NOTE, *misfits)
         if model.tiling:
@@ -230,11 +230,6 @@ class Approximant:
             f"one period of this rational approximant measures {lengths}, and samples "
             f"perpendicular space in steps of {steps} of the superspace cell.",
         )
-        if model.tiling and (typed := model.tiling.typed) and typed.misfit:
-            return note, (
-                f"The lattice and windows were taken for those of the {model.tiling.name} tiling, "
-                f"from which they differ by {typed.misfit:.0e}."
-            )
         return (note, *misfits)
 
     def copies(self, region: Region) -> Copies:
@@ -292,6 +287,16 @@ class Approximant:
         fractional = (positions - point) @ np.linalg.inv(periods)
         distances = np.linalg.norm((fractional - fractional.round()) @ periods, axis=1)
         return int(distances.argmin())
+
+
+def _rounding_note(model: Model) -> str | None:
+    """The note for a known tiling that the user typed with rounded numbers; else None."""
+    if not (model.tiling and (typed := model.tiling.typed) and typed.misfit):
+        return None
+    return (
+        f"The lattice and windows were taken for those of the {model.tiling.name} tiling, "
+        f"from which they differ by {typed.misfit:.0e}."
+    )
 
 
 def approximant(model: Model, resolution: int) -> Approximant:

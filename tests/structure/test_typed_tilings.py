@@ -8,6 +8,7 @@ from typed_tilings import textbook, typed_tiling
 
 import fequasi as fq
 from fequasi.structure.crystal import model_of, with_extras
+from fequasi.superspace.approximant import approximant
 
 NAMES = ["ammann_beenker", "penrose", "dodecagonal", "multigrid_12", "icosahedral"]
 
@@ -46,6 +47,13 @@ def test_the_search_converges_to_the_catalogues_gap(name, seed, decimals, tmp_pa
     fq.save(gaps, tmp_path / "gaps.nc")
     loaded = fq.load(tmp_path / "gaps.nc").crystal
     assert tiling_name(loaded) == name and (loaded.lattice == crystal.lattice).all()
+
+
+def test_the_note_on_rounding_hides_no_note_on_changed_sites():
+    crystal, edge = typed_tiling("ammann_beenker", 1, decimals=4)
+    emptied = fq.change_sites(crystal, fq.tiling_patch(crystal, 3 * edge).sites, remove=True)
+    notes = " ".join(approximant(model_of(emptied), 7).notes)
+    assert "were taken for those of" in notes and "no site of its own" in notes
 
 
 def test_a_window_in_parts_is_recognised():
