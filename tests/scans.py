@@ -27,7 +27,7 @@ class Scan:
         self.corners = list(product((0, 0.5), repeat=len(reciprocal))) @ reciprocal
         self.count = cache(lambda frequency, corner: problem.count(frequency, self.corners[corner]))
         self.top, self.sites = problem.max_frequency, problem.mesh.period.resolution
-        self.screen = screen
+        self.problem, self.screen = problem, screen
 
     def states(self, low, high):
         """The number of bands that reach into a range of frequencies."""

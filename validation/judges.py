@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 from common import ROOT, distances
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 
 import fequasi as fq
 from fequasi.reference import transfer_matrix
@@ -30,7 +31,8 @@ STACK_LENGTHS = 3e5, 3e6  # of the judging slices of a stack, in lattice constan
 OTHER_OFFSET = 0.137, -0.211  # a phason offset with no symmetry, for the judging slices
 MORE_OFFSETS = 16  # at most, for a structure that changes continuously with the phason offset
 LONE_STATES = 4  # so few may be bound to the matching-rule violations of the judging approximant
-MOST_SITES = 50_000  # no larger approximant is made to confirm that states are lone
+FLAW_RADIUS = 3.55  # in edges; a flaw is sought this far round the peak of a lone state
+PATCH_RADIUS = 150  # in edges; the true tiling's sites within this have all such surroundings
 MOST_AT_ORDER_4 = 10_000  # sites; a larger judge has order 3, like the search
 
 
@@ -187,6 +189,29 @@ def _left_by_offsets(ranges: list, gaps: fq.Gaps, first: Scan, others: Iterator[
     return ranges
 
 
+def are_at_flaws(crystal: fq.Crystal, problem: fq.Problem, points: np.ndarray) -> bool:
+    """Whether an approximant's sites round every point lie as they do nowhere in the true tiling.
+
+    Sites are compared by their distances from the site that is nearest to the point.
+    """
+
+    def distances_from(centers: np.ndarray, sites: np.ndarray) -> set[tuple]:
+        neighbours = KDTree(sites).query_ball_point(centers, FLAW_RADIUS)
+        return {
+            tuple(np.sort(np.linalg.norm(sites[near] - center, axis=1)).round(4))
+            for center, near in zip(centers, neighbours, strict=True)
+        }
+
+    period, at_points = problem.mesh.period, set()
+    for point in points:
+        sites = period.sites @ crystal.lattice[:, :2] - point
+        sites -= (sites @ np.linalg.inv(period.periods)).round() @ period.periods
+        at_points |= distances_from(sites[[np.linalg.norm(sites, axis=1).argmin()]], sites)
+    true_sites = fq.tiling_patch(crystal, PATCH_RADIUS).sites
+    inner_sites = true_sites[np.linalg.norm(true_sites, axis=1) < PATCH_RADIUS - FLAW_RADIUS]
+    return at_points.isdisjoint(distances_from(inner_sites, true_sites))
+
+
 def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
     """Judge a plane quasicrystal by plain counts on other slices of larger approximants.
 
@@ -215,7 +240,6 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         return result
     scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites))
     result.judge += f" and {scan.sites:,}"
-    larger: list[Scan] = []  # the next approximant, once it has been needed
     is_huge = scan.sites > 2 * MOST_AT_ORDER_4  # its bands are flat, and each count is slow
     corners = range(1 if is_huge else len(scan.corners))
 
@@ -225,15 +249,12 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         return max(abs(scan.count(frequency, k) - band) for k in corners)
 
     def are_lone(gap: fq.Gap, frequency: float) -> bool:
-        """Whether the intruders are few, and no more on the next approximant.
-
-        States of the quasicrystal itself would multiply with the number of sites.
-        """
-        few = intruders(gap, frequency)
-        if not is_tiling or few > LONE_STATES or 2.5 * scan.sites > MOST_SITES:
+        """Whether the intruders are few, and all sit where the phason strain has made a flaw."""
+        if not is_tiling or intruders(gap, frequency) > LONE_STATES:
             return False
-        larger.extend([] if larger else [scan_of(2.5 * scan.sites)])
-        return abs(larger[0].count(frequency, 0) - larger[0].count(gap.center, 0)) <= few
+        low, high = sorted((frequency, gap.center))
+        peaks = [scan.problem.modes(low, high, scan.corners[k]).centers[:, :2] for k in corners]
+        return are_at_flaws(case.crystal, scan.problem, np.vstack(peaks))
 
     def is_reached(gap: fq.Gap, frequency: float) -> bool:
         """Whether a band comes this near to the gap. A bound state may do so at a few offsets."""
