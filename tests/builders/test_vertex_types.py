@@ -132,6 +132,14 @@ def test_the_count_of_artificial_states_leaves_out_the_bands():
     assert group.artificial and group.counts[-1] == len(group.frequencies) == 1
 
 
+def test_an_artificial_state_does_not_hide_another_within_tol():
+    """The approximant of 1,364 sites has such states at 0.4381 and 0.4391, below the true edge."""
+    radii = {"D": 0.2055, "Q": 0.1908, "K": 0.1816, "J": 0.1807, "S": 0.2125, "S4": 0.2165}
+    crystal = fq.penrose(radii | {"S3": 0.2043})
+    (gap,) = fq.find_gaps(crystal, 0.35, 0.4, tol=1.5e-3, max_resolution=1364, polarization="TM")
+    assert gap.converged and gap.upper == pytest.approx(0.4442, abs=gap.error)
+
+
 def test_equal_values_give_the_plain_tiling():
     assert fq.penrose({kind: 0.2 for kind in shares(fq.penrose())}).shapes == fq.penrose().shapes
 

@@ -225,7 +225,9 @@ class Coverage:
 
         tol = self.survey.plan.request.tol
         on_its_slice = [state for state in self.states if state.cell is edge.sample.slice.cell]
-        near = [state for state in on_its_slice if distance(state) <= tol]
+        # A state that was left out of the counts sets no edge, however near to one it lies.
+        counted = [state for state in on_its_slice if not (state.artificial and state.bound)]
+        near = [state for state in counted if distance(state) <= tol]
         return min(near, key=distance, default=None)
 
     # Step 2: the cores.
