@@ -56,6 +56,22 @@ def test_the_note_on_rounding_hides_no_note_on_changed_sites():
     assert "were taken for those of" in notes and "no site of its own" in notes
 
 
+def test_a_small_shift_of_an_exact_window_is_kept():
+    """People shift a window a little to choose between the sites that lie on its faces."""
+    lattice, corners, _, _ = textbook("ammann_beenker")
+    corner = corners[np.linalg.norm(corners, axis=1).argmax()]
+    patches = []
+    for shift in 1e-5 * np.array([[1, 0.3], [-1, -0.3]]):
+        rod = fq.Extrusion(fq.Ball((0, 0), 0.2, 11.56), fq.Window(corners + shift))
+        crystal = fq.Crystal(lattice, 2, [rod], offset=tuple(corner))
+        assert tiling_name(crystal) == "ammann_beenker"
+        points = np.random.default_rng(0).uniform(-4, 4, (4000, 2))
+        points = np.hstack([points, np.tile(corner, (len(points), 1))])
+        patches.append(crystal.epsilon(points))
+        assert (patches[-1] == with_extras(crystal, tiling=None).epsilon(points)).all()
+    assert (patches[0] != patches[1]).any()
+
+
 def test_a_window_in_parts_is_recognised():
     lattice, corners, _, _ = textbook("ammann_beenker")
     angles = (np.arange(9) + 0.5) * np.pi / 4

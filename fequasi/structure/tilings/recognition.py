@@ -27,6 +27,11 @@ For each tiling of the catalogue that has the right dimensions:
 The result is the catalogue's `Tiling`, rewritten in the user's own basis and axes. So phason
 offsets, superspace points and wavevectors keep their meaning. typed_kinds.py then looks at any
 parts of the window.
+
+`Tiling` in catalogue.py explains its fields. In short, `hull` has the lattice points that project
+to the window's corners, `periods` those of the smallest approximant, and `inflation` leads from one
+approximant to the next. A tiling's `lattice` has edges of length one, and the argument `lattice`
+here is the same one in the user's unit.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -104,10 +109,13 @@ def recognised(
 def _squares_on_planes(
     tiling: Tiling, lattice: Floats, offset: tuple[float, ...] | None
 ) -> Polytopes | None:
-    """In each plane of sites, a square that covers the window, for typed_kinds.py to cut.
+    """In each plane of sites, a square that covers the window.
 
-    Returns None if cutting would be too slow. That is so for the icosahedral tiling's solid window.
-    It is so too for a rounded window in three or more dimensions, whose faces break into slivers.
+    typed_kinds.py cuts these squares into one region for each kind of vertex.
+
+    Returns None if cutting would be too slow. That is so if the sites fill a volume (`free_axes` is
+    3), as the icosahedral tiling's do. It is so too for a window in three or more dimensions whose
+    numbers were rounded, since its faces then break into slivers.
     """
     assert tiling.typed
     perpendicular_dim, scale = len(lattice) - tiling.dim, tiling.typed.perpendicular_scale
@@ -151,7 +159,8 @@ def _tiling_of(
     lattice = np.array(rows)
     phason_offset = np.array(offset or [0.0] * (len(lattice) - dim))
     all_windows = list(dict.fromkeys(window for of_shape in windows for window in of_shape))
-    # The whole window may be the union of those that shapes have alone, or any one by itself.
+    # A rod has one window, and a wall has one for each end. The tiling's whole window may be the
+    # union of all the rods' windows, or else any single window.
     lone = list(dict.fromkeys(of_shape[0] for of_shape in windows if len(of_shape) == 1))
     unions = [[window] for window in all_windows[:_MOST_WINDOWS_TRIED]]
     if len(lone) > 1:
@@ -285,14 +294,19 @@ def _with_window_at(
         shift = _box_center(corners) - _box_center(whole)
         misfit = _distance_between(corners, corners_of(whole + shift)) / scale
         if misfit < _TYPING_ERROR:
-            if np.abs(shift).max() < _TYPING_ERROR * scale:  # only rounding has shifted the window
+            misfit = max(misfit, tiling.typed.misfit)
+            # Rounded numbers shift a window by accident. With exact ones, a small shift is meant.
+            accident = _TYPING_ERROR if misfit > _ROUNDING else _ROUNDING
+            if np.abs(shift).max() < accident * scale:
                 shift = np.zeros_like(shift)
-            # To move the window one way is to move the offset the other way.
+            # Two tiny moves follow. One, across the planes of sites, lines the window up with them.
+            # The other, along the planes, keeps sites off the window's faces. That one is defined
+            # as a move of the phason offset, so the window moves the opposite way.
             shift += planes.rounding_of(shift) - planes.tie_shift
             return replace(
                 tiling,
                 hull=tiling.hull + np.append(np.zeros(dim), shift) @ np.linalg.inv(lattice),
-                typed=Typed(tiling.typed.edge, scale, max(misfit, tiling.typed.misfit)),
+                typed=Typed(tiling.typed.edge, scale, misfit),
             )
     return None
 
@@ -319,7 +333,7 @@ class _Planes(NamedTuple):
         """A tiny move of the offset along the planes, which takes it off any face of the window.
 
         A `Window` settles such ties by a step in a fixed direction. In the user's axes that step
-        may lead across the planes, and so give a few vertices of another kind of tiling.
+        may lead across the planes, and so give a few vertices of a generalised Penrose tiling.
         """
         perpendicular_dim, normal_count = self.normals.shape
         if not normal_count:
@@ -328,7 +342,10 @@ class _Planes(NamedTuple):
         return step - step @ self.normals @ self.normals.T
 
     def corners_of_sections(self, vertices: Floats) -> Floats:
-        """The corners of a window's sections, among other points, if the planes have one normal."""
+        """Points whose convex hull in each plane is a window's section, if there is one normal.
+
+        The points are where the plane cuts each line from a vertex below it to one above it.
+        """
         found = [vertices[:0]]
         for height in self.heights:
             above = (vertices @ self.normals - height)[:, 0]
@@ -343,7 +360,7 @@ class _Planes(NamedTuple):
     def rounding_of(self, shift: Floats) -> Floats:
         """The tiny move that takes a window's shift onto a plane; zero if no plane is that near.
 
-        The window must be shifted onto a plane exactly, or it would give another kind of tiling.
+        The window must be shifted onto a plane exactly, or it gives a generalised Penrose tiling.
         """
         moves = self.heights - shift @ self.normals
         is_near = np.linalg.norm(moves, axis=1) < self.tolerance
@@ -355,14 +372,14 @@ def _planes_of_sites(tiling: Tiling, lattice: Floats, offset: Floats) -> _Planes
     assert tiling.typed
     perpendicular = lattice[:, tiling.dim :]
     scale = tiling.typed.perpendicular_scale
-    # The periods of an approximant lead from a site to one in the same plane. Those of two
-    # approximants are enough to span the plane.
+    # A period of an approximant leads from a site to one in the same plane, so its perpendicular
+    # part lies along the planes. The normals are the directions in which no period has a part.
     periods = np.vstack([tiling.periods, tiling.periods @ tiling.inflation])
     normals = null_space(periods @ perpendicular, _TYPING_ERROR)
     if not normals.size:
         return _Planes(normals, np.zeros((0, 0)), scale)
-    # Each step along an edge leads to a neighbouring plane. A window spans one such step for each
-    # lattice vector, and may itself be shifted by as many.
+    # List the planes by walking along edges, each of which leads to a neighbouring plane. For n
+    # lattice vectors, a window is n such steps thick, and the user may have shifted it by n more.
     steps = np.vstack([tiling.edges, -tiling.edges, 0 * tiling.edges[0]]) @ perpendicular @ normals
     heights = (offset @ normals)[None]
     for _ in range(2 * len(lattice)):
@@ -394,6 +411,7 @@ def _with_exact_windows(
             if distance < _TYPING_ERROR:
                 exact_windows[window] = exact
                 misfit = max(misfit, distance)
+    # A misfit as small as our own `tie_shift` does not show that the user's numbers were rounded.
     typed = Typed(edge, scale, misfit if misfit > 2 * _TIE_SHIFT else 0.0)
     return replace(tiling, typed=typed), lattice, exact_windows
 
