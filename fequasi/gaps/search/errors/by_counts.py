@@ -7,17 +7,23 @@ The extremum of a band over many wavevectors is therefore found by a *race*: one
 frequency, from which each wavevector drops out once another has reached further into the gap.
 
 Wavevectors
-    A band with the spread W over the Brillouin zone rises above a grid of spacing h, in periods,
-    by about W (2 h)^2 at most. Beside a gap of a width g that is less than W, the band's peak is
-    sharper by W / g. Counts bound W. In a disordered cell the states at a gap's edge are localised,
-    so W is tiny, and one halving of the search's grid is enough. Otherwise the spacing is halved
-    again and again, round only those wavevectors that are high enough to lie beside the peak.
+    A band's peak may lie between the wavevectors of a grid. Take the peak for a parabola that falls
+    by W, the band's spread, across the Brillouin zone. On a grid of spacing h, in periods of the
+    zone, the unseen rise is then estimated as W (2 h)^2. Beside a gap of a width g that is less
+    than W, two bands repel each other, and the peak is sharper by W / g. Counts on the grid give W.
+
+    In a disordered cell the states at a gap's edge are localised, so W is tiny, and one halving of
+    the search's grid is enough. Otherwise the spacing is halved again and again, round only those
+    wavevectors that are high enough to lie beside the peak.
 
 Elements
     The race is run again on finer elements, among the edge's wavevector and those of the grid.
     Finer elements may favour another state, whose extremum is elsewhere in the zone.
 
-A band's *height* is its frequency, with the sign that makes it rise as it moves into the gap.
+A band's *height* is its frequency, with the sign that makes it rise as it moves into the gap. A
+*sample* is the meshed cell at one wavevector, and remembers its counts. The `survey` holds all the
+samples. Its `bracket` is the precision to which edges are located, and its `narrowest` is the width
+below which a gap is dropped.
 """
 
 import math
@@ -53,8 +59,8 @@ _LIKELY_CORRECTION = 2
 class _Race:
     """The greatest height of one edge's band over some samples.
 
-    Heights are whole multiples of `step`. A lone state sets the edges of two gaps, and their races
-    then ask for the same counts, which are made only once.
+    Heights are whole multiples of `step`. A flat band between two gaps is an edge of both, and the
+    two races then ask for counts at the same frequencies, which are made only once.
     """
 
     def __init__(self, edge: Edge, samples: Sequence[Sample], step: float) -> None:
@@ -75,25 +81,26 @@ class _Race:
 
         low, high: a guess at a range that holds the answer. Each end is tested only if need be.
         """
+        # The range that is being tried, in steps. It is moved and widened if the answer is outside.
         start = math.floor(low / self._step)
         stop = start + max(round((high - low) / self._step), 1)
         # The highest step that the band is known to pass, and the lowest that it is known not to.
-        passed, clear = -math.inf, math.inf
+        passed, missed = -math.inf, math.inf
         may_go_on = at_most(MOST_STEPS, "locating a band edge")
-        while clear - passed > 1 and passed * self._step < ceiling and may_go_on():
+        while missed - passed > 1 and passed * self._step < ceiling and may_go_on():
             width = stop - start
-            if clear == start:
+            if missed == start:
                 start, stop = start - _WIDENING * width, start
             elif passed == stop:
                 start, stop = stop, stop + _WIDENING * width
-            lowest, highest = int(max(start, passed)), int(min(stop, clear))
+            lowest, highest = int(max(start, passed)), int(min(stop, missed))
             trial = (lowest + highest) // 2
             if trial == passed:
                 trial = highest
             if self._is_reached(trial):
                 passed = trial
             else:
-                clear = trial
+                missed = trial
         return passed * self._step
 
 
@@ -110,7 +117,7 @@ class CountedWavevectors(CellWavevectors):
     def _refined(self, edge: Edge) -> Finding:
         survey, sign = self.survey, inward(edge.side)
         allowed = _ALLOWED_RISE * self.plan.request.tol
-        # At this height, what is left of the gap is too narrow to follow.
+        # At this height, the band is so near the gap's opposite edge that the gap is dropped.
         closing_height = sign * edge.opposite - survey.narrowest + survey.bracket
         grid_shape = 2 * survey.grid_counts
         samples = self._samples(edge, unit_grid(grid_shape))
@@ -120,7 +127,7 @@ class CountedWavevectors(CellWavevectors):
             gap_width = max(sign * edge.opposite - height, survey.narrowest)
             return float(spread * max(spread / gap_width, 1) * (2 / grid_shape.min()) ** 2)
 
-        # Bound W from above. Start from the largest W that needs no finer grid, and widen that.
+        # Find a W that holds on the grid. Start from the largest W that needs no finer grid.
         spread = allowed * (grid_shape.min() / 2) ** 2
         may_go_on = at_most(MOST_STEPS, "following a band over the wavevectors")
         while height < closing_height and may_go_on():
@@ -167,10 +174,11 @@ class CountedDiscretisation(Discretisation):
     def frequencies_on(self, space: Space, edges: Sequence[Edge], guesses: Floats) -> Floats:
         """The edges' frequencies on another space, each to within the survey's bracket."""
         survey = self.survey
-        # With the user's own elements, the edge is not corrected, and twice its change becomes the
-        # error. That change must be known more closely than a race gives it.
+        # If the user chose the elements, the edge keeps the value that they give. Finer ones only
+        # measure its error, and that small change must be known more closely than a race gives it.
         if not self._corrects_edges:
             return super().frequencies_on(space, edges, guesses)
+        # A periodic cell has only one slice, so all the edges lie on the first.
         slice_ = Slice(survey.first_slice.crystal, survey.first_slice.cell, lambda: space)
         grid = survey.grid_samples(survey.first_slice)
         twins = {
@@ -183,8 +191,9 @@ class CountedDiscretisation(Discretisation):
         def frequency(index: int) -> float:
             edge, sign = edges[index], inward(edges[index].side)
             race = _Race(edge, [twins[sample] for sample in (edge.sample, *grid)], step)
-            # Finer elements lower the frequency, so the race starts just below the guess. Its range
-            # is in heights, and is set mid-step so that rounding cannot move it by a step.
+            # Finer elements lower the frequency, so the range runs down from the guess. Its ends
+            # are put mid-step, so that rounding cannot move them by a step. The race rounds its
+            # answer down, so half a step is added to that too.
             highest = step * math.ceil(guesses[index] / step)
             low, high = sorted((sign * (highest - correction), sign * highest))
             return sign * (race.run(low + step / 2, high + step / 2) + step / 2)
