@@ -2,12 +2,13 @@
 
 Each ratio is to the search of the plain built-in tiling, in the same run and at the defaults.
 
-    python validation/tiling_costs.py [by_kind] [typed] [multigrids]
+    python validation/tiling_costs.py [by_kind] [typed] [multigrids] [multigrid_sizes]
 """
 
 import sys
 import time
 import warnings
+from itertools import product
 
 import numpy as np
 from common import ROOT, run_parts, show
@@ -20,6 +21,7 @@ from typed_tilings import typed_tiling
 BUILDERS = fq.ammann_beenker, fq.penrose, fq.dodecagonal, fq.stampfli
 SEEDS = range(5)
 RADIUS_SPREAD = 0.1  # each kind's radius is within this share of 0.2
+LARGE_APPROXIMANT = 2500  # sites; the list of sizes ends with the first that has so many
 MOST_RATIO = 3.0  # the median cost that is aimed for, with rods by kind
 
 
@@ -49,13 +51,16 @@ def compared(name: str, plain: fq.Crystal, others: list[fq.Crystal]) -> dict:
 
 
 def by_kind() -> bool:
-    """Five tilings of each kind, with a random radius for each kind of vertex."""
+    """Each tiling with a random radius for each kind of vertex, and with just two radii."""
     rows = []
-    for builder in BUILDERS:
+    for builder, has_two_radii in product(BUILDERS, (False, True)):
         names = [kind.name for kind in fq.vertex_types(builder())]
         changes = [np.random.default_rng(seed).uniform(-1, 1, len(names)) for seed in SEEDS]
+        if has_two_radii:
+            changes = [np.where(c > np.median(c), 0.5, -0.5) for c in changes]
         tables = [dict(zip(names, 0.2 * (1 + RADIUS_SPREAD * c), strict=True)) for c in changes]
-        rows.append(compared(builder.__name__, builder(), list(map(builder, tables))))
+        name = builder.__name__ + ", two radii" * has_two_radii
+        rows.append(compared(name, builder(), list(map(builder, tables))))
     show(rows)
     return all(row["median ratio"] <= MOST_RATIO for row in rows)
 
@@ -81,5 +86,19 @@ def multigrids() -> bool:
     return [row["converged"] for row in rows] == [True, False, False]
 
 
+def multigrid_sizes() -> bool:
+    """The kinds of vertex, whose shares must sum to one, and the sizes of the approximants."""
+    rows = []
+    for symmetry in 12, 14, 18:
+        tiling, sizes = fq.multigrid(symmetry), [0]
+        while sizes[-1] < LARGE_APPROXIMANT:
+            sizes.append(len(fq.supercell(tiling, sizes[-1] + 1).shapes))
+        shares = [kind.share for kind in fq.vertex_types(tiling)]
+        rows.append({"symmetry": symmetry, "kinds": len(shares), "rarest share": min(shares)})
+        rows[-1] |= {"1 - sum of shares": 1 - sum(shares), "sites": sizes[1:]}
+    show(rows)
+    return all(abs(row["1 - sum of shares"]) < 1e-9 for row in rows)
+
+
 if __name__ == "__main__":
-    run_parts(by_kind, typed, multigrids)
+    run_parts(by_kind, typed, multigrids, multigrid_sizes)
