@@ -6,9 +6,11 @@ from multigrids import de_bruijn_rhombi, key_of
 
 import fequasi as fq
 from fequasi.gaps.search.budget import Budget
+from fequasi.spectrum.bound_states import Environments
 from fequasi.structure.crystal import model_of
 from fequasi.superspace.approximant import approximant
 from fequasi.superspace.perpendicular.environments import Occurrences
+from fequasi.superspace.perpendicular.implanting import slice_with_environment
 from fequasi.superspace.perpendicular.sampled_environments import sampled_classifier
 
 
@@ -150,3 +152,12 @@ def test_interference_is_the_sum_of_its_waves(symmetry):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(fq.InputError, match=message):
         fq.multigrid(**arguments)
+
+
+def test_a_slice_about_a_centre_of_symmetry_is_a_whole_tiling():
+    """A domain's centre may miss a singular offset by rounding alone, as this one does."""
+    model = model_of(fq.multigrid(12))
+    classifier, cell = Environments(model).classifier, approximant(model, 194)
+    center = np.array([-5.24e-10, -1.386e-10, 0, 0])
+    for exact in False, True:
+        assert len(slice_with_environment(classifier, cell, 0, center, 1.7, exact).sites) == 194

@@ -85,8 +85,8 @@ def slice_with_environment(
     anchor, perp_coordinate: the environment is the one about the anchor with this index, at this
         perpendicular coordinate. The anchor will be on the lattice point at the origin.
     radius: how far out the slice is to agree, but at most `WIDEST_IMPLANT` times the period.
-    exact: whether the phason offset must be `perp_coordinate` itself. That is needed if the
-        structure also changes continuously with the offset.
+    exact: whether the phason offset must be `perp_coordinate` itself, to within `_OFF_FACES`. That
+        is needed if the structure also changes continuously with the offset.
 
     Some shapes, such as walls, are present wherever certain sites of a tiling are. Those cannot be
     implanted. The sites are compared in their place, and count only in the choice of the offset.
@@ -100,8 +100,9 @@ def slice_with_environment(
     moves = (2 * quasirandom_points(0 if exact else _TRIAL_OFFSETS, len(steps)) - 1) @ steps
     trial_offsets = perp_coordinate + np.vstack([np.zeros_like(perp_coordinate), moves])
 
-    if model.tiling and model.tiling.typed and not exact:
-        # At the centre of a domain, lattice points may lie on the faces of a typed window.
+    if model.tiling:
+        # At the centre of a domain, lattice points may lie on the window's faces to within
+        # rounding. Some would then count as inside and others not, and the tiles would not fit.
         axes = classifier.offset_range.axes
         trial_offsets += _OFF_FACES * TIE_BREAK[: axes.shape[1]] @ axes.T @ axes
     widest_radius = WIDEST_IMPLANT * approximant.faithful_width / model.length_scale
