@@ -240,6 +240,13 @@ def by_counts(case: Case, gaps: fq.Gaps) -> Verdict:
         return result
     scan = scan_of(max(FAR_LARGER * gaps.settings["resolution"], whole.sites))
     result.judge += f" and {scan.sites:,}"
+    if is_tiling:  # the smaller approximant may lack rare states that fill an empty range
+        least_width = gaps.settings["min_width"] + 2 * gaps.settings["tol"]
+        result.missing = [
+            ends
+            for ends in result.missing
+            if scan.states(*ends) <= LONE_STATES or scan.gaps(*ends, least_width)
+        ]
     is_huge = scan.sites > 2 * MOST_AT_ORDER_4  # its bands are flat, and each count is slow
     corners = range(1 if is_huge else len(scan.corners))
 

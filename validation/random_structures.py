@@ -29,7 +29,7 @@ KINDS = {
     "solid": (judges.by_higher_order, range(3)),
     "tiling": (judges.by_counts, range(32)),
     "by_kind": (judges.by_counts, range(24)),
-    "multigrid": (judges.by_counts, (0, 1, 3)),  # an 18-fold judge would be too large
+    "multigrid": (judges.by_counts, (1, 0, 3, 6, 9, 12)),  # an 18-fold judge would be too large
     "crystal": (judges.by_nelder_mead, range(66)),
     "stack": (judges.by_transfer_matrices, range(42, 84)),
 }
