@@ -114,6 +114,11 @@ class LocatedState:
         """Whether the mode has an anchor, and has decayed by the largest radius."""
         return self.anchor is not None and self.tails[-1] < _BOUND_TAIL
 
+    @property
+    def left_out(self) -> bool:
+        """Whether the phason strain binds the mode, so that a search does not count its band."""
+        return self.artificial and self.bound
+
     def tail(self, radius: float) -> float:
         """The mode's relative amplitude at any radius. Inside the smallest of `radii` it is one."""
         return float(np.interp(radius, self.radii, self.tails, left=1.0))

@@ -172,7 +172,7 @@ class Coverage:
     def _record(self, slice_: Slice, band: int, state: LocatedState) -> None:
         """Keep a located state. If the phason strain binds it, leave its band out of the counts."""
         self.states.append(state)
-        if state.artificial and state.bound:
+        if state.left_out:
             slice_.count_table.artificial_bands.add(band)
 
     def _examine_edges(self) -> None:
@@ -226,8 +226,7 @@ class Coverage:
         tol = self.survey.plan.request.tol
         on_its_slice = [state for state in self.states if state.cell is edge.sample.slice.cell]
         # A state that was left out of the counts sets no edge, however near to one it lies.
-        counted = [state for state in on_its_slice if not (state.artificial and state.bound)]
-        near = [state for state in counted if distance(state) <= tol]
+        near = [state for state in on_its_slice if not state.left_out and distance(state) <= tol]
         return min(near, key=distance, default=None)
 
     # Step 2: the cores.

@@ -71,9 +71,7 @@ def group_of_modes(
 def _artificial_groups(coverage: Coverage, earlier: Sequence[Survey]) -> list[StatesInGap]:
     """A group for each gap that holds artificial states of the first slice."""
     artificial = [
-        state
-        for state in coverage.states
-        if state.cell is coverage.cell and state.artificial and state.bound
+        state for state in coverage.states if state.cell is coverage.cell and state.left_out
     ]
     groups = []
     for lower, upper in coverage.survey.gaps():
